@@ -1,0 +1,153 @@
+"""The one place where the bytes of a user's file become text."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from otdispatch.errors import Fault, InputError, refuse
+from otdispatch.formats import limits
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+# A reading is plausible when one language has all of its accented letters.
+_ALPHABETS = {
+    "cp1252": ("äöüßéèàâç", "àâæçéèêëîïôœùûü", "àèéìíòóù", "áéíñóúü", "áâãàçéêíóôõú", "åäöé", "æøåé"),
+    "cp1250": ("áčďéěíňóřšťúůýžäöüôĺľŕ", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
+    "cp1251": ("абвгдеёжзийклмнопрстуфхцчшщъыьэюяіїєґ",),
+}
+_ENCODING_SETTING = 'Set model.encoding (or --encoding) to its code page, such as "cp1250", or save it as UTF-8.'
+_EXPORT_INSTEAD = (
+    "Save the sheet as text, or export it again from OpenTrack "
+    "(Functions > Exchange Timetable Data, as railML 2.2, text or XML)."
+)
+
+
+class Source:
+    """A user's file, and the faults and oddities found in it so far."""
+
+    def __init__(self, path: Path, encoding: str | None = None, most_bytes: int = limits.FILE_BYTES) -> None:
+        self.path = path
+        self.faults: list[Fault] = []
+        self.warnings: list[Fault] = []
+        self.encoding, text = self._decode(_read(path, most_bytes), encoding)
+        if "\0" in text:
+            raise refuse("not-text", "This is not a text file.", "Choose one of OpenTrack's exports.", path)
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        self.text = text.lstrip("\ufeff").rstrip("\x1a")
+
+    def fault(self, code: str, line: int | None, problem: str, remedy: str) -> None:
+        self.faults.append(Fault(code, problem, remedy, str(self.path), line))
+
+    def warn(self, code: str, line: int | None, problem: str, remedy: str = "") -> None:
+        self.warnings.append(Fault(code, problem, remedy, str(self.path), line))
+
+    def raise_faults(self) -> None:
+        if self.faults:
+            raise InputError(*self.faults)
+
+    def _decode(self, data: bytes, chosen: str | None) -> tuple[str, str]:
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise refuse(
+                "workbook",
+                "This is a workbook (such as Excel's) or a zip archive.",
+                _EXPORT_INSTEAD,
+                self.path,
+            )
+        encoding = unicode_encoding(data)
+        if encoding is None:
+            try:
+                # Text in a code page is almost never valid UTF-8, and editors re-save without
+                # changing an XML declaration. So UTF-8 comes before what is declared or chosen.
+                return "utf-8", data.decode("utf-8")
+            except UnicodeDecodeError:
+                encoding = chosen or _declared(data) or self._code_page(data)
+        try:
+            return encoding, data.decode(encoding)
+        except LookupError:
+            raise refuse("encoding", f"'{encoding}' is no known encoding.", _ENCODING_SETTING, self.path) from None
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise refuse("encoding", f"This is not {encoding} text.", _ENCODING_SETTING, self.path, line) from None
+
+    def _code_page(self, data: bytes) -> str:
+        words = b" ".join(dict.fromkeys(word for word in data.split() if not word.isascii()))
+        readings: dict[str, str] = {}
+        for encoding, alphabets in _ALPHABETS.items():
+            text = words.decode(encoding, errors="replace")
+            if _plausible(text, alphabets, cyrillic=encoding == "cp1251"):
+                readings.setdefault(text, encoding)
+        encoding = next(iter(readings.values()), "cp1252")
+        if len(readings) != 1:
+            others = [words.decode(other, errors="replace").split(" ") for other in ("cp1252", "cp1250")]
+            word = next((a for a, b in zip(*others, strict=True) if a != b), None)
+            if word is not None:
+                line = data.count(b"\n", 0, max(0, data.find(word.encode("cp1252", errors="replace")))) + 1
+                problem = f"The code page is ambiguous. It is read as {encoding}, in which '{word[:40]}' occurs."
+                self.warn("encoding", line, problem, "If that is wrong: " + _ENCODING_SETTING)
+        return encoding
+
+
+def _plausible(text: str, alphabets: tuple[str, ...], *, cyrillic: bool) -> bool:
+    letters = {c.lower() for c in text if not c.isascii() and c.isalpha()}
+    symbol_in_word = re.search(r"[^\W\d]([\ufffd¹³¼¾¿±])|[\ufffd¹³¼¾¿£][a-z]", text)
+    mixed_scripts = cyrillic and re.search(r"[A-Za-z][а-яА-Я]|[а-яА-Я][A-Za-z]", text)
+    return not symbol_in_word and not mixed_scripts and any(letters <= set(a) for a in alphabets)
+
+
+def unicode_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    for encoding, zeros, letters in (
+        ("utf-16-le", head[1::2], head[::2]),
+        ("utf-16-be", head[::2], head[1::2]),
+    ):
+        if zeros.count(0) > len(zeros) / 2 and 0 not in letters:
+            return encoding
+    return None
+
+
+def _declared(data: bytes) -> str | None:
+    match = _DECLARED.match(data)
+    name = match[1].decode("ascii").lower() if match else "utf"
+    if name.startswith(("utf", "us-ascii", "ascii")):
+        return None
+    # Windows programs write their own code page under this name.
+    is_latin = name in ("iso-8859-1", "latin1", "latin-1") and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data)
+    return "cp1252" if is_latin else name
+
+
+def _read(path: Path, most_bytes: int) -> bytes:
+    try:
+        if path.is_dir():
+            raise refuse("not-a-file", "This is a folder.", "Name a file in it.", path)
+        if path.stat().st_size <= most_bytes:
+            with path.open("rb") as file:
+                data = file.read(most_bytes + 1)
+            if len(data) <= most_bytes:
+                return data
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from None
+    raise refuse("too-large", f"It is larger than the limit of {most_bytes // 2**20} MB.", "Use a smaller part.", path)
+
+
+def unreadable(path: Path, error: Exception) -> InputError:
+    if isinstance(error, FileNotFoundError):
+        return refuse("no-file", "There is no such file.", "Check the path.", path)
+    reason = getattr(error, "strerror", None) or error
+    return refuse("unreadable", f"It cannot be read: {reason}.", "Close it in other programs.", path)
+
+
+def tidy(name: str) -> str:
+    """A name from a hand-edited file, without padding and with its accents composed."""
+    name = name.strip()
+    return name if name.isascii() else unicodedata.normalize("NFC", name.replace("\xa0", " ").strip("\u200b\ufeff"))

@@ -1,0 +1,120 @@
+"""Events from OpenTrack and commands to it, under their OTD names."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+Attributes = dict[str, str | float]
+
+# Inputs to the core that come from its driver, not from OpenTrack. They are recorded like events.
+STAND_DOWN = "otdispatch:standDown"
+THINK = "otdispatch:think"
+
+_NUMERIC = frozenset({"time", "delay", "routeOffset"})
+# About 30 years: beyond it, a number is damage and not a time or a distance.
+_LARGEST_NUMBER = 1e9
+
+
+def _number(name: str, value: object) -> float:
+    try:
+        number = float(value) if isinstance(value, str | int | float) else math.nan
+    except (ValueError, OverflowError):
+        number = math.nan
+    if not abs(number) <= _LARGEST_NUMBER:
+        raise ValueError(f"{name}={value!r:.40} is not a finite number of a plausible size")
+    return number
+
+
+def _typed(attributes: Mapping[str, object]) -> Attributes:
+    return {key: _number(key, value) if key in _NUMERIC else str(value) for key, value in attributes.items()}
+
+
+def _take_number(attributes: Attributes, name: str) -> float | None:
+    value = attributes.pop(name, None)
+    return None if value is None else float(value)
+
+
+@dataclass(slots=True)
+class Event:
+    """Something that happened. `other` keeps the attributes that have no field."""
+
+    name: str
+    time: float | None = None
+    train: str = ""
+    route: str = ""
+    station: str = ""
+    delay: float | None = None
+    offset: float | None = None
+    other: Attributes | None = None
+
+    @staticmethod
+    def from_attributes(name: str, attributes: Mapping[str, object]) -> "Event":
+        """Build an event from OTD attributes. Raises ValueError for a number that is not one."""
+        rest = _typed(attributes)
+        return Event(
+            name,
+            _take_number(rest, "time"),
+            str(rest.pop("trainID", "")),
+            str(rest.pop("routeID", "")),
+            str(rest.pop("stationID", "")),
+            _take_number(rest, "delay"),
+            _take_number(rest, "routeOffset"),
+            rest or None,
+        )
+
+    def attributes(self) -> Attributes:
+        ids = {"trainID": self.train, "routeID": self.route, "stationID": self.station}
+        numbers = {"routeOffset": self.offset, "time": self.time, "delay": self.delay}
+        return {
+            **{key: text for key, text in ids.items() if text},
+            **{key: number for key, number in numbers.items() if number is not None},
+            **(self.other or {}),
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    """An order to OpenTrack."""
+
+    name: str
+    train: str = ""
+    route: str = ""
+    time: float | None = None
+    other: tuple[tuple[str, str], ...] = ()
+
+    @staticmethod
+    def from_attributes(name: str, attributes: Mapping[str, object]) -> "Command":
+        rest = _typed(attributes)
+        train, route = str(rest.pop("trainID", "")), str(rest.pop("routeID", ""))
+        time = _take_number(rest, "time")
+        return Command(name, train, route, time, tuple((key, str(value)) for key, value in rest.items()))
+
+    def attributes(self) -> Attributes:
+        ids = {"trainID": self.train, "routeID": self.route}
+        found: Attributes = {key: text for key, text in (*ids.items(), *self.other) if text}
+        return found if self.time is None else {**found, "time": self.time}
+
+    @property
+    def flag(self) -> bool:
+        return dict(self.other).get("flag", "").lower() in ("1", "true")
+
+
+PAUSE = Command("pauseSimulation")
+START = Command("startSimulation")
+
+
+def allow(train: str, route: str) -> Command:
+    return Command("setRouteAllowed", train, route)
+
+
+def disallow(train: str, route: str) -> Command:
+    return Command("setRouteDisallowed", train, route)
+
+
+def position_reports(train: str, interval: float | None) -> Command:
+    """Ask for a report every `interval` seconds, or for no more."""
+    return Command("setSendPositionReports", train, "", interval, (("flag", "1" if interval else "0"),))
+
+
+def pause_at(time: float) -> Command:
+    return Command("setSimulationPauseTime", time=time)

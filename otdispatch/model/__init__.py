@@ -1,0 +1,7 @@
+"""Network, timetable and rolling stock, as frozen data."""
+
+from otdispatch.model.network import Route, Vertex
+from otdispatch.model.railway import Model
+from otdispatch.model.trains import Call, Course, Formation
+
+__all__ = ["Call", "Course", "Formation", "Model", "Route", "Vertex"]

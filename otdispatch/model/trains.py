@@ -1,0 +1,95 @@
+"""Rolling stock and timetable."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from otdispatch.units import KMH
+
+TrainClass = Literal["long-distance", "regional", "freight"]
+
+# Freight comes first, so that "express freight" is freight; regional next, for "regional express".
+_PLAIN_NAMES: tuple[tuple[TrainClass, str], ...] = (
+    ("freight", r"freight|cargo|goods|güter|gueter|náklad|naklad|\bfret\b|\bmerci\b"),
+    ("regional", r"regio|local|commuter|suburban|stopping|s-bahn|osobn|nahverkehr|\b(rb|re|os)\b"),
+    ("long-distance", r"long.?distance|express|inter.?city|euro.?city|high.?speed|fern|\b(ic|ec|ice|tgv)\b"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Formation:
+    """A type of train. Only line files give acceleration and braking."""
+
+    name: str
+    category: str
+    length: float
+    top_speed: float
+    acceleration: float | None = None
+    braking: float | None = None
+
+    @property
+    def train_class(self) -> TrainClass:
+        return classify(self.category, self.length, self.top_speed)
+
+
+def classify(category: str, length: float, top_speed: float) -> TrainClass:
+    """Class a train by its category's name where that is plain, and else by speed and length."""
+    for train_class, pattern in _PLAIN_NAMES:
+        if re.search(pattern, category.casefold()):
+            return train_class
+    speed = round(top_speed / KMH, 3)
+    if speed <= 100 and length > 300:
+        return "freight"
+    return "long-distance" if speed >= 140 else "regional"
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """One timetable entry: a stop or a pass. Either time may be missing."""
+
+    station: str
+    stops: bool
+    arrival: float | None = None
+    departure: float | None = None
+    min_dwell: float = 0.0
+
+    @property
+    def first_time(self) -> float | None:
+        """When the train is planned to get here. A pass often has only a departure."""
+        return self.departure if self.arrival is None else self.arrival
+
+    @property
+    def last_time(self) -> float | None:
+        return self.arrival if self.departure is None else self.departure
+
+    @property
+    def reserve(self) -> float:
+        """Planned dwell above the minimum."""
+        if not self.stops or self.arrival is None or self.departure is None:
+            return 0.0
+        return max(0.0, self.departure - self.arrival - self.min_dwell)
+
+
+def backward_steps(calls: Sequence[Call]) -> list[int]:
+    """The indexes of the calls at which time runs backwards."""
+    found: list[int] = []
+    latest = float("-inf")
+    for index, call in enumerate(calls):
+        for time in (call.arrival, call.departure):
+            if time is not None:
+                if time < latest and index not in found[-1:]:
+                    found.append(index)
+                latest = time
+    return found
+
+
+@dataclass(frozen=True, slots=True)
+class Course:
+    """One train. Its first itinerary is the main one; the rest are alternatives, best first."""
+
+    id: str
+    formation: str
+    itineraries: tuple[str, ...]
+    calls: tuple[Call, ...]
+    delay_distribution: str = ""

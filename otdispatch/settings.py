@@ -1,0 +1,158 @@
+"""Every key of a config, with its default and its bounds."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from otdispatch.units import DAY, parse_duration, parse_number
+
+_T = TypeVar("_T")
+
+
+def _seconds(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("write seconds, or text such as 4min")
+    return parse_duration(value) if isinstance(value, str) else value
+
+
+def _number(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("write a number")
+    try:
+        return parse_number(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError(f"'{value}' is not a number") from None
+
+
+def _list(value: object) -> object:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+
+SignedSeconds = Annotated[float, BeforeValidator(_seconds)]
+Seconds = Annotated[SignedSeconds, Field(ge=0, le=7 * DAY)]
+Number = Annotated[float, BeforeValidator(_number)]
+Speed = Annotated[Number, Field(ge=1, le=1000)]
+Rate = Annotated[Number, Field(ge=0.01, le=100)]
+Distance = Annotated[Number, Field(ge=0, le=10_000_000)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Port = Annotated[int, Field(ge=0, le=65535)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_list)]
+
+
+class Table(BaseModel):
+    """A TOML table that refuses unknown keys."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        str_strip_whitespace=True,
+        defer_build=True,
+    )
+
+
+class ModelFiles(Table):
+    timetable: str | None = None
+    rolling_stock: str | None = None
+    infrastructure: str | None = None
+    signals: str | None = None
+    courses: str | None = None
+    line: str | None = None
+    encoding: str | None = None
+
+
+class OpenTrackSettings(Table):
+    host: str = "127.0.0.1"
+    port: Port = 9002
+    listen_host: str = "127.0.0.1"
+    listen_port: Port = 9004
+    sync: Literal["react", "lock-step"] = "react"
+    step: Annotated[Seconds, Field(ge=1, le=600, multiple_of=1)] = 5.0
+    timeout: Annotated[Seconds, Field(gt=0, le=600)] = 1.0
+    allow_again_on_reserve: bool = False
+    runfile: str | None = None
+    executable: str | tuple[str, ...] | None = None
+    launch_attempts: Annotated[int, Field(ge=1, le=20)] = 3
+    launch_timeout: Annotated[Seconds, Field(gt=0)] = 120.0
+    run_timeout: Annotated[Seconds, Field(gt=0)] = 3600.0
+
+
+class StationSettings(Table):
+    threshold: Seconds | None = None
+    extend_area: Distance = 0.0
+    unelectrified: Names = ()
+
+
+class Spacing(Table):
+    """A row of the headway table: what `behind` needs after `ahead` from `station` to `until`."""
+
+    station: str
+    until: str
+    ahead: str
+    behind: str
+    seconds: Seconds
+
+
+class RuleSettings(Table):
+    name: str = "expected-arrival"
+    threshold: Seconds = 240.0
+    cancel_margin: Seconds = 30.0
+    max_wait: Annotated[Seconds, Field(gt=0)] = 600.0
+    missing_times: Literal["skip", "interpolate"] = "skip"
+    exclude: Names = ()
+    electric: Names = ()
+    stations: dict[str, StationSettings] = {}
+    weights: dict[str, Annotated[Number, Field(ge=0, le=1e6)]] = {}
+    options: dict[str, SignedSeconds] = {}
+    table: str | None = None
+    spacings: tuple[Spacing, ...] = ()
+
+
+class Performance(Table):
+    acceleration: Rate | None = None
+    braking: Rate | None = None
+
+
+class SimulationSettings(Table):
+    line_speed: Speed = 200.0
+    siding_speed: Speed = 60.0
+    reservation_time: Seconds = 12.0
+    reservation_distance: Distance = 0.0
+    release_time: Seconds = 6.0
+    trains: dict[str, Performance] = {}
+    supplement: Share = 0.07
+    calibrate: bool = True
+    calibration_record: str | None = None
+
+
+class EntryDelay(Table):
+    share: Share | None = None
+    mean: Seconds | None = None
+    max: Seconds = 7200.0
+    distribution: str | None = None
+
+
+class StudySettings(Table):
+    rules: Names = ()
+    punctual: Seconds = 300.0
+    delays: dict[str, EntryDelay] = {}
+    distributions: str | None = None
+
+
+class Settings(Table):
+    model: ModelFiles = ModelFiles()
+    opentrack: OpenTrackSettings = OpenTrackSettings()
+    rule: RuleSettings = RuleSettings()
+    simulation: SimulationSettings = SimulationSettings()
+    study: StudySettings = StudySettings()
+
+    def with_rule(self, **changes: object) -> "Settings":
+        return self.model_copy(update={"rule": self.rule.model_copy(update=changes)})
+
+
+def look_up(table: Mapping[str, _T], names: Iterable[str]) -> _T | None:
+    """The entry for the first of a train's names that the table has, whatever the case."""
+    folded = {key.casefold(): value for key, value in table.items()}
+    return next((folded[name.casefold()] for name in names if name.casefold() in folded), None)
