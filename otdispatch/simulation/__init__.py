@@ -1,0 +1,1 @@
+"""A deterministic train simulator whose state can be copied."""

@@ -1,0 +1,105 @@
+"""Running at constant acceleration and braking, in closed form, so that no train is ever stepped."""
+
+from collections.abc import Sequence
+from math import inf, sqrt
+
+# Start time, start position, start speed, acceleration, end time, end position.
+Phase = tuple[float, float, float, float, float, float]
+# A speed limit for the head of a train, and the position at which it ends.
+Limit = tuple[float, float]
+
+EPSILON = 1e-6
+
+
+def plan(
+    time: float,
+    position: float,
+    speed: float,
+    limits: Sequence[Limit],
+    end_speed: float,
+    acceleration: float,
+    braking: float,
+) -> list[Phase]:
+    """The fastest run through `limits` that leaves the last of them at no more than `end_speed`."""
+    exits = [0.0] * len(limits)
+    ceiling = end_speed
+    for index in range(len(limits) - 1, -1, -1):
+        end, limit = limits[index]
+        exits[index] = ceiling = limit if limit < ceiling else ceiling
+        ceiling = sqrt(ceiling * ceiling + 2 * braking * (end - (limits[index - 1][0] if index else position)))
+        if limit < ceiling:
+            ceiling = limit
+    if speed > ceiling:
+        speed = ceiling
+    phases: list[Phase] = []
+    for (end, limit), exit_speed in zip(limits, exits, strict=True):
+        distance = end - position
+        if distance <= EPSILON:
+            continue
+        reachable = sqrt(speed * speed + 2 * acceleration * distance)
+        if reachable <= exit_speed:
+            peak = exit_speed = reachable
+        else:
+            weighted = 2 * acceleration * braking * distance + braking * speed**2 + acceleration * exit_speed**2
+            peak = min(limit, sqrt(weighted / (acceleration + braking)))
+        if peak > speed + EPSILON:
+            until = time + (peak - speed) / acceleration
+            reached = position + (peak * peak - speed * speed) / (2 * acceleration)
+            phases.append((time, position, speed, acceleration, until, reached))
+            time, position = until, reached
+        brake_at = end - (peak * peak - exit_speed * exit_speed) / (2 * braking)
+        if brake_at > position + EPSILON:
+            until = time + (brake_at - position) / peak
+            phases.append((time, position, peak, 0.0, until, brake_at))
+            time, position = until, brake_at
+        if peak > exit_speed + EPSILON:
+            until = time + (peak - exit_speed) / braking
+            phases.append((time, position, peak, -braking, until, end))
+            time = until
+        position, speed = end, exit_speed
+    return phases or [(time, position, 0.0, 0.0, time, position)]
+
+
+def time_at(phases: Sequence[Phase], position: float) -> float:
+    """When the head reaches a position; infinity if the plan ends before it."""
+    for start, origin, speed, acceleration, until, end in phases:
+        if position < end - EPSILON:
+            if position <= origin:
+                return start
+            if acceleration == 0:
+                return start + (position - origin) / speed
+            return start + (sqrt(speed * speed + 2 * acceleration * (position - origin)) - speed) / acceleration
+        if position <= end + EPSILON:
+            return until
+    return inf
+
+
+def state_at(phases: Sequence[Phase], time: float) -> tuple[float, float, float]:
+    """Position, speed and acceleration."""
+    for start, origin, speed, acceleration, until, _ in phases:
+        if time <= start:
+            return origin, speed, 0.0
+        if time < until:
+            elapsed = time - start
+            return (
+                origin + (speed + acceleration * elapsed / 2) * elapsed,
+                speed + acceleration * elapsed,
+                acceleration,
+            )
+    start, _, speed, acceleration, until, end = phases[-1]
+    return end, max(0.0, speed + acceleration * (until - start)), 0.0
+
+
+def braking_time(phases: Sequence[Phase], signal: float, braking: float) -> float:
+    """The last moment to brake for a signal; infinity if the plan stops short of it."""
+    for start, origin, speed, acceleration, _, end in phases:
+        slack = signal - origin - speed * speed / (2 * braking)
+        if slack <= 1e-3:
+            return start
+        if acceleration >= 0 and speed + acceleration > 0:
+            run = slack / (1 + acceleration / braking)
+            if origin + run <= end + 1e-3:
+                if acceleration == 0:
+                    return start + run / speed
+                return start + (sqrt(speed * speed + 2 * acceleration * run) - speed) / acceleration
+    return inf

@@ -1,0 +1,117 @@
+"""One simulated train: what it has reserved, and how it means to run."""
+
+from dataclasses import dataclass, field, replace
+from math import inf
+
+from otdispatch.simulation import motion
+from otdispatch.simulation.fleet import Leg, Runner
+from otdispatch.simulation.motion import Limit, Phase
+
+# What happens when the head reaches a mark. At one position, they happen in this order.
+ENTER, PASS, CLEAR, EXIT, END = range(5)
+# Position, kind, a section or call number, and the route.
+Mark = tuple[float, int, int, str]
+
+# A run is planned this far beyond the reserved routes, and again when it gets there.
+_HORIZON = 15_000.0
+
+
+@dataclass(slots=True, eq=False)
+class Train:
+    """Positions are metres of the head from the start of its first route."""
+
+    runner: Runner
+    number: int
+    create_at: float
+    next_call: int
+    options: tuple[Leg, ...]
+    phases: list[Phase]
+    allowed: set[str] | None = None
+    # The legs under the train and reserved ahead of it, each with its start.
+    path: list[tuple[float, Leg]] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    authority: float = 0.0
+    plan_end: float = 0.0
+    stop_call: int | None = None
+    at_call: int | None = None
+    halt_at: float = inf
+    ready_at: float = 0.0
+    waiting_since: float = inf
+    request_at: float = inf
+    depart_at: float = inf
+    stop_at: float = inf
+    repair_at: float = inf
+    report_at: float = inf
+    report_every: float = inf
+    delay: float = 0.0
+    version: int = 0
+    running: bool = False
+
+    def copy(self) -> "Train":
+        allowed = None if self.allowed is None else set(self.allowed)
+        return replace(self, allowed=allowed, path=list(self.path), marks=list(self.marks))
+
+    def locate(self, time: float) -> tuple[str, float, float, float] | None:
+        """Route, offset in it, speed and acceleration; None before it has a route."""
+        position, speed, acceleration = motion.state_at(self.phases, time)
+        behind = [(start, leg) for start, leg in self.path if start < position] or self.path[:1]
+        return (behind[-1][1].route, position - behind[-1][0], speed, acceleration) if behind else None
+
+    def plan(self, time: float, *, to_signal: bool = False) -> None:
+        """Plan the run to the next stop, on first choices beyond the reserved legs or only to their end."""
+        position, speed, _ = motion.state_at(self.phases, time)
+        runner = self.runner
+        legs = list(self.path)
+        end, options = self.authority, () if to_signal else self.options
+        self.stop_call = None
+        index = 0
+        while self.stop_call is None:
+            if index == len(legs):
+                if not options or end > self.authority + _HORIZON:
+                    break
+                legs.append((end, options[0]))
+                end, options = end + options[0].length, options[0].following
+            start, leg = legs[index]
+            index += 1
+            for offset, call in leg.calls:
+                if call >= self.next_call and runner.calls[call].stops:
+                    self.stop_call, end = call, start + offset
+                    break
+        leaves_model = self.stop_call is None and not legs[-1][1].following
+        if self.halt_at < end:
+            self.stop_call, end, leaves_model = None, self.halt_at, False
+        self.plan_end = end = max(end, position)
+        limits = _head_limits(legs[:index], runner.length, position, end)
+        end_speed = inf if leaves_model else 0.0
+        self.phases = motion.plan(time, position, speed, limits, end_speed, runner.acceleration, runner.braking)
+        self.stop_at = inf if leaves_model else self.phases[-1][4]
+
+
+def _head_limits(legs: list[tuple[float, Leg]], length: float, position: float, end: float) -> list[Limit]:
+    """The limits from `position` to `end`. A low one holds until the tail has left it."""
+    track: list[Limit] = []
+    for start, leg in legs:
+        for offset, speed in leg.limits:
+            if track and track[-1][1] == speed:
+                track.pop()
+            track.append((start + offset, speed))
+    if len(track) == 1:
+        return [(end, track[0][1])]
+    limits: list[Limit] = []
+    head = tail = 0
+    while True:
+        while head < len(track) - 1 and track[head][0] <= position:
+            head += 1
+        while tail < head and track[tail][0] + length <= position:
+            tail += 1
+        speed = track[head][1] if tail == head else min([limit for _, limit in track[tail : head + 1]])
+        position = min(
+            end,
+            track[head][0] if head < len(track) - 1 else end,
+            track[tail][0] + length if tail < head else end,
+        )
+        if limits and limits[-1][1] == speed:
+            limits.pop()
+        limits.append((position, speed))
+        if position >= end:
+            return limits

@@ -1,0 +1,73 @@
+"""Runs of one train on an empty line, and the timetables made from them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import inf
+
+from otdispatch.model import Call, Model
+from otdispatch.settings import SimulationSettings
+from otdispatch.simulation import motion
+from otdispatch.simulation.fleet import Fleet, Runner
+from otdispatch.simulation.train import Train
+
+
+def running_times(runner: Runner) -> dict[int, float]:
+    """For each call after the first, the seconds of running from entry, without dwell."""
+    train = Train(runner, 0, 0.0, runner.first_call + 1, (), [])
+    legs = [runner.first]
+    while legs[-1].following:
+        legs.append(legs[-1].following[0])
+    places: dict[int, float] = {}
+    for leg in legs:
+        train.path.append((train.authority, leg))
+        places |= {call: train.authority + offset for offset, call in leg.calls if call > runner.first_call}
+        train.authority += leg.length
+    flying = not runner.calls[runner.first_call].stops
+    speed = (2 * runner.braking * (runner.first.length - runner.offset)) ** 0.5 if flying else 0.0
+    train.phases = [(0.0, runner.offset, speed, 0.0, 0.0, runner.offset)]
+    train.plan(0.0)
+    times = {}
+    for call, position in places.items():
+        times[call] = motion.time_at(train.phases, position)
+        if call == train.stop_call:
+            train.next_call = call + 1
+            train.plan(times[call])
+    return {call: time for call, time in times.items() if time < inf}
+
+
+def complete_timetable(
+    model: Model, dwells: Mapping[str, Sequence[float]], settings: SimulationSettings, supplement: float
+) -> Model:
+    """Fill each missing time from an unhindered run plus a supplement. Typed times stay."""
+    fleet = Fleet(model, settings)
+    courses = {}
+    for course in model.courses.values():
+        running = {0: 0.0} | running_times(fleet.runners[course.id])
+        calls = _filled(course.calls, dwells[course.id], [running[i] for i in range(len(course.calls))], supplement)
+        courses[course.id] = replace(course, calls=calls)
+    return replace(model, courses=courses)
+
+
+def _filled(
+    calls: Sequence[Call], dwells: Sequence[float], running: Sequence[float], supplement: float
+) -> tuple[Call, ...]:
+    filled = [calls[0]]
+    time, stretch = calls[0].departure or 0.0, 1 + supplement
+    for index in range(1, len(calls)):
+        call = calls[index]
+        typed = next((i for i in range(index, len(calls)) if calls[i].first_time is not None), None)
+        factor = stretch
+        if typed is not None:
+            # Running is spread evenly up to the next typed time. Before a typed departure, spare time is dwell.
+            is_departure = calls[typed].stops and calls[typed].arrival is None
+            available = (calls[typed].first_time or 0.0) - time - sum(dwells[index : typed + is_departure])
+            factor = max(0.0, available) / (running[typed] - running[index - 1])
+            factor = min(factor, stretch) if is_departure else factor
+        time += (running[index] - running[index - 1]) * factor
+        arrival = float(round(time)) if call.arrival is None else call.arrival
+        departure = arrival + dwells[index] if call.departure is None else call.departure
+        if call.stops:
+            time = departure
+        is_last = index == len(calls) - 1
+        filled.append(replace(call, arrival=arrival if call.stops else None, departure=None if is_last else departure))
+    return tuple(filled)
