@@ -1,0 +1,143 @@
+"""What must be true before a train is held, whatever the rule says."""
+
+from typing import Any
+
+from otdispatch.dispatch.forecast import forecast
+from otdispatch.dispatch.holds import Holds, has_left
+from otdispatch.dispatch.layout import Layout, Meeting
+from otdispatch.dispatch.opportunities import Passage
+from otdispatch.dispatch.tracks import Track
+from otdispatch.dispatch.traffic import Traffic, Train
+
+# A cautious rate in m/s², for judging what a train has reserved when OpenTrack does not say.
+_BRAKING = 0.4
+# A train may reserve its way out this long before it leaves a stop.
+_BEFORE_DEPARTURE = 30.0
+# An overtaker that must wait this long for the main track is not let past by a hold.
+_LONG_AFTER = 180.0
+
+Refusal = tuple[str, dict[str, Any]]
+
+
+class Checks:
+    def __init__(self, layout: Layout, traffic: Traffic, holds: Holds) -> None:
+        self._layout, self._traffic, self._holds = layout, traffic, holds
+
+    def siding(self, ahead: Train, here: Passage, behind: Train, meeting: Meeting, now: float) -> Track | Refusal:
+        """The siding on which a train can wait for another, or why it cannot."""
+        holds = self._holds
+        if (ahead.id, here) in holds.spent:
+            return "waited-already", {}
+        if holds.waits_for(behind, ahead):
+            return "cycle", {}
+        if hold := holds.get(ahead, here):
+            return hold.track if hold.track in meeting.sidings else ("no-siding", {})
+        reachable = holds.reachable(ahead, here)
+        sidings = tuple(track for track in meeting.sidings if track in reachable)
+        if not sidings or (not self._traffic.sees_reservations and _probably_reserved(ahead, here, sidings[0], now)):
+            return "too-late", {}
+        assert here.opportunity is not None
+        limit = here.opportunity.max_waiting
+        track = holds.free_siding(ahead, here, sidings)
+        if track is None:
+            return "siding-taken", {}
+        if limit is not None:
+            waiting = [t for t, passage in self._traffic.areas[here.opportunity].items() if holds.get(t, passage)]
+            if len(waiting) >= limit:
+                return "max-waiting", {"max_waiting": limit}
+        return track
+
+    def third_train(
+        self, ahead: Train, here: Passage, behind: Train, there: Passage, siding: Track, now: float
+    ) -> Train | None:
+        """A train on the overtaker's own path that would keep it from passing."""
+        assert behind.step is not None
+        holders = self._traffic.holders
+        for route in self._layout.oncoming[there]:
+            for train in holders.get(route, ()):
+                if train is not ahead and train is not behind:
+                    return train
+        for step in there.way.main[behind.step.index : there.tracks[0].entry[-1].index + 1]:
+            for train in holders.get(step.route, ()):
+                if train is ahead or train is behind or (step is behind.step and train.route != step.route):
+                    continue
+                is_between = there.point.position - step.end >= here.point.position - ahead.position - 1
+                if self._obstructs(train, is_between, ahead, here, behind, there, siding, now):
+                    return train
+        return None
+
+    def _obstructs(
+        self,
+        third: Train,
+        is_between: bool,
+        ahead: Train,
+        here: Passage,
+        behind: Train,
+        there: Passage,
+        siding: Track,
+        now: float,
+    ) -> bool:
+        if third.itinerary is None or ahead.itinerary is None:
+            return is_between
+        if any(behind in hold.overtakers for hold in self._holds.of_train.get(third, {}).values()):
+            return False
+        passage = next(
+            (p for p in third.itinerary.passages if p.opportunity is here.opportunity and _before(third, p)),
+            None,
+        )
+        if passage is None or self._holds.get(third, passage):
+            return False
+        if is_between and passage.onward & here.onward:
+            meeting = self._layout.meeting(ahead.itinerary, here, third.itinerary, passage)
+            delays = ahead.delay(now), third.delay(now)
+            if meeting.ahead_call is None or meeting.behind_call is None or delays[0] is None or delays[1] is None:
+                return True
+            expected = forecast(third, passage, meeting.behind_call, delays[1]).expected
+            if expected >= forecast(ahead, here, meeting.ahead_call, delays[0]).expected:
+                return True
+        return self._blocks_main_track(third, passage, behind, there, siding, now)
+
+    def _blocks_main_track(
+        self, third: Train, passage: Passage, behind: Train, there: Passage, siding: Track, now: float
+    ) -> bool:
+        """Whether a train will still be standing on the overtaker's only free track long after that is due."""
+        main = there.tracks[0]
+        if not any(track.berth & main.berth for track in self._holds.reachable(third, passage)[:1]):
+            return False
+        others = tuple(track for track in there.tracks[1:] if not track.berth & (siding.berth | main.berth))
+        if self._holds.free_siding(behind, there, others):
+            return False
+        leaves, arrives = _expected_departure(third, passage, now), _expected_departure(behind, there, now)
+        return leaves is not None and arrives is not None and leaves > arrives + _LONG_AFTER
+
+
+def _before(train: Train, passage: Passage) -> bool:
+    return train.step is not None and not has_left(train.step, passage)
+
+
+def _expected_departure(train: Train, passage: Passage, now: float) -> float | None:
+    assert train.itinerary is not None
+    call, delay = train.itinerary.call_at.get(passage.point), train.delay(now)
+    planned = None if call is None else train.itinerary.calls[call].last_time
+    if call is None or planned is None or delay is None:
+        return None
+    reserve = train.itinerary.reserve_before[call + 1] - train.itinerary.reserve_before[min(call + 1, train.next_call)]
+    return max(now, planned + max(0.0, delay - reserve))
+
+
+def _probably_reserved(train: Train, passage: Passage, siding: Track, now: float) -> bool:
+    """Without routeReserved: a train holds the routes within its braking distance, and one more."""
+    assert train.itinerary is not None and train.step is not None
+    if train.step is siding.entry[-1]:
+        call = train.itinerary.call_at.get(passage.point)
+        if call is None or not train.itinerary.calls[call].stops:
+            return True
+        if train.arrived_at is None:
+            return train.next_call > call
+        planned = train.itinerary.calls[call]
+        leaves = max(planned.departure or 0.0, train.arrived_at + planned.min_dwell)
+        return now > leaves - _BEFORE_DEPARTURE
+    speed = 0.0 if train.arrived_at is not None else train.itinerary.formation.top_speed
+    position = min(train.step.end, train.position + speed * (now - train.moved_at))
+    first = passage.first_index
+    return first == 0 or position + speed**2 / (2 * _BRAKING) >= passage.way.main[first - 1].start

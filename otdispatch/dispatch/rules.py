@@ -1,0 +1,82 @@
+"""What a rule sees and says. It only decides who should wait for whom; the holds do the rest."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple
+
+
+class Forecast(NamedTuple):
+    """One train of a pair. `planned` and `expected` are its arrivals at the second point."""
+
+    id: str
+    category: str
+    formation: str
+    length: float
+    top_speed: float
+    distance: float
+    planned: float
+    delay: float
+    reserve: float
+    expected: float
+
+
+class Pair(NamedTuple):
+    """Two trains in one area. `held` says that the one ahead is to wait for the other already."""
+
+    now: float
+    station: str
+    second_point: str
+    ahead: Forecast
+    behind: Forecast
+    threshold: float
+    cancel_margin: float
+    held: bool
+
+    @property
+    def lead(self) -> float:
+        """How much earlier than the train ahead the one behind is due at the second point."""
+        return self.ahead.expected - self.behind.expected
+
+
+class Verdict(NamedTuple):
+    """Whether the train ahead should wait. A new verdict is recorded when `hold` or `reason` changes."""
+
+    hold: bool
+    reason: str
+    text: str = ""
+    numbers: Mapping[str, Any] = MappingProxyType({})
+
+
+class Option(NamedTuple):
+    """A numeric setting that a rule declares, with the range in which `tune` searches it."""
+
+    default: float
+    low: float
+    high: float
+
+
+class Rule:
+    """Subclass this and write `decide`. Each run gets a new instance."""
+
+    declared: ClassVar[Mapping[str, Option]] = {}
+
+    def __init__(self, options: Mapping[str, float] | None = None) -> None:
+        self.options = {name: option.default for name, option in self.declared.items()} | dict(options or {})
+
+    def decide(self, pair: Pair) -> Verdict:
+        raise NotImplementedError(f"{type(self).__name__} has no decide method")
+
+
+_ABOVE = Verdict(True, "lead-above-threshold")
+_WITHIN_MARGIN = Verdict(True, "lead-within-margin")
+_TOO_SMALL = Verdict(False, "lead-too-small")
+
+
+class ExpectedArrival(Rule):
+    """The rule of Vyčítal and Bažant: overtake when the follower is due well ahead at the second point."""
+
+    def decide(self, pair: Pair) -> Verdict:
+        lead = pair.ahead.expected - pair.behind.expected
+        if lead > pair.threshold:
+            return _ABOVE
+        return _WITHIN_MARGIN if pair.held and lead > pair.threshold - pair.cancel_margin else _TOO_SMALL

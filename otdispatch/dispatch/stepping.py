@@ -1,0 +1,32 @@
+"""When a lock-step run pauses next. The live agent and the in-process driver step alike."""
+
+from bisect import bisect_right
+from math import ceil, floor
+
+from otdispatch.dispatch.core import Dispatcher
+
+_LONGEST_STEP = 600.0
+# OpenTrack may create a train a little before its planned departure.
+_BEFORE_ENTRY = 120.0
+
+
+class Stepper:
+    def __init__(self, core: Dispatcher) -> None:
+        self._core, self._step = core, core.layout.settings.opentrack.step
+        entries = []
+        for course in core.layout.model.courses.values():
+            times = [call.first_time for call in course.calls if call.first_time is not None]
+            entries += [(time - _BEFORE_ENTRY, course.id) for time in times[:1]]
+        self._entries = sorted(entries)
+        self._times = [time for time, _ in self._entries]
+
+    def next_pause(self, now: float) -> float:
+        """The next multiple of the step, so that pauses do not depend on where the first one fell."""
+        core, earliest = self._core, now
+        if not core.traffic.trains:
+            due = bisect_right(self._times, now)
+            if all(course in core.seen for _, course in self._entries[:due]):
+                idle_until = (floor(now / _LONGEST_STEP) + 1) * _LONGEST_STEP
+                earliest = max(now, min([idle_until, *self._times[due : due + 1]]) - self._step)
+        on_grid = (floor(earliest / self._step) + 1) * self._step
+        return float(ceil(min(on_grid, max(core.deadline, now + 1))))

@@ -1,0 +1,81 @@
+"""The tracks that a train can take through a station, and their useful lengths."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from otdispatch.model import Model
+from otdispatch.model.network import Edge, undirected
+from otdispatch.model.ways import Point, Step, Way
+
+# OpenTrack can reserve past a disallowed route, so a hold closes this much line beyond the station.
+_CLOSED_BEYOND = 1000.0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Track:
+    """One way through a station. A train waits at the end of the last of `entry`, on the edges of `berth`."""
+
+    name: str
+    entry: tuple[Step, ...]
+    exit: tuple[Step, ...]
+    berth: frozenset[Edge]
+    useful_length: float | None
+    closed: tuple[str, ...] = ()
+
+    @property
+    def route(self) -> str:
+        return self.entry[-1].route
+
+
+def tracks_at(model: Model, way: Way, point: Point) -> tuple[Track, ...]:
+    """The first choice, then the alternatives. `closed` is what to disallow to keep a train on a track."""
+    detours = [d for d in way.detours if d.first <= point.index < d.rejoin]
+    first = min((d.first for d in detours), default=point.index)
+    rejoin = max((d.rejoin for d in detours), default=point.index + 1)
+    paths = [way.main[first : rejoin + 1]]
+    paths += [[*way.main[first : d.first], *d.steps, *way.main[d.rejoin : rejoin + 1]] for d in detours]
+    tracks: list[Track] = []
+    for path in paths:
+        index = _berth_index(model, path, point.station)
+        if index is not None:
+            berth, useful_length = _berth(model, path[: index + 1])
+            twin = next((track for track in tracks if track.berth & berth), None)
+            named = re.search(r"_(\d{1,3}[a-z]?)$", model.routes[path[index].route].name)
+            name = twin.name if twin else named[1] if named else str(len({t.name for t in tracks}) + 1)
+            name += "'" if not twin and any(track.name == name for track in tracks) else ""
+            tracks.append(Track(name, tuple(path[: index + 1]), tuple(path[index + 1 :]), berth, useful_length))
+    ways_out = [step for track in tracks for step in track.exit if step.on_main is False or step.index < rejoin]
+    line_start = max(rejoin, tracks[0].entry[-1].index + 2) if tracks else rejoin
+    ways_out += [step for track in tracks for step in track.exit[:1]]
+    if line_start < len(way.main):
+        until = way.main[line_start].start + _CLOSED_BEYOND
+        beyond = [step for step in way.main[line_start:] if step.start < until]
+        ways_out += beyond + [d.steps[0] for d in way.detours if line_start <= d.first <= beyond[-1].index]
+    everything = dict.fromkeys(step.route for step in (*ways_out, *(s for t in tracks for s in t.entry)))
+    everything |= dict.fromkeys(step.route for detour in detours for step in detour.steps)
+    return tuple(
+        replace(track, closed=tuple(r for r in everything if all(r != step.route for step in track.entry)))
+        for track in tracks
+    )
+
+
+def _berth_index(model: Model, path: Sequence[Step], station: str) -> int | None:
+    for index, step in enumerate(path):
+        if any(code == station for _, code in step.stations):
+            return index
+    # A siding need not have a station vertex, but it ends at a signal in the station.
+    ends = [model.vertices[model.routes[step.route].vertices[-1]] for step in path]
+    return next((i for i in range(len(path) - 1, -1, -1) if ends[i].station == station and not path[i].on_main), None)
+
+
+def _berth(model: Model, entry: Sequence[Step]) -> tuple[frozenset[Edge], float | None]:
+    """Walk back from the signal at the end of the track to the nearest one that faces the other way."""
+    last = model.routes[entry[-1].route]
+    own_routes = [model.routes[step.route] for step in entry[:-1] if not step.on_main and not entry[-1].on_main]
+    steps = [pair for r in (*own_routes, last) for pair in zip(r.edges(model.vertices), r.lengths, strict=True)]
+    if model.vertices[last.vertices[-1]].signal:
+        for index in range(len(steps) - 1, -1, -1):
+            if model.vertices[steps[index][0][0]].signal:
+                return frozenset(undirected(edge) for edge, _ in steps[index:]), sum(n for _, n in steps[index:])
+    return frozenset(undirected(edge) for edge, _ in steps[-1:]), None

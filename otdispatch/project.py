@@ -1,0 +1,205 @@
+"""Load a config and the model that it names."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from otdispatch.dispatch.catalogue import rule_factory
+from otdispatch.dispatch.core import Dispatcher, RuleFactory
+from otdispatch.dispatch.layout import Layout
+from otdispatch.errors import Fault, InputError, refuse, suggest
+from otdispatch.formats import toml
+from otdispatch.formats.exports import FILE_NAMES, read_exports, write_exports
+from otdispatch.formats.kinds import EXPORTS, open_document
+from otdispatch.formats.line_file import complainer, read_line_file
+from otdispatch.formats.line_model import build_model
+from otdispatch.formats.runfile import runfile_for
+from otdispatch.formats.text import Source
+from otdispatch.model import Model
+from otdispatch.model.trains import backward_steps
+from otdispatch.settings import ModelFiles, Settings
+from otdispatch.simulation.unhindered import complete_timetable
+
+AnyPath = str | PathLike[str]
+# Changes to a config: a mapping from dotted keys to values, or texts such as "rule.threshold=120".
+Overrides = Mapping[str, object] | Iterable[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Project:
+    """A model with its settings. Paths in the settings are relative to `folder`."""
+
+    model: Model
+    settings: Settings
+    folder: Path = Path()
+    warnings: tuple[Fault, ...] = ()
+
+    def path(self, setting: str) -> Path:
+        return _resolve(self.folder, setting)
+
+    def changed(self, overrides: Overrides) -> "Project":
+        """The same model under other settings."""
+        settings = apply_overrides(self.settings, overrides)
+        if faults := _unknown_names(self.model, settings, "--set", ""):
+            raise InputError(*faults)
+        return replace(self, settings=settings)
+
+    def rule_factory(self) -> RuleFactory:
+        return rule_factory(self.settings.rule)
+
+    def dispatcher(self) -> Dispatcher:
+        return Dispatcher(Layout(self.model, self.settings), self.rule_factory())
+
+
+def load(config: AnyPath, overrides: Overrides = ()) -> Project:
+    """Read a config, or a line file on its own. Raises InputError with all faults found."""
+    path, changes = Path(config), _parsed(overrides)
+    chosen = changes.get("model.encoding")
+    source, data = _read_config(path, chosen if isinstance(chosen, str) else None)
+    if "model" not in data and "stations" in data:
+        data, source.text = {"model": {"line": path.name}}, ""
+    settings = apply_overrides(toml.validate(Settings, data, str(path), source.text), changes)
+    model, warnings = _read_model(settings, source)
+    if faults := _unknown_names(model, settings, str(path), source.text):
+        raise InputError(*faults)
+    return Project(model, settings, path.parent, tuple(dict.fromkeys([*source.warnings, *warnings])))
+
+
+def _read_config(path: Path, encoding: str | None) -> tuple[Source, dict[str, Any]]:
+    try:
+        return toml.read_toml(path, encoding)
+    except InputError as error:
+        if error.faults[0].code not in ("toml-syntax", "too-large"):
+            raise
+        try:
+            kind = open_document(path).kinds[0].value
+        except InputError:
+            raise error from None
+        raise refuse(
+            "wrong-file", f"This is {kind}, not a config.", "Make one with: otdispatch init FOLDER", path
+        ) from None
+
+
+def _parsed(overrides: Overrides) -> dict[str, object]:
+    if isinstance(overrides, Mapping):
+        return dict(overrides)
+    changes: dict[str, object] = {}
+    for text in overrides:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not key or not equals:
+            raise refuse("bad-value", f"'{text}' is not a setting.", "Write it as rule.threshold=120.", "--set")
+        try:
+            changes[key] = value if "\\" in value else tomllib.loads(f"value = {value}")["value"]
+        except (ValueError, RecursionError):
+            changes[key] = value
+    return changes
+
+
+def apply_overrides(settings: Settings, overrides: Overrides) -> Settings:
+    data = settings.model_dump(exclude_unset=True)
+    for key, value in _parsed(overrides).items():
+        *tables, last = (part.strip('"') for part in key.split("."))
+        table = data
+        for name in tables:
+            if not isinstance(table.get(name), dict):
+                table[name] = {}
+            table = table[name]
+        table[last] = value
+    return toml.validate(Settings, data, "--set")
+
+
+def _resolve(folder: Path, setting: str) -> Path:
+    return folder / setting.strip('"').replace("\\", "/")
+
+
+def _read_model(settings: Settings, config: Source) -> tuple[Model, list[Fault]]:
+    files, folder = settings.model, config.path.parent
+    named = {role: name for role in EXPORTS if (name := getattr(files, role))}
+    line = toml.line_of(config.text, ["model"])
+    if files.line and named:
+        raise refuse(
+            "bad-value",
+            "[model] names both a line file and exports.",
+            "Keep one of the two.",
+            config.path,
+            line,
+        )
+    if files.line:
+        return _read_line(_resolve(folder, files.line), settings)
+    # One railML file can hold both.
+    if "timetable" in named:
+        named.setdefault("rolling_stock", named["timetable"])
+    for role in (role for role in EXPORTS if role not in named):
+        remedy = f"Name the file made by {EXPORTS[role][1]}, or set model.line instead."
+        config.fault("missing-key", line, f"model.{role} is missing.", remedy)
+    config.raise_faults()
+    return read_exports({role: _resolve(folder, name) for role, name in named.items()}, files.encoding)
+
+
+def _read_line(path: Path, settings: Settings) -> tuple[Model, list[Fault]]:
+    source, line = read_line_file(path, settings.model.encoding)
+    model, dwells = build_model(line, complainer(source))
+    source.raise_faults()
+    # The timetable belongs to the line file: trying other performance in the config must not move it.
+    model = complete_timetable(model, dwells, Settings().simulation, line.supplement)
+    for course in model.courses.values():
+        for index in backward_steps(course.calls)[:1]:
+            problem = f"Course '{course.id}' runs backwards in time at '{course.calls[index].station}'."
+            source.warn("backwards", None, problem, "Correct its times. Until then, no decision is made from them.")
+    return model, source.warnings
+
+
+def _unknown_names(model: Model, settings: Settings, file: str, text: str) -> list[Fault]:
+    """A mistyped station or category would otherwise change nothing, silently."""
+    rule = settings.rule
+    trains = {name.casefold(): name for course in model.courses for name in model.names_for(course)}
+    trains |= {name: name for name in ("long-distance", "regional", "freight")}
+    faults = []
+    for place, names, is_station in (
+        (("rule", "exclude"), rule.exclude, True),
+        (("rule", "stations"), rule.stations, True),
+        (("rule", "electric"), rule.electric, False),
+        (("rule", "weights"), rule.weights, False),
+        (("simulation", "trains"), settings.simulation.trains, False),
+        (("study", "delays"), settings.study.delays, False),
+    ):
+        for name in names:
+            if name not in model.stations if is_station else name.casefold() not in trains:
+                what = "station code" if is_station else "course, formation, category or class"
+                problem = f"{toml.dotted(place)} names '{name}', which is no {what} of the model."
+                coded = [code for code, full in model.stations.items() if is_station and full == name]
+                remedy = (
+                    f"Use its code, '{coded[0]}'."
+                    if coded
+                    else suggest(name, model.stations if is_station else trains.values())
+                )
+                faults.append(Fault("unknown-name", problem, remedy, file, toml.line_of(text, [*place, name])))
+    return faults
+
+
+def export(project: Project, folder: AnyPath, *, overwrite: bool = False) -> list[Path]:
+    """Write the model as OpenTrack's five exports, with a runfile and a config that names them."""
+    target = Path(folder)
+    texts = {
+        "runfile.txt": runfile_for(project.model, project.settings.opentrack).text(),
+        "otdispatch.toml": _config_text(ModelFiles(**FILE_NAMES), "runfile.txt"),
+    }
+    paths = [target / name for name in (*FILE_NAMES.values(), *texts)]
+    existing = [path for path in paths if path.exists()]
+    if existing and not overwrite:
+        raise refuse("exists", "This file exists already.", "Choose another folder, or pass --overwrite.", existing[0])
+    target.mkdir(parents=True, exist_ok=True)
+    for path in existing:
+        path.unlink()
+    write_exports(project.model, target)
+    for name, text in texts.items():
+        (target / name).write_text(text, encoding="utf-8", newline="\n")
+    return paths
+
+
+def _config_text(files: ModelFiles, runfile: str) -> str:
+    lines = [f"{key} = {toml.quoted(name)}" for key, name in files.model_dump(exclude_none=True).items()]
+    return "\n".join(["[model]", *lines, "", "[opentrack]", f"runfile = {toml.quoted(runfile)}", ""])
