@@ -1,0 +1,4 @@
+from mock_opentrack.cli import main
+
+if __name__ == "__main__":
+    main()

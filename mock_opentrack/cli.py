@@ -1,0 +1,152 @@
+"""The `mock-opentrack` command. It uses argparse, which can read OpenTrack's own single-dash flags."""
+
+import argparse
+import sys
+from contextlib import closing
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from mock_opentrack.faults import SWITCHES, Faults
+from mock_opentrack.run import Account, Plan, Run
+from mock_opentrack.wire import CommandPort, EventSender
+from otdispatch.cli.terminal import complain, emit_json, prepare_streams, show_table
+from otdispatch.errors import InputError, refuse, suggest
+from otdispatch.formats.runfile import run_span
+from otdispatch.messages import Event
+from otdispatch.project import Project, load
+from otdispatch.record.journeys import Journeys
+from otdispatch.simulation.fleet import Fleet
+from otdispatch.units import parse_duration, span
+
+
+def _parser() -> argparse.ArgumentParser:
+    faults = "\n".join(f"  {name + ('=' + form if form else ''):<36}{text}" for name, (form, text) in SWITCHES.items())
+    parser = argparse.ArgumentParser(
+        prog="mock-opentrack",
+        description="Stand in for OpenTrack. Start the dispatcher first.",
+        epilog=f"faults:\n{faults}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("config", type=Path, metavar="CONFIG", help="a config, or a line file")
+    add("--speed", type=float, default=750, help="times real time; 0 is flat out (default 750)")
+    add(
+        "--delay",
+        action="append",
+        default=[],
+        metavar="COURSE=TIME",
+        help='an entry delay, as in "G 2=24min"',
+    )
+    add("--scenario", type=int, help="draw entry delays as a study does for this scenario")
+    add("--seed", type=int, default=0, help="the seed of scenarios and of random faults")
+    add("--runs", type=int, default=1, help="how many runs; each takes the next scenario")
+    add("--allow-all", action="store_true", help="let trains take routes that nobody allowed")
+    add("--fault", action="append", default=[], metavar="NAME", help="be awkward in one of the ways below")
+    add("--port", type=int, help="where to take commands (default: opentrack.port)")
+    add("--dispatcher-port", type=int, help="where to send events (default: opentrack.listen_port)")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a config key")
+    add("--json", action="store_true", help="print the result as JSON")
+    return parser
+
+
+def _course(project: Project, course: str, flag: str) -> str:
+    if course not in project.model.courses:
+        raise refuse("unknown-name", f"There is no course '{course}'.", suggest(course, project.model.courses), flag)
+    return course
+
+
+def _delays(project: Project, arguments: argparse.Namespace, scenario: int | None) -> dict[str, float]:
+    delays: dict[str, float] = {}
+    if scenario is not None:
+        from otdispatch.study.scenarios import entry_delays
+
+        delays = entry_delays(project, arguments.seed, scenario)
+    for text in arguments.delay:
+        course, _, delay = text.rpartition("=")
+        try:
+            delays[_course(project, course or text, "--delay")] = parse_duration(delay)
+        except ValueError as error:
+            raise refuse("bad-value", f"{error}.", 'Write it as "G 2=24min".', "--delay") from None
+    return delays
+
+
+def _summary(project: Project, plan: Plan, account: Account) -> dict[str, Any]:
+    journeys = Journeys(project.model, plan.delays)
+    routes: dict[str, list[tuple[float | None, str]]] = {}
+    for event in account.events:
+        journeys.observe(event)
+        if event.name == "routeEntry":
+            routes.setdefault(event.train, []).append((event.time, event.route))
+    trains = {
+        course: {
+            "entry_delay": journey.entry_delay,
+            "exit_delay": journey.last_delay if journey.arrived else None,
+            "routes": routes.get(course, []),
+        }
+        for course, journey in journeys.trains.items()
+    }
+    facts = {name: getattr(account, name) for name in ("stuck", "aborted", "pauses", "user_pauses_resumed", "seconds")}
+    return facts | {"trains": trains}
+
+
+def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
+    project = load(arguments.config, arguments.set)
+    opentrack, faults, random = project.settings.opentrack, Faults(arguments.fault), Random(arguments.seed)
+    if min(arguments.runs - 1, arguments.seed, arguments.scenario or 0) < 0 or not arguments.speed >= 0:
+        raise refuse("bad-value", "--speed, --seed and --scenario cannot be negative, and --runs is at least 1.")
+    for _, _, course, _ in faults.timed:
+        if course:
+            _course(project, course, "--fault")
+    fleet, (start, stop) = Fleet(project.model, project.settings.simulation), run_span(project.model)
+    scenarios = [None if arguments.scenario is None else arguments.scenario + n for n in range(arguments.runs)]
+    plans = [Plan(start, stop, _delays(project, arguments, n), arguments.speed, arguments.allow_all) for n in scenarios]
+    runs = []
+    with (
+        closing(CommandPort(arguments.port or opentrack.port, faults, random)) as port,
+        closing(EventSender("127.0.0.1", arguments.dispatcher_port or opentrack.listen_port, faults, random)) as sender,
+    ):
+        for name in ("simServerStarted", "simReadyForSimulation"):
+            sender.send(Event(name))
+        while plans:
+            run = Run(fleet, plans[0], faults, sender, port, random)
+            runs.append(_summary(project, plans[0], run.run()))
+            faults.timed = [fault for fault in faults.timed if fault[1] != "abort"]
+            plans = [] if run.terminated else plans if run.account.aborted else plans[1:]
+    return {"events": sender.sent, "events_lost": sender.lost, "commands": port.received, "runs": runs}
+
+
+def main() -> None:
+    prepare_streams()
+    arguments = _parser().parse_args()
+    try:
+        result = _serve(arguments)
+    except InputError as error:
+        complain(str(error))
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(1)
+    if arguments.json:
+        emit_json(result)
+    else:
+        rows = [
+            (
+                number,
+                course,
+                span(train["entry_delay"]),
+                "stuck" if train["exit_delay"] is None else span(train["exit_delay"]),
+            )
+            for number, run in enumerate(result["runs"], 1)
+            for course, train in run["trains"].items()
+            if not run["aborted"] and course != "Extra"
+        ]
+        show_table(("Run", "Train", "Entry delay", "Exit delay"), rows)
+    if any(run["stuck"] and not run["aborted"] for run in result["runs"]):
+        hint = (
+            " No dispatcher was listening: start otdispatch run first, or pass --allow-all."
+            if result["events_lost"]
+            else ""
+        )
+        complain(f"Some trains never arrived.{hint}")
+        sys.exit(1)

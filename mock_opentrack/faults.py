@@ -1,0 +1,56 @@
+"""The ways in which the mock can be awkward."""
+
+from collections.abc import Iterable
+
+from otdispatch.errors import refuse, suggest
+from otdispatch.units import parse_clock, parse_duration
+
+# Each switch: the form of its value, and what it does.
+SWITCHES = {
+    "keep-connection": ("", "send all events on one connection"),
+    "no-headers": ("", "one connection, and envelopes without HTTP headers"),
+    "split": ("", "cut events into pieces at random bytes"),
+    "no-reply": ("", "never answer a command"),
+    "refuse": ("", "refuse connections for a moment, now and then"),
+    "reset": ("", "reset one command in ten without obeying it"),
+    "no-route-reserved": ("", "send no routeReserved"),
+    "no-route-messages": ("", "send no route messages at all"),
+    "no-train-messages": ("", "send no arrivals, departures or passes"),
+    "no-position-reports": ("", "ignore requests for position reports"),
+    "no-sim-paused": ("", "pause without saying so"),
+    "late-pause": ("", "obey the first pauseSimulation 1.5 s late"),
+    "ignore-pause": ("", "never pause"),
+    "ignore-routes": ("", "let trains take routes that are disallowed"),
+    "time-steps-back": ("", "stamp some events a second early"),
+    "ping": ("", "send a ping every minute"),
+    "unknown-train": ("COURSE@TIME", "also run a copy of a course, named 'Extra', that the exports lack"),
+    "remove": ("COURSE@TIME", "delete a train"),
+    "break-down": ("COURSE@TIME+DURATION", "stop a train where it is"),
+    "abort": ("TIME", "end the first run there, without releases or simStopped, and begin another"),
+    "user-pause": ("TIME+DURATION", "pause as a user would, for a duration of real time"),
+}
+
+
+class Faults:
+    def __init__(self, switches: Iterable[str] = ()) -> None:
+        self._on: set[str] = set()
+        # Time, switch, course and duration of each fault that happens once.
+        self.timed: list[tuple[float, str, str, float]] = []
+        for text in switches:
+            name, _, value = text.partition("=")
+            if name not in SWITCHES:
+                raise refuse("bad-value", f"There is no fault '{name}'.", suggest(name, SWITCHES), "--fault")
+            self._on.add(name)
+            if form := SWITCHES[name][0]:
+                course, _, when = value.rpartition("@")
+                time, _, duration = when.partition("+")
+                try:
+                    if bool(course) != ("@" in form) or bool(duration) != ("+" in form):
+                        raise ValueError
+                    self.timed.append((parse_clock(time), name, course, parse_duration(duration or "0")))
+                except ValueError:
+                    raise refuse("bad-value", f"'{text}' is incomplete.", f"Write {name}={form}.", "--fault") from None
+        self.timed.sort()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._on

@@ -1,0 +1,162 @@
+"""One run of the mock: a second at a time, at a set speed, until paused."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import inf
+from random import Random
+
+from mock_opentrack.faults import Faults
+from mock_opentrack.quirks import Quirks
+from mock_opentrack.wire import CommandPort, EventSender
+from otdispatch.messages import Command, Event
+from otdispatch.simulation.fleet import Fleet
+from otdispatch.simulation.simulator import Simulator
+
+_LATE_PAUSE_SECONDS = 1.5
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """`speed` 0 is flat out. Unless `to_the_end`, a run ends as soon as its last train has left."""
+
+    start: float
+    stop: float
+    delays: Mapping[str, float]
+    speed: float
+    allow_all: bool = False
+    break_time: float = inf
+    to_the_end: bool = False
+
+
+@dataclass(slots=True)
+class Account:
+    """What really happened, whatever was said on the wire."""
+
+    events: list[Event] = field(default_factory=list)
+    stuck: list[str] = field(default_factory=list)
+    aborted: bool = False
+    pauses: int = 0
+    user_pauses_resumed: int = 0
+    seconds: float = 0.0
+
+
+class Run:
+    def __init__(
+        self, fleet: Fleet, plan: Plan, faults: Faults, sender: EventSender, port: CommandPort, random: Random
+    ) -> None:
+        self._fleet, self._plan, self._faults, self._sender, self._port = fleet, plan, faults, sender, port
+        allow_all = plan.allow_all or "ignore-routes" in faults
+        self._simulator = Simulator(fleet.settings, allow_all=allow_all, now=plan.start)
+        self._simulator.add_all((r for r in fleet.runners.values() if plan.start <= r.entry_time), plan.delays)
+        self._quirks = Quirks(fleet.model, fleet.settings.release_time, faults, random)
+        self._timed = list(faults.timed)
+        self._stop, self._pause_time = plan.stop, plan.break_time
+        self._paused = False
+        self._user_resumes_at = self._late_pause_at = inf
+        self._delays_next_pause = "late-pause" in faults
+        self.account = Account()
+        self.terminated = False
+
+    def run(self) -> Account:
+        simulator, began = self._simulator, time.monotonic()
+        self._sender.send(Event("simStarted", simulator.now))
+        self._step(simulator.now)
+        next_step_at = time.monotonic()
+        while self._paused or not self._is_over():
+            now = time.monotonic()
+            if now >= self._late_pause_at:
+                self._late_pause_at = inf
+                self._pause()
+            if now >= self._user_resumes_at:
+                self._user_resumes_at = inf
+                self._resume()
+            commands = self._port.poll(0.05 if self._paused else next_step_at - now)
+            for command in commands:
+                self._obey(command)
+            if self._paused:
+                next_step_at = time.monotonic()
+            elif not commands and time.monotonic() >= next_step_at:
+                if self._plan.speed:
+                    # A slow step is not made up for by a burst of quick ones.
+                    next_step_at = max(next_step_at, now - 0.002) + 1 / self._plan.speed
+                self._step(simulator.now + 1)
+        self.account.stuck = sorted(course for course, train in simulator.trains.items() if train.running)
+        if not self.account.aborted:
+            self._sender.send(Event("simStopped", simulator.now))
+        self.account.seconds = time.monotonic() - began
+        return self.account
+
+    def _is_over(self) -> bool:
+        is_empty = not self._simulator.trains and self._quirks.is_done and not self._plan.to_the_end
+        return is_empty or self._simulator.now >= self._stop or self.account.aborted
+
+    def _step(self, now: float) -> None:
+        events = self._simulator.advance(now)
+        happening = []
+        while self._timed and self._timed[0][0] <= now:
+            happening.append(self._timed.pop(0))
+        for _, switch, course, duration in happening:
+            self._happen(switch, course, duration)
+            events += self._simulator.advance(now)
+        self.account.events += events
+        for event in self._quirks.dress(events, now):
+            self._sender.send(event)
+        for _, switch, _, duration in happening:
+            if switch == "user-pause":
+                self._pause()
+                self._user_resumes_at = time.monotonic() + duration
+        if now >= self._pause_time:
+            self._pause()
+
+    def _happen(self, switch: str, course: str, duration: float) -> None:
+        simulator = self._simulator
+        is_running = course in simulator.trains and simulator.trains[course].running
+        if switch == "unknown-train":
+            runner = self._fleet.runners[course]
+            simulator.add(replace(runner, id="Extra", entry_time=simulator.now, keeps_time=False))
+        elif switch == "remove" and is_running:
+            simulator.remove(course)
+        elif switch == "break-down" and is_running:
+            simulator.break_down(course, duration)
+        elif switch == "abort":
+            self.account.aborted = True
+
+    def _obey(self, command: Command) -> None:
+        name = command.name
+        if name == "pauseSimulation" and self._delays_next_pause:
+            self._delays_next_pause, self._late_pause_at = False, time.monotonic() + _LATE_PAUSE_SECONDS
+        elif name == "pauseSimulation":
+            self._pause()
+        elif name == "startSimulation":
+            self.account.user_pauses_resumed += self._user_resumes_at < inf
+            self._user_resumes_at = inf
+            self._resume()
+        elif name == "stepSimulation" and self._paused:
+            self._step(self._simulator.now + 1)
+        elif name == "setSimulationPauseTime" and command.time is not None:
+            self._pause_time = command.time
+        elif name == "setSimulationEndTime" and command.time is not None:
+            self._stop = command.time
+        elif name in ("endSimulation", "terminateApplication"):
+            self._stop, self._paused, self.terminated = (
+                self._simulator.now,
+                False,
+                name == "terminateApplication",
+            )
+        elif name != "setRouteDisallowed" or "ignore-routes" not in self._faults:
+            self._simulator.command(command)
+
+    def _pause(self) -> None:
+        # The protocol allows that any pause clears a pending pause time, so here every one does.
+        self._pause_time = inf
+        if not self._paused and "ignore-pause" not in self._faults:
+            self._paused = True
+            self.account.pauses += 1
+            if "no-sim-paused" not in self._faults:
+                self._sender.send(Event("simPaused", self._simulator.now))
+
+    def _resume(self) -> None:
+        if self._paused:
+            self._paused = False
+            self._sender.send(Event("simContinued", self._simulator.now))

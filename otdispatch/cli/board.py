@@ -1,0 +1,60 @@
+"""The live table of trains on a terminal."""
+
+import time
+
+from rich.console import Group
+from rich.live import Live
+from rich.text import Text
+
+from otdispatch.cli.terminal import printable, table
+from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.traffic import Train
+from otdispatch.live.agent import Agent
+from otdispatch.units import clock, span
+
+# Drawing delays the agent's commands, so it is done seldom.
+_REFRESH_SECONDS = 0.5
+_LINES_KEPT_FREE = 6
+
+
+class Board:
+    def __init__(self, live: Live) -> None:
+        self._live = live
+        self._next_at = 0.0
+        self._lines: list[str] = []
+
+    def log(self, line: str) -> None:
+        self._lines.append(printable(line))
+
+    def flush(self) -> None:
+        if self._lines:
+            lines, self._lines = self._lines, []
+            self._live.console.print(Text("\n".join(lines)), soft_wrap=True)
+
+    def show(self, agent: Agent) -> None:
+        if time.monotonic() < self._next_at:
+            return
+        self._next_at = time.monotonic() + _REFRESH_SECONDS
+        self.flush()
+        core = agent.core
+        if not agent.pacer.in_run:
+            self._live.update(Text("Waiting for a run. Ctrl+C exits."), refresh=True)
+            return
+        trains = sorted(core.traffic.trains.values(), key=lambda train: (train not in core.holds.of_train, train.id))
+        rows = [_row(core, train) for train in trains[: max(1, self._live.console.height - _LINES_KEPT_FREE)]]
+        title = Text(f"\n{clock(core.time)}   trains: {len(trains)}   held: {len(core.holds.of_train)}", "bold")
+        self._live.update(Group(title, table(("Train", "Category", "Position", "Delay", "Hold"), rows)), refresh=True)
+
+
+def _row(core: Dispatcher, train: Train) -> tuple[str, ...]:
+    name, itinerary, delay = core.layout.model.station_name, train.itinerary, train.delay(core.now)
+    position = train.route or "entering"
+    if itinerary and train.step and train.next_call:
+        last = name(itinerary.calls[train.next_call - 1].station)
+        position = f"at {last}" if train.arrived_at is not None else f"after {last}"
+    holds = [
+        f"{name(hold.passage.point.station)}, track {hold.track.name}, for {', '.join(t.id for t in hold.overtakers)}"
+        for hold in core.holds.of_train.get(train, {}).values()
+    ]
+    category = itinerary.formation.category if itinerary else "unknown"
+    return train.id, category, position, "" if delay is None else span(delay, signed=True), "; ".join(holds)

@@ -1,0 +1,87 @@
+"""Results on standard output, and everything else on standard error. Users' text is never markup."""
+
+import codecs
+import io
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_FIGURE = re.compile(r"[-+]?\d[\d:.,%]*( .*)?|-?")
+_WIDE_ENOUGH = 240
+
+
+def _without_accents(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letters = (unicodedata.normalize("NFKD", letter)[0] for letter in error.object[error.start : error.end])
+    return "".join(letter if letter.isascii() else "?" for letter in letters), error.end
+
+
+def prepare_streams() -> None:
+    """On a legacy code page, write Řečany as Recany and do not fail."""
+    codecs.register_error("without-accents", _without_accents)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="without-accents")
+
+
+def printable(text: object) -> str:
+    """Control characters could move the cursor or retitle the window."""
+    return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", str(text))
+
+
+def console(*, stderr: bool = False) -> Console:
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _WIDE_ENOUGH
+    return Console(stderr=stderr, width=width, markup=False, highlight=False, emoji=False)
+
+
+def say(text: object = "") -> None:
+    print(printable(text))
+
+
+def tell(text: object) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def complain(text: str) -> None:
+    for line in text.splitlines():
+        tell(f"error: {line}")
+
+
+def emit_json(value: object) -> None:
+    print(json.dumps(value, indent=2, default=str, allow_nan=False))
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    """Columns of figures are set to the right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for number, heading in enumerate(headings):
+        is_figure = number > 0 and all(_FIGURE.fullmatch(row[number]) for row in cells)
+        made.add_column(Text(printable(heading)), justify="right" if is_figure else "left", overflow="fold")
+    for row in cells:
+        made.add_row(*map(Text, row))
+    return made
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    console().print(table(headings, rows))
+
+
+def command_line(*arguments: object) -> str:
+    """A command to paste into this system's shell, which works whether or not the environment is active."""
+    found = shutil.which("otdispatch")
+    is_ours = found is not None and Path(found).resolve().parent == Path(sys.executable).parent.resolve()
+    words = [*(["otdispatch"] if is_ours else [sys.executable, "-m", "otdispatch"]), *map(str, arguments)]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

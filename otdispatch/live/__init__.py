@@ -1,0 +1,1 @@
+"""The long-running agent, and batches of OpenTrack runs."""

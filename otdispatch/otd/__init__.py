@@ -1,0 +1,1 @@
+"""The wire: SOAP, listener, client and pausing."""

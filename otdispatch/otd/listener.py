@@ -1,0 +1,159 @@
+"""Receive OpenTrack's events in order of arrival, on one thread for all connections."""
+
+import errno
+import selectors
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import count
+
+from otdispatch.errors import refuse
+from otdispatch.messages import Event
+from otdispatch.otd import soap
+from otdispatch.otd.framing import Dropped, Framer
+
+# Windows cannot wait on more than 512 sockets.
+MOST_CONNECTIONS = 256
+STALL_SECONDS = 10.0
+
+REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
+_CLOSING_REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
+_BACKLOG = 4096
+_ACCEPTS_AT_ONCE = 32
+_READS_AT_ONCE = 16
+
+
+def listen(host: str, port: int, setting: str) -> socket.socket:
+    """A listening socket, or an error that names the setting to change."""
+    server = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    if sys.platform == "win32":
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
+    else:
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        server.bind((host, port))
+        server.listen(_BACKLOG)
+    except (OSError, UnicodeError) as error:
+        server.close()
+        if getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EACCES):
+            remedy = f"Stop the program that uses it, or change {setting} and the same port on the other side."
+            raise refuse("port-taken", f"Port {port} on {host} is taken or reserved.", remedy) from None
+        problem = f"There is no listening on '{host}': {getattr(error, 'strerror', error)}."
+        raise refuse("bad-host", problem, "Set opentrack.listen_host to an address of this computer.") from None
+    server.setblocking(False)
+    return server
+
+
+@dataclass(slots=True)
+class _Connection:
+    socket: socket.socket
+    number: int
+    heard_at: float
+    framer: Framer = field(default_factory=Framer)
+    has_spoken: bool = False
+
+
+class Listener:
+    """Calls `deliver` on its own thread, with each event and with the reason for each thing dropped."""
+
+    def __init__(
+        self, host: str, port: int, deliver: Callable[[Event | Dropped], None], stall: float = STALL_SECONDS
+    ) -> None:
+        self._server = listen(host, port, "opentrack.listen_port")
+        self.port: int = self._server.getsockname()[1]
+        self._deliver, self._stall = deliver, stall
+        self._connections: dict[int, _Connection] = {}
+        self._numbers = count()
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(self._server, selectors.EVENT_READ)
+        self._closing = False
+        self._thread = threading.Thread(target=self._serve, name="otd-listener", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing = True
+        self._thread.join()
+
+    def _serve(self) -> None:
+        next_sweep = 0.0
+        while not self._closing:
+            ready = [key.data for key, _ in self._selector.select(0.05)]
+            # Reading the older connections before accepting newer ones is what keeps the order.
+            for connection in sorted((c for c in ready if c is not None), key=lambda c: c.number):
+                self._read(connection)
+            if None in ready:
+                self._accept()
+            if (now := time.monotonic()) > next_sweep:
+                next_sweep = now + self._stall / 10
+                for connection in [c for c in self._connections.values() if now - c.heard_at > self._stall]:
+                    # A kept-open connection is silent for as long as the user pauses, so it stays.
+                    if connection.framer.in_message or not connection.has_spoken:
+                        self._drop(connection, f"a sender that stalled for {self._stall:g} s")
+        for connection in list(self._connections.values()):
+            connection.socket.close()
+        self._selector.close()
+        self._server.close()
+
+    def _accept(self) -> None:
+        for _ in range(_ACCEPTS_AT_ONCE):
+            try:
+                accepted, _ = self._server.accept()
+            except OSError:
+                return
+            accepted.setblocking(False)
+            if len(self._connections) >= MOST_CONNECTIONS:
+                idlest = min(
+                    self._connections.values(),
+                    key=lambda c: (c.has_spoken and not c.framer.closes, c.heard_at),
+                )
+                self._drop(idlest, f"the idlest of more than {MOST_CONNECTIONS} connections")
+            connection = _Connection(accepted, next(self._numbers), time.monotonic())
+            self._connections[connection.number] = connection
+            self._selector.register(accepted, selectors.EVENT_READ, connection)
+
+    def _read(self, connection: _Connection) -> None:
+        framer = connection.framer
+        for _ in range(_READS_AT_ONCE):
+            try:
+                data = connection.socket.recv(65536)
+            except BlockingIOError:
+                break
+            except OSError:
+                data = b""
+            if not data:
+                for dropped in framer.close():
+                    self._deliver(dropped)
+                self._drop(connection, None)
+                return
+            for frame in framer.feed(data):
+                self._decode(frame)
+                connection.has_spoken |= isinstance(frame, bytes)
+        connection.heard_at = time.monotonic()
+        if framer.replies_owed:
+            # OpenTrack does not wait for a reply, and may have reset the connection.
+            with suppress(OSError):
+                connection.socket.send((_CLOSING_REPLY if framer.closes else REPLY) * framer.replies_owed)
+                if framer.closes:
+                    connection.socket.shutdown(socket.SHUT_WR)
+            framer.replies_owed = 0
+
+    def _decode(self, frame: bytes | Dropped) -> None:
+        if isinstance(frame, Dropped):
+            self._deliver(frame)
+            return
+        try:
+            for name, attributes in soap.decode(frame):
+                self._deliver(Event.from_attributes(name, attributes))
+        except ValueError as error:
+            self._deliver(Dropped(str(error)))
+
+    def _drop(self, connection: _Connection, reason: str | None) -> None:
+        if reason:
+            self._deliver(Dropped(reason))
+        del self._connections[connection.number]
+        self._selector.unregister(connection.socket)
+        connection.socket.close()

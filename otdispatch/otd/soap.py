@@ -1,0 +1,56 @@
+"""One OTD message to and from its SOAP envelope."""
+
+import re
+from collections.abc import Mapping
+from xml.sax.saxutils import escape
+
+from lxml import etree
+
+from otdispatch.formats.xml import local_name, safe_parser
+
+MOST_DEPTH = 8
+
+_ENVELOPE = (
+    '<?xml version="1.0" encoding="UTF-8"?>\n'
+    '<SOAP-ENV:Envelope xmlns:SOAP-ENV="http://schemas.xmlsoap.org/soap/envelope/">\n'
+    "<SOAP-ENV:Body>\n\t{}\n</SOAP-ENV:Body>\n</SOAP-ENV:Envelope>\n"
+)
+_IN_ATTRIBUTE = {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}
+_TOO_DEEP = etree.XPath("/*" * (MOST_DEPTH + 1))
+
+Message = tuple[str, dict[str, str]]
+
+
+def element(name: str, attributes: Mapping[str, str | float]) -> str:
+    text = "".join(f' {key}="{escape(str(value), _IN_ATTRIBUTE)}"' for key, value in attributes.items())
+    return f"<{name}{text}/>"
+
+
+def encode(name: str, attributes: Mapping[str, str | float]) -> bytes:
+    """Pure ASCII, so that it reads the same whatever character set the other side assumes."""
+    return _ENVELOPE.format(element(name, attributes)).encode("ascii", errors="xmlcharrefreplace")
+
+
+def decode(envelope: bytes) -> list[Message]:
+    """The elements in an envelope's body. Raises ValueError for anything else."""
+    if not envelope.isascii():
+        try:
+            envelope.decode("utf-8")
+        except UnicodeDecodeError:
+            # OpenTrack declares UTF-8 in the body and ASCII in the header, and is a Windows program.
+            envelope = envelope.decode("cp1252", errors="replace").encode("utf-8")
+    try:
+        root = etree.fromstring(envelope, safe_parser())
+    except etree.XMLSyntaxError as error:
+        raise ValueError("broken XML: " + re.sub(r", line \d+.*", "", error.msg)) from None
+    if envelope.count(b"<") > MOST_DEPTH and _TOO_DEEP(root):
+        raise ValueError(f"elements nest deeper than {MOST_DEPTH}")
+    found = [
+        (local_name(child), {str(key): str(value) for key, value in child.attrib.items()})
+        for body in root
+        if local_name(body) == "Body"
+        for child in body
+    ]
+    if not found:
+        raise ValueError("an envelope with no message in its body")
+    return found
