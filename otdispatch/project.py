@@ -2,14 +2,15 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from otdispatch.dispatch.catalogue import rule_factory
+from otdispatch.dispatch.catalogue import BUILT_IN, rule_factory
 from otdispatch.dispatch.core import Dispatcher, RuleFactory
 from otdispatch.dispatch.layout import Layout
+from otdispatch.dispatch.rules import Option, Rule
 from otdispatch.errors import Fault, InputError, refuse, suggest
 from otdispatch.formats import toml
 from otdispatch.formats.exports import FILE_NAMES, read_exports, write_exports
@@ -20,6 +21,7 @@ from otdispatch.formats.runfile import runfile_for
 from otdispatch.formats.text import Source
 from otdispatch.model import Model
 from otdispatch.model.trains import backward_steps
+from otdispatch.plugins import load_entry_point, load_rule_file, read_rule_file, rule_file
 from otdispatch.settings import ModelFiles, Settings
 from otdispatch.simulation.unhindered import complete_timetable
 
@@ -36,6 +38,7 @@ class Project:
     settings: Settings
     folder: Path = Path()
     warnings: tuple[Fault, ...] = ()
+    rule_code: Mapping[str, str] = field(default_factory=dict)
 
     def path(self, setting: str) -> Path:
         return _resolve(self.folder, setting)
@@ -48,7 +51,25 @@ class Project:
         return replace(self, settings=settings)
 
     def rule_factory(self) -> RuleFactory:
-        return rule_factory(self.settings.rule)
+        return rule_factory(self.settings.rule, self._rule_class())
+
+    def declared_options(self) -> dict[str, Option]:
+        """The numeric settings that the rule declares."""
+        rule_class = self._rule_class()
+        return dict(rule_class.declared) if rule_class else {}
+
+    def with_rule_code(self, names: Iterable[str]) -> "Project":
+        """A project that carries the files of these rules, for computers that do not have them."""
+        code = {name: read_rule_file(self.path(file)) for name in set(names) if (file := rule_file(name))}
+        return replace(self, rule_code=code | dict(self.rule_code))
+
+    def _rule_class(self) -> type[Rule] | None:
+        name = self.settings.rule.name
+        if name in BUILT_IN:
+            return BUILT_IN[name]
+        if file := rule_file(name):
+            return load_rule_file(name, self.path(file), self.with_rule_code([name]).rule_code[name])
+        return load_entry_point(name, BUILT_IN)
 
     def dispatcher(self) -> Dispatcher:
         return Dispatcher(Layout(self.model, self.settings), self.rule_factory())

@@ -10,7 +10,7 @@ from otdispatch.dispatch.layout import Layout
 from otdispatch.dispatch.opportunities import Passage
 from otdispatch.dispatch.rules import Rule
 from otdispatch.dispatch.traffic import Traffic, Train
-from otdispatch.messages import STAND_DOWN, Event, allow
+from otdispatch.messages import STAND_DOWN, THINK, Event, allow
 
 # Makes the rule for one run of a core. None stands for the rule `none`.
 RuleFactory = Callable[["Dispatcher"], Rule] | None
@@ -41,6 +41,13 @@ class Dispatcher:
         self._judge: Judge | None = None
         self._stopped = False
         self._failed = False
+        self.is_thinking = False
+        self._to_think_about: dict[Passage, None] = {}
+
+    @property
+    def wants_to_think(self) -> bool:
+        """Whether the rule has slow work to do. The driver then pauses the simulation and sends THINK."""
+        return bool(self._to_think_about) and not self._stopped
 
     @property
     def deadline(self) -> float:
@@ -60,6 +67,11 @@ class Dispatcher:
             self._end_holds("run-ended")
             self.holds.output.commands.clear()
             self._stopped = True
+        elif name == THINK:
+            passages, self._to_think_about = self._to_think_about, {}
+            self.is_thinking = True
+            self.review(passages)
+            self.is_thinking = False
         elif name == STAND_DOWN:
             self.standing_down = True
             self._end_holds("standing-down")
@@ -146,7 +158,9 @@ class Dispatcher:
             for passage in passages:
                 opportunity = passage.opportunity
                 if opportunity and len(self.traffic.areas[opportunity]) > 1:
-                    (self._judge or self._first_judge(self._make_rule)).review(opportunity, self.now)
+                    judge = self._judge or self._first_judge(self._make_rule)
+                    if not judge.review(opportunity, self.now):
+                        self._to_think_about[opportunity.passages[0]] = None
         except RuleError as error:
             self._fail(f"The rule failed ({error}).")
 

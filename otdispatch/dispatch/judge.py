@@ -9,7 +9,7 @@ from otdispatch.dispatch.forecast import current_delay, followers_delay, forecas
 from otdispatch.dispatch.holds import Holds, has_left
 from otdispatch.dispatch.layout import Layout, Meeting
 from otdispatch.dispatch.opportunities import Opportunity, Passage
-from otdispatch.dispatch.rules import Pair, Rule, Verdict
+from otdispatch.dispatch.rules import UNDECIDED, Pair, Rule, Verdict
 from otdispatch.dispatch.tracks import Track
 from otdispatch.dispatch.traffic import Traffic, Train
 
@@ -24,12 +24,15 @@ class Judge:
         self._checks = Checks(layout, traffic, holds)
         self._cancel_margin = layout.settings.rule.cancel_margin
         self._explains = explains
+        self._all_decided = True
         self._last_reasons: dict[str, dict[tuple[str, Passage], str]] = {}
 
     def forget(self, train: Train) -> None:
         self._last_reasons.pop(train.id, None)
 
-    def review(self, opportunity: Opportunity, now: float) -> None:
+    def review(self, opportunity: Opportunity, now: float) -> bool:
+        """False if the rule left a pair undecided."""
+        self._all_decided = True
         order = sorted(
             [
                 (passage.point.position - t.position, t.id, t, passage)
@@ -46,6 +49,7 @@ class Judge:
                         self._holds.drop(hold, train, now, "cancel", "not-behind")
             for _, _, behind, there in order[first + 1 :]:
                 self._judge(opportunity, ahead, here, behind, there, now)
+        return self._all_decided
 
     def _judge(
         self, opportunity: Opportunity, ahead: Train, here: Passage, behind: Train, there: Passage, now: float
@@ -64,8 +68,11 @@ class Judge:
         pair = self._pair(opportunity, ahead, here, behind, there, meeting, now, held=held)
         if meeting.obstacle or pair is None:
             verdict, track = Verdict(False, meeting.obstacle or "delay-unknown"), None
+        elif (verdict := self._ask(pair)) is UNDECIDED:
+            self._all_decided = False
+            return
         else:
-            verdict, track = self._checked(self._ask(pair), ahead, here, behind, there, meeting, now)
+            verdict, track = self._checked(verdict, ahead, here, behind, there, meeting, now)
         if track is not None and held:
             return
         if track is None and not held:

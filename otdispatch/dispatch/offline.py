@@ -6,7 +6,7 @@ from math import ceil, inf
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.holds import Output
 from otdispatch.dispatch.stepping import Stepper
-from otdispatch.messages import Command, Event
+from otdispatch.messages import THINK, Command, Event
 from otdispatch.simulation.simulator import Simulator
 
 Observer = Callable[[Event, Output | None], None]
@@ -35,6 +35,10 @@ def drive(
             observe(event, output)
             if output:
                 commands += output.commands
+        if core.wants_to_think:
+            output = handle(thought := Event(THINK))
+            observe(thought, output)
+            commands += output.commands if output else ()
         if commands:
             for command in commands:
                 simulator.command(command)

@@ -64,8 +64,12 @@ class Rule:
         self.options = {name: option.default for name, option in self.declared.items()} | dict(options or {})
 
     def decide(self, pair: Pair) -> Verdict:
+        """Called whenever a position or delay in the pair's area changes, and a siding could serve."""
         raise NotImplementedError(f"{type(self).__name__} has no decide method")
 
+
+# What a slow rule answers until the simulation is paused for it.
+UNDECIDED = Verdict(False, "undecided")
 
 _ABOVE = Verdict(True, "lead-above-threshold")
 _WITHIN_MARGIN = Verdict(True, "lead-within-margin")

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from itertools import accumulate
 from math import inf
 
@@ -67,13 +68,17 @@ class Fleet:
     """All courses of a model that can run: those with a timed call on their itinerary."""
 
     def __init__(self, model: Model, settings: SimulationSettings, fits: Mapping[str, Fit] | None = None) -> None:
-        self.model, self.settings = model, settings
+        self.model, self.settings, self._fits = model, settings, fits or {}
         self.ways = Ways(model)
         self._sections = route_sections(model)
         self._opposing = opposing_routes(model)
-        self._legs: dict[object, dict[tuple[str, int], Leg]] = {}
-        runners = (self.runner(course, (fits or {}).get(course.id, Fit())) for course in model.courses.values())
-        self.runners = {runner.id: runner for runner in runners if runner}
+        # Courses that run alike share their legs. The bound keeps a calibration's trials from piling up.
+        self._legs = lru_cache(maxsize=256)(self._lay)
+
+    @cached_property
+    def runners(self) -> dict[str, Runner]:
+        runners = (self.runner(course, self._fits.get(course.id, Fit())) for course in self.model.courses.values())
+        return {runner.id: runner for runner in runners if runner}
 
     def runner(self, course: Course, fit: Fit) -> Runner | None:
         way, formation = self.ways.of(course), self.model.formations[course.formation]
@@ -84,10 +89,8 @@ class Fleet:
             return None
         first_call, start = timed[0]
         step = way.main[start.index + (start.position >= way.main[start.index].end)]
-        key = (course.itineraries, formation.top_speed, tuple(points), fit.caps)
-        if key not in self._legs:
-            self._legs[key] = self._lay(way, points, formation.top_speed, fit.caps)
-        names = (course.id, formation.name, formation.category, formation.train_class)
+        legs = self._legs(way, tuple(points), formation.top_speed, fit.caps)
+        names = self.model.names_for(course.id)
         acceleration, braking = DEFAULT_PERFORMANCE[formation.train_class]
         chosen = self.settings.trains
         acceleration = (
@@ -102,8 +105,8 @@ class Fleet:
             formation.length,
             acceleration * fit.acceleration,
             braking,
-            self._legs[key],
-            self._legs[key][step.route, step.index],
+            legs,
+            legs[step.route, step.index],
             start.position - step.start,
             first_call,
             placed[-1][0],

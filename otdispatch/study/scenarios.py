@@ -5,6 +5,9 @@ import zlib
 
 import numpy as np
 
+from otdispatch.errors import refuse, suggest
+from otdispatch.formats.distributions import Distribution, read_distributions
+from otdispatch.formats.kinds import Kind, open_document
 from otdispatch.model.trains import TrainClass
 from otdispatch.project import Project
 from otdispatch.settings import EntryDelay, look_up
@@ -17,14 +20,52 @@ DEFAULT_DELAYS: dict[TrainClass, tuple[float, float]] = {
 }
 
 
+class Scenarios:
+    """A train's delay follows the config's entry for it, or the distribution that its timetable names, or its class."""
+
+    def __init__(self, project: Project, seed: int) -> None:
+        self.seed = seed
+        model, study = project.model, project.settings.study
+        distributions = _read_distributions(project)
+        for name, chosen in study.delays.items():
+            if chosen.distribution is not None and chosen.distribution not in distributions:
+                remedy = suggest(chosen.distribution, distributions) or "Name its file in study.distributions."
+                raise refuse(
+                    "unknown-name", f"study.delays.{name} names no distribution: '{chosen.distribution}'.", remedy
+                )
+        self._draws: dict[str, tuple[float, float, float, Distribution | None]] = {}
+        for course in model.courses.values():
+            own = look_up(study.delays, model.names_for(course.id))
+            chosen = own or EntryDelay()
+            distribution = distributions.get((own.distribution or "") if own else course.delay_distribution)
+            share, mean = DEFAULT_DELAYS[model.formation_of(course.id).train_class]
+            share = chosen.share if chosen.share is not None else 1.0 if distribution else share
+            self._draws[course.id] = (share, mean if chosen.mean is None else chosen.mean, chosen.max, distribution)
+        self._drawn: dict[int, dict[str, float]] = {}
+
+    def delays(self, scenario: int) -> dict[str, float]:
+        """Whole seconds for each course. Adding a course leaves the delays of the others as they were."""
+        if scenario not in self._drawn:
+            delays = self._drawn[scenario] = {}
+            for course, (share, mean, longest, distribution) in self._draws.items():
+                is_late, size = np.random.default_rng([self.seed, scenario, zlib.crc32(course.encode())]).random(2)
+                delay = distribution.quantile(size) if distribution else -mean * math.log1p(-size)
+                delays[course] = float(round(min(longest, delay))) if is_late < share else 0.0
+        return self._drawn[scenario]
+
+
 def entry_delays(project: Project, seed: int, scenario: int) -> dict[str, float]:
-    """Whole seconds for each course. Adding a course leaves the delays of the others as they were."""
-    model, delays = project.model, {}
-    for course in model.courses:
-        is_late, size = np.random.default_rng([seed, scenario, zlib.crc32(course.encode())]).random(2)
-        chosen = look_up(project.settings.study.delays, model.names_for(course)) or EntryDelay()
-        share, mean = DEFAULT_DELAYS[model.formation_of(course).train_class]
-        share = share if chosen.share is None else chosen.share
-        mean = mean if chosen.mean is None else chosen.mean
-        delays[course] = float(round(min(chosen.max, -mean * math.log1p(-size)))) if is_late < share else 0.0
-    return delays
+    return Scenarios(project, seed).delays(scenario)
+
+
+def _read_distributions(project: Project) -> dict[str, Distribution]:
+    setting = project.settings.study.distributions
+    if setting is None:
+        return {}
+    document = open_document(project.path(setting), project.settings.model.encoding)
+    if Kind.DISTRIBUTIONS not in document.kinds:
+        problem = f"study.distributions names this file, but it is {document.kinds[0].value}."
+        raise refuse("wrong-file", problem, "Name OpenTrack's distributions XML.", document.source.path)
+    distributions = read_distributions(document.source, document.xml)
+    document.source.raise_faults()
+    return distributions

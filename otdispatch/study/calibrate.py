@@ -1,0 +1,85 @@
+"""Calibrate a project's trains, and say how much error remains."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from otdispatch.errors import refuse
+from otdispatch.messages import Event
+from otdispatch.project import Project
+from otdispatch.record.journeys import Journeys
+from otdispatch.record.reader import Record
+from otdispatch.simulation.calibration import Calibration, Observed, needs_calibration
+from otdispatch.simulation.fleet import Fit, Fleet
+
+
+@dataclass(frozen=True, slots=True)
+class CalibrationReport:
+    """Errors are seconds of running time between neighbouring timing points."""
+
+    source: str
+    sections: int
+    rms_before: float
+    rms: float
+    worst: float
+    worst_course: str
+
+    def __str__(self) -> str:
+        return (
+            f"Calibrated to the {self.source}: over {self.sections} sections the error fell from "
+            f"{self.rms_before:.1f} s to {self.rms:.1f} s (root mean square); "
+            f"the worst is {self.worst:+.1f} s, for {self.worst_course}."
+        )
+
+
+def calibrate(project: Project) -> tuple[dict[str, Fit], CalibrationReport | None]:
+    settings = project.settings.simulation
+    fleet = Fleet(project.model, settings)
+    if not (needs_calibration(fleet) or (settings.calibrate and settings.calibration_record)):
+        return {}, None
+    observed = _observed(project, settings.calibration_record) if settings.calibration_record else None
+    calibration = Calibration(fleet, observed)
+    fitted = {course.id: calibration.of(course) for course in project.model.courses.values()}
+    errors = [(error, course) for course, result in fitted.items() for error in result.errors]
+    if not errors:
+        return {}, None
+    worst, worst_course = max(errors, key=lambda entry: abs(entry[0]))
+    report = CalibrationReport(
+        "record" if observed else f"timetable less a supplement of up to {settings.supplement:.0%}",
+        len(errors),
+        _rms(error for result in fitted.values() for error in result.errors_before),
+        _rms(error for error, _ in errors),
+        round(worst, 2),
+        worst_course,
+    )
+    return {course: result.fit for course, result in fitted.items()}, report
+
+
+def _rms(errors: Iterable[float]) -> float:
+    values = list(errors)
+    return round(math.sqrt(sum(value**2 for value in values) / len(values)), 2)
+
+
+def _observed(project: Project, setting: str) -> Observed:
+    model, path = project.model, project.path(setting)
+    shortest: dict[str, dict[tuple[int, int], float]] = {}
+    journeys, left = Journeys(model), dict[str, tuple[int, float]]()
+    for _, event in Record(path):
+        if not isinstance(event, Event) or event.time is None:
+            continue
+        if event.name == "simStarted":
+            journeys, left = Journeys(model), {}
+        is_call = event.name in ("trainArrival", "trainDeparture", "trainPass")
+        call = journeys.call(event) if is_call else None
+        if call is None or call.first_time is None:
+            continue
+        index = journeys.trains[event.train].call
+        first, since = left.get(event.train, (index, 0.0))
+        if first != index:
+            times = shortest.setdefault(event.train, {})
+            times[first, index] = min(event.time - since, times.get((first, index), math.inf))
+        left[event.train] = (index, event.time)
+    if not shortest:
+        remedy = "Record a run of this model with train messages on, or remove simulation.calibration_record."
+        raise refuse("no-times", "It holds no running times of this model's courses.", remedy, path)
+    return shortest

@@ -1,0 +1,134 @@
+"""A study: every scenario with no dispatching and with each chosen rule."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from otdispatch.errors import refuse
+from otdispatch.project import AnyPath, Project
+from otdispatch.record.header import header_line
+from otdispatch.record.writer import RecordWriter
+from otdispatch.settings import RuleSettings
+from otdispatch.study.bench import Bench
+from otdispatch.study.calibrate import CalibrationReport, calibrate
+from otdispatch.study.lab import Lab, Progress
+from otdispatch.study.outcome import Outcome
+from otdispatch.study.scenarios import Scenarios
+from otdispatch.study.statistics import Estimate, category_groups, estimate, mean_changes, paired, traffic_groups
+from otdispatch.study.workers import Place
+
+BASELINE = "none"
+
+
+@dataclass(frozen=True, slots=True)
+class GroupResult:
+    """Seconds of change in delay per train, and the paired difference from no dispatching: below 0 is better."""
+
+    trains: int
+    change: Estimate
+    difference: Estimate
+    punctuality: float
+
+
+@dataclass(frozen=True, slots=True)
+class RuleResult:
+    """`holds`, `stood` and the waits are means per scenario. `groups` has all, passenger and freight."""
+
+    groups: dict[str, GroupResult]
+    categories: dict[str, GroupResult]
+    holds: float
+    stood: float
+    siding_waits: float
+    main_waits: float
+    stuck_runs: int
+    stuck: dict[int, tuple[str, ...]]
+    errors: tuple[str, ...]
+    share_of_hindsight: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Study:
+    seed: int
+    scenarios: int
+    results: dict[str, RuleResult]
+    calibration: CalibrationReport | None
+    reused_runs: int
+    outcomes: dict[str, list[Outcome]] = field(repr=False)
+
+
+def rule_variant(project: Project, text: str) -> RuleSettings:
+    """The settings for a rule's name, with changes after commas: `expected-arrival,threshold=60`."""
+    name, *changes = (part.strip() for part in text.split(","))
+    # Options belong to the rule that the config names.
+    options = project.settings.rule.options if name == project.settings.rule.name else {}
+    named = project.changed({"rule.name": name, "rule.options": dict(options)})
+    variant = named.changed([f"rule.{change.removeprefix('rule.')}" for change in changes])
+    variant.rule_factory()
+    return variant.settings.rule
+
+
+def study(
+    project: Project,
+    rules: Sequence[str] = (),
+    *,
+    scenarios: int = 30,
+    seed: int = 0,
+    place: Place | None = None,
+    folder: AnyPath | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Compare rules, by default the config's. With a `folder`, runs are saved there and reused."""
+    names = rules or project.settings.study.rules or (project.settings.rule.name,)
+    variants = {name: rule_variant(project, name) for name in names if name != BASELINE}
+    lab = Lab(project, seed, place, folder, progress)
+    outcomes = lab.run({BASELINE: lab.baseline(), **variants}, range(1, scenarios + 1))
+    results = {name: _summarise(lab, runs, outcomes[BASELINE]) for name, runs in outcomes.items()}
+    return Study(seed, scenarios, results, lab.calibration, lab.reused, outcomes)
+
+
+def _summarise(lab: Lab, runs: Sequence[Outcome], baseline: Sequence[Outcome]) -> RuleResult:
+    model, punctual = lab.project.model, lab.project.settings.study.punctual
+
+    def results(groups: Mapping[str, Mapping[str, float]]) -> dict[str, GroupResult]:
+        found = {}
+        for name, weights in groups.items():
+            exits = [
+                run.delays[c][1] <= punctual and c not in run.stuck for run in runs for c in weights if c in run.delays
+            ]
+            if exits:
+                changes = mean_changes(runs, weights)
+                difference = paired(changes, mean_changes(baseline, weights))
+                found[name] = GroupResult(
+                    round(len(exits) / len(runs)), estimate(changes), difference, sum(exits) / len(exits)
+                )
+        return found
+
+    stuck = {number: run.stuck for number, run in enumerate(runs, 1) if run.stuck}
+    return RuleResult(
+        results(traffic_groups(model, lab.weights)),
+        results(category_groups(model)),
+        holds=sum(len({(train, station) for train, _, station in run.holds}) for run in runs) / len(runs),
+        stood=sum(run.stood for run in runs) / len(runs),
+        siding_waits=sum(run.siding_waits for run in runs) / len(runs),
+        main_waits=sum(run.main_waits for run in runs) / len(runs),
+        stuck_runs=len(stuck),
+        stuck=stuck,
+        errors=tuple(dict.fromkeys(run.error for run in runs if run.error)),
+    )
+
+
+def record_scenario(
+    project: Project, scenario: int, record: AnyPath, *, rule: str | None = None, seed: int = 0, overwrite: bool = False
+) -> Outcome:
+    """Run one scenario of a study again, and write it as a record for `explain` and `report`."""
+    if scenario < 1:
+        raise refuse("bad-value", "Scenarios are numbered from 1.", "Change --scenario.")
+    settings = rule_variant(project, rule or project.settings.rule.name)
+    bench, delays = Bench(project, calibrate(project)[0]), Scenarios(project, seed).delays(scenario)
+    header = header_line(project.model, bench.under(settings).settings, delays)
+    with closing(RecordWriter(Path(record), header, project.model.stations, overwrite=overwrite)) as writer:
+        outcome = bench.run(settings, delays, writer.event)
+    if writer.error:
+        raise writer.error
+    return outcome

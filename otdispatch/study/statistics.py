@@ -1,0 +1,66 @@
+"""Means with 95% intervals, with the scenario as the unit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from scipy.special import stdtrit
+
+from otdispatch.model import Model
+from otdispatch.study.outcome import Outcome
+
+ALL, PASSENGER, FREIGHT = "all", "passenger", "freight"
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """One scenario gives no interval."""
+
+    mean: float
+    low: float | None
+    high: float | None
+
+    @property
+    def is_above_zero(self) -> bool:
+        return self.low is not None and self.low > 0
+
+
+def estimate(values: Sequence[float]) -> Estimate:
+    """Student's t interval."""
+    count = len(values)
+    mean = math.fsum(values) / count
+    if count < 2:
+        return Estimate(mean, None, None)
+    variance = math.fsum((value - mean) ** 2 for value in values) / (count - 1)
+    half = float(stdtrit(count - 1, 0.975)) * math.sqrt(variance / count)
+    return Estimate(mean, mean - half, mean + half)
+
+
+def paired(first: Sequence[float], second: Sequence[float]) -> Estimate:
+    """The first less the second, scenario by scenario."""
+    return estimate([a - b for a, b in zip(first, second, strict=True)])
+
+
+def mean_changes(outcomes: Sequence[Outcome], weights: Mapping[str, float]) -> list[float]:
+    """For each scenario, the weighted mean change in delay of the courses that `weights` names."""
+    means = []
+    for outcome in outcomes:
+        present = [(weights[course], outcome.change(course)) for course in outcome.delays if course in weights]
+        total = math.fsum(weight for weight, _ in present)
+        means.append(math.fsum(weight * change for weight, change in present) / total if total else 0.0)
+    return means
+
+
+def traffic_groups(model: Model, weights: Mapping[str, float]) -> dict[str, dict[str, float]]:
+    """All trains with their weights; passenger and freight trains, where there are any, without."""
+    groups = {ALL: dict(weights), PASSENGER: dict[str, float](), FREIGHT: dict[str, float]()}
+    for course in model.courses:
+        groups[FREIGHT if model.formation_of(course).train_class == "freight" else PASSENGER][course] = 1.0
+    return {name: courses for name, courses in groups.items() if courses}
+
+
+def category_groups(model: Model) -> dict[str, dict[str, float]]:
+    groups: dict[str, dict[str, float]] = {}
+    for course in model.courses:
+        groups.setdefault(model.formation_of(course).category, {})[course] = 1.0
+    return dict(sorted(groups.items()))

@@ -1,0 +1,61 @@
+"""Finished runs, saved as they end. Each is filed under a digest of all that it depends on."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from otdispatch.errors import refuse
+from otdispatch.formats.output import write_bytes
+from otdispatch.study.bench import Job
+from otdispatch.study.outcome import Outcome
+
+FORMAT = "otdispatch-runs"
+VERSION = 1
+FILE_NAME = "runs.jsonl"
+
+
+class RunStore:
+    """Without a folder, runs are kept only in memory."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._path = None if folder is None else folder / FILE_NAME
+        self.outcomes: dict[str, Outcome] = {}
+        self._ends_in_cut = False
+        if self._path and self._path.exists() and self._path.stat().st_size:
+            self._read(self._path)
+        elif self._path:
+            header = json.dumps({"format": FORMAT, "version": VERSION}) + "\n"
+            write_bytes(self._path, header.encode(), overwrite=True)
+
+    def add(self, key: str, job: Job, outcome: Outcome) -> None:
+        self.outcomes[key] = outcome
+        if self._path and not outcome.error:
+            line = json.dumps({"key": key, "rule": job.label, "scenario": job.scenario, "outcome": asdict(outcome)})
+            with self._path.open("ab") as file:
+                file.write(("\n" * self._ends_in_cut + line + "\n").encode())
+            self._ends_in_cut = False
+
+    def _read(self, path: Path) -> None:
+        adapter = TypeAdapter(Outcome)
+        with path.open("rb") as file:
+            line = file.readline()
+            try:
+                header = json.loads(line)
+                is_ours, is_newer = header["format"] == FORMAT, header["version"] > VERSION
+            except (ValueError, KeyError, TypeError):
+                is_ours = is_newer = False
+            if not is_ours:
+                raise refuse("not-a-study", "These are not a study's runs.", "Choose another --output folder.", path, 1)
+            if is_newer:
+                problem = f"These runs are of version {header['version']}, and this program reads up to {VERSION}."
+                raise refuse("newer-format", problem, "Upgrade otdispatch, or choose another folder.", path, 1)
+            for line in file:
+                try:
+                    run = json.loads(line)
+                    self.outcomes[run["key"]] = adapter.validate_python(run["outcome"])
+                except (ValueError, KeyError, TypeError):
+                    # A line cut by an interruption. Its run is simply made again.
+                    continue
+            self._ends_in_cut = not line.endswith(b"\n")

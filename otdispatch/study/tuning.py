@@ -1,0 +1,189 @@
+"""Search a rule's setting on common scenarios, and test the winner on fresh ones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from otdispatch.dispatch.layout import Layout
+from otdispatch.dispatch.rules import Option
+from otdispatch.errors import refuse, suggest
+from otdispatch.formats.toml import quoted
+from otdispatch.project import AnyPath, Project
+from otdispatch.settings import RuleSettings, StationSettings
+from otdispatch.study.calibrate import CalibrationReport
+from otdispatch.study.lab import Lab, Progress
+from otdispatch.study.outcome import Outcome
+from otdispatch.study.statistics import ALL, FREIGHT, PASSENGER, Estimate, mean_changes, paired, traffic_groups
+from otdispatch.study.workers import Place
+
+THRESHOLD = "threshold"
+# The settings that every rule has, with the range in which each is searched.
+_COMMON = {THRESHOLD: Option(240, 0, 600), "cancel_margin": Option(30, 0, 300), "max_wait": Option(600, 60, 1860)}
+_GRID_STEPS = 10
+_STATION_STEPS = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Gain:
+    """Seconds of delay saved per train against no dispatching: above 0 is better."""
+
+    value: float
+    all: Estimate
+    passenger: Estimate | None
+    freight: Estimate | None
+    stuck_runs: int
+
+
+@dataclass(frozen=True, slots=True)
+class PerStation:
+    """`advantage` is the gain over the single threshold, on the fresh scenarios."""
+
+    thresholds: dict[str, float]
+    advantage: Estimate
+    kept: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    """`curve` comes from the search; `fresh` and `present` from scenarios that the search never saw.
+
+    `as_good` is the range of values that the search cannot tell from the best; `flat` says that it is all of them.
+    """
+
+    rule: str
+    setting: str
+    best: float
+    curve: list[Gain]
+    as_good: tuple[float, float]
+    flat: bool
+    fresh: Gain
+    present: Gain
+    per_station: PerStation | None
+    seed: int
+    scenarios: int
+    calibration: CalibrationReport | None
+    errors: tuple[str, ...]
+
+    def config_lines(self) -> str:
+        lines = ["[rule]" if self.setting in _COMMON else "[rule.options]", f"{self.setting} = {self.best:g}"]
+        if self.per_station and self.per_station.kept:
+            for station, threshold in self.per_station.thresholds.items():
+                lines += ["", f"[rule.stations.{quoted(station)}]", f"threshold = {threshold:g}"]
+        return "\n".join(lines)
+
+
+def tune(
+    project: Project,
+    *,
+    setting: str | None = None,
+    low: float | None = None,
+    high: float | None = None,
+    per_station: bool = False,
+    scenarios: int = 80,
+    seed: int = 0,
+    place: Place | None = None,
+    folder: AnyPath | None = None,
+    progress: Progress | None = None,
+) -> Tuning:
+    """Minimise the weighted mean change in delay. The setting is the rule's first option, or else the threshold."""
+    rule = project.settings.rule
+    if project.rule_factory() is None:
+        raise refuse("bad-value", "The rule 'none' has nothing to tune.", "Set rule.name to another rule.")
+    declared = project.declared_options()
+    options = _COMMON | declared
+    setting = (setting or next(iter(declared), THRESHOLD)).removeprefix("rule.").removeprefix("options.")
+    if setting not in options:
+        raise refuse("bad-value", f"The rule '{rule.name}' has no setting '{setting}'.", suggest(setting, options))
+    low, high = options[setting].low if low is None else low, options[setting].high if high is None else high
+    if not low < high or (per_station and setting != THRESHOLD):
+        problem = "Only the threshold is set per station." if low < high else f"The range {low:g} to {high:g} is empty."
+        raise refuse("bad-value", problem, "Change --low, --high or --setting.")
+    search = _Search(Lab(project, seed, place, folder, progress), setting, setting in declared, scenarios)
+    return search.run(low, high, options[setting].default, per_station=per_station)
+
+
+class _Search:
+    def __init__(self, lab: Lab, setting: str, is_option: bool, scenarios: int) -> None:
+        self._lab, self._setting, self._is_option = lab, setting, is_option
+        self._common, self._fresh = range(1, scenarios + 1), range(scenarios + 1, 2 * scenarios + 1)
+        self._groups = traffic_groups(lab.project.model, lab.weights)
+        self._baselines: dict[range, list[Outcome]] = {}
+        self._errors: dict[str, None] = {}
+
+    def run(self, low: float, high: float, default: float, *, per_station: bool) -> Tuning:
+        rule, step = self._lab.project.settings.rule, (high - low) / _GRID_STEPS
+        present = rule.options.get(self._setting, default) if self._is_option else getattr(rule, self._setting)
+        runs = self._try([low + step * n for n in range(_GRID_STEPS + 1)], self._common)
+        best = self._best(runs, present)
+        runs |= self._try([value for value in (best - step / 2, best + step / 2) if low < value < high], self._common)
+        best = self._best(runs, present)
+        as_good = [
+            value for value in runs if not paired(self._costs(runs[value]), self._costs(runs[best])).is_above_zero
+        ]
+        fresh = self._try([best, present], self._fresh)
+        stations = self._tune_stations(self._with(best), fresh[best], low, high) if per_station else None
+        return Tuning(
+            rule.name,
+            self._setting,
+            best,
+            [self._gain(value, runs[value], self._common) for value in sorted(runs)],
+            (min(as_good), max(as_good)),
+            len(as_good) == len(runs),
+            self._gain(best, fresh[best], self._fresh),
+            self._gain(present, fresh[round(present, 6)], self._fresh),
+            stations,
+            self._lab.scenarios.seed,
+            len(self._common),
+            self._lab.calibration,
+            tuple(self._errors),
+        )
+
+    def _with(self, value: float) -> RuleSettings:
+        key = f"rule.options.{self._setting}" if self._is_option else f"rule.{self._setting}"
+        return self._lab.project.changed({key: value}).settings.rule
+
+    def _try(self, values: Sequence[float], scenarios: range) -> dict[float, list[Outcome]]:
+        return self._run({round(value, 6): self._with(round(value, 6)) for value in values}, scenarios)
+
+    def _run(self, rules: Mapping[float, RuleSettings], scenarios: range) -> dict[float, list[Outcome]]:
+        outcomes = self._lab.run({f"{self._setting}={value}": rule for value, rule in rules.items()}, scenarios)
+        self._errors |= {run.error: None for runs in outcomes.values() for run in runs if run.error}
+        return dict(zip(rules, outcomes.values(), strict=True))
+
+    def _costs(self, runs: Sequence[Outcome]) -> list[float]:
+        return mean_changes(runs, self._groups[ALL])
+
+    def _best(self, runs: Mapping[float, Sequence[Outcome]], present: float) -> float:
+        """Fewest stuck runs, then least delay, then least change."""
+        return min(
+            runs, key=lambda v: (sum(bool(r.stuck) for r in runs[v]), sum(self._costs(runs[v])), abs(v - present))
+        )
+
+    def _gain(self, value: float, runs: Sequence[Outcome], scenarios: range) -> Gain:
+        if scenarios not in self._baselines:
+            self._baselines[scenarios] = self._lab.run({"none": self._lab.baseline()}, scenarios)["none"]
+        baseline = self._baselines[scenarios]
+        gains = {name: paired(mean_changes(baseline, w), mean_changes(runs, w)) for name, w in self._groups.items()}
+        return Gain(value, gains[ALL], gains.get(PASSENGER), gains.get(FREIGHT), sum(bool(run.stuck) for run in runs))
+
+    def _tune_stations(self, rule: RuleSettings, single: Sequence[Outcome], low: float, high: float) -> PerStation:
+        """One station at a time, with the others as found so far."""
+        project, overall = self._lab.project, rule.threshold
+        found: dict[str, float] = {}
+        for station in dict.fromkeys(o.station for o in Layout(project.model, project.settings).opportunities):
+            own = rule.stations.get(station, StationSettings())
+            start = overall if own.threshold is None else own.threshold
+            # Good thresholds are mostly low, so the steps widen.
+            values = [round(low + (high - low) * (n / _STATION_STEPS) ** 2) for n in range(_STATION_STEPS + 1)]
+            variants = {start: rule} | {
+                float(value): rule.model_copy(
+                    update={"stations": rule.stations | {station: own.model_copy(update={THRESHOLD: float(value)})}}
+                )
+                for value in values
+                if value != start
+            }
+            best = self._best(self._run(variants, self._common), start)
+            rule = variants[best]
+            found |= {station: best} if best != start else {}
+        tuned = self._run({overall: rule}, self._fresh)[overall]
+        advantage = paired(self._costs(single), self._costs(tuned))
+        return PerStation(found, advantage, advantage.is_above_zero)
