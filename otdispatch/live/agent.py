@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from types import TracebackType
@@ -13,7 +14,7 @@ import structlog
 from otdispatch.dispatch.holds import Output
 from otdispatch.dispatch.offline import Observer
 from otdispatch.dispatch.stepping import Stepper
-from otdispatch.messages import STAND_DOWN, Command, Event
+from otdispatch.messages import STAND_DOWN, THINK, Command, Event
 from otdispatch.otd.client import Client
 from otdispatch.otd.framing import Dropped
 from otdispatch.otd.listener import Listener
@@ -47,7 +48,10 @@ class RunSummary:
 
 
 class Agent:
-    """Listens from the moment it is made. Use it in a `with` block, and call `serve`."""
+    """Listens from the moment it is made. Use it in a `with` block, and call `serve`.
+
+    The simulation is paused at `stop_time` at the latest, which is how a batch ends a run.
+    """
 
     def __init__(
         self,
@@ -64,6 +68,7 @@ class Agent:
         self._stepper = Stepper(self.core)
         self._inbox: SimpleQueue[Event | Dropped | None] = SimpleQueue()
         self._stop_requests = 0
+        self.stop_time = inf
         self._record: RecordWriter | None = None
         header = header_line(project.model, project.settings, entry_delays) if record else ""
         with ExitStack() as stack:
@@ -77,6 +82,7 @@ class Agent:
             self._resources = stack.pop_all()
         self.port = self._listener.port
         self.outbox = Outbox(client)
+        self._resources.callback(self.outbox.clear)
         self.pacer = Pacer(
             self.outbox, self, self._note_pacing, opentrack.timeout, lock_step=opentrack.sync == "lock-step"
         )
@@ -111,13 +117,14 @@ class Agent:
         return self.summary
 
     def next_pause(self, now: float) -> float:
-        return self._stepper.next_pause(now) if self.pacer.lock_step else self.core.deadline
+        due = self._stepper.next_pause(now) if self.pacer.lock_step else self.core.deadline
+        return min(due, self.stop_time) if now < self.stop_time else due
 
     def needs_pause(self) -> bool:
-        return False
+        return self.core.wants_to_think
 
     def work_in_pause(self) -> None:
-        """Nothing yet."""
+        self._handle(Event(THINK))
 
     def _must_exit(self, *, once: bool) -> bool:
         if self._stop_requests and self.pacer.in_run and not self.core.standing_down:
@@ -129,7 +136,7 @@ class Agent:
         return self._stop_requests > self.pacer.in_run or (once and self.summary.runs > 0)
 
     def _stand_down(self) -> None:
-        self.pacer.lock_step = False
+        self.pacer.leave_lock_step()
         self._handle(Event(STAND_DOWN))
 
     def _let_go(self) -> None:
@@ -149,6 +156,9 @@ class Agent:
             if isinstance(item, Event):
                 self._handle(item)
                 if item.name == "simStopped" and (stop_at_run_end or self._stop_requests):
+                    return
+                # Every moment before the opening pause is simulated time out of step.
+                if item.name == "simStarted" and self.pacer.lock_step:
                     return
             elif item is not None:
                 self.summary.dropped += 1

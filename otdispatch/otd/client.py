@@ -1,7 +1,11 @@
 """Send commands to OpenTrack: one connection each, one at a time."""
 
+import codecs
 import socket
+import time
+from contextlib import suppress
 from enum import Enum
+from http.client import HTTPException
 from typing import Any
 
 import requests
@@ -9,6 +13,7 @@ from requests.adapters import HTTPAdapter
 from requests.structures import CaseInsensitiveDict
 from urllib3 import HTTPConnectionPool, Timeout
 from urllib3.connection import HTTPConnection
+from urllib3.exceptions import HTTPError
 
 from otdispatch.messages import Command
 from otdispatch.otd import soap
@@ -16,20 +21,24 @@ from otdispatch.otd import soap
 _SILENCES_THAT_PROVE_NO_REPLIES = 2
 # Long enough to notice a reset on loopback, once replies are no longer awaited.
 _GLANCE = 0.002
+_GLANCES_AT_A_CLOSE = 5
 _HEADERS = {"SOAPAction": "", "Connection": "close", "Content-Type": "text/xml; charset=us-ascii"}
 
 
 class Delivery(Enum):
+    """A refused command never arrived. One that was reset may have."""
+
     ANSWERED = "answered"
     UNANSWERED = "unanswered"
-    FAILED = "failed"
+    RESET = "reset"
+    REFUSED = "refused"
 
 
-class _NoReply(Exception):
-    """The command went out whole. `waited` tells silence from a connection closed in good order."""
+class _NoResponse(Exception):
+    """The command went out, and no HTTP response came. `waited` tells silence from a closed connection."""
 
-    def __init__(self, *, waited: bool) -> None:
-        self.waited = waited
+    def __init__(self, delivery: Delivery, connection: socket.socket | None = None, *, waited: bool = False) -> None:
+        self.delivery, self.connection, self.waited = delivery, connection, waited
 
 
 class _Connection(HTTPConnection):
@@ -50,17 +59,22 @@ class _Connection(HTTPConnection):
     def getresponse(self) -> Any:
         sock = self.sock
         assert sock is not None
-        sock.sendall(self._unsent)
-        sock.settimeout(self.timeout if isinstance(self.timeout, float) else None)
         try:
+            sock.sendall(self._unsent)
+            sock.settimeout(self.timeout if isinstance(self.timeout, float) else None)
             if not sock.recv(1, socket.MSG_PEEK):
-                # A peer that closed before it read our bytes answers them with a reset.
-                if error := sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-                    raise ConnectionResetError(error, "closed before the command was read")
-                raise _NoReply(waited=False)
+                raise _NoResponse(Delivery.UNANSWERED, sock.dup())
         except TimeoutError:
-            raise _NoReply(waited=True) from None
-        return super().getresponse()
+            # The peer may be reading up to the end of the stream.
+            with suppress(OSError):
+                sock.shutdown(socket.SHUT_WR)
+            raise _NoResponse(Delivery.UNANSWERED, sock.dup(), waited=True) from None
+        except OSError:
+            raise _NoResponse(Delivery.RESET) from None
+        try:
+            return super().getresponse()
+        except (HTTPException, OSError):
+            raise _NoResponse(Delivery.ANSWERED) from None
 
 
 class _Pool(HTTPConnectionPool):
@@ -92,28 +106,59 @@ class _Adapter(HTTPAdapter):
 class Client:
     def __init__(self, host: str, port: int, timeout: float) -> None:
         self.address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        self.timeout = float(timeout)
         self._adapter = _Adapter(host, port)
-        self._timeout = float(timeout)
         self._silences = 0
+        self._has_had_reply = False
+        # The first connection would load this codec, while the simulation runs on.
+        codecs.lookup("idna")
 
-    def send(self, command: Command) -> Delivery:
-        """One attempt. Only FAILED is a reason to send the command again."""
+    def send(self, command: Command) -> tuple[Delivery, socket.socket | None]:
+        """One attempt. An unanswered command comes with its connection, to ask `fate` about and then to close."""
         request = requests.PreparedRequest()
         request.method, request.url = "POST", f"http://{self.address}/otd"
         request.body = body = soap.encode(command.name, command.attributes())
         request.headers = CaseInsensitiveDict({**_HEADERS, "Content-Length": str(len(body))})
-        patience = self._timeout if self._silences < _SILENCES_THAT_PROVE_NO_REPLIES else _GLANCE
-        timeout: Any = Timeout(connect=self._timeout, read=patience)
+        patience = self.timeout if self._silences < _SILENCES_THAT_PROVE_NO_REPLIES else _GLANCE
+        timeout: Any = Timeout(connect=self.timeout, read=patience)
         try:
             response = self._adapter.send(request, timeout=timeout)
-        except _NoReply as silence:
-            self._silences += silence.waited
+        except _NoResponse as outcome:
+            self._silences += outcome.waited
+            if outcome.connection and not outcome.waited and self._is_reset_soon(outcome.connection):
+                outcome.connection.close()
+                return Delivery.RESET, None
+            return outcome.delivery, outcome.connection
+        except (requests.RequestException, HTTPError, OSError):
+            return Delivery.REFUSED, None
+        self.await_replies()
+        is_busy = response.status_code == requests.codes.service_unavailable
+        return Delivery.REFUSED if is_busy else Delivery.ANSWERED, None
+
+    def await_replies(self) -> None:
+        self._silences, self._has_had_reply = 0, True
+
+    @staticmethod
+    def fate(connection: socket.socket) -> Delivery:
+        """What has become of an unanswered command by now."""
+        connection.setblocking(False)
+        try:
+            if connection.recv(1, socket.MSG_PEEK):
+                return Delivery.ANSWERED
+            # A peer that closes with our bytes unread follows its goodbye with a reset.
+            return Delivery.RESET if connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) else Delivery.UNANSWERED
+        except BlockingIOError:
             return Delivery.UNANSWERED
-        except requests.ReadTimeout:
-            return Delivery.UNANSWERED
-        except (requests.RequestException, OSError):
-            return Delivery.FAILED
-        return Delivery.FAILED if response.status_code == requests.codes.service_unavailable else Delivery.ANSWERED
+        except OSError:
+            return Delivery.RESET
 
     def close(self) -> None:
         self._adapter.pool.close()
+
+    def _is_reset_soon(self, connection: socket.socket) -> bool:
+        """A peer that replies as a rule, and now has only closed, is worth a short wait."""
+        for _ in range(_GLANCES_AT_A_CLOSE * self._has_had_reply):
+            if self.fate(connection) is Delivery.RESET:
+                return True
+            time.sleep(_GLANCE)
+        return self.fate(connection) is Delivery.RESET

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 MOST_MESSAGE_BYTES = 64 * 1024
 
 _TAG = re.compile(rb"<(/?)(?:[\w.-]{1,40}:)?Envelope(?=[\s>/])")
-_HEADERS = re.compile(rb"(?:POST|GET|PUT|HEAD) \S+ HTTP/1\.[01]\r?\n(?:[^\r\n]+\r?\n)*\r?\n")
+_HEADERS = re.compile(rb"\s*(POST|GET|PUT|HEAD) \S+ HTTP/1\.[01]\r?\n(?:[^\r\n]+\r?\n)*\r?\n")
 _LENGTH = re.compile(rb"(?im)^content-length: *(\d{1,12})")
 _PROLOGUE = re.compile(rb"<\?xml[^>]*\?>|\s+|\xef\xbb\xbf|\x00")
 # A tag cut by the end of the buffer begins within this many bytes of it.
@@ -31,7 +31,7 @@ class Framer:
 
     @property
     def in_message(self) -> bool:
-        return bool(self._buffer.strip())
+        return bool(self._buffer.strip(b" \t\r\n\0"))
 
     def feed(self, data: bytes) -> list[bytes | Dropped]:
         found: list[bytes | Dropped] = []
@@ -61,7 +61,10 @@ class Framer:
         return found
 
     def close(self) -> list[Dropped]:
-        return [Dropped("an unfinished message")] if self.in_message else []
+        """Give up what has been read of a message."""
+        dropped = [Dropped("an unfinished message")] if self.in_message else []
+        self._reset(b"")
+        return dropped
 
     def _take(self, end: int) -> list[bytes | Dropped]:
         start = self._start
@@ -78,11 +81,11 @@ class Framer:
 
     def _finish_request_without_envelope(self) -> list[Dropped]:
         """A sender that waits for its reply gets one, even if it sent nonsense."""
-        headers = _HEADERS.search(self._buffer)
+        headers = _HEADERS.match(self._buffer)
         if headers is None:
             return []
         length = _LENGTH.search(headers[0])
-        if length is None and headers[0].startswith(b"POST"):
+        if length is None and headers[1] == b"POST":
             return []
         body = self._buffer[headers.end() :]
         if len(body) < (int(length[1]) if length else 0):

@@ -89,14 +89,19 @@ class Listener:
                 self._accept()
             if (now := time.monotonic()) > next_sweep:
                 next_sweep = now + self._stall / 10
-                for connection in [c for c in self._connections.values() if now - c.heard_at > self._stall]:
-                    # A kept-open connection is silent for as long as the user pauses, so it stays.
-                    if connection.framer.in_message or not connection.has_spoken:
-                        self._drop(connection, f"a sender that stalled for {self._stall:g} s")
+                self._drop_stalled(now)
         for connection in list(self._connections.values()):
             connection.socket.close()
         self._selector.close()
         self._server.close()
+
+    def _drop_stalled(self, now: float) -> None:
+        """A kept-open connection is silent for as long as the user likes, so only half a message is a stall."""
+        for connection in list(self._connections.values()):
+            if now - connection.heard_at > self._stall and connection.framer.close():
+                self._deliver(Dropped(f"a sender that stalled for {self._stall:g} s"))
+                if not connection.has_spoken:
+                    self._drop(connection, None)
 
     def _accept(self) -> None:
         for _ in range(_ACCEPTS_AT_ONCE):
@@ -110,7 +115,8 @@ class Listener:
                     self._connections.values(),
                     key=lambda c: (c.has_spoken and not c.framer.closes, c.heard_at),
                 )
-                self._drop(idlest, f"the idlest of more than {MOST_CONNECTIONS} connections")
+                is_done = idlest.framer.closes and not idlest.framer.in_message
+                self._drop(idlest, None if is_done else f"the idlest of more than {MOST_CONNECTIONS} connections")
             connection = _Connection(accepted, next(self._numbers), time.monotonic())
             self._connections[connection.number] = connection
             self._selector.register(accepted, selectors.EVENT_READ, connection)

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from enum import Enum, auto
 from math import ceil, inf
 from typing import Protocol
 
@@ -10,17 +9,17 @@ import structlog
 
 from otdispatch.messages import PAUSE, START, Command, Event, pause_at
 from otdispatch.otd.outbox import Outbox
+from otdispatch.otd.pauses import Pauses, State
 from otdispatch.units import DAY
 
-# For how many seconds a pause that we asked for, and never heard of, still counts as ours.
-_LATE_PAUSE = 30.0
-_LATE_PAUSE_ACROSS_RUNS = 2.0
-# After this much silence with a pause time set, its simPaused is taken to be lost.
+# After this many seconds without progress, a start of ours or the simPaused of our pause time is taken to be lost.
 _SILENCE = 5.0
+_SILENCES_THAT_PROVE_NO_SIM_PAUSED = 2
 # Simulated seconds between an event and the pause for its commands, above which they count as late.
 _LATE_COMMANDS = 30.0
 # A pause time cannot be withdrawn, only moved out of reach.
 _OUT_OF_REACH = 7 * DAY
+_LAST_COMMANDS_SECONDS = 1.0
 
 _log = structlog.get_logger()
 
@@ -37,13 +36,6 @@ class Schedule(Protocol):
     def work_in_pause(self) -> None: ...
 
 
-class _State(Enum):
-    RUNNING = auto()
-    ASKED = auto()
-    OURS = auto()
-    THEIRS = auto()
-
-
 class Pacer:
     """Feed it every event and command, then call `act`. In lock-step, commands wait for the next planned pause."""
 
@@ -55,146 +47,200 @@ class Pacer:
         timeout: float,
         *,
         lock_step: bool,
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._outbox, self._schedule, self._note, self._timeout = outbox, schedule, note, timeout
-        self.lock_step = lock_step
-        self.in_run = False
-        self.late_batches = 0
-        self._state = _State.RUNNING
+        self._outbox, self._schedule, self._note, self._timeout, self._clock = outbox, schedule, note, timeout, clock
+        self.lock_step = self._wants_lock_step = lock_step
+        self.in_run = self._has_seen_an_end = False
+        self.late_batches = self.pauses_answered = 0
+        self._pauses = Pauses()
         self._pending: list[Command] = []
-        self._pending_since = self._now = 0.0
-        self._give_up_at = self._heard_at = inf
-        self._unanswered, self._unanswered_until = 0, 0.0
-        # `_armed` is the pause time last set; `_on_time` says that the present pause came from it.
-        self._armed, self._is_set, self._on_time = inf, False, False
-        self._steps_back = False
+        self._pending_since = self._pending_due = self._started_at = 0.0
+        # Waits count from when the command that they follow has gone out; until then, they end at infinity.
+        self._patience, self._wait_until = timeout, inf
+        self._silence, self._moved_at = _SILENCE, 0.0
+        self._expected_until = -inf
 
     @property
     def wake_at(self) -> float:
         """The monotonic time at which `act` has something to do without a new event."""
         if self._outbox:
-            return min(self._outbox.retry_at, time.monotonic() + 0.05)
-        return self._give_up_at if self._state is _State.ASKED else inf
+            return self._outbox.retry_at
+        return self._wait_until if self.in_run and self._pauses.state is State.ASKED else inf
+
+    @property
+    def has_unsent(self) -> bool:
+        return bool(self._pending or self._outbox)
 
     def submit(self, commands: list[Command]) -> None:
+        pauses = self._pauses
         if not self._pending:
-            self._pending_since = self._now
+            self._pending_since, self._pending_due = pauses.now, pauses.pause_time
+            if self.lock_step and not pauses.is_set:
+                self._pending_due = self._schedule.next_pause(max(self._started_at, pauses.now - 1))
         self._pending += commands
 
     def expect_pause(self, patience: float) -> None:
         """Count the next pause as ours without asking for it: a runfile's break that we set."""
-        self._state, self._give_up_at = _State.ASKED, time.monotonic() + patience
+        pauses = self._pauses
+        if not self.in_run:
+            self._expected_until = self._clock() + patience
+        elif pauses.state in (State.OURS, State.THEIRS):
+            pauses.state = State.OURS
+        else:
+            pauses.state, self._wait_until = State.ASKED, self._clock() + patience
+
+    def leave_lock_step(self) -> None:
+        self.lock_step = self._wants_lock_step = False
 
     def hear(self, event: Event) -> None:
-        name = event.name
+        name, pauses = event.name, self._pauses
         if name in ("simStarted", "simStopped"):
-            self._reset(in_run=name == "simStarted")
-        elif name == "trainCreated" or (event.train and self._heard_at == inf):
-            self.in_run = True
-        self._heard_at = time.monotonic() if self.in_run or self._heard_at < inf or name == "simStopped" else inf
-        if event.time is not None:
-            self._steps_back |= event.time < self._now
-            self._now = max(self._now, event.time)
+            self._turn_run(event)
+        elif not self.in_run:
+            # Releases can trail the end of a run, but a new train means that we missed a start.
+            is_under_way = bool(event.train) or name in ("simPaused", "simContinued")
+            self.in_run = name == "trainCreated" or (is_under_way and not self._has_seen_an_end)
+        if event.time is not None and pauses.tick(event.time):
+            self._silence, self._moved_at = _SILENCE, self._clock()
         if name == "simPaused":
-            self._paused()
-        elif name == "simContinued" and self._state in (_State.RUNNING, _State.THEIRS):
-            self._state, self._unanswered = _State.RUNNING, 0
+            if pauses.state is State.ASKED and not self._outbox.settle(PAUSE):
+                pauses.never_asked()
+            self.pauses_answered += pauses.state is State.ASKED
+            pauses.paused(self._clock())
+        elif name == "simContinued":
+            self._outbox.settle(START, keep_unsent=True)
+            pauses.continued(self._clock())
+            self._moved_at = self._clock()
 
     def act(self, interrupted: Callable[[], bool]) -> None:
-        if not self._outbox.flush(interrupted):
-            self._give_up_at = max(self._give_up_at, time.monotonic() + self._timeout)
+        if not self._flush(interrupted) or not self.in_run:
             return
-        if not self.in_run:
-            return
-        if self._state is _State.RUNNING:
-            self._while_running()
-        elif self._state is _State.THEIRS:
-            if not self.lock_step:
-                self._send_pending()
-            self._arm(self._armed if self.lock_step and self._armed < inf else self._schedule.next_pause(self._now))
-        elif self._state is _State.OURS or time.monotonic() >= self._give_up_at:
+        pauses = self._pauses
+        if self.lock_step and pauses.unheard >= _SILENCES_THAT_PROVE_NO_SIM_PAUSED:
+            self.lock_step = False
+            _log.warning("OpenTrack does not report its pauses, so this run goes on in react mode. Try doctor.")
+        if pauses.state is State.THEIRS:
+            self._in_their_pause()
+        elif pauses.state is State.OURS or (pauses.state is State.ASKED and self._clock() >= self._wait_until):
             self._resume()
-        self._outbox.flush(interrupted)
-        if self._state is _State.ASKED and self._give_up_at == inf:
-            self._give_up_at = time.monotonic() + self._timeout
+        elif pauses.state is not State.ASKED:
+            self._while_running()
+        self._flush(interrupted)
 
     def let_go(self) -> None:
         """Before exiting in mid-run: send what is left, and leave no pause of ours behind."""
+        pauses = self._pauses
         if self.in_run:
+            # Our pause time may have fired a moment ago.
+            may_stand = pauses.state is not State.RUNNING or pauses.pause_time < inf
             self._send_pending()
             self._arm(inf)
-            if self._state in (_State.ASKED, _State.OURS):
+            if may_stand and pauses.state is not State.THEIRS:
                 self._send(START)
-            self._outbox.flush()
+            self._outbox.drain(_LAST_COMMANDS_SECONDS)
 
-    def _reset(self, *, in_run: bool) -> None:
-        self.in_run, self._state, self._now, self.late_batches = in_run, _State.RUNNING, 0.0, 0
+    def _turn_run(self, event: Event) -> None:
+        self.in_run = event.name == "simStarted"
+        self._has_seen_an_end |= not self.in_run
+        self.lock_step, self.late_batches, self._started_at = self._wants_lock_step, 0, event.time or 0.0
         self._pending.clear()
         self._outbox.clear()
-        self._is_set = self._on_time = self._steps_back = False
-        self._unanswered_until = min(self._unanswered_until, time.monotonic() + _LATE_PAUSE_ACROSS_RUNS)
+        self._pauses.begin_run(self._clock())
+        if self.in_run and self._clock() < self._expected_until:
+            self._pauses.state, self._wait_until, self._expected_until = State.ASKED, self._expected_until, -inf
 
-    def _paused(self) -> None:
-        # Where time is known to step back, a pause may carry the second before its own.
-        self._on_time = self._armed - self._steps_back <= self._now and (self._is_set or self._now <= self._armed + 1)
-        was_asked = self._unanswered > 0 and time.monotonic() < self._unanswered_until
-        self._unanswered = max(0, self._unanswered - 1) if was_asked else 0
-        is_ours = self._on_time or was_asked or self._state in (_State.ASKED, _State.OURS)
-        self._state, self._is_set = _State.OURS if is_ours else _State.THEIRS, False
-        if self._on_time:
-            self._now, self._armed = max(self._now, self._armed), inf
+    def _flush(self, interrupted: Callable[[], bool]) -> bool:
+        had_commands = bool(self._outbox)
+        if not self._outbox.flush(interrupted):
+            return False
+        if had_commands:
+            self._moved_at = self._clock()
+        if self._wait_until == inf:
+            self._wait_until = self._clock() + self._patience
+        return True
+
+    def _in_their_pause(self) -> None:
+        pauses = self._pauses
+        if not self.lock_step:
+            self._send_pending()
+        keeps_step = self.lock_step and pauses.now < pauses.pause_time < inf
+        self._arm(pauses.pause_time if keeps_step else self._schedule.next_pause(pauses.now))
 
     def _while_running(self) -> None:
-        if self.lock_step:
-            # Not yet set: the run has just begun. Overrun: the pause time was lost.
-            wants_pause = not self._is_set or self._now > self._armed + 1
-        else:
-            due = self._schedule.next_pause(self._now)
-            is_early = due < inf and (not self._is_set or ceil(due) < self._armed)
-            wants_pause = bool(self._pending) or is_early or self._schedule.needs_pause()
-        if wants_pause:
+        pauses, wall = self._pauses, self._clock()
+        is_resuming = pauses.state is State.RESUMING
+        # A pause asked for right behind a start could overtake it, or merge with it and never be reported.
+        if is_resuming and pauses.confirms_resuming and wall < self._wait_until:
+            return
+        if self._wants_pause():
+            is_reported = pauses.unheard < _SILENCES_THAT_PROVE_NO_SIM_PAUSED
             self._send(PAUSE)
-            self._state, self._give_up_at, self._on_time = _State.ASKED, inf, self._is_set
-            self._unanswered, self._unanswered_until = self._unanswered + 1, time.monotonic() + _LATE_PAUSE
-        elif self.lock_step and time.monotonic() > self._heard_at + max(_SILENCE, self._timeout):
-            # Harmless if OpenTrack is only slow. If it stands, the events that follow overrun the pause time.
-            self._heard_at = inf
+            self._patience, self._wait_until = self._timeout if is_reported else 0.0, inf
+            pauses.asked(wall)
+        elif (is_resuming or pauses.is_set) and wall > self._moved_at + max(self._silence, self._timeout):
+            # Harmless if OpenTrack is only slow.
+            self._silence *= 2
             self._send(START)
 
+    def _wants_pause(self) -> bool:
+        pauses = self._pauses
+        if self.lock_step:
+            return not pauses.is_set or pauses.has_overrun
+        if self._pending or pauses.has_overrun or self._schedule.needs_pause():
+            return True
+        due = self._schedule.next_pause(pauses.now)
+        return due < inf and (not pauses.is_set or _second_for(due, pauses.now) < pauses.pause_time)
+
     def _resume(self) -> None:
-        # In lock-step the first pause falls where it may, so its commands wait for a planned one.
-        if self._on_time or not self.lock_step or self._pending_since < self._now - _LATE_COMMANDS:
+        pauses = self._pauses
+        # In lock-step a pause that we asked for falls where it may, so its commands wait for a planned one.
+        if not self.lock_step or pauses.is_planned or (self._pending and pauses.now >= self._pending_due):
             self._send_pending()
-        self._is_set = False
-        self._arm(self._schedule.next_pause(self._now))
+        pauses.is_set = False
+        self._arm(self._schedule.next_pause(pauses.now))
         self._send(START)
-        self._state = _State.RUNNING
+        self._patience, self._wait_until = self._timeout, inf
+        pauses.started()
 
     def _send_pending(self) -> None:
         if self._schedule.needs_pause():
             self._schedule.work_in_pause()
-        lag = self._now - self._pending_since
-        if self._pending and not self.lock_step and lag > _LATE_COMMANDS:
-            self.late_batches += 1
-            if self.late_batches == 1:
-                _log.warning(
-                    f"Commands came {lag:.0f} simulated seconds late, so trains may enter late or miss their sidings. "
-                    'Slow OpenTrack down, or set opentrack.sync = "lock-step".'
-                )
-        self._outbox.add(self._pending)
-        self._pending = []
+        if self._pending:
+            self._warn_if_late()
+            self._outbox.add(self._pending)
+            self._pending = []
+
+    def _warn_if_late(self) -> None:
+        pauses = self._pauses
+        if self.lock_step:
+            lag = 0.0 if pauses.is_planned and not pauses.has_overrun else pauses.now - self._pending_due
+            is_late, harm = lag > 0, "this run may not repeat exactly. Start it earlier, or slow OpenTrack down."
+        else:
+            lag = pauses.now - self._pending_since
+            is_late = lag > _LATE_COMMANDS
+            harm = 'trains may enter late or miss their sidings. Slow OpenTrack down, or set sync = "lock-step".'
+        self.late_batches += is_late
+        if is_late and self.late_batches == 1:
+            _log.warning(f"Commands came {lag:.0f} simulated seconds late, so {harm}")
 
     def _arm(self, due: float) -> None:
-        """Set the single pause time. Any pause may have cleared it, or may not."""
+        """Set the single pause time, or move it away: one that has fired may fire again."""
+        pauses = self._pauses
         if due < inf:
-            due = float(max(ceil(due), int(self._now) + 1))
-            if not self._is_set or due != self._armed:
+            due = _second_for(due, pauses.now)
+            if not pauses.is_set or due != pauses.pause_time:
                 self._send(pause_at(due))
-            self._armed, self._is_set = due, True
-        elif self._armed < inf:
-            self._send(pause_at(float(int(self._now) + _OUT_OF_REACH)))
-            self._armed, self._is_set = inf, False
+            pauses.pause_time, pauses.is_set = due, True
+        elif pauses.pause_time < inf:
+            self._send(pause_at(float(int(pauses.now) + _OUT_OF_REACH)))
+            pauses.pause_time, pauses.is_set = inf, False
 
     def _send(self, command: Command) -> None:
         self._note(command)
         self._outbox.add([command])
+
+
+def _second_for(due: float, now: float) -> float:
+    """What OpenTrack does with a pause time in the past is unknown, so it is never given one."""
+    return float(max(ceil(due), int(now) + 1))
