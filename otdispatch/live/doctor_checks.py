@@ -1,0 +1,165 @@
+"""The doctor's findings. Each failure names the setting to change."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from otdispatch.formats.runfile import Runfile, connection_keys
+from otdispatch.live.agent import Agent
+from otdispatch.live.doctor_watch import Sightings, Trial
+from otdispatch.model import Model
+from otdispatch.otd.client import Delivery
+from otdispatch.settings import OpenTrackSettings
+
+Status = Literal["ok", "note", "failed", "untested"]
+
+_MODE = "Set Route Setting and Reservation Mode to 2 in OpenTrack."
+_THIS_COMPUTER = ("127.0.0.1", "localhost", "::1")
+_MOST_IDS_SHOWN = 5
+# Each group: its name, messages that it must send, and its switch in OpenTrack.
+_NEEDED_GROUPS = (
+    ("train messages", ("trainCreated",), "Train Messages"),
+    ("station messages", ("trainArrival", "trainDeparture", "trainPass"), "Train Messages"),
+    ("route messages", ("routeEntry",), "Route Messages"),
+)
+_OPTIONAL_GROUPS = (
+    ("route reservations", "routeReserved", "Holds are ordered with a wider margin.", "Route Messages"),
+    ("position reports", "trainPositionReport", "Deadlines rest on pause times alone.", "position reports"),
+)
+_EXPORTS = {
+    "train": "the courses and the timetable (Functions > Exchange Timetable Data)",
+    "route": "the infrastructure (Functions > Exchange Infrastructure Data), with every document open,",
+    "station": "the timetable (Functions > Exchange Timetable Data)",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    """A `note` is something that otdispatch works around. `untested` means that the run gave no chance to tell."""
+
+    name: str
+    status: Status
+    finding: str
+    remedy: str = ""
+
+
+def check_runfile(runfile: Runfile, opentrack: OpenTrackSettings) -> Iterator[Check]:
+    wanted = {key: str(value) for key, value in connection_keys(opentrack).items()}
+    server = runfile.get("OTD Server") or ""
+    is_everywhere = opentrack.listen_host in ("", "0.0.0.0", "::")
+    if server and (is_everywhere or {server.lower(), opentrack.listen_host} <= set(_THIS_COMPUTER)):
+        wanted["OTD Server"] = server
+    wanted |= {key: "1" for key in ("Train Messages", "Route Messages") if runfile.get(key) == "0"}
+    wrong = {key: value for key, value in wanted.items() if runfile.get(key) != value}
+    for key, value in wrong.items():
+        line = runfile.line_of(key)
+        finding = f"{key} is '{runfile.get(key)}' on line {line}." if line else f"{key} is missing."
+        yield Check("runfile", "failed", finding, f"Write {key}#{value}# in {runfile.file}.")
+    if not wrong:
+        yield Check("runfile", "ok", "Its ports, server and route mode match the config.")
+    if runfile.get("Break Time"):
+        remedy = "Remove Break Time, or resume that pause yourself."
+        yield Check("runfile", "note", "It sets a Break Time, and that pause counts as yours.", remedy)
+
+
+def check_run(seen: Sightings, agent: Agent, opentrack: OpenTrackSettings) -> Iterator[Check]:
+    if not seen.events:
+        remedy = (
+            f"In OpenTrack, switch on Use OTD-Communication, set OTD Server to this computer and OTD Server Port to "
+            f"{agent.port}. Then start doctor first and the simulation second; --wait gives more time."
+        )
+        yield Check("events", "failed", f"Nothing came to port {agent.port}.", remedy)
+        return
+    yield Check("events", "ok", f"{seen.events.total()} came to port {agent.port}.")
+    if agent.summary.dropped:
+        finding = f"{agent.summary.dropped} could not be read."
+        yield Check("damaged messages", "note", finding, "Switch Keep Connection off in OpenTrack.")
+    yield from _check_groups(seen)
+    yield from _check_ids(seen, agent.core.layout.model)
+    deliveries = agent.outbox.deliveries
+    if not deliveries:
+        yield Check("commands", "untested", "No train was heard of, so none was sent.")
+    elif deliveries[Delivery.ANSWERED] or deliveries[Delivery.UNANSWERED] or agent.pacer.pauses_answered:
+        yield from _check_commands(agent)
+        yield from _check_pauses(agent, seen.trial)
+        yield _check_routes(seen.trial)
+    else:
+        remedy = f"Set OpenTrack Server Port to {opentrack.port}, or opentrack.host and opentrack.port to OpenTrack's."
+        yield Check("commands", "failed", f"None was taken at {opentrack.host}, port {opentrack.port}.", remedy)
+
+
+def _check_groups(seen: Sightings) -> Iterator[Check]:
+    if seen.events["simStarted"]:
+        yield Check("simulation messages", "ok", "simStarted came.")
+    else:
+        remedy = "Start doctor before the simulation, and switch the simulation messages on in OpenTrack."
+        yield Check("simulation messages", "failed", "No simStarted came.", remedy)
+    if seen.events["simServerStartFailed"]:
+        remedy = "Choose a free OpenTrack Server Port, and the same opentrack.port."
+        yield Check("command port", "failed", "OpenTrack could not open its port.", remedy)
+    for name, events, switch in _NEEDED_GROUPS:
+        if came := [f"{seen.events[event]} {event}" for event in events if seen.events[event]]:
+            yield Check(name, "ok", f"{', '.join(came)}.")
+        else:
+            remedy = f"Switch {switch} on in OpenTrack, and let a train run."
+            yield Check(name, "failed", f"No {' or '.join(events)} came.", remedy)
+    for name, event, without, switch in _OPTIONAL_GROUPS:
+        if seen.events[event]:
+            yield Check(name, "ok", f"{seen.events[event]} {event}.")
+        else:
+            yield Check(name, "note", f"No {event} came. {without}", f"Switch it on, among OpenTrack's {switch}.")
+
+
+def _check_ids(seen: Sightings, model: Model) -> Iterator[Check]:
+    for kind, known in (("train", model.courses), ("route", model.routes), ("station", model.stations)):
+        heard, name = seen.ids[kind], f"{kind} ids"
+        if unknown := sorted(heard.difference(known)):
+            shown = ", ".join(f"'{text}'" for text in unknown[:_MOST_IDS_SHOWN])
+            finding = f"{len(unknown)} of {len(heard)} are not in the exports: {shown}."
+            yield Check(name, "failed", finding, f"Export {_EXPORTS[kind]} again from the model that runs.")
+        elif heard:
+            yield Check(name, "ok", f"All {len(heard)} are in the exports.")
+        else:
+            yield Check(name, "untested", "None was heard of.")
+
+
+def _check_commands(agent: Agent) -> Iterator[Check]:
+    deliveries = agent.outbox.deliveries
+    failed, answered = deliveries[Delivery.REFUSED] + deliveries[Delivery.RESET], deliveries[Delivery.ANSWERED]
+    if agent.outbox.lost:
+        remedy = "Check OpenTrack Server Port, and the firewall."
+        yield Check("commands", "failed", f"{agent.outbox.lost} never got through.", remedy)
+    else:
+        finding = f"{failed} of {deliveries.total()} connections were refused or reset, and tried again."
+        yield Check("commands", "note" if failed else "ok", finding if failed else f"{deliveries.total()} were taken.")
+    if answered:
+        yield Check("replies", "ok", f"{answered} commands got a reply, and {deliveries[Delivery.UNANSWERED]} none.")
+    else:
+        yield Check("replies", "note", "Commands get no reply, so otdispatch does not wait for one.")
+
+
+def _check_pauses(agent: Agent, trial: Trial | None) -> Iterator[Check]:
+    remedy = "Switch the simulation messages on in OpenTrack, and start it with -otd and Use OTD-Communication."
+    if not agent.pacer.pauses_answered:
+        yield Check("pauses", "failed", "No pauseSimulation was followed by simPaused.", remedy)
+        return
+    yield Check("pauses", "ok", f"{agent.pacer.pauses_answered} were obeyed.")
+    if trial is None or not trial.obeyed:
+        yield Check("pause times", "untested", "No train was held for long enough.")
+    elif trial.paused_on_time:
+        yield Check("pause times", "ok", "setSimulationPauseTime was obeyed.")
+    else:
+        finding = "setSimulationPauseTime was not obeyed, so lock-step cannot work."
+        yield Check("pause times", "failed", finding, f'{remedy} Until then, keep sync = "react".')
+
+
+def _check_routes(trial: Trial | None) -> Check:
+    name = "disallowed routes"
+    if trial is None or trial.obeyed is None:
+        return Check(name, "untested", "No known train could be stopped in time.", "Try a longer or slower run.")
+    if not trial.obeyed:
+        return Check(name, "failed", f"{trial.train} took a route that was disallowed.", _MODE)
+    if not trial.went_on:
+        remedy = f"Let the run go on for longer. If the train still stands: {_MODE}"
+        return Check(name, "note", f"{trial.train} stopped, but was not seen to go on when allowed.", remedy)
+    return Check(name, "ok", f"{trial.train} waited at a disallowed route, and went on when it was allowed.")

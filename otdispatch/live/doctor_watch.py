@@ -1,0 +1,141 @@
+"""Watch a run for the doctor, and stop one train once to see whether OpenTrack obeys."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from math import inf
+
+from otdispatch.dispatch.holds import Output
+from otdispatch.dispatch.layout import Itinerary
+from otdispatch.live.agent import Agent
+from otdispatch.messages import STAND_DOWN, Event, allow, disallow, position_reports
+
+# The closed routes lie this many metres in, so that the train cannot have reserved them already.
+_RUN_UP = 5000.0
+# A train that has had the time to crawl to the signal at this speed, and then some, is held by it.
+_CRAWL = 10.0
+_STAND = 90.0
+_REPORT_INTERVAL = 30.0
+# Real seconds without an event after which the train is let go, in case no clock is left to end the trial.
+_SILENCE = 10.0
+_MOST_MESSAGES_KEPT = 3000
+_MOST_IDS_KEPT = 1000
+
+
+@dataclass(slots=True)
+class Trial:
+    """One train with its routes closed from `index` on. `obeyed` stays None if the trial shows nothing."""
+
+    itinerary: Itinerary
+    index: int
+    closed: list[str]
+    ends_at: float = inf
+    is_on: bool = True
+    was_in_time: bool = False
+    obeyed: bool | None = None
+    paused_on_time: bool = False
+    went_on: bool = False
+
+    @property
+    def train(self) -> str:
+        return self.itinerary.course.id
+
+
+@dataclass(slots=True)
+class Sightings:
+    """All that a watch saw. `ids` holds those heard of for each kind: train, route and station."""
+
+    events: Counter[str] = field(default_factory=Counter)
+    ids: dict[str, set[str]] = field(default_factory=lambda: {"train": set(), "route": set(), "station": set()})
+    messages: list[dict[str, object]] = field(default_factory=list)
+    trial: Trial | None = None
+
+
+class Watch:
+    """Pass `observe` to an agent, and then give the agent to `attach`."""
+
+    _agent: Agent
+
+    def __init__(self) -> None:
+        self.seen = Sightings()
+        self._heard_at = time.monotonic()
+
+    def attach(self, agent: Agent) -> None:
+        self._agent, self._heard_at = agent, time.monotonic()
+
+    def observe(self, event: Event, _output: Output | None) -> None:
+        seen = self.seen
+        if event.name == STAND_DOWN:
+            self._end_trial()
+            return
+        # A ping shows that OpenTrack is there, but not that a run is.
+        if event.name != "ping":
+            self._heard_at = time.monotonic()
+        seen.events[event.name] += 1
+        if len(seen.messages) < _MOST_MESSAGES_KEPT:
+            seen.messages.append({"name": event.name, "attributes": event.attributes()})
+        for kind, name in (("train", event.train), ("route", event.route), ("station", event.station)):
+            if name and len(seen.ids[kind]) < _MOST_IDS_KEPT:
+                seen.ids[kind].add(name)
+        trial = seen.trial
+        if trial and trial.is_on:
+            self._follow(trial, event)
+        elif event.name == "trainCreated" and (trial is None or trial.obeyed is None):
+            self._begin_trial(event.train)
+        elif trial and event.train == trial.train and (event.route in trial.closed or event.name == "trainDeleted"):
+            trial.went_on = True
+
+    def is_silent_for(self, seconds: float) -> bool:
+        silence = time.monotonic() - self._heard_at
+        if silence > _SILENCE:
+            self._end_trial()
+        return silence > seconds
+
+    def _begin_trial(self, train: str) -> None:
+        itinerary = self._agent.core.layout.itinerary(train)
+        if itinerary is None or len(itinerary.way.main) < 3 or self._agent.core.standing_down:
+            return
+        way = itinerary.way
+        index = next((step.index for step in way.main[2:] if step.start >= _RUN_UP), len(way.main) - 1)
+        # OpenTrack can reserve past one disallowed route, so all that follow are closed too.
+        closed = [route for route, steps in way.steps.items() if all(step.index >= index for step in steps)]
+        if way.main[index].route in closed:
+            self.seen.trial = Trial(itinerary, index, closed)
+            commands = [disallow(train, route) for route in closed]
+            self._agent.pacer.submit([*commands, position_reports(train, _REPORT_INTERVAL)])
+
+    def _follow(self, trial: Trial, event: Event) -> None:
+        core = self._agent.core
+        train = core.traffic.trains.get(trial.train)
+        if train is None:
+            # Its routes went with it, or with the run.
+            trial.is_on, self._agent.stop_time = False, inf
+            return
+        has_passed = any(route in trial.closed for route in train.held)
+        is_far = train.step is None or train.step.index < max(1, trial.index - 1)
+        trial.was_in_time |= is_far and not has_passed and not self._agent.pacer.has_unsent
+        if has_passed:
+            trial.obeyed = False if trial.was_in_time else None
+            self._end_trial()
+        elif core.now >= trial.ends_at:
+            # Events of the very second of the pause time come before its simPaused.
+            if event.name == "simPaused" or core.now > trial.ends_at + _REPORT_INTERVAL:
+                trial.obeyed, trial.paused_on_time = True, event.name == "simPaused"
+                self._end_trial()
+        elif trial.ends_at == inf and train.step and train.step.index >= trial.index - 1:
+            trial.ends_at = self._agent.stop_time = _surely_held_at(trial, core.now)
+
+    def _end_trial(self) -> None:
+        trial = self.seen.trial
+        if trial and trial.is_on:
+            trial.is_on, self._agent.stop_time = False, inf
+            commands = [allow(trial.train, route) for route in trial.closed]
+            self._agent.pacer.submit([*commands, position_reports(trial.train, None)])
+
+
+def _surely_held_at(trial: Trial, now: float) -> float:
+    """When a train that has just entered its last open route would have left it, were it free to."""
+    itinerary, last = trial.itinerary, trial.itinerary.way.main[trial.index - 1]
+    stops = [c for c, p in zip(itinerary.calls, itinerary.points, strict=True) if p and p.index == last.index]
+    free_at = max([now + sum(call.min_dwell for call in stops), *(call.last_time or now for call in stops)])
+    return float(round(free_at + last.length / _CRAWL + _STAND))
