@@ -8,6 +8,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 
+from otdispatch.dispatch.catalogue import HINDSIGHT
 from otdispatch.dispatch.rules import Option, Rule
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats.text import Source
@@ -49,6 +50,9 @@ def load_rule_file(name: str, path: Path, code: str) -> type[Rule]:
 
 
 def load_entry_point(name: str, built_in: Iterable[str]) -> type[Rule]:
+    if name == HINDSIGHT:
+        problem = "Hindsight knows the future, so it cannot dispatch a run."
+        raise refuse("unknown-rule", problem, "Use it in a study: otdispatch study CONFIG --rule hindsight")
     found = entry_points(group=ENTRY_POINT_GROUP)
     if name not in found.names:
         remedy = f'{suggest(name, [*built_in, *sorted(found.names)])} Your own is named as "my_rule.py:MyRule".'

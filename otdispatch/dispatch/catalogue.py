@@ -1,11 +1,24 @@
 """The rules that come with the product, by name."""
 
+from functools import partial
+
 from otdispatch.dispatch.core import RuleFactory
-from otdispatch.dispatch.rules import ExpectedArrival, Rule
+from otdispatch.dispatch.headway_table import HeadwayTable
+from otdispatch.dispatch.informed import InformedRule
+from otdispatch.dispatch.look_ahead import LookAhead
+from otdispatch.dispatch.rules import ExpectedArrival, MaxSpeed, Rule
 from otdispatch.errors import refuse, suggest
 from otdispatch.settings import RuleSettings
 
-BUILT_IN: dict[str, type[Rule] | None] = {"expected-arrival": ExpectedArrival, "none": None}
+BUILT_IN: dict[str, type[Rule] | None] = {
+    "expected-arrival": ExpectedArrival,
+    "look-ahead": LookAhead,
+    "headway-table": HeadwayTable,
+    "max-speed": MaxSpeed,
+    "none": None,
+}
+# Not a rule that can run live: a search that only a study can make.
+HINDSIGHT = "hindsight"
 
 
 def rule_factory(settings: RuleSettings, rule_class: type[Rule] | None) -> RuleFactory:
@@ -15,4 +28,6 @@ def rule_factory(settings: RuleSettings, rule_class: type[Rule] | None) -> RuleF
         if option not in rule_class.declared:
             remedy = suggest(option, rule_class.declared) or "Remove it from [rule.options]."
             raise refuse("unknown-key", f"The rule '{settings.name}' has no option '{option}'.", remedy)
+    if issubclass(rule_class, InformedRule):
+        return partial(rule_class, settings.options)
     return lambda _: rule_class(settings.options)

@@ -10,7 +10,7 @@ from otdispatch.dispatch.layout import Layout
 from otdispatch.dispatch.opportunities import Passage
 from otdispatch.dispatch.rules import Rule
 from otdispatch.dispatch.traffic import Traffic, Train
-from otdispatch.messages import STAND_DOWN, THINK, Event, allow
+from otdispatch.messages import STAND_DOWN, THINK, Command, Event, allow
 
 # Makes the rule for one run of a core. None stands for the rule `none`.
 RuleFactory = Callable[["Dispatcher"], Rule] | None
@@ -78,11 +78,7 @@ class Dispatcher:
         holds = self.holds
         if self.now >= holds.deadline:
             holds.expire(self.now)
-        output = holds.output
-        if not (output.commands or output.decisions):
-            return None
-        holds.output = Output()
-        return output
+        return self._take_output() if holds.output.commands or holds.output.decisions else None
 
     def _train_event(self, event: Event) -> None:
         name, traffic, holds, now = event.name, self.traffic, self.holds, self.now
@@ -164,11 +160,31 @@ class Dispatcher:
         except RuleError as error:
             self._fail(f"The rule failed ({error}).")
 
+    def fork(self, rule: Rule, trains: Iterable[Train]) -> "Dispatcher":
+        """A core in this one's state that knows only some of the trains, and has another rule."""
+        fork = Dispatcher(self.layout, lambda _: rule, explains=False)
+        fork.now, fork.traffic.sees_reservations, fork.holds.spent = self.now, True, set(self.holds.spent)
+        twins = {train: train.copy() for train in trains}
+        for twin in twins.values():
+            fork.traffic.add(twin)
+        for train in twins:
+            for hold in self.holds.of_train.get(train, {}).values():
+                fork.holds.adopt(hold, twins)
+        return fork
+
+    def reconsider(self) -> list[Command]:
+        """Judge every area now, and return all commands that are due."""
+        self.review([opportunity.passages[0] for opportunity in self.traffic.areas])
+        return self._take_output().commands
+
+    def _take_output(self) -> Output:
+        output, self.holds.output = self.holds.output, Output()
+        return output
+
     def give_up(self, cause: str) -> Output:
         """Lift every hold and only allow routes, until the next run."""
         self._fail(f"Dispatching stopped after {cause}.")
-        output, self.holds.output = self.holds.output, Output()
-        return output
+        return self._take_output()
 
     def _fail(self, what: str) -> None:
         self._failed = True

@@ -1,5 +1,6 @@
 """Decisions as plain data, and as a dispatcher would say them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -13,6 +14,16 @@ REASONS = {
     "lead-above-threshold": "{other} is due at {second_point} {lead} earlier (threshold {threshold})",
     "lead-within-margin": "the lead at {second_point} of {lead} is not far under the threshold of {threshold}",
     "lead-too-small": "the lead of {other} at {second_point} is {lead}, not above the threshold of {threshold}",
+    "least-delay": "waiting is predicted to save {saving} of delay in all",
+    "no-saving": "waiting is not predicted to save enough: {saving}",
+    "far-behind": "the lead of {other} at {second_point} is {lead}, so it will not be hindered",
+    "not-yet": "the decision is put off until it nears the station",
+    "spacing-too-small": "{other} would follow it by {spacing}, and needs {needed} as far as {second_point}",
+    "spacing-enough": "{other} would follow it by {spacing}, and needs only {needed} as far as {second_point}",
+    "no-spacing-needed": "by the table, {other} needs no spacing as far as {second_point}",
+    "not-in-table": "the table has no row for these types as far as {second_point}",
+    "faster": "{other} is {faster} km/h faster (margin {margin} km/h)",
+    "not-faster": "{other} is not faster by {margin} km/h",
     "different-ways": "they leave the station by different lines",
     "no-second-point": "they have no station in common after this one",
     "no-planned-time": "one of them has no planned time at {second_point}",
@@ -65,7 +76,7 @@ class Decision:
             return self.text or self.reason
         words = _Words(train=self.train, other=self.other)
         for key, value in self.numbers.items():
-            if isinstance(value, int | float):
+            if isinstance(value, int | float) and math.isfinite(value):
                 words[key] = span(value) if key in _DURATIONS else f"{value:g}"
             elif isinstance(value, str):
                 words[key] = stations.get(value, value) if key == "second_point" else value

@@ -1,6 +1,7 @@
 """Put each pair of trains in an area to the rule, and turn its verdicts into holds."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 from otdispatch.dispatch.checks import Checks
@@ -12,6 +13,8 @@ from otdispatch.dispatch.opportunities import Opportunity, Passage
 from otdispatch.dispatch.rules import UNDECIDED, Pair, Rule, Verdict
 from otdispatch.dispatch.tracks import Track
 from otdispatch.dispatch.traffic import Traffic, Train
+
+_MAPPINGS = (MappingProxyType, dict)
 
 
 class RuleError(Exception):
@@ -63,8 +66,6 @@ class Judge:
             return
         assert ahead.itinerary is not None and behind.itinerary is not None
         meeting = self._layout.meeting(ahead.itinerary, here, behind.itinerary, there)
-        if meeting.obstacle and not self._explains:
-            return
         pair = self._pair(opportunity, ahead, here, behind, there, meeting, now, held=held)
         if meeting.obstacle or pair is None:
             verdict, track = Verdict(False, meeting.obstacle or "delay-unknown"), None
@@ -152,8 +153,8 @@ class Judge:
             verdict: object = self._rule.decide(pair)
         except (Exception, SystemExit) as error:
             raise RuleError(f"{type(error).__name__}: {error}") from error
-        if not isinstance(verdict, Verdict):
-            raise RuleError(f"decide returned {verdict!r:.60}, not a Verdict")
+        if not (isinstance(verdict, Verdict) and _is_sound(verdict)):
+            raise RuleError(f"decide returned {verdict!r:.80}, not Verdict(hold, reason, text, numbers)")
         return verdict
 
     def _checked(
@@ -175,6 +176,12 @@ class Judge:
         if third := self._checks.third_train(ahead, here, behind, there, siding, now):
             return Verdict(False, "third-train", "", {**verdict.numbers, "blocker": third.id}), None
         return verdict, siding
+
+
+def _is_sound(verdict: Verdict) -> bool:
+    """Users' rules are not type-checked, and what they say goes into the record."""
+    _, reason, text, numbers = verdict
+    return type(reason) is str and type(text) is str and reason != "" and isinstance(numbers, _MAPPINGS)
 
 
 def _numbers(ahead: Train, meeting: Meeting, pair: Pair | None, verdict: Verdict) -> dict[str, Any]:

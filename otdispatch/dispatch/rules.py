@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
+from otdispatch.units import KMH
+
 
 class Forecast(NamedTuple):
     """One train of a pair. `planned` and `expected` are its arrivals at the second point."""
@@ -84,3 +86,16 @@ class ExpectedArrival(Rule):
         if lead > pair.threshold:
             return _ABOVE
         return _WITHIN_MARGIN if pair.held and lead > pair.threshold - pair.cancel_margin else _TOO_SMALL
+
+
+class MaxSpeed(Rule):
+    """A baseline: wait for any follower in the area whose top speed is higher by a margin, in km/h."""
+
+    declared = {"margin": Option(20, 0, 100)}
+
+    def decide(self, pair: Pair) -> Verdict:
+        faster = round((pair.behind.top_speed - pair.ahead.top_speed) / KMH, 3)
+        hold = faster > 0 and faster >= self.options["margin"]
+        return Verdict(
+            hold, "faster" if hold else "not-faster", "", {"faster": faster, "margin": self.options["margin"]}
+        )

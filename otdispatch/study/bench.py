@@ -7,13 +7,14 @@ from otdispatch.dispatch.core import Dispatcher, RuleFactory
 from otdispatch.dispatch.holds import Output
 from otdispatch.dispatch.layout import Layout
 from otdispatch.dispatch.offline import Observer, drive
+from otdispatch.dispatch.scripted import HoldKey
 from otdispatch.formats.runfile import run_span
 from otdispatch.messages import Event
 from otdispatch.project import Project
 from otdispatch.settings import RuleSettings
 from otdispatch.simulation.fleet import Fit, Fleet
 from otdispatch.simulation.simulator import Simulator
-from otdispatch.study.outcome import HoldKey, Outcome, OutcomeWatcher
+from otdispatch.study.outcome import Outcome, OutcomeWatcher
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,20 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from otdispatch.dispatch.catalogue import HINDSIGHT
 from otdispatch.errors import refuse
 from otdispatch.project import AnyPath, Project
 from otdispatch.record.header import header_line
 from otdispatch.record.writer import RecordWriter
 from otdispatch.settings import RuleSettings
-from otdispatch.study.bench import Bench
+from otdispatch.study.bench import Bench, Job
 from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.lab import Lab, Progress
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.scenarios import Scenarios
-from otdispatch.study.statistics import Estimate, category_groups, estimate, mean_changes, paired, traffic_groups
+from otdispatch.study.statistics import ALL, Estimate, category_groups, estimate, mean_changes, paired, traffic_groups
 from otdispatch.study.workers import Place
 
 BASELINE = "none"
@@ -64,7 +65,8 @@ def rule_variant(project: Project, text: str) -> RuleSettings:
     options = project.settings.rule.options if name == project.settings.rule.name else {}
     named = project.changed({"rule.name": name, "rule.options": dict(options)})
     variant = named.changed([f"rule.{change.removeprefix('rule.')}" for change in changes])
-    variant.rule_factory()
+    if name != HINDSIGHT:
+        variant.rule_factory()
     return variant.settings.rule
 
 
@@ -82,9 +84,33 @@ def study(
     names = rules or project.settings.study.rules or (project.settings.rule.name,)
     variants = {name: rule_variant(project, name) for name in names if name != BASELINE}
     lab = Lab(project, seed, place, folder, progress)
+    searches = {name: variants.pop(name) for name, rule in list(variants.items()) if rule.name == HINDSIGHT}
+    if searches and not lab.place.in_process:
+        raise refuse("bad-value", "Hindsight searches in our own simulator only.", "Leave out --on, or that rule.")
     outcomes = lab.run({BASELINE: lab.baseline(), **variants}, range(1, scenarios + 1))
+    outcomes |= {name: _hindsight(lab, name, rule, list(outcomes.values())) for name, rule in searches.items()}
     results = {name: _summarise(lab, runs, outcomes[BASELINE]) for name, runs in outcomes.items()}
+    for best in list(searches)[:1]:
+        if most := results[best].groups[ALL].difference.mean:
+            results = {
+                n: replace(r, share_of_hindsight=r.groups[ALL].difference.mean / most + 0.0) for n, r in results.items()
+            }
     return Study(seed, scenarios, results, lab.calibration, lab.reused, outcomes)
+
+
+def _hindsight(lab: Lab, label: str, rule: RuleSettings, others: Sequence[Sequence[Outcome]]) -> list[Outcome]:
+    """Where the search does not match another rule, because a hold's timing matters too, that rule's run stands."""
+    numbers = range(1, len(others[0]) + 1)
+    eager = lab.run({"start": rule.model_copy(update={"name": "expected-arrival", "threshold": 0.0})}, numbers)
+    by_scenario = list(zip(*others, eager["start"], strict=True))
+    jobs = [
+        Job(label, rule, number, lab.scenarios.delays(number), tuple(run.holds for run in runs))
+        for number, runs in zip(numbers, by_scenario, strict=True)
+    ]
+    return [
+        replace(min((found, *runs), key=lambda run: run.cost(lab.weights)), error="")
+        for found, runs in zip(lab.run_jobs(jobs), by_scenario, strict=True)
+    ]
 
 
 def _summarise(lab: Lab, runs: Sequence[Outcome], baseline: Sequence[Outcome]) -> RuleResult:
@@ -125,6 +151,8 @@ def record_scenario(
     if scenario < 1:
         raise refuse("bad-value", "Scenarios are numbered from 1.", "Change --scenario.")
     settings = rule_variant(project, rule or project.settings.rule.name)
+    if settings.name == HINDSIGHT:
+        raise refuse("bad-value", "Hindsight is a search, and has no run to record.", "Choose another --rule.")
     bench, delays = Bench(project, calibrate(project)[0]), Scenarios(project, seed).delays(scenario)
     header = header_line(project.model, bench.under(settings).settings, delays)
     with closing(RecordWriter(Path(record), header, project.model.stations, overwrite=overwrite)) as writer:

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from otdispatch.dispatch.holds import Output
+from otdispatch.dispatch.scripted import HoldKey
 from otdispatch.messages import Event
 from otdispatch.model import Model
 from otdispatch.model.trains import backward_steps
 from otdispatch.record.journeys import Journeys
 
-# The train that waits, the train that passes, and the station.
-HoldKey = tuple[str, str, str]
+# So that no saving of delay ever makes up for a stuck train.
+_COST_OF_STUCK_TRAIN = 1e7
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +36,7 @@ class Outcome:
         return max(0.0, at_exit) - at_entry
 
     def cost(self, weights: Mapping[str, float]) -> float:
-        return sum(weights[course] * self.change(course) for course in self.delays)
+        return sum(weights[c] * self.change(c) for c in self.delays) + _COST_OF_STUCK_TRAIN * len(self.stuck)
 
 
 class OutcomeWatcher:

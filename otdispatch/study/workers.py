@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from otdispatch.dispatch.catalogue import HINDSIGHT
 from otdispatch.errors import RunError, refuse
 from otdispatch.project import Project
 from otdispatch.simulation.fleet import Fit
 from otdispatch.study.bench import Bench, Job
+from otdispatch.study.hindsight import search
 from otdispatch.study.outcome import Outcome
 
 _CONNECT_SECONDS = 10
@@ -35,7 +37,7 @@ def _work(packed: bytes, number: int, job: Job) -> tuple[int, Outcome]:
     if bench is None:
         _bench.clear()
         bench = _bench[key] = Bench(*pickle.loads(packed))
-    return number, bench.run(job.rule, job.delays)
+    return number, search(bench, job) if job.rule.name == HINDSIGHT else bench.run(job.rule, job.delays)
 
 
 def local(jobs: int | None = None) -> Place:
