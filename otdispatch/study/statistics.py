@@ -24,6 +24,14 @@ class Estimate:
     def is_above_zero(self) -> bool:
         return self.low is not None and self.low > 0
 
+    @property
+    def is_below_zero(self) -> bool:
+        return self.high is not None and self.high < 0
+
+    @property
+    def half_width(self) -> float | None:
+        return None if self.high is None else self.high - self.mean
+
 
 def estimate(values: Sequence[float]) -> Estimate:
     """Student's t interval."""

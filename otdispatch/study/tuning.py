@@ -1,15 +1,17 @@
 """Search a rule's setting on common scenarios, and test the winner on fresh ones."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from otdispatch.dispatch.layout import Layout
 from otdispatch.dispatch.rules import Option
-from otdispatch.errors import refuse, suggest
+from otdispatch.errors import InputError, refuse, suggest
 from otdispatch.formats.toml import quoted
+from otdispatch.live.batch import MOST_DELAY_SCENARIOS
 from otdispatch.project import AnyPath, Project
 from otdispatch.settings import RuleSettings, StationSettings
 from otdispatch.study.calibrate import CalibrationReport
+from otdispatch.study.compare import rule_variant
 from otdispatch.study.lab import Lab, Progress
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.statistics import ALL, FREIGHT, PASSENGER, Estimate, mean_changes, paired, traffic_groups
@@ -20,6 +22,8 @@ THRESHOLD = "threshold"
 _COMMON = {THRESHOLD: Option(240, 0, 600), "cancel_margin": Option(30, 0, 300), "max_wait": Option(600, 60, 1860)}
 _GRID_STEPS = 10
 _STATION_STEPS = 5
+# Seconds per train. With enough scenarios any difference is significant, but one this small is no use to anybody.
+_NEGLIGIBLE = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,11 +45,16 @@ class PerStation:
     advantage: Estimate
     kept: bool
 
+    @property
+    def kept_thresholds(self) -> dict[str, float]:
+        return self.thresholds if self.kept else {}
+
 
 @dataclass(frozen=True, slots=True)
 class Tuning:
     """`curve` comes from the search; `fresh` and `present` from scenarios that the search never saw.
 
+    `advantage` is the gain of the best value over the present one, on those fresh scenarios.
     `as_good` is the range of values that the search cannot tell from the best; `flat` says that it is all of them.
     """
 
@@ -57,23 +66,31 @@ class Tuning:
     flat: bool
     fresh: Gain
     present: Gain
+    advantage: Estimate
     per_station: PerStation | None
     seed: int
     scenarios: int
     calibration: CalibrationReport | None
     errors: tuple[str, ...]
+    is_option: bool
+
+    @property
+    def unit(self) -> str:
+        """A rule does not declare the units of its own options."""
+        return "" if self.is_option else "s"
 
     def config_lines(self) -> str:
-        lines = ["[rule]" if self.setting in _COMMON else "[rule.options]", f"{self.setting} = {self.best:g}"]
-        if self.per_station and self.per_station.kept:
-            for station, threshold in self.per_station.thresholds.items():
-                lines += ["", f"[rule.stations.{quoted(station)}]", f"threshold = {threshold:g}"]
+        lines = ["[rule]", f"name = {quoted(self.rule)}", *(["", "[rule.options]"] if self.is_option else [])]
+        lines.append(f"{self.setting} = {self.best:.12g}")
+        for station, threshold in self.per_station.kept_thresholds.items() if self.per_station else ():
+            lines += ["", f"[rule.stations.{quoted(station)}]", f"threshold = {threshold:.12g}"]
         return "\n".join(lines)
 
 
 def tune(
     project: Project,
     *,
+    rule: str | None = None,
     setting: str | None = None,
     low: float | None = None,
     high: float | None = None,
@@ -85,20 +102,34 @@ def tune(
     progress: Progress | None = None,
 ) -> Tuning:
     """Minimise the weighted mean change in delay. The setting is the rule's first option, or else the threshold."""
-    rule = project.settings.rule
+    if rule:
+        project = replace(project, settings=project.settings.model_copy(update={"rule": rule_variant(project, rule)}))
+    if place and not place.in_process and 2 * scenarios > MOST_DELAY_SCENARIOS:
+        problem = f"OpenTrack has {MOST_DELAY_SCENARIOS} delay scenarios, and half of them must stay fresh."
+        raise refuse("bad-value", problem, f"Set --scenarios to {MOST_DELAY_SCENARIOS // 2} or fewer.")
     if project.rule_factory() is None:
         raise refuse("bad-value", "The rule 'none' has nothing to tune.", "Set rule.name to another rule.")
     declared = project.declared_options()
     options = _COMMON | declared
     setting = (setting or next(iter(declared), THRESHOLD)).removeprefix("rule.").removeprefix("options.")
     if setting not in options:
-        raise refuse("bad-value", f"The rule '{rule.name}' has no setting '{setting}'.", suggest(setting, options))
+        problem = f"The rule '{project.settings.rule.name}' has no setting '{setting}'."
+        raise refuse("bad-value", problem, suggest(setting, options))
     low, high = options[setting].low if low is None else low, options[setting].high if high is None else high
     if not low < high or (per_station and setting != THRESHOLD):
         problem = "Only the threshold is set per station." if low < high else f"The range {low:g} to {high:g} is empty."
         raise refuse("bad-value", problem, "Change --low, --high or --setting.")
+    for flag, bound in (("--low", low), ("--high", high)):
+        try:
+            _changed(project, setting, setting in declared, bound)
+        except InputError as error:
+            raise InputError(*(replace(fault, file=flag) for fault in error.faults)) from None
     search = _Search(Lab(project, seed, place, folder, progress), setting, setting in declared, scenarios)
     return search.run(low, high, options[setting].default, per_station=per_station)
+
+
+def _changed(project: Project, setting: str, is_option: bool, value: float) -> RuleSettings:
+    return project.changed({f"rule.options.{setting}" if is_option else f"rule.{setting}": value}).settings.rule
 
 
 class _Search:
@@ -116,9 +147,8 @@ class _Search:
         best = self._best(runs, present)
         runs |= self._try([value for value in (best - step / 2, best + step / 2) if low < value < high], self._common)
         best = self._best(runs, present)
-        as_good = [
-            value for value in runs if not paired(self._costs(runs[value]), self._costs(runs[best])).is_above_zero
-        ]
+        losses = {value: paired(self._costs(runs[value]), self._costs(runs[best])) for value in runs}
+        as_good = [value for value, loss in losses.items() if not loss.is_above_zero or loss.mean < _NEGLIGIBLE]
         fresh = self._try([best, present], self._fresh)
         stations = self._tune_stations(self._with(best), fresh[best], low, high) if per_station else None
         return Tuning(
@@ -130,16 +160,17 @@ class _Search:
             len(as_good) == len(runs),
             self._gain(best, fresh[best], self._fresh),
             self._gain(present, fresh[round(present, 6)], self._fresh),
+            paired(self._costs(fresh[round(present, 6)]), self._costs(fresh[best])),
             stations,
             self._lab.scenarios.seed,
             len(self._common),
             self._lab.calibration,
             tuple(self._errors),
+            self._is_option,
         )
 
     def _with(self, value: float) -> RuleSettings:
-        key = f"rule.options.{self._setting}" if self._is_option else f"rule.{self._setting}"
-        return self._lab.project.changed({key: value}).settings.rule
+        return _changed(self._lab.project, self._setting, self._is_option, value)
 
     def _try(self, values: Sequence[float], scenarios: range) -> dict[float, list[Outcome]]:
         return self._run({round(value, 6): self._with(round(value, 6)) for value in values}, scenarios)

@@ -1,0 +1,77 @@
+"""otdispatch tune"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otdispatch.cli import study_options as shared
+from otdispatch.cli.options import Config, Json, Set, load_project
+from otdispatch.cli.terminal import emit_json, say, show_table
+from otdispatch.errors import refuse
+from otdispatch.units import parse_duration
+
+
+def tune(
+    config: Config,
+    rule: Annotated[str | None, typer.Option(metavar="NAME", help="The rule. By default, the config's.")] = None,
+    setting: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default, the rule's first option or else the threshold.")
+    ] = None,
+    low: Annotated[str | None, typer.Option(metavar="TIME", help="Search from here; 0 for the threshold.")] = None,
+    high: Annotated[str | None, typer.Option(metavar="TIME", help="Search up to here; 10min for it.")] = None,
+    per_station: Annotated[bool, typer.Option("--per-station", help="Then tune each station's threshold.")] = False,
+    scenarios: Annotated[
+        int, typer.Option(min=1, metavar="N", help="How many to search on; as many fresh ones test the winner.")
+    ] = 80,
+    seed: shared.Seed = 0,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+    on: shared.Where = shared.On.SIMULATOR,
+    output: shared.Output = Path("otdispatch-tune"),
+    overrides: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Search for the best threshold, and test it on fresh scenarios."""
+    from otdispatch.report import tune_tables
+    from otdispatch.study.tuning import tune as run_tuning
+
+    project = load_project(config, overrides)
+    place = shared.choose_place(project, on, jobs, scheduler, output)
+    with shared.resumable(output) as progress:
+        result = run_tuning(
+            project,
+            rule=rule,
+            setting=setting,
+            low=_bound(low, "--low"),
+            high=_bound(high, "--high"),
+            per_station=per_station,
+            scenarios=scenarios,
+            seed=seed,
+            place=place,
+            folder=output,
+            progress=progress,
+        )
+        from otdispatch.report.tune import write_tuning
+
+        files = write_tuning(result, output, title=config.name)
+    if as_json:
+        stations = {"stations": result.per_station.kept_thresholds} if result.per_station else {}
+        best = {result.setting: result.best, **stations}
+        emit_json(asdict(result) | {"best": best, "config": result.config_lines(), "files": files})
+    else:
+        say(f"{tune_tables.MEASURE} Scenarios: {scenarios}.\n")
+        show_table(*tune_tables.curve(result))
+        say()
+        for finding in tune_tables.findings(result):
+            say(finding)
+        say(f"\nWritten: {', '.join(map(str, files))}\n\nFor your config:\n\n{result.config_lines()}")
+    shared.exit_on_errors(list(result.errors))
+
+
+def _bound(text: str | None, flag: str) -> float | None:
+    try:
+        return None if text is None else parse_duration(text)
+    except ValueError as error:
+        raise refuse("bad-value", f"{error}.", file=flag) from None

@@ -1,0 +1,100 @@
+"""What `study` and `tune` share: their options, where their runs happen, and their progress."""
+
+import logging
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from otdispatch.cli.terminal import complain, console, tell
+from otdispatch.errors import RunError, refuse
+
+if TYPE_CHECKING:
+    from otdispatch.project import Project
+    from otdispatch.study.lab import Progress
+    from otdispatch.study.workers import Place
+
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+class On(Enum):
+    SIMULATOR = "simulator"
+    OPENTRACK = "opentrack"
+
+
+Seed = Annotated[int, typer.Option(min=0, metavar="S", help="The same seed draws the same delays.")]
+Jobs = Annotated[int | None, typer.Option(min=1, metavar="J", help="How many cores to use. By default, all.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Where = Annotated[On, typer.Option("--on", case_sensitive=False, help="What simulates the trains.")]
+Output = Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write, and where saved runs are reused from.")]
+
+
+def choose_place(project: "Project", on: On, jobs: int | None, scheduler: str | None, output: Path) -> "Place":
+    from otdispatch.study.workers import cluster, local
+
+    if output.exists() and not output.is_dir():
+        raise refuse("exists", "This is a file.", "Give --output a folder.", output)
+    if on is On.SIMULATOR:
+        return cluster(scheduler) if scheduler else local(jobs)
+    if scheduler:
+        raise refuse("bad-value", "OpenTrack runs on this computer only.", "Leave out --scheduler or --on opentrack.")
+    from otdispatch.cli import logs
+    from otdispatch.study.opentrack import opentrack
+
+    if jobs and jobs > 1:
+        tell("warning: OpenTrack runs one scenario at a time, whatever --jobs says.")
+    logs.configure(logging.WARNING, terminal=tell)
+    return opentrack(project, output / "opentrack")
+
+
+@contextmanager
+def resumable(output: Path) -> Iterator["Progress"]:
+    """Show progress, and turn an interruption into advice."""
+    # Ended without notice, we would leave workers or an OpenTrack behind.
+    is_main = threading.current_thread() is threading.main_thread()
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
+    try:
+        with _bar() if sys.stderr.isatty() else _lines() as progress:
+            yield progress
+    except KeyboardInterrupt:
+        raise RunError(f"Interrupted. Finished runs are saved in {output}: run the same command to resume.") from None
+    finally:
+        if is_main:
+            signal.signal(signal.SIGTERM, previous)
+
+
+def exit_on_errors(errors: list[str]) -> None:
+    for error in errors:
+        complain(error)
+    if errors:
+        raise typer.Exit(1)
+
+
+@contextmanager
+def _bar() -> Iterator["Progress"]:
+    from rich import progress
+
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), "runs", progress.TimeElapsedColumn())
+    with progress.Progress(*columns, console=console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda finished, asked: bar.update(task, completed=finished, total=asked)
+
+
+@contextmanager
+def _lines() -> Iterator["Progress"]:
+    next_line_at = 0.0
+
+    def show(finished: int, asked: int) -> None:
+        nonlocal next_line_at
+        if finished == asked or time.monotonic() >= next_line_at:
+            next_line_at = time.monotonic() + _SECONDS_BETWEEN_LINES
+            tell(f"{finished} of {asked} runs")
+
+    yield show
