@@ -135,7 +135,7 @@ class Run:
         elif name == "stepSimulation" and self._paused:
             self._step(self._simulator.now + 1)
         elif name == "setSimulationPauseTime" and command.time is not None:
-            self._pause_time = command.time
+            self._pause_time = inf if "ignore-pause-time" in self._faults else command.time
         elif name == "setSimulationEndTime" and command.time is not None:
             self._stop = command.time
         elif name in ("endSimulation", "terminateApplication"):
@@ -149,14 +149,16 @@ class Run:
 
     def _pause(self) -> None:
         # The protocol allows that any pause clears a pending pause time, so here every one does.
-        self._pause_time = inf
+        if "keep-pause-time" not in self._faults:
+            self._pause_time = inf
         if not self._paused and "ignore-pause" not in self._faults:
             self._paused = True
             self.account.pauses += 1
-            if "no-sim-paused" not in self._faults:
+            for _ in range(0 if "no-sim-paused" in self._faults else 1 + ("repeat-sim-paused" in self._faults)):
                 self._sender.send(Event("simPaused", self._simulator.now))
 
     def _resume(self) -> None:
         if self._paused:
             self._paused = False
-            self._sender.send(Event("simContinued", self._simulator.now))
+            if "no-sim-continued" not in self._faults:
+                self._sender.send(Event("simContinued", self._simulator.now))

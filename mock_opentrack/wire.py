@@ -46,6 +46,8 @@ class EventSender:
             # Unread replies would turn the final close into a reset that loses the last events.
             if self._keeps and select.select([connection], [], [], 0)[0]:
                 connection.recv(65536)
+            if "reset-events" in self._faults:
+                _reset_on_close(connection)
             self.sent += 1
         except OSError:
             if not self.lost:
@@ -97,8 +99,7 @@ class CommandPort:
             return []
         commands = _read(connection)
         if "reset" in self._faults and self._random.random() < 0.1:
-            linger = struct.pack("hh" if sys.platform == "win32" else "ii", 1, 0)
-            connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+            _reset_on_close(connection)
             connection.close()
             return []
         refuses = "refuse" in self._faults and self._random.random() < 0.05
@@ -118,11 +119,17 @@ class CommandPort:
                 self._unanswered.popleft().close()
             return
         with connection, suppress(OSError):
-            connection.sendall(REPLY)
+            if "hang-up" not in self._faults:
+                connection.sendall(REPLY)
 
     def close(self) -> None:
         for connection in (*self._unanswered, self._server):
             connection.close()
+
+
+def _reset_on_close(connection: socket.socket) -> None:
+    linger = struct.pack("hh" if sys.platform == "win32" else "ii", 1, 0)
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
 
 
 def _read(connection: socket.socket) -> list[Command]:

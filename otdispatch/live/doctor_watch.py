@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from dataclasses import dataclass, field
-from math import inf
+from math import ceil, inf
 
 from otdispatch.dispatch.holds import Output
 from otdispatch.dispatch.layout import Itinerary
@@ -16,6 +16,8 @@ _RUN_UP = 5000.0
 _CRAWL = 10.0
 _STAND = 90.0
 _REPORT_INTERVAL = 30.0
+# Simulated seconds without word of the train's progress after which it is let go.
+_LOST_SIGHT = 900.0
 # Real seconds without an event after which the train is let go, in case no clock is left to end the trial.
 _SILENCE = 10.0
 _MOST_MESSAGES_KEPT = 3000
@@ -117,13 +119,22 @@ class Watch:
         if has_passed:
             trial.obeyed = False if trial.was_in_time else None
             self._end_trial()
-        elif core.now >= trial.ends_at:
-            # Events of the very second of the pause time come before its simPaused.
-            if event.name == "simPaused" or core.now > trial.ends_at + _REPORT_INTERVAL:
+        elif trial.ends_at == inf:
+            if train.step and train.step.index >= trial.index - 1:
+                self._end_trial_at(trial, _surely_held_at(trial, core.now))
+            elif core.now > train.moved_at + _LOST_SIGHT:
+                self._end_trial()
+        # Events of the very second of the pause time come before its simPaused.
+        elif core.now > trial.ends_at + 1 or (core.now >= trial.ends_at and event.name == "simPaused"):
+            if self._agent.pacer.pause_time == trial.ends_at:
                 trial.obeyed, trial.paused_on_time = True, event.name == "simPaused"
                 self._end_trial()
-        elif trial.ends_at == inf and train.step and train.step.index >= trial.index - 1:
-            trial.ends_at = self._agent.stop_time = _surely_held_at(trial, core.now)
+            else:
+                self._end_trial_at(trial, core.now + _STAND)
+
+    def _end_trial_at(self, trial: Trial, earliest: float) -> None:
+        # A whole minute falls on a step, whatever its length.
+        trial.ends_at = self._agent.stop_time = ceil(earliest / 60) * 60.0
 
     def _end_trial(self) -> None:
         trial = self.seen.trial
@@ -138,4 +149,4 @@ def _surely_held_at(trial: Trial, now: float) -> float:
     itinerary, last = trial.itinerary, trial.itinerary.way.main[trial.index - 1]
     stops = [c for c, p in zip(itinerary.calls, itinerary.points, strict=True) if p and p.index == last.index]
     free_at = max([now + sum(call.min_dwell for call in stops), *(call.last_time or now for call in stops)])
-    return float(round(free_at + last.length / _CRAWL + _STAND))
+    return free_at + last.length / _CRAWL + _STAND

@@ -72,6 +72,11 @@ class Pacer:
     def has_unsent(self) -> bool:
         return bool(self._pending or self._outbox)
 
+    @property
+    def pause_time(self) -> float:
+        """The pause time that OpenTrack has been given; infinity for none."""
+        return self._pauses.pause_time
+
     def submit(self, commands: list[Command]) -> None:
         pauses = self._pauses
         if not self._pending:

@@ -1,0 +1,156 @@
+import json
+import socket
+import threading
+import time
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from random import Random
+
+import pytest
+from structlog.testing import capture_logs
+
+from mock_opentrack.faults import Faults
+from mock_opentrack.run import Plan, Run
+from mock_opentrack.wire import CommandPort, EventSender
+from otdispatch.errors import InputError
+from otdispatch.formats.runfile import run_span, runfile_for
+from otdispatch.live.doctor import doctor
+from otdispatch.otd.ports import free_port
+from otdispatch.simulation.fleet import Fleet
+from tests.support.processes import PATIENCE, VALLEY, is_listening, otdispatch, wait_until
+from tests.support.threaded_runs import four_trains
+
+FROZEN = Path(__file__).parents[1] / "data" / "doctor-v1.json"
+
+
+class PatientRun(Run):
+    """It waits for a new train's first commands, so that a loaded machine cannot make them late."""
+
+    is_waiting = False
+
+    def _step(self, now):
+        if self.is_waiting:
+            time.sleep(0.001)
+        else:
+            super()._step(now)
+            self.is_waiting = any(e.name == "trainCreated" and e.time == now for e in self.account.events[-5:])
+
+    def _obey(self, command):
+        self.is_waiting &= command.name != "startSimulation"
+        super()._obey(command)
+
+
+def one_train(folder, runfile_changes=None):
+    project = four_trains().changed({"opentrack.port": free_port(), "opentrack.listen_port": free_port()})
+    project = replace(project, model=replace(project.model, courses={"IC 1": project.model.courses["IC 1"]}))
+    runfile = runfile_for(project.model, project.settings.opentrack).changed(runfile_changes or {})
+    (folder / "runfile.txt").write_text(runfile.text(), encoding="utf-8")
+    return project.changed({"opentrack.runfile": str(folder / "runfile.txt")})
+
+
+def examine(folder, *switches, timeout=60, exported=lambda model: model, port=None, kind=PatientRun):
+    """The checks by name, and the mock's account."""
+    project, faults, accounts = one_train(folder), Faults(switches), []
+    opentrack, (start, _) = project.settings.opentrack, run_span(project.model)
+
+    def simulate():
+        wait_until(lambda: is_listening(opentrack.listen_port))
+        with (
+            closing(CommandPort(port or opentrack.port, faults, Random(0))) as commands,
+            closing(EventSender("127.0.0.1", opentrack.listen_port, faults, Random(0))) as sender,
+        ):
+            fleet = Fleet(project.model, project.settings.simulation)
+            plan = Plan(start, start + 10**5, {}, 5000) if kind is PatientRun else Plan(start, start + 1000, {}, 2000)
+            accounts.append(kind(fleet, plan, faults, sender, commands, Random(0)).run())
+
+    mock = threading.Thread(target=simulate, daemon=True)
+    mock.start()
+    examined = replace(project, model=exported(project.model)).changed({"opentrack.timeout": timeout})
+    with capture_logs():
+        diagnosis = doctor(examined, folder / "doctor.json", wait=PATIENCE)
+    mock.join(PATIENCE)
+    return {check.name: check for check in diagnosis.checks}, accounts[0]
+
+
+def named(checks, status):
+    return {name for name, check in checks.items() if check.status == status}
+
+
+def test_a_sound_opentrack_passes_every_check_and_the_file_keeps_its_format(tmp_path):
+    checks, account = examine(tmp_path)
+    assert named(checks, "ok") == set(checks) >= {"runfile", "replies", "route ids", "pause times", "disallowed routes"}
+    assert account.events[-1].name == "trainDeleted"
+    written, frozen = (json.loads(path.read_bytes()) for path in (tmp_path / "doctor.json", FROZEN))
+    assert (list(written), written["version"]) == (list(frozen), frozen["version"])
+    assert written["checks"][0] == frozen["checks"][0]
+    assert written["first_events"][0] == frozen["first_events"][0]
+
+
+@pytest.mark.parametrize(
+    ("switch", "check", "setting"),
+    [
+        ("ignore-routes", "disallowed routes", "Route Setting and Reservation Mode"),
+        ("ignore-pause", "pauses", "Use OTD-Communication"),
+        ("ignore-pause-time", "pause times", 'sync = "react"'),
+        ("no-train-messages", "station messages", "Train Messages"),
+    ],
+)
+def test_each_failure_names_its_setting_and_the_train_still_arrives(tmp_path, switch, check, setting):
+    checks, account = examine(tmp_path, switch, timeout=0.1 if switch == "ignore-pause" else 60)
+    assert named(checks, "failed") == {check}
+    assert setting in checks[check].remedy
+    assert not account.stuck
+
+
+def test_without_route_messages_the_check_fails_and_the_train_still_arrives(tmp_path):
+    checks, account = examine(tmp_path, "no-route-messages")
+    assert "Route Messages" in checks["route messages"].remedy
+    assert not account.stuck
+
+
+def test_what_the_agent_works_around_is_only_noted(tmp_path):
+    checks, account = examine(tmp_path, "hang-up", "no-route-reserved", "no-position-reports")
+    assert named(checks, "note") == {"replies", "route reservations", "position reports"}
+    assert not named(checks, "failed")
+    assert not account.stuck
+
+
+def test_ids_that_the_exports_lack_are_named(tmp_path):
+    def renamed(model):
+        return replace(model, courses={"IC 01": replace(model.courses["IC 1"], id="IC 01")})
+
+    checks, account = examine(tmp_path, exported=renamed)
+    assert named(checks, "failed") == {"train ids"}
+    assert "'IC 1'" in checks["train ids"].finding
+    assert not account.stuck
+
+
+def test_a_wrong_command_port_is_found(tmp_path):
+    checks, _ = examine(tmp_path, port=free_port(), kind=Run)
+    assert "OpenTrack Server Port" in checks["commands"].remedy
+    assert checks["commands"].status == "failed"
+
+
+def test_each_wrong_line_of_the_runfile_and_a_taken_port_are_reported_together(tmp_path):
+    changes = {"Route Setting and Reservation Mode": 1, "Route Messages": 0, "OTD Server": "localhost"}
+    project = one_train(tmp_path, changes)
+    with socket.create_server(("127.0.0.1", project.settings.opentrack.listen_port)):
+        mode, messages, port = doctor(project, tmp_path / "doctor.json").checks
+    assert "Route Setting and Reservation Mode#2#" in mode.remedy
+    assert "Route Messages#1#" in messages.remedy
+    assert "opentrack.listen_port" in port.remedy
+
+
+def test_the_file_is_not_overwritten(tmp_path):
+    with pytest.raises(InputError, match="exists already"):
+        doctor(one_train(tmp_path), tmp_path / "runfile.txt")
+
+
+def test_when_nothing_comes_the_command_ends_with_1_and_writes_its_file(tmp_path):
+    ports = (f"--set=opentrack.{key}={free_port()}" for key in ("port", "listen_port"))
+    result = otdispatch("doctor", VALLEY, "--wait=0.1", *ports, cwd=tmp_path)
+    assert result.returncode == 1
+    assert "Nothing came to port" in result.stdout
+    assert "Use OTD-Communication" in result.stdout
+    assert [path.name for path in tmp_path.iterdir()] == ["otdispatch-doctor.json"]

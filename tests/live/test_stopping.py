@@ -1,0 +1,97 @@
+"""Signals to the real command, beside an OpenTrack that the test moves by hand."""
+
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from functools import cache
+
+import pytest
+
+from otdispatch.dispatch.offline import drive
+from otdispatch.messages import Event
+from otdispatch.simulation.fleet import Fleet
+from otdispatch.simulation.simulator import Simulator
+from tests.support.processes import PATIENCE, VALLEY, agent, wait_until
+from tests.support.replays import assert_replays
+from tests.support.scripted_peer import ScriptedPeer
+from tests.support.threaded_runs import BIR_MAIN, LATE_FREIGHT, four_trains
+
+ON_WINDOWS = sys.platform == "win32"
+SIGNALS = [signal.CTRL_BREAK_EVENT] if ON_WINDOWS else [signal.SIGINT, signal.SIGTERM]
+OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if ON_WINDOWS else {}
+
+
+@cache
+def events_up_to_the_hold():
+    project, heard = four_trains(), []
+    fleet, simulator = (
+        Fleet(project.model, project.settings.simulation),
+        Simulator(project.settings.simulation, allow_all=False),
+    )
+    simulator.add_all([fleet.runners["G 2"], fleet.runners["IC 4"]], LATE_FREIGHT)
+    drive(simulator, project.dispatcher(), lambda event, output: heard.append((event, output)))
+    held_at = next(e.time for e, output in heard if output and any(d.action == "hold" for d in output.decisions))
+    return [Event("simStarted", heard[0][0].time), *(event for event, _ in heard if event.time <= held_at)]
+
+
+@contextmanager
+def holding_g_2(folder, *settings):
+    with (
+        agent(folder, VALLEY, settings=("opentrack.timeout=200", *settings), **OWN_GROUP) as running,
+        ScriptedPeer(running.port, running.listen_port) as peer,
+    ):
+        peer.send(*events_up_to_the_hold())
+        wait_until(lambda: BIR_MAIN in peer.closed_to("G 2"))
+        peer.wait_until_resumed()
+        yield running, peer
+    assert running.lines("end")
+    assert_replays(running.record)
+
+
+@pytest.mark.parametrize("number", SIGNALS)
+def test_the_first_signal_lifts_the_hold_and_routes_are_allowed_until_the_run_ends(tmp_path, number):
+    with holding_g_2(tmp_path) as (running, peer):
+        running.process.send_signal(number)
+        wait_until(lambda: not peer.closed_to("G 2"))
+        peer.wait_until_resumed()
+        assert "Standing down" in running.log
+        peer.send(Event("trainCreated", peer.now + 5, "G 5"))
+        wait_until(lambda: peer.routes("G 5"))
+        peer.wait_until_resumed()
+        peer.send(Event("simStopped", peer.now + 5))
+        assert running.process.wait(PATIENCE) == 0
+
+
+def test_the_second_signal_exits_at_once_and_leaves_no_hold_pause_or_pause_time(tmp_path):
+    with holding_g_2(tmp_path) as (running, peer):
+        peer.reports_pauses = False
+        running.process.send_signal(SIGNALS[0])
+        wait_until(lambda: peer.is_paused)
+        running.process.send_signal(SIGNALS[-1])
+        assert running.process.wait(60) == 1
+        assert not peer.is_paused
+        assert not peer.closed_to("G 2")
+        assert [c.time for c in peer.commands if c.name == "setSimulationPauseTime"][-1] > peer.now + 86400
+
+
+def test_signals_in_the_users_pause_lift_the_hold_but_leave_the_pause(tmp_path):
+    with holding_g_2(tmp_path) as (running, peer):
+        peer.now += 10
+        before = len(peer.commands)
+        peer.pause()
+        wait_until(lambda: len(peer.commands) > before)
+        running.process.send_signal(SIGNALS[0])
+        wait_until(lambda: not peer.closed_to("G 2"))
+        running.process.send_signal(SIGNALS[0])
+        running.process.wait(PATIENCE)
+        assert peer.is_paused
+
+
+def test_between_runs_the_first_signal_exits_at_once(tmp_path):
+    with holding_g_2(tmp_path) as (running, peer):
+        peer.send(Event("simStopped", peer.now), Event("routeReleased", peer.now, "G 2", BIR_MAIN))
+        wait_until(lambda: running.lines("event")[-1]["name"] == "routeReleased" and "Run ended" in running.log)
+        running.process.send_signal(SIGNALS[-1])
+        assert running.process.wait(PATIENCE) == 0
+        assert "Standing down" not in running.log
