@@ -1,0 +1,37 @@
+"""Order overtakings in OpenTrack as a human dispatcher would. The public names are listed in docs/python.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from otdispatch.dispatch.decisions import Decision as Decision
+    from otdispatch.dispatch.rules import Forecast as Forecast
+    from otdispatch.dispatch.rules import Option as Option
+    from otdispatch.dispatch.rules import Pair as Pair
+    from otdispatch.dispatch.rules import Rule as Rule
+    from otdispatch.dispatch.rules import Verdict as Verdict
+    from otdispatch.errors import InputError as InputError
+    from otdispatch.errors import RunError as RunError
+    from otdispatch.project import Project as Project
+    from otdispatch.project import load as load
+
+# Imported on first use, so that a command pays only for what it runs.
+_HOMES = {
+    "Decision": "dispatch.decisions",
+    "Forecast": "dispatch.rules",
+    "InputError": "errors",
+    "Option": "dispatch.rules",
+    "Pair": "dispatch.rules",
+    "Project": "project",
+    "Rule": "dispatch.rules",
+    "RunError": "errors",
+    "Verdict": "dispatch.rules",
+    "load": "project",
+}
+__all__ = ["Decision", "Forecast", "InputError", "Option", "Pair", "Project", "Rule", "RunError", "Verdict", "load"]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

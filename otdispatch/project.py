@@ -14,6 +14,7 @@ from otdispatch.dispatch.rules import Option, Rule
 from otdispatch.errors import Fault, InputError, refuse, suggest
 from otdispatch.formats import toml
 from otdispatch.formats.exports import FILE_NAMES, read_exports, write_exports
+from otdispatch.formats.headways import read_spacings
 from otdispatch.formats.kinds import EXPORTS, open_document
 from otdispatch.formats.line_file import complainer, read_line_file
 from otdispatch.formats.line_model import build_model
@@ -48,7 +49,8 @@ class Project:
         settings = apply_overrides(self.settings, overrides)
         if faults := _unknown_names(self.model, settings, "--set", ""):
             raise InputError(*faults)
-        return replace(self, settings=settings)
+        changed = replace(self, settings=settings)
+        return changed if settings.rule.table == self.settings.rule.table else _with_table(changed)
 
     def rule_factory(self) -> RuleFactory:
         return rule_factory(self.settings.rule, self._rule_class())
@@ -86,7 +88,15 @@ def load(config: AnyPath, overrides: Overrides = ()) -> Project:
     model, warnings = _read_model(settings, source)
     if faults := _unknown_names(model, settings, str(path), source.text):
         raise InputError(*faults)
-    return Project(model, settings, path.parent, tuple(dict.fromkeys([*source.warnings, *warnings])))
+    return _with_table(Project(model, settings, path.parent, tuple(dict.fromkeys([*source.warnings, *warnings]))))
+
+
+def _with_table(project: Project) -> Project:
+    """The headway table's rows become settings, so that a record holds them."""
+    if not (table := project.settings.rule.table):
+        return project
+    spacings = read_spacings(Source(project.path(table), project.settings.model.encoding), project.model)
+    return replace(project, settings=project.settings.with_rule(spacings=spacings))
 
 
 def _read_config(path: Path, encoding: str | None) -> tuple[Source, dict[str, Any]]:

@@ -196,7 +196,7 @@ class Dispatcher:
         try:
             self.rule = make_rule(self)
         except Exception as error:
-            raise RuleError(f"{type(error).__name__}: {error}") from error
+            raise RuleError.of(error) from error
         self._judge = Judge(self.layout, self.traffic, self.holds, self.rule, explains=self._explains)
         return self._judge
 

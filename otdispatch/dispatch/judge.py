@@ -1,6 +1,7 @@
 """Put each pair of trains in an area to the rule, and turn its verdicts into holds."""
 
 from collections.abc import Mapping
+from traceback import walk_tb
 from types import MappingProxyType
 from typing import Any
 
@@ -19,6 +20,16 @@ _MAPPINGS = (MappingProxyType, dict)
 
 class RuleError(Exception):
     """A rule raised, or returned something that is no verdict."""
+
+    @staticmethod
+    def of(error: BaseException) -> "RuleError":
+        """Name the line of the rule's own code: the first frame below our call."""
+        frames = list(walk_tb(error.__traceback__))
+        own = [
+            (frame, line) for frame, line in frames if not frame.f_globals.get("__name__", "").startswith("otdispatch.")
+        ]
+        frame, line = own[0] if own else frames[-1]
+        return RuleError(f"{type(error).__name__}: {error}, in {frame.f_code.co_filename}, line {line}")
 
 
 class Judge:
@@ -152,7 +163,7 @@ class Judge:
         try:
             verdict: object = self._rule.decide(pair)
         except (Exception, SystemExit) as error:
-            raise RuleError(f"{type(error).__name__}: {error}") from error
+            raise RuleError.of(error) from error
         if not (isinstance(verdict, Verdict) and _is_sound(verdict)):
             raise RuleError(f"decide returned {verdict!r:.80}, not Verdict(hold, reason, text, numbers)")
         return verdict

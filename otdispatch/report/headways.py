@@ -1,0 +1,20 @@
+"""Derive the headway table, and write it for a spreadsheet."""
+
+from pathlib import Path
+
+from otdispatch.dispatch.headway_table import HeadwayTable, derive_spacings
+from otdispatch.dispatch.layout import Layout
+from otdispatch.formats.headways import COLUMNS
+from otdispatch.project import AnyPath, Project
+from otdispatch.report.spreadsheet import write_csv
+from otdispatch.settings import Spacing
+
+
+def headways(project: Project, csv: AnyPath | None = None, *, overwrite: bool = False) -> list[Spacing]:
+    """The table that the rule `headway-table` would use: the config's, or else the one derived from running times."""
+    rule = project.settings.rule
+    headway = rule.options.get("headway", HeadwayTable.declared["headway"].default)
+    spacings = list(rule.spacings) or derive_spacings(Layout(project.model, project.settings), headway)
+    if csv is not None:
+        write_csv(Path(csv), list(COLUMNS), (list(row.model_dump().values()) for row in spacings), overwrite=overwrite)
+    return spacings
