@@ -43,7 +43,7 @@ def test_a_rule_file_runs_in_worker_processes_and_its_own_setting_is_tuned():
     assert result.groups["all"].difference.mean < 0
     tuning = tune(project, setting="per_minute_late", scenarios=2, place=local(1))
     assert (tuning.curve[0].value, tuning.curve[-1].value) == (0, 60)
-    assert tuning.config_lines().startswith("[rule.options]\nper_minute_late = ")
+    assert tuning.config_lines().endswith(f"[rule.options]\nper_minute_late = {tuning.best:g}")
 
 
 def test_a_rule_from_an_entry_point_is_found_by_name(tmp_path, monkeypatch):
@@ -92,7 +92,7 @@ def test_a_rule_that_cannot_be_loaded_is_refused_before_the_run(tmp_path, preamb
 
 
 def test_an_option_that_the_rule_does_not_declare_is_refused():
-    with pytest.raises(InputError, match="no option 'leed'. Did you mean 'lead'"):
+    with pytest.raises(InputError, match=r"no option 'leed'\. Did you mean 'lead'"):
         load(VALLEY, {"rule.name": EXAMPLE, "rule.options.leed": 1}).dispatcher()
 
 

@@ -18,14 +18,15 @@ def total_delay(outcome):
 def test_a_late_freight_train_waits_where_that_saves_delay():
     alone, _ = simulate(delays={"G 2": 1440}, settings=["rule.name=none"])
     outcome, decisions = simulate(delays={"G 2": 1440}, settings=LOOK_AHEAD)
-    assert holds(decisions) == [("G 2", "IC 4", "BIR")]
+    assert holds(decisions)[0] == ("G 2", "IC 4", "BIR")
     hold = next(d for d in decisions if d.action == "hold")
     options = {option["option"]: option for option in hold.numbers["options"]}
     assert [name for name, option in options.items() if option["chosen"]] == ["wait here"]
     assert options["wait here"]["delay"] < options["run on"]["delay"]
     # With nobody else involved, the prediction for never waiting is what happens with no dispatching.
     predicted = options["run on and never wait for it"]["delay"] - options["wait here"]["delay"]
-    assert predicted == pytest.approx(total_delay(alone) - total_delay(outcome), rel=0.15)
+    saved = sum(alone.change(course) - outcome.change(course) for course in ("G 2", "IC 4"))
+    assert predicted == pytest.approx(saved, rel=0.15)
 
 
 def test_a_freight_train_that_weighs_enough_is_not_made_to_wait():

@@ -19,9 +19,9 @@ def test_a_train_of_90_waits_for_a_follower_that_is_faster_by_the_margin(speed, 
 
 
 def test_max_speed_holds_a_freight_train_that_the_papers_rule_lets_run():
-    _, decisions = simulate(delays={"G 2": 1100}, settings=["rule.name=max-speed"])
+    _, decisions = simulate(delays={"G 2": 1200}, settings=["rule.name=max-speed"])
     assert ("G 2", "IC 4", "BIR") in holds(decisions)
-    _, decisions = simulate(delays={"G 2": 1100}, settings=["rule.name=max-speed", "rule.options.margin=81"])
+    _, decisions = simulate(delays={"G 2": 1200}, settings=["rule.name=max-speed", "rule.options.margin=81"])
     assert not holds(decisions)
 
 
@@ -33,10 +33,10 @@ def test_the_table_holds_what_the_follower_gains_plus_the_headway():
 
 
 def test_a_follower_closer_than_the_table_allows_overtakes():
-    _, decisions = simulate(delays={"G 2": 1100}, settings=TABLE)
+    _, decisions = simulate(delays={"G 2": 1200}, settings=TABLE)
     hold = next(d for d in decisions if d.action == "hold" and d.train == "G 2")
-    # G 2 is due through BIR at 07:33:28, and IC 4 at 07:37:23.
-    assert (hold.station, hold.numbers["spacing"], hold.numbers["needed"]) == ("BIR", 235, 348)
+    # G 2 is due through BIR at 07:35:08, and IC 4 at 07:37:23.
+    assert (hold.station, hold.numbers["spacing"], hold.numbers["needed"]) == ("BIR", 135, 348)
 
 
 def test_an_exported_table_loads_again_and_an_edit_changes_the_decision(tmp_path):
@@ -44,7 +44,7 @@ def test_an_exported_table_loads_again_and_an_edit_changes_the_decision(tmp_path
     derived = headways(load(VALLEY), file)
     assert list(load(VALLEY, {"rule.table": str(file)}).settings.rule.spacings) == derived
     file.write_text("My table\n\nStation;Until;Ahead;Behind;Seconds\nBIR;CED;freight;express;90,5\n", encoding="utf-16")
-    _, decisions = simulate(delays={"G 2": 1100}, settings={"rule.name": "headway-table", "rule.table": str(file)})
+    _, decisions = simulate(delays={"G 2": 1200}, settings={"rule.name": "headway-table", "rule.table": str(file)})
     assert not holds(decisions)
     assert {d.numbers["needed"] for d in decisions if d.reason == "spacing-enough"} == {90.5}
 
