@@ -1,6 +1,7 @@
 """trafIT courses: each train's formation and itineraries."""
 
 from dataclasses import dataclass
+from math import inf
 
 from lxml import etree
 
@@ -18,6 +19,11 @@ class CourseEntry:
     itineraries: dict[str, int | None]
     line: int | None
 
+    @property
+    def is_complete(self) -> bool:
+        """OpenTrack keeps and exports drafts of courses, which cannot run."""
+        return bool(self.formation and self.itineraries)
+
 
 def read_courses(source: Source, root: Element) -> dict[str, CourseEntry]:
     elements = xml.find_all(root, "courses/course")
@@ -28,9 +34,9 @@ def read_courses(source: Source, root: Element) -> dict[str, CourseEntry]:
         if course in courses:
             problem = f"Course '{course}' is defined twice."
             source.fault("duplicate", line_of(element), problem, "Rename one in OpenTrack, and export again.")
-        children = sorted(xml.find_all(element, "itinerary"), key=lambda e: xml.number(source, e, "priority"))
+        children = sorted(xml.find_all(element, "itinerary"), key=lambda e: xml.number(source, e, "priority", inf))
         itineraries = {xml.required(source, child, "name"): line_of(child) for child in children}
-        courses[course] = CourseEntry(xml.required(source, element, "train"), itineraries, line_of(element))
+        courses[course] = CourseEntry(element.get("train", ""), itineraries, line_of(element))
     return courses
 
 

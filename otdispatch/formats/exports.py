@@ -1,15 +1,17 @@
 """OpenTrack's five exports, joined into one model and checked against each other."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from otdispatch.errors import Fault, InputError, refuse, suggest
-from otdispatch.formats import timetable_railml, xml
+from otdispatch.formats import timetable_railml, timetable_text, timetable_xml, xml
 from otdispatch.formats.courses import CourseEntry, courses_xml, read_courses
-from otdispatch.formats.kinds import EXPORTS, Document, open_document
+from otdispatch.formats.kinds import EXPORTS, Document, Kind, open_document
 from otdispatch.formats.otml import read_signals, signals_xml
+from otdispatch.formats.respelling import respelled
 from otdispatch.formats.rolling_stock import read_formations, rolling_stock_xml
 from otdispatch.formats.text import Source
 from otdispatch.formats.timetable import Timetable
@@ -32,6 +34,10 @@ _MOST_SUGGESTIONS = 20
 
 
 def read_any_timetable(document: Document) -> Timetable:
+    if Kind.TIMETABLE_TEXT in document.kinds:
+        return timetable_text.read_timetable(document.source)
+    if Kind.TIMETABLE_XML in document.kinds:
+        return timetable_xml.read_timetable(document.source, document.xml)
     return timetable_railml.read_timetable(document.source, document.xml)
 
 
@@ -47,6 +53,8 @@ def read_exports(paths: Mapping[str, Path], encoding: str | None = None) -> tupl
             document = opened[path] = opened.get(path) or open_document(path, encoding)
             if not set(kinds) & set(document.kinds):
                 problem = f"model.{role} names this file, but it is {document.kinds[0].value}."
+                if role == "rolling_stock" and path == paths["timetable"]:
+                    problem = "This timetable holds no rolling stock, so model.rolling_stock must name another file."
                 raise refuse("wrong-file", problem, f"Name the file made by {menu}.", path, 1)
             sources[role] = document.source
             return reader(document)
@@ -60,10 +68,13 @@ def read_exports(paths: Mapping[str, Path], encoding: str | None = None) -> tupl
     network = read("infrastructure", lambda d: read_infrastructure(d.source, d.xml))
     signals = read("signals", lambda d: read_signals(d.source, d.xml))
     entries = read("courses", lambda d: read_courses(d.source, d.xml))
-    if network and signals:
-        _place_signals(sources["signals"], signals, network)
-    if entries is not None:
-        _check_references(sources["courses"], entries, formations, network)
+    # A file with too many faults ends its own check by raising them; they are gathered below.
+    with suppress(InputError):
+        if network and signals:
+            _place_signals(sources["signals"], signals, network)
+    with suppress(InputError):
+        if entries is not None:
+            _check_references(sources["courses"], entries, formations, network)
     faults += [fault for document in opened.values() for fault in document.source.faults]
     if faults or timetable is None or formations is None or network is None or entries is None:
         raise InputError(*dict.fromkeys(faults))
@@ -91,6 +102,8 @@ def _check_references(
         source.fault("dangling", line, problem, f"{hint} {_SAME_MODEL}".strip())
 
     for course, entry in entries.items():
+        if not entry.is_complete:
+            continue
         formation = formations.get(entry.formation) if formations else None
         if formations is not None and formation is None:
             problem = f"Course '{course}' uses train '{entry.formation}', which the rolling stock lacks."
@@ -112,46 +125,28 @@ def _join(
     entries: Mapping[str, CourseEntry],
 ) -> Model:
     courses: dict[str, Course] = {}
-    # A spreadsheet turns course 0710 into 710, and 710.10 into 710.1.
-    renamed = _lost_digits(timetable, entries)
+    on_network = dict.fromkeys(vertex.station for vertex in network.vertices.values() if vertex.station)
+    timetable = respelled(timetable, entries.keys(), on_network.keys())
     for course, entry in entries.items():
-        itineraries = tuple(name for name in entry.itineraries if network.itineraries[name])
-        listed = renamed.get(course, course)
-        if not itineraries:
-            problem = f"Course '{course}' has no itinerary."
-            sources["courses"].warn("no-itinerary", entry.line, problem, "It is treated as an unknown train.")
+        itineraries = tuple(name for name in entry.itineraries if network.itineraries.get(name))
+        if not itineraries or not entry.formation:
+            lack = "train" if itineraries else "itinerary"
+            problem = f"Course '{course}' has no {lack}."
+            sources["courses"].warn(f"no-{lack}", entry.line, problem, "It is treated as an unknown train.")
             continue
-        if listed not in timetable.calls:
+        if course not in timetable.calls:
             problem = f"Course '{course}' has no timetable."
             sources["courses"].warn("no-timetable", entry.line, problem, "It is never held and never overtakes.")
-        calls, distribution = timetable.calls.get(listed, ()), timetable.distributions.get(listed, "")
+        calls, distribution = timetable.calls.get(course, ()), timetable.distributions.get(course, "")
         courses[course] = Course(course, entry.formation, itineraries, calls, distribution)
-    known = {*entries, *renamed.values()}
-    if unused := [course for course in timetable.calls if course not in known]:
+    if unused := [course for course in timetable.calls if course not in entries]:
         problem = f"The courses file lacks {len(unused)} of its courses, such as '{unused[0]}'."
         line = next(iter(timetable.lines[unused[0]]), None)
         sources["timetable"].warn("no-course", line, problem, "They are treated as unknown trains.")
-    stations = dict(timetable.stations)
-    stations |= {v.station: v.station for v in network.vertices.values() if v.station and v.station not in stations}
+    stations = timetable.stations | {code: code for code in on_network if code not in timetable.stations}
     model = Model(stations, network.vertices, network.routes, network.itineraries, formations, courses)
-    _check_ways(sources, model, entries, {c: timetable.lines.get(renamed.get(c, c), []) for c in courses})
+    _check_ways(sources, model, entries, timetable.lines)
     return model
-
-
-def _lost_digits(timetable: Timetable, entries: Mapping[str, CourseEntry]) -> dict[str, str]:
-    """For each course that the timetable lacks, the one id there that is the same number."""
-
-    def by_number(ids: set[str]) -> dict[float, list[str]]:
-        groups: dict[float, list[str]] = {}
-        for course in ids:
-            digits = course.replace(",", ".")
-            if digits.replace(".", "", 1).isdecimal():
-                groups.setdefault(float(digits), []).append(course)
-        return groups
-
-    spare = by_number(timetable.calls.keys() - entries.keys())
-    lacking = by_number(entries.keys() - timetable.calls.keys())
-    return {ids[0]: spare[n][0] for n, ids in lacking.items() if len(ids) == len(spare.get(n, [])) == 1}
 
 
 def _check_ways(
@@ -170,7 +165,7 @@ def _check_ways(
                 line = entries[course.id].itineraries[name]
                 sources["courses"].warn("loose-alternative", line, problem, "It is allowed, but is no siding.")
             told.add((main, name))
-        for call, point, line in zip(course.calls, way.locate(course.calls), lines[course.id], strict=True):
+        for call, point, line in zip(course.calls, way.locate(course.calls), lines.get(course.id, ()), strict=True):
             if point is None and (main, call.station) not in told:
                 told.add((main, call.station))
                 problem = f"Course '{course.id}' calls at '{call.station}', which '{main}' does not pass there."

@@ -24,7 +24,7 @@ class Runfile:
 
     def line_of(self, key: str) -> int | None:
         """A key can repeat; its first line counts."""
-        return next((n for n, line in enumerate(self.lines, 1) if line.strip().startswith(f"{key}#")), None)
+        return next((n for n, line in enumerate(self.lines, 1) if line.partition("#")[0].strip() == key), None)
 
     def get(self, key: str) -> str | None:
         line = self.line_of(key)
@@ -35,7 +35,7 @@ class Runfile:
         text = self.get(f"{which} Time")
         try:
             return parse_clock(text) + int(self.get(f"{which} Day Offset") or 0) * DAY if text else None
-        except ValueError:
+        except (ValueError, OverflowError):
             problem, line = f"'{which} Time' or its day offset is not valid.", self.line_of(f"{which} Time")
             raise refuse("bad-time", problem, "Write it as 07:05:30.", self.file, line) from None
 

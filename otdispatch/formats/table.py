@@ -32,10 +32,11 @@ def rows(source: Source, delimiter: str | None = None) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter or _delimiters(source)[0], skipinitialspace=True)
     cells: list[str] = []
     line = end = 0
+    is_plain = source.text.isascii() and "'" not in source.text and '="' not in source.text
     try:
         for cells in reader:
             line, end = end + 1, reader.line_num
-            trimmed = [_cell(cell) for cell in cells]
+            trimmed = list(map(str.strip if is_plain else _cell, cells))
             while trimmed and not trimmed[-1]:
                 trimmed.pop()
             if trimmed and not (hint and line == 1):
@@ -114,14 +115,17 @@ def _find_header(source: Source, keys: Mapping[str, str]) -> tuple[str, Row]:
     return best
 
 
-def number(source: Source, line: int | None, text: str, what: str = "The cell") -> float | None:
-    """The number in a cell, with a decimal point or comma. After a fault, such as an empty cell, it is None."""
+def number(source: Source, line: int | None, text: str, what: str = "The cell", decimal_mark: str = "") -> float | None:
+    """The number in a cell, with a decimal point or comma. After a fault, such as an empty cell, it is None.
+
+    In `1,234` or `1.234`, the mark must be `decimal_mark`: by default, that of the file's other numbers.
+    """
     digits = _SPACE_IN_NUMBER.sub("", text.replace("\N{MINUS SIGN}", "-"))
     if grouped := _GROUPED.fullmatch(digits):
         whole, mark, fraction = grouped.groups()
         if fraction or whole.count(mark) > 1:
             digits = f"{whole.replace(mark, '')}.{fraction or 0}"
-        elif (_marks_in(source) or {"."}) != {mark}:
+        elif (set(decimal_mark) or _marks_in(source) or {"."}) != {mark}:
             problem = f"{what} is '{text}', in which '{mark}' may mark thousands or decimals."
             remedy = f"Write {whole.replace(mark, '')} for thousands, or {whole}0 for decimals."
             source.fault("ambiguous-number", line, problem, remedy)

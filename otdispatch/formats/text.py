@@ -8,6 +8,8 @@ from pathlib import Path
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats import limits
 
+HEAD_LENGTH = 65536
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,13 +39,17 @@ class Source:
         self.faults: list[Fault] = []
         self.warnings: list[Fault] = []
         self.encoding, text = self._decode(_read(path, most_bytes), encoding)
+        text = text.rstrip("\0")
         if "\0" in text:
-            raise refuse("not-text", "This is not a text file.", "Choose one of OpenTrack's exports.", path)
+            raise _not_text(path)
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         self.text = text.lstrip("\ufeff").rstrip("\x1a")
 
     def fault(self, code: str, line: int | None, problem: str, remedy: str) -> None:
+        """Note a fault and read on, unless there are so many that reading on would only take time."""
         self.faults.append(Fault(code, problem, remedy, str(self.path), line))
+        if len(self.faults) >= limits.FAULTS:
+            self.raise_faults()
 
     def warn(self, code: str, line: int | None, problem: str, remedy: str = "") -> None:
         self.warnings.append(Fault(code, problem, remedy, str(self.path), line))
@@ -62,6 +68,8 @@ class Source:
             )
         encoding = unicode_encoding(data)
         if encoding is None:
+            if b"\0" in data.rstrip(b"\0"):
+                raise _not_text(self.path)
             try:
                 # Text in a code page is almost never valid UTF-8, and editors re-save without
                 # changing an XML declaration. So UTF-8 comes before what is declared or chosen.
@@ -70,9 +78,10 @@ class Source:
                 encoding = chosen or _declared(data) or self._code_page(data)
         try:
             return encoding, data.decode(encoding)
-        except LookupError:
-            raise refuse("encoding", f"'{encoding}' is no known encoding.", _ENCODING_SETTING, self.path) from None
-        except UnicodeDecodeError as error:
+        except (LookupError, ValueError) as error:
+            if not isinstance(error, UnicodeDecodeError):
+                problem = f"'{encoding}' is no known encoding."
+                raise refuse("encoding", problem, _ENCODING_SETTING, self.path) from None
             line = data.count(b"\n", 0, error.start) + 1
             raise refuse("encoding", f"This is not {encoding} text.", _ENCODING_SETTING, self.path, line) from None
 
@@ -92,6 +101,10 @@ class Source:
                 problem = f"The code page is ambiguous. It is read as {encoding}, in which '{word[:40]}' occurs."
                 self.warn("encoding", line, problem, "If that is wrong: " + _ENCODING_SETTING)
         return encoding
+
+
+def _not_text(path: Path) -> InputError:
+    return refuse("not-text", "This is not a text file.", "Choose one of OpenTrack's exports.", path)
 
 
 def _plausible(text: str, alphabets: tuple[str, ...], *, cyrillic: bool) -> bool:
@@ -114,6 +127,17 @@ def unicode_encoding(data: bytes) -> str | None:
         if zeros.count(0) > len(zeros) / 2 and 0 not in letters:
             return encoding
     return None
+
+
+def peek(path: Path) -> str:
+    """The start of a file of any size, decoded well enough to tell what it is."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(HEAD_LENGTH)
+    except (OSError, ValueError):
+        return ""
+    text = data.decode(unicode_encoding(data) or "utf-8", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").lstrip()
 
 
 def _declared(data: bytes) -> str | None:

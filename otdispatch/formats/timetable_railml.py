@@ -10,20 +10,26 @@ from otdispatch.formats.xml import Element, line_of
 from otdispatch.model import Call, Model
 from otdispatch.units import DAY, parse_number
 
-_AMOUNT = r"(\d+(?:[.,]\d+)?)"
+_AMOUNT = r"(\d{1,9}(?:[.,]\d+)?)"
 _DURATION = re.compile(rf"P(?:0+Y)?(?:0+M)?(?:{_AMOUNT}D)?(?:T(?:{_AMOUNT}H)?(?:{_AMOUNT}M)?(?:{_AMOUNT}S)?)?")
 
 
 def read_timetable(source: Source, root: Element) -> Timetable:
-    timetable = Timetable()
+    # Older versions of OpenTrack write no day offsets at all.
+    timetable = Timetable(has_days=any(t.get("arrivalDay") or t.get("departureDay") for t in root.iter("{*}times")))
     codes: dict[str | None, str] = {}
     for ocp in xml.find_all(root, "infrastructure/operationControlPoints/ocp"):
         code = ocp.get("code") or ocp.get("abbrevation") or xml.required(source, ocp, "name")
         codes[ocp.get("id")] = code
         timetable.stations[code] = ocp.get("description") or ocp.get("name") or code
+    numbers = {
+        reference.get("ref"): train.get("trainNumber")
+        for train in xml.find_all(root, "timetable/trains/train")
+        for reference in xml.find_all(train, "trainPartSequence/trainPartRef")
+    }
     parts: dict[str, list[Element]] = {}
     for part in xml.find_all(root, "timetable/trainParts/trainPart"):
-        course = xml.required(source, part, "trainNumber")
+        course = part.get("trainNumber") or numbers.get(part.get("id")) or xml.required(source, part, "trainNumber")
         if course in parts:
             problem = f"Course '{course}' has more than one train part."
             source.warn("several-parts", line_of(part), problem, "They are joined in the order of the file.")
@@ -31,8 +37,8 @@ def read_timetable(source: Source, root: Element) -> Timetable:
     for course, entries in parts.items():
         times = [_planned_times(entry) for entry in entries]
         rows = [(_call(source, e, t, codes), line_of(e)) for e, t in zip(entries, times, strict=True)]
-        has_days = any(t.get("arrivalDay") or t.get("departureDay") for t in times if t is not None)
-        timetable.add(source, course, rows, has_days=has_days)
+        timetable.add(source, course, rows, has_days=timetable.has_days)
+    timetable.settle_days(source)
     return timetable
 
 

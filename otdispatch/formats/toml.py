@@ -19,21 +19,23 @@ PATH_KEYS = (
     "timetable|rolling_stock|infrastructure|signals|courses|line|runfile|executable|table|distributions"
     "|calibration_record"
 )
-_PATH_VALUE = re.compile(
-    rf'((?:^|[{{,.])[ \t]*(?:(?:{PATH_KEYS})[ \t]*=[ \t]*|name[ \t]*=[ \t]*(?="[^"\n]*\.py:)))'
-    r'"([^"\n]*\\[^"\n]*)"',
-    re.M,
-)
-_QUOTED = r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""
+_BEFORE_PATH = rf'(?:{PATH_KEYS})["\']?[ \t]*+=[ \t]*+|name[ \t]*+=[ \t]*+(?="[^"\n]*\.py:)|(?="[A-Za-z]:\\)'
+_PATH_VALUE = re.compile(rf"""((?:^|[{{\[,.])[ \t]*+["']?(?:{_BEFORE_PATH}))"([^"\n\\]*+\\[^"\n]*+)\"""", re.M)
+_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}")
+# An unclosed string matches too, or each quote inside it would start another search to the end of the line.
+_QUOTED = r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*)"""
+_DEEP_KEY = re.compile(rf"""\.(?:[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.){{{limits.TOML_DEPTH}}}""")
 # Three digits after the comma could as well be thousands, so those are left for the error message.
 _DECIMAL_COMMA = re.compile(rf"{_QUOTED}|(=[ \t]*-?\d+),(\d\d?|\d{{4,}})(?=[ \t]*(?:[,}}#]|$))", re.M)
 _LEADING_ZEROS = re.compile(rf"{_QUOTED}|(=[ \t]*)(\d\d?:\d\d(?::\d\d)?)(?=[ \t]*(?:[,}}#]|$))", re.M)
-_CURLY_QUOTES = re.compile(rf"{_QUOTED}|[“„]([^“”\"\n]*)[“”]|‘([^’\n]*)’|(\xa0)")
+_CURLY_QUOTES = re.compile(rf"{_QUOTED}|[“„]([^“„”\"\n]*)[“”]|‘([^‘’\n]*)’|(\xa0)")
 
 
 def read_toml(path: Path, encoding: str | None = None) -> tuple[Source, dict[str, Any]]:
     source = Source(path, encoding, limits.TOML_BYTES)
     text = _PATH_VALUE.sub(_literal_backslashes, source.text)
+    if _DEEP_KEY.search(text):
+        raise _too_deep(path)
     try:
         try:
             data = tomllib.loads(text)
@@ -41,7 +43,7 @@ def read_toml(path: Path, encoding: str | None = None) -> tuple[Source, dict[str
             data = tomllib.loads(_PATH_VALUE.sub(_literal_backslashes, _mend(source.text)))
         return source, _tidied(data)
     except RecursionError:
-        raise refuse("too-deep", "Its lists or tables nest too deeply.", "Flatten them.", path) from None
+        raise _too_deep(path) from None
     except ValueError as error:
         place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
         problem = f"It is not valid TOML: {str(error)[: place.start() if place else 200]}."
@@ -50,10 +52,15 @@ def read_toml(path: Path, encoding: str | None = None) -> tuple[Source, dict[str
         raise refuse("toml-syntax", problem, remedy, path, line) from None
 
 
+def _too_deep(path: Path) -> InputError:
+    problem = f"Its lists or tables nest deeper than the limit of {limits.TOML_DEPTH}."
+    return refuse("too-deep", problem, "Flatten them.", path)
+
+
 def _literal_backslashes(match: re.Match[str]) -> str:
-    """In a path, `\\t` of `C:\\temp` is no tab."""
-    escaped = re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", lambda _: "\\\\", match[2])
-    return f'{match[1]}"{escaped}"'
+    """In a path, `\\t` of `C:\\temp` is no tab. One such backslash shows that none of them is an escape."""
+    is_literal = "\\" in _ESCAPE.sub("", match[2])
+    return match[1] + (quoted(match[2]) if is_literal else f'"{match[2]}"')
 
 
 def _mend(text: str) -> str:
@@ -62,11 +69,13 @@ def _mend(text: str) -> str:
     return _LEADING_ZEROS.sub(lambda m: m[1] or f'{m[2]}"{m[3]}"', text)
 
 
-def _tidied(value: Any) -> Any:
+def _tidied(value: Any, depth: int = 0) -> Any:
+    if depth > limits.TOML_DEPTH:
+        raise RecursionError
     if isinstance(value, dict):
-        return {tidy(key): _tidied(item) for key, item in value.items()}
+        return {tidy(key): _tidied(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list):
-        return [_tidied(item) for item in value]
+        return [_tidied(item, depth + 1) for item in value]
     return tidy(value) if isinstance(value, str) else value
 
 
