@@ -46,7 +46,8 @@ class LookAhead(InformedRule):
     def __init__(self, options: Mapping[str, float], core: Dispatcher) -> None:
         super().__init__(options, core)
         self._checks = Checks(core.layout, core.traffic, core.holds)
-        self._thoughts: dict[HoldKey, _Thought] = {}
+        # By the train that would wait.
+        self._thoughts: dict[str, dict[HoldKey, _Thought]] = {}
 
     def decide(self, pair: Pair) -> Verdict:
         key = (pair.ahead.id, pair.behind.id, pair.station)
@@ -55,7 +56,8 @@ class LookAhead(InformedRule):
             return Verdict(False, "far-behind")
         if not _is_due(ahead, here):
             return Verdict(False, "not-yet")
-        thought = self._thoughts.get(key)
+        thoughts = self._thoughts.setdefault(ahead.id, {})
+        thought = thoughts.get(key)
         if not self._is_possible(ahead, here, behind, there):
             # The holds' own checks will refuse it, and say why.
             return thought.verdict if thought else Verdict(True, "least-delay")
@@ -63,7 +65,7 @@ class LookAhead(InformedRule):
         if thought is None or abs(pair.lead - thought.lead) > _LEAD_MOVED or not thought.trains.issuperset(trains):
             if not self.core.is_thinking:
                 return UNDECIDED
-            thought = self._thoughts[key] = _Thought(self._think(pair, here, trains), pair.lead, frozenset(trains))
+            thought = thoughts[key] = _Thought(self._think(pair, here, trains), pair.lead, frozenset(trains))
         return thought.verdict
 
     def _is_possible(self, ahead: Train, here: Passage, behind: Train, there: Passage) -> bool:
@@ -98,7 +100,8 @@ class LookAhead(InformedRule):
         assert here.opportunity is not None
         due = Workshop.of(core.layout).due_between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
         rollouts = Rollouts(core, trains, [c for c in due if c not in core.seen][:3], self.options["horizon"])
-        decided = {key: True for key, thought in self._thoughts.items() if thought.verdict.hold}
+        earlier = (item for train in trains for item in self._thoughts.get(train.id, {}).items())
+        decided = {key: True for key, thought in earlier if thought.verdict.hold}
         wait, here_key = "wait here", (ahead, behind, station)
         delays: dict[str, float] = {}
 

@@ -121,7 +121,7 @@ class Fleet:
         main_edges = {undirected(edge) for step in way.main for edge in routes[step.route].edges(vertices)}
         line_speed, siding_speed = self.settings.line_speed * KMH, self.settings.siding_speed * KMH
         calls = _calls_on_steps(way, points)
-        after_choice = {s for steps in way.steps.values() for p in steps if len(p.following) > 1 for s in p.following}
+        into_track = _ways_into_tracks(way)
         legs: dict[Step, Leg] = {}
         for step in (step for steps in way.steps.values() for step in steps):
             route = routes[step.route]
@@ -130,12 +130,27 @@ class Fleet:
             ]
             track = list(zip(accumulate(route.lengths), speeds, strict=True))
             # A train in a station track blocks no opposing train, so it need not wait for the line beyond.
-            opposing = frozenset[str]() if step in after_choice else single_track_ahead(way, step, self._opposing)
+            if step in into_track:
+                opposing = frozenset(r for own in into_track[step] for r in self._opposing.get(own.route, ()))
+            else:
+                opposing = single_track_ahead(way, step, self._opposing)
             limits = _lowest(track, [(end - step.start, cap) for end, cap in caps], top_speed)
             legs[step] = Leg(step.route, step.length, limits, self._sections[step.route], calls.get(step, ()), opposing)
         for step, leg in legs.items():
             leg.following = tuple(legs[following] for following in step.following)
         return {(step.route, step.index): leg for step, leg in legs.items()}
+
+
+def _ways_into_tracks(way: Way) -> dict[Step, list[Step]]:
+    """For each step between a choice of tracks and the station track itself: the steps from it to that track."""
+    found = {}
+    for choice in (step for steps in way.steps.values() for step in steps if len(step.following) > 1):
+        for first in choice.following:
+            steps = [first]
+            while not steps[-1].stations and len(steps[-1].following) == 1 and len(steps) < len(way.steps):
+                steps.append(steps[-1].following[0])
+            found |= {step: steps[index:] for index, step in enumerate(steps)}
+    return found
 
 
 def _calls_on_steps(way: Way, points: Sequence[Point | None]) -> dict[Step, tuple[tuple[float, int], ...]]:
