@@ -8,11 +8,12 @@ from statistics import fmean
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.holds import Output
 from otdispatch.errors import RunError
-from otdispatch.formats.output import unused, write_bytes
+from otdispatch.formats.output import check_free, unused, write_bytes
 from otdispatch.live.mock_run import run_against_mock
 from otdispatch.messages import Event
 from otdispatch.project import AnyPath, Project, load
 from otdispatch.record.journeys import Journeys
+from otdispatch.report.run import report
 from otdispatch.study.scenarios import entry_delays
 
 LINE = Path(__file__).with_name("pardubice.toml")
@@ -34,24 +35,30 @@ class DemoResult:
     """`changes` maps each category to its mean change in delay, without and with dispatching."""
 
     folder: Path
+    config: Path
+    record: Path
+    report: Path
     stations: dict[str, str]
     decisions: list[Decision]
     changes: dict[str, tuple[float, float]]
 
 
 def demo(folder: AnyPath | None = None, *, scenario: int = 1, say: Callable[[str], None] | None = None) -> DemoResult:
-    """Write the line, its config and the dispatched run's record into a new folder."""
+    """Write the line, its config, and the dispatched run's record and report into a new folder."""
     target = unused(Path("otdispatch-demo")) if folder is None else Path(folder)
+    record, page = target / "run.jsonl", target / "report.html"
+    for path in (target / "otdispatch.toml", record, page):
+        check_free(path, overwrite=False)
     write_bytes(target / LINE.name, LINE.read_bytes())
     config = write_bytes(target / "otdispatch.toml", _CONFIG.encode())
     project = load(config)
     delays = entry_delays(project, 0, scenario)
     decisions: list[Decision] = []
     runs = []
-    for rule, record in (("none", None), (project.settings.rule.name, target / "run.jsonl")):
+    for rule, its_record in (("none", None), (project.settings.rule.name, record)):
         if say:
-            say(f"Running {len(delays)} trains against the mock, {'with' if record else 'without'} dispatching...")
-        runs.append(_run(project.changed({"rule.name": rule}), config, delays, record, decisions))
+            say(f"Running {len(delays)} trains against the mock, {'with' if its_record else 'without'} dispatching...")
+        runs.append(_run(project.changed({"rule.name": rule}), config, delays, its_record, decisions))
     groups: dict[str, list[str]] = {}
     for course in delays:
         groups.setdefault(project.model.formation_of(course).category, []).append(course)
@@ -59,7 +66,8 @@ def demo(folder: AnyPath | None = None, *, scenario: int = 1, say: Callable[[str
         name: (fmean(runs[0][course] for course in courses), fmean(runs[1][course] for course in courses))
         for name, courses in (*sorted(groups.items()), ("All trains", list(delays)))
     }
-    return DemoResult(target, dict(project.model.stations), decisions, changes)
+    report(record, page)
+    return DemoResult(target, config, record, page, dict(project.model.stations), decisions, changes)
 
 
 def _run(

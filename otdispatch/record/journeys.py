@@ -36,9 +36,11 @@ class Journeys:
         self._model, self._entry_delays = model, entry_delays
         self.trains: dict[str, Journey] = {}
 
-    def observe(self, event: Event, output: Output | None = None) -> None:
+    def observe(self, event: Event, output: Output | None = None) -> Call | None:
+        """Take in any event, with the core's answer. Returns what `call` would."""
+        call = None
         if event.name in _CALLS:
-            self.call(event)
+            call = self.call(event)
         elif event.name == "trainCreated":
             self.trains[event.train] = Journey(
                 None if self._entry_delays is None else self._entry_delays.get(event.train, 0.0)
@@ -49,6 +51,7 @@ class Journeys:
             if decision.action == "release" and (journey := self.trains.get(decision.train)):
                 journey.holds += 1
                 journey.stood += decision.numbers.get("stood", 0.0)
+        return call
 
     def call(self, event: Event) -> Call | None:
         """Take in an arrival, departure or pass. Returns its call, unless it is an echo or not in the timetable."""

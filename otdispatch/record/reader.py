@@ -1,20 +1,25 @@
 """Read a record line by line, so that memory does not grow with its length."""
 
-import gzip
 import json
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from otdispatch.dispatch.decisions import Decision
+from otdispatch.dispatch.decisions import Action, Decision
 from otdispatch.errors import Fault, InputError, refuse
-from otdispatch.formats.text import unreadable
+from otdispatch.formats.otd_log import is_log
 from otdispatch.messages import Command, Event
+from otdispatch.model import Model
 from otdispatch.record.header import FORMAT, VERSION, Header
+from otdispatch.record.lines import Lines
+
+_ACTIONS = get_args(Action)
+_TEXTS = ("reason", "train", "other", "station", "track", "text")
+_LATEST_TIME = 1e9
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,67 +37,123 @@ class Record:
     """Iterate for each entry and its line number. The core's decisions and commands follow their event."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self.warnings: list[Fault] = []
-        self.header = self._header(next(self._lines(), b""))
+        self.path, self._lines = path, Lines(path)
+        self.header = self._header(next(iter(self._lines), (1, ""))[1])
+
+    @property
+    def warnings(self) -> list[Fault]:
+        """Known once the record has been read to its end."""
+        return [self._lines.cut] if self._lines.cut else []
 
     def __iter__(self) -> Iterator[tuple[int, Entry]]:
-        for number, line in enumerate(self._lines(), 1):
-            if number == 1 or not line.strip():
-                continue
+        number, has_ended, self._lines.cut = 1, False, None
+        for number, line in islice(self._lines, 1, None):
             try:
-                entry = _entry(json.loads(line))
-            except (ValueError, KeyError, TypeError, AttributeError) as error:
-                if line.endswith(b"\n"):
-                    raise self._damage(number, str(error)) from None
-                self._warn_of_cut(number)
-                return
+                entry = _entry(_decode(line))
+            except (ValueError, KeyError, TypeError, RecursionError) as error:
+                if line.endswith("\n") or not isinstance(error, json.JSONDecodeError):
+                    raise self._damage(number, _detail(error)) from None
+                has_ended = False
+                break
+            has_ended = entry is None
             if entry is not None:
                 yield number, entry
+        if not has_ended:
+            self._lines.note_cut(number)
 
-    def _lines(self) -> Iterator[bytes]:
-        try:
-            with self.path.open("rb") as file:
-                yield from gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-        except EOFError:
-            self._warn_of_cut(None)
-        except (OSError, zlib.error) as error:
-            raise unreadable(self.path, error) from None
-
-    def _header(self, line: bytes) -> Header:
+    def _header(self, line: str) -> Header:
         try:
             data = json.loads(line)
-        except ValueError:
+        except (ValueError, RecursionError):
             data = None
         if not isinstance(data, dict) or data.get("format") != FORMAT:
-            raise refuse("not-a-record", "This is not a record.", "Make one with run --record.", self.path, 1)
-        if isinstance(data.get("version"), int) and data["version"] > VERSION:
-            problem = f"It is a record of version {data['version']}, and this program reads up to {VERSION}."
+            raise self._no_header(line)
+        version = data.get("version")
+        if type(version) is not int or version < 1:
+            raise self._damage(1, "its header has no version")
+        if version > VERSION:
+            problem = f"It is a record of version {version}, and this program reads up to version {VERSION}."
             raise refuse("newer-format", problem, "Upgrade otdispatch.", self.path, 1)
         try:
-            return Header.model_validate(data)
+            header = Header.model_validate(data)
         except ValidationError as error:
-            raise self._damage(1, error.errors()[0]["msg"]) from None
+            first = error.errors()[0]
+            raise self._damage(1, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+        if loose_end := next(_loose_ends(header.model), None):
+            raise self._damage(1, f"{loose_end} of its model is incomplete")
+        return header
+
+    def _no_header(self, line: str) -> InputError:
+        if FORMAT in line[:200] or self._lines.cut:
+            return self._damage(1, "its header is broken or cut short")
+        if is_log(line):
+            problem = "This is not a record. If it is another program's log, it lacks the model."
+            return refuse("not-a-record", problem, "Read such a log with: replay LOG --config CONFIG", self.path, 1)
+        problem = "This is not a record." if line else "The file is empty."
+        return refuse("not-a-record", problem, "Make a record with: otdispatch run CONFIG --record FILE", self.path, 1)
 
     def _damage(self, line: int, detail: str) -> InputError:
-        remedy = "Restore the file, or keep only the lines before this one."
+        remedy = "Restore the file" + (", or keep only the lines before this one." if line > 1 else " from a copy.")
         return refuse("damaged", f"The record is damaged: {detail}.", remedy, self.path, line)
 
-    def _warn_of_cut(self, line: int | None) -> None:
-        fault = Fault("cut", "The record is cut short.", "It is read up to the cut.", str(self.path), line)
-        if fault not in self.warnings:
-            self.warnings.append(fault)
+
+def _decode(line: str) -> Any:
+    # Encoding finds bytes that were not UTF-8.
+    return json.loads(line if line.isascii() or not line.endswith("\n") else line.encode())
 
 
-def _entry(data: dict[str, Any]) -> Entry | None:
-    kind = data.pop("kind")
-    if kind == "event":
-        return Event.from_attributes(data["name"], data["attributes"])
-    if kind == "command":
-        return Sent(Command.from_attributes(data["name"], data["attributes"]), data.get("pacing", False))
+def _detail(error: Exception) -> str:
+    if isinstance(error, KeyError):
+        return f"the line lacks {error}"
+    is_unreadable = isinstance(error, json.JSONDecodeError | UnicodeError | RecursionError)
+    return "the line is not valid JSON" if is_unreadable else str(error)
+
+
+def _entry(data: Any) -> Entry | None:
+    if not isinstance(data, dict):
+        raise ValueError("the line is not a JSON object")
+    kind = data["kind"]
+    if kind == "event" or kind == "command":
+        name, attributes = data["name"], data["attributes"]
+        if not isinstance(name, str) or not isinstance(attributes, dict):
+            raise ValueError(f"the {kind} has no proper name and attributes")
+        if kind == "event":
+            return Event.from_attributes(name, attributes)
+        return Sent(Command.from_attributes(name, attributes), bool(data.get("pacing")))
     if kind == "decision":
-        data.pop("sentence", None)
-        return Decision(**data)
+        return _decision(data)
+    if kind == "header":
+        raise ValueError("a second record begins here")
     if kind != "end":
-        raise ValueError(f"a line of the unknown kind {kind!r}")
+        raise ValueError(f"a line of the unknown kind {kind!r:.40}")
     return None
+
+
+def _decision(data: Mapping[str, Any]) -> Decision:
+    time, action, numbers = data["time"], data["action"], data.get("numbers", {})
+    texts = {key: data.get(key, "") for key in _TEXTS}
+    if not (
+        action in _ACTIONS
+        and all(isinstance(text, str) for text in texts.values())
+        and isinstance(numbers, dict)
+        and all(isinstance(t, int | float) and abs(t) <= _LATEST_TIME for t in (time, numbers.get("stood", 0)))
+    ):
+        raise ValueError("a field of the decision has an impossible value")
+    # The writer leaves no NaN or infinity, and nothing that shows a decision expects one.
+    json.dumps(numbers, allow_nan=False)
+    return Decision(float(time), action, numbers=numbers, **texts)
+
+
+def _loose_ends(model: Model) -> Iterator[str]:
+    """The parts of a model that name something it lacks."""
+    for key, vertex in model.vertices.items():
+        if vertex.neighbour not in model.vertices:
+            yield f"vertex '{key}'"
+    for key, route in model.routes.items():
+        if len(route.lengths) != len(route.vertices) - 1 or not all(v in model.vertices for v in route.vertices):
+            yield f"route '{key}'"
+    for key, course in model.courses.items():
+        itineraries = [model.itineraries.get(name) for name in course.itineraries]
+        has_routes = itineraries and all(routes and all(r in model.routes for r in routes) for routes in itineraries)
+        if key != course.id or course.formation not in model.formations or not has_routes:
+            yield f"course '{key}'"

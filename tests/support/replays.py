@@ -1,17 +1,13 @@
 """The check that every live test makes of its record."""
 
-from otdispatch.messages import Event
-from otdispatch.project import Project
-from otdispatch.record.reader import Record, Sent
+from otdispatch.dispatch.catalogue import BUILT_IN
+from otdispatch.record.reader import Record
+from otdispatch.record.replay import replay
 
 
-def assert_replays(path):
-    record = Record(path)
-    core = Project(record.header.model, record.header.settings).dispatcher()
-    replayed, recorded = [], []
-    for _, entry in record:
-        if isinstance(entry, Event) and (output := core.handle(entry)):
-            replayed += output.commands
-        elif isinstance(entry, Sent) and not entry.pacing:
-            recorded.append(entry.command)
-    assert replayed == recorded
+def assert_replays(path, rule=None):
+    """A user's rule must be named again, as `rule` where its recorded path does not lead to it from here."""
+    recorded = Record(path).header.settings.rule.name
+    result = replay(path, {} if recorded in BUILT_IN else {"rule.name": rule or recorded})
+    assert result.first_difference is None, result.first_difference
+    assert not result.changes, result.changes[0]

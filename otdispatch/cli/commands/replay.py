@@ -1,0 +1,67 @@
+"""otdispatch replay"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from otdispatch.cli.options import Json, Set
+from otdispatch.cli.terminal import emit_json, say, tell
+
+if TYPE_CHECKING:
+    from otdispatch.record.replay import Replay
+
+
+def replay(
+    record: Annotated[Path, typer.Argument(metavar="RECORD", help="A record; with --config, also another's log.")],
+    overrides: Set = None,
+    config: Annotated[
+        Path | None, typer.Option("--config", metavar="CONFIG", help="Take the model and the settings from here.")
+    ] = None,
+    run: Annotated[int | None, typer.Option(min=1, help="Replay only this run of the record.")] = None,
+    limit: Annotated[int, typer.Option(min=1, help="List at most this many decisions.")] = 1000,
+    as_json: Json = False,
+) -> None:
+    """Feed a recorded run to the dispatcher again, and compare its commands."""
+    from otdispatch.record.narration import replay_lines
+    from otdispatch.record.replay import replay as run_replay
+
+    result = run_replay(record, overrides or (), config=config, run=run, limit=limit)
+    for warning in result.warnings:
+        tell(f"warning: {warning}")
+    if as_json:
+        emit_json(_as_json(result))
+    else:
+        for line in replay_lines(result):
+            say(line)
+    raise typer.Exit(1 if result.failed else 0)
+
+
+def _as_json(result: "Replay") -> dict[str, Any]:
+    from otdispatch.dispatch.decisions import Decision
+    from otdispatch.messages import Command
+    from otdispatch.record.narration import INDICATIVE, is_indicative
+    from otdispatch.record.writer import decision_fields
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Command):
+            return {"name": value.name, "attributes": value.attributes()}
+        if isinstance(value, Decision):
+            return {**decision_fields(value), "sentence": value.sentence(result.stations)}
+        return value
+
+    def fields(item: Any) -> dict[str, Any]:
+        return {name: plain(getattr(item, name)) for name in item.__slots__}
+
+    counts = ("runs", "events", "recorded_commands", "replayed_commands", "compared")
+    return {
+        **{name: getattr(result, name) for name in counts},
+        "changed_settings": {key: {"recorded": a, "replayed": b} for key, (a, b) in result.changed_settings.items()},
+        "first_difference": fields(result.first_difference) if result.first_difference else None,
+        "changes": list(map(fields, result.changes)),
+        "decisions": list(map(plain, result.decisions)),
+        "unlisted": result.unlisted,
+        "note": " ".join(INDICATIVE) if is_indicative(result) else None,
+        "warnings": list(map(asdict, result.warnings)),
+    }

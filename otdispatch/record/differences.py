@@ -1,0 +1,116 @@
+"""Find where a replay departs from what was recorded, in its commands and in its decisions."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+
+from otdispatch.dispatch.decisions import Decision
+from otdispatch.messages import Command
+from otdispatch.record.turns import Turn
+
+ACTS = ("hold", "cancel", "release")
+_ROUTE_COMMANDS = ("setRouteAllowed", "setRouteDisallowed")
+
+
+@dataclass(frozen=True, slots=True)
+class Difference:
+    """Two commands that should be one. Either is None where its side sent nothing."""
+
+    run: int
+    line: int
+    time: float
+    train: str
+    recorded: Command | None
+    replayed: Command | None
+
+
+@dataclass(slots=True)
+class Change:
+    """The verdicts on a pair of trains at a station, when the two sides first acted differently.
+
+    A side that had given no verdict has None. `agreed_at` is when both came to hold the train after all.
+    """
+
+    run: int
+    time: float
+    train: str
+    other: str
+    station: str
+    recorded: Decision | None
+    replayed: Decision | None
+    agreed_at: float | None = None
+
+
+def first_unequal(
+    turn: Turn, time: float, recorded: Sequence[Command], replayed: Sequence[Command]
+) -> Difference | None:
+    for theirs, ours in zip_longest(recorded, replayed):
+        if theirs != ours:
+            return Difference(turn.run, turn.line, time, (theirs or ours).train, theirs, ours)
+    return None
+
+
+@dataclass(slots=True)
+class _Pair:
+    verdicts: list[Decision | None] = field(default_factory=lambda: [None, None])
+    change: Change | None = None
+
+
+class Verdicts:
+    """Follows both sides' verdicts on the trains that are running."""
+
+    def __init__(self) -> None:
+        self._pairs: dict[str, dict[tuple[str, str], _Pair]] = {}
+
+    def forget(self, train: str) -> None:
+        self._pairs.pop(train, None)
+
+    def compare(self, run: int, recorded: Sequence[Decision], replayed: Sequence[Decision]) -> list[Change]:
+        """The pairs that differ for the first time in this turn. One "no" is as good as another."""
+        acts: dict[tuple[str, str, str], tuple[list[Decision], list[Decision]]] = {}
+        for side, decisions in enumerate((recorded, replayed)):
+            for d in decisions:
+                if d.station:
+                    self._pairs.setdefault(d.train, {}).setdefault((d.other, d.station), _Pair()).verdicts[side] = d
+                    if d.action in ACTS:
+                        acts.setdefault((d.train, d.other, d.station), ([], []))[side].append(d)
+        changes = []
+        for (train, other, station), (theirs, ours) in acts.items():
+            pair, time = self._pairs[train][other, station], (theirs or ours)[0].time
+            if pair.change:
+                if pair.change.agreed_at is None and all(d and d.action == "hold" for d in pair.verdicts):
+                    pair.change.agreed_at = time
+            elif [(d.action, d.track) for d in theirs] != [(d.action, d.track) for d in ours]:
+                pair.change = Change(run, time, train, other, station, pair.verdicts[0], pair.verdicts[1])
+                changes.append(pair.change)
+        return changes
+
+
+class Ledger:
+    """Another program answers in its own time and order, so its route commands only have to match within a run."""
+
+    def __init__(self) -> None:
+        self.has_logged_commands = False
+        self._balance: Counter[Command] = Counter()
+        self._unmatched: dict[Command, tuple[int, int, float]] = {}
+
+    def enter(self, turn: Turn, time: float, logged: Sequence[Command], replayed: Sequence[Command]) -> None:
+        for sign, commands in ((-1, replayed), (1, logged)):
+            for command in commands:
+                if command.name in _ROUTE_COMMANDS:
+                    self.has_logged_commands |= sign > 0
+                    key = Command(command.name, command.train, command.route)
+                    self._unmatched.setdefault(key, (turn.run, turn.line, time))
+                    self._balance[key] += sign
+                    if not self._balance[key]:
+                        del self._balance[key], self._unmatched[key]
+
+    def first_unmatched(self, *, is_cut: bool) -> Difference | None:
+        """After a cut, a command that the log lacks may only have been lost."""
+        for command, (run, line, time) in self._unmatched.items() if self.has_logged_commands else ():
+            if self._balance[command] > 0:
+                return Difference(run, line, time, command.train, command, None)
+            if not is_cut:
+                return Difference(run, line, time, command.train, None, command)
+        return None

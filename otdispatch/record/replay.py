@@ -1,0 +1,200 @@
+"""Feed a record's events to the core again, and compare what it says with what it said."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from otdispatch.dispatch.catalogue import BUILT_IN
+from otdispatch.dispatch.decisions import Decision
+from otdispatch.dispatch.holds import Output
+from otdispatch.errors import Fault, refuse
+from otdispatch.formats.otd_log import is_log, read_log
+from otdispatch.messages import THINK, Event
+from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
+from otdispatch.record.differences import ACTS, Change, Difference, Ledger, Verdicts, first_unequal
+from otdispatch.record.lines import Lines
+from otdispatch.record.reader import Entry, Record, Sent
+from otdispatch.record.turns import Turn, check_run, turns
+from otdispatch.settings import Settings
+
+_SILENCE = Output()
+_MOST_WARNINGS = 20
+
+
+@dataclass(slots=True)
+class Replay:
+    """What a replay found.
+
+    `changed_settings` maps each key to its recorded and its replayed value. A record gives `changes`; another
+    program's log, which has no decisions to compare, gives `decisions`. `unlisted` counts those past the limit.
+    """
+
+    stations: Mapping[str, str]
+    is_record: bool
+    changed_settings: dict[str, tuple[Any, Any]] = field(default_factory=dict)
+    runs: int = 0
+    events: int = 0
+    recorded_commands: int = 0
+    replayed_commands: int = 0
+    compared: bool = False
+    first_difference: Difference | None = None
+    changes: list[Change] = field(default_factory=list)
+    decisions: list[Decision] = field(default_factory=list)
+    unlisted: int = 0
+    rule_failed: bool = False
+    warnings: list[Fault] = field(default_factory=list)
+
+    @property
+    def failed(self) -> bool:
+        """Whether the same settings gave other commands, or the rule failed where it had not before."""
+        return self.rule_failed or (self.is_record and not self.changed_settings and self.first_difference is not None)
+
+
+def replay(
+    record: AnyPath,
+    overrides: Overrides = (),
+    *,
+    config: AnyPath | None = None,
+    run: int | None = None,
+    limit: int = 1000,
+) -> Replay:
+    """Replay every run of a record, or one. With `config`, the file may also be another program's log."""
+    path = Path(record)
+    changes = overrides if isinstance(overrides, Mapping) else list(overrides)
+    project = None if config is None else load(config, changes)
+    if project and is_log(next(iter(Lines(path)), (1, ""))[1]):
+        replayer = _Replayer(project, Replay(project.model.stations, is_record=False), run, limit, thinks=True)
+        replayer.play_log(Lines(path))
+    else:
+        source = Record(path)
+        header, project = source.header, project or _recorded_project(source, changes)
+        changed = _changed(header.settings, project.settings)
+        if project.model != header.model:
+            changed["model"] = ("the record's", "the config's")
+        result = Replay(project.model.stations, True, changed, compared=True)
+        thinks = bool(changed) and header.settings.rule.name != "look-ahead"
+        replayer = _Replayer(project, result, run, limit, thinks=thinks)
+        replayer.play_record(source)
+    check_run(run, replayer.result.runs, path)
+    return replayer.result
+
+
+def _recorded_project(record: Record, overrides: Overrides) -> Project:
+    settings = record.header.settings
+    asked = apply_overrides(settings.with_rule(name=""), overrides)
+    if settings.rule.name not in BUILT_IN and not asked.rule.name:
+        problem = f"It was made with the rule '{settings.rule.name}', and a record is never trusted to run code."
+        remedy = "If you trust that rule, name it yourself with --set rule.name=..., from the current folder."
+        raise refuse("untrusted-rule", problem, remedy, record.path, 1)
+    if asked.model != settings.model:
+        problem = "A record brings its own model, so --set cannot name other files for it."
+        raise refuse("bad-value", problem, "Name them in a config, and pass that with --config.", "--set")
+    return Project(record.header.model, settings).changed(overrides)
+
+
+def _changed(recorded: Settings, replayed: Settings) -> dict[str, tuple[Any, Any]]:
+    """Only settings that the core reads count: another port does not excuse a difference."""
+    read: Any = {"rule": True, "simulation": True, "opentrack": {"allow_again_on_reserve"}}
+    before, after = (settings.model_dump(mode="json", include=read) for settings in (recorded, replayed))
+    return {
+        f"{table}.{key}": (value, after[table][key])
+        for table in before
+        for key, value in before[table].items()
+        if value != after[table][key]
+    }
+
+
+class _Replayer:
+    """With `thinks`, a rule that wants time to think gets it at once, since the file does not say when."""
+
+    def __init__(self, project: Project, result: Replay, run: int | None, limit: int, *, thinks: bool) -> None:
+        self.result, self._run, self._limit, self._thinks = result, run, limit, thinks
+        self._core = project.dispatcher()
+        result.warnings += project.warnings[:_MOST_WARNINGS]
+
+    def play_record(self, record: Record) -> None:
+        result = self.result
+        for run in self._runs(turns(record)):
+            verdicts = Verdicts()
+            for turn, recorded, replayed in run:
+                if recorded is not replayed:
+                    if turn.is_last and record.warnings:
+                        kept = replayed.commands[: len(recorded.commands)]
+                        replayed = Output(kept, replayed.decisions[: len(recorded.decisions)])
+                    if result.first_difference is None and recorded.commands != replayed.commands:
+                        time = self._core.time
+                        result.first_difference = first_unequal(turn, time, recorded.commands, replayed.commands)
+                    for change in verdicts.compare(turn.run, recorded.decisions, replayed.decisions):
+                        self._list(result.changes, change)
+                    self._note(turn, recorded, replayed, record.path)
+                if turn.event.name == "trainDeleted":
+                    verdicts.forget(turn.event.train)
+        result.warnings += record.warnings
+
+    def play_log(self, lines: Lines) -> None:
+        result = self.result
+        entries: Iterator[tuple[int, Entry]] = (
+            (line, message if isinstance(message, Event) else Sent(message, pacing=False))
+            for line, message in read_log(lines, lines.path, lines.note_cut)
+        )
+        for run in self._runs(turns(entries)):
+            ledger = Ledger()
+            for turn, logged, replayed in run:
+                if result.first_difference is None:
+                    ledger.enter(turn, self._core.time, logged.commands, replayed.commands)
+                for decision in replayed.decisions:
+                    if decision.action in ACTS:
+                        self._list(result.decisions, decision)
+                self._note(turn, logged, replayed, lines.path)
+            result.compared |= ledger.has_logged_commands
+            result.first_difference = result.first_difference or ledger.first_unmatched(is_cut=lines.cut is not None)
+        result.warnings += [lines.cut] if lines.cut else []
+
+    def _runs(self, all_turns: Iterator[Turn]) -> Iterator[Iterator[tuple[Turn, Output, Output]]]:
+        """For each chosen run, its turns with the recorded and the replayed answer."""
+        for number, run in groupby(all_turns, attrgetter("run")):
+            self.result.runs = number
+            if self._run in (None, number):
+                yield ((turn, turn.answer or _SILENCE, self._answer(turn.event)) for turn in self._counted(run))
+            elif self._run and number < self._run:
+                # A run that lacks its simStarted inherits the core's state.
+                for turn in run:
+                    self._answer(turn.event)
+
+    def _counted(self, run: Iterator[Turn]) -> Iterator[Turn]:
+        for turn in run:
+            self.result.events += 1
+            yield turn
+
+    def _answer(self, event: Event) -> Output:
+        output = self._consult(event)
+        if self._thinks and self._core.wants_to_think:
+            thought = self._consult(Event(THINK))
+            return Output(output.commands + thought.commands, output.decisions + thought.decisions)
+        return output
+
+    def _consult(self, event: Event) -> Output:
+        try:
+            return self._core.handle(event) or _SILENCE
+        except Exception as error:
+            # The agent does the same, so its record of such a run replays too.
+            return self._core.give_up(f"an internal error ({type(error).__name__}: {error})")
+
+    def _list(self, listed: list[Any], item: Change | Decision) -> None:
+        if len(listed) < self._limit:
+            listed.append(item)
+        else:
+            self.result.unlisted += 1
+
+    def _note(self, turn: Turn, recorded: Output, replayed: Output, path: Path) -> None:
+        result = self.result
+        result.recorded_commands += len(recorded.commands)
+        result.replayed_commands += len(replayed.commands)
+        for decision in replayed.decisions:
+            if decision.action == "error" and all(d.action != "error" for d in recorded.decisions):
+                result.rule_failed = True
+            if decision.action in ("warning", "error") and len(result.warnings) < _MOST_WARNINGS:
+                result.warnings.append(Fault(decision.reason, decision.text, "", str(path), turn.line))

@@ -1,0 +1,55 @@
+"""Group a record's entries into turns: one event, and what the dispatcher answered."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from otdispatch.dispatch.holds import Output
+from otdispatch.errors import refuse
+from otdispatch.messages import Event
+from otdispatch.record.reader import Entry, Sent
+
+
+@dataclass(slots=True)
+class Turn:
+    """Runs count from 1. The answer of the turn that `is_last` may have been lost to a cut."""
+
+    line: int
+    run: int
+    event: Event
+    answer: Output | None = None
+    is_last: bool = False
+
+
+def turns(entries: Iterable[tuple[int, Entry]]) -> Iterator[Turn]:
+    """Pacing commands are left out. A run begins at `simStarted`, or with a new train after `simStopped`."""
+    turn: Turn | None = None
+    run, has_begun, has_stopped = 1, False, False
+    for line, entry in entries:
+        if isinstance(entry, Event):
+            if turn:
+                yield turn
+            if entry.name == "simStarted" or (has_stopped and entry.name == "trainCreated"):
+                run, has_begun, has_stopped = run + has_begun, True, False
+            elif entry.name == "simStopped":
+                has_stopped = True
+            elif entry.train:
+                has_begun = True
+            turn = Turn(line, run, entry)
+        elif not (isinstance(entry, Sent) and entry.pacing):
+            # An answer to no event still counts, so that a replay finds it.
+            turn = turn or Turn(line, run, Event(""))
+            turn.answer = turn.answer or Output()
+            if isinstance(entry, Sent):
+                turn.answer.commands.append(entry.command)
+            else:
+                turn.answer.decisions.append(entry)
+    if turn:
+        turn.is_last = True
+        yield turn
+
+
+def check_run(run: int | None, runs: int, path: Path) -> None:
+    if run is not None and not 1 <= run <= runs:
+        remedy = f"Choose a run from 1 to {runs}." if runs > 1 else "Leave --run out."
+        raise refuse("no-run", f"There is no run {run}: it holds {runs}.", remedy, path)
