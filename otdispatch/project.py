@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -15,9 +16,10 @@ from otdispatch.errors import Fault, InputError, refuse, suggest
 from otdispatch.formats import toml
 from otdispatch.formats.exports import FILE_NAMES, read_exports, write_exports
 from otdispatch.formats.headways import read_spacings
-from otdispatch.formats.kinds import EXPORTS, open_document
+from otdispatch.formats.kinds import EXPORTS, Kind, open_document
 from otdispatch.formats.line_file import complainer, read_line_file
 from otdispatch.formats.line_model import build_model
+from otdispatch.formats.paths import resolve
 from otdispatch.formats.runfile import runfile_for
 from otdispatch.formats.text import Source
 from otdispatch.model import Model
@@ -42,7 +44,7 @@ class Project:
     rule_code: Mapping[str, str] = field(default_factory=dict)
 
     def path(self, setting: str) -> Path:
-        return _resolve(self.folder, setting)
+        return resolve(self.folder, setting)
 
     def changed(self, overrides: Overrides) -> "Project":
         """The same model under other settings."""
@@ -101,17 +103,27 @@ def _with_table(project: Project) -> Project:
 
 def _read_config(path: Path, encoding: str | None) -> tuple[Source, dict[str, Any]]:
     try:
-        return toml.read_toml(path, encoding)
+        source, data = toml.read_toml(path, encoding)
     except InputError as error:
-        if error.faults[0].code not in ("toml-syntax", "too-large"):
-            raise
-        try:
-            kind = open_document(path).kinds[0].value
-        except InputError:
-            raise error from None
-        raise refuse(
-            "wrong-file", f"This is {kind}, not a config.", "Make one with: otdispatch init FOLDER", path
-        ) from None
+        raise _wrong_file(path, error) from None
+    # A config that is not Unicode is in the code page that it names for the other files.
+    own = data["model"].get("encoding") if isinstance(data.get("model"), dict) else None
+    if isinstance(own, str) and not encoding and not source.encoding.startswith("utf"):
+        return toml.read_toml(path, own)
+    return source, data
+
+
+def _wrong_file(path: Path, error: InputError) -> InputError:
+    """A better error for an export or a folder that was given in place of a config."""
+    remedy = "Name a config, or make one with: otdispatch init FOLDER"
+    if error.faults[0].code == "not-a-file":
+        return refuse("not-a-file", "This is a folder.", remedy, path)
+    if error.faults[0].code in ("toml-syntax", "too-large"):
+        with suppress(InputError):
+            kind = open_document(path).kinds[0]
+            if kind not in (Kind.CONFIG, Kind.LINE):
+                return refuse("wrong-file", f"This is {kind.value}, not a config.", remedy, path)
+    return error
 
 
 def _parsed(overrides: Overrides) -> dict[str, object]:
@@ -142,10 +154,6 @@ def apply_overrides(settings: Settings, overrides: Overrides) -> Settings:
     return toml.validate(Settings, data, "--set")
 
 
-def _resolve(folder: Path, setting: str) -> Path:
-    return folder / setting.strip('"').replace("\\", "/")
-
-
 def _read_model(settings: Settings, config: Source) -> tuple[Model, list[Fault]]:
     files, folder = settings.model, config.path.parent
     named = {role: name for role in EXPORTS if (name := getattr(files, role))}
@@ -159,15 +167,15 @@ def _read_model(settings: Settings, config: Source) -> tuple[Model, list[Fault]]
             line,
         )
     if files.line:
-        return _read_line(_resolve(folder, files.line), settings)
+        return _read_line(resolve(folder, files.line), settings)
     # One railML file can hold both.
     if "timetable" in named:
         named.setdefault("rolling_stock", named["timetable"])
     for role in (role for role in EXPORTS if role not in named):
         remedy = f"Name the file made by {EXPORTS[role][1]}, or set model.line instead."
         config.fault("missing-key", line, f"model.{role} is missing.", remedy)
-    config.raise_faults()
-    return read_exports({role: _resolve(folder, name) for role, name in named.items()}, files.encoding)
+    paths = {role: resolve(folder, name) for role, name in named.items()}
+    return read_exports(paths, files.encoding, config.faults)
 
 
 def _read_line(path: Path, settings: Settings) -> tuple[Model, list[Fault]]:

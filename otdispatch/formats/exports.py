@@ -1,6 +1,6 @@
 """OpenTrack's five exports, joined into one model and checked against each other."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -41,13 +41,20 @@ def read_any_timetable(document: Document) -> Timetable:
     return timetable_railml.read_timetable(document.source, document.xml)
 
 
-def read_exports(paths: Mapping[str, Path], encoding: str | None = None) -> tuple[Model, list[Fault]]:
-    """The model and its oddities. Raises one InputError with the faults of all five files."""
-    faults: list[Fault] = []
+def read_exports(
+    paths: Mapping[str, Path], encoding: str | None = None, known_faults: Sequence[Fault] = ()
+) -> tuple[Model, list[Fault]]:
+    """The model and its oddities. Raises one InputError with the faults of all five files.
+
+    `known_faults` come first in it, and account for any file that `paths` lacks.
+    """
+    faults = list(known_faults)
     opened: dict[Path, Document] = {}
     sources: dict[str, Source] = {}
 
     def read(role: str, reader: Callable[[Document], _T]) -> _T | None:
+        if role not in paths:
+            return None
         path, (kinds, menu) = paths[role], EXPORTS[role]
         try:
             document = opened[path] = opened.get(path) or open_document(path, encoding)

@@ -9,6 +9,9 @@ from otdispatch.model import Model
 from otdispatch.settings import OpenTrackSettings
 from otdispatch.units import DAY, clock, parse_clock
 
+# The keys of [opentrack] that a runfile holds too.
+PORT_KEYS = {"port": "OpenTrack Server Port", "listen_port": "OTD Server Port"}
+
 _BEFORE_FIRST_TRAIN = 120
 _AFTER_LAST_TRAIN = 4 * 3600
 
@@ -29,6 +32,10 @@ class Runfile:
     def get(self, key: str) -> str | None:
         line = self.line_of(key)
         return None if line is None else self.lines[line - 1].strip().partition("#")[2].removesuffix("#").strip()
+
+    def port(self, key: str) -> int | None:
+        text = self.get(key) or ""
+        return int(text) if text.isdecimal() and len(text) <= 5 and int(text) < 2**16 else None
 
     def time(self, which: str) -> float | None:
         """The `Start`, `Stop` or `Break` time, with its day offset."""

@@ -23,10 +23,10 @@ def read_timetable(source: Source, root: Element) -> Timetable:
 
 
 def _required(source: Source, parent: Element, text: str | None, name: str) -> str:
-    if not (text := tidy(text or "")):
+    if not (value := tidy(text or "")):
         problem = f"<{xml.local_name(parent)}> has no <{name}>."
         source.fault("missing-element", line_of(parent), problem, "Export the timetable again.")
-    return text
+    return value
 
 
 def _call(source: Source, entry: Element) -> Call:

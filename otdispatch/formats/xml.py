@@ -60,7 +60,7 @@ def parse(source: Source) -> Element:
             problem = f"It is not well-formed XML: {re.sub(r', line .*', '', error.msg or 'it is empty')}."
         raise refuse("xml-syntax", problem, "Export the file again.", source.path, error.lineno) from None
     # Beside a DOCTYPE, the parser would drop an unknown entity from a name without a word.
-    for entry in parser.error_log.filter_types([etree.ErrorTypes.WAR_UNDECLARED_ENTITY]):  # type: ignore[attr-defined]
+    for entry in parser.error_log.filter_types([etree.ErrorTypes.WAR_UNDECLARED_ENTITY]):
         problem, remedy = f"{entry.message}, and entities are not expanded.", "Write the letter itself."
         raise refuse("xml-entity", problem, remedy, source.path, entry.line)
     return root

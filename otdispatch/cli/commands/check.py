@@ -1,0 +1,97 @@
+"""otdispatch check"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from otdispatch.cli.options import Config, Json, Overwrite, Set
+from otdispatch.cli.terminal import emit_json, say, tell
+from otdispatch.units import span
+
+if TYPE_CHECKING:
+    from otdispatch.model import Model
+    from otdispatch.setup.checking import Findings
+    from otdispatch.setup.survey import Site
+
+_MOST_NAMES = 24
+
+
+def check(
+    config: Config,
+    figure: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the line's schematic as SVG, PDF or PNG.")
+    ] = None,
+    overwrite: Overwrite = False,
+    overrides: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Cross-check the files, and list where which trains can overtake."""
+    from otdispatch.project import load
+    from otdispatch.setup.checking import check as check_project
+    from otdispatch.setup.survey import REASONS
+
+    project = load(config, overrides or ())
+    findings = check_project(project)
+    if figure:
+        from otdispatch.report.schematic import draw_schematic
+
+        draw_schematic(project.model, findings.survey, figure, overwrite=overwrite)
+        tell(f"Wrote {figure}.")
+    if as_json:
+        parts = asdict(findings)
+        emit_json({"passed": findings.passed, **parts.pop("survey"), **parts, "reasons": REASONS})
+    else:
+        _show(project.model, findings, REASONS)
+    raise typer.Exit(0 if findings.passed else 1)
+
+
+def _show(model: "Model", findings: "Findings", reasons: Mapping[str, str]) -> None:
+    found = findings.survey
+    say(f"{len(model.stations)} stations, {len(model.routes)} routes, {len(model.courses)} courses.")
+    for site in found.opportunities:
+        _show_site(model, site, reasons)
+    idle_stations = {_station(model, code): reason for code, reason in found.idle_stations.items()}
+    for heading, idle in (
+        ("Stations at which no train is ever held", idle_stations),
+        ("Trains that never wait", found.never_wait),
+        ("Trains that never overtake", found.never_overtake),
+    ):
+        if idle:
+            say(f"\n{heading}")
+        for reason in dict.fromkeys(idle.values()):
+            say(f"  {_some([name for name in idle if idle[name] == reason])}: {reasons.get(reason, reason)}")
+    say()
+    for label, faults in (("warning", findings.warnings), ("failed", findings.failures)):
+        for fault in faults:
+            say(f"{label}: {fault}")
+    working = sum(bool(site.can_wait) for site in found.opportunities)
+    verdict = "passed" if findings.passed else "failed"
+    say(f"The check {verdict}. Trains can wait at {working} of {len(found.opportunities)} opportunities.")
+
+
+def _show_site(model: "Model", site: "Site", reasons: Mapping[str, str]) -> None:
+    towards = f" towards {', '.join(map(model.station_name, site.towards))}" if site.towards else ""
+    limit = "" if site.max_waiting is None else f", at most {site.max_waiting} waiting"
+    say(f"\n{_station(model, site.station)}{towards}: threshold {span(site.threshold)}{limit}")
+    over = f", through {_some(site.area.stations)}" if site.area.stations else ""
+    say(f"  area         {site.area.length / 1000:.1f} km{over}{', as marked' if site.area.marked else ''}")
+    for track in (site.main_track, *site.sidings):
+        length = "unknown" if track.useful_length is None else f"{round(track.useful_length, 1):g} m"
+        role = "main" if track is site.main_track else "siding"
+        say(f"  {f'track {track.name}':<12} {role}, useful length {length}, route {_some(track.routes)}")
+        if role == "siding":
+            say(f"    fits       {_some(track.fits) or 'no train'}")
+    for reason, courses in site.cannot_wait.items():
+        say(f"  cannot wait  {_some(courses)}: {reasons.get(reason, reason)}")
+
+
+def _station(model: "Model", code: str) -> str:
+    return code if model.station_name(code) == code else f"{model.station_name(code)} ({code})"
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more (see --json)" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more

@@ -1,0 +1,150 @@
+"""Find a model's files in a folder by their content, and choose those that belong together."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from otdispatch.errors import Fault, InputError
+from otdispatch.formats import limits
+from otdispatch.formats.courses import read_courses
+from otdispatch.formats.distributions import read_distributions
+from otdispatch.formats.exports import read_any_timetable
+from otdispatch.formats.kinds import EXPORTS, Document, Kind, may_be_export, open_document
+from otdispatch.formats.otml import read_signals
+from otdispatch.formats.respelling import original_spellings
+from otdispatch.formats.rolling_stock import read_formations
+from otdispatch.formats.runfile import Runfile
+from otdispatch.formats.text import peek
+from otdispatch.formats.trafit import read_infrastructure
+
+_ROLES = {kind: role for role, (kinds, _) in EXPORTS.items() for kind in kinds} | {
+    Kind.RUNFILE: "runfile",
+    Kind.DISTRIBUTIONS: "distributions",
+}
+# Opened only to say why they do not serve.
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_NOT_SEARCHED = ("__MACOSX", "__pycache__", "node_modules", "site-packages")
+
+
+@dataclass(slots=True)
+class Candidate:
+    """A file that can fill a role. It `defines` names, and `uses` names that the files of other roles define."""
+
+    path: Path
+    kind: Kind
+    defines: set[str] = field(default_factory=set)
+    uses: dict[str, set[str]] = field(default_factory=dict)
+    is_sound: bool = True
+    # False for rolling stock without categories, and for a timetable without day offsets.
+    is_complete: bool = True
+
+
+@dataclass(slots=True)
+class Search:
+    candidates: dict[str, list[Candidate]] = field(default_factory=dict)
+    # Why files that look like exports cannot be used.
+    refusals: list[Fault] = field(default_factory=list)
+
+
+def search(folder: Path, encoding: str | None = None) -> Search:
+    found = Search()
+    for path in _files(folder):
+        if path.suffix.lower() not in _WORKBOOKS and not may_be_export(peek(path)):
+            continue
+        try:
+            document = open_document(path, encoding)
+        except InputError as error:
+            found.refusals += error.faults
+            continue
+        for kind in document.kinds:
+            if kind in _ROLES:
+                found.candidates.setdefault(_ROLES[kind], []).append(_candidate(document, kind))
+    return found
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    paths: list[Path] = []
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not name.startswith(".") and name not in _NOT_SEARCHED)
+        paths += [Path(parent, name) for name in sorted(names) if not name.startswith(("._", "~$"))]
+        limits.check_count(len(paths), limits.FOLDER_FILES, "files", folder)
+    # A pipe would block, and a name that is not Unicode cannot stand in a config.
+    return (p for p in paths if os.path.isfile(p) and not any("\ud800" <= c <= "\udfff" for c in str(p)))  # noqa: PTH113
+
+
+def _candidate(document: Document, kind: Kind) -> Candidate:
+    candidate, source = Candidate(document.source.path, kind), document.source
+    source.faults.clear()
+    try:
+        _read_names(candidate, document)
+    except InputError:
+        candidate.is_sound = False
+    candidate.is_sound &= not source.faults
+    return candidate
+
+
+def _read_names(candidate: Candidate, document: Document) -> None:
+    source = document.source
+    match _ROLES[candidate.kind]:
+        case "courses":
+            courses = read_courses(source, document.xml)
+            candidate.uses = {
+                "timetable": set(courses),
+                "rolling_stock": {entry.formation for entry in courses.values()},
+                "infrastructure": {name for entry in courses.values() for name in entry.itineraries},
+            }
+        case "timetable":
+            timetable = read_any_timetable(document)
+            candidate.defines, candidate.is_complete = set(timetable.calls), candidate.kind is not Kind.TIMETABLE_XML
+            candidate.uses = {"distributions": set(timetable.distributions.values())}
+        case "rolling_stock":
+            candidate.defines = set(read_formations(source, document.xml))
+            candidate.is_complete = all(warning.code != "no-category" for warning in source.warnings)
+        case "infrastructure":
+            network = read_infrastructure(source, document.xml)
+            candidate.defines, candidate.uses = set(network.itineraries), {"signals": set(network.vertices)}
+        case "signals":
+            candidate.defines = set(read_signals(source, document.xml))
+        case "distributions":
+            candidate.defines = set(read_distributions(source, document.xml))
+        case _:
+            runfile = Runfile.read(source)
+            candidate.is_complete = runfile.get("OTD Server Port") is not None
+
+
+def choose(candidates: Mapping[str, Sequence[Candidate]]) -> dict[str, Candidate]:
+    """One file a role: the set whose names agree best. Ties go to the shallower folder, then to the newer file."""
+    sets = [_around(courses, candidates) for courses in candidates["courses"]]
+    return max(sets, key=_merit)
+
+
+def _merit(chosen: Mapping[str, Candidate]) -> tuple[float, ...]:
+    agreement = sum(_agreement(chosen, role, chosen[role]) + chosen[role].is_sound for role in EXPORTS)
+    path = chosen["courses"].path
+    return agreement, -len(path.parts), path.stat().st_mtime
+
+
+def _around(courses: Candidate, candidates: Mapping[str, Sequence[Candidate]]) -> dict[str, Candidate]:
+    chosen = {"courses": courses}
+
+    def merit(role: str, candidate: Candidate) -> tuple[float, ...]:
+        steps = Path(os.path.relpath(candidate.path, courses.path.parent)).parts
+        # A railML file of rolling stock alone was exported to be just that.
+        is_own_file = role != "rolling_stock" or candidate.path != chosen["timetable"].path
+        fit = _agreement(chosen, role, candidate), candidate.is_sound, -len(steps)
+        return *fit, candidate.is_complete, is_own_file, candidate.path.stat().st_mtime
+
+    for role in ("timetable", "rolling_stock", "infrastructure", "signals", "runfile", "distributions"):
+        if options := candidates.get(role):
+            merits = [merit(role, option) for option in options]
+            chosen[role] = options[merits.index(max(merits))]
+    return chosen
+
+
+def _agreement(chosen: Mapping[str, Candidate], role: str, candidate: Candidate) -> float:
+    """The share of the names that must match which do."""
+    used = set[str]().union(*(other.uses.get(role, ()) for other in chosen.values()))
+    # Every signal needs a vertex, but not every vertex a signal.
+    wanted, offered = (candidate.defines, used) if role == "signals" else (used, candidate.defines)
+    return (len(wanted & offered) + len(original_spellings(offered, wanted))) / max(1, len(wanted))
