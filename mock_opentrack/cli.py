@@ -3,13 +3,15 @@
 import argparse
 import sys
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from random import Random
 from typing import Any
 
+from mock_opentrack.batch import FAILURES, Batch, FailingSender, chosen_failure, fail
 from mock_opentrack.faults import SWITCHES, Faults
 from mock_opentrack.run import Account, Plan, Run
-from mock_opentrack.wire import CommandPort, EventSender
+from mock_opentrack.wire import CommandPort
 from otdispatch.cli.terminal import complain, emit_json, prepare_streams, show_table
 from otdispatch.errors import InputError, refuse, suggest
 from otdispatch.formats.runfile import run_span
@@ -22,10 +24,11 @@ from otdispatch.units import parse_duration, span
 
 def _parser() -> argparse.ArgumentParser:
     faults = "\n".join(f"  {name + ('=' + form if form else ''):<36}{text}" for name, (form, text) in SWITCHES.items())
+    failures = "\n".join(f"  {name:<36}{text}" for name, text in FAILURES.items())
     parser = argparse.ArgumentParser(
         prog="mock-opentrack",
         description="Stand in for OpenTrack. Start the dispatcher first.",
-        epilog=f"faults:\n{faults}",
+        epilog=f"faults:\n{faults}\n\nways to fail a launch:\n{failures}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
@@ -48,6 +51,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--dispatcher-port", type=int, help="where to send events (default: opentrack.listen_port)")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a config key")
     add("--json", action="store_true", help="print the result as JSON")
+    batch = parser.add_argument_group("as a batch starts OpenTrack").add_argument
+    batch("-runfile", type=Path, metavar="PATH", help="make the run that it describes, and write OT_Timetable.txt")
+    batch("-otd", action="store_true", help="take orders from a dispatcher")
+    batch("-script", "-scriptinit", action="store_true", help="accepted; the mock has no window to leave out")
+    batch("--fail-launch", action="append", default=[], metavar="HOW[@N]", help="fail every launch, or the Nth")
+    batch("--launch-log", type=Path, metavar="FILE", help="add a line for each launch, to count them")
     return parser
 
 
@@ -92,6 +101,8 @@ def _summary(project: Project, plan: Plan, account: Account) -> dict[str, Any]:
 
 
 def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
+    failure = chosen_failure(arguments.fail_launch, arguments.launch_log)
+    fail(failure, "exit", "port", "hang")
     project = load(arguments.config, arguments.set)
     opentrack, faults, random = project.settings.opentrack, Faults(arguments.fault), Random(arguments.seed)
     if min(arguments.runs - 1, arguments.seed, arguments.scenario or 0) < 0 or not arguments.speed >= 0:
@@ -102,11 +113,17 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
     fleet, (start, stop) = Fleet(project.model, project.settings.simulation), run_span(project.model)
     scenarios = [None if arguments.scenario is None else arguments.scenario + n for n in range(arguments.runs)]
     plans = [Plan(start, stop, _delays(project, arguments, n), arguments.speed, arguments.allow_all) for n in scenarios]
+    own_port, dispatcher = opentrack.port, ("127.0.0.1", opentrack.listen_port)
+    batch = Batch.read(project, arguments.runfile, otd=arguments.otd) if arguments.runfile else None
+    if batch:
+        delays = _delays(project, arguments, batch.scenario if arguments.scenario is None else arguments.scenario)
+        plans, own_port, dispatcher = [batch.plan(replace(plans[0], delays=delays))], batch.port, batch.dispatcher
     runs = []
     with (
-        closing(CommandPort(arguments.port or opentrack.port, faults, random)) as port,
-        closing(EventSender("127.0.0.1", arguments.dispatcher_port or opentrack.listen_port, faults, random)) as sender,
+        closing(CommandPort(arguments.port or own_port, faults, random)) as port,
+        closing(FailingSender(dispatcher[0], arguments.dispatcher_port or dispatcher[1], faults, random)) as sender,
     ):
+        sender.failure = failure
         for name in ("simServerStarted", "simReadyForSimulation"):
             sender.send(Event(name))
         while plans:
@@ -114,6 +131,9 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
             runs.append(_summary(project, plans[0], run.run()))
             faults.timed = [fault for fault in faults.timed if fault[1] != "abort"]
             plans = [] if run.terminated else plans if run.account.aborted else plans[1:]
+    if batch and failure != "no-results":
+        batch.write_results(fleet, run.account.events)
+    fail(failure, "linger")
     return {"events": sender.sent, "events_lost": sender.lost, "commands": port.received, "runs": runs}
 
 

@@ -7,6 +7,7 @@ from otdispatch.formats.text import Source, tidy
 from otdispatch.units import DAY, clock, parse_number
 
 FILE_NAME = "OT_Timetable.txt"
+MOST_DELAY_SCENARIOS = 200
 
 _NO_VALUE, _NEVER_REACHED = "HH:MM:SS", "XX:XX:XX"
 _HEADING_LINES = 3

@@ -25,11 +25,10 @@ from otdispatch.otd.client import Client, Delivery
 from otdispatch.otd.ports import free_port
 from otdispatch.project import Project
 
-MOST_DELAY_SCENARIOS = 200
-
 _PORT_TROUBLE = (b"startPSMServer Socket NO success", b"Can't connect to port")
 _PROBE = Command.from_attributes("openSimulationPanel", {"mode": "Simulation"})
 _PROBE_INTERVAL = 0.05
+_EXIT_SECONDS = 60.0
 _CONSOLE = "console.txt"
 
 _log = structlog.get_logger()
@@ -118,7 +117,7 @@ class _Attempt:
                 summary = self._agent.serve(once=True, idle=self._check)
                 # It writes its results last, and copes badly if we stop listening before it has gone.
                 with suppress(subprocess.TimeoutExpired):
-                    self._process.wait(self._settings.launch_timeout)
+                    self._process.wait(_EXIT_SECONDS)
         if not self._is_under_way:
             raise RunError("OpenTrack ran without its opening pause.")
         if summary.dropped:
@@ -201,6 +200,10 @@ class _Attempt:
             fault = error.faults[0]
             place = f"{results.FILE_NAME}, line {fault.line}" if fault.line else results.FILE_NAME
             raise RunError(f"OpenTrack's {place}: {fault.problem}") from None
-        if not any(row.course in self._project.model.courses for row in rows):
+        listed, known = {row.course for row in rows}, self._project.model.courses.keys()
+        ran = {event.train for event, _ in self._heard if event.name == "trainCreated"}
+        if missing := sorted((ran & known) - listed):
+            raise RunError(f"OpenTrack's {results.FILE_NAME} lacks {missing[0]} in scenario {self._scenario}.")
+        if not listed & known:
             raise RunError(f"OpenTrack's {results.FILE_NAME} has no course of this model in scenario {self._scenario}.")
         return rows

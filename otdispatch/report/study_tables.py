@@ -65,7 +65,7 @@ def verdicts(study: Study) -> list[str]:
             difference = result.groups[ALL].difference
             verdict = "makes no clear difference"
             if difference.is_above_zero or difference.is_below_zero:
-                verdict = "adds delay" if difference.is_above_zero else "saves delay"
+                verdict = "raises delay" if difference.is_above_zero else "lowers delay"
             sentences.append(f"{rule} {verdict}: {with_interval(difference)} per train.")
     return sentences
 

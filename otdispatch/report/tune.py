@@ -14,10 +14,11 @@ from otdispatch.report.palette import colour
 from otdispatch.report.spreadsheet import write_csv
 from otdispatch.report.study import error_bars
 from otdispatch.report.study_tables import with_interval
+from otdispatch.study.statistics import Estimate
 from otdispatch.study.tuning import Tuning
 
 _BAND = "rgba(0, 114, 178, 0.15)"
-_FAINT = "rgba(0, 114, 178, 0.25)"
+_FAINT = "rgba(213, 94, 0, 0.4)"
 _LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
 
 
@@ -39,7 +40,7 @@ def _sections(tuning: Tuning) -> Iterator[Section]:
     caution = "The search flatters its winner, so quote the gain on the fresh scenarios."
     yield Section("Gain", [f"{tables.MEASURE} {caution}", _gain_curve(tuning)])
     if tuning.fresh.passenger and tuning.fresh.freight:
-        reading = "Each point is one value, with its 95% intervals. Up and to the right is better for both."
+        reading = "Each point is one value. Up and to the right is better for both."
         yield Section("Passenger against freight", [reading, _trade(tuning)])
     yield Section("Figures", [tables.MEASURE, Table(*tables.curve(tuning))])
 
@@ -76,23 +77,35 @@ def _gain_curve(tuning: Tuning) -> go.Figure:
 
 
 def _trade(tuning: Tuning) -> go.Figure:
-    points = [(gain.value, gain.passenger, gain.freight) for gain in tuning.curve if gain.passenger and gain.freight]
-    values, passenger, freight = zip(*points, strict=True)
-    names = [tables.value_text(tuning, value) for value in values]
+    # Values that dispatch alike share a point.
+    points: dict[tuple[Estimate, Estimate], list[float]] = {}
+    for gain in tuning.curve:
+        if gain.passenger and gain.freight:
+            points.setdefault((gain.passenger, gain.freight), []).append(gain.value)
+    passenger, freight = next(point for point, values in points.items() if tuning.best in values)
     figure = go.Figure()
     figure.add_scatter(
-        x=[gain.mean for gain in passenger],
-        y=[gain.mean for gain in freight],
-        error_x=error_bars(passenger, _FAINT),
-        error_y=error_bars(freight, _FAINT),
+        name="search",
+        x=[x.mean for x, _ in points],
+        y=[y.mean for _, y in points],
         mode="lines+markers+text",
-        text=names,
-        textposition="top right",
+        text=[f"{v[0]:g} to " * (len(v) > 1) + tables.value_text(tuning, v[-1]) for v in points.values()],
+        textposition=[("top right", "bottom left")[number % 2] for number in range(len(points))],
         line_color=colour(0),
-        marker={"size": 9, "color": [colour(1 if value == tuning.best else 0) for value in values]},
         hovertemplate="%{text}: passenger %{x:+.1f} s, freight %{y:+.1f} s<extra></extra>",
     )
-    return figure.update_layout(xaxis_title="Passenger gain, s per train", yaxis_title="Freight gain, s per train")
+    figure.add_scatter(
+        name="best value, with its 95% intervals",
+        x=[passenger.mean],
+        y=[freight.mean],
+        error_x=error_bars([passenger], _FAINT),
+        error_y=error_bars([freight], _FAINT),
+        mode="markers",
+        marker={"color": colour(1), "size": 11},
+        hoverinfo="skip",
+    )
+    figure.update_layout(legend=_LEGEND, xaxis_title="Passenger gain, s per train")
+    return figure.update_yaxes(title="Freight gain, s per train")
 
 
 def _rows(tuning: Tuning) -> Iterator[Sequence[object]]:

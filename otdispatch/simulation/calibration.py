@@ -71,8 +71,10 @@ class Calibration:
         # A timetable cannot hold more supplement than the train's fastest run leaves room for.
         room = sum(planned for _, _, planned, _ in sections) / max(1.0, fastest.get(timed[-1], 0.0))
         stretch = max(1.0, min(1 + self._fleet.settings.supplement, room))
+        # A train that was plainly hindered in one section was most likely slowed in others too.
+        slowest = 1.0 if any(seen > planned * _HINDERED for _, _, planned, seen in sections) else _HINDERED
         return tuple(
-            (first, last, round(max(1.0, seen if 0 < seen <= planned * _HINDERED else planned / stretch), 1))
+            (first, last, round(max(1.0, seen if 0 < seen <= planned * slowest else planned / stretch), 1))
             for first, last, planned, seen in sections
         )
 

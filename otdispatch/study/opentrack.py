@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from otdispatch.errors import RunError, refuse
-from otdispatch.formats.results import ResultRow
-from otdispatch.live.batch import MOST_DELAY_SCENARIOS, BatchRun, Launcher, run_scenario
+from otdispatch.formats.results import MOST_DELAY_SCENARIOS, ResultRow
+from otdispatch.live.batch import BatchRun, Launcher, run_scenario
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
 from otdispatch.simulation.fleet import Fit

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from otdispatch.dispatch.layout import Layout
 from otdispatch.dispatch.rules import Option
 from otdispatch.errors import InputError, refuse, suggest
+from otdispatch.formats.results import MOST_DELAY_SCENARIOS
 from otdispatch.formats.toml import quoted
-from otdispatch.live.batch import MOST_DELAY_SCENARIOS
 from otdispatch.project import AnyPath, Project
 from otdispatch.settings import RuleSettings, StationSettings
 from otdispatch.study.calibrate import CalibrationReport

@@ -1,0 +1,89 @@
+"""How fast studies run: on one core, on two, and on ten times the railway."""
+
+import argparse
+import json
+import tempfile
+import time
+import tomllib
+from pathlib import Path
+
+from otdispatch.demo import LINE
+from otdispatch.project import load
+from otdispatch.study.bench import Bench
+from otdispatch.study.compare import study
+from otdispatch.study.scenarios import Scenarios
+from otdispatch.study.tuning import tune
+from otdispatch.study.workers import local
+
+KM_BETWEEN_COPIES = 60
+
+
+def cpu_per_run(project, scenarios):
+    """CPU seconds and simulated seconds per dispatched run. A run lasts from its first train to its last."""
+    bench, rule = Bench(project, {}), project.settings.rule
+    delays = [Scenarios(project, 0).delays(number) for number in range(1, scenarios + 1)]
+    bench.run(rule, delays[0])
+    began = time.process_time()
+    outcomes = [bench.run(rule, each) for each in delays]
+    assert not any(outcome.stuck for outcome in outcomes)
+    return (time.process_time() - began) / scenarios, sum(o.simulated_seconds for o in outcomes) / scenarios
+
+
+def study_seconds(project, jobs, scenarios):
+    """Wall time, once the workers have started."""
+    study(project, scenarios=4, seed=1, place=local(jobs))
+    began = time.perf_counter()
+    study(project, scenarios=scenarios, place=local(jobs))
+    return time.perf_counter() - began
+
+
+def toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()) + "}"
+    return f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else json.dumps(value)
+
+
+def end_to_end(copies, folder):
+    """The demo line laid end to end as one railway, with the demo's trains on each stretch."""
+    line = tomllib.loads(LINE.read_text(encoding="utf-8"))
+    stations, branches, courses = [], [], []
+    for n in range(copies):
+        stations += [s | {"code": f"{s['code']}{n}", "km": s["km"] + n * KM_BETWEEN_COPIES} for s in line["stations"]]
+        for branch in line["branches"]:
+            places = [s | {"code": f"{s['code']}{n}"} for s in branch["stations"]]
+            branches.append(branch | {"junction": f"{branch['junction']}{n}", "stations": places})
+        for course in line["courses"]:
+            stops = [stop if stop == "all" else f"{stop}{n}" for stop in course.get("stops", [])]
+            ends = {end: f"{course[end]}{n}" for end in ("from", "to")}
+            courses.append(course | ends | {"id": f"{'ABCDEFGHIJ'[n]}-{course['id']}", "stops": stops})
+    line |= {"stations": stations, "branches": branches, "courses": courses}
+    path = Path(folder) / f"line-{copies}.toml"
+    path.write_text("".join(f"{key} = {toml(value)}\n" for key, value in line.items()), encoding="utf-8")
+    return load(path)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tune", action="store_true", help="also time a default tune of the demo line")
+    arguments, demo = parser.parse_args(), load(LINE)
+
+    cpu, simulated = cpu_per_run(demo, 30)
+    print(f"One core: {simulated / cpu:,.0f} simulated seconds per CPU second (target 100,000)")
+
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = end_to_end(1, folder), end_to_end(10, folder)
+    ratio = cpu_per_run(large, 4)[0] / cpu_per_run(small, 40)[0]
+    trains = f"{len(large.model.courses)} trains against {len(small.model.courses)}"
+    print(f"Ten times the line, {trains}: {ratio:.1f} times the CPU time (target 12 at most)")
+
+    speed_up = study_seconds(demo, 1, 60) / study_seconds(demo, 2, 60)
+    print(f"Two workers: {speed_up:.2f} times as fast as one (target 1.7)")
+
+    if arguments.tune:
+        began = time.perf_counter()
+        tune(demo, place=local(2))
+        print(f"A default tune on two workers: {time.perf_counter() - began:.0f} s (target about 60)")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,142 @@
+"""The mock as a batch starts OpenTrack: one run from a runfile, with its results in OT_Timetable.txt."""
+
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+from pathlib import Path
+
+from mock_opentrack.run import Plan
+from mock_opentrack.wire import EventSender
+from otdispatch.errors import refuse, suggest
+from otdispatch.formats.output import write_bytes
+from otdispatch.formats.results import FILE_NAME, MOST_DELAY_SCENARIOS, ResultRow, results_text
+from otdispatch.formats.runfile import Runfile, run_span
+from otdispatch.formats.text import Source
+from otdispatch.messages import Event
+from otdispatch.model import Model
+from otdispatch.project import Project
+from otdispatch.record.journeys import Journeys
+from otdispatch.simulation.fleet import Fleet
+
+FAILURES = {
+    "exit": "exit at once",
+    "port": "complain of its port, and hang",
+    "hang": "hang before the run, without a word",
+    "crash": "exit when the first train enters",
+    "freeze": "hang when the first train enters",
+    "no-results": f"write no {FILE_NAME}",
+    "linger": "write the results, and never exit",
+}
+_HIGHEST_PORT = 65535
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """What a runfile asks for. Keys that it lacks come from the config and the timetable."""
+
+    start: float
+    stop: float
+    break_time: float
+    scenario: int | None
+    port: int
+    dispatcher: tuple[str, int]
+    is_dispatched: bool
+    output: Path
+
+    @staticmethod
+    def read(project: Project, path: Path, *, otd: bool) -> "Batch":
+        runfile, opentrack = Runfile.read(Source(path)), project.settings.opentrack
+        first, last = run_span(project.model)
+        start, stop, break_time = (runfile.time(which) for which in ("Start", "Stop", "Break"))
+        talks = otd and runfile.get("Use OTD-Communication") == "1"
+        host = runfile.get("OTD Server") or "127.0.0.1"
+        return Batch(
+            first if start is None else start,
+            last if stop is None else stop,
+            break_time if talks and break_time is not None else inf,
+            _whole(runfile, "Delay Scenario", MOST_DELAY_SCENARIOS),
+            _whole(runfile, "OpenTrack Server Port", _HIGHEST_PORT) or opentrack.port,
+            (host, _whole(runfile, "OTD Server Port", _HIGHEST_PORT) or opentrack.listen_port),
+            talks and runfile.get("Route Setting and Reservation Mode") == "2",
+            path.parent / (runfile.get("OutputPath") or "output"),
+        )
+
+    def plan(self, plan: Plan) -> Plan:
+        allow_all = plan.allow_all or not self.is_dispatched
+        return Plan(self.start, self.stop, plan.delays, plan.speed, allow_all, self.break_time, to_the_end=True)
+
+    def write_results(self, fleet: Fleet, events: Iterable[Event]) -> None:
+        """Like OpenTrack, it replaces the results of an earlier run."""
+        courses = [runner.id for runner in fleet.runners.values() if self.start <= runner.entry_time <= self.stop]
+        text = results_text(_rows(fleet.model, courses, events, self.scenario or 1))
+        write_bytes(self.output / FILE_NAME, text.encode(), overwrite=True)
+
+
+class FailingSender(EventSender):
+    """It brings about the failures that come in mid-run."""
+
+    failure: str | None = None
+
+    def send(self, event: Event) -> None:
+        super().send(event)
+        if event.name == "trainCreated":
+            fail(self.failure, "crash", "freeze")
+
+
+def chosen_failure(choices: Sequence[str], log: Path | None) -> str | None:
+    """How this launch is to fail. `HOW@2` means the second launch in the log, which gets a line for each."""
+    number = 1
+    if log:
+        with log.open("a+", encoding="utf-8") as file:
+            file.write(" ".join(sys.argv[1:]) + "\n")
+            file.seek(0)
+            number = len(file.readlines())
+    chosen = None
+    for choice in choices:
+        how, _, launch = choice.partition("@")
+        if how not in FAILURES:
+            raise refuse("bad-value", f"There is no failure '{how}'.", suggest(how, FAILURES), "--fail-launch")
+        if launch and not (log and launch.isdecimal()):
+            remedy = "Write it as exit@2, and name a --launch-log."
+            raise refuse("bad-value", f"'{choice}' counts no launch.", remedy, "--fail-launch")
+        chosen = how if int(launch or number) == number else chosen
+    return chosen
+
+
+def fail(failure: str | None, *now: str) -> None:
+    """Fail, if the chosen way is among those that happen `now`."""
+    if failure not in now:
+        return
+    if failure in ("exit", "crash"):
+        sys.exit(3)
+    if failure == "port":
+        print("startPSMServer Socket NO success", flush=True)
+    threading.Event().wait()
+
+
+def _whole(runfile: Runfile, key: str, highest: int) -> int | None:
+    text = runfile.get(key)
+    if text and not (text.isdecimal() and 1 <= int(text) <= highest):
+        raise refuse("bad-value", f"'{key}' is '{text}'.", f"Write 1 to {highest}.", runfile.file, runfile.line_of(key))
+    return int(text) if text else None
+
+
+def _rows(model: Model, courses: Iterable[str], events: Iterable[Event], scenario: int) -> Iterator[ResultRow]:
+    journeys, times = Journeys(model), dict[tuple[str, int], dict[str, float | None]]()
+    for event in events:
+        if journeys.observe(event):
+            times.setdefault((event.train, journeys.trains[event.train].call), {})[event.name] = event.time
+    for course in courses:
+        journey = journeys.trains.get(course)
+        for index, call in enumerate(model.courses[course].calls):
+            actual = times.get((course, index), {})
+            arrival, departure = actual.get("trainArrival"), actual.get("trainDeparture", actual.get("trainPass"))
+            row = ResultRow(scenario, course, call.station, call.arrival, call.departure, arrival, departure)
+            yield replace(
+                row,
+                arrival_delay=None if arrival is None or call.arrival is None else arrival - call.arrival,
+                departure_delay=None if departure is None or call.departure is None else departure - call.departure,
+                reached=journey is not None and (journey.arrived or index <= journey.call),
+            )

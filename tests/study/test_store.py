@@ -1,0 +1,100 @@
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from otdispatch.errors import InputError
+from otdispatch.settings import RuleSettings
+from otdispatch.study.bench import Job
+from otdispatch.study.compare import study
+from otdispatch.study.outcome import Outcome
+from otdispatch.study.store import RunStore
+from otdispatch.study.workers import local
+from tests.support.processes import ROOT
+from tests.support.small_line import LINE, small_line
+
+FROZEN = ROOT / "tests" / "data" / "runs-v1"
+FROZEN_OUTCOME = Outcome(
+    {"G 1": (900.0, 1012.0), "IC 101": (0.0, -8.0)}, ("G 1",), (("G 1", "IC 101", "B"),), 95.0, 1, 2, 3400.0
+)
+RULE = """
+from otdispatch import Rule, Verdict
+
+class Mine(Rule):
+    def decide(self, pair):
+        return Verdict({}, "mine")
+"""
+
+
+def saved_study(project, *rules, **options):
+    return study(project, rules, **{"scenarios": 3, "place": local(1), "folder": project.folder / "out"} | options)
+
+
+def test_an_interrupted_study_resumes_to_the_same_result(tmp_path):
+    project = small_line(tmp_path)
+
+    def interrupt(finished, _asked):
+        if finished == 4:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        saved_study(project, progress=interrupt)
+    runs = tmp_path / "out" / "runs.jsonl"
+    runs.write_bytes(runs.read_bytes()[:-30])
+    resumed = saved_study(project)
+    assert resumed.reused_runs == 3
+    assert resumed.results == saved_study(project, folder=None).results
+    assert saved_study(project).reused_runs == 6
+
+
+@pytest.mark.parametrize(
+    ("change", "reused"),
+    [
+        ({"settings": ["rule.threshold=600"]}, 3),
+        ({"settings": ["simulation.release_time=30"]}, 0),
+        ({"settings": ["opentrack.sync=lock-step"]}, 0),
+        ({"settings": ["study.delays.Freight.max=60"]}, 0),
+        ({"line": LINE.replace("km = 9, sidings = [700]", "km = 9, sidings = [300]")}, 0),
+        ({"settings": ["opentrack.port=9102", "study.punctual=60"]}, 6),
+    ],
+)
+def test_only_runs_that_a_change_cannot_affect_are_reused(tmp_path, change, reused):
+    saved_study(small_line(tmp_path))
+    project = small_line(tmp_path, **change)
+    again = saved_study(project)
+    assert again.reused_runs == reused
+    assert again.results == saved_study(project, folder=None).results
+
+
+def test_runs_from_another_simulator_are_not_reused(tmp_path):
+    project = small_line(tmp_path)
+    saved_study(project)
+    assert saved_study(project, place=replace(local(1), name="another")).reused_runs == 0
+
+
+def test_an_edited_rule_is_run_again(tmp_path):
+    holds = []
+    for answer in ("False", "pair.lead > 0"):
+        (tmp_path / "mine.py").write_text(RULE.format(answer), encoding="utf-8")
+        holds.append(saved_study(small_line(tmp_path), "mine.py:Mine").results["mine.py:Mine"].holds)
+    assert holds[0] == 0 < holds[1]
+
+
+def test_version_1_is_still_read_and_written_alike(tmp_path):
+    shutil.copytree(FROZEN, tmp_path / "old")
+    assert RunStore(tmp_path / "old").outcomes == {"0123abcd": FROZEN_OUTCOME}
+    RunStore(tmp_path / "new").add("0123abcd", Job("expected-arrival", RuleSettings(), 7, {}), FROZEN_OUTCOME)
+    assert (tmp_path / "new" / "runs.jsonl").read_bytes().splitlines() == (
+        FROZEN / "runs.jsonl"
+    ).read_bytes().splitlines()
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [("my notes\n", "not a study's runs"), ('{"format": "otdispatch-runs", "version": 2}\n', "Upgrade otdispatch")],
+)
+def test_a_file_that_we_cannot_add_to_is_left_alone(tmp_path, text, complaint):
+    (tmp_path / "runs.jsonl").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=complaint):
+        RunStore(tmp_path)
+    assert (tmp_path / "runs.jsonl").read_text(encoding="utf-8") == text
