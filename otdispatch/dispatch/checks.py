@@ -8,6 +8,7 @@ from otdispatch.dispatch.layout import Layout, Meeting
 from otdispatch.dispatch.opportunities import Passage
 from otdispatch.dispatch.tracks import Track
 from otdispatch.dispatch.traffic import Traffic, Train
+from otdispatch.model import Call
 
 # A cautious rate in m/s², for judging what a train has reserved when OpenTrack does not say.
 _BRAKING = 0.4
@@ -15,6 +16,8 @@ _BRAKING = 0.4
 _BEFORE_DEPARTURE = 30.0
 # An overtaker that must wait this long for the main track is not let past by a hold.
 _LONG_AFTER = 180.0
+# A train that passed its stopping point this long ago, and is still on that track, stands at the signal.
+_STANDING_AFTER = 60.0
 
 Refusal = tuple[str, dict[str, Any]]
 
@@ -77,16 +80,25 @@ class Checks:
         siding: Track,
         now: float,
     ) -> bool:
-        if third.itinerary is None or ahead.itinerary is None:
-            return is_between
         if any(behind in hold.overtakers for hold in self._holds.of_train.get(third, {}).values()):
             return False
+        main = there.tracks[0]
+        is_held_on_main = any(hold.train is third for hold in self._holds.promised.get(main.route, ()))
+        is_stranded = third.route in self._layout.routes_over[main] and _is_stranded(third, now)
+        if (is_held_on_main or is_stranded) and not self._has_other_track(behind, there, siding):
+            return True
+        if third.itinerary is None or ahead.itinerary is None:
+            return is_between
         passage = next(
             (p for p in third.itinerary.passages if p.opportunity is here.opportunity and _before(third, p)),
             None,
         )
         if passage is None or self._holds.get(third, passage):
             return False
+        tracks = self._holds.reachable(third, passage)
+        if is_between and tracks and all(track.berth & siding.berth for track in tracks):
+            # It would queue for the very track on which the train ahead waits.
+            return True
         if is_between and passage.onward & here.onward:
             meeting = self._layout.meeting(ahead.itinerary, here, third.itinerary, passage)
             delays = ahead.delay(now), third.delay(now)
@@ -104,11 +116,27 @@ class Checks:
         main = there.tracks[0]
         if not any(track.berth & main.berth for track in self._holds.reachable(third, passage)[:1]):
             return False
-        others = tuple(track for track in there.tracks[1:] if not track.berth & (siding.berth | main.berth))
-        if self._holds.free_siding(behind, there, others):
+        if self._has_other_track(behind, there, siding):
             return False
         leaves, arrives = _expected_departure(third, passage, now), _expected_departure(behind, there, now)
         return leaves is not None and arrives is not None and leaves > arrives + _LONG_AFTER
+
+    def _has_other_track(self, behind: Train, there: Passage, siding: Track) -> bool:
+        taken = siding.berth | there.tracks[0].berth
+        others = tuple(track for track in there.tracks[1:] if not track.berth & taken)
+        return self._holds.free_siding(behind, there, others) is not None
+
+
+def _is_stranded(train: Train, now: float) -> bool:
+    """Whether a train has long stood still with no planned stop to account for it, so that nobody knows its end."""
+    since = train.moved_at
+    if train.itinerary and train.arrived_at is not None:
+        since = _earliest_departure(train.itinerary.calls[train.next_call - 1], train.arrived_at)
+    return now - since > _LONG_AFTER
+
+
+def _earliest_departure(call: Call, arrived_at: float) -> float:
+    return max(call.departure or 0.0, arrived_at + call.min_dwell)
 
 
 def _before(train: Train, passage: Passage) -> bool:
@@ -128,16 +156,20 @@ def _expected_departure(train: Train, passage: Passage, now: float) -> float | N
 def _probably_reserved(train: Train, passage: Passage, siding: Track, now: float) -> bool:
     """Without routeReserved: a train holds the routes within its braking distance, and one more."""
     assert train.itinerary is not None and train.step is not None
-    if train.step is siding.entry[-1]:
-        call = train.itinerary.call_at.get(passage.point)
-        if call is None or not train.itinerary.calls[call].stops:
-            return True
-        if train.arrived_at is None:
-            return train.next_call > call
+    call = train.itinerary.call_at.get(passage.point)
+    # A train that heads for the siding anyway can only be too late for its way out.
+    bound_for_siding = siding is passage.tracks[0] or (train.step in siding.entry and not train.step.on_main)
+    if bound_for_siding and call is not None:
         planned = train.itinerary.calls[call]
-        leaves = max(planned.departure or 0.0, train.arrived_at + planned.min_dwell)
-        return now > leaves - _BEFORE_DEPARTURE
+        if train.next_call <= call:
+            if planned.stops:
+                return False
+        elif train.arrived_at is not None:
+            return now > _earliest_departure(planned, train.arrived_at) - _BEFORE_DEPARTURE
+        else:
+            return now - train.called_at < _STANDING_AFTER
     speed = 0.0 if train.arrived_at is not None else train.itinerary.formation.top_speed
     position = min(train.step.end, train.position + speed * (now - train.moved_at))
     first = passage.first_index
-    return first == 0 or position + speed**2 / (2 * _BRAKING) >= passage.way.main[first - 1].start
+    last_chance = siding.entry[-1] if bound_for_siding else passage.way.main[max(0, first - 1)]
+    return position + speed**2 / (2 * _BRAKING) >= last_chance.start

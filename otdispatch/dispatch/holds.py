@@ -40,6 +40,8 @@ class Hold:
     committed: bool = False
     reached_at: float | None = None
     stopped_at: float | None = None
+    # The last movement of either train before the hold was ordered.
+    since: float = -inf
 
 
 @dataclass(slots=True)
@@ -92,6 +94,7 @@ class Holds:
             call = train.itinerary.call_at.get(passage.point)
             departure = None if call is None else train.itinerary.calls[call].last_time
             hold = Hold(train, passage, track, -inf if departure is None else departure)
+            hold.since = max(train.moved_at, overtaker.moved_at)
             self._register(hold)
             self._note_progress(hold)
             self._send_changes(train)
@@ -117,6 +120,10 @@ class Holds:
             stood = 0.0 if hold.stopped_at is None else now - hold.stopped_at
             details["numbers"] = {**details.get("numbers", {}), "stood": stood}
         self._say(hold, now, action, reason, overtakers[-1], **details)
+        train = hold.train
+        if hold.stopped_at is not None and train.reported_delay is not None and hold.planned_departure > -inf:
+            # Its pass or departure may have been reported before it stood, and no other report will follow.
+            train.reported_delay = max(train.reported_delay, now - hold.planned_departure)
         self._unregister(hold)
         self._send_changes(hold.train)
 
@@ -161,7 +168,9 @@ class Holds:
 
     def route_taken(self, train: Train, route: str, now: float) -> None:
         """A train has reserved or entered a route."""
-        step = train.held.get(route)
+        if route not in train.held:
+            return
+        step = train.held[route]
         for hold in list(self.of_train.get(train, {}).values()):
             if step is None:
                 self.end(hold, now, "cancel", "train-gone")
@@ -170,7 +179,7 @@ class Holds:
         for hold in list(self.awaiting.get(train, ())):
             if step is None:
                 self.drop(hold, train, now, "release", "overtaker-turned-off")
-            elif has_left(step, hold.overtakers[train]):
+            elif has_left(step, hold.overtakers[train]) and not hold.track.joins_after(step, self._layout.model):
                 self.drop(hold, train, now, "release", "passed")
         for hold in list(self.promised.get(route, ())):
             if hold.train is not train and not hold.committed:
@@ -232,7 +241,7 @@ class Holds:
 
     def _deadline_of(self, hold: Hold) -> float:
         if hold.reached_at is None:
-            return max(hold.train.moved_at, hold.planned_departure) + max(self._max_wait, _LEAST_PATIENCE)
+            return max(hold.train.moved_at, hold.since, hold.planned_departure) + max(self._max_wait, _LEAST_PATIENCE)
         return max(hold.reached_at, hold.planned_departure) + self._max_wait
 
     def _set_deadline(self) -> None:

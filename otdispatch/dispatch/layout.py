@@ -157,7 +157,7 @@ class Layout:
             if index is None:
                 continue
             same = theirs[index]
-            if not _share_track(ours, same):
+            if not _share_track(self.model, ours, same):
                 break
             last, theirs = (ours, same), theirs[index + 1 :]
             if ours.onward and same.onward and not ours.onward & same.onward:
@@ -167,12 +167,11 @@ class Layout:
         return last
 
 
-def _share_track(ours: Passage, theirs: Passage) -> bool:
+def _share_track(model: Model, ours: Passage, theirs: Passage) -> bool:
     """Whether two trains reach a station over the same line, and not over two lines that meet there."""
-    before = [
-        {step.route for step in p.way.main[max(0, p.first_index - 1) : p.point.index + 1]} for p in (ours, theirs)
-    ]
-    return bool(before[0] & before[1])
+    approaches = (p.way.main[max(0, p.first_index - 1) : p.point.index + 1] for p in (ours, theirs))
+    signals = [{model.routes[step.route].vertices[0] for step in steps} for steps in approaches]
+    return bool(signals[0] & signals[1])
 
 
 def _areas(way: Way, passages: list[Passage]) -> list[tuple[Passage, ...]]:

@@ -10,6 +10,8 @@ from otdispatch.model.ways import Point, Step, Way
 
 # OpenTrack can reserve past a disallowed route, so a hold closes this much line beyond the station.
 _CLOSED_BEYOND = 1000.0
+# In routes. Tracks that join later than this are lines of their own.
+_LONGEST_THROAT = 5
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -27,6 +29,17 @@ class Track:
     def route(self) -> str:
         return self.entry[-1].route
 
+    def joins_after(self, step: Step, model: Model) -> bool:
+        """Whether another train's step ends short of where this track joins it, so that a train here could cut in."""
+        way_out = {vertex for own in self.exit for vertex in model.routes[own.route].vertices}
+        for number in range(_LONGEST_THROAT):
+            if not way_out.isdisjoint(model.routes[step.route].vertices):
+                return number > 0
+            if not step.following:
+                break
+            step = step.following[0]
+        return False
+
 
 def tracks_at(model: Model, way: Way, point: Point) -> tuple[Track, ...]:
     """The first choice, then the alternatives. `closed` is what to disallow to keep a train on a track."""
@@ -38,7 +51,7 @@ def tracks_at(model: Model, way: Way, point: Point) -> tuple[Track, ...]:
     tracks: list[Track] = []
     for path in paths:
         index = _berth_index(model, path, point.station)
-        if index is not None:
+        if index is not None and not (tracks and _ends_in_another_station(model, path[index], point.station)):
             berth, useful_length = _berth(model, path[: index + 1])
             twin = next((track for track in tracks if track.berth & berth), None)
             named = re.search(r"_(\d{1,3}[a-z]?)$", model.routes[path[index].route].name)
@@ -58,6 +71,11 @@ def tracks_at(model: Model, way: Way, point: Point) -> tuple[Track, ...]:
         replace(track, closed=tuple(r for r in everything if all(r != step.route for step in track.entry)))
         for track in tracks
     )
+
+
+def _ends_in_another_station(model: Model, step: Step, station: str) -> bool:
+    """A halt on the way into a station lies on the routes to all its tracks, and has none of them."""
+    return model.vertices[model.routes[step.route].vertices[-1]].station not in ("", station)
 
 
 def _berth_index(model: Model, path: Sequence[Step], station: str) -> int | None:

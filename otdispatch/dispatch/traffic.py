@@ -139,11 +139,14 @@ class Traffic:
             return False
         call, is_repeat = itinerary.calls[index], index < train.next_call
         if event.name == "trainPass" and (is_repeat or (call.stops and not event.delay and index > 0)):
-            train.arrived_at = None
+            if train.arrived_at is not None:
+                train.reported_delay, train.arrived_at = train.delay(now), None
             return False
         planned = {"trainArrival": call.arrival, "trainDeparture": call.departure}.get(event.name, call.last_time)
         if planned is not None:
-            train.reported_delay = now - planned if event.delay is None else event.delay
+            # OpenTrack knows nothing of an interpolated time, so the delay that it gives there is empty.
+            is_interpolated = itinerary.course.calls[index].last_time is None
+            train.reported_delay = now - planned if event.delay is None or is_interpolated else event.delay
         train.next_call, train.called_at, train.moved_at = index + 1, now, now
         train.arrived_at = now if event.name == "trainArrival" else None
         if event.name != "trainPass":

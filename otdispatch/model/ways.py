@@ -63,6 +63,10 @@ class Way:
         for step in self.main:
             self.steps[step.route].append(step)
         self.detours = self._detours()
+        # Where two stations are one route apart, a train can go from one alternative straight into the next.
+        for detour in self.detours:
+            onward = detour.steps[-1].following
+            onward += [step for step in self.main[detour.rejoin - 1].following if step not in onward]
         self.steps = dict(self.steps)
         self.points: list[Point] = []
         for step in self.main:
