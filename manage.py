@@ -1,0 +1,70 @@
+"""Install the project into .venv and run something there. Needs only Python 3.11 or later.
+
+python manage.py demo [ARGUMENTS]   run the demo
+python manage.py test [ARGUMENTS]   run the tests; the arguments go to pytest
+python manage.py check              run ruff, mypy and import-linter
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
+OLDEST_PYTHON = (3, 11)
+
+
+def run(*command: object) -> int:
+    return subprocess.run([str(word) for word in command], cwd=ROOT, check=False).returncode
+
+
+def install(extra: str = "") -> None:
+    """Make the environment and install into it, unless that was done for this folder and pyproject.toml."""
+    stamp = ENVIRONMENT / f"installed-{extra or 'plain'}"
+    state = hashlib.sha256(os.fsencode(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    if PYTHON.exists() and stamp.exists() and stamp.read_text(encoding="ascii") == state:
+        return
+    print(f"Installing into {ENVIRONMENT}. The first time takes a minute or two.", file=sys.stderr, flush=True)
+    if not any(SCRIPTS.glob("pip*")) and run(sys.executable, "-m", "venv", ENVIRONMENT):
+        sys.exit("Python could not make an environment. On Debian or Ubuntu, install the package python3-venv.")
+    target = f".[{extra}]" if extra else "."
+    if run(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target):
+        sys.exit("pip could not install the project. Its message is above.")
+    stamp.write_text(state, encoding="ascii")
+
+
+def demo(arguments: list[str]) -> int:
+    install()
+    return run(PYTHON, "-m", "otdispatch", "demo", *arguments)
+
+
+def test(arguments: list[str]) -> int:
+    install("dev")
+    return run(PYTHON, "-m", "pytest", "-n", "2", *arguments)
+
+
+def check(_: list[str]) -> int:
+    install("dev")
+    checks = (("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), ("lint-imports",))
+    failed = [" ".join((tool, *words)) for tool, *words in checks if run(SCRIPTS / tool, *words)]
+    if failed:
+        print(f"Failed: {', '.join(failed)}", file=sys.stderr)
+    return 1 if failed else 0
+
+
+def main() -> int:
+    jobs = {"demo": demo, "test": test, "check": check}
+    if len(sys.argv) < 2 or sys.argv[1] not in jobs:
+        print(__doc__, file=sys.stderr)
+        return 0 if sys.argv[1:] in (["-h"], ["--help"]) else 2
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit(f"This is Python {sys.version.split()[0]}. otdispatch needs 3.11 or later.")
+    return jobs[sys.argv[1]](sys.argv[2:])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
