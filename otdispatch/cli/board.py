@@ -29,7 +29,7 @@ class Board:
     def flush(self) -> None:
         if self._lines:
             lines, self._lines = self._lines, []
-            self._live.console.print(Text("\n".join(lines)), soft_wrap=True)
+            self._live.console.print(Text("\n".join(lines)))
 
     def show(self, agent: Agent) -> None:
         if time.monotonic() < self._next_at:

@@ -30,6 +30,7 @@ _LONGEST_WAIT = 0.1
 # OpenTrack copes badly with a dispatcher that stops listening right after simStopped.
 _LINGER = 0.2
 _MOST_DROPS_LOGGED = 100
+_FLUSH_INTERVAL = 0.05
 
 _log = structlog.get_logger()
 
@@ -70,6 +71,7 @@ class Agent:
         self._stop_requests = 0
         self.stop_time = inf
         self._record: RecordWriter | None = None
+        self._flush_at = 0.0
         header = header_line(project.model, project.settings, entry_delays) if record else ""
         with ExitStack() as stack:
             self._listener = Listener(opentrack.listen_host, opentrack.listen_port, self._inbox.put)
@@ -218,7 +220,8 @@ class Agent:
             self._record.pacing(command)
 
     def _flush_record(self) -> None:
-        if self._record:
+        if self._record and time.monotonic() > self._flush_at:
+            self._flush_at = time.monotonic() + _FLUSH_INTERVAL
             self._record.flush()
             if self._record.error:
                 self._close_record()

@@ -1,6 +1,7 @@
 """Send commands to OpenTrack: one connection each, one at a time."""
 
 import codecs
+import re
 import socket
 import time
 from contextlib import suppress
@@ -11,7 +12,7 @@ from typing import Any
 import requests
 from requests.adapters import HTTPAdapter
 from requests.structures import CaseInsensitiveDict
-from urllib3 import HTTPConnectionPool, Timeout
+from urllib3 import HTTPConnectionPool, HTTPResponse, Timeout
 from urllib3.connection import HTTPConnection
 from urllib3.exceptions import HTTPError
 
@@ -22,6 +23,10 @@ _SILENCES_THAT_PROVE_NO_REPLIES = 2
 # Long enough to notice a reset on loopback, once replies are no longer awaited.
 _GLANCE = 0.002
 _GLANCES_AT_A_CLOSE = 5
+_LONGEST_EMPTY_REPLY = 1024
+_EMPTY_OK = re.compile(
+    rb"HTTP/1\.[01] 200[^\r]*\r\n(?:(?!content-length: *[1-9]|transfer-encoding)[^\r]+\r\n)*\r\n", re.IGNORECASE
+)
 _HEADERS = {"SOAPAction": "", "Connection": "close", "Content-Type": "text/xml; charset=us-ascii"}
 
 
@@ -62,7 +67,8 @@ class _Connection(HTTPConnection):
         try:
             sock.sendall(self._unsent)
             sock.settimeout(self.timeout if isinstance(self.timeout, float) else None)
-            if not sock.recv(1, socket.MSG_PEEK):
+            reply = sock.recv(_LONGEST_EMPTY_REPLY, socket.MSG_PEEK)
+            if not reply:
                 raise _NoResponse(Delivery.UNANSWERED, sock.dup())
         except TimeoutError:
             # The peer may be reading up to the end of the stream.
@@ -72,6 +78,10 @@ class _Connection(HTTPConnection):
         except OSError:
             raise _NoResponse(Delivery.RESET) from None
         try:
+            # Parsing the headers of the usual reply would cost a third of the exchange.
+            if _EMPTY_OK.fullmatch(reply):
+                sock.recv(len(reply))
+                return HTTPResponse(status=200, preload_content=False)
             return super().getresponse()
         except (HTTPException, OSError):
             raise _NoResponse(Delivery.ANSWERED) from None

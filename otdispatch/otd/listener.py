@@ -23,7 +23,7 @@ STALL_SECONDS = 10.0
 REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
 _CLOSING_REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
 _BACKLOG = 4096
-_ACCEPTS_AT_ONCE = 32
+_ACCEPTS_AT_ONCE = 16
 _READS_AT_ONCE = 16
 
 
@@ -66,6 +66,7 @@ class Listener:
         self._server = listen(host, port, "opentrack.listen_port")
         self.port: int = self._server.getsockname()[1]
         self._deliver, self._stall = deliver, stall
+        self._heard: list[bytes | Dropped] = []
         self._connections: dict[int, _Connection] = {}
         self._numbers = count()
         self._selector = selectors.DefaultSelector()
@@ -81,25 +82,33 @@ class Listener:
     def _serve(self) -> None:
         next_sweep = 0.0
         while not self._closing:
-            ready = [key.data for key, _ in self._selector.select(0.05)]
-            # Reading the older connections before accepting newer ones is what keeps the order.
-            for connection in sorted((c for c in ready if c is not None), key=lambda c: c.number):
-                self._read(connection)
-            if None in ready:
+            if self._read_open_connections(0.05):
                 self._accept()
             if (now := time.monotonic()) > next_sweep:
                 next_sweep = now + self._stall / 10
                 self._drop_stalled(now)
+            # In bunches, because two threads that take turns at every message spend more on that than on the work.
+            for frame in self._heard:
+                self._decode(frame)
+            self._heard.clear()
         for connection in list(self._connections.values()):
             connection.socket.close()
         self._selector.close()
         self._server.close()
 
+    def _read_open_connections(self, wait: float) -> bool:
+        """Oldest first. True if a new connection is waiting."""
+        ready = [key.data for key, _ in self._selector.select(wait)]
+        for connection in sorted((c for c in ready if c is not None), key=lambda c: c.number):
+            if not self._read(connection):
+                self._drop(connection, None)
+        return None in ready
+
     def _drop_stalled(self, now: float) -> None:
         """A kept-open connection is silent for as long as the user likes, so only half a message is a stall."""
         for connection in list(self._connections.values()):
             if now - connection.heard_at > self._stall and connection.framer.close():
-                self._deliver(Dropped(f"a sender that stalled for {self._stall:g} s"))
+                self._heard.append(Dropped(f"a sender that stalled for {self._stall:g} s"))
                 if not connection.has_spoken:
                     self._drop(connection, None)
 
@@ -110,6 +119,14 @@ class Listener:
             except OSError:
                 return
             accepted.setblocking(False)
+            connection = _Connection(accepted, next(self._numbers), time.monotonic())
+            # Reading the older connections before a newer one is what keeps the order.
+            if self._connections:
+                self._read_open_connections(0)
+            # When we are behind, the sender has finished already, and the connection need never be watched.
+            if not self._read(connection):
+                accepted.close()
+                continue
             if len(self._connections) >= MOST_CONNECTIONS:
                 idlest = min(
                     self._connections.values(),
@@ -117,11 +134,11 @@ class Listener:
                 )
                 is_done = idlest.framer.closes and not idlest.framer.in_message
                 self._drop(idlest, None if is_done else f"the idlest of more than {MOST_CONNECTIONS} connections")
-            connection = _Connection(accepted, next(self._numbers), time.monotonic())
             self._connections[connection.number] = connection
             self._selector.register(accepted, selectors.EVENT_READ, connection)
 
-    def _read(self, connection: _Connection) -> None:
+    def _read(self, connection: _Connection) -> bool:
+        """False once the connection has ended."""
         framer = connection.framer
         for _ in range(_READS_AT_ONCE):
             try:
@@ -131,21 +148,26 @@ class Listener:
             except OSError:
                 data = b""
             if not data:
-                for dropped in framer.close():
-                    self._deliver(dropped)
-                self._drop(connection, None)
-                return
+                self._heard += framer.close()
+                self._reply(connection)
+                return False
             for frame in framer.feed(data):
-                self._decode(frame)
+                self._heard.append(frame)
                 connection.has_spoken |= isinstance(frame, bytes)
         connection.heard_at = time.monotonic()
-        if framer.replies_owed:
+        if self._reply(connection) and framer.closes:
+            with suppress(OSError):
+                connection.socket.shutdown(socket.SHUT_WR)
+        return True
+
+    def _reply(self, connection: _Connection) -> bool:
+        framer = connection.framer
+        owed, framer.replies_owed = framer.replies_owed, 0
+        if owed:
             # OpenTrack does not wait for a reply, and may have reset the connection.
             with suppress(OSError):
-                connection.socket.send((_CLOSING_REPLY if framer.closes else REPLY) * framer.replies_owed)
-                if framer.closes:
-                    connection.socket.shutdown(socket.SHUT_WR)
-            framer.replies_owed = 0
+                connection.socket.send((_CLOSING_REPLY if framer.closes else REPLY) * owed)
+        return owed > 0
 
     def _decode(self, frame: bytes | Dropped) -> None:
         if isinstance(frame, Dropped):
@@ -159,7 +181,7 @@ class Listener:
 
     def _drop(self, connection: _Connection, reason: str | None) -> None:
         if reason:
-            self._deliver(Dropped(reason))
+            self._heard.append(Dropped(reason))
         del self._connections[connection.number]
         self._selector.unregister(connection.socket)
         connection.socket.close()

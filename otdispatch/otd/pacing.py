@@ -112,7 +112,7 @@ class Pacer:
             if pauses.state is State.ASKED and not self._outbox.settle(PAUSE):
                 pauses.never_asked()
             self.pauses_answered += pauses.state is State.ASKED
-            pauses.paused(self._clock())
+            pauses.paused(self._clock(), in_lock_step=self.lock_step)
         elif name == "simContinued":
             self._outbox.settle(START, keep_unsent=True)
             pauses.continued(self._clock())

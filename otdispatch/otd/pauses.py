@@ -76,12 +76,14 @@ class Pauses:
         self.unheard += self.state is State.ASKED
         self.state = State.RESUMING if self.state is State.OURS else State.RUNNING
 
-    def paused(self, wall: float) -> None:
+    def paused(self, wall: float, *, in_lock_step: bool) -> None:
         is_repeat = self.state in (State.OURS, State.RESUMING, State.THEIRS) and self.now <= self._paused_at
         if is_repeat:
             return
-        # Where time is known to step back, a pause may carry the second before its own.
-        is_on_time = self.now >= self.pause_time - self._steps_back - _ROUNDING
+        # A pause may carry the second before its own. In lock-step the user would often hit that second,
+        # so there it counts only once time has been seen to step back.
+        slack = 1.0 if self._steps_back or not in_lock_step else 0.0
+        is_on_time = self.now >= self.pause_time - slack - _ROUNDING
         requests = self._requests_expire = [at for at in self._requests_expire if at > wall]
         is_ours = is_on_time or self.state is State.ASKED or bool(requests)
         if self.state is State.ASKED or not is_on_time:

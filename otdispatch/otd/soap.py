@@ -1,6 +1,7 @@
 """One OTD message to and from its SOAP envelope."""
 
 import re
+import threading
 from collections.abc import Mapping
 from xml.sax.saxutils import escape
 
@@ -19,6 +20,16 @@ _IN_ATTRIBUTE = {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}
 _TOO_DEEP = etree.XPath("/*" * (MOST_DEPTH + 1))
 
 Message = tuple[str, dict[str, str]]
+
+
+class _Parsers(threading.local):
+    """Making a parser costs as much as reading a message, and threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.parser = safe_parser()
+
+
+_PARSERS = _Parsers()
 
 
 def element(name: str, attributes: Mapping[str, str | float]) -> str:
@@ -40,7 +51,7 @@ def decode(envelope: bytes) -> list[Message]:
             # OpenTrack declares UTF-8 in the body and ASCII in the header, and is a Windows program.
             envelope = envelope.decode("cp1252", errors="replace").encode("utf-8")
     try:
-        root = etree.fromstring(envelope, safe_parser())
+        root = etree.fromstring(envelope, _PARSERS.parser)
     except etree.XMLSyntaxError as error:
         raise ValueError("broken XML: " + re.sub(r", line \d+.*", "", error.msg)) from None
     if envelope.count(b"<") > MOST_DEPTH and _TOO_DEEP(root):

@@ -7,6 +7,7 @@ import pytest
 
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.dispatch.rules import ExpectedArrival
+from otdispatch.messages import THINK
 from otdispatch.record import writer
 from otdispatch.units import parse_clock
 from tests.support.scripted_peer import Server
@@ -23,6 +24,19 @@ def test_on_a_sound_wire_it_pauses_only_for_new_trains_the_hold_and_the_release(
     assert run.accounts[0].pauses <= len(TRAINS) + 2
     assert all(was_paused for command, was_paused in run.obeyed if command.name != "pauseSimulation")
     assert not run.logged("warning")
+
+
+def test_a_rule_that_thinks_does_so_in_a_pause(tmp_path):
+    heard = []
+    run = live(
+        tmp_path,
+        settings={"rule.name": "look-ahead", "opentrack.timeout": 60},
+        watch=lambda _, event: heard.append(event.name),
+    )
+    assert THINK in heard
+    assert heard[heard.index(THINK) - 1] == "simPaused"
+    assert all(was_paused for command, was_paused in run.obeyed if command.name != "pauseSimulation")
+    assert run.arrived() == set(TRAINS)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from otdispatch.messages import PAUSE, START, Event, pause_at, position_reports
 from otdispatch.otd import soap
 from otdispatch.otd.ports import free_port
 from otdispatch.simulation.fleet import Fleet
-from tests.support.processes import PATIENCE
+from tests.support.processes import MOCK, PATIENCE, VALLEY, execute
 from tests.support.scripted_peer import request
 from tests.support.threaded_runs import TRAINS, four_trains
 
@@ -149,3 +149,9 @@ def test_commands_end_as_the_switch_says(switch, outcomes):
 def test_a_mistyped_switch_is_refused_with_its_remedy(text, remedy):
     with pytest.raises(InputError, match=remedy):
         Faults([text])
+
+
+def test_with_no_dispatcher_the_command_fails_and_says_what_to_start():
+    result = execute(*MOCK, VALLEY, "--speed=0", f"--port={free_port()}", f"--dispatcher-port={free_port()}")
+    assert result.returncode == 1
+    assert "start otdispatch run first" in result.stderr

@@ -19,11 +19,11 @@ PING = request(envelope('<ping time="7"/>'))
 
 class Ear(Listener):
     def __init__(self, **options):
-        self._heard = SimpleQueue()
-        super().__init__(OpenTrackSettings().listen_host, 0, self._heard.put, **options)
+        self._delivered = SimpleQueue()
+        super().__init__(OpenTrackSettings().listen_host, 0, self._delivered.put, **options)
 
     def next(self):
-        return self._heard.get(timeout=PATIENCE)
+        return self._delivered.get(timeout=PATIENCE)
 
     def connect(self):
         return socket.create_connection(("127.0.0.1", self.port), PATIENCE)
@@ -68,6 +68,14 @@ def test_a_bad_message_is_answered_and_dropped_with_its_reason(ear, body, reason
     while isinstance(heard := ear.next(), Dropped):
         pass
     assert heard == Event("ping", 7)
+
+
+def test_a_sender_that_closes_its_half_at_once_still_gets_its_reply(ear):
+    for _ in range(50):
+        with ear.connect() as connection:
+            connection.sendall(PING)
+            connection.shutdown(socket.SHUT_WR)
+            assert connection.recv(100).startswith(b"HTTP/1.1 200")
 
 
 def test_a_stalled_sender_holds_up_nobody(ear):

@@ -177,6 +177,16 @@ def test_a_pause_time_that_has_fired_is_moved_out_of_reach(holding):
     assert holding.hear("simPaused 700") == [700 + FAR, START]
 
 
+def test_our_pause_may_be_stamped_a_second_early(holding):
+    assert holding.hear("simPaused 699") == [701, START]
+
+
+def test_in_lock_step_a_pause_a_second_early_is_the_users_until_time_has_stepped_back(stepping):
+    assert stepping.hear("simPaused 104") == [105]
+    assert stepping.hear("simContinued 104", "simPaused 105") == [110, START]
+    assert stepping.hear("simContinued 104", "simPaused 109") == [115, START]
+
+
 def test_a_pause_time_is_never_set_in_the_past(asked):
     asked.deadline = 111
     assert asked.hear("simPaused 112") == [ALLOW, 113, START]
