@@ -44,6 +44,8 @@ class Leg:
     calls: tuple[tuple[float, int], ...]
     opposing: frozenset[str]
     following: tuple["Leg", ...] = field(default=(), repr=False)
+    # The legs after this one that must be reserved with it.
+    together: tuple["Leg", ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -130,14 +132,14 @@ class Fleet:
             ]
             track = list(zip(accumulate(route.lengths), speeds, strict=True))
             # A train in a station track blocks no opposing train, so it need not wait for the line beyond.
-            if step in into_track:
-                opposing = frozenset(r for own in into_track[step] for r in self._opposing.get(own.route, ()))
-            else:
-                opposing = single_track_ahead(way, step, self._opposing)
+            opposing = frozenset[str]() if step in into_track else single_track_ahead(way, step, self._opposing)
             limits = _lowest(track, [(end - step.start, cap) for end, cap in caps], top_speed)
             legs[step] = Leg(step.route, step.length, limits, self._sections[step.route], calls.get(step, ()), opposing)
         for step, leg in legs.items():
             leg.following = tuple(legs[following] for following in step.following)
+            # Two trains that entered a track's throats from opposite ends would lock each other in.
+            if step in into_track and into_track[step][-1].route in self._opposing:
+                leg.together = tuple(legs[later] for later in into_track[step][1:])
         return {(step.route, step.index): leg for step, leg in legs.items()}
 
 

@@ -196,11 +196,16 @@ class Simulator:
         course, owners, retry_at = train.runner.id, self._owners, inf
         train.request_at = inf
         for leg in train.options:
-            if train.allowed is not None and leg.route not in train.allowed:
+            allowed, sections = train.allowed, leg.sections
+            if allowed is not None and leg.route not in allowed:
                 continue
+            if leg.together:
+                if allowed is not None and any(later.route not in allowed for later in leg.together):
+                    continue
+                sections += tuple(section for later in leg.together for section in later.sections)
             obstacle: int | str | None = None
             free_at = time
-            for section, _ in leg.sections:
+            for section, _ in sections:
                 if owners.get(section, course) != course:
                     obstacle = section
                     break
@@ -226,8 +231,9 @@ class Simulator:
     def _grant(self, train: Train, leg: Leg, time: float) -> None:
         as_planned = leg is train.options[0] and train.waiting_since == inf
         train.waiting_since = inf
-        self._take(train, leg)
-        self._events.append(Event("routeReserved", float(ceil(time - EPSILON)), train.runner.id, leg.route))
+        for taken in (leg, *leg.together):
+            self._take(train, taken)
+            self._events.append(Event("routeReserved", float(ceil(time - EPSILON)), train.runner.id, taken.route))
         if train.at_call is not None:
             self._stand(train, train.at_call, train.ready_at, time)
         elif as_planned and (train.authority < train.plan_end or train.stop_call is not None):
