@@ -1,0 +1,109 @@
+"""The blocking times of a model's trains, each alone on the line, and how much of the time they fill."""
+
+from bisect import bisect_left
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+
+from otdispatch.simulation.fleet import Fleet, Runner
+from otdispatch.simulation.simulator import Simulator
+
+# For each piece of track, by its number, when a train closes it and when it is open again.
+Stairway = Mapping[int, tuple[float, float]]
+
+
+@dataclass(frozen=True, slots=True)
+class Hold:
+    """One route's pieces of track, closed from `start` to `end`. `planned` is the start by the timetable's clock."""
+
+    route: str
+    pieces: tuple[int, ...]
+    start: float
+    end: float
+    planned: float
+
+
+@dataclass(frozen=True, slots=True)
+class LoneRun:
+    """A course on an empty line, with minimum dwells. `visits` holds each station, its arrival and its departure."""
+
+    course: str
+    visits: tuple[tuple[str, float, float], ...]
+    holds: tuple[Hold, ...]
+
+    def time_between(self, origin: str, destination: str) -> float | None:
+        left = None
+        for station, arrival, departure in self.visits:
+            if station == destination and left is not None:
+                return arrival - left
+            if station == origin:
+                left = departure
+        return None
+
+
+@dataclass(frozen=True, slots=True)
+class Use:
+    """The trains of the busiest window, which begins at `start`, and the time that they need when pushed together."""
+
+    start: float
+    trains: int
+    occupation: float
+    share: float
+
+
+def lone_run(fleet: Fleet, runner: Runner) -> LoneRun:
+    simulator = Simulator(fleet.settings, allow_all=True, now=runner.entry_time)
+    simulator.add(replace(runner, keeps_time=False))
+    pieces = {leg.route: tuple(number for number, _ in leg.sections) for leg in runner.legs.values()}
+    visits: list[tuple[str, float, float]] = []
+    holds, reserved = [], dict[str, tuple[float, float]]()
+    delay, is_standing = 0.0, False
+    for event in simulator.advance(inf):
+        time = event.time or 0.0
+        if event.station:
+            arrival = visits.pop()[1] if is_standing else time
+            visits.append((event.station, arrival, time))
+            delay, is_standing = event.delay or delay, event.name == "trainArrival"
+        elif event.name == "routeReserved":
+            reserved[event.route] = (time, time - delay)
+        elif event.name in ("routeExit", "trainDeleted"):
+            for route in [event.route] if event.route else list(reserved):
+                if route in reserved:
+                    start, planned = reserved.pop(route)
+                    holds.append(Hold(route, pieces[route], start, time + fleet.settings.release_time, planned))
+    return LoneRun(runner.id, tuple(visits), tuple(holds))
+
+
+def compressed_time(trains: Sequence[Stairway]) -> float:
+    """Push trains together in their order, and measure from the first to where it could run again."""
+    free_at: dict[int, float] = {}
+    start = 0.0
+    for train in (*trains, trains[0]):
+        own_start = min(closed for closed, _ in train.values())
+        shift = max([start - own_start, *(free_at[p] - closed for p, (closed, _) in train.items() if p in free_at)])
+        free_at |= {piece: opened + shift for piece, (_, opened) in train.items()}
+        start = own_start + shift
+    return start
+
+
+def busiest_window(runs: Sequence[LoneRun], pieces: Collection[int], window: float) -> Use:
+    """The use of some track by all trains that touch it, in whichever direction. At least one must."""
+    trains: list[tuple[float, Stairway]] = []
+    for run in runs:
+        passages: list[tuple[float, dict[int, tuple[float, float]]]] = []
+        is_inside = False
+        for hold in run.holds:
+            touched = {piece: (hold.start, hold.end) for piece in hold.pieces if piece in pieces}
+            if touched and not is_inside:
+                passages.append((hold.planned, {}))
+            if touched:
+                passages[-1][1].update(touched)
+            is_inside = bool(touched)
+        trains += passages
+    trains.sort(key=lambda train: train[0])
+    starts, uses = [start for start, _ in trains], []
+    for first, start in enumerate(starts):
+        inside = [stairway for _, stairway in trains[first : bisect_left(starts, start + window)]]
+        occupation = compressed_time(inside)
+        uses.append(Use(start, len(inside), occupation, occupation / window))
+    return max(uses, key=lambda use: use.occupation)

@@ -1,0 +1,1 @@
+"""The subcommands of `otdispatch capacity`, one module each."""
