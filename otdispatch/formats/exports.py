@@ -1,5 +1,6 @@
 """OpenTrack's five exports, joined into one model and checked against each other."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -31,14 +32,20 @@ FILE_NAMES = {
 _SAME_MODEL = "Export all five files from the same state of the model."
 # Searching a long list for the nearest name is slow, so only the first faults get a suggestion.
 _MOST_SUGGESTIONS = 20
+_FIRST_OF_EACH_FILE = 8
 
 
 def read_any_timetable(document: Document) -> Timetable:
+    source = document.source
     if Kind.TIMETABLE_TEXT in document.kinds:
-        return timetable_text.read_timetable(document.source)
-    if Kind.TIMETABLE_XML in document.kinds:
-        return timetable_xml.read_timetable(document.source, document.xml)
-    return timetable_railml.read_timetable(document.source, document.xml)
+        timetable = timetable_text.read_timetable(source)
+    elif Kind.TIMETABLE_XML in document.kinds:
+        timetable = timetable_xml.read_timetable(source, document.xml)
+    else:
+        timetable = timetable_railml.read_timetable(source, document.xml)
+    if not timetable.entries:
+        source.warn("empty", None, "It holds no timetable entry.", "Export the timetable with all its courses.")
+    return timetable
 
 
 def read_exports(
@@ -71,10 +78,12 @@ def read_exports(
             return None
 
     timetable = read("timetable", read_any_timetable)
-    formations = read("rolling_stock", lambda d: read_formations(d.source, d.xml))
-    network = read("infrastructure", lambda d: read_infrastructure(d.source, d.xml))
-    signals = read("signals", lambda d: read_signals(d.source, d.xml))
     entries = read("courses", lambda d: read_courses(d.source, d.xml))
+    used_formations = {entry.formation for entry in (entries or {}).values()}
+    used_itineraries = {name for entry in (entries or {}).values() for name in entry.itineraries}
+    formations = read("rolling_stock", lambda d: read_formations(d.source, d.xml, used_formations))
+    network = read("infrastructure", lambda d: read_infrastructure(d.source, d.xml, used_itineraries))
+    signals = read("signals", lambda d: read_signals(d.source, d.xml))
     # A file with too many faults ends its own check by raising them; they are gathered below.
     with suppress(InputError):
         if network and signals:
@@ -84,9 +93,21 @@ def read_exports(
             _check_references(sources["courses"], entries, formations, network)
     faults += [fault for document in opened.values() for fault in document.source.faults]
     if faults or timetable is None or formations is None or network is None or entries is None:
-        raise InputError(*dict.fromkeys(faults))
+        doubts = [doubt for document in opened.values() for doubt in document.source.doubts()]
+        raise InputError(*_mixed(faults), *doubts)
     model = _join(sources, timetable, formations, network, entries)
     return model, [warning for document in opened.values() for warning in document.source.warnings]
+
+
+def _mixed(faults: Sequence[Fault]) -> list[Fault]:
+    """The first few of each file come first, so that a flood from one file does not hide the others."""
+    seen: Counter[str] = Counter()
+    first: list[Fault] = []
+    rest: list[Fault] = []
+    for fault in dict.fromkeys(faults):
+        seen[fault.file] += 1
+        (first if seen[fault.file] <= _FIRST_OF_EACH_FILE else rest).append(fault)
+    return first + rest
 
 
 def _place_signals(source: Source, signals: Mapping[str, int | None], network: Infrastructure) -> None:

@@ -10,7 +10,7 @@ from otdispatch.formats.timetable import Timetable
 def _essence(name: str) -> str | float:
     """What a spreadsheet keeps: it turns 0710 into 710, and 710.10 into 710.1 or 710,1."""
     digits = name.strip().replace(",", ".")
-    return float(digits) if digits.replace(".", "", 1).isdecimal() and len(digits) < 16 else tidy(name)
+    return float(digits) if digits.replace(".", "", 1).isdecimal() and len(digits) < 16 else tidy(name).casefold()
 
 
 def _grouped(names: Iterable[str]) -> dict[str | float, list[str]]:

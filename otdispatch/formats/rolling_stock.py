@@ -1,5 +1,7 @@
 """railML 2.2 rolling stock."""
 
+from collections.abc import Container
+
 from lxml import etree
 
 from otdispatch.formats import xml
@@ -17,8 +19,11 @@ def railml_root() -> Element:
     return etree.fromstring(f'<railml xmlns="{namespace}" version="2.2"/>')
 
 
-def read_formations(source: Source, root: Element) -> dict[str, Formation]:
-    """Formations by name. One without a category gets its class as its category."""
+def read_formations(source: Source, root: Element, used: Container[str] = ()) -> dict[str, Formation]:
+    """Formations by name. One without a category gets its class as its category.
+
+    Two of one name are a fault only if that name is `used` by a course.
+    """
     vehicles = {e.get("id"): e for e in xml.find_all(root, "rollingstock/vehicles/vehicle")}
     categories = {e.get("id"): e.get("name", "") for e in xml.find_all(root, "timetable/categories/category")}
     formations: dict[str, Formation] = {}
@@ -50,7 +55,8 @@ def read_formations(source: Source, root: Element) -> dict[str, Formation]:
         formation = Formation(name, category or classify("", length, top_speed), length, top_speed)
         if formations.setdefault(name, formation) != formation:
             problem = f"Two different formations are named '{name}'."
-            source.fault("duplicate", line, problem, "Rename one in OpenTrack, and export again.")
+            report = source.fault if name in used else source.warn
+            report("duplicate", line, problem, "Rename one in OpenTrack, and export again.")
     if uncategorised:
         problem = f"{len(uncategorised)} of {len(formations)} formations have no category."
         source.warn("no-category", line_of(uncategorised[0]), problem, "They are classed by speed and length.")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from otdispatch.errors import refuse
-from otdispatch.formats.text import Source
+from otdispatch.formats.text import Source, tidy
 from otdispatch.model import Model
 from otdispatch.settings import OpenTrackSettings
 from otdispatch.units import DAY, clock, parse_clock
@@ -27,11 +27,14 @@ class Runfile:
 
     def line_of(self, key: str) -> int | None:
         """A key can repeat; its first line counts."""
-        return next((n for n, line in enumerate(self.lines, 1) if line.partition("#")[0].strip() == key), None)
+        return next((n for n, line in enumerate(self.lines, 1) if tidy(line.partition("#")[0]) == key), None)
 
     def get(self, key: str) -> str | None:
         line = self.line_of(key)
-        return None if line is None else self.lines[line - 1].strip().partition("#")[2].removesuffix("#").strip()
+        if line is None:
+            return None
+        # A path can hold a #, and a remark can follow the last one.
+        return self.lines[line - 1].partition("#")[2].rsplit("#", 1)[0].strip()
 
     def port(self, key: str) -> int | None:
         text = self.get(key) or ""

@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # A reading is plausible when one language has all of its accented letters.
 _ALPHABETS = {
     "cp1252": ("äöüßéèàâç", "àâæçéèêëîïôœùûü", "àèéìíòóù", "áéíñóúü", "áâãàçéêíóôõú", "åäöé", "æøåé"),
@@ -54,6 +55,10 @@ class Source:
     def warn(self, code: str, line: int | None, problem: str, remedy: str = "") -> None:
         self.warnings.append(Fault(code, problem, remedy, str(self.path), line))
 
+    def doubts(self) -> list[Fault]:
+        """Warnings that may be the cause of faults, here or in another file."""
+        return [warning for warning in self.warnings if warning.code == "encoding"]
+
     def raise_faults(self) -> None:
         if self.faults:
             raise InputError(*self.faults)
@@ -75,7 +80,10 @@ class Source:
                 # changing an XML declaration. So UTF-8 comes before what is declared or chosen.
                 return "utf-8", data.decode("utf-8")
             except UnicodeDecodeError:
-                encoding = chosen or _declared(data) or self._code_page(data)
+                encoding = chosen or _declared(data)
+            if encoding is None and (mixed := self._mostly_utf8(data)):
+                return "utf-8", mixed
+            encoding = encoding or self._code_page(data)
         try:
             return encoding, data.decode(encoding)
         except (LookupError, ValueError) as error:
@@ -84,6 +92,18 @@ class Source:
                 raise refuse("encoding", problem, _ENCODING_SETTING, self.path) from None
             line = data.count(b"\n", 0, error.start) + 1
             raise refuse("encoding", f"This is not {encoding} text.", _ENCODING_SETTING, self.path, line) from None
+
+    def _mostly_utf8(self, data: bytes) -> str | None:
+        """UTF-8 into which a program wrote a few letters in its own code page."""
+        text = data.decode("utf-8", errors="surrogateescape")
+        strays = len(data) - len(text.encode("utf-8", errors="ignore"))
+        if len(text) - len(text.encode("ascii", errors="ignore")) < 2 * strays:
+            return None
+        first = _STRAY_BYTE.search(text)
+        line = text.count("\n", 0, first.start() if first else 0) + 1
+        problem = "The file is UTF-8, but a letter here is in a code page. It is read as cp1252."
+        self.warn("encoding", line, problem, "If that is wrong, type it again and save the file as UTF-8.")
+        return _STRAY_BYTE.sub(lambda m: m[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
 
     def _code_page(self, data: bytes) -> str:
         words = b" ".join(dict.fromkeys(word for word in data.split() if not word.isascii()))

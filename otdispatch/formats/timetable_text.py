@@ -61,6 +61,7 @@ def read_timetable(source: Source) -> Timetable:
     for course, entries in courses.items():
         rows = [(entry.call, entry.line) for entry in _in_travel_order(source, course, entries)]
         timetable.add(source, course, rows, has_days=timetable.has_days)
+    timetable.settle_days(source)
     return timetable
 
 
@@ -85,8 +86,9 @@ def _entry_rows(source: Source, timetable: Timetable) -> Iterator[tuple[int, dic
             continue
         elif len(cells) <= _CONNECTION_CELLS and (in_connections or _is_connection(cells)):
             timetable.connections += 1
-        elif len(cells) <= 2:
-            source.warn("stray-row", line, f"'{cells[0][:40]}' is no timetable entry.", "The row is skipped.")
+        elif len(cells) <= 2 or (not has_times and not _names_a_call(dict(zip(names, cells, strict=False)))):
+            problem = f"The row '{' '.join(cells).strip()[:40]}' is no timetable entry."
+            source.warn("stray-row", line, problem, "It is skipped.")
         elif len(cells) < needed_cells:
             problem = f"This row has only {len(cells)} of the {len(names)} columns."
             source.fault("bad-row", line, problem, "Complete it, or export the timetable again.")
@@ -98,7 +100,12 @@ def _header(cells: list[str]) -> list[str] | None:
     names = [_BY_KEY.get(table.column_key(cell), "") for cell in cells]
     if cells[0] == "//":
         del names[0]
-    return names if "courseID" in names and "stationSign" in names else None
+    return names if len(set(names) - {"", "courseID", "stationIndex"}) > 2 else None
+
+
+def _names_a_call(row: Mapping[str, str]) -> bool:
+    """A row of units or totals does not."""
+    return bool(row.get("courseID") and row.get("stationSign"))
 
 
 def _is_connection(cells: list[str]) -> bool:

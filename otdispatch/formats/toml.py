@@ -28,6 +28,7 @@ _DEEP_KEY = re.compile(rf"""\.(?:[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+
 # Three digits after the comma could as well be thousands, so those are left for the error message.
 _DECIMAL_COMMA = re.compile(rf"{_QUOTED}|(=[ \t]*-?\d+),(\d\d?|\d{{4,}})(?=[ \t]*(?:[,}}#]|$))", re.M)
 _LEADING_ZEROS = re.compile(rf"{_QUOTED}|(=[ \t]*)(\d\d?:\d\d(?::\d\d)?)(?=[ \t]*(?:[,}}#]|$))", re.M)
+_CODE_FENCE = re.compile(r"^```\w*$", re.M)
 _CURLY_QUOTES = re.compile(rf"{_QUOTED}|[“„]([^“„”\"\n]*)[“”]|‘([^‘’\n]*)’|(\xa0)")
 
 
@@ -49,7 +50,7 @@ def read_toml(path: Path, encoding: str | None = None) -> tuple[Source, dict[str
         problem = f"It is not valid TOML: {str(error)[: place.start() if place else 200]}."
         line = int(place[1]) if place and place[1] else text.count("\n") + 1
         remedy = 'Put text in "double quotes", and write numbers with a decimal point and no thousands separator.'
-        raise refuse("toml-syntax", problem, remedy, path, line) from None
+        raise InputError(Fault("toml-syntax", problem, remedy, str(path), line), *source.doubts()) from None
 
 
 def _too_deep(path: Path) -> InputError:
@@ -64,6 +65,7 @@ def _literal_backslashes(match: re.Match[str]) -> str:
 
 
 def _mend(text: str) -> str:
+    text = _CODE_FENCE.sub("", text)
     text = _CURLY_QUOTES.sub(lambda m: m[1] or (" " if m[4] else f'"{m[2] or m[3] or ""}"'), text)
     text = _DECIMAL_COMMA.sub(lambda m: m[1] or f"{m[2]}.{m[3]}", text)
     return _LEADING_ZEROS.sub(lambda m: m[1] or f'{m[2]}"{m[3]}"', text)

@@ -1,5 +1,6 @@
 """trafIT infrastructure: vertices, edges, routes, paths and itineraries."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -22,7 +23,8 @@ class Infrastructure:
     itineraries: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
 
-def read_infrastructure(source: Source, root: Element) -> Infrastructure:
+def read_infrastructure(source: Source, root: Element, used: Container[str] = ()) -> Infrastructure:
+    """What spoils only one itinerary is a fault if that itinerary is `used` by a course, and else an oddity."""
     found = Infrastructure()
     route_elements = xml.find_all(root, "routes/route")
     limits.check_count(len(route_elements), limits.ROUTES, "routes", source.path)
@@ -33,7 +35,8 @@ def read_infrastructure(source: Source, root: Element) -> Infrastructure:
         if route.key in found.routes:
             source.fault("duplicate", line_of(element), f"Route '{route.key}' is defined twice.", _UNIQUE)
         found.routes[route.key] = route
-    _read_itineraries(source, root, found, _read_paths(source, root, found))
+    _read_itineraries(source, root, found, _read_paths(source, root, found), used)
+    found.routes = {key: route for key, route in found.routes.items() if route.lengths}
     return found
 
 
@@ -92,7 +95,7 @@ def _read_route(source: Source, element: Element, found: Infrastructure, edges: 
     keys = [_key(source, child) for child in children]
     if len(keys) < 2:
         problem = f"Route '{name}' has fewer than two vertices."
-        source.fault("empty", line_of(element), problem, "Delete or redraw it, and export again.")
+        source.warn("empty", line_of(element), problem, "It is left out.")
     for key, child in zip(keys, children, strict=True):
         vertex = found.vertices.get(key)
         if vertex is None:
@@ -131,7 +134,9 @@ def _read_paths(source: Source, root: Element, found: Infrastructure) -> dict[st
     return paths
 
 
-def _read_itineraries(source: Source, root: Element, found: Infrastructure, paths: dict[str, list[str]]) -> None:
+def _read_itineraries(
+    source: Source, root: Element, found: Infrastructure, paths: dict[str, list[str]], used: Container[str]
+) -> None:
     waiting_limits: dict[tuple[str, ...], int | None] = {}
     for element in xml.find_all(root, "itineraries/itinerary"):
         name, line = xml.required(source, element, "name"), line_of(element)
@@ -141,8 +146,13 @@ def _read_itineraries(source: Source, root: Element, found: Infrastructure, path
                 problem = f"Itinerary '{name}' uses path '{_long_key(child)}', which is not defined."
                 source.fault("dangling", line_of(child), problem, _ALL_DOCUMENTS)
             routes += paths.get(_long_key(child), [])
+        report = source.fault if name in used else source.warn
+        if stub := next((key for key in routes if not found.routes[key].lengths), None):
+            problem = f"Itinerary '{name}' uses route '{stub}', which has fewer than two vertices."
+            report("empty", line, problem, "Redraw the route, and export again.")
+            routes = []
         if found.itineraries.setdefault(name, tuple(routes)) != tuple(routes):
-            source.fault("duplicate", line, f"Two different itineraries are named '{name}'.", _UNIQUE)
+            report("duplicate", line, f"Two different itineraries are named '{name}'.", _UNIQUE)
         for a, b in pairwise(routes):
             if found.routes[a].vertices[-1:] != found.routes[b].vertices[:1]:
                 problem = f"In itinerary '{name}', route '{b}' does not begin where '{a}' ends."

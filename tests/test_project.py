@@ -1,0 +1,79 @@
+import pytest
+
+from otdispatch.errors import InputError
+from otdispatch.project import load
+from tests.support.lines import railway
+from tests.support.timetables import edit, exported
+
+
+@pytest.fixture
+def config(tmp_path):
+    return exported(railway(stations="ABC"), tmp_path / "Pečky")
+
+
+def add(config, text):
+    """Append to the config, and return its new last line."""
+    whole = config.read_text("utf-8") + text
+    config.write_text(whole, "utf-8")
+    return whole.count("\n") + 1
+
+
+def test_overrides_come_before_the_config_and_that_before_the_defaults(config):
+    add(config, '[rule]\nthreshold = "4min 30s"\nmax_wait = 100')
+    rule = load(config, ["rule.max_wait=7,5 min", "rule.exclude=B"]).settings.rule
+    assert (rule.threshold, rule.max_wait, rule.exclude, rule.cancel_margin) == (270, 450, ("B",), 30)
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("[rule]\ntreshold = 1", "Did you mean 'threshold'?"),
+        ("threshold = 1", "It belongs under [rule]."),
+        ("[rule]\nthreshold = -1", "greater than or equal to 0"),
+        ('[rule]\nthreshold = "soon"', "4min"),
+        ('[rule]\nexclude = ["b"]', "Did you mean 'B'?"),
+        ("[rule.weights]\nfrieght = 2", "Did you mean 'freight'?"),
+        ("[rule]\nname = none", "double quotes"),
+    ],
+)
+def test_a_mistake_in_a_config_gets_its_line_and_advice(config, text, advice):
+    line = add(config, text)
+    with pytest.raises(InputError) as error:
+        load(config)
+    (fault,) = error.value.faults
+    assert (fault.file, fault.line) == (str(config), line)
+    assert advice in fault.remedy
+
+
+@pytest.mark.parametrize("override", ["threshold", "rule.treshold=1", "rule.threshold=nan", "rule.threshold.x=1"])
+def test_a_bad_override_is_blamed_on_the_option(config, override):
+    with pytest.raises(InputError, match=r"^--set: "):
+        load(config, [override])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1250"])
+def test_a_config_from_windows_loads_anywhere(config, tmp_path, encoding):
+    text = config.read_text("utf-8").replace(' = "', ' = "pečky\\').replace("[model]", '[model]\nencoding = "cp1250"')
+    (tmp_path / "windows.toml").write_text(text, encoding, newline="\r\n")
+    project = load(tmp_path / "windows.toml")
+    assert (project.model, project.warnings) == (load(config).model, ())
+
+
+@pytest.mark.parametrize("name", ["timetable.railml", "runfile.txt", "."])
+def test_an_export_or_folder_in_place_of_a_config_points_to_init(config, name):
+    with pytest.raises(InputError, match="otdispatch init"):
+        load(config.parent / name)
+
+
+def test_a_line_file_and_exports_exclude_each_other(config):
+    edit(config, "[model]", '[model]\nline = "line.toml"')
+    with pytest.raises(InputError, match="both a line file and exports"):
+        load(config)
+
+
+def test_other_settings_share_the_model_and_are_checked_against_it(config):
+    project = load(config)
+    changed = project.changed({"rule.threshold": 60})
+    assert (changed.model is project.model, changed.settings.rule.threshold) == (True, 60)
+    with pytest.raises(InputError, match="no station code"):
+        project.changed({"rule.exclude": ["Z"]})
