@@ -19,6 +19,7 @@ _ATTEMPTS_BEFORE_WARNING = 10
 _MOST_WATCHED = 128
 _MOST_LATE_RESETS = 5
 _WATCH_INTERVAL = 0.02
+_WATCH_SECONDS = 2.0
 
 _log = structlog.get_logger()
 
@@ -121,13 +122,13 @@ class Outbox:
             return
         self._next_look = now + _WATCH_INTERVAL
         for subject, watched in reversed(list(self._watched.items())):
-            fate, is_old = self._client.fate(watched.connection), now > watched.sent_at + self._client.timeout
+            fate, age = self._client.fate(watched.connection), now - watched.sent_at
             if fate is Delivery.RESET and self._late_resets[watched.command] < _MOST_LATE_RESETS:
                 self._late_resets[watched.command] += 1
                 self._queue.appendleft(watched.command)
-            elif fate is Delivery.ANSWERED and not is_old:
+            elif fate is Delivery.ANSWERED and age < self._client.timeout:
                 self._client.await_replies()
-            if fate is not Delivery.UNANSWERED or is_old:
+            if fate is not Delivery.UNANSWERED or age > max(_WATCH_SECONDS, self._client.timeout):
                 self._unwatch(subject)
 
     def _unwatch(self, subject: tuple[str, str]) -> None:
