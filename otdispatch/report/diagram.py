@@ -66,7 +66,7 @@ class Diagram:
         self.history, self.name = history, history.model.station_name
         trails = list(history.trails.values())
         ways = [trail.itinerary.way for trail in trails if trail.itinerary]
-        self.axis = Axis(ways if all(trail.itinerary for trail in trails) else history.layout.passages)
+        self.axis = Axis(ways if len(ways) == len(trails) else history.layout.passages, history.model.stations)
         self.opportunities = {opportunity.station for opportunity in history.layout.opportunities}
         self.marks = sorted((mark for strip in self.axis.strips for mark in strip), key=self._rank)
         self.lines = [self._line(trail) for trail in trails]

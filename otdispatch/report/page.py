@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import TypeAlias
 
 import plotly.graph_objects as go
 import plotly.io
@@ -18,7 +19,14 @@ from otdispatch.report.palette import GRID, INK, PALETTE
 __all__ = ["PALETTE", "Block", "Section", "Table", "label", "render", "write_page"]
 
 _FIGURE = re.compile(r"[-+]?\d[\d:.,%]*( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
-_AXIS = {"gridcolor": GRID, "zerolinecolor": "#999999", "automargin": True, "title": {"standoff": 8}}
+_AXIS = {
+    "gridcolor": GRID,
+    "zerolinecolor": "#999999",
+    "automargin": True,
+    "ticks": "outside",
+    "tickcolor": GRID,
+    "title": {"standoff": 8},
+}
 _STYLE = {
     "font": {"family": "system-ui, 'Segoe UI', sans-serif", "size": 13, "color": INK},
     "colorway": PALETTE,
@@ -47,7 +55,7 @@ class Table:
 
 
 # A str is a paragraph of plain text.
-Block = str | Table | go.Figure
+Block: TypeAlias = str | Table | go.Figure
 
 
 @dataclass(frozen=True, slots=True)

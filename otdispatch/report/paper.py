@@ -13,6 +13,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from otdispatch.report.diagram import Diagram, Piece
 from otdispatch.report.figure import drawing, plain
@@ -22,6 +23,7 @@ from otdispatch.units import DAY, clock
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 _MOST_TICKS = 11
 _MOST_NAMED_LINES = 70
+_MOST_DOTS = 5000
 _DASHES = ("solid", "dashed", "dashdot")
 # Sizes on the page are in points.
 _NAME_SIZE = 5.0
@@ -72,7 +74,7 @@ def _draw_trains(axes: Axes, diagram: Diagram, width: float) -> Iterator[tuple[L
         lines = [line for line in diagram.lines if line.category == category]
         pen: dict[str, Any] = {"color": colour(number), "linestyle": _DASHES[number // len(PALETTE) % len(_DASHES)]}
         planned = [_corners(piece) for line in lines for piece in line.planned]
-        axes.add_collection(LineCollection(planned, **pen | {"linestyle": "dotted"}, linewidth=width * 0.6))
+        axes.add_collection(LineCollection(planned, color=pen["color"], linestyle="dotted", linewidth=width * 0.6))
         axes.add_collection(
             LineCollection([_corners(p) for line in lines for p in line.actual], **pen, linewidth=width)
         )
@@ -97,32 +99,42 @@ def _corners(piece: Piece) -> list[tuple[float, float]]:
 
 
 def _name_trains(axes: Axes, diagram: Diagram, pieces: list[tuple[str, Piece]]) -> None:
-    """Write each name along its line, at the first place where it touches no other name and no hold."""
-    scale = 72 / axes.figure.dpi
-    low, high = axes.bbox.min * scale + _NAME_SIZE / 2, axes.bbox.max * scale - _NAME_SIZE / 2
+    """Write each name along its line, where it touches no other name or hold, and the fewest other lines."""
+    scale, font = 72 / axes.figure.dpi, FontProperties(size=_NAME_SIZE)
+    low, high = axes.bbox.padded(-_NAME_SIZE / 2 / scale).get_points() * scale
     taken = axes.transData.transform(np.reshape(_hold_spots(diagram), (-1, 2))) * scale
-    font = FontProperties(size=_NAME_SIZE)
-    for name, piece in pieces:
+    lines = [_dotted(axes.transData.transform(_corners(piece)) * scale, low, high) for _, piece in pieces]
+    inked = KDTree(np.concatenate([taken, *lines]))
+    for (name, _), line in zip(pieces, lines, strict=True):
         length = text_to_path.get_text_width_height_descent(name, font, ismath=False)[0]
-        for dots, angle in _places(axes.transData.transform(_corners(piece)) * scale, length):
-            distances = np.linalg.norm(dots[:, None] - taken[None], axis=2)
-            if (dots > low).all() and (dots < high).all() and (distances > _NAME_SIZE * 1.25).all():
+        places = [(dots, angle) for dots, angle in _places(line, length) if (dots > low).all() and (dots < high).all()]
+        places.sort(key=lambda place: inked.query_ball_point(place[0], _NAME_SIZE * 0.7, return_length=True).sum())
+        for dots, angle in places:
+            if (np.linalg.norm(dots[:, None] - taken[None], axis=2) > _NAME_SIZE * 1.25).all():
                 x, y = axes.transData.inverted().transform(dots.mean(axis=0) / scale)
-                text = axes.text(
-                    x, y, name, font=font, rotation=angle, rotation_mode="anchor", ha="center", va="center"
-                )
-                text.set(in_layout=False, bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0})
+                text = axes.text(x, y, name, font=font, rotation=angle, rotation_mode="anchor", in_layout=False)
+                text.set(ha="center", va="center", bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0})
                 taken = np.concatenate([taken, dots])
                 break
 
 
+def _dotted(corners: _Points, low: _Points, high: _Points) -> _Points:
+    """Evenly spaced points along the part of a line that is in view."""
+    along = np.concatenate([[0], np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum()])
+    steps = np.linspace(0, along[-1], min(int(along[-1] / 2) + 2, _MOST_DOTS))
+    dots = np.column_stack([np.interp(steps, along, corners[:, side]) for side in (0, 1)])
+    return dots[((dots > low) & (dots < high)).all(axis=1)]
+
+
 def _places(points: _Points, length: float) -> Iterator[tuple[_Points, float]]:
     """Rows of dots beside a line, each as long as a name, with their angles."""
-    for first, point in enumerate(points):
-        far_enough = np.flatnonzero(np.linalg.norm(points[first:] - point, axis=1) > length)
+    for first in range(0, len(points), 4):
+        far_enough = np.flatnonzero(np.linalg.norm(points[first:] - points[first], axis=1) > length)
         if far_enough.size:
-            chord = points[first + far_enough[0]] - point
+            chord = points[first + far_enough[0]] - points[first]
             along = chord / np.linalg.norm(chord)
-            middle = point + chord / 2 + np.array([-along[1], along[0]]) * _NAME_SIZE * 0.8
+            aside = np.array([-along[1], along[0]]) * _NAME_SIZE * 0.8
             offsets = np.linspace(-length / 2, length / 2, 2 + int(length / 2))
-            yield middle + np.outer(offsets, along), float(np.degrees(np.arctan2(along[1], along[0])))
+            row = points[first] + chord / 2 + np.outer(offsets, along)
+            angle = float(np.degrees(np.arctan2(along[1], along[0])))
+            yield from ((row + aside, angle), (row - aside, angle))

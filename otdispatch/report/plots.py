@@ -34,7 +34,7 @@ def moment(seconds: float) -> str:
 
 def time_distance(diagram: Diagram, start: float, end: float) -> go.Figure:
     height = min(1300, max(620, 160 + 32 * len(diagram.marks)))
-    width = 1.8 if len(diagram.lines) <= _FEW_TRAINS else 1.2
+    width = 1.8 if len(diagram.lines) <= _FEW_TRAINS else 1.1
     traces = []
     for lines, style in _groups(diagram):
         pen = style.pop("line")
@@ -195,6 +195,9 @@ def _hold_marks(diagram: Diagram) -> Iterator[go.Scatter]:
             if rows:
                 style = {"name": name, "legendgroup": name, "marker": marker, "meta": {"down": down}}
                 yield go.Scatter(**_columns(rows), **style, mode="markers", hoverinfo="text")
+                # Plotly prefers the smaller of two points under the pointer, which would be a train's corner.
+                unseen = {"marker": {"size": 6, "opacity": 0}, "showlegend": False}
+                yield go.Scatter(**_columns(rows), **style | unseen, mode="markers", hoverinfo="text")
 
 
 def _reasons(wait: Wait, diagram: Diagram) -> str:

@@ -92,7 +92,7 @@ def _diagram(diagram: Diagram, start: float, end: float) -> list[Block]:
 
 
 def _sidings(diagram: Diagram, start: float, end: float) -> list[Block]:
-    places = {mark.station: mark.place for mark in reversed(diagram.marks)}
+    places = {mark.station: mark.place for strip in reversed(diagram.axis.strips) for mark in strip}
     every = sorted(sidings(diagram.history), key=lambda siding: (places.get(siding.station, 0.0), siding.track))
     used = [siding for siding in every if siding.uses]
     if not used:

@@ -1,5 +1,6 @@
 const MOST_NAMED_LINES = 90;
 const STATION_LABEL_PIXELS = 15;
+const CELL = 4;
 
 const milliseconds = (date) => {
   const [year, month, day, hour = 0, minute = 0, second = 0] = date.split(/[- :T]/).map(Number);
@@ -47,22 +48,28 @@ function addControls(figure) {
   if (direction) return filter();
 }
 
-// The parts of the trains' actual lines that are in view, in pixels.
+// The parts of the trains' actual lines that are in view, as rows of points in pixels.
 function linesInView(figure, width, height) {
   const [start, end] = figure.layout.xaxis.range.map(milliseconds);
   const [bottom, top] = figure.layout.yaxis.range;
   const lines = [];
   for (const trace of figure.data.filter((trace) => trace.meta.trains && (trace.visible ?? true) === true)) {
-    let points = [], piece = 0;
+    let points = [], piece = 0, last = null;
     (trace.x ?? []).forEach((date, index) => {
       if (date === null) {
         if (points.length > 1) lines.push({ name: trace.meta.trains[piece], points });
-        [points, piece] = [[], piece + 1];
+        [points, piece, last] = [[], piece + 1, null];
         return;
       }
       const x = ((milliseconds(date) - start) / (end - start)) * width;
       const y = ((trace.y[index] - top) / (bottom - top)) * height;
-      if (x >= 0 && x <= width && y >= 0 && y <= height) points.push([x, y]);
+      const [x0, y0] = last ?? [x, y];
+      const steps = x < 0 || x0 > width ? 0 : Math.min(Math.ceil(Math.hypot(x - x0, y - y0) / CELL), 2000);
+      for (let step = 1; step <= steps; step++) {
+        const point = [x0 + ((x - x0) * step) / steps, y0 + ((y - y0) * step) / steps];
+        if (point[0] >= 0 && point[0] <= width && point[1] >= 0 && point[1] <= height) points.push(point);
+      }
+      last = [x, y];
     });
   }
   return lines;
@@ -70,16 +77,19 @@ function linesInView(figure, width, height) {
 
 // Places beside a line where a name of this length could lie, each as a row of points along the name.
 function* placesFor(points, length) {
-  for (let first = 0, last = 0; first < points.length; first++) {
+  for (let first = 0, last = 0; first < points.length; first += 3) {
+    last = Math.max(first, last);
     const distance = () => Math.hypot(points[last][0] - points[first][0], points[last][1] - points[first][1]);
     while (last < points.length - 1 && distance() < length) last++;
     if (distance() < length) return;
     const [[x0, y0], [x1, y1]] = [points[first], points[last]];
     const angle = Math.atan2(y1 - y0, x1 - x0), [dx, dy] = [Math.cos(angle), Math.sin(angle)];
-    const [x, y] = [(x0 + x1) / 2 + 8 * dy, (y0 + y1) / 2 - 8 * dx];
     const steps = Math.ceil(length / 5);
     const row = Array.from({ length: steps + 1 }, (_, step) => length * (step / steps - 0.5));
-    yield { x, y, angle, dots: row.map((along) => [x + along * dx, y + along * dy]) };
+    for (const aside of [9, -9]) {
+      const [x, y] = [(x0 + x1) / 2 + aside * dy, (y0 + y1) / 2 - aside * dx];
+      yield { x, y, angle, dots: row.map((along) => [x + along * dx, y + along * dy]) };
+    }
   }
 }
 
@@ -96,10 +106,17 @@ function nameTrains(figure, layer) {
     .map((mark) => [mark.left + mark.width / 2 - area.left, mark.top + mark.height / 2 - area.top]);
   const isFree = ([x, y]) => x > 6 && x < box.width - 6 && y > 6 && y < box.height - 6
     && taken.every(([otherX, otherY]) => Math.hypot(x - otherX, y - otherY) > 14);
-  for (const { name, points } of isCrowded ? [] : lines) {
+  if (isCrowded) return;
+  const cell = ([x, y]) => Math.round(x / CELL) * 10000 + Math.round(y / CELL);
+  const inked = new Set(lines.flatMap(({ points }) =>
+    points.flatMap(([x, y]) => [-CELL, 0, CELL].map((shift) => cell([x + shift, y])))));
+  for (const { name, points } of lines) {
     const span = Object.assign(document.createElement("span"), { textContent: name });
     layer.append(span);
-    const place = [...placesFor(points, span.offsetWidth)].find(({ dots }) => dots.every(isFree));
+    const place = [...placesFor(points, span.offsetWidth)]
+      .map((place) => ({ ...place, crossings: place.dots.filter((dot) => inked.has(cell(dot))).length }))
+      .sort((a, b) => a.crossings - b.crossings)
+      .find(({ dots }) => dots.every(isFree));
     if (!place) {
       span.remove();
       continue;

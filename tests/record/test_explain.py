@@ -1,0 +1,135 @@
+import re
+from dataclasses import replace
+
+import pytest
+
+from otdispatch.dispatch.decisions import Decision
+from otdispatch.record.explain import explain
+from otdispatch.record.narration import figure_lines
+from tests.support.lines import express, freight, project_of, railway, twice_round
+from tests.support.recordings import (
+    AWKWARD_EXPRESS,
+    AWKWARD_STATION,
+    AWKWARD_TRAIN,
+    LATE,
+    ON_TIME,
+    awkward,
+    command,
+    overtaking,
+    read_lines,
+    write_lines,
+    write_record,
+)
+
+
+def squeezed(text):
+    return re.sub(" +", " ", text)
+
+
+def test_a_hold_comes_with_every_figure_behind_it(tmp_path, capsys):
+    out = squeezed(command(capsys, "explain", overtaking(tmp_path), "G", "--at", "B").out)
+    assert "hold G at B, track 2, for IC" in out
+    assert "second point C planned arrival delay reserve expected arrival" in out
+    assert "G (ahead) 08:24:00 +15:00 0:00 08:39:00" in out
+    assert "IC (behind) 08:32:00 +0:00 0:00 08:32:00" in out
+    assert "lead 7:00, threshold 4:00, siding track 2 of 700 m for a train of 600 m" in out
+    assert "release G at B: IC has passed" in out
+    assert "\nC:" not in out
+
+
+def test_a_no_is_explained_too(tmp_path, capsys):
+    record = write_record(tmp_path / "run.jsonl", project_of(railway(B=(500,))), LATE)
+    decision = command(capsys, "explain", record, "G", "--json").json["visits"][0]["decisions"][0]
+    assert (decision["action"], decision["other"], decision["numbers"]["longest_siding"]) == ("no", "IC", 500)
+    assert "too short: 500 m for a train of 600 m" in decision["sentence"]
+
+
+def test_the_overtaker_hears_who_waited_for_it(tmp_path):
+    assert [d.train for d in explain(overtaking(tmp_path), "IC", at="B").visits[0].decisions] == ["G", "G"]
+
+
+def test_a_train_that_ran_alone_says_so_at_each_opportunity(tmp_path):
+    story = explain(write_record(tmp_path / "run.jsonl", project_of(railway(freight())), ON_TIME), "G")
+    assert [(v.station, v.note) for v in story.visits] == [(s, "No other train was in the area.") for s in "BCD"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "at", "note"),
+    [
+        ("rule.name=none", "B", "Also in the area: IC. The rule 'none' holds no train."),
+        ("rule.exclude=B", "B", "The config excludes this station."),
+        ("rule.threshold=240", "E", "This is no opportunity"),
+    ],
+)
+def test_a_station_without_a_verdict_gives_the_true_cause(tmp_path, setting, at, note):
+    assert note in explain(overtaking(tmp_path, setting), "G", at=at).visits[0].note
+
+
+def test_a_cut_record_does_not_claim_that_the_train_got_further(tmp_path, capsys):
+    lines = read_lines(record := overtaking(tmp_path))
+    hold = next(index for index, line in enumerate(lines) if line.get("action") == "hold")
+    result = command(capsys, "explain", write_lines(record, lines[: hold + 1]), "G", "--at", "D")
+    assert "had not arrived" in result.out
+    assert "does not show G in this area" in result.out
+    assert "cut short" in result.err
+
+
+def test_each_lap_of_a_ring_has_its_own_decisions(tmp_path):
+    model = twice_round(railway(freight(), express(), stations="ABCDA"))
+    first, second = explain(write_record(tmp_path / "run.jsonl", project_of(model), LATE), "G", at="B").visits
+    assert "hold" in [decision.action for decision in first.decisions]
+    assert all(decision.time > first.timings[-1].time for decision in second.decisions)
+    assert second.timings[0].time > first.timings[0].time
+
+
+def test_one_of_many_runs_is_chosen_and_named(tmp_path, capsys):
+    record = overtaking(tmp_path, runs=(ON_TIME, LATE))
+    assert "run 1 of 2" in command(capsys, "explain", record, "G").err
+    assert [explain(record, "G", run=run).journey.holds for run in (1, 2)] == [0, 1]
+
+
+def test_a_train_outside_the_model_is_said_to_be(tmp_path):
+    lines = read_lines(record := overtaking(tmp_path))
+    del lines[0]["model"]["courses"]["G"]
+    story = explain(write_lines(record, lines), "G")
+    assert (story.visits, story.notes) == ([], ["G is not in the model, so it is never held."])
+
+
+@pytest.fixture(scope="module")
+def awkward_record(tmp_path_factory):
+    return awkward(tmp_path_factory.mktemp("awkward"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        (["up2"], "Did you mean 'Up 2'?"),
+        (["Up 2", "--at", "Junktion"], "Did you mean 'Junction'?"),
+        (["Up 2", "--at", "E"], "Up 2 does not pass Branch end"),
+    ],
+)
+def test_a_mistyped_name_gets_the_nearest(awkward_record, capsys, arguments, advice):
+    result = command(capsys, "explain", awkward_record, *arguments)
+    assert (result.code, advice in result.err) == (2, True)
+
+
+def test_a_station_may_be_named_without_its_accents(awkward_record):
+    assert explain(awkward_record, "Up 2", at="recany").visits[0].station == "A"
+
+
+def test_names_stay_text_on_the_terminal(awkward_record, capsys):
+    out = command(capsys, "explain", awkward_record, AWKWARD_TRAIN).out
+    assert f"{AWKWARD_TRAIN} at {AWKWARD_STATION}, track 2, for {AWKWARD_EXPRESS}:" in out
+
+
+def test_a_rules_options_and_own_numbers_are_shown():
+    options = [{"option": "run on", "delay": 400, "chosen": False}, {"option": "wait", "delay": 90.0, "chosen": True}]
+    decision = Decision(0, "hold", "own", numbers={"options": options, "saving": 310, "wet_rails": 0.25})
+    assert [squeezed(line) for line in figure_lines(decision, {})] == [
+        "saving 5:10, wet rails 0.25",
+        "option predicted delay",
+        "run on 6:40",
+        "wait 1:30 chosen",
+    ]
+    odd = replace(decision, numbers={"options": 3, "ahead": [1], "lead": None})
+    assert list(figure_lines(odd, {})) == ["options 3, ahead [1], lead null"]

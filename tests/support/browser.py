@@ -1,0 +1,31 @@
+"""A page in a real Chromium that has no network."""
+
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
+_PATIENCE_MS = 120_000
+
+
+@contextmanager
+def offline_page(path):
+    """Fails if the page raises an error or asks for anything but itself."""
+    api = pytest.importorskip("playwright.sync_api", reason="the browser tests need playwright, from the dev extra")
+    with api.sync_playwright() as playwright:
+        found = next(filter(None, map(shutil.which, _NAMES)), playwright.chromium.executable_path)
+        if not Path(found).exists():
+            pytest.skip("Chromium is not on PATH; install it, or run: playwright install chromium")
+        browser = playwright.chromium.launch(executable_path=found, timeout=_PATIENCE_MS)
+        page = browser.new_context(offline=True, viewport={"width": 1400, "height": 1000}).new_page()
+        page.set_default_timeout(_PATIENCE_MS)
+        errors, requests = [], []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(path.as_uri())
+        yield page
+        browser.close()
+    assert not errors
+    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [path.as_uri()]
