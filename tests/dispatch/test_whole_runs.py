@@ -83,8 +83,6 @@ def random_corridor(random, _):
         for number in range(random.randint(4, 10))
     ]
     layout = {option: random.random() < 0.4 for option in ("shared", "throats", "full_length")}
-    # The simulator alone can lock up where a throat used both ways has signals inside it: see docs/simulator.md.
-    layout["throats"] &= not (single_track or layout["shared"])
     return railway(*services, stations=stations, single_track=single_track, **layout, **sidings)
 
 
