@@ -1,5 +1,6 @@
 """What must be true before a train is held, whatever the rule says."""
 
+from math import inf
 from typing import Any
 
 from otdispatch.dispatch.forecast import forecast
@@ -29,7 +30,7 @@ class Checks:
     def siding(self, ahead: Train, here: Passage, behind: Train, meeting: Meeting, now: float) -> Track | Refusal:
         """The siding on which a train can wait for another, or why it cannot."""
         holds = self._holds
-        if (ahead.id, here) in holds.spent:
+        if holds.spent and holds.spent.get((ahead.id, here), -inf) >= ahead.moved_at:
             return "waited-already", {}
         if holds.waits_for(behind, ahead):
             return "cycle", {}

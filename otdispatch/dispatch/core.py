@@ -163,7 +163,7 @@ class Dispatcher:
     def fork(self, rule: Rule, trains: Iterable[Train]) -> "Dispatcher":
         """A core in this one's state that knows only some of the trains, and has another rule."""
         fork = Dispatcher(self.layout, lambda _: rule, explains=False)
-        fork.now, fork.traffic.sees_reservations, fork.holds.spent = self.now, True, set(self.holds.spent)
+        fork.now, fork.traffic.sees_reservations, fork.holds.spent = self.now, True, dict(self.holds.spent)
         twins = {train: train.copy() for train in trains}
         for twin in twins.values():
             fork.traffic.add(twin)

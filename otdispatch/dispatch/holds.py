@@ -36,12 +36,12 @@ class Hold:
     passage: Passage
     track: Track
     planned_departure: float
+    ordered_at: float
     overtakers: dict[Train, Passage] = field(default_factory=dict)
     committed: bool = False
     reached_at: float | None = None
     stopped_at: float | None = None
-    # The last movement of either train before the hold was ordered.
-    since: float = -inf
+    position: float = 0.0
 
 
 @dataclass(slots=True)
@@ -66,7 +66,8 @@ class Holds:
         self.of_train: dict[Train, dict[Passage, Hold]] = {}
         self.awaiting: dict[Train, list[Hold]] = {}
         self.promised: dict[str, list[Hold]] = {}
-        self.spent: set[tuple[str, Passage]] = set()
+        # Where a train's time ran out: it is not held there again unless it has moved after this moment.
+        self.spent: dict[tuple[str, Passage], float] = {}
         self.closed: dict[Train, dict[str, None]] = {}
         self.deadline = inf
 
@@ -87,14 +88,15 @@ class Holds:
                 self.awaiting.setdefault(overtaker, []).append(twin)
             self._send_changes(twin.train)
 
-    def add(self, train: Train, passage: Passage, track: Track, overtaker: Train, its_passage: Passage) -> Hold:
+    def add(
+        self, train: Train, passage: Passage, track: Track, overtaker: Train, its_passage: Passage, now: float
+    ) -> Hold:
         hold = self.get(train, passage)
         if hold is None:
             assert train.itinerary is not None
             call = train.itinerary.call_at.get(passage.point)
             departure = None if call is None else train.itinerary.calls[call].last_time
-            hold = Hold(train, passage, track, -inf if departure is None else departure)
-            hold.since = max(train.moved_at, overtaker.moved_at)
+            hold = Hold(train, passage, track, -inf if departure is None else departure, now)
             self._register(hold)
             self._note_progress(hold)
             self._send_changes(train)
@@ -204,8 +206,8 @@ class Holds:
     def expire(self, now: float) -> None:
         for hold in self:
             if now >= self._deadline_of(hold):
-                self.spent.add((hold.train.id, hold.passage))
                 arrived = hold.reached_at is not None
+                self.spent[hold.train.id, hold.passage] = inf if arrived else now
                 waited = {"max_wait": self._max_wait if arrived else max(self._max_wait, _LEAST_PATIENCE)}
                 self.end(hold, now, "release", "max-wait" if arrived else "never-arrived", numbers=waited)
 
@@ -229,7 +231,10 @@ class Holds:
     def _note_progress(self, hold: Hold) -> None:
         train, berth = hold.train, hold.track.entry[-1]
         hold.committed = hold.committed or berth.route in train.held
-        if train.step is berth and hold.stopped_at is None:
+        if train.step is berth and hold.stopped_at is not None:
+            # From its stopping point, a train that does not call there rolls on to the signal.
+            hold.stopped_at = train.moved_at if train.position > hold.position else hold.stopped_at
+        elif train.step is berth:
             stop = next(
                 (offset for offset, code in berth.stations if code == hold.passage.point.station),
                 berth.length,
@@ -238,10 +243,13 @@ class Holds:
                 hold.reached_at = hold.stopped_at = train.moved_at
             else:
                 hold.reached_at = train.moved_at
+        hold.position = train.position
 
     def _deadline_of(self, hold: Hold) -> float:
         if hold.reached_at is None:
-            return max(hold.train.moved_at, hold.since, hold.planned_departure) + max(self._max_wait, _LEAST_PATIENCE)
+            return max(hold.train.moved_at, hold.ordered_at, hold.planned_departure) + max(
+                self._max_wait, _LEAST_PATIENCE
+            )
         return max(hold.reached_at, hold.planned_departure) + self._max_wait
 
     def _set_deadline(self) -> None:

@@ -99,7 +99,7 @@ class Judge:
             holds.drop(hold, behind, now, "cancel", verdict.reason, numbers=numbers, text=verdict.text)
             return
         if track is not None:
-            holds.add(ahead, here, track, behind, there)
+            holds.add(ahead, here, track, behind, there, now)
             numbers["siding_length"] = track.useful_length
         station, name = opportunity.station, track.name if track else ""
         decision = Decision(

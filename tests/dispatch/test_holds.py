@@ -155,6 +155,23 @@ def test_train_that_never_reaches_its_siding_is_let_go():
     assert (s.verdict(), s.closed()) == (("release", "never-arrived"), set())
 
 
+def test_train_that_stalled_short_of_its_siding_can_be_held_again_once_it_moves():
+    s = late_freight().at("08:30").at("08:31").report("IC", offset=500)
+    assert s.verdict() == ("no", "waited-already")
+    assert s.at("08:32").report("G", late=2000, offset=500).verdict() == HELD
+
+
+def test_hold_on_a_train_that_has_long_been_queueing_counts_its_patience_from_the_order():
+    s = late_freight(late=0).at("08:35").report("G", late=3000)
+    assert (s.verdict(), s.at("08:44:59").verdict()) == (HELD, HELD)
+
+
+def test_time_stood_counts_from_the_signal_and_not_from_the_stopping_point():
+    s = late_freight().move("G", km=12, via="B_2").send("trainPass", "G", station="B", delay=900)
+    s.at("08:21").into_siding("G").at("08:23").move("IC", km=13)
+    assert s.last().numbers["stood"] == 120
+
+
 def test_held_train_is_asked_for_a_heartbeat_for_as_long_as_it_is_held():
     s = waiting().move("IC", km=13)
     assert [(c.train, c.flag) for c in s.commands if c.name == "setSendPositionReports"] == [("G", True), ("G", False)]
@@ -167,7 +184,7 @@ def test_hold_that_would_close_a_cycle_of_three_is_refused():
     # No order of trains on one line gives such a chain, so its far links are put in place directly.
     for train, overtaker in (("IC", "G2"), ("G2", "G")):
         passage, its = (trains[name].itinerary.passages[3] for name in (train, overtaker))
-        holds.add(trains[train], passage, passage.tracks[1], trains[overtaker], its)
+        holds.add(trains[train], passage, passage.tracks[1], trains[overtaker], its, s.now)
     assert s.report("IC").verdict() == ("cancel", "cycle")
 
 
