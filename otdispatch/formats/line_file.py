@@ -1,6 +1,7 @@
 """The line file: a railway and its traffic, short enough to type."""
 
 import datetime
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Literal
@@ -23,7 +24,7 @@ def _clock(value: object) -> float:
 
 
 def _printable(name: str) -> str:
-    if not name.isprintable():
+    if any(unicodedata.category(letter) in ("Cc", "Cs") or letter in "\ufffe\uffff" for letter in name):
         raise ValueError("remove the control characters")
     return name
 
