@@ -2,7 +2,9 @@
 
 import hashlib
 import pickle
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,11 +46,18 @@ def local(jobs: int | None = None) -> Place:
     """This computer's cores: `jobs` of them, or all."""
 
     def run(project: Project, fits: Mapping[str, Fit], todo: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
-        from joblib import Parallel, delayed
+        from joblib import Parallel, cpu_count, delayed
 
         packed = pickle.dumps((project, fits))
-        parallel = Parallel(n_jobs=jobs or -1, return_as="generator_unordered")
-        yield from parallel(delayed(_work)(packed, number, job) for number, job in enumerate(todo))
+        parallel = Parallel(n_jobs=min(jobs, cpu_count()) if jobs else -1, return_as="generator_unordered")
+        # After Ctrl+C, joblib would advise the user on how to program it.
+        warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
+        try:
+            yield from parallel(delayed(_work)(packed, number, job) for number, job in enumerate(todo))
+        except BrokenExecutor:
+            raise RunError(
+                "A worker died, perhaps for lack of memory. Run again to resume, with fewer --jobs."
+            ) from None
 
     return Place("simulator", run)
 

@@ -1,19 +1,17 @@
 import csv
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
-from contextlib import closing
 
 import psutil
 import pytest
-from playwright.sync_api import Error, sync_playwright
 from typer.testing import CliRunner
 
 from otdispatch.cli import app
 from otdispatch.errors import InputError
+from tests.support.browser import offline_page
 from tests.support.processes import ENVIRONMENT, OTDISPATCH, PATIENCE, wait_until
 from tests.support.replays import assert_replays
 from tests.support.small_line import CRAWLING_FREIGHT, LINE, write_config
@@ -36,13 +34,6 @@ def _in_a_folder_with_a_line(tmp_path, monkeypatch):
 def run(command, *flags):
     arguments = [command, "otdispatch.toml", "--jobs=1", "--scenarios=3", *flags]
     return CliRunner().invoke(app, arguments, catch_exceptions=False)
-
-
-def chromium(playwright):
-    try:
-        return playwright.chromium.launch(executable_path=shutil.which("chromium"))
-    except Error:
-        pytest.skip("Chromium is not installed")
 
 
 def rows(path):
@@ -134,7 +125,7 @@ def test_an_interrupted_study_says_how_to_resume_and_leaves_no_workers(tmp_path)
         command, stderr=subprocess.PIPE, encoding="utf-8", env=ENVIRONMENT, process_group=0
     ) as process:
         try:
-            wait_until(lambda: runs.exists() and runs.read_bytes().count(b"\n") > 3, "saved runs")
+            wait_until(lambda: runs.exists() and runs.read_bytes().count(b"\n") > 100, "saved runs")
             workers = psutil.Process(process.pid).children()
             os.killpg(process.pid, signal.SIGINT)
             complaints = process.communicate(timeout=PATIENCE)[1]
@@ -151,16 +142,12 @@ def test_pages_draw_their_figures_offline_and_keep_names_as_text(tmp_path):
     write_config(tmp_path, line=LINE.replace('category = "Express"', f'category = "{name}"'))
     run("study")
     run("tune")
-    with sync_playwright() as playwright, closing(chromium(playwright)) as browser:
-        page, trouble = browser.new_context(offline=True).new_page(), []
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.goto((tmp_path / "otdispatch-study" / "study.html").as_uri())
-        page.evaluate("figuresDrawn")
-        assert page.locator("#overall .xtick").all_text_contents() == ["all", "passenger", "freight"]
-        assert page.locator("#by-category .xtick").all_text_contents() == [name, "Freight"]
+    with offline_page(tmp_path / "otdispatch-study" / "study.html") as page:
+        page.evaluate("figuresDrawn.then(() => true)")
+        assert page.locator("#overall .xtick text").all_text_contents() == ["all", "passenger", "freight"]
+        assert page.locator("#by-category .xtick text").all_text_contents() == [name, "Freight"]
         assert page.locator("#by-category .yerror").count() == 4
-        page.goto((tmp_path / "otdispatch-tune" / "tune.html").as_uri())
-        page.evaluate("figuresDrawn")
+    with offline_page(tmp_path / "otdispatch-tune" / "tune.html") as page:
+        page.evaluate("figuresDrawn.then(() => true)")
         assert page.locator("#gain .scatterlayer .js-fill").count() == 1
         assert page.locator("#passenger-against-freight .scatterlayer .point").count() > 1
-    assert not trouble

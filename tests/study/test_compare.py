@@ -1,7 +1,9 @@
 from statistics import fmean
 
 import pytest
+from joblib import cpu_count
 
+from otdispatch.errors import RunError
 from otdispatch.messages import Event
 from otdispatch.record.journeys import Journeys
 from otdispatch.record.reader import Record
@@ -57,6 +59,14 @@ def test_two_workers_give_the_results_of_one(tmp_path):
     one, two = compare(project, seed=3), compare(project, seed=3, place=local(2))
     assert (one.results, one.outcomes) == (two.results, two.outcomes)
     assert one.results != compare(project, seed=4).results
+
+
+@pytest.mark.skipif(cpu_count() < 2, reason="with one core, runs are made in this process")
+def test_a_worker_that_dies_ends_the_study_with_advice(tmp_path):
+    code = "import os, otdispatch\nclass Fatal(otdispatch.Rule):\n    def decide(self, pair):\n        os._exit(1)\n"
+    (tmp_path / "fatal.py").write_text(code, encoding="utf-8")
+    with pytest.raises(RunError, match="A worker died"):
+        compare(small_line(tmp_path), "fatal.py:Fatal", place=local(2))
 
 
 def test_a_stuck_run_is_counted_with_the_delay_at_its_end(tmp_path):
