@@ -20,7 +20,7 @@ from otdispatch.record.writer import RecordWriter
 from otdispatch.study.bench import Bench
 from otdispatch.study.scenarios import entry_delays
 
-SHORT, LONG = 2, 20
+SHORT, LONG = 1, 10
 
 
 def write_record(path, runs):

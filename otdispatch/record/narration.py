@@ -89,7 +89,8 @@ def story_lines(story: Story) -> Iterator[str]:
         ending = f"left at {clock(story.left)}{_delay(journey.last_delay)}"
     yield f"It entered at {clock(story.entered)}{_delay(journey.entry_delay)} and {ending}."
     if journey.holds:
-        yield f"It was held {count(journey.holds, 'time')} and stood {span(journey.stood)}."
+        often = "once" if journey.holds == 1 else f"{journey.holds} times"
+        yield f"It was held {often} and stood {span(journey.stood)}."
     yield from story.notes
     for visit in story.visits:
         yield ""

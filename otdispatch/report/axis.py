@@ -1,6 +1,6 @@
 """Lay a network's stations along one axis: the longest line first, then each branch as a strip of its own."""
 
-from bisect import bisect_right, insort
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -50,18 +50,6 @@ class Axis:
     def link(self, start: str, end: str) -> tuple[Mark, Mark] | None:
         """Where to draw a run from one station to another, if one strip has both."""
         return self._links.get((start, end)) or next(iter(self._pairs(start, end)), None)
-
-    def place(self, points: Sequence[Point], position: float) -> float | None:
-        """Where a position along a way lies, held between its first and last station."""
-        if len(points) < 2:
-            return None
-        index = min(max(bisect_right(points, position, key=lambda point: point.position), 1), len(points) - 1)
-        start, end = points[index - 1], points[index]
-        link = self.link(start.station, end.station)
-        if link is None:
-            return None
-        share = min(max((position - start.position) / max(1.0, end.position - start.position), 0.0), 1.0)
-        return link[0].place + share * (link[1].place - link[0].place)
 
     def _turn_strips(self, order: Mapping[str, int]) -> None:
         drawn: set[str] = set()

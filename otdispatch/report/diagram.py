@@ -4,7 +4,10 @@ from bisect import bisect_left, insort
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
+
+import numpy as np
 
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.layout import Itinerary
@@ -75,8 +78,9 @@ class Diagram:
         }
         self.categories = sorted(speeds, key=lambda category: (-speeds[category], category))
         self.waits = _waits(history.decisions, history.end)
+        actual = {line.train: line.actual for line in self.lines}
         for wait in self.waits:
-            wait.place = self._place_at(history.trails.get(wait.train), wait.middle)
+            wait.place = _place_at(actual.get(wait.train, []), wait.middle)
         times = [p[i].time for line in self.lines for p in (*line.planned, *line.actual) for i in (0, -1)]
         self.start, self.end = min([history.start, *times]), history.end
 
@@ -139,12 +143,15 @@ class Diagram:
                 pieces[-1].append(Spot(end.time, link[1].place, end.station))
         return pieces
 
-    def _place_at(self, trail: Trail | None, time: float) -> float | None:
-        if trail is None or trail.itinerary is None or not trail.path:
-            return None
-        index = bisect_left(trail.path, time, key=lambda corner: corner[0])
-        (t0, x0), (t1, x1) = trail.path[max(index - 1, 0)], trail.path[min(index, len(trail.path) - 1)]
-        return self.axis.place(trail.itinerary.way.points, x0 + (x1 - x0) * (time - t0) / (t1 - t0) if t1 > t0 else x0)
+
+def _place_at(pieces: Sequence[Piece], time: float) -> float | None:
+    """Where a train's line is at a time, or nearest to it. At a junction it is in two strips; the upper one wins."""
+    found = []
+    for piece in pieces:
+        times = [spot.time for spot in piece]
+        place = float(np.interp(time, times, [spot.place for spot in piece]))
+        found.append((max(times[0] - time, time - times[-1], 0.0), place))
+    return min(found)[1] if found else None
 
 
 def _speed(trail: Trail) -> float:
@@ -165,13 +172,15 @@ def _actual(trail: Trail, itinerary: Itinerary) -> list[Spot]:
     for timing in trail.timings:
         if timing.call is not None and (point := itinerary.points[timing.call]):
             spots[timing.time] = Spot(timing.time, point.position, timing.station, timing.delay)
-    ordered: list[Spot] = []
-    # A siding's own distances can put a train beyond a station that it has yet to report.
-    for time in sorted(spots, reverse=True):
-        ordered.append(
-            spots[time]._replace(place=min(spots[time].place, ordered[-1].place)) if ordered else spots[time]
-        )
-    return ordered[::-1]
+    # A siding has its own distances, which must not take a train beyond the stations that it reports before and after.
+    ordered = [spots[time] for time in sorted(spots)]
+    for sense, nearer in ((1, max), (-1, min)):
+        limit = -sense * inf
+        for index in range(len(ordered))[::sense]:
+            spot = ordered[index]
+            limit = spot.place if spot.station else nearer(limit, spot.place)
+            ordered[index] = spot._replace(place=limit)
+    return ordered
 
 
 def _with_crossings(spots: Sequence[Spot], positions: Sequence[float]) -> list[Spot]:

@@ -95,3 +95,21 @@ def test_a_ring_is_cut_open_and_each_lap_drawn(tmp_path):
     model = twice_round(railway(freight(), express(), stations="ABCDA"))
     line = line_of(diagram_of(write_record(tmp_path / "run.jsonl", project_of(model), LATE)), "IC")
     assert [round(abs(piece[-1].place - piece[0].place) / SPACING) for piece in line.actual] == [4, 4]
+
+
+def test_a_train_that_stands_at_a_junction_is_drawn_there_whatever_position_it_reports(tmp_path):
+    lines = read_lines(record := awkward(tmp_path))
+    own = [(index, line["name"], line["attributes"]) for index, line in enumerate(lines) if line["kind"] == "event"]
+    own = [event for event in own if event[2].get("trainID") == "Branch 4"]
+    index, _, arrival = next(event for event in own if event[1] == "trainArrival")
+    route = [fields["routeID"] for at, name, fields in own if name == "routeEntry" and at < index][-1]
+    lengths = lines[0]["model"]["routes"][route]["lengths"]
+    position = {"trainID": "Branch 4", "routeID": route, "routeOffset": sum(lengths), "time": arrival["time"] + 10}
+    lines.insert(index + 1, {"kind": "event", "name": "trainPositionReport", "attributes": position})
+    diagram = diagram_of(write_lines(record, lines))
+    junction = next(mark for mark in diagram.axis.strips[0] if mark.station == "C")
+    standing = [spot for spot in line_of(diagram, "Branch 4").actual[1] if spot.time <= arrival["time"] + 10]
+    assert [(spot.time - arrival["time"], spot.place) for spot in standing] == [
+        (0, junction.place),
+        (10, junction.place),
+    ]
