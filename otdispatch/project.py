@@ -64,7 +64,8 @@ class Project:
 
     def with_rule_code(self, names: Iterable[str]) -> "Project":
         """A project that carries the files of these rules, for computers that do not have them."""
-        code = {name: read_rule_file(self.path(file)) for name in set(names) if (file := rule_file(name))}
+        lacking = set(names) - self.rule_code.keys()
+        code = {name: read_rule_file(self.path(file)) for name in lacking if (file := rule_file(name))}
         return replace(self, rule_code=code | dict(self.rule_code))
 
     def _rule_class(self) -> type[Rule] | None:

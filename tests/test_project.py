@@ -77,3 +77,11 @@ def test_other_settings_share_the_model_and_are_checked_against_it(config):
     assert (changed.model is project.model, changed.settings.rule.threshold) == (True, 60)
     with pytest.raises(InputError, match="no station code"):
         project.changed({"rule.exclude": ["Z"]})
+
+
+def test_a_project_that_carries_its_rule_needs_the_file_no_more(config):
+    rule = config.parent / "own.py"
+    rule.write_text("from otdispatch import Option, Rule\n\nclass Own(Rule):\n    margin = Option(5)\n", "utf-8")
+    project = load(config, ["rule.name=own.py:Own"]).with_rule_code(["own.py:Own"])
+    rule.unlink()
+    assert "margin" in project.declared_options()

@@ -81,7 +81,7 @@ class Source:
                 return "utf-8", data.decode("utf-8")
             except UnicodeDecodeError:
                 encoding = chosen or _declared(data)
-            if encoding is None and (mixed := self._mostly_utf8(data)):
+            if encoding in (None, "utf-8") and (mixed := self._mostly_utf8(data)):
                 return "utf-8", mixed
             encoding = encoding or self._code_page(data)
         try:

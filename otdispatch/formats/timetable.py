@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import pairwise
 
 from otdispatch.formats import limits
@@ -97,14 +98,19 @@ def read_time(source: Source, line: int | None, text: str | None, day: str | Non
     if text.upper() in ("", "HH:MM:SS", "XX:XX:XX"):
         return None
     try:
-        days = parse_number((day or "").strip() or "0")
-        if days.is_integer() and abs(days) <= _MOST_DAYS:
-            return parse_clock(text) + days * DAY
+        return parse_clock(text) + _day_offset(day) * DAY
     except ValueError:
-        pass
-    problem = f"'{text[:40]}'{f' on day {day!r:.40}' if day else ''} is not a time."
-    source.fault("bad-time", line, problem, "Write it as 07:05:30, and a day offset as a whole number.")
-    return None
+        problem = f"'{text[:40]}'{f' on day {day!r:.40}' if day else ''} is not a time."
+        source.fault("bad-time", line, problem, "Write it as 07:05:30, and a day offset as a whole number.")
+        return None
+
+
+@lru_cache
+def _day_offset(text: str | None) -> float:
+    days = parse_number((text or "").strip() or "0")
+    if not days.is_integer() or abs(days) > _MOST_DAYS:
+        raise ValueError(f"{days} is no day offset")
+    return days
 
 
 def read_flag(source: Source, line: int | None, text: str, what: str) -> bool:

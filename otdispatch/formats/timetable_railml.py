@@ -1,6 +1,7 @@
 """railML 2.2 timetable."""
 
 import re
+from functools import lru_cache
 
 from otdispatch.formats import xml
 from otdispatch.formats.rolling_stock import formation_ids, railml_root
@@ -61,13 +62,20 @@ def _call(source: Source, entry: Element, times: Element | None, codes: dict[str
     min_dwell = 0.0
     for element in entry.iter("{*}stopTimes"):
         text = element.get("minimalTime", "").strip() or "PT0S"
-        if match := _DURATION.fullmatch(text):
-            units = (DAY, 3600, 60, 1)
-            min_dwell = sum(parse_number(n or "0") * unit for n, unit in zip(match.groups(), units, strict=True))
-        else:
+        try:
+            min_dwell = _duration(text)
+        except ValueError:
             source.fault("bad-time", line_of(element), f"'{text}' is not a duration.", "Write it as PT45S.")
     stops = entry.get("ocpType", "stop") != "pass"
     return Call(codes.get(reference, reference or ""), stops, arrival, departure, min_dwell if stops else 0.0)
+
+
+@lru_cache
+def _duration(text: str) -> float:
+    match = _DURATION.fullmatch(text)
+    if match is None:
+        raise ValueError(text)
+    return sum(parse_number(n or "0") * unit for n, unit in zip(match.groups(), (DAY, 3600, 60, 1), strict=True))
 
 
 def timetable_xml(model: Model) -> Element:

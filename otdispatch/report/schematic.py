@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from math import ceil
 from pathlib import Path
@@ -23,36 +24,55 @@ _MOST_ROWS = 24
 _LONGEST_NAME = 22
 _USABLE, _UNUSABLE, _AREA = PALETTE[0], PALETTE[1], PALETTE[2]
 # Heights, in steps from one siding to the next.
-_MAIN_LINE, _LABELS = 0.75, 2.2
+_MAIN_LINE, _LABELS = 0.75, 2.6
 _INCHES_A_STEP = 0.22
 # In columns, beyond the first and the last station.
 _OVERHANG = 0.62
+
+
+@dataclass(frozen=True, slots=True)
+class _Row:
+    points: Sequence[Point]
+    sites: Sequence[tuple[int, int, Site]]
+    is_two_way: bool
+
+    def reach(self, side: int) -> float:
+        """How far one direction's drawing extends from the middle of the row."""
+        counts = [0] * len(self.points)
+        for column, sense, site in self.sites:
+            counts[column] += len(site.sidings) * (sense == side)
+        return _MAIN_LINE + max(counts) + 0.4 if side > 0 or self.is_two_way or any(counts) else 0.0
+
+    @property
+    def height(self) -> float:
+        return self.reach(1) + self.reach(-1) + _LABELS
 
 
 def draw_schematic(model: Model, survey: Survey, file: AnyPath, *, overwrite: bool = False) -> Path:
     """Draw the longest line, and below it each branch. Stations are evenly spaced; the suffix chooses the format."""
     ways = list(dict.fromkeys(map(Ways(model).of, model.courses.values())))
     travelled = {(a.station, b.station) for way in ways for a, b in pairwise(way.points)}
-    all_rows = [row for line in _lines(ways) for row in _wrapped(line)]
-    rows = all_rows[:_MOST_ROWS]
-    placed = [_sites_on(row, survey.opportunities) for row in rows]
-    heights = [_reach(sites, 1) + _reach(sites, -1) + _LABELS for sites in placed]
-    columns = max(map(len, rows), default=1)
-    size = max(5.0, 0.8 * columns), 0.6 + _INCHES_A_STEP * sum(heights)
+    stretches = [stretch for line in _lines(ways) for stretch in _wrapped(line)]
+    rows = [
+        _Row(
+            points,
+            _sites_on(points, survey.opportunities),
+            is_two_way=any((b.station, a.station) in travelled for a, b in pairwise(points)),
+        )
+        for points in stretches[:_MOST_ROWS]
+    ]
+    columns = max((len(row.points) for row in rows), default=1)
+    size = max(5.0, 0.8 * columns), 0.6 + _INCHES_A_STEP * sum(row.height for row in rows)
     with drawing(Path(file), *size, overwrite=overwrite) as figure:
         axes = figure.add_subplot()
         top = 0.0
-        for row, sites, height in zip(rows, placed, heights, strict=True):
-            middle = top - _reach(sites, 1)
-            _draw_main_line(axes, len(row), middle, 1)
-            if any((b.station, a.station) in travelled for a, b in pairwise(row)):
-                _draw_main_line(axes, len(row), middle, -1)
-            _draw_row(axes, model, row, sites, middle)
-            top -= height
+        for row in rows:
+            _draw_row(axes, model, row, top - row.reach(1))
+            top -= row.height
         axes.set(xlim=(-0.7, columns - 0.3), ylim=(min(top, -1), 0))
         axes.set_axis_off()
-        if len(rows) < len(all_rows):
-            axes.set_title(f"The first {len(rows)} of {len(all_rows)} stretches of line")
+        if len(rows) < len(stretches):
+            axes.set_title(f"The first {len(rows)} of {len(stretches)} stretches of line")
         keys = [
             Line2D([], [], color=_USABLE, label="siding where a train can wait"),
             Line2D([], [], color=_UNUSABLE, linestyle="--", label="siding where none can"),
@@ -97,14 +117,6 @@ def _sites_on(row: Sequence[Point], sites: Sequence[Site]) -> list[tuple[int, in
     ]
 
 
-def _reach(sites: Sequence[tuple[int, int, Site]], side: int) -> float:
-    """How far one direction's drawing extends from the middle of its row."""
-    counts = [0] * _STATIONS_A_ROW
-    for column, sense, site in sites:
-        counts[column] += len(site.sidings) * (sense == side)
-    return _MAIN_LINE + max(counts) + (0.8 if any(counts) else 0.3)
-
-
 def _draw_main_line(axes: Axes, stations: int, middle: float, sense: int) -> None:
     height, ends = middle + sense * _MAIN_LINE, (-_OVERHANG, stations - 1 + _OVERHANG)
     axes.plot(ends, [height] * 2, color=INK, linewidth=1.2)
@@ -112,17 +124,17 @@ def _draw_main_line(axes: Axes, stations: int, middle: float, sense: int) -> Non
     axes.plot(range(stations), [height] * stations, "o", color=INK, markerfacecolor="white", markersize=4, zorder=3)
 
 
-def _draw_row(
-    axes: Axes, model: Model, row: Sequence[Point], sites: Sequence[tuple[int, int, Site]], middle: float
-) -> None:
-    for column, point in enumerate(row):
+def _draw_row(axes: Axes, model: Model, row: _Row, middle: float) -> None:
+    for sense in (1, -1) if row.is_two_way else (1,):
+        _draw_main_line(axes, len(row.points), middle, sense)
+    for column, point in enumerate(row.points):
         name = model.station_name(point.station)
         name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
         text = "\n".join([*wrap(name, 14), f"{point.position / 1000:.1f} km"])
-        axes.text(column, middle - _reach(sites, -1), text, ha="center", va="top", fontsize=7)
+        axes.text(column, middle - row.reach(-1), text, ha="center", va="top", fontsize=7)
     drawn: Counter[tuple[int, int]] = Counter()
-    for column, sense, site in sites:
-        _draw_area(axes, row, column, sense, site, middle, is_inner=drawn[-1, sense] % 2 == 1)
+    for column, sense, site in row.sites:
+        _draw_area(axes, row.points, column, sense, site, middle, is_inner=drawn[-1, sense] % 2 == 1)
         drawn[-1, sense] += 1
         for siding in site.sidings:
             drawn[column, sense] += 1
@@ -142,6 +154,7 @@ def _draw_area(
 ) -> None:
     """Neighbouring areas overlap, so they take turns on two levels."""
     positions = [point.position for point in row]
-    start = np.interp(positions[column] - sense * site.area.length, positions, range(len(row)), -0.5, len(row) - 0.5)
+    begins = max(0.0, positions[column] - sense * site.area.length)
+    start = np.interp(begins, positions, range(len(row)), -0.5, len(row) - 0.5)
     height = middle + sense * (0.2 if is_inner else 0.44)
     axes.plot([start, column], [height] * 2, color=_AREA, linewidth=3, alpha=0.5, solid_capstyle="butt")

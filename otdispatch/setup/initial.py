@@ -42,9 +42,10 @@ def init(folder: AnyPath, *, encoding: str | None = None, overwrite: bool = Fals
     config = root / CONFIG_NAME
     check_free(config, overwrite=overwrite)
     found = search(root, encoding)
-    notes = found.refusals[:_MOST_REFUSALS]
     if missing := [_missing(root, role) for role in EXPORTS if role not in found.candidates]:
-        raise InputError(*missing, *notes)
+        raise InputError(*missing, *found.refusals[:_MOST_REFUSALS])
+    # With every export found, a workbook is only somebody's sheet.
+    notes = [refusal for refusal in found.refusals if refusal.code != "workbook"][:_MOST_REFUSALS]
     chosen = choose(found.candidates)
     names = {
         role: [candidate.path.relative_to(root).as_posix() for candidate in (chosen[role], *found.candidates[role])]

@@ -38,6 +38,7 @@ def test_files_are_found_by_content_among_others(folder):
     for role, name in names.items():
         (folder / FILE_NAMES[role]).rename(folder / name)
     (folder / "timetable.xml").write_text("<notes/>", encoding="utf-8")
+    (folder / "costs.xlsx").write_bytes(b"PK\x03\x04")
     (folder / "photo.png").write_bytes(b"\x89PNG\0\xff")
     with (folder / "video").open("wb") as file:
         file.truncate(limits.FILE_BYTES + 1)

@@ -1,0 +1,151 @@
+"""Time and memory of loading, at two sizes ten times apart: python -m benchmarks.loading
+
+All files are invented. The smaller timetable has the size of a city's weekend, 846 courses and 16,920 entries.
+Each load runs in a fresh process. Time is processor time, and memory is the peak above that after the imports.
+"""
+
+import multiprocessing
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor, wait
+from dataclasses import fields, replace
+from pathlib import Path
+
+import psutil
+
+from otdispatch.formats import timetable_railml, xml
+from otdispatch.formats.exports import read_any_timetable
+from otdispatch.formats.kinds import open_document
+from otdispatch.model import Call, Course, Formation, Model
+from otdispatch.project import load
+from otdispatch.setup.checking import check
+from tests.support.lines import express, freight, railway
+from tests.support.timetables import as_text, as_xml, calls_of, exported
+
+COURSES, CALLS, STATIONS = 846, 20, 209
+# A network is made of separate lines, each with 20 courses and about 200 routes.
+LINES, LINE_STATIONS, TRAIN_PAIRS = 10, 12, 5
+
+
+def timetable(scale):
+    courses = {}
+    for number in range(COURSES * scale):
+        start = 4 * 3600 + number * 83 % 72_000
+        calls = tuple(
+            Call(f"S{(number + n) % STATIONS}", n % 3 == 0, start + 180 * n, start + 180 * n + 30, 20)
+            for n in range(CALLS)
+        )
+        courses[str(number)] = Course(str(number), "train", (), calls)
+    stations = {f"S{n}": f"S{n}" for n in range(STATIONS)}
+    return Model(stations, {}, {}, {}, {"train": Formation("train", "Regional", 100, 30)}, courses)
+
+
+def network(scale):
+    services = [
+        kind(f"{kind.__name__} {number} {down:d}", f"{6 + number}:00", down=down)
+        for kind in (freight, express)
+        for number in range(TRAIN_PAIRS)
+        for down in (False, True)
+    ]
+    line = railway(*services, stations=[f"S{n}" for n in range(LINE_STATIONS)])
+    # As in a real model, the courses of one direction share their itineraries.
+    shared = {course.calls[0].station: course.itineraries for course in line.courses.values()}
+    line = replace(
+        line,
+        itineraries={name: line.itineraries[name] for names in shared.values() for name in names},
+        courses={key: replace(c, itineraries=shared[c.calls[0].station]) for key, c in line.courses.items()},
+    )
+    copies = [renamed(line, f"L{number}") for number in range(LINES * scale)]
+    return Model(*({k: v for c in copies for k, v in getattr(c, part.name).items()} for part in fields(Model)))
+
+
+def renamed(line, prefix):
+    """A copy of a line in a document of its own. The line's one document is named T."""
+
+    def key(old):
+        return prefix + old.removeprefix("T")
+
+    def name(old):
+        return old and f"{prefix} {old}"
+
+    vertices = [
+        replace(v, document=prefix, neighbour=key(v.neighbour), station=name(v.station)) for v in line.vertices.values()
+    ]
+    routes = [replace(r, document=prefix, vertices=tuple(map(key, r.vertices))) for r in line.routes.values()]
+    courses = [
+        Course(
+            name(course.id),
+            course.formation,
+            tuple(map(name, course.itineraries)),
+            tuple(replace(call, station=name(call.station)) for call in course.calls),
+        )
+        for course in line.courses.values()
+    ]
+    return Model(
+        {name(code): name(code) for code in line.stations},
+        {vertex.key: vertex for vertex in vertices},
+        {route.key: route for route in routes},
+        {name(old): tuple(map(key, keys)) for old, keys in line.itineraries.items()},
+        line.formations,
+        {course.id: course for course in courses},
+    )
+
+
+def read_timetable(path):
+    return f"{read_any_timetable(open_document(path)).entries:,} entries"
+
+
+def read_and_check(path):
+    project = load(path)
+    assert check(project).passed
+    return f"{len(project.model.courses):,} courses, {len(project.model.routes):,} routes"
+
+
+def write_inputs(folder, scale):
+    folder.mkdir()
+    model = timetable(scale)
+    (folder / "text").write_text(as_text(calls_of(model)), encoding="utf-8")
+    (folder / "xml").write_text(as_xml(calls_of(model)), encoding="utf-8")
+    xml.write(timetable_railml.timetable_xml(model), folder / "railml")
+    exported(network(scale), folder)
+
+
+def timed(job, path):
+    start = time.process_time()
+    size = job(path)
+    return size, time.process_time() - start
+
+
+def process_id():
+    return psutil.Process().pid
+
+
+def measure(job, path):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        worker = psutil.Process(pool.submit(process_id).result())
+        before = peak = worker.memory_info().rss
+        result = pool.submit(timed, job, path)
+        while wait([result], timeout=0.005).not_done:
+            peak = max(peak, worker.memory_info().rss)
+        return *result.result(), (peak - before) / 2**20
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = [Path(scratch, str(scale)) for scale in (1, 10)]
+        for folder in folders:
+            write_inputs(folder, int(folder.name))
+        for title, job, name in (
+            ("timetable text", read_timetable, "text"),
+            ("timetable XML", read_timetable, "xml"),
+            ("railML", read_timetable, "railml"),
+            ("five exports and check", read_and_check, "otdispatch.toml"),
+        ):
+            small, large = (measure(job, folder / name) for folder in folders)
+            for size, seconds, megabytes in (small, large):
+                print(f"{title:<24}{size:<32}{seconds:6.2f} s {megabytes:6.0f} MB")
+            print(f"{title:<24}{'ratio; linear is 10':<32}{large[1] / small[1]:6.1f}   {large[2] / small[2]:6.1f}\n")
+
+
+if __name__ == "__main__":
+    main()
