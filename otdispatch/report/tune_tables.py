@@ -56,15 +56,20 @@ def findings(tuning: Tuning) -> list[str]:
 
 def _shape(tuning: Tuning) -> list[str]:
     low, high = tuning.as_good
-    if tuning.flat:
-        return ["The curve is flat: these scenarios tell no value clearly from the best. You may as well keep yours."]
     sentences = []
+    if tuning.peak != tuning.best:
+        sentences.append(
+            f"The search peaks at {value_text(tuning, tuning.peak)}, on a plateau. "
+            "Its middle is the safer choice, as OpenTrack's trains run a little differently."
+        )
+    if tuning.flat:
+        return [*sentences, "The curve is flat: these scenarios tell no value clearly from the best."]
     if low < high:
         sentences.append(f"The search cannot tell values from {low:g} to {value_text(tuning, high)} from the best.")
-    if tuning.best == tuning.curve[-1].value:
-        sentences.append("The best lies at the end of the range: raise --high to look beyond it.")
-    elif tuning.best == tuning.curve[0].value != 0:
-        sentences.append("The best lies at the start of the range: lower --low to look beyond it.")
+    if tuning.peak == tuning.curve[-1].value:
+        sentences.append("The peak lies at the end of the range: raise --high to look beyond it.")
+    elif tuning.peak == tuning.curve[0].value != 0:
+        sentences.append("The peak lies at the start of the range: lower --low to look beyond it.")
     return sentences
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 from otdispatch.dispatch.layout import Layout
 from otdispatch.dispatch.rules import Option
@@ -24,6 +25,8 @@ _GRID_STEPS = 10
 _STATION_STEPS = 5
 # Seconds per train. With enough scenarios any difference is significant, but one this small is no use to anybody.
 _NEGLIGIBLE = 0.5
+# The share of the highest gain that a value on its plateau has at least.
+_PLATEAU = 0.9
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,13 +57,15 @@ class PerStation:
 class Tuning:
     """`curve` comes from the search; `fresh` and `present` from scenarios that the search never saw.
 
+    `peak` gained most in the search, and `best` is the middle of the plateau around it.
     `advantage` is the gain of the best value over the present one, on those fresh scenarios.
-    `as_good` is the range of values that the search cannot tell from the best; `flat` says that it is all of them.
+    `as_good` is the range of values that the search cannot tell from the peak; `flat` says that it is all of them.
     """
 
     rule: str
     setting: str
     best: float
+    peak: float
     curve: list[Gain]
     as_good: tuple[float, float]
     flat: bool
@@ -132,6 +137,21 @@ def _changed(project: Project, setting: str, is_option: bool, value: float) -> R
     return project.changed({f"rule.options.{setting}" if is_option else f"rule.{setting}": value}).settings.rule
 
 
+def _middle_of_plateau(curve: Sequence[Gain], peak: float, as_good: Sequence[float], present: float) -> float:
+    """Luck decides where on a plateau the peak falls. The middle stays good on a simulator that shifts the curve."""
+    top = next(gain for gain in curve if gain.value == peak)
+
+    def is_level(gain: Gain) -> bool:
+        is_near = gain.value in as_good and gain.all.mean >= _PLATEAU * top.all.mean
+        return gain is top or (is_near and gain.stuck_runs == top.stuck_runs)
+
+    stretches = ([gain.value for gain in stretch] for _, stretch in groupby(curve, is_level))
+    plateau = next(stretch for stretch in stretches if peak in stretch)
+    if len(plateau) == len(curve):
+        return peak
+    return min(plateau, key=lambda value: (round(abs(2 * value - plateau[0] - plateau[-1]), 5), abs(value - present)))
+
+
 class _Search:
     def __init__(self, lab: Lab, setting: str, is_option: bool, scenarios: int) -> None:
         self._lab, self._setting, self._is_option = lab, setting, is_option
@@ -144,18 +164,21 @@ class _Search:
         rule, step = self._lab.project.settings.rule, (high - low) / _GRID_STEPS
         present = rule.options.get(self._setting, default) if self._is_option else getattr(rule, self._setting)
         runs = self._try([low + step * n for n in range(_GRID_STEPS + 1)], self._common)
-        best = self._best(runs, present)
-        runs |= self._try([value for value in (best - step / 2, best + step / 2) if low < value < high], self._common)
-        best = self._best(runs, present)
-        losses = {value: paired(self._costs(runs[value]), self._costs(runs[best])) for value in runs}
+        peak = self._best(runs, present)
+        runs |= self._try([value for value in (peak - step / 2, peak + step / 2) if low < value < high], self._common)
+        peak = self._best(runs, present)
+        curve = [self._gain(value, runs[value], self._common) for value in sorted(runs)]
+        losses = {value: paired(self._costs(runs[value]), self._costs(runs[peak])) for value in runs}
         as_good = [value for value, loss in losses.items() if not loss.is_above_zero or loss.mean < _NEGLIGIBLE]
+        best = _middle_of_plateau(curve, peak, as_good, present)
         fresh = self._try([best, present], self._fresh)
         stations = self._tune_stations(self._with(best), fresh[best], low, high) if per_station else None
         return Tuning(
             rule.name,
             self._setting,
             best,
-            [self._gain(value, runs[value], self._common) for value in sorted(runs)],
+            peak,
+            curve,
             (min(as_good), max(as_good)),
             len(as_good) == len(runs),
             self._gain(best, fresh[best], self._fresh),

@@ -43,6 +43,13 @@ def test_the_best_is_found_between_grid_points_and_its_gain_comes_from_fresh_sce
     assert (result.curve[0].value, result.curve[-1].value) == (0, 600)
 
 
+def test_the_middle_of_a_plateau_is_chosen_over_a_peak_at_its_edge(tmp_path):
+    place = landscape(lambda rule, _: rule.threshold / 1000 if rule.threshold <= 240 else 500)
+    result = search(small_line(tmp_path), place)
+    assert (result.peak, result.best, result.fresh.value) == (0, 120, 120)
+    assert any("peaks at 0 s, on a plateau" in finding for finding in findings(result))
+
+
 def test_a_value_that_strands_trains_does_not_win(tmp_path):
     result = search(small_line(tmp_path), landscape(lambda rule, _: rule.threshold, lambda rule: rule.threshold < 100))
     assert result.best == 120
@@ -76,7 +83,9 @@ def test_the_printed_lines_reproduce_the_gain_in_a_study(tmp_path):
     pasted = small_line(tmp_path, text=(tmp_path / "otdispatch.toml").read_text(encoding="utf-8").split("\n", 2)[2])
     studied = study(pasted, scenarios=SCENARIOS, place=local(1)).results["expected-arrival"]
     assert pasted.settings.rule.threshold == result.best
-    assert -studied.groups["all"].difference.mean == max(gain.all.mean for gain in result.curve) > 0
+    assert (
+        -studied.groups["all"].difference.mean == next(g.all.mean for g in result.curve if g.value == result.best) > 0
+    )
 
 
 def test_weighting_the_freight_raises_the_threshold(tmp_path):
