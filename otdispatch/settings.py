@@ -26,6 +26,8 @@ def _number(value: object) -> object:
 
 
 def _list(value: object) -> object:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return [value]
     return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
 
 

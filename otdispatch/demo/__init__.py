@@ -18,6 +18,8 @@ from otdispatch.study.scenarios import entry_delays
 
 LINE = Path(__file__).with_name("pardubice.toml")
 
+# Of the first 30 scenarios, this one's gain from dispatching is at their median.
+_TYPICAL_SCENARIO = 30
 _SPEED = 3000
 _CONFIG = """\
 # The demo's settings. Every key is described in docs/config.md.
@@ -43,7 +45,9 @@ class DemoResult:
     changes: dict[str, tuple[float, float]]
 
 
-def demo(folder: AnyPath | None = None, *, scenario: int = 1, say: Callable[[str], None] | None = None) -> DemoResult:
+def demo(
+    folder: AnyPath | None = None, *, scenario: int | None = None, say: Callable[[str], None] | None = None
+) -> DemoResult:
     """Write the line, its config, and the dispatched run's record and report into a new folder."""
     target = unused(Path("otdispatch-demo")) if folder is None else Path(folder)
     record, page = target / "run.jsonl", target / "report.html"
@@ -52,7 +56,7 @@ def demo(folder: AnyPath | None = None, *, scenario: int = 1, say: Callable[[str
     write_bytes(target / LINE.name, LINE.read_bytes())
     config = write_bytes(target / "otdispatch.toml", _CONFIG.encode())
     project = load(config)
-    delays = entry_delays(project, 0, scenario)
+    delays = entry_delays(project, 0, scenario or _TYPICAL_SCENARIO)
     decisions: list[Decision] = []
     runs = []
     for rule, its_record in (("none", None), (project.settings.rule.name, record)):

@@ -13,7 +13,7 @@ from otdispatch.units import span
 
 def demo(
     folder: Annotated[Path | None, typer.Option(help="Where to write. By default, a new folder here.")] = None,
-    scenario: Annotated[int, typer.Option(min=1, help="Which entry delays to draw.")] = 1,
+    scenario: Annotated[int | None, typer.Option(min=1, help="Which entry delays to draw.")] = None,
     as_json: Json = False,
 ) -> None:
     """Run a bundled line against the mock, with and without dispatching."""
