@@ -13,7 +13,7 @@ Stairway = Mapping[int, tuple[float, float]]
 
 
 @dataclass(frozen=True, slots=True)
-class Hold:
+class Blocking:
     """One route's pieces of track, closed from `start` to `end`. `planned` is the start by the timetable's clock."""
 
     route: str
@@ -29,7 +29,7 @@ class LoneRun:
 
     course: str
     visits: tuple[tuple[str, float, float], ...]
-    holds: tuple[Hold, ...]
+    blockings: tuple[Blocking, ...]
 
     def time_between(self, origin: str, destination: str) -> float | None:
         left = None
@@ -56,7 +56,7 @@ def lone_run(fleet: Fleet, runner: Runner) -> LoneRun:
     simulator.add(replace(runner, keeps_time=False))
     pieces = {leg.route: tuple(number for number, _ in leg.sections) for leg in runner.legs.values()}
     visits: list[tuple[str, float, float]] = []
-    holds, reserved = [], dict[str, tuple[float, float]]()
+    blockings, reserved = [], dict[str, tuple[float, float]]()
     delay, is_standing = 0.0, False
     for event in simulator.advance(inf):
         time = event.time or 0.0
@@ -70,8 +70,8 @@ def lone_run(fleet: Fleet, runner: Runner) -> LoneRun:
             for route in [event.route] if event.route else list(reserved):
                 if route in reserved:
                     start, planned = reserved.pop(route)
-                    holds.append(Hold(route, pieces[route], start, time + fleet.settings.release_time, planned))
-    return LoneRun(runner.id, tuple(visits), tuple(holds))
+                    blockings.append(Blocking(route, pieces[route], start, time + fleet.settings.release_time, planned))
+    return LoneRun(runner.id, tuple(visits), tuple(blockings))
 
 
 def compressed_time(trains: Sequence[Stairway]) -> float:
@@ -92,10 +92,10 @@ def busiest_window(runs: Sequence[LoneRun], pieces: Collection[int], window: flo
     for run in runs:
         passages: list[tuple[float, dict[int, tuple[float, float]]]] = []
         is_inside = False
-        for hold in run.holds:
-            touched = {piece: (hold.start, hold.end) for piece in hold.pieces if piece in pieces}
+        for blocking in run.blockings:
+            touched = {piece: (blocking.start, blocking.end) for piece in blocking.pieces if piece in pieces}
             if touched and not is_inside:
-                passages.append((hold.planned, {}))
+                passages.append((blocking.planned, {}))
             if touched:
                 passages[-1][1].update(touched)
             is_inside = bool(touched)

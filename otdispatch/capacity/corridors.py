@@ -104,7 +104,7 @@ class _Survey:
         self._fleet, self._model, self._window, self._operating_time = fleet, fleet.model, window, operating_time
         self._pieces, self._opposing = route_sections(fleet.model), opposing_routes(fleet.model)
         self.runs: dict[str, LoneRun] = {course: lone_run(fleet, runner) for course, runner in fleet.runners.items()}
-        self._routes = {course: {hold.route for hold in run.holds} for course, run in self.runs.items()}
+        self._routes = {course: {b.route for b in run.blockings} for course, run in self.runs.items()}
 
     def stations_of(self, course: str) -> list[Point]:
         planned, runner = self._model.courses[course], self._fleet.runners[course]

@@ -22,7 +22,9 @@ _KILOMETRES_BELOW = 200
 _USUAL_SPEEDS = (6 * KMH, 350 * KMH)
 _POSSIBLE_SPEEDS = (0.1 * KMH, 1000 * KMH)
 _TIME_UNITS = {"minutes": 60.0, "seconds": 1.0, "hours": 3600.0}
-_TOTAL = re.compile(r"(grand )?(total|sum)s?\W*", re.I)
+# A row of totals, or the fence of a table that was pasted as Markdown.
+_NO_SECTION = re.compile(r"(grand )?(total|sum)s?\W*|```\w*", re.I)
+_NOTHING = re.compile(r"[-–—]*|0[0:.,]*(e[+-]?\d+)? ?[a-z]*", re.I)
 _LAYOUT = "Name the columns as in: from, to, distance (km), running time (min)."
 
 # A cell's number, and the metres or seconds of one, if the cell or its heading says.
@@ -58,7 +60,9 @@ def read_sections(
     lines = [
         (line, dict(zip(columns, cells.values(), strict=True))) for line, cells in table.read_table(source, wanted)
     ]
-    lines = [(line, cells) for line, cells in lines if any(cells.values()) and not _is_total(cells)]
+    lines = [(line, cells) for line, cells in lines if any(cells.values()) and not _is_no_section(cells)]
+    if lines and (units := _units_row(columns, lines[0][1])):
+        columns, lines = columns | units, lines[1:]
     rows = _Reader(source, columns, header).rows(lines)
     source.raise_faults()
     if not rows:
@@ -66,8 +70,17 @@ def read_sections(
     return _in_units(source, header, rows), source.warnings
 
 
-def _is_total(cells: _Cells) -> bool:
-    return any(_TOTAL.fullmatch(cell) for cell in cells.values())
+def _is_no_section(cells: _Cells) -> bool:
+    return any(_NO_SECTION.fullmatch(cell) for cell in cells.values())
+
+
+def _units_row(columns: Mapping[str, Column], cells: _Cells) -> dict[str, Column]:
+    """The columns whose units stand in a row of their own, below the header."""
+    if any(character.isdigit() for cell in cells.values() for character in cell):
+        return {}
+    figures = columns.keys() & {"length", "position", "km", "time"}
+    units = {kind: unit_in(cells[kind], SECONDS if kind == "time" else METRES) for kind in figures}
+    return {kind: Column(columns[kind].heading, unit) for kind, unit in units.items() if unit}
 
 
 class _Reader:
@@ -96,7 +109,7 @@ class _Reader:
         """A row's figures lead up to its station, or, where it is the last row that has none, on to the next."""
         lengths = [] if self._is_position else [self._distance]
         figures = [*lengths, *(["time"] if "time" in self._columns else [])]
-        is_open = [all(re.fullmatch(r"[-–—0:., ]*[a-z]*", lines[n][1][kind]) for kind in figures) for n in (0, -1)]
+        is_open = [all(_NOTHING.fullmatch(lines[n][1][kind]) for kind in figures) for n in (0, -1)]
         if not any(is_open) and len(figures) == 2:
             lines = [(self._header, {"station": ""}), *lines]
         leads_on = is_open == [False, True]

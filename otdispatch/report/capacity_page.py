@@ -97,7 +97,10 @@ def _place_chart(model: Model, best: BestPlace) -> go.Figure:
     )
     figure = go.Figure(dots)
     figure.add_hline(
-        best.capacity_without_overtaking, line={"dash": "dash", "width": 1}, annotation_text="no overtaking"
+        best.capacity_without_overtaking,
+        line={"dash": "dash", "width": 1},
+        annotation_text="no overtaking",
+        annotation_position="bottom left",
     )
     axis = {"title": "Trains a day", "range": [0, best.capacity * 1.2]}
     return figure.update_layout(height=300, xaxis_title="Place of the overtaking, km", yaxis=axis)
@@ -107,7 +110,7 @@ def draw_line(
     model: Model, result: LineCapacity, trial: SidingTrial | None, path: Path, *, overwrite: bool = False
 ) -> None:
     """The use of each section, the busiest ones of a large model; below it, the delay that each siding saves."""
-    rows = [(section, section is corridor.ruling) for corridor in result.corridors for section in corridor.sections]
+    rows = [(section, section is corridor.busiest) for corridor in result.corridors for section in corridor.sections]
     if len(rows) > _MOST_BARS:
         rows = sorted(rows, key=lambda row: -row[0].use.share)[:_MOST_BARS]
     counts = [len(rows), *([min(len(trial.candidates), _MOST_BARS)] if trial and trial.candidates else [])]
@@ -115,11 +118,11 @@ def draw_line(
     with drawing(path, height=sum(heights) + 0.3, overwrite=overwrite) as figure:
         use, *savings = figure.subplots(len(counts), 1, height_ratios=heights, squeeze=False)[:, 0]
         shares = [100 * section.use.share for section, _ in rows]
-        use.barh(range(len(rows)), shares, color=[ORANGE if is_ruling else BLUE for _, is_ruling in rows])
+        use.barh(range(len(rows)), shares, color=[ORANGE if is_busiest else BLUE for _, is_busiest in rows])
         use.set(xlabel=f"Used in the busiest {result.window / 60:g} min, %", xlim=(0, max(100, 1.05 * max(shares))))
         ends = ([short(model.station_name(code)) for code in (s.origin, s.destination)] for s, _ in rows)
         _name_rows(use, [" to ".join(names) for names in ends])
-        legend(figure, {"Section": Patch(color=BLUE), "Ruling section of its line": Patch(color=ORANGE)})
+        legend(figure, {"Section": Patch(color=BLUE), "Busiest section of its line": Patch(color=ORANGE)})
         if trial and savings:
             means, halves = (values[:_MOST_BARS] for values in _savings(trial))
             savings[0].errorbar(means, range(len(means)), xerr=halves, fmt="o", color=GREEN, capsize=2, ms=4)

@@ -73,7 +73,7 @@ class SidingPlanner:
         train, passage = max(visits, key=lambda visit: visit[0].formation.length)
         main = max(visits, key=lambda visit: visit[0].formation.top_speed)[1].tracks[0]
         if len(visits) < 2:
-            return "Only one train runs through it each way."
+            return "A train that runs through it has no other to overtake."
         if self._layout.sidings_for(train, passage, main)[0]:
             return f"Its siding takes the longest train, {train.formation.length:.0f} m."
         points = passage.way.points
@@ -106,16 +106,16 @@ class SidingPlanner:
         return passage.point.position + STOP_TO_SIGNAL
 
     def _obstacle(self, passage: Passage, length: float) -> str:
-        way, at = passage.way, self._signal_at(passage)
+        way, here, at = passage.way, passage.point, self._signal_at(passage)
         steps = reach(way, at, length)
-        if not is_station(self._model, way, passage.point) and any(step.route in self._opposing for step in steps):
+        if not is_station(self._model, way, here) and any(step.route in self._opposing for step in steps):
             return "It is a halt on a single track, which has no signals for trains to meet."
         if not steps:
             return f"A siding of {length:.0f} m would reach beyond the end of the line."
         for point in way.points:
             is_beside = at - length - SIGNAL_TO_SWITCH <= point.position <= at + SIGNAL_TO_SWITCH
-            shares_a_route = steps[0].index <= point.index <= steps[-1].index and is_station(self._model, way, point)
-            if point != passage.point and (is_beside or shares_a_route):
+            shares_a_route = steps[0].index <= point.index <= here.index and is_station(self._model, way, point)
+            if point != here and (is_beside or shares_a_route):
                 name = self._model.station_name(point.station)
                 return f"There is no room for a siding of {length:.0f} m: {name} is too near."
         return ""

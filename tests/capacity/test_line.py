@@ -1,0 +1,118 @@
+"""The methods on a model: its lines, their ruling sections and the capacity used."""
+
+from dataclasses import replace
+
+import pytest
+
+from otdispatch.capacity.blocking import compressed_time
+from otdispatch.errors import InputError
+from otdispatch.study.line_capacity import line_capacity, planned_sections
+from tests.support.lines import express, freight, project_of, railway, typed_line
+
+LINE = """
+stations = [
+    { code = "A", km = 0 },
+    { code = "B", km = 6, sidings = [700] },
+    { code = "H", km = 14, halt = true },
+    { code = "C", km = 21 },
+    { code = "D", km = 27 },
+    { code = "E", km = 38 },
+]
+courses = [
+    { id = "G 1", type = "Freight", from = "A", to = "E", departure = "07:00", every = "30min", count = 4 },
+    { id = "IC 11", type = "Express", from = "A", to = "E", departure = "07:20", every = "30min", count = 4 },
+    { id = "RB 2", type = "Express", from = "E", to = "A", departure = "07:00" },
+    { id = "RB 3", type = "Express", from = "C", to = "X", departure = "12:00" },
+]
+branches = [{ junction = "D", stations = [{ code = "X", km = 4 }] }]
+[types]
+Freight = { length = 600, speed = 72 }
+Express = { length = 200, speed = 144 }
+"""
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    return typed_line(tmp_path_factory.mktemp("line"), LINE)
+
+
+@pytest.fixture(scope="module")
+def corridors(project):
+    return line_capacity(project).corridors
+
+
+def busiest(*services, **options):
+    return line_capacity(project_of(railway(*services, stations="ABC", **options))).corridors[0].busiest
+
+
+def test_each_direction_and_branch_is_a_line_and_a_halt_parts_no_sections(corridors):
+    assert [(c.origin, c.destination) for c in corridors] == [("A", "E"), ("E", "A"), ("D", "X")]
+    assert [section.destination for section in corridors[0].sections] == list("BCDE")
+
+
+def test_the_ruling_section_is_where_the_slowest_train_needs_longest(corridors):
+    ruling = corridors[0].ruling
+    assert (ruling.origin, ruling.destination, ruling.slowest_course) == ("B", "C", "G 1")
+    assert (ruling.slowest_time, ruling.fastest_time) == pytest.approx((15_000 / 20, 15_000 / 40), abs=1)
+    assert corridors[0].trains_per_day == pytest.approx(86400 / (750 + 450) * 0.7, abs=0.1)
+
+
+def test_the_best_place_to_overtake_is_the_station_nearest_to_the_middle(corridors):
+    best = corridors[0].overtaking
+    assert (best.station, best.slow_course, best.fast_course) == ("C", "G 1", "IC 11")
+    assert sum(best.positions) / len(best.positions) == pytest.approx(19_000)
+    assert best.capacity > max(place.capacity for place in best.places) > best.capacity_without_overtaking
+
+
+def test_a_line_with_one_speed_has_no_best_place(corridors):
+    assert corridors[1].overtaking is None
+
+
+def test_the_busiest_hour_holds_two_trains_of_each_kind_and_two_hours_twice_as_much(project, corridors):
+    hour, two = corridors[0].ruling.use, line_capacity(project, window=7200).corridors[0].ruling.use
+    assert (hour.trains, two.trains) == (4, 8)
+    assert two.share == pytest.approx(hour.share, abs=0.01)
+
+
+def test_blocking_times_are_pushed_together_until_they_touch():
+    slow, fast = {1: (0, 100), 2: (80, 180)}, {1: (500, 550), 2: (530, 580)}
+    assert compressed_time([slow]) == 100
+    assert compressed_time([slow, fast]) == 150 + 50
+
+
+def test_mixed_speeds_use_more_capacity_than_the_same_trains_in_groups():
+    def trains(kinds):
+        return [kind(f"T{n}", f"08:{12 * n:02}") for n, kind in enumerate(kinds)]
+
+    mixed, grouped = busiest(*trains([freight, express] * 2)), busiest(*trains([freight] * 2 + [express] * 2))
+    assert mixed.use.trains == grouped.use.trains == 4
+    # A fast train that follows a slow one must start later by most of the 330 s that it gains.
+    assert 200 < mixed.use.occupation - grouped.use.occupation < 330
+
+
+def test_on_single_track_both_directions_count_and_scott_allows_half():
+    services = freight(), freight("G2", "08:10", down=True)
+    double, single = (
+        line_capacity(project_of(railway(*services, stations="ABC", single_track=s))).corridors[0]
+        for s in (False, True)
+    )
+    assert (double.ruling.is_single_track, single.ruling.is_single_track) == (False, True)
+    assert (double.ruling.use.trains, single.ruling.use.trains) == (1, 2)
+    assert single.ruling.use.occupation > 2 * single.ruling.slowest_time
+    assert single.trains_per_day == pytest.approx(double.trains_per_day / 2, rel=0.02)
+
+
+def test_a_configs_sections_are_those_of_its_slowest_long_course_without_its_dwell():
+    model = railway(express(), freight(stops={"B": (300, 60)}), stations="ABC")
+    assert planned_sections(model) == ("G", [("A", "B", 12_000, 720), ("B", "C", 12_000, 720)])
+    assert planned_sections(model, "IC")[1][0] == ("A", "B", 12_000, 360)
+    with pytest.raises(InputError, match="Did you mean 'IC'"):
+        planned_sections(model, "IC1")
+
+
+def test_a_model_with_no_trains_is_refused():
+    model = replace(railway(), courses={})
+    with pytest.raises(InputError, match="No course runs"):
+        line_capacity(project_of(model))
+    with pytest.raises(InputError, match="No course has planned times"):
+        planned_sections(model)
