@@ -14,7 +14,7 @@ import structlog
 from otdispatch.dispatch.holds import Output
 from otdispatch.dispatch.offline import Observer
 from otdispatch.dispatch.stepping import Stepper
-from otdispatch.messages import STAND_DOWN, THINK, Command, Event
+from otdispatch.messages import CLOCK, STAND_DOWN, THINK, Command, Event
 from otdispatch.otd.client import Client
 from otdispatch.otd.framing import Dropped
 from otdispatch.otd.listener import Listener
@@ -127,6 +127,9 @@ class Agent:
 
     def work_in_pause(self) -> None:
         self._handle(Event(THINK))
+
+    def assume_time(self, time: float) -> None:
+        self._handle(Event(CLOCK, time))
 
     def _must_exit(self, *, once: bool) -> bool:
         if self._stop_requests and self.pacer.in_run and not self.core.standing_down:

@@ -35,6 +35,9 @@ class Schedule(Protocol):
 
     def work_in_pause(self) -> None: ...
 
+    def assume_time(self, time: float) -> None:
+        """Take the simulation to have reached a time, although it has not said so."""
+
 
 class Pacer:
     """Feed it every event and command, then call `act`. In lock-step, commands wait for the next planned pause."""
@@ -184,9 +187,14 @@ class Pacer:
             self._patience, self._wait_until = self._timeout if is_reported else 0.0, inf
             pauses.asked(wall)
         elif (is_resuming or pauses.is_set) and wall > self._moved_at + max(self._silence, self._timeout):
-            # Harmless if OpenTrack is only slow.
             self._silence *= 2
-            self._send(START)
+            if pauses.is_set and pauses.unheard and not self.lock_step:
+                # It does not report its pauses, so it most likely stands at our pause time.
+                self._schedule.assume_time(pauses.pause_time)
+                self._resume()
+            else:
+                # Harmless if OpenTrack is only slow.
+                self._send(START)
 
     def _wants_pause(self) -> bool:
         pauses = self._pauses

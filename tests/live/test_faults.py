@@ -104,6 +104,7 @@ def test_a_removed_overtaker_frees_the_train_that_waits_for_it(tmp_path):
         ("ignore-pause-time", {}),
         ("no-position-reports keep-pause-time", {}),
         ("no-position-reports", LOCK_STEP),
+        ("no-position-reports no-sim-paused no-sim-continued", IMPATIENT),
     ],
 )
 def test_max_wait_fires_while_nothing_moves(tmp_path, switches, mode):
