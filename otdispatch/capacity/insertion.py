@@ -110,21 +110,24 @@ def _furthest(
 ) -> tuple[int, float]:
     """The furthest station at which a freight train can stop ahead of `follower`, and when it sets off for there."""
     freight, found = line.freight, (start, ready)
+    # The departures that keep every headway so far, and the time from leaving to passing the last station.
     earliest, latest, elapsed = ready, inf, 0.0
-
-    def window(section: int, end: int, after: float) -> tuple[float, float]:
-        """The departures that keep every headway at one end of a section, reached so long after leaving."""
-        first = max(leader.sections[section][end] + headway for leader, headway in leaders) - after
-        last = follower.sections[section][end] - line.arrival_headway - after if follower else inf
-        return max(earliest, first), min(latest, last)
-
     for section in range(start, len(freight.times)):
-        earliest, latest = window(section, 0, elapsed)
+        enters_from = leaves_from = -inf
+        for leader, headway in leaders:
+            enters, leaves = leader.sections[section]
+            enters_from, leaves_from = max(enters_from, enters + headway), max(leaves_from, leaves + headway)
+        enters, leaves = follower.sections[section] if follower else (inf, inf)
+        enters_by, leaves_by = enters - line.arrival_headway, leaves - line.arrival_headway
+        earliest, latest = max(earliest, enters_from - elapsed), min(latest, enters_by - elapsed)
+        if earliest > latest + _EPSILON:
+            break
         elapsed += freight.times[section] + freight.starting * (section == start)
-        first, last = window(section, 1, elapsed + freight.braking)
-        if first <= last + _EPSILON:
-            found = (section + 1, first)
-        earliest, latest = window(section, 1, elapsed)
+        stopping = elapsed + freight.braking
+        departure = max(earliest, leaves_from - stopping)
+        if departure <= min(latest, leaves_by - stopping) + _EPSILON:
+            found = (section + 1, departure)
+        earliest, latest = max(earliest, leaves_from - elapsed), min(latest, leaves_by - elapsed)
     return found
 
 

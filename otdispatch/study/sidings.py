@@ -123,11 +123,18 @@ class SidingPlanner:
 
 def _directions(layout: Layout) -> dict[str, list[list[_Visit]]]:
     """For each station, the visits of the trains that run through it, direction by direction."""
-    found: dict[str, dict[object, list[_Visit]]] = defaultdict(lambda: defaultdict(list))
+    found: dict[str, list[tuple[set[object], list[_Visit]]]] = defaultdict(list)
     for itinerary in filter(None, map(layout.itinerary, layout.model.courses)):
         called = [point.position for point in itinerary.points if point]
         for passage in itinerary.passages if called else ():
             if called[0] < passage.point.position < called[-1]:
+                # Trains with a fixed track each make no opportunity, but share a signal here or on the line beyond.
                 signal = layout.model.routes[passage.tracks[0].route].vertices[-1]
-                found[passage.point.station][passage.opportunity or signal].append((itinerary, passage))
-    return {station: list(directions.values()) for station, directions in found.items()}
+                marks: set[object] = {passage.opportunity or signal, *passage.onward}
+                directions = found[passage.point.station]
+                direction = next((known for known in directions if known[0] & marks), None)
+                if direction is None:
+                    directions.append(direction := (marks, []))
+                direction[0].update(marks)
+                direction[1].append((itinerary, passage))
+    return {station: [visits for _, visits in directions] for station, directions in found.items()}

@@ -124,6 +124,11 @@ def test_a_station_that_is_no_candidate_says_why(tmp_path, station, settings, wo
     assert words in proposal.reason
 
 
+def test_a_siding_that_is_a_trains_only_track_counts_as_one():
+    model = railway(freight(first_choice={"C": 2}, alternatives=False), express(alternatives=False))
+    assert "takes the longest train" in SidingPlanner(project_of(model)).propose("C").reason
+
+
 def test_a_halt_right_after_another_has_no_room(tmp_path):
     project = typed_line(tmp_path, (LINE % "halt = true").replace("km = 0.5", "km = 14.6"))
     assert "N is too near" in SidingPlanner(project).propose("B").reason

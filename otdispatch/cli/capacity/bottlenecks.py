@@ -29,7 +29,7 @@ def bottlenecks(
     overrides: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Rank a route's slow sections, with proposed speeds and time saved."""
+    """A route's slow sections, and the time that they lose."""
     from otdispatch import capacity
     from otdispatch.report import capacity_tables
 
