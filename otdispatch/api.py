@@ -1,6 +1,7 @@
 """Every job of the command line as a function, for notebooks and scripts. See docs/python.md."""
 
 from otdispatch.demo import demo
+from otdispatch.formats.sections import read_sections
 from otdispatch.live.doctor import doctor
 from otdispatch.live.run import run
 from otdispatch.project import export, load
@@ -15,7 +16,7 @@ from otdispatch.setup.checking import check
 from otdispatch.setup.initial import init
 from otdispatch.setup.inspection import inspect
 from otdispatch.study.compare import record_scenario, study
-from otdispatch.study.line_capacity import line_capacity, try_sidings
+from otdispatch.study.line_capacity import line_capacity, planned_sections, try_sidings
 from otdispatch.study.opentrack import opentrack
 from otdispatch.study.tuning import tune
 from otdispatch.study.workers import cluster, local
@@ -35,6 +36,8 @@ __all__ = [
     "load",
     "local",
     "opentrack",
+    "planned_sections",
+    "read_sections",
     "record_scenario",
     "replay",
     "report",

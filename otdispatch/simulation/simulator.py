@@ -209,7 +209,7 @@ class Simulator:
                 if owners.get(section, course) != course:
                     obstacle = section
                     break
-                if self._free_at.get(section, 0.0) > free_at:
+                if self._free_at.get(section, -inf) > free_at:
                     free_at = self._free_at[section]
             if obstacle is None and leg.opposing:
                 held = (r for r in leg.opposing if self._two_way_holders.get(r, frozenset()) - {course})

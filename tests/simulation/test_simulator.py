@@ -1,3 +1,4 @@
+from dataclasses import replace
 from math import inf
 
 import pytest
@@ -5,6 +6,8 @@ from pytest import approx
 
 from otdispatch.messages import allow, disallow, position_reports
 from otdispatch.project import load
+from otdispatch.simulation.fleet import Fleet
+from otdispatch.simulation.simulator import Simulator
 from tests.support.lines import Outcome, express, freight, project_of, railway, route_key, simulator_of
 from tests.support.processes import DEMO_LINE
 
@@ -155,3 +158,12 @@ def test_position_reports_come_at_the_interval_asked_for_until_switched_off():
     simulator.command(position_reports("G", None))
     reports = Outcome(events + simulator.advance(inf), [], set()).times("trainPositionReport", "G")
     assert reports == [EIGHT + 1, EIGHT + 31, EIGHT + 61]
+
+
+def test_train_planned_before_midnight_of_day_0_runs():
+    project = project_of(railway(freight()))
+    runner = replace(Fleet(project.model, project.settings.simulation).runners["G"], entry_time=-30.0)
+    simulator = Simulator(project.settings.simulation, allow_all=True, now=-100.0)
+    simulator.add(runner)
+    events = simulator.advance(10_000)
+    assert (events[0].time, events[-1].name) == (-30, "trainDeleted")
