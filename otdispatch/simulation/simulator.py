@@ -9,6 +9,7 @@ from math import ceil, inf
 from otdispatch.messages import Command, Event
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.fleet import Leg, Runner
+from otdispatch.simulation.interlocking import Interlocking
 from otdispatch.simulation.motion import EPSILON, braking_time, state_at, time_at
 from otdispatch.simulation.train import CLEAR, END, ENTER, EXIT, PASS, Train
 
@@ -31,18 +32,14 @@ class Simulator:
         self._reservation_distance = settings.reservation_distance
         self._added = 0
         self._queue: list[tuple[float, float, int, int, str]] = []
-        self._owners: dict[int, str] = {}
-        self._free_at: dict[int, float] = {}
-        self._waiting: dict[int | str, tuple[str, ...]] = {}
-        self._two_way_holders: dict[str, frozenset[str]] = {}
+        self._interlocking = Interlocking()
         self._events: list[Event] = []
 
     def copy(self) -> "Simulator":
         twin = copy(self)
         twin.trains = {course: train.copy() for course, train in self.trains.items()}
         twin._queue, twin._events = list(self._queue), list(self._events)
-        twin._owners, twin._free_at = dict(self._owners), dict(self._free_at)
-        twin._waiting, twin._two_way_holders = dict(self._waiting), dict(self._two_way_holders)
+        twin._interlocking = self._interlocking.copy()
         return twin
 
     def add_all(self, runners: Iterable[Runner], delays: Mapping[str, float]) -> None:
@@ -187,41 +184,26 @@ class Simulator:
             train.next_call = number + 1
             self._station_event(train, "trainPass", number, time)
         else:
-            self._release(train, number, time)
+            if waiting := self._interlocking.release(train.runner.id, number, time + self._release_time):
+                self._wake_all(waiting, time)
             if kind == EXIT:
-                self._leave_two_way(train, train.path.pop(0)[1], time)
+                if waiting := self._interlocking.leave(train.runner.id, train.path.pop(0)[1]):
+                    self._wake_all(waiting, time)
                 self._events.append(Event("routeExit", float(ceil(time - EPSILON)), train.runner.id, route))
 
     def _request(self, train: Train, time: float) -> None:
-        course, owners, retry_at = train.runner.id, self._owners, inf
+        allowed, retry_at = train.allowed, inf
         train.request_at = inf
         for leg in train.options:
-            allowed, sections = train.allowed, leg.sections
-            if allowed is not None and leg.route not in allowed:
+            if allowed is not None and (
+                leg.route not in allowed or (leg.together and any(later.route not in allowed for later in leg.together))
+            ):
                 continue
-            if leg.together:
-                if allowed is not None and any(later.route not in allowed for later in leg.together):
-                    continue
-                sections += tuple(section for later in leg.together for section in later.sections)
-            obstacle: int | str | None = None
-            free_at = time
-            for section, _ in sections:
-                if owners.get(section, course) != course:
-                    obstacle = section
-                    break
-                if self._free_at.get(section, -inf) > free_at:
-                    free_at = self._free_at[section]
-            if obstacle is None and leg.opposing:
-                held = (r for r in leg.opposing if self._two_way_holders.get(r, frozenset()) - {course})
-                obstacle = min(held, default=None)
-            if obstacle is not None:
-                if course not in (waiting := self._waiting.get(obstacle, ())):
-                    self._waiting[obstacle] = (*waiting, course)
-            elif free_at <= time:
+            free_at = self._interlocking.free_at(train.runner.id, leg)
+            if free_at <= time:
                 self._grant(train, leg, time)
                 return
-            elif free_at < retry_at:
-                retry_at = free_at
+            retry_at = min(retry_at, free_at)
         train.request_at = retry_at
         if train.waiting_since == inf:
             train.waiting_since = time
@@ -250,20 +232,11 @@ class Simulator:
             if call >= train.next_call and not runner.calls[call].stops:
                 insort(marks, (start + offset, PASS, call, leg.route))
         for section, offset in leg.sections:
-            self._owners[section] = runner.id
-            insort(
-                marks,
-                (
-                    start + offset + runner.length,
-                    EXIT if section == leg.sections[-1][0] else CLEAR,
-                    section,
-                    leg.route,
-                ),
-            )
+            kind = EXIT if section == leg.sections[-1][0] else CLEAR
+            insort(marks, (start + offset + runner.length, kind, section, leg.route))
         if not leg.following and not runner.calls[runner.last_call].stops:
             insort(marks, (train.authority, END, 0, leg.route))
-        if leg.opposing:
-            self._two_way_holders[leg.route] = self._two_way_holders.get(leg.route, frozenset()) | {runner.id}
+        self._interlocking.lock(runner.id, leg)
 
     def _drive(self, train: Train, time: float) -> None:
         train.plan(time, to_signal=train.waiting_since < inf)
@@ -320,26 +293,14 @@ class Simulator:
 
     def _finish(self, train: Train, time: float) -> None:
         for _, leg in train.path:
-            self._leave_two_way(train, leg, time)
+            self._wake_all(self._interlocking.leave(train.runner.id, leg), time)
             for section, _ in leg.sections:
-                self._release(train, section, time)
+                self._wake_all(self._interlocking.release(train.runner.id, section, time + self._release_time), time)
         del self.trains[train.runner.id]
         self._events.append(Event("trainDeleted", float(ceil(time - EPSILON)), train.runner.id))
 
-    def _release(self, train: Train, section: int, time: float) -> None:
-        if self._owners.get(section) == train.runner.id:
-            del self._owners[section]
-            self._free_at[section] = time + self._release_time
-            if section in self._waiting:
-                self._wake_waiting(section, time)
-
-    def _leave_two_way(self, train: Train, leg: Leg, time: float) -> None:
-        if leg.opposing:
-            self._two_way_holders[leg.route] -= {train.runner.id}
-            self._wake_waiting(leg.route, time)
-
-    def _wake_waiting(self, obstacle: int | str, time: float) -> None:
-        for course in self._waiting.pop(obstacle, ()):
+    def _wake_all(self, courses: Iterable[str], time: float) -> None:
+        for course in courses:
             train = self.trains.get(course)
             if train and train.waiting_since < inf:
                 self._wake(train, time + self._release_time)

@@ -1,0 +1,65 @@
+"""Who holds which section of track, and who waits for it."""
+
+from copy import copy
+from math import inf
+
+from otdispatch.simulation.fleet import Leg
+
+_NOBODY = frozenset[str]()
+
+
+class Interlocking:
+    def __init__(self) -> None:
+        self._owners: dict[int, str] = {}
+        self._free_at: dict[int, float] = {}
+        # By section, or by the opposing route that is in the way.
+        self._waiting: dict[int | str, tuple[str, ...]] = {}
+        self._two_way_holders: dict[str, frozenset[str]] = {}
+
+    def copy(self) -> "Interlocking":
+        twin = copy(self)
+        twin._owners, twin._free_at = dict(self._owners), dict(self._free_at)
+        twin._waiting, twin._two_way_holders = dict(self._waiting), dict(self._two_way_holders)
+        return twin
+
+    def free_at(self, course: str, leg: Leg) -> float:
+        """From when a train can have a leg. Infinity while another holds it; the train is then noted as waiting."""
+        sections, free_at = leg.sections, -inf
+        if leg.together:
+            sections += tuple(section for later in leg.together for section in later.sections)
+        for section, _ in sections:
+            if self._owners.get(section, course) != course:
+                return self._wait(course, section)
+            if self._free_at.get(section, -inf) > free_at:
+                free_at = self._free_at[section]
+        if leg.opposing:
+            held = [route for route in leg.opposing if self._two_way_holders.get(route, _NOBODY) - {course}]
+            if held:
+                return self._wait(course, min(held))
+        return free_at
+
+    def lock(self, course: str, leg: Leg) -> None:
+        for section, _ in leg.sections:
+            self._owners[section] = course
+        if leg.opposing:
+            self._two_way_holders[leg.route] = self._two_way_holders.get(leg.route, _NOBODY) | {course}
+
+    def release(self, course: str, section: int, free_at: float) -> tuple[str, ...]:
+        """Returns the trains that were waiting for the section."""
+        if self._owners.get(section) != course:
+            return ()
+        del self._owners[section]
+        self._free_at[section] = free_at
+        return self._waiting.pop(section, ())
+
+    def leave(self, course: str, leg: Leg) -> tuple[str, ...]:
+        """Returns the opposing trains that were waiting for this one to leave the leg."""
+        if not leg.opposing:
+            return ()
+        self._two_way_holders[leg.route] -= {course}
+        return self._waiting.pop(leg.route, ())
+
+    def _wait(self, course: str, obstacle: int | str) -> float:
+        if course not in (waiting := self._waiting.get(obstacle, ())):
+            self._waiting[obstacle] = (*waiting, course)
+        return inf
