@@ -12,7 +12,7 @@ from otdispatch.study.tuning import tune
 
 THRESHOLDS = (0, 30, 60, 90, 120, 180, 240, 360)
 # The other simulator is judged on delays that the tuning never saw.
-OTHER_SEED = 1
+OTHER_SEED = 7
 
 
 def tuned_from_exports(scenarios):
