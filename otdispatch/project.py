@@ -1,5 +1,6 @@
 """Load a config and the model that it names."""
 
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -48,7 +49,7 @@ class Project:
 
     def changed(self, overrides: Overrides) -> "Project":
         """The same model under other settings."""
-        settings = apply_overrides(self.settings, overrides)
+        settings = apply_overrides(self.settings, _anchored(_parsed(overrides), self.folder))
         if faults := _unknown_names(self.model, settings, "--set", ""):
             raise InputError(*faults)
         changed = replace(self, settings=settings)
@@ -82,16 +83,26 @@ class Project:
 
 def load(config: AnyPath, overrides: Overrides = ()) -> Project:
     """Read a config, or a line file on its own. Raises InputError with all faults found."""
-    path, changes = Path(config), _parsed(overrides)
+    path = Path(config)
+    changes = _anchored(_parsed(overrides), path.parent)
     chosen = changes.get("model.encoding")
     source, data = _read_config(path, chosen if isinstance(chosen, str) else None)
     if "model" not in data and "stations" in data:
         data, source.text = {"model": {"line": path.name}}, ""
     settings = apply_overrides(toml.validate(Settings, data, str(path), source.text), changes)
+    _check_ports(settings, source)
     model, warnings = _read_model(settings, source)
     if faults := _unknown_names(model, settings, str(path), source.text):
         raise InputError(*faults)
     return _with_table(Project(model, settings, path.parent, tuple(dict.fromkeys([*source.warnings, *warnings]))))
+
+
+def _check_ports(settings: Settings, config: Source) -> None:
+    wire = settings.opentrack
+    if wire.port and wire.port == wire.listen_port and wire.host in (wire.listen_host, "127.0.0.1", "localhost"):
+        problem = f"opentrack.port and opentrack.listen_port are both {wire.port}, so commands would come back to us."
+        line = toml.line_of(config.text, ["opentrack", "port"])
+        raise refuse("bad-value", problem, "OpenTrack's defaults are 9002 and 9004.", config.path, line)
 
 
 def _with_table(project: Project) -> Project:
@@ -123,7 +134,7 @@ def _wrong_file(path: Path, error: InputError) -> InputError:
         with suppress(InputError):
             kind = open_document(path).kinds[0]
             if kind not in (Kind.CONFIG, Kind.LINE):
-                return refuse("wrong-file", f"This is {kind.value}, not a config.", remedy, path)
+                return refuse("wrong-file", f"This is not a config. Its kind is: {kind.value}.", remedy, path)
     return error
 
 
@@ -140,6 +151,18 @@ def _parsed(overrides: Overrides) -> dict[str, object]:
         except (ValueError, RecursionError):
             changes[key] = value
     return changes
+
+
+def _anchored(changes: Mapping[str, object], folder: Path) -> dict[str, object]:
+    """A path on the command line may be meant from the current folder, if nothing is there from the config's."""
+    anchored = dict(changes)
+    for key, value in changes.items():
+        if isinstance(value, str):
+            is_path = key.rpartition(".")[2] in toml.PATH_KEYS.split("|")
+            file = rule_file(value) if key == "rule.name" else value if is_path else None
+            if file and not os.path.lexists(resolve(folder, file)) and os.path.lexists(here := resolve(Path(), file)):
+                anchored[key] = value.replace(file, str(here.absolute()), 1)
+    return anchored
 
 
 def apply_overrides(settings: Settings, overrides: Overrides) -> Settings:

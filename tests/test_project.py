@@ -2,7 +2,9 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.project import load
+from otdispatch.study.compare import rule_variant
 from tests.support.lines import railway
+from tests.support.processes import ROOT, VALLEY
 from tests.support.timetables import edit, exported
 
 
@@ -86,3 +88,19 @@ def test_a_project_that_carries_its_rule_needs_the_file_no_more(config):
     rule.unlink()
     assert project.with_rule_code(["own.py:Own"]).rule_code == project.rule_code
     assert callable(project.rule_factory())
+
+
+def test_path_on_the_command_line_may_be_from_the_current_folder(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    for name in ("freight_gives_way.py:FreightGivesWay", "config/freight_gives_way.py:FreightGivesWay"):
+        assert set(load(VALLEY, {"rule.name": name}).declared_options()) == {"lead", "per_minute_late"}
+
+
+def test_one_port_for_both_sides_is_refused():
+    with pytest.raises(InputError, match="both 9004"):
+        load(VALLEY, ["opentrack.port=9004"])
+
+
+def test_variant_of_a_rule_takes_its_options_by_their_own_names():
+    rule = rule_variant(load(VALLEY), "max-speed,margin=30,max_wait=5min")
+    assert (rule.options, rule.max_wait) == ({"margin": 30}, 300)

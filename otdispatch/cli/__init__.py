@@ -35,7 +35,7 @@ for _module in pkgutil.iter_modules(commands.__path__):
     if isinstance(_command, typer.Typer):
         app.add_typer(_command, name=_module.name)
     else:
-        app.command()(_command)
+        app.command(short_help=_command.__doc__.splitlines()[0])(_command)
 
 
 def main() -> None:

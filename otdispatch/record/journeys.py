@@ -12,7 +12,7 @@ _CALLS = frozenset({"trainArrival", "trainDeparture", "trainPass"})
 
 @dataclass(slots=True)
 class Journey:
-    """`last_delay` is the latest true report; `holds` counts those in which the train took its siding."""
+    """`last_delay` is the latest true report; `stood` is the time from each stand in a hold to moving on."""
 
     entry_delay: float | None = None
     last_delay: float | None = None
@@ -35,12 +35,17 @@ class Journeys:
     def __init__(self, model: Model, entry_delays: Mapping[str, float] | None = None) -> None:
         self._model, self._entry_delays = model, entry_delays
         self.trains: dict[str, Journey] = {}
+        # A released train stands on until the line is clear.
+        self.released_at: dict[str, float] = {}
 
     def observe(self, event: Event, output: Output | None = None) -> Call | None:
         """Take in any event, with the core's answer. Returns what `call` would."""
         call = None
         if event.name in _CALLS:
             call = self.call(event)
+        elif event.name == "routeEntry" and event.train in self.released_at:
+            since = self.released_at.pop(event.train)
+            self.trains[event.train].stood += max(0.0, (event.time or since) - since)
         elif event.name == "trainCreated":
             self.trains[event.train] = Journey(
                 None if self._entry_delays is None else self._entry_delays.get(event.train, 0.0)
@@ -50,7 +55,9 @@ class Journeys:
         for decision in output.decisions if output else ():
             if decision.action == "release" and (journey := self.trains.get(decision.train)):
                 journey.holds += 1
-                journey.stood += decision.numbers.get("stood", 0.0)
+                if stood := decision.numbers.get("stood", 0.0):
+                    journey.stood += stood
+                    self.released_at[decision.train] = decision.time
         return call
 
     def call(self, event: Event) -> Call | None:

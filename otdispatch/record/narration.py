@@ -90,7 +90,7 @@ def story_lines(story: Story) -> Iterator[str]:
     yield f"It entered at {clock(story.entered)}{_delay(journey.entry_delay)} and {ending}."
     if journey.holds:
         often = "once" if journey.holds == 1 else f"{journey.holds} times"
-        yield f"It was held {often} and stood {span(journey.stood)}."
+        yield f"It was held {often} and stood {span(journey.stood)} until it moved on."
     yield from story.notes
     for visit in story.visits:
         yield ""

@@ -62,6 +62,8 @@ def _shape(tuning: Tuning) -> list[str]:
             f"The search peaks at {value_text(tuning, tuning.peak)}, on a plateau. "
             "Its middle is the safer choice, as OpenTrack's trains run a little differently."
         )
+    if tuning.flat and tuning.scenarios < 2:
+        return [*sentences, "One scenario is too few to tell the values apart."]
     if tuning.flat:
         return [*sentences, "The curve is flat: these scenarios tell no value clearly from the best."]
     if low < high:

@@ -145,7 +145,7 @@ class Fleet:
 
 def _ways_into_tracks(way: Way) -> dict[Step, list[Step]]:
     """For each step between a choice of tracks and the station track itself: the steps from it to that track."""
-    found = {}
+    found: dict[Step, list[Step]] = {}
     for choice in (step for steps in way.steps.values() for step in steps if len(step.following) > 1):
         for first in choice.following:
             steps = [first]

@@ -64,7 +64,9 @@ def rule_variant(project: Project, text: str) -> RuleSettings:
     # Options belong to the rule that the config names.
     options = project.settings.rule.options if name == project.settings.rule.name else {}
     named = project.changed({"rule.name": name, "rule.options": dict(options)})
-    variant = named.changed([f"rule.{change.removeprefix('rule.')}" for change in changes])
+    declared = {} if name == HINDSIGHT else named.declared_options()
+    changes = [change.removeprefix("rule.") for change in changes]
+    variant = named.changed([f"rule.{'options.' * (c.partition('=')[0].strip() in declared)}{c}" for c in changes])
     if name != HINDSIGHT:
         variant.rule_factory()
     return variant.settings.rule

@@ -53,7 +53,7 @@ class OutcomeWatcher:
         self._error = ""
 
     def observe(self, event: Event, output: Output | None) -> None:
-        if output is None and event.route and event.offset is None:
+        if output is None and event.route and event.offset is None and event.train not in self._journeys.released_at:
             return
         self._journeys.observe(event, output)
         if event.train and event.time is not None:

@@ -6,7 +6,7 @@ import typer
 
 from otdispatch.cli.capacity import options
 from otdispatch.cli.options import Json, Overwrite
-from otdispatch.cli.terminal import emit_json, show_table
+from otdispatch.cli.terminal import emit_json, show_table, tell
 from otdispatch.units import span
 
 
@@ -25,6 +25,8 @@ def scott(
     from otdispatch import capacity
 
     trains = capacity.scott(running_time, operating_time, single=single, efficiency=efficiency)
+    if running_time < 60:
+        tell(f"warning: the running time is {running_time:g} seconds. For minutes, write {running_time:g}min.")
     kind = "single" if single else "double"
     if figure:
         from otdispatch.report.capacity_figures import draw_scott
