@@ -16,17 +16,25 @@ from otdispatch.study.tuning import tune
 from otdispatch.study.workers import local
 
 KM_BETWEEN_COPIES = 60
+# Other load on the machine only ever adds time.
+REPEATS = 3
 
 
 def cpu_per_run(project, scenarios):
-    """CPU seconds and simulated seconds per dispatched run. A run lasts from its first train to its last."""
+    """CPU seconds and simulated seconds per dispatched run, at the best of the repeats.
+
+    A run lasts from its first train to its last.
+    """
     bench, rule = Bench(project, {}), project.settings.rule
     delays = [Scenarios(project, 0).delays(number) for number in range(1, scenarios + 1)]
     bench.run(rule, delays[0])
-    began = time.process_time()
-    outcomes = [bench.run(rule, each) for each in delays]
+    seconds = []
+    for _ in range(REPEATS):
+        began = time.process_time()
+        outcomes = [bench.run(rule, each) for each in delays]
+        seconds.append(time.process_time() - began)
     assert not any(outcome.stuck for outcome in outcomes)
-    return (time.process_time() - began) / scenarios, sum(o.simulated_seconds for o in outcomes) / scenarios
+    return min(seconds) / scenarios, sum(o.simulated_seconds for o in outcomes) / scenarios
 
 
 def study_seconds(project, jobs, scenarios):

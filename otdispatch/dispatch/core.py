@@ -102,7 +102,7 @@ class Dispatcher:
                     holds.output.commands.append(allow(train.id, route))
             if holds.of_train:
                 holds.route_taken(train, route, now)
-            if name == "routeEntry":
+            if name == "routeEntry" and (before or train.passages):
                 self.review(train.passages if before is train.passages else dict.fromkeys(before + train.passages))
         elif name in _LEAVES_ROUTE:
             traffic.release(train, event.route)

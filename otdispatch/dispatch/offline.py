@@ -35,7 +35,7 @@ def drive(
             observe(event, output)
             if output:
                 commands += output.commands
-        if core.wants_to_think:
+        if events and core.wants_to_think:
             output = handle(thought := Event(THINK))
             observe(thought, output)
             commands += output.commands if output else ()

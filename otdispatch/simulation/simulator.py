@@ -139,8 +139,9 @@ class Simulator:
     def _schedule(self, train: Train) -> None:
         time = train.create_at if not train.running else train.request_at
         if train.at_call is None:
-            if train.marks and (mark_at := time_at(train.phases, train.marks[0][0])) < time:
-                time = mark_at
+            train.mark_at = time_at(train.phases, train.marks[0][0]) if train.marks else inf
+            if train.mark_at < time:
+                time = train.mark_at
             if train.stop_at < time:
                 time = train.stop_at
         elif train.depart_at < time:
@@ -152,7 +153,7 @@ class Simulator:
             heappush(self._queue, (time, train.waiting_since, train.number, train.version, train.runner.id))
 
     def _act(self, train: Train, time: float) -> None:
-        if train.at_call is None and train.marks and time_at(train.phases, train.marks[0][0]) <= time:
+        if train.mark_at <= time and train.at_call is None:
             _, kind, number, route = train.marks.pop(0)
             if kind == END:
                 self._finish(train, time)

@@ -37,6 +37,7 @@ class Train:
     halt_at: float = inf
     ready_at: float = 0.0
     waiting_since: float = inf
+    mark_at: float = inf
     request_at: float = inf
     depart_at: float = inf
     stop_at: float = inf
