@@ -4,6 +4,7 @@ import argparse
 import sys
 from contextlib import closing
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -46,6 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0, help="the seed of scenarios and of random faults")
     add("--runs", type=int, default=1, help="how many runs; each takes the next scenario")
     add("--allow-all", action="store_true", help="let trains take routes that nobody allowed")
+    add("--start-paused", action="store_true", help="pause at the start, as a runfile's Break Time can")
     add("--fault", action="append", default=[], metavar="NAME", help="be awkward in one of the ways below")
     add("--port", type=int, help="where to take commands (default: opentrack.port)")
     add("--dispatcher-port", type=int, help="where to send events (default: opentrack.listen_port)")
@@ -112,7 +114,8 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
             _course(project, course, "--fault")
     fleet, (start, stop) = Fleet(project.model, project.settings.simulation), run_span(project.model)
     scenarios = [None if arguments.scenario is None else arguments.scenario + n for n in range(arguments.runs)]
-    plans = [Plan(start, stop, _delays(project, arguments, n), arguments.speed, arguments.allow_all) for n in scenarios]
+    manner = (arguments.speed, arguments.allow_all, start if arguments.start_paused else inf)
+    plans = [Plan(start, stop, _delays(project, arguments, n), *manner) for n in scenarios]
     own_port, dispatcher = opentrack.port, ("127.0.0.1", opentrack.listen_port)
     batch = Batch.read(project, arguments.runfile, otd=arguments.otd) if arguments.runfile else None
     if batch:

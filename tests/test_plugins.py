@@ -8,7 +8,7 @@ from otdispatch.study.compare import study
 from otdispatch.study.tuning import tune
 from otdispatch.study.workers import local
 from otdispatch.testing import make_pair, try_rule
-from tests.support.processes import ROOT, VALLEY, agent, execute, otdispatch
+from tests.support.processes import FLAT_OUT, IN_STEP, ROOT, VALLEY, agent, execute, otdispatch
 from tests.support.rule_runs import holds, simulate
 
 EXAMPLE = "freight_gives_way.py:FreightGivesWay"
@@ -109,8 +109,8 @@ def test_the_helper_raises_what_a_live_run_would_only_log():
 def test_a_record_never_runs_the_rule_that_it_names_unless_asked(tmp_path):
     trace = tmp_path / "ran"
     name = rule_file(tmp_path, "return Verdict(pair.lead > 240, 'mine')", f"open({str(trace)!r}, 'w').close()")
-    with agent(tmp_path, VALLEY, "--once", settings=[f"rule.name={name}"]) as running:
-        execute(*running.mock_command(VALLEY, "--speed=5000", "--delay=G 2=1440"))
+    with agent(tmp_path, VALLEY, "--once", settings=[f"rule.name={name}", *IN_STEP]) as running:
+        execute(*running.mock_command(VALLEY, *FLAT_OUT, "--delay=G 2=1440"))
         assert running.process.wait(60) == 0
     assert "mine" in {decision["reason"] for decision in running.decisions("hold", "no")}
     trace.unlink()

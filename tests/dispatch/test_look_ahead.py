@@ -3,10 +3,12 @@ import pytest
 from benchmarks.lines import off_by
 from otdispatch.messages import THINK, Event
 from otdispatch.project import export, load
+from otdispatch.record.reader import Record
 from otdispatch.study.bench import Bench
 from otdispatch.study.scenarios import entry_delays
-from tests.support.processes import DEMO_LINE, VALLEY, live_run, otdispatch
+from tests.support.processes import DEMO_LINE, FLAT_OUT, IN_STEP, VALLEY, live_run, otdispatch
 from tests.support.rule_runs import holds, simulate
+from tests.support.threaded_runs import live
 
 LOOK_AHEAD = ["rule.name=look-ahead"]
 
@@ -84,13 +86,19 @@ def test_from_the_exports_alone_it_beats_the_papers_rule_on_a_simulator_that_is_
     assert totals["look-ahead"] < totals["expected-arrival"] < totals["none"]
 
 
-def test_live_it_thinks_inside_pauses_replays_exactly_and_explains_its_options(tmp_path):
+def test_live_it_pauses_to_think_and_replays_exactly(tmp_path):
+    live(tmp_path, settings={"rule.name": "look-ahead"}).assert_ic_4_overtook_at_bir()
+    [record] = tmp_path.glob("*.jsonl")
+    names = [entry.name for _, entry in Record(record) if isinstance(entry, Event)]
+    pauses = [name for name in names if name in ("simPaused", "simContinued", THINK)]
+    assert THINK in pauses
+    assert all(pauses[index - 1] == "simPaused" for index, name in enumerate(pauses) if name == THINK)
+
+
+def test_live_against_a_slower_mock_it_explains_its_options(tmp_path):
     slower = ["--set=simulation.trains.freight={acceleration=0.16, braking=0.28}", "--set=simulation.release_time=7.2"]
-    agent, mock = live_run(tmp_path, VALLEY, "--speed=2000", "--delay=G 2=1440", *slower, settings=LOOK_AHEAD)
+    agent, mock = live_run(tmp_path, VALLEY, *FLAT_OUT, "--delay=G 2=1440", *slower, settings=(*LOOK_AHEAD, *IN_STEP))
     assert not mock["runs"][0]["stuck"]
-    events = [line["name"] for line in agent.lines("event") if line["name"] in ("simPaused", "simContinued", THINK)]
-    assert THINK in events
-    assert all(events[index - 1] != "simContinued" for index, name in enumerate(events) if name == THINK)
     story = otdispatch("explain", agent.record, "G 2").stdout
     assert "wait here" in story
     assert "run on" in story

@@ -2,12 +2,11 @@
 
 import pytest
 
-from tests.support.processes import VALLEY, live_run
+from tests.support.processes import FLAT_OUT, IN_STEP, VALLEY, live_run
 
 
 def valley_run(folder, late, *settings):
-    lock_step = ("opentrack.sync=lock-step", "opentrack.step=30", "opentrack.timeout=30")
-    agent, account = live_run(folder, VALLEY, "--speed=0", f"--delay=G 2={late}", settings=(*lock_step, *settings))
+    agent, account = live_run(folder, VALLEY, *FLAT_OUT, f"--delay=G 2={late}", settings=(*IN_STEP, *settings))
     [run] = account["runs"]
     assert not run["stuck"]
     return agent, {course: train["routes"] for course, train in run["trains"].items()}

@@ -21,6 +21,9 @@ OTDISPATCH = (sys.executable, "-m", "otdispatch")
 MOCK = (sys.executable, "-m", "mock_opentrack")
 ENVIRONMENT = {**os.environ, "PYTHONUTF8": "1"}
 PATIENCE = 240
+# Together, these make a run between two processes quick, and the same on any machine under any load.
+IN_STEP = ("opentrack.sync=lock-step", "opentrack.step=30", "opentrack.timeout=30")
+FLAT_OUT = ("--speed=0", "--start-paused")
 
 
 def execute(*command, cwd=None, env=None):
