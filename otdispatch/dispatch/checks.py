@@ -3,7 +3,7 @@
 from math import inf
 from typing import Any
 
-from otdispatch.dispatch.forecast import forecast
+from otdispatch.dispatch.forecast import expected_departure, forecast
 from otdispatch.dispatch.holds import Holds, has_left
 from otdispatch.dispatch.layout import Layout, Meeting
 from otdispatch.dispatch.opportunities import Passage
@@ -12,7 +12,7 @@ from otdispatch.dispatch.traffic import Traffic, Train
 from otdispatch.model import Call
 
 # A cautious rate in m/s², for judging what a train has reserved when OpenTrack does not say.
-_BRAKING = 0.4
+CAUTIOUS_BRAKING = 0.4
 # A train may reserve its way out this long before it leaves a stop.
 _BEFORE_DEPARTURE = 30.0
 # An overtaker that must wait this long for the main track is not let past by a hold.
@@ -119,8 +119,9 @@ class Checks:
             return False
         if self._has_other_track(behind, there, siding):
             return False
-        leaves, arrives = _expected_departure(third, passage, now), _expected_departure(behind, there, now)
-        return leaves is not None and arrives is not None and leaves > arrives + _LONG_AFTER
+        leaves = expected_departure(third, passage, third.delay(now))
+        arrives = expected_departure(behind, there, behind.delay(now))
+        return leaves is not None and arrives is not None and leaves > max(now, arrives) + _LONG_AFTER
 
     def _has_other_track(self, behind: Train, there: Passage, siding: Track) -> bool:
         taken = siding.berth | there.tracks[0].berth
@@ -144,16 +145,6 @@ def _before(train: Train, passage: Passage) -> bool:
     return train.step is not None and not has_left(train.step, passage)
 
 
-def _expected_departure(train: Train, passage: Passage, now: float) -> float | None:
-    assert train.itinerary is not None
-    call, delay = train.itinerary.call_at.get(passage.point), train.delay(now)
-    planned = None if call is None else train.itinerary.calls[call].last_time
-    if call is None or planned is None or delay is None:
-        return None
-    reserve = train.itinerary.reserve_before[call + 1] - train.itinerary.reserve_before[min(call + 1, train.next_call)]
-    return max(now, planned + max(0.0, delay - reserve))
-
-
 def _probably_reserved(train: Train, passage: Passage, siding: Track, now: float) -> bool:
     """Without routeReserved: a train holds the routes within its braking distance, and one more."""
     assert train.itinerary is not None and train.step is not None
@@ -173,4 +164,4 @@ def _probably_reserved(train: Train, passage: Passage, siding: Track, now: float
     position = min(train.step.end, train.position + speed * (now - train.moved_at))
     first = passage.first_index
     last_chance = siding.entry[-1] if bound_for_siding else passage.way.main[max(0, first - 1)]
-    return position + speed**2 / (2 * _BRAKING) >= last_chance.start
+    return position + speed**2 / (2 * CAUTIOUS_BRAKING) >= last_chance.start

@@ -50,3 +50,15 @@ def forecast(train: Train, passage: Passage, call: int, delay: float) -> Forecas
         reserve,
         planned + delay - reserve if delay > reserve else planned,
     )
+
+
+def expected_departure(train: Train, passage: Passage, delay: float | None) -> float | None:
+    """When a train should leave a station, after using the reserve up to and including its stop there."""
+    itinerary = train.itinerary
+    assert itinerary is not None
+    call = itinerary.call_at.get(passage.point)
+    planned = None if call is None else itinerary.calls[call].last_time
+    if call is None or planned is None or delay is None:
+        return None
+    reserve = itinerary.reserve_before[call + 1] - itinerary.reserve_before[min(call + 1, train.next_call)]
+    return planned + max(0.0, delay - reserve)

@@ -6,7 +6,7 @@ from itertools import product
 from statistics import fmean
 
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.dispatch.forecast import forecast
+from otdispatch.dispatch.forecast import expected_departure
 from otdispatch.dispatch.informed import InformedRule
 from otdispatch.dispatch.layout import Itinerary, Layout
 from otdispatch.dispatch.opportunities import Passage
@@ -43,13 +43,7 @@ class HeadwayTable(InformedRule):
         )
 
     def _leaves_at(self, seen: Forecast, station: str) -> float | None:
-        train, passage = self.locate(seen.id, station)
-        assert train.itinerary is not None
-        index = train.itinerary.call_at.get(passage.point)
-        if index is None or (planned := train.itinerary.calls[index].last_time) is None:
-            return None
-        reserve = train.itinerary.calls[index].reserve if index >= train.next_call else 0.0
-        return planned + max(0.0, seen.delay - forecast(train, passage, index, seen.delay).reserve - reserve)
+        return expected_departure(*self.locate(seen.id, station), seen.delay)
 
 
 def derive_spacings(layout: Layout, headway: float) -> list[Spacing]:

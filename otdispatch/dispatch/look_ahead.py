@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from otdispatch.dispatch.checks import Checks
+from otdispatch.dispatch.checks import CAUTIOUS_BRAKING, Checks
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.informed import InformedRule
 from otdispatch.dispatch.opportunities import Passage
@@ -17,7 +17,6 @@ from otdispatch.dispatch.traffic import Train
 _FAR_BEHIND = -300.0
 # A decision is put off until this many routes before the train would have to brake for the station.
 _ROUTES_IN_HAND = 3
-_BRAKING = 0.4
 # It is taken again when the lead has moved by this much, or other trains have come near.
 _LEAD_MOVED = 20.0
 _MOST_TRAINS = 8
@@ -131,7 +130,7 @@ def _is_due(train: Train, passage: Passage) -> bool:
     """Deciding late means deciding on the most news, and thinking least often."""
     assert train.itinerary is not None
     first = passage.first_index - _ROUTES_IN_HAND
-    reach = train.position + train.itinerary.formation.top_speed**2 / (2 * _BRAKING)
+    reach = train.position + train.itinerary.formation.top_speed**2 / (2 * CAUTIOUS_BRAKING)
     if first <= 0 or reach >= passage.way.main[first].start:
         return True
     return any(step is not None and step.index >= first for step in train.held.values())
