@@ -6,13 +6,13 @@ from itertools import count
 from random import Random
 
 from mock_opentrack.faults import Faults
-from otdispatch.messages import Event
+from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model import Model
 
 _SWITCHED_OFF = {
     "no-route-reserved": ("routeReserved",),
     "no-route-messages": ("routeReserved", "routeEntry", "routeExit", "routeReleased", "routePartReleased"),
-    "no-train-messages": ("trainArrival", "trainDeparture", "trainPass"),
+    "no-train-messages": CALL_EVENTS,
     "no-position-reports": ("trainPositionReport", "trainStopped"),
 }
 

@@ -11,6 +11,9 @@ CLOCK = "otdispatch:clock"
 STAND_DOWN = "otdispatch:standDown"
 THINK = "otdispatch:think"
 
+# The events by which a train reports at a station.
+CALL_EVENTS = ("trainArrival", "trainDeparture", "trainPass")
+
 _NUMERIC = frozenset({"time", "delay", "routeOffset"})
 # About 30 years: beyond it, a number is damage and not a time or a distance.
 _LARGEST_NUMBER = 1e9

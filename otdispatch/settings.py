@@ -111,6 +111,11 @@ class RuleSettings(Table):
     table: str | None = None
     spacings: tuple[Spacing, ...] = ()
 
+    def weight_of(self, names: Iterable[str]) -> float:
+        """What a second of a train's delay counts, given its names."""
+        weight = look_up(self.weights, names)
+        return 1.0 if weight is None else weight
+
 
 class Performance(Table):
     acceleration: Rate | None = None

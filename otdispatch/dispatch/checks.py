@@ -9,7 +9,6 @@ from otdispatch.dispatch.layout import Layout, Meeting
 from otdispatch.dispatch.opportunities import Passage
 from otdispatch.dispatch.tracks import Track
 from otdispatch.dispatch.traffic import Traffic, Train
-from otdispatch.model import Call
 
 # A cautious rate in m/s², for judging what a train has reserved when OpenTrack does not say.
 CAUTIOUS_BRAKING = 0.4
@@ -133,12 +132,8 @@ def _is_stranded(train: Train, now: float) -> bool:
     """Whether a train has long stood still with no planned stop to account for it, so that nobody knows its end."""
     since = train.moved_at
     if train.itinerary and train.arrived_at is not None:
-        since = _earliest_departure(train.itinerary.calls[train.next_call - 1], train.arrived_at)
+        since = train.itinerary.calls[train.next_call - 1].earliest_departure(train.arrived_at)
     return now - since > _LONG_AFTER
-
-
-def _earliest_departure(call: Call, arrived_at: float) -> float:
-    return max(call.departure or 0.0, arrived_at + call.min_dwell)
 
 
 def _before(train: Train, passage: Passage) -> bool:
@@ -157,7 +152,7 @@ def _probably_reserved(train: Train, passage: Passage, siding: Track, now: float
             if planned.stops:
                 return False
         elif train.arrived_at is not None:
-            return now > _earliest_departure(planned, train.arrived_at) - _BEFORE_DEPARTURE
+            return now > planned.earliest_departure(train.arrived_at) - _BEFORE_DEPARTURE
         else:
             return now - train.called_at < _STANDING_AFTER
     speed = 0.0 if train.arrived_at is not None else train.itinerary.formation.top_speed

@@ -10,14 +10,13 @@ from otdispatch.dispatch.layout import Layout
 from otdispatch.dispatch.opportunities import Passage
 from otdispatch.dispatch.rules import Rule
 from otdispatch.dispatch.traffic import Traffic, Train
-from otdispatch.messages import STAND_DOWN, THINK, Command, Event, allow
+from otdispatch.messages import CALL_EVENTS, STAND_DOWN, THINK, Command, Event, allow
 
 # Makes the rule for one run of a core. None stands for the rule `none`.
 RuleFactory = Callable[["Dispatcher"], Rule] | None
 
 _TAKES_ROUTE = ("routeReserved", "routeEntry")
 _LEAVES_ROUTE = ("routeExit", "routeReleased")
-_CALLS = ("trainPass", "trainArrival", "trainDeparture")
 _REPORTS = ("trainPositionReport", "trainStopped")
 _MOST_WARNINGS = 1000
 
@@ -106,7 +105,7 @@ class Dispatcher:
                 self.review(train.passages if before is train.passages else dict.fromkeys(before + train.passages))
         elif name in _LEAVES_ROUTE:
             traffic.release(train, event.route)
-        elif name in _CALLS:
+        elif name in CALL_EVENTS:
             if traffic.call(train, event, now):
                 holds.moved(train)
                 self.review(train.passages)

@@ -88,7 +88,6 @@ class Layout:
         due_from = [float("inf")]
         for call, point in zip(reversed(calls), reversed(points), strict=True):
             due_from.append(due_from[-1] if call.first_time is None or point is None else call.first_time)
-        weight = look_up(rule.weights, names)
         return Itinerary(
             course,
             self.model.formations[course.formation],
@@ -101,7 +100,7 @@ class Layout:
             due_from[::-1],
             runs_backwards=bool(backward_steps(course.calls)),
             electric=bool(look_up(dict.fromkeys(rule.electric, True), names)),
-            weight=1.0 if weight is None else weight,
+            weight=rule.weight_of(names),
             areas=self._areas[way],
             allow_all=tuple(allow(course.id, route) for route in way.routes),
         )

@@ -122,7 +122,7 @@ class Rollouts:
             self._start.place(runner, legs, position, speed, next_call)
         else:
             call = runner.calls[next_call - 1]
-            ready_at = max(now, call.departure or now, train.arrived_at + call.min_dwell)
+            ready_at = max(now, call.earliest_departure(train.arrived_at))
             self._start.dwell(self._start.place(runner, legs, position, 0.0, next_call), next_call - 1, ready_at)
         return True
 

@@ -44,7 +44,7 @@ class Train:
         if self.arrived_at is not None:
             call = itinerary.calls[self.next_call - 1]
             if call.departure is not None:
-                return max(now, call.departure, self.arrived_at + call.min_dwell) - call.departure
+                return max(now, call.earliest_departure(self.arrived_at)) - call.departure
         overdue = now - itinerary.due_from[self.next_call]
         if self.reported_delay is None:
             return max(0.0, overdue) if self.next_call == 0 and self.step and not self.step.index else None

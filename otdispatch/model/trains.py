@@ -70,6 +70,9 @@ class Call:
             return 0.0
         return max(0.0, self.departure - self.arrival - self.min_dwell)
 
+    def earliest_departure(self, arrived_at: float) -> float:
+        return max(self.departure or 0.0, arrived_at + self.min_dwell)
+
 
 def backward_steps(calls: Sequence[Call]) -> list[int]:
     """The indexes of the calls at which time runs backwards."""

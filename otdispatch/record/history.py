@@ -10,7 +10,7 @@ from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.layout import Itinerary, Layout
 from otdispatch.dispatch.opportunities import Passage
 from otdispatch.dispatch.traffic import Train
-from otdispatch.messages import STAND_DOWN, Event
+from otdispatch.messages import CALL_EVENTS, STAND_DOWN, Event
 from otdispatch.record.header import Header
 from otdispatch.record.journeys import Journey, Journeys
 from otdispatch.record.reader import Record
@@ -18,7 +18,6 @@ from otdispatch.record.turns import Turn, check_run, turns
 
 UNKNOWN_CATEGORY = "Not in the model"
 
-_CALLS = ("trainArrival", "trainDeparture", "trainPass")
 _REPORTS = ("trainPositionReport", "trainStopped")
 
 
@@ -123,7 +122,7 @@ class History:
             journey = self.journey(train.id)
             delay = None if train.itinerary.calls[journey.call].first_time is None else journey.last_delay
             trail.timings.append(Timing(now, event.name, event.station, journey.call, delay))
-        elif event.name in _CALLS and not train.itinerary:
+        elif event.name in CALL_EVENTS and not train.itinerary:
             trail.timings.append(Timing(now, event.name, event.station))
         elif event.name == "routeEntry" and event.route in self._station_routes:
             trail.stays.append(Stay(event.route, now))

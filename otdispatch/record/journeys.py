@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from otdispatch.dispatch.holds import Output
-from otdispatch.messages import Event
+from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model import Call, Model
-
-_CALLS = frozenset({"trainArrival", "trainDeparture", "trainPass"})
 
 
 @dataclass(slots=True)
@@ -41,7 +39,7 @@ class Journeys:
     def observe(self, event: Event, output: Output | None = None) -> Call | None:
         """Take in any event, with the core's answer. Returns what `call` would."""
         call = None
-        if event.name in _CALLS:
+        if event.name in CALL_EVENTS:
             call = self.call(event)
         elif event.name == "routeEntry" and event.train in self.released_at:
             since = self.released_at.pop(event.train)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from otdispatch.errors import refuse
-from otdispatch.messages import Event
+from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.project import Project
 from otdispatch.record.journeys import Journeys
 from otdispatch.record.reader import Record
@@ -69,7 +69,7 @@ def _observed(project: Project, setting: str) -> Observed:
             continue
         if event.name == "simStarted":
             journeys, left = Journeys(model), {}
-        is_call = event.name in ("trainArrival", "trainDeparture", "trainPass")
+        is_call = event.name in CALL_EVENTS
         call = journeys.call(event) if is_call else None
         if call is None or call.first_time is None:
             continue

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from otdispatch.errors import refuse
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
-from otdispatch.settings import RuleSettings, look_up
+from otdispatch.settings import RuleSettings
 from otdispatch.study.bench import Job
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.outcome import Outcome
@@ -48,8 +48,7 @@ class Lab:
         self.scenarios = Scenarios(project, seed)
         self.fits, self.calibration = calibrate(project) if self.place.in_process else ({}, None)
         model, settings = project.model, project.settings
-        weights = {course: look_up(settings.rule.weights, model.names_for(course)) for course in model.courses}
-        self.weights = {course: 1.0 if weight is None else weight for course, weight in weights.items()}
+        self.weights = {course: settings.rule.weight_of(model.names_for(course)) for course in model.courses}
         if not any(
             self.weights[c.id] for c in model.courses.values() if any(call.last_time is not None for call in c.calls)
         ):
