@@ -105,7 +105,8 @@ class Pacer:
         name, pauses = event.name, self._pauses
         if name in ("simStarted", "simStopped"):
             self._turn_run(event)
-        elif not self.in_run:
+        elif not self.in_run and self._clock() >= self._expected_until:
+            # While a run's opening is expected, nothing is under way, whatever comes first.
             # Releases can trail the end of a run, but a new train means that we missed a start.
             is_under_way = bool(event.train) or name in ("simPaused", "simContinued")
             self.in_run = name == "trainCreated" or (is_under_way and not self._has_seen_an_end)

@@ -220,6 +220,14 @@ def test_a_break_that_is_expected_is_ours_whenever_that_is_said():
         assert desk.hear(*events[heard_before:]) == [START]
 
 
+def test_an_expected_break_that_comes_before_its_start_is_no_run_under_way():
+    desk = Desk()
+    desk.deadline = 700
+    desk.pacer.expect_pause(10)
+    assert desk.hear("simPaused 100") == []
+    assert desk.hear("simStarted 100", "simPaused 100") == [700, START]
+
+
 def test_leaving_in_mid_run_removes_the_pause_time_and_resumes_in_case_it_has_fired(holding):
     holding.pacer.let_go()
     assert holding.taken() == [112 + FAR, START]
