@@ -7,8 +7,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from otdispatch.dispatch.offline import drive
 from otdispatch.messages import Event
+from otdispatch.offline import drive
 from otdispatch.project import load
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.simulator import Simulator

@@ -13,9 +13,10 @@ from pathlib import Path
 
 import psutil
 
-from otdispatch.formats import timetable_railml, xml
-from otdispatch.formats.exports import read_any_timetable
-from otdispatch.formats.kinds import open_document
+from otdispatch.formats.decoding import xml
+from otdispatch.formats.opentrack.exports import read_any_timetable
+from otdispatch.formats.opentrack.kinds import open_document
+from otdispatch.formats.timetables import timetable_railml
 from otdispatch.model import Call, Course, Formation, Model
 from otdispatch.project import load
 from otdispatch.setup.checking import check

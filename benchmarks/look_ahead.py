@@ -13,7 +13,7 @@ from otdispatch.demo import LINE
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.messages import THINK
 from otdispatch.project import load
-from otdispatch.study.bench import Bench
+from otdispatch.study.runner import Bench
 from otdispatch.study.scenarios import entry_delays
 
 

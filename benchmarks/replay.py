@@ -17,7 +17,7 @@ from otdispatch.record.header import header_line
 from otdispatch.record.reader import Record
 from otdispatch.record.replay import replay
 from otdispatch.record.writer import RecordWriter
-from otdispatch.study.bench import Bench
+from otdispatch.study.runner import Bench
 from otdispatch.study.scenarios import entry_delays
 
 SHORT, LONG = 1, 10

@@ -12,10 +12,10 @@ from joblib import Parallel, delayed
 
 from benchmarks.lines import LINES, off_by
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.dispatch.layout import Layout
+from otdispatch.dispatch.territory.territory import Layout
 from otdispatch.project import export, load
-from otdispatch.study.bench import Bench
 from otdispatch.study.compare import study
+from otdispatch.study.runner import Bench
 from otdispatch.study.scenarios import entry_delays
 from otdispatch.study.tuning import tune
 

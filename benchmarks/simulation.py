@@ -9,8 +9,8 @@ from pathlib import Path
 
 from otdispatch.demo import LINE
 from otdispatch.project import load
-from otdispatch.study.bench import Bench
 from otdispatch.study.compare import study
+from otdispatch.study.runner import Bench
 from otdispatch.study.scenarios import Scenarios
 from otdispatch.study.tuning import tune
 from otdispatch.study.workers import local

@@ -10,10 +10,10 @@ from pathlib import Path
 from mock_opentrack.run import Plan
 from mock_opentrack.wire import EventSender
 from otdispatch.errors import refuse, suggest
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.opentrack.results import FILE_NAME, MOST_DELAY_SCENARIOS, ResultRow, results_text
+from otdispatch.formats.opentrack.runfile import Runfile, run_span
 from otdispatch.formats.output import write_bytes
-from otdispatch.formats.results import FILE_NAME, MOST_DELAY_SCENARIOS, ResultRow, results_text
-from otdispatch.formats.runfile import Runfile, run_span
-from otdispatch.formats.text import Source
 from otdispatch.messages import Event
 from otdispatch.model import Model
 from otdispatch.project import Project

@@ -13,13 +13,13 @@ from mock_opentrack.batch import FAILURES, Batch, FailingSender, chosen_failure,
 from mock_opentrack.faults import SWITCHES, Faults
 from mock_opentrack.run import Account, Plan, Run
 from mock_opentrack.wire import CommandPort
-from otdispatch.cli.terminal import complain, emit_json, prepare_streams, show_table
 from otdispatch.errors import InputError, refuse, suggest
-from otdispatch.formats.runfile import run_span
+from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import Event
 from otdispatch.project import Project, load
 from otdispatch.record.journeys import Journeys
 from otdispatch.simulation.fleet import Fleet
+from otdispatch.terminal import complain, emit_json, prepare_streams, show_table
 from otdispatch.units import parse_duration, span
 
 

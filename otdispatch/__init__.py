@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from otdispatch.dispatch.decisions import Decision as Decision
-    from otdispatch.dispatch.rules import Forecast as Forecast
-    from otdispatch.dispatch.rules import Option as Option
-    from otdispatch.dispatch.rules import Pair as Pair
-    from otdispatch.dispatch.rules import Rule as Rule
-    from otdispatch.dispatch.rules import Verdict as Verdict
+    from otdispatch.dispatch.judging.rule import Forecast as Forecast
+    from otdispatch.dispatch.judging.rule import Option as Option
+    from otdispatch.dispatch.judging.rule import Pair as Pair
+    from otdispatch.dispatch.judging.rule import Rule as Rule
+    from otdispatch.dispatch.judging.rule import Verdict as Verdict
     from otdispatch.errors import InputError as InputError
     from otdispatch.errors import RunError as RunError
     from otdispatch.project import Project as Project
@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 # Imported on first use, so that a command pays only for what it runs.
 _HOMES = {
     "Decision": "dispatch.decisions",
-    "Forecast": "dispatch.rules",
+    "Forecast": "dispatch.judging.rule",
     "InputError": "errors",
-    "Option": "dispatch.rules",
-    "Pair": "dispatch.rules",
+    "Option": "dispatch.judging.rule",
+    "Pair": "dispatch.judging.rule",
     "Project": "project",
-    "Rule": "dispatch.rules",
+    "Rule": "dispatch.judging.rule",
     "RunError": "errors",
-    "Verdict": "dispatch.rules",
+    "Verdict": "dispatch.judging.rule",
     "load": "project",
 }
 __all__ = ["Decision", "Forecast", "InputError", "Option", "Pair", "Project", "Rule", "RunError", "Verdict", "load"]

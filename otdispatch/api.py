@@ -1,22 +1,22 @@
 """Every job of the command line as a function, for notebooks and scripts. See docs/python.md."""
 
+from otdispatch.capacity.line_capacity import line_capacity, planned_sections, try_sidings
+from otdispatch.capacity.sections_file import read_sections
 from otdispatch.demo import demo
-from otdispatch.formats.sections import read_sections
 from otdispatch.live.doctor import doctor
 from otdispatch.live.run import run
 from otdispatch.project import export, load
 from otdispatch.record.explain import explain
 from otdispatch.record.replay import replay
 from otdispatch.report.headways import headways
-from otdispatch.report.run import report
+from otdispatch.report.run.files import report
 from otdispatch.report.schematic import draw_schematic
-from otdispatch.report.study import write_study
-from otdispatch.report.tune import write_tuning
+from otdispatch.report.study.study_page import write_study
+from otdispatch.report.study.tune_page import write_tuning
 from otdispatch.setup.checking import check
 from otdispatch.setup.initial import init
 from otdispatch.setup.inspection import inspect
 from otdispatch.study.compare import record_scenario, study
-from otdispatch.study.line_capacity import line_capacity, planned_sections, try_sidings
 from otdispatch.study.opentrack import opentrack
 from otdispatch.study.tuning import tune
 from otdispatch.study.workers import cluster, local

@@ -9,23 +9,23 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from otdispatch.dispatch.catalogue import BUILT_IN, rule_factory
 from otdispatch.dispatch.core import Dispatcher, RuleFactory
-from otdispatch.dispatch.layout import Layout
-from otdispatch.dispatch.rules import Option, Rule
+from otdispatch.dispatch.judging.rule import Option, Rule
+from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.drafting.line_model import build_model
 from otdispatch.errors import Fault, InputError, refuse, suggest
-from otdispatch.formats import toml
-from otdispatch.formats.exports import FILE_NAMES, read_exports, write_exports
-from otdispatch.formats.headways import read_spacings
-from otdispatch.formats.kinds import EXPORTS, Kind, open_document
-from otdispatch.formats.line_file import complainer, read_line_file
-from otdispatch.formats.line_model import build_model
+from otdispatch.formats.decoding import toml
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.opentrack.exports import FILE_NAMES, read_exports, write_exports
+from otdispatch.formats.opentrack.kinds import EXPORTS, Kind, open_document
+from otdispatch.formats.opentrack.runfile import runfile_for
+from otdispatch.formats.own.headways import read_spacings
+from otdispatch.formats.own.line_file import complainer, read_line_file
 from otdispatch.formats.paths import resolve
-from otdispatch.formats.runfile import runfile_for
-from otdispatch.formats.text import Source
 from otdispatch.model import Model
 from otdispatch.model.trains import backward_steps
-from otdispatch.plugins import load_entry_point, load_rule_file, read_rule_file, rule_file
+from otdispatch.rules.catalogue import BUILT_IN, rule_factory
+from otdispatch.rules.plugins import load_entry_point, load_rule_file, read_rule_file, rule_file
 from otdispatch.settings import ModelFiles, Settings
 from otdispatch.simulation.unhindered import complete_timetable
 

@@ -3,15 +3,14 @@
 from collections.abc import Mapping
 
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.holds import Output
-from otdispatch.dispatch.layout import Layout
-from otdispatch.dispatch.rules import Forecast, Pair, Rule
+from otdispatch.dispatch.decisions import Decision, Output
+from otdispatch.dispatch.judging.rule import Forecast, Pair, Rule
+from otdispatch.dispatch.territory.territory import Layout
 from otdispatch.errors import RunError, refuse, suggest
 from otdispatch.messages import Event
 from otdispatch.project import Project
-from otdispatch.study.bench import Bench
 from otdispatch.study.calibrate import calibrate
+from otdispatch.study.runner import Bench
 from otdispatch.units import KMH
 
 _DUE = 8 * 3600.0

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from otdispatch.capacity.blocking import LoneRun, Use, busiest_window, lone_run
-from otdispatch.capacity.blocks import Blocks, TrainType
-from otdispatch.capacity.overtaking import MOST_BLOCKS, overtaking
-from otdispatch.capacity.slow_sections import scott
+from otdispatch.capacity.formulas.blocks import Blocks, TrainType
+from otdispatch.capacity.formulas.overtaking import MOST_BLOCKS, overtaking
+from otdispatch.capacity.formulas.slow_sections import scott
 from otdispatch.errors import InputError
 from otdispatch.model import Model
 from otdispatch.model.opposing import opposing_routes

@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli import commands
-from otdispatch.cli.terminal import complain, prepare_streams
 from otdispatch.errors import InputError, RunError
+from otdispatch.terminal import complain, prepare_streams
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 

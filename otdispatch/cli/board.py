@@ -6,10 +6,10 @@ from rich.console import Group
 from rich.live import Live
 from rich.text import Text
 
-from otdispatch.cli.terminal import printable, table
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.dispatch.traffic import Train
+from otdispatch.dispatch.tracking.traffic import Train
 from otdispatch.live.agent import Agent
+from otdispatch.terminal import printable, table
 from otdispatch.units import clock, span
 
 # Drawing delays the agent's commands, so it is done seldom.

@@ -7,7 +7,7 @@ from contextlib import suppress
 import structlog
 from structlog.typing import EventDict, Processor
 
-from otdispatch.cli.terminal import tell
+from otdispatch.terminal import tell
 
 
 class _Sink:

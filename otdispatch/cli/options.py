@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from otdispatch.cli.terminal import tell
+from otdispatch.terminal import tell
 
 if TYPE_CHECKING:
     from otdispatch.project import Project

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from otdispatch.cli.terminal import complain, console, tell
 from otdispatch.errors import RunError, refuse
+from otdispatch.terminal import complain, console, tell
 
 if TYPE_CHECKING:
     from otdispatch.project import Project
-    from otdispatch.study.lab import Progress
+    from otdispatch.study.experiment import Progress
     from otdispatch.study.workers import Place
 
 _SECONDS_BETWEEN_LINES = 5.0

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
-from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.holds import Output
+from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.errors import RunError
 from otdispatch.formats.output import check_free, unused, write_bytes
 from otdispatch.live.mock_run import run_against_mock
 from otdispatch.messages import Event
 from otdispatch.project import AnyPath, Project, load
 from otdispatch.record.journeys import Journeys
-from otdispatch.report.run import report
+from otdispatch.report.run.files import report
 from otdispatch.study.scenarios import entry_delays
 
 LINE = Path(__file__).with_name("pardubice.toml")

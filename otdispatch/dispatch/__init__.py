@@ -1,1 +1,1 @@
-"""The core: tracking, areas, rules and holds. It has no socket, clock, file, thread or randomness."""
+"""The core: an event passes tracking, judging, waits, guard and permissions, in that order."""

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable
 from math import inf
 
-from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.holds import Holds, Output
-from otdispatch.dispatch.judge import Judge, RuleError
-from otdispatch.dispatch.layout import Layout
-from otdispatch.dispatch.opportunities import Passage
-from otdispatch.dispatch.rules import Rule
-from otdispatch.dispatch.traffic import Traffic, Train
+from otdispatch.dispatch.decisions import Decision, Output
+from otdispatch.dispatch.judging.judge import Judge, RuleError
+from otdispatch.dispatch.judging.rule import Rule
+from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.dispatch.tracking.traffic import Traffic, Train
+from otdispatch.dispatch.waits.holds import Holds
 from otdispatch.messages import CALL_EVENTS, STAND_DOWN, THINK, Command, Event, allow
 
 # Makes the rule for one run of a core. None stands for the rule `none`.

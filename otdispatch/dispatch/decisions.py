@@ -1,10 +1,11 @@
 """Decisions as plain data, and as a dispatcher would say them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from otdispatch.messages import Command, Event
 from otdispatch.units import clock, span
 
 Action = Literal["hold", "no", "cancel", "release", "warning", "error"]
@@ -95,6 +96,18 @@ class Decision:
 
     def line(self, stations: Mapping[str, str]) -> str:
         return f"{clock(self.time)}  {self.action:<8} {self.sentence(stations)}"
+
+
+@dataclass(slots=True)
+class Output:
+    """What the core says in answer to one event."""
+
+    commands: list[Command] = field(default_factory=list)
+    decisions: list[Decision] = field(default_factory=list)
+
+
+# Is shown every event with the core's answer.
+Observer = Callable[[Event, Output | None], None]
 
 
 class _Words(dict[str, str]):

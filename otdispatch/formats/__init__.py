@@ -1,1 +1,1 @@
-"""One module per file format, to and from the model."""
+"""Files to and from the model."""

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from otdispatch.formats.text import tidy
+from otdispatch.formats.decoding.text import tidy
 
 
 def resolve(folder: Path, setting: str) -> Path:

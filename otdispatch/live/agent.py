@@ -11,8 +11,7 @@ from types import TracebackType
 
 import structlog
 
-from otdispatch.dispatch.holds import Output
-from otdispatch.dispatch.offline import Observer
+from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.stepping import Stepper
 from otdispatch.messages import CLOCK, STAND_DOWN, THINK, Command, Event
 from otdispatch.otd.client import Client

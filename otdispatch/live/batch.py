@@ -12,12 +12,12 @@ from pathlib import Path
 
 import structlog
 
-from otdispatch.dispatch.holds import Output
+from otdispatch.dispatch.decisions import Output
 from otdispatch.errors import InputError, RunError, refuse
-from otdispatch.formats import results
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.opentrack import results
+from otdispatch.formats.opentrack.runfile import Runfile, connection_keys, time_keys
 from otdispatch.formats.output import unused, write_bytes
-from otdispatch.formats.runfile import Runfile, connection_keys, time_keys
-from otdispatch.formats.text import Source
 from otdispatch.live.agent import Agent
 from otdispatch.live.mock_run import exit_watch
 from otdispatch.messages import Command, Event

@@ -9,9 +9,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 from otdispatch.errors import InputError, refuse
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.opentrack.runfile import Runfile
 from otdispatch.formats.output import check_free, unused, write_bytes
-from otdispatch.formats.runfile import Runfile
-from otdispatch.formats.text import Source
 from otdispatch.live.agent import Agent
 from otdispatch.live.doctor_checks import Check, check_run, check_runfile
 from otdispatch.live.doctor_watch import Watch

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from otdispatch.formats.runfile import Runfile, connection_keys
+from otdispatch.formats.opentrack.runfile import Runfile, connection_keys
 from otdispatch.live.agent import Agent
 from otdispatch.live.doctor_watch import Sightings, Trial
 from otdispatch.model import Model

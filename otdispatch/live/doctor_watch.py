@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from math import ceil, inf
 
-from otdispatch.dispatch.holds import Output
-from otdispatch.dispatch.layout import Itinerary
+from otdispatch.dispatch.decisions import Output
+from otdispatch.dispatch.territory.territory import Itinerary
 from otdispatch.live.agent import Agent
 from otdispatch.messages import STAND_DOWN, Event, allow, disallow, position_reports
 

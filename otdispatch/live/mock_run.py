@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from otdispatch.dispatch.offline import Observer
+from otdispatch.dispatch.decisions import Observer
 from otdispatch.errors import RunError
 from otdispatch.live.agent import Agent
 from otdispatch.otd.ports import free_port

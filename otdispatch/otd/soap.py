@@ -7,7 +7,7 @@ from xml.sax.saxutils import escape
 
 from lxml import etree
 
-from otdispatch.formats.xml import local_name, safe_parser
+from otdispatch.formats.decoding.xml import local_name, safe_parser
 
 MOST_DEPTH = 8
 

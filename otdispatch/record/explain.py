@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import Passage
 from otdispatch.errors import Fault, refuse, suggest
-from otdispatch.formats.text import tidy
+from otdispatch.formats.decoding.text import tidy
 from otdispatch.project import AnyPath
 from otdispatch.record.history import History, Timing, Trail, read_history
 from otdispatch.record.journeys import Journey

@@ -7,9 +7,9 @@ from operator import attrgetter
 
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.layout import Itinerary, Layout
-from otdispatch.dispatch.opportunities import Passage
-from otdispatch.dispatch.traffic import Train
+from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.territory import Itinerary, Layout
+from otdispatch.dispatch.tracking.traffic import Train
 from otdispatch.messages import CALL_EVENTS, STAND_DOWN, Event
 from otdispatch.record.header import Header
 from otdispatch.record.journeys import Journey, Journeys

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from otdispatch.dispatch.holds import Output
+from otdispatch.dispatch.decisions import Output
 from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model import Call, Model
 

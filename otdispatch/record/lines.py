@@ -10,7 +10,7 @@ from pathlib import Path
 
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats import limits
-from otdispatch.formats.text import unreadable
+from otdispatch.formats.decoding.text import unreadable
 
 # The first line of a record holds a whole model; any other holds one message.
 LONGEST_LINE = 4 * 2**20

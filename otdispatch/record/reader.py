@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from otdispatch.dispatch.decisions import Action, Decision
 from otdispatch.errors import Fault, InputError, refuse
-from otdispatch.formats.otd_log import is_log
+from otdispatch.formats.opentrack.otd_log import is_log
 from otdispatch.messages import Command, Event
 from otdispatch.model import Model
 from otdispatch.record.header import FORMAT, VERSION, Header

@@ -7,17 +7,16 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from otdispatch.dispatch.catalogue import BUILT_IN
-from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.holds import Output
+from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.errors import Fault, refuse
-from otdispatch.formats.otd_log import is_log, read_log
+from otdispatch.formats.opentrack.otd_log import is_log, read_log
 from otdispatch.messages import THINK, Event
 from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
 from otdispatch.record.differences import ACTS, Change, Difference, Ledger, Verdicts, first_unequal
 from otdispatch.record.lines import Lines
 from otdispatch.record.reader import Entry, Record, Sent
 from otdispatch.record.turns import Turn, check_run, turns
+from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.settings import Settings
 
 _SILENCE = Output()

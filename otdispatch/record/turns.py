@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from otdispatch.dispatch.holds import Output
+from otdispatch.dispatch.decisions import Output
 from otdispatch.errors import refuse
 from otdispatch.messages import Event
 from otdispatch.record.reader import Entry, Sent

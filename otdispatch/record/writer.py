@@ -8,8 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.holds import Output
+from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.formats.output import create
 from otdispatch.messages import Command, Event
 

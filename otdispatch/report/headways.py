@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from otdispatch.dispatch.headway_table import HeadwayTable, derive_spacings
-from otdispatch.dispatch.layout import Layout
-from otdispatch.formats.headways import COLUMNS
+from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.formats.own.headways import COLUMNS
 from otdispatch.project import AnyPath, Project
-from otdispatch.report.spreadsheet import write_csv
+from otdispatch.report.kit.spreadsheet import write_csv
+from otdispatch.rules.headway_table import HeadwayTable, derive_spacings
 from otdispatch.settings import Spacing
 
 

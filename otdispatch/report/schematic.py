@@ -15,9 +15,9 @@ from matplotlib.lines import Line2D
 from otdispatch.model import Model
 from otdispatch.model.ways import Point, Way, Ways
 from otdispatch.project import AnyPath
-from otdispatch.report.figure import drawing
-from otdispatch.report.palette import INK, PALETTE
-from otdispatch.setup.survey import Site, Survey
+from otdispatch.report.kit.figure import drawing
+from otdispatch.report.kit.palette import INK, PALETTE
+from otdispatch.setup.overtaking_sites import Site, Survey
 
 _STATIONS_A_ROW = 12
 _MOST_ROWS = 24

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from otdispatch.dispatch.layout import Layout
+from otdispatch.dispatch.territory.territory import Layout
 from otdispatch.errors import Fault, InputError, refuse
-from otdispatch.formats.kinds import Kind, open_document
-from otdispatch.formats.runfile import PORT_KEYS, Runfile
+from otdispatch.formats.opentrack.kinds import Kind, open_document
+from otdispatch.formats.opentrack.runfile import PORT_KEYS, Runfile
 from otdispatch.project import Project
-from otdispatch.setup.survey import Survey, survey
+from otdispatch.setup.overtaking_sites import Survey, survey
 from otdispatch.study.scenarios import Scenarios
 from otdispatch.units import clock
 

@@ -3,18 +3,18 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
-from otdispatch.formats import toml
-from otdispatch.formats.courses import read_courses
-from otdispatch.formats.distributions import read_distributions
-from otdispatch.formats.exports import read_any_timetable
-from otdispatch.formats.kinds import Document, Kind
-from otdispatch.formats.otml import read_signals
+from otdispatch.formats.decoding import toml
+from otdispatch.formats.opentrack.courses import read_courses
+from otdispatch.formats.opentrack.distributions import read_distributions
+from otdispatch.formats.opentrack.exports import read_any_timetable
+from otdispatch.formats.opentrack.kinds import Document, Kind
+from otdispatch.formats.opentrack.otml import read_signals
+from otdispatch.formats.opentrack.results import read_results
+from otdispatch.formats.opentrack.rolling_stock import read_formations
+from otdispatch.formats.opentrack.runfile import Runfile
+from otdispatch.formats.opentrack.trafit import read_infrastructure
 from otdispatch.formats.paths import resolve
-from otdispatch.formats.results import read_results
-from otdispatch.formats.rolling_stock import read_formations
-from otdispatch.formats.runfile import Runfile
-from otdispatch.formats.timetable import Timetable
-from otdispatch.formats.trafit import read_infrastructure
+from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model.network import Marking
 from otdispatch.model.trains import Call, backward_steps
 from otdispatch.project import load

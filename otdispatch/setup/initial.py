@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from otdispatch.errors import Fault, InputError, refuse
-from otdispatch.formats.kinds import EXPORTS
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.decoding.toml import quoted
+from otdispatch.formats.opentrack.kinds import EXPORTS
+from otdispatch.formats.opentrack.runfile import PORT_KEYS, Runfile
 from otdispatch.formats.output import check_free, write_bytes
-from otdispatch.formats.runfile import PORT_KEYS, Runfile
-from otdispatch.formats.text import Source
-from otdispatch.formats.toml import quoted
 from otdispatch.project import AnyPath
 from otdispatch.settings import OpenTrackSettings, RuleSettings
 from otdispatch.setup.search import choose, search

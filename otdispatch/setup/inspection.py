@@ -8,9 +8,9 @@ from pathlib import Path
 
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.errors import Fault, refuse
-from otdispatch.formats.kinds import Kind, open_document, text_kind
-from otdispatch.formats.otd_log import read_log
-from otdispatch.formats.text import peek
+from otdispatch.formats.decoding.text import peek
+from otdispatch.formats.opentrack.kinds import Kind, open_document, text_kind
+from otdispatch.formats.opentrack.otd_log import read_log
 from otdispatch.messages import Command, Event
 from otdispatch.project import AnyPath
 from otdispatch.record.lines import Lines

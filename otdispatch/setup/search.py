@@ -7,16 +7,16 @@ from pathlib import Path
 
 from otdispatch.errors import Fault, InputError
 from otdispatch.formats import limits
-from otdispatch.formats.courses import read_courses
-from otdispatch.formats.distributions import read_distributions
-from otdispatch.formats.exports import read_any_timetable
-from otdispatch.formats.kinds import EXPORTS, Document, Kind, may_be_export, open_document
-from otdispatch.formats.otml import read_signals
-from otdispatch.formats.respelling import original_spellings
-from otdispatch.formats.rolling_stock import read_formations
-from otdispatch.formats.runfile import Runfile
-from otdispatch.formats.text import peek
-from otdispatch.formats.trafit import read_infrastructure
+from otdispatch.formats.decoding.text import peek
+from otdispatch.formats.opentrack.courses import read_courses
+from otdispatch.formats.opentrack.distributions import read_distributions
+from otdispatch.formats.opentrack.exports import read_any_timetable
+from otdispatch.formats.opentrack.kinds import EXPORTS, Document, Kind, may_be_export, open_document
+from otdispatch.formats.opentrack.otml import read_signals
+from otdispatch.formats.opentrack.rolling_stock import read_formations
+from otdispatch.formats.opentrack.runfile import Runfile
+from otdispatch.formats.opentrack.trafit import read_infrastructure
+from otdispatch.formats.timetables.respelling import original_spellings
 
 _ROLES = {kind: role for role, (kinds, _) in EXPORTS.items() for kind in kinds} | {
     Kind.RUNFILE: "runfile",

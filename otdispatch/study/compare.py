@@ -5,16 +5,16 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from otdispatch.dispatch.catalogue import HINDSIGHT
 from otdispatch.errors import refuse
 from otdispatch.project import AnyPath, Project
 from otdispatch.record.header import header_line
 from otdispatch.record.writer import RecordWriter
+from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.settings import RuleSettings
-from otdispatch.study.bench import Bench, Job
 from otdispatch.study.calibrate import CalibrationReport, calibrate
-from otdispatch.study.lab import Lab, Progress
+from otdispatch.study.experiment import Lab, Progress
 from otdispatch.study.outcome import Outcome
+from otdispatch.study.runner import Bench, Job
 from otdispatch.study.scenarios import Scenarios
 from otdispatch.study.statistics import ALL, Estimate, category_groups, estimate, mean_changes, paired, traffic_groups
 from otdispatch.study.workers import Place

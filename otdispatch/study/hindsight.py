@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.dispatch.holds import Output
-from otdispatch.dispatch.scripted import HoldKey, Scripted
+from otdispatch.dispatch.decisions import Output
 from otdispatch.messages import Event
-from otdispatch.study.bench import Bench, Job
+from otdispatch.rules.look_ahead.scripted import HoldKey, Scripted
 from otdispatch.study.outcome import Outcome
+from otdispatch.study.runner import Bench, Job
 
 # Trains that pass a route within this many seconds of each other can affect each other.
 _NEIGHBOURS_WITHIN = 420.0

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from otdispatch.errors import RunError, refuse
-from otdispatch.formats.results import MOST_DELAY_SCENARIOS, ResultRow
+from otdispatch.formats.opentrack.results import MOST_DELAY_SCENARIOS, ResultRow
 from otdispatch.live.batch import BatchRun, Launcher, run_scenario
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
 from otdispatch.simulation.fleet import Fit
-from otdispatch.study.bench import Job
 from otdispatch.study.outcome import Outcome, OutcomeWatcher
+from otdispatch.study.runner import Job
 from otdispatch.study.workers import Place
 
 # So many failed runs in a row mean that OpenTrack is out of order, and not that one scenario is.

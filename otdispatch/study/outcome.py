@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from otdispatch.dispatch.holds import Output
-from otdispatch.dispatch.scripted import HoldKey
+from otdispatch.dispatch.decisions import Output
 from otdispatch.messages import Event
 from otdispatch.model import Model
 from otdispatch.model.trains import backward_steps
 from otdispatch.record.journeys import Journeys
+from otdispatch.rules.look_ahead.scripted import HoldKey
 
 # So that no saving of delay ever makes up for a stuck train.
 _COST_OF_STUCK_TRAIN = 1e7

@@ -6,8 +6,8 @@ import zlib
 import numpy as np
 
 from otdispatch.errors import refuse, suggest
-from otdispatch.formats.distributions import Distribution, read_distributions
-from otdispatch.formats.kinds import Kind, open_document
+from otdispatch.formats.opentrack.distributions import Distribution, read_distributions
+from otdispatch.formats.opentrack.kinds import Kind, open_document
 from otdispatch.model.trains import TrainClass
 from otdispatch.project import Project
 from otdispatch.settings import EntryDelay, look_up

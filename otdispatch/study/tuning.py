@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from otdispatch.dispatch.layout import Layout
-from otdispatch.dispatch.rules import Option
+from otdispatch.dispatch.judging.rule import Option
+from otdispatch.dispatch.territory.territory import Layout
 from otdispatch.errors import InputError, refuse, suggest
-from otdispatch.formats.results import MOST_DELAY_SCENARIOS
-from otdispatch.formats.toml import quoted
+from otdispatch.formats.decoding.toml import quoted
+from otdispatch.formats.opentrack.results import MOST_DELAY_SCENARIOS
 from otdispatch.project import AnyPath, Project
 from otdispatch.settings import RuleSettings, StationSettings
 from otdispatch.study.calibrate import CalibrationReport
 from otdispatch.study.compare import rule_variant
-from otdispatch.study.lab import Lab, Progress
+from otdispatch.study.experiment import Lab, Progress
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.statistics import ALL, FREIGHT, PASSENGER, Estimate, mean_changes, paired, traffic_groups
 from otdispatch.study.workers import Place

@@ -8,13 +8,13 @@ from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from typing import Any
 
-from otdispatch.dispatch.catalogue import HINDSIGHT
 from otdispatch.errors import RunError, refuse
 from otdispatch.project import Project
+from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.simulation.fleet import Fit
-from otdispatch.study.bench import Bench, Job
 from otdispatch.study.hindsight import search
 from otdispatch.study.outcome import Outcome
+from otdispatch.study.runner import Bench, Job
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60

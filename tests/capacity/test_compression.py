@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from otdispatch.capacity import MixedLine, Running, compression
-from otdispatch.capacity.compression import occupation, reduction_coefficient
+from otdispatch.capacity.formulas.compression import occupation, reduction_coefficient
 from otdispatch.errors import InputError
 
 MINUTE = 60

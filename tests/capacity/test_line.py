@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from otdispatch.capacity.blocking import compressed_time
+from otdispatch.capacity.line_capacity import line_capacity, planned_sections
 from otdispatch.errors import InputError
-from otdispatch.study.line_capacity import line_capacity, planned_sections
 from tests.support.lines import express, freight, project_of, railway, typed_line
 
 LINE = """

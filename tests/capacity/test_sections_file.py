@@ -1,7 +1,7 @@
 import pytest
 
+from otdispatch.capacity.sections_file import read_sections
 from otdispatch.errors import InputError
-from otdispatch.formats.sections import read_sections
 
 ROUTE = [("Ash", "Birch", 7500, 540), ("Birch", "Řeka", 10_000, 450)]
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 
+from otdispatch.capacity.line_capacity import try_sidings
+from otdispatch.capacity.sidings import SidingPlanner, Work
 from otdispatch.errors import InputError
 from otdispatch.model.network import undirected
 from otdispatch.project import load
 from otdispatch.study.compare import study
-from otdispatch.study.line_capacity import try_sidings
-from otdispatch.study.sidings import SidingPlanner, Work
 from otdispatch.study.workers import local
 from tests.support.lines import dispatched, express, freight, project_of, railway, simulator_of, typed_line
 

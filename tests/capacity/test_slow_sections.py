@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from otdispatch.capacity import bottlenecks, crossing_time, scott
-from otdispatch.capacity.slow_sections import proposed_speed
+from otdispatch.capacity.formulas.slow_sections import proposed_speed
+from otdispatch.capacity.sections_file import read_sections
 from otdispatch.errors import InputError
-from otdispatch.formats.sections import read_sections
 from otdispatch.units import KMH
 
 TABLE_3 = Path(__file__).parents[2] / "config" / "sections.csv"

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from otdispatch.errors import InputError
-from otdispatch.formats.runfile import Runfile
-from otdispatch.formats.text import Source
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.opentrack.runfile import Runfile
 from otdispatch.project import export, load
 from tests.support.lines import typed_line
 from tests.support.processes import DEMO_LINE, ROOT, VALLEY, otdispatch

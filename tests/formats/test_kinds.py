@@ -1,9 +1,10 @@
 import pytest
 
 from otdispatch.errors import InputError
-from otdispatch.formats import limits, xml
-from otdispatch.formats.kinds import Kind, open_document
-from otdispatch.formats.runfile import Runfile
+from otdispatch.formats import limits
+from otdispatch.formats.decoding import xml
+from otdispatch.formats.opentrack.kinds import Kind, open_document
+from otdispatch.formats.opentrack.runfile import Runfile
 
 
 @pytest.fixture

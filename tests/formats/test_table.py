@@ -1,8 +1,8 @@
 import pytest
 
 from otdispatch.errors import InputError
-from otdispatch.formats.table import number, read_table, rows
-from otdispatch.formats.text import Source
+from otdispatch.formats.decoding.table import number, read_table, rows
+from otdispatch.formats.decoding.text import Source
 
 COLUMNS = {"station": ["from"], "seconds": ["headway", "minimum headway"], "note": []}
 

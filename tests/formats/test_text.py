@@ -2,7 +2,7 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.formats import limits
-from otdispatch.formats.text import Source
+from otdispatch.formats.decoding.text import Source
 
 
 @pytest.fixture

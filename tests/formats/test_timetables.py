@@ -5,8 +5,8 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.formats import limits
-from otdispatch.formats.exports import read_any_timetable
-from otdispatch.formats.kinds import open_document
+from otdispatch.formats.opentrack.exports import read_any_timetable
+from otdispatch.formats.opentrack.kinds import open_document
 from otdispatch.model import Call
 from otdispatch.project import load
 from otdispatch.units import DAY

@@ -2,7 +2,7 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.formats import limits
-from otdispatch.formats.toml import quoted, read_toml
+from otdispatch.formats.decoding.toml import quoted, read_toml
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import psutil
 import pytest
 
 from otdispatch.errors import InputError, RunError
-from otdispatch.formats.results import read_results
-from otdispatch.formats.runfile import Runfile
-from otdispatch.formats.text import Source
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.opentrack.results import read_results
+from otdispatch.formats.opentrack.runfile import Runfile
 from otdispatch.live import batch
 from otdispatch.live.batch import Launcher, run_scenario
 from tests.support.processes import MOCK, execute
@@ -103,9 +103,9 @@ from pathlib import Path
 from random import Random
 from mock_opentrack.faults import Faults
 from mock_opentrack.wire import CommandPort, EventSender
-from otdispatch.formats.results import ResultRow, results_text
-from otdispatch.formats.runfile import Runfile
-from otdispatch.formats.text import Source
+from otdispatch.formats.opentrack.results import ResultRow, results_text
+from otdispatch.formats.opentrack.runfile import Runfile
+from otdispatch.formats.decoding.text import Source
 from otdispatch.messages import Event
 
 runfile = Runfile.read(Source(Path(sys.argv[-1].partition("=")[2])))

@@ -14,7 +14,7 @@ from mock_opentrack.faults import Faults
 from mock_opentrack.run import Plan, Run
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.errors import InputError
-from otdispatch.formats.runfile import run_span, runfile_for
+from otdispatch.formats.opentrack.runfile import run_span, runfile_for
 from otdispatch.live.doctor import doctor
 from otdispatch.otd.ports import free_port
 from otdispatch.simulation.fleet import Fleet

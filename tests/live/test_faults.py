@@ -6,9 +6,9 @@ import json
 import pytest
 
 from mock_opentrack.wire import CommandPort, EventSender
-from otdispatch.dispatch.rules import ExpectedArrival
 from otdispatch.messages import THINK
 from otdispatch.record import writer
+from otdispatch.rules.expected_arrival import ExpectedArrival
 from otdispatch.units import parse_clock
 from tests.support.scripted_peer import Server
 from tests.support.threaded_runs import AFTER_BIR, BIR_MAIN, BIR_SIDING, LATE_FREIGHT, TRAINS, Leash, live

@@ -8,8 +8,8 @@ from functools import cache
 
 import pytest
 
-from otdispatch.dispatch.offline import drive
 from otdispatch.messages import Event
+from otdispatch.offline import drive
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.simulator import Simulator
 from tests.support.processes import PATIENCE, VALLEY, agent, wait_until

@@ -12,7 +12,7 @@ from mock_opentrack.faults import Faults
 from mock_opentrack.run import Plan, Run
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.errors import InputError
-from otdispatch.formats.runfile import run_span
+from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import PAUSE, START, Event, pause_at, position_reports
 from otdispatch.otd import soap
 from otdispatch.otd.ports import free_port

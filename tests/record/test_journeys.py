@@ -1,5 +1,4 @@
-from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.holds import Output
+from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.messages import Event
 from otdispatch.record.journeys import Journeys
 from tests.support.lines import railway

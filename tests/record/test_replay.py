@@ -11,7 +11,7 @@ from tests.support.recordings import LATE, ON_TIME, awkward, command, overtaking
 
 OWN_RULE = """
 from pathlib import Path
-from otdispatch.dispatch.rules import ExpectedArrival
+from otdispatch.rules.expected_arrival import ExpectedArrival
 
 Path("loaded").touch()
 

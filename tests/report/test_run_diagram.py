@@ -4,8 +4,8 @@ import pytest
 
 from otdispatch.record.history import UNKNOWN_CATEGORY, read_history
 from otdispatch.record.reader import Record
-from otdispatch.report.diagram import Diagram
-from otdispatch.report.sidings import sidings
+from otdispatch.report.run.diagram import Diagram
+from otdispatch.report.run.sidings import sidings
 from otdispatch.units import DAY, parse_clock
 from tests.support.lines import SPACING, express, freight, project_of, railway, twice_round
 from tests.support.recordings import AWKWARD_TRAIN, LATE, awkward, overtaking, read_lines, write_lines, write_record

@@ -2,7 +2,7 @@ from itertools import combinations
 
 import pytest
 
-from otdispatch.report.run import report
+from otdispatch.report.run.files import report
 from tests.support.browser import offline_page
 from tests.support.recordings import AWKWARD_EXPRESS, AWKWARD_STATION, AWKWARD_TRAIN, awkward
 

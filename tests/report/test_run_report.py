@@ -6,8 +6,8 @@ import pytest
 from lxml import etree, html
 
 from otdispatch.errors import InputError
-from otdispatch.report.run import report
-from otdispatch.report.spreadsheet import cell
+from otdispatch.report.kit.spreadsheet import cell
+from otdispatch.report.run.files import report
 from tests.support.recordings import (
     AWKWARD_EXPRESS,
     AWKWARD_STATION,

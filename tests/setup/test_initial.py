@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 from otdispatch.cli import app
 from otdispatch.errors import InputError
 from otdispatch.formats import limits
-from otdispatch.formats.exports import FILE_NAMES
+from otdispatch.formats.opentrack.exports import FILE_NAMES
 from otdispatch.project import load
 from otdispatch.setup.checking import check
 from otdispatch.setup.initial import init

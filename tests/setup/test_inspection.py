@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from otdispatch.cli import app
-from otdispatch.formats.results import ResultRow, results_text
+from otdispatch.formats.opentrack.results import ResultRow, results_text
 from otdispatch.model import Call
 from otdispatch.record.header import header_line
 from otdispatch.settings import Settings

@@ -1,12 +1,12 @@
 import pytest
 
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.dispatch.scripted import Scripted
 from otdispatch.errors import InputError
 from otdispatch.project import load
-from otdispatch.study.bench import Bench, Job
+from otdispatch.rules.look_ahead.scripted import Scripted
 from otdispatch.study.compare import study
 from otdispatch.study.hindsight import search
+from otdispatch.study.runner import Bench, Job
 from otdispatch.study.scenarios import entry_delays
 from otdispatch.study.workers import local
 from tests.support.processes import VALLEY

@@ -5,9 +5,9 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.settings import RuleSettings
-from otdispatch.study.bench import Job
 from otdispatch.study.compare import study
 from otdispatch.study.outcome import Outcome
+from otdispatch.study.runner import Job
 from otdispatch.study.store import RunStore
 from otdispatch.study.workers import local
 from tests.support.processes import ROOT

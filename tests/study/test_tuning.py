@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 from otdispatch.errors import InputError
-from otdispatch.report.tune_tables import findings
+from otdispatch.report.study.tune_tables import findings
 from otdispatch.study.compare import study
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.tuning import tune

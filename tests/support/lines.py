@@ -8,8 +8,8 @@ begin with `down`.
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from otdispatch.dispatch.offline import drive
 from otdispatch.model import Call, Course, Formation, Model, Route, Vertex
+from otdispatch.offline import drive
 from otdispatch.project import Project, load
 from otdispatch.settings import Settings
 from otdispatch.simulation.fleet import Fleet

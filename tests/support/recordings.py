@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import pytest
 
 from otdispatch.cli import main
-from otdispatch.dispatch.offline import drive
 from otdispatch.messages import Event
+from otdispatch.offline import drive
 from otdispatch.record.header import header_line
 from otdispatch.record.writer import RecordWriter
 from tests.support.lines import project_of, railway, simulator_of, typed_line

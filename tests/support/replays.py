@@ -1,8 +1,8 @@
 """The check that every live test makes of its record."""
 
-from otdispatch.dispatch.catalogue import BUILT_IN
 from otdispatch.record.reader import Record
 from otdispatch.record.replay import replay
+from otdispatch.rules.catalogue import BUILT_IN
 
 
 def assert_replays(path, rule=None):

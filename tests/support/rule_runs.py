@@ -1,7 +1,7 @@
 """Whole simulated runs under a named rule."""
 
 from otdispatch.project import load
-from otdispatch.study.bench import Bench
+from otdispatch.study.runner import Bench
 from tests.support.processes import VALLEY
 
 

@@ -13,7 +13,7 @@ from structlog.testing import capture_logs
 from mock_opentrack.faults import Faults
 from mock_opentrack.run import Plan, Run
 from mock_opentrack.wire import CommandPort, EventSender
-from otdispatch.formats.runfile import run_span
+from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.live.agent import Agent, RunSummary
 from otdispatch.otd.ports import free_port
 from otdispatch.project import load

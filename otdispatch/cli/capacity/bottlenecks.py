@@ -8,12 +8,12 @@ import typer
 
 from otdispatch.cli.capacity import options
 from otdispatch.cli.options import Json, Overwrite, Set, load_project
-from otdispatch.cli.terminal import emit_json, say, show_table, tell
 from otdispatch.errors import refuse
+from otdispatch.terminal import emit_json, say, show_table, tell
 from otdispatch.units import KMH
 
 if TYPE_CHECKING:
-    from otdispatch.capacity.slow_sections import Section
+    from otdispatch.capacity.formulas.slow_sections import Section
 
 
 def bottlenecks(
@@ -31,7 +31,7 @@ def bottlenecks(
 ) -> None:
     """A route's slow sections, and the time that they lose."""
     from otdispatch import capacity
-    from otdispatch.report import capacity_tables
+    from otdispatch.report.capacity import capacity_tables
 
     course, sections = _read(file, course, encoding, overrides or [])
     result = capacity.bottlenecks(sections)
@@ -39,7 +39,7 @@ def bottlenecks(
     if train_length is not None:
         crossings = [capacity.crossing_time(train_length, block_length, section.speed) for section in result.sections]
     if figure:
-        from otdispatch.report.capacity_figures import draw_bottlenecks
+        from otdispatch.report.capacity.capacity_figures import draw_bottlenecks
 
         draw_bottlenecks(result, figure, overwrite=overwrite)
     if as_json:
@@ -56,10 +56,10 @@ def bottlenecks(
 def _read(
     file: Path, course: str | None, encoding: str | None, overrides: list[str]
 ) -> tuple[str | None, list["Section"]]:
-    from otdispatch.formats.sections import read_sections
+    from otdispatch.capacity.sections_file import read_sections
 
     if file.suffix.lower() == ".toml":
-        from otdispatch.study.line_capacity import planned_sections
+        from otdispatch.capacity.line_capacity import planned_sections
 
         changes = [*overrides, *([f"model.encoding={encoding}"] if encoding else [])]
         return planned_sections(load_project(file, changes).model, course)

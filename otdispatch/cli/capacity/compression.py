@@ -8,7 +8,7 @@ import typer
 from otdispatch.cli.capacity import options
 from otdispatch.cli.capacity.options import time
 from otdispatch.cli.options import Json, Overwrite
-from otdispatch.cli.terminal import emit_json, say, show_table
+from otdispatch.terminal import emit_json, say, show_table
 
 
 def compression(
@@ -35,7 +35,7 @@ def compression(
 ) -> None:
     """The freight paths that one or two fast trains cost."""
     from otdispatch import capacity
-    from otdispatch.report import capacity_tables
+    from otdispatch.report.capacity import capacity_tables
 
     freight = capacity.Running(options.times(freight_times, "--freight-times"), freight_starting, freight_braking)
     fast = capacity.Running(options.times(fast_times, "--fast-times"), fast_starting, fast_braking)
@@ -51,7 +51,7 @@ def compression(
     )
     drawn = family.configuration(family.best[0] if draw is None else draw).number
     if figure:
-        from otdispatch.report.capacity_figures import draw_compression
+        from otdispatch.report.capacity.capacity_figures import draw_compression
 
         draw_compression(family, drawn, figure, overwrite=overwrite)
     if as_json:

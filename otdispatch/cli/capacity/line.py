@@ -9,13 +9,13 @@ import typer
 from otdispatch.cli import study_options
 from otdispatch.cli.capacity import options
 from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project
-from otdispatch.cli.terminal import emit_json, say, show_table
 from otdispatch.errors import RunError, refuse
 from otdispatch.formats.output import check_free, unused
+from otdispatch.terminal import emit_json, say, show_table
 
 if TYPE_CHECKING:
+    from otdispatch.capacity.line_capacity import LineCapacity, SidingTrial
     from otdispatch.model import Model
-    from otdispatch.study.line_capacity import LineCapacity, SidingTrial
 
 _PAGE = Path("otdispatch-capacity.html")
 
@@ -40,8 +40,8 @@ def line(
     as_json: Json = False,
 ) -> None:
     """Your model's ruling section, capacity used and best siding."""
-    from otdispatch.report.capacity_page import draw_line, write_capacity_page
-    from otdispatch.study import line_capacity
+    from otdispatch.capacity import line_capacity
+    from otdispatch.report.capacity.capacity_page import draw_line, write_capacity_page
     from otdispatch.study.workers import local
 
     if station and not try_sidings:
@@ -72,7 +72,7 @@ def line(
 
 
 def _show(model: "Model", result: "LineCapacity", trial: "SidingTrial | None") -> None:
-    from otdispatch.report import capacity_line as text
+    from otdispatch.report.capacity import capacity_line as text
 
     for corridor in result.corridors:
         say(f"{text.between(model, corridor)}\n")

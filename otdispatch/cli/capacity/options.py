@@ -47,7 +47,7 @@ def times(text: str, flag: str) -> tuple[float, ...]:
 
 def check_figure(path: Path | None, overwrite: bool) -> None:
     if path:
-        from otdispatch.report.figure import check_figure_path
+        from otdispatch.report.kit.figure import check_figure_path
 
         check_figure_path(path, overwrite=overwrite)
 

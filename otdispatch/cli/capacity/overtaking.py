@@ -7,7 +7,7 @@ import typer
 
 from otdispatch.cli.capacity import options
 from otdispatch.cli.options import Json, Overwrite
-from otdispatch.cli.terminal import emit_json, say, show_table
+from otdispatch.terminal import emit_json, say, show_table
 from otdispatch.units import KMH
 
 
@@ -27,13 +27,13 @@ def overtaking(
 ) -> None:
     """Headways, dwell and capacity for each place to overtake."""
     from otdispatch import capacity
-    from otdispatch.report import capacity_tables
+    from otdispatch.report.capacity import capacity_tables
 
     slow, fast = capacity.TrainType(slow_speed * KMH, slow_length), capacity.TrainType(fast_speed * KMH, fast_length)
     result = capacity.overtaking(blocks, capacity.Blocks(block_length, fixed_time), slow, fast, hours * 3600)
     drawn = result.at(result.best[0] if draw is None else draw)
     if figure:
-        from otdispatch.report.capacity_figures import draw_overtaking
+        from otdispatch.report.capacity.capacity_figures import draw_overtaking
 
         draw_overtaking(result, drawn.block, figure, overwrite=overwrite)
     if as_json:

@@ -7,8 +7,8 @@ import typer
 
 from otdispatch.cli.capacity import options
 from otdispatch.cli.options import Json, Overwrite
-from otdispatch.cli.terminal import emit_json, say, show_table
 from otdispatch.errors import refuse
+from otdispatch.terminal import emit_json, say, show_table
 from otdispatch.units import KMH
 
 
@@ -30,7 +30,7 @@ def track(
 ) -> None:
     """Single against double track, group sizes, and sidings needed."""
     from otdispatch import capacity
-    from otdispatch.report import capacity_tables
+    from otdispatch.report.capacity import capacity_tables
 
     if (fast_group is None) != (slow_group is None):
         raise refuse("bad-value", "--fast-group and --slow-group go together.", "Give both, or neither.")
@@ -44,7 +44,7 @@ def track(
         period=hours * 3600,
     )
     if figure:
-        from otdispatch.report.capacity_figures import draw_tracks
+        from otdispatch.report.capacity.capacity_figures import draw_tracks
 
         draw_tracks(result, figure, overwrite=overwrite)
     if as_json:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from otdispatch.cli.options import Config, Json, Overwrite, Set
-from otdispatch.cli.terminal import emit_json, say, tell
+from otdispatch.terminal import emit_json, say, tell
 from otdispatch.units import span
 
 if TYPE_CHECKING:
     from otdispatch.model import Model
     from otdispatch.setup.checking import Findings
-    from otdispatch.setup.survey import Site
+    from otdispatch.setup.overtaking_sites import Site
 
 _MOST_NAMES = 24
 
@@ -31,7 +31,7 @@ def check(
     """Cross-check the files, and list where which trains can overtake."""
     from otdispatch.project import load
     from otdispatch.setup.checking import check as check_project
-    from otdispatch.setup.survey import REASONS
+    from otdispatch.setup.overtaking_sites import REASONS
 
     project = load(config, overrides or ())
     findings = check_project(project)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli.options import Json
-from otdispatch.cli.terminal import command_line, emit_json, say, show_table, tell
+from otdispatch.terminal import command_line, emit_json, say, show_table, tell
 from otdispatch.units import span
 
 

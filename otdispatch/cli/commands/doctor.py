@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project
-from otdispatch.cli.terminal import emit_json, say, tell
+from otdispatch.terminal import emit_json, say, tell
 
 
 def doctor(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project
-from otdispatch.cli.terminal import emit_json, say
+from otdispatch.terminal import emit_json, say
 
 
 def export(

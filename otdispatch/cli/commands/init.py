@@ -8,7 +8,7 @@ import typer
 
 from otdispatch.cli.commands.inspect import Encoding
 from otdispatch.cli.options import Json, Overwrite
-from otdispatch.cli.terminal import command_line, emit_json, say, tell
+from otdispatch.terminal import command_line, emit_json, say, tell
 
 
 def init(

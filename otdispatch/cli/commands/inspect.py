@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli.options import Json
-from otdispatch.cli.terminal import emit_json, say
+from otdispatch.terminal import emit_json, say
 
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The code page of files that are not Unicode, such as cp1250.")

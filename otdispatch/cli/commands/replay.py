@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from otdispatch.cli.options import Json, Set
-from otdispatch.cli.terminal import emit_json, say, tell
+from otdispatch.terminal import emit_json, say, tell
 
 if TYPE_CHECKING:
     from otdispatch.record.replay import Replay

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli.options import Json, Overwrite
-from otdispatch.cli.terminal import emit_json, say, tell
+from otdispatch.terminal import emit_json, say, tell
 from otdispatch.units import parse_clock
 
 
@@ -36,7 +36,7 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Show a recorded run as a page that works offline, with a time-distance diagram."""
-    from otdispatch.report.run import report as write_report
+    from otdispatch.report.run.files import report as write_report
 
     result = write_report(record, output, figure=figure, csv=csv, run=run, start=start, end=end, overwrite=overwrite)
     for warning in result.warnings:

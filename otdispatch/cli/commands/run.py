@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project
-from otdispatch.cli.terminal import console, emit_json, say
+from otdispatch.terminal import console, emit_json, say
 
 
 def run(

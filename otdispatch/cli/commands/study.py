@@ -9,8 +9,8 @@ import typer
 
 from otdispatch.cli import study_options as shared
 from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project
-from otdispatch.cli.terminal import command_line, emit_json, say, show_table, tell
 from otdispatch.errors import refuse
+from otdispatch.terminal import command_line, emit_json, say, show_table, tell
 
 if TYPE_CHECKING:
     from otdispatch.project import Project
@@ -34,7 +34,7 @@ def study(
     as_json: Json = False,
 ) -> None:
     """Compare rules with no dispatching, over many delay scenarios."""
-    from otdispatch.report import study_tables
+    from otdispatch.report.study import study_tables
     from otdispatch.study.compare import study as run_study
 
     project = load_project(config, overrides)
@@ -47,7 +47,7 @@ def study(
         result = run_study(
             project, rules, scenarios=scenarios, seed=seed, place=place, folder=output, progress=progress
         )
-        from otdispatch.report.study import write_study
+        from otdispatch.report.study.study_page import write_study
 
         files = write_study(result, output, title=config.name)
     if result.reused_runs:

@@ -8,8 +8,8 @@ import typer
 
 from otdispatch.cli import study_options as shared
 from otdispatch.cli.options import Config, Json, Set, load_project
-from otdispatch.cli.terminal import emit_json, say, show_table
 from otdispatch.errors import refuse
+from otdispatch.terminal import emit_json, say, show_table
 from otdispatch.units import parse_duration
 
 
@@ -34,7 +34,7 @@ def tune(
     as_json: Json = False,
 ) -> None:
     """Search for the best threshold, and test it on fresh scenarios."""
-    from otdispatch.report import tune_tables
+    from otdispatch.report.study import tune_tables
     from otdispatch.study.tuning import tune as run_tuning
 
     project = load_project(config, overrides)
@@ -53,7 +53,7 @@ def tune(
             folder=output,
             progress=progress,
         )
-        from otdispatch.report.tune import write_tuning
+        from otdispatch.report.study.tune_page import write_tuning
 
         files = write_tuning(result, output, title=config.name)
     if as_json:

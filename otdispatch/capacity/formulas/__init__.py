@@ -1,0 +1,1 @@
+"""The analytical methods, which need no model."""

@@ -1,0 +1,150 @@
+"""The capacity methods on a user's own model, and the delay that a siding would save."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from otdispatch.capacity.corridors import Corridor, corridors
+from otdispatch.capacity.formulas.checks import not_negative, positive
+from otdispatch.capacity.formulas.slow_sections import OPERATING_TIME, Section
+from otdispatch.capacity.sidings import Proposal, SidingPlanner, Work
+from otdispatch.errors import refuse, suggest
+from otdispatch.model import Course, Model
+from otdispatch.model.ways import Ways
+from otdispatch.project import Project
+from otdispatch.simulation.fleet import Fleet
+from otdispatch.study.calibrate import CalibrationReport, calibrate
+from otdispatch.study.experiment import Lab, Progress
+from otdispatch.study.outcome import Outcome
+from otdispatch.study.runner import Job
+from otdispatch.study.statistics import ALL, Estimate, mean_changes, paired, traffic_groups
+from otdispatch.study.workers import Place
+
+
+@dataclass(frozen=True, slots=True)
+class LineCapacity:
+    corridors: tuple[Corridor, ...]
+    window: float
+    calibration: CalibrationReport | None
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """Seconds of delay saved per train against the line as it is: above 0 is better. `holds` is per scenario."""
+
+    station: str
+    works: tuple[Work, ...]
+    saved: Estimate
+    saved_by_group: dict[str, Estimate]
+    holds: float
+    stuck_runs: int
+
+
+@dataclass(frozen=True, slots=True)
+class SidingTrial:
+    """`candidates` come best first. `no_candidates` says for each other station why it is none."""
+
+    rule: str
+    seed: int
+    scenarios: int
+    candidates: tuple[Candidate, ...]
+    no_candidates: dict[str, str]
+    stuck_runs: int
+    errors: tuple[str, ...]
+
+
+def line_capacity(project: Project, *, window: float = 3600.0, operating_time: float = OPERATING_TIME) -> LineCapacity:
+    """Each line's ruling section, the share of its busiest `window` that trains use, and its best place to overtake."""
+    positive(window=window)
+    not_negative(operating_time=operating_time)
+    fits, calibration = calibrate(project)
+    found = corridors(Fleet(project.model, project.settings.simulation, fits), window, operating_time)
+    if not found:
+        raise refuse("no-trains", "No course runs from one station to another.", "See otdispatch check.")
+    return LineCapacity(tuple(found), window, calibration)
+
+
+def try_sidings(
+    project: Project,
+    stations: Sequence[str] = (),
+    *,
+    scenarios: int = 30,
+    seed: int = 0,
+    place: Place | None = None,
+    progress: Progress | None = None,
+) -> SidingTrial:
+    """Add or lengthen a siding at each of these stations in turn, by default at all, under the config's rule."""
+    model, rule = project.model, project.settings.rule
+    planner = SidingPlanner(project)
+    codes = dict.fromkeys(_station_code(model, name) for name in stations) or model.stations
+    proposals = [planner.propose(code) for code in codes]
+    built = [(proposal, proposal.model) for proposal in proposals if proposal.model]
+    finished = 0
+
+    def advance(*_: int) -> None:
+        if progress:
+            progress(finished, scenarios * (1 + len(built)))
+
+    lab = Lab(project, seed, place, progress=advance)
+    if not lab.place.in_process:
+        raise refuse("bad-value", "Sidings are tried in our own simulator only.", "Choose a local or cluster place.")
+    numbers = range(1, scenarios + 1)
+    present = lab.run({"present": rule}, numbers)["present"] if built else []
+    jobs = [Job("siding", rule, number, lab.scenarios.delays(number)) for number in numbers[: len(present)]]
+    finished, portable = len(present), replace(project.with_rule_code([rule.name]), warnings=())
+    candidates, errors = [], [run.error for run in present]
+    for proposal, changed in built:
+        # The timetable, the entry delays and the calibration stay those of the line as it is.
+        ended = {}
+        for number, outcome in lab.place.run(replace(portable, model=changed), lab.fits, jobs):
+            ended[number], finished = outcome, finished + 1
+            advance()
+        runs = [ended[number] for number in range(len(jobs))]
+        candidates.append(_candidate(lab, proposal, runs, present))
+        errors += [run.error for run in runs]
+    stuck = sum(bool(run.stuck) for run in present)
+    candidates.sort(key=lambda candidate: (candidate.stuck_runs > stuck, -candidate.saved.mean))
+    reasons = {proposal.station: proposal.reason for proposal in proposals if proposal.reason}
+    faults = tuple(dict.fromkeys(filter(None, errors)))
+    return SidingTrial(rule.name, seed, scenarios, tuple(candidates), reasons, stuck, faults)
+
+
+def _station_code(model: Model, name: str) -> str:
+    codes = {text.casefold(): code for code, full in model.stations.items() for text in (full, code)}
+    if name not in model.stations and name.casefold() not in codes:
+        raise refuse("unknown-name", f"There is no station '{name}'.", suggest(name, model.stations))
+    return name if name in model.stations else codes[name.casefold()]
+
+
+def _candidate(lab: Lab, proposal: Proposal, runs: Sequence[Outcome], present: Sequence[Outcome]) -> Candidate:
+    groups = traffic_groups(lab.project.model, lab.weights)
+    saved = {name: paired(mean_changes(present, group), mean_changes(runs, group)) for name, group in groups.items()}
+    held = sum(len({train for train, _, station in run.holds if station == proposal.station}) for run in runs)
+    stuck = sum(bool(run.stuck) for run in runs)
+    return Candidate(proposal.station, proposal.works, saved.pop(ALL), saved, held / len(runs), stuck)
+
+
+def planned_sections(model: Model, course: str | None = None) -> tuple[str, list[Section]]:
+    """A course and its sections by the timetable. By default it is the slowest of those that run furthest."""
+    if course is not None and course not in model.courses:
+        raise refuse("unknown-name", f"There is no course '{course}'.", suggest(course, model.courses))
+    ways = Ways(model)
+    chosen = model.courses.values() if course is None else [model.courses[course]]
+    found = {own.id: sections for own in chosen if (sections := _sections_of(model, ways, own))}
+    if not found:
+        problem = "No course has" if course is None else f"Course '{course}' lacks"
+        raise refuse("no-times", f"{problem} planned times that rise from station to station.", "See otdispatch check.")
+    lengths = {name: sum(section[2] for section in sections) for name, sections in found.items()}
+    furthest = max(lengths.values())
+    slowest = max((c for c in found if lengths[c] >= 0.95 * furthest), key=lambda c: sum(s[3] for s in found[c]))
+    return slowest, found[slowest]
+
+
+def _sections_of(model: Model, ways: Ways, course: Course) -> list[Section]:
+    timed = [
+        (model.station_name(call.station), point.position, call.first_time, call.last_time)
+        for call, point in zip(course.calls, ways.of(course).locate(course.calls), strict=True)
+        if point and call.first_time is not None and call.last_time is not None
+    ]
+    sections = [(a[0], b[0], b[1] - a[1], b[2] - a[3]) for a, b in pairwise(timed)]
+    return sections if all(length > 0 and time > 0 for _, _, length, time in sections) else []

@@ -1,0 +1,140 @@
+"""Where a siding could be added or lengthened, and the model that has it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from otdispatch.capacity.corridors import is_station
+from otdispatch.capacity.track_works import SIGNAL_TO_SWITCH, STOP_TO_SIGNAL, TrackWorks, reach
+from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.territory import Itinerary, Layout
+from otdispatch.model import Model
+from otdispatch.model.opposing import opposing_routes
+from otdispatch.project import Project
+from otdispatch.units import KMH
+
+_MARGIN = 10.0
+
+# A course, and its way through a station.
+_Visit = tuple[Itinerary, Passage]
+
+
+@dataclass(frozen=True, slots=True)
+class Work:
+    """What is built for one direction, which `towards` names by the next stopping place."""
+
+    action: Literal["add", "lengthen"]
+    towards: str
+    length: float
+    old_length: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Proposal:
+    """A station with its works and the changed model, or with neither and the `reason` why it is no candidate."""
+
+    station: str
+    works: tuple[Work, ...] = ()
+    model: Model | None = None
+    reason: str = ""
+
+
+class SidingPlanner:
+    """In each direction, a station should have a siding for the longest train that runs through it."""
+
+    def __init__(self, project: Project) -> None:
+        self._model, self._settings = project.model, project.settings
+        self._layout, self._opposing = Layout(project.model, project.settings), opposing_routes(project.model)
+        self._directions = _directions(self._layout)
+        sidings = (t for o in self._layout.opportunities for passage in o.passages for t in passage.tracks[1:])
+        limits = [speed for track in sidings for speed in self._model.routes[track.route].speeds[-1:]]
+        self._siding_speed = max(limits, default=project.settings.simulation.siding_speed * KMH)
+
+    def propose(self, station: str) -> Proposal:
+        if station in self._settings.rule.exclude:
+            return Proposal(station, reason="rule.exclude forbids overtaking here.")
+        if not self._directions.get(station):
+            return Proposal(station, reason="No train runs through it.")
+        site, works, reasons = TrackWorks(self._model, self._siding_speed), list[Work](), list[str]()
+        for visits in self._directions[station]:
+            outcome = self._build(site, visits)
+            if isinstance(outcome, Work):
+                works.append(outcome)
+            else:
+                reasons.append(outcome)
+        if not works:
+            return Proposal(station, reason=" ".join(dict.fromkeys(reasons)))
+        return Proposal(station, tuple(works), site.model())
+
+    def _build(self, site: TrackWorks, visits: Sequence[_Visit]) -> Work | str:
+        """Do the work that one direction needs, or say why there is none."""
+        train, passage = max(visits, key=lambda visit: visit[0].formation.length)
+        main = max(visits, key=lambda visit: visit[0].formation.top_speed)[1].tracks[0]
+        if len(visits) < 2:
+            return "A train that runs through it has no other to overtake."
+        if self._layout.sidings_for(train, passage, main)[0]:
+            return f"Its siding takes the longest train, {train.formation.length:.0f} m."
+        points = passage.way.points
+        towards = points[points.index(passage.point) + 1].station
+        needed = math.ceil((train.formation.length + STOP_TO_SIGNAL + _MARGIN) / 10) * 10.0
+        short = [
+            (track.useful_length, track)
+            for track in passage.tracks
+            if track.useful_length and track.useful_length < train.formation.length and not track.berth & main.berth
+        ]
+        for length, track in sorted(short, key=lambda pair: -pair[0])[:1]:
+            entries = {t.route for _, own in visits for t in own.tracks if t.berth == track.berth}
+            if site.lengthen(entries, track.berth, needed - length):
+                return Work("lengthen", towards, needed, length)
+        # A new siding is no shorter than the main track, so that a train standing there does not block its points.
+        needed = max(needed, main.useful_length or 0.0)
+        courses: dict[Passage, list[str]] = defaultdict(list)
+        for itinerary, own in visits:
+            courses[own].append(itinerary.course.id)
+        if obstacle := self._obstacle(passage, needed):
+            return obstacle
+        uses = [(p.way, self._signal_at(p), ids) for p, ids in courses.items() if not self._obstacle(p, needed)]
+        site.lay(passage.point.station, needed, uses)
+        return Work("add", towards, needed)
+
+    def _signal_at(self, passage: Passage) -> float:
+        """Beside the main track's signal, or at a halt just beyond the platform."""
+        if is_station(self._model, passage.way, passage.point):
+            return passage.way.main[passage.point.index].end
+        return passage.point.position + STOP_TO_SIGNAL
+
+    def _obstacle(self, passage: Passage, length: float) -> str:
+        way, here, at = passage.way, passage.point, self._signal_at(passage)
+        steps = reach(way, at, length)
+        if not is_station(self._model, way, here) and any(step.route in self._opposing for step in steps):
+            return "It is a halt on a single track, which has no signals for trains to meet."
+        if not steps:
+            return f"A siding of {length:.0f} m would reach beyond the end of the line."
+        for point in way.points:
+            is_beside = at - length - SIGNAL_TO_SWITCH <= point.position <= at + SIGNAL_TO_SWITCH
+            shares_a_route = steps[0].index <= point.index <= here.index and is_station(self._model, way, point)
+            if point != here and (is_beside or shares_a_route):
+                name = self._model.station_name(point.station)
+                return f"There is no room for a siding of {length:.0f} m: {name} is too near."
+        return ""
+
+
+def _directions(layout: Layout) -> dict[str, list[list[_Visit]]]:
+    """For each station, the visits of the trains that run through it, direction by direction."""
+    found: dict[str, list[tuple[set[object], list[_Visit]]]] = defaultdict(list)
+    for itinerary in filter(None, map(layout.itinerary, layout.model.courses)):
+        called = [point.position for point in itinerary.points if point]
+        for passage in itinerary.passages if called else ():
+            if called[0] < passage.point.position < called[-1]:
+                # Trains with a fixed track each make no opportunity, but share a signal here or on the line beyond.
+                signal = layout.model.routes[passage.tracks[0].route].vertices[-1]
+                marks: set[object] = {passage.opportunity or signal, *passage.onward}
+                directions = found[passage.point.station]
+                direction = next((known for known in directions if known[0] & marks), None)
+                if direction is None:
+                    directions.append(direction := (marks, []))
+                direction[0].update(marks)
+                direction[1].append((itinerary, passage))
+    return {station: [visits for _, visits in directions] for station, directions in found.items()}

@@ -1,0 +1,129 @@
+"""Find the opportunities of a model, and the area in which each way approaches them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from otdispatch.dispatch.territory.tracks import Track, tracks_at
+from otdispatch.model import Model
+from otdispatch.model.network import Marking
+from otdispatch.model.ways import Point, Way
+from otdispatch.settings import RuleSettings, StationSettings
+
+
+@dataclass(slots=True, eq=False)
+class Opportunity:
+    """A station with more than one track, in one direction."""
+
+    station: str
+    threshold: float
+    max_waiting: int | None = None
+    marked_routes: frozenset[str] = frozenset()
+    passages: list["Passage"] = field(default_factory=list, repr=False)
+
+
+@dataclass(slots=True, eq=False)
+class Passage:
+    """One way's visit to a station. Its area begins at the main step numbered `area_start`."""
+
+    way: Way
+    point: Point
+    tracks: tuple[Track, ...]
+    # The vertices at which its routes end from here to the next station: equal for trains that leave alike.
+    onward: frozenset[str]
+    opportunity: Opportunity | None = None
+    area_start: int = 0
+    # Each step of the station, with the tracks that it leads into; a way out leads into none.
+    leads_into: dict[object, tuple[Track, ...]] = field(default_factory=dict)
+
+    @property
+    def first_index(self) -> int:
+        return self.tracks[0].entry[0].index
+
+
+def find_passages(model: Model, ways: Iterable[Way], settings: RuleSettings) -> dict[Way, list[Passage]]:
+    passages = {way: [_passage(model, way, number) for number in range(len(way.points))] for way in ways}
+    at_station: dict[str, list[Passage]] = defaultdict(list)
+    for passage in (p for way_passages in passages.values() for p in way_passages):
+        at_station[passage.point.station].append(passage)
+    markings = _markings(model)
+    for station, visits in at_station.items():
+        own = settings.stations.get(station, StationSettings())
+        for group in _by_direction(model, visits):
+            if station not in settings.exclude and any(len({t.name for t in p.tracks}) > 1 for p in group):
+                threshold = settings.threshold if own.threshold is None else own.threshold
+                opportunity = Opportunity(station, threshold, passages=group)
+                _apply_markings(opportunity, markings.get(station, []))
+                for passage in group:
+                    passage.opportunity = opportunity
+    for way_passages in passages.values():
+        _set_areas(way_passages, settings)
+    return passages
+
+
+def _passage(model: Model, way: Way, number: int) -> Passage:
+    point = way.points[number]
+    steps = way.main[point.index + 1 : way.points[number + 1].index + 1 if number + 1 < len(way.points) else None]
+    # Two lines that part here may meet again at the next station's platform.
+    onward = frozenset(model.routes[step.route].vertices[-1] for step in steps[:-1] or steps)
+    passage = Passage(way, point, tracks_at(model, way, point), onward)
+    for track in passage.tracks:
+        for step in track.entry:
+            passage.leads_into[step] = (*passage.leads_into.get(step, ()), track)
+    for step in (step for track in passage.tracks for step in track.exit):
+        passage.leads_into.setdefault(step, ())
+    return passage
+
+
+def _by_direction(model: Model, visits: Sequence[Passage]) -> list[list[Passage]]:
+    """Visits run the same way when they share a signal, on a station track or on the line beyond."""
+    groups: list[tuple[set[str], list[Passage]]] = []
+    for passage in visits:
+        signals = {model.routes[track.route].vertices[-1] for track in passage.tracks} | passage.onward
+        members = []
+        for group in [group for group in groups if group[0] & signals]:
+            groups.remove(group)
+            signals |= group[0]
+            members += group[1]
+        groups.append((signals, [*members, passage]))
+    return [members for _, members in groups]
+
+
+def _markings(model: Model) -> dict[str, list[tuple[Marking, str, set[str]]]]:
+    """For each overtaking station: each marked itinerary's options, last route and area routes."""
+    marked = {name: marking for name in model.itineraries if (marking := Marking.of(name))}
+    touching: dict[str, set[str]] = defaultdict(set)
+    for route in model.routes if marked else ():
+        for station in model.station_areas(route):
+            touching[station].add(route)
+    found = defaultdict(list)
+    for name, marking in marked.items():
+        routes = model.itineraries[name]
+        if stations := [station for route in routes for station in model.route_stations(route)]:
+            found[stations[-1]].append((marking, routes[-1], set(routes).union(*(touching[s] for s in stations))))
+    return found
+
+
+def _apply_markings(opportunity: Opportunity, markings: Sequence[tuple[Marking, str, set[str]]]) -> None:
+    own_routes = {step.route for p in opportunity.passages for t in p.tracks for step in (*t.entry, *t.exit)}
+    for marking, last_route, routes in markings:
+        if last_route in own_routes:
+            opportunity.marked_routes |= routes
+            limits = [limit for limit in (opportunity.max_waiting, marking.max_waiting) if limit is not None]
+            opportunity.max_waiting = min(limits, default=None)
+
+
+def _set_areas(passages: Sequence[Passage], settings: RuleSettings) -> None:
+    previous = 0
+    for passage in passages:
+        if passage.opportunity is None:
+            continue
+        main, start = passage.way.main, previous
+        if marked := passage.opportunity.marked_routes:
+            start = passage.first_index
+            while start > 0 and main[start - 1].route in marked:
+                start -= 1
+        reach = main[start].start - settings.stations.get(passage.point.station, StationSettings()).extend_area
+        while start > 0 and main[start].start > reach:
+            start -= 1
+        passage.area_start, previous = start, passage.first_index

@@ -1,0 +1,1 @@
+"""Where each train is, what it holds, and when it is expected."""

@@ -1,0 +1,1 @@
+"""Whether a train can wait, on which track, and until when."""

@@ -1,0 +1,1 @@
+"""Invented track, laid for a line file or under a timetable."""

@@ -1,0 +1,1 @@
+"""From bytes to text, tables, TOML and XML: what all readers share."""

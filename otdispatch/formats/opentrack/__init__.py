@@ -1,0 +1,1 @@
+"""OpenTrack's exports, its runfile and its results, one module each."""

@@ -1,0 +1,51 @@
+"""trafIT courses: each train's formation and itineraries."""
+
+from dataclasses import dataclass
+from math import inf
+
+from lxml import etree
+
+from otdispatch.formats import limits
+from otdispatch.formats.decoding import xml
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.decoding.xml import Element, line_of
+from otdispatch.model import Model
+
+
+@dataclass(frozen=True, slots=True)
+class CourseEntry:
+    """`itineraries` maps names to their lines, best first."""
+
+    formation: str
+    itineraries: dict[str, int | None]
+    line: int | None
+
+    @property
+    def is_complete(self) -> bool:
+        """OpenTrack keeps and exports drafts of courses, which cannot run."""
+        return bool(self.formation and self.itineraries)
+
+
+def read_courses(source: Source, root: Element) -> dict[str, CourseEntry]:
+    elements = xml.find_all(root, "courses/course")
+    limits.check_count(len(elements), limits.COURSES, "courses", source.path)
+    courses: dict[str, CourseEntry] = {}
+    for element in elements:
+        course = xml.required(source, element, "courseID")
+        if course in courses:
+            problem = f"Course '{course}' is defined twice."
+            source.fault("duplicate", line_of(element), problem, "Rename one in OpenTrack, and export again.")
+        children = sorted(xml.find_all(element, "itinerary"), key=lambda e: xml.number(source, e, "priority", inf))
+        itineraries = {xml.required(source, child, "name"): line_of(child) for child in children}
+        courses[course] = CourseEntry(element.get("train", ""), itineraries, line_of(element))
+    return courses
+
+
+def courses_xml(model: Model) -> Element:
+    root = etree.Element("trafIT")
+    courses = xml.add(root, "courses")
+    for course in model.courses.values():
+        element = xml.add(courses, "course", courseID=course.id, train=course.formation)
+        for priority, name in enumerate(course.itineraries, 1):
+            xml.add(element, "itinerary", name=name, priority=str(priority))
+    return root

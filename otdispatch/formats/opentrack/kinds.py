@@ -1,0 +1,143 @@
+"""Tell OpenTrack's files apart by their content."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+
+from otdispatch.errors import refuse
+from otdispatch.formats.decoding import xml
+from otdispatch.formats.decoding.text import HEAD_LENGTH, Source
+from otdispatch.formats.decoding.xml import Element
+
+
+class Kind(Enum):
+    INFRASTRUCTURE = "trafIT infrastructure"
+    SIGNALS = "OTML signals"
+    COURSES = "trafIT courses"
+    ROLLING_STOCK = "railML 2.2 rolling stock"
+    TIMETABLE_RAILML = "railML 2.2 timetable"
+    TIMETABLE_TEXT = "OpenTrack timetable text"
+    TIMETABLE_XML = "OpenTrack timetable XML"
+    DISTRIBUTIONS = "OpenTrack delay distributions"
+    RUNFILE = "OpenTrack runfile"
+    RESULTS = "OpenTrack simulation output (OT_Timetable.txt)"
+    CONFIG = "otdispatch config"
+    LINE = "otdispatch line file"
+    RECORD = "otdispatch run record"
+    LOG = "log of OTD messages"
+
+
+# For each key of [model]: the kinds of file that serve, and the OpenTrack menu that makes one.
+EXPORTS: dict[str, tuple[tuple[Kind, ...], str]] = {
+    "timetable": (
+        (Kind.TIMETABLE_RAILML, Kind.TIMETABLE_TEXT, Kind.TIMETABLE_XML),
+        "Functions > Exchange Timetable Data, railML 2.2",
+    ),
+    "rolling_stock": ((Kind.ROLLING_STOCK,), "Functions > Exchange Rolling Stock Data, railML 2.2"),
+    "infrastructure": ((Kind.INFRASTRUCTURE,), "Functions > Exchange Infrastructure Data, trafIT"),
+    "signals": ((Kind.SIGNALS,), "Functions > Exchange Infrastructure Data, OTML"),
+    "courses": ((Kind.COURSES,), "Functions > Exchange Timetable Data, courses, trafIT"),
+}
+
+_TIMETABLE_INSTEAD = f"For a timetable, export it with {EXPORTS['timetable'][1]}."
+_XML_CONTENT = (
+    ("railml", "timetable/trainParts", Kind.TIMETABLE_RAILML),
+    ("railml", "rollingstock/formations", Kind.ROLLING_STOCK),
+    ("trafIT", "vertices", Kind.INFRASTRUCTURE),
+    ("trafIT", "courses", Kind.COURSES),
+    ("opentrack", "distributions", Kind.DISTRIBUTIONS),
+)
+_TIME = r'"?(?:HH:MM:SS|\d+:\d\d:\d\d)"?'
+_MESSAGE = r"<(?:[\w.-]+:Envelope|sim[A-Z]\w+|train(?:Created|Arrival|Departure|Pass)|route(?:Entry|Reserved))\s"
+# The first that matches decides. None backtracks over more than a few characters, as any file can be given.
+_TEXT_SIGNS = tuple(
+    (kind, re.compile(pattern, re.M))
+    for kind, pattern in (
+        (Kind.RECORD, r'\A\{.{0,200}"otdispatch-record"'),
+        (Kind.LOG, rf"\A(?:#.*+\s++|<\?xml[^>]*+>\s*+)*+{_MESSAGE}|\ANetwork communication log|\ARE[QS] \d+$"),
+        (Kind.CONFIG, r"""^[ \t]*+(?:\[[ \t"']*model[ \t"']*\]|model[ \t]*(?:\.\w+[ \t]*=|=[ \t]*\{))"""),
+        (Kind.LINE, r"""^[ \t"']*+(?:stations["']?[ \t]*=[ \t]*\[|\[\[[ \t"']*stations[ \t"']*\]\])"""),
+        (Kind.CONFIG, r"^[ \t]*+\[(?:opentrack|rule|simulation|study)[\].]"),
+        (Kind.TIMETABLE_TEXT, r'(?i)^"?//.{0,20}(?:OT_tt_ie|Timetable Entries)'),
+        (Kind.TIMETABLE_TEXT, r"(?i)^(?=.*[\t;,|])(?=.*\bcourse[ _]?ID\b)(?=.*\bstation[ _]?Sign\b)"),
+        (Kind.RESULTS, r"^\d++\t\d++\t(?:[^\t\n]*+\t){2}(?:-?[\dHX]++:[\dMX]++:[\dSX]++\t[^\t\n]*+\t){4}"),
+        (Kind.TIMETABLE_TEXT, rf'([\t;,])"?\d"?\1{_TIME}\1"?\d"?\1{_TIME}\1"?[01]"?\1'),
+    )
+)
+_RUNFILE_LINE = re.compile(r"^[ \t]*+[A-Za-z][^#\n=\t]*+#[^#\n]*+#[ \t]*+$", re.M)
+
+
+@dataclass(frozen=True, slots=True)
+class Document:
+    """An opened file. One railML file can be of two kinds at once; `root` is None for text."""
+
+    source: Source
+    kinds: tuple[Kind, ...]
+    root: Element | None = None
+
+    @property
+    def xml(self) -> Element:
+        assert self.root is not None
+        return self.root
+
+
+def open_document(path: Path, encoding: str | None = None) -> Document:
+    return recognise(Source(path, encoding))
+
+
+def recognise(source: Source) -> Document:
+    head = source.text.lstrip()[:HEAD_LENGTH]
+    if not head:
+        raise refuse("empty", "The file is empty.", "Export it again.", source.path)
+    if head.startswith("<") and text_kind(head) is not Kind.LOG:
+        root = xml.parse(source)
+        return Document(source, _xml_kinds(source, root), root)
+    return Document(source, (_text_kind(source, head),))
+
+
+def _xml_kinds(source: Source, root: Element) -> tuple[Kind, ...]:
+    name, version = xml.local_name(root), root.get("version", "")
+    if name.lower() == "railml" and (name == "railML" or version.startswith("3") or "/schemas/3" in str(root.tag)):
+        raise refuse("railml-3", "This is railML 3, and only railML 2.2 is read.", _TIMETABLE_INSTEAD, source.path)
+    parts = {kind: found for tag, path, kind in _XML_CONTENT if tag == name and (found := xml.find_all(root, path))}
+    # An export can carry the empty sections of another.
+    if kinds := [kind for kind, found in parts.items() if any(map(len, found))] or list(parts):
+        return tuple(kinds)
+    if name == "otml":
+        return (Kind.SIGNALS,)
+    if name == "timetable" and not xml.find_all(root, "trainParts"):
+        return (Kind.TIMETABLE_XML,)
+    if name in ("Workbook", "html"):
+        raise refuse("workbook", "This is a workbook or web page saved as XML.", _TIMETABLE_INSTEAD, source.path)
+    content = ", ".join(list(dict.fromkeys(f"<{xml.local_name(child)}>" for child in root))[:4]) or "nothing"
+    what = f"railML {version}".strip() if name == "railml" else f"XML with the root <{name}>"
+    is_track = name == "railml" and xml.find_all(root, "infrastructure") and not xml.find_all(root, "timetable")
+    menus = "; ".join(EXPORTS[role][1] for role in (("infrastructure", "signals") if is_track else EXPORTS))
+    problem = f"This is {what} that holds {content}, which is not one of the exports that are read."
+    raise refuse("other-export", problem, f"Choose one of these instead: {menus}.", source.path)
+
+
+def text_kind(head: str) -> Kind | None:
+    """The kind of a file that is not one XML document, from its start."""
+    return next((kind for kind, pattern in _TEXT_SIGNS if pattern.search(head)), None) or (
+        Kind.RUNFILE if len(_RUNFILE_LINE.findall(head)) > len(re.findall(r"\S.*", head)) / 4 else None
+    )
+
+
+def may_be_export(head: str) -> bool:
+    """Whether a file that starts like this is worth reading whole, when looking for a model's files."""
+    if head.startswith("<"):
+        return bool(re.search(r"<(?:\w+:)?(?:railml|trafIT|otml|timetable|opentrack)[\s>]", head, re.I))
+    return text_kind(head) in (Kind.TIMETABLE_TEXT, Kind.RUNFILE)
+
+
+def _text_kind(source: Source, head: str) -> Kind:
+    if kind := text_kind(head):
+        return kind
+    described = re.search(r"^\"?// *Desc\.? *: *([^\t;\n]{1,80})", head, re.M)
+    if described or "OpenTrack" in head[:2000]:
+        what = f" ({described[1].strip()})" if described else ""
+        problem = f"This is a text export of OpenTrack{what}, but not its timetable."
+        raise refuse("other-export", problem, _TIMETABLE_INSTEAD, source.path)
+    raise refuse("unknown-file", "This is none of the files that are read.", _TIMETABLE_INSTEAD, source.path)

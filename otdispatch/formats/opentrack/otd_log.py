@@ -1,0 +1,123 @@
+"""Other programs' logs of OTD messages: a raw capture, and OTAPI's communication log."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+from lxml import etree
+
+from otdispatch.errors import InputError, refuse
+from otdispatch.formats.decoding.xml import local_name, safe_parser
+from otdispatch.messages import Command, Event
+
+LONGEST_MESSAGE = 2**20
+
+_TITLE = "Network communication log"
+_MARKER = re.compile(r"(REQ|RES) \d+\s*")
+_DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>\s*")
+_ENVELOPE = re.compile(r"<(?:[\w.-]+:)?Envelope\b")
+_ENVELOPE_END = re.compile(r"</(?:[\w.-]+:)?Envelope\s*>")
+# A raw capture does not say which way a message went, but commands are named by verbs.
+_COMMAND = re.compile(r"(set|reset|add|remove|activate|deactivate|cancel|start|pause|step|end|terminate)[A-Z]")
+
+_Lines = Iterable[tuple[int, str]]
+# A message's first line, its XML, and whether it was sent to OpenTrack, where the log says so.
+_Body = tuple[int, str, bool | None]
+
+
+def is_log(first_line: str) -> bool:
+    return first_line.lstrip().startswith(("#", "<", _TITLE)) or bool(_MARKER.fullmatch(first_line))
+
+
+def read_log(lines: _Lines, path: Path, note_cut: Callable[[int], None]) -> Iterator[tuple[int, Event | Command]]:
+    """Each message with its line. A broken last message is a cut; one before that is damage."""
+    rest = iter(lines)
+    first = next(rest, (1, ""))
+    is_raw = first[1].lstrip().startswith(("#", "<"))
+    broken: tuple[int, str] | None = None
+    has_messages = False
+    for number, text, is_sent in (_captured if is_raw else _logged)(chain([first], rest), path):
+        if broken:
+            raise _damage(path, *broken)
+        try:
+            messages = _messages(text, is_sent)
+        except etree.XMLSyntaxError:
+            broken = number, "this is not a message in well-formed XML"
+        except ValueError as error:
+            raise _damage(path, number, str(error)) from None
+        else:
+            has_messages = True
+            yield from ((number, message) for message in messages)
+    if not has_messages:
+        raise refuse("not-a-log", "It holds no OTD message.", "Name a record, a capture or a communication log.", path)
+    if broken:
+        note_cut(broken[0])
+
+
+def _captured(lines: _Lines, path: Path) -> Iterator[_Body]:
+    """One message a line, or in an envelope over several."""
+    start, text = 0, ""
+    for number, line in lines:
+        if not text:
+            start, line = number, _DECLARATION.sub("", line).lstrip()
+            if not line or line.startswith("#"):
+                continue
+        text = _joined(text, line, path, start)
+        if not _ENVELOPE.match(text) or _ENVELOPE_END.search(line):
+            yield start, text, None
+            text = ""
+    if text:
+        yield start, text, None
+
+
+def _logged(lines: _Lines, path: Path) -> Iterator[_Body]:
+    """`REQ n` or `RES n`, a date, and an envelope."""
+    start, text, is_sent = 0, "", False
+    for number, line in lines:
+        if marker := _MARKER.fullmatch(line):
+            if start:
+                yield start, text, is_sent
+            start, text, is_sent = number, "", marker[1] == "REQ"
+        elif start and (text or line.lstrip().startswith("<")):
+            text = _joined(text, line, path, start)
+            if _ENVELOPE_END.search(line):
+                yield start, text, is_sent
+                start = 0
+        elif line.lstrip().startswith("<"):
+            raise _damage(path, number, "a message has no REQ or RES line before it")
+    if start:
+        yield start, text, is_sent
+
+
+def _joined(text: str, line: str, path: Path, start: int) -> str:
+    if len(text) + len(line) > LONGEST_MESSAGE:
+        raise _damage(path, start, "the message does not end")
+    return text + line
+
+
+def _messages(text: str, is_sent: bool | None) -> list[Event | Command]:
+    if "<!DOCTYPE" in text:
+        raise ValueError("a message has a DTD")
+    text = _DECLARATION.sub("", text, count=1)
+    try:
+        data = text.encode()
+    except UnicodeError:
+        # OpenTrack is a Windows program.
+        data = text.encode(errors="surrogateescape").decode("cp1252", errors="replace").encode()
+    root = etree.fromstring(data, safe_parser())
+    elements = [root]
+    if local_name(root) == "Envelope":
+        elements = [element for body in root if local_name(body) == "Body" for element in body]
+    elif len(root):
+        raise ValueError(f"<{local_name(root)}> is not an OTD message")
+    messages: list[Event | Command] = []
+    for element in elements:
+        name, attributes = local_name(element), {str(key): value for key, value in element.attrib.items()}
+        is_command = _COMMAND.match(name) if is_sent is None else is_sent
+        messages.append((Command if is_command else Event).from_attributes(name, attributes))
+    return messages
+
+
+def _damage(path: Path, line: int, detail: str) -> InputError:
+    return refuse("damaged", f"The log is damaged: {detail}.", "Mend or remove this message.", path, line)

@@ -1,0 +1,218 @@
+"""trafIT infrastructure: vertices, edges, routes, paths and itineraries."""
+
+from collections.abc import Container
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+from lxml import etree
+
+from otdispatch.formats import limits
+from otdispatch.formats.decoding import xml
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.decoding.xml import Element, line_of
+from otdispatch.model import Model, Route, Vertex
+from otdispatch.model.network import Edge, Marking, undirected, vertex_key
+
+_ALL_DOCUMENTS = "Open every document of the model in OpenTrack, and export the infrastructure again."
+_UNIQUE = "Remove or rename one of the two, and export again."
+
+
+@dataclass(slots=True)
+class Infrastructure:
+    vertices: dict[str, Vertex] = field(default_factory=dict)
+    routes: dict[str, Route] = field(default_factory=dict)
+    itineraries: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+
+def read_infrastructure(source: Source, root: Element, used: Container[str] = ()) -> Infrastructure:
+    """What spoils only one itinerary is a fault if that itinerary is `used` by a course, and else an oddity."""
+    found = Infrastructure()
+    route_elements = xml.find_all(root, "routes/route")
+    limits.check_count(len(route_elements), limits.ROUTES, "routes", source.path)
+    _read_vertices(source, root, found)
+    edges = _read_edges(source, root, found)
+    for element in route_elements:
+        route = _read_route(source, element, found, edges)
+        if route.key in found.routes:
+            source.fault("duplicate", line_of(element), f"Route '{route.key}' is defined twice.", _UNIQUE)
+        found.routes[route.key] = route
+    _read_itineraries(source, root, found, _read_paths(source, root, found), used)
+    found.routes = {key: route for key, route in found.routes.items() if route.lengths}
+    return found
+
+
+def _key(source: Source, element: Element) -> str:
+    return vertex_key(xml.required(source, element, "documentname"), xml.required(source, element, "id"))
+
+
+def _long_key(element: Element) -> str:
+    return "-".join(element.get(name, "") for name in ("documentname", "id", "name"))
+
+
+def _vertex_elements(parent: Element) -> list[Element]:
+    return [child for child in parent if xml.local_name(child) in ("vertex", "stationvertex")]
+
+
+def _read_vertices(source: Source, root: Element, found: Infrastructure) -> None:
+    lines: dict[str, int | None] = {}
+    for element in (e for parent in xml.find_all(root, "vertices") for e in _vertex_elements(parent)):
+        key, document = _key(source, element), element.get("documentname", "")
+        if key in lines:
+            source.fault("duplicate", line_of(element), f"Vertex '{key}' is defined twice.", _UNIQUE)
+        lines[key] = line_of(element)
+        neighbour_document = element.get("neighbourdocumentname") or document
+        found.vertices[key] = Vertex(
+            document,
+            element.get("id", ""),
+            vertex_key(neighbour_document, xml.required(source, element, "neighbourid")),
+            element.get("station", ""),
+            marks_station=xml.local_name(element) == "stationvertex",
+        )
+    for key, vertex in found.vertices.items():
+        if vertex.neighbour not in found.vertices:
+            problem = f"Vertex '{key}' has the neighbour '{vertex.neighbour}', which is not defined."
+            source.fault("dangling", lines[key], problem, _ALL_DOCUMENTS)
+
+
+def _read_edges(source: Source, root: Element, found: Infrastructure) -> dict[Edge, float]:
+    edges: dict[Edge, float] = {}
+    for element in xml.find_all(root, "edges/edge"):
+        document = xml.required(source, element, "documentname")
+        a, b = (vertex_key(document, xml.required(source, element, end)) for end in ("vertex1", "vertex2"))
+        for end in (a, b):
+            if end not in found.vertices:
+                problem = f"An edge ends at vertex '{end}', which is not defined."
+                source.fault("dangling", line_of(element), problem, _ALL_DOCUMENTS)
+        if undirected((a, b)) in edges:
+            source.fault("duplicate", line_of(element), f"Two edges join '{a}' and '{b}'.", _UNIQUE)
+        edges[undirected((a, b))] = xml.number(source, element, "length")
+    return edges
+
+
+def _read_route(source: Source, element: Element, found: Infrastructure, edges: dict[Edge, float]) -> Route:
+    name = _long_key(element)
+    _key(source, element)
+    children = _vertex_elements(element)
+    keys = [_key(source, child) for child in children]
+    if len(keys) < 2:
+        problem = f"Route '{name}' has fewer than two vertices."
+        source.warn("empty", line_of(element), problem, "It is left out.")
+    for key, child in zip(keys, children, strict=True):
+        vertex = found.vertices.get(key)
+        if vertex is None:
+            problem = f"Route '{name}' uses vertex '{key}', which is not defined."
+            source.fault("dangling", line_of(child), problem, _ALL_DOCUMENTS)
+            continue
+        # Only a route's own list is known to say which station a vertex belongs to.
+        station = child.get("station") or vertex.station
+        marks_station = vertex.marks_station or xml.local_name(child) == "stationvertex"
+        if (station, marks_station) != (vertex.station, vertex.marks_station):
+            found.vertices[key] = replace(vertex, station=station, marks_station=marks_station)
+    lengths = []
+    for (a, b), child in zip(pairwise(keys), children[1:], strict=True):
+        length = edges.get(undirected((found.vertices[a].neighbour, b))) if a in found.vertices else 0.0
+        if length is None and b in found.vertices:
+            problem = f"Route '{name}' steps from '{a}' to '{b}', but no edge joins them."
+            source.fault("missing-edge", line_of(child), problem, "Redraw the route, and export again.")
+        lengths.append(length or 0.0)
+    document, number = element.get("documentname", ""), element.get("id", "")
+    return Route(document, number, element.get("name", ""), tuple(keys), tuple(lengths))
+
+
+def _read_paths(source: Source, root: Element, found: Infrastructure) -> dict[str, list[str]]:
+    paths: dict[str, list[str]] = {}
+    for element in xml.find_all(root, "paths/path"):
+        name = _long_key(element)
+        if name in paths:
+            source.fault("duplicate", line_of(element), f"Path '{name}' is defined twice.", _UNIQUE)
+        paths[name] = []
+        for child in xml.find_all(element, "route"):
+            if _long_key(child) in found.routes:
+                paths[name].append(_long_key(child))
+            else:
+                problem = f"Path '{name}' uses route '{_long_key(child)}', which is not defined."
+                source.fault("dangling", line_of(child), problem, _ALL_DOCUMENTS)
+    return paths
+
+
+def _read_itineraries(
+    source: Source, root: Element, found: Infrastructure, paths: dict[str, list[str]], used: Container[str]
+) -> None:
+    waiting_limits: dict[tuple[str, ...], int | None] = {}
+    for element in xml.find_all(root, "itineraries/itinerary"):
+        name, line = xml.required(source, element, "name"), line_of(element)
+        routes: list[str] = []
+        for child in xml.find_all(element, "path"):
+            if _long_key(child) not in paths:
+                problem = f"Itinerary '{name}' uses path '{_long_key(child)}', which is not defined."
+                source.fault("dangling", line_of(child), problem, _ALL_DOCUMENTS)
+            routes += paths.get(_long_key(child), [])
+        report = source.fault if name in used else source.warn
+        if stub := next((key for key in routes if not found.routes[key].lengths), None):
+            problem = f"Itinerary '{name}' uses route '{stub}', which has fewer than two vertices."
+            report("empty", line, problem, "Redraw the route, and export again.")
+            routes = []
+        if found.itineraries.setdefault(name, tuple(routes)) != tuple(routes):
+            report("duplicate", line, f"Two different itineraries are named '{name}'.", _UNIQUE)
+        for a, b in pairwise(routes):
+            if found.routes[a].vertices[-1:] != found.routes[b].vertices[:1]:
+                problem = f"In itinerary '{name}', route '{b}' does not begin where '{a}' ends."
+                source.warn("gap", line, problem, "Distances leave the gap out.")
+        marking = Marking.of(name)
+        if marking and routes:
+            if marking.max_waiting is None and "--max-waiting" in name:
+                problem = f"Itinerary '{name}' has no whole number after --max-waiting."
+                source.fault("bad-marking", line, problem, "Rename it, as in '--max-waiting 2'.")
+            exit_vertex = found.routes[routes[-1]].vertices[-1:]
+            if waiting_limits.setdefault(exit_vertex, marking.max_waiting) != marking.max_waiting:
+                problem = f"Itinerary '{name}' differs in --max-waiting from another one of its area."
+                source.fault("bad-marking", line, problem, "Give them all the same limit.")
+
+
+def infrastructure_xml(model: Model) -> Element:
+    root = etree.Element("trafIT")
+
+    def add_vertex(parent: Element, vertex: Vertex) -> Element:
+        tag = "stationvertex" if vertex.marks_station else "vertex"
+        return xml.add(parent, tag, documentname=vertex.document, id=vertex.number, name="", station=vertex.station)
+
+    def add_route(parent: Element, route: Route) -> Element:
+        return xml.add(parent, "route", documentname=route.document, id=route.number, name=route.name)
+
+    vertices, edges, routes, paths, itineraries = (
+        xml.add(root, tag) for tag in ("vertices", "edges", "routes", "paths", "itineraries")
+    )
+    for vertex in model.vertices.values():
+        element, neighbour = add_vertex(vertices, vertex), model.vertices[vertex.neighbour]
+        element.set("neighbourid", neighbour.number)
+        if neighbour.document != vertex.document:
+            element.set("neighbourdocumentname", neighbour.document)
+    lengths: dict[Edge, float] = {}
+    for route in model.routes.values():
+        lengths.update(zip(map(undirected, route.edges(model.vertices)), route.lengths, strict=True))
+        element = add_route(routes, route)
+        for key in route.vertices:
+            add_vertex(element, model.vertices[key])
+    for edge, length in lengths.items():
+        a, b = (model.vertices[key] for key in edge)
+        xml.add(
+            edges,
+            "edge",
+            documentname=a.document,
+            vertex1=a.number,
+            vertex2=b.number,
+            length=xml.decimal(length),
+        )
+    for number, (name, keys) in enumerate(model.itineraries.items(), 1):
+        itinerary = xml.add(itineraries, "itinerary", name=name)
+        if keys:
+            reference = {
+                "documentname": model.routes[keys[0]].document,
+                "id": str(number),
+                "name": f"P:{name}",
+            }
+            xml.add(itinerary, "path", **reference)
+            path = xml.add(paths, "path", **reference)
+            for key in keys:
+                add_route(path, model.routes[key])
+    return root

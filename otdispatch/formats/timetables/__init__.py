@@ -1,0 +1,1 @@
+"""OpenTrack's three timetable formats, and what they have in common."""

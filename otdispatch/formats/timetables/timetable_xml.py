@@ -1,0 +1,48 @@
+"""OpenTrack's own timetable XML."""
+
+from otdispatch.formats.decoding import table, xml
+from otdispatch.formats.decoding.text import Source, tidy
+from otdispatch.formats.decoding.xml import Element, line_of
+from otdispatch.formats.timetables.timetable import Timetable, read_flag, read_time
+from otdispatch.model import Call
+
+
+def read_timetable(source: Source, root: Element) -> Timetable:
+    timetable = Timetable(has_days=False)
+    courses: dict[str, list[Element]] = {}
+    for element in xml.find_all(root, "course"):
+        course = _required(source, element, element.findtext("{*}courseID"), "courseID")
+        if course in courses:
+            problem = f"Course '{course}' is listed more than once."
+            source.warn("several-parts", line_of(element), problem, "Its parts are joined in the order of the file.")
+        courses.setdefault(course, []).extend(xml.find_all(element, "timetableEntry"))
+    for course, entries in courses.items():
+        timetable.add(source, course, [(_call(source, entry), line_of(entry)) for entry in entries], has_days=False)
+    timetable.settle_days(source)
+    return timetable
+
+
+def _required(source: Source, parent: Element, text: str | None, name: str) -> str:
+    if not (value := tidy(text or "")):
+        problem = f"<{xml.local_name(parent)}> has no <{name}>."
+        source.fault("missing-element", line_of(parent), problem, "Export the timetable again.")
+    return value
+
+
+def _call(source: Source, entry: Element) -> Call:
+    # After a simulation, each planned time can be followed by an actual one.
+    planned = {
+        xml.local_name(child): child.text
+        for child in entry
+        if child.get("type", "").strip() != "actual" and child.get("valid", "").strip() != "no"
+    }
+    line, wait = line_of(entry), (planned.get("waitTime") or "").strip()
+    stops = read_flag(source, line, entry.get("stopInformation", "yes"), "stopInformation")
+    dwell = table.number(source, line, wait, "waitTime", decimal_mark=".") if stops and wait else None
+    return Call(
+        _required(source, entry, planned.get("stationID"), "stationID"),
+        stops,
+        read_time(source, line, planned.get("arrivalTime")),
+        read_time(source, line, planned.get("departureTime")),
+        max(0.0, dwell or 0.0),
+    )

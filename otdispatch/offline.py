@@ -1,0 +1,42 @@
+"""Drive the core with the simulator in one process."""
+
+from math import ceil, inf
+
+from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.decisions import Observer
+from otdispatch.dispatch.stepping import Stepper
+from otdispatch.messages import THINK, Command, Event
+from otdispatch.simulation.simulator import Simulator
+
+
+def drive(
+    simulator: Simulator, core: Dispatcher, observe: Observer, *, lock_step: bool = False, until: float = inf
+) -> None:
+    """Run until nothing more can happen. Commands act at once or, in lock-step, at the next pause."""
+    stepper = Stepper(core) if lock_step else None
+    handle = core.handle
+    commands: list[Command] = []
+    while True:
+        time, deadline = simulator.next_time, core.holds.deadline
+        if deadline < time:
+            time = float(ceil(deadline))
+        if time > until or time == inf:
+            return
+        if stepper:
+            time = stepper.next_pause(simulator.now)
+        events = simulator.advance(time)
+        if stepper or time >= deadline:
+            events.append(Event("simPaused", time))
+        for event in events:
+            output = handle(event)
+            observe(event, output)
+            if output:
+                commands += output.commands
+        if events and core.wants_to_think:
+            output = handle(thought := Event(THINK))
+            observe(thought, output)
+            commands += output.commands if output else ()
+        if commands:
+            for command in commands:
+                simulator.command(command)
+            commands.clear()

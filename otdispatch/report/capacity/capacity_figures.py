@@ -1,0 +1,170 @@
+"""Figures of the capacity formulas' results, as SVG, PDF or PNG."""
+
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from otdispatch.capacity.formulas.compression import Family
+from otdispatch.capacity.formulas.overtaking import Overtaking
+from otdispatch.capacity.formulas.slow_sections import Bottlenecks, scott
+from otdispatch.capacity.formulas.track import Tracks
+from otdispatch.report.capacity.capacity_tables import workings
+from otdispatch.report.kit.figure import drawing, plain
+from otdispatch.report.kit.palette import INK, PALETTE, colour
+from otdispatch.units import KMH, span
+
+BLUE, ORANGE, GREEN = PALETTE[:3]
+_MOST_NAMES = 60
+
+
+def draw_overtaking(result: Overtaking, block: int, path: Path, *, overwrite: bool = False) -> None:
+    """The blocking-time diagram of an overtaking at one block, beside the capacity of each position."""
+    passages, length = result.passages(block), result.blocks.length / 1000
+    with drawing(path, overwrite=overwrite) as figure:
+        diagram, capacities = figure.subplots(1, 2, width_ratios=(5, 2))
+        for passage in passages:
+            shade = ORANGE if passage.is_fast else BLUE
+            boxes = [
+                [(t / 60, edge * length) for t, edge in ((closed, n), (opened, n), (opened, n + 1), (closed, n + 1))]
+                for n, (closed, opened) in enumerate(passage.blocking)
+            ]
+            diagram.add_collection(PolyCollection(boxes, facecolors=shade, edgecolors="white", alpha=0.3, lw=0.4))
+            diagram.plot([t / 60 for t, _ in passage.path], [x / 1000 for _, x in passage.path], color=shade, lw=1.2)
+        diagram.axhline((block - 1) * length, color=INK, lw=0.6, ls=":")
+        diagram.margins(x=0.01, y=0)
+        diagram.set(title=f"Blocking times, overtaking at block {block}", xlabel="Time, min", ylabel="Distance, km")
+        numbers = [position.block for position in result.positions]
+        capacities.plot(numbers, [p.capacity for p in result.positions], color=INK, lw=0.8, marker=".", ms=3)
+        capacities.plot(result.best, [result.at(best).capacity for best in result.best], "o", color=GREEN)
+        capacities.axhline(result.capacity_without_overtaking, color=INK, lw=0.8, ls="--")
+        capacities.set(title="Capacity", xlabel="Overtaking block", ylabel="Trains in the period")
+        capacities.set_ylim(0, capacities.get_ylim()[1] * 1.05)
+        _whole_numbers(capacities)
+        keys = {
+            "Slow train": Line2D([], [], color=BLUE),
+            "Fast train": Line2D([], [], color=ORANGE),
+            "Siding": Line2D([], [], color=INK, lw=0.6, ls=":"),
+            "Best block": Line2D([], [], color=GREEN, marker="o", ls=""),
+            "No overtaking": Line2D([], [], color=INK, lw=0.8, ls="--"),
+        }
+        legend(figure, keys)
+
+
+def draw_compression(family: Family, number: int, path: Path, *, overwrite: bool = False) -> None:
+    """One timetable as a time-distance diagram, above the family's reduction coefficients."""
+    chosen, trains = family.configuration(number), family.timetable(number)
+    # Only running times are known, so they stand in for distances.
+    places = list(accumulate(family.line.freight.times, initial=0.0))
+    with drawing(path, height=5.2, overwrite=overwrite) as figure:
+        diagram, spread = figure.subplots(2, 1, height_ratios=(3, 1))
+        for train in trains:
+            times = [time / 60 for section in train.sections for time in section]
+            shade = ORANGE if train.is_fast else BLUE
+            diagram.plot(times, [x for pair in pairwise(places) for x in pair], color=shade, lw=1 + train.is_fast)
+        every = len(places) // _MOST_NAMES * 3 + 1
+        diagram.set_yticks(places[::every], [str(station) for station in range(1, len(places) + 1, every)])
+        title = (
+            f"Timetable {number}: reduction time {span(chosen.reduction_time)} min, "
+            f"occupation {span(chosen.occupation)} min, coefficient {chosen.reduction_coefficient:.3f}"
+        )
+        diagram.set(title=title, xlabel="Minutes from the fast train's departure", ylabel="Station")
+        diagram.margins(x=0.01, y=0.02)
+        diagram.grid()
+        coefficients = [c.reduction_coefficient for c in family.configurations]
+        spread.plot(range(1, len(coefficients) + 1), coefficients, ".", color=INK, ms=3)
+        spread.plot([number], [chosen.reduction_coefficient], "o", color=GREEN)
+        spread.set(xlabel="Timetable", ylabel="Paths lost")
+        spread.margins(y=0.2)
+        _whole_numbers(spread)
+        keys = {
+            "Freight train": Line2D([], [], color=BLUE),
+            "Fast train": Line2D([], [], color=ORANGE, lw=2),
+            "The timetable drawn": Line2D([], [], color=GREEN, marker="o", ls=""),
+        }
+        legend(figure, keys)
+
+
+def draw_tracks(result: Tracks, path: Path, *, overwrite: bool = False) -> None:
+    rows = workings(result)
+    shades = {name: colour(number) for number, name in enumerate(dict.fromkeys(row[0] for row in rows))}
+    with drawing(path, overwrite=overwrite) as figure:
+        axes = figure.subplots()
+        bars = axes.barh(range(len(rows)), [row[3] for row in rows], color=[shades[row[0]] for row in rows])
+        axes.bar_label(bars, fmt="%.0f", padding=3)
+        axes.set_yticks(range(len(rows)), [f"{working}: {details}" for _, working, details, _ in rows])
+        axes.invert_yaxis()
+        axes.margins(x=0.1)
+        axes.set(title="Capacity by track and working", xlabel="Trains in the period")
+        legend(figure, {name: Patch(color=shade) for name, shade in shades.items()})
+
+
+def draw_scott(
+    running_time: float, operating_time: float, path: Path, *, single: bool, efficiency: float, overwrite: bool = False
+) -> None:
+    """How capacity falls as the ruling section's running time grows."""
+    times = [running_time * percent / 100 for percent in range(20, 201)]
+    with drawing(path, 5.0, 3.4, overwrite=overwrite) as figure:
+        axes = figure.subplots()
+        for name, is_single in (("Double line", False), ("Single line", True)):
+            trains = [scott(time, operating_time, single=is_single, efficiency=efficiency) for time in times]
+            axes.plot([time / 60 for time in times], trains, label=name)
+        here = (running_time / 60, scott(running_time, operating_time, single=single, efficiency=efficiency))
+        axes.plot(*here, "o", color=INK)
+        axes.annotate(f"{here[1]:.1f}", here, xytext=(5, 5), textcoords="offset points")
+        axes.set(xlabel="Running time on the ruling section, min", ylabel="Trains a day", ylim=(0, None))
+        axes.set_title(f"Scott's formula, with an operating time of {span(operating_time)} min")
+        axes.grid()
+        axes.legend()
+
+
+def draw_bottlenecks(result: Bottlenecks, path: Path, *, overwrite: bool = False) -> None:
+    """Each section's speed along the route."""
+    sections = result.sections
+    edges = list(accumulate((section.length / 1000 for section in sections), initial=0.0))
+    with drawing(path, overwrite=overwrite) as figure:
+        axes = figure.subplots()
+        for shade, is_slow in ((BLUE, False), (ORANGE, True)):
+            speeds = [section.speed / KMH * (section.is_bottleneck == is_slow) for section in sections]
+            axes.stairs(speeds, edges, fill=True, color=shade, alpha=0.7)
+        axes.stairs([section.proposed_speed / KMH for section in sections], edges, baseline=None, color=INK, lw=1.2)
+        axes.axhline(result.speed / KMH, color=INK, lw=0.8, ls="--")
+        axes.set(xlabel="Distance, km", ylabel="Speed, km/h", xlim=(0, edges[-1]))
+        _name_places(axes, result, edges)
+        keys = {
+            "Section": Patch(color=BLUE, alpha=0.7),
+            "Bottleneck": Patch(color=ORANGE, alpha=0.7),
+            "Proposed speed": Line2D([], [], color=INK, lw=1.2),
+            f"Whole route, {result.speed / KMH:.1f} km/h": Line2D([], [], color=INK, lw=0.8, ls="--"),
+        }
+        legend(figure, keys)
+
+
+def legend(figure: Figure, keys: Mapping[str, Artist]) -> None:
+    figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=len(keys))
+
+
+def short(name: str) -> str:
+    return plain(name if len(name) <= 28 else f"{name[:25]}...")
+
+
+def _name_places(axes: Axes, result: Bottlenecks, edges: Sequence[float]) -> None:
+    sections = result.sections
+    if len(sections) > _MOST_NAMES:
+        return
+    places, names = edges, [sections[0].origin, *(section.destination for section in sections)]
+    if not all(names[1:]):
+        places, names = [(a + b) / 2 for a, b in pairwise(edges)], [section.name for section in sections]
+    axes.secondary_xaxis("top").set_xticks(places, list(map(short, names)), rotation=90)
+
+
+def _whole_numbers(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    axes.grid()

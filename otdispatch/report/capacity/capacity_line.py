@@ -1,0 +1,96 @@
+"""The capacity of a model's lines, and the trial of sidings, as tables and sentences."""
+
+from otdispatch.capacity.corridors import Corridor, LineSection
+from otdispatch.capacity.line_capacity import Candidate, SidingTrial
+from otdispatch.model import Model
+from otdispatch.report.capacity.capacity_tables import Rows, listed
+from otdispatch.report.study.study_tables import interval, seconds, with_interval
+from otdispatch.study.statistics import FREIGHT, PASSENGER
+from otdispatch.units import clock, span
+
+
+def between(model: Model, stretch: Corridor | LineSection) -> str:
+    return f"{model.station_name(stretch.origin)} to {model.station_name(stretch.destination)}"
+
+
+def sections(model: Model, corridor: Corridor) -> Rows:
+    headings = ("Section", "km", "Slowest", "min:s", "Fastest, min:s", "Trains", "Used", "")
+    rows = []
+    for s in corridor.sections:
+        marks = {"ruling": s is corridor.ruling, "busiest": s is corridor.busiest, "single track": s.is_single_track}
+        times = (s.slowest_course, span(s.slowest_time), span(s.fastest_time))
+        remark = ", ".join(word for word, applies in marks.items() if applies)
+        rows.append((between(model, s), f"{s.length / 1000:.1f}", *times, s.use.trains, f"{s.use.share:.0%}", remark))
+    return headings, rows
+
+
+def findings(model: Model, corridor: Corridor, window: float) -> list[str]:
+    ruling, use, best = corridor.ruling, corridor.busiest.use, corridor.overtaking
+    sentences = [
+        f"The ruling section is {between(model, ruling)}, where {ruling.slowest_course} needs "
+        f"{span(ruling.slowest_time)} min. Scott's formula allows {corridor.trains_per_day:.0f} trains a day.",
+        f"The present mix uses {use.share:.0%} of {between(model, corridor.busiest)}: its trains in the "
+        f"{window / 60:g} min from {clock(use.start)} need {span(use.occupation)} min when pushed together.",
+    ]
+    if best is None:
+        return [*sentences, "The overtaking formula needs trains of two speeds and a stopping place on the way."]
+    return [
+        *sentences,
+        f"For {best.fast_course} to overtake {best.slow_course}, the formula's best place is km "
+        f"{' or '.join(f'{position / 1000:.1f}' for position in best.positions)} of {corridor.length / 1000:.1f}, "
+        f"with {best.capacity:.0f} trains a day against {best.capacity_without_overtaking:.0f} with no overtaking. "
+        f"Nearest to it: {model.station_name(best.station)}.",
+    ]
+
+
+def measure(trial: SidingTrial) -> str:
+    return (
+        f"Delay saved against the line as it is, in seconds per train, under the rule {trial.rule}. "
+        f"Higher is better. Scenarios: {trial.scenarios}, the same for every candidate."
+    )
+
+
+def works(model: Model, candidate: Candidate) -> str:
+    towards: dict[str, list[str]] = {}
+    for work in candidate.works:
+        old = "" if work.old_length is None else f"{work.old_length:.0f} to "
+        towards.setdefault(f"{work.action} {old}{work.length:.0f} m", []).append(model.station_name(work.towards))
+    return "; ".join(
+        f"{what} {'each way' if len(names) == 2 else 'towards ' + listed(names)}" for what, names in towards.items()
+    )
+
+
+def candidates(model: Model, trial: SidingTrial) -> Rows:
+    headings = ("Rank", "Station", "Siding", "Saved", "95% interval", "Passenger", "Freight", "Holds there")
+    rows = []
+    for rank, c in enumerate(trial.candidates, 1):
+        groups = (seconds(c.saved_by_group[g].mean) if g in c.saved_by_group else "-" for g in (PASSENGER, FREIGHT))
+        saved = (seconds(c.saved.mean), interval(c.saved), *groups)
+        rows.append((rank, model.station_name(c.station), works(model, c), *saved, f"{c.holds:.1f}"))
+    return headings, rows
+
+
+def verdicts(model: Model, trial: SidingTrial) -> list[str]:
+    if not trial.candidates:
+        return ["No station is a candidate for a siding."]
+    first, *others = trial.candidates
+    name = model.station_name(first.station)
+    if first.saved.is_above_zero:
+        sentences = [f"A siding at {name} saves most: {with_interval(first.saved)} per train."]
+        low = first.saved.low or 0.0
+        if close := [model.station_name(c.station) for c in others if (c.saved.high or 0.0) >= low]:
+            sentences.append(f"Its interval overlaps that of {listed(close)}: more --scenarios may part them.")
+    else:
+        sentences = [f"{name} comes first, but with no clear saving: {with_interval(first.saved)} per train."]
+    if trial.stuck_runs:
+        sentences.append(f"On the line as it is, trains get stuck in {trial.stuck_runs} of {trial.scenarios} runs.")
+    if stuck := [model.station_name(c.station) for c in trial.candidates if c.stuck_runs > trial.stuck_runs]:
+        sentences.append(f"Ranked last, because trains get stuck in more runs than now: {listed(stuck)}.")
+    return sentences
+
+
+def no_candidates(model: Model, trial: SidingTrial) -> Rows:
+    stations: dict[str, list[str]] = {}
+    for code, reason in trial.no_candidates.items():
+        stations.setdefault(reason, []).append(model.station_name(code))
+    return ("No candidate", "Why"), [(", ".join(names), reason) for reason, names in stations.items()]

@@ -1,0 +1,105 @@
+"""One HTML file that works offline, made of sections of text, tables and plotly figures."""
+
+import html
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import TypeAlias
+
+import plotly.graph_objects as go
+import plotly.io
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from otdispatch.formats.output import write_bytes
+from otdispatch.report.kit.palette import GRID, INK, PALETTE
+
+__all__ = ["PALETTE", "Block", "Section", "Table", "label", "render", "write_page"]
+
+_FIGURE = re.compile(r"[-+]?\d[\d:.,%]*( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
+_AXIS = {
+    "gridcolor": GRID,
+    "zerolinecolor": "#999999",
+    "automargin": True,
+    "ticks": "outside",
+    "tickcolor": GRID,
+    "title": {"standoff": 8},
+}
+_STYLE = {
+    "font": {"family": "system-ui, 'Segoe UI', sans-serif", "size": 13, "color": INK},
+    "colorway": PALETTE,
+    "plot_bgcolor": "white",
+    "margin": {"l": 20, "r": 20, "t": 40, "b": 20},
+    "hoverlabel": {"align": "left", "bgcolor": "white", "namelength": -1, "font": {"color": INK}},
+    "xaxis": _AXIS,
+    "yaxis": _AXIS,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """`searchable` adds a search box, and each heading named in `choices` a list of its values to filter by."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    searchable: bool = False
+    choices: Sequence[str] = ()
+
+    def is_figure(self, column: int) -> bool:
+        return all(_FIGURE.fullmatch(str(row[column])) for row in self.rows)
+
+    def values(self, column: int) -> list[str]:
+        return sorted({str(row[column]) for row in self.rows} - {""})
+
+
+# A str is a paragraph of plain text.
+Block: TypeAlias = str | Table | go.Figure
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    """A section's `id`, by default its title in lower case with hyphens, is its anchor in the page."""
+
+    title: str
+    blocks: Sequence[Block]
+    id: str = ""
+
+    @property
+    def anchor(self) -> str:
+        return self.id or re.sub(r"\W+", "-", self.title.lower()).strip("-")
+
+
+def label(text: object) -> str:
+    """Users' text for a plotly name, tick or hover, which would otherwise read tags and `%{...}` in it."""
+    return html.escape(str(text), quote=False).replace("%", "&#37;").replace("$", "&#36;")
+
+
+def render(title: str, sections: Sequence[Section], *, subtitle: str = "", template: str = "page.html") -> str:
+    """All text is escaped, except inside figures: pass users' text there through `label`."""
+    environment = Environment(loader=PackageLoader("otdispatch.report.kit"), autoescape=True, undefined=StrictUndefined)
+    environment.tests["table"] = lambda block: isinstance(block, Table)
+    environment.filters["figure_json"] = _figure_json
+    has_figures = any(isinstance(block, go.Figure) for section in sections for block in section.blocks)
+    return environment.get_template(template).render(
+        title=title,
+        subtitle=subtitle,
+        sections=sections,
+        plotly=get_plotlyjs() if has_figures else "",
+        program=f"otdispatch {version('otdispatch')}",
+    )
+
+
+def write_page(
+    path: Path, title: str, sections: Sequence[Section], *, subtitle: str = "", overwrite: bool = False
+) -> Path:
+    text = render(title, sections, subtitle=subtitle)
+    return write_bytes(path, text.encode("utf-8", errors="replace"), overwrite=overwrite)
+
+
+def _figure_json(figure: go.Figure) -> str:
+    """JSON that cannot end the script element that holds it."""
+    data = figure.to_plotly_json()
+    data["layout"]["template"] = {"layout": _STYLE}
+    return str(plotly.io.to_json(data, validate=False, engine="json")).replace("<", "\\u003c")

@@ -1,0 +1,1 @@
+"""The rules, one module or folder each, and the loading of users' own."""

@@ -1,0 +1,1 @@
+"""The `look-ahead` rule, with the predictions that it runs."""

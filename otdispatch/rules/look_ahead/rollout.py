@@ -1,0 +1,162 @@
+"""Set the simulator to the tracked state, and run it forward under given verdicts.
+
+It uses only what a dispatcher has: the events so far, the timetable and the model.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping, Sequence
+from weakref import WeakKeyDictionary
+
+from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.decisions import Output
+from otdispatch.dispatch.judging.rule import Rule
+from otdispatch.dispatch.territory.opportunities import Opportunity
+from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.dispatch.tracking.traffic import Train
+from otdispatch.messages import Event
+from otdispatch.offline import drive
+from otdispatch.simulation import motion
+from otdispatch.simulation.calibration import Calibration, needs_calibration
+from otdispatch.simulation.fleet import Fit, Fleet, Leg, Runner
+from otdispatch.simulation.simulator import Simulator
+from otdispatch.simulation.train import Train as SimulatedTrain
+
+_CHUNK = 300.0
+# Running early is worth a little, as it is time in hand against what cannot be foreseen.
+_WORTH_OF_EARLINESS = 0.1
+
+
+class Workshop:
+    """Calibrated trains and the timetable by opportunity, made on demand and kept for all runs of a layout."""
+
+    _kept: "WeakKeyDictionary[Layout, Workshop]" = WeakKeyDictionary()
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Workshop":
+        if layout not in cls._kept:
+            cls._kept[layout] = cls(layout)
+        return cls._kept[layout]
+
+    def __init__(self, layout: Layout) -> None:
+        self._fleet = Fleet(layout.model, layout.settings.simulation)
+        self._calibration = Calibration(self._fleet) if needs_calibration(self._fleet) else None
+        self._runners: dict[str, Runner | None] = {}
+        self._due: dict[Opportunity, list[tuple[float, str]]] = {}
+        for course in layout.model.courses:
+            itinerary = layout.itinerary(course)
+            for passage in itinerary.passages if itinerary else ():
+                if itinerary and passage.opportunity and passage.point in itinerary.call_at:
+                    time = itinerary.due_from[itinerary.call_at[passage.point]]
+                    self._due.setdefault(passage.opportunity, []).append((time, course))
+        for due in self._due.values():
+            due.sort()
+
+    def runner(self, course: str) -> Runner | None:
+        if course not in self._runners:
+            planned = self._fleet.model.courses[course]
+            fit = self._calibration.of(planned).fit if self._calibration else Fit()
+            self._runners[course] = self._fleet.runner(planned, fit)
+        return self._runners[course]
+
+    def due_between(self, opportunity: Opportunity, start: float, end: float) -> list[str]:
+        due = self._due.get(opportunity, [])
+        return [course for _, course in due[bisect_right(due, (start, "")) : bisect_right(due, (end, ""))]]
+
+
+class Rollouts:
+    """Runs from one moment, with the same trains, to the same horizon."""
+
+    def __init__(self, core: Dispatcher, trains: Sequence[Train], expected: Iterable[str], horizon: float) -> None:
+        self._core, self._until = core, core.now + horizon
+        self._start = Simulator(core.layout.settings.simulation, allow_all=True, now=core.now)
+        workshop = Workshop.of(core.layout)
+        self._trains = []
+        for train in trains:
+            runner = workshop.runner(train.id)
+            if runner and self._place(train, runner):
+                self._trains.append(train)
+        for course in expected:
+            # A train that is overdue to enter could come at any time, so it is left out.
+            if (runner := workshop.runner(course)) and runner.entry_time > core.now:
+                self._start.add(runner)
+        itineraries = {course: core.layout.itinerary(course) for course in self._start.trains}
+        self._weights = {course: itinerary.weight for course, itinerary in itineraries.items() if itinerary}
+        self.work = 0
+
+    def delay_under(self, rule: Rule, most_work: float) -> float:
+        """The weighted sum of the trains' delays when they leave the model, or at the horizon."""
+        simulator, core = self._start.copy(), self._core.fork(rule, self._trains)
+        delays: dict[str, float] = {}
+
+        def observe(event: Event, _: Output | None) -> None:
+            if event.station and event.delay is not None:
+                delays[event.train] = event.delay
+
+        for command in core.reconsider():
+            simulator.command(command)
+        until = simulator.now
+        while simulator.trains and until < self._until:
+            until = min(self._until, until + _CHUNK)
+            drive(simulator, core, observe, until=until)
+            # The first run sets the horizon that the budget allows, so that all are compared alike.
+            if not self.work and simulator.work > most_work:
+                self._until = until
+        self.work += simulator.work
+        for course, train in core.traffic.trains.items():
+            delays[course] = train.delay(self._until) or 0.0
+        return _weighted(delays, self._weights)
+
+    def _place(self, train: Train, runner: Runner) -> bool:
+        now, step = self._core.now, train.step
+        if step is None:
+            if not train.route:
+                self._start.add(runner)
+            return False
+        legs = _legs_held(train, runner)
+        start = sum(leg.length for leg in legs[: legs.index(runner.legs[step.route, step.index])])
+        position, next_call = start + train.position - step.start, max(train.next_call, runner.first_call + 1)
+        if next_call > runner.last_call:
+            return False
+        if train.arrived_at is None:
+            position, speed = self._reckon(train, runner, legs, position, next_call, start + step.length - 1)
+            self._start.place(runner, legs, position, speed, next_call)
+        else:
+            call = runner.calls[next_call - 1]
+            ready_at = max(now, call.earliest_departure(train.arrived_at))
+            self._start.dwell(self._start.place(runner, legs, position, 0.0, next_call), next_call - 1, ready_at)
+        return True
+
+    def _reckon(
+        self, train: Train, runner: Runner, legs: list[Leg], position: float, next_call: int, furthest: float
+    ) -> tuple[float, float]:
+        """Where a train has got to since it was last heard of. It has not left its route, or we would know."""
+        time = train.moved_at
+        ghost = SimulatedTrain(
+            runner, 0, time, next_call, legs[-1].following, [(time, position, train.speed, 0.0, time, position)]
+        )
+        for leg in legs:
+            ghost.path.append((ghost.authority, leg))
+            ghost.authority += leg.length
+        ghost.plan(time, to_signal=self._core.traffic.sees_reservations)
+        reached, speed, _ = motion.state_at(ghost.phases, self._core.now)
+        if reached <= furthest or reached <= position:
+            return reached, speed
+        return max(position, furthest), speed * max(0.0, furthest - position) / (reached - position)
+
+
+def _legs_held(train: Train, runner: Runner) -> list[Leg]:
+    """The unbroken chain of a train's routes that includes the one it is on."""
+    assert train.step is not None
+    chain = [runner.legs[train.step.route, train.step.index]]
+    held = [runner.legs[step.route, step.index] for step in train.held.values() if step]
+    for leg in reversed(held):
+        if chain[0] in leg.following:
+            chain.insert(0, leg)
+    for leg in held:
+        if leg in chain[-1].following:
+            chain.append(leg)
+    return chain
+
+
+def _weighted(delays: Mapping[str, float], weights: Mapping[str, float]) -> float:
+    return sum(weights[course] * (d if d > 0 else d * _WORTH_OF_EARLINESS) for course, d in delays.items())

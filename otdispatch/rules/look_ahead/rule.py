@@ -1,0 +1,136 @@
+"""The `look-ahead` rule: simulate the nearby trains with and without a hold, and take the least delay."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.judging.rule import UNDECIDED, Option, Pair, Verdict
+from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.tracks import Track
+from otdispatch.dispatch.tracking.traffic import Train
+from otdispatch.dispatch.waits.checks import CAUTIOUS_BRAKING, Checks
+from otdispatch.rules.look_ahead.rollout import Rollouts, Workshop
+from otdispatch.rules.look_ahead.scripted import HoldKey, Scripted
+from otdispatch.rules.traffic_aware import InformedRule
+
+# A follower that is due this long after the train ahead at the second point is not hindered by it.
+_FAR_BEHIND = -300.0
+# A decision is put off until this many routes before the train would have to brake for the station.
+_ROUTES_IN_HAND = 3
+# It is taken again when the lead has moved by this much, or other trains have come near.
+_LEAD_MOVED = 20.0
+_MOST_TRAINS = 8
+_REACH_BEHIND, _REACH_AHEAD = 30_000.0, 15_000.0
+_ENTERING_WITHIN = 1200.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Thought:
+    verdict: Verdict
+    lead: float
+    trains: frozenset[Train]
+
+
+class LookAhead(InformedRule):
+    declared = {
+        # The least predicted saving that is worth a hold.
+        "margin": Option(5, 0, 100),
+        # The threshold of the simple rule that makes later decisions inside a prediction.
+        "later_threshold": Option(30, 0, 300),
+        "horizon": Option(3600, 600, 7200),
+        # Simulated events for one prediction; the horizon shrinks to fit.
+        "budget": Option(1200, 200, 5200),
+    }
+
+    def __init__(self, options: Mapping[str, float], core: Dispatcher) -> None:
+        super().__init__(options, core)
+        self._checks = Checks(core.layout, core.traffic, core.holds)
+        # By the train that would wait.
+        self._thoughts: dict[str, dict[HoldKey, _Thought]] = {}
+
+    def decide(self, pair: Pair) -> Verdict:
+        key = (pair.ahead.id, pair.behind.id, pair.station)
+        (ahead, here), (behind, there) = self.locate(key[0], key[2]), self.locate(key[1], key[2])
+        if pair.lead < _FAR_BEHIND and not pair.held:
+            return Verdict(False, "far-behind")
+        if not _is_due(ahead, here):
+            return Verdict(False, "not-yet")
+        thoughts = self._thoughts.setdefault(ahead.id, {})
+        thought = thoughts.get(key)
+        if not self._is_possible(ahead, here, behind, there):
+            # The holds' own checks will refuse it, and say why.
+            return thought.verdict if thought else Verdict(True, "least-delay")
+        trains = self._nearby(ahead, here, behind, there)
+        if thought is None or abs(pair.lead - thought.lead) > _LEAD_MOVED or not thought.trains.issuperset(trains):
+            if not self.core.is_thinking:
+                return UNDECIDED
+            thought = thoughts[key] = _Thought(self._think(pair, here, trains), pair.lead, frozenset(trains))
+        return thought.verdict
+
+    def _is_possible(self, ahead: Train, here: Passage, behind: Train, there: Passage) -> bool:
+        assert ahead.itinerary is not None and behind.itinerary is not None
+        now, meeting = self.core.now, self.core.layout.meeting(ahead.itinerary, here, behind.itinerary, there)
+        siding = self._checks.siding(ahead, here, behind, meeting, now)
+        return isinstance(siding, Track) and not self._checks.third_train(ahead, here, behind, there, siding, now)
+
+    def _nearby(self, ahead: Train, here: Passage, behind: Train, there: Passage) -> list[Train]:
+        """The trains that can be touched by this decision, frontmost first. Trains far away cost nothing."""
+        traffic, distances = self.core.traffic, dict[Train, float]()
+        for passage in (here, there):
+            main, index = passage.way.main, passage.point.index
+            while index > 0 and passage.point.position - main[index].start < _REACH_BEHIND:
+                index -= 1
+            while index < len(main) and main[index].start - passage.point.position < _REACH_AHEAD:
+                for train in traffic.holders.get(main[index].route, ()):
+                    distances[train] = passage.point.position - main[index].start
+                index += 1
+        for passage in ahead.itinerary.passages if ahead.itinerary else ():
+            offset = here.point.position - passage.point.position
+            if passage.opportunity and -_REACH_AHEAD < offset < _REACH_BEHIND:
+                for train, its in traffic.areas.get(passage.opportunity, {}).items():
+                    distances[train] = offset + its.point.position - train.position
+        middle = distances[behind] / 2
+        known = [train for train in distances if train.itinerary and train not in (ahead, behind)]
+        nearest = sorted(known, key=lambda train: (abs(distances[train] - middle), train.id))[: _MOST_TRAINS - 2]
+        return sorted([ahead, behind, *nearest], key=lambda train: (distances[train], train.id))
+
+    def _think(self, pair: Pair, here: Passage, trains: list[Train]) -> Verdict:
+        core, (ahead, behind, station) = self.core, (pair.ahead.id, pair.behind.id, pair.station)
+        assert here.opportunity is not None
+        due = Workshop.of(core.layout).due_between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
+        rollouts = Rollouts(core, trains, [c for c in due if c not in core.seen][:3], self.options["horizon"])
+        earlier = (item for train in trains for item in self._thoughts.get(train.id, {}).items())
+        decided = {key: True for key, thought in earlier if thought.verdict.hold}
+        wait, here_key = "wait here", (ahead, behind, station)
+        delays: dict[str, float] = {}
+
+        def weigh(option: str, script: Mapping[HoldKey, bool]) -> None:
+            rule = Scripted({**decided, **script}, self.options["later_threshold"])
+            delays[option] = rollouts.delay_under(rule, self.options["budget"])
+
+        def saving() -> float:
+            return min(delay for option, delay in delays.items() if option != wait) - delays[wait]
+
+        needed = 0.0 if pair.held else self.options["margin"]
+        weigh("run on", {here_key: False})
+        weigh(wait, {here_key: True})
+        # Running on can be better than the simple rule makes it look. That matters only if waiting is in the lead.
+        if saving() > needed:
+            later = core.layout.model.station_name(pair.second_point)
+            weigh(f"wait at {later} instead", {here_key: False, (ahead, behind, pair.second_point): True})
+        if saving() > needed:
+            weigh("run on and never wait for it", {here_key: False, (ahead, behind, ""): False})
+        hold = saving() > needed
+        chosen = wait if hold else min((option for option in delays if option != wait), key=delays.__getitem__)
+        options = [{"option": option, "delay": delay, "chosen": option == chosen} for option, delay in delays.items()]
+        return Verdict(hold, "least-delay" if hold else "no-saving", "", {"saving": saving(), "options": options})
+
+
+def _is_due(train: Train, passage: Passage) -> bool:
+    """Deciding late means deciding on the most news, and thinking least often."""
+    assert train.itinerary is not None
+    first = passage.first_index - _ROUTES_IN_HAND
+    reach = train.position + train.itinerary.formation.top_speed**2 / (2 * CAUTIOUS_BRAKING)
+    if first <= 0 or reach >= passage.way.main[first].start:
+        return True
+    return any(step is not None and step.index >= first for step in train.held.values())

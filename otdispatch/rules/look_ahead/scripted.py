@@ -1,0 +1,30 @@
+"""A rule that follows given verdicts, for trying out what they would lead to."""
+
+from collections.abc import Mapping
+
+from otdispatch.dispatch.judging.rule import Pair, Rule, Verdict
+from otdispatch.rules.expected_arrival import ExpectedArrival
+
+# The train that waits, the train that passes, and the station; or "" for every station.
+HoldKey = tuple[str, str, str]
+
+_VERDICTS = {True: Verdict(True, "scripted"), False: Verdict(False, "scripted")}
+
+
+class Scripted(Rule):
+    """Other pairs go by their lead against `threshold`, or are never held if that is None."""
+
+    def __init__(self, script: Mapping[HoldKey, bool], threshold: float | None = None) -> None:
+        super().__init__()
+        self._script, self._threshold = script, threshold
+        self._simple = ExpectedArrival()
+        # Every pair that it was asked about, with the greatest lead seen.
+        self.asked: dict[HoldKey, float] = {}
+
+    def decide(self, pair: Pair) -> Verdict:
+        key, lead = (pair.ahead.id, pair.behind.id, pair.station), pair.lead
+        self.asked[key] = max(lead, self.asked.get(key, lead))
+        hold = self._script.get(key, self._script.get((key[0], key[1], "")))
+        if hold is None and self._threshold is not None:
+            return self._simple.decide(pair._replace(threshold=self._threshold))
+        return _VERDICTS[bool(hold)]

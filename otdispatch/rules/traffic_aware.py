@@ -1,0 +1,20 @@
+"""The base of our own rules that need more than the pair."""
+
+from collections.abc import Mapping
+
+from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.judging.rule import Rule
+from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.tracking.traffic import Train
+
+
+class InformedRule(Rule):
+    """It reads the core's state, and never changes it."""
+
+    def __init__(self, options: Mapping[str, float], core: Dispatcher) -> None:
+        super().__init__(options)
+        self.core = core
+
+    def locate(self, course: str, station: str) -> tuple[Train, Passage]:
+        train = self.core.traffic.trains[course]
+        return train, next(passage for passage in train.passages if passage.point.station == station)

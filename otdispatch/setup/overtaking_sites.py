@@ -1,0 +1,210 @@
+"""Where a model's trains can overtake, and why some never can."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
+from otdispatch.dispatch.territory.territory import Itinerary, Layout
+from otdispatch.dispatch.territory.tracks import Track
+
+# From the obstacle that is furthest from an overtaking to the nearest. A train is given the nearest that it meets.
+REASONS = {
+    "no-timetable": "the timetable has no time for it",
+    "no-opportunity": "its itineraries pass no opportunity",
+    "no-other-train": "no other train passes the same way",
+    "different-ways": "it ends there, or the other trains leave on another line",
+    "no-siding": "its itineraries offer no track beside the overtaker's; add an alternative itinerary in OpenTrack",
+    "siding-length-unknown": "no siding has a known useful length, which needs a signal at each end",
+    "siding-too-short": "no siding is long enough",
+    "siding-not-electrified": "no siding that is long enough is electrified",
+    "no-second-point": "it shares no later station with another train",
+    "no-planned-time": 'a planned time at the second point is missing; rule.missing_times = "interpolate" fills gaps',
+    "times-run-backwards": "planned times run backwards",
+    "nobody-waits": "no train on its way can wait for it",
+    "unused": "no course passes its station vertex",
+    "excluded": "rule.exclude names it",
+    "end-of-way": "courses only begin or end there",
+    "one-track": "no course's itineraries offer a second track there",
+    "no-train-waits": "no train can wait there",
+}
+_RANK = {reason: rank for rank, reason in enumerate(REASONS)}
+
+
+@dataclass(frozen=True, slots=True)
+class StationTrack:
+    """`routes` lead onto the track. `fits` lists the courses that may use it and are no longer than it."""
+
+    name: str
+    routes: tuple[str, ...]
+    useful_length: float | None
+    fits: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Area:
+    """`length` is the longest approach in metres, and `stations` are those on any approach."""
+
+    length: float
+    stations: tuple[str, ...]
+    routes: tuple[str, ...]
+    marked: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    """An opportunity. `cannot_wait` groups the other courses that pass by a key of REASONS."""
+
+    station: str
+    name: str
+    comes_from: tuple[str, ...]
+    towards: tuple[str, ...]
+    threshold: float
+    max_waiting: int | None
+    area: Area
+    main_track: StationTrack
+    sidings: tuple[StationTrack, ...]
+    can_wait: tuple[str, ...]
+    cannot_wait: dict[str, tuple[str, ...]]
+    can_overtake: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Survey:
+    """The last three map the stations and courses that can never take part to a key of REASONS."""
+
+    opportunities: tuple[Site, ...]
+    idle_stations: dict[str, str]
+    never_wait: dict[str, str]
+    never_overtake: dict[str, str]
+
+
+def survey(layout: Layout) -> Survey:
+    trains = [train for course in layout.model.courses if (train := layout.itinerary(course))]
+    # Courses that differ only in their times meet the same obstacles, so one stands for them all.
+    alike: dict[object, list[Itinerary]] = defaultdict(list)
+    for train in trains:
+        timed = tuple(point for point, index in train.call_at.items() if train.calls[index].first_time is not None)
+        alike[train.way, train.formation.length, train.electric, train.runs_backwards, timed].append(train)
+    visits: dict[Opportunity, list[_Visit]] = defaultdict(list)
+    for group in alike.values():
+        for passage in group[0].passages:
+            if passage.opportunity:
+                visits[passage.opportunity].append(_Visit(group[0], passage, [train.course.id for train in group]))
+    order = {course: number for number, course in enumerate(layout.model.courses)}
+    sites = tuple(_site(layout, opportunity, own, order) for opportunity, own in visits.items())
+    return Survey(sites, _idle_stations(layout, sites), *_idle_trains(trains, sites))
+
+
+@dataclass(frozen=True, slots=True)
+class _Visit:
+    train: Itinerary
+    passage: Passage
+    courses: list[str]
+
+
+def _site(layout: Layout, opportunity: Opportunity, visits: Sequence[_Visit], order: dict[str, int]) -> Site:
+    def courses(chosen: Iterable[_Visit]) -> tuple[str, ...]:
+        return tuple(sorted({course for visit in chosen for course in visit.courses}, key=order.__getitem__))
+
+    def obstacle(ahead: _Visit, behind: _Visit) -> str | None:
+        if ahead.train is behind.train and len(ahead.courses) == 1:
+            return "no-other-train"
+        return layout.meeting(ahead.train, ahead.passage, behind.train, behind.passage).obstacle
+
+    by_reason: dict[str | None, list[_Visit]] = defaultdict(list)
+    for ahead in visits:
+        by_reason[_nearest(obstacle(ahead, behind) for behind in visits)].append(ahead)
+    waiting = by_reason.pop(None, [])
+    main, *sidings = _tracks(visits, order)
+    return Site(
+        opportunity.station,
+        layout.model.station_name(opportunity.station),
+        _neighbours(opportunity, -1),
+        _neighbours(opportunity, 1),
+        opportunity.threshold,
+        opportunity.max_waiting,
+        _area(opportunity),
+        main,
+        tuple(sidings),
+        courses(waiting),
+        {reason: courses(own) for reason, own in by_reason.items() if reason},
+        courses(behind for behind in visits if any(obstacle(ahead, behind) is None for ahead in waiting)),
+    )
+
+
+def _nearest(obstacles: Iterable[str | None]) -> str | None:
+    """None as soon as one chance has no obstacle."""
+    met = set()
+    for obstacle in obstacles:
+        if obstacle is None:
+            return None
+        met.add(obstacle)
+    return max(met, key=lambda reason: _RANK.get(reason, 0), default="no-opportunity")
+
+
+def _neighbours(opportunity: Opportunity, step: int) -> tuple[str, ...]:
+    places = ((p.way.points, p.way.points.index(p.point) + step) for p in opportunity.passages)
+    return tuple(dict.fromkeys(points[index].station for points, index in places if 0 <= index < len(points)))
+
+
+def _area(opportunity: Opportunity) -> Area:
+    routes: dict[str, None] = {}
+    stations: dict[str, None] = {}
+    for passage in opportunity.passages:
+        steps = passage.way.main[passage.area_start : passage.point.index + 1]
+        routes |= dict.fromkeys(step.route for step in steps)
+        stations |= dict.fromkeys(station for step in steps for _, station in step.stations)
+    stations.pop(opportunity.station, None)
+    length = max(p.point.position - p.way.main[p.area_start].start for p in opportunity.passages)
+    return Area(round(length, 1), tuple(stations), tuple(routes), bool(opportunity.marked_routes))
+
+
+def _tracks(visits: Sequence[_Visit], order: dict[str, int]) -> list[StationTrack]:
+    """The first choice of most courses comes first."""
+    users: dict[object, list[tuple[Track, _Visit]]] = defaultdict(list)
+    first_choices: Counter[object] = Counter()
+    for visit in visits:
+        for number, track in enumerate(visit.passage.tracks):
+            users[track.name, track.berth].append((track, visit))
+            first_choices[track.name, track.berth] += 0 if number else len(visit.courses)
+    tracks = []
+    for key, _ in first_choices.most_common():
+        first = users[key][0][0]
+        length = first.useful_length
+        fitting = (v for _, v in users[key] if length is not None and v.train.formation.length <= length + 1e-6)
+        fits = sorted({course for visit in fitting for course in visit.courses}, key=order.__getitem__)
+        routes = tuple(dict.fromkeys(track.route for track, _ in users[key]))
+        tracks.append(StationTrack(first.name, routes, length and round(length, 3), tuple(fits)))
+    return tracks
+
+
+def _idle_stations(layout: Layout, sites: Sequence[Site]) -> dict[str, str]:
+    reasons = dict.fromkeys(layout.model.stations, "unused")
+    for way in layout.passages:
+        reasons |= dict.fromkeys((point.station for point in way.points), "end-of-way")
+    for way in layout.passages:
+        reasons |= dict.fromkeys((point.station for point in way.points[1:-1]), "one-track")
+    reasons |= dict.fromkeys(layout.settings.rule.exclude, "excluded")
+    reasons |= dict.fromkeys((site.station for site in sites), "no-train-waits")
+    working = {site.station for site in sites if site.can_wait}
+    return {station: reason for station, reason in reasons.items() if station not in working}
+
+
+def _idle_trains(trains: Sequence[Itinerary], sites: Sequence[Site]) -> tuple[dict[str, str], dict[str, str]]:
+    obstacles: dict[str, list[str | None]] = defaultdict(list)
+    for site in sites:
+        for reason, courses in (*site.cannot_wait.items(), (None, site.can_wait)):
+            for course in courses:
+                obstacles[course].append(reason)
+    overtaking = {course for site in sites for course in site.can_overtake}
+    never_wait, never_overtake = {}, {}
+    for train in trains:
+        course = train.course.id
+        own = "times-run-backwards" if train.runs_backwards else None
+        own = own if any(call.first_time is not None for call in train.calls) else "no-timetable"
+        if reason := _nearest(obstacles[course]):
+            never_wait[course] = own or reason
+        if course not in overtaking:
+            never_overtake[course] = own or ("nobody-waits" if obstacles[course] else "no-opportunity")
+    return never_wait, never_overtake

@@ -1,0 +1,77 @@
+"""Run scenarios in this process, on the core that runs live."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from otdispatch.dispatch.core import Dispatcher, RuleFactory
+from otdispatch.dispatch.decisions import Observer, Output
+from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.formats.opentrack.runfile import run_span
+from otdispatch.messages import Event
+from otdispatch.offline import drive
+from otdispatch.project import Project
+from otdispatch.rules.look_ahead.scripted import HoldKey
+from otdispatch.settings import RuleSettings
+from otdispatch.simulation.fleet import Fit, Fleet
+from otdispatch.simulation.simulator import Simulator
+from otdispatch.study.outcome import Outcome, OutcomeWatcher
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """One scenario under one rule. `starts` holds other rules' holds, from which hindsight searches."""
+
+    label: str
+    rule: RuleSettings
+    scenario: int
+    delays: Mapping[str, float]
+    starts: tuple[tuple[HoldKey, ...], ...] = ()
+
+
+class Bench:
+    """A project with its trains made ready, for many runs."""
+
+    def __init__(self, project: Project, fits: Mapping[str, Fit]) -> None:
+        self.project = project
+        self.fleet = Fleet(project.model, project.settings.simulation, fits)
+        self._start, self._stop = run_span(project.model)
+        self._prepared: dict[str, tuple[Layout, RuleFactory]] = {}
+
+    def under(self, rule: RuleSettings) -> Project:
+        return replace(self.project, settings=self.project.settings.model_copy(update={"rule": rule}))
+
+    def prepare(self, rule: RuleSettings) -> tuple[Layout, RuleFactory]:
+        key = rule.model_dump_json()
+        if key not in self._prepared:
+            # Jobs come rule by rule, so the last few layouts are enough.
+            self._prepared = dict(list(self._prepared.items())[-3:])
+            project = self.under(rule)
+            self._prepared[key] = (Layout(project.model, project.settings), project.rule_factory())
+        return self._prepared[key]
+
+    def run(self, rule: RuleSettings, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
+        """With `observe`, the core also gives its "no" verdicts and the numbers behind each decision."""
+        layout, make_rule = self.prepare(rule)
+        return self.drive(Dispatcher(layout, make_rule, explains=observe is not None), delays, observe)
+
+    def drive(self, core: Dispatcher, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
+        """Run the courses that `delays` names."""
+        settings, runners = self.project.settings, self.fleet.runners
+        delays = {course: delay for course, delay in delays.items() if course in runners}
+        simulator = Simulator(settings.simulation, allow_all=False, now=self._start)
+        simulator.add_all(map(runners.__getitem__, delays), delays)
+        watcher = OutcomeWatcher(self.project.model, delays)
+
+        def observe_both(event: Event, output: Output | None) -> None:
+            watcher.observe(event, output)
+            if observe:
+                observe(event, output)
+
+        started = Event("simStarted", self._start)
+        observe_both(started, core.handle(started))
+        until = self._stop + max(delays.values(), default=0.0)
+        lock_step = settings.opentrack.sync == "lock-step"
+        drive(simulator, core, observe_both if observe else watcher.observe, lock_step=lock_step, until=until)
+        stopped = Event("simStopped", simulator.now)
+        observe_both(stopped, core.handle(stopped))
+        return watcher.outcome()
