@@ -13,13 +13,13 @@ from otdispatch.demo import LINE
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.messages import THINK
 from otdispatch.project import load
-from otdispatch.study.runner import Bench
+from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
 
 
 class TimedDispatcher(Dispatcher):
-    def __init__(self, layout, make_rule, seconds):
-        super().__init__(layout, make_rule, explains=False)
+    def __init__(self, territory, make_rule, seconds):
+        super().__init__(territory, make_rule, explains=False)
         self._seconds = seconds
 
     def handle(self, event):
@@ -33,19 +33,19 @@ class TimedDispatcher(Dispatcher):
 
 def decision_seconds(config, scenarios):
     project = load(config, {"rule.name": "look-ahead"})
-    bench, seconds = Bench(project, {}), []
+    player, seconds = ScenarioPlayer(project, {}), []
     for number in range(1, scenarios + 1):
-        core = TimedDispatcher(*bench.prepare(project.settings.rule), seconds)
-        bench.drive(core, entry_delays(project, 0, number))
+        core = TimedDispatcher(*player.prepare(project.settings.rule), seconds)
+        player.drive(core, entry_delays(project, 0, number))
     return seconds
 
 
 def plain_run_seconds():
     project = load(LINE)
-    bench, seconds = Bench(project, {}), []
+    player, seconds = ScenarioPlayer(project, {}), []
     for number in range(1, 11):
         delays, began = entry_delays(project, 0, number), time.process_time()
-        bench.run(project.settings.rule, delays)
+        player.run(project.settings.rule, delays)
         seconds.append(time.process_time() - began)
     return fmean(seconds[1:])
 

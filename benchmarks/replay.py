@@ -17,7 +17,7 @@ from otdispatch.record.header import header_line
 from otdispatch.record.reader import Record
 from otdispatch.record.replay import replay
 from otdispatch.record.writer import RecordWriter
-from otdispatch.study.runner import Bench
+from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
 
 SHORT, LONG = 1, 10
@@ -25,11 +25,11 @@ SHORT, LONG = 1, 10
 
 def write_record(path, runs):
     project = load(LINE)
-    bench, header = Bench(project, {}), header_line(project.model, project.settings)
+    player, header = ScenarioPlayer(project, {}), header_line(project.model, project.settings)
     with closing(RecordWriter(path, header, project.model.stations)) as writer:
         for scenario in range(1, runs + 1):
             writer.event(Event("simStarted", 0.0), None)
-            bench.drive(project.dispatcher(), entry_delays(project, 0, scenario), writer.event)
+            player.drive(project.dispatcher(), entry_delays(project, 0, scenario), writer.event)
     return path
 
 

@@ -12,10 +12,10 @@ from joblib import Parallel, delayed
 
 from benchmarks.lines import LINES, off_by
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.project import export, load
 from otdispatch.study.compare import study
-from otdispatch.study.runner import Bench
+from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
 from otdispatch.study.tuning import tune
 
@@ -37,9 +37,11 @@ def compare(project, threshold, scenarios):
 def mean_change(config, exports, factor, rule, scenarios):
     """The dispatcher has only the exports and its defaults. The trains run on the real line, differently."""
     line, assumed = load(config), load(exports, rule)
-    bench, layout = Bench(line.changed(off_by(factor)), {}), Layout(assumed.model, assumed.settings)
+    player, territory = ScenarioPlayer(line.changed(off_by(factor)), {}), Territory(assumed.model, assumed.settings)
     runs = [
-        bench.drive(Dispatcher(layout, assumed.rule_factory(), explains=False), entry_delays(line, FRESH_SEED, number))
+        player.drive(
+            Dispatcher(territory, assumed.rule_factory(), explains=False), entry_delays(line, FRESH_SEED, number)
+        )
         for number in range(1, scenarios + 1)
     ]
     return fmean(run.change(course) for run in runs for course in run.delays), sum(bool(run.stuck) for run in runs)

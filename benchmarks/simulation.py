@@ -10,7 +10,7 @@ from pathlib import Path
 from otdispatch.demo import LINE
 from otdispatch.project import load
 from otdispatch.study.compare import study
-from otdispatch.study.runner import Bench
+from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import Scenarios
 from otdispatch.study.tuning import tune
 from otdispatch.study.workers import local
@@ -25,13 +25,13 @@ def cpu_per_run(project, scenarios):
 
     A run lasts from its first train to its last.
     """
-    bench, rule = Bench(project, {}), project.settings.rule
+    player, rule = ScenarioPlayer(project, {}), project.settings.rule
     delays = [Scenarios(project, 0).delays(number) for number in range(1, scenarios + 1)]
-    bench.run(rule, delays[0])
+    player.run(rule, delays[0])
     seconds = []
     for _ in range(REPEATS):
         began = time.process_time()
-        outcomes = [bench.run(rule, each) for each in delays]
+        outcomes = [player.run(rule, each) for each in delays]
         seconds.append(time.process_time() - began)
     assert not any(outcome.stuck for outcome in outcomes)
     return min(seconds) / scenarios, sum(o.simulated_seconds for o in outcomes) / scenarios

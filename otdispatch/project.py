@@ -11,7 +11,7 @@ from typing import Any
 
 from otdispatch.dispatch.core import Dispatcher, RuleFactory
 from otdispatch.dispatch.judging.rule import Option, Rule
-from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.drafting.line_model import build_model
 from otdispatch.errors import Fault, InputError, refuse, suggest
 from otdispatch.formats.decoding import toml
@@ -78,7 +78,7 @@ class Project:
         return load_entry_point(name, BUILT_IN)
 
     def dispatcher(self) -> Dispatcher:
-        return Dispatcher(Layout(self.model, self.settings), self.rule_factory())
+        return Dispatcher(Territory(self.model, self.settings), self.rule_factory())
 
 
 def load(config: AnyPath, overrides: Overrides = ()) -> Project:

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.judging.rule import Forecast, Pair, Rule
-from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import RunError, refuse, suggest
 from otdispatch.messages import Event
 from otdispatch.project import Project
 from otdispatch.study.calibrate import calibrate
-from otdispatch.study.runner import Bench
+from otdispatch.study.player import ScenarioPlayer
 from otdispatch.units import KMH
 
 _DUE = 8 * 3600.0
@@ -43,8 +43,8 @@ def try_rule(rule: Rule, project: Project, delays: Mapping[str, float] | None = 
     def observe(_: Event, output: Output | None) -> None:
         decisions.extend(output.decisions if output else ())
 
-    core = Dispatcher(Layout(project.model, project.settings), lambda _: rule)
-    outcome = Bench(project, calibrate(project)[0]).drive(
+    core = Dispatcher(Territory(project.model, project.settings), lambda _: rule)
+    outcome = ScenarioPlayer(project, calibrate(project)[0]).drive(
         core, dict.fromkeys(courses, 0.0) | dict(delays or {}), observe
     )
     if outcome.error:

@@ -14,9 +14,9 @@ from otdispatch.model.ways import Ways
 from otdispatch.project import Project
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.study.calibrate import CalibrationReport, calibrate
-from otdispatch.study.experiment import Lab, Progress
+from otdispatch.study.experiment import Experiment, Progress
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.runner import Job
+from otdispatch.study.scenario_runner import Job
 from otdispatch.study.statistics import ALL, Estimate, mean_changes, paired, traffic_groups
 from otdispatch.study.workers import Place
 
@@ -85,22 +85,22 @@ def try_sidings(
         if progress:
             progress(finished, scenarios * (1 + len(built)))
 
-    lab = Lab(project, seed, place, progress=advance)
-    if not lab.place.in_process:
+    experiment = Experiment(project, seed, place, progress=advance)
+    if not experiment.place.in_process:
         raise refuse("bad-value", "Sidings are tried in our own simulator only.", "Choose a local or cluster place.")
     numbers = range(1, scenarios + 1)
-    present = lab.run({"present": rule}, numbers)["present"] if built else []
-    jobs = [Job("siding", rule, number, lab.scenarios.delays(number)) for number in numbers[: len(present)]]
+    present = experiment.run({"present": rule}, numbers)["present"] if built else []
+    jobs = [Job("siding", rule, number, experiment.scenarios.delays(number)) for number in numbers[: len(present)]]
     finished, portable = len(present), replace(project.with_rule_code([rule.name]), warnings=())
     candidates, errors = [], [run.error for run in present]
     for proposal, changed in built:
         # The timetable, the entry delays and the calibration stay those of the line as it is.
         ended = {}
-        for number, outcome in lab.place.run(replace(portable, model=changed), lab.fits, jobs):
+        for number, outcome in experiment.place.run(replace(portable, model=changed), experiment.fits, jobs):
             ended[number], finished = outcome, finished + 1
             advance()
         runs = [ended[number] for number in range(len(jobs))]
-        candidates.append(_candidate(lab, proposal, runs, present))
+        candidates.append(_candidate(experiment, proposal, runs, present))
         errors += [run.error for run in runs]
     stuck = sum(bool(run.stuck) for run in present)
     candidates.sort(key=lambda candidate: (candidate.stuck_runs > stuck, -candidate.saved.mean))
@@ -116,8 +116,10 @@ def _station_code(model: Model, name: str) -> str:
     return name if name in model.stations else codes[name.casefold()]
 
 
-def _candidate(lab: Lab, proposal: Proposal, runs: Sequence[Outcome], present: Sequence[Outcome]) -> Candidate:
-    groups = traffic_groups(lab.project.model, lab.weights)
+def _candidate(
+    experiment: Experiment, proposal: Proposal, runs: Sequence[Outcome], present: Sequence[Outcome]
+) -> Candidate:
+    groups = traffic_groups(experiment.project.model, experiment.weights)
     saved = {name: paired(mean_changes(present, group), mean_changes(runs, group)) for name, group in groups.items()}
     held = sum(len({train for train, _, station in run.holds if station == proposal.station}) for run in runs)
     stuck = sum(bool(run.stuck) for run in runs)

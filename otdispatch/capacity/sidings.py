@@ -9,7 +9,7 @@ from typing import Literal
 from otdispatch.capacity.corridors import is_station
 from otdispatch.capacity.track_works import SIGNAL_TO_SWITCH, STOP_TO_SIGNAL, TrackWorks, reach
 from otdispatch.dispatch.territory.opportunities import Passage
-from otdispatch.dispatch.territory.territory import Itinerary, Layout
+from otdispatch.dispatch.territory.territory import Schedule, Territory
 from otdispatch.model import Model
 from otdispatch.model.opposing import opposing_routes
 from otdispatch.project import Project
@@ -18,7 +18,7 @@ from otdispatch.units import KMH
 _MARGIN = 10.0
 
 # A course, and its way through a station.
-_Visit = tuple[Itinerary, Passage]
+_Visit = tuple[Schedule, Passage]
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,9 +46,9 @@ class SidingPlanner:
 
     def __init__(self, project: Project) -> None:
         self._model, self._settings = project.model, project.settings
-        self._layout, self._opposing = Layout(project.model, project.settings), opposing_routes(project.model)
-        self._directions = _directions(self._layout)
-        sidings = (t for o in self._layout.opportunities for passage in o.passages for t in passage.tracks[1:])
+        self._territory, self._opposing = Territory(project.model, project.settings), opposing_routes(project.model)
+        self._directions = _directions(self._territory)
+        sidings = (t for o in self._territory.opportunities for passage in o.passages for t in passage.tracks[1:])
         limits = [speed for track in sidings for speed in self._model.routes[track.route].speeds[-1:]]
         self._siding_speed = max(limits, default=project.settings.simulation.siding_speed * KMH)
 
@@ -74,7 +74,7 @@ class SidingPlanner:
         main = max(visits, key=lambda visit: visit[0].formation.top_speed)[1].tracks[0]
         if len(visits) < 2:
             return "A train that runs through it has no other to overtake."
-        if self._layout.sidings_for(train, passage, main)[0]:
+        if self._territory.sidings_for(train, passage, main)[0]:
             return f"Its siding takes the longest train, {train.formation.length:.0f} m."
         points = passage.way.points
         towards = points[points.index(passage.point) + 1].station
@@ -91,8 +91,8 @@ class SidingPlanner:
         # A new siding is no shorter than the main track, so that a train standing there does not block its points.
         needed = max(needed, main.useful_length or 0.0)
         courses: dict[Passage, list[str]] = defaultdict(list)
-        for itinerary, own in visits:
-            courses[own].append(itinerary.course.id)
+        for schedule, own in visits:
+            courses[own].append(schedule.course.id)
         if obstacle := self._obstacle(passage, needed):
             return obstacle
         uses = [(p.way, self._signal_at(p), ids) for p, ids in courses.items() if not self._obstacle(p, needed)]
@@ -121,20 +121,20 @@ class SidingPlanner:
         return ""
 
 
-def _directions(layout: Layout) -> dict[str, list[list[_Visit]]]:
+def _directions(territory: Territory) -> dict[str, list[list[_Visit]]]:
     """For each station, the visits of the trains that run through it, direction by direction."""
     found: dict[str, list[tuple[set[object], list[_Visit]]]] = defaultdict(list)
-    for itinerary in filter(None, map(layout.itinerary, layout.model.courses)):
-        called = [point.position for point in itinerary.points if point]
-        for passage in itinerary.passages if called else ():
+    for schedule in filter(None, map(territory.schedule, territory.model.courses)):
+        called = [point.position for point in schedule.points if point]
+        for passage in schedule.passages if called else ():
             if called[0] < passage.point.position < called[-1]:
                 # Trains with a fixed track each make no opportunity, but share a signal here or on the line beyond.
-                signal = layout.model.routes[passage.tracks[0].route].vertices[-1]
+                signal = territory.model.routes[passage.tracks[0].route].vertices[-1]
                 marks: set[object] = {passage.opportunity or signal, *passage.onward}
                 directions = found[passage.point.station]
                 direction = next((known for known in directions if known[0] & marks), None)
                 if direction is None:
                     directions.append(direction := (marks, []))
                 direction[0].update(marks)
-                direction[1].append((itinerary, passage))
+                direction[1].append((schedule, passage))
     return {station: [visits for _, visits in directions] for station, directions in found.items()}

@@ -31,7 +31,7 @@ class TrackWorks:
     def __init__(self, model: Model, siding_speed: float) -> None:
         self._model, self._siding_speed = model, siding_speed
         self._vertices, self._routes = dict(model.vertices), dict(model.routes)
-        self._itineraries, self._courses = dict(model.itineraries), dict(model.courses)
+        self._schedules, self._courses = dict(model.itineraries), dict(model.courses)
         self._numbers = (n for n in count(1, 2) if vertex_key(_DOCUMENT, str(n)) not in model.vertices)
         self._laid: dict[tuple[str, ...], str] = {}
 
@@ -40,7 +40,7 @@ class TrackWorks:
             self._model,
             vertices=dict(self._vertices),
             routes=dict(self._routes),
-            itineraries=dict(self._itineraries),
+            itineraries=dict(self._schedules),
             courses=dict(self._courses),
         )
 
@@ -72,7 +72,7 @@ class TrackWorks:
             entry = self._route(f"into new siding at {station}", [*before, *siding])
             exit_ = self._route(f"out of new siding at {station}", [siding[-1], (*after[0][:2], limit), *after[1:]])
             name = f"new siding at {station}, routes {entry} and {exit_}"
-            self._itineraries[name] = (entry, exit_)
+            self._schedules[name] = (entry, exit_)
             for course in map(self._courses.__getitem__, courses):
                 self._courses[course.id] = replace(course, itineraries=(*course.itineraries, name))
 

@@ -47,14 +47,14 @@ class Board:
 
 
 def _row(core: Dispatcher, train: Train) -> tuple[str, ...]:
-    name, itinerary, delay = core.layout.model.station_name, train.itinerary, train.delay(core.now)
+    name, schedule, delay = core.territory.model.station_name, train.schedule, train.delay(core.now)
     position = train.route or "entering"
-    if itinerary and train.step and train.next_call:
-        last = name(itinerary.calls[train.next_call - 1].station)
+    if schedule and train.step and train.next_call:
+        last = name(schedule.calls[train.next_call - 1].station)
         position = f"at {last}" if train.arrived_at is not None else f"after {last}"
     holds = [
         f"{name(hold.passage.point.station)}, track {hold.track.name}, for {', '.join(t.id for t in hold.overtakers)}"
         for hold in core.holds.of_train.get(train, {}).values()
     ]
-    category = itinerary.formation.category if itinerary else "unknown"
+    category = schedule.formation.category if schedule else "unknown"
     return train.id, category, position, "" if delay is None else span(delay, signed=True), "; ".join(holds)

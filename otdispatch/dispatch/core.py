@@ -7,7 +7,7 @@ from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.judging.judge import Judge, RuleError
 from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.territory.opportunities import Passage
-from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic, Train
 from otdispatch.dispatch.waits.holds import Holds
 from otdispatch.messages import CALL_EVENTS, STAND_DOWN, THINK, Command, Event, allow
@@ -24,17 +24,17 @@ _MOST_WARNINGS = 1000
 class Dispatcher:
     """`handle` takes every event in order of arrival. Without `explains`, it reports holds but not their numbers."""
 
-    def __init__(self, layout: Layout, make_rule: RuleFactory, *, explains: bool = True) -> None:
-        self.layout, self._make_rule, self._explains = layout, make_rule, explains
+    def __init__(self, territory: Territory, make_rule: RuleFactory, *, explains: bool = True) -> None:
+        self.territory, self._make_rule, self._explains = territory, make_rule, explains
         self.standing_down = False
-        self._allow_again = layout.settings.opentrack.allow_again_on_reserve
+        self._allow_again = territory.settings.opentrack.allow_again_on_reserve
         self._warned: set[str] = set()
         self._begin_run()
 
     def _begin_run(self) -> None:
         self.now = -inf
-        self.traffic = Traffic(self.layout)
-        self.holds = Holds(self.layout, self.traffic)
+        self.traffic = Traffic(self.territory)
+        self.holds = Holds(self.territory, self.traffic)
         self.seen: set[str] = set()
         self.rule: Rule | None = None
         self._judge: Judge | None = None
@@ -88,7 +88,7 @@ class Dispatcher:
                 return
         if name in _TAKES_ROUTE:
             route = event.route
-            if route not in self.layout.model.routes:
+            if route not in self.territory.model.routes:
                 self._warn_of_route(train, route)
                 return
             if name == "routeEntry":
@@ -109,7 +109,7 @@ class Dispatcher:
             if traffic.call(train, event, now):
                 holds.moved(train)
                 self.review(train.passages)
-        elif name in _REPORTS and event.route in self.layout.model.routes:
+        elif name in _REPORTS and event.route in self.territory.model.routes:
             traffic.report(train, event, now)
             holds.route_taken(train, event.route, now)
             self.review(train.passages)
@@ -129,12 +129,12 @@ class Dispatcher:
         self.seen.add(event.train)
         if event.name == "trainDeleted":
             return None
-        train = Train(event.train, self.layout.itinerary(event.train), moved_at=self.now)
+        train = Train(event.train, self.territory.schedule(event.train), moved_at=self.now)
         self.traffic.add(train)
-        if train.itinerary:
-            self.holds.output.commands += train.itinerary.allow_all
+        if train.schedule:
+            self.holds.output.commands += train.schedule.allow_all
         else:
-            self.holds.output.commands += [allow(train.id, route) for route in self.layout.model.routes]
+            self.holds.output.commands += [allow(train.id, route) for route in self.territory.model.routes]
             text = f"Train '{train.id}' is not in the model. It is allowed every route and is never held."
             self._warn("unknown-train", train.id, text)
         return train
@@ -161,7 +161,7 @@ class Dispatcher:
 
     def fork(self, rule: Rule, trains: Iterable[Train]) -> "Dispatcher":
         """A core in this one's state that knows only some of the trains, and has another rule."""
-        fork = Dispatcher(self.layout, lambda _: rule, explains=False)
+        fork = Dispatcher(self.territory, lambda _: rule, explains=False)
         fork.now, fork.traffic.sees_reservations, fork.holds.spent = self.now, True, dict(self.holds.spent)
         twins = {train: train.copy() for train in trains}
         for twin in twins.values():
@@ -196,7 +196,7 @@ class Dispatcher:
             self.rule = make_rule(self)
         except Exception as error:
             raise RuleError.of(error) from error
-        self._judge = Judge(self.layout, self.traffic, self.holds, self.rule, explains=self._explains)
+        self._judge = Judge(self.territory, self.traffic, self.holds, self.rule, explains=self._explains)
         return self._judge
 
     @property
@@ -209,7 +209,7 @@ class Dispatcher:
             self.holds.end(hold, self.time, "release", reason)
 
     def _warn_of_route(self, train: Train, route: str) -> None:
-        if train.itinerary:
+        if train.schedule:
             text = f"Route '{route}' is not in the model, and is ignored. Export the infrastructure again."
             self._warn("unknown-route", train.id, text)
 

@@ -14,9 +14,9 @@ _LATEST_ENTRY = 3 * 3600.0
 
 class Stepper:
     def __init__(self, core: Dispatcher) -> None:
-        self._core, self._step = core, core.layout.settings.opentrack.step
+        self._core, self._step = core, core.territory.settings.opentrack.step
         entries = []
-        for course in core.layout.model.courses.values():
+        for course in core.territory.model.courses.values():
             times = [call.first_time for call in course.calls if call.first_time is not None]
             entries += [(time - _BEFORE_ENTRY, course.id) for time in times[:1]]
         self._entries = sorted(entries)

@@ -75,7 +75,7 @@ def check_run(seen: Sightings, agent: Agent, opentrack: OpenTrackSettings) -> It
         finding = f"{agent.summary.dropped} could not be read."
         yield Check("damaged messages", "note", finding, "Switch Keep Connection off in OpenTrack.")
     yield from _check_groups(seen)
-    yield from _check_ids(seen, agent.core.layout.model)
+    yield from _check_ids(seen, agent.core.territory.model)
     deliveries = agent.outbox.deliveries
     if not deliveries:
         yield Check("commands", "untested", "No train was heard of, so none was sent.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from math import ceil, inf
 
 from otdispatch.dispatch.decisions import Output
-from otdispatch.dispatch.territory.territory import Itinerary
+from otdispatch.dispatch.territory.territory import Schedule
 from otdispatch.live.agent import Agent
 from otdispatch.messages import STAND_DOWN, Event, allow, disallow, position_reports
 
@@ -28,7 +28,7 @@ _MOST_IDS_KEPT = 1000
 class Trial:
     """One train with its routes closed from `index` on. `obeyed` stays None if the trial shows nothing."""
 
-    itinerary: Itinerary
+    schedule: Schedule
     index: int
     closed: list[str]
     ends_at: float = inf
@@ -40,7 +40,7 @@ class Trial:
 
     @property
     def train(self) -> str:
-        return self.itinerary.course.id
+        return self.schedule.course.id
 
 
 @dataclass(slots=True)
@@ -94,15 +94,15 @@ class Watch:
         return silence > seconds
 
     def _begin_trial(self, train: str) -> None:
-        itinerary = self._agent.core.layout.itinerary(train)
-        if itinerary is None or len(itinerary.way.main) < 3 or self._agent.core.standing_down:
+        schedule = self._agent.core.territory.schedule(train)
+        if schedule is None or len(schedule.way.main) < 3 or self._agent.core.standing_down:
             return
-        way = itinerary.way
+        way = schedule.way
         index = next((step.index for step in way.main[2:] if step.start >= _RUN_UP), len(way.main) - 1)
         # OpenTrack can reserve past one disallowed route, so all that follow are closed too.
         closed = [route for route, steps in way.steps.items() if all(step.index >= index for step in steps)]
         if way.main[index].route in closed:
-            self.seen.trial = Trial(itinerary, index, closed)
+            self.seen.trial = Trial(schedule, index, closed)
             commands = [disallow(train, route) for route in closed]
             self._agent.pacer.submit([*commands, position_reports(train, _REPORT_INTERVAL)])
 
@@ -146,7 +146,7 @@ class Watch:
 
 def _surely_held_at(trial: Trial, now: float) -> float:
     """When a train that has just entered its last open route would have left it, were it free to."""
-    itinerary, last = trial.itinerary, trial.itinerary.way.main[trial.index - 1]
-    stops = [c for c, p in zip(itinerary.calls, itinerary.points, strict=True) if p and p.index == last.index]
+    schedule, last = trial.schedule, trial.schedule.way.main[trial.index - 1]
+    stops = [c for c, p in zip(schedule.calls, schedule.points, strict=True) if p and p.index == last.index]
     free_at = max([now + sum(call.min_dwell for call in stops), *(call.last_time or now for call in stops)])
     return free_at + last.length / _CRAWL + _STAND

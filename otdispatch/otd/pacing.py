@@ -24,7 +24,7 @@ _LAST_COMMANDS_SECONDS = 1.0
 _log = structlog.get_logger()
 
 
-class Schedule(Protocol):
+class Agenda(Protocol):
     """What the pacer must know of the dispatcher."""
 
     def next_pause(self, now: float) -> float:
@@ -45,14 +45,14 @@ class Pacer:
     def __init__(
         self,
         outbox: Outbox,
-        schedule: Schedule,
+        agenda: Agenda,
         note: Callable[[Command], None],
         timeout: float,
         *,
         lock_step: bool,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._outbox, self._schedule, self._note, self._timeout, self._clock = outbox, schedule, note, timeout, clock
+        self._outbox, self._agenda, self._note, self._timeout, self._clock = outbox, agenda, note, timeout, clock
         self.lock_step = self._wants_lock_step = lock_step
         self.in_run = self._has_seen_an_end = False
         self.late_batches = self.pauses_answered = 0
@@ -85,7 +85,7 @@ class Pacer:
         if not self._pending:
             self._pending_since, self._pending_due = pauses.now, pauses.pause_time
             if self.lock_step and not pauses.is_set:
-                self._pending_due = self._schedule.next_pause(max(self._started_at, pauses.now - 1))
+                self._pending_due = self._agenda.next_pause(max(self._started_at, pauses.now - 1))
         self._pending += commands
 
     def expect_pause(self, patience: float) -> None:
@@ -174,7 +174,7 @@ class Pacer:
         if not self.lock_step:
             self._send_pending()
         keeps_step = self.lock_step and pauses.now < pauses.pause_time < inf
-        self._arm(pauses.pause_time if keeps_step else self._schedule.next_pause(pauses.now))
+        self._arm(pauses.pause_time if keeps_step else self._agenda.next_pause(pauses.now))
 
     def _while_running(self) -> None:
         pauses, wall = self._pauses, self._clock()
@@ -191,7 +191,7 @@ class Pacer:
             self._silence *= 2
             if pauses.is_set and pauses.unheard and not self.lock_step:
                 # It does not report its pauses, so it most likely stands at our pause time.
-                self._schedule.assume_time(pauses.pause_time)
+                self._agenda.assume_time(pauses.pause_time)
                 self._resume()
             else:
                 # Harmless if OpenTrack is only slow.
@@ -201,9 +201,9 @@ class Pacer:
         pauses = self._pauses
         if self.lock_step:
             return not pauses.is_set or pauses.has_overrun
-        if self._pending or pauses.has_overrun or self._schedule.needs_pause():
+        if self._pending or pauses.has_overrun or self._agenda.needs_pause():
             return True
-        due = self._schedule.next_pause(pauses.now)
+        due = self._agenda.next_pause(pauses.now)
         return due < inf and (not pauses.is_set or _second_for(due, pauses.now) < pauses.pause_time)
 
     def _resume(self) -> None:
@@ -212,14 +212,14 @@ class Pacer:
         if not self.lock_step or pauses.is_planned or (self._pending and pauses.now >= self._pending_due):
             self._send_pending()
         pauses.is_set = False
-        self._arm(self._schedule.next_pause(pauses.now))
+        self._arm(self._agenda.next_pause(pauses.now))
         self._send(START)
         self._patience, self._wait_until = self._timeout, inf
         pauses.started()
 
     def _send_pending(self) -> None:
-        if self._schedule.needs_pause():
-            self._schedule.work_in_pause()
+        if self._agenda.needs_pause():
+            self._agenda.work_in_pause()
         if self._pending:
             self._warn_if_late()
             self._outbox.add(self._pending)

@@ -54,20 +54,20 @@ def explain(record: AnyPath, train: str, *, at: str | None = None, run: int | No
     history = read_history(source, run, train)
     trail = _trail(history, train, source.path)
     notes = [d.text for d in history.decisions if d.action == "error" or (d.action == "warning" and d.train == train)]
-    if not trail.itinerary and not notes:
+    if not trail.schedule and not notes:
         notes.append(f"{train} is not in the model, so it is never held.")
     station = None if at is None else _station(history.model.stations, at)
     visits = _visits(history, trail, station)
-    if trail.itinerary and not visits:
+    if trail.schedule and not visits:
         if station is not None:
-            passed = [history.model.station_name(passage.point.station) for passage in trail.itinerary.passages]
+            passed = [history.model.station_name(passage.point.station) for passage in trail.schedule.passages]
             problem = f"{train} does not pass {history.model.station_name(station)}."
             raise refuse("unknown-station", problem, f"It passes {', '.join(passed) or 'no station'}.", "--at")
         notes.append("There is no overtaking opportunity on its way.")
     return Story(
         train,
         trail.category,
-        trail.itinerary.formation.length if trail.itinerary else None,
+        trail.schedule.formation.length if trail.schedule else None,
         source.header.settings.rule.name,
         history.run,
         history.runs,
@@ -106,17 +106,17 @@ def _station(stations: Mapping[str, str], wanted: str) -> str:
 
 
 def _visits(history: History, trail: Trail, station: str | None) -> list[Visit]:
-    itinerary = trail.itinerary
-    if itinerary is None:
+    schedule = trail.schedule
+    if schedule is None:
         return []
     visits = {
         passage: Visit(
             passage.point.station,
             passage.opportunity.threshold if passage.opportunity else None,
             {track.name: track.useful_length for track in passage.tracks if track.name != passage.tracks[0].name},
-            [timing for timing in trail.timings if timing.call == itinerary.call_at.get(passage.point)],
+            [timing for timing in trail.timings if timing.call == schedule.call_at.get(passage.point)],
         )
-        for passage in itinerary.passages
+        for passage in schedule.passages
         if (passage.opportunity if station is None else passage.point.station == station)
     }
     for decision in history.decisions:
@@ -132,7 +132,7 @@ def _visits(history: History, trail: Trail, station: str | None) -> list[Visit]:
 
 
 def _why_no_decision(history: History, trail: Trail, passage: Passage) -> str:
-    rule, approach = history.layout.settings.rule, trail.approaches.get(passage)
+    rule, approach = history.territory.settings.rule, trail.approaches.get(passage)
     if passage.point.station in rule.exclude:
         return "The config excludes this station."
     if passage.opportunity is None:

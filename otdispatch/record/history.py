@@ -8,7 +8,7 @@ from operator import attrgetter
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.territory.opportunities import Passage
-from otdispatch.dispatch.territory.territory import Itinerary, Layout
+from otdispatch.dispatch.territory.territory import Schedule, Territory
 from otdispatch.dispatch.tracking.traffic import Train
 from otdispatch.messages import CALL_EVENTS, STAND_DOWN, Event
 from otdispatch.record.header import Header
@@ -54,7 +54,7 @@ class Trail:
     """`path` holds times, with metres along the main itinerary. A train that the model lacks has none."""
 
     id: str
-    itinerary: Itinerary | None
+    schedule: Schedule | None
     entered: float
     left: float | None = None
     path: list[tuple[float, float]] = field(default_factory=list)
@@ -64,21 +64,21 @@ class Trail:
 
     @property
     def category(self) -> str:
-        formation = self.itinerary.formation if self.itinerary else None
+        formation = self.schedule.formation if self.schedule else None
         return formation.category or formation.train_class if formation else UNKNOWN_CATEGORY
 
 
 class History:
     """Run `run` of the record's `runs`. `undispatched_from` is when the dispatcher stood down or its rule failed."""
 
-    def __init__(self, header: Header, layout: Layout, run: int) -> None:
-        self.layout, self.model, self.run, self.runs = layout, header.model, run, run
+    def __init__(self, header: Header, territory: Territory, run: int) -> None:
+        self.territory, self.model, self.run, self.runs = territory, header.model, run, run
         self.trails: dict[str, Trail] = {}
         self.decisions: list[Decision] = []
         self.undispatched_from: float | None = None
         self._journeys = Journeys(header.model, header.entry_delays)
-        self._tracker = Dispatcher(layout, None)
-        self._station_routes = {route for routes in layout.routes_over.values() for route in routes}
+        self._tracker = Dispatcher(territory, None)
+        self._station_routes = {route for routes in territory.routes_over.values() for route in routes}
 
     @property
     def start(self) -> float:
@@ -117,12 +117,12 @@ class History:
                 _end_stays(trail, (), now)
             return
         if trail is None:
-            trail = self.trails[train.id] = Trail(train.id, train.itinerary, now)
-        if is_timetabled and train.itinerary:
+            trail = self.trails[train.id] = Trail(train.id, train.schedule, now)
+        if is_timetabled and train.schedule:
             journey = self.journey(train.id)
-            delay = None if train.itinerary.calls[journey.call].first_time is None else journey.last_delay
+            delay = None if train.schedule.calls[journey.call].first_time is None else journey.last_delay
             trail.timings.append(Timing(now, event.name, event.station, journey.call, delay))
-        elif event.name in CALL_EVENTS and not train.itinerary:
+        elif event.name in CALL_EVENTS and not train.schedule:
             trail.timings.append(Timing(now, event.name, event.station))
         elif event.name == "routeEntry" and event.route in self._station_routes:
             trail.stays.append(Stay(event.route, now))
@@ -158,11 +158,11 @@ def _extend(path: list[tuple[float, float]], time: float, position: float) -> No
 
 def read_history(record: Record, run: int | None = None, train: str | None = None) -> History:
     """The run of that number; without one, the first that has this train, or else any train."""
-    layout = Layout(record.header.model, record.header.settings)
-    chosen, is_found, runs = History(record.header, layout, 1), False, 0
+    territory = Territory(record.header.model, record.header.settings)
+    chosen, is_found, runs = History(record.header, territory, 1), False, 0
     for runs, its_turns in groupby(turns(record), attrgetter("run")):
         if not is_found and run in (None, runs):
-            history = History(record.header, layout, runs).take(its_turns)
+            history = History(record.header, territory, runs).take(its_turns)
             is_found = run is not None or (train in history.trails if train else bool(history.trails))
             if is_found or not chosen.trails:
                 chosen = history

@@ -9,7 +9,7 @@ from otdispatch.rules.expected_arrival import ExpectedArrival
 from otdispatch.rules.headway_table import HeadwayTable
 from otdispatch.rules.look_ahead.rule import LookAhead
 from otdispatch.rules.max_speed import MaxSpeed
-from otdispatch.rules.traffic_aware import InformedRule
+from otdispatch.rules.traffic_aware import TrafficAwareRule
 from otdispatch.settings import RuleSettings
 
 BUILT_IN: dict[str, type[Rule] | None] = {
@@ -30,6 +30,6 @@ def rule_factory(settings: RuleSettings, rule_class: type[Rule] | None) -> RuleF
         if option not in rule_class.declared:
             remedy = suggest(option, rule_class.declared) or "Remove it from [rule.options]."
             raise refuse("unknown-key", f"The rule '{settings.name}' has no option '{option}'.", remedy)
-    if issubclass(rule_class, InformedRule):
+    if issubclass(rule_class, TrafficAwareRule):
         return partial(rule_class, settings.options)
     return lambda _: rule_class(settings.options)

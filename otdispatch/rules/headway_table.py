@@ -8,22 +8,22 @@ from statistics import fmean
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.judging.rule import Forecast, Option, Pair, Verdict
 from otdispatch.dispatch.territory.opportunities import Passage
-from otdispatch.dispatch.territory.territory import Itinerary, Layout
+from otdispatch.dispatch.territory.territory import Schedule, Territory
 from otdispatch.dispatch.tracking.forecast import expected_departure
-from otdispatch.rules.traffic_aware import InformedRule
+from otdispatch.rules.traffic_aware import TrafficAwareRule
 from otdispatch.settings import Spacing
 
 # A follower that gains less than this on a section is no faster, and needs no spacing.
 _SAME_SPEED = 30.0
 
 
-class HeadwayTable(InformedRule):
+class HeadwayTable(TrafficAwareRule):
     # What is added to the difference in running times: the least headway that the signals allow.
     declared = {"headway": Option(60, 0, 300)}
 
     def __init__(self, options: Mapping[str, float], core: Dispatcher) -> None:
         super().__init__(options, core)
-        rows = core.layout.settings.rule.spacings or derive_spacings(core.layout, self.options["headway"])
+        rows = core.territory.settings.rule.spacings or derive_spacings(core.territory, self.options["headway"])
         self._needed = {(r.station, r.until, r.ahead.casefold(), r.behind.casefold()): r.seconds for r in rows}
 
     def decide(self, pair: Pair) -> Verdict:
@@ -46,21 +46,21 @@ class HeadwayTable(InformedRule):
         return expected_departure(*self.locate(seen.id, station), seen.delay)
 
 
-def derive_spacings(layout: Layout, headway: float) -> list[Spacing]:
+def derive_spacings(territory: Territory, headway: float) -> list[Spacing]:
     """For each section and pair of formations: what the follower gains on it by the timetable, plus a headway."""
     gains: dict[tuple[str, str, str, str], list[float]] = defaultdict(list)
     # Courses that differ only in when they run count once.
-    patterns: dict[object, Itinerary] = {}
-    for itinerary in filter(None, map(layout.itinerary, layout.model.courses)):
-        start = itinerary.due_from[0]
-        times = tuple(None if call.first_time is None else round(call.first_time - start) for call in itinerary.calls)
-        patterns.setdefault((itinerary.way, itinerary.formation.name, times), itinerary)
-    visits: dict[object, list[tuple[Itinerary, Passage]]] = defaultdict(list)
-    for itinerary in patterns.values():
-        for passage in (passage for passage in itinerary.passages if passage.opportunity):
-            visits[passage.opportunity].append((itinerary, passage))
+    patterns: dict[object, Schedule] = {}
+    for schedule in filter(None, map(territory.schedule, territory.model.courses)):
+        start = schedule.due_from[0]
+        times = tuple(None if call.first_time is None else round(call.first_time - start) for call in schedule.calls)
+        patterns.setdefault((schedule.way, schedule.formation.name, times), schedule)
+    visits: dict[object, list[tuple[Schedule, Passage]]] = defaultdict(list)
+    for schedule in patterns.values():
+        for passage in (passage for passage in schedule.passages if passage.opportunity):
+            visits[passage.opportunity].append((schedule, passage))
     for (ahead, here), (behind, there) in (pair for group in visits.values() for pair in product(group, repeat=2)):
-        meeting = layout.meeting(ahead, here, behind, there)
+        meeting = territory.meeting(ahead, here, behind, there)
         if meeting.obstacle is None and meeting.ahead_call is not None and meeting.behind_call is not None:
             slow, fast = (
                 _running_time(ahead, here, meeting.ahead_call),
@@ -81,10 +81,10 @@ def derive_spacings(layout: Layout, headway: float) -> list[Spacing]:
     ]
 
 
-def _running_time(itinerary: Itinerary, passage: Passage, until: int) -> float | None:
+def _running_time(schedule: Schedule, passage: Passage, until: int) -> float | None:
     """From leaving a station to reaching a later call, with only the minimum dwell between."""
-    index = itinerary.call_at.get(passage.point)
-    leaves = None if index is None else itinerary.calls[index].last_time
+    index = schedule.call_at.get(passage.point)
+    leaves = None if index is None else schedule.calls[index].last_time
     if index is None or leaves is None:
         return None
-    return itinerary.due_from[until] - leaves - (itinerary.reserve_before[until] - itinerary.reserve_before[index + 1])
+    return schedule.due_from[until] - leaves - (schedule.reserve_before[until] - schedule.reserve_before[index + 1])

@@ -8,7 +8,7 @@ from otdispatch.dispatch.territory.opportunities import Passage
 from otdispatch.dispatch.tracking.traffic import Train
 
 
-class InformedRule(Rule):
+class TrafficAwareRule(Rule):
     """It reads the core's state, and never changes it."""
 
     def __init__(self, options: Mapping[str, float], core: Dispatcher) -> None:

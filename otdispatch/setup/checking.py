@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.opentrack.kinds import Kind, open_document
 from otdispatch.formats.opentrack.runfile import PORT_KEYS, Runfile
@@ -34,7 +34,7 @@ class Findings:
 def check(project: Project) -> Findings:
     """Raises InputError if the rule, the runfile or the delay distributions cannot be read."""
     runfile = _read_other_files(project)
-    found = survey(Layout(project.model, project.settings))
+    found = survey(Territory(project.model, project.settings))
     failures, warnings = list(_dead_ends(found)), list(project.warnings)
     if runfile:
         failures += _contradictions(runfile, project)

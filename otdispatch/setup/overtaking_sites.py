@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
-from otdispatch.dispatch.territory.territory import Itinerary, Layout
+from otdispatch.dispatch.territory.territory import Schedule, Territory
 from otdispatch.dispatch.territory.tracks import Track
 
 # From the obstacle that is furthest from an overtaking to the nearest. A train is given the nearest that it meets.
@@ -79,10 +79,10 @@ class Survey:
     never_overtake: dict[str, str]
 
 
-def survey(layout: Layout) -> Survey:
-    trains = [train for course in layout.model.courses if (train := layout.itinerary(course))]
+def survey(territory: Territory) -> Survey:
+    trains = [train for course in territory.model.courses if (train := territory.schedule(course))]
     # Courses that differ only in their times meet the same obstacles, so one stands for them all.
-    alike: dict[object, list[Itinerary]] = defaultdict(list)
+    alike: dict[object, list[Schedule]] = defaultdict(list)
     for train in trains:
         timed = tuple(point for point, index in train.call_at.items() if train.calls[index].first_time is not None)
         alike[train.way, train.formation.length, train.electric, train.runs_backwards, timed].append(train)
@@ -91,26 +91,26 @@ def survey(layout: Layout) -> Survey:
         for passage in group[0].passages:
             if passage.opportunity:
                 visits[passage.opportunity].append(_Visit(group[0], passage, [train.course.id for train in group]))
-    order = {course: number for number, course in enumerate(layout.model.courses)}
-    sites = tuple(_site(layout, opportunity, own, order) for opportunity, own in visits.items())
-    return Survey(sites, _idle_stations(layout, sites), *_idle_trains(trains, sites))
+    order = {course: number for number, course in enumerate(territory.model.courses)}
+    sites = tuple(_site(territory, opportunity, own, order) for opportunity, own in visits.items())
+    return Survey(sites, _idle_stations(territory, sites), *_idle_trains(trains, sites))
 
 
 @dataclass(frozen=True, slots=True)
 class _Visit:
-    train: Itinerary
+    train: Schedule
     passage: Passage
     courses: list[str]
 
 
-def _site(layout: Layout, opportunity: Opportunity, visits: Sequence[_Visit], order: dict[str, int]) -> Site:
+def _site(territory: Territory, opportunity: Opportunity, visits: Sequence[_Visit], order: dict[str, int]) -> Site:
     def courses(chosen: Iterable[_Visit]) -> tuple[str, ...]:
         return tuple(sorted({course for visit in chosen for course in visit.courses}, key=order.__getitem__))
 
     def obstacle(ahead: _Visit, behind: _Visit) -> str | None:
         if ahead.train is behind.train and len(ahead.courses) == 1:
             return "no-other-train"
-        return layout.meeting(ahead.train, ahead.passage, behind.train, behind.passage).obstacle
+        return territory.meeting(ahead.train, ahead.passage, behind.train, behind.passage).obstacle
 
     by_reason: dict[str | None, list[_Visit]] = defaultdict(list)
     for ahead in visits:
@@ -119,7 +119,7 @@ def _site(layout: Layout, opportunity: Opportunity, visits: Sequence[_Visit], or
     main, *sidings = _tracks(visits, order)
     return Site(
         opportunity.station,
-        layout.model.station_name(opportunity.station),
+        territory.model.station_name(opportunity.station),
         _neighbours(opportunity, -1),
         _neighbours(opportunity, 1),
         opportunity.threshold,
@@ -179,19 +179,19 @@ def _tracks(visits: Sequence[_Visit], order: dict[str, int]) -> list[StationTrac
     return tracks
 
 
-def _idle_stations(layout: Layout, sites: Sequence[Site]) -> dict[str, str]:
-    reasons = dict.fromkeys(layout.model.stations, "unused")
-    for way in layout.passages:
+def _idle_stations(territory: Territory, sites: Sequence[Site]) -> dict[str, str]:
+    reasons = dict.fromkeys(territory.model.stations, "unused")
+    for way in territory.passages:
         reasons |= dict.fromkeys((point.station for point in way.points), "end-of-way")
-    for way in layout.passages:
+    for way in territory.passages:
         reasons |= dict.fromkeys((point.station for point in way.points[1:-1]), "one-track")
-    reasons |= dict.fromkeys(layout.settings.rule.exclude, "excluded")
+    reasons |= dict.fromkeys(territory.settings.rule.exclude, "excluded")
     reasons |= dict.fromkeys((site.station for site in sites), "no-train-waits")
     working = {site.station for site in sites if site.can_wait}
     return {station: reason for station, reason in reasons.items() if station not in working}
 
 
-def _idle_trains(trains: Sequence[Itinerary], sites: Sequence[Site]) -> tuple[dict[str, str], dict[str, str]]:
+def _idle_trains(trains: Sequence[Schedule], sites: Sequence[Site]) -> tuple[dict[str, str], dict[str, str]]:
     obstacles: dict[str, list[str | None]] = defaultdict(list)
     for site in sites:
         for reason, courses in (*site.cannot_wait.items(), (None, site.can_wait)):

@@ -12,9 +12,9 @@ from otdispatch.record.writer import RecordWriter
 from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.settings import RuleSettings
 from otdispatch.study.calibrate import CalibrationReport, calibrate
-from otdispatch.study.experiment import Lab, Progress
+from otdispatch.study.experiment import Experiment, Progress
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.runner import Bench, Job
+from otdispatch.study.player import Job, ScenarioPlayer
 from otdispatch.study.scenarios import Scenarios
 from otdispatch.study.statistics import ALL, Estimate, category_groups, estimate, mean_changes, paired, traffic_groups
 from otdispatch.study.workers import Place
@@ -85,38 +85,40 @@ def study(
     """Compare rules, by default the config's. With a `folder`, runs are saved there and reused."""
     names = rules or project.settings.study.rules or (project.settings.rule.name,)
     variants = {name: rule_variant(project, name) for name in names if name != BASELINE}
-    lab = Lab(project, seed, place, folder, progress)
+    experiment = Experiment(project, seed, place, folder, progress)
     searches = {name: variants.pop(name) for name, rule in list(variants.items()) if rule.name == HINDSIGHT}
-    if searches and not lab.place.in_process:
+    if searches and not experiment.place.in_process:
         raise refuse("bad-value", "Hindsight searches in our own simulator only.", "Leave out --on, or that rule.")
-    outcomes = lab.run({BASELINE: lab.baseline(), **variants}, range(1, scenarios + 1))
-    outcomes |= {name: _hindsight(lab, name, rule, list(outcomes.values())) for name, rule in searches.items()}
-    results = {name: _summarise(lab, runs, outcomes[BASELINE]) for name, runs in outcomes.items()}
+    outcomes = experiment.run({BASELINE: experiment.baseline(), **variants}, range(1, scenarios + 1))
+    outcomes |= {name: _hindsight(experiment, name, rule, list(outcomes.values())) for name, rule in searches.items()}
+    results = {name: _summarise(experiment, runs, outcomes[BASELINE]) for name, runs in outcomes.items()}
     for best in list(searches)[:1]:
         if most := results[best].groups[ALL].difference.mean:
             results = {
                 n: replace(r, share_of_hindsight=r.groups[ALL].difference.mean / most + 0.0) for n, r in results.items()
             }
-    return Study(seed, scenarios, results, lab.calibration, lab.reused, outcomes)
+    return Study(seed, scenarios, results, experiment.calibration, experiment.reused, outcomes)
 
 
-def _hindsight(lab: Lab, label: str, rule: RuleSettings, others: Sequence[Sequence[Outcome]]) -> list[Outcome]:
+def _hindsight(
+    experiment: Experiment, label: str, rule: RuleSettings, others: Sequence[Sequence[Outcome]]
+) -> list[Outcome]:
     """Where the search does not match another rule, because a hold's timing matters too, that rule's run stands."""
     numbers = range(1, len(others[0]) + 1)
-    eager = lab.run({"start": rule.model_copy(update={"name": "expected-arrival", "threshold": 0.0})}, numbers)
+    eager = experiment.run({"start": rule.model_copy(update={"name": "expected-arrival", "threshold": 0.0})}, numbers)
     by_scenario = list(zip(*others, eager["start"], strict=True))
     jobs = [
-        Job(label, rule, number, lab.scenarios.delays(number), tuple(run.holds for run in runs))
+        Job(label, rule, number, experiment.scenarios.delays(number), tuple(run.holds for run in runs))
         for number, runs in zip(numbers, by_scenario, strict=True)
     ]
     return [
-        replace(min((found, *runs), key=lambda run: run.cost(lab.weights)), error="")
-        for found, runs in zip(lab.run_jobs(jobs), by_scenario, strict=True)
+        replace(min((found, *runs), key=lambda run: run.cost(experiment.weights)), error="")
+        for found, runs in zip(experiment.run_jobs(jobs), by_scenario, strict=True)
     ]
 
 
-def _summarise(lab: Lab, runs: Sequence[Outcome], baseline: Sequence[Outcome]) -> RuleResult:
-    model, punctual = lab.project.model, lab.project.settings.study.punctual
+def _summarise(experiment: Experiment, runs: Sequence[Outcome], baseline: Sequence[Outcome]) -> RuleResult:
+    model, punctual = experiment.project.model, experiment.project.settings.study.punctual
 
     def results(groups: Mapping[str, Mapping[str, float]]) -> dict[str, GroupResult]:
         found = {}
@@ -134,7 +136,7 @@ def _summarise(lab: Lab, runs: Sequence[Outcome], baseline: Sequence[Outcome]) -
 
     stuck = {number: run.stuck for number, run in enumerate(runs, 1) if run.stuck}
     return RuleResult(
-        results(traffic_groups(model, lab.weights)),
+        results(traffic_groups(model, experiment.weights)),
         results(category_groups(model)),
         holds=sum(len({(train, station) for train, _, station in run.holds}) for run in runs) / len(runs),
         stood=sum(run.stood for run in runs) / len(runs),
@@ -155,10 +157,10 @@ def record_scenario(
     settings = rule_variant(project, rule or project.settings.rule.name)
     if settings.name == HINDSIGHT:
         raise refuse("bad-value", "Hindsight is a search, and has no run to record.", "Choose another --rule.")
-    bench, delays = Bench(project, calibrate(project)[0]), Scenarios(project, seed).delays(scenario)
-    header = header_line(project.model, bench.under(settings).settings, delays)
+    player, delays = ScenarioPlayer(project, calibrate(project)[0]), Scenarios(project, seed).delays(scenario)
+    header = header_line(project.model, player.under(settings).settings, delays)
     with closing(RecordWriter(Path(record), header, project.model.stations, overwrite=overwrite)) as writer:
-        outcome = bench.run(settings, delays, writer.event)
+        outcome = player.run(settings, delays, writer.event)
     if writer.error:
         raise writer.error
     return outcome

@@ -8,7 +8,7 @@ from otdispatch.dispatch.decisions import Output
 from otdispatch.messages import Event
 from otdispatch.rules.look_ahead.scripted import HoldKey, Scripted
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.runner import Bench, Job
+from otdispatch.study.player import Job, ScenarioPlayer
 
 # Trains that pass a route within this many seconds of each other can affect each other.
 _NEIGHBOURS_WITHIN = 420.0
@@ -25,17 +25,17 @@ class _Trial:
     entries: Mapping[str, Mapping[str, float]]
 
 
-def search(bench: Bench, job: Job) -> Outcome:
+def search(player: ScenarioPlayer, job: Job) -> Outcome:
     """Start from the best of the given sets of holds, then add or remove single holds until none helps."""
-    return _Search(bench, job).run()
+    return _Search(player, job).run()
 
 
 class _Search:
-    def __init__(self, bench: Bench, job: Job) -> None:
-        self._bench, self._job = bench, job
-        self._layout, _ = bench.prepare(job.rule.model_copy(update={"name": "none", "options": {}}))
-        itineraries = {course: self._layout.itinerary(course) for course in job.delays}
-        self._weights = {course: itinerary.weight for course, itinerary in itineraries.items() if itinerary}
+    def __init__(self, player: ScenarioPlayer, job: Job) -> None:
+        self._player, self._job = player, job
+        self._territory, _ = player.prepare(job.rule.model_copy(update={"name": "none", "options": {}}))
+        itineraries = {course: self._territory.schedule(course) for course in job.delays}
+        self._weights = {course: schedule.weight for course, schedule in itineraries.items() if schedule}
         self._costs: dict[tuple[frozenset[str], frozenset[HoldKey]], float] = {}
 
     def run(self) -> Outcome:
@@ -60,7 +60,9 @@ class _Search:
             if event.name == "routeEntry" and event.time is not None:
                 entries.setdefault(event.train, {})[event.route] = event.time
 
-        outcome = self._bench.drive(Dispatcher(self._layout, lambda _: rule, explains=False), self._job.delays, observe)
+        outcome = self._player.drive(
+            Dispatcher(self._territory, lambda _: rule, explains=False), self._job.delays, observe
+        )
         # A hold that was never asked about does nothing now, and must not spring to life later.
         return _Trial(script.intersection(rule.asked), outcome, outcome.cost(self._weights), rule.asked, entries)
 
@@ -80,7 +82,7 @@ class _Search:
 
     def _local_cost(self, trains: frozenset[str], script: frozenset[HoldKey]) -> float:
         if (trains, script) not in self._costs:
-            core = Dispatcher(self._layout, lambda _: Scripted(dict.fromkeys(script, True)), explains=False)
+            core = Dispatcher(self._territory, lambda _: Scripted(dict.fromkeys(script, True)), explains=False)
             delays = {course: delay for course, delay in self._job.delays.items() if course in trains}
-            self._costs[trains, script] = self._bench.drive(core, delays).cost(self._weights)
+            self._costs[trains, script] = self._player.drive(core, delays).cost(self._weights)
         return self._costs[trains, script]

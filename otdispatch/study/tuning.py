@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 from otdispatch.dispatch.judging.rule import Option
-from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import InputError, refuse, suggest
 from otdispatch.formats.decoding.toml import quoted
 from otdispatch.formats.opentrack.results import MOST_DELAY_SCENARIOS
@@ -13,7 +13,7 @@ from otdispatch.project import AnyPath, Project
 from otdispatch.settings import RuleSettings, StationSettings
 from otdispatch.study.calibrate import CalibrationReport
 from otdispatch.study.compare import rule_variant
-from otdispatch.study.experiment import Lab, Progress
+from otdispatch.study.experiment import Experiment, Progress
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.statistics import ALL, FREIGHT, PASSENGER, Estimate, mean_changes, paired, traffic_groups
 from otdispatch.study.workers import Place
@@ -129,7 +129,7 @@ def tune(
             _changed(project, setting, setting in declared, bound)
         except InputError as error:
             raise InputError(*(replace(fault, file=flag) for fault in error.faults)) from None
-    search = _Search(Lab(project, seed, place, folder, progress), setting, setting in declared, scenarios)
+    search = _Search(Experiment(project, seed, place, folder, progress), setting, setting in declared, scenarios)
     return search.run(low, high, options[setting].default, per_station=per_station)
 
 
@@ -153,10 +153,10 @@ def _middle_of_plateau(curve: Sequence[Gain], peak: float, as_good: Sequence[flo
 
 
 class _Search:
-    def __init__(self, lab: Lab, setting: str, is_option: bool, scenarios: int) -> None:
-        self._lab, self._setting, self._is_option = lab, setting, is_option
+    def __init__(self, experiment: Experiment, setting: str, is_option: bool, scenarios: int) -> None:
+        self._lab, self._setting, self._is_option = experiment, setting, is_option
         self._common, self._fresh = range(1, scenarios + 1), range(scenarios + 1, 2 * scenarios + 1)
-        self._groups = traffic_groups(lab.project.model, lab.weights)
+        self._groups = traffic_groups(experiment.project.model, experiment.weights)
         self._baselines: dict[range, list[Outcome]] = {}
         self._errors: dict[str, None] = {}
 
@@ -223,7 +223,7 @@ class _Search:
         """One station at a time, with the others as found so far."""
         project, overall = self._lab.project, rule.threshold
         found: dict[str, float] = {}
-        for station in dict.fromkeys(o.station for o in Layout(project.model, project.settings).opportunities):
+        for station in dict.fromkeys(o.station for o in Territory(project.model, project.settings).opportunities):
             own = rule.stations.get(station, StationSettings())
             start = overall if own.threshold is None else own.threshold
             # Good thresholds are mostly low, so the steps widen.

@@ -14,7 +14,7 @@ from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.simulation.fleet import Fit
 from otdispatch.study.hindsight import search
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.runner import Bench, Job
+from otdispatch.study.player import Job, ScenarioPlayer
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
@@ -29,17 +29,17 @@ class Place:
     in_process: bool = True
 
 
-_bench: dict[bytes, Bench] = {}
+_player: dict[bytes, ScenarioPlayer] = {}
 
 
 def _work(packed: bytes, number: int, job: Job) -> tuple[int, Outcome]:
     # The model travels with every job, so that a worker may join or die at any time. It is unpacked once.
     key = hashlib.sha256(packed).digest()
-    bench = _bench.get(key)
-    if bench is None:
-        _bench.clear()
-        bench = _bench[key] = Bench(*pickle.loads(packed))
-    return number, search(bench, job) if job.rule.name == HINDSIGHT else bench.run(job.rule, job.delays)
+    player = _player.get(key)
+    if player is None:
+        _player.clear()
+        player = _player[key] = ScenarioPlayer(*pickle.loads(packed))
+    return number, search(player, job) if job.rule.name == HINDSIGHT else player.run(job.rule, job.delays)
 
 
 def local(jobs: int | None = None) -> Place:

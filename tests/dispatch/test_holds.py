@@ -183,7 +183,7 @@ def test_hold_that_would_close_a_cycle_of_three_is_refused():
     holds, trains = s.core.holds, s.core.traffic.trains
     # No order of trains on one line gives such a chain, so its far links are put in place directly.
     for train, overtaker in (("IC", "G2"), ("G2", "G")):
-        passage, its = (trains[name].itinerary.passages[3] for name in (train, overtaker))
+        passage, its = (trains[name].schedule.passages[3] for name in (train, overtaker))
         holds.add(trains[train], passage, passage.tracks[1], trains[overtaker], its, s.now)
     assert s.report("IC").verdict() == ("cancel", "cycle")
 

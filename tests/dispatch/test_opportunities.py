@@ -22,7 +22,7 @@ types = {{ G = {{ length = 600, speed = 60 }}, IC = {{ length = 200, speed = 160
 
 
 def opportunities(model, *settings):
-    return sorted(o.station for o in project_of(model, *settings).dispatcher().layout.opportunities)
+    return sorted(o.station for o in project_of(model, *settings).dispatcher().territory.opportunities)
 
 
 def marked(model, options, first="from 3"):

@@ -35,12 +35,12 @@ def times(found):
 
 def test_frozen_sample_of_version_1_still_reads():
     project = load(FROZEN)
-    model, layout = project.model, project.dispatcher().layout
+    model, territory = project.model, project.dispatcher().territory
     assert list(model.courses) == ["G 41", "IC 1", "IC 3", "RB 21", "IC 2"]
     assert [call.station for call in model.courses["RB 21"].calls] == ["ASH", "BRO", "COP", "DEN", "FEN"]
     assert (model.station_name("COP"), clock(model.courses["IC 2"].calls[1].departure)) == ("Copse Halt", "07:16:00")
     for course, sidings in (("G 41", [750, 450]), ("IC 2", [650])):
-        [passage] = [p for p in layout.itinerary(course).passages if p.point.station == "DEN"]
+        [passage] = [p for p in territory.schedule(course).passages if p.point.station == "DEN"]
         assert [track.useful_length for track in passage.tracks[1:]] == sidings
 
 

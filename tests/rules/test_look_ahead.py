@@ -4,7 +4,7 @@ from benchmarks.lines import off_by
 from otdispatch.messages import THINK, Event
 from otdispatch.project import export, load
 from otdispatch.record.reader import Record
-from otdispatch.study.runner import Bench
+from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
 from tests.support.processes import DEMO_LINE, FLAT_OUT, IN_STEP, VALLEY, live_run, otdispatch
 from tests.support.rule_runs import holds, simulate
@@ -53,7 +53,7 @@ def test_it_thinks_only_when_told_that_the_simulation_is_paused():
     project = load(VALLEY, LOOK_AHEAD)
     events = []
     delays = dict.fromkeys(project.model.courses, 0.0) | {"G 2": 1440}
-    Bench(project, {}).run(project.settings.rule, delays, lambda event, _: events.append(event))
+    ScenarioPlayer(project, {}).run(project.settings.rule, delays, lambda event, _: events.append(event))
     core = project.dispatcher()
     for event in events[: events.index(Event(THINK))]:
         core.handle(event)
@@ -76,7 +76,7 @@ def test_a_small_budget_shortens_the_horizon_and_still_decides():
 def test_from_the_exports_alone_it_beats_the_papers_rule_on_a_simulator_that_is_off(tmp_path, factor):
     line = load(DEMO_LINE)
     export(line, tmp_path)
-    real = Bench(line.changed(off_by(factor)), {})
+    real = ScenarioPlayer(line.changed(off_by(factor)), {})
     totals = {}
     for name in ("none", "expected-arrival", "look-ahead"):
         project = load(tmp_path / "otdispatch.toml", {"rule.name": name, "rule.threshold": 60})

@@ -6,38 +6,38 @@ from otdispatch.project import load
 from otdispatch.rules.look_ahead.scripted import Scripted
 from otdispatch.study.compare import study
 from otdispatch.study.hindsight import search
-from otdispatch.study.runner import Bench, Job
+from otdispatch.study.player import Job, ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
 from otdispatch.study.workers import local
 from tests.support.processes import VALLEY
 
 
 @pytest.fixture(scope="module")
-def bench():
-    return Bench(load(VALLEY), {})
+def player():
+    return ScenarioPlayer(load(VALLEY), {})
 
 
-def job(bench, delays, *starts):
-    on_time = dict.fromkeys(bench.project.model.courses, 0.0)
-    return Job("hindsight", bench.project.settings.rule, 1, on_time | delays, starts)
+def job(player, delays, *starts):
+    on_time = dict.fromkeys(player.project.model.courses, 0.0)
+    return Job("hindsight", player.project.settings.rule, 1, on_time | delays, starts)
 
 
-def test_it_adds_the_hold_that_helps_and_removes_the_one_that_hurts(bench):
+def test_it_adds_the_hold_that_helps_and_removes_the_one_that_hurts(player):
     needless = ("RB 13", "IC 14", "CED")
-    found = search(bench, job(bench, {"G 2": 1440}, (needless,)))
+    found = search(player, job(player, {"G 2": 1440}, (needless,)))
     assert ("G 2", "IC 4", "BIR") in found.holds
     assert needless not in found.holds
 
 
 @pytest.mark.parametrize("scenario", [1, 2, 3])
-def test_no_single_hold_added_or_removed_improves_what_it_found(bench, scenario):
-    delays = entry_delays(bench.project, 0, scenario)
-    found, weights = search(bench, job(bench, delays)), dict.fromkeys(delays, 1.0)
-    layout, _ = bench.prepare(bench.project.settings.rule)
+def test_no_single_hold_added_or_removed_improves_what_it_found(player, scenario):
+    delays = entry_delays(player.project, 0, scenario)
+    found, weights = search(player, job(player, delays)), dict.fromkeys(delays, 1.0)
+    territory, _ = player.prepare(player.project.settings.rule)
 
     def cost(script):
         rule = Scripted(dict.fromkeys(script, True))
-        return bench.drive(Dispatcher(layout, lambda _: rule), delays).cost(weights), rule.asked
+        return player.drive(Dispatcher(territory, lambda _: rule), delays).cost(weights), rule.asked
 
     best, asked = cost(found.holds)
     assert best == found.cost(weights)

@@ -40,7 +40,7 @@ class UniformLine:
         self._vertices, self._routes, itineraries, formations, courses = {}, {}, {}, {}, {}
         for number, trip in enumerate(trips):
             name, kind = str(number), trip.kind
-            itineraries[name] = tuple(self._itinerary(trip, name))
+            itineraries[name] = tuple(self._schedule(trip, name))
             formations[name] = Formation(name, "Any", kind.length, kind.speed, _AT_ONCE, _AT_ONCE)
             stops = [Call(f"siding {block} {name}", True, None, _MORNING + until) for block, until in trip.waits]
             calls = (
@@ -58,7 +58,7 @@ class UniformLine:
                 times[int(event.train)][event.name, model.routes[event.route].name] = event.time
         return times
 
-    def _itinerary(self, trip, name):
+    def _schedule(self, trip, name):
         yield self._route("lead in", ["start", "signal 1"], [LEAD_IN])
         for block in range(1, self.count + 1):
             signal, switch, end = f"signal {block}", f"switch {block}", f"signal {block + 1}"

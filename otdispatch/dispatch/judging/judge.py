@@ -8,7 +8,7 @@ from typing import Any
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.judging.rule import UNDECIDED, Pair, Rule, Verdict
 from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
-from otdispatch.dispatch.territory.territory import Layout, Meeting
+from otdispatch.dispatch.territory.territory import Meeting, Territory
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.forecast import current_delay, followers_delay, forecast
 from otdispatch.dispatch.tracking.traffic import Traffic, Train
@@ -33,10 +33,10 @@ class RuleError(Exception):
 
 
 class Judge:
-    def __init__(self, layout: Layout, traffic: Traffic, holds: Holds, rule: Rule, *, explains: bool) -> None:
-        self._layout, self._traffic, self._holds, self._rule = layout, traffic, holds, rule
-        self._checks = Checks(layout, traffic, holds)
-        self._cancel_margin = layout.settings.rule.cancel_margin
+    def __init__(self, territory: Territory, traffic: Traffic, holds: Holds, rule: Rule, *, explains: bool) -> None:
+        self._territory, self._traffic, self._holds, self._rule = territory, traffic, holds, rule
+        self._checks = Checks(territory, traffic, holds)
+        self._cancel_margin = territory.settings.rule.cancel_margin
         self._explains = explains
         self._all_decided = True
         self._last_reasons: dict[str, dict[tuple[str, Passage], str]] = {}
@@ -75,8 +75,8 @@ class Judge:
             return
         if not held and self._order_is_settled(ahead, here, behind, there):
             return
-        assert ahead.itinerary is not None and behind.itinerary is not None
-        meeting = self._layout.meeting(ahead.itinerary, here, behind.itinerary, there)
+        assert ahead.schedule is not None and behind.schedule is not None
+        meeting = self._territory.meeting(ahead.schedule, here, behind.schedule, there)
         pair = self._pair(opportunity, ahead, here, behind, there, meeting, now, held=held)
         if meeting.obstacle or pair is None:
             verdict, track = Verdict(False, meeting.obstacle or "delay-unknown"), None
@@ -196,9 +196,9 @@ def _is_sound(verdict: Verdict) -> bool:
 
 
 def _numbers(ahead: Train, meeting: Meeting, pair: Pair | None, verdict: Verdict) -> dict[str, Any]:
-    assert ahead.itinerary is not None
+    assert ahead.schedule is not None
     numbers: dict[str, Any] = {
-        "length": ahead.itinerary.formation.length,
+        "length": ahead.schedule.formation.length,
         "longest_siding": meeting.longest_siding,
     }
     if meeting.second_point:

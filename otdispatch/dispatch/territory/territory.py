@@ -16,7 +16,7 @@ from otdispatch.settings import Settings, StationSettings, look_up
 
 
 @dataclass(slots=True, eq=False)
-class Itinerary:
+class Schedule:
     """One course as the dispatcher sees it."""
 
     course: Course
@@ -35,7 +35,7 @@ class Itinerary:
     # For each main step, the passages in whose areas it lies.
     areas: list[tuple[Passage, ...]]
     allow_all: tuple[Command, ...]
-    meetings: dict[tuple[Passage, "Itinerary", Passage], "Meeting"] = field(default_factory=dict)
+    meetings: dict[tuple[Passage, "Schedule", Passage], "Meeting"] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -50,7 +50,7 @@ class Meeting:
     behind_call: int | None = None
 
 
-class Layout:
+class Territory:
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
         ways = Ways(model)
@@ -59,7 +59,7 @@ class Layout:
         self.opportunities: list[Opportunity] = list(dict.fromkeys(found))
         self._areas = {way: _areas(way, passages) for way, passages in self.passages.items()}
         self._ways = ways
-        self._itineraries: dict[str, Itinerary] = {}
+        self._schedules: dict[str, Schedule] = {}
         users: dict[Edge, list[str]] = defaultdict(list)
         for key, route in model.routes.items():
             for edge in route.edges(model.vertices):
@@ -76,19 +76,19 @@ class Layout:
             for p in passages
         }
 
-    def itinerary(self, course: str) -> Itinerary | None:
-        if course not in self._itineraries and course in self.model.courses:
-            self._itineraries[course] = self._itinerary(self.model.courses[course])
-        return self._itineraries.get(course)
+    def schedule(self, course: str) -> Schedule | None:
+        if course not in self._schedules and course in self.model.courses:
+            self._schedules[course] = self._schedule(self.model.courses[course])
+        return self._schedules.get(course)
 
-    def _itinerary(self, course: Course) -> Itinerary:
+    def _schedule(self, course: Course) -> Schedule:
         rule, way, names = self.settings.rule, self._ways.of(course), self.model.names_for(course.id)
         points = way.locate(course.calls)
         calls = interpolate(course.calls, points) if rule.missing_times == "interpolate" else course.calls
         due_from = [float("inf")]
         for call, point in zip(reversed(calls), reversed(points), strict=True):
             due_from.append(due_from[-1] if call.first_time is None or point is None else call.first_time)
-        return Itinerary(
+        return Schedule(
             course,
             self.model.formations[course.formation],
             way,
@@ -105,7 +105,7 @@ class Layout:
             allow_all=tuple(allow(course.id, route) for route in way.routes),
         )
 
-    def sidings_for(self, train: Itinerary, passage: Passage, main: Track) -> tuple[tuple[Track, ...], str | None]:
+    def sidings_for(self, train: Schedule, passage: Passage, main: Track) -> tuple[tuple[Track, ...], str | None]:
         """The tracks beside `main` on which a train could wait, or why there are none."""
         sidings = [track for track in passage.tracks if not track.berth & main.berth and track.exit]
         if not sidings:
@@ -121,14 +121,14 @@ class Layout:
             sidings = [track for track in sidings if track.name not in unwired and track.route not in unwired]
         return tuple(sidings), None if sidings else "siding-not-electrified"
 
-    def meeting(self, ahead: Itinerary, here: Passage, behind: Itinerary, there: Passage) -> Meeting:
+    def meeting(self, ahead: Schedule, here: Passage, behind: Schedule, there: Passage) -> Meeting:
         key = (here, behind, there)
         meeting = ahead.meetings.get(key)
         if meeting is None:
             meeting = ahead.meetings[key] = self._meeting(ahead, here, behind, there)
         return meeting
 
-    def _meeting(self, ahead: Itinerary, here: Passage, behind: Itinerary, there: Passage) -> Meeting:
+    def _meeting(self, ahead: Schedule, here: Passage, behind: Schedule, there: Passage) -> Meeting:
         if not here.onward & there.onward:
             return Meeting("different-ways")
         main = there.tracks[0]
@@ -146,7 +146,7 @@ class Layout:
         return Meeting(obstacle, sidings, max(lengths, default=None), second[0].point.station, calls[0], calls[1])
 
     def _second_point(
-        self, ahead: Itinerary, here: Passage, behind: Itinerary, there: Passage
+        self, ahead: Schedule, here: Passage, behind: Schedule, there: Passage
     ) -> tuple[Passage, Passage] | None:
         """The next opportunity where the train ahead could wait, or else their last common station."""
         last = None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
-from otdispatch.dispatch.territory.territory import Itinerary, Layout
+from otdispatch.dispatch.territory.territory import Schedule, Territory
 from otdispatch.messages import Event
 from otdispatch.model.ways import Step
 
@@ -13,10 +13,10 @@ _ECHO_WINDOW = 60.0
 
 @dataclass(slots=True, eq=False)
 class Train:
-    """A running train. One that the model lacks has no itinerary; one off its itineraries has no step."""
+    """A running train. One that the model lacks has no schedule; one off its itineraries has no step."""
 
     id: str
-    itinerary: Itinerary | None
+    schedule: Schedule | None
     route: str = ""
     step: Step | None = None
     # Metres along the main itinerary at `moved_at`, the last time that the train was seen to move.
@@ -38,22 +38,22 @@ class Train:
 
     def delay(self, now: float) -> float | None:
         """The last true report, or more if the train is overdue. At a stop, that of its earliest departure."""
-        itinerary = self.itinerary
-        if itinerary is None or itinerary.runs_backwards:
+        schedule = self.schedule
+        if schedule is None or schedule.runs_backwards:
             return self.reported_delay
         if self.arrived_at is not None:
-            call = itinerary.calls[self.next_call - 1]
+            call = schedule.calls[self.next_call - 1]
             if call.departure is not None:
                 return max(now, call.earliest_departure(self.arrived_at)) - call.departure
-        overdue = now - itinerary.due_from[self.next_call]
+        overdue = now - schedule.due_from[self.next_call]
         if self.reported_delay is None:
             return max(0.0, overdue) if self.next_call == 0 and self.step and not self.step.index else None
         return overdue if overdue > self.reported_delay else self.reported_delay
 
 
 class Traffic:
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, territory: Territory) -> None:
+        self._territory = territory
         self.trains: dict[str, Train] = {}
         self.areas: dict[Opportunity, dict[Train, Passage]] = {}
         self.holders: dict[str, list[Train]] = {}
@@ -75,7 +75,7 @@ class Traffic:
     def reserve(self, train: Train, route: str) -> Step | None:
         if route not in train.held:
             last = next(reversed(train.held.values()), None) or train.step
-            way = train.itinerary.way if train.itinerary else None
+            way = train.schedule.way if train.schedule else None
             train.held[route] = way.find(route, last.index if last else 0) if way else None
             self.holders.setdefault(route, []).append(train)
         return train.held[route]
@@ -95,26 +95,26 @@ class Traffic:
         if step and previous and now > train.moved_at and step.start - train.position > 200:
             train.speed = (step.start - train.position) / (now - train.moved_at)
         train.route, train.step, train.moved_at = route, step, now
-        itinerary = train.itinerary
-        if step is None or itinerary is None:
+        schedule = train.schedule
+        if step is None or schedule is None:
             self._set_areas(train, ())
             return
         # At its origin a train may stand part of the way along its first route.
         train.position = step.start if previous else max(step.start, train.position)
         # Messages can be lost or switched off, so what lies well behind the train counts as left.
         while (rear := next(iter(train.held.items())))[1] is not step:
-            if rear[1] is not None and rear[1].end + itinerary.formation.length >= step.start:
+            if rear[1] is not None and rear[1].end + schedule.formation.length >= step.start:
                 break
             self.release(train, rear[0])
-        while train.next_call < len(itinerary.calls):
-            point = itinerary.points[train.next_call]
+        while train.next_call < len(schedule.calls):
+            point = schedule.points[train.next_call]
             if point is None or point.index >= step.index - 1:
                 break
             train.next_call, train.arrived_at = train.next_call + 1, None
         if train.arrived_at is not None and train.arrived_at < now and previous is not None:
             train.reported_delay, train.arrived_at = train.delay(now), None
-        if itinerary.areas[step.index] != train.passages:
-            self._set_areas(train, itinerary.areas[step.index])
+        if schedule.areas[step.index] != train.passages:
+            self._set_areas(train, schedule.areas[step.index])
 
     def report(self, train: Train, event: Event, now: float) -> None:
         """A position report, or word that the train stands at a signal."""
@@ -133,11 +133,11 @@ class Traffic:
 
     def call(self, train: Train, event: Event, now: float) -> bool:
         """An arrival, departure or pass. False if it tells nothing."""
-        itinerary = train.itinerary
-        index = None if itinerary is None else _call_index(train, itinerary, event, now)
-        if itinerary is None or index is None:
+        schedule = train.schedule
+        index = None if schedule is None else _call_index(train, schedule, event, now)
+        if schedule is None or index is None:
             return False
-        call, is_repeat = itinerary.calls[index], index < train.next_call
+        call, is_repeat = schedule.calls[index], index < train.next_call
         if event.name == "trainPass" and (is_repeat or (call.stops and not event.delay and index > 0)):
             if train.arrived_at is not None:
                 train.reported_delay, train.arrived_at = train.delay(now), None
@@ -145,13 +145,13 @@ class Traffic:
         planned = {"trainArrival": call.arrival, "trainDeparture": call.departure}.get(event.name, call.last_time)
         if planned is not None:
             # OpenTrack knows nothing of an interpolated time, so the delay that it gives there is empty.
-            is_interpolated = itinerary.course.calls[index].last_time is None
+            is_interpolated = schedule.course.calls[index].last_time is None
             train.reported_delay = now - planned if event.delay is None or is_interpolated else event.delay
         train.next_call, train.called_at, train.moved_at = index + 1, now, now
         train.arrived_at = now if event.name == "trainArrival" else None
         if event.name != "trainPass":
             train.speed = 0.0
-        if point := itinerary.points[index]:
+        if point := schedule.points[index]:
             step = train.step
             offset = next((offset for offset, code in step.stations if code == call.station), None) if step else None
             train.position = max(train.position, step.start + offset if step and offset is not None else point.position)
@@ -168,16 +168,16 @@ class Traffic:
         train.passages = passages
 
 
-def _call_index(train: Train, itinerary: Itinerary, event: Event, now: float) -> int | None:
+def _call_index(train: Train, schedule: Schedule, event: Event, now: float) -> int | None:
     """Which call an event is about. A course can visit a station twice."""
-    calls, last = itinerary.calls, train.next_call - 1
+    calls, last = schedule.calls, train.next_call - 1
     later = None
     for index in range(train.next_call, len(calls)):
         if calls[index].station == event.station:
             later = index
             break
     if last >= 0 and calls[last].station == event.station:
-        point = None if later is None else itinerary.points[later]
+        point = None if later is None else schedule.points[later]
         far_from_later = point is not None and train.step is not None and train.step.index < point.index - 1
         if later is None or far_from_later or train.arrived_at is not None or now - train.called_at < _ECHO_WINDOW:
             return last

@@ -4,7 +4,7 @@ from math import inf
 from typing import Any
 
 from otdispatch.dispatch.territory.opportunities import Passage
-from otdispatch.dispatch.territory.territory import Layout, Meeting
+from otdispatch.dispatch.territory.territory import Meeting, Territory
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.forecast import expected_departure, forecast
 from otdispatch.dispatch.tracking.traffic import Traffic, Train
@@ -23,8 +23,8 @@ Refusal = tuple[str, dict[str, Any]]
 
 
 class Checks:
-    def __init__(self, layout: Layout, traffic: Traffic, holds: Holds) -> None:
-        self._layout, self._traffic, self._holds = layout, traffic, holds
+    def __init__(self, territory: Territory, traffic: Traffic, holds: Holds) -> None:
+        self._territory, self._traffic, self._holds = territory, traffic, holds
 
     def siding(self, ahead: Train, here: Passage, behind: Train, meeting: Meeting, now: float) -> Track | Refusal:
         """The siding on which a train can wait for another, or why it cannot."""
@@ -56,7 +56,7 @@ class Checks:
         """A train on the overtaker's own path that would keep it from passing."""
         assert behind.step is not None
         holders = self._traffic.holders
-        for route in self._layout.oncoming[there]:
+        for route in self._territory.oncoming[there]:
             for train in holders.get(route, ()):
                 if train is not ahead and train is not behind:
                     return train
@@ -84,13 +84,13 @@ class Checks:
             return False
         main = there.tracks[0]
         is_held_on_main = any(hold.train is third for hold in self._holds.promised.get(main.route, ()))
-        is_stranded = third.route in self._layout.routes_over[main] and _is_stranded(third, now)
+        is_stranded = third.route in self._territory.routes_over[main] and _is_stranded(third, now)
         if (is_held_on_main or is_stranded) and not self._has_other_track(behind, there, siding):
             return True
-        if third.itinerary is None or ahead.itinerary is None:
+        if third.schedule is None or ahead.schedule is None:
             return is_between
         passage = next(
-            (p for p in third.itinerary.passages if p.opportunity is here.opportunity and _before(third, p)),
+            (p for p in third.schedule.passages if p.opportunity is here.opportunity and _before(third, p)),
             None,
         )
         if passage is None or self._holds.get(third, passage):
@@ -100,7 +100,7 @@ class Checks:
             # It would queue for the very track on which the train ahead waits.
             return True
         if is_between and passage.onward & here.onward:
-            meeting = self._layout.meeting(ahead.itinerary, here, third.itinerary, passage)
+            meeting = self._territory.meeting(ahead.schedule, here, third.schedule, passage)
             delays = ahead.delay(now), third.delay(now)
             if meeting.ahead_call is None or meeting.behind_call is None or delays[0] is None or delays[1] is None:
                 return True
@@ -131,8 +131,8 @@ class Checks:
 def _is_stranded(train: Train, now: float) -> bool:
     """Whether a train has long stood still with no planned stop to account for it, so that nobody knows its end."""
     since = train.moved_at
-    if train.itinerary and train.arrived_at is not None:
-        since = train.itinerary.calls[train.next_call - 1].earliest_departure(train.arrived_at)
+    if train.schedule and train.arrived_at is not None:
+        since = train.schedule.calls[train.next_call - 1].earliest_departure(train.arrived_at)
     return now - since > _LONG_AFTER
 
 
@@ -142,12 +142,12 @@ def _before(train: Train, passage: Passage) -> bool:
 
 def _probably_reserved(train: Train, passage: Passage, siding: Track, now: float) -> bool:
     """Without routeReserved: a train holds the routes within its braking distance, and one more."""
-    assert train.itinerary is not None and train.step is not None
-    call = train.itinerary.call_at.get(passage.point)
+    assert train.schedule is not None and train.step is not None
+    call = train.schedule.call_at.get(passage.point)
     # A train that heads for the siding anyway can only be too late for its way out.
     bound_for_siding = siding is passage.tracks[0] or (train.step in siding.entry and not train.step.on_main)
     if bound_for_siding and call is not None:
-        planned = train.itinerary.calls[call]
+        planned = train.schedule.calls[call]
         if train.next_call <= call:
             if planned.stops:
                 return False
@@ -155,7 +155,7 @@ def _probably_reserved(train: Train, passage: Passage, siding: Track, now: float
             return now > planned.earliest_departure(train.arrived_at) - _BEFORE_DEPARTURE
         else:
             return now - train.called_at < _STANDING_AFTER
-    speed = 0.0 if train.arrived_at is not None else train.itinerary.formation.top_speed
+    speed = 0.0 if train.arrived_at is not None else train.schedule.formation.top_speed
     position = min(train.step.end, train.position + speed * (now - train.moved_at))
     first = passage.first_index
     last_chance = siding.entry[-1] if bound_for_siding else passage.way.main[max(0, first - 1)]

@@ -19,7 +19,7 @@ from typing import Any
 
 from otdispatch.dispatch.decisions import Action, Decision, Output
 from otdispatch.dispatch.territory.opportunities import Passage
-from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.traffic import Traffic, Train
 from otdispatch.messages import allow, disallow, position_reports
@@ -51,9 +51,9 @@ def has_left(step: Step, passage: Passage) -> bool:
 
 
 class Holds:
-    def __init__(self, layout: Layout, traffic: Traffic) -> None:
-        self._layout, self._traffic = layout, traffic
-        self._max_wait = layout.settings.rule.max_wait
+    def __init__(self, territory: Territory, traffic: Traffic) -> None:
+        self._territory, self._traffic = territory, traffic
+        self._max_wait = territory.settings.rule.max_wait
         self.output = Output()
         self.of_train: dict[Train, dict[Passage, Hold]] = {}
         self.awaiting: dict[Train, list[Hold]] = {}
@@ -85,9 +85,9 @@ class Holds:
     ) -> Hold:
         hold = self.get(train, passage)
         if hold is None:
-            assert train.itinerary is not None
-            call = train.itinerary.call_at.get(passage.point)
-            departure = None if call is None else train.itinerary.calls[call].last_time
+            assert train.schedule is not None
+            call = train.schedule.call_at.get(passage.point)
+            departure = None if call is None else train.schedule.calls[call].last_time
             hold = Hold(train, passage, track, -inf if departure is None else departure, now)
             self._register(hold)
             self._note_progress(hold)
@@ -126,7 +126,7 @@ class Holds:
         reachable = self.reachable(train, passage)
         others = [h for h in self.of_train.get(train, {}).values() if h.passage is not passage]
         for track in sidings:
-            routes = self._layout.routes_over[track]
+            routes = self._territory.routes_over[track]
             if (
                 track in reachable
                 and all(holder is train for route in routes for holder in self._traffic.holders.get(route, ()))
@@ -173,7 +173,7 @@ class Holds:
         for hold in list(self.awaiting.get(train, ())):
             if step is None:
                 self.drop(hold, train, now, "release", "overtaker-turned-off")
-            elif has_left(step, hold.overtakers[train]) and not hold.track.joins_after(step, self._layout.model):
+            elif has_left(step, hold.overtakers[train]) and not hold.track.joins_after(step, self._territory.model):
                 self.drop(hold, train, now, "release", "passed")
         for hold in list(self.promised.get(route, ())):
             if hold.train is not train and not hold.committed:
@@ -204,11 +204,11 @@ class Holds:
                 self.end(hold, now, "release", "max-wait" if arrived else "never-arrived", numbers=waited)
 
     def _promise_another(self, hold: Hold, taker: Train, now: float) -> None:
-        itinerary, details = hold.train.itinerary, {"blocker": taker.id}
-        assert itinerary is not None
+        schedule, details = hold.train.schedule, {"blocker": taker.id}
+        assert schedule is not None
         sidings = hold.passage.tracks
         for passage in hold.overtakers.values():
-            suitable, _ = self._layout.sidings_for(itinerary, hold.passage, passage.tracks[0])
+            suitable, _ = self._territory.sidings_for(schedule, hold.passage, passage.tracks[0])
             sidings = tuple(track for track in sidings if track in suitable)
         track = self.free_siding(hold.train, hold.passage, sidings)
         if track is None:
@@ -249,14 +249,14 @@ class Holds:
 
     def _register(self, hold: Hold) -> None:
         self.of_train.setdefault(hold.train, {})[hold.passage] = hold
-        for route in self._layout.routes_over[hold.track]:
+        for route in self._territory.routes_over[hold.track]:
             self.promised.setdefault(route, []).append(hold)
 
     def _unregister(self, hold: Hold) -> None:
         del self.of_train[hold.train][hold.passage]
         if not self.of_train[hold.train]:
             del self.of_train[hold.train]
-        for route in self._layout.routes_over[hold.track]:
+        for route in self._territory.routes_over[hold.track]:
             _discard(self.promised, route, hold)
 
     def _unlink(self, hold: Hold, overtaker: Train) -> None:

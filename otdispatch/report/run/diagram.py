@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.territory.territory import Itinerary
+from otdispatch.dispatch.territory.territory import Schedule
 from otdispatch.model.ways import Point
 from otdispatch.record.history import History, Trail
 from otdispatch.report.run.axis import Axis, Mark
@@ -68,14 +68,12 @@ class Diagram:
     def __init__(self, history: History) -> None:
         self.history, self.name = history, history.model.station_name
         trails = list(history.trails.values())
-        ways = [trail.itinerary.way for trail in trails if trail.itinerary]
-        self.axis = Axis(ways if len(ways) == len(trails) else history.layout.passages, history.model.stations)
-        self.opportunities = {opportunity.station for opportunity in history.layout.opportunities}
+        ways = [trail.schedule.way for trail in trails if trail.schedule]
+        self.axis = Axis(ways if len(ways) == len(trails) else history.territory.passages, history.model.stations)
+        self.opportunities = {opportunity.station for opportunity in history.territory.opportunities}
         self.marks = sorted((mark for strip in self.axis.strips for mark in strip), key=self._rank)
         self.lines = [self._line(trail) for trail in trails]
-        speeds = {
-            t.category: t.itinerary.formation.top_speed if t.itinerary else 0.0 for t in sorted(trails, key=_speed)
-        }
+        speeds = {t.category: t.schedule.formation.top_speed if t.schedule else 0.0 for t in sorted(trails, key=_speed)}
         self.categories = sorted(speeds, key=lambda category: (-speeds[category], category))
         self.waits = _waits(history.decisions, history.end)
         actual = {line.train: line.actual for line in self.lines}
@@ -106,10 +104,10 @@ class Diagram:
         return 0 if mark in (mark.strip[0], mark.strip[-1]) else 1 if mark.station in self.opportunities else 2
 
     def _line(self, trail: Trail) -> TrainLine:
-        if trail.itinerary is None:
+        if trail.schedule is None:
             return TrainLine(trail.id, trail.category, [], self._between_stations(trail))
-        points = trail.itinerary.way.points
-        planned, actual = _planned(trail.itinerary), _actual(trail, trail.itinerary)
+        points = trail.schedule.way.points
+        planned, actual = _planned(trail.schedule), _actual(trail, trail.schedule)
         return TrainLine(trail.id, trail.category, self._project(points, planned), self._project(points, actual))
 
     def _project(self, points: Sequence[Point], along_way: Sequence[Spot]) -> list[Piece]:
@@ -155,22 +153,22 @@ def _place_at(pieces: Sequence[Piece], time: float) -> float | None:
 
 
 def _speed(trail: Trail) -> float:
-    return trail.itinerary.formation.top_speed if trail.itinerary else 0.0
+    return trail.schedule.formation.top_speed if trail.schedule else 0.0
 
 
-def _planned(itinerary: Itinerary) -> list[Spot]:
+def _planned(schedule: Schedule) -> list[Spot]:
     return [
         Spot(time, point.position, call.station)
-        for call, point in zip(itinerary.course.calls, itinerary.points, strict=True)
+        for call, point in zip(schedule.course.calls, schedule.points, strict=True)
         for time in dict.fromkeys((call.arrival, call.departure))
-        if point and time is not None and not itinerary.runs_backwards
+        if point and time is not None and not schedule.runs_backwards
     ]
 
 
-def _actual(trail: Trail, itinerary: Itinerary) -> list[Spot]:
+def _actual(trail: Trail, schedule: Schedule) -> list[Spot]:
     spots = {time: Spot(time, position) for time, position in trail.path}
     for timing in trail.timings:
-        if timing.call is not None and (point := itinerary.points[timing.call]):
+        if timing.call is not None and (point := schedule.points[timing.call]):
             spots[timing.time] = Spot(timing.time, point.position, timing.station, timing.delay)
     # A siding has its own distances, which must not take a train beyond the stations that it reports before and after.
     ordered = [spots[time] for time in sorted(spots)]

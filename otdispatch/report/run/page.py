@@ -35,7 +35,7 @@ def train_results(history: History) -> list[TrainResult]:
     results = []
     for train, trail in history.trails.items():
         journey, has_left = history.journey(train), trail.left is not None
-        calls = trail.itinerary.calls if trail.itinerary else trail.timings
+        calls = trail.schedule.calls if trail.schedule else trail.timings
         ends = [history.model.station_name(calls[end].station) if calls else "" for end in (0, -1)]
         results.append(
             TrainResult(
@@ -46,7 +46,7 @@ def train_results(history: History) -> list[TrainResult]:
                 clock(trail.entered),
                 "" if trail.left is None else clock(trail.left),
                 has_left,
-                journey.entry_delay if trail.itinerary else None,
+                journey.entry_delay if trail.schedule else None,
                 journey.last_delay if has_left else None,
                 journey.change,
                 journey.holds,
@@ -58,7 +58,7 @@ def train_results(history: History) -> list[TrainResult]:
 
 def run_page(name: str, diagram: Diagram, start: float, end: float, warnings: Sequence[Fault]) -> str:
     history = diagram.history
-    results, rule = train_results(history), history.layout.settings.rule
+    results, rule = train_results(history), history.territory.settings.rule
     facts = [f"Run {history.run} of {history.runs}"] if history.runs > 1 else []
     facts += [f"{count(len(results), 'train')} from {clock(history.start)} to {clock(history.end)}"] if results else []
     facts.append(f"Rule {rule.name}" + ("" if rule.name == "none" else f", threshold {span(rule.threshold)}"))

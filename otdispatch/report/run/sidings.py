@@ -22,12 +22,12 @@ def sidings(history: History) -> list[Siding]:
     """Every track that some course has as an alternative. A train is on it from entering its route to leaving it."""
     found: dict[frozenset[Edge], Siding] = {}
     under: dict[str, dict[frozenset[Edge], None]] = defaultdict(dict)
-    for passage in (passage for opportunity in history.layout.opportunities for passage in opportunity.passages):
+    for passage in (passage for opportunity in history.territory.opportunities for passage in opportunity.passages):
         for track in passage.tracks:
             if not track.berth & passage.tracks[0].berth:
                 siding = found.setdefault(track.berth, Siding(passage.point.station, track.name))
                 siding.towards |= dict.fromkeys(_next_stations(passage))
-                for route in history.layout.routes_over[track]:
+                for route in history.territory.routes_over[track]:
                     under[route][track.berth] = None
     last_moment = history.end
     for trail in history.trails.values():

@@ -11,7 +11,7 @@ from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Output
 from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.territory.opportunities import Opportunity
-from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Train
 from otdispatch.messages import Event
 from otdispatch.offline import drive
@@ -27,26 +27,26 @@ _WORTH_OF_EARLINESS = 0.1
 
 
 class Workshop:
-    """Calibrated trains and the timetable by opportunity, made on demand and kept for all runs of a layout."""
+    """Calibrated trains and the timetable by opportunity, made on demand and kept for all runs of a territory."""
 
-    _kept: "WeakKeyDictionary[Layout, Workshop]" = WeakKeyDictionary()
+    _kept: "WeakKeyDictionary[Territory, Workshop]" = WeakKeyDictionary()
 
     @classmethod
-    def of(cls, layout: Layout) -> "Workshop":
-        if layout not in cls._kept:
-            cls._kept[layout] = cls(layout)
-        return cls._kept[layout]
+    def of(cls, territory: Territory) -> "Workshop":
+        if territory not in cls._kept:
+            cls._kept[territory] = cls(territory)
+        return cls._kept[territory]
 
-    def __init__(self, layout: Layout) -> None:
-        self._fleet = Fleet(layout.model, layout.settings.simulation)
+    def __init__(self, territory: Territory) -> None:
+        self._fleet = Fleet(territory.model, territory.settings.simulation)
         self._calibration = Calibration(self._fleet) if needs_calibration(self._fleet) else None
         self._runners: dict[str, Runner | None] = {}
         self._due: dict[Opportunity, list[tuple[float, str]]] = {}
-        for course in layout.model.courses:
-            itinerary = layout.itinerary(course)
-            for passage in itinerary.passages if itinerary else ():
-                if itinerary and passage.opportunity and passage.point in itinerary.call_at:
-                    time = itinerary.due_from[itinerary.call_at[passage.point]]
+        for course in territory.model.courses:
+            schedule = territory.schedule(course)
+            for passage in schedule.passages if schedule else ():
+                if schedule and passage.opportunity and passage.point in schedule.call_at:
+                    time = schedule.due_from[schedule.call_at[passage.point]]
                     self._due.setdefault(passage.opportunity, []).append((time, course))
         for due in self._due.values():
             due.sort()
@@ -68,8 +68,8 @@ class Rollouts:
 
     def __init__(self, core: Dispatcher, trains: Sequence[Train], expected: Iterable[str], horizon: float) -> None:
         self._core, self._until = core, core.now + horizon
-        self._start = Simulator(core.layout.settings.simulation, allow_all=True, now=core.now)
-        workshop = Workshop.of(core.layout)
+        self._start = Simulator(core.territory.settings.simulation, allow_all=True, now=core.now)
+        workshop = Workshop.of(core.territory)
         self._trains = []
         for train in trains:
             runner = workshop.runner(train.id)
@@ -79,8 +79,8 @@ class Rollouts:
             # A train that is overdue to enter could come at any time, so it is left out.
             if (runner := workshop.runner(course)) and runner.entry_time > core.now:
                 self._start.add(runner)
-        itineraries = {course: core.layout.itinerary(course) for course in self._start.trains}
-        self._weights = {course: itinerary.weight for course, itinerary in itineraries.items() if itinerary}
+        itineraries = {course: core.territory.schedule(course) for course in self._start.trains}
+        self._weights = {course: schedule.weight for course, schedule in itineraries.items() if schedule}
         self.work = 0
 
     def delay_under(self, rule: Rule, most_work: float) -> float:

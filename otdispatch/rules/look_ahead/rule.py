@@ -11,7 +11,7 @@ from otdispatch.dispatch.tracking.traffic import Train
 from otdispatch.dispatch.waits.checks import CAUTIOUS_BRAKING, Checks
 from otdispatch.rules.look_ahead.rollout import Rollouts, Workshop
 from otdispatch.rules.look_ahead.scripted import HoldKey, Scripted
-from otdispatch.rules.traffic_aware import InformedRule
+from otdispatch.rules.traffic_aware import TrafficAwareRule
 
 # A follower that is due this long after the train ahead at the second point is not hindered by it.
 _FAR_BEHIND = -300.0
@@ -31,7 +31,7 @@ class _Thought:
     trains: frozenset[Train]
 
 
-class LookAhead(InformedRule):
+class LookAhead(TrafficAwareRule):
     declared = {
         # The least predicted saving that is worth a hold.
         "margin": Option(5, 0, 100),
@@ -44,7 +44,7 @@ class LookAhead(InformedRule):
 
     def __init__(self, options: Mapping[str, float], core: Dispatcher) -> None:
         super().__init__(options, core)
-        self._checks = Checks(core.layout, core.traffic, core.holds)
+        self._checks = Checks(core.territory, core.traffic, core.holds)
         # By the train that would wait.
         self._thoughts: dict[str, dict[HoldKey, _Thought]] = {}
 
@@ -68,8 +68,8 @@ class LookAhead(InformedRule):
         return thought.verdict
 
     def _is_possible(self, ahead: Train, here: Passage, behind: Train, there: Passage) -> bool:
-        assert ahead.itinerary is not None and behind.itinerary is not None
-        now, meeting = self.core.now, self.core.layout.meeting(ahead.itinerary, here, behind.itinerary, there)
+        assert ahead.schedule is not None and behind.schedule is not None
+        now, meeting = self.core.now, self.core.territory.meeting(ahead.schedule, here, behind.schedule, there)
         siding = self._checks.siding(ahead, here, behind, meeting, now)
         return isinstance(siding, Track) and not self._checks.third_train(ahead, here, behind, there, siding, now)
 
@@ -84,20 +84,20 @@ class LookAhead(InformedRule):
                 for train in traffic.holders.get(main[index].route, ()):
                     distances[train] = passage.point.position - main[index].start
                 index += 1
-        for passage in ahead.itinerary.passages if ahead.itinerary else ():
+        for passage in ahead.schedule.passages if ahead.schedule else ():
             offset = here.point.position - passage.point.position
             if passage.opportunity and -_REACH_AHEAD < offset < _REACH_BEHIND:
                 for train, its in traffic.areas.get(passage.opportunity, {}).items():
                     distances[train] = offset + its.point.position - train.position
         middle = distances[behind] / 2
-        known = [train for train in distances if train.itinerary and train not in (ahead, behind)]
+        known = [train for train in distances if train.schedule and train not in (ahead, behind)]
         nearest = sorted(known, key=lambda train: (abs(distances[train] - middle), train.id))[: _MOST_TRAINS - 2]
         return sorted([ahead, behind, *nearest], key=lambda train: (distances[train], train.id))
 
     def _think(self, pair: Pair, here: Passage, trains: list[Train]) -> Verdict:
         core, (ahead, behind, station) = self.core, (pair.ahead.id, pair.behind.id, pair.station)
         assert here.opportunity is not None
-        due = Workshop.of(core.layout).due_between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
+        due = Workshop.of(core.territory).due_between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
         rollouts = Rollouts(core, trains, [c for c in due if c not in core.seen][:3], self.options["horizon"])
         earlier = (item for train in trains for item in self._thoughts.get(train.id, {}).items())
         decided = {key: True for key, thought in earlier if thought.verdict.hold}
@@ -116,7 +116,7 @@ class LookAhead(InformedRule):
         weigh(wait, {here_key: True})
         # Running on can be better than the simple rule makes it look. That matters only if waiting is in the lead.
         if saving() > needed:
-            later = core.layout.model.station_name(pair.second_point)
+            later = core.territory.model.station_name(pair.second_point)
             weigh(f"wait at {later} instead", {here_key: False, (ahead, behind, pair.second_point): True})
         if saving() > needed:
             weigh("run on and never wait for it", {here_key: False, (ahead, behind, ""): False})
@@ -128,9 +128,9 @@ class LookAhead(InformedRule):
 
 def _is_due(train: Train, passage: Passage) -> bool:
     """Deciding late means deciding on the most news, and thinking least often."""
-    assert train.itinerary is not None
+    assert train.schedule is not None
     first = passage.first_index - _ROUTES_IN_HAND
-    reach = train.position + train.itinerary.formation.top_speed**2 / (2 * CAUTIOUS_BRAKING)
+    reach = train.position + train.schedule.formation.top_speed**2 / (2 * CAUTIOUS_BRAKING)
     if first <= 0 or reach >= passage.way.main[first].start:
         return True
     return any(step is not None and step.index >= first for step in train.held.values())

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from otdispatch.dispatch.core import Dispatcher, RuleFactory
 from otdispatch.dispatch.decisions import Observer, Output
-from otdispatch.dispatch.territory.territory import Layout
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import Event
 from otdispatch.offline import drive
@@ -28,31 +28,31 @@ class Job:
     starts: tuple[tuple[HoldKey, ...], ...] = ()
 
 
-class Bench:
+class ScenarioPlayer:
     """A project with its trains made ready, for many runs."""
 
     def __init__(self, project: Project, fits: Mapping[str, Fit]) -> None:
         self.project = project
         self.fleet = Fleet(project.model, project.settings.simulation, fits)
         self._start, self._stop = run_span(project.model)
-        self._prepared: dict[str, tuple[Layout, RuleFactory]] = {}
+        self._prepared: dict[str, tuple[Territory, RuleFactory]] = {}
 
     def under(self, rule: RuleSettings) -> Project:
         return replace(self.project, settings=self.project.settings.model_copy(update={"rule": rule}))
 
-    def prepare(self, rule: RuleSettings) -> tuple[Layout, RuleFactory]:
+    def prepare(self, rule: RuleSettings) -> tuple[Territory, RuleFactory]:
         key = rule.model_dump_json()
         if key not in self._prepared:
-            # Jobs come rule by rule, so the last few layouts are enough.
+            # Jobs come rule by rule, so the last few territories are enough.
             self._prepared = dict(list(self._prepared.items())[-3:])
             project = self.under(rule)
-            self._prepared[key] = (Layout(project.model, project.settings), project.rule_factory())
+            self._prepared[key] = (Territory(project.model, project.settings), project.rule_factory())
         return self._prepared[key]
 
     def run(self, rule: RuleSettings, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
         """With `observe`, the core also gives its "no" verdicts and the numbers behind each decision."""
-        layout, make_rule = self.prepare(rule)
-        return self.drive(Dispatcher(layout, make_rule, explains=observe is not None), delays, observe)
+        territory, make_rule = self.prepare(rule)
+        return self.drive(Dispatcher(territory, make_rule, explains=observe is not None), delays, observe)
 
     def drive(self, core: Dispatcher, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
         """Run the courses that `delays` names."""
