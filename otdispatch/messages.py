@@ -7,6 +7,7 @@ from dataclasses import dataclass
 Attributes = dict[str, str | float]
 
 # Inputs to the core that come from its driver, not from OpenTrack. They are recorded like events.
+ATTACH = "otdispatch:attach"
 CLOCK = "otdispatch:clock"
 STAND_DOWN = "otdispatch:standDown"
 THINK = "otdispatch:think"

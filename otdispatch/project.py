@@ -248,7 +248,7 @@ def export(project: Project, folder: AnyPath, *, overwrite: bool = False) -> lis
     target = Path(folder)
     texts = {
         "runfile.txt": runfile_for(project.model, project.settings.opentrack).text(),
-        "otdispatch.toml": _config_text(ModelFiles(**FILE_NAMES), "runfile.txt"),
+        "otdispatch.toml": _config_text(ModelFiles.model_validate(FILE_NAMES), "runfile.txt"),
     }
     paths = [target / name for name in (*FILE_NAMES.values(), *texts)]
     existing = [path for path in paths if path.exists()]
@@ -264,5 +264,5 @@ def export(project: Project, folder: AnyPath, *, overwrite: bool = False) -> lis
 
 
 def _config_text(files: ModelFiles, runfile: str) -> str:
-    lines = [f"{key} = {toml.quoted(name)}" for key, name in files.model_dump(exclude_none=True).items()]
+    lines = [f"{key} = {toml.quoted(name)}" for key, name in files.model_dump(exclude_defaults=True).items()]
     return "\n".join(["[model]", *lines, "", "[opentrack]", f"runfile = {toml.quoted(runfile)}", ""])

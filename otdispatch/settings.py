@@ -63,6 +63,7 @@ class ModelFiles(Table):
     courses: str | None = None
     line: str | None = None
     encoding: str | None = None
+    invented: bool = False
 
 
 class OpenTrackSettings(Table):
@@ -110,6 +111,10 @@ class RuleSettings(Table):
     options: dict[str, SignedSeconds] = {}
     table: str | None = None
     spacings: tuple[Spacing, ...] = ()
+    guard: bool = True
+    count_earliness: bool = True
+    # Records of earlier releases replay under the behaviour that they were made with.
+    edition: Annotated[int, Field(ge=1, le=2)] = 2
 
     def weight_of(self, names: Iterable[str]) -> float:
         """What a second of a train's delay counts, given its names."""

@@ -16,7 +16,7 @@ from otdispatch.simulation.fleet import Fleet
 from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.experiment import Experiment, Progress
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.scenario_runner import Job
+from otdispatch.study.player import Job
 from otdispatch.study.statistics import ALL, Estimate, mean_changes, paired, traffic_groups
 from otdispatch.study.workers import Place
 

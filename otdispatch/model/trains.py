@@ -46,13 +46,14 @@ def classify(category: str, length: float, top_speed: float) -> TrainClass:
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """One timetable entry: a stop or a pass. Either time may be missing."""
+    """One timetable entry: a stop or a pass. Either time may be missing. `track` is the planned track's name."""
 
     station: str
     stops: bool
     arrival: float | None = None
     departure: float | None = None
     min_dwell: float = 0.0
+    track: str = ""
 
     @property
     def first_time(self) -> float | None:
@@ -88,6 +89,20 @@ def backward_steps(calls: Sequence[Call]) -> list[int]:
 
 
 @dataclass(frozen=True, slots=True)
+class Connection:
+    """A course leaves its call number `call` no sooner than `change_time` after the feeder has reached its own.
+
+    It waits until `max_wait` after its planned departure at most; None is for as long as it takes.
+    """
+
+    call: int
+    feeder: str
+    feeder_call: int
+    change_time: float
+    max_wait: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Course:
     """One train. Its first itinerary is the main one; the rest are alternatives, best first."""
 
@@ -96,3 +111,4 @@ class Course:
     itineraries: tuple[str, ...]
     calls: tuple[Call, ...]
     delay_distribution: str = ""
+    connections: tuple[Connection, ...] = ()

@@ -1,20 +1,27 @@
 """The first line of a record: everything that is needed to understand the rest."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from importlib.metadata import version
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
 from otdispatch.model import Model
+from otdispatch.record.stored_model import StoredModel, restored, stored
 from otdispatch.settings import Settings
 
 FORMAT = "otdispatch-record"
-VERSION = 1
+VERSION = 2
+
+# Under these, the core behaves as the release that wrote version 1 did.
+_RULE_OF_VERSION_1 = {"guard": False, "count_earliness": False, "edition": 1}
 
 
-class Header(BaseModel):
-    """`entry_delays` is there only when the run's scenario was known to whoever wrote the record."""
+class _StoredHeader(BaseModel):
+    """The settings go by their config keys, which never change."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(allow_inf_nan=False)
 
     kind: str = "header"
     format: str = FORMAT
@@ -22,9 +29,28 @@ class Header(BaseModel):
     program: str = ""
     settings: Settings
     entry_delays: dict[str, float] | None = None
+    model: StoredModel
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    """`entry_delays` is there only when the run's scenario was known to whoever wrote the record."""
+
+    version: int
+    program: str
+    settings: Settings
+    entry_delays: dict[str, float] | None
     model: Model
 
 
 def header_line(model: Model, settings: Settings, entry_delays: dict[str, float] | None = None) -> str:
     program = f"otdispatch {version('otdispatch')}"
-    return Header(program=program, settings=settings, entry_delays=entry_delays, model=model).model_dump_json()
+    header = _StoredHeader(program=program, settings=settings, entry_delays=entry_delays, model=stored(model))
+    return header.model_dump_json()
+
+
+def read_header(data: Mapping[str, Any]) -> Header:
+    """Raises pydantic's ValidationError."""
+    header = _StoredHeader.model_validate(data)
+    settings = header.settings.with_rule(**_RULE_OF_VERSION_1) if header.version == 1 else header.settings
+    return Header(header.version, header.program, settings, header.entry_delays, restored(header.model))

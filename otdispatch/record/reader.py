@@ -14,7 +14,7 @@ from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.opentrack.otd_log import is_log
 from otdispatch.messages import Command, Event
 from otdispatch.model import Model
-from otdispatch.record.header import FORMAT, VERSION, Header
+from otdispatch.record.header import FORMAT, VERSION, Header, read_header
 from otdispatch.record.lines import Lines
 
 _ACTIONS = get_args(Action)
@@ -75,7 +75,7 @@ class Record:
             problem = f"It is a record of version {version}, and this program reads up to version {VERSION}."
             raise refuse("newer-format", problem, "Upgrade otdispatch.", self.path, 1)
         try:
-            header = Header.model_validate(data)
+            header = read_header(data)
         except ValidationError as error:
             first = error.errors()[0]
             raise self._damage(1, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
@@ -157,3 +157,11 @@ def _loose_ends(model: Model) -> Iterator[str]:
         has_routes = itineraries and all(routes and all(r in model.routes for r in routes) for routes in itineraries)
         if key != course.id or course.formation not in model.formations or not has_routes:
             yield f"course '{key}'"
+        for connection in course.connections:
+            feeder = model.courses.get(connection.feeder)
+            if not (
+                feeder
+                and connection.call in range(len(course.calls))
+                and connection.feeder_call in range(len(feeder.calls))
+            ):
+                yield f"a connection of course '{key}'"

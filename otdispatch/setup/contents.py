@@ -171,7 +171,7 @@ def _config(document: Document) -> Contents:
     path = document.source.path
     source, data = toml.read_toml(path, document.source.encoding)
     settings = toml.validate(Settings, data, str(path), source.text)
-    for key, name in settings.model.model_dump(exclude_none=True, exclude={"encoding"}).items():
+    for key, name in settings.model.model_dump(exclude_none=True, exclude={"encoding", "invented"}).items():
         if not resolve(path.parent, name).is_file():
             line = toml.line_of(source.text, ["model", key])
             document.source.warn("no-file", line, f"model.{key} names '{name}', which is not there.", "Check the path.")

@@ -14,7 +14,7 @@ from otdispatch.project import AnyPath, Project
 from otdispatch.settings import RuleSettings
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.scenario_runner import Job
+from otdispatch.study.player import Job
 from otdispatch.study.scenarios import Scenarios
 from otdispatch.study.store import RunStore
 from otdispatch.study.workers import Place, local

@@ -13,7 +13,7 @@ from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
 from otdispatch.simulation.fleet import Fit
 from otdispatch.study.outcome import Outcome, OutcomeWatcher
-from otdispatch.study.scenario_runner import Job
+from otdispatch.study.player import Job
 from otdispatch.study.workers import Place
 
 # So many failed runs in a row mean that OpenTrack is out of order, and not that one scenario is.

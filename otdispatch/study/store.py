@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from otdispatch.errors import refuse
 from otdispatch.formats.output import write_bytes
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.scenario_runner import Job
+from otdispatch.study.player import Job
 
 FORMAT = "otdispatch-runs"
 VERSION = 1

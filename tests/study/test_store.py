@@ -7,7 +7,7 @@ from otdispatch.errors import InputError
 from otdispatch.settings import RuleSettings
 from otdispatch.study.compare import study
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.scenario_runner import Job
+from otdispatch.study.player import Job
 from otdispatch.study.store import RunStore
 from otdispatch.study.workers import local
 from tests.support.processes import ROOT

@@ -1,0 +1,1 @@
+"""Solves a dispatching problem. It knows neither OpenTrack nor the model."""

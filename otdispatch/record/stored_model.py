@@ -1,0 +1,127 @@
+"""The model as a record's header holds it. These names are the format; the model's own may change."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from otdispatch.model import Call, Connection, Course, Formation, Model, Route, Vertex
+
+
+@dataclass(slots=True)
+class _Vertex:
+    document: str
+    number: str
+    neighbour: str
+    station: str
+    marks_station: bool
+    signal: bool
+
+
+@dataclass(slots=True)
+class _Route:
+    document: str
+    number: str
+    name: str
+    vertices: tuple[str, ...]
+    lengths: tuple[float, ...]
+    speeds: tuple[float, ...]
+
+
+@dataclass(slots=True)
+class _Formation:
+    name: str
+    category: str
+    length: float
+    top_speed: float
+    acceleration: float | None
+    braking: float | None
+
+
+@dataclass(slots=True)
+class _Call:
+    station: str
+    stops: bool
+    arrival: float | None
+    departure: float | None
+    min_dwell: float
+    track: str = ""
+
+
+@dataclass(slots=True)
+class _Connection:
+    call: int
+    feeder: str
+    feeder_call: int
+    change_time: float
+    max_wait: float | None
+
+
+@dataclass(slots=True)
+class _Course:
+    id: str
+    formation: str
+    itineraries: tuple[str, ...]
+    calls: tuple[_Call, ...]
+    delay_distribution: str
+    connections: tuple[_Connection, ...] = ()
+
+
+@dataclass(slots=True)
+class StoredModel:
+    """A field with a default is one that version 1 lacks."""
+
+    stations: Mapping[str, str]
+    vertices: dict[str, _Vertex]
+    routes: dict[str, _Route]
+    itineraries: Mapping[str, tuple[str, ...]]
+    formations: dict[str, _Formation]
+    courses: dict[str, _Course]
+
+
+def stored(model: Model) -> StoredModel:
+    return StoredModel(
+        model.stations,
+        {
+            key: _Vertex(v.document, v.number, v.neighbour, v.station, v.marks_station, v.signal)
+            for key, v in model.vertices.items()
+        },
+        {key: _Route(r.document, r.number, r.name, r.vertices, r.lengths, r.speeds) for key, r in model.routes.items()},
+        model.itineraries,
+        {
+            key: _Formation(f.name, f.category, f.length, f.top_speed, f.acceleration, f.braking)
+            for key, f in model.formations.items()
+        },
+        {key: _stored_course(course) for key, course in model.courses.items()},
+    )
+
+
+def restored(model: StoredModel) -> Model:
+    return Model(
+        model.stations,
+        {
+            key: Vertex(v.document, v.number, v.neighbour, v.station, v.marks_station, v.signal)
+            for key, v in model.vertices.items()
+        },
+        {key: Route(r.document, r.number, r.name, r.vertices, r.lengths, r.speeds) for key, r in model.routes.items()},
+        model.itineraries,
+        {
+            key: Formation(f.name, f.category, f.length, f.top_speed, f.acceleration, f.braking)
+            for key, f in model.formations.items()
+        },
+        {key: _restored_course(course) for key, course in model.courses.items()},
+    )
+
+
+def _stored_course(course: Course) -> _Course:
+    calls = tuple(_Call(c.station, c.stops, c.arrival, c.departure, c.min_dwell, c.track) for c in course.calls)
+    connections = tuple(
+        _Connection(c.call, c.feeder, c.feeder_call, c.change_time, c.max_wait) for c in course.connections
+    )
+    return _Course(course.id, course.formation, course.itineraries, calls, course.delay_distribution, connections)
+
+
+def _restored_course(course: _Course) -> Course:
+    calls = tuple(Call(c.station, c.stops, c.arrival, c.departure, c.min_dwell, c.track) for c in course.calls)
+    connections = tuple(
+        Connection(c.call, c.feeder, c.feeder_call, c.change_time, c.max_wait) for c in course.connections
+    )
+    return Course(course.id, course.formation, course.itineraries, calls, course.delay_distribution, connections)
