@@ -83,7 +83,7 @@ def test_other_settings_share_the_model_and_are_checked_against_it(config):
 
 def test_a_project_that_carries_its_rule_needs_the_file_no_more(config):
     rule = config.parent / "own.py"
-    rule.write_text("from otdispatch import ExpectedArrival as Own\n", "utf-8")
+    rule.write_text("from otdispatch.rules.expected_arrival import ExpectedArrival as Own\n", "utf-8")
     project = load(config, ["rule.name=own.py:Own"]).with_rule_code(["own.py:Own"])
     rule.unlink()
     assert project.with_rule_code(["own.py:Own"]).rule_code == project.rule_code
