@@ -33,6 +33,7 @@ def _list(value: object) -> object:
 
 SignedSeconds = Annotated[float, BeforeValidator(_seconds)]
 Seconds = Annotated[SignedSeconds, Field(ge=0, le=7 * DAY)]
+Offset = Annotated[SignedSeconds, Field(ge=-DAY, le=DAY)]
 Number = Annotated[float, BeforeValidator(_number)]
 Speed = Annotated[Number, Field(ge=1, le=1000)]
 Rate = Annotated[Number, Field(ge=0.01, le=100)]
@@ -86,6 +87,11 @@ class StationSettings(Table):
     threshold: Seconds | None = None
     extend_area: Distance = 0.0
     unelectrified: Names = ()
+    platforms: dict[str, Distance] = {}
+
+    def platform_length(self, *names: str) -> float | None:
+        """The length given for a track under its name or a route's id, whichever of `names` comes first."""
+        return next((self.platforms[name] for name in names if name in self.platforms), None)
 
 
 class Spacing(Table):
@@ -108,6 +114,8 @@ class RuleSettings(Table):
     electric: Names = ()
     stations: dict[str, StationSettings] = {}
     weights: dict[str, Annotated[Number, Field(ge=0, le=1e6)]] = {}
+    priority: dict[str, Offset] = {}
+    stopping_anyway: Offset = 0.0
     options: dict[str, SignedSeconds] = {}
     table: str | None = None
     spacings: tuple[Spacing, ...] = ()
@@ -120,6 +128,10 @@ class RuleSettings(Table):
         """What a second of a train's delay counts, given its names."""
         weight = look_up(self.weights, names)
         return 1.0 if weight is None else weight
+
+    def priority_of(self, names: Iterable[str]) -> float:
+        """The seconds added to a train's expected arrival, given its names."""
+        return look_up(self.priority, names) or 0.0
 
 
 class Performance(Table):

@@ -35,6 +35,8 @@ def test_overrides_come_before_the_config_and_that_before_the_defaults(config):
         ('[rule]\nthreshold = "soon"', "4min"),
         ('[rule]\nexclude = ["b"]', "Did you mean 'B'?"),
         ("[rule.weights]\nfrieght = 2", "Did you mean 'freight'?"),
+        ("[rule.priority]\nfrieght = -60", "Did you mean 'freight'?"),
+        ("[rule.stations.B.platforms]\n7 = 200", "Choose from: 1, 2, "),
         ("[rule]\nname = none", "double quotes"),
     ],
 )
@@ -104,3 +106,12 @@ def test_one_port_for_both_sides_is_refused():
 def test_variant_of_a_rule_takes_its_options_by_their_own_names():
     rule = rule_variant(load(VALLEY), "max-speed,margin=30,max_wait=5min")
     assert (rule.options, rule.max_wait) == ({"margin": 30}, 300)
+
+
+def test_priorities_are_signed_and_platforms_go_by_track_or_route(config):
+    route = next(key for key in load(config).model.routes if key.endswith("B_2"))
+    add(config, '[rule]\npriority.freight = "-2min"\nstopping_anyway = -30\n')
+    add(config, f'stations.B.platforms = {{ 1 = 320, "{route}" = 140 }}')
+    rule = load(config).settings.rule
+    assert (rule.priority_of(["G", "Freight"]), rule.priority_of(["IC"]), rule.stopping_anyway) == (-120, 0, -30)
+    assert [rule.stations["B"].platform_length(*names) for names in (["1"], ["2", route], ["2"])] == [320, 140, None]

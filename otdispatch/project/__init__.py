@@ -13,7 +13,7 @@ from otdispatch.dispatch.core import Dispatcher, RuleFactory
 from otdispatch.dispatch.judging.rule import Option, Rule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.drafting.line_model import build_model
-from otdispatch.errors import Fault, InputError, refuse, suggest
+from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.opentrack.exports import FILE_NAMES, read_exports, write_exports
@@ -24,6 +24,7 @@ from otdispatch.formats.own.line_file import complainer, read_line_file
 from otdispatch.formats.paths import resolve
 from otdispatch.model import Model
 from otdispatch.model.trains import backward_steps
+from otdispatch.project.names import unknown_names
 from otdispatch.rules.catalogue import BUILT_IN, rule_factory
 from otdispatch.rules.plugins import load_entry_point, load_rule_file, read_rule_file, rule_file
 from otdispatch.settings import ModelFiles, Settings
@@ -50,7 +51,7 @@ class Project:
     def changed(self, overrides: Overrides) -> "Project":
         """The same model under other settings."""
         settings = apply_overrides(self.settings, _anchored(_parsed(overrides), self.folder))
-        if faults := _unknown_names(self.model, settings, "--set", ""):
+        if faults := unknown_names(self.model, settings, "--set", ""):
             raise InputError(*faults)
         changed = replace(self, settings=settings)
         return changed if settings.rule.table == self.settings.rule.table else _with_table(changed)
@@ -92,7 +93,7 @@ def load(config: AnyPath, overrides: Overrides = ()) -> Project:
     settings = apply_overrides(toml.validate(Settings, data, str(path), source.text), changes)
     _check_ports(settings, source)
     model, warnings = _read_model(settings, source)
-    if faults := _unknown_names(model, settings, str(path), source.text):
+    if faults := unknown_names(model, settings, str(path), source.text):
         raise InputError(*faults)
     return _with_table(Project(model, settings, path.parent, tuple(dict.fromkeys([*source.warnings, *warnings]))))
 
@@ -213,34 +214,6 @@ def _read_line(path: Path, settings: Settings) -> tuple[Model, list[Fault]]:
             problem = f"Course '{course.id}' runs backwards in time at '{course.calls[index].station}'."
             source.warn("backwards", None, problem, "Correct its times. Until then, no decision is made from them.")
     return model, source.warnings
-
-
-def _unknown_names(model: Model, settings: Settings, file: str, text: str) -> list[Fault]:
-    """A mistyped station or category would otherwise change nothing, silently."""
-    rule = settings.rule
-    trains = {name.casefold(): name for course in model.courses for name in model.names_for(course)}
-    trains |= {name: name for name in ("long-distance", "regional", "freight")}
-    faults = []
-    for place, names, is_station in (
-        (("rule", "exclude"), rule.exclude, True),
-        (("rule", "stations"), rule.stations, True),
-        (("rule", "electric"), rule.electric, False),
-        (("rule", "weights"), rule.weights, False),
-        (("simulation", "trains"), settings.simulation.trains, False),
-        (("study", "delays"), settings.study.delays, False),
-    ):
-        for name in names:
-            if name not in model.stations if is_station else name.casefold() not in trains:
-                what = "station code" if is_station else "course, formation, category or class"
-                problem = f"{toml.dotted(place)} names '{name}', which is no {what} of the model."
-                coded = [code for code, full in model.stations.items() if is_station and full == name]
-                remedy = (
-                    f"Use its code, '{coded[0]}'."
-                    if coded
-                    else suggest(name, model.stations if is_station else trains.values())
-                )
-                faults.append(Fault("unknown-name", problem, remedy, file, toml.line_of(text, [*place, name])))
-    return faults
 
 
 def export(project: Project, folder: AnyPath, *, overwrite: bool = False) -> list[Path]:
