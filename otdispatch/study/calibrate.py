@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from otdispatch.errors import refuse
 from otdispatch.messages import CALL_EVENTS, Event
+from otdispatch.model import Model
 from otdispatch.project import Project
 from otdispatch.record.journeys import Journeys
 from otdispatch.record.reader import Record
@@ -32,12 +33,28 @@ class CalibrationReport:
         )
 
 
-def calibrate(project: Project) -> tuple[dict[str, Fit], CalibrationReport | None]:
+_Calibrated = tuple[dict[str, Fit], CalibrationReport | None]
+# The checks, the runs and the diagrams of one command all ask for the same fit.
+_last: list[tuple[Model, object, _Calibrated]] = []
+
+
+def calibrate(project: Project) -> _Calibrated:
+    settings = project.settings.simulation
+    record = settings.calibration_record if settings.calibrate else None
+    observed = _observed(project, record) if record else None
+    for model, inputs, result in _last:
+        if model is project.model and inputs == (settings, observed):
+            return result
+    result = _fit(project, observed)
+    _last[:] = [(project.model, (settings, observed), result)]
+    return result
+
+
+def _fit(project: Project, observed: Observed | None) -> _Calibrated:
     settings = project.settings.simulation
     fleet = Fleet(project.model, settings)
-    if not (needs_calibration(fleet) or (settings.calibrate and settings.calibration_record)):
+    if not (needs_calibration(fleet) or observed):
         return {}, None
-    observed = _observed(project, settings.calibration_record) if settings.calibration_record else None
     calibration = Calibration(fleet, observed)
     fitted = {course.id: calibration.of(course) for course in project.model.courses.values()}
     errors = [(error, course) for course, result in fitted.items() for error in result.errors]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from otdispatch.errors import refuse
+from otdispatch.errors import RunError, refuse
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
 from otdispatch.settings import RuleSettings
@@ -16,10 +16,12 @@ from otdispatch.study.calibrate import calibrate
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job
 from otdispatch.study.scenarios import Scenarios
+from otdispatch.study.statistics import stuck_runs
 from otdispatch.study.store import RunStore
 from otdispatch.study.workers import Place, local
 
 MOST_SCENARIOS = 100_000
+NONE, FIRST_COME = "none", "first-come"
 
 # Called with the runs finished and the runs asked for so far.
 Progress = Callable[[int, int], None]
@@ -29,13 +31,14 @@ Progress = Callable[[int, int], None]
 def _program_digest() -> str:
     """Runs saved by a program that dispatches or simulates differently must not be mixed with ours."""
     package = Path(__file__).parents[1]
-    files = sorted(
-        f for part in ("dispatch", "model", "rules", "simulation", "study") for f in (package / part).rglob("*.py")
-    )
+    parts = ("dispatch", "model", "planning", "record", "rules", "simulation", "study")
+    files = sorted([package / "offline.py", *(f for part in parts for f in (package / part).rglob("*.py"))])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 class Experiment:
+    """`failed` says for each scenario that could not be run why. It is then not run under any other rule."""
+
     def __init__(
         self,
         project: Project,
@@ -58,48 +61,86 @@ class Experiment:
         self._store = RunStore(None if folder is None else Path(folder))
         self._saved_earlier = set(self._store.outcomes)
         stepping = settings.opentrack.model_dump(include={"sync", "step", "allow_again_on_reserve"})
-        self._digest = hashlib.sha256(TypeAdapter(Model).dump_json(model))
-        self._digest.update(
-            repr((_program_digest(), self.place.name, stepping, settings.simulation, self.fits)).encode()
-        )
-        self.finished = self.asked = self.reused = 0
+        self._conditions = repr((_program_digest(), self.place.name, stepping, settings.simulation, self.fits))
+        self._digest = self._digest_of(model)
+        self.failed: dict[int, str] = {}
+        self.finished = self.asked = self.reused = self._expected = 0
+
+    def expect(self, runs: int) -> None:
+        """Let progress count towards this many runs from the start."""
+        self._expected = runs
 
     def baseline(self) -> RuleSettings:
-        return RuleSettings(name="none")
+        return RuleSettings(name=NONE)
 
-    def run(self, rules: Mapping[str, RuleSettings], scenarios: Sequence[int]) -> dict[str, list[Outcome]]:
-        """For each labelled rule, its outcome in each scenario."""
-        if not 1 <= len(scenarios) <= MOST_SCENARIOS:
-            raise refuse("bad-value", f"There must be 1 to {MOST_SCENARIOS:,} scenarios.", "Change --scenarios.")
+    def unstuck(self, rule: RuleSettings, scenarios: Sequence[int]) -> tuple[RuleSettings, list[Outcome]]:
+        """The rule and its runs, or `first-come` and its runs if the rule is `none` and the guard saves it."""
+        return self.instead_of_stuck(rule, self.run({rule.name: rule}, scenarios)[rule.name], scenarios)
+
+    def instead_of_stuck(
+        self, rule: RuleSettings, runs: list[Outcome], scenarios: Sequence[int]
+    ) -> tuple[RuleSettings, list[Outcome]]:
+        if rule.name == NONE and stuck_runs(runs):
+            guard = self.project.settings.with_rule(name=FIRST_COME, options={}, guard=True).rule
+            guarded = self.run({FIRST_COME: guard}, scenarios)[FIRST_COME]
+            if stuck_runs(guarded) < stuck_runs(runs):
+                return guard, guarded
+        return rule, runs
+
+    def run(
+        self, rules: Mapping[str, RuleSettings], scenarios: Sequence[int], model: Model | None = None
+    ) -> dict[str, list[Outcome]]:
+        """For each labelled rule, its outcome in each scenario. Another `model` keeps the delays and calibration."""
+        check_scenarios(len(scenarios))
         delays = {number: self.scenarios.delays(number) for number in scenarios}
         jobs = [Job(label, rule, number, delays[number]) for label, rule in rules.items() for number in scenarios]
-        outcomes = iter(self.run_jobs(jobs))
+        outcomes = iter(self.run_jobs(jobs, model))
         return {label: [next(outcomes) for _ in scenarios] for label in rules}
 
-    def run_jobs(self, jobs: Sequence[Job]) -> list[Outcome]:
-        project = self.project.with_rule_code(job.rule.name for job in jobs)
-        keys = [self._key(project, job) for job in jobs]
-        todo = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self._store.outcomes}
+    def run_jobs(self, jobs: Sequence[Job], model: Model | None = None) -> list[Outcome]:
+        project = replace(self.project.with_rule_code(job.rule.name for job in jobs), warnings=())
+        project, digest = (replace(project, model=model), self._digest_of(model)) if model else (project, self._digest)
+        keys, known = [self._key(digest, project, job) for job in jobs], self._store.outcomes
+        todo = {k: job for k, job in zip(keys, jobs, strict=True) if k not in known and job.scenario not in self.failed}
         self.asked += len(jobs)
         self.reused += len(self._saved_earlier.intersection(keys))
         self._saved_earlier.difference_update(keys)
         self._advance(len(jobs) - len(todo))
         if todo:
             pending = list(todo.items())
-            for number, outcome in self.place.run(replace(project, warnings=()), self.fits, list(todo.values())):
-                self._store.add(*pending[number], outcome)
+            for number, outcome in self.place.run(project, self.fits, list(todo.values())):
+                key, job = pending[number]
+                self._store.add(key, job, outcome)
+                if outcome.failure:
+                    self.failed.setdefault(job.scenario, outcome.failure)
                 self._advance(1)
-        return [self._store.outcomes[key] for key in keys]
+        return [self._failure(job.scenario) or known[key] for key, job in zip(keys, jobs, strict=True)]
 
-    def _key(self, project: Project, job: Job) -> str:
-        digest = self._digest.copy()
+    def without_failed(self, runs: Sequence[Outcome], scenarios: Sequence[int]) -> list[Outcome]:
+        """Leave out what failed under another rule since, so that all figures rest on the same scenarios."""
+        if all(number in self.failed for number in scenarios):
+            advice = "No scenario is left for figures. Finished runs are saved: run again to make up the rest."
+            raise RunError("\n".join([*dict.fromkeys(self.failed.values()), advice]))
+        return [self._failure(number) or run for number, run in zip(scenarios, runs, strict=True)]
+
+    def _failure(self, scenario: int) -> Outcome | None:
+        return Outcome({}, failure=self.failed[scenario]) if scenario in self.failed else None
+
+    def _digest_of(self, model: Model) -> bytes:
+        return hashlib.sha256(TypeAdapter(Model).dump_json(model) + self._conditions.encode()).digest()
+
+    def _key(self, digest: bytes, project: Project, job: Job) -> str:
         # Outside this process the scenario's number matters too: OpenTrack draws its own delays from it.
         scenario = None if self.place.in_process else job.scenario
-        code = project.rule_code.get(job.rule.name)
-        digest.update(repr((job.rule.model_dump_json(), code, scenario, job.delays, job.starts)).encode())
-        return digest.hexdigest()[:32]
+        own = (job.rule.model_dump_json(), project.rule_code.get(job.rule.name), scenario, job.delays, job.starts)
+        return hashlib.sha256(digest + repr(own).encode()).hexdigest()[:32]
 
     def _advance(self, runs: int) -> None:
         self.finished += runs
         if self._progress:
-            self._progress(self.finished, self.asked)
+            self._progress(self.finished, max(self.asked, self._expected))
+
+
+def check_scenarios(count: int) -> None:
+    if not 1 <= count <= MOST_SCENARIOS:
+        raise refuse("bad-value", f"There must be 1 to {MOST_SCENARIOS:,} scenarios.", "Change --scenarios.")

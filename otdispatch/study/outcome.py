@@ -15,20 +15,40 @@ _COST_OF_STUCK_TRAIN = 1e7
 
 
 @dataclass(frozen=True, slots=True)
+class RingLink:
+    """One train of a lock-up, the train that it waits for, and where."""
+
+    train: str
+    waits_for: str
+    station: str
+
+
+@dataclass(frozen=True, slots=True)
 class Outcome:
     """`delays` maps each course to its delays at entry and exit. A stuck train exits when the run ends.
 
-    `holds` lists those carried through to a release. A wait is a stand at a red signal or in a hold.
+    `holds` lists those carried through to a release. A wait is a stand at a red signal or in a hold; None says that
+    waits were not measured. `error` is the rule's, and `failure` says why there was no run at all.
+    `record` is the run's record, where one was kept.
     """
 
     delays: dict[str, tuple[float, float]]
     stuck: tuple[str, ...] = ()
     holds: tuple[HoldKey, ...] = ()
-    stood: float = 0.0
-    siding_waits: int = 0
-    main_waits: int = 0
+    stood: float | None = 0.0
+    siding_waits: int | None = 0
+    main_waits: int | None = 0
     simulated_seconds: float = 0.0
     error: str = ""
+    ring: tuple[RingLink, ...] = ()
+    missed_stops: tuple[tuple[str, str], ...] = ()
+    record: str = ""
+    failure: str = ""
+
+    @property
+    def finished(self) -> bool:
+        """Only such a run's delays may be compared: a stuck train's delay says when the run was cut off."""
+        return not (self.stuck or self.failure)
 
     def change(self, course: str) -> float:
         """Delay at exit less delay at entry. An early exit counts as on time."""
@@ -51,6 +71,8 @@ class OutcomeWatcher:
         self._first: float | None = None
         self._last = 0.0
         self._error = ""
+        self._ring: dict[str, RingLink] = {}
+        self._missed_stops: list[tuple[str, str]] = []
 
     def observe(self, event: Event, output: Output | None) -> None:
         if output is None and event.route and event.offset is None and event.train not in self._journeys.released_at:
@@ -73,6 +95,11 @@ class OutcomeWatcher:
                 self._siding_waits += bool(decision.numbers.get("stood"))
             elif decision.action == "error":
                 self._error = decision.text
+            elif decision.reason == "deadlock":
+                links = (RingLink(k["train"], k["waits_for"], k["station"]) for k in decision.numbers.get("ring", ()))
+                self._ring |= {link.train: link for link in links}
+            elif decision.reason == "missed-stop":
+                self._missed_stops.append((decision.train, decision.station))
 
     def outcome(self) -> Outcome:
         delays, stuck = {}, []
@@ -87,4 +114,5 @@ class OutcomeWatcher:
         stood = sum(journey.stood for journey in self._journeys.trains.values())
         span = self._last - (self._first or 0.0)
         waits = self._siding_waits, self._main_waits
-        return Outcome(delays, tuple(stuck), tuple(self._holds), stood, *waits, span, self._error)
+        ring, missed = tuple(self._ring.values()), tuple(self._missed_stops)
+        return Outcome(delays, tuple(stuck), tuple(self._holds), stood, *waits, span, self._error, ring, missed)

@@ -1,8 +1,9 @@
 """Means with 95% intervals, with the scenario as the unit."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import sub
 
 from scipy.special import stdtrit
 
@@ -14,7 +15,7 @@ ALL, PASSENGER, FREIGHT = "all", "passenger", "freight"
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """One scenario gives no interval."""
+    """One scenario gives no interval, and no scenario gives 0 without one."""
 
     mean: float
     low: float | None
@@ -36,6 +37,8 @@ class Estimate:
 def estimate(values: Sequence[float]) -> Estimate:
     """Student's t interval."""
     count = len(values)
+    if not count:
+        return Estimate(0.0, None, None)
     mean = math.fsum(values) / count
     if count < 2:
         return Estimate(mean, None, None)
@@ -57,6 +60,25 @@ def mean_changes(outcomes: Sequence[Outcome], weights: Mapping[str, float]) -> l
         total = math.fsum(weight for weight, _ in present)
         means.append(math.fsum(weight * change for weight, change in present) / total if total else 0.0)
     return means
+
+
+def differences(runs: Sequence[Outcome], baseline: Sequence[Outcome], weights: Mapping[str, float]) -> dict[int, float]:
+    """The mean change of each run less the baseline's, by index, where both finished."""
+    pairs = {n: pair for n, pair in enumerate(zip(runs, baseline, strict=True)) if all(run.finished for run in pair)}
+    return {index: sub(*mean_changes(pair, weights)) for index, pair in pairs.items()}
+
+
+def difference(runs: Sequence[Outcome], baseline: Sequence[Outcome], weights: Mapping[str, float]) -> Estimate:
+    return estimate(list(differences(runs, baseline, weights).values()))
+
+
+def compared(runs: Sequence[Outcome], baseline: Sequence[Outcome]) -> int:
+    """How many scenarios `difference` rests on."""
+    return sum(run.finished and other.finished for run, other in zip(runs, baseline, strict=True))
+
+
+def stuck_runs(runs: Iterable[Outcome]) -> int:
+    return sum(bool(run.stuck) for run in runs)
 
 
 def traffic_groups(model: Model, weights: Mapping[str, float]) -> dict[str, dict[str, float]]:

@@ -1,19 +1,22 @@
 """Finished runs, saved as they end. Each is filed under a digest of all that it depends on."""
 
 import json
-from dataclasses import asdict
+import shutil
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
 from otdispatch.errors import refuse
-from otdispatch.formats.output import write_bytes
+from otdispatch.formats.output import create, unused, write_bytes
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job
 
 FORMAT = "otdispatch-runs"
-VERSION = 1
+# Version 2 adds to an outcome its ring, missed stops and record, and waits that were not measured.
+VERSION = 2
 FILE_NAME = "runs.jsonl"
+_HEADER = (json.dumps({"format": FORMAT, "version": VERSION}) + "\n").encode()
+_OUTCOME = TypeAdapter(Outcome)
 
 
 class RunStore:
@@ -22,23 +25,34 @@ class RunStore:
     def __init__(self, folder: Path | None) -> None:
         self._path = None if folder is None else folder / FILE_NAME
         self.outcomes: dict[str, Outcome] = {}
-        self._ends_in_cut = False
+        self._ends_in_cut = self._is_older = False
         if self._path and self._path.exists() and self._path.stat().st_size:
             self._read(self._path)
         elif self._path:
-            header = json.dumps({"format": FORMAT, "version": VERSION}) + "\n"
-            write_bytes(self._path, header.encode(), overwrite=True)
+            write_bytes(self._path, _HEADER, overwrite=True)
 
     def add(self, key: str, job: Job, outcome: Outcome) -> None:
         self.outcomes[key] = outcome
-        if self._path and not outcome.error:
-            line = json.dumps({"key": key, "rule": job.label, "scenario": job.scenario, "outcome": asdict(outcome)})
+        if self._path and not (outcome.error or outcome.failure):
+            if self._is_older:
+                self._upgrade(self._path)
+            saved = _OUTCOME.dump_python(outcome, exclude={"failure"})
+            line = json.dumps({"key": key, "rule": job.label, "scenario": job.scenario, "outcome": saved})
             with self._path.open("ab") as file:
                 file.write(("\n" * self._ends_in_cut + line + "\n").encode())
             self._ends_in_cut = False
 
+    def _upgrade(self, path: Path) -> None:
+        """Older runs are valid as they are, so only the header changes. An interruption leaves the old file whole."""
+        upgraded = unused(path.with_suffix(".new"))
+        with path.open("rb") as old, create(upgraded) as new:
+            old.readline()
+            new.write(_HEADER)
+            shutil.copyfileobj(old, new)
+        upgraded.replace(path)
+        self._is_older = False
+
     def _read(self, path: Path) -> None:
-        adapter = TypeAdapter(Outcome)
         with path.open("rb") as file:
             line = file.readline()
             try:
@@ -51,10 +65,11 @@ class RunStore:
             if is_newer:
                 problem = f"These runs are of version {header['version']}, and this program reads up to {VERSION}."
                 raise refuse("newer-format", problem, "Upgrade otdispatch, or choose another folder.", path, 1)
+            self._is_older = header["version"] < VERSION
             for line in file:
                 try:
                     run = json.loads(line)
-                    self.outcomes[run["key"]] = adapter.validate_python(run["outcome"])
+                    self.outcomes[run["key"]] = _OUTCOME.validate_python(run["outcome"])
                 except (ValueError, KeyError, TypeError):
                     # A line cut by an interruption. Its run is simply made again.
                     continue

@@ -6,16 +6,23 @@ import pytest
 from otdispatch.errors import InputError
 from otdispatch.settings import RuleSettings
 from otdispatch.study.compare import study
-from otdispatch.study.outcome import Outcome
+from otdispatch.study.outcome import Outcome, RingLink
 from otdispatch.study.player import Job
 from otdispatch.study.store import RunStore
 from otdispatch.study.workers import local
 from tests.support.processes import ROOT
 from tests.support.small_line import LINE, small_line
 
-FROZEN = ROOT / "tests" / "data" / "runs-v1"
+DATA = ROOT / "tests" / "data"
 FROZEN_OUTCOME = Outcome(
     {"G 1": (900.0, 1012.0), "IC 101": (0.0, -8.0)}, ("G 1",), (("G 1", "IC 101", "B"),), 95.0, 1, 2, 3400.0
+)
+LOCKED_UP = replace(
+    FROZEN_OUTCOME,
+    main_waits=None,
+    ring=(RingLink("G 1", "RB 2", "B"), RingLink("RB 2", "G 1", "C")),
+    missed_stops=(("RB 2", "D"),),
+    record="opentrack/none/scenario-8-launch/run.jsonl",
 )
 RULE = """
 from otdispatch import Rule, Verdict
@@ -80,18 +87,22 @@ def test_an_edited_rule_is_run_again(tmp_path):
     assert holds[0] == 0 < holds[1]
 
 
-def test_version_1_is_still_read_and_written_alike(tmp_path):
-    shutil.copytree(FROZEN, tmp_path / "old")
-    assert RunStore(tmp_path / "old").outcomes == {"0123abcd": FROZEN_OUTCOME}
-    RunStore(tmp_path / "new").add("0123abcd", Job("expected-arrival", RuleSettings(), 7, {}), FROZEN_OUTCOME)
-    assert (tmp_path / "new" / "runs.jsonl").read_bytes().splitlines() == (
-        FROZEN / "runs.jsonl"
-    ).read_bytes().splitlines()
+def test_version_1_opens_whole_and_becomes_version_2_when_a_run_is_added(tmp_path):
+    shutil.copytree(DATA / "runs-v1", tmp_path, dirs_exist_ok=True)
+    store = RunStore(tmp_path)
+    assert store.outcomes == {"0123abcd": FROZEN_OUTCOME}
+    store.add("4567ef01", Job("none", RuleSettings(), 8, {}), LOCKED_UP)
+    (written,) = tmp_path.iterdir()
+    assert written.read_bytes().splitlines() == (DATA / "runs-v2" / "runs.jsonl").read_bytes().splitlines()
+
+
+def test_version_2_opens_whole():
+    assert RunStore(DATA / "runs-v2").outcomes == {"0123abcd": FROZEN_OUTCOME, "4567ef01": LOCKED_UP}
 
 
 @pytest.mark.parametrize(
     ("text", "complaint"),
-    [("my notes\n", "not a study's runs"), ('{"format": "otdispatch-runs", "version": 2}\n', "Upgrade otdispatch")],
+    [("my notes\n", "not a study's runs"), ('{"format": "otdispatch-runs", "version": 3}\n', "Upgrade otdispatch")],
 )
 def test_a_file_that_we_cannot_add_to_is_left_alone(tmp_path, text, complaint):
     (tmp_path / "runs.jsonl").write_text(text, encoding="utf-8")
