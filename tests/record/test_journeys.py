@@ -1,14 +1,125 @@
+import pytest
+
 from otdispatch.dispatch.decisions import Decision, Output
-from otdispatch.messages import Event
+from otdispatch.messages import CALL_EVENTS, Event
+from otdispatch.offline import drive
 from otdispatch.record.journeys import Journeys
-from tests.support.lines import railway
+from tests.support.lines import express, freight, project_of, railway, route_key, simulator_of
+from tests.support.recordings import LATE
+
+NEVER_SENT = ("trainStopped", "routeReserved", "trainPositionReport")
 
 
-def test_time_stood_runs_on_after_the_release_until_the_train_moves():
-    journeys = Journeys(railway())
+def turns_of(model, delays=LATE, *settings):
+    project, turns = project_of(model, *settings), []
+    drive(simulator_of(project, delays, allow_all=False), project.dispatcher(), lambda *turn: turns.append(turn))
+    return turns
+
+
+def heard(model, turns, without=(), delays=LATE):
+    journeys = Journeys(model, delays)
+    for event, output in turns:
+        journeys.observe(Event("ping", event.time) if event.name in without else event, output)
+    return journeys
+
+
+def time_of(turns, name, train, **fields):
+    wanted = {"name": name, "train": train, **fields}
+    return next(e.time for e, _ in turns if all(getattr(e, key) == value for key, value in wanted.items()))
+
+
+@pytest.fixture(scope="module")
+def overtaking():
+    model = railway()
+    return model, turns_of(model)
+
+
+def test_a_held_train_waits_from_its_stand_until_it_passes_its_signal(overtaking):
+    model, turns = overtaking
+    journey = heard(model, turns).trains["G"]
+    (wait,) = journey.waits
+    assert wait.start == time_of(turns, "trainStopped", "G")
+    assert wait.end == time_of(turns, "routeEntry", "G", route=route_key(model, "out of B_2"))
+    assert (wait.station, wait.in_station, wait.cause, wait.other, wait.estimated) == ("B", True, "hold", "IC", False)
+    assert (journey.holds, journey.stood, journey.orders[0].stood) == (1, wait.length, wait.length)
+
+
+@pytest.mark.parametrize("without", [NEVER_SENT[:1], NEVER_SENT, NEVER_SENT + CALL_EVENTS])
+def test_a_wait_that_is_not_reported_is_worked_out_from_route_times(overtaking, without):
+    model, turns = overtaking
+    journeys = heard(model, turns, without)
+    (wait,) = journeys.trains["G"].waits
+    assert (wait.estimated, wait.cause) == (True, "hold")
+    assert wait.length == pytest.approx(heard(model, turns).trains["G"].stood, abs=15)
+    assert journeys.trains["IC"].waits == []
+
+
+def test_without_route_messages_a_wait_is_not_measured(overtaking):
+    model, turns = overtaking
+    assert not heard(model, turns, (*NEVER_SENT, "routeEntry", "routeExit")).trains["G"].measured
+    assert heard(model, turns, NEVER_SENT).trains["G"].measured
+
+
+def test_a_lost_route_message_leaves_the_waits_unmeasured(overtaking):
+    model, turns = overtaking
+    turns = [turn for turn in turns if turn[0].route != route_key(model, "into B_2")]
+    assert not heard(model, turns, NEVER_SENT).trains["G"].measured
+
+
+@pytest.mark.parametrize("without", [(), NEVER_SENT])
+def test_the_dwell_of_a_stop_is_no_wait(without):
+    model = railway(freight(stops={"B": (10, 10)}), express())
+    turns = turns_of(model)
+    journey = heard(model, turns, without).trains["G"]
+    stands = time_of(turns, "routeEntry", "G", route=route_key(model, "out of B_2"))
+    stands -= time_of(turns, "trainArrival", "G", station="B")
+    assert 0 < journey.stood <= stands - 10
+
+
+@pytest.mark.parametrize("without", [(), NEVER_SENT])
+def test_a_stand_at_a_block_signal_names_the_train_ahead(without):
+    model = railway(freight(stops={"B": (900, 900)}, alternatives=False), express(alternatives=False))
+    (wait,) = heard(model, turns_of(model, {}), without, {}).trains["IC"].waits[:1]
+    assert (wait.station, wait.in_station, wait.cause, wait.other) == ("B", False, "", "G")
+
+
+def test_slow_track_with_nothing_in_the_way_is_no_wait():
+    model = railway(express())
+    turns = turns_of(model, {})
+    slow = time_of(turns, "routeEntry", "IC", route=route_key(model, "from 6"))
+    for event, _ in turns:
+        event.time += 200 * (event.time >= slow)
+    assert heard(model, turns, NEVER_SENT, {}).trains["IC"].waits == []
+
+
+@pytest.mark.parametrize("without", [(), NEVER_SENT])
+def test_a_train_that_still_stands_at_the_end_has_waited_until_then(overtaking, without):
+    model, turns = overtaking
+    stopped = time_of(turns, "trainStopped", "G")
+    journeys = heard(model, [turn for turn in turns if (turn[0].time or 0) <= stopped], without)
+    journeys.observe(Event("simStopped", stopped + 1000))
+    (wait,) = journeys.trains["G"].waits
+    assert (wait.unfinished, wait.length) == (True, pytest.approx(1000, abs=15))
+
+
+def test_a_wait_for_a_meet_belongs_to_its_order_and_is_no_hold():
+    model = railway()
+    journeys, route = Journeys(model), route_key(model, "into B_1")
     journeys.observe(Event("trainCreated", 0.0, "G"))
-    release = Decision(500.0, "release", "passed", "G", "IC", "B", numbers={"stood": 20.0})
-    journeys.observe(Event("routeReserved", 500.0, "IC", "out"), Output(decisions=[release]))
-    for time in (590.0, 700.0):
-        journeys.observe(Event("routeEntry", time, "G", "next"))
-    assert (journeys.trains["G"].holds, journeys.trains["G"].stood) == (1, 110)
+    journeys.observe(Event("trainDeparture", 0.0, "G", station="A"))
+    journeys.observe(Event("routeEntry", 500.0, "G", route), Output([], [Decision(500, "wait", "x", "G", "IC", "B")]))
+    journeys.observe(Event("trainStopped", 600.0, "G", route, offset=model.routes[route].length))
+    journeys.observe(Event("ping", 700.0), Output([], [Decision(700, "proceed", "y", "G", "IC", "B")]))
+    journeys.observe(Event("routeEntry", 720.0, "G", route_key(model, "out of B_1")))
+    journey = journeys.trains["G"]
+    assert (journey.holds, journey.stood, journey.waited) == (0, 0, 120)
+    assert [(order.action, order.others, order.stood) for order in journey.orders] == [("wait", ["IC"], 120)]
+
+
+def test_our_simulator_needs_route_events_only_for_trains_that_stand(overtaking):
+    model, turns = overtaking
+    journeys = Journeys(model, LATE, reports_stands=True)
+    for event, output in turns:
+        if output or not event.route or event.offset is not None or event.train in journeys.standing:
+            journeys.observe(event, output)
+    assert journeys.trains["G"].waits == heard(model, turns).trains["G"].waits != []

@@ -32,7 +32,7 @@ def explain(
         return
     data = asdict(story)
     del data["stations"], data["journey"]["call"]
-    data["journey"]["change"] = story.journey.change
+    data["journey"] |= {"change": story.journey.change, "stood": story.journey.stood}
     for visit, fields in zip(story.visits, data["visits"], strict=True):
         fields["station_name"] = story.stations.get(visit.station) or visit.station
         for decision, its_fields in zip(visit.decisions, fields["decisions"], strict=True):

@@ -16,7 +16,7 @@ from plotly.offline import get_plotlyjs
 from otdispatch.formats.output import write_bytes
 from otdispatch.report.kit.palette import GRID, INK, PALETTE
 
-__all__ = ["PALETTE", "Block", "Section", "Table", "label", "render", "write_page"]
+__all__ = ["PALETTE", "Block", "Link", "Section", "Table", "label", "render", "write_page"]
 
 _FIGURE = re.compile(r"[-+]?\d[\d:.,%]*( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
 _AXIS = {
@@ -54,8 +54,16 @@ class Table:
         return sorted({str(row[column]) for row in self.rows} - {""})
 
 
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A paragraph that leads to another file. `href` is its path from the page, with forward slashes."""
+
+    text: str
+    href: str
+
+
 # A str is a paragraph of plain text.
-Block: TypeAlias = str | Table | go.Figure
+Block: TypeAlias = str | Table | Link | go.Figure
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +88,7 @@ def render(title: str, sections: Sequence[Section], *, subtitle: str = "", templ
     """All text is escaped, except inside figures: pass users' text there through `label`."""
     environment = Environment(loader=PackageLoader("otdispatch.report.kit"), autoescape=True, undefined=StrictUndefined)
     environment.tests["table"] = lambda block: isinstance(block, Table)
+    environment.tests["link"] = lambda block: isinstance(block, Link)
     environment.filters["figure_json"] = _figure_json
     has_figures = any(isinstance(block, go.Figure) for section in sections for block in section.blocks)
     return environment.get_template(template).render(

@@ -1,0 +1,36 @@
+"""Which train last used each route, and so who was in another's way."""
+
+from collections import defaultdict
+from functools import cached_property
+from math import inf
+
+from otdispatch.model import Model
+from otdispatch.simulation.sections import route_sections
+
+
+class Occupation:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._entered: dict[str, tuple[float, str]] = {}
+        self._left: dict[str, float] = {}
+
+    def enter(self, train: str, route: str, time: float) -> None:
+        self._entered[route], self._left[route] = (time, train), inf
+
+    def leave(self, train: str, route: str, time: float) -> None:
+        if self._left.get(route) == inf and self._entered[route][1] == train:
+            self._left[route] = time
+
+    def in_the_way(self, train: str, route: str, since: float) -> str:
+        """The last other train on track that this route needs, if it was still there at the time `since`."""
+        rivals = self._conflicts.get(route, ()) if self._entered else ()
+        users = (self._entered[rival] for rival in rivals if self._left.get(rival, -inf) >= since)
+        return max((user for user in users if user[1] != train), default=(0.0, ""))[1]
+
+    @cached_property
+    def _conflicts(self) -> dict[str, set[str]]:
+        sections, users = route_sections(self._model), defaultdict(list)
+        for route, its_sections in sections.items():
+            for number, _ in its_sections:
+                users[number].append(route)
+        return {route: {rival for number, _ in own for rival in users[number]} for route, own in sections.items()}
