@@ -1,7 +1,7 @@
 import pytest
 
 from otdispatch.errors import InputError
-from otdispatch.project import load
+from otdispatch.project import export, load
 from otdispatch.study.compare import rule_variant
 from tests.support.lines import railway
 from tests.support.processes import ROOT, VALLEY
@@ -115,3 +115,10 @@ def test_priorities_are_signed_and_platforms_go_by_track_or_route(config):
     rule = load(config).settings.rule
     assert (rule.priority_of(["G", "Freight"]), rule.priority_of(["IC"]), rule.stopping_anyway) == (-120, 0, -30)
     assert [rule.stations["B"].platform_length(*names) for names in (["1"], ["2", route], ["2"])] == [320, 140, None]
+
+
+def test_invented_track_is_the_first_warning_and_stays_invented_in_an_export(config, tmp_path):
+    export(load(config, ["model.invented=true"]), tmp_path / "out")
+    assert [(warning.code, warning.line) for warning in load(tmp_path / "out/otdispatch.toml").warnings] == [
+        ("invented", 7)
+    ]

@@ -12,23 +12,28 @@ from typing import Any
 from otdispatch.dispatch.core import Dispatcher, RuleFactory
 from otdispatch.dispatch.judging.rule import Option, Rule
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.drafting.line_model import build_model
+from otdispatch.drafting.line_model import build_model as build_model
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.decoding.text import Source
-from otdispatch.formats.opentrack.exports import FILE_NAMES, read_exports, write_exports
-from otdispatch.formats.opentrack.kinds import EXPORTS, Kind, open_document
+from otdispatch.formats.opentrack.exports import FILE_NAMES, write_exports
+from otdispatch.formats.opentrack.exports import read_exports as read_exports
+from otdispatch.formats.opentrack.kinds import EXPORTS as EXPORTS
+from otdispatch.formats.opentrack.kinds import Kind, open_document
 from otdispatch.formats.opentrack.runfile import runfile_for
+from otdispatch.formats.origins import Origins
 from otdispatch.formats.own.headways import read_spacings
-from otdispatch.formats.own.line_file import complainer, read_line_file
+from otdispatch.formats.own.line_file import complainer as complainer
+from otdispatch.formats.own.line_file import read_line_file as read_line_file
 from otdispatch.formats.paths import resolve
 from otdispatch.model import Model
-from otdispatch.model.trains import backward_steps
+from otdispatch.model.trains import backward_steps as backward_steps
+from otdispatch.project.model_files import read_model
 from otdispatch.project.names import unknown_names
 from otdispatch.rules.catalogue import BUILT_IN, rule_factory
 from otdispatch.rules.plugins import load_entry_point, load_rule_file, read_rule_file, rule_file
 from otdispatch.settings import ModelFiles, Settings
-from otdispatch.simulation.unhindered import complete_timetable
+from otdispatch.simulation.unhindered import complete_timetable as complete_timetable
 
 AnyPath = str | PathLike[str]
 # Changes to a config: a mapping from dotted keys to values, or texts such as "rule.threshold=120".
@@ -44,6 +49,7 @@ class Project:
     folder: Path = Path()
     warnings: tuple[Fault, ...] = ()
     rule_code: Mapping[str, str] = field(default_factory=dict)
+    origins: Origins = field(default=Origins(), compare=False, repr=False)
 
     def path(self, setting: str) -> Path:
         return resolve(self.folder, setting)
@@ -92,10 +98,11 @@ def load(config: AnyPath, overrides: Overrides = ()) -> Project:
         data, source.text = {"model": {"line": path.name}}, ""
     settings = apply_overrides(toml.validate(Settings, data, str(path), source.text), changes)
     _check_ports(settings, source)
-    model, warnings = _read_model(settings, source)
+    model, warnings, origins = read_model(settings, source)
     if faults := unknown_names(model, settings, str(path), source.text):
         raise InputError(*faults)
-    return _with_table(Project(model, settings, path.parent, tuple(dict.fromkeys([*source.warnings, *warnings]))))
+    warnings = list(dict.fromkeys([*source.warnings, *warnings]))
+    return _with_table(Project(model, settings, path.parent, tuple(warnings), origins=origins))
 
 
 def _check_ports(settings: Settings, config: Source) -> None:
@@ -179,49 +186,13 @@ def apply_overrides(settings: Settings, overrides: Overrides) -> Settings:
     return toml.validate(Settings, data, "--set")
 
 
-def _read_model(settings: Settings, config: Source) -> tuple[Model, list[Fault]]:
-    files, folder = settings.model, config.path.parent
-    named = {role: name for role in EXPORTS if (name := getattr(files, role))}
-    line = toml.line_of(config.text, ["model"])
-    if files.line and named:
-        raise refuse(
-            "bad-value",
-            "[model] names both a line file and exports.",
-            "Keep one of the two.",
-            config.path,
-            line,
-        )
-    if files.line:
-        return _read_line(resolve(folder, files.line), settings)
-    # One railML file can hold both.
-    if "timetable" in named:
-        named.setdefault("rolling_stock", named["timetable"])
-    for role in (role for role in EXPORTS if role not in named):
-        remedy = f"Name the file made by {EXPORTS[role][1]}, or set model.line instead."
-        config.fault("missing-key", line, f"model.{role} is missing.", remedy)
-    paths = {role: resolve(folder, name) for role, name in named.items()}
-    return read_exports(paths, files.encoding, config.faults)
-
-
-def _read_line(path: Path, settings: Settings) -> tuple[Model, list[Fault]]:
-    source, line = read_line_file(path, settings.model.encoding)
-    model, dwells = build_model(line, complainer(source))
-    source.raise_faults()
-    # The timetable belongs to the line file: trying other performance in the config must not move it.
-    model = complete_timetable(model, dwells, Settings().simulation, line.supplement)
-    for course in model.courses.values():
-        for index in backward_steps(course.calls)[:1]:
-            problem = f"Course '{course.id}' runs backwards in time at '{course.calls[index].station}'."
-            source.warn("backwards", None, problem, "Correct its times. Until then, no decision is made from them.")
-    return model, source.warnings
-
-
 def export(project: Project, folder: AnyPath, *, overwrite: bool = False) -> list[Path]:
     """Write the model as OpenTrack's five exports, with a runfile and a config that names them."""
     target = Path(folder)
+    files = ModelFiles.model_validate({**FILE_NAMES, "invented": project.settings.model.invented})
     texts = {
         "runfile.txt": runfile_for(project.model, project.settings.opentrack).text(),
-        "otdispatch.toml": _config_text(ModelFiles.model_validate(FILE_NAMES), "runfile.txt"),
+        "otdispatch.toml": _config_text(files, "runfile.txt"),
     }
     paths = [target / name for name in (*FILE_NAMES.values(), *texts)]
     existing = [path for path in paths if path.exists()]
@@ -237,5 +208,6 @@ def export(project: Project, folder: AnyPath, *, overwrite: bool = False) -> lis
 
 
 def _config_text(files: ModelFiles, runfile: str) -> str:
-    lines = [f"{key} = {toml.quoted(name)}" for key, name in files.model_dump(exclude_defaults=True).items()]
+    values = files.model_dump(exclude_defaults=True).items()
+    lines = [f"{key} = {'true' if value is True else toml.quoted(value)}" for key, value in values]
     return "\n".join(["[model]", *lines, "", "[opentrack]", f"runfile = {toml.quoted(runfile)}", ""])

@@ -62,7 +62,7 @@ def _timetable(document: Document) -> Contents:
     timetable = read_any_timetable(document)
     oddities = _timetable_oddities(document, timetable)
     backwards = sum(bool(backward_steps(calls)) for calls in timetable.calls.values())
-    others: Contents = {"courses_running_backwards": backwards, "connections": timetable.connections}
+    others: Contents = {"courses_running_backwards": backwards, "connections": timetable.connection_rows}
     return _calls(timetable.calls) | oddities | others
 
 

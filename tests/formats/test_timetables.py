@@ -71,7 +71,7 @@ def test_timetable_text_reads_the_same_however_it_was_saved(read, text):
 @pytest.mark.parametrize("header", ["// Connections:\n// courseID\tconnCourseID\tstationIndex\n", ""])
 def test_connections_are_not_entries(read, header):
     timetable, _ = read("\n".join(ROWS) + f"\n{header}X5/6\t710.1\t4\tB\t0\t0:04:00\tHH:MM:SS\t2" + "\t" * 8)
-    assert (timetable.calls, timetable.connections) == (COURSES, 1)
+    assert (timetable.calls, timetable.connection_rows) == (COURSES, 1)
 
 
 def test_a_sheet_sorted_by_station_is_put_back_in_travel_order(read):

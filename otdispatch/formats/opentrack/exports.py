@@ -15,6 +15,7 @@ from otdispatch.formats.opentrack.kinds import EXPORTS, Document, Kind, open_doc
 from otdispatch.formats.opentrack.otml import read_signals, signals_xml
 from otdispatch.formats.opentrack.rolling_stock import read_formations, rolling_stock_xml
 from otdispatch.formats.opentrack.trafit import Infrastructure, infrastructure_xml, read_infrastructure
+from otdispatch.formats.origins import Origins
 from otdispatch.formats.timetables import timetable_railml, timetable_text, timetable_xml
 from otdispatch.formats.timetables.respelling import respelled
 from otdispatch.formats.timetables.timetable import Timetable
@@ -51,8 +52,8 @@ def read_any_timetable(document: Document) -> Timetable:
 
 def read_exports(
     paths: Mapping[str, Path], encoding: str | None = None, known_faults: Sequence[Fault] = ()
-) -> tuple[Model, list[Fault]]:
-    """The model and its oddities. Raises one InputError with the faults of all five files.
+) -> tuple[Model, list[Fault], Origins]:
+    """The model, its oddities and its lines. Raises one InputError with the faults of all five files.
 
     `known_faults` come first in it, and account for any file that `paths` lacks.
     """
@@ -96,8 +97,10 @@ def read_exports(
     if faults or timetable is None or formations is None or network is None or entries is None:
         doubts = [doubt for document in opened.values() for doubt in document.source.doubts()]
         raise InputError(*_mixed(faults), *doubts)
+    timetable = respelled(timetable, entries.keys(), {vertex.station for vertex in network.vertices.values()} - {""})
     model = _join(sources, timetable, formations, network, entries)
-    return model, [warning for document in opened.values() for warning in document.source.warnings]
+    origins = Origins(str(paths["timetable"]), timetable.lines, timetable.connections)
+    return model, [warning for document in opened.values() for warning in document.source.warnings], origins
 
 
 def _mixed(faults: Sequence[Fault]) -> list[Fault]:
@@ -155,7 +158,6 @@ def _join(
 ) -> Model:
     courses: dict[str, Course] = {}
     on_network = dict.fromkeys(vertex.station for vertex in network.vertices.values() if vertex.station)
-    timetable = respelled(timetable, entries.keys(), on_network.keys())
     for course, entry in entries.items():
         itineraries = tuple(name for name in entry.itineraries if network.itineraries.get(name))
         if not itineraries or not entry.formation:
@@ -167,7 +169,8 @@ def _join(
             problem = f"Course '{course}' has no timetable."
             sources["courses"].warn("no-timetable", entry.line, problem, "It is never held and never overtakes.")
         calls, distribution = timetable.calls.get(course, ()), timetable.distributions.get(course, "")
-        courses[course] = Course(course, entry.formation, itineraries, calls, distribution)
+        connections = tuple(timetable.connections.get(course, ()))
+        courses[course] = Course(course, entry.formation, itineraries, calls, distribution, connections)
     if unused := [course for course in timetable.calls if course not in entries]:
         problem = f"The courses file lacks {len(unused)} of its courses, such as '{unused[0]}'."
         line = next(iter(timetable.lines[unused[0]]), None)

@@ -7,9 +7,12 @@ from itertools import pairwise
 
 from otdispatch.formats import limits
 from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.timetables.connection_rows import Connections
 from otdispatch.model import Call
 from otdispatch.model.trains import backward_steps
 from otdispatch.units import DAY, clock, parse_clock, parse_number
+
+NO_TIME = ("", "HH:MM:SS", "XX:XX:XX")
 
 # Without day offsets, a step back by more than this is midnight and not a mistake.
 _MIDNIGHT_STEP = 18 * 3600
@@ -28,7 +31,8 @@ class Timetable:
     lines: dict[str, list[int | None]] = field(default_factory=dict)
     distributions: dict[str, str] = field(default_factory=dict)
     entries: int = 0
-    connections: int = 0
+    connections: Connections = field(default_factory=dict)
+    connection_rows: int = 0
     has_days: bool = True
 
     def add(self, source: Source, course: str, rows: Sequence[tuple[Call, int | None]], *, has_days: bool) -> None:
@@ -95,7 +99,7 @@ def _across_midnight(calls: Sequence[Call]) -> list[Call]:
 def read_time(source: Source, line: int | None, text: str | None, day: str | None = None) -> float | None:
     """A time of day and its day offset, as seconds. `HH:MM:SS` is OpenTrack's word for no time."""
     text = (text or "").strip()
-    if text.upper() in ("", "HH:MM:SS", "XX:XX:XX"):
+    if text.upper() in NO_TIME:
         return None
     try:
         return parse_clock(text) + _day_offset(day) * DAY

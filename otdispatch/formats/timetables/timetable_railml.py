@@ -1,18 +1,23 @@
 """railML 2.2 timetable."""
 
 import re
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
 from otdispatch.formats.opentrack.rolling_stock import formation_ids, railml_root
+from otdispatch.formats.timetables.connection_rows import LEFT_OUT, Role, Row, connections_of
 from otdispatch.formats.timetables.timetable import Timetable, read_time
 from otdispatch.model import Call, Model
 from otdispatch.units import DAY, parse_number
 
 _AMOUNT = r"(\d{1,9}(?:[.,]\d+)?)"
 _DURATION = re.compile(rf"P(?:0+Y)?(?:0+M)?(?:{_AMOUNT}D)?(?:T(?:{_AMOUNT}H)?(?:{_AMOUNT}M)?(?:{_AMOUNT}S)?)?")
+_ROLES = {"IsWaitingFor": Role.WAITS, "IsExpectedBy": Role.FEEDS} | dict.fromkeys(
+    ("turnaround", "meet", "none"), Role.EITHER
+)
 
 
 def read_timetable(source: Source, root: Element) -> Timetable:
@@ -28,9 +33,11 @@ def read_timetable(source: Source, root: Element) -> Timetable:
         for train in xml.find_all(root, "timetable/trains/train")
         for reference in xml.find_all(train, "trainPartSequence/trainPartRef")
     }
+    ids = {train.get("id"): train.get("trainNumber") for train in xml.find_all(root, "timetable/trains/train")}
     parts: dict[str, list[Element]] = {}
     for part in xml.find_all(root, "timetable/trainParts/trainPart"):
         course = part.get("trainNumber") or numbers.get(part.get("id")) or xml.required(source, part, "trainNumber")
+        ids[part.get("id")] = course
         if course in parts:
             problem = f"Course '{course}' has more than one train part."
             source.warn("several-parts", line_of(part), problem, "They are joined in the order of the file.")
@@ -40,7 +47,31 @@ def read_timetable(source: Source, root: Element) -> Timetable:
         rows = [(_call(source, e, t, codes), line_of(e)) for e, t in zip(entries, times, strict=True)]
         timetable.add(source, course, rows, has_days=timetable.has_days)
     timetable.settle_days(source)
+    links = [
+        (course, number, element)
+        for course, entries in parts.items()
+        for number, entry in enumerate(entries)
+        for element in entry.iter("{*}connection")
+    ]
+    timetable.connection_rows = len(links)
+    found = [row for link in links for row in _connection(source, timetable, ids, *link)]
+    timetable.connections = connections_of(source, found, timetable.calls)
     return timetable
+
+
+def _connection(
+    source: Source, timetable: Timetable, ids: Mapping[str | None, str | None], course: str, call: int, element: Element
+) -> Iterator[Row]:
+    reference = element.get("trainPartRef") or element.get("trainRef") or ""
+    other, station = ids.get(reference) or reference, timetable.calls[course][call].station
+    operation, longest = element.get("connOperation", "none"), element.get("maxConnTime")
+    try:
+        change_time, max_wait = _duration(element.get("minConnTime") or "PT0S"), _duration(longest) if longest else None
+        yield Row(course, other, station, call, _ROLES[operation], change_time, max_wait, line_of(element))
+    except (KeyError, ValueError) as error:
+        what = "an operation that is read" if isinstance(error, KeyError) else "a duration such as PT3M"
+        problem = f"The connection between '{course}' and '{other}' at '{station}' cannot be understood"
+        source.warn("connection", line_of(element), f"{problem}: '{error.args[0]}' is not {what}.", LEFT_OUT)
 
 
 def _planned_times(entry: Element) -> Element | None:
@@ -67,7 +98,8 @@ def _call(source: Source, entry: Element, times: Element | None, codes: dict[str
         except ValueError:
             source.fault("bad-time", line_of(element), f"'{text}' is not a duration.", "Write it as PT45S.")
     stops = entry.get("ocpType", "stop") != "pass"
-    return Call(codes.get(reference, reference or ""), stops, arrival, departure, min_dwell if stops else 0.0)
+    station, track = codes.get(reference, reference or ""), entry.get("trackInfo", "").strip()
+    return Call(station, stops, arrival, departure, min_dwell if stops else 0.0, track)
 
 
 @lru_cache
@@ -86,12 +118,16 @@ def timetable_xml(model: Model) -> Element:
         xml.add(ocps, "ocp", id=ocp_ids[code], code=code, name=code, description=name)
     parts = xml.add(xml.add(root, "timetable", id="timetable-1"), "trainParts")
     formations = formation_ids(model)
-    for number, course in enumerate(model.courses.values(), 1):
-        part = xml.add(parts, "trainPart", id=f"tp-{number}", trainNumber=course.id)
+    part_ids = {course: f"tp-{number}" for number, course in enumerate(model.courses, 1)}
+    links = _links(model, part_ids)
+    for course in model.courses.values():
+        part = xml.add(parts, "trainPart", id=part_ids[course.id], trainNumber=course.id)
         xml.add(part, "formationTT", formationRef=formations[course.formation])
         entries = xml.add(part, "ocpsTT")
-        for call in course.calls:
+        for number, call in enumerate(course.calls):
             entry = xml.add(entries, "ocpTT", ocpRef=ocp_ids[call.station], ocpType="stop" if call.stops else "pass")
+            if call.track:
+                entry.set("trackInfo", call.track)
             times = xml.add(entry, "times", scope="scheduled")
             for name, time in (("arrival", call.arrival), ("departure", call.departure)):
                 if time is not None:
@@ -99,7 +135,30 @@ def timetable_xml(model: Model) -> Element:
                     times.set(name, f"{rest // 3600:02.0f}:{rest // 60 % 60:02.0f}:{rest % 60:04.1f}")
                     if day:
                         times.set(f"{name}Day", f"{day:.0f}")
+            if (course.id, number) in links:
+                connections = xml.add(entry, "connections")
+                for attributes in links[course.id, number]:
+                    xml.add(connections, "connection", **attributes)
             if call.min_dwell:
-                seconds = xml.decimal(call.min_dwell).removesuffix(".0")
-                xml.add(xml.add(entry, "stopDescription"), "stopTimes", minimalTime=f"PT{seconds}S")
+                xml.add(xml.add(entry, "stopDescription"), "stopTimes", minimalTime=_period(call.min_dwell))
     return root
+
+
+def _links(model: Model, part_ids: Mapping[str, str]) -> dict[tuple[str, int], list[dict[str, str]]]:
+    """Each connection is written at both of its calls, which tells the visits of one station apart."""
+    links: dict[tuple[str, int], list[dict[str, str]]] = {}
+    for course in model.courses.values():
+        for connection in course.connections:
+            times = {"minConnTime": _period(connection.change_time)}
+            if connection.max_wait is not None:
+                times["maxConnTime"] = _period(connection.max_wait)
+            for at, other, operation in (
+                ((course.id, connection.call), connection.feeder, "IsWaitingFor"),
+                ((connection.feeder, connection.feeder_call), course.id, "IsExpectedBy"),
+            ):
+                links.setdefault(at, []).append({"trainPartRef": part_ids[other], "connOperation": operation, **times})
+    return links
+
+
+def _period(seconds: float) -> str:
+    return f"PT{xml.decimal(float(seconds)).removesuffix('.0')}S"

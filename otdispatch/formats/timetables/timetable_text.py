@@ -7,8 +7,10 @@ from itertools import islice, pairwise
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import table
 from otdispatch.formats.decoding.text import Source
-from otdispatch.formats.timetables.timetable import Timetable, read_flag, read_time
+from otdispatch.formats.timetables.connection_rows import LEFT_OUT, Role, Row, connections_of
+from otdispatch.formats.timetables.timetable import NO_TIME, Timetable, read_flag, read_time
 from otdispatch.model import Call
+from otdispatch.units import DAY, parse_duration
 
 _COLUMNS = (
     "courseID",
@@ -30,7 +32,20 @@ _COLUMNS = (
 )
 _NEEDED = ("courseID", "stationSign", "arrTime", "depTime", "dwell", "stopAtStation")
 _BY_KEY = {table.column_key(name): name for name in _COLUMNS}
-_CONNECTION_CELLS = 8
+_CONNECTION_COLUMNS = (
+    "courseid",
+    "conncourseid",
+    "stationindex",
+    "connstationsign",
+    "conntimetype",
+    "connchangetime",
+    "connmaxchangetime",
+    "connectiontype",
+)
+_CONNECTION_CELLS = len(_CONNECTION_COLUMNS)
+# The codes seen in real files. There, a row of type 2 stands at the feeder and is paired with one of type 0.
+_ROLES = {"0": Role.WAITS, "2": Role.EITHER, "": Role.EITHER}
+_TIME_TYPES = ("0", "1", "")
 _TITLE_ROWS = 50
 
 
@@ -47,7 +62,8 @@ def read_timetable(source: Source) -> Timetable:
     courses: dict[str, list[_Entry]] = {}
     scattered: dict[str, int] = {}
     previous = ""
-    for line, row in _entry_rows(source, timetable):
+    connections: list[Row] = []
+    for line, row in _entry_rows(source, timetable, connections):
         course = row["courseID"]
         if course != previous and course in courses:
             scattered.setdefault(course, line)
@@ -63,12 +79,13 @@ def read_timetable(source: Source) -> Timetable:
         rows = [(entry.call, entry.line) for entry in _in_travel_order(source, course, entries)]
         timetable.add(source, course, rows, has_days=timetable.has_days)
     timetable.settle_days(source)
+    timetable.connections = connections_of(source, connections, timetable.calls)
     return timetable
 
 
-def _entry_rows(source: Source, timetable: Timetable) -> Iterator[tuple[int, dict[str, str]]]:
-    """The rows of the first table by column. The header is optional; connections are only counted."""
-    names = list(_COLUMNS)
+def _entry_rows(source: Source, timetable: Timetable, connections: list[Row]) -> Iterator[tuple[int, dict[str, str]]]:
+    """The rows of the first table by column. The header is optional. The second table goes to `connections`."""
+    names, connection_names = list(_COLUMNS), list(_CONNECTION_COLUMNS)
     needed_cells, in_connections = names.index("stopAtStation") + 1, False
     header_line = next((n for n, cells in islice(table.rows(source), _TITLE_ROWS) if _header(cells)), 0)
     for line, cells in table.rows(source):
@@ -81,12 +98,15 @@ def _entry_rows(source: Source, timetable: Timetable) -> Iterator[tuple[int, dic
                 return
             needed_cells = max(map(names.index, ("courseID", "stationSign", "stopAtStation"))) + 1
             timetable.has_days = "arrTimeDayOffset" in names or "depTimeDayOffset" in names
-        elif not has_times and {"connections", "conncourseid"} & set(map(table.column_key, cells[:2])):
+        elif not has_times and {"connections", "conncourseid"} & set(map(table.column_key, cells)):
             in_connections = True
+            if {"courseid", "conncourseid", "connstationsign"} <= set(keys := list(map(table.column_key, cells))):
+                connection_names = keys[cells[0] == "//" :]
         elif cells[0].startswith("//") or (line < header_line and len(cells) < needed_cells):
             continue
         elif len(cells) <= _CONNECTION_CELLS and (in_connections or _is_connection(cells)):
-            timetable.connections += 1
+            timetable.connection_rows += 1
+            connections += _connection(source, line, dict(zip(connection_names, cells, strict=False)))
         elif len(cells) <= 2 or (not has_times and not _names_a_call(dict(zip(names, cells, strict=False)))):
             problem = f"The row '{' '.join(cells).strip()[:40]}' is no timetable entry."
             source.warn("stray-row", line, problem, "It is skipped.")
@@ -114,6 +134,27 @@ def _is_connection(cells: list[str]) -> bool:
     return len(cells) == _CONNECTION_CELLS and ":" in cells[5] and ":" in cells[6]
 
 
+def _connection(source: Source, line: int, cells: Mapping[str, str]) -> Iterator[Row]:
+    course, other, index, station, time_type, change, longest, kind = (cells.get(c, "") for c in _CONNECTION_COLUMNS)
+    try:
+        if kind not in _ROLES or time_type not in _TIME_TYPES:
+            raise ValueError(f"the meaning of connTimeType {time_type} with connectionType {kind} is not known")
+        call = int(index) if index.isdecimal() else None
+        yield Row(course, other, station, call, _ROLES[kind], _length(change) or 0.0, _length(longest), line)
+    except ValueError as error:
+        problem = f"The connection between '{course}' and '{other}' at '{station}' cannot be understood: {error}."
+        source.warn("connection", line, problem, LEFT_OUT)
+
+
+def _length(text: str) -> float | None:
+    if text.upper() in NO_TIME:
+        return None
+    seconds = parse_duration(text)
+    if not 0 <= seconds <= DAY:
+        raise ValueError(f"'{text}' is not between 0 and a day")
+    return seconds
+
+
 def _call(source: Source, line: int, row: Mapping[str, str]) -> Call:
     for name in ("courseID", "stationSign"):
         if not row[name]:
@@ -122,7 +163,7 @@ def _call(source: Source, line: int, row: Mapping[str, str]) -> Call:
     arrival = read_time(source, line, row.get("arrTime"), row.get("arrTimeDayOffset"))
     departure = read_time(source, line, row.get("depTime"), row.get("depTimeDayOffset"))
     dwell = table.number(source, line, row["dwell"], "dwell") if stops and row.get("dwell") else None
-    return Call(row["stationSign"], stops, arrival, departure, max(0.0, dwell or 0.0))
+    return Call(row["stationSign"], stops, arrival, departure, max(0.0, dwell or 0.0), row.get("trackName", ""))
 
 
 def _in_travel_order(source: Source, course: str, entries: list[_Entry]) -> list[_Entry]:

@@ -3,6 +3,7 @@
 from otdispatch.formats.decoding import table, xml
 from otdispatch.formats.decoding.text import Source, tidy
 from otdispatch.formats.decoding.xml import Element, line_of
+from otdispatch.formats.timetables.connection_rows import LEFT_OUT
 from otdispatch.formats.timetables.timetable import Timetable, read_flag, read_time
 from otdispatch.model import Call
 
@@ -18,6 +19,10 @@ def read_timetable(source: Source, root: Element) -> Timetable:
         courses.setdefault(course, []).extend(xml.find_all(element, "timetableEntry"))
     for course, entries in courses.items():
         timetable.add(source, course, [(_call(source, entry), line_of(entry)) for entry in entries], has_days=False)
+    for element in root.iter("{*}connection"):
+        course = tidy(next((e.findtext("{*}courseID", "") for e in element.iterancestors("{*}course")), ""))
+        problem = f"Course '{course}' has a connection, and how this format writes them is not known."
+        source.warn("connection", line_of(element), problem, f"{LEFT_OUT} Export the timetable as text to keep it.")
     timetable.settle_days(source)
     return timetable
 
@@ -45,4 +50,5 @@ def _call(source: Source, entry: Element) -> Call:
         read_time(source, line, planned.get("arrivalTime")),
         read_time(source, line, planned.get("departureTime")),
         max(0.0, dwell or 0.0),
+        tidy(planned.get("trackID") or ""),
     )

@@ -1,0 +1,98 @@
+"""Work out who waits for whom from rows whose codes are only partly known."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+from itertools import product
+from math import inf
+
+from otdispatch.formats.decoding.text import Source
+from otdispatch.model.trains import Call, Connection
+
+LEFT_OUT = "The connection is left out."
+# For each course that waits, its connections and their lines.
+Connections = dict[str, dict[Connection, int | None]]
+
+
+class Role(Enum):
+    """What a row says of its own course."""
+
+    WAITS = "waits"
+    FEEDS = "feeds"
+    # It feeds if the other course has a row that says it waits. Otherwise the planned times decide.
+    EITHER = "either"
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """`call` is the number of the entry of `course`, which counts only if it agrees with `station`."""
+
+    course: str
+    other: str
+    station: str
+    call: int | None
+    role: Role
+    change_time: float
+    max_wait: float | None
+    line: int | None
+
+
+def connections_of(source: Source, rows: Sequence[Row], calls: Mapping[str, Sequence[Call]]) -> Connections:
+    """A pair of rows that tell of one connection from both sides gives one connection."""
+    sides: dict[tuple[str, str, str], list[Row]] = {}
+    for row in rows:
+        sides.setdefault((row.course, row.other, row.station), []).append(row)
+    found: dict[tuple[str, int, str, int], Row] = {}
+    for row in rows:
+        if reason := _obstacle(row, calls):
+            source.warn("connection", row.line, f"{_named(row)} cannot be understood: {reason}.", LEFT_OUT)
+            continue
+        reading = min(_readings(row, sides.get((row.other, row.course, row.station), []), calls), default=None)
+        if reading is None:
+            problem = f"{_named(row)} cannot be understood: neither can wait there for the other to arrive."
+            source.warn("connection", row.line, problem, LEFT_OUT)
+            continue
+        first = found.get(reading[1], row)
+        max_wait = row.max_wait if first.max_wait is None else first.max_wait
+        found[reading[1]] = replace(first, change_time=max(first.change_time, row.change_time), max_wait=max_wait)
+    connections: Connections = {}
+    for (course, call, feeder, feeder_call), row in found.items():
+        connection = Connection(call, feeder, feeder_call, row.change_time, row.max_wait)
+        connections.setdefault(course, {})[connection] = row.line
+    return connections
+
+
+def _named(row: Row) -> str:
+    return f"The connection between '{row.course}' and '{row.other}' at '{row.station}'"
+
+
+def _obstacle(row: Row, calls: Mapping[str, Sequence[Call]]) -> str | None:
+    for course in (row.course, row.other):
+        if course not in calls:
+            return f"the timetable has no course '{course}'"
+        if all(call.station != row.station for call in calls[course]):
+            return f"'{course}' has no entry there"
+    return "a course cannot wait for itself" if row.course == row.other else None
+
+
+def _visits(station: str, calls: Sequence[Call], rows: Sequence[Row]) -> list[int]:
+    visits = [number for number, call in enumerate(calls) if call.station == station]
+    return [number for number in visits if any(row.call == number for row in rows)] or visits
+
+
+def _readings(
+    row: Row, mirrors: Sequence[Row], calls: Mapping[str, Sequence[Call]]
+) -> Iterator[tuple[tuple[float, ...], tuple[str, int, str, int]]]:
+    """Each way to read a row, as (course, call, feeder, call), behind a rank that is lowest for the likeliest."""
+    role = Role.FEEDS if row.role is Role.EITHER and any(m.role is Role.WAITS for m in mirrors) else row.role
+    ours = [(row.course, number) for number in _visits(row.station, calls[row.course], [row])]
+    theirs = [(row.other, number) for number in _visits(row.station, calls[row.other], mirrors)]
+    for (course, call), (feeder, feeder_call) in (*product(ours, theirs), *product(theirs, ours)):
+        as_stated = (course == row.course) != (role is Role.FEEDS)
+        # Whatever the code says, a course that ends here cannot wait, and one that begins here brings nobody.
+        if call == len(calls[course]) - 1 or not (feeder_call or as_stated):
+            continue
+        leaves, arrives = calls[course][call].last_time, calls[feeder][feeder_call].first_time
+        gap = inf if leaves is None or arrives is None else leaves - arrives
+        against_code = role is not Role.EITHER and not as_stated
+        yield (not feeder_call, against_code, gap < 0, not as_stated, abs(gap)), (course, call, feeder, feeder_call)

@@ -1,0 +1,105 @@
+"""Leave out the connections that no run could keep, whatever file they come from."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache
+
+from otdispatch.errors import Fault
+from otdispatch.formats.origins import Origins
+from otdispatch.formats.timetables.connection_rows import LEFT_OUT
+from otdispatch.model import Course, Model
+from otdispatch.model.trains import Connection
+from otdispatch.model.ways import Ways
+from otdispatch.units import span
+
+# A feeder that is planned to come this much too late is another day's train, or a typing mistake.
+_ANOTHER_TRAIN = 3600.0
+_MOST_NAMED = 6
+
+_Wait = tuple[str, Connection]
+
+
+def sound_connections(model: Model, origins: Origins) -> tuple[Model, list[Fault]]:
+    """The model with only the connections that can be kept, and a warning for each of the others."""
+    kept = {course.id: list(dict.fromkeys(course.connections)) for course in model.courses.values()}
+    if not any(kept.values()):
+        return model, []
+    warnings = []
+
+    def leave_out(code: str, course: str, connection: Connection, reason: str) -> None:
+        kept[course].remove(connection)
+        calls = model.courses[course].calls
+        place = f" at '{calls[connection.call].station}'" if 0 <= connection.call < len(calls) else ""
+        problem = f"Course '{course}' cannot wait for '{connection.feeder}'{place}: {reason}."
+        line = origins.connections.get(course, {}).get(connection) or origins.line(course, connection.call)
+        warnings.append(Fault(code, problem, LEFT_OUT, origins.file, line))
+
+    for course, connection, reason in _impossible(model):
+        leave_out("connection", course, connection, reason)
+    for ring in _rings(kept):
+        course, connection = min(ring, key=lambda wait: _slack(model, *wait))
+        names = ", ".join(f"'{name}'" for name, _ in ring[:_MOST_NAMED]) + ", ..." * (len(ring) > _MOST_NAMED)
+        leave_out("connection-ring", course, connection, f"the connections of {names} form a ring")
+    for course, connection in [(course, connection) for course, own in kept.items() for connection in own]:
+        if (late := -_slack(model, course, connection)) > _ANOTHER_TRAIN:
+            leave_out("connection", course, connection, f"that is planned to arrive {span(late)} min after it leaves")
+    courses = {key: replace(course, connections=tuple(kept[key])) for key, course in model.courses.items()}
+    return replace(model, courses=courses), warnings
+
+
+def _impossible(model: Model) -> Iterator[tuple[str, Connection, str]]:
+    ways = Ways(model)
+
+    @cache
+    def reached(key: str) -> set[int]:
+        course = model.courses[key]
+        return {number for number, point in enumerate(ways.of(course).locate(course.calls)) if point}
+
+    def reason(course: Course, connection: Connection) -> str | None:
+        if connection.feeder not in model.courses:
+            return "that course does not run"
+        for key, call in ((course.id, connection.call), (connection.feeder, connection.feeder_call)):
+            if call not in reached(key):
+                return f"the itinerary of '{key}' does not pass there"
+        if connection.call == len(course.calls) - 1:
+            return "it ends there"
+        return None if not connection.call or course.calls[connection.call].stops else "it does not stop there"
+
+    for course in model.courses.values():
+        for connection in dict.fromkeys(course.connections):
+            if found := reason(course, connection):
+                yield course.id, connection, found
+
+
+def _slack(model: Model, course: str, connection: Connection) -> float:
+    leaves = model.courses[course].calls[connection.call].last_time
+    arrives = model.courses[connection.feeder].calls[connection.feeder_call].first_time
+    return 0.0 if leaves is None or arrives is None else leaves - arrives
+
+
+def _rings(kept: Mapping[str, list[Connection]]) -> Iterator[list[_Wait]]:
+    """Let each course run as far as its feeders allow. The caller must take one of each ring out of `kept`.
+
+    A course reaches a call once it has left all earlier ones, so two that wait for each other at one station pass.
+    """
+    unmet = {course: sorted(own, key=lambda c: -c.call) for course, own in kept.items()}
+    for start in kept:
+        # Each course of the chain waits for the next, by the last of its unmet connections.
+        chain = {start: None}
+        while unmet[start]:
+            course = next(reversed(chain))
+            connection = unmet[course][-1]
+            feeder = unmet[connection.feeder]
+            if not feeder or feeder[-1].call >= connection.feeder_call:
+                unmet[course].pop()
+                if course != start:
+                    chain.popitem()
+            elif connection.feeder not in chain:
+                chain[connection.feeder] = None
+            else:
+                ring = [(name, unmet[name][-1]) for name in list(chain)[list(chain).index(connection.feeder) :]]
+                yield ring
+                broken = next(name for name, own in ring if own not in kept[name])
+                unmet[broken].pop()
+                while len(chain) > 1 and broken in chain:
+                    chain.popitem()

@@ -1,0 +1,75 @@
+"""Read the model that a config names: five exports, or a line file."""
+
+from pathlib import Path
+
+from otdispatch.drafting.line_model import build_model
+from otdispatch.errors import Fault, refuse
+from otdispatch.formats.decoding import toml
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.opentrack.exports import read_exports
+from otdispatch.formats.opentrack.kinds import EXPORTS
+from otdispatch.formats.origins import Origins
+from otdispatch.formats.own.line_file import complainer, read_line_file
+from otdispatch.formats.paths import resolve
+from otdispatch.formats.timetables.connections import sound_connections
+from otdispatch.model import Model
+from otdispatch.model.trains import backward_steps
+from otdispatch.settings import Settings
+from otdispatch.simulation.unhindered import complete_timetable
+
+
+def read_model(settings: Settings, config: Source) -> tuple[Model, list[Fault], Origins]:
+    """The model, its oddities, and where its timetable stands."""
+    model, warnings, origins = _read_files(settings, config)
+    model, left_out = sound_connections(model, origins)
+    if settings.model.invented:
+        problem = "The track of this model is invented."
+        remedy = "Its figures show what could happen on such a line, and are no forecast for the real one."
+        line = toml.line_of(config.text, ["model", "invented"])
+        warnings.insert(0, Fault("invented", problem, remedy, str(config.path), line))
+    return model, [*warnings, *left_out], origins
+
+
+def _read_files(settings: Settings, config: Source) -> tuple[Model, list[Fault], Origins]:
+    files, folder = settings.model, config.path.parent
+    named = {role: name for role in EXPORTS if (name := getattr(files, role))}
+    line = toml.line_of(config.text, ["model"])
+    if files.line and named:
+        raise refuse(
+            "bad-value",
+            "[model] names both a line file and exports.",
+            "Keep one of the two.",
+            config.path,
+            line,
+        )
+    if files.line:
+        return _read_line(resolve(folder, files.line), settings)
+    # One railML file can hold both.
+    if "timetable" in named:
+        named.setdefault("rolling_stock", named["timetable"])
+    for role in (role for role in EXPORTS if role not in named):
+        remedy = f"Name the file made by {EXPORTS[role][1]}, or set model.line instead."
+        config.fault("missing-key", line, f"model.{role} is missing.", remedy)
+    paths = {role: resolve(folder, name) for role, name in named.items()}
+    return read_exports(paths, files.encoding, config.faults)
+
+
+def _read_line(path: Path, settings: Settings) -> tuple[Model, list[Fault], Origins]:
+    source, line = read_line_file(path, settings.model.encoding)
+    model, dwells = build_model(line, complainer(source))
+    source.raise_faults()
+    # The timetable belongs to the line file: trying other performance in the config must not move it.
+    model = complete_timetable(model, dwells, Settings().simulation, line.supplement)
+    # The repeats of a course follow it.
+    numbers, number, entry = {service.id: n for n, service in enumerate(line.courses)}, 0, {}
+    for key in model.courses:
+        number = entry[key] = numbers.get(key, number)
+    origins = Origins(str(path), text=source.text, entry=entry)
+    told = set()
+    for course in model.courses.values():
+        if entry[course.id] not in told and (steps := backward_steps(course.calls)):
+            told.add(entry[course.id])
+            problem = f"Course '{course.id}' runs backwards in time at '{course.calls[steps[0]].station}'."
+            remedy = "Correct its times. Until then, no decision is made from them."
+            source.warnings.append(origins.fault("backwards", course.id, steps[0], problem, remedy))
+    return model, source.warnings, origins
