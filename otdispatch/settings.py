@@ -1,5 +1,6 @@
 """Every key of a config, with its default and its bounds."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Literal, TypeVar
 
@@ -10,10 +11,16 @@ from otdispatch.units import DAY, parse_duration, parse_number
 _T = TypeVar("_T")
 
 
+def _not_thousands(value: _T) -> _T:
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[1-9]\d{0,2},\d{3}\s*", value):
+        raise ValueError(f"write {value.replace(',', '')} for thousands, or {value.replace(',', '.')} for decimals")
+    return value
+
+
 def _seconds(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("write seconds, or text such as 4min")
-    return parse_duration(value) if isinstance(value, str) else value
+    return parse_duration(_not_thousands(value)) if isinstance(value, str) else value
 
 
 def _number(value: object) -> object:
@@ -37,7 +44,7 @@ Offset = Annotated[SignedSeconds, Field(ge=-DAY, le=DAY)]
 Number = Annotated[float, BeforeValidator(_number)]
 Speed = Annotated[Number, Field(ge=1, le=1000)]
 Rate = Annotated[Number, Field(ge=0.01, le=100)]
-Distance = Annotated[Number, Field(ge=0, le=10_000_000)]
+Distance = Annotated[Number, Field(ge=0, le=10_000_000), BeforeValidator(_not_thousands)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_list)]

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import pytest
 
 from otdispatch.errors import InputError
+from otdispatch.formats.station_names import one_code_for
 from otdispatch.project import export, load
 from otdispatch.study.compare import rule_variant
-from tests.support.lines import railway
+from tests.support.lines import express, freight, project_of, railway
 from tests.support.processes import ROOT, VALLEY
 from tests.support.timetables import edit, exported
 
@@ -122,3 +125,30 @@ def test_invented_track_is_the_first_warning_and_stays_invented_in_an_export(con
     assert [(warning.code, warning.line) for warning in load(tmp_path / "out/otdispatch.toml").warnings] == [
         ("invented", 7)
     ]
+
+
+@pytest.mark.parametrize(
+    ("override", "seconds"),
+    [("threshold=1:30", 90), ("threshold=04:00", 240), ("threshold=00:04:00", 240), ("threshold=7,5", 7.5)],
+)
+def test_durations_read_alike_in_a_config_and_on_the_command_line(config, override, seconds):
+    assert load(config, [f"rule.{override}"]).settings.rule.threshold == seconds
+    add(config, f"[rule]\n{override}")
+    assert load(config).settings.rule.threshold == seconds
+
+
+def test_a_table_on_the_command_line_may_be_typed_like_one_in_a_file(tmp_path):
+    config = exported(railway(freight("Güter"), express()), tmp_path)
+    rule = load(config, ["rule.priority={ Güter = 1:30, IC = -2,5, }"]).settings.rule
+    assert rule.priority == {"Güter": 90, "IC": -2.5}
+    with pytest.raises(InputError, match="5000 for thousands"):
+        load(config, ["rule.stations.B.extend_area=5,000"])
+
+
+def test_a_name_that_two_stations_share_gets_both_codes():
+    model = replace(railway(), stations={"A": "Ash", "B": "Mill", "C": "Mill", "D": "D", "E": "E"})
+    with pytest.raises(InputError, match="Use its code, 'B' or 'C'"):
+        project_of(model, "rule.exclude=mill")
+    with pytest.raises(InputError, match=r"2 stations are named 'Mill'.*Use its code, 'B' or 'C'"):
+        one_code_for("Mill", model.stations)
+    assert [one_code_for(text, model.stations) for text in ("ash", "b")] == ["A", "B"]

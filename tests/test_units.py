@@ -43,3 +43,12 @@ def test_clock_rounds_and_counts_days():
 
 def test_span_has_no_negative_nought():
     assert [span(413), span(-61), span(-0.2), span(5, signed=True)] == ["6:53", "-1:01", "0:00", "+0:05"]
+
+
+@pytest.mark.parametrize("seconds", [0, 90, -413, 7325])
+def test_a_duration_reads_back_as_it_is_printed(seconds):
+    assert parse_duration(span(seconds)) == parse_duration(span(seconds, signed=True)) == seconds
+
+
+def test_a_duration_with_two_colons_has_hours():
+    assert parse_duration("1:02:03") == 3723

@@ -10,6 +10,7 @@ import typer
 
 from otdispatch.cli import commands
 from otdispatch.errors import InputError, RunError
+from otdispatch.formats.inputs import job
 from otdispatch.terminal import complain, prepare_streams
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -41,12 +42,16 @@ for _module in pkgutil.iter_modules(commands.__path__):
 def main() -> None:
     prepare_streams()
     try:
-        app(prog_name="otdispatch")
+        with job():
+            app(prog_name="otdispatch")
     except InputError as error:
         complain(str(error))
         sys.exit(2)
     except RunError as error:
         complain(str(error))
+        sys.exit(1)
+    except MemoryError:
+        complain("The computer ran out of memory. Close other programs, or use fewer --jobs or a smaller model.")
         sys.exit(1)
     except OSError as error:
         complain(f"{error.filename or 'A file'}: {error.strerror or error}. Check the path, its rights and the disk.")

@@ -1,17 +1,24 @@
-"""Create the files that a user asked for, never over their own unless they say so."""
+"""Create the files that a user asked for, never over their own unless they say so, and never over an input."""
 
+import os
 from itertools import count
 from pathlib import Path
 from typing import IO
 
 from otdispatch.errors import refuse
+from otdispatch.formats.inputs import input_at
 
 
 def check_free(path: Path, *, overwrite: bool) -> None:
     """Refuse early, before work whose result could not be written."""
-    if path.is_dir():
+    # A path such as new/../line.toml leads nowhere until its folders have been made.
+    real = Path(os.path.realpath(path))
+    if real.is_dir():
         raise refuse("exists", "This is a folder.", "Name a file.", path)
-    if path.is_file() and not overwrite:
+    if real.is_file() and (known := input_at(real)):
+        what = "an input" if known.name == path.name else f"the input {known}"
+        raise refuse("output-is-input", f"This file is {what}, and would be lost.", "Choose another name.", path)
+    if real.is_file() and not overwrite:
         raise refuse("exists", "This file exists already.", "Choose another name, or pass --overwrite.", path)
 
 

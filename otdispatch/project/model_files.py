@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from otdispatch.drafting.line_model import build_model
-from otdispatch.errors import Fault, refuse
+from otdispatch.errors import Fault
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.opentrack.exports import read_exports
@@ -34,14 +34,6 @@ def _read_files(settings: Settings, config: Source) -> tuple[Model, list[Fault],
     files, folder = settings.model, config.path.parent
     named = {role: name for role in EXPORTS if (name := getattr(files, role))}
     line = toml.line_of(config.text, ["model"])
-    if files.line and named:
-        raise refuse(
-            "bad-value",
-            "[model] names both a line file and exports.",
-            "Keep one of the two.",
-            config.path,
-            line,
-        )
     if files.line:
         return _read_line(resolve(folder, files.line), settings)
     # One railML file can hold both.

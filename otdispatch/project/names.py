@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from otdispatch.dispatch.territory.tracks import tracks_at
 from otdispatch.errors import Fault, suggest
 from otdispatch.formats.decoding import toml
+from otdispatch.formats.station_names import offer_codes
 from otdispatch.model import Model
 from otdispatch.model.ways import Ways
 from otdispatch.settings import Settings
@@ -26,10 +27,7 @@ def _stations(model: Model, settings: Settings) -> Iterator[_Unknown]:
     for key, names in (("exclude", settings.rule.exclude), ("stations", settings.rule.stations)):
         for name in names:
             if name not in model.stations:
-                codes = [f"'{code}'" for code, full in model.stations.items() if full.casefold() == name.casefold()]
-                is_code = name.casefold() in map(str.casefold, model.stations)
-                remedy = f"Use its code, {' or '.join(codes)}." if codes and not is_code else ""
-                yield ("rule", key, name), "station code of the model", remedy or suggest(name, model.stations)
+                yield ("rule", key, name), "station code of the model", offer_codes(name, model.stations)
 
 
 def _trains(model: Model, settings: Settings) -> Iterator[_Unknown]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats import limits
 from otdispatch.formats.decoding.text import unreadable
+from otdispatch.formats.inputs import note_input
 
 # The first line of a record holds a whole model; any other holds one message.
 LONGEST_LINE = 4 * 2**20
@@ -21,6 +22,7 @@ class Lines:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        note_input(path)
         self.cut: Fault | None = None
 
     def note_cut(self, line: int) -> None:

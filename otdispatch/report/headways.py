@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.formats.inputs import as_job
 from otdispatch.formats.own.headways import COLUMNS
 from otdispatch.project import AnyPath, Project
 from otdispatch.report.kit.spreadsheet import write_csv
@@ -10,6 +11,7 @@ from otdispatch.rules.headway_table import HeadwayTable, derive_spacings
 from otdispatch.settings import Spacing
 
 
+@as_job
 def headways(project: Project, csv: AnyPath | None = None, *, overwrite: bool = False) -> list[Spacing]:
     """The table that the rule `headway-table` would use: the config's, or else the one derived from running times."""
     rule = project.settings.rule

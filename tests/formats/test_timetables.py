@@ -58,6 +58,7 @@ RESAVED = {
     "a column dropped": "\n".join(re.sub(r"\t[^\t]*", "", row, count=1) for row in (HEADER, *ROWS)),
     "index always 0": re.sub(r"(?m)^([^/][^\t]*\t0\t0\t)\d", r"\g<1>0", TEXT),
     "hours past 24": TEXT.replace("1\t01:00:00", "0\t25:00:00"),
+    "dwell as minutes and seconds": TEXT.replace("45.5", "0:45.5").replace("\t30\t", "\t00:00:30\t"),
     "twelve-hour clock": TEXT.replace("23:50:00", "11:50:00 PM"),
 }
 

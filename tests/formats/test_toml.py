@@ -2,7 +2,7 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.formats import limits
-from otdispatch.formats.decoding.toml import quoted, read_toml
+from otdispatch.formats.decoding.toml import line_of, quoted, read_toml
 
 
 @pytest.fixture
@@ -35,9 +35,68 @@ def test_slips_of_typing_and_pasting_are_mended_but_not_inside_text(read):
     assert read(text) == {"a": {"km": 12.5, "at": "7:05"}, "b": "x = 1,5, y", "c": [1, 5]}
 
 
-def test_a_possible_thousands_separator_is_refused_with_its_line(read):
-    with pytest.raises(InputError, match=r"line 2: .*no thousands separator"):
-        read("a = 1\nlength = 1,500\n")
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("Güterzug.Länge = 1\n[types.Nákladní]", {"Güterzug": {"Länge": 1}, "types": {"Nákladní": {}}}),
+        ("a = { Gu\u0308ter = 1, 貨物 = 2 }", {"a": {"Güter": 1, "貨物": 2}}),
+        ("a = [{ b = 1, # first\n  c = 2, },]", {"a": [{"b": 1, "c": 2}]}),
+        ("a = { km = 11,500, b = 0,125, c = 1234,500}", {"a": {"km": 11.5, "b": 0.125, "c": 1234.5}}),
+        ("a = 04:00\nb = -1:30\nc = [7:05, 07:35:10]", {"a": "04:00", "b": "-1:30", "c": ["7:05", "07:35:10"]}),
+        ("a = {b = 1h 30min, c = 7,5 min}", {"a": {"b": "1h 30min", "c": "7,5 min"}}),
+        ('a = """\nä = 1,5\n"""', {"a": "ä = 1,5"}),
+    ],
+)
+def test_toml_as_people_type_it(read, text, value):
+    assert read(text) == value
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("length = 1,500", "Write 1500 with no thousands separator, or 1.500"),
+        ("b = { length = 1,500, c = 2 }", "Write 1500"),
+        ("a = 2", "given twice"),
+        ("b = Ashby", "double quotes"),
+        ('b = "Ashby\nc = 1', "Close the quotes"),
+        ("b = [{ c = 1 } { c = 2 }]", "comma between the entries"),
+        ("b = { c = 1 d = 2 }", "comma between the keys"),
+        ("Fast freight = 1", "holds spaces"),
+        ("b = 0710", "leading zeros"),
+        ("b = 700 m", "without its unit"),
+        ('b = "a\\q"', "single quotes"),
+        ("// note", "with #"),
+    ],
+)
+def test_the_remedy_fits_the_slip(read, text, advice):
+    with pytest.raises(InputError, match=f"line 2: .*{advice}"):
+        read(f"a = 1\n{text}\n")
+
+
+def test_each_key_and_entry_has_its_own_line():
+    text = """courses = [ # id = {
+      { id = "[{", km = 1,5, stops = ["A",
+          "B"],
+        times = { Č = { arrival = 7:05 } } },
+      { id = "2" }, { id = "3" },
+    ]
+    [[branches]]
+    [[branches]]
+    [[branches.stations]]
+    "id" = 1
+    [rule.stations]
+    B.threshold = 1"""
+    places = {
+        ("courses", 0, "stops", 1): 3,
+        ("courses", 0, "times", "Č", "arrival"): 4,
+        ("courses", 1, "id"): 5,
+        ("courses", 2, "absent"): 5,
+        ("branches", 1): 8,
+        ("branches", 1, "stations", 0, "id"): 10,
+        ("rule", "stations", "B", "threshold"): 12,
+        ("absent",): None,
+    }
+    assert {place: line_of(text, place) for place in places} == places
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 from otdispatch.errors import refuse
 from otdispatch.formats.decoding.text import Source, tidy
-from otdispatch.units import parse_number
+from otdispatch.units import parse_duration, parse_number
 
 Row = tuple[int, list[str]]
 
@@ -135,6 +135,18 @@ def number(source: Source, line: int | None, text: str, what: str = "The cell", 
     except ValueError:
         problem = f"{what} is '{text[:40]}', which is not a number." if text else f"{what} is empty."
         source.fault("bad-number", line, problem, "Write a number such as 12 or 7.5.")
+        return None
+
+
+def seconds(source: Source, line: int | None, text: str, what: str = "The cell") -> float | None:
+    """A number of seconds, or a duration such as `3min` or `1:30`. After a fault it is None."""
+    if not (text[-1:].isalpha() or ":" in text):
+        return number(source, line, text, what)
+    try:
+        return parse_duration(text)
+    except ValueError:
+        problem = f"{what} is '{text[:40]}', which is not a duration."
+        source.fault("bad-number", line, problem, "Write seconds, or text such as 3min or 1:30.")
         return None
 
 

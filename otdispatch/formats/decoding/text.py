@@ -1,15 +1,18 @@
 """The one place where the bytes of a user's file become text."""
 
 import codecs
+import errno
 import re
 import unicodedata
 from pathlib import Path
 
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats import limits
+from otdispatch.formats.inputs import note_input
 
 HEAD_LENGTH = 65536
 
+_BAD_PATH = (errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,6 +40,7 @@ class Source:
 
     def __init__(self, path: Path, encoding: str | None = None, most_bytes: int = limits.FILE_BYTES) -> None:
         self.path = path
+        note_input(path)
         self.faults: list[Fault] = []
         self.warnings: list[Fault] = []
         self.encoding, text = self._decode(_read(path, most_bytes), encoding)
@@ -187,8 +191,12 @@ def _read(path: Path, most_bytes: int) -> bytes:
 def unreadable(path: Path, error: Exception) -> InputError:
     if isinstance(error, FileNotFoundError):
         return refuse("no-file", "There is no such file.", "Check the path.", path)
+    if isinstance(error, NotADirectoryError | ValueError) or getattr(error, "errno", 0) in _BAD_PATH:
+        return refuse("unreadable", "This is not a path that a file can have.", "Check the path.", path)
     reason = getattr(error, "strerror", None) or error
-    return refuse("unreadable", f"It cannot be read: {reason}.", "Close it in other programs.", path)
+    return refuse(
+        "unreadable", f"It cannot be read: {reason}.", "Check your rights, and close it in other programs.", path
+    )
 
 
 def tidy(name: str) -> str:

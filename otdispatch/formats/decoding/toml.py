@@ -1,74 +1,57 @@
 """TOML as people type it, checked against a schema, with the line of each fault."""
 
+import datetime
 import re
-import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+import tomli
 from pydantic import BaseModel, ValidationError
 
 from otdispatch.errors import Fault, InputError, refuse, suggest
 from otdispatch.formats import limits
 from otdispatch.formats.decoding.text import Source, tidy
+from otdispatch.formats.decoding.toml_lines import Place, line_of
+from otdispatch.formats.decoding.toml_slips import PATH_KEYS, mended, quoted, remedy_for
 
-Place = Sequence[str | int]
+__all__ = ["PATH_KEYS", "Place", "dotted", "line_of", "quoted", "read_toml", "read_value", "validate"]
+
 _Schema = TypeVar("_Schema", bound=BaseModel)
 
-PATH_KEYS = (
-    "timetable|rolling_stock|infrastructure|signals|courses|line|runfile|executable|table|distributions"
-    "|calibration_record"
-)
-_BEFORE_PATH = rf'(?:{PATH_KEYS})["\']?[ \t]*+=[ \t]*+|name[ \t]*+=[ \t]*+(?="[^"\n]*\.py:)|(?="[A-Za-z]:\\)'
-_PATH_VALUE = re.compile(rf"""((?:^|[{{\[,.])[ \t]*+["']?(?:{_BEFORE_PATH}))"([^"\n\\]*+\\[^"\n]*+)\"""", re.M)
-_ESCAPE = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}")
-# An unclosed string matches too, or each quote inside it would start another search to the end of the line.
-_QUOTED = r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*)"""
 _DEEP_KEY = re.compile(rf"""\.(?:[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.){{{limits.TOML_DEPTH}}}""")
-# Three digits after the comma could as well be thousands, so those are left for the error message.
-_DECIMAL_COMMA = re.compile(rf"{_QUOTED}|(=[ \t]*-?\d+),(\d\d?|\d{{4,}})(?=[ \t]*(?:[,}}#]|$))", re.M)
-_LEADING_ZEROS = re.compile(rf"{_QUOTED}|(=[ \t]*)(\d\d?:\d\d(?::\d\d)?)(?=[ \t]*(?:[,}}#]|$))", re.M)
-_CODE_FENCE = re.compile(r"^```\w*$", re.M)
-_CURLY_QUOTES = re.compile(rf"{_QUOTED}|[“„]([^“„”\"\n]*)[“”]|‘([^‘’\n]*)’|(\xa0)")
 
 
 def read_toml(path: Path, encoding: str | None = None) -> tuple[Source, dict[str, Any]]:
     source = Source(path, encoding, limits.TOML_BYTES)
-    text = _PATH_VALUE.sub(_literal_backslashes, source.text)
+    text = mended(source.text)
     if _DEEP_KEY.search(text):
         raise _too_deep(path)
     try:
-        try:
-            data = tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            data = tomllib.loads(_PATH_VALUE.sub(_literal_backslashes, _mend(source.text)))
-        return source, _tidied(data)
+        return source, _tidied(tomli.loads(text))
     except RecursionError:
         raise _too_deep(path) from None
-    except ValueError as error:
-        place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
-        problem = f"It is not valid TOML: {str(error)[: place.start() if place else 200]}."
-        line = int(place[1]) if place and place[1] else text.count("\n") + 1
-        remedy = 'Put text in "double quotes", and write numbers with a decimal point and no thousands separator.'
-        raise InputError(Fault("toml-syntax", problem, remedy, str(path), line), *source.doubts()) from None
+    except tomli.TOMLDecodeError as error:
+        advice = remedy_for(error.msg, text.split("\n")[error.lineno - 1])
+        fault = Fault("toml-syntax", f"It is not valid TOML: {error.msg[:200]}.", advice, str(path), error.lineno)
+        raise InputError(fault, *source.doubts()) from None
+    except ValueError:
+        raise refuse("toml-syntax", "A number has thousands of digits.", "Correct it.", path) from None
+
+
+def read_value(text: str) -> object:
+    """A value from the command line. What is no TOML, such as `4min` or `B,C`, is text for the schema to read."""
+    is_typed_out = text.startswith(("{", "[", "“", "„", "‘"))
+    try:
+        value = _tidied(tomli.loads(mended(f"value = {text}") if is_typed_out else f"value = {text}")["value"])
+    except (ValueError, RecursionError):
+        return tidy(text)
+    return text if isinstance(value, datetime.time) or ("\\" in text and not is_typed_out) else value
 
 
 def _too_deep(path: Path) -> InputError:
     problem = f"Its lists or tables nest deeper than the limit of {limits.TOML_DEPTH}."
     return refuse("too-deep", problem, "Flatten them.", path)
-
-
-def _literal_backslashes(match: re.Match[str]) -> str:
-    """In a path, `\\t` of `C:\\temp` is no tab. One such backslash shows that none of them is an escape."""
-    is_literal = "\\" in _ESCAPE.sub("", match[2])
-    return match[1] + (quoted(match[2]) if is_literal else f'"{match[2]}"')
-
-
-def _mend(text: str) -> str:
-    text = _CODE_FENCE.sub("", text)
-    text = _CURLY_QUOTES.sub(lambda m: m[1] or (" " if m[4] else f'"{m[2] or m[3] or ""}"'), text)
-    text = _DECIMAL_COMMA.sub(lambda m: m[1] or f"{m[2]}.{m[3]}", text)
-    return _LEADING_ZEROS.sub(lambda m: m[1] or f'{m[2]}"{m[3]}"', text)
 
 
 def _tidied(value: Any, depth: int = 0) -> Any:
@@ -79,26 +62,6 @@ def _tidied(value: Any, depth: int = 0) -> Any:
     if isinstance(value, list):
         return [_tidied(item, depth + 1) for item in value]
     return tidy(value) if isinstance(value, str) else value
-
-
-def line_of(text: str, place: Place) -> int | None:
-    """The line on which a key stands, or else the nearest line found on the way to it."""
-    position, found, table = 0, None, ""
-    for part in place:
-        if isinstance(part, str):
-            table = re.escape(part)
-            word = rf"""(?<![\w-]){table}["']?[ \t]*"""
-            pattern = rf"^[ \t]*\[[^=\n]*?{word}[.\]]|^[^#\n]*?{word}[=.]"
-            match = re.compile(pattern, re.M).search(text, position)
-        else:
-            is_table_array = text[position:].lstrip(" \t").startswith("[[")
-            pattern = rf"^[ \t]*\[\[[^\]\n]*{table}[ \t]*\]\]" if is_table_array else r"^[^#\n]*\{"
-            matches = list(re.compile(pattern, re.M).finditer(text, position))
-            match = matches[part] if part < len(matches) else None
-        if match:
-            position = match.start()
-            found = text.count("\n", 0, position) + 1
-    return found
 
 
 def dotted(place: Place) -> str:
@@ -143,8 +106,3 @@ def _nearest_key(schema: type[BaseModel], place: Place) -> str:
         if key in _keys_at(schema, (table,)):
             return f"It belongs under [{table}]."
     return suggest(key, _keys_at(schema, place[:-1]))
-
-
-def quoted(text: str) -> str:
-    """Text as a TOML string."""
-    return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda m: f"\\u{ord(m[0]):04x}", text) + '"'

@@ -1,7 +1,6 @@
 """Safe XML: no DTD is loaded, no entity expanded and nothing fetched."""
 
 import re
-from pathlib import Path
 
 from lxml import etree
 
@@ -112,8 +111,7 @@ def decimal(value: float) -> str:
     return repr(round(value, 6))
 
 
-def write(root: Element, path: Path) -> None:
-    """Write as OpenTrack does: ISO-8859-1, with character references beyond ASCII."""
+def serialised(root: Element) -> bytes:
+    """As OpenTrack writes: ISO-8859-1, with character references beyond ASCII."""
     etree.indent(root, space="\t")
-    with path.open("xb") as file:
-        file.write(b'<?xml version="1.0" encoding="ISO-8859-1"?>\n' + etree.tostring(root) + b"\n")
+    return b'<?xml version="1.0" encoding="ISO-8859-1"?>\n' + etree.tostring(root) + b"\n"

@@ -16,6 +16,7 @@ from otdispatch.formats.opentrack.otml import read_signals, signals_xml
 from otdispatch.formats.opentrack.rolling_stock import read_formations, rolling_stock_xml
 from otdispatch.formats.opentrack.trafit import Infrastructure, infrastructure_xml, read_infrastructure
 from otdispatch.formats.origins import Origins
+from otdispatch.formats.output import write_bytes
 from otdispatch.formats.timetables import timetable_railml, timetable_text, timetable_xml
 from otdispatch.formats.timetables.respelling import respelled
 from otdispatch.formats.timetables.timetable import Timetable
@@ -204,7 +205,7 @@ def _check_ways(
                 sources["timetable"].warn("off-itinerary", line, problem, "No decision is made from that entry.")
 
 
-def write_exports(model: Model, folder: Path) -> None:
+def write_exports(model: Model, folder: Path, *, overwrite: bool = False) -> None:
     builders = {
         "timetable": timetable_railml.timetable_xml,
         "rolling_stock": rolling_stock_xml,
@@ -213,4 +214,4 @@ def write_exports(model: Model, folder: Path) -> None:
         "courses": courses_xml,
     }
     for role, build in builders.items():
-        xml.write(build(model), folder / FILE_NAMES[role])
+        write_bytes(folder / FILE_NAMES[role], xml.serialised(build(model)), overwrite=overwrite)

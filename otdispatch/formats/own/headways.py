@@ -1,11 +1,12 @@
 """The headway table as CSV."""
 
 from otdispatch.errors import suggest
-from otdispatch.formats.decoding.table import number, read_table
+from otdispatch.formats.decoding import table
 from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.station_names import offer_codes
 from otdispatch.model import Model
 from otdispatch.settings import Spacing
-from otdispatch.units import DAY, parse_duration
+from otdispatch.units import DAY
 
 COLUMNS = {"station": ("from",), "until": ("to",), "ahead": (), "behind": (), "seconds": ("spacing",)}
 
@@ -13,20 +14,17 @@ COLUMNS = {"station": ("from",), "until": ("to",), "ahead": (), "behind": (), "s
 def read_spacings(source: Source, model: Model) -> tuple[Spacing, ...]:
     types = {name.casefold(): name for f in model.formations.values() for name in (f.name, f.category)}
     spacings: dict[tuple[str, ...], Spacing] = {}
-    for line, cells in read_table(source, COLUMNS):
+    for line, cells in table.read_table(source, COLUMNS):
         faults_before = len(source.faults)
         for code in (cells["station"], cells["until"]):
             if code not in model.stations:
-                source.fault("unknown-name", line, f"There is no station '{code}'.", suggest(code, model.stations))
+                source.fault("unknown-name", line, f"There is no station '{code}'.", offer_codes(code, model.stations))
         for name in (cells["ahead"], cells["behind"]):
             if name.casefold() not in types:
                 problem = f"There is no formation or category '{name}'."
                 source.fault("unknown-name", line, problem, suggest(name, types.values()))
         text = cells.pop("seconds")
-        try:
-            seconds = parse_duration(text) if text[-1:].isalpha() else number(source, line, text, "The spacing")
-        except ValueError:
-            seconds = -1
+        seconds = table.seconds(source, line, text, "The spacing")
         if seconds is not None and not 0 <= seconds <= DAY:
             source.fault("bad-number", line, f"'{text}' is no spacing.", "Write seconds, or text such as 3min.")
         key = tuple(cell.casefold() for cell in cells.values())

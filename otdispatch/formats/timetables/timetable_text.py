@@ -162,7 +162,7 @@ def _call(source: Source, line: int, row: Mapping[str, str]) -> Call:
     stops = read_flag(source, line, row["stopAtStation"], "stopAtStation")
     arrival = read_time(source, line, row.get("arrTime"), row.get("arrTimeDayOffset"))
     departure = read_time(source, line, row.get("depTime"), row.get("depTimeDayOffset"))
-    dwell = table.number(source, line, row["dwell"], "dwell") if stops and row.get("dwell") else None
+    dwell = table.seconds(source, line, row["dwell"], "dwell") if stops and row.get("dwell") else None
     return Call(row["stationSign"], stops, arrival, departure, max(0.0, dwell or 0.0), row.get("trackName", ""))
 
 

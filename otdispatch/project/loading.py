@@ -1,0 +1,128 @@
+"""Load a config and the model that it names."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from otdispatch.errors import InputError, refuse
+from otdispatch.formats.decoding import toml
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.inputs import note_input
+from otdispatch.formats.opentrack.kinds import EXPORTS, Kind, open_document
+from otdispatch.formats.paths import resolve
+from otdispatch.model import Model
+from otdispatch.project.model_files import read_model
+from otdispatch.project.names import unknown_names
+from otdispatch.project.overrides import Overrides, anchored, apply_overrides, file_in, parsed
+from otdispatch.project.project import AnyPath, Project, with_table
+from otdispatch.settings import Settings
+
+
+def load(config: AnyPath, overrides: Overrides = ()) -> Project:
+    """Read a config, or a line file on its own. Raises InputError with all faults found.
+
+    Overrides come before the config's settings, and those before the settings in its line file.
+    """
+    path = Path(config)
+    changes = anchored(parsed(overrides), path.parent)
+    chosen = changes.get("model.encoding")
+    source, data = _read_config(path, chosen if isinstance(chosen, str) else None)
+    if _is_line_file(data):
+        data = _settings_of_line(data, path.name)
+    own = toml.validate(Settings, data, str(path), source.text)
+    layers = [(own, source)]
+    settings = apply_overrides(own, changes)
+    if settings.model.line and any(getattr(settings.model, role) for role in EXPORTS):
+        problem = "[model] names both a line file and exports."
+        raise refuse("bad-value", problem, "Keep one of the two.", path, toml.line_of(source.text, ["model"]))
+    if settings.model.line and (line := resolve(path.parent, settings.model.line)) != path:
+        line_source, line_data = toml.read_toml(line, settings.model.encoding)
+        inherited = _settings_of_line(line_data, settings.model.line)
+        layers.insert(0, (toml.validate(Settings, inherited, str(line), line_source.text), line_source))
+        merged = _merged(_seen_from(path.parent, line.parent, inherited), data)
+        settings = apply_overrides(toml.validate(Settings, merged, str(path), source.text), changes)
+    _check_ports(settings, source)
+    model, warnings, origins = read_model(settings, source)
+    _check_names(model, settings, layers)
+    all_warnings = tuple(dict.fromkeys([*source.warnings, *warnings]))
+    project = Project(model, settings, path.parent, all_warnings, origins=origins)
+    project = replace(project, read_from=tuple(file.absolute() for file in (path, *project.inputs)))
+    note_input(*project.read_from)
+    return with_table(project)
+
+
+def _is_line_file(data: Mapping[str, Any]) -> bool:
+    files = data.get("model")
+    names_files = isinstance(files, dict) and not files.keys().isdisjoint((*EXPORTS, "line"))
+    return "stations" in data and not names_files
+
+
+def _settings_of_line(data: Mapping[str, Any], name: str) -> dict[str, Any]:
+    tables = {key: table for key, table in data.items() if key in Settings.model_fields}
+    return _merged(tables, {"model": {"line": name}})
+
+
+def _merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    both = (key for key in over if isinstance(over[key], dict) and isinstance(under.get(key), dict))
+    return {**under, **over, **{key: _merged(under[key], over[key]) for key in both}}
+
+
+def _seen_from(folder: Path, own_folder: Path, tables: Mapping[str, Any]) -> dict[str, Any]:
+    """A line file's settings, whose paths are relative to itself, as a config in another folder would write them."""
+
+    def moved(key: str, value: object) -> object:
+        if isinstance(value, list):
+            return [moved(key, item) for item in value]
+        if isinstance(value, str) and key != "line" and (file := file_in(key, value)):
+            is_there = os.path.lexists(found := resolve(own_folder, file))
+            return value.replace(file, str(found.absolute()), 1) if is_there else value
+        return value
+
+    if folder == own_folder:
+        return dict(tables)
+    return {name: {key: moved(key, value) for key, value in table.items()} for name, table in tables.items()}
+
+
+def _check_names(model: Model, settings: Settings, layers: Sequence[tuple[Settings, Source]]) -> None:
+    """Each unknown name is blamed on the last file that has it, and else on the command line."""
+    if faults := {fault.problem: fault for fault in unknown_names(model, settings, "--set", "")}:
+        for own, source in layers:
+            found = unknown_names(model, own, str(source.path), source.text)
+            faults |= {fault.problem: fault for fault in found if fault.problem in faults}
+        raise InputError(*faults.values())
+
+
+def _check_ports(settings: Settings, config: Source) -> None:
+    wire = settings.opentrack
+    if wire.port and wire.port == wire.listen_port and wire.host in (wire.listen_host, "127.0.0.1", "localhost"):
+        problem = f"opentrack.port and opentrack.listen_port are both {wire.port}, so commands would come back to us."
+        line = toml.line_of(config.text, ["opentrack", "port"])
+        raise refuse("bad-value", problem, "OpenTrack's defaults are 9002 and 9004.", config.path, line)
+
+
+def _read_config(path: Path, encoding: str | None) -> tuple[Source, dict[str, Any]]:
+    try:
+        source, data = toml.read_toml(path, encoding)
+    except InputError as error:
+        raise _wrong_file(path, error) from None
+    # A config that is not Unicode is in the code page that it names for the other files.
+    own = data["model"].get("encoding") if isinstance(data.get("model"), dict) else None
+    if isinstance(own, str) and not encoding and not source.encoding.startswith("utf"):
+        return toml.read_toml(path, own)
+    return source, data
+
+
+def _wrong_file(path: Path, error: InputError) -> InputError:
+    """A better error for an export or a folder that was given in place of a config."""
+    remedy = "Name a config, or make one with: otdispatch init FOLDER"
+    if error.faults[0].code == "not-a-file":
+        return refuse("not-a-file", "This is a folder.", remedy, path)
+    if error.faults[0].code in ("toml-syntax", "too-large"):
+        with suppress(InputError):
+            kind = open_document(path).kinds[0]
+            if kind not in (Kind.CONFIG, Kind.LINE):
+                return refuse("wrong-file", f"This is not a config. Its kind is: {kind.value}.", remedy, path)
+    return error

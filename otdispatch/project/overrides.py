@@ -1,0 +1,55 @@
+"""Changes to a config, from `--set` or from Python."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from otdispatch.errors import refuse
+from otdispatch.formats.decoding import toml
+from otdispatch.formats.decoding.text import tidy
+from otdispatch.formats.paths import resolve
+from otdispatch.rules.plugins import rule_file
+from otdispatch.settings import Settings
+
+# Changes to a config: a mapping from dotted keys to values, or texts such as "rule.threshold=120".
+Overrides = Mapping[str, object] | Iterable[str]
+
+
+def parsed(overrides: Overrides) -> dict[str, object]:
+    if isinstance(overrides, Mapping):
+        return dict(overrides)
+    changes: dict[str, object] = {}
+    for text in overrides:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not key or not equals:
+            raise refuse("bad-value", f"'{text}' is not a setting.", "Write it as rule.threshold=120.", "--set")
+        changes[tidy(key)] = toml.read_value(value)
+    return changes
+
+
+def file_in(key: str, value: str) -> str | None:
+    """The part of a setting's value that is a path."""
+    return rule_file(value) if key in ("name", "rules") else value if key in toml.PATH_KEYS.split("|") else None
+
+
+def anchored(changes: Mapping[str, object], folder: Path) -> dict[str, object]:
+    """A path on the command line may be meant from the current folder, if nothing is there from the config's."""
+    found = dict(changes)
+    for key, value in changes.items():
+        file = file_in(key.rpartition(".")[2], value) if isinstance(value, str) else None
+        if file and not os.path.lexists(resolve(folder, file)) and os.path.lexists(here := resolve(Path(), file)):
+            found[key] = str(value).replace(file, str(here.absolute()), 1)
+    return found
+
+
+def apply_overrides(settings: Settings, overrides: Overrides) -> Settings:
+    data = settings.model_dump(exclude_unset=True)
+    for key, value in parsed(overrides).items():
+        *tables, last = (part.strip('"') for part in key.split("."))
+        table = data
+        for name in tables:
+            if not isinstance(table.get(name), dict):
+                table[name] = {}
+            table = table[name]
+        table[last] = value
+    return toml.validate(Settings, data, "--set")
