@@ -1,0 +1,132 @@
+"""Changes to a plan: cut the paths of a few trains that meet, and route them again in a random order."""
+
+from otdispatch.planning.kernel.orders import cut, is_open, last_gone, retime
+from otdispatch.planning.kernel.routing import PARTS, complete
+from otdispatch.planning.kernel.state import LARGEST_GROUP, NEVER, NONE, SECOND, TICK_BITS, State
+from otdispatch.planning.kernel.tools import chance, draw, has_room
+
+
+def _excess(s: State, train: int) -> int:
+    return s.train_cost[train] - s.floor[s.entry[train]]
+
+
+def pick_event(s: State) -> int:
+    """An operation on some path, more likely one for which a costly train waits."""
+    train = draw(s, s.trains)
+    for _ in range(draw(s, s.tune[0])):
+        other = draw(s, s.trains)
+        if _excess(s, other) > _excess(s, train):
+            train = other
+    by_wait = chance(s, s.tune[1])
+    operation = s.tip[train]
+    picked = operation
+    total = 0
+    while s.before[operation] >= 0:
+        previous = s.before[operation]
+        weight = 1
+        if by_wait:
+            ready = max(s.earliest[operation], s.start[previous] + s.duration[previous])
+            weight += (s.start[operation] - ready) >> TICK_BITS
+        total += weight
+        if draw(s, total) < weight:
+            picked = operation
+        operation = previous
+    return picked
+
+
+def _any_successor(s: State, operation: int) -> int:
+    choices = s.successor_from[operation + 1] - s.successor_from[operation]
+    return s.successor[s.successor_from[operation] + draw(s, choices)] if choices > 0 else operation
+
+
+def _neighbour(s: State, operation: int, spread: int) -> int:
+    """Another train's operation that is in the way near this one, on the track taken or on another. Or NONE."""
+    train = s.train_of[operation]
+    for _ in range(1 + draw(s, spread)):
+        if s.before[operation] >= 0:
+            operation = s.before[operation]
+    time = s.start[operation]
+    for _ in range(1 + draw(s, 2 * spread)):
+        following = s.after[operation] if s.start[operation] >= 0 else NONE
+        if following >= 0 and chance(s, 80):
+            time = max(s.earliest[following], s.start[operation] + s.duration[operation])
+        else:
+            following = _any_successor(s, operation)
+            time = max(s.earliest[following], s.start[following], time + s.duration[operation])
+        operation = following
+    nearest = NONE
+    distance = NEVER
+    for use in range(s.use_from[operation], s.use_from[operation + 1]):
+        node = last_gone(s, s.resource[use], time)
+        coming = s.behind[node]
+        while node < s.uses and s.train_of[s.user[node]] == train:
+            node = s.ahead[node]
+        while coming < s.uses and s.train_of[s.user[coming]] == train:
+            coming = s.behind[coming]
+        if node < s.uses and time - s.end[s.user[node]] < distance:
+            nearest = s.user[node]
+            distance = time - s.end[nearest]
+        if coming < s.uses and s.start[s.user[coming]] - time - s.duration[operation] < distance:
+            nearest = s.user[coming]
+            distance = s.start[nearest] - time - s.duration[operation]
+    return nearest
+
+
+def join(s: State, operation: int) -> None:
+    """Add the operation's train to the group, unless it is in it."""
+    for member in range(s.group_size):
+        if s.train_of[s.group[member]] == s.train_of[operation]:
+            return
+    if s.group_size < LARGEST_GROUP:
+        s.group[s.group_size] = operation
+        s.group_size += 1
+
+
+def gather(s: State, size: int, spread: int) -> None:
+    """Grow the group towards that size, by trains that its members meet."""
+    for _ in range(4 * size):
+        if s.group_size < size:
+            s.work += 1
+            found = _neighbour(s, s.group[draw(s, s.group_size)], spread)
+            if found >= 0:
+                join(s, found)
+
+
+def cut_before(s: State, operation: int, steps: int) -> None:
+    root = s.root[s.train_of[operation]]
+    while steps > 0 and operation > root:
+        operation = s.before[operation]
+        steps -= 1
+    cut(s, max(operation, root))
+
+
+def shuffle(s: State, first: int) -> None:
+    for member in range(first + 1, s.group_size):
+        other = first + draw(s, member - first + 1)
+        operation = s.group[member]
+        s.group[member] = s.group[other]
+        s.group[other] = operation
+
+
+def _reroute(s: State, train: int, most_cost: int) -> bool:
+    reach = SECOND << draw(s, s.tune[2]) + s.tune[3] if chance(s, s.tune[4]) else SECOND - 1
+    price = PARTS * (s.tune[5] + draw(s, s.tune[6])) // 100
+    return has_room(s) and complete(s, train, reach, price, most_cost)
+
+
+def regroup(s: State, most_cost: int) -> bool:
+    """Make one move, and say whether the plan is whole and costs at most that. After False, take it back."""
+    s.group_size = 0
+    join(s, pick_event(s))
+    gather(s, 1 + draw(s, s.tune[7]), 1 + draw(s, s.tune[8]))
+    steps = NEVER if chance(s, s.tune[9]) else 2 + draw(s, s.tune[10])
+    for member in range(s.group_size):
+        cut_before(s, s.group[member], steps)
+    if chance(s, s.tune[11]) and not retime(s, NONE):
+        return False
+    shuffle(s, draw(s, 2))
+    for member in range(s.group_size):
+        train = s.train_of[s.group[member]]
+        if is_open(s, train) and not _reroute(s, train, most_cost):
+            return False
+    return s.cost <= most_cost

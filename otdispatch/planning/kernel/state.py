@@ -1,0 +1,192 @@
+"""Everything the inner loops read and write, as whole numbers and flat arrays of them.
+
+Operations are numbered through all trains. Each train gets an entry before its first operation, which holds nothing.
+A use is one operation's claim on one resource. `x_from[i]` to `x_from[i + 1]` spans the entries that belong to i.
+"""
+
+from array import array
+from collections import Counter
+from collections.abc import Iterable, MutableSequence
+from itertools import accumulate
+
+from otdispatch.errors import refuse
+from otdispatch.planning.problem import Operation, Problem
+
+Ints = MutableSequence[int]
+
+# Times are in ticks. An event comes at least one tick after each that it must follow, so sorting by time orders the
+# events within a second, and trains cannot swap places. No chain of events is long enough to add up to a second.
+TICK_BITS = 21
+SECOND = 1 << TICK_BITS
+NEVER = 1 << 60
+NONE = -1
+
+# Within these limits no sum overflows 64 bits.
+MOST_OPERATIONS = SECOND // 2
+MOST_SECONDS = 1 << 36
+MOST_COST = 1 << 46
+
+LARGEST_GROUP = 12
+_LABELS_PER_OPERATION = 100
+# A step is one cut or one insertion, with the retiming after it. The journal has room for this many of the largest.
+_STEPS_IN_JOURNAL = 3
+
+
+def _ints(values: Iterable[int]) -> Ints:
+    return array("q", values)
+
+
+def _filled(length: int, value: int = 0) -> Ints:
+    return array("q", [value]) * length
+
+
+def _offsets(lengths: Iterable[int]) -> Ints:
+    return _ints(accumulate(lengths, initial=0))
+
+
+class Tables:
+    """The problem, which searches share."""
+
+    def __init__(self, problem: Problem) -> None:
+        entry = Operation(successors=(0,))
+        operations = [operation for train in problem.trains for operation in (entry, *train)]
+        uses = [use for operation in operations for use in operation.resources]
+        horizon = max((operation.start_lb for operation in operations), default=0)
+        horizon += sum(operation.min_duration for operation in operations) + sum(use.release_time for use in uses)
+        worst = sum(delay.coeff * (horizon + 1) + delay.increment for delay in problem.objective)
+        for what, size, most in (
+            ("operations", len(operations), MOST_OPERATIONS),
+            ("seconds of durations and bounds in all", horizon, MOST_SECONDS),
+            ("as its highest possible cost", worst, MOST_COST),
+        ):
+            if size > most:
+                raise refuse("too-large", f"The problem has over {most:,} {what}.", "Split it or use coarser units.")
+
+        self.trains, self.operations, self.uses = len(problem.trains), len(operations), len(uses)
+        self.entry = _offsets(len(train) + 1 for train in problem.trains)
+        self.train_of = _ints([number for number, train in enumerate(problem.trains) for _ in range(len(train) + 1)])
+        self.duration = _ints([operation.min_duration * SECOND + 1 for operation in operations])
+        self.earliest = _ints([operation.start_lb * SECOND for operation in operations])
+        bounds = (operation.start_ub for operation in operations)
+        self.latest = _ints([NEVER - 1 if ub is None or ub > horizon else (ub + 1) * SECOND - 1 for ub in bounds])
+        firsts = [self.entry[train] + 1 for train in self.train_of]
+        self.successor_from = _offsets([len(operation.successors) for operation in operations])
+        self.successor = _ints([at + n for at, op in zip(firsts, operations, strict=True) for n in op.successors])
+
+        numbers = {name: number for number, name in enumerate(dict.fromkeys([use.resource for use in uses]))}
+        self.resources = len(numbers)
+        self.use_from = _offsets([len(operation.resources) for operation in operations])
+        self.user = _ints([number for number, operation in enumerate(operations) for _ in operation.resources])
+        self.resource = _ints([numbers[use.resource] for use in uses])
+        self.release = _ints([use.release_time * SECOND + 1 for use in uses])
+
+        delays = sorted(problem.objective, key=lambda delay: (delay.train, delay.operation))
+        counts = Counter(self.entry[delay.train] + 1 + delay.operation for delay in delays)
+        self.delay_from = _offsets([counts.get(number, 0) for number in range(len(operations))])
+        self.threshold = _ints([min(delay.threshold, horizon + 1) for delay in delays])
+        self.coeff = _ints([delay.coeff for delay in delays])
+        self.increment = _ints([delay.increment for delay in delays])
+
+        # Filled by `costs.survey`.
+        self.longest_release = _filled(self.resources)
+        self.shortest_release = _filled(self.resources, NEVER)
+        self.soonest = _filled(self.operations, NEVER)  # with the network to itself
+        self.rest = _filled(self.operations)  # the shortest run to the exit
+        # What follows an operation costs at least `floor`, plus `slope` for each second that it starts after `due`.
+        self.floor = _filled(self.operations)
+        self.slope = _filled(self.operations)
+        self.due = _filled(self.operations)
+        # The part of a train's path that is never cut: its entry, or its place on the track at the start.
+        self.root = _ints(self.entry[:-1])
+
+
+class State(Tables):
+    """One search: its present plan, its best, and its scratch space."""
+
+    def __init__(self, tables: Tables, seed: int) -> None:
+        vars(self).update(vars(tables))
+        trains, operations, nodes = self.trains, self.operations, self.uses + self.resources
+        self.random = seed
+        self.work = 0
+
+        # The paths. A train whose `tip` is not its exit is open, and is taken to vanish as soon as it could go on.
+        self.tip = _filled(trains, NONE)
+        self.before = _filled(operations, NONE)
+        self.after = _filled(operations, NONE)
+        self.start = _filled(operations, NONE)
+        self.end = _filled(operations)
+        self.open_trains = trains
+        # The order on each resource: a ring of uses, closed by the node `uses + resource`.
+        self.ahead = _ints(range(nodes))
+        self.behind = _ints(range(nodes))
+        self.cursor = _ints(range(self.uses, nodes))
+        self.paid = _filled(operations)
+        self.train_cost = _filled(trains)
+        self.cost = 0
+
+        self.best_cost = NEVER
+        self.best_length = 0
+        self.best_operation = _filled(operations)
+        self.best_start = _filled(operations)
+
+        # Events to start from, each with the operation before it on its path.
+        self.given = _filled(operations)
+        self.given_after = _filled(operations)
+        # What the caller asks for: tracks to keep where it costs nothing, and one operation before another.
+        self.unfamiliar = _filled(operations)
+        self.leader = NONE
+        self.follower = NONE
+
+        self.step_writes = 12 * operations + 4 * self.uses
+        self.journal_room = _STEPS_IN_JOURNAL * self.step_writes
+        self.journal_length = 0
+        self.journal_array = [self.tip] * self.journal_room
+        self.journal_index = _filled(self.journal_room)
+        self.journal_value = _filled(self.journal_room)
+        self.kept_cost = 0
+        self.kept_open_trains = trains
+
+        self.is_stale = _filled(operations)
+        self.stale = _filled(operations)
+        self.stale_count = 0
+        self.stale_heap = _filled(2 * operations + 2)
+
+        # One route search. A label is a way to start an operation within one gap between other trains.
+        longest = max((self.entry[train + 1] - self.entry[train] for train in range(trains)), default=0)
+        room = self.label_room = _LABELS_PER_OPERATION * (longest + trains)
+        self.search = 0
+        self.reach = 0
+        self.price = 0
+        self.bound = 0
+        self.shunned = NONE
+        self.labels = 0
+        self.label_heap = _filled(2 * room + 2)
+        self.label_operation = _filled(room)
+        self.label_parent = _filled(room)
+        self.label_start = _filled(room)
+        self.label_place = _filled(room)
+        self.label_closes = _filled(room)
+        self.label_reopens = _filled(room)
+        self.label_cost = _filled(room)
+        self.label_push = _filled(room)
+        self.label_rival = _filled(room)
+        self.settled = _filled(operations)
+        self.settled_in = _filled(operations)
+        self.route = _filled(longest)
+        # The trains that a label makes late, as a chain of pushes.
+        self.pushes = 0
+        self.last_push = NONE
+        self.push_operation = _filled(room)
+        self.push_finish = _filled(room)
+        self.push_cost = _filled(room)
+        self.push_earlier = _filled(room)
+        # What it costs to push an operation on a present path, worked out once in each search.
+        self.appraised_in = _filled(trains)
+        self.path_rest = _filled(operations)
+        self.path_slope = _filled(operations)
+        self.path_due = _filled(operations)
+        self.path_latest = _filled(operations)
+
+        self.group = _filled(LARGEST_GROUP)
+        self.group_size = 0
+        self.tune = _filled(32)

@@ -1,0 +1,1 @@
+"""Runs the kernel as machine code, which LLVM makes in a fraction of a second at each start."""

@@ -1,0 +1,66 @@
+"""A dispatching problem and a plan for it, with DISPLIB's meaning. All numbers are whole and not negative."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+
+class Use(NamedTuple):
+    """Another train may take `resource` only `release_time` after the operation has ended."""
+
+    resource: str
+    release_time: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Operation:
+    """It lasts, and holds its resources, until the train starts one of `successors`, which are later indices."""
+
+    min_duration: int = 0
+    successors: tuple[int, ...] = ()
+    start_lb: int = 0
+    start_ub: int | None = None
+    resources: tuple[Use, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Delay:
+    """Starting the operation costs `coeff` for each second after `threshold`, and `increment` from `threshold` on."""
+
+    train: int
+    operation: int
+    threshold: int = 0
+    coeff: int = 0
+    increment: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """Each train runs from its first operation to its last, which alone has no successors and never ends."""
+
+    trains: tuple[tuple[Operation, ...], ...]
+    objective: tuple[Delay, ...] = ()
+
+
+class Event(NamedTuple):
+    """The start of an operation."""
+
+    time: int
+    train: int
+    operation: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The order of `events` is the order in which trains take each resource, also within one second."""
+
+    cost: int
+    events: tuple[Event, ...]
+
+    @cached_property
+    def paths(self) -> dict[int, list[Event]]:
+        """Each train's events."""
+        paths: dict[int, list[Event]] = {}
+        for event in self.events:
+            paths.setdefault(event.train, []).append(event)
+        return paths

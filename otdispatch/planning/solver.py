@@ -1,0 +1,62 @@
+"""Solving within a budget of counted work: one thread, and the same result on every machine."""
+
+from collections.abc import Iterable
+
+from otdispatch.planning.problem import Event, Plan, Problem
+from otdispatch.planning.search import Search, tabulate
+
+_STEPS = 20
+_FIRST_WARMTH = 0.2
+
+
+class Solver:
+    """Holds what is worked out once for a problem. With `compiled=False` it gives the same results, slowly."""
+
+    def __init__(self, problem: Problem, *, compiled: bool = True) -> None:
+        self._problem = problem
+        self._compiled = compiled
+        self._tables = tabulate(problem, compiled)
+
+    def solve(self, work: int, seed: int = 0, start: Iterable[Event] | None = None) -> Plan | None:
+        """The best plan found, or None. `start` may be partial or stale; its paths and orders stay unless beaten."""
+        search = Search(self._tables, seed, start or (), self._compiled)
+        if not search.is_possible:
+            search = Search(self._tables, seed, (), self._compiled)
+        elif start:
+            search.keep_to_present_tracks()
+        _cool(search, work)
+        return search.best()
+
+    def cost_if_reversed(self, plan: Plan, resource: str, first: int, second: int, work: int) -> int | None:
+        """The lowest cost found with train `second` on the resource before train `first`, or None if none is found.
+
+        The order is that of `second`'s first use after one of `first`'s. Both trains must still use the resource.
+        """
+        ahead = None
+        for _, train, operation in plan.events:
+            if train in (first, second) and any(
+                use.resource == resource for use in self._problem.trains[train][operation].resources
+            ):
+                number = self._tables.entry[train] + 1 + operation
+                if train == first:
+                    ahead = number
+                elif ahead is not None:
+                    break
+        else:
+            raise ValueError(f"Train {second} does not follow train {first} on {resource!r} in this plan.")
+        if ahead == self._tables.root[first]:
+            return None
+        search = Search(self._tables, 0, plan.events, self._compiled)
+        search.demand_order(number, ahead)
+        _cool(search, work)
+        return search.cost
+
+
+def solve(problem: Problem, work: int, seed: int = 0, start: Iterable[Event] | None = None) -> Plan | None:
+    return Solver(problem).solve(work, seed, start)
+
+
+def _cool(search: Search, work: int) -> None:
+    for step in range(1, _STEPS + 1):
+        if not search.is_over:
+            search.advance(work * step // _STEPS - search.state.work, _FIRST_WARMTH * (_STEPS - step) / _STEPS)
