@@ -1,12 +1,20 @@
 """The line file: a railway and its traffic, short enough to type."""
 
 import datetime
+import re
 import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats import limits
@@ -15,7 +23,12 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.settings import Names, Number, Rate, Seconds, Share, Speed, Table
 from otdispatch.units import parse_clock
 
-VERSION = 1
+VERSION = 2
+# A line file may carry these tables of a config. They are no part of the line.
+SETTINGS_TABLES = ("rule", "simulation", "study", "opentrack")
+_SHORTEST_SIDING = 50
+# No space and at most two digits after a comma in a list of lengths: [712,50] is two sidings to TOML.
+_DECIMAL_COMMA = re.compile(r"^[^#\n]*?\b(?:sidings|sidings_back|shared)[ \t]*=[ \t]*\[[\d., ]*?(\d+),(\d\d?)\b", re.M)
 
 
 def _clock(value: object) -> float:
@@ -30,15 +43,38 @@ def _printable(name: str) -> str:
     return name
 
 
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _siding(value: object, check: ValidatorFunctionWrapHandler) -> object:
+    """A bare length stands for a table, but its fault must not name a key that nobody typed."""
+    if isinstance(value, dict):
+        return check(value)
+    try:
+        return check({"length": value})
+    except ValidationError as error:
+        raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+
+
 Clock = Annotated[float, BeforeValidator(_clock)]
 Label = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 Name = Annotated[Label, Field(min_length=1)]
 Length = Annotated[Number, Field(ge=1, le=10_000)]
-Sidings = Annotated[tuple[Annotated[Length, Field(ge=50)], ...], Field(max_length=20)]
+
+
+class Siding(Table):
+    length: Annotated[Length, Field(ge=_SHORTEST_SIDING)]
+    platform: bool = True
+
+
+Sidings = Annotated[
+    tuple[Annotated[Siding, WrapValidator(_siding)], ...], Field(max_length=20), BeforeValidator(_listed)
+]
 
 
 class Place(Table):
-    """A station or a halt. `speed` is the limit from here to the next place listed."""
+    """A station or a halt. `speed` holds from here to the next place listed, and `single` to the next station."""
 
     code: Name
     name: Label = ""
@@ -46,7 +82,10 @@ class Place(Table):
     halt: bool = False
     sidings: Sidings = ()
     sidings_back: Sidings | None = None
+    shared: Sidings = ()
+    platforms: Annotated[int, Field(ge=1, le=20)] | None = None
     speed: Speed | None = None
+    single: bool | None = None
 
 
 class Branch(Table):
@@ -55,6 +94,8 @@ class Branch(Table):
     junction: Name
     side: Literal["end", "start"] = "end"
     speed: Speed | None = None
+    single: bool | None = None
+    flat: bool = False
     stations: Annotated[tuple[Place, ...], Field(min_length=1)]
 
 
@@ -71,6 +112,16 @@ class Times(Table):
     departure: Clock | None = None
     dwell: Seconds | None = None
     min_dwell: Seconds | None = None
+    track: Label = ""
+
+
+class Wait(Table):
+    """A connection that a course keeps."""
+
+    at: Name
+    feeder: Name
+    change_time: Seconds = 120.0
+    max_wait: Seconds | None = None
 
 
 class Service(Table):
@@ -84,7 +135,12 @@ class Service(Table):
     stops: Names = ()
     dwell: Seconds = 60.0
     min_dwell: Seconds = 30.0
-    times: dict[str, Times] = {}
+    reverses_at: Names = ()
+    # For each station, its visits in turn.
+    times: dict[str, Annotated[tuple[Times, ...], BeforeValidator(_listed)]] = {}
+    connections: Annotated[tuple[Wait, ...], BeforeValidator(_listed)] = ()
+    turns_from: Name | None = None
+    turn_time: Seconds = 300.0
     every: Seconds | None = None
     count: Annotated[int, Field(ge=1)] = 1
 
@@ -94,6 +150,7 @@ class LineFile(Table):
     name: Label = "Line"
     speed: Speed = 160.0
     siding_speed: Speed = 60.0
+    single: bool = False
     block_length: Annotated[Number, Field(ge=200, le=100_000)] = 1500.0
     supplement: Share = 0.07
     stations: Annotated[tuple[Place, ...], Field(min_length=2)]
@@ -103,6 +160,16 @@ class LineFile(Table):
 
     def places(self) -> list[Place]:
         return [*self.stations, *(place for branch in self.branches for place in branch.stations)]
+
+    @property
+    def is_two_way(self) -> bool:
+        """Whether the two directions share or cross track anywhere."""
+        return (
+            self.single
+            or any(place.single or place.shared or place.platforms for place in self.places())
+            or any(branch.single or branch.flat for branch in self.branches)
+            or any(service.reverses_at for service in self.courses)
+        )
 
 
 Complain = Callable[[toml.Place, str, str], None]
@@ -121,15 +188,34 @@ def read_line_file(path: Path, encoding: str | None = None) -> tuple[Source, Lin
     if isinstance(version, int) and version > VERSION:
         problem = f"It is a line file of version {version}, and this program reads up to {VERSION}."
         raise refuse("newer-format", problem, "Upgrade otdispatch.", path, toml.line_of(source.text, ["version"]))
-    line = toml.validate(LineFile, data, str(path), source.text)
+    _check_commas(source)
+    own = {key: value for key, value in data.items() if key not in SETTINGS_TABLES}
+    line = toml.validate(LineFile, own, str(path), source.text)
     limits.check_count(len(line.places()), limits.LINE_STATIONS, "stations", path)
     limits.check_count(sum(service.count for service in line.courses), limits.LINE_COURSES, "courses", path)
     kilometres = abs(line.stations[-1].km - line.stations[0].km) + sum(b.stations[-1].km for b in line.branches)
     limits.check_count(kilometres * 1000 / line.block_length, limits.LINE_BLOCKS, "blocks", path)
     _check_places(line, complainer(source))
     _check_services(line, complainer(source))
+    for number, service in enumerate(line.courses):
+        if service.every and "count" not in service.model_fields_set:
+            problem = f"'{service.id}' has 'every' but no 'count', so it runs once."
+            at = toml.line_of(source.text, ("courses", number, "every"))
+            source.warn("no-count", at, problem, "Add the number of trains, as in count = 4.")
+            break
     source.raise_faults()
     return source, line
+
+
+def _check_commas(source: Source) -> None:
+    line, position = 1, 0
+    for match in _DECIMAL_COMMA.finditer(source.text):
+        line, position = line + source.text.count("\n", position, match.start()), match.start()
+        metres, rest = match.groups()
+        problem = f"The comma in {metres},{rest} makes two sidings, of {metres} m and {rest} m."
+        remedy = f"For one siding, write {metres}.{rest}. For two, put a space after the comma."
+        (source.warn if int(rest) >= _SHORTEST_SIDING else source.fault)("decimal-comma", line, problem, remedy)
+    source.raise_faults()
 
 
 def _check_places(line: LineFile, complain: Complain) -> None:
@@ -151,12 +237,15 @@ def _check_places(line: LineFile, complain: Complain) -> None:
                 remedy = "List stations in order along the line. A branch counts from 0 at its junction."
                 complain((*at, "km"), f"'{place.code}' at km {place.km:g} is out of order.", remedy)
             is_end = number == len(places) - 1 or (number == 0 and not branch)
-            if place.halt and (is_end or place.sidings or place.sidings_back):
+            if place.halt and (is_end or place.sidings or place.sidings_back or place.shared or place.platforms):
                 complain(
                     at,
                     f"'{place.code}' is a halt, so it cannot end a line or have sidings.",
                     "Remove 'halt'.",
                 )
+            if place.halt and place.single is not None:
+                problem = f"The number of tracks cannot change at the halt '{place.code}'."
+                complain((*at, "single"), problem, "Put 'single' on the station before it, or remove 'halt'.")
             seen[place.code], previous = place, place.km
 
 
@@ -171,10 +260,14 @@ def _check_services(line: LineFile, complain: Complain) -> None:
         named = [
             ("from", service.origin),
             ("to", service.destination),
+            *(("reverses_at", code) for code in service.reverses_at),
             *(("times", code) for code in service.times),
+            *(("connections", wait.at) for wait in service.connections),
         ]
         for key, code in named + [("stops", code) for code in service.stops if service.stops != ("all",)]:
             if code not in places:
                 complain((*at, key), f"There is no station '{code}'.", suggest(code, places))
             elif key in ("from", "to") and places[code].halt:
                 complain((*at, key), f"A course cannot begin or end at the halt '{code}'.", "Remove its 'halt'.")
+            elif key == "reverses_at" and places[code].halt:
+                complain((*at, key), f"A course cannot reverse at the halt '{code}'.", "Remove its 'halt'.")

@@ -1,24 +1,21 @@
-"""Lay out a line file as double track: vertices, signals, routes and itineraries."""
+"""Lay a line file that has no two-way track: each direction is a railway of its own."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from otdispatch.drafting.drawing import Drawing
+from otdispatch.drafting.line_layout import SHORTEST_MAIN_TRACK, Node, Stretch, Visit, find_path, offsets, stretches
 from otdispatch.formats.decoding.toml import Place as KeyPath
-from otdispatch.formats.own.line_file import Complain, LineFile, Place
-from otdispatch.model import Route, Vertex
-from otdispatch.model.network import vertex_key
+from otdispatch.formats.own.line_file import Complain, LineFile, Place, Service, Siding
 from otdispatch.units import KMH
 
 _STOP_TO_SIGNAL = 20.0
 _SIGNAL_TO_SWITCH = 80.0
 _ENTRY_SIGNAL_TO_SWITCH = 300.0
-_SHORTEST_MAIN_TRACK = 400.0
 _CLEARANCE = 50.0
 
-# A station in one direction: its code, and whether trains run in the order of the listing.
-Node = tuple[str, bool]
 # A vertex, its distance from the last station, and the speed limit on the way to it.
 _Mark = tuple[str, float, float]
 
@@ -29,6 +26,7 @@ class _Station:
 
     tracks: list[tuple[list[str], float]]
     exit_switch: str = ""
+    goods_tracks: Container[int] = ()
 
     @property
     def reach(self) -> float:
@@ -51,70 +49,63 @@ class Link:
     entries: list[str] = field(default_factory=list)
 
 
-class LineTrack:
+class DoubleLine:
     def __init__(self, line: LineFile, complain: Complain) -> None:
         self._line, self._complain = line, complain
-        self.vertices: dict[str, Vertex] = {}
-        self.routes: dict[str, Route] = {}
-        self.itineraries: dict[str, tuple[str, ...]] = {}
+        self.drawing = Drawing()
         self._leaving: dict[Node, list[Link]] = defaultdict(list)
         self._arriving: dict[Node, list[Link]] = defaultdict(list)
-        self._add_chain(line.stations, line.speed, ("stations",), forward=True)
+        for stretch in stretches(line):
+            self._add_links(stretch)
         places = {place.code: place for place in line.places()}
-        for number, branch in enumerate(line.branches):
-            junction = places[branch.junction].model_copy(update={"km": 0.0, "speed": None})
-            chain, where = [junction, *branch.stations], ("branches", number, "stations")
-            self._add_chain(chain, branch.speed or line.speed, where, forward=branch.side == "end")
         nodes = dict.fromkeys([*self._leaving, *self._arriving])
         self._stations = {node: self._station(places[node[0]], node) for node in nodes}
         for link in [link for links in self._leaving.values() for link in links]:
             self._lay(link)
 
-    def path(self, origin: str, destination: str) -> list[Link] | None:
-        """The links between two stations, if a train can run there without reversing."""
-        stack: list[list[Link]] = [[link] for way in (True, False) for link in self._leaving[origin, way]]
-        while stack:
-            links = stack.pop()
-            if links[-1].destination[0] == destination:
-                return links
-            stack.extend([*links, link] for link in self._leaving[links[-1].destination])
-        return None
+    def path(self, service: Service) -> list[Link] | None:
+        starts = [(service.origin, True), (service.origin, False)]
+        return find_path(self._leaving, lambda link: link.destination, starts, service.destination)
 
-    def itineraries_over(self, links: Sequence[Link]) -> tuple[str, ...]:
-        """The main itinerary, then one alternative for each siding on the way."""
+    def visits(self, links: Sequence[Link]) -> list[Visit]:
+        visits = [Visit(links[0].origin[0], ("1",))]
+        for link in links:
+            count = 1 if link is links[-1] else len(self._stations[link.destination].tracks)
+            visits += [Visit(halt.code) for halt, _ in link.halts]
+            visits.append(Visit(link.destination[0], tuple(str(number + 1) for number in range(count))))
+        return visits
+
+    def itineraries(self, service: Service, links: Sequence[Link], stops: Container[int]) -> tuple[str, ...]:
+        """The main itinerary, then one alternative for each siding on the way. `stops` are numbers of visits."""
+        if not all(link.exits for link in links):
+            return ()
         main = [route for link in links for route in (link.exits[0], *link.blocks, *link.entries[:1])]
         # A train that starts in mid-line stands on the route that leads to its platform.
         platform = [route for link in self._arriving[links[0].origin][:1] for route in link.entries[:1]]
-        found = {f"{links[0].origin[0]} > {links[-1].destination[0]}": (*platform, *main)}
+        found = {f"{service.origin} > {service.destination}": (*platform, *main)}
+        visit = 0
         for before, after in pairwise(links):
+            visit += len(before.halts) + 1
             for track in range(1, len(after.exits)):
-                name = f"{before.origin[0]} > {after.origin[0]} track {track + 1} > {after.destination[0]}"
-                found[name] = (before.entries[track], after.exits[track])
-        self.itineraries |= found
+                if visit not in stops or track not in self._stations[after.origin].goods_tracks:
+                    name = f"{before.origin[0]} > {after.origin[0]} track {track + 1} > {after.destination[0]}"
+                    found[name] = (before.entries[track], after.exits[track])
+        self.drawing.itineraries |= found
         return tuple(found)
 
-    def _add_chain(self, places: Sequence[Place], speed: float, where: KeyPath, *, forward: bool) -> None:
-        stations = [index for index, place in enumerate(places) if not place.halt]
-        for first, last in pairwise(stations):
-            speeds = [(place.speed or speed) * KMH for place in places[first:last]]
-            at = (*where, last - (len(where) > 1))
-            for run, limits, way in (
-                (list(places[first : last + 1]), speeds, forward),
-                (list(places[first : last + 1])[::-1], speeds[::-1], not forward),
-            ):
-                offsets = [round(abs(place.km - run[0].km) * 1000, 3) for place in run]
-                halts = list(zip(run[1:-1], offsets[1:-1], strict=True))
-                link = Link((run[0].code, way), (run[-1].code, way), halts, offsets[-1], limits, at)
-                self._leaving[link.origin].append(link)
-                self._arriving[link.destination].append(link)
+    def _add_links(self, stretch: Stretch) -> None:
+        for run, limits, way in (
+            (stretch.places, stretch.speeds, stretch.forward),
+            (stretch.places[::-1], stretch.speeds[::-1], not stretch.forward),
+        ):
+            distances = offsets(run)
+            halts = list(zip(run[1:-1], distances[1:-1], strict=True))
+            link = Link((run[0].code, way), (run[-1].code, way), halts, distances[-1], limits, stretch.where)
+            self._leaving[link.origin].append(link)
+            self._arriving[link.destination].append(link)
 
     def _point(self, station: str = "", *, stop: bool = False, signal: bool = False, rear_signal: bool = False) -> str:
-        document = "Line"
-        front, rear = str(len(self.vertices) + 1), str(len(self.vertices) + 2)
-        for number, other, has_signal in ((front, rear, signal), (rear, front, rear_signal)):
-            vertex = Vertex(document, number, vertex_key(document, other), station, stop, has_signal)
-            self.vertices[vertex.key] = vertex
-        return vertex_key(document, front)
+        return self.drawing.point(station, (stop, stop), (signal, rear_signal))[0]
 
     def _station(self, place: Place, node: Node) -> _Station:
         code = place.code
@@ -123,21 +114,19 @@ class LineTrack:
         sidings = place.sidings if node[1] or place.sidings_back is None else place.sidings_back
         entry_switch = self._point(code)
         tracks = []
-        for length in (max((_SHORTEST_MAIN_TRACK, *sidings)), *sidings):
+        main = Siding.model_construct(length=max((SHORTEST_MAIN_TRACK, *(siding.length for siding in sidings))))
+        for track in (main, *sidings):
             points = [
                 self._point(code, rear_signal=True),
-                self._point(code, stop=True),
+                self._point(code, stop=track.platform),
                 self._point(code, signal=True),
             ]
-            tracks.append(([entry_switch, *points], length))
-        return _Station(tracks, self._point(code))
+            tracks.append(([entry_switch, *points], track.length))
+        goods_tracks = [number for number, siding in enumerate(sidings, 1) if not siding.platform]
+        return _Station(tracks, self._point(code), goods_tracks)
 
     def _route(self, name: str, marks: Sequence[_Mark]) -> str:
-        lengths = tuple(round(b[1] - a[1], 3) for a, b in pairwise(marks))
-        vertices, speeds = tuple(mark[0] for mark in marks), tuple(mark[2] for mark in marks[1:])
-        route = Route("Line", str(len(self.routes) + 1), f"R:{name}", vertices, lengths, speeds)
-        self.routes[route.key] = route
-        return route.key
+        return self.drawing.route(name, [marks[0], *((b[0], b[1] - a[1], b[2]) for a, b in pairwise(marks))])
 
     def _lay(self, link: Link) -> None:
         origin, destination = self._stations[link.origin], self._stations[link.destination]

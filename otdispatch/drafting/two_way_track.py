@@ -1,0 +1,190 @@
+"""Lay a track plan as OpenTrack models are laid. Only what some itinerary uses is laid.
+
+    home signal    switches     station tracks
+    ────────┤>───────╳────<┤─·───────────·─┤>──    lane 0
+    ─────────────────╳────<┤─·───────────·─┤>──    lane 1
+
+Each lane has one switch at each end of a station. A route from a line to a track runs over the switches of all lanes
+from the one to the other, so routes that cross conflict, and routes side by side do not.
+"""
+
+from bisect import bisect
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cache
+from itertools import combinations, pairwise, product
+
+from otdispatch.drafting.drawing import Drawing, Mark
+from otdispatch.drafting.track_plan import STOP_TO_SIGNAL, End, Section, Track, Trip, reach
+
+_LANE_TO_LANE = 15.0
+_HOME_SIGNAL_TO_SWITCH = 300.0
+
+# A double vertex: for trains that run towards end 0, and for those that run towards end 1.
+_Point = tuple[str, str]
+# A line at one end of its section: the section, the line's number, and 0 or 1.
+_LineEnd = tuple[Section, int, int]
+
+
+class TwoWayTrack:
+    def __init__(
+        self, stations: Mapping[str, Sequence[Track]], sections: Sequence[Section], siding_speed: float
+    ) -> None:
+        self.drawing = Drawing()
+        self._stations, self._siding_speed = stations, siding_speed
+        self._crossings = _level_crossings(sections)
+        self._names: dict[tuple[str, ...], str] = {}
+        self._uses: Counter[str] = Counter()
+        # Each of these lays its part once.
+        self._switch, self._diamond = cache(self._lay_switch), cache(self._lay_diamond)
+        self._track, self._line = cache(self._lay_track), cache(self._lay_line)
+        self._blocks, self._between = cache(self._split_at_signals), cache(self._lay_blocks)
+        self._entry, self._exit, self._start = cache(self._lay_entry), cache(self._lay_exit), cache(self._lay_start)
+
+    def itineraries(self, trips: Sequence[Trip], lanes: Sequence[Sequence[int]]) -> tuple[str, ...]:
+        """The main itinerary, over the first of each station's `lanes`, then an alternative for each other lane."""
+        main: list[str] = []
+        alternatives = []
+        for before, after, choices in zip([None, *trips], [*trips, None], lanes, strict=True):
+            station = before.destination.station if before else trips[0].origin.station
+            for number, lane in enumerate(choices):
+                routes = [self._entry(before, lane) if before else self._start(trips[0], lane)]
+                routes += [self._exit(after, lane)] if after else []
+                if number == 0:
+                    main += [*routes, *(self._between(after) if after else ())]
+                    continue
+                places = [before.origin.station] if before else []
+                places += [f"{station} track {self._stations[station][lane].name}"]
+                places += [after.destination.station] if after else []
+                alternatives.append(self._named(" > ".join(places), routes))
+        name = self._named(f"{trips[0].origin.station} > {trips[-1].destination.station}", main)
+        return tuple(dict.fromkeys([name, *alternatives]))
+
+    def _named(self, name: str, routes: Sequence[str]) -> str:
+        key = tuple(routes)
+        if key not in self._names:
+            unique = name
+            while unique in self.drawing.itineraries:
+                self._uses[name] += 1
+                unique = f"{name} ({self._uses[name] + 1})"
+            self._names[key], self.drawing.itineraries[unique] = unique, key
+        return self._names[key]
+
+    def _lay_start(self, trip: Trip, lane: int) -> str:
+        """The track itself, on which a train stands when it is created."""
+        station, side = trip.origin
+        marks = self._along(station, lane, side, self._blocks(trip)[0][1][2])
+        return self.drawing.route(f"{station}_{self._stations[station][lane].name}", marks)
+
+    def _lay_entry(self, trip: Trip, lane: int) -> str:
+        end, approach = trip.destination, self._blocks(trip)[-1]
+        speed, line_lane = approach[-1][2], trip.section.lines[trip.line].lanes[trip.forward]
+        marks = [*approach, *self._across(end, line_lane, lane, 1 - end.side, speed)]
+        marks += self._along(end.station, lane, 1 - end.side, speed)
+        name = f"{trip.origin.station}-{end.station}_{self._stations[end.station][lane].name}"
+        return self.drawing.route(name, marks)
+
+    def _lay_exit(self, trip: Trip, lane: int) -> str:
+        end, onward = trip.origin, self._blocks(trip)[0][1:]
+        speed, line_lane = onward[0][2], trip.section.lines[trip.line].lanes[not trip.forward]
+        track = self._along(end.station, lane, end.side, speed)
+        marks = [track[-1], (self._switch(end, lane)[end.side], *track[0][1:])]
+        marks += [*self._across(end, lane, line_lane, end.side, speed), *onward]
+        name = f"{end.station}_{self._stations[end.station][lane].name}-{trip.destination.station}_[0]"
+        return self.drawing.route(name, marks)
+
+    def _lay_blocks(self, trip: Trip) -> list[str]:
+        name = f"{trip.origin.station}-{trip.destination.station}"
+        return [self.drawing.route(f"{name}_[{n}]", marks) for n, marks in enumerate(self._blocks(trip)[1:-1], 1)]
+
+    def _along(self, station: str, lane: int, towards: int, speed: float) -> list[Mark]:
+        """A station track from signal to signal. The first distance is that from a signal to its switch."""
+        tracks = self._stations[station]
+        track, points = tracks[lane], self._track(station, lane)[:: 1 if towards else -1]
+        lengths = reach(tracks) - track.length / 2, STOP_TO_SIGNAL, track.length - 2 * STOP_TO_SIGNAL, STOP_TO_SIGNAL
+        limit = min(speed, self._siding_speed) if track.siding else speed
+        return [(point[towards], length, limit) for point, length in zip(points, lengths, strict=True)]
+
+    def _across(self, end: End, first: int, last: int, towards: int, speed: float) -> list[Mark]:
+        """The switches after that of the lane `first`, up to that of `last`."""
+        step, limit = 1 if last > first else -1, min(speed, self._siding_speed)
+        lanes = range(first + step, last + step, step)
+        return [(self._switch(end, lane)[towards], _LANE_TO_LANE, limit) for lane in lanes]
+
+    def _lay_switch(self, end: End, lane: int) -> _Point:
+        return self.drawing.point(end.station)
+
+    def _lay_diamond(self, station: str, lines: tuple[_LineEnd, _LineEnd]) -> _Point:
+        return self.drawing.point(station)
+
+    def _lay_track(self, station: str, lane: int) -> list[_Point]:
+        """Each direction has its own stopping point, just short of its signal, so that a train stands clear."""
+        point, platform = self.drawing.point, self._stations[station][lane].platform
+        return [
+            point(station, signals=(True, False)),
+            point(station, stops=(platform, False)),
+            point(station, stops=(False, platform)),
+            point(station, signals=(False, True)),
+        ]
+
+    def _split_at_signals(self, trip: Trip) -> list[list[Mark]]:
+        """A line from the switch at one station to that at the next."""
+        section = trip.section
+        points = self._line(section, trip.line, section.lines[trip.line].two_way or trip.forward)
+        points = points if trip.forward else points[::-1]
+        halts = [offset for _, offset in section.halts]
+        blocks: list[list[Mark]] = [[(points[0][1][trip.forward], 0.0, 0.0)]]
+        for (start, _), (end, point) in pairwise(points):
+            mark = point[trip.forward], abs(end - start), section.speeds[bisect(halts, (start + end) / 2)]
+            blocks[-1].append(mark)
+            if self.drawing.vertices[mark[0]].signal:
+                blocks.append([mark])
+        return blocks
+
+    def _lay_line(self, section: Section, number: int, forward: bool) -> list[tuple[float, _Point]]:
+        """A line's points in order, with their offsets. Their second vertices are for forward trips."""
+        point, backward = self.drawing.point, section.lines[number].two_way or not forward
+        near, far = (reach(self._stations[end.station]) for end in section.ends)
+        halts = [offset for _, offset in section.halts]
+        obstacles = halts or [(near + section.length - far) / 2]
+        first = near + min(_HOME_SIGNAL_TO_SWITCH, (obstacles[0] - near) / 2)
+        last = section.length - far - min(_HOME_SIGNAL_TO_SWITCH, (section.length - far - obstacles[-1]) / 2)
+        points = [*self._throat((section, number, 0), near, first)]
+        points += self._throat((section, number, 1), section.length - far, last)
+        points += [(first, point(signals=(backward, False))), (last, point(signals=(False, forward)))]
+        points += [(offset, point(code, stops=(True, True))) for code, offset in section.halts]
+        count = max(1, round((last - first) / section.block_length))
+        for block in range(1, count):
+            offset = float(round(first + (last - first) * block / count))
+            nearest = bisect(halts, offset - STOP_TO_SIGNAL)
+            if nearest < len(halts) and halts[nearest] < offset + STOP_TO_SIGNAL:
+                offset = (halts[nearest] + min([*halts[nearest + 1 : nearest + 2], last, offset + 80])) / 2
+            points.append((offset, point(signals=(backward, forward))))
+        return sorted(points, key=lambda entry: entry[0])
+
+    def _throat(self, line_end: _LineEnd, switch: float, signal: float) -> list[tuple[float, _Point]]:
+        """A line's switch at a station, and its diamond crossings between that and the home signal."""
+        section, number, which = line_end
+        end, crossings = section.ends[which], self._crossings.get(line_end, [])
+        points = [self._switch(end, section.lines[number].lanes[which])]
+        points += [self._diamond(end.station, pair) for pair in crossings]
+        agrees = end.side != which
+        return [
+            (switch + (signal - switch) * index / len(points), point if agrees else (point[1], point[0]))
+            for index, point in enumerate(points)
+        ]
+
+
+def _level_crossings(sections: Sequence[Section]) -> dict[_LineEnd, list[tuple[_LineEnd, _LineEnd]]]:
+    """For each line that crosses any, the pairs of lines that cross."""
+    meeting: dict[End, list[list[tuple[int, _LineEnd]]]] = defaultdict(list)
+    for section in sections:
+        for which, end in enumerate(section.ends):
+            meeting[end].append([(line.lanes[which], (section, n, which)) for n, line in enumerate(section.lines)])
+    found: dict[_LineEnd, list[tuple[_LineEnd, _LineEnd]]] = defaultdict(list)
+    for earlier, later in (pair for groups in meeting.values() for pair in combinations(groups, 2)):
+        for (lane, line), (other_lane, other) in product(earlier, later):
+            if other[0].flat and other_lane < lane:
+                found[line].append((line, other))
+                found[other].append((line, other))
+    return found
