@@ -1,3 +1,5 @@
+from hashlib import sha256
+
 import pytest
 from pytest import approx
 
@@ -90,6 +92,7 @@ def test_kilometres_may_fall_along_the_line(tmp_path):
     [
         ("sidings", "siding", 5, "Did you mean 'sidings'"),
         ("[700]", "[-700]", 5, "cannot be -700"),
+        ("[700]", "[712,5]", 5, "comma in 712,5"),
         ("km = 10", "km = 4", 5, "out of order"),
         ("km = 10", "km = 5.5", 5, "no room for the station tracks"),
         ('code = "H"', 'code = "A"', 4, "used twice"),
@@ -132,3 +135,48 @@ def test_absurd_count_is_refused_before_anything_is_built(tmp_path):
 def test_typed_times_that_run_backwards_are_a_warning(tmp_path):
     text = LINE.replace('"07:00"', '"07:00", times = { B = { departure = "06:50" } }')
     assert [warning.code for warning in typed_line(tmp_path, text).warnings] == ["backwards"]
+
+
+def test_too_many_entries_are_refused_before_any_time_is_worked_out(tmp_path):
+    stations = ", ".join(f'{{ code = "S{n}", km = {3 * n} }}' for n in range(500))
+    course = '{ id = "G 1", type = "G", from = "S0", to = "S499", departure = "07:00", every = 120, count = 19998 }'
+    with pytest.raises(InputError, match="more than 200,000 entries"):
+        typed_line(tmp_path, f"stations = [{stations}]\ncourses = [{course}]\n{LINE[LINE.index('[types]') :]}")
+
+
+def test_version_1_lays_the_track_and_times_that_its_release_did():
+    model = load(FROZEN).model
+    laid = [
+        [(v.key, v.neighbour, v.station, v.marks_station, v.signal) for v in model.vertices.values()],
+        [(r.key, r.vertices, r.lengths, r.speeds) for r in model.routes.values()],
+        list(model.itineraries.items()),
+        [
+            (c.id, c.itineraries, [(x.station, x.stops, x.arrival, x.departure, x.min_dwell) for x in c.calls])
+            for c in model.courses.values()
+        ],
+    ]
+    assert sha256(repr(laid).encode()).hexdigest()[:16] == "3899eb8e4916352c"
+
+
+@pytest.mark.parametrize(
+    ("right", "typed", "warnings"),
+    [
+        ("[700]", "700", []),
+        ("[700]", "[700,650]", []),
+        ("[700]", "[712, 50]", []),
+        ("[700]", "[712,50]", ["decimal-comma"]),
+        ('"07:00"', '"07:00", every = "30min"', ["no-count"]),
+        ('"07:00"', '"07:00", every = "1:00", count = 2', ["short-interval"]),
+    ],
+)
+def test_likely_slip_opens_with_a_warning(tmp_path, right, typed, warnings):
+    assert [warning.code for warning in typed_line(tmp_path, LINE.replace(right, typed)).warnings] == warnings
+
+
+def test_siding_without_a_platform_is_only_for_trains_that_pass(tmp_path):
+    text = LINE.replace("[700]", "[{ length = 700, platform = false }]")
+    model = typed_line(tmp_path, text).model
+    _, siding = model.courses["G 1"].itineraries
+    assert [model.route_stations(route) for route in model.itineraries[siding]] == [[], []]
+    stopping = typed_line(tmp_path, text.replace('"07:00"', '"07:00", stops = ["B"]')).model
+    assert stopping.courses["G 1"].itineraries == ("A > C",)

@@ -20,12 +20,12 @@ from otdispatch.errors import refuse, suggest
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.decoding.text import Source
-from otdispatch.settings import Names, Number, Rate, Seconds, Share, Speed, Table
+from otdispatch.settings import Names, Number, Rate, Seconds, Settings, Share, Speed, Table
 from otdispatch.units import parse_clock
 
 VERSION = 2
-# A line file may carry these tables of a config. They are no part of the line.
-SETTINGS_TABLES = ("rule", "simulation", "study", "opentrack")
+# No trains follow each other closer, so `every = "1:00"` was meant as an hour.
+_SHORTEST_INTERVAL = 90
 _SHORTEST_SIDING = 50
 # No space and at most two digits after a comma in a list of lengths: [712,50] is two sidings to TOML.
 _DECIMAL_COMMA = re.compile(r"^[^#\n]*?\b(?:sidings|sidings_back|shared)[ \t]*=[ \t]*\[[\d., ]*?(\d+),(\d\d?)\b", re.M)
@@ -189,7 +189,8 @@ def read_line_file(path: Path, encoding: str | None = None) -> tuple[Source, Lin
         problem = f"It is a line file of version {version}, and this program reads up to {VERSION}."
         raise refuse("newer-format", problem, "Upgrade otdispatch.", path, toml.line_of(source.text, ["version"]))
     _check_commas(source)
-    own = {key: value for key, value in data.items() if key not in SETTINGS_TABLES}
+    # A line file may carry the tables of a config.
+    own = {key: value for key, value in data.items() if key not in Settings.model_fields}
     line = toml.validate(LineFile, own, str(path), source.text)
     limits.check_count(len(line.places()), limits.LINE_STATIONS, "stations", path)
     limits.check_count(sum(service.count for service in line.courses), limits.LINE_COURSES, "courses", path)
@@ -197,14 +198,22 @@ def read_line_file(path: Path, encoding: str | None = None) -> tuple[Source, Lin
     limits.check_count(kilometres * 1000 / line.block_length, limits.LINE_BLOCKS, "blocks", path)
     _check_places(line, complainer(source))
     _check_services(line, complainer(source))
-    for number, service in enumerate(line.courses):
-        if service.every and "count" not in service.model_fields_set:
-            problem = f"'{service.id}' has 'every' but no 'count', so it runs once."
-            at = toml.line_of(source.text, ("courses", number, "every"))
-            source.warn("no-count", at, problem, "Add the number of trains, as in count = 4.")
-            break
+    _check_intervals(line, source)
     source.raise_faults()
     return source, line
+
+
+def _check_intervals(line: LineFile, source: Source) -> None:
+    for number, service in enumerate(line.courses):
+        if not service.every:
+            continue
+        at = toml.line_of(source.text, ("courses", number, "every"))
+        if "count" not in service.model_fields_set:
+            problem = f"'{service.id}' has 'every' but no 'count', so it runs once."
+            source.warn("no-count", at, problem, "Add the number of trains, as in count = 4.")
+        elif service.every < _SHORTEST_INTERVAL:
+            problem = f"'{service.id}' repeats every {service.every:g} seconds."
+            source.warn("short-interval", at, problem, 'Give the unit, as in "30min" or "1h". 1:00 is one minute.')
 
 
 def _check_commas(source: Source) -> None:
