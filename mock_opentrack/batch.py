@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from math import inf
 from pathlib import Path
 
+from mock_opentrack.faults import MESSAGE_GROUPS
 from mock_opentrack.run import Plan
 from mock_opentrack.wire import EventSender
 from otdispatch.errors import refuse, suggest
@@ -44,10 +45,11 @@ class Batch:
     dispatcher: tuple[str, int]
     is_dispatched: bool
     output: Path
+    silenced: frozenset[str]
 
     @staticmethod
     def read(project: Project, path: Path, *, otd: bool) -> "Batch":
-        runfile, opentrack = Runfile.read(Source(path)), project.settings.opentrack
+        runfile, opentrack = Runfile.read(Source(path, project.settings.model.encoding)), project.settings.opentrack
         first, last = run_span(project.model)
         start, stop, break_time = (runfile.time(which) for which in ("Start", "Stop", "Break"))
         talks = otd and runfile.get("Use OTD-Communication") == "1"
@@ -61,17 +63,22 @@ class Batch:
             (host, _whole(runfile, "OTD Server Port", _HIGHEST_PORT) or opentrack.listen_port),
             talks and runfile.get("Route Setting and Reservation Mode") == "2",
             path.parent / (runfile.get("OutputPath") or "output"),
+            frozenset(event for key, events in MESSAGE_GROUPS.items() if runfile.get(key) == "0" for event in events),
         )
 
     def plan(self, plan: Plan) -> Plan:
         allow_all = plan.allow_all or not self.is_dispatched
         return Plan(self.start, self.stop, plan.delays, plan.speed, allow_all, self.break_time, to_the_end=True)
 
-    def write_results(self, fleet: Fleet, events: Iterable[Event]) -> None:
-        """Like OpenTrack, it replaces the results of an earlier run."""
+    def write_results(self, fleet: Fleet, events: Iterable[Event], *, adds: bool) -> None:
+        """A run that `adds` to earlier ones writes no headings, even if there were none."""
         courses = [runner.id for runner in fleet.runners.values() if self.start <= runner.entry_time <= self.stop]
         text = results_text(_rows(fleet.model, courses, events, self.scenario or 1))
-        write_bytes(self.output / FILE_NAME, text.encode(), overwrite=True)
+        file, data = self.output / FILE_NAME, text.encode()
+        if adds:
+            rows = [line for line in data.splitlines(keepends=True) if line[:1].isdigit()]
+            data = b"".join([file.read_bytes() if file.exists() else b"", *rows])
+        write_bytes(file, data, overwrite=True)
 
 
 class FailingSender(EventSender):
@@ -129,7 +136,6 @@ def _rows(model: Model, courses: Iterable[str], events: Iterable[Event], scenari
         if journeys.observe(event):
             times.setdefault((event.train, journeys.trains[event.train].call), {})[event.name] = event.time
     for course in courses:
-        journey = journeys.trains.get(course)
         for index, call in enumerate(model.courses[course].calls):
             actual = times.get((course, index), {})
             arrival, departure = actual.get("trainArrival"), actual.get("trainDeparture", actual.get("trainPass"))
@@ -138,5 +144,5 @@ def _rows(model: Model, courses: Iterable[str], events: Iterable[Event], scenari
                 row,
                 arrival_delay=None if arrival is None or call.arrival is None else arrival - call.arrival,
                 departure_delay=None if departure is None or call.departure is None else departure - call.departure,
-                reached=journey is not None and (journey.arrived or index <= journey.call),
+                reached=bool(actual),
             )

@@ -15,7 +15,7 @@ from mock_opentrack.run import Account, Plan, Run
 from mock_opentrack.wire import CommandPort
 from otdispatch.errors import InputError, refuse, suggest
 from otdispatch.formats.opentrack.runfile import run_span
-from otdispatch.messages import Event
+from otdispatch.messages import START, Event
 from otdispatch.project import Project, load
 from otdispatch.record.journeys import Journeys
 from otdispatch.simulation.fleet import Fleet
@@ -48,6 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--runs", type=int, default=1, help="how many runs; each takes the next scenario")
     add("--allow-all", action="store_true", help="let trains take routes that nobody allowed")
     add("--start-paused", action="store_true", help="pause at the start, as a runfile's Break Time can")
+    add("--wait-for-start", action="store_true", help="begin only on startSimulation")
     add("--fault", action="append", default=[], metavar="NAME", help="be awkward in one of the ways below")
     add("--port", type=int, help="where to take commands (default: opentrack.port)")
     add("--dispatcher-port", type=int, help="where to send events (default: opentrack.listen_port)")
@@ -56,7 +57,8 @@ def _parser() -> argparse.ArgumentParser:
     batch = parser.add_argument_group("as a batch starts OpenTrack").add_argument
     batch("-runfile", type=Path, metavar="PATH", help="make the run that it describes, and write OT_Timetable.txt")
     batch("-otd", action="store_true", help="take orders from a dispatcher")
-    batch("-script", "-scriptinit", action="store_true", help="accepted; the mock has no window to leave out")
+    batch("-scriptinit", action="store_true", help="begin a new OT_Timetable.txt, as is the default")
+    batch("-script", action="store_true", help="add rows to OT_Timetable.txt, without headings")
     batch("--fail-launch", action="append", default=[], metavar="HOW[@N]", help="fail every launch, or the Nth")
     batch("--launch-log", type=Path, metavar="FILE", help="add a line for each launch, to count them")
     return parser
@@ -121,6 +123,7 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
     if batch:
         delays = _delays(project, arguments, batch.scenario if arguments.scenario is None else arguments.scenario)
         plans, own_port, dispatcher = [batch.plan(replace(plans[0], delays=delays))], batch.port, batch.dispatcher
+        faults.silenced |= batch.silenced
     runs = []
     with (
         closing(CommandPort(arguments.port or own_port, faults, random)) as port,
@@ -128,14 +131,17 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
     ):
         sender.failure = failure
         for name in ("simServerStarted", "simReadyForSimulation"):
-            sender.send(Event(name))
+            if name not in faults.silenced:
+                sender.send(Event(name))
+        while arguments.wait_for_start and START not in port.poll(1):
+            pass
         while plans:
             run = Run(fleet, plans[0], faults, sender, port, random)
             runs.append(_summary(project, plans[0], run.run()))
             faults.timed = [fault for fault in faults.timed if fault[1] != "abort"]
             plans = [] if run.terminated else plans if run.account.aborted else plans[1:]
     if batch and failure != "no-results":
-        batch.write_results(fleet, run.account.events)
+        batch.write_results(fleet, run.account.events, adds=arguments.script)
     fail(failure, "linger")
     return {"events": sender.sent, "events_lost": sender.lost, "commands": port.received, "runs": runs}
 

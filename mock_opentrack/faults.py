@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from otdispatch.errors import refuse, suggest
+from otdispatch.messages import CALL_EVENTS
 from otdispatch.units import parse_clock, parse_duration
 
 # Each switch: the form of its value, and what it does.
@@ -17,7 +18,10 @@ SWITCHES = {
     "reset": ("", "reset one command in ten without obeying it"),
     "no-route-reserved": ("", "send no routeReserved"),
     "no-route-messages": ("", "send no route messages at all"),
-    "no-train-messages": ("", "send no arrivals, departures or passes"),
+    "no-timetable-messages": ("", "send no arrivals, departures or passes"),
+    "no-train-messages": ("", "an older name for no-timetable-messages"),
+    "train-stopped": ("", "send trainStopped when a train comes to a stand outside its timetable"),
+    "code-page": ("", "write names in model.encoding, and understand them in no other"),
     "no-position-reports": ("", "ignore requests for position reports"),
     "no-sim-paused": ("", "pause without saying so"),
     "no-sim-continued": ("", "resume without saying so"),
@@ -26,6 +30,8 @@ SWITCHES = {
     "ignore-pause-time": ("", "never pause at a pause time"),
     "late-pause": ("", "obey the first pauseSimulation 1.5 s late"),
     "ignore-pause": ("", "never pause"),
+    "ignore-step": ("", "ignore stepSimulation"),
+    "pause-before-start": ("", "report a pause at the very start before simStarted"),
     "ignore-routes": ("", "let trains take routes that are disallowed"),
     "time-steps-back": ("", "stamp some events a second early"),
     "ping": ("", "send a ping every minute"),
@@ -36,8 +42,29 @@ SWITCHES = {
     "user-pause": ("TIME+DURATION", "pause as a user would, for a duration of real time"),
 }
 
+# The events under each of a runfile's switches.
+MESSAGE_GROUPS = {
+    "Simulation Messages": ("simReadyForSimulation", "simStarted", "simPaused", "simContinued", "simStopped"),
+    "Server Messages": ("simServerStarted",),
+    "Train Messages": ("trainCreated", "trainDeleted", "trainStopped"),
+    "Timetable Messages": CALL_EVENTS,
+    "Route Messages": ("routeReserved", "routeEntry", "routeExit", "routeReleased", "routePartReleased"),
+    "Train Position Report Messages": ("trainPositionReport",),
+}
+_SILENCED_BY = {
+    "no-route-reserved": ("routeReserved",),
+    "no-route-messages": MESSAGE_GROUPS["Route Messages"],
+    "no-timetable-messages": CALL_EVENTS,
+    "no-train-messages": CALL_EVENTS,
+    "no-position-reports": ("trainPositionReport",),
+    "no-sim-paused": ("simPaused",),
+    "no-sim-continued": ("simContinued",),
+}
+
 
 class Faults:
+    """`silenced` holds the events that are never sent."""
+
     def __init__(self, switches: Iterable[str] = ()) -> None:
         self._on: set[str] = set()
         # Time, switch, course and duration of each fault that happens once.
@@ -57,6 +84,9 @@ class Faults:
                 except ValueError:
                     raise refuse("bad-value", f"'{text}' is incomplete.", f"Write {name}={form}.", "--fault") from None
         self.timed.sort()
+        self.silenced = {event for name in self._on for event in _SILENCED_BY.get(name, ())}
+        if "train-stopped" not in self._on:
+            self.silenced.add("trainStopped")
 
     def __contains__(self, name: str) -> bool:
         return name in self._on

@@ -6,26 +6,16 @@ from itertools import count
 from random import Random
 
 from mock_opentrack.faults import Faults
-from otdispatch.messages import CALL_EVENTS, Event
+from otdispatch.messages import Event
 from otdispatch.model import Model
 
-_SWITCHED_OFF = {
-    "no-route-reserved": ("routeReserved",),
-    "no-route-messages": ("routeReserved", "routeEntry", "routeExit", "routeReleased", "routePartReleased"),
-    "no-train-messages": CALL_EVENTS,
-    "no-position-reports": ("trainPositionReport", "trainStopped"),
-}
+_STOP_TYPES = ("stopUnknown", "stopUnexpected")
 
 
 class Quirks:
     def __init__(self, model: Model, release_time: float, faults: Faults, random: Random) -> None:
-        self._model, self._release_time, self._faults, self._random = (
-            model,
-            round(release_time),
-            faults,
-            random,
-        )
-        self._silent = {name for switch, names in _SWITCHED_OFF.items() if switch in faults for name in names}
+        self._model, self._faults, self._random = model, faults, random
+        self._release_time = round(release_time)
         self._later: list[tuple[float, int, Event]] = []
         self._numbers = count()
         self._routes: dict[str, list[str]] = {}
@@ -40,6 +30,8 @@ class Quirks:
         while self._later and self._later[0][0] <= now:
             dressed.append(heappop(self._later)[2])
         for event in events:
+            if event.name == "trainStopped":
+                event = replace(event, other={"stopType": self._random.choice(_STOP_TYPES)})
             follows_departure = (
                 bool(dressed) and dressed[-1].name == "trainDeparture" and dressed[-1].train == event.train
             )
@@ -51,7 +43,7 @@ class Quirks:
             dressed.append(Event("ping", now))
         if "time-steps-back" in self._faults:
             dressed = [replace(e, time=now - 1) if self._random.random() < 0.2 else e for e in dressed]
-        return [event for event in dressed if event.name not in self._silent]
+        return dressed
 
     def _consequences(self, event: Event, now: float) -> list[Event]:
         name, train = event.name, event.train

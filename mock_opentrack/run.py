@@ -60,7 +60,9 @@ class Run:
 
     def run(self) -> Account:
         simulator, began = self._simulator, time.monotonic()
-        self._sender.send(Event("simStarted", simulator.now))
+        if "pause-before-start" in self._faults and self._pause_time <= simulator.now:
+            self._pause()
+        self._send(Event("simStarted", simulator.now))
         self._step(simulator.now)
         next_step_at = time.monotonic()
         while self._paused or not self._is_over():
@@ -83,9 +85,13 @@ class Run:
                 self._step(simulator.now + 1)
         self.account.stuck = sorted(course for course, train in simulator.trains.items() if train.running)
         if not self.account.aborted:
-            self._sender.send(Event("simStopped", simulator.now))
+            self._send(Event("simStopped", simulator.now))
         self.account.seconds = time.monotonic() - began
         return self.account
+
+    def _send(self, event: Event) -> None:
+        if event.name not in self._faults.silenced:
+            self._sender.send(event)
 
     def _is_over(self) -> bool:
         is_empty = not self._simulator.trains and self._quirks.is_done and not self._plan.to_the_end
@@ -101,7 +107,7 @@ class Run:
             events += self._simulator.advance(now)
         self.account.events += events
         for event in self._quirks.dress(events, now):
-            self._sender.send(event)
+            self._send(event)
         for _, switch, _, duration in happening:
             if switch == "user-pause":
                 self._pause()
@@ -132,7 +138,7 @@ class Run:
             self.account.user_pauses_resumed += self._user_resumes_at < inf
             self._user_resumes_at = inf
             self._resume()
-        elif name == "stepSimulation" and self._paused:
+        elif name == "stepSimulation" and self._paused and "ignore-step" not in self._faults:
             self._step(self._simulator.now + 1)
         elif name == "setSimulationPauseTime" and command.time is not None:
             self._pause_time = inf if "ignore-pause-time" in self._faults else command.time
@@ -154,11 +160,10 @@ class Run:
         if not self._paused and "ignore-pause" not in self._faults:
             self._paused = True
             self.account.pauses += 1
-            for _ in range(0 if "no-sim-paused" in self._faults else 1 + ("repeat-sim-paused" in self._faults)):
-                self._sender.send(Event("simPaused", self._simulator.now))
+            for _ in range(1 + ("repeat-sim-paused" in self._faults)):
+                self._send(Event("simPaused", self._simulator.now))
 
     def _resume(self) -> None:
         if self._paused:
             self._paused = False
-            if "no-sim-continued" not in self._faults:
-                self._sender.send(Event("simContinued", self._simulator.now))
+            self._send(Event("simContinued", self._simulator.now))

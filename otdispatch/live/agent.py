@@ -13,7 +13,7 @@ import structlog
 
 from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.stepping import Stepper
-from otdispatch.messages import CLOCK, STAND_DOWN, THINK, Command, Event
+from otdispatch.messages import CALL_EVENTS, CLOCK, STAND_DOWN, THINK, Command, Event
 from otdispatch.otd.client import Client
 from otdispatch.otd.framing import Dropped
 from otdispatch.otd.listener import Listener
@@ -30,6 +30,12 @@ _LONGEST_WAIT = 0.1
 _LINGER = 0.2
 _MOST_DROPS_LOGGED = 100
 _FLUSH_INTERVAL = 0.05
+_JOURNEY_EVENTS = frozenset({"trainCreated", "trainDeleted", *CALL_EVENTS})
+
+NO_STATION_EVENTS = (
+    "No arrival, departure or pass was reported, so no train's delay was known. "
+    "Switch Timetable Messages on in OpenTrack."
+)
 
 _log = structlog.get_logger()
 
@@ -71,6 +77,7 @@ class Agent:
         self.stop_time = inf
         self._record: RecordWriter | None = None
         self._flush_at = 0.0
+        self._heard_in_run: set[str] = set()
         header = header_line(project.model, project.settings, entry_delays) if record else ""
         with ExitStack() as stack:
             self._listener = Listener(opentrack.listen_host, opentrack.listen_port, self._inbox.put)
@@ -174,6 +181,8 @@ class Agent:
     def _handle(self, event: Event) -> None:
         if event.name.startswith("sim"):
             self._log_run(event)
+        elif event.name in _JOURNEY_EVENTS:
+            self._heard_in_run.add(event.name)
         self.pacer.hear(event)
         output = self._consult(event)
         self.summary.events += 1
@@ -197,6 +206,7 @@ class Agent:
 
     def _log_run(self, event: Event) -> None:
         if event.name == "simStarted":
+            self._heard_in_run.clear()
             _log.info("Run started.", at=clock(event.time or 0))
         elif event.name == "simStopped":
             self.summary.runs += 1
@@ -208,6 +218,9 @@ class Agent:
             )
             if left := sorted(self.core.traffic.trains):
                 _log.warning(f"{len(left)} trains had not arrived: {', '.join(left[:10])}.")
+            if self._heard_in_run == {"trainCreated", "trainDeleted"}:
+                self.summary.errors += 1
+                _log.error(NO_STATION_EVENTS)
 
     def _log_decisions(self, output: Output) -> None:
         for decision in output.decisions:

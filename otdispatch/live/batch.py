@@ -3,11 +3,9 @@
 import os
 import shlex
 import shutil
-import subprocess
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import structlog
@@ -18,9 +16,9 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.opentrack import results
 from otdispatch.formats.opentrack.runfile import Runfile, connection_keys, time_keys
 from otdispatch.formats.output import unused, write_bytes
-from otdispatch.live.agent import Agent
-from otdispatch.live.mock_run import exit_watch
-from otdispatch.messages import Command, Event
+from otdispatch.live.agent import NO_STATION_EVENTS, Agent
+from otdispatch.live.launched import LAST_MESSAGES, Launched
+from otdispatch.messages import CALL_EVENTS, Command, Event
 from otdispatch.otd.client import Client, Delivery
 from otdispatch.otd.ports import free_port
 from otdispatch.project import Project
@@ -49,7 +47,11 @@ class Launcher:
         if not settings.executable or not settings.runfile:
             key = "runfile" if settings.executable else "executable"
             raise refuse("missing-key", f"Launching OpenTrack needs opentrack.{key}.", "Set it in the config.")
-        runfile = Runfile.read(Source(project.path(settings.runfile), project.settings.model.encoding))
+        encoding = project.settings.model.encoding
+        runfile = Runfile.read(Source(project.path(settings.runfile), encoding))
+        if encoding and runfile.encoding == "utf-8" and runfile.text().isascii():
+            # It shows no code page of its own, but the folder that we add to it may need one.
+            runfile = replace(runfile, encoding=encoding)
         start, stop = runfile.time("Start"), runfile.time("Stop")
         if start is None or stop is None or stop <= start:
             problem = "It needs a Start Time and a later Stop Time."
@@ -64,6 +66,7 @@ class BatchRun:
     rows: list[results.ResultRow]
     heard: list[tuple[Event, Output | None]]
     still_present: frozenset[str]
+    record: Path
 
 
 def run_scenario(project: Project, launcher: Launcher, scenario: int, folder: Path) -> BatchRun:
@@ -72,10 +75,15 @@ def run_scenario(project: Project, launcher: Launcher, scenario: int, folder: Pa
     for number in range(1, attempts + 1):
         own_folder = unused(folder.with_name(f"{folder.name}-launch")).absolute()
         try:
-            return _Attempt(project, launcher, scenario, own_folder).run()
+            run = _Attempt(project, launcher, scenario, own_folder).run()
         except RunError as error:
             failure = f"{error} See {own_folder / _CONSOLE}."
             _log.warning(f"Scenario {scenario}, attempt {number} of {attempts}: {failure}")
+            continue
+        if not any(event.name in CALL_EVENTS for event, _ in run.heard):
+            # Another attempt would only repeat it.
+            raise RunError(f"{NO_STATION_EVENTS} See {own_folder}.")
+        return run
     raise RunError(failure)
 
 
@@ -109,41 +117,41 @@ class _Attempt:
         self._deadline = time.monotonic() + self._settings.launch_timeout
 
     def run(self) -> BatchRun:
-        with Agent(self._project, record=self._folder / "run.jsonl", observe=self._observe) as self._agent:
+        record = self._folder / "run.jsonl"
+        with Agent(self._project, record=record, observe=self._observe) as self._agent:
             self._agent.stop_time = self._launcher.stop
             self._agent.pacer.expect_pause(2 * self._settings.launch_timeout)
             with self._launch() as self._process:
-                self._has_ended = exit_watch(self._process)
                 summary = self._agent.serve(once=True, idle=self._check)
                 # It writes its results last, and copes badly if we stop listening before it has gone.
-                with suppress(subprocess.TimeoutExpired):
-                    self._process.wait(_EXIT_SECONDS)
+                self._process.wait(_EXIT_SECONDS)
         if not self._is_under_way:
             raise RunError("OpenTrack ran without its opening pause.")
         if summary.dropped:
             _log.warning(f"Scenario {self._scenario}: {summary.dropped} messages could not be read.")
-        return BatchRun(self._rows(), self._heard, frozenset(self._present))
+        return BatchRun(self._rows(), self._heard, frozenset(self._present), record)
 
-    @contextmanager
-    def _launch(self) -> Iterator["subprocess.Popen[bytes]"]:
+    def _launch(self) -> Launched:
         keys = connection_keys(self._settings.model_copy(update={"listen_port": self._agent.port}))
         keys |= time_keys("Break", self._launcher.start)
-        keys |= {"Delay Scenario": self._scenario, "OutputPath": self._folder, "Output Timetable (Text)": 1}
-        runfile = write_bytes(self._folder / "runfile.txt", self._launcher.runfile.changed(keys).text().encode())
-        script = "-scriptinit" if self._scenario == 1 else "-script"
-        command = [*self._launcher.command, "-otd", script, f"-runfile={runfile}"]
+        keys |= {"Delay Scenario": self._scenario, "OutputPath": self._output_path(), "Output Timetable (Text)": 1}
+        runfile = self._launcher.runfile.changed(keys)
+        word = f"-runfile={write_bytes(self._folder / 'runfile.txt', runfile.text().encode(runfile.encoding))}"
+        command = [*self._launcher.command, "-otd", "-scriptinit", word]
         with (self._folder / _CONSOLE).open("wb") as console:
             try:
-                process = subprocess.Popen(
-                    command, cwd=self._project.folder, stdin=subprocess.DEVNULL, stdout=console, stderr=console
-                )
+                return Launched(command, console, console, folder=self._project.folder, mark=word)
             except OSError as error:
                 raise RunError(f"OpenTrack could not be started: {error.strerror}.") from None
+
+    def _output_path(self) -> str:
+        runfile = self._launcher.runfile
         try:
-            yield process
-        finally:
-            process.kill()
-            process.wait()
+            str(self._folder).encode(runfile.encoding)
+        except (UnicodeError, LookupError):
+            problem = f"It is in {runfile.encoding}, which cannot spell the folder for results, {self._folder}."
+            raise refuse("encoding", problem, "Choose a folder with a plainer name.", runfile.file) from None
+        return str(self._folder)
 
     def _observe(self, event: Event, output: Output | None) -> None:
         self._heard.append((event, output))
@@ -180,8 +188,8 @@ class _Attempt:
         if self._agent.summary.runs:
             return
         # Once it has been heard from, its last messages may still be on their way.
-        if self._has_ended() if self._is_under_way else self._process.poll() is not None:
-            raise RunError(f"OpenTrack exited with code {self._process.returncode} before the end of its run.")
+        if self._process.has_ended(for_seconds=LAST_MESSAGES if self._is_under_way else 0.0):
+            raise RunError(f"OpenTrack exited with code {self._process.exit_code} before the end of its run.")
         if self._agent.outbox.lost:
             raise RunError("OpenTrack stopped taking commands.")
         self._check_time()

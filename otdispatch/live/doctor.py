@@ -73,7 +73,7 @@ def _read_runfile(project: Project) -> tuple[Runfile, list[Check]]:
             runfile.time(which)
     except InputError as error:
         return Runfile(), [Check("runfile", "failed", str(error), "Mend it, or correct opentrack.runfile.")]
-    return runfile, list(check_runfile(runfile, opentrack))
+    return runfile, list(check_runfile(runfile, opentrack, project.model))
 
 
 def _watch_run(project: Project, watch: Watch, wait: float) -> Iterator[Check]:

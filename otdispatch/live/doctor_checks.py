@@ -4,7 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from otdispatch.formats.opentrack.runfile import Runfile, connection_keys
+from otdispatch.formats.opentrack.runfile import (
+    MESSAGE_SWITCHES,
+    OPTIONAL_SWITCH,
+    THIS_COMPUTER,
+    Runfile,
+    connection_keys,
+    opening_break,
+)
 from otdispatch.live.agent import Agent
 from otdispatch.live.doctor_watch import Sightings, Trial
 from otdispatch.model import Model
@@ -14,17 +21,16 @@ from otdispatch.settings import OpenTrackSettings
 Status = Literal["ok", "note", "failed", "untested"]
 
 _MODE = "Set Route Setting and Reservation Mode to 2 in OpenTrack."
-_THIS_COMPUTER = ("127.0.0.1", "localhost", "::1")
 _MOST_IDS_SHOWN = 5
 # Each group: its name, messages that it must send, and its switch in OpenTrack.
 _NEEDED_GROUPS = (
     ("train messages", ("trainCreated",), "Train Messages"),
-    ("station messages", ("trainArrival", "trainDeparture", "trainPass"), "Train Messages"),
+    ("station messages", ("trainArrival", "trainDeparture", "trainPass"), "Timetable Messages"),
     ("route messages", ("routeEntry",), "Route Messages"),
 )
 _OPTIONAL_GROUPS = (
     ("route reservations", "routeReserved", "Holds are ordered with a wider margin.", "Route Messages"),
-    ("position reports", "trainPositionReport", "Deadlines rest on pause times alone.", "position reports"),
+    ("position reports", "trainPositionReport", "Deadlines rest on pause times alone.", OPTIONAL_SWITCH),
 )
 _EXPORTS = {
     "train": "the courses and the timetable (Functions > Exchange Timetable Data)",
@@ -43,23 +49,27 @@ class Check:
     remedy: str = ""
 
 
-def check_runfile(runfile: Runfile, opentrack: OpenTrackSettings) -> Iterator[Check]:
-    wanted = {key: str(value) for key, value in connection_keys(opentrack).items()}
+def check_runfile(runfile: Runfile, opentrack: OpenTrackSettings, model: Model) -> Iterator[Check]:
+    wanted = {key: str(value) for key, value in connection_keys(opentrack).items() if key not in MESSAGE_SWITCHES}
     server = runfile.get("OTD Server") or ""
     is_everywhere = opentrack.listen_host in ("", "0.0.0.0", "::")
-    if server and (is_everywhere or {server.lower(), opentrack.listen_host} <= set(_THIS_COMPUTER)):
+    if server and (is_everywhere or {server.lower(), opentrack.listen_host} <= set(THIS_COMPUTER)):
         wanted["OTD Server"] = server
-    wanted |= {key: "1" for key in ("Train Messages", "Route Messages") if runfile.get(key) == "0"}
     wrong = {key: value for key, value in wanted.items() if runfile.get(key) != value}
     for key, value in wrong.items():
         line = runfile.line_of(key)
         finding = f"{key} is '{runfile.get(key)}' on line {line}." if line else f"{key} is missing."
         yield Check("runfile", "failed", finding, f"Write {key}#{value}# in {runfile.file}.")
-    if not wrong:
+    for key, line in (off := runfile.switched_off()).items():
+        status: Status = "note" if key == OPTIONAL_SWITCH else "failed"
+        yield Check("runfile", status, f"{key} is off on line {line}.", f"Write {key}#1# in {runfile.file}.")
+    for fault in runfile.ports_given_twice():
+        yield Check("runfile", "note", fault.problem, fault.remedy)
+    if not wrong and not off:
         yield Check("runfile", "ok", "Its ports, server and route mode match the config.")
-    if runfile.get("Break Time"):
-        remedy = "Remove Break Time, or resume that pause yourself."
-        yield Check("runfile", "note", "It sets a Break Time, and that pause counts as yours.", remedy)
+    if runfile.get("Break Time") and opening_break(runfile, model) is None:
+        remedy = "Set it to the start time, or resume that pause yourself."
+        yield Check("runfile", "note", "Its Break Time is not at the start, so that pause counts as yours.", remedy)
 
 
 def check_run(seen: Sightings, agent: Agent, opentrack: OpenTrackSettings) -> Iterator[Check]:
@@ -92,7 +102,7 @@ def _check_groups(seen: Sightings) -> Iterator[Check]:
     if seen.events["simStarted"]:
         yield Check("simulation messages", "ok", "simStarted came.")
     else:
-        remedy = "Start doctor before the simulation, and switch the simulation messages on in OpenTrack."
+        remedy = "Start doctor before the simulation, and switch Simulation Messages on in OpenTrack."
         yield Check("simulation messages", "failed", "No simStarted came.", remedy)
     if seen.events["simServerStartFailed"]:
         remedy = "Choose a free OpenTrack Server Port, and the same opentrack.port."
@@ -107,7 +117,7 @@ def _check_groups(seen: Sightings) -> Iterator[Check]:
         if seen.events[event]:
             yield Check(name, "ok", f"{seen.events[event]} {event}.")
         else:
-            yield Check(name, "note", f"No {event} came. {without}", f"Switch it on, among OpenTrack's {switch}.")
+            yield Check(name, "note", f"No {event} came. {without}", f"Switch {switch} on in OpenTrack.")
 
 
 def _check_ids(seen: Sightings, model: Model) -> Iterator[Check]:
@@ -139,7 +149,7 @@ def _check_commands(agent: Agent) -> Iterator[Check]:
 
 
 def _check_pauses(agent: Agent, trial: Trial | None) -> Iterator[Check]:
-    remedy = "Switch the simulation messages on in OpenTrack, and start it with -otd and Use OTD-Communication."
+    remedy = "Switch Simulation Messages on in OpenTrack, and start it with -otd and Use OTD-Communication."
     if not agent.pacer.pauses_answered:
         yield Check("pauses", "failed", "No pauseSimulation was followed by simPaused.", remedy)
         return

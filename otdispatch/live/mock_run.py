@@ -1,35 +1,22 @@
 """One run of the agent against the mock, as its own process, on free ports."""
 
 import json
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from otdispatch.dispatch.decisions import Observer
 from otdispatch.errors import RunError
 from otdispatch.live.agent import Agent
+from otdispatch.live.launched import LAST_MESSAGES, Launched
 from otdispatch.otd.ports import free_port
 from otdispatch.project import Project
 
 # The interpreter is named outright, so that no environment need be active.
 MOCK = (sys.executable, "-m", "mock_opentrack")
-
-
-def exit_watch(process: "subprocess.Popen[bytes]") -> Callable[[], bool]:
-    """A test for "the process has ended, and its last messages have had time to arrive"."""
-    alive_at = time.monotonic()
-
-    def has_ended() -> bool:
-        nonlocal alive_at
-        if process.poll() is None:
-            alive_at = time.monotonic()
-        return time.monotonic() > alive_at + 2
-
-    return has_ended
+_EXIT_SECONDS = 10.0
 
 
 def run_against_mock(
@@ -50,12 +37,9 @@ def run_against_mock(
     ):
         command = [*MOCK, str(config), f"--port={port}", f"--dispatcher-port={agent.port}", "--json", *flags]
         command += [f"--delay={course}={delay}" for course, delay in delays.items() if delay]
-        with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=results, stderr=errors) as mock:
-            try:
-                agent.serve(once=True, idle=exit_watch(mock))
-                mock.wait(10)
-            finally:
-                mock.kill()
+        with Launched(command, results, errors) as mock:
+            agent.serve(once=True, idle=lambda: mock.has_ended(for_seconds=LAST_MESSAGES))
+            mock.wait(_EXIT_SECONDS)
         results.seek(0)
         errors.seek(0)
         try:

@@ -13,6 +13,7 @@ from otdispatch.formats.opentrack.runfile import PORT_KEYS, Runfile
 from otdispatch.formats.output import check_free, write_bytes
 from otdispatch.project import AnyPath
 from otdispatch.settings import OpenTrackSettings, RuleSettings
+from otdispatch.setup.runfile_checks import ask_for_break
 from otdispatch.setup.search import choose, search
 
 CONFIG_NAME = "otdispatch.toml"
@@ -56,6 +57,7 @@ def init(folder: AnyPath, *, encoding: str | None = None, overwrite: bool = Fals
     others = {role: rest for role, own in names.items() if (rest := [name for name in own if name != own[0]])}
     if "runfile" in chosen:
         runfile = Runfile.read(Source(chosen["runfile"].path, encoding))
+        notes += _runfile_notes(runfile)
     else:
         runfile = Runfile()
         remedy = "Only batch runs need one, and otdispatch export writes one to start from."
@@ -63,6 +65,13 @@ def init(folder: AnyPath, *, encoding: str | None = None, overwrite: bool = Fals
     text = "\n".join(_config_lines(files, others, runfile, encoding)) + "\n"
     write_bytes(config, text.encode(), overwrite=overwrite)
     return NewConfig(config, files, others, tuple(notes))
+
+
+def _runfile_notes(runfile: Runfile) -> list[Fault]:
+    try:
+        return [*runfile.ports_given_twice(), *([] if runfile.get("Break Time") else [ask_for_break(runfile)])]
+    except InputError as error:
+        return list(error.faults)
 
 
 def _missing(folder: Path, role: str) -> Fault:
@@ -93,7 +102,7 @@ def _config_lines(
         yield setting(key, runfile.port(name) or getattr(opentrack, key), f"its {name}")
     if _is_remote(server := runfile.get("OTD Server") or ""):
         yield setting("listen_host", server, "its OTD Server; set this to take events from the network", is_set=False)
-    yield setting("sync", opentrack.sync, 'or "lock-step", for results that repeat exactly')
+    yield setting("sync", opentrack.sync, 'or "lock-step", which with a Break Time at the start repeats exactly')
     if "runfile" in files:
         yield from file("runfile")
     yield "\n[rule]"

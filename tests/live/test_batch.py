@@ -9,7 +9,7 @@ import pytest
 from otdispatch.errors import InputError, RunError
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.opentrack.results import read_results
-from otdispatch.formats.opentrack.runfile import Runfile
+from otdispatch.formats.opentrack.runfile import MESSAGE_SWITCHES, Runfile
 from otdispatch.live import batch
 from otdispatch.live.batch import Launcher, run_scenario
 from tests.support.processes import MOCK, execute
@@ -28,7 +28,8 @@ def runfile_of(folder):
 
 
 def mocks_left(folder):
-    return [child for child in psutil.Process().children() if str(folder) in " ".join(child.cmdline())]
+    """With or without a parent."""
+    return [p for p in psutil.process_iter(["cmdline"]) if f"-runfile={folder}" in " ".join(p.info["cmdline"] or ())]
 
 
 def test_a_run_is_paused_at_both_ends_and_leaves_the_users_runfile_alone(tmp_path):
@@ -41,7 +42,7 @@ def test_a_run_is_paused_at_both_ends_and_leaves_the_users_runfile_alone(tmp_pat
     assert (copy.get("Delay Scenario"), copy.get("Break Time")) == ("7", "06:58:00")
     assert (copy.get("Use OTD-Communication"), copy.get("Route Setting and Reservation Mode")) == ("1", "2")
     assert copy.get("Train Diagram Document") == "Ústí.otdiagram"
-    assert launches(tmp_path)[0].endswith(f" -otd -script -runfile={folder / 'runfile.txt'}")
+    assert launches(tmp_path)[0].endswith(f" -otd -scriptinit -runfile={folder / 'runfile.txt'}")
     pauses = [event.time for event, _ in run.heard if event.name == "simPaused"]
     assert (pauses[0], pauses[-1]) == (7 * 3600 - 120, 9 * 3600)
     assert run.heard[-1][0].name == "simStopped"
@@ -89,6 +90,40 @@ def test_a_failed_run_says_why_and_leaves_no_process(tmp_path, failure, limit, c
     assert not mocks_left(tmp_path)
 
 
+def wrapped(project, call):
+    wrapper = [sys.executable, "-c", f"import subprocess, sys; subprocess.{call}(sys.argv[1:])"]
+    return project.changed({"opentrack.executable": [*wrapper, *project.settings.opentrack.executable]})
+
+
+@pytest.mark.parametrize("call", ["run", "Popen"], ids=["waits", "exits"])
+def test_a_launch_through_a_wrapper_that_times_out_leaves_no_process(tmp_path, call):
+    project = on_the_mock(tmp_path, "--fail-launch=freeze", settings=ONCE | {"opentrack.run_timeout": 0.3})
+    with pytest.raises(RunError, match="did not finish within"):
+        launch(wrapped(project, call))
+    assert not mocks_left(tmp_path)
+
+
+def test_the_copy_keeps_its_code_page_and_has_every_message_switched_on_and_one_value_for_each_port(tmp_path):
+    desk = tmp_path / "Jiří"
+    desk.mkdir()
+    project = on_the_mock(desk, stop="07:20:00", settings=ONCE)
+    lines = ["Timetable Messages#0#", "Title#Přelouč – Řečany#", "OTD Server Port#1#", "OTD Server Port#2#"]
+    runfile = Runfile((*runfile_of(desk).lines, *lines))
+    (desk / "runfile.txt").write_bytes(runfile.text().encode("cp1250"))
+    assert any(event.name == "trainDeparture" for event, _ in launch(project).heard)
+    folder = desk / "out put" / "run-launch"
+    assert lines[1].encode("cp1250") in (folder / "runfile.txt").read_bytes()
+    copy = runfile_of(folder)
+    assert [copy.get(switch) for switch in MESSAGE_SWITCHES] == ["1"] * 5
+    assert not list(copy.ports_given_twice())
+
+
+def test_a_run_without_station_events_fails_at_once_and_names_the_switch(tmp_path):
+    with pytest.raises(RunError, match="Switch Timetable Messages on"):
+        launch(on_the_mock(tmp_path, "--fault=no-timetable-messages", stop="07:20:00"))
+    assert len(launches(tmp_path)) == 1
+
+
 def test_an_opentrack_that_never_exits_is_ended_and_its_results_are_used(tmp_path, monkeypatch):
     monkeypatch.setattr(batch, "_EXIT_SECONDS", 3)
     run = launch(on_the_mock(tmp_path, "--fail-launch=linger", settings=ONCE, stop="07:20:00"))
@@ -116,6 +151,8 @@ port = CommandPort(int(runfile.get("OpenTrack Server Port")), Faults(), Random()
 for answers in ({"simContinued": "Start", "simPaused": "Stop"}, {"simStopped": "Stop"}):
     while not (commands := port.poll(1)) or got.extend(commands) or got[-1].name != "startSimulation":
         pass
+    if "simStopped" in answers:
+        sender.send(Event("trainPass", runfile.time("Stop"), "G 1", station="A"))
     for name, which in answers.items():
         sender.send(Event(name, runfile.time(which)))
 Path("commands.json").write_text(json.dumps([[command.name, command.attributes()] for command in got]))

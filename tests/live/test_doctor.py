@@ -93,7 +93,7 @@ def test_a_sound_opentrack_passes_every_check_and_the_file_keeps_its_format(tmp_
         ("ignore-routes", "disallowed routes", "Route Setting and Reservation Mode"),
         ("ignore-pause", "pauses", "Use OTD-Communication"),
         ("ignore-pause-time", "pause times", 'sync = "react"'),
-        ("no-train-messages", "station messages", "Train Messages"),
+        ("no-timetable-messages", "station messages", "Timetable Messages"),
     ],
 )
 def test_each_failure_names_its_setting_and_the_train_still_arrives(tmp_path, switch, check, setting):

@@ -87,6 +87,12 @@ def test_a_train_that_the_exports_lack_runs_through(tmp_path):
     assert run.said("warning") == [("warning", "Extra", "", "", "unknown-train")]
 
 
+def test_a_run_without_station_events_fails_and_names_the_switch(tmp_path):
+    run = live(tmp_path, "no-timetable-messages")
+    assert (run.arrived(), run.summary.errors) == (set(TRAINS), 1)
+    assert "Switch Timetable Messages on" in run.logged("error")[0]
+
+
 def test_a_removed_bystander_changes_nothing(tmp_path):
     live(tmp_path, "remove=RB 3@07:33").assert_ic_4_overtook_at_bir()
 

@@ -74,7 +74,7 @@ def test_a_train_takes_no_route_that_nobody_allowed():
     ("switch", "missing"),
     [
         ("no-route-reserved", {"routeReserved"}),
-        ("no-train-messages", {"trainArrival", "trainDeparture", "trainPass"}),
+        ("no-timetable-messages", {"trainArrival", "trainDeparture", "trainPass"}),
         ("no-position-reports", {"trainPositionReport"}),
         ("no-sim-paused", {"simPaused"}),
         ("no-sim-continued", {"simContinued"}),
@@ -86,6 +86,13 @@ def test_a_switch_silences_its_messages_and_no_others(switch, missing):
         return event.name == "trainCreated" and [PAUSE, position_reports(event.train, 60), START]
 
     assert names(sent(answer=answer)) - names(sent(switch, answer=answer)) == missing
+
+
+def test_train_stopped_comes_only_on_request_and_with_a_real_stop_type():
+    breakdown = "break-down=IC 1@07:05+5min"
+    assert "trainStopped" not in names(sent(breakdown))
+    types = {event.other["stopType"] for event in sent(breakdown, "train-stopped") if event.name == "trainStopped"}
+    assert types and types <= {"stopUnknown", "stopUnexpected"}
 
 
 def test_time_steps_back_by_a_second():

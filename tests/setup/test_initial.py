@@ -43,7 +43,8 @@ def test_files_are_found_by_content_among_others(folder):
     with (folder / "video").open("wb") as file:
         file.truncate(limits.FILE_BYTES + 1)
     made = init(folder)
-    assert (made.files, made.notes) == (names | {"runfile": "runfile.txt"}, ())
+    assert made.files == names | {"runfile": "runfile.txt"}
+    assert [note.remedy for note in made.notes] == ["Write Break Day Offset#0# and Break Time#07:58:00#."]
     assert calls_of(load(made.config).model) == calls_of(MODEL)
 
 

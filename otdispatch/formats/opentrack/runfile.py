@@ -1,9 +1,9 @@
 """OpenTrack's runfile: lines of `Key#value#`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
-from otdispatch.errors import refuse
+from otdispatch.errors import Fault, refuse
 from otdispatch.formats.decoding.text import Source, tidy
 from otdispatch.model import Model
 from otdispatch.settings import OpenTrackSettings
@@ -11,6 +11,16 @@ from otdispatch.units import DAY, clock, parse_clock
 
 # The keys of [opentrack] that a runfile holds too.
 PORT_KEYS = {"port": "OpenTrack Server Port", "listen_port": "OTD Server Port"}
+THIS_COMPUTER = ("127.0.0.1", "localhost", "::1")
+# The one group of messages that a dispatcher can do without.
+OPTIONAL_SWITCH = "Train Position Report Messages"
+MESSAGE_SWITCHES = {
+    "Simulation Messages": "word of starts and pauses",
+    "Train Messages": "word of new trains",
+    "Timetable Messages": "arrivals, departures or passes",
+    "Route Messages": "word of the routes that trains take",
+    OPTIONAL_SWITCH: "position reports",
+}
 
 _BEFORE_FIRST_TRAIN = 120
 _AFTER_LAST_TRAIN = 4 * 3600
@@ -20,21 +30,29 @@ _AFTER_LAST_TRAIN = 4 * 3600
 class Runfile:
     lines: tuple[str, ...] = ()
     file: str = ""
+    encoding: str = "utf-8"
 
     @staticmethod
     def read(source: Source) -> "Runfile":
-        return Runfile(tuple(source.text.rstrip("\n").split("\n")), str(source.path))
+        return Runfile(tuple(source.text.rstrip("\n").split("\n")), str(source.path), source.encoding)
 
     def line_of(self, key: str) -> int | None:
         """A key can repeat; its first line counts."""
-        return next((n for n, line in enumerate(self.lines, 1) if tidy(line.partition("#")[0]) == key), None)
+        return next(iter(self._values(key)), None)
 
     def get(self, key: str) -> str | None:
-        line = self.line_of(key)
-        if line is None:
-            return None
-        # A path can hold a #, and a remark can follow the last one.
-        return self.lines[line - 1].partition("#")[2].rsplit("#", 1)[0].strip()
+        return next(iter(self._values(key).values()), None)
+
+    def switched_off(self) -> dict[str, int]:
+        """Each message switch that is off, with its line. One that is not mentioned is left to OpenTrack's settings."""
+        return {key: line for key in MESSAGE_SWITCHES for line, value in self._values(key).items() if value != "1"}
+
+    def ports_given_twice(self) -> Iterator[Fault]:
+        for key in PORT_KEYS.values():
+            values = list(self._values(key).items())
+            for line, value in [other for other in values if other[1] != values[0][1]][:1]:
+                problem = f"{key} is {values[0][1]} on line {values[0][0]}, and {value} on line {line}."
+                yield Fault("runfile-repeats", problem, "Remove one: OpenTrack may take either.", self.file, line)
 
     def port(self, key: str) -> int | None:
         text = self.get(key) or ""
@@ -50,15 +68,20 @@ class Runfile:
             raise refuse("bad-time", problem, "Write it as 07:05:30.", self.file, line) from None
 
     def changed(self, values: Mapping[str, object]) -> "Runfile":
-        """A copy with these keys set and every other line kept."""
+        """A copy with these keys set, wherever they occur, and every other line kept."""
         lines = list(self.lines)
         for key, value in values.items():
-            line = self.line_of(key) or len(lines) + 1
-            lines[line - 1 : line] = [f"{key}#{value}#"]
-        return Runfile(tuple(lines), self.file)
+            for line in list(self._values(key)) or [len(lines) + 1]:
+                lines[line - 1 : line] = [f"{key}#{value}#"]
+        return replace(self, lines=tuple(lines))
 
     def text(self) -> str:
         return "".join(f"{line}\n" for line in self.lines)
+
+    def _values(self, key: str) -> dict[int, str]:
+        """By line number. A path can hold a #, and a remark can follow the last one."""
+        parts = enumerate((line.partition("#") for line in self.lines), 1)
+        return {number: rest.rsplit("#", 1)[0].strip() for number, (name, _, rest) in parts if tidy(name) == key}
 
 
 def time_keys(which: str, time: float) -> dict[str, object]:
@@ -74,7 +97,17 @@ def connection_keys(opentrack: OpenTrackSettings) -> dict[str, object]:
         "OTD Server Port": opentrack.listen_port,
         "OpenTrack Server Port": opentrack.port,
         "Route Setting and Reservation Mode": 2,
+        **dict.fromkeys(MESSAGE_SWITCHES, 1),
     }
+
+
+def opening_break(runfile: Runfile, model: Model) -> float | None:
+    """The Break Time, if no train is due before it. Such a pause is there for the dispatcher; a later one is not."""
+    at, start = runfile.time("Break"), runfile.time("Start") or 0.0
+    if at is None or at < start:
+        return None
+    times = (call.first_time for course in model.courses.values() for call in course.calls)
+    return None if any(time is not None and start <= time < at for time in times) else at
 
 
 def run_span(model: Model) -> tuple[float, float]:
@@ -86,4 +119,7 @@ def run_span(model: Model) -> tuple[float, float]:
 def runfile_for(model: Model, opentrack: OpenTrackSettings) -> Runfile:
     start, stop = run_span(model)
     run = {"Step": 1, "Delay Scenario": 1, "OutputPath": "output"}
-    return Runfile().changed(time_keys("Start", start) | time_keys("Stop", stop) | run | connection_keys(opentrack))
+    times = time_keys("Start", start) | time_keys("Stop", stop)
+    # Only lock-step gains by it, and a simulation with no dispatcher would stand there.
+    opening = time_keys("Break", start) if opentrack.sync == "lock-step" else {}
+    return Runfile().changed(times | opening | run | connection_keys(opentrack))

@@ -1,0 +1,86 @@
+"""A simulator that we started, together with whatever it started in turn."""
+
+import subprocess
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import IO
+
+import psutil
+
+# How many seconds the messages of a process that has ended may still be on their way.
+LAST_MESSAGES = 2.0
+
+_LOOK_INTERVAL = 0.5
+_POLL_INTERVAL = 0.02
+_DYING_SECONDS = 5.0
+
+
+class Launched:
+    """Use it in a `with` block, whose end is the end of every process in the tree.
+
+    A wrapper script may exit and leave its program running, with no parent to find it by. `mark` is a word of the
+    command that no other launch has, and whatever is started with that word belongs to the tree too.
+    """
+
+    def __init__(
+        self, command: Sequence[str], output: IO[bytes], errors: IO[bytes], folder: Path | None = None, mark: str = ""
+    ) -> None:
+        self._mark, self._earlier = mark, set(psutil.pids())
+        self._process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=errors)
+        self._tree = {psutil.Process(self._process.pid)}
+        self._alive_at = self._looked_at = time.monotonic()
+
+    def __enter__(self) -> "Launched":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        give_up_at = time.monotonic() + _DYING_SECONDS
+        # Again and again, because a script may start another program while it is being ended.
+        while (living := self._look()) and time.monotonic() < give_up_at:
+            for process in living:
+                with suppress(psutil.Error):
+                    process.kill()
+            time.sleep(_POLL_INTERVAL)
+        self._process.kill()
+        self._process.wait()
+
+    @property
+    def exit_code(self) -> int | None:
+        return self._process.returncode
+
+    def has_ended(self, for_seconds: float = 0.0) -> bool:
+        now = time.monotonic()
+        is_alive = self._process.poll() is None or any(map(_is_alive, self._tree))
+        if not is_alive or now > self._looked_at + _LOOK_INTERVAL:
+            is_alive = bool(self._look())
+        if is_alive:
+            self._alive_at = now
+        return not is_alive and now >= self._alive_at + for_seconds
+
+    def wait(self, seconds: float) -> None:
+        give_up_at = time.monotonic() + seconds
+        while not self.has_ended() and time.monotonic() < give_up_at:
+            time.sleep(_POLL_INTERVAL)
+
+    def _look(self) -> set[psutil.Process]:
+        """Bring the tree up to date, and return those in it that are alive."""
+        self._looked_at = time.monotonic()
+        if self._process.poll() is not None and self._mark:
+            for pid in set(psutil.pids()) - self._earlier:
+                with suppress(psutil.Error):
+                    if self._mark in (process := psutil.Process(pid)).cmdline():
+                        self._tree.add(process)
+        for process in list(self._tree):
+            with suppress(psutil.Error):
+                self._tree.update(process.children(recursive=True))
+        self._tree = set(filter(_is_alive, self._tree))
+        return self._tree
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
