@@ -9,6 +9,7 @@ Attributes = dict[str, str | float]
 # Inputs to the core that come from its driver, not from OpenTrack. They are recorded like events.
 ATTACH = "otdispatch:attach"
 CLOCK = "otdispatch:clock"
+LET_GO = "otdispatch:letGo"
 STAND_DOWN = "otdispatch:standDown"
 THINK = "otdispatch:think"
 

@@ -11,9 +11,9 @@ from otdispatch.capacity.formulas.slow_sections import scott
 from otdispatch.errors import InputError
 from otdispatch.model import Model
 from otdispatch.model.opposing import opposing_routes
+from otdispatch.model.sections import route_sections
 from otdispatch.model.ways import Point, Step, Way
 from otdispatch.simulation.fleet import Fleet
-from otdispatch.simulation.sections import route_sections
 
 
 @dataclass(frozen=True, slots=True)

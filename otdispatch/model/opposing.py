@@ -1,10 +1,15 @@
 """Track that is used in both directions."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 from otdispatch.model.network import Edge
 from otdispatch.model.railway import Model
 from otdispatch.model.ways import Step, Way
+
+# In routes, from a station's first switch to its track.
+_LONGEST_THROAT = 5
 
 
 def opposing_routes(model: Model) -> dict[str, frozenset[str]]:
@@ -19,7 +24,7 @@ def opposing_routes(model: Model) -> dict[str, frozenset[str]]:
     return {key: routes for key, routes in found.items() if routes}
 
 
-def single_track_ahead(way: Way, step: Step, opposing: dict[str, frozenset[str]]) -> frozenset[str]:
+def single_track_ahead(way: Way, step: Step, opposing: Mapping[str, frozenset[str]]) -> frozenset[str]:
     """The opposing routes from a step up to the next place where the train has a choice of tracks."""
     found: set[str] = set()
     for _ in way.steps:
@@ -30,3 +35,85 @@ def single_track_ahead(way: Way, step: Step, opposing: dict[str, frozenset[str]]
             break
         step = step.following[0]
     return frozenset(found)
+
+
+@dataclass(frozen=True, slots=True)
+class TwoWayRules:
+    """What a direction lock asks of a way. The simulator has such a lock, and the guard allows for one.
+
+    A step in `locks` is taken only while no train holds one of those routes as a step in its own `locks`.
+    A step in `together` is taken only with those after it, or two trains could enter a track's two throats.
+    """
+
+    locks: dict[Step, frozenset[str]]
+    together: dict[Step, tuple[Step, ...]]
+
+
+class TwoWayTrack:
+    def __init__(self, model: Model) -> None:
+        self._model, self.opposing = model, opposing_routes(model)
+        ends: dict[str, set[str]] = defaultdict(set)
+        for route in model.routes.values() if self.opposing else ():
+            for start, end in route.edges(model.vertices):
+                ends[start].add(end)
+                ends[end].add(start)
+        self._switches = {vertex for vertex, others in ends.items() if len(others) > 1}
+
+    def rules(self, way: Way) -> TwoWayRules:
+        steps = [step for steps in way.steps.values() for step in steps]
+        if not any(step.route in self.opposing for step in steps):
+            return TwoWayRules({}, {})
+        into_track = self._ways_into_tracks(way, steps)
+        locks: dict[Step, frozenset[str]] = {}
+        # From the far end, so that each step builds on the one after it.
+        for step in reversed(in_running_order(way)):
+            # A train in a station track blocks no opposing train, so it need not wait for the line beyond.
+            if step.route in self.opposing and step not in into_track:
+                goes_on = len(step.following) == 1 and not step.following[0].reverses
+                beyond = locks.get(step.following[0], frozenset()) if goes_on else frozenset()
+                locks[step] = self.opposing[step.route] | beyond
+        together = {
+            step: tuple(rest[1:]) for step, rest in into_track.items() if rest[1:] and rest[-1].route in self.opposing
+        }
+        return TwoWayRules(locks, together)
+
+    def _ways_into_tracks(self, way: Way, steps: list[Step]) -> dict[Step, list[Step]]:
+        """For each step between the switch where tracks part and the station track: the steps from it to that track."""
+        comes_from = Counter(following for step in steps for following in step.following)
+        chosen = [first for step in steps if len(step.following) > 1 for first in step.following]
+        found: dict[Step, list[Step]] = {}
+        for first in dict.fromkeys([*chosen, *filter(self._enters_station, steps)]):
+            run = [first]
+            while not run[-1].stations and len(run[-1].following) == 1 and len(run) <= _LONGEST_THROAT:
+                following = run[-1].following[0]
+                if comes_from[following] > 1 or following.reverses:
+                    break
+                run.append(following)
+            if not run[-1].stations:
+                # A loop without a platform ends where its last route leads back to the line.
+                run = run[:-1] if comes_from[run[-1].following[0] if run[-1].following else first] > 1 else []
+            found |= {step: run[index:] for index, step in enumerate(run or [first])}
+        # A train that starts on a station track takes no line until it leaves.
+        return found | {step: [step] for step in way.starts if step.stations and self._ends_in_station(step)}
+
+    def _enters_station(self, step: Step) -> bool:
+        """Whether a step takes a facing switch into a station, which a course without alternatives does too."""
+        edges = self._model.routes[step.route].edges(self._model.vertices)
+        leads_to_platform = step.stations or self._ends_in_station(step)
+        return bool(leads_to_platform) and not step.reverses and any(start in self._switches for start, _ in edges)
+
+    def _ends_in_station(self, step: Step) -> bool:
+        return bool(self._model.vertices[self._model.routes[step.route].vertices[-1]].station)
+
+
+def in_running_order(way: Way) -> list[Step]:
+    """Every step after all that can come before it."""
+    steps = [step for steps in way.steps.values() for step in steps]
+    comes_from = Counter(following for step in steps for following in step.following)
+    order = [step for step in steps if not comes_from[step]]
+    for step in order:
+        for following in step.following:
+            comes_from[following] -= 1
+            if not comes_from[following]:
+                order.append(following)
+    return order

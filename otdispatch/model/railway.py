@@ -1,7 +1,7 @@
 """The whole model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from otdispatch.model.network import Route, Vertex
 from otdispatch.model.trains import Course, Formation
@@ -17,6 +17,8 @@ class Model:
     itineraries: Mapping[str, tuple[str, ...]]
     formations: Mapping[str, Formation]
     courses: Mapping[str, Course]
+    # Each station's kilometre as the user typed it. Exports have none.
+    kilometres: Mapping[str, float] = field(default_factory=dict)
 
     def station_name(self, code: str) -> str:
         return self.stations.get(code) or code

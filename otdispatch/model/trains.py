@@ -101,6 +101,12 @@ class Connection:
     change_time: float
     max_wait: float | None = None
 
+    def departure(self, feeder_arrival: float, call: Call) -> float:
+        """The earliest that this connection lets the course leave."""
+        if self.max_wait is None or call.last_time is None:
+            return feeder_arrival + self.change_time
+        return min(feeder_arrival + self.change_time, call.last_time + self.max_wait)
+
 
 @dataclass(frozen=True, slots=True)
 class Course:

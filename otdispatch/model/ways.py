@@ -1,21 +1,25 @@
 """A course's itineraries joined into one graph, with distances along the main itinerary."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate, islice, pairwise
+from itertools import accumulate, pairwise
 
+from otdispatch.model.detours import DetourFinder
 from otdispatch.model.railway import Model
+from otdispatch.model.reversals import reversal
 from otdispatch.model.trains import Call, Course
 
-_MOST_DETOURS_FROM_ONE_SIGNAL = 64
 # Station vertices of one station that lie closer than this are one visit.
 _SAME_VISIT = 1000.0
 
 
 @dataclass(slots=True, eq=False)
 class Step:
-    """A route at one place of a way. An alternative takes the index and distance of what it replaces."""
+    """A route at one place of a way. An alternative takes the index and distance of what it replaces.
+
+    Where the train must reverse to take it, `turns_at` says how far before the end of the last route it begins.
+    """
 
     route: str
     index: int
@@ -24,6 +28,11 @@ class Step:
     on_main: bool
     stations: tuple[tuple[float, str], ...]
     following: list["Step"] = field(default_factory=list, repr=False)
+    turns_at: float | None = None
+
+    @property
+    def reverses(self) -> bool:
+        return self.turns_at is not None
 
     @property
     def end(self) -> float:
@@ -32,7 +41,10 @@ class Step:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Detour:
-    """Alternative routes in place of the main steps from `first` up to, but without, `rejoin`."""
+    """Alternative routes in place of the main steps from `first` up to, but without, `rejoin`.
+
+    One that begins on another platform has `first` 0, and one that ends on another has all the rest replaced.
+    """
 
     first: int
     rejoin: int
@@ -49,31 +61,41 @@ class Point:
 
 
 class Way:
-    """Everywhere that a train with these itineraries can run."""
+    """Everywhere that a train with these itineraries can run. It begins with one of `starts`.
 
-    def __init__(self, model: Model, itineraries: Sequence[str]) -> None:
-        self._model = model
+    Without `open_ends`, the only alternatives are those that leave and rejoin the main itinerary, and nothing reverses.
+    """
+
+    def __init__(self, model: Model, itineraries: Sequence[str], *, open_ends: bool = True) -> None:
+        self._model, self._open_ends = model, open_ends
         self.routes = tuple(dict.fromkeys(r for name in itineraries for r in model.itineraries[name]))
         self.main: list[Step] = []
         for index, route in enumerate(model.itineraries[itineraries[0]]):
-            self.main.append(self._step(route, index, self.main[-1].end if self.main else 0.0, on_main=True))
-        for step, following in pairwise(self.main):
-            step.following.append(following)
+            start = self.main[-1].end if self.main else 0.0
+            self.main.append(self._step(route, index, start, on_main=True, is_first=index == 0))
+        self._join(self.main)
         self.steps: dict[str, list[Step]] = defaultdict(list)
+        self.points: list[Point] = []
         for step in self.main:
             self.steps[step.route].append(step)
-        self.detours = self._detours()
+            for offset, station in step.stations:
+                last = self.points[-1] if self.points else None
+                if not last or last.station != station or step.start + offset - last.position > _SAME_VISIT:
+                    self.points.append(Point(station, step.start + offset, step.index))
+        finder = DetourFinder(model, itineraries, [(point.station, point.index) for point in self.points])
+        found = [*(finder.from_other_platforms() if open_ends else ()), *finder.leaving_main(open_ends=open_ends)]
+        self.detours = [self._link(*stretch) for stretch in found]
+        self._detours_at: dict[int, list[Detour]] = {}
+        for detour in self.detours:
+            for index in range(detour.first, detour.rejoin):
+                self._detours_at.setdefault(index, []).append(detour)
         # Where two stations are one route apart, a train can go from one alternative straight into the next.
         for detour in self.detours:
             onward = detour.steps[-1].following
             onward += [step for step in self.main[detour.rejoin - 1].following if step not in onward]
         self.steps = dict(self.steps)
-        self.points: list[Point] = []
-        for step in self.main:
-            for offset, station in step.stations:
-                last = self.points[-1] if self.points else None
-                if not last or last.station != station or step.start + offset - last.position > _SAME_VISIT:
-                    self.points.append(Point(station, step.start + offset, step.index))
+        others = [detour.steps[0] for detour in self.detours if open_ends and detour.first == 0]
+        self.starts = list(dict.fromkeys([self.main[0], *others]))
 
     def find(self, route: str, from_index: int) -> Step | None:
         """The next use of a route; a way that loops can use one twice."""
@@ -90,51 +112,44 @@ class Way:
         located: list[Point | None] = []
         start = 0
         for call in calls:
-            rest = range(start, len(self.points))
-            found = next((i for i in rest if self.points[i].station == call.station), None)
+            found = next((i for i in range(start, len(self.points)) if self.points[i].station == call.station), None)
             located.append(None if found is None else self.points[found])
             start = start if found is None else found + 1
         return located
 
-    def _step(self, key: str, index: int, start: float, *, on_main: bool) -> Step:
+    def calls_on_steps(self, points: Sequence[Point | None]) -> dict[Step, dict[int, float]]:
+        """For each step with the station vertex of a call: the call's number, and its offset in the step."""
+        found: dict[Step, dict[int, float]] = {}
+        for index, point in enumerate(points):
+            if point:
+                step = self.main[point.index]
+                found.setdefault(step, {})[index] = point.position - step.start
+                for detour in self.detours_at(point.index):
+                    places = [(s, offset) for s in detour.steps for offset, code in s.stations if code == point.station]
+                    for step, offset in places[:1]:
+                        found.setdefault(step, {})[index] = offset
+        return found
+
+    def detours_at(self, index: int) -> Sequence[Detour]:
+        """Those that stand in for a main step."""
+        return self._detours_at.get(index, ())
+
+    def _step(self, key: str, index: int, start: float, *, on_main: bool, is_first: bool) -> Step:
         route = self._model.routes[key]
         vertices = [self._model.vertices[vertex] for vertex in route.vertices]
         marks = list(zip(accumulate(route.lengths, initial=0.0), vertices, strict=True))
         # A vertex between two routes belongs to the one that ends there.
-        own = marks if on_main and index == 0 else marks[1:]
+        own = marks if is_first else marks[1:]
         stations = tuple((offset, v.station) for offset, v in own if v.marks_station and v.station)
         return Step(key, index, start, route.length, on_main, stations)
 
-    def _detours(self) -> list[Detour]:
-        routes = self._model.routes
-        leaving: dict[str, list[str]] = defaultdict(list)
-        for key in self.routes:
-            if key not in self.steps:
-                leaving[routes[key].vertices[0]].append(key)
-        rejoins: dict[str, list[int]] = defaultdict(list)
-        for step in self.main:
-            rejoins[routes[step.route].vertices[-1]].append(step.index + 1)
-
-        def paths(first: int) -> Iterator[tuple[tuple[str, ...], int]]:
-            stack: list[tuple[str, ...]] = [
-                (key,) for key in reversed(leaving.get(routes[self.main[first].route].vertices[0], []))
-            ]
-            for _ in range(_MOST_DETOURS_FROM_ONE_SIGNAL * len(self.routes)):
-                if not stack:
-                    return
-                path = stack.pop()
-                end = routes[path[-1]].vertices[-1]
-                rejoin = next((index for index in rejoins.get(end, []) if index > first), None)
-                if rejoin is not None:
-                    yield path, rejoin
-                else:
-                    stack.extend((*path, key) for key in reversed(leaving.get(end, [])) if key not in path)
-
-        return [
-            self._link(path, first, rejoin)
-            for first in range(len(self.main))
-            for path, rejoin in islice(paths(first), _MOST_DETOURS_FROM_ONE_SIGNAL)
-        ]
+    def _join(self, steps: Sequence[Step]) -> None:
+        for number, (step, following) in enumerate(pairwise(steps), 1):
+            if following not in step.following:
+                step.following.append(following)
+                if self._open_ends and not following.reverses:
+                    before = [earlier.route for earlier in steps[max(0, number - 3) : number]]
+                    following.turns_at = reversal(self._model, before, following.route)
 
     def _link(self, path: Sequence[str], first: int, rejoin: int) -> Detour:
         steps: list[Step] = []
@@ -142,26 +157,25 @@ class Way:
         for number, key in enumerate(path):
             step = next((s for s in self.steps.get(key, []) if first <= s.index < rejoin), None)
             if step is None:
-                step = self._step(key, first + number * (rejoin - first) // len(path), start, on_main=False)
+                index = first + number * (rejoin - first) // len(path)
+                step = self._step(key, index, start, on_main=False, is_first=self._open_ends and first == number == 0)
                 self.steps[key].append(step)
             steps.append(step)
             start = step.end
-        for step, following in pairwise([*self.main[first - 1 : first], *steps, *self.main[rejoin : rejoin + 1]]):
-            if following not in step.following:
-                step.following.append(following)
+        self._join([*self.main[max(0, first - 1) : first], *steps, *self.main[rejoin : rejoin + 1]])
         return Detour(first, rejoin, tuple(steps))
 
 
 class Ways:
     """The ways of a model's courses. Courses with the same itineraries share one."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, *, open_ends: bool = True) -> None:
+        self._model, self._open_ends = model, open_ends
         self._ways: dict[tuple[str, ...], Way] = {}
 
     def of(self, course: Course) -> Way:
         if course.itineraries not in self._ways:
-            self._ways[course.itineraries] = Way(self._model, course.itineraries)
+            self._ways[course.itineraries] = Way(self._model, course.itineraries, open_ends=self._open_ends)
         return self._ways[course.itineraries]
 
 

@@ -1,7 +1,7 @@
 """The model as a record's header holds it. These names are the format; the model's own may change."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from otdispatch.model import Call, Connection, Course, Formation, Model, Route, Vertex
 
@@ -75,6 +75,7 @@ class StoredModel:
     itineraries: Mapping[str, tuple[str, ...]]
     formations: dict[str, _Formation]
     courses: dict[str, _Course]
+    kilometres: Mapping[str, float] = field(default_factory=dict)
 
 
 def stored(model: Model) -> StoredModel:
@@ -91,6 +92,7 @@ def stored(model: Model) -> StoredModel:
             for key, f in model.formations.items()
         },
         {key: _stored_course(course) for key, course in model.courses.items()},
+        model.kilometres,
     )
 
 
@@ -108,6 +110,7 @@ def restored(model: StoredModel) -> Model:
             for key, f in model.formations.items()
         },
         {key: _restored_course(course) for key, course in model.courses.items()},
+        model.kilometres,
     )
 
 

@@ -1,20 +1,20 @@
 """What the simulator needs to know about each course, worked out once."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import accumulate
 from math import inf
 
-from otdispatch.model import Call, Course, Model
+from otdispatch.model import Call, Connection, Course, Model
 from otdispatch.model.network import undirected
-from otdispatch.model.opposing import opposing_routes, single_track_ahead
+from otdispatch.model.opposing import TwoWayRules, TwoWayTrack
+from otdispatch.model.sections import Section, route_sections
 from otdispatch.model.trains import TrainClass, backward_steps
 from otdispatch.model.ways import Point, Step, Way, Ways
 from otdispatch.settings import SimulationSettings, look_up
 from otdispatch.simulation.motion import Limit
-from otdispatch.simulation.sections import Section, route_sections
 from otdispatch.units import KMH
 
 # Acceleration and braking in m/s², for trains whose model and config give none.
@@ -43,6 +43,8 @@ class Leg:
     sections: tuple[Section, ...]
     calls: tuple[tuple[float, int], ...]
     opposing: frozenset[str]
+    # For a leg that the train must reverse to take: how far before the end of the last one it begins.
+    turns_at: float | None
     following: tuple["Leg", ...] = field(default=(), repr=False)
     # The legs after this one that must be reserved with it.
     together: tuple["Leg", ...] = field(default=(), repr=False)
@@ -50,7 +52,7 @@ class Leg:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Runner:
-    """A course, ready to run. It enters at `offset` on its `first` leg, at call number `first_call`."""
+    """A course, ready to run. It enters at call number `first_call`, on one of `starts`, at the offset given there."""
 
     id: str
     calls: tuple[Call, ...]
@@ -58,22 +60,36 @@ class Runner:
     acceleration: float
     braking: float
     legs: Mapping[tuple[str, int], Leg]
-    first: Leg
-    offset: float
+    starts: Mapping[Leg, float]
     first_call: int
     last_call: int
     entry_time: float
     keeps_time: bool
+    connections: tuple[Connection, ...]
+
+    @property
+    def first(self) -> Leg:
+        return next(iter(self.starts))
+
+    @property
+    def offset(self) -> float:
+        return self.starts[self.first]
 
 
 class Fleet:
     """All courses of a model that can run: those with a timed call on their itinerary."""
 
-    def __init__(self, model: Model, settings: SimulationSettings, fits: Mapping[str, Fit] | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        settings: SimulationSettings,
+        fits: Mapping[str, Fit] | None = None,
+        ways: Ways | None = None,
+    ) -> None:
         self.model, self.settings, self._fits = model, settings, fits or {}
-        self.ways = Ways(model)
+        self.ways = ways or Ways(model)
         self._sections = route_sections(model)
-        self._opposing = opposing_routes(model)
+        self._two_way_rules: Callable[[Way], TwoWayRules] = cache(TwoWayTrack(model).rules)
         # Courses that run alike share their legs. The bound keeps a calibration's trials from piling up.
         self._legs = lru_cache(maxsize=256)(self._lay)
 
@@ -92,6 +108,10 @@ class Fleet:
         first_call, start = timed[0]
         step = way.main[start.index + (start.position >= way.main[start.index].end)]
         legs = self._legs(way, tuple(points), formation.top_speed, fit.caps)
+        starts = {legs[step.route, step.index]: start.position - step.start}
+        if step.index == start.index and len(way.starts) > 1:
+            beside = (legs[s.route, s.index] for d in way.detours_at(step.index) if d.first == 0 for s in d.steps)
+            starts |= {leg: offset for leg in beside for offset, call in leg.calls if call == first_call}
         names = self.model.names_for(course.id)
         acceleration, braking = DEFAULT_PERFORMANCE[formation.train_class]
         chosen = self.settings.trains
@@ -108,12 +128,12 @@ class Fleet:
             acceleration * fit.acceleration,
             braking,
             legs,
-            legs[step.route, step.index],
-            start.position - step.start,
+            starts,
             first_call,
             placed[-1][0],
             course.calls[first_call].last_time or 0.0,
             keeps_time=not backward_steps(course.calls),
+            connections=course.connections,
         )
 
     def _lay(
@@ -122,8 +142,7 @@ class Fleet:
         routes, vertices = self.model.routes, self.model.vertices
         main_edges = {undirected(edge) for step in way.main for edge in routes[step.route].edges(vertices)}
         line_speed, siding_speed = self.settings.line_speed * KMH, self.settings.siding_speed * KMH
-        calls = _calls_on_steps(way, points)
-        into_track = _ways_into_tracks(way)
+        calls, two_way = way.calls_on_steps(points), self._two_way_rules(way)
         legs: dict[Step, Leg] = {}
         for step in (step for steps in way.steps.values() for step in steps):
             route = routes[step.route]
@@ -131,42 +150,19 @@ class Fleet:
                 line_speed if undirected(edge) in main_edges else siding_speed for edge in route.edges(vertices)
             ]
             track = list(zip(accumulate(route.lengths), speeds, strict=True))
-            # A train in a station track blocks no opposing train, so it need not wait for the line beyond.
-            opposing = frozenset[str]() if step in into_track else single_track_ahead(way, step, self._opposing)
-            limits = _lowest(track, [(end - step.start, cap) for end, cap in caps], top_speed)
-            legs[step] = Leg(step.route, step.length, limits, self._sections[step.route], calls.get(step, ()), opposing)
+            legs[step] = Leg(
+                step.route,
+                step.length,
+                _lowest(track, [(end - step.start, cap) for end, cap in caps], top_speed),
+                self._sections[step.route],
+                tuple((offset, index) for index, offset in calls.get(step, {}).items()),
+                two_way.locks.get(step, frozenset()),
+                step.turns_at,
+            )
         for step, leg in legs.items():
             leg.following = tuple(legs[following] for following in step.following)
-            # Two trains that entered a track's throats from opposite ends would lock each other in.
-            if step in into_track and into_track[step][-1].route in self._opposing:
-                leg.together = tuple(legs[later] for later in into_track[step][1:])
+            leg.together = tuple(legs[later] for later in two_way.together.get(step, ()))
         return {(step.route, step.index): leg for step, leg in legs.items()}
-
-
-def _ways_into_tracks(way: Way) -> dict[Step, list[Step]]:
-    """For each step between a choice of tracks and the station track itself: the steps from it to that track."""
-    found: dict[Step, list[Step]] = {}
-    for choice in (step for steps in way.steps.values() for step in steps if len(step.following) > 1):
-        for first in choice.following:
-            steps = [first]
-            while not steps[-1].stations and len(steps[-1].following) == 1 and len(steps) < len(way.steps):
-                steps.append(steps[-1].following[0])
-            found |= {step: steps[index:] for index, step in enumerate(steps)}
-    return found
-
-
-def _calls_on_steps(way: Way, points: Sequence[Point | None]) -> dict[Step, tuple[tuple[float, int], ...]]:
-    found: dict[Step, dict[int, float]] = {}
-    for index, point in enumerate(points):
-        if point:
-            step = way.main[point.index]
-            found.setdefault(step, {})[index] = point.position - step.start
-            for detour in way.detours:
-                if detour.first <= point.index < detour.rejoin:
-                    places = [(s, offset) for s in detour.steps for offset, code in s.stations if code == point.station]
-                    for step, offset in places[:1]:
-                        found.setdefault(step, {})[index] = offset
-    return {step: tuple((offset, index) for index, offset in calls.items()) for step, calls in found.items()}
 
 
 def _lowest(track: Sequence[Limit], caps: Sequence[Limit], top_speed: float) -> tuple[Limit, ...]:

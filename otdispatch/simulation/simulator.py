@@ -8,6 +8,7 @@ from math import ceil, inf
 
 from otdispatch.messages import Command, Event
 from otdispatch.settings import SimulationSettings
+from otdispatch.simulation.connections import Connections
 from otdispatch.simulation.fleet import Leg, Runner
 from otdispatch.simulation.interlocking import Interlocking
 from otdispatch.simulation.motion import EPSILON, braking_time, state_at, time_at
@@ -34,12 +35,14 @@ class Simulator:
         self._queue: list[tuple[float, float, int, int, str]] = []
         self._interlocking = Interlocking()
         self._events: list[Event] = []
+        self._connections = Connections()
 
     def copy(self) -> "Simulator":
         twin = copy(self)
         twin.trains = {course: train.copy() for course, train in self.trains.items()}
         twin._queue, twin._events = list(self._queue), list(self._events)
         twin._interlocking = self._interlocking.copy()
+        twin._connections = self._connections.copy()
         return twin
 
     def add_all(self, runners: Iterable[Runner], delays: Mapping[str, float]) -> None:
@@ -50,10 +53,11 @@ class Simulator:
         """Have a course enter at its planned time plus a delay."""
         time, self._added = max(self.now, runner.entry_time + delay), self._added + 1
         standing = [(time, runner.offset, 0.0, 0.0, time, runner.offset)]
-        train = Train(runner, self._added, time, runner.first_call + 1, (runner.first,), standing)
+        train = Train(runner, self._added, time, runner.first_call + 1, tuple(runner.starts), standing)
         train.allowed = None if self._allow_all else set()
         train.at_call, train.ready_at = runner.first_call, time
         self.trains[runner.id] = train
+        self._connections.expect(runner)
         self._schedule(train)
         return train
 
@@ -63,7 +67,7 @@ class Simulator:
         train.create_at, train.at_call, train.running, train.next_call = inf, None, True, next_call
         train.phases = [(self.now, position, speed, 0.0, self.now, position)]
         for leg in legs:
-            self._take(train, leg)
+            self._take(train, leg, may_reverse=False)
         for mark in [mark for mark in train.marks if mark[0] <= position and mark[1] != END]:
             train.marks.remove(mark)
             if mark[1] in (CLEAR, EXIT):
@@ -184,10 +188,12 @@ class Simulator:
         elif kind == PASS:
             train.next_call = number + 1
             self._station_event(train, "trainPass", number, time)
+            self._feed(train, number, time)
         else:
             if waiting := self._interlocking.release(train.runner.id, number, time + self._release_time):
                 self._wake_all(waiting, time)
             if kind == EXIT:
+                train.legs_behind -= train.legs_behind > 0
                 if waiting := self._interlocking.leave(train.runner.id, train.path.pop(0)[1]):
                     self._wake_all(waiting, time)
                 self._events.append(Event("routeExit", float(ceil(time - EPSILON)), train.runner.id, route))
@@ -214,17 +220,22 @@ class Simulator:
     def _grant(self, train: Train, leg: Leg, time: float) -> None:
         as_planned = leg is train.options[0] and train.waiting_since == inf
         train.waiting_since = inf
+        if not train.path:
+            offset = train.runner.starts.get(leg, train.phases[0][1])
+            train.phases = [(time, offset, 0.0, 0.0, time, offset)]
         for taken in (leg, *leg.together):
             self._take(train, taken)
             self._events.append(Event("routeReserved", float(ceil(time - EPSILON)), train.runner.id, taken.route))
         if train.at_call is not None:
             self._stand(train, train.at_call, train.ready_at, time)
-        elif as_planned and (train.authority < train.plan_end or train.stop_call is not None):
+        elif as_planned and leg.turns_at is None and (train.authority < train.plan_end or train.stop_call is not None):
             self._time_request(train, time)
         else:
             self._drive(train, time)
 
-    def _take(self, train: Train, leg: Leg) -> None:
+    def _take(self, train: Train, leg: Leg, *, may_reverse: bool = True) -> None:
+        if leg.turns_at is not None and train.path and may_reverse:
+            train.reverse(leg, train.phases[-1][5])
         start, runner, marks = train.authority, train.runner, train.marks
         train.path.append((start, leg))
         train.authority, train.options = start + leg.length, leg.following
@@ -250,6 +261,9 @@ class Simulator:
         if stops_first or not train.options or train.halt_at < inf:
             train.request_at = inf
             return
+        if train.must_reverse:
+            train.request_at = max(time, train.phases[-1][4])
+            return
         request_at = min(braking_time(train.phases, train.authority, train.runner.braking), train.phases[-1][4])
         request_at -= self._reservation_time
         if self._reservation_distance:
@@ -263,6 +277,7 @@ class Simulator:
             self._report(train, "trainStopped", time)
             return False
         self._station_event(train, "trainArrival", index, time)
+        self._feed(train, index, time)
         if index == train.runner.last_call:
             self._finish(train, time)
             return True
@@ -275,16 +290,28 @@ class Simulator:
         position = state_at(train.phases, time)[0]
         train.phases = [(time, position, 0.0, 0.0, time, position)]
         train.at_call, train.next_call, train.ready_at = call, call + 1, ready_at
-        if train.options and train.authority - position < _SIGNAL_AT_PLATFORM:
+        if train.runner.connections:
+            ready_at = self._connections.earliest_departure(train.runner, call, ready_at, self.trains)
+        if train.options and (train.authority - position < _SIGNAL_AT_PLATFORM or train.must_reverse):
             train.request_at, train.depart_at = max(time, ready_at - self._reservation_time), inf
         else:
             train.request_at, train.depart_at = inf, max(time, ready_at)
+
+    def _feed(self, train: Train, call: int | None, time: float) -> None:
+        """A train has reached a call or, with None, has gone. Those that wait for it can work out when to leave."""
+        for course in self._connections.arrive(train.runner.id, call, time):
+            waiting = self.trains.get(course)
+            if waiting and waiting.at_call is not None and waiting.path:
+                self._stand(waiting, waiting.at_call, waiting.ready_at, time)
+                self._schedule(waiting)
 
     def _depart(self, train: Train, time: float) -> None:
         assert train.at_call is not None
         index, train.at_call, train.depart_at, train.halt_at = train.at_call, None, inf, inf
         stops = train.runner.calls[index].stops
         self._station_event(train, "trainDeparture" if stops else "trainPass", index, time)
+        if index == train.runner.first_call:
+            self._feed(train, index, time)
         if not stops:
             # It comes from outside the model, as fast as lets it stop at its first signal.
             position = train.phases[0][1]
@@ -298,6 +325,7 @@ class Simulator:
             for section, _ in leg.sections:
                 self._wake_all(self._interlocking.release(train.runner.id, section, time + self._release_time), time)
         del self.trains[train.runner.id]
+        self._feed(train, None, time)
         self._events.append(Event("trainDeleted", float(ceil(time - EPSILON)), train.runner.id))
 
     def _wake_all(self, courses: Iterable[str], time: float) -> None:

@@ -11,6 +11,7 @@ from otdispatch.simulation.motion import Limit, Phase
 ENTER, PASS, CLEAR, EXIT, END = range(5)
 # Position, kind, a section or call number, and the route.
 Mark = tuple[float, int, int, str]
+NO_SECTION = -1
 
 # A run is planned this far beyond the reserved routes, and again when it gets there.
 _HORIZON = 15_000.0
@@ -31,6 +32,8 @@ class Train:
     path: list[tuple[float, Leg]] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
     authority: float = 0.0
+    # How many of those it ran over before it reversed.
+    legs_behind: int = 0
     plan_end: float = 0.0
     stop_call: int | None = None
     at_call: int | None = None
@@ -56,19 +59,41 @@ class Train:
         """Route, offset in it, speed and acceleration; None before it has a route."""
         position, speed, acceleration = motion.state_at(self.phases, time)
         behind = [(start, leg) for start, leg in self.path if start < position] or self.path[:1]
-        return (behind[-1][1].route, position - behind[-1][0], speed, acceleration) if behind else None
+        if not behind:
+            return None
+        start, leg = behind[-1]
+        return leg.route, min(position - start, leg.length), speed, acceleration
+
+    @property
+    def must_reverse(self) -> bool:
+        return bool(self.options) and self.options[0].turns_at is not None
+
+    def reverse(self, leg: Leg, position: float) -> None:
+        """Stand at `position`, and make the tail the head. Positions go on growing, so `leg` gets a new start."""
+        assert leg.turns_at is not None
+        to_signal = position - self.runner.length - (self.authority - leg.turns_at)
+        self.authority = position + max(to_signal, 1 - leg.length)
+        # All that it holds is cleared once it is wholly on the new leg, unless that leg needs it too.
+        cleared, kept = max(position, self.authority + self.runner.length), {section for section, _ in leg.sections}
+        self.marks = [
+            (cleared, kind, NO_SECTION if section in kept else section, route)
+            for _, kind, section, route in self.marks
+            if kind == EXIT or (kind == CLEAR and section not in kept)
+        ]
+        self.marks.sort(key=lambda mark: mark[1])
+        self.legs_behind = len(self.path)
 
     def plan(self, time: float, *, to_signal: bool = False) -> None:
         """Plan the run to the next stop, on first choices beyond the reserved legs or only to their end."""
         position, speed, _ = motion.state_at(self.phases, time)
         runner = self.runner
-        legs = list(self.path)
+        legs = self.path[self.legs_behind :]
         end, options = self.authority, () if to_signal else self.options
         self.stop_call = None
         index = 0
         while self.stop_call is None:
             if index == len(legs):
-                if not options or end > self.authority + _HORIZON:
+                if not options or options[0].turns_at is not None or end > self.authority + _HORIZON:
                     break
                 legs.append((end, options[0]))
                 end, options = end + options[0].length, options[0].following

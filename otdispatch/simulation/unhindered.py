@@ -13,26 +13,38 @@ from otdispatch.simulation.train import Train
 
 def running_times(runner: Runner) -> dict[int, float]:
     """For each call after the first, the seconds of running from entry, without dwell."""
-    train = Train(runner, 0, 0.0, runner.first_call + 1, (), [])
-    legs = [runner.first]
-    while legs[-1].following:
-        legs.append(legs[-1].following[0])
-    places: dict[int, float] = {}
-    for leg in legs:
-        train.path.append((train.authority, leg))
-        places |= {call: train.authority + offset for offset, call in leg.calls if call > runner.first_call}
-        train.authority += leg.length
     flying = not runner.calls[runner.first_call].stops
     speed = (2 * runner.braking * (runner.first.length - runner.offset)) ** 0.5 if flying else 0.0
+    train = Train(runner, 0, 0.0, runner.first_call + 1, (runner.first,), [])
     train.phases = [(0.0, runner.offset, speed, 0.0, 0.0, runner.offset)]
-    train.plan(0.0)
-    times = {}
-    for call, position in places.items():
-        times[call] = motion.time_at(train.phases, position)
-        if call == train.stop_call:
+    times: dict[int, float] = {}
+    time = 0.0
+    while train.options:
+        if train.path:
+            # It reverses where it stops last, or else at the signal.
+            train.reverse(train.options[0], train.phases[-1][5])
+        places = _lay_to_reversal(train)
+        train.plan(time)
+        for number, (call, position) in enumerate(places.items(), 1):
+            times[call] = motion.time_at(train.phases, position)
             train.next_call = call + 1
-            train.plan(times[call])
+            is_at_reversal = train.options and position >= train.path[-1][0] and number == len(places)
+            if call == train.stop_call and not is_at_reversal:
+                train.plan(times[call])
+        time = train.phases[-1][4]
     return {call: time for call, time in times.items() if time < inf}
+
+
+def _lay_to_reversal(train: Train) -> dict[int, float]:
+    """Give a train its first choices up to the next reversal. Returns the positions of the calls on them."""
+    places: dict[int, float] = {}
+    while True:
+        leg = train.options[0]
+        train.path.append((train.authority, leg))
+        places |= {call: train.authority + offset for offset, call in leg.calls if call >= train.next_call}
+        train.authority, train.options = train.authority + leg.length, leg.following
+        if not train.options or train.must_reverse:
+            return places
 
 
 def complete_timetable(

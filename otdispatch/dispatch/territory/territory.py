@@ -53,12 +53,11 @@ class Meeting:
 class Territory:
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
-        ways = Ways(model)
+        ways = self.ways = Ways(model, open_ends=settings.rule.edition > 1)
         self.passages = find_passages(model, dict.fromkeys(map(ways.of, model.courses.values())), settings.rule)
         found = (p.opportunity for passages in self.passages.values() for p in passages if p.opportunity)
         self.opportunities: list[Opportunity] = list(dict.fromkeys(found))
         self._areas = {way: _areas(way, passages) for way, passages in self.passages.items()}
-        self._ways = ways
         self._schedules: dict[str, Schedule] = {}
         users: dict[Edge, list[str]] = defaultdict(list)
         for key, route in model.routes.items():
@@ -82,7 +81,7 @@ class Territory:
         return self._schedules.get(course)
 
     def _schedule(self, course: Course) -> Schedule:
-        rule, way, names = self.settings.rule, self._ways.of(course), self.model.names_for(course.id)
+        rule, way, names = self.settings.rule, self.ways.of(course), self.model.names_for(course.id)
         points = way.locate(course.calls)
         calls = interpolate(course.calls, points) if rule.missing_times == "interpolate" else course.calls
         due_from = [float("inf")]

@@ -43,7 +43,7 @@ class Track:
 
 def tracks_at(model: Model, way: Way, point: Point) -> tuple[Track, ...]:
     """The first choice, then the alternatives. `closed` is what to disallow to keep a train on a track."""
-    detours = [d for d in way.detours if d.first <= point.index < d.rejoin]
+    detours = way.detours_at(point.index)
     first = min((d.first for d in detours), default=point.index)
     rejoin = max((d.rejoin for d in detours), default=point.index + 1)
     paths = [way.main[first : rejoin + 1]]
@@ -64,7 +64,9 @@ def tracks_at(model: Model, way: Way, point: Point) -> tuple[Track, ...]:
     if line_start < len(way.main):
         until = way.main[line_start].start + _CLOSED_BEYOND
         beyond = [step for step in way.main[line_start:] if step.start < until]
-        ways_out += beyond + [d.steps[0] for d in way.detours if line_start <= d.first <= beyond[-1].index]
+        ways_out += beyond + [
+            d.steps[0] for step in beyond for d in way.detours_at(step.index) if d.first == step.index
+        ]
     everything = dict.fromkeys(step.route for step in (*ways_out, *(s for t in tracks for s in t.entry)))
     everything |= dict.fromkeys(step.route for detour in detours for step in detour.steps)
     return tuple(

@@ -5,7 +5,7 @@ from functools import cached_property
 from math import inf
 
 from otdispatch.model import Model
-from otdispatch.simulation.sections import route_sections
+from otdispatch.model.sections import route_sections
 
 
 class Occupation:

@@ -38,7 +38,7 @@ class Workshop:
         return cls._kept[territory]
 
     def __init__(self, territory: Territory) -> None:
-        self._fleet = Fleet(territory.model, territory.settings.simulation)
+        self._fleet = Fleet(territory.model, territory.settings.simulation, ways=territory.ways)
         self._calibration = Calibration(self._fleet) if needs_calibration(self._fleet) else None
         self._runners: dict[str, Runner | None] = {}
         self._due: dict[Opportunity, list[tuple[float, str]]] = {}

@@ -1,0 +1,96 @@
+"""Where a course's alternative itineraries leave its main one, and where they lead."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
+
+from otdispatch.model.railway import Model
+from otdispatch.model.reversals import reversal
+
+_MOST_FROM_ONE_SIGNAL = 64
+
+# Routes that stand in for the main ones from the first number up to, but without, the second.
+Stretch = tuple[tuple[str, ...], int, int]
+
+
+class DetourFinder:
+    """`visits` are the main itinerary's stations, each with the number of its route."""
+
+    def __init__(self, model: Model, itineraries: Sequence[str], visits: Sequence[tuple[str, int]]) -> None:
+        self._model, self._visits = model, visits
+        self._main = model.itineraries[itineraries[0]]
+        self._others = [model.itineraries[name] for name in itineraries[1:]]
+        on_main = set(self._main)
+        self._routes = [
+            key for key in dict.fromkeys(r for routes in self._others for r in routes) if key not in on_main
+        ]
+        self._leaving: dict[str, list[str]] = defaultdict(list)
+        for key in self._routes:
+            self._leaving[self._start(key)].append(key)
+        self._rejoins: dict[str, list[int]] = defaultdict(list)
+        for index, key in enumerate(self._main):
+            self._rejoins[self._end(key)].append(index + 1)
+        # The routes that follow one without beginning where it ends, as after a reversal.
+        self._turns: dict[str, list[str]] = defaultdict(list)
+        for before, after in dict.fromkeys(pair for routes in self._others for pair in pairwise(routes)):
+            if after not in on_main and self._end(before) != self._start(after):
+                self._turns[before].append(after)
+        ends = {self._end(key) for key in (*self._main, *self._routes)}
+        self._unreached = [key for key in self._routes if self._start(key) not in ends]
+
+    def leaving_main(self, *, open_ends: bool) -> Iterator[Stretch]:
+        """Those that rejoin it and, with `open_ends`, also those that reverse or end on another platform."""
+        for first, key in enumerate(self._main):
+            turns = self._turns.get(self._main[first - 1], []) if open_ends and first else []
+            if heads := dict.fromkeys([*self._leaving.get(self._start(key), ()), *turns]):
+                yield from islice(self._follow(list(heads), first, open_ends=open_ends), _MOST_FROM_ONE_SIGNAL)
+
+    def from_other_platforms(self) -> Iterator[Stretch]:
+        """Those that begin at the first station, but not at a signal of the main itinerary."""
+        origin = self._visits[0][0] if self._visits else ""
+        back_at = next((index for station, index in self._visits[1:] if station == origin), len(self._main))
+        signals = set(map(self._start, self._main))
+        for key in dict.fromkeys(routes[0] for routes in self._others):
+            if key in self._unreached and self._start(key) not in signals and origin in self._model.station_areas(key):
+                found = islice(self._follow([key], 0, open_ends=True), _MOST_FROM_ONE_SIGNAL)
+                yield from (stretch for stretch in found if stretch[2] <= back_at)
+
+    def _follow(self, heads: list[str], first: int, *, open_ends: bool) -> Iterator[Stretch]:
+        stack: list[tuple[str, ...]] = [(key,) for key in reversed(heads)]
+        for _ in range(_MOST_FROM_ONE_SIGNAL * (len(self._main) + len(self._routes))):
+            if not stack:
+                return
+            path = stack.pop()
+            end = self._end(path[-1])
+            rejoin = next((index for index in self._rejoins.get(end, []) if index > first), None)
+            if rejoin is not None:
+                yield path, first, rejoin
+                continue
+            onward = self._leaving.get(end, [])
+            if open_ends:
+                onward = [*onward, *self._turns.get(path[-1], ())]
+                if self._ends_at_destination(path, first) and not (onward and self._leads_on(onward, first)):
+                    yield path, first, len(self._main)
+                    continue
+                onward = onward or [key for key in self._unreached if reversal(self._model, path, key) is not None]
+            stack.extend((*path, key) for key in reversed(onward) if key not in path)
+
+    def _ends_at_destination(self, path: Sequence[str], first: int) -> bool:
+        if not self._visits:
+            return False
+        destination, last = self._visits[-1][0], self._model.routes[path[-1]]
+        is_there = destination in (
+            self._model.vertices[last.vertices[-1]].station,
+            *self._model.route_stations(last.key),
+        )
+        return is_there and all(index < first for station, index in self._visits[:-1] if station == destination)
+
+    def _leads_on(self, routes: Sequence[str], first: int) -> bool:
+        """Whether any of these goes further into the destination, and not out on a second round."""
+        return any(self._rejoins.get(self._end(key), [first + 1])[-1] > first for key in routes)
+
+    def _start(self, route: str) -> str:
+        return self._model.routes[route].vertices[0]
+
+    def _end(self, route: str) -> str:
+        return self._model.routes[route].vertices[-1]

@@ -1,0 +1,43 @@
+"""When the trains that wait for feeders may leave."""
+
+from collections.abc import Mapping
+from copy import copy
+from math import inf
+
+from otdispatch.simulation.fleet import Runner
+from otdispatch.simulation.train import Train
+
+
+class Connections:
+    """A feeder that takes no part in the run, or is taken out of it, is not waited for."""
+
+    def __init__(self) -> None:
+        self._connecting: dict[str, tuple[str, ...]] = {}
+        self._arrivals: dict[tuple[str, int | None], float] = {}
+
+    def copy(self) -> "Connections":
+        twin = copy(self)
+        twin._connecting, twin._arrivals = dict(self._connecting), dict(self._arrivals)
+        return twin
+
+    def expect(self, runner: Runner) -> None:
+        for connection in runner.connections:
+            self._connecting[connection.feeder] = (*self._connecting.get(connection.feeder, ()), runner.id)
+
+    def arrive(self, feeder: str, call: int | None, time: float) -> tuple[str, ...]:
+        """Returns the courses that have a connection from this train."""
+        courses = self._connecting.get(feeder, ())
+        if courses:
+            self._arrivals[feeder, call] = time
+        return courses
+
+    def earliest_departure(self, runner: Runner, call: int, ready_at: float, trains: Mapping[str, Train]) -> float:
+        """Infinity while it waits, without a limit, for a feeder that is still to come."""
+        for connection in runner.connections:
+            if connection.call == call:
+                feeder = trains.get(connection.feeder)
+                arrival = self._arrivals.get((connection.feeder, connection.feeder_call))
+                if arrival is None:
+                    arrival = inf if feeder and feeder.next_call <= connection.feeder_call else -inf
+                ready_at = max(ready_at, connection.departure(arrival, runner.calls[call]))
+        return ready_at
