@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import Enum
 from pathlib import Path
@@ -13,15 +13,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from otdispatch.errors import RunError, refuse
+from otdispatch.errors import Fault, RunError, refuse
 from otdispatch.terminal import complain, console, tell
 
 if TYPE_CHECKING:
     from otdispatch.project import Project
+    from otdispatch.study.doubts import Warn
     from otdispatch.study.experiment import Progress
     from otdispatch.study.workers import Place
 
 _SECONDS_BETWEEN_LINES = 5.0
+_MOST_WARNINGS = 10
 
 
 class On(Enum):
@@ -33,6 +35,7 @@ Seed = Annotated[int, typer.Option(min=0, metavar="S", help="The same seed draws
 Jobs = Annotated[int | None, typer.Option(min=1, metavar="J", help="How many cores to use. By default, all.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Where = Annotated[On, typer.Option("--on", case_sensitive=False, help="What simulates the trains.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if any run gets stuck.")]
 Output = Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write, and where saved runs are reused from.")]
 
 
@@ -70,6 +73,25 @@ def resumable(output: Path) -> Iterator["Progress"]:
             signal.signal(signal.SIGTERM, previous)
 
 
+def warner(project: "Project") -> "Warn":
+    """Tells each warning once. Those of the project were told when it was loaded."""
+    told = set(project.warnings)
+
+    def warn(warnings: Sequence[Fault]) -> None:
+        new = [warning for warning in warnings if warning not in told]
+        told.update(new)
+        for warning in new[:_MOST_WARNINGS]:
+            tell(f"warning: {warning}")
+        if new[_MOST_WARNINGS:]:
+            tell(f"warning: ... and {len(new) - _MOST_WARNINGS} more; otdispatch check lists them all.")
+
+    return warn
+
+
+def stuck_errors(stuck_runs: Mapping[str, int], *, strict: bool) -> list[str]:
+    return [f"Stuck runs under {rule}: {count} (--strict)." for rule, count in stuck_runs.items() if count and strict]
+
+
 def exit_on_errors(errors: list[str]) -> None:
     for error in errors:
         complain(error)
@@ -89,12 +111,15 @@ def _bar() -> Iterator["Progress"]:
 
 @contextmanager
 def _lines() -> Iterator["Progress"]:
-    next_line_at = 0.0
+    next_line_at, untold = 0.0, ""
 
     def show(finished: int, asked: int) -> None:
-        nonlocal next_line_at
-        if finished == asked or time.monotonic() >= next_line_at:
-            next_line_at = time.monotonic() + _SECONDS_BETWEEN_LINES
-            tell(f"{finished} of {asked} runs")
+        nonlocal next_line_at, untold
+        untold = f"{finished} of {asked} runs"
+        if time.monotonic() >= next_line_at:
+            tell(untold)
+            next_line_at, untold = time.monotonic() + _SECONDS_BETWEEN_LINES, ""
 
     yield show
+    if untold:
+        tell(untold)

@@ -1,30 +1,41 @@
 """A study: every scenario with no dispatching and with each chosen rule."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from statistics import fmean
 
-from otdispatch.errors import refuse
+from otdispatch.errors import Fault, refuse
 from otdispatch.project import AnyPath, Project
 from otdispatch.record.header import header_line
 from otdispatch.record.writer import RecordWriter
 from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.settings import RuleSettings
 from otdispatch.study.calibrate import CalibrationReport, calibrate
-from otdispatch.study.experiment import Experiment, Progress
-from otdispatch.study.outcome import Outcome
+from otdispatch.study.doubts import Warn, input_warnings, outliers
+from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
+from otdispatch.study.outcome import Outcome, RingLink
 from otdispatch.study.player import Job, ScenarioPlayer
 from otdispatch.study.scenarios import Scenarios
-from otdispatch.study.statistics import ALL, Estimate, category_groups, estimate, mean_changes, paired, traffic_groups
+from otdispatch.study.statistics import (
+    ALL,
+    Estimate,
+    category_groups,
+    compared,
+    difference,
+    estimate,
+    mean_changes,
+    stuck_runs,
+    traffic_groups,
+)
 from otdispatch.study.workers import Place
-
-BASELINE = "none"
 
 
 @dataclass(frozen=True, slots=True)
 class GroupResult:
-    """Seconds of change in delay per train, and the paired difference from no dispatching: below 0 is better."""
+    """Seconds of change in delay per train, and the paired difference from the baseline: below 0 is better."""
 
     trains: int
     change: Estimate
@@ -34,28 +45,42 @@ class GroupResult:
 
 @dataclass(frozen=True, slots=True)
 class RuleResult:
-    """`holds`, `stood` and the waits are means per scenario. `groups` has all, passenger and freight."""
+    """`holds`, `stood` and the waits are means per scenario, or None. `groups` has all, passenger and freight.
+
+    Differences rest on the `compared` scenarios that the rule and the baseline both finished. The other figures rest
+    on the runs that the rule finished, or on its stuck runs if it finished none.
+    """
 
     groups: dict[str, GroupResult]
     categories: dict[str, GroupResult]
     holds: float
-    stood: float
-    siding_waits: float
-    main_waits: float
+    stood: float | None
+    siding_waits: float | None
+    main_waits: float | None
     stuck_runs: int
     stuck: dict[int, tuple[str, ...]]
     errors: tuple[str, ...]
+    compared: int
+    rings: dict[int, tuple[RingLink, ...]]
+    missed_stops: dict[str, dict[str, int]]
     share_of_hindsight: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Study:
+    """`baseline` names the result that the others are compared with. `failed` has the scenarios that are left out."""
+
     seed: int
     scenarios: int
     results: dict[str, RuleResult]
     calibration: CalibrationReport | None
     reused_runs: int
+    baseline: str
+    failed: dict[int, str]
+    warnings: list[Fault]
     outcomes: dict[str, list[Outcome]] = field(repr=False)
+    rules: dict[str, RuleSettings] = field(repr=False)
+    project: Project = field(repr=False)
 
 
 def rule_variant(project: Project, text: str) -> RuleSettings:
@@ -81,23 +106,36 @@ def study(
     place: Place | None = None,
     folder: AnyPath | None = None,
     progress: Progress | None = None,
+    warn: Warn | None = None,
 ) -> Study:
     """Compare rules, by default the config's. With a `folder`, runs are saved there and reused."""
     names = rules or project.settings.study.rules or (project.settings.rule.name,)
-    variants = {name: rule_variant(project, name) for name in names if name != BASELINE}
+    variants = {name: rule_variant(project, name) for name in names if name != NONE}
+    check_scenarios(scenarios)
+    warnings = input_warnings(project, warn)
     experiment = Experiment(project, seed, place, folder, progress)
     searches = {name: variants.pop(name) for name, rule in list(variants.items()) if rule.name == HINDSIGHT}
     if searches and not experiment.place.in_process:
         raise refuse("bad-value", "Hindsight searches in our own simulator only.", "Leave out --on, or that rule.")
-    outcomes = experiment.run({BASELINE: experiment.baseline(), **variants}, range(1, scenarios + 1))
+    numbers, variants = range(1, scenarios + 1), {NONE: experiment.baseline(), **variants}
+    outcomes, baseline = experiment.run(variants, numbers), NONE
+    if stuck_runs(outcomes[NONE]) and (len(variants) > 1 or searches):
+        guard = experiment.guard_alone()
+        label = FIRST_COME if variants.get(FIRST_COME, guard) == guard else f"{FIRST_COME},guard=true"
+        guarded = outcomes.get(label) or experiment.run({label: guard}, numbers)[label]
+        if stuck_runs(guarded) < stuck_runs(outcomes[NONE]):
+            baseline, variants[label], outcomes = label, guard, {NONE: [], label: guarded} | outcomes
+    outcomes = {name: experiment.without_failed(runs, numbers) for name, runs in outcomes.items()}
     outcomes |= {name: _hindsight(experiment, name, rule, list(outcomes.values())) for name, rule in searches.items()}
-    results = {name: _summarise(experiment, runs, outcomes[BASELINE]) for name, runs in outcomes.items()}
+    results = {name: _summarise(experiment, runs, outcomes[baseline]) for name, runs in outcomes.items()}
     for best in list(searches)[:1]:
         if most := results[best].groups[ALL].difference.mean:
             results = {
                 n: replace(r, share_of_hindsight=r.groups[ALL].difference.mean / most + 0.0) for n, r in results.items()
             }
-    return Study(seed, scenarios, results, experiment.calibration, experiment.reused, outcomes)
+    warnings += outliers(project.model, outcomes, outcomes[baseline], experiment.weights)
+    facts = experiment.calibration, experiment.reused, baseline, dict(sorted(experiment.failed.items()))
+    return Study(seed, scenarios, results, *facts, warnings, outcomes, variants | searches, project)
 
 
 def _hindsight(
@@ -119,33 +157,40 @@ def _hindsight(
 
 def _summarise(experiment: Experiment, runs: Sequence[Outcome], baseline: Sequence[Outcome]) -> RuleResult:
     model, punctual = experiment.project.model, experiment.project.settings.study.punctual
+    counted = [run for run in runs if run.finished] or [run for run in runs if not run.failure]
 
     def results(groups: Mapping[str, Mapping[str, float]]) -> dict[str, GroupResult]:
         found = {}
         for name, weights in groups.items():
-            exits = [
-                run.delays[c][1] <= punctual and c not in run.stuck for run in runs for c in weights if c in run.delays
-            ]
+            exits = [r.delays[c][1] <= punctual and c not in r.stuck for r in counted for c in weights if c in r.delays]
             if exits:
-                changes = mean_changes(runs, weights)
-                difference = paired(changes, mean_changes(baseline, weights))
-                found[name] = GroupResult(
-                    round(len(exits) / len(runs)), estimate(changes), difference, sum(exits) / len(exits)
-                )
+                change, against = estimate(mean_changes(counted, weights)), difference(runs, baseline, weights)
+                found[name] = GroupResult(round(len(exits) / len(counted)), change, against, fmean(exits))
         return found
 
     stuck = {number: run.stuck for number, run in enumerate(runs, 1) if run.stuck}
+    missed: dict[str, dict[str, int]] = {}
+    for (course, station), count in Counter(stop for run in runs for stop in run.missed_stops).items():
+        missed.setdefault(course, {})[station] = count
     return RuleResult(
         results(traffic_groups(model, experiment.weights)),
         results(category_groups(model)),
-        holds=sum(len({(train, station) for train, _, station in run.holds}) for run in runs) / len(runs),
-        stood=sum(run.stood or 0 for run in runs) / len(runs),
-        siding_waits=sum(run.siding_waits or 0 for run in runs) / len(runs),
-        main_waits=sum(run.main_waits or 0 for run in runs) / len(runs),
+        holds=fmean(len({(train, station) for train, _, station in run.holds}) for run in counted),
+        stood=_mean_if_measured(run.stood for run in counted),
+        siding_waits=_mean_if_measured(run.siding_waits for run in counted),
+        main_waits=_mean_if_measured(run.main_waits for run in counted),
         stuck_runs=len(stuck),
         stuck=stuck,
         errors=tuple(dict.fromkeys(run.error for run in runs if run.error)),
+        compared=compared(runs, baseline),
+        rings={number: run.ring for number, run in enumerate(runs, 1) if run.stuck and run.ring},
+        missed_stops=missed,
     )
+
+
+def _mean_if_measured(values: Iterable[float | None]) -> float | None:
+    measured = [value for value in values if value is not None]
+    return fmean(measured) if measured else None
 
 
 def record_scenario(
@@ -158,9 +203,16 @@ def record_scenario(
     if settings.name == HINDSIGHT:
         raise refuse("bad-value", "Hindsight is a search, and has no run to record.", "Choose another --rule.")
     player, delays = ScenarioPlayer(project, calibrate(project)[0]), Scenarios(project, seed).delays(scenario)
-    header = header_line(project.model, player.under(settings).settings, delays)
-    with closing(RecordWriter(Path(record), header, project.model.stations, overwrite=overwrite)) as writer:
-        outcome = player.run(settings, delays, writer.event)
+    return record_run(player, settings, delays, Path(record), overwrite=overwrite)
+
+
+def record_run(
+    player: ScenarioPlayer, rule: RuleSettings, delays: Mapping[str, float], record: Path, *, overwrite: bool = False
+) -> Outcome:
+    model = player.project.model
+    header = header_line(model, player.under(rule).settings, dict(delays))
+    with closing(RecordWriter(record, header, model.stations, overwrite=overwrite)) as writer:
+        outcome = player.run(rule, delays, writer.event)
     if writer.error:
         raise writer.error
     return outcome

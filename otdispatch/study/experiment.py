@@ -73,15 +73,14 @@ class Experiment:
     def baseline(self) -> RuleSettings:
         return RuleSettings(name=NONE)
 
+    def guard_alone(self) -> RuleSettings:
+        return self.project.settings.with_rule(name=FIRST_COME, options={}, guard=True).rule
+
     def unstuck(self, rule: RuleSettings, scenarios: Sequence[int]) -> tuple[RuleSettings, list[Outcome]]:
         """The rule and its runs, or `first-come` and its runs if the rule is `none` and the guard saves it."""
-        return self.instead_of_stuck(rule, self.run({rule.name: rule}, scenarios)[rule.name], scenarios)
-
-    def instead_of_stuck(
-        self, rule: RuleSettings, runs: list[Outcome], scenarios: Sequence[int]
-    ) -> tuple[RuleSettings, list[Outcome]]:
+        runs = self.run({rule.name: rule}, scenarios)[rule.name]
         if rule.name == NONE and stuck_runs(runs):
-            guard = self.project.settings.with_rule(name=FIRST_COME, options={}, guard=True).rule
+            guard = self.guard_alone()
             guarded = self.run({FIRST_COME: guard}, scenarios)[FIRST_COME]
             if stuck_runs(guarded) < stuck_runs(runs):
                 return guard, guarded

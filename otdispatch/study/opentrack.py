@@ -16,7 +16,7 @@ from otdispatch.study.outcome import Outcome, OutcomeWatcher
 from otdispatch.study.player import Job
 from otdispatch.study.workers import Place
 
-# So many failed runs in a row mean that OpenTrack is out of order, and not that one scenario is.
+# So many failed scenarios in a row mean that OpenTrack is out of order, and not that one scenario is.
 _FAILURES_IN_A_ROW = 3
 _LONGEST_FOLDER_NAME = 40
 
@@ -24,56 +24,77 @@ _LONGEST_FOLDER_NAME = 40
 def opentrack(project: Project, folder: AnyPath) -> Place:
     """OpenTrack as the config's `executable` and `runfile` start it. Each launch leaves its files under `folder`.
 
-    If a run fails every attempt, the others are still made and saved, and then RunError names it.
+    A scenario in which a run fails every attempt is given up, and the others are still made.
     """
     launcher = Launcher.of(project)
 
     def run(project: Project, _fits: Mapping[str, Fit], todo: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
         if any(not 1 <= job.scenario <= MOST_DELAY_SCENARIOS for job in todo):
             raise refuse("bad-value", f"OpenTrack has {MOST_DELAY_SCENARIOS} delay scenarios.", "Lower --scenarios.")
-        failures, in_a_row, left = [], 0, len(todo)
-        for number, job in enumerate(todo):
-            under_rule = replace(project, settings=project.settings.model_copy(update={"rule": job.rule}))
-            rule_folder = Path(folder) / re.sub(r"[^\w=-]+", "_", job.label)[-_LONGEST_FOLDER_NAME:]
-            left -= 1
-            try:
-                done = run_scenario(under_rule, launcher, job.scenario, rule_folder / f"scenario-{job.scenario}")
-            except RunError as error:
-                failures.append(f"Scenario {job.scenario} under {job.label} failed every attempt. {error}")
-                in_a_row += 1
-                if in_a_row == _FAILURES_IN_A_ROW:
-                    break
-            else:
-                in_a_row = 0
-                yield number, outcome_of(project.model, done)
-        if failures:
-            untried = [f"After {in_a_row} such runs in a row, the other {left} were not tried."] if left else []
-            advice = "No figures are given without these runs. The others are saved: run again to make up the rest."
-            raise RunError("\n".join([*failures, *untried, advice]))
+        failures: dict[int, str] = {}
+        in_a_row = 0
+        # Scenario by scenario, so that whatever is finished when OpenTrack gives out can be compared.
+        for number, job in sorted(enumerate(todo), key=lambda entry: entry[1].scenario):
+            if in_a_row == _FAILURES_IN_A_ROW:
+                failures.setdefault(job.scenario, f"Not tried, after {in_a_row} failed scenarios in a row.")
+            if job.scenario not in failures:
+                under_rule = replace(project, settings=project.settings.model_copy(update={"rule": job.rule}))
+                rule_folder = Path(folder) / re.sub(r"[^\w=-]+", "_", job.label)[-_LONGEST_FOLDER_NAME:]
+                try:
+                    done = run_scenario(under_rule, launcher, job.scenario, rule_folder / f"scenario-{job.scenario}")
+                except RunError as error:
+                    failures[job.scenario] = f"Scenario {job.scenario} under {job.label} failed every attempt. {error}"
+                    in_a_row += 1
+                else:
+                    in_a_row = 0
+                    yield number, outcome_of(project.model, done, (launcher.start, launcher.stop))
+                    continue
+            yield number, Outcome({}, failure=failures[job.scenario])
 
     return Place(f"opentrack {_digest(project, launcher)}", run, in_process=False)
 
 
-def outcome_of(model: Model, run: BatchRun) -> Outcome:
+def outcome_of(model: Model, run: BatchRun, window: tuple[float, float]) -> Outcome:
     """Delays are those in OpenTrack's results. Holds and waits are what the agent saw."""
     by_course: dict[str, list[ResultRow]] = {}
     for row in run.rows:
         if row.course in model.courses:
             by_course.setdefault(row.course, []).append(row)
     reported = {course: _delays(rows) for course, rows in by_course.items()}
-    entry_delays = {course: max(0.0, delays[0]) if delays else 0.0 for course, delays in reported.items()}
-    watcher = OutcomeWatcher(model, entry_delays)
+    stuck = run.still_present | _kept_out(model, run, window) if run.still_present else frozenset()
+    entry_delays = dict.fromkeys(sorted(stuck & model.courses.keys()), 0.0)
+    entry_delays |= {course: max(0.0, delays[0]) for course, delays in reported.items() if delays}
+    watcher = OutcomeWatcher(model, entry_delays, reports_stands=False)
     for event, output in run.heard:
         watcher.observe(event, output)
     seen = watcher.outcome()
-    stuck = run.still_present | {course for course, rows in by_course.items() if not all(row.reached for row in rows)}
     delays = {}
     for course, entry_delay in entry_delays.items():
+        exits = reported.get(course, [])[-1:]
         if course in stuck and course in seen.delays:
-            delays[course] = (entry_delay, max([seen.delays[course][1], *reported[course][-1:]]))
-        elif reported[course]:
-            delays[course] = (entry_delay, reported[course][-1])
-    return replace(seen, delays=delays, stuck=tuple(sorted(stuck)))
+            exits.append(seen.delays[course][1])
+        if exits:
+            delays[course] = (entry_delay, max(exits))
+    passed_by = [
+        (row.course, row.station)
+        for course, rows in by_course.items()
+        if course in delays and course not in stuck
+        for row in rows
+        if not row.reached and any(call.stops and call.station == row.station for call in model.courses[course].calls)
+    ]
+    missed = tuple(dict.fromkeys([*seen.missed_stops, *passed_by]))
+    return replace(seen, delays=delays, stuck=tuple(sorted(stuck)), missed_stops=missed, record=str(run.record))
+
+
+def _kept_out(model: Model, run: BatchRun, window: tuple[float, float]) -> set[str]:
+    """The courses that were due within the run and never entered. Behind stuck trains, they are stuck too."""
+    entered = {event.train for event, _ in run.heard}
+    due = {
+        course.id: next((call.first_time for call in course.calls if call.first_time is not None), None)
+        for course in model.courses.values()
+        if course.id not in entered
+    }
+    return {course for course, time in due.items() if time is not None and window[0] <= time < window[1]}
 
 
 def _delays(rows: Sequence[ResultRow]) -> list[float]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from operator import sub
+from statistics import covariance, fmean, variance
 
 from scipy.special import stdtrit
 
@@ -42,8 +43,8 @@ def estimate(values: Sequence[float]) -> Estimate:
     mean = math.fsum(values) / count
     if count < 2:
         return Estimate(mean, None, None)
-    variance = math.fsum((value - mean) ** 2 for value in values) / (count - 1)
-    half = float(stdtrit(count - 1, 0.975)) * math.sqrt(variance / count)
+    spread = math.fsum((value - mean) ** 2 for value in values) / (count - 1)
+    half = float(stdtrit(count - 1, 0.975)) * math.sqrt(spread / count)
     return Estimate(mean, mean - half, mean + half)
 
 
@@ -70,6 +71,22 @@ def differences(runs: Sequence[Outcome], baseline: Sequence[Outcome], weights: M
 
 def difference(runs: Sequence[Outcome], baseline: Sequence[Outcome], weights: Mapping[str, float]) -> Estimate:
     return estimate(list(differences(runs, baseline, weights).values()))
+
+
+def extended(some: Mapping[int, float], whole: Mapping[int, float]) -> Estimate:
+    """The mean that `some` would have over all scenarios of `whole`, with which it rises and falls.
+
+    This is the regression estimator of double sampling. It takes out the luck of which scenarios came first.
+    """
+    both = [(whole[index], value) for index, value in some.items() if index in whole]
+    if not 2 < len(both) < len(whole):
+        return estimate(list(some.values()))
+    theirs, ours = zip(*both, strict=True)
+    slope = min(1.0, max(0.0, covariance(theirs, ours) / spread)) if (spread := variance(theirs)) else 0.0
+    mean = fmean(ours) + slope * (fmean(whole.values()) - fmean(theirs))
+    unexplained = variance([y - slope * x for x, y in both]) * (1 / len(both) - 1 / len(whole))
+    half = float(stdtrit(len(both) - 2, 0.975)) * math.sqrt(unexplained + variance(ours) / len(whole))
+    return Estimate(mean, mean - half, mean + half)
 
 
 def compared(runs: Sequence[Outcome], baseline: Sequence[Outcome]) -> int:

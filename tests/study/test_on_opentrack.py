@@ -10,6 +10,7 @@ from otdispatch.messages import Event
 from otdispatch.record.reader import Record
 from otdispatch.study.compare import record_scenario, study
 from otdispatch.study.opentrack import opentrack
+from otdispatch.study.statistics import mean_changes
 from otdispatch.study.tuning import tune
 from otdispatch.study.workers import local
 from tests.support.processes import otdispatch
@@ -42,20 +43,28 @@ def test_a_scenario_in_process_equals_the_same_one_over_http_in_lock_step(tmp_pa
         assert {c: delays[1] for c, delays in theirs.delays.items()} == {c: d[1] for c, d in ours.delays.items()}
         # OpenTrack's results show when a train left its first station, and not when it was ready to.
         assert all(0 <= theirs.delays[course][0] - ours.delays[course][0] <= 40 for course in ours.delays)
-        assert replace(theirs, delays={}, simulated_seconds=0) == replace(ours, delays={}, simulated_seconds=0)
+        assert replace(theirs, delays={}, simulated_seconds=0, record="") == replace(
+            ours, delays={}, simulated_seconds=0
+        )
 
 
-def test_a_run_that_fails_every_attempt_is_named_and_made_up_later(tmp_path):
-    project = on_the_mock(tmp_path, "--fail-launch=exit@1", settings=ONCE)
-    with pytest.raises(RunError, match="Scenario 1 under none failed every attempt"):
-        study_on_opentrack(project, "none", scenarios=2)
-    resumed = study_on_opentrack(project, "none", scenarios=2)
-    assert (resumed.reused_runs, len(resumed.outcomes["none"]), len(launches(tmp_path))) == (1, 2, 3)
+def test_a_failed_run_costs_its_scenario_under_every_rule_and_is_made_up_later(tmp_path):
+    project = on_the_mock(tmp_path, "--fail-launch=exit@2", settings=ONCE)
+    arguments = ("--on=opentrack", "--scenarios=2", "--json", "--output=study", "--set=opentrack.launch_attempts=1")
+    done = otdispatch("study", "otdispatch.toml", *arguments, cwd=tmp_path)
+    printed = json.loads(done.stdout)
+    assert done.returncode == 1
+    assert "error: Scenario 1 under expected-arrival failed every attempt" in done.stderr
+    assert (list(printed["failed"]), printed["results"]["expected-arrival"]["compared"]) == (["1"], 1)
+    resumed = study_on_opentrack(project, scenarios=2)
+    assert (resumed.reused_runs, resumed.failed, len(launches(tmp_path))) == (3, {}, 5)
+    (second,) = mean_changes(resumed.outcomes["none"][1:], dict.fromkeys(project.model.courses, 1))
+    assert printed["results"]["none"]["groups"]["all"]["change"] == {"mean": second, "low": None, "high": None}
 
 
 def test_an_opentrack_that_never_starts_does_not_cost_the_whole_night(tmp_path):
     project = on_the_mock(tmp_path, "--fail-launch=exit", settings=ONCE)
-    with pytest.raises(RunError, match="the other 57 were not tried"):
+    with pytest.raises(RunError, match="Not tried, after 3 failed scenarios in a row"):
         study_on_opentrack(project, scenarios=30)
     assert len(launches(tmp_path)) == 3
 

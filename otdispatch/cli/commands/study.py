@@ -29,6 +29,7 @@ def study(
     output: shared.Output = Path("otdispatch-study"),
     record: Annotated[Path | None, typer.Option(metavar="FILE", help="Only write one scenario as a record.")] = None,
     scenario: Annotated[int | None, typer.Option(min=1, metavar="N", help="The scenario to record.")] = None,
+    strict: shared.Strict = False,
     overwrite: Overwrite = False,
     overrides: Set = None,
     as_json: Json = False,
@@ -40,23 +41,28 @@ def study(
     project = load_project(config, overrides)
     rules = list(_variants(rule or [",".join(project.settings.study.rules)], project.settings.rule.name))
     if record or scenario:
-        _record(project, rules, record, scenario, seed, on, overwrite, as_json)
+        _record(project, rules, record, scenario, seed, on, overwrite, as_json, strict)
         return
+    invented = project.settings.model.invented
+    warn = shared.warner(project)
     place = shared.choose_place(project, on, jobs, scheduler, output)
     with shared.resumable(output) as progress:
         result = run_study(
-            project, rules, scenarios=scenarios, seed=seed, place=place, folder=output, progress=progress
+            project, rules, scenarios=scenarios, seed=seed, place=place, folder=output, progress=progress, warn=warn
         )
         from otdispatch.report.study.study_page import write_study
 
         files = write_study(result, output, title=config.name)
     if result.reused_runs:
         tell(f"{result.reused_runs} runs were reused from {output}.")
+    warn(result.warnings)
     if as_json:
         facts = {"seed": seed, "scenarios": scenarios, "on": on.value, "reused_runs": result.reused_runs}
         calibration = result.calibration and asdict(result.calibration)
         results = {name: asdict(outcome) for name, outcome in result.results.items()}
-        emit_json(facts | {"results": results, "calibration": calibration, "files": files})
+        caveats = {"failed": result.failed, "warnings": list(map(asdict, result.warnings)), "invented": invented}
+        found = {"baseline": result.baseline, "results": results, "calibration": calibration, "files": files}
+        emit_json(facts | found | caveats)
     else:
         say(f"{study_tables.MEASURE} Scenarios: {scenarios}.\n")
         show_table(*study_tables.delays(result))
@@ -66,7 +72,8 @@ def study(
         for remark in (*study_tables.verdicts(result), *study_tables.remarks(result)):
             say(remark)
         say(f"\nWritten: {', '.join(map(str, files))}")
-    shared.exit_on_errors(study_tables.errors(result))
+    stuck = {name: outcome.stuck_runs for name, outcome in result.results.items()}
+    shared.exit_on_errors(study_tables.errors(result) + shared.stuck_errors(stuck, strict=strict))
 
 
 def _variants(texts: Iterable[str], default: str) -> Iterable[str]:
@@ -87,7 +94,9 @@ def _record(
     on: shared.On,
     overwrite: bool,
     as_json: bool,
+    strict: bool,
 ) -> None:
+    from otdispatch.report.study.study_tables import INVENTED, ring_text
     from otdispatch.study.compare import record_scenario
 
     if record is None or scenario is None:
@@ -98,9 +107,16 @@ def _record(
     if len(rules) > 1:
         raise refuse("bad-value", "A record holds the run of one rule.", f"Give one --rule, such as {rules[0]}.")
     outcome = record_scenario(project, scenario, record, rule=next(iter(rules), None), seed=seed, overwrite=overwrite)
+    invented = project.settings.model.invented
     if as_json:
-        emit_json({"seed": seed, "scenario": scenario, "record": record, "outcome": asdict(outcome)})
+        facts = {"seed": seed, "scenario": scenario, "record": record, "invented": invented}
+        emit_json(facts | {"outcome": asdict(outcome)})
     else:
         say(f"Scenario {scenario} is in {record}. Holds: {len(outcome.holds)}. Stuck trains: {len(outcome.stuck)}.")
+        if outcome.ring:
+            say(f"It locks up: {ring_text(outcome.ring, project.model.stations)}.")
+        if invented:
+            say(INVENTED)
         say(f"See it with: {command_line('report', record)}")
-    shared.exit_on_errors([outcome.error] if outcome.error else [])
+    stuck = shared.stuck_errors({next(iter(rules), project.settings.rule.name): bool(outcome.stuck)}, strict=strict)
+    shared.exit_on_errors([outcome.error, *stuck] if outcome.error else stuck)

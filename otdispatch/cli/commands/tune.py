@@ -1,5 +1,6 @@
 """otdispatch tune"""
 
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -12,13 +13,18 @@ from otdispatch.errors import refuse
 from otdispatch.terminal import emit_json, say, show_table
 from otdispatch.units import parse_duration
 
+_SETTING_HELP = (
+    "What to search: threshold, cancel_margin, max_wait, stopping_anyway, priority, priority.TRAINS or an option of "
+    "the rule. Repeat it to search several together. By default, the rule's first option or else the threshold."
+)
+# A comma within a range is a decimal one.
+_BETWEEN_SETTINGS = re.compile(r",(?!\d)")
+
 
 def tune(
     config: Config,
     rule: Annotated[str | None, typer.Option(metavar="NAME", help="The rule. By default, the config's.")] = None,
-    setting: Annotated[
-        str | None, typer.Option(metavar="NAME", help="By default, the rule's first option or else the threshold.")
-    ] = None,
+    setting: Annotated[list[str] | None, typer.Option(metavar="NAME[=LOW..HIGH]", help=_SETTING_HELP)] = None,
     low: Annotated[str | None, typer.Option(metavar="TIME", help="Search from here; 0 for the threshold.")] = None,
     high: Annotated[str | None, typer.Option(metavar="TIME", help="Search up to here; 10min for it.")] = None,
     per_station: Annotated[bool, typer.Option("--per-station", help="Then tune each station's threshold.")] = False,
@@ -30,20 +36,22 @@ def tune(
     scheduler: shared.Scheduler = None,
     on: shared.Where = shared.On.SIMULATOR,
     output: shared.Output = Path("otdispatch-tune"),
+    strict: shared.Strict = False,
     overrides: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Search for the best threshold, and test it on fresh scenarios."""
-    from otdispatch.report.study import tune_tables
+    """Search for the best threshold or other settings, and test them on fresh scenarios."""
+    from otdispatch.report.study import study_tables, tune_tables
     from otdispatch.study.tuning import tune as run_tuning
 
     project = load_project(config, overrides)
+    warn = shared.warner(project)
     place = shared.choose_place(project, on, jobs, scheduler, output)
     with shared.resumable(output) as progress:
         result = run_tuning(
             project,
             rule=rule,
-            setting=setting,
+            setting=[part for text in setting or () for part in _BETWEEN_SETTINGS.split(text) if part.strip()],
             low=_bound(low, "--low"),
             high=_bound(high, "--high"),
             per_station=per_station,
@@ -52,22 +60,28 @@ def tune(
             place=place,
             folder=output,
             progress=progress,
+            warn=warn,
         )
         from otdispatch.report.study.tune_page import write_tuning
 
         files = write_tuning(result, output, title=config.name)
+    warn(result.warnings)
     if as_json:
         stations = {"stations": result.per_station.kept_thresholds} if result.per_station else {}
-        best = {result.setting: result.best, **stations}
-        emit_json(asdict(result) | {"best": best, "config": result.config_lines(), "files": files})
+        facts = {name: value for name, value in asdict(result).items() if name != "stations"}
+        emit_json(facts | {"best": {**result.settings, **stations}, "config": result.config_lines(), "files": files})
     else:
-        say(f"{tune_tables.MEASURE} Scenarios: {scenarios}.\n")
-        show_table(*tune_tables.curve(result))
-        say()
+        say(f"{tune_tables.measure(result)} Scenarios: {scenarios}.\n")
+        for curve in result.curves:
+            for condition in tune_tables.conditions(curve):
+                say(condition)
+            show_table(*tune_tables.gains(curve))
+            say()
         for finding in tune_tables.findings(result):
             say(finding)
         say(f"\nWritten: {', '.join(map(str, files))}\n\nFor your config:\n\n{result.config_lines()}")
-    shared.exit_on_errors(list(result.errors))
+    stuck = shared.stuck_errors(tune_tables.stuck_runs(result), strict=strict)
+    shared.exit_on_errors([*result.errors, *study_tables.failures(result.failed), *stuck])
 
 
 def _bound(text: str | None, flag: str) -> float | None:

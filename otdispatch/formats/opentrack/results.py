@@ -1,5 +1,6 @@
 """OT_Timetable.txt: the planned and actual times of a batch run."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,14 +11,17 @@ FILE_NAME = "OT_Timetable.txt"
 MOST_DELAY_SCENARIOS = 200
 
 _NO_VALUE, _NEVER_REACHED = "HH:MM:SS", "XX:XX:XX"
-_HEADING_LINES = 3
+_TIME = re.compile(rf"-?\d+:\d\d:\d\d.*|{_NEVER_REACHED}")
 _FIELDS = 18
 _REMEDY = "Set Output Timetable (Text) in the runfile, and run again."
 
 
 @dataclass(frozen=True, slots=True)
 class ResultRow:
-    """One course at one station. Times are seconds since midnight; a delay needs a planned and an actual time."""
+    """One course at one station. Times are seconds since midnight; a delay needs a planned and an actual time.
+
+    A train that has not `reached` a station need not be stuck: it may have gone another way.
+    """
 
     scenario: int
     course: str
@@ -33,10 +37,11 @@ class ResultRow:
 
 def read_results(source: Source) -> list[ResultRow]:
     """Faults are left in `source`."""
-    lines = [(n, line) for n, line in enumerate(source.text.split("\n"), 1) if line.strip()]
     rows = []
-    for number, line in [(n, line) for n, line in lines if not line.lstrip().startswith("//")][_HEADING_LINES:]:
+    for number, line in enumerate(source.text.split("\n"), 1):
         fields = [field.strip() for field in line.split("\t")]
+        if fields[0].startswith("//") or not _is_row(fields):
+            continue
         # The two tracks come last and are not needed, so an editor that trims empty fields does no harm.
         if len(fields) < _FIELDS - 2:
             source.fault("bad-row", number, f"This row has {len(fields)} fields, not {_FIELDS}.", _REMEDY)
@@ -46,6 +51,14 @@ def read_results(source: Source) -> list[ResultRow]:
         except ValueError:
             source.fault("bad-row", number, "A time or the scenario in this row is not a number.", _REMEDY)
     return rows
+
+
+def _is_row(fields: list[str]) -> bool:
+    """Headings may be lacking or repeated. A row, even a damaged one, has a time or begins with two numbers."""
+    if any(map(_TIME.fullmatch, fields[4:])):
+        return True
+    numbers_the_columns = len(fields) > 2 and all(field.isdecimal() for field in fields if field)
+    return len(fields) > 1 and fields[0].isdecimal() and fields[1].isdecimal() and not numbers_the_columns
 
 
 def _row(fields: list[str]) -> ResultRow:

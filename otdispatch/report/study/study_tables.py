@@ -1,8 +1,12 @@
 """A study's results as tables and sentences, for the terminal and the page alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from otdispatch.study.compare import BASELINE, GroupResult, RuleResult, Study
+from otdispatch.errors import Fault
+from otdispatch.study.compare import GroupResult, RuleResult, Study
+from otdispatch.study.doubts import some
+from otdispatch.study.experiment import FIRST_COME, NONE
+from otdispatch.study.outcome import RingLink
 from otdispatch.study.statistics import ALL, Estimate
 from otdispatch.units import span
 
@@ -10,7 +14,10 @@ Rows = tuple[Sequence[str], Sequence[Sequence[object]]]
 
 MEASURE = "Delay at exit less delay at entry, in seconds per train. Lower is better."
 PER_SCENARIO = "Means per scenario. A wait is a stand in a hold or at a red signal."
+NOT_MEASURED = "not measured"
+INVENTED = "The track is invented, so these figures say nothing of the real line."
 _MOST_NAMED = 8
+_MOST_RINGS = 3
 
 
 def seconds(value: float) -> str:
@@ -37,17 +44,24 @@ def delays(study: Study) -> Rows:
     rows = []
     for rule, result in study.results.items():
         for number, (name, group) in enumerate(train_groups(result)):
-            against = ("", "") if rule == BASELINE else (seconds(group.difference.mean), interval(group.difference))
+            against = (seconds(group.difference.mean), interval(group.difference)) if result.compared else ("-", "-")
+            against = ("", "") if rule == study.baseline else against
             rows.append(
                 ("" if number else rule, name, seconds(group.change.mean), *against, f"{group.punctuality:.0%}")
             )
-    return ("Rule", "Trains", "Change", "Against none", "95% interval", "Punctual"), rows
+    return ("Rule", "Trains", "Change", f"Against {study.baseline}", "95% interval", "Punctual"), rows
 
 
 def waiting(study: Study) -> Rows:
     headings = ["Rule", "Holds", "Stood, min:s", "Waits on siding", "Waits on main", "Stuck runs"]
     rows = [
-        [rule, f"{r.holds:.1f}", span(r.stood), f"{r.siding_waits:.1f}", f"{r.main_waits:.1f}", r.stuck_runs]
+        [
+            rule,
+            f"{r.holds:.1f}",
+            NOT_MEASURED if r.stood is None else span(r.stood),
+            *(NOT_MEASURED if waits is None else f"{waits:.1f}" for waits in (r.siding_waits, r.main_waits)),
+            r.stuck_runs,
+        ]
         for rule, r in study.results.items()
     ]
     if _has_hindsight(study):
@@ -57,29 +71,85 @@ def waiting(study: Study) -> Rows:
     return headings, rows
 
 
+def baseline_name(baseline: str) -> str:
+    return "no dispatching" if baseline == NONE else baseline
+
+
 def verdicts(study: Study) -> list[str]:
-    """For each rule, whether it differs from no dispatching."""
+    """For each rule, whether it differs from the baseline. A sentence that is quoted alone must not mislead."""
+    made = study.scenarios - len(study.failed)
+    others = [rule for rule, r in study.results.items() if rule not in (NONE, study.baseline) and ALL in r.groups]
     sentences = []
-    for rule, result in study.results.items():
-        if rule != BASELINE and ALL in result.groups:
-            difference = result.groups[ALL].difference
-            verdict = "makes no clear difference"
-            if difference.is_above_zero or difference.is_below_zero:
-                verdict = "raises delay" if difference.is_above_zero else "lowers delay"
-            sentences.append(f"{rule} {verdict}: {with_interval(difference)} per train.")
+    for rule in others or [study.baseline] * (study.baseline != NONE):
+        result = study.results[rule]
+        difference = result.groups[ALL].difference
+        verdict = "makes no clear difference"
+        if difference.is_above_zero or difference.is_below_zero:
+            verdict = "raises delay" if difference.is_above_zero else "lowers delay"
+        against = "" if study.baseline == NONE else f" against {study.baseline}"
+        sentence = f"{rule} {verdict}{against}: {with_interval(difference)} per train"
+        if rule == study.baseline:
+            sentence = f"{rule} brings every train to its end in {made - result.stuck_runs} of {made} runs"
+        elif not result.compared:
+            sentence = f"{rule} cannot be compared with {study.baseline}, as no scenario finished under both"
+        elif result.compared < study.scenarios:
+            sentence += f", in the {result.compared} of {study.scenarios} scenarios that both finished"
+        stuck = [(name, study.results[name].stuck_runs, made) for name in dict.fromkeys((rule, study.baseline, NONE))]
+        sentences.append(f"{sentence}{stuck_clause(stuck)}.")
+    return sentences
+
+
+def stuck_clause(stuck: Sequence[tuple[str, int, int]]) -> str:
+    """For each rule: its name, its stuck runs, and all its runs."""
+    named = [f"{count} of {made} runs under {name}" for name, count, made in stuck if count]
+    return f"; trains got stuck in {' and '.join(named)}" if named else ""
+
+
+def why_baseline(baseline: str) -> list[str]:
+    reason = "first come, first served, with only the guard against deadlock"
+    return [] if baseline == NONE else [f"As trains get stuck under {NONE}, the baseline is {FIRST_COME}: {reason}."]
+
+
+def ring_text(ring: Sequence[RingLink], stations: Mapping[str, str]) -> str:
+    places = (f" at {stations.get(link.station, link.station)}" if link.station else "" for link in ring)
+    return some([f"{link.train}{place} waits for {link.waits_for}" for link, place in zip(ring, places, strict=True)])
+
+
+def lock_up(scenario: int, rule: str, ring: Sequence[RingLink], stations: Mapping[str, str]) -> str:
+    return f"Scenario {scenario} locks up under {rule}: {ring_text(ring, stations)}."
+
+
+def caveats(warnings: Sequence[Fault], failed: Mapping[int, str], *, invented: bool) -> list[str]:
+    """What studies and tunings both say under their headline."""
+    sentences = [INVENTED] if invented else []
+    if warnings:
+        count = "1 warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
+        sentences.append(f"Read the {count} before you trust these figures.")
+    if failed:
+        sentences.append(f"Left out under every rule, for want of a run: scenario {some(list(map(str, failed)))}.")
     return sentences
 
 
 def remarks(study: Study) -> list[str]:
     """What a reader must know before trusting the figures."""
-    sentences = []
+    stations, made = study.project.model.stations, study.scenarios - len(study.failed)
+    sentences = caveats(study.warnings, study.failed, invented=study.project.settings.model.invented)
+    sentences += why_baseline(study.baseline)
     for rule, result in study.results.items():
         if result.stuck:
-            runs = _some([f"{number} ({_some(trains)})" for number, trains in result.stuck.items()])
-            sentences.append(
-                f"Under {rule}, {result.stuck_runs} of {study.scenarios} runs got stuck: scenario {runs}. "
-                "They are counted, with each stuck train's delay when its run ended."
-            )
+            runs = some([f"{number} ({some(trains, 4)})" for number, trains in result.stuck.items()])
+            counted = "They are left out of its figures and of every difference."
+            if result.stuck_runs == made:
+                counted = "Its change is no more than the delay at which they were cut off."
+            sentences.append(f"Under {rule}, {result.stuck_runs} of {made} runs got stuck: scenario {runs}. {counted}")
+        rings = list(result.rings.items())[:_MOST_RINGS]
+        sentences += [lock_up(number, rule, ring, stations) for number, ring in rings]
+        missed = [
+            f"{course} at {stations.get(station, station)} in {count} of {made} runs"
+            for course, stops in result.missed_stops.items()
+            for station, count in stops.items()
+        ]
+        sentences += [f"Under {rule}, stops were missed: {some(missed)}."] if missed else []
     if _has_hindsight(study):
         sentences.append(
             "The share of hindsight is a rule's gain over the gain of hindsight, which knows every delay in advance. "
@@ -89,12 +159,24 @@ def remarks(study: Study) -> list[str]:
 
 
 def errors(study: Study) -> list[str]:
-    return [f"{rule}: {error}" for rule, result in study.results.items() for error in result.errors[:_MOST_NAMED]]
+    raised = [f"{rule}: {error}" for rule, result in study.results.items() for error in result.errors[:_MOST_NAMED]]
+    return [*raised, *failures(study.failed)]
+
+
+def failures(failed: Mapping[int, str]) -> list[str]:
+    advice = ["The other runs are saved: run the same command again to make up the rest."] if failed else []
+    return [*dict.fromkeys(failed.values()), *advice]
+
+
+def rings(study: Study) -> Rows:
+    stations = study.project.model.stations
+    rows = [
+        (rule, number, some(trains), ring_text(result.rings.get(number, ()), stations) or "no ring was found")
+        for rule, result in study.results.items()
+        for number, trains in result.stuck.items()
+    ]
+    return ("Rule", "Scenario", "Stuck trains", "Who waits for whom"), rows
 
 
 def _has_hindsight(study: Study) -> bool:
     return any(result.share_of_hindsight is not None for result in study.results.values())
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else "")

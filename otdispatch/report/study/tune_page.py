@@ -10,12 +10,11 @@ from otdispatch.formats.output import unused
 from otdispatch.project import AnyPath
 from otdispatch.report.kit.page import Section, Table, label, write_page
 from otdispatch.report.kit.palette import colour
-from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.study import tune_tables as tables
-from otdispatch.report.study.study_page import error_bars
-from otdispatch.report.study.study_tables import with_interval
+from otdispatch.report.study.study_page import error_bars, warnings_section, write_table
+from otdispatch.report.study.study_tables import failures, with_interval
 from otdispatch.study.statistics import Estimate
-from otdispatch.study.tuning import Tuning
+from otdispatch.study.tuning import Curve, Tuning
 
 _BAND = "rgba(0, 114, 178, 0.15)"
 _FAINT = "rgba(213, 94, 0, 0.4)"
@@ -28,25 +27,39 @@ def write_tuning(tuning: Tuning, folder: AnyPath, *, title: str = "") -> list[Pa
     heading = f"Tuning of {title}" if title else "Tuning"
     subtitle = f"The rule {tuning.rule}, searched on {tuning.scenarios} delay scenarios; seed {tuning.seed}."
     gains = [f"{group}_gain{end}_s" for group in ("all", "passenger", "freight") for end in ("", "_low", "_high")]
+    first, *others = tuning.settings
+    columns = ("scenarios", first, *gains, "stuck_runs", "runs", "compared", "baseline", *others)
     return [
         write_page(unused(folder / "tune.html"), heading, list(_sections(tuning)), subtitle=subtitle),
-        write_csv(unused(folder / "tune.csv"), ("scenarios", tuning.setting, *gains, "stuck_runs"), _rows(tuning)),
+        write_table(folder / "tune.csv", columns, _rows(tuning), invented=tuning.invented),
     ]
 
 
 def _sections(tuning: Tuning) -> Iterator[Section]:
     config = Table(["For your config"], [[line] for line in tuning.config_lines().splitlines() if line])
-    yield Section("Result", [*tables.findings(tuning), *tuning.errors, config])
-    caution = "The search flatters its winner, so quote the gain on the fresh scenarios."
-    yield Section("Gain", [f"{tables.MEASURE} {caution}", _gain_curve(tuning)])
-    if tuning.fresh.passenger and tuning.fresh.freight:
-        reading = "Each point is one value. Up and to the right is better for both."
-        yield Section("Passenger against freight", [reading, _trade(tuning)])
-    yield Section("Figures", [tables.MEASURE, Table(*tables.curve(tuning))])
+    yield Section("Result", [*tables.findings(tuning), *tuning.errors, *failures(tuning.failed), config])
+    yield from warnings_section(tuning.warnings)
+    measure, caution = (
+        tables.measure(tuning),
+        "The search flatters its winner, so quote the gain on the fresh scenarios.",
+    )
+    figures = [block for curve in tuning.curves for block in (*tables.conditions(curve), _gain_curve(tuning, curve))]
+    yield Section("Gain", [f"{measure} {caution}", *figures])
+    first = tuning.curves[0]
+    if (
+        tuning.fresh.passenger
+        and tuning.fresh.freight
+        and any(g.compared for g in first.gains if g.value == first.best)
+    ):
+        reading = f"Each point is one value of {tuning.setting}. Up and to the right is better for both."
+        yield Section("Passenger against freight", [reading, _trade(first)])
+    rows = [block for curve in tuning.curves for block in (*tables.conditions(curve), Table(*tables.gains(curve)))]
+    yield Section("Figures", [measure, *rows])
 
 
-def _gain_curve(tuning: Tuning) -> go.Figure:
-    values, gains = [gain.value for gain in tuning.curve], [gain.all for gain in tuning.curve]
+def _gain_curve(tuning: Tuning, curve: Curve) -> go.Figure:
+    known, dropped = [gain for gain in curve.gains if gain.compared], tables.dropped(curve)
+    values, gains = [gain.value for gain in known], [gain.all for gain in known]
     figure = go.Figure()
     figure.add_scatter(
         name="95% interval",
@@ -57,39 +70,50 @@ def _gain_curve(tuning: Tuning) -> go.Figure:
         fillcolor=_BAND,
         hoverinfo="skip",
     )
-    hover = [f"{tables.value_text(tuning, gain.value)}: {with_interval(gain.all)}" for gain in tuning.curve]
-    means = [gain.mean for gain in gains]
-    figure.add_scatter(name="search", x=values, y=means, line_color=colour(0), hovertext=hover, hoverinfo="text")
-    tested = {tuning.present.value: ("present", tuning.present, 2), tuning.best: ("best", tuning.fresh, 1)}
-    for name, gain, ink in tested.values():
+    figure.add_scatter(
+        name="search; hollow if stopped early" if dropped else "search",
+        x=values,
+        y=[gain.mean for gain in gains],
+        mode="lines+markers",
+        line_color=colour(0),
+        marker={"size": 8, "symbol": ["circle-open" if value in dropped else "circle" for value in values]},
+        hovertext=[
+            f"{tables.value_text(curve, g.value)}: {with_interval(g.all)}, {g.scenarios} scenarios" for g in known
+        ],
+        hoverinfo="text",
+    )
+    # The present value belongs on this curve only if no other setting changes.
+    is_alone = all(other.best == other.dial.present for other in tuning.curves if other is not curve)
+    tested = {curve.dial.present: ("present", tuning.present, 2)} if is_alone else {}
+    for value, (name, gain, ink) in (tested | {curve.best: ("best", tuning.fresh, 1)}).items():
         figure.add_scatter(
             name=f"{name} value, on fresh scenarios",
-            x=[gain.value],
-            y=[gain.all.mean],
+            x=[value],
+            y=[gain.all.mean if gain.compared else None],
             error_y=error_bars([gain.all], colour(ink)),
             mode="markers",
             marker={"color": colour(ink), "size": 11, "symbol": "diamond"},
             hovertext=with_interval(gain.all),
             hoverinfo="text+name",
         )
-    figure.update_layout(legend=_LEGEND, xaxis_title=label(tables.axis_title(tuning)))
+    figure.update_layout(legend=_LEGEND, xaxis_title=label(tables.axis_title(curve)))
     return figure.update_yaxes(title="Gain, s per train", rangemode="tozero")
 
 
-def _trade(tuning: Tuning) -> go.Figure:
+def _trade(curve: Curve) -> go.Figure:
     # Values that dispatch alike share a point.
     points: dict[tuple[Estimate, Estimate], list[float]] = {}
-    for gain in tuning.curve:
-        if gain.passenger and gain.freight:
+    for gain in curve.gains:
+        if gain.compared and gain.passenger and gain.freight:
             points.setdefault((gain.passenger, gain.freight), []).append(gain.value)
-    passenger, freight = next(point for point, values in points.items() if tuning.best in values)
+    passenger, freight = next(point for point, values in points.items() if curve.best in values)
     figure = go.Figure()
     figure.add_scatter(
         name="search",
         x=[x.mean for x, _ in points],
         y=[y.mean for _, y in points],
         mode="lines+markers+text",
-        text=[f"{v[0]:g} to " * (len(v) > 1) + tables.value_text(tuning, v[-1]) for v in points.values()],
+        text=[f"{v[0]:g} to " * (len(v) > 1) + tables.value_text(curve, v[-1]) for v in points.values()],
         textposition=[("top right", "bottom left")[number % 2] for number in range(len(points))],
         line_color=colour(0),
         hovertemplate="%{text}: passenger %{x:+.1f} s, freight %{y:+.1f} s<extra></extra>",
@@ -109,8 +133,12 @@ def _trade(tuning: Tuning) -> go.Figure:
 
 
 def _rows(tuning: Tuning) -> Iterator[Sequence[object]]:
-    fresh = {gain.value: gain for gain in (tuning.fresh, tuning.present)}
-    for scenarios, gains in (("search", tuning.curve), ("fresh", list(fresh.values()))):
-        for gain in gains:
-            parts = (astuple(part) if part else (None,) * 3 for part in (gain.all, gain.passenger, gain.freight))
-            yield (scenarios, gain.value, *(figure for part in parts for figure in part), gain.stuck_runs)
+    present = {curve.dial.name: curve.dial.present for curve in tuning.curves}
+    rows = [("search", c.others | {c.dial.name: gain.value}, gain) for c in tuning.curves for gain in c.gains]
+    rows += [("fresh", tuning.settings, tuning.fresh)]
+    rows += [("fresh", present, tuning.present)] if present != tuning.settings else []
+    for scenarios, values, gain in rows:
+        first, *others = (values[name] for name in present)
+        parts = (astuple(p) if p and gain.compared else (None,) * 3 for p in (gain.all, gain.passenger, gain.freight))
+        counts = gain.stuck_runs, gain.scenarios, gain.compared
+        yield (scenarios, first, *(figure for part in parts for figure in part), *counts, tuning.baseline, *others)

@@ -1,0 +1,249 @@
+"""The search: along each setting in turn, then across pairs of them, until nothing is clearly better."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations, count, groupby, product, takewhile
+
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.errors import Fault, refuse
+from otdispatch.formats.opentrack.results import MOST_DELAY_SCENARIOS
+from otdispatch.project import AnyPath, Project
+from otdispatch.settings import RuleSettings, StationSettings
+from otdispatch.study.compare import rule_variant
+from otdispatch.study.doubts import Warn, input_warnings, outliers
+from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
+from otdispatch.study.outcome import Outcome
+from otdispatch.study.statistics import (
+    ALL,
+    FREIGHT,
+    PASSENGER,
+    compared,
+    difference,
+    differences,
+    extended,
+    stuck_runs,
+    traffic_groups,
+)
+from otdispatch.study.tuning.dials import OPTIONS, THRESHOLD, Dial, choose_dials
+from otdispatch.study.tuning.race import Entrant, Race
+from otdispatch.study.tuning.results import Curve, Gain, LockUp, PerStation, Tuning
+from otdispatch.study.workers import Place
+
+_STATION_STEPS = 5
+# The share of the highest gain that a value on its plateau has at least.
+_PLATEAU = 0.9
+_MOST_SWEEPS = 5
+_MOST_LOCK_UPS = 3
+# For the progress bar: about so many runs a scenario for each setting, and for the baseline and the fresh test.
+_RUNS_PER_DIAL, _OTHER_RUNS = 5, 4
+
+# One value for each dial.
+_Point = tuple[float, ...]
+
+
+def tune(
+    project: Project,
+    *,
+    rule: str | None = None,
+    setting: str | Sequence[str] | None = None,
+    low: float | None = None,
+    high: float | None = None,
+    per_station: bool = False,
+    scenarios: int = 80,
+    seed: int = 0,
+    place: Place | None = None,
+    folder: AnyPath | None = None,
+    progress: Progress | None = None,
+    warn: Warn | None = None,
+) -> Tuning:
+    """Minimise the weighted mean change in delay. The setting is the rule's first option, or else the threshold."""
+    if rule:
+        project = replace(project, settings=project.settings.model_copy(update={"rule": rule_variant(project, rule)}))
+    check_scenarios(scenarios)
+    if place and not place.in_process and 2 * scenarios > MOST_DELAY_SCENARIOS:
+        problem = f"OpenTrack has {MOST_DELAY_SCENARIOS} delay scenarios, and half of them must stay fresh."
+        raise refuse("bad-value", problem, f"Set --scenarios to {MOST_DELAY_SCENARIOS // 2} or fewer.")
+    if (name := project.settings.rule.name) == FIRST_COME or project.rule_factory() is None:
+        raise refuse("bad-value", f"The rule '{name}' has nothing to tune.", "Set rule.name to another rule.")
+    dials = choose_dials(project, [setting] if setting and isinstance(setting, str) else setting or (), low, high)
+    if per_station and not any(dial.name == THRESHOLD for dial in dials):
+        raise refuse("bad-value", "Only the threshold is set per station.", "Add --setting threshold.")
+    warnings = input_warnings(project, warn)
+    return _Search(Experiment(project, seed, place, folder, progress), dials, scenarios).run(warnings, per_station)
+
+
+def _middle_of_plateau(curve: Sequence[Gain], peak: float, as_good: Sequence[float], present: float) -> float:
+    """Luck decides where on a plateau the peak falls. The middle stays good on a simulator that shifts the curve."""
+    top = next(gain for gain in curve if gain.value == peak)
+
+    def is_level(gain: Gain) -> bool:
+        return gain is top or (gain.value in as_good and gain.all.mean >= _PLATEAU * top.all.mean)
+
+    stretches = ([gain.value for gain in stretch] for _, stretch in groupby(curve, is_level))
+    plateau = next(stretch for stretch in stretches if peak in stretch)
+    if len(plateau) == len(curve):
+        return peak
+    return min(plateau, key=lambda value: (round(abs(2 * value - plateau[0] - plateau[-1]), 5), abs(value - present)))
+
+
+def _moved(point: _Point, changes: Mapping[int, float]) -> _Point:
+    return tuple(round(changes[axis], 6) if axis in changes else value for axis, value in enumerate(point))
+
+
+class _Search:
+    def __init__(self, experiment: Experiment, dials: Sequence[Dial], scenarios: int) -> None:
+        self._experiment, self._project, self._dials = experiment, experiment.project, dials
+        self._common, self._fresh = range(1, scenarios + 1), range(scenarios + 1, 2 * scenarios + 1)
+        self._groups = traffic_groups(self._project.model, experiment.weights)
+        self._race = Race(experiment, self._common)
+        experiment.expect(scenarios * (_OTHER_RUNS + _RUNS_PER_DIAL * len(dials)))
+        self._baselines = {NONE: self._run_baseline(experiment.baseline())}
+        if stuck_runs(self._baselines[NONE]):
+            self._baselines[FIRST_COME] = self._run_baseline(experiment.guard_alone())
+        self._baseline = min(self._baselines, key=lambda name: stuck_runs(self._baselines[name]))
+
+    def _run_baseline(self, rule: RuleSettings) -> list[Outcome]:
+        halves = (self._common, self._fresh)
+        return [run for scenarios in halves for run in self._run({rule.name: rule}, scenarios)[0]]
+
+    def _run(self, rules: Mapping[str, RuleSettings], scenarios: range) -> list[list[Outcome]]:
+        outcomes = self._experiment.run(rules, scenarios)
+        return [self._experiment.without_failed(runs, scenarios) for runs in outcomes.values()]
+
+    def run(self, warnings: Sequence[Fault], per_station: bool) -> Tuning:
+        experiment, present = self._experiment, tuple(dial.present for dial in self._dials)
+        curves = self._curves(present)
+        # A search that lost all its scenarios has found nothing.
+        experiment.without_failed(self._baselines[NONE][: len(self._common)], self._common)
+        best, first = self._entrant(tuple(curve.best for curve in curves)), curves[0]
+        by_station, thresholds = self._per_station(best) if per_station else (best, None)
+        experiment.expect(0)
+        tested = {entrant.label: entrant.rule for entrant in (best, self._entrant(present), by_station)}
+        fresh = dict(zip(tested, self._run(tested, self._fresh), strict=True))
+        best_runs, present_runs = fresh[best.label], fresh[self._entrant(present).label]
+        baseline, stations = self._baselines[self._baseline][len(self._common) :], None
+        if thresholds is not None:
+            runs = fresh[by_station.label]
+            advantage = difference(best_runs, runs, experiment.weights)
+            kept = advantage.is_above_zero and stuck_runs(runs) <= stuck_runs(best_runs)
+            stations = PerStation(thresholds, advantage, kept)
+        searched = [run for entrant in self._race.entrants for run in entrant.runs]
+        lock_ups = [
+            LockUp(name, number, run.ring)
+            for start, outcomes in ((self._fresh[0], fresh), (1, self._baselines))
+            for name, runs in outcomes.items()
+            for number, run in enumerate(runs, start)
+            if run.stuck and run.ring
+        ]
+        odd = outliers(self._project.model, fresh | {self._baseline: baseline}, baseline, experiment.weights)
+        errors = (run.error for runs in (searched, *fresh.values()) for run in runs if run.error)
+        return Tuning(
+            rule=self._project.settings.rule.name,
+            setting=first.dial.name,
+            best=first.best,
+            peak=first.peak,
+            curve=first.gains,
+            as_good=first.as_good,
+            flat=first.flat,
+            fresh=self._gain(first.best, best_runs, baseline, best_runs),
+            present=self._gain(present[0], present_runs, baseline, present_runs),
+            advantage=difference(present_runs, best_runs, experiment.weights),
+            per_station=stations,
+            seed=experiment.scenarios.seed,
+            scenarios=len(self._common),
+            calibration=experiment.calibration,
+            errors=tuple(dict.fromkeys(errors)),
+            is_option=first.dial.table == OPTIONS,
+            curves=curves,
+            baseline=self._baseline,
+            stuck_baselines={name: stuck_runs(runs) for name, runs in self._baselines.items()},
+            stuck_in_search=stuck_runs(searched),
+            lock_ups=lock_ups[:_MOST_LOCK_UPS],
+            failed=dict(sorted(experiment.failed.items())),
+            warnings=[*warnings, *odd],
+            invented=self._project.settings.model.invented,
+            stations=dict(self._project.model.stations),
+        )
+
+    def _entrant(self, point: _Point) -> Entrant:
+        rule, values = self._project.settings.rule, list(zip(self._dials, point, strict=True))
+        for dial, value in values:
+            rule = dial.turned(rule, value)
+        return self._race.enter(",".join(f"{dial.name}={value:.12g}" for dial, value in values), rule)
+
+    def _curves(self, point: _Point) -> list[Curve]:
+        """A sweep that changes nothing repeats the runs of the last, so it is free."""
+        curves: list[Curve] = []
+        for sweep in range(_MOST_SWEEPS if len(self._dials) > 1 else 1):
+            start, curves = point, []
+            for axis in range(len(self._dials)):
+                curves.append(self._curve(point, axis, may_stay=bool(sweep or axis)))
+                point = _moved(point, {axis: curves[-1].best})
+            if point == start and (sweep == _MOST_SWEEPS - 1 or (point := self._across(point)) == start):
+                break
+        return curves
+
+    def _curve(self, point: _Point, axis: int, *, may_stay: bool) -> Curve:
+        """With `may_stay`, the setting moves only for a clear gain, so that luck cannot add up over settings."""
+        dial, here = self._dials[axis], point[axis]
+        entrants: dict[float, Entrant] = {}
+
+        def best_with(values: Sequence[float]) -> float:
+            entrants.update({value: self._entrant(_moved(point, {axis: value})) for value in values})
+            return self._race.winner(entrants, lambda value: abs(value - here))
+
+        peak = best_with([*dial.grid(), *(dial.within(here) if may_stay else ())])
+        peak = best_with(dial.within(peak - dial.step / 2, peak + dial.step / 2))
+        baseline, top = self._baselines[self._baseline][: len(self._common)], entrants[peak]
+        gains = [self._gain(value, entrants[value].runs, baseline, top.runs) for value in sorted(entrants)]
+        as_good = [value for value, entrant in entrants.items() if not entrant.loses_to(top)]
+        best = here if may_stay and here in as_good else _middle_of_plateau(gains, peak, as_good, here)
+        others = {other.name: value for other, value in zip(self._dials, point, strict=True) if other is not dial}
+        return Curve(dial, best, peak, gains, (min(as_good), max(as_good)), len(as_good) == len(entrants), others)
+
+    def _across(self, point: _Point) -> _Point:
+        """Where one setting makes up for another, only a change of both gains. Follow the best such change."""
+        rays: dict[_Point, list[_Point]] = {}
+        for axes, signs in product(combinations(range(len(point)), 2), product((-1, 1), repeat=2)):
+            steps = {axis: sign * self._dials[axis].step for axis, sign in zip(axes, signs, strict=True)}
+            onward = (_moved(point, {axis: point[axis] + n * step for axis, step in steps.items()}) for n in count(1))
+            if ray := list(takewhile(self._is_in_range, onward)):
+                rays[ray[0]] = ray
+        first = self._better(point, list(rays))
+        return point if first == point else self._better(first, rays[first][1:])
+
+    def _is_in_range(self, point: _Point) -> bool:
+        return all(dial.within(value) for dial, value in zip(self._dials, point, strict=True))
+
+    def _better(self, point: _Point, others: Sequence[_Point]) -> _Point:
+        entrants = {each: self._entrant(each) for each in (point, *others)}
+        winner = self._race.winner(entrants, lambda each: each != point)
+        return winner if entrants[point].loses_to(entrants[winner]) else point
+
+    def _gain(self, value: float, runs: Sequence[Outcome], baseline: Sequence[Outcome], top: Sequence[Outcome]) -> Gain:
+        """Runs that stopped early are brought level with those of `top`, which ran every scenario."""
+        own = baseline[: len(runs)]
+        gains = {n: extended(differences(own, runs, w), differences(baseline, top, w)) for n, w in self._groups.items()}
+        counts = stuck_runs(runs), sum(not run.failure for run in runs), compared(runs, own)
+        return Gain(value, gains[ALL], gains.get(PASSENGER), gains.get(FREIGHT), *counts)
+
+    def _per_station(self, best: Entrant) -> tuple[Entrant, dict[str, float]]:
+        """One station at a time, with the others as found so far."""
+        project, dial = self._project, next(dial for dial in self._dials if dial.name == THRESHOLD)
+        # Good thresholds are mostly low, so the steps widen.
+        shares = ((number / _STATION_STEPS) ** 2 for number in range(_STATION_STEPS + 1))
+        values = [float(round(dial.low + (dial.high - dial.low) * share)) for share in shares]
+        found: dict[str, float] = {}
+        for station in dict.fromkeys(o.station for o in Territory(project.model, project.settings).opportunities):
+            rule = best.rule
+            own = rule.stations.get(station, StationSettings())
+            start = rule.threshold if own.threshold is None else own.threshold
+            entrants = {start: best}
+            for value in set(values) - {start}:
+                stations = rule.stations | {station: own.model_copy(update={THRESHOLD: value})}
+                label = f"{station}.{THRESHOLD}={value:g}"
+                entrants[value] = self._race.enter(label, rule.model_copy(update={"stations": stations}))
+            winner = self._race.winner(entrants, {value: abs(value - start) for value in entrants}.__getitem__)
+            best = entrants[winner]
+            found |= {station: winner} if winner != start else {}
+        return best, found
