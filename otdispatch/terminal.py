@@ -8,8 +8,10 @@ import shlex
 import shutil
 import subprocess
 import sys
+import threading
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from rich import box
@@ -17,9 +19,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from otdispatch import progress
+
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _FIGURE = re.compile(r"[-+]?\d[\d:.,%]*( .*)?|-?")
 _WIDE_ENOUGH = 240
+_SILENT_SECONDS = 2.0
+# Between two updates of one line on a terminal, and between two lines in a log.
+_REDRAW_SECONDS, _LOG_SECONDS = 0.25, 5.0
 
 
 def _without_accents(error: UnicodeError) -> tuple[str, int]:
@@ -52,6 +59,35 @@ def say(text: object = "") -> None:
 
 def tell(text: object) -> None:
     print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def working(title: str) -> Iterator[None]:
+    """Show on standard error how far the work within has come, once it has taken two seconds."""
+    done, is_terminal = threading.Event(), sys.stderr.isatty()
+
+    def show() -> None:
+        pause, width = _SILENT_SECONDS, 0
+        while not done.wait(pause):
+            name, share = progress.current.name, progress.current.share
+            text = printable(f"{title}{': ' if name else ''}{name}{'' if share is None else f', {share:.0%}'} ...")
+            if is_terminal:
+                width = shutil.get_terminal_size().columns - 1
+                print(f"\r{text[:width]:<{width}}", end="", file=sys.stderr, flush=True)
+            else:
+                tell(text)
+            pause = _REDRAW_SECONDS if is_terminal else _LOG_SECONDS
+        if width:
+            print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
+
+    progress.note("")
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 def complain(text: str) -> None:

@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import pytest
@@ -152,3 +153,21 @@ def test_a_name_that_two_stations_share_gets_both_codes():
     with pytest.raises(InputError, match=r"2 stations are named 'Mill'.*Use its code, 'B' or 'C'"):
         one_code_for("Mill", model.stations)
     assert [one_code_for(text, model.stations) for text in ("ash", "b")] == ["A", "B"]
+
+
+def test_a_line_file_carries_settings_under_those_of_its_config(tmp_path):
+    line = tmp_path / "lines" / "line.toml"
+    line.parent.mkdir()
+    (line.parent / "own.py").write_text("from otdispatch.rules.max_speed import MaxSpeed\n", "utf-8")
+    shutil.copy(ROOT / "config" / "short-line.toml", line)
+    last = add(line, '\n[rule]\nname = "own.py:MaxSpeed"\nthreshold = 150\nmax_wait = 300\nexclude = "BRO"')
+    config = tmp_path / "config.toml"
+    config.write_text('model.line = "lines/line.toml"\nrule.max_wait = 400', "utf-8")
+    for file, max_wait in ((line, 300), (config, 400)):
+        project = load(file, ["rule.cancel_margin=5"])
+        rule = project.settings.rule
+        assert (rule.threshold, rule.max_wait, rule.cancel_margin) == (150, max_wait, 5)
+        assert "margin" in project.declared_options()
+    edit(line, 'exclude = "BRO"', 'exclude = "BOR"')
+    with pytest.raises(InputError, match=rf"line\.toml, line {last}: rule\.exclude names 'BOR'"):
+        load(config)

@@ -1,11 +1,14 @@
 """Arguments that several commands share."""
 
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from otdispatch.terminal import tell
+from otdispatch.errors import Fault
+from otdispatch.terminal import tell, working
 
 if TYPE_CHECKING:
     from otdispatch.project import Project
@@ -24,9 +27,20 @@ _MOST_WARNINGS = 10
 def load_project(config: Path, overrides: list[str] | None) -> "Project":
     from otdispatch.project import load
 
-    project = load(config, overrides or ())
-    for warning in project.warnings[:_MOST_WARNINGS]:
-        tell(f"warning: {warning}")
-    if len(project.warnings) > _MOST_WARNINGS:
-        tell(f"warning: ... and {len(project.warnings) - _MOST_WARNINGS} more; otdispatch check lists them all.")
+    with working("Loading"):
+        project = load(config, overrides or ())
+    warn(project.warnings)
     return project
+
+
+def warn(warnings: Sequence[Fault]) -> None:
+    """Show the first few. Each kind gets its turn, so that a flood of one does not hide the others."""
+    seen: Counter[str] = Counter()
+    turns = []
+    for warning in warnings:
+        turns.append(seen[warning.code])
+        seen[warning.code] += 1
+    for number in sorted(sorted(range(len(warnings)), key=turns.__getitem__)[:_MOST_WARNINGS]):
+        tell(f"warning: {warnings[number]}")
+    if len(warnings) > _MOST_WARNINGS:
+        tell(f"warning: ... and {len(warnings) - _MOST_WARNINGS} more; otdispatch check lists them all.")

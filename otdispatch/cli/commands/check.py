@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from otdispatch.cli.options import Config, Json, Overwrite, Set
-from otdispatch.terminal import emit_json, say, tell
+from otdispatch.terminal import emit_json, say, tell, working
 from otdispatch.units import span
 
 if TYPE_CHECKING:
@@ -33,8 +33,9 @@ def check(
     from otdispatch.setup.checking import check as check_project
     from otdispatch.setup.overtaking_sites import REASONS
 
-    project = load(config, overrides or ())
-    findings = check_project(project)
+    with working("Checking"):
+        project = load(config, overrides or ())
+        findings = check_project(project)
     if figure:
         from otdispatch.report.schematic import draw_schematic
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli.options import Json
-from otdispatch.terminal import emit_json, say
+from otdispatch.terminal import emit_json, say, working
 
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The code page of files that are not Unicode, such as cp1250.")
@@ -24,7 +24,8 @@ def inspect(
     """Say what a file is, what it holds and what is odd in it."""
     from otdispatch.setup.inspection import inspect as inspect_file
 
-    found = inspect_file(file, encoding)
+    with working("Reading"):
+        found = inspect_file(file, encoding)
     if as_json:
         about = {"file": found.file, "kind": found.kind, "encoding": found.encoding}
         emit_json(about | found.contents | {"oddities": [asdict(oddity) for oddity in found.oddities]})

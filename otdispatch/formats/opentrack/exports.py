@@ -194,7 +194,7 @@ def _check_ways(
         way, main = ways.of(course), course.itineraries[0]
         for name in course.itineraries[1:]:
             if (main, name) not in told and any(route not in way.steps for route in model.itineraries[name]):
-                problem = f"Alternative '{name}' of course '{course.id}' does not leave and rejoin '{main}'."
+                problem = f"Alternative '{name}' of course '{course.id}' does not connect with '{main}'."
                 line = entries[course.id].itineraries[name]
                 sources["courses"].warn("loose-alternative", line, problem, "It is allowed, but is no siding.")
             told.add((main, name))

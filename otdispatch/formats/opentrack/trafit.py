@@ -12,6 +12,7 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
 from otdispatch.model import Model, Route, Vertex
 from otdispatch.model.network import Edge, Marking, undirected, vertex_key
+from otdispatch.model.reversals import reversal
 
 _ALL_DOCUMENTS = "Open every document of the model in OpenTrack, and export the infrastructure again."
 _UNIQUE = "Remove or rename one of the two, and export again."
@@ -138,6 +139,7 @@ def _read_paths(source: Source, root: Element, found: Infrastructure) -> dict[st
 def _read_itineraries(
     source: Source, root: Element, found: Infrastructure, paths: dict[str, list[str]], used: Container[str]
 ) -> None:
+    track = Model({}, found.vertices, found.routes, {}, {}, {})
     waiting_limits: dict[tuple[str, ...], int | None] = {}
     for element in xml.find_all(root, "itineraries/itinerary"):
         name, line = xml.required(source, element, "name"), line_of(element)
@@ -154,9 +156,10 @@ def _read_itineraries(
             routes = []
         if found.itineraries.setdefault(name, tuple(routes)) != tuple(routes):
             report("duplicate", line, f"Two different itineraries are named '{name}'.", _UNIQUE)
-        for a, b in pairwise(routes):
-            if found.routes[a].vertices[-1:] != found.routes[b].vertices[:1]:
-                problem = f"In itinerary '{name}', route '{b}' does not begin where '{a}' ends."
+        for number, (a, b) in enumerate(pairwise(routes), 1):
+            is_joined = found.routes[a].vertices[-1:] == found.routes[b].vertices[:1]
+            if not is_joined and not source.faults and reversal(track, routes[max(0, number - 3) : number], b) is None:
+                problem = f"In itinerary '{name}', route '{b}' neither begins where '{a}' ends, nor reverses there."
                 source.warn("gap", line, problem, "Distances leave the gap out.")
         marking = Marking.of(name)
         if marking and routes:

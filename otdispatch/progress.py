@@ -1,0 +1,28 @@
+"""What long work is busy with. The work only notes it; whoever shows progress looks here."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+_T = TypeVar("_T")
+
+
+@dataclass(slots=True)
+class Stage:
+    """`share` is how much of it is done, where that is known."""
+
+    name: str = ""
+    share: float | None = None
+
+
+current = Stage()
+
+
+def note(name: str, share: float | None = None) -> None:
+    current.name, current.share = name, share
+
+
+def counted(name: str, items: Collection[_T]) -> Iterator[_T]:
+    for number, item in enumerate(items):
+        note(name, number / len(items))
+        yield item

@@ -1,0 +1,199 @@
+"""Planned times that a train could not keep even alone, or that are so slow that they must be mistyped."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median_low
+
+from otdispatch import progress
+from otdispatch.formats.origins import Origins
+from otdispatch.model import Course, Model
+from otdispatch.model.trains import backward_steps
+from otdispatch.model.ways import Ways
+from otdispatch.simulation.calibration import needs_calibration
+from otdispatch.simulation.fleet import Fit, Fleet
+from otdispatch.simulation.unhindered import running_times
+from otdispatch.units import KMH, clock, span
+
+# Times that are rounded to minutes can be off by this much.
+TOLERANCE = 60.0
+# Exports give no acceleration, and calibration goes up to this factor.
+_STRONGEST = Fit(acceleration=2.0)
+# Far too slow is twice the usual time and a margin, but always less than a wrong hour adds.
+_SLOW_MARGIN, _MOST_STRETCH = 300.0, 1800.0
+# Where a stop lacks a time, a dwell this long may be hidden in the running time.
+_HIDDEN_DWELL = 1200.0
+_LONGEST_DWELL = 3600.0
+# Without speed limits, the timetable shows how slow a line is: down to the first speed, or the second if few agree.
+_SLOWEST_LINE, _SLOW_LINE, _ENOUGH_TO_AGREE = 10 * KMH, 40 * KMH, 3
+_CORRECT = "Correct the time: every figure that counts this course depends on it."
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """Something wrong at a call of a course."""
+
+    code: str
+    course: str
+    call: int
+    problem: str
+    remedy: str
+
+
+@dataclass(frozen=True, slots=True)
+class _Section:
+    """From one timed call to the next. `fastest` includes the least dwell that the planned time has to hold."""
+
+    first: int
+    last: int
+    length: float
+    fastest: float
+    hides_dwell: bool
+
+
+def odd_times(model: Model, origins: Origins, fleet: Fleet | None) -> Iterator[Finding]:
+    """Without a fleet, trains count as running at top speed throughout, which is quicker to work out."""
+    sections_of = _section_finder(model, fleet)
+    courses = [course for course in model.courses.values() if not backward_steps(course.calls)]
+    sections = {course.id: sections_of(course) for course in progress.counted("running times", courses)}
+    has_limits = fleet is not None and all(route.speeds for route in model.routes.values())
+    usual = {} if has_limits else _usual_times(courses, sections)
+    for course in progress.counted("planned times", courses):
+        yield from _too_fast(course, sections[course.id], origins)
+        yield from _too_slow(course, sections[course.id], usual, origins)
+        yield from _long_dwell(course)
+        yield from _tight_connections(model, course)
+
+
+def _section_finder(model: Model, fleet: Fleet | None) -> Callable[[Course], Sequence[_Section]]:
+    """Courses that differ only in the hour share their sections."""
+    ways = fleet.ways if fleet else Ways(model)
+    fit = _STRONGEST if fleet and needs_calibration(fleet) else Fit()
+    own_performance = {name.casefold() for name in fleet.settings.trains} if fleet else set()
+    known: dict[object, Sequence[_Section]] = {}
+
+    def work_out(course: Course) -> Iterator[_Section]:
+        calls, points = course.calls, ways.of(course).locate(course.calls)
+        places = {n: point.position for n, point in enumerate(points) if point and calls[n].first_time is not None}
+        if fleet is None:
+            running = {n: place / model.formation_of(course.id).top_speed for n, place in places.items()}
+        else:
+            runner = fleet.runner(course, fit)
+            running = {runner.first_call: 0.0} | running_times(runner) if runner else {}
+        for first, last in pairwise(n for n in places if n in running):
+            # A stop with one time has its dwell on the side where the other is missing.
+            inside = range(first + (calls[first].departure is not None), last + (calls[last].arrival is None))
+            stops = [calls[n] for n in inside if calls[n].stops and 0 < n < len(calls) - 1]
+            fastest = running[last] - running[first] + sum(call.min_dwell for call in stops)
+            yield _Section(first, last, places[last] - places[first], fastest, bool(stops))
+
+    def sections_of(course: Course) -> Sequence[_Section]:
+        shape = tuple((c.station, c.stops, c.min_dwell, c.arrival is None, c.departure is None) for c in course.calls)
+        key = course.itineraries, course.formation, shape, course.id.casefold() in own_performance and course.id
+        if key not in known:
+            known[key] = list(work_out(course))
+        return known[key]
+
+    return sections_of
+
+
+def _planned(course: Course, first: int, last: int) -> float:
+    return (course.calls[last].first_time or 0.0) - (course.calls[first].last_time or 0.0)
+
+
+def _ends(course: Course, section: _Section) -> tuple[str, str]:
+    return course.calls[section.first].station, course.calls[section.last].station
+
+
+def _usual_times(
+    courses: Sequence[Course], sections: Mapping[str, Sequence[_Section]]
+) -> dict[tuple[str, str], tuple[float, float]]:
+    """Between two stations: the median planned time, and the lowest speed for which it is believed."""
+    times = defaultdict(list)
+    for course in courses:
+        for section in sections[course.id]:
+            times[_ends(course, section)].append(_planned(course, section.first, section.last))
+    return {
+        ends: (median_low(own), _SLOWEST_LINE if len(own) >= _ENOUGH_TO_AGREE else _SLOW_LINE)
+        for ends, own in times.items()
+    }
+
+
+def _too_fast(course: Course, sections: Sequence[_Section], origins: Origins) -> Iterator[Finding]:
+    """The stretch over which the train would lose most. Small shortfalls add up, and slack makes up for them."""
+    late, start, worst = 0.0, 0, (TOLERANCE, 0, 0)
+    for section in sections:
+        start = start if late else section.first
+        late = max(0.0, late + section.fastest - _planned(course, section.first, section.last))
+        worst = max(worst, (late, start, section.last))
+        call = course.calls[section.last]
+        if call.stops and call.arrival is not None and call.departure is not None:
+            start = start if late else section.last
+            late = max(0.0, late + call.min_dwell - (call.departure - call.arrival))
+    late, first, last = worst
+    if late > TOLERANCE:
+        needed = _planned(course, first, last) + late
+        problem = f"{_allowance(course, first, last, origins)}, but needs at least {_lasting(needed)}."
+        remedy = "Correct the times, or else the train's speed or the line's."
+        yield Finding("too-fast", course.id, last, problem, remedy)
+
+
+def _too_slow(
+    course: Course, sections: Sequence[_Section], usual: Mapping[tuple[str, str], tuple[float, float]], origins: Origins
+) -> Iterator[Finding]:
+    slow: list[_Section] = []
+    for section in sections:
+        median, slowest = usual.get(_ends(course, section), (0.0, _SLOW_LINE))
+        limit = max(_stretched(section.fastest), min(_stretched(median), section.length / slowest)) + _SLOW_MARGIN
+        if _planned(course, section.first, section.last) > limit + _HIDDEN_DWELL * section.hides_dwell:
+            slow.append(section)
+        elif slow:
+            break
+    if slow:
+        first, last, fastest = slow[0].first, slow[-1].last, sum(section.fastest for section in slow)
+        problem = f"{_allowance(course, first, last, origins)}, which it could run in {_lasting(fastest)}."
+        # Had a later time been mistyped, the time after it would run backwards.
+        suspect = first if slow[0] is sections[0] and slow[-1] is not sections[-1] else last
+        yield Finding("too-slow", course.id, suspect, problem, _CORRECT)
+
+
+def _stretched(seconds: float) -> float:
+    return seconds + min(seconds, _MOST_STRETCH)
+
+
+def _allowance(course: Course, first: int, last: int, origins: Origins) -> str:
+    def end(call: int, time: float | None) -> str:
+        line = origins.line(course.id, call) if origins.calls else None
+        return f"'{course.calls[call].station}' ({clock(time or 0)}{f', line {line}' if line else ''})"
+
+    ends = f"{end(first, course.calls[first].last_time)} to {end(last, course.calls[last].first_time)}"
+    return f"Course '{course.id}' has {_lasting(_planned(course, first, last))} from {ends}"
+
+
+def _lasting(seconds: float) -> str:
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{span(seconds)} min"
+
+
+def _long_dwell(course: Course) -> Iterator[Finding]:
+    for number, call in enumerate(course.calls[1:-1], 1):
+        if call.arrival is not None and call.departure is not None and call.departure - call.arrival > _LONGEST_DWELL:
+            times = f"from {clock(call.arrival)} to {clock(call.departure)}"
+            problem = f"Course '{course.id}' stands at '{call.station}' {times}."
+            yield Finding("too-slow", course.id, number, problem, "If that is not meant, correct the time.")
+
+
+def _tight_connections(model: Model, course: Course) -> Iterator[Finding]:
+    for connection in course.connections:
+        call, arrives = course.calls[connection.call], model.courses[connection.feeder].calls[connection.feeder_call]
+        if call.last_time is None or arrives.first_time is None:
+            continue
+        if arrives.first_time + connection.change_time - call.last_time > TOLERANCE:
+            problem = (
+                f"Course '{course.id}' leaves '{call.station}' at {clock(call.last_time)}, but has to wait until "
+                f"{span(connection.change_time)} min after '{connection.feeder}' arrives at "
+                f"{clock(arrives.first_time)}."
+            )
+            remedy = "Correct the times or the connection."
+            yield Finding("tight-connection", course.id, connection.call, problem, remedy)

@@ -1,0 +1,80 @@
+"""What is wrong with a timetable before any train is late."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from otdispatch import progress
+from otdispatch.errors import Fault
+from otdispatch.model import Model
+from otdispatch.model.trains import backward_steps
+from otdispatch.project.planned_times import Finding, odd_times
+from otdispatch.project.project import Project
+from otdispatch.project.trial_run import conflicts
+from otdispatch.simulation.calibration import Calibration, needs_calibration
+from otdispatch.simulation.fleet import Fit, Fleet
+
+# Sizes are routes run, summed over all courses. The first takes a fraction of a second, the second about a minute.
+_QUICK_SIZE = 2_000
+_LARGEST_RUN = 300_000
+
+
+def timetable_warnings(project: Project, fits: Mapping[str, Fit] | None = None, *, quick: bool = False) -> list[Fault]:
+    """Times that cannot be kept or are far too slow, and the conflicts of a run with no delays.
+
+    `fits` spares a calibration that the caller has made already. With `quick`, a large timetable is not run.
+    """
+    model, settings = project.model, project.settings.simulation
+    if quick and sum(_size(model, course) for course in model.courses) > _QUICK_SIZE:
+        return _warnings(project, odd_times(model, project.origins, None))
+    fleet = Fleet(model, settings)
+    findings = list(odd_times(model, project.origins, fleet))
+    mistimed = {finding.course for finding in findings}
+    mistimed |= {course.id for course in model.courses.values() if backward_steps(course.calls)}
+    part = _first_courses(model)
+    if fits is None and needs_calibration(fleet):
+        calibration = Calibration(fleet)
+        fits = {c.id: calibration.of(c).fit for c in progress.counted("calibrating", part.courses.values())}
+    progress.note("running the timetable")
+    plain = replace(project, model=part, settings=project.settings.with_rule(name="none", options={}, guard=True))
+    findings += conflicts(
+        Fleet(part, settings, fits) if fits or part is not model else fleet, plain.dispatcher(), mistimed
+    )
+    warnings = _warnings(project, findings)
+    if part is not model:
+        problem = f"Only the first {len(part.courses):,} of {len(model.courses):,} courses were run to find conflicts."
+        warnings.append(Fault("partly-run", problem, "Check the later ones as a timetable of their own."))
+    return warnings
+
+
+def _size(model: Model, course: str) -> int:
+    return len(model.itineraries[model.courses[course].itineraries[0]])
+
+
+def _first_courses(model: Model) -> Model:
+    def start(course: str) -> float:
+        return next((call.last_time for call in model.courses[course].calls if call.last_time is not None), 0.0)
+
+    chosen, size = set[str](), 0
+    for course in sorted(model.courses, key=start):
+        if size > _LARGEST_RUN:
+            kept = {key: own for key, own in model.courses.items() if key in chosen}
+            fed = {key: tuple(c for c in own.connections if c.feeder in chosen) for key, own in kept.items()}
+            return replace(model, courses={key: replace(own, connections=fed[key]) for key, own in kept.items()})
+        chosen.add(course)
+        size += _size(model, course)
+    return model
+
+
+def _warnings(project: Project, findings: Iterable[Finding]) -> list[Fault]:
+    """The repeats of one entry of a line file share one warning."""
+    origins = project.origins
+    alike: dict[object, list[Finding]] = {}
+    for finding in findings:
+        alike.setdefault((finding.code, origins.entry.get(finding.course, finding.course), finding.call), []).append(
+            finding
+        )
+    warnings = []
+    for first, *others in alike.values():
+        again = f" The same holds for {len(others)} more, such as '{others[0].course}'." if others else ""
+        warnings.append(origins.fault(first.code, first.course, first.call, first.problem + again, first.remedy))
+    return warnings

@@ -1,0 +1,113 @@
+"""Run a timetable with no delays, to find the conflicts that are already in the plan."""
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
+from math import inf
+
+from otdispatch import progress
+from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.decisions import Output
+from otdispatch.formats.opentrack.runfile import run_span
+from otdispatch.messages import CALL_EVENTS, Event
+from otdispatch.model.sections import route_sections
+from otdispatch.offline import drive
+from otdispatch.project.planned_times import TOLERANCE, Finding
+from otdispatch.simulation.fleet import Fleet
+from otdispatch.simulation.simulator import Simulator
+from otdispatch.units import clock, span
+
+# Events carry whole seconds.
+_ROUNDING = 2.0
+_MOST_NAMED = 6
+
+
+@dataclass(slots=True)
+class _Train:
+    """`base` is its delay before anything was in its way, and `blocker` the train that last was."""
+
+    call: int = 0
+    base: float = 0.0
+    blocker: str = ""
+    is_late: bool = False
+
+
+def conflicts(fleet: Fleet, core: Dispatcher, mistimed: Container[str]) -> list[Finding]:
+    """What follows from another train's lateness, or from a `mistimed` course, is not told again."""
+    start, stop = run_span(fleet.model)
+    simulator = Simulator(fleet.settings, allow_all=False, now=start)
+    simulator.add_all(fleet.runners.values(), {})
+    watcher = _Watcher(fleet, mistimed, start, stop)
+    core.handle(Event("simStarted", start))
+    drive(simulator, core, watcher.observe)
+    return watcher.findings + watcher.stuck(list(simulator.trains))
+
+
+class _Watcher:
+    def __init__(self, fleet: Fleet, mistimed: Container[str], start: float, stop: float) -> None:
+        self.findings: list[Finding] = []
+        self._courses, self._mistimed, self._start, self._stop = fleet.model.courses, mistimed, start, stop
+        self._sections = route_sections(fleet.model)
+        self._release_time = fleet.settings.release_time + _ROUNDING
+        self._trains = {course: _Train(runner.first_call) for course, runner in fleet.runners.items()}
+        # Who last took each section, by which route; and when each train left each route, until it takes it again.
+        self._holders: dict[int, tuple[str, str]] = {}
+        self._left: dict[tuple[str, str], float] = {}
+        self._gone: dict[str, float] = {}
+
+    def observe(self, event: Event, output: Output | None) -> None:
+        time = event.time or 0.0
+        if event.name == "routeReserved":
+            self._reserved(event.train, event.route, time)
+        elif event.name == "routeExit":
+            self._left[event.train, event.route] = time
+        elif event.name == "trainDeleted":
+            self._gone[event.train] = time
+            progress.note("running the timetable", min(1.0, (time - self._start) / (self._stop - self._start)))
+        elif event.name in CALL_EVENTS:
+            self._called(event)
+        for decision in output.decisions if output else ():
+            if str(decision.action) == "wait" and decision.other:
+                self._trains[decision.train].blocker = decision.other
+
+    def _reserved(self, course: str, route: str, time: float) -> None:
+        """A train that gets a section the moment that it is free has been waiting for it."""
+        for section, _ in self._sections[route]:
+            holder = self._holders.get(section)
+            if holder and holder[0] != course:
+                left = min(self._left.get(holder, inf), self._gone.get(holder[0], inf))
+                if time <= left + self._release_time:
+                    self._trains[course].blocker = holder[0]
+            self._holders[section] = course, route
+        self._left.pop((course, route), None)
+
+    def _called(self, event: Event) -> None:
+        train, calls = self._trains[event.train], self._courses[event.train].calls
+        train.call = next((n for n in range(train.call, len(calls)) if calls[n].station == event.station), train.call)
+        if event.delay is None or calls[train.call].first_time is None:
+            return
+        was_late = train.is_late
+        if train.blocker and event.delay - train.base > TOLERANCE:
+            is_knock_on = was_late or self._trains[train.blocker].is_late or train.blocker in self._mistimed
+            if not is_knock_on and event.train not in self._mistimed:
+                verb = "leaves" if event.name == "trainDeparture" else "reaches"
+                problem = (
+                    f"With no delays, course '{event.train}' {verb} '{event.station}' {span(event.delay)} min late, "
+                    f"at {clock(event.time or 0)}, because '{train.blocker}' is in its way."
+                )
+                remedy = "Move one of the two. Until then, part of any delay or gain comes from the plan itself."
+                self.findings.append(Finding("planned-conflict", event.train, train.call, problem, remedy))
+            train.is_late = True
+        elif not train.blocker or event.delay <= 0:
+            train.base, train.is_late = max(0.0, event.delay), False
+            # A train that has just arrived may be kept from leaving by the same one.
+            train.blocker = train.blocker if event.name == "trainArrival" else ""
+
+    def stuck(self, courses: list[str]) -> list[Finding]:
+        if not courses:
+            return []
+        places: Mapping[str, str] = {c: self._courses[c].calls[self._trains[c].call].station for c in courses}
+        named = ", ".join(f"'{course}' at or after '{places[course]}'" for course in courses[:_MOST_NAMED])
+        more = f" and {len(courses) - _MOST_NAMED} more" if len(courses) > _MOST_NAMED else ""
+        problem = f"With no delays, these courses never finish: {named}{more}."
+        remedy = "Give them a track on which to meet, or move one of them."
+        return [Finding("planned-deadlock", courses[0], self._trains[courses[0]].call, problem, remedy)]
