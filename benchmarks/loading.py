@@ -26,6 +26,8 @@ from tests.support.timetables import as_text, as_xml, calls_of, exported
 COURSES, CALLS, STATIONS = 846, 20, 209
 # A network is made of separate lines, each with 20 courses and about 200 routes.
 LINES, LINE_STATIONS, TRAIN_PAIRS = 10, 12, 5
+# Ten times this is the most stations that a line file may have.
+LONG_LINE = 200
 
 
 def timetable(scale):
@@ -99,7 +101,21 @@ def read_timetable(path):
 def read_and_check(path):
     project = load(path)
     assert check(project).passed
-    return f"{len(project.model.courses):,} courses, {len(project.model.routes):,} routes"
+    model = project.model
+    return f"{len(model.stations):,} stations, {len(model.courses):,} courses, {len(model.routes):,} routes"
+
+
+def long_line(stations):
+    """A line file with a siding at every station, and six trains from end to end."""
+    places = ",\n".join(f'{{ code = "S{n}", km = {8 * n}, sidings = [700] }}' for n in range(stations))
+    ends = f'from = "S0", to = "S{stations - 1}", every = "30min", count = 3'
+    return f"""stations = [{places}]
+    block_length = 4000
+    types = {{ Freight = {{ length = 600, speed = 80 }}, Express = {{ length = 200, speed = 160 }} }}
+    courses = [
+        {{ id = "IC 1", type = "Express", departure = "06:00", {ends} }},
+        {{ id = "G 1", type = "Freight", departure = "08:00", {ends} }},
+    ]"""
 
 
 def write_inputs(folder, scale):
@@ -107,8 +123,9 @@ def write_inputs(folder, scale):
     model = timetable(scale)
     (folder / "text").write_text(as_text(calls_of(model)), encoding="utf-8")
     (folder / "xml").write_text(as_xml(calls_of(model)), encoding="utf-8")
-    xml.write(timetable_railml.timetable_xml(model), folder / "railml")
+    (folder / "railml").write_bytes(xml.serialised(timetable_railml.timetable_xml(model)))
     exported(network(scale), folder)
+    (folder / "line").write_text(long_line(LONG_LINE * scale), encoding="utf-8")
 
 
 def timed(job, path):
@@ -141,11 +158,12 @@ def main():
             ("timetable XML", read_timetable, "xml"),
             ("railML", read_timetable, "railml"),
             ("five exports and check", read_and_check, "otdispatch.toml"),
+            ("long line and check", read_and_check, "line"),
         ):
             small, large = (measure(job, folder / name) for folder in folders)
             for size, seconds, megabytes in (small, large):
-                print(f"{title:<24}{size:<32}{seconds:6.2f} s {megabytes:6.0f} MB")
-            print(f"{title:<24}{'ratio; linear is 10':<32}{large[1] / small[1]:6.1f}   {large[2] / small[2]:6.1f}\n")
+                print(f"{title:<24}{size:<48}{seconds:6.2f} s {megabytes:6.0f} MB")
+            print(f"{title:<24}{'ratio; linear is 10':<48}{large[1] / small[1]:6.1f}   {large[2] / small[2]:6.1f}\n")
 
 
 if __name__ == "__main__":

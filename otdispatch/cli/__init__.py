@@ -51,7 +51,7 @@ def main() -> None:
         complain(str(error))
         sys.exit(1)
     except MemoryError:
-        complain("The computer ran out of memory. Close other programs, or use fewer --jobs or a smaller model.")
+        complain("The computer ran out of memory. Close other programs, or use a smaller model or fewer --jobs.")
         sys.exit(1)
     except OSError as error:
         complain(f"{error.filename or 'A file'}: {error.strerror or error}. Check the path, its rights and the disk.")

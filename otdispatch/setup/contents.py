@@ -112,7 +112,7 @@ def _rolling_stock(document: Document) -> Contents:
 
 
 def _infrastructure(document: Document) -> Contents:
-    network = read_infrastructure(document.source, document.xml)
+    network = read_infrastructure(document.source, document.tree)
     return {
         "documents": sorted({vertex.document for vertex in network.vertices.values()}),
         "stations": len({vertex.station for vertex in network.vertices.values()} - {""}),
@@ -124,7 +124,7 @@ def _infrastructure(document: Document) -> Contents:
 
 
 def _courses(document: Document) -> Contents:
-    courses = read_courses(document.source, document.xml)
+    courses = read_courses(document.source, document.tree)
     for course, entry in courses.items():
         if not entry.is_complete:
             problem = f"Course '{course}' has no train or no itinerary."

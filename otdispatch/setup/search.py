@@ -88,7 +88,7 @@ def _read_names(candidate: Candidate, document: Document) -> None:
     source = document.source
     match _ROLES[candidate.kind]:
         case "courses":
-            courses = read_courses(source, document.xml)
+            courses = read_courses(source, document.tree)
             candidate.uses = {
                 "timetable": set(courses),
                 "rolling_stock": {entry.formation for entry in courses.values()},
@@ -102,7 +102,7 @@ def _read_names(candidate: Candidate, document: Document) -> None:
             candidate.defines = set(read_formations(source, document.xml))
             candidate.is_complete = all(warning.code != "no-category" for warning in source.warnings)
         case "infrastructure":
-            network = read_infrastructure(source, document.xml)
+            network = read_infrastructure(source, document.tree)
             candidate.defines, candidate.uses = set(network.itineraries), {"signals": set(network.vertices)}
         case "signals":
             candidate.defines = set(read_signals(source, document.xml))

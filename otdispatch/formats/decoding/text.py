@@ -4,6 +4,8 @@ import codecs
 import errno
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from otdispatch.errors import Fault, InputError, refuse
@@ -12,7 +14,9 @@ from otdispatch.formats.inputs import note_input
 
 HEAD_LENGTH = 65536
 
-_BAD_PATH = (errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
+_BAD_PATH = (errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
+_CHUNK = 2**18
+_NEED_REPAIR = ("\0", "\x1a", "\ufeff", "\r\r")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,12 +47,33 @@ class Source:
         note_input(path)
         self.faults: list[Fault] = []
         self.warnings: list[Fault] = []
+        self._text: str | None = None
+        if plain := _plain_encoding(path, encoding, most_bytes):
+            self.encoding = plain
+            return
         self.encoding, text = self._decode(_read(path, most_bytes), encoding)
         text = text.rstrip("\0")
         if "\0" in text:
             raise _not_text(path)
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        self.text = text.lstrip("\ufeff").rstrip("\x1a")
+        self._text = text.lstrip("\ufeff").rstrip("\x1a")
+
+    @property
+    def text(self) -> str:
+        if self._text is None:
+            self._text = "".join(self.chunks())
+        return self._text
+
+    def chunks(self) -> Iterator[str]:
+        """The text in pieces. A large file that needs no repair stays on the disk until its `text` is asked for."""
+        if self._text is not None:
+            yield from (self._text[start : start + _CHUNK] for start in range(0, len(self._text), _CHUNK))
+            return
+        try:
+            with self.path.open(encoding=self.encoding) as file:
+                yield from iter(lambda: file.read(_CHUNK), "")
+        except (OSError, UnicodeError) as error:
+            raise unreadable(self.path, error) from None
 
     def fault(self, code: str, line: int | None, problem: str, remedy: str) -> None:
         """Note a fault and read on, unless there are so many that reading on would only take time."""
@@ -127,6 +152,23 @@ class Source:
         return encoding
 
 
+def _plain_encoding(path: Path, chosen: str | None, most_bytes: int) -> str | None:
+    """The encoding of a large file that `Source` would read with no guess and no repair."""
+    with suppress(OSError, ValueError, LookupError):
+        if not _CHUNK < path.stat().st_size <= most_bytes:
+            return None
+        with path.open("rb") as file:
+            head = file.read(HEAD_LENGTH)
+        marked = unicode_encoding(head)
+        for encoding in filter(None, [marked] if marked else ["utf-8", chosen or _declared(head)]):
+            with suppress(UnicodeError), path.open(encoding=encoding, newline="") as text:
+                while chunk := text.read(_CHUNK):
+                    if any(mark in chunk for mark in _NEED_REPAIR):
+                        return None
+                return encoding
+    return None
+
+
 def _not_text(path: Path) -> InputError:
     return refuse("not-text", "This is not a text file.", "Choose one of OpenTrack's exports.", path)
 
@@ -191,7 +233,7 @@ def _read(path: Path, most_bytes: int) -> bytes:
 def unreadable(path: Path, error: Exception) -> InputError:
     if isinstance(error, FileNotFoundError):
         return refuse("no-file", "There is no such file.", "Check the path.", path)
-    if isinstance(error, NotADirectoryError | ValueError) or getattr(error, "errno", 0) in _BAD_PATH:
+    if type(error) is ValueError or getattr(error, "errno", 0) in _BAD_PATH:
         return refuse("unreadable", "This is not a path that a file can have.", "Check the path.", path)
     reason = getattr(error, "strerror", None) or error
     return refuse(

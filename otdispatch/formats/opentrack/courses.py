@@ -1,5 +1,6 @@
 """trafIT courses: each train's formation and itineraries."""
 
+import sys
 from dataclasses import dataclass
 from math import inf
 
@@ -9,6 +10,7 @@ from otdispatch.formats import limits
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
+from otdispatch.formats.decoding.xml_tree import Tree
 from otdispatch.model import Model
 
 
@@ -26,17 +28,16 @@ class CourseEntry:
         return bool(self.formation and self.itineraries)
 
 
-def read_courses(source: Source, root: Element) -> dict[str, CourseEntry]:
-    elements = xml.find_all(root, "courses/course")
-    limits.check_count(len(elements), limits.COURSES, "courses", source.path)
+def read_courses(source: Source, tree: Tree) -> dict[str, CourseEntry]:
+    limits.check_count(tree.counts["courses/course"], limits.COURSES, "courses", source.path)
     courses: dict[str, CourseEntry] = {}
-    for element in elements:
+    for element in tree.each("courses/course"):
         course = xml.required(source, element, "courseID")
         if course in courses:
             problem = f"Course '{course}' is defined twice."
             source.fault("duplicate", line_of(element), problem, "Rename one in OpenTrack, and export again.")
         children = sorted(xml.find_all(element, "itinerary"), key=lambda e: xml.number(source, e, "priority", inf))
-        itineraries = {xml.required(source, child, "name"): line_of(child) for child in children}
+        itineraries = {sys.intern(xml.required(source, child, "name")): line_of(child) for child in children}
         courses[course] = CourseEntry(element.get("train", ""), itineraries, line_of(element))
     return courses
 

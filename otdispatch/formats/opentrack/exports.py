@@ -43,9 +43,9 @@ def read_any_timetable(document: Document) -> Timetable:
     if Kind.TIMETABLE_TEXT in document.kinds:
         timetable = timetable_text.read_timetable(source)
     elif Kind.TIMETABLE_XML in document.kinds:
-        timetable = timetable_xml.read_timetable(source, document.xml)
+        timetable = timetable_xml.read_timetable(source, document.tree)
     else:
-        timetable = timetable_railml.read_timetable(source, document.xml)
+        timetable = timetable_railml.read_timetable(source, document.tree)
     if not timetable.entries:
         source.warn("empty", None, "It holds no timetable entry.", "Export the timetable with all its courses.")
     return timetable
@@ -81,11 +81,11 @@ def read_exports(
             return None
 
     timetable = read("timetable", read_any_timetable)
-    entries = read("courses", lambda d: read_courses(d.source, d.xml))
+    entries = read("courses", lambda d: read_courses(d.source, d.tree))
     used_formations = {entry.formation for entry in (entries or {}).values()}
     used_itineraries = {name for entry in (entries or {}).values() for name in entry.itineraries}
     formations = read("rolling_stock", lambda d: read_formations(d.source, d.xml, used_formations))
-    network = read("infrastructure", lambda d: read_infrastructure(d.source, d.xml, used_itineraries))
+    network = read("infrastructure", lambda d: read_infrastructure(d.source, d.tree, used_itineraries))
     signals = read("signals", lambda d: read_signals(d.source, d.xml))
     # A file with too many faults ends its own check by raising them; they are gathered below.
     with suppress(InputError):

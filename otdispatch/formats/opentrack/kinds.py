@@ -3,12 +3,14 @@
 import re
 from dataclasses import dataclass
 from enum import Enum
+from itertools import dropwhile, islice
 from pathlib import Path
 
 from otdispatch.errors import refuse
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import HEAD_LENGTH, Source
 from otdispatch.formats.decoding.xml import Element
+from otdispatch.formats.decoding.xml_tree import Tree
 
 
 class Kind(Enum):
@@ -70,16 +72,20 @@ _RUNFILE_LINE = re.compile(r"^[ \t]*+[A-Za-z][^#\n=\t]*+#[^#\n]*+#[ \t]*+$", re.
 
 @dataclass(frozen=True, slots=True)
 class Document:
-    """An opened file. One railML file can be of two kinds at once; `root` is None for text."""
+    """An opened file. One railML file can be of two kinds at once; `parsed` is None for text."""
 
     source: Source
     kinds: tuple[Kind, ...]
-    root: Element | None = None
+    parsed: Tree | None = None
+
+    @property
+    def tree(self) -> Tree:
+        assert self.parsed is not None
+        return self.parsed
 
     @property
     def xml(self) -> Element:
-        assert self.root is not None
-        return self.root
+        return self.tree.root
 
 
 def open_document(path: Path, encoding: str | None = None) -> Document:
@@ -87,12 +93,12 @@ def open_document(path: Path, encoding: str | None = None) -> Document:
 
 
 def recognise(source: Source) -> Document:
-    head = source.text.lstrip()[:HEAD_LENGTH]
+    head = "".join(islice(dropwhile(str.isspace, source.chunks()), 2)).lstrip()[:HEAD_LENGTH]
     if not head:
         raise refuse("empty", "The file is empty.", "Export it again.", source.path)
     if head.startswith("<") and text_kind(head) is not Kind.LOG:
-        root = xml.parse(source)
-        return Document(source, _xml_kinds(source, root), root)
+        tree = Tree(source)
+        return Document(source, _xml_kinds(source, tree.root), tree)
     return Document(source, (_text_kind(source, head),))
 
 

@@ -1,6 +1,7 @@
 """trafIT infrastructure: vertices, edges, routes, paths and itineraries."""
 
-from collections.abc import Container
+import sys
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -10,6 +11,7 @@ from otdispatch.formats import limits
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
+from otdispatch.formats.decoding.xml_tree import Tree
 from otdispatch.model import Model, Route, Vertex
 from otdispatch.model.network import Edge, Marking, undirected, vertex_key
 from otdispatch.model.reversals import reversal
@@ -25,38 +27,37 @@ class Infrastructure:
     itineraries: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
 
-def read_infrastructure(source: Source, root: Element, used: Container[str] = ()) -> Infrastructure:
+def read_infrastructure(source: Source, tree: Tree, used: Container[str] = ()) -> Infrastructure:
     """What spoils only one itinerary is a fault if that itinerary is `used` by a course, and else an oddity."""
     found = Infrastructure()
-    route_elements = xml.find_all(root, "routes/route")
-    limits.check_count(len(route_elements), limits.ROUTES, "routes", source.path)
-    _read_vertices(source, root, found)
-    edges = _read_edges(source, root, found)
-    for element in route_elements:
+    limits.check_count(tree.counts["routes/route"], limits.ROUTES, "routes", source.path)
+    _read_vertices(source, tree, found)
+    edges = _read_edges(source, tree, found)
+    for element in tree.each("routes/route"):
         route = _read_route(source, element, found, edges)
         if route.key in found.routes:
             source.fault("duplicate", line_of(element), f"Route '{route.key}' is defined twice.", _UNIQUE)
         found.routes[route.key] = route
-    _read_itineraries(source, root, found, _read_paths(source, root, found), used)
+    _read_itineraries(source, tree, found, _read_paths(source, tree, found), used)
     found.routes = {key: route for key, route in found.routes.items() if route.lengths}
     return found
 
 
 def _key(source: Source, element: Element) -> str:
-    return vertex_key(xml.required(source, element, "documentname"), xml.required(source, element, "id"))
+    return sys.intern(vertex_key(xml.required(source, element, "documentname"), xml.required(source, element, "id")))
 
 
 def _long_key(element: Element) -> str:
     return "-".join(element.get(name, "") for name in ("documentname", "id", "name"))
 
 
-def _vertex_elements(parent: Element) -> list[Element]:
-    return [child for child in parent if xml.local_name(child) in ("vertex", "stationvertex")]
+def _vertex_elements(elements: Iterable[Element]) -> Iterator[Element]:
+    return (element for element in elements if xml.local_name(element) in ("vertex", "stationvertex"))
 
 
-def _read_vertices(source: Source, root: Element, found: Infrastructure) -> None:
+def _read_vertices(source: Source, tree: Tree, found: Infrastructure) -> None:
     lines: dict[str, int | None] = {}
-    for element in (e for parent in xml.find_all(root, "vertices") for e in _vertex_elements(parent)):
+    for element in _vertex_elements(tree.each("vertices/*")):
         key, document = _key(source, element), element.get("documentname", "")
         if key in lines:
             source.fault("duplicate", line_of(element), f"Vertex '{key}' is defined twice.", _UNIQUE)
@@ -75,9 +76,9 @@ def _read_vertices(source: Source, root: Element, found: Infrastructure) -> None
             source.fault("dangling", lines[key], problem, _ALL_DOCUMENTS)
 
 
-def _read_edges(source: Source, root: Element, found: Infrastructure) -> dict[Edge, float]:
+def _read_edges(source: Source, tree: Tree, found: Infrastructure) -> dict[Edge, float]:
     edges: dict[Edge, float] = {}
-    for element in xml.find_all(root, "edges/edge"):
+    for element in tree.each("edges/edge"):
         document = xml.required(source, element, "documentname")
         a, b = (vertex_key(document, xml.required(source, element, end)) for end in ("vertex1", "vertex2"))
         for end in (a, b):
@@ -93,7 +94,7 @@ def _read_edges(source: Source, root: Element, found: Infrastructure) -> dict[Ed
 def _read_route(source: Source, element: Element, found: Infrastructure, edges: dict[Edge, float]) -> Route:
     name = _long_key(element)
     _key(source, element)
-    children = _vertex_elements(element)
+    children = list(_vertex_elements(element))
     keys = [_key(source, child) for child in children]
     if len(keys) < 2:
         problem = f"Route '{name}' has fewer than two vertices."
@@ -120,16 +121,16 @@ def _read_route(source: Source, element: Element, found: Infrastructure, edges: 
     return Route(document, number, element.get("name", ""), tuple(keys), tuple(lengths))
 
 
-def _read_paths(source: Source, root: Element, found: Infrastructure) -> dict[str, list[str]]:
+def _read_paths(source: Source, tree: Tree, found: Infrastructure) -> dict[str, list[str]]:
     paths: dict[str, list[str]] = {}
-    for element in xml.find_all(root, "paths/path"):
+    for element in tree.each("paths/path"):
         name = _long_key(element)
         if name in paths:
             source.fault("duplicate", line_of(element), f"Path '{name}' is defined twice.", _UNIQUE)
         paths[name] = []
         for child in xml.find_all(element, "route"):
             if _long_key(child) in found.routes:
-                paths[name].append(_long_key(child))
+                paths[name].append(sys.intern(_long_key(child)))
             else:
                 problem = f"Path '{name}' uses route '{_long_key(child)}', which is not defined."
                 source.fault("dangling", line_of(child), problem, _ALL_DOCUMENTS)
@@ -137,11 +138,11 @@ def _read_paths(source: Source, root: Element, found: Infrastructure) -> dict[st
 
 
 def _read_itineraries(
-    source: Source, root: Element, found: Infrastructure, paths: dict[str, list[str]], used: Container[str]
+    source: Source, tree: Tree, found: Infrastructure, paths: dict[str, list[str]], used: Container[str]
 ) -> None:
     track = Model({}, found.vertices, found.routes, {}, {}, {})
     waiting_limits: dict[tuple[str, ...], int | None] = {}
-    for element in xml.find_all(root, "itineraries/itinerary"):
+    for element in tree.each("itineraries/itinerary"):
         name, line = xml.required(source, element, "name"), line_of(element)
         routes: list[str] = []
         for child in xml.find_all(element, "path"):

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache
 
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
+from otdispatch.formats.decoding.xml_tree import Tree
 from otdispatch.formats.opentrack.rolling_stock import formation_ids, railml_root
 from otdispatch.formats.timetables.connection_rows import LEFT_OUT, Role, Row, connections_of
 from otdispatch.formats.timetables.timetable import Timetable, read_time
@@ -20,9 +22,8 @@ _ROLES = {"IsWaitingFor": Role.WAITS, "IsExpectedBy": Role.FEEDS} | dict.fromkey
 )
 
 
-def read_timetable(source: Source, root: Element) -> Timetable:
-    # Older versions of OpenTrack write no day offsets at all.
-    timetable = Timetable(has_days=any(t.get("arrivalDay") or t.get("departureDay") for t in root.iter("{*}times")))
+def read_timetable(source: Source, tree: Tree) -> Timetable:
+    root, timetable = tree.root, Timetable(has_days=False)
     codes: dict[str | None, str] = {}
     for ocp in xml.find_all(root, "infrastructure/operationControlPoints/ocp"):
         code = ocp.get("code") or ocp.get("abbrevation") or xml.required(source, ocp, "name")
@@ -34,44 +35,42 @@ def read_timetable(source: Source, root: Element) -> Timetable:
         for reference in xml.find_all(train, "trainPartSequence/trainPartRef")
     }
     ids = {train.get("id"): train.get("trainNumber") for train in xml.find_all(root, "timetable/trains/train")}
-    parts: dict[str, list[Element]] = {}
-    for part in xml.find_all(root, "timetable/trainParts/trainPart"):
+    parts: dict[str, list[tuple[Call, int | None]]] = {}
+    links: list[Row] = []
+    for part in tree.each("timetable/trainParts/trainPart"):
         course = part.get("trainNumber") or numbers.get(part.get("id")) or xml.required(source, part, "trainNumber")
         ids[part.get("id")] = course
         if course in parts:
             problem = f"Course '{course}' has more than one train part."
             source.warn("several-parts", line_of(part), problem, "They are joined in the order of the file.")
-        parts.setdefault(course, []).extend(xml.find_all(part, "ocpsTT/ocpTT"))
-    for course, entries in parts.items():
-        times = [_planned_times(entry) for entry in entries]
-        rows = [(_call(source, e, t, codes), line_of(e)) for e, t in zip(entries, times, strict=True)]
-        timetable.add(source, course, rows, has_days=timetable.has_days)
+        # Older versions of OpenTrack write no day offsets at all.
+        timetable.has_days |= any(t.get("arrivalDay") or t.get("departureDay") for t in part.iter("{*}times"))
+        rows = parts.setdefault(course, [])
+        for entry in xml.find_all(part, "ocpsTT/ocpTT"):
+            call = _call(source, entry, _planned_times(entry), codes)
+            for element in entry.iter("{*}connection"):
+                timetable.connection_rows += 1
+                links += _connection(source, element, course, call.station, len(rows))
+            rows.append((call, line_of(entry)))
+    for course in list(parts):
+        timetable.add(source, course, parts.pop(course), has_days=timetable.has_days)
     timetable.settle_days(source)
-    links = [
-        (course, number, element)
-        for course, entries in parts.items()
-        for number, entry in enumerate(entries)
-        for element in entry.iter("{*}connection")
-    ]
-    timetable.connection_rows = len(links)
-    found = [row for link in links for row in _connection(source, timetable, ids, *link)]
-    timetable.connections = connections_of(source, found, timetable.calls)
+    links = [replace(row, other=ids.get(row.other) or row.other) for row in links]
+    timetable.connections = connections_of(source, links, timetable.calls)
     return timetable
 
 
-def _connection(
-    source: Source, timetable: Timetable, ids: Mapping[str | None, str | None], course: str, call: int, element: Element
-) -> Iterator[Row]:
-    reference = element.get("trainPartRef") or element.get("trainRef") or ""
-    other, station = ids.get(reference) or reference, timetable.calls[course][call].station
+def _connection(source: Source, element: Element, course: str, station: str, call: int) -> Iterator[Row]:
+    """The row's `other` is still the id of a train or train part."""
+    other = element.get("trainPartRef") or element.get("trainRef") or ""
     operation, longest = element.get("connOperation", "none"), element.get("maxConnTime")
     try:
         change_time, max_wait = _duration(element.get("minConnTime") or "PT0S"), _duration(longest) if longest else None
         yield Row(course, other, station, call, _ROLES[operation], change_time, max_wait, line_of(element))
     except (KeyError, ValueError) as error:
         what = "an operation that is read" if isinstance(error, KeyError) else "a duration such as PT3M"
-        problem = f"The connection between '{course}' and '{other}' at '{station}' cannot be understood"
-        source.warn("connection", line_of(element), f"{problem}: '{error.args[0]}' is not {what}.", LEFT_OUT)
+        problem = f"A connection of '{course}' at '{station}' cannot be understood: '{error.args[0]}' is not {what}."
+        source.warn("connection", line_of(element), problem, LEFT_OUT)
 
 
 def _planned_times(entry: Element) -> Element | None:

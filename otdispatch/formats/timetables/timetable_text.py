@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
+from otdispatch import progress
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import table
 from otdispatch.formats.decoding.text import Source
@@ -57,7 +58,8 @@ class _Entry:
 
 
 def read_timetable(source: Source) -> Timetable:
-    limits.check_count(source.text.count("\n"), limits.ENTRIES, "rows", source.path)
+    rows_in_all = source.text.count("\n")
+    limits.check_count(rows_in_all, limits.ENTRIES, "rows", source.path)
     timetable = Timetable()
     courses: dict[str, list[_Entry]] = {}
     scattered: dict[str, int] = {}
@@ -65,6 +67,7 @@ def read_timetable(source: Source) -> Timetable:
     connections: list[Row] = []
     for line, row in _entry_rows(source, timetable, connections):
         course = row["courseID"]
+        progress.note(source.path.name, line / (rows_in_all + 1))
         if course != previous and course in courses:
             scattered.setdefault(course, line)
         previous = course

@@ -1,28 +1,32 @@
 """OpenTrack's own timetable XML."""
 
+import sys
+
 from otdispatch.formats.decoding import table, xml
 from otdispatch.formats.decoding.text import Source, tidy
 from otdispatch.formats.decoding.xml import Element, line_of
+from otdispatch.formats.decoding.xml_tree import Tree
 from otdispatch.formats.timetables.connection_rows import LEFT_OUT
 from otdispatch.formats.timetables.timetable import Timetable, read_flag, read_time
 from otdispatch.model import Call
 
 
-def read_timetable(source: Source, root: Element) -> Timetable:
+def read_timetable(source: Source, tree: Tree) -> Timetable:
     timetable = Timetable(has_days=False)
-    courses: dict[str, list[Element]] = {}
-    for element in xml.find_all(root, "course"):
+    courses: dict[str, list[tuple[Call, int | None]]] = {}
+    for element in tree.each("course"):
         course = _required(source, element, element.findtext("{*}courseID"), "courseID")
         if course in courses:
             problem = f"Course '{course}' is listed more than once."
             source.warn("several-parts", line_of(element), problem, "Its parts are joined in the order of the file.")
-        courses.setdefault(course, []).extend(xml.find_all(element, "timetableEntry"))
-    for course, entries in courses.items():
-        timetable.add(source, course, [(_call(source, entry), line_of(entry)) for entry in entries], has_days=False)
-    for element in root.iter("{*}connection"):
-        course = tidy(next((e.findtext("{*}courseID", "") for e in element.iterancestors("{*}course")), ""))
-        problem = f"Course '{course}' has a connection, and how this format writes them is not known."
-        source.warn("connection", line_of(element), problem, f"{LEFT_OUT} Export the timetable as text to keep it.")
+        entries = xml.find_all(element, "timetableEntry")
+        courses.setdefault(course, []).extend((_call(source, entry), line_of(entry)) for entry in entries)
+        for connection in element.iter("{*}connection"):
+            problem = f"Course '{course}' has a connection, and how this format writes them is not known."
+            remedy = f"{LEFT_OUT} Export the timetable as text to keep it."
+            source.warn("connection", line_of(connection), problem, remedy)
+    for course in list(courses):
+        timetable.add(source, course, courses.pop(course), has_days=False)
     timetable.settle_days(source)
     return timetable
 
@@ -31,7 +35,7 @@ def _required(source: Source, parent: Element, text: str | None, name: str) -> s
     if not (value := tidy(text or "")):
         problem = f"<{xml.local_name(parent)}> has no <{name}>."
         source.fault("missing-element", line_of(parent), problem, "Export the timetable again.")
-    return value
+    return sys.intern(value)
 
 
 def _call(source: Source, entry: Element) -> Call:
