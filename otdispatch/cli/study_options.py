@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
 from pathlib import Path
@@ -13,17 +13,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from otdispatch.cli.options import warn
 from otdispatch.errors import Fault, RunError, refuse
-from otdispatch.terminal import complain, console, tell
+from otdispatch.terminal import complain, console, tell, working
 
 if TYPE_CHECKING:
     from otdispatch.project import Project
-    from otdispatch.study.doubts import Warn
     from otdispatch.study.experiment import Progress
     from otdispatch.study.workers import Place
 
 _SECONDS_BETWEEN_LINES = 5.0
-_MOST_WARNINGS = 10
 
 
 class On(Enum):
@@ -73,19 +72,14 @@ def resumable(output: Path) -> Iterator["Progress"]:
             signal.signal(signal.SIGTERM, previous)
 
 
-def warner(project: "Project") -> "Warn":
-    """Tells each warning once. Those of the project were told when it was loaded."""
-    told = set(project.warnings)
+def check_input(project: "Project") -> list[Fault]:
+    """Tell the timetable's warnings before the runs, which may take hours. The project's were told on loading."""
+    from otdispatch.study.doubts import input_warnings
 
-    def warn(warnings: Sequence[Fault]) -> None:
-        new = [warning for warning in warnings if warning not in told]
-        told.update(new)
-        for warning in new[:_MOST_WARNINGS]:
-            tell(f"warning: {warning}")
-        if new[_MOST_WARNINGS:]:
-            tell(f"warning: ... and {len(new) - _MOST_WARNINGS} more; otdispatch check lists them all.")
-
-    return warn
+    with working("Checking the timetable"):
+        warnings = input_warnings(project)
+    warn(warnings[len(project.warnings) :])
+    return warnings
 
 
 def stuck_errors(stuck_runs: Mapping[str, int], *, strict: bool) -> list[str]:

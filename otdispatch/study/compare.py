@@ -14,7 +14,7 @@ from otdispatch.record.writer import RecordWriter
 from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.settings import RuleSettings
 from otdispatch.study.calibrate import CalibrationReport, calibrate
-from otdispatch.study.doubts import Warn, input_warnings, outliers
+from otdispatch.study.doubts import input_warnings, outliers
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
 from otdispatch.study.outcome import Outcome, RingLink
 from otdispatch.study.player import Job, ScenarioPlayer
@@ -106,13 +106,16 @@ def study(
     place: Place | None = None,
     folder: AnyPath | None = None,
     progress: Progress | None = None,
-    warn: Warn | None = None,
+    warnings: Sequence[Fault] | None = None,
 ) -> Study:
-    """Compare rules, by default the config's. With a `folder`, runs are saved there and reused."""
+    """Compare rules, by default the config's. With a `folder`, runs are saved there and reused.
+
+    `warnings` are those of the input, if the caller has shown them already.
+    """
     names = rules or project.settings.study.rules or (project.settings.rule.name,)
     variants = {name: rule_variant(project, name) for name in names if name != NONE}
     check_scenarios(scenarios)
-    warnings = input_warnings(project, warn)
+    warnings = input_warnings(project) if warnings is None else list(warnings)
     experiment = Experiment(project, seed, place, folder, progress)
     searches = {name: variants.pop(name) for name, rule in list(variants.items()) if rule.name == HINDSIGHT}
     if searches and not experiment.place.in_process:

@@ -1,31 +1,27 @@
 """Reasons to doubt a study's figures: faults in its input, and courses that its runs show to be hours off."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
 
 from otdispatch.errors import Fault
 from otdispatch.model import Model
 from otdispatch.project import Project
+from otdispatch.project.timetable_check import timetable_warnings
+from otdispatch.study.calibrate import calibrate
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.statistics import difference
 
-_HOUR = 3600.0
+FAR_OFF = "far-off"
 # Dispatching costs a train minutes, and a wrong digit hours.
-_FAR_OFF = _HOUR
+_HOUR = 3600.0
 # A course that is far off in a few runs only is named if it makes this share of a rule's difference.
 _SWING = 0.5
 _MOST_NAMED = 5
 _REMEDY = "Check its times, its formation and its entry delays before you trust the figures."
 
-# Is shown the timetable's warnings before the runs, which may take hours.
-Warn = Callable[[Sequence[Fault]], None]
 
-
-def input_warnings(project: Project, warn: Warn | None) -> list[Fault]:
-    found: list[Fault] = []
-    if warn:
-        warn(found)
-    return [*project.warnings, *found]
+def input_warnings(project: Project) -> list[Fault]:
+    return [*project.warnings, *timetable_warnings(project, calibrate(project)[0])]
 
 
 def outliers(
@@ -37,9 +33,9 @@ def outliers(
         for course, off, problem in _far_off(rule, runs, baseline, weights):
             found.setdefault(course, (off, problem))
     worst = sorted(found, key=lambda course: -found[course][0])
-    faults = [Fault("far-off", found[course][1], _REMEDY) for course in worst[:_MOST_NAMED]]
+    faults = [Fault(FAR_OFF, found[course][1], _REMEDY) for course in worst[:_MOST_NAMED]]
     if rest := worst[_MOST_NAMED:]:
-        faults.append(Fault("far-off", f"Also an hour or more off: {some(rest)}."))
+        faults.append(Fault(FAR_OFF, f"Also an hour or more off: {some(rest)}."))
     counted = {course for runs in outcomes.values() for run in runs for course in run.delays}
     if lacking := [course for course in model.courses if course not in counted]:
         problem = f"The figures leave out {some(lacking)}, for want of a run or of usable planned times."
@@ -59,12 +55,12 @@ def _far_off(
     for run in runs:
         for course, (at_entry, at_exit) in run.delays.items() if run.finished else ():
             offs.setdefault(course, []).append(at_exit if at_exit < 0 else max(0.0, at_exit - at_entry))
-    far = {course: off for course, own in offs.items() if abs(off := max(own, key=abs)) >= _FAR_OFF}
+    far = {course: off for course, own in offs.items() if abs(off := max(own, key=abs)) >= _HOUR}
     whole = difference(runs, baseline, weights).mean if far else 0.0
     for place, course in enumerate(sorted(far, key=lambda course: -abs(far[course]))):
         own, off = offs[course], far[course]
         what = f"loses up to {off / _HOUR:.1f} h on its way" if off > 0 else f"ends up to {-off / _HOUR:.1f} h early"
-        count = sum(abs(each) >= _FAR_OFF for each in own)
+        count = sum(abs(each) >= _HOUR for each in own)
         problem = f"Course '{course}' {what}. It is an hour or more off in {count} of {len(own)} runs under {rule}."
         rest = whole
         # Each look costs a pass over all runs, and only a few courses can be half of a figure.
@@ -73,5 +69,5 @@ def _far_off(
         if abs(whole - rest) > _SWING * abs(whole):
             figures = f"Leaving it out turns that rule's difference from {whole:+.1f} to {rest:+.1f} s per train."
             yield course, abs(off), f"{problem} {figures}"
-        elif median(map(abs, own)) >= _FAR_OFF:
+        elif median(map(abs, own)) >= _HOUR:
             yield course, abs(off), problem

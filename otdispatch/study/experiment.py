@@ -16,7 +16,7 @@ from otdispatch.study.calibrate import calibrate
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job
 from otdispatch.study.scenarios import Scenarios
-from otdispatch.study.statistics import stuck_runs
+from otdispatch.study.statistics import course_weights, stuck_runs
 from otdispatch.study.store import RunStore
 from otdispatch.study.workers import Place, local
 
@@ -53,7 +53,7 @@ class Experiment:
         self.scenarios = Scenarios(project, seed)
         self.fits, self.calibration = calibrate(project) if self.place.in_process else ({}, None)
         model, settings = project.model, project.settings
-        self.weights = {course: settings.rule.weight_of(model.names_for(course)) for course in model.courses}
+        self.weights = course_weights(project)
         if not any(
             self.weights[c.id] for c in model.courses.values() if any(call.last_time is not None for call in c.calls)
         ):

@@ -16,6 +16,9 @@ from otdispatch.simulation.fleet import Fit, Fleet
 from otdispatch.simulation.simulator import Simulator
 from otdispatch.study.outcome import Outcome, OutcomeWatcher
 
+# A tuning comes back to the same settings round after round. Their territories are kept up to so many routes and calls.
+_KEPT_SIZE = 20_000
+
 
 @dataclass(frozen=True, slots=True)
 class Job:
@@ -36,6 +39,8 @@ class ScenarioPlayer:
         self.fleet = Fleet(project.model, project.settings.simulation, fits)
         self._start, self._stop = run_span(project.model)
         self._prepared: dict[str, tuple[Territory, RuleFactory]] = {}
+        size = len(project.model.routes) + sum(len(course.calls) for course in project.model.courses.values())
+        self._kept = max(1, _KEPT_SIZE // (size + 1))
 
     def under(self, rule: RuleSettings) -> Project:
         return replace(self.project, settings=self.project.settings.model_copy(update={"rule": rule}))
@@ -43,8 +48,7 @@ class ScenarioPlayer:
     def prepare(self, rule: RuleSettings) -> tuple[Territory, RuleFactory]:
         key = rule.model_dump_json()
         if key not in self._prepared:
-            # Jobs come rule by rule, so the last few territories are enough.
-            self._prepared = dict(list(self._prepared.items())[-3:])
+            self._prepared = dict(list(self._prepared.items())[-self._kept :])
             project = self.under(rule)
             self._prepared[key] = (Territory(project.model, project.settings), project.rule_factory())
         return self._prepared[key]

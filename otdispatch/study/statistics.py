@@ -9,6 +9,7 @@ from statistics import covariance, fmean, variance
 from scipy.special import stdtrit
 
 from otdispatch.model import Model
+from otdispatch.project import Project
 from otdispatch.study.outcome import Outcome
 
 ALL, PASSENGER, FREIGHT = "all", "passenger", "freight"
@@ -96,6 +97,12 @@ def compared(runs: Sequence[Outcome], baseline: Sequence[Outcome]) -> int:
 
 def stuck_runs(runs: Iterable[Outcome]) -> int:
     return sum(bool(run.stuck) for run in runs)
+
+
+def course_weights(project: Project) -> dict[str, float]:
+    return {
+        course: project.settings.rule.weight_of(project.model.names_for(course)) for course in project.model.courses
+    }
 
 
 def traffic_groups(model: Model, weights: Mapping[str, float]) -> dict[str, dict[str, float]]:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from otdispatch.errors import RunError, refuse
@@ -29,37 +30,69 @@ class Place:
     in_process: bool = True
 
 
-_player: dict[bytes, ScenarioPlayer] = {}
+@dataclass
+class _Kit:
+    """What all runs of a study share. It is packed once, and made ready once in each process."""
+
+    project: Project
+    fits: Mapping[str, Fit]
+
+    @cached_property
+    def player(self) -> ScenarioPlayer:
+        return ScenarioPlayer(self.project, self.fits)
+
+    @cached_property
+    def packed(self) -> tuple[bytes, bytes]:
+        """A digest, and the bytes."""
+        data = pickle.dumps((self.project, self.fits))
+        return hashlib.sha256(data).digest(), data
+
+    def play(self, job: Job) -> Outcome:
+        return search(self.player, job) if job.rule.name == HINDSIGHT else self.player.run(job.rule, job.delays)
 
 
-def _work(packed: bytes, number: int, job: Job) -> tuple[int, Outcome]:
-    # The model travels with every job, so that a worker may join or die at any time. It is unpacked once.
-    key = hashlib.sha256(packed).digest()
-    player = _player.get(key)
-    if player is None:
-        _player.clear()
-        player = _player[key] = ScenarioPlayer(*pickle.loads(packed))
-    return number, search(player, job) if job.rule.name == HINDSIGHT else player.run(job.rule, job.delays)
+_unpacked: dict[bytes, _Kit] = {}
+
+
+def _work(packed: tuple[bytes, bytes], number: int, job: Job) -> tuple[int, Outcome]:
+    # The model travels with every job, so that a worker may join or die at any time.
+    key, data = packed
+    kit = _unpacked.get(key)
+    if kit is None:
+        _unpacked.clear()
+        kit = _unpacked[key] = _Kit(*pickle.loads(data))
+    return number, kit.play(job)
 
 
 def local(jobs: int | None = None) -> Place:
     """This computer's cores: `jobs` of them, or all."""
+    kit: _Kit | None = None
+    workers = 1
 
     def run(project: Project, fits: Mapping[str, Fit], todo: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
-        from joblib import Parallel, cpu_count, delayed
+        nonlocal kit, workers
+        if kit is None or kit != _Kit(project, fits):
+            kit = _Kit(project, fits)
+        if jobs != 1:
+            from joblib import cpu_count
 
-        packed = pickle.dumps((project, fits))
-        parallel = Parallel(n_jobs=min(jobs, cpu_count()) if jobs else -1, return_as="generator_unordered")
-        # After Ctrl+C, joblib would advise the user on how to program it.
-        warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
-        try:
-            yield from parallel(delayed(_work)(packed, number, job) for number, job in enumerate(todo))
-        except BrokenExecutor:
-            raise RunError(
-                "A worker died, perhaps for lack of memory. Run again to resume, with fewer --jobs."
-            ) from None
+            # A worker costs several runs to start, so none starts without work, and none is ended between rounds.
+            workers = max(workers, min(jobs or cpu_count(), cpu_count(), len(todo)))
+        return enumerate(map(kit.play, todo)) if workers == 1 else _in_parallel(kit, todo, workers)
 
     return Place("simulator", run)
+
+
+def _in_parallel(kit: _Kit, todo: Sequence[Job], workers: int) -> Iterator[tuple[int, Outcome]]:
+    from joblib import Parallel, delayed
+
+    parallel = Parallel(n_jobs=workers, return_as="generator_unordered")
+    # After Ctrl+C, joblib would advise the user on how to program it.
+    warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
+    try:
+        yield from parallel(delayed(_work)(kit.packed, number, job) for number, job in enumerate(todo))
+    except BrokenExecutor:
+        raise RunError("A worker died, perhaps for lack of memory. Run again to resume, with fewer --jobs.") from None
 
 
 def cluster(address: str) -> Place:
@@ -79,7 +112,7 @@ def cluster(address: str) -> Place:
             try:
                 client.wait_for_workers(1, timeout=_WORKER_SECONDS)
                 # A task, unlike scattered data, is made again if the worker that holds it dies.
-                packed = client.submit(bytes, pickle.dumps((project, fits)), pure=False)
+                packed = client.submit(tuple, _Kit(project, fits).packed, pure=False)
                 futures = [client.submit(_work, packed, n, job, pure=False) for n, job in enumerate(todo)]
                 for future in dask.as_completed(futures, loop=client.loop):
                     yield future.result()

@@ -69,9 +69,24 @@ def test_hindsight_is_shown_as_a_share_and_not_as_an_optimum(tmp_path):
     assert rows(tmp_path / "otdispatch-study" / "study.csv")[-1]["share_of_hindsight"] == "1"
 
 
-def test_stuck_runs_are_shown(tmp_path):
+@pytest.mark.parametrize("command", ["study", "tune"])
+def test_stuck_runs_are_named_and_fail_only_a_strict_command(tmp_path, command):
     write_config(tmp_path, line=CRAWLING_FREIGHT)
-    assert "Under none, 3 of 3 runs got stuck: scenario 1 (G 1," in run("study", "--rule=none").stdout
+    plain, strict = (run(command, "--scenarios=1", *flags) for flags in ((), ["--strict"]))
+    assert (plain.exit_code, strict.exit_code) == (0, 1)
+    assert "trains got stuck in 1 of 1 runs under expected-arrival" in plain.stdout
+    assert "Stuck runs under none" in strict.stderr
+    assert plain.stderr.index("G 1") < plain.stderr.index(" runs")
+
+
+@pytest.mark.parametrize("command", ["study", "tune"])
+def test_every_output_says_that_the_track_is_invented(tmp_path, command):
+    flags = ("--scenarios=1", "--set=model.invented=true", "--strict")
+    printed, result = json.loads(run(command, *flags, "--json").stdout), run(command, *flags)
+    page, *tables = (tmp_path / file for file in printed["files"])
+    assert (printed["invented"], result.exit_code) == (True, 0)
+    assert all("The track is invented" in text for text in (result.stdout, page.read_text(encoding="utf-8")))
+    assert {row["track"] for table in tables for row in rows(table)} == {"invented"}
 
 
 @pytest.mark.parametrize("command", ["study", "tune"])
@@ -96,7 +111,9 @@ def test_tune_takes_durations_and_gives_seconds(tmp_path):
     assert len(rows(tmp_path / "otdispatch-tune" / "tune.csv")) > len(result["curve"])
 
 
-def test_tune_names_the_setting_that_it_searched():
+def test_tune_names_the_settings_that_it_searched():
+    several = run("tune", "--setting=max_wait=0,1h..1h,priority.Express", "--scenarios=1", "--json")
+    assert list(json.loads(several.stdout)["best"]) == ["max_wait", "priority.Express"]
     assert list(json.loads(run("tune", "--setting=max_wait", "--scenarios=1", "--json").stdout)["best"]) == ["max_wait"]
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from otdispatch.cli import study_options as shared
-from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project
+from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project, warn
 from otdispatch.errors import refuse
 from otdispatch.terminal import command_line, emit_json, say, show_table, tell
 
@@ -44,18 +44,25 @@ def study(
         _record(project, rules, record, scenario, seed, on, overwrite, as_json, strict)
         return
     invented = project.settings.model.invented
-    warn = shared.warner(project)
     place = shared.choose_place(project, on, jobs, scheduler, output)
+    warnings = shared.check_input(project)
     with shared.resumable(output) as progress:
         result = run_study(
-            project, rules, scenarios=scenarios, seed=seed, place=place, folder=output, progress=progress, warn=warn
+            project,
+            rules,
+            scenarios=scenarios,
+            seed=seed,
+            place=place,
+            folder=output,
+            progress=progress,
+            warnings=warnings,
         )
         from otdispatch.report.study.study_page import write_study
 
         files = write_study(result, output, title=config.name)
     if result.reused_runs:
         tell(f"{result.reused_runs} runs were reused from {output}.")
-    warn(result.warnings)
+    warn(result.warnings[len(warnings) :])
     if as_json:
         facts = {"seed": seed, "scenarios": scenarios, "on": on.value, "reused_runs": result.reused_runs}
         calibration = result.calibration and asdict(result.calibration)
@@ -106,10 +113,11 @@ def _record(
         raise refuse("bad-value", "A study on OpenTrack records every run.", "Look in opentrack/ in its output folder.")
     if len(rules) > 1:
         raise refuse("bad-value", "A record holds the run of one rule.", f"Give one --rule, such as {rules[0]}.")
+    warnings = list(map(asdict, shared.check_input(project)))
     outcome = record_scenario(project, scenario, record, rule=next(iter(rules), None), seed=seed, overwrite=overwrite)
     invented = project.settings.model.invented
     if as_json:
-        facts = {"seed": seed, "scenario": scenario, "record": record, "invented": invented}
+        facts = {"seed": seed, "scenario": scenario, "record": record, "invented": invented, "warnings": warnings}
         emit_json(facts | {"outcome": asdict(outcome)})
     else:
         say(f"Scenario {scenario} is in {record}. Holds: {len(outcome.holds)}. Stuck trains: {len(outcome.stuck)}.")

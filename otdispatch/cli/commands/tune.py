@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli import study_options as shared
-from otdispatch.cli.options import Config, Json, Set, load_project
+from otdispatch.cli.options import Config, Json, Set, load_project, warn
 from otdispatch.errors import refuse
 from otdispatch.terminal import emit_json, say, show_table
 from otdispatch.units import parse_duration
@@ -45,8 +45,8 @@ def tune(
     from otdispatch.study.tuning import tune as run_tuning
 
     project = load_project(config, overrides)
-    warn = shared.warner(project)
     place = shared.choose_place(project, on, jobs, scheduler, output)
+    warnings = shared.check_input(project)
     with shared.resumable(output) as progress:
         result = run_tuning(
             project,
@@ -60,12 +60,12 @@ def tune(
             place=place,
             folder=output,
             progress=progress,
-            warn=warn,
+            warnings=warnings,
         )
         from otdispatch.report.study.tune_page import write_tuning
 
         files = write_tuning(result, output, title=config.name)
-    warn(result.warnings)
+    warn(result.warnings[len(warnings) :])
     if as_json:
         stations = {"stations": result.per_station.kept_thresholds} if result.per_station else {}
         facts = {name: value for name, value in asdict(result).items() if name != "stations"}

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from otdispatch.errors import Fault
 from otdispatch.study.compare import GroupResult, RuleResult, Study
-from otdispatch.study.doubts import some
+from otdispatch.study.doubts import FAR_OFF, some
 from otdispatch.study.experiment import FIRST_COME, NONE
 from otdispatch.study.outcome import RingLink
 from otdispatch.study.statistics import ALL, Estimate
@@ -122,9 +122,10 @@ def lock_up(scenario: int, rule: str, ring: Sequence[RingLink], stations: Mappin
 def caveats(warnings: Sequence[Fault], failed: Mapping[int, str], *, invented: bool) -> list[str]:
     """What studies and tunings both say under their headline."""
     sentences = [INVENTED] if invented else []
-    if warnings:
-        count = "1 warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
-        sentences.append(f"Read the {count} before you trust these figures.")
+    if others := [warning for warning in warnings if warning.code != "invented"]:
+        count = "the warning" if len(others) == 1 else f"the {len(others)} warnings"
+        sentences.append(f"Read {count} before you trust these figures.")
+    sentences += [warning.problem for warning in others if warning.code == FAR_OFF][:1]
     if failed:
         sentences.append(f"Left out under every rule, for want of a run: scenario {some(list(map(str, failed)))}.")
     return sentences

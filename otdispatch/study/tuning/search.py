@@ -10,7 +10,7 @@ from otdispatch.formats.opentrack.results import MOST_DELAY_SCENARIOS
 from otdispatch.project import AnyPath, Project
 from otdispatch.settings import RuleSettings, StationSettings
 from otdispatch.study.compare import rule_variant
-from otdispatch.study.doubts import Warn, input_warnings, outliers
+from otdispatch.study.doubts import input_warnings, outliers
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.statistics import (
@@ -54,7 +54,7 @@ def tune(
     place: Place | None = None,
     folder: AnyPath | None = None,
     progress: Progress | None = None,
-    warn: Warn | None = None,
+    warnings: Sequence[Fault] | None = None,
 ) -> Tuning:
     """Minimise the weighted mean change in delay. The setting is the rule's first option, or else the threshold."""
     if rule:
@@ -68,7 +68,7 @@ def tune(
     dials = choose_dials(project, [setting] if setting and isinstance(setting, str) else setting or (), low, high)
     if per_station and not any(dial.name == THRESHOLD for dial in dials):
         raise refuse("bad-value", "Only the threshold is set per station.", "Add --setting threshold.")
-    warnings = input_warnings(project, warn)
+    warnings = input_warnings(project) if warnings is None else list(warnings)
     return _Search(Experiment(project, seed, place, folder, progress), dials, scenarios).run(warnings, per_station)
 
 
