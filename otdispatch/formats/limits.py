@@ -18,6 +18,7 @@ ROUTES = 500_000
 LINE_STATIONS = 2_000
 LINE_BLOCKS = 50_000
 LINE_COURSES = 20_000
+LINE_ENTRIES = 500_000
 
 
 def check_count(count: float, limit: int, what: str, path: Path) -> None:

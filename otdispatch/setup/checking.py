@@ -1,13 +1,14 @@
-"""Cross-check a project's files, and find out whether it can order an overtaking at all."""
+"""Cross-check a project's files and timetable, and find out whether a dispatcher can act on it at all."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.opentrack.kinds import Kind, open_document
 from otdispatch.formats.opentrack.runfile import Runfile
+from otdispatch.model.opposing import opposing_routes
 from otdispatch.project import Project
 from otdispatch.project.timetable_check import timetable_warnings
 from otdispatch.setup.overtaking_sites import Survey, survey
@@ -17,7 +18,7 @@ from otdispatch.study.scenarios import Scenarios
 
 @dataclass(frozen=True, slots=True)
 class Findings:
-    """With any of `failures`, no run can order an overtaking."""
+    """With any of `failures`, the dispatcher can do nothing in a run."""
 
     survey: Survey
     failures: tuple[Fault, ...]
@@ -33,6 +34,9 @@ def check(project: Project) -> Findings:
     runfile = _read_other_files(project)
     found = survey(Territory(project.model, project.settings))
     failures, warnings = list(_dead_ends(found)), [*project.warnings, *timetable_warnings(project)]
+    if failures and opposing_routes(project.model):
+        remedy = "Track is used in both directions, so the dispatcher still has work: it keeps trains from locking up."
+        warnings += [replace(failures.pop(), remedy=remedy)]
     if runfile:
         more_failures, more_warnings = runfile_findings(runfile, project)
         failures += more_failures

@@ -1,9 +1,12 @@
 """Where a model's trains can overtake, and why some never can."""
 
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
+from otdispatch import progress
 from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
 from otdispatch.dispatch.territory.territory import Schedule, Territory
 from otdispatch.dispatch.territory.tracks import Track
@@ -71,12 +74,16 @@ class Site:
 
 @dataclass(frozen=True, slots=True)
 class Survey:
-    """The last three map the stations and courses that can never take part to a key of REASONS."""
+    """The three maps after `opportunities` give a key of REASONS for stations and courses that can never take part.
+
+    `termini` gives the tracks of each station where a course can begin, end or reverse on more than one.
+    """
 
     opportunities: tuple[Site, ...]
     idle_stations: dict[str, str]
     never_wait: dict[str, str]
     never_overtake: dict[str, str]
+    termini: dict[str, tuple[str, ...]]
 
 
 def survey(territory: Territory) -> Survey:
@@ -92,8 +99,11 @@ def survey(territory: Territory) -> Survey:
             if passage.opportunity:
                 visits[passage.opportunity].append(_Visit(group[0], passage, [train.course.id for train in group]))
     order = {course: number for number, course in enumerate(territory.model.courses)}
-    sites = tuple(_site(territory, opportunity, own, order) for opportunity, own in visits.items())
-    return Survey(sites, _idle_stations(territory, sites), *_idle_trains(trains, sites))
+    sites = tuple(
+        _site(territory, opportunity, own, order)
+        for opportunity, own in progress.counted("opportunities", visits.items())
+    )
+    return Survey(sites, _idle_stations(territory, sites), *_idle_trains(trains, sites), _termini(territory))
 
 
 @dataclass(frozen=True, slots=True)
@@ -144,7 +154,13 @@ def _nearest(obstacles: Iterable[str | None]) -> str | None:
 
 
 def _neighbours(opportunity: Opportunity, step: int) -> tuple[str, ...]:
-    places = ((p.way.points, p.way.points.index(p.point) + step) for p in opportunity.passages)
+    def neighbour(passage: Passage) -> int:
+        points, position = passage.way.points, passage.point.position
+        if step < 0:
+            return bisect_left(points, position, key=attrgetter("position")) - 1
+        return bisect_right(points, position, key=attrgetter("position"))
+
+    places = ((passage.way.points, neighbour(passage)) for passage in opportunity.passages)
     return tuple(dict.fromkeys(points[index].station for points, index in places if 0 <= index < len(points)))
 
 
@@ -177,6 +193,18 @@ def _tracks(visits: Sequence[_Visit], order: dict[str, int]) -> list[StationTrac
         routes = tuple(dict.fromkeys(track.route for track, _ in users[key]))
         tracks.append(StationTrack(first.name, routes, length and round(length, 3), tuple(fits)))
     return tracks
+
+
+def _termini(territory: Territory) -> dict[str, tuple[str, ...]]:
+    found: dict[str, set[str]] = defaultdict(set)
+    for way, passages in territory.passages.items():
+        for passage in passages:
+            reverses = any(step.reverses for track in passage.tracks for step in track.exit)
+            if reverses or passage.point in (*way.points[:1], *way.points[-1:]):
+                found[passage.point.station].update(track.name for track in passage.tracks)
+    return {
+        station: tuple(sorted(names, key=lambda n: (len(n), n))) for station, names in found.items() if len(names) > 1
+    }
 
 
 def _idle_stations(territory: Territory, sites: Sequence[Site]) -> dict[str, str]:

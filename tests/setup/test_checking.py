@@ -11,7 +11,7 @@ from otdispatch.project import load
 from otdispatch.report.schematic import draw_schematic
 from otdispatch.setup.checking import check
 from tests.support.lines import UNTIMED, express, freight, project_of, railway
-from tests.support.processes import VALLEY
+from tests.support.processes import ROOT, VALLEY
 from tests.support.timetables import edit, exported
 
 
@@ -129,3 +129,15 @@ def test_a_long_line_is_drawn_in_rows_with_the_sidings_of_both_directions(tmp_pa
     labels = _labels(draw_schematic(model, check(project_of(model)).survey, tmp_path / "line.svg"))
     assert set(codes) <= set(labels)
     assert (labels.count("2: 650 m"), labels.count("H")) == (2, 2)
+
+
+def test_single_track_passes_without_any_overtaking():
+    model = railway(freight(), express(departs="10:00", down=True), stations="ABC", single_track=True, B=())
+    findings = check(project_of(model))
+    assert (findings.passed, [warning.code for warning in findings.warnings]) == (True, ["no-opportunity"])
+
+
+def test_a_terminus_with_several_tracks_is_listed_and_draws_no_warning(tmp_path):
+    config = exported(load(ROOT / "otdispatch" / "demo" / "single-track.toml").model, tmp_path)
+    assert load(config).warnings == ()
+    assert "Termini with several tracks\n  Alderton (ALD): tracks 1, 2, 3" in run(config).stdout

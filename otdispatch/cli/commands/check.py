@@ -28,7 +28,7 @@ def check(
     overrides: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Cross-check the files, and list where which trains can overtake."""
+    """Cross-check the files, try the timetable, and list where which trains can overtake."""
     from otdispatch.project import load
     from otdispatch.setup.checking import check as check_project
     from otdispatch.setup.overtaking_sites import REASONS
@@ -54,6 +54,10 @@ def _show(model: "Model", findings: "Findings", reasons: Mapping[str, str]) -> N
     say(f"{len(model.stations)} stations, {len(model.routes)} routes, {len(model.courses)} courses.")
     for site in found.opportunities:
         _show_site(model, site, reasons)
+    if found.termini:
+        say("\nTermini with several tracks")
+    for code, tracks in found.termini.items():
+        say(f"  {_station(model, code)}: tracks {_some(tracks)}")
     idle_stations = {_station(model, code): reason for code, reason in found.idle_stations.items()}
     for heading, idle in (
         ("Stations at which no train is ever held", idle_stations),
