@@ -108,7 +108,8 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
     failure = chosen_failure(arguments.fail_launch, arguments.launch_log)
     fail(failure, "exit", "port", "hang")
     project = load(arguments.config, arguments.set)
-    opentrack, faults, random = project.settings.opentrack, Faults(arguments.fault), Random(arguments.seed)
+    opentrack, random = project.settings.opentrack, Random(arguments.seed)
+    faults = Faults(arguments.fault, project.settings.model.encoding)
     if min(arguments.runs - 1, arguments.seed, arguments.scenario or 0) < 0 or not arguments.speed >= 0:
         raise refuse("bad-value", "--speed, --seed and --scenario cannot be negative, and --runs is at least 1.")
     for _, _, course, _ in faults.timed:

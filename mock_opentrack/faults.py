@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from otdispatch.errors import refuse, suggest
 from otdispatch.messages import CALL_EVENTS
+from otdispatch.otd.spelling import Spelling
 from otdispatch.units import parse_clock, parse_duration
 
 # Each switch: the form of its value, and what it does.
@@ -65,7 +66,7 @@ _SILENCED_BY = {
 class Faults:
     """`silenced` holds the events that are never sent."""
 
-    def __init__(self, switches: Iterable[str] = ()) -> None:
+    def __init__(self, switches: Iterable[str] = (), encoding: str | None = None) -> None:
         self._on: set[str] = set()
         # Time, switch, course and duration of each fault that happens once.
         self.timed: list[tuple[float, str, str, float]] = []
@@ -84,6 +85,7 @@ class Faults:
                 except ValueError:
                     raise refuse("bad-value", f"'{text}' is incomplete.", f"Write {name}={form}.", "--fault") from None
         self.timed.sort()
+        self.code_page = (Spelling(encoding).of_commands or "cp1252") if "code-page" in self._on else None
         self.silenced = {event for name in self._on for event in _SILENCED_BY.get(name, ())}
         if "train-stopped" not in self._on:
             self.silenced.add("trainStopped")

@@ -31,9 +31,11 @@ class EventSender:
         self._keeps = "keep-connection" in faults or "no-headers" in faults
         self._socket: socket.socket | None = None
         self.sent = self.lost = 0
+        # Whatever it writes, it declares UTF-8.
+        self._declarations = (f'encoding="{faults.code_page}"'.encode(), b'encoding="UTF-8"')
 
     def send(self, event: Event) -> None:
-        data = soap.encode(event.name, event.attributes())
+        data = soap.encode(event.name, event.attributes(), self._faults.code_page).replace(*self._declarations)
         if "no-headers" not in self._faults:
             data = (
                 _HEADERS.format(self._address[0], "keep-alive" if self._keeps else "close", len(data)).encode() + data
@@ -97,7 +99,7 @@ class CommandPort:
             connection, _ = self._server.accept()
         except OSError:
             return []
-        commands = _read(connection)
+        commands = _read(connection, self._faults.code_page)
         if "reset" in self._faults and self._random.random() < 0.1:
             _reset_on_close(connection)
             connection.close()
@@ -132,11 +134,15 @@ def _reset_on_close(connection: socket.socket) -> None:
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
 
 
-def _read(connection: socket.socket) -> list[Command]:
+def _read(connection: socket.socket, code_page: str | None) -> list[Command]:
     framer = Framer()
     with suppress(OSError, ValueError):
         connection.settimeout(5)
         while data := connection.recv(65536):
             for frame in framer.feed(data):
-                return [Command.from_attributes(*m) for m in soap.decode(frame)] if isinstance(frame, bytes) else []
+                if not isinstance(frame, bytes):
+                    return []
+                if code_page:
+                    frame = frame.decode(code_page).replace("&#", "&amp;#").encode()
+                return [Command.from_attributes(*message) for message in soap.decode(frame)]
     return []

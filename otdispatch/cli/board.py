@@ -1,6 +1,11 @@
 """The live table of trains on a terminal."""
 
+import io
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, cast
 
 from rich.console import Group
 from rich.live import Live
@@ -9,12 +14,47 @@ from rich.text import Text
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.tracking.traffic import Train
 from otdispatch.live.agent import Agent
-from otdispatch.terminal import printable, table
+from otdispatch.terminal import console, printable, table
 from otdispatch.units import clock, span
 
 # Drawing delays the agent's commands, so it is done seldom.
 _REFRESH_SECONDS = 0.5
 _LINES_KEPT_FREE = 6
+
+
+class _Screen(io.TextIOBase):
+    """Standard error, for as long as it lasts: a terminal that was closed must not stop the trains."""
+
+    def __init__(self) -> None:
+        self._stream = sys.stderr
+
+    @property
+    def encoding(self) -> str:  # type: ignore[override]
+        return str(self._stream.encoding)
+
+    def write(self, text: str) -> int:
+        with suppress(OSError):
+            self._stream.write(text)
+            self._stream.flush()
+        return len(text)
+
+    def isatty(self) -> bool:
+        return self._stream.isatty()
+
+    def fileno(self) -> int:
+        return self._stream.fileno()
+
+
+@contextmanager
+def on_terminal() -> Iterator["Board"]:
+    screen = console(stderr=True)
+    screen.file = cast(IO[str], _Screen())
+    with Live(console=screen, auto_refresh=False, transient=True) as live:
+        board = Board(live)
+        try:
+            yield board
+        finally:
+            board.flush()
 
 
 class Board:

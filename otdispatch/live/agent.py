@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, closing
+from itertools import chain
 from math import inf
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -13,44 +13,31 @@ import structlog
 
 from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.stepping import Stepper
-from otdispatch.messages import CALL_EVENTS, CLOCK, STAND_DOWN, THINK, Command, Event
+from otdispatch.live.handover import Note, NoteKeeper
+from otdispatch.live.journal import Journal, RunSummary
+from otdispatch.live.recovery import Search
+from otdispatch.messages import ATTACH, CLOCK, LET_GO, STAND_DOWN, THINK, Event
 from otdispatch.otd.client import Client
 from otdispatch.otd.framing import Dropped
 from otdispatch.otd.listener import Listener
 from otdispatch.otd.outbox import Outbox
 from otdispatch.otd.pacing import Pacer
+from otdispatch.otd.pauses import State
+from otdispatch.otd.spelling import Spelling
 from otdispatch.project import Project
 from otdispatch.record.header import header_line
 from otdispatch.record.writer import RecordWriter
-from otdispatch.units import clock
 
 # Waits are short, because on Windows Ctrl+C does not interrupt one.
 _LONGEST_WAIT = 0.1
 # OpenTrack copes badly with a dispatcher that stops listening right after simStopped.
 _LINGER = 0.2
-_MOST_DROPS_LOGGED = 100
-_FLUSH_INTERVAL = 0.05
-_JOURNEY_EVENTS = frozenset({"trainCreated", "trainDeleted", *CALL_EVENTS})
-
-NO_STATION_EVENTS = (
-    "No arrival, departure or pass was reported, so no train's delay was known. "
-    "Switch Timetable Messages on in OpenTrack."
-)
+# The second request to stop is the one that does not wait for the run's end.
+_AT_ONCE = 2
+# With the terminal gone, nobody can end an agent whose run was aborted or paused.
+_SILENCE_AFTER_HANG_UP = 10.0
 
 _log = structlog.get_logger()
-
-
-@dataclass(slots=True)
-class RunSummary:
-    """What an agent did in all its runs. `errors` counts failures of the rule, the record and the wire."""
-
-    runs: int = 0
-    events: int = 0
-    commands: int = 0
-    holds: int = 0
-    dropped: int = 0
-    errors: int = 0
-    abandoned: bool = False
 
 
 class Agent:
@@ -67,32 +54,30 @@ class Agent:
         overwrite: bool = False,
         observe: Observer | None = None,
         entry_delays: dict[str, float] | None = None,
+        keeper: NoteKeeper | None = None,
     ) -> None:
         opentrack = project.settings.opentrack
         self.core, self.summary = project.dispatcher(), RunSummary()
-        self._stations, self._observe = project.model.stations, observe
-        self._stepper = Stepper(self.core)
+        self._observe, self._keeper, self._stepper = observe, keeper, Stepper(self.core)
         self._inbox: SimpleQueue[Event | Dropped | None] = SimpleQueue()
-        self._stop_requests = 0
+        self._stop_requests, self._has_hung_up, self._heard_at = 0, False, time.monotonic()
         self.stop_time = inf
-        self._record: RecordWriter | None = None
-        self._flush_at = 0.0
-        self._heard_in_run: set[str] = set()
-        header = header_line(project.model, project.settings, entry_delays) if record else ""
+        model = project.model
+        spelling = Spelling(project.settings.model.encoding, chain(model.courses, model.routes, model.stations))
+        header = header_line(model, project.settings, entry_delays) if record else ""
         with ExitStack() as stack:
-            self._listener = Listener(opentrack.listen_host, opentrack.listen_port, self._inbox.put)
-            stack.callback(self._listener.close)
-            if record:
-                self._record = RecordWriter(record, header, self._stations, overwrite=overwrite)
-                stack.callback(self._close_record)
-            client = Client(opentrack.host, opentrack.port, opentrack.timeout)
-            stack.callback(client.close)
+            listener = Listener(opentrack.listen_host, opentrack.listen_port, self._inbox.put, spelling=spelling)
+            stack.callback(listener.close)
+            writer = RecordWriter(record, header, model.stations, overwrite=overwrite) if record else None
+            self._journal = stack.enter_context(closing(Journal(self.summary, model.stations, writer)))
+            client = stack.enter_context(closing(Client(opentrack.host, opentrack.port, opentrack.timeout, spelling)))
+            self.port, self.outbox = listener.port, Outbox(client)
+            stack.callback(self.outbox.clear)
+            if keeper:
+                stack.callback(keeper.close)
             self._resources = stack.pop_all()
-        self.port = self._listener.port
-        self.outbox = Outbox(client)
-        self._resources.callback(self.outbox.clear)
         self.pacer = Pacer(
-            self.outbox, self, self._note_pacing, opentrack.timeout, lock_step=opentrack.sync == "lock-step"
+            self.outbox, self, self._journal.pacing, opentrack.timeout, lock_step=opentrack.sync == "lock-step"
         )
         _log.info(f"Listening on {opentrack.listen_host}:{self.port}. Start the simulation in OpenTrack.")
 
@@ -108,13 +93,40 @@ class Agent:
         self._inbox.put(None)
         return self._stop_requests
 
+    def request_exit(self) -> None:
+        """As a second request to stop."""
+        self._stop_requests = max(self._stop_requests, _AT_ONCE)
+        self._inbox.put(None)
+
+    def hang_up(self) -> None:
+        """As a first request to stop, however often it comes, from a user who cannot make a second."""
+        self._has_hung_up = True
+        self._inbox.put(None)
+
+    def take_over(self, note: Note) -> None:
+        """Before `serve`: look for the run that an earlier agent left."""
+        opentrack, pacer = self.core.territory.settings.opentrack, self.pacer
+        found = Search(note, opentrack, self.outbox, self._inbox, self._journal.pacing).run()
+        if found.state is not State.RUNNING:
+            pacer.inherit(note.claim, has_asked=found.state is State.ASKED)
+        elif self._keeper:
+            self._keeper.discard()
+        for event in found.heard:
+            self._handle(event)
+        if found.state in (State.OURS, State.THEIRS):
+            was_in_run = pacer.in_run
+            likely = max(note.claim.pause_times, default=note.time) if found.state is State.OURS else 0.0
+            pacer.find_paused(found.state, found.time or likely)
+            if pacer.in_run and not was_in_run:
+                self._attach(found.time)
+
     def serve(self, *, once: bool = False, idle: Callable[[], bool | None] | None = None) -> RunSummary:
         """Dispatch until stopped, until the first run ends with `once`, or until `idle` returns True."""
         try:
             while not self._must_exit(once=once):
                 self._take_events(min(_LONGEST_WAIT, self.pacer.wake_at - time.monotonic()), stop_at_run_end=once)
-                self.pacer.act(lambda: self._stop_requests > 1)
-                self._flush_record()
+                self.pacer.act(lambda: self._stop_requests >= _AT_ONCE)
+                self._journal.flush()
                 if idle and self._inbox.empty() and idle():
                     break
             if not self.pacer.in_run and self.summary.runs:
@@ -132,30 +144,37 @@ class Agent:
         return self.core.wants_to_think
 
     def work_in_pause(self) -> None:
-        self._handle(Event(THINK))
+        self._tell_core(Event(THINK))
 
     def assume_time(self, time: float) -> None:
         self._handle(Event(CLOCK, time))
 
+    def before_sending(self) -> None:
+        if self._keeper and self.pacer.in_run:
+            self._keeper.keep(self.pacer.claim, self.core.time, self.core.traffic.trains)
+
     def _must_exit(self, *, once: bool) -> bool:
-        if self._stop_requests and self.pacer.in_run and not self.core.standing_down:
-            self._stand_down()
+        is_told = bool(self._stop_requests) or self._has_hung_up
+        if not self.pacer.in_run:
+            return is_told or (once and self.summary.runs > 0)
+        if is_told and not self.core.standing_down and self._stop_requests < _AT_ONCE:
+            self.pacer.leave_lock_step()
+            self._tell_core(Event(STAND_DOWN))
+            self._heard_at = time.monotonic()
             _log.warning(
                 "Standing down: every hold is lifted, and routes are allowed until this run ends. "
                 "Press Ctrl+C again to exit at once; trains that enter after that get no routes."
             )
-        return self._stop_requests > self.pacer.in_run or (once and self.summary.runs > 0)
-
-    def _stand_down(self) -> None:
-        self.pacer.leave_lock_step()
-        self._handle(Event(STAND_DOWN))
+        is_forsaken = self._has_hung_up and time.monotonic() > self._heard_at + _SILENCE_AFTER_HANG_UP
+        return self._stop_requests >= _AT_ONCE or is_forsaken or (once and self.summary.runs > 0)
 
     def _let_go(self) -> None:
         if self.pacer.in_run:
             self.summary.abandoned = True
-            if not self.core.standing_down:
-                self._stand_down()
+            self.pacer.leave_lock_step()
+            self._tell_core(Event(LET_GO))
             self.pacer.let_go()
+            self.before_sending()
 
     def _take_events(self, wait: float, *, stop_at_run_end: bool) -> None:
         """Take all that has arrived, so that a pause by the user is known before we ask for our own."""
@@ -172,28 +191,21 @@ class Agent:
                 if item.name == "simStarted" and self.pacer.lock_step:
                     return
             elif item is not None:
-                self.summary.dropped += 1
-                if self.summary.dropped <= _MOST_DROPS_LOGGED or self.summary.dropped % 1000 == 0:
-                    _log.warning(f"Dropped {item.reason}.", dropped=self.summary.dropped)
+                self._journal.dropped(item.reason)
             if left:
                 item = self._inbox.get()
 
     def _handle(self, event: Event) -> None:
-        if event.name.startswith("sim"):
-            self._log_run(event)
-        elif event.name in _JOURNEY_EVENTS:
-            self._heard_in_run.add(event.name)
-        self.pacer.hear(event)
-        output = self._consult(event)
-        self.summary.events += 1
-        if output:
-            self.pacer.submit(output.commands)
-            self.summary.commands += len(output.commands)
-            self._log_decisions(output)
-        if self._record:
-            self._record.event(event, output)
-        if self._observe:
-            self._observe(event, output)
+        pacer, was_in_run = self.pacer, self.pacer.in_run
+        self._heard_at = time.monotonic()
+        if event.name == "simStopped":
+            self._journal.run_ended(event, self.core, pacer.late_batches)
+        if self._keeper and event.name in ("simStarted", "simStopped"):
+            self._keeper.discard()
+        pacer.hear(event)
+        if pacer.in_run and not was_in_run and event.name != "simStarted":
+            self._attach(event.time)
+        self._tell_core(event)
 
     def _consult(self, event: Event) -> Output | None:
         try:
@@ -202,52 +214,16 @@ class Agent:
             # A fault of ours must not strand the trains of a whole night's batch.
             self.summary.errors += 1
             _log.exception(f"Internal error on {event.name}. Trains run on without dispatching. Please report this.")
-            return None if event.name == STAND_DOWN else self.core.give_up("an internal error")
+            return None if event.name in (STAND_DOWN, LET_GO) else self.core.give_up("an internal error")
 
-    def _log_run(self, event: Event) -> None:
-        if event.name == "simStarted":
-            self._heard_in_run.clear()
-            _log.info("Run started.", at=clock(event.time or 0))
-        elif event.name == "simStopped":
-            self.summary.runs += 1
-            _log.info(
-                "Run ended.",
-                at=clock(event.time or 0),
-                trains=len(self.core.seen),
-                late=self.pacer.late_batches,
-            )
-            if left := sorted(self.core.traffic.trains):
-                _log.warning(f"{len(left)} trains had not arrived: {', '.join(left[:10])}.")
-            if self._heard_in_run == {"trainCreated", "trainDeleted"}:
-                self.summary.errors += 1
-                _log.error(NO_STATION_EVENTS)
+    def _tell_core(self, event: Event) -> None:
+        output = self._consult(event)
+        if output:
+            self.pacer.submit(output.commands)
+        self._journal.event(event, output)
+        if self._observe:
+            self._observe(event, output)
 
-    def _log_decisions(self, output: Output) -> None:
-        for decision in output.decisions:
-            self.summary.holds += decision.action == "release"
-            self.summary.errors += decision.action == "error"
-            log = {"no": _log.debug, "warning": _log.warning, "error": _log.error}.get(decision.action, _log.info)
-            log(decision.line(self._stations), reason=decision.reason)
-
-    def _note_pacing(self, command: Command) -> None:
-        self.summary.commands += 1
-        if self._record:
-            self._record.pacing(command)
-
-    def _flush_record(self) -> None:
-        if self._record and time.monotonic() > self._flush_at:
-            self._flush_at = time.monotonic() + _FLUSH_INTERVAL
-            self._record.flush()
-            if self._record.error:
-                self._close_record()
-
-    def _close_record(self) -> None:
-        record, self._record = self._record, None
-        if record:
-            record.close()
-            if record.error:
-                self.summary.errors += 1
-                _log.error(
-                    f"The record {record.path} cannot be written: {record.error.strerror}. It ends at its last whole "
-                    "line, and dispatching goes on without it. Free some disk space, or record elsewhere."
-                )
+    def _attach(self, at: float | None) -> None:
+        _log.info("Joined a run that is under way.")
+        self._tell_core(Event(ATTACH, at))

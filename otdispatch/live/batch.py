@@ -16,8 +16,10 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.opentrack import results
 from otdispatch.formats.opentrack.runfile import Runfile, connection_keys, time_keys
 from otdispatch.formats.output import unused, write_bytes
-from otdispatch.live.agent import NO_STATION_EVENTS, Agent
+from otdispatch.live.agent import Agent
+from otdispatch.live.journal import NO_STATION_EVENTS
 from otdispatch.live.launched import LAST_MESSAGES, Launched
+from otdispatch.live.signals import stop_signals
 from otdispatch.messages import CALL_EVENTS, Command, Event
 from otdispatch.otd.client import Client, Delivery
 from otdispatch.otd.ports import free_port
@@ -111,14 +113,15 @@ class _Attempt:
         self._project, self._launcher, self._scenario, self._folder = project.changed(ports), launcher, scenario, folder
         self._settings = self._project.settings.opentrack
         self._heard: list[tuple[Event, Output | None]] = []
-        self._opening: dict[str, Event] = {}
+        self._opening: set[str] = set()
         self._is_under_way = False
         self._present: set[str] = set()
         self._deadline = time.monotonic() + self._settings.launch_timeout
 
     def run(self) -> BatchRun:
         record = self._folder / "run.jsonl"
-        with Agent(self._project, record=record, observe=self._observe) as self._agent:
+        # Whatever tells us to go must end OpenTrack too.
+        with stop_signals([]), Agent(self._project, record=record, observe=self._observe) as self._agent:
             self._agent.stop_time = self._launcher.stop
             self._agent.pacer.expect_pause(2 * self._settings.launch_timeout)
             with self._launch() as self._process:
@@ -160,12 +163,12 @@ class _Attempt:
         elif event.name == "trainDeleted" and (event.time or 0) < self._launcher.stop:
             self._present.discard(event.train)
         elif event.name in ("simStarted", "simPaused") and not self._is_under_way:
-            self._opening[event.name] = event
+            self._opening.add(event.name)
             if len(self._opening) == 2:
-                self._open(pause_came_first=event.name == "simStarted")
+                self._open()
         self._check_time()
 
-    def _open(self, *, pause_came_first: bool) -> None:
+    def _open(self) -> None:
         """Hold the agent back until OpenTrack takes commands."""
         with closing(Client(self._settings.host, self._settings.port, self._settings.timeout)) as client:
             while True:
@@ -176,8 +179,6 @@ class _Attempt:
                     break
                 self._check()
                 time.sleep(_PROBE_INTERVAL)
-        if pause_came_first:
-            self._agent.pacer.hear(self._opening["simPaused"])
         self._is_under_way, self._deadline = True, time.monotonic() + self._settings.run_timeout
 
     def _check(self) -> None:

@@ -15,7 +15,8 @@ from otdispatch.formats.output import check_free, unused, write_bytes
 from otdispatch.live.agent import Agent
 from otdispatch.live.doctor_checks import Check, check_run, check_runfile
 from otdispatch.live.doctor_watch import Watch
-from otdispatch.live.run import stop_signals
+from otdispatch.live.run import break_time
+from otdispatch.live.signals import stop_signals
 from otdispatch.project import AnyPath, Project
 
 FORMAT = "otdispatch-doctor"
@@ -88,7 +89,8 @@ def _watch_run(project: Project, watch: Watch, wait: float) -> Iterator[Check]:
         fault = error.faults[0]
         yield Check("listening port", "failed", fault.problem, f"{fault.remedy} There it is OTD Server Port.")
         return
-    with agent, stop_signals(agent.request_stop):
+    with agent, stop_signals([agent]):
+        agent.pacer.break_time = break_time(project)
         watch.attach(agent)
         agent.serve(once=True, idle=lambda: watch.is_silent_for(wait))
     yield Check("listening port", "ok", f"Port {agent.port} on {opentrack.listen_host} is free.")

@@ -69,6 +69,7 @@ class Watch:
         seen = self.seen
         if event.name == STAND_DOWN:
             self._end_trial()
+        if event.name.startswith("otdispatch:"):
             return
         # A ping shows that OpenTrack is there, but not that a run is.
         if event.name != "ping":

@@ -1,32 +1,32 @@
 """Run the agent until it is told to stop."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
+from math import inf
 from pathlib import Path
 
-from otdispatch.live.agent import Agent, RunSummary
+import structlog
+
+from otdispatch.errors import InputError
+from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.opentrack.runfile import Runfile, opening_break
+from otdispatch.formats.output import unused
+from otdispatch.live.agent import Agent
+from otdispatch.live.handover import NoteKeeper, note_path, read_note
+from otdispatch.live.journal import RunSummary
+from otdispatch.live.signals import Stoppable, stop_signals
 from otdispatch.project import AnyPath, Project
 
+_log = structlog.get_logger()
 
-@contextmanager
-def stop_signals(request_stop: Callable[[], int]) -> Iterator[None]:
-    """Turn Ctrl+C, Ctrl+Break and SIGTERM into requests to stop."""
 
-    def handler(_number: int, _frame: object) -> None:
-        # The third gets out of a rule that never returns.
-        if request_stop() > 2:
-            raise KeyboardInterrupt
-
-    names = ("SIGINT", "SIGTERM", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    previous = {number: signal.signal(number, handler) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, old in previous.items():
-            signal.signal(number, old)
+def break_time(project: Project) -> float:
+    """The runfile's opening pause; infinity for none. A run needs no runfile, so its faults are left to `check`."""
+    if name := project.settings.opentrack.runfile:
+        with suppress(InputError):
+            at = opening_break(Runfile.read(Source(project.path(name), project.settings.model.encoding)), project.model)
+            return inf if at is None else at
+    return inf
 
 
 def run(
@@ -38,11 +38,18 @@ def run(
     show: Callable[[Agent], None] | None = None,
 ) -> RunSummary:
     """Attach to OpenTrack and dispatch. `show` is called whenever the agent is idle."""
-    agents: list[Agent] = []
+    file, notes = None if record is None else Path(record), note_path(project.settings.opentrack)
+    left, opening = read_note(notes), break_time(project)
+    if file and left and left.record == str(file.absolute()) and file.exists() and not overwrite:
+        # The same command must work again, and the first part of the run must not be lost.
+        file = unused(file)
+        _log.warning(f"{record} holds a run that was cut short, so the record goes on in {file}.")
+    keeper = NoteKeeper(notes, None if record is None else Path(record))
+    agents: list[Stoppable] = []
     # The handlers are in place before anyone can see the port open.
-    with (
-        stop_signals(lambda: agents[0].request_stop() if agents else 3),
-        Agent(project, record=None if record is None else Path(record), overwrite=overwrite) as agent,
-    ):
+    with stop_signals(agents), Agent(project, record=file, overwrite=overwrite, keeper=keeper) as agent:
         agents.append(agent)
+        agent.pacer.break_time = opening
+        if left:
+            agent.take_over(left)
         return agent.serve(once=once, idle=(lambda: show(agent)) if show else None)

@@ -1,13 +1,12 @@
 """Send commands to OpenTrack: one connection each, one at a time."""
 
-import codecs
 import re
 import socket
 import time
 from contextlib import suppress
 from enum import Enum
 from http.client import HTTPException
-from typing import Any
+from typing import Any, cast
 
 import requests
 from requests.adapters import HTTPAdapter
@@ -18,6 +17,7 @@ from urllib3.exceptions import HTTPError
 
 from otdispatch.messages import Command
 from otdispatch.otd import soap
+from otdispatch.otd.spelling import Spelling
 
 _SILENCES_THAT_PROVE_NO_REPLIES = 2
 # Long enough to notice a reset on loopback, once replies are no longer awaited.
@@ -46,10 +46,47 @@ class _NoResponse(Exception):
         self.delivery, self.connection, self.waited = delivery, connection, waited
 
 
+class _Peer:
+    """Looks its host up once, and keeps the address that answers. Windows takes a second to give up on a wrong one."""
+
+    def __init__(self, host: str, port: int) -> None:
+        self._host, self._port = host, port
+        self._addresses: list[tuple[socket.AddressFamily, Any]] = []
+        self._look_up()
+
+    def connect(self, timeout: float) -> socket.socket:
+        if not self._addresses:
+            self._look_up()
+        for family, address in self._addresses:
+            connection = socket.socket(family)
+            try:
+                connection.settimeout(timeout)
+                connection.connect(address)
+            except OSError:
+                connection.close()
+                continue
+            self._addresses = [(family, address)]
+            return connection
+        raise ConnectionRefusedError
+
+    def _look_up(self) -> None:
+        with suppress(OSError, UnicodeError):
+            found = socket.getaddrinfo(self._host, self._port, type=socket.SOCK_STREAM)
+            # IPv4 first, which is what OpenTrack is known to use.
+            self._addresses = sorted(((entry[0], entry[4]) for entry in found), key=lambda a: a[0] != socket.AF_INET)
+
+
 class _Connection(HTTPConnection):
     """Tells a command that was read but not answered from one that was thrown away."""
 
     _unsent = b""
+
+    def __init__(self, *args: Any, peer: _Peer, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._peer = peer
+
+    def connect(self) -> None:
+        self.sock = self._peer.connect(cast(float, self.timeout))
 
     def request(self, *args: Any, **kwargs: Any) -> None:
         # OpenTrack closes a reused connection at the second request.
@@ -96,7 +133,7 @@ class _Adapter(HTTPAdapter):
 
     def __init__(self, host: str, port: int) -> None:
         super().__init__(max_retries=0)
-        self.pool = _Pool(host, port)
+        self.pool = _Pool(host, port, peer=_Peer(host, port))
 
     def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
         return self.pool
@@ -114,20 +151,19 @@ class _Adapter(HTTPAdapter):
 
 
 class Client:
-    def __init__(self, host: str, port: int, timeout: float) -> None:
+    def __init__(self, host: str, port: int, timeout: float, spelling: Spelling | None = None) -> None:
         self.address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
         self.timeout = float(timeout)
         self._adapter = _Adapter(host, port)
         self._silences = 0
         self._has_had_reply = False
-        # The first connection would load this codec, while the simulation runs on.
-        codecs.lookup("idna")
+        self._spelling = spelling or Spelling()
 
     def send(self, command: Command) -> tuple[Delivery, socket.socket | None]:
         """One attempt. An unanswered command comes with its connection, to ask `fate` about and then to close."""
         request = requests.PreparedRequest()
         request.method, request.url = "POST", f"http://{self.address}/otd"
-        request.body = body = soap.encode(command.name, command.attributes())
+        request.body = body = soap.encode(command.name, command.attributes(), self._spelling.of_commands)
         request.headers = CaseInsensitiveDict({**_HEADERS, "Content-Length": str(len(body))})
         patience = self.timeout if self._silences < _SILENCES_THAT_PROVE_NO_REPLIES else _GLANCE
         timeout: Any = Timeout(connect=self.timeout, read=patience)

@@ -15,6 +15,7 @@ from otdispatch.errors import refuse
 from otdispatch.messages import Event
 from otdispatch.otd import soap
 from otdispatch.otd.framing import Dropped, Framer
+from otdispatch.otd.spelling import Spelling
 
 # Windows cannot wait on more than 512 sockets.
 MOST_CONNECTIONS = 256
@@ -30,9 +31,9 @@ _READS_AT_ONCE = 16
 def listen(host: str, port: int, setting: str) -> socket.socket:
     """A listening socket, or an error that names the setting to change."""
     server = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
-    if sys.platform == "win32":
-        server.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
-    else:
+    # A restart must get the port while the last agent's connections linger. Windows allows that by default:
+    # there this option would share a port that is in use, and SO_EXCLUSIVEADDRUSE would wait for those connections.
+    if sys.platform != "win32":
         server.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:
         server.bind((host, port))
@@ -61,11 +62,16 @@ class Listener:
     """Calls `deliver` on its own thread, with each event and with the reason for each thing dropped."""
 
     def __init__(
-        self, host: str, port: int, deliver: Callable[[Event | Dropped], None], stall: float = STALL_SECONDS
+        self,
+        host: str,
+        port: int,
+        deliver: Callable[[Event | Dropped], None],
+        stall: float = STALL_SECONDS,
+        spelling: Spelling | None = None,
     ) -> None:
         self._server = listen(host, port, "opentrack.listen_port")
         self.port: int = self._server.getsockname()[1]
-        self._deliver, self._stall = deliver, stall
+        self._deliver, self._stall, self._spelling = deliver, stall, spelling or Spelling()
         self._heard: list[bytes | Dropped] = []
         self._connections: dict[int, _Connection] = {}
         self._numbers = count()
@@ -174,7 +180,7 @@ class Listener:
             self._deliver(frame)
             return
         try:
-            for name, attributes in soap.decode(frame):
+            for name, attributes in soap.decode(frame, self._spelling):
                 self._deliver(Event.from_attributes(name, attributes))
         except ValueError as error:
             self._deliver(Dropped(str(error)))

@@ -9,7 +9,7 @@ import structlog
 
 from otdispatch.messages import PAUSE, START, Command, Event, pause_at
 from otdispatch.otd.outbox import Outbox
-from otdispatch.otd.pauses import Pauses, State
+from otdispatch.otd.pauses import Claim, Pauses, State
 from otdispatch.units import DAY
 
 # After this many seconds without progress, a start of ours or the simPaused of our pause time is taken to be lost.
@@ -38,9 +38,15 @@ class Agenda(Protocol):
     def assume_time(self, time: float) -> None:
         """Take the simulation to have reached a time, although it has not said so."""
 
+    def before_sending(self) -> None:
+        """`claim` may have changed, and nothing has yet been sent that rests on that."""
+
 
 class Pacer:
-    """Feed it every event and command, then call `act`. In lock-step, commands wait for the next planned pause."""
+    """Feed it every event and command, then call `act`. In lock-step, commands wait for the next planned pause.
+
+    A pause at `break_time`, which the runfile sets for the dispatcher's sake, is ours in every run.
+    """
 
     def __init__(
         self,
@@ -62,7 +68,8 @@ class Pacer:
         # Waits count from when the command that they follow has gone out; until then, they end at infinity.
         self._patience, self._wait_until = timeout, inf
         self._silence, self._moved_at = _SILENCE, 0.0
-        self._expected_until = -inf
+        self._expected_until, self.break_time = -inf, inf
+        self._early_pause: Event | None = None
 
     @property
     def wake_at(self) -> float:
@@ -79,6 +86,22 @@ class Pacer:
     def pause_time(self) -> float:
         """The pause time that OpenTrack has been given; infinity for none."""
         return self._pauses.pause_time
+
+    @property
+    def claim(self) -> Claim:
+        return self._pauses.claim(self._clock())
+
+    def inherit(self, claim: Claim, *, has_asked: bool) -> None:
+        """Go on from where an earlier agent was ended. Its pause time may still fire."""
+        pauses = self._pauses
+        pauses.pause_time = max(claim.pause_times, default=inf)
+        if has_asked:
+            pauses.asked(self._clock())
+
+    def find_paused(self, state: State, at: float) -> None:
+        self._pauses.tick(at)
+        self._pauses.found(state)
+        self.in_run |= state is State.OURS
 
     def submit(self, commands: list[Command]) -> None:
         pauses = self._pauses
@@ -105,11 +128,6 @@ class Pacer:
         name, pauses = event.name, self._pauses
         if name in ("simStarted", "simStopped"):
             self._turn_run(event)
-        elif not self.in_run and self._clock() >= self._expected_until:
-            # While a run's opening is expected, nothing is under way, whatever comes first.
-            # Releases can trail the end of a run, but a new train means that we missed a start.
-            is_under_way = bool(event.train) or name in ("simPaused", "simContinued")
-            self.in_run = name == "trainCreated" or (is_under_way and not self._has_seen_an_end)
         if event.time is not None and pauses.tick(event.time):
             self._silence, self._moved_at = _SILENCE, self._clock()
         if name == "simPaused":
@@ -121,6 +139,13 @@ class Pacer:
             self._outbox.settle(START, keep_unsent=True)
             pauses.continued(self._clock())
             self._moved_at = self._clock()
+        # A Break Time at the very start may be reported before the start itself.
+        if name == "simStarted" and (early := self._early_pause) and abs((early.time or 0) - pauses.now) <= 1:
+            self.hear(early)
+        if name.startswith("sim") and not name.startswith(("simServer", "simReady")):
+            self._early_pause = event if name == "simPaused" and not self.in_run else None
+        if not self.in_run and self._clock() >= self._expected_until:
+            self.in_run = self._shows_a_run(event)
 
     def act(self, interrupted: Callable[[], bool]) -> None:
         if not self._flush(interrupted) or not self.in_run:
@@ -143,11 +168,20 @@ class Pacer:
         if self.in_run:
             # Our pause time may have fired a moment ago.
             may_stand = pauses.state is not State.RUNNING or pauses.pause_time < inf
-            self._send_pending()
+            # First what would freeze the simulation, in case the time runs out.
             self._arm(inf)
+            self._send_pending()
             if may_stand and pauses.state is not State.THEIRS:
                 self._send(START)
             self._outbox.drain(_LAST_COMMANDS_SECONDS)
+
+    def _shows_a_run(self, event: Event) -> bool:
+        """Whether we have missed a start. Anything but a new train can trail the end of a run."""
+        if self._has_seen_an_end or event.name == "trainCreated":
+            return event.name == "trainCreated"
+        if event.name == "simPaused":
+            return self._pauses.state is State.OURS
+        return event.name == "simContinued" or (bool(event.train) and not event.name.endswith("Released"))
 
     def _turn_run(self, event: Event) -> None:
         self.in_run = event.name == "simStarted"
@@ -155,11 +189,14 @@ class Pacer:
         self.lock_step, self.late_batches, self._started_at = self._wants_lock_step, 0, event.time or 0.0
         self._pending.clear()
         self._outbox.clear()
-        self._pauses.begin_run(self._clock())
+        # Lock-step wants a pause at the start in any case, so there it need not be told of a break.
+        opening = self._started_at if self.lock_step and self.break_time == inf else self.break_time
+        self._pauses.begin_run(self._clock(), opening if self.in_run else inf)
         if self.in_run and self._clock() < self._expected_until:
             self._pauses.state, self._wait_until, self._expected_until = State.ASKED, self._expected_until, -inf
 
     def _flush(self, interrupted: Callable[[], bool]) -> bool:
+        self._agenda.before_sending()
         had_commands = bool(self._outbox)
         if not self._outbox.flush(interrupted):
             return False

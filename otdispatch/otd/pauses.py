@@ -13,6 +13,7 @@ A simPaused does not say who caused it, so it is ours only if it answers a reque
 
 from enum import Enum, auto
 from math import inf
+from typing import NamedTuple
 
 # For how many seconds a pause that we asked for, and never heard of, still counts as ours.
 _LATE_PAUSE = 30.0
@@ -31,6 +32,17 @@ class State(Enum):
     THEIRS = auto()
 
 
+class Claim(NamedTuple):
+    """Which pauses would be ours, were we to hear nothing more: those at these times, or any if we have asked."""
+
+    pause_times: tuple[float, ...]
+    has_asked: bool
+    is_users: bool
+
+    def covers(self, time: float) -> bool:
+        return self.has_asked or any(at - 1 <= time <= at + _STEPS_BY_HAND for at in self.pause_times)
+
+
 class Pauses:
     """`pause_time` is the one last set. It may still fire, but only while `is_set` can that be relied on."""
 
@@ -40,8 +52,9 @@ class Pauses:
         self._requests_expire: list[float] = []
         self.begin_run(0.0)
 
-    def begin_run(self, wall: float) -> None:
-        self.state, self.now = State.RUNNING, 0.0
+    def begin_run(self, wall: float, opening: float = inf) -> None:
+        """A pause at `opening` is ours without asking."""
+        self.state, self.now, self._opening = State.RUNNING, 0.0, opening
         self.is_set = self.is_planned = self._steps_back = False
         self.unheard = 0
         self._paused_at = inf
@@ -51,6 +64,16 @@ class Pauses:
     def has_overrun(self) -> bool:
         """Whether the clock has passed the pause time, which was therefore lost."""
         return self.now > self.pause_time + 1
+
+    def claim(self, wall: float) -> Claim:
+        stands_at = self.now if self.state in (State.OURS, State.RESUMING) else inf
+        times = tuple(time for time in (stands_at, self._opening, self.pause_time) if self.now - 1 <= time < inf)
+        has_asked = self.state is State.ASKED or any(at > wall for at in self._requests_expire)
+        return Claim(times, has_asked, self.state is State.THEIRS)
+
+    def found(self, state: State) -> None:
+        """It stands in a pause whose simPaused went to an earlier agent."""
+        self.state, self._paused_at, self.is_planned, self.is_set = state, self.now, False, False
 
     def tick(self, time: float) -> bool:
         """Take in an event's time. True if the clock has advanced."""
@@ -85,7 +108,9 @@ class Pauses:
         slack = 1.0 if self._steps_back or not in_lock_step else 0.0
         is_on_time = self.now >= self.pause_time - slack - _ROUNDING
         requests = self._requests_expire = [at for at in self._requests_expire if at > wall]
-        is_ours = is_on_time or self.state is State.ASKED or bool(requests)
+        is_ours = is_on_time or self.state is State.ASKED or bool(requests) or abs(self.now - self._opening) <= 1
+        if self.now >= self._opening:
+            self._opening = inf
         if self.state is State.ASKED or not is_on_time:
             del requests[-1:]
         if is_on_time:

@@ -8,11 +8,12 @@ from xml.sax.saxutils import escape
 from lxml import etree
 
 from otdispatch.formats.decoding.xml import local_name, safe_parser
+from otdispatch.otd.spelling import Spelling
 
 MOST_DEPTH = 8
 
 _ENVELOPE = (
-    '<?xml version="1.0" encoding="UTF-8"?>\n'
+    '<?xml version="1.0" encoding="{}"?>\n'
     '<SOAP-ENV:Envelope xmlns:SOAP-ENV="http://schemas.xmlsoap.org/soap/envelope/">\n'
     "<SOAP-ENV:Body>\n\t{}\n</SOAP-ENV:Body>\n</SOAP-ENV:Envelope>\n"
 )
@@ -30,6 +31,7 @@ class _Parsers(threading.local):
 
 
 _PARSERS = _Parsers()
+_UNICODE = Spelling()
 
 
 def element(name: str, attributes: Mapping[str, str | float]) -> str:
@@ -37,19 +39,16 @@ def element(name: str, attributes: Mapping[str, str | float]) -> str:
     return f"<{name}{text}/>"
 
 
-def encode(name: str, attributes: Mapping[str, str | float]) -> bytes:
-    """Pure ASCII, so that it reads the same whatever character set the other side assumes."""
-    return _ENVELOPE.format(element(name, attributes)).encode("ascii", errors="xmlcharrefreplace")
+def encode(name: str, attributes: Mapping[str, str | float], code_page: str | None = None) -> bytes:
+    """Without a code page it is pure ASCII, which reads the same whatever character set the other side assumes."""
+    message = element(name, attributes)
+    declared = code_page if code_page and not message.isascii() else "UTF-8"
+    return _ENVELOPE.format(declared, message).encode(code_page or "ascii", errors="xmlcharrefreplace")
 
 
-def decode(envelope: bytes) -> list[Message]:
+def decode(envelope: bytes, spelling: Spelling = _UNICODE) -> list[Message]:
     """The elements in an envelope's body. Raises ValueError for anything else."""
-    if not envelope.isascii():
-        try:
-            envelope.decode("utf-8")
-        except UnicodeDecodeError:
-            # OpenTrack declares UTF-8 in the body and ASCII in the header, and is a Windows program.
-            envelope = envelope.decode("cp1252", errors="replace").encode("utf-8")
+    envelope = spelling.to_utf8(envelope)
     try:
         root = etree.fromstring(envelope, _PARSERS.parser)
     except etree.XMLSyntaxError as error:

@@ -2,6 +2,7 @@
 
 import errno
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -11,7 +12,7 @@ from otdispatch.record import writer
 from otdispatch.rules.expected_arrival import ExpectedArrival
 from otdispatch.units import parse_clock
 from tests.support.scripted_peer import Server
-from tests.support.threaded_runs import AFTER_BIR, BIR_MAIN, BIR_SIDING, LATE_FREIGHT, TRAINS, Leash, live
+from tests.support.threaded_runs import AFTER_BIR, BIR_MAIN, BIR_SIDING, LATE_FREIGHT, TRAINS, Leash, four_trains, live
 
 LOCK_STEP = {"opentrack.sync": "lock-step", "opentrack.step": 30}
 IMPATIENT = {"opentrack.timeout": 0.2}
@@ -91,6 +92,16 @@ def test_a_run_without_station_events_fails_and_names_the_switch(tmp_path):
     run = live(tmp_path, "no-timetable-messages")
     assert (run.arrived(), run.summary.errors) == (set(TRAINS), 1)
     assert "Switch Timetable Messages on" in run.logged("error")[0]
+
+
+@pytest.mark.parametrize("switches", [["code-page"], []], ids=["code page", "unicode"])
+def test_names_in_the_models_code_page_are_understood_both_ways(tmp_path, switches):
+    project = four_trains()
+    courses = {"Řečany 1": replace(project.model.courses["IC 1"], id="Řečany 1")}
+    project = replace(project, model=replace(project.model, courses=courses))
+    run = live(tmp_path, *switches, project=project, settings={"model.encoding": "cp1250"}, runs=[{}])
+    assert run.arrived() == {"Řečany 1"}
+    assert not run.said("warning")
 
 
 def test_a_removed_bystander_changes_nothing(tmp_path):

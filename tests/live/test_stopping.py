@@ -1,24 +1,28 @@
 """Signals to the real command, beside an OpenTrack that the test moves by hand."""
 
+import os
 import signal
 import subprocess
 import sys
 from contextlib import contextmanager
 from functools import cache
 
+import psutil
 import pytest
 
 from otdispatch.messages import Event
 from otdispatch.offline import drive
+from otdispatch.otd.ports import free_port
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.simulator import Simulator
-from tests.support.processes import PATIENCE, VALLEY, agent, wait_until
+from tests.support.processes import ENVIRONMENT, OTDISPATCH, PATIENCE, VALLEY, agent, is_listening, wait_until
 from tests.support.replays import assert_replays
 from tests.support.scripted_peer import ScriptedPeer
 from tests.support.threaded_runs import BIR_MAIN, LATE_FREIGHT, four_trains
 
 ON_WINDOWS = sys.platform == "win32"
 SIGNALS = [signal.CTRL_BREAK_EVENT] if ON_WINDOWS else [signal.SIGINT, signal.SIGTERM]
+WM_ENDSESSION = 0x16
 OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if ON_WINDOWS else {}
 
 
@@ -49,6 +53,10 @@ def holding_g_2(folder, *settings):
     assert_replays(running.record)
 
 
+def assert_no_pause_time(peer):
+    assert [c.time for c in peer.commands if c.name == "setSimulationPauseTime"][-1] > peer.now + 86400
+
+
 @pytest.mark.parametrize("number", SIGNALS)
 def test_the_first_signal_lifts_the_hold_and_routes_are_allowed_until_the_run_ends(tmp_path, number):
     with holding_g_2(tmp_path) as (running, peer):
@@ -72,7 +80,54 @@ def test_the_second_signal_exits_at_once_and_leaves_no_hold_pause_or_pause_time(
         assert running.process.wait(60) == 1
         assert not peer.is_paused
         assert not peer.closed_to("G 2")
-        assert [c.time for c in peer.commands if c.name == "setSimulationPauseTime"][-1] > peer.now + 86400
+        assert_no_pause_time(peer)
+
+
+@pytest.mark.skipif(ON_WINDOWS, reason="Windows has no terminal that hangs up")
+def test_closing_the_terminal_lifts_the_hold_and_routes_are_allowed_until_the_run_ends(tmp_path):
+    window, terminal = os.openpty()
+    port, listen_port = free_port(), free_port()
+    command = [*OTDISPATCH, "run", VALLEY, f"--set=opentrack.port={port}", f"--set=opentrack.listen_port={listen_port}"]
+    login = [sys.executable, "-c", "import os, sys; os.login_tty(0); os.execv(sys.argv[1], sys.argv[1:])"]
+    with subprocess.Popen([*login, *command], stdin=terminal, env=ENVIRONMENT | {"TERM": "xterm"}) as process:
+        try:
+            os.close(terminal)
+            wait_until(lambda: is_listening(listen_port))
+            with ScriptedPeer(port, listen_port) as peer:
+                peer.send(*events_up_to_the_hold())
+                wait_until(lambda: BIR_MAIN in peer.closed_to("G 2"))
+                os.close(window)
+                wait_until(lambda: not peer.closed_to("G 2") or process.poll() is not None)
+                # The shell passes the hang-up on once more.
+                process.send_signal(signal.SIGHUP)
+                # By then the table has been drawn on the closed terminal.
+                with pytest.raises(subprocess.TimeoutExpired):
+                    process.wait(0.7)
+                peer.send(Event("trainCreated", peer.now + 5, "G 5"))
+                wait_until(lambda: peer.routes("G 5"))
+                peer.wait_until_resumed()
+                assert_no_pause_time(peer)
+                peer.send(Event("simStopped", peer.now + 5))
+                process.wait(PATIENCE)
+        finally:
+            process.kill()
+
+
+@pytest.mark.skipif(not ON_WINDOWS, reason="only Windows ends a session with a message")
+def test_logging_off_waits_until_no_hold_pause_or_pause_time_is_left(tmp_path):
+    from ctypes import windll
+
+    from otdispatch.live.windows_closing import window_title
+
+    with holding_g_2(tmp_path) as (running, peer):
+        # In an environment, python.exe starts the interpreter as its child.
+        family = [psutil.Process(running.process.pid), *psutil.Process(running.process.pid).children()]
+        [window] = filter(None, (windll.user32.FindWindowW(None, window_title(p.pid)) for p in family))
+        windll.user32.SendMessageW(window, WM_ENDSESSION, 1, 0)
+        assert not peer.is_paused
+        assert not peer.closed_to("G 2")
+        assert_no_pause_time(peer)
+        running.process.wait(PATIENCE)
 
 
 def test_signals_in_the_users_pause_lift_the_hold_but_leave_the_pause(tmp_path):

@@ -39,6 +39,24 @@ def test_commands_wait_in_order_for_a_port_that_opens_late(port):
     assert taken == [("/otd", command) for command in COMMANDS]
 
 
+def test_the_host_is_looked_up_once_and_the_address_that_answers_is_kept(port, monkeypatch):
+    tried, look_ups, connect = [], [], socket.socket.connect
+    addresses = [("127.0.0.1", free_port()), ("127.0.0.1", port)]
+
+    def look_up(host, *_, **__):
+        look_ups.append(host)
+        return [(socket.AF_INET, socket.SOCK_STREAM, 0, "", address) for address in addresses]
+
+    with Server(port, lambda handler: (read_command(handler), reply(handler))):
+        monkeypatch.setattr(socket, "getaddrinfo", look_up)
+        monkeypatch.setattr(socket.socket, "connect", lambda own, to: (tried.append(to), connect(own, to)))
+        outbox = Outbox(Client("localhost", port, PATIENCE))
+        outbox.add(COMMANDS)
+        assert outbox.flush()
+    assert look_ups == ["localhost"]
+    assert tried == addresses[:1] + addresses[1:] * len(COMMANDS)
+
+
 def test_retries_are_bounded_and_the_error_names_the_settings(port, monkeypatch):
     monkeypatch.setattr(outbox_module, "_LONGEST_BACKOFF", 0.0)
     outbox = outbox_to(port)

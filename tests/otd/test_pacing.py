@@ -35,6 +35,9 @@ class Desk:
     def needs_pause(self):
         return self.has_work
 
+    def before_sending(self):
+        pass
+
     def work_in_pause(self):
         self.has_work = False
         self.pacer.submit([allow("G 2", "a")])
@@ -226,6 +229,39 @@ def test_an_expected_break_that_comes_before_its_start_is_no_run_under_way():
     desk.pacer.expect_pause(10)
     assert desk.hear("simPaused 100") == []
     assert desk.hear("simStarted 100", "simPaused 100") == [700, START]
+
+
+@pytest.mark.parametrize("events", [("simStarted 100", "simPaused 100"), ("simPaused 100", "simStarted 100")])
+@pytest.mark.parametrize(("lock_step", "sent"), [(False, [START]), (True, [105, START])])
+def test_the_runfiles_opening_break_is_ours_in_every_run_whichever_is_reported_first(events, lock_step, sent):
+    desk = Desk(lock_step=lock_step)
+    desk.pacer.break_time = 100
+    for _ in range(2):
+        assert desk.hear(*events) == sent
+        desk.hear("simContinued 100", "simStopped 101")
+
+
+def test_in_lock_step_a_break_at_the_start_is_ours_although_opentracks_port_opens_later():
+    desk = Desk(lock_step=True)
+    desk.delivery = Delivery.REFUSED
+    desk.hear("simStarted 100")
+    desk.hear("simPaused 100")
+    desk.delivery = Delivery.ANSWERED
+    assert desk.wait(1) == [105, START]
+
+
+def test_a_break_shortly_after_the_start_is_ours_even_if_our_own_pause_came_first():
+    desk = Desk(lock_step=True)
+    desk.pacer.break_time = 103
+    desk.hear("simStarted 100")
+    assert desk.hear("simPaused 101") == [105, START]
+    assert desk.hear("simContinued 101", "simPaused 103") == [105, START]
+
+
+def test_neither_the_releases_that_trail_a_run_nor_a_strangers_pause_are_a_run_under_way():
+    desk = Desk(lock_step=True)
+    assert desk.hear("routeReleased 100", "simPaused 100") + desk.wait(60) == []
+    assert desk.hear("simContinued 100") == [PAUSE]
 
 
 def test_leaving_in_mid_run_removes_the_pause_time_and_resumes_in_case_it_has_fired(holding):

@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +20,9 @@ DEMO_LINE = ROOT / "otdispatch" / "demo" / "pardubice.toml"
 SAMPLES = ROOT.parent / "shared" / "samples"
 OTDISPATCH = (sys.executable, "-m", "otdispatch")
 MOCK = (sys.executable, "-m", "mock_opentrack")
+# An agent that a test kills leaves a note, which belongs neither in the user's folder nor before another test run.
+_NOTES = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+os.environ["XDG_STATE_HOME"] = _NOTES.name
 ENVIRONMENT = {**os.environ, "PYTHONUTF8": "1"}
 PATIENCE = 240
 # Together, these make a run between two processes quick, and the same on any machine under any load.

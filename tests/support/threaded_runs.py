@@ -14,7 +14,8 @@ from mock_opentrack.faults import Faults
 from mock_opentrack.run import Plan, Run
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.formats.opentrack.runfile import run_span
-from otdispatch.live.agent import Agent, RunSummary
+from otdispatch.live.agent import Agent
+from otdispatch.live.journal import RunSummary
 from otdispatch.otd.ports import free_port
 from otdispatch.project import load
 from otdispatch.simulation.fleet import Fleet
@@ -109,13 +110,16 @@ def live(
     leash=None,
     make_port=CommandPort,
     make_sender=EventSender,
+    project=None,
     watch: Callable = lambda agent, event: None,
     **plan,
 ):
     """Serve one run for each set of delays. Checks that the record replays."""
-    port, faults, leash, outcome = free_port(), Faults(switches), leash or Leash(), Outcome()
-    project = four_trains().changed({"opentrack.port": port, "opentrack.listen_port": 0, **(settings or {})})
-    start, stop = run_span(project.model)
+    port, leash, outcome = free_port(), leash or Leash(), Outcome()
+    project = (project or four_trains()).changed(
+        {"opentrack.port": port, "opentrack.listen_port": 0, **(settings or {})}
+    )
+    faults, (start, stop) = Faults(switches, project.settings.model.encoding), run_span(project.model)
     plans = [Plan(**{"start": start, "stop": stop, "delays": delays, "speed": 0} | plan) for delays in runs]
     give_up_at = time.monotonic() + PATIENCE
 

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project
-from otdispatch.terminal import console, emit_json, say
+from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project, warn
+from otdispatch.terminal import emit_json, say
 
 
 def run(
@@ -25,21 +25,18 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Attach to OpenTrack and dispatch, run after run. Start this first."""
-    from rich.live import Live
-
     from otdispatch.cli import logs
-    from otdispatch.cli.board import Board
     from otdispatch.live.run import run as run_agent
+    from otdispatch.project.timetable_check import timetable_warnings
 
     project, level = load_project(config, overrides), logging.DEBUG if verbose else logging.INFO
+    warn(timetable_warnings(project, quick=True))
     if sys.stderr.isatty() and not log_json:
-        with Live(console=console(stderr=True), auto_refresh=False, transient=True) as live:
-            board = Board(live)
+        from otdispatch.cli.board import on_terminal
+
+        with on_terminal() as board:
             logs.configure(level, terminal=board.log)
-            try:
-                summary = run_agent(project, once=once, record=record, overwrite=overwrite, show=board.show)
-            finally:
-                board.flush()
+            summary = run_agent(project, once=once, record=record, overwrite=overwrite, show=board.show)
     else:
         logs.configure(level, as_json=log_json)
         summary = run_agent(project, once=once, record=record, overwrite=overwrite)

@@ -1,0 +1,93 @@
+"""The note that an agent keeps on disk during a run, for the agent that follows if it is killed."""
+
+import json
+import os
+import time
+from collections.abc import Reversible
+from contextlib import suppress
+from dataclasses import dataclass
+from io import FileIO
+from itertools import islice
+from pathlib import Path
+from urllib.parse import quote
+
+import structlog
+from pydantic import TypeAdapter, ValidationError
+
+from otdispatch.otd.pauses import Claim
+from otdispatch.settings import OpenTrackSettings
+
+VERSION = 1
+
+_REFRESH_SECONDS = 1.0
+# They are asked for the time, and any one answer will do.
+_MOST_TRAINS = 4
+
+_log = structlog.get_logger()
+
+
+@dataclass(frozen=True, slots=True)
+class Note:
+    """`joined_at` and `written_at` are by the computer's clock, and `time` is the simulation's."""
+
+    version: int
+    joined_at: float
+    written_at: float
+    time: float
+    claim: Claim
+    trains: tuple[str, ...]
+    record: str
+
+
+def note_path(opentrack: OpenTrackSettings) -> Path:
+    """One for each OpenTrack, in the user's own folder for programs' state."""
+    folder = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.local/state")  # noqa: PTH111
+    return Path(folder, "otdispatch", f"{quote(opentrack.host, safe='')}-{opentrack.port}.json")
+
+
+def read_note(path: Path) -> Note | None:
+    """A note that cannot be read is no note: the agent then leaves every pause alone."""
+    try:
+        note = TypeAdapter(Note).validate_json(path.read_bytes())
+    except (OSError, ValidationError):
+        return None
+    return note if note.version == VERSION else None
+
+
+class NoteKeeper:
+    """Rewrites the note in place, with one call to the system, so that a kill never leaves half of it."""
+
+    def __init__(self, path: Path, record: Path | None) -> None:
+        self._path, self._record = path, str(record.absolute()) if record else ""
+        self._file: FileIO | None = None
+        self._claim: Claim | None = None
+        self._joined_at, self._stale_at, self._length, self._has_failed = 0.0, 0.0, 0, False
+
+    def keep(self, claim: Claim, now: float, trains: Reversible[str]) -> None:
+        """`trains` are in order of entry."""
+        if self._has_failed or (claim == self._claim and time.monotonic() < self._stale_at):
+            return
+        self._claim, self._stale_at = claim, time.monotonic() + _REFRESH_SECONDS
+        newest = list(islice(reversed(trains), _MOST_TRAINS))
+        try:
+            if self._file is None:
+                self._path.parent.mkdir(parents=True, exist_ok=True)
+                self._file, self._joined_at = FileIO(self._path, "w"), time.time()
+            fields = {"version": VERSION, "joined_at": self._joined_at, "written_at": time.time(), "time": now}
+            text = json.dumps({**fields, "claim": claim._asdict(), "trains": newest, "record": self._record})
+            self._file.seek(0)
+            self._length = self._file.write(text.encode().ljust(self._length))
+        except OSError as error:
+            self._has_failed = True
+            self.discard()
+            _log.warning(f"{self._path} cannot be written: {error.strerror}. A restart will not know its own pauses.")
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+            self._file = self._claim = None
+
+    def discard(self) -> None:
+        self.close()
+        with suppress(OSError):
+            self._path.unlink()
