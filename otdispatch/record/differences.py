@@ -9,7 +9,8 @@ from otdispatch.dispatch.decisions import Decision
 from otdispatch.messages import Command
 from otdispatch.record.turns import Turn
 
-ACTS = ("hold", "cancel", "release")
+ACTS = ("hold", "cancel", "release", "wait", "proceed")
+_WARNINGS = ("deadlock", "missed-stop")
 _ROUTE_COMMANDS = ("setRouteAllowed", "setRouteDisallowed")
 
 
@@ -71,15 +72,15 @@ class Verdicts:
         acts: dict[tuple[str, str, str], tuple[list[Decision], list[Decision]]] = {}
         for side, decisions in enumerate((recorded, replayed)):
             for d in decisions:
-                if d.station:
+                if d.station or d.reason in _WARNINGS:
                     self._pairs.setdefault(d.train, {}).setdefault((d.other, d.station), _Pair()).verdicts[side] = d
-                    if d.action in ACTS:
+                    if d.action in ACTS or d.reason in _WARNINGS:
                         acts.setdefault((d.train, d.other, d.station), ([], []))[side].append(d)
         changes = []
         for (train, other, station), (theirs, ours) in acts.items():
             pair, time = self._pairs[train][other, station], (theirs or ours)[0].time
             if pair.change:
-                if pair.change.agreed_at is None and all(d and d.action == "hold" for d in pair.verdicts):
+                if pair.change.agreed_at is None and all(d and d.action in ("hold", "wait") for d in pair.verdicts):
                     pair.change.agreed_at = time
             elif [(d.action, d.track) for d in theirs] != [(d.action, d.track) for d in ours]:
                 pair.change = Change(run, time, train, other, station, pair.verdicts[0], pair.verdicts[1])

@@ -1,4 +1,4 @@
-"""One train's story in a recorded run, opportunity by opportunity."""
+"""One train's story in a recorded run, station by station."""
 
 import unicodedata
 from collections.abc import Mapping
@@ -9,11 +9,18 @@ from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.territory.opportunities import Passage
 from otdispatch.errors import Fault, refuse, suggest
 from otdispatch.formats.decoding.text import tidy
+from otdispatch.formats.station_names import codes_for
 from otdispatch.project import AnyPath
-from otdispatch.record.history import History, Timing, Trail, read_history
+from otdispatch.record.history import History, Timing, Trail, invented_warning, read_history, ring_of
 from otdispatch.record.journeys import Journey
 from otdispatch.record.reader import Record
+from otdispatch.record.waits.losses import Loss, losses
+from otdispatch.record.waits.orders import Wait
 from otdispatch.units import clock
+
+_NOTES = ("warning", "error")
+# A train is still at a station for so long after it has passed the middle or left the platform.
+_LEAVING = 120.0
 
 
 @dataclass(slots=True)
@@ -26,11 +33,15 @@ class Visit:
     timings: list[Timing]
     decisions: list[Decision] = field(default_factory=list)
     note: str = ""
+    waits: list[Wait] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
 class Story:
-    """`visits` holds the decisions in which the train is either the one ahead or the one behind."""
+    """`visits` holds the decisions in which the train either waits or is waited for.
+
+    Those at stations off its way are `elsewhere`. `losses` is where its delay grew without an order.
+    """
 
     train: str
     category: str
@@ -45,6 +56,8 @@ class Story:
     notes: list[str]
     stations: Mapping[str, str]
     warnings: list[Fault]
+    losses: list[Loss]
+    elsewhere: list[Decision]
 
 
 def explain(record: AnyPath, train: str, *, at: str | None = None, run: int | None = None) -> Story:
@@ -53,15 +66,16 @@ def explain(record: AnyPath, train: str, *, at: str | None = None, run: int | No
     train = train if train in source.header.model.courses else tidy(train)
     history = read_history(source, run, train)
     trail = _trail(history, train, source.path)
-    notes = [d.text for d in history.decisions if d.action == "error" or (d.action == "warning" and d.train == train)]
+    stations = history.model.stations
+    notes = [d.because(stations) for d in history.decisions if _is_note_on(d, train)]
     if not trail.schedule and not notes:
         notes.append(f"{train} is not in the model, so it is never held.")
-    station = None if at is None else _station(history.model.stations, at)
-    visits = _visits(history, trail, station)
+    chosen = [] if at is None else _stations(stations, at)
+    visits, elsewhere = _visits(history, trail, chosen)
     if trail.schedule and not visits:
-        if station is not None:
+        if chosen:
             passed = [history.model.station_name(passage.point.station) for passage in trail.schedule.passages]
-            problem = f"{train} does not pass {history.model.station_name(station)}."
+            problem = f"{train} does not pass {history.model.station_name(chosen[0])}."
             raise refuse("unknown-station", problem, f"It passes {', '.join(passed) or 'no station'}.", "--at")
         notes.append("There is no overtaking opportunity on its way.")
     return Story(
@@ -76,9 +90,17 @@ def explain(record: AnyPath, train: str, *, at: str | None = None, run: int | No
         history.journey(train),
         visits,
         notes,
-        history.model.stations,
-        source.warnings,
+        stations,
+        [*source.warnings, *invented_warning(source)],
+        [loss for loss in losses(history, trail) if not chosen or set(chosen) & set(loss.stations)],
+        elsewhere,
     )
+
+
+def _is_note_on(decision: Decision, train: str) -> bool:
+    if decision.action != "warning":
+        return decision.action == "error"
+    return decision.train == train or any(link.get("train") == train for link in ring_of(decision))
 
 
 def _trail(history: History, train: str, path: Path) -> Trail:
@@ -96,19 +118,20 @@ def _folded(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text.strip().casefold()) if not unicodedata.combining(c))
 
 
-def _station(stations: Mapping[str, str], wanted: str) -> str:
-    for fold in (str, _folded):
-        for code, name in (*zip(stations, stations, strict=True), *stations.items()):
-            if fold(name) == fold(wanted):
-                return code
+def _stations(stations: Mapping[str, str], wanted: str) -> list[str]:
+    """Every station of this code or name."""
+    alike = [code for code, name in stations.items() if _folded(wanted) in (_folded(code), _folded(name))]
+    if codes := codes_for(wanted, stations) or alike:
+        return codes
     remedy = suggest(wanted, [*stations.values(), *stations], 3)
     raise refuse("unknown-station", f"There is no station '{wanted}'.", remedy, "--at")
 
 
-def _visits(history: History, trail: Trail, station: str | None) -> list[Visit]:
+def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[Visit], list[Decision]]:
     schedule = trail.schedule
+    decisions = [d for d in history.decisions if trail.id in (d.train, d.other) and d.action not in _NOTES]
     if schedule is None:
-        return []
+        return [], decisions
     visits = {
         passage: Visit(
             passage.point.station,
@@ -117,18 +140,29 @@ def _visits(history: History, trail: Trail, station: str | None) -> list[Visit]:
             [timing for timing in trail.timings if timing.call == schedule.call_at.get(passage.point)],
         )
         for passage in schedule.passages
-        if (passage.opportunity if station is None else passage.point.station == station)
     }
-    for decision in history.decisions:
-        if trail.id in (decision.train, decision.other):
-            # A train can visit a station twice: a decision is about the latest approach.
-            here = [passage for passage in visits if passage.point.station == decision.station]
-            begun = [p for p in here if p in trail.approaches and trail.approaches[p].since <= decision.time]
-            for passage in begun[-1:] or here[:1]:
-                visits[passage].decisions.append(decision)
+
+    def visit_at(code: str, time: float) -> Visit | None:
+        """A train can visit a station twice. It is the visit that it has not yet left, or the last."""
+        here = [visit for visit in visits.values() if visit.station == code]
+        ahead = (
+            v for v in here if not v.timings or time <= max((v.timings[-1].time, *(w.end for w in v.waits))) + _LEAVING
+        )
+        return next(ahead, here[-1] if here else None)
+
+    for wait in history.journey(trail.id).waits:
+        if visit := visit_at(wait.station, wait.start):
+            visit.waits.append(wait)
+    elsewhere: list[Decision] = []
+    for decision in decisions:
+        visit = visit_at(decision.station, decision.time)
+        (visit.decisions if visit else elsewhere).append(decision)
     for passage, visit in visits.items():
-        visit.note = "" if visit.decisions else _why_no_decision(history, trail, passage)
-    return list(visits.values())
+        if not visit.decisions and (passage.opportunity or chosen):
+            visit.note = _why_no_decision(history, trail, passage)
+    if chosen:
+        return [visit for visit in visits.values() if visit.station in chosen], []
+    return [v for v in visits.values() if v.threshold is not None or v.decisions or v.waits], elsewhere
 
 
 def _why_no_decision(history: History, trail: Trail, passage: Passage) -> str:
@@ -142,8 +176,8 @@ def _why_no_decision(history: History, trail: Trail, passage: Passage) -> str:
     if not approach.company:
         return "No other train was in the area."
     company = f"Also in the area: {', '.join(approach.company)}."
-    if rule.name == "none":
-        return f"{company} The rule 'none' holds no train."
+    if rule.name in ("none", "first-come"):
+        return f"{company} The rule '{rule.name}' holds no train."
     since = history.undispatched_from
     if since is not None and (trail.left is None or since < trail.left):
         return f"{company} Nothing was decided, and dispatching stopped at {clock(since)}."

@@ -1,8 +1,9 @@
 """One recorded run: where each train went, whom it met and what was decided. No rule runs here."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
+from math import inf
 from operator import attrgetter
 
 from otdispatch.dispatch.core import Dispatcher
@@ -10,7 +11,9 @@ from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.territory.opportunities import Passage
 from otdispatch.dispatch.territory.territory import Schedule, Territory
 from otdispatch.dispatch.tracking.traffic import Train
+from otdispatch.errors import Fault
 from otdispatch.messages import CALL_EVENTS, STAND_DOWN, Event
+from otdispatch.model.ways import Step
 from otdispatch.record.header import Header
 from otdispatch.record.journeys import Journey, Journeys
 from otdispatch.record.reader import Record
@@ -18,6 +21,8 @@ from otdispatch.record.turns import Turn, check_run, turns
 
 UNKNOWN_CATEGORY = "Not in the model"
 
+# A train is not hindered by one that cleared its next route longer ago than this.
+_SIGHT = 120.0
 _REPORTS = ("trainPositionReport", "trainStopped")
 
 
@@ -33,12 +38,19 @@ class Timing:
 
 
 @dataclass(slots=True)
-class Stay:
-    """A train's time on a route that runs over a station track."""
+class Block:
+    """A train's use of one route, which is `step` of its way. A time is None if no message gave it.
+
+    `behind` is the train that left this track only just before it came.
+    """
 
     route: str
-    start: float
-    end: float | None = None
+    step: Step | None = None
+    reserved: float | None = None
+    entered: float | None = None
+    left: float | None = None
+    released: float | None = None
+    behind: str = ""
 
 
 @dataclass(slots=True)
@@ -59,7 +71,7 @@ class Trail:
     left: float | None = None
     path: list[tuple[float, float]] = field(default_factory=list)
     timings: list[Timing] = field(default_factory=list)
-    stays: list[Stay] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
     approaches: dict[Passage, Approach] = field(default_factory=dict)
 
     @property
@@ -78,7 +90,7 @@ class History:
         self.undispatched_from: float | None = None
         self._journeys = Journeys(header.model, header.entry_delays)
         self._tracker = Dispatcher(territory, None)
-        self._station_routes = {route for routes in territory.routes_over.values() for route in routes}
+        self.entry_delays, self.is_invented = header.entry_delays, header.settings.model.invented
 
     @property
     def start(self) -> float:
@@ -93,44 +105,84 @@ class History:
     def journey(self, train: str) -> Journey:
         return self._journeys.trains.get(train) or Journey()
 
+    @property
+    def rings(self) -> list[Decision]:
+        """The warnings of trains that wait for each other for ever."""
+        return [d for d in self.decisions if d.action == "warning" and d.reason == "deadlock"]
+
     def take(self, run: Iterable[Turn]) -> "History":
         for turn in run:
             event, decisions = turn.event, turn.answer.decisions if turn.answer else []
             self._tracker.handle(event)
             self.decisions += decisions
+            trail = self._trail(event) if event.train else None
+            if trail and event.route:
+                self._note_route(event, trail)
             is_timetabled = self._journeys.observe(event, turn.answer) is not None
-            if event.train:
-                self._follow(event, is_timetabled=is_timetabled)
+            if trail:
+                self._follow(event, trail, is_timetabled=is_timetabled)
             if self.undispatched_from is None and (
                 event.name == STAND_DOWN or any(decision.action == "error" for decision in decisions)
             ):
                 self.undispatched_from = self._tracker.time
+        self._journeys.finish(self._tracker.time)
+        for trail in self.trails.values():
+            self._name_connections(trail)
         return self
 
-    def _follow(self, event: Event, *, is_timetabled: bool) -> None:
-        now, train, trail = self._tracker.time, self._tracker.traffic.trains.get(event.train), None
-        if event.name != "trainCreated":
-            trail = self.trails.get(event.train)
+    def _trail(self, event: Event) -> Trail | None:
+        train = self._tracker.traffic.trains.get(event.train)
+        if train and (event.name == "trainCreated" or train.id not in self.trails):
+            self.trails[train.id] = Trail(train.id, train.schedule, self._tracker.time)
+        return self.trails.get(event.train)
+
+    def _note_route(self, event: Event, trail: Trail) -> None:
+        now, train = self._tracker.time, self._tracker.traffic.trains.get(trail.id)
+        block = next((block for block in reversed(trail.blocks) if block.route == event.route), None)
+        if event.name in ("routeReserved", "routeEntry") and train:
+            if block is None or block.left is not None:
+                trail.blocks.append(block := Block(event.route))
+            block.step = block.step or train.held.get(event.route)
+            if event.name == "routeReserved":
+                block.reserved = now
+            elif block.entered is None:
+                before = next((b.entered for b in reversed(trail.blocks) if b.entered is not None), trail.entered)
+                block.entered = now
+                block.behind = self._journeys.occupation.in_the_way(trail.id, event.route, max(before, now - _SIGHT))
+        elif block and event.name == "routeExit":
+            block.left = now
+        elif block and event.name == "routeReleased":
+            block.released = now
+
+    def _follow(self, event: Event, trail: Trail, *, is_timetabled: bool) -> None:
+        now, train = self._tracker.time, self._tracker.traffic.trains.get(trail.id)
         if train is None:
-            if trail and trail.left is None:
+            if trail.left is None:
                 trail.left = now
-                _end_stays(trail, (), now)
+                _leave_blocks(trail, (), now)
             return
-        if trail is None:
-            trail = self.trails[train.id] = Trail(train.id, train.schedule, now)
         if is_timetabled and train.schedule:
             journey = self.journey(train.id)
             delay = None if train.schedule.calls[journey.call].first_time is None else journey.last_delay
             trail.timings.append(Timing(now, event.name, event.station, journey.call, delay))
         elif event.name in CALL_EVENTS and not train.schedule:
             trail.timings.append(Timing(now, event.name, event.station))
-        elif event.name == "routeEntry" and event.route in self._station_routes:
-            trail.stays.append(Stay(event.route, now))
-        _end_stays(trail, train.held, now)
+        elif event.name == "routeEntry":
+            _leave_blocks(trail, train.held, now)
         is_located = is_timetabled or (train.step and (event.name == "routeEntry" or event.name in _REPORTS))
         if is_located:
             _extend(trail.path, now, train.position)
         self._meet(train, trail, now)
+
+    def _name_connections(self, trail: Trail) -> None:
+        for connection in trail.schedule.course.connections if trail.schedule else ():
+            feeder = self.trails.get(connection.feeder)
+            arrivals = (t.time for t in feeder.timings if t.call == connection.feeder_call) if feeder else ()
+            changed = min(arrivals, default=inf) + connection.change_time
+            departures = {t.time for t in trail.timings if t.call == connection.call}
+            for wait in self.journey(trail.id).waits:
+                if not wait.cause and wait.end in departures and wait.start < changed:
+                    wait.cause, wait.other = "connection", connection.feeder
 
     def _meet(self, train: Train, trail: Trail, now: float) -> None:
         for passage in train.passages:
@@ -142,10 +194,11 @@ class History:
                         self.trails[other.id].approaches[theirs].company[train.id] = None
 
 
-def _end_stays(trail: Trail, held: Iterable[str], now: float) -> None:
-    for stay in trail.stays:
-        if stay.end is None and stay.route not in held:
-            stay.end = now
+def _leave_blocks(trail: Trail, held: Container[str], now: float) -> None:
+    """Messages can be lost, and none comes for the last route."""
+    for block in trail.blocks:
+        if block.left is None and block.route not in held:
+            block.left = now
 
 
 def _extend(path: list[tuple[float, float]], time: float, position: float) -> None:
@@ -154,6 +207,17 @@ def _extend(path: list[tuple[float, float]], time: float, position: float) -> No
     if path and (path[-1][0] == time or (len(path) > 1 and path[-2][1] == position)):
         path.pop()
     path.append((time, position))
+
+
+def ring_of(decision: Decision) -> list[Mapping[str, str]]:
+    """Of a deadlock: each `train`, whom it `waits_for`, and at which `station`."""
+    ring = decision.numbers.get("ring")
+    return [link for link in ring if isinstance(link, Mapping)] if isinstance(ring, list | tuple) else []
+
+
+def invented_warning(record: Record) -> list[Fault]:
+    problem, remedy = "The track of this model is invented.", "Its figures say nothing about a real railway."
+    return [Fault("invented", problem, remedy, str(record.path))] if record.header.settings.model.invented else []
 
 
 def read_history(record: Record, run: int | None = None, train: str | None = None) -> History:

@@ -63,7 +63,7 @@ class Journeys:
         self._model, self._entry_delays = model, entry_delays
         self.trains: dict[str, Journey] = {}
         self._stands = Stands(model, self._file, is_reported=reports_stands)
-        self.standing = self.released_at = self._stands.standing
+        self.standing = self._stands.standing
         self.occupation = self._stands.occupation
 
     def observe(self, event: Event, output: Output | None = None) -> Call | None:

@@ -9,7 +9,10 @@ from otdispatch.dispatch.decisions import Decision
 from otdispatch.messages import Command
 from otdispatch.record.differences import Change
 from otdispatch.record.explain import Story, Visit
+from otdispatch.record.journeys import Journey
 from otdispatch.record.replay import Replay
+from otdispatch.record.waits.losses import Loss
+from otdispatch.record.waits.orders import Wait
 from otdispatch.units import clock, span
 
 INDICATIVE = (
@@ -21,8 +24,13 @@ _VERBS = {"trainArrival": "arrived", "trainDeparture": "left", "trainPass": "pas
 _FORECAST = ("planned", "delay", "reserve", "expected")
 _DURATIONS = ("lead", "threshold", "spacing", "needed", "saving")
 # A decision's sentence, forecasts or siding say these already.
-_SAID = ("second_point", "length", "longest_siding", "siding_length", "stood", "max_wait")
-_INDENT = " " * 12
+_SAID = ("second_point", "length", "longest_siding", "siding_length", "stood", "max_wait", "ring")
+_INDENT = " " * 10
+_CAUSES = {"hold": "held for", "wait": "waiting for", "connection": "for the connection from", "": "behind"}
+# Terms of the lead that are shown only where they count.
+_EXTRA_TERMS = ("priority", "stopping_anyway")
+
+NOT_MEASURED = "not measured"
 
 
 def count(number: int, noun: str) -> str:
@@ -71,30 +79,67 @@ def _command(command: Command | None) -> str:
 
 
 def _change_lines(change: Change, result: Replay) -> Iterator[str]:
-    place = f"{change.train} at {result.stations.get(change.station, change.station)}, for {change.other}"
-    yield f"{clock(change.time)}  {place}" + (f" (run {change.run})" if result.runs > 1 else "")
+    station = result.stations.get(change.station, change.station)
+    place = change.train + (f" at {station}" if station else "") + (f", for {change.other}" if change.other else "")
+    yield f"{clock(change.time)}  {place or 'deadlock'}" + (f" (run {change.run})" if result.runs > 1 else "")
     for side, decision in (("recorded", change.recorded), ("replayed", change.replayed)):
         verdict = f"{decision.action}: {decision.because(result.stations)}" if decision else "no verdict"
         yield f"          {side}  {verdict}"
     if change.agreed_at is not None:
-        yield f"          both hold it from {clock(change.agreed_at)}"
+        yield f"          both have it wait from {clock(change.agreed_at)}"
 
 
 def story_lines(story: Story) -> Iterator[str]:
-    journey = story.journey
+    journey, stations = story.journey, story.stations
     length = "" if story.length is None else f", {story.length:g} m"
     yield f"{story.train} ({story.category}{length}) under the rule {story.rule}, run {story.run} of {story.runs}"
     ending = "had not arrived when the record ended"
     if story.left is not None:
         ending = f"left at {clock(story.left)}{_delay(journey.last_delay)}"
     yield f"It entered at {clock(story.entered)}{_delay(journey.entry_delay)} and {ending}."
-    if journey.holds:
-        often = "once" if journey.holds == 1 else f"{journey.holds} times"
-        yield f"It was held {often} and stood {span(journey.stood)} until it moved on."
+    for action, verb in (("hold", "held"), ("wait", "told to wait")):
+        if orders := [order for order in journey.orders if order.action == action and not order.is_withdrawn]:
+            often = "once" if len(orders) == 1 else f"{len(orders)} times"
+            yield f"It was {verb} {often}, and {standing([w for o in orders for w in o.waits], journey)}."
     yield from story.notes
+    if story.losses:
+        yield from ("", "Time lost without a hold:")
+        yield from (f"  {_loss(loss, stations)}" for loss in story.losses)
     for visit in story.visits:
         yield ""
-        yield from _visit_lines(visit, story.stations)
+        yield from _visit_lines(visit, story)
+    if story.elsewhere:
+        yield from ("", "Off its way:")
+        yield from (f"  {decision.line(stations)}" for decision in story.elsewhere)
+
+
+def stood(waits: Sequence[Wait]) -> str:
+    """The length of some waits, and how sure it is."""
+    doubt = "at least " if any(w.unfinished for w in waits) else "about " if any(w.estimated for w in waits) else ""
+    return doubt + span(sum(wait.length for wait in waits))
+
+
+def standing(waits: Sequence[Wait], journey: Journey) -> str:
+    """What came of an order, to follow "It was held, and"."""
+    if not journey.measured:
+        return f"its wait was {NOT_MEASURED}"
+    if waits:
+        return f"stood {stood(waits)}"
+    return "lost no time standing" if journey.arrived else "had not stood for it when the record ended"
+
+
+def wait_sentence(train: str, wait: Wait, stations: Mapping[str, str]) -> str:
+    place = f"{'at' if wait.in_station else 'before'} {stations.get(wait.station) or wait.station}"
+    until = "the end of the record" if wait.unfinished else clock(wait.end)
+    cause = f", {_CAUSES[wait.cause]} {wait.other}" if wait.other else ""
+    return f"{train} {place} for {stood([wait])}, until {until}{cause}"
+
+
+def _loss(loss: Loss, stations: Mapping[str, str]) -> str:
+    first, last = (stations.get(code) or code for code in (loss.stations[0], loss.stations[-1]))
+    place = f"at {first}" if len(loss.stations) == 1 else f"from {first} to {last}"
+    cause = f"{_CAUSES[loss.cause]} {loss.other}" if loss.other else "with no train seen in its way"
+    return f"{clock(loss.start)}  {span(loss.lost)} {place}, {cause}"
 
 
 def _delay(delay: float | None) -> str:
@@ -105,17 +150,26 @@ def _metres(length: object) -> str:
     return f"{length:.0f} m" if isinstance(length, int | float) else "length unknown"
 
 
-def _visit_lines(visit: Visit, stations: Mapping[str, str]) -> Iterator[str]:
-    timings = ", ".join(f"{_VERBS[t.name]} {clock(t.time)}{_delay(t.delay)}" for t in visit.timings)
-    yield (stations.get(visit.station) or visit.station) + (f": {timings}" if timings else "")
+def _visit_lines(visit: Visit, story: Story) -> Iterator[str]:
+    stations = story.stations
+    # A train that is stopped at the exit signal is reported to pass the station first.
+    has_stood = any(wait.in_station for wait in visit.waits)
+    shown = [timing for timing in visit.timings if timing.name != "trainPass" or not has_stood]
+    timings = ", ".join(f"{_VERBS[t.name]} {clock(t.time)}{_delay(t.delay)}" for t in shown)
+    name = stations.get(visit.station) or visit.station
+    code = f" ({visit.station})" if list(stations.values()).count(name) > 1 else ""
+    yield name + code + (f": {timings}" if timings else "")
     if visit.threshold is not None:
         sidings = ", ".join(f"track {name} ({_metres(length)})" for name, length in visit.sidings.items())
         yield f"  Its sidings: {sidings or 'none'}. Threshold {span(visit.threshold)}."
     if visit.note:
         yield f"  {visit.note}"
-    for decision in visit.decisions:
-        yield f"  {decision.line(stations)}"
-        yield from (_INDENT + line for line in figure_lines(decision, stations))
+    entries = [(d.time, [d.line(stations), *(_INDENT + x for x in figure_lines(d, stations))]) for d in visit.decisions]
+    entries += [
+        (w.start, [f"{clock(w.start)}  stands   {wait_sentence(story.train, w, stations)}"]) for w in visit.waits
+    ]
+    for _, lines in sorted(entries, key=lambda entry: entry[0]):
+        yield from (f"  {line}" for line in lines)
 
 
 def figure_lines(decision: Decision, stations: Mapping[str, str]) -> Iterator[str]:
@@ -124,10 +178,16 @@ def figure_lines(decision: Decision, stations: Mapping[str, str]) -> Iterator[st
     point = str(decision.numbers.get("second_point", ""))
     heading = f"second point {stations.get(point) or point}"
     if all(_has_numbers(numbers.get(role), _FORECAST) for role in ("ahead", "behind")):
-        rows = [(heading, "planned arrival", "delay", "reserve", "expected arrival")]
-        for role, train in (("ahead", decision.train), ("behind", decision.other)):
-            planned, delay, reserve, expected = map(numbers.pop(role).get, _FORECAST)
-            rows.append((f"{train} ({role})", clock(planned), span(delay, signed=True), span(reserve), clock(expected)))
+        forecasts = {role: numbers.pop(role) for role in ("ahead", "behind")}
+        terms = [t for t in _EXTRA_TERMS if any(_has_numbers(f, [t]) and round(f[t]) for f in forecasts.values())]
+        rows = [
+            (heading, "planned arrival", "delay", "reserve", "expected arrival", *(t.replace("_", " ") for t in terms))
+        ]
+        for (role, forecast), train in zip(forecasts.items(), (decision.train, decision.other), strict=True):
+            planned, delay, reserve, expected = map(forecast.get, _FORECAST)
+            extra = (span(forecast[term]) if _has_numbers(forecast, [term]) else "" for term in terms)
+            times = clock(planned), span(delay, signed=True), span(reserve), clock(expected)
+            rows.append((f"{train} ({role})", *times, *extra))
         yield from _aligned(rows)
     elif point:
         yield heading

@@ -51,7 +51,9 @@ def test_a_bad_request_is_refused_before_anything_is_written(tmp_path, capsys, m
 
 def test_names_stay_text_in_the_figure_and_the_spreadsheet(tmp_path):
     result = report(awkward(tmp_path), figure=tmp_path / "d.svg", csv=tmp_path / "trains.csv")
-    assert {AWKWARD_STATION, AWKWARD_TRAIN, AWKWARD_EXPRESS, "_Freight", "Hold"} <= set(svg_texts(result.figure))
+    assert {AWKWARD_STATION, AWKWARD_TRAIN, AWKWARD_EXPRESS, "_Freight", "Ordered to wait"} <= set(
+        svg_texts(result.figure)
+    )
     assert result.csv.read_bytes().startswith(b"\xef\xbb\xbf")
     rows = {row["train"]: row for row in csv.DictReader(result.csv.read_text(encoding="utf-8-sig").splitlines())}
     held = rows["'=1+1"]

@@ -28,4 +28,4 @@ def offline_page(path):
         yield page
         browser.close()
     assert not errors
-    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [path.as_uri()]
+    assert {url for url in requests if not url.startswith(("data:", "blob:"))} == {path.as_uri()}

@@ -17,7 +17,7 @@ def explain(
     run: Annotated[int | None, typer.Option(min=1, help="Which run. By default, the first with this train.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Tell why a train waited, or did not, at each opportunity."""
+    """Tell where a train waited or lost time, and why."""
     from otdispatch.record.explain import explain as tell_story
     from otdispatch.record.narration import story_lines
 
@@ -31,10 +31,15 @@ def explain(
             say(line)
         return
     data = asdict(story)
-    del data["stations"], data["journey"]["call"]
-    data["journey"] |= {"change": story.journey.change, "stood": story.journey.stood}
+    journey = story.journey
+    del data["stations"], data["journey"]["call"], data["journey"]["orders"]
+    data["journey"]["change"] = journey.change
+    data["journey"] |= {key: getattr(journey, key) if journey.measured else None for key in ("stood", "waited")}
+    lists = [(story.elsewhere, data["elsewhere"])]
     for visit, fields in zip(story.visits, data["visits"], strict=True):
         fields["station_name"] = story.stations.get(visit.station) or visit.station
-        for decision, its_fields in zip(visit.decisions, fields["decisions"], strict=True):
-            its_fields["sentence"] = decision.sentence(story.stations)
+        lists.append((visit.decisions, fields["decisions"]))
+    for decisions, their_fields in lists:
+        for decision, fields in zip(decisions, their_fields, strict=True):
+            fields["sentence"] = decision.sentence(story.stations)
     emit_json(data)

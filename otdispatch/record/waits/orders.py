@@ -13,9 +13,9 @@ ORDER_ACTIONS = frozenset((*_ENDS, *_ENDS.values()))
 class Wait:
     """From when a train stands, or would have left its stop, until it moves on.
 
-    It stands on `route`, in `station` or else before it. `cause` is the action that ordered it, "hold" or "wait", or
-    empty. `other` is the train that it waited for, if known. It is `estimated` if worked out from route times, and
-    `unfinished` if the train still stood when the run ended.
+    It stands on `route`, in `station` or else before it. `cause` is "hold" or "wait" if it was ordered, or else
+    "connection" or empty. `other` is the train that it waited for, if known. It is `estimated` if worked out from
+    route times, and `unfinished` if the train still stood when the run ended.
     """
 
     start: float

@@ -16,9 +16,9 @@ from plotly.offline import get_plotlyjs
 from otdispatch.formats.output import write_bytes
 from otdispatch.report.kit.palette import GRID, INK, PALETTE
 
-__all__ = ["PALETTE", "Block", "Link", "Section", "Table", "label", "render", "write_page"]
+__all__ = ["PALETTE", "Block", "Drawing", "Link", "Section", "Table", "label", "render", "write_page"]
 
-_FIGURE = re.compile(r"[-+]?\d[\d:.,%]*( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
+_FIGURE = re.compile(r"not measured|(about |at least )?[-+]?\d[\d:.,%]*( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
 _AXIS = {
     "gridcolor": GRID,
     "zerolinecolor": "#999999",
@@ -62,8 +62,15 @@ class Link:
     href: str
 
 
+@dataclass(frozen=True, slots=True)
+class Drawing:
+    """A place that the template's own scripts fill, and find by this name."""
+
+    name: str
+
+
 # A str is a paragraph of plain text.
-Block: TypeAlias = str | Table | Link | go.Figure
+Block: TypeAlias = str | Table | Link | Drawing | go.Figure
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,17 +91,22 @@ def label(text: object) -> str:
     return html.escape(str(text), quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 
-def render(title: str, sections: Sequence[Section], *, subtitle: str = "", template: str = "page.html") -> str:
-    """All text is escaped, except inside figures: pass users' text there through `label`."""
+def render(
+    title: str, sections: Sequence[Section], *, subtitle: str = "", template: str = "page.html", data: object = None
+) -> str:
+    """All text is escaped, except inside figures: pass users' text there through `label`. `data` is for scripts."""
     environment = Environment(loader=PackageLoader("otdispatch.report.kit"), autoescape=True, undefined=StrictUndefined)
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["link"] = lambda block: isinstance(block, Link)
+    environment.tests["drawing"] = lambda block: isinstance(block, Drawing)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.filters["figure_json"] = _figure_json
     has_figures = any(isinstance(block, go.Figure) for section in sections for block in section.blocks)
     return environment.get_template(template).render(
         title=title,
         subtitle=subtitle,
         sections=sections,
+        data=data,
         plotly=get_plotlyjs() if has_figures else "",
         program=f"otdispatch {version('otdispatch')}",
     )

@@ -1,213 +1,209 @@
 """What a time-distance diagram shows, whichever library draws it."""
 
-from bisect import bisect_left, insort
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
-from math import inf
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-import numpy as np
+from otdispatch.errors import refuse
+from otdispatch.record.history import History, Trail, ring_of
+from otdispatch.report.run.corridors import Corridor, Network, Stretch
+from otdispatch.report.run.lines import Line, Spot, line_of, project
+from otdispatch.report.run.results import Comparison
+from otdispatch.report.run.tracks import single_sections
+from otdispatch.units import DAY, clock
 
-from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.territory.territory import Schedule
-from otdispatch.model.ways import Point
-from otdispatch.record.history import History, Trail
-from otdispatch.report.run.axis import Axis, Mark
+_HOUR = 3600.0
+# A diagram is readable with up to about so many trains, and shows at least the last of these stretches of time.
+_READABLE_TRAINS = 45
+_LONGEST_WHOLE = 5 * _HOUR
+_WINDOWS = (3 * _HOUR, 2 * _HOUR, 1.5 * _HOUR, _HOUR, _HOUR / 2)
+# Trains that never move again are drawn standing for this long.
+_STANDSTILL = 900.0
+_LONGEST_LABEL = 28
+# A smaller gain or loss is not worth the eye's attention.
+_LEAST_GAIN = 10.0
+_MARGIN = 300.0
 
-_LONGEST_LABEL = 32
 
+class Mark(NamedTuple):
+    """A station on a corridor. Labels go first to the lowest `rank`: ends, then stations with a choice of tracks."""
 
-class Spot(NamedTuple):
-    """A corner of a line. Only one at a station has a `station`, and perhaps a `delay`."""
-
-    time: float
+    code: str
+    name: str
     place: float
-    station: str = ""
-    delay: float | None = None
-
-
-# A train's line breaks into pieces where it changes strips.
-Piece = list[Spot]
-
-
-@dataclass(frozen=True, slots=True)
-class TrainLine:
-    train: str
-    category: str
-    planned: list[Piece]
-    actual: list[Piece]
-
-    @property
-    def runs_down(self) -> bool:
-        """Whether it runs from the top of the axis towards the bottom, on its longest piece."""
-        runs = [piece[-1].place - piece[0].place for piece in self.planned or self.actual]
-        return max(runs, key=abs, default=0.0) >= 0
-
-
-@dataclass(slots=True)
-class Wait:
-    """A hold from its first decision to its last. One that was cancelled before it took effect is `withdrawn`."""
-
-    train: str
-    station: str
-    decisions: list[Decision] = field(default_factory=list)
-    withdrawn: bool = False
-    start: float = 0.0
-    end: float = 0.0
-    place: float | None = None
-
-    @property
-    def middle(self) -> float:
-        return (self.start + self.end) / 2
+    km: float
+    rank: int
 
 
 class Diagram:
-    """`marks` lists the stations by their claim to a label: ends and junctions, opportunities, the rest."""
+    """`corridors` come busiest first, after the one between `ends`. `others` are the lines of the compared run."""
 
-    def __init__(self, history: History) -> None:
-        self.history, self.name = history, history.model.station_name
-        trails = list(history.trails.values())
-        ways = [trail.schedule.way for trail in trails if trail.schedule]
-        self.axis = Axis(ways if len(ways) == len(trails) else history.territory.passages, history.model.stations)
-        self.opportunities = {opportunity.station for opportunity in history.territory.opportunities}
-        self.marks = sorted((mark for strip in self.axis.strips for mark in strip), key=self._rank)
-        self.lines = [self._line(trail) for trail in trails]
-        speeds = {t.category: t.schedule.formation.top_speed if t.schedule else 0.0 for t in sorted(trails, key=_speed)}
+    def __init__(self, history: History, comparison: Comparison | None = None, ends: Sequence[str] = ()) -> None:
+        self.history, self.comparison = history, comparison
+        self.lines = _lines(history)
+        self.others = {line.train: line for line in _lines(comparison.other)} if comparison else {}
+        trails = sorted(history.trails.values(), key=_speed)
+        speeds = {trail.category: _speed(trail) for trail in trails}
         self.categories = sorted(speeds, key=lambda category: (-speeds[category], category))
-        self.waits = _waits(history.decisions, history.end)
-        actual = {line.train: line.actual for line in self.lines}
-        for wait in self.waits:
-            wait.place = _place_at(actual.get(wait.train, []), wait.middle)
-        times = [p[i].time for line in self.lines for p in (*line.planned, *line.actual) for i in (0, -1)]
-        self.start, self.end = min([history.start, *times]), history.end
+        ways = history.territory.passages
+        self._single = single_sections(history.model, ways)
+        self._major = {p.point.station for passages in ways.values() for p in passages if len(p.tracks) > 1}
+        self._stretches: dict[tuple[Corridor, int], list[Stretch]] = {}
+        self._ways: dict[object, int] = {}
+        self._way_of = {id(x): self._ways.setdefault(x.way, len(self._ways)) for x in self.every_line}
+        self.corridors = self._corridors(ends)
+        self.start, self.end = self._span()
 
-    def short_name(self, station: str) -> str:
-        name = self.name(station)
-        return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 3] + "..."
+    @property
+    def every_line(self) -> list[Line]:
+        return [*self.lines, *self.others.values()]
 
-    def is_major(self, mark: Mark) -> bool:
-        return self._rank(mark) < 2
+    def has_changed(self, line: Line) -> bool:
+        """Whether a train stands out in a comparison. Without one, every train does."""
+        gain = self.comparison.gains.get(line.train) if self.comparison else None
+        return gain is None or abs(gain) >= _LEAST_GAIN or any(stand.is_ordered for stand in line.stands)
 
-    def labelled(self, least_gap: float) -> list[Mark]:
-        """The marks that can be labelled when labels need this many metres of the axis."""
-        places: list[float] = []
-        chosen = []
-        for mark in self.marks:
-            index = bisect_left(places, mark.place)
-            if all(abs(place - mark.place) >= least_gap for place in places[max(0, index - 1) : index + 1]):
-                insort(places, mark.place)
-                chosen.append(mark)
-        return sorted(chosen, key=lambda mark: mark.place)
+    def way_number(self, line: Line) -> int:
+        """Equal for the lines that run the same way."""
+        return self._way_of[id(line)]
 
-    def _rank(self, mark: Mark) -> int:
-        return 0 if mark in (mark.strip[0], mark.strip[-1]) else 1 if mark.station in self.opportunities else 2
+    def stretches(self, corridor: Corridor, line: Line) -> list[Stretch]:
+        key = corridor, self.way_number(line)
+        if key not in self._stretches:
+            self._stretches[key] = corridor.stretches(line.way, is_measured=line.is_measured)
+        return self._stretches[key]
 
-    def _line(self, trail: Trail) -> TrainLine:
-        if trail.schedule is None:
-            return TrainLine(trail.id, trail.category, [], self._between_stations(trail))
-        points = trail.schedule.way.points
-        planned, actual = _planned(trail.schedule), _actual(trail, trail.schedule)
-        return TrainLine(trail.id, trail.category, self._project(points, planned), self._project(points, actual))
+    def pieces(self, corridor: Corridor, line: Line, spots: Sequence[Spot]) -> Iterator[list[Spot]]:
+        """The parts of one of a line's rows of spots that lie on a corridor, in its places."""
+        return (piece for stretch in self.stretches(corridor, line) if len(piece := project(spots, stretch)) > 1)
 
-    def _project(self, points: Sequence[Point], along_way: Sequence[Spot]) -> list[Piece]:
-        """Turn metres along a way into places on the axis, from one station to the next."""
-        pieces: list[Piece] = []
-        spots = _with_crossings(along_way, [point.position for point in points])
-        for start, end in pairwise(points):
-            link = self.axis.link(start.station, end.station)
-            first = bisect_left(spots, start.position, key=lambda spot: spot.place)
-            last = bisect_left(spots, end.position + 1e-6, key=lambda spot: spot.place)
-            if link is None or first == last:
-                continue
-            scale = (link[1].place - link[0].place) / max(1.0, end.position - start.position)
-            part = [s._replace(place=link[0].place + (s.place - start.position) * scale) for s in spots[first:last]]
-            if pieces and abs(pieces[-1][-1].place - part[0].place) < 1:
-                pieces[-1] += part[sum(spot.place == start.position for spot in spots[first:last]) :]
-            else:
-                pieces.append(part)
-        return [piece for piece in pieces if len(piece) > 1]
+    def title(self, corridor: Corridor) -> str:
+        """Its ends, and a station on the way if another corridor has the same ends."""
+        name, twins = self.history.model.station_name, [c for c in self.corridors if c.ends == corridor.ends]
+        shared = {code for twin in twins if twin is not corridor for code, _ in twin.stations}
+        own = [code for code, _ in corridor.stations if code not in shared] if shared else []
+        return " \N{EN DASH} ".join(map(name, corridor.ends)) + (f" via {name(own[len(own) // 2])}" if own else "")
 
-    def _between_stations(self, trail: Trail) -> list[Piece]:
-        pieces: list[Piece] = []
-        for start, end in pairwise(trail.timings):
-            if start.station == end.station:
-                if pieces and pieces[-1][-1].station == end.station:
-                    pieces[-1].append(pieces[-1][-1]._replace(time=end.time))
-            elif link := self.axis.link(start.station, end.station):
-                spot = Spot(start.time, link[0].place, start.station)
-                if not pieces or pieces[-1][-1] != spot:
-                    pieces.append([spot])
-                pieces[-1].append(Spot(end.time, link[1].place, end.station))
-        return pieces
+    def marks(self, corridor: Corridor) -> list[Mark]:
+        """The model's own kilometres where it has them for every station, and else the distance from the top."""
+        model, last = self.history.model, len(corridor.stations) - 1
+        has_own = all(code in model.kilometres for code, _ in corridor.stations)
+        return [
+            Mark(
+                code,
+                _shortened(model.station_name(code)),
+                place,
+                model.kilometres[code] if has_own else place / 1000,
+                0 if index in (0, last) else 1 if code in self._major else 2,
+            )
+            for index, (code, place) in enumerate(corridor.stations)
+        ]
+
+    def single_track(self, corridor: Corridor) -> list[tuple[float, float]]:
+        return [(first, last) for (a, first), (b, last) in pairwise(corridor.stations) if (a, b) in self._single]
+
+    def window(self, start: float | None, end: float | None) -> tuple[float, float]:
+        """A time of day means the day on which more of the run falls into the window."""
+        first = start if start is not None else (end or 0.0) - 2 * _HOUR
+        last = first + 2 * _HOUR if end is None else end + DAY * (end <= first)
+        days = range(int(self.end // DAY) + 1)
+        shift = DAY * max(days, key=lambda day: min(last + day * DAY, self.end) - max(first + day * DAY, self.start))
+        first, last = self.start if start is None else first + shift, self.end if end is None else last + shift
+        is_reversed = start is not None and end is not None and end <= start and self.end < DAY
+        if is_reversed or max(first, self.start) >= min(last, self.end):
+            asked = clock(first if start is None else start), clock(last if end is None else end)
+            remedy = f"The run lasts from {clock(self.start)} to {clock(self.end)}."
+            raise refuse("bad-value", f"There is nothing to draw from {asked[0]} until {asked[1]}.", remedy)
+        return first, last
+
+    def opening(self, corridor: Corridor) -> tuple[float, float]:
+        """All that is of interest if that is readable, or else where most happens: a deadlock, gains, waits, trains."""
+        drawn = [(line, piece) for line in self.lines for piece in self.pieces(corridor, line, line.actual)]
+        if not drawn:
+            return self.start, self.end
+        starts, ends = (sorted(piece[side][0] for _, piece in drawn) for side in (0, -1))
+
+        def is_readable(start: float, end: float) -> bool:
+            return bisect_right(starts, end) - bisect_left(ends, start) <= _READABLE_TRAINS
+
+        changed = [piece for line, piece in drawn if self.has_changed(line)] or [piece for _, piece in drawn]
+        start = max(self.start, min(piece[0][0] for piece in changed) - _MARGIN) if self.comparison else self.start
+        end = min(self.end, max(piece[-1][0] for piece in changed) + _MARGIN) if self.comparison else self.end
+        if is_readable(start, end) and end - start <= _LONGEST_WHOLE:
+            return start, end
+        events = sorted(event for line, piece in drawn for event in self._events(line, piece))
+        times, totals = [time for time, _ in events], list(accumulate((weight for _, weight in events), initial=0.0))
+        for length in _WINDOWS:
+            firsts = range(int(self.start // 600 * 600), int(max(self.start, self.end - length)) + 601, 600)
+            # The middle counts double, so that what matters is not at the edge.
+            first = max(
+                firsts,
+                key=lambda first: sum(
+                    totals[bisect_right(times, first + length - inset)] - totals[bisect_left(times, first + inset)]
+                    for inset in (0.0, length / 4)
+                ),
+            )
+            if is_readable(first, first + length):
+                break
+        return first, first + length
+
+    def _events(self, line: Line, piece: Sequence[Spot]) -> Iterator[tuple[float, float]]:
+        """What is worth seeing of a train, as times with weights in seconds."""
+        gain = self.comparison.gains.get(line.train, 0.0) if self.comparison else 0.0
+        yield (piece[0][0] + piece[-1][0]) / 2, 1 + abs(gain)
+        for own in filter(None, (line, self.others.get(line.train))):
+            if own.is_stuck and own.stands:
+                yield own.stands[-1].start, DAY
+        for stand in line.stands:
+            if piece[0][0] <= stand.start <= piece[-1][0]:
+                yield stand.start, min(stand.end - stand.start, _STANDSTILL)
+
+    def _corridors(self, ends: Sequence[str]) -> list[Corridor]:
+        model = self.history.model
+        ways = [[(point.station, point.position) for point in way.points] for way in self.history.territory.passages]
+        network = Network(ways, model.stations)
+        traffic = Counter(map(self.way_number, self.lines))
+        examples = {self.way_number(line): line for line in self.lines}
+        run = {
+            corridor: sum(
+                traffic[number] * (stretch[-1][0] - stretch[0][0])
+                for number, line in examples.items()
+                for stretch in self.stretches(corridor, line)
+            )
+            for corridor in network.corridors()
+        }
+        found = sorted(filter(run.__getitem__, run), key=lambda corridor: -run[corridor])
+        if not ends:
+            return found
+        chosen = next((corridor for corridor in found if corridor.ends == tuple(ends)), None) or network.between(*ends)
+        if chosen is None:
+            problem = f"No line leads from {model.station_name(ends[0])} to {model.station_name(ends[1])}."
+            choice = "; ".join(" to ".join(corridor.ends) for corridor in found[:8])
+            raise refuse("bad-value", problem, f"Name two stations of one line, such as: {choice}.", "--corridor")
+        return [chosen, *(corridor for corridor in found if corridor is not chosen)]
+
+    def _span(self) -> tuple[float, float]:
+        moving = [(line, spots) for line in self.every_line for spots in (line.actual, line.planned) if spots]
+        last_moves = [
+            next(time for time, place in line.actual if place == line.actual[-1][1])
+            for line, _ in moving
+            if line.actual
+        ]
+        start = min([self.history.start, *(spots[0][0] for _, spots in moving)])
+        end = max([self.history.end, *(line.actual[-1][0] for line in self.others.values() if line.actual)])
+        return start, max(start + 60, min(end, max(last_moves, default=end) + _STANDSTILL))
 
 
-def _place_at(pieces: Sequence[Piece], time: float) -> float | None:
-    """Where a train's line is at a time, or nearest to it. At a junction it is in two strips; the upper one wins."""
-    found = []
-    for piece in pieces:
-        times = [spot.time for spot in piece]
-        place = float(np.interp(time, times, [spot.place for spot in piece]))
-        found.append((max(times[0] - time, time - times[-1], 0.0), place))
-    return min(found)[1] if found else None
+def _lines(history: History) -> list[Line]:
+    locked = {link.get("train", "") for ring in history.rings for link in ring_of(ring)}
+    return [line_of(history, trail, locked) for trail in history.trails.values()]
 
 
 def _speed(trail: Trail) -> float:
     return trail.schedule.formation.top_speed if trail.schedule else 0.0
 
 
-def _planned(schedule: Schedule) -> list[Spot]:
-    return [
-        Spot(time, point.position, call.station)
-        for call, point in zip(schedule.course.calls, schedule.points, strict=True)
-        for time in dict.fromkeys((call.arrival, call.departure))
-        if point and time is not None and not schedule.runs_backwards
-    ]
-
-
-def _actual(trail: Trail, schedule: Schedule) -> list[Spot]:
-    spots = {time: Spot(time, position) for time, position in trail.path}
-    for timing in trail.timings:
-        if timing.call is not None and (point := schedule.points[timing.call]):
-            spots[timing.time] = Spot(timing.time, point.position, timing.station, timing.delay)
-    # A siding has its own distances, which must not take a train beyond the stations that it reports before and after.
-    ordered = [spots[time] for time in sorted(spots)]
-    for sense, nearer in ((1, max), (-1, min)):
-        limit = -sense * inf
-        for index in range(len(ordered))[::sense]:
-            spot = ordered[index]
-            limit = spot.place if spot.station else nearer(limit, spot.place)
-            ordered[index] = spot._replace(place=limit)
-    return ordered
-
-
-def _with_crossings(spots: Sequence[Spot], positions: Sequence[float]) -> list[Spot]:
-    """Add a spot wherever the line passes one of these positions, so that it can be cut there."""
-    filled = list(spots[:1])
-    for before, after in pairwise(spots):
-        for position in positions[bisect_left(positions, before.place) : bisect_left(positions, after.place)]:
-            if position > before.place:
-                share = (position - before.place) / (after.place - before.place)
-                filled.append(Spot(before.time + share * (after.time - before.time), position))
-        filled.append(after)
-    return filled
-
-
-def _waits(decisions: Iterable[Decision], end: float) -> list[Wait]:
-    waits: list[Wait] = []
-    pending: dict[tuple[str, str], tuple[Wait, set[str]]] = {}
-    for decision in decisions:
-        key = decision.train, decision.station
-        if decision.action == "hold" and key not in pending:
-            waits.append(Wait(*key, start=end, end=end))
-            pending[key] = waits[-1], set()
-        if key not in pending or decision.action == "no":
-            continue
-        wait, overtakers = pending[key]
-        wait.decisions.append(decision)
-        (overtakers.add if decision.action == "hold" else overtakers.discard)(decision.other)
-        if decision.action == "release" or not overtakers:
-            wait.withdrawn = decision.action == "cancel"
-            wait.start, wait.end = decision.time - decision.numbers.get("stood", 0.0), decision.time
-            del pending[key]
-    return waits
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 3] + "..."

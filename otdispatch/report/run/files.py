@@ -7,18 +7,20 @@ from pathlib import Path
 
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats.output import check_free, unused, write_bytes
+from otdispatch.formats.station_names import one_code_for
 from otdispatch.project import AnyPath
-from otdispatch.record.history import read_history
+from otdispatch.record.history import History, invented_warning, read_history
 from otdispatch.record.reader import Record
 from otdispatch.report.kit.spreadsheet import write_csv
+from otdispatch.report.run.comparing import summary
 from otdispatch.report.run.diagram import Diagram
-from otdispatch.report.run.page import TrainResult, run_page, train_results
-from otdispatch.units import DAY, clock
+from otdispatch.report.run.page import run_page
+from otdispatch.report.run.results import Comparison, TrainResult, compare, train_results
 
 
 @dataclass(frozen=True, slots=True)
 class Report:
-    """The files that were written about run `run` of `runs`, and the trains' results."""
+    """The files that were written about run `run` of `runs`, the trains' results, and any `comparison` in words."""
 
     page: Path
     figure: Path | None
@@ -27,44 +29,56 @@ class Report:
     runs: int
     trains: list[TrainResult]
     warnings: list[Fault]
+    comparison: list[str]
 
 
 def report(
     record: AnyPath,
     output: AnyPath | None = None,
     *,
+    against: AnyPath | None = None,
     figure: AnyPath | None = None,
     csv: AnyPath | None = None,
     run: int | None = None,
+    corridor: tuple[str, str] | None = None,
     start: float | None = None,
     end: float | None = None,
+    stairways: bool = False,
     overwrite: bool = False,
 ) -> Report:
-    """Without `output`, the page goes beside the record under a name that is free.
+    """Without `output`, the page goes beside the record under a name that is free. `against` is a second record.
 
-    `start` and `end`, in seconds since midnight, frame the figure and the page's first view.
+    The `corridor` between two stations, `start` and `end` in seconds since midnight, and `stairways` set the figure
+    and the page's first view.
     """
-    source = Record(Path(record))
+    source, other = Record(Path(record)), None if against is None else Record(Path(against))
     figure_path, csv_path = (None if path is None else Path(path) for path in (figure, csv))
     page = _beside(source.path, overwrite=overwrite) if output is None else Path(output)
-    _check_targets(source.path, [path for path in (page, figure_path, csv_path) if path], overwrite=overwrite)
+    records = [source, other] if other else [source]
+    _check_targets(records, [path for path in (page, figure_path, csv_path) if path], overwrite=overwrite)
     if figure_path:
         # Matplotlib is slow to load, and most reports do without it.
         from otdispatch.report.kit.figure import check_figure_path
 
         check_figure_path(figure_path, overwrite=overwrite)
     history = read_history(source, run)
-    diagram, results = Diagram(history), train_results(history)
-    start, end = _window(diagram, start, end)
-    text = run_page(source.path.name, diagram, start, end, source.warnings)
+    comparison = _compared(history, source, other) if other else None
+    ends = [one_code_for(name, history.model.stations) for name in corridor or ()]
+    diagram, results = Diagram(history, comparison, ends), train_results(history, comparison)
+    window = None if start is None and end is None else diagram.window(start, end)
+    warnings = [*(warning for own in records for warning in own.warnings), *invented_warning(source)]
+    text = run_page(source.path.name, diagram, results, warnings, window, stairways=stairways)
     write_bytes(page, text.encode(errors="replace"), overwrite=overwrite)
     if csv_path:
         write_csv(csv_path, TrainResult._fields, results, overwrite=overwrite)
     if figure_path:
         from otdispatch.report.run.print_figure import write_figure
 
-        write_figure(diagram, figure_path, start, end, overwrite=overwrite)
-    return Report(page, figure_path, csv_path, history.run, history.runs, results, source.warnings)
+        write_figure(
+            diagram, figure_path, window or (diagram.start, diagram.end), stairways=stairways, overwrite=overwrite
+        )
+    verdict = summary(history, comparison) if comparison else []
+    return Report(page, figure_path, csv_path, history.run, history.runs, results, warnings, verdict)
 
 
 def _beside(record: Path, *, overwrite: bool) -> Path:
@@ -73,23 +87,23 @@ def _beside(record: Path, *, overwrite: bool) -> Path:
     return page if overwrite else unused(page)
 
 
-def _check_targets(record: Path, targets: Sequence[Path], *, overwrite: bool) -> None:
-    taken = {record.resolve()}
+def _check_targets(records: Sequence[Record], targets: Sequence[Path], *, overwrite: bool) -> None:
+    taken = {record.path.resolve() for record in records}
     for path in targets:
         if path.resolve() in taken:
-            raise refuse("exists", "This names the record, or another output.", "Give each file its own name.", path)
+            raise refuse("exists", "This names a record, or another output.", "Give each file its own name.", path)
         taken.add(path.resolve())
         check_free(path, overwrite=overwrite)
 
 
-def _window(diagram: Diagram, start: float | None, end: float | None) -> tuple[float, float]:
-    """In a run over midnight, 00:30 means the next day's."""
-    first, last = diagram.start if start is None else start, diagram.end if end is None else end
-    if start is not None and first < diagram.start and first + DAY < diagram.end:
-        first += DAY
-    if end is not None and last <= first and diagram.end > DAY:
-        last += DAY
-    if (start, end) != (None, None) and max(first, diagram.start) >= min(last, diagram.end):
-        remedy = f"The run lasts from {clock(diagram.start)} to {clock(diagram.end)}."
-        raise refuse("bad-value", f"There is nothing to draw from {clock(first)} until {clock(last)}.", remedy)
-    return first, max(first, last)
+def _compared(history: History, source: Record, other: Record) -> Comparison:
+    """Against the run of the same number if the other record has it, and else its first with trains."""
+    theirs = read_history(other)
+    if theirs.run != history.run <= theirs.runs and history.runs > 1:
+        theirs = read_history(other, history.run)
+    if history.trails.keys().isdisjoint(theirs.trails):
+        problem = f"It has no train in common with {source.path.name}."
+        raise refuse("bad-value", problem, "Compare two runs of one timetable.", other.path)
+    paths = source.path, other.path
+    ours, its = (str(path) if paths[0].name == paths[1].name else path.name for path in paths)
+    return compare(history, theirs, (ours, its))

@@ -1,110 +1,79 @@
-"""The sections of a run's page, and the trains' results."""
+"""The sections of a run's page."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
-from typing import NamedTuple
 
 from otdispatch.errors import Fault
 from otdispatch.record.history import History
-from otdispatch.record.narration import count
-from otdispatch.report.kit.page import Block, Section, Table, render
-from otdispatch.report.run import plots
+from otdispatch.record.narration import NOT_MEASURED, count, standing, stood
+from otdispatch.record.waits.losses import losses
+from otdispatch.report.kit.page import Block, Drawing, Section, Table, render
+from otdispatch.report.run import comparing
 from otdispatch.report.run.diagram import Diagram
-from otdispatch.report.run.sidings import sidings
+from otdispatch.report.run.page_data import page_data
+from otdispatch.report.run.results import TrainResult
 from otdispatch.units import clock, span
 
-
-class TrainResult(NamedTuple):
-    """One row of the spreadsheet. Names that end in `_s` are seconds."""
-
-    train: str
-    category: str
-    origin: str
-    destination: str
-    entered: str
-    left: str
-    arrived: bool
-    entry_delay_s: float | None
-    exit_delay_s: float | None
-    change_s: float | None
-    holds: int
-    stood_s: float
+_CAUSES = {"hold": "hold", "wait": "told to wait", "connection": "connection", "": "signal"}
+# These rules decide nothing by a threshold.
+_WITHOUT_THRESHOLD = ("none", "first-come", "plan", "look-ahead", "max-speed", "headway-table")
 
 
-def train_results(history: History) -> list[TrainResult]:
-    results = []
-    for train, trail in history.trails.items():
-        journey, has_left = history.journey(train), trail.left is not None
-        calls = trail.schedule.calls if trail.schedule else trail.timings
-        ends = [history.model.station_name(calls[end].station) if calls else "" for end in (0, -1)]
-        results.append(
-            TrainResult(
-                train,
-                trail.category,
-                ends[0],
-                ends[1],
-                clock(trail.entered),
-                "" if trail.left is None else clock(trail.left),
-                has_left,
-                journey.entry_delay if trail.schedule else None,
-                journey.last_delay if has_left else None,
-                journey.change,
-                journey.holds,
-                journey.stood,
-            )
-        )
-    return results
-
-
-def run_page(name: str, diagram: Diagram, start: float, end: float, warnings: Sequence[Fault]) -> str:
-    history = diagram.history
-    results, rule = train_results(history), history.territory.settings.rule
-    facts = [f"Run {history.run} of {history.runs}"] if history.runs > 1 else []
-    facts += [f"{count(len(results), 'train')} from {clock(history.start)} to {clock(history.end)}"] if results else []
-    facts.append(f"Rule {rule.name}" + ("" if rule.name == "none" else f", threshold {span(rule.threshold)}"))
-    facts.append(count(sum(not wait.withdrawn for wait in diagram.waits), "hold").capitalize())
-    notes = [f"{warning.problem} {warning.remedy}" for warning in warnings]
-    notes += [decision.text for decision in history.decisions if decision.action == "error"]
-    if running := sum(not result.arrived for result in results):
-        notes.append(f"{count(running, 'train')} had not arrived when the record ended.")
+def run_page(
+    name: str,
+    diagram: Diagram,
+    results: Sequence[TrainResult],
+    warnings: Sequence[Fault],
+    window: tuple[float, float] | None,
+    *,
+    stairways: bool,
+) -> str:
+    history, comparison = diagram.history, diagram.comparison
+    notes = comparing.summary(history, comparison) if comparison else []
+    notes += [f"{warning.problem} {warning.remedy}" for warning in warnings]
+    notes += _mishaps(history, "")
+    notes += _mishaps(comparison.other, f"With {comparison.labels[1]}: ") if comparison else []
     sections = [Section("", notes if results else [*notes, "No train ran."], "notes")]
+    if diagram.corridors:
+        sections.append(Section("Time and distance", [Drawing("diagram"), Drawing("occupation")], "diagram"))
+    elif results:
+        sections.append(Section("Time and distance", ["No train ran between two stations of the model."], "diagram"))
+    if comparison:
+        sections.append(Section("Who gained and who lost", comparing.blocks(history, comparison), "gains"))
     if results:
         sections += [
-            Section("Time and distance", _diagram(diagram, start, end), "diagram"),
-            Section("Siding occupation", _sidings(diagram, start, end), "sidings"),
+            Section("Waits", _waits(history)),
+            Section("Time lost without a hold", _losses(history), "losses"),
             Section("Delay along the line", _delays(diagram), "delays"),
             Section("Change in delay by category", list(_changes(diagram, results)), "changes"),
             Section("Decisions", _decisions(history)),
             Section("Trains", [_trains(results)]),
         ]
-    return render(f"Dispatching report: {name}", sections, subtitle=". ".join(facts) + ".", template="run.html")
+    data = page_data(diagram, window, stairways=stairways)
+    return render(f"Dispatching report: {name}", sections, subtitle=_facts(history), template="run.html", data=data)
 
 
-def _diagram(diagram: Diagram, start: float, end: float) -> list[Block]:
-    if not any(line.actual or line.planned for line in diagram.lines):
-        return ["No train ran between two stations of the model."]
-    branches = " Branches lie beyond the grey bands." if len(diagram.axis.strips) > 1 else ""
-    how = "Point at a hold for its reasons. Drag to zoom, double-click to go back, click the legend to hide a category."
-    return [
-        f"Solid lines are actual and dotted ones planned.{branches} {how}",
-        plots.time_distance(diagram, start, end),
+def _facts(history: History) -> str:
+    rule, trains = history.territory.settings.rule, len(history.trails)
+    orders = [
+        order.action for train in history.trails for order in history.journey(train).orders if not order.is_withdrawn
     ]
+    facts = [f"Run {history.run} of {history.runs}"] if history.runs > 1 else []
+    facts += [f"{count(trains, 'train')} from {clock(history.start)} to {clock(history.end)}"] if trains else []
+    facts.append(
+        f"Rule {rule.name}" + ("" if rule.name in _WITHOUT_THRESHOLD else f", threshold {span(rule.threshold)}")
+    )
+    waits = f", {count(orders.count('wait'), 'order')} to wait" if "wait" in orders else ""
+    facts.append(count(orders.count("hold"), "hold") + waits)
+    return ". ".join(facts) + "."
 
 
-def _sidings(diagram: Diagram, start: float, end: float) -> list[Block]:
-    places = {mark.station: mark.place for strip in reversed(diagram.axis.strips) for mark in strip}
-    every = sorted(sidings(diagram.history), key=lambda siding: (places.get(siding.station, 0.0), siding.track))
-    used = [siding for siding in every if siding.uses]
-    if not used:
-        return ["No train used a siding."]
-    text = f"From entering a siding's route to leaving it. Trains used {len(used)} of {count(len(every), 'siding')}."
-    return [text, plots.occupation(diagram, used, start, end)]
-
-
-def _delays(diagram: Diagram) -> list[Block]:
-    if all(spot.delay is None for line in diagram.lines for piece in line.actual for spot in piece):
-        return ["No train reported a delay."]
-    return ["One line for each train, through its arrivals, departures and passes.", plots.delays(diagram)]
+def _mishaps(history: History, prefix: str) -> list[str]:
+    told = (d for d in history.decisions if d.action == "error" or d.reason in ("deadlock", "missed-stop"))
+    notes = list(dict.fromkeys(d.because(history.model.stations) for d in told))
+    if running := sum(trail.left is None for trail in history.trails.values()):
+        notes.append(f"{count(running, 'train')} had not arrived when the record ended.")
+    return [prefix + note for note in notes]
 
 
 def _signed(seconds: float | None) -> str:
@@ -116,6 +85,58 @@ def _mean(values: Iterable[float | None]) -> str:
     return _signed(fmean(known) if known else None)
 
 
+def _total(values: Iterable[float | None]) -> str:
+    """No wait is a dash, so that it is not read as one of no length."""
+    every = list(values)
+    total = sum(value or 0.0 for value in every)
+    return NOT_MEASURED if None in every else span(total) if total else "-"
+
+
+def _waits(history: History) -> list[Block]:
+    name, stations, rows = history.model.station_name, history.model.stations, []
+    for train in history.trails:
+        journey = history.journey(train)
+        reasons = {id(w): order.decisions[0].because(stations) for order in journey.orders for w in order.waits}
+        for w in journey.waits:
+            place = name(w.station) if w.in_station else f"before {name(w.station)}"
+            rows.append((w.start, train, place, stood([w]), _CAUSES[w.cause], w.other, reasons.get(id(w), "")))
+        for order in (order for order in journey.orders if not order.waits and not order.is_withdrawn):
+            first, length = order.decisions[0], "-" if journey.measured else NOT_MEASURED
+            reason = first.because(stations) + (f"; it {standing([], journey)}" if journey.measured else "")
+            rows.append((first.time, train, name(order.station), length, _CAUSES[order.action], first.other, reason))
+    unmeasured = sum(not history.journey(train).measured for train in history.trails)
+    notes: list[Block] = [f"The messages cannot show the waits of {count(unmeasured, 'train')}."] if unmeasured else []
+    if not rows:
+        return notes or ["No train waited."]
+    headings = ("From", "Train", "Place", "Stood", "Cause", "For", "Reason")
+    return [
+        "A wait lasts from when a train stands, or would have left its stop, until it moves on. Durations are min:s.",
+        *notes,
+        Table(headings, [(clock(time), *rest) for time, *rest in sorted(rows)], choices=("Cause", "Train")),
+    ]
+
+
+def _losses(history: History) -> list[Block]:
+    name = history.model.station_name
+    found = sorted(
+        ((loss, trail.id) for trail in history.trails.values() for loss in losses(history, trail)),
+        key=lambda pair: -pair[0].lost,
+    )
+    rows = [
+        (clock(loss.start), train, name(loss.stations[0]), name(loss.stations[-1]), span(loss.lost), loss.other)
+        for loss, train in found
+    ]
+    if not rows:
+        return ["No train's delay grew without a hold."]
+    return [Table(("From", "Train", "Between", "And", "Lost", "Behind"), rows, searchable=True)]
+
+
+def _delays(diagram: Diagram) -> list[Block]:
+    if not diagram.corridors or all(visit.delay is None for line in diagram.lines for visit in line.visits):
+        return ["No train reported a delay."]
+    return ["The trains that the diagram shows, through their departures and passes.", Drawing("delays")]
+
+
 def _changes(diagram: Diagram, results: Sequence[TrainResult]) -> Iterator[Block]:
     measured = [result for result in results if result.change_s is not None]
     if not measured:
@@ -124,11 +145,11 @@ def _changes(diagram: Diagram, results: Sequence[TrainResult]) -> Iterator[Block
     groups = [(name, group) for name in diagram.categories if (group := [r for r in measured if r.category == name])]
     yield (
         "Delay at exit less delay at entry, for the trains that arrived; an early exit counts as on time. "
-        "Bars are means and dots are trains. Durations in tables are min:s."
+        "Bars are means and dots are trains."
     )
-    yield plots.changes(diagram, {name: {r.train: r.change_s or 0.0 for r in group} for name, group in groups})
+    yield Drawing("changes")
     yield Table(
-        ("Category", "Trains", "Mean entry delay", "Mean exit delay", "Mean change", "Holds", "Stood"),
+        ("Category", "Trains", "Mean entry delay", "Mean exit delay", "Mean change", "Holds", "Stood in holds"),
         [
             (
                 name,
@@ -137,7 +158,7 @@ def _changes(diagram: Diagram, results: Sequence[TrainResult]) -> Iterator[Block
                 _mean(max(0.0, r.exit_delay_s or 0.0) for r in group),
                 _mean(r.change_s for r in group),
                 sum(r.holds for r in group),
-                span(sum(r.stood_s for r in group)),
+                _total(r.stood_s for r in group),
             )
             for name, group in (*groups, ("All trains", measured))
         ],
@@ -148,10 +169,10 @@ def _decisions(history: History) -> list[Block]:
     if not history.decisions:
         return ["Nothing was decided in this run."]
     stations, name = history.model.stations, history.model.station_name
-    rows = []
-    for d in history.decisions:
-        stood = f"; it stood {span(d.numbers['stood'])}" if d.numbers.get("stood") else ""
-        rows.append((clock(d.time), d.action, d.train, name(d.station), d.track, d.other, d.because(stations) + stood))
+    rows = [
+        (clock(d.time), d.action, d.train, name(d.station), d.track, d.other, d.because(stations))
+        for d in history.decisions
+    ]
     headings = ("Time", "Verdict", "Train", "Station", "Track", "For", "Reason")
     return [
         "A verdict is recorded when it changes. For all the figures behind one, run: otdispatch explain RECORD TRAIN",
@@ -160,9 +181,6 @@ def _decisions(history: History) -> list[Block]:
 
 
 def _trains(results: Sequence[TrainResult]) -> Table:
-    headings = ("Train", "Category", "From", "To", "Entered", "Left", "Entry delay", "Exit delay", "Change")
-    rows = [
-        (*r[:6], *map(_signed, (r.entry_delay_s, r.exit_delay_s, r.change_s)), r.holds, span(r.stood_s))
-        for r in results
-    ]
-    return Table((*headings, "Holds", "Stood"), rows, choices=("Category",))
+    headings = ("Train", "Category", "Origin", "Destination", "Entered", "Left", "Entry delay", "Exit delay", "Change")
+    rows = [(*r[:6], *map(_signed, r[7:10]), r.holds, _total([r.stood_s]), _total([r.waited_s])) for r in results]
+    return Table((*headings, "Holds", "Stood in holds", "Stood in all"), rows, choices=("Category",))

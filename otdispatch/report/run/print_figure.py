@@ -1,140 +1,212 @@
-"""The time-distance diagram as a figure for a paper."""
+"""The time-distance diagram of one corridor, as a figure for a paper."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
 from math import ceil
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.font_manager import FontProperties
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
-from matplotlib.textpath import text_to_path
-from numpy.typing import NDArray
-from scipy.spatial import KDTree
+from matplotlib.patches import Patch
 
 from otdispatch.report.kit.figure import drawing, plain
-from otdispatch.report.kit.palette import INK, PALETTE, colour
-from otdispatch.report.run.diagram import Diagram, Piece
-from otdispatch.units import DAY, clock
+from otdispatch.report.kit.palette import GAIN, INK, LOSS, PALETTE, SINGLE_TRACK, WAIT_COLOURS, colour
+from otdispatch.report.run.corridors import Corridor
+from otdispatch.report.run.diagram import Diagram, Mark
+from otdispatch.report.run.figure_labels import Labels
+from otdispatch.report.run.lines import Line, Spot, Stand, place_of
+from otdispatch.units import DAY, clock, span
 
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 _MOST_TICKS = 11
 _MOST_NAMED_LINES = 70
-_MOST_DOTS = 5000
-_DASHES = ("solid", "dashed", "dashdot")
-# Sizes on the page are in points.
-_NAME_SIZE = 5.0
+_LONGEST_WINDOW_FOR_MINUTES = 2700.0
+_DASHES: tuple[Any, ...] = ("solid", "dashed", "dashdot")
+_OTHER_RUN = (0, (4, 2))
+_FADED = 0.35
 _STATION_SIZE = 7.0
+_AROUND = [(x, y) for y in (1.3, -1.3) for x in (0, 1, -1)]
 
-_Points = NDArray[np.float64]
+_Key = tuple[Artist, str]
 
 
-def write_figure(diagram: Diagram, path: Path, start: float, end: float, *, overwrite: bool = False) -> Path:
-    height = min(9.0, max(3.6, 1.2 + 0.19 * len(diagram.marks)))
-    pieces = [(line, p) for line in diagram.lines for p in line.actual if p[0].time < end and p[-1].time > start]
-    is_crowded = len(pieces) > _MOST_NAMED_LINES
+def write_figure(
+    diagram: Diagram, path: Path, window: tuple[float, float], *, stairways: bool = False, overwrite: bool = False
+) -> Path:
+    corridor = diagram.corridors[0] if diagram.corridors else None
+    height = min(9.0, max(3.6, 1.0 + 0.17 * len(corridor.stations if corridor else ())))
     with drawing(path, 7.2, height, overwrite=overwrite) as figure:
         axes = figure.subplots()
-        _draw_axes(axes, diagram, start - 60, end + 60, height)
-        keys = [*_draw_trains(axes, diagram, 0.45 if is_crowded else 0.9), *_draw_holds(axes, diagram, start, end)]
-        names = [name for _, name in keys]
-        columns = max(1, min(len(keys), 100 // (8 + max(map(len, names)))))
-        legend = figure.legend([key for key, _ in keys], ["x"] * len(keys), loc="outside upper center", ncols=columns)
-        # Given as a label, a name that begins with an underscore would be left out.
-        for text, name in zip(legend.get_texts(), names, strict=True):
-            text.set_text(plain(name))
-        if not is_crowded:
-            figure.draw_without_rendering()
-            _name_trains(axes, diagram, [(plain(line.train), piece) for line, piece in pieces])
+        _draw_time(axes, window[0] - 60, window[1] + 60)
+        if diagram.history.is_invented:
+            axes.set_xlabel("Time. The track is invented.")
+        if corridor:
+            sheet = _Sheet(axes, diagram, corridor, window)
+            keys = [*sheet.trains(stairways=stairways), *sheet.stands(), *sheet.stations(height)]
+            names = [name for _, name in keys]
+            columns = (
+                len(keys) if sum(7 + len(name) for name in names) < 125 else max(1, 110 // (8 + max(map(len, names))))
+            )
+            style: dict[str, Any] = {"ncols": columns, "fontsize": 7, "columnspacing": 1.2, "handletextpad": 0.5}
+            legend = figure.legend([key for key, _ in keys], ["x"] * len(keys), loc="outside upper center", **style)
+            # Given as a label, a name that begins with an underscore would be left out.
+            for text, name in zip(legend.get_texts(), names, strict=True):
+                text.set_text(plain(name))
+            if not sheet.is_crowded:
+                figure.draw_without_rendering()
+                sheet.labels()
     return path
 
 
-def _draw_axes(axes: Axes, diagram: Diagram, start: float, end: float, height: float) -> None:
-    length = max(diagram.axis.length, 1.0)
-    marks = diagram.labelled(length * (_STATION_SIZE + 1) / (72 * (height - 0.8)))
-    axes.set_yticks([mark.place for mark in marks], [plain(diagram.short_name(mark.station)) for mark in marks])
-    for mark, text in zip(marks, axes.get_yticklabels(), strict=True):
-        text.set(fontsize=_STATION_SIZE, fontweight="bold" if diagram.is_major(mark) else "normal")
+def _draw_time(axes: Axes, start: float, end: float) -> None:
     wanted = (end - start) / _MOST_TICKS
     step = next((60 * minutes for minutes in _TICK_MINUTES if 60 * minutes >= wanted), ceil(wanted / DAY) * DAY)
     ticks = range(ceil(start / step) * step, ceil(end), step)
     axes.set_xticks(ticks, [clock(tick)[:5] + ("" if tick % DAY else f"\n{clock(tick)[8:]}") for tick in ticks])
-    axes.set(xlim=(start, end), ylim=(length * 1.015, length * -0.015), xlabel="Time")
+    axes.set(xlim=(start, end), xlabel="Time")
     axes.grid(visible=True)
-    axes.tick_params(length=2, width=0.5)
-    for above, below in pairwise(diagram.axis.strips):
-        axes.axhspan(above[-1].place, below[0].place, color="#F0F0F0", linewidth=0, zorder=0)
+    axes.tick_params(length=2, width=0.5, labelsize=7)
 
 
-def _draw_trains(axes: Axes, diagram: Diagram, width: float) -> Iterator[tuple[Line2D, str]]:
-    for number, category in enumerate(diagram.categories):
-        lines = [line for line in diagram.lines if line.category == category]
-        pen: dict[str, Any] = {"color": colour(number), "linestyle": _DASHES[number // len(PALETTE) % len(_DASHES)]}
-        planned = [_corners(piece) for line in lines for piece in line.planned]
-        axes.add_collection(LineCollection(planned, color=pen["color"], linestyle="dotted", linewidth=width * 0.6))
-        axes.add_collection(
-            LineCollection([_corners(p) for line in lines for p in line.actual], **pen, linewidth=width)
-        )
-        yield Line2D([], [], **pen), category
-    yield Line2D([], [], color=INK, linestyle="dotted", linewidth=0.7), "Planned"
+def _labelled(marks: Sequence[Mark], least_gap: float) -> list[Mark]:
+    chosen: list[Mark] = []
+    for mark in sorted(marks, key=lambda mark: mark.rank):
+        if all(abs(other.place - mark.place) >= least_gap for other in chosen):
+            chosen.append(mark)
+    return chosen
 
 
-def _draw_holds(axes: Axes, diagram: Diagram, start: float, end: float) -> Iterator[tuple[Line2D, str]]:
-    if holds := [spot for spot in _hold_spots(diagram) if start <= spot[0] <= end]:
-        (marks,) = axes.plot(
-            *zip(*holds, strict=True), "D", color=INK, markersize=3.5, mec="white", mew=0.4, gid="holds"
-        )
-        yield marks, "Hold"
+class _Sheet:
+    """Each method draws one layer, and gives its keys for the legend."""
 
+    def __init__(self, axes: Axes, diagram: Diagram, corridor: Corridor, window: tuple[float, float]) -> None:
+        self._axes, self._diagram, self._corridor, self._window = axes, diagram, corridor, window
+        self._drawn = [(line, piece) for line in diagram.lines for piece in self._pieces(line, line.actual)]
+        self.is_crowded = len(self._drawn) > _MOST_NAMED_LINES
 
-def _hold_spots(diagram: Diagram) -> list[tuple[float, float]]:
-    return [(wait.middle, wait.place) for wait in diagram.waits if wait.place is not None and not wait.withdrawn]
+    def stations(self, height: float) -> Iterator[_Key]:
+        axes, length, marks = self._axes, max(self._corridor.length, 1.0), self._diagram.marks(self._corridor)
+        marks = _labelled(marks, length * (_STATION_SIZE + 1) / (72 * (height - 0.9)))
+        places = [mark.place for mark in marks]
+        axes.set_yticks(places, [plain(mark.name) for mark in marks])
+        for mark, text in zip(marks, axes.get_yticklabels(), strict=True):
+            text.set(fontsize=_STATION_SIZE, fontweight="bold" if mark.rank < 2 else "normal")
+        axes.set_ylim(length * 1.055, length * -0.055)
+        kilometres = axes.secondary_yaxis("right")
+        kilometres.set_yticks(places, [f"{mark.km:.1f}" for mark in marks])
+        kilometres.tick_params(length=2, width=0.5, labelsize=6, labelcolor="#555555")
+        axes.annotate("km", (1, 1), (5, 1), "axes fraction", "offset points", fontsize=6, color="#555555")
+        single = self._diagram.single_track(self._corridor)
+        for first, last in single:
+            axes.axhspan(first, last, color=SINGLE_TRACK, linewidth=0, zorder=0)
+            axes.axhspan(first, last, 0, 0.004, color=INK, linewidth=0)
+        if single:
+            yield Patch(facecolor=SINGLE_TRACK, edgecolor=INK, linewidth=0.5), "Single track"
 
+    def trains(self, *, stairways: bool) -> Iterator[_Key]:
+        diagram, width = self._diagram, 0.45 if self.is_crowded else 0.9
+        for number, category in enumerate(diagram.categories):
+            lines = [line for line in diagram.lines if line.category == category]
+            shade, dashes = colour(number), _DASHES[number // len(PALETTE) % len(_DASHES)]
+            changed = [line for line in lines if diagram.has_changed(line)]
+            for group, alpha in (([line for line in lines if not diagram.has_changed(line)], _FADED), (changed, 1)):
+                pieces = [piece for line in group for piece in self._pieces(line, line.actual)]
+                self._add(pieces, color=shade, linestyle=dashes, linewidth=width, alpha=alpha)
+            if diagram.comparison:
+                self._other_run(changed, shade, width)
+            else:
+                planned = [piece for line in lines for piece in self._pieces(line, line.planned)]
+                self._add(planned, color=shade, linestyle="dotted", linewidth=width * 0.6)
+            if stairways:
+                stairs = [corners for line in lines for corners in self._stairs(line)]
+                self._axes.add_collection(
+                    PolyCollection(stairs, color=shade, alpha=0.2, linewidth=0.3, gid="stairways")
+                )
+            if any(line.category == category for line, _ in self._drawn):
+                yield Line2D([], [], color=shade, linestyle=dashes, linewidth=1.2), category
+        if diagram.comparison:
+            yield Line2D([], [], color=INK, linewidth=0.9), diagram.comparison.labels[0]
+            yield Line2D([], [], color=INK, linestyle=_OTHER_RUN, linewidth=0.7), diagram.comparison.labels[1]
+        else:
+            yield Line2D([], [], color=INK, linestyle="dotted", linewidth=0.7), "Planned"
 
-def _corners(piece: Piece) -> list[tuple[float, float]]:
-    return [(spot.time, spot.place) for spot in piece]
+    def stands(self) -> Iterator[_Key]:
+        stands = [pair for line in self._diagram.lines for pair in self._stands(line)]
+        for kind, name, width in (("other", "Other wait", 3), ("ordered", "Ordered to wait", 5)):
+            bars = [[(s.start, at), (s.end, at)] for s, at in stands if s.is_ordered == (kind == "ordered")]
+            if bars:
+                self._add(bars, color=WAIT_COLOURS[kind], linewidth=width, zorder=1.5, gid=f"{kind}-waits")
+                yield Patch(color=WAIT_COLOURS[kind]), name
+        stuck = (self._stands(line)[-1:] for line in self._diagram.every_line if line.is_stuck)
+        if spots := [(stand.start, place) for last in stuck for stand, place in last]:
+            yield self._axes.plot(*zip(*spots, strict=True), "x", color=LOSS, markersize=5)[0], "Deadlock"
 
+    def labels(self) -> None:
+        diagram, (start, end) = self._diagram, self._window
+        labels = Labels(self._axes, [piece for _, piece in self._drawn])
+        for stand, place in (pair for line in diagram.lines for pair in self._stands(line) if pair[0].is_ordered):
+            middle = (max(stand.start, start) + min(stand.end, end)) / 2
+            labels.beside(stand.length, (middle, place), _AROUND, fontweight="bold")
+        for train, (line, piece) in {line.train: (line, piece) for line, piece in self._drawn}.items():
+            if diagram.comparison and diagram.has_changed(line) and (gain := diagram.comparison.gains.get(train)):
+                style = {"fontweight": "bold", "color": GAIN if gain > 0 else LOSS}
+                labels.beside(span(-gain, signed=True), piece[-1], _AROUND, **style)
+        for line, piece in sorted(self._drawn, key=lambda pair: not diagram.has_changed(pair[0])):
+            labels.along(line.train, piece, color=INK if diagram.has_changed(line) else "#888888")
+        for line, piece in self._drawn if end - start <= _LONGEST_WINDOW_FOR_MINUTES else ():
+            self._minutes(labels, line, piece)
 
-def _name_trains(axes: Axes, diagram: Diagram, pieces: list[tuple[str, Piece]]) -> None:
-    """Write each name along its line, where it touches no other name or hold, and the fewest other lines."""
-    scale, font = 72 / axes.figure.dpi, FontProperties(size=_NAME_SIZE)
-    low, high = axes.bbox.padded(-_NAME_SIZE / 2 / scale).get_points() * scale
-    taken = axes.transData.transform(np.reshape(_hold_spots(diagram), (-1, 2))) * scale
-    lines = [_dotted(axes.transData.transform(_corners(piece)) * scale, low, high) for _, piece in pieces]
-    inked = KDTree(np.concatenate([taken, *lines]))
-    for (name, _), line in zip(pieces, lines, strict=True):
-        length = text_to_path.get_text_width_height_descent(name, font, ismath=False)[0]
-        places = [(dots, angle) for dots, angle in _places(line, length) if (dots > low).all() and (dots < high).all()]
-        places.sort(key=lambda place: inked.query_ball_point(place[0], _NAME_SIZE * 0.7, return_length=True).sum())
-        for dots, angle in places:
-            if (np.linalg.norm(dots[:, None] - taken[None], axis=2) > _NAME_SIZE * 1.25).all():
-                x, y = axes.transData.inverted().transform(dots.mean(axis=0) / scale)
-                text = axes.text(x, y, name, font=font, rotation=angle, rotation_mode="anchor", in_layout=False)
-                text.set(ha="center", va="center", bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0})
-                taken = np.concatenate([taken, dots])
-                break
+    def _minutes(self, labels: Labels, line: Line, piece: Sequence[Spot]) -> None:
+        """Each minute stands in the sharp angle between the train's line and the station's."""
+        style = {"fontsize": 4.5, "color": colour(self._diagram.categories.index(line.category))}
+        departures = {visit.departure for visit in line.visits}
+        arrivals = {v.arrival for v in line.visits if v.arrival < v.departure or v.arrival == piece[-1][0]}
+        for times, step in ((departures, 1), (arrivals, -1)):
+            for index, (time, place) in enumerate(piece):
+                if time in times and 0 <= index + step < len(piece):
+                    side = 0.6 if piece[index + step][1] < place else -0.6
+                    labels.beside(clock(time)[3:5], (time, place), [(2 * step, side), (3 * step, side)], **style)
 
+    def _add(self, pieces: Sequence[Sequence[Spot]], **pen: Any) -> None:
+        self._axes.add_collection(LineCollection(pieces, **pen))
 
-def _dotted(corners: _Points, low: _Points, high: _Points) -> _Points:
-    """Evenly spaced points along the part of a line that is in view."""
-    along = np.concatenate([[0], np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum()])
-    steps = np.linspace(0, along[-1], min(int(along[-1] / 2) + 2, _MOST_DOTS))
-    dots = np.column_stack([np.interp(steps, along, corners[:, side]) for side in (0, 1)])
-    return dots[((dots > low) & (dots < high)).all(axis=1)]
+    def _pieces(self, line: Line, spots: Sequence[Spot]) -> list[list[Spot]]:
+        start, end = self._window
+        return [p for p in self._diagram.pieces(self._corridor, line, spots) if p[0][0] < end and p[-1][0] > start]
 
+    def _other_run(self, lines: Sequence[Line], shade: str, width: float) -> None:
+        pieces, areas = [], []
+        for line in lines:
+            if other := self._diagram.others.get(line.train):
+                pieces += self._pieces(other, other.actual)
+                pairs = zip(
+                    *(self._diagram.pieces(self._corridor, own, own.actual) for own in (line, other)), strict=False
+                )
+                areas += [ours + theirs[::-1] for ours, theirs in pairs if abs(ours[-1][1] - theirs[-1][1]) < 1]
+        self._add(pieces, color=shade, linestyle=_OTHER_RUN, linewidth=width * 0.7)
+        self._axes.add_collection(PolyCollection(areas, color=shade, alpha=0.13, linewidth=0))
 
-def _places(points: _Points, length: float) -> Iterator[tuple[_Points, float]]:
-    """Rows of dots beside a line, each as long as a name, with their angles."""
-    for first in range(0, len(points), 4):
-        far_enough = np.flatnonzero(np.linalg.norm(points[first:] - points[first], axis=1) > length)
-        if far_enough.size:
-            chord = points[first + far_enough[0]] - points[first]
-            along = chord / np.linalg.norm(chord)
-            aside = np.array([-along[1], along[0]]) * _NAME_SIZE * 0.8
-            offsets = np.linspace(-length / 2, length / 2, 2 + int(length / 2))
-            row = points[first] + chord / 2 + np.outer(offsets, along)
-            angle = float(np.degrees(np.arctan2(along[1], along[0])))
-            yield from ((row + aside, angle), (row - aside, angle))
+    def _stands(self, line: Line) -> list[tuple[Stand, float]]:
+        return [
+            (stand, place_of(stand.position, stretch))
+            for stand in line.stands
+            for stretch in self._diagram.stretches(self._corridor, line)
+            if stand.length
+            and stretch[0][0] <= stand.position <= stretch[-1][0]
+            and stand.start < self._window[1]
+            and stand.end > self._window[0]
+        ]
+
+    def _stairs(self, line: Line) -> Iterator[list[Spot]]:
+        for stretch in self._diagram.stretches(self._corridor, line):
+            for start, end, first, last in line.stairs:
+                if (
+                    first < stretch[-1][0]
+                    and last > stretch[0][0]
+                    and start < self._window[1]
+                    and end > self._window[0]
+                ):
+                    top, bottom = place_of(first, stretch), place_of(last, stretch)
+                    yield [(start, top), (end, top), (end, bottom), (start, bottom)]

@@ -1,0 +1,69 @@
+"""Where a train's delay grew although nobody had told it to wait, and behind whom."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from otdispatch.record.history import History, Timing, Trail
+
+_LEAST_LOSS = 15.0
+# A train brakes for a signal, or gathers speed after it, for about this long.
+_REACH = 45.0
+
+
+@dataclass(slots=True)
+class Loss:
+    """Its delay grew by `lost` over these `stations`. `other` was in its way, or with a `cause` its connection."""
+
+    start: float
+    end: float
+    stations: list[str]
+    lost: float
+    other: str = ""
+    cause: str = ""
+
+
+def losses(history: History, trail: Trail) -> list[Loss]:
+    """Running early is not counted, so a train that only loses its lead on the timetable loses nothing."""
+    joined: list[Loss] = []
+    for loss in _between_timings(history, trail):
+        last = joined[-1] if joined else None
+        if last and last.end == loss.start and last.cause == loss.cause and loss.other in (last.other, ""):
+            last.end, last.lost = loss.end, last.lost + loss.lost
+            last.stations += [code for code in loss.stations if code != last.stations[-1]]
+        else:
+            joined.append(loss)
+    return [loss for loss in joined if loss.lost >= _LEAST_LOSS]
+
+
+def _between_timings(history: History, trail: Trail) -> Iterator[Loss]:
+    journey = history.journey(trail.id)
+    timings = [timing for timing in trail.timings if timing.delay is not None]
+    if timings:
+        timings.insert(0, replace(timings[0], time=trail.entered, delay=journey.entry_delay))
+    orders = [order for order in journey.orders if not order.is_withdrawn]
+    for before, after in pairwise(timings):
+        lost = _lateness(after) - _lateness(before)
+        waits = [wait for wait in journey.waits if wait.start < after.time and wait.end > before.time]
+        if lost <= 0 or any(wait.cause in ("hold", "wait") for wait in waits):
+            continue
+        blocks = (b for b in trail.blocks if b.entered and before.time - _REACH <= b.entered <= after.time + _REACH)
+        ahead = Counter(block.behind for block in blocks if block.behind).most_common(1)
+        longest = max((wait for wait in waits if wait.other), key=lambda wait: wait.length, default=None)
+        other, cause = (longest.other, longest.cause) if longest else (ahead[0][0] if ahead else "", "")
+        # Braking for a siding and pulling out of it are part of the order.
+        near = (
+            o for o in orders if {before.call, after.call} & {o.visit} or _lifted(o.decisions[-1].time, before, after)
+        )
+        if waits or not any(other in ("", *order.others) for order in near):
+            stations = list(dict.fromkeys((before.station, after.station)))
+            yield Loss(before.time, after.time, stations, lost, other, cause)
+
+
+def _lateness(timing: Timing) -> float:
+    return max(0.0, timing.delay or 0.0)
+
+
+def _lifted(time: float, before: Timing, after: Timing) -> bool:
+    return before.time - _REACH <= time <= after.time

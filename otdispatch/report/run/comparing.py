@@ -1,0 +1,70 @@
+"""Two runs set against each other, in words and as a table."""
+
+from collections import defaultdict
+
+from otdispatch.record.history import History
+from otdispatch.record.narration import count
+from otdispatch.record.waits.losses import losses
+from otdispatch.report.kit.page import Block, Table
+from otdispatch.report.run.results import Comparison, lateness
+from otdispatch.units import span
+
+_MOST_NAMED = 8
+
+
+def summary(history: History, comparison: Comparison) -> list[str]:
+    """The answer first, and then what limits it."""
+    other, gains, (ours, theirs) = comparison.other, comparison.gains, comparison.labels
+    won, lost = [g for g in gains.values() if g > 0], [-g for g in gains.values() if g < 0]
+    sentences = []
+    for run, label, rival, rival_label in ((other, theirs, history, ours), (history, ours, other, theirs)):
+        if only := [t for t in rival.trails if rival.journey(t).arrived and not run.journey(t).arrived]:
+            names = ", ".join(only[:_MOST_NAMED]) + (", ..." if len(only) > _MOST_NAMED else "")
+            sentences.append(f"{count(len(only), 'train')} arrived with {rival_label} but not with {label}: {names}.")
+    scope = f"Of the {count(len(gains), 'train')} that arrived in both, with" if sentences else "With"
+    if won or lost:
+        mean = sum(gains.values()) / len(gains)
+        sentences.append(
+            f"{scope} {ours} in place of {theirs}, {count(len(won), 'train')} gained {span(sum(won))} min and "
+            f"{len(lost)} lost {span(sum(lost))}: {abs(mean):.0f} s {'less' if mean > 0 else 'more'} delay a train."
+        )
+    elif gains:
+        sentences.append(f"{scope} {ours} in place of {theirs}, no train's delay at its exit differs.")
+    if None not in (history.entry_delays, other.entry_delays) and history.entry_delays != other.entry_delays:
+        sentences.append("The two runs had different entry delays, so the difference is not the dispatching's alone.")
+    return sentences
+
+
+def blocks(history: History, comparison: Comparison) -> list[Block]:
+    other, (ours, theirs) = comparison.other, comparison.labels
+    changed = sorted((train for train, gain in comparison.gains.items() if gain), key=lambda t: -comparison.gains[t])
+    if not changed:
+        return ["No train that arrived in both runs gained or lost."]
+    rows = []
+    for train in changed:
+        gain = comparison.gains[train]
+        delays = (span(lateness(run, train) or 0.0) for run in (history, other))
+        sides = (span(gain), "") if gain > 0 else ("", span(-gain))
+        rows.append(
+            (train, history.trails[train].category, *sides, *delays, *(_story(r, train) for r in (history, other)))
+        )
+    headings = (
+        "Train",
+        "Category",
+        "Gained",
+        "Lost",
+        f"Delay, {ours}",
+        f"Delay, {theirs}",
+        f"With {ours}",
+        f"With {theirs}",
+    )
+    return ["Delay at exit in min:s; an early exit counts as on time. Click a train to find it.", Table(headings, rows)]
+
+
+def _story(history: History, train: str) -> str:
+    orders = [order for order in history.journey(train).orders if not order.is_withdrawn]
+    parts = [f"waits at {history.model.station_name(o.station)} for {', '.join(o.others)}" for o in orders]
+    lost: dict[str, float] = defaultdict(float)
+    for loss in losses(history, history.trails[train]):
+        lost[loss.other] += loss.lost
+    return "; ".join(parts + [f"loses {span(time)} behind {other}" for other, time in lost.items() if other])

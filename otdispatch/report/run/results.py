@@ -1,0 +1,82 @@
+"""The trains' results in a run, and who gained and lost against another run."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from otdispatch.record.history import History
+from otdispatch.units import clock
+
+
+class TrainResult(NamedTuple):
+    """One row of the spreadsheet. Names that end in `_s` are seconds; None is not known or not measured."""
+
+    train: str
+    category: str
+    origin: str
+    destination: str
+    entered: str
+    left: str
+    arrived: bool
+    entry_delay_s: float | None
+    exit_delay_s: float | None
+    change_s: float | None
+    holds: int
+    stood_s: float | None
+    waited_s: float | None
+    gain_s: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    """`gains` has the trains that arrived in both runs: delay at exit in the `other`, less that in this one.
+
+    `labels` name this run and the other.
+    """
+
+    other: History
+    labels: tuple[str, str]
+    gains: dict[str, float]
+
+
+def lateness(history: History, train: str) -> float | None:
+    """Delay at exit, if it arrived. An early exit counts as on time."""
+    journey = history.journey(train)
+    return max(0.0, journey.last_delay) if journey.arrived and journey.last_delay is not None else None
+
+
+def compare(history: History, other: History, names: tuple[str, str]) -> Comparison:
+    """The runs go by their rules where those differ, and else by the `names` of their records."""
+    delays = {train: (lateness(history, train), lateness(other, train)) for train in history.trails}
+    gains = {
+        train: theirs - ours for train, (ours, theirs) in delays.items() if ours is not None and theirs is not None
+    }
+    ours, theirs = (f"rule {run.territory.settings.rule.name}" for run in (history, other))
+    return Comparison(other, names if ours == theirs else (ours, theirs), gains)
+
+
+def train_results(history: History, comparison: Comparison | None = None) -> list[TrainResult]:
+    results = []
+    for train, trail in history.trails.items():
+        journey, has_left = history.journey(train), trail.left is not None
+        calls = trail.schedule.calls if trail.schedule else trail.timings
+        ends = [history.model.station_name(calls[end].station) if calls else "" for end in (0, -1)]
+        is_measured = journey.measured and trail.schedule is not None
+        results.append(
+            TrainResult(
+                train,
+                trail.category,
+                ends[0],
+                ends[1],
+                clock(trail.entered),
+                "" if trail.left is None else clock(trail.left),
+                has_left,
+                journey.entry_delay if trail.schedule else None,
+                journey.last_delay if has_left else None,
+                journey.change,
+                journey.holds,
+                journey.stood if is_measured or not any(o.action == "hold" for o in journey.orders) else None,
+                journey.waited if is_measured else None,
+                comparison.gains.get(train) if comparison else None,
+            )
+        )
+    return results
