@@ -5,6 +5,7 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from otdispatch.drafting.drawing import Drawing
 from otdispatch.drafting.line_layout import SHORTEST_MAIN_TRACK, Node, Stretch, Visit, find_path, offsets, stretches
 from otdispatch.drafting.track_plan import CLEARANCE, STOP_TO_SIGNAL, End, Line, Section, Track, Trip, reach
 from otdispatch.drafting.two_way_track import TwoWayTrack
@@ -40,7 +41,7 @@ class TwoWayLine:
             for trip in (Trip(section, 0, True), Trip(section, len(section.lines) - 1, False)):
                 self._leaving[trip.origin.station, bool(trip.origin.side)].append(trip)
         tracks = {code: station.tracks for code, station in self._stations.items()}
-        self._track = TwoWayTrack(tracks, sections, line.siding_speed * KMH)
+        self._track = TwoWayTrack(Drawing(), tracks, sections, line.siding_speed * KMH)
         self.drawing = self._track.drawing
 
     def path(self, service: Service) -> list[Trip] | None:

@@ -8,6 +8,7 @@ Each lane has one switch at each end of a station. A route from a line to a trac
 from the one to the other, so routes that cross conflict, and routes side by side do not.
 """
 
+import re
 from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -28,9 +29,13 @@ _LineEnd = tuple[Section, int, int]
 
 class TwoWayTrack:
     def __init__(
-        self, stations: Mapping[str, Sequence[Track]], sections: Sequence[Section], siding_speed: float
+        self,
+        drawing: Drawing,
+        stations: Mapping[str, Sequence[Track]],
+        sections: Sequence[Section],
+        siding_speed: float,
     ) -> None:
-        self.drawing = Drawing()
+        self.drawing = drawing
         self._stations, self._siding_speed = stations, siding_speed
         self._crossings = _level_crossings(sections)
         self._names: dict[tuple[str, ...], str] = {}
@@ -70,18 +75,23 @@ class TwoWayTrack:
             self._names[key], self.drawing.itineraries[unique] = unique, key
         return self._names[key]
 
+    def _label(self, station: str, lane: int) -> str:
+        """A track's name is read from the end of the name of the route into it."""
+        name = self._stations[station][lane].name
+        return f"{station}_{name}" if re.fullmatch(r"\d{1,3}[a-z]?", name) else f"{station}_track {name}"
+
     def _lay_start(self, trip: Trip, lane: int) -> str:
         """The track itself, on which a train stands when it is created."""
         station, side = trip.origin
         marks = self._along(station, lane, side, self._blocks(trip)[0][1][2])
-        return self.drawing.route(f"{station}_{self._stations[station][lane].name}", marks)
+        return self.drawing.route(self._label(station, lane), marks)
 
     def _lay_entry(self, trip: Trip, lane: int) -> str:
         end, approach = trip.destination, self._blocks(trip)[-1]
         speed, line_lane = approach[-1][2], trip.section.lines[trip.line].lanes[trip.forward]
         marks = [*approach, *self._across(end, line_lane, lane, 1 - end.side, speed)]
         marks += self._along(end.station, lane, 1 - end.side, speed)
-        name = f"{trip.origin.station}-{end.station}_{self._stations[end.station][lane].name}"
+        name = f"{trip.origin.station}-{self._label(end.station, lane)}"
         return self.drawing.route(name, marks)
 
     def _lay_exit(self, trip: Trip, lane: int) -> str:
@@ -90,7 +100,7 @@ class TwoWayTrack:
         track = self._along(end.station, lane, end.side, speed)
         marks = [track[-1], (self._switch(end, lane)[end.side], *track[0][1:])]
         marks += [*self._across(end, lane, line_lane, end.side, speed), *onward]
-        name = f"{end.station}_{self._stations[end.station][lane].name}-{trip.destination.station}_[0]"
+        name = f"{self._label(end.station, lane)}-{trip.destination.station}_[0]"
         return self.drawing.route(name, marks)
 
     def _lay_blocks(self, trip: Trip) -> list[str]:

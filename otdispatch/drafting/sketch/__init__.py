@@ -1,0 +1,1 @@
+"""Plausible track under a timetable: entries, network, times and distances, needs, and then the model."""

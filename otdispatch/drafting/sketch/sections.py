@@ -1,0 +1,110 @@
+"""The open line between stations, and how many tracks and signals the timetable needs on it."""
+
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from math import inf
+
+from otdispatch.drafting.sketch.running import Timing
+from otdispatch.drafting.track_plan import End
+
+# A train that does not stop needs its route this long before it gets there.
+APPROACH = 60.0
+# One train cannot follow another on one track with less than this between a departure and the next arrival.
+_HEADWAY = 75.0
+_MOST_LINES = 4
+
+
+@dataclass(slots=True, eq=False)
+class OpenLine:
+    """`points` run from one station to the next. Each of `lines` is run forward (True), back, or both ways (None)."""
+
+    points: list[str]
+    ends: tuple[End, End]
+    uses: list["Use"] = field(default_factory=list)
+    lines: list[bool | None] = field(default_factory=list)
+    # The least time between two trains that follow each other on one track.
+    headway: float = inf
+
+
+@dataclass(slots=True, eq=False)
+class Use:
+    """A course on a section, from one station to the next."""
+
+    section: OpenLine = field(repr=False)
+    forward: bool
+    timings: Sequence[Timing]
+    line: int = 0
+
+    @property
+    def origin(self) -> End:
+        return self.section.ends[not self.forward]
+
+    @property
+    def destination(self) -> End:
+        return self.section.ends[self.forward]
+
+    @property
+    def claimed(self) -> float:
+        first = self.timings[0]
+        return first.departure if first.call.stops else first.earliest - APPROACH
+
+
+def lay_sections(
+    runs: Sequence[Sequence[Timing]], stations: Container[str], ends: Mapping[str, Mapping[str, int]]
+) -> tuple[list[OpenLine], list[list[Use]]]:
+    """The sections, and each run's uses of them."""
+    known: dict[tuple[str, str], tuple[OpenLine, bool]] = {}
+    courses: list[list[Use]] = []
+    for run in runs:
+        courses.append([])
+        for first, last in pairwise(n for n, timing in enumerate(run) if timing.call.station in stations):
+            points = [timing.call.station for timing in run[first : last + 1]]
+            out, back = (points[0], points[1]), (points[-1], points[-2])
+            if out not in known:
+                section = OpenLine(points, (End(out[0], ends[out[0]][out[1]]), End(back[0], ends[back[0]][back[1]])))
+                known[out], known[back] = (section, True), (section, False)
+            courses[-1].append(Use(*known[out], run[first : last + 1]))
+            known[out][0].uses.append(courses[-1][-1])
+    sections = [section for section, forward in known.values() if forward]
+    for section in sections:
+        _share_out(section)
+    return sections, courses
+
+
+def _share_out(section: OpenLine) -> None:
+    """Each direction gets tracks of its own only if opposing trains are timed to pass."""
+    uses = sorted(section.uses, key=lambda use: use.timings[0].departure)
+    groups = [[use for use in uses if use.forward == way] for way in (True, False)] if _trains_pass(uses) else [uses]
+    for group in groups:
+        lines: list[list[Use]] = []
+        for use in group:
+            gaps = [_gap(line[-1], use) for line in lines]
+            number = next((n for n, gap in enumerate(gaps) if gap >= _HEADWAY), len(lines))
+            if number == _MOST_LINES:
+                number = gaps.index(max(gaps))
+            if number == len(lines):
+                lines.append([])
+            else:
+                section.headway = min(section.headway, gaps[number])
+            lines[number].append(use)
+            use.line = len(section.lines) + number
+        section.lines += [line[0].forward if len({use.forward for use in line}) == 1 else None for line in lines]
+
+
+def _trains_pass(uses: Sequence[Use]) -> bool:
+    busy_until = {True: -inf, False: -inf}
+    for use in sorted(uses, key=lambda use: use.claimed):
+        if use.claimed < busy_until[not use.forward]:
+            return True
+        busy_until[use.forward] = max(busy_until[use.forward], use.timings[-1].arrival)
+    return False
+
+
+def _gap(leader: Use, follower: Use) -> float:
+    """The least time between two trains. In the stations they can take different tracks."""
+    if leader.forward != follower.forward:
+        return inf
+    (first, *halts, last), (own_first, *own_halts, own_last) = leader.timings, follower.timings
+    gaps = [own.arrival - other.departure for other, own in zip(halts, own_halts, strict=True)]
+    return min(own_first.departure - first.departure, own_last.arrival - last.arrival, *gaps)
