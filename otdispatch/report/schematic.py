@@ -130,7 +130,7 @@ def _draw_row(axes: Axes, model: Model, row: _Row, middle: float) -> None:
     for column, point in enumerate(row.points):
         name = model.station_name(point.station)
         name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
-        text = "\n".join([*wrap(name, 14), f"{point.position / 1000:.1f} km"])
+        text = "\n".join([*wrap(name, 14), f"{model.kilometres.get(point.station, point.position / 1000):.1f} km"])
         axes.text(column, middle - row.reach(-1), text, ha="center", va="top", fontsize=7)
     drawn: Counter[tuple[int, int]] = Counter()
     for column, sense, site in row.sites:

@@ -126,8 +126,9 @@ def test_the_schematic_shows_every_station_and_siding_and_keeps_an_existing_file
 def test_a_long_line_is_drawn_in_rows_with_the_sidings_of_both_directions(tmp_path):
     codes = "ABCDEFGHIJKLMN"
     model = railway(freight(), freight("back", down=True), stations=codes, B=(650,))
+    model = replace(model, kilometres={code: 102.4 + 12 * number for number, code in enumerate(codes)})
     labels = _labels(draw_schematic(model, check(project_of(model)).survey, tmp_path / "line.svg"))
-    assert set(codes) <= set(labels)
+    assert {*codes, "114.4 km"} <= set(labels)
     assert (labels.count("2: 650 m"), labels.count("H")) == (2, 2)
 
 

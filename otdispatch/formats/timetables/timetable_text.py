@@ -107,7 +107,7 @@ def _entry_rows(source: Source, timetable: Timetable, connections: list[Row]) ->
                 connection_names = keys[cells[0] == "//" :]
         elif cells[0].startswith("//") or (line < header_line and len(cells) < needed_cells):
             continue
-        elif len(cells) <= _CONNECTION_CELLS and (in_connections or _is_connection(cells)):
+        elif _is_connection(cells) or (in_connections and len(cells) <= max(len(connection_names), needed_cells - 1)):
             timetable.connection_rows += 1
             connections += _connection(source, line, dict(zip(connection_names, cells, strict=False)))
         elif len(cells) <= 2 or (not has_times and not _names_a_call(dict(zip(names, cells, strict=False)))):
