@@ -1,9 +1,11 @@
 import csv
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
+from collections import Counter
 
 import psutil
 import pytest
@@ -52,6 +54,24 @@ def test_a_second_study_gives_the_same_results_and_overwrites_nothing(tmp_path):
     difference = second["results"]["expected-arrival"]["categories"]["Express"]["difference"]
     assert float(summary["expected-arrival", "Express"]["difference_low_s"]) == pytest.approx(difference["low"])
     assert len(rows(tmp_path / second["files"][2])) == 2 * 3 * 4
+
+
+def test_the_page_leads_to_the_best_and_the_worst_scenario_drawn_against_the_baseline(tmp_path):
+    run("study", "--no-diagrams")
+    folder = tmp_path / "otdispatch-study"
+    assert not list(folder.glob("scenarios*"))
+    run("study")
+    gains = Counter()
+    for row in rows(folder / "trains.csv"):
+        gains[row["scenario"]] += float(row["change_s"]) * (1 if row["rule"] == "none" else -1)
+    (best, _), _, (worst, _) = gains.most_common()
+    page = (folder / "study-2.html").read_text(encoding="utf-8")
+    links = re.findall(r'href="(scenarios/.+?)">The (\w+) for expected-arrival is scenario (\d)', page)
+    assert [link[1:] for link in links] == [("best", best), ("worst", worst)]
+    for href, _, number in links:
+        drawn = (folder / href).read_text(encoding="utf-8")
+        assert f"scenario-{number}-rule.jsonl" in drawn
+        assert "With rule expected-arrival in place of rule none" in drawn
 
 
 def test_rules_may_be_repeated_listed_and_varied():

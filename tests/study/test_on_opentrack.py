@@ -56,6 +56,7 @@ def test_a_failed_run_costs_its_scenario_under_every_rule_and_is_made_up_later(t
     assert done.returncode == 1
     assert "error: Scenario 1 under expected-arrival failed every attempt" in done.stderr
     assert (list(printed["failed"]), printed["results"]["expected-arrival"]["compared"]) == (["1"], 1)
+    assert (tmp_path / "study" / "scenarios" / "best.html").exists()
     resumed = study_on_opentrack(project, scenarios=2)
     assert (resumed.reused_runs, resumed.failed, len(launches(tmp_path))) == (3, {}, 5)
     (second,) = mean_changes(resumed.outcomes["none"][1:], dict.fromkeys(project.model.courses, 1))

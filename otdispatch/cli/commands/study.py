@@ -29,6 +29,7 @@ def study(
     output: shared.Output = Path("otdispatch-study"),
     record: Annotated[Path | None, typer.Option(metavar="FILE", help="Only write one scenario as a record.")] = None,
     scenario: Annotated[int | None, typer.Option(min=1, metavar="N", help="The scenario to record.")] = None,
+    diagrams: Annotated[bool, typer.Option(help="Draw the best and the worst scenario.")] = True,
     strict: shared.Strict = False,
     overwrite: Overwrite = False,
     overrides: Set = None,
@@ -59,7 +60,7 @@ def study(
         )
         from otdispatch.report.study.study_page import write_study
 
-        files = write_study(result, output, title=config.name)
+        files = write_study(result, output, title=config.name, diagrams=diagrams)
     if result.reused_runs:
         tell(f"{result.reused_runs} runs were reused from {output}.")
     warn(result.warnings[len(warnings) :])

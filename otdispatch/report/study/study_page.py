@@ -13,6 +13,7 @@ from otdispatch.report.kit.page import Section, Table, label, write_page
 from otdispatch.report.kit.palette import INK, colour
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.study import study_tables as tables
+from otdispatch.report.study.extremes import extremes
 from otdispatch.study.compare import GroupResult, RuleResult, Study
 from otdispatch.study.experiment import NONE
 from otdispatch.study.statistics import Estimate
@@ -24,14 +25,18 @@ _TRAIN_COLUMNS = ("rule", "scenario", "course", "entry_delay_s", "exit_delay_s",
 _BASELINE_COLOUR = "#A0A0A0"
 
 
-def write_study(study: Study, folder: AnyPath, *, title: str = "") -> list[Path]:
-    """Write the page, the summary and every train's delays, under names that are still free."""
+def write_study(study: Study, folder: AnyPath, *, title: str = "", diagrams: bool = True) -> list[Path]:
+    """Write the page, the summary and every train's delays, under names that are still free.
+
+    With `diagrams`, the page leads to pages of the best and the worst scenario, in a folder beside it.
+    """
     folder, invented = Path(folder), study.project.settings.model.invented
     heading = f"Study of {title}" if title else "Study"
     subtitle = f"{study.scenarios} delay scenarios, the same for every rule; seed {study.seed}."
     columns = (*_GROUP_COLUMNS, *_DIFFERENCE_COLUMNS, "punctuality", *_RULE_COLUMNS, "baseline", "compared")
+    sections = _sections(study, extremes(study, folder, draws=diagrams))
     return [
-        write_page(unused(folder / "study.html"), heading, _sections(study), subtitle=subtitle),
+        write_page(unused(folder / "study.html"), heading, sections, subtitle=subtitle),
         write_table(folder / "study.csv", columns, _summary_rows(study), invented=invented),
         write_table(folder / "trains.csv", _TRAIN_COLUMNS, _train_rows(study), invented=invented),
     ]
@@ -52,7 +57,7 @@ def error_bars(estimates: Sequence[Estimate], ink: str = INK) -> dict[str, objec
     return {"array": [estimate.half_width for estimate in estimates], "color": ink, "thickness": 1.2, "width": 4}
 
 
-def _sections(study: Study) -> list[Section]:
+def _sections(study: Study, scenarios: Sequence[Section]) -> list[Section]:
     overall = _bars(study, lambda result: _changes(result.groups), "Change in delay, s per train")
     by_category = _bars(study, lambda result: _changes(result.categories), "Change in delay, s per train")
     baseline = tables.baseline_name(study.baseline)
@@ -66,6 +71,7 @@ def _sections(study: Study) -> list[Section]:
     return [
         Section("Result", [*tables.verdicts(study), *tables.remarks(study), *tables.errors(study)]),
         *warnings_section(study.warnings),
+        *scenarios,
         Section("Overall", [f"{tables.MEASURE} Whiskers are 95% intervals.", overall]),
         Section("By category", [by_category]),
         *([Section("Paired differences", [paired, differences])] if has_differences else []),

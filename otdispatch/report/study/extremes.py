@@ -1,0 +1,77 @@
+"""A study's best and worst scenario, each drawn against the baseline's run of it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+from otdispatch.formats.output import unused
+from otdispatch.report.kit.page import Block, Link, Section
+from otdispatch.report.run.files import report
+from otdispatch.report.study.study_tables import baseline_name, seconds
+from otdispatch.rules.catalogue import HINDSIGHT
+from otdispatch.study.calibrate import calibrate
+from otdispatch.study.compare import Study, record_run
+from otdispatch.study.experiment import NONE
+from otdispatch.study.player import ScenarioPlayer
+from otdispatch.study.scenarios import Scenarios
+from otdispatch.study.statistics import course_weights, differences
+
+
+def extremes(study: Study, folder: Path, *, draws: bool) -> list[Section]:
+    """Names them for every rule. Drawing costs runs and megabytes, so only the first rule's are drawn."""
+    blocks: list[Block] = []
+    drawer = _Drawer(study, unused(folder / "scenarios")) if draws else None
+    for rule, settings in study.rules.items():
+        if rule in (NONE, study.baseline) or settings.name == HINDSIGHT:
+            continue
+        for word, number, what in _picks(study, rule):
+            text = f"The {word} for {rule} is scenario {number}: {what}."
+            page = drawer and drawer.draw(rule, number, word)
+            blocks.append(Link(text, page.relative_to(folder).as_posix()) if page else text)
+        drawer = None
+    if not blocks:
+        return []
+    if not any(run.record for run in study.outcomes[study.baseline]):
+        blocks.append(
+            f"To draw any other, record it under each rule with study --seed {study.seed} --scenario N --rule NAME "
+            "--record FILE, and give both records to report A --against B."
+        )
+    return [Section("Best and worst scenario", blocks)]
+
+
+def _picks(study: Study, rule: str) -> Iterator[tuple[str, int, str]]:
+    runs, baseline = study.outcomes[rule], study.outcomes[study.baseline]
+    found = differences(runs, baseline, course_weights(study.project))
+    what = {n: f"{seconds(value)} s per train against {baseline_name(study.baseline)}" for n, value in found.items()}
+    best, worst = (pick(found, key=found.__getitem__, default=None) for pick in (min, max))
+    if best is not None and any(found.values()):
+        yield "best", best + 1, what[best]
+    if stuck := [index for index, run in enumerate(runs) if run.stuck and baseline[index].finished]:
+        yield "worst", stuck[0] + 1, "trains got stuck"
+    elif worst is not None and worst != best:
+        yield "worst", worst + 1, what[worst]
+
+
+class _Drawer:
+    def __init__(self, study: Study, folder: Path) -> None:
+        self._study, self._folder = study, folder
+
+    @cached_property
+    def _player(self) -> ScenarioPlayer:
+        return ScenarioPlayer(self._study.project, calibrate(self._study.project)[0])
+
+    def draw(self, rule: str, scenario: int, word: str) -> Path | None:
+        """None if OpenTrack's records of it are gone."""
+        ours = self._record(rule, scenario, "rule")
+        theirs = self._record(self._study.baseline, scenario, "baseline")
+        if not (ours.is_file() and theirs.is_file()):
+            return None
+        return report(ours, self._folder / f"{word}.html", against=theirs).page
+
+    def _record(self, rule: str, scenario: int, role: str) -> Path:
+        study = self._study
+        if kept := study.outcomes[rule][scenario - 1].record:
+            return Path(kept)
+        path = self._folder / f"scenario-{scenario}-{role}.jsonl"
+        record_run(self._player, study.rules[rule], Scenarios(study.project, study.seed).delays(scenario), path)
+        return path
