@@ -13,8 +13,8 @@ from otdispatch.project.trial_run import conflicts
 from otdispatch.simulation.calibration import Calibration, needs_calibration
 from otdispatch.simulation.fleet import Fit, Fleet
 
-# Sizes are routes run, summed over all courses. The first takes a fraction of a second, the second about a minute.
-_QUICK_SIZE = 2_000
+# Sizes are routes run, summed over all courses. The first takes up to a second, the second about a minute.
+_QUICK_SIZE = 1_200
 _LARGEST_RUN = 300_000
 
 
