@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import zlib
 from collections.abc import Collection
 from dataclasses import asdict
@@ -9,12 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from otdispatch.errors import InputError, refuse, suggest
+from otdispatch.formats.inputs import note_input
 from otdispatch.formats.output import write_bytes
 from otdispatch.planning.problem import Delay, Event, Operation, Plan, Problem, Use
 
 # Several times DISPLIB's largest problem. It also stops a small gzipped file from filling the memory.
 _MOST_BYTES = 256 * 2**20
 _GZIP_MARK = b"\x1f\x8b"
+_NOT_SPACE = re.compile(r"\S")
 _LONGEST_QUOTE = 40
 _OPERATION_KEYS = frozenset(("min_duration", "successors", "start_lb", "start_ub", "resources"))
 _USE_KEYS = frozenset(Use._fields)
@@ -27,7 +30,10 @@ class _MalformedError(Exception):
 
 def read_problem(path: Path) -> Problem:
     try:
-        top = _object(_read_json(path), "The file", ("trains", "objective"), ("trains", "objective"))
+        first, *others = _read_json(path)
+        if others:
+            raise _MalformedError("The file", "goes on after its first value", "Keep one problem in each file.")
+        top = _object(first, "The file", ("trains", "objective"), ("trains", "objective"))
         trains = tuple(_train(train, f"trains[{n}]") for n, train in enumerate(_list(top["trains"], "trains")))
         delays = enumerate(_list(top["objective"], "objective"))
         return Problem(trains, tuple(_delay(delay, f"objective[{n}]", trains) for n, delay in delays))
@@ -35,14 +41,10 @@ def read_problem(path: Path) -> Problem:
         raise _refusal("bad-problem", error, path) from None
 
 
-def read_solution(path: Path) -> Plan:
+def read_solutions(path: Path) -> list[Plan]:
+    """Some solvers append each better solution to the same file."""
     try:
-        top = _object(_read_json(path), "The file", ("objective_value", "events"), ("objective_value", "events"))
-        events = []
-        for number, event in enumerate(_list(top["events"], "events")):
-            _object(event, f"events[{number}]", Event._fields, Event._fields)
-            events.append(Event(*(_number(event[key], f"events[{number}]", key) for key in Event._fields)))
-        return Plan(_number(top["objective_value"], "", "objective_value"), tuple(events))
+        return [_solution(value) for value in _read_json(path)]
     except _MalformedError as error:
         raise _refusal("bad-solution", error, path) from None
 
@@ -74,7 +76,9 @@ def _write_json(value: object, path: Path, overwrite: bool) -> None:
     write_bytes(path, data, overwrite=overwrite)
 
 
-def _read_json(path: Path) -> object:
+def _read_json(path: Path) -> list[object]:
+    """The values in the file, of which there is at least one."""
+    note_input(path)
     try:
         with path.open("rb") as file:
             data = (gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MARK) else file).read(_MOST_BYTES + 1)
@@ -85,7 +89,14 @@ def _read_json(path: Path) -> object:
     if len(data) > _MOST_BYTES:
         raise refuse("too-large", f"It holds over {_MOST_BYTES >> 20} MB.", "Split the problem.", path)
     try:
-        return json.loads(data)
+        text = data.decode(json.detect_encoding(data)).rstrip()
+        values: list[object] = []
+        end = 0
+        while end < len(text) or not values:
+            begin = found.start() if (found := _NOT_SPACE.search(text, end)) else end
+            value, end = json.JSONDecoder().raw_decode(text, begin)
+            values.append(value)
+        return values
     except json.JSONDecodeError as error:
         problem = f"This is not JSON at column {error.colno}: {error.msg}."
         raise refuse("bad-json", problem, "Give a whole file in DISPLIB's format.", path, error.lineno) from None
@@ -130,6 +141,15 @@ def _number(value: object, place: str, key: str) -> int:
     if type(value) is not int or value < 0:
         raise _wrong(value, f"{place}.{key}".lstrip("."), "a whole number, 0 or more")
     return value
+
+
+def _solution(value: object) -> Plan:
+    top = _object(value, "The solution", ("objective_value", "events"), ("objective_value", "events"))
+    events = []
+    for number, event in enumerate(_list(top["events"], "events")):
+        _object(event, f"events[{number}]", Event._fields, Event._fields)
+        events.append(Event(*(_number(event[key], f"events[{number}]", key) for key in Event._fields)))
+    return Plan(_number(top["objective_value"], "", "objective_value"), tuple(events))
 
 
 def _train(value: object, place: str) -> tuple[Operation, ...]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 
+from otdispatch.errors import RunError
+from otdispatch.planning.checker import find_fault
 from otdispatch.planning.problem import Event, Plan, Problem
 from otdispatch.planning.search import Search, tabulate
 
 _STEPS = 20
-_FIRST_WARMTH = 0.2
+_FIRST_WARMTH = 0.3
 
 
 class Solver:
@@ -25,7 +27,8 @@ class Solver:
         elif start:
             search.keep_to_present_tracks()
         _cool(search, work)
-        return search.best()
+        plan = search.best()
+        return plan and checked(self._problem, plan)
 
     def cost_if_reversed(self, plan: Plan, resource: str, first: int, second: int, work: int) -> int | None:
         """The lowest cost found with train `second` on the resource before train `first`, or None if none is found.
@@ -56,7 +59,15 @@ def solve(problem: Problem, work: int, seed: int = 0, start: Iterable[Event] | N
     return Solver(problem).solve(work, seed, start)
 
 
+def checked(problem: Problem, plan: Plan) -> Plan:
+    """No plan leaves the solver without the checker's consent."""
+    if fault := find_fault(problem, plan):
+        raise RunError(f"The planner made a plan that is not valid, which is a fault in otdispatch. {fault}")
+    return plan
+
+
 def _cool(search: Search, work: int) -> None:
     for step in range(1, _STEPS + 1):
         if not search.is_over:
-            search.advance(work * step // _STEPS - search.state.work, _FIRST_WARMTH * (_STEPS - step) / _STEPS)
+            search.advance(work * step // _STEPS - search.work, _FIRST_WARMTH * (_STEPS - step) / _STEPS)
+    search.place_the_rest()

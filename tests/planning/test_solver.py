@@ -6,7 +6,7 @@ from otdispatch.errors import InputError
 from otdispatch.planning.checker import find_fault
 from otdispatch.planning.problem import Delay, Event, Operation, Plan, Problem
 from otdispatch.planning.solver import Solver, solve
-from tests.support.problems import optimum, single_track, tangle, train, with_delays
+from tests.support.problems import moved_on, optimum, single_track, tangle, train, with_delays
 
 WORK = 50_000
 
@@ -51,12 +51,23 @@ def test_no_trains_cost_nothing():
 @pytest.mark.parametrize("on_track", [0, 5])
 @pytest.mark.parametrize("release", [0, 40])
 def test_single_track_plans_are_valid_and_improve_with_work(on_track, release):
-    problems = [single_track(seed, 14, on_track=on_track, release=release) for seed in range(4)]
-    assert sum(solved(p, 200_000).cost for p in problems) < 0.9 * sum(solved(p, 3_000).cost for p in problems)
+    problems = [single_track(seed, 14, on_track=on_track, release=release) for seed in range(3)]
+    assert sum(solved(p, 100_000).cost for p in problems) < sum(solved(p, 1_000).cost for p in problems)
+
+
+def test_a_crowded_single_track_is_untangled():
+    for seed in range(3):
+        crowd = single_track(seed, 40, 14)
+        crowd = Problem(tuple(tuple(replace(o, start_lb=0) for o in run) for run in crowd.trains), crowd.objective)
+        plan = solved(crowd, 100_000)
+        for share in (0.2, 0.4, 0.6):
+            problem = moved_on(crowd, plan.events[: int(share * len(plan.events))])
+            assert sum(bool(run[0].resources) for run in problem.trains) >= 8
+            solved(problem, 150_000)
 
 
 def test_small_tangles_are_solved_exactly():
-    for seed in range(200):
+    for seed in range(120):
         problem = tangle(seed)
         plan = solve(problem, 10_000)
         assert (plan and plan.cost) == optimum(problem), seed

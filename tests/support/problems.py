@@ -1,6 +1,7 @@
 """Invented dispatching problems, and their optimum by exhaustive search."""
 
 import random
+from dataclasses import replace
 from itertools import pairwise
 
 from otdispatch.planning.problem import Delay, Operation, Problem, Use
@@ -46,6 +47,28 @@ def single_track(seed, trains=8, stations=6, on_track=0, release=0):
         departs = 0 if number < on_track else rng.randrange(450 * trains)
         runs.append(train(*stages, departs=departs, on_track=number < on_track, release=release))
     return with_delays(*runs, weights=[rng.choice((1, 1, 3)) for _ in runs])
+
+
+def moved_on(problem, events):
+    """What is left after these first events of a plan, with the trains on the track where they then stand."""
+    now, places = events[-1].time, {event.train: event.operation for event in events}
+    runs, objective = [], []
+    for number, operations in enumerate(problem.trains):
+        left = {places.get(number, 0)}
+        for index, operation in enumerate(operations):
+            left.update(operation.successors if index in left else ())
+        new = {index: position for position, index in enumerate(sorted(left))}
+        run = [
+            replace(old, successors=tuple(map(new.get, old.successors)), start_lb=max(0, old.start_lb - now))
+            for old in map(operations.__getitem__, new)
+        ]
+        runs.append((replace(run[0], start_lb=0, start_ub=0), *run[1:]))
+        for delay in problem.objective:
+            if delay.train == number and delay.operation in new:
+                objective.append(
+                    replace(delay, operation=new[delay.operation], threshold=max(0, delay.threshold - now))
+                )
+    return Problem(tuple(runs), tuple(objective))
 
 
 def tangle(seed, trains=3, most_operations=4, resources="abcd"):

@@ -1,12 +1,10 @@
-"""Completes a plan, and improves it by simulated annealing."""
+"""Loads a plan, and improves it by simulated annealing."""
 
-from otdispatch.planning.kernel.moves import cut_before, gather, join, regroup, shuffle
-from otdispatch.planning.kernel.orders import append, cut, is_open, retime
-from otdispatch.planning.kernel.routing import PARTS, complete
-from otdispatch.planning.kernel.state import LARGEST_GROUP, NEVER, NONE, SECOND, State
-from otdispatch.planning.kernel.tools import chance, draw, keep, take_back
-
-_FIRST_REACH = 1024 * SECOND
+from otdispatch.planning.kernel.moves import regroup
+from otdispatch.planning.kernel.orders import append, cut, retime
+from otdispatch.planning.kernel.routing import PARTS
+from otdispatch.planning.kernel.state import NONE, State
+from otdispatch.planning.kernel.tools import draw, keep, take_back
 
 
 def load(s: State, length: int) -> bool:
@@ -24,7 +22,7 @@ def load(s: State, length: int) -> bool:
 
 
 def _remember(s: State) -> None:
-    if s.open_trains > 0 or s.cost >= s.best_cost:
+    if s.cost >= s.best_cost:
         return
     s.best_cost = s.cost
     length = 0
@@ -36,37 +34,6 @@ def _remember(s: State) -> None:
             length += 1
             operation = s.after[operation]
     s.best_length = length
-
-
-def place(s: State, train: int) -> bool:
-    """Complete an open train if there is any way: pushing others a little, or a lot, or not at all."""
-    for attempt in range(3):
-        reach = _FIRST_REACH if attempt == 0 else NEVER if attempt == 1 else SECOND - 1
-        if is_open(s, train):
-            if complete(s, train, reach, PARTS, NEVER):
-                keep(s)
-            else:
-                take_back(s)
-    return not is_open(s, train)
-
-
-def _make_way(s: State) -> None:
-    """Take the trains around an open one back to their roots, and let it go first. Others may stay open instead."""
-    train = draw(s, s.trains)
-    while not is_open(s, train):
-        train = (train + 1) % s.trains
-    s.group_size = 0
-    join(s, s.tip[train])
-    gather(s, 1 + draw(s, LARGEST_GROUP), 1 << draw(s, 6))
-    if chance(s, 30):
-        join(s, s.tip[draw(s, s.trains)])
-    for member in range(s.group_size):
-        cut_before(s, s.group[member], NEVER)
-    retime(s, NONE)
-    keep(s)
-    shuffle(s, draw(s, 2))
-    for member in range(s.group_size):
-        place(s, s.train_of[s.group[member]])
 
 
 def reopen(s: State, train: int) -> None:
@@ -84,14 +51,12 @@ def _allowance(s: State, heat: int) -> int:
 
 
 def anneal(s: State, work: int, heat: int) -> None:
-    """Search until that much more work is done."""
+    """Improve a whole plan until that much more work is done."""
     until = s.work + work
     _remember(s)
     while s.work < until and s.trains > 0:
         s.work += 1
-        if s.open_trains > 0:
-            _make_way(s)
-        elif regroup(s, s.cost + _allowance(s, heat)):
+        if regroup(s, s.cost + _allowance(s, heat)):
             keep(s)
         else:
             take_back(s)

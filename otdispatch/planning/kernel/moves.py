@@ -1,23 +1,37 @@
 """Changes to a plan: cut the paths of a few trains that meet, and route them again in a random order."""
 
 from otdispatch.planning.kernel.orders import cut, is_open, last_gone, retime
-from otdispatch.planning.kernel.routing import PARTS, complete
-from otdispatch.planning.kernel.state import LARGEST_GROUP, NEVER, NONE, SECOND, TICK_BITS, State
+from otdispatch.planning.kernel.routing import PARTS, find_route, follow, set_manners
+from otdispatch.planning.kernel.state import LARGEST_GROUP, NEVER, NONE, TICK_BITS, State
 from otdispatch.planning.kernel.tools import chance, draw, has_room
+
+# Each move draws its own settings, since no one setting suits all networks. Halving or doubling a range changes little.
+_MOST_CONTENDERS = 6
+_PERCENT_BY_WAIT = 70
+_MOST_TRAINS = 4
+_MOST_SPREAD = 6
+_PERCENT_ON_PATH = 80
+_PERCENT_WHOLE_PATHS = 30
+_MOST_STEPS_BACK = 12
+_PERCENT_RETIMED = 50
+_PERCENT_PUSHING = 90
+_REACHES = 6
+_LEAST_PRICE = PARTS // 10
+_MOST_KNOCK_ON = 500
 
 
 def _excess(s: State, train: int) -> int:
     return s.train_cost[train] - s.floor[s.entry[train]]
 
 
-def pick_event(s: State) -> int:
+def _pick_event(s: State) -> int:
     """An operation on some path, more likely one for which a costly train waits."""
     train = draw(s, s.trains)
-    for _ in range(draw(s, s.tune[0])):
+    for _ in range(draw(s, _MOST_CONTENDERS)):
         other = draw(s, s.trains)
         if _excess(s, other) > _excess(s, train):
             train = other
-    by_wait = chance(s, s.tune[1])
+    by_wait = chance(s, _PERCENT_BY_WAIT)
     operation = s.tip[train]
     picked = operation
     total = 0
@@ -48,7 +62,7 @@ def _neighbour(s: State, operation: int, spread: int) -> int:
     time = s.start[operation]
     for _ in range(1 + draw(s, 2 * spread)):
         following = s.after[operation] if s.start[operation] >= 0 else NONE
-        if following >= 0 and chance(s, 80):
+        if following >= 0 and chance(s, _PERCENT_ON_PATH):
             time = max(s.earliest[following], s.start[operation] + s.duration[operation])
         else:
             following = _any_successor(s, operation)
@@ -100,7 +114,7 @@ def cut_before(s: State, operation: int, steps: int) -> None:
     cut(s, max(operation, root))
 
 
-def shuffle(s: State, first: int) -> None:
+def _shuffle(s: State, first: int) -> None:
     for member in range(first + 1, s.group_size):
         other = first + draw(s, member - first + 1)
         operation = s.group[member]
@@ -109,22 +123,24 @@ def shuffle(s: State, first: int) -> None:
 
 
 def _reroute(s: State, train: int, most_cost: int) -> bool:
-    reach = SECOND << draw(s, s.tune[2]) + s.tune[3] if chance(s, s.tune[4]) else SECOND - 1
-    price = PARTS * (s.tune[5] + draw(s, s.tune[6])) // 100
-    return has_room(s) and complete(s, train, reach, price, most_cost)
+    reach = min(s.stride, NEVER >> _REACHES) << draw(s, _REACHES) if chance(s, _PERCENT_PUSHING) else 0
+    set_manners(s, reach, _LEAST_PRICE + draw(s, PARTS), draw(s, _MOST_KNOCK_ON), 0)
+    label = find_route(s, train, most_cost)
+    return label >= 0 and has_room(s) and follow(s, label)
 
 
 def regroup(s: State, most_cost: int) -> bool:
     """Make one move, and say whether the plan is whole and costs at most that. After False, take it back."""
     s.group_size = 0
-    join(s, pick_event(s))
-    gather(s, 1 + draw(s, s.tune[7]), 1 + draw(s, s.tune[8]))
-    steps = NEVER if chance(s, s.tune[9]) else 2 + draw(s, s.tune[10])
+    join(s, _pick_event(s))
+    gather(s, 1 + draw(s, _MOST_TRAINS), 1 + draw(s, _MOST_SPREAD))
+    steps = NEVER if chance(s, _PERCENT_WHOLE_PATHS) else 2 + draw(s, _MOST_STEPS_BACK)
     for member in range(s.group_size):
         cut_before(s, s.group[member], steps)
-    if chance(s, s.tune[11]) and not retime(s, NONE):
+    # Without retiming, the gaps that the trains leave stay open for them.
+    if chance(s, _PERCENT_RETIMED) and not retime(s, NONE):
         return False
-    shuffle(s, draw(s, 2))
+    _shuffle(s, draw(s, 2))
     for member in range(s.group_size):
         train = s.train_of[s.group[member]]
         if is_open(s, train) and not _reroute(s, train, most_cost):

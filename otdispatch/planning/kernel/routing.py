@@ -7,7 +7,7 @@ trains that were there sooner, and pushes them. What that costs is estimated her
 
 from otdispatch.planning.kernel.costs import cost_of, least_cost_after
 from otdispatch.planning.kernel.orders import extend, free_after, last_gone, retime
-from otdispatch.planning.kernel.state import NEVER, NONE, TICK_BITS, State
+from otdispatch.planning.kernel.state import MOST_COST, NEVER, NONE, SECOND, TICK_BITS, State
 from otdispatch.planning.kernel.tools import draw, heap_pop, heap_push, write
 
 # Labels count cost in these parts, which leaves room below for what only breaks ties.
@@ -17,12 +17,14 @@ _LABELS_IN_GAP = 4
 
 
 def _appraise(s: State, train: int) -> None:
+    """For each operation on the path: how late it may start at no cost, within bounds, and clear of those behind."""
     s.appraised_in[train] = s.search
     operation = s.tip[train]
     slope = s.slope[operation]
     due = max(s.due[operation], s.start[operation] >> TICK_BITS)
     rest = 0
     latest = NEVER
+    clear = NEVER
     while operation >= 0:
         for delay in range(s.delay_from[operation], s.delay_from[operation + 1]):
             if s.coeff[delay] > 0:
@@ -34,9 +36,15 @@ def _appraise(s: State, train: int) -> None:
         s.path_slope[operation] = slope
         s.path_due[operation] = due
         s.path_latest[operation] = latest
+        s.path_clear[operation] = clear
         operation = s.before[operation]
         if operation >= 0:
             rest += s.duration[operation]
+            for use in range(s.use_from[operation], s.use_from[operation + 1]):
+                node = s.behind[use]
+                if node < s.uses and s.train_of[s.user[node]] != train:
+                    clear = min(clear, s.start[s.user[node]] - s.release[use])
+            clear -= s.duration[operation]
             due -= s.duration[operation] >> TICK_BITS
             latest -= s.duration[operation]
 
@@ -67,6 +75,7 @@ def _leave(s: State, label: int, time: int) -> int:
         if free - s.start[pushed] > s.reach or free > s.path_latest[pushed] or s.pushes == s.label_room:
             return NONE
         cost = s.path_slope[pushed] * max(0, (free >> TICK_BITS) - s.path_due[pushed])
+        cost += s.path_slope[pushed] * (max(0, free - s.path_clear[pushed]) >> TICK_BITS) * s.knock_on // 100
         finish = free + s.path_rest[pushed]
         earlier = _push_on(s, s.last_push, train)
         already = 0
@@ -81,7 +90,7 @@ def _leave(s: State, label: int, time: int) -> int:
         s.push_earlier[s.pushes] = s.last_push
         s.last_push = s.pushes
         s.pushes += 1
-    return added * s.price
+    return min(added, MOST_COST) * s.price
 
 
 def _find_gap(s: State, label: int, operation: int, place: int, start: int, push: int) -> None:
@@ -89,6 +98,7 @@ def _find_gap(s: State, label: int, operation: int, place: int, start: int, push
     train = s.train_of[operation]
     closes = NEVER
     reopens = NEVER
+    toll = 0
     use = s.use_from[operation]
     while use < s.use_from[operation + 1] and place < NEVER:
         gone = last_gone(s, s.resource[use], place)
@@ -96,12 +106,15 @@ def _find_gap(s: State, label: int, operation: int, place: int, start: int, push
         if coming < s.uses and s.start[s.user[coming]] <= place:
             place = s.end[s.user[coming]]
             closes = NEVER
+            toll = 0
             use = s.use_from[operation]
             continue
         if coming < s.uses and s.start[s.user[coming]] < closes:
             closes = s.start[s.user[coming]]
             reopens = s.end[s.user[coming]]
         start = max(start, free_after(s, gone, train))
+        if gone < s.uses and s.after[s.user[gone]] < 0 and s.train_of[s.user[gone]] != train:
+            toll = s.toll
         if gone < s.uses and push >= 0:
             other = s.user[gone]
             pushed = _push_on(s, push, s.train_of[other])
@@ -113,6 +126,7 @@ def _find_gap(s: State, label: int, operation: int, place: int, start: int, push
     s.label_start[label] = start
     s.label_closes[label] = closes
     s.label_reopens[label] = reopens
+    s.label_cost[label] = toll
 
 
 def _is_beaten(s: State, label: int) -> bool:
@@ -164,7 +178,8 @@ def _offer(s: State, parent: int, operation: int, place: int) -> None:
         estimate = cost + PARTS * least_cost_after(s, operation, start)
         if estimate // PARTS > s.bound:
             return
-        s.label_cost[label] = cost
+        estimate += s.label_cost[label]
+        s.label_cost[label] += cost
         if not _is_beaten(s, label):
             s.label_parent[label] = parent
             s.label_push[label] = s.last_push
@@ -209,33 +224,39 @@ def _search(s: State, tip: int) -> int:
         for _ in range(choices):
             following = s.successor[first + turn]
             turn = turn + 1 if turn + 1 < choices else 0
-            if not (
-                following == s.shunned
-                or _skips(operation, following, s.leader)
-                or _skips(operation, following, s.follower)
-            ):
+            if not (_skips(operation, following, s.leader) or _skips(operation, following, s.follower)):
                 _offer(s, label, following, s.label_place[label])
     return NONE
 
 
-def complete(s: State, train: int, reach: int, price: int, most_cost: int) -> bool:
-    """Route an open train to its exit, if the plan then seems to cost at most `most_cost`. After False, take back.
-
-    It pushes no train by more than `reach` ticks, and counts `price` of PARTS of what that costs them.
-    """
-    tip = s.tip[train]
-    s.reach = reach
+def set_manners(s: State, reach: int, price: int, knock_on: int, toll: int) -> None:
+    """How the next searches treat other trains; see `State`. A push within a second is always allowed."""
+    s.reach = max(reach, SECOND - 1)
     s.price = price
+    s.knock_on = knock_on
+    s.toll = toll
+
+
+def find_route(s: State, train: int, most_cost: int) -> int:
+    """The label at an open train's exit, or NONE if the plan cannot seem to cost at most `most_cost`."""
+    tip = s.tip[train]
     s.bound = most_cost - s.cost + least_cost_after(s, tip, s.start[tip])
-    write(s, s.end, tip, s.start[tip])
+    end = s.end[tip]
+    s.end[tip] = s.start[tip]
     label = _search(s, tip)
-    if label < 0:
-        return False
+    s.end[tip] = end
+    return label
+
+
+def follow(s: State, label: int) -> bool:
+    """Put the route that was just found into the plan, and say whether every upper bound holds."""
     length = 0
     while label > 0:
         s.route[length] = label
         length += 1
         label = s.label_parent[label]
+    tip = s.label_operation[0]
+    write(s, s.end, tip, s.start[tip])
     for step in range(length - 1, -1, -1):
         extend(s, s.label_operation[s.route[step]], s.label_place[s.route[step]])
     return retime(s, s.after[tip])

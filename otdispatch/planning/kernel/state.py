@@ -7,7 +7,7 @@ A use is one operation's claim on one resource. `x_from[i]` to `x_from[i + 1]` s
 from array import array
 from collections import Counter
 from collections.abc import Iterable, MutableSequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from otdispatch.errors import refuse
 from otdispatch.planning.problem import Operation, Problem
@@ -28,8 +28,8 @@ MOST_COST = 1 << 46
 
 LARGEST_GROUP = 12
 _LABELS_PER_OPERATION = 100
-# A step is one cut or one insertion, with the retiming after it. The journal has room for this many of the largest.
-_STEPS_IN_JOURNAL = 3
+# On a small problem, the steps of one move can write each entry many times.
+_SPARE_JOURNAL = 20_000
 
 
 def _ints(values: Iterable[int]) -> Ints:
@@ -79,6 +79,10 @@ class Tables:
         self.user = _ints([number for number, operation in enumerate(operations) for _ in operation.resources])
         self.resource = _ints([numbers[use.resource] for use in uses])
         self.release = _ints([use.release_time * SECOND + 1 for use in uses])
+
+        # How long an operation typically keeps a resource from others: the problem's own unit of time.
+        kept = sorted([self.duration[user] + release for user, release in zip(self.user, self.release, strict=True)])
+        self.stride = max(SECOND, kept[len(kept) * 3 // 4] if kept else 0)
 
         delays = sorted(problem.objective, key=lambda delay: (delay.train, delay.operation))
         counts = Counter(self.entry[delay.train] + 1 + delay.operation for delay in delays)
@@ -137,8 +141,12 @@ class State(Tables):
         self.leader = NONE
         self.follower = NONE
 
-        self.step_writes = 12 * operations + 4 * self.uses
-        self.journal_room = _STEPS_IN_JOURNAL * self.step_writes
+        # The most that one step can write: it cuts or routes one train, and retimes all. A move opens by cutting many.
+        spans = list(pairwise(self.entry))
+        longest = max((end - first for first, end in spans), default=0)
+        most_uses = max((self.use_from[end] - self.use_from[first] for first, end in spans), default=0)
+        self.step_writes = 5 * operations + 8 * longest + 5 * most_uses
+        self.journal_room = 3 * operations + 2 * self.uses + 2 * self.step_writes + _SPARE_JOURNAL
         self.journal_length = 0
         self.journal_array = [self.tip] * self.journal_room
         self.journal_index = _filled(self.journal_room)
@@ -152,13 +160,13 @@ class State(Tables):
         self.stale_heap = _filled(2 * operations + 2)
 
         # One route search. A label is a way to start an operation within one gap between other trains.
-        longest = max((self.entry[train + 1] - self.entry[train] for train in range(trains)), default=0)
         room = self.label_room = _LABELS_PER_OPERATION * (longest + trains)
         self.search = 0
-        self.reach = 0
-        self.price = 0
+        self.reach = 0  # the most by which it may push another train, in ticks
+        self.price = 0  # how many PARTS it counts of what a push costs
+        self.knock_on = 0  # in percent of that, what it counts for pushing a train into those behind it
+        self.toll = 0  # for taking the track on which an open train stands
         self.bound = 0
-        self.shunned = NONE
         self.labels = 0
         self.label_heap = _filled(2 * room + 2)
         self.label_operation = _filled(room)
@@ -185,8 +193,10 @@ class State(Tables):
         self.path_rest = _filled(operations)
         self.path_slope = _filled(operations)
         self.path_due = _filled(operations)
+        self.path_clear = _filled(operations)
         self.path_latest = _filled(operations)
 
+        # The order in which trains are first placed, and an operation of each train in the present move.
+        self.queue = _filled(trains)
         self.group = _filled(LARGEST_GROUP)
         self.group_size = 0
-        self.tune = _filled(32)

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from functools import cache
 from types import ModuleType
 
-from otdispatch.planning.kernel import annealing, costs, moves, orders, routing, tools
+from otdispatch.planning.kernel import annealing, costs, moves, orders, routing, tools, untangling
 from otdispatch.planning.kernel.state import Tables
 from otdispatch.planning.native.translation import PREFIX, translate
 
-_KERNEL = (tools, costs, orders, routing, moves, annealing)
+_KERNEL = (tools, costs, orders, routing, moves, untangling, annealing)
 _COMPILING = threading.Lock()
 
 

@@ -1,0 +1,87 @@
+"""Solving against the clock: a search on each core, in rounds of growing length."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from itertools import count
+
+from otdispatch.planning.kernel.state import Tables
+from otdispatch.planning.problem import Plan
+from otdispatch.planning.search import Search
+
+# A few milliseconds, after which a search looks at the clock.
+_SLICE = 20_000
+# So much is done for a first plan even if starting up has used all the time.
+_LEAST_WORK = 10 * _SLICE
+_FIRST_ROUND_PER_OPERATION = 200
+_GROWTH = 2
+# Problems differ in how warm they like it, so the rounds take turns.
+_WARMTHS = (0.3, 0.7, 0.3, 1.5)
+_SECONDS_BETWEEN_REPORTS = 0.1
+
+
+class Race:
+    """Each round cools down from the best plan of all, or from a new one if the round before brought nothing."""
+
+    def __init__(self, tables: Tables, deadline: float, seed: int) -> None:
+        """The deadline is a reading of `time.monotonic`."""
+        self._tables = tables
+        self._deadline = deadline
+        self._seed = seed
+        self._stop = threading.Event()
+        self._lock = threading.Lock()
+        self._costs: dict[int, int] = {}
+        self.best: Plan | None = None
+        self.was_interrupted = False
+
+    def run(self, jobs: int, report: Callable[[int | None], None]) -> None:
+        """Search until the deadline or Ctrl+C. `report` often gets the lowest cost so far."""
+        with ThreadPoolExecutor(jobs) as pool:
+            workers = []
+            try:
+                for number in range(jobs):
+                    workers.append(pool.submit(self._work, number, jobs))
+                while wait(workers, _SECONDS_BETWEEN_REPORTS).not_done:
+                    report(self._lowest())
+            except KeyboardInterrupt:
+                self.was_interrupted = True
+            finally:
+                self._stop.set()
+        for worker in workers:
+            worker.result()
+
+    def _lowest(self) -> int | None:
+        with self._lock:
+            return min(self._costs.values(), default=None)
+
+    def _work(self, number: int, jobs: int) -> None:
+        work = _FIRST_ROUND_PER_OPERATION * self._tables.operations
+        has_gained, took = False, 0.0
+        for turn in count():
+            began, before = time.monotonic(), self._lowest()
+            if self._stop.is_set() or (began >= self._deadline and (turn or number)):
+                return
+            start = self.best.events if self.best and has_gained else ()
+            search = Search(self._tables, (self._seed << 20) + turn * jobs + number, start)
+            # A round that would leave too little for the next takes all that is left.
+            is_last = began + took * _GROWTH * (1 + _GROWTH) > self._deadline
+            self._cool(number, search, None if is_last else work, _WARMTHS[(turn + number) % len(_WARMTHS)])
+            with self._lock:
+                if search.cost is not None and (self.best is None or search.cost < self.best.cost):
+                    self.best = search.best()
+            if search.is_over and (search.is_possible or not start):
+                self._stop.set()
+            has_gained, took, work = self._lowest() != before, time.monotonic() - began, work * _GROWTH
+
+    def _cool(self, number: int, search: Search, work: int | None, warmth: float) -> None:
+        began = time.monotonic()
+        while not self._stop.is_set() and not search.is_over:
+            done = (time.monotonic() - began) / (self._deadline - began) if began < self._deadline else 1
+            done = max(done, search.work / work if work else 0)
+            if done >= 1 and (self._lowest() is not None or search.work >= _LEAST_WORK):
+                return
+            search.advance(_SLICE, warmth * max(0, 1 - done))
+            if search.cost is not None:
+                with self._lock:
+                    self._costs[number] = min(search.cost, self._costs.get(number, search.cost))
