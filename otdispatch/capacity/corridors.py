@@ -1,7 +1,8 @@
 """A model's lines, one for each direction, with their ruling sections and what the formulas make of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 from otdispatch.capacity.blocking import LoneRun, Use, busiest_window, lone_run
@@ -14,11 +15,23 @@ from otdispatch.model.opposing import opposing_routes
 from otdispatch.model.sections import route_sections
 from otdispatch.model.ways import Point, Step, Way
 from otdispatch.simulation.fleet import Fleet
+from otdispatch.units import DAY
+
+# The share of a whole day that UIC Code 406 recommends filling on a line with mixed traffic. The rest is buffer time.
+DAILY_USE = 0.6
+# Typed kilometres and track agree this well, in kilometres, unless a branch begins to count anew.
+_SAME_COUNT = 1.5
+
+# Gives the kilometre of a position on a way.
+_Kilometre = Callable[[float], float]
 
 
 @dataclass(frozen=True, slots=True)
 class LineSection:
-    """From one station to the next. Times are those of the slowest and fastest course, alone on the line."""
+    """From one station to the next. Times are those of the slowest and fastest course, alone on the line.
+
+    Here and below, kilometres are the model's own if it has them, and else count from the corridor's start.
+    """
 
     origin: str
     destination: str
@@ -28,6 +41,7 @@ class LineSection:
     slowest_time: float
     fastest_time: float
     use: Use
+    kilometres: tuple[float, float]
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +52,7 @@ class Place:
     position: float
     block: int
     capacity: float
+    kilometre: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,11 +68,16 @@ class BestPlace:
     capacity_without_overtaking: float
     station: str
     places: tuple[Place, ...]
+    kilometres: tuple[float, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Corridor:
-    """`trains_per_day` is Scott's figure for the `ruling` section. With one speed there is no `overtaking`."""
+    """`capacity` is the answer: trains a day of the present mix over the `busiest` section, both ways if it is single.
+
+    `trains_per_day` is Scott's figure for the `ruling` section. With one speed, or on single track, there is no
+    `overtaking`.
+    """
 
     origin: str
     destination: str
@@ -67,6 +87,7 @@ class Corridor:
     busiest: LineSection
     overtaking: BestPlace | None
     sections: tuple[LineSection, ...]
+    capacity: float
 
 
 def is_station(model: Model, way: Way, point: Point) -> bool:
@@ -84,15 +105,26 @@ def corridors(fleet: Fleet, window: float, operating_time: float) -> list[Corrid
     """The longest course's way first, and then of each other course what that leaves out."""
     survey = _Survey(fleet, window, operating_time)
     found, covered = [], set[tuple[str, str]]()
-    ways = {course: survey.stations_of(course) for course in survey.runs}
-    for course in sorted(ways, key=lambda c: (-round(_span(ways[c]), -2), -len(ways[c]))):
-        links = [(a.station, b.station) for a, b in pairwise(ways[course])]
+    legs = [(course, leg) for course in survey.runs for leg in survey.legs_of(course)]
+    for course, leg in sorted(legs, key=lambda pair: (-round(_span(pair[1]), -2), -len(pair[1]))):
+        links = [(a.station, b.station) for a, b in pairwise(leg)]
         if new := [index for index, link in enumerate(links) if link not in covered]:
-            way, stations = fleet.ways.of(fleet.model.courses[course]), ways[course][new[0] : new[-1] + 2]
+            way, stations = fleet.ways.of(fleet.model.courses[course]), leg[new[0] : new[-1] + 2]
             found.append(survey.corridor(way, stations))
             # A course that leaves stations out of its timetable adds no line.
             covered |= {(a.station, b.station) for n, a in enumerate(stations) for b in stations[n + 1 :]}
     return found
+
+
+def _kilometre(own: Mapping[str, float], stations: Sequence[Point], position: float) -> float:
+    if not all(point.station in own for point in stations):
+        return (position - stations[0].position) / 1000
+    a, b = next((pair for pair in pairwise(stations) if position <= pair[1].position), stations[-2:])
+    first, last, length = own[a.station], own[b.station], (b.position - a.position) / 1000
+    if abs(abs(last - first) - length) > _SAME_COUNT and a.position < position < b.position:
+        # One end is a junction, from which the branch counts.
+        first, last = (0.0, last) if abs(last - length) < abs(first - length) else (first, 0.0)
+    return round(first + (last - first) * (position - a.position) / (b.position - a.position), 3)
 
 
 def _span(points: Sequence[Point]) -> float:
@@ -106,17 +138,26 @@ class _Survey:
         self.runs: dict[str, LoneRun] = {course: lone_run(fleet, runner) for course, runner in fleet.runners.items()}
         self._routes = {course: {b.route for b in run.blockings} for course, run in self.runs.items()}
 
-    def stations_of(self, course: str) -> list[Point]:
+    def legs_of(self, course: str) -> list[list[Point]]:
+        """A course's stations, from one reversal to the next."""
         planned, runner = self._model.courses[course], self._fleet.runners[course]
         way = self._fleet.ways.of(planned)
         points = [point for point in way.locate(planned.calls)[runner.first_call :] if point]
         # Two stations on one route have no signal between them, and make no section.
         stations = [p for p in points if p in (points[0], points[-1]) or is_station(self._model, way, p)]
-        return stations[:1] + [b for a, b in pairwise(stations) if _steps(way, a, b)]
+        legs = [stations[:1]]
+        for a, b in pairwise(stations):
+            if any(step.reverses for step in _steps(way, a, b)):
+                legs.append([a] if a.station != b.station else [])
+            legs[-1] += [b] if _steps(way, a, b) else []
+        return legs
 
     def corridor(self, way: Way, stations: Sequence[Point]) -> Corridor:
         times = [self._times(way, a, b) for a, b in pairwise(stations)]
-        sections = tuple(self._section(way, a, b, t) for (a, b), t in zip(pairwise(stations), times, strict=True))
+        km = partial(_kilometre, self._model.kilometres, stations)
+        sections = tuple(self._section(way, a, b, t, km) for (a, b), t in zip(pairwise(stations), times, strict=True))
+        busiest = max(sections, key=lambda section: section.use.share)
+        is_single = 2 * sum(s.length for s in sections if s.is_single_track) > _span(stations)
         allowed = [scott(s.slowest_time, self._operating_time, single=s.is_single_track) for s in sections]
         return Corridor(
             stations[0].station,
@@ -124,9 +165,10 @@ class _Survey:
             _span(stations),
             sections[allowed.index(min(allowed))],
             min(allowed),
-            max(sections, key=lambda section: section.use.share),
-            self._best_place(way, stations, sections, times),
+            busiest,
+            None if is_single else self._best_place(way, stations, sections, times, km),
             sections,
+            busiest.use.trains * DAILY_USE * DAY / busiest.use.occupation,
         )
 
     def _times(self, way: Way, origin: Point, destination: Point) -> dict[str, float]:
@@ -135,23 +177,37 @@ class _Survey:
         times = {run.course: run.time_between(origin.station, destination.station) for run in users}
         return {course: max(1.0, time) for course, time in times.items() if time is not None}
 
-    def _section(self, way: Way, origin: Point, destination: Point, times: Mapping[str, float]) -> LineSection:
+    def _section(
+        self, way: Way, origin: Point, destination: Point, times: Mapping[str, float], km: _Kilometre
+    ) -> LineSection:
         steps, slowest = _steps(way, origin, destination), max(times, key=times.__getitem__)
         pieces = {piece for step in steps for piece, _ in self._pieces[step.route]}
         length = destination.position - origin.position
+        is_single = 2 * sum(step.route in self._opposing for step in steps) > len(steps)
+        beside = [step for d in way.detours if d.first <= destination.index < d.rejoin for step in d.steps]
+        if is_single and beside:
+            # Trains meet on the station's tracks, so only what they must all run over counts.
+            shared = {piece for step in beside for piece, _ in self._pieces[step.route]}
+            pieces = pieces - ({piece for piece, _ in self._pieces[steps[-1].route]} - shared) or pieces
         return LineSection(
             origin.station,
             destination.station,
             length,
-            2 * sum(step.route in self._opposing for step in steps) > len(steps),
+            is_single,
             slowest,
             times[slowest],
             min(times.values()),
             busiest_window(list(self.runs.values()), pieces, self._window),
+            (km(origin.position), km(destination.position)),
         )
 
     def _best_place(
-        self, way: Way, stations: Sequence[Point], sections: Sequence[LineSection], times: Sequence[Mapping[str, float]]
+        self,
+        way: Way,
+        stations: Sequence[Point],
+        sections: Sequence[LineSection],
+        times: Sequence[Mapping[str, float]],
+        km: _Kilometre,
     ) -> BestPlace | None:
         start, length, count = stations[0].position, _span(stations), len(_steps(way, stations[0], stations[-1]))
         speeds = {}
@@ -176,7 +232,8 @@ class _Survey:
         places = []
         for point in between:
             block = min(count, max(2, round((point.position - start) / blocks.length) + 1))
-            places.append(Place(point.station, point.position - start, block, result.at(block).capacity))
+            own_km = self._model.kilometres.get(point.station, km(point.position))
+            places.append(Place(point.station, point.position - start, block, result.at(block).capacity, own_km))
         choice = [point for point in between if point in stations] or between
         nearest = min(choice, key=lambda point: abs(point.position - start - length / 2))
         return BestPlace(
@@ -189,6 +246,7 @@ class _Survey:
             result.capacity_without_overtaking,
             nearest.station,
             tuple(places),
+            tuple(km(start + (block - 1) * blocks.length) for block in result.best),
         )
 
 

@@ -1,7 +1,7 @@
 """The capacity methods on a user's own model, and the delay that a siding would save."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 from otdispatch.capacity.corridors import Corridor, corridors
@@ -9,15 +9,15 @@ from otdispatch.capacity.formulas.checks import not_negative, positive
 from otdispatch.capacity.formulas.slow_sections import OPERATING_TIME, Section
 from otdispatch.capacity.sidings import Proposal, SidingPlanner, Work
 from otdispatch.errors import refuse, suggest
+from otdispatch.formats.station_names import one_code_for
 from otdispatch.model import Course, Model
 from otdispatch.model.ways import Ways
-from otdispatch.project import Project
+from otdispatch.project import AnyPath, Project
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.experiment import Experiment, Progress
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.player import Job
-from otdispatch.study.statistics import ALL, Estimate, mean_changes, paired, traffic_groups
+from otdispatch.study.statistics import ALL, Estimate, compared, difference, stuck_runs, traffic_groups
 from otdispatch.study.workers import Place
 
 
@@ -30,7 +30,10 @@ class LineCapacity:
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    """Seconds of delay saved per train against the line as it is: above 0 is better. `holds` is per scenario."""
+    """Seconds of delay saved per train against the line as it is: above 0 is better. `holds` is per scenario.
+
+    The figures rest on the `compared` scenarios, in which no train was stuck with the siding or without it.
+    """
 
     station: str
     works: tuple[Work, ...]
@@ -38,11 +41,15 @@ class Candidate:
     saved_by_group: dict[str, Estimate]
     holds: float
     stuck_runs: int
+    compared: int
 
 
 @dataclass(frozen=True, slots=True)
 class SidingTrial:
-    """`candidates` come best first. `no_candidates` says for each other station why it is none."""
+    """`candidates` come best first. `no_candidates` says for each other station why it is none.
+
+    `rule` is `first-come` in place of `none` where trains get stuck under that.
+    """
 
     rule: str
     seed: int
@@ -51,6 +58,8 @@ class SidingTrial:
     no_candidates: dict[str, str]
     stuck_runs: int
     errors: tuple[str, ...]
+    asked_rule: str
+    reused_runs: int
 
 
 def line_capacity(project: Project, *, window: float = 3600.0, operating_time: float = OPERATING_TIME) -> LineCapacity:
@@ -71,59 +80,46 @@ def try_sidings(
     scenarios: int = 30,
     seed: int = 0,
     place: Place | None = None,
+    folder: AnyPath | None = None,
     progress: Progress | None = None,
 ) -> SidingTrial:
-    """Add or lengthen a siding at each of these stations in turn, by default at all, under the config's rule."""
+    """Add or lengthen a siding at each of these stations in turn, by default at all, under the config's rule.
+
+    With a `folder`, finished runs are saved there, and used again.
+    """
     model, rule = project.model, project.settings.rule
     planner = SidingPlanner(project)
-    codes = dict.fromkeys(_station_code(model, name) for name in stations) or model.stations
+    codes = dict.fromkeys(one_code_for(name, model.stations) for name in stations) or model.stations
     proposals = [planner.propose(code) for code in codes]
     built = [(proposal, proposal.model) for proposal in proposals if proposal.model]
-    finished = 0
-
-    def advance(*_: int) -> None:
-        if progress:
-            progress(finished, scenarios * (1 + len(built)))
-
-    experiment = Experiment(project, seed, place, progress=advance)
-    if not experiment.place.in_process:
+    if place and not place.in_process:
         raise refuse("bad-value", "Sidings are tried in our own simulator only.", "Choose a local or cluster place.")
-    numbers = range(1, scenarios + 1)
-    present = experiment.run({"present": rule}, numbers)["present"] if built else []
-    jobs = [Job("siding", rule, number, experiment.scenarios.delays(number)) for number in numbers[: len(present)]]
-    finished, portable = len(present), replace(project.with_rule_code([rule.name]), warnings=())
+    experiment, numbers = Experiment(project, seed, place, folder, progress), range(1, scenarios + 1)
+    experiment.expect(scenarios * (1 + len(built)))
+    rule, present = experiment.unstuck(rule, numbers) if built else (rule, [])
     candidates, errors = [], [run.error for run in present]
     for proposal, changed in built:
         # The timetable, the entry delays and the calibration stay those of the line as it is.
-        ended = {}
-        for number, outcome in experiment.place.run(replace(portable, model=changed), experiment.fits, jobs):
-            ended[number], finished = outcome, finished + 1
-            advance()
-        runs = [ended[number] for number in range(len(jobs))]
+        label = f"siding at {proposal.station}"
+        runs = experiment.run({label: rule}, numbers, changed)[label]
         candidates.append(_candidate(experiment, proposal, runs, present))
         errors += [run.error for run in runs]
-    stuck = sum(bool(run.stuck) for run in present)
-    candidates.sort(key=lambda candidate: (candidate.stuck_runs > stuck, -candidate.saved.mean))
+    stuck = stuck_runs(present)
+    candidates.sort(key=lambda candidate: (candidate.stuck_runs > stuck, not candidate.compared, -candidate.saved.mean))
     reasons = {proposal.station: proposal.reason for proposal in proposals if proposal.reason}
     faults = tuple(dict.fromkeys(filter(None, errors)))
-    return SidingTrial(rule.name, seed, scenarios, tuple(candidates), reasons, stuck, faults)
-
-
-def _station_code(model: Model, name: str) -> str:
-    codes = {text.casefold(): code for code, full in model.stations.items() for text in (full, code)}
-    if name not in model.stations and name.casefold() not in codes:
-        raise refuse("unknown-name", f"There is no station '{name}'.", suggest(name, model.stations))
-    return name if name in model.stations else codes[name.casefold()]
+    asked = project.settings.rule.name
+    return SidingTrial(rule.name, seed, scenarios, tuple(candidates), reasons, stuck, faults, asked, experiment.reused)
 
 
 def _candidate(
     experiment: Experiment, proposal: Proposal, runs: Sequence[Outcome], present: Sequence[Outcome]
 ) -> Candidate:
     groups = traffic_groups(experiment.project.model, experiment.weights)
-    saved = {name: paired(mean_changes(present, group), mean_changes(runs, group)) for name, group in groups.items()}
+    saved = {name: difference(present, runs, group) for name, group in groups.items()}
     held = sum(len({train for train, _, station in run.holds if station == proposal.station}) for run in runs)
-    stuck = sum(bool(run.stuck) for run in runs)
-    return Candidate(proposal.station, proposal.works, saved.pop(ALL), saved, held / len(runs), stuck)
+    counts = stuck_runs(runs), compared(present, runs)
+    return Candidate(proposal.station, proposal.works, saved.pop(ALL), saved, held / len(runs), *counts)
 
 
 def planned_sections(model: Model, course: str | None = None) -> tuple[str, list[Section]]:

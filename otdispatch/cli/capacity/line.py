@@ -9,9 +9,9 @@ import typer
 from otdispatch.cli import study_options
 from otdispatch.cli.capacity import options
 from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project
-from otdispatch.errors import RunError, refuse
+from otdispatch.errors import refuse
 from otdispatch.formats.output import check_free, unused
-from otdispatch.terminal import emit_json, say, show_table
+from otdispatch.terminal import emit_json, say, show_table, tell, working
 
 if TYPE_CHECKING:
     from otdispatch.capacity.line_capacity import LineCapacity, SidingTrial
@@ -39,7 +39,7 @@ def line(
     overrides: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Your model's ruling section, capacity used and best siding."""
+    """How many trains your line takes, where it is tightest, and the best siding."""
     from otdispatch.capacity import line_capacity
     from otdispatch.report.capacity.capacity_page import draw_line, write_capacity_page
     from otdispatch.study.workers import local
@@ -50,21 +50,28 @@ def line(
     check_free(page, overwrite=overwrite)
     options.check_figure(figure, overwrite)
     project = load_project(config, overrides)
-    result, trial = line_capacity.line_capacity(project, window=window, operating_time=operating_time), None
+    with working("Running each course alone"):
+        result, trial = line_capacity.line_capacity(project, window=window, operating_time=operating_time), None
     if try_sidings:
-        with study_options.resumable(page) as progress:
-            try:
-                trial = line_capacity.try_sidings(
-                    project, station or (), scenarios=scenarios, seed=seed, place=local(jobs), progress=progress
-                )
-            except KeyboardInterrupt:
-                # Unlike a study, a trial saves no runs to resume from.
-                raise RunError("Interrupted. For a shorter trial, use --station or fewer --scenarios.") from None
-    write_capacity_page(project.model, result, trial, page, title=config.name, overwrite=overwrite)
+        runs = (output or _PAGE).with_name(f"{(output or _PAGE).stem}-runs")
+        with study_options.resumable(runs) as progress:
+            trial = line_capacity.try_sidings(
+                project,
+                station or (),
+                scenarios=scenarios,
+                seed=seed,
+                place=local(jobs),
+                folder=runs,
+                progress=progress,
+            )
+        if trial.reused_runs:
+            tell(f"{trial.reused_runs} runs were reused from {runs}.")
+    invented = project.settings.model.invented
+    write_capacity_page(project.model, result, trial, page, title=config.name, invented=invented, overwrite=overwrite)
     if figure:
-        draw_line(project.model, result, trial, figure, overwrite=overwrite)
+        draw_line(project.model, result, trial, figure, invented=invented, overwrite=overwrite)
     if as_json:
-        emit_json(asdict(result) | {"sidings": trial and asdict(trial), "page": page})
+        emit_json(asdict(result) | {"sidings": trial and asdict(trial), "page": page, "invented": invented})
     else:
         _show(project.model, result, trial)
         say(f"Written: {page}")
@@ -74,6 +81,7 @@ def line(
 def _show(model: "Model", result: "LineCapacity", trial: "SidingTrial | None") -> None:
     from otdispatch.report.capacity import capacity_line as text
 
+    say("\n".join(text.answers(model, result)) + "\n")
     for corridor in result.corridors:
         say(f"{text.between(model, corridor)}\n")
         show_table(*text.sections(model, corridor))

@@ -15,12 +15,15 @@ from otdispatch.report.capacity.capacity_figures import BLUE, GREEN, ORANGE, leg
 from otdispatch.report.kit.figure import drawing
 from otdispatch.report.kit.page import Block, Section, Table, label, write_page
 from otdispatch.report.kit.palette import INK
+from otdispatch.report.study.study_tables import INVENTED
 
 _MOST_BARS = 40
 _METHOD = (
     "Running times and blocking times are those of each course alone in the simulator, with its minimum dwells.",
     "Used is the share of the busiest window that a section's trains fill when their blocking times are pushed "
     "together in timetable order, with no buffers.",
+    "The trains a day are those of that window, repeated until they fill the recommended share of the day. "
+    "Each section is taken alone, as if trains could change their order at every station.",
     "Scott's formula lets one train at a time between two stations, so it is low for a line with block signals.",
     "The overtaking formula (Sangphong, Siridhara and Ratanavaraha) takes equal blocks, and the slowest and the "
     "fastest course alternating at their mean speeds.",
@@ -28,9 +31,17 @@ _METHOD = (
 
 
 def write_capacity_page(
-    model: Model, result: LineCapacity, trial: SidingTrial | None, path: Path, *, title: str, overwrite: bool = False
+    model: Model,
+    result: LineCapacity,
+    trial: SidingTrial | None,
+    path: Path,
+    *,
+    title: str,
+    invented: bool = False,
+    overwrite: bool = False,
 ) -> Path:
-    sections = [Section("Sidings", list(_trial_blocks(model, trial)))] if trial else []
+    sections = [Section("", [*text.answers(model, result), *([INVENTED] if invented else [])], "answer")]
+    sections += [Section("Sidings", list(_trial_blocks(model, trial)))] if trial else []
     for number, corridor in enumerate(result.corridors, 1):
         blocks: list[Block] = [*text.findings(model, corridor, result.window), Table(*text.sections(model, corridor))]
         if len(corridor.sections) > 1:
@@ -86,28 +97,30 @@ def _use_chart(model: Model, corridor: Corridor) -> go.Figure:
 def _place_chart(model: Model, best: BestPlace) -> go.Figure:
     names = [label(model.station_name(place.station)) for place in best.places]
     dots = go.Scatter(
-        x=[place.position / 1000 for place in best.places],
-        y=[place.capacity for place in best.places],
+        x=[place.kilometre for place in best.places],
+        y=[100 * (place.capacity / best.capacity_without_overtaking - 1) for place in best.places],
         text=[name if place.station == best.station else "" for name, place in zip(names, best.places, strict=True)],
         hovertext=names,
         mode="markers+text",
         textposition="top center",
         marker={"size": 9, "color": [GREEN if place.station == best.station else BLUE for place in best.places]},
-        hovertemplate="%{hovertext}: %{y:.0f} trains a day<extra></extra>",
+        hovertemplate="%{hovertext}: %{y:.0f}% more trains<extra></extra>",
     )
-    figure = go.Figure(dots)
-    figure.add_hline(
-        best.capacity_without_overtaking,
-        line={"dash": "dash", "width": 1},
-        annotation_text="no overtaking",
-        annotation_position="bottom left",
-    )
-    axis = {"title": "Trains a day", "range": [0, best.capacity * 1.2]}
-    return figure.update_layout(height=300, xaxis_title="Place of the overtaking, km", yaxis=axis)
+    axis = {
+        "title": "More trains than without, %",
+        "range": [0, 125 * (best.capacity / best.capacity_without_overtaking - 1)],
+    }
+    return go.Figure(dots).update_layout(height=300, xaxis_title="Place of the overtaking, km", yaxis=axis)
 
 
 def draw_line(
-    model: Model, result: LineCapacity, trial: SidingTrial | None, path: Path, *, overwrite: bool = False
+    model: Model,
+    result: LineCapacity,
+    trial: SidingTrial | None,
+    path: Path,
+    *,
+    invented: bool = False,
+    overwrite: bool = False,
 ) -> None:
     """The use of each section, the busiest ones of a large model; below it, the delay that each siding saves."""
     rows = [(section, section is corridor.busiest) for corridor in result.corridors for section in corridor.sections]
@@ -117,6 +130,8 @@ def draw_line(
     heights = [0.9 + 0.18 * count for count in counts]
     with drawing(path, height=sum(heights) + 0.3, overwrite=overwrite) as figure:
         use, *savings = figure.subplots(len(counts), 1, height_ratios=heights, squeeze=False)[:, 0]
+        if invented:
+            use.set_title(INVENTED, fontsize=7)
         shares = [100 * section.use.share for section, _ in rows]
         use.barh(range(len(rows)), shares, color=[ORANGE if is_busiest else BLUE for _, is_busiest in rows])
         use.set(xlabel=f"Used in the busiest {result.window / 60:g} min, %", xlim=(0, max(100, 1.05 * max(shares))))

@@ -5,7 +5,7 @@ INK = "#222222"
 GRID = "#E4E4E4"
 # The yellow, which is left for what lies behind the lines: an order to wait, or any other stand.
 WAIT_COLOURS = {"ordered": "#FFD92F", "other": "#BDBDBD"}
-SINGLE_TRACK = "#F6F1E4"
+SINGLE_TRACK = "#FAF6EC"
 GAIN, LOSS = "#00703C", "#B3261E"
 
 

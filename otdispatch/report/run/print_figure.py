@@ -27,6 +27,8 @@ _DASHES: tuple[Any, ...] = ("solid", "dashed", "dashdot")
 _OTHER_RUN = (0, (4, 2))
 _FADED = 0.35
 _STATION_SIZE = 7.0
+# In letters.
+_KEY_WIDTH, _LEGEND_WIDTH = 7, 135
 _AROUND = [(x, y) for y in (1.3, -1.3) for x in (0, 1, -1)]
 
 _Key = tuple[Artist, str]
@@ -46,9 +48,8 @@ def write_figure(
             sheet = _Sheet(axes, diagram, corridor, window)
             keys = [*sheet.trains(stairways=stairways), *sheet.stands(), *sheet.stations(height)]
             names = [name for _, name in keys]
-            columns = (
-                len(keys) if sum(7 + len(name) for name in names) < 125 else max(1, 110 // (8 + max(map(len, names))))
-            )
+            rows = ceil(sum(_KEY_WIDTH + len(name) for name in names) / _LEGEND_WIDTH)
+            columns = ceil(len(keys) / rows)
             style: dict[str, Any] = {"ncols": columns, "fontsize": 7, "columnspacing": 1.2, "handletextpad": 0.5}
             legend = figure.legend([key for key, _ in keys], ["x"] * len(keys), loc="outside upper center", **style)
             # Given as a label, a name that begins with an underscore would be left out.
