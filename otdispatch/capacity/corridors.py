@@ -137,6 +137,7 @@ class _Survey:
         self._pieces, self._opposing = route_sections(fleet.model), opposing_routes(fleet.model)
         self.runs: dict[str, LoneRun] = {course: lone_run(fleet, runner) for course, runner in fleet.runners.items()}
         self._routes = {course: {b.route for b in run.blockings} for course, run in self.runs.items()}
+        self._track = {c: {piece for b in run.blockings for piece in b.pieces} for c, run in self.runs.items()}
 
     def legs_of(self, course: str) -> list[list[Point]]:
         """A course's stations, from one reversal to the next."""
@@ -197,7 +198,9 @@ class _Survey:
             slowest,
             times[slowest],
             min(times.values()),
-            busiest_window(list(self.runs.values()), pieces, self._window),
+            busiest_window(
+                [run for c, run in self.runs.items() if not pieces.isdisjoint(self._track[c])], pieces, self._window
+            ),
             (km(origin.position), km(destination.position)),
         )
 

@@ -72,7 +72,7 @@ class SidingPlanner:
         """Do the work that one direction needs, or say why there is none."""
         train, passage = max(visits, key=lambda visit: visit[0].formation.length)
         main = max(visits, key=lambda visit: visit[0].formation.top_speed)[1].tracks[0]
-        if len(visits) < 2:
+        if len(visits) < 2 and passage.tracks[0].route not in self._opposing:
             return "A train that runs through it has no other to overtake."
         if self._territory.sidings_for(train, passage, main)[0]:
             return f"Its siding takes the longest train, {train.formation.length:.0f} m."
@@ -127,7 +127,8 @@ def _directions(territory: Territory) -> dict[str, list[list[_Visit]]]:
     for schedule in filter(None, map(territory.schedule, territory.model.courses)):
         called = [point.position for point in schedule.points if point]
         for passage in schedule.passages if called else ():
-            if called[0] < passage.point.position < called[-1]:
+            reverses = any(step.reverses for step in passage.tracks[0].exit[:1])
+            if called[0] < passage.point.position < called[-1] and not reverses:
                 # Trains with a fixed track each make no opportunity, but share a signal here or on the line beyond.
                 signal = territory.model.routes[passage.tracks[0].route].vertices[-1]
                 marks: set[object] = {passage.opportunity or signal, *passage.onward}

@@ -93,6 +93,7 @@ def test_trying_sidings_ranks_them_on_a_page_in_which_names_stay_text():
     trial = "line line.toml --try-sidings --scenarios 3 --jobs 1 --set study.delays.Freight.share=0"
     assert "add 630 m towards C" in invoke(f"{trial} --figure figure.svg").stdout
     result = as_json(trial)
+    assert result["sidings"]["reused_runs"] > 0
     (candidate,) = result["sidings"]["candidates"]
     assert (candidate["station"], result["page"]) == ("B", "otdispatch-capacity-2.html")
     assert candidate["saved"]["low"] <= candidate["saved"]["mean"] <= candidate["saved"]["high"]

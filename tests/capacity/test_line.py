@@ -7,6 +7,7 @@ import pytest
 from otdispatch.capacity.blocking import compressed_time
 from otdispatch.capacity.line_capacity import line_capacity, planned_sections
 from otdispatch.errors import InputError
+from otdispatch.report.capacity.capacity_line import answers
 from tests.support.lines import express, freight, project_of, railway, typed_line
 
 LINE = """
@@ -116,3 +117,33 @@ def test_a_model_with_no_trains_is_refused():
         line_capacity(project_of(model))
     with pytest.raises(InputError, match="No course has planned times"):
         planned_sections(model)
+
+
+def test_the_answer_is_the_busiest_windows_trains_repeated_to_fill_their_share_of_the_day(corridors):
+    use = corridors[0].busiest.use
+    assert corridors[0].capacity == pytest.approx(use.trains * 24 * 0.6 / use.share)
+
+
+def test_places_are_in_the_users_own_kilometres_in_both_directions(project):
+    own = {"A": 102.4, "B": 108.4, "H": 116.4, "C": 123.4, "D": 129.4, "E": 140.4, "X": 4.0}
+    down, up, branch = line_capacity(replace(project, model=replace(project.model, kilometres=own))).corridors
+    assert [c.sections[0].kilometres for c in (down, up, branch)] == [(102.4, 108.4), (140.4, 129.4), (129.4, 4.0)]
+    assert down.overtaking.kilometres == pytest.approx([102.4 + p / 1000 for p in down.overtaking.positions], abs=0.01)
+
+
+def test_a_single_line_with_a_reversing_train_has_one_answer_for_both_directions(tmp_path):
+    shuttle = """
+    version = 2
+    single = true
+    stations = [{ code = "A", km = 0 }, { code = "B", km = 10, sidings = [300] }, { code = "C", km = 25 }]
+    courses = [{ id = "R 1", type = "R", from = "A", to = "A", reverses_at = ["C"], departure = "07:00" }]
+    types = { R = { length = 100, speed = 100 } }
+    """
+    project = typed_line(tmp_path, shuttle)
+    result = line_capacity(project)
+    assert [(c.origin, c.destination, c.overtaking) for c in sorted(result.corridors, key=lambda c: c.origin)] == [
+        ("A", "C", None),
+        ("C", "A", None),
+    ]
+    answer, _ = answers(project.model, result)
+    assert "trains a day, both directions together" in answer

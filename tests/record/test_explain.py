@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 
 from otdispatch.dispatch.decisions import Decision
+from otdispatch.model import Connection
 from otdispatch.record.explain import explain
 from otdispatch.record.narration import figure_lines
 from tests.support.lines import express, freight, project_of, railway, twice_round
@@ -133,3 +134,52 @@ def test_a_rules_options_and_own_numbers_are_shown():
     ]
     odd = replace(decision, numbers={"options": 3, "ahead": [1], "lead": None})
     assert list(figure_lines(odd, {})) == ["options 3, ahead [1], lead null"]
+
+
+def test_time_lost_without_a_hold_names_the_train_ahead(tmp_path, capsys):
+    record = overtaking(tmp_path, "rule.name=none")
+    story = explain(record, "IC")
+    (loss,) = story.losses
+    assert (loss.other, loss.stations[-1], loss.lost) == ("G", "E", pytest.approx(story.journey.change, abs=15))
+    assert "to E, behind G" in command(capsys, "explain", record, "IC").out
+    assert explain(record, "G").losses == []
+
+
+def test_what_a_hold_costs_is_not_time_lost_without_one(tmp_path):
+    model = railway(freight(minutes_per_leg=8.5), express())
+    story = explain(write_record(tmp_path / "run.jsonl", project_of(model, "rule.threshold=0"), LATE), "G")
+    assert (story.journey.holds, story.journey.change > 60, story.losses) == (1, True, [])
+
+
+def test_a_wait_for_a_connection_names_the_feeder(tmp_path, capsys):
+    model = railway(freight(stops={"B": (60, 60)}), express(departs="08:00", down=True, stops={"B": (60, 60)}))
+    waiting = replace(model.courses["G"], connections=(Connection(1, "IC", 3, 120.0),))
+    record = write_record(
+        tmp_path / "run.jsonl", project_of(replace(model, courses=model.courses | {"G": waiting})), {}
+    )
+    (wait,) = explain(record, "G").journey.waits
+    assert (wait.cause, wait.end) == ("connection", explain(record, "IC", at="B").visits[0].timings[0].time + 120)
+    assert "at B, for the connection from IC" in command(capsys, "explain", record, "G").out
+
+
+def test_a_name_that_two_stations_share_shows_both(tmp_path):
+    model = railway()
+    project = project_of(replace(model, stations=model.stations | {"B": "Mill", "D": "Mill"}))
+    assert [v.station for v in explain(write_record(tmp_path / "r.jsonl", project, LATE), "G", at="mill").visits] == [
+        "B",
+        "D",
+    ]
+
+
+def test_the_leads_further_terms_are_shown_only_where_they_count():
+    plain = {"planned": 0, "delay": 0, "reserve": 0, "expected": 0, "priority": 0, "stopping_anyway": 0}
+    lines = (
+        list(figure_lines(Decision(0, "hold", "own", "G", "IC", numbers={"ahead": ahead, "behind": plain}), {}))
+        for ahead in (plain, plain | {"stopping_anyway": 75})
+    )
+    without, extra = ([squeezed(line) for line in own] for own in lines)
+    assert [line.removeprefix(before) for before, line in zip(without, extra, strict=True)] == [
+        " stopping anyway",
+        " 1:15",
+        " 0:00",
+    ]

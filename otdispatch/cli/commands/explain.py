@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli.options import Json
-from otdispatch.terminal import emit_json, say, tell
+from otdispatch.terminal import emit_json, say, tell, working
 
 
 def explain(
@@ -21,7 +21,8 @@ def explain(
     from otdispatch.record.explain import explain as tell_story
     from otdispatch.record.narration import story_lines
 
-    story = tell_story(record, train, at=at, run=run)
+    with working("Reading the record"):
+        story = tell_story(record, train, at=at, run=run)
     for warning in story.warnings:
         tell(f"warning: {warning}")
     if story.runs > 1 and run is None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from otdispatch.cli.options import Json, Set
-from otdispatch.terminal import emit_json, say, tell
+from otdispatch.terminal import emit_json, say, tell, working
 
 if TYPE_CHECKING:
     from otdispatch.record.replay import Replay
@@ -27,7 +27,8 @@ def replay(
     from otdispatch.record.narration import replay_lines
     from otdispatch.record.replay import replay as run_replay
 
-    result = run_replay(record, overrides or (), config=config, run=run, limit=limit)
+    with working("Replaying"):
+        result = run_replay(record, overrides or (), config=config, run=run, limit=limit)
     for warning in result.warnings:
         tell(f"warning: {warning}")
     if as_json:

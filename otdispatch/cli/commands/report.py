@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli.options import Json, Overwrite
-from otdispatch.terminal import emit_json, say, tell
+from otdispatch.terminal import emit_json, say, tell, working
 from otdispatch.units import parse_clock
 
 
@@ -45,19 +45,20 @@ def report(
     """Show a recorded run as a page that works offline, with a time-distance diagram."""
     from otdispatch.report.run.files import report as write_report
 
-    result = write_report(
-        record,
-        output,
-        against=against,
-        figure=figure,
-        csv=csv,
-        run=run,
-        corridor=corridor,
-        start=start,
-        end=end,
-        stairways=stairways,
-        overwrite=overwrite,
-    )
+    with working("Drawing the run"):
+        result = write_report(
+            record,
+            output,
+            against=against,
+            figure=figure,
+            csv=csv,
+            run=run,
+            corridor=corridor,
+            start=start,
+            end=end,
+            stairways=stairways,
+            overwrite=overwrite,
+        )
     for warning in result.warnings:
         tell(f"warning: {warning}")
     if result.runs > 1 and run is None:

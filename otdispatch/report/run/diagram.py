@@ -18,7 +18,7 @@ _HOUR = 3600.0
 # A diagram is readable with up to about so many trains, and shows at least the last of these stretches of time.
 _READABLE_TRAINS = 45
 _LONGEST_WHOLE = 5 * _HOUR
-_WINDOWS = (3 * _HOUR, 2 * _HOUR, 1.5 * _HOUR, _HOUR, _HOUR / 2)
+_WINDOWS = (3 * _HOUR, 2 * _HOUR, 1.5 * _HOUR, _HOUR)
 # Trains that never move again are drawn standing for this long.
 _STANDSTILL = 900.0
 _LONGEST_LABEL = 28
@@ -28,13 +28,14 @@ _MARGIN = 300.0
 
 
 class Mark(NamedTuple):
-    """A station on a corridor. Labels go first to the lowest `rank`: ends, then stations with a choice of tracks."""
+    """A station on a corridor. It `is_major` at an end or with several tracks. Labels go to the greater `claim`."""
 
     code: str
     name: str
     place: float
     km: float
-    rank: int
+    is_major: bool
+    claim: int
 
 
 class Diagram:
@@ -50,6 +51,9 @@ class Diagram:
         ways = history.territory.passages
         self._single = single_sections(history.model, ways)
         self._major = {p.point.station for passages in ways.values() for p in passages if len(p.tracks) > 1}
+        courses = history.model.courses.values()
+        self._claims = Counter(call.station for course in courses for call in course.calls if call.stops)
+        self._claims.update(course.calls[end].station for course in courses if course.calls for end in (0, -1))
         self._stretches: dict[tuple[Corridor, int], list[Stretch]] = {}
         self._ways: dict[object, int] = {}
         self._way_of = {id(x): self._ways.setdefault(x.way, len(self._ways)) for x in self.every_line}
@@ -88,7 +92,7 @@ class Diagram:
 
     def marks(self, corridor: Corridor) -> list[Mark]:
         """The model's own kilometres where it has them for every station, and else the distance from the top."""
-        model, last = self.history.model, len(corridor.stations) - 1
+        model, last, trains = self.history.model, len(corridor.stations) - 1, len(self.lines)
         has_own = all(code in model.kilometres for code, _ in corridor.stations)
         return [
             Mark(
@@ -96,7 +100,8 @@ class Diagram:
                 _shortened(model.station_name(code)),
                 place,
                 model.kilometres[code] if has_own else place / 1000,
-                0 if index in (0, last) else 1 if code in self._major else 2,
+                index in (0, last) or code in self._major,
+                self._claims[code] + (code in self._major) * trains + (index in (0, last)) * 100 * trains,
             )
             for index, (code, place) in enumerate(corridor.stations)
         ]
@@ -123,7 +128,7 @@ class Diagram:
         drawn = [(line, piece) for line in self.lines for piece in self.pieces(corridor, line, line.actual)]
         if not drawn:
             return self.start, self.end
-        starts, ends = (sorted(piece[side][0] for _, piece in drawn) for side in (0, -1))
+        starts, ends = sorted(piece[0][0] for _, piece in drawn), sorted(_last_move(piece) for _, piece in drawn)
 
         def is_readable(start: float, end: float) -> bool:
             return bisect_right(starts, end) - bisect_left(ends, start) <= _READABLE_TRAINS
@@ -152,12 +157,12 @@ class Diagram:
     def _events(self, line: Line, piece: Sequence[Spot]) -> Iterator[tuple[float, float]]:
         """What is worth seeing of a train, as times with weights in seconds."""
         gain = self.comparison.gains.get(line.train, 0.0) if self.comparison else 0.0
-        yield (piece[0][0] + piece[-1][0]) / 2, 1 + abs(gain)
+        yield (piece[0][0] + _last_move(piece)) / 2, 1 + abs(gain)
         for own in filter(None, (line, self.others.get(line.train))):
             if own.is_stuck and own.stands:
                 yield own.stands[-1].start, DAY
         for stand in line.stands:
-            if piece[0][0] <= stand.start <= piece[-1][0]:
+            if piece[0][0] <= stand.start <= piece[-1][0] and stand.is_ordered:
                 yield stand.start, min(stand.end - stand.start, _STANDSTILL)
 
     def _corridors(self, ends: Sequence[str]) -> list[Corridor]:
@@ -166,9 +171,10 @@ class Diagram:
         network = Network(ways, model.stations)
         traffic = Counter(map(self.way_number, self.lines))
         examples = {self.way_number(line): line for line in self.lines}
+        # Trains that run all of a corridor count for more than those that only touch it.
         run = {
             corridor: sum(
-                traffic[number] * (stretch[-1][0] - stretch[0][0])
+                traffic[number] * abs(stretch[-1][0] - stretch[0][0]) ** 2 / max(corridor.length, 1.0)
                 for number, line in examples.items()
                 for stretch in self.stretches(corridor, line)
             )
@@ -185,13 +191,9 @@ class Diagram:
         return [chosen, *(corridor for corridor in found if corridor is not chosen)]
 
     def _span(self) -> tuple[float, float]:
-        moving = [(line, spots) for line in self.every_line for spots in (line.actual, line.planned) if spots]
-        last_moves = [
-            next(time for time, place in line.actual if place == line.actual[-1][1])
-            for line, _ in moving
-            if line.actual
-        ]
-        start = min([self.history.start, *(spots[0][0] for _, spots in moving)])
+        firsts = [spots[0][0] for line in self.every_line for spots in (line.actual, line.planned) if spots]
+        last_moves = [_last_move(line.actual) for line in self.every_line if line.actual]
+        start = min([self.history.start, *firsts])
         end = max([self.history.end, *(line.actual[-1][0] for line in self.others.values() if line.actual)])
         return start, max(start + 60, min(end, max(last_moves, default=end) + _STANDSTILL))
 
@@ -199,6 +201,10 @@ class Diagram:
 def _lines(history: History) -> list[Line]:
     locked = {link.get("train", "") for ring in history.rings for link in ring_of(ring)}
     return [line_of(history, trail, locked) for trail in history.trails.values()]
+
+
+def _last_move(spots: Sequence[Spot]) -> float:
+    return next((later[0] for later, earlier in pairwise(reversed(spots)) if later[1] != earlier[1]), spots[0][0])
 
 
 def _speed(trail: Trail) -> float:

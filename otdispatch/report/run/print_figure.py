@@ -73,7 +73,7 @@ def _draw_time(axes: Axes, start: float, end: float) -> None:
 
 def _labelled(marks: Sequence[Mark], least_gap: float) -> list[Mark]:
     chosen: list[Mark] = []
-    for mark in sorted(marks, key=lambda mark: mark.rank):
+    for mark in sorted(marks, key=lambda mark: -mark.claim):
         if all(abs(other.place - mark.place) >= least_gap for other in chosen):
             chosen.append(mark)
     return chosen
@@ -93,7 +93,7 @@ class _Sheet:
         places = [mark.place for mark in marks]
         axes.set_yticks(places, [plain(mark.name) for mark in marks])
         for mark, text in zip(marks, axes.get_yticklabels(), strict=True):
-            text.set(fontsize=_STATION_SIZE, fontweight="bold" if mark.rank < 2 else "normal")
+            text.set(fontsize=_STATION_SIZE, fontweight="bold" if mark.is_major else "normal")
         axes.set_ylim(length * 1.055, length * -0.055)
         kilometres = axes.secondary_yaxis("right")
         kilometres.set_yticks(places, [f"{mark.km:.1f}" for mark in marks])

@@ -15,17 +15,24 @@ for (const filters of document.querySelectorAll(".filters")) {
     const cells = [...element.cells].map((cell) => cell.textContent);
     return { element, cells, text: cells.join("\n").toLowerCase() };
   });
+  const button = filters.querySelector("button");
+  let most = Number(filters.dataset.most);
   const apply = () => {
     const wanted = filters.querySelector("input").value.trim().toLowerCase();
     const chosen = [...filters.querySelectorAll("select")].filter((select) => select.value);
-    let shown = 0;
+    let fitting = 0;
     for (const { element, cells, text } of rows) {
       const fits = text.includes(wanted) && chosen.every((select) => cells[select.dataset.column] === select.value);
-      element.hidden = !fits;
-      shown += fits;
+      fitting += fits;
+      element.hidden = !fits || fitting > most;
     }
-    filters.querySelector("output").textContent = `${shown} of ${rows.length} rows`;
+    filters.querySelector("output").textContent = `${Math.min(fitting, most)} of ${rows.length} rows`;
+    Object.assign(button, { hidden: fitting <= most, textContent: `Show all ${fitting}` });
   };
+  button.addEventListener("click", () => {
+    most = Infinity;
+    apply();
+  });
   filters.addEventListener("input", apply);
   apply();
 }

@@ -12,7 +12,8 @@ function scaleFor(width, height) {
   const y = (place) => box.top + ((place - view.top) / (view.bottom - view.top)) * box.height;
   const time = (at) => view.start + ((at - left - 8) / (box.width - 16)) * (view.end - view.start);
   const place = (at) => view.top + ((at - box.top) / box.height) * (view.bottom - view.top);
-  return { outer, box: { ...box, top: box.top - 1, height: box.height + 2 }, x, y, time, place, point: ([t, p]) => [x(t), y(p)] };
+  const named = labelled(marksInView(), ((view.bottom - view.top) * LABEL_PIXELS) / box.height);
+  return { outer, named, box: { ...box, top: box.top - 1, height: box.height + 2 }, x, y, time, place, point: ([t, p]) => [x(t), y(p)] };
 }
 
 function drawTimeGrid(svg, top, bottom, labelLevels) {
@@ -36,12 +37,14 @@ function drawStations(svg) {
     shape(svg, "rect", { x: x1 - 4, y: top, width: 3, height: bottom - top });
   }
   drawTimeGrid(svg, outer.top, outer.top + outer.height, [outer.top - 6, outer.top + outer.height + 14]);
-  const marks = marksInView();
-  for (const { place, rank } of marks) shape(svg, "line", { x1, x2, y1: y(place), y2: y(place), class: rank < 2 ? "grid strong" : "grid" });
+  for (const mark of marksInView()) {
+    const kind = mark.is_major && scale.named.includes(mark) ? "grid strong" : "grid";
+    shape(svg, "line", { x1, x2, y1: y(mark.place), y2: y(mark.place), class: kind });
+  }
   const right = { "text-anchor": "end", dy: "0.35em" };
   shape(svg, "text", { x: x1 - 14, y: outer.top + 3, ...right, class: "faint" }, "km");
-  for (const { name, place, km, rank } of labelled(marks, ((view.bottom - view.top) * LABEL_PIXELS) / scale.box.height)) {
-    shape(svg, "text", { x: x1 - 56, y: y(place), ...right, class: rank < 2 ? "station major" : "station" }, name);
+  for (const { name, place, km, is_major } of scale.named) {
+    shape(svg, "text", { x: x1 - 56, y: y(place), ...right, class: is_major ? "station major" : "station" }, name);
     shape(svg, "text", { x: x1 - 10, y: y(place), ...right, class: "km faint" }, km.toFixed(1));
   }
   shape(svg, "rect", { x: x1, y: outer.top, width: outer.width, height: outer.height, class: "frame" });

@@ -73,7 +73,7 @@ class Labels {
 }
 
 // As on a railway's own graphs, the minute stands in the sharp angle between the train's line and the station's.
-function writeMinutes(labels, train, { x, y }) {
+function writeMinutes(labels, train, { x, y, named }) {
   const write = (time, place, sense, side) => {
     // The flatter the line, the further along it the angle has room.
     const spots = train.actual.flat(), next = side > 0 ? spots.find(([t]) => t > time) : spots.findLast(([t]) => t < time);
@@ -82,6 +82,7 @@ function writeMinutes(labels, train, { x, y }) {
     labels.write(twoDigits((time / 60) % 60), 9.5, places, { class: "minute", fill: train.style.colour });
   };
   for (const { arrival, departure, place, senseIn, senseOut } of train.visits) {
+    if (departure < view.start || arrival > view.end || !named.some((mark) => Math.abs(mark.place - place) < 2)) continue;
     if (senseOut) write(departure, place, senseOut, 1);
     if (senseIn && (arrival < departure || !senseOut)) write(arrival, place, senseIn, -1);
   }

@@ -72,7 +72,7 @@ function trainsInView() {
 // The stations that can be labelled when labels need `gap` metres, the more important first.
 function labelled(marks, gap) {
   const chosen = [];
-  for (const mark of [...marks].sort((a, b) => a.rank - b.rank)) {
+  for (const mark of [...marks].sort((a, b) => b.claim - a.claim)) {
     if (chosen.every(({ place }) => Math.abs(place - mark.place) >= gap)) chosen.push(mark);
   }
   return chosen.sort((a, b) => a.place - b.place);
