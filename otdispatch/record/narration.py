@@ -135,11 +135,14 @@ def wait_sentence(train: str, wait: Wait, stations: Mapping[str, str]) -> str:
     return f"{train} {place} for {stood([wait])}, until {until}{cause}"
 
 
-def _loss(loss: Loss, stations: Mapping[str, str]) -> str:
+def where(loss: Loss, stations: Mapping[str, str]) -> str:
     first, last = (stations.get(code) or code for code in (loss.stations[0], loss.stations[-1]))
-    place = f"at {first}" if len(loss.stations) == 1 else f"from {first} to {last}"
+    return f"at {first}" if len(loss.stations) == 1 else f"from {first} to {last}"
+
+
+def _loss(loss: Loss, stations: Mapping[str, str]) -> str:
     cause = f"{_CAUSES[loss.cause]} {loss.other}" if loss.other else "with no train seen in its way"
-    return f"{clock(loss.start)}  {span(loss.lost)} {place}, {cause}"
+    return f"{clock(loss.start)}  {span(loss.lost)} {where(loss, stations)}, {cause}"
 
 
 def _delay(delay: float | None) -> str:

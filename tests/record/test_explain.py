@@ -148,7 +148,8 @@ def test_time_lost_without_a_hold_names_the_train_ahead(tmp_path, capsys):
 def test_what_a_hold_costs_is_not_time_lost_without_one(tmp_path):
     model = railway(freight(minutes_per_leg=8.5), express())
     story = explain(write_record(tmp_path / "run.jsonl", project_of(model, "rule.threshold=0"), LATE), "G")
-    assert (story.journey.holds, story.journey.change > 60, story.losses) == (1, True, [])
+    at_b, at_c = (visit.timings[0].delay for visit in story.visits[:2])
+    assert (story.journey.holds, at_c - at_b > 60, story.losses) == (1, True, [])
 
 
 def test_a_wait_for_a_connection_names_the_feeder(tmp_path, capsys):

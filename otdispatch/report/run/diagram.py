@@ -50,7 +50,8 @@ class Diagram:
         self.categories = sorted(speeds, key=lambda category: (-speeds[category], category))
         ways = history.territory.passages
         self._single = single_sections(history.model, ways)
-        self._major = {p.point.station for passages in ways.values() for p in passages if len(p.tracks) > 1}
+        choices = (passage for passages in ways.values() for passage in passages if len(passage.tracks) > 1)
+        self._loops = {p.point.station: max(track.useful_length or 0.0 for track in p.tracks) for p in choices}
         courses = history.model.courses.values()
         self._claims = Counter(call.station for course in courses for call in course.calls if call.stops)
         self._claims.update(course.calls[end].station for course in courses if course.calls for end in (0, -1))
@@ -100,14 +101,19 @@ class Diagram:
                 _shortened(model.station_name(code)),
                 place,
                 model.kilometres[code] if has_own else place / 1000,
-                index in (0, last) or code in self._major,
-                self._claims[code] + (code in self._major) * trains + (index in (0, last)) * 100 * trains,
+                index in (0, last) or code in self._loops,
+                self._claims[code] + (code in self._loops) * trains + (index in (0, last)) * 100 * trains,
             )
             for index, (code, place) in enumerate(corridor.stations)
         ]
 
     def single_track(self, corridor: Corridor) -> list[tuple[float, float]]:
-        return [(first, last) for (a, first), (b, last) in pairwise(corridor.stations) if (a, b) in self._single]
+        """The places between which it is single. The loops, where lines may cross, are left out."""
+        stretches = []
+        for (a, first), (b, last) in pairwise(corridor.stations):
+            before, after = (min(self._loops.get(code, 0.0) / 2, (last - first) / 4) for code in (a, b))
+            stretches += [(first + before, last - after)] if (a, b) in self._single else []
+        return stretches
 
     def window(self, start: float | None, end: float | None) -> tuple[float, float]:
         """A time of day means the day on which more of the run falls into the window."""

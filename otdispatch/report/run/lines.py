@@ -21,7 +21,7 @@ Spot = tuple[float, float]
 
 
 class Visit(NamedTuple):
-    """A train at a station. It has one time if it only passed."""
+    """A train at a station. Its times are equal if it only passed, and its `delay` is that as it leaves."""
 
     position: float
     arrival: float
@@ -120,17 +120,19 @@ def _position(wait: Wait, trail: Trail, way: Stations) -> float:
 
 def _visits(trail: Trail, schedule: Schedule, waits: Iterable[tuple[Wait, float]]) -> list[Visit]:
     times: dict[float, list[float]] = {}
-    delays, passes = {}, {}
+    due, passes = {}, {}
     for timing in trail.timings:
         if timing.call is not None and (point := schedule.points[timing.call]):
-            delays[point.position] = timing.delay
+            if timing.delay is not None:
+                due[point.position] = timing.time - timing.delay
             if timing.name == "trainPass":
                 passes[point.position] = [timing.time]
             else:
                 times.setdefault(point.position, []).append(timing.time)
     for wait, position in waits:
         times.setdefault(position, []).extend((wait.start, wait.end))
-    return [Visit(p, min(own), max(own), delays.get(p)) for p, own in sorted((passes | times).items())]
+    visits = sorted((passes | times).items())
+    return [Visit(at, min(own), max(own), max(own) - due[at] if at in due else None) for at, own in visits]
 
 
 def _through(visits: Iterable[Visit]) -> list[Spot]:

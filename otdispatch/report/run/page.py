@@ -5,7 +5,7 @@ from statistics import fmean
 
 from otdispatch.errors import Fault
 from otdispatch.record.history import History
-from otdispatch.record.narration import NOT_MEASURED, count, standing, stood
+from otdispatch.record.narration import NOT_MEASURED, count, standing, stood, where
 from otdispatch.record.waits.losses import losses
 from otdispatch.report.kit.page import Block, Drawing, Section, Table, render
 from otdispatch.report.run import comparing
@@ -117,18 +117,15 @@ def _waits(history: History) -> list[Block]:
 
 
 def _losses(history: History) -> list[Block]:
-    name = history.model.station_name
+    stations = history.model.stations
     found = sorted(
         ((loss, trail.id) for trail in history.trails.values() for loss in losses(history, trail)),
         key=lambda pair: -pair[0].lost,
     )
-    rows = [
-        (clock(loss.start), train, name(loss.stations[0]), name(loss.stations[-1]), span(loss.lost), loss.other)
-        for loss, train in found
-    ]
+    rows = [(clock(loss.start), train, where(loss, stations), span(loss.lost), loss.other) for loss, train in found]
     if not rows:
         return ["No train's delay grew without a hold."]
-    return [Table(("From", "Train", "Between", "And", "Lost", "Behind"), rows, searchable=True)]
+    return [Table(("From", "Train", "Where", "Lost", "Behind"), rows, searchable=True)]
 
 
 def _delays(diagram: Diagram) -> list[Block]:

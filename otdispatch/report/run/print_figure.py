@@ -85,12 +85,13 @@ class _Sheet:
     def __init__(self, axes: Axes, diagram: Diagram, corridor: Corridor, window: tuple[float, float]) -> None:
         self._axes, self._diagram, self._corridor, self._window = axes, diagram, corridor, window
         self._drawn = [(line, piece) for line in diagram.lines for piece in self._pieces(line, line.actual)]
+        self._named: list[float] = []
         self.is_crowded = len(self._drawn) > _MOST_NAMED_LINES
 
     def stations(self, height: float) -> Iterator[_Key]:
         axes, length, marks = self._axes, max(self._corridor.length, 1.0), self._diagram.marks(self._corridor)
         marks = _labelled(marks, length * (_STATION_SIZE + 1) / (72 * (height - 0.9)))
-        places = [mark.place for mark in marks]
+        places = self._named = [mark.place for mark in marks]
         axes.set_yticks(places, [plain(mark.name) for mark in marks])
         for mark, text in zip(marks, axes.get_yticklabels(), strict=True):
             text.set(fontsize=_STATION_SIZE, fontweight="bold" if mark.is_major else "normal")
@@ -166,9 +167,9 @@ class _Sheet:
         arrivals = {v.arrival for v in line.visits if v.arrival < v.departure or v.arrival == piece[-1][0]}
         for times, step in ((departures, 1), (arrivals, -1)):
             for index, (time, place) in enumerate(piece):
-                if time in times and 0 <= index + step < len(piece):
+                if time in times and 0 <= index + step < len(piece) and any(abs(place - p) < 1 for p in self._named):
                     side = 0.6 if piece[index + step][1] < place else -0.6
-                    labels.beside(clock(time)[3:5], (time, place), [(2 * step, side), (3 * step, side)], **style)
+                    labels.beside(clock(time)[3:5], (time, place), [(1.7 * step, side), (2.4 * step, side)], **style)
 
     def _add(self, pieces: Sequence[Sequence[Spot]], **pen: Any) -> None:
         self._axes.add_collection(LineCollection(pieces, **pen))

@@ -94,8 +94,7 @@ function drawTrain(layer, train) {
 }
 
 function drawDiagram(trains) {
-  const holder = drawing("diagram"), spare = innerHeight - holder.querySelector(".legend").getBoundingClientRect().bottom - scrollY;
-  const height = clamp(Math.max(spare - 8, 70 + 17 * view.corridor.marks.length), 480, Math.max(700, innerHeight - 130));
+  const holder = drawing("diagram"), height = clamp(70 + 32 * view.corridor.marks.length, 460, Math.max(560, innerHeight - 130));
   const svg = canvas(holder, height, "plot");
   scale = scaleFor(holder.clientWidth, height);
   drawStations(svg);
