@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 from otdispatch.drafting.drawing import Drawing
 from otdispatch.drafting.sketch.network import Link, link
 from otdispatch.drafting.sketch.running import Timing, link_lengths
-from otdispatch.drafting.sketch.sections import APPROACH, OpenLine, lay_sections
+from otdispatch.drafting.sketch.sections import OpenLine, lay_sections
 from otdispatch.drafting.sketch.stations import Station, Visit, line_place
 from otdispatch.drafting.track_plan import CLEARANCE, Line, Section, Track, Trip, reach
 from otdispatch.drafting.two_way_track import TwoWayTrack
@@ -19,7 +19,9 @@ _TRACK_LENGTH = TRAIN_LENGTH + 50
 # Points that are timed seconds apart are moved this far from each other, and a station needs room of its own.
 _SHORTEST_LINK = 60.0
 _STATION_ROOM = reach([Track("", _TRACK_LENGTH)]) + CLEARANCE
-_BLOCK_LENGTHS = 300.0, 3000.0
+_BLOCK_LENGTHS = 500.0, 3000.0
+# The part of a headway that goes on setting a route, braking for a signal and clearing it.
+_SIGNALLING_TIME = 50.0
 
 
 class Layout:
@@ -92,7 +94,7 @@ class Layout:
 
 
 def _block_length(section: OpenLine, length: float) -> float:
-    """The slowest train must clear two blocks before the closest follower needs the first."""
+    """The slowest train must clear a block before the closest follower needs it."""
     slowest = max(1.0, *(use.timings[-1].arrival - use.timings[0].departure for use in section.uses))
     shortest, longest = _BLOCK_LENGTHS
-    return min(longest, max(shortest, length / slowest * (section.headway - APPROACH) / 2))
+    return min(longest, max(shortest, length / slowest * (section.headway - _SIGNALLING_TIME)))

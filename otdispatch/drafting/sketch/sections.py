@@ -1,6 +1,6 @@
 """The open line between stations, and how many tracks and signals the timetable needs on it."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
@@ -75,7 +75,8 @@ def lay_sections(
 def _share_out(section: OpenLine) -> None:
     """Each direction gets tracks of its own only if opposing trains are timed to pass."""
     uses = sorted(section.uses, key=lambda use: use.timings[0].departure)
-    groups = [[use for use in uses if use.forward == way] for way in (True, False)] if _trains_pass(uses) else [uses]
+    trains_pass = opposed((use.claimed, use.timings[-1].arrival, use.forward) for use in uses)
+    groups = [[use for use in uses if use.forward == way] for way in (True, False)] if trains_pass else [uses]
     for group in groups:
         lines: list[list[Use]] = []
         for use in group:
@@ -92,12 +93,13 @@ def _share_out(section: OpenLine) -> None:
         section.lines += [line[0].forward if len({use.forward for use in line}) == 1 else None for line in lines]
 
 
-def _trains_pass(uses: Sequence[Use]) -> bool:
+def opposed(runs: Iterable[tuple[float, float, bool]]) -> bool:
+    """Whether two of these spans of time, each with a direction, overlap with opposite directions."""
     busy_until = {True: -inf, False: -inf}
-    for use in sorted(uses, key=lambda use: use.claimed):
-        if use.claimed < busy_until[not use.forward]:
+    for start, end, way in sorted(runs):
+        if start < busy_until[not way]:
             return True
-        busy_until[use.forward] = max(busy_until[use.forward], use.timings[-1].arrival)
+        busy_until[way] = max(busy_until[way], end)
     return False
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from otdispatch.drafting.sketch.running import Timing
-from otdispatch.drafting.sketch.sections import APPROACH, OpenLine, Use
+from otdispatch.drafting.sketch.sections import APPROACH, OpenLine, Use, opposed
 
 # A train holds its track for this long after it leaves.
 _CLEARING = 30.0
@@ -83,6 +83,10 @@ class Station:
             others, key=lambda v: (v.turns, v.held[0] if v.turns else v.timing.departure - v.timing.arrival)
         ):
             self._take(visit, self._place_for(visit))
+        # A train may not start towards a lone track while an opposing one does, even if that turns back in time.
+        arrivals = [(v.before.claimed, v.held[1], bool(v.before.destination.side)) for v in visits if v.before]
+        if len(self._held) == 1 and opposed(arrivals):
+            self._held[self._unused(-1)] = []
         numbers = (str(number) for number in count(1) if str(number) not in planned)
         self.names |= {p: next(numbers) for p in sorted(self._held, key=lambda p: (abs(p), p)) if p not in self.names}
         self.places = sorted(self._held)
