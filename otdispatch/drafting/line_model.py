@@ -11,6 +11,7 @@ from otdispatch.drafting.line_layout import Visit
 from otdispatch.drafting.two_way_line import TwoWayLine
 from otdispatch.errors import suggest
 from otdispatch.formats.decoding.toml import Place as KeyPath
+from otdispatch.formats.limits import LINE_ENTRIES
 from otdispatch.formats.own.line_file import Complain, LineFile, Service, Times
 from otdispatch.model import Call, Connection, Course, Formation, Model
 from otdispatch.model.trains import classify
@@ -18,9 +19,6 @@ from otdispatch.units import DAY, KMH
 
 # For each course, the planned dwell at each of its calls.
 Dwells = dict[str, list[float]]
-
-# Each entry's time is worked out by simulation. A large city's whole day has a tenth of this.
-MOST_ENTRIES = 200_000
 
 
 def build_model(line: LineFile, complain: Complain) -> tuple[Model, Dwells]:
@@ -40,8 +38,8 @@ def build_model(line: LineFile, complain: Complain) -> tuple[Model, Dwells]:
         for number, service in enumerate(line.courses):
             courses |= _connected(service, courses, ("courses", number), complain)
     stations = {place.code: place.name or place.code for place in line.places()}
-    laid = track.drawing
-    return Model(stations, laid.vertices, laid.routes, laid.itineraries, _formations(line), courses), dwells
+    laid, kilometres = track.drawing, {place.code: place.km for place in line.places()}
+    return Model(stations, laid.vertices, laid.routes, laid.itineraries, _formations(line), courses, kilometres), dwells
 
 
 def _formations(line: LineFile) -> dict[str, Formation]:
@@ -74,8 +72,8 @@ def _ways(
             continue
         ways.append((at, service, path, track.visits(path)))
         entries += service.count * len(ways[-1][3])
-        if entries > MOST_ENTRIES:
-            problem = f"With '{service.id}', the timetable has more than {MOST_ENTRIES:,} entries."
+        if entries > LINE_ENTRIES:
+            problem = f"With '{service.id}', the timetable has more than {LINE_ENTRIES:,} entries."
             complain(at, problem, "Each place that a course runs through is an entry. Use fewer or shorter courses.")
             return []
     return ways

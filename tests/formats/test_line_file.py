@@ -84,6 +84,7 @@ def test_typed_time_after_midnight_is_on_the_next_day(tmp_path):
 def test_kilometres_may_fall_along_the_line(tmp_path):
     falling = LINE.replace("km = 0", "km = 30").replace("km = 5", "km = 25").replace("km = 20", "km = 1e1")
     model = typed_line(tmp_path, falling.replace("km = 10,", "km = 20,")).model
+    assert model.kilometres == {"A": 30, "H": 25, "B": 20, "C": 10}
     assert model.courses == typed_line(tmp_path, LINE).model.courses
 
 
@@ -140,7 +141,7 @@ def test_typed_times_that_run_backwards_are_a_warning(tmp_path):
 def test_too_many_entries_are_refused_before_any_time_is_worked_out(tmp_path):
     stations = ", ".join(f'{{ code = "S{n}", km = {3 * n} }}' for n in range(500))
     course = '{ id = "G 1", type = "G", from = "S0", to = "S499", departure = "07:00", every = 120, count = 19998 }'
-    with pytest.raises(InputError, match="more than 200,000 entries"):
+    with pytest.raises(InputError, match="more than 500,000 entries"):
         typed_line(tmp_path, f"stations = [{stations}]\ncourses = [{course}]\n{LINE[LINE.index('[types]') :]}")
 
 

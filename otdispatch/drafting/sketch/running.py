@@ -31,6 +31,11 @@ class Timing:
     arrival: float
     departure: float
 
+    @property
+    def latest(self) -> float:
+        """When it leaves, if its minimum dwell is longer than the planned one."""
+        return max(self.departure, self.arrival + self.call.min_dwell * self.call.stops)
+
 
 def link_seconds(courses: Iterable[Sequence[Call]]) -> dict[Link, float]:
     """Each link's usual running time, from the courses that time it most closely."""
@@ -56,7 +61,7 @@ def timings(calls: Sequence[Call], seconds: Mapping[Link, float], supplement: fl
     left = time
     for call, onward in zip(calls, [*running, 0.0], strict=True):
         departure = time + _dwell(call) if call.departure is None else call.departure
-        time = min(time, departure) if found else departure
+        time = min(time, departure) if found else departure - call.min_dwell * call.stops
         found.append(Timing(call, min(time, left + (time - left) / (1 + supplement)), time, departure))
         left = departure if call.stops or len(found) == 1 else left
         time = departure + onward

@@ -108,5 +108,5 @@ def _gap(leader: Use, follower: Use) -> float:
     if leader.forward != follower.forward:
         return inf
     (first, *halts, last), (own_first, *own_halts, own_last) = leader.timings, follower.timings
-    gaps = [own.arrival - other.departure for other, own in zip(halts, own_halts, strict=True)]
-    return min(own_first.departure - first.departure, own_last.arrival - last.arrival, *gaps)
+    gaps = [own.arrival - other.latest for other, own in zip(halts, own_halts, strict=True)]
+    return min(own_first.departure - first.latest, own_last.arrival - last.arrival, *gaps)

@@ -35,7 +35,7 @@ class Visit:
     @property
     def held(self) -> tuple[float, float]:
         start = self.timing.earliest - APPROACH if self.before else self.timing.departure
-        return start, self.timing.departure + _CLEARING if self.after else self.timing.arrival
+        return start, self.timing.latest + _CLEARING if self.after else self.timing.arrival
 
     def _lines(self) -> list[tuple[OpenLine, int, int]]:
         arrives = [(self.before.section, self.before.line, int(self.before.forward))] if self.before else []
