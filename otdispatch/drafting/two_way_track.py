@@ -49,21 +49,24 @@ class TwoWayTrack:
     def itineraries(self, trips: Sequence[Trip], lanes: Sequence[Sequence[int]]) -> tuple[str, ...]:
         """The main itinerary, over the first of each station's `lanes`, then an alternative for each other lane."""
         main: list[str] = []
-        alternatives = []
+        taken, alternatives = set(), []
         for before, after, choices in zip([None, *trips], [*trips, None], lanes, strict=True):
             station = before.destination.station if before else trips[0].origin.station
             for number, lane in enumerate(choices):
                 routes = [self._entry(before, lane) if before else self._start(trips[0], lane)]
                 routes += [self._exit(after, lane)] if after else []
                 if number == 0:
+                    taken.add((station, lane))
                     main += [*routes, *(self._between(after) if after else ())]
                     continue
                 places = [before.origin.station] if before else []
                 places += [f"{station} track {self._stations[station][lane].name}"]
                 places += [after.destination.station] if after else []
-                alternatives.append(self._named(" > ".join(places), routes))
+                alternatives.append(((station, lane), " > ".join(places), routes))
         name = self._named(f"{trips[0].origin.station} > {trips[-1].destination.station}", main)
-        return tuple(dict.fromkeys([name, *alternatives]))
+        # From a track that it takes on another visit, a train could cut its way short.
+        others = [self._named(label, routes) for track, label, routes in alternatives if track not in taken]
+        return tuple(dict.fromkeys([name, *others]))
 
     def _named(self, name: str, routes: Sequence[str]) -> str:
         key = tuple(routes)

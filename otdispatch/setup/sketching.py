@@ -5,6 +5,7 @@ from pathlib import Path
 
 from otdispatch.drafting.sketch.sketch_model import sketch_model
 from otdispatch.errors import Fault, InputError, refuse
+from otdispatch.formats.inputs import as_job
 from otdispatch.formats.opentrack.exports import read_any_timetable
 from otdispatch.formats.opentrack.kinds import EXPORTS, open_document
 from otdispatch.formats.origins import Origins
@@ -26,6 +27,7 @@ class Sketch:
     invented: bool = True
 
 
+@as_job
 def sketch(timetable: AnyPath, folder: AnyPath, *, encoding: str | None = None, overwrite: bool = False) -> Sketch:
     """Lay invented track under a timetable, and write the five exports, a runfile and a config."""
     path = Path(timetable)
