@@ -5,10 +5,14 @@ from otdispatch.planning.problem import Event, Plan, Problem
 
 def find_fault(problem: Problem, plan: Plan) -> str | None:
     """The first thing that is wrong with the plan, as a sentence, or None if it is valid and states its true cost."""
-    fault = _Playback(problem).play(plan.events)
+    fault = find_event_fault(problem, plan)
     if fault is None and (cost := true_cost(problem, plan)) != plan.cost:
         return f"The stated cost is {plan.cost}, but the events cost {cost}."
     return fault
+
+
+def find_event_fault(problem: Problem, plan: Plan) -> str | None:
+    return _Playback(problem).play(plan.events)
 
 
 def true_cost(problem: Problem, plan: Plan) -> int:

@@ -62,7 +62,7 @@ class Race:
             began, before = time.monotonic(), self._lowest()
             if self._stop.is_set() or (began >= self._deadline and (turn or number)):
                 return
-            start = self.best.events if self.best and has_gained else ()
+            start = self.best if self.best and has_gained else ()
             search = Search(self._tables, (self._seed << 20) + turn * jobs + number, start)
             # A round that would leave too little for the next takes all that is left.
             is_last = began + took * _GROWTH * (1 + _GROWTH) > self._deadline
@@ -70,7 +70,7 @@ class Race:
             with self._lock:
                 if search.cost is not None and (self.best is None or search.cost < self.best.cost):
                     self.best = search.best()
-            if search.is_over and (search.is_possible or not start):
+            if search.is_over:
                 self._stop.set()
             has_gained, took, work = self._lowest() != before, time.monotonic() - began, work * _GROWTH
 

@@ -10,7 +10,7 @@ from otdispatch.planning.kernel.tools import MODULUS
 from otdispatch.planning.kernel.untangling import place, untangle
 from otdispatch.planning.native.machine import Runner
 from otdispatch.planning.problem import Event, Plan, Problem
-from otdispatch.planning.warm_start import playable
+from otdispatch.planning.warm_start import as_planned, playable
 
 # Spreads neighbouring seeds over the generator's range.
 _SEED_STRIDE = 1_103_515_245
@@ -30,11 +30,12 @@ def least_cost(tables: Tables) -> int:
 class Search:
     """It loads the start, places the open trains one by one, untangles any that are locked in, and then anneals."""
 
-    def __init__(self, tables: Tables, seed: int, start: Iterable[Event] = (), compiled: bool = True) -> None:
+    def __init__(self, tables: Tables, seed: int, start: Plan | Iterable[Event] = (), compiled: bool = True) -> None:
+        """A start that is a `Plan` must be valid for this problem."""
         self._state = state = State(tables, 1 + (seed + 1) * _SEED_STRIDE % (MODULUS - 1))
         self._run = Runner(state, compiled)
         self._least_cost = least_cost(tables)
-        events = playable(tables, start)
+        events = as_planned(tables, start) if isinstance(start, Plan) else playable(tables, start)
         for number, (operation, previous) in enumerate(events):
             state.given[number], state.given_after[number] = operation, previous
         self.is_possible = bool(self._run(load, len(events)))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from otdispatch.errors import RunError
-from otdispatch.planning.checker import find_fault
+from otdispatch.planning.checker import find_event_fault, find_fault
 from otdispatch.planning.problem import Event, Plan, Problem
 from otdispatch.planning.search import Search, tabulate
 
@@ -21,10 +21,12 @@ class Solver:
 
     def solve(self, work: int, seed: int = 0, start: Iterable[Event] | None = None) -> Plan | None:
         """The best plan found, or None. `start` may be partial or stale; its paths and orders stay unless beaten."""
-        search = Search(self._tables, seed, start or (), self._compiled)
+        given = Plan(0, tuple(map(Event._make, start or ())))
+        is_valid = find_event_fault(self._problem, given) is None
+        search = Search(self._tables, seed, given if is_valid else given.events, self._compiled)
         if not search.is_possible:
             search = Search(self._tables, seed, (), self._compiled)
-        elif start:
+        elif given.events:
             search.keep_to_present_tracks()
         _cool(search, work)
         plan = search.best()
@@ -35,6 +37,8 @@ class Solver:
 
         The order is that of `second`'s first use after one of `first`'s. Both trains must still use the resource.
         """
+        if fault := find_event_fault(self._problem, plan):
+            raise ValueError(f"The plan is not valid for this problem. {fault}")
         ahead = None
         for _, train, operation in plan.events:
             if train in (first, second) and any(
@@ -49,7 +53,7 @@ class Solver:
             raise ValueError(f"Train {second} does not follow train {first} on {resource!r} in this plan.")
         if ahead == self._tables.root[first]:
             return None
-        search = Search(self._tables, 0, plan.events, self._compiled)
+        search = Search(self._tables, 0, plan, self._compiled)
         search.demand_order(number, ahead)
         _cool(search, work)
         return search.cost

@@ -1,14 +1,24 @@
-"""Turns events that may be partial or stale into an order in which they can really happen."""
+"""Turns a plan, or events that may be partial or stale, into an order in which they can really happen."""
 
 from collections.abc import Iterable
 from heapq import heapify, heappop, heappush
 
 from otdispatch.planning.kernel.state import NEVER, NONE, SECOND, Tables
-from otdispatch.planning.problem import Event
+from otdispatch.planning.problem import Event, Plan
+
+
+def as_planned(tables: Tables, plan: Plan) -> list[tuple[int, int]]:
+    """A valid plan as pairs of an operation and the one before it on its path, in the kernel's numbers."""
+    tips = list(tables.entry[:-1])
+    played = [(entry, NONE) for entry in tips]
+    for _, train, index in plan.events:
+        played.append((tables.entry[train] + 1 + index, tips[train]))
+        tips[train] = played[-1][0]
+    return played
 
 
 def playable(tables: Tables, events: Iterable[Event]) -> list[tuple[int, int]]:
-    """Pairs of an operation and the one before it on its path, in the kernel's numbers.
+    """The same pairs for any events.
 
     Trains move in the order of the events, but wait while another is in the way. If all wait, one path is cut short.
     """
@@ -64,16 +74,16 @@ def playable(tables: Tables, events: Iterable[Event]) -> list[tuple[int, int]]:
 
 
 def _path(tables: Tables, train: int, ranks: dict[int, int]) -> list[tuple[int, int]]:
-    """The path through most of the ranked operations, from the last of them backwards, as (rank, operation)."""
+    """The path through most ranked operations and fewest others, from the last one backwards, as (rank, operation)."""
     entry = tables.entry[train]
-    hits: dict[int, int] = {}
+    scores: dict[int, int] = {}
     onward: dict[int, int] = {}
     for operation in range(max(ranks, default=entry), entry - 1, -1):
         most = 0
         for following in tables.successor[tables.successor_from[operation] : tables.successor_from[operation + 1]]:
-            if hits.get(following, 0) > most:
-                most, onward[operation] = hits[following], following
-        hits[operation] = most + (operation in ranks)
+            if scores.get(following, 0) > most:
+                most, onward[operation] = scores[following], following
+        scores[operation] = most + (tables.operations if operation in ranks else -1)
     path = []
     operation, rank = entry, 0
     while operation in onward:

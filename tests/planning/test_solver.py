@@ -90,6 +90,10 @@ def test_a_start_is_never_made_worse():
     problem = single_track(4, 20, on_track=4)
     good = solved(problem, 500_000)
     assert solved(problem, 1, start=good.events).cost == good.cost < solved(problem, 5_000).cost
+    for seed in range(100):
+        problem = tangle(seed, 6, 8, "abcdefgh")
+        if plan := solve(problem, 3_000):
+            assert solved(problem, 0, start=plan.events).paths == plan.paths, seed
 
 
 def test_partial_stale_and_senseless_starts_give_valid_plans():
