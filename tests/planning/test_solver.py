@@ -4,7 +4,7 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.planning.checker import find_fault
-from otdispatch.planning.problem import Delay, Event, Operation, Plan, Problem
+from otdispatch.planning.problem import Delay, Event, Operation, Plan, Problem, Use
 from otdispatch.planning.solver import Solver, solve
 from tests.support.problems import moved_on, optimum, single_track, tangle, train, with_delays
 
@@ -118,6 +118,8 @@ def test_the_other_order_may_be_impossible():
     assert [solver.cost_if_reversed(plan, resource, 0, 1, 2_000) for resource in "bc"] == [None, None]
     with pytest.raises(ValueError, match="does not follow"):
         solver.cost_if_reversed(plan, "c", 1, 0, 2_000)
+    with pytest.raises(ValueError, match="not valid for this problem"):
+        solver.cost_if_reversed(replace(plan, events=plan.events[1:]), "c", 0, 1, 2_000)
 
 
 def test_numbers_that_could_overflow_are_refused():
@@ -125,6 +127,30 @@ def test_numbers_that_could_overflow_are_refused():
         solve(Problem(((Operation(start_lb=10**30),),)), WORK)
     with pytest.raises(InputError, match="highest possible cost"):
         solve(replace(overtaking(), objective=(Delay(0, 1, coeff=10**15),)), WORK)
+
+
+@pytest.mark.parametrize(
+    ("operations", "delays", "fault"),
+    [
+        ((), (), "no last operation"),
+        ((Operation(0, (1,)),), (), "no last operation"),
+        *(((Operation(0, onward), Operation()), (), "does not lead") for onward in ((), (0, 1), (1, 2))),
+        ((Operation(start_lb=-1),), (), "Operation 0 of train 0 has a negative"),
+        ((Operation(resources=(Use("a", -1),)),), (), "Operation 0 of train 0 has a negative"),
+        ((Operation(),), (Delay(0, 0, coeff=-1),), "negative"),
+        ((Operation(),), (Delay(0, 1),), "names no operation"),
+        ((Operation(),), (Delay(1, 0),), "names no operation"),
+    ],
+)
+def test_a_misshapen_problem_never_reaches_the_machine_code(operations, delays, fault):
+    with pytest.raises(ValueError, match=fault):
+        Solver(Problem((operations,), delays))
+
+
+def test_work_gives_the_same_plan_on_every_machine():
+    """The figures are frozen, so a change to the search changes them."""
+    plan = solved(single_track(5, 30, 10, on_track=5, release=20), 20_000, seed=7)
+    assert (plan.cost, sum(event.time * event.operation for event in plan.events)) == (19868, 63245832)
 
 
 def test_huge_numbers_that_cannot_matter_are_no_obstacle():

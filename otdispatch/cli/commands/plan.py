@@ -16,6 +16,8 @@ from otdispatch.terminal import emit_json, say, tell
 
 # What Python needs to end, and what starting took beyond its processor time.
 _SECONDS_TO_EXIT = 0.1
+# A busy computer starts and ends more slowly, and so little of the search is not missed.
+_SHARE_USED = 0.98
 # A process that has computed for longer did other things first.
 _MOST_SECONDS_TO_START = 1.5
 _SECONDS_BETWEEN_GAINS = 1
@@ -48,7 +50,7 @@ def plan(
     # The user's clock has run since the process began, and so far it has only computed.
     started = time.monotonic() - min(time.process_time(), _MOST_SECONDS_TO_START)
     output = output or Path(f"{problem.name.removesuffix('.gz').removesuffix('.json')}.solution.json")
-    left = max(seconds - _SECONDS_TO_EXIT - (time.monotonic() - started), 0)
+    left = max(seconds * _SHARE_USED - _SECONDS_TO_EXIT - (time.monotonic() - started), 0)
     with _one_interruption():
         result = files.plan(
             problem, output, seconds=left, jobs=jobs, seed=seed, overwrite=overwrite, progress=_progress(started)

@@ -44,10 +44,29 @@ def _offsets(lengths: Iterable[int]) -> Ints:
     return _ints(accumulate(lengths, initial=0))
 
 
+def _require_shape(problem: Problem) -> None:
+    """Machine code checks no index, so a problem that a program has built wrongly could end the process."""
+    for number, train in enumerate(problem.trains):
+        if not train or train[-1].successors:
+            raise ValueError(f"Train {number} has no last operation without successors.")
+        for index, operation in enumerate(train):
+            onward, bound = operation.successors, operation.start_ub or 0
+            if index + 1 < len(train) and not (onward and index < min(onward) and max(onward) < len(train)):
+                raise ValueError(f"Operation {index} of train {number} does not lead to later operations.")
+            if min(operation.min_duration, operation.start_lb, bound, *[time for _, time in operation.resources]) < 0:
+                raise ValueError(f"Operation {index} of train {number} has a negative number.")
+    for delay in problem.objective:
+        if min(delay.train, delay.operation, delay.threshold, delay.coeff, delay.increment) < 0:
+            raise ValueError(f"{delay} has a negative number.")
+        if delay.train >= len(problem.trains) or delay.operation >= len(problem.trains[delay.train]):
+            raise ValueError(f"{delay} names no operation.")
+
+
 class Tables:
     """The problem, which searches share."""
 
     def __init__(self, problem: Problem) -> None:
+        _require_shape(problem)
         entry = Operation(successors=(0,))
         operations = [operation for train in problem.trains for operation in (entry, *train)]
         uses = [use for operation in operations for use in operation.resources]

@@ -22,7 +22,7 @@ class MachineCode:
     """The functions of some modules, compiled. While one runs, other threads do too."""
 
     def __init__(self, *modules: ModuleType) -> None:
-        import llvmlite.binding as llvm  # type: ignore[import-untyped, unused-ignore]
+        import llvmlite.binding as llvm
 
         self.fields: dict[str, int] = {}
         assembly = "\n".join(
@@ -54,7 +54,7 @@ class MachineCode:
 def _compile() -> MachineCode | None:
     try:
         return MachineCode(*_KERNEL)
-    except (ImportError, OSError) as error:
+    except (ImportError, OSError, AttributeError, RuntimeError) as error:  # the last two from another llvmlite
         warnings.warn(f"The planner runs as plain Python, which is far slower: {error}", RuntimeWarning, stacklevel=1)
         return None
 
