@@ -26,51 +26,52 @@ CLASSES = [("small", 30), ("small", 1), ("large", 60)]
 LEAST_BEST = 1000
 
 
+def timed(function, *arguments, **options):
+    """The result, the seconds on the clock, and those of the processor. Windows counts none for other processes."""
+    began, used = time.perf_counter(), sum(os.times()[:4])
+    return function(*arguments, **options), time.perf_counter() - began, sum(os.times()[:4]) - used
+
+
 def by_command(file, seconds, options):
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "solution.json"
         flags = [f"--seconds={seconds}", f"--jobs={options.jobs}", f"--seed={options.seed}", f"--output={output}"]
-        began = time.perf_counter()
-        ended = subprocess.run([sys.executable, "-m", "otdispatch", "plan", file, *flags], capture_output=True)
-        took = time.perf_counter() - began
+        command = [sys.executable, "-m", "otdispatch", "plan", file, *flags]
+        ended, *took = timed(subprocess.run, command, capture_output=True)
         if ended.returncode:
             print(ended.stderr.decode(errors="replace"), file=sys.stderr)
-        return None if ended.returncode else read_solutions(output)[-1], took
+        return None if ended.returncode else read_solutions(output)[-1], *took
 
 
 def by_baseline(file, seconds, options):
     from benchmarks import cp_sat
 
-    problem, began = read_problem(file), time.perf_counter()
-    return cp_sat.solve(problem, seconds, options.jobs)[0], time.perf_counter() - began
+    (plan, _), *took = timed(cp_sat.solve, read_problem(file), seconds, options.jobs)
+    return plan, *took
 
 
 def by_work(file, _, options):
     machine_code()
-    problem, began = read_problem(file), time.process_time()
-    return solve(problem, int(options.work), options.seed), time.process_time() - began
+    return timed(solve, read_problem(file), int(options.work), options.seed)
 
 
 def run_class(rows, size, seconds, options):
     method = by_baseline if options.baseline else by_work if options.work else by_command
-    budget = (
-        f"{options.work:,.0f} of work, in processor time" if options.work else f"{seconds:g} s, {options.jobs} jobs"
-    )
+    budget = f"{options.work:,.0f} of work" if options.work else f"{seconds:g} s, {options.jobs} jobs"
     print(f"\n{'CP-SAT' if options.baseline else 'otdispatch'}, {size} problems, {budget}")
-    print(f"{'Problem':18}{'Trains':>7}{'Best known':>12}{'Cost':>12}{'Over':>9}{'Seconds':>9}")
-    rows = [row for row in rows if (int(row["trains"]) <= MOST_TRAINS_OF_SMALL) == (size == "small")]
+    print(f"{'Problem':18}{'Trains':>7}{'Best known':>12}{'Cost':>12}{'Over':>9}{'Seconds':>9}{'Processor':>11}")
     gaps, times = [], []
     for row in rows:
         file = options.folder / f"{row['name']}.json"
         file = file if file.exists() else file.with_suffix(".json.gz")
-        (plan, took), best = method(file, seconds, options), int(row["best_known"])
+        (plan, took, used), best = method(file, seconds, options), int(row["best_known"])
         fault = find_fault(read_problem(file), plan) if plan else "no plan"
         if not fault:
             gaps.append((plan.cost - best) / max(best, LEAST_BEST))
         times.append(took)
         outcome = f"{'-':>12}{'-':>9}" if fault else f"{plan.cost:12}{gaps[-1]:9.1%}"
-        print(f"{row['name']:18}{row['trains']:>7}{best:12}{outcome}{took:9.2f}  {fault or ''}", flush=True)
-    print(f"Valid: {len(gaps)} of {len(rows)}. Longest: {max(times, default=0):.2f} s.")
+        print(f"{row['name']:18}{row['trains']:>7}{best:12}{outcome}{took:9.2f}{used:11.2f}  {fault or ''}", flush=True)
+    print(f"Valid: {len(gaps)} of {len(rows)}. Longest: {max(times):.2f} s.")
     if gaps:
         capped = mean(max(gap, 0) for gap in gaps)
         print(f"Mean over the best known, of the valid: {mean(gaps):.1%}, or {capped:.1%} if a lower cost counts as 0.")
@@ -84,16 +85,19 @@ def main():
     method = parser.add_mutually_exclusive_group()
     method.add_argument("--baseline", action="store_true", help="run the CP-SAT model instead")
     method.add_argument("--work", type=float, help="a budget of counted work instead, on one core; it repeats exactly")
-    parser.add_argument("--only", default="", metavar="TEXT", help="problems whose names hold this")
+    parser.add_argument(
+        "--only", nargs="+", default=[""], metavar="TEXT", help="problems whose names hold one of these"
+    )
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     with (options.folder / "best-known.csv").open(encoding="utf-8-sig", newline="") as file:
-        rows = [row for row in csv.DictReader(file) if options.only in row["name"]]
+        rows = [row for row in csv.DictReader(file) if any(text in row["name"] for text in options.only)]
     classes = [(size, options.work or options.seconds or seconds) for size, seconds in CLASSES]
     for size, seconds in dict.fromkeys(classes):
-        if options.size in (None, size):
-            run_class(rows, size, seconds, options)
+        chosen = [row for row in rows if (int(row["trains"]) <= MOST_TRAINS_OF_SMALL) == (size == "small")]
+        if chosen and options.size in (None, size):
+            run_class(chosen, size, seconds, options)
 
 
 if __name__ == "__main__":
