@@ -2,6 +2,7 @@
 
 python manage.py demo [ARGUMENTS]   run the demo
 python manage.py test [ARGUMENTS]   run the tests; the arguments go to pytest
+python manage.py test --wine        run the demo and some tests with Windows' Python, under Wine
 python manage.py check              run ruff, mypy and import-linter
 """
 
@@ -18,22 +19,33 @@ PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 OLDEST_PYTHON = (3, 11)
 
 
-def run(*command: object) -> int:
-    return subprocess.run([str(word) for word in command], cwd=ROOT, check=False).returncode
+def run(*command: object, **variables: str) -> int:
+    return subprocess.run([str(word) for word in command], cwd=ROOT, env=os.environ | variables, check=False).returncode
+
+
+def point_at_sources() -> None:
+    """pip writes this folder's path in UTF-8, and Python reads it in the code page. A relative path suits both."""
+    for pattern in ("Lib/site-packages", "lib/python*/site-packages"):
+        for file in ENVIRONMENT.glob(f"{pattern}/*otdispatch*.pth"):
+            file.write_text(os.path.relpath(ROOT, file.parent) + "\n", encoding="ascii")
 
 
 def install(extra: str = "") -> None:
     """Make the environment and install into it, unless that was done for this folder and pyproject.toml."""
+    point_at_sources()
     stamp = ENVIRONMENT / f"installed-{extra or 'plain'}"
     state = hashlib.sha256(os.fsencode(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
     if PYTHON.exists() and stamp.exists() and stamp.read_text(encoding="ascii") == state:
         return
     print(f"Installing into {ENVIRONMENT}. The first time takes a minute or two.", file=sys.stderr, flush=True)
-    if not any(SCRIPTS.glob("pip*")) and run(sys.executable, "-m", "venv", ENVIRONMENT):
+    # In an ASCII locale, neither venv nor pip could write a path with accents.
+    mode = {"PYTHONUTF8": "1"} if sys.getfilesystemencoding() == "ascii" else {}
+    if not any(SCRIPTS.glob("pip*")) and run(sys.executable, "-m", "venv", ENVIRONMENT, **mode):
         sys.exit("Python could not make an environment. On Debian or Ubuntu, install the package python3-venv.")
     target = f".[{extra}]" if extra else "."
-    if run(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target):
+    if run(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target, **mode):
         sys.exit("pip could not install the project. Its message is above.")
+    point_at_sources()
     stamp.write_text(state, encoding="ascii")
 
 
@@ -44,6 +56,8 @@ def demo(arguments: list[str]) -> int:
 
 def test(arguments: list[str]) -> int:
     install("dev")
+    if "--wine" in arguments:
+        return run(PYTHON, ROOT / ".ci" / "wine.py", *(word for word in arguments if word != "--wine"))
     return run(PYTHON, "-m", "pytest", "-n", "2", *arguments)
 
 

@@ -5,7 +5,6 @@ import socket
 import time
 from contextlib import suppress
 from enum import Enum
-from http.client import HTTPException
 from typing import Any, cast
 
 import requests
@@ -23,10 +22,9 @@ _SILENCES_THAT_PROVE_NO_REPLIES = 2
 # Long enough to notice a reset on loopback, once replies are no longer awaited.
 _GLANCE = 0.002
 _GLANCES_AT_A_CLOSE = 5
-_LONGEST_EMPTY_REPLY = 1024
-_EMPTY_OK = re.compile(
-    rb"HTTP/1\.[01] 200[^\r]*\r\n(?:(?!content-length: *[1-9]|transfer-encoding)[^\r]+\r\n)*\r\n", re.IGNORECASE
-)
+_LONGEST_REPLY = 65536
+_BUSY = 503
+_BUSY_REPLY = re.compile(rb"HTTP/1\.[01] 503")
 _HEADERS = {"SOAPAction": "", "Connection": "close", "Content-Type": "text/xml; charset=us-ascii"}
 
 
@@ -88,15 +86,12 @@ class _Connection(HTTPConnection):
     def connect(self) -> None:
         self.sock = self._peer.connect(cast(float, self.timeout))
 
-    def request(self, *args: Any, **kwargs: Any) -> None:
+    def request(self, method: str, url: str, body: Any = None, headers: Any = None, **_: Any) -> None:  # type: ignore[override]
         # OpenTrack closes a reused connection at the second request.
         self.close()
-        self._unsent = b""
-        super().request(*args, **kwargs)
         self.connect()
-
-    def send(self, data: Any) -> None:
-        self._unsent += data
+        lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+        self._unsent = f"{method} {url} HTTP/1.1\r\n{lines}\r\n".encode() + body
 
     def getresponse(self) -> Any:
         sock = self.sock
@@ -104,7 +99,7 @@ class _Connection(HTTPConnection):
         try:
             sock.sendall(self._unsent)
             sock.settimeout(self.timeout if isinstance(self.timeout, float) else None)
-            reply = sock.recv(_LONGEST_EMPTY_REPLY, socket.MSG_PEEK)
+            reply = sock.recv(_LONGEST_REPLY)
             if not reply:
                 raise _NoResponse(Delivery.UNANSWERED, sock.dup())
         except TimeoutError:
@@ -114,14 +109,8 @@ class _Connection(HTTPConnection):
             raise _NoResponse(Delivery.UNANSWERED, sock.dup(), waited=True) from None
         except OSError:
             raise _NoResponse(Delivery.RESET) from None
-        try:
-            # Parsing the headers of the usual reply would cost a third of the exchange.
-            if _EMPTY_OK.fullmatch(reply):
-                sock.recv(len(reply))
-                return HTTPResponse(status=200, preload_content=False)
-            return super().getresponse()
-        except (HTTPException, OSError):
-            raise _NoResponse(Delivery.ANSWERED) from None
+        # Only the status matters, and parsing the rest would cost a third of the exchange.
+        return HTTPResponse(status=_BUSY if _BUSY_REPLY.match(reply) else 200, preload_content=False)
 
 
 class _Pool(HTTPConnectionPool):
@@ -137,6 +126,9 @@ class _Adapter(HTTPAdapter):
 
     def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
         return self.pool
+
+    def cert_verify(self, *args: Any) -> None:
+        pass
 
     def request_url(self, request: Any, proxies: Any) -> str:
         return "/otd"
@@ -164,7 +156,7 @@ class Client:
         request = requests.PreparedRequest()
         request.method, request.url = "POST", f"http://{self.address}/otd"
         request.body = body = soap.encode(command.name, command.attributes(), self._spelling.of_commands)
-        request.headers = CaseInsensitiveDict({**_HEADERS, "Content-Length": str(len(body))})
+        request.headers = CaseInsensitiveDict({"Host": self.address, **_HEADERS, "Content-Length": str(len(body))})
         patience = self.timeout if self._silences < _SILENCES_THAT_PROVE_NO_REPLIES else _GLANCE
         timeout: Any = Timeout(connect=self.timeout, read=patience)
         try:
@@ -178,7 +170,7 @@ class Client:
         except (requests.RequestException, HTTPError, OSError):
             return Delivery.REFUSED, None
         self.await_replies()
-        is_busy = response.status_code == requests.codes.service_unavailable
+        is_busy = response.status_code == _BUSY
         return Delivery.REFUSED if is_busy else Delivery.ANSWERED, None
 
     def await_replies(self) -> None:
@@ -192,8 +184,12 @@ class Client:
             if connection.recv(1, socket.MSG_PEEK):
                 return Delivery.ANSWERED
             # A peer that closes with our bytes unread follows its goodbye with a reset.
-            return Delivery.RESET if connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) else Delivery.UNANSWERED
-        except BlockingIOError:
+            if connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                return Delivery.RESET
+            # Some systems own up to a reset only when written to.
+            connection.send(b"")
+            return Delivery.UNANSWERED
+        except (BlockingIOError, BrokenPipeError):
             return Delivery.UNANSWERED
         except OSError:
             return Delivery.RESET

@@ -3,7 +3,6 @@
 import re
 import threading
 from collections.abc import Mapping
-from xml.sax.saxutils import escape
 
 from lxml import etree
 
@@ -17,7 +16,9 @@ _ENVELOPE = (
     '<SOAP-ENV:Envelope xmlns:SOAP-ENV="http://schemas.xmlsoap.org/soap/envelope/">\n'
     "<SOAP-ENV:Body>\n\t{}\n</SOAP-ENV:Body>\n</SOAP-ENV:Envelope>\n"
 )
-_IN_ATTRIBUTE = {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}
+_IN_ATTRIBUTE = str.maketrans(
+    {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"}
+)
 _TOO_DEEP = etree.XPath("/*" * (MOST_DEPTH + 1))
 
 Message = tuple[str, dict[str, str]]
@@ -35,7 +36,7 @@ _UNICODE = Spelling()
 
 
 def element(name: str, attributes: Mapping[str, str | float]) -> str:
-    text = "".join(f' {key}="{escape(str(value), _IN_ATTRIBUTE)}"' for key, value in attributes.items())
+    text = "".join(f' {key}="{str(value).translate(_IN_ATTRIBUTE)}"' for key, value in attributes.items())
     return f"<{name}{text}/>"
 
 

@@ -7,7 +7,6 @@ import sys
 from contextlib import contextmanager
 from functools import cache
 
-import psutil
 import pytest
 
 from otdispatch.messages import Event
@@ -19,11 +18,10 @@ from tests.support.processes import ENVIRONMENT, OTDISPATCH, PATIENCE, VALLEY, a
 from tests.support.replays import assert_replays
 from tests.support.scripted_peer import ScriptedPeer
 from tests.support.threaded_runs import BIR_MAIN, LATE_FREIGHT, four_trains
+from tests.support.windows import CLOSE, CTRL_BREAK, CTRL_C, ON_WINDOWS, console_event, log_off
 
-ON_WINDOWS = sys.platform == "win32"
-SIGNALS = [signal.CTRL_BREAK_EVENT] if ON_WINDOWS else [signal.SIGINT, signal.SIGTERM]
-WM_ENDSESSION = 0x16
-OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if ON_WINDOWS else {}
+SIGNALS = [CTRL_C, CTRL_BREAK] if ON_WINDOWS else [signal.SIGINT, signal.SIGTERM]
+send = console_event if ON_WINDOWS else subprocess.Popen.send_signal
 
 
 @cache
@@ -42,7 +40,7 @@ def events_up_to_the_hold():
 @contextmanager
 def holding_g_2(folder, *settings):
     with (
-        agent(folder, VALLEY, settings=("opentrack.timeout=200", *settings), **OWN_GROUP) as running,
+        agent(folder, VALLEY, settings=("opentrack.timeout=200", *settings)) as running,
         ScriptedPeer(running.port, running.listen_port) as peer,
     ):
         peer.send(*events_up_to_the_hold())
@@ -60,7 +58,7 @@ def assert_no_pause_time(peer):
 @pytest.mark.parametrize("number", SIGNALS)
 def test_the_first_signal_lifts_the_hold_and_routes_are_allowed_until_the_run_ends(tmp_path, number):
     with holding_g_2(tmp_path) as (running, peer):
-        running.process.send_signal(number)
+        send(running.process, number)
         wait_until(lambda: not peer.closed_to("G 2"))
         peer.wait_until_resumed()
         assert "Standing down" in running.log
@@ -74,9 +72,9 @@ def test_the_first_signal_lifts_the_hold_and_routes_are_allowed_until_the_run_en
 def test_the_second_signal_exits_at_once_and_leaves_no_hold_pause_or_pause_time(tmp_path):
     with holding_g_2(tmp_path) as (running, peer):
         peer.reports_pauses = False
-        running.process.send_signal(SIGNALS[0])
+        send(running.process, SIGNALS[0])
         wait_until(lambda: peer.is_paused)
-        running.process.send_signal(SIGNALS[-1])
+        send(running.process, SIGNALS[-1])
         assert running.process.wait(60) == 1
         assert not peer.is_paused
         assert not peer.closed_to("G 2")
@@ -113,21 +111,15 @@ def test_closing_the_terminal_lifts_the_hold_and_routes_are_allowed_until_the_ru
             process.kill()
 
 
-@pytest.mark.skipif(not ON_WINDOWS, reason="only Windows ends a session with a message")
-def test_logging_off_waits_until_no_hold_pause_or_pause_time_is_left(tmp_path):
-    from ctypes import windll
-
-    from otdispatch.live.windows_closing import window_title
-
+@pytest.mark.skipif(not ON_WINDOWS, reason="only Windows allows no more than a few seconds")
+@pytest.mark.parametrize("end", [log_off, lambda process: console_event(process, CLOSE)], ids=["log off", "close"])
+def test_logging_off_or_closing_the_console_leaves_no_hold_pause_or_pause_time(tmp_path, end):
     with holding_g_2(tmp_path) as (running, peer):
-        # In an environment, python.exe starts the interpreter as its child.
-        family = [psutil.Process(running.process.pid), *psutil.Process(running.process.pid).children()]
-        [window] = filter(None, (windll.user32.FindWindowW(None, window_title(p.pid)) for p in family))
-        windll.user32.SendMessageW(window, WM_ENDSESSION, 1, 0)
+        end(running.process)
+        running.process.wait(PATIENCE)
         assert not peer.is_paused
         assert not peer.closed_to("G 2")
         assert_no_pause_time(peer)
-        running.process.wait(PATIENCE)
 
 
 def test_signals_in_the_users_pause_lift_the_hold_but_leave_the_pause(tmp_path):
@@ -136,9 +128,9 @@ def test_signals_in_the_users_pause_lift_the_hold_but_leave_the_pause(tmp_path):
         before = len(peer.commands)
         peer.pause()
         wait_until(lambda: len(peer.commands) > before)
-        running.process.send_signal(SIGNALS[0])
+        send(running.process, SIGNALS[0])
         wait_until(lambda: not peer.closed_to("G 2"))
-        running.process.send_signal(SIGNALS[0])
+        send(running.process, SIGNALS[0])
         running.process.wait(PATIENCE)
         assert peer.is_paused
 
@@ -147,6 +139,6 @@ def test_between_runs_the_first_signal_exits_at_once(tmp_path):
     with holding_g_2(tmp_path) as (running, peer):
         peer.send(Event("simStopped", peer.now), Event("routeReleased", peer.now, "G 2", BIR_MAIN))
         wait_until(lambda: running.lines("event")[-1]["name"] == "routeReleased" and "Run ended" in running.log)
-        running.process.send_signal(SIGNALS[-1])
+        send(running.process, SIGNALS[-1])
         assert running.process.wait(PATIENCE) == 0
         assert "Standing down" not in running.log

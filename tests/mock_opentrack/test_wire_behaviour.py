@@ -145,6 +145,9 @@ def test_commands_end_as_the_switch_says(switch, outcomes):
                 connection.settimeout(0.001 if switch == "no-reply" else PATIENCE)
                 try:
                     outcome = "reply" if connection.recv(100) else "closed"
+                    if outcome == "closed":
+                        # Wine shows a reset only to a writer.
+                        connection.send(b"")
                 except OSError as error:
                     outcome = "silence" if isinstance(error, TimeoutError) else "reset"
             assert obeyed == ([] if outcome == "reset" else [START])

@@ -12,6 +12,7 @@ from otdispatch.otd.outbox import Outbox
 from otdispatch.otd.ports import free_port
 from tests.support.processes import PATIENCE, wait_until
 from tests.support.scripted_peer import Server, read_command, reply
+from tests.support.windows import ON_WINE
 
 COMMANDS = [allow('G "2" <ü>', f"route {number}") for number in range(5)]
 
@@ -94,6 +95,7 @@ def test_once_replies_prove_absent_they_are_no_longer_awaited(deaf_port):
     outbox.clear()
 
 
+@pytest.mark.skipif(ON_WINE, reason="Wine 8 shows no reset on a connection that we have half closed")
 @pytest.mark.parametrize(("later", "times_sent"), [(allow("G 2", "b"), 4), (allow("G 2", "a"), 3)])
 def test_a_command_that_is_reset_late_goes_again_unless_it_was_overridden(deaf_port, later, times_sent):
     client = Client("127.0.0.1", deaf_port.getsockname()[1], 0.01)
