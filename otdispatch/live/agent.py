@@ -70,7 +70,7 @@ class Agent:
             stack.callback(listener.close)
             writer = RecordWriter(record, header, model.stations, overwrite=overwrite) if record else None
             self._journal = stack.enter_context(closing(Journal(self.summary, model.stations, writer)))
-            client = stack.enter_context(closing(Client(opentrack.host, opentrack.port, opentrack.timeout, spelling)))
+            client = Client(opentrack.host, opentrack.port, opentrack.timeout, spelling)
             self.port, self.outbox = listener.port, Outbox(client)
             stack.callback(self.outbox.clear)
             if keeper:

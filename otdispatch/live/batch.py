@@ -4,7 +4,7 @@ import os
 import shlex
 import shutil
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -170,15 +170,15 @@ class _Attempt:
 
     def _open(self) -> None:
         """Hold the agent back until OpenTrack takes commands."""
-        with closing(Client(self._settings.host, self._settings.port, self._settings.timeout)) as client:
-            while True:
-                delivery, connection = client.send(_PROBE)
-                if connection:
-                    connection.close()
-                if delivery in (Delivery.ANSWERED, Delivery.UNANSWERED):
-                    break
-                self._check()
-                time.sleep(_PROBE_INTERVAL)
+        client = Client(self._settings.host, self._settings.port, self._settings.timeout)
+        while True:
+            delivery, connection = client.send(_PROBE)
+            if connection:
+                connection.close()
+            if delivery in (Delivery.ANSWERED, Delivery.UNANSWERED):
+                break
+            self._check()
+            time.sleep(_PROBE_INTERVAL)
         self._is_under_way, self._deadline = True, time.monotonic() + self._settings.run_timeout
 
     def _check(self) -> None:
