@@ -4,10 +4,13 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-import structlog
-from structlog.typing import EventDict, Processor
-
+from otdispatch.cli.light_import import lightly
 from otdispatch.terminal import tell
+
+# These would be a fifth of a live run's memory.
+with lightly(optional=("greenlet", "rich"), postponed=("asyncio",)):
+    import structlog
+    from structlog.typing import EventDict, Processor
 
 
 class _Sink:
