@@ -19,8 +19,10 @@ PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 OLDEST_PYTHON = (3, 11)
 
 
-def run(*command: object, **variables: str) -> int:
-    return subprocess.run([str(word) for word in command], cwd=ROOT, env=os.environ | variables, check=False).returncode
+def run(*command: object) -> int:
+    # In an ASCII locale, neither venv nor pip nor pytest's workers could pass on a path with accents.
+    mode = {"PYTHONUTF8": "1"} if sys.getfilesystemencoding() == "ascii" else {}
+    return subprocess.run([str(word) for word in command], cwd=ROOT, env=os.environ | mode, check=False).returncode
 
 
 def point_at_sources() -> None:
@@ -38,12 +40,10 @@ def install(extra: str = "") -> None:
     if PYTHON.exists() and stamp.exists() and stamp.read_text(encoding="ascii") == state:
         return
     print(f"Installing into {ENVIRONMENT}. The first time takes a minute or two.", file=sys.stderr, flush=True)
-    # In an ASCII locale, neither venv nor pip could write a path with accents.
-    mode = {"PYTHONUTF8": "1"} if sys.getfilesystemencoding() == "ascii" else {}
-    if not any(SCRIPTS.glob("pip*")) and run(sys.executable, "-m", "venv", ENVIRONMENT, **mode):
+    if not any(SCRIPTS.glob("pip*")) and run(sys.executable, "-m", "venv", ENVIRONMENT):
         sys.exit("Python could not make an environment. On Debian or Ubuntu, install the package python3-venv.")
     target = f".[{extra}]" if extra else "."
-    if run(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target, **mode):
+    if run(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target):
         sys.exit("pip could not install the project. Its message is above.")
     point_at_sources()
     stamp.write_text(state, encoding="ascii")

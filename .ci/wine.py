@@ -20,7 +20,8 @@ PACKAGES = PYTHON / "Lib" / "site-packages"
 # Later versions call functions that Wine 8 lacks.
 VERSION = "3.11"
 # pip judges markers by the host, so it leaves out what only Windows needs. A newer pydantic does not load in Wine 8.
-ALSO = ("colorama", "tzdata", "pydantic==2.7.0", "hypothesis", "pytest", "pytest-timeout", "pytest-xdist")
+ALSO = ("colorama", "tzdata", "pydantic==2.7.0")
+FOR_TESTS = ("editables", "hatchling", "hypothesis", "pytest", "pytest-timeout", "pytest-xdist")
 TESTS = (
     "tests/otd",
     "tests/mock_opentrack",
@@ -66,7 +67,7 @@ def pip_install(*words: object) -> None:
 def install() -> None:
     """Make Python and Wine's drive, unless that was done for this script and pyproject.toml."""
     project, stamp = (ROOT / "pyproject.toml").read_text(encoding="utf-8"), HOME / "installed"
-    wanted = [*tomllib.loads(project)["project"]["dependencies"], *ALSO]
+    wanted = [*tomllib.loads(project)["project"]["dependencies"], *ALSO, *FOR_TESTS]
     state = hashlib.sha256(repr((str(ROOT), VERSION, wanted)).encode()).hexdigest()
     if stamp.exists() and stamp.read_text(encoding="ascii") == state:
         return
@@ -77,7 +78,7 @@ def install() -> None:
     subprocess.run([*create, "--platform=win-64", f"python={VERSION}"], check=True)
     with tempfile.TemporaryDirectory() as wheels:
         subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", wheels], cwd=ROOT, check=True)
-        pip_install(*Path(wheels).glob("*.whl"), *ALSO)
+        pip_install(*Path(wheels).glob("*.whl"), *ALSO, *FOR_TESTS)
     # The checkout itself is what runs; only the package's metadata stays.
     for package in ("otdispatch", "mock_opentrack"):
         shutil.rmtree(PACKAGES / package)
