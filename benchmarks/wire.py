@@ -1,15 +1,19 @@
 """What the agent costs beside a listener that does nothing: python -m benchmarks.wire
 
 Each figure is one run of the demo line with the mock flat out. For the floor, the mock allows every route.
+The three kinds of run take turns, and a ratio is the median of those within a turn. Wall times need two idle
+cores. Processor times, which are those of both sides together, do not.
 """
 
 import argparse
 import json
+import os
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from statistics import median
@@ -30,11 +34,14 @@ courses = [
 ]
 """
 MEGABYTE = 1e6
+TARGETS = {"react": "1.6 x the time, 50 MB", "lock-step": "3 x the time"}
+# An installed program starts from compiled files. Compiling them anew would count as its memory.
+ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
 
 
 def mock(line, port, listen_port, *flags):
     command = [*MOCK, line, "--speed=0", f"--port={port}", f"--dispatcher-port={listen_port}", "--json", *flags]
-    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    return json.loads(subprocess.run(command, capture_output=True, check=True, env=ENVIRONMENT).stdout)
 
 
 def floor():
@@ -47,31 +54,36 @@ def floor():
 
     with socket.create_server(("127.0.0.1", 0), backlog=4096) as server:
         threading.Thread(target=read_all, daemon=True).start()
-        return mock(LINE, free_port(), server.getsockname()[1], "--scenario=1", "--allow-all")
+        before = time.process_time()
+        result = mock(LINE, free_port(), server.getsockname()[1], "--scenario=1", "--allow-all")
+        return result | {"listener": time.process_time() - before}
 
 
 @contextmanager
 def agent(line, sync):
-    """`otdispatch run`, recording. Gives its ports, and a list of its memory at the end of each run."""
-    ports, memory = (free_port(), free_port()), []
+    """`otdispatch run`, recording. Gives its ports, and its peak memory and processor time at the end of each run."""
+    ports, costs = (free_port(), free_port()), []
     settings = (f"opentrack.port={ports[0]}", f"opentrack.listen_port={ports[1]}", f"opentrack.sync={sync}")
 
     def follow_log():
         # A virtual environment on Windows starts the interpreter as a child.
         worker = [psutil.Process(process.pid), *psutil.Process(process.pid).children()][-1]
-        memory.extend(peak_memory(worker) for entry in process.stderr if b"Run ended" in entry)
+        before = sum(worker.cpu_times()[:2])
+        for entry in process.stderr:
+            if b"Run ended" in entry:
+                costs.append({"memory": peak_memory(worker), "listener": sum(worker.cpu_times()[:2]) - before})
 
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "otdispatch", "run", line, f"--record={Path(folder, 'run.jsonl')}"]
         command += [f"--set={setting}" for setting in (*settings, "rule.threshold=60")]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=ENVIRONMENT) as process:
             try:
                 next(entry for entry in process.stderr if b"Listening" in entry)
                 follower = threading.Thread(target=follow_log)
                 follower.start()
-                yield ports, memory
+                yield ports, costs
             finally:
-                follower.join(0.5)
+                follower.join(1)
                 process.terminate()
             follower.join()
 
@@ -84,41 +96,53 @@ def peak_memory(process):
 
 
 def dispatched(sync):
-    with agent(LINE, sync) as (ports, memory):
-        result = mock(LINE, *ports, "--scenario=1")
-    return result | {"memory": memory[-1]}
+    with agent(LINE, sync) as (ports, costs):
+        result = mock(LINE, *ports, "--scenario=1", *(["--start-paused"] if sync == "lock-step" else []))
+    return result | costs[-1]
 
 
-def cost(results):
-    """The median messages and seconds."""
-    return median(r["events"] + r["commands"] for r in results), median(r["runs"][0]["seconds"] for r in results)
+def messages(result):
+    return result["events"] + result["commands"]
+
+
+def seconds(result):
+    return result["runs"][0]["seconds"]
+
+
+def processor_seconds(result):
+    return result["runs"][0]["processor_seconds"] + result["listener"]
+
+
+def compare(turns):
+    measures = {"messages": messages, "wall time": seconds, "processor time": processor_seconds}
+    print("floor: " + ", ".join(f"{name} {median(of(t['floor']) for t in turns):.4g}" for name, of in measures.items()))
+    for sync, target in TARGETS.items():
+        memory, pauses = max(t[sync]["memory"] for t in turns), median(t[sync]["runs"][0]["pauses"] for t in turns)
+        print(f"{sync}: {memory:.1f} MB, {pauses:.0f} pauses; target: {target}")
+        for name, measure in measures.items():
+            ratios = sorted(measure(turn[sync]) / measure(turn["floor"]) for turn in turns)
+            print(f"  {name:15} {median(ratios):.2f} x ({ratios[0]:.2f} to {ratios[-1]:.2f})")
+    stepped = [turn["lock-step"]["runs"][0]["trains"] for turn in turns]
+    print(f"lock-step gave {'the same' if all(run == stepped[0] for run in stepped) else 'DIFFERENT'} train times")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=9)
     parser.add_argument("--runs", type=int, default=100, help="runs in one process, for memory")
     parser.add_argument("--demo-runs", action="store_true", help="make those runs of the demo line: some minutes")
     arguments = parser.parse_args()
-    floors, reacts = zip(*((floor(), dispatched("react")) for _ in range(arguments.repeats)), strict=True)
-    least_messages, least_seconds = cost(floors)
-    print(f"floor      {least_messages:6.0f} messages           {least_seconds:5.2f} s")
-    for name, results in (("react", reacts), ("lock-step", [dispatched("lock-step")])):
-        messages, seconds = cost(results)
-        print(
-            f"{name:10} {messages:6.0f} messages ({messages / least_messages:.2f} x)  {seconds:5.2f} s "
-            f"({seconds / least_seconds:.2f} x)  {max(r['memory'] for r in results):.1f} MB  "
-            f"{results[0]['runs'][0]['pauses']} pauses"
-        )
-    print("targets for react: 1.5 x the messages, 3 x the time, 90 MB")
+    # The first run compiles.
+    dispatched("react")
+    compare([{"floor": floor()} | {sync: dispatched(sync) for sync in TARGETS} for _ in range(arguments.repeats)])
     with tempfile.TemporaryDirectory() as folder:
         short_line = Path(folder, "line.toml")
         short_line.write_text(SHORT_LINE, encoding="utf-8")
         line, flags = (LINE, ["--scenario=1"]) if arguments.demo_runs else (short_line, [])
-        with agent(line, "react") as (ports, memory):
+        with agent(line, "react") as (ports, costs):
             mock(line, *ports, f"--runs={arguments.runs}", *flags)
-    marks = sorted({1, min(10, len(memory)), (len(memory) + 1) // 2, len(memory)})
-    print("peak memory after " + ", ".join(f"run {number}: {memory[number - 1]:.1f} MB" for number in marks))
+    marks = sorted({1, min(10, len(costs)), (len(costs) + 1) // 2, len(costs)})
+    print("peak memory after " + ", ".join(f"run {number}: {costs[number - 1]['memory']:.1f} MB" for number in marks))
 
 
 if __name__ == "__main__":

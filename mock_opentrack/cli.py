@@ -3,7 +3,7 @@
 import argparse
 import sys
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import fields, replace
 from math import inf
 from pathlib import Path
 from random import Random
@@ -100,7 +100,7 @@ def _summary(project: Project, plan: Plan, account: Account) -> dict[str, Any]:
         }
         for course, journey in journeys.trains.items()
     }
-    facts = {name: getattr(account, name) for name in ("stuck", "aborted", "pauses", "user_pauses_resumed", "seconds")}
+    facts = {field.name: getattr(account, field.name) for field in fields(account) if field.name != "events"}
     return facts | {"trains": trains}
 
 

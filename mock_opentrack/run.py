@@ -39,6 +39,7 @@ class Account:
     pauses: int = 0
     user_pauses_resumed: int = 0
     seconds: float = 0.0
+    processor_seconds: float = 0.0
 
 
 class Run:
@@ -59,7 +60,7 @@ class Run:
         self.terminated = False
 
     def run(self) -> Account:
-        simulator, began = self._simulator, time.monotonic()
+        simulator, began, used = self._simulator, time.monotonic(), time.process_time()
         if "pause-before-start" in self._faults and self._pause_time <= simulator.now:
             self._pause()
         self._send(Event("simStarted", simulator.now))
@@ -86,7 +87,7 @@ class Run:
         self.account.stuck = sorted(course for course, train in simulator.trains.items() if train.running)
         if not self.account.aborted:
             self._send(Event("simStopped", simulator.now))
-        self.account.seconds = time.monotonic() - began
+        self.account.seconds, self.account.processor_seconds = time.monotonic() - began, time.process_time() - used
         return self.account
 
     def _send(self, event: Event) -> None:

@@ -1,13 +1,14 @@
 import json
 import re
 import socket
+import sys
 
 import pytest
 from rich.console import Console
 from rich.live import Live
 
 from otdispatch.cli.board import Board
-from tests.support.processes import ENVIRONMENT, PATIENCE, SAMPLES, VALLEY, agent, otdispatch
+from tests.support.processes import ENVIRONMENT, PATIENCE, SAMPLES, VALLEY, agent, execute, otdispatch
 from tests.support.replays import assert_replays
 from tests.support.scripted_peer import envelope, post, request
 from tests.support.threaded_runs import live
@@ -38,7 +39,13 @@ def test_odd_messages_are_recorded_or_logged_as_json_and_no_heavy_library_is_loa
     assert [entry["event"][:18] for entry in logs if entry["level"] == "warning"] == ["Dropped broken XML"]
     imported = set(re.findall(r"(?m)^import time:.*\| +(\w+)$", running.log))
     assert "lxml" in imported
-    assert not imported & {"numpy", "scipy", "plotly", "matplotlib", "joblib"}
+    assert not imported & {"numpy", "scipy", "plotly", "matplotlib", "joblib", "asyncio", "pygments", "ssl"}
+
+
+def test_what_the_log_leaves_unloaded_still_works_for_a_users_rule():
+    imports = "import otdispatch.cli.logs, asyncio, rich.table, structlog"
+    result = execute(sys.executable, "-c", f"{imports}; asyncio.run(structlog.get_logger().ainfo('Hi'))")
+    assert "Hi" in result.stdout, result.stderr
 
 
 def test_a_taken_port_names_the_setting_and_leaves_no_record(tmp_path):
