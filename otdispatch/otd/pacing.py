@@ -160,6 +160,7 @@ class Pacer:
             self._resume()
         elif pauses.state is not State.ASKED:
             self._while_running()
+        self._agenda.before_sending()
         self._flush(interrupted)
 
     def let_go(self) -> None:
@@ -196,7 +197,6 @@ class Pacer:
             self._pauses.state, self._wait_until, self._expected_until = State.ASKED, self._expected_until, -inf
 
     def _flush(self, interrupted: Callable[[], bool]) -> bool:
-        self._agenda.before_sending()
         had_commands = bool(self._outbox)
         if not self._outbox.flush(interrupted):
             return False
