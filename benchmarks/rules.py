@@ -39,9 +39,7 @@ def mean_change(config, exports, factor, rule, scenarios):
     line, assumed = load(config), load(exports, rule)
     player, territory = ScenarioPlayer(line.changed(off_by(factor)), {}), Territory(assumed.model, assumed.settings)
     runs = [
-        player.drive(
-            Dispatcher(territory, assumed.rule_factory(), explains=False), entry_delays(line, FRESH_SEED, number)
-        )
+        player.drive(Dispatcher(territory, assumed.method(), explains=False), entry_delays(line, FRESH_SEED, number))
         for number in range(1, scenarios + 1)
     ]
     return fmean(run.change(course) for run in runs for course in run.delays), sum(bool(run.stuck) for run in runs)

@@ -117,6 +117,11 @@ def disallow(train: str, route: str) -> Command:
     return Command("setRouteDisallowed", train, route)
 
 
+def position_report(train: str) -> Command:
+    """Ask for a single report."""
+    return Command("setSendPositionReports", train, "", None, (("flag", "1"),))
+
+
 def position_reports(train: str, interval: float | None) -> Command:
     """Ask for a report every `interval` seconds, or for no more."""
     return Command("setSendPositionReports", train, "", interval, (("flag", "1" if interval else "0"),))

@@ -17,7 +17,7 @@ def drive(
     handle = core.handle
     commands: list[Command] = []
     while True:
-        time, deadline = simulator.next_time, core.holds.deadline
+        time, deadline = simulator.next_time, core.deadline
         if deadline < time:
             time = float(ceil(deadline))
         if time > until or time == inf:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.judging.rule import Forecast, Pair, Rule
 from otdispatch.dispatch.territory.territory import Territory
@@ -43,7 +43,7 @@ def try_rule(rule: Rule, project: Project, delays: Mapping[str, float] | None = 
     def observe(_: Event, output: Output | None) -> None:
         decisions.extend(output.decisions if output else ())
 
-    core = Dispatcher(Territory(project.model, project.settings), lambda _: rule)
+    core = Dispatcher(Territory(project.model, project.settings), Method(lambda _: rule))
     outcome = ScenarioPlayer(project, calibrate(project)[0]).drive(
         core, dict.fromkeys(courses, 0.0) | dict(delays or {}), observe
     )

@@ -9,7 +9,8 @@ from typing import Literal
 from otdispatch.capacity.corridors import is_station
 from otdispatch.capacity.track_works import SIGNAL_TO_SWITCH, STOP_TO_SIGNAL, TrackWorks, reach
 from otdispatch.dispatch.territory.opportunities import Passage
-from otdispatch.dispatch.territory.territory import Schedule, Territory
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.model import Model
 from otdispatch.model.opposing import opposing_routes
 from otdispatch.project import Project
@@ -71,10 +72,11 @@ class SidingPlanner:
     def _build(self, site: TrackWorks, visits: Sequence[_Visit]) -> Work | str:
         """Do the work that one direction needs, or say why there is none."""
         train, passage = max(visits, key=lambda visit: visit[0].formation.length)
-        main = max(visits, key=lambda visit: visit[0].formation.top_speed)[1].tracks[0]
+        fastest = max(visits, key=lambda visit: visit[0].formation.top_speed)[1]
+        main = fastest.tracks[0]
         if len(visits) < 2 and passage.tracks[0].route not in self._opposing:
             return "A train that runs through it has no other to overtake."
-        if self._territory.sidings_for(train, passage, main)[0]:
+        if self._territory.sidings_for(train, passage, fastest)[0]:
             return f"Its siding takes the longest train, {train.formation.length:.0f} m."
         points = passage.way.points
         towards = points[points.index(passage.point) + 1].station

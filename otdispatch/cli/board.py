@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.text import Text
 
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.dispatch.tracking.traffic import Train
+from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.live.agent import Agent
 from otdispatch.terminal import console, printable, table
 from otdispatch.units import clock, span
@@ -80,9 +80,9 @@ class Board:
         if not agent.pacer.in_run:
             self._live.update(Text("Waiting for a run. Ctrl+C exits."), refresh=True)
             return
-        trains = sorted(core.traffic.trains.values(), key=lambda train: (train not in core.holds.of_train, train.id))
+        trains = sorted(core.traffic.trains.values(), key=lambda train: (not train.holds, train.id))
         rows = [_row(core, train) for train in trains[: max(1, self._live.console.height - _LINES_KEPT_FREE)]]
-        title = Text(f"\n{clock(core.time)}   trains: {len(trains)}   held: {len(core.holds.of_train)}", "bold")
+        title = Text(f"\n{clock(core.time)}   trains: {len(trains)}   held: {len(core.waits.holds.trains)}", "bold")
         self._live.update(Group(title, table(("Train", "Category", "Position", "Delay", "Hold"), rows)), refresh=True)
 
 
@@ -94,7 +94,8 @@ def _row(core: Dispatcher, train: Train) -> tuple[str, ...]:
         position = f"at {last}" if train.arrived_at is not None else f"after {last}"
     holds = [
         f"{name(hold.passage.point.station)}, track {hold.track.name}, for {', '.join(t.id for t in hold.overtakers)}"
-        for hold in core.holds.of_train.get(train, {}).values()
+        for hold in train.holds.values()
     ]
+    holds += [f"waits for {others[0]}"] if (others := core.waiting_for(train)) and not holds else []
     category = schedule.formation.category if schedule else "unknown"
     return train.id, category, position, "" if delay is None else span(delay, signed=True), "; ".join(holds)

@@ -1,219 +1,195 @@
 """The dispatcher: a state machine from events to commands and decisions."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from math import inf
 
-from otdispatch.dispatch.decisions import Decision, Output
+from otdispatch.dispatch.decisions import Decision, Journal, Output
+from otdispatch.dispatch.guard.census import Census
+from otdispatch.dispatch.guard.controls import NetworkControls
+from otdispatch.dispatch.guard.guard import Guard
+from otdispatch.dispatch.guard.rings import Rings
 from otdispatch.dispatch.judging.judge import Judge, RuleError
 from otdispatch.dispatch.judging.rule import Rule
+from otdispatch.dispatch.permissions import Permissions
 from otdispatch.dispatch.territory.opportunities import Passage
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.dispatch.tracking.traffic import Traffic, Train
-from otdispatch.dispatch.waits.holds import Holds
-from otdispatch.messages import CALL_EVENTS, STAND_DOWN, THINK, Command, Event, allow
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import News, Train
+from otdispatch.dispatch.waits.waits import Waits
+from otdispatch.messages import ATTACH, LET_GO, STAND_DOWN, THINK, Command, Event
 
-# Makes the rule for one run of a core. None stands for the rule `none`.
-RuleFactory = Callable[["Dispatcher"], Rule] | None
 
-_TAKES_ROUTE = ("routeReserved", "routeEntry")
-_LEAVES_ROUTE = ("routeExit", "routeReleased")
-_REPORTS = ("trainPositionReport", "trainStopped")
-_MOST_WARNINGS = 1000
+@dataclass(frozen=True, slots=True)
+class Method:
+    """How a core dispatches. `make_rule` makes one run's rule for pairs of trains; without it, only the guard acts."""
+
+    make_rule: Callable[["Dispatcher"], Rule] | None = None
 
 
 class Dispatcher:
-    """`handle` takes every event in order of arrival. Without `explains`, it reports holds but not their numbers."""
+    """`handle` takes every event in order of arrival. With no method, it only follows trains and allows routes.
 
-    def __init__(self, territory: Territory, make_rule: RuleFactory, *, explains: bool = True) -> None:
-        self.territory, self._make_rule, self._explains = territory, make_rule, explains
+    Without `explains`, it reports holds but not their numbers. `deadline` is when it must next hear the time, even if
+    no train moves.
+    """
+
+    def __init__(
+        self, territory: Territory, method: Method | None, *, explains: bool = True, all_open: bool = False
+    ) -> None:
+        self.territory, self._method, self._explains, self._all_open = territory, method, explains, all_open
+        self._controls = None if method is None or territory.is_first_edition else territory.kept(NetworkControls)
+        self._journal = Journal()
         self.standing_down = False
-        self._allow_again = territory.settings.opentrack.allow_again_on_reserve
-        self._warned: set[str] = set()
         self._begin_run()
 
     def _begin_run(self) -> None:
-        self.now = -inf
-        self.traffic = Traffic(self.territory)
-        self.holds = Holds(self.territory, self.traffic)
-        self.seen: set[str] = set()
-        self.rule: Rule | None = None
-        self._judge: Judge | None = None
-        self._stopped = False
-        self._failed = False
+        territory, journal, controls = self.territory, self._journal, self._controls
+        make_rule = self._method.make_rule if self._method else None
+        self.now, self.deadline = -inf, inf
+        self.traffic = traffic = Traffic(territory, journal)
+        self.judge = Judge(territory, traffic, lambda: make_rule(self) if make_rule else Rule())
+        self.waits = Waits(territory, traffic, self.judge.forecaster, journal, explains=self._explains)
+        self.guard = Guard(territory, controls, traffic, journal) if controls and controls.is_needed else None
+        self._grants = self.guard.occupation.claims.changes if self.guard else []
+        self._permissions = Permissions(territory, all_open=self._all_open)
+        self._census, self._rings = Census(territory, traffic, journal), Rings(territory, traffic, journal)
+        self._judges = make_rule is not None and not self.standing_down
         self.is_thinking = False
-        self._to_think_about: dict[Passage, None] = {}
-
-    @property
-    def wants_to_think(self) -> bool:
-        """Whether the rule has slow work to do. The driver then pauses the simulation and sends THINK."""
-        return bool(self._to_think_about) and not self._stopped
-
-    @property
-    def deadline(self) -> float:
-        """When the core must next hear the time, even if no train moves."""
-        return self.holds.deadline
 
     def handle(self, event: Event) -> Output | None:
         """The commands and decisions that follow from an event, or None if there are none."""
-        name = event.name
-        if name == "simStarted":
+        if event.name == "simStarted" or (event.name == "trainCreated" and self._has_missed_a_start):
             self._begin_run()
         if event.time is not None and event.time > self.now:
             self.now = event.time
-        if event.train:
-            self._train_event(event)
-        elif name == "simStopped":
-            self._end_holds("run-ended")
-            self.holds.output.commands.clear()
-            self._stopped = True
-        elif name == THINK:
-            passages, self._to_think_about = self._to_think_about, {}
-            self.is_thinking = True
-            self.review(passages)
-            self.is_thinking = False
-        elif name == STAND_DOWN:
-            self.standing_down = True
-            self._end_holds("standing-down")
-        holds = self.holds
-        if self.now >= holds.deadline:
-            holds.expire(self.now)
-        return self._take_output() if holds.output.commands or holds.output.decisions else None
-
-    def _train_event(self, event: Event) -> None:
-        name, traffic, holds, now = event.name, self.traffic, self.holds, self.now
-        train = traffic.trains.get(event.train)
-        if train is None or name == "trainCreated" or self._stopped:
-            train = self._take_up(event)
-            if train is None:
-                return
-        if name in _TAKES_ROUTE:
-            route = event.route
-            if route not in self.territory.model.routes:
-                self._warn_of_route(train, route)
-                return
-            if name == "routeEntry":
-                before = train.passages
-                traffic.enter(train, route, now)
-            else:
-                traffic.sees_reservations = True
-                traffic.reserve(train, route)
-                if self._allow_again and route not in holds.closed.get(train, ()):
-                    holds.output.commands.append(allow(train.id, route))
-            if holds.of_train:
-                holds.route_taken(train, route, now)
-            if name == "routeEntry" and (before or train.passages):
-                self.review(train.passages if before is train.passages else dict.fromkeys(before + train.passages))
-        elif name in _LEAVES_ROUTE:
-            traffic.release(train, event.route)
-        elif name in CALL_EVENTS:
-            if traffic.call(train, event, now):
-                holds.moved(train)
-                self.review(train.passages)
-        elif name in _REPORTS and event.route in self.territory.model.routes:
-            traffic.report(train, event, now)
-            holds.route_taken(train, event.route, now)
-            self.review(train.passages)
-        elif name == "trainDeleted":
-            passages = train.passages
-            self._delete(train)
-            self.review(passages)
-
-    def _take_up(self, event: Event) -> Train | None:
-        """Begin to follow a train: at its creation, or on first hearing of it in mid-run."""
-        if event.name == "trainCreated":
-            self._stopped = False
-            if old := self.traffic.trains.get(event.train):
-                self._delete(old)
-        elif event.train in self.seen or self._stopped:
-            return None
-        self.seen.add(event.train)
-        if event.name == "trainDeleted":
-            return None
-        train = Train(event.train, self.territory.schedule(event.train), moved_at=self.now)
-        self.traffic.add(train)
-        if train.schedule:
-            self.holds.output.commands += train.schedule.allow_all
+            if self.traffic.began_at == inf:
+                self.traffic.began_at = event.time
+        if not event.train:
+            self._hear_of_run(event)
+            self._pass_stages(None)
         else:
-            self.holds.output.commands += [allow(train.id, route) for route in self.territory.model.routes]
-            text = f"Train '{train.id}' is not in the model. It is allowed every route and is never held."
-            self._warn("unknown-train", train.id, text)
-        return train
+            if event.name == "trainCreated" and event.train in self.traffic.trains:
+                self._pass_stages(self.traffic.delete(self.traffic.trains[event.train]))
+            news = self.traffic.track(event, self.now)
+            if news or self.now >= self.deadline:
+                self._pass_stages(news, news.passages if news else ())
+        return self._take_output() if self._permissions.commands or self._journal.decisions else None
 
-    def _delete(self, train: Train) -> None:
-        self.holds.train_gone(train, self.now)
-        self.traffic.remove(train)
-        if self._judge:
-            self._judge.forget(train)
-
-    def review(self, passages: Iterable[Passage]) -> None:
-        """Judge the pairs in the areas of these passages."""
-        if self._make_rule is None or self.standing_down or self._failed:
-            return
+    def _pass_stages(self, news: News | None, passages: Iterable[Passage] = ()) -> None:
+        """After tracking: rule, waits, guard, permissions."""
+        now, holds, guard = self.now, self.waits.holds, self.guard
         try:
-            for passage in passages:
-                opportunity = passage.opportunity
-                if opportunity and len(self.traffic.areas[opportunity]) > 1:
-                    judge = self._judge or self._first_judge(self._make_rule)
-                    if not judge.review(opportunity, self.now):
-                        self._to_think_about[opportunity.passages[0]] = None
+            self.waits.update(news, self.judge.verdicts(passages, now) if passages and self._judges else (), now)
         except RuleError as error:
             self._fail(f"The rule failed ({error}).")
+        if guard:
+            in_the_way = guard.update(news, [train for train, _ in holds.changes], now)
+            # The guard outranks every wait.
+            while in_the_way:
+                self.waits.overrule(in_the_way, now)
+                in_the_way = guard.update(None, [hold.train for hold in in_the_way], now)
+        if (news and (news.is_new or news.is_gone or self._permissions.allows_again)) or holds.changes or self._grants:
+            self._permissions.update(news, holds.changes, self._grants)
+        if now >= self._census.deadline and now > -inf:
+            self._take_census()
+        if now >= self._rings.next_look:
+            self._rings.look(now)
+        census = self._census.deadline if now > -inf else inf
+        self.deadline = min(holds.deadline, self.guard.deadline, census) if self.guard else holds.deadline
 
-    def fork(self, rule: Rule, trains: Iterable[Train]) -> "Dispatcher":
-        """A core in this one's state that knows only some of the trains, and has another rule."""
-        fork = Dispatcher(self.territory, lambda _: rule, explains=False)
-        fork.now, fork.traffic.sees_reservations, fork.holds.spent = self.now, True, dict(self.holds.spent)
-        twins = {train: train.copy() for train in trains}
-        for twin in twins.values():
-            fork.traffic.add(twin)
-        for train in twins:
-            for hold in self.holds.of_train.get(train, {}).values():
-                fork.holds.adopt(hold, twins)
-        return fork
+    def _hear_of_run(self, event: Event) -> None:
+        name = event.name
+        if name == THINK:
+            passages, self.judge.undecided = self.judge.undecided, {}
+            self.is_thinking = True
+            self._pass_stages(None, passages)
+            self.is_thinking = False
+        elif name == ATTACH:
+            self._census.begin()
+        elif name == "simStopped":
+            self._rings.look(self.time, at_the_end=True)
+            self.waits.end_all(self.time, "run-ended")
+            self._drop_guard("run-ended")
+            self.waits.holds.changes.clear()
+            self._grants.clear()
+            self.traffic.has_ended = True
+        elif name in (STAND_DOWN, LET_GO):
+            self.standing_down = True
+            self._stop_judging()
+            if name == LET_GO:
+                self._drop_guard("standing-down")
 
-    def reconsider(self) -> list[Command]:
-        """Judge every area now, and return all commands that are due."""
-        self.review([opportunity.passages[0] for opportunity in self.traffic.areas])
-        return self._take_output().commands
+    @property
+    def _has_missed_a_start(self) -> bool:
+        return self.traffic.has_ended and not self.territory.is_first_edition
 
-    def _take_output(self) -> Output:
-        output, self.holds.output = self.holds.output, Output()
-        return output
-
-    def give_up(self, cause: str) -> Output:
-        """Lift every hold and only allow routes, until the next run."""
-        self._fail(f"Dispatching stopped after {cause}.")
-        return self._take_output()
-
-    def _fail(self, what: str) -> None:
-        self._failed = True
-        text = f"{what} Trains run without dispatching until the next run."
-        self.holds.output.decisions.append(Decision(self.time, "error", "rule-failed", text=text))
-        self._end_holds("standing-down")
-
-    def _first_judge(self, make_rule: Callable[["Dispatcher"], Rule]) -> Judge:
-        try:
-            self.rule = make_rule(self)
-        except Exception as error:
-            raise RuleError.of(error) from error
-        self._judge = Judge(self.territory, self.traffic, self.holds, self.rule, explains=self._explains)
-        return self._judge
+    def _take_census(self) -> None:
+        census = self._census
+        if (presumed := census.go_on(self.guard, self.now)) and self.guard:
+            self.guard.update(None, presumed, self.now)
+        for course in census.to_ask:
+            self._permissions.ask_position(course)
+        for train in census.to_allow:
+            self._permissions.introduce(train)
+        census.to_ask, census.to_allow = [], []
+        self._permissions.update(None, [], self._grants)
 
     @property
     def time(self) -> float:
         """The clock, for display: 0 until an event has carried a time."""
         return self.now if self.now > -inf else 0.0
 
-    def _end_holds(self, reason: str) -> None:
-        for hold in self.holds:
-            self.holds.end(hold, self.time, "release", reason)
+    @property
+    def wants_to_think(self) -> bool:
+        """Whether the rule has slow work to do. The driver then pauses the simulation and sends THINK."""
+        return bool(self.judge.undecided) and not self.traffic.has_ended
 
-    def _warn_of_route(self, train: Train, route: str) -> None:
-        if train.schedule:
-            text = f"Route '{route}' is not in the model, and is ignored. Export the infrastructure again."
-            self._warn("unknown-route", train.id, text)
+    def waiting_for(self, train: Train) -> tuple[str, ...]:
+        """The trains for which the guard keeps this one waiting."""
+        claim = self.guard.occupation.claims.of.get(train.id) if self.guard else None
+        return claim.waits_for if claim else ()
 
-    def _warn(self, reason: str, train: str, text: str) -> None:
-        if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
-            self._warned.add(text)
-            self.holds.output.decisions.append(Decision(self.time, "warning", reason, train, text=text))
+    def fork(self, rule: Rule, trains: Iterable[Train]) -> tuple["Dispatcher", list[Command]]:
+        """A core in this one's state with only some of the trains and another rule, and its first commands."""
+        fork = Dispatcher(self.territory, Method(lambda _: rule), explains=False, all_open=True)
+        fork.now = fork.traffic.began_at = self.now
+        fork.traffic.sees_reservations = True
+        twins = {train: train.copy() for train in trains}
+        for twin in twins.values():
+            fork.traffic.add(twin)
+        fork.waits.holds.adopt(self.waits.holds, twins)
+        for twin in twins.values():
+            if fork.guard:
+                fork.guard.occupation.follow(News(twin, is_new=True), self.now)
+                fork._permissions.introduce(twin)
+        if fork.guard:
+            fork.guard.update(None, twins.values(), self.now)
+        fork._pass_stages(None, [opportunity.passages[0] for opportunity in fork.traffic.areas])
+        return fork, fork._take_output().commands
+
+    def give_up(self, cause: str) -> Output:
+        """Lift every hold and allow every route, until the next run."""
+        self._fail(f"Dispatching stopped after {cause}.")
+        self._drop_guard("standing-down")
+        self._pass_stages(None)
+        return self._take_output()
+
+    def _fail(self, what: str) -> None:
+        text = f"{what} Trains run without dispatching until the next run."
+        self._journal.say(Decision(self.time, "error", "rule-failed", text=text))
+        self._stop_judging()
+
+    def _stop_judging(self) -> None:
+        self._judges = False
+        self.waits.end_all(self.time, "standing-down")
+
+    def _drop_guard(self, reason: str) -> None:
+        if self.guard:
+            self.guard.let_go(self.time, reason)
+            self.guard = None
+
+    def _take_output(self) -> Output:
+        output = Output(self._permissions.commands, self._journal.decisions)
+        self._permissions.commands, self._journal.decisions = [], []
+        return output

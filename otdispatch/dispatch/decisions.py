@@ -8,7 +8,7 @@ from typing import Any, Literal
 from otdispatch.messages import Command, Event
 from otdispatch.units import clock, span
 
-Action = Literal["hold", "no", "cancel", "release", "warning", "error"]
+Action = Literal["hold", "no", "cancel", "release", "wait", "proceed", "warning", "error"]
 
 # Every reason code of ours. A user's rule may add its own.
 REASONS = {
@@ -34,6 +34,8 @@ REASONS = {
     "siding-length-unknown": "no siding has a signal at both ends, so none has a known length",
     "siding-too-short": "the siding is too short: {longest_siding} m for a train of {length} m",
     "siding-not-electrified": "no siding that is long enough is electrified",
+    "siding-no-platform": "it calls here, and no siding that suits it has a platform",
+    "platform-too-short": "it calls here, and no siding has a platform that is long enough",
     "siding-taken": "every suitable siding is occupied, reserved or promised",
     "siding-changed": "{blocker} took the siding first promised",
     "max-waiting": "the area already holds the {max_waiting} that --max-waiting allows",
@@ -41,8 +43,9 @@ REASONS = {
     "third-train": "{blocker} would keep {other} from passing",
     "cycle": "{other} already waits for {train}, itself or through other trains",
     "waited-already": "it has waited here for as long as it may",
+    "held-already": "its hold for {other} here has ended, and is not ordered again",
     "not-behind": "{other} is no longer behind it",
-    "passed": "{other} has passed",
+    "passed": "{other} has its route out",
     "overtaker-deleted": "{other} has left the simulation",
     "overtaker-turned-off": "{other} has turned off",
     "train-gone": "{train} has left the simulation or its itineraries",
@@ -50,9 +53,20 @@ REASONS = {
     "never-arrived": "it has not moved towards the siding for {max_wait}",
     "standing-down": "the dispatcher is standing down",
     "run-ended": "the run has ended",
+    "in-the-way": "if it waited there, it would lock up with {blocker}",
+    "single-track": "{other} has the single track ahead",
+    "route-granted": "{other} has been granted a route across its way",
+    "no-place-to-meet": "if it went on, they would have no free track to meet on",
+    "would-lock-up": "if it went on, {trains} could lock up",
+    "unproven": "no order was found in time in which every train could then finish",
+    "feeder": "it has a connection from {other}",
+    "planned-order": "the plan has {other} go first",
+    "granted": "it has its route",
 }
 
-_DURATIONS = ("lead", "threshold", "max_wait", "stood", "spacing", "needed", "saving")
+# A peer that sends nonsense must not fill the memory.
+_MOST_WARNINGS = 1000
+_DURATIONS = ("lead", "threshold", "max_wait", "spacing", "needed", "saving")
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,14 +98,14 @@ class Decision:
         return REASONS[self.reason].format_map(words)
 
     def sentence(self, stations: Mapping[str, str]) -> str:
-        place, because = f"{self.train} at {stations.get(self.station, self.station)}", self.because(stations)
+        where = "before" if self.numbers.get("before") else "at"
+        place, because = f"{self.train} {where} {stations.get(self.station, self.station)}", self.because(stations)
         if self.action in ("warning", "error"):
             return because
-        if self.action == "hold":
-            return f"{place}, track {self.track}, for {self.other}: {because}"
-        if self.action == "release":
-            stood = self.numbers.get("stood")
-            return f"{place}: {because}" + (f"; it stood {span(stood)}" if stood else "")
+        if self.action in ("hold", "wait"):
+            return f"{place}, {f'track {self.track}, ' if self.track else ''}for {self.other}: {because}"
+        if self.action in ("release", "proceed"):
+            return f"{place}: {because}"
         return f"{place} {'does not wait' if self.action == 'no' else 'no longer waits'} for {self.other}: {because}"
 
     def line(self, stations: Mapping[str, str]) -> str:
@@ -104,6 +118,22 @@ class Output:
 
     commands: list[Command] = field(default_factory=list)
     decisions: list[Decision] = field(default_factory=list)
+
+
+class Journal:
+    """Where every stage puts its decisions, until the core hands them out."""
+
+    def __init__(self) -> None:
+        self.decisions: list[Decision] = []
+        self._warned: set[str] = set()
+
+    def say(self, decision: Decision) -> None:
+        self.decisions.append(decision)
+
+    def warn_once(self, now: float, reason: str, train: str, text: str) -> None:
+        if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
+            self._warned.add(text)
+            self.say(Decision(now if math.isfinite(now) else 0.0, "warning", reason, train, text=text))
 
 
 # Is shown every event with the core's answer.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from math import ceil, inf
 
 from otdispatch.dispatch.decisions import Output
-from otdispatch.dispatch.territory.territory import Schedule
+from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.live.agent import Agent
 from otdispatch.messages import STAND_DOWN, Event, allow, disallow, position_reports
 

@@ -53,11 +53,16 @@ class TwoWayTrack:
     def __init__(self, model: Model) -> None:
         self._model, self.opposing = model, opposing_routes(model)
         ends: dict[str, set[str]] = defaultdict(set)
-        for route in model.routes.values() if self.opposing else ():
+        for route in model.routes.values():
             for start, end in route.edges(model.vertices):
                 ends[start].add(end)
                 ends[end].add(start)
         self._switches = {vertex for vertex, others in ends.items() if len(others) > 1}
+
+    def has_switch(self, route: str) -> bool:
+        return any(
+            end in self._switches for edge in self._model.routes[route].edges(self._model.vertices) for end in edge
+        )
 
     def rules(self, way: Way) -> TwoWayRules:
         steps = [step for steps in way.steps.values() for step in steps]

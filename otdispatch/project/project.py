@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 
-from otdispatch.dispatch.core import Dispatcher, RuleFactory
+from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.judging.rule import Option, Rule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import Fault, InputError
@@ -17,7 +17,7 @@ from otdispatch.formats.paths import resolve
 from otdispatch.model import Model
 from otdispatch.project.names import unknown_names
 from otdispatch.project.overrides import Overrides, anchored, apply_overrides, parsed
-from otdispatch.rules.catalogue import BUILT_IN, rule_factory
+from otdispatch.rules.catalogue import BUILT_IN, method_of
 from otdispatch.rules.plugins import load_entry_point, load_rule_file, read_rule_file, rule_file
 from otdispatch.settings import Settings
 
@@ -63,8 +63,8 @@ class Project:
         changed = replace(self, settings=settings)
         return changed if settings.rule.table == self.settings.rule.table else with_table(changed)
 
-    def rule_factory(self) -> RuleFactory:
-        return rule_factory(self.settings.rule, self._rule_class())
+    def method(self) -> Method | None:
+        return method_of(self.settings.rule, self._rule_class())
 
     def declared_options(self) -> dict[str, Option]:
         """The numeric settings that the rule declares."""
@@ -86,7 +86,7 @@ class Project:
         return load_entry_point(name, BUILT_IN)
 
     def dispatcher(self) -> Dispatcher:
-        return Dispatcher(Territory(self.model, self.settings), self.rule_factory())
+        return Dispatcher(Territory(self.model, self.settings), self.method())
 
 
 def with_table(project: Project) -> Project:

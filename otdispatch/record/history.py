@@ -9,8 +9,9 @@ from operator import attrgetter
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.territory.opportunities import Passage
-from otdispatch.dispatch.territory.territory import Schedule, Territory
-from otdispatch.dispatch.tracking.traffic import Train
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import Fault
 from otdispatch.messages import CALL_EVENTS, STAND_DOWN, Event
 from otdispatch.model.ways import Step

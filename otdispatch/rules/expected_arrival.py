@@ -11,7 +11,7 @@ class ExpectedArrival(Rule):
     """The rule of Vyčítal and Bažant: overtake when the follower is due well ahead at the second point."""
 
     def decide(self, pair: Pair) -> Verdict:
-        lead = pair.ahead.expected - pair.behind.expected
+        lead = pair.lead
         if lead > pair.threshold:
             return _ABOVE
         return _WITHIN_MARGIN if pair.held and lead > pair.threshold - pair.cancel_margin else _TOO_SMALL

@@ -6,10 +6,11 @@ from itertools import product
 from statistics import fmean
 
 from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.judging.forecast import expected_departure
 from otdispatch.dispatch.judging.rule import Forecast, Option, Pair, Verdict
 from otdispatch.dispatch.territory.opportunities import Passage
-from otdispatch.dispatch.territory.territory import Schedule, Territory
-from otdispatch.dispatch.tracking.forecast import expected_departure
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.rules.traffic_aware import TrafficAwareRule
 from otdispatch.settings import Spacing
 

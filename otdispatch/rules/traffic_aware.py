@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.territory.opportunities import Passage
-from otdispatch.dispatch.tracking.traffic import Train
+from otdispatch.dispatch.tracking.trains import Train
 
 
 class TrafficAwareRule(Rule):

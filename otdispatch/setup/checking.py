@@ -50,7 +50,7 @@ def _read_other_files(project: Project) -> Runfile | None:
     with _noting(faults):
         runfile = _read_runfile(project)
     with _noting(faults):
-        project.rule_factory()
+        project.method()
     with _noting(faults):
         Scenarios(project, seed=0)
     if faults:

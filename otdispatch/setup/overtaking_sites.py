@@ -8,7 +8,8 @@ from operator import attrgetter
 
 from otdispatch import progress
 from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
-from otdispatch.dispatch.territory.territory import Schedule, Territory
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 
 # From the obstacle that is furthest from an overtaking to the nearest. A train is given the nearest that it meets.
@@ -21,6 +22,8 @@ REASONS = {
     "siding-length-unknown": "no siding has a known useful length, which needs a signal at each end",
     "siding-too-short": "no siding is long enough",
     "siding-not-electrified": "no siding that is long enough is electrified",
+    "siding-no-platform": "it calls there, and no siding that suits it has a station vertex",
+    "platform-too-short": "it calls there, and no siding has a platform that is long enough",
     "no-second-point": "it shares no later station with another train",
     "no-planned-time": 'a planned time at the second point is missing; rule.missing_times = "interpolate" fills gaps',
     "times-run-backwards": "planned times run backwards",

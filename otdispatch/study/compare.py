@@ -93,7 +93,7 @@ def rule_variant(project: Project, text: str) -> RuleSettings:
     changes = [change.removeprefix("rule.") for change in changes]
     variant = named.changed([f"rule.{'options.' * (c.partition('=')[0].strip() in declared)}{c}" for c in changes])
     if name != HINDSIGHT:
-        variant.rule_factory()
+        variant.method()
     return variant.settings.rule
 
 

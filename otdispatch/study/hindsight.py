@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.decisions import Output
 from otdispatch.messages import Event
 from otdispatch.rules.look_ahead.scripted import HoldKey, Scripted
@@ -61,7 +61,7 @@ class _Search:
                 entries.setdefault(event.train, {})[event.route] = event.time
 
         outcome = self._player.drive(
-            Dispatcher(self._territory, lambda _: rule, explains=False), self._job.delays, observe
+            Dispatcher(self._territory, Method(lambda _: rule), explains=False), self._job.delays, observe
         )
         # A hold that was never asked about does nothing now, and must not spring to life later.
         return _Trial(script.intersection(rule.asked), outcome, outcome.cost(self._weights), rule.asked, entries)
@@ -82,7 +82,7 @@ class _Search:
 
     def _local_cost(self, trains: frozenset[str], script: frozenset[HoldKey]) -> float:
         if (trains, script) not in self._costs:
-            core = Dispatcher(self._territory, lambda _: Scripted(dict.fromkeys(script, True)), explains=False)
+            core = Dispatcher(self._territory, Method(lambda _: Scripted(dict.fromkeys(script, True))), explains=False)
             delays = {course: delay for course, delay in self._job.delays.items() if course in trains}
             self._costs[trains, script] = self._player.drive(core, delays).cost(self._weights)
         return self._costs[trains, script]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from otdispatch.dispatch.core import Dispatcher, RuleFactory
+from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.formats.opentrack.runfile import run_span
@@ -38,19 +38,19 @@ class ScenarioPlayer:
         self.project = project
         self.fleet = Fleet(project.model, project.settings.simulation, fits)
         self._start, self._stop = run_span(project.model)
-        self._prepared: dict[str, tuple[Territory, RuleFactory]] = {}
+        self._prepared: dict[str, tuple[Territory, Method | None]] = {}
         size = len(project.model.routes) + sum(len(course.calls) for course in project.model.courses.values())
         self._kept = max(1, _KEPT_SIZE // (size + 1))
 
     def under(self, rule: RuleSettings) -> Project:
         return replace(self.project, settings=self.project.settings.model_copy(update={"rule": rule}))
 
-    def prepare(self, rule: RuleSettings) -> tuple[Territory, RuleFactory]:
+    def prepare(self, rule: RuleSettings) -> tuple[Territory, Method | None]:
         key = rule.model_dump_json()
         if key not in self._prepared:
             self._prepared = dict(list(self._prepared.items())[-self._kept :])
             project = self.under(rule)
-            self._prepared[key] = (Territory(project.model, project.settings), project.rule_factory())
+            self._prepared[key] = (Territory(project.model, project.settings), project.method())
         return self._prepared[key]
 
     def run(self, rule: RuleSettings, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:

@@ -180,7 +180,7 @@ def test_held_train_is_asked_for_a_heartbeat_for_as_long_as_it_is_held():
 def test_hold_that_would_close_a_cycle_of_three_is_refused():
     s = late_freight(railway(freight(), express(), freight("G2", "07:30"), B=(700, 700)))
     s.start("G2", km=40)
-    holds, trains = s.core.holds, s.core.traffic.trains
+    holds, trains = s.core.waits.holds, s.core.traffic.trains
     # No order of trains on one line gives such a chain, so its far links are put in place directly.
     for train, overtaker in (("IC", "G2"), ("G2", "G")):
         passage, its = (trains[name].schedule.passages[3] for name in (train, overtaker))

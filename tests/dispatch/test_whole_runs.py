@@ -128,7 +128,7 @@ def random_run(seed, folder):
 
 
 def assert_holds_are_sound(core):
-    holds = list(core.holds)
+    holds = list(core.waits.holds)
     for one, other in combinations(holds, 2):
         assert not one.track.berth & other.track.berth, "a siding is promised twice"
     waits = TopologicalSorter()

@@ -33,7 +33,7 @@ def test_a_gain_is_the_other_runs_delay_at_exit_less_this_ones(records, tmp_path
 def test_no_gain_is_counted_for_a_train_that_arrived_in_only_one_run(records):
     lines = read_lines(records[1])
     last = max(index for index, line in enumerate(lines) if line.get("name") == "trainDeleted")
-    result = report(records[0], against=write_lines(records[1], lines[: last]))
+    result = report(records[0], against=write_lines(records[1], lines[:last]))
     assert result.comparison[0] == "1 train arrived with rule expected-arrival but not with rule none: IC."
     assert [train.train for train in result.trains if train.gain_s is not None] == ["G"]
 

@@ -57,7 +57,7 @@ def test_it_thinks_only_when_told_that_the_simulation_is_paused():
     core = project.dispatcher()
     for event in events[: events.index(Event(THINK))]:
         core.handle(event)
-        assert not core.holds.of_train
+        assert not core.waits.holds.trains
     assert core.wants_to_think
     assert core.handle(Event(THINK)).decisions[0].numbers["options"]
     assert not core.wants_to_think

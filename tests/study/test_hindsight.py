@@ -1,6 +1,6 @@
 import pytest
 
-from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.errors import InputError
 from otdispatch.project import load
 from otdispatch.rules.look_ahead.scripted import Scripted
@@ -37,7 +37,7 @@ def test_no_single_hold_added_or_removed_improves_what_it_found(player, scenario
 
     def cost(script):
         rule = Scripted(dict.fromkeys(script, True))
-        return player.drive(Dispatcher(territory, lambda _: rule), delays).cost(weights), rule.asked
+        return player.drive(Dispatcher(territory, Method(lambda _: rule)), delays).cost(weights), rule.asked
 
     best, asked = cost(found.holds)
     assert best == found.cost(weights)

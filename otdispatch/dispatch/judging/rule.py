@@ -5,8 +5,30 @@ from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 
+class StationTrack(NamedTuple):
+    """A track that a train can take at the pair's station. A length that is not known is None."""
+
+    name: str
+    useful_length: float | None
+    has_platform: bool
+    platform_length: float | None
+
+
+class Connection(NamedTuple):
+    """At `station`, `train` leaves `change_time` after `feeder` has come, but waits `max_wait` at most."""
+
+    station: str
+    train: str
+    feeder: str
+    change_time: float
+    max_wait: float | None
+
+
 class Forecast(NamedTuple):
-    """One train of a pair. `planned` and `expected` are its arrivals at the second point."""
+    """One train of a pair. `planned` and `expected` are its arrivals at the second point.
+
+    `priority` and `stopping_anyway` are the seconds that the settings add to that before the lead is taken.
+    """
 
     id: str
     category: str
@@ -18,6 +40,12 @@ class Forecast(NamedTuple):
     delay: float
     reserve: float
     expected: float
+    priority: float = 0.0
+    stopping_anyway: float = 0.0
+    stops_here: bool = False
+    planned_track: str = ""
+    tracks: tuple[StationTrack, ...] = ()
+    connections: tuple[Connection, ...] = ()
 
 
 class Pair(NamedTuple):
@@ -35,7 +63,9 @@ class Pair(NamedTuple):
     @property
     def lead(self) -> float:
         """How much earlier than the train ahead the one behind is due at the second point."""
-        return self.ahead.expected - self.behind.expected
+        ahead, behind = self.ahead, self.behind
+        terms = ahead.priority + ahead.stopping_anyway - behind.priority - behind.stopping_anyway
+        return ahead.expected - behind.expected + terms
 
 
 class Verdict(NamedTuple):

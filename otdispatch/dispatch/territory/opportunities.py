@@ -3,17 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 
 from otdispatch.dispatch.territory.tracks import Track, tracks_at
 from otdispatch.model import Model
 from otdispatch.model.network import Marking
-from otdispatch.model.ways import Point, Way
+from otdispatch.model.ways import Point, Step, Way
 from otdispatch.settings import RuleSettings, StationSettings
 
 
 @dataclass(slots=True, eq=False)
 class Opportunity:
-    """A station with more than one track, in one direction."""
+    """A place where one train can wait for another: a station's tracks in one direction, or the way into a junction."""
 
     station: str
     threshold: float
@@ -35,6 +36,20 @@ class Passage:
     area_start: int = 0
     # Each step of the station, with the tracks that it leads into; a way out leads into none.
     leads_into: dict[object, tuple[Track, ...]] = field(default_factory=dict)
+    # Whether it is the last signal before two lines join, and no visit to a station. Its point is none of the way's.
+    at_junction: bool = False
+
+    def __post_init__(self) -> None:
+        for track in self.tracks:
+            for step in track.entry:
+                self.leads_into[step] = (*self.leads_into.get(step, ()), track)
+        for step in (step for track in self.tracks for step in track.exit):
+            self.leads_into.setdefault(step, ())
+
+    def is_left_by(self, step: Step) -> bool:
+        """Whether a step lies on the way out, or beyond."""
+        tracks = self.leads_into.get(step)
+        return step.index > self.point.index if tracks is None else not tracks
 
     @property
     def first_index(self) -> int:
@@ -42,7 +57,7 @@ class Passage:
 
 
 def find_passages(model: Model, ways: Iterable[Way], settings: RuleSettings) -> dict[Way, list[Passage]]:
-    passages = {way: [_passage(model, way, number) for number in range(len(way.points))] for way in ways}
+    passages = {way: [_passage(model, way, number, settings) for number in range(len(way.points))] for way in ways}
     at_station: dict[str, list[Passage]] = defaultdict(list)
     for passage in (p for way_passages in passages.values() for p in way_passages):
         at_station[passage.point.station].append(passage)
@@ -50,29 +65,31 @@ def find_passages(model: Model, ways: Iterable[Way], settings: RuleSettings) -> 
     for station, visits in at_station.items():
         own = settings.stations.get(station, StationSettings())
         for group in _by_direction(model, visits):
-            if station not in settings.exclude and any(len({t.name for t in p.tracks}) > 1 for p in group):
+            if station not in settings.exclude and _has_two_tracks(group, settings):
                 threshold = settings.threshold if own.threshold is None else own.threshold
                 opportunity = Opportunity(station, threshold, passages=group)
                 _apply_markings(opportunity, markings.get(station, []))
                 for passage in group:
                     passage.opportunity = opportunity
     for way_passages in passages.values():
-        _set_areas(way_passages, settings)
+        set_areas(way_passages, settings)
     return passages
 
 
-def _passage(model: Model, way: Way, number: int) -> Passage:
+def _has_two_tracks(visits: Sequence[Passage], settings: RuleSettings) -> bool:
+    """Either one course has a choice, or two come in on tracks of their own and leave the same way."""
+    if any(len({track.name for track in passage.tracks}) > 1 for passage in visits):
+        return True
+    own = {(p.tracks[0].berth, p.onward) for p in visits if p.tracks[0].exit} if settings.edition > 1 else set()
+    return any(not a[0] & b[0] and a[1] & b[1] for a, b in combinations(own, 2))
+
+
+def _passage(model: Model, way: Way, number: int, settings: RuleSettings) -> Passage:
     point = way.points[number]
     steps = way.main[point.index + 1 : way.points[number + 1].index + 1 if number + 1 < len(way.points) else None]
     # Two lines that part here may meet again at the next station's platform.
     onward = frozenset(model.routes[step.route].vertices[-1] for step in steps[:-1] or steps)
-    passage = Passage(way, point, tracks_at(model, way, point), onward)
-    for track in passage.tracks:
-        for step in track.entry:
-            passage.leads_into[step] = (*passage.leads_into.get(step, ()), track)
-    for step in (step for track in passage.tracks for step in track.exit):
-        passage.leads_into.setdefault(step, ())
-    return passage
+    return Passage(way, point, tracks_at(model, way, point, settings.stations.get(point.station)), onward)
 
 
 def _by_direction(model: Model, visits: Sequence[Passage]) -> list[list[Passage]]:
@@ -113,7 +130,7 @@ def _apply_markings(opportunity: Opportunity, markings: Sequence[tuple[Marking, 
             opportunity.max_waiting = min(limits, default=None)
 
 
-def _set_areas(passages: Sequence[Passage], settings: RuleSettings) -> None:
+def set_areas(passages: Sequence[Passage], settings: RuleSettings) -> None:
     previous = 0
     for passage in passages:
         if passage.opportunity is None:

@@ -1,69 +1,50 @@
 """All that the core can work out before a run: each course's timing points, sidings and second points."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from dataclasses import dataclass, field
-from itertools import accumulate
+from collections.abc import Callable
+from itertools import accumulate, count
+from math import inf
+from typing import Any, TypeVar, cast
 
+from otdispatch.dispatch.territory.junctions import find_junctions
 from otdispatch.dispatch.territory.opportunities import Opportunity, Passage, find_passages
+from otdispatch.dispatch.territory.schedules import SAME_LENGTH, Meeting, Schedule
 from otdispatch.dispatch.territory.tracks import Track
-from otdispatch.messages import Command, allow
-from otdispatch.model import Call, Course, Formation, Model
+from otdispatch.model import Course, Model
 from otdispatch.model.network import Edge, undirected
 from otdispatch.model.opposing import opposing_routes, single_track_ahead
 from otdispatch.model.trains import backward_steps
-from otdispatch.model.ways import Point, Way, Ways, interpolate
+from otdispatch.model.ways import Way, Ways, interpolate
 from otdispatch.settings import Settings, StationSettings, look_up
 
+_T = TypeVar("_T")
 
-@dataclass(slots=True, eq=False)
-class Schedule:
-    """One course as the dispatcher sees it."""
-
-    course: Course
-    formation: Formation
-    way: Way
-    calls: tuple[Call, ...]
-    points: list[Point | None]
-    passages: list[Passage]
-    call_at: dict[Point, int]
-    # The reserve of all calls before each one, and the next planned time from each one on.
-    reserve_before: list[float]
-    due_from: list[float]
-    runs_backwards: bool
-    electric: bool
-    weight: float
-    # For each main step, the passages in whose areas it lies.
-    areas: list[tuple[Passage, ...]]
-    allow_all: tuple[Command, ...]
-    meetings: dict[tuple[Passage, "Schedule", Passage], "Meeting"] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Meeting:
-    """What is fixed about two courses at one opportunity. `obstacle` says why one can never wait there."""
-
-    obstacle: str | None
-    sidings: tuple[Track, ...] = ()
-    longest_siding: float | None = None
-    second_point: str = ""
-    ahead_call: int | None = None
-    behind_call: int | None = None
+# A train that waits on a line of its own must leave this much room to the switch behind it.
+_CLEAR_OF_SWITCH = 200.0
 
 
 class Territory:
+    """`is_first_edition` asks for the behaviour under which records of version 1 were made."""
+
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
-        ways = self.ways = Ways(model, open_ends=settings.rule.edition > 1)
+        self.is_first_edition = settings.rule.edition == 1
+        ways = self.ways = Ways(model, open_ends=not self.is_first_edition)
         self.passages = find_passages(model, dict.fromkeys(map(ways.of, model.courses.values())), settings.rule)
+        self.junctions = {} if self.is_first_edition else find_junctions(model, self.passages, settings.rule)
         found = (p.opportunity for passages in self.passages.values() for p in passages if p.opportunity)
         self.opportunities: list[Opportunity] = list(dict.fromkeys(found))
-        self._areas = {way: _areas(way, passages) for way, passages in self.passages.items()}
+        self._areas = {way: _areas(way, [*own, *self.junctions.get(way, ())]) for way, own in self.passages.items()}
+        self._kept: dict[object, Any] = {}
+        self._points_on: dict[Way, frozenset[str]] = {}
         self._schedules: dict[str, Schedule] = {}
         users: dict[Edge, list[str]] = defaultdict(list)
         for key, route in model.routes.items():
             for edge in route.edges(model.vertices):
                 users[undirected(edge)].append(key)
         passages = [passage for opportunity in self.opportunities for passage in opportunity.passages]
+        passages += [passage for own in self.junctions.values() for passage in own]
         self.routes_over = {
             track: tuple(sorted({route for edge in track.berth for route in users[edge]}))
             for passage in passages
@@ -75,6 +56,12 @@ class Territory:
             for p in passages
         }
 
+    def kept(self, make: Callable[["Territory"], _T]) -> _T:
+        """Something that is worked out from the territory when first needed, and serves all its runs."""
+        if make not in self._kept:
+            self._kept[make] = make(self)
+        return cast(_T, self._kept[make])
+
     def schedule(self, course: str) -> Schedule | None:
         if course not in self._schedules and course in self.model.courses:
             self._schedules[course] = self._schedule(self.model.courses[course])
@@ -84,9 +71,15 @@ class Territory:
         rule, way, names = self.settings.rule, self.ways.of(course), self.model.names_for(course.id)
         points = way.locate(course.calls)
         calls = interpolate(course.calls, points) if rule.missing_times == "interpolate" else course.calls
-        due_from = [float("inf")]
-        for call, point in zip(reversed(calls), reversed(points), strict=True):
+        due_from, due_at, next_timed_stop = [inf], [0.0], [len(calls)]
+        for index, call, point in reversed(list(zip(count(), calls, points))):
             due_from.append(due_from[-1] if call.first_time is None or point is None else call.first_time)
+            due_at.append(due_at[-1] if call.first_time is None or point is None else point.position)
+            next_timed_stop.append(index if call.stops and call.departure is not None else next_timed_stop[-1])
+        first_call = next((i for i, point in enumerate(points) if point and calls[i].last_time is not None), None)
+        origin = None if first_call is None or self.is_first_edition else points[first_call]
+        entry_areas = [p for p in self._areas[way][origin.index] if p.point is origin] if origin else []
+        entry_areas += [p for p in self.junctions.get(way, ()) if p.point.index < 0]
         return Schedule(
             course,
             self.model.formations[course.formation],
@@ -101,24 +94,51 @@ class Territory:
             electric=bool(look_up(dict.fromkeys(rule.electric, True), names)),
             weight=rule.weight_of(names),
             areas=self._areas[way],
-            allow_all=tuple(allow(course.id, route) for route in way.routes),
+            entry_areas=tuple(entry_areas),
+            first_call=first_call,
+            priority=rule.priority_of(names),
+            due_at=due_at[::-1],
+            next_timed_stop=next_timed_stop[::-1],
         )
 
-    def sidings_for(self, train: Schedule, passage: Passage, main: Track) -> tuple[tuple[Track, ...], str | None]:
-        """The tracks beside `main` on which a train could wait, or why there are none."""
-        sidings = [track for track in passage.tracks if not track.berth & main.berth and track.exit]
-        if not sidings:
+    def sidings_for(self, train: Schedule, passage: Passage, other: Passage) -> tuple[tuple[Track, ...], str | None]:
+        """The tracks on which a train could wait beside another's first choice, or why there are none."""
+        main = other.tracks[0]
+        sidings = [t for t in passage.tracks if t.exit and not t.berth & main.berth]
+        if not sidings or (passage.at_junction and passage.tracks[0].route == main.route):
             return (), "no-siding"
-        known = [(track, track.useful_length) for track in sidings if track.useful_length is not None]
-        if not known:
+        rooms = {track: room for track in sidings if (room := self._room_on(track, passage, other)) is not None}
+        if not rooms:
             return (), "siding-length-unknown"
-        sidings = [track for track, length in known if length + 1e-6 >= train.formation.length]
-        if not sidings:
-            return (), "siding-too-short"
-        if train.electric:
-            unwired = self.settings.rule.stations.get(passage.point.station, StationSettings()).unelectrified
-            sidings = [track for track in sidings if track.name not in unwired and track.route not in unwired]
-        return tuple(sidings), None if sidings else "siding-not-electrified"
+        unwired = self.settings.rule.stations.get(passage.point.station, StationSettings()).unelectrified
+        calls_here = train.stops_at(passage) and not self.is_first_edition
+        needs: dict[str, Callable[[Track], bool]] = {
+            "siding-too-short": lambda track: rooms.get(track, -inf) + SAME_LENGTH >= train.formation.length,
+            "siding-not-electrified": lambda track: not (train.electric and {track.name, track.route} & {*unwired}),
+            "siding-no-platform": lambda track: track.has_platform or not calls_here,
+            "platform-too-short": lambda track: train.can_call_on(track) or not calls_here,
+        }
+        for obstacle, suits in needs.items():
+            if not (sidings := list(filter(suits, sidings))):
+                return (), obstacle
+        return tuple(sidings), None
+
+    def _room_on(self, track: Track, passage: Passage, other: Passage) -> float | None:
+        """The useful length or, on a train's own first choice, as far back as that is apart from the other's way."""
+        if track is not passage.tracks[0] or self.is_first_edition:
+            return track.useful_length
+        vertices, way = self.model.vertices, other.way
+        if way not in self._points_on:
+            passed = {key for step in way.main for key in self.model.routes[step.route].vertices}
+            self._points_on[way] = frozenset(passed | {vertices[key].neighbour for key in passed})
+        room = -_CLEAR_OF_SWITCH
+        for step in reversed(passage.way.main[: track.entry[-1].index + 1] if track.route else ()):
+            route = self.model.routes[step.route]
+            for vertex, length in zip(reversed(route.vertices), (0.0, *reversed(route.lengths)), strict=True):
+                room += length
+                if vertex in self._points_on[way]:
+                    return max(room, track.useful_length or 0.0) or None
+        return inf
 
     def meeting(self, ahead: Schedule, here: Passage, behind: Schedule, there: Passage) -> Meeting:
         key = (here, behind, there)
@@ -131,7 +151,7 @@ class Territory:
         if not here.onward & there.onward:
             return Meeting("different-ways")
         main = there.tracks[0]
-        sidings, obstacle = self.sidings_for(ahead, here, main)
+        sidings, obstacle = self.sidings_for(ahead, here, there)
         lengths = [t.useful_length for t in here.tracks if t.useful_length is not None and not t.berth & main.berth]
         second = self._second_point(ahead, here, behind, there)
         if second is None:
@@ -149,8 +169,8 @@ class Territory:
     ) -> tuple[Passage, Passage] | None:
         """The next opportunity where the train ahead could wait, or else their last common station."""
         last = None
-        theirs = behind.passages[behind.passages.index(there) + 1 :]
-        for ours in ahead.passages[ahead.passages.index(here) + 1 :]:
+        theirs = _after(behind.passages, there)
+        for ours in _after(ahead.passages, here):
             index = next((i for i, p in enumerate(theirs) if p.point.station == ours.point.station), None)
             if index is None:
                 continue
@@ -160,9 +180,15 @@ class Territory:
             last, theirs = (ours, same), theirs[index + 1 :]
             if ours.onward and same.onward and not ours.onward & same.onward:
                 break
-            if ours.opportunity and self.sidings_for(ahead, ours, same.tracks[0])[0]:
+            if ours.opportunity and self.sidings_for(ahead, ours, same)[0]:
                 break
         return last
+
+
+def _after(passages: list[Passage], passage: Passage) -> list[Passage]:
+    if not passage.at_junction:
+        return passages[passages.index(passage) + 1 :]
+    return passages[bisect_right(passages, passage.point.position, key=lambda p: p.point.position) :]
 
 
 def _share_track(model: Model, ours: Passage, theirs: Passage) -> bool:
@@ -175,7 +201,7 @@ def _share_track(model: Model, ours: Passage, theirs: Passage) -> bool:
 def _areas(way: Way, passages: list[Passage]) -> list[tuple[Passage, ...]]:
     areas: list[tuple[Passage, ...]] = [() for _ in way.main]
     for passage in passages:
-        if passage.opportunity:
+        if passage.opportunity and passage.point.index >= 0:
             for index in range(passage.area_start, max(track.entry[-1].index for track in passage.tracks) + 1):
                 areas[index] += (passage,)
     return areas

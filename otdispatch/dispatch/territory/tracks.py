@@ -3,20 +3,26 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice, takewhile
 
 from otdispatch.model import Model
 from otdispatch.model.network import Edge, undirected
 from otdispatch.model.ways import Point, Step, Way
+from otdispatch.settings import StationSettings
 
-# OpenTrack can reserve past a disallowed route, so a hold closes this much line beyond the station.
-_CLOSED_BEYOND = 1000.0
+# OpenTrack can reserve past a disallowed route, so this many metres beyond a closed one are closed too.
+RESERVES_PAST = 1000.0
 # In routes. Tracks that join later than this are lines of their own.
 _LONGEST_THROAT = 5
+_NAME_IN_ROUTE = re.compile(r"_(\d{1,3}[a-z]?)$|_track (.+)$")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Track:
-    """One way through a station. A train waits at the end of the last of `entry`, on the edges of `berth`."""
+    """One way through a station. A train waits at the end of the last of `entry`, on the edges of `berth`.
+
+    Only a name that `is_named` comes from the model; any other is the track's rank among the train's choices.
+    """
 
     name: str
     entry: tuple[Step, ...]
@@ -24,6 +30,9 @@ class Track:
     berth: frozenset[Edge]
     useful_length: float | None
     closed: tuple[str, ...] = ()
+    has_platform: bool = False
+    platform_length: float | None = None
+    is_named: bool = False
 
     @property
     def route(self) -> str:
@@ -41,7 +50,7 @@ class Track:
         return False
 
 
-def tracks_at(model: Model, way: Way, point: Point) -> tuple[Track, ...]:
+def tracks_at(model: Model, way: Way, point: Point, station: StationSettings | None = None) -> tuple[Track, ...]:
     """The first choice, then the alternatives. `closed` is what to disallow to keep a train on a track."""
     detours = way.detours_at(point.index)
     first = min((d.first for d in detours), default=point.index)
@@ -54,25 +63,37 @@ def tracks_at(model: Model, way: Way, point: Point) -> tuple[Track, ...]:
         if index is not None and not (tracks and _ends_in_another_station(model, path[index], point.station)):
             berth, useful_length = _berth(model, path[: index + 1])
             twin = next((track for track in tracks if track.berth & berth), None)
-            named = re.search(r"_(\d{1,3}[a-z]?)$", model.routes[path[index].route].name)
-            name = twin.name if twin else named[1] if named else str(len({t.name for t in tracks}) + 1)
+            named = _NAME_IN_ROUTE.search(model.routes[path[index].route].name)
+            name = twin.name if twin else named[1] or named[2] if named else str(len({t.name for t in tracks}) + 1)
             name += "'" if not twin and any(track.name == name for track in tracks) else ""
-            tracks.append(Track(name, tuple(path[: index + 1]), tuple(path[index + 1 :]), berth, useful_length))
+            track = Track(name, tuple(path[: index + 1]), tuple(path[index + 1 :]), berth, useful_length)
+            has_platform = any(code == point.station for _, code in path[index].stations)
+            length = station.platform_length(name, track.route) if station else None
+            tracks.append(replace(track, has_platform=has_platform, platform_length=length, is_named=bool(named)))
     ways_out = [step for track in tracks for step in track.exit if step.on_main is False or step.index < rejoin]
-    line_start = max(rejoin, tracks[0].entry[-1].index + 2) if tracks else rejoin
     ways_out += [step for track in tracks for step in track.exit[:1]]
-    if line_start < len(way.main):
-        until = way.main[line_start].start + _CLOSED_BEYOND
-        beyond = [step for step in way.main[line_start:] if step.start < until]
-        ways_out += beyond + [
-            d.steps[0] for step in beyond for d in way.detours_at(step.index) if d.first == step.index
-        ]
+    ways_out += _line_beyond(way, max(rejoin, tracks[0].entry[-1].index + 2) if tracks else rejoin)
     everything = dict.fromkeys(step.route for step in (*ways_out, *(s for t in tracks for s in t.entry)))
     everything |= dict.fromkeys(step.route for detour in detours for step in detour.steps)
     return tuple(
         replace(track, closed=tuple(r for r in everything if all(r != step.route for step in track.entry)))
         for track in tracks
     )
+
+
+def track_before_junction(way: Way, index: int) -> Track:
+    """Where a train waits to keep off the main step of this number: at its signal, or before it enters."""
+    join = way.main[index]
+    entry = way.main[index - 1] if index else Step("", 0, 0.0, 0.0, True, ())
+    options = entry.following if index else way.starts
+    closed = dict.fromkeys(step.route for step in (*options, *_line_beyond(way, index + 1)))
+    return Track("", (entry,), (join,), frozenset(), None, tuple(closed))
+
+
+def _line_beyond(way: Way, index: int) -> list[Step]:
+    until = way.main[index].start + RESERVES_PAST if index < len(way.main) else 0.0
+    beyond = list(takewhile(lambda step: step.start < until, islice(way.main, index, None)))
+    return beyond + [d.steps[0] for step in beyond for d in way.detours_at(step.index) if d.first == step.index]
 
 
 def _ends_in_another_station(model: Model, step: Step, station: str) -> bool:

@@ -1,63 +1,91 @@
 """Where each train is, what it has reserved and how late it runs."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from math import inf
 
+from otdispatch.dispatch.decisions import Decision, Journal
 from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
-from otdispatch.dispatch.territory.territory import Schedule, Territory
-from otdispatch.messages import Event
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.trains import News, Train
+from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model.ways import Step
 
 # The false trainPass comes a second after the departure that it echoes.
 _ECHO_WINDOW = 60.0
-
-
-@dataclass(slots=True, eq=False)
-class Train:
-    """A running train. One that the model lacks has no schedule; one off its itineraries has no step."""
-
-    id: str
-    schedule: Schedule | None
-    route: str = ""
-    step: Step | None = None
-    # Metres along the main itinerary at `moved_at`, the last time that the train was seen to move.
-    position: float = 0.0
-    moved_at: float = 0.0
-    speed: float = 0.0
-    # The routes that it holds, in order, with their steps; the head is on `step`.
-    held: dict[str, Step | None] = field(default_factory=dict)
-    next_call: int = 0
-    called_at: float = 0.0
-    arrived_at: float | None = None
-    reported_delay: float | None = None
-    passages: tuple[Passage, ...] = ()
-    # For each train that it follows closely, its own delay when it caught up.
-    trailing: dict[str, float] = field(default_factory=dict)
-
-    def copy(self) -> "Train":
-        return replace(self, held=dict(self.held), trailing=dict(self.trailing))
-
-    def delay(self, now: float) -> float | None:
-        """The last true report, or more if the train is overdue. At a stop, that of its earliest departure."""
-        schedule = self.schedule
-        if schedule is None or schedule.runs_backwards:
-            return self.reported_delay
-        if self.arrived_at is not None:
-            call = schedule.calls[self.next_call - 1]
-            if call.departure is not None:
-                return max(now, call.earliest_departure(self.arrived_at)) - call.departure
-        overdue = now - schedule.due_from[self.next_call]
-        if self.reported_delay is None:
-            return max(0.0, overdue) if self.next_call == 0 and self.step and not self.step.index else None
-        return overdue if overdue > self.reported_delay else self.reported_delay
+# Over fewer metres than this, times in whole seconds say little about speed.
+_SHORTEST_MEASURED = 200.0
 
 
 class Traffic:
-    def __init__(self, territory: Territory) -> None:
-        self._territory = territory
+    def __init__(self, territory: Territory, journal: Journal) -> None:
+        self._territory, self._journal, self._routes = territory, journal, territory.model.routes
         self.trains: dict[str, Train] = {}
+        self.seen: set[str] = set()
         self.areas: dict[Opportunity, dict[Train, Passage]] = {}
         self.holders: dict[str, list[Train]] = {}
-        self.sees_reservations = False
+        self.sees_reservations = self.sees_positions = self.has_ended = False
+        self._sees_calls = False
+        self.began_at = inf
+
+    def track(self, event: Event, now: float) -> News | None:
+        """Take in an event about a train. None if it changes nothing that the later stages go by."""
+        train = self.trains.get(event.train)
+        if train is not None and not self.has_ended:
+            return self._follow(train, event, now)
+        if (train := self._take_up(event, now)) is None:
+            return None
+        news = self._follow(train, event, now) or News(train, train.passages)
+        news.is_new = True
+        return news
+
+    def _follow(self, train: Train, event: Event, now: float) -> News | None:
+        name, route = event.name, event.route
+        if name == "routeExit" or name == "routeReleased":
+            self.release(train, route)
+        elif name == "routeEntry" or name == "routeReserved":
+            if route not in self._routes:
+                text = f"Route '{route}' is not in the model, and is ignored. Export the infrastructure again."
+                if train.schedule:
+                    self._journal.warn_once(now, "unknown-route", train.id, text)
+            elif name == "routeReserved":
+                self.sees_reservations, train.reserved_at = True, now
+                self.reserve(train, route)
+                return News(train, (), route, True)
+            else:
+                before = train.passages
+                self.enter(train, route, now)
+                both = before if before is train.passages else tuple(dict.fromkeys(before + train.passages))
+                return News(train, both, route)
+        elif name in CALL_EVENTS:
+            return News(train, train.passages) if self.call(train, event, now) else None
+        elif name in ("trainPositionReport", "trainStopped") and route in self._routes:
+            self.sees_positions |= name == "trainPositionReport"
+            self.report(train, event, now)
+            return News(train, train.passages, route)
+        elif name == "trainDeleted":
+            return self.delete(train)
+        return None
+
+    def _take_up(self, event: Event, now: float) -> Train | None:
+        """Begin to follow a train: at its creation, or on first hearing of it in mid-run."""
+        is_created = event.name == "trainCreated"
+        if not is_created and (event.train in self.seen or self.has_ended):
+            return None
+        self.seen.add(event.train)
+        if event.name == "trainDeleted":
+            return None
+        self.has_ended, schedule = False, self._territory.schedule(event.train)
+        train = Train(event.train, schedule, is_created, moved_at=now)
+        if schedule is None:
+            text = f"Train '{train.id}' is not in the model. It is allowed every route and is never held."
+            if self._territory.settings.rule.guard:
+                text += " Nor can it be kept out of a deadlock."
+            self._journal.warn_once(now, "unknown-train", train.id, text)
+        elif is_created and schedule.entry_areas:
+            train.passages, train.position = schedule.entry_areas, schedule.entry_areas[0].point.position
+        self.add(train)
+        return train
 
     def add(self, train: Train) -> None:
         self.trains[train.id] = train
@@ -66,11 +94,13 @@ class Traffic:
         passages, train.passages = train.passages, ()
         self._set_areas(train, passages)
 
-    def remove(self, train: Train) -> None:
+    def delete(self, train: Train) -> News:
+        news = News(train, train.passages, is_gone=True)
         for route in list(train.held):
             self.release(train, route)
         self._set_areas(train, ())
         del self.trains[train.id]
+        return news
 
     def reserve(self, train: Train, route: str) -> Step | None:
         if route not in train.held:
@@ -92,7 +122,7 @@ class Traffic:
         previous, step = train.step, self.reserve(train, route)
         if step and previous and step.index < previous.index:
             return
-        if step and previous and now > train.moved_at and step.start - train.position > 200:
+        if step and previous and now > train.moved_at and step.start - train.position > _SHORTEST_MEASURED:
             train.speed = (step.start - train.position) / (now - train.moved_at)
         train.route, train.step, train.moved_at = route, step, now
         schedule = train.schedule
@@ -110,6 +140,7 @@ class Traffic:
             point = schedule.points[train.next_call]
             if point is None or point.index >= step.index - 1:
                 break
+            self._note_missed(train, [train.next_call], now)
             train.next_call, train.arrived_at = train.next_call + 1, None
         if train.arrived_at is not None and train.arrived_at < now and previous is not None:
             train.reported_delay, train.arrived_at = train.delay(now), None
@@ -142,6 +173,8 @@ class Traffic:
             if train.arrived_at is not None:
                 train.reported_delay, train.arrived_at = train.delay(now), None
             return False
+        self._note_missed(train, range(train.next_call, index + (event.name == "trainPass")), now)
+        self._sees_calls = True
         planned = {"trainArrival": call.arrival, "trainDeparture": call.departure}.get(event.name, call.last_time)
         if planned is not None:
             # OpenTrack knows nothing of an interpolated time, so the delay that it gives there is empty.
@@ -156,6 +189,16 @@ class Traffic:
             offset = next((offset for offset, code in step.stations if code == call.station), None) if step else None
             train.position = max(train.position, step.start + offset if step and offset is not None else point.position)
         return True
+
+    def _note_missed(self, train: Train, calls: Iterable[int], now: float) -> None:
+        """A train has gone by these calls without an arrival or a departure."""
+        schedule = train.schedule
+        for index in calls if self._sees_calls and train.is_from_start and not self._territory.is_first_edition else ():
+            assert schedule is not None
+            call = schedule.calls[index]
+            if call.stops and schedule.points[index] and index > (schedule.first_call or 0):
+                text = f"{train.id} has gone by {self._territory.model.station_name(call.station)} without its stop."
+                self._journal.say(Decision(now, "warning", "missed-stop", train.id, "", call.station, text=text))
 
     def _set_areas(self, train: Train, passages: tuple[Passage, ...]) -> None:
         for passage in train.passages:

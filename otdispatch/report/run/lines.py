@@ -8,7 +8,7 @@ from math import inf
 from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
-from otdispatch.dispatch.territory.territory import Schedule
+from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.record.history import History, Trail
 from otdispatch.record.journeys import Journey
 from otdispatch.record.narration import standing, stood, wait_sentence

@@ -5,14 +5,13 @@ It uses only what a dispatcher has: the events so far, the timetable and the mod
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
-from weakref import WeakKeyDictionary
 
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Output
 from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.territory.opportunities import Opportunity
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.dispatch.tracking.traffic import Train
+from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.messages import Event
 from otdispatch.offline import drive
 from otdispatch.simulation import motion
@@ -28,14 +27,6 @@ _WORTH_OF_EARLINESS = 0.1
 
 class Workshop:
     """Calibrated trains and the timetable by opportunity, made on demand and kept for all runs of a territory."""
-
-    _kept: "WeakKeyDictionary[Territory, Workshop]" = WeakKeyDictionary()
-
-    @classmethod
-    def of(cls, territory: Territory) -> "Workshop":
-        if territory not in cls._kept:
-            cls._kept[territory] = cls(territory)
-        return cls._kept[territory]
 
     def __init__(self, territory: Territory) -> None:
         self._fleet = Fleet(territory.model, territory.settings.simulation, ways=territory.ways)
@@ -69,7 +60,7 @@ class Rollouts:
     def __init__(self, core: Dispatcher, trains: Sequence[Train], expected: Iterable[str], horizon: float) -> None:
         self._core, self._until = core, core.now + horizon
         self._start = Simulator(core.territory.settings.simulation, allow_all=True, now=core.now)
-        workshop = Workshop.of(core.territory)
+        workshop = core.territory.kept(Workshop)
         self._trains = []
         for train in trains:
             runner = workshop.runner(train.id)
@@ -85,14 +76,14 @@ class Rollouts:
 
     def delay_under(self, rule: Rule, most_work: float) -> float:
         """The weighted sum of the trains' delays when they leave the model, or at the horizon."""
-        simulator, core = self._start.copy(), self._core.fork(rule, self._trains)
+        simulator, (core, commands) = self._start.copy(), self._core.fork(rule, self._trains)
         delays: dict[str, float] = {}
 
         def observe(event: Event, _: Output | None) -> None:
             if event.station and event.delay is not None:
                 delays[event.train] = event.delay
 
-        for command in core.reconsider():
+        for command in commands:
             simulator.command(command)
         until = simulator.now
         while simulator.trains and until < self._until:

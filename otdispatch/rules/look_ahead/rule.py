@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.judging.judge import Encounter
 from otdispatch.dispatch.judging.rule import UNDECIDED, Option, Pair, Verdict
 from otdispatch.dispatch.territory.opportunities import Passage
 from otdispatch.dispatch.territory.tracks import Track
-from otdispatch.dispatch.tracking.traffic import Train
-from otdispatch.dispatch.waits.checks import CAUTIOUS_BRAKING, Checks
+from otdispatch.dispatch.tracking.trains import CAUTIOUS_BRAKING, Train
 from otdispatch.rules.look_ahead.rollout import Rollouts, Workshop
 from otdispatch.rules.look_ahead.scripted import HoldKey, Scripted
 from otdispatch.rules.traffic_aware import TrafficAwareRule
@@ -44,7 +44,6 @@ class LookAhead(TrafficAwareRule):
 
     def __init__(self, options: Mapping[str, float], core: Dispatcher) -> None:
         super().__init__(options, core)
-        self._checks = Checks(core.territory, core.traffic, core.holds)
         # By the train that would wait.
         self._thoughts: dict[str, dict[HoldKey, _Thought]] = {}
 
@@ -68,10 +67,8 @@ class LookAhead(TrafficAwareRule):
         return thought.verdict
 
     def _is_possible(self, ahead: Train, here: Passage, behind: Train, there: Passage) -> bool:
-        assert ahead.schedule is not None and behind.schedule is not None
-        now, meeting = self.core.now, self.core.territory.meeting(ahead.schedule, here, behind.schedule, there)
-        siding = self._checks.siding(ahead, here, behind, meeting, now)
-        return isinstance(siding, Track) and not self._checks.third_train(ahead, here, behind, there, siding, now)
+        encounter = Encounter.of(self.core.territory, ahead, here, behind, there)
+        return isinstance(self.core.waits.siding_for(encounter, self.core.now), Track)
 
     def _nearby(self, ahead: Train, here: Passage, behind: Train, there: Passage) -> list[Train]:
         """The trains that can be touched by this decision, frontmost first. Trains far away cost nothing."""
@@ -97,8 +94,8 @@ class LookAhead(TrafficAwareRule):
     def _think(self, pair: Pair, here: Passage, trains: list[Train]) -> Verdict:
         core, (ahead, behind, station) = self.core, (pair.ahead.id, pair.behind.id, pair.station)
         assert here.opportunity is not None
-        due = Workshop.of(core.territory).due_between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
-        rollouts = Rollouts(core, trains, [c for c in due if c not in core.seen][:3], self.options["horizon"])
+        due = core.territory.kept(Workshop).due_between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
+        rollouts = Rollouts(core, trains, [c for c in due if c not in core.traffic.seen][:3], self.options["horizon"])
         earlier = (item for train in trains for item in self._thoughts.get(train.id, {}).items())
         decided = {key: True for key, thought in earlier if thought.verdict.hold}
         wait, here_key = "wait here", (ahead, behind, station)

@@ -63,7 +63,7 @@ def tune(
     if place and not place.in_process and 2 * scenarios > MOST_DELAY_SCENARIOS:
         problem = f"OpenTrack has {MOST_DELAY_SCENARIOS} delay scenarios, and half of them must stay fresh."
         raise refuse("bad-value", problem, f"Set --scenarios to {MOST_DELAY_SCENARIOS // 2} or fewer.")
-    if (name := project.settings.rule.name) == FIRST_COME or project.rule_factory() is None:
+    if (name := project.settings.rule.name) == FIRST_COME or project.method() is None:
         raise refuse("bad-value", f"The rule '{name}' has nothing to tune.", "Set rule.name to another rule.")
     dials = choose_dials(project, [setting] if setting and isinstance(setting, str) else setting or (), low, high)
     if per_station and not any(dial.name == THRESHOLD for dial in dials):

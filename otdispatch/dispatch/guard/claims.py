@@ -1,0 +1,112 @@
+"""What each train has been granted, and has yet to take.
+
+The guard reckons with every train at the end of its grants. Reality lags behind that, and always catches up: a route
+is granted only once every earlier grant across it has been taken, so trains pass each place in the order of the grants.
+"""
+
+from dataclasses import dataclass, field
+from math import inf
+
+from otdispatch.dispatch.guard.controls import Controls
+from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.tracking.trains import Train
+from otdispatch.model.ways import Step
+
+# With events lost, a train is looked for this many moves beyond where it was last heard of.
+_MOVES_UNHEARD = 3
+
+
+@dataclass(slots=True, eq=False)
+class Claim:
+    """`real` is where the train's own routes end, and the `untaken` moves lead on from there."""
+
+    train: Train
+    controls: Controls
+    real: Position
+    front: Step | None = None
+    untaken: list[Move] = field(default_factory=list)
+    timer: float = inf
+    waits_for: tuple[str, ...] = ()
+    # For a train that may not exist, or not be able to start where it was told to: see `Entries`.
+    is_presumed: bool = False
+    failed_entries: int = 0
+
+    @property
+    def position(self) -> Position:
+        return self.untaken[-1].to if self.untaken else self.real
+
+
+class Claims:
+    """`changes` gathers the routes whose `withheld` has changed, for the permissions to carry out."""
+
+    def __init__(self) -> None:
+        self.of: dict[str, Claim] = {}
+        self.changes: list[tuple[Train, list[str]]] = []
+        self._takers: dict[int, list[str]] = {}
+        self._needers: dict[int, list[str]] = {}
+
+    def ahead_on(self, move: Move, train: str) -> list[str]:
+        """The other trains with a grant that this move could spoil, or be spoilt by."""
+        found = {other for resource in self._takers.keys() & move.needs for other in self._takers[resource]}
+        found.update(other for resource in self._needers.keys() & move.takes for other in self._needers[resource])
+        return sorted(found - {train})
+
+    def grant(self, claim: Claim, move: Move) -> None:
+        claim.untaken.append(move)
+        for index, resources in ((self._takers, move.takes), (self._needers, move.needs)):
+            for resource in resources:
+                index.setdefault(resource, []).append(claim.train.id)
+        routes = [step.route for step in move.steps]
+        if not claim.controls.routes.isdisjoint(routes):
+            claim.train.granted += move.steps
+            routes += claim.controls.open_beyond(move.to)
+        self.open(claim.train, routes)
+
+    def take(self, claim: Claim, step: Step) -> bool:
+        """A train has reserved or entered a step. False if it had no grant for that."""
+        number = next((number for number, move in enumerate(claim.untaken) if step in move.steps), None)
+        if number is None:
+            return False
+        taken = claim.untaken[: number + (step is claim.untaken[number].steps[-1])]
+        for move in taken:
+            claim.real = move.to
+            self._strike(claim, move)
+            # A course that comes round again needs a new grant.
+            uses = claim.train.schedule.way.steps if claim.train.schedule else {}
+            self.close(claim, [s.route for s in move.steps if uses[s.route][-1].index > s.index])
+        return True
+
+    def drop_grants(self, claim: Claim) -> None:
+        for move in list(claim.untaken):
+            self._strike(claim, move)
+
+    def open(self, train: Train, routes: list[str]) -> None:
+        if routes := [route for route in routes if route in train.withheld]:
+            train.withheld.difference_update(routes)
+            self.changes.append((train, routes))
+
+    def close(self, claim: Claim, routes: list[str]) -> None:
+        if routes := [route for route in routes if route in claim.controls.routes]:
+            claim.train.withheld.update(routes)
+            self.changes.append((claim.train, routes))
+
+    def _strike(self, claim: Claim, move: Move) -> None:
+        claim.untaken.remove(move)
+        if claim.train.granted:
+            claim.train.granted = tuple(step for step in claim.train.granted if step not in move.steps)
+        for index, resources in ((self._takers, move.takes), (self._needers, move.needs)):
+            for resource in resources:
+                index[resource].remove(claim.train.id)
+                if not index[resource]:
+                    del index[resource]
+
+
+def moves_to(start: Position, step: Step) -> list[Move]:
+    """The moves by which a train has come onto a step; none if that is not close ahead."""
+    paths: list[list[Move]] = [[move] for move in start.moves]
+    for path in paths:
+        if step in path[-1].steps:
+            return path
+        if len(path) < _MOVES_UNHEARD:
+            paths += [[*path, move] for move in path[-1].to.moves]
+    return []

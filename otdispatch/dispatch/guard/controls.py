@@ -1,0 +1,127 @@
+"""Which of a course's routes stay closed until they are granted."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from otdispatch.dispatch.guard.positions import Chart, Charts, Move, Position
+from otdispatch.dispatch.guard.zones import mark_zones
+from otdispatch.dispatch.territory.bookings import Booking, Bookings
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.territory.tracks import RESERVES_PAST
+
+
+@dataclass(slots=True, eq=False)
+class Controls:
+    """The moves from `controlled` positions are granted one by one. `withheld` is all that is closed at first."""
+
+    chart: Chart
+    controlled: frozenset[Position]
+    routes: frozenset[str]
+    withheld: frozenset[str]
+    plain: frozenset[str]
+    _next: dict[Position, Position | None] = field(default_factory=dict)
+
+    def next_controlled(self, start: Position) -> Position | None:
+        """The next controlled position, if only plain track lies between, on which nobody can cut in."""
+        passed, position = [], start
+        while position not in self._next:
+            if position in self.controlled:
+                self._next[position] = position
+            elif len(position.moves) == 1 and all(step.route in self.plain for step in position.moves[0].steps):
+                passed.append(position)
+                position = position.moves[0].to
+            else:
+                self._next[position] = None
+        self._next |= dict.fromkeys(passed, self._next[position])
+        return self._next[start]
+
+    def open_beyond(self, start: Position) -> list[str]:
+        """The routes that were closed only for lying just beyond a controlled one, up to the next such."""
+        found: dict[Position, None] = {}
+        todo = [start]
+        for position in todo:
+            if position not in self.controlled:
+                new = [onward for onward in position.onward if onward not in found]
+                found |= dict.fromkeys(new)
+                todo += new
+        routes = (position.step.route for position in found if position.step)
+        return [route for route in routes if route in self.withheld and route not in self.routes]
+
+
+class NetworkControls:
+    """With `everywhere`, every choice of track and every order of two trains is controlled, as a plan needs."""
+
+    def __init__(self, territory: Territory, *, everywhere: bool = False) -> None:
+        self.charts, self._everywhere = territory.kept(Charts), everywhere
+        self._keeps_connections, self._schedule = territory.settings.rule.guard, territory.schedule
+        schedules = list(filter(None, map(territory.schedule, territory.model.courses)))
+        self._chart_of = {schedule: self.charts.of(schedule) for schedule in schedules}
+        charts = list(dict.fromkeys(self._chart_of.values()))
+        self.zones = mark_zones([p for chart in charts for p in chart.positions]) if self._keeps_connections else 0
+        self._plain = self._plain_routes(charts)
+        bookings = Bookings(territory)
+        self.bookings = {schedule: found for schedule in schedules if (found := bookings.of(schedule))}
+        has_closed = any(chart.barred for chart in charts) or any(map(self._waits_outside, schedules))
+        self.is_needed = bool(everywhere or self.zones or self.bookings or has_closed)
+        self._controls: dict[object, Controls] = {}
+
+    def of(self, schedule: Schedule) -> Controls:
+        chart, bookings = self._chart_of[schedule], self.bookings.get(schedule, ())
+        key = (chart, tuple(booking.passage for booking in bookings), self._waits_outside(schedule))
+        if key not in self._controls:
+            chosen = [position for position in chart.positions if self._must_control(position)]
+            chosen += [p for p in chart.positions if any(is_choice_for(booking, p) for booking in bookings)]
+            self._controls[key] = self._closing(chart, chosen + [chart.outside] * key[2])
+        return self._controls[key]
+
+    def _waits_outside(self, schedule: Schedule) -> bool:
+        """A train that turns round from another must not take the platform that this one needs."""
+        connections = [c for c in schedule.course.connections if c.call == schedule.first_call]
+        if not (connections and self._keeps_connections):
+            return False
+        taken = self._chart_of[schedule].outside.moves[0].to.holds
+        feeders = filter(None, (self._schedule(connection.feeder) for connection in connections))
+        return any(connection.max_wait is None for connection in connections) or any(
+            not taken.isdisjoint(position.needs) for feeder in feeders for position in self._chart_of[feeder].positions
+        )
+
+    def _must_control(self, position: Position) -> bool:
+        moves = [move for move in position.moves if not self._is_plain(move)]
+        if self._everywhere:
+            return bool(moves)
+        return any(through.zone for move in moves for through in move.through)
+
+    def _is_plain(self, move: Move) -> bool:
+        return move.needs == move.takes and all(step.route in self._plain for step in move.steps)
+
+    def _closing(self, chart: Chart, chosen: list[Position]) -> Controls:
+        routes = {step.route for position in chosen for move in position.moves for step in move.steps}
+        # A route is allowed or not wherever it lies, and a choice is the guard's only if all its ways are.
+        while True:
+            chosen = [p for p in chart.positions if any(s.route in routes for move in p.moves for s in move.steps)]
+            all_routes = {step.route for position in chosen for move in position.moves for step in move.steps}
+            if all_routes == routes:
+                break
+            routes = all_routes
+        beyond = {move.to: 0.0 for position in chosen for move in position.moves}
+        todo = list(beyond.items())
+        for position, distance in todo:
+            for onward in position.onward if distance < RESERVES_PAST else ():
+                if onward.step and onward.step.route not in routes:
+                    beyond[onward] = distance + onward.step.length
+                    todo.append((onward, beyond[onward]))
+        withheld = chart.barred.union(routes, (position.step.route for position in beyond if position.step))
+        return Controls(chart, frozenset(chosen), frozenset(routes), withheld, self._plain)
+
+    def _plain_routes(self, charts: list[Chart]) -> frozenset[str]:
+        """A route that shares no track, and on which no train starts: taking it harms nobody."""
+        used = {step.route for chart in charts for step in chart.on_step}
+        users = Counter(section for route in used for section, _ in self.charts.sections[route])
+        first = {step.route for chart in charts for move in chart.outside.moves for step in move.steps}
+        return frozenset(r for r in used - first if all(users[section] == 1 for section, _ in self.charts.sections[r]))
+
+
+def is_choice_for(booking: Booking, position: Position) -> bool:
+    leads_into = booking.passage.leads_into
+    return len(position.moves) > 1 and all(leads_into.get(move.steps[0]) for move in position.moves)

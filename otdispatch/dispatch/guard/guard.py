@@ -1,0 +1,221 @@
+"""Grant each train its next route shortly before it needs it, if every train can still finish after that."""
+
+from collections.abc import Iterable, Sequence
+from heapq import heappop, heappush
+from math import inf
+from typing import Protocol
+
+from otdispatch.dispatch.decisions import Journal
+from otdispatch.dispatch.guard.claims import Claim
+from otdispatch.dispatch.guard.controls import NetworkControls, is_choice_for
+from otdispatch.dispatch.guard.feeders import Feeders
+from otdispatch.dispatch.guard.occupation import Occupation
+from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.guard.refusals import Refusal, Refusals
+from otdispatch.dispatch.guard.timing import LEAD, needed_at
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Hold, News, Train
+
+# A grant that is due within this time is made now, which spares a pause.
+_SOON = 8.0
+# A second choice of track is granted no sooner than this before it is needed, if the first is about to be left.
+_LAST_MOMENT = 8.0
+
+
+class Steering(Protocol):
+    """A plan's say in the grants."""
+
+    def choose(self, train: Train, position: Position) -> Sequence[Move] | Refusal:
+        """The moves that it lets a train make now, best first."""
+
+    def note_grant(self, train: Train, move: Move) -> None: ...
+
+
+class Guard:
+    def __init__(self, territory: Territory, controls: NetworkControls, traffic: Traffic, journal: Journal) -> None:
+        self._controls, self._traffic = controls, traffic
+        self._feeders, self._refusals = Feeders(territory, traffic), Refusals(territory.model, journal)
+        self.occupation = Occupation(territory, controls, self._feeders, journal)
+        self._claims, self._safety = self.occupation.claims, self.occupation.safety
+        self._timers: list[tuple[float, str]] = []
+        self._watchers: dict[str, dict[str, None]] = {}
+        self._to_serve: dict[str, None] = {}
+        self._in_the_way: dict[Hold, str] = {}
+        self.steering: Steering | None = None
+        self.frozen_until = -inf
+
+    @property
+    def deadline(self) -> float:
+        timers, claims = self._timers, self._claims.of
+        while timers and (timers[0][1] not in claims or claims[timers[0][1]].timer != timers[0][0]):
+            heappop(timers)
+        return min(timers[0][0] if timers else inf, self.occupation.deadline)
+
+    def update(self, news: News | None, concerned: Iterable[Train], now: float) -> dict[Hold, str]:
+        """Serve the trains concerned. Returns the holds that must end, each with a train that it blocks."""
+        if self._refusals.next_at < now:
+            self._refusals.tell(now, before=now)
+        if news:
+            self._to_serve[news.train.id] = None
+            if self.occupation.follow(news, now) | self._feeders.follow(news, now):
+                self._wake(news.train.id)
+            if news.is_gone:
+                self._refusals.end(news.train, now, "train-gone")
+        for train in concerned:
+            self._to_serve[train.id] = None
+        for course in self.occupation.expire(now):
+            self._to_serve[course] = None
+            self._wake(course)
+        while self._timers and self._timers[0][0] <= now:
+            time, course = heappop(self._timers)
+            if (claim := self._claims.of.get(course)) and claim.timer == time:
+                self._to_serve[course] = None
+        self._serve_all(now)
+        in_the_way, self._in_the_way = self._in_the_way, {}
+        return in_the_way
+
+    def let_go(self, now: float, reason: str) -> None:
+        for claim in self._claims.of.values():
+            self._refusals.end(claim.train, now, reason)
+            self._claims.open(claim.train, sorted(claim.train.withheld))
+
+    def _serve_all(self, now: float) -> None:
+        """First come, first served: whoever has needed its route the longest is asked about first."""
+        queue: list[tuple[float, str]] = []
+        has_refused = False
+        while self._to_serve or queue:
+            for course in self._to_serve:
+                claim = self._claims.of.get(course)
+                if claim and (needed := self._due(claim, now)) is not None:
+                    heappush(queue, (needed, course))
+            self._to_serve.clear()
+            if queue:
+                claim = self._claims.of[heappop(queue)[1]]
+                if (needed := self._due(claim, now)) is not None:
+                    has_refused |= not self._serve(claim, needed, now)
+        if has_refused and self._controls.zones:
+            self._in_the_way |= self._holds_in_rings()
+
+    def _due(self, claim: Claim, now: float) -> float | None:
+        """When a train needs its next grant, if that is near. Otherwise its timer is set."""
+        train, signal = claim.train, claim.controls.next_controlled(claim.position)
+        claim.timer, claim.waits_for = inf, ()
+        if signal is None or not self.occupation.can_be_served(claim):
+            return None
+        assert train.schedule is not None
+        needed = now if claim.is_presumed else train.moved_at
+        if signal.step:
+            needed = needed_at(train, signal.step, sees_reservations=self._traffic.sees_reservations)
+        if train.schedule.course.connections:
+            until, feeder = self._feeders.keep_until(train.schedule, claim.position)
+            if until - LEAD > now + _SOON and until > needed:
+                self._refuse(claim, Refusal((feeder,), "feeder"), needed)
+                needed = until
+        due = max(needed - LEAD, self.frozen_until)
+        if due <= now + _SOON and now >= self.frozen_until:
+            return needed
+        self._set_timer(claim, due)
+        return None
+
+    def _serve(self, claim: Claim, needed: float, now: float) -> bool:
+        train, position = claim.train, claim.position
+        moves = self._choices(claim)
+        if isinstance(moves, Refusal):
+            self._refuse(claim, moves, needed)
+            return False
+        refusals: list[Refusal] = []
+        for move in (move for move in moves if not _is_closed(train, move)):
+            if refusals and now < needed - _LAST_MOMENT and self._is_about_to_clear(refusals[0], needed):
+                self._set_timer(claim, needed - _LAST_MOMENT)
+                break
+            refusal = self.occupation.try_move(claim, move, now)
+            if refusal is None:
+                if self.steering:
+                    self.steering.note_grant(train, move)
+                if position in claim.controls.controlled:
+                    self._refusals.end(train, now)
+                self._to_serve[train.id] = None
+                self._wake(train.id)
+                return True
+            refusals.append(refusal)
+        if refusals:
+            first = next((refusal for refusal in refusals if refusal.reason), refusals[0])
+            others = dict.fromkeys(other for refusal in (first, *refusals) for other in refusal.trains)
+            is_told = position in claim.controls.controlled and not claim.is_presumed
+            self._refuse(claim, Refusal(tuple(others), first.reason if is_told else "", first.numbers), needed)
+            if all(refusal.is_unsafe for refusal in refusals):
+                closed = {step.route for move in moves if _is_closed(train, move) for step in move.steps}
+                blamed = (hold for hold in train.holds.values() if not closed.isdisjoint(hold.track.closed))
+                self._in_the_way |= dict.fromkeys(blamed, first.trains[0])
+        return False
+
+    def _choices(self, claim: Claim) -> Sequence[Move] | Refusal:
+        """A train's next moves, best first: as the plan has them, or else with its booked track before the others."""
+        position, schedule = claim.position, claim.train.schedule
+        assert schedule is not None
+        if claim.failed_entries and position.step is None:
+            return [position.moves[claim.failed_entries // 2 % len(position.moves)]]
+        moves = self.steering.choose(claim.train, position) if self.steering else position.moves
+        if isinstance(moves, Refusal) or len(moves) < 2:
+            return moves
+        for booking in self._controls.bookings.get(schedule, ()):
+            other = self._traffic.trains.get(booking.other)
+            has_gone_by = other.next_call > booking.other_call if other else booking.other in self._traffic.seen
+            if is_choice_for(booking, position) and not has_gone_by:
+                entries = {step for track in booking.tracks for step in track.entry}
+                return sorted(moves, key=lambda move: move.steps[0] not in entries)
+        return moves
+
+    def _is_about_to_clear(self, refusal: Refusal, needed: float) -> bool:
+        claims = [self._claims.of.get(other) for other in refusal.trains]
+        return not refusal.is_unsafe and all(claim and (claim.untaken or claim.timer < needed) for claim in claims)
+
+    def _refuse(self, claim: Claim, refusal: Refusal, needed: float) -> None:
+        claim.waits_for = refusal.trains
+        for other in refusal.trains:
+            self._watchers.setdefault(other, {})[claim.train.id] = None
+        self._refusals.refuse(claim.train, claim.position, refusal, needed)
+
+    def _set_timer(self, claim: Claim, time: float) -> None:
+        claim.timer = time
+        if time < inf:
+            heappush(self._timers, (time, claim.train.id))
+
+    def _wake(self, course: str) -> None:
+        if course in self._watchers:
+            self._to_serve |= self._watchers.pop(course)
+
+    def _holds_in_rings(self) -> dict[Hold, str]:
+        """A hold is in the way if its overtaker can only go on after trains that all stand for that hold."""
+        found: dict[Hold, str] = {}
+        for claim in self._claims.of.values():
+            for hold in claim.train.holds.values():
+                for overtaker in hold.overtakers:
+                    todo = [overtaker.id]
+                    for course in todo:
+                        if not (others := self._stands_for(course)):
+                            break
+                        todo += [other for other in others if other not in todo]
+                    else:
+                        found |= {hold: overtaker.id} if claim.train.id in todo else {}
+        return found
+
+    def _stands_for(self, course: str) -> Sequence[str]:
+        """The trains of which one must move before this one can. None if it goes on by itself."""
+        claim = self._claims.of.get(course)
+        if claim is None or claim.untaken or claim.timer < inf:
+            return ()
+        train, others = claim.train, list(claim.waits_for)
+        for move in claim.position.moves:
+            if _is_closed(train, move):
+                others += [overtaker.id for hold in train.holds.values() for overtaker in hold.overtakers]
+            elif not claim.waits_for:
+                if not (standing := self._safety.standing_on(move, course)):
+                    return ()
+                others += standing
+        return others
+
+
+def _is_closed(train: Train, move: Move) -> bool:
+    return bool(train.closed) and any(step.route in train.closed for step in move.steps)

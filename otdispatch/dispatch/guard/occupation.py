@@ -1,0 +1,182 @@
+"""Keep the guard's picture of the track in step with what the trains really do."""
+
+from math import inf
+
+from otdispatch.dispatch.decisions import Journal
+from otdispatch.dispatch.guard.claims import Claim, Claims, moves_to
+from otdispatch.dispatch.guard.controls import NetworkControls
+from otdispatch.dispatch.guard.feeders import Feeders
+from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.guard.refusals import Refusal, listed
+from otdispatch.dispatch.guard.safety import Safety
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.trains import News, Train
+from otdispatch.model.ways import Step
+
+# An entry that a train has not taken after this long is withdrawn: if the train may not exist, and otherwise.
+_PRESUMED_ENTRY, _DOUBTFUL_ENTRY = 90.0, 900.0
+# A withdrawn grant counts for this long, since the train may have taken it just before.
+_STILL_LIVE = 60.0
+
+
+class Occupation:
+    def __init__(self, territory: Territory, controls: NetworkControls, feeders: Feeders, journal: Journal) -> None:
+        self._territory, self._controls, self._feeders, self._journal = territory, controls, feeders, journal
+        self.claims, self.safety = Claims(), Safety()
+        # When to give up on a train's entry, or on a feeder that has not appeared.
+        self._expiries: dict[str, float] = {}
+        self.deadline = inf
+
+    def follow(self, news: News, now: float) -> bool:
+        """True if the train has changed what others can be granted."""
+        train = news.train
+        if news.is_gone:
+            self.remove(train.id)
+            return True
+        if news.is_new:
+            self.admit(train, now)
+        claim, front = self.claims.of.get(train.id), train.front
+        if claim is None or (front is None and train.held):
+            return self._place_stranger(train, claim)
+        if front is None or front is claim.front:
+            return news.is_new
+        if front.index >= claim.real.index:
+            claim.front = front
+            if train.id in self._expiries:
+                self._set_expiry(train.id, inf)
+            if not self.claims.take(claim, front):
+                self._find(claim, front, now)
+        return True
+
+    def admit(self, train: Train, now: float, *, is_presumed: bool = False) -> None:
+        self.remove(train.id, keep_place=self._is_expected(train.id))
+        if train.schedule:
+            controls = self._controls.of(train.schedule)
+            claim = self.claims.of[train.id] = Claim(train, controls, controls.chart.outside, is_presumed=is_presumed)
+            train.withheld = set(controls.withheld).difference(controls.open_beyond(claim.real))
+            self._expect(train.id, now)
+
+    def remove(self, course: str, *, keep_place: bool = False) -> None:
+        if claim := self.claims.of.pop(course, None):
+            self.claims.drop_grants(claim)
+        if not keep_place:
+            self.safety.remove(course)
+        if course in self._expiries:
+            self._set_expiry(course, inf)
+
+    def can_be_served(self, claim: Claim) -> bool:
+        """Not a train that may be anywhere, nor one whose entry is being withdrawn."""
+        return claim.front is not None or (claim.train.is_outside and claim.failed_entries % 2 == 0)
+
+    def try_move(self, claim: Claim, move: Move, now: float) -> Refusal | None:
+        course, is_entry = claim.train.id, claim.position.step is None
+        ahead, standing = self.claims.ahead_on(move, course), self.safety.standing_on(move, course)
+        if ahead or standing:
+            return self._obstruction(move, ahead, standing)
+        if jam := self.safety.try_move(course, move):
+            if course not in self.safety.doomed:
+                return Refusal.of(jam)
+            # The search may have missed a way out, and keeping the train still would make sure of the worst.
+            self.safety.force(course, move.to)
+        self.claims.grant(claim, move)
+        if is_entry and (claim.is_presumed or claim.failed_entries or move is not claim.real.moves[0]):
+            # Whether OpenTrack starts a train on an alternative is unknown.
+            self._set_expiry(course, now + (_PRESUMED_ENTRY if claim.is_presumed else _DOUBTFUL_ENTRY))
+        return None
+
+    def expire(self, now: float) -> list[str]:
+        """Returns the trains whose place has changed."""
+        due = [course for course, time in self._expiries.items() if time <= now] if now >= self.deadline else []
+        for course in due:
+            claim = self.claims.of.get(course)
+            self._set_expiry(course, inf)
+            if claim and claim.failed_entries % 2 == 0:
+                self.claims.close(claim, [step.route for move in claim.untaken for step in move.steps])
+                claim.failed_entries += 1
+                self._set_expiry(course, now + _STILL_LIVE)
+            elif claim and not claim.is_presumed:
+                # The main itinerary's start comes next, and then each in turn.
+                was_first = claim.untaken[0] is claim.real.moves[0] or claim.failed_entries > 1
+                claim.failed_entries += 1 if was_first else 2 * len(claim.real.moves) - 1
+                self.claims.drop_grants(claim)
+                self.safety.expect(course, claim.real)
+            else:
+                self.remove(course)
+        return due
+
+    def _obstruction(self, move: Move, ahead: list[str], standing: list[str]) -> Refusal:
+        others = tuple(dict.fromkeys((*ahead, *standing)))
+        locks = {resource for resource in move.needs - move.takes if resource < 0}
+        for other in others:
+            claim = self.claims.of.get(other)
+            held = [self.safety.positions[other].holds, *(its.takes for its in (claim.untaken if claim else ()))]
+            if any(not locks.isdisjoint(resources) for resources in held):
+                is_track = any(position.is_on_single_track for position in move.through) and self._is_on_track(other)
+                return Refusal(tuple(dict.fromkeys((other, *others))), "single-track" if is_track else "feeder")
+        crossing = [other for other in ahead if not self._is_followed(other, move)]
+        return Refusal(tuple(dict.fromkeys((*crossing, *others))), "route-granted" if crossing else "")
+
+    def _is_on_track(self, course: str) -> bool:
+        return self.safety.positions[course].step is not None
+
+    def _is_followed(self, other: str, move: Move) -> bool:
+        return any(step.route == move.steps[0].route for its in self.claims.of[other].untaken for step in its.steps)
+
+    def _find(self, claim: Claim, step: Step, now: float) -> None:
+        """A train is on a route that needs no grant, or that it has taken without one."""
+        course, dropped = (
+            claim.train.id,
+            [s.route for move in claim.untaken for s in move.steps if s.index > step.index],
+        )
+        path = moves_to(claim.position, step)
+        if not path and step.index == claim.real.index:
+            return
+        is_safe = len(path) == 1 and not self.safety.standing_on(path[0], course)
+        is_safe = is_safe and self.safety.try_move(course, path[0]) is None
+        was_granted = not path or claim.position in claim.controls.controlled or len(path) > 1
+        self.claims.drop_grants(claim)
+        self.claims.close(claim, dropped)
+        if path and step is not path[-1].steps[-1]:
+            self.claims.grant(claim, path[-1])
+        else:
+            chart = claim.controls.chart
+            claim.real = path[-1].to if path else chart.position_on(step, self._controls.charts.sections)
+        if was_granted:
+            self.claims.open(claim.train, claim.controls.open_beyond(claim.position))
+        if not is_safe and (jam := self.safety.force(course, claim.position)) and jam.is_certain:
+            text = f"{listed(tuple(sorted(jam.trains)))} can no longer all finish. Other trains are kept out of it."
+            self._journal.warn_once(now, "unsafe", course, text)
+
+    def _place_stranger(self, train: Train, claim: Claim | None) -> bool:
+        """A train that the model lacks, or that has left its itineraries, cannot be guarded. It still blocks track."""
+        if claim:
+            self.claims.open(train, sorted(train.withheld))
+            self.remove(train.id)
+        if not train.held:
+            return False
+        # Where its head is. The rest of its route may be a throat that it has long cleared.
+        head = self._controls.charts.sections[next(reversed(train.held))][-1:]
+        self.safety.force(train.id, Position(None, holds=frozenset(section for section, _ in head)))
+        return True
+
+    def _is_expected(self, course: str) -> bool:
+        position = self.safety.positions.get(course)
+        return position is not None and position.step is None and course not in self.claims.of
+
+    def _expect(self, course: str, now: float) -> None:
+        """A train joins the picture outside the network, and so do the feeders that it could wait for on the track."""
+        todo = [course]
+        for name in todo:
+            schedule = self._territory.schedule(name)
+            until = inf if name == course else self._feeders.expected_until(name)
+            if schedule and name not in self.safety.positions and until > now:
+                self.safety.expect(name, self._controls.of(schedule).chart.outside)
+                self._set_expiry(name, until)
+            todo += [c.feeder for c in self._controls.charts.binding.get(name, ()) if c.feeder not in todo]
+
+    def _set_expiry(self, course: str, time: float) -> None:
+        if time < inf:
+            self._expiries[course] = time
+        elif self._expiries.pop(course, None) is None:
+            return
+        self.deadline = min(self._expiries.values(), default=inf)

@@ -1,0 +1,134 @@
+"""The trains as they will stand once they have used their grants, and for each zone an order in which all can leave."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.guard.search import Jam, Leg, find_order
+
+
+@dataclass(slots=True, eq=False)
+class _Turn:
+    """A leg of the order. `needs` has each resource that it has yet to pass, with the number of its last such move."""
+
+    train: str
+    moves: list[Move]
+    done: int = 0
+    needs: dict[int, int] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.needs = {resource: number for number, move in enumerate(self.moves) for resource in move.needs}
+
+
+class Safety:
+    """The next move of a zone's order is never refused, so some train can always go on.
+
+    A train is `doomed` if it was found where no order takes it out. It then has no part in the order.
+    """
+
+    def __init__(self) -> None:
+        self.positions: dict[str, Position] = {}
+        self.holders: dict[int, list[str]] = {}
+        self.doomed: dict[str, None] = {}
+        self._orders: dict[int, list[_Turn]] = {}
+
+    def standing_on(self, move: Move, train: str) -> list[str]:
+        """The other trains in the way of a move."""
+        holders = self.holders
+        return sorted({other for resource in holders.keys() & move.needs for other in holders[resource]} - {train})
+
+    def try_move(self, train: str, move: Move) -> Jam | None:
+        """Make a move over free track, unless the trains could then lock up."""
+        if move.to.zone and (ahead := self._ahead_in_order(train, move)) != []:
+            found = self._search(train, move.to)
+            if isinstance(found, Jam):
+                # When those ahead in the order have moved, this move needs no search.
+                return found if found.is_certain else Jam((*found.trains, *(ahead or ())), found.facing, False)
+            self._place(train, move.to)
+            self._put_first(move.to.zone, found)
+        else:
+            self._place(train, move.to)
+            if move.to.zone:
+                self._follow_order(train, move)
+        return None
+
+    def force(self, train: str, position: Position) -> Jam | None:
+        """Put a train where it has been found, whether or not that is safe."""
+        self._place(train, position)
+        found = self._search(train, position) if position.zone else []
+        if isinstance(found, Jam):
+            self._order_afresh(position.zone)
+            return found if train in self.doomed else None
+        self._put_first(position.zone, found)
+        return None
+
+    def remove(self, train: str) -> None:
+        self._place(train, None)
+
+    def _search(self, train: str, position: Position, gone: Iterable[str] = ()) -> list[Leg] | Jam:
+        return find_order(train, position, self.holders, self.positions.__getitem__, frozenset(gone))
+
+    def _ahead_in_order(self, train: str, move: Move) -> list[str] | None:
+        """Those that the order has passing where the train would then stand. None if the move is not in the order."""
+        ahead, holds = list[str](), move.to.holds
+        for turn in self._orders.get(move.to.zone, ()):
+            if turn.train == train:
+                return ahead if turn.moves[turn.done] is move else None
+            if not turn.needs.keys().isdisjoint(holds):
+                ahead.append(turn.train)
+        return None
+
+    def _follow_order(self, train: str, move: Move) -> None:
+        order = self._orders[move.to.zone]
+        turn = next(turn for turn in order if turn.train == train)
+        for resource in move.needs:
+            if turn.needs[resource] == turn.done:
+                del turn.needs[resource]
+        turn.done += 1
+        if turn.done == len(turn.moves):
+            order.remove(turn)
+
+    def _put_first(self, zone: int, legs: list[Leg]) -> None:
+        """These trains leave while the others stand still, and without them the old order holds."""
+        moved = {train for train, _ in legs}
+        rest = [turn for turn in self._orders.get(zone, ()) if turn.train not in moved]
+        self._orders[zone] = [*(_Turn(train, moves) for train, moves in legs), *rest]
+        for train in moved:
+            self.doomed.pop(train, None)
+
+    def _order_afresh(self, zone: int) -> None:
+        legs: list[Leg] = []
+        for train in self._trains_in(zone):
+            gone = {other for other, _ in legs}
+            found = [] if train in gone else self._search(train, self.positions[train], gone)
+            if isinstance(found, Jam):
+                self.doomed[train] = None
+            else:
+                legs += found
+        self._orders[zone] = []
+        self._put_first(zone, legs)
+
+    def _trains_in(self, zone: int) -> Iterator[str]:
+        return (train for train, position in self.positions.items() if position.zone == zone and position.step)
+
+    def _place(self, train: str, position: Position | None) -> None:
+        holders, before = self.holders, self.positions.get(train)
+        if before:
+            for resource in before.holds:
+                holders[resource].remove(train)
+                if not holders[resource]:
+                    del holders[resource]
+            if before.zone and (position is None or position.zone != before.zone):
+                self._orders[before.zone] = [turn for turn in self._orders.get(before.zone, ()) if turn.train != train]
+                self.doomed.pop(train, None)
+        if position is None:
+            self.positions.pop(train, None)
+            return
+        self.positions[train] = position
+        for resource in position.holds:
+            holders.setdefault(resource, []).append(train)
+
+    def expect(self, train: str, outside: Position) -> None:
+        """A train outside blocks no track, but it may be a feeder that others wait for."""
+        self.remove(train)
+        self._place(train, outside)

@@ -1,0 +1,183 @@
+"""Search for an order of moves that takes a train out of its zone, with any others that must move for it.
+
+It begins with that train alone, and brings in those that the order found would run into. So a refusal is proved on
+the few trains that cause it, and trains far away cost nothing.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from otdispatch.dispatch.guard.positions import Move, Position
+
+# Positions looked at, for one question. Deciding safety is NP-hard; this is about 10 ms.
+BUDGET = 8000
+
+# A train, and the moves that it makes while all others stand still.
+Leg = tuple[str, list[Move]]
+_Reach = dict[Position, tuple[Position, Move] | None]
+
+
+@dataclass(frozen=True, slots=True)
+class Jam:
+    """Trains for which no order was found; the one asked about comes first. `facing` it blocks, and they block it."""
+
+    trains: tuple[str, ...]
+    facing: tuple[str, ...]
+    is_certain: bool
+
+
+def find_order(
+    train: str,
+    position: Position,
+    holders: Mapping[int, Sequence[str]],
+    position_of: Callable[[str], Position],
+    gone: Collection[str] = (),
+    budget: int = BUDGET,
+) -> list[Leg] | Jam:
+    """The legs after which every train that has moved is out of the zone."""
+    group, zone = {train: position}, position.zone
+
+    def others_on(move: Move) -> Iterator[str]:
+        for resource in holders.keys() & move.needs:
+            for other in holders[resource]:
+                if other not in group and other not in gone and position_of(other).zone == zone:
+                    yield other
+
+    while True:
+        search = _Search(group, zone, holders.keys().isdisjoint, others_on, budget)
+        if not search.solve():
+            return Jam(tuple(group), search.facing(train), search.budget > 0)
+        met = dict.fromkeys(other for _, moves in search.legs for move in moves for other in sorted(others_on(move)))
+        if not met:
+            return search.legs
+        group |= {other: position_of(other) for other in list(met)[: len(group)]}
+        budget = search.budget
+
+
+class _Search:
+    """Only the trains of the group are on the track, but a way that is clear of all others is tried first."""
+
+    def __init__(
+        self,
+        group: Mapping[str, Position],
+        zone: int,
+        is_clear: Callable[[frozenset[int]], bool],
+        others_on: Callable[[Move], Iterator[str]],
+        budget: int,
+    ) -> None:
+        self._zone, self._is_clear, self._others_on, self.budget = zone, is_clear, others_on, budget
+        self._places: dict[str, Position] = {}
+        self._occupied: dict[int, str] = {}
+        self._rank = {train: number for number, train in enumerate(group)}
+        self._tried: set[frozenset[tuple[str, Position]]] = set()
+        self.legs: list[Leg] = []
+        for train, position in group.items():
+            self._put(train, position)
+
+    def solve(self) -> bool:
+        state = frozenset(self._places.items())
+        if state in self._tried or self.budget <= 0:
+            return False
+        self._tried.add(state)
+        done = len(self.legs)
+        left, reaches = self._let_leave()
+        if not self._places:
+            return True
+        if not left or frozenset(self._places.items()) not in self._tried:
+            self._tried.add(frozenset(self._places.items()))
+            for train, position in self._places_to_try(reaches):
+                before = self._lift(train)
+                self._put(train, position)
+                self.legs.append((train, _path(reaches[train], position)))
+                if self.solve():
+                    return True
+                self.legs.pop()
+                self._lift(train)
+                self._put(train, before)
+        del self.legs[done:]
+        for train, position in left.items():
+            self._put(train, position)
+        return False
+
+    def facing(self, train: str) -> tuple[str, ...]:
+        in_its_way = self._explore(train)[2]
+        return tuple(other for other in self._rank if other in in_its_way and train in self._explore(other)[2])
+
+    def _let_leave(self) -> tuple[dict[str, Position], dict[str, _Reach]]:
+        """Take off each train that can leave while all others stand. Returns them, and where the rest get to."""
+        left: dict[str, Position] = {}
+        stuck: dict[str, tuple[_Reach, set[str]]] = {}
+        todo = sorted(self._places, key=self._rank.__getitem__)
+        while todo:
+            train = todo.pop()
+            way_out, reach, blockers = self._explore(train)
+            if way_out is None:
+                stuck[train] = reach, blockers
+                continue
+            self.legs.append((train, _path(reach, way_out)))
+            left[train] = self._lift(train)
+            for other in [other for other, (_, its_blockers) in stuck.items() if train in its_blockers]:
+                del stuck[other]
+                todo.append(other)
+        return left, {train: reach for train, (reach, _) in stuck.items()}
+
+    def _places_to_try(self, reaches: Mapping[str, _Reach]) -> list[tuple[str, Position]]:
+        """Tracks on which a train can be passed come first, and the farthest of those."""
+        found: list[tuple[bool, int, int, str, Position]] = []
+        for train, reach in reaches.items():
+            places = [position for position, came in reach.items() if came and not _is_on_the_way(position, reach)]
+            places.sort(key=lambda position: (position.is_on_single_track, -position.index))
+            found += [(p.is_on_single_track, number, self._rank[train], train, p) for number, p in enumerate(places)]
+        return [(train, position) for *_, train, position in sorted(found, key=lambda entry: entry[:3])]
+
+    def _explore(self, train: str) -> tuple[Position | None, _Reach, set[str]]:
+        """A position beyond the zone if the train can get to one, all that it can get to, and who stops it."""
+        occupied, zone, is_clear = self._occupied, self._zone, self._is_clear
+        is_unoccupied, start = occupied.keys().isdisjoint, self._places[train]
+        reach: _Reach = {}
+        blockers: set[str] = set()
+        stack: list[tuple[Position, tuple[Position, Move] | None]] = [(start, None)]
+        past_others: list[tuple[Position, tuple[Position, Move] | None]] = []
+        way_out = None
+        while stack or past_others:
+            position, came = (stack or past_others).pop()
+            if position in reach:
+                continue
+            reach[position] = came
+            if position.zone != zone:
+                way_out = position
+                break
+            for move in position.moves[::-1]:
+                needs = move.needs
+                if not is_unoccupied(needs) and (found := {occupied[r] for r in needs & occupied.keys()} - {train}):
+                    blockers |= found
+                elif is_clear(needs) or next(self._others_on(move), None) is None:
+                    stack.append((move.to, (position, move)))
+                else:
+                    past_others.append((move.to, (position, move)))
+        self.budget -= len(reach) + 1
+        return way_out, reach, blockers
+
+    def _put(self, train: str, position: Position) -> None:
+        self._places[train] = position
+        self._occupied |= dict.fromkeys(position.holds, train)
+
+    def _lift(self, train: str) -> Position:
+        position = self._places.pop(train)
+        for resource in position.holds:
+            self._occupied.pop(resource, None)
+        return position
+
+
+def _is_on_the_way(position: Position, reach: _Reach) -> bool:
+    """Nothing is gained by standing at a signal if the train can get to the next, with no switch between."""
+    moves = position.moves
+    return len(moves) == 1 and not moves[0].to.has_switch and moves[0].to in reach
+
+
+def _path(reach: _Reach, position: Position) -> list[Move]:
+    moves = []
+    while came := reach[position]:
+        position, move = came
+        moves.append(move)
+    return moves[::-1]

@@ -1,0 +1,113 @@
+"""Find the zones: the parts of a network in which trains can come to wait for each other in a ring.
+
+A train depends on those that could stand in its way. Where that never leads back to it, it always gets on in the end.
+No ring reaches out of its zone, so each zone is guarded by itself, and a train that has left it counts as gone.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from otdispatch.dispatch.guard.positions import Position
+
+
+@dataclass(slots=True, eq=False)
+class _Block:
+    """All positions that block the same track."""
+
+    holds: frozenset[int]
+    positions: list[Position] = field(default_factory=list)
+
+
+_Node = Position | _Block
+# For each way on from a position: the next position, and what could stand in the way to it.
+_Options = dict[Position, list[list[_Node]]]
+
+
+def mark_zones(positions: Sequence[Position]) -> int:
+    """Give each position in a zone that zone's number, from 1. Returns how many there are."""
+    options = _options(positions)
+    free = _always_free(options)
+
+    def depends_on(node: _Node) -> Iterator[_Node]:
+        others = node.positions if isinstance(node, _Block) else (n for option in options[node] for n in option)
+        return (other for other in others if other not in free)
+
+    rings = [nodes for nodes in _strong_components((p for p in positions if p not in free), depends_on) if nodes[1:]]
+    for number, nodes in enumerate(rings, 1):
+        for node in nodes:
+            if isinstance(node, Position):
+                node.zone = number
+    return len(rings)
+
+
+def _options(positions: Sequence[Position]) -> _Options:
+    blocks: dict[frozenset[int], _Block] = {}
+    on_resource: dict[int, list[_Block]] = defaultdict(list)
+    for position in positions:
+        if position.holds not in blocks:
+            blocks[position.holds] = _Block(position.holds)
+            for resource in position.holds:
+                on_resource[resource].append(blocks[position.holds])
+        blocks[position.holds].positions.append(position)
+    known: dict[object, list[_Block]] = {}
+
+    def in_the_way(holds: frozenset[int], needs: frozenset[int]) -> list[_Block]:
+        if (holds, needs) not in known:
+            found = dict.fromkeys(block for resource in needs for block in on_resource.get(resource, ()))
+            known[holds, needs] = [block for block in found if block.holds.isdisjoint(holds)]
+        return known[holds, needs]
+
+    return {p: [[onward, *in_the_way(p.holds, onward.needs)] for onward in p.onward] for p in positions}
+
+
+def _always_free(options: _Options) -> set[_Node]:
+    """From the ends of the courses backwards: a position is free if one way on is blocked only by free ones."""
+    waiting: dict[_Node, list[tuple[_Node, list[int]]]] = defaultdict(list)
+    for position, own in options.items():
+        for option in own:
+            count = [len(option)]
+            for node in option:
+                if isinstance(node, _Block) and node not in waiting:
+                    members = [len(node.positions)]
+                    for member in node.positions:
+                        waiting[member].append((node, members))
+                waiting[node].append((position, count))
+    todo: list[_Node] = [position for position, own in options.items() if not own]
+    free = set(todo)
+    for node in todo:
+        for other, count in waiting.get(node, ()):
+            count[0] -= 1
+            if not count[0] and other not in free:
+                free.add(other)
+                todo.append(other)
+    return free
+
+
+def _strong_components(roots: Iterable[_Node], edges: Callable[[_Node], Iterator[_Node]]) -> Iterator[list[_Node]]:
+    """Tarjan's method, without recursion."""
+    number: dict[_Node, int] = {}
+    lowest: dict[_Node, int] = {}
+    open_nodes: list[_Node] = []
+    for root in roots:
+        path = [] if root in number else [(root, edges(root), len(open_nodes))]
+        while path:
+            node, rest, height = path[-1]
+            if node not in number:
+                number[node] = lowest[node] = len(number)
+                open_nodes.append(node)
+            for other in rest:
+                if other not in number:
+                    path.append((other, edges(other), len(open_nodes)))
+                    break
+                if other in lowest:
+                    lowest[node] = min(lowest[node], number[other])
+            else:
+                path.pop()
+                if lowest[node] < number[node]:
+                    lowest[path[-1][0]] = min(lowest[path[-1][0]], lowest[node])
+                    continue
+                yield open_nodes[height:]
+                for done in open_nodes[height:]:
+                    del lowest[done]
+                del open_nodes[height:]

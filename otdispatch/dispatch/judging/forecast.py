@@ -1,0 +1,139 @@
+"""The paper's expected arrival at the second point: planned arrival + max(0, delay - reserve)."""
+
+from collections import defaultdict
+
+from otdispatch.dispatch.judging.rule import Connection, Forecast, StationTrack
+from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Train
+
+# In routes.
+_CLOSE_BEHIND = 2
+
+# The fields of a Forecast that never change: all from `priority` on.
+_Facts = tuple[float, float, bool, str, tuple[StationTrack, ...], tuple[Connection, ...]]
+
+
+class Forecaster:
+    def __init__(self, territory: Territory, traffic: Traffic) -> None:
+        self._territory, self._traffic, self._settings = territory, traffic, territory.settings.rule
+        self._facts: dict[tuple[Schedule, Passage], _Facts] = {}
+        self._connections: dict[str, list[Connection]] = defaultdict(list)
+        for course in territory.model.courses.values():
+            for c in course.connections:
+                told = Connection(course.calls[c.call].station, course.id, c.feeder, c.change_time, c.max_wait)
+                self._connections[course.id].append(told)
+                self._connections[c.feeder].append(told)
+
+    def forecast(self, train: Train, passage: Passage, call: int, delay: float, now: float) -> Forecast:
+        schedule = train.schedule
+        assert schedule is not None
+        formation, planned = schedule.formation, schedule.due_from[call]
+        reserve = schedule.reserve_before[call] - schedule.reserve_before[min(call, train.next_call)]
+        if delay < 0 and self._settings.count_earliness and schedule.next_timed_stop[train.next_call] >= call:
+            expected = planned + delay
+        else:
+            expected = planned + delay - reserve if delay > reserve else planned
+        if schedule.course.connections:
+            expected = max(expected, planned + self._delay_by_feeders(train, call, now))
+        facts = self._facts.get((schedule, passage)) or self._gather_facts(schedule, passage)
+        return Forecast(
+            train.id,
+            formation.category,
+            formation.name,
+            formation.length,
+            formation.top_speed,
+            passage.point.position - train.position,
+            planned,
+            delay,
+            reserve,
+            expected,
+            *facts,
+        )
+
+    def delay(self, train: Train, now: float) -> float | None:
+        """A train's delay, with what can be told from where it still is."""
+        delay, schedule, step = train.delay(now), train.schedule, train.step
+        if delay is None or schedule is None or step is None:
+            return delay
+        if train.holds and train.next_call:
+            # A held train that has passed its stopping point has not left: it grows later as it stands.
+            call = schedule.calls[train.next_call - 1]
+            if call.departure is not None and any(code == call.station for _, code in step.stations):
+                return max(delay, now - call.departure)
+        still_to_run = schedule.due_at[train.next_call] - step.end
+        if still_to_run > 0 and not self._territory.is_first_edition and not schedule.runs_backwards:
+            # It has not left its route, so even at top speed it cannot be at its next timing point sooner.
+            return max(delay, now + still_to_run / schedule.formation.top_speed - schedule.due_from[train.next_call])
+        return delay
+
+    def _delay_by_feeders(self, train: Train, until: int, now: float) -> float:
+        """The delay that waiting for its feeders leaves a train with at a later call."""
+        schedule, delay = train.schedule, float("-inf")
+        assert schedule is not None
+        for connection in schedule.course.connections:
+            call, feeder = schedule.calls[connection.call], self._traffic.trains.get(connection.feeder)
+            is_ahead = train.next_call - (train.arrived_at is not None) <= connection.call < until
+            if is_ahead and feeder and call.last_time is not None:
+                arrival = _expected_arrival(feeder, connection.feeder_call, now)
+                if arrival is not None:
+                    reserve = schedule.reserve_before[until] - schedule.reserve_before[connection.call + 1]
+                    delay = max(delay, connection.departure(arrival, call) - call.last_time - reserve)
+        return delay
+
+    def _gather_facts(self, schedule: Schedule, passage: Passage) -> _Facts:
+        index, stops = schedule.call_at.get(passage.point), schedule.stops_at(passage)
+        tracks = {
+            t.name: StationTrack(t.name, t.useful_length, t.has_platform, t.platform_length) for t in passage.tracks
+        }
+        facts = self._facts[schedule, passage] = (
+            schedule.priority,
+            self._settings.stopping_anyway if stops else 0.0,
+            stops,
+            "" if index is None else schedule.calls[index].track,
+            tuple(tracks.values()),
+            tuple(self._connections.get(schedule.course.id, ())),
+        )
+        return facts
+
+
+def followers_delay(behind: Train, ahead: Train, delay: float) -> float:
+    """A follower's delay does not grow while it is within two routes of the train ahead, which is its cause."""
+    assert behind.schedule is not None and behind.step is not None
+    index, find = behind.step.index, behind.schedule.way.find
+    for route in ahead.held:
+        step = find(route, index)
+        if step is not None and 0 <= step.index - index <= _CLOSE_BEHIND:
+            behind.trailing[ahead.id] = delay = min(delay, behind.trailing.get(ahead.id, delay))
+            return delay
+        if route == ahead.route:
+            break
+    if behind.trailing:
+        behind.trailing.pop(ahead.id, None)
+    return delay
+
+
+def expected_departure(train: Train, passage: Passage, delay: float | None) -> float | None:
+    """When a train should leave a station, after using the reserve up to and including its stop there."""
+    schedule = train.schedule
+    assert schedule is not None
+    call = schedule.call_at.get(passage.point)
+    planned = None if call is None else schedule.calls[call].last_time
+    if call is None or planned is None or delay is None:
+        return None
+    reserve = schedule.reserve_before[call + 1] - schedule.reserve_before[min(call + 1, train.next_call)]
+    return planned + max(0.0, delay - reserve)
+
+
+def _expected_arrival(train: Train, call: int, now: float) -> float | None:
+    """None for a call that it has left behind, or whose time cannot be told."""
+    schedule, delay = train.schedule, train.delay(now)
+    assert schedule is not None
+    if train.next_call > call:
+        return train.arrived_at if train.next_call == call + 1 else None
+    planned = schedule.calls[call].first_time
+    if planned is None or delay is None:
+        return None
+    return planned + max(0.0, delay - (schedule.reserve_before[call] - schedule.reserve_before[train.next_call]))

@@ -1,0 +1,60 @@
+"""A course as the dispatcher sees it, and what is fixed about two courses at one opportunity."""
+
+from dataclasses import dataclass, field
+
+from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.tracks import Track
+from otdispatch.model import Call, Course, Formation
+from otdispatch.model.ways import Point, Way
+
+# Lengths are sums of floats.
+SAME_LENGTH = 1e-6
+
+
+@dataclass(slots=True, eq=False)
+class Schedule:
+    """One course as the dispatcher sees it."""
+
+    course: Course
+    formation: Formation
+    way: Way
+    calls: tuple[Call, ...]
+    points: list[Point | None]
+    passages: list[Passage]
+    call_at: dict[Point, int]
+    # The reserve of all calls before each one, and the next planned time from each one on.
+    reserve_before: list[float]
+    due_from: list[float]
+    runs_backwards: bool
+    electric: bool
+    weight: float
+    # For each main step, the passages in whose areas it lies.
+    areas: list[tuple[Passage, ...]]
+    # Those in whose areas it stands when it is created, and the call at which that is.
+    entry_areas: tuple[Passage, ...]
+    first_call: int | None
+    priority: float
+    # For each call: the position of the next timed one, and the next at which it must await a planned departure.
+    due_at: list[float]
+    next_timed_stop: list[int]
+    meetings: dict[tuple[Passage, "Schedule", Passage], "Meeting"] = field(default_factory=dict)
+
+    def stops_at(self, passage: Passage) -> bool:
+        call = self.call_at.get(passage.point)
+        return call is not None and self.calls[call].stops
+
+    def can_call_on(self, track: Track) -> bool:
+        length = track.platform_length
+        return track.has_platform and (length is None or length + SAME_LENGTH >= self.formation.length)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Meeting:
+    """What is fixed about two courses at one opportunity. `obstacle` says why one can never wait there."""
+
+    obstacle: str | None
+    sidings: tuple[Track, ...] = ()
+    longest_siding: float | None = None
+    second_point: str = ""
+    ahead_call: int | None = None
+    behind_call: int | None = None

@@ -1,0 +1,104 @@
+"""A running train: where it is, and what the later stages have ordered for it so far."""
+
+from dataclasses import dataclass, field, replace
+
+from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.territory.tracks import Track
+from otdispatch.model.ways import Step
+
+# A cautious rate in m/s², for judging what a train must have reserved, or is about to need.
+CAUTIOUS_BRAKING = 0.4
+
+
+@dataclass(slots=True, eq=False)
+class Train:
+    """One that the model lacks has no schedule; one off its itineraries, or not yet on them, has no step."""
+
+    id: str
+    schedule: Schedule | None
+    # Whether it has been followed from its creation. Otherwise what it was allowed before is unknown.
+    is_from_start: bool = False
+    route: str = ""
+    step: Step | None = None
+    # Metres along the main itinerary at `moved_at`, the last time that the train was seen to move.
+    position: float = 0.0
+    moved_at: float = 0.0
+    speed: float = 0.0
+    # The routes that it holds, in order, with their steps; the head is on `step`.
+    held: dict[str, Step | None] = field(default_factory=dict)
+    reserved_at: float = 0.0
+    next_call: int = 0
+    called_at: float = 0.0
+    arrived_at: float | None = None
+    reported_delay: float | None = None
+    passages: tuple[Passage, ...] = ()
+    # For each train that it follows closely, its own delay when it caught up.
+    trailing: dict[str, float] = field(default_factory=dict)
+    # Set by the waits: its own holds, those that wait for it, and the routes that its own close.
+    holds: dict[Passage, "Hold"] = field(default_factory=dict)
+    awaited_by: list["Hold"] = field(default_factory=list)
+    closed: dict[str, None] = field(default_factory=dict)
+    # Set by the guard: the routes that it has not been granted, and the grants that it has yet to take.
+    withheld: set[str] = field(default_factory=set)
+    granted: tuple[Step, ...] = ()
+
+    def copy(self) -> "Train":
+        """The train as it runs, with nothing ordered for it."""
+        held, trailing = dict(self.held), dict(self.trailing)
+        return replace(
+            self, held=held, trailing=trailing, holds={}, awaited_by=[], closed={}, withheld=set(), granted=()
+        )
+
+    @property
+    def front(self) -> Step | None:
+        """The last step that it has reserved or entered."""
+        return self.held[next(reversed(self.held))] if self.held else self.step
+
+    @property
+    def is_outside(self) -> bool:
+        """Whether it exists, but has no route yet."""
+        return self.is_from_start and not self.held and not self.route
+
+    def delay(self, now: float) -> float | None:
+        """The last true report, or more if the train is overdue. At a stop, that of its earliest departure."""
+        schedule = self.schedule
+        if schedule is None or schedule.runs_backwards:
+            return self.reported_delay
+        if self.arrived_at is not None:
+            call = schedule.calls[self.next_call - 1]
+            if call.departure is not None:
+                return max(now, call.earliest_departure(self.arrived_at)) - call.departure
+        overdue = now - schedule.due_from[self.next_call]
+        if self.reported_delay is None:
+            is_at_origin = not self.step.index if self.step else bool(self.passages)
+            return max(0.0, overdue) if self.next_call == 0 and is_at_origin else None
+        return overdue if overdue > self.reported_delay else self.reported_delay
+
+
+@dataclass(slots=True, eq=False)
+class Hold:
+    """A train stays behind a signal, on a track, until the overtakers have their routes."""
+
+    train: Train
+    passage: Passage
+    track: Track
+    planned_departure: float
+    ordered_at: float
+    overtakers: dict[Train, Passage] = field(default_factory=dict)
+    committed: bool = False
+    reached_at: float | None = None
+    stopped_at: float | None = None
+    position: float = 0.0
+
+
+@dataclass(slots=True)
+class News:
+    """What an event has changed about one train. `passages` are those whose areas it concerns."""
+
+    train: Train
+    passages: tuple[Passage, ...] = ()
+    route_taken: str = ""
+    is_reservation: bool = False
+    is_new: bool = False
+    is_gone: bool = False

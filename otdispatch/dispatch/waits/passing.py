@@ -1,0 +1,107 @@
+"""Whether the overtaker can get past: a hold is no use if a third train is in its way."""
+
+from dataclasses import dataclass
+
+from otdispatch.dispatch.judging.forecast import Forecaster, expected_departure
+from otdispatch.dispatch.judging.judge import Encounter
+from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.territory.tracks import Track
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Train
+from otdispatch.dispatch.waits.sidings import Sidings, reachable
+
+# An overtaker that must wait this long for the main track is not let past by a hold.
+_LONG_AFTER = 180.0
+# Positions on two ways are sums of different lengths.
+_SAME_PLACE = 1.0
+
+
+@dataclass(slots=True)
+class Overtaking:
+    """The train ahead in `encounter` waits on `siding`."""
+
+    territory: Territory
+    traffic: Traffic
+    sidings: Sidings
+    forecaster: Forecaster
+    encounter: Encounter
+    siding: Track
+    now: float
+
+    def blocker(self) -> Train | None:
+        """A train on the overtaker's own path that would keep it from passing."""
+        ahead, behind, there = self.encounter.ahead, self.encounter.behind, self.encounter.there
+        assert behind.step is not None
+        holders, distance_left = self.traffic.holders, self.encounter.here.point.position - ahead.position
+        for route in self.territory.oncoming[there]:
+            for train in holders.get(route, ()):
+                if train is not ahead and train is not behind:
+                    return train
+        for step in there.way.main[behind.step.index : there.tracks[0].entry[-1].index + 1]:
+            for train in holders.get(step.route, ()):
+                if train is ahead or train is behind or (step is behind.step and train.route != step.route):
+                    continue
+                if self._obstructs(train, is_between=there.point.position - step.end >= distance_left - _SAME_PLACE):
+                    return train
+        return None
+
+    def _obstructs(self, third: Train, *, is_between: bool) -> bool:
+        if any(self.encounter.behind in hold.overtakers for hold in third.holds.values()):
+            return False
+        if self._stays_on_main_track(third) and not self._has_other_track():
+            return True
+        if third.schedule is None:
+            return is_between
+        passage = self._passage_of(third)
+        if passage is None or passage in third.holds:
+            return False
+        if is_between and (self._queues_for_siding(third, passage) or self._is_no_faster(third, passage)):
+            return True
+        return self._leaves_main_track_late(third, passage) and not self._has_other_track()
+
+    def _passage_of(self, third: Train) -> Passage | None:
+        assert third.schedule is not None
+        opportunity, step = self.encounter.here.opportunity, third.step
+        passages = (*third.schedule.passages, *self.territory.junctions.get(third.schedule.way, ()))
+        return next((p for p in passages if p.opportunity is opportunity and step and not p.is_left_by(step)), None)
+
+    def _stays_on_main_track(self, third: Train) -> bool:
+        """It is held there, or has long stood there with no planned stop to account for it."""
+        main = self.encounter.there.tracks[0]
+        if any(hold.train is third for hold in self.sidings.promised(main.route)):
+            return True
+        since = third.moved_at
+        if third.schedule and third.arrived_at is not None:
+            since = third.schedule.calls[third.next_call - 1].earliest_departure(third.arrived_at)
+        return third.route in self.territory.routes_over[main] and self.now - since > _LONG_AFTER
+
+    def _queues_for_siding(self, third: Train, passage: Passage) -> bool:
+        tracks = reachable(third, passage)
+        return bool(tracks) and all(track.berth & self.siding.berth for track in tracks)
+
+    def _is_no_faster(self, third: Train, passage: Passage) -> bool:
+        """Whether it goes the same way as the train ahead, and is not expected before that."""
+        ahead, here, now = self.encounter.ahead, self.encounter.here, self.now
+        if not passage.onward & here.onward:
+            return False
+        meeting = Encounter.of(self.territory, ahead, here, third, passage).meeting
+        ahead_delay, its_delay = ahead.delay(now), third.delay(now)
+        if meeting.ahead_call is None or meeting.behind_call is None or ahead_delay is None or its_delay is None:
+            return True
+        expected = self.forecaster.forecast(third, passage, meeting.behind_call, its_delay, now).expected
+        return expected >= self.forecaster.forecast(ahead, here, meeting.ahead_call, ahead_delay, now).expected
+
+    def _leaves_main_track_late(self, third: Train, passage: Passage) -> bool:
+        behind, there = self.encounter.behind, self.encounter.there
+        if not any(track.berth & there.tracks[0].berth for track in reachable(third, passage)[:1]):
+            return False
+        leaves = expected_departure(third, passage, third.delay(self.now))
+        arrives = expected_departure(behind, there, behind.delay(self.now))
+        return leaves is not None and arrives is not None and leaves > max(self.now, arrives) + _LONG_AFTER
+
+    def _has_other_track(self) -> bool:
+        there = self.encounter.there
+        taken = self.siding.berth | there.tracks[0].berth
+        others = [track for track in there.tracks[1:] if not track.berth & taken]
+        return self.sidings.free(self.encounter.behind, there, others) is not None
