@@ -1,12 +1,12 @@
-"""The bundled line, run against the mock with and without dispatching."""
+"""The bundled lines, run against the mock with and without dispatching."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
 from otdispatch.dispatch.decisions import Decision, Output
-from otdispatch.errors import RunError
+from otdispatch.errors import RunError, refuse, suggest
 from otdispatch.formats.output import check_free, unused, write_bytes
 from otdispatch.live.mock_run import run_against_mock
 from otdispatch.messages import Event
@@ -17,23 +17,40 @@ from otdispatch.study.scenarios import entry_delays
 
 LINE = Path(__file__).with_name("pardubice.toml")
 
-# Of the first 30 scenarios, this one's gain from dispatching is at their median.
-_TYPICAL_SCENARIO = 30
 _SPEED = 3000
 _CONFIG = """\
 # The demo's settings. Every key is described in docs/config.md.
 [model]
-line = "pardubice.toml"
+line = "{file}"
 
 [rule]
-name = "expected-arrival"
-threshold = "1min"
+{rule}
 """
 
 
 @dataclass(frozen=True, slots=True)
+class _Line:
+    rule: str
+    scenario: int
+    origin: str
+
+
+_LINES = {
+    # Of the first 30 scenarios, this one's gain from dispatching is at their median.
+    "pardubice": _Line(
+        'name = "expected-arrival"\nthreshold = "1min"', 30, "The line is real; its sidings and timetable are invented."
+    ),
+    # Of the first 20 scenarios, four lock up without dispatching. This one has the smallest entry delays.
+    "single-track": _Line('name = "first-come"', 16, "The line and its timetable are invented."),
+}
+
+
+@dataclass(frozen=True, slots=True)
 class DemoResult:
-    """`changes` maps each category to its mean change in delay, without and with dispatching."""
+    """`changes` maps each category to its mean change in delay, without and with dispatching.
+
+    If trains are `stuck` without dispatching, that run has no figures, and `deadlocks` tells who waits for whom.
+    """
 
     folder: Path
     config: Path
@@ -41,49 +58,86 @@ class DemoResult:
     report: Path
     stations: dict[str, str]
     decisions: list[Decision]
-    changes: dict[str, tuple[float, float]]
+    changes: dict[str, tuple[float | None, float]]
+    undispatched: Path
+    stuck: list[str]
+    deadlocks: list[Decision]
+    origin: str
+
+
+@dataclass(frozen=True, slots=True)
+class _Run:
+    changes: dict[str, float]
+    decisions: list[Decision]
+    stuck: list[str]
 
 
 def demo(
-    folder: AnyPath | None = None, *, scenario: int | None = None, say: Callable[[str], None] | None = None
+    folder: AnyPath | None = None,
+    *,
+    line: str = "pardubice",
+    scenario: int | None = None,
+    say: Callable[[str], None] | None = None,
 ) -> DemoResult:
-    """Write the line, its config, and the dispatched run's record and report into a new folder."""
+    """Write the line, its config, the records of both runs and a page that compares them into a new folder."""
+    if line not in _LINES:
+        raise refuse("bad-value", f"There is no bundled line '{line}'.", suggest(line, _LINES), "--line")
+    chosen, source = _LINES[line], LINE.with_stem(line)
     target = unused(Path("otdispatch-demo")) if folder is None else Path(folder)
-    record, page = target / "run.jsonl", target / "report.html"
-    for path in (target / "otdispatch.toml", record, page):
+    files = [target / name for name in ("otdispatch.toml", "run.jsonl", "none.jsonl", "report.html")]
+    for path in files:
         check_free(path, overwrite=False)
-    write_bytes(target / LINE.name, LINE.read_bytes())
-    config = write_bytes(target / "otdispatch.toml", _CONFIG.encode())
-    project = load(config)
-    delays = entry_delays(project, 0, scenario or _TYPICAL_SCENARIO)
-    decisions: list[Decision] = []
-    runs = []
-    for rule, its_record in (("none", None), (project.settings.rule.name, record)):
+    config, record, undispatched, page = files
+    write_bytes(target / source.name, source.read_bytes())
+    project = load(write_bytes(config, _CONFIG.format(file=source.name, rule=chosen.rule).encode()))
+    delays = entry_delays(project, 0, scenario or chosen.scenario)
+    runs: list[_Run] = []
+    for its_project, its_record in ((project.changed({"rule.name": "none"}), undispatched), (project, record)):
         if say:
-            say(f"Running {len(delays)} trains against the mock, {'with' if its_record else 'without'} dispatching...")
-        runs.append(_run(project.changed({"rule.name": rule}), config, delays, its_record, decisions))
+            say(f"Running {len(delays)} trains against the mock, {'with' if runs else 'without'} dispatching...")
+        runs.append(_run(its_project, config, delays, its_record))
+    without, ours = runs
+    if ours.stuck:
+        raise RunError(f"Trains did not arrive: {', '.join(ours.stuck)}.")
+    report(record, page, against=undispatched)
+    return DemoResult(
+        folder=target,
+        config=config,
+        record=record,
+        report=page,
+        stations=dict(project.model.stations),
+        decisions=ours.decisions,
+        changes=_by_category(project, without, ours),
+        undispatched=undispatched,
+        stuck=without.stuck,
+        deadlocks=[decision for decision in without.decisions if decision.reason == "deadlock"],
+        origin=chosen.origin,
+    )
+
+
+def _by_category(project: Project, without: _Run, ours: _Run) -> dict[str, tuple[float | None, float]]:
+    def mean(changes: Mapping[str, float], courses: Sequence[str]) -> float:
+        return fmean(changes[course] for course in courses)
+
     groups: dict[str, list[str]] = {}
-    for course in delays:
+    for course in ours.changes:
         groups.setdefault(project.model.formation_of(course).category, []).append(course)
-    changes = {
-        name: (fmean(runs[0][course] for course in courses), fmean(runs[1][course] for course in courses))
-        for name, courses in (*sorted(groups.items()), ("All trains", list(delays)))
+    return {
+        name: (None if without.stuck else mean(without.changes, courses), mean(ours.changes, courses))
+        for name, courses in (*sorted(groups.items()), ("All trains", list(ours.changes)))
     }
-    report(record, page)
-    return DemoResult(target, config, record, page, dict(project.model.stations), decisions, changes)
 
 
-def _run(
-    project: Project, config: Path, delays: dict[str, float], record: Path | None, decisions: list[Decision]
-) -> dict[str, float]:
+def _run(project: Project, config: Path, delays: dict[str, float], record: Path) -> _Run:
     journeys = Journeys(project.model, delays)
+    decisions: list[Decision] = []
 
     def observe(event: Event, output: Output | None) -> None:
         journeys.observe(event, output)
         decisions.extend(d for d in (output.decisions if output else ()) if d.action != "no")
 
-    account = run_against_mock(project, config, delays, [f"--speed={_SPEED}"], observe, record)
+    stuck = run_against_mock(project, config, delays, [f"--speed={_SPEED}"], observe, record)["stuck"]
     changes = {course: journey.change for course, journey in journeys.trains.items() if journey.change is not None}
-    if len(changes) < len(delays):
-        raise RunError(f"Trains did not arrive: {', '.join(account['stuck']) or 'their messages were lost'}.")
-    return changes
+    if len(changes) < len(delays) and not stuck:
+        raise RunError("Trains did not arrive: their messages were lost.")
+    return _Run(changes, decisions, list(stuck))

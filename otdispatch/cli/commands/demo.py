@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,9 +10,13 @@ from otdispatch.cli.options import Json
 from otdispatch.terminal import command_line, emit_json, say, show_table, tell
 from otdispatch.units import span
 
+if TYPE_CHECKING:
+    from otdispatch.demo import DemoResult
+
 
 def demo(
     folder: Annotated[Path | None, typer.Option(help="Where to write. By default, a new folder here.")] = None,
+    line: Annotated[str, typer.Option(help="pardubice (double track) or single-track.")] = "pardubice",
     scenario: Annotated[int | None, typer.Option(min=1, help="Which entry delays to draw.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -22,11 +26,11 @@ def demo(
     from otdispatch.record.writer import decision_fields
 
     logs.configure(logging.ERROR, terminal=tell)
-    result = run_demo(folder, scenario=scenario, say=tell)
-    held = next((decision.train for decision in result.decisions), "EC 101")
+    result = run_demo(folder, line=line, scenario=scenario, say=tell)
+    has_holds = any(decision.action == "hold" for decision in result.decisions)
     to_try = [
-        command_line("explain", result.record, held),
-        command_line("replay", result.record, "--set", "rule.threshold=120"),
+        *(command_line("explain", result.record, decision.train) for decision in result.decisions[:1]),
+        command_line("replay", result.record, *(("--set", "rule.threshold=120") if has_holds else ())),
         command_line("report", result.record, "--figure", result.folder / "diagram.pdf"),
         command_line("study", result.config),
     ]
@@ -36,19 +40,36 @@ def demo(
             {
                 "folder": result.folder,
                 "record": result.record,
+                "undispatched": result.undispatched,
                 "report": result.report,
                 "next": to_try,
                 "decisions": list(map(decision_fields, result.decisions)),
                 "changes": changes,
+                "stuck": result.stuck,
+                "deadlocks": list(map(decision_fields, result.deadlocks)),
             }
         )
         return
-    for decision in result.decisions:
-        say(decision.line(result.stations))
-    say("\nMean change in delay from entry to exit, min:s. The line is real; its sidings and timetable are invented.")
-    rows = [(name, *(span(v, signed=True) for v in (a, b, b - a))) for name, (a, b) in result.changes.items()]
-    show_table(("Category", "No dispatching", "Dispatched", "Difference"), rows)
-    say(f"\nThe line, its config and the record are in {result.folder}. Open {result.report} in a browser.")
+    _show(result)
     say("\nTry next:")
     for command in to_try:
         say(f"  {command}")
+
+
+def _show(result: "DemoResult") -> None:
+    if result.stuck:
+        say(f"Without dispatching the run locks up, and these trains never arrive: {', '.join(result.stuck)}.")
+        for decision in result.deadlocks:
+            say(decision.line(result.stations))
+        say("\nWith dispatching, every train arrives.")
+    for decision in result.decisions:
+        say(decision.line(result.stations))
+    say(f"\nMean change in delay from entry to exit, min:s. {result.origin}")
+    rows = [
+        (name, "stuck", span(b, signed=True), "-")
+        if a is None
+        else (name, *(span(v, signed=True) for v in (a, b, b - a)))
+        for name, (a, b) in result.changes.items()
+    ]
+    show_table(("Category", "No dispatching", "Dispatched", "Difference"), rows)
+    say(f"\nThe line, its config and both records are in {result.folder}. Open {result.report} in a browser.")
