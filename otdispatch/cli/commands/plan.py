@@ -15,7 +15,7 @@ from otdispatch.errors import refuse
 from otdispatch.terminal import emit_json, say, tell
 
 # What Python needs to end, and what starting took beyond its processor time.
-_SECONDS_TO_EXIT = 0.1
+_SECONDS_TO_EXIT = 0.2
 # A busy computer starts and ends more slowly, and so little of the search is not missed.
 _SHARE_USED = 0.98
 # A process that has computed for longer did other things first.
