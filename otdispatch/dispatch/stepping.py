@@ -1,18 +1,31 @@
-"""When a lock-step run pauses next. The live agent and the in-process driver step alike."""
+"""When a lock-step run pauses next. The live agent and the in-process driver step alike.
+
+Commands take effect at the first multiple of the step after their event. A multiple before which no event can lead to
+a command is left out, so the trains run just as if it were not.
+"""
 
 from bisect import bisect_right
-from math import ceil, floor
+from collections.abc import Iterator
+from math import ceil, floor, inf
 
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.census import BEFORE_ENTRY
 from otdispatch.dispatch.guard.feeders import LATEST_ENTRY
+from otdispatch.dispatch.territory.opportunities import Opportunity
+from otdispatch.dispatch.tracking.trains import Train
 
-_LONGEST_STEP = 600.0
+# The unforeseen, such as a train that the model lacks, waits this long at most: on an empty line, or a busy one.
+_LONGEST_STEP, _LONGEST_STEP_WITH_TRAINS = 600.0, 60.0
+# Another simulator's train may be a little faster than its formation says, and events carry whole seconds.
+_FASTER, _SECONDS_OFF = 1.05, 2.0
+# A train may report at a station, or at a signal, this many metres short of it, besides its own length.
+_SHORT_OF_POINT = 50.0
 
 
 class Stepper:
     def __init__(self, core: Dispatcher) -> None:
-        self._core, self._step = core, core.territory.settings.opentrack.step
+        self._core, opentrack = core, core.territory.settings.opentrack
+        self._step, self._answers_every_route = opentrack.step, opentrack.allow_again_on_reserve
         entries = []
         for course in core.territory.model.courses.values():
             times = [call.first_time for call in course.calls if call.first_time is not None]
@@ -21,12 +34,52 @@ class Stepper:
         self._times = [time for time, _ in self._entries]
 
     def next_pause(self, now: float) -> float:
-        """The next multiple of the step, so that pauses do not depend on where the first one fell."""
-        core, earliest = self._core, now
-        if not core.traffic.trains:
-            first, due = bisect_right(self._times, now - LATEST_ENTRY), bisect_right(self._times, now)
-            if all(course in core.traffic.seen for _, course in self._entries[first:due]):
-                idle_until = (floor(now / _LONGEST_STEP) + 1) * _LONGEST_STEP
-                earliest = max(now, min([idle_until, *self._times[due : due + 1]]) - self._step)
-        on_grid = (floor(earliest / self._step) + 1) * self._step
-        return float(ceil(min(on_grid, max(core.deadline, now + 1))))
+        """A multiple of the step, so that pauses do not depend on where the first one fell, or else a deadline."""
+        steps = max(floor(now / self._step) + 1, ceil(self.quiet_until(now) / self._step))
+        return float(ceil(min(steps * self._step, max(self._core.deadline, now + 1))))
+
+    def quiet_until(self, now: float) -> float:
+        """No event before this time can lead to a command."""
+        core, traffic = self._core, self._core.traffic
+        if traffic.trains and (core.guard or core.waits.holds.trains or self._answers_every_route):
+            return now
+        first, due = bisect_right(self._times, now - LATEST_ENTRY), bisect_right(self._times, now)
+        # A late train may enter at any moment.
+        if any(self._entries[index][1] not in traffic.seen for index in range(due - 1, first - 1, -1)):
+            return now
+        stride = _LONGEST_STEP_WITH_TRAINS if traffic.trains else _LONGEST_STEP
+        return self._first_verdict(now, min([(floor(now / stride) + 1) * stride, *self._times[due : due + 1]]))
+
+    def _first_verdict(self, now: float, until: float) -> float:
+        """The rule is asked when a train is heard of in an area that it shares with another."""
+        areas: dict[Opportunity, tuple[float, float]] = {}
+        for train in self._core.traffic.trains.values():
+            if train.step is None:
+                return now
+            for opportunity, is_in, is_heard in _areas_ahead(train, until):
+                other_is_in, other_is_heard = areas.get(opportunity, (inf, inf))
+                until = min(until, max(is_heard, other_is_in), max(is_in, other_is_heard))
+                areas[opportunity] = min(is_in, other_is_in), min(is_heard, other_is_heard)
+        return max(now, until)
+
+
+def _areas_ahead(train: Train, until: float) -> Iterator[tuple[Opportunity, float, float]]:
+    """Each area that a train is in or can reach by then, the earliest that it is there, and is heard of there."""
+    schedule, step = train.schedule, train.step
+    assert schedule is not None and step is not None
+    speed, short = _FASTER * schedule.formation.top_speed, schedule.formation.length + _SHORT_OF_POINT
+
+    def earliest_at(position: float) -> float:
+        return train.moved_at - _SECONDS_OFF + (position - train.position - short) / speed
+
+    stations = [step.start + offset for offset, _ in step.stations if step.start + offset > train.position]
+    # At its origin or a stop, it may leave at any moment.
+    heard = earliest_at(min([step.end, *stations])) if train.speed else -inf
+    found = {passage.opportunity: (-inf, heard) for passage in train.passages}
+    main = schedule.way.main
+    for index in range(step.index + 1, len(main)):
+        if (time := earliest_at(main[index].start)) >= until:
+            break
+        for passage in schedule.areas[index]:
+            found.setdefault(passage.opportunity, (time, time))
+    return ((opportunity, *times) for opportunity, times in found.items() if opportunity)

@@ -1,7 +1,17 @@
+import pytest
+
 from otdispatch.dispatch.stepping import Stepper
 from otdispatch.messages import Event
+from otdispatch.offline import drive
+from otdispatch.project import load
+from otdispatch.simulation.fleet import Fleet
+from otdispatch.simulation.simulator import Simulator
+from otdispatch.study.scenarios import entry_delays
 from otdispatch.units import clock, parse_clock
+from tests.support.processes import DEMO_LINE, ROOT
 from tests.support.threaded_runs import TRAINS, four_trains
+
+DENSE = ROOT / "config" / "dense.toml"
 
 
 def next_pause(now, *events):
@@ -26,3 +36,33 @@ def test_steps_stay_short_while_a_late_train_is_awaited():
 
 def test_a_course_that_never_comes_is_given_up():
     assert next_pause("11:00") == "11:10:00"
+
+
+def stepped(project, scenario):
+    """What the trains did, what was ordered and at which pause, and how many pauses there were."""
+    simulator, events, orders = Simulator(project.settings.simulation, allow_all=False, now=6 * 3600), [], []
+    runners = Fleet(project.model, project.settings.simulation).runners
+    simulator.add_all(runners.values(), entry_delays(project, 0, scenario))
+
+    def observe(event, output):
+        events.append(event)
+        orders.extend((simulator.now, command) for command in (output.commands if output else ()))
+
+    drive(simulator, project.dispatcher(), observe, lock_step=True)
+    return [event for event in events if event.train], orders, sum(event.name == "simPaused" for event in events)
+
+
+@pytest.mark.parametrize(
+    ("line", "rule", "scenario"),
+    [(DEMO_LINE, "expected-arrival", 1), (DENSE, "expected-arrival", 2), (DENSE, "look-ahead", 3)],
+    ids=["demo", "dense", "look-ahead"],
+)
+def test_leaving_out_pauses_changes_no_order_and_no_train_time(line, rule, scenario, monkeypatch):
+    project = load(line, [f"rule.name={rule}", "rule.threshold=0"])
+    events, orders, pauses = stepped(project, scenario)
+    quiet_until = Stepper.quiet_until
+    monkeypatch.setattr(Stepper, "quiet_until", lambda s, now: now if s._core.traffic.trains else quiet_until(s, now))
+    *at_every_step, all_pauses = stepped(project, scenario)
+    assert any(command.name == "setRouteDisallowed" for _, command in orders)
+    assert [events, orders] == at_every_step
+    assert pauses < 0.9 * all_pauses
