@@ -93,7 +93,7 @@ def test_a_project_that_carries_its_rule_needs_the_file_no_more(config):
     project = load(config, ["rule.name=own.py:Own"]).with_rule_code(["own.py:Own"])
     rule.unlink()
     assert project.with_rule_code(["own.py:Own"]).rule_code == project.rule_code
-    assert callable(project.method())
+    assert callable(project.method().make_rule)
 
 
 def test_path_on_the_command_line_may_be_from_the_current_folder(monkeypatch):

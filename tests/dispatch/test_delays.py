@@ -24,7 +24,8 @@ def test_train_that_stands_still_grows_later_once_it_is_overdue():
 
 def test_freight_stranded_on_the_line_is_held_without_any_new_report():
     s = Situation(railway(freight(minutes_per_leg=20), express(departs="08:28")), clock="08:05").start("G", km=5)
-    assert s.at("08:28").start("IC").last().numbers["ahead"]["delay"] == 480
+    # It was due at B at 08:20, and its route ends 6 km short of there: 216 s at top speed.
+    assert s.at("08:28").start("IC").last().numbers["ahead"]["delay"] == 480 + 216
     assert s.at("08:35").verdict() == HELD
 
 
@@ -89,6 +90,7 @@ def test_second_visit_to_a_station_is_told_from_the_first_and_from_its_echo():
 
 @pytest.mark.parametrize("report", ["trainPass", "trainDeparture"])
 def test_time_stood_in_a_siding_counts_although_the_station_was_reported_before(report):
-    s = late_freight().at("08:27").move("G", km=12, via="B_2").send(report, "G", station="B", delay=900)
+    s = late_freight().move("G", km=10).move("IC", km=9).at("08:27").move("G", km=12, via="B_2")
+    s.send(report, "G", station="B", delay=900)
     s.at("08:31").send("routeReserved", "IC", "out of B_1")
     assert (s.verdict(), s.delay("G")) == (("release", "passed"), 1140)

@@ -3,6 +3,7 @@
 import pytest
 
 from otdispatch.dispatch.decisions import REASONS
+from otdispatch.dispatch.judging.judge import Encounter
 from otdispatch.messages import STAND_DOWN, Event
 from tests.support.lines import express, freight, railway
 from tests.support.processes import ROOT
@@ -47,9 +48,10 @@ def test_train_stranded_on_the_main_track_prevents_the_hold(train):
     assert s.verdict() == BLOCKED
 
 
-def test_faster_train_between_whose_only_track_is_the_siding_prevents_the_hold():
+def test_train_between_whose_only_track_is_the_siding_waits_there_itself():
     third = express("RE", "08:17", minutes_per_leg=9, length=750, alternatives=False, first_choice={"B": 2})
-    assert with_third(third, late=0, km=5).verdict() == BLOCKED
+    s = with_third(third, late=0, km=5)
+    assert (s.verdict(), s.verdict("RE")) == (("no", "siding-taken"), HELD)
 
 
 def test_train_held_on_the_overtakers_only_free_track_prevents_the_hold():
@@ -66,8 +68,9 @@ def test_opposing_train_blocks_only_on_single_track():
 
 
 def waiting(model=None, *settings, **options):
-    """G has stood in the siding at B since 08:27."""
-    return late_freight(model, *settings, **options).at("08:27").into_siding("G")
+    """G has stood in the siding at B since 08:27, with IC close behind."""
+    s = late_freight(model, *settings, **options).move("G", km=10).move("IC", km=9)
+    return s.at("08:27").into_siding("G")
 
 
 @pytest.mark.parametrize("event", ["routeReserved", "routeEntry"])
@@ -75,7 +78,7 @@ def test_release_comes_as_the_overtaker_takes_its_route_out_and_not_at_its_pass(
     s = waiting(reservations=event == "routeReserved").at("08:28:48").move("IC", km=12)
     assert s.send("trainPass", "IC", station="B", delay=168).verdict() == HELD
     assert s.send(event, "IC", "out of B_1").closed() == set()
-    assert s.last().sentence({}) == "G at B: IC has passed; it stood 1:48"
+    assert s.last().sentence({}) == "G at B: IC has its route out"
 
 
 def test_released_train_is_not_held_at_the_next_station_for_the_train_that_is_passing():
@@ -126,7 +129,7 @@ def test_deleted_train_gets_no_commands_and_frees_its_siding():
     assert s.start("G2", late=900, km=5).verdict("G2") == HELD
 
 
-def test_max_wait_counts_from_reaching_the_siding_and_the_train_is_not_held_there_again():
+def test_max_wait_counts_from_standing_in_the_siding_and_the_train_is_not_held_there_again():
     s = waiting(two_expresses())
     assert s.at("08:36:59").verdict() == HELD
     assert (s.at("08:37").verdict(), s.closed()) == (("release", "max-wait"), set())
@@ -184,7 +187,9 @@ def test_hold_that_would_close_a_cycle_of_three_is_refused():
     # No order of trains on one line gives such a chain, so its far links are put in place directly.
     for train, overtaker in (("IC", "G2"), ("G2", "G")):
         passage, its = (trains[name].schedule.passages[3] for name in (train, overtaker))
-        holds.add(trains[train], passage, passage.tracks[1], trains[overtaker], its, s.now)
+        holds.add(
+            Encounter.of(s.core.territory, trains[train], passage, trains[overtaker], its), passage.tracks[1], s.now
+        )
     assert s.report("IC").verdict() == ("cancel", "cycle")
 
 

@@ -133,7 +133,9 @@ def assert_holds_are_sound(core):
         assert not one.track.berth & other.track.berth, "a siding is promised twice"
     waits = TopologicalSorter()
     for hold in holds:
-        assert hold.track.useful_length >= hold.train.schedule.formation.length
+        # On its own line, a train may stand back beyond the station's signals.
+        if hold.track is not hold.passage.tracks[0]:
+            assert hold.track.useful_length >= hold.train.schedule.formation.length
         waits.add(hold.train, *hold.overtakers)
     waits.prepare()  # Raises on a cycle.
 

@@ -40,7 +40,8 @@ class Holds:
         self.changes: list[tuple[Train, dict[str, None]]] = []
         # Where a train's time ran out: it is not held there again unless it has moved after this moment.
         self.spent: dict[tuple[str, Passage], float] = {}
-        self.ended: set[tuple[str, Passage, str]] = set()
+        # Each train with its passage, and then its overtaker: such a hold is not ordered twice.
+        self.ended: set[tuple[str, Passage, str, Passage]] = set()
         self.deadline = inf
 
     def __iter__(self) -> Iterator[Hold]:
@@ -92,7 +93,9 @@ class Holds:
                 arrived = hold.reached_at is not None
                 self.spent[hold.train.id, hold.passage] = inf if arrived else now
                 waited = {"max_wait": self._max_wait if arrived else max(self._max_wait, _LEAST_PATIENCE)}
+                pairs = {(hold.train.id, hold.passage, other.id, its) for other, its in hold.overtakers.items()}
                 self.end(hold, now, "release", "max-wait" if arrived else "never-arrived", numbers=waited)
+                self.ended -= pairs  # `spent` decides when it may wait here again.
 
     def drop(self, hold: Hold, overtaker: Train, now: float, action: Action, reason: str, **details: Any) -> None:
         """Stop waiting for one overtaker, and end the hold if that was the last."""
@@ -190,9 +193,8 @@ class Holds:
         self._sidings.withdraw(hold)
 
     def _unlink(self, hold: Hold, overtaker: Train) -> None:
-        del hold.overtakers[overtaker]
+        self.ended.add((hold.train.id, hold.passage, overtaker.id, hold.overtakers.pop(overtaker)))
         overtaker.awaited_by.remove(hold)
-        self.ended.add((hold.train.id, hold.passage, overtaker.id))
 
     def _close_routes(self, train: Train) -> None:
         train.closed = {route: None for hold in train.holds.values() for route in hold.track.closed}

@@ -67,7 +67,8 @@ class Waits:
         ahead, here, sidings = encounter.ahead, encounter.here, encounter.meeting.sidings
         if self.holds.spent and self.holds.spent.get((ahead.id, here), -inf) >= ahead.moved_at:
             return Verdict(False, "waited-already")
-        if (ahead.id, here, encounter.behind.id) in self.holds.ended and not self._territory.is_first_edition:
+        has_ended = (ahead.id, here, encounter.behind.id, encounter.there) in self.holds.ended
+        if has_ended and not self._territory.is_first_edition:
             return Verdict(False, "held-already")
         if _waits_for(encounter.behind, ahead):
             return Verdict(False, "cycle")
