@@ -101,8 +101,8 @@ def test_train_waits_for_the_last_of_two_overtakers():
 
 
 def test_train_is_overtaken_again_at_one_opportunity_while_it_still_stands_there():
-    s = waiting(two_expresses()).move("IC", km=14)
-    assert (s.verdict(), s.start("EC").verdict("G", "EC")) == (PASSED, HELD)
+    s = waiting(two_expresses(), late=1260).move("IC", km=14)
+    assert (s.verdict(), s.start("EC", late=300).verdict("G", "EC")) == (PASSED, HELD)
 
 
 def test_overtaker_can_itself_be_overtaken():
