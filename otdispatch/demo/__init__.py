@@ -17,7 +17,9 @@ from otdispatch.study.scenarios import entry_delays
 
 LINE = Path(__file__).with_name("pardubice.toml")
 
-_SPEED = 3000
+# In lock-step from the first second, a run comes out the same on any machine, however busy.
+_IN_STEP = {"opentrack.sync": "lock-step", "opentrack.step": 15, "opentrack.timeout": 30}
+_FLAT_OUT = ("--speed=0", "--start-paused")
 _CONFIG = """\
 # The demo's settings. Every key is described in docs/config.md.
 [model]
@@ -136,7 +138,7 @@ def _run(project: Project, config: Path, delays: dict[str, float], record: Path)
         journeys.observe(event, output)
         decisions.extend(d for d in (output.decisions if output else ()) if d.action != "no")
 
-    stuck = run_against_mock(project, config, delays, [f"--speed={_SPEED}"], observe, record)["stuck"]
+    stuck = run_against_mock(project.changed(_IN_STEP), config, delays, _FLAT_OUT, observe, record)["stuck"]
     changes = {course: journey.change for course, journey in journeys.trains.items() if journey.change is not None}
     if len(changes) < len(delays) and not stuck:
         raise RunError("Trains did not arrive: their messages were lost.")

@@ -148,8 +148,9 @@ def test_time_lost_without_a_hold_names_the_train_ahead(tmp_path, capsys):
 def test_what_a_hold_costs_is_not_time_lost_without_one(tmp_path):
     model = railway(freight(minutes_per_leg=8.5), express())
     story = explain(write_record(tmp_path / "run.jsonl", project_of(model, "rule.threshold=0"), LATE), "G")
-    at_b, at_c = (visit.timings[0].delay for visit in story.visits[:2])
-    assert (story.journey.holds, at_c - at_b > 60, story.losses) == (1, True, [])
+    [hold] = story.journey.orders
+    delays = {visit.station: visit.timings[0].delay for visit in story.visits}
+    assert (hold.station, delays["D"] - delays["C"] > 60, story.losses) == ("C", True, [])
 
 
 def test_a_wait_for_a_connection_names_the_feeder(tmp_path, capsys):

@@ -6,7 +6,7 @@ let scale;
 
 function scaleFor(width, height) {
   const left = Math.max(150, ...view.corridor.marks.map(({ name }) => textWidth(name, 12) + 66));
-  const outer = { left, top: 20, width: width - left - 14, height: height - 40 }, pad = 16;
+  const outer = { left, top: 20, width: Math.max(100, width - left - 14), height: height - 40 }, pad = 16;
   const box = { ...outer, top: outer.top + pad, height: outer.height - 2 * pad };
   const x = (time) => left + 8 + ((time - view.start) / (view.end - view.start)) * (box.width - 16);
   const y = (place) => box.top + ((place - view.top) / (view.bottom - view.top)) * box.height;
