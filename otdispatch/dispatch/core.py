@@ -10,6 +10,7 @@ from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.guard import Guard
 from otdispatch.dispatch.guard.rings import Rings
 from otdispatch.dispatch.judging.judge import Judge, RuleError
+from otdispatch.dispatch.judging.planner import Planner
 from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.permissions import Permissions
 from otdispatch.dispatch.territory.opportunities import Passage
@@ -22,9 +23,10 @@ from otdispatch.messages import ATTACH, LET_GO, STAND_DOWN, THINK, Command, Even
 
 @dataclass(frozen=True, slots=True)
 class Method:
-    """How a core dispatches. `make_rule` makes one run's rule for pairs of trains; without it, only the guard acts."""
+    """How a core dispatches each run: with a rule for pairs of trains, with a plan for all, or by the guard alone."""
 
     make_rule: Callable[["Dispatcher"], Rule] | None = None
+    make_planner: Callable[["Dispatcher"], Planner] | None = None
 
 
 class Dispatcher:
@@ -37,8 +39,10 @@ class Dispatcher:
     def __init__(
         self, territory: Territory, method: Method | None, *, explains: bool = True, all_open: bool = False
     ) -> None:
-        self.territory, self._method, self._explains, self._all_open = territory, method, explains, all_open
-        self._controls = None if method is None or territory.is_first_edition else territory.kept(NetworkControls)
+        self.territory, self._method, self.explains, self._all_open = territory, method, explains, all_open
+        self._controls = None
+        if method and not territory.is_first_edition:
+            self._controls = territory.kept(_controls_for_plan if method.make_planner else NetworkControls)
         self._journal = Journal()
         self.standing_down = False
         self._begin_run()
@@ -49,13 +53,16 @@ class Dispatcher:
         self.now, self.deadline = -inf, inf
         self.traffic = traffic = Traffic(territory, journal)
         self.judge = Judge(territory, traffic, lambda: make_rule(self) if make_rule else Rule())
-        self.waits = Waits(territory, traffic, self.judge.forecaster, journal, explains=self._explains)
+        self.waits = Waits(territory, traffic, self.judge.forecaster, journal, explains=self.explains)
         self.guard = Guard(territory, controls, traffic, journal) if controls and controls.is_needed else None
         self._grants = self.guard.occupation.claims.changes if self.guard else []
         self._permissions = Permissions(territory, all_open=self._all_open)
         self._census, self._rings = Census(territory, traffic, journal), Rings(territory, traffic, journal)
         self._judges = make_rule is not None and not self.standing_down
         self.is_thinking = False
+        self._planner = None
+        if self.guard and self._method and self._method.make_planner and not self.standing_down:
+            self.guard.steering = self._planner = self._method.make_planner(self)
 
     def handle(self, event: Event) -> Output | None:
         """The commands and decisions that follow from an event, or None if there are none."""
@@ -78,17 +85,20 @@ class Dispatcher:
 
     def _pass_stages(self, news: News | None, passages: Iterable[Passage] = ()) -> None:
         """After tracking: rule, waits, guard, permissions."""
-        now, holds, guard = self.now, self.waits.holds, self.guard
+        now, holds, guard, planner = self.now, self.waits.holds, self.guard, self._planner
+        replanned = planner.before_grants(news, now, may_think=self.is_thinking) if planner else ()
         try:
             self.waits.update(news, self.judge.verdicts(passages, now) if passages and self._judges else (), now)
         except RuleError as error:
             self._fail(f"The rule failed ({error}).")
         if guard:
-            in_the_way = guard.update(news, [train for train, _ in holds.changes], now)
+            in_the_way = guard.update(news, [*(train for train, _ in holds.changes), *replanned], now)
             # The guard outranks every wait.
             while in_the_way:
                 self.waits.overrule(in_the_way, now)
                 in_the_way = guard.update(None, [hold.train for hold in in_the_way], now)
+            while planner and (unbound := planner.after_grants(news, now)):
+                guard.update(None, unbound, now)
         if (news and (news.is_new or news.is_gone or self._permissions.allows_again)) or holds.changes or self._grants:
             self._permissions.update(news, holds.changes, self._grants)
         if now >= self._census.deadline and now > -inf:
@@ -97,6 +107,8 @@ class Dispatcher:
             self._rings.look(now)
         census = self._census.deadline if now > -inf else inf
         self.deadline = min(holds.deadline, self.guard.deadline, census) if self.guard else holds.deadline
+        if planner:
+            self.deadline = min(self.deadline, planner.deadline)
 
     def _hear_of_run(self, event: Event) -> None:
         name = event.name
@@ -143,7 +155,8 @@ class Dispatcher:
     @property
     def wants_to_think(self) -> bool:
         """Whether the rule has slow work to do. The driver then pauses the simulation and sends THINK."""
-        return bool(self.judge.undecided) and not self.traffic.has_ended
+        has_work = self._planner.wants_to_think if self._planner else bool(self.judge.undecided)
+        return has_work and not self.traffic.has_ended
 
     def waiting_for(self, train: Train) -> tuple[str, ...]:
         """The trains for which the guard keeps this one waiting."""
@@ -183,13 +196,20 @@ class Dispatcher:
     def _stop_judging(self) -> None:
         self._judges = False
         self.waits.end_all(self.time, "standing-down")
+        if self.guard and self._planner:
+            self.guard.steering = self._planner = None
+            self.guard.update(None, self.traffic.trains.values(), self.now)
 
     def _drop_guard(self, reason: str) -> None:
         if self.guard:
             self.guard.let_go(self.time, reason)
-            self.guard = None
+            self.guard = self._planner = None
 
     def _take_output(self) -> Output:
         output = Output(self._permissions.commands, self._journal.decisions)
         self._permissions.commands, self._journal.decisions = [], []
         return output
+
+
+def _controls_for_plan(territory: Territory) -> NetworkControls:
+    return NetworkControls(territory, everywhere=True)

@@ -13,6 +13,7 @@ from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.guard.positions import Move, Position
 from otdispatch.dispatch.guard.refusals import Refusal, Refusals
 from otdispatch.dispatch.guard.timing import LEAD, needed_at
+from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Hold, News, Train
@@ -29,8 +30,6 @@ class Steering(Protocol):
     def choose(self, train: Train, position: Position) -> Sequence[Move] | Refusal:
         """The moves that it lets a train make now, best first."""
 
-    def note_grant(self, train: Train, move: Move) -> None: ...
-
 
 class Guard:
     def __init__(self, territory: Territory, controls: NetworkControls, traffic: Traffic, journal: Journal) -> None:
@@ -44,6 +43,8 @@ class Guard:
         self._in_the_way: dict[Hold, str] = {}
         self.steering: Steering | None = None
         self.frozen_until = -inf
+        # Whether the last update left a train without its grant.
+        self.has_refused = False
 
     @property
     def deadline(self) -> float:
@@ -83,7 +84,7 @@ class Guard:
     def _serve_all(self, now: float) -> None:
         """First come, first served: whoever has needed its route the longest is asked about first."""
         queue: list[tuple[float, str]] = []
-        has_refused = False
+        self.has_refused = False
         while self._to_serve or queue:
             for course in self._to_serve:
                 claim = self._claims.of.get(course)
@@ -93,8 +94,8 @@ class Guard:
             if queue:
                 claim = self._claims.of[heappop(queue)[1]]
                 if (needed := self._due(claim, now)) is not None:
-                    has_refused |= not self._serve(claim, needed, now)
-        if has_refused and self._controls.zones:
+                    self.has_refused |= not self._serve(claim, needed, now)
+        if self.has_refused and self._controls.zones:
             self._in_the_way |= self._holds_in_rings()
 
     def _due(self, claim: Claim, now: float) -> float | None:
@@ -131,8 +132,6 @@ class Guard:
                 break
             refusal = self.occupation.try_move(claim, move, now)
             if refusal is None:
-                if self.steering:
-                    self.steering.note_grant(train, move)
                 if position in claim.controls.controlled:
                     self._refusals.end(train, now)
                 self._to_serve[train.id] = None
@@ -151,14 +150,16 @@ class Guard:
         return False
 
     def _choices(self, claim: Claim) -> Sequence[Move] | Refusal:
-        """A train's next moves, best first: as the plan has them, or else with its booked track before the others."""
+        """A train's next moves, best first: as the plan has them, if there is one."""
         position, schedule = claim.position, claim.train.schedule
         assert schedule is not None
         if claim.failed_entries and position.step is None:
             return [position.moves[claim.failed_entries // 2 % len(position.moves)]]
         moves = self.steering.choose(claim.train, position) if self.steering else position.moves
-        if isinstance(moves, Refusal) or len(moves) < 2:
-            return moves
+        return moves if isinstance(moves, Refusal) or len(moves) < 2 else self.in_order(schedule, position, moves)
+
+    def in_order(self, schedule: Schedule, position: Position, moves: Sequence[Move]) -> Sequence[Move]:
+        """Those onto a booked track come before the others."""
         for booking in self._controls.bookings.get(schedule, ()):
             other = self._traffic.trains.get(booking.other)
             has_gone_by = other.next_call > booking.other_call if other else booking.other in self._traffic.seen
@@ -192,16 +193,20 @@ class Guard:
         for claim in self._claims.of.values():
             for hold in claim.train.holds.values():
                 for overtaker in hold.overtakers:
-                    todo = [overtaker.id]
-                    for course in todo:
-                        if not (others := self._stands_for(course)):
-                            break
-                        todo += [other for other in others if other not in todo]
-                    else:
-                        found |= {hold: overtaker.id} if claim.train.id in todo else {}
+                    if claim.train.id in self.standing_with(overtaker.id):
+                        found[hold] = overtaker.id
         return found
 
-    def _stands_for(self, course: str) -> Sequence[str]:
+    def standing_with(self, course: str) -> list[str]:
+        """A train and all that it waits for, at any remove, if none of them goes on by itself. Otherwise nobody."""
+        todo = [course]
+        for waiting in todo:
+            if not (others := self.stands_for(waiting)):
+                return []
+            todo += [other for other in others if other not in todo]
+        return todo
+
+    def stands_for(self, course: str) -> Sequence[str]:
         """The trains of which one must move before this one can. None if it goes on by itself."""
         claim = self._claims.of.get(course)
         if claim is None or claim.untaken or claim.timer < inf:

@@ -1,0 +1,22 @@
+"""What the core asks of a rule that plans for all trains at once. It acts through the guard's grants."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from otdispatch.dispatch.guard.guard import Steering
+from otdispatch.dispatch.tracking.trains import News, Train
+
+
+class Planner(Steering, Protocol):
+    @property
+    def deadline(self) -> float:
+        """When it must next hear the time."""
+
+    @property
+    def wants_to_think(self) -> bool: ...
+
+    def before_grants(self, news: News | None, now: float, *, may_think: bool) -> Sequence[Train]:
+        """Returns the trains whose orders have changed."""
+
+    def after_grants(self, news: News | None, now: float) -> Sequence[Train]:
+        """Returns the trains that the plan no longer binds, because they would wait for ever."""
