@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 Attributes = dict[str, str | float]
 
@@ -109,6 +110,8 @@ PAUSE = Command("pauseSimulation")
 START = Command("startSimulation")
 
 
+# A study allows the same routes run after run, and a frozen command is slow to make.
+@lru_cache(maxsize=4096)
 def allow(train: str, route: str) -> Command:
     return Command("setRouteAllowed", train, route)
 

@@ -3,18 +3,22 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from otdispatch.model.network import Edge
 from otdispatch.model.railway import Model
+from otdispatch.model.sharing import shared_by
 from otdispatch.model.ways import Step, Way
 
 # In routes, from a station's first switch to its track.
 _LONGEST_THROAT = 5
 
 
-def opposing_routes(model: Model) -> dict[str, frozenset[str]]:
+@shared_by("vertices", "routes", "itineraries", "courses")
+def opposing_routes(model: Model) -> Mapping[str, frozenset[str]]:
     """For each route that has any, the routes that run over part of it the other way."""
-    used = {r for course in model.courses.values() for name in course.itineraries for r in model.itineraries[name]}
+    names = {name for course in model.courses.values() for name in course.itineraries}
+    used = {route for name in names for route in model.itineraries[name]}
     edges = {key: model.routes[key].edges(model.vertices) for key in used}
     users: dict[Edge, list[str]] = defaultdict(list)
     for key, route_edges in edges.items():
@@ -52,12 +56,15 @@ class TwoWayRules:
 class TwoWayTrack:
     def __init__(self, model: Model) -> None:
         self._model, self.opposing = model, opposing_routes(model)
+
+    @cached_property
+    def _switches(self) -> set[str]:
         ends: dict[str, set[str]] = defaultdict(set)
-        for route in model.routes.values():
-            for start, end in route.edges(model.vertices):
+        for route in self._model.routes.values():
+            for start, end in route.edges(self._model.vertices):
                 ends[start].add(end)
                 ends[end].add(start)
-        self._switches = {vertex for vertex, others in ends.items() if len(others) > 1}
+        return {vertex for vertex, others in ends.items() if len(others) > 1}
 
     def has_switch(self, route: str) -> bool:
         return any(

@@ -1,16 +1,18 @@
 """Split routes into the sections that are locked together and released one by one."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 from otdispatch.model import Model
 from otdispatch.model.network import Edge, undirected
+from otdispatch.model.sharing import shared_by
 
 # A section's number, and the offset in the route at which a train's tail clears it.
 Section = tuple[int, float]
 
 
-def route_sections(model: Model) -> dict[str, tuple[Section, ...]]:
+@shared_by("vertices", "routes")
+def route_sections(model: Model) -> Mapping[str, tuple[Section, ...]]:
     """Edges and switches that the same routes use are one section."""
     edges = {key: route.edges(model.vertices) for key, route in model.routes.items()}
     meeting: dict[str, set[Edge]] = defaultdict(set)

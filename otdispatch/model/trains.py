@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from otdispatch.units import KMH
@@ -33,6 +34,7 @@ class Formation:
         return classify(self.category, self.length, self.top_speed)
 
 
+@lru_cache(maxsize=1024)
 def classify(category: str, length: float, top_speed: float) -> TrainClass:
     """Class a train by its category's name where that is plain, and else by speed and length."""
     for train_class, pattern in _PLAIN_NAMES:

@@ -8,6 +8,7 @@ from itertools import accumulate, pairwise
 from otdispatch.model.detours import DetourFinder
 from otdispatch.model.railway import Model
 from otdispatch.model.reversals import reversal
+from otdispatch.model.sharing import shared_by
 from otdispatch.model.trains import Call, Course
 
 # Station vertices of one station that lie closer than this are one visit.
@@ -166,17 +167,20 @@ class Way:
         return Detour(first, rejoin, tuple(steps))
 
 
+@shared_by("vertices", "routes", "itineraries")
+def _ways_made(_: Model) -> dict[tuple[tuple[str, ...], bool], Way]:
+    return {}
+
+
 class Ways:
     """The ways of a model's courses. Courses with the same itineraries share one."""
 
     def __init__(self, model: Model, *, open_ends: bool = True) -> None:
-        self._model, self._open_ends = model, open_ends
-        self._ways: dict[tuple[str, ...], Way] = {}
+        self._model, self._open_ends, self._ways = model, open_ends, _ways_made(model)
 
     def of(self, course: Course) -> Way:
-        if course.itineraries not in self._ways:
-            self._ways[course.itineraries] = Way(self._model, course.itineraries, open_ends=self._open_ends)
-        return self._ways[course.itineraries]
+        key = course.itineraries, self._open_ends
+        return self._ways.get(key) or self._ways.setdefault(key, Way(self._model, key[0], open_ends=key[1]))
 
 
 def interpolate(calls: Sequence[Call], points: Sequence[Point | None]) -> tuple[Call, ...]:

@@ -79,7 +79,7 @@ def _section_finder(model: Model, fleet: Fleet | None) -> Callable[[Course], Seq
         if fleet is None:
             running = {n: place / model.formation_of(course.id).top_speed for n, place in places.items()}
         else:
-            runner = fleet.runner(course, fit)
+            runner = fleet.runner(course, fit, alone=True)
             running = {runner.first_call: 0.0} | running_times(runner) if runner else {}
         for first, last in pairwise(n for n in places if n in running):
             # A stop with one time has its dwell on the side where the other is missing.

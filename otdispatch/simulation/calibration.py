@@ -47,14 +47,13 @@ class Calibration:
 
     def of(self, course: Course) -> Fitted:
         targets = self._targets(course)
-        own_performance = course.id.casefold() in map(str.casefold, self._fleet.settings.trains)
-        key = (_pattern(course), targets, own_performance and course.id)
+        key = self._fleet.pattern(course), targets
         if key not in self._fitted:
             self._fitted[key] = self._fit(course, targets)
         return self._fitted[key]
 
     def _targets(self, course: Course) -> tuple[_Target, ...]:
-        runner = self._fleet.runner(course, Fit())
+        runner = self._fleet.runner(course, Fit(), alone=True)
         if runner is None or not runner.keeps_time:
             return ()
         calls, recorded = course.calls, self._shortest.get(_pattern(course), {})
@@ -84,8 +83,8 @@ class Calibration:
         before = self._errors(course, targets, Fit())
         best: Fitted | None = None
         for factor in _ACCELERATION_FACTORS:
-            fit = self._fit_caps(course, targets, factor)
-            fitted = Fitted(fit, before, self._errors(course, targets, fit))
+            fit, errors = self._fit_caps(course, targets, factor)
+            fitted = Fitted(fit, before, errors)
             if best and max(fitted.errors) > max(best.errors) - _WORTH_ACCELERATING:
                 break
             best = fitted
@@ -93,7 +92,7 @@ class Calibration:
                 break
         return best or Fitted()
 
-    def _fit_caps(self, course: Course, targets: tuple[_Target, ...], factor: float) -> Fit:
+    def _fit_caps(self, course: Course, targets: tuple[_Target, ...], factor: float) -> tuple[Fit, tuple[float, ...]]:
         points = self._fleet.ways.of(course).locate(course.calls)
         ends = [point.position for _, last, _ in targets if (point := points[last])]
         top = self._fleet.model.formation_of(course.id).top_speed
@@ -105,10 +104,10 @@ class Calibration:
                 break
             ratios = [1 + error / target for error, (_, _, target) in zip(errors, targets, strict=True)]
             caps = [min(top, max(_LOWEST_CAP, cap * ratio**1.3)) for cap, ratio in zip(caps, ratios, strict=True)]
-        return fit
+        return fit, errors
 
     def _errors(self, course: Course, targets: tuple[_Target, ...], fit: Fit) -> tuple[float, ...]:
-        runner = self._fleet.runner(course, fit)
+        runner = self._fleet.runner(course, fit, alone=True)
         assert runner is not None
         times = {runner.first_call: 0.0} | running_times(runner)
         return tuple(times[last] - times[first] - target for first, last, target in targets)

@@ -4,8 +4,9 @@ from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
-from itertools import accumulate
+from itertools import accumulate, groupby, pairwise
 from math import inf
+from operator import itemgetter
 
 from otdispatch.model import Call, Connection, Course, Model
 from otdispatch.model.network import undirected
@@ -23,6 +24,8 @@ DEFAULT_PERFORMANCE: dict[TrainClass, tuple[float, float]] = {
     "regional": (0.7, 0.7),
     "freight": (0.2, 0.35),
 }
+_NO_ROUTES = frozenset[str]()
+_SPEED = itemgetter(1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,17 +91,32 @@ class Fleet:
     ) -> None:
         self.model, self.settings, self._fits = model, settings, fits or {}
         self.ways = ways or Ways(model)
-        self._sections = route_sections(model)
-        self._two_way_rules: Callable[[Way], TwoWayRules] = cache(TwoWayTrack(model).rules)
+        self._track_limits: Callable[[Way], dict[Step, tuple[Limit, ...]]] = cache(self._find_track_limits)
+        self._two_way_rules: Callable[[Way], TwoWayRules] = cache(lambda way: self._two_way.rules(way))
         # Courses that run alike share their legs. The bound keeps a calibration's trials from piling up.
         self._legs = lru_cache(maxsize=256)(self._lay)
+
+    @cached_property
+    def _two_way(self) -> TwoWayTrack:
+        return TwoWayTrack(self.model)
+
+    @cached_property
+    def _sections(self) -> Mapping[str, tuple[Section, ...]]:
+        return route_sections(self.model)
 
     @cached_property
     def runners(self) -> dict[str, Runner]:
         runners = (self.runner(course, self._fits.get(course.id, Fit())) for course in self.model.courses.values())
         return {runner.id: runner for runner in runners if runner}
 
-    def runner(self, course: Course, fit: Fit) -> Runner | None:
+    def pattern(self, course: Course) -> object:
+        """Equal for courses that take the same time over the same track, if both enter at the same call."""
+        has_own_rates = course.id.casefold() in map(str.casefold, self.settings.trains)
+        stops = tuple([(call.station, call.stops) for call in course.calls])
+        return course.itineraries, course.formation, stops, has_own_rates and course.id
+
+    def runner(self, course: Course, fit: Fit, *, alone: bool = False) -> Runner | None:
+        """One that is `alone` serves only for running times: it has its main itinerary, and locks nothing."""
         way, formation = self.ways.of(course), self.model.formations[course.formation]
         points = way.locate(course.calls)
         placed = [(index, point) for index, point in enumerate(points) if point]
@@ -107,9 +125,9 @@ class Fleet:
             return None
         first_call, start = timed[0]
         step = way.main[start.index + (start.position >= way.main[start.index].end)]
-        legs = self._legs(way, tuple(points), formation.top_speed, fit.caps)
+        legs = self._legs(way, tuple(points), formation.top_speed, fit.caps, alone)
         starts = {legs[step.route, step.index]: start.position - step.start}
-        if step.index == start.index and len(way.starts) > 1:
+        if step.index == start.index and len(way.starts) > 1 and not alone:
             beside = (legs[s.route, s.index] for d in way.detours_at(step.index) if d.first == 0 for s in d.steps)
             starts |= {leg: offset for leg in beside for offset, call in leg.calls if call == first_call}
         names = self.model.names_for(course.id)
@@ -137,45 +155,57 @@ class Fleet:
         )
 
     def _lay(
-        self, way: Way, points: Sequence[Point | None], top_speed: float, caps: Sequence[Limit]
+        self, way: Way, points: Sequence[Point | None], top_speed: float, caps: Sequence[Limit], alone: bool
     ) -> dict[tuple[str, int], Leg]:
-        routes, vertices = self.model.routes, self.model.vertices
-        main_edges = {undirected(edge) for step in way.main for edge in routes[step.route].edges(vertices)}
-        line_speed, siding_speed = self.settings.line_speed * KMH, self.settings.siding_speed * KMH
-        calls, two_way = way.calls_on_steps(points), self._two_way_rules(way)
-        legs: dict[Step, Leg] = {}
-        for step in (step for steps in way.steps.values() for step in steps):
-            route = routes[step.route]
-            speeds = route.speeds or [
-                line_speed if undirected(edge) in main_edges else siding_speed for edge in route.edges(vertices)
-            ]
-            track = list(zip(accumulate(route.lengths), speeds, strict=True))
-            legs[step] = Leg(
+        track, calls = self._track_limits(way), way.calls_on_steps(points)
+        legs = {
+            step: Leg(
                 step.route,
                 step.length,
-                _lowest(track, [(end - step.start, cap) for end, cap in caps], top_speed),
-                self._sections[step.route],
-                tuple((offset, index) for index, offset in calls.get(step, {}).items()),
-                two_way.locks.get(step, frozenset()),
+                _lowest(track[step], step.start, caps, top_speed),
+                () if alone else self._sections[step.route],
+                tuple([(offset, index) for index, offset in calls[step].items()]) if step in calls else (),
+                _NO_ROUTES,
                 step.turns_at,
             )
-        for step, leg in legs.items():
-            leg.following = tuple(legs[following] for following in step.following)
-            leg.together = tuple(legs[later] for later in two_way.together.get(step, ()))
+            for step in (way.main if alone else track)
+        }
+        if alone:
+            for leg, following in pairwise(legs.values()):
+                leg.following = (following,)
+        else:
+            two_way = self._two_way_rules(way)
+            for step, leg in legs.items():
+                leg.opposing = two_way.locks.get(step, _NO_ROUTES)
+                leg.following = tuple(legs[following] for following in step.following)
+                leg.together = tuple(legs[later] for later in two_way.together.get(step, ()))
         return {(step.route, step.index): leg for step, leg in legs.items()}
 
+    def _find_track_limits(self, way: Way) -> dict[Step, tuple[Limit, ...]]:
+        routes, vertices = self.model.routes, self.model.vertices
+        steps = [step for steps in way.steps.values() for step in steps]
+        speeds: dict[Step, Sequence[float]] = {step: routes[step.route].speeds for step in steps}
+        if unknown := [step for step in steps if not speeds[step]]:
+            main = {undirected(edge) for step in way.main for edge in routes[step.route].edges(vertices)}
+            on_line, off_line = self.settings.line_speed * KMH, self.settings.siding_speed * KMH
+            for step in unknown:
+                speeds[step] = [
+                    on_line if undirected(e) in main else off_line for e in routes[step.route].edges(vertices)
+                ]
+        limits = {step: zip(accumulate(routes[step.route].lengths), speeds[step], strict=True) for step in steps}
+        return {step: tuple([*same][-1] for _, same in groupby(own, _SPEED)) for step, own in limits.items()}
 
-def _lowest(track: Sequence[Limit], caps: Sequence[Limit], top_speed: float) -> tuple[Limit, ...]:
-    """The lowest of track speed, cap and top speed along one route, with equal stretches joined."""
-    cap_ends = [end for end, _ in caps]
+
+def _lowest(track: Sequence[Limit], origin: float, caps: Sequence[Limit], top_speed: float) -> tuple[Limit, ...]:
+    """The lowest of track speed, cap and top speed along a route that begins at `origin`, with equal stretches joined."""
     limits: list[Limit] = []
-    start = 0.0
+    cap, end = bisect_right(caps, (origin, inf)), -inf
     for track_end, speed in track:
-        for end in [*(end for end in cap_ends if start < end < track_end), track_end]:
-            cap = bisect_right(cap_ends, (start + end) / 2)
-            lowest = min(speed, top_speed, caps[cap][1] if cap < len(caps) else inf)
+        while end < track_end:
+            cap_end, capped = (caps[cap][0] - origin, caps[cap][1]) if cap < len(caps) else (inf, inf)
+            end, lowest = min(cap_end, track_end), min(speed, capped, top_speed)
+            cap += cap_end <= track_end
             if limits and limits[-1][1] == lowest:
                 limits.pop()
             limits.append((end, lowest))
-            start = end
     return tuple(limits)

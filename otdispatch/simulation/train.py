@@ -32,7 +32,7 @@ class Train:
     path: list[tuple[float, Leg]] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
     authority: float = 0.0
-    # How many of those it ran over before it reversed.
+    # How many of those no longer bear on its speed, as after a reversal.
     legs_behind: int = 0
     plan_end: float = 0.0
     stop_call: int | None = None
@@ -87,18 +87,19 @@ class Train:
         """Plan the run to the next stop, on first choices beyond the reserved legs or only to their end."""
         position, speed, _ = motion.state_at(self.phases, time)
         runner = self.runner
-        legs = self.path[self.legs_behind :]
+        path, index, legs = self.path, self.legs_behind, []
         end, options = self.authority, () if to_signal else self.options
         self.stop_call = None
-        index = 0
         while self.stop_call is None:
-            if index == len(legs):
-                if not options or options[0].turns_at is not None or end > self.authority + _HORIZON:
-                    break
-                legs.append((end, options[0]))
-                end, options = end + options[0].length, options[0].following
-            start, leg = legs[index]
-            index += 1
+            if index < len(path):
+                start, leg = path[index]
+                index += 1
+            elif not options or options[0].turns_at is not None or end > self.authority + _HORIZON:
+                break
+            else:
+                start, leg = end, options[0]
+                end, options = end + leg.length, leg.following
+            legs.append((start, leg))
             for offset, call in leg.calls:
                 if call >= self.next_call and runner.calls[call].stops:
                     self.stop_call, end = call, start + offset
@@ -107,7 +108,7 @@ class Train:
         if self.halt_at < end:
             self.stop_call, end, leaves_model = None, self.halt_at, False
         self.plan_end = end = max(end, position)
-        limits = _head_limits(legs[:index], runner.length, position, end)
+        limits = _head_limits(legs, runner.length, position, end)
         end_speed = inf if leaves_model else 0.0
         self.phases = motion.plan(time, position, speed, limits, end_speed, runner.acceleration, runner.braking)
         self.stop_at = inf if leaves_model else self.phases[-1][4]

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from math import inf
 
 from otdispatch.model import Call, Model
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation import motion
-from otdispatch.simulation.fleet import Fleet, Runner
+from otdispatch.simulation.fleet import Fit, Fleet, Runner
 from otdispatch.simulation.train import Train
 
 
@@ -30,6 +31,11 @@ def running_times(runner: Runner) -> dict[int, float]:
             train.next_call = call + 1
             is_at_reversal = train.options and position >= train.path[-1][0] and number == len(places)
             if call == train.stop_call and not is_at_reversal:
+                # Each plan would otherwise go over all the legs since the start.
+                while train.legs_behind + 1 < len(train.path) and (
+                    train.path[train.legs_behind + 1][0] + runner.length < position
+                ):
+                    train.legs_behind += 1
                 train.plan(times[call])
         time = train.phases[-1][4]
     return {call: time for call, time in times.items() if time < inf}
@@ -53,9 +59,15 @@ def complete_timetable(
     """Fill each missing time from an unhindered run plus a supplement. Typed times stay."""
     fleet = Fleet(model, settings)
     courses = {}
+    known: dict[object, list[float]] = {}
     for course in model.courses.values():
-        running = {0: 0.0} | running_times(fleet.runners[course.id])
-        calls = _filled(course.calls, dwells[course.id], [running[i] for i in range(len(course.calls))], supplement)
+        pattern = fleet.pattern(course)
+        if pattern not in known:
+            runner = fleet.runner(course, Fit(), alone=True)
+            assert runner is not None
+            running = {0: 0.0} | running_times(runner)
+            known[pattern] = [running[index] for index in range(len(course.calls))]
+        calls = _filled(course.calls, dwells[course.id], known[pattern], supplement)
         courses[course.id] = replace(course, calls=calls)
     return replace(model, courses=courses)
 
@@ -65,14 +77,18 @@ def _filled(
 ) -> tuple[Call, ...]:
     filled = [calls[0]]
     time, stretch = calls[0].departure or 0.0, 1 + supplement
+    typed_calls = (index for index, call in enumerate(calls) if index and call.first_time is not None)
+    typed, dwell_before = next(typed_calls, None), list(accumulate(dwells, initial=0.0))
     for index in range(1, len(calls)):
         call = calls[index]
-        typed = next((i for i in range(index, len(calls)) if calls[i].first_time is not None), None)
+        if typed is not None and typed < index:
+            typed = next(typed_calls, None)
         factor = stretch
         if typed is not None:
             # Running is spread evenly up to the next typed time. Before a typed departure, spare time is dwell.
             is_departure = calls[typed].stops and calls[typed].arrival is None
-            available = (calls[typed].first_time or 0.0) - time - sum(dwells[index : typed + is_departure])
+            dwell = dwell_before[typed + is_departure] - dwell_before[index]
+            available = (calls[typed].first_time or 0.0) - time - dwell
             factor = max(0.0, available) / (running[typed] - running[index - 1])
             factor = min(factor, stretch) if is_departure else factor
         time += (running[index] - running[index - 1]) * factor
@@ -80,6 +96,6 @@ def _filled(
         departure = arrival + dwells[index] if call.departure is None else call.departure
         if call.stops:
             time = departure
-        is_last = index == len(calls) - 1
-        filled.append(replace(call, arrival=arrival if call.stops else None, departure=None if is_last else departure))
+        times = arrival if call.stops else None, None if index == len(calls) - 1 else departure
+        filled.append(Call(call.station, call.stops, *times, call.min_dwell, call.track))
     return tuple(filled)

@@ -38,6 +38,9 @@ class Schedule:
     due_at: list[float]
     next_timed_stop: list[int]
     meetings: dict[tuple[Passage, "Schedule", Passage], "Meeting"] = field(default_factory=dict)
+    second_points: dict[tuple[Passage, "Schedule", Passage], tuple[Passage, Passage] | None] = field(
+        default_factory=dict
+    )
 
     def stops_at(self, passage: Passage) -> bool:
         call = self.call_at.get(passage.point)

@@ -1,10 +1,11 @@
 """All that the core can work out before a run: each course's timing points, sidings and second points."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable
 from itertools import accumulate, count
 from math import inf
+from operator import attrgetter
 from typing import Any, TypeVar, cast
 
 from otdispatch.dispatch.territory.junctions import find_junctions
@@ -22,6 +23,7 @@ _T = TypeVar("_T")
 
 # A train that waits on a line of its own must leave this much room to the switch behind it.
 _CLEAR_OF_SWITCH = 200.0
+_POSITION = attrgetter("point.position")
 
 
 class Territory:
@@ -168,27 +170,36 @@ class Territory:
         self, ahead: Schedule, here: Passage, behind: Schedule, there: Passage
     ) -> tuple[Passage, Passage] | None:
         """The next opportunity where the train ahead could wait, or else their last common station."""
-        last = None
-        theirs = _after(behind.passages, there)
-        for ours in _after(ahead.passages, here):
-            index = next((i for i, p in enumerate(theirs) if p.point.station == ours.point.station), None)
-            if index is None:
+        known = ahead.second_points
+        if (here, behind, there) in known:
+            return known[here, behind, there]
+        met, found, their_start = [(here, there)], None, _index_after(behind.passages, there)
+        for our_index in range(_index_after(ahead.passages, here), len(ahead.passages)):
+            ours, theirs = ahead.passages[our_index], behind.passages
+            index = next(
+                (i for i in range(their_start, len(theirs)) if theirs[i].point.station == ours.point.station), -1
+            )
+            if index < 0:
                 continue
-            same = theirs[index]
+            same, their_start = theirs[index], index + 1
             if not _share_track(self.model, ours, same):
                 break
-            last, theirs = (ours, same), theirs[index + 1 :]
+            found = ours, same
             if ours.onward and same.onward and not ours.onward & same.onward:
                 break
             if ours.opportunity and self.sidings_for(ahead, ours, same)[0]:
                 break
-        return last
+            met.append(found)
+        # The stations passed on the way have the same second point, which a long line would otherwise seek anew.
+        known |= {(ours, behind, same): found for ours, same in met[1:] if (ours, same) != found}
+        return found
 
 
-def _after(passages: list[Passage], passage: Passage) -> list[Passage]:
-    if not passage.at_junction:
-        return passages[passages.index(passage) + 1 :]
-    return passages[bisect_right(passages, passage.point.position, key=lambda p: p.point.position) :]
+def _index_after(passages: list[Passage], passage: Passage) -> int:
+    position = passage.point.position
+    if passage.at_junction:
+        return bisect_right(passages, position, key=_POSITION)
+    return passages.index(passage, bisect_left(passages, position, key=_POSITION)) + 1
 
 
 def _share_track(model: Model, ours: Passage, theirs: Passage) -> bool:
