@@ -16,6 +16,7 @@ from otdispatch.report.study.tune_page import write_tuning
 from otdispatch.setup.checking import check
 from otdispatch.setup.initial import init
 from otdispatch.setup.inspection import inspect
+from otdispatch.setup.sketching import sketch
 from otdispatch.study.compare import record_scenario, study
 from otdispatch.study.opentrack import opentrack
 from otdispatch.study.tuning import tune
@@ -42,6 +43,7 @@ __all__ = [
     "replay",
     "report",
     "run",
+    "sketch",
     "study",
     "try_sidings",
     "tune",

@@ -18,7 +18,7 @@ from otdispatch.study.scenarios import entry_delays
 LINE = Path(__file__).with_name("pardubice.toml")
 
 # In lock-step from the first second, a run comes out the same on any machine, however busy.
-_IN_STEP = {"opentrack.sync": "lock-step", "opentrack.step": 15, "opentrack.timeout": 30}
+_IN_STEP = {"opentrack.sync": "lock-step", "opentrack.timeout": 30}
 _FLAT_OUT = ("--speed=0", "--start-paused")
 _CONFIG = """\
 # The demo's settings. Every key is described in docs/config.md.

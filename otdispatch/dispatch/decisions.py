@@ -61,7 +61,7 @@ REASONS = {
     "unproven": "no order was found in time in which every train could then finish",
     "feeder": "it has a connection from {other}",
     "planned-order": "the plan has {other} go first",
-    "granted": "it has its route",
+    "granted": "it may go on once its way is clear",
 }
 
 # A peer that sends nonsense must not fill the memory.

@@ -18,6 +18,8 @@ from otdispatch.record.waits.losses import Loss, losses
 from otdispatch.record.waits.orders import Wait
 from otdispatch.units import clock
 
+NEVER_HOLDING = ("none", "first-come")
+
 _NOTES = ("warning", "error")
 # A train is still at a station for so long after it has passed the middle or left the platform.
 _LEAVING = 120.0
@@ -176,7 +178,7 @@ def _why_no_decision(history: History, trail: Trail, passage: Passage) -> str:
     if not approach.company:
         return "No other train was in the area."
     company = f"Also in the area: {', '.join(approach.company)}."
-    if rule.name in ("none", "first-come"):
+    if rule.name in NEVER_HOLDING:
         return f"{company} The rule '{rule.name}' holds no train."
     since = history.undispatched_from
     if since is not None and (trail.left is None or since < trail.left):

@@ -8,7 +8,7 @@ from typing import Any
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.messages import Command
 from otdispatch.record.differences import Change
-from otdispatch.record.explain import Story, Visit
+from otdispatch.record.explain import NEVER_HOLDING, Story, Visit
 from otdispatch.record.journeys import Journey
 from otdispatch.record.replay import Replay
 from otdispatch.record.waits.losses import Loss
@@ -24,13 +24,14 @@ _VERBS = {"trainArrival": "arrived", "trainDeparture": "left", "trainPass": "pas
 _FORECAST = ("planned", "delay", "reserve", "expected")
 _DURATIONS = ("lead", "threshold", "spacing", "needed", "saving")
 # A decision's sentence, forecasts or siding say these already.
-_SAID = ("second_point", "length", "longest_siding", "siding_length", "stood", "max_wait", "ring")
+_SAID = ("second_point", "length", "longest_siding", "siding_length", "stood", "max_wait", "ring", "before", "trains")
 _INDENT = " " * 10
 _CAUSES = {"hold": "held for", "wait": "waiting for", "connection": "for the connection from", "": "behind"}
 # Terms of the lead that are shown only where they count.
 _EXTRA_TERMS = ("priority", "stopping_anyway")
 
 NOT_MEASURED = "not measured"
+WITHOUT_THRESHOLD = (*NEVER_HOLDING, "plan", "look-ahead", "max-speed", "headway-table")
 
 
 def count(number: int, noun: str) -> str:
@@ -99,15 +100,20 @@ def story_lines(story: Story) -> Iterator[str]:
     yield f"It entered at {clock(story.entered)}{_delay(journey.entry_delay)} and {ending}."
     for action, verb in (("hold", "held"), ("wait", "told to wait")):
         if orders := [order for order in journey.orders if order.action == action and not order.is_withdrawn]:
-            often = "once" if len(orders) == 1 else f"{len(orders)} times"
+            often = "once" if len(orders) == 1 else "twice" if len(orders) == 2 else f"{len(orders)} times"
             yield f"It was {verb} {often}, and {standing([w for o in orders for w in o.waits], journey)}."
     yield from story.notes
     if story.losses:
         yield from ("", "Time lost without a hold:")
         yield from (f"  {_loss(loss, stations)}" for loss in story.losses)
+    was_brief = False
     for visit in story.visits:
-        yield ""
-        yield from _visit_lines(visit, story)
+        # A long journey is mostly stations where nothing happened. Those get a line each.
+        is_brief = len(story.visits) > 1 and not visit.decisions and not visit.waits
+        if not (is_brief and was_brief):
+            yield ""
+        yield from [f"{_heading(visit, story)}. {visit.note}"] if is_brief else _visit_lines(visit, story)
+        was_brief = is_brief
     if story.elsewhere:
         yield from ("", "Off its way:")
         yield from (f"  {decision.line(stations)}" for decision in story.elsewhere)
@@ -153,7 +159,7 @@ def _metres(length: object) -> str:
     return f"{length:.0f} m" if isinstance(length, int | float) else "length unknown"
 
 
-def _visit_lines(visit: Visit, story: Story) -> Iterator[str]:
+def _heading(visit: Visit, story: Story) -> str:
     stations = story.stations
     # A train that is stopped at the exit signal is reported to pass the station first.
     has_stood = any(wait.in_station for wait in visit.waits)
@@ -161,18 +167,31 @@ def _visit_lines(visit: Visit, story: Story) -> Iterator[str]:
     timings = ", ".join(f"{_VERBS[t.name]} {clock(t.time)}{_delay(t.delay)}" for t in shown)
     name = stations.get(visit.station) or visit.station
     code = f" ({visit.station})" if list(stations.values()).count(name) > 1 else ""
-    yield name + code + (f": {timings}" if timings else "")
-    if visit.threshold is not None:
+    return name + code + (f": {timings}" if timings else "")
+
+
+def _visit_lines(visit: Visit, story: Story) -> Iterator[str]:
+    stations = story.stations
+    yield _heading(visit, story)
+    if visit.threshold is not None and story.rule not in NEVER_HOLDING:
+        threshold = "" if story.rule in WITHOUT_THRESHOLD else f" Threshold {span(visit.threshold)}."
         sidings = ", ".join(f"track {name} ({_metres(length)})" for name, length in visit.sidings.items())
-        yield f"  Its sidings: {sidings or 'none'}. Threshold {span(visit.threshold)}."
+        yield f"  Its sidings: {sidings or 'none'}.{threshold}"
     if visit.note:
         yield f"  {visit.note}"
-    entries = [(d.time, [d.line(stations), *(_INDENT + x for x in figure_lines(d, stations))]) for d in visit.decisions]
+    entries = [(decision.time, _decision_lines(decision, story)) for decision in visit.decisions]
     entries += [
         (w.start, [f"{clock(w.start)}  stands   {wait_sentence(story.train, w, stations)}"]) for w in visit.waits
     ]
     for _, lines in sorted(entries, key=lambda entry: entry[0]):
         yield from (f"  {line}" for line in lines)
+
+
+def _decision_lines(decision: Decision, story: Story) -> list[str]:
+    """That a train does not wait for one that is due after it needs no figures, unless asked for by station."""
+    is_plain = decision.action == "no" and _has_numbers(decision.numbers, ["lead"]) and decision.numbers["lead"] < 0
+    figures = () if is_plain and len(story.visits) > 1 else figure_lines(decision, story.stations)
+    return [decision.line(story.stations), *(_INDENT + line for line in figures)]
 
 
 def figure_lines(decision: Decision, stations: Mapping[str, str]) -> Iterator[str]:

@@ -54,6 +54,19 @@ def test_a_train_that_ran_alone_says_so_at_each_opportunity(tmp_path):
     assert [(v.station, v.note) for v in story.visits] == [(s, "No other train was in the area.") for s in "BCD"]
 
 
+def test_a_station_where_nothing_happened_takes_one_line(tmp_path, capsys):
+    record = write_record(tmp_path / "run.jsonl", project_of(railway(freight())), ON_TIME)
+    lines = command(capsys, "explain", record, "G").out.splitlines()[3:]
+    assert [(line[:9], line.endswith("). No other train was in the area.")) for line in lines] == [
+        (f"{station}: passed", True) for station in "BCD"
+    ]
+
+
+def test_the_place_of_a_refusal_is_not_repeated_as_a_figure():
+    refusal = Decision(0, "wait", "would-lock-up", "G", "IC", "B", numbers={"before": True, "trains": "G and IC"})
+    assert list(figure_lines(refusal, {})) == []
+
+
 @pytest.mark.parametrize(
     ("setting", "at", "note"),
     [

@@ -116,6 +116,26 @@ def test_a_wait_for_a_meet_belongs_to_its_order_and_is_no_hold():
     assert [(order.action, order.others, order.stood) for order in journey.orders] == [("wait", ["IC"], 120)]
 
 
+def test_orders_that_follow_each_other_in_one_stand_are_one_and_a_later_one_is_another():
+    model = railway()
+    journeys, route = Journeys(model), route_key(model, "into B_1")
+
+    def say(time, action, other):
+        journeys.observe(Event("ping", time), Output([], [Decision(time, action, "x", "G", other, "B")]))
+
+    journeys.observe(Event("trainCreated", 0.0, "G"))
+    journeys.observe(Event("trainDeparture", 0.0, "G", station="A"))
+    journeys.observe(Event("routeEntry", 500.0, "G", route))
+    say(550, "wait", "IC")
+    journeys.observe(Event("trainStopped", 600.0, "G", route, offset=model.routes[route].length))
+    say(650, "proceed", "IC")
+    say(652, "wait", "RB")
+    say(700, "proceed", "RB")
+    journeys.observe(Event("routeEntry", 720.0, "G", route_key(model, "out of B_1")))
+    say(730, "wait", "IC")
+    assert [(order.others, order.stood) for order in journeys.trains["G"].orders] == [(["IC", "RB"], 120), (["IC"], 0)]
+
+
 def test_our_simulator_needs_route_events_only_for_trains_that_stand(overtaking):
     model, turns = overtaking
     journeys = Journeys(model, LATE, reports_stands=True)

@@ -42,9 +42,10 @@ def test_where_none_gets_stuck_the_baseline_is_first_come(tmp_path):
     (headline,) = study_tables.verdicts(result)
     assert headline.startswith(f"{RULE} lowers delay against first-come: -23.0 s")
     assert headline.endswith("trains got stuck in 2 of 4 runs under none.")
-    ring = "Scenario 4 locks up under none: G 1 at B waits for IC 101, IC 101 at C waits for G 1."
+    ring = "Scenario 4 locks up under none: G 1 near B waits for IC 101, IC 101 near C waits for G 1."
     assert ring in study_tables.remarks(result)
     assert not result.warnings
+    assert [row[0] for row in study_tables.delays(result)[1][:3]] == ["none", "(only 2 of 4 runs ended)", ""]
 
 
 def test_runs_that_the_guard_cannot_save_are_left_out_on_both_sides(tmp_path):
@@ -75,7 +76,7 @@ def test_a_tuning_has_one_baseline_for_search_and_fresh_scenarios(tmp_path, stuc
     assert {gain.all.mean for gain in (*result.curve, result.fresh, result.present)} == {23}
     findings = tune_tables.findings(result)
     assert findings[0].endswith("over first-come; trains got stuck in 1 of 6 runs under none.")
-    assert any(finding.startswith(f"Scenario {stuck_in} locks up under none: G 1 at B") for finding in findings)
+    assert any(finding.startswith(f"Scenario {stuck_in} locks up under none: G 1 near B") for finding in findings)
 
 
 def test_a_tuning_gives_figures_for_the_scenarios_that_could_be_run(tmp_path):

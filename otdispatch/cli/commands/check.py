@@ -52,7 +52,9 @@ def check(
 def _show(model: "Model", findings: "Findings", reasons: Mapping[str, str]) -> None:
     found = findings.survey
     say(f"{len(model.stations)} stations, {len(model.routes)} routes, {len(model.courses)} courses.")
-    for site in found.opportunities:
+    # Where every train ends, the tracks are those of a terminus, which is listed below.
+    sites = [site for site in found.opportunities if site.towards or site.station not in found.termini]
+    for site in sites:
         _show_site(model, site, reasons)
     if found.termini:
         say("\nTermini with several tracks")
@@ -72,9 +74,9 @@ def _show(model: "Model", findings: "Findings", reasons: Mapping[str, str]) -> N
     for label, faults in (("warning", findings.warnings), ("failed", findings.failures)):
         for fault in faults:
             say(f"{label}: {fault}")
-    working = sum(bool(site.can_wait) for site in found.opportunities)
+    working = sum(bool(site.can_wait) for site in sites)
     verdict = "passed" if findings.passed else "failed"
-    say(f"The check {verdict}. Trains can wait at {working} of {len(found.opportunities)} opportunities.")
+    say(f"The check {verdict}. Trains can wait at {working} of {len(sites)} opportunities.")
 
 
 def _show_site(model: "Model", site: "Site", reasons: Mapping[str, str]) -> None:

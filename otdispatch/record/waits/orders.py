@@ -54,6 +54,10 @@ class Order:
     def others(self) -> list[str]:
         return list(dict.fromkeys(d.other for d in self.decisions if d.other and d.action == self.action))
 
+    def given_for(self, other: str) -> Decision:
+        """The decision that told it to wait for this train, or else the first."""
+        return next((d for d in self.decisions if (d.action, d.other) == (self.action, other)), self.decisions[0])
+
     @property
     def is_withdrawn(self) -> bool:
         """Whether it was cancelled before it took effect."""
@@ -89,16 +93,28 @@ def file_decision(orders: list[Order], decision: Decision, visit: int | None) ->
 
 def file_wait(orders: list[Order], wait: Wait, visit: int | None, approach: float) -> bool:
     """Give a wait to the order that caused it, if any. One that was lifted in the `approach`, in seconds, counts."""
-    for order in sorted(orders, key=lambda order: (order.action != "hold", -order.decisions[0].time)):
-        last = order.decisions[-1]
-        if order.action == "hold":
-            # A train that is released on its way into the siding still stands there until the line is clear.
-            is_here = wait.in_station and (order.station, order.visit) == (wait.station, visit)
-            applies = is_here and (bool(order.awaited) or last.action == "release" or last.time > wait.start)
-        else:
-            applies = bool(order.awaited) or last.time >= wait.start - approach
-        if applies:
-            order.waits.append(wait)
-            wait.cause, wait.other = order.action, last.other or next(reversed(order.others), wait.other)
-            return True
-    return False
+    causes = [order for order in orders if order.action == "hold" and _holds_there(order, wait, visit)][-1:]
+    causes = causes or [order for order in orders if order.action == "wait" and _is_in_force(order, wait, approach)]
+    if not causes:
+        return False
+    # Orders that follow each other while the train stands are one, or all but one would seem to have cost nothing.
+    order, *later = causes
+    for each in later:
+        order.decisions += each.decisions
+        order.waits += each.waits
+        order.awaited = each.awaited
+        orders.remove(each)
+    order.waits.append(wait)
+    wait.cause, wait.other = order.action, order.decisions[-1].other or next(reversed(order.others), wait.other)
+    return True
+
+
+def _holds_there(order: Order, wait: Wait, visit: int | None) -> bool:
+    """A train that is released on its way into the siding still stands there until the line is clear."""
+    last, is_here = order.decisions[-1], wait.in_station and (order.station, order.visit) == (wait.station, visit)
+    return is_here and (bool(order.awaited) or last.action == "release" or last.time > wait.start)
+
+
+def _is_in_force(order: Order, wait: Wait, approach: float) -> bool:
+    has_ended = not order.awaited and order.decisions[-1].time < wait.start - approach
+    return not has_ended and order.decisions[0].time <= wait.end

@@ -5,7 +5,7 @@ from statistics import fmean
 
 from otdispatch.errors import Fault
 from otdispatch.record.history import History
-from otdispatch.record.narration import NOT_MEASURED, count, standing, stood, where
+from otdispatch.record.narration import NOT_MEASURED, WITHOUT_THRESHOLD, count, standing, stood, where
 from otdispatch.record.waits.losses import losses
 from otdispatch.report.kit.page import Block, Drawing, Section, Table, render
 from otdispatch.report.run import comparing
@@ -15,8 +15,6 @@ from otdispatch.report.run.results import TrainResult
 from otdispatch.units import clock, span
 
 _CAUSES = {"hold": "hold", "wait": "told to wait", "connection": "connection", "": "signal"}
-# These rules decide nothing by a threshold.
-_WITHOUT_THRESHOLD = ("none", "first-come", "plan", "look-ahead", "max-speed", "headway-table")
 
 
 def run_page(
@@ -61,7 +59,7 @@ def _facts(history: History) -> str:
     facts = [f"Run {history.run} of {history.runs}"] if history.runs > 1 else []
     facts += [f"{count(trains, 'train')} from {clock(history.start)} to {clock(history.end)}"] if trains else []
     facts.append(
-        f"Rule {rule.name}" + ("" if rule.name in _WITHOUT_THRESHOLD else f", threshold {span(rule.threshold)}")
+        f"Rule {rule.name}" + ("" if rule.name in WITHOUT_THRESHOLD else f", threshold {span(rule.threshold)}")
     )
     waits = f", {count(orders.count('wait'), 'order')} to wait" if "wait" in orders else ""
     facts.append(count(orders.count("hold"), "hold") + waits)
@@ -96,14 +94,15 @@ def _waits(history: History) -> list[Block]:
     name, stations, rows = history.model.station_name, history.model.stations, []
     for train in history.trails:
         journey = history.journey(train)
-        reasons = {id(w): order.decisions[0].because(stations) for order in journey.orders for w in order.waits}
+        reasons = {id(w): o.given_for(w.other).because(stations) for o in journey.orders for w in o.waits}
         for w in journey.waits:
             place = name(w.station) if w.in_station else f"before {name(w.station)}"
             rows.append((w.start, train, place, stood([w]), _CAUSES[w.cause], w.other, reasons.get(id(w), "")))
         for order in (order for order in journey.orders if not order.waits and not order.is_withdrawn):
             first, length = order.decisions[0], "-" if journey.measured else NOT_MEASURED
             reason = first.because(stations) + (f"; it {standing([], journey)}" if journey.measured else "")
-            rows.append((first.time, train, name(order.station), length, _CAUSES[order.action], first.other, reason))
+            place = f"before {name(order.station)}" if first.numbers.get("before") else name(order.station)
+            rows.append((first.time, train, place, length, _CAUSES[order.action], first.other, reason))
     unmeasured = sum(not history.journey(train).measured for train in history.trails)
     notes: list[Block] = [f"The messages cannot show the waits of {count(unmeasured, 'train')}."] if unmeasured else []
     if not rows:

@@ -26,9 +26,13 @@ def extremes(study: Study, folder: Path, *, draws: bool) -> list[Section]:
             continue
         for word, number, what in _picks(study, rule):
             text = f"The {word} for {rule} is scenario {number}: {what}."
-            page = drawer and drawer.draw(rule, number, word)
+            page = drawer and drawer.draw(rule, study.baseline, number, word)
             blocks.append(Link(text, page.relative_to(folder).as_posix()) if page else text)
         drawer = None
+    if drawer and (number := _first_rescued(study)):
+        text = f"Scenario {number} is the first that gets stuck under {NONE}, and ends under {study.baseline}."
+        page = drawer.draw(study.baseline, NONE, number, "stuck")
+        blocks.append(Link(text, page.relative_to(folder).as_posix()) if page else text)
     if not blocks:
         return []
     if not any(run.record for run in study.outcomes[study.baseline]):
@@ -37,6 +41,12 @@ def extremes(study: Study, folder: Path, *, draws: bool) -> list[Section]:
             "--record FILE, and give both records to report A --against B."
         )
     return [Section("Best and worst scenario", blocks)]
+
+
+def _first_rescued(study: Study) -> int | None:
+    """What there is to see in a study of the guard alone."""
+    pairs = zip(study.outcomes[NONE], study.outcomes[study.baseline], strict=True)
+    return next((number for number, (bare, guarded) in enumerate(pairs, 1) if bare.stuck and guarded.finished), None)
 
 
 def _picks(study: Study, rule: str) -> Iterator[tuple[str, int, str]]:
@@ -60,10 +70,10 @@ class _Drawer:
     def _player(self) -> ScenarioPlayer:
         return ScenarioPlayer(self._study.project, calibrate(self._study.project)[0])
 
-    def draw(self, rule: str, scenario: int, word: str) -> Path | None:
+    def draw(self, rule: str, baseline: str, scenario: int, word: str) -> Path | None:
         """None if OpenTrack's records of it are gone."""
         ours = self._record(rule, scenario, "rule")
-        theirs = self._record(self._study.baseline, scenario, "baseline")
+        theirs = self._record(baseline, scenario, "baseline")
         if not (ours.is_file() and theirs.is_file()):
             return None
         return report(ours, self._folder / f"{word}.html", against=theirs).page

@@ -98,7 +98,7 @@ def _bars(study: Study, values: Callable[[RuleResult], list[tuple[str, Estimate]
             continue
         names, estimates = [label(name) for name, _ in values(result)], [value for _, value in values(result)]
         figure.add_bar(
-            name=label(tables.baseline_name(rule)),
+            name=label(f"{tables.baseline_name(rule)} {tables.survivors(study, rule)}".strip()),
             x=names,
             y=[estimate.mean for estimate in estimates],
             error_y=error_bars(estimates),

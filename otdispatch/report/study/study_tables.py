@@ -47,9 +47,25 @@ def delays(study: Study) -> Rows:
             against = (seconds(group.difference.mean), interval(group.difference)) if result.compared else ("-", "-")
             against = ("", "") if rule == study.baseline else against
             rows.append(
-                ("" if number else rule, name, seconds(group.change.mean), *against, f"{group.punctuality:.0%}")
+                (
+                    _row_title(study, rule, number),
+                    name,
+                    seconds(group.change.mean),
+                    *against,
+                    f"{group.punctuality:.0%}",
+                )
             )
     return ("Rule", "Trains", "Change", f"Against {study.baseline}", "95% interval", "Punctual"), rows
+
+
+def _row_title(study: Study, rule: str, number: int) -> str:
+    return rule if number == 0 else survivors(study, rule) if number == 1 else ""
+
+
+def survivors(study: Study, rule: str) -> str:
+    """Where runs got stuck, the others were the easier ones, and their figures flatter the rule."""
+    made, stuck = study.scenarios - len(study.failed), study.results[rule].stuck_runs
+    return f"(only {made - stuck} of {made} runs ended)" if stuck else ""
 
 
 def waiting(study: Study) -> Rows:
@@ -111,7 +127,8 @@ def why_baseline(baseline: str) -> list[str]:
 
 
 def ring_text(ring: Sequence[RingLink], stations: Mapping[str, str]) -> str:
-    places = (f" at {stations.get(link.station, link.station)}" if link.station else "" for link in ring)
+    """A train may stand in its station, or at a signal before it."""
+    places = (f" near {stations.get(link.station, link.station)}" if link.station else "" for link in ring)
     return some([f"{link.train}{place} waits for {link.waits_for}" for link, place in zip(ring, places, strict=True)])
 
 
