@@ -2,7 +2,7 @@
 
 The folder holds NAME.json or NAME.json.gz, and best-known.csv with the columns name, trains and best_known.
 Each problem gets the real command in a fresh process, so its time includes starting, reading and writing.
-Without --size and --seconds it runs the three classes of docs/planner.md.
+Without --size and --seconds it runs the three classes of docs/solver.md.
 """
 
 import argparse

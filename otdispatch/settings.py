@@ -128,6 +128,8 @@ class RuleSettings(Table):
     spacings: tuple[Spacing, ...] = ()
     guard: bool = True
     count_earliness: bool = True
+    effort: Annotated[int, Field(ge=1, le=1000)] = 1
+    known_delays: dict[str, Seconds] = {}
     # Records of earlier releases replay under the behaviour that they were made with.
     edition: Annotated[int, Field(ge=1, le=2)] = 2
 

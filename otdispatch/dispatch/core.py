@@ -43,12 +43,12 @@ class Dispatcher:
         self._controls = None
         if method and not territory.is_first_edition:
             self._controls = territory.kept(_controls_for_plan if method.make_planner else NetworkControls)
-        self._journal = Journal()
+        self.journal = Journal()
         self.standing_down = False
         self._begin_run()
 
     def _begin_run(self) -> None:
-        territory, journal, controls = self.territory, self._journal, self._controls
+        territory, journal, controls = self.territory, self.journal, self._controls
         make_rule = self._method.make_rule if self._method else None
         self.now, self.deadline = -inf, inf
         self.traffic = traffic = Traffic(territory, journal)
@@ -81,7 +81,7 @@ class Dispatcher:
             news = self.traffic.track(event, self.now)
             if news or self.now >= self.deadline:
                 self._pass_stages(news, news.passages if news else ())
-        return self._take_output() if self._permissions.commands or self._journal.decisions else None
+        return self._take_output() if self._permissions.commands or self.journal.decisions else None
 
     def _pass_stages(self, news: News | None, passages: Iterable[Passage] = ()) -> None:
         """After tracking: rule, waits, guard, permissions."""
@@ -190,7 +190,7 @@ class Dispatcher:
 
     def _fail(self, what: str) -> None:
         text = f"{what} Trains run without dispatching until the next run."
-        self._journal.say(Decision(self.time, "error", "rule-failed", text=text))
+        self.journal.say(Decision(self.time, "error", "rule-failed", text=text))
         self._stop_judging()
 
     def _stop_judging(self) -> None:
@@ -206,8 +206,8 @@ class Dispatcher:
             self.guard = self._planner = None
 
     def _take_output(self) -> Output:
-        output = Output(self._permissions.commands, self._journal.decisions)
-        self._permissions.commands, self._journal.decisions = [], []
+        output = Output(self._permissions.commands, self.journal.decisions)
+        self._permissions.commands, self.journal.decisions = [], []
         return output
 
 

@@ -60,13 +60,16 @@ REASONS = {
     "would-lock-up": "if it went on, {trains} could lock up",
     "unproven": "no order was found in time in which every train could then finish",
     "feeder": "it has a connection from {other}",
-    "planned-order": "the plan has {other} go first",
     "granted": "it may go on once its way is clear",
+    "planned-order": "the plan has {other} go first; the other order would add {other_order} of delay in all",
+    "planned-tie": "the plan has {other} go first; the other order would cost about the same",
+    "planned-only-order": "the plan has {other} go first; no other order was found that works",
+    "granted": "it has its route",
 }
 
 # A peer that sends nonsense must not fill the memory.
 _MOST_WARNINGS = 1000
-_DURATIONS = ("lead", "threshold", "max_wait", "spacing", "needed", "saving")
+_DURATIONS = ("lead", "threshold", "max_wait", "spacing", "needed", "saving", "other_order")
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,11 +14,13 @@ from otdispatch.settings import RuleSettings
 
 # The guard alone.
 FIRST_COME = "first-come"
+PLAN = "plan"
 BUILT_IN: dict[str, type[Rule] | None] = {
     "expected-arrival": ExpectedArrival,
     "look-ahead": LookAhead,
     "headway-table": HeadwayTable,
     "max-speed": MaxSpeed,
+    PLAN: None,
     FIRST_COME: None,
     "none": None,
 }
@@ -27,6 +29,11 @@ HINDSIGHT = "hindsight"
 
 
 def method_of(settings: RuleSettings, rule_class: type[Rule] | None) -> Method | None:
+    if settings.name == PLAN:
+        # The solver and its compiler take long to load, and no other rule needs them.
+        from otdispatch.rules.plan.rule import Planner
+
+        return Method(make_planner=partial(Planner, settings))
     if rule_class is None:
         return Method() if settings.name == FIRST_COME else None
     for option in settings.options:

@@ -16,8 +16,9 @@ from otdispatch.settings import RuleSettings
 from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.doubts import input_warnings, outliers
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
+from otdispatch.study.hindsight import best_run
 from otdispatch.study.outcome import Outcome, RingLink
-from otdispatch.study.player import Job, ScenarioPlayer
+from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import Scenarios
 from otdispatch.study.statistics import (
     ALL,
@@ -144,18 +145,10 @@ def study(
 def _hindsight(
     experiment: Experiment, label: str, rule: RuleSettings, others: Sequence[Sequence[Outcome]]
 ) -> list[Outcome]:
-    """Where the search does not match another rule, because a hold's timing matters too, that rule's run stands."""
-    numbers = range(1, len(others[0]) + 1)
-    eager = experiment.run({"start": rule.model_copy(update={"name": "expected-arrival", "threshold": 0.0})}, numbers)
-    by_scenario = list(zip(*others, eager["start"], strict=True))
-    jobs = [
-        Job(label, rule, number, experiment.scenarios.delays(number), tuple(run.holds for run in runs))
-        for number, runs in zip(numbers, by_scenario, strict=True)
-    ]
-    return [
-        replace(min((found, *runs), key=lambda run: run.cost(experiment.weights)), error="")
-        for found, runs in zip(experiment.run_jobs(jobs), by_scenario, strict=True)
-    ]
+    """Where a rule of the study beats all that hindsight tries, that rule's run stands."""
+    found = experiment.run({label: rule}, range(1, len(others[0]) + 1))[label]
+    by_scenario = zip(found, *others, strict=True)
+    return [replace(min(runs, key=lambda run: run.cost(experiment.weights)), error="") for runs in by_scenario]
 
 
 def _summarise(experiment: Experiment, runs: Sequence[Outcome], baseline: Sequence[Outcome]) -> RuleResult:
@@ -203,9 +196,9 @@ def record_scenario(
     if scenario < 1:
         raise refuse("bad-value", "Scenarios are numbered from 1.", "Change --scenario.")
     settings = rule_variant(project, rule or project.settings.rule.name)
-    if settings.name == HINDSIGHT:
-        raise refuse("bad-value", "Hindsight is a search, and has no run to record.", "Choose another --rule.")
     player, delays = ScenarioPlayer(project, calibrate(project)[0]), Scenarios(project, seed).delays(scenario)
+    if settings.name == HINDSIGHT:
+        settings = best_run(player, settings, delays)[0]
     return record_run(player, settings, delays, Path(record), overwrite=overwrite)
 
 

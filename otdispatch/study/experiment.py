@@ -93,10 +93,10 @@ class Experiment:
         check_scenarios(len(scenarios))
         delays = {number: self.scenarios.delays(number) for number in scenarios}
         jobs = [Job(label, rule, number, delays[number]) for label, rule in rules.items() for number in scenarios]
-        outcomes = iter(self.run_jobs(jobs, model))
+        outcomes = iter(self._run_jobs(jobs, model))
         return {label: [next(outcomes) for _ in scenarios] for label in rules}
 
-    def run_jobs(self, jobs: Sequence[Job], model: Model | None = None) -> list[Outcome]:
+    def _run_jobs(self, jobs: Sequence[Job], model: Model | None = None) -> list[Outcome]:
         project = replace(self.project.with_rule_code(job.rule.name for job in jobs), warnings=())
         project, digest = (replace(project, model=model), self._digest_of(model)) if model else (project, self._digest)
         keys, known = [self._key(digest, project, job) for job in jobs], self._store.outcomes
@@ -131,7 +131,7 @@ class Experiment:
     def _key(self, digest: bytes, project: Project, job: Job) -> str:
         # Outside this process the scenario's number matters too: OpenTrack draws its own delays from it.
         scenario = None if self.place.in_process else job.scenario
-        own = (job.rule.model_dump_json(), project.rule_code.get(job.rule.name), scenario, job.delays, job.starts)
+        own = (job.rule.model_dump_json(), project.rule_code.get(job.rule.name), scenario, job.delays)
         return hashlib.sha256(digest + repr(own).encode()).hexdigest()[:32]
 
     def _advance(self, runs: int) -> None:

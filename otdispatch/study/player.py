@@ -10,7 +10,6 @@ from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import Event
 from otdispatch.offline import drive
 from otdispatch.project import Project
-from otdispatch.rules.look_ahead.scripted import HoldKey
 from otdispatch.settings import RuleSettings
 from otdispatch.simulation.fleet import Fit, Fleet
 from otdispatch.simulation.simulator import Simulator
@@ -22,13 +21,12 @@ _KEPT_SIZE = 20_000
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    """One scenario under one rule. `starts` holds other rules' holds, from which hindsight searches."""
+    """One scenario under one rule."""
 
     label: str
     rule: RuleSettings
     scenario: int
     delays: Mapping[str, float]
-    starts: tuple[tuple[HoldKey, ...], ...] = ()
 
 
 class ScenarioPlayer:

@@ -13,7 +13,7 @@ from otdispatch.errors import RunError, refuse
 from otdispatch.project import Project
 from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.simulation.fleet import Fit
-from otdispatch.study.hindsight import search
+from otdispatch.study.hindsight import best_run
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job, ScenarioPlayer
 
@@ -48,7 +48,9 @@ class _Kit:
         return hashlib.sha256(data).digest(), data
 
     def play(self, job: Job) -> Outcome:
-        return search(self.player, job) if job.rule.name == HINDSIGHT else self.player.run(job.rule, job.delays)
+        if job.rule.name == HINDSIGHT:
+            return best_run(self.player, job.rule, job.delays)[1]
+        return self.player.run(job.rule, job.delays)
 
 
 _unpacked: dict[bytes, _Kit] = {}

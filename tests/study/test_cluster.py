@@ -20,7 +20,7 @@ from tests.support.small_line import small_line
 
 pytest.importorskip("distributed", reason="the extra 'cluster' is not installed")
 
-GUARDED_RULES = ("first-come", "expected-arrival")
+GUARDED_RULES = ("first-come", "plan")
 PRIVATE = ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
 # The doomed worker hangs in its first run, and the other waits for that. So a run is lost for certain.
 RULE = """

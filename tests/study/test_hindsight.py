@@ -1,61 +1,54 @@
+import json
+
 import pytest
 
-from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.errors import InputError
+from otdispatch.planning.displib import read_problem
+from otdispatch.planning.solver import solve
 from otdispatch.project import load
-from otdispatch.rules.look_ahead.scripted import Scripted
-from otdispatch.study.compare import study
-from otdispatch.study.hindsight import search
-from otdispatch.study.player import Job, ScenarioPlayer
-from otdispatch.study.scenarios import entry_delays
+from otdispatch.record.replay import replay
+from otdispatch.study.compare import record_scenario, study
+from otdispatch.study.problems import scenario_problem
 from otdispatch.study.workers import local
-from tests.support.processes import VALLEY
+from tests.support.plans import MEET, line_file
+from tests.support.processes import VALLEY, otdispatch
+from tests.support.rule_runs import simulate
 
 
-@pytest.fixture(scope="module")
-def player():
-    return ScenarioPlayer(load(VALLEY), {})
-
-
-def job(player, delays, *starts):
-    on_time = dict.fromkeys(player.project.model.courses, 0.0)
-    return Job("hindsight", player.project.settings.rule, 1, on_time | delays, starts)
-
-
-def test_it_adds_the_hold_that_helps_and_removes_the_one_that_hurts(player):
-    needless = ("RB 13", "IC 14", "CED")
-    found = search(player, job(player, {"G 2": 1440}, (needless,)))
-    assert ("G 2", "IC 4", "BIR") in found.holds
-    assert needless not in found.holds
-
-
-@pytest.mark.parametrize("scenario", [1, 2, 3])
-def test_no_single_hold_added_or_removed_improves_what_it_found(player, scenario):
-    delays = entry_delays(player.project, 0, scenario)
-    found, weights = search(player, job(player, delays)), dict.fromkeys(delays, 1.0)
-    territory, _ = player.prepare(player.project.settings.rule)
-
-    def cost(script):
-        rule = Scripted(dict.fromkeys(script, True))
-        return player.drive(Dispatcher(territory, Method(lambda _: rule)), delays).cost(weights), rule.asked
-
-    best, asked = cost(found.holds)
-    assert best == found.cost(weights)
-    assert min(cost(set(found.holds) ^ {key})[0] for key in asked) >= best
-
-
-def test_it_never_loses_a_scenario_and_each_rule_gets_its_share_of_its_gain():
-    project = load(VALLEY)
-    result = study(project, ["expected-arrival", "look-ahead", "hindsight"], scenarios=5, place=local(1))
+def test_it_never_loses_a_scenario_and_its_run_can_be_recorded(tmp_path):
+    project = load(line_file(tmp_path, MEET))
+    result = study(project, ["first-come", "plan", "hindsight"], scenarios=3, place=local(1))
     weights = dict.fromkeys(project.model.courses, 1.0)
     for runs in result.outcomes.values():
         for run, best in zip(runs, result.outcomes["hindsight"], strict=True):
             assert best.cost(weights) <= run.cost(weights)
     shares = {name: rule.share_of_hindsight for name, rule in result.results.items()}
-    assert (shares["none"], shares["hindsight"]) == (0, 1)
-    assert 0 < shares["expected-arrival"] < shares["look-ahead"] <= 1
+    assert shares["first-come"] < shares["plan"] <= shares["hindsight"] == 1
+    for scenario, found in enumerate(result.outcomes["hindsight"], 1):
+        record = tmp_path / f"{scenario}.jsonl"
+        assert record_scenario(project, scenario, record, rule="hindsight").delays == found.delays
+        assert replay(record).first_difference is None
 
 
 def test_it_cannot_dispatch_a_live_run():
     with pytest.raises(InputError, match="Use it in a study"):
         load(VALLEY, ["rule.name=hindsight"]).dispatcher()
+
+
+def test_the_cost_of_a_scenario_as_a_problem_is_close_to_its_delay_in_the_simulator():
+    project = load(VALLEY)
+    delays = dict.fromkeys(project.model.courses, 0.0) | {"G 2": 1440}
+    outcome, _ = simulate(delays=delays, settings=["rule.name=plan"])
+    simulated = sum(max(0, at_exit) for _, at_exit in outcome.delays.values())
+    assert solve(scenario_problem(project, delays).problem, 500_000).cost == pytest.approx(simulated, rel=0.06)
+
+
+def test_a_scenario_is_written_as_a_displib_problem(tmp_path):
+    line, problem = line_file(tmp_path, MEET), tmp_path / "problem.json.gz"
+    command = ("study", line, "--scenario", "2", "--displib", problem)
+    trains = json.loads(otdispatch(*command, "--json").stdout)["trains"]
+    assert sorted(trains) == sorted(load(line).model.courses)
+    assert len(read_problem(problem).trains) == len(trains)
+    again = otdispatch(*command)
+    assert again.returncode == 2
+    assert "--overwrite" in again.stderr

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from otdispatch.project import Project
 
 _RULE_HELP = "A rule to compare, or a variant such as expected-arrival,threshold=60. Repeat it for more."
+_DISPLIB_HELP = "Only write one scenario as a problem in DISPLIB's format."
 
 
 def study(
@@ -28,7 +29,8 @@ def study(
     on: shared.Where = shared.On.SIMULATOR,
     output: shared.Output = Path("otdispatch-study"),
     record: Annotated[Path | None, typer.Option(metavar="FILE", help="Only write one scenario as a record.")] = None,
-    scenario: Annotated[int | None, typer.Option(min=1, metavar="N", help="The scenario to record.")] = None,
+    displib: Annotated[Path | None, typer.Option(metavar="FILE", help=_DISPLIB_HELP)] = None,
+    scenario: Annotated[int | None, typer.Option(min=1, metavar="N", help="The scenario to write.")] = None,
     diagrams: Annotated[bool, typer.Option(help="Draw the best and the worst scenario.")] = True,
     strict: shared.Strict = False,
     overwrite: Overwrite = False,
@@ -41,6 +43,9 @@ def study(
 
     project = load_project(config, overrides)
     rules = list(_variants(rule or [",".join(project.settings.study.rules)], project.settings.rule.name))
+    if displib:
+        _write_problem(project, displib, scenario, seed, has_record=bool(record), overwrite=overwrite, as_json=as_json)
+        return
     if record or scenario:
         _record(project, rules, record, scenario, seed, on, overwrite, as_json, strict)
         return
@@ -91,6 +96,28 @@ def _variants(texts: Iterable[str], default: str) -> Iterable[str]:
         for part in filter(None, map(str.strip, text.split(","))):
             found.append(f"{found.pop() if found else default},{part}" if "=" in part else part)
         yield from found
+
+
+def _write_problem(
+    project: "Project", path: Path, scenario: int | None, seed: int, *, has_record: bool, overwrite: bool, as_json: bool
+) -> None:
+    from otdispatch.report.study.study_tables import INVENTED
+    from otdispatch.study.problems import write_scenario
+
+    if scenario is None:
+        raise refuse("bad-value", "--displib FILE and --scenario N go together.", "Add --scenario 1.")
+    if has_record:
+        raise refuse("bad-value", "--displib and --record each write the scenario.", "Give one at a time.")
+    warnings, invented = list(map(asdict, shared.check_input(project))), project.settings.model.invented
+    courses = write_scenario(project, scenario, path, seed=seed, overwrite=overwrite)
+    if as_json:
+        facts = {"seed": seed, "scenario": scenario, "displib": path, "invented": invented, "warnings": warnings}
+        emit_json(facts | {"trains": courses})
+    else:
+        say(f"Scenario {scenario} is in {path}, with {len(courses)} trains in order of entry. --json lists them.")
+        if invented:
+            say(INVENTED)
+        say(f"Solve it with: {command_line('plan', path)}")
 
 
 def _record(

@@ -1,0 +1,147 @@
+"""Each course's way as the planner sees it: the places where it can be kept waiting, and the hops between them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from math import ceil, inf
+
+from otdispatch.dispatch.guard.positions import Chart, Charts, Move, Position
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.model.ways import Step
+from otdispatch.planning.problem import Use
+from otdispatch.rules.look_ahead.rollout import Workshop
+from otdispatch.rules.plan.timings import Timing, measure
+
+_UNTIMED = Timing()
+
+
+@dataclass(slots=True, eq=False)
+class Stand:
+    """A position, from when its route is reserved until the train takes the next. `rank` grows along every way."""
+
+    position: Position
+    timing: Timing
+    rank: int
+    uses: tuple[Use, ...] = ()
+    hops: list["Hop"] = field(default_factory=list, repr=False)
+    # The least time from the end of this stand to the end of the run.
+    remaining: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Hop:
+    """A move. It `uses` the track that the train has cleared by the time it stands, such as a station's throat."""
+
+    to: Stand
+    duration: float
+    uses: tuple[Use, ...]
+    # Departures that it includes: the call, and the seconds from then until the last route is reserved.
+    departures: tuple[tuple[int, float], ...]
+    move: Move
+    resources: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Graph:
+    """Of all courses that run alike. The run ends `after_last_call` seconds after call number `last_call`."""
+
+    stands: dict[Position, Stand]
+    timings: Mapping[Step, Timing]
+    last_call: int
+    after_last_call: float
+
+    @property
+    def outside(self) -> Stand:
+        return next(reversed(self.stands.values()))
+
+
+class Graphs:
+    """Made on demand, and kept for all runs of a territory."""
+
+    def __init__(self, territory: Territory) -> None:
+        self._territory, self._charts = territory, territory.kept(Charts)
+        self._of_course: dict[str, Graph | None] = {}
+        self._alike: dict[object, Graph] = {}
+        # Sections that the same routes use are one resource.
+        users: dict[int, list[str]] = {}
+        for route, sections in self._charts.sections.items():
+            for section, _ in sections:
+                users.setdefault(section, []).append(route)
+        names: dict[tuple[str, ...], str] = {}
+        self.resource = {section: names.setdefault(tuple(routes), f"r{section}") for section, routes in users.items()}
+
+    def of(self, course: str) -> Graph | None:
+        if course not in self._of_course:
+            self._of_course[course] = self._find(course)
+        return self._of_course[course]
+
+    def _find(self, course: str) -> Graph | None:
+        schedule, runner = self._territory.schedule(course), self._territory.kept(Workshop).runner(course)
+        if schedule is None or runner is None:
+            return None
+        chart = self._charts.of(schedule)
+        calls = tuple((call.station, call.stops, call.min_dwell, call.last_time is None) for call in runner.calls)
+        key = (chart, calls, runner.acceleration, runner.braking, tuple(leg.limits for leg in runner.legs.values()))
+        if key not in self._alike:
+            timings = measure(runner, schedule.way, self._territory.settings.simulation)
+            stands = self._stands(chart, timings)
+            main = (stands[chart.on_step[step]] for step in schedule.way.main if step in chart.on_step)
+            ends = [
+                (call, stand.remaining + stand.timing.duration - arrival)
+                for stand in main
+                for call, arrival, _ in stand.timing.calls
+                if runner.calls[call].last_time is not None
+            ]
+            self._alike[key] = Graph(stands, timings, *max(ends, default=(runner.first_call, 0.0)))
+        return self._alike[key]
+
+    def _stands(self, chart: Chart, timings: Mapping[Step, Timing]) -> dict[Position, Stand]:
+        stands: dict[Position, Stand] = {}
+        stack = [chart.outside]
+        while stack:
+            if todo := [onward for onward in stack[-1].onward if onward not in stands]:
+                stack += todo
+            elif (position := stack.pop()) not in stands:
+                timing = timings.get(position.step, _UNTIMED) if position.step else _UNTIMED
+                stands[position] = Stand(position, timing, -len(stands))
+        # The tail may still be on the routes before: when it clears them, counted from this one's reservation.
+        behind: dict[Position, dict[int, float]] = {}
+        for position, stand in reversed(stands.items()):
+            clears = behind.get(position, {}) | stand.timing.clears
+            held = {section: clears.get(section, 0.0) - stand.timing.duration for section in position.holds}
+            stand.uses = self._uses(held.items())
+            for onward in position.onward:
+                behind.setdefault(onward, {}).update(held)
+        hops: dict[tuple[Position, ...], Hop] = {}
+        for position, stand in stands.items():
+            for move in () if stand.timing.is_last else position.moves:
+                if move.through not in hops:
+                    hops[move.through] = self._hop(move, stands)
+                stand.hops.append(hops[move.through])
+            times = (hop.duration + hop.to.timing.duration + hop.to.remaining for hop in stand.hops)
+            stand.remaining = min(times, default=0.0)
+        return stands
+
+    def _hop(self, move: Move, stands: Mapping[Position, Stand]) -> Hop:
+        timings, to = [stands[position].timing for position in move.through], stands[move.to]
+        clears: list[tuple[int, float]] = []
+        departures: list[tuple[int, float]] = []
+        duration = time = sum(timing.duration for timing in timings[:-1])
+        for timing in timings:
+            clears += [(section, cleared - time) for section, cleared in timing.clears.items()]
+            departures += [(call, time - leaves) for call, _, leaves in timing.calls if timing is not timings[-1]]
+            time -= timing.duration
+        held = [use.resource for use in to.uses]
+        # Routes that are granted together are all locked from the first on.
+        uses = self._uses([*clears, *((section, 0.0) for section in move.to.holds)])
+        uses = tuple(use if use.resource not in held else Use(use.resource) for use in uses)
+        uses = tuple(use for use in uses if duration or use.resource not in held)
+        resources = tuple(dict.fromkeys([*(use.resource for use in uses), *held]))
+        return Hop(to, duration, uses, tuple(departures), move, resources)
+
+    def _uses(self, releases: Iterable[tuple[int, float]]) -> tuple[Use, ...]:
+        """A release takes at least a second, or two trains could swap places."""
+        latest: dict[str, float] = {}
+        for section, time in releases:
+            if resource := self.resource.get(section):
+                latest[resource] = max(time, latest.get(resource, -inf))
+        return tuple(Use(resource, max(1, ceil(time))) for resource, time in sorted(latest.items()))

@@ -1,0 +1,90 @@
+"""When each train will be ready for its next grant, and until when the track that it has is busy."""
+
+from dataclasses import dataclass, field
+from math import inf
+
+from otdispatch.dispatch.guard.claims import Claim
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.tracking.trains import Train
+from otdispatch.model.ways import Step
+from otdispatch.rules.plan.graphs import Graph, Stand
+from otdispatch.rules.plan.timings import Timing
+
+
+@dataclass(slots=True, eq=False)
+class Start:
+    """Where a train's plan begins. `departures` are the earliest that its connections let it leave calls."""
+
+    schedule: Schedule
+    graph: Graph
+    stand: Stand
+    ready: float
+    departures: dict[int, float] = field(default_factory=dict)
+    # What a second of its delay counts, as a share of its weight.
+    certainty: float = 1.0
+
+    def earliest_departure(self, call: int) -> float:
+        planned = self.schedule.calls[call]
+        waits = (planned.stops or call == self.schedule.first_call) and not self.schedule.runs_backwards
+        own = planned.departure if waits and planned.departure is not None else -inf
+        return max(own, self.departures.get(call, -inf))
+
+    def done_with(self, timing: Timing, reserved: float) -> float:
+        """When the train needs the route after one that it has reserved at a given time."""
+        for call, _, leaves in timing.calls:
+            reserved = max(reserved, self.earliest_departure(call) - leaves)
+        return reserved + timing.duration
+
+
+class Outlook:
+    """`busy` holds, for each section, when it will be free and of which train."""
+
+    def __init__(self, now: float) -> None:
+        self.now = now
+        self.busy: dict[int, tuple[float, str]] = {}
+
+    def run_through_held(self, start: Start, train: Train) -> None:
+        """Reckon along the routes that a train has reserved, from where it was last heard of."""
+        steps = [step for step in train.held.values() if step and step in start.graph.timings]
+        if not steps:
+            start.ready = -inf
+            return
+        head = steps.index(train.step) if train.step in steps else 0
+        time = _virtual_reservation(start, train, steps[head]) if train.step in steps else train.reserved_at
+        time -= sum(start.graph.timings[step].duration for step in steps[:head])
+        for number, step in enumerate(steps):
+            timing = start.graph.timings[step]
+            if number == len(steps) - 1:
+                time = max(time, train.reserved_at)
+            time = self._occupy(start, timing, time) if number < head else self._pass(start, timing, time)
+        start.ready = time
+
+    def run_through_granted(self, start: Start, claim: Claim) -> None:
+        course = claim.train.id
+        for move in claim.untaken:
+            free = [self.busy[section] for section in move.takes if section in self.busy]
+            start.ready = max(start.ready, self.now, *(time for time, user in free if user != course))
+            for step in move.steps:
+                if timing := start.graph.timings.get(step):
+                    start.ready = self._pass(start, timing, start.ready)
+
+    def _pass(self, start: Start, timing: Timing, reserved: float) -> float:
+        self._occupy(start, timing, reserved)
+        return start.done_with(timing, reserved)
+
+    def _occupy(self, start: Start, timing: Timing, reserved: float) -> float:
+        for section, cleared in timing.clears.items():
+            if reserved + cleared > self.busy.get(section, (self.now,))[0]:
+                self.busy[section] = reserved + cleared, start.schedule.course.id
+        return reserved + timing.duration
+
+
+def _virtual_reservation(start: Start, train: Train, step: Step) -> float:
+    """When an unhindered train would have reserved the step, to be where this one was last heard of."""
+    timing = start.graph.timings[step]
+    elapsed = timing.time_at(train.position - step.start)
+    for call, arrives, leaves in timing.calls:
+        if call == train.next_call - 1 and train.arrived_at is not None:
+            return train.arrived_at - arrives
+        elapsed = max(elapsed, leaves) if call < train.next_call else min(elapsed, arrives)
+    return train.moved_at - elapsed

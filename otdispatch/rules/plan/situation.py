@@ -1,0 +1,120 @@
+"""Gather the trains that a plan is made for: those that run, and those due to enter."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
+from math import inf
+
+from otdispatch.dispatch.guard.claims import Claim
+from otdispatch.dispatch.guard.guard import Guard
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.rules.plan.formulation import Formulation, Prices, formulate
+from otdispatch.rules.plan.graphs import Graphs, Hop, Stand
+from otdispatch.rules.plan.outlook import Outlook, Start
+
+# Running trains are planned this many seconds ahead, together with those that are due to enter within the second time.
+_HORIZON, _ENTRY_HORIZON = 2700.0, 1200.0
+# A train that has not entered is expected this late. As it may come at quite another time, its delay counts for less.
+_USUAL_ENTRY_DELAY, _CERTAINTY_OF_ENTRY = 120.0, 0.5
+
+
+class Situation:
+    def __init__(self, territory: Territory, traffic: Traffic, guard: Guard, known_delays: Mapping[str, float]) -> None:
+        self._territory, self._traffic, self._guard = territory, traffic, guard
+        self._claims, self._graphs = guard.occupation.claims.of, territory.kept(Graphs)
+        self._known_delays = known_delays
+        entries = []
+        for course in territory.model.courses:
+            schedule = territory.schedule(course)
+            if schedule and schedule.first_call is not None:
+                due = schedule.calls[schedule.first_call].last_time or 0.0
+                entries.append((due + known_delays.get(course, 0.0), course))
+        self._entries = sorted(entries)
+        # Since when a train has been overdue for no reason that we know, and when it last moved.
+        self._idle: dict[str, tuple[float, float]] = {}
+
+    def ready_for_next_route(self, claim: Claim, now: float) -> float:
+        """When a train needs the route after those that it has reserved."""
+        start = self._start_of(claim)
+        if start is None:
+            return now
+        Outlook(now).run_through_held(start, claim.train)
+        return max(start.ready, now)
+
+    def formulate(self, now: float, prices: Prices, *, to_the_end: bool = False) -> Formulation:
+        outlook, until = Outlook(now), inf if to_the_end else now + _HORIZON
+        running = [(start, claim) for claim in self._claims.values() if (start := self._start_of(claim))]
+        self._idle = {course: idle for course, idle in self._idle.items() if course in self._claims}
+        for start, claim in running:
+            outlook.run_through_held(start, claim.train)
+            start.ready = self._allowing_for_breakdown(claim, start.ready, now)
+        for start, claim in running:
+            outlook.run_through_granted(start, claim)
+        starts = [start for start, _ in running] + list(self._entering(now, until))
+        self._keep_connections(starts, now)
+        busy: dict[str, tuple[float, str]] = {}
+        for section, use in outlook.busy.items():
+            resource = self._graphs.resource[section]
+            busy[resource] = max(use, busy.get(resource, use))
+        return formulate(starts, busy, self._prefer, prices, now, until)
+
+    def _start_of(self, claim: Claim) -> Start | None:
+        graph, schedule = self._graphs.of(claim.train.id), claim.train.schedule
+        is_placed = not claim.is_presumed and self._guard.occupation.can_be_served(claim)
+        if graph and schedule and is_placed and claim.position in graph.stands:
+            return Start(schedule, graph, graph.stands[claim.position], -inf)
+        return None
+
+    def _allowing_for_breakdown(self, claim: Claim, ready: float, now: float) -> float:
+        """A train that stands for no known reason is expected to stand as long again."""
+        train = claim.train
+        if ready >= now or train.is_outside or self._guard.stands_for(train.id):
+            self._idle.pop(train.id, None)
+            return max(ready, now)
+        since, moved_at = self._idle.get(train.id, (now, -inf))
+        self._idle[train.id] = since, _ = (since if moved_at == train.moved_at else now), train.moved_at
+        return now + (now - since)
+
+    def _entering(self, now: float, until: float) -> Iterator[Start]:
+        """A train that is overdue to enter could come at any time, so it is left out."""
+        first, last = bisect_left(self._entries, (now,)), bisect_left(self._entries, (until,))
+        for time, course in self._entries[first:last]:
+            is_known, schedule = course in self._known_delays, self._territory.schedule(course)
+            if course in self._traffic.seen or not (is_known or time < now + _ENTRY_HORIZON):
+                continue
+            if schedule and (graph := self._graphs.of(course)):
+                ready, certainty = (time, 1.0) if is_known else (time + _USUAL_ENTRY_DELAY, _CERTAINTY_OF_ENTRY)
+                yield Start(schedule, graph, graph.outside, ready, {}, certainty)
+
+    def _keep_connections(self, starts: list[Start], now: float) -> None:
+        by_course = {start.schedule.course.id: start for start in starts}
+        for start in starts:
+            schedule = start.schedule
+            for connection in schedule.course.connections:
+                if feeder := by_course.get(connection.feeder):
+                    arrival = _arrival(feeder, connection.feeder_call, now)
+                    departure = connection.departure(arrival, schedule.calls[connection.call])
+                    start.departures[connection.call] = max(departure, start.earliest_departure(connection.call))
+            if start.stand.position.step is None and schedule.first_call is not None:
+                start.ready = max(start.ready, start.departures.get(schedule.first_call, -inf))
+            elif start.departures:
+                start.ready = max(start.ready, start.done_with(start.stand.timing, -inf))
+
+    def _prefer(self, start: Start, stand: Stand) -> Hop:
+        first = self._guard.in_order(start.schedule, stand.position, stand.position.moves)[0]
+        return next(hop for hop in stand.hops if hop.move.through == first.through)
+
+
+def _arrival(feeder: Start, call: int, now: float) -> float:
+    """The earliest that a train reaches a call; minus infinity if it has long been there."""
+    stand, ends = feeder.stand, max(now, feeder.ready)
+    begins = ends - stand.timing.duration
+    while True:
+        for its_call, arrives, _ in stand.timing.calls:
+            if its_call >= call:
+                return begins + arrives if its_call == call else -inf
+        if not stand.hops:
+            return -inf
+        begins = ends + stand.hops[0].duration
+        stand = stand.hops[0].to
+        ends = feeder.done_with(stand.timing, begins)

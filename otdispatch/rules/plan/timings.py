@@ -1,0 +1,155 @@
+"""How long a train takes over each route when nothing hinders it, measured in the simulator.
+
+Times count from the route's reservation, since that is what a dispatcher grants. A train that is kept at a signal then
+loses about as long as it is kept: the run-up to the signal that it saves pays for its braking and starting.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
+from math import inf
+
+from otdispatch.messages import Event, position_reports
+from otdispatch.model.ways import Step, Way
+from otdispatch.settings import SimulationSettings
+from otdispatch.simulation.fleet import Leg, Runner
+from otdispatch.simulation.simulator import Simulator
+
+# Between position reports this many seconds apart, a straight line is right to about ten metres.
+_REPORT_EVERY = 10.0
+
+
+@dataclass(slots=True)
+class Timing:
+    """One step. `duration` lasts until the next is reserved or, if it `is_last`, until the train leaves the model."""
+
+    duration: float = 0.0
+    is_last: bool = False
+    # When each section is free for another train.
+    clears: dict[int, float] = field(default_factory=dict)
+    # For each call made while this is the last route reserved: its number, the arrival and the departure.
+    calls: list[tuple[int, float, float]] = field(default_factory=list)
+    # Where the head is on the route, and when.
+    offsets: list[float] = field(default_factory=list)
+    times: list[float] = field(default_factory=list)
+
+    def time_at(self, offset: float) -> float:
+        return _interpolate(self.offsets, self.times, offset) if self.offsets else 0.0
+
+
+def measure(runner: Runner, way: Way, settings: SimulationSettings) -> dict[Step, Timing]:
+    """Run the main itinerary, and then as few mixtures of alternatives as cover them all."""
+    steps = {runner.legs[step.route, step.index]: step for uses in way.steps.values() for step in uses}
+    timings: dict[Leg, Timing] = {}
+    for path in _paths(runner):
+        measured = _run(runner, path, settings)
+        for number, (leg, timing) in enumerate(zip(path, measured, strict=True)):
+            if leg not in timings:
+                timings[leg] = timing
+                # A train that comes from a siding is still slow on the route after it.
+                if number + 1 < len(path) and (usual := timings.get(path[number + 1])):
+                    timing.duration += max(0.0, measured[number + 1].duration - usual.duration)
+    return {steps[leg]: timing for leg, timing in timings.items()}
+
+
+def _paths(runner: Runner) -> Iterator[list[Leg]]:
+    path = [runner.first]
+    while path[-1].following:
+        path.append(path[-1].following[0])
+    order, covered = _backwards(runner), set[Leg]()
+    while not covered.issuperset(path):
+        yield path
+        covered.update(path)
+        new: dict[Leg, int] = {}
+        for leg in order:
+            new[leg] = (leg not in covered) + max((new[following] for following in leg.following), default=0)
+        path = [max(runner.starts, key=new.__getitem__)]
+        while path[-1].following:
+            path.append(max(path[-1].following, key=new.__getitem__))
+
+
+def _backwards(runner: Runner) -> list[Leg]:
+    """Each leg comes after all that can follow it."""
+    done: dict[Leg, None] = {}
+    stack = list(runner.starts)
+    while stack:
+        if todo := [leg for leg in stack[-1].following if leg not in done]:
+            stack += todo
+        else:
+            done[stack.pop()] = None
+    return list(done)
+
+
+def _run(runner: Runner, path: Sequence[Leg], settings: SimulationSettings) -> list[Timing]:
+    chain: list[Leg] = []
+    for leg in reversed(path):
+        chain.append(replace(leg, following=tuple(chain[-1:]), together=()))
+    offset = runner.starts[path[0]]
+    alone = replace(runner, starts={chain[-1]: offset}, entry_time=0.0, keeps_time=False, connections=())
+    simulator = Simulator(settings, allow_all=True)
+    simulator.add(alone)
+    events = simulator.advance(0.0)
+    simulator.command(position_reports(runner.id, _REPORT_EVERY))
+    return _Log(runner, path, [*events, *simulator.advance(inf)]).timings(settings.release_time)
+
+
+class _Log:
+    """One run, by the number of each leg on its path."""
+
+    def __init__(self, runner: Runner, path: Sequence[Leg], events: Sequence[Event]) -> None:
+        self._runner, self._path = runner, path
+        self._starts = list(accumulate((leg.length for leg in path), initial=0.0))
+        self._reserved: list[float] = []
+        self._left: list[float] = []
+        self._marks: list[list[tuple[float, float]]] = []
+        self._calls: list[dict[int, list[float]]] = [{} for _ in path]
+        self._end = events[-1].time or 0.0
+        call, front = runner.first_call - 1, 0
+        for event in events:
+            time = event.time or 0.0
+            if event.name == "routeReserved":
+                self._reserved.append(time)
+            elif event.name == "routeExit":
+                self._left.append(time)
+            elif event.name == "routeEntry":
+                self._marks.append([(0.0 if self._marks else runner.starts[path[0]], time)])
+            elif (
+                event.name == "trainPositionReport" and self._marks and event.route == path[len(self._marks) - 1].route
+            ):
+                self._marks[-1].append((max(event.offset or 0.0, self._marks[-1][-1][0]), time))
+            elif event.station:
+                if event.name != "trainDeparture" or call < runner.first_call:
+                    later = range(call + 1, len(runner.calls))
+                    call = next((n for n in later if runner.calls[n].station == event.station), call)
+                    front = len(self._reserved) - 1 if call > runner.first_call else 0
+                self._calls[front].setdefault(call, []).append(time)
+
+    def timings(self, release_time: float) -> list[Timing]:
+        places = [self._starts[n] + offset for n, marks in enumerate(self._marks) for offset, _ in marks]
+        times = [time for marks in self._marks for _, time in marks]
+        timings = [Timing(is_last=True) for _ in self._path]
+        for n, (leg, at, timing) in enumerate(zip(self._path, self._reserved, timings, strict=False)):
+            timing.is_last = n + 1 == len(self._reserved)
+            timing.duration = (self._end if timing.is_last else self._reserved[n + 1]) - at
+            left = self._left[n] if n < len(self._left) else self._end
+            for section, offset in leg.sections:
+                place = self._starts[n] + offset + self._runner.length
+                cleared = _interpolate(places, times, place) if places and place < places[-1] else left
+                timing.clears[section] = min(cleared, left) + release_time - at
+            timing.calls = [(call, seen[0] - at, seen[-1] - at) for call, seen in self._calls[n].items()]
+            if n < len(self._marks):
+                beyond = self._marks[n + 1][0][1] if n + 1 < len(self._marks) else self._end
+                for offset, time in (*self._marks[n], (leg.length, beyond)):
+                    timing.offsets.append(offset)
+                    timing.times.append(time - at)
+        return timings
+
+
+def _interpolate(places: Sequence[float], times: Sequence[float], place: float) -> float:
+    """When a place was first reached."""
+    after = bisect_left(places, place)
+    if after in (0, len(places)):
+        return times[min(after, len(places) - 1)]
+    share = (place - places[after - 1]) / (places[after] - places[after - 1])
+    return times[after - 1] + share * (times[after] - times[after - 1])

@@ -1,0 +1,32 @@
+"""A scenario as a problem in DISPLIB's format, for other people's solvers."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from otdispatch.formats.output import check_free
+from otdispatch.planning.displib import write_problem
+from otdispatch.project import Project
+from otdispatch.rules.catalogue import PLAN
+from otdispatch.rules.plan.formulation import Formulation, Prices
+from otdispatch.rules.plan.situation import Situation
+from otdispatch.study.scenarios import Scenarios
+
+# Costs are whole numbers. Where a weight is not, they count hundredths of a second.
+_FINE_UNIT = 100
+
+
+def write_scenario(project: Project, scenario: int, path: Path, *, seed: int = 0, overwrite: bool = False) -> list[str]:
+    """Returns the courses, in the order of the problem's trains."""
+    check_free(path, overwrite=overwrite)
+    formulation = scenario_problem(project, Scenarios(project, seed).delays(scenario))
+    write_problem(formulation.problem, path, overwrite=overwrite)
+    return [start.schedule.course.id for start in formulation.starts]
+
+
+def scenario_problem(project: Project, delays: Mapping[str, float]) -> Formulation:
+    """Its times are seconds since midnight, and its cost is the weighted delay at the end of each run."""
+    core = project.changed({"rule.name": PLAN}).dispatcher()
+    assert core.guard is not None
+    is_whole = all(weight == round(weight) for weight in project.settings.rule.weights.values())
+    situation = Situation(core.territory, core.traffic, core.guard, delays)
+    return situation.formulate(0.0, Prices(delay=1 if is_whole else _FINE_UNIT), to_the_end=True)

@@ -1,0 +1,116 @@
+import pytest
+
+from benchmarks.networks import random_delays, random_network
+from otdispatch.dispatch.core import Dispatcher
+from otdispatch.messages import THINK
+from otdispatch.planning.solver import Solver
+from otdispatch.project import Project, load
+from otdispatch.rules.plan.rule import Planner
+from otdispatch.settings import Settings
+from otdispatch.study.player import ScenarioPlayer
+from tests.support.plans import MEET, line_file
+from tests.support.processes import FLAT_OUT, IN_STEP, live_run
+from tests.support.rule_runs import simulate
+
+PLAN = ["rule.name=plan"]
+
+
+@pytest.fixture
+def meet(tmp_path):
+    return line_file(tmp_path, MEET)
+
+
+def total_delay(outcome):
+    assert not outcome.stuck
+    return sum(max(0, at_exit) for _, at_exit in outcome.delays.values())
+
+
+def waits(decisions):
+    return [(d.train, d.other, d.station) for d in decisions if d.action == "wait"]
+
+
+def test_a_slow_train_leaves_the_single_track_to_one_that_clears_it_sooner(meet):
+    first_come, refusals = simulate(meet, settings=["rule.name=first-come"])
+    planned, decisions = simulate(meet, settings=PLAN)
+    assert waits(refusals) == [("IC", "G", "B")]
+    assert waits(decisions) == [("G", "IC", "A")]
+    assert planned.delays["IC"][1] <= 0
+    wait = next(d for d in decisions if d.action == "wait")
+    saved = total_delay(first_come) - total_delay(planned)
+    assert wait.numbers["other_order"] == pytest.approx(saved, abs=60)
+    assert wait.sentence({}).startswith("G at A, for IC: the plan has IC go first; the other order would add ")
+
+
+def test_weights_turn_the_order_round(meet):
+    _, decisions = simulate(meet, settings=[*PLAN, "rule.weights.Freight=5"])
+    assert waits(decisions) == [("IC", "G", "B")]
+
+
+def test_a_late_freight_train_is_overtaken():
+    alone, _ = simulate(delays={"G 2": 1440}, settings=["rule.name=none"])
+    planned, decisions = simulate(delays={"G 2": 1440}, settings=PLAN)
+    assert ("G 2", "IC 4") in [wait[:2] for wait in waits(decisions)]
+    assert planned.delays["IC 4"][1] < 120 < 300 < alone.delays["IC 4"][1]
+    assert total_delay(planned) < total_delay(alone)
+
+
+def test_nobody_waits_long_for_a_train_that_has_broken_down(meet, monkeypatch):
+    """The express stops for two hours before B, where the freight train can pass it."""
+    from otdispatch.study import player
+
+    def drive(simulator, core, observe, **options):
+        original(simulator, core, observe, until=8 * 3600 + 5)
+        assert core.waiting_for(core.traffic.trains["G"]) == ("IC",)
+        simulator.break_down("IC", 7200)
+        original(simulator, core, observe, **options)
+
+    original = player.drive
+    monkeypatch.setattr(player, "drive", drive)
+    _, decisions = simulate(meet, settings=PLAN)
+    goes = next(d for d in decisions if d.action == "proceed" and d.train == "G")
+    assert goes.time < 8 * 3600 + 600
+
+
+@pytest.mark.parametrize("failure", [lambda *_: None, lambda *_: 1 / 0])
+def test_without_a_plan_trains_go_first_come_with_one_warning(meet, monkeypatch, failure):
+    first_come, _ = simulate(meet, settings=["rule.name=first-come"])
+    monkeypatch.setattr(Solver, "solve", failure)
+    outcome, decisions = simulate(meet, settings=PLAN)
+    assert outcome.delays == first_come.delays
+    assert [d.reason for d in decisions if d.action in ("warning", "error")] == ["no-plan"]
+
+
+def test_trains_finish_when_the_planner_is_never_given_time_to_think(meet, monkeypatch):
+    monkeypatch.setattr(Dispatcher, "wants_to_think", False)
+    assert not simulate(meet, settings=PLAN)[0].stuck
+
+
+def test_trains_that_a_plan_keeps_waiting_for_each_other_are_left_to_the_guard(meet, monkeypatch):
+    def solve(self, now):
+        original(self, now)
+        for course, other in (("G", "IC"), ("IC", "G")):
+            for order in self._orders.of.get(course, {}).values() if self._orders else ():
+                order.after[other] = 1000, ""
+
+    original = Planner._solve
+    monkeypatch.setattr(Planner, "_solve", solve)
+    project = load(meet, PLAN)
+    assert not ScenarioPlayer(project, {}).run(project.settings.rule, {"G": 0, "IC": 0}).stuck
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_on_a_random_network_explaining_changes_nothing_and_every_train_ends(seed):
+    project = Project(random_network(seed), Settings()).changed(PLAN)
+    player, delays, seen = ScenarioPlayer(project, {}), random_delays(project.model, seed), []
+    quiet = player.run(project.settings.rule, delays)
+    explained = player.run(project.settings.rule, delays, lambda event, output: seen.append((event, output)))
+    assert not quiet.stuck
+    assert explained.delays == quiet.delays
+    assert not [d for _, output in seen if output for d in output.decisions if d.reason == "no-plan"]
+    assert THINK in {event.name for event, _ in seen}
+
+
+def test_live_it_orders_the_meet_and_the_record_replays(meet, tmp_path):
+    agent, mock = live_run(tmp_path, meet, *FLAT_OUT, settings=(*PLAN, *IN_STEP))
+    assert "the plan has IC go first; the other order would add" in agent.log
+    assert not mock["runs"][0]["stuck"]
