@@ -64,7 +64,6 @@ REASONS = {
     "planned-order": "the plan has {other} go first; the other order would add {other_order} of delay in all",
     "planned-tie": "the plan has {other} go first; the other order would cost about the same",
     "planned-only-order": "the plan has {other} go first; no other order was found that works",
-    "granted": "it has its route",
 }
 
 # A peer that sends nonsense must not fill the memory.
