@@ -227,6 +227,10 @@ class Simulator:
             self._take(train, taken)
             self._events.append(Event("routeReserved", float(ceil(time - EPSILON)), train.runner.id, taken.route))
         if train.at_call is not None:
+            # A train that starts part of the way along a route holds none of it behind its tail.
+            for mark in [mark for mark in train.marks if mark[1] == CLEAR and mark[0] <= train.phases[0][1]]:
+                train.marks.remove(mark)
+                self._pass_mark(train, CLEAR, mark[2], mark[3], time)
             self._stand(train, train.at_call, train.ready_at, time)
         elif as_planned and leg.turns_at is None and (train.authority < train.plan_end or train.stop_call is not None):
             self._time_request(train, time)

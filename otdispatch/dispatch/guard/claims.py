@@ -27,9 +27,10 @@ class Claim:
     untaken: list[Move] = field(default_factory=list)
     timer: float = inf
     waits_for: tuple[str, ...] = ()
-    # For a train that may not exist, or not be able to start where it was told to: see `Entries`.
+    # For a train that may not exist, or not be able to start where it was told to.
     is_presumed: bool = False
-    failed_entries: int = 0
+    is_withdrawn: bool = False
+    has_failed_to_enter: bool = False
 
     @property
     def position(self) -> Position:

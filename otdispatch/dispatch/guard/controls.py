@@ -72,7 +72,11 @@ class NetworkControls:
         if key not in self._controls:
             chosen = [position for position in chart.positions if self._must_control(position)]
             chosen += [p for p in chart.positions if any(is_choice_for(booking, p) for booking in bookings)]
-            self._controls[key] = self._closing(chart, chosen + [chart.outside] * key[2])
+            controls = self._closing(chart, chosen)
+            # Without routeReserved, a train at its origin is not heard of until it leaves, so it must be led there.
+            if key[2] or any(move.to in controls.controlled for move in chart.outside.moves):
+                controls = self._closing(chart, [*chosen, chart.outside])
+            self._controls[key] = controls
         return self._controls[key]
 
     def _waits_outside(self, schedule: Schedule) -> bool:

@@ -39,7 +39,7 @@ class Feeders:
         schedule = self._territory.schedule(course)
         if course in self._traffic.seen or schedule is None or schedule.first_call is None:
             return -inf
-        due = schedule.calls[schedule.first_call].last_time or 0.0
+        due = schedule.due_to_enter
         return due + LATEST_ENTRY if due >= self._traffic.began_at else -inf
 
     def keep_until(self, schedule: Schedule, position: Position) -> tuple[float, str]:

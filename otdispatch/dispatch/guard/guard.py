@@ -153,8 +153,9 @@ class Guard:
         """A train's next moves, best first: as the plan has them, if there is one."""
         position, schedule = claim.position, claim.train.schedule
         assert schedule is not None
-        if claim.failed_entries and position.step is None:
-            return [position.moves[claim.failed_entries // 2 % len(position.moves)]]
+        if position.step is None and (claim.has_failed_to_enter or not self._traffic.sees_reservations):
+            # A train may be unable to start on an alternative, and only its reservation would tell.
+            return position.moves[:1]
         moves = self.steering.choose(claim.train, position) if self.steering else position.moves
         return moves if isinstance(moves, Refusal) or len(moves) < 2 else self.in_order(schedule, position, moves)
 

@@ -13,8 +13,8 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import News, Train
 from otdispatch.model.ways import Step
 
-# An entry that a train has not taken after this long is withdrawn: if the train may not exist, and otherwise.
-_PRESUMED_ENTRY, _DOUBTFUL_ENTRY = 90.0, 900.0
+# A doubtful entry that a train has not taken after this long is withdrawn.
+_DOUBTFUL_ENTRY = 90.0
 # A withdrawn grant counts for this long, since the train may have taken it just before.
 _STILL_LIVE = 60.0
 
@@ -44,6 +44,9 @@ class Occupation:
             claim.front = front
             if train.id in self._expiries:
                 self._set_expiry(train.id, inf)
+            if claim.is_withdrawn:
+                claim.is_withdrawn = False
+                self.claims.open(train, [step.route for move in claim.untaken for step in move.steps])
             if not self.claims.take(claim, front):
                 self._find(claim, front, now)
         return True
@@ -66,7 +69,7 @@ class Occupation:
 
     def can_be_served(self, claim: Claim) -> bool:
         """Not a train that may be anywhere, nor one whose entry is being withdrawn."""
-        return claim.front is not None or (claim.train.is_outside and claim.failed_entries % 2 == 0)
+        return claim.front is not None or (claim.train.is_outside and not claim.is_withdrawn)
 
     def try_move(self, claim: Claim, move: Move, now: float) -> Refusal | None:
         course, is_entry = claim.train.id, claim.position.step is None
@@ -79,9 +82,10 @@ class Occupation:
             # The search may have missed a way out, and keeping the train still would make sure of the worst.
             self.safety.force(course, move.to)
         self.claims.grant(claim, move)
-        if is_entry and (claim.is_presumed or claim.failed_entries or move is not claim.real.moves[0]):
+        if is_entry and (claim.is_presumed or move is not claim.real.moves[0]):
             # Whether OpenTrack starts a train on an alternative is unknown.
-            self._set_expiry(course, now + (_PRESUMED_ENTRY if claim.is_presumed else _DOUBTFUL_ENTRY))
+            assert claim.train.schedule is not None
+            self._set_expiry(course, max(now, claim.train.schedule.due_to_enter) + _DOUBTFUL_ENTRY)
         return None
 
     def expire(self, now: float) -> list[str]:
@@ -90,14 +94,12 @@ class Occupation:
         for course in due:
             claim = self.claims.of.get(course)
             self._set_expiry(course, inf)
-            if claim and claim.failed_entries % 2 == 0:
+            if claim and not claim.is_withdrawn:
                 self.claims.close(claim, [step.route for move in claim.untaken for step in move.steps])
-                claim.failed_entries += 1
+                claim.is_withdrawn = True
                 self._set_expiry(course, now + _STILL_LIVE)
             elif claim and not claim.is_presumed:
-                # The main itinerary's start comes next, and then each in turn.
-                was_first = claim.untaken[0] is claim.real.moves[0] or claim.failed_entries > 1
-                claim.failed_entries += 1 if was_first else 2 * len(claim.real.moves) - 1
+                claim.is_withdrawn, claim.has_failed_to_enter = False, True
                 self.claims.drop_grants(claim)
                 self.safety.expect(course, claim.real)
             else:

@@ -172,12 +172,15 @@ class Charts:
     def _standing_place(
         self, schedule: Schedule, step: Step, calls: Mapping[int, float], awaited: Mapping[int, object]
     ) -> float:
-        """A train may wait for its route at its stop, and not move up to a signal that is in the same station."""
+        """A train may wait for its route at its stop, and not move up to a signal that is in the same station.
+
+        At its origin, it may also keep the part of its first route that lies behind it until it moves.
+        """
         signal_at = self._model.vertices[self._model.routes[step.route].vertices[-1]].station
         reverses = any(following.reverses for following in step.following)
         return min(
             (
-                offset
+                0.0 if index == schedule.first_call else offset
                 for index, offset in calls.items()
                 if schedule.calls[index].stops
                 and (schedule.calls[index].station == signal_at or index in awaited or reverses)

@@ -147,7 +147,8 @@ class _Search:
             if position.zone != zone:
                 way_out = position
                 break
-            for move in position.moves[::-1]:
+            # No order may rely on a train's starting on an alternative.
+            for move in position.moves[::-1] if position.step else position.moves[:1]:
                 needs = move.needs
                 if not is_unoccupied(needs) and (found := {occupied[r] for r in needs & occupied.keys()} - {train}):
                     blockers |= found

@@ -42,6 +42,10 @@ class Schedule:
         default_factory=dict
     )
 
+    @property
+    def due_to_enter(self) -> float:
+        return 0.0 if self.first_call is None else self.calls[self.first_call].last_time or 0.0
+
     def stops_at(self, passage: Passage) -> bool:
         call = self.call_at.get(passage.point)
         return call is not None and self.calls[call].stops
