@@ -10,6 +10,7 @@ import otdispatch.api
 import otdispatch.capacity
 from otdispatch import settings
 from otdispatch.dispatch.decisions import REASONS
+from tests.support.lines import typed_line
 from tests.support.processes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,6 +44,13 @@ def test_every_config_key_reason_and_public_name_is_listed():
     assert not missing_from("config.md", keys)
     assert not missing_from("rule.md", REASONS)
     assert not missing_from("python.md", [*otdispatch.__all__, *otdispatch.api.__all__, *otdispatch.capacity.__all__])
+
+
+def test_the_line_files_that_the_manual_shows_have_no_fault_and_no_conflict(tmp_path):
+    double, single = re.findall(r"```toml\n(.*?)```", text_of("line-file.md"), re.S)
+    for example in (double, single):
+        findings = otdispatch.api.check(typed_line(tmp_path, example))
+        assert findings.passed and {warning.code for warning in findings.warnings} <= {"no-overtaking"}
 
 
 @pytest.mark.parametrize(("page", "printed"), [("python.md", "Estimate(mean=-"), ("capacity.md", "(4,) 453.1")])

@@ -38,6 +38,15 @@ def test_the_frozen_sample_of_version_1_still_reads_and_replays():
     assert [decision.action for decision in story.visits[0].decisions] == ["hold", "release"]
 
 
+def test_the_frozen_sample_of_version_2_still_reads_and_replays():
+    sample = SAMPLE.parents[1] / "record-v2" / "run.jsonl"
+    result, model = replay(sample), Record(sample).header.model
+    assert (result.first_difference, result.warnings) == (None, [])
+    railcar = model.courses["RB 2"]
+    assert (model.kilometres["B"], railcar.calls[1].track, railcar.connections[0].feeder) == (106, "2", "RB 1")
+    assert [(order.action, order.others) for order in explain(sample, "G 3").journey.orders] == [("wait", ["RB 2"])]
+
+
 @pytest.mark.parametrize(
     "data",
     [gzip.compress(DATA), b"\xef\xbb\xbf" + DATA.replace(b"\n", b"\r\n\r\n"), DATA.decode().encode("utf-16")],
