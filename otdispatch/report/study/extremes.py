@@ -29,9 +29,9 @@ def extremes(study: Study, folder: Path, *, draws: bool) -> list[Section]:
             page = drawer and drawer.draw(rule, study.baseline, number, word)
             blocks.append(Link(text, page.relative_to(folder).as_posix()) if page else text)
         drawer = None
-    if drawer and (number := _first_rescued(study)):
-        text = f"Scenario {number} is the first that gets stuck under {NONE}, and ends under {study.baseline}."
-        page = drawer.draw(study.baseline, NONE, number, "stuck")
+    if drawer and (rescued := _first_rescued(study)):
+        text = f"Scenario {rescued} is the first that gets stuck under {NONE}, and ends under {study.baseline}."
+        page = drawer.draw(study.baseline, NONE, rescued, "stuck")
         blocks.append(Link(text, page.relative_to(folder).as_posix()) if page else text)
     if not blocks:
         return []
