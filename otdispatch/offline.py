@@ -1,11 +1,12 @@
 """Drive the core with the simulator in one process."""
 
-from math import ceil, inf
+from math import ceil, floor, inf
 
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Observer
 from otdispatch.dispatch.stepping import Stepper
 from otdispatch.messages import THINK, Command, Event
+from otdispatch.simulation.reports import whole_second
 from otdispatch.simulation.simulator import Simulator
 
 
@@ -40,3 +41,16 @@ def drive(
             for command in commands:
                 simulator.command(command)
             commands.clear()
+
+
+def drive_freely(simulator: Simulator, until: float) -> list[Event]:
+    """The events that `drive` gives with a core that only allows routes, at a third of the cost."""
+    events: list[Event] = []
+    last = float(floor(until))
+    for second in sorted({whole_second(train.create_at) for train in simulator.trains.values()}):
+        if second <= last:
+            new = simulator.advance(second)
+            events += new
+            for course in [event.train for event in new if event.name == "trainCreated"]:
+                simulator.allow_everything(course)
+    return events + simulator.advance(last)

@@ -66,6 +66,8 @@ class Runner:
     starts: Mapping[Leg, float]
     first_call: int
     last_call: int
+    # How many times it is to stop after entering.
+    stops: int
     entry_time: float
     keeps_time: bool
     connections: tuple[Connection, ...]
@@ -149,6 +151,7 @@ class Fleet:
             starts,
             first_call,
             placed[-1][0],
+            sum([course.calls[index].stops for index, _ in placed if index > first_call]),
             course.calls[first_call].last_time or 0.0,
             keeps_time=not backward_steps(course.calls),
             connections=course.connections,
@@ -197,7 +200,7 @@ class Fleet:
 
 
 def _lowest(track: Sequence[Limit], origin: float, caps: Sequence[Limit], top_speed: float) -> tuple[Limit, ...]:
-    """The lowest of track speed, cap and top speed along a route that begins at `origin`, with equal stretches joined."""
+    """The lowest of track speed, cap and top speed along a route that begins at `origin`."""
     limits: list[Limit] = []
     cap, end = bisect_right(caps, (origin, inf)), -inf
     for track_end, speed in track:

@@ -1,11 +1,12 @@
 """One simulated train: what it has reserved, and how it means to run."""
 
+from bisect import insort
 from dataclasses import dataclass, field, replace
 from math import inf
 
 from otdispatch.simulation import motion
 from otdispatch.simulation.fleet import Leg, Runner
-from otdispatch.simulation.motion import Limit, Phase
+from otdispatch.simulation.motion import EPSILON, Limit, Phase, braking_time, time_at
 
 # What happens when the head reaches a mark. At one position, they happen in this order.
 ENTER, PASS, CLEAR, EXIT, END = range(5)
@@ -50,6 +51,10 @@ class Train:
     delay: float = 0.0
     version: int = 0
     running: bool = False
+    id: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.id = self.runner.id
 
     def copy(self) -> "Train":
         allowed = None if self.allowed is None else set(self.allowed)
@@ -67,6 +72,37 @@ class Train:
     @property
     def must_reverse(self) -> bool:
         return bool(self.options) and self.options[0].turns_at is not None
+
+    def take(self, leg: Leg) -> None:
+        """Add a reserved leg to its path, with a mark for all that will happen on it."""
+        start, runner, marks, route = self.authority, self.runner, self.marks, leg.route
+        self.path.append((start, leg))
+        self.authority, self.options = start + leg.length, leg.following
+        insort(marks, (start, ENTER, 0, route))
+        for offset, call in leg.calls:
+            if call >= self.next_call and not runner.calls[call].stops:
+                insort(marks, (start + offset, PASS, call, route))
+        for section, offset in leg.sections:
+            insort(
+                marks,
+                (start + offset + runner.length, EXIT if section == leg.sections[-1][0] else CLEAR, section, route),
+            )
+        if not leg.following and not runner.calls[runner.last_call].stops:
+            insort(marks, (self.authority, END, 0, route))
+
+    def time_request(self, time: float, seconds_ahead: float, metres_ahead: float) -> None:
+        """Ask for the next route a little before it would have to brake for its signal."""
+        stops_first = self.stop_call is not None and self.plan_end <= self.authority + EPSILON
+        if stops_first or not self.options or self.halt_at < inf:
+            self.request_at = inf
+            return
+        request_at = self.phases[-1][4]
+        if self.options[0].turns_at is None:
+            brakes_at = braking_time(self.phases, self.authority, self.runner.braking)
+            request_at = (brakes_at if brakes_at < request_at else request_at) - seconds_ahead
+            if metres_ahead:
+                request_at = min(request_at, time_at(self.phases, self.authority - metres_ahead))
+        self.request_at = request_at if request_at > time else time
 
     def reverse(self, leg: Leg, position: float) -> None:
         """Stand at `position`, and make the tail the head. Positions go on growing, so `leg` gets a new start."""

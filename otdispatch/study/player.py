@@ -8,7 +8,7 @@ from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import Event
-from otdispatch.offline import drive
+from otdispatch.offline import drive, drive_freely
 from otdispatch.project import Project
 from otdispatch.settings import RuleSettings
 from otdispatch.simulation.fleet import Fit, Fleet
@@ -39,6 +39,7 @@ class ScenarioPlayer:
         self._prepared: dict[str, tuple[Territory, Method | None]] = {}
         size = len(project.model.routes) + sum(len(course.calls) for course in project.model.courses.values())
         self._kept = max(1, _KEPT_SIZE // (size + 1))
+        self._runs_freely = project.settings.opentrack.sync != "lock-step"
 
     def under(self, rule: RuleSettings) -> Project:
         return replace(self.project, settings=self.project.settings.model_copy(update={"rule": rule}))
@@ -53,16 +54,16 @@ class ScenarioPlayer:
 
     def run(self, rule: RuleSettings, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
         """With `observe`, the core also gives its "no" verdicts and the numbers behind each decision."""
+        if rule.name == "none" and not observe and self._runs_freely:
+            if outcome := self._run_freely(delays):
+                return outcome
+            self._runs_freely = False
         territory, make_rule = self.prepare(rule)
         return self.drive(Dispatcher(territory, make_rule, explains=observe is not None), delays, observe)
 
     def drive(self, core: Dispatcher, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
         """Run the courses that `delays` names."""
-        settings, runners = self.project.settings, self.fleet.runners
-        delays = {course: delay for course, delay in delays.items() if course in runners}
-        simulator = Simulator(settings.simulation, allow_all=False, now=self._start)
-        simulator.add_all(map(runners.__getitem__, delays), delays)
-        watcher = OutcomeWatcher(self.project.model, delays)
+        simulator, watcher, until = self._set_up(delays)
 
         def observe_both(event: Event, output: Output | None) -> None:
             watcher.observe(event, output)
@@ -71,9 +72,27 @@ class ScenarioPlayer:
 
         started = Event("simStarted", self._start)
         observe_both(started, core.handle(started))
-        until = self._stop + max(delays.values(), default=0.0)
-        lock_step = settings.opentrack.sync == "lock-step"
+        lock_step = self.project.settings.opentrack.sync == "lock-step"
         drive(simulator, core, observe_both if observe else watcher.observe, lock_step=lock_step, until=until)
         stopped = Event("simStopped", simulator.now)
         observe_both(stopped, core.handle(stopped))
         return watcher.outcome()
+
+    def _run_freely(self, delays: Mapping[str, float]) -> Outcome | None:
+        """A run with no dispatching and no core. None if a train sticks or misses a stop, which the core explains."""
+        simulator, watcher, until = self._set_up(delays)
+        stops = sum(train.runner.stops for train in simulator.trains.values())
+        events = drive_freely(simulator, until)
+        if simulator.trains or [event.name for event in events].count("trainArrival") != stops:
+            return None
+        for event in events:
+            watcher.observe(event, None)
+        return watcher.outcome()
+
+    def _set_up(self, delays: Mapping[str, float]) -> tuple[Simulator, OutcomeWatcher, float]:
+        """The time is that at which the run is cut off."""
+        runners = self.fleet.runners
+        delays = {course: delay for course, delay in delays.items() if course in runners}
+        simulator = Simulator(self.project.settings.simulation, allow_all=False, now=self._start)
+        simulator.add_all(map(runners.__getitem__, delays), delays)
+        return simulator, OutcomeWatcher(self.project.model, delays), self._stop + max(delays.values(), default=0.0)

@@ -1,0 +1,34 @@
+"""What a simulated train tells of itself."""
+
+from math import ceil
+
+from otdispatch.messages import Event
+from otdispatch.simulation.motion import EPSILON
+from otdispatch.simulation.train import Train
+
+
+def whole_second(time: float) -> float:
+    """Events carry the whole second in which they happen, as OpenTrack's do."""
+    return float(ceil(time - EPSILON))
+
+
+def at_station(train: Train, name: str, index: int, second: float) -> Event:
+    """The train keeps the delay, for its position reports."""
+    call, delay = train.runner.calls[index], 0.0
+    planned = call.first_time if name == "trainArrival" else call.last_time
+    if planned is not None:
+        train.delay = delay = second - planned
+    return Event(name, second, train.id, "", call.station, delay)
+
+
+def of_position(train: Train, name: str, time: float) -> list[Event]:
+    """Nothing while it has no route."""
+    if not (place := train.locate(time)):
+        return []
+    route, offset, speed, acceleration = place
+    event = Event(name, whole_second(time), train.id, route, offset=round(offset, 1))
+    if name == "trainStopped":
+        event.other = {"stopType": "signal"}
+    else:
+        event.delay, event.other = train.delay, {"speed": f"{speed:.1f}", "acceleration": f"{acceleration:.2f}"}
+    return [event]
