@@ -48,7 +48,9 @@ class _Row:
         return self.reach(1) + self.reach(-1) + _LABELS
 
 
-def draw_schematic(model: Model, survey: Survey, file: AnyPath, *, overwrite: bool = False) -> Path:
+def draw_schematic(
+    model: Model, survey: Survey, file: AnyPath, *, invented: bool = False, overwrite: bool = False
+) -> Path:
     """Draw the longest line, and below it each branch. Stations are evenly spaced; the suffix chooses the format."""
     ways = list(dict.fromkeys(map(Ways(model).of, model.courses.values())))
     travelled = {(a.station, b.station) for way in ways for a, b in pairwise(way.points)}
@@ -78,7 +80,12 @@ def draw_schematic(model: Model, survey: Survey, file: AnyPath, *, overwrite: bo
             Line2D([], [], color=_UNUSABLE, linestyle="--", label="siding where none can"),
             Line2D([], [], color=_AREA, linewidth=3, alpha=0.5, label="area"),
         ]
-        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+        figure.legend(
+            handles=keys,
+            loc="outside lower center",
+            ncols=len(keys),
+            title="The track is invented." if invented else None,
+        )
     return Path(file)
 
 

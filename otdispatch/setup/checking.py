@@ -37,6 +37,8 @@ def check(project: Project) -> Findings:
     if failures and opposing_routes(project.model):
         remedy = "Track is used in both directions, so the dispatcher still has work: it keeps trains from locking up."
         warnings += [replace(failures.pop(), remedy=remedy)]
+    elif failures and project.settings.model.invented:
+        warnings += [replace(failures.pop(), remedy="The timetable needs no siding, so the sketch has none.")]
     if runfile:
         more_failures, more_warnings = runfile_findings(runfile, project)
         failures += more_failures

@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 from pytest import approx
 
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import InputError
 from otdispatch.model import Call
 from otdispatch.model.opposing import opposing_routes
@@ -52,6 +53,20 @@ def test_trains_that_meet_in_a_station_get_single_track_and_a_loop(tmp_path):
     assert {track_at(project.model, key, "B") for key in ("up", "down")} == {"1", "2"}
     assert track_at(project.model, "up", "A") == track_at(project.model, "down", "A")
     assert timetable_warnings(project) == []
+
+
+def test_a_timetable_that_needs_no_siding_passes_its_check_and_its_schematic_says_invented(tmp_path):
+    made, _ = sketched(tmp_path, first="A 7:00, B 7:10-7:11, C 7:20", second="A 8:00, B 8:10-8:11, C 8:20")
+    result = otdispatch("check", made.config, "--json", "--figure", tmp_path / "line.svg")
+    assert (result.returncode, json.loads(result.stdout)["warnings"][-1]["code"]) == (0, "no-opportunity")
+    assert "The track is invented." in (tmp_path / "line.svg").read_text(encoding="utf-8")
+
+
+def test_a_halt_on_the_routes_out_of_a_station_has_none_of_its_tracks(tmp_path):
+    slow, fast = "A 7:00, B 7:10-7:20, h 7:20:30, C 7:30", "A 7:08, b 7:15, h 7:15:10, C 7:22"
+    _, project = sketched(tmp_path, slow=slow, fast=fast)
+    passages = Territory(project.model, project.settings).schedule("slow").passages
+    assert {p.point.station: len(p.tracks) for p in passages} == {"A": 1, "B": 2, "H": 1, "C": 1}
 
 
 def test_only_the_section_on_which_trains_pass_is_double(tmp_path):

@@ -39,7 +39,9 @@ def check(
     if figure:
         from otdispatch.report.schematic import draw_schematic
 
-        draw_schematic(project.model, findings.survey, figure, overwrite=overwrite)
+        draw_schematic(
+            project.model, findings.survey, figure, invented=project.settings.model.invented, overwrite=overwrite
+        )
         tell(f"Wrote {figure}.")
     if as_json:
         parts = asdict(findings)

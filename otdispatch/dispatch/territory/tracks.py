@@ -60,7 +60,7 @@ def tracks_at(model: Model, way: Way, point: Point, station: StationSettings | N
     tracks: list[Track] = []
     for path in paths:
         index = _berth_index(model, path, point.station)
-        if index is not None and not (tracks and _ends_in_another_station(model, path[index], point.station)):
+        if index is not None and not (tracks and _belongs_elsewhere(model, path[index], tracks[0], point.station)):
             berth, useful_length = _berth(model, path[: index + 1])
             twin = next((track for track in tracks if track.berth & berth), None)
             named = _NAME_IN_ROUTE.search(model.routes[path[index].route].name)
@@ -96,9 +96,13 @@ def _line_beyond(way: Way, index: int) -> list[Step]:
     return beyond + [d.steps[0] for step in beyond for d in way.detours_at(step.index) if d.first == step.index]
 
 
-def _ends_in_another_station(model: Model, step: Step, station: str) -> bool:
-    """A halt on the way into a station lies on the routes to all its tracks, and has none of them."""
-    return model.vertices[model.routes[step.route].vertices[-1]].station not in ("", station)
+def _belongs_elsewhere(model: Model, step: Step, first_choice: Track, station: str) -> bool:
+    """A halt on the way into a station, or out of it, lies on the routes of all its tracks, and has none of them."""
+    vertices = model.routes[step.route].vertices
+    begins, ends = (model.vertices[vertices[end]].station for end in (0, -1))
+    if ends:
+        return ends != station
+    return begins not in ("", station) and vertices[-1] == model.routes[first_choice.route].vertices[-1]
 
 
 def _berth_index(model: Model, path: Sequence[Step], station: str) -> int | None:

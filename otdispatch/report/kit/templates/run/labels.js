@@ -3,6 +3,8 @@
 const CELL = 4;
 const MOST_NAMED_TRAINS = 110;
 const PIXELS_A_MINUTE_FOR_FIGURES = 13;
+// With more calls in view than this, the figures wait for a closer zoom.
+const VISITS_THAT_CROWD = 250;
 const ruler = document.createElement("canvas").getContext("2d");
 
 function textWidth(text, size) {
@@ -114,7 +116,8 @@ function writeLabels(layer, trains, scale) {
   const lines = trains.flatMap((train) => train.actual.map((piece) => [train, dotted(piece.map(scale.point), scale.box)]))
     .filter(([, dots]) => dots.length);
   const labels = new Labels(layer, scale.outer, lines.map(([, dots]) => dots));
-  const hasMinutes = scale.x(60) - scale.x(0) >= PIXELS_A_MINUTE_FOR_FIGURES;
+  const visits = trains.flatMap((train) => train.visits).filter(({ arrival, departure }) => departure >= view.start && arrival <= view.end);
+  const hasMinutes = scale.x(60) - scale.x(0) >= PIXELS_A_MINUTE_FOR_FIGURES * Math.max(1, visits.length / VISITS_THAT_CROWD);
   for (const train of trains) writeLengths(labels, train, scale, true);
   for (const [train, dots] of new Map(lines)) if (view.other && train.changed && train.gain) writeGain(labels, train, dots);
   for (const train of hasMinutes ? trains : []) writeMinutes(labels, train, scale);
