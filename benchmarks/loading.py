@@ -8,11 +8,12 @@ import multiprocessing
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor, wait
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
 
+from benchmarks.lines import side_by_side
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.opentrack.exports import read_any_timetable
 from otdispatch.formats.opentrack.kinds import open_document
@@ -58,40 +59,7 @@ def network(scale):
         itineraries={name: line.itineraries[name] for names in shared.values() for name in names},
         courses={key: replace(c, itineraries=shared[c.calls[0].station]) for key, c in line.courses.items()},
     )
-    copies = [renamed(line, f"L{number}") for number in range(LINES * scale)]
-    return Model(*({k: v for c in copies for k, v in getattr(c, part.name).items()} for part in fields(Model)))
-
-
-def renamed(line, prefix):
-    """A copy of a line in a document of its own. The line's one document is named T."""
-
-    def key(old):
-        return prefix + old.removeprefix("T")
-
-    def name(old):
-        return old and f"{prefix} {old}"
-
-    vertices = [
-        replace(v, document=prefix, neighbour=key(v.neighbour), station=name(v.station)) for v in line.vertices.values()
-    ]
-    routes = [replace(r, document=prefix, vertices=tuple(map(key, r.vertices))) for r in line.routes.values()]
-    courses = [
-        Course(
-            name(course.id),
-            course.formation,
-            tuple(map(name, course.itineraries)),
-            tuple(replace(call, station=name(call.station)) for call in course.calls),
-        )
-        for course in line.courses.values()
-    ]
-    return Model(
-        {name(code): name(code) for code in line.stations},
-        {vertex.key: vertex for vertex in vertices},
-        {route.key: route for route in routes},
-        {name(old): tuple(map(key, keys)) for old, keys in line.itineraries.items()},
-        line.formations,
-        {course.id: course for course in courses},
-    )
+    return side_by_side(line, LINES * scale)
 
 
 def read_timetable(path):

@@ -8,6 +8,7 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.opentrack.kinds import Kind, open_document
 from otdispatch.formats.opentrack.runfile import Runfile
+from otdispatch.memory import collecting_rarely
 from otdispatch.model.opposing import opposing_routes
 from otdispatch.project import Project
 from otdispatch.project.timetable_check import timetable_warnings
@@ -29,6 +30,7 @@ class Findings:
         return not self.failures
 
 
+@collecting_rarely()
 def check(project: Project) -> Findings:
     """Raises InputError if the rule, the runfile or the delay distributions cannot be read."""
     runfile = _read_other_files(project)

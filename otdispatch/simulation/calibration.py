@@ -39,6 +39,7 @@ class Calibration:
     def __init__(self, fleet: Fleet, observed: Observed | None = None) -> None:
         self._fleet = fleet
         self._fitted: dict[object, Fitted] = {}
+        self._fastest: dict[object, dict[int, float]] = {}
         # Courses that run alike pool their times, so that one unhindered run serves them all.
         self._shortest: dict[object, dict[tuple[int, int], float]] = {}
         for course, times in (observed or {}).items():
@@ -57,7 +58,8 @@ class Calibration:
         if runner is None or not runner.keeps_time:
             return ()
         calls, recorded = course.calls, self._shortest.get(_pattern(course), {})
-        fastest = running_times(runner)
+        key = self._fleet.pattern(course), runner.first_call
+        fastest = self._fastest.get(key) or self._fastest.setdefault(key, running_times(runner))
         timed = [runner.first_call, *(index for index in fastest if calls[index].first_time is not None)]
         sections = []
         for first, last in pairwise(timed):

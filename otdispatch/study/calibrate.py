@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from otdispatch import progress
 from otdispatch.errors import refuse
+from otdispatch.memory import collecting_rarely
 from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model import Model
 from otdispatch.project import Project
@@ -50,13 +52,16 @@ def calibrate(project: Project) -> _Calibrated:
     return result
 
 
+@collecting_rarely()
 def _fit(project: Project, observed: Observed | None) -> _Calibrated:
     settings = project.settings.simulation
     fleet = Fleet(project.model, settings)
     if not (needs_calibration(fleet) or observed):
         return {}, None
     calibration = Calibration(fleet, observed)
-    fitted = {course.id: calibration.of(course) for course in project.model.courses.values()}
+    fitted = {
+        course.id: calibration.of(course) for course in progress.counted("calibrating", project.model.courses.values())
+    }
     errors = [(error, course) for course, result in fitted.items() for error in result.errors]
     if not errors:
         return {}, None

@@ -7,6 +7,7 @@ from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.formats.opentrack.runfile import run_span
+from otdispatch.memory import collecting_rarely
 from otdispatch.messages import Event
 from otdispatch.offline import drive, drive_freely
 from otdispatch.project import Project
@@ -52,6 +53,7 @@ class ScenarioPlayer:
             self._prepared[key] = (Territory(project.model, project.settings), project.method())
         return self._prepared[key]
 
+    @collecting_rarely()
     def run(self, rule: RuleSettings, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
         """With `observe`, the core also gives its "no" verdicts and the numbers behind each decision."""
         if rule.name == "none" and not observe and self._runs_freely:
