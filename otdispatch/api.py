@@ -5,6 +5,7 @@ from otdispatch.capacity.sections_file import read_sections
 from otdispatch.demo import demo
 from otdispatch.live.doctor import doctor
 from otdispatch.live.run import run
+from otdispatch.planning.files import check_plan, plan
 from otdispatch.project import export, load
 from otdispatch.record.explain import explain
 from otdispatch.record.replay import replay
@@ -24,6 +25,7 @@ from otdispatch.study.workers import cluster, local
 
 __all__ = [
     "check",
+    "check_plan",
     "cluster",
     "demo",
     "doctor",
@@ -37,6 +39,7 @@ __all__ = [
     "load",
     "local",
     "opentrack",
+    "plan",
     "planned_sections",
     "read_sections",
     "record_scenario",

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from math import inf, nextafter
 
 from otdispatch.capacity.blocking import LoneRun, Use, busiest_window, lone_run
 from otdispatch.capacity.formulas.blocks import Blocks, TrainType
@@ -117,11 +118,12 @@ def corridors(fleet: Fleet, window: float, operating_time: float) -> list[Corrid
 
 
 def _kilometre(own: Mapping[str, float], stations: Sequence[Point], position: float) -> float:
+    """At a junction, this is the count of the section that ends there."""
     if not all(point.station in own for point in stations):
         return (position - stations[0].position) / 1000
     a, b = next((pair for pair in pairwise(stations) if position <= pair[1].position), stations[-2:])
     first, last, length = own[a.station], own[b.station], (b.position - a.position) / 1000
-    if abs(abs(last - first) - length) > _SAME_COUNT and a.position < position < b.position:
+    if abs(abs(last - first) - length) > _SAME_COUNT:
         # One end is a junction, from which the branch counts.
         first, last = (0.0, last) if abs(last - length) < abs(first - length) else (first, 0.0)
     return round(first + (last - first) * (position - a.position) / (b.position - a.position), 3)
@@ -201,7 +203,7 @@ class _Survey:
             busiest_window(
                 [run for c, run in self.runs.items() if not pieces.isdisjoint(self._track[c])], pieces, self._window
             ),
-            (km(origin.position), km(destination.position)),
+            (km(nextafter(origin.position, inf)), km(destination.position)),
         )
 
     def _best_place(

@@ -125,6 +125,8 @@ def _wrong_file(path: Path, error: InputError) -> InputError:
     if error.faults[0].code in ("toml-syntax", "too-large"):
         with suppress(InputError):
             kind = open_document(path).kinds[0]
+            if kind in EXPORTS["timetable"][0]:
+                remedy += "; or, from this file alone: otdispatch sketch TIMETABLE FOLDER"
             if kind not in (Kind.CONFIG, Kind.LINE):
                 return refuse("wrong-file", f"This is not a config. Its kind is: {kind.value}.", remedy, path)
     return error

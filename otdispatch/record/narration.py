@@ -24,7 +24,8 @@ _VERBS = {"trainArrival": "arrived", "trainDeparture": "left", "trainPass": "pas
 _FORECAST = ("planned", "delay", "reserve", "expected")
 _DURATIONS = ("lead", "threshold", "spacing", "needed", "saving")
 # A decision's sentence, forecasts or siding say these already.
-_SAID = ("second_point", "length", "longest_siding", "siding_length", "stood", "max_wait", "ring", "before", "trains")
+_SAID = {"second_point", "length", "longest_siding", "siding_length", "stood", "max_wait", "other_order"}
+_SAID |= {"ring", "before", "trains"}
 _INDENT = " " * 10
 _CAUSES = {"hold": "held for", "wait": "waiting for", "connection": "for the connection from", "": "behind"}
 # Terms of the lead that are shown only where they count.

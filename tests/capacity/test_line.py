@@ -127,7 +127,7 @@ def test_the_answer_is_the_busiest_windows_trains_repeated_to_fill_their_share_o
 def test_places_are_in_the_users_own_kilometres_in_both_directions(project):
     own = {"A": 102.4, "B": 108.4, "H": 116.4, "C": 123.4, "D": 129.4, "E": 140.4, "X": 4.0}
     down, up, branch = line_capacity(replace(project, model=replace(project.model, kilometres=own))).corridors
-    assert [c.sections[0].kilometres for c in (down, up, branch)] == [(102.4, 108.4), (140.4, 129.4), (129.4, 4.0)]
+    assert [c.sections[0].kilometres for c in (down, up, branch)] == [(102.4, 108.4), (140.4, 129.4), (0.0, 4.0)]
     assert down.overtaking.kilometres == pytest.approx([102.4 + p / 1000 for p in down.overtaking.positions], abs=0.01)
 
 

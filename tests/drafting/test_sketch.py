@@ -62,6 +62,11 @@ def test_a_timetable_that_needs_no_siding_passes_its_check_and_its_schematic_say
     assert "The track is invented." in (tmp_path / "line.svg").read_text(encoding="utf-8")
 
 
+def test_a_timetable_given_as_a_config_leads_to_sketch():
+    with pytest.raises(InputError, match="otdispatch sketch TIMETABLE"):
+        load(ROOT / "config" / "valley" / "timetable.railml")
+
+
 def test_a_halt_on_the_routes_out_of_a_station_has_none_of_its_tracks(tmp_path):
     slow, fast = "A 7:00, B 7:10-7:20, h 7:20:30, C 7:30", "A 7:08, b 7:15, h 7:15:10, C 7:22"
     _, project = sketched(tmp_path, slow=slow, fast=fast)

@@ -24,10 +24,11 @@ def summary(history: History, comparison: Comparison) -> list[str]:
     scope = f"Of the {count(len(gains), 'train')} that arrived in both, with" if sentences else "With"
     if won or lost:
         mean = sum(gains.values()) / len(gains)
-        sentences.append(
-            f"{scope} {ours} in place of {theirs}, {count(len(won), 'train')} gained {span(sum(won))} min and "
-            f"{len(lost)} lost {span(sum(lost))}: {abs(mean):.0f} s {'less' if mean > 0 else 'more'} delay a train."
-        )
+        gained = f"{count(len(won), 'train')} gained {span(sum(won))} min" if won else "no train gained"
+        paid = f"{len(lost)} lost {span(sum(lost))}" if lost else "none lost"
+        net = f"{abs(mean):.0f} s {'less' if mean > 0 else 'more'} delay a train"
+        net = net if round(mean) else "about the same delay in all"
+        sentences.append(f"{scope} {ours} in place of {theirs}, {gained} and {paid}: {net}.")
     elif gains:
         sentences.append(f"{scope} {ours} in place of {theirs}, no train's delay at its exit differs.")
     if None not in (history.entry_delays, other.entry_delays) and history.entry_delays != other.entry_delays:
@@ -62,8 +63,12 @@ def blocks(history: History, comparison: Comparison) -> list[Block]:
 
 
 def _story(history: History, train: str) -> str:
-    orders = [order for order in history.journey(train).orders if not order.is_withdrawn]
-    parts = [f"waits at {history.model.station_name(o.station)} for {', '.join(o.others)}" for o in orders]
+    journey, places = history.journey(train), defaultdict[str, dict[str, None]](dict)
+    for order in journey.orders:
+        # A hold costs time even if the train never stands, as it brakes for the siding.
+        if order.waits or (not order.is_withdrawn and (order.action == "hold" or not journey.measured)):
+            places[", ".join(order.others)][history.model.station_name(order.station)] = None
+    parts = [f"waits at {', '.join(stations)} for {others}" for others, stations in places.items()]
     lost: dict[str, float] = defaultdict(float)
     for loss in losses(history, history.trails[train]):
         lost[loss.other] += loss.lost

@@ -82,6 +82,6 @@ class _Drawer:
         study = self._study
         if kept := study.outcomes[rule][scenario - 1].record:
             return Path(kept)
-        path = self._folder / f"scenario-{scenario}-{role}.jsonl"
+        path = self._folder / f"scenario-{scenario}-{role}.jsonl.gz"
         record_run(self._player, study.rules[rule], Scenarios(study.project, study.seed).delays(scenario), path)
         return path
