@@ -14,6 +14,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.lines import side_by_side
+from otdispatch.errors import InputError
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.opentrack.exports import read_any_timetable
 from otdispatch.formats.opentrack.kinds import open_document
@@ -27,8 +28,6 @@ from tests.support.timetables import as_text, as_xml, calls_of, exported
 COURSES, CALLS, STATIONS = 846, 20, 209
 # A network is made of separate lines, each with 20 courses and about 200 routes.
 LINES, LINE_STATIONS, TRAIN_PAIRS = 10, 12, 5
-# Ten times this is the most stations that a line file may have.
-LONG_LINE = 200
 
 
 def timetable(scale):
@@ -67,16 +66,19 @@ def read_timetable(path):
 
 
 def read_and_check(path):
-    project = load(path)
+    try:
+        project = load(path)
+    except InputError as error:
+        return f"refused: {error.faults[0].code}"
     assert check(project).passed
     model = project.model
     return f"{len(model.stations):,} stations, {len(model.courses):,} courses, {len(model.routes):,} routes"
 
 
-def long_line(stations):
-    """A line file with a siding at every station, and six trains from end to end."""
+def long_line(stations, trains=6):
+    """A line file with a siding at every station, and trains from end to end."""
     places = ",\n".join(f'{{ code = "S{n}", km = {8 * n}, sidings = [700] }}' for n in range(stations))
-    ends = f'from = "S0", to = "S{stations - 1}", every = "30min", count = 3'
+    ends = f'from = "S0", to = "S{stations - 1}", every = "10min", count = {trains // 2}'
     return f"""stations = [{places}]
     block_length = 4000
     types = {{ Freight = {{ length = 600, speed = 80 }}, Express = {{ length = 200, speed = 160 }} }}
@@ -93,7 +95,6 @@ def write_inputs(folder, scale):
     (folder / "xml").write_text(as_xml(calls_of(model)), encoding="utf-8")
     (folder / "railml").write_bytes(xml.serialised(timetable_railml.timetable_xml(model)))
     exported(network(scale), folder)
-    (folder / "line").write_text(long_line(LONG_LINE * scale), encoding="utf-8")
 
 
 def timed(job, path):
@@ -126,12 +127,16 @@ def main():
             ("timetable XML", read_timetable, "xml"),
             ("railML", read_timetable, "railml"),
             ("five exports and check", read_and_check, "otdispatch.toml"),
-            ("long line and check", read_and_check, "line"),
         ):
             small, large = (measure(job, folder / name) for folder in folders)
             for size, seconds, megabytes in (small, large):
                 print(f"{title:<24}{size:<48}{seconds:6.2f} s {megabytes:6.0f} MB")
             print(f"{title:<24}{'ratio; linear is 10':<48}{large[1] / small[1]:6.1f}   {large[2] / small[2]:6.1f}\n")
+        # The most entries that a line file may have, and the most courses.
+        for trains in (1_000, 19_998):
+            (line := Path(scratch, "line.toml")).write_text(long_line(500, trains), encoding="utf-8")
+            size, seconds, megabytes = measure(read_and_check, line)
+            print(f"{'line file and check':<24}{size:<48}{seconds:6.2f} s {megabytes:6.0f} MB")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
-"""How fast studies run: on one core, on two, and on ten times the railway."""
+"""How fast studies run: on ten times the railway, and on two cores."""
 
-import argparse
 import json
 import tempfile
 import time
@@ -12,7 +11,6 @@ from otdispatch.project import load
 from otdispatch.study.compare import study
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import Scenarios
-from otdispatch.study.tuning import tune
 from otdispatch.study.workers import local
 
 KM_BETWEEN_COPIES = 60
@@ -21,10 +19,7 @@ REPEATS = 3
 
 
 def cpu_per_run(project, scenarios):
-    """CPU seconds and simulated seconds per dispatched run, at the best of the repeats.
-
-    A run lasts from its first train to its last.
-    """
+    """CPU seconds per dispatched run, at the best of the repeats."""
     player, rule = ScenarioPlayer(project, {}), project.settings.rule
     delays = [Scenarios(project, 0).delays(number) for number in range(1, scenarios + 1)]
     player.run(rule, delays[0])
@@ -34,7 +29,7 @@ def cpu_per_run(project, scenarios):
         outcomes = [player.run(rule, each) for each in delays]
         seconds.append(time.process_time() - began)
     assert not any(outcome.stuck for outcome in outcomes)
-    return min(seconds) / scenarios, sum(o.simulated_seconds for o in outcomes) / scenarios
+    return min(seconds) / scenarios
 
 
 def study_seconds(project, jobs, scenarios):
@@ -71,26 +66,15 @@ def end_to_end(copies, folder):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tune", action="store_true", help="also time a default tune of the demo line")
-    arguments, demo = parser.parse_args(), load(LINE)
-
-    cpu, simulated = cpu_per_run(demo, 30)
-    print(f"One core: {simulated / cpu:,.0f} simulated seconds per CPU second (target 100,000)")
-
     with tempfile.TemporaryDirectory() as folder:
         small, large = end_to_end(1, folder), end_to_end(10, folder)
-    ratio = cpu_per_run(large, 4)[0] / cpu_per_run(small, 40)[0]
+    ratio = cpu_per_run(large, 4) / cpu_per_run(small, 40)
     trains = f"{len(large.model.courses)} trains against {len(small.model.courses)}"
     print(f"Ten times the line, {trains}: {ratio:.1f} times the CPU time (target 12 at most)")
 
+    demo = load(LINE)
     speed_up = study_seconds(demo, 1, 60) / study_seconds(demo, 2, 60)
     print(f"Two workers: {speed_up:.2f} times as fast as one (target 1.7)")
-
-    if arguments.tune:
-        began = time.perf_counter()
-        tune(demo, place=local(2))
-        print(f"A default tune on two workers: {time.perf_counter() - began:.0f} s (target about 60)")
 
 
 if __name__ == "__main__":
