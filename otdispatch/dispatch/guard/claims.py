@@ -30,7 +30,6 @@ class Claim:
     # For a train that may not exist, or not be able to start where it was told to.
     is_presumed: bool = False
     is_withdrawn: bool = False
-    has_failed_to_enter: bool = False
 
     @property
     def position(self) -> Position:

@@ -153,8 +153,10 @@ class Guard:
         """A train's next moves, best first: as the plan has them, if there is one."""
         position, schedule = claim.position, claim.train.schedule
         assert schedule is not None
-        if position.step is None and (claim.has_failed_to_enter or not self._traffic.sees_reservations):
-            # A train may be unable to start on an alternative, and only its reservation would tell.
+        # A train may be unable to start on an alternative, and only its reservation would tell.
+        if not position.step and (
+            self.occupation.starts_on_alternatives is False or not self._traffic.sees_reservations
+        ):
             return position.moves[:1]
         moves = self.steering.choose(claim.train, position) if self.steering else position.moves
         return moves if isinstance(moves, Refusal) or len(moves) < 2 else self.in_order(schedule, position, moves)

@@ -15,8 +15,8 @@ from otdispatch.model.ways import Step
 
 # A doubtful entry that a train has not taken after this long is withdrawn.
 _DOUBTFUL_ENTRY = 90.0
-# A withdrawn grant counts for this long, since the train may have taken it just before.
-_STILL_LIVE = 60.0
+# It then still counts for so long, as the command may be late: for a train that may not exist, and for one that does.
+_PRESUMED_STILL_LIVE, _STILL_LIVE = 60.0, 600.0
 
 
 class Occupation:
@@ -26,6 +26,8 @@ class Occupation:
         # When to give up on a train's entry, or on a feeder that has not appeared.
         self._expiries: dict[str, float] = {}
         self.deadline = inf
+        # Whether this OpenTrack starts a train on an alternative itinerary. The first that is offered one shows it.
+        self.starts_on_alternatives: bool | None = None
 
     def follow(self, news: News, now: float) -> bool:
         """True if the train has changed what others can be granted."""
@@ -44,6 +46,8 @@ class Occupation:
             claim.front = front
             if train.id in self._expiries:
                 self._set_expiry(train.id, inf)
+                if not (front.on_main or claim.is_presumed):
+                    self.starts_on_alternatives = True
             if claim.is_withdrawn:
                 claim.is_withdrawn = False
                 self.claims.open(train, [step.route for move in claim.untaken for step in move.steps])
@@ -68,8 +72,11 @@ class Occupation:
             self._set_expiry(course, inf)
 
     def can_be_served(self, claim: Claim) -> bool:
-        """Not a train that may be anywhere, nor one whose entry is being withdrawn."""
-        return claim.front is not None or (claim.train.is_outside and not claim.is_withdrawn)
+        """Not a train that may be anywhere, nor one that may be unable to take its entry."""
+        if claim.front is not None:
+            return True
+        is_in_doubt = claim.is_withdrawn if claim.is_presumed else claim.train.id in self._expiries
+        return claim.train.is_outside and not is_in_doubt
 
     def try_move(self, claim: Claim, move: Move, now: float) -> Refusal | None:
         course, is_entry = claim.train.id, claim.position.step is None
@@ -82,8 +89,7 @@ class Occupation:
             # The search may have missed a way out, and keeping the train still would make sure of the worst.
             self.safety.force(course, move.to)
         self.claims.grant(claim, move)
-        if is_entry and (claim.is_presumed or move is not claim.real.moves[0]):
-            # Whether OpenTrack starts a train on an alternative is unknown.
+        if is_entry and (claim.is_presumed or not (move is claim.real.moves[0] or self.starts_on_alternatives)):
             assert claim.train.schedule is not None
             self._set_expiry(course, max(now, claim.train.schedule.due_to_enter) + _DOUBTFUL_ENTRY)
         return None
@@ -97,9 +103,9 @@ class Occupation:
             if claim and not claim.is_withdrawn:
                 self.claims.close(claim, [step.route for move in claim.untaken for step in move.steps])
                 claim.is_withdrawn = True
-                self._set_expiry(course, now + _STILL_LIVE)
+                self._set_expiry(course, now + (_PRESUMED_STILL_LIVE if claim.is_presumed else _STILL_LIVE))
             elif claim and not claim.is_presumed:
-                claim.is_withdrawn, claim.has_failed_to_enter = False, True
+                claim.is_withdrawn, self.starts_on_alternatives = False, bool(self.starts_on_alternatives)
                 self.claims.drop_grants(claim)
                 self.safety.expect(course, claim.real)
             else:

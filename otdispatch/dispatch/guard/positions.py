@@ -19,6 +19,8 @@ from otdispatch.model.ways import Step
 # Resources, each with where the head is when the tail clears it, in metres from the signal ahead.
 _Tail = tuple[tuple[int, float], ...]
 _NOTHING = frozenset[int]()
+# A train may stop this many metres short of its signal or its platform's end, and so counts as longer.
+_STOPS_SHORT = 20.0
 
 
 @dataclass(slots=True, eq=False)
@@ -114,7 +116,7 @@ class Charts:
         return self._numbers.setdefault((kind, *name), -2 - len(self._numbers))
 
     def _draw(self, schedule: Schedule) -> Chart:
-        way, course, length = schedule.way, schedule.course.id, schedule.formation.length
+        way, course, length = schedule.way, schedule.course.id, schedule.formation.length + _STOPS_SHORT
         rules, calls, barred = self._two_way_rules(way), way.calls_on_steps(schedule.points), _barred(schedule)
         awaited: dict[int, frozenset[int]] = {}
         for connection in self.binding.get(course, ()):
