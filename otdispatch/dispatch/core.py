@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import inf
 
+from otdispatch.dispatch.attaching.census import Census
+from otdispatch.dispatch.attaching.memory import Memory
 from otdispatch.dispatch.decisions import Decision, Journal, Output
-from otdispatch.dispatch.guard.census import Census
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.guard import Guard
 from otdispatch.dispatch.guard.rings import Rings
@@ -57,7 +58,8 @@ class Dispatcher:
         self.guard = Guard(territory, controls, traffic, journal) if controls and controls.is_needed else None
         self._grants = self.guard.occupation.claims.changes if self.guard else []
         self._permissions = Permissions(territory, all_open=self._all_open)
-        self._census, self._rings = Census(territory, traffic, journal), Rings(territory, traffic, journal)
+        self._census = Census(territory, traffic, journal, self._permissions, self._assume)
+        self._rings = Rings(territory, traffic, journal)
         self._judges = make_rule is not None and not self.standing_down
         self.is_thinking = False
         self._planner = None
@@ -78,6 +80,8 @@ class Dispatcher:
         else:
             if event.name == "trainCreated" and event.train in self.traffic.trains:
                 self._pass_stages(self.traffic.delete(self.traffic.trains[event.train]))
+            if self._census.deadline < inf and self.guard:
+                self._census.hear(event, self.guard)
             news = self.traffic.track(event, self.now)
             if news or self.now >= self.deadline:
                 self._pass_stages(news, news.passages if news else ())
@@ -102,7 +106,8 @@ class Dispatcher:
         if (news and (news.is_new or news.is_gone or self._permissions.allows_again)) or holds.changes or self._grants:
             self._permissions.update(news, holds.changes, self._grants)
         if now >= self._census.deadline and now > -inf:
-            self._take_census()
+            self._census.go_on(guard, now)
+            self._permissions.update(None, [], self._grants)
         if now >= self._rings.next_look:
             self._rings.look(now)
         census = self._census.deadline if now > -inf else inf
@@ -118,7 +123,7 @@ class Dispatcher:
             self._pass_stages(None, passages)
             self.is_thinking = False
         elif name == ATTACH:
-            self._census.begin()
+            self._census.begin(event)
         elif name == "simStopped":
             self._rings.look(self.time, at_the_end=True)
             self.waits.end_all(self.time, "run-ended")
@@ -136,16 +141,13 @@ class Dispatcher:
     def _has_missed_a_start(self) -> bool:
         return self.traffic.has_ended and not self.territory.is_first_edition
 
-    def _take_census(self) -> None:
-        census = self._census
-        if (presumed := census.go_on(self.guard, self.now)) and self.guard:
-            self.guard.update(None, presumed, self.now)
-        for course in census.to_ask:
-            self._permissions.ask_position(course)
-        for train in census.to_allow:
-            self._permissions.introduce(train)
-        census.to_ask, census.to_allow = [], []
-        self._permissions.update(None, [], self._grants)
+    def _assume(self, event: Event) -> None:
+        self._pass_stages(self.traffic.track(event, self.now))
+
+    @property
+    def memory(self) -> str:
+        """What a core that attaches after this one should be told. Empty unless every train's grants are known."""
+        return Memory.write(self.guard, self.traffic) if self.guard and self._census.knows_all else ""
 
     @property
     def time(self) -> float:

@@ -56,13 +56,13 @@ class Permissions:
             self._shut.pop(gone, None)
             self._closed.pop(gone, None)
 
-    def introduce(self, train: Train) -> None:
+    def introduce(self, train: Train, *, is_in_doubt: bool = False) -> None:
         """Send all that a train is allowed. One that was not followed from the start may have been allowed too much."""
         routes = train.schedule.way.routes if train.schedule else self._every_route
         shut = train.withheld.union(train.closed if train.is_outside else ())
         if shut:
             self._shut[train] = shut
-        if self._all_open or not train.is_from_start:
+        if self._all_open or is_in_doubt or not train.is_from_start:
             self.commands += [
                 disallow(train.id, route) for route in routes if route in shut and route not in train.held
             ]

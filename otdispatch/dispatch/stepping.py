@@ -8,8 +8,8 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from math import ceil, floor, inf
 
+from otdispatch.dispatch.attaching.census import BEFORE_ENTRY
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.dispatch.guard.census import BEFORE_ENTRY
 from otdispatch.dispatch.guard.feeders import LATEST_ENTRY
 from otdispatch.dispatch.territory.opportunities import Opportunity
 from otdispatch.dispatch.tracking.trains import Train

@@ -16,7 +16,7 @@ from otdispatch.dispatch.stepping import Stepper
 from otdispatch.live.handover import Note, NoteKeeper
 from otdispatch.live.journal import Journal, RunSummary
 from otdispatch.live.recovery import Search
-from otdispatch.messages import ATTACH, CLOCK, LET_GO, STAND_DOWN, THINK, Event
+from otdispatch.messages import CLOCK, LET_GO, STAND_DOWN, THINK, Event, attach
 from otdispatch.otd.client import Client
 from otdispatch.otd.framing import Dropped
 from otdispatch.otd.listener import Listener
@@ -62,6 +62,7 @@ class Agent:
         self._inbox: SimpleQueue[Event | Dropped | None] = SimpleQueue()
         self._stop_requests, self._has_hung_up, self._heard_at = 0, False, time.monotonic()
         self.stop_time = inf
+        self._left: Note | None = None
         model = project.model
         spelling = Spelling(project.settings.model.encoding, chain(model.courses, model.routes, model.stations))
         header = header_line(model, project.settings, entry_delays) if record else ""
@@ -108,6 +109,7 @@ class Agent:
         opentrack, pacer = self.core.territory.settings.opentrack, self.pacer
         found = Search(note, opentrack, self.outbox, self._inbox, self._journal.pacing).run()
         if found.state is not State.RUNNING:
+            self._left = note
             pacer.inherit(note.claim, has_asked=found.state is State.ASKED)
         elif self._keeper:
             self._keeper.discard()
@@ -151,7 +153,7 @@ class Agent:
 
     def before_sending(self) -> None:
         if self._keeper and self.pacer.in_run:
-            self._keeper.keep(self.pacer.claim, self.core.time, self.core.traffic.trains)
+            self._keeper.keep(self.pacer.claim, self.core, self.summary.commands)
 
     def _must_exit(self, *, once: bool) -> bool:
         is_told = bool(self._stop_requests) or self._has_hung_up
@@ -201,6 +203,7 @@ class Agent:
         if event.name == "simStopped":
             self._journal.run_ended(event, self.core, pacer.late_batches)
         if self._keeper and event.name in ("simStarted", "simStopped"):
+            self._left = None
             self._keeper.discard()
         pacer.hear(event)
         if pacer.in_run and not was_in_run and event.name != "simStarted":
@@ -226,4 +229,5 @@ class Agent:
 
     def _attach(self, at: float | None) -> None:
         _log.info("Joined a run that is under way.")
-        self._tell_core(Event(ATTACH, at))
+        left, self._left = self._left, None
+        self._tell_core(attach(at, left.time, left.memory) if left else attach(at))

@@ -3,7 +3,6 @@
 import json
 import os
 import time
-from collections.abc import Reversible
 from contextlib import suppress
 from dataclasses import dataclass
 from io import FileIO
@@ -14,10 +13,11 @@ from urllib.parse import quote
 import structlog
 from pydantic import TypeAdapter, ValidationError
 
+from otdispatch.dispatch.core import Dispatcher
 from otdispatch.otd.pauses import Claim
 from otdispatch.settings import OpenTrackSettings
 
-VERSION = 1
+VERSION = 2
 
 _REFRESH_SECONDS = 1.0
 # They are asked for the time, and any one answer will do.
@@ -37,6 +37,7 @@ class Note:
     claim: Claim
     trains: tuple[str, ...]
     record: str
+    memory: str = ""
 
 
 def note_path(opentrack: OpenTrackSettings) -> Path:
@@ -51,7 +52,7 @@ def read_note(path: Path) -> Note | None:
         note = TypeAdapter(Note).validate_json(path.read_bytes())
     except (OSError, ValidationError):
         return None
-    return note if note.version == VERSION else None
+    return note if note.version <= VERSION else None
 
 
 class NoteKeeper:
@@ -60,23 +61,28 @@ class NoteKeeper:
     def __init__(self, path: Path, record: Path | None) -> None:
         self._path, self._record = path, str(record.absolute()) if record else ""
         self._file: FileIO | None = None
-        self._claim: Claim | None = None
+        self._kept: tuple[Claim, int] | None = None
         self._joined_at, self._stale_at, self._length, self._has_failed = 0.0, 0.0, 0, False
 
-    def keep(self, claim: Claim, now: float, trains: Reversible[str]) -> None:
-        """`trains` are in order of entry."""
-        if self._has_failed or (claim == self._claim and time.monotonic() < self._stale_at):
+    def keep(self, claim: Claim, core: Dispatcher, commands: int) -> None:
+        """`commands` counts those so far: the core's memory need be kept only before another is sent."""
+        if self._has_failed or ((claim, commands) == self._kept and time.monotonic() < self._stale_at):
             return
-        self._claim, self._stale_at = claim, time.monotonic() + _REFRESH_SECONDS
-        newest = list(islice(reversed(trains), _MOST_TRAINS))
+        self._kept, self._stale_at = (claim, commands), time.monotonic() + _REFRESH_SECONDS
+        newest = list(islice(reversed(core.traffic.trains), _MOST_TRAINS))
         try:
             if self._file is None:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
                 self._file, self._joined_at = FileIO(self._path, "w"), time.time()
-            fields = {"version": VERSION, "joined_at": self._joined_at, "written_at": time.time(), "time": now}
-            text = json.dumps({**fields, "claim": claim._asdict(), "trains": newest, "record": self._record})
+            fields: dict[str, object] = {
+                "version": VERSION,
+                "joined_at": self._joined_at,
+                "written_at": time.time(),
+                "time": core.time,
+            }
+            fields |= {"claim": claim._asdict(), "trains": newest, "record": self._record, "memory": core.memory}
             self._file.seek(0)
-            self._length = self._file.write(text.encode().ljust(self._length))
+            self._length = self._file.write(json.dumps(fields).encode().ljust(self._length))
         except OSError as error:
             self._has_failed = True
             self.discard()
@@ -85,7 +91,7 @@ class NoteKeeper:
     def close(self) -> None:
         if self._file:
             self._file.close()
-            self._file = self._claim = None
+            self._file = self._kept = None
 
     def discard(self) -> None:
         self.close()

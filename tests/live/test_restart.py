@@ -5,6 +5,7 @@ import subprocess
 import threading
 import time
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from math import inf
 from pathlib import Path
 from random import Random
@@ -19,9 +20,10 @@ from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.live.agent import Agent
 from otdispatch.live.handover import NoteKeeper, note_path, read_note
 from otdispatch.live.run import run
-from otdispatch.messages import ATTACH, PAUSE
+from otdispatch.messages import ATTACH, PAUSE, Event, attach
 from otdispatch.otd.pauses import Claim
 from otdispatch.otd.ports import free_port
+from otdispatch.project import load
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.units import DAY, parse_clock
 from tests.support.processes import (
@@ -29,6 +31,7 @@ from tests.support.processes import (
     FLAT_OUT,
     MOCK,
     PATIENCE,
+    SINGLE_TRACK,
     VALLEY,
     agent,
     execute,
@@ -163,6 +166,17 @@ def test_the_train_that_was_held_and_those_that_entered_unheard_all_arrive(tmp_p
         restart(tmp_path, project, mock)
 
 
+@BOTH_MODES
+def test_on_single_track_the_guard_goes_on_from_its_grants_with_no_position_reported(tmp_path, mode):
+    line = load(SINGLE_TRACK)
+    courses = {course: line.model.courses[course] for course in ("RB 101", "RB 100", "G 41", "G 40")}
+    project = on_free_ports(replace(line, model=replace(line.model, courses=courses)), mode)
+    with killed(
+        tmp_path, project, lambda m, sent: not sent and m.now > parse_clock("07:26"), "no-position-reports", delays={}
+    ) as mock:
+        assert not any("unguarded" in line for line in restart(tmp_path, project, mock))
+
+
 @pytest.mark.parametrize("switches", [(), ("ignore-step", "no-position-reports", "no-sim-continued")])
 def test_a_pause_that_we_asked_for_is_resumed(tmp_path, switches):
     project = on_free_ports(four_trains(), REACT)
@@ -209,9 +223,10 @@ def test_a_pause_that_was_known_to_be_the_users_is_not_even_stepped(tmp_path):
 
 
 def leave_note(project, age=0.0):
-    path = note_path(project.settings.opentrack)
+    path, core = note_path(project.settings.opentrack), project.dispatcher()
+    core.handle(Event("trainCreated", 25990.0, "G 2"))
     with closing(NoteKeeper(path, None)) as keeper:
-        keeper.keep(Claim((26000.0,), False, False), 25990.0, ["G 2"])
+        keeper.keep(Claim((26000.0,), False, False), core, 0)
     note = json.loads(path.read_bytes())
     path.write_text(json.dumps(note | {key: note[key] - age for key in ("joined_at", "written_at")}), encoding="utf-8")
 
@@ -247,7 +262,10 @@ def test_without_any_answer_only_a_fresh_note_is_believed(age, is_started, monke
         assert peer.is_paused != is_started
 
 
-def test_the_first_format_of_the_note_is_read_and_a_damaged_one_is_none(tmp_path):
+def test_each_format_of_the_note_is_read_and_a_damaged_one_is_none(tmp_path):
+    note, core = read_note(FROZEN.with_name("note-v2.json")), load(SINGLE_TRACK).dispatcher()
+    core.handle(attach(note.time, note.time, note.memory))
+    assert core.traffic.trains["RB 101"].route == "Line-24-R:EAS-FEL_[1]"
     assert read_note(FROZEN).claim == Claim((27720.0,), False, False)
     (tmp_path / "note.json").write_bytes(FROZEN.read_bytes()[:60])
     assert read_note(tmp_path / "note.json") is None

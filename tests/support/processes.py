@@ -17,6 +17,7 @@ from tests.support.replays import assert_replays
 ROOT = Path(__file__).parents[2]
 VALLEY = ROOT / "config" / "valley.toml"
 DEMO_LINE = ROOT / "otdispatch" / "demo" / "pardubice.toml"
+SINGLE_TRACK = DEMO_LINE.with_name("single-track.toml")
 SAMPLES = ROOT.parent / "shared" / "samples"
 OTDISPATCH = (sys.executable, "-m", "otdispatch")
 MOCK = (sys.executable, "-m", "mock_opentrack")

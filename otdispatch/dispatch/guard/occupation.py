@@ -61,6 +61,9 @@ class Occupation:
             controls = self._controls.of(train.schedule)
             claim = self.claims.of[train.id] = Claim(train, controls, controls.chart.outside, is_presumed=is_presumed)
             train.withheld = set(controls.withheld).difference(controls.open_beyond(claim.real))
+            # One that is reported on its first route may still be waiting to be let onto it.
+            if train.step and not train.step.index:
+                train.withheld.discard(train.route)
             self._expect(train.id, now)
 
     def remove(self, course: str, *, keep_place: bool = False) -> None:
@@ -93,6 +96,9 @@ class Occupation:
             assert claim.train.schedule is not None
             self._set_expiry(course, max(now, claim.train.schedule.due_to_enter) + _DOUBTFUL_ENTRY)
         return None
+
+    def prolong_entry(self, course: str, now: float) -> None:
+        self._set_expiry(course, now + _DOUBTFUL_ENTRY)
 
     def expire(self, now: float) -> list[str]:
         """Returns the trains whose place has changed."""

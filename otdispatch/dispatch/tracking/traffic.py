@@ -72,6 +72,8 @@ class Traffic:
         is_created = event.name == "trainCreated"
         if not is_created and (event.train in self.seen or self.has_ended):
             return None
+        if event.name == "trainPositionReport" and not event.route:
+            return None
         self.seen.add(event.train)
         if event.name == "trainDeleted":
             return None

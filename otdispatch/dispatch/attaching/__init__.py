@@ -1,0 +1,1 @@
+"""Take up a run that is under way."""

@@ -1,0 +1,225 @@
+"""Find the trains of a run whose start was missed, also those that stand and say nothing.
+
+Without a guard, every course that could be running is simply allowed its routes. With one, each is asked where it is.
+
+| A silent train that is   | Is taken to                                                                              |
+|--------------------------|------------------------------------------------------------------------------------------|
+| in an earlier `Memory`   | have run on as far as it was allowed, once it has had the time to be heard of            |
+| not in it                | wait outside, if it exists at all: it is offered an entry when that is safe, and again   |
+| met with no memory       | wait outside too, but if no position is ever reported it could be anywhere: all is open  |
+"""
+
+from collections.abc import Callable, Iterable
+from math import inf
+
+from otdispatch.dispatch.attaching.memory import Memory
+from otdispatch.dispatch.decisions import Journal
+from otdispatch.dispatch.guard.claims import Claim
+from otdispatch.dispatch.guard.feeders import LATEST_ENTRY
+from otdispatch.dispatch.guard.guard import Guard
+from otdispatch.dispatch.permissions import Permissions
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Train
+from otdispatch.messages import Event
+
+# After this long, routes that were reserved unheard have been entered; and after this, any moving train has been heard.
+_SETTLING, _SILENCE = 150.0, 600.0
+_LOOK_EVERY = 30.0
+_PLACING = ("routeEntry", "routeReserved", "trainPositionReport")
+# OpenTrack may create a train a little before its planned departure.
+BEFORE_ENTRY = 120.0
+
+
+class Census:
+    """`assume` takes an event that must have happened unheard through the core's stages."""
+
+    def __init__(
+        self,
+        territory: Territory,
+        traffic: Traffic,
+        journal: Journal,
+        permissions: Permissions,
+        assume: Callable[[Event], None],
+    ) -> None:
+        self._territory, self._traffic, self._journal = territory, traffic, journal
+        self._permissions, self._assume = permissions, assume
+        self.deadline = self._began_at = self._offer_at = self._left_at = inf
+        self.knows_all = True
+        self._memory: Memory | None = None
+        self._unseen: list[str] = []
+        # The memory's trains that are not yet placed; and those past their origin, until one bears the memory out.
+        self._unplaced: dict[str, Train] = {}
+        self._unproven: dict[str, Train] = {}
+
+    def begin(self, attach: Event) -> None:
+        """It waits for the first event that tells the time."""
+        left = attach.other or {}
+        self._left_at, self._memory = float(left.get("leftAt", inf)), Memory.read(str(left.get("memory", "")))
+        self.deadline, self._began_at, self.knows_all = -inf, inf, False
+
+    def hear(self, event: Event, guard: Guard) -> None:
+        """Before a train's event is tracked."""
+        claim = guard.occupation.claims.of.get(event.train)
+        if claim and claim.is_presumed and claim.untaken:
+            # It exists, and may have taken what it was offered.
+            claim.is_presumed = False
+            self._traffic.seen.add(event.train)
+            self._traffic.add(claim.train)
+            self._permissions.introduce(claim.train)
+        if (train := self._unproven.get(event.train)) and _bears_out(train, event):
+            self._unproven.clear()
+        if event.name in ("trainCreated", "trainDeleted") or (event.route and event.name in _PLACING):
+            self._unplaced.pop(event.train, None)
+
+    def go_on(self, guard: Guard | None, now: float) -> None:
+        self.deadline = inf
+        if guard and self._unproven and now >= self._began_at + 2 * _SILENCE:
+            self._forget(now)
+        if self._began_at == inf:
+            self._open(guard, now)
+        if guard is None:
+            return
+        silent_since = now - (_SETTLING if self._traffic.sees_positions else _SILENCE)
+        self._place_silent(guard, silent_since, now)
+        self._unseen = [course for course in self._unseen if course not in self._traffic.seen]
+        is_unsure = not self._memory and not self._traffic.sees_positions
+        if is_unsure and silent_since >= self._began_at:
+            self._give_up(guard, now)
+        elif is_unsure:
+            self._ask([*self._traffic.trains][-1:])
+        if now >= self._offer_at:
+            self._offer_entries(guard, now)
+        offered = [*filter(None, map(guard.occupation.claims.of.get, self._unseen))]
+        for claim in offered if not self._traffic.sees_reservations else ():
+            # It may have taken its platform unheard. With no position to tell, a course that has not ended keeps it.
+            if claim.untaken:
+                self._permissions.ask_position(claim.train.id)
+                if self._memory and not self._traffic.sees_positions and now < self._began_at + LATEST_ENTRY:
+                    guard.occupation.prolong_entry(claim.train.id, now)
+        if offered or self._unplaced or self._unproven or (is_unsure and silent_since < self._began_at):
+            self.deadline = now + _LOOK_EVERY
+        if self._unseen:
+            self.deadline = min(self.deadline, self._offer_at)
+
+    def _open(self, guard: Guard | None, now: float) -> None:
+        self._began_at = now
+        if now < self._left_at - 1:
+            self._memory = None
+        if guard and self._memory:
+            trains = self._memory.restore(self._territory, self._traffic, guard, now)
+            guard.occupation.claims.changes.clear()
+            for train in trains:
+                self._permissions.introduce(train)
+            self._unplaced = {train.id: train for train in trains if not train.is_outside}
+            self._unproven = {train.id: train for train in trains if train.step and train.step.index}
+            self.knows_all = True
+            guard.update(None, trains, now)
+        self._unseen = [
+            course for course in self._due(min(now, self._left_at), now) if course not in self._traffic.seen
+        ]
+        if guard is None:
+            for course in self._unseen:
+                self._permissions.introduce(self._presumed(course, now))
+        elif self._memory:
+            self._ask(self._unplaced)
+            self._offer_at = now
+        else:
+            self._ask(self._unseen)
+            self._offer_at = guard.frozen_until = now + _SETTLING
+
+    def _forget(self, now: float) -> None:
+        """The memory seems to be of another run."""
+        traffic = self._traffic
+        for course, train in self._unproven.items():
+            if traffic.trains.get(course) is train:
+                self._assume(Event("trainDeleted", now, course))
+        traffic.seen.intersection_update(traffic.trains)
+        self._memory, self._unplaced, self._unproven, self._began_at, self.knows_all = None, {}, {}, inf, False
+
+    def _offer_entries(self, guard: Guard, now: float) -> None:
+        age = now - self._began_at
+        self._offer_at = now + max(_SILENCE, age) if age < LATEST_ENTRY else inf
+        trains = [self._presumed(course, now) for course in self._unseen if course not in guard.occupation.claims.of]
+        for train in trains:
+            guard.occupation.admit(train, now, is_presumed=True)
+            self._permissions.introduce(train, is_in_doubt=not self._memory)
+        guard.update(None, trains, now)
+
+    def _place_silent(self, guard: Guard, since: float, now: float) -> None:
+        claims = guard.occupation.claims.of
+        silent = [t.id for t in self._unplaced.values() if t.moved_at <= since and not _was_at_a_stop(t, since)]
+        if has_moved := bool(silent):
+            # They cannot have used what is granted only now.
+            guard.frozen_until = now + 1
+        while has_moved:
+            has_moved = False
+            for claim in filter(None, map(claims.get, silent)):
+                has_moved |= not _was_at_a_stop(claim.train, since) and self._move_on(guard, claim, now)
+        for course in silent:
+            if course not in claims or claims[course].position in claims[course].controls.controlled:
+                del self._unplaced[course]
+
+    def _move_on(self, guard: Guard, claim: Claim, now: float) -> bool:
+        """Take a silent train one route further, unless a closed route or another train would have kept it."""
+        train, here = claim.train, claim.train.step.index if claim.train.step else -1
+        steps = [step for step in train.held.values() if step and step.index > here]
+        steps += [step for move in claim.untaken[:1] for step in move.steps if step.route not in train.held]
+        if not steps and claim.position not in claim.controls.controlled:
+            free = (move for move in claim.position.moves if not guard.occupation.safety.standing_on(move, train.id))
+            steps += [move.steps[0] for move in free]
+        if steps:
+            self._assume(Event("routeEntry", now, train.id, steps[0].route))
+            return train.step is steps[0]
+        if claim.position.moves:
+            return False
+        self._unproven.pop(train.id, None)
+        self._assume(Event("trainDeleted", now, train.id))
+        return True
+
+    def _give_up(self, guard: Guard, now: float) -> None:
+        claims = guard.occupation.claims
+        silent = [self._presumed(course, now) for course in self._unseen]
+        unplaced = [train for train in self._traffic.trains.values() if not train.is_from_start and not train.held]
+        for train in silent:
+            guard.occupation.remove(train.id)
+            self._permissions.introduce(train)
+        for train in unplaced:
+            claims.open(train, sorted(train.withheld))
+        self._unseen = []
+        if silent or unplaced:
+            text = (
+                "OpenTrack reports no positions, so trains that stood when the dispatcher attached run unguarded "
+                "until they are heard of. Switch Train Position Report Messages on."
+            )
+            self._journal.warn_once(now, "unguarded", "", text)
+
+    def _ask(self, courses: Iterable[str]) -> None:
+        for course in courses:
+            self._permissions.ask_position(course)
+
+    def _presumed(self, course: str, now: float) -> Train:
+        return Train(course, self._territory.schedule(course), True, moved_at=now)
+
+    def _due(self, since: float, now: float) -> list[str]:
+        """The courses that could have been running at some time between the two."""
+        found = []
+        for course in self._territory.model.courses.values():
+            times = [call.last_time for call in course.calls if call.last_time is not None]
+            if not times or (times[0] - BEFORE_ENTRY <= now and since <= max(times) + LATEST_ENTRY):
+                found.append(course.id)
+        return found
+
+
+def _bears_out(train: Train, event: Event) -> bool:
+    """Whether a train is heard of where the memory has it, or beyond."""
+    assert train.schedule is not None and train.step is not None
+    return any(step.index >= train.step.index for step in train.schedule.way.steps.get(event.route, ()))
+
+
+def _was_at_a_stop(train: Train, time: float) -> bool:
+    """Whether its timetable would still have kept it where it is."""
+    assert train.schedule is not None
+    here = train.step.index if train.step else 0
+    calls = zip(train.schedule.calls, train.schedule.points, strict=True)
+    return any(point and point.index <= here and call.stops and (call.departure or 0) > time for call, point in calls)

@@ -1,0 +1,83 @@
+"""A second core takes up a run on two-way track, where the first one's guard has left routes closed."""
+
+from functools import cache
+from random import Random
+
+import pytest
+
+from benchmarks.networks import random_delays, random_network, without_direction_lock
+from otdispatch.messages import Event, attach
+from otdispatch.offline import drive
+from otdispatch.project import Project, load
+from otdispatch.settings import Settings
+from otdispatch.simulation.fleet import Fleet
+from otdispatch.simulation.simulator import Simulator
+from otdispatch.units import parse_clock
+from tests.support.processes import SINGLE_TRACK
+from tests.support.restarts import restarted
+
+RESERVED, POSITION = "routeReserved", "trainPositionReport"
+
+
+@cache
+def single_track():
+    return load(SINGLE_TRACK)
+
+
+def simulator_of(project, delays=None, kind=Simulator):
+    fleet = without_direction_lock(Fleet(project.model, project.settings.simulation))
+    simulator = kind(fleet.settings, allow_all=False, now=parse_clock("06:00"))
+    simulator.add_all(fleet.runners.values(), delays or {})
+    return simulator
+
+
+@pytest.mark.parametrize(
+    ("unheard", "remembers"),
+    [((), True), ((RESERVED,), True), ((POSITION,), True), ((RESERVED, POSITION), True), ((RESERVED,), False)],
+)
+def test_every_train_of_a_random_network_ends(unheard, remembers):
+    for seed in range(12):
+        project, random = Project(random_network(seed), Settings()), Random(seed)
+        simulator = simulator_of(project, random_delays(project.model, seed))
+        killed_at, gap = parse_clock("07:00") + random.randrange(3600), random.choice([0, 60, 600, 3000])
+        run = restarted(project, simulator, killed_at, gap, (*unheard, "trainStopped"), remembers=remembers)
+        assert not run.stuck, seed
+        assert not run.reasons & {"unsafe", "unguarded"}, seed
+
+
+def test_a_kill_in_a_pause_costs_no_train_any_time():
+    project = single_track()
+    undisturbed = restarted(project, simulator_of(project), parse_clock("23:00"), 0)
+    run = restarted(project, simulator_of(project), parse_clock("08:11:26"), 0)
+    assert run.ends == pytest.approx(undisturbed.ends, abs=5)
+
+
+def test_a_memory_of_another_run_is_given_up():
+    project = single_track()
+    other = project.dispatcher()
+    drive(simulator_of(project), other, lambda *_: None, until=parse_clock("08:00"))
+    run = restarted(project, simulator_of(project), parse_clock("06:30"), 5700, memory=other.memory)
+    assert not run.stuck
+
+
+@pytest.mark.parametrize("names_a_route", [False, True])
+def test_a_train_that_reports_its_position_while_it_waits_outside_is_let_in(names_a_route):
+    class Talkative(Simulator):
+        def _report(self, train, name, time):
+            if train.path:
+                super()._report(train, name, time)
+            else:
+                route = train.options[0].route if names_a_route else ""
+                self._events.append(Event(name, time, train.runner.id, route, offset=0.0))
+
+    project = single_track()
+    run = restarted(project, simulator_of(project, kind=Talkative), parse_clock("06:30"), 2700, remembers=False)
+    assert not run.stuck
+
+
+def test_a_core_that_attached_knowing_nothing_passes_nothing_on():
+    core = single_track().dispatcher()
+    core.handle(attach(parse_clock("08:00")))
+    assert core.memory == ""
+    core.handle(Event("simStarted", parse_clock("06:00")))
+    assert core.memory

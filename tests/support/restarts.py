@@ -1,0 +1,53 @@
+"""In one process: a core is cut off in mid-run, the trains run on unheard, and a new core attaches."""
+
+from dataclasses import dataclass, field
+from math import ceil, inf
+
+from otdispatch.messages import THINK, Event, attach
+from otdispatch.units import DAY
+
+
+@dataclass
+class Restarted:
+    """`log` is the second core's. `ends` has when each train ended, whoever heard of it."""
+
+    stuck: set = field(default_factory=set)
+    ends: dict = field(default_factory=dict)
+    log: list = field(default_factory=list)
+
+    @property
+    def reasons(self):
+        return {decision.reason for _, output in self.log if output for decision in output.decisions}
+
+
+def restarted(project, simulator, killed_at, gap, unheard=(), *, remembers=True, memory=None):
+    """`memory` is given to the second core in place of the first one's."""
+    run, first = Restarted(), project.dispatcher()
+    _serve(first, simulator, Event("simStarted", simulator.now), killed_at, unheard, run)
+    for until in (killed_at, killed_at + gap):
+        run.ends |= {event.train: event.time for event in simulator.advance(until) if event.name == "trainDeleted"}
+    run.log = []
+    opening = attach(simulator.now, first.time, memory or first.memory) if remembers else attach(simulator.now)
+    _serve(project.dispatcher(), simulator, opening, killed_at + DAY, unheard, run)
+    run.stuck = set(simulator.trains)
+    return run
+
+
+def _serve(core, simulator, first, until, unheard, run):
+    events = [first]
+    while True:
+        commands = []
+        for event in events:
+            if event.name == "trainDeleted":
+                run.ends[event.train] = event.time
+            if event.name not in unheard:
+                run.log.append((event, output := core.handle(event)))
+                commands += output.commands if output else ()
+            if event is events[-1] and event.name != THINK and core.wants_to_think:
+                events.append(Event(THINK))
+        for command in commands:
+            simulator.command(command)
+        deadline = max(core.deadline, simulator.now + 1)
+        if (time := min(simulator.next_time, deadline)) > until or time == inf or not simulator.trains:
+            return
+        events = simulator.advance(time := float(ceil(time))) + [Event("simPaused", time)] * (time >= deadline)
