@@ -14,8 +14,10 @@ from otdispatch.rules.plan.outlook import Outlook, Start
 
 # Running trains are planned this many seconds ahead, together with those that are due to enter within the second time.
 _HORIZON, _ENTRY_HORIZON = 2700.0, 1200.0
-# A train that has not entered is expected this late. As it may come at quite another time, its delay counts for less.
-_USUAL_ENTRY_DELAY, _CERTAINTY_OF_ENTRY = 120.0, 0.5
+# A train that has not entered is expected this late. As it may come at another time, its delay counts for less.
+_USUAL_ENTRY_DELAY, _CERTAINTY_OF_ENTRY = 60.0, 0.8
+# One that is overdue is expected this soon, and a freight train several times later and less surely. Then it is given up.
+_OVERDUE_COMES_IN, _FREIGHT_VAGUENESS, _MOST_OVERDUE = 180.0, 6.0, 1800.0
 
 
 class Situation:
@@ -76,14 +78,21 @@ class Situation:
         return now + (now - since)
 
     def _entering(self, now: float, until: float) -> Iterator[Start]:
-        """A train that is overdue to enter could come at any time, so it is left out."""
-        first, last = bisect_left(self._entries, (now,)), bisect_left(self._entries, (until,))
-        for time, course in self._entries[first:last]:
-            is_known, schedule = course in self._known_delays, self._territory.schedule(course)
-            if course in self._traffic.seen or not (is_known or time < now + _ENTRY_HORIZON):
+        first, last = bisect_left(self._entries, (now - _MOST_OVERDUE,)), bisect_left(self._entries, (until,))
+        for due, course in self._entries[first:last]:
+            schedule = self._territory.schedule(course)
+            if schedule is None or course in self._traffic.seen:
                 continue
-            if schedule and (graph := self._graphs.of(course)):
-                ready, certainty = (time, 1.0) if is_known else (time + _USUAL_ENTRY_DELAY, _CERTAINTY_OF_ENTRY)
+            if due < now:
+                vagueness = _FREIGHT_VAGUENESS if schedule.formation.train_class == "freight" else 1.0
+                ready, certainty = now + vagueness * _OVERDUE_COMES_IN, _CERTAINTY_OF_ENTRY / vagueness
+            elif course in self._known_delays:
+                ready, certainty = due, 1.0
+            elif due < now + _ENTRY_HORIZON:
+                ready, certainty = due + _USUAL_ENTRY_DELAY, _CERTAINTY_OF_ENTRY
+            else:
+                continue
+            if graph := self._graphs.of(course):
                 yield Start(schedule, graph, graph.outside, ready, {}, certainty)
 
     def _keep_connections(self, starts: list[Start], now: float) -> None:
