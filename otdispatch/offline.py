@@ -1,5 +1,7 @@
 """Drive the core with the simulator in one process."""
 
+from bisect import bisect_left
+from collections.abc import Iterator
 from math import ceil, floor, inf
 
 from otdispatch.dispatch.core import Dispatcher
@@ -8,6 +10,9 @@ from otdispatch.dispatch.stepping import Stepper
 from otdispatch.messages import THINK, Command, Event
 from otdispatch.simulation.reports import whole_second
 from otdispatch.simulation.simulator import Simulator
+
+# Seconds simulated at a go, so that the events of a long run need not all be in memory.
+_STRIDE = 600.0
 
 
 def drive(
@@ -43,14 +48,12 @@ def drive(
             commands.clear()
 
 
-def drive_freely(simulator: Simulator, until: float) -> list[Event]:
-    """The events that `drive` gives with a core that only allows routes, at a third of the cost."""
-    events: list[Event] = []
-    last = float(floor(until))
-    for second in sorted({whole_second(train.create_at) for train in simulator.trains.values()}):
-        if second <= last:
-            new = simulator.advance(second)
-            events += new
-            for course in [event.train for event in new if event.name == "trainCreated"]:
-                simulator.allow_everything(course)
-    return events + simulator.advance(last)
+def drive_freely(simulator: Simulator, until: float = inf) -> Iterator[Event]:
+    """The events that `drive` gives with a core that only allows routes, at half the cost."""
+    entries = sorted({whole_second(train.create_at) for train in simulator.trains.values()})
+    while (time := simulator.next_time) <= until and time < inf:
+        following = bisect_left(entries, time)
+        for event in simulator.advance(float(floor(min(time + _STRIDE, until, *entries[following : following + 1])))):
+            if event.name == "trainCreated":
+                simulator.allow_everything(event.train)
+            yield event

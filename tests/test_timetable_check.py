@@ -6,7 +6,7 @@ from otdispatch.demo import LINE
 from otdispatch.model.trains import Connection
 from otdispatch.project import load, timetable_check
 from otdispatch.project.timetable_check import timetable_warnings
-from tests.support.lines import UNTIMED, express, freight, project_of, railway, typed_line
+from tests.support.lines import UNTIMED, dispatched, express, freight, project_of, railway, typed_line
 from tests.support.processes import ROOT, VALLEY
 from tests.support.timetables import edit, exported
 
@@ -71,6 +71,13 @@ def test_a_conflict_names_both_trains_and_not_those_that_it_delays_in_turn():
 def test_the_valley_plans_an_overtaking_on_the_open_line():
     found = [(w.code, "'ELM'" in w.problem, w.problem.split("'")[1]) for w in timetable_warnings(load(VALLEY))]
     assert found == [("planned-conflict", True, "RB 6"), ("planned-conflict", True, "RB 16")]
+
+
+def test_trains_that_the_guard_gets_past_each_other_are_no_planned_deadlock():
+    trains = [freight(f"G {n}{down:d}", f"08:{n}0", down=down) for n in range(3) for down in (False, True)]
+    project = project_of(railway(*trains, stations="ABC", single_track=True))
+    assert dispatched(project.changed(["rule.name=none"])).stuck
+    assert {warning.code for warning in timetable_warnings(project)} == {"planned-conflict"}
 
 
 def test_a_connection_that_the_plan_cannot_keep():

@@ -11,10 +11,11 @@ from otdispatch.model.trains import backward_steps
 from otdispatch.project.planned_times import Finding, odd_times
 from otdispatch.project.project import Project
 from otdispatch.project.trial_run import conflicts
+from otdispatch.rules.catalogue import FIRST_COME
 from otdispatch.simulation.calibration import Calibration, needs_calibration
 from otdispatch.simulation.fleet import Fit, Fleet
 
-# Sizes are routes run, summed over all courses. The first takes up to a second, the second about a minute.
+# Sizes are routes run, summed over all courses. The first takes up to a second, the second about twenty.
 _QUICK_SIZE = 1_200
 _LARGEST_RUN = 300_000
 
@@ -37,15 +38,22 @@ def timetable_warnings(project: Project, fits: Mapping[str, Fit] | None = None, 
         calibration = Calibration(fleet)
         fits = {c.id: calibration.of(c).fit for c in progress.counted("calibrating", part.courses.values())}
     progress.note("running the timetable")
-    plain = replace(project, model=part, settings=project.settings.with_rule(name="none", options={}, guard=True))
-    findings += conflicts(
-        Fleet(part, settings, fits) if fits or part is not model else fleet, plain.dispatcher(), mistimed
-    )
+    fleet = Fleet(part, settings, fits) if fits or part is not model else fleet
+    findings += _conflicts(replace(project, model=part), fleet, mistimed)
     warnings = _warnings(project, findings)
     if part is not model:
         problem = f"Only the first {len(part.courses):,} of {len(model.courses):,} courses were run to find conflicts."
         warnings.append(Fault("partly-run", problem, "Check the later ones as a timetable of their own."))
     return warnings
+
+
+def _conflicts(project: Project, fleet: Fleet, mistimed: set[str]) -> list[Finding]:
+    """The guard's own waits are no fault of the plan, so it helps only where trains lock up without it."""
+    found = conflicts(fleet, None, mistimed)
+    if any(finding.code == "planned-deadlock" for finding in found):
+        guarded = replace(project, settings=project.settings.with_rule(name=FIRST_COME, options={}, guard=True))
+        return conflicts(fleet, guarded.dispatcher(), mistimed)
+    return found
 
 
 def _size(model: Model, course: str) -> int:

@@ -10,7 +10,7 @@ from otdispatch.dispatch.decisions import Output
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model.sections import route_sections
-from otdispatch.offline import drive
+from otdispatch.offline import drive, drive_freely
 from otdispatch.project.planned_times import TOLERANCE, Finding
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.simulator import Simulator
@@ -31,14 +31,18 @@ class _Train:
     is_late: bool = False
 
 
-def conflicts(fleet: Fleet, core: Dispatcher, mistimed: Container[str]) -> list[Finding]:
+def conflicts(fleet: Fleet, core: Dispatcher | None, mistimed: Container[str]) -> list[Finding]:
     """What follows from another train's lateness, or from a `mistimed` course, is not told again."""
     start, stop = run_span(fleet.model)
     simulator = Simulator(fleet.settings, allow_all=False, now=start)
     simulator.add_all(fleet.runners.values(), {})
     watcher = _Watcher(fleet, mistimed, start, stop)
-    core.handle(Event("simStarted", start))
-    drive(simulator, core, watcher.observe)
+    if core:
+        core.handle(Event("simStarted", start))
+        drive(simulator, core, watcher.observe)
+    else:
+        for event in drive_freely(simulator):
+            watcher.observe(event, None)
     return watcher.findings + watcher.stuck(list(simulator.trains))
 
 

@@ -84,12 +84,10 @@ class ScenarioPlayer:
         """A run with no dispatching and no core. None if a train sticks or misses a stop, which the core explains."""
         simulator, watcher, until = self._set_up(delays)
         stops = sum(train.runner.stops for train in simulator.trains.values())
-        events = drive_freely(simulator, until)
-        if simulator.trains or [event.name for event in events].count("trainArrival") != stops:
-            return None
-        for event in events:
+        for event in drive_freely(simulator, until):
+            stops -= event.name == "trainArrival"
             watcher.observe(event, None)
-        return watcher.outcome()
+        return None if simulator.trains or stops else watcher.outcome()
 
     def _set_up(self, delays: Mapping[str, float]) -> tuple[Simulator, OutcomeWatcher, float]:
         """The time is that at which the run is cut off."""
