@@ -124,3 +124,13 @@ def test_second_point_is_found_where_the_first_choices_differ_at_close_stations(
         courses={**model.courses, "G": replace(model.courses["G"], itineraries=("Slow",))},
     )
     assert late_freight(model, late=1200).last().numbers["second_point"] == "C"
+
+
+def test_second_points_past_short_sidings_are_the_same_in_whichever_order_they_are_sought():
+    project = project_of(railway(stations="ABCDEFGH", C=(400,), D=(400,), F=(400,), G=(400,)))
+    for order in (1, -1):
+        territory = Territory(project.model, project.settings)
+        ahead, behind = territory.schedule("G"), territory.schedule("IC")
+        visits = list(zip(ahead.passages, behind.passages, strict=True))[1:-1][::order]
+        found = [territory.meeting(ahead, here, behind, there).second_point for here, there in visits]
+        assert found[::order] == list("EEEHHH")
