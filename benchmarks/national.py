@@ -6,7 +6,9 @@ The copies lie side by side and have delays of their own. Each size runs in a fr
 import argparse
 import multiprocessing
 import os
+import pickle
 import time
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, wait
 from dataclasses import replace
 
@@ -30,11 +32,20 @@ def stages(config, copies):
 
     project = timed("read one copy", lambda: load(config))
     project = replace(project, model=side_by_side(project.model, copies))
-    rule, delays = project.settings.rule, Scenarios(project, 0).delays(1)
+    rule, delays = project.settings.rule, timed("draw delays", lambda: Scenarios(project, 0).delays(1))
     player = ScenarioPlayer(project, timed("calibrate", lambda: calibrate(project)[0]))
     timed("prepare", lambda: player.run(rule, {}))
     outcome = timed("run", lambda: player.run(rule, delays))
-    return seconds, f"{len(delays):,} courses, {len(project.model.routes):,} routes, {len(outcome.stuck)} stuck"
+    size = f"{len(delays):,} courses, {len(project.model.routes):,} routes, {len(outcome.stuck)} stuck"
+    return seconds, f"{size}, {kept_bytes(outcome) / len(delays):.0f} bytes kept a course"
+
+
+def kept_bytes(outcome):
+    """What a study holds of a run that a worker has sent."""
+    sent = pickle.dumps(outcome)
+    tracemalloc.start()
+    pickle.loads(sent)
+    return tracemalloc.get_traced_memory()[1]
 
 
 def measure(config, copies):
@@ -44,7 +55,7 @@ def measure(config, copies):
         while wait([result], timeout=0.05).not_done:
             peak = max(peak, worker.memory_info().rss)
     seconds, size = result.result()
-    print(f"{size}: {', '.join(f'{name} {value:.1f} s' for name, value in seconds.items())}; {peak / 2**20:.0f} MB")
+    print(f"{size}: {', '.join(f'{name} {value:.2f} s' for name, value in seconds.items())}; {peak / 2**20:.0f} MB")
     return seconds["calibrate"] + seconds["prepare"] + seconds["run"], seconds["run"], peak
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.model import Vertex
 from tests.support.lines import express, freight, project_of, railway, route_key, typed_line
 from tests.support.situations import HELD, Situation, late_freight
