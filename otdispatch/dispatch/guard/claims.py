@@ -1,7 +1,8 @@
 """What each train has been granted, and has yet to take.
 
-The guard reckons with every train at the end of its grants. Reality lags behind that, and always catches up: a route
-is granted only once every earlier grant across it has been taken, so trains pass each place in the order of the grants.
+The guard reckons with every train at the end of its grants. Reality lags behind that, and always catches up: no train
+is sent to stand in the way of an earlier grant, so the oldest one can always be taken. Two trains that only cross each
+other's way end up the same whichever goes first, and that is left to OpenTrack.
 """
 
 from dataclasses import dataclass, field
@@ -37,25 +38,29 @@ class Claim:
 
 
 class Claims:
-    """`changes` gathers the routes whose `withheld` has changed, for the permissions to carry out."""
+    """`changes` gathers the routes whose `withheld` has changed, for the permissions to carry out.
 
-    def __init__(self) -> None:
+    With `keeps_order`, as a plan needs, trains pass every place in the order of their grants.
+    """
+
+    def __init__(self, *, keeps_order: bool) -> None:
+        self._keeps_order = keeps_order
         self.of: dict[str, Claim] = {}
         self.changes: list[tuple[Train, list[str]]] = []
-        self._takers: dict[int, list[str]] = {}
         self._needers: dict[int, list[str]] = {}
 
     def ahead_on(self, move: Move, train: str) -> list[str]:
-        """The other trains with a grant that this move could spoil, or be spoilt by."""
-        found = {other for resource in self._takers.keys() & move.needs for other in self._takers[resource]}
-        found.update(other for resource in self._needers.keys() & move.takes for other in self._needers[resource])
+        """The other trains with a grant that this move could spoil."""
+        blocked = {resource for position in move.through for resource in position.holds}
+        if self._keeps_order:
+            blocked |= move.takes
+        found = {other for resource in self._needers.keys() & blocked for other in self._needers[resource]}
         return sorted(found - {train})
 
     def grant(self, claim: Claim, move: Move) -> None:
         claim.untaken.append(move)
-        for index, resources in ((self._takers, move.takes), (self._needers, move.needs)):
-            for resource in resources:
-                index.setdefault(resource, []).append(claim.train.id)
+        for resource in move.needs:
+            self._needers.setdefault(resource, []).append(claim.train.id)
         routes = [step.route for step in move.steps]
         if not claim.controls.routes.isdisjoint(routes):
             claim.train.granted += move.steps
@@ -94,11 +99,10 @@ class Claims:
         claim.untaken.remove(move)
         if claim.train.granted:
             claim.train.granted = tuple(step for step in claim.train.granted if step not in move.steps)
-        for index, resources in ((self._takers, move.takes), (self._needers, move.needs)):
-            for resource in resources:
-                index[resource].remove(claim.train.id)
-                if not index[resource]:
-                    del index[resource]
+        for resource in move.needs:
+            self._needers[resource].remove(claim.train.id)
+            if not self._needers[resource]:
+                del self._needers[resource]
 
 
 def moves_to(start: Position, step: Step) -> list[Move]:

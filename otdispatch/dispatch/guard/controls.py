@@ -53,7 +53,7 @@ class NetworkControls:
     """With `everywhere`, every choice of track and every order of two trains is controlled, as a plan needs."""
 
     def __init__(self, territory: Territory, *, everywhere: bool = False) -> None:
-        self.charts, self._everywhere = territory.kept(Charts), everywhere
+        self.charts, self.everywhere = territory.kept(Charts), everywhere
         self._keeps_connections, self._schedule = territory.settings.rule.guard, territory.schedule
         schedules = list(filter(None, map(territory.schedule, territory.model.courses)))
         self._chart_of = {schedule: self.charts.of(schedule) for schedule in schedules}
@@ -92,7 +92,7 @@ class NetworkControls:
 
     def _must_control(self, position: Position) -> bool:
         moves = [move for move in position.moves if not self._is_plain(move)]
-        if self._everywhere:
+        if self.everywhere:
             return bool(moves)
         return any(through.zone for move in moves for through in move.through)
 

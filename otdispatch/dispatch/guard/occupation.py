@@ -22,7 +22,7 @@ _PRESUMED_STILL_LIVE, _STILL_LIVE = 60.0, 600.0
 class Occupation:
     def __init__(self, territory: Territory, controls: NetworkControls, feeders: Feeders, journal: Journal) -> None:
         self._territory, self._controls, self._feeders, self._journal = territory, controls, feeders, journal
-        self.claims, self.safety = Claims(), Safety()
+        self.claims, self.safety = Claims(keeps_order=controls.everywhere), Safety()
         # When to give up on a train's entry, or on a feeder that has not appeared.
         self._expiries: dict[str, float] = {}
         self.deadline = inf
