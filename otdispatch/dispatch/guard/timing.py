@@ -7,8 +7,8 @@ from otdispatch.model.ways import Step
 
 # A route is granted this long before it is needed, which covers the wire's latency and OpenTrack's setting time.
 LEAD = 20.0
-# Without routeReserved, a train is taken to go on at its last speed times this, and at no less than 80 km/h.
-_SPEEDING_UP, _LEAST_SPEED = 1.3, 22.0
+# A train is taken to run this much faster than it last did and than its timetable asks, and at no less than so many m/s.
+_SPEEDING_UP, _LEAST_SPEED = 1.5, 12.0
 # No train brakes harder than this, in m/s².
 _HARDEST_BRAKING = 1.2
 
@@ -20,29 +20,38 @@ def needed_at(train: Train, signal: Step, *, sees_reservations: bool) -> float:
     """
     schedule, front = train.schedule, train.front
     assert schedule is not None
-    top = speed = schedule.formation.top_speed
-    if train.speed and not sees_reservations:
-        speed = min(top, max(_LEAST_SPEED, _SPEEDING_UP * train.speed))
+    speed = _fastest_until(train, signal)
     braking_time = speed / (2 * CAUTIOUS_BRAKING)
     known_to = front.end if front else train.granted[0].end if train.granted else signal.end
     if signal.end > known_to + speed * (LEAD + (0.0 if sees_reservations else braking_time)):
         return inf
-    if stop := _last_stop_before(train, signal):
+    if stop := _last_stop_before(train, signal, speed):
         leaves, distance = stop[0], max(0.0, signal.end - stop[1])
         # From a stand, a train covers less than half of what it would at top speed before it must brake.
-        return leaves + max(distance / (2 * top), distance / top - top / (2 * CAUTIOUS_BRAKING))
+        return leaves + max(distance / (2 * speed), distance / speed - braking_time)
     needed = train.moved_at + (signal.end - train.position) / speed - braking_time
     if sees_reservations and front:
         # It reserved its last route when it needed that, however far ahead this OpenTrack looks.
-        return max(needed, train.reserved_at + (signal.end - front.start) / top)
+        return max(needed, train.reserved_at + (signal.end - front.start) / speed)
     return needed
 
 
-def _last_stop_before(train: Train, signal: Step) -> tuple[float, float] | None:
+def _fastest_until(train: Train, signal: Step) -> float:
+    """The exports have no speed limits, and a train's top speed can be far above them."""
+    schedule, speed = train.schedule, train.speed
+    assert schedule is not None
+    for index in range(min(train.next_call, len(schedule.calls) - 1), len(schedule.calls)):
+        speed = max(speed, schedule.planned_speeds[index])
+        if schedule.due_at[index] >= signal.end:
+            break
+    return min(schedule.formation.top_speed, max(_LEAST_SPEED, _SPEEDING_UP * speed))
+
+
+def _last_stop_before(train: Train, signal: Step, speed: float) -> tuple[float, float] | None:
     """The earliest that the train leaves that stop, and where it is."""
     schedule = train.schedule
     assert schedule is not None
-    time, position, speed, found = train.moved_at, train.position, schedule.formation.top_speed, None
+    time, position, found = train.moved_at, train.position, None
     first = max(train.next_call - (train.arrived_at is not None), schedule.first_call or 0)
     for index in range(first, len(schedule.calls)):
         call, point = schedule.calls[index], schedule.points[index]

@@ -1,6 +1,9 @@
 """A course as the dispatcher sees it, and what is fixed about two courses at one opportunity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
+from math import inf
 
 from otdispatch.dispatch.territory.opportunities import Passage
 from otdispatch.dispatch.territory.tracks import Track
@@ -37,6 +40,8 @@ class Schedule:
     # For each call: the position of the next timed one, and the next at which it must await a planned departure.
     due_at: list[float]
     next_timed_stop: list[int]
+    # For each call: the mean speed that the timetable asks for on the way to it. Infinity if it does not tell.
+    planned_speeds: list[float]
     meetings: dict[tuple[Passage, "Schedule", Passage], "Meeting"] = field(default_factory=dict)
     second_points: dict[tuple[Passage, "Schedule", Passage], tuple[Passage, Passage] | None] = field(
         default_factory=dict
@@ -65,3 +70,14 @@ class Meeting:
     second_point: str = ""
     ahead_call: int | None = None
     behind_call: int | None = None
+
+
+def planned_speeds(calls: Sequence[Call], points: Sequence[Point | None]) -> list[float]:
+    timed = [(index, point) for index, point in enumerate(points) if point and calls[index].last_time is not None]
+    speeds = [inf] * len(calls)
+    for (first, start), (last, end) in pairwise(timed):
+        if (time := (calls[last].first_time or 0.0) - (calls[first].last_time or 0.0)) > 0:
+            # The first call has no way to it, and takes the speed of the next.
+            since = 0 if start is timed[0][1] else first + 1
+            speeds[since : last + 1] = [(end.position - start.position) / time] * (last + 1 - since)
+    return speeds

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 from otdispatch.dispatch.territory.junctions import find_junctions
 from otdispatch.dispatch.territory.opportunities import Opportunity, Passage, find_passages
-from otdispatch.dispatch.territory.schedules import SAME_LENGTH, Meeting, Schedule
+from otdispatch.dispatch.territory.schedules import SAME_LENGTH, Meeting, Schedule, planned_speeds
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.model import Course, Model
 from otdispatch.model.network import Edge, undirected
@@ -101,6 +101,7 @@ class Territory:
             priority=rule.priority_of(names),
             due_at=due_at[::-1],
             next_timed_stop=next_timed_stop[::-1],
+            planned_speeds=planned_speeds(calls, points),
         )
 
     def sidings_for(self, train: Schedule, passage: Passage, other: Passage) -> tuple[tuple[Track, ...], str | None]:
