@@ -9,7 +9,7 @@ from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import ScenarioPlayer
 
 # The planner's picture of the trains is inexact, so several of its runs are played and the simulator picks among them.
-_EFFORTS = (2, 5)
+_EFFORTS = (4, 12)
 _RIVALS = (PLAN, "look-ahead", "expected-arrival", FIRST_COME, "none")
 
 

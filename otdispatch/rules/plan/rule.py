@@ -25,7 +25,7 @@ _PATIENCE = 30.0
 # A train that is this many seconds off its plan has drifted.
 _DRIFT = 30.0
 # The solver's counted work, of which it does some eight million a second.
-_WORK, _WORK_TO_EXPLAIN = 300_000, 40_000
+_WORK, _WORK_TO_EXPLAIN = 120_000, 40_000
 # Time in hand is worth a tenth of delay, against what cannot be foreseen. A second choice must save ten seconds.
 _PRICES = Prices(delay=20, time_in_hand=2, other_track=200)
 
