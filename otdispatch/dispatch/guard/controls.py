@@ -115,7 +115,8 @@ class NetworkControls:
                 if onward.step and onward.step.route not in routes:
                     beyond[onward] = distance + onward.step.length
                     todo.append((onward, beyond[onward]))
-        withheld = chart.barred.union(routes, (position.step.route for position in beyond if position.step))
+        never = chart.uncharted if self.zones else chart.barred
+        withheld = never.union(routes, (position.step.route for position in beyond if position.step))
         return Controls(chart, frozenset(chosen), frozenset(routes), withheld, self._plain)
 
     def _plain_routes(self, charts: list[Chart]) -> frozenset[str]:

@@ -85,7 +85,7 @@ class Guard:
         """First come, first served: whoever has needed its route the longest is asked about first."""
         queue: list[tuple[float, str]] = []
         self.has_refused = False
-        while self._to_serve or queue:
+        while self._wake_leaders() or queue:
             for course in self._to_serve:
                 claim = self._claims.of.get(course)
                 if claim and (needed := self._due(claim, now)) is not None:
@@ -97,6 +97,13 @@ class Guard:
                     self.has_refused |= not self._serve(claim, needed, now)
         if self.has_refused and self._controls.zones:
             self._in_the_way |= self._holds_in_rings()
+
+    def _wake_leaders(self) -> bool:
+        """True if anybody is then to be served."""
+        for course in self._safety.new_leaders():
+            if (claim := self._claims.of.get(course)) and claim.waits_for:
+                self._to_serve[course] = None
+        return bool(self._to_serve)
 
     def _due(self, claim: Claim, now: float) -> float | None:
         """When a train needs its next grant, if that is near. Otherwise its timer is set."""

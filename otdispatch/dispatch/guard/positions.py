@@ -67,12 +67,16 @@ class Move:
 
 @dataclass(slots=True, eq=False)
 class Chart:
-    """The positions of all courses that run alike. `barred` routes would make them miss a stop."""
+    """The positions of all courses that run alike.
+
+    `barred` routes would make them miss a stop. `uncharted` ones are in their itineraries, but lead to no position.
+    """
 
     outside: Position
     positions: list[Position]
     on_step: dict[Step, Position]
     barred: frozenset[str]
+    uncharted: frozenset[str]
 
     def position_on(self, step: Step, sections: Mapping[str, tuple[tuple[int, float], ...]]) -> Position:
         """For a train that is found there, also on a step that it was never meant to take."""
@@ -168,8 +172,8 @@ class Charts:
         positions = [position for position, _ in todo]
         for position in positions:
             position.moves = tuple(_moves_from(position))
-        routes = frozenset(step.route for step in barred) - {step.route for step in on_step}
-        return Chart(outside, positions, on_step, routes)
+        uncharted = frozenset(way.routes).difference(step.route for step in on_step)
+        return Chart(outside, positions, on_step, uncharted.intersection(step.route for step in barred), uncharted)
 
     def _standing_place(
         self, schedule: Schedule, step: Step, calls: Mapping[int, float], awaited: Mapping[int, object]

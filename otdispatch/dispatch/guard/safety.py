@@ -31,6 +31,9 @@ class Safety:
         self.holders: dict[int, list[str]] = {}
         self.doomed: dict[str, None] = {}
         self._orders: dict[int, list[_Turn]] = {}
+        self._changed: dict[int, None] = {}
+        # For each train's refused moves: the jam, and where its other trains stood. It holds until one of them moves.
+        self._jams: dict[str, dict[Move, tuple[Jam, list[Position | None]]]] = {}
 
     def standing_on(self, move: Move, train: str) -> list[str]:
         """The other trains in the way of a move."""
@@ -39,11 +42,11 @@ class Safety:
 
     def try_move(self, train: str, move: Move) -> Jam | None:
         """Make a move over free track, unless the trains could then lock up."""
-        if move.to.zone and (ahead := self._ahead_in_order(train, move)) != []:
-            found = self._search(train, move.to)
+        if move.to.zone and not self._is_next_in_order(train, move):
+            found = self._known_jam(train, move) or self._search(train, move.to)
             if isinstance(found, Jam):
-                # When those ahead in the order have moved, this move needs no search.
-                return found if found.is_certain else Jam((*found.trains, *(ahead or ())), found.facing, False)
+                self._jams.setdefault(train, {})[move] = found, self._places_in(found)
+                return found
             self._place(train, move.to)
             self._put_first(move.to.zone, found)
         else:
@@ -62,21 +65,32 @@ class Safety:
         self._put_first(position.zone, found)
         return None
 
+    def new_leaders(self) -> list[str]:
+        """Who is first in each order that has changed. The search may have refused it the move that is now safe."""
+        orders, self._changed = [self._orders.get(zone) for zone in self._changed], {}
+        return [order[0].train for order in orders if order]
+
     def remove(self, train: str) -> None:
         self._place(train, None)
+
+    def _known_jam(self, train: str, move: Move) -> Jam | None:
+        jam, places = self._jams.get(train, {}).get(move, (None, None))
+        return jam if jam and places == self._places_in(jam) else None
+
+    def _places_in(self, jam: Jam) -> list[Position | None]:
+        return [self.positions.get(train) for train in jam.trains[1:]]
 
     def _search(self, train: str, position: Position, gone: Iterable[str] = ()) -> list[Leg] | Jam:
         return find_order(train, position, self.holders, self.positions.__getitem__, frozenset(gone))
 
-    def _ahead_in_order(self, train: str, move: Move) -> list[str] | None:
-        """Those that the order has passing where the train would then stand. None if the move is not in the order."""
-        ahead, holds = list[str](), move.to.holds
+    def _is_next_in_order(self, train: str, move: Move) -> bool:
+        """Whether the order has this move, and nobody before it who must pass where the train would then stand."""
         for turn in self._orders.get(move.to.zone, ()):
             if turn.train == train:
-                return ahead if turn.moves[turn.done] is move else None
-            if not turn.needs.keys().isdisjoint(holds):
-                ahead.append(turn.train)
-        return None
+                return turn.moves[turn.done] is move
+            if not turn.needs.keys().isdisjoint(move.to.holds):
+                return False
+        return False
 
     def _follow_order(self, train: str, move: Move) -> None:
         order = self._orders[move.to.zone]
@@ -113,6 +127,8 @@ class Safety:
 
     def _place(self, train: str, position: Position | None) -> None:
         holders, before = self.holders, self.positions.get(train)
+        self._jams.pop(train, None)
+        self._changed |= {place.zone: None for place in (before, position) if place}
         if before:
             for resource in before.holds:
                 holders[resource].remove(train)

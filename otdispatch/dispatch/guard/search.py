@@ -104,7 +104,7 @@ class _Search:
         return tuple(other for other in self._rank if other in in_its_way and train in self._explore(other)[2])
 
     def _let_leave(self) -> tuple[dict[str, Position], dict[str, _Reach]]:
-        """Take off each train that can leave while all others stand. Returns them, and where the rest get to."""
+        """Take off each train that can leave while all others stand. Returns them, and where the knot gets to."""
         left: dict[str, Position] = {}
         stuck: dict[str, tuple[_Reach, set[str]]] = {}
         todo = sorted(self._places, key=self._rank.__getitem__)
@@ -119,7 +119,8 @@ class _Search:
             for other in [other for other, (_, its_blockers) in stuck.items() if train in its_blockers]:
                 del stuck[other]
                 todo.append(other)
-        return left, {train: reach for train, (reach, _) in stuck.items()}
+        knot = _smallest_knot({train: blockers for train, (_, blockers) in stuck.items()})
+        return left, {train: stuck[train][0] for train in knot}
 
     def _places_to_try(self, reaches: Mapping[str, _Reach]) -> list[tuple[str, Position]]:
         """Tracks on which a train can be passed come first, and the farthest of those."""
@@ -168,6 +169,15 @@ class _Search:
         for resource in position.holds:
             self._occupied.pop(resource, None)
         return position
+
+
+def _smallest_knot(blockers: Mapping[str, set[str]]) -> list[str]:
+    """Trains that are blocked only by each other. One of them must move, and it seldom matters what others do first."""
+    knots = [[train] for train in blockers]
+    for knot in knots:
+        for train in knot:
+            knot += sorted(blockers[train].difference(knot))
+    return min(knots, key=len, default=[])
 
 
 def _is_on_the_way(position: Position, reach: _Reach) -> bool:

@@ -7,7 +7,7 @@ from otdispatch.model.ways import Step
 
 # A route is granted this long before it is needed, which covers the wire's latency and OpenTrack's setting time.
 LEAD = 20.0
-# A train is taken to run this much faster than it last did and than its timetable asks, and at no less than so many m/s.
+# A train is taken to run this much faster than it last did or its timetable asks, and at least so many m/s.
 _SPEEDING_UP, _LEAST_SPEED = 1.5, 12.0
 # No train brakes harder than this, in m/s².
 _HARDEST_BRAKING = 1.2
