@@ -29,7 +29,7 @@ class Stepper:
         entries = []
         for course in core.territory.model.courses.values():
             times = [call.first_time for call in course.calls if call.first_time is not None]
-            entries += [(time - BEFORE_ENTRY, course.id) for time in times[:1]]
+            entries += [(time, course.id) for time in times[:1]]
         self._entries = sorted(entries)
         self._times = [time for time, _ in self._entries]
 
@@ -41,14 +41,20 @@ class Stepper:
     def quiet_until(self, now: float) -> float:
         """No event before this time can lead to a command."""
         core, traffic = self._core, self._core.traffic
-        if traffic.trains and (core.guard or core.waits.holds.trains or self._answers_every_route):
+        claims = core.guard.occupation.claims.of.values() if core.guard else ()
+        if any(claim.controls.controlled for claim in claims):
             return now
-        first, due = bisect_right(self._times, now - LATEST_ENTRY), bisect_right(self._times, now)
+        if traffic.trains and (core.waits.holds.trains or self._answers_every_route):
+            return now
+        # Once a train has been created on time, it is known how long before its time a train is.
+        lead = traffic.earliest_creation if 0 <= traffic.earliest_creation < BEFORE_ENTRY else BEFORE_ENTRY
+        first, due = bisect_right(self._times, now - LATEST_ENTRY), bisect_right(self._times, now + lead)
         # A late train may enter at any moment.
         if any(self._entries[index][1] not in traffic.seen for index in range(due - 1, first - 1, -1)):
             return now
         stride = _LONGEST_STEP_WITH_TRAINS if traffic.trains else _LONGEST_STEP
-        return self._first_verdict(now, min([(floor(now / stride) + 1) * stride, *self._times[due : due + 1]]))
+        entries = (time - lead for time in self._times[due : due + 1])
+        return self._first_verdict(now, min([(floor(now / stride) + 1) * stride, *entries]))
 
     def _first_verdict(self, now: float, until: float) -> float:
         """The rule is asked when a train is heard of in an area that it shares with another."""

@@ -1,6 +1,5 @@
 """Load a user's rule, from a file or from an installed package."""
 
-import hashlib
 import sys
 import traceback
 from collections.abc import Iterable
@@ -27,6 +26,8 @@ def read_rule_file(path: Path) -> str:
 
 
 def load_rule_file(name: str, path: Path, code: str) -> type[Rule]:
+    import hashlib
+
     module_name = f"otdispatch_user_rule_{hashlib.sha256(code.encode()).hexdigest()[:16]}"
     module = sys.modules.get(module_name)
     if module is None:

@@ -8,7 +8,7 @@ from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.simulator import Simulator
 from otdispatch.study.scenarios import entry_delays
 from otdispatch.units import clock, parse_clock
-from tests.support.processes import DEMO_LINE, ROOT
+from tests.support.processes import DEMO_LINE, ROOT, VALLEY
 from tests.support.threaded_runs import TRAINS, four_trains
 
 DENSE = ROOT / "config" / "dense.toml"
@@ -27,6 +27,14 @@ def test_pauses_fall_on_multiples_of_the_step_wherever_the_last_one_fell():
 
 def test_an_empty_line_is_crossed_in_long_strides_until_shortly_before_the_first_train():
     assert (next_pause("06:31"), next_pause("06:50")) == ("06:40:00", "06:58:00")
+
+
+@pytest.mark.parametrize(("created", "pause"), [("07:00", "07:05:00"), ("06:59", "07:04:00"), ("07:01", "07:03:00")])
+def test_the_next_train_is_awaited_as_early_as_one_was_created_that_was_not_late(created, pause):
+    core = four_trains().dispatcher()
+    core.handle(Event("trainCreated", parse_clock(created), "IC 1"))
+    core.handle(Event("trainDeleted", parse_clock("07:02"), "IC 1"))
+    assert clock(Stepper(core).next_pause(parse_clock("07:02"))) == pause
 
 
 def test_steps_stay_short_while_a_late_train_is_awaited():
@@ -54,8 +62,8 @@ def stepped(project, scenario):
 
 @pytest.mark.parametrize(
     ("line", "rule", "scenario"),
-    [(DEMO_LINE, "expected-arrival", 1), (DENSE, "expected-arrival", 2), (DENSE, "look-ahead", 3)],
-    ids=["demo", "dense", "look-ahead"],
+    [(DEMO_LINE, "expected-arrival", 1), (VALLEY, "expected-arrival", 1), (DENSE, "look-ahead", 3)],
+    ids=["demo", "valley", "look-ahead"],
 )
 def test_leaving_out_pauses_changes_no_order_and_no_train_time(line, rule, scenario, monkeypatch):
     project = load(line, [f"rule.name={rule}", "rule.threshold=0"])

@@ -27,6 +27,8 @@ class Traffic:
         self.sees_reservations = self.sees_positions = self.has_ended = False
         self._sees_calls = False
         self.began_at = inf
+        # The most seconds by which a train was created before it was due.
+        self.earliest_creation = -inf
 
     def track(self, event: Event, now: float) -> News | None:
         """Take in an event about a train. None if it changes nothing that the later stages go by."""
@@ -86,6 +88,8 @@ class Traffic:
             self._journal.warn_once(now, "unknown-train", train.id, text)
         elif is_created and schedule.entry_areas:
             train.passages, train.position = schedule.entry_areas, schedule.entry_areas[0].point.position
+        if schedule and is_created:
+            self.earliest_creation = max(self.earliest_creation, schedule.due_to_enter - now)
         self.add(train)
         return train
 
