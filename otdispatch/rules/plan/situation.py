@@ -17,7 +17,7 @@ _HORIZON, _ENTRY_HORIZON = 2700.0, 1200.0
 # A train that has not entered is expected this late. As it may come at another time, its delay counts for less.
 _USUAL_ENTRY_DELAY, _CERTAINTY_OF_ENTRY = 60.0, 0.8
 # One that is overdue is expected this soon, and a freight train several times later and less surely.
-_OVERDUE_COMES_IN, _FREIGHT_VAGUENESS = 150.0, 6.0
+_OVERDUE_COMES_IN, _CERTAINTY_IF_OVERDUE, _FREIGHT_VAGUENESS = 150.0, 0.5, 6.0
 # It may never come. So it is twice as vague after the first of these times, and given up after the second.
 _VAGUER_AFTER, _MOST_OVERDUE = 400.0, 1200.0
 
@@ -88,7 +88,7 @@ class Situation:
             if due < now:
                 vagueness = _FREIGHT_VAGUENESS if schedule.formation.train_class == "freight" else 1.0
                 vagueness += (now - due) / _VAGUER_AFTER
-                ready, certainty = now + vagueness * _OVERDUE_COMES_IN, _CERTAINTY_OF_ENTRY / vagueness
+                ready, certainty = now + vagueness * _OVERDUE_COMES_IN, _CERTAINTY_IF_OVERDUE / vagueness
             elif course in self._known_delays:
                 ready, certainty = due, 1.0
             elif due < now + _ENTRY_HORIZON:
