@@ -6,7 +6,7 @@ from functools import partial
 from math import ceil, inf
 from random import Random
 
-from benchmarks.networks import random_delays, random_network, without_direction_lock
+from benchmarks.networks import random_delays, without_direction_lock
 from benchmarks.plain_simulator import PlainSimulator
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.judging.rule import Rule, Verdict
@@ -77,14 +77,9 @@ class Run:
         return [decision for _, output in self.log if output for decision in output.decisions]
 
 
-def run_seed(seed, rules=RULES):
-    model = random_network(seed)
-    return run_trial(model, Trial.drawn(seed, model, rules))
-
-
-def run_trial(model, trial, delays=None, watch=None):
+def run_trial(model, trial, delays=None, watch=None, core=None):
     """`watch` is shown the core when the run has begun."""
-    core = _core_of(model, trial)
+    core = core or _core_of(model, trial)
     delays = random_delays(model, trial.seed) if delays is None else delays
     if trial.simulator == "plain":
         simulator = PlainSimulator(model, delays, trial, _START)
