@@ -1,12 +1,17 @@
+from dataclasses import replace
+
 import pytest
 
 from benchmarks.networks import random_delays, random_network
+from benchmarks.trials import Trial, run_trial
 from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.guard.guard import Guard
 from otdispatch.messages import THINK
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project, load
 from otdispatch.rules.plan.rule import Planner
 from otdispatch.settings import Settings
+from otdispatch.study import player
 from otdispatch.study.player import ScenarioPlayer
 from tests.support.plans import MEET, line_file
 from tests.support.processes import FLAT_OUT, IN_STEP, live_run
@@ -56,7 +61,6 @@ def test_a_late_freight_train_is_overtaken():
 
 def test_nobody_waits_long_for_a_train_that_has_broken_down(meet, monkeypatch):
     """The express stops for two hours before B, where the freight train can pass it."""
-    from otdispatch.study import player
 
     def drive(simulator, core, observe, **options):
         original(simulator, core, observe, until=8 * 3600 + 5)
@@ -85,7 +89,8 @@ def test_trains_finish_when_the_planner_is_never_given_time_to_think(meet, monke
     assert not simulate(meet, settings=PLAN)[0].stuck
 
 
-def test_trains_that_a_plan_keeps_waiting_for_each_other_are_left_to_the_guard(meet, monkeypatch):
+@pytest.mark.parametrize(("is_seen", "longest"), [(True, 30), (False, 750)])
+def test_trains_that_a_plan_keeps_waiting_for_each_other_are_left_to_the_guard(meet, monkeypatch, is_seen, longest):
     def solve(self, now):
         original(self, now)
         for course, other in (("G", "IC"), ("IC", "G")):
@@ -94,16 +99,26 @@ def test_trains_that_a_plan_keeps_waiting_for_each_other_are_left_to_the_guard(m
 
     original = Planner._solve
     monkeypatch.setattr(Planner, "_solve", solve)
-    project = load(meet, PLAN)
-    assert not ScenarioPlayer(project, {}).run(project.settings.rule, {"G": 0, "IC": 0}).stuck
+    monkeypatch.setattr(Planner, "_cost_of_other_order", lambda *_: None)
+    if not is_seen:
+        monkeypatch.setattr(Guard, "standing_with", lambda *_: [])
+    outcome, decisions = simulate(meet, {"IC": 330}, settings=PLAN)
+    assert not outcome.stuck
+    assert next((d.time for d in decisions if d.action == "proceed"), 0) < 8 * 3600 + longest
+
+
+def test_without_reservations_a_train_kept_at_its_origin_locks_nobody_up():
+    model = random_network(135)
+    trial = replace(Trial.drawn(135, model, ["plan"]), unheard=("routeReserved",))
+    assert not run_trial(model, trial).stuck
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_on_a_random_network_explaining_changes_nothing_and_every_train_ends(seed):
     project = Project(random_network(seed), Settings()).changed(PLAN)
-    player, delays, seen = ScenarioPlayer(project, {}), random_delays(project.model, seed), []
-    quiet = player.run(project.settings.rule, delays)
-    explained = player.run(project.settings.rule, delays, lambda event, output: seen.append((event, output)))
+    runs, delays, seen = ScenarioPlayer(project, {}), random_delays(project.model, seed), []
+    quiet = runs.run(project.settings.rule, delays)
+    explained = runs.run(project.settings.rule, delays, lambda event, output: seen.append((event, output)))
     assert not quiet.stuck
     assert explained.delays == quiet.delays
     assert not [d for _, output in seen if output for d in output.decisions if d.reason == "no-plan"]

@@ -219,7 +219,10 @@ class Guard:
     def stands_for(self, course: str) -> Sequence[str]:
         """The trains of which one must move before this one can. None if it goes on by itself."""
         claim = self._claims.of.get(course)
-        if claim is None or claim.untaken or claim.timer < inf:
+        if claim is None or claim.timer < inf:
+            return ()
+        # Without routeReserved, nothing is heard of a train that has its first route until it has its second too.
+        if claim.untaken and (self._traffic.sees_reservations or not (claim.train.is_outside and claim.waits_for)):
             return ()
         train, others = claim.train, list(claim.waits_for)
         for move in claim.position.moves:

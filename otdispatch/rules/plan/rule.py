@@ -14,12 +14,11 @@ from otdispatch.planning.solver import Solver
 from otdispatch.rules.plan.formulation import Prices
 from otdispatch.rules.plan.orders import Order, Orders
 from otdispatch.rules.plan.situation import Situation
+from otdispatch.rules.plan.stalemates import Stalemates
 from otdispatch.settings import RuleSettings
 
 # Drift leads to a new plan no sooner than this after the last one, and a plan serves no longer than this.
 _SHORTEST_LIFE, _LONGEST_LIFE = 30.0, 600.0
-# While a train waits for one that is silent, the plan is made again this often.
-_LIFE_WHILE_WAITING = 120.0
 # A train that has entered waits this long at most for a plan that includes it.
 _PATIENCE = 30.0
 # A train that is this many seconds off its plan has drifted.
@@ -40,16 +39,13 @@ class Planner:
         self._solved: tuple[Solver, Plan] | None = None
         self._planned_at, self._replan_at, self._plans = -inf, inf, 0
         self._unplanned: dict[str, float] = {}
-        self._waiting: dict[str, None] = {}
-        # Where trains are left to the guard, because it would not let them keep to the plan.
-        self._unbound: dict[str, Position] = {}
+        self._stalemates = Stalemates(core.guard)
         self._costs: dict[str, dict[tuple[Position, str], float | None]] = {}
         self._to_explain: dict[str, tuple[Position, str, str]] = {}
 
     @property
     def deadline(self) -> float:
-        waits = self._planned_at + _LIFE_WHILE_WAITING if self._waiting else inf
-        times = (self._replan_at, waits, *self._unplanned.values())
+        times = (self._replan_at, self._stalemates.next_look, *self._unplanned.values())
         return min((time for time in times if time > self._core.now), default=inf)
 
     @property
@@ -58,28 +54,29 @@ class Planner:
 
     @property
     def _is_due(self) -> bool:
-        life = _LIFE_WHILE_WAITING if self._waiting else _LONGEST_LIFE
-        return bool(self._claims) and self._core.now >= min(self._replan_at, self._planned_at + life)
+        return bool(self._claims) and self._core.now >= min(self._replan_at, self._planned_at + _LONGEST_LIFE)
 
     def choose(self, train: Train, position: Position) -> Sequence[Move] | Refusal:
-        self._waiting.pop(train.id, None)
         if train.id in self._unplanned:
             return Refusal(())
         order = self._order_for(train.id, position)
-        if order is None or order.hop is None or self._unbound.get(train.id) is position:
+        if order is None or order.hop is None or self._stalemates.is_freed(train.id, position):
             return position.moves
         move = next(move for move in position.moves if move.through == order.hop.move.through)
         for other, (number, resource) in order.after.items():
             if not self._has_got_to(other, number) and not self._guard.occupation.safety.standing_on(move, train.id):
-                self._waiting[train.id] = None
+                self._stalemates.bind(train.id, position, self._core.now)
                 return self._refusal(train.id, position, other, resource)
+        if len(position.moves) > 1:
+            self._stalemates.bind(train.id, position, self._core.now)
         return [move]
 
     def before_grants(self, news: News | None, now: float, *, may_think: bool) -> list[Train]:
         if may_think:
             return self._think(now)
         if news and news.is_gone:
-            for table in (self._unplanned, self._waiting, self._unbound, self._costs, self._to_explain):
+            self._stalemates.forget(news.train.id)
+            for table in (self._unplanned, self._costs, self._to_explain):
                 table.pop(news.train.id, None)
         elif news and news.is_new and not self._is_foreseen(news.train.id, now):
             self._unplanned[news.train.id], self._replan_at = now + _PATIENCE, now
@@ -89,18 +86,13 @@ class Planner:
         return [self._claims[course].train for course in tired if course in self._claims]
 
     def after_grants(self, news: News | None, now: float) -> list[Train]:
-        """Look for drift, and for trains that would wait for ever. Returns those, which the plan no longer binds."""
         claim = self._claims.get(news.train.id) if news else None
-        if claim and self._replan_at == inf and self._has_drifted(claim, now):
+        freed = self._stalemates.free_one(now)
+        # A train that keeps another waiting may have fallen silent, and so cannot be seen to drift.
+        is_kept = not freed and now >= self._stalemates.next_look and self._stalemates.is_anybody_kept(now)
+        if self._replan_at == inf and (freed or is_kept or (claim and self._has_drifted(claim, now))):
             self._replan_at = self._planned_at + _SHORTEST_LIFE
-        for claim in self._claims.values() if self._guard.has_refused else ():
-            if claim.waits_for and (ring := self._guard.standing_with(claim.train.id)):
-                for bound in (self._claims[course] for course in ring):
-                    if self._unbound.get(bound.train.id) is not bound.position and self._is_bound(bound):
-                        self._unbound[bound.train.id] = bound.position
-                        self._replan_at = min(self._replan_at, self._planned_at + _SHORTEST_LIFE)
-                        return [bound.train]
-        return []
+        return [freed.train] if freed else []
 
     def _think(self, now: float) -> list[Train]:
         """Returns the trains to serve again."""
@@ -116,7 +108,6 @@ class Planner:
     def _replan(self, now: float) -> None:
         self._planned_at, self._replan_at, self._plans = now, inf, self._plans + 1
         self._unplanned.clear()
-        self._waiting.clear()
         try:
             self._solve(now)
         except Exception as error:
@@ -141,11 +132,6 @@ class Planner:
         """Whether the plan has reckoned for certain with a train entering now."""
         order = self._order_for(course, self._claims[course].real) if course in self._claims else None
         return order is not None and course in self._settings.known_delays and abs(order.ready - now) <= _DRIFT
-
-    def _is_bound(self, claim: Claim) -> bool:
-        order = self._order_for(claim.train.id, claim.position)
-        has_order = order is not None and order.hop is not None
-        return has_order and (claim.train.id in self._waiting or len(claim.position.moves) > 1)
 
     def _has_got_to(self, course: str, number: int) -> bool:
         """A train that has left its planned path is not waited for."""
