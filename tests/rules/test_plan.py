@@ -8,7 +8,7 @@ from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.guard import Guard
 from otdispatch.messages import THINK
 from otdispatch.planning.solver import Solver
-from otdispatch.project import Project, load
+from otdispatch.project import Project
 from otdispatch.rules.plan.rule import Planner
 from otdispatch.settings import Settings
 from otdispatch.study import player
@@ -89,7 +89,7 @@ def test_trains_finish_when_the_planner_is_never_given_time_to_think(meet, monke
     assert not simulate(meet, settings=PLAN)[0].stuck
 
 
-@pytest.mark.parametrize(("is_seen", "longest"), [(True, 30), (False, 750)])
+@pytest.mark.parametrize(("is_seen", "longest"), [(True, 90), (False, 750)])
 def test_trains_that_a_plan_keeps_waiting_for_each_other_are_left_to_the_guard(meet, monkeypatch, is_seen, longest):
     def solve(self, now):
         original(self, now)

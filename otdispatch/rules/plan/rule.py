@@ -90,8 +90,9 @@ class Planner:
         freed = self._stalemates.free_one(now)
         # A train that keeps another waiting may have fallen silent, and so cannot be seen to drift.
         is_kept = not freed and now >= self._stalemates.next_look and self._stalemates.is_anybody_kept(now)
-        if self._replan_at == inf and (freed or is_kept or (claim and self._has_drifted(claim, now))):
-            self._replan_at = self._planned_at + _SHORTEST_LIFE
+        soonest = self._planned_at + _SHORTEST_LIFE
+        if self._replan_at > soonest and (freed or is_kept or (claim and self._has_drifted(claim, now))):
+            self._replan_at = soonest
         return [freed.train] if freed else []
 
     def _think(self, now: float) -> list[Train]:
@@ -118,6 +119,9 @@ class Planner:
     def _solve(self, now: float) -> None:
         formulation = self._situation.formulate(now, _PRICES)
         if formulation.starts:
+            # That a train has not entered when expected is news too.
+            expected = min((start.ready for start in formulation.starts if start.certainty < 1), default=inf)
+            self._replan_at = max(expected, now + 2 * _SHORTEST_LIFE)
             solver, start = Solver(formulation.problem), self._orders.as_start(formulation) if self._orders else None
             plan = solver.solve(_WORK * self._settings.effort, self._plans, start)
             if plan is None:
