@@ -16,6 +16,7 @@ from benchmarks.trials import RULES, Trial, run_trial
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.memory import collecting_rarely
 from otdispatch.project import load
 from otdispatch.settings import Settings
 from otdispatch.study.calibrate import calibrate
@@ -104,9 +105,9 @@ def decisions(arguments):
 
 
 def scaling(_arguments):
-    """Set-up and runs. The small line is the mean of ten, so that both have run as many different trains."""
-    small = [min(_cost(_long_line(1, seed)) for _ in range(3)) for seed in range(10)]
-    large = min(_cost(_long_line(10, 0)) for _ in range(3))
+    """Set-up and a run, with the collector set as in a study. The small line is the mean of ten."""
+    small = [min(map(_cost, [_long_line(1, seed)] * 3)) for seed in range(10)]
+    large = min(map(_cost, [_long_line(10, 0)] * 3))
     print(f"ten times the trains on ten times the line: {large / fmean(small):.1f} times the cost (target: at most 13)")
 
 
@@ -123,6 +124,7 @@ def _long_line(sections, seed):
     return model_of({"block_length": 3000, "stations": stations, "types": TYPES, "courses": courses})
 
 
+@collecting_rarely()
 def _cost(model):
     territory, times = Territory(model, Settings()), []
     began = time.process_time()

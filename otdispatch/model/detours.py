@@ -72,7 +72,9 @@ class DetourFinder:
                 if self._ends_at_destination(path, first) and not (onward and self._leads_on(onward, first)):
                     yield path, first, len(self._main)
                     continue
-                onward = onward or [key for key in self._unreached if reversal(self._model, path, key) is not None]
+                # One that is back on the main itinerary, but behind, is an earlier visit's, and no place to turn.
+                if not onward and end not in self._rejoins:
+                    onward = [key for key in self._unreached if reversal(self._model, path, key) is not None]
             stack.extend((*path, key) for key in reversed(onward) if key not in path)
 
     def _ends_at_destination(self, path: Sequence[str], first: int) -> bool:

@@ -147,7 +147,6 @@ def test_no_siding_is_promised_twice_no_cycle_forms_and_no_train_is_lost(first_s
         project, delays, wire = random_run(seed, tmp_path)
         run = dispatched(project, delays, wire=wire, watch=assert_holds_are_sound)
         assert not [d for d in run.decisions if d.action == "error"], f"seed {seed}"
-        if run.stuck:
-            assert run.stuck <= dispatched(project.changed(["rule.name=none"]), delays).stuck, f"seed {seed}"
+        assert not run.stuck, f"seed {seed}"
         overtakings += sum(d.reason == "passed" for d in run.decisions)
     assert overtakings >= 10

@@ -58,7 +58,8 @@ class NetworkControls:
         schedules = list(filter(None, map(territory.schedule, territory.model.courses)))
         self._chart_of = {schedule: self.charts.of(schedule) for schedule in schedules}
         charts = list(dict.fromkeys(self._chart_of.values()))
-        self.zones = mark_zones([p for chart in charts for p in chart.positions]) if self._keeps_connections else 0
+        positions = [position for chart in charts for position in chart.positions]
+        self.zones = mark_zones(positions, len(schedules)) if self._keeps_connections else 0
         self._plain = self._plain_routes(charts)
         bookings = Bookings(territory)
         self.bookings = {schedule: found for schedule in schedules if (found := bookings.of(schedule))}

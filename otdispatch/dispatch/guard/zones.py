@@ -24,7 +24,7 @@ _Node = Position | _Block
 _Options = dict[Position, list[list[_Node]]]
 
 
-def mark_zones(positions: Sequence[Position]) -> int:
+def mark_zones(positions: Sequence[Position], trains: int) -> int:
     """Give each position in a zone that zone's number, from 1. Returns how many there are."""
     options = _options(positions)
     free = _always_free(options)
@@ -34,11 +34,29 @@ def mark_zones(positions: Sequence[Position]) -> int:
         return (other for other in others if other not in free)
 
     rings = [nodes for nodes in _strong_components((p for p in positions if p not in free), depends_on) if nodes[1:]]
+    rings = [nodes for nodes in rings if _can_be_closed(nodes, options, trains)]
     for number, nodes in enumerate(rings, 1):
         for node in nodes:
             if isinstance(node, Position):
                 node.zone = number
     return len(rings)
+
+
+def _can_be_closed(nodes: list[_Node], options: _Options, trains: int) -> bool:
+    """Whether so many trains can stand each in the way of the next. Filling both tracks of a long line takes more."""
+    blocks = {node: None for node in nodes if isinstance(node, _Block)}
+    for start in list(blocks):
+        reached, newest = set[_Node](), [start]
+        for _ in range(trains):
+            found = (n for block in newest for p in block.positions for option in options[p] for n in option)
+            newest = [n for n in dict.fromkeys(found) if isinstance(n, _Block) and n in blocks and n not in reached]
+            if not newest:
+                break
+            reached.update(newest)
+            if start in reached:
+                return True
+        del blocks[start]
+    return False
 
 
 def _options(positions: Sequence[Position]) -> _Options:

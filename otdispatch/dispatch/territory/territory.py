@@ -183,7 +183,9 @@ class Territory:
             if index < 0:
                 continue
             same, their_start = theirs[index], index + 1
-            if not _share_track(self.model, ours, same):
+            # Two lines may join on the very route into their first common station.
+            has_just_joined = here.at_junction and ours.first_index <= here.point.index + 1
+            if not (has_just_joined or _share_track(self.model, ours, same)):
                 break
             found = ours, same
             if ours.onward and same.onward and not ours.onward & same.onward:

@@ -1,0 +1,56 @@
+"""A quick part of what benchmarks/guard.py measures."""
+
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.exhaustive import check_answers
+from benchmarks.guard import trial_of
+from benchmarks.networks import random_network
+from benchmarks.trials import SIMULATORS, Trial, run_trial
+from otdispatch.model.ways import Ways
+from otdispatch.project import load
+from otdispatch.setup.sketching import sketch
+from tests.dispatch.test_whole_runs import random_run
+from tests.support.lines import dispatched
+from tests.support.random_timetables import random_timetable
+from tests.support.timetables import as_text
+
+
+def test_no_run_gets_stuck_although_many_would_without_the_guard():
+    saved = set()
+    for seed in range(100, 170):
+        model, trial = trial_of(seed)
+        run = run_trial(model, trial)
+        assert not run.stuck, trial
+        assert not [decision for decision in run.decisions if decision.action in ("warning", "error")], trial
+        if trial.simulator not in saved and run_trial(model, replace(trial, rule="none")).stuck:
+            saved.add(trial.simulator)
+    assert saved == set(SIMULATORS)
+
+
+@pytest.mark.parametrize("seed", [63, 95, 102, 300])
+def test_train_that_stands_unheard_at_its_origin_is_granted_its_way_out(seed):
+    assert not run_trial(random_network(seed), Trial(seed, unheard=("routeReserved",))).stuck
+
+
+def test_line_126_locks_up_without_the_guard_and_not_with_it(tmp_path):
+    project, delays, wire = random_run(126, tmp_path)
+    assert dispatched(project.changed(["rule.guard=false"]), delays, wire=wire).stuck
+    assert not dispatched(project, delays, wire=wire).stuck
+
+
+def test_answers_are_those_of_an_exhaustive_search():
+    answers = Counter()
+    for seed in range(15):
+        model = random_network(seed, stations=(3, 4), trains=(4, 6), minutes=15)
+        answers += check_answers(model, Trial(seed), direction_lock=True)
+    assert set(answers) == {(True, True), (False, False)}
+
+
+def test_course_that_turns_where_it_began_is_not_sent_out_by_the_way_of_its_first_visit(tmp_path):
+    (tmp_path / "times.txt").write_text(as_text(random_timetable(147, repeats=2, patterns=4)), encoding="utf-8")
+    model = load(sketch(tmp_path / "times.txt", tmp_path / "line").config).model
+    turning = [d for d in Ways(model).of(model.courses["2.0.0"]).detours if d.steps[0].route.endswith("P2-P1_2")]
+    assert [[step.route.partition(":")[2] for step in d.steps] for d in turning] == [["P2-P1_2", "P1_2-P2_[0]"]]
