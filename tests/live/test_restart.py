@@ -41,12 +41,19 @@ from tests.support.processes import (
 from tests.support.replays import assert_replays
 from tests.support.scripted_peer import ScriptedPeer
 from tests.support.threaded_runs import BIR_SIDING, LATE_FREIGHT, four_trains
+from tests.support.windows import ON_WINE
 
 REACT, LOCK_STEP = {}, {"opentrack.sync": "lock-step", "opentrack.step": 30}
 BOTH_MODES = pytest.mark.parametrize("mode", [REACT, LOCK_STEP], ids=["react", "lock-step"])
 FROZEN = Path(__file__).parents[1] / "data" / "note-v1.json"
 # Simulated seconds for which nobody listens, unless the mock comes to a pause first.
 GAP = 900
+
+
+@pytest.fixture(autouse=ON_WINE)
+def no_list_of_sockets(monkeypatch):
+    """Wine takes many seconds over it, and names the owner of no socket."""
+    monkeypatch.setattr("psutil.net_connections", lambda _: [])
 
 
 class Killed(BaseException):
@@ -236,6 +243,7 @@ def look_once(project):
         return run(project, show=Agent.request_exit)
 
 
+@pytest.mark.skipif(ON_WINE, reason="Wine does not say which program listens on a port")
 def test_an_opentrack_that_was_opened_since_is_not_started():
     project = on_free_ports(four_trains(), REACT)
     opentrack = project.settings.opentrack
