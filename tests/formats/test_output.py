@@ -1,5 +1,6 @@
 import os
 import shutil
+from contextlib import suppress
 
 import pytest
 
@@ -20,9 +21,10 @@ def mine(tmp_path, monkeypatch):
 
 def linked(link):
     def make(path):
-        try:
+        with suppress(OSError):
             link(path, path.with_name("link"))
-        except OSError:
+        # Wine makes no symbolic link, and says nothing.
+        if not path.with_name("link").exists():
             pytest.skip("this system lets the user make no such link")
         return path.with_name("link")
 

@@ -220,9 +220,11 @@ def _read(path: Path, most_bytes: int) -> bytes:
     try:
         if path.is_dir():
             raise refuse("not-a-file", "This is a folder.", "Name a file in it.", path)
-        if path.stat().st_size <= most_bytes:
+        if (size := path.stat().st_size) <= most_bytes:
             with path.open("rb") as file:
-                data = file.read(most_bytes + 1)
+                # Windows sets aside all that is asked for, so only a pipe, which has no size, is asked for the most.
+                if len(data := file.read(size + 1)) > size:
+                    data += file.read(most_bytes - size)
             if len(data) <= most_bytes:
                 return data
     except (OSError, ValueError) as error:

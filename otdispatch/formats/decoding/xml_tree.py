@@ -76,7 +76,7 @@ class Tree:
         """The root after each piece, and whether that was the last."""
         # Past line 65,535 the parser knows an element's line only from the blanks around it, so they are kept.
         parser = etree.XMLPullParser(["start"], tag=[f"{{*}}{name}" for name in _BULK], encoding="utf-8", **SAFE)
-        root = None
+        root, has_all = None, False
         try:
             for number, text in enumerate(_pieces(self._source)):
                 if not number:
@@ -92,9 +92,10 @@ class Tree:
                     root = cast(Element, element).getroottree().getroot()
                 if root is not None:
                     yield root, False
+            has_all = True
             yield parser.close(), True
         except etree.XMLSyntaxError as error:
-            raise _explained(error, self._source) from None
+            raise _explained(error, self._source, at_end=has_all) from None
 
 
 def _drop(element: Element) -> None:
@@ -131,7 +132,7 @@ def _screen(source: Source) -> bool:
     return has_cdata
 
 
-def _explained(error: etree.XMLSyntaxError, source: Source) -> InputError | MemoryError:
+def _explained(error: etree.XMLSyntaxError, source: Source, *, at_end: bool) -> InputError | MemoryError:
     message = re.sub(r",? line .*", "", error.msg or "it is empty", flags=re.S).strip()
     if getattr(error, "code", None) == etree.ErrorTypes.ERR_NO_MEMORY and "huge" not in message.lower():
         return MemoryError()
@@ -142,7 +143,8 @@ def _explained(error: etree.XMLSyntaxError, source: Source) -> InputError | Memo
         )
     elif re.search("huge|too long|limit", message, re.I):
         problem, remedy = "A name or text in it is longer than the parser's limit.", "Check that it is an export."
-    elif re.search("Premature end|Couldn't find end", message):
+    # The older parser that lxml brings on Windows calls an early end extra content.
+    elif re.search("Premature end|Couldn't find end", message) or (at_end and "Extra content" in message):
         problem, remedy = "It is not well-formed XML: it is cut short.", "Copy or export the whole file again."
     else:
         problem, remedy = f"It is not well-formed XML: {message}.", "Correct this line, or export the file again."
