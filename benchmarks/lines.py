@@ -9,6 +9,7 @@ from otdispatch.simulation.fleet import DEFAULT_PERFORMANCE
 
 CONFIG = Path(__file__).parents[1] / "config"
 LINES = {"demo": LINE, "valley": CONFIG / "valley.toml", "dense": CONFIG / "dense.toml"}
+SINGLE_TRACK = LINE.with_name("single-track.toml")
 
 
 def off_by(factor):

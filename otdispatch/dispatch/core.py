@@ -11,9 +11,9 @@ from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.guard import Guard
 from otdispatch.dispatch.guard.rings import Rings
 from otdispatch.dispatch.judging.judge import Judge, RuleError
-from otdispatch.dispatch.judging.planner import Planner
 from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.permissions import Permissions
+from otdispatch.dispatch.planner import Planner
 from otdispatch.dispatch.territory.opportunities import Passage
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic

@@ -11,17 +11,18 @@ from otdispatch.rules.plan.outlook import Start
 
 # What an operation stands for. The ends of a train's plan have None.
 Meaning = Stand | Hop | None
-# The hop that a train would take from a stand if it were alone.
-Preference = Callable[[Start, Stand], Hop]
+# The hops that a train should take from a stand, and whether that is because its timetable names the track.
+Preference = Callable[[Start, Stand], tuple[Sequence[Hop], bool]]
 
 
 @dataclass(frozen=True, slots=True)
 class Prices:
-    """In whole units, for a train of weight 1: a second of delay, one lost while still on time, and a second choice."""
+    """In whole units: a second of delay and one lost while still on time, at weight 1, and taking another track."""
 
     delay: int
     time_in_hand: int = 0
-    other_track: int = 0
+    second_choice: int = 0
+    unplanned_track: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,12 +119,14 @@ class _Train:
             for time, worth in ((soonest, prices.time_in_hand), (due, prices.delay - prices.time_in_hand)):
                 threshold = max(0, round(time - stand.remaining - self._now))
                 costs.append(Delay(train, number, threshold, round(worth * weight)))
-        choices = [stand for stand in self._ends if len(stand.hops) > 1 and stand not in self._last]
-        preferred = {stand: prefer(start, stand) for stand in choices}
-        others = {self._number_of(hop): None for stand in choices for hop in stand.hops}
-        for hop in preferred.values():
-            others.pop(self._number_of(hop), None)
-        costs += [Delay(train, number, increment=prices.other_track) for number in others]
+        others: dict[int, int] = {}
+        preferred: set[int] = set()
+        for stand in (stand for stand in self._ends if len(stand.hops) > 1 and stand not in self._last):
+            hops, is_planned = prefer(start, stand)
+            preferred.update(map(self._number_of, hops))
+            price = prices.unplanned_track if is_planned else prices.second_choice
+            others |= dict.fromkeys(map(self._number_of, stand.hops), price)
+        costs += [Delay(train, number, increment=price) for number, price in others.items() if number not in preferred]
         return [cost for cost in costs if cost.coeff or cost.increment]
 
     def _number_of(self, hop: Hop) -> int:

@@ -35,6 +35,19 @@ class Start:
             reserved = max(reserved, self.earliest_departure(call) - leaves)
         return reserved + timing.duration
 
+    def earliest_arrival(self, call: int, now: float) -> float:
+        """Minus infinity for a call that it has left behind."""
+        stand, ends = self.stand, max(now, self.ready)
+        begins = ends - stand.timing.duration
+        while True:
+            for its_call, arrives, _ in stand.timing.calls:
+                if its_call >= call:
+                    return begins + arrives if its_call == call else -inf
+            if not stand.hops:
+                return -inf
+            begins, stand = ends + stand.hops[0].duration, stand.hops[0].to
+            ends = self.done_with(stand.timing, begins)
+
 
 class Outlook:
     """`busy` holds, for each section, when it will be free and of which train."""

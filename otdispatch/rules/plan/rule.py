@@ -25,8 +25,8 @@ _PATIENCE = 30.0
 _DRIFT = 30.0
 # The solver's counted work, of which it does some eight million a second.
 _WORK, _WORK_TO_EXPLAIN = 120_000, 40_000
-# Time in hand is worth a tenth of delay, against what cannot be foreseen. A second choice must save ten seconds.
-_PRICES = Prices(delay=20, time_in_hand=2, other_track=200)
+# Time in hand is worth a third of delay, against what cannot be foreseen. Leaving a planned track must save a minute.
+_PRICES = Prices(delay=18, time_in_hand=6, second_choice=3 * 18, unplanned_track=60 * 18)
 
 
 class Planner:

@@ -6,8 +6,11 @@ from math import inf
 
 from otdispatch.dispatch.guard.claims import Claim
 from otdispatch.dispatch.guard.guard import Guard
+from otdispatch.dispatch.territory.bookings import planned_tracks
+from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.model.ways import Step
 from otdispatch.rules.plan.formulation import Formulation, Prices, formulate
 from otdispatch.rules.plan.graphs import Graphs, Hop, Stand
 from otdispatch.rules.plan.outlook import Outlook, Start
@@ -34,6 +37,7 @@ class Situation:
                 due = schedule.calls[schedule.first_call].last_time or 0.0
                 entries.append((due + known_delays.get(course, 0.0), course))
         self._entries = sorted(entries)
+        self._planned_entries: dict[Schedule, set[Step]] = {}
         # Since when a train has been overdue for no reason that we know, and when it last moved.
         self._idle: dict[str, tuple[float, float]] = {}
 
@@ -104,7 +108,7 @@ class Situation:
             schedule = start.schedule
             for connection in schedule.course.connections:
                 if feeder := by_course.get(connection.feeder):
-                    arrival = _arrival(feeder, connection.feeder_call, now)
+                    arrival = feeder.earliest_arrival(connection.feeder_call, now)
                     departure = connection.departure(arrival, schedule.calls[connection.call])
                     start.departures[connection.call] = max(departure, start.earliest_departure(connection.call))
             if start.stand.position.step is None and schedule.first_call is not None:
@@ -112,21 +116,18 @@ class Situation:
             elif start.departures:
                 start.ready = max(start.ready, start.done_with(start.stand.timing, -inf))
 
-    def _prefer(self, start: Start, stand: Stand) -> Hop:
-        first = self._guard.in_order(start.schedule, stand.position, stand.position.moves)[0]
-        return next(hop for hop in stand.hops if hop.move.through == first.through)
+    def _prefer(self, start: Start, stand: Stand) -> tuple[list[Hop], bool]:
+        schedule = start.schedule
+        if schedule not in self._planned_entries:
+            self._planned_entries[schedule] = _planned_entries(schedule)
+        if planned := [hop for hop in stand.hops if hop.move.steps[0] in self._planned_entries[schedule]]:
+            return planned, True
+        first = self._guard.in_order(schedule, stand.position, stand.position.moves)[0]
+        return [hop for hop in stand.hops if hop.move.through == first.through], False
 
 
-def _arrival(feeder: Start, call: int, now: float) -> float:
-    """The earliest that a train reaches a call; minus infinity if it has long been there."""
-    stand, ends = feeder.stand, max(now, feeder.ready)
-    begins = ends - stand.timing.duration
-    while True:
-        for its_call, arrives, _ in stand.timing.calls:
-            if its_call >= call:
-                return begins + arrives if its_call == call else -inf
-        if not stand.hops:
-            return -inf
-        begins = ends + stand.hops[0].duration
-        stand = stand.hops[0].to
-        ends = feeder.done_with(stand.timing, begins)
+def _planned_entries(schedule: Schedule) -> set[Step]:
+    """The steps that lead onto the tracks that a timetable names."""
+    calls = ((passage, schedule.call_at.get(passage.point)) for passage in schedule.passages)
+    named = ((passage, schedule.calls[call].track) for passage, call in calls if call is not None)
+    return {step for passage, name in named for track in planned_tracks(passage, name) for step in track.entry}
