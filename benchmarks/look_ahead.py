@@ -18,8 +18,8 @@ from otdispatch.study.scenarios import entry_delays
 
 
 class TimedDispatcher(Dispatcher):
-    def __init__(self, territory, make_rule, seconds):
-        super().__init__(territory, make_rule, explains=False)
+    def __init__(self, territory, method, seconds, *, explains=False):
+        super().__init__(territory, method, explains=explains)
         self._seconds = seconds
 
     def handle(self, event):

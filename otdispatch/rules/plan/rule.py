@@ -9,6 +9,7 @@ from otdispatch.dispatch.guard.positions import Move, Position
 from otdispatch.dispatch.guard.refusals import Refusal
 from otdispatch.dispatch.tracking.trains import News, Train
 from otdispatch.errors import RunError
+from otdispatch.memory import collecting_rarely
 from otdispatch.planning.problem import Plan
 from otdispatch.planning.solver import Solver
 from otdispatch.rules.plan.formulation import Prices
@@ -110,7 +111,8 @@ class Planner:
         self._planned_at, self._replan_at, self._plans = now, inf, self._plans + 1
         self._unplanned.clear()
         try:
-            self._solve(now)
+            with collecting_rarely():
+                self._solve(now)
         except Exception as error:
             cause = error if isinstance(error, RunError) else f"The planner failed ({type(error).__name__}: {error})."
             text = f"{cause} Trains keep to the last plan, and beyond it go first come, first served."
