@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
+from itertools import groupby, islice, pairwise
 
 from otdispatch.model.railway import Model
 from otdispatch.model.reversals import reversal
@@ -64,7 +64,8 @@ class DetourFinder:
             end = self._end(path[-1])
             rejoin = next((index for index in self._rejoins.get(end, []) if index > first), None)
             if rejoin is not None:
-                yield path, first, rejoin
+                if not (open_ends and self._cuts_off_a_round(first, rejoin)):
+                    yield path, first, rejoin
                 continue
             onward = self._leaving.get(end, [])
             if open_ends:
@@ -76,6 +77,12 @@ class DetourFinder:
                 if not onward and end not in self._rejoins:
                     onward = [key for key in self._unreached if reversal(self._model, path, key) is not None]
             stack.extend((*path, key) for key in reversed(onward) if key not in path)
+
+    def _cuts_off_a_round(self, first: int, rejoin: int) -> bool:
+        """The way out of a station that is meant for a later visit is no alternative at an earlier one."""
+        left_out = groupby(station for station, index in self._visits if first <= index < rejoin)
+        stations = [station for station, _ in left_out]
+        return len(set(stations)) < len(stations)
 
     def _ends_at_destination(self, path: Sequence[str], first: int) -> bool:
         if not self._visits:

@@ -44,11 +44,11 @@ def test_minimum_dwell_above_the_planned_one_is_no_negative_reserve():
     assert s.last().numbers["ahead"]["reserve"] == 0
 
 
-@pytest.mark.parametrize(("counts", "early"), [("true", 120), ("false", 0)])
-def test_early_train_is_expected_early_or_as_in_the_paper_on_time(counts, early):
-    s = late_freight(railway(freight(departs="08:18"), express()), f"rule.count_earliness={counts}", late=-120)
+@pytest.mark.parametrize(("counts", "delay", "early"), [("true", -120, 120), ("true", -119, 0), ("false", -120, 0)])
+def test_train_two_minutes_early_is_expected_early_or_as_in_the_paper_on_time(counts, delay, early):
+    s = late_freight(railway(freight(departs="08:18"), express()), f"rule.count_earliness={counts}", late=delay)
     ahead = s.last().numbers["ahead"]
-    assert (ahead["delay"], ahead["planned"] - ahead["expected"]) == (-120, early)
+    assert (ahead["delay"], ahead["planned"] - ahead["expected"]) == (delay, early)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ from otdispatch.dispatch.tracking.trains import Train
 
 # In routes.
 _CLOSE_BEHIND = 2
+# A punctual train gains less than this from its running supplement, which the paper's threshold already allows for.
+_ON_TIME = 120.0
 
 # The fields of a Forecast that never change: all from `priority` on.
 _Facts = tuple[float, float, bool, str, tuple[StationTrack, ...], tuple[Connection, ...]]
@@ -32,7 +34,7 @@ class Forecaster:
         assert schedule is not None
         formation, planned = schedule.formation, schedule.due_from[call]
         reserve = schedule.reserve_before[call] - schedule.reserve_before[min(call, train.next_call)]
-        if delay < 0 and self._settings.count_earliness and schedule.next_timed_stop[train.next_call] >= call:
+        if delay <= -_ON_TIME and self._settings.count_earliness and schedule.next_timed_stop[train.next_call] >= call:
             expected = planned + delay
         else:
             expected = planned + delay - reserve if delay > reserve else planned

@@ -49,8 +49,23 @@ def test_answers_are_those_of_an_exhaustive_search():
     assert set(answers) == {(True, True), (False, False)}
 
 
+def sketched(folder, seed):
+    (folder / "times.txt").write_text(as_text(random_timetable(seed, repeats=2, patterns=4)), encoding="utf-8")
+    return load(sketch(folder / "times.txt", folder / "line").config).model
+
+
 def test_course_that_turns_where_it_began_is_not_sent_out_by_the_way_of_its_first_visit(tmp_path):
-    (tmp_path / "times.txt").write_text(as_text(random_timetable(147, repeats=2, patterns=4)), encoding="utf-8")
-    model = load(sketch(tmp_path / "times.txt", tmp_path / "line").config).model
+    model = sketched(tmp_path, 147)
     turning = [d for d in Ways(model).of(model.courses["2.0.0"]).detours if d.steps[0].route.endswith("P2-P1_2")]
     assert [[step.route.partition(":")[2] for step in d.steps] for d in turning] == [["P2-P1_2", "P1_2-P2_[0]"]]
+
+
+@pytest.mark.parametrize("seed", [3, 4, 11])
+def test_no_alternative_leaves_out_a_round_of_a_course_that_comes_back(tmp_path, seed):
+    model = sketched(tmp_path, seed)
+    for way in map(Ways(model).of, model.courses.values()):
+        for detour in way.detours:
+            replaced = way.main[detour.first : detour.rejoin]
+            assert {code for s in replaced for _, code in s.stations} == {
+                c for s in detour.steps for _, c in s.stations
+            }
