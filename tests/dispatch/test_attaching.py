@@ -6,6 +6,8 @@ from random import Random
 import pytest
 
 from benchmarks.networks import random_delays, random_network, without_direction_lock
+from benchmarks.plain_simulator import PlainSimulator
+from benchmarks.trials import Trial
 from otdispatch.messages import Event, attach
 from otdispatch.offline import drive
 from otdispatch.project import Project, load
@@ -57,6 +59,14 @@ def test_a_memory_of_another_run_is_given_up():
     other = project.dispatcher()
     drive(simulator_of(project), other, lambda *_: None, until=parse_clock("08:00"))
     run = restarted(project, simulator_of(project), parse_clock("06:30"), 5700, memory=other.memory)
+    assert not run.stuck
+
+
+def test_a_train_that_could_not_start_on_the_track_that_it_was_granted_is_offered_another():
+    model, trial = random_network(60), Trial(60, starts_on_alternatives=False)
+    simulator = PlainSimulator(model, random_delays(model, 60), trial, parse_clock("06:00"))
+    run = restarted(Project(model, Settings()), simulator, 26460, 60)
+    assert '"T2": [[], [], [[0, ' in run.log[0][0].other["memory"]
     assert not run.stuck
 
 

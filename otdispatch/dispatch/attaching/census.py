@@ -2,11 +2,11 @@
 
 Without a guard, every course that could be running is simply allowed its routes. With one, each is asked where it is.
 
-| A silent train that is   | Is taken to                                                                              |
-|--------------------------|------------------------------------------------------------------------------------------|
-| in an earlier `Memory`   | have run on as far as it was allowed, once it has had the time to be heard of            |
-| not in it                | wait outside, if it exists at all: it is offered an entry when that is safe, and again   |
-| met with no memory       | wait outside too, but if no position is ever reported it could be anywhere: all is open  |
+| A silent train that    | Is taken to                                                                                 |
+|------------------------|---------------------------------------------------------------------------------------------|
+| is in the `Memory`     | have run on as far as it was allowed. If it then never uses a grant, it is struck from it.  |
+| is not in it           | wait outside, if it exists at all. It is offered an entry when that is safe, now and then. |
+| comes with no `Memory` | wait outside too. But if no position is ever reported it could be anywhere, so all is open. |
 """
 
 from collections.abc import Callable, Iterable
@@ -48,9 +48,11 @@ class Census:
         self.knows_all = True
         self._memory: Memory | None = None
         self._unseen: list[str] = []
-        # The memory's trains that are not yet placed; and those past their origin, until one bears the memory out.
+        # The memory's trains that are not yet placed, and those not yet heard of where it has them or beyond.
         self._unplaced: dict[str, Train] = {}
         self._unproven: dict[str, Train] = {}
+        self._granted_since: dict[str, float] = {}
+        self._is_borne_out = False
 
     def begin(self, attach: Event) -> None:
         """It waits for the first event that tells the time."""
@@ -68,20 +70,20 @@ class Census:
             self._traffic.add(claim.train)
             self._permissions.introduce(claim.train)
         if (train := self._unproven.get(event.train)) and _bears_out(train, event):
-            self._unproven.clear()
+            del self._unproven[train.id]
+            self._is_borne_out |= bool(train.step and train.step.index)
         if event.name in ("trainCreated", "trainDeleted") or (event.route and event.name in _PLACING):
             self._unplaced.pop(event.train, None)
 
     def go_on(self, guard: Guard | None, now: float) -> None:
         self.deadline = inf
-        if guard and self._unproven and now >= self._began_at + 2 * _SILENCE:
-            self._forget(now)
         if self._began_at == inf:
             self._open(guard, now)
         if guard is None:
             return
         silent_since = now - (_SETTLING if self._traffic.sees_positions else _SILENCE)
         self._place_silent(guard, silent_since, now)
+        self._forget_the_unproven(guard, now)
         self._unseen = [course for course in self._unseen if course not in self._traffic.seen]
         is_unsure = not self._memory and not self._traffic.sees_positions
         if is_unsure and silent_since >= self._began_at:
@@ -112,8 +114,7 @@ class Census:
             for train in trains:
                 self._permissions.introduce(train)
             self._unplaced = {train.id: train for train in trains if not train.is_outside}
-            self._unproven = {train.id: train for train in trains if train.step and train.step.index}
-            self.knows_all = True
+            self._unproven, self.knows_all = dict(self._unplaced), True
             guard.update(None, trains, now)
         self._unseen = [
             course for course in self._due(min(now, self._left_at), now) if course not in self._traffic.seen
@@ -128,14 +129,20 @@ class Census:
             self._ask(self._unseen)
             self._offer_at = guard.frozen_until = now + _SETTLING
 
-    def _forget(self, now: float) -> None:
-        """The memory seems to be of another run."""
-        traffic = self._traffic
-        for course, train in self._unproven.items():
-            if traffic.trains.get(course) is train:
+    def _forget_the_unproven(self, guard: Guard, now: float) -> None:
+        """A train that does not use its grants is not where the memory has it. That may even be of another run."""
+        claims, traffic = guard.occupation.claims.of, self._traffic
+        self._unproven = {name: train for name, train in self._unproven.items() if traffic.trains.get(name) is train}
+        granted = (course for course in self._unproven if course in claims and claims[course].untaken)
+        self._granted_since = {course: self._granted_since.get(course, now) for course in granted}
+        if wrong := [course for course, since in self._granted_since.items() if now > since + 2 * _SILENCE]:
+            for course in wrong:
                 self._assume(Event("trainDeleted", now, course))
-        traffic.seen.intersection_update(traffic.trains)
-        self._memory, self._unplaced, self._unproven, self._began_at, self.knows_all = None, {}, {}, inf, False
+                self._unplaced.pop(course, None)
+            if not self._is_borne_out:
+                wrong = sorted(traffic.seen.difference(traffic.trains))
+            traffic.seen.difference_update(wrong)
+            self._unseen, self._offer_at, self._is_borne_out = [*dict.fromkeys(self._unseen + wrong)], now, True
 
     def _offer_entries(self, guard: Guard, now: float) -> None:
         age = now - self._began_at
@@ -143,7 +150,7 @@ class Census:
         trains = [self._presumed(course, now) for course in self._unseen if course not in guard.occupation.claims.of]
         for train in trains:
             guard.occupation.admit(train, now, is_presumed=True)
-            self._permissions.introduce(train, is_in_doubt=not self._memory)
+            self._permissions.introduce(train, is_in_doubt=True)
         guard.update(None, trains, now)
 
     def _place_silent(self, guard: Guard, since: float, now: float) -> None:
@@ -173,7 +180,6 @@ class Census:
             return train.step is steps[0]
         if claim.position.moves:
             return False
-        self._unproven.pop(train.id, None)
         self._assume(Event("trainDeleted", now, train.id))
         return True
 
@@ -213,8 +219,9 @@ class Census:
 
 def _bears_out(train: Train, event: Event) -> bool:
     """Whether a train is heard of where the memory has it, or beyond."""
-    assert train.schedule is not None and train.step is not None
-    return any(step.index >= train.step.index for step in train.schedule.way.steps.get(event.route, ()))
+    assert train.schedule is not None
+    here = train.step.index if train.step else 0
+    return any(step.index >= here for step in train.schedule.way.steps.get(event.route, ()))
 
 
 def _was_at_a_stop(train: Train, time: float) -> bool:

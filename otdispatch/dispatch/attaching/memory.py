@@ -40,7 +40,7 @@ class Memory:
             if not claim.is_presumed
         }
         facts = {"began_at": traffic.began_at, "sees_reservations": traffic.sees_reservations}
-        return json.dumps({**facts, "ended": [*traffic.seen.difference(traffic.trains)], "running": running})
+        return json.dumps({**facts, "ended": sorted(traffic.seen.difference(traffic.trains)), "running": running})
 
     @staticmethod
     def read(text: str) -> "Memory | None":
