@@ -22,7 +22,7 @@ from otdispatch.simulation.simulator import Simulator
 SPITEFUL = {"always holds": 1.0, "holds at random": 0.5}
 RULES = (*(name for name in BUILT_IN if name != "none"), *SPITEFUL)
 SIMULATORS = ("direction lock", "no direction lock", "plain")
-_START, _END = 0.0, 48 * 3600.0
+_START, _END = 0.0, 7 * 24 * 3600.0
 _UNHEARD = ((), (), ("routeReserved",), ("routeReserved", "trainStopped", "trainPositionReport"))
 
 
