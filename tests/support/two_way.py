@@ -8,6 +8,7 @@ TYPES = """
 Railcar = { category = "Regional", length = 60, speed = 100 }
 Express = { category = "Express", length = 220, speed = 160 }
 Freight = { category = "Freight", length = 600, speed = 80 }
+Heavy = { category = "Freight", length = 1150, speed = 40 }
 """
 
 

@@ -74,10 +74,9 @@ class NetworkControls:
             chosen = [position for position in chart.positions if self._must_control(position)]
             chosen += [p for p in chart.positions if any(is_choice_for(booking, p) for booking in bookings)]
             controls = self._closing(chart, chosen)
-            # Without routeReserved, a train at its origin is not heard of until it leaves, so it must be led there.
-            if key[2] or any(move.to in controls.controlled for move in chart.outside.moves):
-                controls = self._closing(chart, [*chosen, chart.outside])
-            self._controls[key] = controls
+            led = [position for position in chart.positions if _leads_unheard_to(position, controls.controlled)]
+            led += [chart.outside] * key[2]
+            self._controls[key] = self._closing(chart, chosen + led) if led else controls
         return self._controls[key]
 
     def _waits_outside(self, schedule: Schedule) -> bool:
@@ -126,6 +125,12 @@ class NetworkControls:
         users = Counter(section for route in used for section, _ in self.charts.sections[route])
         first = {step.route for chart in charts for move in chart.outside.moves for step in move.steps}
         return frozenset(r for r in used - first if all(users[section] == 1 for section, _ in self.charts.sections[r]))
+
+
+def _leads_unheard_to(position: Position, controlled: frozenset[Position]) -> bool:
+    """Without routeReserved, a train that starts or reverses is not heard of until it leaves, so it needs a grant."""
+    unheard = (move for move in position.moves if position.step is None or move.steps[0].reverses)
+    return position not in controlled and any(move.to in controlled for move in unheard)
 
 
 def is_choice_for(booking: Booking, position: Position) -> bool:

@@ -23,7 +23,8 @@ def needed_at(train: Train, signal: Step, *, sees_reservations: bool) -> float:
     speed = _fastest_until(train, signal)
     braking_time = speed / (2 * CAUTIOUS_BRAKING)
     known_to = front.end if front else train.granted[0].end if train.granted else signal.end
-    if signal.end > known_to + speed * (LEAD + (0.0 if sees_reservations else braking_time)):
+    is_far = signal.end > known_to + speed * (LEAD + (0.0 if sees_reservations else braking_time))
+    if is_far and (sees_reservations or not _may_stand_unheard_at(train, signal)):
         return inf
     if stop := _last_stop_before(train, signal, speed):
         leaves, distance = stop[0], max(0.0, signal.end - stop[1])
@@ -34,6 +35,15 @@ def needed_at(train: Train, signal: Step, *, sees_reservations: bool) -> float:
         # It reserved its last route when it needed that, however far ahead this OpenTrack looks.
         return max(needed, train.reserved_at + (signal.end - front.start) / speed)
     return needed
+
+
+def _may_stand_unheard_at(train: Train, signal: Step) -> bool:
+    """A train that starts or reverses is on its route without having entered it, and may wait there for the next."""
+    if front := train.front:
+        return signal.reverses and signal in front.following
+    assert train.schedule is not None
+    origin = train.schedule.points[train.schedule.first_call or 0]
+    return origin is not None and signal.start <= origin.position
 
 
 def _fastest_until(train: Train, signal: Step) -> float:

@@ -1,5 +1,7 @@
 """Situations that lock up without the guard, and what it says about them."""
 
+from dataclasses import replace
+
 import pytest
 
 from benchmarks.trials import SIMULATORS
@@ -131,3 +133,17 @@ def test_trains_that_reverse_at_a_terminus_with_one_track_take_turns(tmp_path):
     assert run(under(project, "none")).stuck == {"RB 1", "RB 5"}
     guarded = run(under(project, "first-come"))
     assert (guarded.stuck, said(guarded, "wait")[0][2:]) == (set(), ("RB 5", "RB 1", "B"))
+
+
+@pytest.mark.parametrize("simulator", SIMULATORS)
+def test_train_that_stands_unheard_on_the_route_that_turns_it_is_granted_its_way_out(tmp_path, simulator):
+    trains = course("G", "Heavy", "AA", "07:00", 'reverses_at = ["B"]'), course("RB", "Railcar", "BA", "09:00")
+    project = line(tmp_path, *trains, A="", B="sidings = [1200]", C="")
+    model, [main, *_] = project.model, project.model.courses["G"].itineraries
+    # Another export may turn a train by a route of its own along the platform, like the one on which RB starts.
+    platform, way_out = model.itineraries[model.courses["RB"].itineraries[0]][:2]
+    routes = list(model.itineraries[main])
+    routes.insert(routes.index(way_out), platform)
+
+    model = replace(model, itineraries={**model.itineraries, main: tuple(routes)})
+    assert not run(replace(project, model=model), simulator=simulator, unheard=BARE).stuck
