@@ -44,6 +44,9 @@ def _trains(model: Model, settings: Settings) -> Iterator[_Unknown]:
             if name.casefold() not in trains:
                 what = "course, formation, category or class of the model"
                 yield (*place, name), what, suggest(name, trains.values())
+    for name in settings.rule.known_delays:
+        if name not in model.courses:
+            yield ("rule", "known_delays", name), "course of the model", suggest(name, model.courses)
 
 
 def _tracks(model: Model, settings: Settings) -> Iterator[_Unknown]:

@@ -16,6 +16,7 @@ from otdispatch.record.journeys import Journey
 from otdispatch.record.reader import Record
 from otdispatch.record.waits.losses import Loss, losses
 from otdispatch.record.waits.orders import Wait
+from otdispatch.rules.catalogue import PLAN
 from otdispatch.units import clock
 
 NEVER_HOLDING = ("none", "first-come")
@@ -169,6 +170,8 @@ def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[Vis
 
 def _why_no_decision(history: History, trail: Trail, passage: Passage) -> str:
     rule, approach = history.territory.settings.rule, trail.approaches.get(passage)
+    if rule.name == PLAN:
+        return "The plan did not keep it waiting here."
     if passage.point.station in rule.exclude:
         return "The config excludes this station."
     if passage.opportunity is None:

@@ -16,7 +16,7 @@ from otdispatch.record.differences import ACTS, Change, Difference, Ledger, Verd
 from otdispatch.record.lines import Lines
 from otdispatch.record.reader import Entry, Record, Sent
 from otdispatch.record.turns import Turn, check_run, turns
-from otdispatch.rules.catalogue import BUILT_IN
+from otdispatch.rules.catalogue import BUILT_IN, PAUSING
 from otdispatch.settings import Settings
 
 _SILENCE = Output()
@@ -74,7 +74,7 @@ def replay(
         if project.model != header.model:
             changed["model"] = ("the record's", "the config's")
         result = Replay(project.model.stations, True, changed, compared=True)
-        thinks = bool(changed) and header.settings.rule.name != "look-ahead"
+        thinks = bool(changed) and header.settings.rule.name not in PAUSING
         replayer = _Replayer(project, result, run, limit, thinks=thinks)
         replayer.play_record(source)
     check_run(run, replayer.result.runs, path)

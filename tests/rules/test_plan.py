@@ -6,13 +6,17 @@ from benchmarks.networks import random_delays, random_network
 from benchmarks.trials import Trial, run_trial
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.guard import Guard
+from otdispatch.errors import InputError
 from otdispatch.messages import THINK
 from otdispatch.planning.solver import Solver
-from otdispatch.project import Project
+from otdispatch.project import Project, load
+from otdispatch.record.replay import replay
 from otdispatch.rules.plan.rule import Planner
 from otdispatch.settings import Settings
 from otdispatch.study import player
+from otdispatch.study.compare import record_run
 from otdispatch.study.player import ScenarioPlayer
+from otdispatch.study.tuning import tune
 from tests.support.plans import MEET, line_file
 from tests.support.processes import FLAT_OUT, IN_STEP, live_run
 from tests.support.rule_runs import simulate
@@ -123,6 +127,29 @@ def test_on_a_random_network_explaining_changes_nothing_and_every_train_ends(see
     assert explained.delays == quiet.delays
     assert not [d for _, output in seen if output for d in output.decisions if d.reason == "no-plan"]
     assert THINK in {event.name for event, _ in seen}
+
+
+def test_a_known_delay_is_planned_for_before_the_train_enters(meet):
+    settings, delays = [*PLAN, "rule.weights.Express=10"], {"IC": 480, "G": 0}
+    surprised, _ = simulate(meet, delays, settings=settings)
+    informed, decisions = simulate(meet, delays, settings=[*settings, "rule.known_delays.IC=480"])
+    assert informed.change("IC") < 0 < surprised.change("IC")
+    assert waits(decisions)[0][:2] == ("G", "IC")
+    with pytest.raises(InputError, match="names 'EC', which is no course"):
+        load(meet, ["rule.known_delays.EC=60"])
+
+
+def test_it_has_nothing_to_tune(meet):
+    with pytest.raises(InputError, match="nothing to tune"):
+        tune(load(meet, PLAN))
+
+
+def test_a_replay_under_other_weights_shows_where_the_order_changes(meet, tmp_path):
+    record = tmp_path / "run.jsonl"
+    runs = ScenarioPlayer(load(meet, PLAN), {})
+    record_run(runs, runs.project.settings.rule, {"G": 0.0, "IC": 0.0}, record)
+    assert replay(record, ["rule.weights.Express=1.01"]).first_difference is None
+    assert replay(record, ["rule.weights.Freight=5"]).first_difference is not None
 
 
 def test_live_it_orders_the_meet_and_the_record_replays(meet, tmp_path):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from otdispatch.dispatch.judging.rule import Option
 from otdispatch.errors import InputError, refuse, suggest
 from otdispatch.project import Project
+from otdispatch.rules.catalogue import FIRST_COME, PLAN
 from otdispatch.settings import RuleSettings
 from otdispatch.units import parse_duration
 
@@ -58,6 +59,8 @@ class Dial:
 
 def choose_dials(project: Project, settings: Sequence[str], low: float | None, high: float | None) -> list[Dial]:
     """Each of `settings` is NAME or NAME=LOW..HIGH. `low` and `high` bound the first."""
+    if (name := project.settings.rule.name) in (PLAN, FIRST_COME):
+        raise refuse("bad-value", f"The rule '{name}' has nothing to tune.", f"Compare it with: study --rule {name}")
     texts = settings or [next(iter(project.declared_options()), THRESHOLD)]
     dials: dict[str, Dial] = {}
     for number, text in enumerate(texts):
