@@ -44,8 +44,10 @@ def outcomes(name, number):
         export(line, folder)
         exported = load(Path(folder) / "otdispatch.toml")
     territory = Territory(exported.model, exported.settings)
-    for rule in RULES:
-        method = exported.changed({"rule.name": rule}).method()
+    variants = {rule: {"rule.name": rule} for rule in RULES}
+    variants["plan, told delays"] = {"rule.name": "plan", "rule.known_delays": delays}
+    for rule, settings in variants.items():
+        method = exported.changed(settings).method()
         found[rule] = real.drive(Dispatcher(territory, method, explains=False), delays)
     runs = [best_run(real, line.settings.rule, delays)[1], *found.values()]
     return found | {"hindsight": min(runs, key=lambda run: run.cost(dict.fromkeys(delays, 1.0)))}
