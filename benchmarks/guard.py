@@ -53,7 +53,7 @@ def stuck(arguments):
 def refusals(arguments):
     for direction_lock in (True, False):
         answers = Counter()
-        for seed in range(arguments.runs or 500):
+        for seed in range(arguments.runs or 200):
             model = random_network(seed, stations=(3, 5), trains=(4, 8), minutes=20)
             trial = Trial(seed, simulator="direction lock" if direction_lock else "no direction lock")
             answers += check_answers(model, trial, direction_lock=direction_lock)
@@ -70,7 +70,7 @@ def delay(arguments):
     if arguments.config:
         player = _player(arguments.config)
         rules = [player.project.settings.with_rule(name=name).rule for name in ("none", "first-come")]
-    for seed in range(arguments.runs or (10 if arguments.config else 1000)):
+    for seed in range(arguments.runs or (20 if arguments.config else 600)):
         if arguments.config:
             alone, guarded = (player.run(rule, entry_delays(player.project, 0, seed + 1)) for rule in rules)
             changes = [guarded.change(course) - alone.change(course) for course in alone.delays]
@@ -90,7 +90,7 @@ def decisions(arguments):
         print("decisions: skipped, as it needs --config")
         return
     player, times = _player(arguments.config), []
-    for scenario in range(arguments.runs or 3):
+    for scenario in range(arguments.runs or 2):
         core = Dispatcher(*player.prepare(player.project.settings.with_rule(name="first-come").rule))
 
         def time_the_run(event, _, core=core):

@@ -92,12 +92,13 @@ def test_train_for_a_single_track_branch_does_not_block_the_one_that_comes_off_i
     assert not run(under(project, "first-come"), simulator="no direction lock").stuck
 
 
-def test_hold_that_would_lock_trains_up_is_ended(tmp_path):
-    trains = course("G", "Freight", "AD", "07:00"), course("IC", "Express", "AD", "07:19")
-    project = line(tmp_path, *trains, course("RB", "Railcar", "DA", "07:12"), A=TWO, B=LOOP, C="", D=TWO)
-    guarded = run(project.changed(["rule.max_wait=5h", "rule.threshold=0"]), {"G": 900})
-    assert not guarded.stuck
-    assert max(guarded.ends.values()) < 8.5 * 3600
+def test_grant_is_timed_by_the_pace_of_the_line_and_not_by_the_top_speed(tmp_path):
+    trains = course("IC", "Express", "AC", "07:00"), course("G", "Freight", "CA", "09:00")
+    slow = run(line(tmp_path, *trains, top="speed = 40\nblock_length = 4000", A="", B=LOOP, C=""))
+    allowed = {c.route: e.time for e, output in slow.log if output for c in output.commands if c.train == "IC"}
+    in_hand = [e.time - allowed[e.route] for e, _ in slow.log if (e.name, e.train) == ("routeReserved", "IC")]
+    # Each block takes it five minutes. By its top speed, the next would be granted over four minutes early.
+    assert 0 < max(in_hand[:-1]) < 180  # The last route needs no grant.
 
 
 @pytest.mark.parametrize("rule", ["expected-arrival", "max-speed"])

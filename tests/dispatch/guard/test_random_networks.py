@@ -35,6 +35,12 @@ def test_train_that_stands_unheard_at_its_origin_is_granted_its_way_out(seed):
     assert not run_trial(random_network(seed), Trial(seed, unheard=("routeReserved",))).stuck
 
 
+def test_hold_that_would_lock_trains_up_is_ended():
+    run = run_trial(random_network(20), Trial(20, "always holds"))
+    assert not run.stuck
+    assert ("release", "in-the-way") in [(decision.action, decision.reason) for decision in run.decisions]
+
+
 def test_line_126_locks_up_without_the_guard_and_not_with_it(tmp_path):
     project, delays, wire = random_run(126, tmp_path)
     assert dispatched(project.changed(["rule.guard=false"]), delays, wire=wire).stuck
