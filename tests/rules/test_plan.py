@@ -55,6 +55,15 @@ def test_weights_turn_the_order_round(meet):
     assert waits(decisions) == [("IC", "G", "B")]
 
 
+def test_a_feeder_goes_first_if_an_important_train_waits_for_it(tmp_path):
+    onward = 'id = "EC", type = "Express", from = "D", to = "E", departure = "08:30"'
+    connected = f'{{ {onward}, connections = [{{ at = "D", feeder = "G", change_time = "5min" }}] }},\n]\n[types]'
+    longer = MEET.replace("]\ncourses", '{ code = "E", km = 30 },\n]\ncourses')
+    line = line_file(tmp_path, longer.replace("]\n[types]", connected))
+    _, decisions = simulate(line, settings=[*PLAN, "rule.weights.EC=10", "rule.known_delays.EC=0"])
+    assert waits(decisions)[0] == ("IC", "G", "B")
+
+
 def test_a_late_freight_train_is_overtaken():
     alone, _ = simulate(delays={"G 2": 1440}, settings=["rule.name=none"])
     planned, decisions = simulate(delays={"G 2": 1440}, settings=PLAN)

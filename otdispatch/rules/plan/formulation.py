@@ -113,12 +113,15 @@ class _Train:
         start, costs = self._start, []
         weight = start.schedule.weight * start.certainty
         soonest = min(self._ends[stand] + stand.remaining for stand in self._last)
-        planned = start.schedule.calls[start.graph.last_call].last_time or 0.0
-        due = planned + start.graph.after_last_call
         for number, stand in enumerate(self._last, len(self._numbers)):
-            for time, worth in ((soonest, prices.time_in_hand), (due, prices.delay - prices.time_in_hand)):
+            for time, worth in ((soonest, prices.time_in_hand), (start.due, prices.delay - prices.time_in_hand)):
                 threshold = max(0, round(time - stand.remaining - self._now))
                 costs.append(Delay(train, number, threshold, round(worth * weight)))
+        for call, latest, other_weight in start.feeds:
+            for stand in (stand for stand in self._ends if stand is not start.stand):
+                for arrives in (arrives for its_call, arrives, _ in stand.timing.calls if its_call == call):
+                    threshold = max(0, round(latest - arrives - self._now))
+                    costs.append(Delay(train, self._numbers[stand], threshold, round(prices.delay * other_weight)))
         others: dict[int, int] = {}
         preferred: set[int] = set()
         for stand in (stand for stand in self._ends if len(stand.hops) > 1 and stand not in self._last):

@@ -22,6 +22,12 @@ class Start:
     departures: dict[int, float] = field(default_factory=dict)
     # What a second of its delay counts, as a share of its weight.
     certainty: float = 1.0
+    # The connections that it feeds: its call, the arrival after which the other train is late, and that one's weight.
+    feeds: list[tuple[int, float, float]] = field(default_factory=list)
+
+    @property
+    def due(self) -> float:
+        return (self.schedule.calls[self.graph.last_call].last_time or 0.0) + self.graph.after_last_call
 
     def earliest_departure(self, call: int) -> float:
         planned = self.schedule.calls[call]
@@ -34,6 +40,14 @@ class Start:
         for call, _, leaves in timing.calls:
             reserved = max(reserved, self.earliest_departure(call) - leaves)
         return reserved + timing.duration
+
+    def time_in_hand(self, call: int, departure: float) -> float:
+        """How much later than a given time it could leave a call, and still end on time."""
+        for stand in self.graph.stands.values():
+            for its_call, _, leaves in stand.timing.calls:
+                if its_call == call:
+                    return max(0.0, self.due - (departure + stand.timing.duration - leaves + stand.remaining))
+        return 0.0
 
     def earliest_arrival(self, call: int, now: float) -> float:
         """Minus infinity for a call that it has left behind."""

@@ -10,6 +10,7 @@ from otdispatch.dispatch.territory.bookings import planned_tracks
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.model import Connection
 from otdispatch.model.ways import Step
 from otdispatch.rules.plan.formulation import Formulation, Prices, formulate
 from otdispatch.rules.plan.graphs import Graphs, Hop, Stand
@@ -108,9 +109,7 @@ class Situation:
             schedule = start.schedule
             for connection in schedule.course.connections:
                 if feeder := by_course.get(connection.feeder):
-                    arrival = feeder.earliest_arrival(connection.feeder_call, now)
-                    departure = connection.departure(arrival, schedule.calls[connection.call])
-                    start.departures[connection.call] = max(departure, start.earliest_departure(connection.call))
+                    _connect(start, connection, feeder, now)
             if start.stand.position.step is None and schedule.first_call is not None:
                 start.ready = max(start.ready, start.departures.get(schedule.first_call, -inf))
             elif start.departures:
@@ -124,6 +123,17 @@ class Situation:
             return planned, True
         first = self._guard.in_order(schedule, stand.position, stand.position.moves)[0]
         return [hop for hop in stand.hops if hop.move.through == first.through], False
+
+
+def _connect(start: Start, connection: Connection, feeder: Start, now: float) -> None:
+    """A train waits for the earliest that its feeder can come, and the feeder pays for making it late."""
+    call, arrival = start.schedule.calls[connection.call], feeder.earliest_arrival(connection.feeder_call, now)
+    leaves = max(connection.departure(arrival, call), start.earliest_departure(connection.call))
+    start.departures[connection.call] = leaves
+    latest = leaves + start.time_in_hand(connection.call, leaves) if arrival > -inf else inf
+    if connection.departure(inf, call) > latest:
+        weight = start.schedule.weight * start.certainty
+        feeder.feeds.append((connection.feeder_call, latest - connection.change_time, weight))
 
 
 def _planned_entries(schedule: Schedule) -> set[Step]:
