@@ -13,10 +13,15 @@ from otdispatch.rules.expected_arrival import ExpectedArrival
 from otdispatch.units import parse_clock
 from tests.support.scripted_peer import Server
 from tests.support.threaded_runs import AFTER_BIR, BIR_MAIN, BIR_SIDING, LATE_FREIGHT, TRAINS, Leash, four_trains, live
+from tests.support.windows import ON_WINE
 
 LOCK_STEP = {"opentrack.sync": "lock-step", "opentrack.step": 30}
 IMPATIENT = {"opentrack.timeout": 0.2}
 BOTH_MODES = pytest.mark.parametrize("mode", [{}, LOCK_STEP], ids=["react", "lock-step"])
+RESETS_EARLY = pytest.mark.skipif(
+    ON_WINE, reason="Wine 8 cannot read a connection that was reset before it was accepted"
+)
+RESETS_LATE = pytest.mark.skipif(ON_WINE, reason="Wine 8 shows no reset on a connection that we have half closed")
 
 
 def test_on_a_sound_wire_it_pauses_only_for_new_trains_the_hold_and_the_release(tmp_path):
@@ -46,7 +51,7 @@ def test_a_rule_that_thinks_does_so_in_a_pause(tmp_path):
         "keep-connection split",
         "no-headers split",
         "split hang-up",
-        "reset-events refuse",
+        pytest.param("reset-events refuse", marks=RESETS_EARLY),
         "reset",
         "no-route-reserved",
         "no-position-reports",
@@ -61,7 +66,9 @@ def test_the_overtaking_happens_on_an_awkward_wire(tmp_path, switches):
     assert (run.summary.dropped, run.summary.errors) == (0, 0)
 
 
-@pytest.mark.parametrize("switches", ["no-reply reset", "no-sim-paused", "late-pause", "ignore-pause"])
+@pytest.mark.parametrize(
+    "switches", [pytest.param("no-reply reset", marks=RESETS_LATE), "no-sim-paused", "late-pause", "ignore-pause"]
+)
 def test_the_overtaking_happens_when_answers_are_late_or_never_come(tmp_path, switches):
     live(tmp_path, *switches.split(), settings=IMPATIENT).assert_ic_4_overtook_at_bir()
 
