@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -29,6 +30,11 @@ PATIENCE = 240
 # Together, these make a run between two processes quick, and the same on any machine under any load.
 IN_STEP = ("opentrack.sync=lock-step", "opentrack.step=30", "opentrack.timeout=30")
 FLAT_OUT = ("--speed=0", "--start-paused")
+
+# Under nohup or in the background, commands would ignore the signals that tests send. A handler is not inherited.
+for _number in filter(None, (signal.SIGINT, getattr(signal, "SIGHUP", None))):
+    if signal.getsignal(_number) == signal.SIG_IGN:
+        signal.signal(_number, lambda *_: None)
 
 
 def execute(*command, cwd=None, env=None):
