@@ -15,6 +15,8 @@ LAST_MESSAGES = 2.0
 _LOOK_INTERVAL = 0.5
 _POLL_INTERVAL = 0.02
 _DYING_SECONDS = 5.0
+# On Windows, psutil lets the system's own errors through for a process that is just ending.
+_UNREADABLE = (psutil.Error, OSError)
 
 
 class Launched:
@@ -29,7 +31,9 @@ class Launched:
     ) -> None:
         self._mark, self._earlier = mark, set(psutil.pids())
         self._process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=errors)
-        self._tree = {psutil.Process(self._process.pid)}
+        self._tree: set[psutil.Process] = set()
+        with suppress(*_UNREADABLE):
+            self._tree.add(psutil.Process(self._process.pid))
         self._alive_at = self._looked_at = time.monotonic()
 
     def __enter__(self) -> "Launched":
@@ -40,7 +44,7 @@ class Launched:
         # Again and again, because a script may start another program while it is being ended.
         while (living := self._look()) and time.monotonic() < give_up_at:
             for process in living:
-                with suppress(psutil.Error):
+                with suppress(*_UNREADABLE):
                     process.kill()
             time.sleep(_POLL_INTERVAL)
         self._process.kill()
@@ -69,11 +73,11 @@ class Launched:
         self._looked_at = time.monotonic()
         if self._process.poll() is not None and self._mark:
             for pid in set(psutil.pids()) - self._earlier:
-                with suppress(psutil.Error):
+                with suppress(*_UNREADABLE):
                     if self._mark in (process := psutil.Process(pid)).cmdline():
                         self._tree.add(process)
         for process in list(self._tree):
-            with suppress(psutil.Error):
+            with suppress(*_UNREADABLE):
                 self._tree.update(process.children(recursive=True))
         self._tree = set(filter(_is_alive, self._tree))
         return self._tree
@@ -82,5 +86,5 @@ class Launched:
 def _is_alive(process: psutil.Process) -> bool:
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
+    except _UNREADABLE:
         return False
