@@ -12,19 +12,16 @@ _VERDICTS = {True: Verdict(True, "scripted"), False: Verdict(False, "scripted")}
 
 
 class Scripted(Rule):
-    """Other pairs go by their lead against `threshold`, or are never held if that is None."""
+    """Other pairs go by their lead against `threshold`."""
 
-    def __init__(self, script: Mapping[HoldKey, bool], threshold: float | None = None) -> None:
+    def __init__(self, script: Mapping[HoldKey, bool], threshold: float) -> None:
         super().__init__()
         self._script, self._threshold = script, threshold
         self._simple = ExpectedArrival()
-        # Every pair that it was asked about, with the greatest lead seen.
-        self.asked: dict[HoldKey, float] = {}
 
     def decide(self, pair: Pair) -> Verdict:
-        key, lead = (pair.ahead.id, pair.behind.id, pair.station), pair.lead
-        self.asked[key] = max(lead, self.asked.get(key, lead))
+        key = (pair.ahead.id, pair.behind.id, pair.station)
         hold = self._script.get(key, self._script.get((key[0], key[1], "")))
-        if hold is None and self._threshold is not None:
+        if hold is None:
             return self._simple.decide(pair._replace(threshold=self._threshold))
-        return _VERDICTS[bool(hold)]
+        return _VERDICTS[hold]

@@ -35,8 +35,7 @@ class Situation:
         for course in territory.model.courses:
             schedule = territory.schedule(course)
             if schedule and schedule.first_call is not None:
-                due = schedule.calls[schedule.first_call].last_time or 0.0
-                entries.append((due + known_delays.get(course, 0.0), course))
+                entries.append((schedule.due_to_enter + known_delays.get(course, 0.0), course))
         self._entries = sorted(entries)
         self._planned_entries: dict[Schedule, set[Step]] = {}
         # Since when a train has been overdue for no reason that we know, and when it last moved.
