@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 
 Attributes = dict[str, str | float]
 
@@ -110,8 +109,6 @@ PAUSE = Command("pauseSimulation")
 START = Command("startSimulation")
 
 
-# A study allows the same routes run after run, and a frozen command is slow to make.
-@lru_cache(maxsize=4096)
 def attach(time: float | None, left_at: float | None = None, memory: str = "") -> Event:
     """An earlier agent may have left the run at some time, with its core's memory."""
     return Event(ATTACH, time, other=None if left_at is None else {"leftAt": str(left_at), "memory": memory})

@@ -133,6 +133,10 @@ class RuleSettings(Table):
     # Records of earlier releases replay under the behaviour that they were made with.
     edition: Annotated[int, Field(ge=1, le=2)] = 2
 
+    def threshold_at(self, station: str) -> float:
+        own = self.stations[station].threshold if station in self.stations else None
+        return self.threshold if own is None else own
+
     def weight_of(self, names: Iterable[str]) -> float:
         """What a second of a train's delay counts, given its names."""
         weight = look_up(self.weights, names)

@@ -11,6 +11,7 @@ from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.guard import Guard
 from otdispatch.dispatch.guard.rings import Rings
 from otdispatch.dispatch.judging.judge import Judge, RuleError
+from otdispatch.dispatch.judging.leeway import Leeway
 from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.permissions import Permissions
 from otdispatch.dispatch.planner import Planner
@@ -28,6 +29,8 @@ class Method:
 
     make_rule: Callable[["Dispatcher"], Rule] | None = None
     make_planner: Callable[["Dispatcher"], Planner] | None = None
+    # Whether the rule holds just when the lead is above the threshold, or above that less the margin once it has held.
+    goes_by_lead: bool = False
 
 
 class Dispatcher:
@@ -53,8 +56,9 @@ class Dispatcher:
         make_rule = self._method.make_rule if self._method else None
         self.now, self.deadline = -inf, inf
         self.traffic = traffic = Traffic(territory, journal)
-        self.judge = Judge(territory, traffic, lambda: make_rule(self) if make_rule else Rule())
-        self.waits = Waits(territory, traffic, self.judge.forecaster, journal, explains=self.explains)
+        self.leeway = Leeway() if self._method and self._method.goes_by_lead and not self.explains else None
+        self.judge = Judge(territory, traffic, lambda: make_rule(self) if make_rule else Rule(), self.leeway)
+        self.waits = Waits(territory, traffic, self.judge.forecaster, journal, self.leeway, explains=self.explains)
         self.guard = Guard(territory, controls, traffic, journal) if controls and controls.is_needed else None
         self._grants = self.guard.occupation.claims.changes if self.guard else []
         self._permissions = Permissions(territory, all_open=self._all_open)
@@ -68,19 +72,20 @@ class Dispatcher:
 
     def handle(self, event: Event) -> Output | None:
         """The commands and decisions that follow from an event, or None if there are none."""
-        if event.name == "simStarted" or (event.name == "trainCreated" and self._has_missed_a_start):
+        name, time = event.name, event.time
+        if name == "simStarted" or (name == "trainCreated" and self._has_missed_a_start):
             self._begin_run()
-        if event.time is not None and event.time > self.now:
-            self.now = event.time
+        if time is not None and time > self.now:
+            self.now = time
             if self.traffic.began_at == inf:
-                self.traffic.began_at = event.time
+                self.traffic.began_at = time
         if not event.train:
             self._hear_of_run(event)
             self._pass_stages(None)
         else:
-            if event.name == "trainCreated" and event.train in self.traffic.trains:
+            if name == "trainCreated" and event.train in self.traffic.trains:
                 self._pass_stages(self.traffic.delete(self.traffic.trains[event.train]))
-            if self._census.deadline < inf and self.guard:
+            if self.guard and self._census.deadline < inf:
                 self._census.hear(event, self.guard)
             news = self.traffic.track(event, self.now)
             if news or self.now >= self.deadline:
@@ -91,8 +96,13 @@ class Dispatcher:
         """After tracking: rule, waits, guard, permissions."""
         now, holds, guard, planner = self.now, self.waits.holds, self.guard, self._planner
         replanned = planner.before_grants(news, now, may_think=self.is_thinking) if planner else ()
+        if news and (holds.trains or news.is_gone):
+            self.waits.follow(news, now)
         try:
-            self.waits.update(news, self.judge.verdicts(passages, now) if passages and self._judges else (), now)
+            if passages and self._judges:
+                self.judge.give_verdicts(passages, now, self.waits.consider)
+            if now >= holds.deadline:
+                holds.expire(now)
         except RuleError as error:
             self._fail(f"The rule failed ({error}).")
         if guard:
@@ -110,8 +120,9 @@ class Dispatcher:
             self._permissions.update(None, [], self._grants)
         if now >= self._rings.next_look:
             self._rings.look(now)
-        census = self._census.deadline if now > -inf else inf
-        self.deadline = min(holds.deadline, self.guard.deadline, census) if self.guard else holds.deadline
+        self.deadline = holds.deadline
+        if self.guard:
+            self.deadline = min(self.deadline, self.guard.deadline, self._census.deadline if now > -inf else inf)
         if planner:
             self.deadline = min(self.deadline, planner.deadline)
 

@@ -30,14 +30,20 @@ class Step:
     stations: tuple[tuple[float, str], ...]
     following: list["Step"] = field(default_factory=list, repr=False)
     turns_at: float | None = None
+    end: float = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self.end = self.start + self.length
 
     @property
     def reverses(self) -> bool:
         return self.turns_at is not None
 
-    @property
-    def end(self) -> float:
-        return self.start + self.length
+    def position_of(self, station: str) -> float | None:
+        for offset, code in self.stations:
+            if code == station:
+                return self.start + offset
+        return None
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -32,14 +32,7 @@ class Forecaster:
     def forecast(self, train: Train, passage: Passage, call: int, delay: float, now: float) -> Forecast:
         schedule = train.schedule
         assert schedule is not None
-        formation, planned = schedule.formation, schedule.due_from[call]
-        reserve = schedule.reserve_before[call] - schedule.reserve_before[min(call, train.next_call)]
-        if delay <= -_ON_TIME and self._settings.count_earliness and schedule.next_timed_stop[train.next_call] >= call:
-            expected = planned + delay
-        else:
-            expected = planned + delay - reserve if delay > reserve else planned
-        if schedule.course.connections:
-            expected = max(expected, planned + self._delay_by_feeders(train, call, now))
+        formation = schedule.formation
         facts = self._facts.get((schedule, passage)) or self._gather_facts(schedule, passage)
         return Forecast(
             train.id,
@@ -48,12 +41,25 @@ class Forecaster:
             formation.length,
             formation.top_speed,
             passage.point.position - train.position,
-            planned,
+            schedule.due_from[call],
             delay,
-            reserve,
-            expected,
+            schedule.reserve_before[call] - schedule.reserve_before[min(call, train.next_call)],
+            self.expected(train, call, delay, now),
             *facts,
         )
+
+    def expected(self, train: Train, call: int, delay: float, now: float) -> float:
+        schedule, next_call = train.schedule, train.next_call
+        assert schedule is not None
+        planned = schedule.due_from[call]
+        reserve = schedule.reserve_before[call] - schedule.reserve_before[next_call] if next_call < call else 0.0
+        if delay <= -_ON_TIME and self._settings.count_earliness and schedule.next_timed_stop[next_call] >= call:
+            expected = planned + delay
+        else:
+            expected = planned + delay - reserve if delay > reserve else planned
+        if schedule.course.connections:
+            return max(expected, planned + self._delay_by_feeders(train, call, now))
+        return expected
 
     def delay(self, train: Train, now: float) -> float | None:
         """A train's delay, with what can be told from where it still is."""
@@ -68,7 +74,8 @@ class Forecaster:
         still_to_run = schedule.due_at[train.next_call] - step.end
         if still_to_run > 0 and not self._territory.is_first_edition and not schedule.runs_backwards:
             # It has not left its route, so even at top speed it cannot be at its next timing point sooner.
-            return max(delay, now + still_to_run / schedule.formation.top_speed - schedule.due_from[train.next_call])
+            least = now + still_to_run / schedule.formation.top_speed - schedule.due_from[train.next_call]
+            return least if least > delay else delay
         return delay
 
     def _delay_by_feeders(self, train: Train, until: int, now: float) -> float:

@@ -1,11 +1,12 @@
 """Put each pair of trains in an area to the rule."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from traceback import walk_tb
 from types import MappingProxyType
 
 from otdispatch.dispatch.judging.forecast import Forecaster, followers_delay
+from otdispatch.dispatch.judging.leeway import Leeway
 from otdispatch.dispatch.judging.rule import UNDECIDED, Pair, Rule, Verdict
 from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
 from otdispatch.dispatch.territory.schedules import Meeting
@@ -55,33 +56,42 @@ class Encounter:
 
 
 class Judge:
-    """The rule is made when it is first needed. `undecided` gathers the areas that it wants time to think about."""
+    """The rule is made when it is first needed. `undecided` gathers the areas that it wants time to think about.
 
-    def __init__(self, territory: Territory, traffic: Traffic, make_rule: Callable[[], Rule]) -> None:
-        self._territory, self._traffic, self._make_rule = territory, traffic, make_rule
+    With a `leeway`, the rule goes by the lead alone, and is not asked about one that is known to be too small.
+    """
+
+    def __init__(
+        self, territory: Territory, traffic: Traffic, make_rule: Callable[[], Rule], leeway: Leeway | None
+    ) -> None:
+        self._territory, self._traffic, self._make_rule, self._leeway = territory, traffic, make_rule, leeway
         self._cancel_margin = territory.settings.rule.cancel_margin
         self._rule: Rule | None = None
         self.forecaster = Forecaster(territory, traffic)
         self.undecided: dict[Passage, None] = {}
 
-    def verdicts(self, passages: Iterable[Passage], now: float) -> Iterator[tuple[Encounter, Verdict]]:
+    def give_verdicts(
+        self, passages: Iterable[Passage], now: float, carry_out: Callable[[Encounter, Verdict, float], None]
+    ) -> None:
         """One at a time, so that each is given in the light of the holds that the last has led to."""
         for passage in passages:
             opportunity = passage.opportunity
-            if opportunity and len(area := self._traffic.areas[opportunity]) > 1:
-                order = sorted(
-                    [(its.point.position - train.position, train.id, train, its) for train, its in area.items()]
-                )
-                # Rearmost first: a train can wait only once those between it and the overtaker are out of the way.
-                for first in range(len(order) - 1, -1, -1):
-                    _, _, ahead, here = order[first]
-                    hold = ahead.holds.get(here)
-                    for distance, _, train, there in order[:first] if hold and not hold.committed else ():
-                        if hold and train in hold.overtakers and self._is_clearly_ahead(distance, ahead, here):
-                            yield Encounter.of(self._territory, ahead, here, train, there), NOT_BEHIND
-                    for _, _, behind, there in order[first + 1 :]:
-                        if judged := self._judge(opportunity, ahead, here, behind, there, now):
-                            yield judged
+            if opportunity is None or len(area := self._traffic.areas[opportunity]) < 2:
+                continue
+            order = [(its.point.position - train.position, train.id, train, its) for train, its in area.items()]
+            order.sort()
+            followers: list[tuple[float, str, Train, Passage]] = []
+            # Rearmost first: a train can wait only once those between it and the overtaker are out of the way.
+            while order:
+                _, _, ahead, here = rearmost = order.pop()
+                if ahead.holds and (hold := ahead.holds.get(here)) and not hold.committed:
+                    for distance, _, train, there in order:
+                        if train in hold.overtakers and self._is_clearly_ahead(distance, ahead, here):
+                            carry_out(Encounter.of(self._territory, ahead, here, train, there), NOT_BEHIND, now)
+                for _, _, behind, there in followers:
+                    if judged := self._judge(opportunity, ahead, here, behind, there, now):
+                        carry_out(*judged, now)
+                followers.insert(0, rearmost)
 
     def _is_clearly_ahead(self, distance_left: float, train: Train, passage: Passage) -> bool:
         """A train is heard of once a route, so on two lines the order can seem to change back and forth."""
@@ -96,25 +106,34 @@ class Judge:
         held = hold is not None and behind in hold.overtakers
         if hold.committed if hold and held else _order_is_settled(ahead, here, behind, there):
             return None
-        encounter = Encounter.of(self._territory, ahead, here, behind, there)
-        meeting, forecaster = encounter.meeting, self.forecaster
-        if meeting.ahead_call is not None and meeting.behind_call is not None:
+        assert ahead.schedule is not None and behind.schedule is not None
+        meeting, forecaster = self._territory.meeting(ahead.schedule, here, behind.schedule, there), self.forecaster
+        ahead_call, behind_call, pair = meeting.ahead_call, meeting.behind_call, None
+        if ahead_call is not None and behind_call is not None:
             ahead_delay, behind_delay = forecaster.delay(ahead, now), forecaster.delay(behind, now)
             if ahead_delay is not None and behind_delay is not None:
                 behind_delay = followers_delay(behind, ahead, behind_delay)
-                encounter.pair = Pair(
+                if self._leeway and not held:
+                    if meeting.obstacle:
+                        return None
+                    lead = forecaster.expected(ahead, ahead_call, ahead_delay, now)
+                    lead -= forecaster.expected(behind, behind_call, behind_delay, now)
+                    if lead + meeting.terms <= self._leeway.ran_on.get(opportunity.set_by, 0.0):
+                        return None
+                pair = Pair(
                     now,
                     opportunity.station,
                     meeting.second_point,
-                    forecaster.forecast(ahead, here, meeting.ahead_call, ahead_delay, now),
-                    forecaster.forecast(behind, there, meeting.behind_call, behind_delay, now),
+                    forecaster.forecast(ahead, here, ahead_call, ahead_delay, now),
+                    forecaster.forecast(behind, there, behind_call, behind_delay, now),
                     opportunity.threshold,
                     self._cancel_margin,
                     held,
                 )
-        if meeting.obstacle or encounter.pair is None:
+        encounter = Encounter(ahead, here, behind, there, meeting, pair)
+        if meeting.obstacle or pair is None:
             return encounter, Verdict(False, meeting.obstacle or "delay-unknown")
-        if (verdict := self._ask(encounter.pair)) is UNDECIDED:
+        if (verdict := self._ask(pair)) is UNDECIDED:
             self.undecided[opportunity.passages[0]] = None
             return None
         return encounter, verdict
@@ -135,18 +154,20 @@ def _order_is_settled(ahead: Train, here: Passage, behind: Train, there: Passage
     """Whether the train behind has got past already, is about to, or itself waits for the one ahead."""
     if behind.step is None or (here.at_junction and here.tracks[0].route == there.tracks[0].route):
         return True
-    if (reverse := behind.holds.get(there)) and ahead in reverse.overtakers:
+    if behind.holds and (reverse := behind.holds.get(there)) and ahead in reverse.overtakers:
         return True
     for hold in behind.awaited_by:
         if hold.train is ahead and hold.passage.point.position < here.point.position:
             return True
-    last = behind.held[next(reversed(behind.held))] if behind.held else None
+    last = next(reversed(behind.held.values()), None)
     if last is None:
         return False
     if there.is_left_by(last):
         return True
-    same = here.way.find(last.route, ahead.step.index) if ahead.step else None
-    return same is not None and ahead.step is not None and ahead.step.index < same.index < here.first_index
+    if ahead.step is None:
+        return False
+    same = here.way.find(last.route, ahead.step.index)
+    return same is not None and ahead.step.index < same.index < here.first_index
 
 
 def _is_sound(verdict: Verdict) -> bool:

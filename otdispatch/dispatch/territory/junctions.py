@@ -8,7 +8,7 @@ from otdispatch.dispatch.territory.tracks import track_before_junction
 from otdispatch.model import Model
 from otdispatch.model.network import Edge
 from otdispatch.model.ways import Point, Step, Way
-from otdispatch.settings import RuleSettings, StationSettings
+from otdispatch.settings import RuleSettings
 
 # A station's tracks come together within this many routes of their signals.
 _ROUTES_OUT = 2
@@ -28,9 +28,8 @@ def find_junctions(
         near = next((p.station for p in way.points if p.position > step.start), None)
         if near is None or near in settings.exclude:
             continue
-        own = settings.stations.get(near, StationSettings()).threshold
         name = f"the junction before {model.station_name(near)}"
-        opportunity = Opportunity(name, settings.threshold if own is None else own)
+        opportunity = Opportunity(name, near, settings.threshold_at(near))
         for way, step in ways:
             point = Point(name, step.start, step.index - 1)
             passage = Passage(way, point, (track_before_junction(way, step.index),), frozenset({name}), opportunity)

@@ -17,6 +17,8 @@ class Opportunity:
     """A place where one train can wait for another: a station's tracks in one direction, or the way into a junction."""
 
     station: str
+    # The station whose settings apply: for a junction, the next one.
+    set_by: str
     threshold: float
     max_waiting: int | None = None
     marked_routes: frozenset[str] = frozenset()
@@ -63,11 +65,9 @@ def find_passages(model: Model, ways: Iterable[Way], settings: RuleSettings) -> 
         at_station[passage.point.station].append(passage)
     markings = _markings(model)
     for station, visits in at_station.items():
-        own = settings.stations.get(station, StationSettings())
         for group in _by_direction(model, visits):
             if station not in settings.exclude and _has_two_tracks(group, settings):
-                threshold = settings.threshold if own.threshold is None else own.threshold
-                opportunity = Opportunity(station, threshold, passages=group)
+                opportunity = Opportunity(station, station, settings.threshold_at(station), passages=group)
                 _apply_markings(opportunity, markings.get(station, []))
                 for passage in group:
                     passage.opportunity = opportunity

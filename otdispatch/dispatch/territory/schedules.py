@@ -70,6 +70,8 @@ class Meeting:
     second_point: str = ""
     ahead_call: int | None = None
     behind_call: int | None = None
+    # What the settings add to the lead.
+    terms: float = 0.0
 
 
 def planned_speeds(calls: Sequence[Call], points: Sequence[Point | None]) -> list[float]:

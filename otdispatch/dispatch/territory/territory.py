@@ -165,7 +165,10 @@ class Territory:
             obstacle, calls = obstacle or "times-run-backwards", [None, None]
         elif None in times:
             obstacle, calls = obstacle or "no-planned-time", [None, None]
-        return Meeting(obstacle, sidings, max(lengths, default=None), second[0].point.station, calls[0], calls[1])
+        anyway = self.settings.rule.stopping_anyway
+        terms = ahead.priority + anyway * ahead.stops_at(here) - behind.priority - anyway * behind.stops_at(there)
+        station = second[0].point.station
+        return Meeting(obstacle, sidings, max(lengths, default=None), station, calls[0], calls[1], terms)
 
     def _second_point(
         self, ahead: Schedule, here: Passage, behind: Schedule, there: Passage

@@ -33,15 +33,12 @@ class Traffic:
     def track(self, event: Event, now: float) -> News | None:
         """Take in an event about a train. None if it changes nothing that the later stages go by."""
         train = self.trains.get(event.train)
-        if train is not None and not self.has_ended:
-            return self._follow(train, event, now)
-        if (train := self._take_up(event, now)) is None:
-            return None
-        news = self._follow(train, event, now) or News(train, train.passages)
-        news.is_new = True
-        return news
-
-    def _follow(self, train: Train, event: Event, now: float) -> News | None:
+        if train is None or self.has_ended:
+            if (train := self._take_up(event, now)) is None:
+                return None
+            news = self.track(event, now) or News(train, train.passages)
+            news.is_new = True
+            return news
         name, route = event.name, event.route
         if name == "routeExit" or name == "routeReleased":
             self.release(train, route)
@@ -125,11 +122,12 @@ class Traffic:
                 del self.holders[route]
 
     def enter(self, train: Train, route: str, now: float) -> None:
-        previous, step = train.step, self.reserve(train, route)
-        if step and previous and step.index < previous.index:
-            return
-        if step and previous and now > train.moved_at and step.start - train.position > _SHORTEST_MEASURED:
-            train.speed = (step.start - train.position) / (now - train.moved_at)
+        previous, step = train.step, train.held.get(route) or self.reserve(train, route)
+        if step and previous:
+            if step.index < previous.index:
+                return
+            if now > train.moved_at and step.start - train.position > _SHORTEST_MEASURED:
+                train.speed = (step.start - train.position) / (now - train.moved_at)
         train.route, train.step, train.moved_at = route, step, now
         schedule = train.schedule
         if step is None or schedule is None:
@@ -138,10 +136,10 @@ class Traffic:
         # At its origin a train may stand part of the way along its first route.
         train.position = step.start if previous else max(step.start, train.position)
         # Messages can be lost or switched off, so what lies well behind the train counts as left.
-        while (rear := next(iter(train.held.items())))[1] is not step:
-            if rear[1] is not None and rear[1].end + schedule.formation.length >= step.start:
+        for held, rear in [*train.held.items()]:
+            if rear is step or (rear and rear.end + schedule.formation.length >= step.start):
                 break
-            self.release(train, rear[0])
+            self.release(train, held)
         while train.next_call < len(schedule.calls):
             point = schedule.points[train.next_call]
             if point is None or point.index >= step.index - 1:
@@ -179,21 +177,22 @@ class Traffic:
             if train.arrived_at is not None:
                 train.reported_delay, train.arrived_at = train.delay(now), None
             return False
-        self._note_missed(train, range(train.next_call, index + (event.name == "trainPass")), now)
+        is_pass = event.name == "trainPass"
+        if index > train.next_call or (is_pass and call.stops):
+            self._note_missed(train, range(train.next_call, index + is_pass), now)
         self._sees_calls = True
-        planned = {"trainArrival": call.arrival, "trainDeparture": call.departure}.get(event.name, call.last_time)
+        planned = call.last_time if is_pass else call.arrival if event.name == "trainArrival" else call.departure
         if planned is not None:
             # OpenTrack knows nothing of an interpolated time, so the delay that it gives there is empty.
             is_interpolated = schedule.course.calls[index].last_time is None
             train.reported_delay = now - planned if event.delay is None or is_interpolated else event.delay
         train.next_call, train.called_at, train.moved_at = index + 1, now, now
         train.arrived_at = now if event.name == "trainArrival" else None
-        if event.name != "trainPass":
+        if not is_pass:
             train.speed = 0.0
         if point := schedule.points[index]:
-            step = train.step
-            offset = next((offset for offset, code in step.stations if code == call.station), None) if step else None
-            train.position = max(train.position, step.start + offset if step and offset is not None else point.position)
+            position = train.step.position_of(call.station) if train.step else None
+            train.position = max(train.position, point.position if position is None else position)
         return True
 
     def _note_missed(self, train: Train, calls: Iterable[int], now: float) -> None:

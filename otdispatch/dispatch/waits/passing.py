@@ -89,8 +89,8 @@ class Overtaking:
         ahead_delay, its_delay = ahead.delay(now), third.delay(now)
         if meeting.ahead_call is None or meeting.behind_call is None or ahead_delay is None or its_delay is None:
             return True
-        expected = self.forecaster.forecast(third, passage, meeting.behind_call, its_delay, now).expected
-        return expected >= self.forecaster.forecast(ahead, here, meeting.ahead_call, ahead_delay, now).expected
+        expected = self.forecaster.expected(third, meeting.behind_call, its_delay, now)
+        return expected >= self.forecaster.expected(ahead, meeting.ahead_call, ahead_delay, now)
 
     def _leaves_main_track_late(self, third: Train, passage: Passage) -> bool:
         behind, there = self.encounter.behind, self.encounter.there

@@ -1,12 +1,13 @@
 """Turn the rule's verdicts into holds, as far as they can be carried out. What is checked here binds every rule."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from math import inf
 from typing import Any
 
 from otdispatch.dispatch.decisions import Decision, Journal
 from otdispatch.dispatch.judging.forecast import Forecaster
 from otdispatch.dispatch.judging.judge import NOT_BEHIND, Encounter
+from otdispatch.dispatch.judging.leeway import Leeway
 from otdispatch.dispatch.judging.rule import Verdict
 from otdispatch.dispatch.territory.opportunities import Passage
 from otdispatch.dispatch.territory.territory import Territory
@@ -25,25 +26,26 @@ class Waits:
     """Without `explains`, holds are reported without their numbers, and a "no" is not reported at all."""
 
     def __init__(
-        self, territory: Territory, traffic: Traffic, forecaster: Forecaster, journal: Journal, *, explains: bool
+        self,
+        territory: Territory,
+        traffic: Traffic,
+        forecaster: Forecaster,
+        journal: Journal,
+        leeway: Leeway | None,
+        *,
+        explains: bool,
     ) -> None:
         self._territory, self._traffic, self._forecaster, self._journal = territory, traffic, forecaster, journal
-        self._explains = explains
+        self._leeway, self._explains = leeway, explains
         self._sidings = Sidings(territory, traffic)
         self.holds = Holds(territory, self._sidings, journal)
         self._last_reasons: dict[str, dict[tuple[str, Passage], str]] = {}
 
-    def update(self, news: News | None, verdicts: Iterable[tuple[Encounter, Verdict]], now: float) -> None:
-        holds = self.holds
-        if news:
-            if holds.trains:
-                holds.follow(news, now)
-            if news.is_gone:
-                self._last_reasons.pop(news.train.id, None)
-        for encounter, verdict in verdicts:
-            self._consider(encounter, verdict, now)
-        if now >= holds.deadline:
-            holds.expire(now)
+    def follow(self, news: News, now: float) -> None:
+        if self.holds.trains:
+            self.holds.follow(news, now)
+        if news.is_gone:
+            self._last_reasons.pop(news.train.id, None)
 
     def overrule(self, in_the_way: Mapping[Hold, str], now: float) -> None:
         for hold, blocked in in_the_way.items():
@@ -84,11 +86,13 @@ class Waits:
             return Verdict(False, "max-waiting", "", {"max_waiting": limit})
         return track
 
-    def _consider(self, encounter: Encounter, verdict: Verdict, now: float) -> None:
+    def consider(self, encounter: Encounter, verdict: Verdict, now: float) -> None:
         ahead, here, behind, is_held = encounter.ahead, encounter.here, encounter.behind, encounter.is_held
         if verdict is NOT_BEHIND:
             self.holds.drop(ahead.holds[here], behind, now, "cancel", verdict.reason)
             return
+        if self._leeway:
+            self._note_lead(self._leeway, encounter, verdict, now)
         track = self.siding_for(encounter, now) if verdict.hold else None
         if isinstance(track, Verdict):
             verdict, track = track._replace(numbers={**verdict.numbers, **track.numbers}), None
@@ -111,6 +115,17 @@ class Waits:
         self._journal.say(
             Decision(now, "hold" if track else "no", verdict.reason, ahead.id, behind.id, *where, numbers, verdict.text)
         )
+
+    def _note_lead(self, leeway: Leeway, encounter: Encounter, verdict: Verdict, now: float) -> None:
+        """The threshold makes no difference to a train that cannot wait."""
+        pair, opportunity = encounter.pair, encounter.here.opportunity
+        if (
+            pair
+            and opportunity
+            and not encounter.meeting.obstacle
+            and isinstance(self.siding_for(encounter, now), Track)
+        ):
+            leeway.note(opportunity.set_by, pair.lead + pair.cancel_margin * pair.held, waits=verdict.hold)
 
 
 def _waits_for(train: Train, other: Train) -> bool:

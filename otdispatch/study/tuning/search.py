@@ -237,7 +237,7 @@ class _Search:
         for station in dict.fromkeys(o.station for o in Territory(project.model, project.settings).opportunities):
             rule = best.rule
             own = rule.stations.get(station, StationSettings())
-            start = rule.threshold if own.threshold is None else own.threshold
+            start = rule.threshold_at(station)
             entrants = {start: best}
             for value in set(values) - {start}:
                 stations = rule.stations | {station: own.model_copy(update={THRESHOLD: value})}
