@@ -16,8 +16,8 @@ from pathlib import Path
 from statistics import mean
 
 from otdispatch.planning.checker import find_fault
+from otdispatch.planning.compiled import machine_code
 from otdispatch.planning.displib import read_problem, read_solutions
-from otdispatch.planning.native.machine import machine_code
 from otdispatch.planning.solver import solve
 
 MOST_TRAINS_OF_SMALL = 25

@@ -11,8 +11,8 @@ from pathlib import Path
 from otdispatch.errors import InputError, RunError, refuse
 from otdispatch.formats.output import check_free
 from otdispatch.planning.checker import find_fault, true_cost
+from otdispatch.planning.compiled import machine_code
 from otdispatch.planning.displib import read_problem, read_solutions, write_solution
-from otdispatch.planning.native.machine import machine_code
 from otdispatch.planning.problem import Event
 from otdispatch.planning.race import Race
 from otdispatch.planning.search import least_cost, tabulate

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 
+from otdispatch.planning.compiled import Runner
 from otdispatch.planning.kernel.annealing import anneal, load, reopen
 from otdispatch.planning.kernel.costs import survey
 from otdispatch.planning.kernel.routing import PARTS
 from otdispatch.planning.kernel.state import MOST_COST, NEVER, NONE, TICK_BITS, State, Tables
 from otdispatch.planning.kernel.tools import MODULUS
 from otdispatch.planning.kernel.untangling import place, untangle
-from otdispatch.planning.native.machine import Runner
 from otdispatch.planning.problem import Event, Plan, Problem
 from otdispatch.planning.warm_start import as_planned, playable
 

@@ -31,7 +31,7 @@ Progress = Callable[[int, int], None]
 def _program_digest() -> str:
     """Runs saved by a program that dispatches or simulates differently must not be mixed with ours."""
     package = Path(__file__).parents[1]
-    parts = ("dispatch", "model", "planning", "record", "rules", "simulation", "study")
+    parts = ("dispatch", "model", "native", "planning", "record", "rules", "simulation", "study")
     files = sorted([package / "offline.py", *(f for part in parts for f in (package / part).rglob("*.py"))])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 

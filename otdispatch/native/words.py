@@ -7,20 +7,38 @@ Unlike Python, it checks no index, counts none from the end, and must not overfl
 """
 
 import ast
-from collections.abc import Mapping
+import inspect
+from collections.abc import Iterable, Mapping
+from types import ModuleType
 
 # Keeps the names apart from the C library's.
 PREFIX = "kernel_"
-_ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.LShift: "shl", ast.RShift: "ashr"}
+_ARITHMETIC = {
+    ast.Add: "add",
+    ast.Sub: "sub",
+    ast.Mult: "mul",
+    ast.LShift: "shl",
+    ast.RShift: "ashr",
+    ast.BitAnd: "and",
+}
 _COMPARISONS = {ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "slt", ast.LtE: "sle", ast.Gt: "sgt", ast.GtE: "sge"}
+
+
+def translate_modules(modules: Iterable[ModuleType], fields: dict[str, int]) -> str:
+    return "\n".join(
+        translate(node, vars(module), fields)
+        for module in modules
+        for node in ast.parse(inspect.getsource(module)).body
+        if isinstance(node, ast.FunctionDef)
+    )
 
 
 def translate(function: ast.FunctionDef, constants: Mapping[str, object], fields: dict[str, int]) -> str:
     """`fields` gives each attribute its slot in the state, and grows as new ones are met."""
-    return _Translation(constants, fields).function(function)
+    return WordTranslation(constants, fields).function(function)
 
 
-class _Translation:
+class WordTranslation:
     def __init__(self, constants: Mapping[str, object], fields: dict[str, int]) -> None:
         self._constants = constants
         self._fields = fields
@@ -99,7 +117,7 @@ class _Translation:
             case ast.Break():
                 self._jump(self._loops[-1][1], self._fresh())
             case _:
-                raise _unsupported(node)
+                raise unsupported(node)
 
     def _repeat(self, body: list[ast.stmt], again: str, done: str) -> None:
         self._loops.append((again, done))
@@ -134,7 +152,7 @@ class _Translation:
                 )
                 self._fork(flag, yes, no, then_begin)
             case ast.Compare():
-                raise _unsupported(test)
+                raise unsupported(test)
             case _:
                 self._fork(self._emit(f"icmp ne i64 {self._value(test)}, 0"), yes, no, then_begin)
 
@@ -147,7 +165,7 @@ class _Translation:
             case ast.Subscript(owner, index):
                 base, offset = self._value(owner), self._value(index)
             case _:
-                raise _unsupported(node)
+                raise unsupported(node)
         return self._emit(f"getelementptr i64, ptr {self._emit(f'inttoptr i64 {base} to ptr')}, i64 {offset}")
 
     def _value(self, node: ast.expr) -> str:
@@ -156,7 +174,7 @@ class _Translation:
                 return str(int(number))
             case ast.Name(name) if name not in self._variables:
                 if not isinstance(constant := self._constants.get(name), int):
-                    raise _unsupported(node)
+                    raise unsupported(node)
                 return str(int(constant))
             case ast.UnaryOp(ast.USub(), operand):
                 return self._emit(f"sub i64 0, {self._value(operand)}")
@@ -187,7 +205,7 @@ class _Translation:
         if type(operator) in _ARITHMETIC:
             return self._emit(f"{_ARITHMETIC[type(operator)]} i64 {left}, {right}")
         if not isinstance(operator, ast.FloorDiv | ast.Mod):
-            raise _unsupported(operator)
+            raise unsupported(operator)
         # LLVM rounds towards zero and Python downwards. Divisors are positive.
         remainder = self._emit(f"srem i64 {left}, {right}")
         borrow = self._emit(f"ashr i64 {remainder}, 63")
@@ -196,5 +214,5 @@ class _Translation:
         return self._emit(f"add i64 {self._emit(f'sdiv i64 {left}, {right}')}, {borrow}")
 
 
-def _unsupported(node: ast.AST) -> SyntaxError:
+def unsupported(node: ast.AST) -> SyntaxError:
     return SyntaxError(f"Line {getattr(node, 'lineno', '?')} cannot become machine code: {ast.dump(node)}")

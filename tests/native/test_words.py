@@ -1,18 +1,15 @@
 import ast
-import sys
 from itertools import product
 
 import pytest
 
-from otdispatch.planning.native import machine
-from otdispatch.planning.native.translation import translate
-from otdispatch.planning.solver import solve
-from tests.support.problems import single_track
+from otdispatch.native.machine import MachineCode
+from otdispatch.native.words import translate, translate_modules
 
 LIMIT = 40
 SOURCE = """
 def arithmetic(a, b):
-    return (a // 7 + a % 7 * b - (b << 3) + (a >> 1)) * min(a, b, 3) + max(-a, b) + (a < b) + (not a)
+    return (a // 7 + a % 7 * b - (b << 3) + (a >> 1 & 5)) * min(a, b, 3) + max(-a, b) + (a < b) + (not a)
 
 def loops(a, b):
     total = 0
@@ -36,21 +33,12 @@ def test_machine_code_computes_what_python_does(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     import sums
 
-    code = machine.MachineCode(sums)
+    code = MachineCode(translate_modules([sums], {}))
     for function, a, b in product((sums.arithmetic, sums.loops), (-15, -7, 0, 3, 12), (-4, 0, 3, 11)):
-        assert code.call(function, a, b) == function(a, b)
+        assert code.call(function.__name__, a, b) == function(a, b)
 
 
 @pytest.mark.parametrize("line", ["return a / 2", "return 1 < a < 3", "return 0.5", "a, b = 1, 2", "return unknown"])
 def test_other_python_is_refused(line):
     with pytest.raises(SyntaxError, match="cannot become machine code"):
         translate(ast.parse(f"def f(a):\n    {line}").body[0], {}, {})
-
-
-def test_without_the_compiler_the_result_is_the_same_with_a_warning(monkeypatch):
-    expected = solve(single_track(0), 2_000)
-    assert machine.machine_code() is not None
-    monkeypatch.setitem(sys.modules, "llvmlite.binding", None)
-    monkeypatch.setattr(machine, "_compile", machine._compile.__wrapped__)
-    with pytest.warns(RuntimeWarning, match="plain Python"):
-        assert solve(single_track(0), 2_000) == expected

@@ -1,0 +1,1 @@
+"""Turns plain Python into machine code, which LLVM makes in a fraction of a second at each start."""

@@ -1,1 +1,0 @@
-"""Runs the kernel as machine code, which LLVM makes in a fraction of a second at each start."""
