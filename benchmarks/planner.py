@@ -17,7 +17,7 @@ from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.project import Project, export, load
 from otdispatch.settings import Settings
-from otdispatch.study.hindsight import best_run
+from otdispatch.study.hindsight import best_run, rivals
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
 from otdispatch.study.statistics import estimate
@@ -49,7 +49,8 @@ def outcomes(name, number):
     for rule, settings in variants.items():
         method = exported.changed(settings).method()
         found[rule] = real.drive(Dispatcher(territory, method, explains=False), delays)
-    runs = [best_run(real, line.settings.rule, delays)[1], *found.values()]
+    rule = line.settings.rule
+    runs = [best_run(real, rule, delays, rivals(rule).values())[1], *found.values()]
     return found | {"hindsight": min(runs, key=lambda run: run.cost(dict.fromkeys(delays, 1.0)))}
 
 

@@ -12,6 +12,8 @@ CLOCK = "otdispatch:clock"
 LET_GO = "otdispatch:letGo"
 STAND_DOWN = "otdispatch:standDown"
 THINK = "otdispatch:think"
+# The attribute under which a record keeps the outcome of that thinking.
+THOUGHT = "thought"
 
 # The events by which a train reports at a station.
 CALL_EVENTS = ("trainArrival", "trainDeparture", "trainPass")

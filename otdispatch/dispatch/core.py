@@ -20,7 +20,7 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import News, Train
 from otdispatch.dispatch.waits.waits import Waits
-from otdispatch.messages import ATTACH, LET_GO, STAND_DOWN, THINK, Command, Event
+from otdispatch.messages import ATTACH, LET_GO, STAND_DOWN, THINK, THOUGHT, Command, Event
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +79,8 @@ class Dispatcher:
             self.now = time
             if self.traffic.began_at == inf:
                 self.traffic.began_at = time
+        if name == THINK:
+            return self._think(event)
         if not event.train:
             self._hear_of_run(event)
             self._pass_stages(None)
@@ -95,7 +97,7 @@ class Dispatcher:
     def _pass_stages(self, news: News | None, passages: Iterable[Passage] = ()) -> None:
         """After tracking: rule, waits, guard, permissions."""
         now, holds, guard, planner = self.now, self.waits.holds, self.guard, self._planner
-        replanned = planner.before_grants(news, now, may_think=self.is_thinking) if planner else ()
+        replanned = planner.before_grants(news, now) if planner else ()
         if news and (holds.trains or news.is_gone):
             self.waits.follow(news, now)
         try:
@@ -126,14 +128,21 @@ class Dispatcher:
         if planner:
             self.deadline = min(self.deadline, planner.deadline)
 
+    def _think(self, event: Event) -> Output | None:
+        recalled = str(event.other.get(THOUGHT, "")) if event.other else ""
+        thought = self._planner.think(self.now, recalled) if self._planner else ""
+        passages, self.judge.undecided = self.judge.undecided, {}
+        self.is_thinking = True
+        self._pass_stages(None, passages)
+        self.is_thinking = False
+        self._pass_stages(None)
+        output = self._take_output()
+        output.thought = thought
+        return output if thought or output.commands or output.decisions else None
+
     def _hear_of_run(self, event: Event) -> None:
         name = event.name
-        if name == THINK:
-            passages, self.judge.undecided = self.judge.undecided, {}
-            self.is_thinking = True
-            self._pass_stages(None, passages)
-            self.is_thinking = False
-        elif name == ATTACH:
+        if name == ATTACH:
             self._census.begin(event)
         elif name == "simStopped":
             self._rings.look(self.time, at_the_end=True)

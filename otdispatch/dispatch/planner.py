@@ -15,7 +15,10 @@ class Planner(Steering, Protocol):
     @property
     def wants_to_think(self) -> bool: ...
 
-    def before_grants(self, news: News | None, now: float, *, may_think: bool) -> Sequence[Train]:
+    def think(self, now: float, recalled: str) -> str:
+        """Returns what a record must keep of it. Given that as `recalled`, it comes to the same without the work."""
+
+    def before_grants(self, news: News | None, now: float) -> Sequence[Train]:
         """Returns the trains whose orders have changed."""
 
     def after_grants(self, news: News | None, now: float) -> Sequence[Train]:

@@ -1,7 +1,8 @@
 """Feed a record's events to the core again, and compare what it says with what it said."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
@@ -16,7 +17,7 @@ from otdispatch.record.differences import ACTS, Change, Difference, Ledger, Verd
 from otdispatch.record.lines import Lines
 from otdispatch.record.reader import Entry, Record, Sent
 from otdispatch.record.turns import Turn, check_run, turns
-from otdispatch.rules.catalogue import BUILT_IN, PAUSING
+from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.settings import Settings
 
 _SILENCE = Output()
@@ -65,7 +66,7 @@ def replay(
     changes = overrides if isinstance(overrides, Mapping) else list(overrides)
     project = None if config is None else load(config, changes)
     if project and is_log(next(iter(Lines(path)), (1, ""))[1]):
-        replayer = _Replayer(project, Replay(project.model.stations, is_record=False), run, limit, thinks=True)
+        replayer = _Replayer(project, Replay(project.model.stations, is_record=False), run, limit, lambda: False)
         replayer.play_log(Lines(path))
     else:
         source = Record(path)
@@ -74,8 +75,8 @@ def replay(
         if project.model != header.model:
             changed["model"] = ("the record's", "the config's")
         result = Replay(project.model.stations, True, changed, compared=True)
-        thinks = bool(changed) and header.settings.rule.name not in PAUSING
-        replayer = _Replayer(project, result, run, limit, thinks=thinks)
+        has_pauses = cache(lambda: not changed or _has_pauses_to_think(path))
+        replayer = _Replayer(project, result, run, limit, has_pauses)
         replayer.play_record(source)
     check_run(run, replayer.result.runs, path)
     return replayer.result
@@ -106,11 +107,17 @@ def _changed(recorded: Settings, replayed: Settings) -> dict[str, tuple[Any, Any
     }
 
 
-class _Replayer:
-    """With `thinks`, a rule that wants time to think gets it at once, since the file does not say when."""
+def _has_pauses_to_think(path: Path) -> bool:
+    return any(isinstance(entry, Event) and entry.name == THINK for _, entry in Record(path))
 
-    def __init__(self, project: Project, result: Replay, run: int | None, limit: int, *, thinks: bool) -> None:
-        self.result, self._run, self._limit, self._thinks = result, run, limit, thinks
+
+class _Replayer:
+    """Unless the file `has_pauses` to think, a rule that wants one gets it at once."""
+
+    def __init__(
+        self, project: Project, result: Replay, run: int | None, limit: int, has_pauses: Callable[[], bool]
+    ) -> None:
+        self.result, self._run, self._limit, self._has_pauses = result, run, limit, has_pauses
         self._core = project.dispatcher()
         result.warnings += project.warnings[:_MOST_WARNINGS]
 
@@ -169,8 +176,9 @@ class _Replayer:
             yield turn
 
     def _answer(self, event: Event) -> Output:
-        output = self._consult(event)
-        if self._thinks and self._core.wants_to_think:
+        # A stored plan holds only for the settings that it was made under.
+        output = self._consult(Event(THINK) if event.name == THINK and self.result.changed_settings else event)
+        if self._core.wants_to_think and not self._has_pauses():
             thought = self._consult(Event(THINK))
             return Output(output.commands + thought.commands, output.decisions + thought.decisions)
         return output

@@ -10,7 +10,7 @@ from typing import Any
 
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.formats.output import create
-from otdispatch.messages import Command, Event
+from otdispatch.messages import THOUGHT, Command, Event
 
 _LINES_PER_WRITE = 500
 _GZIP = 31
@@ -44,7 +44,10 @@ class RecordWriter:
         self.flush()
 
     def event(self, event: Event, output: Output | None) -> None:
-        self._add({"kind": "event", "name": event.name, "attributes": event.attributes()})
+        attributes = event.attributes()
+        if output and output.thought:
+            attributes[THOUGHT] = output.thought
+        self._add({"kind": "event", "name": event.name, "attributes": attributes})
         if output:
             for decision in output.decisions:
                 self._add(

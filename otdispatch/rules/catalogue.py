@@ -24,8 +24,6 @@ BUILT_IN: dict[str, type[Rule] | None] = {
     FIRST_COME: None,
     "none": None,
 }
-# They pause the simulation to think, and their records say when.
-PAUSING = ("look-ahead", PLAN)
 # Not a rule that can run live: a search that only a study can make.
 HINDSIGHT = "hindsight"
 

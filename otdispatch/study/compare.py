@@ -16,7 +16,7 @@ from otdispatch.settings import RuleSettings
 from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.doubts import input_warnings, outliers
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
-from otdispatch.study.hindsight import best_run
+from otdispatch.study.hindsight import best_run, rivals
 from otdispatch.study.outcome import Outcome, RingLink
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import Scenarios
@@ -146,8 +146,9 @@ def _hindsight(
     experiment: Experiment, label: str, rule: RuleSettings, others: Sequence[Sequence[Outcome]]
 ) -> list[Outcome]:
     """Where a rule of the study beats all that hindsight tries, that rule's run stands."""
-    found = experiment.run({label: rule}, range(1, len(others[0]) + 1))[label]
-    by_scenario = zip(found, *others, strict=True)
+    tried = {name: rival for name, rival in rivals(rule).items() if name != NONE}
+    found = experiment.run({label: rule, **tried}, range(1, len(others[0]) + 1))
+    by_scenario = zip(*found.values(), *others, strict=True)
     return [replace(min(runs, key=lambda run: run.cost(experiment.weights)), error="") for runs in by_scenario]
 
 
@@ -198,7 +199,7 @@ def record_scenario(
     settings = rule_variant(project, rule or project.settings.rule.name)
     player, delays = ScenarioPlayer(project, calibrate(project)[0]), Scenarios(project, seed).delays(scenario)
     if settings.name == HINDSIGHT:
-        settings = best_run(player, settings, delays)[0]
+        settings = best_run(player, settings, delays, rivals(settings).values())[0]
     return record_run(player, settings, delays, Path(record), overwrite=overwrite)
 
 

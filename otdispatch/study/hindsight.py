@@ -1,6 +1,6 @@
 """The best run found for a scenario whose entry delays are all known. It is no proven optimum."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.rules.catalogue import FIRST_COME, PLAN
@@ -13,19 +13,21 @@ _EFFORTS = (4, 12)
 _RIVALS = (PLAN, "look-ahead", "expected-arrival", FIRST_COME, "none")
 
 
-def best_run(player: ScenarioPlayer, rule: RuleSettings, delays: Mapping[str, float]) -> tuple[RuleSettings, Outcome]:
-    """The settings that give it, and its outcome."""
-    territory, _ = player.prepare(rule.model_copy(update={"name": PLAN, "options": {}}))
+def rivals(rule: RuleSettings) -> dict[str, RuleSettings]:
+    """The rules that hindsight must not lose to. A study runs them as it runs its own, so that none runs twice."""
+    return {name: rule.model_copy(update={"name": name, "options": {}}) for name in _RIVALS}
+
+
+def best_run(
+    player: ScenarioPlayer, rule: RuleSettings, delays: Mapping[str, float], others: Iterable[RuleSettings] = ()
+) -> tuple[RuleSettings, Outcome]:
+    """Of the planner that knows the delays and of `others`: the settings that give it, and its outcome."""
+    planner = rivals(rule)[PLAN]
+    territory, _ = player.prepare(planner)
     weights = {course: schedule.weight for course in delays if (schedule := territory.schedule(course))}
+    informed = (planner.model_copy(update={"known_delays": dict(delays), "effort": n * rule.effort}) for n in _EFFORTS)
     runs = (
         (settings, player.drive(Dispatcher(territory, player.under(settings).method(), explains=False), delays))
-        for settings in _candidates(rule.model_copy(update={"options": {}}), delays)
+        for settings in (*informed, *others)
     )
     return min(runs, key=lambda run: run[1].cost(weights))
-
-
-def _candidates(rule: RuleSettings, delays: Mapping[str, float]) -> Iterator[RuleSettings]:
-    for effort in _EFFORTS:
-        yield rule.model_copy(update={"name": PLAN, "known_delays": dict(delays), "effort": effort * rule.effort})
-    for name in _RIVALS:
-        yield rule.model_copy(update={"name": name})

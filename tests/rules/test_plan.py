@@ -10,11 +10,9 @@ from otdispatch.errors import InputError
 from otdispatch.messages import THINK
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project, load
-from otdispatch.record.replay import replay
-from otdispatch.rules.plan.rule import Planner
+from otdispatch.rules.plan.thinker import Thinker
 from otdispatch.settings import Settings
 from otdispatch.study import player
-from otdispatch.study.compare import record_run
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.tuning import tune
 from tests.support.plans import MEET, line_file
@@ -105,14 +103,15 @@ def test_trains_finish_when_the_planner_is_never_given_time_to_think(meet, monke
 @pytest.mark.parametrize(("is_seen", "longest"), [(True, 90), (False, 750)])
 def test_trains_that_a_plan_keeps_waiting_for_each_other_are_left_to_the_guard(meet, monkeypatch, is_seen, longest):
     def solve(self, now):
-        original(self, now)
-        for course, other in (("G", "IC"), ("IC", "G")):
-            for order in self._orders.of.get(course, {}).values() if self._orders else ():
+        orders = original(self, now)
+        for course, other in (("G", "IC"), ("IC", "G")) if len(orders) == 2 else ():
+            for order in orders[course].values():
                 order.after[other] = 1000, ""
+        return orders
 
-    original = Planner._solve
-    monkeypatch.setattr(Planner, "_solve", solve)
-    monkeypatch.setattr(Planner, "_cost_of_other_order", lambda *_: None)
+    original = Thinker._solve
+    monkeypatch.setattr(Thinker, "_solve", solve)
+    monkeypatch.setattr(Thinker, "cost_of_other_order", lambda *_: None)
     if not is_seen:
         monkeypatch.setattr(Guard, "standing_with", lambda *_: [])
     outcome, decisions = simulate(meet, {"IC": 330}, settings=PLAN)
@@ -151,14 +150,6 @@ def test_a_known_delay_is_planned_for_before_the_train_enters(meet):
 def test_it_has_nothing_to_tune(meet):
     with pytest.raises(InputError, match="nothing to tune"):
         tune(load(meet, PLAN))
-
-
-def test_a_replay_under_other_weights_shows_where_the_order_changes(meet, tmp_path):
-    record = tmp_path / "run.jsonl"
-    runs = ScenarioPlayer(load(meet, PLAN), {})
-    record_run(runs, runs.project.settings.rule, {"G": 0.0, "IC": 0.0}, record)
-    assert replay(record, ["rule.weights.Express=1.01"]).first_difference is None
-    assert replay(record, ["rule.weights.Freight=5"]).first_difference is not None
 
 
 def test_live_it_orders_the_meet_and_the_record_replays(meet, tmp_path):

@@ -8,6 +8,7 @@ from otdispatch.planning.solver import solve
 from otdispatch.project import load
 from otdispatch.record.replay import replay
 from otdispatch.study.compare import record_scenario, study
+from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.problems import scenario_problem
 from otdispatch.study.workers import local
 from tests.support.plans import MEET, line_file
@@ -28,6 +29,20 @@ def test_it_never_loses_a_scenario_and_its_run_can_be_recorded(tmp_path):
         record = tmp_path / f"{scenario}.jsonl"
         assert record_scenario(project, scenario, record, rule="hindsight").delays == found.delays
         assert replay(record).first_difference is None
+
+
+def test_a_rule_that_the_study_compares_is_not_run_again_for_it(tmp_path, monkeypatch):
+    def drive(self, core, delays, observe=None):
+        played.append(core)
+        return original(self, core, delays, observe)
+
+    played, original = [], ScenarioPlayer.drive
+    monkeypatch.setattr(ScenarioPlayer, "drive", drive)
+    project = load(line_file(tmp_path, MEET))
+    study(project, ["hindsight"], scenarios=1, place=local(1))
+    alone = len(played)
+    study(project, ["plan", "look-ahead", "hindsight"], scenarios=1, place=local(1))
+    assert len(played) == 2 * alone > 0
 
 
 def test_it_cannot_dispatch_a_live_run():

@@ -14,9 +14,9 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.messages import Event
 from otdispatch.offline import drive
+from otdispatch.rules.workshop import Workshop
 from otdispatch.simulation import motion
-from otdispatch.simulation.calibration import Calibration, needs_calibration
-from otdispatch.simulation.fleet import Fit, Fleet, Leg, Runner
+from otdispatch.simulation.fleet import Leg, Runner
 from otdispatch.simulation.simulator import Simulator
 from otdispatch.simulation.train import Train as SimulatedTrain
 
@@ -25,13 +25,10 @@ _CHUNK = 300.0
 _WORTH_OF_EARLINESS = 0.1
 
 
-class Workshop:
-    """Calibrated trains and the timetable by opportunity, made on demand and kept for all runs of a territory."""
+class DueTimes:
+    """The timetable by opportunity, kept for all runs of a territory."""
 
     def __init__(self, territory: Territory) -> None:
-        self._fleet = Fleet(territory.model, territory.settings.simulation, ways=territory.ways)
-        self._calibration = Calibration(self._fleet) if needs_calibration(self._fleet) else None
-        self._runners: dict[str, Runner | None] = {}
         self._due: dict[Opportunity, list[tuple[float, str]]] = {}
         for course in territory.model.courses:
             schedule = territory.schedule(course)
@@ -42,14 +39,7 @@ class Workshop:
         for due in self._due.values():
             due.sort()
 
-    def runner(self, course: str) -> Runner | None:
-        if course not in self._runners:
-            planned = self._fleet.model.courses[course]
-            fit = self._calibration.of(planned).fit if self._calibration else Fit()
-            self._runners[course] = self._fleet.runner(planned, fit)
-        return self._runners[course]
-
-    def due_between(self, opportunity: Opportunity, start: float, end: float) -> list[str]:
+    def between(self, opportunity: Opportunity, start: float, end: float) -> list[str]:
         due = self._due.get(opportunity, [])
         return [course for _, course in due[bisect_right(due, (start, "")) : bisect_right(due, (end, ""))]]
 

@@ -9,7 +9,7 @@ from otdispatch.dispatch.judging.rule import UNDECIDED, Option, Pair, Verdict
 from otdispatch.dispatch.territory.opportunities import Passage
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.trains import CAUTIOUS_BRAKING, Train
-from otdispatch.rules.look_ahead.rollout import Rollouts, Workshop
+from otdispatch.rules.look_ahead.rollout import DueTimes, Rollouts
 from otdispatch.rules.look_ahead.scripted import HoldKey, Scripted
 from otdispatch.rules.traffic_aware import TrafficAwareRule
 
@@ -94,7 +94,7 @@ class LookAhead(TrafficAwareRule):
     def _think(self, pair: Pair, here: Passage, trains: list[Train]) -> Verdict:
         core, (ahead, behind, station) = self.core, (pair.ahead.id, pair.behind.id, pair.station)
         assert here.opportunity is not None
-        due = core.territory.kept(Workshop).due_between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
+        due = core.territory.kept(DueTimes).between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
         rollouts = Rollouts(core, trains, [c for c in due if c not in core.traffic.seen][:3], self.options["horizon"])
         earlier = (item for train in trains for item in self._thoughts.get(train.id, {}).items())
         decided = {key: True for key, thought in earlier if thought.verdict.hold}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 from math import inf
 
-from otdispatch.planning.problem import Delay, Operation, Problem
+from otdispatch.planning.problem import Delay, Event, Operation, Plan, Problem
 from otdispatch.rules.plan.graphs import Hop, Stand
 from otdispatch.rules.plan.outlook import Start
 
@@ -31,6 +31,22 @@ class Formulation:
     starts: Sequence[Start]
     meanings: Sequence[Sequence[Meaning]]
     now: float
+
+    @property
+    def courses(self) -> list[str]:
+        return [start.schedule.course.id for start in self.starts]
+
+    def carry_over(self, earlier: "Formulation", plan: Plan) -> list[Event]:
+        """What is left of a plan for an earlier problem, in the terms of this one."""
+        numbers: dict[tuple[str, Meaning], tuple[int, int]] = {
+            (course, meaning): (train, operation)
+            for train, (course, meanings) in enumerate(zip(self.courses, self.meanings, strict=True))
+            for operation, meaning in enumerate(meanings)
+            if meaning
+        }
+        courses = earlier.courses
+        keys = ((courses[train], earlier.meanings[train][operation]) for _, train, operation in plan.events)
+        return [Event(rank, *numbers[key]) for rank, key in enumerate(keys) if key in numbers]
 
 
 def formulate(

@@ -8,8 +8,8 @@ from otdispatch.dispatch.guard.positions import Chart, Charts, Move, Position
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.model.ways import Step
 from otdispatch.planning.problem import Use
-from otdispatch.rules.look_ahead.rollout import Workshop
 from otdispatch.rules.plan.timings import Timing, measure
+from otdispatch.rules.workshop import Workshop
 
 _UNTIMED = Timing()
 

@@ -1,10 +1,11 @@
 """What a plan asks of the trains: a path for each, and whom it lets go first. Its times only show drift."""
 
 from dataclasses import dataclass, field
+from math import inf
 
-from otdispatch.dispatch.guard.positions import Position
-from otdispatch.planning.problem import Event, Plan
-from otdispatch.rules.plan.formulation import Formulation, Meaning
+from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.planning.problem import Plan
+from otdispatch.rules.plan.formulation import Formulation
 from otdispatch.rules.plan.graphs import Hop, Stand
 
 
@@ -16,45 +17,39 @@ class Order:
     """
 
     number: int
-    stand: Stand
-    ready: float
-    goes: float = 0.0
-    hop: Hop | None = None
+    ready: float = -inf
+    goes: float = inf
+    move: Move | None = None
     after: dict[str, tuple[int, str]] = field(default_factory=dict)
 
 
-class Orders:
-    def __init__(self, formulation: Formulation, plan: Plan) -> None:
-        self.courses = [start.schedule.course.id for start in formulation.starts]
-        self.of: dict[str, dict[Position, Order]] = {course: {} for course in self.courses}
-        self._events = [(self.courses[e.train], formulation.meanings[e.train][e.operation]) for e in plan.events]
-        latest: dict[str, Order] = {}
-        users: dict[str, tuple[str, int]] = {}
-        for (time, train, operation), (course, meaning) in zip(plan.events, self._events, strict=True):
-            start, before, at = formulation.starts[train], latest.get(course), formulation.now + time
-            number = before.number + 1 if before else 0
-            if before and meaning and before.hop is None:
-                before.goes = at
-                before.hop = meaning if isinstance(meaning, Hop) else _direct_hop(before.stand, meaning)
-            for use in formulation.problem.trains[train][operation].resources:
-                user, its_number = users.get(use.resource, (course, 0))
-                if before and user != course and its_number > before.after.get(user, (0,))[0]:
-                    before.after[user] = its_number, use.resource
-                if user != course or use.resource not in users:
-                    users[use.resource] = course, number
-            if isinstance(meaning, Stand):
-                ready = start.done_with(meaning.timing, at) if before else max(at, start.ready)
-                latest[course] = self.of[course][meaning.position] = Order(number, meaning, ready, ready)
+# For each course, in the order of the problem's trains.
+Orders = dict[str, dict[Position, Order]]
 
-    def as_start(self, formulation: Formulation) -> list[Event]:
-        """What is left of this plan, in the terms of a later problem."""
-        numbers: dict[tuple[str, Meaning], tuple[int, int]] = {
-            (start.schedule.course.id, meaning): (train, operation)
-            for train, (start, meanings) in enumerate(zip(formulation.starts, formulation.meanings, strict=True))
-            for operation, meaning in enumerate(meanings)
-            if meaning
-        }
-        return [Event(rank, *numbers[key]) for rank, key in enumerate(self._events) if key in numbers]
+
+def orders_of(formulation: Formulation, plan: Plan) -> Orders:
+    orders: Orders = {course: {} for course in formulation.courses}
+    latest: dict[str, tuple[Stand, Order]] = {}
+    users: dict[str, tuple[str, int]] = {}
+    for time, train, operation in plan.events:
+        start, meaning, at = formulation.starts[train], formulation.meanings[train][operation], formulation.now + time
+        course = start.schedule.course.id
+        stand, before = latest.get(course, (None, None))
+        number = before.number + 1 if before else 0
+        if stand and before and meaning and before.move is None:
+            through = (meaning if isinstance(meaning, Hop) else _direct_hop(stand, meaning)).move.through
+            before.goes, before.move = at, next(move for move in stand.position.moves if move.through == through)
+        for use in formulation.problem.trains[train][operation].resources:
+            user, its_number = users.get(use.resource, (course, 0))
+            if before and user != course and its_number > before.after.get(user, (0,))[0]:
+                before.after[user] = its_number, use.resource
+            if user != course or use.resource not in users:
+                users[use.resource] = course, number
+        if isinstance(meaning, Stand):
+            ready = start.done_with(meaning.timing, at) if before else max(at, start.ready)
+            orders[course][meaning.position] = order = Order(number, ready, ready)
+            latest[course] = meaning, order
+    return orders
 
 
 def _direct_hop(stand: Stand, to: Stand) -> Hop:

@@ -5,17 +5,15 @@ from math import inf
 
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.claims import Claim
-from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.guard.positions import Charts, Move, Position
 from otdispatch.dispatch.guard.refusals import Refusal
 from otdispatch.dispatch.tracking.trains import News, Train
 from otdispatch.errors import RunError
-from otdispatch.memory import collecting_rarely
-from otdispatch.planning.problem import Plan
-from otdispatch.planning.solver import Solver
-from otdispatch.rules.plan.formulation import Prices
 from otdispatch.rules.plan.orders import Order, Orders
 from otdispatch.rules.plan.situation import Situation
 from otdispatch.rules.plan.stalemates import Stalemates
+from otdispatch.rules.plan.thinker import Thinker
+from otdispatch.rules.plan.thoughts import Thought
 from otdispatch.settings import RuleSettings
 
 # Drift leads to a new plan no sooner than this after the last one, and a plan serves no longer than this.
@@ -24,10 +22,6 @@ _SHORTEST_LIFE, _LONGEST_LIFE = 30.0, 600.0
 _PATIENCE = 30.0
 # A train that is this many seconds off its plan has drifted.
 _DRIFT = 30.0
-# The solver's counted work, of which it does some eight million a second.
-_WORK, _WORK_TO_EXPLAIN = 120_000, 40_000
-# Time in hand is worth a third of delay, against what cannot be foreseen. Leaving a planned track must save a minute.
-_PRICES = Prices(delay=18, time_in_hand=6, second_choice=3 * 18, unplanned_track=60 * 18)
 
 
 class Planner:
@@ -36,13 +30,14 @@ class Planner:
         self._core, self._guard, self._settings = core, core.guard, settings
         self._claims = core.guard.occupation.claims.of
         self._situation = Situation(core.territory, core.traffic, core.guard, settings.known_delays)
-        self._orders: Orders | None = None
-        self._solved: tuple[Solver, Plan] | None = None
-        self._planned_at, self._replan_at, self._plans = -inf, inf, 0
+        self._thinker = Thinker(self._situation, settings.effort)
+        self._orders: Orders = {}
+        self._planned_at, self._replan_at = -inf, inf
         self._unplanned: dict[str, float] = {}
         self._stalemates = Stalemates(core.guard)
         self._costs: dict[str, dict[tuple[Position, str], float | None]] = {}
         self._to_explain: dict[str, tuple[Position, str, str]] = {}
+        self._to_serve: list[str] = []
 
     @property
     def deadline(self) -> float:
@@ -61,9 +56,9 @@ class Planner:
         if train.id in self._unplanned:
             return Refusal(())
         order = self._order_for(train.id, position)
-        if order is None or order.hop is None or self._stalemates.is_freed(train.id, position):
+        if order is None or order.move is None or self._stalemates.is_freed(train.id, position):
             return position.moves
-        move = next(move for move in position.moves if move.through == order.hop.move.through)
+        move = order.move
         for other, (number, resource) in order.after.items():
             if not self._has_got_to(other, number) and not self._guard.occupation.safety.standing_on(move, train.id):
                 self._stalemates.bind(train.id, position, self._core.now)
@@ -72,19 +67,29 @@ class Planner:
             self._stalemates.bind(train.id, position, self._core.now)
         return [move]
 
-    def before_grants(self, news: News | None, now: float, *, may_think: bool) -> list[Train]:
-        if may_think:
-            return self._think(now)
+    def think(self, now: float, recalled: str) -> str:
+        thought = self._recall(recalled) if recalled else self._work_out(now)
+        if thought.has_replanned:
+            self._adopt(thought, now)
+        else:
+            for course, (position, other, _) in self._to_explain.items():
+                self._costs.setdefault(course, {})[position, other] = thought.costs.get(course)
+            self._to_serve = list(self._to_explain)
+        self._to_explain.clear()
+        return thought.write() if self._core.explains else ""
+
+    def before_grants(self, news: News | None, now: float) -> list[Train]:
         if news and news.is_gone:
             self._stalemates.forget(news.train.id)
             for table in (self._unplanned, self._costs, self._to_explain):
                 table.pop(news.train.id, None)
-        elif news and news.is_new and not self._is_foreseen(news.train.id, now):
+        elif news and news.is_new and not self._is_foreseen(news.train, now):
             self._unplanned[news.train.id], self._replan_at = now + _PATIENCE, now
         tired = [course for course, time in self._unplanned.items() if time <= now]
         for course in tired:
             del self._unplanned[course]
-        return [self._claims[course].train for course in tired if course in self._claims]
+        changed, self._to_serve = self._to_serve + tired, []
+        return [self._claims[course].train for course in changed if course in self._claims]
 
     def after_grants(self, news: News | None, now: float) -> list[Train]:
         claim = self._claims.get(news.train.id) if news else None
@@ -96,48 +101,45 @@ class Planner:
             self._replan_at = soonest
         return [freed.train] if freed else []
 
-    def _think(self, now: float) -> list[Train]:
-        """Returns the trains to serve again."""
+    def _work_out(self, now: float) -> Thought:
         if self._is_due:
-            self._replan(now)
-            self._to_explain.clear()
-            return [claim.train for claim in self._claims.values()]
-        explained, self._to_explain = self._to_explain, {}
-        for course, (position, other, resource) in explained.items():
-            self._costs.setdefault(course, {})[position, other] = self._cost_of_other_order(course, other, resource)
-        return [self._claims[course].train for course in explained if course in self._claims]
+            return self._thinker.replan(now)
+        cost = self._thinker.cost_of_other_order
+        return Thought(costs={course: cost(course, *wait[1:]) for course, wait in self._to_explain.items()})
 
-    def _replan(self, now: float) -> None:
-        self._planned_at, self._replan_at, self._plans = now, inf, self._plans + 1
-        self._unplanned.clear()
+    def _recall(self, text: str) -> Thought:
         try:
-            with collecting_rarely():
-                self._solve(now)
-        except Exception as error:
-            cause = error if isinstance(error, RunError) else f"The planner failed ({type(error).__name__}: {error})."
-            text = f"{cause} Trains keep to the last plan, and beyond it go first come, first served."
+            return Thought.read(text, self._position_of)
+        except RunError as error:
+            return Thought(has_replanned=True, failure=str(error))
+
+    def _adopt(self, thought: Thought, now: float) -> None:
+        # That a train has not entered when expected is news too.
+        self._planned_at, self._replan_at = now, max(self._thinker.expects_entry_at, now + 2 * _SHORTEST_LIFE)
+        self._orders, self._to_serve = thought.orders or self._orders, list(self._claims)
+        self._unplanned.clear()
+        if thought.failure:
+            text = f"{thought.failure} Trains keep to the last plan, and beyond it go first come, first served."
             self._core.journal.warn_once(now, "no-plan", "", text)
 
-    def _solve(self, now: float) -> None:
-        formulation = self._situation.formulate(now, _PRICES)
-        if formulation.starts:
-            # That a train has not entered when expected is news too.
-            expected = min((start.ready for start in formulation.starts if start.certainty < 1), default=inf)
-            self._replan_at = max(expected, now + 2 * _SHORTEST_LIFE)
-            solver, start = Solver(formulation.problem), self._orders.as_start(formulation) if self._orders else None
-            plan = solver.solve(_WORK * self._settings.effort, self._plans, start)
-            if plan is None:
-                raise RunError("The planner found no plan.")
-            self._orders, self._solved = Orders(formulation, plan), (solver, plan)
+    def _position_of(self, course: str) -> Position:
+        if claim := self._claims.get(course):
+            return claim.position
+        territory = self._core.territory
+        if (schedule := territory.schedule(course)) is None:
+            raise KeyError(course)
+        return territory.kept(Charts).of(schedule).outside
 
     def _order_for(self, course: str, position: Position) -> Order | None:
-        path = self._orders.of.get(course) if self._orders else None
+        path = self._orders.get(course)
         return path.get(position) if path else None
 
-    def _is_foreseen(self, course: str, now: float) -> bool:
+    def _is_foreseen(self, train: Train, now: float) -> bool:
         """Whether the plan has reckoned for certain with a train entering now."""
-        order = self._order_for(course, self._claims[course].real) if course in self._claims else None
-        return order is not None and course in self._settings.known_delays and abs(order.ready - now) <= _DRIFT
+        delay = self._settings.known_delays.get(train.id)
+        if delay is None or train.schedule is None or train.id not in self._orders:
+            return False
+        return abs(train.schedule.due_to_enter + delay - now) <= _DRIFT
 
     def _has_got_to(self, course: str, number: int) -> bool:
         """A train that has left its planned path is not waited for."""
@@ -164,9 +166,3 @@ class Planner:
         if (cost := costs[position, other]) is None:
             return Refusal((other,), "planned-only-order")
         return Refusal((other,), "planned-order" if cost > 0 else "planned-tie", {"other_order": cost})
-
-    def _cost_of_other_order(self, course: str, other: str, resource: str) -> float | None:
-        assert self._solved and self._orders
-        (solver, plan), number = self._solved, self._orders.courses.index
-        cost = solver.cost_if_reversed(plan, resource, number(other), number(course), _WORK_TO_EXPLAIN)
-        return None if cost is None else round((cost - plan.cost) / _PRICES.delay)

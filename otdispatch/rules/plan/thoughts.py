@@ -1,0 +1,67 @@
+"""What one pause's thinking came to, and its text in a record. A replay adopts that, and needs no solver."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from otdispatch.dispatch.guard.positions import Position
+from otdispatch.errors import RunError
+from otdispatch.rules.plan.orders import Order, Orders
+
+
+@dataclass(frozen=True, slots=True)
+class Thought:
+    """An attempt to replan may bring no new `orders`. `costs` are those of the other order, for trains that wait."""
+
+    has_replanned: bool = False
+    orders: Orders | None = None
+    failure: str = ""
+    costs: dict[str, float | None] = field(default_factory=dict)
+
+    def write(self) -> str:
+        fields: dict[str, object] = {"failure": self.failure} if self.failure else {}
+        if self.has_replanned:
+            fields["plan"] = self.orders and _rows(self.orders)
+        if self.costs:
+            fields["costs"] = self.costs
+        return json.dumps(fields, separators=(",", ":"))
+
+    @staticmethod
+    def read(text: str, position_of: Callable[[str], Position]) -> "Thought":
+        """Each path begins where its train is now."""
+        try:
+            fields = json.loads(text)
+            orders = _orders(fields["plan"], position_of) if fields.get("plan") else None
+            costs = {course: None if cost is None else round(cost) for course, cost in fields.get("costs", {}).items()}
+            return Thought("plan" in fields, orders, str(fields.get("failure", "")), costs)
+        except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
+            raise RunError("The stored plan is damaged, or does not fit the events before it.") from None
+
+
+def _rows(orders: Orders) -> dict[str, list[list[int]]]:
+    """For each stand: the number of the move, and then pairs of a train's number and the stand that it must have."""
+    numbers = {course: number for number, course in enumerate(orders)}
+    return {
+        course: [
+            [
+                position.moves.index(order.move),
+                *(n for other, (stand, _) in order.after.items() for n in (numbers[other], stand)),
+            ]
+            for position, order in path.items()
+            if order.move
+        ]
+        for course, path in orders.items()
+    }
+
+
+def _orders(rows: Any, position_of: Callable[[str], Position]) -> Orders:
+    courses, orders = list(rows), Orders()
+    for course in courses:
+        position, path = position_of(course), orders.setdefault(course, {})
+        for move, *pairs in rows[course]:
+            after = {courses[other]: (int(stand), "") for other, stand in zip(pairs[::2], pairs[1::2], strict=True)}
+            path[position] = Order(len(path), move=position.moves[move], after=after)
+            position = position.moves[move].to
+        path[position] = Order(len(path))
+    return orders
