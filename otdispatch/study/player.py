@@ -54,15 +54,18 @@ class ScenarioPlayer:
         return self._prepared[key]
 
     @collecting_rarely()
+    def core(self, rule: RuleSettings, *, explains: bool = False) -> Dispatcher:
+        return Dispatcher(*self.prepare(rule), explains=explains)
+
     def run(self, rule: RuleSettings, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
         """With `observe`, the core also gives its "no" verdicts and the numbers behind each decision."""
         if rule.name == "none" and not observe and self._runs_freely:
             if outcome := self._run_freely(delays):
                 return outcome
             self._runs_freely = False
-        territory, make_rule = self.prepare(rule)
-        return self.drive(Dispatcher(territory, make_rule, explains=observe is not None), delays, observe)
+        return self.drive(self.core(rule, explains=observe is not None), delays, observe)
 
+    @collecting_rarely()
     def drive(self, core: Dispatcher, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
         """Run the courses that `delays` names."""
         simulator, watcher, until = self._set_up(delays)
@@ -80,6 +83,7 @@ class ScenarioPlayer:
         observe_both(stopped, core.handle(stopped))
         return watcher.outcome()
 
+    @collecting_rarely()
     def _run_freely(self, delays: Mapping[str, float]) -> Outcome | None:
         """A run with no dispatching and no core. None if a train sticks or misses a stop, which the core explains."""
         simulator, watcher, until = self._set_up(delays)
