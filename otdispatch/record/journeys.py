@@ -6,7 +6,7 @@ A wait lasts from when a train stands, or would have left its stop, until it mov
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from otdispatch.dispatch.decisions import Output
+from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model import Call, Model
 from otdispatch.record.waits.orders import ORDER_ACTIONS, Order, Wait, file_decision, file_wait
@@ -54,7 +54,8 @@ class Journeys:
     """Without `entry_delays`, a train's entry delay is its first report.
 
     `reports_stands` promises a `trainStopped` for every stand at a signal, as our simulator gives. Route events are
-    then needed only for the trains in `standing`, and a wait that nobody ordered names no other train.
+    then needed only for the trains in `standing`, with the last entry before each arrival. A wait that nobody ordered
+    names no other train.
     """
 
     def __init__(
@@ -88,11 +89,15 @@ class Journeys:
             self.trains[train].measured = self._stands.delete(train, event.time or 0.0)
         elif name == "simStopped" and event.time is not None:
             self.finish(event.time)
-        for decision in output.decisions if output else ():
+        if output:
+            self.follow_orders(output.decisions)
+        return call
+
+    def follow_orders(self, decisions: list[Decision]) -> None:
+        for decision in decisions:
             if decision.action in ORDER_ACTIONS and (journey := self.trains.get(decision.train)):
                 journey.holds += decision.action == "release"
                 file_decision(journey.orders, decision, self._visit(decision.train, decision.station))
-        return call
 
     def finish(self, time: float) -> None:
         """The run or its record ends here. Counts the waits of the trains that still stand."""

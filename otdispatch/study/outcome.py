@@ -69,6 +69,7 @@ class OutcomeWatcher:
         self._model, self._entry_delays, self._reports_stands = model, entry_delays, reports_stands
         self._journeys = Journeys(model, entry_delays, reports_stands=reports_stands)
         self._standing = self._journeys.standing
+        self._skipped_entries: dict[str, Event] = {}
         self._holds: list[HoldKey] = []
         self._first: float | None = None
         self._last = 0.0
@@ -77,14 +78,22 @@ class OutcomeWatcher:
         self._missed_stops: list[tuple[str, str]] = []
 
     def observe(self, event: Event, output: Output | None) -> None:
+        name, train = event.name, event.train
+        if not (event.route and event.offset is None and self._reports_stands) or train in self._standing:
+            if name == "trainArrival" and (entry := self._skipped_entries.pop(train, None)):
+                # It says on which track the train may have to wait.
+                self._journeys.observe(entry)
+            elif name == "trainStopped":
+                self._skipped_entries.pop(train, None)
+            self._journeys.observe(event)
+            if train and event.time is not None:
+                self._first, self._last = event.time if self._first is None else self._first, event.time
+        elif name == "routeEntry":
+            self._skipped_entries[train] = event
         if output is not None and output.decisions:
+            self._journeys.follow_orders(output.decisions)
             for decision in output.decisions:
                 self._note(decision)
-        elif event.route and event.offset is None and self._reports_stands and event.train not in self._standing:
-            return
-        self._journeys.observe(event, output)
-        if event.train and event.time is not None:
-            self._first, self._last = event.time if self._first is None else self._first, event.time
 
     def _note(self, decision: Decision) -> None:
         if decision.action == "release" or (decision.action == "cancel" and decision.reason == "passed"):
