@@ -61,6 +61,10 @@ class NetworkControls:
         positions = [position for chart in charts for position in chart.positions]
         self.zones = mark_zones(positions, len(schedules)) if self._keeps_connections else 0
         self._plain = self._plain_routes(charts)
+        timed = [
+            (s.due_to_enter, s.course.id, c.outside) for s, c in self._chart_of.items() if s.first_call is not None
+        ]
+        self.entries = sorted(timed)
         bookings = Bookings(territory)
         self.bookings = {schedule: found for schedule in schedules if (found := bookings.of(schedule))}
         has_closed = any(chart.barred for chart in charts) or any(map(self._waits_outside, schedules))

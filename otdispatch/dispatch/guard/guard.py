@@ -12,6 +12,7 @@ from otdispatch.dispatch.guard.feeders import Feeders
 from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.guard.positions import Move, Position
 from otdispatch.dispatch.guard.refusals import Refusal, Refusals
+from otdispatch.dispatch.guard.rivals import Rivals
 from otdispatch.dispatch.guard.timing import LEAD, needed_at
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
@@ -20,7 +21,7 @@ from otdispatch.dispatch.tracking.trains import Hold, News, Train
 
 # A grant that is due within this time is made now, which spares a pause.
 _SOON = 8.0
-# A second choice of track is granted no sooner than this before it is needed, if the first is about to be left.
+# A second choice of track is granted no sooner than this before it is needed, as the first may yet be left.
 _LAST_MOMENT = 8.0
 
 
@@ -37,6 +38,7 @@ class Guard:
         self._feeders, self._refusals = Feeders(territory, traffic), Refusals(territory.model, journal)
         self.occupation = Occupation(territory, controls, self._feeders, journal)
         self._claims, self._safety = self.occupation.claims, self.occupation.safety
+        self._rivals = Rivals(controls, traffic)
         self._timers: list[tuple[float, str]] = []
         self._watchers: dict[str, dict[str, None]] = {}
         self._to_serve: dict[str, None] = {}
@@ -63,6 +65,7 @@ class Guard:
                 self._wake(news.train.id)
             if news.is_gone:
                 self._refusals.end(news.train, now, "train-gone")
+                self._rivals.follow(news.train.id, None)
         for train in concerned:
             self._to_serve[train.id] = None
         for course in self.occupation.expire(now):
@@ -109,12 +112,15 @@ class Guard:
         """When a train needs its next grant, if that is near. Otherwise its timer is set."""
         train, signal = claim.train, claim.controls.next_controlled(claim.position)
         claim.timer, claim.waits_for = inf, ()
+        self._rivals.follow(train.id, claim.position)
         if signal is None or not self.occupation.can_be_served(claim):
             return None
         assert train.schedule is not None
         needed = now if claim.is_presumed else train.moved_at
         if signal.step:
             needed = needed_at(train, signal.step, sees_reservations=self._traffic.sees_reservations)
+            if needed <= now + LEAD + _SOON and not self.steering:
+                needed = self._rivals.turn_of(claim, signal, needed)
         if train.schedule.course.connections:
             until, feeder = self._feeders.keep_until(train.schedule, claim.position)
             if until - LEAD > now + _SOON and until > needed:
@@ -133,8 +139,9 @@ class Guard:
             self._refuse(claim, moves, needed)
             return False
         refusals: list[Refusal] = []
-        for move in (move for move in moves if not _is_closed(train, move)):
-            if refusals and now < needed - _LAST_MOMENT and self._is_about_to_clear(refusals[0], needed):
+        best, in_turn = self._ranked(claim, [move for move in moves if not _is_closed(train, move)])
+        for move in in_turn:
+            if move is not best and now < needed - _LAST_MOMENT:
                 self._set_timer(claim, needed - _LAST_MOMENT)
                 break
             refusal = self.occupation.try_move(claim, move, now)
@@ -158,15 +165,22 @@ class Guard:
 
     def _choices(self, claim: Claim) -> Sequence[Move] | Refusal:
         """A train's next moves, best first: as the plan has them, if there is one."""
-        position, schedule = claim.position, claim.train.schedule
-        assert schedule is not None
+        position = claim.position
         # A train may be unable to start on an alternative, and only its reservation would tell.
         if not position.step and (
             self.occupation.starts_on_alternatives is False or not self._traffic.sees_reservations
         ):
             return position.moves[:1]
-        moves = self.steering.choose(claim.train, position) if self.steering else position.moves
-        return moves if isinstance(moves, Refusal) or len(moves) < 2 else self.in_order(schedule, position, moves)
+        return self.steering.choose(claim.train, position) if self.steering else position.moves
+
+    def _ranked(self, claim: Claim, moves: list[Move]) -> tuple[Move | None, Sequence[Move]]:
+        """The best move, and the order in which to try them: a track that has been left before one that will be."""
+        if len(moves) < 2:
+            return moves[0] if moves else None, moves
+        train, position = claim.train, claim.position
+        assert train.schedule is not None
+        free_first = sorted(moves, key=lambda move: self._rivals.is_occupied(move, train.id))
+        return self.in_order(train.schedule, position, moves)[0], self.in_order(train.schedule, position, free_first)
 
     def in_order(self, schedule: Schedule, position: Position, moves: Sequence[Move]) -> Sequence[Move]:
         """Those onto a booked track come before the others."""
@@ -177,10 +191,6 @@ class Guard:
                 entries = {step for track in booking.tracks for step in track.entry}
                 return sorted(moves, key=lambda move: move.steps[0] not in entries)
         return moves
-
-    def _is_about_to_clear(self, refusal: Refusal, needed: float) -> bool:
-        claims = [self._claims.of.get(other) for other in refusal.trains]
-        return not refusal.is_unsafe and all(claim and (claim.untaken or claim.timer < needed) for claim in claims)
 
     def _refuse(self, claim: Claim, refusal: Refusal, needed: float) -> None:
         claim.waits_for = refusal.trains

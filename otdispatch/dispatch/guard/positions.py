@@ -40,6 +40,8 @@ class Position:
     onward: list["Position"] = field(default_factory=list, repr=False)
     moves: tuple["Move", ...] = field(default=(), repr=False)
     zone: int = 0
+    # What the moves just ahead need, once somebody has asked.
+    needs_soon: frozenset[int] | None = field(default=None, repr=False)
 
     @property
     def index(self) -> int:
@@ -93,6 +95,10 @@ class Charts:
     def __init__(self, territory: Territory) -> None:
         self._model = territory.model
         self.sections = route_sections(territory.model)
+        self.routes_over: dict[int, list[str]] = {}
+        for route, sections in self.sections.items():
+            for section, _ in sections:
+                self.routes_over.setdefault(section, []).append(route)
         self._two_way = TwoWayTrack(territory.model)
         self._two_way_rules = cache(self._two_way.rules)
         self._numbers: dict[object, int] = {}

@@ -101,6 +101,23 @@ def test_grant_is_timed_by_the_pace_of_the_line_and_not_by_the_top_speed(tmp_pat
     assert 0 < max(in_hand[:-1]) < 180  # The last route needs no grant.
 
 
+def test_track_that_is_free_is_granted_before_one_that_a_long_train_is_leaving(tmp_path):
+    trains = course("G", "Heavy", "BC", "07:10"), course("RB", "Railcar", "AC", "07:06:50", 'stops = ["B"]')
+    stations = {"A": TWO, "B": "sidings = [1300]", "C": TWO}
+    project = line(tmp_path, *trains, course("G 2", "Freight", "CA", "09:00"), top="speed = 100", **stations)
+    alone, guarded = run(under(project, "none")), run(under(project, "first-come"))
+    assert tracks_of(guarded, "RB", "B") == [2]
+    assert time_of(guarded, "trainArrival", "RB", "B") == time_of(alone, "trainArrival", "RB", "B")
+
+
+@pytest.mark.parametrize("departs", ["07:16", "07:17"])
+def test_slow_train_is_not_granted_the_single_track_ahead_of_one_that_is_about_to_enter(tmp_path, departs):
+    trains = course("G", "Heavy", "AC", "07:00"), course("RB", "Railcar", "CB", departs)
+    stations = {"A": TWO, "B": "sidings = [1300]", "C": TWO}
+    project = line(tmp_path, *trains, km=(0, 6, 12), top="speed = 20\nblock_length = 1000", **stations)
+    assert run(under(project, "first-come")).ends == run(under(project, "none")).ends
+
+
 @pytest.mark.parametrize("rule", ["expected-arrival", "max-speed"])
 def test_where_no_deadlock_can_form_the_guard_sends_and_says_nothing(tmp_path, rule):
     trains = [course("G", "Freight", "AC", "07:00"), course("IC", "Express", "AC", "07:20")]

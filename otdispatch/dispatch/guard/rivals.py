@@ -1,0 +1,105 @@
+"""Who else is after a piece of track: the trains that will soon ask for it, and those that are still on it."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from math import inf
+from operator import itemgetter
+
+from otdispatch.dispatch.guard.claims import Claim
+from otdispatch.dispatch.guard.controls import NetworkControls
+from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.guard.timing import likely_at
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Train
+
+# A train will soon ask for the track that begins within so many metres of the end of its grants.
+_NEAR = 2000.0
+# A near tie goes to the train on single track, as its wait would stop the other direction too.
+_HEAD_START = 15.0
+_NOTHING = frozenset[int]()
+_TIME = itemgetter(0)
+
+
+class Rivals:
+    def __init__(self, controls: NetworkControls, traffic: Traffic) -> None:
+        self._charts, self._entries, self._traffic = controls.charts, controls.entries, traffic
+        self._next_entry = 0
+        self._due: dict[str, float] = {}
+        self._places: dict[str, Position] = {}
+        self._nearing: dict[int, set[str]] = {}
+
+    def follow(self, course: str, position: Position | None) -> None:
+        """A train's grants end at a position or, with None, it has gone."""
+        before = self._places.get(course)
+        if before is position:
+            return
+        old, new = _outlook(before), _outlook(position)
+        for resource in old - new:
+            self._nearing[resource].remove(course)
+        for resource in new - old:
+            self._nearing.setdefault(resource, set()).add(course)
+        if position:
+            self._places[course] = position
+        else:
+            del self._places[course]
+
+    def turn_of(self, claim: Claim, signal: Position, earliest: float) -> float:
+        """An early grant is free, unless it takes track from a train that comes sooner. Then it is made when likely."""
+        likely = _likely_to_ask(claim.train, signal)
+        return likely if likely > earliest and self._comes_sooner(claim, likely) else earliest
+
+    def _comes_sooner(self, claim: Claim, time: float) -> bool:
+        """Whether another train is likely to ask by then for this one's next track, and need not wait for it to go."""
+        self._expect_entries(time)
+        position = claim.position
+        takes = _NOTHING.union(*(move.takes for move in position.moves))
+        others = {other for resource in takes for other in self._nearing.get(resource, ())} - {claim.train.id}
+        return any(
+            self._asks_at(other, start) < time
+            for other in others
+            for start, move in _moves_near(self._places[other], position.holds)
+            if not takes.isdisjoint(move.needs)
+        )
+
+    def _expect_entries(self, until: float) -> None:
+        entries = self._entries
+        first = max(self._next_entry, bisect_left(entries, self._traffic.began_at, key=_TIME))
+        self._next_entry = max(first, bisect_left(entries, until, key=_TIME))
+        for time, course, outside in entries[first : self._next_entry]:
+            if course not in self._traffic.seen and course not in self._places:
+                self._due[course] = time
+                self.follow(course, outside)
+
+    def _asks_at(self, course: str, position: Position) -> float:
+        if train := self._traffic.trains.get(course):
+            return _likely_to_ask(train, position)
+        return inf if course in self._traffic.seen else self._due.get(course, inf)
+
+    def is_occupied(self, move: Move, course: str) -> bool:
+        """Whether another train is still on the track where a move ends. The guard counts it as gone once it may go."""
+        routes = self._charts.routes_over[self._charts.sections[move.steps[-1].route][-1][0]]
+        return any(train.id != course for route in routes for train in self._traffic.holders.get(route, ()))
+
+
+def _likely_to_ask(train: Train, position: Position) -> float:
+    return likely_at(train, position.step) - _HEAD_START * position.is_on_single_track if position.step else -inf
+
+
+def _outlook(position: Position | None) -> frozenset[int]:
+    if position is None:
+        return _NOTHING
+    if position.needs_soon is None:
+        position.needs_soon = _NOTHING.union(*(move.needs for _, move in _moves_near(position, _NOTHING)))
+    return position.needs_soon
+
+
+def _moves_near(start: Position, blocked: frozenset[int]) -> Iterator[tuple[Position, Move]]:
+    distances, todo = {start: 0.0}, [start]
+    for position in todo:
+        for move in position.moves:
+            if blocked.isdisjoint(move.needs):
+                yield position, move
+                distance = distances[position] + sum(step.length for step in move.steps)
+                if distance < _NEAR and move.to not in distances:
+                    distances[move.to] = distance
+                    todo.append(move.to)
