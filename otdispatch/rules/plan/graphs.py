@@ -106,22 +106,25 @@ class Graphs:
         # The tail may still be on the routes before: when it clears them, counted from this one's reservation.
         behind: dict[Position, dict[int, float]] = {}
         for position, stand in reversed(stands.items()):
-            clears = behind.get(position, {}) | stand.timing.clears
+            locks = dict.fromkeys(_locks(position.takes), max(stand.timing.clears.values(), default=0.0))
+            clears = behind.get(position, {}) | locks | stand.timing.clears
             held = {section: clears.get(section, 0.0) - stand.timing.duration for section in position.holds}
             stand.uses = self._uses(held.items())
             for onward in position.onward:
                 behind.setdefault(onward, {}).update(held)
-        hops: dict[tuple[Position, ...], Hop] = {}
+        hops: dict[object, Hop] = {}
         for position, stand in stands.items():
             for move in () if stand.timing.is_last else position.moves:
-                if move.through not in hops:
-                    hops[move.through] = self._hop(move, stands)
-                stand.hops.append(hops[move.through])
+                # Along single track, only the first route need find the line beyond it free.
+                gates = frozenset(_locks(move.needs - position.needs))
+                if (move.through, gates) not in hops:
+                    hops[move.through, gates] = self._hop(move, gates, stands)
+                stand.hops.append(hops[move.through, gates])
             times = (hop.duration + hop.to.timing.duration + hop.to.remaining for hop in stand.hops)
             stand.remaining = min(times, default=0.0)
         return stands
 
-    def _hop(self, move: Move, stands: Mapping[Position, Stand]) -> Hop:
+    def _hop(self, move: Move, gates: frozenset[int], stands: Mapping[Position, Stand]) -> Hop:
         timings, to = [stands[position].timing for position in move.through], stands[move.to]
         clears: list[tuple[int, float]] = []
         departures: list[tuple[int, float]] = []
@@ -132,9 +135,11 @@ class Graphs:
             time -= timing.duration
         held = [use.resource for use in to.uses]
         # Routes that are granted together are all locked from the first on.
-        uses = self._uses([*clears, *((section, 0.0) for section in move.to.holds)])
+        uses = self._uses([*clears, *((section, 0.0) for section in move.to.holds | gates)])
         uses = tuple(use if use.resource not in held else Use(use.resource) for use in uses)
-        uses = tuple(use for use in uses if duration or use.resource not in held)
+        # A hop that takes no time holds its stand's track too, or a train could wait in it and be in nobody's way.
+        if not duration and all(use.resource in held for use in uses):
+            uses = ()
         resources = tuple(dict.fromkeys([*(use.resource for use in uses), *held]))
         return Hop(to, duration, uses, tuple(departures), move, resources)
 
@@ -142,6 +147,11 @@ class Graphs:
         """A release takes at least a second, or two trains could swap places."""
         latest: dict[str, float] = {}
         for section, time in releases:
-            if resource := self.resource.get(section):
+            if resource := f"lock{-section}" if section < -1 else self.resource.get(section):
                 latest[resource] = max(time, latest.get(resource, -inf))
         return tuple(Use(resource, max(1, ceil(time))) for resource, time in sorted(latest.items()))
+
+
+def _locks(resources: Iterable[int]) -> list[int]:
+    """The guard's direction locks and connections. A plan that ignored them would ask for grants that it refuses."""
+    return [resource for resource in resources if resource < -1]
