@@ -3,6 +3,7 @@
 python manage.py demo [ARGUMENTS]   run the demo
 python manage.py test [ARGUMENTS]   run the tests; the arguments go to pytest
 python manage.py test --wine        run the demo and some tests with Windows' Python, under Wine
+python manage.py test --compiled    run some tests in a copy that is compiled, as by pip install
 python manage.py check              run ruff, mypy and import-linter
 """
 
@@ -56,8 +57,9 @@ def demo(arguments: list[str]) -> int:
 
 def test(arguments: list[str]) -> int:
     install("dev")
-    if "--wine" in arguments:
-        return run(PYTHON, ROOT / ".ci" / "wine.py", *(word for word in arguments if word != "--wine"))
+    for flag in ("--wine", "--compiled"):
+        if flag in arguments:
+            return run(PYTHON, ROOT / ".ci" / f"{flag[2:]}.py", *(word for word in arguments if word != flag))
     return run(PYTHON, "-m", "pytest", "-n", "2", *arguments)
 
 

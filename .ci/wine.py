@@ -77,7 +77,8 @@ def install() -> None:
     create = [find("micromamba"), "create", "--quiet", "--yes", f"--prefix={PYTHON}", "--channel=conda-forge"]
     subprocess.run([*create, "--platform=win-64", f"python={VERSION}"], check=True)
     with tempfile.TemporaryDirectory() as wheels:
-        subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", wheels], cwd=ROOT, check=True)
+        build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", wheels]
+        subprocess.run(build, cwd=ROOT, env=os.environ | {"OTDISPATCH_COMPILE": "0"}, check=True)
         pip_install(*Path(wheels).glob("*.whl"), *ALSO, *FOR_TESTS)
     # The checkout itself is what runs; only the package's metadata stays.
     for package in ("otdispatch", "mock_opentrack"):

@@ -10,33 +10,30 @@ from statistics import fmean, quantiles
 
 from benchmarks.core_scaling import line_text
 from otdispatch.demo import LINE
-from otdispatch.dispatch.core import Dispatcher
 from otdispatch.messages import THINK
 from otdispatch.project import load
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
 
 
-class TimedDispatcher(Dispatcher):
-    def __init__(self, territory, method, seconds, *, explains=False):
-        super().__init__(territory, method, explains=explains)
-        self._seconds = seconds
+def timing_pauses(seconds):
+    """An observer that adds the processor time of each pause to a list."""
+    last = 0.0
 
-    def handle(self, event):
-        if event.name != THINK:
-            return super().handle(event)
-        began = time.process_time()
-        output = super().handle(event)
-        self._seconds.append(time.process_time() - began)
-        return output
+    def observe(event, _):
+        nonlocal last
+        began, last = last, time.process_time()
+        if event.name == THINK:
+            seconds.append(last - began)
+
+    return observe
 
 
 def decision_seconds(config, scenarios):
     project = load(config, {"rule.name": "look-ahead"})
     player, seconds = ScenarioPlayer(project, {}), []
     for number in range(1, scenarios + 1):
-        core = TimedDispatcher(*player.prepare(project.settings.rule), seconds)
-        player.drive(core, entry_delays(project, 0, number))
+        player.drive(player.core(project.settings.rule), entry_delays(project, 0, number), timing_pauses(seconds))
     return seconds
 
 

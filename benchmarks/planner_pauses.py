@@ -7,7 +7,7 @@ import argparse
 import time
 from statistics import fmean, quantiles
 
-from benchmarks.look_ahead import TimedDispatcher
+from benchmarks.look_ahead import timing_pauses
 from otdispatch.project import load
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.player import ScenarioPlayer
@@ -23,8 +23,7 @@ def main():
     player, delays = ScenarioPlayer(project, calibrate(project)[0]), entry_delays(project, 0, options.scenario)
     for name in ("first-come", "plan"):
         pauses, began = [], time.process_time()
-        prepared = player.prepare(project.settings.with_rule(name=name).rule)
-        run = player.drive(TimedDispatcher(*prepared, pauses, explains=True), delays)
+        run = player.run(project.settings.with_rule(name=name).rule, delays, timing_pauses(pauses))
         took, change = time.process_time() - began, fmean(map(run.change, run.delays))
         print(f"{name}: {took:.1f} s, change of delay {change:.1f} s a train, {len(run.stuck)} stuck", flush=True)
     cuts = quantiles(pauses, n=100)

@@ -3,24 +3,25 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Final
 
 Attributes = dict[str, str | float]
 
 # Inputs to the core that come from its driver, not from OpenTrack. They are recorded like events.
-ATTACH = "otdispatch:attach"
-CLOCK = "otdispatch:clock"
-LET_GO = "otdispatch:letGo"
-STAND_DOWN = "otdispatch:standDown"
-THINK = "otdispatch:think"
+ATTACH: Final = "otdispatch:attach"
+CLOCK: Final = "otdispatch:clock"
+LET_GO: Final = "otdispatch:letGo"
+STAND_DOWN: Final = "otdispatch:standDown"
+THINK: Final = "otdispatch:think"
 # The attribute under which a record keeps the outcome of that thinking.
-THOUGHT = "thought"
+THOUGHT: Final = "thought"
 
 # The events by which a train reports at a station.
-CALL_EVENTS = ("trainArrival", "trainDeparture", "trainPass")
+CALL_EVENTS: Final = ("trainArrival", "trainDeparture", "trainPass")
 
-_NUMERIC = frozenset({"time", "delay", "routeOffset"})
+_NUMERIC: Final = frozenset({"time", "delay", "routeOffset"})
 # About 30 years: beyond it, a number is damage and not a time or a distance.
-_LARGEST_NUMBER = 1e9
+_LARGEST_NUMBER: Final = 1e9
 
 
 def _number(name: str, value: object) -> float:
@@ -42,18 +43,39 @@ def _take_number(attributes: Attributes, name: str) -> float | None:
     return None if value is None else float(value)
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, init=False)
 class Event:
     """Something that happened. `other` keeps the attributes that have no field."""
 
     name: str
-    time: float | None = None
-    train: str = ""
-    route: str = ""
-    station: str = ""
-    delay: float | None = None
-    offset: float | None = None
-    other: Attributes | None = None
+    time: float | None
+    train: str
+    route: str
+    station: str
+    delay: float | None
+    offset: float | None
+    other: Attributes | None
+
+    # Written out, because mypyc cannot compile the one that a dataclass makes.
+    def __init__(
+        self,
+        name: str,
+        time: float | None = None,
+        train: str = "",
+        route: str = "",
+        station: str = "",
+        delay: float | None = None,
+        offset: float | None = None,
+        other: Attributes | None = None,
+    ) -> None:
+        self.name = name
+        self.time = time
+        self.train = train
+        self.route = route
+        self.station = station
+        self.delay = delay
+        self.offset = offset
+        self.other = other
 
     @staticmethod
     def from_attributes(name: str, attributes: Mapping[str, object]) -> "Event":
@@ -80,15 +102,29 @@ class Event:
         }
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, init=False, unsafe_hash=True)
 class Command:
-    """An order to OpenTrack."""
+    """An order to OpenTrack. It is never changed, but a frozen one would take four times as long to make."""
 
     name: str
-    train: str = ""
-    route: str = ""
-    time: float | None = None
-    other: tuple[tuple[str, str], ...] = ()
+    train: str
+    route: str
+    time: float | None
+    other: tuple[tuple[str, str], ...]
+
+    def __init__(
+        self,
+        name: str,
+        train: str = "",
+        route: str = "",
+        time: float | None = None,
+        other: tuple[tuple[str, str], ...] = (),
+    ) -> None:
+        self.name = name
+        self.train = train
+        self.route = route
+        self.time = time
+        self.other = other
 
     @staticmethod
     def from_attributes(name: str, attributes: Mapping[str, object]) -> "Command":
@@ -107,8 +143,8 @@ class Command:
         return dict(self.other).get("flag", "").lower() in ("1", "true")
 
 
-PAUSE = Command("pauseSimulation")
-START = Command("startSimulation")
+PAUSE: Final = Command("pauseSimulation")
+START: Final = Command("startSimulation")
 
 
 def attach(time: float | None, left_at: float | None = None, memory: str = "") -> Event:

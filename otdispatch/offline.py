@@ -1,7 +1,7 @@
 """Drive the core with the simulator in one process."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import ceil, floor, inf
 
 from otdispatch.dispatch.core import Dispatcher
@@ -16,9 +16,18 @@ _STRIDE = 600.0
 
 
 def drive(
-    simulator: Simulator, core: Dispatcher, observe: Observer, *, lock_step: bool = False, until: float = inf
+    simulator: Simulator,
+    core: Dispatcher,
+    observe: Observer,
+    *,
+    lock_step: bool = False,
+    until: float = inf,
+    wire: Callable[[Event], Iterable[Event]] | None = None,
 ) -> None:
-    """Run until nothing more can happen. Commands act at once or, in lock-step, at the next pause."""
+    """Run until nothing more can happen. Commands act at once or, in lock-step, at the next pause.
+
+    `wire` turns each of the simulator's events into those that the core hears.
+    """
     stepper = Stepper(core) if lock_step else None
     handle = core.handle
     commands: list[Command] = []
@@ -31,6 +40,8 @@ def drive(
         if stepper:
             time = stepper.next_pause(simulator.now)
         events = simulator.advance(time)
+        if wire:
+            events = [heard for event in events for heard in wire(event)]
         if stepper or time >= deadline:
             events.append(Event("simPaused", time))
         for event in events:

@@ -4,9 +4,11 @@ To stay quick and off the network, the new environment borrows the dependencies 
 """
 
 import os
+import re
 import shutil
 import sys
 import sysconfig
+import tomllib
 import venv
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from tests.support.processes import ROOT, execute
 
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
+NO_COMPILER = {"CC": "no-such-compiler", "OTDISPATCH_COMPILE": ""}
 
 
 def succeed(*command, **options):
@@ -29,13 +32,13 @@ def sources(tmp_path):
     target = tmp_path / "sources"
     for package in ("otdispatch", "mock_opentrack"):
         shutil.copytree(ROOT / package, target / package, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
+    for name in ("pyproject.toml", "hatch_build.py", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, target)
     return target
 
 
 def wheel(sources):
-    succeed(*PIP, "wheel", *OFFLINE, "--wheel-dir", sources / "dist", sources)
+    succeed(*PIP, "wheel", *OFFLINE, "--wheel-dir", sources / "dist", sources, env=NO_COMPILER)
     return next((sources / "dist").glob("*.whl"))
 
 
@@ -54,7 +57,16 @@ def install(requirement, folder):
     paths = sysconfig.get_paths("venv", {"base": folder, "platbase": folder})
     scripts, packages = Path(paths["scripts"]), Path(paths["purelib"])
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"), encoding="utf-8")
-    succeed(scripts / "python", *PIP[1:], "install", *OFFLINE, "--ignore-installed", "--no-compile", requirement)
+    succeed(
+        scripts / "python",
+        *PIP[1:],
+        "install",
+        *OFFLINE,
+        "--ignore-installed",
+        "--no-compile",
+        requirement,
+        env=NO_COMPILER,
+    )
     return scripts, packages
 
 
@@ -72,3 +84,11 @@ def test_demo_runs_from_a_wheel_and_again_in_the_same_folder_from_a_git_url(sour
         records.append((desk / "otdispatch-demo" / "run.jsonl").read_bytes())
     assert records[0] == records[1], "the second demo overwrote the first"
     assert len(list(desk.glob("*/run.jsonl"))) == 2
+
+
+def test_compiled_modules_use_nothing_that_mypyc_silently_changes():
+    """It takes `cached_property` for `property`, and `copy` does not copy its objects."""
+    hatch = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["hatch"]
+    for module in hatch["build"]["targets"]["wheel"]["hooks"]["custom"]["modules"]:
+        source = (ROOT / "otdispatch" / module).read_text(encoding="utf-8")
+        assert not re.search(r"cached_property|^(from|import) copy\b", source, re.MULTILINE), module

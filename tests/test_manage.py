@@ -23,7 +23,7 @@ def test_both_readme_commands_and_the_installed_one_start_from_a_folder_with_acc
     folder = tmp_path / "Jiří Vyčítal"
     for package in ("otdispatch", "mock_opentrack"):
         shutil.copytree(ROOT / package, folder / package, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("manage.py", "pyproject.toml", "README.md"):
+    for name in ("hatch_build.py", "manage.py", "pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, folder)
     (folder / "test_it.py").write_text("def test_it():\n    import otdispatch\n", encoding="ascii")
     variables = LEGACY | OFFLINE | {"PYTHONPATH": sysconfig.get_path("purelib")}

@@ -48,3 +48,5 @@ jobs:
           cache-dependency-path: "*/pyproject.toml"
       - run: python manage.py demo
       - run: python manage.py test
+      - if: runner.os == 'Linux'
+        run: python manage.py test --compiled

@@ -10,7 +10,8 @@ from otdispatch.dispatch.decisions import Decision, Journal, Output
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.guard import Guard
 from otdispatch.dispatch.guard.rings import Rings
-from otdispatch.dispatch.judging.judge import Judge, RuleError
+from otdispatch.dispatch.judging.asking import RuleError
+from otdispatch.dispatch.judging.judge import Judge
 from otdispatch.dispatch.judging.leeway import Leeway
 from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.permissions import Permissions

@@ -1,7 +1,6 @@
 """When the trains that wait for feeders may leave."""
 
 from collections.abc import Mapping
-from copy import copy
 from math import inf
 
 from otdispatch.simulation.fleet import Runner
@@ -16,7 +15,7 @@ class Connections:
         self._arrivals: dict[tuple[str, int | None], float] = {}
 
     def copy(self) -> "Connections":
-        twin = copy(self)
+        twin = Connections()
         twin._connecting, twin._arrivals = dict(self._connecting), dict(self._arrivals)
         return twin
 

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from itertools import accumulate, groupby, pairwise
 from math import inf
 from operator import itemgetter
@@ -94,22 +94,19 @@ class Fleet:
         self.model, self.settings, self._fits = model, settings, fits or {}
         self.ways = ways or Ways(model)
         self._track_limits: Callable[[Way], dict[Step, tuple[Limit, ...]]] = cache(self._find_track_limits)
-        self._two_way_rules: Callable[[Way], TwoWayRules] = cache(lambda way: self._two_way.rules(way))
+        two_way = cache(lambda: TwoWayTrack(model))
+        self._two_way_rules: Callable[[Way], TwoWayRules] = cache(lambda way: two_way().rules(way))
+        self._sections = cache(lambda: route_sections(model))
+        self._runners: dict[str, Runner] | None = None
         # Courses that run alike share their legs. The bound keeps a calibration's trials from piling up.
         self._legs = lru_cache(maxsize=256)(self._lay)
 
-    @cached_property
-    def _two_way(self) -> TwoWayTrack:
-        return TwoWayTrack(self.model)
-
-    @cached_property
-    def _sections(self) -> Mapping[str, tuple[Section, ...]]:
-        return route_sections(self.model)
-
-    @cached_property
+    @property
     def runners(self) -> dict[str, Runner]:
-        runners = (self.runner(course, self._fits.get(course.id, Fit())) for course in self.model.courses.values())
-        return {runner.id: runner for runner in runners if runner}
+        if self._runners is None:
+            made = (self.runner(course, self._fits.get(course.id, Fit())) for course in self.model.courses.values())
+            self._runners = {runner.id: runner for runner in made if runner}
+        return self._runners
 
     def pattern(self, course: Course) -> object:
         """Equal for courses that take the same time over the same track, if both enter at the same call."""
@@ -166,7 +163,7 @@ class Fleet:
                 step.route,
                 step.length,
                 _lowest(track[step], step.start, caps, top_speed),
-                () if alone else self._sections[step.route],
+                () if alone else self._sections()[step.route],
                 tuple([(offset, index) for index, offset in calls[step].items()]) if step in calls else (),
                 _NO_ROUTES,
                 step.turns_at,

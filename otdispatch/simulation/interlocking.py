@@ -1,6 +1,5 @@
 """Who holds which section of track, and who waits for it."""
 
-from copy import copy
 from math import inf
 
 from otdispatch.simulation.fleet import Leg
@@ -17,7 +16,7 @@ class Interlocking:
         self._two_way_holders: dict[str, frozenset[str]] = {}
 
     def copy(self) -> "Interlocking":
-        twin = copy(self)
+        twin = Interlocking()
         twin._owners, twin._free_at = dict(self._owners), dict(self._free_at)
         twin._waiting, twin._two_way_holders = dict(self._waiting), dict(self._two_way_holders)
         return twin

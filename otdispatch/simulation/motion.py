@@ -1,21 +1,21 @@
 """Running at constant acceleration and braking, in closed form, so that no train is ever stepped."""
 
-from collections.abc import Sequence
 from math import inf, sqrt
+from typing import Final
 
 # Start time, start position, start speed, acceleration, end time, end position.
 Phase = tuple[float, float, float, float, float, float]
 # A speed limit for the head of a train, and the position at which it ends.
 Limit = tuple[float, float]
 
-EPSILON = 1e-6
+EPSILON: Final = 1e-6
 
 
 def plan(
     time: float,
     position: float,
     speed: float,
-    limits: Sequence[Limit],
+    limits: list[Limit],
     end_speed: float,
     acceleration: float,
     braking: float,
@@ -60,7 +60,7 @@ def plan(
     return phases or [(time, position, 0.0, 0.0, time, position)]
 
 
-def time_at(phases: Sequence[Phase], position: float) -> float:
+def time_at(phases: list[Phase], position: float) -> float:
     """When the head reaches a position; infinity if the plan ends before it."""
     for start, origin, speed, acceleration, until, end in phases:
         if position < end - EPSILON:
@@ -74,7 +74,7 @@ def time_at(phases: Sequence[Phase], position: float) -> float:
     return inf
 
 
-def state_at(phases: Sequence[Phase], time: float) -> tuple[float, float, float]:
+def state_at(phases: list[Phase], time: float) -> tuple[float, float, float]:
     """Position, speed and acceleration."""
     for start, origin, speed, acceleration, until, _ in phases:
         if time <= start:
@@ -90,7 +90,7 @@ def state_at(phases: Sequence[Phase], time: float) -> tuple[float, float, float]
     return end, max(0.0, speed + acceleration * (until - start)), 0.0
 
 
-def braking_time(phases: Sequence[Phase], signal: float, braking: float) -> float:
+def braking_time(phases: list[Phase], signal: float, braking: float) -> float:
     """The last moment to brake for a signal; infinity if the plan stops short of it."""
     for start, origin, speed, acceleration, _, end in phases:
         slack = signal - origin - speed * speed / (2 * braking)

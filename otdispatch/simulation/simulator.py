@@ -1,9 +1,9 @@
 """The simulator: trains reserve routes first come, first served, and jump from event to event."""
 
 from collections.abc import Iterable, Mapping
-from copy import copy
 from heapq import heappop, heappush
 from math import inf
+from typing import Final
 
 from otdispatch.messages import Command, Event
 from otdispatch.settings import SimulationSettings
@@ -15,7 +15,7 @@ from otdispatch.simulation.reports import at_station, of_position, whole_second
 from otdispatch.simulation.train import CLEAR, END, ENTER, EXIT, PASS, Train
 
 # A train does not leave its platform for a red signal that is nearer than this.
-_SIGNAL_AT_PLATFORM = 100.0
+_SIGNAL_AT_PLATFORM: Final = 100.0
 
 
 class Simulator:
@@ -25,7 +25,7 @@ class Simulator:
         self.now = now
         self.work = 0
         self.trains: dict[str, Train] = {}
-        self._allow_all = allow_all
+        self._settings, self._allow_all = settings, allow_all
         self._reservation_time, self._release_time = settings.reservation_time, settings.release_time
         self._reservation_distance = settings.reservation_distance
         self._added = 0
@@ -35,7 +35,8 @@ class Simulator:
         self._connections = Connections()
 
     def copy(self) -> "Simulator":
-        twin = copy(self)
+        twin = Simulator(self._settings, allow_all=self._allow_all, now=self.now)
+        twin.work, twin._added = self.work, self._added
         twin.trains = {course: train.copy() for course, train in self.trains.items()}
         twin._queue, twin._events = list(self._queue), list(self._events)
         twin._interlocking = self._interlocking.copy()

@@ -3,19 +3,24 @@
 from bisect import insort
 from dataclasses import dataclass, field, replace
 from math import inf
+from typing import Final
 
 from otdispatch.simulation import motion
 from otdispatch.simulation.fleet import Leg, Runner
 from otdispatch.simulation.motion import EPSILON, Limit, Phase, braking_time, time_at
 
 # What happens when the head reaches a mark. At one position, they happen in this order.
-ENTER, PASS, CLEAR, EXIT, END = range(5)
+ENTER: Final = 0
+PASS: Final = 1
+CLEAR: Final = 2
+EXIT: Final = 3
+END: Final = 4
 # Position, kind, a section or call number, and the route.
 Mark = tuple[float, int, int, str]
-NO_SECTION = -1
+NO_SECTION: Final = -1
 
 # A run is planned this far beyond the reserved routes, and again when it gets there.
-_HORIZON = 15_000.0
+_HORIZON: Final = 15_000.0
 
 
 @dataclass(slots=True, eq=False)

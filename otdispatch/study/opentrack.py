@@ -12,8 +12,9 @@ from otdispatch.live.batch import BatchRun, Launcher, run_scenario
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
 from otdispatch.simulation.fleet import Fit
-from otdispatch.study.outcome import Outcome, OutcomeWatcher
+from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job
+from otdispatch.study.watcher import OutcomeWatcher
 from otdispatch.study.workers import Place
 
 # So many failed scenarios in a row mean that OpenTrack is out of order, and not that one scenario is.

@@ -14,7 +14,8 @@ from otdispatch.project import Project
 from otdispatch.settings import RuleSettings
 from otdispatch.simulation.fleet import Fit, Fleet
 from otdispatch.simulation.simulator import Simulator
-from otdispatch.study.outcome import Outcome, OutcomeWatcher
+from otdispatch.study.outcome import Outcome
+from otdispatch.study.watcher import OutcomeWatcher
 
 # A tuning comes back to the same settings round after round. Their territories are kept up to so many routes and calls.
 _KEPT_SIZE = 20_000

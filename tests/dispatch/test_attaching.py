@@ -26,9 +26,9 @@ def single_track():
     return load(SINGLE_TRACK)
 
 
-def simulator_of(project, delays=None, kind=Simulator):
+def simulator_of(project, delays=None):
     fleet = without_direction_lock(Fleet(project.model, project.settings.simulation))
-    simulator = kind(fleet.settings, allow_all=False, now=parse_clock("06:00"))
+    simulator = Simulator(fleet.settings, allow_all=False, now=parse_clock("06:00"))
     simulator.add_all(fleet.runners.values(), delays or {})
     return simulator
 
@@ -72,17 +72,21 @@ def test_a_train_that_could_not_start_on_the_track_that_it_was_granted_is_offere
 
 @pytest.mark.parametrize("names_a_route", [False, True])
 def test_a_train_that_reports_its_position_while_it_waits_outside_is_let_in(names_a_route):
-    class Talkative(Simulator):
-        def _report(self, train, name, time):
-            if train.path:
-                super()._report(train, name, time)
-            else:
-                route = train.options[0].route if names_a_route else ""
-                self._events.append(Event(name, time, train.runner.id, route, offset=0.0))
+    project, reports = single_track(), []
+    simulator = simulator_of(project)
 
-    project = single_track()
-    run = restarted(project, simulator_of(project, kind=Talkative), parse_clock("06:30"), 2700, remembers=False)
-    assert not run.stuck
+    class Talkative:
+        def __getattr__(self, name):
+            return getattr(simulator, name)
+
+        def advance(self, until):
+            outside = [train for train in simulator.trains.values() if train.report_at <= until and not train.path]
+            routes = {train.id: train.options[0].route if names_a_route else "" for train in outside}
+            reports.extend(own := [Event(POSITION, until, train, route, offset=0.0) for train, route in routes.items()])
+            return simulator.advance(until) + own
+
+    run = restarted(project, Talkative(), parse_clock("06:30"), 2700, remembers=False)
+    assert reports and not run.stuck
 
 
 def test_a_core_that_attached_knowing_nothing_passes_nothing_on():

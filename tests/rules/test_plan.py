@@ -4,12 +4,12 @@ import pytest
 
 from benchmarks.networks import random_delays, random_network
 from benchmarks.trials import Trial, run_trial
-from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.guard import Guard
 from otdispatch.errors import InputError
 from otdispatch.messages import THINK
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project, load
+from otdispatch.rules.plan.rule import Planner
 from otdispatch.rules.plan.thinker import Thinker
 from otdispatch.settings import Settings
 from otdispatch.study import player
@@ -96,7 +96,7 @@ def test_without_a_plan_trains_go_first_come_with_one_warning(meet, monkeypatch,
 
 
 def test_trains_finish_when_the_planner_is_never_given_time_to_think(meet, monkeypatch):
-    monkeypatch.setattr(Dispatcher, "wants_to_think", False)
+    monkeypatch.setattr(Planner, "wants_to_think", False)
     assert not simulate(meet, settings=PLAN)[0].stuck
 
 

@@ -57,6 +57,13 @@ def test_a_rule_from_an_entry_point_is_found_by_name(tmp_path, monkeypatch):
     assert holds(decisions)[0] == ("G 2", "IC 4", "BIR")
 
 
+@pytest.mark.parametrize("hold", ["numpy.bool_(pair.ahead.id == 'G 2')", "pair.ahead.id == 'G 2' and 1 or None"])
+def test_a_rule_may_answer_with_anything_that_is_true_or_false(tmp_path, hold):
+    rule = rule_file(tmp_path, f"return Verdict({hold}, 'mine')", "import numpy")
+    _, decisions = simulate(delays=LATE, settings=[f"rule.name={rule}"])
+    assert holds(decisions)[0] == ("G 2", "IC 4", "BIR")
+
+
 def test_a_rule_that_always_says_wait_cannot_get_round_the_checks(tmp_path):
     outcome, decisions = simulate(delays=LATE, settings={"rule.name": rule_file(tmp_path, "return Verdict(True, 'x')")})
     assert holds(decisions)

@@ -196,17 +196,15 @@ class Outcome:
 def dispatched(project, delays=None, *, wire=lambda event: [event], watch=lambda core: None):
     """A whole run in the simulator. `wire` turns each event into those that the dispatcher hears."""
     simulator, core = simulator_of(project, delays, allow_all=False), project.dispatcher()
-    events, decisions, advance = [], [], simulator.advance
+    events, decisions = [], []
 
-    def heard(until):
-        happened = advance(until)
-        events.extend(happened)
-        return [sent for event in happened for sent in wire(event)]
+    def heard(event):
+        events.append(event)
+        return wire(event)
 
     def observe(_, output):
         decisions.extend(output.decisions if output else ())
         watch(core)
 
-    simulator.advance = heard
-    drive(simulator, core, observe)
+    drive(simulator, core, observe, wire=heard)
     return Outcome(events, decisions, set(simulator.trains))

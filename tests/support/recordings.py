@@ -52,15 +52,10 @@ def write_record(path, project, *runs, lock_step=False, keep=lambda event: True)
     with closing(RecordWriter(path, header, project.model.stations)) as writer:
         for delays in runs:
             simulator = simulator_of(project, delays, allow_all=False)
-            simulator.advance = _filtered(simulator.advance, keep)
             writer.event(started := Event("simStarted", 0.0), core.handle(started))
-            drive(simulator, core, writer.event, lock_step=lock_step)
+            drive(simulator, core, writer.event, lock_step=lock_step, wire=lambda event: filter(keep, [event]))
             writer.event(stopped := Event("simStopped", simulator.now), core.handle(stopped))
     return path
-
-
-def _filtered(advance, keep):
-    return lambda until: [event for event in advance(until) if keep(event)]
 
 
 def overtaking(folder, *settings, runs=(LATE,), name="run.jsonl", **options):

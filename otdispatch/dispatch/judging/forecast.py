@@ -1,6 +1,7 @@
 """The paper's expected arrival at the second point: planned arrival + max(0, delay - reserve)."""
 
 from collections import defaultdict
+from typing import Final
 
 from otdispatch.dispatch.judging.rule import Connection, Forecast, StationTrack
 from otdispatch.dispatch.territory.opportunities import Passage
@@ -10,9 +11,9 @@ from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 
 # In routes.
-_CLOSE_BEHIND = 2
+_CLOSE_BEHIND: Final = 2
 # A punctual train gains less than this from its running supplement, which the paper's threshold already allows for.
-_ON_TIME = 120.0
+_ON_TIME: Final = 120.0
 
 # The fields of a Forecast that never change: all from `priority` on.
 _Facts = tuple[float, float, bool, str, tuple[StationTrack, ...], tuple[Connection, ...]]

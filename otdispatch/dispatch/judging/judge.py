@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from traceback import walk_tb
-from types import MappingProxyType
 
+from otdispatch.dispatch.judging.asking import CheckedRule
 from otdispatch.dispatch.judging.forecast import Forecaster, followers_delay
 from otdispatch.dispatch.judging.leeway import Leeway
 from otdispatch.dispatch.judging.rule import UNDECIDED, Pair, Rule, Verdict
@@ -15,22 +14,6 @@ from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 
 NOT_BEHIND = Verdict(False, "not-behind")
-
-_MAPPINGS = (MappingProxyType, dict)
-
-
-class RuleError(Exception):
-    """A rule raised, or returned something that is no verdict."""
-
-    @staticmethod
-    def of(error: BaseException) -> "RuleError":
-        """Name the line of the rule's own code: the first frame below our call."""
-        frames = list(walk_tb(error.__traceback__))
-        own = [
-            (frame, line) for frame, line in frames if not frame.f_globals.get("__name__", "").startswith("otdispatch.")
-        ]
-        frame, line = own[0] if own else frames[-1]
-        return RuleError(f"{type(error).__name__}: {error}, in {frame.f_code.co_filename}, line {line}")
 
 
 @dataclass(slots=True)
@@ -56,7 +39,7 @@ class Encounter:
 
 
 class Judge:
-    """The rule is made when it is first needed. `undecided` gathers the areas that it wants time to think about.
+    """`undecided` gathers the areas that it wants time to think about.
 
     With a `leeway`, the rule goes by the lead alone, and is not asked about one that is known to be too small.
     """
@@ -64,9 +47,9 @@ class Judge:
     def __init__(
         self, territory: Territory, traffic: Traffic, make_rule: Callable[[], Rule], leeway: Leeway | None
     ) -> None:
-        self._territory, self._traffic, self._make_rule, self._leeway = territory, traffic, make_rule, leeway
+        self._territory, self._traffic, self._leeway = territory, traffic, leeway
         self._cancel_margin = territory.settings.rule.cancel_margin
-        self._rule: Rule | None = None
+        self._rule = CheckedRule(make_rule)
         self.forecaster = Forecaster(territory, traffic)
         self.undecided: dict[Passage, None] = {}
 
@@ -133,21 +116,10 @@ class Judge:
         encounter = Encounter(ahead, here, behind, there, meeting, pair)
         if meeting.obstacle or pair is None:
             return encounter, Verdict(False, meeting.obstacle or "delay-unknown")
-        if (verdict := self._ask(pair)) is UNDECIDED:
+        if (verdict := self._rule.decide(pair)) is UNDECIDED:
             self.undecided[opportunity.passages[0]] = None
             return None
         return encounter, verdict
-
-    def _ask(self, pair: Pair) -> Verdict:
-        try:
-            if self._rule is None:
-                self._rule = self._make_rule()
-            verdict: object = self._rule.decide(pair)
-        except (Exception, SystemExit) as error:
-            raise RuleError.of(error) from error
-        if not (isinstance(verdict, Verdict) and _is_sound(verdict)):
-            raise RuleError(f"decide returned {verdict!r:.80}, not Verdict(hold, reason, text, numbers)")
-        return verdict
 
 
 def _order_is_settled(ahead: Train, here: Passage, behind: Train, there: Passage) -> bool:
@@ -168,9 +140,3 @@ def _order_is_settled(ahead: Train, here: Passage, behind: Train, there: Passage
         return False
     same = here.way.find(last.route, ahead.step.index)
     return same is not None and ahead.step.index < same.index < here.first_index
-
-
-def _is_sound(verdict: Verdict) -> bool:
-    """Users' rules are not type-checked, and what they say goes into the record."""
-    _, reason, text, numbers = verdict
-    return type(reason) is str and type(text) is str and reason != "" and isinstance(numbers, _MAPPINGS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from math import inf
+from typing import Final
 
 from otdispatch.dispatch.decisions import Decision, Journal
 from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
@@ -12,9 +13,9 @@ from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model.ways import Step
 
 # The false trainPass comes a second after the departure that it echoes.
-_ECHO_WINDOW = 60.0
+_ECHO_WINDOW: Final = 60.0
 # Over fewer metres than this, times in whole seconds say little about speed.
-_SHORTEST_MEASURED = 200.0
+_SHORTEST_MEASURED: Final = 200.0
 
 
 class Traffic:
@@ -136,7 +137,8 @@ class Traffic:
         # At its origin a train may stand part of the way along its first route.
         train.position = step.start if previous else max(step.start, train.position)
         # Messages can be lost or switched off, so what lies well behind the train counts as left.
-        for held, rear in [*train.held.items()]:
+        while train.held:
+            rear = train.held[held := next(iter(train.held))]
             if rear is step or (rear and rear.end + schedule.formation.length >= step.start):
                 break
             self.release(train, held)

@@ -92,13 +92,22 @@ class Hold:
     position: float = 0.0
 
 
-@dataclass(slots=True)
 class News:
     """What an event has changed about one train. `passages` are those whose areas it concerns."""
 
-    train: Train
-    passages: tuple[Passage, ...] = ()
-    route_taken: str = ""
-    is_reservation: bool = False
-    is_new: bool = False
-    is_gone: bool = False
+    def __init__(
+        self,
+        train: Train,
+        passages: tuple[Passage, ...] = (),
+        route_taken: str = "",
+        is_reservation: bool = False,
+        *,
+        is_new: bool = False,
+        is_gone: bool = False,
+    ) -> None:
+        self.train = train
+        self.passages = passages
+        self.route_taken = route_taken
+        self.is_reservation = is_reservation
+        self.is_new = is_new
+        self.is_gone = is_gone

@@ -3,9 +3,9 @@ import pytest
 from otdispatch.demo import LINE
 from otdispatch.project import load
 from otdispatch.settings import RuleSettings
-from otdispatch.study.outcome import OutcomeWatcher
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import Scenarios
+from otdispatch.study.watcher import OutcomeWatcher
 
 
 @pytest.mark.parametrize(("name", "scenario"), [("pardubice.toml", 2), ("single-track.toml", 1)])

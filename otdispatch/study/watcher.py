@@ -1,0 +1,88 @@
+"""Watch a run, to tell what it came to."""
+
+from collections.abc import Mapping
+
+from otdispatch.dispatch.decisions import Decision, Output
+from otdispatch.messages import Event
+from otdispatch.model import Model
+from otdispatch.model.trains import backward_steps
+from otdispatch.record.journeys import Journeys
+from otdispatch.rules.look_ahead.scripted import HoldKey
+from otdispatch.study.outcome import Outcome, RingLink
+
+
+class OutcomeWatcher:
+    """Gathers an outcome from a run's events and decisions.
+
+    Our simulator `reports_stands`, so most route events can be skipped. Elsewhere, waits are derived from them.
+    """
+
+    def __init__(self, model: Model, entry_delays: Mapping[str, float], *, reports_stands: bool = True) -> None:
+        self._model, self._entry_delays, self._reports_stands = model, entry_delays, reports_stands
+        self._journeys = Journeys(model, entry_delays, reports_stands=reports_stands)
+        self._standing = self._journeys.standing
+        self._skipped_entries: dict[str, Event] = {}
+        self._holds: list[HoldKey] = []
+        self._first: float | None = None
+        self._last = 0.0
+        self._error = ""
+        self._ring: dict[str, RingLink] = {}
+        self._missed_stops: list[tuple[str, str]] = []
+
+    def observe(self, event: Event, output: Output | None) -> None:
+        name, train = event.name, event.train
+        if not (event.route and event.offset is None and self._reports_stands) or train in self._standing:
+            if name == "trainArrival" and (entry := self._skipped_entries.pop(train, None)):
+                # It says on which track the train may have to wait.
+                self._journeys.observe(entry)
+            elif name == "trainStopped":
+                self._skipped_entries.pop(train, None)
+            self._journeys.observe(event)
+            if train and event.time is not None:
+                self._first, self._last = event.time if self._first is None else self._first, event.time
+        elif name == "routeEntry":
+            self._skipped_entries[train] = event
+        if output is not None and output.decisions:
+            self._journeys.follow_orders(output.decisions)
+            for decision in output.decisions:
+                self._note(decision)
+
+    def _note(self, decision: Decision) -> None:
+        if decision.action == "release" or (decision.action == "cancel" and decision.reason == "passed"):
+            self._holds.append((decision.train, decision.other, decision.station))
+        elif decision.action == "error":
+            self._error = decision.text
+        elif decision.reason == "deadlock":
+            links = (RingLink(k["train"], k["waits_for"], k["station"]) for k in decision.numbers.get("ring", ()))
+            self._ring |= {link.train: link for link in links}
+        elif decision.reason == "missed-stop":
+            self._missed_stops.append((decision.train, decision.station))
+
+    def outcome(self) -> Outcome:
+        """A course that never entered is stuck like one that never arrived."""
+        delays, stuck = {}, []
+        for course, entry_delay in self._entry_delays.items():
+            journey, calls = self._journeys.trains.get(course), self._model.courses[course].calls
+            has_arrived = journey is not None and journey.arrived
+            stuck += [] if has_arrived else [course]
+            end = next((call.last_time for call in reversed(calls) if call.last_time is not None), None)
+            if end is not None and not backward_steps(calls):
+                known = entry_delay if journey is None or journey.last_delay is None else journey.last_delay
+                delays[course] = (entry_delay, known if has_arrived else max(known, self._last - end))
+        stood, on_sidings, on_main = self._waits()
+        span, ring = self._last - (self._first or 0.0), tuple(self._ring.values())
+        holds, missed = tuple(self._holds), tuple(self._missed_stops)
+        return Outcome(delays, tuple(stuck), holds, stood, on_sidings, on_main, span, self._error, ring, missed)
+
+    def _waits(self) -> tuple[float, int, int] | tuple[None, None, None]:
+        """Seconds stood in holds, and the waits on sidings and on the main track."""
+        journeys = {course: j for course, j in self._journeys.trains.items() if course in self._model.courses}
+        if not all(journey.measured for journey in journeys.values()):
+            return None, None, None
+        # A wait to enter is on no track, and OpenTrack's results count it as delay at entry.
+        waits = [(c, w) for c, j in journeys.items() for w in j.waits if not w.unfinished and (w.route or w.cause)]
+        on_main = sum(wait.cause != "hold" and self._is_main(course, wait.route) for course, wait in waits)
+        return sum((wait.length for _, wait in waits if wait.cause == "hold"), 0.0), len(waits) - on_main, on_main
+
+    def _is_main(self, course: str, route: str) -> bool:
+        return not route or route in self._model.itineraries[self._model.courses[course].itineraries[0]]
