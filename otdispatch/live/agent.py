@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from itertools import chain
 from math import inf
 from pathlib import Path
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from types import TracebackType
 
 import structlog
@@ -59,7 +59,7 @@ class Agent:
         opentrack = project.settings.opentrack
         self.core, self.summary = project.dispatcher(), RunSummary()
         self._observe, self._keeper, self._stepper = observe, keeper, Stepper(self.core)
-        self._inbox: SimpleQueue[Event | Dropped | None] = SimpleQueue()
+        self._inbox: SimpleQueue[Event | Dropped] = SimpleQueue()
         self._stop_requests, self._has_hung_up, self._heard_at = 0, False, time.monotonic()
         self.stop_time = inf
         self._left: Note | None = None
@@ -69,6 +69,7 @@ class Agent:
         with ExitStack() as stack:
             listener = Listener(opentrack.listen_host, opentrack.listen_port, self._inbox.put, spelling=spelling)
             stack.callback(listener.close)
+            self._poll = listener.poll
             writer = RecordWriter(record, header, model.stations, overwrite=overwrite) if record else None
             self._journal = stack.enter_context(closing(Journal(self.summary, model.stations, writer)))
             client = Client(opentrack.host, opentrack.port, opentrack.timeout, spelling)
@@ -91,18 +92,15 @@ class Agent:
     def request_stop(self) -> int:
         """Safe in a signal handler or on another thread. Returns how often a stop has been requested."""
         self._stop_requests += 1
-        self._inbox.put(None)
         return self._stop_requests
 
     def request_exit(self) -> None:
         """As a second request to stop."""
         self._stop_requests = max(self._stop_requests, _AT_ONCE)
-        self._inbox.put(None)
 
     def hang_up(self) -> None:
         """As a first request to stop, however often it comes, from a user who cannot make a second."""
         self._has_hung_up = True
-        self._inbox.put(None)
 
     def take_over(self, note: Note) -> None:
         """Before `serve`: look for the run that an earlier agent left."""
@@ -126,7 +124,9 @@ class Agent:
         """Dispatch until stopped, until the first run ends with `once`, or until `idle` returns True."""
         try:
             while not self._must_exit(once=once):
-                self._take_events(min(_LONGEST_WAIT, self.pacer.wake_at - time.monotonic()), stop_at_run_end=once)
+                if self._inbox.empty():
+                    self._poll(max(0.0, min(_LONGEST_WAIT, self.pacer.wake_at - time.monotonic())))
+                self._take_events(stop_at_run_end=once)
                 self.pacer.act(lambda: self._stop_requests >= _AT_ONCE)
                 self._journal.flush()
                 if idle and self._inbox.empty() and idle():
@@ -178,13 +178,10 @@ class Agent:
             self.pacer.let_go()
             self.before_sending()
 
-    def _take_events(self, wait: float, *, stop_at_run_end: bool) -> None:
+    def _take_events(self, *, stop_at_run_end: bool) -> None:
         """Take all that has arrived, so that a pause by the user is known before we ask for our own."""
-        try:
-            item = self._inbox.get(timeout=max(0.0, wait))
-        except Empty:
-            return
-        for left in range(self._inbox.qsize(), -1, -1):
+        for _ in range(self._inbox.qsize()):
+            item = self._inbox.get()
             if isinstance(item, Event):
                 self._handle(item)
                 if item.name == "simStopped" and (stop_at_run_end or self._stop_requests):
@@ -192,10 +189,8 @@ class Agent:
                 # Every moment before the opening pause is simulated time out of step.
                 if item.name == "simStarted" and self.pacer.lock_step:
                     return
-            elif item is not None:
+            else:
                 self._journal.dropped(item.reason)
-            if left:
-                item = self._inbox.get()
 
     def _handle(self, event: Event) -> None:
         pacer, was_in_run = self.pacer, self.pacer.in_run

@@ -43,7 +43,7 @@ class Search:
         note: Note,
         opentrack: OpenTrackSettings,
         outbox: Outbox,
-        inbox: SimpleQueue[Event | Dropped | None],
+        inbox: SimpleQueue[Event | Dropped],
         record: Callable[[Command], None],
     ) -> None:
         self._note, self._opentrack, self._outbox, self._inbox, self._record = note, opentrack, outbox, inbox, record

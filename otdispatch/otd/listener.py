@@ -1,4 +1,4 @@
-"""Receive OpenTrack's events in order of arrival, on one thread for all connections."""
+"""Receive OpenTrack's events in order of arrival, with one reader for all connections."""
 
 import errno
 import selectors
@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
+from math import inf
 
 from otdispatch.errors import refuse
 from otdispatch.messages import Event
@@ -24,7 +25,9 @@ STALL_SECONDS = 10.0
 REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
 _CLOSING_REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
 _BACKLOG = 4096
-_ACCEPTS_AT_ONCE = 16
+_ACCEPTS_AT_ONCE = 128
+# Seconds without a poll, after which the listener's own thread reads.
+_UNATTENDED = 0.01
 _READS_AT_ONCE = 16
 
 
@@ -59,7 +62,11 @@ class _Connection:
 
 
 class Listener:
-    """Calls `deliver` on its own thread, with each event and with the reason for each thing dropped."""
+    """Calls `deliver` with each event, and with the reason for each thing dropped.
+
+    It does so in `poll`, which spares a change of threads at every message. While its owner is busy, a thread of its
+    own stands in, so that OpenTrack is never kept waiting.
+    """
 
     def __init__(
         self,
@@ -77,26 +84,40 @@ class Listener:
         self._numbers = count()
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._server, selectors.EVENT_READ)
-        self._closing = False
-        self._thread = threading.Thread(target=self._serve, name="otd-listener", daemon=True)
+        self._closing, self._turn = threading.Event(), threading.Lock()
+        self._next_sweep = self._unattended_at = 0.0
+        self._thread = threading.Thread(target=self._stand_in, name="otd-listener", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
-        self._closing = True
+        self._closing.set()
         self._thread.join()
 
-    def _serve(self) -> None:
-        next_sweep = 0.0
-        while not self._closing:
-            if self._read_open_connections(0.05):
+    def poll(self, wait: float) -> None:
+        """Deliver some of what has come, or else what comes first within so many seconds."""
+        self._unattended_at = inf
+        try:
+            self._take_in(wait)
+        finally:
+            self._unattended_at = time.monotonic() + _UNATTENDED
+
+    def _take_in(self, wait: float) -> bool:
+        """True if anything was heard."""
+        with self._turn:
+            if self._read_open_connections(wait):
                 self._accept()
-            if (now := time.monotonic()) > next_sweep:
-                next_sweep = now + self._stall / 10
+            if (now := time.monotonic()) > self._next_sweep:
+                self._next_sweep = now + self._stall / 10
                 self._drop_stalled(now)
-            # In bunches, because two threads that take turns at every message spend more on that than on the work.
-            for frame in self._heard:
+            heard, self._heard = self._heard, []
+            for frame in heard:
                 self._decode(frame)
-            self._heard.clear()
+        return bool(heard)
+
+    def _stand_in(self) -> None:
+        is_busy = False
+        while not self._closing.wait(0.0 if is_busy else _UNATTENDED):
+            is_busy = time.monotonic() > self._unattended_at and self._take_in(0.0)
         for connection in list(self._connections.values()):
             connection.socket.close()
         self._selector.close()

@@ -47,6 +47,18 @@ def test_a_burst_of_connections_keeps_its_order(ear):
     assert [ear.next().time for _ in range(1000)] == list(range(1000))
 
 
+def test_order_is_kept_while_the_owner_and_its_stand_in_take_turns(ear):
+    heard = []
+    for turn in range(20):
+        for number in range(50 * turn, 50 * turn + 50):
+            with ear.connect() as connection:
+                connection.sendall(request(envelope(f'<ping time="{number}"/>')))
+            if number % 7 == 0:
+                ear.poll(0)
+        heard += [ear.next().time for _ in range(50)]
+    assert heard == list(range(1000))
+
+
 @pytest.mark.parametrize(
     ("body", "reason"),
     [
