@@ -105,3 +105,29 @@ class Overtaking:
         taken = self.siding.berth | there.tracks[0].berth
         others = [track for track in there.tracks[1:] if not track.berth & taken]
         return self.sidings.free(self.encounter.behind, there, others) is not None
+
+
+def closes_a_ring(encounter: Encounter, traffic: Traffic) -> bool:
+    """Whether the overtaker waits for the train ahead: by any chain of holds, and of queues behind held trains."""
+    ahead, seen = encounter.ahead, set[Train]()
+    waits = [(ahead, encounter.behind, encounter.there)]
+    while waits:
+        waiting, overtaker, there = waits.pop()
+        path = there.way.main[overtaker.step.index if overtaker.step else 0 : there.tracks[0].entry[-1].index + 1]
+        # Before a junction, a train waits on the line, and nothing behind it gets past.
+        blockers = [
+            train
+            for step in path
+            for train in traffic.holders.get(step.route, ())
+            if train is not waiting
+            and (any(p.at_junction for p in train.holds) or (train is ahead and encounter.here.at_junction))
+        ]
+        for train in (overtaker, *blockers):
+            if train is ahead:
+                return True
+            if train not in seen:
+                seen.add(train)
+                waits += [
+                    (train, other, its) for hold in train.holds.values() for other, its in hold.overtakers.items()
+                ]
+    return False

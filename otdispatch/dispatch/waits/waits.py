@@ -13,9 +13,9 @@ from otdispatch.dispatch.territory.opportunities import Passage
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.traffic import Traffic
-from otdispatch.dispatch.tracking.trains import Hold, News, Train
+from otdispatch.dispatch.tracking.trains import Hold, News
 from otdispatch.dispatch.waits.holds import Holds
-from otdispatch.dispatch.waits.passing import Overtaking
+from otdispatch.dispatch.waits.passing import Overtaking, closes_a_ring
 from otdispatch.dispatch.waits.sidings import Sidings
 
 _FIGURES = ("planned", "delay", "reserve", "expected")
@@ -72,7 +72,7 @@ class Waits:
         has_ended = (ahead.id, here, encounter.behind.id, encounter.there) in self.holds.ended
         if has_ended and not self._territory.is_first_edition:
             return Verdict(False, "held-already")
-        if _waits_for(encounter.behind, ahead):
+        if self.holds.trains and closes_a_ring(encounter, self._traffic):
             return Verdict(False, "cycle")
         if hold := ahead.holds.get(here):
             return hold.track if hold.track in sidings else Verdict(False, "no-siding")
@@ -126,18 +126,6 @@ class Waits:
             and isinstance(self.siding_for(encounter, now), Track)
         ):
             leeway.note(opportunity.set_by, pair.lead + pair.cancel_margin * pair.held, waits=verdict.hold)
-
-
-def _waits_for(train: Train, other: Train) -> bool:
-    """Whether a train waits for another, itself or through any chain of holds."""
-    seen, stack = {train}, [train]
-    while stack:
-        for hold in stack.pop().holds.values():
-            if other in hold.overtakers:
-                return True
-            stack += [overtaker for overtaker in hold.overtakers if overtaker not in seen]
-            seen.update(hold.overtakers)
-    return False
 
 
 def _numbers(encounter: Encounter, verdict: Verdict) -> dict[str, Any]:

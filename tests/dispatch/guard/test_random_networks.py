@@ -41,6 +41,12 @@ def test_hold_that_would_lock_trains_up_is_ended():
     assert ("release", "in-the-way") in [(decision.action, decision.reason) for decision in run.decisions]
 
 
+def test_train_is_not_held_on_the_line_for_one_that_waits_for_a_train_behind_it():
+    run = run_trial(*trial_of(8521))
+    assert not run.stuck
+    assert ("cycle", "T7", "T2") in [(decision.reason, decision.train, decision.other) for decision in run.decisions]
+
+
 def test_line_126_locks_up_without_the_guard_and_not_with_it(tmp_path):
     project, delays, wire = random_run(126, tmp_path)
     assert dispatched(project.changed(["rule.guard=false"]), delays, wire=wire).stuck
