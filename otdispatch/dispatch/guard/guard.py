@@ -42,6 +42,7 @@ class Guard:
         self._timers: list[tuple[float, str]] = []
         self._watchers: dict[str, dict[str, None]] = {}
         self._to_serve: dict[str, None] = {}
+        self._held: dict[Train, None] = {}
         self._in_the_way: dict[Hold, str] = {}
         self.steering: Steering | None = None
         self.frozen_until = -inf
@@ -68,6 +69,8 @@ class Guard:
                 self._rivals.follow(news.train.id, None)
         for train in concerned:
             self._to_serve[train.id] = None
+            if train.holds:
+                self._held[train] = None
         for course in self.occupation.expire(now):
             self._to_serve[course] = None
             self._wake(course)
@@ -209,13 +212,14 @@ class Guard:
 
     def _holds_in_rings(self) -> dict[Hold, str]:
         """A hold is in the way if its overtaker can only go on after trains that all stand for that hold."""
-        found: dict[Hold, str] = {}
-        for claim in self._claims.of.values():
-            for hold in claim.train.holds.values():
-                for overtaker in hold.overtakers:
-                    if claim.train.id in self.standing_with(overtaker.id):
-                        found[hold] = overtaker.id
-        return found
+        self._held = {train: None for train in self._held if train.holds}
+        return {
+            hold: overtaker.id
+            for train in self._held
+            for hold in train.holds.values()
+            for overtaker in hold.overtakers
+            if train.id in self.standing_with(overtaker.id)
+        }
 
     def standing_with(self, course: str) -> list[str]:
         """A train and all that it waits for, at any remove, if none of them goes on by itself. Otherwise nobody."""
