@@ -62,6 +62,12 @@ def test_a_pair_of_rows_between_through_trains_is_no_mutual_wait(read):
     assert read(*rows) == ({"Down": (Connection(1, "Up", 2, 120, 600),)}, ())
 
 
+def test_a_limit_on_one_connection_does_not_shorten_another_from_the_same_feeder(read):
+    passengers, turn = row("Back", "Up", "D", 0, change="0:02:00", longest="0:05:00"), row("Back", "Up", "D", 0)
+    found, warnings = read(passengers, turn, row("Up", "Back", "D", 2, index=3, change="0:02:00"))
+    assert (found, warnings) == ({"Back": (Connection(0, "Up", 3, 120, 300), Connection(0, "Up", 3, 240))}, ())
+
+
 @pytest.mark.parametrize("kind", [0, 2])
 def test_mutual_connections_at_one_station_are_no_ring(read, kind):
     found, warnings = read(row("Up", "Down", "C", kind), row("Down", "Up", "C", kind))

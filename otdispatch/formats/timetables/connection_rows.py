@@ -1,5 +1,6 @@
 """Work out who waits for whom from rows whose codes are only partly known."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -38,11 +39,15 @@ class Row:
 
 
 def connections_of(source: Source, rows: Sequence[Row], calls: Mapping[str, Sequence[Call]]) -> Connections:
-    """A pair of rows that tell of one connection from both sides gives one connection."""
+    """A pair of rows that tell of one connection from both sides gives one connection.
+
+    Rows on the same side stay apart: a train may both turn from its feeder, without a limit, and await its passengers.
+    """
     sides: dict[tuple[str, str, str], list[Row]] = {}
     for row in rows:
         sides.setdefault((row.course, row.other, row.station), []).append(row)
-    found: dict[tuple[str, int, str, int], Row] = {}
+    found: dict[tuple[tuple[str, int, str, int], int], Row] = {}
+    told: Counter[tuple[str, tuple[str, int, str, int]]] = Counter()
     for row in rows:
         if reason := _obstacle(row, calls):
             source.warn("connection", row.line, f"{_named(row)} cannot be understood: {reason}.", LEFT_OUT)
@@ -52,11 +57,13 @@ def connections_of(source: Source, rows: Sequence[Row], calls: Mapping[str, Sequ
             problem = f"{_named(row)} cannot be understood: neither can wait there for the other to arrive."
             source.warn("connection", row.line, problem, LEFT_OUT)
             continue
-        first = found.get(reading[1], row)
+        told[row.course, reading[1]] += 1
+        key = reading[1], told[row.course, reading[1]]
+        first = found.get(key, row)
         max_wait = row.max_wait if first.max_wait is None else first.max_wait
-        found[reading[1]] = replace(first, change_time=max(first.change_time, row.change_time), max_wait=max_wait)
+        found[key] = replace(first, change_time=max(first.change_time, row.change_time), max_wait=max_wait)
     connections: Connections = {}
-    for (course, call, feeder, feeder_call), row in found.items():
+    for ((course, call, feeder, feeder_call), _), row in found.items():
         connection = Connection(call, feeder, feeder_call, row.change_time, row.max_wait)
         connections.setdefault(course, {})[connection] = row.line
     return connections
