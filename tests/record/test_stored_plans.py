@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 
@@ -25,6 +26,14 @@ def is_exact(result):
 
 def forbid_solving(monkeypatch):
     monkeypatch.setattr(Solver, "__init__", lambda *_: pytest.fail("The replay asked the solver."))
+
+
+def test_the_frozen_sample_of_stored_plans_replays_without_a_solver(monkeypatch):
+    sample = Path(__file__).parents[1] / "data" / "record-v2" / "plan.jsonl"
+    thoughts = [line["attributes"][THOUGHT] for line in read_lines(sample) if THOUGHT in line.get("attributes", {})]
+    assert {key for thought in thoughts for key in json.loads(thought)} == {"plan", "costs"}
+    forbid_solving(monkeypatch)
+    assert is_exact(replay(sample))
 
 
 def test_it_replays_exactly_though_the_solver_would_now_answer_otherwise(record, monkeypatch):
