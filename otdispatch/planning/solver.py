@@ -8,7 +8,8 @@ from otdispatch.planning.problem import Event, Plan, Problem
 from otdispatch.planning.search import Search, tabulate
 
 _STEPS = 20
-_FIRST_WARMTH = 0.3
+# A hot start gets out of jams, but needs time to cool: so much work for each operation and degree, within these limits.
+_WORK_TO_COOL, _LEAST_WARMTH, _MOST_WARMTH = 250, 0.3, 2.0
 
 
 class Solver:
@@ -28,7 +29,7 @@ class Solver:
             search = Search(self._tables, seed, (), self._compiled)
         elif given.events:
             search.keep_to_present_tracks()
-        _cool(search, work)
+        self._cool(search, work)
         plan = search.best()
         return plan and checked(self._problem, plan)
 
@@ -55,8 +56,15 @@ class Solver:
             return None
         search = Search(self._tables, 0, plan, self._compiled)
         search.demand_order(number, ahead)
-        _cool(search, work)
+        self._cool(search, work)
         return search.cost
+
+    def _cool(self, search: Search, work: int) -> None:
+        warmth = min(_MOST_WARMTH, max(_LEAST_WARMTH, work / _WORK_TO_COOL / max(1, self._tables.operations)))
+        for step in range(1, _STEPS + 1):
+            if not search.is_over:
+                search.advance(work * step // _STEPS - search.work, warmth * (_STEPS - step) / _STEPS)
+        search.place_the_rest()
 
 
 def solve(problem: Problem, work: int, seed: int = 0, start: Iterable[Event] | None = None) -> Plan | None:
@@ -68,10 +76,3 @@ def checked(problem: Problem, plan: Plan) -> Plan:
     if fault := find_fault(problem, plan):
         raise RunError(f"The planner made a plan that is not valid, which is a fault in otdispatch. {fault}")
     return plan
-
-
-def _cool(search: Search, work: int) -> None:
-    for step in range(1, _STEPS + 1):
-        if not search.is_over:
-            search.advance(work * step // _STEPS - search.work, _FIRST_WARMTH * (_STEPS - step) / _STEPS)
-    search.place_the_rest()
