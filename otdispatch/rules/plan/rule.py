@@ -9,6 +9,7 @@ from otdispatch.dispatch.guard.positions import Charts, Move, Position
 from otdispatch.dispatch.guard.refusals import Refusal
 from otdispatch.dispatch.tracking.trains import News, Train
 from otdispatch.errors import RunError
+from otdispatch.rules.plan.entries import PUNCTUAL
 from otdispatch.rules.plan.orders import Order, Orders
 from otdispatch.rules.plan.situation import Situation
 from otdispatch.rules.plan.stalemates import Stalemates
@@ -84,6 +85,8 @@ class Planner:
             for table in (self._unplanned, self._costs, self._to_explain):
                 table.pop(news.train.id, None)
         elif news and news.is_new and not self._is_foreseen(news.train, now):
+            if news.train.schedule and news.train.is_from_start:
+                self._situation.entry_delays.note(news.train.schedule, now)
             self._unplanned[news.train.id], self._replan_at = now + _PATIENCE, now
         tired = [course for course, time in self._unplanned.items() if time <= now]
         for course in tired:
@@ -115,7 +118,10 @@ class Planner:
 
     def _adopt(self, thought: Thought, now: float) -> None:
         # That a train has not entered when expected is news too.
-        self._planned_at, self._replan_at = now, max(self._thinker.expects_entry_at, now + 2 * _SHORTEST_LIFE)
+        self._planned_at, self._replan_at = (
+            now,
+            max(self._thinker.expects_entry_at + PUNCTUAL, now + 2 * _SHORTEST_LIFE),
+        )
         self._orders, self._to_serve = thought.orders or self._orders, list(self._claims)
         self._unplanned.clear()
         if thought.failure:

@@ -12,25 +12,22 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.model import Connection
 from otdispatch.model.ways import Step
+from otdispatch.rules.plan.entries import EntryDelays
 from otdispatch.rules.plan.formulation import Formulation, Prices, formulate
 from otdispatch.rules.plan.graphs import Graphs, Hop, Stand
 from otdispatch.rules.plan.outlook import Outlook, Start
 
 # Running trains are planned this many seconds ahead, together with those that are due to enter within the second time.
 _HORIZON, _ENTRY_HORIZON = 2700.0, 1200.0
-# A train that has not entered is expected this late. As it may come at another time, its delay counts for less.
-_USUAL_ENTRY_DELAY, _CERTAINTY_OF_ENTRY = 60.0, 0.8
-# One that is overdue is expected this soon, and a freight train several times later and less surely.
-_OVERDUE_COMES_IN, _CERTAINTY_IF_OVERDUE, _FREIGHT_VAGUENESS = 150.0, 0.5, 6.0
-# It may never come. So it is twice as vague after the first of these times, and given up after the second.
-_VAGUER_AFTER, _MOST_OVERDUE = 400.0, 1200.0
+# A train may never come. Once it is so long overdue, it is left out until it does.
+_MOST_OVERDUE = 1200.0
 
 
 class Situation:
     def __init__(self, territory: Territory, traffic: Traffic, guard: Guard, known_delays: Mapping[str, float]) -> None:
         self._territory, self._traffic, self._guard = territory, traffic, guard
         self._claims, self._graphs = guard.occupation.claims.of, territory.kept(Graphs)
-        self._known_delays = known_delays
+        self._known_delays, self.entry_delays = known_delays, EntryDelays()
         entries = []
         for course in territory.model.courses:
             schedule = territory.schedule(course)
@@ -85,21 +82,16 @@ class Situation:
 
     def _entering(self, now: float, until: float) -> Iterator[Start]:
         first, last = bisect_left(self._entries, (now - _MOST_OVERDUE,)), bisect_left(self._entries, (until,))
-        for due, course in self._entries[first:last]:
-            schedule = self._territory.schedule(course)
-            if schedule is None or course in self._traffic.seen:
-                continue
-            if due < now:
-                vagueness = _FREIGHT_VAGUENESS if schedule.formation.train_class == "freight" else 1.0
-                vagueness += (now - due) / _VAGUER_AFTER
-                ready, certainty = now + vagueness * _OVERDUE_COMES_IN, _CERTAINTY_IF_OVERDUE / vagueness
-            elif course in self._known_delays:
-                ready, certainty = due, 1.0
-            elif due < now + _ENTRY_HORIZON:
-                ready, certainty = due + _USUAL_ENTRY_DELAY, _CERTAINTY_OF_ENTRY
-            else:
-                continue
-            if graph := self._graphs.of(course):
+        coming = {
+            schedule: due
+            for due, course in self._entries[first:last]
+            if course not in self._traffic.seen and (schedule := self._territory.schedule(course))
+        }
+        expected = self.entry_delays.expect(coming, now)
+        for schedule, due in coming.items():
+            is_known = schedule.course.id in self._known_delays and due >= now
+            ready, certainty = (due, 1.0) if is_known else expected[schedule]
+            if (is_known or due < now + _ENTRY_HORIZON) and (graph := self._graphs.of(schedule.course.id)):
                 yield Start(schedule, graph, graph.outside, ready, {}, certainty)
 
     def _keep_connections(self, starts: list[Start], now: float) -> None:

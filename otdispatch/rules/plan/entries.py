@@ -1,0 +1,59 @@
+"""When the trains that have not entered will come, judged by those that have."""
+
+from collections.abc import Mapping
+from math import exp, log
+from typing import NamedTuple
+
+from otdispatch.dispatch.territory.schedules import Schedule
+
+# A train that enters within this many seconds of its time is punctual.
+PUNCTUAL = 5.0
+# Until trains have entered, half are taken to be late, by so many seconds on average. Freight trains are judged apart.
+_FIRST_MEAN, _FIRST_MEAN_OF_FREIGHT = 240.0, 600.0
+# That belief weighs as much as this many punctual trains, and as many late ones.
+_FIRST_COUNT = 2.0
+# A plan can allow only for a train that comes within so many seconds. It is expected when that share of such have come.
+_SOON, _SHARE = 240.0, 0.75
+# A train may never come. So each second that it is overdue adds this much to the time that it is likely still to take.
+_VAGUER = 0.5
+
+
+class Entry(NamedTuple):
+    """When to expect a train, and the chance that it comes about then."""
+
+    time: float
+    certainty: float
+
+
+class EntryDelays:
+    """A train is punctual, or else late by an exponentially distributed time."""
+
+    def __init__(self) -> None:
+        self._entered: dict[bool, list[float]] = {False: [], True: []}
+
+    def note(self, schedule: Schedule, now: float) -> None:
+        self._entered[_is_freight(schedule)].append(now - schedule.due_to_enter)
+
+    def expect(self, coming: Mapping[Schedule, float], now: float) -> dict[Schedule, Entry]:
+        """Given when each train is due. Those that are overdue count too, since the latest trains are heard of last."""
+        entries = {}
+        for is_freight, first_mean in ((False, _FIRST_MEAN), (True, _FIRST_MEAN_OF_FREIGHT)):
+            own = {schedule: due for schedule, due in coming.items() if _is_freight(schedule) == is_freight}
+            entered = self._entered[is_freight]
+            late = [delay for delay in entered if delay > PUNCTUAL]
+            overdue = [now - due for due in own.values() if due < now]
+            mean = (_FIRST_COUNT * first_mean + sum(late) + sum(overdue)) / (_FIRST_COUNT + len(late))
+            share = (_FIRST_COUNT + len(late) + len(overdue)) / (2 * _FIRST_COUNT + len(entered) + len(overdue))
+            for schedule, due in own.items():
+                own_mean = mean + _VAGUER * max(0.0, now - due)
+                entries[schedule] = _entry(max(due, now), 1.0 if due < now else share, own_mean)
+        return entries
+
+
+def _entry(earliest: float, chance_of_delay: float, mean: float) -> Entry:
+    certainty = 1 - chance_of_delay * exp(-_SOON / mean)
+    return Entry(earliest + max(0.0, mean * log(chance_of_delay / (1 - _SHARE * certainty))), certainty)
+
+
+def _is_freight(schedule: Schedule) -> bool:
+    return schedule.formation.train_class == "freight"

@@ -1,0 +1,48 @@
+import pytest
+
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.project import load
+from otdispatch.rules.plan.entries import EntryDelays
+from tests.support.plans import MEET, line_file
+
+DUE = 30_000.0
+
+
+@pytest.fixture
+def trains(tmp_path):
+    project = load(line_file(tmp_path, MEET))
+    territory = Territory(project.model, project.settings)
+    return territory.schedule("IC"), territory.schedule("G")
+
+
+def after(schedule, *delays):
+    seen = EntryDelays()
+    for delay in delays:
+        seen.note(schedule, schedule.due_to_enter + delay)
+    return seen
+
+
+def expected(seen, schedule, now=DUE - 300):
+    return seen.expect({schedule: DUE}, now)[schedule]
+
+
+def test_where_trains_have_been_punctual_the_next_is_expected_on_time(trains):
+    express, _ = trains
+    unknown, punctual = expected(after(express), express), expected(after(express, *[0] * 20), express)
+    assert unknown.time > punctual.time == DUE
+    assert unknown.certainty < 0.95 < punctual.certainty < 1
+
+
+def test_long_delays_of_freight_trains_make_only_freight_trains_less_certain(trains):
+    express, freight = trains
+    seen = after(freight, 2400, 1500, 3000)
+    assert expected(seen, freight).certainty < expected(EntryDelays(), freight).certainty - 0.2
+    assert expected(seen, express) == expected(EntryDelays(), express)
+
+
+def test_an_overdue_train_is_expected_soon_and_counts_ever_less(trains):
+    express, _ = trains
+    times = [DUE + overdue for overdue in (10, 300, 1100)]
+    entries = [expected(EntryDelays(), express, now) for now in times]
+    assert all(now + 60 < entry.time < now + 240 for now, entry in zip(times, entries, strict=True))
+    assert entries[0].certainty > entries[1].certainty > entries[2].certainty > 0
