@@ -1,7 +1,7 @@
 """Where a course's alternative itineraries leave its main one, and where they lead."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice, pairwise
 
 from otdispatch.model.railway import Model
@@ -61,6 +61,9 @@ class DetourFinder:
             if not stack:
                 return
             path = stack.pop()
+            # The routes of two visits can be strung together into a round that the course never makes.
+            if open_ends and _comes_back(station for key in path for station in self._model.route_stations(key)):
+                continue
             end = self._end(path[-1])
             rejoin = next((index for index in self._rejoins.get(end, []) if index > first), None)
             if rejoin is not None:
@@ -80,9 +83,7 @@ class DetourFinder:
 
     def _cuts_off_a_round(self, first: int, rejoin: int) -> bool:
         """The way out of a station that is meant for a later visit is no alternative at an earlier one."""
-        left_out = groupby(station for station, index in self._visits if first <= index < rejoin)
-        stations = [station for station, _ in left_out]
-        return len(set(stations)) < len(stations)
+        return _comes_back(station for station, index in self._visits if first <= index < rejoin)
 
     def _ends_at_destination(self, path: Sequence[str], first: int) -> bool:
         if not self._visits:
@@ -103,3 +104,8 @@ class DetourFinder:
 
     def _end(self, route: str) -> str:
         return self._model.routes[route].vertices[-1]
+
+
+def _comes_back(stations: Iterable[str]) -> bool:
+    visits = [station for station, _ in groupby(stations)]
+    return len(set(visits)) < len(visits)

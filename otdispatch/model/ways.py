@@ -1,11 +1,11 @@
 """A course's itineraries joined into one graph, with distances along the main itinerary."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from graphlib import CycleError, TopologicalSorter
 from itertools import accumulate, pairwise
 
-from otdispatch.model.detours import DetourFinder
+from otdispatch.model.detours import DetourFinder, Stretch
 from otdispatch.model.railway import Model
 from otdispatch.model.reversals import reversal
 from otdispatch.model.sharing import shared_by
@@ -76,31 +76,25 @@ class Way:
     def __init__(self, model: Model, itineraries: Sequence[str], *, open_ends: bool = True) -> None:
         self._model, self._open_ends = model, open_ends
         self.routes = tuple(dict.fromkeys(r for name in itineraries for r in model.itineraries[name]))
-        self.main: list[Step] = []
-        for index, route in enumerate(model.itineraries[itineraries[0]]):
-            start = self.main[-1].end if self.main else 0.0
-            self.main.append(self._step(route, index, start, on_main=True, is_first=index == 0))
-        self._join(self.main)
-        self.steps: dict[str, list[Step]] = defaultdict(list)
+        self._lay_main(model.itineraries[itineraries[0]])
         self.points: list[Point] = []
         for step in self.main:
-            self.steps[step.route].append(step)
             for offset, station in step.stations:
                 last = self.points[-1] if self.points else None
                 if not last or last.station != station or step.start + offset - last.position > _SAME_VISIT:
                     self.points.append(Point(station, step.start + offset, step.index))
         finder = DetourFinder(model, itineraries, [(point.station, point.index) for point in self.points])
         found = [*(finder.from_other_platforms() if open_ends else ()), *finder.leaving_main(open_ends=open_ends)]
-        self.detours = [self._link(*stretch) for stretch in found]
+        self._lay_detours(found)
+        # Alternatives that share routes can add up to a circle, on which a train would never have to finish.
+        while circle := self._circle():
+            found = [its for its, detour in zip(found, self.detours, strict=True) if circle.isdisjoint(detour.steps)]
+            self._lay_main([step.route for step in self.main])
+            self._lay_detours(found)
         self._detours_at: dict[int, list[Detour]] = {}
         for detour in self.detours:
             for index in range(detour.first, detour.rejoin):
                 self._detours_at.setdefault(index, []).append(detour)
-        # Where two stations are one route apart, a train can go from one alternative straight into the next.
-        for detour in self.detours:
-            onward = detour.steps[-1].following
-            onward += [step for step in self.main[detour.rejoin - 1].following if step not in onward]
-        self.steps = dict(self.steps)
         others = [detour.steps[0] for detour in self.detours if open_ends and detour.first == 0]
         self.starts = list(dict.fromkeys([self.main[0], *others]))
 
@@ -141,6 +135,30 @@ class Way:
         """Those that stand in for a main step."""
         return self._detours_at.get(index, ())
 
+    def _lay_main(self, routes: Sequence[str]) -> None:
+        self.main: list[Step] = []
+        self.steps: dict[str, list[Step]] = {}
+        for index, route in enumerate(routes):
+            start = self.main[-1].end if self.main else 0.0
+            self.main.append(self._step(route, index, start, on_main=True, is_first=index == 0))
+            self.steps.setdefault(route, []).append(self.main[-1])
+        self._join(self.main)
+
+    def _lay_detours(self, stretches: Sequence[Stretch]) -> None:
+        self.detours: list[Detour] = [self._link(*stretch) for stretch in stretches]
+        # Where two stations are one route apart, a train can go from one alternative straight into the next.
+        for detour in self.detours:
+            onward = detour.steps[-1].following
+            onward += [step for step in self.main[detour.rejoin - 1].following if step not in onward]
+
+    def _circle(self) -> set[Step]:
+        """The steps of one, if there is any."""
+        try:
+            TopologicalSorter({step: step.following for steps in self.steps.values() for step in steps}).prepare()
+        except CycleError as error:
+            return set(error.args[1])
+        return set()
+
     def _step(self, key: str, index: int, start: float, *, on_main: bool, is_first: bool) -> Step:
         route = self._model.routes[key]
         vertices = [self._model.vertices[vertex] for vertex in route.vertices]
@@ -166,7 +184,7 @@ class Way:
             if step is None:
                 index = first + number * (rejoin - first) // len(path)
                 step = self._step(key, index, start, on_main=False, is_first=self._open_ends and first == number == 0)
-                self.steps[key].append(step)
+                self.steps.setdefault(key, []).append(step)
             steps.append(step)
             start = step.end
         self._join([*self.main[max(0, first - 1) : first], *steps, *self.main[rejoin : rejoin + 1]])

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from dataclasses import replace
+from graphlib import TopologicalSorter
+from itertools import groupby
 
 import pytest
 
@@ -9,6 +11,7 @@ from benchmarks.exhaustive import check_answers
 from benchmarks.guard import trial_of
 from benchmarks.networks import random_network
 from benchmarks.trials import SIMULATORS, Trial, run_trial
+from otdispatch.model import Model
 from otdispatch.model.ways import Ways
 from otdispatch.project import load
 from otdispatch.setup.sketching import sketch
@@ -72,12 +75,25 @@ def test_course_that_turns_where_it_began_is_not_sent_out_by_the_way_of_its_firs
     assert [[step.route.partition(":")[2] for step in d.steps] for d in turning] == [["P2-P1_2", "P1_2-P2_[0]"]]
 
 
-@pytest.mark.parametrize("seed", [3, 4, 11])
-def test_no_alternative_leaves_out_a_round_of_a_course_that_comes_back(tmp_path, seed):
+@pytest.mark.parametrize("prunes_rounds", [True, False])
+def test_alternatives_of_a_course_that_shuttles_form_no_circle(tmp_path, monkeypatch, prunes_rounds):
+    if not prunes_rounds:
+        monkeypatch.setattr(Model, "route_stations", lambda *_: [])
+    model = sketched(tmp_path, 1016)
+    way = Ways(model).of(model.courses["1.1.0"])
+    TopologicalSorter({step: step.following for steps in way.steps.values() for step in steps}).prepare()
+    assert any(detour.first == 10 for detour in way.detours) or not prunes_rounds
+    assert not run_trial(model, Trial(1016)).stuck
+
+
+@pytest.mark.parametrize("seed", [3, 4, 11, 1016, 1079, 1169])
+def test_no_alternative_adds_or_leaves_out_a_round_of_a_course_that_comes_back(tmp_path, seed):
     model = sketched(tmp_path, seed)
     for way in map(Ways(model).of, model.courses.values()):
         for detour in way.detours:
             replaced = way.main[detour.first : detour.rejoin]
-            assert {code for s in replaced for _, code in s.stations} == {
-                c for s in detour.steps for _, c in s.stations
-            }
+            assert stations_of(detour.steps) == stations_of(replaced)
+
+
+def stations_of(steps):
+    return [code for code, _ in groupby(code for step in steps for _, code in step.stations)]
