@@ -101,7 +101,7 @@ class Guard:
                 claim = self._claims.of[heappop(queue)[1]]
                 if (needed := self._due(claim, now)) is not None:
                     self.has_refused |= not self._serve(claim, needed, now)
-        if self.has_refused and self._controls.zones:
+        if self._held and self._controls.zones:
             self._in_the_way |= self._holds_in_rings()
 
     def _wake_leaders(self) -> bool:
@@ -236,7 +236,7 @@ class Guard:
         if claim is None or claim.timer < inf:
             return ()
         # Without routeReserved, nothing is heard of a train that has its first route until it has its second too.
-        if claim.untaken and (self._traffic.sees_reservations or not (claim.train.is_outside and claim.waits_for)):
+        if claim.untaken and (self._traffic.sees_reservations or not claim.train.is_outside):
             return ()
         train, others = claim.train, list(claim.waits_for)
         for move in claim.position.moves:

@@ -69,6 +69,14 @@ def sketched(folder, seed):
     return load(sketch(folder / "times.txt", folder / "line").config).model
 
 
+@pytest.mark.parametrize(("network", "seed"), [(1039, 2078), (1168, 2337), (1270, 2541)])
+def test_ring_of_holds_is_ended_if_it_closes_without_a_refusal_or_through_an_unheard_train(tmp_path, network, seed):
+    model = sketched(tmp_path, network)
+    run = run_trial(model, Trial.drawn(seed, model, ["always holds"]))
+    assert not run.stuck
+    assert "in-the-way" in [decision.reason for decision in run.decisions]
+
+
 def test_course_that_turns_where_it_began_is_not_sent_out_by_the_way_of_its_first_visit(tmp_path):
     model = sketched(tmp_path, 147)
     turning = [d for d in Ways(model).of(model.courses["2.0.0"]).detours if d.steps[0].route.endswith("P2-P1_2")]
