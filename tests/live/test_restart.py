@@ -119,10 +119,11 @@ def killed(folder, project, is_time, *switches, delays=LATE_FREIGHT):
         mock.arm(is_time)
         mock.thread = threading.Thread(target=mock.run, daemon=True)
 
-        def die_when_told(_agent):
+        def die_when_told(first):
             if mock.thread.ident is None:
                 mock.thread.start()
-            if mock.must_die.is_set():
+            # What its note says must not depend on how quickly it has read the last events.
+            if mock.must_die.is_set() and first.summary.events >= sender.sent:
                 raise Killed
 
         with pytest.MonkeyPatch.context() as patch, capture_logs(), suppress(Killed):
