@@ -1,7 +1,7 @@
 """Split routes into the sections that are locked together and released one by one."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 
 from otdispatch.model import Model
 from otdispatch.model.network import Edge, undirected
@@ -39,3 +39,12 @@ def route_sections(model: Model) -> Mapping[str, tuple[Section, ...]]:
         cleared = {numbers.setdefault(tuple(users[part]), len(numbers)): offset for part, offset in route_parts}
         sections[key] = tuple(sorted(cleared.items(), key=lambda section: section[1]))
     return sections
+
+
+@shared_by("vertices", "routes")
+def routes_by_section(model: Model) -> Mapping[int, Sequence[str]]:
+    routes: dict[int, list[str]] = {}
+    for route, sections in route_sections(model).items():
+        for section, _ in sections:
+            routes.setdefault(section, []).append(route)
+    return routes

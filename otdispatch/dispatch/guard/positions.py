@@ -13,7 +13,7 @@ from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.model import Connection, Model
 from otdispatch.model.opposing import TwoWayTrack
-from otdispatch.model.sections import route_sections
+from otdispatch.model.sections import route_sections, routes_by_section
 from otdispatch.model.ways import Step
 
 # Resources, each with where the head is when the tail clears it, in metres from the signal ahead.
@@ -94,11 +94,7 @@ class Chart:
 class Charts:
     def __init__(self, territory: Territory) -> None:
         self._model = territory.model
-        self.sections = route_sections(territory.model)
-        self.routes_over: dict[int, list[str]] = {}
-        for route, sections in self.sections.items():
-            for section, _ in sections:
-                self.routes_over.setdefault(section, []).append(route)
+        self.sections, self.routes_over = route_sections(territory.model), routes_by_section(territory.model)
         self._two_way = TwoWayTrack(territory.model)
         self._two_way_rules = cache(self._two_way.rules)
         self._numbers: dict[object, int] = {}

@@ -1,11 +1,10 @@
 """Which train last used each route, and so who was in another's way."""
 
-from collections import defaultdict
 from functools import cached_property
 from math import inf
 
 from otdispatch.model import Model
-from otdispatch.model.sections import route_sections
+from otdispatch.model.sections import route_sections, routes_by_section
 
 
 class Occupation:
@@ -29,8 +28,5 @@ class Occupation:
 
     @cached_property
     def _conflicts(self) -> dict[str, set[str]]:
-        sections, users = route_sections(self._model), defaultdict(list)
-        for route, its_sections in sections.items():
-            for number, _ in its_sections:
-                users[number].append(route)
+        sections, users = route_sections(self._model), routes_by_section(self._model)
         return {route: {rival for number, _ in own for rival in users[number]} for route, own in sections.items()}

@@ -62,10 +62,7 @@ class Graphs:
         self._of_course: dict[str, Graph | None] = {}
         self._alike: dict[object, Graph] = {}
         # Sections that the same routes use are one resource.
-        users: dict[int, list[str]] = {}
-        for route, sections in self._charts.sections.items():
-            for section, _ in sections:
-                users.setdefault(section, []).append(route)
+        users = self._charts.routes_over
         names: dict[tuple[str, ...], str] = {}
         self.resource = {section: names.setdefault(tuple(routes), f"r{section}") for section, routes in users.items()}
 
