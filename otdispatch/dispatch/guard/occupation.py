@@ -6,7 +6,7 @@ from otdispatch.dispatch.decisions import Journal
 from otdispatch.dispatch.guard.claims import Claim, Claims, moves_to
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.feeders import Feeders
-from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.guard.positions import Move, Position, is_lock
 from otdispatch.dispatch.guard.refusals import Refusal, listed
 from otdispatch.dispatch.guard.safety import Safety
 from otdispatch.dispatch.territory.territory import Territory
@@ -120,7 +120,7 @@ class Occupation:
 
     def _obstruction(self, move: Move, ahead: list[str], standing: list[str]) -> Refusal:
         others = tuple(dict.fromkeys((*ahead, *standing)))
-        locks = {resource for resource in move.needs - move.takes if resource < 0}
+        locks = set(filter(is_lock, move.needs - move.takes))
         for other in others:
             claim = self.claims.of.get(other)
             held = [self.safety.positions[other].holds, *(its.takes for its in (claim.untaken if claim else ()))]

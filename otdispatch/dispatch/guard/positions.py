@@ -118,7 +118,6 @@ class Charts:
         return self._charts[key]
 
     def _number(self, kind: str, *name: object) -> int:
-        """Sections of track count up from 0, and all else down from -2."""
         return self._numbers.setdefault((kind, *name), -2 - len(self._numbers))
 
     def _draw(self, schedule: Schedule) -> Chart:
@@ -195,6 +194,11 @@ class Charts:
             ),
             default=step.length,
         )
+
+
+def is_lock(resource: int) -> bool:
+    """A direction lock or a connection. Those count down from -2, and sections of track up from 0."""
+    return resource < -1
 
 
 def _moves_from(position: Position) -> Iterator[Move]:

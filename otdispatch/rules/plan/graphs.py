@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from math import ceil, inf
 
-from otdispatch.dispatch.guard.positions import Chart, Charts, Move, Position
+from otdispatch.dispatch.guard.positions import Chart, Charts, Move, Position, is_lock
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.model.ways import Step
 from otdispatch.planning.problem import Use
@@ -144,11 +144,11 @@ class Graphs:
         """A release takes at least a second, or two trains could swap places."""
         latest: dict[str, float] = {}
         for section, time in releases:
-            if resource := f"lock{-section}" if section < -1 else self.resource.get(section):
+            if resource := f"lock{-section}" if is_lock(section) else self.resource.get(section):
                 latest[resource] = max(time, latest.get(resource, -inf))
         return tuple(Use(resource, max(1, ceil(time))) for resource, time in sorted(latest.items()))
 
 
 def _locks(resources: Iterable[int]) -> list[int]:
     """The guard's direction locks and connections. A plan that ignored them would ask for grants that it refuses."""
-    return [resource for resource in resources if resource < -1]
+    return list(filter(is_lock, resources))
