@@ -60,7 +60,8 @@ class Dispatcher:
         self.leeway = Leeway() if self._method and self._method.goes_by_lead and not self.explains else None
         self.judge = Judge(territory, traffic, lambda: make_rule(self) if make_rule else Rule(), self.leeway)
         self.waits = Waits(territory, traffic, self.judge.forecaster, journal, self.leeway, explains=self.explains)
-        self.guard = Guard(territory, controls, traffic, journal) if controls and controls.is_needed else None
+        held = self.waits.holds.trains
+        self.guard = Guard(territory, controls, traffic, held, journal) if controls and controls.is_needed else None
         self._grants = self.guard.occupation.claims.changes if self.guard else []
         self._permissions = Permissions(territory, all_open=self._all_open)
         self._census = Census(territory, traffic, journal, self._permissions, self._assume)

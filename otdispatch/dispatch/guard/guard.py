@@ -1,6 +1,6 @@
 """Grant each train its next route shortly before it needs it, if every train can still finish after that."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from heapq import heappop, heappush
 from math import inf
 from typing import Protocol
@@ -33,8 +33,17 @@ class Steering(Protocol):
 
 
 class Guard:
-    def __init__(self, territory: Territory, controls: NetworkControls, traffic: Traffic, journal: Journal) -> None:
-        self._controls, self._traffic = controls, traffic
+    """`held` are the trains that have holds, as the waits keep them."""
+
+    def __init__(
+        self,
+        territory: Territory,
+        controls: NetworkControls,
+        traffic: Traffic,
+        held: Collection[Train],
+        journal: Journal,
+    ) -> None:
+        self._controls, self._traffic, self._held = controls, traffic, held
         self._feeders, self._refusals = Feeders(territory, traffic), Refusals(territory.model, journal)
         self.occupation = Occupation(territory, controls, self._feeders, journal)
         self._claims, self._safety = self.occupation.claims, self.occupation.safety
@@ -42,7 +51,6 @@ class Guard:
         self._timers: list[tuple[float, str]] = []
         self._watchers: dict[str, dict[str, None]] = {}
         self._to_serve: dict[str, None] = {}
-        self._held: dict[Train, None] = {}
         self._in_the_way: dict[Hold, str] = {}
         self.steering: Steering | None = None
         self.frozen_until = -inf
@@ -69,8 +77,6 @@ class Guard:
                 self._rivals.follow(news.train.id, None)
         for train in concerned:
             self._to_serve[train.id] = None
-            if train.holds:
-                self._held[train] = None
         for course in self.occupation.expire(now):
             self._to_serve[course] = None
             self._wake(course)
@@ -212,7 +218,6 @@ class Guard:
 
     def _holds_in_rings(self) -> dict[Hold, str]:
         """A hold is in the way if its overtaker can only go on after trains that all stand for that hold."""
-        self._held = {train: None for train in self._held if train.holds}
         return {
             hold: overtaker.id
             for train in self._held
