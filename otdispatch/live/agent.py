@@ -124,8 +124,8 @@ class Agent:
         """Dispatch until stopped, until the first run ends with `once`, or until `idle` returns True."""
         try:
             while not self._must_exit(once=once):
-                if self._inbox.empty():
-                    self._poll(max(0.0, min(_LONGEST_WAIT, self.pacer.wake_at - time.monotonic())))
+                wait = min(_LONGEST_WAIT, self.pacer.wake_at - time.monotonic()) if self._inbox.empty() else 0.0
+                self._poll(max(0.0, wait))
                 self._take_events(stop_at_run_end=once)
                 self.pacer.act(lambda: self._stop_requests >= _AT_ONCE)
                 self._journal.flush()

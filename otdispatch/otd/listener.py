@@ -25,7 +25,6 @@ STALL_SECONDS = 10.0
 REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
 _CLOSING_REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
 _BACKLOG = 4096
-_ACCEPTS_AT_ONCE = 128
 # Seconds without a poll, after which the listener's own thread reads.
 _UNATTENDED = 0.01
 _READS_AT_ONCE = 16
@@ -94,7 +93,7 @@ class Listener:
         self._thread.join()
 
     def poll(self, wait: float) -> None:
-        """Deliver some of what has come, or else what comes first within so many seconds."""
+        """Deliver all that has come, or else what comes first within so many seconds."""
         self._unattended_at = inf
         try:
             self._take_in(wait)
@@ -140,7 +139,8 @@ class Listener:
                     self._drop(connection, None)
 
     def _accept(self) -> None:
-        for _ in range(_ACCEPTS_AT_ONCE):
+        # No more than this can have been waiting, and a sender that never rests must not keep us here.
+        for _ in range(_BACKLOG):
             try:
                 accepted, _ = self._server.accept()
             except OSError:

@@ -1,4 +1,5 @@
 import socket
+import sys
 from contextlib import ExitStack, closing
 from queue import SimpleQueue
 
@@ -45,6 +46,18 @@ def test_a_burst_of_connections_keeps_its_order(ear):
         with ear.connect() as connection:
             connection.sendall(request(envelope(f'<ping time="{number}"/>')))
     assert [ear.next().time for _ in range(1000)] == list(range(1000))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems let fewer connections wait")
+def test_one_poll_delivers_all_that_waits_so_that_no_pause_is_overlooked(monkeypatch):
+    monkeypatch.setattr(listener_module, "_UNATTENDED", PATIENCE)
+    heard = []
+    with closing(Listener("127.0.0.1", 0, heard.append)) as listener:
+        for message in [PING] * 300 + [request(envelope('<simPaused time="8"/>'))]:
+            with socket.create_connection(("127.0.0.1", listener.port), PATIENCE) as connection:
+                connection.sendall(message)
+        listener.poll(0)
+        assert heard == [Event("ping", 7)] * 300 + [Event("simPaused", 8)]
 
 
 def test_order_is_kept_while_the_owner_and_its_stand_in_take_turns(ear):
