@@ -18,6 +18,8 @@ from otdispatch.study.workers import local
 HERE = Path(__file__).parents[1]
 # Neither search has seen these delays.
 JUDGING_SEED, JUDGING_SCENARIOS = 99, 200
+# An installed program starts from Python's bytecode files, so those must be kept.
+ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
 TIMED = """
 import atexit, runpy, sys, time
 atexit.register(lambda: print(time.process_time(), file=sys.stderr))
@@ -46,7 +48,7 @@ for line in sys.stdin:
 
 def python(checkout, folder, code, *words):
     paths = os.pathsep.join([str(checkout), os.environ.get("PYTHONPATH", "")])
-    return {"args": [sys.executable, "-c", code, *words], "cwd": folder, "env": os.environ | {"PYTHONPATH": paths}}
+    return {"args": [sys.executable, "-c", code, *words], "cwd": folder, "env": ENVIRONMENT | {"PYTHONPATH": paths}}
 
 
 def command(checkout, *words):
@@ -81,6 +83,9 @@ def runs(checkouts):
 
 
 def on_demo_line(checkouts, name):
+    """A short run comes first, which leaves the bytecode."""
+    for checkout in checkouts:
+        command(checkout, name, str(checkout / LINE.relative_to(HERE)), "--jobs=1", "--output=out", "--scenarios=1")
     ours, theirs = (command(c, name, str(c / LINE.relative_to(HERE)), "--jobs=1", "--output=out") for c in checkouts)
     show(name, ours[1], theirs[1], f"; {ours[2]} runs against {theirs[2]}")
     return ours[0], theirs[0]

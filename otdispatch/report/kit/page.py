@@ -4,6 +4,7 @@ import html
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import TypeAlias
@@ -95,21 +96,31 @@ def render(
     title: str, sections: Sequence[Section], *, subtitle: str = "", template: str = "page.html", data: object = None
 ) -> str:
     """All text is escaped, except inside figures: pass users' text there through `label`. `data` is for scripts."""
+    has_figures = any(isinstance(block, go.Figure) for section in sections for block in section.blocks)
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            title=title,
+            subtitle=subtitle,
+            sections=sections,
+            data=data,
+            plotly=get_plotlyjs() if has_figures else "",
+            program=f"otdispatch {version('otdispatch')}",
+        )
+    )
+
+
+@cache
+def _environment() -> Environment:
+    """It keeps the templates that it has compiled."""
     environment = Environment(loader=PackageLoader("otdispatch.report.kit"), autoescape=True, undefined=StrictUndefined)
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["link"] = lambda block: isinstance(block, Link)
     environment.tests["drawing"] = lambda block: isinstance(block, Drawing)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.filters["figure_json"] = _figure_json
-    has_figures = any(isinstance(block, go.Figure) for section in sections for block in section.blocks)
-    return environment.get_template(template).render(
-        title=title,
-        subtitle=subtitle,
-        sections=sections,
-        data=data,
-        plotly=get_plotlyjs() if has_figures else "",
-        program=f"otdispatch {version('otdispatch')}",
-    )
+    return environment
 
 
 def write_page(
