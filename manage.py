@@ -1,6 +1,7 @@
 """Install the project into .venv and run something there. Needs only Python 3.11 or later.
 
 python manage.py demo [ARGUMENTS]   run the demo
+python manage.py compile            replace the installation by a compiled copy, for faster studies
 python manage.py test [ARGUMENTS]   run the tests; the arguments go to pytest
 python manage.py test --wine        run the demo and some tests with Windows' Python, under Wine
 python manage.py test --compiled    run some tests in a copy that is compiled, as by pip install
@@ -17,13 +18,14 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
+PIP_INSTALL = (PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check")
 OLDEST_PYTHON = (3, 11)
 
 
-def run(*command: object) -> int:
+def run(*command: object, **variables: str) -> int:
     # In an ASCII locale, neither venv nor pip nor pytest's workers could pass on a path with accents.
     mode = {"PYTHONUTF8": "1"} if sys.getfilesystemencoding() == "ascii" else {}
-    return subprocess.run([str(word) for word in command], cwd=ROOT, env=os.environ | mode, check=False).returncode
+    return subprocess.run(list(map(str, command)), cwd=ROOT, env=os.environ | mode | variables, check=False).returncode
 
 
 def point_at_sources() -> None:
@@ -44,7 +46,7 @@ def install(extra: str = "") -> None:
     if not any(SCRIPTS.glob("pip*")) and run(sys.executable, "-m", "venv", ENVIRONMENT):
         sys.exit("Python could not make an environment. On Debian or Ubuntu, install the package python3-venv.")
     target = f".[{extra}]" if extra else "."
-    if run(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target):
+    if run(*PIP_INSTALL, "--editable", target):
         sys.exit("pip could not install the project. Its message is above.")
     point_at_sources()
     stamp.write_text(state, encoding="ascii")
@@ -53,6 +55,15 @@ def install(extra: str = "") -> None:
 def demo(arguments: list[str]) -> int:
     install()
     return run(PYTHON, "-m", "otdispatch", "demo", *arguments)
+
+
+def compile_copy(_: list[str]) -> int:
+    """The copy has its own sources, so no compiled module ever meets a later version of the others."""
+    install()
+    print("Compiling. That takes a few minutes. Do it again after updating this folder.", file=sys.stderr, flush=True)
+    # Tests and checks must see the sources, so they will install those again.
+    (ENVIRONMENT / "installed-dev").unlink(missing_ok=True)
+    return run(*PIP_INSTALL, ".", OTDISPATCH_COMPILE="1")
 
 
 def test(arguments: list[str]) -> int:
@@ -73,7 +84,7 @@ def check(_: list[str]) -> int:
 
 
 def main() -> int:
-    jobs = {"demo": demo, "test": test, "check": check}
+    jobs = {"demo": demo, "compile": compile_copy, "test": test, "check": check}
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:
         print(__doc__, file=sys.stderr)
         return 0 if sys.argv[1:] in (["-h"], ["--help"]) else 2

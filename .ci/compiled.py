@@ -30,7 +30,8 @@ def build() -> None:
     shutil.rmtree(COPY, ignore_errors=True)
     shutil.copytree(ROOT, COPY, ignore=shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__"))
     with tempfile.TemporaryDirectory() as wheels:
-        command = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", wheels]
+        # As for a user, pip fetches the tools.
+        command = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", f"--wheel-dir={wheels}", "."]
         subprocess.run(command, cwd=ROOT, env=os.environ | {"OTDISPATCH_COMPILE": "1"}, check=True)
         with ZipFile(next(Path(wheels).glob("*.whl"))) as wheel:
             wheel.extractall(COPY)

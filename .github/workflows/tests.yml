@@ -48,5 +48,5 @@ jobs:
           cache-dependency-path: "*/pyproject.toml"
       - run: python manage.py demo
       - run: python manage.py test
-      - if: runner.os == 'Linux'
+      - if: runner.os != 'macOS'
         run: python manage.py test --compiled
