@@ -1,28 +1,31 @@
 """The guard against deadlock: python -m benchmarks.guard [ROW ...] [--runs N] [--config FILE]
 
-`stuck`, `refusals` and `delay` run invented random networks, and do not depend on the machine. `decisions` needs a
-config, such as that of a sketched timetable; `delay` runs one too if it is given.
+`stuck`, `exported`, `refusals` and `delay` run invented random networks, and do not depend on the machine. `decisions`
+needs a config, such as that of a sketched timetable; `delay` runs one too if it is given.
 """
 
 import argparse
+import tempfile
 import time
 from collections import Counter
+from pathlib import Path
 from random import Random
 from statistics import fmean, quantiles, stdev
 
 from benchmarks.exhaustive import check_answers
 from benchmarks.networks import TYPES, model_of, random_network
-from benchmarks.trials import RULES, Trial, run_trial
+from benchmarks.trials import RULES, Trial, core_of, run_trial
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.memory import collecting_rarely
-from otdispatch.project import load
+from otdispatch.project import Project, export, load
 from otdispatch.settings import Settings
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
 from otdispatch.units import clock
+from tests.support.random_timetables import sketched
 
 # Rules that predict cost many times more, and so have one run in every hundred and one in every twenty.
 _SLOW = {"plan": 1, "look-ahead": 5}
@@ -35,14 +38,41 @@ def trial_of(seed):
     """One network in fifty is a long and crowded one."""
     sizes = {"stations": (8, 14), "trains": (16, 30), "minutes": 90} if seed % 50 == 49 else {}
     model = random_network(seed, **sizes)
-    return model, Trial.drawn(seed, model, [_RULE_BY_SEED[(seed + seed // 100 * 7) % 100]])
+    return model, _drawn(seed, model)
+
+
+def _drawn(seed, model):
+    return Trial.drawn(seed, model, [_RULE_BY_SEED[(seed + seed // 100 * 7) % 100]])
 
 
 def stuck(arguments):
-    runs, failed = Counter(), 0
-    for seed in range(arguments.first, arguments.first + (arguments.runs or 10_000)):
+    def run(seed):
         model, trial = trial_of(seed)
-        run = run_trial(model, trial)
+        return trial, run_trial(model, trial)
+
+    _count_stuck(map(run, range(arguments.first, arguments.first + (arguments.runs or 10_000))))
+
+
+def exported(arguments):
+    """The dispatcher reads the five exports: in turn of a random network, and of a sketch under a random timetable."""
+
+    def run(seed):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            if seed % 2:
+                model = read = sketched(folder, seed)
+            else:
+                export(Project(model := random_network(seed), Settings()), folder)
+                read = load(folder / "otdispatch.toml").model
+        trial = _drawn(seed, model)
+        return trial, run_trial(model, trial, core=core_of(read, trial))
+
+    _count_stuck(map(run, range(arguments.first, arguments.first + (arguments.runs or 2000))))
+
+
+def _count_stuck(trials):
+    runs, failed = Counter(), 0
+    for trial, run in trials:
         runs[trial.rule] += 1
         if run.stuck or any(decision.action == "error" for decision in run.decisions):
             failed += 1
@@ -157,11 +187,11 @@ def _player(config):
 
 
 def main():
-    rows = {row.__name__: row for row in (stuck, refusals, delay, decisions, scaling)}
+    rows = {row.__name__: row for row in (stuck, exported, refusals, delay, decisions, scaling)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(rows))
     parser.add_argument("--runs", type=int)
-    parser.add_argument("--first", type=int, default=0, help="the first seed of `stuck`")
+    parser.add_argument("--first", type=int, default=0, help="the first seed of `stuck` and `exported`")
     parser.add_argument("--config")
     arguments = parser.parse_args()
     for name in arguments.rows or rows:

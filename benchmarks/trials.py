@@ -79,7 +79,7 @@ class Run:
 
 def run_trial(model, trial, delays=None, watch=None, core=None):
     """`watch` is shown the core when the run has begun."""
-    core = core or _core_of(model, trial)
+    core = core or core_of(model, trial)
     delays = random_delays(model, trial.seed) if delays is None else delays
     if trial.simulator == "plain":
         simulator = PlainSimulator(model, delays, trial, _START)
@@ -107,7 +107,7 @@ def _our_simulator(model, settings, delays, trial):
     return simulator
 
 
-def _core_of(model, trial):
+def core_of(model, trial):
     project = Project(model, Settings()).changed([f"simulation.reservation_distance={trial.reserves_ahead}"])
     if trial.rule not in SPITEFUL:
         return project.changed([f"rule.name={trial.rule}", "rule.threshold=60"]).dispatcher()

@@ -5,6 +5,15 @@ from itertools import pairwise
 from random import Random
 
 from otdispatch.model import Call
+from otdispatch.project import load
+from otdispatch.setup.sketching import sketch
+from tests.support.timetables import as_text
+
+
+def sketched(folder, seed):
+    """The model that is laid under a small one."""
+    (folder / "times.txt").write_text(as_text(random_timetable(seed, repeats=2, patterns=4)), encoding="utf-8")
+    return load(sketch(folder / "times.txt", folder / "line").config).model
 
 
 def random_timetable(seed, points=14, patterns=5, repeats=3):

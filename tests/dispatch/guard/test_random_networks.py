@@ -13,12 +13,9 @@ from benchmarks.networks import random_network
 from benchmarks.trials import SIMULATORS, Trial, run_trial
 from otdispatch.model import Model
 from otdispatch.model.ways import Ways
-from otdispatch.project import load
-from otdispatch.setup.sketching import sketch
 from tests.dispatch.test_whole_runs import random_run
 from tests.support.lines import dispatched
-from tests.support.random_timetables import random_timetable
-from tests.support.timetables import as_text
+from tests.support.random_timetables import sketched
 
 
 def test_no_run_gets_stuck_although_many_would_without_the_guard():
@@ -62,11 +59,6 @@ def test_answers_are_those_of_an_exhaustive_search():
         model = random_network(seed, stations=(3, 4), trains=(4, 6), minutes=15)
         answers += check_answers(model, Trial(seed), direction_lock=True)
     assert set(answers) == {(True, True), (False, False)}
-
-
-def sketched(folder, seed):
-    (folder / "times.txt").write_text(as_text(random_timetable(seed, repeats=2, patterns=4)), encoding="utf-8")
-    return load(sketch(folder / "times.txt", folder / "line").config).model
 
 
 @pytest.mark.parametrize(("network", "seed"), [(1039, 2078), (1168, 2337), (1270, 2541)])
