@@ -26,6 +26,12 @@ def off_by(factor):
     }
 
 
+def slowed(model, shares):
+    """The same timetable, with some formations that reach only a share of their top speed."""
+    formations = {n: replace(f, top_speed=f.top_speed * shares.get(n, 1)) for n, f in model.formations.items()}
+    return replace(model, formations=formations)
+
+
 def side_by_side(model, copies):
     """So many copies of a railway, which do not touch, as one model."""
     parts = [_renamed(model, f"L{number}") for number in range(copies)]

@@ -37,18 +37,21 @@ def scenario(name, number):
     return project, entry_delays(project, SEED, number)
 
 
-def outcomes(name, number):
-    line, delays = scenario(name, number)
-    real, found = ScenarioPlayer(line.changed(off_by(0.8 if number % 2 else 1.2)), {}), {}
+def from_exports(line):
+    """Makes dispatchers, for given settings, that know only the five exports of a line."""
     with tempfile.TemporaryDirectory() as folder:
         export(line, folder)
         exported = load(Path(folder) / "otdispatch.toml")
     territory = Territory(exported.model, exported.settings)
+    return lambda settings: Dispatcher(territory, exported.changed(settings).method(), explains=False)
+
+
+def outcomes(name, number):
+    line, delays = scenario(name, number)
+    real, core_for = ScenarioPlayer(line.changed(off_by(0.8 if number % 2 else 1.2)), {}), from_exports(line)
     variants = {rule: {"rule.name": rule} for rule in RULES}
     variants["plan, told delays"] = {"rule.name": "plan", "rule.known_delays": delays}
-    for rule, settings in variants.items():
-        method = exported.changed(settings).method()
-        found[rule] = real.drive(Dispatcher(territory, method, explains=False), delays)
+    found = {rule: real.drive(core_for(settings), delays) for rule, settings in variants.items()}
     rule = line.settings.rule
     runs = [best_run(real, rule, delays, rivals(rule).values())[1], *found.values()]
     return found | {"hindsight": min(runs, key=lambda run: run.cost(dict.fromkeys(delays, 1.0)))}
@@ -71,16 +74,16 @@ def report(name, runs):
     print(f"  plan is more than 1 s a train behind look-ahead in {worse} scenarios", flush=True)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+def each_line(description, play, report):
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--scenarios", type=int, default=40)
     parser.add_argument("--line", action="append", choices=[*CONFIGS, RANDOM])
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     for name in options.line or [*CONFIGS, RANDOM]:
-        tasks = (delayed(outcomes)(name, number) for number in range(1, options.scenarios + 1))
+        tasks = (delayed(play)(name, number) for number in range(1, options.scenarios + 1))
         report(name, Parallel(n_jobs=options.jobs)(tasks))
 
 
 if __name__ == "__main__":
-    main()
+    each_line(__doc__, outcomes, report)

@@ -38,15 +38,20 @@ class Formulation:
 
     def carry_over(self, earlier: "Formulation", plan: Plan) -> list[Event]:
         """What is left of a plan for an earlier problem, in the terms of this one."""
-        numbers: dict[tuple[str, Meaning], tuple[int, int]] = {
-            (course, meaning): (train, operation)
+        numbers = {
+            (course, _place(meaning)): (train, operation)
             for train, (course, meanings) in enumerate(zip(self.courses, self.meanings, strict=True))
             for operation, meaning in enumerate(meanings)
             if meaning
         }
         courses = earlier.courses
-        keys = ((courses[train], earlier.meanings[train][operation]) for _, train, operation in plan.events)
+        keys = ((courses[train], _place(earlier.meanings[train][operation])) for _, train, operation in plan.events)
         return [Event(rank, *numbers[key]) for rank, key in enumerate(keys) if key in numbers]
+
+
+def _place(meaning: Meaning) -> object:
+    """What stays the same when a train changes its pace."""
+    return meaning.move if isinstance(meaning, Hop) else meaning and meaning.position
 
 
 def formulate(

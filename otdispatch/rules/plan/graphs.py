@@ -59,27 +59,28 @@ class Graphs:
 
     def __init__(self, territory: Territory) -> None:
         self._territory, self._charts = territory, territory.kept(Charts)
-        self._of_course: dict[str, Graph | None] = {}
+        self._of_course: dict[tuple[str, float], Graph | None] = {}
         self._alike: dict[object, Graph] = {}
         # Sections that the same routes use are one resource.
         users = self._charts.routes_over
         names: dict[tuple[str, ...], str] = {}
         self.resource = {section: names.setdefault(tuple(routes), f"r{section}") for section, routes in users.items()}
 
-    def of(self, course: str) -> Graph | None:
-        if course not in self._of_course:
-            self._of_course[course] = self._find(course)
-        return self._of_course[course]
+    def of(self, course: str, pace: float = 1.0) -> Graph | None:
+        if (course, pace) not in self._of_course:
+            self._of_course[course, pace] = self._find(course, pace)
+        return self._of_course[course, pace]
 
-    def _find(self, course: str) -> Graph | None:
+    def _find(self, course: str, pace: float) -> Graph | None:
         schedule, runner = self._territory.schedule(course), self._territory.kept(Workshop).runner(course)
         if schedule is None or runner is None:
             return None
         chart = self._charts.of(schedule)
         calls = tuple((call.station, call.stops, call.min_dwell, call.last_time is None) for call in runner.calls)
-        key = (chart, calls, runner.acceleration, runner.braking, tuple(leg.limits for leg in runner.legs.values()))
+        limits = tuple(leg.limits for leg in runner.legs.values())
+        key = (chart, calls, runner.acceleration, runner.braking, limits, pace)
         if key not in self._alike:
-            timings = measure(runner, schedule.way, self._territory.settings.simulation)
+            timings = measure(runner, schedule.way, self._territory.settings.simulation, pace)
             stands = self._stands(chart, timings)
             main = (stands[chart.on_step[step]] for step in schedule.way.main if step in chart.on_step)
             ends = [

@@ -77,7 +77,7 @@ class Outlook:
             start.ready = -inf
             return
         head = steps.index(train.step) if train.step in steps else 0
-        time = _virtual_reservation(start, train, steps[head]) if train.step in steps else train.reserved_at
+        time = virtual_reservation(start.graph, train, steps[head]) if train.step in steps else train.reserved_at
         time -= sum(start.graph.timings[step].duration for step in steps[:head])
         for number, step in enumerate(steps):
             timing = start.graph.timings[step]
@@ -106,9 +106,9 @@ class Outlook:
         return reserved + timing.duration
 
 
-def _virtual_reservation(start: Start, train: Train, step: Step) -> float:
+def virtual_reservation(graph: Graph, train: Train, step: Step) -> float:
     """When an unhindered train would have reserved the step, to be where this one was last heard of."""
-    timing = start.graph.timings[step]
+    timing = graph.timings[step]
     elapsed = timing.time_at(train.position - step.start)
     for call, arrives, leaves in timing.calls:
         if call == train.next_call - 1 and train.arrived_at is not None:

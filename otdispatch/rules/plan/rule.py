@@ -54,6 +54,7 @@ class Planner:
         return bool(self._claims) and self._core.now >= min(self._replan_at, self._planned_at + _LONGEST_LIFE)
 
     def choose(self, train: Train, position: Position) -> Sequence[Move] | Refusal:
+        self._situation.paces.note_request(train.id, position)
         if train.id in self._unplanned:
             return Refusal(())
         order = self._order_for(train.id, position)
@@ -82,12 +83,15 @@ class Planner:
     def before_grants(self, news: News | None, now: float) -> list[Train]:
         if news and news.is_gone:
             self._stalemates.forget(news.train.id)
+            self._situation.paces.forget(news.train.id)
             for table in (self._unplanned, self._costs, self._to_explain):
                 table.pop(news.train.id, None)
         elif news and news.is_new and not self._is_foreseen(news.train, now):
             if news.train.schedule and news.train.is_from_start:
                 self._situation.entry_delays.note(news.train.schedule, now)
             self._unplanned[news.train.id], self._replan_at = now + _PATIENCE, now
+        if news and not news.is_gone and (claim := self._claims.get(news.train.id)):
+            self._situation.paces.follow(claim, now)
         tired = [course for course, time in self._unplanned.items() if time <= now]
         for course in tired:
             del self._unplanned[course]

@@ -14,8 +14,9 @@ from otdispatch.model import Connection
 from otdispatch.model.ways import Step
 from otdispatch.rules.plan.entries import EntryDelays
 from otdispatch.rules.plan.formulation import Formulation, Prices, formulate
-from otdispatch.rules.plan.graphs import Graphs, Hop, Stand
+from otdispatch.rules.plan.graphs import Graph, Graphs, Hop, Stand
 from otdispatch.rules.plan.outlook import Outlook, Start
+from otdispatch.rules.plan.paces import Paces
 
 # Running trains are planned this many seconds ahead, together with those that are due to enter within the second time.
 _HORIZON, _ENTRY_HORIZON = 2700.0, 1200.0
@@ -28,6 +29,9 @@ class Situation:
         self._territory, self._traffic, self._guard = territory, traffic, guard
         self._claims, self._graphs = guard.occupation.claims.of, territory.kept(Graphs)
         self._known_delays, self.entry_delays = known_delays, EntryDelays()
+        self.paces = Paces(territory, traffic)
+        # They hold until the next plan, since new running times are too slow to work out between pauses.
+        self._planned_paces: dict[str, float] = {}
         entries = []
         for course in territory.model.courses:
             schedule = territory.schedule(course)
@@ -48,6 +52,7 @@ class Situation:
 
     def formulate(self, now: float, prices: Prices, *, to_the_end: bool = False) -> Formulation:
         outlook, until = Outlook(now), inf if to_the_end else now + _HORIZON
+        self._planned_paces.clear()
         running = [(start, claim) for claim in self._claims.values() if (start := self._start_of(claim))]
         self._idle = {course: idle for course, idle in self._idle.items() if course in self._claims}
         for start, claim in running:
@@ -63,8 +68,13 @@ class Situation:
             busy[resource] = max(use, busy.get(resource, use))
         return formulate(starts, busy, self._prefer, prices, now, until)
 
+    def _graph_of(self, course: str) -> Graph | None:
+        if course not in self._planned_paces:
+            self._planned_paces[course] = self.paces.of(course)
+        return self._graphs.of(course, self._planned_paces[course])
+
     def _start_of(self, claim: Claim) -> Start | None:
-        graph, schedule = self._graphs.of(claim.train.id), claim.train.schedule
+        graph, schedule = self._graph_of(claim.train.id), claim.train.schedule
         is_placed = not claim.is_presumed and self._guard.occupation.can_be_served(claim)
         if graph and schedule and is_placed and claim.position in graph.stands:
             return Start(schedule, graph, graph.stands[claim.position], -inf)
@@ -89,9 +99,10 @@ class Situation:
         }
         expected = self.entry_delays.expect(coming, now)
         for schedule, due in coming.items():
-            is_known = schedule.course.id in self._known_delays and due >= now
+            course = schedule.course.id
+            is_known = course in self._known_delays and due >= now
             ready, certainty = (due, 1.0) if is_known else expected[schedule]
-            if (is_known or due < now + _ENTRY_HORIZON) and (graph := self._graphs.of(schedule.course.id)):
+            if (is_known or due < now + _ENTRY_HORIZON) and (graph := self._graph_of(course)):
                 yield Start(schedule, graph, graph.outside, ready, {}, certainty)
 
     def _keep_connections(self, starts: list[Start], now: float) -> None:
@@ -123,7 +134,7 @@ def _connect(start: Start, connection: Connection, feeder: Start, now: float) ->
     start.departures[connection.call] = leaves
     latest = leaves + start.time_in_hand(connection.call, leaves) if arrival > -inf else inf
     if connection.departure(inf, call) > latest:
-        weight = start.schedule.weight * start.certainty
+        weight = start.schedule.weight * min(start.certainty, feeder.certainty)
         feeder.feeds.append((connection.feeder_call, latest - connection.change_time, weight))
 
 

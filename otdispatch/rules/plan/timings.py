@@ -38,12 +38,15 @@ class Timing:
         return _interpolate(self.offsets, self.times, offset) if self.offsets else 0.0
 
 
-def measure(runner: Runner, way: Way, settings: SimulationSettings) -> dict[Step, Timing]:
-    """Run the main itinerary, and then as few mixtures of alternatives as cover them all."""
+def measure(runner: Runner, way: Way, settings: SimulationSettings, pace: float) -> dict[Step, Timing]:
+    """Run the main itinerary, and then as few mixtures of alternatives as cover them all.
+
+    All of the train's motion takes `pace` times as long. Its stops and the signalling do not.
+    """
     steps = {runner.legs[step.route, step.index]: step for uses in way.steps.values() for step in uses}
     timings: dict[Leg, Timing] = {}
     for path in _paths(runner):
-        measured = _run(runner, path, settings)
+        measured = _run(runner, path, settings, pace)
         for number, (leg, timing) in enumerate(zip(path, measured, strict=True)):
             if leg not in timings:
                 timings[leg] = timing
@@ -81,14 +84,15 @@ def _backwards(runner: Runner) -> list[Leg]:
     return list(done)
 
 
-def _run(runner: Runner, path: Sequence[Leg], settings: SimulationSettings) -> list[Timing]:
+def _run(runner: Runner, path: Sequence[Leg], settings: SimulationSettings, pace: float) -> list[Timing]:
     chain: list[Leg] = []
     for leg in reversed(path):
-        chain.append(replace(leg, following=tuple(chain[-1:]), together=()))
+        limits = tuple((end, speed / pace) for end, speed in leg.limits)
+        chain.append(replace(leg, limits=limits, following=tuple(chain[-1:]), together=()))
     offset = runner.starts[path[0]]
     alone = replace(runner, starts={chain[-1]: offset}, entry_time=0.0, keeps_time=False, connections=())
     simulator = Simulator(settings, allow_all=True)
-    simulator.add(alone)
+    simulator.add(replace(alone, acceleration=runner.acceleration / pace**2, braking=runner.braking / pace**2))
     events = simulator.advance(0.0)
     simulator.command(position_reports(runner.id, _REPORT_EVERY))
     return _Log(runner, path, [*events, *simulator.advance(inf)]).timings(settings.release_time)

@@ -1,0 +1,113 @@
+"""How much longer than assumed the trains take, learnt from the stretches on which nothing hinders them."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from math import inf, log
+
+from otdispatch.dispatch.guard.claims import Claim
+from otdispatch.dispatch.guard.positions import Charts, Position
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Train
+from otdispatch.rules.plan.graphs import Graph, Graphs
+from otdispatch.rules.plan.outlook import virtual_reservation
+
+# All trains are first taken to run as assumed, each kind like all, and each train like its kind.
+# Those beliefs weigh as much as so many seconds of running.
+_BELIEF_OF_ALL, _BELIEF_OF_KIND, _BELIEF_OF_TRAIN = 300.0, 60.0, 60.0
+# A train that was hindered needs so many seconds to get back to speed.
+_RECOVERY = 60.0
+# A stretch that takes so many times as long, or as short, has had a breakdown or a lost event in it.
+_ABSURD = 2.5
+# Running times are worked out anew for each pace, so paces lie this factor apart.
+_GRAIN = 1.04
+
+
+@dataclass(slots=True)
+class _Running:
+    """Seconds without hindrance."""
+
+    taken: float = 0.0
+    assumed: float = 0.0
+
+    def pace(self, belief: float, weight: float) -> float:
+        return (self.taken + belief * weight) / (self.assumed + weight)
+
+
+@dataclass(frozen=True, slots=True)
+class _Sighting:
+    """A train on its main itinerary. It can run on without a stop as far as `free_to`."""
+
+    index: int
+    time: float
+    virtual_reservation: float
+    free_to: float
+
+
+@dataclass(slots=True)
+class _Watch:
+    running: _Running = field(default_factory=_Running)
+    last: _Sighting | None = None
+    asked_at: Position | None = None
+    is_hindered: bool = False
+    at_speed_from: float = -inf
+
+
+class Paces:
+    def __init__(self, territory: Territory, traffic: Traffic) -> None:
+        self._graphs, self._charts, self._traffic = territory.kept(Graphs), territory.kept(Charts), traffic
+        self._all = _Running()
+        self._kinds: dict[Graph | None, _Running] = defaultdict(_Running)
+        self._watches: dict[str, _Watch] = defaultdict(_Watch)
+
+    def of(self, course: str) -> float:
+        """A factor on its running times."""
+        pace = self._kinds[self._graphs.of(course)].pace(self._all.pace(1.0, _BELIEF_OF_ALL), _BELIEF_OF_KIND)
+        pace = self._watches[course].running.pace(pace, _BELIEF_OF_TRAIN)
+        return _GRAIN ** round(log(pace, _GRAIN))
+
+    def note_request(self, course: str, position: Position) -> None:
+        """A train that asks twice for its way on has been refused."""
+        watch = self._watches[course]
+        watch.is_hindered |= watch.asked_at is position
+        watch.asked_at = position
+
+    def follow(self, claim: Claim, now: float) -> None:
+        train, watch, graph = claim.train, self._watches[claim.train.id], self._graphs.of(claim.train.id)
+        if watch.is_hindered:
+            watch.at_speed_from, watch.last = now + _RECOVERY, None
+        watch.is_hindered = self._may_be_hindered(claim)
+        if graph is None or train.schedule is None or train.moved_at < watch.at_speed_from:
+            return
+        last, watch.last = watch.last, _sight(train, graph)
+        if last and watch.last and train.position <= last.free_to:
+            between = train.schedule.way.main[last.index : watch.last.index]
+            due = last.virtual_reservation + sum(graph.timings[step].duration for step in between)
+            taken = watch.last.time - last.time
+            assumed = taken - (watch.last.virtual_reservation - due)
+            if assumed / _ABSURD < taken < assumed * _ABSURD:
+                for running in (self._all, self._kinds[graph], watch.running):
+                    running.taken += taken
+                    running.assumed += assumed
+
+    def forget(self, course: str) -> None:
+        self._watches.pop(course, None)
+
+    def _may_be_hindered(self, claim: Claim) -> bool:
+        """Whether it waits, is sent over another track, or has another train on the route that it needs next."""
+        train, charts = claim.train, self._charts
+        if claim.waits_for or not all(step and step.on_main for step in (*train.held.values(), *train.granted)):
+            return True
+        sections = charts.sections[train.front.following[0].route] if train.front and train.front.following else ()
+        routes = (route for section, _ in sections for route in charts.routes_over[section])
+        return any(other is not train for route in routes for other in self._traffic.holders.get(route, ()))
+
+
+def _sight(train: Train, graph: Graph) -> _Sighting | None:
+    step, schedule = train.step, train.schedule
+    if schedule is None or step is None or not step.on_main or step not in graph.timings:
+        return None
+    is_standing = train.arrived_at is not None or train.next_call <= (schedule.first_call or 0)
+    coming = zip(schedule.calls[train.next_call :], schedule.points[train.next_call :], strict=True)
+    free_to = -inf if is_standing else next((point.position for call, point in coming if call.stops and point), inf)
+    return _Sighting(step.index, train.moved_at, virtual_reservation(graph, train, step), free_to)
