@@ -85,6 +85,7 @@ class Listener:
         self._selector.register(self._server, selectors.EVENT_READ)
         self._closing, self._turn = threading.Event(), threading.Lock()
         self._next_sweep = self._unattended_at = 0.0
+        self._has_stood_in = False
         self._thread = threading.Thread(target=self._stand_in, name="otd-listener", daemon=True)
         self._thread.start()
 
@@ -96,27 +97,33 @@ class Listener:
         """Deliver all that has come, or else what comes first within so many seconds."""
         self._unattended_at = inf
         try:
-            self._take_in(wait)
+            with self._turn:
+                # Its owner may have looked for events just before the stand-in delivered some.
+                self._take_in(0.0 if self._has_stood_in else wait)
+                self._has_stood_in = False
         finally:
             self._unattended_at = time.monotonic() + _UNATTENDED
 
     def _take_in(self, wait: float) -> bool:
         """True if anything was heard."""
-        with self._turn:
-            if self._read_open_connections(wait):
-                self._accept()
-            if (now := time.monotonic()) > self._next_sweep:
-                self._next_sweep = now + self._stall / 10
-                self._drop_stalled(now)
-            heard, self._heard = self._heard, []
-            for frame in heard:
-                self._decode(frame)
+        if self._read_open_connections(wait):
+            self._accept()
+        if (now := time.monotonic()) > self._next_sweep:
+            self._next_sweep = now + self._stall / 10
+            self._drop_stalled(now)
+        heard, self._heard = self._heard, []
+        for frame in heard:
+            self._decode(frame)
         return bool(heard)
 
     def _stand_in(self) -> None:
         is_busy = False
         while not self._closing.wait(0.0 if is_busy else _UNATTENDED):
-            is_busy = time.monotonic() > self._unattended_at and self._take_in(0.0)
+            is_busy = False
+            if time.monotonic() > self._unattended_at:
+                with self._turn:
+                    is_busy = self._take_in(0.0)
+                    self._has_stood_in |= is_busy
         for connection in list(self._connections.values()):
             connection.socket.close()
         self._selector.close()

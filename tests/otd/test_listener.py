@@ -48,6 +48,14 @@ def test_a_burst_of_connections_keeps_its_order(ear):
     assert [ear.next().time for _ in range(1000)] == list(range(1000))
 
 
+def test_a_poll_does_not_wait_for_more_once_the_stand_in_has_delivered(ear):
+    post(ear.port, PING)
+    assert ear.next() == Event("ping", 7)
+    ear.poll(1e6)
+    post(ear.port, PING)
+    assert ear.next() == Event("ping", 7)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems let fewer connections wait")
 def test_one_poll_delivers_all_that_waits_so_that_no_pause_is_overlooked(monkeypatch):
     monkeypatch.setattr(listener_module, "_UNATTENDED", PATIENCE)
