@@ -25,6 +25,8 @@ STALL_SECONDS = 10.0
 REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
 _CLOSING_REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
 _BACKLOG = 4096
+# More than Windows and macOS let wait, and well within the files that Linux lets a process open.
+_ACCEPTS_AT_ONCE = 512
 # Seconds without a poll, after which the listener's own thread reads.
 _UNATTENDED = 0.01
 _READS_AT_ONCE = 16
@@ -146,12 +148,12 @@ class Listener:
                     self._drop(connection, None)
 
     def _accept(self) -> None:
-        # No more than this can have been waiting, and a sender that never rests must not keep us here.
-        for _ in range(_BACKLOG):
-            try:
-                accepted, _ = self._server.accept()
-            except OSError:
-                return
+        """All are accepted before any is read, or a sender as fast as we are would keep us here."""
+        waiting: list[socket.socket] = []
+        with suppress(OSError):
+            while len(waiting) < _ACCEPTS_AT_ONCE:
+                waiting.append(self._server.accept()[0])
+        for accepted in waiting:
             accepted.setblocking(False)
             connection = _Connection(accepted, next(self._numbers), time.monotonic())
             # Reading the older connections before a newer one is what keeps the order.
