@@ -1,7 +1,7 @@
 """What the agent costs beside a listener that does nothing: python -m benchmarks.wire
 
 Each figure is one run of the demo line with the mock flat out. For the floor, the mock allows every route.
-The three kinds of run take turns, and a ratio is the median of those within a turn. Wall times need two idle
+The kinds of run take turns, and a ratio is the median of those within a turn. Wall times need two idle
 cores. Processor times, which are those of both sides together, do not.
 """
 
@@ -22,7 +22,9 @@ import psutil
 
 from otdispatch.demo import LINE
 from otdispatch.live.mock_run import MOCK
+from otdispatch.otd import soap
 from otdispatch.otd.ports import free_port
+from otdispatch.record.reader import Record, Sent
 
 SHORT_LINE = """
 stations = [{ code = "A", km = 0 }, { code = "B", km = 6, sidings = [750] }, { code = "C", km = 20 }]
@@ -44,24 +46,45 @@ def mock(line, port, listen_port, *flags):
     return json.loads(subprocess.run(command, capture_output=True, check=True, env=ENVIRONMENT).stdout)
 
 
-def floor():
+def bare(port, *flags, answer=lambda event: None):
     def read_all():
         with suppress(OSError):
             while True:
                 with server.accept()[0] as connection:
-                    while connection.recv(65536):
-                        pass
+                    while event := connection.recv(65536):
+                        answer(event)
 
     with socket.create_server(("127.0.0.1", 0), backlog=4096) as server:
         threading.Thread(target=read_all, daemon=True).start()
         before = time.process_time()
-        result = mock(LINE, free_port(), server.getsockname()[1], "--scenario=1", "--allow-all")
+        result = mock(LINE, port, server.getsockname()[1], "--scenario=1", *flags)
         return result | {"listener": time.process_time() - before}
+
+
+def floor():
+    return bare(free_port(), "--allow-all")
+
+
+def parrot(commands):
+    """Lock-step without an agent: at each pause, a listener sends what the agent sent there."""
+    port, bodies = free_port(), (soap.encode(command.name, command.attributes()) for command in commands)
+    requests = iter([b"POST /otd HTTP/1.1\r\nContent-Length: %d\r\n\r\n%b" % (len(body), body) for body in bodies])
+
+    def answer(event):
+        for request in requests if b"<simPaused" in event else ():
+            with socket.socket() as connection:
+                connection.connect(("127.0.0.1", port))
+                connection.sendall(request)
+                connection.recv(65536)
+            if b"<startSimulation" in request:
+                break
+
+    return bare(port, "--start-paused", answer=answer)
 
 
 @contextmanager
 def agent(line, sync):
-    """`otdispatch run`, recording. Gives its ports, and its peak memory and processor time at the end of each run."""
+    """`otdispatch run`, recording. Gives its ports, its record, and its costs at the end of each run."""
     ports, costs = (free_port(), free_port()), []
     settings = (f"opentrack.port={ports[0]}", f"opentrack.listen_port={ports[1]}", f"opentrack.sync={sync}")
 
@@ -74,14 +97,15 @@ def agent(line, sync):
                 costs.append({"memory": peak_memory(worker), "listener": sum(worker.cpu_times()[:2]) - before})
 
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "otdispatch", "run", line, f"--record={Path(folder, 'run.jsonl')}"]
+        record = Path(folder, "run.jsonl")
+        command = [sys.executable, "-m", "otdispatch", "run", line, f"--record={record}"]
         command += [f"--set={setting}" for setting in (*settings, "rule.threshold=60")]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=ENVIRONMENT) as process:
             try:
                 next(entry for entry in process.stderr if b"Listening" in entry)
                 follower = threading.Thread(target=follow_log)
                 follower.start()
-                yield ports, costs
+                yield ports, record, costs
             finally:
                 follower.join(1)
                 process.terminate()
@@ -96,9 +120,15 @@ def peak_memory(process):
 
 
 def dispatched(sync):
-    with agent(LINE, sync) as (ports, costs):
+    with agent(LINE, sync) as (ports, record, costs):
         result = mock(LINE, *ports, "--scenario=1", *(["--start-paused"] if sync == "lock-step" else []))
-    return result | costs[-1]
+        sent = [entry.command for _, entry in Record(record) if isinstance(entry, Sent)]
+    return result | costs[-1] | {"sent": sent}
+
+
+def take_turn():
+    results = {"floor": floor()} | {sync: dispatched(sync) for sync in TARGETS}
+    return results | {"parrot": parrot(results["lock-step"]["sent"])}
 
 
 def messages(result):
@@ -116,13 +146,15 @@ def processor_seconds(result):
 def compare(turns):
     measures = {"messages": messages, "wall time": seconds, "processor time": processor_seconds}
     print("floor: " + ", ".join(f"{name} {median(of(t['floor']) for t in turns):.4g}" for name, of in measures.items()))
-    for sync, target in TARGETS.items():
-        memory, pauses = max(t[sync]["memory"] for t in turns), median(t[sync]["runs"][0]["pauses"] for t in turns)
-        print(f"{sync}: {memory:.1f} MB, {pauses:.0f} pauses; target: {target}")
+    for sync in (*TARGETS, "parrot"):
+        title = f"{sync}: {median(t[sync]['runs'][0]['pauses'] for t in turns):.0f} pauses"
+        if sync in TARGETS:
+            title += f", {max(t[sync]['memory'] for t in turns):.1f} MB; target: {TARGETS[sync]}"
+        print(title)
         for name, measure in measures.items():
             ratios = sorted(measure(turn[sync]) / measure(turn["floor"]) for turn in turns)
             print(f"  {name:15} {median(ratios):.2f} x ({ratios[0]:.2f} to {ratios[-1]:.2f})")
-    stepped = [turn["lock-step"]["runs"][0]["trains"] for turn in turns]
+    stepped = [turn[kind]["runs"][0]["trains"] for turn in turns for kind in ("lock-step", "parrot")]
     print(f"lock-step gave {'the same' if all(run == stepped[0] for run in stepped) else 'DIFFERENT'} train times")
 
 
@@ -134,12 +166,12 @@ def main():
     arguments = parser.parse_args()
     # The first run compiles.
     dispatched("react")
-    compare([{"floor": floor()} | {sync: dispatched(sync) for sync in TARGETS} for _ in range(arguments.repeats)])
+    compare([take_turn() for _ in range(arguments.repeats)])
     with tempfile.TemporaryDirectory() as folder:
         short_line = Path(folder, "line.toml")
         short_line.write_text(SHORT_LINE, encoding="utf-8")
         line, flags = (LINE, ["--scenario=1"]) if arguments.demo_runs else (short_line, [])
-        with agent(line, "react") as (ports, costs):
+        with agent(line, "react") as (ports, _, costs):
             mock(line, *ports, f"--runs={arguments.runs}", *flags)
     marks = sorted({1, min(10, len(costs)), (len(costs) + 1) // 2, len(costs)})
     print("peak memory after " + ", ".join(f"run {number}: {costs[number - 1]['memory']:.1f} MB" for number in marks))
