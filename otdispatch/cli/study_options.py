@@ -58,13 +58,19 @@ def choose_place(project: "Project", on: On, jobs: int | None, scheduler: str | 
 
 @contextmanager
 def resumable(output: Path) -> Iterator["Progress"]:
-    """Show progress, and turn an interruption into advice."""
+    """Show how many runs have finished."""
+    with interruptible(output), _bar() if sys.stderr.isatty() else _lines() as progress:
+        yield progress
+
+
+@contextmanager
+def interruptible(output: Path) -> Iterator[None]:
+    """Turn an interruption into advice."""
     # Ended without notice, we would leave workers or an OpenTrack behind.
     is_main = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
     try:
-        with _bar() if sys.stderr.isatty() else _lines() as progress:
-            yield progress
+        yield
     except KeyboardInterrupt:
         raise RunError(f"Interrupted. Finished runs are saved in {output}: run the same command to resume.") from None
     finally:

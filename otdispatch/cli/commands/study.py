@@ -11,7 +11,7 @@ from otdispatch.cli import study_options as shared
 from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project, warn
 from otdispatch.errors import refuse
 from otdispatch.memory import collecting_rarely
-from otdispatch.terminal import command_line, emit_json, say, show_table, tell
+from otdispatch.terminal import command_line, emit_json, say, show_table, tell, working
 
 if TYPE_CHECKING:
     from otdispatch.project import Project
@@ -65,6 +65,7 @@ def study(
             progress=progress,
             warnings=warnings,
         )
+    with shared.interruptible(output), working("Writing the pages"):
         from otdispatch.report.study.study_page import write_study
 
         files = write_study(result, output, title=config.name, diagrams=diagrams)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
+from otdispatch import progress
 from otdispatch.formats.output import unused
 from otdispatch.report.kit.page import Block, Link, Section
 from otdispatch.report.run.files import report
@@ -72,6 +73,7 @@ class _Drawer:
 
     def draw(self, rule: str, baseline: str, scenario: int, word: str) -> Path | None:
         """None if OpenTrack's records of it are gone."""
+        progress.note(f"drawing scenario {scenario}")
         ours = self._record(rule, scenario, "rule")
         theirs = self._record(baseline, scenario, "baseline")
         if not (ours.is_file() and theirs.is_file()):
