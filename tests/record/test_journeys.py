@@ -3,8 +3,10 @@ import pytest
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.offline import drive
+from otdispatch.project import load
 from otdispatch.record.journeys import Journeys
 from tests.support.lines import express, freight, project_of, railway, route_key, simulator_of
+from tests.support.plans import MEET, line_file
 from tests.support.recordings import LATE
 
 NEVER_SENT = ("trainStopped", "routeReserved", "trainPositionReport")
@@ -143,3 +145,11 @@ def test_our_simulator_needs_route_events_only_for_trains_that_stand(overtaking)
         if output or not event.route or event.offset is not None or event.train in journeys.standing:
             journeys.observe(event, output)
     assert journeys.trains["G"].waits == heard(model, turns).trains["G"].waits != []
+
+
+def test_a_wait_at_the_origin_names_the_train_on_the_line_ahead(tmp_path):
+    following = "block_length = 6000" + MEET.replace('"D", to = "A"', '"A", to = "D", stops = ["A"]')
+    project, turns, delays = load(line_file(tmp_path, following)), [], {"IC": 570}
+    drive(simulator_of(project, delays, allow_all=False), project.dispatcher(), lambda *turn: turns.append(turn))
+    wait = heard(project.model, turns, delays=delays).trains["IC"].waits[0]
+    assert (wait.station, wait.other) == ("A", "G")

@@ -124,7 +124,8 @@ class Stands:
             progress.time -= progress.running_time(progress.remaining, stops=False) if is_far else 0.0
             self._leave_stop(train, float(round(progress.time)), estimated=is_far)
             progress.move(progress.offset + progress.remaining, time)
-        if train.left_stop:
+        # At its origin, a train that had its first route free has waited for the second.
+        if train.left_stop and (progress.route or self.occupation.in_the_way(name, route, train.left_stop.start)):
             self._settle(train, route if time - train.left_stop.end < _STARTING or not progress.route else "")
         if progress.route and not self.is_reported and not progress.leads_to(route):
             # A reversal begins at a stop, where the wait is known. Anywhere else, a message is missing.
