@@ -55,7 +55,7 @@ class Dispatcher:
     def _begin_run(self) -> None:
         territory, journal, controls = self.territory, self.journal, self._controls
         make_rule = self._method.make_rule if self._method else None
-        self.now, self.deadline = -inf, inf
+        self.now, self.deadline, self._acts_at = -inf, inf, inf
         self.traffic = traffic = Traffic(territory, journal)
         self.leeway = Leeway() if self._method and self._method.goes_by_lead and not self.explains else None
         self.judge = Judge(territory, traffic, lambda: make_rule(self) if make_rule else Rule(), self.leeway)
@@ -92,8 +92,10 @@ class Dispatcher:
             if self.guard and self._census.deadline < inf:
                 self._census.hear(event, self.guard)
             news = self.traffic.track(event, self.now)
-            if news or self.now >= self.deadline:
+            if news or self.now >= self._acts_at:
                 self._pass_stages(news, news.passages if news else ())
+            elif self.now >= self.deadline:
+                self.deadline = self._acts_at
         return self._take_output() if self._permissions.commands or self.journal.decisions else None
 
     def _pass_stages(self, news: News | None, passages: Iterable[Passage] = ()) -> None:
@@ -124,11 +126,11 @@ class Dispatcher:
             self._permissions.update(None, [], self._grants)
         if now >= self._rings.next_look:
             self._rings.look(now)
-        self.deadline = holds.deadline
+        acts_at = holds.deadline
         if self.guard:
-            self.deadline = min(self.deadline, self.guard.deadline, self._census.deadline if now > -inf else inf)
-        if planner:
-            self.deadline = min(self.deadline, planner.deadline)
+            acts_at = min(acts_at, self.guard.deadline, self._census.deadline if now > -inf else inf)
+        self._acts_at = min(acts_at, planner.deadline) if planner else acts_at
+        self.deadline = min(self._acts_at, planner.thinks_at) if planner else acts_at
 
     def _think(self, event: Event) -> Output | None:
         recalled = str(event.other.get(THOUGHT, "")) if event.other else ""

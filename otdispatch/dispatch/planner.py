@@ -10,7 +10,11 @@ from otdispatch.dispatch.tracking.trains import News, Train
 class Planner(Steering, Protocol):
     @property
     def deadline(self) -> float:
-        """When it must next hear the time."""
+        """When it must next hear the time, to look at the trains."""
+
+    @property
+    def thinks_at(self) -> float:
+        """When it will want to think. A replay need not know that, so nothing else may depend on it."""
 
     @property
     def wants_to_think(self) -> bool: ...

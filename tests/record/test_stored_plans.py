@@ -3,12 +3,14 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.lines import SINGLE_TRACK
 from benchmarks.networks import random_delays, random_network
 from otdispatch.messages import THOUGHT
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project, load
 from otdispatch.record.replay import replay
 from otdispatch.settings import Settings
+from otdispatch.study.scenarios import entry_delays
 from tests.support.plans import MEET, line_file
 from tests.support.recordings import read_lines, write_lines, write_record
 
@@ -55,6 +57,11 @@ def test_runs_on_a_random_network_replay_without_a_solver(tmp_path, monkeypatch,
     forbid_solving(monkeypatch)
     assert is_exact(replay(record))
     assert is_exact(replay(record, run=2))
+
+
+def test_a_wait_that_begins_just_when_a_new_plan_is_due_replays_at_the_same_event(tmp_path):
+    project = load(SINGLE_TRACK, PLAN)
+    assert is_exact(replay(write_record(tmp_path / "run.jsonl", project, entry_delays(project, 0, 3))))
 
 
 def test_a_run_in_which_the_solver_failed_replays_as_it_went(tmp_path, monkeypatch):

@@ -42,8 +42,12 @@ class Planner:
 
     @property
     def deadline(self) -> float:
-        times = (self._replan_at, self._stalemates.next_look, *self._unplanned.values())
+        times = (self._stalemates.next_look, *self._unplanned.values())
         return min((time for time in times if time > self._core.now), default=inf)
+
+    @property
+    def thinks_at(self) -> float:
+        return self._replan_at if self._replan_at > self._core.now else inf
 
     @property
     def wants_to_think(self) -> bool:
