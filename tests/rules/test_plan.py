@@ -48,6 +48,17 @@ def test_a_slow_train_leaves_the_single_track_to_one_that_clears_it_sooner(meet)
     assert wait.sentence({}).startswith("G at A, for IC: the plan has IC go first; the other order would add ")
 
 
+def test_a_wait_for_a_train_that_is_already_on_the_single_track_has_the_cost_of_the_order_chosen_earlier(meet):
+    """The express is let on at B before the freight train enters, and no later plan can turn them round."""
+    delays, known = {"G": 240}, [*PLAN, "rule.known_delays.G=240", "rule.known_delays.IC=0"]
+    planned, decisions = simulate(meet, delays, settings=known)
+    turned, other_decisions = simulate(meet, delays, settings=[*known, "rule.weights.Freight=50"])
+    assert (waits(decisions), waits(other_decisions)) == ([("G", "IC", "A")], [("IC", "G", "B")])
+    # Entering later than was known makes for a new plan.
+    wait = next(d for d in simulate(meet, {"G": 280}, settings=known)[1] if d.action == "wait")
+    assert wait.numbers["other_order"] == pytest.approx(total_delay(turned) - total_delay(planned), abs=60)
+
+
 def test_weights_turn_the_order_round(meet):
     _, decisions = simulate(meet, settings=[*PLAN, "rule.weights.Freight=5"])
     assert waits(decisions) == [("IC", "G", "B")]

@@ -31,6 +31,9 @@ class Steering(Protocol):
     def choose(self, train: Train, position: Position) -> Sequence[Move] | Refusal:
         """The moves that it lets a train make now, best first."""
 
+    def explain(self, train: Train, position: Position, refusal: Refusal) -> Refusal:
+        """Hears of each refusal, and gives it as it is to be told."""
+
 
 class Guard:
     """`held` are the trains that have holds, as the waits keep them."""
@@ -205,7 +208,8 @@ class Guard:
         claim.waits_for = refusal.trains
         for other in refusal.trains:
             self._watchers.setdefault(other, {})[claim.train.id] = None
-        self._refusals.refuse(claim.train, claim.position, refusal, needed)
+        told = self.steering.explain(claim.train, claim.position, refusal) if self.steering else refusal
+        self._refusals.refuse(claim.train, claim.position, told, needed)
 
     def _set_timer(self, claim: Claim, time: float) -> None:
         claim.timer = time

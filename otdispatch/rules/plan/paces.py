@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from math import inf, log
 
 from otdispatch.dispatch.guard.claims import Claim
-from otdispatch.dispatch.guard.positions import Charts, Position
+from otdispatch.dispatch.guard.positions import Charts
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
@@ -48,7 +48,6 @@ class _Sighting:
 class _Watch:
     running: _Running = field(default_factory=_Running)
     last: _Sighting | None = None
-    asked_at: Position | None = None
     is_hindered: bool = False
     at_speed_from: float = -inf
 
@@ -66,11 +65,8 @@ class Paces:
         pace = self._watches[course].running.pace(pace, _BELIEF_OF_TRAIN)
         return _GRAIN ** round(log(pace, _GRAIN))
 
-    def note_request(self, course: str, position: Position) -> None:
-        """A train that asks twice for its way on has been refused."""
-        watch = self._watches[course]
-        watch.is_hindered |= watch.asked_at is position
-        watch.asked_at = position
+    def note_refusal(self, course: str) -> None:
+        self._watches[course].is_hindered = True
 
     def follow(self, claim: Claim, now: float) -> None:
         train, watch, graph = claim.train, self._watches[claim.train.id], self._graphs.of(claim.train.id)

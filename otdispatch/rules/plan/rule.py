@@ -9,6 +9,7 @@ from otdispatch.dispatch.guard.positions import Charts, Move, Position
 from otdispatch.dispatch.guard.refusals import Refusal
 from otdispatch.dispatch.tracking.trains import News, Train
 from otdispatch.errors import RunError
+from otdispatch.rules.plan.choices import Choices
 from otdispatch.rules.plan.entries import PUNCTUAL
 from otdispatch.rules.plan.orders import Order, Orders
 from otdispatch.rules.plan.situation import Situation
@@ -31,13 +32,14 @@ class Planner:
         self._core, self._guard, self._settings = core, core.guard, settings
         self._claims = core.guard.occupation.claims.of
         self._situation = Situation(core.territory, core.traffic, core.guard, settings.known_delays)
-        self._thinker = Thinker(self._situation, settings.effort)
+        choices = Choices(core.guard.occupation.safety.standing_on) if core.explains else None
+        self._thinker = Thinker(self._situation, settings.effort, choices)
         self._orders: Orders = {}
         self._planned_at, self._replan_at = -inf, inf
         self._unplanned: dict[str, float] = {}
         self._stalemates = Stalemates(core.guard)
         self._costs: dict[str, dict[tuple[Position, str], float | None]] = {}
-        self._to_explain: dict[str, tuple[Position, str, str]] = {}
+        self._to_explain: dict[str, tuple[Position, str]] = {}
         self._to_serve: list[str] = []
 
     @property
@@ -58,28 +60,40 @@ class Planner:
         return bool(self._claims) and self._core.now >= min(self._replan_at, self._planned_at + _LONGEST_LIFE)
 
     def choose(self, train: Train, position: Position) -> Sequence[Move] | Refusal:
-        self._situation.paces.note_request(train.id, position)
         if train.id in self._unplanned:
             return Refusal(())
         order = self._order_for(train.id, position)
         if order is None or order.move is None or self._stalemates.is_freed(train.id, position):
             return position.moves
         move = order.move
-        for other, (number, resource) in order.after.items():
+        for other, (number, _) in order.after.items():
             if not self._has_got_to(other, number) and not self._guard.occupation.safety.standing_on(move, train.id):
                 self._stalemates.bind(train.id, position, self._core.now)
-                return self._refusal(train.id, position, other, resource)
+                return Refusal((other,), "planned-only-order")
         if len(position.moves) > 1:
             self._stalemates.bind(train.id, position, self._core.now)
         return [move]
+
+    def explain(self, train: Train, position: Position, refusal: Refusal) -> Refusal:
+        self._situation.paces.note_refusal(train.id)
+        if not self._core.explains or refusal.reason in ("", "feeder"):
+            return refusal
+        wait, costs = (position, refusal.trains[0]), self._costs.get(train.id, {})
+        if wait not in costs:
+            # It gets its reason in the next pause, which comes before the wait is told.
+            self._to_explain[train.id] = wait
+            return Refusal(refusal.trains)
+        if (cost := costs[wait]) is None:
+            return refusal
+        return Refusal(refusal.trains, "planned-order" if cost > 0 else "planned-tie", {"other_order": cost})
 
     def think(self, now: float, recalled: str) -> str:
         thought = self._recall(recalled) if recalled else self._work_out(now)
         if thought.has_replanned:
             self._adopt(thought, now)
         else:
-            for course, (position, other, _) in self._to_explain.items():
-                self._costs.setdefault(course, {})[position, other] = thought.costs.get(course)
+            for course, wait in self._to_explain.items():
+                self._costs.setdefault(course, {})[wait] = thought.costs.get(course)
             self._to_serve = list(self._to_explain)
         self._to_explain.clear()
         return thought.write() if self._core.explains else ""
@@ -116,7 +130,7 @@ class Planner:
         if self._is_due:
             return self._thinker.replan(now)
         cost = self._thinker.cost_of_other_order
-        return Thought(costs={course: cost(course, *wait[1:]) for course, wait in self._to_explain.items()})
+        return Thought(costs={course: cost(course, *wait) for course, wait in self._to_explain.items()})
 
     def _recall(self, text: str) -> Thought:
         try:
@@ -169,14 +183,3 @@ class Planner:
             return self._order_for(claim.train.id, claim.position) is None and bool(claim.position.moves)
         ready = self._situation.ready_for_next_route(claim, now)
         return not order.ready - _DRIFT <= ready <= order.goes + _DRIFT
-
-    def _refusal(self, course: str, position: Position, other: str, resource: str) -> Refusal:
-        """It gets its reason in the next pause, which comes before the wait is told."""
-        costs = self._costs.get(course, {})
-        if (position, other) not in costs:
-            if self._core.explains:
-                self._to_explain[course] = position, other, resource
-            return Refusal((other,), "" if self._core.explains else "planned-only-order")
-        if (cost := costs[position, other]) is None:
-            return Refusal((other,), "planned-only-order")
-        return Refusal((other,), "planned-order" if cost > 0 else "planned-tie", {"other_order": cost})

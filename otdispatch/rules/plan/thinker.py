@@ -2,27 +2,32 @@
 
 from math import inf
 
+from otdispatch.dispatch.guard.positions import Position
 from otdispatch.errors import RunError
 from otdispatch.memory import collecting_rarely
 from otdispatch.planning.problem import Plan
 from otdispatch.planning.solver import Solver
+from otdispatch.rules.plan.choices import Choices
 from otdispatch.rules.plan.formulation import Formulation, Prices
 from otdispatch.rules.plan.orders import Orders, orders_of
 from otdispatch.rules.plan.situation import Situation
 from otdispatch.rules.plan.thoughts import Thought
 
 # The solver's counted work, of which it does some eight million a second.
-_WORK, _WORK_TO_EXPLAIN = 120_000, 40_000
+_WORK = 120_000
 # Time in hand is worth a third of delay, against what cannot be foreseen. Leaving a planned track must save a minute.
 _PRICES = Prices(delay=18, time_in_hand=6, second_choice=3 * 18, unplanned_track=60 * 18)
 
 
 class Thinker:
-    """`expects_entry_at` is when the last plan has the next train enter whose time is uncertain."""
+    """`expects_entry_at` is when the last plan has the next train enter whose time is uncertain.
 
-    def __init__(self, situation: Situation, effort: int) -> None:
-        self._situation, self._effort = situation, effort
-        self._solved: tuple[Formulation, Solver, Plan] | None = None
+    It needs `choices` only if waits are to be explained.
+    """
+
+    def __init__(self, situation: Situation, effort: int, choices: Choices | None) -> None:
+        self._situation, self._effort, self._choices = situation, effort, choices
+        self._solved: tuple[Formulation, Plan] | None = None
         self._plans = 0
         self.expects_entry_at = inf
 
@@ -36,24 +41,21 @@ class Thinker:
             cause = error if isinstance(error, RunError) else f"The planner failed ({type(error).__name__}: {error})."
             return Thought(has_replanned=True, failure=str(cause))
 
-    def cost_of_other_order(self, course: str, other: str, resource: str) -> float | None:
-        if self._solved is None:
-            return None
-        formulation, solver, plan = self._solved
-        number = formulation.courses.index
-        cost = solver.cost_if_reversed(plan, resource, number(other), number(course), _WORK_TO_EXPLAIN)
-        return None if cost is None else round((cost - plan.cost) / _PRICES.delay)
+    def cost_of_other_order(self, course: str, position: Position, other: str) -> float | None:
+        cost = self._choices.cost_of_other_order(course, position, other) if self._choices else None
+        return None if cost is None else round(cost / _PRICES.delay)
 
     def _solve(self, now: float) -> Orders | None:
         formulation = self._situation.formulate(now, _PRICES)
         if not formulation.starts:
             return None
         self.expects_entry_at = min((start.ready for start in formulation.starts if start.certainty < 1), default=inf)
-        solver = Solver(formulation.problem)
-        start = formulation.carry_over(self._solved[0], self._solved[2]) if self._solved else None
-        plan = solver.solve(_WORK * self._effort, self._plans, start)
+        start = formulation.carry_over(*self._solved) if self._solved else None
+        plan = Solver(formulation.problem).solve(_WORK * self._effort, self._plans, start)
         if plan is None:
             raise RunError("The planner found no plan.")
         orders = orders_of(formulation, plan)
-        self._solved = formulation, solver, plan
+        self._solved = formulation, plan
+        if self._choices:
+            self._choices.note(formulation.problem, plan, orders)
         return orders

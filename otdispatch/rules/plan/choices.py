@@ -1,0 +1,50 @@
+"""What the other order of two trains would have cost, in the last plan that could still choose it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.planning.problem import Plan, Problem
+from otdispatch.planning.solver import Solver
+from otdispatch.rules.plan.orders import Orders
+
+_WORK = 40_000
+
+
+@dataclass(frozen=True, slots=True)
+class _Solved:
+    courses: list[str]
+    problem: Problem
+    plan: Plan
+
+
+class Choices:
+    """A train often comes to wait long after the other one was let onto the track, when no plan can turn them round."""
+
+    def __init__(self, standing_on: Callable[[Move, str], Sequence[str]]) -> None:
+        self._standing_on = standing_on
+        # For a train, the index of the step on which it waits, and the train that goes first: a plan and a resource.
+        self._made: dict[tuple[str, int, str], tuple[_Solved, str]] = {}
+
+    def note(self, problem: Problem, plan: Plan, orders: Orders) -> None:
+        solved, reached = (
+            _Solved(list(orders), problem, plan),
+            {c: next(iter(path)).index for c, path in orders.items()},
+        )
+        made = {key: choice for key, choice in self._made.items() if key[1] >= reached.get(key[0], key[1] + 1)}
+        for course, path in orders.items():
+            for position, order in path.items():
+                in_the_way = self._standing_on(order.move, course) if order.move and order.goes > order.ready else ()
+                for other, (_, resource) in order.after.items():
+                    if other not in in_the_way:
+                        made[course, position.index, other] = solved, resource
+        self._made = made
+
+    def cost_of_other_order(self, course: str, position: Position, other: str) -> int | None:
+        """In the problem's units. None if no plan put the other train first here, or the other order does not work."""
+        if (choice := self._made.get((course, position.index, other))) is None:
+            return None
+        solved, resource = choice
+        number = solved.courses.index
+        cost = Solver(solved.problem).cost_if_reversed(solved.plan, resource, number(other), number(course), _WORK)
+        return None if cost is None else cost - solved.plan.cost
