@@ -82,13 +82,21 @@ def runs(checkouts):
     show("All 60", *map(sum, zip(*totals, strict=True)))
 
 
-def on_demo_line(checkouts, name):
-    """A short run comes first, which leaves the bytecode."""
-    for checkout in checkouts:
-        command(checkout, name, str(checkout / LINE.relative_to(HERE)), "--jobs=1", "--output=out", "--scenarios=1")
-    ours, theirs = (command(c, name, str(c / LINE.relative_to(HERE)), "--jobs=1", "--output=out") for c in checkouts)
+def on_demo_line(checkouts, name, turns=1):
+    """The turn with the median ratio is shown. A short one comes first, which leaves the bytecode."""
+
+    def turn(*flags):
+        words = "--jobs=1", "--output=out", *flags
+        return [command(checkout, name, str(checkout / LINE.relative_to(HERE)), *words) for checkout in checkouts]
+
+    turn("--scenarios=1")
+    ours, theirs = sorted((turn() for _ in range(turns)), key=lambda pair: pair[0][1] / pair[1][1])[turns // 2]
     show(name, ours[1], theirs[1], f"; {ours[2]} runs against {theirs[2]}")
     return ours[0], theirs[0]
+
+
+def whole_study(checkouts):
+    on_demo_line(checkouts, "study", turns=7)
 
 
 def tune(checkouts):
@@ -110,7 +118,7 @@ def check(checkouts):
 
 
 def main():
-    jobs = {"runs": runs, "study": lambda checkouts: on_demo_line(checkouts, "study"), "tune": tune, "check": check}
+    jobs = {"runs": runs, "study": whole_study, "tune": tune, "check": check}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path, help="the other checkout's folder")
     parser.add_argument("jobs", nargs="*", default=list(jobs))
