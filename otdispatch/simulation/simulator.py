@@ -274,7 +274,7 @@ class Simulator:
         train.at_call, train.next_call, train.ready_at = call, call + 1, ready_at
         if train.runner.connections:
             ready_at = self._connections.earliest_departure(train.runner, call, ready_at, self.trains)
-        if train.options and (train.authority - position < _SIGNAL_AT_PLATFORM or train.must_reverse):
+        if train.options and (train.authority - position < _SIGNAL_AT_PLATFORM or train.reverses_at(call)):
             train.request_at, train.depart_at = max(time, ready_at - self._reservation_time), inf
         else:
             train.request_at, train.depart_at = inf, max(time, ready_at)

@@ -78,6 +78,10 @@ class Train:
     def must_reverse(self) -> bool:
         return bool(self.options) and self.options[0].turns_at is not None
 
+    def reverses_at(self, call: int) -> bool:
+        """Whether it turns back where it stands for that call, having nowhere to run to first."""
+        return self.must_reverse and any(last == call for _, leg in self.path[-1:] for _, last in leg.calls[-1:])
+
     def take(self, leg: Leg) -> None:
         """Add a reserved leg to its path, with a mark for all that will happen on it."""
         start, runner, marks, route = self.authority, self.runner, self.marks, leg.route

@@ -69,6 +69,16 @@ def test_ring_of_holds_is_ended_if_it_closes_without_a_refusal_or_through_an_unh
     assert "in-the-way" in [decision.reason for decision in run.decisions]
 
 
+@pytest.mark.parametrize("seed", [457, 961])
+def test_train_that_stops_just_before_its_last_signal_runs_on_to_the_terminus_before_it_reverses(tmp_path, seed):
+    model = sketched(tmp_path, seed)
+    run = run_trial(model, Trial(seed, latency=30))
+    assert not run.stuck
+    for name, course in model.courses.items():
+        arrivals = [event.station for event, _ in run.log if (event.name, event.train) == ("trainArrival", name)]
+        assert arrivals == [call.station for call in course.calls[1:] if call.stops]
+
+
 def test_course_that_turns_where_it_began_is_not_sent_out_by_the_way_of_its_first_visit(tmp_path):
     model = sketched(tmp_path, 147)
     turning = [d for d in Ways(model).of(model.courses["2.0.0"]).detours if d.steps[0].route.endswith("P2-P1_2")]
