@@ -9,6 +9,7 @@ from otdispatch.errors import InputError
 from otdispatch.messages import THINK
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project, load
+from otdispatch.rules.plan.graphs import Graphs
 from otdispatch.rules.plan.rule import Planner
 from otdispatch.rules.plan.thinker import Thinker
 from otdispatch.settings import Settings
@@ -97,10 +98,13 @@ def test_nobody_waits_long_for_a_train_that_has_broken_down(meet, monkeypatch):
     assert goes.time < 8 * 3600 + 600
 
 
-@pytest.mark.parametrize("failure", [lambda *_: None, lambda *_: 1 / 0])
-def test_without_a_plan_trains_go_first_come_with_one_warning(meet, monkeypatch, failure):
+@pytest.mark.parametrize(
+    ("owner", "method", "failure"),
+    [(Solver, "solve", lambda *_: None), (Solver, "solve", lambda *_: 1 / 0), (Graphs, "of", lambda *_: 1 / 0)],
+)
+def test_without_a_plan_trains_go_first_come_with_one_warning(meet, monkeypatch, owner, method, failure):
     first_come, _ = simulate(meet, settings=["rule.name=first-come"])
-    monkeypatch.setattr(Solver, "solve", failure)
+    monkeypatch.setattr(owner, method, failure)
     outcome, decisions = simulate(meet, settings=PLAN)
     assert outcome.delays == first_come.delays
     assert [d.reason for d in decisions if d.action in ("warning", "error")] == ["no-plan"]

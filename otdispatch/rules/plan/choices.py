@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import inf
 
 from otdispatch.dispatch.guard.positions import Move, Position
 from otdispatch.planning.problem import Plan, Problem
@@ -27,11 +28,9 @@ class Choices:
         self._made: dict[tuple[str, int, str], tuple[_Solved, str]] = {}
 
     def note(self, problem: Problem, plan: Plan, orders: Orders) -> None:
-        solved, reached = (
-            _Solved(list(orders), problem, plan),
-            {c: next(iter(path)).index for c, path in orders.items()},
-        )
-        made = {key: choice for key, choice in self._made.items() if key[1] >= reached.get(key[0], key[1] + 1)}
+        solved = _Solved(list(orders), problem, plan)
+        reached = {course: next(iter(path)).index for course, path in orders.items()}
+        made = {key: choice for key, choice in self._made.items() if key[1] >= reached.get(key[0], inf)}
         for course, path in orders.items():
             for position, order in path.items():
                 in_the_way = self._standing_on(order.move, course) if order.move and order.goes > order.ready else ()

@@ -108,7 +108,8 @@ class Planner:
             if news.train.schedule and news.train.is_from_start:
                 self._situation.entry_delays.note(news.train.schedule, now)
             self._unplanned[news.train.id], self._replan_at = now + _PATIENCE, now
-        if news and not news.is_gone and (claim := self._claims.get(news.train.id)):
+        # Only a train that has been planned is sure to have running times.
+        if news and not news.is_gone and news.train.id in self._orders and (claim := self._claims.get(news.train.id)):
             self._situation.paces.follow(claim, now)
         tired = [course for course, time in self._unplanned.items() if time <= now]
         for course in tired:
