@@ -95,7 +95,9 @@ class Rollouts:
             return False
         legs = _legs_held(train, runner)
         start = sum(leg.length for leg in legs[: legs.index(runner.legs[step.route, step.index])])
-        position, next_call = start + train.position - step.start, max(train.next_call, runner.first_call + 1)
+        # Positions are along the main itinerary, and the track on which it starts may be shorter.
+        position = start + min(train.position - step.start, step.length)
+        next_call = max(train.next_call, runner.first_call + 1)
         if next_call > runner.last_call:
             return False
         if train.arrived_at is None:

@@ -47,6 +47,12 @@ def test_train_is_not_held_on_the_line_for_one_that_waits_for_a_train_behind_it(
     assert ("cycle", "T7", "T2") in [(decision.reason, decision.train, decision.other) for decision in run.decisions]
 
 
+def test_look_ahead_places_a_train_that_starts_on_a_shorter_track_than_its_own():
+    run = run_trial(*trial_of(20849))
+    assert not run.stuck
+    assert not [decision for decision in run.decisions if decision.action == "error"]
+
+
 def test_line_126_locks_up_without_the_guard_and_not_with_it(tmp_path):
     project, delays, wire = random_run(126, tmp_path)
     assert dispatched(project.changed(["rule.guard=false"]), delays, wire=wire).stuck
