@@ -42,12 +42,12 @@ class Launched:
     def __exit__(self, *_: object) -> None:
         give_up_at = time.monotonic() + _DYING_SECONDS
         # Again and again, because a script may start another program while it is being ended.
-        while (living := self._look()) and time.monotonic() < give_up_at:
-            for process in living:
+        while self._look() and time.monotonic() < give_up_at:
+            for process in self._tree:
                 with suppress(*_UNREADABLE):
                     process.kill()
+            self._process.kill()
             time.sleep(_POLL_INTERVAL)
-        self._process.kill()
         self._process.wait()
 
     @property
@@ -58,7 +58,7 @@ class Launched:
         now = time.monotonic()
         is_alive = self._process.poll() is None or any(map(_is_alive, self._tree))
         if not is_alive or now > self._looked_at + _LOOK_INTERVAL:
-            is_alive = bool(self._look())
+            is_alive = self._look()
         if is_alive:
             self._alive_at = now
         return not is_alive and now >= self._alive_at + for_seconds
@@ -68,10 +68,13 @@ class Launched:
         while not self.has_ended() and time.monotonic() < give_up_at:
             time.sleep(_POLL_INTERVAL)
 
-    def _look(self) -> set[psutil.Process]:
-        """Bring the tree up to date, and return those in it that are alive."""
+    def _look(self) -> bool:
+        """Bring the tree up to date, and say whether anything is alive."""
         self._looked_at = time.monotonic()
-        if self._process.poll() is not None and self._mark:
+        # Asked once, and not of psutil: a process that ends while we look must still be searched for orphans,
+        # and must have given its exit code.
+        is_running = self._process.poll() is None
+        if not is_running and self._mark:
             for pid in set(psutil.pids()) - self._earlier:
                 with suppress(*_UNREADABLE):
                     if self._mark in (process := psutil.Process(pid)).cmdline():
@@ -80,7 +83,7 @@ class Launched:
             with suppress(*_UNREADABLE):
                 self._tree.update(process.children(recursive=True))
         self._tree = set(filter(_is_alive, self._tree))
-        return self._tree
+        return is_running or bool(self._tree)
 
 
 def _is_alive(process: psutil.Process) -> bool:

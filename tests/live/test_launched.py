@@ -3,6 +3,7 @@ import sys
 import psutil
 import pytest
 
+from otdispatch.live import launched as launched_module
 from otdispatch.live.launched import Launched
 from tests.support.processes import wait_until
 
@@ -17,3 +18,21 @@ def test_a_process_that_cannot_be_read_as_it_ends_counts_as_ended(tmp_path, monk
     with (tmp_path / "log").open("wb") as log, Launched(command, log, log, mark="no such word") as launched:
         wait_until(launched.has_ended)
     assert launched.exit_code == 3
+
+
+def test_a_process_has_not_ended_until_its_exit_code_is_known(tmp_path, monkeypatch):
+    # Windows takes a process off its list a moment before it hands out the exit code.
+    monkeypatch.setattr(psutil.Process, "is_running", lambda _: False)
+    monkeypatch.setattr(launched_module, "_LOOK_INTERVAL", -1.0)
+    go = tmp_path / "go"
+    command = [
+        sys.executable,
+        "-c",
+        "import os, sys\nwhile not os.path.exists(sys.argv[1]): pass\nsys.exit(3)",
+        str(go),
+    ]
+    with (tmp_path / "log").open("wb") as log, Launched(command, log, log) as launched:
+        assert not launched.has_ended()
+        go.touch()
+        wait_until(launched.has_ended)
+        assert launched.exit_code == 3
