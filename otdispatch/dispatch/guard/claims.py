@@ -28,6 +28,7 @@ class Claim:
     untaken: list[Move] = field(default_factory=list)
     timer: float = inf
     waits_for: tuple[str, ...] = ()
+    refusals: int = 0
     # For a train that may not exist, or not be able to start where it was told to.
     is_presumed: bool = False
     is_withdrawn: bool = False

@@ -32,7 +32,7 @@ class Steering(Protocol):
         """The moves that it lets a train make now, best first."""
 
     def explain(self, train: Train, position: Position, refusal: Refusal) -> Refusal:
-        """Hears of each refusal, and gives it as it is to be told."""
+        """A refusal as it is to be told."""
 
 
 class Guard:
@@ -205,7 +205,7 @@ class Guard:
         return moves
 
     def _refuse(self, claim: Claim, refusal: Refusal, needed: float) -> None:
-        claim.waits_for = refusal.trains
+        claim.waits_for, claim.refusals = refusal.trains, claim.refusals + 1
         for other in refusal.trains:
             self._watchers.setdefault(other, {})[claim.train.id] = None
         told = self.steering.explain(claim.train, claim.position, refusal) if self.steering else refusal

@@ -78,7 +78,7 @@ class Rivals:
     def is_occupied(self, move: Move, course: str) -> bool:
         """Whether another train is still on the track where a move ends. The guard counts it as gone once it may go."""
         routes = self._charts.routes_over[self._charts.sections[move.steps[-1].route][-1][0]]
-        return any(train.id != course for route in routes for train in self._traffic.holders.get(route, ()))
+        return self._traffic.has_other_on(routes, course)
 
 
 def _likely_to_ask(train: Train, position: Position) -> float:

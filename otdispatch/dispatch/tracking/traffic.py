@@ -122,6 +122,9 @@ class Traffic:
             if not holders:
                 del self.holders[route]
 
+    def has_other_on(self, routes: Iterable[str], course: str) -> bool:
+        return any(train.id != course for route in routes for train in self.holders.get(route, ()))
+
     def enter(self, train: Train, route: str, now: float) -> None:
         previous, step = train.step, train.held.get(route) or self.reserve(train, route)
         if step and previous:
@@ -134,8 +137,8 @@ class Traffic:
         if step is None or schedule is None:
             self._set_areas(train, ())
             return
-        # At its origin a train may stand part of the way along its first route.
-        train.position = step.start if previous else max(step.start, train.position)
+        # At its origin a train may stand part of the way along its first route, and that may be a shorter platform.
+        train.position = step.start if previous else min(max(step.start, train.position), step.end)
         # Messages can be lost or switched off, so what lies well behind the train counts as left.
         while train.held:
             rear = train.held[held := next(iter(train.held))]

@@ -95,7 +95,7 @@ class Rollouts:
             return False
         legs = _legs_held(train, runner)
         start = sum(leg.length for leg in legs[: legs.index(runner.legs[step.route, step.index])])
-        # Positions are along the main itinerary, and the track on which it starts may be shorter.
+        # A station may be heard of before the route that leads to it.
         position = start + min(train.position - step.start, step.length)
         next_call = max(train.next_call, runner.first_call + 1)
         if next_call > runner.last_call:

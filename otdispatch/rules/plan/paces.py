@@ -49,6 +49,7 @@ class _Watch:
     running: _Running = field(default_factory=_Running)
     last: _Sighting | None = None
     is_hindered: bool = False
+    refusals: int = 0
     at_speed_from: float = -inf
 
 
@@ -65,14 +66,11 @@ class Paces:
         pace = self._watches[course].running.pace(pace, _BELIEF_OF_TRAIN)
         return _GRAIN ** round(log(pace, _GRAIN))
 
-    def note_refusal(self, course: str) -> None:
-        self._watches[course].is_hindered = True
-
     def follow(self, claim: Claim, now: float) -> None:
         train, watch, graph = claim.train, self._watches[claim.train.id], self._graphs.of(claim.train.id)
-        if watch.is_hindered:
+        if watch.is_hindered or claim.refusals != watch.refusals:
             watch.at_speed_from, watch.last = now + _RECOVERY, None
-        watch.is_hindered = self._may_be_hindered(claim)
+        watch.is_hindered, watch.refusals = self._may_be_hindered(claim), claim.refusals
         if graph is None or train.schedule is None or train.moved_at < watch.at_speed_from:
             return
         last, watch.last = watch.last, _sight(train, graph)
@@ -96,7 +94,7 @@ class Paces:
             return True
         sections = charts.sections[train.front.following[0].route] if train.front and train.front.following else ()
         routes = (route for section, _ in sections for route in charts.routes_over[section])
-        return any(other is not train for route in routes for other in self._traffic.holders.get(route, ()))
+        return self._traffic.has_other_on(routes, train.id)
 
 
 def _sight(train: Train, graph: Graph) -> _Sighting | None:

@@ -75,7 +75,6 @@ class Planner:
         return [move]
 
     def explain(self, train: Train, position: Position, refusal: Refusal) -> Refusal:
-        self._situation.paces.note_refusal(train.id)
         if not self._core.explains or refusal.reason in ("", "feeder"):
             return refusal
         wait, costs = (position, refusal.trains[0]), self._costs.get(train.id, {})

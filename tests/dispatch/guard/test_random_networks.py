@@ -11,6 +11,7 @@ from benchmarks.exhaustive import check_answers
 from benchmarks.guard import trial_of
 from benchmarks.networks import random_network
 from benchmarks.trials import SIMULATORS, Trial, run_trial
+from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.model import Model
 from otdispatch.model.ways import Ways
 from tests.dispatch.test_whole_runs import random_run
@@ -47,8 +48,16 @@ def test_train_is_not_held_on_the_line_for_one_that_waits_for_a_train_behind_it(
     assert ("cycle", "T7", "T2") in [(decision.reason, decision.train, decision.other) for decision in run.decisions]
 
 
-def test_look_ahead_places_a_train_that_starts_on_a_shorter_track_than_its_own():
+def test_a_train_that_starts_on_a_shorter_track_than_its_own_is_placed_within_it(monkeypatch):
+    enter, room = Traffic.enter, []
+
+    def enter_and_measure(traffic, train, route, now):
+        enter(traffic, train, route, now)
+        room.append(train.step.end - train.position)
+
+    monkeypatch.setattr(Traffic, "enter", enter_and_measure)
     run = run_trial(*trial_of(20849))
+    assert min(room) == 0
     assert not run.stuck
     assert not [decision for decision in run.decisions if decision.action == "error"]
 
