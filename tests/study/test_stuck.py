@@ -44,6 +44,7 @@ def test_where_none_gets_stuck_the_baseline_is_first_come(tmp_path):
     assert headline.endswith("trains got stuck in 2 of 4 runs under none.")
     ring = "Scenario 4 locks up under none: G 1 near B waits for IC 101, IC 101 near C waits for G 1."
     assert ring in study_tables.remarks(result)
+    assert "left out of its figures, and of its difference from first-come." in " ".join(study_tables.remarks(result))
     assert not result.warnings
     assert [row[0] for row in study_tables.delays(result)[1][:3]] == ["none", "(only 2 of 4 runs ended)", ""]
 

@@ -156,7 +156,9 @@ def remarks(study: Study) -> list[str]:
     for rule, result in study.results.items():
         if result.stuck:
             runs = some([f"{number} ({some(trains, 4)})" for number, trains in result.stuck.items()])
-            counted = "They are left out of its figures and of every difference."
+            counted = f"They are left out of its figures, and of its difference from {study.baseline}."
+            if rule == study.baseline:
+                counted = "They are left out of its figures, and of every difference from it."
             if result.stuck_runs == made:
                 counted = "Its change is no more than the delay at which they were cut off."
             sentences.append(f"Under {rule}, {result.stuck_runs} of {made} runs got stuck: scenario {runs}. {counted}")
