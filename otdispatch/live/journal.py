@@ -25,7 +25,10 @@ _log = structlog.get_logger()
 
 @dataclass(slots=True)
 class RunSummary:
-    """What an agent did in all its runs. `errors` counts failures of the rule, the record and the wire."""
+    """What an agent did in all its runs. `errors` counts failures of the rule, the record and the wire.
+
+    `waits` counts the orders to wait that were no holds: those of the guard and of a plan.
+    """
 
     runs: int = 0
     events: int = 0
@@ -34,6 +37,7 @@ class RunSummary:
     dropped: int = 0
     errors: int = 0
     abandoned: bool = False
+    waits: int = 0
 
 
 class Journal:
@@ -58,6 +62,7 @@ class Journal:
             summary.commands += len(output.commands)
             for decision in output.decisions:
                 summary.holds += decision.action == "release"
+                summary.waits += decision.action == "wait"
                 summary.errors += decision.action == "error"
                 log = {"no": _log.debug, "warning": _log.warning, "error": _log.error}.get(decision.action, _log.info)
                 log(decision.line(self._stations), reason=decision.reason)

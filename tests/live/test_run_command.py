@@ -8,7 +8,18 @@ from rich.console import Console
 from rich.live import Live
 
 from otdispatch.cli.board import Board
-from tests.support.processes import ENVIRONMENT, PATIENCE, SAMPLES, VALLEY, agent, execute, otdispatch
+from tests.support.processes import (
+    ENVIRONMENT,
+    FLAT_OUT,
+    IN_STEP,
+    PATIENCE,
+    SAMPLES,
+    VALLEY,
+    agent,
+    execute,
+    live_run,
+    otdispatch,
+)
 from tests.support.replays import assert_replays
 from tests.support.scripted_peer import envelope, post, request
 from tests.support.threaded_runs import live
@@ -71,3 +82,10 @@ def test_the_table_shows_the_held_train_first_with_its_delay_and_hold(tmp_path):
     live(tmp_path, watch=draw)
     assert re.fullmatch(r"07:32:\d\d trains: 3 held: 1", shown[1])
     assert re.fullmatch(r"G 2 .+ after .+ \+2\d:\d\d Birkenmühle, track 2, for IC 4", shown[4])
+
+
+def test_the_closing_line_counts_the_waits_that_a_plan_orders(tmp_path):
+    running, _ = live_run(tmp_path, VALLEY, *FLAT_OUT, "--delay=G 2=1440", settings=(*IN_STEP, "rule.name=plan"))
+    waits = len(running.decisions("wait"))
+    assert waits
+    assert f"Holds: 0. Other orders to wait: {waits}. Errors: 0." in running.log

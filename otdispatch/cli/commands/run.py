@@ -43,5 +43,6 @@ def run(
     if as_json:
         emit_json(asdict(summary))
     else:
-        say(f"Runs: {summary.runs}. Holds: {summary.holds}. Errors: {summary.errors}.")
+        waits = f" Other orders to wait: {summary.waits}." if summary.waits else ""
+        say(f"Runs: {summary.runs}. Holds: {summary.holds}.{waits} Errors: {summary.errors}.")
     raise typer.Exit(1 if summary.errors or summary.abandoned else 0)

@@ -151,7 +151,9 @@ def _record(
         facts = {"seed": seed, "scenario": scenario, "record": record, "invented": invented, "warnings": warnings}
         emit_json(facts | {"outcome": asdict(outcome)})
     else:
-        say(f"Scenario {scenario} is in {record}. Holds: {len(outcome.holds)}. Stuck trains: {len(outcome.stuck)}.")
+        waits = (outcome.siding_waits or 0) + (outcome.main_waits or 0)
+        counts = f"Holds: {len(outcome.holds)}. Waits in all: {waits}. Stuck trains: {len(outcome.stuck)}."
+        say(f"Scenario {scenario} is in {record}. {counts}")
         if outcome.ring:
             say(f"It locks up: {ring_text(outcome.ring, project.model.stations)}.")
         if invented:
