@@ -43,7 +43,8 @@ class Refusals:
 
     def refuse(self, train: Train, position: Position, refusal: Refusal, needed_at: float) -> None:
         told = self._told.get(train)
-        if refusal.reason and not (told and told.other == refusal.trains[0]):
+        # Trains that follow each other take turns at being first in the way, which is no news.
+        if refusal.reason and not (told and told.other in refusal.trains):
             self._untold[train] = needed_at, position, refusal
             self.next_at = min(self.next_at, needed_at)
         else:

@@ -36,6 +36,19 @@ def test_train_that_stands_unheard_at_its_origin_is_granted_its_way_out(seed):
     assert not run_trial(random_network(seed), Trial(seed, unheard=("routeReserved",))).stuck
 
 
+@pytest.mark.parametrize("seed", [2, 20])
+def test_a_wait_for_trains_that_follow_each_other_names_each_of_them_once(seed):
+    named, most = {}, 0
+    for decision in run_trial(random_network(seed), Trial(seed)).decisions:
+        if decision.action == "wait":
+            assert decision.other not in named.setdefault(decision.train, [])
+            named[decision.train].append(decision.other)
+            most = max(most, len(named[decision.train]))
+        elif decision.action == "proceed":
+            del named[decision.train]
+    assert most > 1
+
+
 def test_hold_that_would_lock_trains_up_is_ended():
     run = run_trial(random_network(20), Trial(20, "always holds"))
     assert not run.stuck
