@@ -11,12 +11,12 @@ import psutil
 
 # How many seconds the messages of a process that has ended may still be on their way.
 LAST_MESSAGES = 2.0
+# On Windows, psutil raises these too: for a process that is just ending, and for a table that grows as it is read.
+UNREADABLE = (psutil.Error, OSError, RuntimeError)
 
 _LOOK_INTERVAL = 0.5
 _POLL_INTERVAL = 0.02
 _DYING_SECONDS = 5.0
-# On Windows, psutil lets the system's own errors through for a process that is just ending.
-_UNREADABLE = (psutil.Error, OSError)
 
 
 class Launched:
@@ -32,7 +32,7 @@ class Launched:
         self._mark, self._earlier = mark, set(psutil.pids())
         self._process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=errors)
         self._tree: set[psutil.Process] = set()
-        with suppress(*_UNREADABLE):
+        with suppress(*UNREADABLE):
             self._tree.add(psutil.Process(self._process.pid))
         self._alive_at = self._looked_at = time.monotonic()
 
@@ -44,7 +44,7 @@ class Launched:
         # Again and again, because a script may start another program while it is being ended.
         while self._look() and time.monotonic() < give_up_at:
             for process in self._tree:
-                with suppress(*_UNREADABLE):
+                with suppress(*UNREADABLE):
                     process.kill()
             self._process.kill()
             time.sleep(_POLL_INTERVAL)
@@ -76,11 +76,11 @@ class Launched:
         is_running = self._process.poll() is None
         if not is_running and self._mark:
             for pid in set(psutil.pids()) - self._earlier:
-                with suppress(*_UNREADABLE):
+                with suppress(*UNREADABLE):
                     if self._mark in (process := psutil.Process(pid)).cmdline():
                         self._tree.add(process)
         for process in list(self._tree):
-            with suppress(*_UNREADABLE):
+            with suppress(*UNREADABLE):
                 self._tree.update(process.children(recursive=True))
         self._tree = set(filter(_is_alive, self._tree))
         return is_running or bool(self._tree)
@@ -89,5 +89,5 @@ class Launched:
 def _is_alive(process: psutil.Process) -> bool:
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except _UNREADABLE:
+    except UNREADABLE:
         return False

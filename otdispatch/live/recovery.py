@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 
@@ -24,6 +25,7 @@ _NOT_THAT_RUN = ("simServerStarted", "simReadyForSimulation", "simStarted", "sim
 _BELIEVED = 60.0
 _TESTED = 600.0
 _RETRY_SECONDS = 0.1
+_LOOKS_AT_PORTS = 3
 
 _log = structlog.get_logger()
 
@@ -115,10 +117,13 @@ def _was_started_since(opentrack: OpenTrackSettings, then: float) -> bool:
     """Whether the program at OpenTrack's port is known to be a newer one. That shows only on this computer."""
     import psutil
 
+    from otdispatch.live.launched import UNREADABLE
+
     if opentrack.host.lower() not in THIS_COMPUTER:
         return False
-    try:
-        listening = [c for c in psutil.net_connections("tcp") if c.status == psutil.CONN_LISTEN and c.laddr and c.pid]
-        return any(psutil.Process(c.pid).create_time() > then for c in listening if c.laddr[1:] == (opentrack.port,))
-    except (psutil.Error, OSError):
-        return False
+    for _ in range(_LOOKS_AT_PORTS):
+        with suppress(*UNREADABLE):
+            listening = (c for c in psutil.net_connections("tcp") if c.status == psutil.CONN_LISTEN)
+            owners = [c.pid for c in listening if c.pid and c.laddr[1:] == (opentrack.port,)]
+            return any(psutil.Process(pid).create_time() > then for pid in owners)
+    return False

@@ -8,10 +8,11 @@ from otdispatch.live.launched import Launched
 from tests.support.processes import wait_until
 
 
+@pytest.mark.parametrize("error", [OSError(87, "Invalid parameter"), RuntimeError("It failed.")], ids=repr)
 @pytest.mark.parametrize("question", ["__init__", "children", "status"])
-def test_a_process_that_cannot_be_read_as_it_ends_counts_as_ended(tmp_path, monkeypatch, question):
+def test_a_process_that_cannot_be_read_as_it_ends_counts_as_ended(tmp_path, monkeypatch, question, error):
     def fail(*_, **__):
-        raise OSError(87, "Invalid parameter")
+        raise error
 
     monkeypatch.setattr(psutil.Process, question, fail)
     command = [sys.executable, "-c", "raise SystemExit(3)"]

@@ -10,6 +10,7 @@ from math import inf
 from pathlib import Path
 from random import Random
 
+import psutil
 import pytest
 from structlog.testing import capture_logs
 
@@ -245,7 +246,15 @@ def look_once(project):
 
 
 @pytest.mark.skipif(ON_WINE, reason="Wine does not say which program listens on a port")
-def test_an_opentrack_that_was_opened_since_is_not_started():
+def test_an_opentrack_that_was_opened_since_is_not_started_though_its_port_is_not_found_at_once(monkeypatch):
+    errors, connections = [RuntimeError("GetExtendedTcpTable failed")], psutil.net_connections
+
+    def fail_once(kind):
+        if errors:
+            raise errors.pop()
+        return connections(kind)
+
+    monkeypatch.setattr(psutil, "net_connections", fail_once)
     project = on_free_ports(four_trains(), REACT)
     opentrack = project.settings.opentrack
     leave_note(project, age=5)
