@@ -11,6 +11,7 @@ from benchmarks.exhaustive import check_answers
 from benchmarks.guard import trial_of
 from benchmarks.networks import random_network
 from benchmarks.trials import SIMULATORS, Trial, run_trial
+from otdispatch.dispatch.decisions import Journal
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.model import Model
 from otdispatch.model.ways import Ways
@@ -61,15 +62,12 @@ def test_train_is_not_held_on_the_line_for_one_that_waits_for_a_train_behind_it(
     assert ("cycle", "T7", "T2") in [(decision.reason, decision.train, decision.other) for decision in run.decisions]
 
 
-def test_a_train_that_starts_on_a_shorter_track_than_its_own_is_placed_within_it(monkeypatch):
-    enter, room = Traffic.enter, []
-
-    def enter_and_measure(traffic, train, route, now):
-        enter(traffic, train, route, now)
-        room.append(train.step.end - train.position)
-
-    monkeypatch.setattr(Traffic, "enter", enter_and_measure)
-    run = run_trial(*trial_of(20849))
+def test_a_train_that_starts_on_a_shorter_track_than_its_own_is_placed_within_it():
+    run, room = run_trial(*trial_of(20849)), []
+    traffic = Traffic(run.core.territory, Journal())
+    for event, _ in run.log:
+        if event.train and (news := traffic.track(event, event.time)) and event.name == "routeEntry":
+            room.append(news.train.step.end - news.train.position)
     assert min(room) == 0
     assert not run.stuck
     assert not [decision for decision in run.decisions if decision.action == "error"]
