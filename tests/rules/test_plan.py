@@ -4,13 +4,13 @@ import pytest
 
 from benchmarks.networks import random_delays, random_network
 from benchmarks.trials import Trial, run_trial
-from otdispatch.dispatch.guard.guard import Guard
 from otdispatch.errors import InputError
 from otdispatch.messages import THINK
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project, load
 from otdispatch.rules.plan.graphs import Graphs
 from otdispatch.rules.plan.rule import Planner
+from otdispatch.rules.plan.stalemates import Stalemates
 from otdispatch.rules.plan.thinker import Thinker
 from otdispatch.settings import Settings
 from otdispatch.study import player
@@ -128,7 +128,7 @@ def test_trains_that_a_plan_keeps_waiting_for_each_other_are_left_to_the_guard(m
     monkeypatch.setattr(Thinker, "_solve", solve)
     monkeypatch.setattr(Thinker, "cost_of_other_order", lambda *_: None)
     if not is_seen:
-        monkeypatch.setattr(Guard, "standing_with", lambda *_: [])
+        monkeypatch.setattr(Stalemates, "_is_in_ring", lambda *_: False)
     outcome, decisions = simulate(meet, {"IC": 330}, settings=PLAN)
     assert not outcome.stuck
     assert next((d.time for d in decisions if d.action == "proceed"), 0) < 8 * 3600 + longest

@@ -151,7 +151,7 @@ class _Search:
             # No order may rely on a train's starting on an alternative.
             for move in position.moves[::-1] if position.step else position.moves[:1]:
                 needs = move.needs
-                if not is_unoccupied(needs) and (found := {occupied[r] for r in needs & occupied.keys()} - {train}):
+                if not is_unoccupied(needs) and (found := {occupied[r] for r in occupied.keys() & needs} - {train}):
                     blockers |= found
                 elif is_clear(needs) or next(self._others_on(move), None) is None:
                     stack.append((move.to, (position, move)))

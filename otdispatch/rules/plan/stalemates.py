@@ -38,7 +38,7 @@ class Stalemates:
         is_due = now >= self.next_look
         for claim, since in self._kept() if is_due or self._guard.has_refused else ():
             is_stale = is_due and now - max(since, self._last_movement(claim)) >= _LONGEST_STANDSTILL
-            if is_stale or self._guard.standing_with(claim.train.id):
+            if is_stale or self._is_in_ring(claim):
                 del self._bound[claim.train.id]
                 self._freed[claim.train.id] = claim.position
                 return claim
@@ -55,6 +55,9 @@ class Stalemates:
             claim = self._claims.get(course)
             if claim and claim.position is position and claim.waits_for:
                 yield claim, since
+
+    def _is_in_ring(self, claim: Claim) -> bool:
+        return bool(self._guard.standing_with(claim.train.id))
 
     def _last_movement(self, claim: Claim) -> float:
         """Of the trains that it waits for, at any remove."""
