@@ -69,19 +69,43 @@ class NetworkControls:
         self.bookings = {schedule: found for schedule in schedules if (found := bookings.of(schedule))}
         has_closed = any(chart.barred for chart in charts) or any(map(self._waits_outside, schedules))
         self.is_needed = bool(everywhere or self.zones or self.bookings or has_closed)
-        self._controls: dict[object, Controls] = {}
+        self._controls = self._choose(schedules if self.is_needed else [])
 
     def of(self, schedule: Schedule) -> Controls:
-        chart, bookings = self._chart_of[schedule], self.bookings.get(schedule, ())
-        key = (chart, tuple(booking.passage for booking in bookings), self._waits_outside(schedule))
-        if key not in self._controls:
-            chosen = [position for position in chart.positions if self._must_control(position)]
-            chosen += [p for p in chart.positions if any(is_choice_for(booking, p) for booking in bookings)]
-            controls = self._closing(chart, chosen)
-            led = [position for position in chart.positions if _leads_unheard_to(position, controls.controlled)]
-            led += [chart.outside] * key[2]
-            self._controls[key] = self._closing(chart, chosen + led) if led else controls
-        return self._controls[key]
+        return self._controls[schedule]
+
+    def _choose(self, schedules: list[Schedule]) -> dict[Schedule, Controls]:
+        """Each grant can make others necessary, on the same course or on one that shares its track."""
+        keys: dict[Schedule, object] = {}
+        found: dict[object, Controls] = {}
+        for schedule in schedules:
+            chart, bookings = self._chart_of[schedule], self.bookings.get(schedule, ())
+            waits_outside = self._waits_outside(schedule)
+            key = keys[schedule] = (chart, tuple(booking.passage for booking in bookings), waits_outside)
+            if key not in found:
+                chosen = [position for position in chart.positions if self._must_control(position)]
+                chosen += [p for p in chart.positions if any(is_choice_for(booking, p) for booking in bookings)]
+                found[key] = self._closing(chart, chosen + [chart.outside] * waits_outside)
+        granted: set[int] = set()
+        changed = dict(found)
+        while changed:
+            granted.update(*(move.needs for own in changed.values() for p in own.controlled for move in p.moves))
+            more = {name: positions for name, own in found.items() if (positions := self._also_needed(own, granted))}
+            changed = {name: self._closing(found[name].chart, [*found[name].controlled, *more[name]]) for name in more}
+            found |= changed
+        return {schedule: found[name] for schedule, name in keys.items()}
+
+    def _also_needed(self, controls: Controls, granted: set[int]) -> list[Position]:
+        """`granted` is all that any controlled move needs."""
+        connections = controls.chart.outside.holds
+
+        def could_cut_in(move: Move) -> bool:
+            """It could come to stand in the way of an earlier grant, and there wait for that very train."""
+            is_contested = not self._is_plain(move) and not granted.isdisjoint(move.to.holds - connections)
+            return is_contested and controls.next_controlled(move.to) is not None
+
+        free = (position for position in controls.chart.positions if position not in controls.controlled)
+        return [p for p in free if _leads_unheard_to(p, controls.controlled) or any(map(could_cut_in, p.moves))]
 
     def _waits_outside(self, schedule: Schedule) -> bool:
         """A train that turns round from another must not take the platform that this one needs."""
@@ -134,7 +158,7 @@ class NetworkControls:
 def _leads_unheard_to(position: Position, controlled: frozenset[Position]) -> bool:
     """Without routeReserved, a train that starts or reverses is not heard of until it leaves, so it needs a grant."""
     unheard = (move for move in position.moves if position.step is None or move.steps[0].reverses)
-    return position not in controlled and any(move.to in controlled for move in unheard)
+    return any(move.to in controlled for move in unheard)
 
 
 def is_choice_for(booking: Booking, position: Position) -> bool:

@@ -50,6 +50,14 @@ def test_a_wait_for_trains_that_follow_each_other_names_each_of_them_once(seed):
     assert most > 1
 
 
+@pytest.mark.parametrize("seed", [40263, 40740, 44125])
+def test_no_train_slips_in_ahead_of_one_that_has_been_granted_its_start_and_then_waits_for_it(seed):
+    model = random_network(seed)
+    for number in range(12):
+        trial = Trial.drawn(100 * seed + number, model, ["first-come"])
+        assert not run_trial(model, replace(trial, unheard=("routeReserved",))).stuck, trial
+
+
 def test_hold_that_would_lock_trains_up_is_ended():
     run = run_trial(random_network(20), Trial(20, "always holds"))
     assert not run.stuck
