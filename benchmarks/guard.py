@@ -1,19 +1,20 @@
 """The guard against deadlock: python -m benchmarks.guard [ROW ...] [--runs N] [--config FILE]
 
-`stuck`, `exported`, `refusals` and `delay` run invented random networks, and do not depend on the machine. `decisions`
-needs a config, such as that of a sketched timetable; `delay` runs one too if it is given.
+`stuck`, `varied`, `exported`, `refusals` and `delay` run invented random networks, and do not depend on the machine.
+`decisions` needs a config, such as that of a sketched timetable; `delay` runs one too if it is given.
 """
 
 import argparse
 import tempfile
 import time
 from collections import Counter
+from functools import lru_cache
 from pathlib import Path
 from random import Random
 from statistics import fmean, quantiles, stdev
 
 from benchmarks.exhaustive import check_answers
-from benchmarks.networks import TYPES, model_of, random_network
+from benchmarks.networks import TYPES, model_of, random_network, varied_network
 from benchmarks.trials import RULES, Trial, core_of, run_trial
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.guard.controls import NetworkControls
@@ -32,6 +33,7 @@ _SLOW = {"plan": 1, "look-ahead": 5}
 _QUICK = [rule for rule in RULES if rule not in _SLOW]
 _RULE_BY_SEED = [rule for rule, share in _SLOW.items() for _ in range(share)]
 _RULE_BY_SEED += [_QUICK[number % len(_QUICK)] for number in range(100 - len(_RULE_BY_SEED))]
+_RUNS_ON_A_NETWORK = 4
 
 
 def trial_of(seed):
@@ -51,6 +53,19 @@ def stuck(arguments):
         return trial, run_trial(model, trial)
 
     _count_stuck(map(run, range(arguments.first, arguments.first + (arguments.runs or 10_000))))
+
+
+def varied(arguments):
+    """Some faults need both a rare network and rare timing, so each network has several runs."""
+
+    def runs():
+        for number in range(arguments.first, arguments.first + (arguments.runs or 10_000)):
+            model = network(number // _RUNS_ON_A_NETWORK)
+            trial = _drawn(number, model)
+            yield trial, run_trial(model, trial)
+
+    network = lru_cache(1)(varied_network)
+    _count_stuck(runs())
 
 
 def exported(arguments):
@@ -187,11 +202,11 @@ def _player(config):
 
 
 def main():
-    rows = {row.__name__: row for row in (stuck, exported, refusals, delay, decisions, scaling)}
+    rows = {row.__name__: row for row in (stuck, varied, exported, refusals, delay, decisions, scaling)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(rows))
     parser.add_argument("--runs", type=int)
-    parser.add_argument("--first", type=int, default=0, help="the first seed of `stuck` and `exported`")
+    parser.add_argument("--first", type=int, default=0, help="the first seed of `stuck`, `varied` and `exported`")
     parser.add_argument("--config")
     arguments = parser.parse_args()
     for name in arguments.rows or rows:

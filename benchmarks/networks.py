@@ -36,6 +36,34 @@ def without_direction_lock(fleet):
     return fleet
 
 
+def varied_network(seed):
+    """Smaller or more crowded, with more double track, shared sidings, connections and booked tracks."""
+    random = Random(f"varied {seed}")
+    stations, trains = random.choice([(2, 3), (3, 5), (4, 7)]), random.choice([(3, 5), (4, 7), (7, 11)])
+    line = random_line(seed, stations=stations, trains=trains, minutes=random.choice([5, 15, 30]))
+    line["block_length"], double_share = random.choice([400, 700, 1500, 2500, 10_000]), random.choice([0, 0.5, 0.9])
+    places = [*line["stations"], *(place for branch in line["branches"] for place in branch["stations"])]
+    for place in (place for place in places if not place.get("halt")):
+        place["single"] &= random.random() >= double_share
+        place["shared"] = [random.choice([320, 750])] if random.random() < 0.2 else place["shared"]
+    for branch in line["branches"]:
+        branch["single"] &= random.random() >= double_share
+        branch["flat"] = random.random() < 0.7
+    for number, course in enumerate(line["courses"]):
+        feeders = [other for other in line["courses"][:number] if other["to"] in (course["from"], *course["stops"])]
+        if feeders and "turns_from" not in course and random.random() < 0.25:
+            feeder, max_wait = random.choice(feeders), random.choice([None, None, 300])
+            course.setdefault("connections", [{"at": feeder["to"], "feeder": feeder["id"], "max_wait": max_wait}])
+        if random.random() < 0.2:
+            station = random.choice([course["to"], *(code for code in course["stops"] if code != "all")])
+            course["times"] = {station: {"track": random.choice("12")}}
+    try:
+        return model_of(line)
+    except ValueError:
+        # A train may have been booked onto a track that it cannot take.
+        return model_of(line | {"courses": [course | {"times": {}} for course in line["courses"]]})
+
+
 def model_of(line):
     """The model of a line file's tables. A course waits only for those listed before it, so there is no ring."""
 
