@@ -141,7 +141,7 @@ def _drive(simulator, run, trial):
                 run.ends[event.train] = time
             if event.name not in trial.unheard:
                 hear(event)
-        if core.wants_to_think:
+        while core.wants_to_think:
             hear(Event(THINK))
         while under_way and under_way[0][0] <= time:
             simulator.command(under_way.popleft()[1])

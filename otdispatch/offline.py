@@ -49,7 +49,7 @@ def drive(
             observe(event, output)
             if output:
                 commands += output.commands
-        if events and core.wants_to_think:
+        while events and core.wants_to_think:
             output = handle(thought := Event(THINK))
             observe(thought, output)
             commands += output.commands if output else ()

@@ -15,6 +15,7 @@ from tests.support.plans import MEET, line_file
 from tests.support.recordings import read_lines, write_lines, write_record
 
 PLAN = ["rule.name=plan"]
+FROZEN = Path(__file__).parents[1] / "data" / "record-v2"
 
 
 @pytest.fixture
@@ -31,11 +32,17 @@ def forbid_solving(monkeypatch):
 
 
 def test_the_frozen_sample_of_stored_plans_replays_without_a_solver(monkeypatch):
-    sample = Path(__file__).parents[1] / "data" / "record-v2" / "plan.jsonl"
+    sample = FROZEN / "plan-from-the-start.jsonl"
     thoughts = [line["attributes"][THOUGHT] for line in read_lines(sample) if THOUGHT in line.get("attributes", {})]
     assert {key for thought in thoughts for key in json.loads(thought)} == {"plan", "costs"}
     forbid_solving(monkeypatch)
     assert is_exact(replay(sample))
+
+
+def test_a_frozen_sample_whose_first_train_did_not_wait_for_the_plan_gives_the_same_decisions(monkeypatch):
+    forbid_solving(monkeypatch)
+    result = replay(FROZEN / "plan.jsonl")
+    assert (result.recorded_commands, result.replayed_commands, result.changes, result.warnings) == (34, 34, [], [])
 
 
 def test_it_replays_exactly_though_the_solver_would_now_answer_otherwise(record, monkeypatch):

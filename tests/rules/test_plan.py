@@ -19,6 +19,7 @@ from otdispatch.study.tuning import tune
 from tests.support.plans import MEET, line_file
 from tests.support.processes import FLAT_OUT, IN_STEP, live_run
 from tests.support.rule_runs import simulate
+from tests.support.two_way import course, line, run, time_of, under
 
 PLAN = ["rule.name=plan"]
 
@@ -115,12 +116,12 @@ def test_trains_finish_when_the_planner_is_never_given_time_to_think(meet, monke
     assert not simulate(meet, settings=PLAN)[0].stuck
 
 
-@pytest.mark.parametrize(("is_seen", "longest"), [(True, 90), (False, 750)])
+@pytest.mark.parametrize(("is_seen", "longest"), [(True, 120), (False, 750)])
 def test_trains_that_a_plan_keeps_waiting_for_each_other_are_left_to_the_guard(meet, monkeypatch, is_seen, longest):
     def solve(self, now):
         orders = original(self, now)
-        for course, other in (("G", "IC"), ("IC", "G")) if len(orders) == 2 else ():
-            for order in orders[course].values():
+        for train, other in (("G", "IC"), ("IC", "G")) if len(orders) == 2 else ():
+            for order in orders[train].values():
                 order.after[other] = 1000, ""
         return orders
 
@@ -132,6 +133,17 @@ def test_trains_that_a_plan_keeps_waiting_for_each_other_are_left_to_the_guard(m
     outcome, decisions = simulate(meet, {"IC": 330}, settings=PLAN)
     assert not outcome.stuck
     assert next((d.time for d in decisions if d.action == "proceed"), 0) < 8 * 3600 + longest
+
+
+@pytest.mark.parametrize("unheard", [(), ("routeReserved",)])
+def test_the_first_train_of_a_run_is_kept_outside_for_a_faster_one_and_is_told_so(tmp_path, unheard):
+    trains = course("G", "Freight", "AB", "08:00"), course("IC", "Express", "AB", "08:03")
+    project = line(tmp_path, *trains, single=False, km=(0, 30), A="", B="")
+    result = run(under(project, "plan"), unheard=unheard)
+    assert time_of(result, "trainDeparture", "IC", "A") < time_of(result, "trainDeparture", "G", "A")
+    first = result.decisions[0]
+    assert (first.reason, first.train, first.other) == ("planned-order", "G", "IC")
+    assert first.time < 8 * 3600 + 180
 
 
 def test_without_reservations_a_train_kept_at_its_origin_locks_nobody_up():

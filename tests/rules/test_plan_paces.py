@@ -23,6 +23,8 @@ courses = [
 Express = { category = "Intercity", length = 200, speed = 160 }
 Freight = { category = "Freight", length = 500, speed = 80 }
 Stopper = { category = "Regional", length = 100, speed = 120 }
+[rule.weights]
+Freight = 20
 """
 # At its assumed speed, the freight train would be through the line from B to C before the express had waited long.
 CROSSING = """

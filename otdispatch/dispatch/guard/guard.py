@@ -178,12 +178,15 @@ class Guard:
     def _choices(self, claim: Claim) -> Sequence[Move] | Refusal:
         """A train's next moves, best first: as the plan has them, if there is one."""
         position = claim.position
-        # A train may be unable to start on an alternative, and only its reservation would tell.
-        if not position.step and (
-            self.occupation.starts_on_alternatives is False or not self._traffic.sees_reservations
-        ):
-            return position.moves[:1]
-        return self.steering.choose(claim.train, position) if self.steering else position.moves
+        moves = self.steering.choose(claim.train, position) if self.steering else position.moves
+        return position.moves[:1] if self.has_no_choice(position) and not isinstance(moves, Refusal) else moves
+
+    def has_no_choice(self, position: Position) -> bool:
+        """Whether a train must start on its main itinerary. It may be unable to start on another."""
+        can = self.occupation.starts_on_alternatives
+        # Only its reservation would tell. A feeder is no train to find out with, as other grants rely on its start.
+        may_try = self._traffic.sees_reservations and (not position.holds if can is None else can)
+        return position.step is None and not may_try
 
     def _ranked(self, claim: Claim, moves: list[Move]) -> tuple[Move | None, Sequence[Move]]:
         """The best move, and the order in which to try them: a track that has been left before one that will be."""

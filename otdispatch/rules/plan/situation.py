@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from math import inf
 
 from otdispatch.dispatch.guard.claims import Claim
@@ -77,8 +78,12 @@ class Situation:
         graph, schedule = self._graph_of(claim.train.id), claim.train.schedule
         is_placed = not claim.is_presumed and self._guard.occupation.can_be_served(claim)
         if graph and schedule and is_placed and claim.position in graph.stands:
-            return Start(schedule, graph, graph.stands[claim.position], -inf)
+            return Start(schedule, graph, self._as_offered(graph.stands[claim.position]), -inf)
         return None
+
+    def _as_offered(self, stand: Stand) -> Stand:
+        """A plan must not count on a start that the guard will not grant."""
+        return replace(stand, hops=stand.hops[:1]) if self._guard.has_no_choice(stand.position) else stand
 
     def _allowing_for_breakdown(self, claim: Claim, ready: float, now: float) -> float:
         """A train that stands for no known reason is expected to stand as long again."""
@@ -103,7 +108,7 @@ class Situation:
             is_known = course in self._known_delays and due >= now
             ready, certainty = (due, 1.0) if is_known else expected[schedule]
             if (is_known or due < now + _ENTRY_HORIZON) and (graph := self._graph_of(course)):
-                yield Start(schedule, graph, graph.outside, ready, {}, certainty)
+                yield Start(schedule, graph, self._as_offered(graph.outside), ready, {}, certainty)
 
     def _keep_connections(self, starts: list[Start], now: float) -> None:
         by_course = {start.schedule.course.id: start for start in starts}

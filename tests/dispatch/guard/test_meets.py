@@ -145,6 +145,15 @@ def test_train_starts_on_another_platform_if_the_simulator_can_do_that(tmp_path,
     assert (guarded.stuck, tracks_of(guarded, "RB 3", "B")) == (set(), [track])
 
 
+def test_a_feeder_is_not_the_first_to_be_offered_another_platform(tmp_path):
+    """Other grants would rely on its having started, which it may be unable to do."""
+    long_stop = 'stops = ["B"], times = { B = { dwell = "20min", track = 1 } }'
+    trains = course("RB 1", "Railcar", "AD", "07:00", long_stop), course("RB 3", "Railcar", "BC", "07:10")
+    waits = course("G", "Freight", "DA", "09:00", 'stops = ["C"], connections = { at = "C", feeder = "RB 3" }')
+    guarded = run(under(line(tmp_path, *trains, waits, A=TWO, B=TWO, C=TWO, D=TWO), "first-come"))
+    assert (guarded.stuck, tracks_of(guarded, "RB 3", "B")) == (set(), [1])
+
+
 def test_trains_that_reverse_at_a_terminus_with_one_track_take_turns(tmp_path):
     trains = [course(f"RB {n}", "Railcar", "AA", f"07:0{n}", 'reverses_at = ["C"]') for n in (1, 5)]
     project = line(tmp_path, *trains, A=TWO, B=LOOP, C="")
