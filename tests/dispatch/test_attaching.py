@@ -65,7 +65,7 @@ def test_a_memory_of_another_run_is_given_up():
 def test_a_train_that_could_not_start_on_the_track_that_it_was_granted_is_offered_another():
     model, trial = random_network(60), Trial(60, starts_on_alternatives=False)
     simulator = PlainSimulator(model, random_delays(model, 60), trial, parse_clock("06:00"))
-    run = restarted(Project(model, Settings()), simulator, 26460, 60)
+    run = restarted(Project(model, Settings()), simulator, 26300, 60)
     assert '"T2": [[], [], [[0, ' in run.log[0][0].other["memory"]
     assert not run.stuck
 

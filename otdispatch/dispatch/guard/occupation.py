@@ -26,6 +26,8 @@ class Occupation:
         # When to give up on a train's entry, or on a feeder that has not appeared.
         self._expiries: dict[str, float] = {}
         self.deadline = inf
+        # For each start that was withdrawn: when, and the trains and routes that have been granted since.
+        self._withdrawals: dict[str, tuple[float, set[tuple[str, str]]]] = {}
         # Whether this OpenTrack starts a train on an alternative itinerary. The first that is offered one shows it.
         self.starts_on_alternatives: bool | None = None
 
@@ -44,6 +46,9 @@ class Occupation:
             return news.is_new
         if front.index >= claim.real.index:
             claim.front = front
+            # Commands arrive in order, so a later grant that is taken shows that the withdrawal has come.
+            for course in [c for c, (_, later) in self._withdrawals.items() if (train.id, front.route) in later]:
+                self._set_expiry(course, now)
             if train.id in self._expiries:
                 self._set_expiry(train.id, inf)
                 if not (front.on_main or claim.is_presumed):
@@ -91,6 +96,9 @@ class Occupation:
                 return Refusal.of(jam)
             # The search may have missed a way out, and keeping the train still would make sure of the worst.
             self.safety.force(course, move.to)
+        for time, later in self._withdrawals.values():
+            if now > time and claim.train.is_from_start and move.steps[0].route in claim.train.withheld:
+                later.add((course, move.steps[0].route))
         self.claims.grant(claim, move)
         if is_entry and (claim.is_presumed or not (move is claim.real.moves[0] or self.starts_on_alternatives)):
             assert claim.train.schedule is not None
@@ -110,6 +118,8 @@ class Occupation:
                 self.claims.close(claim, [step.route for move in claim.untaken for step in move.steps])
                 claim.is_withdrawn = True
                 self._set_expiry(course, now + (_PRESUMED_STILL_LIVE if claim.is_presumed else _STILL_LIVE))
+                if not claim.is_presumed:
+                    self._withdrawals[course] = now, set()
             elif claim and not claim.is_presumed:
                 claim.is_withdrawn, self.starts_on_alternatives = False, bool(self.starts_on_alternatives)
                 self.claims.drop_grants(claim)
@@ -189,6 +199,7 @@ class Occupation:
             todo += [c.feeder for c in self._controls.charts.binding.get(name, ()) if c.feeder not in todo]
 
     def _set_expiry(self, course: str, time: float) -> None:
+        self._withdrawals.pop(course, None)
         if time < inf:
             self._expiries[course] = time
         elif self._expiries.pop(course, None) is None:

@@ -145,6 +145,15 @@ def test_train_starts_on_another_platform_if_the_simulator_can_do_that(tmp_path,
     assert (guarded.stuck, tracks_of(guarded, "RB 3", "B")) == (set(), [track])
 
 
+def test_a_start_that_is_not_taken_is_given_up_once_another_train_has_taken_a_later_grant(tmp_path):
+    stop = 'stops = ["B"], times = { B = { dwell = "6min", track = 1 } }'
+    trains = course("RB 1", "Railcar", "AC", "07:00", stop), course("RB 3", "Railcar", "BC", "07:08")
+    project = line(tmp_path, *trains, course("G", "Freight", "CA", "09:00"), A=TWO, B=TWO, C=TWO)
+    guarded = run(under(project, "first-come"), starts_on_alternatives=False)
+    assert next(command.train for command in commands_of(guarded) if command.name == "setRouteDisallowed") == "RB 3"
+    assert time_of(guarded, "trainDeparture", "RB 3", "B") - time_of(guarded, "trainDeparture", "RB 1", "B") < 240
+
+
 def test_a_feeder_is_not_the_first_to_be_offered_another_platform(tmp_path):
     """Other grants would rely on its having started, which it may be unable to do."""
     long_stop = 'stops = ["B"], times = { B = { dwell = "20min", track = 1 } }'
