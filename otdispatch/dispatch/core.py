@@ -90,7 +90,7 @@ class Dispatcher:
             if name == "trainCreated" and event.train in self.traffic.trains:
                 self._pass_stages(self.traffic.delete(self.traffic.trains[event.train]))
             if self.guard and self._census.deadline < inf:
-                self._census.hear(event, self.guard)
+                self._census.hear(event, self.guard, self.now)
             news = self.traffic.track(event, self.now)
             if news or self.now >= self._acts_at:
                 self._pass_stages(news, news.passages if news else ())

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from benchmarks.networks import random_delays, random_network, without_direction_lock
+from benchmarks.networks import random_delays, random_network, varied_network, without_direction_lock
 from benchmarks.plain_simulator import PlainSimulator
 from benchmarks.trials import Trial
 from otdispatch.messages import Event, attach
@@ -45,6 +45,17 @@ def test_every_train_of_a_random_network_ends(unheard, remembers):
         run = restarted(project, simulator, killed_at, gap, (*unheard, "trainStopped"), remembers=remembers)
         assert not run.stuck, seed
         assert not run.reasons & {"unsafe", "unguarded"}, seed
+
+
+@pytest.mark.parametrize(
+    ("seed", "killed_at", "gap", "unheard"),
+    [(366, 26876, 60, ()), (282, 26769, 3000, (POSITION,)), (450, 25563, 3000, (POSITION,))],
+    ids=["enters a route that it reserved unheard", "is followed by a new train", "is followed by several"],
+)
+def test_a_train_that_ran_on_while_nobody_listened_is_granted_its_way(seed, killed_at, gap, unheard):
+    project = Project(varied_network(seed), Settings())
+    simulator = simulator_of(project, random_delays(project.model, 10 * seed))
+    assert not restarted(project, simulator, float(killed_at), gap, (*unheard, "trainStopped")).stuck
 
 
 def test_a_kill_in_a_pause_costs_no_train_any_time():

@@ -17,6 +17,7 @@ from otdispatch.dispatch.decisions import Journal
 from otdispatch.dispatch.guard.claims import Claim
 from otdispatch.dispatch.guard.feeders import LATEST_ENTRY
 from otdispatch.dispatch.guard.guard import Guard
+from otdispatch.dispatch.guard.positions import Charts
 from otdispatch.dispatch.permissions import Permissions
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -60,7 +61,7 @@ class Census:
         self._left_at, self._memory = float(left.get("leftAt", inf)), Memory.read(str(left.get("memory", "")))
         self.deadline, self._began_at, self.knows_all = -inf, inf, False
 
-    def hear(self, event: Event, guard: Guard) -> None:
+    def hear(self, event: Event, guard: Guard, now: float) -> None:
         """Before a train's event is tracked."""
         claim = guard.occupation.claims.of.get(event.train)
         if claim and claim.is_presumed and claim.untaken:
@@ -74,6 +75,7 @@ class Census:
             self._is_borne_out |= bool(train.step and train.step.index)
         if event.name in ("trainCreated", "trainDeleted") or (event.route and event.name in _PLACING):
             self._unplaced.pop(event.train, None)
+            self._make_way(guard, event.route, event.train, now)
 
     def go_on(self, guard: Guard | None, now: float) -> None:
         self.deadline = inf
@@ -166,6 +168,20 @@ class Census:
         for course in silent:
             if course not in claims or claims[course].position in claims[course].controls.controlled:
                 del self._unplaced[course]
+
+    def _make_way(self, guard: Guard, route: str, course: str, now: float) -> None:
+        """A train has a route, so a silent one that is thought to be there has gone on ahead of it."""
+        sections = self._territory.kept(Charts).sections
+        taken = {section for section, _ in sections.get(route, ())}
+        for name in [name for name in self._unplaced if name != course]:
+            while (claim := guard.occupation.claims.of.get(name)) and (front := claim.train.front):
+                if sections[front.route][-1][0] not in taken:
+                    break
+                moves = () if claim.position in claim.controls.controlled else claim.position.moves
+                if moves and all(guard.occupation.safety.standing_on(move, name) for move in moves):
+                    self._make_way(guard, moves[0].steps[0].route, name, now)
+                if not self._move_on(guard, claim, now):
+                    break
 
     def _move_on(self, guard: Guard, claim: Claim, now: float) -> bool:
         """Take a silent train one route further, unless a closed route or another train would have kept it."""

@@ -122,11 +122,23 @@ class Traffic:
             if not holders:
                 del self.holders[route]
 
+    def _reserve_late(self, train: Train, route: str) -> Step | None:
+        """Its reservation went unheard, though later ones may not have."""
+        here = train.step.index if train.step else 0
+        step = train.schedule.way.find(route, here) if train.schedule else None
+        later = [name for name, held in train.held.items() if step and held and here <= step.index < held.index]
+        for name in later:
+            self.release(train, name)
+        found = self.reserve(train, route)
+        for name in later:
+            self.reserve(train, name)
+        return found
+
     def has_other_on(self, routes: Iterable[str], course: str) -> bool:
         return any(train.id != course for route in routes for train in self.holders.get(route, ()))
 
     def enter(self, train: Train, route: str, now: float) -> None:
-        previous, step = train.step, train.held.get(route) or self.reserve(train, route)
+        previous, step = train.step, train.held.get(route) or self._reserve_late(train, route)
         if step and previous:
             if step.index < previous.index:
                 return
