@@ -75,7 +75,7 @@ class Census:
             self._is_borne_out |= bool(train.step and train.step.index)
         if event.name in ("trainCreated", "trainDeleted") or (event.route and event.name in _PLACING):
             self._unplaced.pop(event.train, None)
-            self._make_way(guard, event.route, event.train, now)
+            self._make_way(guard, event.route, (event.train,), now)
 
     def go_on(self, guard: Guard | None, now: float) -> None:
         self.deadline = inf
@@ -169,17 +169,17 @@ class Census:
             if course not in claims or claims[course].position in claims[course].controls.controlled:
                 del self._unplaced[course]
 
-    def _make_way(self, guard: Guard, route: str, course: str, now: float) -> None:
-        """A train has a route, so a silent one that is thought to be there has gone on ahead of it."""
+    def _make_way(self, guard: Guard, route: str, behind: tuple[str, ...], now: float) -> None:
+        """The last of those `behind` has a route, so a silent train that is thought to be there has gone on."""
         sections = self._territory.kept(Charts).sections
         taken = {section for section, _ in sections.get(route, ())}
-        for name in [name for name in self._unplaced if name != course]:
+        for name in [name for name in self._unplaced if name not in behind]:
             while (claim := guard.occupation.claims.of.get(name)) and (front := claim.train.front):
                 if sections[front.route][-1][0] not in taken:
                     break
                 moves = () if claim.position in claim.controls.controlled else claim.position.moves
                 if moves and all(guard.occupation.safety.standing_on(move, name) for move in moves):
-                    self._make_way(guard, moves[0].steps[0].route, name, now)
+                    self._make_way(guard, moves[0].steps[0].route, (*behind, name), now)
                 if not self._move_on(guard, claim, now):
                     break
 
