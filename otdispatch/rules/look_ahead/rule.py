@@ -72,7 +72,8 @@ class LookAhead(TrafficAwareRule):
 
     def _nearby(self, ahead: Train, here: Passage, behind: Train, there: Passage) -> list[Train]:
         """The trains that can be touched by this decision, frontmost first. Trains far away cost nothing."""
-        traffic, distances = self.core.traffic, dict[Train, float]()
+        traffic = self.core.traffic
+        distances = {ahead: here.point.position - ahead.position, behind: there.point.position - behind.position}
         for passage in (here, there):
             main, index = passage.way.main, passage.point.index
             while index > 0 and passage.point.position - main[index].start < _REACH_BEHIND:

@@ -81,6 +81,12 @@ def test_a_train_that_starts_on_a_shorter_track_than_its_own_is_placed_within_it
     assert not [decision for decision in run.decisions if decision.action == "error"]
 
 
+def test_look_ahead_weighs_a_follower_that_stands_on_a_siding_of_another_line():
+    run = run_trial(*trial_of(56268))
+    assert not run.stuck
+    assert not [decision for decision in run.decisions if decision.action == "error"]
+
+
 def test_line_126_locks_up_without_the_guard_and_not_with_it(tmp_path):
     project, delays, wire = random_run(126, tmp_path)
     assert dispatched(project.changed(["rule.guard=false"]), delays, wire=wire).stuck
