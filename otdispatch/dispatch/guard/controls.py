@@ -68,7 +68,9 @@ class NetworkControls:
         bookings = Bookings(territory)
         self.bookings = {schedule: found for schedule in schedules if (found := bookings.of(schedule))}
         has_closed = any(chart.barred for chart in charts) or any(map(self._waits_outside, schedules))
-        self.is_needed = bool(everywhere or self.zones or self.bookings or has_closed)
+        # A hold can close a ring where the track alone cannot: a feeder waits for a train behind the one that it feeds.
+        self.can_lock_up = bool(self.zones or (self._keeps_connections and self.charts.binding))
+        self.is_needed = bool(everywhere or self.can_lock_up or self.bookings or has_closed)
         self._controls = self._choose(schedules if self.is_needed else [])
 
     def of(self, schedule: Schedule) -> Controls:

@@ -110,7 +110,7 @@ class Guard:
                 claim = self._claims.of[heappop(queue)[1]]
                 if (needed := self._due(claim, now)) is not None:
                     self.has_refused |= not self._serve(claim, needed, now)
-        if self._held and self._controls.zones:
+        if self._held and self._controls.can_lock_up:
             self._in_the_way |= self._holds_in_rings()
 
     def _wake_leaders(self) -> bool:

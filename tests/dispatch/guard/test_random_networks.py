@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.exhaustive import check_answers
 from benchmarks.guard import trial_of
-from benchmarks.networks import random_network
+from benchmarks.networks import random_network, varied_network
 from benchmarks.trials import SIMULATORS, Trial, run_trial
 from otdispatch.dispatch.decisions import Journal
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -62,6 +62,13 @@ def test_hold_that_would_lock_trains_up_is_ended():
     run = run_trial(random_network(20), Trial(20, "always holds"))
     assert not run.stuck
     assert ("release", "in-the-way") in [(decision.action, decision.reason) for decision in run.decisions]
+
+
+def test_feeder_is_not_held_for_a_train_behind_the_one_that_it_feeds():
+    model = varied_network(839)
+    run = run_trial(model, Trial.drawn(3357, model, ["always holds"]))
+    assert not run.stuck
+    assert ("in-the-way", "T5", "T7") in [(each.reason, each.train, each.other) for each in run.decisions]
 
 
 def test_train_is_not_held_on_the_line_for_one_that_waits_for_a_train_behind_it():
