@@ -36,6 +36,7 @@ courses = [
 ]
 """
 MEGABYTE = 1e6
+MOST_OUTRUN = 4
 TARGETS = {"react": "1.6 x the time, 50 MB", "lock-step": "3 x the time"}
 # An installed program starts from compiled files. Compiling them anew would count as its memory.
 ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
@@ -119,11 +120,17 @@ def peak_memory(process):
     return getattr(info, "peak_wset", info.rss) / MEGABYTE
 
 
-def dispatched(sync):
-    with agent(LINE, sync) as (ports, record, costs):
-        result = mock(LINE, *ports, "--scenario=1", *(["--start-paused"] if sync == "lock-step" else []))
-        sent = [entry.command for _, entry in Record(record) if isinstance(entry, Sent)]
-    return result | costs[-1] | {"sent": sent}
+def dispatched(sync, outrun=0):
+    """In `react`, the mock can reach its stop time while the agent is behind. Such a run is counted and repeated."""
+    try:
+        with agent(LINE, sync) as (ports, record, costs):
+            result = mock(LINE, *ports, "--scenario=1", *(["--start-paused"] if sync == "lock-step" else []))
+            sent = [entry.command for _, entry in Record(record) if isinstance(entry, Sent)]
+    except subprocess.CalledProcessError:
+        if sync != "react" or outrun == MOST_OUTRUN:
+            raise
+        return dispatched(sync, outrun + 1)
+    return result | costs[-1] | {"sent": sent, "outrun": outrun}
 
 
 def take_turn():
@@ -154,6 +161,7 @@ def compare(turns):
         for name, measure in measures.items():
             ratios = sorted(measure(turn[sync]) / measure(turn["floor"]) for turn in turns)
             print(f"  {name:15} {median(ratios):.2f} x ({ratios[0]:.2f} to {ratios[-1]:.2f})")
+    print(f"the mock outran react in {sum(turn['react']['outrun'] for turn in turns)} more runs")
     stepped = [turn[kind]["runs"][0]["trains"] for turn in turns for kind in ("lock-step", "parrot")]
     print(f"lock-step gave {'the same' if all(run == stepped[0] for run in stepped) else 'DIFFERENT'} train times")
 
