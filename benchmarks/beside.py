@@ -13,7 +13,7 @@ from benchmarks.loading import long_line
 from otdispatch.demo import LINE
 from otdispatch.project import load
 from otdispatch.study.compare import study
-from otdispatch.study.workers import local
+from otdispatch.study.executors import local
 
 HERE = Path(__file__).parents[1]
 # Neither search has seen these delays.

@@ -51,7 +51,7 @@ def recorded_runs(sections):
     fleet, core, events = Fleet(project.model, project.settings.simulation), project.dispatcher(), []
     for scenario in range(SCENARIOS * 10 // sections):
         simulator = Simulator(project.settings.simulation, allow_all=False)
-        simulator.add_all(fleet.runners.values(), entry_delays(project, 0, scenario))
+        simulator.add_all(fleet.profiles.values(), entry_delays(project, 0, scenario))
         events.append(Event("simStarted", 0.0))
         core.handle(events[-1])
         drive(simulator, core, lambda event, _: events.append(event))

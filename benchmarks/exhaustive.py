@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import combinations
 
 from benchmarks.trials import run_trial
-from otdispatch.dispatch.guard.positions import Charts
+from otdispatch.dispatch.guard.movements import MovementGraphs
 
 
 def can_all_finish(places, ignored=frozenset()):
@@ -57,17 +57,17 @@ def check_answers(model, trial, *, direction_lock):
             return
         occupation = core.guard.occupation
         try_move, positions = occupation.try_move, occupation.safety.positions
-        charts = map(core.territory.kept(Charts).of, map(core.territory.schedule, model.courses))
+        graphs = map(core.territory.kept(MovementGraphs).of, map(core.territory.schedule, model.courses))
         # Of all that a train takes with a route, only the direction lock is no piece of track.
-        taken = {resource for chart in charts for position in chart.positions for resource in position.takes}
+        taken = {resource for movements in graphs for position in movements.positions for resource in position.takes}
         locks = frozenset(resource for resource in taken if resource < 0 and not direction_lock)
 
-        def checked(claim, move, now):
-            train, places = claim.train.id, {t: p for t, p in positions.items() if p.step or p.holds}
+        def checked(authority, move, now):
+            train, places = authority.train.id, {t: p for t, p in positions.items() if p.step or p.holds}
             is_free = _taken_by_others(train, places, locks).isdisjoint(move.needs)
-            is_asked = is_free and claim.position in claim.controls.controlled
-            is_asked = is_asked and not occupation.claims.ahead_on(move, train)
-            refusal = try_move(claim, move, now)
+            is_asked = is_free and authority.position in authority.controls.controlled
+            is_asked = is_asked and not occupation.authorities.ahead_on(move, train)
+            refusal = try_move(authority, move, now)
             after = {**places, train: move.to}
             if is_asked and (key := (train, frozenset(after.items()), refusal is None)) not in answers:
                 answers[key] = can_all_finish(after, locks), refusal is None

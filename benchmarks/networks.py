@@ -31,7 +31,7 @@ def random_delays(model, seed, mean=300):
 
 def without_direction_lock(fleet):
     """Let a fleet's trains meet nose to nose at any block signal."""
-    for leg in (leg for runner in fleet.runners.values() for leg in runner.legs.values()):
+    for leg in (leg for profile in fleet.profiles.values() for leg in profile.legs.values()):
         leg.opposing, leg.together = frozenset(), ()
     return fleet
 

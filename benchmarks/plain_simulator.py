@@ -10,7 +10,7 @@ from math import ceil, inf
 from random import Random
 
 from otdispatch.messages import Event
-from otdispatch.model.ways import Ways
+from otdispatch.model.route_graph import RouteGraphs
 
 _SHORT_OF_SIGNAL = 10.0
 
@@ -41,7 +41,7 @@ class PlainSimulator:
         self._owners, self._events, self._arrivals = {}, [], {}
         edges = {frozenset(edge) for route in model.routes.values() for edge in route.edges(model.vertices)}
         self._switches = {vertex for vertex, count in Counter(v for edge in edges for v in edge).items() if count > 1}
-        random, ways = Random(f"habits {trial.seed}"), Ways(model)
+        random, ways = Random(f"habits {trial.seed}"), RouteGraphs(model)
         self._keeps_connections, self._waits_at_platform = random.random() < 0.7, random.random() < 0.5
         self._last_dwell, self._created_early = random.choice([0, 0, 200]), random.choice([0, 0, 60])
         for course in model.courses.values():

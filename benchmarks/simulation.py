@@ -9,9 +9,9 @@ from pathlib import Path
 from otdispatch.demo import LINE
 from otdispatch.project import load
 from otdispatch.study.compare import study
+from otdispatch.study.executors import local
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import Scenarios
-from otdispatch.study.workers import local
 
 KM_BETWEEN_COPIES = 60
 # Other load on the machine only ever adds time.

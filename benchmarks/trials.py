@@ -11,7 +11,7 @@ from benchmarks.plain_simulator import PlainSimulator
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.judging.rule import Rule, Verdict
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.messages import THINK, Event
+from otdispatch.messages import COMPUTE, Event
 from otdispatch.project import Project
 from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.settings import Settings
@@ -99,11 +99,11 @@ def _our_simulator(model, settings, delays, trial):
     fleet = Fleet(model, settings)
     if trial.simulator == "no direction lock":
         without_direction_lock(fleet)
-    for runner in () if trial.starts_on_alternatives else fleet.runners.values():
-        for leg in list(runner.starts)[1:]:
-            del runner.starts[leg]
+    for profile in () if trial.starts_on_alternatives else fleet.profiles.values():
+        for leg in list(profile.starts)[1:]:
+            del profile.starts[leg]
     simulator = Simulator(settings, allow_all=False, now=_START)
-    simulator.add_all(fleet.runners.values(), delays)
+    simulator.add_all(fleet.profiles.values(), delays)
     return simulator
 
 
@@ -141,8 +141,8 @@ def _drive(simulator, run, trial):
                 run.ends[event.train] = time
             if event.name not in trial.unheard:
                 hear(event)
-        while core.wants_to_think:
-            hear(Event(THINK))
+        while core.wants_to_compute:
+            hear(Event(COMPUTE))
         while under_way and under_way[0][0] <= time:
             simulator.command(under_way.popleft()[1])
         for failure in [failure for failure in failures if failure[0] <= time]:

@@ -72,7 +72,7 @@ class Batch:
 
     def write_results(self, fleet: Fleet, events: Iterable[Event], *, adds: bool) -> None:
         """A run that `adds` to earlier ones writes no headings, even if there were none."""
-        courses = [runner.id for runner in fleet.runners.values() if self.start <= runner.entry_time <= self.stop]
+        courses = [profile.id for profile in fleet.profiles.values() if self.start <= profile.entry_time <= self.stop]
         text = results_text(_rows(fleet.model, courses, events, self.scenario or 1))
         file, data = self.output / FILE_NAME, text.encode()
         if adds:

@@ -49,7 +49,7 @@ class Run:
         self._fleet, self._plan, self._faults, self._sender, self._port = fleet, plan, faults, sender, port
         allow_all = plan.allow_all or "ignore-routes" in faults
         self._simulator = Simulator(fleet.settings, allow_all=allow_all, now=plan.start)
-        self._simulator.add_all((r for r in fleet.runners.values() if plan.start <= r.entry_time), plan.delays)
+        self._simulator.add_all((r for r in fleet.profiles.values() if plan.start <= r.entry_time), plan.delays)
         self._quirks = Quirks(fleet.model, fleet.settings.release_time, faults, random)
         self._timed = list(faults.timed)
         self._stop, self._pause_time = plan.stop, plan.break_time
@@ -120,8 +120,8 @@ class Run:
         simulator = self._simulator
         is_running = course in simulator.trains and simulator.trains[course].running
         if switch == "unknown-train":
-            runner = self._fleet.runners[course]
-            simulator.add(replace(runner, id="Extra", entry_time=simulator.now, keeps_time=False))
+            profile = self._fleet.profiles[course]
+            simulator.add(replace(profile, id="Extra", entry_time=simulator.now, keeps_time=False))
         elif switch == "remove" and is_running:
             simulator.remove(course)
         elif switch == "break-down" and is_running:

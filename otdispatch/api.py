@@ -19,9 +19,9 @@ from otdispatch.setup.initial import init
 from otdispatch.setup.inspection import inspect
 from otdispatch.setup.sketching import sketch
 from otdispatch.study.compare import record_scenario, study
+from otdispatch.study.executors import cluster, local
 from otdispatch.study.opentrack import opentrack
 from otdispatch.study.tuning import tune
-from otdispatch.study.workers import cluster, local
 
 __all__ = [
     "check",

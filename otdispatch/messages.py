@@ -12,9 +12,9 @@ ATTACH: Final = "otdispatch:attach"
 CLOCK: Final = "otdispatch:clock"
 LET_GO: Final = "otdispatch:letGo"
 STAND_DOWN: Final = "otdispatch:standDown"
-THINK: Final = "otdispatch:think"
+COMPUTE: Final = "otdispatch:think"
 # The attribute under which a record keeps the outcome of that thinking.
-THOUGHT: Final = "thought"
+PLAN_UPDATE: Final = "thought"
 
 # The events by which a train reports at a station.
 CALL_EVENTS: Final = ("trainArrival", "trainDeparture", "trainPass")

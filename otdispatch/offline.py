@@ -7,7 +7,7 @@ from math import ceil, floor, inf
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Observer
 from otdispatch.dispatch.stepping import Stepper
-from otdispatch.messages import THINK, Command, Event
+from otdispatch.messages import COMPUTE, Command, Event
 from otdispatch.simulation.reports import whole_second
 from otdispatch.simulation.simulator import Simulator
 
@@ -49,9 +49,9 @@ def drive(
             observe(event, output)
             if output:
                 commands += output.commands
-        while events and core.wants_to_think:
-            output = handle(thought := Event(THINK))
-            observe(thought, output)
+        while events and core.wants_to_compute:
+            output = handle(plan_update := Event(COMPUTE))
+            observe(plan_update, output)
             commands += output.commands if output else ()
         if commands:
             for command in commands:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
-from otdispatch.simulation.fleet import Fleet, Runner
+from otdispatch.simulation.fleet import Fleet, TrainProfile
 from otdispatch.simulation.simulator import Simulator
 
 # For each piece of track, by its number, when a train closes it and when it is open again.
@@ -51,10 +51,10 @@ class Use:
     share: float
 
 
-def lone_run(fleet: Fleet, runner: Runner) -> LoneRun:
-    simulator = Simulator(fleet.settings, allow_all=True, now=runner.entry_time)
-    simulator.add(replace(runner, keeps_time=False))
-    pieces = {leg.route: tuple(number for number, _ in leg.sections) for leg in runner.legs.values()}
+def lone_run(fleet: Fleet, profile: TrainProfile) -> LoneRun:
+    simulator = Simulator(fleet.settings, allow_all=True, now=profile.entry_time)
+    simulator.add(replace(profile, keeps_time=False))
+    pieces = {leg.route: tuple(number for number, _ in leg.sections) for leg in profile.legs.values()}
     visits: list[tuple[str, float, float]] = []
     blockings, reserved = [], dict[str, tuple[float, float]]()
     delay, is_standing = 0.0, False
@@ -71,7 +71,7 @@ def lone_run(fleet: Fleet, runner: Runner) -> LoneRun:
                 if route in reserved:
                     start, planned = reserved.pop(route)
                     blockings.append(Blocking(route, pieces[route], start, time + fleet.settings.release_time, planned))
-    return LoneRun(runner.id, tuple(visits), tuple(blockings))
+    return LoneRun(profile.id, tuple(visits), tuple(blockings))
 
 
 def compressed_time(trains: Sequence[Stairway]) -> float:
@@ -90,16 +90,16 @@ def busiest_window(runs: Sequence[LoneRun], pieces: Collection[int], window: flo
     """The use of some track by all trains that touch it, in whichever direction. At least one must."""
     trains: list[tuple[float, Stairway]] = []
     for run in runs:
-        passages: list[tuple[float, dict[int, tuple[float, float]]]] = []
+        visits: list[tuple[float, dict[int, tuple[float, float]]]] = []
         is_inside = False
         for blocking in run.blockings:
             touched = {piece: (blocking.start, blocking.end) for piece in blocking.pieces if piece in pieces}
             if touched and not is_inside:
-                passages.append((blocking.planned, {}))
+                visits.append((blocking.planned, {}))
             if touched:
-                passages[-1][1].update(touched)
+                visits[-1][1].update(touched)
             is_inside = bool(touched)
-        trains += passages
+        trains += visits
     trains.sort(key=lambda train: train[0])
     starts, uses = [start for start, _ in trains], []
     for first, start in enumerate(starts):

@@ -13,8 +13,8 @@ from otdispatch.capacity.formulas.slow_sections import scott
 from otdispatch.errors import InputError
 from otdispatch.model import Model
 from otdispatch.model.opposing import opposing_routes
+from otdispatch.model.route_graph import Point, RouteGraph, Step
 from otdispatch.model.sections import route_sections
-from otdispatch.model.ways import Point, Step, Way
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.units import DAY
 
@@ -91,13 +91,15 @@ class Corridor:
     capacity: float
 
 
-def is_station(model: Model, way: Way, point: Point) -> bool:
+def is_station(model: Model, route_graph: RouteGraph, point: Point) -> bool:
     """A station ends the way, or has a signal or a second track of its own. Any other stopping place is a halt."""
-    signal = model.vertices[model.routes[way.main[point.index].route].vertices[-1]]
-    if signal.station == point.station or point in (way.points[0], way.points[-1]):
+    signal = model.vertices[model.routes[route_graph.main[point.index].route].vertices[-1]]
+    if signal.station == point.station or point in (route_graph.points[0], route_graph.points[-1]):
         return True
-    main = {vertex for step in way.main[point.index :][:2] for vertex in model.routes[step.route].vertices}
-    beside = (step for detour in way.detours if detour.first <= point.index < detour.rejoin for step in detour.steps)
+    main = {vertex for step in route_graph.main[point.index :][:2] for vertex in model.routes[step.route].vertices}
+    beside = (
+        step for detour in route_graph.detours if detour.first <= point.index < detour.rejoin for step in detour.steps
+    )
     others = (model.vertices[key] for step in beside for key in model.routes[step.route].vertices if key not in main)
     return any(vertex.station == point.station for vertex in others)
 
@@ -110,8 +112,8 @@ def corridors(fleet: Fleet, window: float, operating_time: float) -> list[Corrid
     for course, leg in sorted(legs, key=lambda pair: (-round(_span(pair[1]), -2), -len(pair[1]))):
         links = [(a.station, b.station) for a, b in pairwise(leg)]
         if new := [index for index, link in enumerate(links) if link not in covered]:
-            way, stations = fleet.ways.of(fleet.model.courses[course]), leg[new[0] : new[-1] + 2]
-            found.append(survey.corridor(way, stations))
+            route_graph, stations = fleet.route_graphs.of(fleet.model.courses[course]), leg[new[0] : new[-1] + 2]
+            found.append(survey.corridor(route_graph, stations))
             # A course that leaves stations out of its timetable adds no line.
             covered |= {(a.station, b.station) for n, a in enumerate(stations) for b in stations[n + 1 :]}
     return found
@@ -137,28 +139,30 @@ class _Survey:
     def __init__(self, fleet: Fleet, window: float, operating_time: float) -> None:
         self._fleet, self._model, self._window, self._operating_time = fleet, fleet.model, window, operating_time
         self._pieces, self._opposing = route_sections(fleet.model), opposing_routes(fleet.model)
-        self.runs: dict[str, LoneRun] = {course: lone_run(fleet, runner) for course, runner in fleet.runners.items()}
+        self.runs: dict[str, LoneRun] = {course: lone_run(fleet, profile) for course, profile in fleet.profiles.items()}
         self._routes = {course: {b.route for b in run.blockings} for course, run in self.runs.items()}
         self._track = {c: {piece for b in run.blockings for piece in b.pieces} for c, run in self.runs.items()}
 
     def legs_of(self, course: str) -> list[list[Point]]:
         """A course's stations, from one reversal to the next."""
-        planned, runner = self._model.courses[course], self._fleet.runners[course]
-        way = self._fleet.ways.of(planned)
-        points = [point for point in way.locate(planned.calls)[runner.first_call :] if point]
+        planned, profile = self._model.courses[course], self._fleet.profiles[course]
+        route_graph = self._fleet.route_graphs.of(planned)
+        points = [point for point in route_graph.locate(planned.calls)[profile.first_call :] if point]
         # Two stations on one route have no signal between them, and make no section.
-        stations = [p for p in points if p in (points[0], points[-1]) or is_station(self._model, way, p)]
+        stations = [p for p in points if p in (points[0], points[-1]) or is_station(self._model, route_graph, p)]
         legs = [stations[:1]]
         for a, b in pairwise(stations):
-            if any(step.reverses for step in _steps(way, a, b)):
+            if any(step.reverses for step in _steps(route_graph, a, b)):
                 legs.append([a] if a.station != b.station else [])
-            legs[-1] += [b] if _steps(way, a, b) else []
+            legs[-1] += [b] if _steps(route_graph, a, b) else []
         return legs
 
-    def corridor(self, way: Way, stations: Sequence[Point]) -> Corridor:
-        times = [self._times(way, a, b) for a, b in pairwise(stations)]
+    def corridor(self, route_graph: RouteGraph, stations: Sequence[Point]) -> Corridor:
+        times = [self._times(route_graph, a, b) for a, b in pairwise(stations)]
         km = partial(_kilometre, self._model.kilometres, stations)
-        sections = tuple(self._section(way, a, b, t, km) for (a, b), t in zip(pairwise(stations), times, strict=True))
+        sections = tuple(
+            self._section(route_graph, a, b, t, km) for (a, b), t in zip(pairwise(stations), times, strict=True)
+        )
         busiest = max(sections, key=lambda section: section.use.share)
         is_single = 2 * sum(s.length for s in sections if s.is_single_track) > _span(stations)
         allowed = [scott(s.slowest_time, self._operating_time, single=s.is_single_track) for s in sections]
@@ -169,25 +173,25 @@ class _Survey:
             sections[allowed.index(min(allowed))],
             min(allowed),
             busiest,
-            None if is_single else self._best_place(way, stations, sections, times, km),
+            None if is_single else self._best_place(route_graph, stations, sections, times, km),
             sections,
             busiest.use.trains * DAILY_USE * DAY / busiest.use.occupation,
         )
 
-    def _times(self, way: Way, origin: Point, destination: Point) -> dict[str, float]:
-        routes = {step.route for step in _steps(way, origin, destination)}
+    def _times(self, route_graph: RouteGraph, origin: Point, destination: Point) -> dict[str, float]:
+        routes = {step.route for step in _steps(route_graph, origin, destination)}
         users = (run for course, run in self.runs.items() if not routes.isdisjoint(self._routes[course]))
         times = {run.course: run.time_between(origin.station, destination.station) for run in users}
         return {course: max(1.0, time) for course, time in times.items() if time is not None}
 
     def _section(
-        self, way: Way, origin: Point, destination: Point, times: Mapping[str, float], km: _Kilometre
+        self, route_graph: RouteGraph, origin: Point, destination: Point, times: Mapping[str, float], km: _Kilometre
     ) -> LineSection:
-        steps, slowest = _steps(way, origin, destination), max(times, key=times.__getitem__)
+        steps, slowest = _steps(route_graph, origin, destination), max(times, key=times.__getitem__)
         pieces = {piece for step in steps for piece, _ in self._pieces[step.route]}
         length = destination.position - origin.position
         is_single = 2 * sum(step.route in self._opposing for step in steps) > len(steps)
-        beside = [step for d in way.detours if d.first <= destination.index < d.rejoin for step in d.steps]
+        beside = [step for d in route_graph.detours if d.first <= destination.index < d.rejoin for step in d.steps]
         if is_single and beside:
             # Trains meet on the station's tracks, so only what they must all run over counts.
             shared = {piece for step in beside for piece, _ in self._pieces[step.route]}
@@ -208,27 +212,31 @@ class _Survey:
 
     def _best_place(
         self,
-        way: Way,
+        route_graph: RouteGraph,
         stations: Sequence[Point],
         sections: Sequence[LineSection],
         times: Sequence[Mapping[str, float]],
         km: _Kilometre,
     ) -> BestPlace | None:
-        start, length, count = stations[0].position, _span(stations), len(_steps(way, stations[0], stations[-1]))
+        start, length, count = (
+            stations[0].position,
+            _span(stations),
+            len(_steps(route_graph, stations[0], stations[-1])),
+        )
         speeds = {}
         for course in dict.fromkeys(course for section in times for course in section):
             own = [section for section, time in zip(sections, times, strict=True) if course in time]
             run = sum(section.length for section in own)
             if 2 * run >= length and (time := self.runs[course].time_between(own[0].origin, own[-1].destination)):
                 speeds[course] = run / time
-        between = [point for point in way.points if start < point.position < start + length]
+        between = [point for point in route_graph.points if start < point.position < start + length]
         if not speeds or not between:
             return None
         slow, fast = min(speeds, key=speeds.__getitem__), max(speeds, key=speeds.__getitem__)
-        settings, runners, count = self._fleet.settings, self._fleet.runners, min(count, MOST_BLOCKS)
-        approach = max(speeds[fast] / (2 * runners[fast].braking), settings.reservation_distance / speeds[fast])
+        settings, profiles, count = self._fleet.settings, self._fleet.profiles, min(count, MOST_BLOCKS)
+        approach = max(speeds[fast] / (2 * profiles[fast].braking), settings.reservation_distance / speeds[fast])
         blocks = Blocks(length / count, settings.reservation_time + settings.release_time + approach)
-        slow_type, fast_type = (TrainType(speeds[course], runners[course].length) for course in (slow, fast))
+        slow_type, fast_type = (TrainType(speeds[course], profiles[course].length) for course in (slow, fast))
         try:
             result = overtaking(count, blocks, slow_type, fast_type)
         except InputError:
@@ -255,7 +263,7 @@ class _Survey:
         )
 
 
-def _steps(way: Way, origin: Point, destination: Point) -> list[Step]:
+def _steps(route_graph: RouteGraph, origin: Point, destination: Point) -> list[Step]:
     """The routes that lead from one station up to the signal at the end of the next one's track."""
-    starts_on_the_line = origin.position == way.main[origin.index].start
-    return way.main[origin.index + (not starts_on_the_line) : destination.index + 1]
+    starts_on_the_line = origin.position == route_graph.main[origin.index].start
+    return route_graph.main[origin.index + (not starts_on_the_line) : destination.index + 1]

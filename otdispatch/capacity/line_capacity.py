@@ -11,14 +11,14 @@ from otdispatch.capacity.sidings import Proposal, SidingPlanner, Work
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats.station_names import one_code_for
 from otdispatch.model import Course, Model
-from otdispatch.model.ways import Ways
+from otdispatch.model.route_graph import RouteGraphs
 from otdispatch.project import AnyPath, Project
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.study.calibrate import CalibrationReport, calibrate
+from otdispatch.study.executors import Executor
 from otdispatch.study.experiment import Experiment, Progress
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.statistics import ALL, Estimate, compared, difference, stuck_runs, traffic_groups
-from otdispatch.study.workers import Place
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +79,7 @@ def try_sidings(
     *,
     scenarios: int = 30,
     seed: int = 0,
-    place: Place | None = None,
+    place: Executor | None = None,
     folder: AnyPath | None = None,
     progress: Progress | None = None,
 ) -> SidingTrial:
@@ -126,9 +126,9 @@ def planned_sections(model: Model, course: str | None = None) -> tuple[str, list
     """A course and its sections by the timetable. By default it is the slowest of those that run furthest."""
     if course is not None and course not in model.courses:
         raise refuse("unknown-name", f"There is no course '{course}'.", suggest(course, model.courses))
-    ways = Ways(model)
+    route_graphs = RouteGraphs(model)
     chosen = model.courses.values() if course is None else [model.courses[course]]
-    found = {own.id: sections for own in chosen if (sections := _sections_of(model, ways, own))}
+    found = {own.id: sections for own in chosen if (sections := _sections_of(model, route_graphs, own))}
     if not found:
         problem = "No course has" if course is None else f"Course '{course}' lacks"
         raise refuse("no-times", f"{problem} planned times that rise from station to station.", "See otdispatch check.")
@@ -138,10 +138,10 @@ def planned_sections(model: Model, course: str | None = None) -> tuple[str, list
     return slowest, found[slowest]
 
 
-def _sections_of(model: Model, ways: Ways, course: Course) -> list[Section]:
+def _sections_of(model: Model, route_graphs: RouteGraphs, course: Course) -> list[Section]:
     timed = [
         (model.station_name(call.station), point.position, call.first_time, call.last_time)
-        for call, point in zip(course.calls, ways.of(course).locate(course.calls), strict=True)
+        for call, point in zip(course.calls, route_graphs.of(course).locate(course.calls), strict=True)
         if point and call.first_time is not None and call.last_time is not None
     ]
     sections = [(a[0], b[0], b[1] - a[1], b[2] - a[3]) for a, b in pairwise(timed)]

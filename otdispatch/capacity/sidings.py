@@ -8,7 +8,7 @@ from typing import Literal
 
 from otdispatch.capacity.corridors import is_station
 from otdispatch.capacity.track_works import SIGNAL_TO_SWITCH, STOP_TO_SIGNAL, TrackWorks, reach
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.model import Model
@@ -18,8 +18,7 @@ from otdispatch.units import KMH
 
 _MARGIN = 10.0
 
-# A course, and its way through a station.
-_Visit = tuple[Schedule, Passage]
+_CourseVisit = tuple[Schedule, StationVisit]
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +48,7 @@ class SidingPlanner:
         self._model, self._settings = project.model, project.settings
         self._territory, self._opposing = Territory(project.model, project.settings), opposing_routes(project.model)
         self._directions = _directions(self._territory)
-        sidings = (t for o in self._territory.opportunities for passage in o.passages for t in passage.tracks[1:])
+        sidings = (t for o in self._territory.opportunities for visit in o.visits for t in visit.tracks[1:])
         limits = [speed for track in sidings for speed in self._model.routes[track.route].speeds[-1:]]
         self._siding_speed = max(limits, default=project.settings.simulation.siding_speed * KMH)
 
@@ -69,21 +68,21 @@ class SidingPlanner:
             return Proposal(station, reason=" ".join(dict.fromkeys(reasons)))
         return Proposal(station, tuple(works), site.model())
 
-    def _build(self, site: TrackWorks, visits: Sequence[_Visit]) -> Work | str:
+    def _build(self, site: TrackWorks, visits: Sequence[_CourseVisit]) -> Work | str:
         """Do the work that one direction needs, or say why there is none."""
-        train, passage = max(visits, key=lambda visit: visit[0].formation.length)
-        fastest = max(visits, key=lambda visit: visit[0].formation.top_speed)[1]
+        train, visit = max(visits, key=lambda stay: stay[0].formation.length)
+        fastest = max(visits, key=lambda stay: stay[0].formation.top_speed)[1]
         main = fastest.tracks[0]
-        if len(visits) < 2 and passage.tracks[0].route not in self._opposing:
+        if len(visits) < 2 and visit.tracks[0].route not in self._opposing:
             return "A train that runs through it has no other to overtake."
-        if self._territory.sidings_for(train, passage, fastest)[0]:
+        if self._territory.sidings_for(train, visit, fastest)[0]:
             return f"Its siding takes the longest train, {train.formation.length:.0f} m."
-        points = passage.way.points
-        towards = points[points.index(passage.point) + 1].station
+        points = visit.route_graph.points
+        towards = points[points.index(visit.point) + 1].station
         needed = math.ceil((train.formation.length + STOP_TO_SIGNAL + _MARGIN) / 10) * 10.0
         short = [
             (track.useful_length, track)
-            for track in passage.tracks
+            for track in visit.tracks
             if track.useful_length and track.useful_length < train.formation.length and not track.berth & main.berth
         ]
         for length, track in sorted(short, key=lambda pair: -pair[0])[:1]:
@@ -92,52 +91,52 @@ class SidingPlanner:
                 return Work("lengthen", towards, needed, length)
         # A new siding is no shorter than the main track, so that a train standing there does not block its points.
         needed = max(needed, main.useful_length or 0.0)
-        courses: dict[Passage, list[str]] = defaultdict(list)
+        courses: dict[StationVisit, list[str]] = defaultdict(list)
         for schedule, own in visits:
             courses[own].append(schedule.course.id)
-        if obstacle := self._obstacle(passage, needed):
+        if obstacle := self._obstacle(visit, needed):
             return obstacle
-        uses = [(p.way, self._signal_at(p), ids) for p, ids in courses.items() if not self._obstacle(p, needed)]
-        site.lay(passage.point.station, needed, uses)
+        uses = [(p.route_graph, self._signal_at(p), ids) for p, ids in courses.items() if not self._obstacle(p, needed)]
+        site.lay(visit.point.station, needed, uses)
         return Work("add", towards, needed)
 
-    def _signal_at(self, passage: Passage) -> float:
+    def _signal_at(self, visit: StationVisit) -> float:
         """Beside the main track's signal, or at a halt just beyond the platform."""
-        if is_station(self._model, passage.way, passage.point):
-            return passage.way.main[passage.point.index].end
-        return passage.point.position + STOP_TO_SIGNAL
+        if is_station(self._model, visit.route_graph, visit.point):
+            return visit.route_graph.main[visit.point.index].end
+        return visit.point.position + STOP_TO_SIGNAL
 
-    def _obstacle(self, passage: Passage, length: float) -> str:
-        way, here, at = passage.way, passage.point, self._signal_at(passage)
-        steps = reach(way, at, length)
-        if not is_station(self._model, way, here) and any(step.route in self._opposing for step in steps):
+    def _obstacle(self, visit: StationVisit, length: float) -> str:
+        route_graph, here, at = visit.route_graph, visit.point, self._signal_at(visit)
+        steps = reach(route_graph, at, length)
+        if not is_station(self._model, route_graph, here) and any(step.route in self._opposing for step in steps):
             return "It is a halt on a single track, which has no signals for trains to meet."
         if not steps:
             return f"A siding of {length:.0f} m would reach beyond the end of the line."
-        for point in way.points:
+        for point in route_graph.points:
             is_beside = at - length - SIGNAL_TO_SWITCH <= point.position <= at + SIGNAL_TO_SWITCH
-            shares_a_route = steps[0].index <= point.index <= here.index and is_station(self._model, way, point)
+            shares_a_route = steps[0].index <= point.index <= here.index and is_station(self._model, route_graph, point)
             if point != here and (is_beside or shares_a_route):
                 name = self._model.station_name(point.station)
                 return f"There is no room for a siding of {length:.0f} m: {name} is too near."
         return ""
 
 
-def _directions(territory: Territory) -> dict[str, list[list[_Visit]]]:
+def _directions(territory: Territory) -> dict[str, list[list[_CourseVisit]]]:
     """For each station, the visits of the trains that run through it, direction by direction."""
-    found: dict[str, list[tuple[set[object], list[_Visit]]]] = defaultdict(list)
+    found: dict[str, list[tuple[set[object], list[_CourseVisit]]]] = defaultdict(list)
     for schedule in filter(None, map(territory.schedule, territory.model.courses)):
         called = [point.position for point in schedule.points if point]
-        for passage in schedule.passages if called else ():
-            reverses = any(step.reverses for step in passage.tracks[0].exit[:1])
-            if called[0] < passage.point.position < called[-1] and not reverses:
+        for visit in schedule.visits if called else ():
+            reverses = any(step.reverses for step in visit.tracks[0].exit[:1])
+            if called[0] < visit.point.position < called[-1] and not reverses:
                 # Trains with a fixed track each make no opportunity, but share a signal here or on the line beyond.
-                signal = territory.model.routes[passage.tracks[0].route].vertices[-1]
-                marks: set[object] = {passage.opportunity or signal, *passage.onward}
-                directions = found[passage.point.station]
+                signal = territory.model.routes[visit.tracks[0].route].vertices[-1]
+                marks: set[object] = {visit.opportunity or signal, *visit.onward}
+                directions = found[visit.point.station]
                 direction = next((known for known in directions if known[0] & marks), None)
                 if direction is None:
                     directions.append(direction := (marks, []))
                 direction[0].update(marks)
-                direction[1].append((schedule, passage))
+                direction[1].append((schedule, visit))
     return {station: [visits for _, visits in directions] for station, directions in found.items()}

@@ -6,7 +6,7 @@ from itertools import accumulate, count, pairwise
 
 from otdispatch.model import Model, Route, Vertex
 from otdispatch.model.network import Edge, undirected, vertex_key
-from otdispatch.model.ways import Step, Way
+from otdispatch.model.route_graph import RouteGraph, Step
 
 STOP_TO_SIGNAL = 20.0
 SIGNAL_TO_SWITCH = 80.0
@@ -17,12 +17,12 @@ _DOCUMENT = "Proposed"
 _Mark = tuple[str, float, float | None]
 
 
-def reach(way: Way, signal_at: float, length: float) -> Sequence[Step]:
+def reach(route_graph: RouteGraph, signal_at: float, length: float) -> Sequence[Step]:
     """The main steps from which a siding with its signal at this position would leave and to which it would return."""
     first, last = signal_at - length - SIGNAL_TO_SWITCH, signal_at + SIGNAL_TO_SWITCH
-    if first <= 0 or last >= way.main[-1].end:
+    if first <= 0 or last >= route_graph.main[-1].end:
         return ()
-    return [step for step in way.main if step.end >= first and step.start <= last]
+    return [step for step in route_graph.main if step.end >= first and step.start <= last]
 
 
 class TrackWorks:
@@ -58,12 +58,12 @@ class TrackWorks:
         self._routes |= changed
         return True
 
-    def lay(self, station: str, length: float, uses: Iterable[tuple[Way, float, Sequence[str]]]) -> None:
+    def lay(self, station: str, length: float, uses: Iterable[tuple[RouteGraph, float, Sequence[str]]]) -> None:
         """Lay one siding of a useful length. Each use is a way, the position of the signal on it, and its courses."""
         rear, stop = self._point(station, rear_signal=True), self._point(station, stop=True)
         signal = self._point(station, signal=True)
-        for way, at, courses in uses:
-            steps = reach(way, at, length)
+        for route_graph, at, courses in uses:
+            steps = reach(route_graph, at, length)
             leaves = self._switch(steps[0], at - length - SIGNAL_TO_SWITCH, station)
             joins = self._switch(steps[-1], at + SIGNAL_TO_SWITCH, station)
             before, after = self._marks(steps[0])[: leaves + 1], self._marks(steps[-1])[joins:]

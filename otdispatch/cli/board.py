@@ -93,7 +93,7 @@ def _row(core: Dispatcher, train: Train) -> tuple[str, ...]:
         last = name(schedule.calls[train.next_call - 1].station)
         position = f"at {last}" if train.arrived_at is not None else f"after {last}"
     holds = [
-        f"{name(hold.passage.point.station)}, track {hold.track.name}, for {', '.join(t.id for t in hold.overtakers)}"
+        f"{name(hold.visit.point.station)}, track {hold.track.name}, for {', '.join(t.id for t in hold.overtakers)}"
         for hold in train.holds.values()
     ]
     holds += [f"waits for {others[0]}"] if (others := core.waiting_for(train)) and not holds else []

@@ -19,8 +19,8 @@ from otdispatch.terminal import complain, console, tell, working
 
 if TYPE_CHECKING:
     from otdispatch.project import Project
+    from otdispatch.study.executors import Executor
     from otdispatch.study.experiment import Progress
-    from otdispatch.study.workers import Place
 
 _SECONDS_BETWEEN_LINES = 5.0
 
@@ -38,8 +38,8 @@ Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if any run g
 Output = Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write, and where saved runs are reused from.")]
 
 
-def choose_place(project: "Project", on: On, jobs: int | None, scheduler: str | None, output: Path) -> "Place":
-    from otdispatch.study.workers import cluster, local
+def choose_place(project: "Project", on: On, jobs: int | None, scheduler: str | None, output: Path) -> "Executor":
+    from otdispatch.study.executors import cluster, local
 
     if output.exists() and not output.is_dir():
         raise refuse("exists", "This is a file.", "Give --output a folder.", output)
@@ -80,7 +80,7 @@ def interruptible(output: Path) -> Iterator[None]:
 
 def check_input(project: "Project") -> list[Fault]:
     """Tell the timetable's warnings before the runs, which may take hours. The project's were told on loading."""
-    from otdispatch.study.doubts import input_warnings
+    from otdispatch.study.result_warnings import input_warnings
 
     with working("Checking the timetable"):
         warnings = input_warnings(project)

@@ -4,24 +4,24 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import inf
 
-from otdispatch.dispatch.attaching.census import Census
-from otdispatch.dispatch.attaching.memory import Memory
+from otdispatch.dispatch.attaching.checkpoint import Checkpoint
+from otdispatch.dispatch.attaching.state_recovery import StateRecovery
 from otdispatch.dispatch.decisions import Decision, Journal, Output
 from otdispatch.dispatch.guard.controls import NetworkControls
+from otdispatch.dispatch.guard.deadlocks import DeadlockDetector
 from otdispatch.dispatch.guard.guard import Guard
-from otdispatch.dispatch.guard.rings import Rings
 from otdispatch.dispatch.judging.asking import RuleError
 from otdispatch.dispatch.judging.judge import Judge
 from otdispatch.dispatch.judging.leeway import Leeway
 from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.permissions import Permissions
 from otdispatch.dispatch.planner import Planner
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
-from otdispatch.dispatch.tracking.trains import News, Train
+from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.dispatch.waits.waits import Waits
-from otdispatch.messages import ATTACH, LET_GO, STAND_DOWN, THINK, THOUGHT, Command, Event
+from otdispatch.messages import ATTACH, COMPUTE, LET_GO, PLAN_UPDATE, STAND_DOWN, Command, Event
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,12 +62,12 @@ class Dispatcher:
         self.waits = Waits(territory, traffic, self.judge.forecaster, journal, self.leeway, explains=self.explains)
         held = self.waits.holds.trains
         self.guard = Guard(territory, controls, traffic, held, journal) if controls and controls.is_needed else None
-        self._grants = self.guard.occupation.claims.changes if self.guard else []
+        self._grants = self.guard.occupation.authorities.changes if self.guard else []
         self._permissions = Permissions(territory, all_open=self._all_open)
-        self._census = Census(territory, traffic, journal, self._permissions, self._assume)
-        self._rings = Rings(territory, traffic, journal)
+        self._recovery = StateRecovery(territory, traffic, journal, self._permissions, self._assume)
+        self._deadlocks = DeadlockDetector(territory, traffic, journal)
         self._judges = make_rule is not None and not self.standing_down
-        self.is_thinking = False
+        self.is_computing = False
         self._planner = None
         if self.guard and self._method and self._method.make_planner and not self.standing_down:
             self.guard.steering = self._planner = self._method.make_planner(self)
@@ -81,75 +81,79 @@ class Dispatcher:
             self.now = time
             if self.traffic.began_at == inf:
                 self.traffic.began_at = time
-        if name == THINK:
-            return self._think(event)
+        if name == COMPUTE:
+            return self._compute(event)
         if not event.train:
             self._hear_of_run(event)
             self._pass_stages(None)
         else:
             if name == "trainCreated" and event.train in self.traffic.trains:
                 self._pass_stages(self.traffic.delete(self.traffic.trains[event.train]))
-            if self.guard and self._census.deadline < inf:
-                self._census.hear(event, self.guard, self.now)
-            news = self.traffic.track(event, self.now)
-            if news or self.now >= self._acts_at:
-                self._pass_stages(news, news.passages if news else ())
+            if self.guard and self._recovery.deadline < inf:
+                self._recovery.hear(event, self.guard, self.now)
+            change = self.traffic.track(event, self.now)
+            if change or self.now >= self._acts_at:
+                self._pass_stages(change, change.visits if change else ())
             elif self.now >= self.deadline:
                 self.deadline = self._acts_at
         return self._take_output() if self._permissions.commands or self.journal.decisions else None
 
-    def _pass_stages(self, news: News | None, passages: Iterable[Passage] = ()) -> None:
+    def _pass_stages(self, change: TrainUpdate | None, visits: Iterable[StationVisit] = ()) -> None:
         """After tracking: rule, waits, guard, permissions."""
         now, holds, guard, planner = self.now, self.waits.holds, self.guard, self._planner
-        replanned = planner.before_grants(news, now) if planner else ()
-        if news and (holds.trains or news.is_gone):
-            self.waits.follow(news, now)
+        replanned = planner.before_grants(change, now) if planner else ()
+        if change and (holds.trains or change.is_gone):
+            self.waits.follow(change, now)
         try:
-            if passages and self._judges:
-                self.judge.give_verdicts(passages, now, self.waits.consider)
+            if visits and self._judges:
+                self.judge.give_verdicts(visits, now, self.waits.consider)
             if now >= holds.deadline:
                 holds.expire(now)
         except RuleError as error:
             self._fail(f"The rule failed ({error}).")
         if guard:
-            in_the_way = guard.update(news, [*(train for train, _ in holds.changes), *replanned], now)
+            in_the_way = guard.update(change, [*(train for train, _ in holds.changes), *replanned], now)
             # The guard outranks every wait.
             while in_the_way:
                 self.waits.overrule(in_the_way, now)
                 in_the_way = guard.update(None, [hold.train for hold in in_the_way], now)
-            while planner and (unbound := planner.after_grants(news, now)):
+            while planner and (unbound := planner.after_grants(change, now)):
                 guard.update(None, unbound, now)
-        if (news and (news.is_new or news.is_gone or self._permissions.allows_again)) or holds.changes or self._grants:
-            self._permissions.update(news, holds.changes, self._grants)
-        if now >= self._census.deadline and now > -inf:
-            self._census.go_on(guard, now)
+        if (
+            (change and (change.is_new or change.is_gone or self._permissions.allows_again))
+            or holds.changes
+            or self._grants
+        ):
+            self._permissions.update(change, holds.changes, self._grants)
+        if now >= self._recovery.deadline and now > -inf:
+            self._recovery.go_on(guard, now)
             self._permissions.update(None, [], self._grants)
-        if now >= self._rings.next_look:
-            self._rings.look(now)
+        if now >= self._deadlocks.next_look:
+            self._deadlocks.look(now)
         acts_at = holds.deadline
         if self.guard:
-            acts_at = min(acts_at, self.guard.deadline, self._census.deadline if now > -inf else inf)
+            acts_at = min(acts_at, self.guard.deadline, self._recovery.deadline if now > -inf else inf)
         self._acts_at = min(acts_at, planner.deadline) if planner else acts_at
-        self.deadline = min(self._acts_at, planner.thinks_at) if planner else acts_at
+        self.deadline = min(self._acts_at, planner.computes_at) if planner else acts_at
 
-    def _think(self, event: Event) -> Output | None:
-        recalled = str(event.other.get(THOUGHT, "")) if event.other else ""
-        thought = self._planner.think(self.now, recalled) if self._planner else ""
-        passages, self.judge.undecided = self.judge.undecided, {}
-        self.is_thinking = True
-        self._pass_stages(None, passages)
-        self.is_thinking = False
+    def _compute(self, event: Event) -> Output | None:
+        recalled = str(event.other.get(PLAN_UPDATE, "")) if event.other else ""
+        plan_update = self._planner.compute(self.now, recalled) if self._planner else ""
+        visits, self.judge.undecided = self.judge.undecided, {}
+        self.is_computing = True
+        self._pass_stages(None, visits)
+        self.is_computing = False
         self._pass_stages(None)
         output = self._take_output()
-        output.thought = thought
-        return output if thought or output.commands or output.decisions else None
+        output.plan_update = plan_update
+        return output if plan_update or output.commands or output.decisions else None
 
     def _hear_of_run(self, event: Event) -> None:
         name = event.name
         if name == ATTACH:
-            self._census.begin(event)
+            self._recovery.begin(event)
         elif name == "simStopped":
-            self._rings.look(self.time, at_the_end=True)
+            self._deadlocks.look(self.time, at_the_end=True)
             self.waits.end_all(self.time, "run-ended")
             self._drop_guard("run-ended")
             self.waits.holds.changes.clear()
@@ -169,9 +173,9 @@ class Dispatcher:
         self._pass_stages(self.traffic.track(event, self.now))
 
     @property
-    def memory(self) -> str:
+    def checkpoint(self) -> str:
         """What a core that attaches after this one should be told. Empty unless every train's grants are known."""
-        return Memory.write(self.guard, self.traffic) if self.guard and self._census.knows_all else ""
+        return Checkpoint.write(self.guard, self.traffic) if self.guard and self._recovery.knows_all else ""
 
     @property
     def time(self) -> float:
@@ -179,15 +183,15 @@ class Dispatcher:
         return self.now if self.now > -inf else 0.0
 
     @property
-    def wants_to_think(self) -> bool:
+    def wants_to_compute(self) -> bool:
         """Whether the rule has slow work to do. The driver then pauses the simulation and sends THINK."""
-        has_work = self._planner.wants_to_think if self._planner else bool(self.judge.undecided)
+        has_work = self._planner.wants_to_compute if self._planner else bool(self.judge.undecided)
         return has_work and not self.traffic.has_ended
 
     def waiting_for(self, train: Train) -> tuple[str, ...]:
         """The trains for which the guard keeps this one waiting."""
-        claim = self.guard.occupation.claims.of.get(train.id) if self.guard else None
-        return claim.waits_for if claim else ()
+        authority = self.guard.occupation.authorities.of.get(train.id) if self.guard else None
+        return authority.waits_for if authority else ()
 
     def fork(self, rule: Rule, trains: Iterable[Train]) -> tuple["Dispatcher", list[Command]]:
         """A core in this one's state with only some of the trains and another rule, and its first commands."""
@@ -200,11 +204,11 @@ class Dispatcher:
         fork.waits.holds.adopt(self.waits.holds, twins)
         for twin in twins.values():
             if fork.guard:
-                fork.guard.occupation.follow(News(twin, is_new=True), self.now)
+                fork.guard.occupation.follow(TrainUpdate(twin, is_new=True), self.now)
                 fork._permissions.introduce(twin)
         if fork.guard:
             fork.guard.update(None, twins.values(), self.now)
-        fork._pass_stages(None, [opportunity.passages[0] for opportunity in fork.traffic.areas])
+        fork._pass_stages(None, [opportunity.visits[0] for opportunity in fork.traffic.areas])
         return fork, fork._take_output().commands
 
     def give_up(self, cause: str) -> Output:

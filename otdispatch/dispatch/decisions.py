@@ -116,11 +116,11 @@ class Decision:
 
 @dataclass(slots=True)
 class Output:
-    """What the core says in answer to one event. `thought` is what a planner made of a pause, for the record."""
+    """What the core says in answer to one event. `plan_update` is what a planner made of a pause, for the record."""
 
     commands: list[Command] = field(default_factory=list)
     decisions: list[Decision] = field(default_factory=list)
-    thought: str = ""
+    plan_update: str = ""
 
 
 class Journal:

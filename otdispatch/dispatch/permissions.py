@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterable
 
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.dispatch.tracking.trains import News, Train
+from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.messages import Command, allow, disallow, position_report, position_reports
 
 # Seconds between a held train's position reports, which keep the dispatcher's clock going.
@@ -26,21 +26,23 @@ class Permissions:
 
     def update(
         self,
-        news: News | None,
+        change: TrainUpdate | None,
         holds: list[tuple[Train, dict[str, None]]],
         grants: list[tuple[Train, list[str]]],
     ) -> None:
         """Carry out and empty the two lists of changes."""
-        gone = news.train if news and news.is_gone else None
-        if news and news.is_new:
-            self.introduce(news.train)
+        gone = change.train if change and change.is_gone else None
+        if change and change.is_new:
+            self.introduce(change.train)
         if (
-            news
-            and news.is_reservation
+            change
+            and change.is_reservation
             and self.allows_again
-            and news.route_taken not in self._closed.get(news.train, ())
+            and change.route_taken not in self._closed.get(change.train, ())
         ):
-            self.commands += [] if news.route_taken in news.train.withheld else [allow(news.train.id, news.route_taken)]
+            self.commands += (
+                [] if change.route_taken in change.train.withheld else [allow(change.train.id, change.route_taken)]
+            )
         # OpenTrack needs no commands for a train that it has deleted.
         for train, closed in holds:
             if train is not gone:
@@ -58,7 +60,7 @@ class Permissions:
 
     def introduce(self, train: Train, *, is_in_doubt: bool = False) -> None:
         """Send all that a train is allowed. One that was not followed from the start may have been allowed too much."""
-        routes = train.schedule.way.routes if train.schedule else self._every_route
+        routes = train.schedule.route_graph.routes if train.schedule else self._every_route
         shut = train.withheld.union(train.closed if train.is_outside else ())
         if shut:
             self._shut[train] = shut

@@ -8,7 +8,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from math import ceil, floor, inf
 
-from otdispatch.dispatch.attaching.census import BEFORE_ENTRY
+from otdispatch.dispatch.attaching.state_recovery import BEFORE_ENTRY
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.feeders import LATEST_ENTRY
 from otdispatch.dispatch.territory.opportunities import Opportunity
@@ -41,8 +41,8 @@ class Stepper:
     def quiet_until(self, now: float) -> float:
         """No event before this time can lead to a command."""
         core, traffic = self._core, self._core.traffic
-        claims = core.guard.occupation.claims.of.values() if core.guard else ()
-        if any(claim.controls.controlled for claim in claims):
+        authorities = core.guard.occupation.authorities.of.values() if core.guard else ()
+        if any(authority.controls.controlled for authority in authorities):
             return now
         if traffic.trains and (core.waits.holds.trains or self._answers_every_route):
             return now
@@ -81,11 +81,11 @@ def _areas_ahead(train: Train, until: float) -> Iterator[tuple[Opportunity, floa
     stations = [step.start + offset for offset, _ in step.stations if step.start + offset > train.position]
     # At its origin or a stop, it may leave at any moment.
     heard = earliest_at(min([step.end, *stations])) if train.speed else -inf
-    found = {passage.opportunity: (-inf, heard) for passage in train.passages}
-    main = schedule.way.main
+    found = {visit.opportunity: (-inf, heard) for visit in train.visits}
+    main = schedule.route_graph.main
     for index in range(step.index + 1, len(main)):
         if (time := earliest_at(main[index].start)) >= until:
             break
-        for passage in schedule.areas[index]:
-            found.setdefault(passage.opportunity, (time, time))
+        for visit in schedule.areas[index]:
+            found.setdefault(visit.opportunity, (time, time))
     return ((opportunity, *times) for opportunity, times in found.items() if opportunity)

@@ -6,7 +6,15 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from otdispatch.drafting.drawing import Drawing
-from otdispatch.drafting.line_layout import SHORTEST_MAIN_TRACK, Node, Stretch, Visit, find_path, offsets, stretches
+from otdispatch.drafting.line_layout import (
+    SHORTEST_MAIN_TRACK,
+    Node,
+    Stretch,
+    TrackChoice,
+    find_path,
+    offsets,
+    stretches,
+)
 from otdispatch.formats.decoding.toml import Place as KeyPath
 from otdispatch.formats.own.line_file import Complain, LineFile, Place, Service, Siding
 from otdispatch.units import KMH
@@ -67,12 +75,12 @@ class DoubleLine:
         starts = [(service.origin, True), (service.origin, False)]
         return find_path(self._leaving, lambda link: link.destination, starts, service.destination)
 
-    def visits(self, links: Sequence[Link]) -> list[Visit]:
-        visits = [Visit(links[0].origin[0], ("1",))]
+    def visits(self, links: Sequence[Link]) -> list[TrackChoice]:
+        visits = [TrackChoice(links[0].origin[0], ("1",))]
         for link in links:
             count = 1 if link is links[-1] else len(self._stations[link.destination].tracks)
-            visits += [Visit(halt.code) for halt, _ in link.halts]
-            visits.append(Visit(link.destination[0], tuple(str(number + 1) for number in range(count))))
+            visits += [TrackChoice(halt.code) for halt, _ in link.halts]
+            visits.append(TrackChoice(link.destination[0], tuple(str(number + 1) for number in range(count))))
         return visits
 
     def itineraries(self, service: Service, links: Sequence[Link], stops: Container[int]) -> tuple[str, ...]:

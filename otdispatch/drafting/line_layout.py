@@ -17,7 +17,7 @@ _Link = TypeVar("_Link")
 Node = tuple[str, bool]
 
 
-class Visit(NamedTuple):
+class TrackChoice(NamedTuple):
     """A place on a course's way, and the names of the tracks that the course can take there."""
 
     code: str

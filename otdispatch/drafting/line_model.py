@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from otdispatch.drafting.double_line import DoubleLine
-from otdispatch.drafting.line_layout import Visit
+from otdispatch.drafting.line_layout import TrackChoice
 from otdispatch.drafting.two_way_line import TwoWayLine
 from otdispatch.errors import suggest
 from otdispatch.formats.decoding.toml import Place as KeyPath
@@ -58,9 +58,9 @@ def _formations(line: LineFile) -> dict[str, Formation]:
 
 def _ways(
     line: LineFile, track: DoubleLine | TwoWayLine, complain: Complain
-) -> list[tuple[KeyPath, Service, Any, list[Visit]]]:
+) -> list[tuple[KeyPath, Service, Any, list[TrackChoice]]]:
     """The services that can run, each with its path as `track` knows it."""
-    ways: list[tuple[KeyPath, Service, Any, list[Visit]]] = []
+    ways: list[tuple[KeyPath, Service, Any, list[TrackChoice]]] = []
     entries = 0
     for number, service in enumerate(line.courses):
         at = ("courses", number)
@@ -96,7 +96,7 @@ def _later(call: Call, shift: float) -> Call:
     return replace(call, arrival=arrival, departure=departure)
 
 
-def _typed(service: Service, visits: Sequence[Visit], at: KeyPath, complain: Complain) -> Iterator[Times]:
+def _typed(service: Service, visits: Sequence[TrackChoice], at: KeyPath, complain: Complain) -> Iterator[Times]:
     """What the service says of each visit."""
     seen: Counter[str] = Counter()
     nothing = Times()
@@ -116,7 +116,7 @@ def _typed(service: Service, visits: Sequence[Visit], at: KeyPath, complain: Com
 
 
 def _calls(
-    service: Service, visits: Sequence[Visit], at: KeyPath, complain: Complain
+    service: Service, visits: Sequence[TrackChoice], at: KeyPath, complain: Complain
 ) -> tuple[list[Call], list[float]]:
     def planned(time: float | None) -> float | None:
         return time + DAY if time is not None and time < service.departure - DAY / 2 else time

@@ -6,7 +6,15 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from otdispatch.drafting.drawing import Drawing
-from otdispatch.drafting.line_layout import SHORTEST_MAIN_TRACK, Node, Stretch, Visit, find_path, offsets, stretches
+from otdispatch.drafting.line_layout import (
+    SHORTEST_MAIN_TRACK,
+    Node,
+    Stretch,
+    TrackChoice,
+    find_path,
+    offsets,
+    stretches,
+)
 from otdispatch.drafting.track_plan import CLEARANCE, STOP_TO_SIGNAL, End, Line, Section, Track, Trip, reach
 from otdispatch.drafting.two_way_track import TwoWayTrack
 from otdispatch.formats.own.line_file import Complain, LineFile, Place, Service, Siding
@@ -54,13 +62,13 @@ class TwoWayLine:
             trips += found
         return trips
 
-    def visits(self, trips: Sequence[Trip]) -> list[Visit]:
+    def visits(self, trips: Sequence[Trip]) -> list[TrackChoice]:
         visits = []
         for before, after in zip([None, *trips], [*trips, None], strict=True):
             code, lanes = self._lanes(before, after)
             names = tuple(self._stations[code].tracks[lane].name for lane in lanes)
-            visits.append(Visit(code, names, bool(before and after and before.destination == after.origin)))
-            visits += map(Visit, after.halts if after else ())
+            visits.append(TrackChoice(code, names, bool(before and after and before.destination == after.origin)))
+            visits += map(TrackChoice, after.halts if after else ())
         return visits
 
     def itineraries(self, service: Service, trips: Sequence[Trip], stops: Container[int]) -> tuple[str, ...]:

@@ -14,9 +14,9 @@ import structlog
 from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.stepping import Stepper
 from otdispatch.live.handover import Note, NoteKeeper
-from otdispatch.live.journal import Journal, RunSummary
-from otdispatch.live.recovery import Search
-from otdispatch.messages import CLOCK, LET_GO, STAND_DOWN, THINK, Event, attach
+from otdispatch.live.recovery import RunProbe
+from otdispatch.live.run_log import RunLog, RunSummary
+from otdispatch.messages import CLOCK, COMPUTE, LET_GO, STAND_DOWN, Event, attach
 from otdispatch.otd.client import Client
 from otdispatch.otd.framing import Dropped
 from otdispatch.otd.listener import Listener
@@ -71,7 +71,7 @@ class Agent:
             stack.callback(listener.close)
             self._poll = listener.poll
             writer = RecordWriter(record, header, model.stations, overwrite=overwrite) if record else None
-            self._journal = stack.enter_context(closing(Journal(self.summary, model.stations, writer)))
+            self._journal = stack.enter_context(closing(RunLog(self.summary, model.stations, writer)))
             client = Client(opentrack.host, opentrack.port, opentrack.timeout, spelling)
             self.port, self.outbox = listener.port, Outbox(client)
             stack.callback(self.outbox.clear)
@@ -105,7 +105,7 @@ class Agent:
     def take_over(self, note: Note) -> None:
         """Before `serve`: look for the run that an earlier agent left."""
         opentrack, pacer = self.core.territory.settings.opentrack, self.pacer
-        found = Search(note, opentrack, self.outbox, self._inbox, self._journal.pacing).run()
+        found = RunProbe(note, opentrack, self.outbox, self._inbox, self._journal.pacing).run()
         if found.state is not State.RUNNING:
             self._left = note
             pacer.inherit(note.claim, has_asked=found.state is State.ASKED)
@@ -143,10 +143,10 @@ class Agent:
         return min(due, self.stop_time) if now < self.stop_time else due
 
     def needs_pause(self) -> bool:
-        return self.core.wants_to_think
+        return self.core.wants_to_compute
 
     def work_in_pause(self) -> None:
-        self._tell_core(Event(THINK))
+        self._tell_core(Event(COMPUTE))
 
     def assume_time(self, time: float) -> None:
         self._handle(Event(CLOCK, time))

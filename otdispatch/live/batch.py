@@ -17,8 +17,8 @@ from otdispatch.formats.opentrack import results
 from otdispatch.formats.opentrack.runfile import Runfile, connection_keys, time_keys
 from otdispatch.formats.output import unused, write_bytes
 from otdispatch.live.agent import Agent
-from otdispatch.live.journal import NO_STATION_EVENTS
 from otdispatch.live.launched import LAST_MESSAGES, Launched
+from otdispatch.live.run_log import NO_STATION_EVENTS
 from otdispatch.live.signals import stop_signals
 from otdispatch.messages import CALL_EVENTS, Command, Event
 from otdispatch.otd.client import Client, Delivery

@@ -96,13 +96,13 @@ class Watch:
 
     def _begin_trial(self, train: str) -> None:
         schedule = self._agent.core.territory.schedule(train)
-        if schedule is None or len(schedule.way.main) < 3 or self._agent.core.standing_down:
+        if schedule is None or len(schedule.route_graph.main) < 3 or self._agent.core.standing_down:
             return
-        way = schedule.way
-        index = next((step.index for step in way.main[2:] if step.start >= _RUN_UP), len(way.main) - 1)
+        route_graph = schedule.route_graph
+        index = next((step.index for step in route_graph.main[2:] if step.start >= _RUN_UP), len(route_graph.main) - 1)
         # OpenTrack can reserve past one disallowed route, so all that follow are closed too.
-        closed = [route for route, steps in way.steps.items() if all(step.index >= index for step in steps)]
-        if way.main[index].route in closed:
+        closed = [route for route, steps in route_graph.steps.items() if all(step.index >= index for step in steps)]
+        if route_graph.main[index].route in closed:
             self.seen.trial = Trial(schedule, index, closed)
             commands = [disallow(train, route) for route in closed]
             self._agent.pacer.submit([*commands, position_reports(train, _REPORT_INTERVAL)])
@@ -147,7 +147,7 @@ class Watch:
 
 def _surely_held_at(trial: Trial, now: float) -> float:
     """When a train that has just entered its last open route would have left it, were it free to."""
-    schedule, last = trial.schedule, trial.schedule.way.main[trial.index - 1]
+    schedule, last = trial.schedule, trial.schedule.route_graph.main[trial.index - 1]
     stops = [c for c, p in zip(schedule.calls, schedule.points, strict=True) if p and p.index == last.index]
     free_at = max([now + sum(call.min_dwell for call in stops), *(call.last_time or now for call in stops)])
     return free_at + last.length / _CRAWL + _STAND

@@ -14,7 +14,7 @@ import structlog
 from pydantic import TypeAdapter, ValidationError
 
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.otd.pauses import Claim
+from otdispatch.otd.pauses import ExpectedPauses
 from otdispatch.settings import OpenTrackSettings
 
 VERSION = 2
@@ -34,7 +34,7 @@ class Note:
     joined_at: float
     written_at: float
     time: float
-    claim: Claim
+    claim: ExpectedPauses
     trains: tuple[str, ...]
     record: str
     memory: str = ""
@@ -61,10 +61,10 @@ class NoteKeeper:
     def __init__(self, path: Path, record: Path | None) -> None:
         self._path, self._record = path, str(record.absolute()) if record else ""
         self._file: FileIO | None = None
-        self._kept: tuple[Claim, int] | None = None
+        self._kept: tuple[ExpectedPauses, int] | None = None
         self._joined_at, self._stale_at, self._length, self._has_failed = 0.0, 0.0, 0, False
 
-    def keep(self, claim: Claim, core: Dispatcher, commands: int) -> None:
+    def keep(self, claim: ExpectedPauses, core: Dispatcher, commands: int) -> None:
         """`commands` counts those so far: the core's memory need be kept only before another is sent."""
         if self._has_failed or ((claim, commands) == self._kept and time.monotonic() < self._stale_at):
             return
@@ -80,7 +80,7 @@ class NoteKeeper:
                 "written_at": time.time(),
                 "time": core.time,
             }
-            fields |= {"claim": claim._asdict(), "trains": newest, "record": self._record, "memory": core.memory}
+            fields |= {"claim": claim._asdict(), "trains": newest, "record": self._record, "memory": core.checkpoint}
             self._file.seek(0)
             self._length = self._file.write(json.dumps(fields).encode().ljust(self._length))
         except OSError as error:

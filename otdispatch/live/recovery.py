@@ -31,7 +31,7 @@ _log = structlog.get_logger()
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
+class ProbeResult:
     """`state` is ASKED for a simulation that was running, and RUNNING if the note's run is gone."""
 
     state: State
@@ -39,7 +39,7 @@ class Finding:
     time: float | None = None
 
 
-class Search:
+class RunProbe:
     def __init__(
         self,
         note: Note,
@@ -52,9 +52,9 @@ class Search:
         self._heard: list[Event] = []
         self._reports = [Command("setSendPositionReports", train, other=(("flag", "1"),)) for train in note.trains]
 
-    def run(self) -> Finding:
+    def run(self) -> ProbeResult:
         state = self._state()
-        return Finding(state, self._heard, max(self._times(), default=None))
+        return ProbeResult(state, self._heard, max(self._times(), default=None))
 
     def _state(self) -> State:
         note, claim = self._note, self._note.claim

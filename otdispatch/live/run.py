@@ -14,7 +14,7 @@ from otdispatch.formats.opentrack.runfile import Runfile, opening_break
 from otdispatch.formats.output import unused
 from otdispatch.live.agent import Agent
 from otdispatch.live.handover import NoteKeeper, note_path, read_note
-from otdispatch.live.journal import RunSummary
+from otdispatch.live.run_log import RunSummary
 from otdispatch.live.signals import Stoppable, stop_signals
 from otdispatch.project import AnyPath, Project
 

@@ -7,8 +7,8 @@ from functools import cached_property
 
 from otdispatch.model.network import Edge
 from otdispatch.model.railway import Model
+from otdispatch.model.route_graph import RouteGraph, Step
 from otdispatch.model.sharing import shared_by
-from otdispatch.model.ways import Step, Way
 
 # In routes, from a station's first switch to its track.
 _LONGEST_THROAT = 5
@@ -28,10 +28,10 @@ def opposing_routes(model: Model) -> Mapping[str, frozenset[str]]:
     return {key: routes for key, routes in found.items() if routes}
 
 
-def single_track_ahead(way: Way, step: Step, opposing: Mapping[str, frozenset[str]]) -> frozenset[str]:
+def single_track_ahead(route_graph: RouteGraph, step: Step, opposing: Mapping[str, frozenset[str]]) -> frozenset[str]:
     """The opposing routes from a step up to the next place where the train has a choice of tracks."""
     found: set[str] = set()
-    for _ in way.steps:
+    for _ in route_graph.steps:
         if step.route not in opposing:
             break
         found |= opposing[step.route]
@@ -71,14 +71,14 @@ class TwoWayTrack:
             end in self._switches for edge in self._model.routes[route].edges(self._model.vertices) for end in edge
         )
 
-    def rules(self, way: Way) -> TwoWayRules:
-        steps = [step for steps in way.steps.values() for step in steps]
+    def rules(self, route_graph: RouteGraph) -> TwoWayRules:
+        steps = [step for steps in route_graph.steps.values() for step in steps]
         if not any(step.route in self.opposing for step in steps):
             return TwoWayRules({}, {})
-        into_track = self._ways_into_tracks(way, steps)
+        into_track = self._ways_into_tracks(route_graph, steps)
         locks: dict[Step, frozenset[str]] = {}
         # From the far end, so that each step builds on the one after it.
-        for step in reversed(in_running_order(way)):
+        for step in reversed(in_running_order(route_graph)):
             # A train in a station track blocks no opposing train, so it need not wait for the line beyond.
             if step.route in self.opposing and step not in into_track:
                 goes_on = len(step.following) == 1 and not step.following[0].reverses
@@ -89,7 +89,7 @@ class TwoWayTrack:
         }
         return TwoWayRules(locks, together)
 
-    def _ways_into_tracks(self, way: Way, steps: list[Step]) -> dict[Step, list[Step]]:
+    def _ways_into_tracks(self, route_graph: RouteGraph, steps: list[Step]) -> dict[Step, list[Step]]:
         """For each step between the switch where tracks part and the station track: the steps from it to that track."""
         comes_from = Counter(following for step in steps for following in step.following)
         chosen = [first for step in steps if len(step.following) > 1 for first in step.following]
@@ -106,7 +106,7 @@ class TwoWayTrack:
                 run = run[:-1] if comes_from[run[-1].following[0] if run[-1].following else first] > 1 else []
             found |= {step: run[index:] for index, step in enumerate(run or [first])}
         # A train that starts on a station track takes no line until it leaves.
-        return found | {step: [step] for step in way.starts if step.stations and self._ends_in_station(step)}
+        return found | {step: [step] for step in route_graph.starts if step.stations and self._ends_in_station(step)}
 
     def _enters_station(self, step: Step) -> bool:
         """Whether a step takes a facing switch into a station, which a course without alternatives does too."""
@@ -118,9 +118,9 @@ class TwoWayTrack:
         return bool(self._model.vertices[self._model.routes[step.route].vertices[-1]].station)
 
 
-def in_running_order(way: Way) -> list[Step]:
+def in_running_order(route_graph: RouteGraph) -> list[Step]:
     """Every step after all that can come before it."""
-    steps = [step for steps in way.steps.values() for step in steps]
+    steps = [step for steps in route_graph.steps.values() for step in steps]
     comes_from = Counter(following for step in steps for following in step.following)
     order = [step for step in steps if not comes_from[step]]
     for step in order:

@@ -9,7 +9,7 @@ import structlog
 
 from otdispatch.messages import PAUSE, START, Command, Event, pause_at
 from otdispatch.otd.outbox import Outbox
-from otdispatch.otd.pauses import Claim, Pauses, State
+from otdispatch.otd.pauses import ExpectedPauses, Pauses, State
 from otdispatch.units import DAY
 
 # After this many seconds without progress, a start of ours or the simPaused of our pause time is taken to be lost.
@@ -88,10 +88,10 @@ class Pacer:
         return self._pauses.pause_time
 
     @property
-    def claim(self) -> Claim:
+    def claim(self) -> ExpectedPauses:
         return self._pauses.claim(self._clock())
 
-    def inherit(self, claim: Claim, *, has_asked: bool) -> None:
+    def inherit(self, claim: ExpectedPauses, *, has_asked: bool) -> None:
         """Go on from where an earlier agent was ended. Its pause time may still fire."""
         pauses = self._pauses
         pauses.pause_time = max(claim.pause_times, default=inf)

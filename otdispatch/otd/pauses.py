@@ -32,7 +32,7 @@ class State(Enum):
     THEIRS = auto()
 
 
-class Claim(NamedTuple):
+class ExpectedPauses(NamedTuple):
     """Which pauses would be ours, were we to hear nothing more: those at these times, or any if we have asked."""
 
     pause_times: tuple[float, ...]
@@ -65,11 +65,11 @@ class Pauses:
         """Whether the clock has passed the pause time, which was therefore lost."""
         return self.now > self.pause_time + 1
 
-    def claim(self, wall: float) -> Claim:
+    def claim(self, wall: float) -> ExpectedPauses:
         stands_at = self.now if self.state in (State.OURS, State.RESUMING) else inf
         times = tuple(time for time in (stands_at, self._opening, self.pause_time) if self.now - 1 <= time < inf)
         has_asked = self.state is State.ASKED or any(at > wall for at in self._requests_expire)
-        return Claim(times, has_asked, self.state is State.THEIRS)
+        return ExpectedPauses(times, has_asked, self.state is State.THEIRS)
 
     def found(self, state: State) -> None:
         """It stands in a pause whose simPaused went to an earlier agent."""

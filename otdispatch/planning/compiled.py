@@ -6,10 +6,10 @@ from array import array
 from collections.abc import Callable
 from functools import cache
 
-from otdispatch.native.machine import CANNOT_COMPILE, MachineCode
-from otdispatch.native.words import translate_modules
 from otdispatch.planning.kernel import annealing, costs, moves, orders, routing, tools, untangling
 from otdispatch.planning.kernel.state import Tables
+from otdispatch.planning.native.llvm_codegen import translate_modules
+from otdispatch.planning.native.machine import CANNOT_COMPILE, MachineCode
 
 _KERNEL = (tools, costs, orders, routing, moves, untangling, annealing)
 _COMPILING = threading.Lock()
@@ -32,7 +32,7 @@ def machine_code() -> MachineCode | None:
         return _compile()
 
 
-class Runner:
+class CompiledKernel:
     """Calls kernel functions on one state. Arrays are shared with the machine code; numbers are copied in and out."""
 
     def __init__(self, state: Tables, compiled: bool) -> None:

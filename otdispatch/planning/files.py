@@ -13,8 +13,8 @@ from otdispatch.formats.output import check_free
 from otdispatch.planning.checker import find_fault, true_cost
 from otdispatch.planning.compiled import machine_code
 from otdispatch.planning.displib import read_problem, read_solutions, write_solution
+from otdispatch.planning.parallel_search import ParallelSearch
 from otdispatch.planning.problem import Event
-from otdispatch.planning.race import Race
 from otdispatch.planning.search import least_cost, tabulate
 from otdispatch.planning.solver import checked
 
@@ -68,7 +68,7 @@ def plan(
     except InputError as error:
         raise InputError(*(replace(fault, file=str(problem)) for fault in error.faults)) from None
 
-    race = Race(tables, began + seconds - reading_took - _SECONDS_TO_STOP, seed)
+    race = ParallelSearch(tables, began + seconds - reading_took - _SECONDS_TO_STOP, seed)
     race.run(jobs or _cores(), progress)
     if race.best is None:
         why = "Allow more time, or check the upper bounds and the trains that start on the track: there may be none."

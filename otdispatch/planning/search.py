@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from otdispatch.planning.compiled import Runner
+from otdispatch.planning.compiled import CompiledKernel
 from otdispatch.planning.kernel.annealing import anneal, load, reopen
 from otdispatch.planning.kernel.costs import survey
 from otdispatch.planning.kernel.routing import PARTS
@@ -18,7 +18,7 @@ _SEED_STRIDE = 1_103_515_245
 
 def tabulate(problem: Problem, compiled: bool = True) -> Tables:
     tables = Tables(problem)
-    Runner(tables, compiled)(survey)
+    CompiledKernel(tables, compiled)(survey)
     return tables
 
 
@@ -27,13 +27,13 @@ def least_cost(tables: Tables) -> int:
     return sum(tables.floor[entry] for entry in tables.entry[:-1])
 
 
-class Search:
+class PlanSearch:
     """It loads the start, places the open trains one by one, untangles any that are locked in, and then anneals."""
 
     def __init__(self, tables: Tables, seed: int, start: Plan | Iterable[Event] = (), compiled: bool = True) -> None:
         """A start that is a `Plan` must be valid for this problem."""
         self._state = state = State(tables, 1 + (seed + 1) * _SEED_STRIDE % (MODULUS - 1))
-        self._run = Runner(state, compiled)
+        self._run = CompiledKernel(state, compiled)
         self._least_cost = least_cost(tables)
         events = as_planned(tables, start) if isinstance(start, Plan) else playable(tables, start)
         for number, (operation, previous) in enumerate(events):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from otdispatch.errors import RunError
 from otdispatch.planning.checker import find_event_fault, find_fault
 from otdispatch.planning.problem import Event, Plan, Problem
-from otdispatch.planning.search import Search, tabulate
+from otdispatch.planning.search import PlanSearch, tabulate
 
 _STEPS = 20
 # A hot start gets out of jams, but needs time to cool: so much work for each operation and degree, within these limits.
@@ -24,9 +24,9 @@ class Solver:
         """The best plan found, or None. `start` may be partial or stale; its paths and orders stay unless beaten."""
         given = Plan(0, tuple(map(Event._make, start or ())))
         is_valid = find_event_fault(self._problem, given) is None
-        search = Search(self._tables, seed, given if is_valid else given.events, self._compiled)
+        search = PlanSearch(self._tables, seed, given if is_valid else given.events, self._compiled)
         if not search.is_possible:
-            search = Search(self._tables, seed, (), self._compiled)
+            search = PlanSearch(self._tables, seed, (), self._compiled)
         elif given.events:
             search.keep_to_present_tracks()
         self._cool(search, work)
@@ -54,12 +54,12 @@ class Solver:
             raise ValueError(f"Train {second} does not follow train {first} on {resource!r} in this plan.")
         if ahead == self._tables.root[first]:
             return None
-        search = Search(self._tables, 0, plan, self._compiled)
+        search = PlanSearch(self._tables, 0, plan, self._compiled)
         search.demand_order(number, ahead)
         self._cool(search, work)
         return search.cost
 
-    def _cool(self, search: Search, work: int) -> None:
+    def _cool(self, search: PlanSearch, work: int) -> None:
         warmth = min(_MOST_WARMTH, max(_LEAST_WARMTH, work / _WORK_TO_COOL / max(1, self._tables.operations)))
         for step in range(1, _STEPS + 1):
             if not search.is_over:

@@ -7,7 +7,7 @@ from otdispatch.errors import Fault, suggest
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.station_names import offer_codes
 from otdispatch.model import Model
-from otdispatch.model.ways import Ways
+from otdispatch.model.route_graph import RouteGraphs
 from otdispatch.settings import Settings
 
 # Where the name stands, what it should be, and the remedy.
@@ -50,16 +50,16 @@ def _trains(model: Model, settings: Settings) -> Iterator[_Unknown]:
 
 
 def _tracks(model: Model, settings: Settings) -> Iterator[_Unknown]:
-    ways = Ways(model)
+    route_graphs = RouteGraphs(model)
     for code, station in settings.rule.stations.items():
         if not station.platforms or code not in model.stations:
             continue
         names = {
             track.name
-            for way in set(map(ways.of, model.courses.values()))
-            for point in way.points
+            for route_graph in set(map(route_graphs.of, model.courses.values()))
+            for point in route_graph.points
             if point.station == code
-            for track in tracks_at(model, way, point)
+            for track in tracks_at(model, route_graph, point)
         }
         known = [*sorted(names), *(route for route in model.routes if code in model.station_areas(route))]
         for name in station.platforms:

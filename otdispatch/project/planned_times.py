@@ -9,8 +9,8 @@ from statistics import median_low
 from otdispatch import progress
 from otdispatch.formats.origins import Origins
 from otdispatch.model import Course, Model
+from otdispatch.model.route_graph import RouteGraphs
 from otdispatch.model.trains import backward_steps
-from otdispatch.model.ways import Ways
 from otdispatch.simulation.calibration import needs_calibration
 from otdispatch.simulation.fleet import Fit, Fleet
 from otdispatch.simulation.unhindered import running_times
@@ -68,19 +68,19 @@ def odd_times(model: Model, origins: Origins, fleet: Fleet | None) -> Iterator[F
 
 def _section_finder(model: Model, fleet: Fleet | None) -> Callable[[Course], Sequence[_Section]]:
     """Courses that differ only in the hour share their sections."""
-    ways = fleet.ways if fleet else Ways(model)
+    route_graphs = fleet.route_graphs if fleet else RouteGraphs(model)
     fit = _STRONGEST if fleet and needs_calibration(fleet) else Fit()
     own_performance = {name.casefold() for name in fleet.settings.trains} if fleet else set()
     known: dict[object, Sequence[_Section]] = {}
 
     def work_out(course: Course) -> Iterator[_Section]:
-        calls, points = course.calls, ways.of(course).locate(course.calls)
+        calls, points = course.calls, route_graphs.of(course).locate(course.calls)
         places = {n: point.position for n, point in enumerate(points) if point and calls[n].first_time is not None}
         if fleet is None:
             running = {n: place / model.formation_of(course.id).top_speed for n, place in places.items()}
         else:
-            runner = fleet.runner(course, fit, alone=True)
-            running = {runner.first_call: 0.0} | running_times(runner) if runner else {}
+            profile = fleet.profile(course, fit, alone=True)
+            running = {profile.first_call: 0.0} | running_times(profile) if profile else {}
         for first, last in pairwise(n for n in places if n in running):
             # A stop with one time has its dwell on the side where the other is missing.
             inside = range(first + (calls[first].departure is not None), last + (calls[last].arrival is None))

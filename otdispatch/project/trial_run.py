@@ -22,7 +22,7 @@ _MOST_NAMED = 6
 
 
 @dataclass(slots=True)
-class _Train:
+class _DelayTrace:
     """`base` is its delay before anything was in its way, and `blocker` the train that last was."""
 
     call: int = 0
@@ -35,7 +35,7 @@ def conflicts(fleet: Fleet, core: Dispatcher | None, mistimed: Container[str]) -
     """What follows from another train's lateness, or from a `mistimed` course, is not told again."""
     start, stop = run_span(fleet.model)
     simulator = Simulator(fleet.settings, allow_all=False, now=start)
-    simulator.add_all(fleet.runners.values(), {})
+    simulator.add_all(fleet.profiles.values(), {})
     watcher = _Watcher(fleet, mistimed, start, stop)
     if core:
         core.handle(Event("simStarted", start))
@@ -52,7 +52,7 @@ class _Watcher:
         self._courses, self._mistimed, self._start, self._stop = fleet.model.courses, mistimed, start, stop
         self._sections = route_sections(fleet.model)
         self._release_time = fleet.settings.release_time + _ROUNDING
-        self._trains = {course: _Train(runner.first_call) for course, runner in fleet.runners.items()}
+        self._trains = {course: _DelayTrace(profile.first_call) for course, profile in fleet.profiles.items()}
         # Who last took each section, by which route; and when each train left each route, until it takes it again.
         self._holders: dict[int, tuple[str, str]] = {}
         self._left: dict[tuple[str, str], float] = {}

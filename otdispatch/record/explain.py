@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.errors import Fault, refuse, suggest
 from otdispatch.formats.decoding.text import tidy
 from otdispatch.formats.station_names import codes_for
@@ -27,7 +27,7 @@ _LEAVING = 120.0
 
 
 @dataclass(slots=True)
-class Visit:
+class StationReport:
     """The train at one station. `sidings` maps tracks to useful lengths; `note` says why there is no decision."""
 
     station: str
@@ -55,7 +55,7 @@ class Story:
     entered: float
     left: float | None
     journey: Journey
-    visits: list[Visit]
+    visits: list[StationReport]
     notes: list[str]
     stations: Mapping[str, str]
     warnings: list[Fault]
@@ -77,7 +77,7 @@ def explain(record: AnyPath, train: str, *, at: str | None = None, run: int | No
     visits, elsewhere = _visits(history, trail, chosen)
     if trail.schedule and not visits:
         if chosen:
-            passed = [history.model.station_name(passage.point.station) for passage in trail.schedule.passages]
+            passed = [history.model.station_name(visit.point.station) for visit in trail.schedule.visits]
             problem = f"{train} does not pass {history.model.station_name(chosen[0])}."
             raise refuse("unknown-station", problem, f"It passes {', '.join(passed) or 'no station'}.", "--at")
         notes.append("There is no overtaking opportunity on its way.")
@@ -130,22 +130,22 @@ def _stations(stations: Mapping[str, str], wanted: str) -> list[str]:
     raise refuse("unknown-station", f"There is no station '{wanted}'.", remedy, "--at")
 
 
-def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[Visit], list[Decision]]:
+def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[StationReport], list[Decision]]:
     schedule = trail.schedule
     decisions = [d for d in history.decisions if trail.id in (d.train, d.other) and d.action not in _NOTES]
     if schedule is None:
         return [], decisions
     visits = {
-        passage: Visit(
-            passage.point.station,
-            passage.opportunity.threshold if passage.opportunity else None,
-            {track.name: track.useful_length for track in passage.tracks if track.name != passage.tracks[0].name},
-            [timing for timing in trail.timings if timing.call == schedule.call_at.get(passage.point)],
+        visit: StationReport(
+            visit.point.station,
+            visit.opportunity.threshold if visit.opportunity else None,
+            {track.name: track.useful_length for track in visit.tracks if track.name != visit.tracks[0].name},
+            [timing for timing in trail.timings if timing.call == schedule.call_at.get(visit.point)],
         )
-        for passage in schedule.passages
+        for visit in schedule.visits
     }
 
-    def visit_at(code: str, time: float) -> Visit | None:
+    def visit_at(code: str, time: float) -> StationReport | None:
         """A train can visit a station twice. It is the visit that it has not yet left, or the last."""
         here = [visit for visit in visits.values() if visit.station == code]
         ahead = (
@@ -154,27 +154,27 @@ def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[Vis
         return next(ahead, here[-1] if here else None)
 
     for wait in history.journey(trail.id).waits:
-        if visit := visit_at(wait.station, wait.start):
-            visit.waits.append(wait)
+        if report := visit_at(wait.station, wait.start):
+            report.waits.append(wait)
     elsewhere: list[Decision] = []
     for decision in decisions:
-        visit = visit_at(decision.station, decision.time)
-        (visit.decisions if visit else elsewhere).append(decision)
-    for passage, visit in visits.items():
-        if not visit.decisions and (passage.opportunity or chosen):
-            visit.note = _why_no_decision(history, trail, passage)
+        found = visit_at(decision.station, decision.time)
+        (found.decisions if found else elsewhere).append(decision)
+    for visit, report in visits.items():
+        if not report.decisions and (visit.opportunity or chosen):
+            report.note = _why_no_decision(history, trail, visit)
     if chosen:
         return [visit for visit in visits.values() if visit.station in chosen], []
     return [v for v in visits.values() if v.threshold is not None or v.decisions or v.waits], elsewhere
 
 
-def _why_no_decision(history: History, trail: Trail, passage: Passage) -> str:
-    rule, approach = history.territory.settings.rule, trail.approaches.get(passage)
+def _why_no_decision(history: History, trail: Trail, visit: StationVisit) -> str:
+    rule, approach = history.territory.settings.rule, trail.approaches.get(visit)
     if rule.name == PLAN:
         return "The plan did not keep it waiting here."
-    if passage.point.station in rule.exclude:
+    if visit.point.station in rule.exclude:
         return "The config excludes this station."
-    if passage.opportunity is None:
+    if visit.opportunity is None:
         return "This is no opportunity: the itineraries offer only one track here."
     if approach is None:
         return f"The record does not show {trail.id} in this area."

@@ -8,13 +8,13 @@ from operator import attrgetter
 
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import Fault
 from otdispatch.messages import CALL_EVENTS, STAND_DOWN, Event
-from otdispatch.model.ways import Step
+from otdispatch.model.route_graph import Step
 from otdispatch.record.header import Header
 from otdispatch.record.journeys import Journey, Journeys
 from otdispatch.record.reader import Record
@@ -73,7 +73,7 @@ class Trail:
     path: list[tuple[float, float]] = field(default_factory=list)
     timings: list[Timing] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
-    approaches: dict[Passage, Approach] = field(default_factory=dict)
+    approaches: dict[StationVisit, Approach] = field(default_factory=dict)
 
     @property
     def category(self) -> str:
@@ -186,10 +186,10 @@ class History:
                     wait.cause, wait.other = "connection", connection.feeder
 
     def _meet(self, train: Train, trail: Trail, now: float) -> None:
-        for passage in train.passages:
-            if passage.opportunity and passage not in trail.approaches:
-                approach = trail.approaches[passage] = Approach(now)
-                for other, theirs in self._tracker.traffic.areas[passage.opportunity].items():
+        for visit in train.visits:
+            if visit.opportunity and visit not in trail.approaches:
+                approach = trail.approaches[visit] = Approach(now)
+                for other, theirs in self._tracker.traffic.areas[visit.opportunity].items():
                     if other is not train:
                         approach.company[other.id] = None
                         self.trails[other.id].approaches[theirs].company[train.id] = None

@@ -8,7 +8,7 @@ from typing import Any
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.messages import Command
 from otdispatch.record.differences import Change
-from otdispatch.record.explain import NEVER_HOLDING, Story, Visit
+from otdispatch.record.explain import NEVER_HOLDING, StationReport, Story
 from otdispatch.record.journeys import Journey
 from otdispatch.record.replay import Replay
 from otdispatch.record.waits.losses import Loss
@@ -160,7 +160,7 @@ def _metres(length: object) -> str:
     return f"{length:.0f} m" if isinstance(length, int | float) else "length unknown"
 
 
-def _heading(visit: Visit, story: Story) -> str:
+def _heading(visit: StationReport, story: Story) -> str:
     stations = story.stations
     # A train that is stopped at the exit signal is reported to pass the station first.
     has_stood = any(wait.in_station for wait in visit.waits)
@@ -171,7 +171,7 @@ def _heading(visit: Visit, story: Story) -> str:
     return name + code + (f": {timings}" if timings else "")
 
 
-def _visit_lines(visit: Visit, story: Story) -> Iterator[str]:
+def _visit_lines(visit: StationReport, story: Story) -> Iterator[str]:
     stations = story.stations
     yield _heading(visit, story)
     if visit.threshold is not None and story.rule not in NEVER_HOLDING:

@@ -11,7 +11,7 @@ from typing import Any
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats.opentrack.otd_log import is_log, read_log
-from otdispatch.messages import THINK, Event
+from otdispatch.messages import COMPUTE, Event
 from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
 from otdispatch.record.differences import ACTS, Change, Difference, Ledger, Verdicts, first_unequal
 from otdispatch.record.lines import Lines
@@ -75,7 +75,7 @@ def replay(
         if project.model != header.model:
             changed["model"] = ("the record's", "the config's")
         result = Replay(project.model.stations, True, changed, compared=True)
-        has_pauses = cache(lambda: not changed or _has_pauses_to_think(path))
+        has_pauses = cache(lambda: not changed or _has_pauses_to_compute(path))
         replayer = _Replayer(project, result, run, limit, has_pauses)
         replayer.play_record(source)
     check_run(run, replayer.result.runs, path)
@@ -107,8 +107,8 @@ def _changed(recorded: Settings, replayed: Settings) -> dict[str, tuple[Any, Any
     }
 
 
-def _has_pauses_to_think(path: Path) -> bool:
-    return any(isinstance(entry, Event) and entry.name == THINK for _, entry in Record(path))
+def _has_pauses_to_compute(path: Path) -> bool:
+    return any(isinstance(entry, Event) and entry.name == COMPUTE for _, entry in Record(path))
 
 
 class _Replayer:
@@ -177,10 +177,10 @@ class _Replayer:
 
     def _answer(self, event: Event) -> Output:
         # A stored plan holds only for the settings that it was made under.
-        output = self._consult(Event(THINK) if event.name == THINK and self.result.changed_settings else event)
-        if self._core.wants_to_think and not self._has_pauses():
-            thought = self._consult(Event(THINK))
-            return Output(output.commands + thought.commands, output.decisions + thought.decisions)
+        output = self._consult(Event(COMPUTE) if event.name == COMPUTE and self.result.changed_settings else event)
+        if self._core.wants_to_compute and not self._has_pauses():
+            plan_update = self._consult(Event(COMPUTE))
+            return Output(output.commands + plan_update.commands, output.decisions + plan_update.decisions)
         return output
 
     def _consult(self, event: Event) -> Output:

@@ -10,7 +10,7 @@ from typing import Any
 
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.formats.output import create
-from otdispatch.messages import THOUGHT, Command, Event
+from otdispatch.messages import PLAN_UPDATE, Command, Event
 
 _LINES_PER_WRITE = 500
 _GZIP = 31
@@ -45,8 +45,8 @@ class RecordWriter:
 
     def event(self, event: Event, output: Output | None) -> None:
         attributes = event.attributes()
-        if output and output.thought:
-            attributes[THOUGHT] = output.thought
+        if output and output.plan_update:
+            attributes[PLAN_UPDATE] = output.plan_update
         self._add({"kind": "event", "name": event.name, "attributes": attributes})
         if output:
             for decision in output.decisions:

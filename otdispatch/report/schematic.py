@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from otdispatch.model import Model
-from otdispatch.model.ways import Point, Way, Ways
+from otdispatch.model.route_graph import Point, RouteGraph, RouteGraphs
 from otdispatch.project import AnyPath
 from otdispatch.report.kit.figure import drawing
 from otdispatch.report.kit.palette import INK, PALETTE
@@ -52,9 +52,9 @@ def draw_schematic(
     model: Model, survey: Survey, file: AnyPath, *, invented: bool = False, overwrite: bool = False
 ) -> Path:
     """Draw the longest line, and below it each branch. Stations are evenly spaced; the suffix chooses the format."""
-    ways = list(dict.fromkeys(map(Ways(model).of, model.courses.values())))
-    travelled = {(a.station, b.station) for way in ways for a, b in pairwise(way.points)}
-    stretches = [stretch for line in _lines(ways) for stretch in _wrapped(line)]
+    route_graphs = list(dict.fromkeys(map(RouteGraphs(model).of, model.courses.values())))
+    travelled = {(a.station, b.station) for route_graph in route_graphs for a, b in pairwise(route_graph.points)}
+    stretches = [stretch for line in _lines(route_graphs) for stretch in _wrapped(line)]
     rows = [
         _Row(
             points,
@@ -89,12 +89,12 @@ def draw_schematic(
     return Path(file)
 
 
-def _lines(ways: Sequence[Way]) -> list[list[Point]]:
+def _lines(route_graphs: Sequence[RouteGraph]) -> list[list[Point]]:
     """Stretches that cover each leg between two stations once, taken from the longest ways first."""
     covered: set[frozenset[str]] = set()
     lines: list[list[Point]] = []
-    for way in sorted(ways, key=lambda way: -len(way.points)):
-        for a, b in pairwise(way.points):
+    for route_graph in sorted(route_graphs, key=lambda route_graph: -len(route_graph.points)):
+        for a, b in pairwise(route_graph.points):
             if (leg := frozenset((a.station, b.station))) not in covered:
                 covered.add(leg)
                 if lines and lines[-1][-1] is a:

@@ -8,7 +8,7 @@ from statistics import fmean
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.judging.forecast import expected_departure
 from otdispatch.dispatch.judging.rule import Forecast, Option, Pair, Verdict
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.rules.traffic_aware import TrafficAwareRule
@@ -55,20 +55,20 @@ def derive_spacings(territory: Territory, headway: float) -> list[Spacing]:
     for schedule in filter(None, map(territory.schedule, territory.model.courses)):
         start = schedule.due_from[0]
         times = tuple(None if call.first_time is None else round(call.first_time - start) for call in schedule.calls)
-        patterns.setdefault((schedule.way, schedule.formation.name, times), schedule)
-    visits: dict[object, list[tuple[Schedule, Passage]]] = defaultdict(list)
+        patterns.setdefault((schedule.route_graph, schedule.formation.name, times), schedule)
+    visits: dict[object, list[tuple[Schedule, StationVisit]]] = defaultdict(list)
     for schedule in patterns.values():
-        for passage in (passage for passage in schedule.passages if passage.opportunity):
-            visits[passage.opportunity].append((schedule, passage))
+        for visit in (visit for visit in schedule.visits if visit.opportunity):
+            visits[visit.opportunity].append((schedule, visit))
     for (ahead, here), (behind, there) in (pair for group in visits.values() for pair in product(group, repeat=2)):
-        meeting = territory.meeting(ahead, here, behind, there)
-        if meeting.obstacle is None and meeting.ahead_call is not None and meeting.behind_call is not None:
+        candidate = territory.candidate(ahead, here, behind, there)
+        if candidate.obstacle is None and candidate.ahead_call is not None and candidate.behind_call is not None:
             slow, fast = (
-                _running_time(ahead, here, meeting.ahead_call),
-                _running_time(behind, there, meeting.behind_call),
+                _running_time(ahead, here, candidate.ahead_call),
+                _running_time(behind, there, candidate.behind_call),
             )
             if slow is not None and fast is not None:
-                key = (here.point.station, meeting.second_point, ahead.formation.name, behind.formation.name)
+                key = (here.point.station, candidate.second_point, ahead.formation.name, behind.formation.name)
                 gains[key].append(slow - fast)
     return [
         Spacing(
@@ -82,9 +82,9 @@ def derive_spacings(territory: Territory, headway: float) -> list[Spacing]:
     ]
 
 
-def _running_time(schedule: Schedule, passage: Passage, until: int) -> float | None:
+def _running_time(schedule: Schedule, visit: StationVisit, until: int) -> float | None:
     """From leaving a station to reaching a later call, with only the minimum dwell between."""
-    index = schedule.call_at.get(passage.point)
+    index = schedule.call_at.get(visit.point)
     leaves = None if index is None else schedule.calls[index].last_time
     if index is None or leaves is None:
         return None

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.judging.rule import Rule
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.tracking.trains import Train
 
 
@@ -15,6 +15,6 @@ class TrafficAwareRule(Rule):
         super().__init__(options)
         self.core = core
 
-    def locate(self, course: str, station: str) -> tuple[Train, Passage]:
+    def locate(self, course: str, station: str) -> tuple[Train, StationVisit]:
         train = self.core.traffic.trains[course]
-        return train, next(passage for passage in train.passages if passage.point.station == station)
+        return train, next(visit for visit in train.visits if visit.point.station == station)

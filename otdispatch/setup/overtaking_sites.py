@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from otdispatch import progress
-from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
+from otdispatch.dispatch.territory.opportunities import Opportunity, StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
@@ -95,12 +95,12 @@ def survey(territory: Territory) -> Survey:
     alike: dict[object, list[Schedule]] = defaultdict(list)
     for train in trains:
         timed = tuple(point for point, index in train.call_at.items() if train.calls[index].first_time is not None)
-        alike[train.way, train.formation.length, train.electric, train.runs_backwards, timed].append(train)
-    visits: dict[Opportunity, list[_Visit]] = defaultdict(list)
+        alike[train.route_graph, train.formation.length, train.electric, train.runs_backwards, timed].append(train)
+    visits: dict[Opportunity, list[_TrainAtSite]] = defaultdict(list)
     for group in alike.values():
-        for passage in group[0].passages:
-            if passage.opportunity:
-                visits[passage.opportunity].append(_Visit(group[0], passage, [train.course.id for train in group]))
+        for visit in group[0].visits:
+            if visit.opportunity:
+                visits[visit.opportunity].append(_TrainAtSite(group[0], visit, [train.course.id for train in group]))
     order = {course: number for number, course in enumerate(territory.model.courses)}
     sites = tuple(
         _site(territory, opportunity, own, order)
@@ -110,22 +110,24 @@ def survey(territory: Territory) -> Survey:
 
 
 @dataclass(frozen=True, slots=True)
-class _Visit:
+class _TrainAtSite:
     train: Schedule
-    passage: Passage
+    visit: StationVisit
     courses: list[str]
 
 
-def _site(territory: Territory, opportunity: Opportunity, visits: Sequence[_Visit], order: dict[str, int]) -> Site:
-    def courses(chosen: Iterable[_Visit]) -> tuple[str, ...]:
+def _site(
+    territory: Territory, opportunity: Opportunity, visits: Sequence[_TrainAtSite], order: dict[str, int]
+) -> Site:
+    def courses(chosen: Iterable[_TrainAtSite]) -> tuple[str, ...]:
         return tuple(sorted({course for visit in chosen for course in visit.courses}, key=order.__getitem__))
 
-    def obstacle(ahead: _Visit, behind: _Visit) -> str | None:
+    def obstacle(ahead: _TrainAtSite, behind: _TrainAtSite) -> str | None:
         if ahead.train is behind.train and len(ahead.courses) == 1:
             return "no-other-train"
-        return territory.meeting(ahead.train, ahead.passage, behind.train, behind.passage).obstacle
+        return territory.candidate(ahead.train, ahead.visit, behind.train, behind.visit).obstacle
 
-    by_reason: dict[str | None, list[_Visit]] = defaultdict(list)
+    by_reason: dict[str | None, list[_TrainAtSite]] = defaultdict(list)
     for ahead in visits:
         by_reason[_nearest(obstacle(ahead, behind) for behind in visits)].append(ahead)
     waiting = by_reason.pop(None, [])
@@ -157,34 +159,34 @@ def _nearest(obstacles: Iterable[str | None]) -> str | None:
 
 
 def _neighbours(opportunity: Opportunity, step: int) -> tuple[str, ...]:
-    def neighbour(passage: Passage) -> int:
-        points, position = passage.way.points, passage.point.position
+    def neighbour(visit: StationVisit) -> int:
+        points, position = visit.route_graph.points, visit.point.position
         if step < 0:
             return bisect_left(points, position, key=attrgetter("position")) - 1
         return bisect_right(points, position, key=attrgetter("position"))
 
-    places = ((passage.way.points, neighbour(passage)) for passage in opportunity.passages)
+    places = ((visit.route_graph.points, neighbour(visit)) for visit in opportunity.visits)
     return tuple(dict.fromkeys(points[index].station for points, index in places if 0 <= index < len(points)))
 
 
 def _area(opportunity: Opportunity) -> Area:
     routes: dict[str, None] = {}
     stations: dict[str, None] = {}
-    for passage in opportunity.passages:
-        steps = passage.way.main[passage.area_start : passage.point.index + 1]
+    for visit in opportunity.visits:
+        steps = visit.route_graph.main[visit.area_start : visit.point.index + 1]
         routes |= dict.fromkeys(step.route for step in steps)
         stations |= dict.fromkeys(station for step in steps for _, station in step.stations)
     stations.pop(opportunity.station, None)
-    length = max(p.point.position - p.way.main[p.area_start].start for p in opportunity.passages)
+    length = max(p.point.position - p.route_graph.main[p.area_start].start for p in opportunity.visits)
     return Area(round(length, 1), tuple(stations), tuple(routes), bool(opportunity.marked_routes))
 
 
-def _tracks(visits: Sequence[_Visit], order: dict[str, int]) -> list[StationTrack]:
+def _tracks(visits: Sequence[_TrainAtSite], order: dict[str, int]) -> list[StationTrack]:
     """The first choice of most courses comes first."""
-    users: dict[object, list[tuple[Track, _Visit]]] = defaultdict(list)
+    users: dict[object, list[tuple[Track, _TrainAtSite]]] = defaultdict(list)
     first_choices: Counter[object] = Counter()
     for visit in visits:
-        for number, track in enumerate(visit.passage.tracks):
+        for number, track in enumerate(visit.visit.tracks):
             users[track.name, track.berth].append((track, visit))
             first_choices[track.name, track.berth] += 0 if number else len(visit.courses)
     tracks = []
@@ -200,11 +202,11 @@ def _tracks(visits: Sequence[_Visit], order: dict[str, int]) -> list[StationTrac
 
 def _termini(territory: Territory) -> dict[str, tuple[str, ...]]:
     found: dict[str, set[str]] = defaultdict(set)
-    for way, passages in territory.passages.items():
-        for passage in passages:
-            reverses = any(step.reverses for track in passage.tracks for step in track.exit)
-            if reverses or passage.point in (*way.points[:1], *way.points[-1:]):
-                found[passage.point.station].update(track.name for track in passage.tracks)
+    for route_graph, visits in territory.visits.items():
+        for visit in visits:
+            reverses = any(step.reverses for track in visit.tracks for step in track.exit)
+            if reverses or visit.point in (*route_graph.points[:1], *route_graph.points[-1:]):
+                found[visit.point.station].update(track.name for track in visit.tracks)
     return {
         station: tuple(sorted(names, key=lambda n: (len(n), n))) for station, names in found.items() if len(names) > 1
     }
@@ -212,10 +214,10 @@ def _termini(territory: Territory) -> dict[str, tuple[str, ...]]:
 
 def _idle_stations(territory: Territory, sites: Sequence[Site]) -> dict[str, str]:
     reasons = dict.fromkeys(territory.model.stations, "unused")
-    for way in territory.passages:
-        reasons |= dict.fromkeys((point.station for point in way.points), "end-of-way")
-    for way in territory.passages:
-        reasons |= dict.fromkeys((point.station for point in way.points[1:-1]), "one-track")
+    for route_graph in territory.visits:
+        reasons |= dict.fromkeys((point.station for point in route_graph.points), "end-of-way")
+    for route_graph in territory.visits:
+        reasons |= dict.fromkeys((point.station for point in route_graph.points[1:-1]), "one-track")
     reasons |= dict.fromkeys(territory.settings.rule.exclude, "excluded")
     reasons |= dict.fromkeys((site.station for site in sites), "no-train-waits")
     working = {site.station for site in sites if site.can_wait}

@@ -41,14 +41,14 @@ class Candidate:
 
 
 @dataclass(slots=True)
-class Search:
+class FileSearch:
     candidates: dict[str, list[Candidate]] = field(default_factory=dict)
     # Why files that look like exports cannot be used.
     refusals: list[Fault] = field(default_factory=list)
 
 
-def search(folder: Path, encoding: str | None = None) -> Search:
-    found = Search()
+def search(folder: Path, encoding: str | None = None) -> FileSearch:
+    found = FileSearch()
     for path in _files(folder):
         if path.suffix.lower() not in _WORKBOOKS and not may_be_export(peek(path)):
             continue

@@ -54,19 +54,19 @@ class Calibration:
         return self._fitted[key]
 
     def _targets(self, course: Course) -> tuple[_Target, ...]:
-        runner = self._fleet.runner(course, Fit(), alone=True)
-        if runner is None or not runner.keeps_time:
+        profile = self._fleet.profile(course, Fit(), alone=True)
+        if profile is None or not profile.keeps_time:
             return ()
         calls, recorded = course.calls, self._shortest.get(_pattern(course), {})
-        key = self._fleet.pattern(course), runner.first_call
-        fastest = self._fastest.get(key) or self._fastest.setdefault(key, running_times(runner))
-        timed = [runner.first_call, *(index for index in fastest if calls[index].first_time is not None)]
+        key = self._fleet.pattern(course), profile.first_call
+        fastest = self._fastest.get(key) or self._fastest.setdefault(key, running_times(profile))
+        timed = [profile.first_call, *(index for index in fastest if calls[index].first_time is not None)]
         sections = []
         for first, last in pairwise(timed):
             # Where only one time of a stop is planned, its minimum dwell lies inside the section.
             dwell = sum(call.min_dwell for call in calls[first + 1 : last] if call.stops)
-            own_dwell = calls[first].min_dwell * (calls[first].departure is None and first != runner.first_call)
-            own_dwell += calls[last].min_dwell * (calls[last].arrival is None and last != runner.last_call)
+            own_dwell = calls[first].min_dwell * (calls[first].departure is None and first != profile.first_call)
+            own_dwell += calls[last].min_dwell * (calls[last].arrival is None and last != profile.last_call)
             planned = (calls[last].first_time or 0.0) - (calls[first].last_time or 0.0) - dwell - own_dwell
             sections.append((first, last, planned, recorded.get((first, last), 0.0) - dwell))
         # A timetable cannot hold more supplement than the train's fastest run leaves room for.
@@ -95,7 +95,7 @@ class Calibration:
         return best or Fitted()
 
     def _fit_caps(self, course: Course, targets: tuple[_Target, ...], factor: float) -> tuple[Fit, tuple[float, ...]]:
-        points = self._fleet.ways.of(course).locate(course.calls)
+        points = self._fleet.route_graphs.of(course).locate(course.calls)
         ends = [point.position for _, last, _ in targets if (point := points[last])]
         top = self._fleet.model.formation_of(course.id).top_speed
         caps = [top] * len(targets)
@@ -109,9 +109,9 @@ class Calibration:
         return fit, errors
 
     def _errors(self, course: Course, targets: tuple[_Target, ...], fit: Fit) -> tuple[float, ...]:
-        runner = self._fleet.runner(course, fit, alone=True)
-        assert runner is not None
-        times = {runner.first_call: 0.0} | running_times(runner)
+        profile = self._fleet.profile(course, fit, alone=True)
+        assert profile is not None
+        times = {profile.first_call: 0.0} | running_times(profile)
         return tuple(times[last] - times[first] - target for first, last, target in targets)
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from math import inf
 
-from otdispatch.simulation.fleet import Runner
-from otdispatch.simulation.train import Train
+from otdispatch.simulation.fleet import TrainProfile
+from otdispatch.simulation.train import SimulatedTrain
 
 
 class Connections:
@@ -19,9 +19,9 @@ class Connections:
         twin._connecting, twin._arrivals = dict(self._connecting), dict(self._arrivals)
         return twin
 
-    def expect(self, runner: Runner) -> None:
-        for connection in runner.connections:
-            self._connecting[connection.feeder] = (*self._connecting.get(connection.feeder, ()), runner.id)
+    def expect(self, profile: TrainProfile) -> None:
+        for connection in profile.connections:
+            self._connecting[connection.feeder] = (*self._connecting.get(connection.feeder, ()), profile.id)
 
     def arrive(self, feeder: str, call: int | None, time: float) -> tuple[str, ...]:
         """Returns the courses that have a connection from this train."""
@@ -30,13 +30,15 @@ class Connections:
             self._arrivals[feeder, call] = time
         return courses
 
-    def earliest_departure(self, runner: Runner, call: int, ready_at: float, trains: Mapping[str, Train]) -> float:
+    def earliest_departure(
+        self, profile: TrainProfile, call: int, ready_at: float, trains: Mapping[str, SimulatedTrain]
+    ) -> float:
         """Infinity while it waits, without a limit, for a feeder that is still to come."""
-        for connection in runner.connections:
+        for connection in profile.connections:
             if connection.call == call:
                 feeder = trains.get(connection.feeder)
                 arrival = self._arrivals.get((connection.feeder, connection.feeder_call))
                 if arrival is None:
                     arrival = inf if feeder and feeder.next_call <= connection.feeder_call else -inf
-                ready_at = max(ready_at, connection.departure(arrival, runner.calls[call]))
+                ready_at = max(ready_at, connection.departure(arrival, profile.calls[call]))
         return ready_at

@@ -11,9 +11,9 @@ from operator import itemgetter
 from otdispatch.model import Call, Connection, Course, Model
 from otdispatch.model.network import undirected
 from otdispatch.model.opposing import TwoWayRules, TwoWayTrack
+from otdispatch.model.route_graph import Point, RouteGraph, RouteGraphs, Step
 from otdispatch.model.sections import Section, route_sections
 from otdispatch.model.trains import TrainClass, backward_steps
-from otdispatch.model.ways import Point, Step, Way, Ways
 from otdispatch.settings import SimulationSettings, look_up
 from otdispatch.simulation.motion import Limit
 from otdispatch.units import KMH
@@ -54,7 +54,7 @@ class Leg:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Runner:
+class TrainProfile:
     """A course, ready to run. It enters at call number `first_call`, on one of `starts`, at the offset given there."""
 
     id: str
@@ -89,24 +89,26 @@ class Fleet:
         model: Model,
         settings: SimulationSettings,
         fits: Mapping[str, Fit] | None = None,
-        ways: Ways | None = None,
+        route_graphs: RouteGraphs | None = None,
     ) -> None:
         self.model, self.settings, self._fits = model, settings, fits or {}
-        self.ways = ways or Ways(model)
-        self._track_limits: Callable[[Way], dict[Step, tuple[Limit, ...]]] = cache(self._find_track_limits)
+        self.route_graphs = route_graphs or RouteGraphs(model)
+        self._track_limits: Callable[[RouteGraph], dict[Step, tuple[Limit, ...]]] = cache(self._find_track_limits)
         two_way = cache(lambda: TwoWayTrack(model))
-        self._two_way_rules: Callable[[Way], TwoWayRules] = cache(lambda way: two_way().rules(way))
+        self._two_way_rules: Callable[[RouteGraph], TwoWayRules] = cache(
+            lambda route_graph: two_way().rules(route_graph)
+        )
         self._sections = cache(lambda: route_sections(model))
-        self._runners: dict[str, Runner] | None = None
+        self._profiles: dict[str, TrainProfile] | None = None
         # Courses that run alike share their legs. The bound keeps a calibration's trials from piling up.
         self._legs = lru_cache(maxsize=256)(self._lay)
 
     @property
-    def runners(self) -> dict[str, Runner]:
-        if self._runners is None:
-            made = (self.runner(course, self._fits.get(course.id, Fit())) for course in self.model.courses.values())
-            self._runners = {runner.id: runner for runner in made if runner}
-        return self._runners
+    def profiles(self) -> dict[str, TrainProfile]:
+        if self._profiles is None:
+            made = (self.profile(course, self._fits.get(course.id, Fit())) for course in self.model.courses.values())
+            self._profiles = {profile.id: profile for profile in made if profile}
+        return self._profiles
 
     def pattern(self, course: Course) -> object:
         """Equal for courses that take the same time over the same track, if both enter at the same call."""
@@ -114,20 +116,22 @@ class Fleet:
         stops = tuple([(call.station, call.stops) for call in course.calls])
         return course.itineraries, course.formation, stops, has_own_rates and course.id
 
-    def runner(self, course: Course, fit: Fit, *, alone: bool = False) -> Runner | None:
+    def profile(self, course: Course, fit: Fit, *, alone: bool = False) -> TrainProfile | None:
         """One that is `alone` serves only for running times: it has its main itinerary, and locks nothing."""
-        way, formation = self.ways.of(course), self.model.formations[course.formation]
-        points = way.locate(course.calls)
+        route_graph, formation = self.route_graphs.of(course), self.model.formations[course.formation]
+        points = route_graph.locate(course.calls)
         placed = [(index, point) for index, point in enumerate(points) if point]
         timed = [(index, point) for index, point in placed if course.calls[index].last_time is not None]
-        if not timed or timed[0][1].position >= way.main[-1].end:
+        if not timed or timed[0][1].position >= route_graph.main[-1].end:
             return None
         first_call, start = timed[0]
-        step = way.main[start.index + (start.position >= way.main[start.index].end)]
-        legs = self._legs(way, tuple(points), formation.top_speed, fit.caps, alone)
+        step = route_graph.main[start.index + (start.position >= route_graph.main[start.index].end)]
+        legs = self._legs(route_graph, tuple(points), formation.top_speed, fit.caps, alone)
         starts = {legs[step.route, step.index]: start.position - step.start}
-        if step.index == start.index and len(way.starts) > 1 and not alone:
-            beside = (legs[s.route, s.index] for d in way.detours_at(step.index) if d.first == 0 for s in d.steps)
+        if step.index == start.index and len(route_graph.starts) > 1 and not alone:
+            beside = (
+                legs[s.route, s.index] for d in route_graph.detours_at(step.index) if d.first == 0 for s in d.steps
+            )
             starts |= {leg: offset for leg in beside for offset, call in leg.calls if call == first_call}
         names = self.model.names_for(course.id)
         acceleration, braking = DEFAULT_PERFORMANCE[formation.train_class]
@@ -138,7 +142,7 @@ class Fleet:
             or acceleration
         )
         braking = look_up({n: p.braking for n, p in chosen.items() if p.braking}, names) or formation.braking or braking
-        return Runner(
+        return TrainProfile(
             course.id,
             course.calls,
             formation.length,
@@ -155,9 +159,14 @@ class Fleet:
         )
 
     def _lay(
-        self, way: Way, points: Sequence[Point | None], top_speed: float, caps: Sequence[Limit], alone: bool
+        self,
+        route_graph: RouteGraph,
+        points: Sequence[Point | None],
+        top_speed: float,
+        caps: Sequence[Limit],
+        alone: bool,
     ) -> dict[tuple[str, int], Leg]:
-        track, calls = self._track_limits(way), way.calls_on_steps(points)
+        track, calls = self._track_limits(route_graph), route_graph.calls_on_steps(points)
         legs = {
             step: Leg(
                 step.route,
@@ -168,25 +177,25 @@ class Fleet:
                 _NO_ROUTES,
                 step.turns_at,
             )
-            for step in (way.main if alone else track)
+            for step in (route_graph.main if alone else track)
         }
         if alone:
             for leg, following in pairwise(legs.values()):
                 leg.following = (following,)
         else:
-            two_way = self._two_way_rules(way)
+            two_way = self._two_way_rules(route_graph)
             for step, leg in legs.items():
                 leg.opposing = two_way.locks.get(step, _NO_ROUTES)
                 leg.following = tuple(legs[following] for following in step.following)
                 leg.together = tuple(legs[later] for later in two_way.together.get(step, ()))
         return {(step.route, step.index): leg for step, leg in legs.items()}
 
-    def _find_track_limits(self, way: Way) -> dict[Step, tuple[Limit, ...]]:
+    def _find_track_limits(self, route_graph: RouteGraph) -> dict[Step, tuple[Limit, ...]]:
         routes, vertices = self.model.routes, self.model.vertices
-        steps = [step for steps in way.steps.values() for step in steps]
+        steps = [step for steps in route_graph.steps.values() for step in steps]
         speeds: dict[Step, Sequence[float]] = {step: routes[step.route].speeds for step in steps}
         if unknown := [step for step in steps if not speeds[step]]:
-            main = {undirected(edge) for step in way.main for edge in routes[step.route].edges(vertices)}
+            main = {undirected(edge) for step in route_graph.main for edge in routes[step.route].edges(vertices)}
             on_line, off_line = self.settings.line_speed * KMH, self.settings.siding_speed * KMH
             for step in unknown:
                 speeds[step] = [

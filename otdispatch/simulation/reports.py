@@ -4,7 +4,7 @@ from math import ceil
 
 from otdispatch.messages import Event
 from otdispatch.simulation.motion import EPSILON
-from otdispatch.simulation.train import Train
+from otdispatch.simulation.train import SimulatedTrain
 
 
 def whole_second(time: float) -> float:
@@ -12,16 +12,16 @@ def whole_second(time: float) -> float:
     return float(ceil(time - EPSILON))
 
 
-def at_station(train: Train, name: str, index: int, second: float) -> Event:
+def at_station(train: SimulatedTrain, name: str, index: int, second: float) -> Event:
     """The train keeps the delay, for its position reports."""
-    call, delay = train.runner.calls[index], 0.0
+    call, delay = train.profile.calls[index], 0.0
     planned = call.first_time if name == "trainArrival" else call.last_time
     if planned is not None:
         train.delay = delay = second - planned
     return Event(name, second, train.id, "", call.station, delay)
 
 
-def of_position(train: Train, name: str, time: float) -> list[Event]:
+def of_position(train: SimulatedTrain, name: str, time: float) -> list[Event]:
     """Nothing while it has no route."""
     if not (place := train.locate(time)):
         return []

@@ -8,11 +8,11 @@ from typing import Final
 from otdispatch.messages import Command, Event
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.connections import Connections
-from otdispatch.simulation.fleet import Leg, Runner
+from otdispatch.simulation.fleet import Leg, TrainProfile
 from otdispatch.simulation.interlocking import Interlocking
 from otdispatch.simulation.motion import EPSILON, state_at, time_at
 from otdispatch.simulation.reports import at_station, of_position, whole_second
-from otdispatch.simulation.train import CLEAR, END, ENTER, EXIT, PASS, Train
+from otdispatch.simulation.train import CLEAR, END, ENTER, EXIT, PASS, SimulatedTrain
 
 # A train does not leave its platform for a red signal that is nearer than this.
 _SIGNAL_AT_PLATFORM: Final = 100.0
@@ -24,7 +24,7 @@ class Simulator:
     def __init__(self, settings: SimulationSettings, *, allow_all: bool, now: float = 0.0) -> None:
         self.now = now
         self.work = 0
-        self.trains: dict[str, Train] = {}
+        self.trains: dict[str, SimulatedTrain] = {}
         self._settings, self._allow_all = settings, allow_all
         self._reservation_time, self._release_time = settings.reservation_time, settings.release_time
         self._reservation_distance = settings.reservation_distance
@@ -43,25 +43,27 @@ class Simulator:
         twin._connections = self._connections.copy()
         return twin
 
-    def add_all(self, runners: Iterable[Runner], delays: Mapping[str, float]) -> None:
-        for runner in runners:
-            self.add(runner, delays.get(runner.id, 0.0))
+    def add_all(self, profiles: Iterable[TrainProfile], delays: Mapping[str, float]) -> None:
+        for profile in profiles:
+            self.add(profile, delays.get(profile.id, 0.0))
 
-    def add(self, runner: Runner, delay: float = 0.0) -> Train:
+    def add(self, profile: TrainProfile, delay: float = 0.0) -> SimulatedTrain:
         """Have a course enter at its planned time plus a delay."""
-        time, self._added = max(self.now, runner.entry_time + delay), self._added + 1
-        standing = [(time, runner.offset, 0.0, 0.0, time, runner.offset)]
-        train = Train(runner, self._added, time, runner.first_call + 1, tuple(runner.starts), standing)
+        time, self._added = max(self.now, profile.entry_time + delay), self._added + 1
+        standing = [(time, profile.offset, 0.0, 0.0, time, profile.offset)]
+        train = SimulatedTrain(profile, self._added, time, profile.first_call + 1, tuple(profile.starts), standing)
         train.allowed = None if self._allow_all else set()
-        train.at_call, train.ready_at = runner.first_call, time
-        self.trains[runner.id] = train
-        self._connections.expect(runner)
+        train.at_call, train.ready_at = profile.first_call, time
+        self.trains[profile.id] = train
+        self._connections.expect(profile)
         self._schedule(train)
         return train
 
-    def place(self, runner: Runner, legs: list[Leg], position: float, speed: float, next_call: int) -> Train:
+    def place(
+        self, profile: TrainProfile, legs: list[Leg], position: float, speed: float, next_call: int
+    ) -> SimulatedTrain:
         """Put a running train on legs that it holds. Its position counts from the start of the first."""
-        train = self.add(runner)
+        train = self.add(profile)
         train.create_at, train.at_call, train.running, train.next_call = inf, None, True, next_call
         train.phases = [(self.now, position, speed, 0.0, self.now, position)]
         for leg in legs:
@@ -76,7 +78,7 @@ class Simulator:
         self._schedule(train)
         return train
 
-    def dwell(self, train: Train, call: int, ready_at: float) -> None:
+    def dwell(self, train: SimulatedTrain, call: int, ready_at: float) -> None:
         """Have a placed train stand at a call until a given time."""
         self._stand(train, call, max(self.now, ready_at), self.now)
         self._schedule(train)
@@ -126,7 +128,7 @@ class Simulator:
                 self._wake(train, self.now)
         elif command.name == "setRouteDisallowed":
             if train.allowed is None:
-                train.allowed = {route for route, _ in train.runner.legs}
+                train.allowed = {route for route, _ in train.profile.legs}
             train.allowed.discard(command.route)
         elif command.name == "setSendPositionReports":
             train.report_every = max(1.0, command.time) if command.flag and command.time else inf
@@ -144,7 +146,7 @@ class Simulator:
         """Stop a running train as soon as it can brake, and let it go on after `duration`."""
         train = self.trains[course]
         position, speed, _ = state_at(train.phases, self.now)
-        train.halt_at, train.repair_at = position + speed**2 / (2 * train.runner.braking), self.now + duration
+        train.halt_at, train.repair_at = position + speed**2 / (2 * train.profile.braking), self.now + duration
         if train.at_call is None:
             train.plan(self.now, to_signal=True)
             train.request_at = train.waiting_since = inf
@@ -155,7 +157,7 @@ class Simulator:
     def remove(self, course: str) -> None:
         self._finish(self.trains[course], self.now)
 
-    def _schedule(self, train: Train) -> None:
+    def _schedule(self, train: SimulatedTrain) -> None:
         time = train.create_at if not train.running else train.request_at
         if train.at_call is None:
             train.mark_at = time_at(train.phases, train.marks[0][0]) if train.marks else inf
@@ -171,7 +173,7 @@ class Simulator:
         if time < inf:
             heappush(self._queue, (time, train.waiting_since, train.number, train.version, train.id))
 
-    def _act(self, train: Train, time: float) -> None:
+    def _act(self, train: SimulatedTrain, time: float) -> None:
         """All that is rarer than passing a mark or asking for a route."""
         if not train.running:
             train.running, train.request_at = True, time
@@ -188,7 +190,7 @@ class Simulator:
             train.report_at = time + train.report_every
             self._events += of_position(train, "trainPositionReport", time)
 
-    def _pass_mark(self, train: Train, kind: int, number: int, route: str, time: float) -> None:
+    def _pass_mark(self, train: SimulatedTrain, kind: int, number: int, route: str, time: float) -> None:
         if kind == ENTER:
             self._events.append(Event("routeEntry", whole_second(time), train.id, route))
         elif kind == PASS:
@@ -207,7 +209,7 @@ class Simulator:
                     self._wake_all(self._interlocking.leave(train.id, leg), time)
                 self._events.append(Event("routeExit", whole_second(time), train.id, route))
 
-    def _request(self, train: Train, time: float) -> None:
+    def _request(self, train: SimulatedTrain, time: float) -> None:
         allowed, retry_at = train.allowed, inf
         train.request_at = inf
         for leg in train.options:
@@ -226,11 +228,11 @@ class Simulator:
             if train.at_call is None:
                 train.plan(time, to_signal=True)
 
-    def _grant(self, train: Train, leg: Leg, time: float) -> None:
+    def _grant(self, train: SimulatedTrain, leg: Leg, time: float) -> None:
         as_planned = leg is train.options[0] and train.waiting_since == inf
         train.waiting_since = inf
         if not train.path:
-            offset = train.runner.starts.get(leg, train.phases[0][1])
+            offset = train.profile.starts.get(leg, train.phases[0][1])
             train.phases = [(time, offset, 0.0, 0.0, time, offset)]
         for taken in (leg, *leg.together):
             if taken.turns_at is not None and train.path:
@@ -249,37 +251,37 @@ class Simulator:
         else:
             self._drive(train, time)
 
-    def _drive(self, train: Train, time: float) -> None:
+    def _drive(self, train: SimulatedTrain, time: float) -> None:
         train.plan(time, to_signal=train.waiting_since < inf)
         if train.waiting_since == inf:
             train.time_request(time, self._reservation_time, self._reservation_distance)
 
-    def _stop(self, train: Train, time: float) -> None:
+    def _stop(self, train: SimulatedTrain, time: float) -> None:
         train.stop_at, index = inf, train.stop_call
         if index is None:
             self._events += of_position(train, "trainStopped", time)
             return
         self._events.append(at_station(train, "trainArrival", index, whole_second(time)))
         self._feed(train, index, time)
-        if index == train.runner.last_call:
+        if index == train.profile.last_call:
             self._finish(train, time)
             return
-        call = train.runner.calls[index]
-        planned = call.departure if call.departure is not None and train.runner.keeps_time else time
+        call = train.profile.calls[index]
+        planned = call.departure if call.departure is not None and train.profile.keeps_time else time
         self._stand(train, index, max(time + call.min_dwell, planned), time)
 
-    def _stand(self, train: Train, call: int, ready_at: float, time: float) -> None:
+    def _stand(self, train: SimulatedTrain, call: int, ready_at: float, time: float) -> None:
         position = state_at(train.phases, time)[0]
         train.phases = [(time, position, 0.0, 0.0, time, position)]
         train.at_call, train.next_call, train.ready_at = call, call + 1, ready_at
-        if train.runner.connections:
-            ready_at = self._connections.earliest_departure(train.runner, call, ready_at, self.trains)
+        if train.profile.connections:
+            ready_at = self._connections.earliest_departure(train.profile, call, ready_at, self.trains)
         if train.options and (train.authority - position < _SIGNAL_AT_PLATFORM or train.reverses_at(call)):
             train.request_at, train.depart_at = max(time, ready_at - self._reservation_time), inf
         else:
             train.request_at, train.depart_at = inf, max(time, ready_at)
 
-    def _feed(self, train: Train, call: int | None, time: float) -> None:
+    def _feed(self, train: SimulatedTrain, call: int | None, time: float) -> None:
         """A train has reached a call or, with None, has gone. Those that wait for it can work out when to leave."""
         for course in self._connections.arrive(train.id, call, time):
             waiting = self.trains.get(course)
@@ -287,21 +289,21 @@ class Simulator:
                 self._stand(waiting, waiting.at_call, waiting.ready_at, time)
                 self._schedule(waiting)
 
-    def _depart(self, train: Train, time: float) -> None:
+    def _depart(self, train: SimulatedTrain, time: float) -> None:
         assert train.at_call is not None
         index, train.at_call, train.depart_at, train.halt_at = train.at_call, None, inf, inf
-        stops = train.runner.calls[index].stops
+        stops = train.profile.calls[index].stops
         self._events.append(at_station(train, "trainDeparture" if stops else "trainPass", index, whole_second(time)))
-        if index == train.runner.first_call:
+        if index == train.profile.first_call:
             self._feed(train, index, time)
         if not stops:
             # It comes from outside the model, as fast as lets it stop at its first signal.
             position = train.phases[0][1]
-            speed = (2 * train.runner.braking * (train.authority - position)) ** 0.5
+            speed = (2 * train.profile.braking * (train.authority - position)) ** 0.5
             train.phases = [(time, position, speed, 0.0, time, position)]
         self._drive(train, time)
 
-    def _finish(self, train: Train, time: float) -> None:
+    def _finish(self, train: SimulatedTrain, time: float) -> None:
         for _, leg in train.path:
             self._wake_all(self._interlocking.leave(train.id, leg), time)
             for section, _ in leg.sections:
@@ -317,7 +319,7 @@ class Simulator:
             if train and train.waiting_since < inf:
                 self._wake(train, time + self._release_time)
 
-    def _wake(self, train: Train, time: float) -> None:
+    def _wake(self, train: SimulatedTrain, time: float) -> None:
         if time < train.request_at:
             train.request_at = time
             self._schedule(train)

@@ -6,7 +6,7 @@ from math import inf
 from typing import Final
 
 from otdispatch.simulation import motion
-from otdispatch.simulation.fleet import Leg, Runner
+from otdispatch.simulation.fleet import Leg, TrainProfile
 from otdispatch.simulation.motion import EPSILON, Limit, Phase, braking_time, time_at
 
 # What happens when the head reaches a mark. At one position, they happen in this order.
@@ -24,10 +24,10 @@ _HORIZON: Final = 15_000.0
 
 
 @dataclass(slots=True, eq=False)
-class Train:
+class SimulatedTrain:
     """Positions are metres of the head from the start of its first route."""
 
-    runner: Runner
+    profile: TrainProfile
     number: int
     create_at: float
     next_call: int
@@ -59,9 +59,9 @@ class Train:
     id: str = field(init=False)
 
     def __post_init__(self) -> None:
-        self.id = self.runner.id
+        self.id = self.profile.id
 
-    def copy(self) -> "Train":
+    def copy(self) -> "SimulatedTrain":
         allowed = None if self.allowed is None else set(self.allowed)
         return replace(self, allowed=allowed, path=list(self.path), marks=list(self.marks))
 
@@ -84,19 +84,19 @@ class Train:
 
     def take(self, leg: Leg) -> None:
         """Add a reserved leg to its path, with a mark for all that will happen on it."""
-        start, runner, marks, route = self.authority, self.runner, self.marks, leg.route
+        start, profile, marks, route = self.authority, self.profile, self.marks, leg.route
         self.path.append((start, leg))
         self.authority, self.options = start + leg.length, leg.following
         insort(marks, (start, ENTER, 0, route))
         for offset, call in leg.calls:
-            if call >= self.next_call and not runner.calls[call].stops:
+            if call >= self.next_call and not profile.calls[call].stops:
                 insort(marks, (start + offset, PASS, call, route))
         for section, offset in leg.sections:
             insort(
                 marks,
-                (start + offset + runner.length, EXIT if section == leg.sections[-1][0] else CLEAR, section, route),
+                (start + offset + profile.length, EXIT if section == leg.sections[-1][0] else CLEAR, section, route),
             )
-        if not leg.following and not runner.calls[runner.last_call].stops:
+        if not leg.following and not profile.calls[profile.last_call].stops:
             insort(marks, (self.authority, END, 0, route))
 
     def time_request(self, time: float, seconds_ahead: float, metres_ahead: float) -> None:
@@ -107,7 +107,7 @@ class Train:
             return
         request_at = self.phases[-1][4]
         if self.options[0].turns_at is None:
-            brakes_at = braking_time(self.phases, self.authority, self.runner.braking)
+            brakes_at = braking_time(self.phases, self.authority, self.profile.braking)
             request_at = (brakes_at if brakes_at < request_at else request_at) - seconds_ahead
             if metres_ahead:
                 request_at = min(request_at, time_at(self.phases, self.authority - metres_ahead))
@@ -116,10 +116,10 @@ class Train:
     def reverse(self, leg: Leg, position: float) -> None:
         """Stand at `position`, and make the tail the head. Positions go on growing, so `leg` gets a new start."""
         assert leg.turns_at is not None
-        to_signal = position - self.runner.length - (self.authority - leg.turns_at)
+        to_signal = position - self.profile.length - (self.authority - leg.turns_at)
         self.authority = position + max(to_signal, 1 - leg.length)
         # All that it holds is cleared once it is wholly on the new leg, unless that leg needs it too.
-        cleared, kept = max(position, self.authority + self.runner.length), {section for section, _ in leg.sections}
+        cleared, kept = max(position, self.authority + self.profile.length), {section for section, _ in leg.sections}
         self.marks = [
             (cleared, kind, NO_SECTION if section in kept else section, route)
             for _, kind, section, route in self.marks
@@ -131,7 +131,7 @@ class Train:
     def plan(self, time: float, *, to_signal: bool = False) -> None:
         """Plan the run to the next stop, on first choices beyond the reserved legs or only to their end."""
         position, speed, _ = motion.state_at(self.phases, time)
-        runner = self.runner
+        profile = self.profile
         path, index, legs = self.path, self.legs_behind, []
         end, options = self.authority, () if to_signal else self.options
         self.stop_call = None
@@ -146,16 +146,16 @@ class Train:
                 end, options = end + leg.length, leg.following
             legs.append((start, leg))
             for offset, call in leg.calls:
-                if call >= self.next_call and runner.calls[call].stops:
+                if call >= self.next_call and profile.calls[call].stops:
                     self.stop_call, end = call, start + offset
                     break
         leaves_model = self.stop_call is None and not legs[-1][1].following
         if self.halt_at < end:
             self.stop_call, end, leaves_model = None, self.halt_at, False
         self.plan_end = end = max(end, position)
-        limits = _head_limits(legs, runner.length, position, end)
+        limits = _head_limits(legs, profile.length, position, end)
         end_speed = inf if leaves_model else 0.0
-        self.phases = motion.plan(time, position, speed, limits, end_speed, runner.acceleration, runner.braking)
+        self.phases = motion.plan(time, position, speed, limits, end_speed, profile.acceleration, profile.braking)
         self.stop_at = inf if leaves_model else self.phases[-1][4]
 
 

@@ -8,16 +8,16 @@ from math import inf
 from otdispatch.model import Call, Model
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation import motion
-from otdispatch.simulation.fleet import Fit, Fleet, Runner
-from otdispatch.simulation.train import Train
+from otdispatch.simulation.fleet import Fit, Fleet, TrainProfile
+from otdispatch.simulation.train import SimulatedTrain
 
 
-def running_times(runner: Runner) -> dict[int, float]:
+def running_times(profile: TrainProfile) -> dict[int, float]:
     """For each call after the first, the seconds of running from entry, without dwell."""
-    flying = not runner.calls[runner.first_call].stops
-    speed = (2 * runner.braking * (runner.first.length - runner.offset)) ** 0.5 if flying else 0.0
-    train = Train(runner, 0, 0.0, runner.first_call + 1, (runner.first,), [])
-    train.phases = [(0.0, runner.offset, speed, 0.0, 0.0, runner.offset)]
+    flying = not profile.calls[profile.first_call].stops
+    speed = (2 * profile.braking * (profile.first.length - profile.offset)) ** 0.5 if flying else 0.0
+    train = SimulatedTrain(profile, 0, 0.0, profile.first_call + 1, (profile.first,), [])
+    train.phases = [(0.0, profile.offset, speed, 0.0, 0.0, profile.offset)]
     times: dict[int, float] = {}
     time = 0.0
     while train.options:
@@ -33,7 +33,7 @@ def running_times(runner: Runner) -> dict[int, float]:
             if call == train.stop_call and not is_at_reversal:
                 # Each plan would otherwise go over all the legs since the start.
                 while train.legs_behind + 1 < len(train.path) and (
-                    train.path[train.legs_behind + 1][0] + runner.length < position
+                    train.path[train.legs_behind + 1][0] + profile.length < position
                 ):
                     train.legs_behind += 1
                 train.plan(times[call])
@@ -41,7 +41,7 @@ def running_times(runner: Runner) -> dict[int, float]:
     return {call: time for call, time in times.items() if time < inf}
 
 
-def _lay_to_reversal(train: Train) -> dict[int, float]:
+def _lay_to_reversal(train: SimulatedTrain) -> dict[int, float]:
     """Give a train its first choices up to the next reversal. Returns the positions of the calls on them."""
     places: dict[int, float] = {}
     while True:
@@ -63,9 +63,9 @@ def complete_timetable(
     for course in model.courses.values():
         pattern = fleet.pattern(course)
         if pattern not in known:
-            runner = fleet.runner(course, Fit(), alone=True)
-            assert runner is not None
-            running = {0: 0.0} | running_times(runner)
+            profile = fleet.profile(course, Fit(), alone=True)
+            assert profile is not None
+            running = {0: 0.0} | running_times(profile)
             known[pattern] = [running[index] for index in range(len(course.calls))]
         calls = _filled(course.calls, dwells[course.id], known[pattern], supplement)
         courses[course.id] = replace(course, calls=calls)

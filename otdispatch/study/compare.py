@@ -14,11 +14,12 @@ from otdispatch.record.writer import RecordWriter
 from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.settings import RuleSettings
 from otdispatch.study.calibrate import CalibrationReport, calibrate
-from otdispatch.study.doubts import input_warnings, outliers
+from otdispatch.study.executors import Executor
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
 from otdispatch.study.hindsight import best_run, rivals
 from otdispatch.study.outcome import Outcome, RingLink
 from otdispatch.study.player import ScenarioPlayer
+from otdispatch.study.result_warnings import input_warnings, outliers
 from otdispatch.study.scenarios import Scenarios
 from otdispatch.study.statistics import (
     ALL,
@@ -31,7 +32,6 @@ from otdispatch.study.statistics import (
     stuck_runs,
     traffic_groups,
 )
-from otdispatch.study.workers import Place
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +104,7 @@ def study(
     *,
     scenarios: int = 30,
     seed: int = 0,
-    place: Place | None = None,
+    place: Executor | None = None,
     folder: AnyPath | None = None,
     progress: Progress | None = None,
     warnings: Sequence[Fault] | None = None,

@@ -13,12 +13,12 @@ from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
 from otdispatch.settings import RuleSettings
 from otdispatch.study.calibrate import calibrate
+from otdispatch.study.executors import Executor, local
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job
 from otdispatch.study.scenarios import Scenarios
 from otdispatch.study.statistics import course_weights, stuck_runs
 from otdispatch.study.store import RunStore
-from otdispatch.study.workers import Place, local
 
 MOST_SCENARIOS = 100_000
 NONE, FIRST_COME = "none", "first-come"
@@ -31,7 +31,7 @@ Progress = Callable[[int, int], None]
 def _program_digest() -> str:
     """Runs saved by a program that dispatches or simulates differently must not be mixed with ours."""
     package = Path(__file__).parents[1]
-    parts = ("dispatch", "model", "native", "planning", "record", "rules", "simulation", "study")
+    parts = ("dispatch", "model", "planning", "record", "rules", "simulation", "study")
     files = sorted([package / "offline.py", *(f for part in parts for f in (package / part).rglob("*.py"))])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
@@ -43,7 +43,7 @@ class Experiment:
         self,
         project: Project,
         seed: int,
-        place: Place | None = None,
+        place: Executor | None = None,
         folder: AnyPath | None = None,
         progress: Progress | None = None,
     ) -> None:

@@ -12,17 +12,17 @@ from otdispatch.live.batch import BatchRun, Launcher, run_scenario
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
 from otdispatch.simulation.fleet import Fit
+from otdispatch.study.executors import Executor
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job
 from otdispatch.study.watcher import OutcomeWatcher
-from otdispatch.study.workers import Place
 
 # So many failed scenarios in a row mean that OpenTrack is out of order, and not that one scenario is.
 _FAILURES_IN_A_ROW = 3
 _LONGEST_FOLDER_NAME = 40
 
 
-def opentrack(project: Project, folder: AnyPath) -> Place:
+def opentrack(project: Project, folder: AnyPath) -> Executor:
     """OpenTrack as the config's `executable` and `runfile` start it. Each launch leaves its files under `folder`.
 
     A scenario in which a run fails every attempt is given up, and the others are still made.
@@ -52,7 +52,7 @@ def opentrack(project: Project, folder: AnyPath) -> Place:
                     continue
             yield number, Outcome({}, failure=failures[job.scenario])
 
-    return Place(f"opentrack {_digest(project, launcher)}", run, in_process=False)
+    return Executor(f"opentrack {_digest(project, launcher)}", run, in_process=False)
 
 
 def outcome_of(model: Model, run: BatchRun, window: tuple[float, float]) -> Outcome:

@@ -88,7 +88,7 @@ class ScenarioPlayer:
     def _run_freely(self, delays: Mapping[str, float]) -> Outcome | None:
         """A run with no dispatching and no core. None if a train sticks or misses a stop, which the core explains."""
         simulator, watcher, until = self._set_up(delays)
-        stops = sum(train.runner.stops for train in simulator.trains.values())
+        stops = sum(train.profile.stops for train in simulator.trains.values())
         for event in drive_freely(simulator, until):
             stops -= event.name == "trainArrival"
             watcher.observe(event, None)
@@ -96,8 +96,8 @@ class ScenarioPlayer:
 
     def _set_up(self, delays: Mapping[str, float]) -> tuple[Simulator, OutcomeWatcher, float]:
         """The time is that at which the run is cut off."""
-        runners = self.fleet.runners
-        delays = {course: delay for course, delay in delays.items() if course in runners}
+        profiles = self.fleet.profiles
+        delays = {course: delay for course, delay in delays.items() if course in profiles}
         simulator = Simulator(self.project.settings.simulation, allow_all=False, now=self._start)
-        simulator.add_all(map(runners.__getitem__, delays), delays)
+        simulator.add_all(map(profiles.__getitem__, delays), delays)
         return simulator, OutcomeWatcher(self.project.model, delays), self._stop + max(delays.values(), default=0.0)

@@ -10,7 +10,7 @@ from otdispatch.errors import InputError
 from otdispatch.model.network import undirected
 from otdispatch.project import load
 from otdispatch.study.compare import study
-from otdispatch.study.workers import local
+from otdispatch.study.executors import local
 from tests.support.lines import dispatched, express, freight, project_of, railway, simulator_of, typed_line
 
 ROOT = Path(__file__).parents[2]

@@ -29,7 +29,7 @@ def single_track():
 def simulator_of(project, delays=None):
     fleet = without_direction_lock(Fleet(project.model, project.settings.simulation))
     simulator = Simulator(fleet.settings, allow_all=False, now=parse_clock("06:00"))
-    simulator.add_all(fleet.runners.values(), delays or {})
+    simulator.add_all(fleet.profiles.values(), delays or {})
     return simulator
 
 
@@ -103,6 +103,6 @@ def test_a_train_that_reports_its_position_while_it_waits_outside_is_let_in(name
 def test_a_core_that_attached_knowing_nothing_passes_nothing_on():
     core = single_track().dispatcher()
     core.handle(attach(parse_clock("08:00")))
-    assert core.memory == ""
+    assert core.checkpoint == ""
     core.handle(Event("simStarted", parse_clock("06:00")))
-    assert core.memory
+    assert core.checkpoint

@@ -186,10 +186,8 @@ def test_hold_that_would_close_a_cycle_of_three_is_refused():
     holds, trains = s.core.waits.holds, s.core.traffic.trains
     # No order of trains on one line gives such a chain, so its far links are put in place directly.
     for train, overtaker in (("IC", "G2"), ("G2", "G")):
-        passage, its = (trains[name].schedule.passages[3] for name in (train, overtaker))
-        holds.add(
-            Encounter.of(s.core.territory, trains[train], passage, trains[overtaker], its), passage.tracks[1], s.now
-        )
+        visit, its = (trains[name].schedule.visits[3] for name in (train, overtaker))
+        holds.add(Encounter.of(s.core.territory, trains[train], visit, trains[overtaker], its), visit.tracks[1], s.now)
     assert s.report("IC").verdict() == ("cancel", "cycle")
 
 

@@ -132,6 +132,6 @@ def test_second_points_past_short_sidings_are_the_same_in_whichever_order_they_a
     for order in (1, -1):
         territory = Territory(project.model, project.settings)
         ahead, behind = territory.schedule("G"), territory.schedule("IC")
-        visits = list(zip(ahead.passages, behind.passages, strict=True))[1:-1][::order]
-        found = [territory.meeting(ahead, here, behind, there).second_point for here, there in visits]
+        visits = list(zip(ahead.visits, behind.visits, strict=True))[1:-1][::order]
+        found = [territory.candidate(ahead, here, behind, there).second_point for here, there in visits]
         assert found[::order] == list("EEEHHH")

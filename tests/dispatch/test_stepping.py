@@ -49,8 +49,8 @@ def test_a_course_that_never_comes_is_given_up():
 def stepped(project, scenario):
     """What the trains did, what was ordered and at which pause, and how many pauses there were."""
     simulator, events, orders = Simulator(project.settings.simulation, allow_all=False, now=6 * 3600), [], []
-    runners = Fleet(project.model, project.settings.simulation).runners
-    simulator.add_all(runners.values(), entry_delays(project, 0, scenario))
+    profiles = Fleet(project.model, project.settings.simulation).profiles
+    simulator.add_all(profiles.values(), entry_delays(project, 0, scenario))
 
     def observe(event, output):
         events.append(event)

@@ -134,7 +134,7 @@ def assert_holds_are_sound(core):
     waits = TopologicalSorter()
     for hold in holds:
         # On its own line, a train may stand back beyond the station's signals.
-        if hold.track is not hold.passage.tracks[0]:
+        if hold.track is not hold.visit.tracks[0]:
             assert hold.track.useful_length >= hold.train.schedule.formation.length
         waits.add(hold.train, *hold.overtakers)
     waits.prepare()  # Raises on a cycle.

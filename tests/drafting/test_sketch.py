@@ -70,8 +70,8 @@ def test_a_timetable_given_as_a_config_leads_to_sketch():
 def test_a_halt_on_the_routes_out_of_a_station_has_none_of_its_tracks(tmp_path):
     slow, fast = "A 7:00, B 7:10-7:20, h 7:20:30, C 7:30", "A 7:08, b 7:15, h 7:15:10, C 7:22"
     _, project = sketched(tmp_path, slow=slow, fast=fast)
-    passages = Territory(project.model, project.settings).schedule("slow").passages
-    assert {p.point.station: len(p.tracks) for p in passages} == {"A": 1, "B": 2, "H": 1, "C": 1}
+    visits = Territory(project.model, project.settings).schedule("slow").visits
+    assert {p.point.station: len(p.tracks) for p in visits} == {"A": 1, "B": 2, "H": 1, "C": 1}
 
 
 def test_only_the_section_on_which_trains_pass_is_double(tmp_path):

@@ -42,8 +42,8 @@ def test_frozen_sample_of_version_1_still_reads():
     assert [call.station for call in model.courses["RB 21"].calls] == ["ASH", "BRO", "COP", "DEN", "FEN"]
     assert (model.station_name("COP"), clock(model.courses["IC 2"].calls[1].departure)) == ("Copse Halt", "07:16:00")
     for course, sidings in (("G 41", [750, 450]), ("IC 2", [650])):
-        [passage] = [p for p in territory.schedule(course).passages if p.point.station == "DEN"]
-        assert [track.useful_length for track in passage.tracks[1:]] == sidings
+        [visit] = [p for p in territory.schedule(course).visits if p.point.station == "DEN"]
+        assert [track.useful_length for track in visit.tracks[1:]] == sidings
 
 
 def test_example_config_shows_the_overtaking_that_it_promises():

@@ -22,7 +22,7 @@ from otdispatch.live.agent import Agent
 from otdispatch.live.handover import NoteKeeper, note_path, read_note
 from otdispatch.live.run import run
 from otdispatch.messages import ATTACH, PAUSE, Event, attach
-from otdispatch.otd.pauses import Claim
+from otdispatch.otd.pauses import ExpectedPauses
 from otdispatch.otd.ports import free_port
 from otdispatch.project import load
 from otdispatch.simulation.fleet import Fleet
@@ -235,7 +235,7 @@ def leave_note(project, age=0.0):
     path, core = note_path(project.settings.opentrack), project.dispatcher()
     core.handle(Event("trainCreated", 25990.0, "G 2"))
     with closing(NoteKeeper(path, None)) as keeper:
-        keeper.keep(Claim((26000.0,), False, False), core, 0)
+        keeper.keep(ExpectedPauses((26000.0,), False, False), core, 0)
     note = json.loads(path.read_bytes())
     path.write_text(json.dumps(note | {key: note[key] - age for key in ("joined_at", "written_at")}), encoding="utf-8")
 
@@ -284,7 +284,7 @@ def test_each_format_of_the_note_is_read_and_a_damaged_one_is_none(tmp_path):
     note, core = read_note(FROZEN.with_name("note-v2.json")), load(SINGLE_TRACK).dispatcher()
     core.handle(attach(note.time, note.time, note.memory))
     assert core.traffic.trains["RB 101"].route == "Line-24-R:EAS-FEL_[1]"
-    assert read_note(FROZEN).claim == Claim((27720.0,), False, False)
+    assert read_note(FROZEN).claim == ExpectedPauses((27720.0,), False, False)
     (tmp_path / "note.json").write_bytes(FROZEN.read_bytes()[:60])
     assert read_note(tmp_path / "note.json") is None
 

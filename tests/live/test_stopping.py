@@ -31,7 +31,7 @@ def events_up_to_the_hold():
         Fleet(project.model, project.settings.simulation),
         Simulator(project.settings.simulation, allow_all=False),
     )
-    simulator.add_all([fleet.runners["G 2"], fleet.runners["IC 4"]], LATE_FREIGHT)
+    simulator.add_all([fleet.profiles["G 2"], fleet.profiles["IC 4"]], LATE_FREIGHT)
     drive(simulator, project.dispatcher(), lambda event, output: heard.append((event, output)))
     held_at = next(e.time for e, output in heard if output and any(d.action == "hold" for d in output.decisions))
     return [Event("simStarted", heard[0][0].time), *(event for event, _ in heard if event.time <= held_at)]

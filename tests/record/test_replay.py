@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from otdispatch.errors import InputError
-from otdispatch.messages import STAND_DOWN, THINK
+from otdispatch.messages import COMPUTE, STAND_DOWN
 from otdispatch.record.replay import replay
 from tests.support.recordings import LATE, ON_TIME, awkward, command, overtaking, read_lines, write_lines
 
@@ -122,7 +122,7 @@ def test_standing_down_is_replayed_like_any_event(tmp_path):
 
 def test_look_ahead_thinks_when_it_did_or_else_at_once(tmp_path):
     thoughtful = overtaking(tmp_path, "rule.name=look-ahead")
-    assert any(line.get("name") == THINK for line in read_lines(thoughtful))
+    assert any(line.get("name") == COMPUTE for line in read_lines(thoughtful))
     assert replay(thoughtful).first_difference is None
     plain = overtaking(tmp_path, "rule.name=none", name="plain.jsonl")
     assert replay(plain, ["rule.name=look-ahead"]).changes[0].replayed.reason == "least-delay"

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.lines import SINGLE_TRACK
 from benchmarks.networks import random_delays, random_network
-from otdispatch.messages import THOUGHT
+from otdispatch.messages import PLAN_UPDATE
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project, load
 from otdispatch.record.replay import replay
@@ -33,8 +33,10 @@ def forbid_solving(monkeypatch):
 
 def test_the_frozen_sample_of_stored_plans_replays_without_a_solver(monkeypatch):
     sample = FROZEN / "plan-from-the-start.jsonl"
-    thoughts = [line["attributes"][THOUGHT] for line in read_lines(sample) if THOUGHT in line.get("attributes", {})]
-    assert {key for thought in thoughts for key in json.loads(thought)} == {"plan", "costs"}
+    thoughts = [
+        line["attributes"][PLAN_UPDATE] for line in read_lines(sample) if PLAN_UPDATE in line.get("attributes", {})
+    ]
+    assert {key for plan_update in thoughts for key in json.loads(plan_update)} == {"plan", "costs"}
     forbid_solving(monkeypatch)
     assert is_exact(replay(sample))
 
@@ -93,7 +95,7 @@ def test_a_run_in_which_the_solver_failed_replays_as_it_went(tmp_path, monkeypat
 )
 def test_a_damaged_plan_is_named_with_its_line(record, damage):
     lines = read_lines(record)
-    number, line = next((n, line) for n, line in enumerate(lines, 1) if THOUGHT in line.get("attributes", {}))
-    line["attributes"][THOUGHT] = damage
+    number, line = next((n, line) for n, line in enumerate(lines, 1) if PLAN_UPDATE in line.get("attributes", {}))
+    line["attributes"][PLAN_UPDATE] = damage
     warning = replay(write_lines(record, lines)).warnings[0]
     assert (warning.line, warning.problem.startswith("The stored plan is damaged")) == (number, True)

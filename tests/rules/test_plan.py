@@ -5,13 +5,13 @@ import pytest
 from benchmarks.networks import random_delays, random_network
 from benchmarks.trials import Trial, run_trial
 from otdispatch.errors import InputError
-from otdispatch.messages import THINK
+from otdispatch.messages import COMPUTE
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project, load
 from otdispatch.rules.plan.graphs import Graphs
+from otdispatch.rules.plan.replanner import Replanner
 from otdispatch.rules.plan.rule import Planner
 from otdispatch.rules.plan.stalemates import Stalemates
-from otdispatch.rules.plan.thinker import Thinker
 from otdispatch.settings import Settings
 from otdispatch.study import player
 from otdispatch.study.player import ScenarioPlayer
@@ -112,7 +112,7 @@ def test_without_a_plan_trains_go_first_come_with_one_warning(meet, monkeypatch,
 
 
 def test_trains_finish_when_the_planner_is_never_given_time_to_think(meet, monkeypatch):
-    monkeypatch.setattr(Planner, "wants_to_think", False)
+    monkeypatch.setattr(Planner, "wants_to_compute", False)
     assert not simulate(meet, settings=PLAN)[0].stuck
 
 
@@ -125,9 +125,9 @@ def test_trains_that_a_plan_keeps_waiting_for_each_other_are_left_to_the_guard(m
                 order.after[other] = 1000, ""
         return orders
 
-    original = Thinker._solve
-    monkeypatch.setattr(Thinker, "_solve", solve)
-    monkeypatch.setattr(Thinker, "cost_of_other_order", lambda *_: None)
+    original = Replanner._solve
+    monkeypatch.setattr(Replanner, "_solve", solve)
+    monkeypatch.setattr(Replanner, "cost_of_other_order", lambda *_: None)
     if not is_seen:
         monkeypatch.setattr(Stalemates, "_is_in_ring", lambda *_: False)
     outcome, decisions = simulate(meet, {"IC": 330}, settings=PLAN)
@@ -161,7 +161,7 @@ def test_on_a_random_network_explaining_changes_nothing_and_every_train_ends(see
     assert not quiet.stuck
     assert explained.delays == quiet.delays
     assert not [d for _, output in seen if output for d in output.decisions if d.reason == "no-plan"]
-    assert THINK in {event.name for event, _ in seen}
+    assert COMPUTE in {event.name for event, _ in seen}
 
 
 def test_a_known_delay_is_planned_for_before_the_train_enters(meet):

@@ -5,8 +5,8 @@ import pytest
 
 from otdispatch import InputError, Rule, RunError, Verdict, load
 from otdispatch.study.compare import study
+from otdispatch.study.executors import local
 from otdispatch.study.tuning import tune
-from otdispatch.study.workers import local
 from otdispatch.testing import make_pair, try_rule
 from tests.support.processes import FLAT_OUT, IN_STEP, ROOT, VALLEY, agent, execute, otdispatch
 from tests.support.rule_runs import holds, simulate

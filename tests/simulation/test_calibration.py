@@ -22,7 +22,7 @@ def line_and_exports(folder, line=WITH_A_SLOW_STRETCH, settings=()):
 
 
 def times(project, course, fits=None):
-    return running_times(Fleet(project.model, project.settings.simulation, fits).runners[course])
+    return running_times(Fleet(project.model, project.settings.simulation, fits).profiles[course])
 
 
 def test_the_timetable_gives_away_a_speed_limit_that_the_exports_lack(tmp_path):

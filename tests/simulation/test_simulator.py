@@ -162,8 +162,8 @@ def test_position_reports_come_at_the_interval_asked_for_until_switched_off():
 
 def test_train_planned_before_midnight_of_day_0_runs():
     project = project_of(railway(freight()))
-    runner = replace(Fleet(project.model, project.settings.simulation).runners["G"], entry_time=-30.0)
+    profile = replace(Fleet(project.model, project.settings.simulation).profiles["G"], entry_time=-30.0)
     simulator = Simulator(project.settings.simulation, allow_all=True, now=-100.0)
-    simulator.add(runner)
+    simulator.add(profile)
     events = simulator.advance(10_000)
     assert (events[0].time, events[-1].name) == (-30, "trainDeleted")

@@ -13,7 +13,7 @@ from otdispatch.demo import LINE
 from otdispatch.errors import RunError
 from otdispatch.otd.ports import free_port
 from otdispatch.project import load
-from otdispatch.study import workers
+from otdispatch.study import executors
 from otdispatch.study.compare import study
 from tests.support.processes import PATIENCE, is_listening, wait_until
 from tests.support.small_line import small_line
@@ -59,7 +59,7 @@ def test_a_cluster_without_the_files_loses_a_worker_and_still_gives_the_local_re
     model.mkdir()
     (model / "slow.py").write_text(RULE, encoding="utf-8")
     project = small_line(model, ["rule.name=slow.py:Slow"]).with_rule_code(["slow.py:Slow"])
-    expected = study(project, scenarios=12, place=workers.local(1))
+    expected = study(project, scenarios=12, place=executors.local(1))
     shutil.rmtree(model)
     port = free_port()
     address = f"tcp://127.0.0.1:{port}"
@@ -74,7 +74,7 @@ def test_a_cluster_without_the_files_loses_a_worker_and_still_gives_the_local_re
         wait_until(lambda: is_listening(port), "the scheduler")
         logs = [tmp_path / name / "log" for name in ("doomed", "survivor")]
         wait_until(lambda: all(b"Registered to" in log.read_bytes() for log in logs), "both workers")
-        running = pool.submit(study, project, scenarios=12, place=workers.cluster(address))
+        running = pool.submit(study, project, scenarios=12, place=executors.cluster(address))
         wait_until(lambda: running.done() or (tmp_path / "in-a-run").exists(), "the doomed worker to begin a run")
         assert not running.done(), running.result()
         doomed.kill()
@@ -90,16 +90,16 @@ def test_guarded_rules_on_single_track_give_on_a_cluster_the_results_of_one_core
         for seed in "12":
             flags = ("--nthreads=2", "--no-nanny", "--local-directory=.")
             cluster.enter_context(dask(tmp_path / seed, "worker", address, *flags, PYTHONHASHSEED=seed))
-        expected = study(project, GUARDED_RULES, scenarios=4, place=workers.local(1))
+        expected = study(project, GUARDED_RULES, scenarios=4, place=executors.local(1))
         wait_until(lambda: all(b"Registered to" in (tmp_path / s / "log").read_bytes() for s in "12"), "both workers")
-        found = study(project, GUARDED_RULES, scenarios=4, place=workers.cluster(address))
+        found = study(project, GUARDED_RULES, scenarios=4, place=executors.cluster(address))
     assert found.outcomes == expected.outcomes
     assert found.results["none"].stuck_runs > 0
     assert not any(found.results[rule].stuck_runs for rule in GUARDED_RULES)
 
 
 def test_a_scheduler_that_is_not_there_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.2)
     address = f"tcp://127.0.0.1:{free_port()}"
     with pytest.raises(RunError, match=f"No Dask scheduler answers at {address}"):
-        study(small_line(tmp_path), scenarios=1, place=workers.cluster(address))
+        study(small_line(tmp_path), scenarios=1, place=executors.cluster(address))

@@ -8,8 +8,8 @@ from otdispatch.messages import Event
 from otdispatch.record.journeys import Journeys
 from otdispatch.record.reader import Record
 from otdispatch.study.compare import record_scenario, study
+from otdispatch.study.executors import local
 from otdispatch.study.statistics import Estimate, mean_changes, paired
-from otdispatch.study.workers import local
 from tests.support.replays import assert_replays
 from tests.support.small_line import CRAWLING_FREIGHT, small_line
 

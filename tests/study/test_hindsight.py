@@ -8,9 +8,9 @@ from otdispatch.planning.solver import solve
 from otdispatch.project import load
 from otdispatch.record.replay import replay
 from otdispatch.study.compare import record_scenario, study
+from otdispatch.study.executors import local
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.problems import scenario_problem
-from otdispatch.study.workers import local
 from tests.support.plans import MEET, line_file
 from tests.support.processes import VALLEY, otdispatch
 from tests.support.rule_runs import simulate

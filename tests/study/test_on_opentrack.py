@@ -9,10 +9,10 @@ from otdispatch.errors import InputError, RunError
 from otdispatch.messages import Event
 from otdispatch.record.reader import Record
 from otdispatch.study.compare import record_scenario, study
+from otdispatch.study.executors import local
 from otdispatch.study.opentrack import opentrack
 from otdispatch.study.statistics import mean_changes
 from otdispatch.study.tuning import tune
-from otdispatch.study.workers import local
 from tests.support.processes import otdispatch
 from tests.support.small_line import launches, on_the_mock
 

@@ -10,8 +10,8 @@ from otdispatch.live.batch import BatchRun
 from otdispatch.messages import Event
 from otdispatch.report.study import study_tables
 from otdispatch.study.compare import study
+from otdispatch.study.executors import Executor
 from otdispatch.study.opentrack import outcome_of
-from otdispatch.study.workers import Place
 from tests.support.small_line import small_line
 
 ROW = "1|3|G 1|{}|07:10:00|25800|HH:MM:SS|0|07:09:30|25770|HH:MM:SS|0|-00:00:30|-30|HH:MM:SS|0|1|1"
@@ -60,7 +60,7 @@ def test_trains_that_were_due_behind_a_stuck_one_and_never_entered_are_stuck_too
 
 def test_waits_that_the_messages_cannot_show_are_not_called_zero(tmp_path):
     project = small_line(tmp_path)
-    place = Place("made up", lambda _, __, jobs: [(0, freight_run(project, arrives=True))], in_process=False)
+    place = Executor("made up", lambda _, __, jobs: [(0, freight_run(project, arrives=True))], in_process=False)
     result = study(project, ["none"], scenarios=1, place=place)
     assert result.results["none"].main_waits is None
     assert study_tables.waiting(result)[1] == [["none", "0.0", *["not measured"] * 3, 0]]

@@ -6,10 +6,10 @@ import pytest
 from otdispatch.errors import InputError
 from otdispatch.settings import RuleSettings
 from otdispatch.study.compare import study
+from otdispatch.study.executors import local
 from otdispatch.study.outcome import Outcome, RingLink
 from otdispatch.study.player import Job
 from otdispatch.study.store import RunStore
-from otdispatch.study.workers import local
 from tests.support.processes import ROOT
 from tests.support.small_line import LINE, small_line
 

@@ -9,10 +9,10 @@ from otdispatch.report.study import study_tables, tune_tables
 from otdispatch.report.study.study_page import write_study
 from otdispatch.report.study.tune_page import write_tuning
 from otdispatch.study.compare import study
+from otdispatch.study.executors import Executor
 from otdispatch.study.outcome import Outcome, RingLink
 from otdispatch.study.statistics import Estimate
 from otdispatch.study.tuning import tune
-from otdispatch.study.workers import Place
 from tests.support.small_line import small_line
 
 RULE = "expected-arrival"
@@ -30,7 +30,7 @@ def made_up(stuck, failed=()):
                 outcome = Outcome(dict.fromkeys(job.delays, (0.0, 20_000.0)), ("G 1", "IC 101"), ring=RING)
             yield number, Outcome({}, failure="It broke.") if (job.rule.name, job.scenario) in failed else outcome
 
-    return Place("made up", run, in_process=False)
+    return Executor("made up", run, in_process=False)
 
 
 def test_where_none_gets_stuck_the_baseline_is_first_come(tmp_path):

@@ -7,9 +7,9 @@ import pytest
 from otdispatch.errors import InputError
 from otdispatch.report.study.tune_tables import findings
 from otdispatch.study.compare import study
+from otdispatch.study.executors import Executor, local
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.tuning import tune
-from otdispatch.study.workers import Place, local
 from tests.support.small_line import LINE, small_line
 
 SCENARIOS = 5
@@ -23,7 +23,7 @@ def landscape(delay, stuck=lambda rule: False):
             late = job.scenario + (1000 if job.rule.name == "none" else delay(job.rule, job.scenario > SCENARIOS))
             yield number, Outcome(dict.fromkeys(job.delays, (0.0, late)), ("G 1",) * stuck(job.rule))
 
-    return Place("landscape", run, in_process=False)
+    return Executor("landscape", run, in_process=False)
 
 
 def at_station(rule, station):

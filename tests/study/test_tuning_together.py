@@ -9,9 +9,9 @@ import pytest
 from otdispatch.errors import InputError
 from otdispatch.report.study.tune_page import write_tuning
 from otdispatch.report.study.tune_tables import findings
+from otdispatch.study.executors import Executor
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.tuning import tune
-from otdispatch.study.workers import Place
 from tests.support.small_line import LINE, small_line
 
 
@@ -25,7 +25,7 @@ def landscape(delay, made=None):
             late = 2000 if job.rule.name == "none" else delay(job.rule, job.scenario)
             yield number, Outcome(dict.fromkeys(job.delays, (0.0, late)))
 
-    return Place("landscape", run, in_process=False)
+    return Executor("landscape", run, in_process=False)
 
 
 def express(rule):

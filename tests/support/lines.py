@@ -174,7 +174,7 @@ def project_of(model, *settings):
 
 def simulator_of(project, delays=None, *, allow_all=True):
     simulator = Simulator(project.settings.simulation, allow_all=allow_all)
-    simulator.add_all(Fleet(project.model, project.settings.simulation).runners.values(), delays or {})
+    simulator.add_all(Fleet(project.model, project.settings.simulation).profiles.values(), delays or {})
     return simulator
 
 

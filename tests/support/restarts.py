@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from math import ceil, inf
 
-from otdispatch.messages import THINK, Event, attach
+from otdispatch.messages import COMPUTE, Event, attach
 from otdispatch.units import DAY
 
 
@@ -43,8 +43,8 @@ def _serve(core, simulator, first, until, unheard, run):
             if event.name not in unheard:
                 run.log.append((event, output := core.handle(event)))
                 commands += output.commands if output else ()
-            if event is events[-1] and event.name != THINK and core.wants_to_think:
-                events.append(Event(THINK))
+            if event is events[-1] and event.name != COMPUTE and core.wants_to_compute:
+                events.append(Event(COMPUTE))
         for command in commands:
             simulator.command(command)
         deadline = max(core.deadline, simulator.now + 1)

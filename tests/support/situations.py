@@ -7,7 +7,7 @@ less that of IC, less 480 s.
 from collections import defaultdict
 
 from otdispatch.messages import Event
-from otdispatch.model.ways import Ways
+from otdispatch.model.route_graph import RouteGraphs
 from otdispatch.units import parse_clock
 from tests.support.lines import project_of, railway, route_key
 
@@ -18,7 +18,7 @@ class Situation:
         self.core = project_of(self.model, *settings).dispatcher()
         self.now, self.reservations = parse_clock(clock), reservations
         self.commands, self.decisions = [], []
-        self._ways, self._steps, self._late = Ways(self.model), {}, {}
+        self._ways, self._steps, self._late = RouteGraphs(self.model), {}, {}
         self._disallowed = defaultdict(set)
         self.send("simStarted")
 

@@ -15,7 +15,7 @@ from mock_opentrack.run import Plan, Run
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.live.agent import Agent
-from otdispatch.live.journal import RunSummary
+from otdispatch.live.run_log import RunSummary
 from otdispatch.otd.ports import free_port
 from otdispatch.project import load
 from otdispatch.simulation.fleet import Fleet

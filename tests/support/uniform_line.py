@@ -51,7 +51,7 @@ class UniformLine:
             courses[name] = Course(name, name, (name,), calls)
         model = Model({}, self._vertices, self._routes, itineraries, formations, courses)
         simulator = Simulator(self.settings, allow_all=True)
-        simulator.add_all(Fleet(model, self.settings).runners.values(), {})
+        simulator.add_all(Fleet(model, self.settings).profiles.values(), {})
         times = [{} for _ in trips]
         for event in simulator.advance(inf):
             if event.route and event.name != "trainStopped":

@@ -16,7 +16,7 @@ _LONGEST_PERIOD = 366 * DAY
 
 
 @dataclass(frozen=True, slots=True)
-class Position:
+class OvertakingPosition:
     """Overtaking at one block. Headways are taken at the start of the line, and `cycle` is their sum."""
 
     block: int
@@ -28,7 +28,7 @@ class Position:
 
 
 @dataclass(frozen=True, slots=True)
-class Passage:
+class BlockingPath:
     """One train's way through the blocking-time diagram."""
 
     is_fast: bool
@@ -41,33 +41,33 @@ class Passage:
 class Overtaking:
     """`best` holds the blocks with the shortest cycle. Capacities are trains in the period, slow and fast together."""
 
-    positions: tuple[Position, ...]
+    positions: tuple[OvertakingPosition, ...]
     best: tuple[int, ...]
     capacity_without_overtaking: float
     blocks: Blocks
     slow: TrainType
     fast: TrainType
 
-    def at(self, block: int) -> Position:
+    def at(self, block: int) -> OvertakingPosition:
         last = self.positions[-1].block
         if not 2 <= block <= last:
             raise refuse("bad-value", f"Trains overtake at blocks 2 to {last}, and not at {block}.", "Change --draw.")
         return self.positions[block - 2]
 
-    def passages(self, block: int, pairs: int = 3) -> list[Passage]:
+    def passages(self, block: int, pairs: int = 3) -> list[BlockingPath]:
         """Some pairs of trains at their least headways, for an overtaking at `block`."""
         position, found = self.at(block), []
         for pair in range(pairs):
             start = pair * position.cycle
-            found.append(self._passage(start, block, position.dwell, is_fast=False))
-            found.append(self._passage(start + position.headway_slow_fast, block, 0.0, is_fast=True))
+            found.append(self._visit(start, block, position.dwell, is_fast=False))
+            found.append(self._visit(start + position.headway_slow_fast, block, 0.0, is_fast=True))
         return found
 
-    def _passage(self, start: float, block: int, dwell: float, *, is_fast: bool) -> Passage:
+    def _visit(self, start: float, block: int, dwell: float, *, is_fast: bool) -> BlockingPath:
         train, length, count = self.fast if is_fast else self.slow, self.blocks.length, self.positions[-1].block
         entries = [start + n * length / train.speed + dwell * (n >= block - 1) for n in range(count + 1)]
         siding, leaves = (block - 1) * length, entries[block - 1]
-        return Passage(
+        return BlockingPath(
             is_fast,
             ((start, 0.0), (leaves - dwell, siding), (leaves, siding), (entries[-1], count * length)),
             tuple((entry, entry + self.blocks.headway(train)) for entry in entries[:-1]),
@@ -93,7 +93,7 @@ def overtaking(count: int, blocks: Blocks, slow: TrainType, fast: TrainType, per
     headways = {block: _headways(count, block, blocks, slow, fast) for block in range(2, count + 1)}
     shortest = min(map(sum, headways.values()))
     positions = tuple(
-        Position(block, float(a), float(b), float(a + b), dwell, capacity(float(a), float(b), dwell))
+        OvertakingPosition(block, float(a), float(b), float(a + b), dwell, capacity(float(a), float(b), dwell))
         for block, (a, b) in headways.items()
     )
     best = tuple(block for block, pair in headways.items() if sum(pair) == shortest)

@@ -42,7 +42,7 @@ def line(
     """How many trains your line takes, where it is tightest, and the best siding."""
     from otdispatch.capacity import line_capacity
     from otdispatch.report.capacity.capacity_page import draw_line, write_capacity_page
-    from otdispatch.study.workers import local
+    from otdispatch.study.executors import local
 
     if station and not try_sidings:
         raise refuse("bad-value", "--station says where to try a siding.", "Add --try-sidings.")

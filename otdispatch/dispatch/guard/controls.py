@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from otdispatch.dispatch.guard.positions import Chart, Charts, Move, Position
+from otdispatch.dispatch.guard.movements import Move, MovementGraph, MovementGraphs, StoppingPoint
 from otdispatch.dispatch.guard.zones import mark_zones
 from otdispatch.dispatch.territory.bookings import Booking, Bookings
 from otdispatch.dispatch.territory.schedules import Schedule
@@ -15,14 +15,14 @@ from otdispatch.dispatch.territory.tracks import RESERVES_PAST
 class Controls:
     """The moves from `controlled` positions are granted one by one. `withheld` is all that is closed at first."""
 
-    chart: Chart
-    controlled: frozenset[Position]
+    movements: MovementGraph
+    controlled: frozenset[StoppingPoint]
     routes: frozenset[str]
     withheld: frozenset[str]
     plain: frozenset[str]
-    _next: dict[Position, Position | None] = field(default_factory=dict)
+    _next: dict[StoppingPoint, StoppingPoint | None] = field(default_factory=dict)
 
-    def next_controlled(self, start: Position) -> Position | None:
+    def next_controlled(self, start: StoppingPoint) -> StoppingPoint | None:
         """The next controlled position, if only plain track lies between, on which nobody can cut in."""
         passed, position = [], start
         while position not in self._next:
@@ -36,9 +36,9 @@ class Controls:
         self._next |= dict.fromkeys(passed, self._next[position])
         return self._next[start]
 
-    def open_beyond(self, start: Position) -> list[str]:
+    def open_beyond(self, start: StoppingPoint) -> list[str]:
         """The routes that were closed only for lying just beyond a controlled one, up to the next such."""
-        found: dict[Position, None] = {}
+        found: dict[StoppingPoint, None] = {}
         todo = [start]
         for position in todo:
             if position not in self.controlled:
@@ -53,23 +53,23 @@ class NetworkControls:
     """With `everywhere`, every choice of track and every order of two trains is controlled, as a plan needs."""
 
     def __init__(self, territory: Territory, *, everywhere: bool = False) -> None:
-        self.charts, self.everywhere = territory.kept(Charts), everywhere
+        self.graphs, self.everywhere = territory.kept(MovementGraphs), everywhere
         self._keeps_connections, self._schedule = territory.settings.rule.guard, territory.schedule
         schedules = list(filter(None, map(territory.schedule, territory.model.courses)))
-        self._chart_of = {schedule: self.charts.of(schedule) for schedule in schedules}
-        charts = list(dict.fromkeys(self._chart_of.values()))
-        positions = [position for chart in charts for position in chart.positions]
+        self._graph_of = {schedule: self.graphs.of(schedule) for schedule in schedules}
+        graphs = list(dict.fromkeys(self._graph_of.values()))
+        positions = [position for movements in graphs for position in movements.positions]
         self.zones = mark_zones(positions, len(schedules)) if self._keeps_connections else 0
-        self._plain = self._plain_routes(charts)
+        self._plain = self._plain_routes(graphs)
         timed = [
-            (s.due_to_enter, s.course.id, c.outside) for s, c in self._chart_of.items() if s.first_call is not None
+            (s.due_to_enter, s.course.id, c.outside) for s, c in self._graph_of.items() if s.first_call is not None
         ]
         self.entries = sorted(timed)
         bookings = Bookings(territory)
         self.bookings = {schedule: found for schedule in schedules if (found := bookings.of(schedule))}
-        has_closed = any(chart.barred for chart in charts) or any(map(self._waits_outside, schedules))
+        has_closed = any(movements.barred for movements in graphs) or any(map(self._waits_outside, schedules))
         # A hold can close a ring where the track alone cannot: a feeder waits for a train behind the one that it feeds.
-        self.can_lock_up = bool(self.zones or (self._keeps_connections and self.charts.binding))
+        self.can_lock_up = bool(self.zones or (self._keeps_connections and self.graphs.binding))
         self.is_needed = bool(everywhere or self.can_lock_up or self.bookings or has_closed)
         self._controls = self._choose(schedules if self.is_needed else [])
 
@@ -81,32 +81,34 @@ class NetworkControls:
         keys: dict[Schedule, object] = {}
         found: dict[object, Controls] = {}
         for schedule in schedules:
-            chart, bookings = self._chart_of[schedule], self.bookings.get(schedule, ())
+            movements, bookings = self._graph_of[schedule], self.bookings.get(schedule, ())
             waits_outside = self._waits_outside(schedule)
-            key = keys[schedule] = (chart, tuple(booking.passage for booking in bookings), waits_outside)
+            key = keys[schedule] = (movements, tuple(booking.visit for booking in bookings), waits_outside)
             if key not in found:
-                chosen = [position for position in chart.positions if self._must_control(position)]
-                chosen += [p for p in chart.positions if any(is_choice_for(booking, p) for booking in bookings)]
-                found[key] = self._closing(chart, chosen + [chart.outside] * waits_outside)
+                chosen = [position for position in movements.positions if self._must_control(position)]
+                chosen += [p for p in movements.positions if any(is_choice_for(booking, p) for booking in bookings)]
+                found[key] = self._closing(movements, chosen + [movements.outside] * waits_outside)
         granted: set[int] = set()
         changed = dict(found)
         while changed:
             granted.update(*(move.needs for own in changed.values() for p in own.controlled for move in p.moves))
             more = {name: positions for name, own in found.items() if (positions := self._also_needed(own, granted))}
-            changed = {name: self._closing(found[name].chart, [*found[name].controlled, *more[name]]) for name in more}
+            changed = {
+                name: self._closing(found[name].movements, [*found[name].controlled, *more[name]]) for name in more
+            }
             found |= changed
         return {schedule: found[name] for schedule, name in keys.items()}
 
-    def _also_needed(self, controls: Controls, granted: set[int]) -> list[Position]:
+    def _also_needed(self, controls: Controls, granted: set[int]) -> list[StoppingPoint]:
         """`granted` is all that any controlled move needs."""
-        connections = controls.chart.outside.holds
+        connections = controls.movements.outside.holds
 
         def could_cut_in(move: Move) -> bool:
             """It could come to stand in the way of an earlier grant, and there wait for that very train."""
             is_contested = not self._is_plain(move) and not granted.isdisjoint(move.to.holds - connections)
             return is_contested and controls.next_controlled(move.to) is not None
 
-        free = (position for position in controls.chart.positions if position not in controls.controlled)
+        free = (position for position in controls.movements.positions if position not in controls.controlled)
         return [p for p in free if _leads_unheard_to(p, controls.controlled) or any(map(could_cut_in, p.moves))]
 
     def _waits_outside(self, schedule: Schedule) -> bool:
@@ -114,13 +116,13 @@ class NetworkControls:
         connections = [c for c in schedule.course.connections if c.call == schedule.first_call]
         if not (connections and self._keeps_connections):
             return False
-        taken = self._chart_of[schedule].outside.moves[0].to.holds
+        taken = self._graph_of[schedule].outside.moves[0].to.holds
         feeders = filter(None, (self._schedule(connection.feeder) for connection in connections))
         return any(connection.max_wait is None for connection in connections) or any(
-            not taken.isdisjoint(position.needs) for feeder in feeders for position in self._chart_of[feeder].positions
+            not taken.isdisjoint(position.needs) for feeder in feeders for position in self._graph_of[feeder].positions
         )
 
-    def _must_control(self, position: Position) -> bool:
+    def _must_control(self, position: StoppingPoint) -> bool:
         moves = [move for move in position.moves if not self._is_plain(move)]
         if self.everywhere:
             return bool(moves)
@@ -129,11 +131,11 @@ class NetworkControls:
     def _is_plain(self, move: Move) -> bool:
         return move.needs == move.takes and all(step.route in self._plain for step in move.steps)
 
-    def _closing(self, chart: Chart, chosen: list[Position]) -> Controls:
+    def _closing(self, movements: MovementGraph, chosen: list[StoppingPoint]) -> Controls:
         routes = {step.route for position in chosen for move in position.moves for step in move.steps}
         # A route is allowed or not wherever it lies, and a choice is the guard's only if all its ways are.
         while True:
-            chosen = [p for p in chart.positions if any(s.route in routes for move in p.moves for s in move.steps)]
+            chosen = [p for p in movements.positions if any(s.route in routes for move in p.moves for s in move.steps)]
             all_routes = {step.route for position in chosen for move in position.moves for step in move.steps}
             if all_routes == routes:
                 break
@@ -145,24 +147,24 @@ class NetworkControls:
                 if onward.step and onward.step.route not in routes:
                     beyond[onward] = distance + onward.step.length
                     todo.append((onward, beyond[onward]))
-        never = chart.uncharted if self.zones else chart.barred
+        never = movements.unreachable if self.zones else movements.barred
         withheld = never.union(routes, (position.step.route for position in beyond if position.step))
-        return Controls(chart, frozenset(chosen), frozenset(routes), withheld, self._plain)
+        return Controls(movements, frozenset(chosen), frozenset(routes), withheld, self._plain)
 
-    def _plain_routes(self, charts: list[Chart]) -> frozenset[str]:
+    def _plain_routes(self, graphs: list[MovementGraph]) -> frozenset[str]:
         """A route that shares no track, and on which no train starts: taking it harms nobody."""
-        used = {step.route for chart in charts for step in chart.on_step}
-        users = Counter(section for route in used for section, _ in self.charts.sections[route])
-        first = {step.route for chart in charts for move in chart.outside.moves for step in move.steps}
-        return frozenset(r for r in used - first if all(users[section] == 1 for section, _ in self.charts.sections[r]))
+        used = {step.route for movements in graphs for step in movements.on_step}
+        users = Counter(section for route in used for section, _ in self.graphs.sections[route])
+        first = {step.route for movements in graphs for move in movements.outside.moves for step in move.steps}
+        return frozenset(r for r in used - first if all(users[section] == 1 for section, _ in self.graphs.sections[r]))
 
 
-def _leads_unheard_to(position: Position, controlled: frozenset[Position]) -> bool:
+def _leads_unheard_to(position: StoppingPoint, controlled: frozenset[StoppingPoint]) -> bool:
     """Without routeReserved, a train that starts or reverses is not heard of until it leaves, so it needs a grant."""
     unheard = (move for move in position.moves if position.step is None or move.steps[0].reverses)
     return any(move.to in controlled for move in unheard)
 
 
-def is_choice_for(booking: Booking, position: Position) -> bool:
-    leads_into = booking.passage.leads_into
+def is_choice_for(booking: Booking, position: StoppingPoint) -> bool:
+    leads_into = booking.visit.leads_into
     return len(position.moves) > 1 and all(leads_into.get(move.steps[0]) for move in position.moves)

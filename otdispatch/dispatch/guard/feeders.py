@@ -2,11 +2,11 @@
 
 from math import inf
 
-from otdispatch.dispatch.guard.positions import Position
+from otdispatch.dispatch.guard.movements import StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
-from otdispatch.dispatch.tracking.trains import News
+from otdispatch.dispatch.tracking.trains import TrainUpdate
 from otdispatch.model import Connection
 
 # A course that is later than this in entering is taken not to run.
@@ -21,12 +21,12 @@ class Feeders:
             self._awaited.setdefault(connection.feeder, set()).add(connection.feeder_call)
         self._arrivals: dict[tuple[str, int], float] = {}
 
-    def follow(self, news: News, now: float) -> bool:
+    def follow(self, change: TrainUpdate, now: float) -> bool:
         """True if a feeder has just come to where it is awaited: onto the route of that call, at the earliest."""
-        train = news.train
+        train = change.train
         if not self._awaited.get(train.id) or train.schedule is None:
             return False
-        index = inf if news.is_gone else train.step.index if train.step else -1
+        index = inf if change.is_gone else train.step.index if train.step else -1
         reached = [
             call for call in self._awaited[train.id] if not (p := train.schedule.points[call]) or p.index <= index
         ]
@@ -42,7 +42,7 @@ class Feeders:
         due = schedule.due_to_enter
         return due + LATEST_ENTRY if due >= self._traffic.began_at else -inf
 
-    def keep_until(self, schedule: Schedule, position: Position) -> tuple[float, str]:
+    def keep_until(self, schedule: Schedule, position: StoppingPoint) -> tuple[float, str]:
         """The earliest that its connections let a train go on from here, and the feeder that decides it."""
         here = [c for c in schedule.course.connections if _is_kept_at(schedule, c, position)]
         return max(((self._departure(schedule, c), c.feeder) for c in here), default=(-inf, ""))
@@ -55,7 +55,7 @@ class Feeders:
         return connection.departure(arrival, schedule.calls[connection.call])
 
 
-def _is_kept_at(schedule: Schedule, connection: Connection, position: Position) -> bool:
+def _is_kept_at(schedule: Schedule, connection: Connection, position: StoppingPoint) -> bool:
     if position.step is None:
         return connection.call == schedule.first_call
     station, point = schedule.calls[connection.call].station, schedule.points[connection.call]

@@ -5,8 +5,8 @@ from math import inf
 from typing import Any
 
 from otdispatch.dispatch.decisions import Decision, Journal
-from otdispatch.dispatch.guard.positions import Position
-from otdispatch.dispatch.guard.search import Jam
+from otdispatch.dispatch.guard.movements import StoppingPoint
+from otdispatch.dispatch.guard.search import UnsafeState
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.model import Model
 
@@ -23,13 +23,13 @@ class Refusal:
     is_unsafe: bool = False
 
     @staticmethod
-    def of(jam: Jam) -> "Refusal":
-        others = tuple(dict.fromkeys((*jam.facing, *jam.trains[1:])))
-        if not jam.is_certain:
+    def of(unsafe: UnsafeState) -> "Refusal":
+        others = tuple(dict.fromkeys((*unsafe.facing, *unsafe.trains[1:])))
+        if not unsafe.is_certain:
             return Refusal(others, "unproven", {}, True)
-        if jam.facing:
+        if unsafe.facing:
             return Refusal(others, "no-place-to-meet", {}, True)
-        return Refusal(others, "would-lock-up", {"trains": listed(jam.trains)}, True)
+        return Refusal(others, "would-lock-up", {"trains": listed(unsafe.trains)}, True)
 
 
 class Refusals:
@@ -37,11 +37,11 @@ class Refusals:
 
     def __init__(self, model: Model, journal: Journal) -> None:
         self._model, self._journal = model, journal
-        self._untold: dict[Train, tuple[float, Position, Refusal]] = {}
+        self._untold: dict[Train, tuple[float, StoppingPoint, Refusal]] = {}
         self._told: dict[Train, Decision] = {}
         self.next_at = inf
 
-    def refuse(self, train: Train, position: Position, refusal: Refusal, needed_at: float) -> None:
+    def refuse(self, train: Train, position: StoppingPoint, refusal: Refusal, needed_at: float) -> None:
         told = self._told.get(train)
         # Trains that follow each other take turns at being first in the way, which is no news.
         if refusal.reason and not (told and told.other in refusal.trains):
@@ -68,10 +68,10 @@ class Refusals:
             self._journal.say(Decision(now, "proceed", reason, train.id, told.other, told.station, "", numbers))
 
 
-def place_of(model: Model, train: Train, position: Position) -> tuple[str, bool]:
+def place_of(model: Model, train: Train, position: StoppingPoint) -> tuple[str, bool]:
     """The station in which a train stands at a signal, and True; or else the next one on its way, and False."""
     assert train.schedule is not None
-    step, points = position.step, train.schedule.way.points
+    step, points = position.step, train.schedule.route_graph.points
     if step is None:
         return points[0].station if points else "", True
     in_station = model.vertices[model.routes[step.route].vertices[-1]].station

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from otdispatch.dispatch.guard.positions import Move, Position
-from otdispatch.dispatch.guard.search import Jam, Leg, find_order
+from otdispatch.dispatch.guard.movements import Move, StoppingPoint
+from otdispatch.dispatch.guard.search import Leg, UnsafeState, find_order
 
 
 @dataclass(slots=True, eq=False)
@@ -27,25 +27,25 @@ class Safety:
     """
 
     def __init__(self) -> None:
-        self.positions: dict[str, Position] = {}
+        self.positions: dict[str, StoppingPoint] = {}
         self.holders: dict[int, list[str]] = {}
         self.doomed: dict[str, None] = {}
         self._orders: dict[int, list[_Turn]] = {}
         self._changed: dict[int, None] = {}
         # For each train's refused moves: the jam, and where its other trains stood. It holds until one of them moves.
-        self._jams: dict[str, dict[Move, tuple[Jam, list[Position | None]]]] = {}
+        self._unsafe_moves: dict[str, dict[Move, tuple[UnsafeState, list[StoppingPoint | None]]]] = {}
 
     def standing_on(self, move: Move, train: str) -> list[str]:
         """The other trains in the way of a move."""
         holders = self.holders
         return sorted({other for resource in holders.keys() & move.needs for other in holders[resource]} - {train})
 
-    def try_move(self, train: str, move: Move) -> Jam | None:
+    def try_move(self, train: str, move: Move) -> UnsafeState | None:
         """Make a move over free track, unless the trains could then lock up."""
         if move.to.zone and not self._is_next_in_order(train, move):
-            found = self._known_jam(train, move) or self._search(train, move.to)
-            if isinstance(found, Jam):
-                self._jams.setdefault(train, {})[move] = found, self._places_in(found)
+            found = self._known_unsafe(train, move) or self._search(train, move.to)
+            if isinstance(found, UnsafeState):
+                self._unsafe_moves.setdefault(train, {})[move] = found, self._places_in(found)
                 return found
             self._place(train, move.to)
             self._put_first(move.to.zone, found)
@@ -55,11 +55,11 @@ class Safety:
                 self._follow_order(train, move)
         return None
 
-    def force(self, train: str, position: Position) -> Jam | None:
+    def force(self, train: str, position: StoppingPoint) -> UnsafeState | None:
         """Put a train where it has been found, whether or not that is safe."""
         self._place(train, position)
         found = self._search(train, position) if position.zone else []
-        if isinstance(found, Jam):
+        if isinstance(found, UnsafeState):
             self._order_afresh(position.zone)
             return found if train in self.doomed else None
         self._put_first(position.zone, found)
@@ -73,14 +73,14 @@ class Safety:
     def remove(self, train: str) -> None:
         self._place(train, None)
 
-    def _known_jam(self, train: str, move: Move) -> Jam | None:
-        jam, places = self._jams.get(train, {}).get(move, (None, None))
-        return jam if jam and places == self._places_in(jam) else None
+    def _known_unsafe(self, train: str, move: Move) -> UnsafeState | None:
+        unsafe, places = self._unsafe_moves.get(train, {}).get(move, (None, None))
+        return unsafe if unsafe and places == self._places_in(unsafe) else None
 
-    def _places_in(self, jam: Jam) -> list[Position | None]:
-        return [self.positions.get(train) for train in jam.trains[1:]]
+    def _places_in(self, unsafe: UnsafeState) -> list[StoppingPoint | None]:
+        return [self.positions.get(train) for train in unsafe.trains[1:]]
 
-    def _search(self, train: str, position: Position, gone: Iterable[str] = ()) -> list[Leg] | Jam:
+    def _search(self, train: str, position: StoppingPoint, gone: Iterable[str] = ()) -> list[Leg] | UnsafeState:
         return find_order(train, position, self.holders, self.positions.__getitem__, frozenset(gone))
 
     def _is_next_in_order(self, train: str, move: Move) -> bool:
@@ -115,7 +115,7 @@ class Safety:
         for train in self._trains_in(zone):
             gone = {other for other, _ in legs}
             found = [] if train in gone else self._search(train, self.positions[train], gone)
-            if isinstance(found, Jam):
+            if isinstance(found, UnsafeState):
                 self.doomed[train] = None
             else:
                 legs += found
@@ -125,9 +125,9 @@ class Safety:
     def _trains_in(self, zone: int) -> Iterator[str]:
         return (train for train, position in self.positions.items() if position.zone == zone and position.step)
 
-    def _place(self, train: str, position: Position | None) -> None:
+    def _place(self, train: str, position: StoppingPoint | None) -> None:
         holders, before = self.holders, self.positions.get(train)
-        self._jams.pop(train, None)
+        self._unsafe_moves.pop(train, None)
         self._changed |= {place.zone: None for place in (before, position) if place}
         if before:
             for resource in before.holds:
@@ -144,7 +144,7 @@ class Safety:
         for resource in position.holds:
             holders.setdefault(resource, []).append(train)
 
-    def expect(self, train: str, outside: Position) -> None:
+    def expect(self, train: str, outside: StoppingPoint) -> None:
         """A train outside blocks no track, but it may be a feeder that others wait for."""
         self.remove(train)
         self._place(train, outside)

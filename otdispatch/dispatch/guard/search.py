@@ -7,18 +7,18 @@ the few trains that cause it, and trains far away cost nothing.
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.guard.movements import Move, StoppingPoint
 
 # Positions looked at, for one question. Deciding safety is NP-hard; this is about 10 ms.
 BUDGET = 8000
 
 # A train, and the moves that it makes while all others stand still.
 Leg = tuple[str, list[Move]]
-_Reach = dict[Position, tuple[Position, Move] | None]
+_Reach = dict[StoppingPoint, tuple[StoppingPoint, Move] | None]
 
 
 @dataclass(frozen=True, slots=True)
-class Jam:
+class UnsafeState:
     """Trains for which no order was found; the one asked about comes first. `facing` it blocks, and they block it."""
 
     trains: tuple[str, ...]
@@ -28,12 +28,12 @@ class Jam:
 
 def find_order(
     train: str,
-    position: Position,
+    position: StoppingPoint,
     holders: Mapping[int, Sequence[str]],
-    position_of: Callable[[str], Position],
+    position_of: Callable[[str], StoppingPoint],
     gone: Collection[str] = (),
     budget: int = BUDGET,
-) -> list[Leg] | Jam:
+) -> list[Leg] | UnsafeState:
     """The legs after which every train that has moved is out of the zone."""
     group, zone = {train: position}, position.zone
 
@@ -44,9 +44,9 @@ def find_order(
                     yield other
 
     while True:
-        search = _Search(group, zone, holders.keys().isdisjoint, others_on, budget)
+        search = _SafeOrderSearch(group, zone, holders.keys().isdisjoint, others_on, budget)
         if not search.solve():
-            return Jam(tuple(group), search.facing(train), search.budget > 0)
+            return UnsafeState(tuple(group), search.facing(train), search.budget > 0)
         met = dict.fromkeys(other for _, moves in search.legs for move in moves for other in sorted(others_on(move)))
         if not met:
             return search.legs
@@ -54,22 +54,22 @@ def find_order(
         budget = search.budget
 
 
-class _Search:
+class _SafeOrderSearch:
     """Only the trains of the group are on the track, but a way that is clear of all others is tried first."""
 
     def __init__(
         self,
-        group: Mapping[str, Position],
+        group: Mapping[str, StoppingPoint],
         zone: int,
         is_clear: Callable[[frozenset[int]], bool],
         others_on: Callable[[Move], Iterator[str]],
         budget: int,
     ) -> None:
         self._zone, self._is_clear, self._others_on, self.budget = zone, is_clear, others_on, budget
-        self._places: dict[str, Position] = {}
+        self._places: dict[str, StoppingPoint] = {}
         self._occupied: dict[int, str] = {}
         self._rank = {train: number for number, train in enumerate(group)}
-        self._tried: set[frozenset[tuple[str, Position]]] = set()
+        self._tried: set[frozenset[tuple[str, StoppingPoint]]] = set()
         self.legs: list[Leg] = []
         for train, position in group.items():
             self._put(train, position)
@@ -103,9 +103,9 @@ class _Search:
         in_its_way = self._explore(train)[2]
         return tuple(other for other in self._rank if other in in_its_way and train in self._explore(other)[2])
 
-    def _let_leave(self) -> tuple[dict[str, Position], dict[str, _Reach]]:
+    def _let_leave(self) -> tuple[dict[str, StoppingPoint], dict[str, _Reach]]:
         """Take off each train that can leave while all others stand. Returns them, and where the knot gets to."""
-        left: dict[str, Position] = {}
+        left: dict[str, StoppingPoint] = {}
         stuck: dict[str, tuple[_Reach, set[str]]] = {}
         todo = sorted(self._places, key=self._rank.__getitem__)
         while todo:
@@ -122,23 +122,23 @@ class _Search:
         knot = _smallest_knot({train: blockers for train, (_, blockers) in stuck.items()})
         return left, {train: stuck[train][0] for train in knot}
 
-    def _places_to_try(self, reaches: Mapping[str, _Reach]) -> list[tuple[str, Position]]:
+    def _places_to_try(self, reaches: Mapping[str, _Reach]) -> list[tuple[str, StoppingPoint]]:
         """Tracks on which a train can be passed come first, and the farthest of those."""
-        found: list[tuple[bool, int, int, str, Position]] = []
+        found: list[tuple[bool, int, int, str, StoppingPoint]] = []
         for train, reach in reaches.items():
             places = [position for position, came in reach.items() if came and not _is_on_the_way(position, reach)]
             places.sort(key=lambda position: (position.is_on_single_track, -position.index))
             found += [(p.is_on_single_track, number, self._rank[train], train, p) for number, p in enumerate(places)]
         return [(train, position) for *_, train, position in sorted(found, key=lambda entry: entry[:3])]
 
-    def _explore(self, train: str) -> tuple[Position | None, _Reach, set[str]]:
+    def _explore(self, train: str) -> tuple[StoppingPoint | None, _Reach, set[str]]:
         """A position beyond the zone if the train can get to one, all that it can get to, and who stops it."""
         occupied, zone, is_clear = self._occupied, self._zone, self._is_clear
         is_unoccupied, start = occupied.keys().isdisjoint, self._places[train]
         reach: _Reach = {}
         blockers: set[str] = set()
-        stack: list[tuple[Position, tuple[Position, Move] | None]] = [(start, None)]
-        past_others: list[tuple[Position, tuple[Position, Move] | None]] = []
+        stack: list[tuple[StoppingPoint, tuple[StoppingPoint, Move] | None]] = [(start, None)]
+        past_others: list[tuple[StoppingPoint, tuple[StoppingPoint, Move] | None]] = []
         way_out = None
         while stack or past_others:
             position, came = (stack or past_others).pop()
@@ -160,11 +160,11 @@ class _Search:
         self.budget -= len(reach) + 1
         return way_out, reach, blockers
 
-    def _put(self, train: str, position: Position) -> None:
+    def _put(self, train: str, position: StoppingPoint) -> None:
         self._places[train] = position
         self._occupied |= dict.fromkeys(position.holds, train)
 
-    def _lift(self, train: str) -> Position:
+    def _lift(self, train: str) -> StoppingPoint:
         position = self._places.pop(train)
         for resource in position.holds:
             self._occupied.pop(resource, None)
@@ -180,13 +180,13 @@ def _smallest_knot(blockers: Mapping[str, set[str]]) -> list[str]:
     return min(knots, key=len, default=[])
 
 
-def _is_on_the_way(position: Position, reach: _Reach) -> bool:
+def _is_on_the_way(position: StoppingPoint, reach: _Reach) -> bool:
     """Nothing is gained by standing at a signal if the train can get to the next, with no switch between."""
     moves = position.moves
     return len(moves) == 1 and not moves[0].to.has_switch and moves[0].to in reach
 
 
-def _path(reach: _Reach, position: Position) -> list[Move]:
+def _path(reach: _Reach, position: StoppingPoint) -> list[Move]:
     moves = []
     while came := reach[position]:
         position, move = came

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import inf
 
 from otdispatch.dispatch.tracking.trains import CAUTIOUS_BRAKING, Train
-from otdispatch.model.ways import Step
+from otdispatch.model.route_graph import Step
 
 # A route is granted this long before it is needed, which covers the wire's latency and OpenTrack's setting time.
 LEAD = 20.0

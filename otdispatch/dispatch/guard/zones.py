@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from otdispatch.dispatch.guard.positions import Position
+from otdispatch.dispatch.guard.movements import StoppingPoint
 
 
 @dataclass(slots=True, eq=False)
@@ -16,15 +16,15 @@ class _Block:
     """All positions that block the same track."""
 
     holds: frozenset[int]
-    positions: list[Position] = field(default_factory=list)
+    positions: list[StoppingPoint] = field(default_factory=list)
 
 
-_Node = Position | _Block
+_Node = StoppingPoint | _Block
 # For each way on from a position: the next position, and what could stand in the way to it.
-_Options = dict[Position, list[list[_Node]]]
+_Options = dict[StoppingPoint, list[list[_Node]]]
 
 
-def mark_zones(positions: Sequence[Position], trains: int) -> int:
+def mark_zones(positions: Sequence[StoppingPoint], trains: int) -> int:
     """Give each position in a zone that zone's number, from 1. Returns how many there are."""
     options = _options(positions)
     free = _always_free(options)
@@ -37,7 +37,7 @@ def mark_zones(positions: Sequence[Position], trains: int) -> int:
     rings = [nodes for nodes in rings if _can_be_closed(nodes, options, trains)]
     for number, nodes in enumerate(rings, 1):
         for node in nodes:
-            if isinstance(node, Position):
+            if isinstance(node, StoppingPoint):
                 node.zone = number
     return len(rings)
 
@@ -59,7 +59,7 @@ def _can_be_closed(nodes: list[_Node], options: _Options, trains: int) -> bool:
     return False
 
 
-def _options(positions: Sequence[Position]) -> _Options:
+def _options(positions: Sequence[StoppingPoint]) -> _Options:
     blocks: dict[frozenset[int], _Block] = {}
     on_resource: dict[int, list[_Block]] = defaultdict(list)
     for position in positions:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Final
 
 from otdispatch.dispatch.judging.rule import Connection, Forecast, StationTrack
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -22,7 +22,7 @@ _Facts = tuple[float, float, bool, str, tuple[StationTrack, ...], tuple[Connecti
 class Forecaster:
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
         self._territory, self._traffic, self._settings = territory, traffic, territory.settings.rule
-        self._facts: dict[tuple[Schedule, Passage], _Facts] = {}
+        self._facts: dict[tuple[Schedule, StationVisit], _Facts] = {}
         self._connections: dict[str, list[Connection]] = defaultdict(list)
         for course in territory.model.courses.values():
             for c in course.connections:
@@ -30,18 +30,18 @@ class Forecaster:
                 self._connections[course.id].append(told)
                 self._connections[c.feeder].append(told)
 
-    def forecast(self, train: Train, passage: Passage, call: int, delay: float, now: float) -> Forecast:
+    def forecast(self, train: Train, visit: StationVisit, call: int, delay: float, now: float) -> Forecast:
         schedule = train.schedule
         assert schedule is not None
         formation = schedule.formation
-        facts = self._facts.get((schedule, passage)) or self._gather_facts(schedule, passage)
+        facts = self._facts.get((schedule, visit)) or self._gather_facts(schedule, visit)
         return Forecast(
             train.id,
             formation.category,
             formation.name,
             formation.length,
             formation.top_speed,
-            passage.point.position - train.position,
+            visit.point.position - train.position,
             schedule.due_from[call],
             delay,
             schedule.reserve_before[call] - schedule.reserve_before[min(call, train.next_call)],
@@ -93,12 +93,12 @@ class Forecaster:
                     delay = max(delay, connection.departure(arrival, call) - call.last_time - reserve)
         return delay
 
-    def _gather_facts(self, schedule: Schedule, passage: Passage) -> _Facts:
-        index, stops = schedule.call_at.get(passage.point), schedule.stops_at(passage)
+    def _gather_facts(self, schedule: Schedule, visit: StationVisit) -> _Facts:
+        index, stops = schedule.call_at.get(visit.point), schedule.stops_at(visit)
         tracks = {
-            t.name: StationTrack(t.name, t.useful_length, t.has_platform, t.platform_length) for t in passage.tracks
+            t.name: StationTrack(t.name, t.useful_length, t.has_platform, t.platform_length) for t in visit.tracks
         }
-        facts = self._facts[schedule, passage] = (
+        facts = self._facts[schedule, visit] = (
             schedule.priority,
             self._settings.stopping_anyway if stops else 0.0,
             stops,
@@ -112,7 +112,7 @@ class Forecaster:
 def followers_delay(behind: Train, ahead: Train, delay: float) -> float:
     """A follower's delay does not grow while it is within two routes of the train ahead, which is its cause."""
     assert behind.schedule is not None and behind.step is not None
-    index, find = behind.step.index, behind.schedule.way.find
+    index, find = behind.step.index, behind.schedule.route_graph.find
     for route in ahead.held:
         step = find(route, index)
         if step is not None and 0 <= step.index - index <= _CLOSE_BEHIND:
@@ -125,11 +125,11 @@ def followers_delay(behind: Train, ahead: Train, delay: float) -> float:
     return delay
 
 
-def expected_departure(train: Train, passage: Passage, delay: float | None) -> float | None:
+def expected_departure(train: Train, visit: StationVisit, delay: float | None) -> float | None:
     """When a train should leave a station, after using the reserve up to and including its stop there."""
     schedule = train.schedule
     assert schedule is not None
-    call = schedule.call_at.get(passage.point)
+    call = schedule.call_at.get(visit.point)
     planned = None if call is None else schedule.calls[call].last_time
     if call is None or planned is None or delay is None:
         return None

@@ -7,8 +7,8 @@ from otdispatch.dispatch.judging.asking import CheckedRule
 from otdispatch.dispatch.judging.forecast import Forecaster, followers_delay
 from otdispatch.dispatch.judging.leeway import Leeway
 from otdispatch.dispatch.judging.rule import UNDECIDED, Pair, Rule, Verdict
-from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
-from otdispatch.dispatch.territory.schedules import Meeting
+from otdispatch.dispatch.territory.opportunities import Opportunity, StationVisit
+from otdispatch.dispatch.territory.schedules import OvertakingCandidate
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
@@ -21,16 +21,16 @@ class Encounter:
     """Two trains in one area, each with its own passage. `pair` is what the rule was shown, if it was asked."""
 
     ahead: Train
-    here: Passage
+    here: StationVisit
     behind: Train
-    there: Passage
-    meeting: Meeting
+    there: StationVisit
+    candidate: OvertakingCandidate
     pair: Pair | None = None
 
     @staticmethod
-    def of(territory: Territory, ahead: Train, here: Passage, behind: Train, there: Passage) -> "Encounter":
+    def of(territory: Territory, ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> "Encounter":
         assert ahead.schedule is not None and behind.schedule is not None
-        return Encounter(ahead, here, behind, there, territory.meeting(ahead.schedule, here, behind.schedule, there))
+        return Encounter(ahead, here, behind, there, territory.candidate(ahead.schedule, here, behind.schedule, there))
 
     @property
     def is_held(self) -> bool:
@@ -51,19 +51,19 @@ class Judge:
         self._cancel_margin = territory.settings.rule.cancel_margin
         self._rule = CheckedRule(make_rule)
         self.forecaster = Forecaster(territory, traffic)
-        self.undecided: dict[Passage, None] = {}
+        self.undecided: dict[StationVisit, None] = {}
 
     def give_verdicts(
-        self, passages: Iterable[Passage], now: float, carry_out: Callable[[Encounter, Verdict, float], None]
+        self, visits: Iterable[StationVisit], now: float, carry_out: Callable[[Encounter, Verdict, float], None]
     ) -> None:
         """One at a time, so that each is given in the light of the holds that the last has led to."""
-        for passage in passages:
-            opportunity = passage.opportunity
+        for visit in visits:
+            opportunity = visit.opportunity
             if opportunity is None or len(area := self._traffic.areas[opportunity]) < 2:
                 continue
             order = [(its.point.position - train.position, train.id, train, its) for train, its in area.items()]
             order.sort()
-            followers: list[tuple[float, str, Train, Passage]] = []
+            followers: list[tuple[float, str, Train, StationVisit]] = []
             # Rearmost first: a train can wait only once those between it and the overtaker are out of the way.
             while order:
                 _, _, ahead, here = rearmost = order.pop()
@@ -76,60 +76,60 @@ class Judge:
                         carry_out(*judged, now)
                 followers.insert(0, rearmost)
 
-    def _is_clearly_ahead(self, distance_left: float, train: Train, passage: Passage) -> bool:
+    def _is_clearly_ahead(self, distance_left: float, train: Train, visit: StationVisit) -> bool:
         """A train is heard of once a route, so on two lines the order can seem to change back and forth."""
         if self._territory.is_first_edition:
             return True
-        return train.step is not None and distance_left < passage.point.position - train.step.end
+        return train.step is not None and distance_left < visit.point.position - train.step.end
 
     def _judge(
-        self, opportunity: Opportunity, ahead: Train, here: Passage, behind: Train, there: Passage, now: float
+        self, opportunity: Opportunity, ahead: Train, here: StationVisit, behind: Train, there: StationVisit, now: float
     ) -> tuple[Encounter, Verdict] | None:
         hold = ahead.holds.get(here)
         held = hold is not None and behind in hold.overtakers
         if hold.committed if hold and held else _order_is_settled(ahead, here, behind, there):
             return None
         assert ahead.schedule is not None and behind.schedule is not None
-        meeting, forecaster = self._territory.meeting(ahead.schedule, here, behind.schedule, there), self.forecaster
-        ahead_call, behind_call, pair = meeting.ahead_call, meeting.behind_call, None
+        candidate, forecaster = self._territory.candidate(ahead.schedule, here, behind.schedule, there), self.forecaster
+        ahead_call, behind_call, pair = candidate.ahead_call, candidate.behind_call, None
         if ahead_call is not None and behind_call is not None:
             ahead_delay, behind_delay = forecaster.delay(ahead, now), forecaster.delay(behind, now)
             if ahead_delay is not None and behind_delay is not None:
                 behind_delay = followers_delay(behind, ahead, behind_delay)
                 if self._leeway and not held:
-                    if meeting.obstacle:
+                    if candidate.obstacle:
                         return None
                     lead = forecaster.expected(ahead, ahead_call, ahead_delay, now)
                     lead -= forecaster.expected(behind, behind_call, behind_delay, now)
-                    if lead + meeting.terms <= self._leeway.ran_on.get(opportunity.set_by, 0.0):
+                    if lead + candidate.terms <= self._leeway.ran_on.get(opportunity.set_by, 0.0):
                         return None
                 pair = Pair(
                     now,
                     opportunity.station,
-                    meeting.second_point,
+                    candidate.second_point,
                     forecaster.forecast(ahead, here, ahead_call, ahead_delay, now),
                     forecaster.forecast(behind, there, behind_call, behind_delay, now),
                     opportunity.threshold,
                     self._cancel_margin,
                     held,
                 )
-        encounter = Encounter(ahead, here, behind, there, meeting, pair)
-        if meeting.obstacle or pair is None:
-            return encounter, Verdict(False, meeting.obstacle or "delay-unknown")
+        encounter = Encounter(ahead, here, behind, there, candidate, pair)
+        if candidate.obstacle or pair is None:
+            return encounter, Verdict(False, candidate.obstacle or "delay-unknown")
         if (verdict := self._rule.decide(pair)) is UNDECIDED:
-            self.undecided[opportunity.passages[0]] = None
+            self.undecided[opportunity.visits[0]] = None
             return None
         return encounter, verdict
 
 
-def _order_is_settled(ahead: Train, here: Passage, behind: Train, there: Passage) -> bool:
+def _order_is_settled(ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> bool:
     """Whether the train behind has got past already, is about to, or itself waits for the one ahead."""
     if behind.step is None or (here.at_junction and here.tracks[0].route == there.tracks[0].route):
         return True
     if behind.holds and (reverse := behind.holds.get(there)) and ahead in reverse.overtakers:
         return True
     for hold in behind.awaited_by:
-        if hold.train is ahead and hold.passage.point.position < here.point.position:
+        if hold.train is ahead and hold.visit.point.position < here.point.position:
             return True
     last = next(reversed(behind.held.values()), None)
     if last is None:
@@ -138,5 +138,5 @@ def _order_is_settled(ahead: Train, here: Passage, behind: Train, there: Passage
         return True
     if ahead.step is None:
         return False
-    same = here.way.find(last.route, ahead.step.index)
+    same = here.route_graph.find(last.route, ahead.step.index)
     return same is not None and ahead.step.index < same.index < here.first_index

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
 
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
@@ -15,7 +15,7 @@ from otdispatch.dispatch.territory.tracks import Track
 class Booking:
     """Tracks to take before the first choice. If they are to let another course by, that is `other`, at its call."""
 
-    passage: Passage
+    visit: StationVisit
     tracks: tuple[Track, ...]
     other: str = ""
     other_call: int = 0
@@ -34,39 +34,39 @@ class Bookings:
 
     def of(self, schedule: Schedule) -> list[Booking]:
         found = []
-        for passage in schedule.passages:
-            index = schedule.call_at.get(passage.point)
-            if index is not None and len(passage.tracks) > 1:
-                if planned := planned_tracks(passage, schedule.calls[index].track):
-                    found += [Booking(passage, planned)] if planned[0] is not passage.tracks[0] else []
-                elif booking := self._to_let_another_by(schedule, passage, index):
+        for visit in schedule.visits:
+            index = schedule.call_at.get(visit.point)
+            if index is not None and len(visit.tracks) > 1:
+                if planned := planned_tracks(visit, schedule.calls[index].track):
+                    found += [Booking(visit, planned)] if planned[0] is not visit.tracks[0] else []
+                elif booking := self._to_let_another_by(schedule, visit, index):
                     found.append(booking)
         return found
 
-    def _to_let_another_by(self, schedule: Schedule, passage: Passage, index: int) -> Booking | None:
+    def _to_let_another_by(self, schedule: Schedule, visit: StationVisit, index: int) -> Booking | None:
         call = schedule.calls[index]
         if not call.stops or call.arrival is None or call.departure is None or schedule.runs_backwards:
             return None
         visits = self._visits[call.station]
         first = bisect_right(visits, (call.arrival, schedule.course.id, index))
-        for _, course, its_index in visits[first : bisect_right(visits, call.departure, key=lambda visit: visit[0])]:
+        for _, course, its_index in visits[first : bisect_right(visits, call.departure, key=lambda entry: entry[0])]:
             other = self._territory.schedule(course)
             assert other is not None
             its_call = other.calls[its_index]
-            there = next((p for p in other.passages if p.point is other.points[its_index]), None)
+            there = next((p for p in other.visits if p.point is other.points[its_index]), None)
             if there is None or planned_tracks(there, its_call.track)[:1] not in ((), there.tracks[:1]):
                 continue
-            only_follows = passage.onward & there.onward and (its_call.last_time or 0.0) >= call.departure
-            is_in_the_way = passage.tracks[0].berth & there.tracks[0].berth and not only_follows
-            if is_in_the_way and (sidings := self._territory.sidings_for(schedule, passage, there)[0]):
-                return Booking(passage, sidings, course, its_index)
+            only_follows = visit.onward & there.onward and (its_call.last_time or 0.0) >= call.departure
+            is_in_the_way = visit.tracks[0].berth & there.tracks[0].berth and not only_follows
+            if is_in_the_way and (sidings := self._territory.sidings_for(schedule, visit, there)[0]):
+                return Booking(visit, sidings, course, its_index)
         return None
 
 
-def planned_tracks(passage: Passage, name: str) -> tuple[Track, ...]:
+def planned_tracks(visit: StationVisit, name: str) -> tuple[Track, ...]:
     """The ways over the track that a timetable names. "Gl. 2" is track 2, unless a track has that very name."""
     number = re.search(r"\d+[a-z]?$", name.casefold())
     for wanted in (name.casefold(), number[0] if number else "") if name else ():
-        if found := tuple(track for track in passage.tracks if track.is_named and track.name.casefold() == wanted):
+        if found := tuple(track for track in visit.tracks if track.is_named and track.name.casefold() == wanted):
             return found
     return ()

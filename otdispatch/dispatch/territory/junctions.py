@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
+from otdispatch.dispatch.territory.opportunities import Opportunity, StationVisit
 from otdispatch.dispatch.territory.tracks import track_before_junction
 from otdispatch.model import Model
 from otdispatch.model.network import Edge
-from otdispatch.model.ways import Point, Step, Way
+from otdispatch.model.route_graph import Point, RouteGraph, Step
 from otdispatch.settings import RuleSettings
 
 # A station's tracks come together within this many routes of their signals.
@@ -15,45 +15,47 @@ _ROUTES_OUT = 2
 
 
 def find_junctions(
-    model: Model, stations: Mapping[Way, Sequence[Passage]], settings: RuleSettings
-) -> dict[Way, list[Passage]]:
+    model: Model, stations: Mapping[RouteGraph, Sequence[StationVisit]], settings: RuleSettings
+) -> dict[RouteGraph, list[StationVisit]]:
     """For each way, a passage at its last signal before each junction."""
-    found: dict[Way, list[Passage]] = defaultdict(list)
-    for ways in _joins(model, stations):
+    found: dict[RouteGraph, list[StationVisit]] = defaultdict(list)
+    for route_graphs in _joins(model, stations):
         # A station's way out is a junction too, but its opportunity has that in hand.
-        leaving = {_station_left_by(stations[way], step) for way, step in ways}
+        leaving = {_station_left_by(stations[route_graph], step) for route_graph, step in route_graphs}
         if len(leaving) == 1 and None not in leaving:
             continue
-        way, step = ways[0]
-        near = next((p.station for p in way.points if p.position > step.start), None)
+        route_graph, step = route_graphs[0]
+        near = next((p.station for p in route_graph.points if p.position > step.start), None)
         if near is None or near in settings.exclude:
             continue
         name = f"the junction before {model.station_name(near)}"
         opportunity = Opportunity(name, near, settings.threshold_at(near))
-        for way, step in ways:
+        for route_graph, step in route_graphs:
             point = Point(name, step.start, step.index - 1)
-            passage = Passage(way, point, (track_before_junction(way, step.index),), frozenset({name}), opportunity)
-            earlier = [p.first_index for p in stations[way] if p.opportunity and p.point.index < point.index]
-            passage.at_junction, passage.area_start = True, max(earlier, default=0)
-            opportunity.passages.append(passage)
-            found[way].append(passage)
+            visit = StationVisit(
+                route_graph, point, (track_before_junction(route_graph, step.index),), frozenset({name}), opportunity
+            )
+            earlier = [p.first_index for p in stations[route_graph] if p.opportunity and p.point.index < point.index]
+            visit.at_junction, visit.area_start = True, max(earlier, default=0)
+            opportunity.visits.append(visit)
+            found[route_graph].append(visit)
     return found
 
 
-def _joins(model: Model, ways: Mapping[Way, object]) -> list[list[tuple[Way, Step]]]:
+def _joins(model: Model, route_graphs: Mapping[RouteGraph, object]) -> list[list[tuple[RouteGraph, Step]]]:
     """Groups of main steps that begin at different signals and come together."""
-    users: dict[str, list[tuple[Way, Step]]] = defaultdict(list)
-    for way in ways:
-        for step in way.main:
-            users[step.route].append((way, step))
+    users: dict[str, list[tuple[RouteGraph, Step]]] = defaultdict(list)
+    for route_graph in route_graphs:
+        for step in route_graph.main:
+            users[step.route].append((route_graph, step))
     # By the vertex that they reach over different edges.
-    meeting: dict[str, dict[Edge, list[str]]] = defaultdict(lambda: defaultdict(list))
+    candidate: dict[str, dict[Edge, list[str]]] = defaultdict(lambda: defaultdict(list))
     for key in users:
         for edge in model.routes[key].edges(model.vertices):
-            meeting[edge[1]][edge].append(key)
+            candidate[edge[1]][edge].append(key)
     groups: list[dict[str, None]] = []
     group_of: dict[str, dict[str, None]] = {}
-    for routes in ([key for keys in edges.values() for key in keys] for edges in meeting.values() if len(edges) > 1):
+    for routes in ([key for keys in edges.values() for key in keys] for edges in candidate.values() if len(edges) > 1):
         if len({model.routes[key].vertices[0] for key in routes}) > 1:
             group = next((group_of[key] for key in routes if key in group_of), None)
             if group is None:
@@ -63,8 +65,8 @@ def _joins(model: Model, ways: Mapping[Way, object]) -> list[list[tuple[Way, Ste
     return [[use for key in group for use in users[key]] for group in groups]
 
 
-def _station_left_by(passages: Sequence[Passage], step: Step) -> Opportunity | None:
-    for passage in passages:
-        if passage.opportunity and 0 < step.index - passage.tracks[0].entry[-1].index <= _ROUTES_OUT:
-            return passage.opportunity
+def _station_left_by(visits: Sequence[StationVisit], step: Step) -> Opportunity | None:
+    for visit in visits:
+        if visit.opportunity and 0 < step.index - visit.tracks[0].entry[-1].index <= _ROUTES_OUT:
+            return visit.opportunity
     return None

@@ -8,7 +8,7 @@ from itertools import combinations
 from otdispatch.dispatch.territory.tracks import Track, tracks_at
 from otdispatch.model import Model
 from otdispatch.model.network import Marking
-from otdispatch.model.ways import Point, Step, Way
+from otdispatch.model.route_graph import Point, RouteGraph, Step
 from otdispatch.settings import RuleSettings, StationSettings
 
 
@@ -22,14 +22,14 @@ class Opportunity:
     threshold: float
     max_waiting: int | None = None
     marked_routes: frozenset[str] = frozenset()
-    passages: list["Passage"] = field(default_factory=list, repr=False)
+    visits: list["StationVisit"] = field(default_factory=list, repr=False)
 
 
 @dataclass(slots=True, eq=False)
-class Passage:
+class StationVisit:
     """One way's visit to a station. Its area begins at the main step numbered `area_start`."""
 
-    way: Way
+    route_graph: RouteGraph
     point: Point
     tracks: tuple[Track, ...]
     # The vertices at which its routes end from here to the next station: equal for trains that leave alike.
@@ -58,51 +58,60 @@ class Passage:
         return self.tracks[0].entry[0].index
 
 
-def find_passages(model: Model, ways: Iterable[Way], settings: RuleSettings) -> dict[Way, list[Passage]]:
-    passages = {way: [_passage(model, way, number, settings) for number in range(len(way.points))] for way in ways}
-    at_station: dict[str, list[Passage]] = defaultdict(list)
-    for passage in (p for way_passages in passages.values() for p in way_passages):
-        at_station[passage.point.station].append(passage)
+def find_visits(
+    model: Model, route_graphs: Iterable[RouteGraph], settings: RuleSettings
+) -> dict[RouteGraph, list[StationVisit]]:
+    visits = {
+        route_graph: [_visit(model, route_graph, number, settings) for number in range(len(route_graph.points))]
+        for route_graph in route_graphs
+    }
+    at_station: dict[str, list[StationVisit]] = defaultdict(list)
+    for visit in (p for own_visits in visits.values() for p in own_visits):
+        at_station[visit.point.station].append(visit)
     markings = _markings(model)
-    for station, visits in at_station.items():
-        for group in _by_direction(model, visits):
+    for station, here in at_station.items():
+        for group in _by_direction(model, here):
             if station not in settings.exclude and _has_two_tracks(group, settings):
-                opportunity = Opportunity(station, station, settings.threshold_at(station), passages=group)
+                opportunity = Opportunity(station, station, settings.threshold_at(station), visits=group)
                 _apply_markings(opportunity, markings.get(station, []))
-                for passage in group:
-                    passage.opportunity = opportunity
-    for way_passages in passages.values():
-        set_areas(way_passages, settings)
-    return passages
+                for visit in group:
+                    visit.opportunity = opportunity
+    for own_visits in visits.values():
+        set_areas(own_visits, settings)
+    return visits
 
 
-def _has_two_tracks(visits: Sequence[Passage], settings: RuleSettings) -> bool:
+def _has_two_tracks(visits: Sequence[StationVisit], settings: RuleSettings) -> bool:
     """Either one course has a choice, or two come in on tracks of their own and leave the same way."""
-    if any(len({track.name for track in passage.tracks}) > 1 for passage in visits):
+    if any(len({track.name for track in visit.tracks}) > 1 for visit in visits):
         return True
     own = {(p.tracks[0].berth, p.onward) for p in visits if p.tracks[0].exit} if settings.edition > 1 else set()
     return any(not a[0] & b[0] and a[1] & b[1] for a, b in combinations(own, 2))
 
 
-def _passage(model: Model, way: Way, number: int, settings: RuleSettings) -> Passage:
-    point = way.points[number]
-    steps = way.main[point.index + 1 : way.points[number + 1].index + 1 if number + 1 < len(way.points) else None]
+def _visit(model: Model, route_graph: RouteGraph, number: int, settings: RuleSettings) -> StationVisit:
+    point = route_graph.points[number]
+    steps = route_graph.main[
+        point.index + 1 : route_graph.points[number + 1].index + 1 if number + 1 < len(route_graph.points) else None
+    ]
     # Two lines that part here may meet again at the next station's platform.
     onward = frozenset(model.routes[step.route].vertices[-1] for step in steps[:-1] or steps)
-    return Passage(way, point, tracks_at(model, way, point, settings.stations.get(point.station)), onward)
+    return StationVisit(
+        route_graph, point, tracks_at(model, route_graph, point, settings.stations.get(point.station)), onward
+    )
 
 
-def _by_direction(model: Model, visits: Sequence[Passage]) -> list[list[Passage]]:
+def _by_direction(model: Model, visits: Sequence[StationVisit]) -> list[list[StationVisit]]:
     """Visits run the same way when they share a signal, on a station track or on the line beyond."""
-    groups: list[tuple[set[str], list[Passage]]] = []
-    for passage in visits:
-        signals = {model.routes[track.route].vertices[-1] for track in passage.tracks} | passage.onward
+    groups: list[tuple[set[str], list[StationVisit]]] = []
+    for visit in visits:
+        signals = {model.routes[track.route].vertices[-1] for track in visit.tracks} | visit.onward
         members = []
         for group in [group for group in groups if group[0] & signals]:
             groups.remove(group)
             signals |= group[0]
             members += group[1]
-        groups.append((signals, [*members, passage]))
+        groups.append((signals, [*members, visit]))
     return [members for _, members in groups]
 
 
@@ -122,7 +131,7 @@ def _markings(model: Model) -> dict[str, list[tuple[Marking, str, set[str]]]]:
 
 
 def _apply_markings(opportunity: Opportunity, markings: Sequence[tuple[Marking, str, set[str]]]) -> None:
-    own_routes = {step.route for p in opportunity.passages for t in p.tracks for step in (*t.entry, *t.exit)}
+    own_routes = {step.route for p in opportunity.visits for t in p.tracks for step in (*t.entry, *t.exit)}
     for marking, last_route, routes in markings:
         if last_route in own_routes:
             opportunity.marked_routes |= routes
@@ -130,17 +139,17 @@ def _apply_markings(opportunity: Opportunity, markings: Sequence[tuple[Marking, 
             opportunity.max_waiting = min(limits, default=None)
 
 
-def set_areas(passages: Sequence[Passage], settings: RuleSettings) -> None:
+def set_areas(visits: Sequence[StationVisit], settings: RuleSettings) -> None:
     previous = 0
-    for passage in passages:
-        if passage.opportunity is None:
+    for visit in visits:
+        if visit.opportunity is None:
             continue
-        main, start = passage.way.main, previous
-        if marked := passage.opportunity.marked_routes:
-            start = passage.first_index
+        main, start = visit.route_graph.main, previous
+        if marked := visit.opportunity.marked_routes:
+            start = visit.first_index
             while start > 0 and main[start - 1].route in marked:
                 start -= 1
-        reach = main[start].start - settings.stations.get(passage.point.station, StationSettings()).extend_area
+        reach = main[start].start - settings.stations.get(visit.point.station, StationSettings()).extend_area
         while start > 0 and main[start].start > reach:
             start -= 1
-        passage.area_start, previous = start, passage.first_index
+        visit.area_start, previous = start, visit.first_index

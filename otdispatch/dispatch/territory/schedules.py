@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
 
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.model import Call, Course, Formation
-from otdispatch.model.ways import Point, Way
+from otdispatch.model.route_graph import Point, RouteGraph
 
 # Lengths are sums of floats.
 SAME_LENGTH = 1e-6
@@ -20,10 +20,10 @@ class Schedule:
 
     course: Course
     formation: Formation
-    way: Way
+    route_graph: RouteGraph
     calls: tuple[Call, ...]
     points: list[Point | None]
-    passages: list[Passage]
+    visits: list[StationVisit]
     call_at: dict[Point, int]
     # The reserve of all calls before each one, and the next planned time from each one on.
     reserve_before: list[float]
@@ -32,9 +32,9 @@ class Schedule:
     electric: bool
     weight: float
     # For each main step, the passages in whose areas it lies.
-    areas: list[tuple[Passage, ...]]
+    areas: list[tuple[StationVisit, ...]]
     # Those in whose areas it stands when it is created, and the call at which that is.
-    entry_areas: tuple[Passage, ...]
+    entry_areas: tuple[StationVisit, ...]
     first_call: int | None
     priority: float
     # For each call: the position of the next timed one, and the next at which it must await a planned departure.
@@ -42,17 +42,17 @@ class Schedule:
     next_timed_stop: list[int]
     # For each call: the mean speed that the timetable asks for on the way to it. Infinity if it does not tell.
     planned_speeds: list[float]
-    meetings: dict[tuple[Passage, "Schedule", Passage], "Meeting"] = field(default_factory=dict)
-    second_points: dict[tuple[Passage, "Schedule", Passage], tuple[Passage, Passage] | None] = field(
-        default_factory=dict
+    candidates: dict[tuple[StationVisit, "Schedule", StationVisit], "OvertakingCandidate"] = field(default_factory=dict)
+    second_points: dict[tuple[StationVisit, "Schedule", StationVisit], tuple[StationVisit, StationVisit] | None] = (
+        field(default_factory=dict)
     )
 
     @property
     def due_to_enter(self) -> float:
         return 0.0 if self.first_call is None else self.calls[self.first_call].last_time or 0.0
 
-    def stops_at(self, passage: Passage) -> bool:
-        call = self.call_at.get(passage.point)
+    def stops_at(self, visit: StationVisit) -> bool:
+        call = self.call_at.get(visit.point)
         return call is not None and self.calls[call].stops
 
     def can_call_on(self, track: Track) -> bool:
@@ -61,7 +61,7 @@ class Schedule:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Meeting:
+class OvertakingCandidate:
     """What is fixed about two courses at one opportunity. `obstacle` says why one can never wait there."""
 
     obstacle: str | None

@@ -9,14 +9,14 @@ from operator import attrgetter
 from typing import Any, TypeVar, cast
 
 from otdispatch.dispatch.territory.junctions import find_junctions
-from otdispatch.dispatch.territory.opportunities import Opportunity, Passage, find_passages
-from otdispatch.dispatch.territory.schedules import SAME_LENGTH, Meeting, Schedule, planned_speeds
+from otdispatch.dispatch.territory.opportunities import Opportunity, StationVisit, find_visits
+from otdispatch.dispatch.territory.schedules import SAME_LENGTH, OvertakingCandidate, Schedule, planned_speeds
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.model import Course, Model
 from otdispatch.model.network import Edge, undirected
 from otdispatch.model.opposing import opposing_routes, single_track_ahead
+from otdispatch.model.route_graph import RouteGraph, RouteGraphs, interpolate
 from otdispatch.model.trains import backward_steps
-from otdispatch.model.ways import Way, Ways, interpolate
 from otdispatch.settings import Settings, StationSettings, look_up
 
 _T = TypeVar("_T")
@@ -32,30 +32,35 @@ class Territory:
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
         self.is_first_edition = settings.rule.edition == 1
-        ways = self.ways = Ways(model, open_ends=not self.is_first_edition)
-        self.passages = find_passages(model, dict.fromkeys(map(ways.of, model.courses.values())), settings.rule)
-        self.junctions = {} if self.is_first_edition else find_junctions(model, self.passages, settings.rule)
-        found = (p.opportunity for passages in self.passages.values() for p in passages if p.opportunity)
+        route_graphs = self.route_graphs = RouteGraphs(model, open_ends=not self.is_first_edition)
+        self.visits = find_visits(model, dict.fromkeys(map(route_graphs.of, model.courses.values())), settings.rule)
+        self.junctions = {} if self.is_first_edition else find_junctions(model, self.visits, settings.rule)
+        found = (p.opportunity for visits in self.visits.values() for p in visits if p.opportunity)
         self.opportunities: list[Opportunity] = list(dict.fromkeys(found))
-        self._areas = {way: _areas(way, [*own, *self.junctions.get(way, ())]) for way, own in self.passages.items()}
+        self._areas = {
+            route_graph: _areas(route_graph, [*own, *self.junctions.get(route_graph, ())])
+            for route_graph, own in self.visits.items()
+        }
         self._kept: dict[object, Any] = {}
-        self._points_on: dict[Way, frozenset[str]] = {}
+        self._points_on: dict[RouteGraph, frozenset[str]] = {}
         self._schedules: dict[str, Schedule] = {}
         users: dict[Edge, list[str]] = defaultdict(list)
         for key, route in model.routes.items():
             for edge in route.edges(model.vertices):
                 users[undirected(edge)].append(key)
-        passages = [passage for opportunity in self.opportunities for passage in opportunity.passages]
-        passages += [passage for own in self.junctions.values() for passage in own]
+        visits = [visit for opportunity in self.opportunities for visit in opportunity.visits]
+        visits += [visit for own in self.junctions.values() for visit in own]
         self.routes_over = {
             track: tuple(sorted({route for edge in track.berth for route in users[edge]}))
-            for passage in passages
-            for track in passage.tracks
+            for visit in visits
+            for track in visit.tracks
         }
         opposing = opposing_routes(model)
         self.oncoming = {
-            p: tuple(sorted(single_track_ahead(p.way, p.tracks[0].exit[0], opposing))) if p.tracks[0].exit else ()
-            for p in passages
+            p: tuple(sorted(single_track_ahead(p.route_graph, p.tracks[0].exit[0], opposing)))
+            if p.tracks[0].exit
+            else ()
+            for p in visits
         }
 
     def kept(self, make: Callable[["Territory"], _T]) -> _T:
@@ -70,8 +75,8 @@ class Territory:
         return self._schedules.get(course)
 
     def _schedule(self, course: Course) -> Schedule:
-        rule, way, names = self.settings.rule, self.ways.of(course), self.model.names_for(course.id)
-        points = way.locate(course.calls)
+        rule, route_graph, names = self.settings.rule, self.route_graphs.of(course), self.model.names_for(course.id)
+        points = route_graph.locate(course.calls)
         calls = interpolate(course.calls, points) if rule.missing_times == "interpolate" else course.calls
         due_from, due_at, next_timed_stop = [inf], [0.0], [len(calls)]
         for index, call, point in reversed(list(zip(count(), calls, points))):
@@ -80,22 +85,22 @@ class Territory:
             next_timed_stop.append(index if call.stops and call.departure is not None else next_timed_stop[-1])
         first_call = next((i for i, point in enumerate(points) if point and calls[i].last_time is not None), None)
         origin = None if first_call is None or self.is_first_edition else points[first_call]
-        entry_areas = [p for p in self._areas[way][origin.index] if p.point is origin] if origin else []
-        entry_areas += [p for p in self.junctions.get(way, ()) if p.point.index < 0]
+        entry_areas = [p for p in self._areas[route_graph][origin.index] if p.point is origin] if origin else []
+        entry_areas += [p for p in self.junctions.get(route_graph, ()) if p.point.index < 0]
         return Schedule(
             course,
             self.model.formations[course.formation],
-            way,
+            route_graph,
             calls,
             points,
-            self.passages[way],
+            self.visits[route_graph],
             {point: index for index, point in enumerate(points) if point},
             list(accumulate((call.reserve for call in calls), initial=0.0)),
             due_from[::-1],
             runs_backwards=bool(backward_steps(course.calls)),
             electric=bool(look_up(dict.fromkeys(rule.electric, True), names)),
             weight=rule.weight_of(names),
-            areas=self._areas[way],
+            areas=self._areas[route_graph],
             entry_areas=tuple(entry_areas),
             first_call=first_call,
             priority=rule.priority_of(names),
@@ -104,17 +109,19 @@ class Territory:
             planned_speeds=planned_speeds(calls, points),
         )
 
-    def sidings_for(self, train: Schedule, passage: Passage, other: Passage) -> tuple[tuple[Track, ...], str | None]:
+    def sidings_for(
+        self, train: Schedule, visit: StationVisit, other: StationVisit
+    ) -> tuple[tuple[Track, ...], str | None]:
         """The tracks on which a train could wait beside another's first choice, or why there are none."""
         main = other.tracks[0]
-        sidings = [t for t in passage.tracks if t.exit and not t.berth & main.berth]
-        if not sidings or (passage.at_junction and passage.tracks[0].route == main.route):
+        sidings = [t for t in visit.tracks if t.exit and not t.berth & main.berth]
+        if not sidings or (visit.at_junction and visit.tracks[0].route == main.route):
             return (), "no-siding"
-        rooms = {track: room for track in sidings if (room := self._room_on(track, passage, other)) is not None}
+        rooms = {track: room for track in sidings if (room := self._room_on(track, visit, other)) is not None}
         if not rooms:
             return (), "siding-length-unknown"
-        unwired = self.settings.rule.stations.get(passage.point.station, StationSettings()).unelectrified
-        calls_here = train.stops_at(passage) and not self.is_first_edition
+        unwired = self.settings.rule.stations.get(visit.point.station, StationSettings()).unelectrified
+        calls_here = train.stops_at(visit) and not self.is_first_edition
         needs: dict[str, Callable[[Track], bool]] = {
             "siding-too-short": lambda track: rooms.get(track, -inf) + SAME_LENGTH >= train.formation.length,
             "siding-not-electrified": lambda track: not (train.electric and {track.name, track.route} & {*unwired}),
@@ -126,39 +133,43 @@ class Territory:
                 return (), obstacle
         return tuple(sidings), None
 
-    def _room_on(self, track: Track, passage: Passage, other: Passage) -> float | None:
+    def _room_on(self, track: Track, visit: StationVisit, other: StationVisit) -> float | None:
         """The useful length or, on a train's own first choice, as far back as that is apart from the other's way."""
-        if track is not passage.tracks[0] or self.is_first_edition:
+        if track is not visit.tracks[0] or self.is_first_edition:
             return track.useful_length
-        vertices, way = self.model.vertices, other.way
-        if way not in self._points_on:
-            passed = {key for step in way.main for key in self.model.routes[step.route].vertices}
-            self._points_on[way] = frozenset(passed | {vertices[key].neighbour for key in passed})
+        vertices, route_graph = self.model.vertices, other.route_graph
+        if route_graph not in self._points_on:
+            passed = {key for step in route_graph.main for key in self.model.routes[step.route].vertices}
+            self._points_on[route_graph] = frozenset(passed | {vertices[key].neighbour for key in passed})
         room = -_CLEAR_OF_SWITCH
-        for step in reversed(passage.way.main[: track.entry[-1].index + 1] if track.route else ()):
+        for step in reversed(visit.route_graph.main[: track.entry[-1].index + 1] if track.route else ()):
             route = self.model.routes[step.route]
             for vertex, length in zip(reversed(route.vertices), (0.0, *reversed(route.lengths)), strict=True):
                 room += length
-                if vertex in self._points_on[way]:
+                if vertex in self._points_on[route_graph]:
                     return max(room, track.useful_length or 0.0) or None
         return inf
 
-    def meeting(self, ahead: Schedule, here: Passage, behind: Schedule, there: Passage) -> Meeting:
+    def candidate(
+        self, ahead: Schedule, here: StationVisit, behind: Schedule, there: StationVisit
+    ) -> OvertakingCandidate:
         key = (here, behind, there)
-        meeting = ahead.meetings.get(key)
-        if meeting is None:
-            meeting = ahead.meetings[key] = self._meeting(ahead, here, behind, there)
-        return meeting
+        candidate = ahead.candidates.get(key)
+        if candidate is None:
+            candidate = ahead.candidates[key] = self._candidate(ahead, here, behind, there)
+        return candidate
 
-    def _meeting(self, ahead: Schedule, here: Passage, behind: Schedule, there: Passage) -> Meeting:
+    def _candidate(
+        self, ahead: Schedule, here: StationVisit, behind: Schedule, there: StationVisit
+    ) -> OvertakingCandidate:
         if not here.onward & there.onward:
-            return Meeting("different-ways")
+            return OvertakingCandidate("different-ways")
         main = there.tracks[0]
         sidings, obstacle = self.sidings_for(ahead, here, there)
         lengths = [t.useful_length for t in here.tracks if t.useful_length is not None and not t.berth & main.berth]
         second = self._second_point(ahead, here, behind, there)
         if second is None:
-            return Meeting(obstacle or "no-second-point", sidings, max(lengths, default=None))
+            return OvertakingCandidate(obstacle or "no-second-point", sidings, max(lengths, default=None))
         calls = [train.call_at.get(p.point) for train, p in zip((ahead, behind), second, strict=True)]
         times = [None if i is None else t.calls[i].first_time for t, i in zip((ahead, behind), calls, strict=True)]
         if ahead.runs_backwards or behind.runs_backwards:
@@ -168,18 +179,18 @@ class Territory:
         anyway = self.settings.rule.stopping_anyway
         terms = ahead.priority + anyway * ahead.stops_at(here) - behind.priority - anyway * behind.stops_at(there)
         station = second[0].point.station
-        return Meeting(obstacle, sidings, max(lengths, default=None), station, calls[0], calls[1], terms)
+        return OvertakingCandidate(obstacle, sidings, max(lengths, default=None), station, calls[0], calls[1], terms)
 
     def _second_point(
-        self, ahead: Schedule, here: Passage, behind: Schedule, there: Passage
-    ) -> tuple[Passage, Passage] | None:
+        self, ahead: Schedule, here: StationVisit, behind: Schedule, there: StationVisit
+    ) -> tuple[StationVisit, StationVisit] | None:
         """The next opportunity where the train ahead could wait, or else their last common station."""
         known = ahead.second_points
         if (here, behind, there) in known:
             return known[here, behind, there]
-        met, found, their_start = [(here, there)], None, _index_after(behind.passages, there)
-        for our_index in range(_index_after(ahead.passages, here), len(ahead.passages)):
-            ours, theirs = ahead.passages[our_index], behind.passages
+        met, found, their_start = [(here, there)], None, _index_after(behind.visits, there)
+        for our_index in range(_index_after(ahead.visits, here), len(ahead.visits)):
+            ours, theirs = ahead.visits[our_index], behind.visits
             index = next(
                 (i for i in range(their_start, len(theirs)) if theirs[i].point.station == ours.point.station), -1
             )
@@ -201,24 +212,24 @@ class Territory:
         return found
 
 
-def _index_after(passages: list[Passage], passage: Passage) -> int:
-    position = passage.point.position
-    if passage.at_junction:
-        return bisect_right(passages, position, key=_POSITION)
-    return passages.index(passage, bisect_left(passages, position, key=_POSITION)) + 1
+def _index_after(visits: list[StationVisit], visit: StationVisit) -> int:
+    position = visit.point.position
+    if visit.at_junction:
+        return bisect_right(visits, position, key=_POSITION)
+    return visits.index(visit, bisect_left(visits, position, key=_POSITION)) + 1
 
 
-def _share_track(model: Model, ours: Passage, theirs: Passage) -> bool:
+def _share_track(model: Model, ours: StationVisit, theirs: StationVisit) -> bool:
     """Whether two trains reach a station over the same line, and not over two lines that meet there."""
-    approaches = (p.way.main[max(0, p.first_index - 1) : p.point.index + 1] for p in (ours, theirs))
+    approaches = (p.route_graph.main[max(0, p.first_index - 1) : p.point.index + 1] for p in (ours, theirs))
     signals = [{model.routes[step.route].vertices[0] for step in steps} for steps in approaches]
     return bool(signals[0] & signals[1])
 
 
-def _areas(way: Way, passages: list[Passage]) -> list[tuple[Passage, ...]]:
-    areas: list[tuple[Passage, ...]] = [() for _ in way.main]
-    for passage in passages:
-        if passage.opportunity and passage.point.index >= 0:
-            for index in range(passage.area_start, max(track.entry[-1].index for track in passage.tracks) + 1):
-                areas[index] += (passage,)
+def _areas(route_graph: RouteGraph, visits: list[StationVisit]) -> list[tuple[StationVisit, ...]]:
+    areas: list[tuple[StationVisit, ...]] = [() for _ in route_graph.main]
+    for visit in visits:
+        if visit.opportunity and visit.point.index >= 0:
+            for index in range(visit.area_start, max(track.entry[-1].index for track in visit.tracks) + 1):
+                areas[index] += (visit,)
     return areas

@@ -7,7 +7,7 @@ from itertools import islice, takewhile
 
 from otdispatch.model import Model
 from otdispatch.model.network import Edge, undirected
-from otdispatch.model.ways import Point, Step, Way
+from otdispatch.model.route_graph import Point, RouteGraph, Step
 from otdispatch.settings import StationSettings
 
 # OpenTrack can reserve past a disallowed route, so this many metres beyond a closed one are closed too.
@@ -50,13 +50,15 @@ class Track:
         return False
 
 
-def tracks_at(model: Model, way: Way, point: Point, station: StationSettings | None = None) -> tuple[Track, ...]:
+def tracks_at(
+    model: Model, route_graph: RouteGraph, point: Point, station: StationSettings | None = None
+) -> tuple[Track, ...]:
     """The first choice, then the alternatives. `closed` is what to disallow to keep a train on a track."""
-    detours = way.detours_at(point.index)
+    detours = route_graph.detours_at(point.index)
     first = min((d.first for d in detours), default=point.index)
     rejoin = max((d.rejoin for d in detours), default=point.index + 1)
-    paths = [way.main[first : rejoin + 1]]
-    paths += [[*way.main[first : d.first], *d.steps, *way.main[d.rejoin : rejoin + 1]] for d in detours]
+    paths = [route_graph.main[first : rejoin + 1]]
+    paths += [[*route_graph.main[first : d.first], *d.steps, *route_graph.main[d.rejoin : rejoin + 1]] for d in detours]
     tracks: list[Track] = []
     for path in paths:
         index = _berth_index(model, path, point.station)
@@ -72,7 +74,7 @@ def tracks_at(model: Model, way: Way, point: Point, station: StationSettings | N
             tracks.append(replace(track, has_platform=has_platform, platform_length=length, is_named=bool(named)))
     ways_out = [step for track in tracks for step in track.exit if step.on_main is False or step.index < rejoin]
     ways_out += [step for track in tracks for step in track.exit[:1]]
-    ways_out += _line_beyond(way, max(rejoin, tracks[0].entry[-1].index + 2) if tracks else rejoin)
+    ways_out += _line_beyond(route_graph, max(rejoin, tracks[0].entry[-1].index + 2) if tracks else rejoin)
     everything = dict.fromkeys(step.route for step in (*ways_out, *(s for t in tracks for s in t.entry)))
     everything |= dict.fromkeys(step.route for detour in detours for step in detour.steps)
     return tuple(
@@ -81,19 +83,19 @@ def tracks_at(model: Model, way: Way, point: Point, station: StationSettings | N
     )
 
 
-def track_before_junction(way: Way, index: int) -> Track:
+def track_before_junction(route_graph: RouteGraph, index: int) -> Track:
     """Where a train waits to keep off the main step of this number: at its signal, or before it enters."""
-    join = way.main[index]
-    entry = way.main[index - 1] if index else Step("", 0, 0.0, 0.0, True, ())
-    options = entry.following if index else way.starts
-    closed = dict.fromkeys(step.route for step in (*options, *_line_beyond(way, index + 1)))
+    join = route_graph.main[index]
+    entry = route_graph.main[index - 1] if index else Step("", 0, 0.0, 0.0, True, ())
+    options = entry.following if index else route_graph.starts
+    closed = dict.fromkeys(step.route for step in (*options, *_line_beyond(route_graph, index + 1)))
     return Track("", (entry,), (join,), frozenset(), None, tuple(closed))
 
 
-def _line_beyond(way: Way, index: int) -> list[Step]:
-    until = way.main[index].start + RESERVES_PAST if index < len(way.main) else 0.0
-    beyond = list(takewhile(lambda step: step.start < until, islice(way.main, index, None)))
-    return beyond + [d.steps[0] for step in beyond for d in way.detours_at(step.index) if d.first == step.index]
+def _line_beyond(route_graph: RouteGraph, index: int) -> list[Step]:
+    until = route_graph.main[index].start + RESERVES_PAST if index < len(route_graph.main) else 0.0
+    beyond = list(takewhile(lambda step: step.start < until, islice(route_graph.main, index, None)))
+    return beyond + [d.steps[0] for step in beyond for d in route_graph.detours_at(step.index) if d.first == step.index]
 
 
 def _belongs_elsewhere(model: Model, step: Step, first_choice: Track, station: str) -> bool:

@@ -5,12 +5,12 @@ from math import inf
 from typing import Final
 
 from otdispatch.dispatch.decisions import Decision, Journal
-from otdispatch.dispatch.territory.opportunities import Opportunity, Passage
+from otdispatch.dispatch.territory.opportunities import Opportunity, StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.dispatch.tracking.trains import News, Train
+from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.messages import CALL_EVENTS, Event
-from otdispatch.model.ways import Step
+from otdispatch.model.route_graph import Step
 
 # The false trainPass comes a second after the departure that it echoes.
 _ECHO_WINDOW: Final = 60.0
@@ -23,7 +23,7 @@ class Traffic:
         self._territory, self._journal, self._routes = territory, journal, territory.model.routes
         self.trains: dict[str, Train] = {}
         self.seen: set[str] = set()
-        self.areas: dict[Opportunity, dict[Train, Passage]] = {}
+        self.areas: dict[Opportunity, dict[Train, StationVisit]] = {}
         self.holders: dict[str, list[Train]] = {}
         self.sees_reservations = self.sees_positions = self.has_ended = False
         self._sees_calls = False
@@ -31,15 +31,15 @@ class Traffic:
         # The most seconds by which a train was created before it was due.
         self.earliest_creation = -inf
 
-    def track(self, event: Event, now: float) -> News | None:
+    def track(self, event: Event, now: float) -> TrainUpdate | None:
         """Take in an event about a train. None if it changes nothing that the later stages go by."""
         train = self.trains.get(event.train)
         if train is None or self.has_ended:
             if (train := self._take_up(event, now)) is None:
                 return None
-            news = self.track(event, now) or News(train, train.passages)
-            news.is_new = True
-            return news
+            change = self.track(event, now) or TrainUpdate(train, train.visits)
+            change.is_new = True
+            return change
         name, route = event.name, event.route
         if name == "routeExit" or name == "routeReleased":
             self.release(train, route)
@@ -51,18 +51,18 @@ class Traffic:
             elif name == "routeReserved":
                 self.sees_reservations, train.reserved_at = True, now
                 self.reserve(train, route)
-                return News(train, (), route, True)
+                return TrainUpdate(train, (), route, True)
             else:
-                before = train.passages
+                before = train.visits
                 self.enter(train, route, now)
-                both = before if before is train.passages else tuple(dict.fromkeys(before + train.passages))
-                return News(train, both, route)
+                both = before if before is train.visits else tuple(dict.fromkeys(before + train.visits))
+                return TrainUpdate(train, both, route)
         elif name in CALL_EVENTS:
-            return News(train, train.passages) if self.call(train, event, now) else None
+            return TrainUpdate(train, train.visits) if self.call(train, event, now) else None
         elif name in ("trainPositionReport", "trainStopped") and route in self._routes:
             self.sees_positions |= name == "trainPositionReport"
             self.report(train, event, now)
-            return News(train, train.passages, route)
+            return TrainUpdate(train, train.visits, route)
         elif name == "trainDeleted":
             return self.delete(train)
         return None
@@ -85,7 +85,7 @@ class Traffic:
                 text += " Nor can it be kept out of a deadlock."
             self._journal.warn_once(now, "unknown-train", train.id, text)
         elif is_created and schedule.entry_areas:
-            train.passages, train.position = schedule.entry_areas, schedule.entry_areas[0].point.position
+            train.visits, train.position = schedule.entry_areas, schedule.entry_areas[0].point.position
         if schedule and is_created:
             self.earliest_creation = max(self.earliest_creation, schedule.due_to_enter - now)
         self.add(train)
@@ -95,22 +95,22 @@ class Traffic:
         self.trains[train.id] = train
         for route in train.held:
             self.holders.setdefault(route, []).append(train)
-        passages, train.passages = train.passages, ()
-        self._set_areas(train, passages)
+        visits, train.visits = train.visits, ()
+        self._set_areas(train, visits)
 
-    def delete(self, train: Train) -> News:
-        news = News(train, train.passages, is_gone=True)
+    def delete(self, train: Train) -> TrainUpdate:
+        change = TrainUpdate(train, train.visits, is_gone=True)
         for route in list(train.held):
             self.release(train, route)
         self._set_areas(train, ())
         del self.trains[train.id]
-        return news
+        return change
 
     def reserve(self, train: Train, route: str) -> Step | None:
         if route not in train.held:
             last = next(reversed(train.held.values()), None) or train.step
-            way = train.schedule.way if train.schedule else None
-            train.held[route] = way.find(route, last.index if last else 0) if way else None
+            route_graph = train.schedule.route_graph if train.schedule else None
+            train.held[route] = route_graph.find(route, last.index if last else 0) if route_graph else None
             self.holders.setdefault(route, []).append(train)
         return train.held[route]
 
@@ -125,7 +125,7 @@ class Traffic:
     def _reserve_late(self, train: Train, route: str) -> Step | None:
         """Its reservation went unheard, though later ones may not have."""
         here = train.step.index if train.step else 0
-        step = train.schedule.way.find(route, here) if train.schedule else None
+        step = train.schedule.route_graph.find(route, here) if train.schedule else None
         later = [name for name, held in train.held.items() if step and held and here <= step.index < held.index]
         for name in later:
             self.release(train, name)
@@ -165,7 +165,7 @@ class Traffic:
             train.next_call, train.arrived_at = train.next_call + 1, None
         if train.arrived_at is not None and train.arrived_at < now and previous is not None:
             train.reported_delay, train.arrived_at = train.delay(now), None
-        if schedule.areas[step.index] != train.passages:
+        if schedule.areas[step.index] != train.visits:
             self._set_areas(train, schedule.areas[step.index])
 
     def report(self, train: Train, event: Event, now: float) -> None:
@@ -222,15 +222,15 @@ class Traffic:
                 text = f"{train.id} has gone by {self._territory.model.station_name(call.station)} without its stop."
                 self._journal.say(Decision(now, "warning", "missed-stop", train.id, "", call.station, text=text))
 
-    def _set_areas(self, train: Train, passages: tuple[Passage, ...]) -> None:
-        for passage in train.passages:
-            if passage.opportunity and passage not in passages:
-                self.areas[passage.opportunity].pop(train, None)
+    def _set_areas(self, train: Train, visits: tuple[StationVisit, ...]) -> None:
+        for visit in train.visits:
+            if visit.opportunity and visit not in visits:
+                self.areas[visit.opportunity].pop(train, None)
         # A train that comes round to one opportunity again counts for the nearer visit.
-        for passage in reversed(passages):
-            if passage.opportunity:
-                self.areas.setdefault(passage.opportunity, {})[train] = passage
-        train.passages = passages
+        for visit in reversed(visits):
+            if visit.opportunity:
+                self.areas.setdefault(visit.opportunity, {})[train] = visit
+        train.visits = visits
 
 
 def _call_index(train: Train, schedule: Schedule, event: Event, now: float) -> int | None:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.tracks import Track
-from otdispatch.model.ways import Step
+from otdispatch.model.route_graph import Step
 
 # A cautious rate in m/s², for judging what a train must have reserved, or is about to need.
 CAUTIOUS_BRAKING = 0.4
@@ -32,11 +32,11 @@ class Train:
     called_at: float = 0.0
     arrived_at: float | None = None
     reported_delay: float | None = None
-    passages: tuple[Passage, ...] = ()
+    visits: tuple[StationVisit, ...] = ()
     # For each train that it follows closely, its own delay when it caught up.
     trailing: dict[str, float] = field(default_factory=dict)
     # Set by the waits: its own holds, those that wait for it, and the routes that its own close.
-    holds: dict[Passage, "Hold"] = field(default_factory=dict)
+    holds: dict[StationVisit, "Hold"] = field(default_factory=dict)
     awaited_by: list["Hold"] = field(default_factory=list)
     closed: dict[str, None] = field(default_factory=dict)
     # Set by the guard: the routes that it has not been granted, and the grants that it has yet to take.
@@ -71,7 +71,7 @@ class Train:
                 return max(now, call.earliest_departure(self.arrived_at)) - call.departure
         overdue = now - schedule.due_from[self.next_call]
         if self.reported_delay is None:
-            is_at_origin = not self.step.index if self.step else bool(self.passages)
+            is_at_origin = not self.step.index if self.step else bool(self.visits)
             return max(0.0, overdue) if self.next_call == 0 and is_at_origin else None
         return overdue if overdue > self.reported_delay else self.reported_delay
 
@@ -81,24 +81,24 @@ class Hold:
     """A train stays behind a signal, on a track, until the overtakers have their routes."""
 
     train: Train
-    passage: Passage
+    visit: StationVisit
     track: Track
     planned_departure: float
     ordered_at: float
-    overtakers: dict[Train, Passage] = field(default_factory=dict)
+    overtakers: dict[Train, StationVisit] = field(default_factory=dict)
     committed: bool = False
     reached_at: float | None = None
     stopped_at: float | None = None
     position: float = 0.0
 
 
-class News:
-    """What an event has changed about one train. `passages` are those whose areas it concerns."""
+class TrainUpdate:
+    """What an event has changed about one train. `visits` are those whose areas it concerns."""
 
     def __init__(
         self,
         train: Train,
-        passages: tuple[Passage, ...] = (),
+        visits: tuple[StationVisit, ...] = (),
         route_taken: str = "",
         is_reservation: bool = False,
         *,
@@ -106,7 +106,7 @@ class News:
         is_gone: bool = False,
     ) -> None:
         self.train = train
-        self.passages = passages
+        self.visits = visits
         self.route_taken = route_taken
         self.is_reservation = is_reservation
         self.is_new = is_new

@@ -18,10 +18,10 @@ from typing import Any
 
 from otdispatch.dispatch.decisions import Action, Decision, Journal
 from otdispatch.dispatch.judging.judge import Encounter
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
-from otdispatch.dispatch.tracking.trains import CAUTIOUS_BRAKING, Hold, News, Train
+from otdispatch.dispatch.tracking.trains import CAUTIOUS_BRAKING, Hold, Train, TrainUpdate
 from otdispatch.dispatch.waits.sidings import Sidings, reachable
 
 # A train on its way to the siding is heard of only once a route, so this is the least patience with it.
@@ -39,22 +39,22 @@ class Holds:
         self.trains: dict[Train, None] = {}
         self.changes: list[tuple[Train, dict[str, None]]] = []
         # Where a train's time ran out: it is not held there again unless it has moved after this moment.
-        self.spent: dict[tuple[str, Passage], float] = {}
+        self.spent: dict[tuple[str, StationVisit], float] = {}
         # Each train with its passage, and then its overtaker: such a hold is not ordered twice.
-        self.ended: set[tuple[str, Passage, str, Passage]] = set()
+        self.ended: set[tuple[str, StationVisit, str, StationVisit]] = set()
         self.deadline = inf
 
     def __iter__(self) -> Iterator[Hold]:
         return iter([hold for train in self.trains for hold in train.holds.values()])
 
     def add(self, encounter: Encounter, track: Track, now: float) -> None:
-        train, passage = encounter.ahead, encounter.here
-        hold = train.holds.get(passage)
+        train, visit = encounter.ahead, encounter.here
+        hold = train.holds.get(visit)
         if hold is None:
             assert train.schedule is not None
-            call = train.schedule.call_at.get(passage.point)
+            call = train.schedule.call_at.get(visit.point)
             departure = None if call is None else train.schedule.calls[call].last_time
-            hold = Hold(train, passage, track, -inf if departure is None else departure, now)
+            hold = Hold(train, visit, track, -inf if departure is None else departure, now)
             self._note_progress(hold, now)
             self._register(hold)
         hold.overtakers[encounter.behind] = encounter.there
@@ -64,24 +64,24 @@ class Holds:
         """Copy another core's holds, as far as their trains exist in this one."""
         self.spent, self.ended = dict(others.spent), set(others.ended)
         for hold in (hold for train in twins for hold in train.holds.values()):
-            if overtakers := {twins[train]: passage for train, passage in hold.overtakers.items() if train in twins}:
+            if overtakers := {twins[train]: visit for train, visit in hold.overtakers.items() if train in twins}:
                 twin = replace(hold, train=twins[hold.train], overtakers=overtakers)
                 self._register(twin)
                 for overtaker in overtakers:
                     overtaker.awaited_by.append(twin)
 
-    def follow(self, news: News, now: float) -> None:
-        train = news.train
-        if news.is_gone:
+    def follow(self, change: TrainUpdate, now: float) -> None:
+        train = change.train
+        if change.is_gone:
             for hold in list(train.holds.values()):
                 self.end(hold, now, "cancel", "train-gone")
             for hold in list(train.awaited_by):
                 self.drop(hold, train, now, "release", "overtaker-deleted")
             return
-        if news.route_taken:
-            if news.route_taken not in train.held:
+        if change.route_taken:
+            if change.route_taken not in train.held:
                 return
-            self._route_taken(train, news.route_taken, now)
+            self._route_taken(train, change.route_taken, now)
         if train.holds:
             for hold in train.holds.values():
                 self._note_progress(hold, now)
@@ -91,9 +91,9 @@ class Holds:
         for hold in self:
             if now >= self._deadline_of(hold):
                 arrived = hold.reached_at is not None
-                self.spent[hold.train.id, hold.passage] = inf if arrived else now
+                self.spent[hold.train.id, hold.visit] = inf if arrived else now
                 waited = {"max_wait": self._max_wait if arrived else max(self._max_wait, _LEAST_PATIENCE)}
-                pairs = {(hold.train.id, hold.passage, other.id, its) for other, its in hold.overtakers.items()}
+                pairs = {(hold.train.id, hold.visit, other.id, its) for other, its in hold.overtakers.items()}
                 self.end(hold, now, "release", "max-wait" if arrived else "never-arrived", numbers=waited)
                 self.ended -= pairs  # `spent` decides when it may wait here again.
 
@@ -127,7 +127,7 @@ class Holds:
         for hold in list(train.holds.values()):
             if step is None:
                 self.end(hold, now, "cancel", "train-gone")
-            elif hold.track not in reachable(train, hold.passage):
+            elif hold.track not in reachable(train, hold.visit):
                 self.end(hold, now, "cancel", "too-late")
         for hold in list(train.awaited_by):
             if step is None:
@@ -141,9 +141,9 @@ class Holds:
     def _promise_another(self, hold: Hold, taker: Train, now: float) -> None:
         schedule, details = hold.train.schedule, {"blocker": taker.id}
         assert schedule is not None
-        suitable = [self._territory.sidings_for(schedule, hold.passage, its)[0] for its in hold.overtakers.values()]
-        sidings = [track for track in hold.passage.tracks if all(track in tracks for tracks in suitable)]
-        track = self._sidings.free(hold.train, hold.passage, sidings)
+        suitable = [self._territory.sidings_for(schedule, hold.visit, its)[0] for its in hold.overtakers.values()]
+        sidings = [track for track in hold.visit.tracks if all(track in tracks for tracks in suitable)]
+        track = self._sidings.free(hold.train, hold.visit, sidings)
         if track is None:
             self.end(hold, now, "cancel", "siding-taken", numbers=details)
             return
@@ -155,11 +155,11 @@ class Holds:
     def _note_progress(self, hold: Hold, now: float) -> None:
         train, berth = hold.train, hold.track.entry[-1]
         # A train that has yet to enter, or that waits on its own line, gives up nothing if the verdict turns.
-        hold.committed = hold.committed or (berth.route in train.held and not hold.passage.at_junction)
+        hold.committed = hold.committed or (berth.route in train.held and not hold.visit.at_junction)
         if train.is_outside:
             hold.reached_at = now if hold.reached_at is None else hold.reached_at
         elif train.step is berth:
-            station = hold.passage.point.station
+            station = hold.visit.point.station
             stop = next((offset for offset, code in berth.stations if code == station), berth.length)
             if not self._territory.is_first_edition:
                 hold.reached_at = _stands_from(hold)
@@ -182,18 +182,18 @@ class Holds:
 
     def _register(self, hold: Hold) -> None:
         self.trains[hold.train] = None
-        hold.train.holds[hold.passage] = hold
+        hold.train.holds[hold.visit] = hold
         self._sidings.promise(hold)
         self._close_routes(hold.train)
 
     def _unregister(self, hold: Hold) -> None:
-        del hold.train.holds[hold.passage]
+        del hold.train.holds[hold.visit]
         if not hold.train.holds:
             del self.trains[hold.train]
         self._sidings.withdraw(hold)
 
     def _unlink(self, hold: Hold, overtaker: Train) -> None:
-        self.ended.add((hold.train.id, hold.passage, overtaker.id, hold.overtakers.pop(overtaker)))
+        self.ended.add((hold.train.id, hold.visit, overtaker.id, hold.overtakers.pop(overtaker)))
         overtaker.awaited_by.remove(hold)
 
     def _close_routes(self, train: Train) -> None:
@@ -202,7 +202,7 @@ class Holds:
         self._set_deadline()
 
     def _say(self, hold: Hold, now: float, action: Action, reason: str, overtaker: Train, **details: Any) -> None:
-        station = hold.passage.point.station
+        station = hold.visit.point.station
         self._journal.say(
             Decision(now, action, reason, hold.train.id, overtaker.id, station, hold.track.name, **details)
         )
@@ -212,7 +212,7 @@ def _stands_from(hold: Hold) -> float:
     """When a train on its siding comes to a stand there: at its stop, or else after braking to the signal."""
     train = hold.train
     assert train.schedule is not None
-    call = train.schedule.call_at.get(hold.passage.point)
+    call = train.schedule.call_at.get(hold.visit.point)
     if call is not None and train.schedule.calls[call].stops and train.next_call > call:
         return train.arrived_at or hold.reached_at or train.moved_at
     return train.moved_at + sqrt(2 * max(0.0, hold.track.entry[-1].end - train.position) / CAUTIOUS_BRAKING)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from otdispatch.dispatch.judging.forecast import Forecaster, expected_departure
 from otdispatch.dispatch.judging.judge import Encounter
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -38,7 +38,7 @@ class Overtaking:
             for train in holders.get(route, ()):
                 if train is not ahead and train is not behind:
                     return train
-        for step in there.way.main[behind.step.index : there.tracks[0].entry[-1].index + 1]:
+        for step in there.route_graph.main[behind.step.index : there.tracks[0].entry[-1].index + 1]:
             for train in holders.get(step.route, ()):
                 if train is ahead or train is behind or (step is behind.step and train.route != step.route):
                     continue
@@ -53,18 +53,18 @@ class Overtaking:
             return True
         if third.schedule is None:
             return is_between
-        passage = self._passage_of(third)
-        if passage is None or passage in third.holds:
+        visit = self._visit_of(third)
+        if visit is None or visit in third.holds:
             return False
-        if is_between and (self._queues_for_siding(third, passage) or self._is_no_faster(third, passage)):
+        if is_between and (self._queues_for_siding(third, visit) or self._is_no_faster(third, visit)):
             return True
-        return self._leaves_main_track_late(third, passage) and not self._has_other_track()
+        return self._leaves_main_track_late(third, visit) and not self._has_other_track()
 
-    def _passage_of(self, third: Train) -> Passage | None:
+    def _visit_of(self, third: Train) -> StationVisit | None:
         assert third.schedule is not None
         opportunity, step = self.encounter.here.opportunity, third.step
-        passages = (*third.schedule.passages, *self.territory.junctions.get(third.schedule.way, ()))
-        return next((p for p in passages if p.opportunity is opportunity and step and not p.is_left_by(step)), None)
+        visits = (*third.schedule.visits, *self.territory.junctions.get(third.schedule.route_graph, ()))
+        return next((p for p in visits if p.opportunity is opportunity and step and not p.is_left_by(step)), None)
 
     def _stays_on_main_track(self, third: Train) -> bool:
         """It is held there, or has long stood there with no planned stop to account for it."""
@@ -76,27 +76,27 @@ class Overtaking:
             since = third.schedule.calls[third.next_call - 1].earliest_departure(third.arrived_at)
         return third.route in self.territory.routes_over[main] and self.now - since > _LONG_AFTER
 
-    def _queues_for_siding(self, third: Train, passage: Passage) -> bool:
-        tracks = reachable(third, passage)
+    def _queues_for_siding(self, third: Train, visit: StationVisit) -> bool:
+        tracks = reachable(third, visit)
         return bool(tracks) and all(track.berth & self.siding.berth for track in tracks)
 
-    def _is_no_faster(self, third: Train, passage: Passage) -> bool:
+    def _is_no_faster(self, third: Train, visit: StationVisit) -> bool:
         """Whether it goes the same way as the train ahead, and is not expected before that."""
         ahead, here, now = self.encounter.ahead, self.encounter.here, self.now
-        if not passage.onward & here.onward:
+        if not visit.onward & here.onward:
             return False
-        meeting = Encounter.of(self.territory, ahead, here, third, passage).meeting
+        candidate = Encounter.of(self.territory, ahead, here, third, visit).candidate
         ahead_delay, its_delay = ahead.delay(now), third.delay(now)
-        if meeting.ahead_call is None or meeting.behind_call is None or ahead_delay is None or its_delay is None:
+        if candidate.ahead_call is None or candidate.behind_call is None or ahead_delay is None or its_delay is None:
             return True
-        expected = self.forecaster.expected(third, meeting.behind_call, its_delay, now)
-        return expected >= self.forecaster.expected(ahead, meeting.ahead_call, ahead_delay, now)
+        expected = self.forecaster.expected(third, candidate.behind_call, its_delay, now)
+        return expected >= self.forecaster.expected(ahead, candidate.ahead_call, ahead_delay, now)
 
-    def _leaves_main_track_late(self, third: Train, passage: Passage) -> bool:
+    def _leaves_main_track_late(self, third: Train, visit: StationVisit) -> bool:
         behind, there = self.encounter.behind, self.encounter.there
-        if not any(track.berth & there.tracks[0].berth for track in reachable(third, passage)[:1]):
+        if not any(track.berth & there.tracks[0].berth for track in reachable(third, visit)[:1]):
             return False
-        leaves = expected_departure(third, passage, third.delay(self.now))
+        leaves = expected_departure(third, visit, third.delay(self.now))
         arrives = expected_departure(behind, there, behind.delay(self.now))
         return leaves is not None and arrives is not None and leaves > max(self.now, arrives) + _LONG_AFTER
 
@@ -113,7 +113,9 @@ def closes_a_ring(encounter: Encounter, traffic: Traffic) -> bool:
     waits = [(ahead, encounter.behind, encounter.there)]
     while waits:
         waiting, overtaker, there = waits.pop()
-        path = there.way.main[overtaker.step.index if overtaker.step else 0 : there.tracks[0].entry[-1].index + 1]
+        path = there.route_graph.main[
+            overtaker.step.index if overtaker.step else 0 : there.tracks[0].entry[-1].index + 1
+        ]
         # Before a junction, a train waits on the line, and nothing behind it gets past.
         blockers = [
             train

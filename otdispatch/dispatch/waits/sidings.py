@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -31,54 +31,54 @@ class Sidings:
         for route in self._routes_over[hold.track]:
             self._promised[route].remove(hold)
 
-    def free(self, train: Train, passage: Passage, sidings: Sequence[Track]) -> Track | None:
+    def free(self, train: Train, visit: StationVisit, sidings: Sequence[Track]) -> Track | None:
         """The best of these sidings that is neither occupied, reserved nor promised, and that the train can reach."""
-        within_reach, holders = reachable(train, passage), self._traffic.holders
-        others = [hold for hold in train.holds.values() if hold.passage is not passage]
+        within_reach, holders = reachable(train, visit), self._traffic.holders
+        others = [hold for hold in train.holds.values() if hold.visit is not visit]
         for track in sidings:
             if (
                 track in within_reach
                 and all(holder is train for route in self._routes_over[track] for holder in holders.get(route, ()))
                 and not any(h.train is not train and h.track.berth & track.berth for h in self.promised(track.route))
-                and not any(_bars(track, passage, other) for other in others)
+                and not any(_bars(track, visit, other) for other in others)
             ):
                 return track
         return None
 
-    def in_time_for(self, train: Train, passage: Passage, sidings: Sequence[Track], now: float) -> list[Track]:
+    def in_time_for(self, train: Train, visit: StationVisit, sidings: Sequence[Track], now: float) -> list[Track]:
         """Those of the sidings at which the train can still be stopped."""
-        within_reach = reachable(train, passage)
+        within_reach = reachable(train, visit)
         found = [track for track in sidings if track in within_reach]
         is_unsure = found and not self._traffic.sees_reservations and found[0].route not in train.withheld
-        return [] if is_unsure and train.step and _probably_reserved(train, passage, found[0], now) else found
+        return [] if is_unsure and train.step and _probably_reserved(train, visit, found[0], now) else found
 
 
-def reachable(train: Train, passage: Passage) -> tuple[Track, ...]:
+def reachable(train: Train, visit: StationVisit) -> tuple[Track, ...]:
     """The tracks that are left to a train by the routes that it holds or has been granted."""
     # Whether OpenTrack starts a train on an alternative is unknown, so no hold relies on it.
-    tracks = passage.tracks[:1] if train.is_outside else passage.tracks
+    tracks = visit.tracks[:1] if train.is_outside else visit.tracks
     for step in (*train.held.values(), *train.granted):
         if step is not None:
-            if passage.is_left_by(step):
+            if visit.is_left_by(step):
                 return ()
-            if step in passage.leads_into:
-                tracks = tuple(track for track in tracks if track in passage.leads_into[step])
+            if step in visit.leads_into:
+                tracks = tuple(track for track in tracks if track in visit.leads_into[step])
     return tracks
 
 
-def _bars(track: Track, passage: Passage, other: Hold) -> bool:
+def _bars(track: Track, visit: StationVisit, other: Hold) -> bool:
     """Whether, of two holds on one train, the later would close the way into the earlier one's siding."""
-    is_earlier = passage.point.position < other.passage.point.position
+    is_earlier = visit.point.position < other.visit.point.position
     earlier, later = (track, other.track) if is_earlier else (other.track, track)
     return any(step.route in later.closed for step in earlier.entry)
 
 
-def _probably_reserved(train: Train, passage: Passage, siding: Track, now: float) -> bool:
+def _probably_reserved(train: Train, visit: StationVisit, siding: Track, now: float) -> bool:
     """Without routeReserved: a train holds the routes within its braking distance, and one more."""
     assert train.schedule is not None and train.step is not None
-    call = train.schedule.call_at.get(passage.point)
+    call = train.schedule.call_at.get(visit.point)
     # A train that heads for the siding anyway can only be too late for its way out.
-    bound_for_siding = siding is passage.tracks[0] or (train.step in siding.entry and not train.step.on_main)
+    bound_for_siding = siding is visit.tracks[0] or (train.step in siding.entry and not train.step.on_main)
     if bound_for_siding and call is not None:
         planned = train.schedule.calls[call]
         if train.next_call <= call:
@@ -90,5 +90,5 @@ def _probably_reserved(train: Train, passage: Passage, siding: Track, now: float
             return now - train.called_at < _STANDING_AFTER
     speed = 0.0 if train.arrived_at is not None else train.schedule.formation.top_speed
     position = min(train.step.end, train.position + speed * (now - train.moved_at))
-    last_chance = siding.entry[-1] if bound_for_siding else passage.way.main[max(0, passage.first_index - 1)]
+    last_chance = siding.entry[-1] if bound_for_siding else visit.route_graph.main[max(0, visit.first_index - 1)]
     return position + speed**2 / (2 * CAUTIOUS_BRAKING) >= last_chance.start

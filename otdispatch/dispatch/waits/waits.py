@@ -9,11 +9,11 @@ from otdispatch.dispatch.judging.forecast import Forecaster
 from otdispatch.dispatch.judging.judge import NOT_BEHIND, Encounter
 from otdispatch.dispatch.judging.leeway import Leeway
 from otdispatch.dispatch.judging.rule import Verdict
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.traffic import Traffic
-from otdispatch.dispatch.tracking.trains import Hold, News
+from otdispatch.dispatch.tracking.trains import Hold, TrainUpdate
 from otdispatch.dispatch.waits.holds import Holds
 from otdispatch.dispatch.waits.passing import Overtaking, closes_a_ring
 from otdispatch.dispatch.waits.sidings import Sidings
@@ -39,17 +39,17 @@ class Waits:
         self._leeway, self._explains = leeway, explains
         self._sidings = Sidings(territory, traffic)
         self.holds = Holds(territory, self._sidings, journal)
-        self._last_reasons: dict[str, dict[tuple[str, Passage], str]] = {}
+        self._last_reasons: dict[str, dict[tuple[str, StationVisit], str]] = {}
 
-    def follow(self, news: News, now: float) -> None:
+    def follow(self, change: TrainUpdate, now: float) -> None:
         if self.holds.trains:
-            self.holds.follow(news, now)
-        if news.is_gone:
-            self._last_reasons.pop(news.train.id, None)
+            self.holds.follow(change, now)
+        if change.is_gone:
+            self._last_reasons.pop(change.train.id, None)
 
     def overrule(self, in_the_way: Mapping[Hold, str], now: float) -> None:
         for hold, blocked in in_the_way.items():
-            self.holds.spent[hold.train.id, hold.passage] = inf
+            self.holds.spent[hold.train.id, hold.visit] = inf
             self.holds.end(hold, now, "release", "in-the-way", numbers={"blocker": blocked})
 
     def end_all(self, now: float, reason: str) -> None:
@@ -66,7 +66,7 @@ class Waits:
         return track
 
     def _where_it_can_stop(self, encounter: Encounter, now: float) -> Track | Verdict:
-        ahead, here, sidings = encounter.ahead, encounter.here, encounter.meeting.sidings
+        ahead, here, sidings = encounter.ahead, encounter.here, encounter.candidate.sidings
         if self.holds.spent and self.holds.spent.get((ahead.id, here), -inf) >= ahead.moved_at:
             return Verdict(False, "waited-already")
         has_ended = (ahead.id, here, encounter.behind.id, encounter.there) in self.holds.ended
@@ -82,7 +82,7 @@ class Waits:
             return Verdict(False, "siding-taken")
         assert here.opportunity is not None
         limit, area = here.opportunity.max_waiting, self._traffic.areas[here.opportunity]
-        if limit is not None and sum(passage in train.holds for train, passage in area.items()) >= limit:
+        if limit is not None and sum(visit in train.holds for train, visit in area.items()) >= limit:
             return Verdict(False, "max-waiting", "", {"max_waiting": limit})
         return track
 
@@ -122,18 +122,18 @@ class Waits:
         if (
             pair
             and opportunity
-            and not encounter.meeting.obstacle
+            and not encounter.candidate.obstacle
             and isinstance(self.siding_for(encounter, now), Track)
         ):
             leeway.note(opportunity.set_by, pair.lead + pair.cancel_margin * pair.held, waits=verdict.hold)
 
 
 def _numbers(encounter: Encounter, verdict: Verdict) -> dict[str, Any]:
-    meeting, pair, schedule = encounter.meeting, encounter.pair, encounter.ahead.schedule
+    candidate, pair, schedule = encounter.candidate, encounter.pair, encounter.ahead.schedule
     assert schedule is not None
-    numbers: dict[str, Any] = {"length": schedule.formation.length, "longest_siding": meeting.longest_siding}
-    if meeting.second_point:
-        numbers["second_point"] = meeting.second_point
+    numbers: dict[str, Any] = {"length": schedule.formation.length, "longest_siding": candidate.longest_siding}
+    if candidate.second_point:
+        numbers["second_point"] = candidate.second_point
     if pair:
         numbers |= {"lead": pair.lead, "threshold": pair.threshold}
         for role, train in (("ahead", pair.ahead), ("behind", pair.behind)):

@@ -8,7 +8,7 @@ from otdispatch.drafting.drawing import Drawing
 from otdispatch.drafting.sketch.network import Link, link
 from otdispatch.drafting.sketch.running import Timing, link_lengths
 from otdispatch.drafting.sketch.sections import OpenLine, lay_sections
-from otdispatch.drafting.sketch.stations import Station, Visit, line_place
+from otdispatch.drafting.sketch.stations import Station, StationStay, line_place
 from otdispatch.drafting.track_plan import CLEARANCE, Line, Section, Track, Trip, reach
 from otdispatch.drafting.two_way_track import TwoWayTrack
 from otdispatch.units import KMH
@@ -64,11 +64,14 @@ class Layout:
             for end in section.ends:
                 self._meeting[end.station].append(section)
         self._visits = [
-            [Visit(None, uses[0], uses[0].timings[0])]
-            + [Visit(before, after, before.timings[-1]) for before, after in zip(uses, [*uses[1:], None], strict=True)]
+            [StationStay(None, uses[0], uses[0].timings[0])]
+            + [
+                StationStay(before, after, before.timings[-1])
+                for before, after in zip(uses, [*uses[1:], None], strict=True)
+            ]
             for uses in courses
         ]
-        at: dict[str, list[Visit]] = defaultdict(list)
+        at: dict[str, list[StationStay]] = defaultdict(list)
         for visit in (visit for visits in self._visits for visit in visits):
             at[visit.timing.call.station].append(visit)
         self.stations = {code: Station(visits) for code, visits in at.items()}

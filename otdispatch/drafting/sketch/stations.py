@@ -20,7 +20,7 @@ _MOST_CHOICES = 8
 
 
 @dataclass(slots=True, eq=False)
-class Visit:
+class StationStay:
     """A course in a station, between two sections."""
 
     before: Use | None
@@ -66,10 +66,10 @@ def line_place(section: OpenLine, line: int, which: int) -> int:
 
 
 class Station:
-    def __init__(self, visits: Sequence[Visit]) -> None:
+    def __init__(self, visits: Sequence[StationStay]) -> None:
         self._held: dict[int, list[tuple[float, float]]] = {}
         self.names: dict[int, str] = {}
-        planned: dict[str, list[Visit]] = defaultdict(list)
+        planned: dict[str, list[StationStay]] = defaultdict(list)
         for visit in visits:
             planned[visit.timing.call.track].append(visit)
         others = planned.pop("", [])
@@ -95,17 +95,17 @@ class Station:
         """The number of the track at this place, or of the nearest."""
         return min(range(len(self.places)), key=lambda lane: abs(self.places[lane] - place))
 
-    def choices(self, visit: Visit) -> list[int]:
+    def choices(self, visit: StationStay) -> list[int]:
         """The lanes that a train may take, its own first."""
         others = [place for place in self._open_to(visit) if place != visit.place]
         return [self.places.index(place) for place in (visit.place, *others)][:_MOST_CHOICES]
 
-    def _open_to(self, visit: Visit) -> list[int]:
+    def _open_to(self, visit: StationStay) -> list[int]:
         wanted, keeps_side = visit.wanted, visit.keeps_side
         places = [place for place in self._held if not keeps_side or place * wanted > 0]
         return sorted(places, key=lambda place: (place * wanted < 0, abs(place - wanted), place))
 
-    def _place_for(self, visit: Visit) -> int:
+    def _place_for(self, visit: StationStay) -> int:
         if visit.keeps_side and visit.wanted not in self._held:
             return visit.wanted
         places, (start, end) = self._open_to(visit), visit.held
@@ -124,6 +124,6 @@ class Station:
     def _unused(self, wanted: int) -> int:
         return next(place for place in count(wanted, 1 if wanted > 0 else -1) if place not in self._held)
 
-    def _take(self, visit: Visit, place: int) -> None:
+    def _take(self, visit: StationStay, place: int) -> None:
         visit.place = place
         insort(self._held.setdefault(place, []), visit.held)

@@ -84,7 +84,7 @@ class Source:
     def warn(self, code: str, line: int | None, problem: str, remedy: str = "") -> None:
         self.warnings.append(Fault(code, problem, remedy, str(self.path), line))
 
-    def doubts(self) -> list[Fault]:
+    def encoding_hints(self) -> list[Fault]:
         """Warnings that may be the cause of faults, here or in another file."""
         return [warning for warning in self.warnings if warning.code == "encoding"]
 

@@ -34,7 +34,7 @@ def read_toml(path: Path, encoding: str | None = None) -> tuple[Source, dict[str
     except tomli.TOMLDecodeError as error:
         advice = remedy_for(error.msg, text.split("\n")[error.lineno - 1])
         fault = Fault("toml-syntax", f"It is not valid TOML: {error.msg[:200]}.", advice, str(path), error.lineno)
-        raise InputError(fault, *source.doubts()) from None
+        raise InputError(fault, *source.encoding_hints()) from None
     except ValueError:
         raise refuse("toml-syntax", "A number has thousands of digits.", "Correct it.", path) from None
 

@@ -21,7 +21,7 @@ from otdispatch.formats.timetables import timetable_railml, timetable_text, time
 from otdispatch.formats.timetables.respelling import respelled
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Course, Formation, Model
-from otdispatch.model.ways import Ways
+from otdispatch.model.route_graph import RouteGraphs
 
 _T = TypeVar("_T")
 
@@ -96,8 +96,8 @@ def read_exports(
             _check_references(sources["courses"], entries, formations, network)
     faults += [fault for document in opened.values() for fault in document.source.faults]
     if faults or timetable is None or formations is None or network is None or entries is None:
-        doubts = [doubt for document in opened.values() for doubt in document.source.doubts()]
-        raise InputError(*_mixed(faults), *doubts)
+        encoding_hints = [hint for document in opened.values() for hint in document.source.encoding_hints()]
+        raise InputError(*_mixed(faults), *encoding_hints)
     timetable = respelled(timetable, entries.keys(), {vertex.station for vertex in network.vertices.values()} - {""})
     model = _join(sources, timetable, formations, network, entries)
     origins = Origins(str(paths["timetable"]), timetable.lines, timetable.connections)
@@ -188,7 +188,7 @@ def _check_ways(
     entries: Mapping[str, CourseEntry],
     lines: Mapping[str, list[int | None]],
 ) -> None:
-    ways = Ways(model)
+    ways = RouteGraphs(model)
     told: set[tuple[str, str]] = set()
     for course in model.courses.values():
         way, main = ways.of(course), course.itineraries[0]

@@ -8,8 +8,8 @@ from otdispatch.errors import Fault
 from otdispatch.formats.origins import Origins
 from otdispatch.formats.timetables.connection_rows import LEFT_OUT
 from otdispatch.model import Course, Model
+from otdispatch.model.route_graph import RouteGraphs
 from otdispatch.model.trains import Connection
-from otdispatch.model.ways import Ways
 from otdispatch.units import span
 
 # A feeder that is planned to come this much too late is another day's train, or a typing mistake.
@@ -48,7 +48,7 @@ def sound_connections(model: Model, origins: Origins) -> tuple[Model, list[Fault
 
 
 def _impossible(model: Model) -> Iterator[tuple[str, Connection, str]]:
-    ways = Ways(model)
+    ways = RouteGraphs(model)
 
     @cache
     def reached(key: str) -> set[int]:

@@ -1,7 +1,7 @@
 """Changes to a plan: cut the paths of a few trains that meet, and route them again in a random order."""
 
 from otdispatch.planning.kernel.orders import cut, is_open, last_gone, retime
-from otdispatch.planning.kernel.routing import PARTS, find_route, follow, set_manners
+from otdispatch.planning.kernel.routing import PARTS, find_route, follow, set_push_costs
 from otdispatch.planning.kernel.state import LARGEST_GROUP, NEVER, NONE, TICK_BITS, State
 from otdispatch.planning.kernel.tools import chance, draw, has_room
 
@@ -124,7 +124,7 @@ def _shuffle(s: State, first: int) -> None:
 
 def _reroute(s: State, train: int, most_cost: int) -> bool:
     reach = min(s.stride, NEVER >> _REACHES) << draw(s, _REACHES) if chance(s, _PERCENT_PUSHING) else 0
-    set_manners(s, reach, _LEAST_PRICE + draw(s, PARTS), draw(s, _MOST_KNOCK_ON), 0)
+    set_push_costs(s, reach, _LEAST_PRICE + draw(s, PARTS), draw(s, _MOST_KNOCK_ON), 0)
     label = find_route(s, train, most_cost)
     return label >= 0 and has_room(s) and follow(s, label)
 

@@ -229,7 +229,7 @@ def _search(s: State, tip: int) -> int:
     return NONE
 
 
-def set_manners(s: State, reach: int, price: int, knock_on: int, toll: int) -> None:
+def set_push_costs(s: State, reach: int, price: int, knock_on: int, toll: int) -> None:
     """How the next searches treat other trains; see `State`. A push within a second is always allowed."""
     s.reach = max(reach, SECOND - 1)
     s.price = price

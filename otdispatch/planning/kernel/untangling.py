@@ -2,7 +2,7 @@
 
 from otdispatch.planning.kernel.moves import cut_before, gather, join
 from otdispatch.planning.kernel.orders import is_open, last_gone, retime
-from otdispatch.planning.kernel.routing import PARTS, find_route, follow, set_manners
+from otdispatch.planning.kernel.routing import PARTS, find_route, follow, set_push_costs
 from otdispatch.planning.kernel.state import LARGEST_GROUP, NEVER, NONE, State
 from otdispatch.planning.kernel.tools import chance, draw, has_room, keep, take_back
 
@@ -22,7 +22,7 @@ _PERCENT_SETBACKS = 10
 
 
 def _try(s: State, train: int, reach: int, most_cost: int) -> bool:
-    set_manners(s, reach, PARTS, _KNOCK_ON, _TOLL)
+    set_push_costs(s, reach, PARTS, _KNOCK_ON, _TOLL)
     label = find_route(s, train, most_cost)
     if label >= 0 and follow(s, label) and s.cost <= most_cost:
         return True
@@ -69,7 +69,7 @@ def _make_way(s: State, train: int) -> None:
         gather(s, 2 + draw(s, _MOST_NEIGHBOURS), 1 + draw(s, _MOST_SPREAD))
     for member in range(s.group_size):
         _step_back(s, s.group[member])
-    set_manners(s, NEVER, 0, 0, _TOLL * draw(s, 2))
+    set_push_costs(s, NEVER, 0, 0, _TOLL * draw(s, 2))
     cuts = draw(s, LARGEST_GROUP - s.group_size + 1)
     holds = True
     member = 0

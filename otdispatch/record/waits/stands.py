@@ -19,7 +19,7 @@ _STARTING = 30.0
 
 
 @dataclass(slots=True)
-class _Train:
+class _StandState:
     """`ready` is when it could leave the stop at `call`. `left_stop` is a wait there, until its next route is known."""
 
     course: Course
@@ -38,7 +38,7 @@ class Stands:
     def __init__(self, model: Model, found: Callable[[str, Wait, str], None], *, is_reported: bool) -> None:
         self._model, self._found, self.is_reported = model, found, is_reported
         self._is_promised = is_reported
-        self._trains: dict[str, _Train] = {}
+        self._trains: dict[str, _StandState] = {}
         self.occupation = Occupation(model)
         self.standing: set[str] = set()
 
@@ -110,12 +110,12 @@ class Stands:
                 # A report from the signal itself does not say since when the train has been there.
                 self._move(train, event.offset, time)
 
-    def _train(self, name: str) -> _Train | None:
+    def _train(self, name: str) -> _StandState | None:
         if course := self._model.courses.get(name):
-            self._trains[name] = _Train(course, Progress(self._model, course))
+            self._trains[name] = _StandState(course, Progress(self._model, course))
         return self._trains.get(name)
 
-    def _enter(self, train: _Train, route: str, time: float) -> None:
+    def _enter(self, train: _StandState, route: str, time: float) -> None:
         name, progress = train.course.id, train.progress
         if train.call and train.ready < inf and progress.route and not self._is_promised:
             # Its departure comes just after this, or is not heard.
@@ -138,7 +138,7 @@ class Stands:
         if not self._is_promised:
             self.occupation.enter(name, route, time)
 
-    def _move(self, train: _Train, offset: float, time: float) -> None:
+    def _move(self, train: _StandState, offset: float, time: float) -> None:
         progress = train.progress
         if train.stopped is not None and offset > progress.offset + 1:
             self._found(
@@ -149,19 +149,19 @@ class Stands:
         if offset < inf:
             progress.move(offset, time)
 
-    def _leave_stop(self, train: _Train, time: float, **details: bool) -> None:
+    def _leave_stop(self, train: _StandState, time: float, **details: bool) -> None:
         if train.call and train.ready < time:
             self._settle(train, "")
             train.left_stop = Wait(train.ready, time, train.call.station, True, train.progress.route, "", "", **details)
             self.standing.add(train.course.id)
         train.ready = inf
 
-    def _settle(self, train: _Train, onward: str) -> None:
+    def _settle(self, train: _StandState, onward: str) -> None:
         if train.left_stop:
             wait, train.left_stop = train.left_stop, None
             self._found(train.course.id, wait, onward)
 
-    def _reported(self, train: _Train, distance: float, time: float) -> Wait:
+    def _reported(self, train: _StandState, distance: float, time: float) -> Wait:
         """A reported stand, which ended soon enough for the train to be `distance` further on at `time`."""
         assert train.stopped is not None
         self._settle(train, "")
@@ -169,7 +169,7 @@ class Stands:
         end = time - (train.progress.running_time(distance, stops=False) if is_far else 0.0)
         return Wait(train.stopped, float(round(end)), *self._place(train), train.progress.route, estimated=is_far)
 
-    def _at_signal(self, train: _Train, time: float, onward: str) -> Wait | None:
+    def _at_signal(self, train: _StandState, time: float, onward: str) -> Wait | None:
         progress = train.progress
         if train.stopped is not None:
             return self._reported(train, progress.remaining if onward else 0.0, time)
@@ -184,7 +184,7 @@ class Stands:
             return None
         return Wait(float(round(start)), time, *self._place(train), progress.route, estimated=True)
 
-    def _place(self, train: _Train) -> tuple[str, bool]:
+    def _place(self, train: _StandState) -> tuple[str, bool]:
         """The station in which it stands, or else the next one."""
         progress, calls = train.progress, train.course.calls
         route, last = self._model.routes.get(progress.route), train.call.station if train.call else ""

@@ -48,9 +48,9 @@ class Diagram:
         trails = sorted(history.trails.values(), key=_speed)
         speeds = {trail.category: _speed(trail) for trail in trails}
         self.categories = sorted(speeds, key=lambda category: (-speeds[category], category))
-        ways = history.territory.passages
+        ways = history.territory.visits
         self._single = single_sections(history.model, ways)
-        choices = (passage for passages in ways.values() for passage in passages if len(passage.tracks) > 1)
+        choices = (visit for visits in ways.values() for visit in visits if len(visit.tracks) > 1)
         self._loops = {p.point.station: max(track.useful_length or 0.0 for track in p.tracks) for p in choices}
         courses = history.model.courses.values()
         self._claims = Counter(call.station for course in courses for call in course.calls if call.stops)
@@ -173,7 +173,7 @@ class Diagram:
 
     def _corridors(self, ends: Sequence[str]) -> list[Corridor]:
         model = self.history.model
-        ways = [[(point.station, point.position) for point in way.points] for way in self.history.territory.passages]
+        ways = [[(point.station, point.position) for point in way.points] for way in self.history.territory.visits]
         network = Network(ways, model.stations)
         traffic = Counter(map(self.way_number, self.lines))
         examples = {self.way_number(line): line for line in self.lines}

@@ -20,7 +20,7 @@ from otdispatch.units import clock
 Spot = tuple[float, float]
 
 
-class Visit(NamedTuple):
+class DrawnCall(NamedTuple):
     """A train at a station. Its times are equal if it only passed, and its `delay` is that as it leaves."""
 
     position: float
@@ -62,7 +62,7 @@ class Line:
     way: Stations
     is_measured: bool
     is_stuck: bool
-    visits: list[Visit]
+    visits: list[DrawnCall]
     actual: list[Spot]
     planned: list[Spot] = field(default_factory=list)
     stands: list[Stand] = field(default_factory=list)
@@ -74,10 +74,10 @@ def line_of(history: History, trail: Trail, locked: Iterable[str]) -> Line:
     schedule, journey, is_stuck = trail.schedule, history.journey(trail.id), trail.id in locked
     if schedule is None:
         stays = [(code, [t.time for t in timings]) for code, timings in groupby(trail.timings, attrgetter("station"))]
-        visits = [Visit(number, times[0], times[-1], None) for number, (_, times) in enumerate(stays)]
+        visits = [DrawnCall(number, times[0], times[-1], None) for number, (_, times) in enumerate(stays)]
         way = tuple((code, float(number)) for number, (code, _) in enumerate(stays))
         return Line(trail.id, trail.category, way, False, is_stuck, visits, _through(visits))
-    way = tuple((point.station, point.position) for point in schedule.way.points)
+    way = tuple((point.station, point.position) for point in schedule.route_graph.points)
     places = [(wait, _position(wait, trail, way)) for wait in journey.waits]
     visits = _visits(trail, schedule, [(wait, place) for wait, place in places if wait.in_station])
     fixed = _through(visits) + [(time, place) for wait, place in places for time in (wait.start, wait.end)]
@@ -118,7 +118,7 @@ def _position(wait: Wait, trail: Trail, way: Stations) -> float:
     return step.end if step and not is_reported else position
 
 
-def _visits(trail: Trail, schedule: Schedule, waits: Iterable[tuple[Wait, float]]) -> list[Visit]:
+def _visits(trail: Trail, schedule: Schedule, waits: Iterable[tuple[Wait, float]]) -> list[DrawnCall]:
     times: dict[float, list[float]] = {}
     due, passes = {}, {}
     for timing in trail.timings:
@@ -132,10 +132,10 @@ def _visits(trail: Trail, schedule: Schedule, waits: Iterable[tuple[Wait, float]
     for wait, position in waits:
         times.setdefault(position, []).extend((wait.start, wait.end))
     visits = sorted((passes | times).items())
-    return [Visit(at, min(own), max(own), max(own) - due[at] if at in due else None) for at, own in visits]
+    return [DrawnCall(at, min(own), max(own), max(own) - due[at] if at in due else None) for at, own in visits]
 
 
-def _through(visits: Iterable[Visit]) -> list[Spot]:
+def _through(visits: Iterable[DrawnCall]) -> list[Spot]:
     return [(time, visit.position) for visit in visits for time in dict.fromkeys((visit.arrival, visit.departure))]
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise, product
 
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.model import Model
 from otdispatch.model.network import Edge, undirected
-from otdispatch.model.ways import Way
+from otdispatch.model.route_graph import RouteGraph
 from otdispatch.record.history import History
 
 # Station tracks reach into a short section, so only this share of it, about its middle, says whether it is single.
@@ -25,14 +25,14 @@ class StationTrack:
     uses: list[tuple[str, float, float, float]] = field(default_factory=list)
 
 
-def single_sections(model: Model, ways: Iterable[Way]) -> set[tuple[str, str]]:
+def single_sections(model: Model, route_graphs: Iterable[RouteGraph]) -> set[tuple[str, str]]:
     """The neighbouring stations between which every main itinerary shares its track with every opposing one."""
     tracks: dict[tuple[str, str], set[frozenset[Edge]]] = defaultdict(set)
-    for way in ways:
-        for a, b in pairwise(way.points):
+    for route_graph in route_graphs:
+        for a, b in pairwise(route_graph.points):
             middle, reach = (a.position + b.position) / 2, (b.position - a.position) * _MIDDLE / 2
             edges = []
-            for step in way.main[a.index : b.index + 1]:
+            for step in route_graph.main[a.index : b.index + 1]:
                 route = model.routes[step.route]
                 spans = zip(
                     route.edges(model.vertices), pairwise(accumulate(route.lengths, initial=step.start)), strict=True
@@ -49,25 +49,27 @@ def single_sections(model: Model, ways: Iterable[Way]) -> set[tuple[str, str]]:
 def station_tracks(history: History) -> list[StationTrack]:
     """The tracks that trains used, at every station with signals. One that both directions use is listed once."""
     found: dict[str, list[StationTrack]] = defaultdict(list)
-    rows: dict[Way, dict[str, list[tuple[StationTrack, float]]]] = {}
-    for way, passages in history.territory.passages.items():
-        rows[way] = defaultdict(list)
-        for passage in filter(lambda passage: _is_station(history.model, passage), passages):
-            code = passage.point.station
-            for track in passage.tracks:
+    rows: dict[RouteGraph, dict[str, list[tuple[StationTrack, float]]]] = {}
+    for route_graph, visits in history.territory.visits.items():
+        rows[route_graph] = defaultdict(list)
+        for visit in filter(lambda visit: _is_station(history.model, visit), visits):
+            code = visit.point.station
+            for track in visit.tracks:
                 row = next((known for known in found[code] if known.berth & track.berth), None)
                 if row is None:
                     found[code].append(row := StationTrack(code, track.name, set()))
                 row.berth |= track.berth
-                rows[way][track.route].append((row, passage.point.position))
+                rows[route_graph][track.route].append((row, visit.point.position))
     last_moment = history.end
     for trail in history.trails.values():
         for number, block in enumerate(trail.blocks):
             start = trail.entered if number == 0 else block.entered
             if trail.schedule and block.step and start is not None:
                 middle = (block.step.start + block.step.end) / 2
-                visits = sorted(rows[trail.schedule.way].get(block.route, ()), key=lambda pair: -abs(pair[1] - middle))
-                for row, position in dict(visits).items():
+                stays = sorted(
+                    rows[trail.schedule.route_graph].get(block.route, ()), key=lambda pair: -abs(pair[1] - middle)
+                )
+                for row, position in dict(stays).items():
                     row.uses.append((trail.id, start, last_moment if block.left is None else block.left, position))
     return [row for tracks in found.values() for row in sorted(tracks, key=_natural) if row.uses]
 
@@ -76,7 +78,7 @@ def _natural(track: StationTrack) -> tuple[int, str]:
     return len(track.name), track.name
 
 
-def _is_station(model: Model, passage: Passage) -> bool:
+def _is_station(model: Model, visit: StationVisit) -> bool:
     """A halt lies on a block of the open line, and has no track of its own."""
-    ends = (model.vertices[model.routes[track.route].vertices[-1]] for track in passage.tracks)
-    return len(passage.tracks) > 1 or any(end.station == passage.point.station for end in ends)
+    ends = (model.vertices[model.routes[track.route].vertices[-1]] for track in visit.tracks)
+    return len(visit.tracks) > 1 or any(end.station == visit.point.station for end in ends)

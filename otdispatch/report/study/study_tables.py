@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from otdispatch.errors import Fault
 from otdispatch.study.compare import GroupResult, RuleResult, Study
-from otdispatch.study.doubts import FAR_OFF, some
 from otdispatch.study.experiment import FIRST_COME, NONE
 from otdispatch.study.outcome import RingLink
+from otdispatch.study.result_warnings import FAR_OFF, some
 from otdispatch.study.statistics import ALL, Estimate
 from otdispatch.units import span
 

@@ -83,8 +83,8 @@ def _gain_curve(tuning: Tuning, curve: Curve) -> go.Figure:
         hoverinfo="text",
     )
     # The present value belongs on this curve only if no other setting changes.
-    is_alone = all(other.best == other.dial.present for other in tuning.curves if other is not curve)
-    tested = {curve.dial.present: ("present", tuning.present, 2)} if is_alone else {}
+    is_alone = all(other.best == other.parameter.present for other in tuning.curves if other is not curve)
+    tested = {curve.parameter.present: ("present", tuning.present, 2)} if is_alone else {}
     for value, (name, gain, ink) in (tested | {curve.best: ("best", tuning.fresh, 1)}).items():
         figure.add_scatter(
             name=f"{name} value, on fresh scenarios",
@@ -133,8 +133,8 @@ def _trade(curve: Curve) -> go.Figure:
 
 
 def _rows(tuning: Tuning) -> Iterator[Sequence[object]]:
-    present = {curve.dial.name: curve.dial.present for curve in tuning.curves}
-    rows = [("search", c.others | {c.dial.name: gain.value}, gain) for c in tuning.curves for gain in c.gains]
+    present = {curve.parameter.name: curve.parameter.present for curve in tuning.curves}
+    rows = [("search", c.others | {c.parameter.name: gain.value}, gain) for c in tuning.curves for gain in c.gains]
     rows += [("fresh", tuning.settings, tuning.fresh)]
     rows += [("fresh", present, tuning.present)] if present != tuning.settings else []
     for scenarios, values, gain in rows:

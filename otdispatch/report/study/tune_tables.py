@@ -3,7 +3,7 @@
 from otdispatch.report.study import study_tables
 from otdispatch.report.study.study_tables import Rows, baseline_name, interval, seconds, with_interval
 from otdispatch.study.tuning import Curve, Gain, Tuning
-from otdispatch.study.tuning.dials import OPTIONS
+from otdispatch.study.tuning.parameters import OPTIONS
 
 
 def measure(tuning: Tuning) -> str:
@@ -28,11 +28,11 @@ def _figures(gain: Gain) -> tuple[str, ...]:
 
 def value_text(curve: Curve, value: float) -> str:
     """A rule does not declare the units of its own options."""
-    return f"{value:g}" if curve.dial.table == OPTIONS else f"{value:g} s"
+    return f"{value:g}" if curve.parameter.table == OPTIONS else f"{value:g} s"
 
 
 def axis_title(curve: Curve) -> str:
-    return curve.dial.name if curve.dial.table == OPTIONS else f"{curve.dial.name}, s"
+    return curve.parameter.name if curve.parameter.table == OPTIONS else f"{curve.parameter.name}, s"
 
 
 def conditions(curve: Curve) -> list[str]:
@@ -44,7 +44,7 @@ def findings(tuning: Tuning) -> list[str]:
     sentences = [_headline(tuning), _against_present(tuning)]
     sentences += study_tables.caveats(tuning.warnings, tuning.failed, invented=tuning.invented)
     for curve in tuning.curves:
-        prefix = f"{curve.dial.name}: " if curve.others else ""
+        prefix = f"{curve.parameter.name}: " if curve.others else ""
         sentences += [prefix + sentence for sentence in _shape(curve, tuning.scenarios)]
     if stations := tuning.per_station:
         if not stations.thresholds:
@@ -77,7 +77,7 @@ def stuck_runs(tuning: Tuning) -> dict[str, int]:
 
 def _headline(tuning: Tuning) -> str:
     fresh, baseline = tuning.fresh, baseline_name(tuning.baseline)
-    values = [(curve.dial.name, value_text(curve, curve.best)) for curve in tuning.curves]
+    values = [(curve.parameter.name, value_text(curve, curve.best)) for curve in tuning.curves]
     best, they_gain = "The best {} is {}.".format(*values[0]), "it gains"
     if len(values) > 1:
         best, they_gain = f"The best settings are {', '.join(map(' = '.join, values))}.", "they gain"
@@ -96,7 +96,7 @@ def _headline(tuning: Tuning) -> str:
 
 def _against_present(tuning: Tuning) -> str:
     first, present = tuning.curves[0], tuning.present
-    if all(curve.best == curve.dial.present for curve in tuning.curves):
+    if all(curve.best == curve.parameter.present for curve in tuning.curves):
         return "Those are your present values." if first.others else "That is your present value."
     yours = "Your present settings" if first.others else f"Your present {value_text(first, present.value)}"
     stuck = study_tables.stuck_clause([("your present settings", present.stuck_runs, present.scenarios)])
@@ -120,7 +120,7 @@ def _shape(curve: Curve, scenarios: int) -> list[str]:
         return [*sentences, "The curve is flat: these scenarios tell no value clearly from the best."]
     if low < high:
         sentences.append(f"The search cannot tell values from {low:g} to {value_text(curve, high)} from the best.")
-    wider = f"give --setting {curve.dial.name}=LOW..HIGH" if curve.others else ""
+    wider = f"give --setting {curve.parameter.name}=LOW..HIGH" if curve.others else ""
     if curve.peak == curve.gains[-1].value:
         sentences.append(f"The peak lies at the end of the range: {wider or 'raise --high'} to look beyond it.")
     elif curve.peak == curve.gains[0].value != 0:

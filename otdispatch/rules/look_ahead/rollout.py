@@ -14,11 +14,11 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.messages import Event
 from otdispatch.offline import drive
-from otdispatch.rules.workshop import Workshop
+from otdispatch.rules.calibrated_fleet import CalibratedFleet
 from otdispatch.simulation import motion
-from otdispatch.simulation.fleet import Leg, Runner
+from otdispatch.simulation.fleet import Leg, TrainProfile
 from otdispatch.simulation.simulator import Simulator
-from otdispatch.simulation.train import Train as SimulatedTrain
+from otdispatch.simulation.train import SimulatedTrain
 
 _CHUNK = 300.0
 # Running early is worth a little, as it is time in hand against what cannot be foreseen.
@@ -32,10 +32,10 @@ class DueTimes:
         self._due: dict[Opportunity, list[tuple[float, str]]] = {}
         for course in territory.model.courses:
             schedule = territory.schedule(course)
-            for passage in schedule.passages if schedule else ():
-                if schedule and passage.opportunity and passage.point in schedule.call_at:
-                    time = schedule.due_from[schedule.call_at[passage.point]]
-                    self._due.setdefault(passage.opportunity, []).append((time, course))
+            for visit in schedule.visits if schedule else ():
+                if schedule and visit.opportunity and visit.point in schedule.call_at:
+                    time = schedule.due_from[schedule.call_at[visit.point]]
+                    self._due.setdefault(visit.opportunity, []).append((time, course))
         for due in self._due.values():
             due.sort()
 
@@ -50,16 +50,16 @@ class Rollouts:
     def __init__(self, core: Dispatcher, trains: Sequence[Train], expected: Iterable[str], horizon: float) -> None:
         self._core, self._until = core, core.now + horizon
         self._start = Simulator(core.territory.settings.simulation, allow_all=True, now=core.now)
-        workshop = core.territory.kept(Workshop)
+        fleet = core.territory.kept(CalibratedFleet)
         self._trains = []
         for train in trains:
-            runner = workshop.runner(train.id)
-            if runner and self._place(train, runner):
+            profile = fleet.profile(train.id)
+            if profile and self._place(train, profile):
                 self._trains.append(train)
         for course in expected:
             # A train that is overdue to enter could come at any time, so it is left out.
-            if (runner := workshop.runner(course)) and runner.entry_time > core.now:
-                self._start.add(runner)
+            if (profile := fleet.profile(course)) and profile.entry_time > core.now:
+                self._start.add(profile)
         itineraries = {course: core.territory.schedule(course) for course in self._start.trains}
         self._weights = {course: schedule.weight for course, schedule in itineraries.items() if schedule}
         self.work = 0
@@ -87,35 +87,35 @@ class Rollouts:
             delays[course] = train.delay(self._until) or 0.0
         return _weighted(delays, self._weights)
 
-    def _place(self, train: Train, runner: Runner) -> bool:
+    def _place(self, train: Train, profile: TrainProfile) -> bool:
         now, step = self._core.now, train.step
         if step is None:
             if not train.route:
-                self._start.add(runner)
+                self._start.add(profile)
             return False
-        legs = _legs_held(train, runner)
-        start = sum(leg.length for leg in legs[: legs.index(runner.legs[step.route, step.index])])
+        legs = _legs_held(train, profile)
+        start = sum(leg.length for leg in legs[: legs.index(profile.legs[step.route, step.index])])
         # A station may be heard of before the route that leads to it.
         position = start + min(train.position - step.start, step.length)
-        next_call = max(train.next_call, runner.first_call + 1)
-        if next_call > runner.last_call:
+        next_call = max(train.next_call, profile.first_call + 1)
+        if next_call > profile.last_call:
             return False
         if train.arrived_at is None:
-            position, speed = self._reckon(train, runner, legs, position, next_call, start + step.length - 1)
-            self._start.place(runner, legs, position, speed, next_call)
+            position, speed = self._reckon(train, profile, legs, position, next_call, start + step.length - 1)
+            self._start.place(profile, legs, position, speed, next_call)
         else:
-            call = runner.calls[next_call - 1]
+            call = profile.calls[next_call - 1]
             ready_at = max(now, call.earliest_departure(train.arrived_at))
-            self._start.dwell(self._start.place(runner, legs, position, 0.0, next_call), next_call - 1, ready_at)
+            self._start.dwell(self._start.place(profile, legs, position, 0.0, next_call), next_call - 1, ready_at)
         return True
 
     def _reckon(
-        self, train: Train, runner: Runner, legs: list[Leg], position: float, next_call: int, furthest: float
+        self, train: Train, profile: TrainProfile, legs: list[Leg], position: float, next_call: int, furthest: float
     ) -> tuple[float, float]:
         """Where a train has got to since it was last heard of. It has not left its route, or we would know."""
         time = train.moved_at
         ghost = SimulatedTrain(
-            runner, 0, time, next_call, legs[-1].following, [(time, position, train.speed, 0.0, time, position)]
+            profile, 0, time, next_call, legs[-1].following, [(time, position, train.speed, 0.0, time, position)]
         )
         for leg in legs:
             ghost.path.append((ghost.authority, leg))
@@ -127,11 +127,11 @@ class Rollouts:
         return max(position, furthest), speed * max(0.0, furthest - position) / (reached - position)
 
 
-def _legs_held(train: Train, runner: Runner) -> list[Leg]:
+def _legs_held(train: Train, profile: TrainProfile) -> list[Leg]:
     """The unbroken chain of a train's routes that includes the one it is on."""
     assert train.step is not None
-    chain = [runner.legs[train.step.route, train.step.index]]
-    held = [runner.legs[step.route, step.index] for step in train.held.values() if step]
+    chain = [profile.legs[train.step.route, train.step.index]]
+    held = [profile.legs[step.route, step.index] for step in train.held.values() if step]
     for leg in reversed(held):
         if chain[0] in leg.following:
             chain.insert(0, leg)

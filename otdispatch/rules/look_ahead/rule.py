@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.judging.judge import Encounter
 from otdispatch.dispatch.judging.rule import UNDECIDED, Option, Pair, Verdict
-from otdispatch.dispatch.territory.opportunities import Passage
+from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.trains import CAUTIOUS_BRAKING, Train
 from otdispatch.rules.look_ahead.rollout import DueTimes, Rollouts
@@ -25,7 +25,7 @@ _ENTERING_WITHIN = 1200.0
 
 
 @dataclass(frozen=True, slots=True)
-class _Thought:
+class _Prediction:
     verdict: Verdict
     lead: float
     trains: frozenset[Train]
@@ -45,7 +45,7 @@ class LookAhead(TrafficAwareRule):
     def __init__(self, options: Mapping[str, float], core: Dispatcher) -> None:
         super().__init__(options, core)
         # By the train that would wait.
-        self._thoughts: dict[str, dict[HoldKey, _Thought]] = {}
+        self._predictions: dict[str, dict[HoldKey, _Prediction]] = {}
 
     def decide(self, pair: Pair) -> Verdict:
         key = (pair.ahead.id, pair.behind.id, pair.station)
@@ -54,51 +54,55 @@ class LookAhead(TrafficAwareRule):
             return Verdict(False, "far-behind")
         if not _is_due(ahead, here):
             return Verdict(False, "not-yet")
-        thoughts = self._thoughts.setdefault(ahead.id, {})
-        thought = thoughts.get(key)
+        predictions = self._predictions.setdefault(ahead.id, {})
+        prediction = predictions.get(key)
         if not self._is_possible(ahead, here, behind, there):
             # The holds' own checks will refuse it, and say why.
-            return thought.verdict if thought else Verdict(True, "least-delay")
+            return prediction.verdict if prediction else Verdict(True, "least-delay")
         trains = self._nearby(ahead, here, behind, there)
-        if thought is None or abs(pair.lead - thought.lead) > _LEAD_MOVED or not thought.trains.issuperset(trains):
-            if not self.core.is_thinking:
+        if (
+            prediction is None
+            or abs(pair.lead - prediction.lead) > _LEAD_MOVED
+            or not prediction.trains.issuperset(trains)
+        ):
+            if not self.core.is_computing:
                 return UNDECIDED
-            thought = thoughts[key] = _Thought(self._think(pair, here, trains), pair.lead, frozenset(trains))
-        return thought.verdict
+            prediction = predictions[key] = _Prediction(self._predict(pair, here, trains), pair.lead, frozenset(trains))
+        return prediction.verdict
 
-    def _is_possible(self, ahead: Train, here: Passage, behind: Train, there: Passage) -> bool:
+    def _is_possible(self, ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> bool:
         encounter = Encounter.of(self.core.territory, ahead, here, behind, there)
         return isinstance(self.core.waits.siding_for(encounter, self.core.now), Track)
 
-    def _nearby(self, ahead: Train, here: Passage, behind: Train, there: Passage) -> list[Train]:
+    def _nearby(self, ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> list[Train]:
         """The trains that can be touched by this decision, frontmost first. Trains far away cost nothing."""
         traffic = self.core.traffic
         distances = {ahead: here.point.position - ahead.position, behind: there.point.position - behind.position}
-        for passage in (here, there):
-            main, index = passage.way.main, passage.point.index
-            while index > 0 and passage.point.position - main[index].start < _REACH_BEHIND:
+        for visit in (here, there):
+            main, index = visit.route_graph.main, visit.point.index
+            while index > 0 and visit.point.position - main[index].start < _REACH_BEHIND:
                 index -= 1
-            while index < len(main) and main[index].start - passage.point.position < _REACH_AHEAD:
+            while index < len(main) and main[index].start - visit.point.position < _REACH_AHEAD:
                 for train in traffic.holders.get(main[index].route, ()):
-                    distances[train] = passage.point.position - main[index].start
+                    distances[train] = visit.point.position - main[index].start
                 index += 1
-        for passage in ahead.schedule.passages if ahead.schedule else ():
-            offset = here.point.position - passage.point.position
-            if passage.opportunity and -_REACH_AHEAD < offset < _REACH_BEHIND:
-                for train, its in traffic.areas.get(passage.opportunity, {}).items():
+        for visit in ahead.schedule.visits if ahead.schedule else ():
+            offset = here.point.position - visit.point.position
+            if visit.opportunity and -_REACH_AHEAD < offset < _REACH_BEHIND:
+                for train, its in traffic.areas.get(visit.opportunity, {}).items():
                     distances[train] = offset + its.point.position - train.position
         middle = distances[behind] / 2
         known = [train for train in distances if train.schedule and train not in (ahead, behind)]
         nearest = sorted(known, key=lambda train: (abs(distances[train] - middle), train.id))[: _MOST_TRAINS - 2]
         return sorted([ahead, behind, *nearest], key=lambda train: (distances[train], train.id))
 
-    def _think(self, pair: Pair, here: Passage, trains: list[Train]) -> Verdict:
+    def _predict(self, pair: Pair, here: StationVisit, trains: list[Train]) -> Verdict:
         core, (ahead, behind, station) = self.core, (pair.ahead.id, pair.behind.id, pair.station)
         assert here.opportunity is not None
         due = core.territory.kept(DueTimes).between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
         rollouts = Rollouts(core, trains, [c for c in due if c not in core.traffic.seen][:3], self.options["horizon"])
-        earlier = (item for train in trains for item in self._thoughts.get(train.id, {}).items())
-        decided = {key: True for key, thought in earlier if thought.verdict.hold}
+        earlier = (item for train in trains for item in self._predictions.get(train.id, {}).items())
+        decided = {key: True for key, prediction in earlier if prediction.verdict.hold}
         wait, here_key = "wait here", (ahead, behind, station)
         delays: dict[str, float] = {}
 
@@ -124,11 +128,11 @@ class LookAhead(TrafficAwareRule):
         return Verdict(hold, "least-delay" if hold else "no-saving", "", {"saving": saving(), "options": options})
 
 
-def _is_due(train: Train, passage: Passage) -> bool:
+def _is_due(train: Train, visit: StationVisit) -> bool:
     """Deciding late means deciding on the most news, and thinking least often."""
     assert train.schedule is not None
-    first = passage.first_index - _ROUTES_IN_HAND
+    first = visit.first_index - _ROUTES_IN_HAND
     reach = train.position + train.schedule.formation.top_speed**2 / (2 * CAUTIOUS_BRAKING)
-    if first <= 0 or reach >= passage.way.main[first].start:
+    if first <= 0 or reach >= visit.route_graph.main[first].start:
         return True
     return any(step is not None and step.index >= first for step in train.held.values())

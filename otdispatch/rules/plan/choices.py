@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 
-from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.guard.movements import Move, StoppingPoint
 from otdispatch.planning.problem import Plan, Problem
 from otdispatch.planning.solver import Solver
 from otdispatch.rules.plan.orders import Orders
@@ -39,7 +39,7 @@ class Choices:
                         made[course, position.index, other] = solved, resource
         self._made = made
 
-    def cost_of_other_order(self, course: str, position: Position, other: str) -> int | None:
+    def cost_of_other_order(self, course: str, position: StoppingPoint, other: str) -> int | None:
         """In the problem's units. None if no plan put the other train first here, or the other order does not work."""
         if (choice := self._made.get((course, position.index, other))) is None:
             return None

@@ -65,14 +65,14 @@ def formulate(
     """Each train is planned as far as it can get by `until`. Resources are `busy` with a train until a given time."""
     trains, meanings, objective, taken = [], [], [], set[str]()
     for number, start in enumerate(starts):
-        train = _Train(start, busy, now, until)
+        train = _TrainOperations(start, busy, now, until)
         trains.append(train.operations(taken))
         meanings.append(train.meanings)
         objective += train.costs(number, prefer, prices)
     return Formulation(Problem(tuple(trains), tuple(objective)), starts, meanings, now)
 
 
-class _Train:
+class _TrainOperations:
     def __init__(self, start: Start, busy: Mapping[str, tuple[float, str]], now: float, until: float) -> None:
         self._start, self._now = start, now
         self.meanings: list[Meaning] = []

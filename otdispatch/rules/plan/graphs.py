@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from math import ceil, inf
 
-from otdispatch.dispatch.guard.positions import Chart, Charts, Move, Position, is_lock
+from otdispatch.dispatch.guard.movements import Move, MovementGraph, MovementGraphs, StoppingPoint, is_lock
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.model.ways import Step
+from otdispatch.model.route_graph import Step
 from otdispatch.planning.problem import Use
+from otdispatch.rules.calibrated_fleet import CalibratedFleet
 from otdispatch.rules.plan.timings import Timing, measure
-from otdispatch.rules.workshop import Workshop
 
 _UNTIMED = Timing()
 
@@ -18,7 +18,7 @@ _UNTIMED = Timing()
 class Stand:
     """A position, from when its route is reserved until the train takes the next. `rank` grows along every way."""
 
-    position: Position
+    position: StoppingPoint
     timing: Timing
     rank: int
     uses: tuple[Use, ...] = ()
@@ -44,7 +44,7 @@ class Hop:
 class Graph:
     """Of all courses that run alike. The run ends `after_last_call` seconds after call number `last_call`."""
 
-    stands: dict[Position, Stand]
+    stands: dict[StoppingPoint, Stand]
     timings: Mapping[Step, Timing]
     last_call: int
     after_last_call: float
@@ -58,11 +58,11 @@ class Graphs:
     """Made on demand, and kept for all runs of a territory."""
 
     def __init__(self, territory: Territory) -> None:
-        self._territory, self._charts = territory, territory.kept(Charts)
+        self._territory, self._movements = territory, territory.kept(MovementGraphs)
         self._of_course: dict[tuple[str, float], Graph | None] = {}
         self._alike: dict[object, Graph] = {}
         # Sections that the same routes use are one resource.
-        users = self._charts.routes_over
+        users = self._movements.routes_over
         names: dict[tuple[str, ...], str] = {}
         self.resource = {section: names.setdefault(tuple(routes), f"r{section}") for section, routes in users.items()}
 
@@ -72,29 +72,29 @@ class Graphs:
         return self._of_course[course, pace]
 
     def _find(self, course: str, pace: float) -> Graph | None:
-        schedule, runner = self._territory.schedule(course), self._territory.kept(Workshop).runner(course)
-        if schedule is None or runner is None:
+        schedule, profile = self._territory.schedule(course), self._territory.kept(CalibratedFleet).profile(course)
+        if schedule is None or profile is None:
             return None
-        chart = self._charts.of(schedule)
-        calls = tuple((call.station, call.stops, call.min_dwell, call.last_time is None) for call in runner.calls)
-        limits = tuple(leg.limits for leg in runner.legs.values())
-        key = (chart, calls, runner.acceleration, runner.braking, limits, pace)
+        movements = self._movements.of(schedule)
+        calls = tuple((call.station, call.stops, call.min_dwell, call.last_time is None) for call in profile.calls)
+        limits = tuple(leg.limits for leg in profile.legs.values())
+        key = (movements, calls, profile.acceleration, profile.braking, limits, pace)
         if key not in self._alike:
-            timings = measure(runner, schedule.way, self._territory.settings.simulation, pace)
-            stands = self._stands(chart, timings)
-            main = (stands[chart.on_step[step]] for step in schedule.way.main if step in chart.on_step)
+            timings = measure(profile, schedule.route_graph, self._territory.settings.simulation, pace)
+            stands = self._stands(movements, timings)
+            main = (stands[movements.on_step[step]] for step in schedule.route_graph.main if step in movements.on_step)
             ends = [
                 (call, stand.remaining + stand.timing.duration - arrival)
                 for stand in main
                 for call, arrival, _ in stand.timing.calls
-                if runner.calls[call].last_time is not None
+                if profile.calls[call].last_time is not None
             ]
-            self._alike[key] = Graph(stands, timings, *max(ends, default=(runner.first_call, 0.0)))
+            self._alike[key] = Graph(stands, timings, *max(ends, default=(profile.first_call, 0.0)))
         return self._alike[key]
 
-    def _stands(self, chart: Chart, timings: Mapping[Step, Timing]) -> dict[Position, Stand]:
-        stands: dict[Position, Stand] = {}
-        stack = [chart.outside]
+    def _stands(self, movements: MovementGraph, timings: Mapping[Step, Timing]) -> dict[StoppingPoint, Stand]:
+        stands: dict[StoppingPoint, Stand] = {}
+        stack = [movements.outside]
         while stack:
             if todo := [onward for onward in stack[-1].onward if onward not in stands]:
                 stack += todo
@@ -102,7 +102,7 @@ class Graphs:
                 timing = timings.get(position.step, _UNTIMED) if position.step else _UNTIMED
                 stands[position] = Stand(position, timing, -len(stands))
         # The tail may still be on the routes before: when it clears them, counted from this one's reservation.
-        behind: dict[Position, dict[int, float]] = {}
+        behind: dict[StoppingPoint, dict[int, float]] = {}
         for position, stand in reversed(stands.items()):
             locks = dict.fromkeys(_locks(position.takes), max(stand.timing.clears.values(), default=0.0))
             clears = behind.get(position, {}) | locks | stand.timing.clears
@@ -122,7 +122,7 @@ class Graphs:
             stand.remaining = min(times, default=0.0)
         return stands
 
-    def _hop(self, move: Move, gates: frozenset[int], stands: Mapping[Position, Stand]) -> Hop:
+    def _hop(self, move: Move, gates: frozenset[int], stands: Mapping[StoppingPoint, Stand]) -> Hop:
         timings, to = [stands[position].timing for position in move.through], stands[move.to]
         clears: list[tuple[int, float]] = []
         departures: list[tuple[int, float]] = []

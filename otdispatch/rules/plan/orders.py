@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from math import inf
 
-from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.guard.movements import Move, StoppingPoint
 from otdispatch.planning.problem import Plan
 from otdispatch.rules.plan.formulation import Formulation
 from otdispatch.rules.plan.graphs import Hop, Stand
@@ -24,7 +24,7 @@ class Order:
 
 
 # For each course, in the order of the problem's trains.
-Orders = dict[str, dict[Position, Order]]
+Orders = dict[str, dict[StoppingPoint, Order]]
 
 
 def orders_of(formulation: Formulation, plan: Plan) -> Orders:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from math import inf
 
-from otdispatch.dispatch.guard.claims import Claim
+from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.tracking.trains import Train
-from otdispatch.model.ways import Step
+from otdispatch.model.route_graph import Step
 from otdispatch.rules.plan.graphs import Graph, Stand
 from otdispatch.rules.plan.timings import Timing
 
@@ -86,9 +86,9 @@ class Outlook:
             time = self._occupy(start, timing, time) if number < head else self._pass(start, timing, time)
         start.ready = time
 
-    def run_through_granted(self, start: Start, claim: Claim) -> None:
-        course = claim.train.id
-        for move in claim.untaken:
+    def run_through_granted(self, start: Start, authority: MovementAuthority) -> None:
+        course = authority.train.id
+        for move in authority.untaken:
             free = [self.busy[section] for section in move.takes if section in self.busy]
             start.ready = max(start.ready, self.now, *(time for time, user in free if user != course))
             for step in move.steps:

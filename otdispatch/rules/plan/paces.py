@@ -4,8 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from math import inf, log
 
-from otdispatch.dispatch.guard.claims import Claim
-from otdispatch.dispatch.guard.positions import Charts
+from otdispatch.dispatch.guard.authorities import MovementAuthority
+from otdispatch.dispatch.guard.movements import MovementGraphs
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
@@ -55,7 +55,7 @@ class _Watch:
 
 class Paces:
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
-        self._graphs, self._charts, self._traffic = territory.kept(Graphs), territory.kept(Charts), traffic
+        self._graphs, self._movements, self._traffic = territory.kept(Graphs), territory.kept(MovementGraphs), traffic
         self._all = _Running()
         self._kinds: dict[Graph | None, _Running] = defaultdict(_Running)
         self._watches: dict[str, _Watch] = defaultdict(_Watch)
@@ -66,16 +66,16 @@ class Paces:
         pace = self._watches[course].running.pace(pace, _BELIEF_OF_TRAIN)
         return _GRAIN ** round(log(pace, _GRAIN))
 
-    def follow(self, claim: Claim, now: float) -> None:
-        train, watch, graph = claim.train, self._watches[claim.train.id], self._graphs.of(claim.train.id)
-        if watch.is_hindered or claim.refusals != watch.refusals:
+    def follow(self, authority: MovementAuthority, now: float) -> None:
+        train, watch, graph = authority.train, self._watches[authority.train.id], self._graphs.of(authority.train.id)
+        if watch.is_hindered or authority.refusals != watch.refusals:
             watch.at_speed_from, watch.last = now + _RECOVERY, None
-        watch.is_hindered, watch.refusals = self._may_be_hindered(claim), claim.refusals
+        watch.is_hindered, watch.refusals = self._may_be_hindered(authority), authority.refusals
         if graph is None or train.schedule is None or train.moved_at < watch.at_speed_from:
             return
         last, watch.last = watch.last, _sight(train, graph)
         if last and watch.last and train.position <= last.free_to:
-            between = train.schedule.way.main[last.index : watch.last.index]
+            between = train.schedule.route_graph.main[last.index : watch.last.index]
             due = last.virtual_reservation + sum(graph.timings[step].duration for step in between)
             taken = watch.last.time - last.time
             assumed = taken - (watch.last.virtual_reservation - due)
@@ -87,13 +87,13 @@ class Paces:
     def forget(self, course: str) -> None:
         self._watches.pop(course, None)
 
-    def _may_be_hindered(self, claim: Claim) -> bool:
+    def _may_be_hindered(self, authority: MovementAuthority) -> bool:
         """Whether it waits, is sent over another track, or has another train on the route that it needs next."""
-        train, charts = claim.train, self._charts
-        if claim.waits_for or not all(step and step.on_main for step in (*train.held.values(), *train.granted)):
+        train, graphs = authority.train, self._movements
+        if authority.waits_for or not all(step and step.on_main for step in (*train.held.values(), *train.granted)):
             return True
-        sections = charts.sections[train.front.following[0].route] if train.front and train.front.following else ()
-        routes = (route for section, _ in sections for route in charts.routes_over[section])
+        sections = graphs.sections[train.front.following[0].route] if train.front and train.front.following else ()
+        routes = (route for section, _ in sections for route in graphs.routes_over[section])
         return self._traffic.has_other_on(routes, train.id)
 
 

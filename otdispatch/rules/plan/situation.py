@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from math import inf
 
-from otdispatch.dispatch.guard.claims import Claim
+from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.guard.guard import Guard
 from otdispatch.dispatch.territory.bookings import planned_tracks
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.model import Connection
-from otdispatch.model.ways import Step
+from otdispatch.model.route_graph import Step
 from otdispatch.rules.plan.entries import EntryDelays
 from otdispatch.rules.plan.formulation import Formulation, Prices, formulate
 from otdispatch.rules.plan.graphs import Graph, Graphs, Hop, Stand
@@ -28,7 +28,7 @@ _MOST_OVERDUE = 1200.0
 class Situation:
     def __init__(self, territory: Territory, traffic: Traffic, guard: Guard, known_delays: Mapping[str, float]) -> None:
         self._territory, self._traffic, self._guard = territory, traffic, guard
-        self._claims, self._graphs = guard.occupation.claims.of, territory.kept(Graphs)
+        self._authorities, self._graphs = guard.occupation.authorities.of, territory.kept(Graphs)
         self._known_delays, self.entry_delays = known_delays, EntryDelays()
         self.paces = Paces(territory, traffic)
         # They hold until the next plan, since new running times are too slow to work out between pauses.
@@ -43,24 +43,26 @@ class Situation:
         # Since when a train has been overdue for no reason that we know, and when it last moved.
         self._idle: dict[str, tuple[float, float]] = {}
 
-    def ready_for_next_route(self, claim: Claim, now: float) -> float:
+    def ready_for_next_route(self, authority: MovementAuthority, now: float) -> float:
         """When a train needs the route after those that it has reserved."""
-        start = self._start_of(claim)
+        start = self._start_of(authority)
         if start is None:
             return now
-        Outlook(now).run_through_held(start, claim.train)
+        Outlook(now).run_through_held(start, authority.train)
         return max(start.ready, now)
 
     def formulate(self, now: float, prices: Prices, *, to_the_end: bool = False) -> Formulation:
         outlook, until = Outlook(now), inf if to_the_end else now + _HORIZON
         self._planned_paces.clear()
-        running = [(start, claim) for claim in self._claims.values() if (start := self._start_of(claim))]
-        self._idle = {course: idle for course, idle in self._idle.items() if course in self._claims}
-        for start, claim in running:
-            outlook.run_through_held(start, claim.train)
-            start.ready = self._allowing_for_breakdown(claim, start.ready, now)
-        for start, claim in running:
-            outlook.run_through_granted(start, claim)
+        running = [
+            (start, authority) for authority in self._authorities.values() if (start := self._start_of(authority))
+        ]
+        self._idle = {course: idle for course, idle in self._idle.items() if course in self._authorities}
+        for start, authority in running:
+            outlook.run_through_held(start, authority.train)
+            start.ready = self._allowing_for_breakdown(authority, start.ready, now)
+        for start, authority in running:
+            outlook.run_through_granted(start, authority)
         starts = [start for start, _ in running] + list(self._entering(now, until))
         self._keep_connections(starts, now)
         busy: dict[str, tuple[float, str]] = {}
@@ -74,20 +76,20 @@ class Situation:
             self._planned_paces[course] = self.paces.of(course)
         return self._graphs.of(course, self._planned_paces[course])
 
-    def _start_of(self, claim: Claim) -> Start | None:
-        graph, schedule = self._graph_of(claim.train.id), claim.train.schedule
-        is_placed = not claim.is_presumed and self._guard.occupation.can_be_served(claim)
-        if graph and schedule and is_placed and claim.position in graph.stands:
-            return Start(schedule, graph, self._as_offered(graph.stands[claim.position]), -inf)
+    def _start_of(self, authority: MovementAuthority) -> Start | None:
+        graph, schedule = self._graph_of(authority.train.id), authority.train.schedule
+        is_placed = not authority.is_presumed and self._guard.occupation.can_be_served(authority)
+        if graph and schedule and is_placed and authority.position in graph.stands:
+            return Start(schedule, graph, self._as_offered(graph.stands[authority.position]), -inf)
         return None
 
     def _as_offered(self, stand: Stand) -> Stand:
         """A plan must not count on a start that the guard will not grant."""
         return replace(stand, hops=stand.hops[:1]) if self._guard.has_no_choice(stand.position) else stand
 
-    def _allowing_for_breakdown(self, claim: Claim, ready: float, now: float) -> float:
+    def _allowing_for_breakdown(self, authority: MovementAuthority, ready: float, now: float) -> float:
         """A train that stands for no known reason is expected to stand as long again."""
-        train = claim.train
+        train = authority.train
         if ready >= now or train.is_outside or self._guard.stands_for(train.id):
             self._idle.pop(train.id, None)
             return max(ready, now)
@@ -145,6 +147,6 @@ def _connect(start: Start, connection: Connection, feeder: Start, now: float) ->
 
 def _planned_entries(schedule: Schedule) -> set[Step]:
     """The steps that lead onto the tracks that a timetable names."""
-    calls = ((passage, schedule.call_at.get(passage.point)) for passage in schedule.passages)
-    named = ((passage, schedule.calls[call].track) for passage, call in calls if call is not None)
-    return {step for passage, name in named for track in planned_tracks(passage, name) for step in track.entry}
+    calls = ((visit, schedule.call_at.get(visit.point)) for visit in schedule.visits)
+    named = ((visit, schedule.calls[call].track) for visit, call in calls if call is not None)
+    return {step for visit, name in named for track in planned_tracks(visit, name) for step in track.entry}

@@ -11,9 +11,9 @@ from itertools import accumulate
 from math import inf
 
 from otdispatch.messages import Event, position_reports
-from otdispatch.model.ways import Step, Way
+from otdispatch.model.route_graph import RouteGraph, Step
 from otdispatch.settings import SimulationSettings
-from otdispatch.simulation.fleet import Leg, Runner
+from otdispatch.simulation.fleet import Leg, TrainProfile
 from otdispatch.simulation.simulator import Simulator
 
 # Between position reports this many seconds apart, a straight line is right to about ten metres.
@@ -38,15 +38,17 @@ class Timing:
         return _interpolate(self.offsets, self.times, offset) if self.offsets else 0.0
 
 
-def measure(runner: Runner, way: Way, settings: SimulationSettings, pace: float) -> dict[Step, Timing]:
+def measure(
+    profile: TrainProfile, route_graph: RouteGraph, settings: SimulationSettings, pace: float
+) -> dict[Step, Timing]:
     """Run the main itinerary, and then as few mixtures of alternatives as cover them all.
 
     All of the train's motion takes `pace` times as long. Its stops and the signalling do not.
     """
-    steps = {runner.legs[step.route, step.index]: step for uses in way.steps.values() for step in uses}
+    steps = {profile.legs[step.route, step.index]: step for uses in route_graph.steps.values() for step in uses}
     timings: dict[Leg, Timing] = {}
-    for path in _paths(runner):
-        measured = _run(runner, path, settings, pace)
+    for path in _paths(profile):
+        measured = _run(profile, path, settings, pace)
         for number, (leg, timing) in enumerate(zip(path, measured, strict=True)):
             if leg not in timings:
                 timings[leg] = timing
@@ -56,26 +58,26 @@ def measure(runner: Runner, way: Way, settings: SimulationSettings, pace: float)
     return {steps[leg]: timing for leg, timing in timings.items()}
 
 
-def _paths(runner: Runner) -> Iterator[list[Leg]]:
-    path = [runner.first]
+def _paths(profile: TrainProfile) -> Iterator[list[Leg]]:
+    path = [profile.first]
     while path[-1].following:
         path.append(path[-1].following[0])
-    order, covered = _backwards(runner), set[Leg]()
+    order, covered = _backwards(profile), set[Leg]()
     while not covered.issuperset(path):
         yield path
         covered.update(path)
         new: dict[Leg, int] = {}
         for leg in order:
             new[leg] = (leg not in covered) + max((new[following] for following in leg.following), default=0)
-        path = [max(runner.starts, key=new.__getitem__)]
+        path = [max(profile.starts, key=new.__getitem__)]
         while path[-1].following:
             path.append(max(path[-1].following, key=new.__getitem__))
 
 
-def _backwards(runner: Runner) -> list[Leg]:
+def _backwards(profile: TrainProfile) -> list[Leg]:
     """Each leg comes after all that can follow it."""
     done: dict[Leg, None] = {}
-    stack = list(runner.starts)
+    stack = list(profile.starts)
     while stack:
         if todo := [leg for leg in stack[-1].following if leg not in done]:
             stack += todo
@@ -84,32 +86,32 @@ def _backwards(runner: Runner) -> list[Leg]:
     return list(done)
 
 
-def _run(runner: Runner, path: Sequence[Leg], settings: SimulationSettings, pace: float) -> list[Timing]:
+def _run(profile: TrainProfile, path: Sequence[Leg], settings: SimulationSettings, pace: float) -> list[Timing]:
     chain: list[Leg] = []
     for leg in reversed(path):
         limits = tuple((end, speed / pace) for end, speed in leg.limits)
         chain.append(replace(leg, limits=limits, following=tuple(chain[-1:]), together=()))
-    offset = runner.starts[path[0]]
-    alone = replace(runner, starts={chain[-1]: offset}, entry_time=0.0, keeps_time=False, connections=())
+    offset = profile.starts[path[0]]
+    alone = replace(profile, starts={chain[-1]: offset}, entry_time=0.0, keeps_time=False, connections=())
     simulator = Simulator(settings, allow_all=True)
-    simulator.add(replace(alone, acceleration=runner.acceleration / pace**2, braking=runner.braking / pace**2))
+    simulator.add(replace(alone, acceleration=profile.acceleration / pace**2, braking=profile.braking / pace**2))
     events = simulator.advance(0.0)
-    simulator.command(position_reports(runner.id, _REPORT_EVERY))
-    return _Log(runner, path, [*events, *simulator.advance(inf)]).timings(settings.release_time)
+    simulator.command(position_reports(profile.id, _REPORT_EVERY))
+    return _Log(profile, path, [*events, *simulator.advance(inf)]).timings(settings.release_time)
 
 
 class _Log:
     """One run, by the number of each leg on its path."""
 
-    def __init__(self, runner: Runner, path: Sequence[Leg], events: Sequence[Event]) -> None:
-        self._runner, self._path = runner, path
+    def __init__(self, profile: TrainProfile, path: Sequence[Leg], events: Sequence[Event]) -> None:
+        self._runner, self._path = profile, path
         self._starts = list(accumulate((leg.length for leg in path), initial=0.0))
         self._reserved: list[float] = []
         self._left: list[float] = []
         self._marks: list[list[tuple[float, float]]] = []
         self._calls: list[dict[int, list[float]]] = [{} for _ in path]
         self._end = events[-1].time or 0.0
-        call, front = runner.first_call - 1, 0
+        call, front = profile.first_call - 1, 0
         for event in events:
             time = event.time or 0.0
             if event.name == "routeReserved":
@@ -117,16 +119,16 @@ class _Log:
             elif event.name == "routeExit":
                 self._left.append(time)
             elif event.name == "routeEntry":
-                self._marks.append([(0.0 if self._marks else runner.starts[path[0]], time)])
+                self._marks.append([(0.0 if self._marks else profile.starts[path[0]], time)])
             elif (
                 event.name == "trainPositionReport" and self._marks and event.route == path[len(self._marks) - 1].route
             ):
                 self._marks[-1].append((max(event.offset or 0.0, self._marks[-1][-1][0]), time))
             elif event.station:
-                if event.name != "trainDeparture" or call < runner.first_call:
-                    later = range(call + 1, len(runner.calls))
-                    call = next((n for n in later if runner.calls[n].station == event.station), call)
-                    front = len(self._reserved) - 1 if call > runner.first_call else 0
+                if event.name != "trainDeparture" or call < profile.first_call:
+                    later = range(call + 1, len(profile.calls))
+                    call = next((n for n in later if profile.calls[n].station == event.station), call)
+                    front = len(self._reserved) - 1 if call > profile.first_call else 0
                 self._calls[front].setdefault(call, []).append(time)
 
     def timings(self, release_time: float) -> list[Timing]:

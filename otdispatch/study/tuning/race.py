@@ -20,7 +20,7 @@ _NEGLIGIBLE = 0.5
 
 
 @dataclass(slots=True, eq=False)
-class Entrant:
+class Candidate:
     """Settings with their runs so far. `costs` has the mean change in delay of each that finished, by index."""
 
     label: str
@@ -29,7 +29,7 @@ class Entrant:
     costs: dict[int, float] = field(default_factory=dict)
     stuck_runs: int = 0
 
-    def loses_to(self, other: "Entrant") -> bool:
+    def loses_to(self, other: "Candidate") -> bool:
         """Clearly, and by enough to matter. No saving of delay makes up for a stuck run."""
         if self.stuck_runs != other.stuck_runs:
             return self.stuck_runs > other.stuck_runs
@@ -42,43 +42,43 @@ class Race:
 
     def __init__(self, experiment: Experiment, scenarios: range) -> None:
         self._experiment, self._scenarios = experiment, scenarios
-        self._entrants: dict[str, Entrant] = {}
+        self._candidates: dict[str, Candidate] = {}
 
     @property
-    def entrants(self) -> list[Entrant]:
-        return list(self._entrants.values())
+    def candidates(self) -> list[Candidate]:
+        return list(self._candidates.values())
 
-    def enter(self, label: str, rule: RuleSettings) -> Entrant:
-        return self._entrants.setdefault(rule.model_dump_json(), Entrant(label, rule))
+    def enter(self, label: str, rule: RuleSettings) -> Candidate:
+        return self._candidates.setdefault(rule.model_dump_json(), Candidate(label, rule))
 
-    def winner(self, entrants: Mapping[_Key, Entrant], distance: Callable[[_Key], float]) -> _Key:
+    def winner(self, candidates: Mapping[_Key, Candidate], distance: Callable[[_Key], float]) -> _Key:
         """Fewest stuck runs, then least delay, then least `distance`.
 
         All are judged anew in each round, so one that was dropped comes back if the leader that beat it falls behind.
         """
         while True:
-            leader = _leader(entrants, distance)
-            unbeaten = [entrant for entrant in entrants.values() if not entrant.loses_to(entrants[leader])]
-            done = min(len(entrant.runs) for entrant in unbeaten)
+            leader = _leader(candidates, distance)
+            unbeaten = [candidate for candidate in candidates.values() if not candidate.loses_to(candidates[leader])]
+            done = min(len(candidate.runs) for candidate in unbeaten)
             if done == len(self._scenarios):
                 return leader
-            self._run(list(dict.fromkeys(entrant for entrant in unbeaten if len(entrant.runs) == done)), done)
+            self._run(list(dict.fromkeys(candidate for candidate in unbeaten if len(candidate.runs) == done)), done)
 
-    def _run(self, entrants: Sequence[Entrant], done: int) -> None:
+    def _run(self, candidates: Sequence[Candidate], done: int) -> None:
         scenarios = self._scenarios[done : max(_FIRST_ROUND, round(done * _GROWTH))]
-        outcomes = self._experiment.run({entrant.label: entrant.rule for entrant in entrants}, scenarios)
-        for entrant in entrants:
-            runs = outcomes[entrant.label]
+        outcomes = self._experiment.run({candidate.label: candidate.rule for candidate in candidates}, scenarios)
+        for candidate in candidates:
+            runs = outcomes[candidate.label]
             costs = zip(runs, mean_changes(runs, self._experiment.weights), strict=True)
-            entrant.costs |= {index: cost for index, (run, cost) in enumerate(costs, done) if run.finished}
-            entrant.stuck_runs += sum(bool(run.stuck) for run in runs)
-            entrant.runs += runs
+            candidate.costs |= {index: cost for index, (run, cost) in enumerate(costs, done) if run.finished}
+            candidate.stuck_runs += sum(bool(run.stuck) for run in runs)
+            candidate.runs += runs
 
 
-def _leader(entrants: Mapping[_Key, Entrant], distance: Callable[[_Key], float]) -> _Key:
-    furthest = max(len(entrant.runs) for entrant in entrants.values())
-    front = {key: entrant for key, entrant in entrants.items() if len(entrant.runs) == furthest}
-    fewest = min(entrant.stuck_runs for entrant in front.values())
-    front = {key: entrant for key, entrant in front.items() if entrant.stuck_runs == fewest}
-    common = [index for index in range(furthest) if all(index in entrant.costs for entrant in front.values())]
+def _leader(candidates: Mapping[_Key, Candidate], distance: Callable[[_Key], float]) -> _Key:
+    furthest = max(len(candidate.runs) for candidate in candidates.values())
+    front = {key: candidate for key, candidate in candidates.items() if len(candidate.runs) == furthest}
+    fewest = min(candidate.stuck_runs for candidate in front.values())
+    front = {key: candidate for key, candidate in front.items() if candidate.stuck_runs == fewest}
+    common = [index for index in range(furthest) if all(index in candidate.costs for candidate in front.values())]
     return min(front, key=lambda key: (fsum(front[key].costs[index] for index in common), distance(key)))

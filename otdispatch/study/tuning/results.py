@@ -7,7 +7,7 @@ from otdispatch.formats.decoding.toml import quoted
 from otdispatch.study.calibrate import CalibrationReport
 from otdispatch.study.outcome import RingLink
 from otdispatch.study.statistics import Estimate
-from otdispatch.study.tuning.dials import OPTIONS, PRIORITY, Dial
+from otdispatch.study.tuning.parameters import OPTIONS, PRIORITY, TuningParameter
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +34,7 @@ class Curve:
     `as_good` is the range of values that the search cannot tell from the peak; `flat` says that it is all of them.
     """
 
-    dial: Dial
+    parameter: TuningParameter
     best: float
     peak: float
     gains: list[Gain]
@@ -100,12 +100,12 @@ class Tuning:
     @property
     def settings(self) -> dict[str, float]:
         """The best value of each setting that was searched."""
-        return {curve.dial.name: curve.best for curve in self.curves}
+        return {curve.parameter.name: curve.best for curve in self.curves}
 
     def config_lines(self) -> str:
         lines = ["[rule]", f"name = {quoted(self.rule)}"]
         for table in ("", PRIORITY, OPTIONS):
-            own = {curve.dial.key: curve.best for curve in self.curves if curve.dial.table == table}
+            own = {curve.parameter.key: curve.best for curve in self.curves if curve.parameter.table == table}
             lines += ["", f"[rule.{table}]"] if table and own else []
             lines += [f"{quoted(key) if table == PRIORITY else key} = {best:.12g}" for key, best in own.items()]
         for station, threshold in self.per_station.kept_thresholds.items() if self.per_station else ():

@@ -10,9 +10,10 @@ from otdispatch.formats.opentrack.results import MOST_DELAY_SCENARIOS
 from otdispatch.project import AnyPath, Project
 from otdispatch.settings import RuleSettings, StationSettings
 from otdispatch.study.compare import rule_variant
-from otdispatch.study.doubts import input_warnings, outliers
+from otdispatch.study.executors import Executor
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
 from otdispatch.study.outcome import Outcome
+from otdispatch.study.result_warnings import input_warnings, outliers
 from otdispatch.study.statistics import (
     ALL,
     FREIGHT,
@@ -24,10 +25,9 @@ from otdispatch.study.statistics import (
     stuck_runs,
     traffic_groups,
 )
-from otdispatch.study.tuning.dials import OPTIONS, THRESHOLD, Dial, choose_dials
-from otdispatch.study.tuning.race import Entrant, Race
+from otdispatch.study.tuning.parameters import OPTIONS, THRESHOLD, TuningParameter, choose_parameters
+from otdispatch.study.tuning.race import Candidate, Race
 from otdispatch.study.tuning.results import Curve, Gain, LockUp, PerStation, Tuning
-from otdispatch.study.workers import Place
 
 _STATION_STEPS = 5
 # The share of the highest gain that a value on its plateau has at least.
@@ -35,7 +35,7 @@ _PLATEAU = 0.9
 _MOST_SWEEPS = 5
 _MOST_LOCK_UPS = 3
 # For the progress bar: about so many runs a scenario for each setting, and for the baseline and the fresh test.
-_RUNS_PER_DIAL, _OTHER_RUNS = 5, 4
+_RUNS_PER_PARAMETER, _OTHER_RUNS = 5, 4
 
 # One value for each dial.
 _Point = tuple[float, ...]
@@ -51,7 +51,7 @@ def tune(
     per_station: bool = False,
     scenarios: int = 80,
     seed: int = 0,
-    place: Place | None = None,
+    place: Executor | None = None,
     folder: AnyPath | None = None,
     progress: Progress | None = None,
     warnings: Sequence[Fault] | None = None,
@@ -65,11 +65,15 @@ def tune(
         raise refuse("bad-value", problem, f"Set --scenarios to {MOST_DELAY_SCENARIOS // 2} or fewer.")
     if (name := project.settings.rule.name) == FIRST_COME or project.method() is None:
         raise refuse("bad-value", f"The rule '{name}' has nothing to tune.", "Set rule.name to another rule.")
-    dials = choose_dials(project, [setting] if setting and isinstance(setting, str) else setting or (), low, high)
-    if per_station and not any(dial.name == THRESHOLD for dial in dials):
+    parameters = choose_parameters(
+        project, [setting] if setting and isinstance(setting, str) else setting or (), low, high
+    )
+    if per_station and not any(parameter.name == THRESHOLD for parameter in parameters):
         raise refuse("bad-value", "Only the threshold is set per station.", "Add --setting threshold.")
     warnings = input_warnings(project) if warnings is None else list(warnings)
-    return _Search(Experiment(project, seed, place, folder, progress), dials, scenarios).run(warnings, per_station)
+    return _CoordinateSearch(Experiment(project, seed, place, folder, progress), parameters, scenarios).run(
+        warnings, per_station
+    )
 
 
 def _middle_of_plateau(curve: Sequence[Gain], peak: float, as_good: Sequence[float], present: float) -> float:
@@ -90,13 +94,13 @@ def _moved(point: _Point, changes: Mapping[int, float]) -> _Point:
     return tuple(round(changes[axis], 6) if axis in changes else value for axis, value in enumerate(point))
 
 
-class _Search:
-    def __init__(self, experiment: Experiment, dials: Sequence[Dial], scenarios: int) -> None:
-        self._experiment, self._project, self._dials = experiment, experiment.project, dials
+class _CoordinateSearch:
+    def __init__(self, experiment: Experiment, parameters: Sequence[TuningParameter], scenarios: int) -> None:
+        self._experiment, self._project, self._parameters = experiment, experiment.project, parameters
         self._common, self._fresh = range(1, scenarios + 1), range(scenarios + 1, 2 * scenarios + 1)
         self._groups = traffic_groups(self._project.model, experiment.weights)
         self._race = Race(experiment, self._common)
-        experiment.expect(scenarios * (_OTHER_RUNS + _RUNS_PER_DIAL * len(dials)))
+        experiment.expect(scenarios * (_OTHER_RUNS + _RUNS_PER_PARAMETER * len(parameters)))
         self._baselines = {NONE: self._run_baseline(experiment.baseline())}
         if stuck_runs(self._baselines[NONE]):
             self._baselines[FIRST_COME] = self._run_baseline(experiment.guard_alone())
@@ -111,14 +115,14 @@ class _Search:
         return [self._experiment.without_failed(runs, scenarios) for runs in outcomes.values()]
 
     def run(self, warnings: Sequence[Fault], per_station: bool) -> Tuning:
-        experiment, present = self._experiment, tuple(dial.present for dial in self._dials)
+        experiment, present = self._experiment, tuple(parameter.present for parameter in self._parameters)
         curves = self._curves(present)
         # A search that lost all its scenarios has found nothing.
         experiment.without_failed(self._baselines[NONE][: len(self._common)], self._common)
         best, first = self._entrant(tuple(curve.best for curve in curves)), curves[0]
         by_station, thresholds = self._per_station(best) if per_station else (best, None)
         experiment.expect(0)
-        tested = {entrant.label: entrant.rule for entrant in (best, self._entrant(present), by_station)}
+        tested = {candidate.label: candidate.rule for candidate in (best, self._entrant(present), by_station)}
         fresh = dict(zip(tested, self._run(tested, self._fresh), strict=True))
         best_runs, present_runs = fresh[best.label], fresh[self._entrant(present).label]
         baseline, stations = self._baselines[self._baseline][len(self._common) :], None
@@ -127,7 +131,7 @@ class _Search:
             advantage = difference(best_runs, runs, experiment.weights)
             kept = advantage.is_above_zero and stuck_runs(runs) <= stuck_runs(best_runs)
             stations = PerStation(thresholds, advantage, kept)
-        searched = [run for entrant in self._race.entrants for run in entrant.runs]
+        searched = [run for candidate in self._race.candidates for run in candidate.runs]
         lock_ups = [
             LockUp(name, number, run.ring)
             for start, outcomes in ((self._fresh[0], fresh), (1, self._baselines))
@@ -139,7 +143,7 @@ class _Search:
         errors = (run.error for runs in (searched, *fresh.values()) for run in runs if run.error)
         return Tuning(
             rule=self._project.settings.rule.name,
-            setting=first.dial.name,
+            setting=first.parameter.name,
             best=first.best,
             peak=first.peak,
             curve=first.gains,
@@ -153,7 +157,7 @@ class _Search:
             scenarios=len(self._common),
             calibration=experiment.calibration,
             errors=tuple(dict.fromkeys(errors)),
-            is_option=first.dial.table == OPTIONS,
+            is_option=first.parameter.table == OPTIONS,
             curves=curves,
             baseline=self._baseline,
             stuck_baselines={name: stuck_runs(runs) for name, runs in self._baselines.items()},
@@ -165,18 +169,18 @@ class _Search:
             stations=dict(self._project.model.stations),
         )
 
-    def _entrant(self, point: _Point) -> Entrant:
-        rule, values = self._project.settings.rule, list(zip(self._dials, point, strict=True))
-        for dial, value in values:
-            rule = dial.turned(rule, value)
-        return self._race.enter(",".join(f"{dial.name}={value:.12g}" for dial, value in values), rule)
+    def _entrant(self, point: _Point) -> Candidate:
+        rule, values = self._project.settings.rule, list(zip(self._parameters, point, strict=True))
+        for parameter, value in values:
+            rule = parameter.turned(rule, value)
+        return self._race.enter(",".join(f"{parameter.name}={value:.12g}" for parameter, value in values), rule)
 
     def _curves(self, point: _Point) -> list[Curve]:
         """A sweep that changes nothing repeats the runs of the last, so it is free."""
         curves: list[Curve] = []
-        for sweep in range(_MOST_SWEEPS if len(self._dials) > 1 else 1):
+        for sweep in range(_MOST_SWEEPS if len(self._parameters) > 1 else 1):
             start, curves = point, []
-            for axis in range(len(self._dials)):
+            for axis in range(len(self._parameters)):
                 curves.append(self._curve(point, axis, may_stay=bool(sweep or axis)))
                 point = _moved(point, {axis: curves[-1].best})
             if point == start and (sweep == _MOST_SWEEPS - 1 or (point := self._across(point)) == start):
@@ -185,27 +189,31 @@ class _Search:
 
     def _curve(self, point: _Point, axis: int, *, may_stay: bool) -> Curve:
         """With `may_stay`, the setting moves only for a clear gain, so that luck cannot add up over settings."""
-        dial, here = self._dials[axis], point[axis]
-        entrants: dict[float, Entrant] = {}
+        parameter, here = self._parameters[axis], point[axis]
+        candidates: dict[float, Candidate] = {}
 
         def best_with(values: Sequence[float]) -> float:
-            entrants.update({value: self._entrant(_moved(point, {axis: value})) for value in values})
-            return self._race.winner(entrants, lambda value: abs(value - here))
+            candidates.update({value: self._entrant(_moved(point, {axis: value})) for value in values})
+            return self._race.winner(candidates, lambda value: abs(value - here))
 
-        peak = best_with([*dial.grid(), *(dial.within(here) if may_stay else ())])
-        peak = best_with(dial.within(peak - dial.step / 2, peak + dial.step / 2))
-        baseline, top = self._baselines[self._baseline][: len(self._common)], entrants[peak]
-        gains = [self._gain(value, entrants[value].runs, baseline, top.runs) for value in sorted(entrants)]
-        as_good = [value for value, entrant in entrants.items() if not entrant.loses_to(top)]
+        peak = best_with([*parameter.grid(), *(parameter.within(here) if may_stay else ())])
+        peak = best_with(parameter.within(peak - parameter.step / 2, peak + parameter.step / 2))
+        baseline, top = self._baselines[self._baseline][: len(self._common)], candidates[peak]
+        gains = [self._gain(value, candidates[value].runs, baseline, top.runs) for value in sorted(candidates)]
+        as_good = [value for value, candidate in candidates.items() if not candidate.loses_to(top)]
         best = here if may_stay and here in as_good else _middle_of_plateau(gains, peak, as_good, here)
-        others = {other.name: value for other, value in zip(self._dials, point, strict=True) if other is not dial}
-        return Curve(dial, best, peak, gains, (min(as_good), max(as_good)), len(as_good) == len(entrants), others)
+        others = {
+            other.name: value for other, value in zip(self._parameters, point, strict=True) if other is not parameter
+        }
+        return Curve(
+            parameter, best, peak, gains, (min(as_good), max(as_good)), len(as_good) == len(candidates), others
+        )
 
     def _across(self, point: _Point) -> _Point:
         """Where one setting makes up for another, only a change of both gains. Follow the best such change."""
         rays: dict[_Point, list[_Point]] = {}
         for axes, signs in product(combinations(range(len(point)), 2), product((-1, 1), repeat=2)):
-            steps = {axis: sign * self._dials[axis].step for axis, sign in zip(axes, signs, strict=True)}
+            steps = {axis: sign * self._parameters[axis].step for axis, sign in zip(axes, signs, strict=True)}
             onward = (_moved(point, {axis: point[axis] + n * step for axis, step in steps.items()}) for n in count(1))
             if ray := list(takewhile(self._is_in_range, onward)):
                 rays[ray[0]] = ray
@@ -213,12 +221,12 @@ class _Search:
         return point if first == point else self._better(first, rays[first][1:])
 
     def _is_in_range(self, point: _Point) -> bool:
-        return all(dial.within(value) for dial, value in zip(self._dials, point, strict=True))
+        return all(parameter.within(value) for parameter, value in zip(self._parameters, point, strict=True))
 
     def _better(self, point: _Point, others: Sequence[_Point]) -> _Point:
-        entrants = {each: self._entrant(each) for each in (point, *others)}
-        winner = self._race.winner(entrants, lambda each: each != point)
-        return winner if entrants[point].loses_to(entrants[winner]) else point
+        candidates = {each: self._entrant(each) for each in (point, *others)}
+        winner = self._race.winner(candidates, lambda each: each != point)
+        return winner if candidates[point].loses_to(candidates[winner]) else point
 
     def _gain(self, value: float, runs: Sequence[Outcome], baseline: Sequence[Outcome], top: Sequence[Outcome]) -> Gain:
         """Runs that stopped early are brought level with those of `top`, which ran every scenario."""
@@ -227,23 +235,26 @@ class _Search:
         counts = stuck_runs(runs), sum(not run.failure for run in runs), compared(runs, own)
         return Gain(value, gains[ALL], gains.get(PASSENGER), gains.get(FREIGHT), *counts)
 
-    def _per_station(self, best: Entrant) -> tuple[Entrant, dict[str, float]]:
+    def _per_station(self, best: Candidate) -> tuple[Candidate, dict[str, float]]:
         """One station at a time, with the others as found so far."""
-        project, dial = self._project, next(dial for dial in self._dials if dial.name == THRESHOLD)
+        project, parameter = (
+            self._project,
+            next(parameter for parameter in self._parameters if parameter.name == THRESHOLD),
+        )
         # Good thresholds are mostly low, so the steps widen.
         shares = ((number / _STATION_STEPS) ** 2 for number in range(_STATION_STEPS + 1))
-        values = [float(round(dial.low + (dial.high - dial.low) * share)) for share in shares]
+        values = [float(round(parameter.low + (parameter.high - parameter.low) * share)) for share in shares]
         found: dict[str, float] = {}
         for station in dict.fromkeys(o.station for o in Territory(project.model, project.settings).opportunities):
             rule = best.rule
             own = rule.stations.get(station, StationSettings())
             start = rule.threshold_at(station)
-            entrants = {start: best}
+            candidates = {start: best}
             for value in set(values) - {start}:
                 stations = rule.stations | {station: own.model_copy(update={THRESHOLD: value})}
                 label = f"{station}.{THRESHOLD}={value:g}"
-                entrants[value] = self._race.enter(label, rule.model_copy(update={"stations": stations}))
-            winner = self._race.winner(entrants, {value: abs(value - start) for value in entrants}.__getitem__)
-            best = entrants[winner]
+                candidates[value] = self._race.enter(label, rule.model_copy(update={"stations": stations}))
+            winner = self._race.winner(candidates, {value: abs(value - start) for value in candidates}.__getitem__)
+            best = candidates[winner]
             found |= {station: winner} if winner != start else {}
         return best, found

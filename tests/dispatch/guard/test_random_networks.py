@@ -14,7 +14,7 @@ from benchmarks.trials import SIMULATORS, Trial, run_trial
 from otdispatch.dispatch.decisions import Journal
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.model import Model
-from otdispatch.model.ways import Ways
+from otdispatch.model.route_graph import RouteGraphs
 from tests.dispatch.test_whole_runs import random_run
 from tests.support.lines import dispatched
 from tests.support.random_timetables import sketched
@@ -81,8 +81,8 @@ def test_a_train_that_starts_on_a_shorter_track_than_its_own_is_placed_within_it
     run, room = run_trial(*trial_of(20849)), []
     traffic = Traffic(run.core.territory, Journal())
     for event, _ in run.log:
-        if event.train and (news := traffic.track(event, event.time)) and event.name == "routeEntry":
-            room.append(news.train.step.end - news.train.position)
+        if event.train and (change := traffic.track(event, event.time)) and event.name == "routeEntry":
+            room.append(change.train.step.end - change.train.position)
     assert min(room) == 0
     assert not run.stuck
     assert not [decision for decision in run.decisions if decision.action == "error"]
@@ -128,7 +128,7 @@ def test_train_that_stops_just_before_its_last_signal_runs_on_to_the_terminus_be
 
 def test_course_that_turns_where_it_began_is_not_sent_out_by_the_way_of_its_first_visit(tmp_path):
     model = sketched(tmp_path, 147)
-    turning = [d for d in Ways(model).of(model.courses["2.0.0"]).detours if d.steps[0].route.endswith("P2-P1_2")]
+    turning = [d for d in RouteGraphs(model).of(model.courses["2.0.0"]).detours if d.steps[0].route.endswith("P2-P1_2")]
     assert [[step.route.partition(":")[2] for step in d.steps] for d in turning] == [["P2-P1_2", "P1_2-P2_[0]"]]
 
 
@@ -137,7 +137,7 @@ def test_alternatives_of_a_course_that_shuttles_form_no_circle(tmp_path, monkeyp
     if not prunes_rounds:
         monkeypatch.setattr(Model, "route_stations", lambda *_: [])
     model = sketched(tmp_path, 1016)
-    way = Ways(model).of(model.courses["1.1.0"])
+    way = RouteGraphs(model).of(model.courses["1.1.0"])
     TopologicalSorter({step: step.following for steps in way.steps.values() for step in steps}).prepare()
     assert any(detour.first == 10 for detour in way.detours) or not prunes_rounds
     assert not run_trial(model, Trial(1016)).stuck
@@ -146,7 +146,7 @@ def test_alternatives_of_a_course_that_shuttles_form_no_circle(tmp_path, monkeyp
 @pytest.mark.parametrize("seed", [3, 4, 11, 1016, 1079, 1169])
 def test_no_alternative_adds_or_leaves_out_a_round_of_a_course_that_comes_back(tmp_path, seed):
     model = sketched(tmp_path, seed)
-    for way in map(Ways(model).of, model.courses.values()):
+    for way in map(RouteGraphs(model).of, model.courses.values()):
         for detour in way.detours:
             replaced = way.main[detour.first : detour.rejoin]
             assert stations_of(detour.steps) == stations_of(replaced)

@@ -2,22 +2,21 @@
 
 Without a guard, every course that could be running is simply allowed its routes. With one, each is asked where it is.
 
-| A silent train that    | Is taken to                                                                                 |
-|------------------------|---------------------------------------------------------------------------------------------|
-| is in the `Memory`     | have run on as far as it was allowed. If it then never uses a grant, it is struck from it.  |
-| is not in it           | wait outside, if it exists at all. It is offered an entry when that is safe, now and then. |
-| comes with no `Memory` | wait outside too. But if no position is ever reported it could be anywhere, so all is open. |
+- A silent train that is in the checkpoint is taken to have run on as far as it was allowed. If it then never uses a
+  grant, it is struck from the checkpoint.
+- Any other is taken to wait outside, if it exists at all. Now and then it is offered an entry, when that is safe.
+- With no checkpoint and no position reports it could be anywhere, so all its routes are opened.
 """
 
 from collections.abc import Callable, Iterable
 from math import inf
 
-from otdispatch.dispatch.attaching.memory import Memory
+from otdispatch.dispatch.attaching.checkpoint import Checkpoint
 from otdispatch.dispatch.decisions import Journal
-from otdispatch.dispatch.guard.claims import Claim
+from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.guard.feeders import LATEST_ENTRY
 from otdispatch.dispatch.guard.guard import Guard
-from otdispatch.dispatch.guard.positions import Charts
+from otdispatch.dispatch.guard.movements import MovementGraphs
 from otdispatch.dispatch.permissions import Permissions
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -32,7 +31,7 @@ _PLACING = ("routeEntry", "routeReserved", "trainPositionReport")
 BEFORE_ENTRY = 120.0
 
 
-class Census:
+class StateRecovery:
     """`assume` takes an event that must have happened unheard through the core's stages."""
 
     def __init__(
@@ -47,7 +46,7 @@ class Census:
         self._permissions, self._assume = permissions, assume
         self.deadline = self._began_at = self._offer_at = self._left_at = inf
         self.knows_all = True
-        self._memory: Memory | None = None
+        self._checkpoint: Checkpoint | None = None
         self._unseen: list[str] = []
         # The memory's trains that are not yet placed, and those not yet heard of where it has them or beyond.
         self._unplaced: dict[str, Train] = {}
@@ -58,18 +57,18 @@ class Census:
     def begin(self, attach: Event) -> None:
         """It waits for the first event that tells the time."""
         left = attach.other or {}
-        self._left_at, self._memory = float(left.get("leftAt", inf)), Memory.read(str(left.get("memory", "")))
+        self._left_at, self._checkpoint = float(left.get("leftAt", inf)), Checkpoint.read(str(left.get("memory", "")))
         self.deadline, self._began_at, self.knows_all = -inf, inf, False
 
     def hear(self, event: Event, guard: Guard, now: float) -> None:
         """Before a train's event is tracked."""
-        claim = guard.occupation.claims.of.get(event.train)
-        if claim and claim.is_presumed and claim.untaken:
+        authority = guard.occupation.authorities.of.get(event.train)
+        if authority and authority.is_presumed and authority.untaken:
             # It exists, and may have taken what it was offered.
-            claim.is_presumed = False
+            authority.is_presumed = False
             self._traffic.seen.add(event.train)
-            self._traffic.add(claim.train)
-            self._permissions.introduce(claim.train)
+            self._traffic.add(authority.train)
+            self._permissions.introduce(authority.train)
         if (train := self._unproven.get(event.train)) and _bears_out(train, event):
             del self._unproven[train.id]
             self._is_borne_out |= bool(train.step and train.step.index)
@@ -87,20 +86,20 @@ class Census:
         self._place_silent(guard, silent_since, now)
         self._forget_the_unproven(guard, now)
         self._unseen = [course for course in self._unseen if course not in self._traffic.seen]
-        is_unsure = not self._memory and not self._traffic.sees_positions
+        is_unsure = not self._checkpoint and not self._traffic.sees_positions
         if is_unsure and silent_since >= self._began_at:
             self._give_up(guard, now)
         elif is_unsure:
             self._ask([*self._traffic.trains][-1:])
         if now >= self._offer_at:
             self._offer_entries(guard, now)
-        offered = [*filter(None, map(guard.occupation.claims.of.get, self._unseen))]
-        for claim in offered if not self._traffic.sees_reservations else ():
+        offered = [*filter(None, map(guard.occupation.authorities.of.get, self._unseen))]
+        for authority in offered if not self._traffic.sees_reservations else ():
             # It may have taken its platform unheard. With no position to tell, a course that has not ended keeps it.
-            if claim.untaken:
-                self._permissions.ask_position(claim.train.id)
-                if self._memory and not self._traffic.sees_positions and now < self._began_at + LATEST_ENTRY:
-                    guard.occupation.prolong_entry(claim.train.id, now)
+            if authority.untaken:
+                self._permissions.ask_position(authority.train.id)
+                if self._checkpoint and not self._traffic.sees_positions and now < self._began_at + LATEST_ENTRY:
+                    guard.occupation.prolong_entry(authority.train.id, now)
         if offered or self._unplaced or self._unproven or (is_unsure and silent_since < self._began_at):
             self.deadline = now + _LOOK_EVERY
         if self._unseen:
@@ -109,10 +108,10 @@ class Census:
     def _open(self, guard: Guard | None, now: float) -> None:
         self._began_at = now
         if now < self._left_at - 1:
-            self._memory = None
-        if guard and self._memory:
-            trains = self._memory.restore(self._territory, self._traffic, guard, now)
-            guard.occupation.claims.changes.clear()
+            self._checkpoint = None
+        if guard and self._checkpoint:
+            trains = self._checkpoint.restore(self._territory, self._traffic, guard, now)
+            guard.occupation.authorities.changes.clear()
             for train in trains:
                 self._permissions.introduce(train)
             self._unplaced = {train.id: train for train in trains if not train.is_outside}
@@ -124,7 +123,7 @@ class Census:
         if guard is None:
             for course in self._unseen:
                 self._permissions.introduce(self._presumed(course, now))
-        elif self._memory:
+        elif self._checkpoint:
             self._ask(self._unplaced)
             self._offer_at = now
         else:
@@ -133,9 +132,9 @@ class Census:
 
     def _forget_the_unproven(self, guard: Guard, now: float) -> None:
         """A train that does not use its grants is not where the memory has it. That may even be of another run."""
-        claims, traffic = guard.occupation.claims.of, self._traffic
+        authorities, traffic = guard.occupation.authorities.of, self._traffic
         self._unproven = {name: train for name, train in self._unproven.items() if traffic.trains.get(name) is train}
-        granted = (course for course in self._unproven if course in claims and claims[course].untaken)
+        granted = (course for course in self._unproven if course in authorities and authorities[course].untaken)
         self._granted_since = {course: self._granted_since.get(course, now) for course in granted}
         if wrong := [course for course, since in self._granted_since.items() if now > since + 2 * _SILENCE]:
             for course in wrong:
@@ -149,65 +148,69 @@ class Census:
     def _offer_entries(self, guard: Guard, now: float) -> None:
         age = now - self._began_at
         self._offer_at = now + max(_SILENCE, age) if age < LATEST_ENTRY else inf
-        trains = [self._presumed(course, now) for course in self._unseen if course not in guard.occupation.claims.of]
+        trains = [
+            self._presumed(course, now) for course in self._unseen if course not in guard.occupation.authorities.of
+        ]
         for train in trains:
             guard.occupation.admit(train, now, is_presumed=True)
             self._permissions.introduce(train, is_in_doubt=True)
         guard.update(None, trains, now)
 
     def _place_silent(self, guard: Guard, since: float, now: float) -> None:
-        claims = guard.occupation.claims.of
+        authorities = guard.occupation.authorities.of
         silent = [t.id for t in self._unplaced.values() if t.moved_at <= since and not _was_at_a_stop(t, since)]
         if has_moved := bool(silent):
             # They cannot have used what is granted only now.
             guard.frozen_until = now + 1
         while has_moved:
             has_moved = False
-            for claim in filter(None, map(claims.get, silent)):
-                has_moved |= not _was_at_a_stop(claim.train, since) and self._move_on(guard, claim, now)
+            for authority in filter(None, map(authorities.get, silent)):
+                has_moved |= not _was_at_a_stop(authority.train, since) and self._move_on(guard, authority, now)
         for course in silent:
-            if course not in claims or claims[course].position in claims[course].controls.controlled:
+            if course not in authorities or authorities[course].position in authorities[course].controls.controlled:
                 del self._unplaced[course]
 
     def _make_way(self, guard: Guard, route: str, behind: tuple[str, ...], now: float) -> None:
         """The last of those `behind` has a route, so a silent train that is thought to be there has gone on."""
-        sections = self._territory.kept(Charts).sections
+        sections = self._territory.kept(MovementGraphs).sections
         taken = {section for section, _ in sections.get(route, ())}
         for name in [name for name in self._unplaced if name not in behind]:
-            while (claim := guard.occupation.claims.of.get(name)) and (front := claim.train.front):
+            while (authority := guard.occupation.authorities.of.get(name)) and (front := authority.train.front):
                 if sections[front.route][-1][0] not in taken:
                     break
-                moves = () if claim.position in claim.controls.controlled else claim.position.moves
+                moves = () if authority.position in authority.controls.controlled else authority.position.moves
                 if moves and all(guard.occupation.safety.standing_on(move, name) for move in moves):
                     self._make_way(guard, moves[0].steps[0].route, (*behind, name), now)
-                if not self._move_on(guard, claim, now):
+                if not self._move_on(guard, authority, now):
                     break
 
-    def _move_on(self, guard: Guard, claim: Claim, now: float) -> bool:
+    def _move_on(self, guard: Guard, authority: MovementAuthority, now: float) -> bool:
         """Take a silent train one route further, unless a closed route or another train would have kept it."""
-        train, here = claim.train, claim.train.step.index if claim.train.step else -1
+        train, here = authority.train, authority.train.step.index if authority.train.step else -1
         steps = [step for step in train.held.values() if step and step.index > here]
-        steps += [step for move in claim.untaken[:1] for step in move.steps if step.route not in train.held]
-        if not steps and claim.position not in claim.controls.controlled:
-            free = (move for move in claim.position.moves if not guard.occupation.safety.standing_on(move, train.id))
+        steps += [step for move in authority.untaken[:1] for step in move.steps if step.route not in train.held]
+        if not steps and authority.position not in authority.controls.controlled:
+            free = (
+                move for move in authority.position.moves if not guard.occupation.safety.standing_on(move, train.id)
+            )
             steps += [move.steps[0] for move in free]
         if steps:
             self._assume(Event("routeEntry", now, train.id, steps[0].route))
             return train.step is steps[0]
-        if claim.position.moves:
+        if authority.position.moves:
             return False
         self._assume(Event("trainDeleted", now, train.id))
         return True
 
     def _give_up(self, guard: Guard, now: float) -> None:
-        claims = guard.occupation.claims
+        authorities = guard.occupation.authorities
         silent = [self._presumed(course, now) for course in self._unseen]
         unplaced = [train for train in self._traffic.trains.values() if not train.is_from_start and not train.held]
         for train in silent:
             guard.occupation.remove(train.id)
             self._permissions.introduce(train)
         for train in unplaced:
-            claims.open(train, sorted(train.withheld))
+            authorities.open(train, sorted(train.withheld))
         self._unseen = []
         if silent or unplaced:
             text = (
@@ -237,7 +240,7 @@ def _bears_out(train: Train, event: Event) -> bool:
     """Whether a train is heard of where the memory has it, or beyond."""
     assert train.schedule is not None
     here = train.step.index if train.step else 0
-    return any(step.index >= here for step in train.schedule.way.steps.get(event.route, ()))
+    return any(step.index >= here for step in train.schedule.route_graph.steps.get(event.route, ()))
 
 
 def _was_at_a_stop(train: Train, time: float) -> bool:

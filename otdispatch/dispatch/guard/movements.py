@@ -13,8 +13,8 @@ from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.model import Connection, Model
 from otdispatch.model.opposing import TwoWayTrack
+from otdispatch.model.route_graph import Step
 from otdispatch.model.sections import route_sections, routes_by_section
-from otdispatch.model.ways import Step
 
 # Resources, each with where the head is when the tail clears it, in metres from the signal ahead.
 _Tail = tuple[tuple[int, float], ...]
@@ -24,7 +24,7 @@ _STOPS_SHORT = 20.0
 
 
 @dataclass(slots=True, eq=False)
-class Position:
+class StoppingPoint:
     """A train that has taken `step` and stands at its end; with no step, outside the network.
 
     A train is never granted a position that `is_passing` without the next one too. `zone` is 0 where none can lock up.
@@ -37,7 +37,7 @@ class Position:
     is_passing: bool = False
     is_on_single_track: bool = False
     has_switch: bool = False
-    onward: list["Position"] = field(default_factory=list, repr=False)
+    onward: list["StoppingPoint"] = field(default_factory=list, repr=False)
     moves: tuple["Move", ...] = field(default=(), repr=False)
     zone: int = 0
     # What the moves just ahead need, once somebody has asked.
@@ -52,14 +52,14 @@ class Position:
 class Move:
     """From one place to stand to the next."""
 
-    through: tuple[Position, ...]
+    through: tuple[StoppingPoint, ...]
     steps: tuple[Step, ...]
     needs: frozenset[int]
     takes: frozenset[int]
-    to: Position
+    to: StoppingPoint
 
     @staticmethod
-    def along(through: tuple[Position, ...]) -> "Move":
+    def along(through: tuple[StoppingPoint, ...]) -> "Move":
         steps, last = tuple(position.step for position in through if position.step), through[-1]
         if len(through) == 1:
             return Move(through, steps, last.needs, last.takes, last)
@@ -68,37 +68,37 @@ class Move:
 
 
 @dataclass(slots=True, eq=False)
-class Chart:
+class MovementGraph:
     """The positions of all courses that run alike.
 
-    `barred` routes would make them miss a stop. `uncharted` ones are in their itineraries, but lead to no position.
+    `barred` routes would make them miss a stop. `unreachable` ones are in their itineraries, but lead to no position.
     """
 
-    outside: Position
-    positions: list[Position]
-    on_step: dict[Step, Position]
+    outside: StoppingPoint
+    positions: list[StoppingPoint]
+    on_step: dict[Step, StoppingPoint]
     barred: frozenset[str]
-    uncharted: frozenset[str]
+    unreachable: frozenset[str]
 
-    def position_on(self, step: Step, sections: Mapping[str, tuple[tuple[int, float], ...]]) -> Position:
+    def position_on(self, step: Step, sections: Mapping[str, tuple[tuple[int, float], ...]]) -> StoppingPoint:
         """For a train that is found there, also on a step that it was never meant to take."""
         if step not in self.on_step:
             used = frozenset(section for section, _ in sections[step.route])
-            position = self.on_step[step] = Position(step, used, used, used)
+            position = self.on_step[step] = StoppingPoint(step, used, used, used)
             position.onward = [self.position_on(following, sections) for following in step.following]
             position.moves = tuple(_moves_from(position))
             position.zone = max((onward.zone for onward in position.onward), default=0)
         return self.on_step[step]
 
 
-class Charts:
+class MovementGraphs:
     def __init__(self, territory: Territory) -> None:
         self._model = territory.model
         self.sections, self.routes_over = route_sections(territory.model), routes_by_section(territory.model)
         self._two_way = TwoWayTrack(territory.model)
         self._two_way_rules = cache(self._two_way.rules)
         self._numbers: dict[object, int] = {}
-        self._charts: dict[object, Chart] = {}
+        self._movements: dict[object, MovementGraph] = {}
         self.binding = _binding_connections(territory.model)
         self._feeds: dict[str, set[int]] = {}
         for connection in (c for own in self.binding.values() for c in own):
@@ -107,22 +107,26 @@ class Charts:
     def is_two_way(self, route: str) -> bool:
         return route in self._two_way.opposing
 
-    def of(self, schedule: Schedule) -> Chart:
+    def of(self, schedule: Schedule) -> MovementGraph:
         course = schedule.course.id
         stops = tuple(point for point, call in schedule.call_at.items() if schedule.calls[call].stops)
         origin = None if schedule.first_call is None else schedule.points[schedule.first_call]
         is_bound = course in self.binding or course in self._feeds
-        key = course if is_bound else (schedule.way, schedule.formation.length, stops, origin)
-        if key not in self._charts:
-            self._charts[key] = self._draw(schedule)
-        return self._charts[key]
+        key = course if is_bound else (schedule.route_graph, schedule.formation.length, stops, origin)
+        if key not in self._movements:
+            self._movements[key] = self._draw(schedule)
+        return self._movements[key]
 
     def _number(self, kind: str, *name: object) -> int:
         return self._numbers.setdefault((kind, *name), -2 - len(self._numbers))
 
-    def _draw(self, schedule: Schedule) -> Chart:
-        way, course, length = schedule.way, schedule.course.id, schedule.formation.length + _STOPS_SHORT
-        rules, calls, barred = self._two_way_rules(way), way.calls_on_steps(schedule.points), _barred(schedule)
+    def _draw(self, schedule: Schedule) -> MovementGraph:
+        route_graph, course, length = schedule.route_graph, schedule.course.id, schedule.formation.length + _STOPS_SHORT
+        rules, calls, barred = (
+            self._two_way_rules(route_graph),
+            route_graph.calls_on_steps(schedule.points),
+            _barred(schedule),
+        )
         awaited: dict[int, frozenset[int]] = {}
         for connection in self.binding.get(course, ()):
             number = self._number("connection", connection.feeder, connection.feeder_call)
@@ -132,10 +136,10 @@ class Charts:
             for call in self._feeds.get(course, ())
             if (point := schedule.points[call])
         }
-        outside, entries = Position(None, holds=frozenset(feeds)), _entries(schedule, calls)
-        known: dict[object, Position] = {}
-        on_step: dict[Step, Position] = {}
-        todo: list[tuple[Position, _Tail]] = [(outside, tuple((number, inf) for number in feeds))]
+        outside, entries = StoppingPoint(None, holds=frozenset(feeds)), _entries(schedule, calls)
+        known: dict[object, StoppingPoint] = {}
+        on_step: dict[Step, StoppingPoint] = {}
+        todo: list[tuple[StoppingPoint, _Tail]] = [(outside, tuple((number, inf) for number in feeds))]
         for before, tail in todo:
             here = [schedule.first_call] if before.step is None else calls.get(before.step, ())
             gate = _NOTHING.union(*(awaited[call] for call in here if call in awaited))
@@ -158,7 +162,7 @@ class Charts:
                 position = known.get((step, holds, kept, gate))
                 if position is None:
                     locks = (self._number("lock", route) for route in rules.locks.get(step, ()))
-                    position = known[step, holds, kept, gate] = Position(
+                    position = known[step, holds, kept, gate] = StoppingPoint(
                         step,
                         gate.union((section for section, _ in self.sections[step.route]), locks),
                         frozenset(number for number, _ in own),
@@ -173,8 +177,10 @@ class Charts:
         positions = [position for position, _ in todo]
         for position in positions:
             position.moves = tuple(_moves_from(position))
-        uncharted = frozenset(way.routes).difference(step.route for step in on_step)
-        return Chart(outside, positions, on_step, uncharted.intersection(step.route for step in barred), uncharted)
+        unreachable = frozenset(route_graph.routes).difference(step.route for step in on_step)
+        return MovementGraph(
+            outside, positions, on_step, unreachable.intersection(step.route for step in barred), unreachable
+        )
 
     def _standing_place(
         self, schedule: Schedule, step: Step, calls: Mapping[int, float], awaited: Mapping[int, object]
@@ -201,8 +207,8 @@ def is_lock(resource: int) -> bool:
     return resource < -1
 
 
-def _moves_from(position: Position) -> Iterator[Move]:
-    stack: list[tuple[Position, ...]] = [(onward,) for onward in reversed(position.onward)]
+def _moves_from(position: StoppingPoint) -> Iterator[Move]:
+    stack: list[tuple[StoppingPoint, ...]] = [(onward,) for onward in reversed(position.onward)]
     while stack:
         through = stack.pop()
         if through[-1].is_passing and through[-1].onward:
@@ -213,13 +219,13 @@ def _moves_from(position: Position) -> Iterator[Move]:
 
 def _entries(schedule: Schedule, calls: Mapping[Step, Mapping[int, float]]) -> dict[Step | None, list[Step]]:
     """The ways in, from outside. A train may appear anywhere from its first route up to its first timed call."""
-    way, call = schedule.way, schedule.first_call
+    route_graph, call = schedule.route_graph, schedule.first_call
     origin = None if call is None else schedule.points[call]
-    entries: dict[Step | None, list[Step]] = {None: [way.main[0]]}
-    last = origin.index + (origin.position >= way.main[origin.index].end) if origin else 0
-    entries |= {step: way.main[step.index + 1 : step.index + 2] for step in way.main[:last]}
-    for detour in way.detours_at(0) if origin is None or origin is way.points[0] else ():
-        if detour.steps[0] in way.starts and detour.steps[0] not in entries[None]:
+    entries: dict[Step | None, list[Step]] = {None: [route_graph.main[0]]}
+    last = origin.index + (origin.position >= route_graph.main[origin.index].end) if origin else 0
+    entries |= {step: route_graph.main[step.index + 1 : step.index + 2] for step in route_graph.main[:last]}
+    for detour in route_graph.detours_at(0) if origin is None or origin is route_graph.points[0] else ():
+        if detour.steps[0] in route_graph.starts and detour.steps[0] not in entries[None]:
             entries[None].append(detour.steps[0])
             at = next((number for number, step in enumerate(detour.steps) if call in calls.get(step, ())), 0)
             entries |= {step: [detour.steps[number + 1]] for number, step in enumerate(detour.steps[:at])}
@@ -229,17 +235,17 @@ def _entries(schedule: Schedule, calls: Mapping[Step, Mapping[int, float]]) -> d
 def _barred(schedule: Schedule) -> set[Step]:
     """The alternatives that lead past a stop without a platform for the train."""
     barred: set[Step] = set()
-    for passage in schedule.passages:
-        if schedule.stops_at(passage) and schedule.call_at[passage.point] != schedule.first_call:
-            unfit = {track.entry[-1] for track in passage.tracks if not schedule.can_call_on(track)}
+    for visit in schedule.visits:
+        if schedule.stops_at(visit) and schedule.call_at[visit.point] != schedule.first_call:
+            unfit = {track.entry[-1] for track in visit.tracks if not schedule.can_call_on(track)}
             good: set[Step] = set()
             bad: set[Step] = set()
-            for detour in schedule.way.detours_at(passage.point.index):
-                has_vertex = any(code == passage.point.station for step in detour.steps for _, code in step.stations)
+            for detour in schedule.route_graph.detours_at(visit.point.index):
+                has_vertex = any(code == visit.point.station for step in detour.steps for _, code in step.stations)
                 (good if has_vertex and unfit.isdisjoint(detour.steps) else bad).update(detour.steps)
             barred |= bad - good
     # Nor may a train be led to where all that follows is barred.
-    steps = [step for detour in schedule.way.detours for step in detour.steps] if barred else []
+    steps = [step for detour in schedule.route_graph.detours for step in detour.steps] if barred else []
     while dead := {step for step in steps if step.following and barred.issuperset(step.following)} - barred:
         barred |= dead
     return barred

@@ -3,7 +3,7 @@
 from math import inf
 
 from otdispatch.dispatch.decisions import Decision, Journal
-from otdispatch.dispatch.guard.positions import Charts, Position
+from otdispatch.dispatch.guard.movements import MovementGraphs, StoppingPoint
 from otdispatch.dispatch.guard.refusals import place_of
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -13,7 +13,7 @@ from otdispatch.dispatch.tracking.trains import Train
 _STILL_FOR = 600.0
 
 
-class Rings:
+class DeadlockDetector:
     def __init__(self, territory: Territory, traffic: Traffic, journal: Journal) -> None:
         self._territory, self._traffic, self._journal = territory, traffic, journal
         self._named: set[Train] = set()
@@ -26,9 +26,9 @@ class Rings:
         still = [t for t in self._traffic.trains.values() if t.front and (at_the_end or t.moved_at < now - _STILL_FOR)]
         if len(still) < 2 or self._named.issuperset(still):
             return
-        charts = self._territory.kept(Charts)
+        graphs = self._territory.kept(MovementGraphs)
         positions = {
-            t: charts.of(t.schedule).position_on(t.front, charts.sections) for t in still if t.schedule and t.front
+            t: graphs.of(t.schedule).position_on(t.front, graphs.sections) for t in still if t.schedule and t.front
         }
         waits_for = _stuck(positions)
         for first in waits_for:
@@ -40,7 +40,7 @@ class Rings:
                 self._named.update(ring)
                 self._tell([(train, waits_for[train], positions[train]) for train in ring], now)
 
-    def _tell(self, ring: list[tuple[Train, Train, Position]], now: float) -> None:
+    def _tell(self, ring: list[tuple[Train, Train, StoppingPoint]], now: float) -> None:
         model, links, phrases = self._territory.model, [], []
         for train, other, position in ring:
             station, is_in_station = place_of(model, train, position)
@@ -53,7 +53,7 @@ class Rings:
         self._journal.say(Decision(now, "warning", "deadlock", first.id, other.id, numbers={"ring": links}, text=text))
 
 
-def _stuck(positions: dict[Train, Position]) -> dict[Train, Train]:
+def _stuck(positions: dict[Train, StoppingPoint]) -> dict[Train, Train]:
     """The trains whose every way on is blocked by others of the same, each with the first of those."""
     holders = {resource: train for train, position in positions.items() for resource in position.holds}
     by_id = {train.id: train for train in positions}

@@ -40,7 +40,7 @@ class RunSummary:
     waits: int = 0
 
 
-class Journal:
+class RunLog:
     def __init__(self, summary: RunSummary, stations: Mapping[str, str], record: RecordWriter | None) -> None:
         self._summary, self._stations, self._record = summary, stations, record
         self._flush_at = 0.0

@@ -3,8 +3,8 @@ from itertools import product
 
 import pytest
 
-from otdispatch.native.machine import MachineCode
-from otdispatch.native.words import translate, translate_modules
+from otdispatch.planning.native.llvm_codegen import translate, translate_modules
+from otdispatch.planning.native.machine import MachineCode
 
 LIMIT = 40
 SOURCE = """

@@ -2,20 +2,20 @@
 
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.simulation.calibration import Calibration, needs_calibration
-from otdispatch.simulation.fleet import Fit, Fleet, Runner
+from otdispatch.simulation.fleet import Fit, Fleet, TrainProfile
 
 
-class Workshop:
+class CalibratedFleet:
     """Each train is made on demand, and kept for all runs of a territory."""
 
     def __init__(self, territory: Territory) -> None:
-        self._fleet = Fleet(territory.model, territory.settings.simulation, ways=territory.ways)
+        self._fleet = Fleet(territory.model, territory.settings.simulation, route_graphs=territory.route_graphs)
         self._calibration = Calibration(self._fleet) if needs_calibration(self._fleet) else None
-        self._runners: dict[str, Runner | None] = {}
+        self._profiles: dict[str, TrainProfile | None] = {}
 
-    def runner(self, course: str) -> Runner | None:
-        if course not in self._runners:
+    def profile(self, course: str) -> TrainProfile | None:
+        if course not in self._profiles:
             planned = self._fleet.model.courses[course]
             fit = self._calibration.of(planned).fit if self._calibration else Fit()
-            self._runners[course] = self._fleet.runner(planned, fit)
-        return self._runners[course]
+            self._profiles[course] = self._fleet.profile(planned, fit)
+        return self._profiles[course]

@@ -3,9 +3,9 @@
 import pytest
 
 from otdispatch.study.compare import study
+from otdispatch.study.executors import Executor, local
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.tuning import tune
-from otdispatch.study.workers import Place, local
 from tests.support.small_line import LINE, small_line
 
 HOUR = 3600.0
@@ -28,7 +28,7 @@ def made_up(delays_of_g1):
             others = dict.fromkeys(job.delays, (0.0, 100.0 if job.rule.name == "none" else 80.0))
             yield number, Outcome(others | {"G 1": delays_of_g1(job)})
 
-    return Place("made up", run, in_process=False)
+    return Executor("made up", run, in_process=False)
 
 
 @pytest.mark.parametrize("job", [study, tune])

@@ -3,12 +3,12 @@ import pytest
 from otdispatch.model import Call
 from otdispatch.model.network import Marking
 from otdispatch.model.opposing import opposing_routes
-from otdispatch.model.ways import Ways, interpolate
+from otdispatch.model.route_graph import RouteGraphs, interpolate
 from tests.support.lines import UNTIMED, express, freight, railway, route_key, typed_line
 
 
 def way_of(model):
-    return Ways(model).of(model.courses["G"])
+    return RouteGraphs(model).of(model.courses["G"])
 
 
 @pytest.mark.parametrize("full_length", [False, True])

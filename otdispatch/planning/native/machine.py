@@ -3,7 +3,7 @@
 import ctypes
 from collections.abc import Callable
 
-from otdispatch.native.words import PREFIX
+from otdispatch.planning.native.llvm_codegen import PREFIX
 
 # Some systems allow no machine code to be made, or lack the source. The last two come from another llvmlite.
 CANNOT_COMPILE = (ImportError, OSError, AttributeError, RuntimeError)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from math import inf
 from operator import itemgetter
 
-from otdispatch.dispatch.guard.claims import Claim
+from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.guard.controls import NetworkControls
-from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.guard.movements import Move, StoppingPoint
 from otdispatch.dispatch.guard.timing import likely_at
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
@@ -20,15 +20,15 @@ _NOTHING = frozenset[int]()
 _TIME = itemgetter(0)
 
 
-class Rivals:
+class ConflictPredictor:
     def __init__(self, controls: NetworkControls, traffic: Traffic) -> None:
-        self._charts, self._entries, self._traffic = controls.charts, controls.entries, traffic
+        self._movements, self._entries, self._traffic = controls.graphs, controls.entries, traffic
         self._next_entry = 0
         self._due: dict[str, float] = {}
-        self._places: dict[str, Position] = {}
+        self._places: dict[str, StoppingPoint] = {}
         self._nearing: dict[int, set[str]] = {}
 
-    def follow(self, course: str, position: Position | None) -> None:
+    def follow(self, course: str, position: StoppingPoint | None) -> None:
         """A train's grants end at a position or, with None, it has gone."""
         before = self._places.get(course)
         if before is position:
@@ -43,17 +43,17 @@ class Rivals:
         else:
             del self._places[course]
 
-    def turn_of(self, claim: Claim, signal: Position, earliest: float) -> float:
+    def turn_of(self, authority: MovementAuthority, signal: StoppingPoint, earliest: float) -> float:
         """An early grant is free, unless it takes track from a train that comes sooner. Then it is made when likely."""
-        likely = _likely_to_ask(claim.train, signal)
-        return likely if likely > earliest and self._comes_sooner(claim, likely) else earliest
+        likely = _likely_to_ask(authority.train, signal)
+        return likely if likely > earliest and self._comes_sooner(authority, likely) else earliest
 
-    def _comes_sooner(self, claim: Claim, time: float) -> bool:
+    def _comes_sooner(self, authority: MovementAuthority, time: float) -> bool:
         """Whether another train is likely to ask by then for this one's next track, and need not wait for it to go."""
         self._expect_entries(time)
-        position = claim.position
+        position = authority.position
         takes = _NOTHING.union(*(move.takes for move in position.moves))
-        others = {other for resource in takes for other in self._nearing.get(resource, ())} - {claim.train.id}
+        others = {other for resource in takes for other in self._nearing.get(resource, ())} - {authority.train.id}
         return any(
             self._asks_at(other, start) < time
             for other in others
@@ -70,22 +70,22 @@ class Rivals:
                 self._due[course] = time
                 self.follow(course, outside)
 
-    def _asks_at(self, course: str, position: Position) -> float:
+    def _asks_at(self, course: str, position: StoppingPoint) -> float:
         if train := self._traffic.trains.get(course):
             return _likely_to_ask(train, position)
         return inf if course in self._traffic.seen else self._due.get(course, inf)
 
     def is_occupied(self, move: Move, course: str) -> bool:
         """Whether another train is still on the track where a move ends. The guard counts it as gone once it may go."""
-        routes = self._charts.routes_over[self._charts.sections[move.steps[-1].route][-1][0]]
+        routes = self._movements.routes_over[self._movements.sections[move.steps[-1].route][-1][0]]
         return self._traffic.has_other_on(routes, course)
 
 
-def _likely_to_ask(train: Train, position: Position) -> float:
+def _likely_to_ask(train: Train, position: StoppingPoint) -> float:
     return likely_at(train, position.step) - _HEAD_START * position.is_on_single_track if position.step else -inf
 
 
-def _outlook(position: Position | None) -> frozenset[int]:
+def _outlook(position: StoppingPoint | None) -> frozenset[int]:
     if position is None:
         return _NOTHING
     if position.needs_soon is None:
@@ -93,7 +93,7 @@ def _outlook(position: Position | None) -> frozenset[int]:
     return position.needs_soon
 
 
-def _moves_near(start: Position, blocked: frozenset[int]) -> Iterator[tuple[Position, Move]]:
+def _moves_near(start: StoppingPoint, blocked: frozenset[int]) -> Iterator[tuple[StoppingPoint, Move]]:
     distances, todo = {start: 0.0}, [start]
     for position in todo:
         for move in position.moves:

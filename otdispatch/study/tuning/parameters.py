@@ -23,11 +23,11 @@ _COMMON = {
 }
 _STEPS = 10
 # The runs grow with the square of this, and so does the luck that a search can mistake for a gain.
-_MOST_DIALS = 8
+_MOST_PARAMETERS = 8
 
 
 @dataclass(frozen=True, slots=True)
-class Dial:
+class TuningParameter:
     """The setting `key` of `[rule]`, or of its table `table`."""
 
     table: str
@@ -57,12 +57,14 @@ class Dial:
         return rule if value == self.present else rule.model_copy(update=self.change(rule, value))
 
 
-def choose_dials(project: Project, settings: Sequence[str], low: float | None, high: float | None) -> list[Dial]:
+def choose_parameters(
+    project: Project, settings: Sequence[str], low: float | None, high: float | None
+) -> list[TuningParameter]:
     """Each of `settings` is NAME or NAME=LOW..HIGH. `low` and `high` bound the first."""
     if (name := project.settings.rule.name) in (PLAN, FIRST_COME):
         raise refuse("bad-value", f"The rule '{name}' has nothing to tune.", f"Compare it with: study --rule {name}")
     texts = settings or [next(iter(project.declared_options()), THRESHOLD)]
-    dials: dict[str, Dial] = {}
+    parameters: dict[str, TuningParameter] = {}
     for number, text in enumerate(texts):
         name, bounds = _split(text)
         flags = ("--setting",) * 2
@@ -71,11 +73,13 @@ def choose_dials(project: Project, settings: Sequence[str], low: float | None, h
                 ("--low", "--high"),
                 (bounds[0] if low is None else low, bounds[1] if high is None else high),
             )
-        dials |= {dial.name: _bounded(project, dial, bounds, flags) for dial in _named(project, name)}
-    if len(dials) > _MOST_DIALS:
-        problem = f"{len(dials)} settings are too many to search together; {_MOST_DIALS} are the most."
-        raise refuse("bad-value", problem, f"Name those that matter, such as --setting {list(dials)[-1]}.")
-    return list(dials.values())
+        parameters |= {
+            parameter.name: _bounded(project, parameter, bounds, flags) for parameter in _named(project, name)
+        }
+    if len(parameters) > _MOST_PARAMETERS:
+        problem = f"{len(parameters)} settings are too many to search together; {_MOST_PARAMETERS} are the most."
+        raise refuse("bad-value", problem, f"Name those that matter, such as --setting {list(parameters)[-1]}.")
+    return list(parameters.values())
 
 
 def _split(text: str) -> tuple[str, tuple[float | None, float | None]]:
@@ -91,10 +95,10 @@ def _split(text: str) -> tuple[str, tuple[float | None, float | None]]:
     return name, (low, high)
 
 
-def _named(project: Project, name: str) -> list[Dial]:
+def _named(project: Project, name: str) -> list[TuningParameter]:
     rule, declared = project.settings.rule, project.declared_options()
     if option := declared.get(name):
-        return [Dial(OPTIONS, name, float(rule.options.get(name, option.default)), option.low, option.high)]
+        return [TuningParameter(OPTIONS, name, float(rule.options.get(name, option.default)), option.low, option.high)]
     if name.startswith(f"{PRIORITY}."):
         return [_priority(project, name.partition(".")[2].strip("\"'"))]
     if name == PRIORITY:
@@ -106,27 +110,32 @@ def _named(project: Project, name: str) -> list[Dial]:
         return [_priority(project, category) for category, _ in categories.most_common()[1:]]
     if name not in _COMMON:
         raise refuse("bad-value", f"The rule '{rule.name}' has no setting '{name}'.", suggest(name, _COMMON | declared))
-    return [Dial("", name, getattr(rule, name), _COMMON[name].low, _COMMON[name].high)]
+    return [TuningParameter("", name, getattr(rule, name), _COMMON[name].low, _COMMON[name].high)]
 
 
-def _priority(project: Project, trains: str) -> Dial:
+def _priority(project: Project, trains: str) -> TuningParameter:
     rule, folded = project.settings.rule, trains.casefold()
     key = next((key for key in rule.priority if key.casefold() == folded), trains)
     # Trains with no entry of their own have that of a wider name.
     all_names = ([name.casefold() for name in project.model.names_for(course)] for course in project.model.courses)
     wider = next((names[names.index(folded) :] for names in all_names if folded in names), [folded])
-    return Dial(PRIORITY, key, rule.priority_of(wider), _OFFSET.low, _OFFSET.high)
+    return TuningParameter(PRIORITY, key, rule.priority_of(wider), _OFFSET.low, _OFFSET.high)
 
 
-def _bounded(project: Project, dial: Dial, bounds: Sequence[float | None], flags: Sequence[str]) -> Dial:
+def _bounded(
+    project: Project, parameter: TuningParameter, bounds: Sequence[float | None], flags: Sequence[str]
+) -> TuningParameter:
     low, high = (
-        float(own if given is None else given) for own, given in zip((dial.low, dial.high), bounds, strict=True)
+        float(own if given is None else given)
+        for own, given in zip((parameter.low, parameter.high), bounds, strict=True)
     )
     if not low < high:
         raise refuse("bad-value", f"The range {low:g} to {high:g} is empty.", "Change --low, --high or --setting.")
     for flag, bound in zip(flags, (low, high), strict=True):
         try:
-            project.changed({f"rule.{key}": value for key, value in dial.change(project.settings.rule, bound).items()})
+            project.changed(
+                {f"rule.{key}": value for key, value in parameter.change(project.settings.rule, bound).items()}
+            )
         except InputError as error:
             raise InputError(*(replace(fault, file=flag) for fault in error.faults)) from None
-    return replace(dial, low=low, high=high)
+    return replace(parameter, low=low, high=high)

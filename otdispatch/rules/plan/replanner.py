@@ -2,7 +2,7 @@
 
 from math import inf
 
-from otdispatch.dispatch.guard.positions import Position
+from otdispatch.dispatch.guard.movements import StoppingPoint
 from otdispatch.errors import RunError
 from otdispatch.memory import collecting_rarely
 from otdispatch.planning.problem import Plan
@@ -10,8 +10,8 @@ from otdispatch.planning.solver import Solver
 from otdispatch.rules.plan.choices import Choices
 from otdispatch.rules.plan.formulation import Formulation, Prices
 from otdispatch.rules.plan.orders import Orders, orders_of
+from otdispatch.rules.plan.plan_update import PlanUpdate
 from otdispatch.rules.plan.situation import Situation
-from otdispatch.rules.plan.thoughts import Thought
 
 # The solver's counted work, of which it does some eight million a second.
 _WORK = 120_000
@@ -19,7 +19,7 @@ _WORK = 120_000
 _PRICES = Prices(delay=18, time_in_hand=6, second_choice=3 * 18, unplanned_track=60 * 18)
 
 
-class Thinker:
+class Replanner:
     """`expects_entry_at` is when the last plan has the next train enter whose time is uncertain.
 
     It needs `choices` only if waits are to be explained.
@@ -31,17 +31,17 @@ class Thinker:
         self._plans = 0
         self.expects_entry_at = inf
 
-    def replan(self, now: float) -> Thought:
+    def replan(self, now: float) -> PlanUpdate:
         self._plans += 1
         self.expects_entry_at = inf
         try:
             with collecting_rarely():
-                return Thought(has_replanned=True, orders=self._solve(now))
+                return PlanUpdate(has_replanned=True, orders=self._solve(now))
         except Exception as error:
             cause = error if isinstance(error, RunError) else f"The planner failed ({type(error).__name__}: {error})."
-            return Thought(has_replanned=True, failure=str(cause))
+            return PlanUpdate(has_replanned=True, failure=str(cause))
 
-    def cost_of_other_order(self, course: str, position: Position, other: str) -> float | None:
+    def cost_of_other_order(self, course: str, position: StoppingPoint, other: str) -> float | None:
         cost = self._choices.cost_of_other_order(course, position, other) if self._choices else None
         return None if cost is None else round(cost / _PRICES.delay)
 

@@ -35,10 +35,10 @@ def translate_modules(modules: Iterable[ModuleType], fields: dict[str, int]) -> 
 
 def translate(function: ast.FunctionDef, constants: Mapping[str, object], fields: dict[str, int]) -> str:
     """`fields` gives each attribute its slot in the state, and grows as new ones are met."""
-    return WordTranslation(constants, fields).function(function)
+    return LlvmTranslation(constants, fields).function(function)
 
 
-class WordTranslation:
+class LlvmTranslation:
     def __init__(self, constants: Mapping[str, object], fields: dict[str, int]) -> None:
         self._constants = constants
         self._fields = fields

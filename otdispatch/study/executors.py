@@ -23,7 +23,7 @@ _WORKER_SECONDS = 60
 
 
 @dataclass(frozen=True, slots=True)
-class Place:
+class Executor:
     """`run` yields each job's number and outcome as it ends. Places with one `name` give equal outcomes."""
 
     name: str
@@ -71,7 +71,7 @@ def _work(packed: tuple[bytes, bytes], number: int, job: Job) -> tuple[int, Outc
     return number, kit.play(job)
 
 
-def local(jobs: int | None = None) -> Place:
+def local(jobs: int | None = None) -> Executor:
     """This computer's cores: `jobs` of them, or all."""
     kit: _Kit | None = None
     workers = 1
@@ -87,7 +87,7 @@ def local(jobs: int | None = None) -> Place:
             workers = max(workers, min(jobs or cpu_count(), cpu_count(), len(todo)))
         return enumerate(map(kit.play, todo)) if workers == 1 else _in_parallel(kit, todo, workers)
 
-    return Place("simulator", run)
+    return Executor("simulator", run)
 
 
 def _in_parallel(kit: _Kit, todo: Sequence[Job], workers: int) -> Iterator[tuple[int, Outcome]]:
@@ -102,7 +102,7 @@ def _in_parallel(kit: _Kit, todo: Sequence[Job], workers: int) -> Iterator[tuple
         raise RunError("A worker died, perhaps for lack of memory. Run again to resume, with fewer --jobs.") from None
 
 
-def cluster(address: str) -> Place:
+def cluster(address: str) -> Executor:
     """A Dask scheduler whose workers have the same version of otdispatch."""
 
     def run(project: Project, fits: Mapping[str, Fit], todo: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
@@ -127,4 +127,4 @@ def cluster(address: str) -> Place:
                 remedy = "Start workers with this version of otdispatch, and run again to resume."
                 raise RunError(f"The cluster at {address} failed: {error!r}. {remedy}") from None
 
-    return Place("simulator", run)
+    return Executor("simulator", run)

@@ -9,21 +9,21 @@ from dataclasses import dataclass, field
 from math import inf
 
 from otdispatch.dispatch.guard.controls import Controls
-from otdispatch.dispatch.guard.positions import Move, Position
+from otdispatch.dispatch.guard.movements import Move, StoppingPoint
 from otdispatch.dispatch.tracking.trains import Train
-from otdispatch.model.ways import Step
+from otdispatch.model.route_graph import Step
 
 # With events lost, a train is looked for this many moves beyond where it was last heard of.
 _MOVES_UNHEARD = 3
 
 
 @dataclass(slots=True, eq=False)
-class Claim:
+class MovementAuthority:
     """`real` is where the train's own routes end, and the `untaken` moves lead on from there."""
 
     train: Train
     controls: Controls
-    real: Position
+    real: StoppingPoint
     front: Step | None = None
     untaken: list[Move] = field(default_factory=list)
     timer: float = inf
@@ -34,11 +34,11 @@ class Claim:
     is_withdrawn: bool = False
 
     @property
-    def position(self) -> Position:
+    def position(self) -> StoppingPoint:
         return self.untaken[-1].to if self.untaken else self.real
 
 
-class Claims:
+class MovementAuthorities:
     """`changes` gathers the routes whose `withheld` has changed, for the permissions to carry out.
 
     With `keeps_order`, as a plan needs, trains pass every place in the order of their grants.
@@ -46,7 +46,7 @@ class Claims:
 
     def __init__(self, *, keeps_order: bool) -> None:
         self._keeps_order = keeps_order
-        self.of: dict[str, Claim] = {}
+        self.of: dict[str, MovementAuthority] = {}
         self.changes: list[tuple[Train, list[str]]] = []
         self._needers: dict[int, list[str]] = {}
 
@@ -58,55 +58,55 @@ class Claims:
         found = {other for resource in self._needers.keys() & blocked for other in self._needers[resource]}
         return sorted(found - {train})
 
-    def grant(self, claim: Claim, move: Move) -> None:
-        claim.untaken.append(move)
+    def grant(self, authority: MovementAuthority, move: Move) -> None:
+        authority.untaken.append(move)
         for resource in move.needs:
-            self._needers.setdefault(resource, []).append(claim.train.id)
+            self._needers.setdefault(resource, []).append(authority.train.id)
         routes = [step.route for step in move.steps]
-        if not claim.controls.routes.isdisjoint(routes):
-            claim.train.granted += move.steps
-            routes += claim.controls.open_beyond(move.to)
-        self.open(claim.train, routes)
+        if not authority.controls.routes.isdisjoint(routes):
+            authority.train.granted += move.steps
+            routes += authority.controls.open_beyond(move.to)
+        self.open(authority.train, routes)
 
-    def take(self, claim: Claim, step: Step) -> bool:
+    def take(self, authority: MovementAuthority, step: Step) -> bool:
         """A train has reserved or entered a step. False if it had no grant for that."""
-        number = next((number for number, move in enumerate(claim.untaken) if step in move.steps), None)
+        number = next((number for number, move in enumerate(authority.untaken) if step in move.steps), None)
         if number is None:
             return False
-        taken = claim.untaken[: number + (step is claim.untaken[number].steps[-1])]
+        taken = authority.untaken[: number + (step is authority.untaken[number].steps[-1])]
         for move in taken:
-            claim.real = move.to
-            self._strike(claim, move)
+            authority.real = move.to
+            self._strike(authority, move)
             # A course that comes round again needs a new grant.
-            uses = claim.train.schedule.way.steps if claim.train.schedule else {}
-            self.close(claim, [s.route for s in move.steps if uses[s.route][-1].index > s.index])
+            uses = authority.train.schedule.route_graph.steps if authority.train.schedule else {}
+            self.close(authority, [s.route for s in move.steps if uses[s.route][-1].index > s.index])
         return True
 
-    def drop_grants(self, claim: Claim) -> None:
-        for move in list(claim.untaken):
-            self._strike(claim, move)
+    def drop_grants(self, authority: MovementAuthority) -> None:
+        for move in list(authority.untaken):
+            self._strike(authority, move)
 
     def open(self, train: Train, routes: list[str]) -> None:
         if routes := [route for route in routes if route in train.withheld]:
             train.withheld.difference_update(routes)
             self.changes.append((train, routes))
 
-    def close(self, claim: Claim, routes: list[str]) -> None:
-        if routes := [route for route in routes if route in claim.controls.routes]:
-            claim.train.withheld.update(routes)
-            self.changes.append((claim.train, routes))
+    def close(self, authority: MovementAuthority, routes: list[str]) -> None:
+        if routes := [route for route in routes if route in authority.controls.routes]:
+            authority.train.withheld.update(routes)
+            self.changes.append((authority.train, routes))
 
-    def _strike(self, claim: Claim, move: Move) -> None:
-        claim.untaken.remove(move)
-        if claim.train.granted:
-            claim.train.granted = tuple(step for step in claim.train.granted if step not in move.steps)
+    def _strike(self, authority: MovementAuthority, move: Move) -> None:
+        authority.untaken.remove(move)
+        if authority.train.granted:
+            authority.train.granted = tuple(step for step in authority.train.granted if step not in move.steps)
         for resource in move.needs:
-            self._needers[resource].remove(claim.train.id)
+            self._needers[resource].remove(authority.train.id)
             if not self._needers[resource]:
                 del self._needers[resource]
 
 
-def moves_to(start: Position, step: Step) -> list[Move]:
+def moves_to(start: StoppingPoint, step: Step) -> list[Move]:
     """The moves by which a train has come onto a step; none if that is not close ahead."""
     paths: list[list[Move]] = [[move] for move in start.moves]
     for path in paths:

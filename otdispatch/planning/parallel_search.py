@@ -8,7 +8,7 @@ from itertools import count
 
 from otdispatch.planning.kernel.state import Tables
 from otdispatch.planning.problem import Plan
-from otdispatch.planning.search import Search
+from otdispatch.planning.search import PlanSearch
 
 # A few milliseconds, after which a search looks at the clock.
 _SLICE = 20_000
@@ -21,7 +21,7 @@ _WARMTHS = (0.3, 0.7, 0.3, 1.5)
 _SECONDS_BETWEEN_REPORTS = 0.1
 
 
-class Race:
+class ParallelSearch:
     """Each round cools down from the best plan of all, or from a new one if the round before brought nothing."""
 
     def __init__(self, tables: Tables, deadline: float, seed: int) -> None:
@@ -63,7 +63,7 @@ class Race:
             if self._stop.is_set() or (began >= self._deadline and (turn or number)):
                 return
             start = self.best if self.best and has_gained else ()
-            search = Search(self._tables, (self._seed << 20) + turn * jobs + number, start)
+            search = PlanSearch(self._tables, (self._seed << 20) + turn * jobs + number, start)
             # A round that would leave too little for the next takes all that is left.
             is_last = began + took * _GROWTH * (1 + _GROWTH) > self._deadline
             self._cool(number, search, None if is_last else work, _WARMTHS[(turn + number) % len(_WARMTHS)])
@@ -74,7 +74,7 @@ class Race:
                 self._stop.set()
             has_gained, took, work = self._lowest() != before, time.monotonic() - began, work * _GROWTH
 
-    def _cool(self, number: int, search: Search, work: int | None, warmth: float) -> None:
+    def _cool(self, number: int, search: PlanSearch, work: int | None, warmth: float) -> None:
         began = time.monotonic()
         while not self._stop.is_set() and not search.is_over:
             done = (time.monotonic() - began) / (self._deadline - began) if began < self._deadline else 1

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from otdispatch.dispatch.guard.positions import Position
+from otdispatch.dispatch.guard.movements import StoppingPoint
 from otdispatch.errors import RunError
 from otdispatch.rules.plan.orders import Order, Orders
 
 
 @dataclass(frozen=True, slots=True)
-class Thought:
+class PlanUpdate:
     """An attempt to replan may bring no new `orders`. `costs` are those of the other order, for trains that wait."""
 
     has_replanned: bool = False
@@ -28,13 +28,13 @@ class Thought:
         return json.dumps(fields, separators=(",", ":"))
 
     @staticmethod
-    def read(text: str, position_of: Callable[[str], Position]) -> "Thought":
+    def read(text: str, position_of: Callable[[str], StoppingPoint]) -> "PlanUpdate":
         """Each path begins where its train is now."""
         try:
             fields = json.loads(text)
             orders = _orders(fields["plan"], position_of) if fields.get("plan") else None
             costs = {course: None if cost is None else round(cost) for course, cost in fields.get("costs", {}).items()}
-            return Thought("plan" in fields, orders, str(fields.get("failure", "")), costs)
+            return PlanUpdate("plan" in fields, orders, str(fields.get("failure", "")), costs)
         except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
             raise RunError("The stored plan is damaged, or does not fit the events before it.") from None
 
@@ -55,7 +55,7 @@ def _rows(orders: Orders) -> dict[str, list[list[int]]]:
     }
 
 
-def _orders(rows: Any, position_of: Callable[[str], Position]) -> Orders:
+def _orders(rows: Any, position_of: Callable[[str], StoppingPoint]) -> Orders:
     courses, orders = list(rows), Orders()
     for course in courses:
         position, path = position_of(course), orders.setdefault(course, {})

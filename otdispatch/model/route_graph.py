@@ -67,7 +67,7 @@ class Point:
     index: int
 
 
-class Way:
+class RouteGraph:
     """Everywhere that a train with these itineraries can run. It begins with one of `starts`.
 
     Without `open_ends`, the only alternatives are those that leave and rejoin the main itinerary, and nothing reverses.
@@ -192,19 +192,21 @@ class Way:
 
 
 @shared_by("vertices", "routes", "itineraries")
-def _ways_made(_: Model) -> dict[tuple[tuple[str, ...], bool], Way]:
+def _graphs_made(_: Model) -> dict[tuple[tuple[str, ...], bool], RouteGraph]:
     return {}
 
 
-class Ways:
+class RouteGraphs:
     """The ways of a model's courses. Courses with the same itineraries share one."""
 
     def __init__(self, model: Model, *, open_ends: bool = True) -> None:
-        self._model, self._open_ends, self._ways = model, open_ends, _ways_made(model)
+        self._model, self._open_ends, self._route_graphs = model, open_ends, _graphs_made(model)
 
-    def of(self, course: Course) -> Way:
+    def of(self, course: Course) -> RouteGraph:
         key = course.itineraries, self._open_ends
-        return self._ways.get(key) or self._ways.setdefault(key, Way(self._model, key[0], open_ends=key[1]))
+        return self._route_graphs.get(key) or self._route_graphs.setdefault(
+            key, RouteGraph(self._model, key[0], open_ends=key[1])
+        )
 
 
 def interpolate(calls: Sequence[Call], points: Sequence[Point | None]) -> tuple[Call, ...]:
