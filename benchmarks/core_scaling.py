@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.offline import drive
 from otdispatch.project import load
 from otdispatch.simulation.fleet import Fleet
@@ -52,7 +52,7 @@ def recorded_runs(sections):
     for scenario in range(SCENARIOS * 10 // sections):
         simulator = Simulator(project.settings.simulation, allow_all=False)
         simulator.add_all(fleet.profiles.values(), entry_delays(project, 0, scenario))
-        events.append(Event("simStarted", 0.0))
+        events.append(Event(EventName.SIM_STARTED, 0.0))
         core.handle(events[-1])
         drive(simulator, core, lambda event, _: events.append(event))
     return project, core, events

@@ -20,6 +20,7 @@ from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.memory import collecting_rarely
+from otdispatch.messages import EventName
 from otdispatch.project import Project, export, load
 from otdispatch.settings import Settings
 from otdispatch.study.calibrate import calibrate
@@ -139,7 +140,7 @@ def decisions(arguments):
         core = Dispatcher(*player.prepare(player.project.settings.with_rule(name="first-come").rule))
 
         def time_the_run(event, _, core=core):
-            if event.name == "simStarted":
+            if event.name == EventName.SIM_STARTED:
                 _time(core.guard.occupation, "try_move", times)
 
         player.drive(core, entry_delays(player.project, 0, scenario + 1), time_the_run)

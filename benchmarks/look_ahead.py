@@ -10,7 +10,7 @@ from statistics import fmean, quantiles
 
 from benchmarks.core_scaling import line_text
 from otdispatch.demo import LINE
-from otdispatch.messages import COMPUTE
+from otdispatch.messages import EventName
 from otdispatch.project import load
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
@@ -23,7 +23,7 @@ def timing_pauses(seconds):
     def observe(event, _):
         nonlocal last
         began, last = last, time.process_time()
-        if event.name == COMPUTE:
+        if event.name == EventName.COMPUTE:
             seconds.append(last - began)
 
     return observe

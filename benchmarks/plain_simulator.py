@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from math import ceil, inf
 from random import Random
 
-from otdispatch.messages import Event
+from otdispatch.messages import CommandName, Event, EventName
 from otdispatch.model.route_graph import RouteGraphs
 
 _SHORT_OF_SIGNAL = 10.0
@@ -69,7 +69,9 @@ class PlainSimulator:
     def command(self, command):
         train = self.trains.get(command.train)
         if train and train.allowed is not None and command.route:
-            (train.allowed.add if command.name == "setRouteAllowed" else train.allowed.discard)(command.route)
+            (train.allowed.add if command.name == CommandName.SET_ROUTE_ALLOWED else train.allowed.discard)(
+                command.route
+            )
             self._wake([train])
 
     def break_down(self, course, duration):
@@ -80,7 +82,7 @@ class PlainSimulator:
         """Do what is due, and return when the next thing is."""
         if train.allowed is None:
             train.allowed = set()
-            self._say("trainCreated", train)
+            self._say(EventName.TRAIN_CREATED, train)
         if not train.has_entered and not self._reserve(train):
             return inf
         while True:
@@ -92,7 +94,7 @@ class PlainSimulator:
                 if self._waits_at_platform and self._is_at_its_signal(train) and not self._reserve(train):
                     return inf
                 train.stands_until = None
-                self._say("trainDeparture", train, call=train.call)
+                self._say(EventName.TRAIN_DEPARTURE, train, call=train.call)
             if not train.marks or train.marks[0][0] > train.head:
                 break
             self._pass(train, *train.marks.pop(0)[1:])
@@ -151,11 +153,14 @@ class PlainSimulator:
         if not train.has_entered and 0 in calls:
             # It stands at its platform, and is heard to enter the route only when it leaves.
             entry = train.head = calls[0]
-        marks += [(entry, "routeEntry", step.route), (start + step.length + train.length, "routeExit", step.route)]
+        marks += [
+            (entry, EventName.ROUTE_ENTRY, step.route),
+            (start + step.length + train.length, EventName.ROUTE_EXIT, step.route),
+        ]
         train.marks = sorted(marks, key=lambda mark: (mark[0], mark[1] != "clear", mark[1] != "call"))
         train.has_entered, train.authority, train.options = True, start + step.length, step.following
         self._owners |= dict.fromkeys(parts, train)
-        self._say("routeReserved", train, step.route)
+        self._say(EventName.ROUTE_RESERVED, train, step.route)
 
     def _pass(self, train, kind, what):
         if kind == "clear":
@@ -168,7 +173,7 @@ class PlainSimulator:
             self._arrivals[train.course.id, what] = self.now
             self._wake(self.trains.values())
             if what or not call.stops:
-                self._say("trainArrival" if call.stops else "trainPass", train, call=what)
+                self._say(EventName.TRAIN_ARRIVAL if call.stops else EventName.TRAIN_PASS, train, call=what)
             if call.stops:
                 is_last = what == train.last_call
                 train.stands_until = self.now + self._last_dwell if is_last else call.earliest_departure(self.now)
@@ -182,7 +187,7 @@ class PlainSimulator:
     def _finish(self, train):
         self._owners = {part: owner for part, owner in self._owners.items() if owner is not train}
         del self.trains[train.course.id]
-        self._say("trainDeleted", train)
+        self._say(EventName.TRAIN_DELETED, train)
         self._wake(self.trains.values())
         return inf
 
@@ -192,9 +197,9 @@ class PlainSimulator:
                 train.acts_at = self.now
 
     def _say(self, name, train, route="", call=None):
-        event = Event(name, float(ceil(self.now)), train.course.id, route)
+        event = Event(EventName(name), float(ceil(self.now)), train.course.id, route)
         if call is not None:
             planned = train.course.calls[call]
-            due = planned.first_time if name == "trainArrival" else planned.last_time
+            due = planned.first_time if name == EventName.TRAIN_ARRIVAL else planned.last_time
             event.station, event.delay = planned.station, 0.0 if due is None else event.time - due
         self._events.append(event)

@@ -11,7 +11,7 @@ from contextlib import closing
 from pathlib import Path
 
 from otdispatch.demo import LINE
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.project import load
 from otdispatch.record.header import header_line
 from otdispatch.record.reader import Record
@@ -28,7 +28,7 @@ def write_record(path, runs):
     player, header = ScenarioPlayer(project, {}), header_line(project.model, project.settings)
     with closing(RecordWriter(path, header, project.model.stations)) as writer:
         for scenario in range(1, runs + 1):
-            writer.event(Event("simStarted", 0.0), None)
+            writer.event(Event(EventName.SIM_STARTED, 0.0), None)
             player.drive(project.dispatcher(), entry_delays(project, 0, scenario), writer.event)
     return path
 

@@ -11,7 +11,7 @@ from benchmarks.plain_simulator import PlainSimulator
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.judging.rule import Rule, Verdict
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.messages import COMPUTE, Event
+from otdispatch.messages import Event, EventName
 from otdispatch.project import Project
 from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.settings import Settings
@@ -23,7 +23,12 @@ SPITEFUL = {"always holds": 1.0, "holds at random": 0.5}
 RULES = (*(name for name in BUILT_IN if name != "none"), *SPITEFUL)
 SIMULATORS = ("direction lock", "no direction lock", "plain")
 _START, _END = 0.0, 7 * 24 * 3600.0
-_UNHEARD = ((), (), ("routeReserved",), ("routeReserved", "trainStopped", "trainPositionReport"))
+_UNHEARD = (
+    (),
+    (),
+    (EventName.ROUTE_RESERVED,),
+    (EventName.ROUTE_RESERVED, EventName.TRAIN_STOPPED, EventName.TRAIN_POSITION_REPORT),
+)
 
 
 class Spiteful(Rule):
@@ -85,13 +90,13 @@ def run_trial(model, trial, delays=None, watch=None, core=None):
         simulator = PlainSimulator(model, delays, trial, _START)
     else:
         simulator = _our_simulator(model, core.territory.settings.simulation, delays, trial)
-    core.handle(Event("simStarted", _START))
+    core.handle(Event(EventName.SIM_STARTED, _START))
     if watch:
         watch(core)
     run = Run(core)
     _drive(simulator, run, trial)
     run.stuck = set(simulator.trains)
-    run.log.append((stopped := Event("simStopped", simulator.now), core.handle(stopped)))
+    run.log.append((stopped := Event(EventName.SIM_STOPPED, simulator.now), core.handle(stopped)))
     return run
 
 
@@ -133,16 +138,16 @@ def _drive(simulator, run, trial):
         if time > _END:
             return
         events = simulator.advance(time := float(ceil(time)))
-        for event in [*events, Event("simPaused", time)] if time >= deadline else events:
-            if event.name == "routeEntry" and event.train in to_come:
+        for event in [*events, Event(EventName.SIM_PAUSED, time)] if time >= deadline else events:
+            if event.name == EventName.ROUTE_ENTRY and event.train in to_come:
                 after, duration = to_come.pop(event.train)
                 failures.append((time + after, event.train, duration))
-            elif event.name == "trainDeleted":
+            elif event.name == EventName.TRAIN_DELETED:
                 run.ends[event.train] = time
             if event.name not in trial.unheard:
                 hear(event)
         while core.wants_to_compute:
-            hear(Event(COMPUTE))
+            hear(Event(EventName.COMPUTE))
         while under_way and under_way[0][0] <= time:
             simulator.command(under_way.popleft()[1])
         for failure in [failure for failure in failures if failure[0] <= time]:

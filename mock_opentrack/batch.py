@@ -15,7 +15,7 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.opentrack.results import FILE_NAME, MOST_DELAY_SCENARIOS, ResultRow, results_text
 from otdispatch.formats.opentrack.runfile import Runfile, run_span
 from otdispatch.formats.output import write_bytes
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.model import Model
 from otdispatch.project import Project
 from otdispatch.record.journeys import Journeys
@@ -88,7 +88,7 @@ class FailingSender(EventSender):
 
     def send(self, event: Event) -> None:
         super().send(event)
-        if event.name == "trainCreated":
+        if event.name == EventName.TRAIN_CREATED:
             fail(self.failure, "crash", "freeze")
 
 
@@ -138,7 +138,10 @@ def _rows(model: Model, courses: Iterable[str], events: Iterable[Event], scenari
     for course in courses:
         for index, call in enumerate(model.courses[course].calls):
             actual = times.get((course, index), {})
-            arrival, departure = actual.get("trainArrival"), actual.get("trainDeparture", actual.get("trainPass"))
+            arrival, departure = (
+                actual.get(EventName.TRAIN_ARRIVAL),
+                actual.get(EventName.TRAIN_DEPARTURE, actual.get(EventName.TRAIN_PASS)),
+            )
             row = ResultRow(scenario, course, call.station, call.arrival, call.departure, arrival, departure)
             yield replace(
                 row,

@@ -15,7 +15,7 @@ from mock_opentrack.run import Account, Plan, Run
 from mock_opentrack.wire import CommandPort
 from otdispatch.errors import InputError, refuse, suggest
 from otdispatch.formats.opentrack.runfile import run_span
-from otdispatch.messages import START, Event
+from otdispatch.messages import START, Event, EventName
 from otdispatch.project import Project, load
 from otdispatch.record.journeys import Journeys
 from otdispatch.simulation.fleet import Fleet
@@ -90,7 +90,7 @@ def _summary(project: Project, plan: Plan, account: Account) -> dict[str, Any]:
     routes: dict[str, list[tuple[float | None, str]]] = {}
     for event in account.events:
         journeys.observe(event)
-        if event.name == "routeEntry":
+        if event.name == EventName.ROUTE_ENTRY:
             routes.setdefault(event.train, []).append((event.time, event.route))
     trains = {
         course: {
@@ -131,7 +131,7 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
         closing(FailingSender(dispatcher[0], arguments.dispatcher_port or dispatcher[1], faults, random)) as sender,
     ):
         sender.failure = failure
-        for name in ("simServerStarted", "simReadyForSimulation"):
+        for name in (EventName.SIM_SERVER_STARTED, EventName.SIM_READY_FOR_SIMULATION):
             if name not in faults.silenced:
                 sender.send(Event(name))
         while arguments.wait_for_start and START not in port.poll(1):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from otdispatch.errors import refuse, suggest
-from otdispatch.messages import CALL_EVENTS
+from otdispatch.messages import CALL_EVENTS, EventName
 from otdispatch.otd.spelling import Spelling
 from otdispatch.units import parse_clock, parse_duration
 
@@ -35,7 +35,7 @@ SWITCHES = {
     "pause-before-start": ("", "report a pause at the very start before simStarted"),
     "ignore-routes": ("", "let trains take routes that are disallowed"),
     "time-steps-back": ("", "stamp some events a second early"),
-    "ping": ("", "send a ping every minute"),
+    EventName.PING: ("", "send a ping every minute"),
     "unknown-train": ("COURSE@TIME", "also run a copy of a course, named 'Extra', that the exports lack"),
     "remove": ("COURSE@TIME", "delete a train"),
     "break-down": ("COURSE@TIME+DURATION", "stop a train where it is"),
@@ -45,21 +45,33 @@ SWITCHES = {
 
 # The events under each of a runfile's switches.
 MESSAGE_GROUPS = {
-    "Simulation Messages": ("simReadyForSimulation", "simStarted", "simPaused", "simContinued", "simStopped"),
-    "Server Messages": ("simServerStarted",),
-    "Train Messages": ("trainCreated", "trainDeleted", "trainStopped"),
+    "Simulation Messages": (
+        EventName.SIM_READY_FOR_SIMULATION,
+        EventName.SIM_STARTED,
+        EventName.SIM_PAUSED,
+        EventName.SIM_CONTINUED,
+        EventName.SIM_STOPPED,
+    ),
+    "Server Messages": (EventName.SIM_SERVER_STARTED,),
+    "Train Messages": (EventName.TRAIN_CREATED, EventName.TRAIN_DELETED, EventName.TRAIN_STOPPED),
     "Timetable Messages": CALL_EVENTS,
-    "Route Messages": ("routeReserved", "routeEntry", "routeExit", "routeReleased", "routePartReleased"),
-    "Train Position Report Messages": ("trainPositionReport",),
+    "Route Messages": (
+        EventName.ROUTE_RESERVED,
+        EventName.ROUTE_ENTRY,
+        EventName.ROUTE_EXIT,
+        EventName.ROUTE_RELEASED,
+        EventName.ROUTE_PART_RELEASED,
+    ),
+    "Train Position Report Messages": (EventName.TRAIN_POSITION_REPORT,),
 }
 _SILENCED_BY = {
-    "no-route-reserved": ("routeReserved",),
+    "no-route-reserved": (EventName.ROUTE_RESERVED,),
     "no-route-messages": MESSAGE_GROUPS["Route Messages"],
     "no-timetable-messages": CALL_EVENTS,
     "no-train-messages": CALL_EVENTS,
-    "no-position-reports": ("trainPositionReport",),
-    "no-sim-paused": ("simPaused",),
-    "no-sim-continued": ("simContinued",),
+    "no-position-reports": (EventName.TRAIN_POSITION_REPORT,),
+    "no-sim-paused": (EventName.SIM_PAUSED,),
+    "no-sim-continued": (EventName.SIM_CONTINUED,),
 }
 
 
@@ -88,7 +100,7 @@ class Faults:
         self.code_page = (Spelling(encoding).of_commands or "cp1252") if "code-page" in self._on else None
         self.silenced = {event for name in self._on for event in _SILENCED_BY.get(name, ())}
         if "train-stopped" not in self._on:
-            self.silenced.add("trainStopped")
+            self.silenced.add(EventName.TRAIN_STOPPED)
 
     def __contains__(self, name: str) -> bool:
         return name in self._on

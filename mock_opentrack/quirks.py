@@ -6,7 +6,7 @@ from itertools import count
 from random import Random
 
 from mock_opentrack.faults import Faults
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.model import Model
 
 _STOP_TYPES = ("stopUnknown", "stopUnexpected")
@@ -30,40 +30,42 @@ class Quirks:
         while self._later and self._later[0][0] <= now:
             dressed.append(heappop(self._later)[2])
         for event in events:
-            if event.name == "trainStopped":
+            if event.name == EventName.TRAIN_STOPPED:
                 event = replace(event, other={"stopType": self._random.choice(_STOP_TYPES)})
             follows_departure = (
-                bool(dressed) and dressed[-1].name == "trainDeparture" and dressed[-1].train == event.train
+                bool(dressed) and dressed[-1].name == EventName.TRAIN_DEPARTURE and dressed[-1].train == event.train
             )
             # The two come in either order.
-            swap = event.name == "routeEntry" and follows_departure and self._random.random() < 0.5
+            swap = event.name == EventName.ROUTE_ENTRY and follows_departure and self._random.random() < 0.5
             dressed.insert(len(dressed) - swap, event)
             dressed += self._consequences(event, now)
-        if "ping" in self._faults and now % 60 == 0:
-            dressed.append(Event("ping", now))
+        if EventName.PING in self._faults and now % 60 == 0:
+            dressed.append(Event(EventName.PING, now))
         if "time-steps-back" in self._faults:
             dressed = [replace(e, time=now - 1) if self._random.random() < 0.2 else e for e in dressed]
         return dressed
 
     def _consequences(self, event: Event, now: float) -> list[Event]:
         name, train = event.name, event.train
-        if name == "routeReserved":
+        if name == EventName.ROUTE_RESERVED:
             self._routes.setdefault(train, []).append(event.route)
-        elif name == "routeEntry":
+        elif name == EventName.ROUTE_ENTRY:
             vertex = self._model.vertices[self._model.routes[event.route].vertices[0]]
             signal = {"signalID": f"{vertex.document}-{vertex.number}", "signalType": "Main/Distant"}
-            return [Event("signalPassed", now, train, event.route, other={**signal})] if vertex.signal else []
-        elif name == "routeExit":
+            return [Event(EventName.SIGNAL_PASSED, now, train, event.route, other={**signal})] if vertex.signal else []
+        elif name == EventName.ROUTE_EXIT:
             self._routes[train].remove(event.route)
-            self._delay(Event("routeReleased", now + self._release_time, train, event.route))
-        elif name == "trainArrival":
+            self._delay(Event(EventName.ROUTE_RELEASED, now + self._release_time, train, event.route))
+        elif name == EventName.TRAIN_ARRIVAL:
             self._has_stopped.add(train)
-        elif name == "trainDeparture" and train in self._has_stopped:
-            self._delay(Event("trainPass", now + 1, train, station=event.station, delay=0.0))
-        elif name == "trainDeleted":
+        elif name == EventName.TRAIN_DEPARTURE and train in self._has_stopped:
+            self._delay(Event(EventName.TRAIN_PASS, now + 1, train, station=event.station, delay=0.0))
+        elif name == EventName.TRAIN_DELETED:
             for route in self._routes.pop(train, []):
-                self._delay(Event("routePartReleased", now + self._release_time, train, route, other={"partID": "1"}))
-                self._delay(Event("routeReleased", now + self._release_time + 2, train, route))
+                self._delay(
+                    Event(EventName.ROUTE_PART_RELEASED, now + self._release_time, train, route, other={"partID": "1"})
+                )
+                self._delay(Event(EventName.ROUTE_RELEASED, now + self._release_time + 2, train, route))
         return []
 
     def _delay(self, event: Event) -> None:

@@ -9,7 +9,7 @@ from random import Random
 from mock_opentrack.faults import Faults
 from mock_opentrack.quirks import Quirks
 from mock_opentrack.wire import CommandPort, EventSender
-from otdispatch.messages import Command, Event
+from otdispatch.messages import Command, CommandName, Event, EventName
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.simulator import Simulator
 
@@ -63,7 +63,7 @@ class Run:
         simulator, began, used = self._simulator, time.monotonic(), time.process_time()
         if "pause-before-start" in self._faults and self._pause_time <= simulator.now:
             self._pause()
-        self._send(Event("simStarted", simulator.now))
+        self._send(Event(EventName.SIM_STARTED, simulator.now))
         self._step(simulator.now)
         next_step_at = time.monotonic()
         while self._paused or not self._is_over():
@@ -86,7 +86,7 @@ class Run:
                 self._step(simulator.now + 1)
         self.account.stuck = sorted(course for course, train in simulator.trains.items() if train.running)
         if not self.account.aborted:
-            self._send(Event("simStopped", simulator.now))
+            self._send(Event(EventName.SIM_STOPPED, simulator.now))
         self.account.seconds, self.account.processor_seconds = time.monotonic() - began, time.process_time() - used
         return self.account
 
@@ -131,27 +131,27 @@ class Run:
 
     def _obey(self, command: Command) -> None:
         name = command.name
-        if name == "pauseSimulation" and self._delays_next_pause:
+        if name == CommandName.PAUSE_SIMULATION and self._delays_next_pause:
             self._delays_next_pause, self._late_pause_at = False, time.monotonic() + _LATE_PAUSE_SECONDS
-        elif name == "pauseSimulation":
+        elif name == CommandName.PAUSE_SIMULATION:
             self._pause()
-        elif name == "startSimulation":
+        elif name == CommandName.START_SIMULATION:
             self.account.user_pauses_resumed += self._user_resumes_at < inf
             self._user_resumes_at = inf
             self._resume()
-        elif name == "stepSimulation" and self._paused and "ignore-step" not in self._faults:
+        elif name == CommandName.STEP_SIMULATION and self._paused and "ignore-step" not in self._faults:
             self._step(self._simulator.now + 1)
-        elif name == "setSimulationPauseTime" and command.time is not None:
+        elif name == CommandName.SET_SIMULATION_PAUSE_TIME and command.time is not None:
             self._pause_time = inf if "ignore-pause-time" in self._faults else command.time
-        elif name == "setSimulationEndTime" and command.time is not None:
+        elif name == CommandName.SET_SIMULATION_END_TIME and command.time is not None:
             self._stop = command.time
-        elif name in ("endSimulation", "terminateApplication"):
+        elif name in (CommandName.END_SIMULATION, CommandName.TERMINATE_APPLICATION):
             self._stop, self._paused, self.terminated = (
                 self._simulator.now,
                 False,
-                name == "terminateApplication",
+                name == CommandName.TERMINATE_APPLICATION,
             )
-        elif name != "setRouteDisallowed" or "ignore-routes" not in self._faults:
+        elif name != CommandName.SET_ROUTE_DISALLOWED or "ignore-routes" not in self._faults:
             self._simulator.command(command)
 
     def _pause(self) -> None:
@@ -162,9 +162,9 @@ class Run:
             self._paused = True
             self.account.pauses += 1
             for _ in range(1 + ("repeat-sim-paused" in self._faults)):
-                self._send(Event("simPaused", self._simulator.now))
+                self._send(Event(EventName.SIM_PAUSED, self._simulator.now))
 
     def _resume(self) -> None:
         if self._paused:
             self._paused = False
-            self._send(Event("simContinued", self._simulator.now))
+            self._send(Event(EventName.SIM_CONTINUED, self._simulator.now))

@@ -1,23 +1,21 @@
-"""Events from OpenTrack and commands to it, under their OTD names."""
+"""Events from OpenTrack and commands to it."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Final
 
+from otdispatch.wire_names import CommandName as CommandName
+from otdispatch.wire_names import EventName as EventName
+
 Attributes = dict[str, str | float]
 
-# Inputs to the core that come from its driver, not from OpenTrack. They are recorded like events.
-ATTACH: Final = "otdispatch:attach"
-CLOCK: Final = "otdispatch:clock"
-LET_GO: Final = "otdispatch:letGo"
-STAND_DOWN: Final = "otdispatch:standDown"
-COMPUTE: Final = "otdispatch:think"
-# The attribute under which a record keeps the outcome of that thinking.
+
+# The attribute under which a record keeps what a planner computed in a pause.
 PLAN_UPDATE: Final = "thought"
 
 # The events by which a train reports at a station.
-CALL_EVENTS: Final = ("trainArrival", "trainDeparture", "trainPass")
+CALL_EVENTS: Final = (EventName.TRAIN_ARRIVAL, EventName.TRAIN_DEPARTURE, EventName.TRAIN_PASS)
 
 _NUMERIC: Final = frozenset({"time", "delay", "routeOffset"})
 # About 30 years: beyond it, a number is damage and not a time or a distance.
@@ -47,7 +45,7 @@ def _take_number(attributes: Attributes, name: str) -> float | None:
 class Event:
     """Something that happened. `other` keeps the attributes that have no field."""
 
-    name: str
+    name: EventName
     time: float | None
     train: str
     route: str
@@ -59,7 +57,7 @@ class Event:
     # Written out, because mypyc cannot compile the one that a dataclass makes.
     def __init__(
         self,
-        name: str,
+        name: EventName,
         time: float | None = None,
         train: str = "",
         route: str = "",
@@ -82,7 +80,7 @@ class Event:
         """Build an event from OTD attributes. Raises ValueError for a number that is not one."""
         rest = _typed(attributes)
         return Event(
-            name,
+            EventName(name),
             _take_number(rest, "time"),
             str(rest.pop("trainID", "")),
             str(rest.pop("routeID", "")),
@@ -106,7 +104,7 @@ class Event:
 class Command:
     """An order to OpenTrack. It is never changed, but a frozen one would take four times as long to make."""
 
-    name: str
+    name: CommandName
     train: str
     route: str
     time: float | None
@@ -114,7 +112,7 @@ class Command:
 
     def __init__(
         self,
-        name: str,
+        name: CommandName,
         train: str = "",
         route: str = "",
         time: float | None = None,
@@ -131,7 +129,7 @@ class Command:
         rest = _typed(attributes)
         train, route = str(rest.pop("trainID", "")), str(rest.pop("routeID", ""))
         time = _take_number(rest, "time")
-        return Command(name, train, route, time, tuple((key, str(value)) for key, value in rest.items()))
+        return Command(CommandName(name), train, route, time, tuple((key, str(value)) for key, value in rest.items()))
 
     def attributes(self) -> Attributes:
         ids = {"trainID": self.train, "routeID": self.route}
@@ -143,32 +141,32 @@ class Command:
         return dict(self.other).get("flag", "").lower() in ("1", "true")
 
 
-PAUSE: Final = Command("pauseSimulation")
-START: Final = Command("startSimulation")
+PAUSE: Final = Command(CommandName.PAUSE_SIMULATION)
+START: Final = Command(CommandName.START_SIMULATION)
 
 
 def attach(time: float | None, left_at: float | None = None, memory: str = "") -> Event:
     """An earlier agent may have left the run at some time, with its core's memory."""
-    return Event(ATTACH, time, other=None if left_at is None else {"leftAt": str(left_at), "memory": memory})
+    return Event(EventName.ATTACH, time, other=None if left_at is None else {"leftAt": str(left_at), "memory": memory})
 
 
 def allow(train: str, route: str) -> Command:
-    return Command("setRouteAllowed", train, route)
+    return Command(CommandName.SET_ROUTE_ALLOWED, train, route)
 
 
 def disallow(train: str, route: str) -> Command:
-    return Command("setRouteDisallowed", train, route)
+    return Command(CommandName.SET_ROUTE_DISALLOWED, train, route)
 
 
 def position_report(train: str) -> Command:
     """Ask for a single report."""
-    return Command("setSendPositionReports", train, "", None, (("flag", "1"),))
+    return Command(CommandName.SET_SEND_POSITION_REPORTS, train, "", None, (("flag", "1"),))
 
 
 def position_reports(train: str, interval: float | None) -> Command:
     """Ask for a report every `interval` seconds, or for no more."""
-    return Command("setSendPositionReports", train, "", interval, (("flag", "1" if interval else "0"),))
+    return Command(CommandName.SET_SEND_POSITION_REPORTS, train, "", interval, (("flag", "1" if interval else "0"),))
 
 
 def pause_at(time: float) -> Command:
-    return Command("setSimulationPauseTime", time=time)
+    return Command(CommandName.SET_SIMULATION_PAUSE_TIME, time=time)

@@ -7,7 +7,7 @@ from math import ceil, floor, inf
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Observer
 from otdispatch.dispatch.stepping import Stepper
-from otdispatch.messages import COMPUTE, Command, Event
+from otdispatch.messages import Command, Event, EventName
 from otdispatch.simulation.reports import whole_second
 from otdispatch.simulation.simulator import Simulator
 
@@ -43,14 +43,14 @@ def drive(
         if wire:
             events = [heard for event in events for heard in wire(event)]
         if stepper or time >= deadline:
-            events.append(Event("simPaused", time))
+            events.append(Event(EventName.SIM_PAUSED, time))
         for event in events:
             output = handle(event)
             observe(event, output)
             if output:
                 commands += output.commands
         while events and core.wants_to_compute:
-            output = handle(plan_update := Event(COMPUTE))
+            output = handle(plan_update := Event(EventName.COMPUTE))
             observe(plan_update, output)
             commands += output.commands if output else ()
         if commands:
@@ -65,6 +65,6 @@ def drive_freely(simulator: Simulator, until: float = inf) -> Iterator[Event]:
     while (time := simulator.next_time) <= until and time < inf:
         following = bisect_left(entries, time)
         for event in simulator.advance(float(floor(min(time + _STRIDE, until, *entries[following : following + 1])))):
-            if event.name == "trainCreated":
+            if event.name == EventName.TRAIN_CREATED:
                 simulator.allow_everything(event.train)
             yield event

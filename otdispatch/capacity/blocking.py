@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
+from otdispatch.messages import EventName
 from otdispatch.simulation.fleet import Fleet, TrainProfile
 from otdispatch.simulation.simulator import Simulator
 
@@ -63,10 +64,10 @@ def lone_run(fleet: Fleet, profile: TrainProfile) -> LoneRun:
         if event.station:
             arrival = visits.pop()[1] if is_standing else time
             visits.append((event.station, arrival, time))
-            delay, is_standing = event.delay or delay, event.name == "trainArrival"
-        elif event.name == "routeReserved":
+            delay, is_standing = event.delay or delay, event.name == EventName.TRAIN_ARRIVAL
+        elif event.name == EventName.ROUTE_RESERVED:
             reserved[event.route] = (time, time - delay)
-        elif event.name in ("routeExit", "trainDeleted"):
+        elif event.name in (EventName.ROUTE_EXIT, EventName.TRAIN_DELETED):
             for route in [event.route] if event.route else list(reserved):
                 if route in reserved:
                     start, planned = reserved.pop(route)

@@ -21,7 +21,7 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.dispatch.waits.waits import Waits
-from otdispatch.messages import ATTACH, COMPUTE, LET_GO, PLAN_UPDATE, STAND_DOWN, Command, Event
+from otdispatch.messages import PLAN_UPDATE, Command, Event, EventName
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,19 +75,19 @@ class Dispatcher:
     def handle(self, event: Event) -> Output | None:
         """The commands and decisions that follow from an event, or None if there are none."""
         name, time = event.name, event.time
-        if name == "simStarted" or (name == "trainCreated" and self._has_missed_a_start):
+        if name == EventName.SIM_STARTED or (name == EventName.TRAIN_CREATED and self._has_missed_a_start):
             self._begin_run()
         if time is not None and time > self.now:
             self.now = time
             if self.traffic.began_at == inf:
                 self.traffic.began_at = time
-        if name == COMPUTE:
+        if name == EventName.COMPUTE:
             return self._compute(event)
         if not event.train:
             self._hear_of_run(event)
             self._pass_stages(None)
         else:
-            if name == "trainCreated" and event.train in self.traffic.trains:
+            if name == EventName.TRAIN_CREATED and event.train in self.traffic.trains:
                 self._pass_stages(self.traffic.delete(self.traffic.trains[event.train]))
             if self.guard and self._recovery.deadline < inf:
                 self._recovery.hear(event, self.guard, self.now)
@@ -150,19 +150,19 @@ class Dispatcher:
 
     def _hear_of_run(self, event: Event) -> None:
         name = event.name
-        if name == ATTACH:
+        if name == EventName.ATTACH:
             self._recovery.begin(event)
-        elif name == "simStopped":
+        elif name == EventName.SIM_STOPPED:
             self._deadlocks.look(self.time, at_the_end=True)
             self.waits.end_all(self.time, "run-ended")
             self._drop_guard("run-ended")
             self.waits.holds.changes.clear()
             self._grants.clear()
             self.traffic.has_ended = True
-        elif name in (STAND_DOWN, LET_GO):
+        elif name in (EventName.STAND_DOWN, EventName.LET_GO):
             self.standing_down = True
             self._stop_judging()
-            if name == LET_GO:
+            if name == EventName.LET_GO:
                 self._drop_guard("standing-down")
 
     @property

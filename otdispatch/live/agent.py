@@ -16,7 +16,7 @@ from otdispatch.dispatch.stepping import Stepper
 from otdispatch.live.handover import Note, NoteKeeper
 from otdispatch.live.recovery import RunProbe
 from otdispatch.live.run_log import RunLog, RunSummary
-from otdispatch.messages import CLOCK, COMPUTE, LET_GO, STAND_DOWN, Event, attach
+from otdispatch.messages import Event, EventName, attach
 from otdispatch.otd.client import Client
 from otdispatch.otd.framing import Dropped
 from otdispatch.otd.listener import Listener
@@ -146,10 +146,10 @@ class Agent:
         return self.core.wants_to_compute
 
     def work_in_pause(self) -> None:
-        self._tell_core(Event(COMPUTE))
+        self._tell_core(Event(EventName.COMPUTE))
 
     def assume_time(self, time: float) -> None:
-        self._handle(Event(CLOCK, time))
+        self._handle(Event(EventName.CLOCK, time))
 
     def before_sending(self) -> None:
         if self._keeper and self.pacer.in_run:
@@ -161,7 +161,7 @@ class Agent:
             return is_told or (once and self.summary.runs > 0)
         if is_told and not self.core.standing_down and self._stop_requests < _AT_ONCE:
             self.pacer.leave_lock_step()
-            self._tell_core(Event(STAND_DOWN))
+            self._tell_core(Event(EventName.STAND_DOWN))
             self._heard_at = time.monotonic()
             _log.warning(
                 "Standing down: every hold is lifted, and routes are allowed until this run ends. "
@@ -174,7 +174,7 @@ class Agent:
         if self.pacer.in_run:
             self.summary.abandoned = True
             self.pacer.leave_lock_step()
-            self._tell_core(Event(LET_GO))
+            self._tell_core(Event(EventName.LET_GO))
             self.pacer.let_go()
             self.before_sending()
 
@@ -184,10 +184,10 @@ class Agent:
             item = self._inbox.get()
             if isinstance(item, Event):
                 self._handle(item)
-                if item.name == "simStopped" and (stop_at_run_end or self._stop_requests):
+                if item.name == EventName.SIM_STOPPED and (stop_at_run_end or self._stop_requests):
                     return
                 # Every moment before the opening pause is simulated time out of step.
-                if item.name == "simStarted" and self.pacer.lock_step:
+                if item.name == EventName.SIM_STARTED and self.pacer.lock_step:
                     return
             else:
                 self._journal.dropped(item.reason)
@@ -195,13 +195,13 @@ class Agent:
     def _handle(self, event: Event) -> None:
         pacer, was_in_run = self.pacer, self.pacer.in_run
         self._heard_at = time.monotonic()
-        if event.name == "simStopped":
+        if event.name == EventName.SIM_STOPPED:
             self._journal.run_ended(event, self.core, pacer.late_batches)
-        if self._keeper and event.name in ("simStarted", "simStopped"):
+        if self._keeper and event.name in (EventName.SIM_STARTED, EventName.SIM_STOPPED):
             self._left = None
             self._keeper.discard()
         pacer.hear(event)
-        if pacer.in_run and not was_in_run and event.name != "simStarted":
+        if pacer.in_run and not was_in_run and event.name != EventName.SIM_STARTED:
             self._attach(event.time)
         self._tell_core(event)
 
@@ -212,7 +212,11 @@ class Agent:
             # A fault of ours must not strand the trains of a whole night's batch.
             self.summary.errors += 1
             _log.exception(f"Internal error on {event.name}. Trains run on without dispatching. Please report this.")
-            return None if event.name in (STAND_DOWN, LET_GO) else self.core.give_up("an internal error")
+            return (
+                None
+                if event.name in (EventName.STAND_DOWN, EventName.LET_GO)
+                else self.core.give_up("an internal error")
+            )
 
     def _tell_core(self, event: Event) -> None:
         output = self._consult(event)

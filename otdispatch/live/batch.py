@@ -20,13 +20,13 @@ from otdispatch.live.agent import Agent
 from otdispatch.live.launched import LAST_MESSAGES, Launched
 from otdispatch.live.run_log import NO_STATION_EVENTS
 from otdispatch.live.signals import stop_signals
-from otdispatch.messages import CALL_EVENTS, Command, Event
+from otdispatch.messages import CALL_EVENTS, Command, CommandName, Event, EventName
 from otdispatch.otd.client import Client, Delivery
 from otdispatch.otd.ports import free_port
 from otdispatch.project import Project
 
 _PORT_TROUBLE = (b"startPSMServer Socket NO success", b"Can't connect to port")
-_PROBE = Command.from_attributes("openSimulationPanel", {"mode": "Simulation"})
+_PROBE = Command.from_attributes(CommandName.OPEN_SIMULATION_PANEL, {"mode": "Simulation"})
 _PROBE_INTERVAL = 0.05
 _EXIT_SECONDS = 60.0
 _CONSOLE = "console.txt"
@@ -158,11 +158,11 @@ class _Attempt:
 
     def _observe(self, event: Event, output: Output | None) -> None:
         self._heard.append((event, output))
-        if event.name == "trainCreated":
+        if event.name == EventName.TRAIN_CREATED:
             self._present.add(event.train)
-        elif event.name == "trainDeleted" and (event.time or 0) < self._launcher.stop:
+        elif event.name == EventName.TRAIN_DELETED and (event.time or 0) < self._launcher.stop:
             self._present.discard(event.train)
-        elif event.name in ("simStarted", "simPaused") and not self._is_under_way:
+        elif event.name in (EventName.SIM_STARTED, EventName.SIM_PAUSED) and not self._is_under_way:
             self._opening.add(event.name)
             if len(self._opening) == 2:
                 self._open()
@@ -210,7 +210,7 @@ class _Attempt:
             place = f"{results.FILE_NAME}, line {fault.line}" if fault.line else results.FILE_NAME
             raise RunError(f"OpenTrack's {place}: {fault.problem}") from None
         listed, known = {row.course for row in rows}, self._project.model.courses.keys()
-        ran = {event.train for event, _ in self._heard if event.name == "trainCreated"}
+        ran = {event.train for event, _ in self._heard if event.name == EventName.TRAIN_CREATED}
         if missing := sorted((ran & known) - listed):
             raise RunError(f"OpenTrack's {results.FILE_NAME} lacks {missing[0]} in scenario {self._scenario}.")
         if not listed & known:

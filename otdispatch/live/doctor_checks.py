@@ -14,6 +14,7 @@ from otdispatch.formats.opentrack.runfile import (
 )
 from otdispatch.live.agent import Agent
 from otdispatch.live.doctor_watch import Sightings, Trial
+from otdispatch.messages import EventName
 from otdispatch.model import Model
 from otdispatch.otd.client import Delivery
 from otdispatch.settings import OpenTrackSettings
@@ -24,13 +25,17 @@ _MODE = "Set Route Setting and Reservation Mode to 2 in OpenTrack."
 _MOST_IDS_SHOWN = 5
 # Each group: its name, messages that it must send, and its switch in OpenTrack.
 _NEEDED_GROUPS = (
-    ("train messages", ("trainCreated",), "Train Messages"),
-    ("station messages", ("trainArrival", "trainDeparture", "trainPass"), "Timetable Messages"),
-    ("route messages", ("routeEntry",), "Route Messages"),
+    ("train messages", (EventName.TRAIN_CREATED,), "Train Messages"),
+    (
+        "station messages",
+        (EventName.TRAIN_ARRIVAL, EventName.TRAIN_DEPARTURE, EventName.TRAIN_PASS),
+        "Timetable Messages",
+    ),
+    ("route messages", (EventName.ROUTE_ENTRY,), "Route Messages"),
 )
 _OPTIONAL_GROUPS = (
-    ("route reservations", "routeReserved", "Holds are ordered with a wider margin.", "Route Messages"),
-    ("position reports", "trainPositionReport", "Deadlines rest on pause times alone.", OPTIONAL_SWITCH),
+    ("route reservations", EventName.ROUTE_RESERVED, "Holds are ordered with a wider margin.", "Route Messages"),
+    ("position reports", EventName.TRAIN_POSITION_REPORT, "Deadlines rest on pause times alone.", OPTIONAL_SWITCH),
 )
 _EXPORTS = {
     "train": "the courses and the timetable (Functions > Exchange Timetable Data)",
@@ -99,12 +104,12 @@ def check_run(seen: Sightings, agent: Agent, opentrack: OpenTrackSettings) -> It
 
 
 def _check_groups(seen: Sightings) -> Iterator[Check]:
-    if seen.events["simStarted"]:
+    if seen.events[EventName.SIM_STARTED]:
         yield Check("simulation messages", "ok", "simStarted came.")
     else:
         remedy = "Start doctor before the simulation, and switch Simulation Messages on in OpenTrack."
         yield Check("simulation messages", "failed", "No simStarted came.", remedy)
-    if seen.events["simServerStartFailed"]:
+    if seen.events[EventName.SIM_SERVER_START_FAILED]:
         remedy = "Choose a free OpenTrack Server Port, and the same opentrack.port."
         yield Check("command port", "failed", "OpenTrack could not open its port.", remedy)
     for name, events, switch in _NEEDED_GROUPS:

@@ -8,7 +8,7 @@ from math import ceil, inf
 from otdispatch.dispatch.decisions import Output
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.live.agent import Agent
-from otdispatch.messages import STAND_DOWN, Event, allow, disallow, position_reports
+from otdispatch.messages import Event, EventName, allow, disallow, position_reports
 
 # The closed routes lie this many metres in, so that the train cannot have reserved them already.
 _RUN_UP = 5000.0
@@ -67,12 +67,12 @@ class Watch:
 
     def observe(self, event: Event, _output: Output | None) -> None:
         seen = self.seen
-        if event.name == STAND_DOWN:
+        if event.name == EventName.STAND_DOWN:
             self._end_trial()
-        if event.name.startswith("otdispatch:"):
+        if event.name.is_from_driver:
             return
         # A ping shows that OpenTrack is there, but not that a run is.
-        if event.name != "ping":
+        if event.name != EventName.PING:
             self._heard_at = time.monotonic()
         seen.events[event.name] += 1
         if len(seen.messages) < _MOST_MESSAGES_KEPT:
@@ -83,9 +83,13 @@ class Watch:
         trial = seen.trial
         if trial and trial.is_on:
             self._follow(trial, event)
-        elif event.name == "trainCreated" and (trial is None or trial.obeyed is None):
+        elif event.name == EventName.TRAIN_CREATED and (trial is None or trial.obeyed is None):
             self._begin_trial(event.train)
-        elif trial and event.train == trial.train and (event.route in trial.closed or event.name == "trainDeleted"):
+        elif (
+            trial
+            and event.train == trial.train
+            and (event.route in trial.closed or event.name == EventName.TRAIN_DELETED)
+        ):
             trial.went_on = True
 
     def is_silent_for(self, seconds: float) -> bool:
@@ -126,9 +130,9 @@ class Watch:
             elif core.now > train.moved_at + _LOST_SIGHT:
                 self._end_trial()
         # Events of the very second of the pause time come before its simPaused.
-        elif core.now > trial.ends_at + 1 or (core.now >= trial.ends_at and event.name == "simPaused"):
+        elif core.now > trial.ends_at + 1 or (core.now >= trial.ends_at and event.name == EventName.SIM_PAUSED):
             if self._agent.pacer.pause_time == trial.ends_at:
-                trial.obeyed, trial.paused_on_time = True, event.name == "simPaused"
+                trial.obeyed, trial.paused_on_time = True, event.name == EventName.SIM_PAUSED
                 self._end_trial()
             else:
                 self._end_trial_at(trial, core.now + _STAND)

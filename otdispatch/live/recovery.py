@@ -10,7 +10,7 @@ import structlog
 
 from otdispatch.formats.opentrack.runfile import THIS_COMPUTER
 from otdispatch.live.handover import Note
-from otdispatch.messages import PAUSE, Command, Event
+from otdispatch.messages import PAUSE, Command, CommandName, Event, EventName
 from otdispatch.otd.client import Delivery
 from otdispatch.otd.framing import Dropped
 from otdispatch.otd.outbox import Outbox
@@ -18,8 +18,13 @@ from otdispatch.otd.pauses import State
 from otdispatch.settings import OpenTrackSettings
 from otdispatch.units import clock
 
-_STEP = Command("stepSimulation")
-_NOT_THAT_RUN = ("simServerStarted", "simReadyForSimulation", "simStarted", "simStopped")
+_STEP = Command(CommandName.STEP_SIMULATION)
+_NOT_THAT_RUN = (
+    EventName.SIM_SERVER_STARTED,
+    EventName.SIM_READY_FOR_SIMULATION,
+    EventName.SIM_STARTED,
+    EventName.SIM_STOPPED,
+)
 # The older a note, the likelier that the user has been at OpenTrack since. In seconds: up to the first age it is
 # believed without proof, and up to the second it is put to the proof.
 _BELIEVED = 60.0
@@ -50,7 +55,9 @@ class RunProbe:
     ) -> None:
         self._note, self._opentrack, self._outbox, self._inbox, self._record = note, opentrack, outbox, inbox, record
         self._heard: list[Event] = []
-        self._reports = [Command("setSendPositionReports", train, other=(("flag", "1"),)) for train in note.trains]
+        self._reports = [
+            Command(CommandName.SET_SEND_POSITION_REPORTS, train, other=(("flag", "1"),)) for train in note.trains
+        ]
 
     def run(self) -> ProbeResult:
         state = self._state()
@@ -66,9 +73,9 @@ class RunProbe:
             self._ask(self._reports, lambda: self._has_heard(*_NOT_THAT_RUN) or bool(self._times()))
             if max(self._times(), default=note.time) <= note.time:
                 return self._leave_it()
-        if not self._ask([PAUSE], lambda: self._has_heard("simPaused", *_NOT_THAT_RUN)):
+        if not self._ask([PAUSE], lambda: self._has_heard(EventName.SIM_PAUSED, *_NOT_THAT_RUN)):
             return State.RUNNING
-        if self._has_heard("simPaused", *_NOT_THAT_RUN) or len(set(self._times())) > 1:
+        if self._has_heard(EventName.SIM_PAUSED, *_NOT_THAT_RUN) or len(set(self._times())) > 1:
             return State.ASKED
         # It stands, or it has no run. Only the time at which it stands can tell whose pause that is.
         if not (claim.pause_times or claim.has_asked):

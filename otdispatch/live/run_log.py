@@ -8,7 +8,7 @@ import structlog
 
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Output
-from otdispatch.messages import CALL_EVENTS, Command, Event
+from otdispatch.messages import CALL_EVENTS, Command, Event, EventName
 from otdispatch.record.writer import RecordWriter
 from otdispatch.units import clock
 
@@ -51,11 +51,11 @@ class RunLog:
         summary.events += 1
         if name in CALL_EVENTS:
             self._has_had_call = True
-        elif name == "trainCreated":
+        elif name == EventName.TRAIN_CREATED:
             self._has_had_train = True
-        elif name == "trainDeleted":
+        elif name == EventName.TRAIN_DELETED:
             self._has_had_journey = self._has_had_train
-        elif name == "simStarted":
+        elif name == EventName.SIM_STARTED:
             self._has_had_train = self._has_had_journey = self._has_had_call = False
             _log.info("Run started.", at=clock(event.time or 0))
         if output:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import structlog
 
-from otdispatch.messages import PAUSE, START, Command, Event, pause_at
+from otdispatch.messages import PAUSE, START, Command, Event, EventName, pause_at
 from otdispatch.otd.outbox import Outbox
 from otdispatch.otd.pauses import ExpectedPauses, Pauses, State
 from otdispatch.units import DAY
@@ -126,24 +126,24 @@ class Pacer:
 
     def hear(self, event: Event) -> None:
         name, pauses = event.name, self._pauses
-        if name in ("simStarted", "simStopped"):
+        if name in (EventName.SIM_STARTED, EventName.SIM_STOPPED):
             self._turn_run(event)
         if event.time is not None and pauses.tick(event.time):
             self._silence, self._moved_at = _SILENCE, self._clock()
-        if name == "simPaused":
+        if name == EventName.SIM_PAUSED:
             if pauses.state is State.ASKED and not self._outbox.settle(PAUSE):
                 pauses.never_asked()
             self.pauses_answered += pauses.state is State.ASKED
             pauses.paused(self._clock(), in_lock_step=self.lock_step)
-        elif name == "simContinued":
+        elif name == EventName.SIM_CONTINUED:
             self._outbox.settle(START, keep_unsent=True)
             pauses.continued(self._clock())
             self._moved_at = self._clock()
         # A Break Time at the very start may be reported before the start itself.
-        if name == "simStarted" and (early := self._early_pause) and abs((early.time or 0) - pauses.now) <= 1:
+        if name == EventName.SIM_STARTED and (early := self._early_pause) and abs((early.time or 0) - pauses.now) <= 1:
             self.hear(early)
-        if name.startswith("sim") and not name.startswith(("simServer", "simReady")):
-            self._early_pause = event if name == "simPaused" and not self.in_run else None
+        if name in (EventName.SIM_STARTED, EventName.SIM_PAUSED, EventName.SIM_CONTINUED, EventName.SIM_STOPPED):
+            self._early_pause = event if name == EventName.SIM_PAUSED and not self.in_run else None
         if not self.in_run and self._clock() >= self._expected_until:
             self.in_run = self._shows_a_run(event)
 
@@ -178,14 +178,14 @@ class Pacer:
 
     def _shows_a_run(self, event: Event) -> bool:
         """Whether we have missed a start. Anything but a new train can trail the end of a run."""
-        if self._has_seen_an_end or event.name == "trainCreated":
-            return event.name == "trainCreated"
-        if event.name == "simPaused":
+        if self._has_seen_an_end or event.name == EventName.TRAIN_CREATED:
+            return event.name == EventName.TRAIN_CREATED
+        if event.name == EventName.SIM_PAUSED:
             return self._pauses.state is State.OURS
-        return event.name == "simContinued" or (bool(event.train) and not event.name.endswith("Released"))
+        return event.name == EventName.SIM_CONTINUED or (bool(event.train) and not event.name.endswith("Released"))
 
     def _turn_run(self, event: Event) -> None:
-        self.in_run = event.name == "simStarted"
+        self.in_run = event.name == EventName.SIM_STARTED
         self._has_seen_an_end |= not self.in_run
         self.lock_step, self.late_batches, self._started_at = self._wants_lock_step, 0, event.time or 0.0
         self._pending.clear()

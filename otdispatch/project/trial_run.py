@@ -8,7 +8,7 @@ from otdispatch import progress
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Output
 from otdispatch.formats.opentrack.runfile import run_span
-from otdispatch.messages import CALL_EVENTS, Event
+from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.model.sections import route_sections
 from otdispatch.offline import drive, drive_freely
 from otdispatch.project.planned_times import TOLERANCE, Finding
@@ -38,7 +38,7 @@ def conflicts(fleet: Fleet, core: Dispatcher | None, mistimed: Container[str]) -
     simulator.add_all(fleet.profiles.values(), {})
     watcher = _Watcher(fleet, mistimed, start, stop)
     if core:
-        core.handle(Event("simStarted", start))
+        core.handle(Event(EventName.SIM_STARTED, start))
         drive(simulator, core, watcher.observe)
     else:
         for event in drive_freely(simulator):
@@ -60,11 +60,11 @@ class _Watcher:
 
     def observe(self, event: Event, output: Output | None) -> None:
         time = event.time or 0.0
-        if event.name == "routeReserved":
+        if event.name == EventName.ROUTE_RESERVED:
             self._reserved(event.train, event.route, time)
-        elif event.name == "routeExit":
+        elif event.name == EventName.ROUTE_EXIT:
             self._left[event.train, event.route] = time
-        elif event.name == "trainDeleted":
+        elif event.name == EventName.TRAIN_DELETED:
             self._gone[event.train] = time
             progress.note("running the timetable", min(1.0, (time - self._start) / (self._stop - self._start)))
         elif event.name in CALL_EVENTS:
@@ -93,7 +93,7 @@ class _Watcher:
         if train.blocker and event.delay - train.base > TOLERANCE:
             is_knock_on = was_late or self._trains[train.blocker].is_late or train.blocker in self._mistimed
             if not is_knock_on and event.train not in self._mistimed:
-                verb = "leaves" if event.name == "trainDeparture" else "reaches"
+                verb = "leaves" if event.name == EventName.TRAIN_DEPARTURE else "reaches"
                 problem = (
                     f"With no delays, course '{event.train}' {verb} '{event.station}' {span(event.delay)} min late, "
                     f"at {clock(event.time or 0)}, because '{train.blocker}' is in its way."
@@ -104,7 +104,7 @@ class _Watcher:
         elif not train.blocker or event.delay <= 0:
             train.base, train.is_late = max(0.0, event.delay), False
             # A train that has just arrived may be kept from leaving by the same one.
-            train.blocker = train.blocker if event.name == "trainArrival" else ""
+            train.blocker = train.blocker if event.name == EventName.TRAIN_ARRIVAL else ""
 
     def stuck(self, courses: list[str]) -> list[Finding]:
         if not courses:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.messages import Command
+from otdispatch.messages import Command, CommandName
 from otdispatch.record.turns import Turn
 
 ACTS = ("hold", "cancel", "release", "wait", "proceed")
 _WARNINGS = ("deadlock", "missed-stop")
-_ROUTE_COMMANDS = ("setRouteAllowed", "setRouteDisallowed")
+_ROUTE_COMMANDS = (CommandName.SET_ROUTE_ALLOWED, CommandName.SET_ROUTE_DISALLOWED)
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,7 +13,7 @@ from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import Fault
-from otdispatch.messages import CALL_EVENTS, STAND_DOWN, Event
+from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.model.route_graph import Step
 from otdispatch.record.header import Header
 from otdispatch.record.journeys import Journey, Journeys
@@ -24,7 +24,7 @@ UNKNOWN_CATEGORY = "Not in the model"
 
 # A train is not hindered by one that cleared its next route longer ago than this.
 _SIGHT = 120.0
-_REPORTS = ("trainPositionReport", "trainStopped")
+_REPORTS = (EventName.TRAIN_POSITION_REPORT, EventName.TRAIN_STOPPED)
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,7 +123,7 @@ class History:
             if trail:
                 self._follow(event, trail, is_timetabled=is_timetabled)
             if self.undispatched_from is None and (
-                event.name == STAND_DOWN or any(decision.action == "error" for decision in decisions)
+                event.name == EventName.STAND_DOWN or any(decision.action == "error" for decision in decisions)
             ):
                 self.undispatched_from = self._tracker.time
         self._journeys.finish(self._tracker.time)
@@ -133,26 +133,26 @@ class History:
 
     def _trail(self, event: Event) -> Trail | None:
         train = self._tracker.traffic.trains.get(event.train)
-        if train and (event.name == "trainCreated" or train.id not in self.trails):
+        if train and (event.name == EventName.TRAIN_CREATED or train.id not in self.trails):
             self.trails[train.id] = Trail(train.id, train.schedule, self._tracker.time)
         return self.trails.get(event.train)
 
     def _note_route(self, event: Event, trail: Trail) -> None:
         now, train = self._tracker.time, self._tracker.traffic.trains.get(trail.id)
         block = next((block for block in reversed(trail.blocks) if block.route == event.route), None)
-        if event.name in ("routeReserved", "routeEntry") and train:
+        if event.name in (EventName.ROUTE_RESERVED, EventName.ROUTE_ENTRY) and train:
             if block is None or block.left is not None:
                 trail.blocks.append(block := Block(event.route))
             block.step = block.step or train.held.get(event.route)
-            if event.name == "routeReserved":
+            if event.name == EventName.ROUTE_RESERVED:
                 block.reserved = now
             elif block.entered is None:
                 before = next((b.entered for b in reversed(trail.blocks) if b.entered is not None), trail.entered)
                 block.entered = now
                 block.behind = self._journeys.occupation.in_the_way(trail.id, event.route, max(before, now - _SIGHT))
-        elif block and event.name == "routeExit":
+        elif block and event.name == EventName.ROUTE_EXIT:
             block.left = now
-        elif block and event.name == "routeReleased":
+        elif block and event.name == EventName.ROUTE_RELEASED:
             block.released = now
 
     def _follow(self, event: Event, trail: Trail, *, is_timetabled: bool) -> None:
@@ -168,9 +168,9 @@ class History:
             trail.timings.append(Timing(now, event.name, event.station, journey.call, delay))
         elif event.name in CALL_EVENTS and not train.schedule:
             trail.timings.append(Timing(now, event.name, event.station))
-        elif event.name == "routeEntry":
+        elif event.name == EventName.ROUTE_ENTRY:
             _leave_blocks(trail, train.held, now)
-        is_located = is_timetabled or (train.step and (event.name == "routeEntry" or event.name in _REPORTS))
+        is_located = is_timetabled or (train.step and (event.name == EventName.ROUTE_ENTRY or event.name in _REPORTS))
         if is_located:
             _extend(trail.path, now, train.position)
         self._meet(train, trail, now)

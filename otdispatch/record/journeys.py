@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from otdispatch.dispatch.decisions import Decision, Output
-from otdispatch.messages import CALL_EVENTS, Event
+from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.model import Call, Model
 from otdispatch.record.waits.orders import ORDER_ACTIONS, Order, Wait, file_decision, file_wait
 from otdispatch.record.waits.stands import Stands
@@ -79,15 +79,15 @@ class Journeys:
             self._stands.on_route(event)
             if self._stands.is_reported != was_reported:
                 self._drop_estimates()
-        elif name == "trainCreated":
+        elif name == EventName.TRAIN_CREATED:
             delay = None if self._entry_delays is None else self._entry_delays.get(train, 0.0)
             self.trains[train] = Journey(delay)
             if event.time is not None:
                 self._stands.create(train, event.time, delay or 0.0)
-        elif name == "trainDeleted" and train in self.trains:
+        elif name == EventName.TRAIN_DELETED and train in self.trains:
             self.trains[train].arrived = True
             self.trains[train].measured = self._stands.delete(train, event.time or 0.0)
-        elif name == "simStopped" and event.time is not None:
+        elif name == EventName.SIM_STOPPED and event.time is not None:
             self.finish(event.time)
         if output:
             self.follow_orders(output.decisions)
@@ -112,9 +112,9 @@ class Journeys:
             return None
         journey, calls = self.trains.get(event.train) or self.trains.setdefault(event.train, Journey()), course.calls
         is_same = journey.call >= 0 and calls[journey.call].station == event.station
-        if is_same and event.name == "trainPass":
+        if is_same and event.name == EventName.TRAIN_PASS:
             return None
-        if not (is_same and event.name == "trainDeparture"):
+        if not (is_same and event.name == EventName.TRAIN_DEPARTURE):
             for index in range(journey.call + 1, len(calls)):
                 if calls[index].station == event.station:
                     journey.call = index
@@ -124,10 +124,12 @@ class Journeys:
         call = calls[journey.call]
         is_last = journey.call == len(calls) - 1
         planned = call.last_time
-        if event.name != "trainPass" and not is_last:
-            planned = call.arrival if event.name == "trainArrival" else call.departure
+        if event.name != EventName.TRAIN_PASS and not is_last:
+            planned = call.arrival if event.name == EventName.TRAIN_ARRIVAL else call.departure
         if planned is not None and event.time is not None:
-            is_reported = event.delay is not None and (event.name != "trainArrival" or call.arrival is not None)
+            is_reported = event.delay is not None and (
+                event.name != EventName.TRAIN_ARRIVAL or call.arrival is not None
+            )
             journey.last_delay = event.delay if is_reported else event.time - planned
             if journey.entry_delay is None:
                 journey.entry_delay = max(0.0, journey.last_delay or 0.0)

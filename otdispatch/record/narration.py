@@ -6,7 +6,7 @@ from textwrap import shorten
 from typing import Any
 
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.messages import Command
+from otdispatch.messages import Command, EventName
 from otdispatch.record.differences import Change
 from otdispatch.record.explain import NEVER_HOLDING, StationReport, Story
 from otdispatch.record.journeys import Journey
@@ -20,7 +20,7 @@ INDICATIVE = (
     "For outcomes, compare the settings with: otdispatch study CONFIG",
 )
 
-_VERBS = {"trainArrival": "arrived", "trainDeparture": "left", "trainPass": "passed"}
+_VERBS = {EventName.TRAIN_ARRIVAL: "arrived", EventName.TRAIN_DEPARTURE: "left", EventName.TRAIN_PASS: "passed"}
 _FORECAST = ("planned", "delay", "reserve", "expected")
 _DURATIONS = ("lead", "threshold", "spacing", "needed", "saving")
 # A decision's sentence, forecasts or siding say these already.
@@ -164,7 +164,7 @@ def _heading(visit: StationReport, story: Story) -> str:
     stations = story.stations
     # A train that is stopped at the exit signal is reported to pass the station first.
     has_stood = any(wait.in_station for wait in visit.waits)
-    shown = [timing for timing in visit.timings if timing.name != "trainPass" or not has_stood]
+    shown = [timing for timing in visit.timings if timing.name != EventName.TRAIN_PASS or not has_stood]
     timings = ", ".join(f"{_VERBS[t.name]} {clock(t.time)}{_delay(t.delay)}" for t in shown)
     name = stations.get(visit.station) or visit.station
     code = f" ({visit.station})" if list(stations.values()).count(name) > 1 else ""

@@ -11,7 +11,7 @@ from typing import Any
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats.opentrack.otd_log import is_log, read_log
-from otdispatch.messages import COMPUTE, Event
+from otdispatch.messages import Event, EventName
 from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
 from otdispatch.record.differences import ACTS, Change, Difference, Ledger, Verdicts, first_unequal
 from otdispatch.record.lines import Lines
@@ -108,7 +108,7 @@ def _changed(recorded: Settings, replayed: Settings) -> dict[str, tuple[Any, Any
 
 
 def _has_pauses_to_compute(path: Path) -> bool:
-    return any(isinstance(entry, Event) and entry.name == COMPUTE for _, entry in Record(path))
+    return any(isinstance(entry, Event) and entry.name == EventName.COMPUTE for _, entry in Record(path))
 
 
 class _Replayer:
@@ -136,7 +136,7 @@ class _Replayer:
                     for change in verdicts.compare(turn.run, recorded.decisions, replayed.decisions):
                         self._list(result.changes, change)
                     self._note(turn, recorded, replayed, record.path)
-                if turn.event.name == "trainDeleted":
+                if turn.event.name == EventName.TRAIN_DELETED:
                     verdicts.forget(turn.event.train)
         result.warnings += record.warnings
 
@@ -177,9 +177,11 @@ class _Replayer:
 
     def _answer(self, event: Event) -> Output:
         # A stored plan holds only for the settings that it was made under.
-        output = self._consult(Event(COMPUTE) if event.name == COMPUTE and self.result.changed_settings else event)
+        output = self._consult(
+            Event(EventName.COMPUTE) if event.name == EventName.COMPUTE and self.result.changed_settings else event
+        )
         if self._core.wants_to_compute and not self._has_pauses():
-            plan_update = self._consult(Event(COMPUTE))
+            plan_update = self._consult(Event(EventName.COMPUTE))
             return Output(output.commands + plan_update.commands, output.decisions + plan_update.decisions)
         return output
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from otdispatch.dispatch.decisions import Output
 from otdispatch.errors import refuse
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.record.reader import Entry, Sent
 
 
@@ -29,9 +29,9 @@ def turns(entries: Iterable[tuple[int, Entry]]) -> Iterator[Turn]:
         if isinstance(entry, Event):
             if turn:
                 yield turn
-            if entry.name == "simStarted" or (has_stopped and entry.name == "trainCreated"):
+            if entry.name == EventName.SIM_STARTED or (has_stopped and entry.name == EventName.TRAIN_CREATED):
                 run, has_begun, has_stopped = run + has_begun, True, False
-            elif entry.name == "simStopped":
+            elif entry.name == EventName.SIM_STOPPED:
                 has_stopped = True
             elif entry.train:
                 has_begun = True

@@ -2,7 +2,7 @@
 
 from math import ceil
 
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.simulation.motion import EPSILON
 from otdispatch.simulation.train import SimulatedTrain
 
@@ -12,22 +12,22 @@ def whole_second(time: float) -> float:
     return float(ceil(time - EPSILON))
 
 
-def at_station(train: SimulatedTrain, name: str, index: int, second: float) -> Event:
+def at_station(train: SimulatedTrain, name: EventName, index: int, second: float) -> Event:
     """The train keeps the delay, for its position reports."""
     call, delay = train.profile.calls[index], 0.0
-    planned = call.first_time if name == "trainArrival" else call.last_time
+    planned = call.first_time if name == EventName.TRAIN_ARRIVAL else call.last_time
     if planned is not None:
         train.delay = delay = second - planned
     return Event(name, second, train.id, "", call.station, delay)
 
 
-def of_position(train: SimulatedTrain, name: str, time: float) -> list[Event]:
+def of_position(train: SimulatedTrain, name: EventName, time: float) -> list[Event]:
     """Nothing while it has no route."""
     if not (place := train.locate(time)):
         return []
     route, offset, speed, acceleration = place
     event = Event(name, whole_second(time), train.id, route, offset=round(offset, 1))
-    if name == "trainStopped":
+    if name == EventName.TRAIN_STOPPED:
         event.other = {"stopType": "signal"}
     else:
         event.delay, event.other = train.delay, {"speed": f"{speed:.1f}", "acceleration": f"{acceleration:.2f}"}

@@ -5,7 +5,7 @@ from heapq import heappop, heappush
 from math import inf
 from typing import Final
 
-from otdispatch.messages import Command, Event
+from otdispatch.messages import Command, CommandName, Event, EventName
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.connections import Connections
 from otdispatch.simulation.fleet import Leg, TrainProfile
@@ -121,16 +121,16 @@ class Simulator:
         train = self.trains.get(command.train)
         if train is None or not train.running:
             return
-        if command.name == "setRouteAllowed":
+        if command.name == CommandName.SET_ROUTE_ALLOWED:
             if train.allowed is not None:
                 train.allowed.add(command.route)
             if train.request_at == inf and train.waiting_since < inf:
                 self._wake(train, self.now)
-        elif command.name == "setRouteDisallowed":
+        elif command.name == CommandName.SET_ROUTE_DISALLOWED:
             if train.allowed is None:
                 train.allowed = {route for route, _ in train.profile.legs}
             train.allowed.discard(command.route)
-        elif command.name == "setSendPositionReports":
+        elif command.name == CommandName.SET_SEND_POSITION_REPORTS:
             train.report_every = max(1.0, command.time) if command.flag and command.time else inf
             train.report_at = self.now + 1 if command.flag else inf
             self._schedule(train)
@@ -177,7 +177,7 @@ class Simulator:
         """All that is rarer than passing a mark or asking for a route."""
         if not train.running:
             train.running, train.request_at = True, time
-            self._events.append(Event("trainCreated", whole_second(time), train.id))
+            self._events.append(Event(EventName.TRAIN_CREATED, whole_second(time), train.id))
         elif train.depart_at <= time:
             self._depart(train, time)
         elif train.at_call is None and train.stop_at <= time:
@@ -188,14 +188,14 @@ class Simulator:
                 self._drive(train, time)
         else:
             train.report_at = time + train.report_every
-            self._events += of_position(train, "trainPositionReport", time)
+            self._events += of_position(train, EventName.TRAIN_POSITION_REPORT, time)
 
     def _pass_mark(self, train: SimulatedTrain, kind: int, number: int, route: str, time: float) -> None:
         if kind == ENTER:
-            self._events.append(Event("routeEntry", whole_second(time), train.id, route))
+            self._events.append(Event(EventName.ROUTE_ENTRY, whole_second(time), train.id, route))
         elif kind == PASS:
             train.next_call = number + 1
-            self._events.append(at_station(train, "trainPass", number, whole_second(time)))
+            self._events.append(at_station(train, EventName.TRAIN_PASS, number, whole_second(time)))
             self._feed(train, number, time)
         elif kind == END:
             self._finish(train, time)
@@ -207,7 +207,7 @@ class Simulator:
                 leg = train.path.pop(0)[1]
                 if leg.opposing:
                     self._wake_all(self._interlocking.leave(train.id, leg), time)
-                self._events.append(Event("routeExit", whole_second(time), train.id, route))
+                self._events.append(Event(EventName.ROUTE_EXIT, whole_second(time), train.id, route))
 
     def _request(self, train: SimulatedTrain, time: float) -> None:
         allowed, retry_at = train.allowed, inf
@@ -239,7 +239,7 @@ class Simulator:
                 train.reverse(taken, train.phases[-1][5])
             train.take(taken)
             self._interlocking.lock(train.id, taken)
-            self._events.append(Event("routeReserved", whole_second(time), train.id, taken.route))
+            self._events.append(Event(EventName.ROUTE_RESERVED, whole_second(time), train.id, taken.route))
         if train.at_call is not None:
             # A train that starts part of the way along a route holds none of it behind its tail.
             for mark in [mark for mark in train.marks if mark[1] == CLEAR and mark[0] <= train.phases[0][1]]:
@@ -259,9 +259,9 @@ class Simulator:
     def _stop(self, train: SimulatedTrain, time: float) -> None:
         train.stop_at, index = inf, train.stop_call
         if index is None:
-            self._events += of_position(train, "trainStopped", time)
+            self._events += of_position(train, EventName.TRAIN_STOPPED, time)
             return
-        self._events.append(at_station(train, "trainArrival", index, whole_second(time)))
+        self._events.append(at_station(train, EventName.TRAIN_ARRIVAL, index, whole_second(time)))
         self._feed(train, index, time)
         if index == train.profile.last_call:
             self._finish(train, time)
@@ -293,7 +293,9 @@ class Simulator:
         assert train.at_call is not None
         index, train.at_call, train.depart_at, train.halt_at = train.at_call, None, inf, inf
         stops = train.profile.calls[index].stops
-        self._events.append(at_station(train, "trainDeparture" if stops else "trainPass", index, whole_second(time)))
+        self._events.append(
+            at_station(train, EventName.TRAIN_DEPARTURE if stops else EventName.TRAIN_PASS, index, whole_second(time))
+        )
         if index == train.profile.first_call:
             self._feed(train, index, time)
         if not stops:
@@ -311,7 +313,7 @@ class Simulator:
         del self.trains[train.id]
         train.running = False
         self._feed(train, None, time)
-        self._events.append(Event("trainDeleted", whole_second(time), train.id))
+        self._events.append(Event(EventName.TRAIN_DELETED, whole_second(time), train.id))
 
     def _wake_all(self, courses: Iterable[str], time: float) -> None:
         for course in courses:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from otdispatch import progress
 from otdispatch.errors import refuse
 from otdispatch.memory import collecting_rarely
-from otdispatch.messages import CALL_EVENTS, Event
+from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.model import Model
 from otdispatch.project import Project
 from otdispatch.record.journeys import Journeys
@@ -89,7 +89,7 @@ def _observed(project: Project, setting: str) -> Observed:
     for _, event in Record(path):
         if not isinstance(event, Event) or event.time is None:
             continue
-        if event.name == "simStarted":
+        if event.name == EventName.SIM_STARTED:
             journeys, left = Journeys(model), {}
         is_call = event.name in CALL_EVENTS
         call = journeys.call(event) if is_call else None

@@ -8,7 +8,7 @@ from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.memory import collecting_rarely
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.offline import drive, drive_freely
 from otdispatch.project import Project
 from otdispatch.settings import RuleSettings
@@ -76,11 +76,11 @@ class ScenarioPlayer:
             if observe:
                 observe(event, output)
 
-        started = Event("simStarted", self._start)
+        started = Event(EventName.SIM_STARTED, self._start)
         observe_both(started, core.handle(started))
         lock_step = self.project.settings.opentrack.sync == "lock-step"
         drive(simulator, core, observe_both if observe else watcher.observe, lock_step=lock_step, until=until)
-        stopped = Event("simStopped", simulator.now)
+        stopped = Event(EventName.SIM_STOPPED, simulator.now)
         observe_both(stopped, core.handle(stopped))
         return watcher.outcome()
 
@@ -90,7 +90,7 @@ class ScenarioPlayer:
         simulator, watcher, until = self._set_up(delays)
         stops = sum(train.profile.stops for train in simulator.trains.values())
         for event in drive_freely(simulator, until):
-            stops -= event.name == "trainArrival"
+            stops -= event.name == EventName.TRAIN_ARRIVAL
             watcher.observe(event, None)
         return None if simulator.trains or stops else watcher.outcome()
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from otdispatch.dispatch.decisions import Decision, Output
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.model import Model
 from otdispatch.model.trains import backward_steps
 from otdispatch.record.journeys import Journeys
@@ -32,15 +32,15 @@ class OutcomeWatcher:
     def observe(self, event: Event, output: Output | None) -> None:
         name, train = event.name, event.train
         if not (event.route and event.offset is None and self._reports_stands) or train in self._standing:
-            if name == "trainArrival" and (entry := self._skipped_entries.pop(train, None)):
+            if name == EventName.TRAIN_ARRIVAL and (entry := self._skipped_entries.pop(train, None)):
                 # It says on which track the train may have to wait.
                 self._journeys.observe(entry)
-            elif name == "trainStopped":
+            elif name == EventName.TRAIN_STOPPED:
                 self._skipped_entries.pop(train, None)
             self._journeys.observe(event)
             if train and event.time is not None:
                 self._first, self._last = event.time if self._first is None else self._first, event.time
-        elif name == "routeEntry":
+        elif name == EventName.ROUTE_ENTRY:
             self._skipped_entries[train] = event
         if output is not None and output.decisions:
             self._journeys.follow_orders(output.decisions)

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.networks import random_delays, random_network, varied_network, without_direction_lock
 from benchmarks.plain_simulator import PlainSimulator
 from benchmarks.trials import Trial
-from otdispatch.messages import Event, attach
+from otdispatch.messages import Event, EventName, attach
 from otdispatch.offline import drive
 from otdispatch.project import Project, load
 from otdispatch.settings import Settings
@@ -104,5 +104,5 @@ def test_a_core_that_attached_knowing_nothing_passes_nothing_on():
     core = single_track().dispatcher()
     core.handle(attach(parse_clock("08:00")))
     assert core.checkpoint == ""
-    core.handle(Event("simStarted", parse_clock("06:00")))
+    core.handle(Event(EventName.SIM_STARTED, parse_clock("06:00")))
     assert core.checkpoint

@@ -4,7 +4,7 @@ import pytest
 
 from otdispatch.dispatch.decisions import REASONS
 from otdispatch.dispatch.judging.judge import Encounter
-from otdispatch.messages import STAND_DOWN, Event
+from otdispatch.messages import Event, EventName
 from tests.support.lines import express, freight, railway
 from tests.support.processes import ROOT
 from tests.support.situations import HELD, Situation, late_freight
@@ -210,7 +210,7 @@ def test_unknown_train_between_the_two_prevents_the_hold():
 
 def test_unknown_message_route_and_station_leave_a_hold_alone():
     s = late_freight().send("somethingNew", "G").send("trainPass", "G", station="?", delay=0)
-    warning = s.core.handle(Event("routeEntry", s.now, "G", "no such route")).decisions
+    warning = s.core.handle(Event(EventName.ROUTE_ENTRY, s.now, "G", "no such route")).decisions
     assert ([d.reason for d in warning], s.report("IC").verdict()) == (["unknown-route"], HELD)
 
 
@@ -220,7 +220,7 @@ def test_new_train_is_allowed_every_route_of_its_itineraries_and_no_other():
 
 
 def test_standing_down_lifts_holds_and_makes_no_more():
-    s = late_freight().send(STAND_DOWN).move("IC", km=2)
+    s = late_freight().send(EventName.STAND_DOWN).move("IC", km=2)
     assert (s.verdict(), s.closed()) == (("release", "standing-down"), set())
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from otdispatch.dispatch.stepping import Stepper
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.offline import drive
 from otdispatch.project import load
 from otdispatch.simulation.fleet import Fleet
@@ -17,7 +17,7 @@ DENSE = ROOT / "config" / "dense.toml"
 def next_pause(now, *events):
     core = four_trains().dispatcher()
     for name, train in events:
-        core.handle(Event(name, parse_clock(now), train))
+        core.handle(Event(EventName(name), parse_clock(now), train))
     return clock(Stepper(core).next_pause(parse_clock(now)))
 
 
@@ -32,8 +32,8 @@ def test_an_empty_line_is_crossed_in_long_strides_until_shortly_before_the_first
 @pytest.mark.parametrize(("created", "pause"), [("07:00", "07:05:00"), ("06:59", "07:04:00"), ("07:01", "07:03:00")])
 def test_the_next_train_is_awaited_as_early_as_one_was_created_that_was_not_late(created, pause):
     core = four_trains().dispatcher()
-    core.handle(Event("trainCreated", parse_clock(created), "IC 1"))
-    core.handle(Event("trainDeleted", parse_clock("07:02"), "IC 1"))
+    core.handle(Event(EventName.TRAIN_CREATED, parse_clock(created), "IC 1"))
+    core.handle(Event(EventName.TRAIN_DELETED, parse_clock("07:02"), "IC 1"))
     assert clock(Stepper(core).next_pause(parse_clock("07:02"))) == pause
 
 

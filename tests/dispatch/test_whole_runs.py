@@ -7,7 +7,7 @@ from random import Random
 
 import pytest
 
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.project import load
 from otdispatch.units import clock
 from tests.support.lines import dispatched, express, freight, project_of, railway, route_key, typed_line
@@ -19,7 +19,7 @@ def without(*names):
 
 
 def echoing(event):
-    echo = Event("trainPass", event.time, event.train, station=event.station, delay=0.0)
+    echo = Event(EventName.TRAIN_PASS, event.time, event.train, station=event.station, delay=0.0)
     return [event, echo] if event.name == "trainDeparture" else [event]
 
 

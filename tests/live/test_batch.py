@@ -146,15 +146,15 @@ from otdispatch.messages import Event
 runfile = Runfile.read(Source(Path(sys.argv[-1].partition("=")[2])))
 sender, got = EventSender("127.0.0.1", int(runfile.get("OTD Server Port")), Faults(), Random()), []
 for name in ("simPaused", "simStarted"):
-    sender.send(Event(name, runfile.time("Start")))
+    sender.send(Event(EventName(name), runfile.time("Start")))
 port = CommandPort(int(runfile.get("OpenTrack Server Port")), Faults(), Random())
 for answers in ({"simContinued": "Start", "simPaused": "Stop"}, {"simStopped": "Stop"}):
     while not (commands := port.poll(1)) or got.extend(commands) or got[-1].name != "startSimulation":
         pass
     if "simStopped" in answers:
-        sender.send(Event("trainPass", runfile.time("Stop"), "G 1", station="A"))
+        sender.send(Event(EventName.TRAIN_PASS, runfile.time("Stop"), "G 1", station="A"))
     for name, which in answers.items():
-        sender.send(Event(name, runfile.time(which)))
+        sender.send(Event(EventName(name), runfile.time(which)))
 Path("commands.json").write_text(json.dumps([[command.name, command.attributes()] for command in got]))
 Path(runfile.get("OutputPath"), "OT_Timetable.txt").write_text(results_text([ResultRow(1, "G 1", "A")]))
 """

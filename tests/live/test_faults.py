@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from mock_opentrack.wire import CommandPort, EventSender
-from otdispatch.messages import COMPUTE
+from otdispatch.messages import EventName
 from otdispatch.record import writer
 from otdispatch.rules.expected_arrival import ExpectedArrival
 from otdispatch.units import parse_clock
@@ -39,8 +39,8 @@ def test_a_rule_that_thinks_does_so_in_a_pause(tmp_path):
         settings={"rule.name": "look-ahead", "opentrack.timeout": 60},
         watch=lambda _, event: heard.append(event.name),
     )
-    assert COMPUTE in heard
-    assert heard[heard.index(COMPUTE) - 1] == "simPaused"
+    assert EventName.COMPUTE in heard
+    assert heard[heard.index(EventName.COMPUTE) - 1] == "simPaused"
     assert all(was_paused for command, was_paused in run.obeyed if command.name != "pauseSimulation")
     assert run.arrived() == set(TRAINS)
 

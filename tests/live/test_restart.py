@@ -21,7 +21,7 @@ from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.live.agent import Agent
 from otdispatch.live.handover import NoteKeeper, note_path, read_note
 from otdispatch.live.run import run
-from otdispatch.messages import ATTACH, PAUSE, Event, attach
+from otdispatch.messages import PAUSE, Event, EventName, attach
 from otdispatch.otd.pauses import ExpectedPauses
 from otdispatch.otd.ports import free_port
 from otdispatch.project import load
@@ -153,7 +153,7 @@ def restart(folder, project, mock, meanwhile=lambda: None):
         summary = run(project, once=True, record=folder / "run.jsonl", show=watch)
     arrived = {event.train for event in mock.account.events if event.name == "trainDeleted"}
     assert (arrived, summary.errors, mock.account.user_pauses_resumed) == (set(project.model.courses), 0, 0)
-    assert ATTACH in (folder / "run-2.jsonl").read_text(encoding="utf-8")
+    assert EventName.ATTACH in (folder / "run-2.jsonl").read_text(encoding="utf-8")
     assert_replays(folder / "run-2.jsonl")
     assert not note_path(project.settings.opentrack).exists()
     return [entry["event"] for entry in logs]
@@ -233,7 +233,7 @@ def test_a_pause_that_was_known_to_be_the_users_is_not_even_stepped(tmp_path):
 
 def leave_note(project, age=0.0):
     path, core = note_path(project.settings.opentrack), project.dispatcher()
-    core.handle(Event("trainCreated", 25990.0, "G 2"))
+    core.handle(Event(EventName.TRAIN_CREATED, 25990.0, "G 2"))
     with closing(NoteKeeper(path, None)) as keeper:
         keeper.keep(ExpectedPauses((26000.0,), False, False), core, 0)
     note = json.loads(path.read_bytes())

@@ -9,7 +9,7 @@ from functools import cache
 
 import pytest
 
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.offline import drive
 from otdispatch.otd.ports import free_port
 from otdispatch.simulation.fleet import Fleet
@@ -34,7 +34,7 @@ def events_up_to_the_hold():
     simulator.add_all([fleet.profiles["G 2"], fleet.profiles["IC 4"]], LATE_FREIGHT)
     drive(simulator, project.dispatcher(), lambda event, output: heard.append((event, output)))
     held_at = next(e.time for e, output in heard if output and any(d.action == "hold" for d in output.decisions))
-    return [Event("simStarted", heard[0][0].time), *(event for event, _ in heard if event.time <= held_at)]
+    return [Event(EventName.SIM_STARTED, heard[0][0].time), *(event for event, _ in heard if event.time <= held_at)]
 
 
 @contextmanager
@@ -62,10 +62,10 @@ def test_the_first_signal_lifts_the_hold_and_routes_are_allowed_until_the_run_en
         wait_until(lambda: not peer.closed_to("G 2"))
         peer.wait_until_resumed()
         assert "Standing down" in running.log
-        peer.send(Event("trainCreated", peer.now + 5, "G 5"))
+        peer.send(Event(EventName.TRAIN_CREATED, peer.now + 5, "G 5"))
         wait_until(lambda: peer.routes("G 5"))
         peer.wait_until_resumed()
-        peer.send(Event("simStopped", peer.now + 5))
+        peer.send(Event(EventName.SIM_STOPPED, peer.now + 5))
         assert running.process.wait(PATIENCE) == 0
 
 
@@ -101,11 +101,11 @@ def test_closing_the_terminal_lifts_the_hold_and_routes_are_allowed_until_the_ru
                 # By then the table has been drawn on the closed terminal.
                 with pytest.raises(subprocess.TimeoutExpired):
                     process.wait(0.7)
-                peer.send(Event("trainCreated", peer.now + 5, "G 5"))
+                peer.send(Event(EventName.TRAIN_CREATED, peer.now + 5, "G 5"))
                 wait_until(lambda: peer.routes("G 5"))
                 peer.wait_until_resumed()
                 assert_no_pause_time(peer)
-                peer.send(Event("simStopped", peer.now + 5))
+                peer.send(Event(EventName.SIM_STOPPED, peer.now + 5))
                 process.wait(PATIENCE)
         finally:
             process.kill()
@@ -137,7 +137,7 @@ def test_signals_in_the_users_pause_lift_the_hold_but_leave_the_pause(tmp_path):
 
 def test_between_runs_the_first_signal_exits_at_once(tmp_path):
     with holding_g_2(tmp_path) as (running, peer):
-        peer.send(Event("simStopped", peer.now), Event("routeReleased", peer.now, "G 2", BIR_MAIN))
+        peer.send(Event(EventName.SIM_STOPPED, peer.now), Event(EventName.ROUTE_RELEASED, peer.now, "G 2", BIR_MAIN))
         wait_until(lambda: running.lines("event")[-1]["name"] == "routeReleased" and "Run ended" in running.log)
         send(running.process, SIGNALS[-1])
         assert running.process.wait(PATIENCE) == 0

@@ -13,7 +13,7 @@ from mock_opentrack.run import Plan, Run
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.errors import InputError
 from otdispatch.formats.opentrack.runfile import run_span
-from otdispatch.messages import PAUSE, START, Event, pause_at, position_reports
+from otdispatch.messages import PAUSE, START, Event, EventName, pause_at, position_reports
 from otdispatch.otd import soap
 from otdispatch.otd.ports import free_port
 from otdispatch.simulation.fleet import Fleet
@@ -123,7 +123,7 @@ def test_a_kept_connection_carries_every_event(switch, headers):
     with socket.create_server(("127.0.0.1", 0)) as server:
         sender = EventSender("127.0.0.1", server.getsockname()[1], Faults([switch, "split"]), Random(0))
         for _ in range(2):
-            sender.send(Event("ping"))
+            sender.send(Event(EventName.PING))
         with server.accept()[0] as connection:
             connection.shutdown(socket.SHUT_WR)
             sender.close()

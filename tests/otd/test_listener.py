@@ -6,7 +6,7 @@ from queue import SimpleQueue
 import pytest
 
 from otdispatch.errors import InputError
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.otd import listener as listener_module
 from otdispatch.otd.framing import MOST_MESSAGE_BYTES, Dropped
 from otdispatch.otd.listener import Listener
@@ -50,10 +50,10 @@ def test_a_burst_of_connections_keeps_its_order(ear):
 
 def test_a_poll_does_not_wait_for_more_once_the_stand_in_has_delivered(ear):
     post(ear.port, PING)
-    assert ear.next() == Event("ping", 7)
+    assert ear.next() == Event(EventName.PING, 7)
     ear.poll(1e6)
     post(ear.port, PING)
-    assert ear.next() == Event("ping", 7)
+    assert ear.next() == Event(EventName.PING, 7)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems let fewer connections wait")
@@ -65,7 +65,7 @@ def test_one_poll_delivers_all_that_waits_so_that_no_pause_is_overlooked(monkeyp
             with socket.create_connection(("127.0.0.1", listener.port), PATIENCE) as connection:
                 connection.sendall(message)
         listener.poll(0)
-        assert heard == [Event("ping", 7)] * 300 + [Event("simPaused", 8)]
+        assert heard == [Event(EventName.PING, 7)] * 300 + [Event(EventName.SIM_PAUSED, 8)]
 
 
 def test_order_is_kept_while_the_owner_and_its_stand_in_take_turns(ear):
@@ -100,7 +100,7 @@ def test_a_bad_message_is_answered_and_dropped_with_its_reason(ear, body, reason
     post(ear.port, PING)
     while isinstance(heard := ear.next(), Dropped):
         pass
-    assert heard == Event("ping", 7)
+    assert heard == Event(EventName.PING, 7)
 
 
 def test_a_sender_that_closes_its_half_at_once_still_gets_its_reply(ear):
@@ -115,7 +115,7 @@ def test_a_stalled_sender_holds_up_nobody(ear):
     with ear.connect() as stalled:
         stalled.sendall(PING[:-40])
         post(ear.port, PING)
-        assert ear.next() == Event("ping", 7)
+        assert ear.next() == Event(EventName.PING, 7)
 
 
 def test_a_stalled_sender_is_dropped_but_a_quiet_kept_connection_stays():
@@ -124,19 +124,19 @@ def test_a_stalled_sender_is_dropped_but_a_quiet_kept_connection_stays():
         assert ear.next() == Dropped("a sender that stalled for 0.1 s")
         assert stalled.recv(1) == b""
         quiet.sendall(envelope("<ping/>"))
-        assert ear.next() == Event("ping")
+        assert ear.next() == Event(EventName.PING)
 
 
 def test_idle_connections_past_the_limit_go_before_the_one_that_talks(ear, monkeypatch):
     monkeypatch.setattr(listener_module, "MOST_CONNECTIONS", 5)
     with ear.connect() as kept, ExitStack() as stack:
         kept.sendall(envelope("<ping/>"))
-        assert ear.next() == Event("ping")
+        assert ear.next() == Event(EventName.PING)
         idle = [stack.enter_context(ear.connect()) for _ in range(5)]
         assert ear.next() == Dropped("the idlest of more than 5 connections")
         assert idle[0].recv(1) == b""
         kept.sendall(envelope("<ping/>"))
-        assert ear.next() == Event("ping")
+        assert ear.next() == Event(EventName.PING)
 
 
 def test_a_taken_port_names_its_setting(ear):

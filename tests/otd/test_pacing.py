@@ -5,7 +5,7 @@ from math import inf
 import pytest
 from structlog.testing import capture_logs
 
-from otdispatch.messages import Event, allow
+from otdispatch.messages import Event, EventName, allow
 from otdispatch.otd.client import Delivery
 from otdispatch.otd.outbox import Outbox
 from otdispatch.otd.pacing import Pacer
@@ -44,7 +44,7 @@ class Desk:
 
     def hear(self, *events):
         for name, time in map(str.split, events):
-            self.pacer.hear(Event(name, float(time), "G 2" if name.startswith(("train", "route")) else ""))
+            self.pacer.hear(Event(EventName(name), float(time), "G 2" if name.startswith(("train", "route")) else ""))
             if name == "trainCreated":
                 self.pacer.submit([allow("G 2", "a")])
         return self.wait(0)

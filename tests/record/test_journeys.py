@@ -1,7 +1,7 @@
 import pytest
 
 from otdispatch.dispatch.decisions import Decision, Output
-from otdispatch.messages import CALL_EVENTS, Event
+from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.offline import drive
 from otdispatch.project import load
 from otdispatch.record.journeys import Journeys
@@ -21,7 +21,7 @@ def turns_of(model, delays=LATE, *settings):
 def heard(model, turns, without=(), delays=LATE):
     journeys = Journeys(model, delays)
     for event, output in turns:
-        journeys.observe(Event("ping", event.time) if event.name in without else event, output)
+        journeys.observe(Event(EventName.PING, event.time) if event.name in without else event, output)
     return journeys
 
 
@@ -99,7 +99,7 @@ def test_a_train_that_still_stands_at_the_end_has_waited_until_then(overtaking, 
     model, turns = overtaking
     stopped = time_of(turns, "trainStopped", "G")
     journeys = heard(model, [turn for turn in turns if (turn[0].time or 0) <= stopped], without)
-    journeys.observe(Event("simStopped", stopped + 1000))
+    journeys.observe(Event(EventName.SIM_STOPPED, stopped + 1000))
     (wait,) = journeys.trains["G"].waits
     assert (wait.unfinished, wait.length) == (True, pytest.approx(1000, abs=15))
 
@@ -107,12 +107,14 @@ def test_a_train_that_still_stands_at_the_end_has_waited_until_then(overtaking, 
 def test_a_wait_for_a_meet_belongs_to_its_order_and_is_no_hold():
     model = railway()
     journeys, route = Journeys(model), route_key(model, "into B_1")
-    journeys.observe(Event("trainCreated", 0.0, "G"))
-    journeys.observe(Event("trainDeparture", 0.0, "G", station="A"))
-    journeys.observe(Event("routeEntry", 500.0, "G", route), Output([], [Decision(500, "wait", "x", "G", "IC", "B")]))
-    journeys.observe(Event("trainStopped", 600.0, "G", route, offset=model.routes[route].length))
-    journeys.observe(Event("ping", 700.0), Output([], [Decision(700, "proceed", "y", "G", "IC", "B")]))
-    journeys.observe(Event("routeEntry", 720.0, "G", route_key(model, "out of B_1")))
+    journeys.observe(Event(EventName.TRAIN_CREATED, 0.0, "G"))
+    journeys.observe(Event(EventName.TRAIN_DEPARTURE, 0.0, "G", station="A"))
+    journeys.observe(
+        Event(EventName.ROUTE_ENTRY, 500.0, "G", route), Output([], [Decision(500, "wait", "x", "G", "IC", "B")])
+    )
+    journeys.observe(Event(EventName.TRAIN_STOPPED, 600.0, "G", route, offset=model.routes[route].length))
+    journeys.observe(Event(EventName.PING, 700.0), Output([], [Decision(700, "proceed", "y", "G", "IC", "B")]))
+    journeys.observe(Event(EventName.ROUTE_ENTRY, 720.0, "G", route_key(model, "out of B_1")))
     journey = journeys.trains["G"]
     assert (journey.holds, journey.stood, journey.waited) == (0, 0, 120)
     assert [(order.action, order.others, order.stood) for order in journey.orders] == [("wait", ["IC"], 120)]
@@ -123,17 +125,17 @@ def test_orders_that_follow_each_other_in_one_stand_are_one_and_a_later_one_is_a
     journeys, route = Journeys(model), route_key(model, "into B_1")
 
     def say(time, action, other):
-        journeys.observe(Event("ping", time), Output([], [Decision(time, action, "x", "G", other, "B")]))
+        journeys.observe(Event(EventName.PING, time), Output([], [Decision(time, action, "x", "G", other, "B")]))
 
-    journeys.observe(Event("trainCreated", 0.0, "G"))
-    journeys.observe(Event("trainDeparture", 0.0, "G", station="A"))
-    journeys.observe(Event("routeEntry", 500.0, "G", route))
+    journeys.observe(Event(EventName.TRAIN_CREATED, 0.0, "G"))
+    journeys.observe(Event(EventName.TRAIN_DEPARTURE, 0.0, "G", station="A"))
+    journeys.observe(Event(EventName.ROUTE_ENTRY, 500.0, "G", route))
     say(550, "wait", "IC")
-    journeys.observe(Event("trainStopped", 600.0, "G", route, offset=model.routes[route].length))
+    journeys.observe(Event(EventName.TRAIN_STOPPED, 600.0, "G", route, offset=model.routes[route].length))
     say(650, "proceed", "IC")
     say(652, "wait", "RB")
     say(700, "proceed", "RB")
-    journeys.observe(Event("routeEntry", 720.0, "G", route_key(model, "out of B_1")))
+    journeys.observe(Event(EventName.ROUTE_ENTRY, 720.0, "G", route_key(model, "out of B_1")))
     say(730, "wait", "IC")
     assert [(order.others, order.stood) for order in journeys.trains["G"].orders] == [(["IC", "RB"], 120), (["IC"], 0)]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from otdispatch.errors import InputError
-from otdispatch.messages import COMPUTE, STAND_DOWN
+from otdispatch.messages import EventName
 from otdispatch.record.replay import replay
 from tests.support.recordings import LATE, ON_TIME, awkward, command, overtaking, read_lines, write_lines
 
@@ -116,13 +116,13 @@ def test_a_cut_between_an_event_and_its_commands_is_no_difference(tmp_path):
 
 def test_standing_down_is_replayed_like_any_event(tmp_path):
     lines = read_lines(record := overtaking(tmp_path))
-    lines.insert(2, {"kind": "event", "name": STAND_DOWN, "attributes": {}})
+    lines.insert(2, {"kind": "event", "name": EventName.STAND_DOWN, "attributes": {}})
     assert replay(write_lines(record, lines)).first_difference.replayed is None
 
 
 def test_look_ahead_thinks_when_it_did_or_else_at_once(tmp_path):
     thoughtful = overtaking(tmp_path, "rule.name=look-ahead")
-    assert any(line.get("name") == COMPUTE for line in read_lines(thoughtful))
+    assert any(line.get("name") == EventName.COMPUTE for line in read_lines(thoughtful))
     assert replay(thoughtful).first_difference is None
     plain = overtaking(tmp_path, "rule.name=none", name="plain.jsonl")
     assert replay(plain, ["rule.name=look-ahead"]).changes[0].replayed.reason == "least-delay"

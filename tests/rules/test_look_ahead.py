@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.lines import off_by
-from otdispatch.messages import COMPUTE, Event
+from otdispatch.messages import Event, EventName
 from otdispatch.project import export, load
 from otdispatch.record.reader import Record
 from otdispatch.study.player import ScenarioPlayer
@@ -55,11 +55,11 @@ def test_it_thinks_only_when_told_that_the_simulation_is_paused():
     delays = dict.fromkeys(project.model.courses, 0.0) | {"G 2": 1440}
     ScenarioPlayer(project, {}).run(project.settings.rule, delays, lambda event, _: events.append(event))
     core = project.dispatcher()
-    for event in events[: events.index(Event(COMPUTE))]:
+    for event in events[: events.index(Event(EventName.COMPUTE))]:
         core.handle(event)
         assert not core.waits.holds.trains
     assert core.wants_to_compute
-    assert core.handle(Event(COMPUTE)).decisions[0].numbers["options"]
+    assert core.handle(Event(EventName.COMPUTE)).decisions[0].numbers["options"]
     assert not core.wants_to_compute
 
 
@@ -90,9 +90,9 @@ def test_live_it_pauses_to_think_and_replays_exactly(tmp_path):
     live(tmp_path, settings={"rule.name": "look-ahead"}).assert_ic_4_overtook_at_bir()
     [record] = tmp_path.glob("*.jsonl")
     names = [entry.name for _, entry in Record(record) if isinstance(entry, Event)]
-    pauses = [name for name in names if name in ("simPaused", "simContinued", COMPUTE)]
-    assert COMPUTE in pauses
-    assert all(pauses[index - 1] == "simPaused" for index, name in enumerate(pauses) if name == COMPUTE)
+    pauses = [name for name in names if name in ("simPaused", "simContinued", EventName.COMPUTE)]
+    assert EventName.COMPUTE in pauses
+    assert all(pauses[index - 1] == "simPaused" for index, name in enumerate(pauses) if name == EventName.COMPUTE)
 
 
 def test_live_against_a_slower_mock_it_explains_its_options(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.networks import random_delays, random_network
 from benchmarks.trials import Trial, run_trial
 from otdispatch.errors import InputError
-from otdispatch.messages import COMPUTE
+from otdispatch.messages import EventName
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project, load
 from otdispatch.rules.plan.graphs import Graphs
@@ -161,7 +161,7 @@ def test_on_a_random_network_explaining_changes_nothing_and_every_train_ends(see
     assert not quiet.stuck
     assert explained.delays == quiet.delays
     assert not [d for _, output in seen if output for d in output.decisions if d.reason == "no-plan"]
-    assert COMPUTE in {event.name for event, _ in seen}
+    assert EventName.COMPUTE in {event.name for event, _ in seen}
 
 
 def test_a_known_delay_is_planned_for_before_the_train_enters(meet):

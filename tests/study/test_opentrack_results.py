@@ -7,7 +7,7 @@ import pytest
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.opentrack.results import ResultRow, read_results
 from otdispatch.live.batch import BatchRun
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.report.study import study_tables
 from otdispatch.study.compare import study
 from otdispatch.study.executors import Executor
@@ -42,8 +42,11 @@ def freight_run(project, *, arrives):
     """G 1 alone, with no route messages. It never reaches B."""
     rows = [ResultRow(1, "G 1", "A", departure_delay=20), ResultRow(1, "G 1", "B", reached=False)]
     rows.append(ResultRow(1, "G 1", "D", arrival_delay=50) if arrives else ResultRow(1, "G 1", "D", reached=False))
-    events = [Event("trainCreated", SEVEN, "G 1"), Event("trainDeparture", SEVEN + 20, "G 1", station="A", delay=20)]
-    events += [Event("trainDeleted", SEVEN + 1700, "G 1")] * arrives
+    events = [
+        Event(EventName.TRAIN_CREATED, SEVEN, "G 1"),
+        Event(EventName.TRAIN_DEPARTURE, SEVEN + 20, "G 1", station="A", delay=20),
+    ]
+    events += [Event(EventName.TRAIN_DELETED, SEVEN + 1700, "G 1")] * arrives
     run = BatchRun(rows, [(event, None) for event in events], frozenset(() if arrives else ["G 1"]), Path("run.jsonl"))
     return outcome_of(project.model, run, (SEVEN - 60, SEVEN + 1800))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pytest
 
 from otdispatch.cli import main
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.offline import drive
 from otdispatch.record.header import header_line
 from otdispatch.record.writer import RecordWriter
@@ -52,9 +52,9 @@ def write_record(path, project, *runs, lock_step=False, keep=lambda event: True)
     with closing(RecordWriter(path, header, project.model.stations)) as writer:
         for delays in runs:
             simulator = simulator_of(project, delays, allow_all=False)
-            writer.event(started := Event("simStarted", 0.0), core.handle(started))
+            writer.event(started := Event(EventName.SIM_STARTED, 0.0), core.handle(started))
             drive(simulator, core, writer.event, lock_step=lock_step, wire=lambda event: filter(keep, [event]))
-            writer.event(stopped := Event("simStopped", simulator.now), core.handle(stopped))
+            writer.event(stopped := Event(EventName.SIM_STOPPED, simulator.now), core.handle(stopped))
     return path
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from math import ceil, inf
 
-from otdispatch.messages import COMPUTE, Event, attach
+from otdispatch.messages import Event, EventName, attach
 from otdispatch.units import DAY
 
 
@@ -23,7 +23,7 @@ class Restarted:
 def restarted(project, simulator, killed_at, gap, unheard=(), *, remembers=True, memory=None):
     """`memory` is given to the second core in place of the first one's."""
     run, first = Restarted(), project.dispatcher()
-    _serve(first, simulator, Event("simStarted", simulator.now), killed_at, unheard, run)
+    _serve(first, simulator, Event(EventName.SIM_STARTED, simulator.now), killed_at, unheard, run)
     for until in (killed_at, killed_at + gap):
         run.ends |= {event.train: event.time for event in simulator.advance(until) if event.name == "trainDeleted"}
     run.log = []
@@ -43,11 +43,11 @@ def _serve(core, simulator, first, until, unheard, run):
             if event.name not in unheard:
                 run.log.append((event, output := core.handle(event)))
                 commands += output.commands if output else ()
-            if event is events[-1] and event.name != COMPUTE and core.wants_to_compute:
-                events.append(Event(COMPUTE))
+            if event is events[-1] and event.name != EventName.COMPUTE and core.wants_to_compute:
+                events.append(Event(EventName.COMPUTE))
         for command in commands:
             simulator.command(command)
         deadline = max(core.deadline, simulator.now + 1)
         if (time := min(simulator.next_time, deadline)) > until or time == inf or not simulator.trains:
             return
-        events = simulator.advance(time := float(ceil(time))) + [Event("simPaused", time)] * (time >= deadline)
+        events = simulator.advance(time := float(ceil(time))) + [Event(EventName.SIM_PAUSED, time)] * (time >= deadline)

@@ -6,7 +6,7 @@ less that of IC, less 480 s.
 
 from collections import defaultdict
 
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.model.route_graph import RouteGraphs
 from otdispatch.units import parse_clock
 from tests.support.lines import project_of, railway, route_key
@@ -25,7 +25,7 @@ class Situation:
     def send(self, name, train="", route="", **fields):
         """One event. A route goes by its short name, or by its id."""
         key = route if not route or route in self.model.routes else route_key(self.model, route)
-        output = self.core.handle(Event(name, self.now, train, key, **fields))
+        output = self.core.handle(Event(EventName(name), self.now, train, key, **fields))
         for command in output.commands if output else ():
             self.commands.append(command)
             if command.name == "setRouteDisallowed":

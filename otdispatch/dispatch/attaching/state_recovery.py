@@ -21,12 +21,12 @@ from otdispatch.dispatch.permissions import Permissions
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 
 # After this long, routes that were reserved unheard have been entered; and after this, any moving train has been heard.
 _SETTLING, _SILENCE = 150.0, 600.0
 _LOOK_EVERY = 30.0
-_PLACING = ("routeEntry", "routeReserved", "trainPositionReport")
+_PLACING = (EventName.ROUTE_ENTRY, EventName.ROUTE_RESERVED, EventName.TRAIN_POSITION_REPORT)
 # OpenTrack may create a train a little before its planned departure.
 BEFORE_ENTRY = 120.0
 
@@ -72,7 +72,7 @@ class StateRecovery:
         if (train := self._unproven.get(event.train)) and _bears_out(train, event):
             del self._unproven[train.id]
             self._is_borne_out |= bool(train.step and train.step.index)
-        if event.name in ("trainCreated", "trainDeleted") or (event.route and event.name in _PLACING):
+        if event.name in (EventName.TRAIN_CREATED, EventName.TRAIN_DELETED) or (event.route and event.name in _PLACING):
             self._unplaced.pop(event.train, None)
             self._make_way(guard, event.route, (event.train,), now)
 
@@ -138,7 +138,7 @@ class StateRecovery:
         self._granted_since = {course: self._granted_since.get(course, now) for course in granted}
         if wrong := [course for course, since in self._granted_since.items() if now > since + 2 * _SILENCE]:
             for course in wrong:
-                self._assume(Event("trainDeleted", now, course))
+                self._assume(Event(EventName.TRAIN_DELETED, now, course))
                 self._unplaced.pop(course, None)
             if not self._is_borne_out:
                 wrong = sorted(traffic.seen.difference(traffic.trains))
@@ -195,11 +195,11 @@ class StateRecovery:
             )
             steps += [move.steps[0] for move in free]
         if steps:
-            self._assume(Event("routeEntry", now, train.id, steps[0].route))
+            self._assume(Event(EventName.ROUTE_ENTRY, now, train.id, steps[0].route))
             return train.step is steps[0]
         if authority.position.moves:
             return False
-        self._assume(Event("trainDeleted", now, train.id))
+        self._assume(Event(EventName.TRAIN_DELETED, now, train.id))
         return True
 
     def _give_up(self, guard: Guard, now: float) -> None:

@@ -9,7 +9,7 @@ from otdispatch.dispatch.territory.opportunities import Opportunity, StationVisi
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
-from otdispatch.messages import CALL_EVENTS, Event
+from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.model.route_graph import Step
 
 # The false trainPass comes a second after the departure that it echoes.
@@ -41,14 +41,14 @@ class Traffic:
             change.is_new = True
             return change
         name, route = event.name, event.route
-        if name == "routeExit" or name == "routeReleased":
+        if name == EventName.ROUTE_EXIT or name == EventName.ROUTE_RELEASED:
             self.release(train, route)
-        elif name == "routeEntry" or name == "routeReserved":
+        elif name == EventName.ROUTE_ENTRY or name == EventName.ROUTE_RESERVED:
             if route not in self._routes:
                 text = f"Route '{route}' is not in the model, and is ignored. Export the infrastructure again."
                 if train.schedule:
                     self._journal.warn_once(now, "unknown-route", train.id, text)
-            elif name == "routeReserved":
+            elif name == EventName.ROUTE_RESERVED:
                 self.sees_reservations, train.reserved_at = True, now
                 self.reserve(train, route)
                 return TrainUpdate(train, (), route, True)
@@ -59,23 +59,23 @@ class Traffic:
                 return TrainUpdate(train, both, route)
         elif name in CALL_EVENTS:
             return TrainUpdate(train, train.visits) if self.call(train, event, now) else None
-        elif name in ("trainPositionReport", "trainStopped") and route in self._routes:
-            self.sees_positions |= name == "trainPositionReport"
+        elif name in (EventName.TRAIN_POSITION_REPORT, EventName.TRAIN_STOPPED) and route in self._routes:
+            self.sees_positions |= name == EventName.TRAIN_POSITION_REPORT
             self.report(train, event, now)
             return TrainUpdate(train, train.visits, route)
-        elif name == "trainDeleted":
+        elif name == EventName.TRAIN_DELETED:
             return self.delete(train)
         return None
 
     def _take_up(self, event: Event, now: float) -> Train | None:
         """Begin to follow a train: at its creation, or on first hearing of it in mid-run."""
-        is_created = event.name == "trainCreated"
+        is_created = event.name == EventName.TRAIN_CREATED
         if not is_created and (event.train in self.seen or self.has_ended):
             return None
-        if event.name == "trainPositionReport" and not event.route:
+        if event.name == EventName.TRAIN_POSITION_REPORT and not event.route:
             return None
         self.seen.add(event.train)
-        if event.name == "trainDeleted":
+        if event.name == EventName.TRAIN_DELETED:
             return None
         self.has_ended, schedule = False, self._territory.schedule(event.train)
         train = Train(event.train, schedule, is_created, moved_at=now)
@@ -178,7 +178,7 @@ class Traffic:
                 train.position, train.moved_at = position, now
             elif now > train.moved_at:
                 train.speed = 0.0
-        if event.name == "trainStopped":
+        if event.name == EventName.TRAIN_STOPPED:
             train.speed = 0.0
         elif event.delay is not None:
             train.reported_delay = event.delay
@@ -190,21 +190,23 @@ class Traffic:
         if schedule is None or index is None:
             return False
         call, is_repeat = schedule.calls[index], index < train.next_call
-        if event.name == "trainPass" and (is_repeat or (call.stops and not event.delay and index > 0)):
+        if event.name == EventName.TRAIN_PASS and (is_repeat or (call.stops and not event.delay and index > 0)):
             if train.arrived_at is not None:
                 train.reported_delay, train.arrived_at = train.delay(now), None
             return False
-        is_pass = event.name == "trainPass"
+        is_pass = event.name == EventName.TRAIN_PASS
         if index > train.next_call or (is_pass and call.stops):
             self._note_missed(train, range(train.next_call, index + is_pass), now)
         self._sees_calls = True
-        planned = call.last_time if is_pass else call.arrival if event.name == "trainArrival" else call.departure
+        planned = (
+            call.last_time if is_pass else call.arrival if event.name == EventName.TRAIN_ARRIVAL else call.departure
+        )
         if planned is not None:
             # OpenTrack knows nothing of an interpolated time, so the delay that it gives there is empty.
             is_interpolated = schedule.course.calls[index].last_time is None
             train.reported_delay = now - planned if event.delay is None or is_interpolated else event.delay
         train.next_call, train.called_at, train.moved_at = index + 1, now, now
-        train.arrived_at = now if event.name == "trainArrival" else None
+        train.arrived_at = now if event.name == EventName.TRAIN_ARRIVAL else None
         if not is_pass:
             train.speed = 0.0
         if point := schedule.points[index]:

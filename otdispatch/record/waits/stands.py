@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 from otdispatch.model import Call, Course, Model
 from otdispatch.record.waits.occupation import Occupation
 from otdispatch.record.waits.orders import Wait
@@ -76,9 +76,9 @@ class Stands:
         if train.stopped is not None or not self.is_reported:
             offset = progress.stations().get(call.station, progress.offset)
             self._move(train, offset, time)
-            if event != "trainPass":
+            if event != EventName.TRAIN_PASS:
                 progress.stand(offset, time)
-        if event == "trainArrival":
+        if event == EventName.TRAIN_ARRIVAL:
             self._settle(train, "")
             train.ready = call.earliest_departure(time) if call.stops else time
         else:
@@ -90,16 +90,16 @@ class Stands:
         if train is None or time is None:
             return
         progress = train.progress
-        if event.name == "routeEntry":
+        if event.name == EventName.ROUTE_ENTRY:
             self._enter(train, route, time)
-        elif event.name == "routeExit":
+        elif event.name == EventName.ROUTE_EXIT:
             self.occupation.leave(event.train, route, time)
             if train.stopped is None:
                 progress.clear(route, time)
-        elif event.name == "routeReserved":
+        elif event.name == EventName.ROUTE_RESERVED:
             train.reserved = route, time
         elif event.offset is not None and train.ready == inf:
-            if event.name == "trainStopped":
+            if event.name == EventName.TRAIN_STOPPED:
                 self._move(train, event.offset if route == progress.route else inf, time)
                 progress.route = route
                 progress.stand(event.offset, time)

@@ -9,6 +9,7 @@ from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.messages import EventName
 from otdispatch.record.history import History, Trail
 from otdispatch.record.journeys import Journey
 from otdispatch.record.narration import standing, stood, wait_sentence
@@ -125,7 +126,7 @@ def _visits(trail: Trail, schedule: Schedule, waits: Iterable[tuple[Wait, float]
         if timing.call is not None and (point := schedule.points[timing.call]):
             if timing.delay is not None:
                 due[point.position] = timing.time - timing.delay
-            if timing.name == "trainPass":
+            if timing.name == EventName.TRAIN_PASS:
                 passes[point.position] = [timing.time]
             else:
                 times.setdefault(point.position, []).append(timing.time)

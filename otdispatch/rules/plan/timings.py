@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from math import inf
 
-from otdispatch.messages import Event, position_reports
+from otdispatch.messages import Event, EventName, position_reports
 from otdispatch.model.route_graph import RouteGraph, Step
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.fleet import Leg, TrainProfile
@@ -114,18 +114,20 @@ class _Log:
         call, front = profile.first_call - 1, 0
         for event in events:
             time = event.time or 0.0
-            if event.name == "routeReserved":
+            if event.name == EventName.ROUTE_RESERVED:
                 self._reserved.append(time)
-            elif event.name == "routeExit":
+            elif event.name == EventName.ROUTE_EXIT:
                 self._left.append(time)
-            elif event.name == "routeEntry":
+            elif event.name == EventName.ROUTE_ENTRY:
                 self._marks.append([(0.0 if self._marks else profile.starts[path[0]], time)])
             elif (
-                event.name == "trainPositionReport" and self._marks and event.route == path[len(self._marks) - 1].route
+                event.name == EventName.TRAIN_POSITION_REPORT
+                and self._marks
+                and event.route == path[len(self._marks) - 1].route
             ):
                 self._marks[-1].append((max(event.offset or 0.0, self._marks[-1][-1][0]), time))
             elif event.station:
-                if event.name != "trainDeparture" or call < profile.first_call:
+                if event.name != EventName.TRAIN_DEPARTURE or call < profile.first_call:
                     later = range(call + 1, len(profile.calls))
                     call = next((n for n in later if profile.calls[n].station == event.station), call)
                     front = len(self._reserved) - 1 if call > profile.first_call else 0

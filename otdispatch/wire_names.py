@@ -1,0 +1,65 @@
+"""The names of OpenTrack's events and commands, as they are spelt on the wire and in records."""
+
+from enum import StrEnum
+from typing import Self
+
+
+class _WireName(StrEnum):
+    """OpenTrack has more messages than we use. A record keeps those too, so any name is accepted."""
+
+    @classmethod
+    def _missing_(cls, value: object) -> Self:
+        unlisted = str.__new__(cls, value)
+        unlisted._name_ = unlisted._value_ = str(value)
+        return unlisted
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+class EventName(_WireName):
+    SIM_READY_FOR_SIMULATION = "simReadyForSimulation"
+    SIM_SERVER_STARTED = "simServerStarted"
+    SIM_SERVER_START_FAILED = "simServerStartFailed"
+    SIM_STARTED = "simStarted"
+    SIM_PAUSED = "simPaused"
+    SIM_CONTINUED = "simContinued"
+    SIM_STOPPED = "simStopped"
+    PING = "ping"
+    TRAIN_CREATED = "trainCreated"
+    TRAIN_DELETED = "trainDeleted"
+    TRAIN_ARRIVAL = "trainArrival"
+    TRAIN_DEPARTURE = "trainDeparture"
+    TRAIN_PASS = "trainPass"
+    TRAIN_POSITION_REPORT = "trainPositionReport"
+    TRAIN_STOPPED = "trainStopped"
+    ROUTE_RESERVED = "routeReserved"
+    ROUTE_ENTRY = "routeEntry"
+    ROUTE_EXIT = "routeExit"
+    ROUTE_RELEASED = "routeReleased"
+    ROUTE_PART_RELEASED = "routePartReleased"
+    SIGNAL_PASSED = "signalPassed"
+    # These come from the core's driver, not from OpenTrack. They are recorded like events.
+    ATTACH = "otdispatch:attach"
+    CLOCK = "otdispatch:clock"
+    LET_GO = "otdispatch:letGo"
+    STAND_DOWN = "otdispatch:standDown"
+    COMPUTE = "otdispatch:think"
+
+    @property
+    def is_from_driver(self) -> bool:
+        return self.startswith("otdispatch:")
+
+
+class CommandName(_WireName):
+    START_SIMULATION = "startSimulation"
+    PAUSE_SIMULATION = "pauseSimulation"
+    STEP_SIMULATION = "stepSimulation"
+    END_SIMULATION = "endSimulation"
+    SET_SIMULATION_PAUSE_TIME = "setSimulationPauseTime"
+    SET_SIMULATION_END_TIME = "setSimulationEndTime"
+    OPEN_SIMULATION_PANEL = "openSimulationPanel"
+    TERMINATE_APPLICATION = "terminateApplication"
+    SET_ROUTE_ALLOWED = "setRouteAllowed"
+    SET_ROUTE_DISALLOWED = "setRouteDisallowed"
+    SET_SEND_POSITION_REPORTS = "setSendPositionReports"
