@@ -45,7 +45,7 @@ class Batch:
     dispatcher: tuple[str, int]
     is_dispatched: bool
     output: Path
-    silenced: frozenset[str]
+    silenced: frozenset[EventName]
 
     @staticmethod
     def read(project: Project, path: Path, *, otd: bool) -> "Batch":

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from otdispatch.units import DAY, parse_duration, parse_number
 
@@ -130,8 +130,14 @@ class RuleSettings(Table):
     count_earliness: bool = True
     effort: Annotated[int, Field(ge=1, le=1000)] = 1
     known_delays: dict[str, Seconds] = {}
-    # Records of earlier releases replay under the behaviour that they were made with.
+    # 1 is short for `guard` and `count_earliness` both off.
     edition: Annotated[int, Field(ge=1, le=2)] = 2
+
+    @model_validator(mode="after")
+    def _apply_edition(self) -> Self:
+        if self.edition == 1:
+            vars(self).update(guard=False, count_earliness=False)
+        return self
 
     def threshold_at(self, station: str) -> float:
         own = self.stations[station].threshold if station in self.stations else None

@@ -12,14 +12,9 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli import commands
-from otdispatch.cli.light_import import lightly
 from otdispatch.errors import InputError, RunError
 from otdispatch.formats.inputs import job
 from otdispatch.terminal import complain, prepare_streams
-
-# `secrets` brings OpenSSL along, which is 4 MB of a live run.
-with lightly(optional=(), postponed=("secrets",)):
-    import_module("pydantic.types")
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 

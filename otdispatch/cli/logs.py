@@ -4,13 +4,10 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-from otdispatch.cli.light_import import lightly
-from otdispatch.terminal import tell
+import structlog
+from structlog.typing import EventDict, Processor
 
-# These would be a fifth of a live run's memory.
-with lightly(optional=("greenlet", "rich"), postponed=("asyncio",)):
-    import structlog
-    from structlog.typing import EventDict, Processor
+from otdispatch.terminal import tell
 
 
 class _Sink:

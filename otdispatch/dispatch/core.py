@@ -12,7 +12,6 @@ from otdispatch.dispatch.guard.deadlocks import DeadlockDetector
 from otdispatch.dispatch.guard.guard import Guard
 from otdispatch.dispatch.judging.asking import RuleError
 from otdispatch.dispatch.judging.judge import Judge
-from otdispatch.dispatch.judging.leeway import Leeway
 from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.permissions import Permissions
 from otdispatch.dispatch.planner import Planner
@@ -30,8 +29,6 @@ class Method:
 
     make_rule: Callable[["Dispatcher"], Rule] | None = None
     make_planner: Callable[["Dispatcher"], Planner] | None = None
-    # Whether the rule holds just when the lead is above the threshold, or above that less the margin once it has held.
-    goes_by_lead: bool = False
 
 
 class Dispatcher:
@@ -46,7 +43,7 @@ class Dispatcher:
     ) -> None:
         self.territory, self._method, self.explains, self._all_open = territory, method, explains, all_open
         self._controls = None
-        if method and not territory.is_first_edition:
+        if method:
             self._controls = territory.kept(_controls_for_plan if method.make_planner else NetworkControls)
         self.journal = Journal()
         self.standing_down = False
@@ -57,9 +54,8 @@ class Dispatcher:
         make_rule = self._method.make_rule if self._method else None
         self.now, self.deadline, self._acts_at = -inf, inf, inf
         self.traffic = traffic = Traffic(territory, journal)
-        self.leeway = Leeway() if self._method and self._method.goes_by_lead and not self.explains else None
-        self.judge = Judge(territory, traffic, lambda: make_rule(self) if make_rule else Rule(), self.leeway)
-        self.waits = Waits(territory, traffic, self.judge.forecaster, journal, self.leeway, explains=self.explains)
+        self.judge = Judge(territory, traffic, lambda: make_rule(self) if make_rule else Rule())
+        self.waits = Waits(territory, traffic, self.judge.forecaster, journal, explains=self.explains)
         held = self.waits.holds.trains
         self.guard = Guard(territory, controls, traffic, held, journal) if controls and controls.is_needed else None
         self._grants = self.guard.occupation.authorities.changes if self.guard else []
@@ -75,7 +71,7 @@ class Dispatcher:
     def handle(self, event: Event) -> Output | None:
         """The commands and decisions that follow from an event, or None if there are none."""
         name, time = event.name, event.time
-        if name == EventName.SIM_STARTED or (name == EventName.TRAIN_CREATED and self._has_missed_a_start):
+        if name == EventName.SIM_STARTED or (name == EventName.TRAIN_CREATED and self.traffic.has_ended):
             self._begin_run()
         if time is not None and time > self.now:
             self.now = time
@@ -164,10 +160,6 @@ class Dispatcher:
             self._stop_judging()
             if name == EventName.LET_GO:
                 self._drop_guard("standing-down")
-
-    @property
-    def _has_missed_a_start(self) -> bool:
-        return self.traffic.has_ended and not self.territory.is_first_edition
 
     def _assume(self, event: Event) -> None:
         self._pass_stages(self.traffic.track(event, self.now))

@@ -38,12 +38,12 @@ class DetourFinder:
         ends = {self._end(key) for key in (*self._main, *self._routes)}
         self._unreached = [key for key in self._routes if self._start(key) not in ends]
 
-    def leaving_main(self, *, open_ends: bool) -> Iterator[Stretch]:
-        """Those that rejoin it and, with `open_ends`, also those that reverse or end on another platform."""
+    def leaving_main(self) -> Iterator[Stretch]:
+        """Those that rejoin it, reverse, or end on another platform."""
         for first, key in enumerate(self._main):
-            turns = self._turns.get(self._main[first - 1], []) if open_ends and first else []
+            turns = self._turns.get(self._main[first - 1], []) if first else []
             if heads := dict.fromkeys([*self._leaving.get(self._start(key), ()), *turns]):
-                yield from islice(self._follow(list(heads), first, open_ends=open_ends), _MOST_FROM_ONE_SIGNAL)
+                yield from islice(self._follow(list(heads), first), _MOST_FROM_ONE_SIGNAL)
 
     def from_other_platforms(self) -> Iterator[Stretch]:
         """Those that begin at the first station, but not at a signal of the main itinerary."""
@@ -52,33 +52,31 @@ class DetourFinder:
         signals = set(map(self._start, self._main))
         for key in dict.fromkeys(routes[0] for routes in self._others):
             if key in self._unreached and self._start(key) not in signals and origin in self._model.station_areas(key):
-                found = islice(self._follow([key], 0, open_ends=True), _MOST_FROM_ONE_SIGNAL)
+                found = islice(self._follow([key], 0), _MOST_FROM_ONE_SIGNAL)
                 yield from (stretch for stretch in found if stretch[2] <= back_at)
 
-    def _follow(self, heads: list[str], first: int, *, open_ends: bool) -> Iterator[Stretch]:
+    def _follow(self, heads: list[str], first: int) -> Iterator[Stretch]:
         stack: list[tuple[str, ...]] = [(key,) for key in reversed(heads)]
         for _ in range(_MOST_FROM_ONE_SIGNAL * (len(self._main) + len(self._routes))):
             if not stack:
                 return
             path = stack.pop()
             # The routes of two visits can be strung together into a round that the course never makes.
-            if open_ends and _comes_back(station for key in path for station in self._model.route_stations(key)):
+            if _comes_back(station for key in path for station in self._model.route_stations(key)):
                 continue
             end = self._end(path[-1])
             rejoin = next((index for index in self._rejoins.get(end, []) if index > first), None)
             if rejoin is not None:
-                if not (open_ends and self._cuts_off_a_round(first, rejoin)):
+                if not self._cuts_off_a_round(first, rejoin):
                     yield path, first, rejoin
                 continue
-            onward = self._leaving.get(end, [])
-            if open_ends:
-                onward = [*onward, *self._turns.get(path[-1], ())]
-                if self._ends_at_destination(path, first) and not (onward and self._leads_on(onward, first)):
-                    yield path, first, len(self._main)
-                    continue
-                # One that is back on the main itinerary, but behind, is an earlier visit's, and no place to turn.
-                if not onward and end not in self._rejoins:
-                    onward = [key for key in self._unreached if reversal(self._model, path, key) is not None]
+            onward = [*self._leaving.get(end, ()), *self._turns.get(path[-1], ())]
+            if self._ends_at_destination(path, first) and not (onward and self._leads_on(onward, first)):
+                yield path, first, len(self._main)
+                continue
+            # One that is back on the main itinerary, but behind, is an earlier visit's, and no place to turn.
+            if not onward and end not in self._rejoins:
+                onward = [key for key in self._unreached if reversal(self._model, path, key) is not None]
             stack.extend((*path, key) for key in reversed(onward) if key not in path)
 
     def _cuts_off_a_round(self, first: int, rejoin: int) -> bool:

@@ -68,13 +68,10 @@ class Point:
 
 
 class RouteGraph:
-    """Everywhere that a train with these itineraries can run. It begins with one of `starts`.
+    """Everywhere that a train with these itineraries can run. It begins with one of `starts`."""
 
-    Without `open_ends`, the only alternatives are those that leave and rejoin the main itinerary, and nothing reverses.
-    """
-
-    def __init__(self, model: Model, itineraries: Sequence[str], *, open_ends: bool = True) -> None:
-        self._model, self._open_ends = model, open_ends
+    def __init__(self, model: Model, itineraries: Sequence[str]) -> None:
+        self._model = model
         self.routes = tuple(dict.fromkeys(r for name in itineraries for r in model.itineraries[name]))
         self._lay_main(model.itineraries[itineraries[0]])
         self.points: list[Point] = []
@@ -84,7 +81,7 @@ class RouteGraph:
                 if not last or last.station != station or step.start + offset - last.position > _SAME_VISIT:
                     self.points.append(Point(station, step.start + offset, step.index))
         finder = DetourFinder(model, itineraries, [(point.station, point.index) for point in self.points])
-        found = [*(finder.from_other_platforms() if open_ends else ()), *finder.leaving_main(open_ends=open_ends)]
+        found = [*finder.from_other_platforms(), *finder.leaving_main()]
         self._lay_detours(found)
         # Alternatives that share routes can add up to a circle, on which a train would never have to finish.
         while circle := self._circle():
@@ -95,7 +92,7 @@ class RouteGraph:
         for detour in self.detours:
             for index in range(detour.first, detour.rejoin):
                 self._detours_at.setdefault(index, []).append(detour)
-        others = [detour.steps[0] for detour in self.detours if open_ends and detour.first == 0]
+        others = [detour.steps[0] for detour in self.detours if detour.first == 0]
         self.starts = list(dict.fromkeys([self.main[0], *others]))
 
     def find(self, route: str, from_index: int) -> Step | None:
@@ -172,7 +169,7 @@ class RouteGraph:
         for number, (step, following) in enumerate(pairwise(steps), 1):
             if following not in step.following:
                 step.following.append(following)
-                if self._open_ends and not following.reverses:
+                if not following.reverses:
                     before = [earlier.route for earlier in steps[max(0, number - 3) : number]]
                     following.turns_at = reversal(self._model, before, following.route)
 
@@ -183,7 +180,7 @@ class RouteGraph:
             step = next((s for s in self.steps.get(key, []) if first <= s.index < rejoin), None)
             if step is None:
                 index = first + number * (rejoin - first) // len(path)
-                step = self._step(key, index, start, on_main=False, is_first=self._open_ends and first == number == 0)
+                step = self._step(key, index, start, on_main=False, is_first=first == number == 0)
                 self.steps.setdefault(key, []).append(step)
             steps.append(step)
             start = step.end
@@ -192,21 +189,19 @@ class RouteGraph:
 
 
 @shared_by("vertices", "routes", "itineraries")
-def _graphs_made(_: Model) -> dict[tuple[tuple[str, ...], bool], RouteGraph]:
+def _graphs_made(_: Model) -> dict[tuple[str, ...], RouteGraph]:
     return {}
 
 
 class RouteGraphs:
-    """The ways of a model's courses. Courses with the same itineraries share one."""
+    """The route graphs of a model's courses. Courses with the same itineraries share one."""
 
-    def __init__(self, model: Model, *, open_ends: bool = True) -> None:
-        self._model, self._open_ends, self._route_graphs = model, open_ends, _graphs_made(model)
+    def __init__(self, model: Model) -> None:
+        self._model, self._graphs = model, _graphs_made(model)
 
     def of(self, course: Course) -> RouteGraph:
-        key = course.itineraries, self._open_ends
-        return self._route_graphs.get(key) or self._route_graphs.setdefault(
-            key, RouteGraph(self._model, key[0], open_ends=key[1])
-        )
+        key = course.itineraries
+        return self._graphs.get(key) or self._graphs.setdefault(key, RouteGraph(self._model, key))
 
 
 def interpolate(calls: Sequence[Call], points: Sequence[Point | None]) -> tuple[Call, ...]:

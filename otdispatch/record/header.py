@@ -14,8 +14,8 @@ from otdispatch.settings import Settings
 FORMAT = "otdispatch-record"
 VERSION = 2
 
-# Under these, the core behaves as the release that wrote version 1 did.
-_RULE_OF_VERSION_1 = {"guard": False, "count_earliness": False, "edition": 1}
+# The release that wrote version 1 had neither setting.
+_RULE_OF_VERSION_1 = {"guard": False, "count_earliness": False}
 
 
 class _StoredHeader(BaseModel):
@@ -43,9 +43,12 @@ class Header:
     model: Model
 
 
+def this_program() -> str:
+    return f"otdispatch {version('otdispatch')}"
+
+
 def header_line(model: Model, settings: Settings, entry_delays: dict[str, float] | None = None) -> str:
-    program = f"otdispatch {version('otdispatch')}"
-    header = _StoredHeader(program=program, settings=settings, entry_delays=entry_delays, model=stored(model))
+    header = _StoredHeader(program=this_program(), settings=settings, entry_delays=entry_delays, model=stored(model))
     return header.model_dump_json()
 
 

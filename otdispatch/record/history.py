@@ -32,7 +32,7 @@ class Timing:
     """An arrival, departure or pass, at the timetable's call numbered `call`."""
 
     time: float
-    name: str
+    name: EventName
     station: str
     call: int | None = None
     delay: float | None = None

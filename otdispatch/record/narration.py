@@ -53,6 +53,8 @@ def replay_lines(result: Replay) -> Iterator[str]:
         yield f"First difference at {clock(difference.time)} ({where}), for {difference.train}:"
         yield f"  recorded  {_command(difference.recorded)}"
         yield f"  replayed  {_command(difference.replayed)}"
+        if result.other_version and not result.changed_settings:
+            yield f"The record is from an earlier version, {result.other_version}, which dispatched differently."
     else:
         yield "No difference: the commands are identical." if result.compared else "It has no commands to compare."
     if result.changes:
@@ -71,7 +73,7 @@ def replay_lines(result: Replay) -> Iterator[str]:
 
 
 def is_indicative(result: Replay) -> bool:
-    return bool(result.decisions or result.changes or (result.first_difference and not result.failed))
+    return bool(result.decisions or result.changes or (result.first_difference and result.changed_settings))
 
 
 def _command(command: Command | None) -> str:

@@ -14,6 +14,7 @@ from otdispatch.formats.opentrack.otd_log import is_log, read_log
 from otdispatch.messages import Event, EventName
 from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
 from otdispatch.record.differences import ACTS, Change, Difference, Ledger, Verdicts, first_unequal
+from otdispatch.record.header import this_program
 from otdispatch.record.lines import Lines
 from otdispatch.record.reader import Entry, Record, Sent
 from otdispatch.record.turns import Turn, check_run, turns
@@ -45,12 +46,15 @@ class Replay:
     decisions: list[Decision] = field(default_factory=list)
     unlisted: int = 0
     rule_failed: bool = False
+    # The program that made the record, if that was another version.
+    other_version: str = ""
     warnings: list[Fault] = field(default_factory=list)
 
     @property
     def failed(self) -> bool:
-        """Whether the same settings gave other commands, or the rule failed where it had not before."""
-        return self.rule_failed or (self.is_record and not self.changed_settings and self.first_difference is not None)
+        """Whether the same version and settings gave other commands, or the rule failed where it had not before."""
+        must_agree = self.is_record and not self.changed_settings and not self.other_version
+        return self.rule_failed or (must_agree and self.first_difference is not None)
 
 
 def replay(
@@ -75,6 +79,7 @@ def replay(
         if project.model != header.model:
             changed["model"] = ("the record's", "the config's")
         result = Replay(project.model.stations, True, changed, compared=True)
+        result.other_version = header.program if header.program != this_program() else ""
         has_pauses = cache(lambda: not changed or _has_pauses_to_compute(path))
         replayer = _Replayer(project, result, run, limit, has_pauses)
         replayer.play_record(source)

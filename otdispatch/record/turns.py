@@ -38,7 +38,7 @@ def turns(entries: Iterable[tuple[int, Entry]]) -> Iterator[Turn]:
             turn = Turn(line, run, entry)
         elif not (isinstance(entry, Sent) and entry.pacing):
             # An answer to no event still counts, so that a replay finds it.
-            turn = turn or Turn(line, run, Event(""))
+            turn = turn or Turn(line, run, Event(EventName("")))
             turn.answer = turn.answer or Output()
             if isinstance(entry, Sent):
                 turn.answer.commands.append(entry.command)

@@ -42,4 +42,4 @@ def method_of(settings: RuleSettings, rule_class: type[Rule] | None) -> Method |
             raise refuse("unknown-key", f"The rule '{settings.name}' has no option '{option}'.", remedy)
     if issubclass(rule_class, TrafficAwareRule):
         return Method(partial(rule_class, settings.options))
-    return Method(lambda _: rule_class(settings.options), goes_by_lead=rule_class is ExpectedArrival)
+    return Method(lambda _: rule_class(settings.options))

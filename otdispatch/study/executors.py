@@ -16,7 +16,6 @@ from otdispatch.simulation.fleet import Fit
 from otdispatch.study.hindsight import best_run
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job, ScenarioPlayer
-from otdispatch.study.reuse import ReusingPlayer
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
@@ -43,10 +42,6 @@ class _Kit:
         return ScenarioPlayer(self.project, self.fits)
 
     @cached_property
-    def _reusing(self) -> ReusingPlayer:
-        return ReusingPlayer(self.player)
-
-    @cached_property
     def packed(self) -> tuple[bytes, bytes]:
         """A digest, and the bytes."""
         data = pickle.dumps((self.project, self.fits))
@@ -55,7 +50,7 @@ class _Kit:
     def play(self, job: Job) -> Outcome:
         if job.rule.name == HINDSIGHT:
             return best_run(self.player, job.rule, job.delays)[1]
-        return self._reusing.run(job.rule, job.delays)
+        return self.player.run(job.rule, job.delays)
 
 
 _unpacked: dict[bytes, _Kit] = {}

@@ -18,7 +18,7 @@ from otdispatch.units import parse_clock
 from tests.support.processes import SINGLE_TRACK
 from tests.support.restarts import restarted
 
-RESERVED, POSITION = "routeReserved", "trainPositionReport"
+RESERVED, POSITION = EventName.ROUTE_RESERVED, EventName.TRAIN_POSITION_REPORT
 
 
 @cache

@@ -17,11 +17,9 @@ class DeadlockDetector:
     def __init__(self, territory: Territory, traffic: Traffic, journal: Journal) -> None:
         self._territory, self._traffic, self._journal = territory, traffic, journal
         self._named: set[Train] = set()
-        self.next_look = inf if territory.is_first_edition else -inf
+        self.next_look = -inf
 
     def look(self, now: float, *, at_the_end: bool = False) -> None:
-        if self.next_look == inf:
-            return
         self.next_look = now + _STILL_FOR
         still = [t for t in self._traffic.trains.values() if t.front and (at_the_end or t.moved_at < now - _STILL_FOR)]
         if len(still) < 2 or self._named.issuperset(still):

@@ -73,7 +73,7 @@ class Forecaster:
             if call.departure is not None and any(code == call.station for _, code in step.stations):
                 return max(delay, now - call.departure)
         still_to_run = schedule.due_at[train.next_call] - step.end
-        if still_to_run > 0 and not self._territory.is_first_edition and not schedule.runs_backwards:
+        if still_to_run > 0 and not schedule.runs_backwards:
             # It has not left its route, so even at top speed it cannot be at its next timing point sooner.
             least = now + still_to_run / schedule.formation.top_speed - schedule.due_from[train.next_call]
             return least if least > delay else delay

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from otdispatch.dispatch.judging.asking import CheckedRule
 from otdispatch.dispatch.judging.forecast import Forecaster, followers_delay
-from otdispatch.dispatch.judging.leeway import Leeway
 from otdispatch.dispatch.judging.rule import UNDECIDED, Pair, Rule, Verdict
 from otdispatch.dispatch.territory.opportunities import Opportunity, StationVisit
 from otdispatch.dispatch.territory.schedules import OvertakingCandidate
@@ -39,15 +38,10 @@ class Encounter:
 
 
 class Judge:
-    """`undecided` gathers the areas that it wants time to think about.
+    """`undecided` gathers the areas that it wants time to think about."""
 
-    With a `leeway`, the rule goes by the lead alone, and is not asked about one that is known to be too small.
-    """
-
-    def __init__(
-        self, territory: Territory, traffic: Traffic, make_rule: Callable[[], Rule], leeway: Leeway | None
-    ) -> None:
-        self._territory, self._traffic, self._leeway = territory, traffic, leeway
+    def __init__(self, territory: Territory, traffic: Traffic, make_rule: Callable[[], Rule]) -> None:
+        self._territory, self._traffic = territory, traffic
         self._cancel_margin = territory.settings.rule.cancel_margin
         self._rule = CheckedRule(make_rule)
         self.forecaster = Forecaster(territory, traffic)
@@ -78,8 +72,6 @@ class Judge:
 
     def _is_clearly_ahead(self, distance_left: float, train: Train, visit: StationVisit) -> bool:
         """A train is heard of once a route, so on two lines the order can seem to change back and forth."""
-        if self._territory.is_first_edition:
-            return True
         return train.step is not None and distance_left < visit.point.position - train.step.end
 
     def _judge(
@@ -96,13 +88,6 @@ class Judge:
             ahead_delay, behind_delay = forecaster.delay(ahead, now), forecaster.delay(behind, now)
             if ahead_delay is not None and behind_delay is not None:
                 behind_delay = followers_delay(behind, ahead, behind_delay)
-                if self._leeway and not held:
-                    if candidate.obstacle:
-                        return None
-                    lead = forecaster.expected(ahead, ahead_call, ahead_delay, now)
-                    lead -= forecaster.expected(behind, behind_call, behind_delay, now)
-                    if lead + candidate.terms <= self._leeway.ran_on.get(opportunity.set_by, 0.0):
-                        return None
                 pair = Pair(
                     now,
                     opportunity.station,

@@ -71,7 +71,7 @@ def find_visits(
     markings = _markings(model)
     for station, here in at_station.items():
         for group in _by_direction(model, here):
-            if station not in settings.exclude and _has_two_tracks(group, settings):
+            if station not in settings.exclude and _has_two_tracks(group):
                 opportunity = Opportunity(station, station, settings.threshold_at(station), visits=group)
                 _apply_markings(opportunity, markings.get(station, []))
                 for visit in group:
@@ -81,11 +81,11 @@ def find_visits(
     return visits
 
 
-def _has_two_tracks(visits: Sequence[StationVisit], settings: RuleSettings) -> bool:
+def _has_two_tracks(visits: Sequence[StationVisit]) -> bool:
     """Either one course has a choice, or two come in on tracks of their own and leave the same way."""
     if any(len({track.name for track in visit.tracks}) > 1 for visit in visits):
         return True
-    own = {(p.tracks[0].berth, p.onward) for p in visits if p.tracks[0].exit} if settings.edition > 1 else set()
+    own = {(p.tracks[0].berth, p.onward) for p in visits if p.tracks[0].exit}
     return any(not a[0] & b[0] and a[1] & b[1] for a, b in combinations(own, 2))
 
 

@@ -27,14 +27,11 @@ _POSITION = attrgetter("point.position")
 
 
 class Territory:
-    """`is_first_edition` asks for the behaviour under which records of version 1 were made."""
-
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
-        self.is_first_edition = settings.rule.edition == 1
-        route_graphs = self.route_graphs = RouteGraphs(model, open_ends=not self.is_first_edition)
+        route_graphs = self.route_graphs = RouteGraphs(model)
         self.visits = find_visits(model, dict.fromkeys(map(route_graphs.of, model.courses.values())), settings.rule)
-        self.junctions = {} if self.is_first_edition else find_junctions(model, self.visits, settings.rule)
+        self.junctions = find_junctions(model, self.visits, settings.rule)
         found = (p.opportunity for visits in self.visits.values() for p in visits if p.opportunity)
         self.opportunities: list[Opportunity] = list(dict.fromkeys(found))
         self._areas = {
@@ -84,7 +81,7 @@ class Territory:
             due_at.append(due_at[-1] if call.first_time is None or point is None else point.position)
             next_timed_stop.append(index if call.stops and call.departure is not None else next_timed_stop[-1])
         first_call = next((i for i, point in enumerate(points) if point and calls[i].last_time is not None), None)
-        origin = None if first_call is None or self.is_first_edition else points[first_call]
+        origin = None if first_call is None else points[first_call]
         entry_areas = [p for p in self._areas[route_graph][origin.index] if p.point is origin] if origin else []
         entry_areas += [p for p in self.junctions.get(route_graph, ()) if p.point.index < 0]
         return Schedule(
@@ -121,7 +118,7 @@ class Territory:
         if not rooms:
             return (), "siding-length-unknown"
         unwired = self.settings.rule.stations.get(visit.point.station, StationSettings()).unelectrified
-        calls_here = train.stops_at(visit) and not self.is_first_edition
+        calls_here = train.stops_at(visit)
         needs: dict[str, Callable[[Track], bool]] = {
             "siding-too-short": lambda track: rooms.get(track, -inf) + SAME_LENGTH >= train.formation.length,
             "siding-not-electrified": lambda track: not (train.electric and {track.name, track.route} & {*unwired}),
@@ -135,7 +132,7 @@ class Territory:
 
     def _room_on(self, track: Track, visit: StationVisit, other: StationVisit) -> float | None:
         """The useful length or, on a train's own first choice, as far back as that is apart from the other's way."""
-        if track is not visit.tracks[0] or self.is_first_edition:
+        if track is not visit.tracks[0]:
             return track.useful_length
         vertices, route_graph = self.model.vertices, other.route_graph
         if route_graph not in self._points_on:

@@ -217,7 +217,7 @@ class Traffic:
     def _note_missed(self, train: Train, calls: Iterable[int], now: float) -> None:
         """A train has gone by these calls without an arrival or a departure."""
         schedule = train.schedule
-        for index in calls if self._sees_calls and train.is_from_start and not self._territory.is_first_edition else ():
+        for index in calls if self._sees_calls and train.is_from_start else ():
             assert schedule is not None
             call = schedule.calls[index]
             if call.stops and schedule.points[index] and index > (schedule.first_call or 0):

@@ -161,10 +161,7 @@ class Holds:
         elif train.step is berth:
             station = hold.visit.point.station
             stop = next((offset for offset, code in berth.stations if code == station), berth.length)
-            if not self._territory.is_first_edition:
-                hold.reached_at = _stands_from(hold)
-            elif hold.stopped_at is None:
-                hold.reached_at = train.moved_at
+            hold.reached_at = _stands_from(hold)
             # From its stopping point, a train that does not call there rolls on to the signal.
             is_there = train.position >= berth.start + min(stop, berth.length - _SHORT_OF_SIGNAL) - 1
             if is_there if hold.stopped_at is None else train.position > hold.position:

@@ -7,7 +7,6 @@ from typing import Any
 from otdispatch.dispatch.decisions import Decision, Journal
 from otdispatch.dispatch.judging.forecast import Forecaster
 from otdispatch.dispatch.judging.judge import NOT_BEHIND, Encounter
-from otdispatch.dispatch.judging.leeway import Leeway
 from otdispatch.dispatch.judging.rule import Verdict
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.territory import Territory
@@ -31,12 +30,11 @@ class Waits:
         traffic: Traffic,
         forecaster: Forecaster,
         journal: Journal,
-        leeway: Leeway | None,
         *,
         explains: bool,
     ) -> None:
         self._territory, self._traffic, self._forecaster, self._journal = territory, traffic, forecaster, journal
-        self._leeway, self._explains = leeway, explains
+        self._explains = explains
         self._sidings = Sidings(territory, traffic)
         self.holds = Holds(territory, self._sidings, journal)
         self._last_reasons: dict[str, dict[tuple[str, StationVisit], str]] = {}
@@ -69,8 +67,7 @@ class Waits:
         ahead, here, sidings = encounter.ahead, encounter.here, encounter.candidate.sidings
         if self.holds.spent and self.holds.spent.get((ahead.id, here), -inf) >= ahead.moved_at:
             return Verdict(False, "waited-already")
-        has_ended = (ahead.id, here, encounter.behind.id, encounter.there) in self.holds.ended
-        if has_ended and not self._territory.is_first_edition:
+        if (ahead.id, here, encounter.behind.id, encounter.there) in self.holds.ended:
             return Verdict(False, "held-already")
         if self.holds.trains and closes_a_ring(encounter, self._traffic):
             return Verdict(False, "cycle")
@@ -91,8 +88,6 @@ class Waits:
         if verdict is NOT_BEHIND:
             self.holds.drop(ahead.holds[here], behind, now, "cancel", verdict.reason)
             return
-        if self._leeway:
-            self._note_lead(self._leeway, encounter, verdict, now)
         track = self.siding_for(encounter, now) if verdict.hold else None
         if isinstance(track, Verdict):
             verdict, track = track._replace(numbers={**verdict.numbers, **track.numbers}), None
@@ -115,17 +110,6 @@ class Waits:
         self._journal.say(
             Decision(now, "hold" if track else "no", verdict.reason, ahead.id, behind.id, *where, numbers, verdict.text)
         )
-
-    def _note_lead(self, leeway: Leeway, encounter: Encounter, verdict: Verdict, now: float) -> None:
-        """The threshold makes no difference to a train that cannot wait."""
-        pair, opportunity = encounter.pair, encounter.here.opportunity
-        if (
-            pair
-            and opportunity
-            and not encounter.candidate.obstacle
-            and isinstance(self.siding_for(encounter, now), Track)
-        ):
-            leeway.note(opportunity.set_by, pair.lead + pair.cancel_margin * pair.held, waits=verdict.hold)
 
 
 def _numbers(encounter: Encounter, verdict: Verdict) -> dict[str, Any]:

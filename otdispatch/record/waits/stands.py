@@ -68,7 +68,7 @@ class Stands:
             self.occupation.leave(name, route, time)
         return self.is_reported or ((bool(train.progress.route) or is_unfinished) and not train.has_gap)
 
-    def call(self, name: str, event: str, call: Call, time: float) -> None:
+    def call(self, name: str, event: EventName, call: Call, time: float) -> None:
         train = self._trains.get(name) or self._train(name)
         if train is None:
             return
