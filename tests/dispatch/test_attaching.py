@@ -69,7 +69,7 @@ def test_a_memory_of_another_run_is_given_up():
     project = single_track()
     other = project.dispatcher()
     drive(simulator_of(project), other, lambda *_: None, until=parse_clock("08:00"))
-    run = restarted(project, simulator_of(project), parse_clock("06:30"), 5700, memory=other.memory)
+    run = restarted(project, simulator_of(project), parse_clock("06:30"), 5700, memory=other.checkpoint)
     assert not run.stuck
 
 

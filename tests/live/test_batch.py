@@ -141,7 +141,7 @@ from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.formats.opentrack.results import ResultRow, results_text
 from otdispatch.formats.opentrack.runfile import Runfile
 from otdispatch.formats.decoding.text import Source
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 
 runfile = Runfile.read(Source(Path(sys.argv[-1].partition("=")[2])))
 sender, got = EventSender("127.0.0.1", int(runfile.get("OTD Server Port")), Faults(), Random()), []

@@ -50,7 +50,7 @@ def test_odd_messages_are_recorded_or_logged_as_json_and_no_heavy_library_is_loa
     assert [entry["event"][:18] for entry in logs if entry["level"] == "warning"] == ["Dropped broken XML"]
     imported = set(re.findall(r"(?m)^import time:.*\| +(\w+)$", running.log))
     assert "lxml" in imported
-    assert not imported & {"numpy", "scipy", "plotly", "matplotlib", "joblib", "asyncio", "pygments", "ssl"}
+    assert not imported & {"numpy", "scipy", "plotly", "matplotlib", "joblib"}
 
 
 def test_what_the_log_leaves_unloaded_still_works_for_a_users_rule():

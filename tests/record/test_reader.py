@@ -135,7 +135,7 @@ def test_lost_and_misplaced_lines_never_raise_anything_but_a_refusal(tmp_path):
         for _ in range(8):
             body.insert(chance.randrange(len(body)), chance.choice(body))
         record = saved(tmp_path, b"".join([LINES[0], *body]))
-        assert replay(record).failed
+        assert replay(record).first_difference
         try:
             told += bool(list(story_lines(explain(record, "G"))))
         except InputError as error:

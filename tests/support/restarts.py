@@ -27,7 +27,7 @@ def restarted(project, simulator, killed_at, gap, unheard=(), *, remembers=True,
     for until in (killed_at, killed_at + gap):
         run.ends |= {event.train: event.time for event in simulator.advance(until) if event.name == "trainDeleted"}
     run.log = []
-    opening = attach(simulator.now, first.time, memory or first.memory) if remembers else attach(simulator.now)
+    opening = attach(simulator.now, first.time, memory or first.checkpoint) if remembers else attach(simulator.now)
     _serve(project.dispatcher(), simulator, opening, killed_at + DAY, unheard, run)
     run.stuck = set(simulator.trains)
     return run
