@@ -11,7 +11,7 @@ from mock_opentrack.quirks import Quirks
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.messages import Command, CommandName, Event, EventName
 from otdispatch.simulation.fleet import Fleet
-from otdispatch.simulation.simulator import Simulator
+from otdispatch.simulation.interface import Simulation
 
 _LATE_PAUSE_SECONDS = 1.5
 
@@ -44,12 +44,20 @@ class Account:
 
 class Run:
     def __init__(
-        self, fleet: Fleet, plan: Plan, faults: Faults, sender: EventSender, port: CommandPort, random: Random
+        self,
+        simulator: Simulation,
+        fleet: Fleet,
+        plan: Plan,
+        faults: Faults,
+        sender: EventSender,
+        port: CommandPort,
+        random: Random,
     ) -> None:
         self._fleet, self._plan, self._faults, self._sender, self._port = fleet, plan, faults, sender, port
-        allow_all = plan.allow_all or "ignore-routes" in faults
-        self._simulator = Simulator(fleet.settings, allow_all=allow_all, now=plan.start)
-        self._simulator.add_all((r for r in fleet.profiles.values() if plan.start <= r.entry_time), plan.delays)
+        self._simulator = simulator
+        for profile in fleet.profiles.values():
+            if plan.start <= profile.entry_time:
+                simulator.add(profile, plan.delays.get(profile.id, 0.0))
         self._quirks = Quirks(fleet.model, fleet.settings.release_time, faults, random)
         self._timed = list(faults.timed)
         self._stop, self._pause_time = plan.stop, plan.break_time

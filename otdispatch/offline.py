@@ -1,4 +1,4 @@
-"""Drive the core with the simulator in one process."""
+"""Drive the core with a simulator in one process."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
@@ -8,6 +8,7 @@ from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Observer
 from otdispatch.dispatch.stepping import Stepper
 from otdispatch.messages import Command, Event, EventName
+from otdispatch.simulation.interface import Simulation
 from otdispatch.simulation.reports import whole_second
 from otdispatch.simulation.simulator import Simulator
 
@@ -16,7 +17,7 @@ _STRIDE = 600.0
 
 
 def drive(
-    simulator: Simulator,
+    simulator: Simulation,
     core: Dispatcher,
     observe: Observer,
     *,

@@ -1,0 +1,27 @@
+"""Choose the simulator that a run is played on."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from importlib.util import find_spec
+
+from otdispatch.errors import refuse
+from otdispatch.simulation.fleet import Fleet
+from otdispatch.simulation.interface import Simulation
+from otdispatch.simulation.simulator import Simulator
+
+
+class Engine(StrEnum):
+    BUILT_IN = "simulator"
+    SUMO = "sumo"
+
+    def require(self) -> None:
+        """Refuse an engine that is not installed."""
+        if self is Engine.SUMO and find_spec("libsumo") is None:
+            raise refuse("no-sumo", "SUMO is not installed.", 'Install the extra: pip install ".[sumo]"')
+
+    @contextmanager
+    def simulation(self, fleet: Fleet, *, allow_all: bool, now: float) -> Iterator[Simulation]:
+        """An empty railway at the time `now`. With `allow_all`, trains take routes without permission."""
+        self.require()
+        yield Simulator(fleet.settings, allow_all=allow_all, now=now)
