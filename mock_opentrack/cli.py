@@ -13,7 +13,6 @@ from mock_opentrack.batch import FAILURES, Batch, FailingSender, chosen_failure,
 from mock_opentrack.faults import SWITCHES, Faults
 from mock_opentrack.run import Account, Plan, Run
 from mock_opentrack.wire import CommandPort
-from otdispatch.engines import Engine
 from otdispatch.errors import InputError, refuse, suggest
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import START, Event, EventName
@@ -138,10 +137,8 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
         while arguments.wait_for_start and START not in port.poll(1):
             pass
         while plans:
-            allow_all = plans[0].allow_all or "ignore-routes" in faults
-            with Engine.BUILT_IN.simulation(fleet, allow_all=allow_all, now=plans[0].start) as simulator:
-                run = Run(simulator, fleet, plans[0], faults, sender, port, random)
-                runs.append(_summary(project, plans[0], run.run()))
+            run = Run(fleet, plans[0], faults, sender, port, random)
+            runs.append(_summary(project, plans[0], run.run()))
             faults.timed = [fault for fault in faults.timed if fault[1] != "abort"]
             plans = [] if run.terminated else plans if run.account.aborted else plans[1:]
     if batch and failure != "no-results":

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from math import inf
 from random import Random
@@ -9,9 +10,9 @@ from random import Random
 from mock_opentrack.faults import Faults
 from mock_opentrack.quirks import Quirks
 from mock_opentrack.wire import CommandPort, EventSender
+from otdispatch.engines import Engine
 from otdispatch.messages import Command, CommandName, Event, EventName
 from otdispatch.simulation.fleet import Fleet
-from otdispatch.simulation.interface import Simulation
 
 _LATE_PAUSE_SECONDS = 1.5
 
@@ -27,6 +28,7 @@ class Plan:
     allow_all: bool = False
     break_time: float = inf
     to_the_end: bool = False
+    engine: Engine = Engine.BUILT_IN
 
 
 @dataclass(slots=True)
@@ -44,20 +46,17 @@ class Account:
 
 class Run:
     def __init__(
-        self,
-        simulator: Simulation,
-        fleet: Fleet,
-        plan: Plan,
-        faults: Faults,
-        sender: EventSender,
-        port: CommandPort,
-        random: Random,
+        self, fleet: Fleet, plan: Plan, faults: Faults, sender: EventSender, port: CommandPort, random: Random
     ) -> None:
         self._fleet, self._plan, self._faults, self._sender, self._port = fleet, plan, faults, sender, port
-        self._simulator = simulator
+        allow_all = plan.allow_all or "ignore-routes" in faults
+        self._cleanup = ExitStack()
+        self._simulator = self._cleanup.enter_context(
+            plan.engine.simulation(fleet, allow_all=allow_all, now=plan.start)
+        )
         for profile in fleet.profiles.values():
             if plan.start <= profile.entry_time:
-                simulator.add(profile, plan.delays.get(profile.id, 0.0))
+                self._simulator.add(profile, plan.delays.get(profile.id, 0.0))
         self._quirks = Quirks(fleet.model, fleet.settings.release_time, faults, random)
         self._timed = list(faults.timed)
         self._stop, self._pause_time = plan.stop, plan.break_time
@@ -68,6 +67,10 @@ class Run:
         self.terminated = False
 
     def run(self) -> Account:
+        with self._cleanup:
+            return self._play()
+
+    def _play(self) -> Account:
         simulator, began, used = self._simulator, time.monotonic(), time.process_time()
         if "pause-before-start" in self._faults and self._pause_time <= simulator.now:
             self._pause()
