@@ -13,7 +13,6 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.inputs import note_input
 from otdispatch.formats.opentrack.kinds import EXPORTS, Kind, open_document
 from otdispatch.formats.paths import resolve
-from otdispatch.memory import collecting_rarely
 from otdispatch.model import Model
 from otdispatch.project.model_files import read_model
 from otdispatch.project.names import unknown_names
@@ -22,7 +21,6 @@ from otdispatch.project.project import AnyPath, Project, with_table
 from otdispatch.settings import Settings
 
 
-@collecting_rarely()
 def load(config: AnyPath, overrides: Overrides = ()) -> Project:
     """Read a config, or a line file on its own. Raises InputError with all faults found.
 

@@ -19,6 +19,7 @@ from otdispatch.formats.origins import Origins
 from otdispatch.formats.output import write_bytes
 from otdispatch.formats.timetables import timetable_railml, timetable_text, timetable_xml
 from otdispatch.formats.timetables.respelling import respelled
+from otdispatch.formats.timetables.selection import Selection
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Course, Formation, Model
 from otdispatch.model.route_graph import RouteGraphs
@@ -38,7 +39,7 @@ _MOST_SUGGESTIONS = 20
 _FIRST_OF_EACH_FILE = 8
 
 
-def read_any_timetable(document: Document) -> Timetable:
+def read_any_timetable(document: Document, selection: Selection | None = None) -> Timetable:
     source = document.source
     if Kind.TIMETABLE_TEXT in document.kinds:
         timetable = timetable_text.read_timetable(source)
@@ -46,6 +47,7 @@ def read_any_timetable(document: Document) -> Timetable:
         timetable = timetable_xml.read_timetable(source, document.tree)
     else:
         timetable = timetable_railml.read_timetable(source, document.tree)
+    timetable.file = str(source.path)
     if not timetable.entries:
         source.warn("empty", None, "It holds no timetable entry.", "Export the timetable with all its courses.")
     return timetable

@@ -1,9 +1,12 @@
 """What the timetable formats have in common."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import pairwise
+from itertools import count, pairwise
+from pathlib import Path
+from typing import Protocol
 
 from otdispatch.formats import limits
 from otdispatch.formats.decoding.text import Source
@@ -22,10 +25,19 @@ _MOST_DAYS = 1000
 _FLAGS = {"1": True, "yes": True, "true": True, "0": False, "no": False, "false": False}
 
 
+class FaultLog(Protocol):
+    """A file that collects the warnings about itself."""
+
+    path: Path
+
+    def warn(self, code: str, line: int | None, problem: str, remedy: str = "") -> None: ...
+
+
 @dataclass(slots=True)
 class Timetable:
-    """Each course's calls, and the line of the file on which each call stands."""
+    """Each course's calls, and the line of `file` on which each call stands. `stations` maps codes to names."""
 
+    file: str = ""
     stations: dict[str, str] = field(default_factory=dict)
     calls: dict[str, tuple[Call, ...]] = field(default_factory=dict)
     lines: dict[str, list[int | None]] = field(default_factory=dict)
@@ -33,11 +45,37 @@ class Timetable:
     entries: int = 0
     connections: Connections = field(default_factory=dict)
     connection_rows: int = 0
+    # Whether the file says on which day each time falls. If not, midnight is found from the order of the times.
     has_days: bool = True
+    # The rest is known from some formats only. The operating day, if the file has a calendar:
+    date: datetime.date | None = None
+    # By course: the mean entry delay, the kind of train such as "ICE", and the name of its formation.
+    mean_delays: dict[str, float] = field(default_factory=dict)
+    categories: dict[str, str] = field(default_factory=dict)
+    formations: dict[str, str] = field(default_factory=dict)
+    # The courses of that day which cannot be used, each with the reason.
+    left_out: dict[str, str] = field(default_factory=dict)
+    # Each station's latitude and longitude, and the metres from one call's station to the next.
+    coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
+    distances: dict[tuple[str, str], float] = field(default_factory=dict)
+    # Who published the data.
+    credit: str = ""
+    _repeats: dict[str, "count[int]"] = field(default_factory=dict)
 
-    def add(self, source: Source, course: str, rows: Sequence[tuple[Call, int | None]], *, has_days: bool) -> None:
+    def unused_id(self, number: str) -> str:
+        """An id for a further course. Trains that share a number become `618`, `618 (2)` and so on."""
+        course = number
+        while course in self.calls or course in self.left_out:
+            course = f"{number} ({next(self._repeats.setdefault(number, count(2)))})"
+        return course
+
+    def leave_out(self, source: FaultLog, course: str, line: int | None, reason: str) -> None:
+        self.left_out[course] = reason
+        source.warn("left-out", line, f"Course '{course}' cannot be used: {reason}.", "It is left out.")
+
+    def add(self, source: FaultLog, course: str, rows: Sequence[tuple[Call, int | None]], *, has_days: bool) -> None:
         calls = [call for call, _ in rows]
-        self.calls[course] = tuple(calls if has_days else _across_midnight(calls))
+        self.calls[course] = tuple(calls if has_days else across_midnight(calls))
         self.lines[course] = [line for _, line in rows]
         self.entries += len(rows)
         limits.check_count(len(self.calls), limits.COURSES, "courses", source.path)
@@ -59,7 +97,7 @@ class Timetable:
         evening = next((b for a, b in pairwise(starts) if b - a > _LONGEST_PAUSE and b < DAY), 0)
         early = [course for course, times in spans.items() if times[0] < evening]
         for course in early:
-            self.calls[course] = tuple(_shifted(call, DAY, DAY) for call in self.calls[course])
+            self.calls[course] = tuple(shifted(call, DAY, DAY) for call in self.calls[course])
         if early:
             problem = f"It has no day offsets, so the early courses, such as '{early[0]}', count as after midnight."
             remedy = "If they run on the first day, export the timetable as text, which has day offsets."
@@ -70,7 +108,7 @@ def _times(calls: Sequence[Call]) -> list[float]:
     return [time for call in calls for time in (call.arrival, call.departure) if time is not None]
 
 
-def _shifted(call: Call, arrival_by: float, departure_by: float) -> Call:
+def shifted(call: Call, arrival_by: float, departure_by: float) -> Call:
     return replace(
         call,
         arrival=None if call.arrival is None else call.arrival + arrival_by,
@@ -78,9 +116,9 @@ def _shifted(call: Call, arrival_by: float, departure_by: float) -> Call:
     )
 
 
-def _across_midnight(calls: Sequence[Call]) -> list[Call]:
+def across_midnight(calls: Sequence[Call]) -> list[Call]:
     shift, latest = 0, 0.0
-    shifted = []
+    moved = []
     for call in calls:
         shifts = []
         for time in (call.arrival, call.departure):
@@ -92,8 +130,8 @@ def _across_midnight(calls: Sequence[Call]) -> list[Call]:
                     shift -= DAY
                 latest = time + shift
             shifts.append(shift)
-        shifted.append(_shifted(call, *shifts) if any(shifts) else call)
-    return shifted
+        moved.append(shifted(call, *shifts) if any(shifts) else call)
+    return moved
 
 
 def read_time(source: Source, line: int | None, text: str | None, day: str | None = None) -> float | None:

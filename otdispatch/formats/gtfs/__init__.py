@@ -1,0 +1,1 @@
+"""GTFS, the format in which operators publish passenger timetables: a zip or folder of CSV tables."""
