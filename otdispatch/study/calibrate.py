@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from otdispatch import progress
 from otdispatch.errors import refuse
-from otdispatch.memory import collecting_rarely
 from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.model import Model
 from otdispatch.project import Project
@@ -52,7 +51,6 @@ def calibrate(project: Project) -> _Calibrated:
     return result
 
 
-@collecting_rarely()
 def _fit(project: Project, observed: Observed | None) -> _Calibrated:
     settings = project.settings.simulation
     fleet = Fleet(project.model, settings)

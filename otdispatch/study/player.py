@@ -7,7 +7,6 @@ from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.formats.opentrack.runfile import run_span
-from otdispatch.memory import collecting_rarely
 from otdispatch.messages import Event, EventName
 from otdispatch.offline import drive, drive_freely
 from otdispatch.project import Project
@@ -54,7 +53,6 @@ class ScenarioPlayer:
             self._prepared[key] = (Territory(project.model, project.settings), project.method())
         return self._prepared[key]
 
-    @collecting_rarely()
     def core(self, rule: RuleSettings, *, explains: bool = False) -> Dispatcher:
         return Dispatcher(*self.prepare(rule), explains=explains)
 
@@ -66,7 +64,6 @@ class ScenarioPlayer:
             self._runs_freely = False
         return self.drive(self.core(rule, explains=observe is not None), delays, observe)
 
-    @collecting_rarely()
     def drive(self, core: Dispatcher, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
         """Run the courses that `delays` names."""
         simulator, watcher, until = self._set_up(delays)
@@ -84,7 +81,6 @@ class ScenarioPlayer:
         observe_both(stopped, core.handle(stopped))
         return watcher.outcome()
 
-    @collecting_rarely()
     def _run_freely(self, delays: Mapping[str, float]) -> Outcome | None:
         """A run with no dispatching and no core. None if a train sticks or misses a stop, which the core explains."""
         simulator, watcher, until = self._set_up(delays)

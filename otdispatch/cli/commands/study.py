@@ -10,7 +10,6 @@ import typer
 from otdispatch.cli import study_options as shared
 from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project, warn
 from otdispatch.errors import refuse
-from otdispatch.memory import collecting_rarely
 from otdispatch.terminal import command_line, emit_json, say, show_table, tell, working
 
 if TYPE_CHECKING:
@@ -20,7 +19,6 @@ _RULE_HELP = "A rule to compare, or a variant such as expected-arrival,threshold
 _DISPLIB_HELP = "Only write one scenario as a problem in DISPLIB's format."
 
 
-@collecting_rarely()
 def study(
     config: Config,
     rule: Annotated[list[str] | None, typer.Option("--rule", "--rules", metavar="NAME", help=_RULE_HELP)] = None,

@@ -10,7 +10,6 @@ import typer
 from otdispatch.cli import study_options as shared
 from otdispatch.cli.options import Config, Json, Set, load_project, warn
 from otdispatch.errors import refuse
-from otdispatch.memory import collecting_rarely
 from otdispatch.terminal import emit_json, say, show_table
 from otdispatch.units import parse_duration
 
@@ -22,7 +21,6 @@ _SETTING_HELP = (
 _BETWEEN_SETTINGS = re.compile(r",(?!\d)")
 
 
-@collecting_rarely()
 def tune(
     config: Config,
     rule: Annotated[str | None, typer.Option(metavar="NAME", help="The rule. By default, the config's.")] = None,
