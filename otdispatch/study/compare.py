@@ -7,12 +7,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import fmean
 
+from otdispatch.engines import Engine
 from otdispatch.errors import Fault, refuse
 from otdispatch.project import AnyPath, Project
 from otdispatch.record.header import header_line
 from otdispatch.record.writer import RecordWriter
 from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.settings import RuleSettings
+from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.executors import Executor
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
@@ -191,25 +193,32 @@ def _mean_if_measured(values: Iterable[float | None]) -> float | None:
 
 
 def record_scenario(
-    project: Project, scenario: int, record: AnyPath, *, rule: str | None = None, seed: int = 0, overwrite: bool = False
+    project: Project,
+    scenario: int,
+    record: AnyPath,
+    *,
+    rule: str | None = None,
+    seed: int = 0,
+    overwrite: bool = False,
+    engine: Engine = Engine.BUILT_IN,
 ) -> Outcome:
     """Run one scenario of a study again, and write it as a record for `explain` and `report`."""
     if scenario < 1:
         raise refuse("bad-value", "Scenarios are numbered from 1.", "Change --scenario.")
     settings = rule_variant(project, rule or project.settings.rule.name)
-    player, delays = ScenarioPlayer(project, calibrate(project)[0]), Scenarios(project, seed).delays(scenario)
+    player, played = ScenarioPlayer(project, calibrate(project)[0], engine), Scenarios(project, seed).scenario(scenario)
     if settings.name == HINDSIGHT:
-        settings = best_run(player, settings, delays, rivals(settings).values())[0]
-    return record_run(player, settings, delays, Path(record), overwrite=overwrite)
+        settings = best_run(player, settings, played, rivals(settings).values())[0]
+    return record_run(player, settings, played, Path(record), overwrite=overwrite)
 
 
 def record_run(
-    player: ScenarioPlayer, rule: RuleSettings, delays: Mapping[str, float], record: Path, *, overwrite: bool = False
+    player: ScenarioPlayer, rule: RuleSettings, scenario: Scenario, record: Path, *, overwrite: bool = False
 ) -> Outcome:
     model = player.project.model
-    header = header_line(model, player.under(rule).settings, dict(delays))
+    header = header_line(model, player.under(rule).settings, dict(scenario.entry_delays))
     with closing(RecordWriter(record, header, model.stations, overwrite=overwrite)) as writer:
-        outcome = player.run(rule, delays, writer.event)
+        outcome = player.run(rule, scenario, writer.event)
     if writer.error:
         raise writer.error
     return outcome

@@ -49,8 +49,8 @@ class _Kit:
 
     def play(self, job: Job) -> Outcome:
         if job.rule.name == HINDSIGHT:
-            return best_run(self.player, job.rule, job.delays)[1]
-        return self.player.run(job.rule, job.delays)
+            return best_run(self.player, job.rule, job.disturbances)[1]
+        return self.player.run(job.rule, job.disturbances)
 
 
 _unpacked: dict[bytes, _Kit] = {}

@@ -31,7 +31,7 @@ Progress = Callable[[int, int], None]
 def _program_digest() -> str:
     """Runs saved by a program that dispatches or simulates differently must not be mixed with ours."""
     package = Path(__file__).parents[1]
-    parts = ("dispatch", "model", "planning", "record", "rules", "simulation", "study")
+    parts = ("dispatch", "model", "planning", "record", "rules", "simulation", "study", "sumo")
     files = sorted([package / "offline.py", *(f for part in parts for f in (package / part).rglob("*.py"))])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
@@ -91,8 +91,7 @@ class Experiment:
     ) -> dict[str, list[Outcome]]:
         """For each labelled rule, its outcome in each scenario. Another `model` keeps the delays and calibration."""
         check_scenarios(len(scenarios))
-        delays = {number: self.scenarios.delays(number) for number in scenarios}
-        jobs = [Job(label, rule, number, delays[number]) for label, rule in rules.items() for number in scenarios]
+        jobs = [Job(label, rule, n, self.scenarios.scenario(n)) for label, rule in rules.items() for n in scenarios]
         outcomes = iter(self._run_jobs(jobs, model))
         return {label: [next(outcomes) for _ in scenarios] for label in rules}
 
@@ -131,7 +130,7 @@ class Experiment:
     def _key(self, digest: bytes, project: Project, job: Job) -> str:
         # Outside this process the scenario's number matters too: OpenTrack draws its own delays from it.
         scenario = None if self.place.in_process else job.scenario
-        own = (job.rule.model_dump_json(), project.rule_code.get(job.rule.name), scenario, job.delays)
+        own = (job.rule.model_dump_json(), project.rule_code.get(job.rule.name), scenario, job.disturbances)
         return hashlib.sha256(digest + repr(own).encode()).hexdigest()[:32]
 
     def _advance(self, runs: int) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.rules.catalogue import FIRST_COME, PLAN
 from otdispatch.settings import RuleSettings
+from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import ScenarioPlayer
 
@@ -19,15 +20,19 @@ def rivals(rule: RuleSettings) -> dict[str, RuleSettings]:
 
 
 def best_run(
-    player: ScenarioPlayer, rule: RuleSettings, delays: Mapping[str, float], others: Iterable[RuleSettings] = ()
+    player: ScenarioPlayer,
+    rule: RuleSettings,
+    scenario: Scenario | Mapping[str, float],
+    others: Iterable[RuleSettings] = (),
 ) -> tuple[RuleSettings, Outcome]:
     """Of the planner that knows the delays and of `others`: the settings that give it, and its outcome."""
     planner = rivals(rule)[PLAN]
+    delays = {course: max(0.0, delay) for course, delay in Scenario.of(scenario).entry_delays.items()}
     territory, _ = player.prepare(planner)
     weights = {course: schedule.weight for course in delays if (schedule := territory.schedule(course))}
-    informed = (planner.model_copy(update={"known_delays": dict(delays), "effort": n * rule.effort}) for n in _EFFORTS)
+    informed = (planner.model_copy(update={"known_delays": delays, "effort": n * rule.effort}) for n in _EFFORTS)
     runs = (
-        (settings, player.drive(Dispatcher(territory, player.under(settings).method(), explains=False), delays))
+        (settings, player.drive(Dispatcher(territory, player.under(settings).method(), explains=False), scenario))
         for settings in (*informed, *others)
     )
     return min(runs, key=lambda run: run[1].cost(weights))

@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.engines import Engine
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import Event, EventName
 from otdispatch.offline import drive, drive_freely
 from otdispatch.project import Project
 from otdispatch.settings import RuleSettings
 from otdispatch.simulation.fleet import Fit, Fleet
+from otdispatch.simulation.interface import SimulationError
+from otdispatch.simulation.scenario import Scenario
 from otdispatch.simulation.simulator import Simulator
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.watcher import OutcomeWatcher
@@ -22,25 +25,29 @@ _KEPT_SIZE = 20_000
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    """One scenario under one rule."""
+    """One run to make: under `rule`, the scenario of that number, which consists of `disturbances`."""
 
     label: str
     rule: RuleSettings
     scenario: int
-    delays: Mapping[str, float]
+    disturbances: Scenario
+
+    @property
+    def delays(self) -> Mapping[str, float]:
+        return self.disturbances.entry_delays
 
 
 class ScenarioPlayer:
     """A project with its trains made ready, for many runs."""
 
-    def __init__(self, project: Project, fits: Mapping[str, Fit]) -> None:
-        self.project = project
+    def __init__(self, project: Project, fits: Mapping[str, Fit], engine: Engine = Engine.BUILT_IN) -> None:
+        self.project, self.engine = project, engine
         self.fleet = Fleet(project.model, project.settings.simulation, fits)
         self._start, self._stop = run_span(project.model)
         self._prepared: dict[str, tuple[Territory, Method | None]] = {}
         size = len(project.model.routes) + sum(len(course.calls) for course in project.model.courses.values())
         self._kept = max(1, _KEPT_SIZE // (size + 1))
-        self._runs_freely = project.settings.opentrack.sync != "lock-step"
+        self._runs_freely = engine is Engine.BUILT_IN and project.settings.opentrack.sync != "lock-step"
 
     def under(self, rule: RuleSettings) -> Project:
         return replace(self.project, settings=self.project.settings.model_copy(update={"rule": rule}))
@@ -56,44 +63,57 @@ class ScenarioPlayer:
     def core(self, rule: RuleSettings, *, explains: bool = False) -> Dispatcher:
         return Dispatcher(*self.prepare(rule), explains=explains)
 
-    def run(self, rule: RuleSettings, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
+    def run(
+        self, rule: RuleSettings, scenario: Scenario | Mapping[str, float], observe: Observer | None = None
+    ) -> Outcome:
         """With `observe`, the core also gives its "no" verdicts and the numbers behind each decision."""
-        if rule.name == "none" and not observe and self._runs_freely:
-            if outcome := self._run_freely(delays):
+        scenario = Scenario.of(scenario)
+        if rule.name == "none" and not observe and not scenario.incidents and self._runs_freely:
+            if outcome := self._run_freely(rule, scenario):
                 return outcome
             self._runs_freely = False
-        return self.drive(self.core(rule, explains=observe is not None), delays, observe)
+        return self.drive(self.core(rule, explains=observe is not None), scenario, observe)
 
-    def drive(self, core: Dispatcher, delays: Mapping[str, float], observe: Observer | None = None) -> Outcome:
-        """Run the courses that `delays` names."""
-        simulator, watcher, until = self._set_up(delays)
+    def drive(
+        self, core: Dispatcher, scenario: Scenario | Mapping[str, float], observe: Observer | None = None
+    ) -> Outcome:
+        """Play a scenario against a core, whose settings need not be the simulator's."""
+        scenario, fleet = Scenario.of(scenario), self.fleet
+        watcher, until = self._watch(scenario, core.territory)
 
         def observe_both(event: Event, output: Output | None) -> None:
             watcher.observe(event, output)
             if observe:
                 observe(event, output)
 
+        if scenario.fit and self.engine is Engine.BUILT_IN:
+            fleet = Fleet(fleet.model, scenario.settings(fleet.settings), None, fleet.route_graphs)
         started = Event(EventName.SIM_STARTED, self._start)
         observe_both(started, core.handle(started))
         lock_step = self.project.settings.opentrack.sync == "lock-step"
-        drive(simulator, core, observe_both if observe else watcher.observe, lock_step=lock_step, until=until)
-        stopped = Event(EventName.SIM_STOPPED, simulator.now)
+        try:
+            with self.engine.simulation(fleet, allow_all=False, now=self._start) as empty:
+                simulator = scenario.set_up(empty, self.fleet.profiles)
+                drive(simulator, core, observe_both if observe else watcher.observe, lock_step=lock_step, until=until)
+                stopped = Event(EventName.SIM_STOPPED, simulator.now)
+        except SimulationError as error:
+            return Outcome({}, failure=str(error))
         observe_both(stopped, core.handle(stopped))
         return watcher.outcome()
 
-    def _run_freely(self, delays: Mapping[str, float]) -> Outcome | None:
+    def _run_freely(self, rule: RuleSettings, scenario: Scenario) -> Outcome | None:
         """A run with no dispatching and no core. None if a train sticks or misses a stop, which the core explains."""
-        simulator, watcher, until = self._set_up(delays)
+        watcher, until = self._watch(scenario, self.prepare(rule)[0])
+        simulator = Simulator(scenario.settings(self.fleet.settings), allow_all=False, now=self._start)
+        scenario.set_up(simulator, self.fleet.profiles)
         stops = sum(train.profile.stops for train in simulator.trains.values())
         for event in drive_freely(simulator, until):
             stops -= event.name == EventName.TRAIN_ARRIVAL
             watcher.observe(event, None)
         return None if simulator.trains or stops else watcher.outcome()
 
-    def _set_up(self, delays: Mapping[str, float]) -> tuple[Simulator, OutcomeWatcher, float]:
-        """The time is that at which the run is cut off."""
-        profiles = self.fleet.profiles
-        delays = {course: delay for course, delay in delays.items() if course in profiles}
-        simulator = Simulator(self.project.settings.simulation, allow_all=False, now=self._start)
-        simulator.add_all(map(profiles.__getitem__, delays), delays)
-        return simulator, OutcomeWatcher(self.project.model, delays), self._stop + max(delays.values(), default=0.0)
+    def _watch(self, scenario: Scenario, territory: Territory) -> tuple[OutcomeWatcher, float]:
+        """A watcher for the run, and the time at which the run is cut off."""
+        delays = {course: delay for course, delay in scenario.entry_delays.items() if course in self.fleet.profiles}
+        watcher = OutcomeWatcher(self.project.model, delays, reports_stands=self.engine is Engine.BUILT_IN)
+        return watcher, self._stop + scenario.longest_delay

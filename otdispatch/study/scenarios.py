@@ -11,6 +11,7 @@ from otdispatch.formats.opentrack.kinds import Kind, open_document
 from otdispatch.model.trains import TrainClass
 from otdispatch.project import Project
 from otdispatch.settings import EntryDelay, look_up
+from otdispatch.simulation.scenario import Scenario
 
 # The share of late trains and their mean delay, after German planning values known second-hand.
 DEFAULT_DELAYS: dict[TrainClass, tuple[float, float]] = {
@@ -42,6 +43,9 @@ class Scenarios:
             share = chosen.share if chosen.share is not None else 1.0 if distribution else share
             self._draws[course.id] = (share, mean if chosen.mean is None else chosen.mean, chosen.max, distribution)
         self._drawn: dict[int, dict[str, float]] = {}
+
+    def scenario(self, number: int) -> Scenario:
+        return Scenario(self.delays(number))
 
     def delays(self, scenario: int) -> dict[str, float]:
         """Whole seconds for each course. Adding a course leaves the delays of the others as they were."""

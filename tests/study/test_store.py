@@ -5,6 +5,7 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.settings import RuleSettings
+from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.compare import study
 from otdispatch.study.executors import local
 from otdispatch.study.outcome import Outcome, RingLink
@@ -91,7 +92,7 @@ def test_version_1_opens_whole_and_becomes_version_2_when_a_run_is_added(tmp_pat
     shutil.copytree(DATA / "runs-v1", tmp_path, dirs_exist_ok=True)
     store = RunStore(tmp_path)
     assert store.outcomes == {"0123abcd": FROZEN_OUTCOME}
-    store.add("4567ef01", Job("none", RuleSettings(), 8, {}), LOCKED_UP)
+    store.add("4567ef01", Job("none", RuleSettings(), 8, Scenario({})), LOCKED_UP)
     (written,) = tmp_path.iterdir()
     assert written.read_bytes().splitlines() == (DATA / "runs-v2" / "runs.jsonl").read_bytes().splitlines()
 

@@ -85,5 +85,5 @@ class _Drawer:
         if kept := study.outcomes[rule][scenario - 1].record:
             return Path(kept)
         path = self._folder / f"scenario-{scenario}-{role}.jsonl.gz"
-        record_run(self._player, study.rules[rule], Scenarios(study.project, study.seed).delays(scenario), path)
+        record_run(self._player, study.rules[rule], Scenarios(study.project, study.seed).scenario(scenario), path)
         return path

@@ -1,0 +1,166 @@
+"""All that makes one run differ from another, apart from the dispatching: delays, slow trains and incidents."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import ceil, inf
+
+from otdispatch.messages import Command, Event
+from otdispatch.settings import SimulationSettings
+from otdispatch.simulation.fleet import Leg, TrainProfile
+from otdispatch.simulation.interface import Simulation, TrainStatus
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """A train brakes at `time`, and may go on `duration` seconds later."""
+
+    course: str
+    time: float
+    duration: float
+
+
+@dataclass(frozen=True, slots=True)
+class Removal:
+    """A train is taken out of the run at `time`, short of its destination."""
+
+    course: str
+    time: float
+
+
+Incident = Failure | Removal
+
+
+@dataclass(frozen=True, slots=True)
+class Dynamics:
+    """How a course really runs, as factors on its profile's acceleration, braking and speed limits on each route."""
+
+    acceleration: float = 1.0
+    braking: float = 1.0
+    speeds: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class SimulatorFit:
+    """What makes our simulator behave like the one that some runs were logged on. Times are as in `[simulation]`."""
+
+    reservation_time: float
+    reservation_distance: float
+    release_time: float
+    courses: Mapping[str, Dynamics]
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    """The courses in `entry_delays` run, and appear so many seconds late.
+
+    `extra_dwell` adds seconds to a course's minimum dwell, by the number of the call. `extra_running` lengthens its
+    running time on a route by a share: 0.1 is a tenth. Both may be negative. The dispatcher is told none of this.
+    """
+
+    entry_delays: Mapping[str, float]
+    extra_dwell: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+    extra_running: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    incidents: tuple[Incident, ...] = ()
+    fit: SimulatorFit | None = None
+
+    @staticmethod
+    def of(source: "Scenario | Mapping[str, float]") -> "Scenario":
+        """Entry delays alone are a scenario too."""
+        return source if isinstance(source, Scenario) else Scenario(source)
+
+    @property
+    def longest_delay(self) -> float:
+        """By how long the scenario may put off the end of a run, not counting delay that trains pass on."""
+        failures = sum(incident.duration for incident in self.incidents if isinstance(incident, Failure))
+        dwell = max((sum(extra.values()) for extra in self.extra_dwell.values()), default=0.0)
+        return max([0.0, *self.entry_delays.values()]) + failures + max(0.0, dwell)
+
+    def settings(self, settings: SimulationSettings) -> SimulationSettings:
+        """The settings for a simulator that plays this scenario."""
+        names = ("reservation_time", "reservation_distance", "release_time")
+        return settings.model_copy(update={name: getattr(self.fit, name) for name in names}) if self.fit else settings
+
+    def set_up(self, simulator: Simulation, profiles: Mapping[str, TrainProfile]) -> Simulation:
+        """Add the trains to an empty simulator. Drive the one that is returned, or the incidents will not happen."""
+        for course, delay in self.entry_delays.items():
+            if course in profiles:
+                simulator.add(self.profile(profiles[course]), delay)
+        return _WithIncidents(simulator, self.incidents) if self.incidents else simulator
+
+    def profile(self, profile: TrainProfile) -> TrainProfile:
+        """A course as it runs in this scenario."""
+        if dwell := self.extra_dwell.get(profile.id):
+            calls = (
+                replace(call, min_dwell=max(0.0, call.min_dwell + dwell[number])) if number in dwell else call
+                for number, call in enumerate(profile.calls)
+            )
+            profile = replace(profile, calls=tuple(calls))
+        dynamics, extra = self.fit.courses.get(profile.id) if self.fit else None, self.extra_running.get(profile.id, {})
+        if dynamics is None and not extra:
+            return profile
+        dynamics = dynamics or Dynamics()
+        slowed = {route: dynamics.speeds.get(route, 1.0) / (1 + share) for route, share in extra.items()}
+        return with_dynamics(profile, replace(dynamics, speeds={**dynamics.speeds, **slowed}))
+
+
+def with_dynamics(profile: TrainProfile, dynamics: Dynamics) -> TrainProfile:
+    """Courses share their legs, so one that runs at its own speeds gets copies."""
+    copies: dict[Leg, Leg] = {}
+    for leg in profile.legs.values():
+        factor = dynamics.speeds.get(leg.route, 1.0)
+        copies[leg] = replace(leg, limits=tuple([(end, speed * factor) for end, speed in leg.limits]))
+    for copy in copies.values():
+        copy.following = tuple([copies[leg] for leg in copy.following])
+        copy.together = tuple([copies[leg] for leg in copy.together])
+    return replace(
+        profile,
+        acceleration=profile.acceleration * dynamics.acceleration,
+        braking=profile.braking * dynamics.braking,
+        legs={key: copies[leg] for key, leg in profile.legs.items()},
+        starts={copies[leg]: offset for leg, offset in profile.starts.items()},
+    )
+
+
+class _WithIncidents:
+    """A simulation in which incidents happen on time. One that finds its train not running has no effect."""
+
+    def __init__(self, simulator: Simulation, incidents: tuple[Incident, ...]) -> None:
+        self._simulator = simulator
+        self._to_come = sorted(incidents, key=lambda incident: incident.time)
+
+    @property
+    def now(self) -> float:
+        return self._simulator.now
+
+    @property
+    def next_time(self) -> float:
+        incident = ceil(self._to_come[0].time) if self._to_come and self.trains else inf
+        return min(self._simulator.next_time, max(self.now, incident))
+
+    @property
+    def trains(self) -> Mapping[str, TrainStatus]:
+        return self._simulator.trains
+
+    def add(self, profile: TrainProfile, delay: float = 0.0) -> TrainStatus:
+        return self._simulator.add(profile, delay)
+
+    def advance(self, until: float) -> list[Event]:
+        events = []
+        while self._to_come and self._to_come[0].time <= until:
+            incident = self._to_come.pop(0)
+            events += self._simulator.advance(max(self.now, ceil(incident.time)))
+            if incident.course in self.trains and self.trains[incident.course].running:
+                if isinstance(incident, Failure):
+                    self.break_down(incident.course, incident.duration)
+                else:
+                    self.remove(incident.course)
+        return events + self._simulator.advance(until)
+
+    def command(self, command: Command) -> None:
+        self._simulator.command(command)
+
+    def break_down(self, course: str, duration: float) -> None:
+        self._simulator.break_down(course, duration)
+
+    def remove(self, course: str) -> None:
+        self._simulator.remove(course)
