@@ -1,107 +1,75 @@
-"""Send commands to OpenTrack: one connection each, one at a time.
+"""Send one command to OpenTrack, and say what became of it. Retries are the outbox's job."""
 
-On a plain socket, because an HTTP library cannot tell a command that was read but not answered from one that was
-thrown away. The environment's proxies never see the traffic.
-"""
-
-import re
+import http.client
 import socket
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from enum import Enum
-from typing import Any
+from http import HTTPStatus
+
+import requests
+from urllib3.exceptions import HTTPError, MaxRetryError, ProtocolError, ReadTimeoutError
 
 from otdispatch.messages import Command
 from otdispatch.otd import soap
 from otdispatch.otd.spelling import Spelling
+from otdispatch.otd.transport import NoReplyError, open_session
 
-_SILENCES_THAT_PROVE_NO_REPLIES = 2
-# Long enough to notice a reset on loopback, once replies are no longer awaited.
-_GLANCE = 0.002
-_GLANCES_AT_A_CLOSE = 5
-_LONGEST_REPLY = 65536
-_BUSY_REPLY = re.compile(rb"HTTP/1\.[01] 503")
-_HEADERS = (
-    "POST /otd HTTP/1.1\r\nHost: {}\r\nSOAPAction: \r\nConnection: close\r\n"
-    "Content-Type: text/xml; charset=us-ascii\r\nContent-Length: {}\r\n\r\n"
-)
+# After this many timeouts in a row, we stop waiting for what evidently never comes.
+_MOST_TIMEOUTS = 2
+# Seconds that suffice to notice a reset on loopback.
+_SHORT_WAIT = 0.002
+_SHORT_WAITS_AFTER_CLOSE = 5
+_MOST_REPLY_BYTES = 16 * 2**20
+_HEADERS = {"SOAPAction": "", "Connection": "close", "Content-Type": "text/xml; charset=us-ascii"}
+_NOT_HTTP = "something that is not HTTP"
 
 
 class Delivery(Enum):
-    """A refused command never arrived. One that was reset may have."""
-
-    ANSWERED = "answered"
-    UNANSWERED = "unanswered"
-    RESET = "reset"
-    REFUSED = "refused"
-
-
-class _Peer:
-    """Looks its host up once, and keeps the address that answers. Windows takes a second to give up on a wrong one."""
-
-    def __init__(self, host: str, port: int) -> None:
-        self._host, self._port = host, port
-        self._addresses: list[tuple[socket.AddressFamily, Any]] = []
-        self._look_up()
-
-    def connect(self, timeout: float) -> socket.socket:
-        if not self._addresses:
-            self._look_up()
-        for family, address in self._addresses:
-            connection = socket.socket(family)
-            try:
-                connection.settimeout(timeout)
-                connection.connect(address)
-            except OSError:
-                connection.close()
-                continue
-            self._addresses = [(family, address)]
-            return connection
-        raise ConnectionRefusedError
-
-    def _look_up(self) -> None:
-        with suppress(OSError, UnicodeError):
-            found = socket.getaddrinfo(self._host, self._port, type=socket.SOCK_STREAM)
-            # IPv4 first, which is what OpenTrack is known to use.
-            self._addresses = sorted(((entry[0], entry[4]) for entry in found), key=lambda a: a[0] != socket.AF_INET)
+    ANSWERED = "answered"  # with a status of 2xx
+    UNANSWERED = "unanswered"  # which is no error: OpenTrack need not reply
+    REJECTED = "rejected"  # with another status, or a reply that is not HTTP
+    RESET = "reset"  # so it may or may not have been read
+    REFUSED = "refused"  # no connection, or a server that says it is busy
 
 
 class Client:
+    """`rejection` describes the last reply that was a failure."""
+
     def __init__(self, host: str, port: int, timeout: float, spelling: Spelling | None = None) -> None:
-        self.address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-        self.timeout = float(timeout)
-        self._peer = _Peer(host, port)
-        self._silences = 0
+        self.address, self.timeout, self.rejection = _address(host, port), float(timeout), ""
+        self._host, self._port, self._spelling = host, port, spelling or Spelling()
+        self._session = open_session()
+        self._session.headers.update({"Host": self.address.encode(), **_HEADERS})
+        self._urls = self._resolve()
+        self._missing_replies = self._endless_replies = 0
         self._has_had_reply = False
-        self._spelling = spelling or Spelling()
 
     def send(self, command: Command) -> tuple[Delivery, socket.socket | None]:
-        """One attempt. An unanswered command comes with its connection, to ask `fate` about and then to close."""
+        """One attempt. An unanswered command comes with its connection, for `check_later` and then to close."""
         body = soap.encode(command.name, command.attributes(), self._spelling.of_commands)
-        try:
-            connection = self._peer.connect(self.timeout)
-        except OSError:
-            return Delivery.REFUSED, None
-        delivery = self._exchange(connection, _HEADERS.format(self.address, len(body)).encode() + body)
-        if delivery is Delivery.UNANSWERED:
-            return delivery, connection
-        connection.close()
-        return delivery, None
+        self._urls = self._urls or self._resolve()
+        for url in self._urls:
+            delivery, connection = self._post(url, body)
+            if delivery is not Delivery.REFUSED:
+                # Windows takes a second or two to give up on a wrong address, so only the one that answers is kept.
+                self._urls = [url]
+                return delivery, connection
+        return Delivery.REFUSED, None
 
     def await_replies(self) -> None:
-        self._silences, self._has_had_reply = 0, True
+        self._missing_replies, self._has_had_reply = 0, True
 
-    @staticmethod
-    def fate(connection: socket.socket) -> Delivery:
-        """What has become of an unanswered command by now."""
+    def check_later(self, connection: socket.socket) -> Delivery:
+        """What has become of an unanswered command by now. A reply that has begun is read to its end."""
         connection.setblocking(False)
         try:
             if connection.recv(1, socket.MSG_PEEK):
-                return Delivery.ANSWERED
-            # A peer that closes with our bytes unread follows its goodbye with a reset.
+                return self._read_late_reply(connection)
+            # A server that closes with our bytes unread sends a reset after the close.
             if connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
                 return Delivery.RESET
-            # Some systems own up to a reset only when written to.
+            # Some systems report a reset only on a write.
             connection.send(b"")
             return Delivery.UNANSWERED
         except (BlockingIOError, BrokenPipeError):
@@ -109,29 +77,77 @@ class Client:
         except OSError:
             return Delivery.RESET
 
-    def _exchange(self, connection: socket.socket, request: bytes) -> Delivery:
+    def _resolve(self) -> list[str]:
+        """IPv4 comes first, since OpenTrack is known to use it."""
         try:
-            connection.sendall(request)
-            if self._silences >= _SILENCES_THAT_PROVE_NO_REPLIES:
-                connection.settimeout(_GLANCE)
-            reply = connection.recv(_LONGEST_REPLY)
-        except TimeoutError:
-            self._silences += 1
-            # The peer may be reading up to the end of the stream.
-            with suppress(OSError):
-                connection.shutdown(socket.SHUT_WR)
-            return Delivery.UNANSWERED
-        except OSError:
-            return Delivery.RESET
-        if not reply:
-            return Delivery.RESET if self._is_reset_soon(connection) else Delivery.UNANSWERED
+            found = socket.getaddrinfo(self._host, self._port, type=socket.SOCK_STREAM)
+        except (OSError, UnicodeError):
+            return []
+        found.sort(key=lambda entry: entry[0] != socket.AF_INET)
+        return [f"http://{_address(str(entry[4][0]), self._port)}/otd" for entry in found]
+
+    def _post(self, url: str, body: bytes) -> tuple[Delivery, socket.socket | None]:
+        wait = self.timeout if self._missing_replies < _MOST_TIMEOUTS else _SHORT_WAIT
+        try:
+            response = self._session.post(url, body, timeout=(self.timeout, wait), stream=True, allow_redirects=False)
+        except NoReplyError as silence:
+            self._missing_replies += silence.timed_out
+            if not silence.timed_out and self._is_reset_soon(silence.connection):
+                silence.connection.close()
+                return Delivery.RESET, None
+            return Delivery.UNANSWERED, silence.connection
+        except (requests.RequestException, HTTPError, ValueError) as error:
+            return self._failure(error), None
+        with response:
+            self._read_to_end(response)
         self.await_replies()
-        return Delivery.REFUSED if _BUSY_REPLY.match(reply) else Delivery.ANSWERED
+        return self._judge(response.status_code), None
+
+    def _failure(self, error: Exception) -> Delivery:
+        match error.args:
+            case [MaxRetryError(), *_]:
+                return Delivery.REFUSED
+            case [ProtocolError(args=[_, OSError()]), *_]:
+                return Delivery.RESET
+        self.rejection = _NOT_HTTP
+        return Delivery.REJECTED
+
+    def _judge(self, status: int) -> Delivery:
+        if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
+            return Delivery.ANSWERED
+        self.rejection = f"HTTP status {status}"
+        return Delivery.REFUSED if status == HTTPStatus.SERVICE_UNAVAILABLE else Delivery.REJECTED
+
+    def _read_to_end(self, response: requests.Response) -> None:
+        """Closing earlier would reset the connection. A server that neither gives a length nor closes has no end."""
+        if self._endless_replies >= _MOST_TIMEOUTS and response.raw.length_remaining is None:
+            return
+        try:
+            response.raw.read(_MOST_REPLY_BYTES, decode_content=False)
+            self._endless_replies = 0
+        except HTTPError as error:
+            self._endless_replies += isinstance(error, ReadTimeoutError)
+
+    def _read_late_reply(self, connection: socket.socket) -> Delivery:
+        connection.settimeout(self.timeout)
+        with closing(http.client.HTTPResponse(connection)) as reply:
+            try:
+                reply.begin()
+            except (http.client.HTTPException, TimeoutError):
+                self.rejection = _NOT_HTTP
+                return Delivery.REJECTED
+            with suppress(http.client.HTTPException, OSError):
+                reply.read(_MOST_REPLY_BYTES)
+        return self._judge(reply.status)
 
     def _is_reset_soon(self, connection: socket.socket) -> bool:
-        """A peer that replies as a rule, and now has only closed, is worth a short wait."""
-        for _ in range(_GLANCES_AT_A_CLOSE * self._has_had_reply):
-            if self.fate(connection) is Delivery.RESET:
+        """If a server that usually replies has closed without a reply, a reset is likely to follow."""
+        for _ in range(_SHORT_WAITS_AFTER_CLOSE if self._has_had_reply else 0):
+            if self.check_later(connection) is Delivery.RESET:
                 return True
-            time.sleep(_GLANCE)
-        return self.fate(connection) is Delivery.RESET
+            time.sleep(_SHORT_WAIT)
+        return self.check_later(connection) is Delivery.RESET
+
+
+def _address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

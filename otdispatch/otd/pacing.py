@@ -131,12 +131,12 @@ class Pacer:
         if event.time is not None and pauses.tick(event.time):
             self._silence, self._moved_at = _SILENCE, self._clock()
         if name == EventName.SIM_PAUSED:
-            if pauses.state is State.ASKED and not self._outbox.settle(PAUSE):
+            if pauses.state is State.ASKED and not self._outbox.confirm(PAUSE):
                 pauses.never_asked()
             self.pauses_answered += pauses.state is State.ASKED
             pauses.paused(self._clock(), in_lock_step=self.lock_step)
         elif name == EventName.SIM_CONTINUED:
-            self._outbox.settle(START, keep_unsent=True)
+            self._outbox.confirm(START, keep_unsent=True)
             pauses.continued(self._clock())
             self._moved_at = self._clock()
         # A Break Time at the very start may be reported before the start itself.

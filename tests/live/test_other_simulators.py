@@ -35,9 +35,12 @@ def replies(handler, obey, _random):
     reply(handler)
 
 
-def replies_with_nonsense(handler, obey, _random):
-    obey(read_command(handler))
-    handler.wfile.write(b"OK\r\n")
+def replies_to_some_with_nonsense_and_ignores_them(handler, obey, random):
+    if random.random() < 0.1:
+        read_command(handler)
+        handler.wfile.write(b"OK\r\n")
+    else:
+        replies(handler, obey, random)
 
 
 def replies_to_some(handler, obey, random):
@@ -69,10 +72,10 @@ def closes_some_unheeded_and_then_resets(handler, obey, random):
         replies(handler, obey, random)
 
 
-def is_busy_at_times(handler, obey, random):
+def fails_at_times(handler, obey, random):
     command = read_command(handler)
     if random.random() < 0.1:
-        handler.send_error(503)
+        handler.send_error(random.choice((404, 500, 503)))
     else:
         obey(command)
         reply(handler)
@@ -126,13 +129,13 @@ def reads_each_reply_to_the_end(self, body):
 @pytest.mark.parametrize(
     "manner",
     [
-        replies_with_nonsense,
+        replies_to_some_with_nonsense_and_ignores_them,
         replies_to_some,
         reads_to_the_end_and_never_replies,
         resets_in_place_of_every_reply,
         resets_some_after_obeying,
         closes_some_unheeded_and_then_resets,
-        is_busy_at_times,
+        fails_at_times,
     ],
 )
 def test_the_overtaking_happens_however_commands_are_taken(tmp_path, manner):
