@@ -23,5 +23,13 @@ class Engine(StrEnum):
     @contextmanager
     def simulation(self, fleet: Fleet, *, allow_all: bool, now: float) -> Iterator[Simulation]:
         """An empty railway at the time `now`. With `allow_all`, trains take routes without permission."""
+        if self is Engine.BUILT_IN:
+            yield Simulator(fleet.settings, allow_all=allow_all, now=now)
+            return
         self.require()
-        yield Simulator(fleet.settings, allow_all=allow_all, now=now)
+        from otdispatch.sumo import session
+        from otdispatch.sumo.network import network_of
+        from otdispatch.sumo.simulator import SumoSimulator
+
+        with session.running(network := network_of(fleet)):
+            yield SumoSimulator(fleet, network, allow_all=allow_all, now=now)
