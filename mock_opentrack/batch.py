@@ -68,7 +68,9 @@ class Batch:
 
     def plan(self, plan: Plan) -> Plan:
         allow_all = plan.allow_all or not self.is_dispatched
-        return Plan(self.start, self.stop, plan.delays, plan.speed, allow_all, self.break_time, to_the_end=True)
+        return replace(
+            plan, start=self.start, stop=self.stop, allow_all=allow_all, break_time=self.break_time, to_the_end=True
+        )
 
     def write_results(self, fleet: Fleet, events: Iterable[Event], *, adds: bool) -> None:
         """A run that `adds` to earlier ones writes no headings, even if there were none."""

@@ -11,14 +11,16 @@ from typing import Any
 
 from mock_opentrack.batch import FAILURES, Batch, FailingSender, chosen_failure, fail
 from mock_opentrack.faults import SWITCHES, Faults
-from mock_opentrack.run import Account, Plan, Run
+from mock_opentrack.run import UNKNOWN_TRAIN, Account, Plan, Run
 from mock_opentrack.wire import CommandPort
-from otdispatch.errors import InputError, refuse, suggest
+from otdispatch.engines import Engine
+from otdispatch.errors import InputError, RunError, refuse, suggest
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import START, Event, EventName
 from otdispatch.project import Project, load
 from otdispatch.record.journeys import Journeys
 from otdispatch.simulation.fleet import Fleet
+from otdispatch.simulation.scenario import Scenario
 from otdispatch.terminal import complain, emit_json, prepare_streams, show_table
 from otdispatch.units import parse_duration, span
 
@@ -35,6 +37,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("config", type=Path, metavar="CONFIG", help="a config, or a line file")
+    add(
+        "--engine",
+        choices=[engine.value for engine in Engine],
+        default=Engine.BUILT_IN.value,
+        help="what moves the trains: our simulator (the default), or SUMO",
+    )
     add("--speed", type=float, default=750, help="times real time; 0 is flat out (default 750)")
     add(
         "--delay",
@@ -70,19 +78,24 @@ def _course(project: Project, course: str, flag: str) -> str:
     return course
 
 
-def _delays(project: Project, arguments: argparse.Namespace, scenario: int | None) -> dict[str, float]:
-    delays: dict[str, float] = {}
-    if scenario is not None:
-        from otdispatch.study.scenarios import entry_delays
+def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -> Plan:
+    """The run of a study's scenario with that number, or of none. `--delay` overrides its entry delays."""
+    scenario = Scenario({})
+    if number is not None:
+        from otdispatch.study.scenarios import Scenarios
 
-        delays = entry_delays(project, arguments.seed, scenario)
+        scenario = Scenarios(project, arguments.seed).scenario(number)
+    delays = dict(scenario.entry_delays)
     for text in arguments.delay:
         course, _, delay = text.rpartition("=")
         try:
             delays[_course(project, course or text, "--delay")] = parse_duration(delay)
         except ValueError as error:
             raise refuse("bad-value", f"{error}.", 'Write it as "G 2=24min".', "--delay") from None
-    return delays
+    start, stop = run_span(project.model)
+    break_time = start if arguments.start_paused else inf
+    plan = Plan(start, stop, delays, arguments.speed, arguments.allow_all, break_time)
+    return replace(plan, engine=Engine(arguments.engine), scenario=scenario)
 
 
 def _summary(project: Project, plan: Plan, account: Account) -> dict[str, Any]:
@@ -107,23 +120,23 @@ def _summary(project: Project, plan: Plan, account: Account) -> dict[str, Any]:
 def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
     failure = chosen_failure(arguments.fail_launch, arguments.launch_log)
     fail(failure, "exit", "port", "hang")
+    Engine(arguments.engine).require()
     project = load(arguments.config, arguments.set)
     opentrack, random = project.settings.opentrack, Random(arguments.seed)
     faults = Faults(arguments.fault, project.settings.model.encoding)
     if min(arguments.runs - 1, arguments.seed, arguments.scenario or 0) < 0 or not arguments.speed >= 0:
         raise refuse("bad-value", "--speed, --seed and --scenario cannot be negative, and --runs is at least 1.")
-    for _, _, course, _ in faults.timed:
-        if course:
-            _course(project, course, "--fault")
-    fleet, (start, stop) = Fleet(project.model, project.settings.simulation), run_span(project.model)
+    for fault in faults.timed:
+        if fault.course:
+            _course(project, fault.course, "--fault")
+    fleet = Fleet(project.model, project.settings.simulation)
     scenarios = [None if arguments.scenario is None else arguments.scenario + n for n in range(arguments.runs)]
-    manner = (arguments.speed, arguments.allow_all, start if arguments.start_paused else inf)
-    plans = [Plan(start, stop, _delays(project, arguments, n), *manner) for n in scenarios]
+    plans = [_plan(project, arguments, number) for number in scenarios]
     own_port, dispatcher = opentrack.port, ("127.0.0.1", opentrack.listen_port)
     batch = Batch.read(project, arguments.runfile, otd=arguments.otd) if arguments.runfile else None
     if batch:
-        delays = _delays(project, arguments, batch.scenario if arguments.scenario is None else arguments.scenario)
-        plans, own_port, dispatcher = [batch.plan(replace(plans[0], delays=delays))], batch.port, batch.dispatcher
+        plan = _plan(project, arguments, batch.scenario if arguments.scenario is None else arguments.scenario)
+        plans, own_port, dispatcher = [batch.plan(plan)], batch.port, batch.dispatcher
         faults.silenced |= batch.silenced
     runs = []
     with (
@@ -139,9 +152,9 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
         while plans:
             run = Run(fleet, plans[0], faults, sender, port, random)
             runs.append(_summary(project, plans[0], run.run()))
-            faults.timed = [fault for fault in faults.timed if fault[1] != "abort"]
+            faults.timed = [fault for fault in faults.timed if fault.switch != "abort"]
             plans = [] if run.terminated else plans if run.account.aborted else plans[1:]
-    if batch and failure != "no-results":
+    if batch and failure != "no-results" and not run.account.failure:
         batch.write_results(fleet, run.account.events, adds=arguments.script)
     fail(failure, "linger")
     return {"events": sender.sent, "events_lost": sender.lost, "commands": port.received, "runs": runs}
@@ -155,6 +168,9 @@ def main() -> None:
     except InputError as error:
         complain(str(error))
         sys.exit(2)
+    except RunError as error:
+        complain(str(error))
+        sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(1)
     if arguments.json:
@@ -169,9 +185,12 @@ def main() -> None:
             )
             for number, run in enumerate(result["runs"], 1)
             for course, train in run["trains"].items()
-            if not run["aborted"] and course != "Extra"
+            if not run["aborted"] and course != UNKNOWN_TRAIN
         ]
         show_table(("Run", "Train", "Entry delay", "Exit delay"), rows)
+    if failures := [run["failure"] for run in result["runs"] if run["failure"]]:
+        complain("\n".join(failures))
+        sys.exit(1)
     if any(run["stuck"] and not run["aborted"] for run in result["runs"]):
         hint = (
             " No dispatcher was listening: start otdispatch run first, or pass --allow-all."

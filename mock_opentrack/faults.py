@@ -1,10 +1,12 @@
 """The ways in which the mock can be awkward."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from otdispatch.errors import refuse, suggest
 from otdispatch.messages import CALL_EVENTS, EventName
 from otdispatch.otd.spelling import Spelling
+from otdispatch.simulation.scenario import Failure, Incident, Removal
 from otdispatch.units import parse_clock, parse_duration
 
 # Each switch: the form of its value, and what it does.
@@ -35,7 +37,7 @@ SWITCHES = {
     "pause-before-start": ("", "report a pause at the very start before simStarted"),
     "ignore-routes": ("", "let trains take routes that are disallowed"),
     "time-steps-back": ("", "stamp some events a second early"),
-    EventName.PING: ("", "send a ping every minute"),
+    "ping": ("", "send a ping every minute"),
     "unknown-train": ("COURSE@TIME", "also run a copy of a course, named 'Extra', that the exports lack"),
     "remove": ("COURSE@TIME", "delete a train"),
     "break-down": ("COURSE@TIME+DURATION", "stop a train where it is"),
@@ -75,13 +77,21 @@ _SILENCED_BY = {
 }
 
 
+class TimedFault(NamedTuple):
+    """A fault that happens once."""
+
+    time: float
+    switch: str
+    course: str
+    duration: float
+
+
 class Faults:
-    """`silenced` holds the events that are never sent."""
+    """The switches that are on. `silenced` holds the events that are never sent."""
 
     def __init__(self, switches: Iterable[str] = (), encoding: str | None = None) -> None:
         self._on: set[str] = set()
-        # Time, switch, course and duration of each fault that happens once.
-        self.timed: list[tuple[float, str, str, float]] = []
+        self.timed: list[TimedFault] = []
         for text in switches:
             name, _, value = text.partition("=")
             if name not in SWITCHES:
@@ -93,7 +103,7 @@ class Faults:
                 try:
                     if bool(course) != ("@" in form) or bool(duration) != ("+" in form):
                         raise ValueError
-                    self.timed.append((parse_clock(time), name, course, parse_duration(duration or "0")))
+                    self.timed.append(TimedFault(parse_clock(time), name, course, parse_duration(duration or "0")))
                 except ValueError:
                     raise refuse("bad-value", f"'{text}' is incomplete.", f"Write {name}={form}.", "--fault") from None
         self.timed.sort()
@@ -101,6 +111,12 @@ class Faults:
         self.silenced = {event for name in self._on for event in _SILENCED_BY.get(name, ())}
         if "train-stopped" not in self._on:
             self.silenced.add(EventName.TRAIN_STOPPED)
+
+    @property
+    def incidents(self) -> list[Incident]:
+        """The faults that are the railway's, and not OpenTrack's."""
+        failures = [Failure(f.course, f.time, f.duration) for f in self.timed if f.switch == "break-down"]
+        return [*failures, *(Removal(f.course, f.time) for f in self.timed if f.switch == "remove")]
 
     def __contains__(self, name: str) -> bool:
         return name in self._on

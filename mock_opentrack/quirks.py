@@ -39,7 +39,7 @@ class Quirks:
             swap = event.name == EventName.ROUTE_ENTRY and follows_departure and self._random.random() < 0.5
             dressed.insert(len(dressed) - swap, event)
             dressed += self._consequences(event, now)
-        if EventName.PING in self._faults and now % 60 == 0:
+        if "ping" in self._faults and now % 60 == 0:
             dressed.append(Event(EventName.PING, now))
         if "time-steps-back" in self._faults:
             dressed = [replace(e, time=now - 1) if self._random.random() < 0.2 else e for e in dressed]

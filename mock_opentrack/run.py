@@ -13,13 +13,20 @@ from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.engines import Engine
 from otdispatch.messages import Command, CommandName, Event, EventName
 from otdispatch.simulation.fleet import Fleet
+from otdispatch.simulation.interface import SimulationError
+from otdispatch.simulation.scenario import Scenario
 
+UNKNOWN_TRAIN = "Extra"
 _LATE_PAUSE_SECONDS = 1.5
 
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """`speed` 0 is flat out. Unless `to_the_end`, a run ends as soon as its last train has left."""
+    """What to run. `speed` 0 is flat out. Unless `to_the_end`, a run ends as soon as its last train has left.
+
+    Every course that is planned to enter at `start` or later runs, with its entry delay from `delays`.
+    The `scenario` gives all other disturbances.
+    """
 
     start: float
     stop: float
@@ -29,15 +36,17 @@ class Plan:
     break_time: float = inf
     to_the_end: bool = False
     engine: Engine = Engine.BUILT_IN
+    scenario: Scenario = field(default_factory=lambda: Scenario({}))
 
 
 @dataclass(slots=True)
 class Account:
-    """What really happened, whatever was said on the wire."""
+    """What really happened, whatever was said on the wire. `failure` tells of an accident that ended the run."""
 
     events: list[Event] = field(default_factory=list)
     stuck: list[str] = field(default_factory=list)
     aborted: bool = False
+    failure: str = ""
     pauses: int = 0
     user_pauses_resumed: int = 0
     seconds: float = 0.0
@@ -45,18 +54,22 @@ class Account:
 
 
 class Run:
+    """Plays a plan once, as OpenTrack would: events go to `sender`, and commands come from `port`."""
+
     def __init__(
         self, fleet: Fleet, plan: Plan, faults: Faults, sender: EventSender, port: CommandPort, random: Random
     ) -> None:
         self._fleet, self._plan, self._faults, self._sender, self._port = fleet, plan, faults, sender, port
         allow_all = plan.allow_all or "ignore-routes" in faults
         self._cleanup = ExitStack()
-        self._simulator = self._cleanup.enter_context(
-            plan.engine.simulation(fleet, allow_all=allow_all, now=plan.start)
+        empty = self._cleanup.enter_context(plan.engine.simulation(fleet, allow_all=allow_all, now=plan.start))
+        courses = (profile.id for profile in fleet.profiles.values() if plan.start <= profile.entry_time)
+        scenario = replace(
+            plan.scenario,
+            entry_delays={course: plan.delays.get(course, 0.0) for course in courses},
+            incidents=(*plan.scenario.incidents, *faults.incidents),
         )
-        for profile in fleet.profiles.values():
-            if plan.start <= profile.entry_time:
-                self._simulator.add(profile, plan.delays.get(profile.id, 0.0))
+        self._simulator = scenario.set_up(empty, fleet.profiles)
         self._quirks = Quirks(fleet.model, fleet.settings.release_time, faults, random)
         self._timed = list(faults.timed)
         self._stop, self._pause_time = plan.stop, plan.break_time
@@ -107,38 +120,31 @@ class Run:
 
     def _is_over(self) -> bool:
         is_empty = not self._simulator.trains and self._quirks.is_done and not self._plan.to_the_end
-        return is_empty or self._simulator.now >= self._stop or self.account.aborted
+        return is_empty or self._simulator.now >= self._stop or self.account.aborted or bool(self.account.failure)
 
     def _step(self, now: float) -> None:
-        events = self._simulator.advance(now)
         happening = []
-        while self._timed and self._timed[0][0] <= now:
+        while self._timed and self._timed[0].time <= now:
             happening.append(self._timed.pop(0))
-        for _, switch, course, duration in happening:
-            self._happen(switch, course, duration)
-            events += self._simulator.advance(now)
+        for fault in happening:
+            if fault.switch == "unknown-train":
+                profile = self._fleet.profiles[fault.course]
+                self._simulator.add(replace(profile, id=UNKNOWN_TRAIN, entry_time=now, keeps_time=False))
+            self.account.aborted |= fault.switch == "abort"
+        try:
+            events = self._simulator.advance(now)
+        except SimulationError as error:
+            self.account.failure, self._paused = str(error), False
+            return
         self.account.events += events
         for event in self._quirks.dress(events, now):
             self._send(event)
-        for _, switch, _, duration in happening:
-            if switch == "user-pause":
+        for fault in happening:
+            if fault.switch == "user-pause":
                 self._pause()
-                self._user_resumes_at = time.monotonic() + duration
+                self._user_resumes_at = time.monotonic() + fault.duration
         if now >= self._pause_time:
             self._pause()
-
-    def _happen(self, switch: str, course: str, duration: float) -> None:
-        simulator = self._simulator
-        is_running = course in simulator.trains and simulator.trains[course].running
-        if switch == "unknown-train":
-            profile = self._fleet.profiles[course]
-            simulator.add(replace(profile, id="Extra", entry_time=simulator.now, keeps_time=False))
-        elif switch == "remove" and is_running:
-            simulator.remove(course)
-        elif switch == "break-down" and is_running:
-            simulator.break_down(course, duration)
-        elif switch == "abort":
-            self.account.aborted = True
 
     def _obey(self, command: Command) -> None:
         name = command.name

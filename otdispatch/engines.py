@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from enum import StrEnum
 from importlib.util import find_spec
 
-from otdispatch.errors import refuse
+from otdispatch.errors import refuse, suggest
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.interface import Simulation
 from otdispatch.simulation.simulator import Simulator
@@ -14,6 +14,12 @@ from otdispatch.simulation.simulator import Simulator
 class Engine(StrEnum):
     BUILT_IN = "simulator"
     SUMO = "sumo"
+
+    @staticmethod
+    def named(name: str) -> "Engine":
+        if name not in list(Engine):
+            raise refuse("bad-value", f"There is no simulator '{name}'.", suggest(name, Engine))
+        return Engine(name)
 
     def require(self) -> None:
         """Refuse an engine that is not installed."""

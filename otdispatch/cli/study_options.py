@@ -18,6 +18,7 @@ from otdispatch.errors import Fault, RunError, refuse
 from otdispatch.terminal import complain, console, tell, working
 
 if TYPE_CHECKING:
+    from otdispatch.engines import Engine
     from otdispatch.project import Project
     from otdispatch.study.executors import Executor
     from otdispatch.study.experiment import Progress
@@ -27,7 +28,15 @@ _SECONDS_BETWEEN_LINES = 5.0
 
 class On(Enum):
     SIMULATOR = "simulator"
+    SUMO = "sumo"
     OPENTRACK = "opentrack"
+
+    @property
+    def engine(self) -> "Engine":
+        """For all but OpenTrack, which is no part of this process."""
+        from otdispatch.engines import Engine
+
+        return Engine(self.value)
 
 
 Seed = Annotated[int, typer.Option(min=0, metavar="S", help="The same seed draws the same delays.")]
@@ -43,8 +52,8 @@ def choose_place(project: "Project", on: On, jobs: int | None, scheduler: str | 
 
     if output.exists() and not output.is_dir():
         raise refuse("exists", "This is a file.", "Give --output a folder.", output)
-    if on is On.SIMULATOR:
-        return cluster(scheduler) if scheduler else local(jobs)
+    if on is not On.OPENTRACK:
+        return cluster(scheduler, on.engine) if scheduler else local(jobs, on.engine)
     if scheduler:
         raise refuse("bad-value", "OpenTrack runs on this computer only.", "Leave out --scheduler or --on opentrack.")
     from otdispatch.cli import logs

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from otdispatch.engines import Engine
 from otdispatch.errors import RunError, refuse
 from otdispatch.project import Project
 from otdispatch.rules.catalogue import HINDSIGHT
@@ -23,7 +24,10 @@ _WORKER_SECONDS = 60
 
 @dataclass(frozen=True, slots=True)
 class Executor:
-    """`run` yields each job's number and outcome as it ends. Places with one `name` give equal outcomes."""
+    """Where runs happen. `run` yields each job's number and outcome as it ends.
+
+    Executors of one `name` give equal outcomes. Unless `in_process`, another program draws its own delays.
+    """
 
     name: str
     run: Callable[[Project, Mapping[str, Fit], Sequence[Job]], Iterator[tuple[int, Outcome]]]
@@ -31,20 +35,21 @@ class Executor:
 
 
 @dataclass
-class _Kit:
+class _SharedInput:
     """What all runs of a study share. It is packed once, and made ready once in each process."""
 
     project: Project
     fits: Mapping[str, Fit]
+    engine: Engine
 
     @cached_property
     def player(self) -> ScenarioPlayer:
-        return ScenarioPlayer(self.project, self.fits)
+        return ScenarioPlayer(self.project, self.fits, self.engine)
 
     @cached_property
     def packed(self) -> tuple[bytes, bytes]:
-        """A digest, and the bytes."""
-        data = pickle.dumps((self.project, self.fits))
+        """The digest by which a worker knows that it has these already, and their pickle."""
+        data = pickle.dumps((self.project, self.fits, self.engine))
         return hashlib.sha256(data).digest(), data
 
     def play(self, job: Job) -> Outcome:
@@ -53,52 +58,55 @@ class _Kit:
         return self.player.run(job.rule, job.disturbances)
 
 
-_unpacked: dict[bytes, _Kit] = {}
+_unpacked: dict[bytes, _SharedInput] = {}
 
 
 def _work(packed: tuple[bytes, bytes], number: int, job: Job) -> tuple[int, Outcome]:
     # The model travels with every job, so that a worker may join or die at any time.
     key, data = packed
-    kit = _unpacked.get(key)
-    if kit is None:
+    shared = _unpacked.get(key)
+    if shared is None:
         _unpacked.clear()
-        kit = _unpacked[key] = _Kit(*pickle.loads(data))
-    return number, kit.play(job)
+        shared = _unpacked[key] = _SharedInput(*pickle.loads(data))
+    return number, shared.play(job)
 
 
-def local(jobs: int | None = None) -> Executor:
-    """This computer's cores: `jobs` of them, or all."""
-    kit: _Kit | None = None
+def local(jobs: int | None = None, on: str = Engine.BUILT_IN) -> Executor:
+    """This computer's cores: `jobs` of them, or all. `on` is "simulator" or "sumo"."""
+    engine = Engine.named(on)
+    engine.require()
+    shared: _SharedInput | None = None
     workers = 1
 
     def run(project: Project, fits: Mapping[str, Fit], todo: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
-        nonlocal kit, workers
-        if kit is None or kit != _Kit(project, fits):
-            kit = _Kit(project, fits)
+        nonlocal shared, workers
+        if shared is None or shared != _SharedInput(project, fits, engine):
+            shared = _SharedInput(project, fits, engine)
         if jobs != 1:
             from joblib import cpu_count
 
             # A worker costs several runs to start, so none starts without work, and none is ended between rounds.
             workers = max(workers, min(jobs or cpu_count(), cpu_count(), len(todo)))
-        return enumerate(map(kit.play, todo)) if workers == 1 else _in_parallel(kit, todo, workers)
+        return enumerate(map(shared.play, todo)) if workers == 1 else _in_parallel(shared, todo, workers)
 
-    return Executor("simulator", run)
+    return Executor(engine.value, run)
 
 
-def _in_parallel(kit: _Kit, todo: Sequence[Job], workers: int) -> Iterator[tuple[int, Outcome]]:
+def _in_parallel(shared: _SharedInput, todo: Sequence[Job], workers: int) -> Iterator[tuple[int, Outcome]]:
     from joblib import Parallel, delayed
 
     parallel = Parallel(n_jobs=workers, return_as="generator_unordered")
     # After Ctrl+C, joblib would advise the user on how to program it.
     warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
     try:
-        yield from parallel(delayed(_work)(kit.packed, number, job) for number, job in enumerate(todo))
+        yield from parallel(delayed(_work)(shared.packed, number, job) for number, job in enumerate(todo))
     except BrokenExecutor:
         raise RunError("A worker died, perhaps for lack of memory. Run again to resume, with fewer --jobs.") from None
 
 
-def cluster(address: str) -> Executor:
-    """A Dask scheduler whose workers have the same version of otdispatch."""
+def cluster(address: str, on: str = Engine.BUILT_IN) -> Executor:
+    """A Dask scheduler whose workers have the same version of otdispatch, and SUMO if `on` asks for it."""
+    engine = Engine.named(on)
 
     def run(project: Project, fits: Mapping[str, Fit], todo: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
         try:
@@ -114,7 +122,7 @@ def cluster(address: str) -> Executor:
             try:
                 client.wait_for_workers(1, timeout=_WORKER_SECONDS)
                 # A task, unlike scattered data, is made again if the worker that holds it dies.
-                packed = client.submit(tuple, _Kit(project, fits).packed, pure=False)
+                packed = client.submit(tuple, _SharedInput(project, fits, engine).packed, pure=False)
                 futures = [client.submit(_work, packed, n, job, pure=False) for n, job in enumerate(todo)]
                 for future in dask.as_completed(futures, loop=client.loop):
                     yield future.result()
@@ -122,4 +130,4 @@ def cluster(address: str) -> Executor:
                 remedy = "Start workers with this version of otdispatch, and run again to resume."
                 raise RunError(f"The cluster at {address} failed: {error!r}. {remedy}") from None
 
-    return Executor("simulator", run)
+    return Executor(engine.value, run)
