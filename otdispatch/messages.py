@@ -168,5 +168,10 @@ def position_reports(train: str, interval: float | None) -> Command:
     return Command(CommandName.SET_SEND_POSITION_REPORTS, train, "", interval, (("flag", "1" if interval else "0"),))
 
 
+def start_itinerary(train: str, priority: int) -> Command:
+    """Have a train start on its itinerary of this priority. The main itinerary has 1."""
+    return Command(CommandName.SET_PRIORITY_OF_START_ITINERARY, train, "", None, (("priority", str(priority)),))
+
+
 def pause_at(time: float) -> Command:
     return Command(CommandName.SET_SIMULATION_PAUSE_TIME, time=time)

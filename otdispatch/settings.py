@@ -1,5 +1,6 @@
 """Every key of a config, with its default and its bounds."""
 
+import datetime
 import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Literal, Self, TypeVar
@@ -47,6 +48,8 @@ Rate = Annotated[Number, Field(ge=0.01, le=100)]
 Distance = Annotated[Number, Field(ge=0, le=10_000_000), BeforeValidator(_not_thousands)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Port = Annotated[int, Field(ge=0, le=65535)]
+# Where a train stands at a stop: with its head or its middle at the station vertex, or at the signal.
+StopPosition = Literal["head", "middle", "signal"]
 Names = Annotated[tuple[str, ...], BeforeValidator(_list)]
 
 
@@ -72,6 +75,7 @@ class ModelFiles(Table):
     line: str | None = None
     encoding: str | None = None
     invented: bool = False
+    date: datetime.date | None = None
 
 
 class OpenTrackSettings(Table):
@@ -83,6 +87,7 @@ class OpenTrackSettings(Table):
     step: Annotated[Seconds, Field(ge=1, le=600, multiple_of=1)] = 5.0
     timeout: Annotated[Seconds, Field(gt=0, le=600)] = 1.0
     allow_again_on_reserve: bool = False
+    reserves_past: Distance = 1000.0
     runfile: str | None = None
     executable: str | tuple[str, ...] | None = None
     launch_attempts: Annotated[int, Field(ge=1, le=20)] = 3
@@ -164,6 +169,8 @@ class SimulationSettings(Table):
     reservation_time: Seconds = 12.0
     reservation_distance: Distance = 0.0
     release_time: Seconds = 6.0
+    stop_position: StopPosition = "head"
+    keep_stock: bool = True
     trains: dict[str, Performance] = {}
     supplement: Share = 0.07
     calibrate: bool = True

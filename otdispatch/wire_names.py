@@ -62,4 +62,5 @@ class CommandName(_WireName):
     TERMINATE_APPLICATION = "terminateApplication"
     SET_ROUTE_ALLOWED = "setRouteAllowed"
     SET_ROUTE_DISALLOWED = "setRouteDisallowed"
+    SET_PRIORITY_OF_START_ITINERARY = "setPriorityOfStartItinerary"
     SET_SEND_POSITION_REPORTS = "setSendPositionReports"

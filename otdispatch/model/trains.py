@@ -95,6 +95,7 @@ class Connection:
     """A course leaves its call number `call` no sooner than `change_time` after the feeder has reached its own.
 
     It waits until `max_wait` after its planned departure at most; None is for as long as it takes.
+    In a turn-round, the course is run with the rolling stock of the feeder, which ends where the course begins.
     """
 
     call: int
@@ -102,6 +103,7 @@ class Connection:
     feeder_call: int
     change_time: float
     max_wait: float | None = None
+    is_turn_round: bool = False
 
     def departure(self, feeder_arrival: float, call: Call) -> float:
         """The earliest that this connection lets the course leave."""
@@ -120,3 +122,5 @@ class Course:
     calls: tuple[Call, ...]
     delay_distribution: str = ""
     connections: tuple[Connection, ...] = ()
+    # The mean entry delay that the timetable gives, in seconds.
+    mean_delay: float | None = None
