@@ -6,7 +6,6 @@ from itertools import groupby
 from math import inf
 from operator import attrgetter
 
-from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
@@ -89,8 +88,8 @@ class History:
         self.trails: dict[str, Trail] = {}
         self.decisions: list[Decision] = []
         self.undispatched_from: float | None = None
-        self._journeys = Journeys(header.model, header.entry_delays)
-        self._tracker = Dispatcher(territory, None)
+        self._journeys = Journeys(territory, header.entry_delays)
+        self._traffic = self._journeys.traffic
         self.entry_delays, self.is_invented = header.entry_delays, header.settings.model.invented
 
     @property
@@ -100,7 +99,7 @@ class History:
     @property
     def end(self) -> float:
         """When the last train left, or the run's last moment if some never did."""
-        now = self._tracker.time
+        now = self._journeys.now
         return max((now if trail.left is None else trail.left for trail in self.trails.values()), default=now)
 
     def journey(self, train: str) -> Journey:
@@ -114,31 +113,30 @@ class History:
     def take(self, run: Iterable[Turn]) -> "History":
         for turn in run:
             event, decisions = turn.event, turn.answer.decisions if turn.answer else []
-            self._tracker.handle(event)
+            is_timetabled = self._journeys.observe(event, turn.answer) is not None
             self.decisions += decisions
             trail = self._trail(event) if event.train else None
             if trail and event.route:
                 self._note_route(event, trail)
-            is_timetabled = self._journeys.observe(event, turn.answer) is not None
             if trail:
                 self._follow(event, trail, is_timetabled=is_timetabled)
             if self.undispatched_from is None and (
                 event.name == EventName.STAND_DOWN or any(decision.action == "error" for decision in decisions)
             ):
-                self.undispatched_from = self._tracker.time
-        self._journeys.finish(self._tracker.time)
+                self.undispatched_from = self._journeys.now
+        self._journeys.finish()
         for trail in self.trails.values():
             self._name_connections(trail)
         return self
 
     def _trail(self, event: Event) -> Trail | None:
-        train = self._tracker.traffic.trains.get(event.train)
+        train = self._traffic.trains.get(event.train)
         if train and (event.name == EventName.TRAIN_CREATED or train.id not in self.trails):
-            self.trails[train.id] = Trail(train.id, train.schedule, self._tracker.time)
+            self.trails[train.id] = Trail(train.id, train.schedule, self._journeys.now)
         return self.trails.get(event.train)
 
     def _note_route(self, event: Event, trail: Trail) -> None:
-        now, train = self._tracker.time, self._tracker.traffic.trains.get(trail.id)
+        now, train = self._journeys.now, self._traffic.trains.get(trail.id)
         block = next((block for block in reversed(trail.blocks) if block.route == event.route), None)
         if event.name in (EventName.ROUTE_RESERVED, EventName.ROUTE_ENTRY) and train:
             if block is None or block.left is not None:
@@ -156,7 +154,7 @@ class History:
             block.released = now
 
     def _follow(self, event: Event, trail: Trail, *, is_timetabled: bool) -> None:
-        now, train = self._tracker.time, self._tracker.traffic.trains.get(trail.id)
+        now, train = self._journeys.now, self._traffic.trains.get(trail.id)
         if train is None:
             if trail.left is None:
                 trail.left = now
@@ -189,7 +187,7 @@ class History:
         for visit in train.visits:
             if visit.opportunity and visit not in trail.approaches:
                 approach = trail.approaches[visit] = Approach(now)
-                for other, theirs in self._tracker.traffic.areas[visit.opportunity].items():
+                for other, theirs in self._traffic.areas[visit.opportunity].items():
                     if other is not train:
                         approach.company[other.id] = None
                         self.trails[other.id].approaches[theirs].company[train.id] = None

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from otdispatch import progress
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import refuse
-from otdispatch.messages import CALL_EVENTS, Event, EventName
+from otdispatch.messages import Event, EventName
 from otdispatch.model import Model
 from otdispatch.project import Project
 from otdispatch.record.journeys import Journeys
@@ -83,14 +84,14 @@ def _rms(errors: Iterable[float]) -> float:
 def _observed(project: Project, setting: str) -> Observed:
     model, path = project.model, project.path(setting)
     shortest: dict[str, dict[tuple[int, int], float]] = {}
-    journeys, left = Journeys(model), dict[str, tuple[int, float]]()
+    territory = Territory(model, project.settings)
+    journeys, left = Journeys(territory), dict[str, tuple[int, float]]()
     for _, event in Record(path):
         if not isinstance(event, Event) or event.time is None:
             continue
         if event.name == EventName.SIM_STARTED:
-            journeys, left = Journeys(model), {}
-        is_call = event.name in CALL_EVENTS
-        call = journeys.call(event) if is_call else None
+            journeys, left = Journeys(territory), {}
+        call = journeys.observe(event)
         if call is None or call.first_time is None:
             continue
         index = journeys.trains[event.train].call

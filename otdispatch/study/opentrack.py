@@ -6,11 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import RunError, refuse
 from otdispatch.formats.opentrack.results import MOST_DELAY_SCENARIOS, ResultRow
 from otdispatch.live.batch import BatchRun, Launcher, run_scenario
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
+from otdispatch.settings import Settings
 from otdispatch.simulation.fleet import Fit
 from otdispatch.study.executors import Executor
 from otdispatch.study.outcome import Outcome
@@ -65,7 +67,7 @@ def outcome_of(model: Model, run: BatchRun, window: tuple[float, float]) -> Outc
     stuck = run.still_present | _kept_out(model, run, window) if run.still_present else frozenset()
     entry_delays = dict.fromkeys(sorted(stuck & model.courses.keys()), 0.0)
     entry_delays |= {course: max(0.0, delays[0]) for course, delays in reported.items() if delays}
-    watcher = OutcomeWatcher(model, entry_delays, reports_stands=False)
+    watcher = OutcomeWatcher(Territory(model, Settings()), entry_delays, reports_stands=False)
     for event, output in run.heard:
         watcher.observe(event, output)
     seen = watcher.outcome()

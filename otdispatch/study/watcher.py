@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from otdispatch.dispatch.decisions import Decision, Output
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.messages import Event, EventName
-from otdispatch.model import Model
 from otdispatch.model.trains import backward_steps
 from otdispatch.record.journeys import Journeys
 from otdispatch.rules.look_ahead.scripted import HoldKey
@@ -14,14 +14,18 @@ from otdispatch.study.outcome import Outcome, RingLink
 class OutcomeWatcher:
     """Gathers an outcome from a run's events and decisions.
 
-    Our simulator `reports_stands`, so most route events can be skipped. Elsewhere, waits are derived from them.
+    Our simulator `reports_stands`, so most route events and passes are skipped, for speed. Elsewhere, waits are
+    worked out from them.
     """
 
-    def __init__(self, model: Model, entry_delays: Mapping[str, float], *, reports_stands: bool = True) -> None:
-        self._model, self._entry_delays, self._reports_stands = model, entry_delays, reports_stands
-        self._journeys = Journeys(model, entry_delays, reports_stands=reports_stands)
+    def __init__(self, territory: Territory, entry_delays: Mapping[str, float], *, reports_stands: bool = True) -> None:
+        self._model, self._entry_delays, self._reports_stands = territory.model, entry_delays, reports_stands
+        self._journeys = Journeys(territory, entry_delays, reports_stands=reports_stands)
         self._standing = self._journeys.standing
         self._skipped_entries: dict[str, Event] = {}
+        self._skipped_passes: dict[str, Event] = {}
+        # Trains that have left their origin and call at no station twice, so that their last pass tells all.
+        self._on_plain_run: set[str] = set()
         self._holds: list[HoldKey] = []
         self._first: float | None = None
         self._last = 0.0
@@ -31,21 +35,33 @@ class OutcomeWatcher:
 
     def observe(self, event: Event, output: Output | None) -> None:
         name, train = event.name, event.train
-        if not (event.route and event.offset is None and self._reports_stands) or train in self._standing:
-            if name == EventName.TRAIN_ARRIVAL and (entry := self._skipped_entries.pop(train, None)):
-                # It says on which track the train may have to wait.
-                self._journeys.observe(entry)
-            elif name == EventName.TRAIN_STOPPED:
-                self._skipped_entries.pop(train, None)
+        if train and event.time is not None:
+            self._first, self._last = event.time if self._first is None else self._first, event.time
+        if not self._reports_stands or train in self._standing:
             self._journeys.observe(event)
-            if train and event.time is not None:
-                self._first, self._last = event.time if self._first is None else self._first, event.time
         elif name == EventName.ROUTE_ENTRY:
             self._skipped_entries[train] = event
+        elif name == EventName.TRAIN_PASS and train in self._on_plain_run:
+            self._skipped_passes[train] = event
+        elif not event.route or name == EventName.TRAIN_STOPPED:
+            self._catch_up(event)
         if output is not None and output.decisions:
             self._journeys.follow_orders(output.decisions)
             for decision in output.decisions:
                 self._note(decision)
+
+    def _catch_up(self, event: Event) -> None:
+        """Track an event that matters, after the last skipped ones that say where the train is."""
+        train = event.train
+        passed, entered = self._skipped_passes.pop(train, None), self._skipped_entries.pop(train, None)
+        if passed:
+            self._journeys.observe(passed)
+        if entered and event.name in (EventName.TRAIN_ARRIVAL, EventName.TRAIN_DELETED):
+            self._journeys.observe(entered)
+        if self._journeys.observe(event) and train not in self._on_plain_run:
+            calls = self._model.courses[train].calls
+            if len({call.station for call in calls}) == len(calls):
+                self._on_plain_run.add(train)
 
     def _note(self, decision: Decision) -> None:
         if decision.action == "release" or (decision.action == "cancel" and decision.reason == "passed"):
@@ -60,6 +76,8 @@ class OutcomeWatcher:
 
     def outcome(self) -> Outcome:
         """A course that never entered is stuck like one that never arrived."""
+        while self._skipped_passes:
+            self._journeys.observe(self._skipped_passes.popitem()[1])
         delays, stuck = {}, []
         for course, entry_delay in self._entry_delays.items():
             journey, calls = self._journeys.trains.get(course), self._model.courses[course].calls

@@ -12,6 +12,6 @@ from otdispatch.study.watcher import OutcomeWatcher
 def test_skipping_route_events_loses_no_wait(name, scenario):
     project = load(LINE.with_name(name))
     delays = Scenarios(project, 0).delays(scenario)
-    hearing_all = OutcomeWatcher(project.model, delays, reports_stands=False)
+    hearing_all = OutcomeWatcher(project.dispatcher().territory, delays, reports_stands=False)
     outcome = ScenarioPlayer(project, {}).run(RuleSettings(threshold=30), delays, hearing_all.observe)
     assert outcome == hearing_all.outcome() and outcome.siding_waits

@@ -3,6 +3,7 @@
 from functools import cached_property
 from math import inf
 
+from otdispatch.messages import Event, EventName
 from otdispatch.model import Model
 from otdispatch.model.sections import route_sections, routes_by_section
 
@@ -13,12 +14,13 @@ class Occupation:
         self._entered: dict[str, tuple[float, str]] = {}
         self._left: dict[str, float] = {}
 
-    def enter(self, train: str, route: str, time: float) -> None:
-        self._entered[route], self._left[route] = (time, train), inf
-
-    def leave(self, train: str, route: str, time: float) -> None:
-        if self._left.get(route) == inf and self._entered[route][1] == train:
-            self._left[route] = time
+    def follow(self, train: str, event: Event, time: float) -> None:
+        if event.name == EventName.ROUTE_ENTRY:
+            self._entered[event.route], self._left[event.route] = (time, train), inf
+        elif event.name in (EventName.ROUTE_EXIT, EventName.TRAIN_DELETED):
+            for route in [event.route] if event.route else self._left:
+                if self._left.get(route) == inf and self._entered[route][1] == train:
+                    self._left[route] = time
 
     def in_the_way(self, train: str, route: str, since: float) -> str:
         """The last other train on track that this route needs, if it was still there at the time `since`."""

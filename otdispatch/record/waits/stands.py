@@ -1,14 +1,19 @@
 """When trains stood: as reported, or worked out from route and station times where OpenTrack reports no stands."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from math import inf
 
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.messages import Event, EventName
-from otdispatch.model import Call, Course, Model
-from otdispatch.record.waits.occupation import Occupation
+from otdispatch.model import Model
+from otdispatch.model.route_graph import Step
 from otdispatch.record.waits.orders import Wait
-from otdispatch.record.waits.progress import Progress
+from otdispatch.simulation import motion
+from otdispatch.simulation.fleet import DEFAULT_PERFORMANCE
+from otdispatch.units import KMH
 
 # A train that stands this near to a signal passes it as soon as it moves.
 _AT_SIGNAL = 50.0
@@ -16,185 +21,189 @@ _AT_SIGNAL = 50.0
 _IN_STATION = 800.0
 # A train that has left its platform enters its next route within this time, if that is what it waited for.
 _STARTING = 30.0
+# Exports give no speeds, so a train is taken to manage at least the usual speed over a turnout.
+_LEAST_LIMIT = 40 * KMH
+_SIDING_LIMIT = 60 * KMH
 
 
 @dataclass(slots=True)
-class _StandState:
-    """`ready` is when it could leave the stop at `call`. `left_stop` is a wait there, until its next route is known."""
+class _Sighting:
+    """Where the tracker had a train before the present event, and what it may be waiting for there."""
 
-    course: Course
-    progress: Progress
-    call: Call | None = None
+    course: str
+    schedule: Schedule
+    time: float
+    step: Step | None = None
+    position: float = 0.0
+    speed: float = 0.0
+    fastest: float = _LEAST_LIMIT
+    # The last call that it reached, and when it could leave it. Infinity once it has left.
+    call: int | None = None
     ready: float = inf
-    left_stop: Wait | None = None
-    stopped: float | None = None
+    # A wait at that call, kept until we know by which route the train went on.
+    wait_at_stop: Wait | None = None
+    stopped_at: float | None = None
     reserved: tuple[str, float] = ("", 0.0)
-    has_gap: bool = False
+    has_lost_message: bool = False
+
+    @property
+    def to_signal(self) -> float:
+        return max(0.0, self.step.end - self.position) if self.step else 0.0
 
 
 class Stands:
-    """Gives `found` each train's stands, with the route by which it moved on."""
+    """Calls `found` with each stand, and the routes that the train then needed. `standing` has the trains that do."""
 
-    def __init__(self, model: Model, found: Callable[[str, Wait, str], None], *, is_reported: bool) -> None:
+    def __init__(self, model: Model, found: Callable[[str, Wait, Sequence[str]], None], *, is_reported: bool) -> None:
         self._model, self._found, self.is_reported = model, found, is_reported
-        self._is_promised = is_reported
-        self._trains: dict[str, _StandState] = {}
-        self.occupation = Occupation(model)
+        self._hears_every_route = not is_reported
+        self._seen: dict[str, _Sighting] = {}
         self.standing: set[str] = set()
 
-    def follows(self, name: str) -> bool:
-        return name in self._trains
+    def create(self, train: Train, now: float, entry_delay: float) -> None:
+        if schedule := train.schedule:
+            seen = self._seen[train.id] = _Sighting(train.id, schedule, now, call=schedule.first_call)
+            if seen.call is not None:
+                seen.ready = max(now, schedule.due_to_enter + entry_delay)
 
-    def create(self, name: str, time: float, entry_delay: float) -> None:
-        self._trains.pop(name, None)
-        if (train := self._train(name)) and (timed := [c for c in train.course.calls if c.last_time is not None]):
-            train.call, train.ready = timed[0], max(time, (timed[0].last_time or 0.0) + entry_delay)
-            train.progress.time = time
-
-    def delete(self, name: str, time: float, *, is_unfinished: bool = False) -> bool:
-        """Returns whether the messages were enough to show all the train's stands."""
-        train = self._trains.pop(name, None)
-        if train is None:
-            return False
-        if is_unfinished and train.ready < inf:
-            self._leave_stop(train, time, unfinished=True)
-        elif is_unfinished and (wait := self._at_signal(train, time, "")):
-            self._settle(train, "")
+    def delete(self, course: str, now: float, *, is_unfinished: bool = False) -> bool | None:
+        """Returns whether the messages were enough to show all the train's stands; None if it was not followed."""
+        seen = self._seen.pop(course, None)
+        if seen is None:
+            return None
+        if is_unfinished and seen.ready < inf:
+            self._leave_stop(seen, now, unfinished=True)
+        elif is_unfinished and (wait := self._at_signal(seen, now, "")):
             wait.unfinished = True
-            self._found(name, wait, "")
-        self._settle(train, "")
-        self.standing.discard(name)
-        for route in train.progress.occupied:
-            self.occupation.leave(name, route, time)
-        return self.is_reported or ((bool(train.progress.route) or is_unfinished) and not train.has_gap)
+            self._tell(seen, wait)
+        self._tell(seen, None)
+        self.standing.discard(course)
+        return self.is_reported or ((seen.step is not None or is_unfinished) and not seen.has_lost_message)
 
-    def call(self, name: str, event: EventName, call: Call, time: float) -> None:
-        train = self._trains.get(name) or self._train(name)
-        if train is None:
+    def follow(self, train: Train, event: Event, call: int | None, now: float) -> None:
+        """The tracker has taken in an event, which is about that `call` if about any."""
+        if train.schedule is None:
             return
-        progress = train.progress
-        if train.stopped is not None or not self.is_reported:
-            offset = progress.stations().get(call.station, progress.offset)
-            self._move(train, offset, time)
-            if event != EventName.TRAIN_PASS:
-                progress.stand(offset, time)
-        if event == EventName.TRAIN_ARRIVAL:
-            self._settle(train, "")
-            train.ready = call.earliest_departure(time) if call.stops else time
+        seen = self._seen.get(train.id) or self._seen.setdefault(train.id, _Sighting(train.id, train.schedule, now))
+        name, step = event.name, train.step
+        if name == EventName.ROUTE_RESERVED:
+            seen.reserved = event.route, now
+            return
+        if step is not seen.step:
+            self._enter(seen, step, now)
+        elif seen.stopped_at is not None and train.position > seen.position + 1:
+            self._tell(seen, self._reported(seen, train.position - seen.position, now))
+        elif name == EventName.TRAIN_POSITION_REPORT and step and step.end - train.position < _AT_SIGNAL:
+            # A report from the signal itself does not say since when the train has been there.
+            return
+        if train.position > seen.position and train.moved_at > seen.time and step is seen.step:
+            seen.speed = (train.position - seen.position) / (train.moved_at - seen.time)
+        if call is not None:
+            self._reach(seen, name, call, now)
+        elif name == EventName.TRAIN_STOPPED and seen.ready == inf:
+            seen.speed, seen.stopped_at = 0.0, now if seen.stopped_at is None else seen.stopped_at
+            self.standing.add(train.id)
+            self.is_reported |= step is not None and step.end - train.position <= _AT_SIGNAL
+        seen.step, seen.position, seen.time = step, train.position, train.moved_at
+        seen.fastest = max(seen.fastest, min(seen.speed, train.schedule.formation.top_speed))
+
+    def _reach(self, seen: _Sighting, name: EventName, number: int, now: float) -> None:
+        call = seen.schedule.course.calls[number]
+        if name == EventName.TRAIN_ARRIVAL:
+            self._tell(seen, None)
+            seen.ready = call.earliest_departure(now) if call.stops else now
         else:
-            self._leave_stop(train, time)
-        train.call = call
+            self._leave_stop(seen, now)
+        seen.call, seen.speed = number, seen.speed if name == EventName.TRAIN_PASS else 0.0
 
-    def on_route(self, event: Event) -> None:
-        train, time, route = self._trains.get(event.train) or self._train(event.train), event.time, event.route
-        if train is None or time is None:
-            return
-        progress = train.progress
-        if event.name == EventName.ROUTE_ENTRY:
-            self._enter(train, route, time)
-        elif event.name == EventName.ROUTE_EXIT:
-            self.occupation.leave(event.train, route, time)
-            if train.stopped is None:
-                progress.clear(route, time)
-        elif event.name == EventName.ROUTE_RESERVED:
-            train.reserved = route, time
-        elif event.offset is not None and train.ready == inf:
-            if event.name == EventName.TRAIN_STOPPED:
-                self._move(train, event.offset if route == progress.route else inf, time)
-                progress.route = route
-                progress.stand(event.offset, time)
-                train.stopped = time if train.stopped is None else train.stopped
-                self.standing.add(event.train)
-                self.is_reported |= progress.remaining <= _AT_SIGNAL
-            elif route == progress.route and event.offset < progress.offset + progress.remaining - _AT_SIGNAL:
-                # A report from the signal itself does not say since when the train has been there.
-                self._move(train, event.offset, time)
-
-    def _train(self, name: str) -> _StandState | None:
-        if course := self._model.courses.get(name):
-            self._trains[name] = _StandState(course, Progress(self._model, course))
-        return self._trains.get(name)
-
-    def _enter(self, train: _StandState, route: str, time: float) -> None:
-        name, progress = train.course.id, train.progress
-        if train.call and train.ready < inf and progress.route and not self._is_promised:
+    def _enter(self, seen: _Sighting, step: Step | None, now: float) -> None:
+        before, route = seen.step, step.route if step else ""
+        follows = before is None or step in before.following
+        runs_on = before is not None and step is not None and follows and not step.reverses
+        if before and seen.ready < inf and self._hears_every_route:
             # Its departure comes just after this, or is not heard.
-            progress.stand(progress.stations().get(train.call.station, progress.offset), time)
-            is_far = progress.remaining > _AT_SIGNAL and progress.leads_to(route)
-            progress.time -= progress.running_time(progress.remaining, stops=False) if is_far else 0.0
-            self._leave_stop(train, float(round(progress.time)), estimated=is_far)
-            progress.move(progress.offset + progress.remaining, time)
-        # At its origin, a train that had its first route free has waited for the second.
-        if train.left_stop and (progress.route or self.occupation.in_the_way(name, route, train.left_stop.start)):
-            self._settle(train, route if time - train.left_stop.end < _STARTING or not progress.route else "")
-        if progress.route and not self.is_reported and not progress.leads_to(route):
-            # A reversal begins at a stop, where the wait is known. Anywhere else, a message is missing.
-            train.has_gap |= progress.speed > 0
-        elif train.ready == inf and (wait := self._at_signal(train, time, route)):
-            self._found(name, wait, route)
-        train.stopped = None
-        self.standing.discard(name)
-        progress.enter(route, time)
-        if not self._is_promised:
-            self.occupation.enter(name, route, time)
+            is_far = runs_on and seen.to_signal > _AT_SIGNAL
+            seen.speed, seen.time = 0.0, now
+            seen.time -= self._running_time(seen, seen.to_signal, stops=False) if is_far else 0.0
+            self._leave_stop(seen, float(round(seen.time)), estimated=is_far)
+        if seen.wait_at_stop:
+            # At its origin, a train that had its first route free has waited for the second.
+            second = [following.route for following in step.following[:1]] if step and not before else []
+            is_cause = now - seen.wait_at_stop.end < _STARTING or not before
+            self._tell(seen, None, *([route, *second] if is_cause else []))
+        seen.has_lost_message |= not follows
+        if seen.ready == inf and (runs_on or self.is_reported) and (wait := self._at_signal(seen, now, route)):
+            self._tell(seen, wait, route)
+        if runs_on and now > seen.time:
+            seen.speed = seen.to_signal / (now - seen.time)
+        self.standing.discard(seen.course)
 
-    def _move(self, train: _StandState, offset: float, time: float) -> None:
-        progress = train.progress
-        if train.stopped is not None and offset > progress.offset + 1:
-            self._found(
-                train.course.id, self._reported(train, min(offset - progress.offset, progress.remaining), time), ""
-            )
-            train.stopped = None
-            self.standing.discard(train.course.id)
-        if offset < inf:
-            progress.move(offset, time)
+    def _leave_stop(self, seen: _Sighting, time: float, **details: bool) -> None:
+        if seen.call is not None and seen.ready < time:
+            self._tell(seen, None)
+            station, route = seen.schedule.calls[seen.call].station, seen.step.route if seen.step else ""
+            seen.wait_at_stop = Wait(seen.ready, time, station, True, route, "", "", **details)
+            self.standing.add(seen.course)
+        seen.ready = inf
 
-    def _leave_stop(self, train: _StandState, time: float, **details: bool) -> None:
-        if train.call and train.ready < time:
-            self._settle(train, "")
-            train.left_stop = Wait(train.ready, time, train.call.station, True, train.progress.route, "", "", **details)
-            self.standing.add(train.course.id)
-        train.ready = inf
+    def _tell(self, seen: _Sighting, wait: Wait | None, *onward: str) -> None:
+        """Pass on the wait at its last stop, if that is still kept, and then `wait`."""
+        if seen.wait_at_stop:
+            at_stop, seen.wait_at_stop = seen.wait_at_stop, None
+            self._found(seen.course, at_stop, () if wait else onward)
+        if wait:
+            seen.stopped_at = None
+            self.standing.discard(seen.course)
+            self._found(seen.course, wait, onward)
 
-    def _settle(self, train: _StandState, onward: str) -> None:
-        if train.left_stop:
-            wait, train.left_stop = train.left_stop, None
-            self._found(train.course.id, wait, onward)
-
-    def _reported(self, train: _StandState, distance: float, time: float) -> Wait:
+    def _reported(self, seen: _Sighting, distance: float, time: float) -> Wait:
         """A reported stand, which ended soon enough for the train to be `distance` further on at `time`."""
-        assert train.stopped is not None
-        self._settle(train, "")
+        assert seen.stopped_at is not None and seen.step is not None
         is_far = distance > _AT_SIGNAL
-        end = time - (train.progress.running_time(distance, stops=False) if is_far else 0.0)
-        return Wait(train.stopped, float(round(end)), *self._place(train), train.progress.route, estimated=is_far)
+        end = time - (self._running_time(seen, distance, stops=False) if is_far else 0.0)
+        return Wait(seen.stopped_at, float(round(end)), *self._place(seen), seen.step.route, estimated=is_far)
 
-    def _at_signal(self, train: _StandState, time: float, onward: str) -> Wait | None:
-        progress = train.progress
-        if train.stopped is not None:
-            return self._reported(train, progress.remaining if onward else 0.0, time)
-        if self.is_reported or not progress.route or progress.remaining > progress.speed * (time - progress.time) > 0:
+    def _at_signal(self, seen: _Sighting, time: float, onward: str) -> Wait | None:
+        if seen.step is None:
             return None
-        start = progress.time + progress.running_time(progress.remaining, stops=True)
-        for station in progress.stations().keys() - {train.call.station if train.call else ""}:
-            # It was not heard at this stop, so its dwell is taken from the timetable.
-            stops = [call for call in train.course.calls if call.station == station and call.stops]
-            start = min((call.earliest_departure(start) for call in stops), default=start)
-        if start >= time or (train.reserved[0] == onward != "" and train.reserved[1] < start):
+        if seen.stopped_at is not None:
+            return self._reported(seen, seen.to_signal if onward else 0.0, time)
+        if self.is_reported or seen.to_signal > seen.speed * (time - seen.time) > 0:
             return None
-        return Wait(float(round(start)), time, *self._place(train), progress.route, estimated=True)
+        start = seen.time + self._running_time(seen, seen.to_signal, stops=True)
+        for number in range(0 if seen.call is None else seen.call + 1, len(seen.schedule.calls)):
+            call, point = seen.schedule.calls[number], seen.schedule.points[number]
+            if call.stops and point and point.index == seen.step.index:
+                # It was not heard at this stop, so its dwell is taken from the timetable.
+                start = call.earliest_departure(start)
+        if start >= time or (seen.reserved[0] == onward != "" and seen.reserved[1] < start):
+            return None
+        return Wait(float(round(start)), time, *self._place(seen), seen.step.route, estimated=True)
 
-    def _place(self, train: _StandState) -> tuple[str, bool]:
+    def _running_time(self, seen: _Sighting, distance: float, *, stops: bool) -> float:
+        """Seconds from where it was last seen, at its route's speed limits or else as fast as it has run so far."""
+        if distance <= 0 or seen.step is None:
+            return 0.0
+        formation, route = seen.schedule.formation, self._model.routes[seen.step.route]
+        ends = accumulate(route.lengths, initial=seen.step.start - seen.position)
+        track = [(end, min(v, formation.top_speed)) for end, v in zip(list(ends)[1:], route.speeds, strict=False)]
+        guess = seen.fastest if seen.step.on_main else min(seen.fastest, _SIDING_LIMIT)
+        last = next((speed for end, speed in track if end >= distance - 1), guess)
+        limits = [*(limit for limit in track if 0 < limit[0] < distance), (distance, last)]
+        usual = DEFAULT_PERFORMANCE[formation.train_class]
+        rates = formation.acceleration or usual[0], formation.braking or usual[1]
+        return motion.plan(0.0, 0.0, seen.speed, limits, 0.0 if stops else inf, *rates)[-1][4]
+
+    def _place(self, seen: _Sighting) -> tuple[str, bool]:
         """The station in which it stands, or else the next one."""
-        progress, calls = train.progress, train.course.calls
-        route, last = self._model.routes.get(progress.route), train.call.station if train.call else ""
-        if route:
-            area = self._model.vertices[route.vertices[-1]].station
-            for station, offset in reversed(progress.stations().items()):
-                if route.length - offset < _IN_STATION or station == area:
-                    return station, True
-            # A siding need not have a station vertex.
-            if area and (area == last or route.key not in self._model.itineraries[train.course.itineraries[0]]):
-                return area, True
-        index = next((i for i, call in enumerate(calls) if call is train.call), -1)
-        return (calls[index + 1].station, False) if index + 1 < len(calls) else (last, True)
+        assert seen.step is not None
+        step, calls = seen.step, seen.schedule.calls
+        last, coming = ("", 0) if seen.call is None else (calls[seen.call].station, seen.call + 1)
+        area = self._model.vertices[self._model.routes[step.route].vertices[-1]].station
+        for offset, station in reversed(step.stations):
+            if step.length - offset < _IN_STATION or station == area:
+                return station, True
+        # A siding need not have a station vertex.
+        if area and (area == last or not step.on_main):
+            return area, True
+        return (calls[coming].station, False) if coming < len(calls) else (last, True)
