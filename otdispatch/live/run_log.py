@@ -71,7 +71,7 @@ class RunLog:
 
     def run_ended(self, event: Event, core: Dispatcher, late_batches: int) -> None:
         self._summary.runs += 1
-        _log.info("Run ended.", at=clock(event.time or 0), trains=len(core.traffic.seen), late=late_batches)
+        _log.info("Run ended.", at=clock(event.time or 0), trains=len(core.traffic.seen), late_commands=late_batches)
         if left := sorted(core.traffic.trains):
             _log.warning(f"{len(left)} trains had not arrived: {', '.join(left[:10])}.")
         if self._has_had_journey and not self._has_had_call:

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from otdispatch.dispatch.decisions import Decision
@@ -13,7 +13,7 @@ from otdispatch.formats.station_names import codes_for
 from otdispatch.project import AnyPath
 from otdispatch.record.history import History, Timing, Trail, invented_warning, read_history, ring_of
 from otdispatch.record.journeys import Journey
-from otdispatch.record.reader import Record
+from otdispatch.record.logs import UNKNOWN_RULE, open_record
 from otdispatch.record.waits.losses import Loss, losses
 from otdispatch.record.waits.orders import Wait
 from otdispatch.rules.catalogue import PLAN
@@ -63,9 +63,14 @@ class Story:
     elsewhere: list[Decision]
 
 
-def explain(record: AnyPath, train: str, *, at: str | None = None, run: int | None = None) -> Story:
-    """`at` is a station's code or name. Without `run`, it is the first run in which the train ran."""
-    source = Record(Path(record))
+def explain(
+    record: AnyPath, train: str, *, at: str | None = None, run: int | None = None, config: AnyPath | None = None
+) -> Story:
+    """`at` is a station's code or name. Without `run`, it is the first run in which the train ran.
+
+    `record` may be another program's log, whose model is then that of `config`, or else invented.
+    """
+    source = open_record(record, config)
     train = train if train in source.header.model.courses else tidy(train)
     history = read_history(source, run, train)
     trail = _trail(history, train, source.path)
@@ -165,11 +170,15 @@ def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[Sta
             report.note = _why_no_decision(history, trail, visit)
     if chosen:
         return [visit for visit in visits.values() if visit.station in chosen], []
+    if history.territory.settings.rule.name == UNKNOWN_RULE:
+        return [replace(v, note="", threshold=None) for v in visits.values() if v.timings or v.waits], elsewhere
     return [v for v in visits.values() if v.threshold is not None or v.decisions or v.waits], elsewhere
 
 
 def _why_no_decision(history: History, trail: Trail, visit: StationVisit) -> str:
     rule, approach = history.territory.settings.rule, trail.approaches.get(visit)
+    if rule.name == UNKNOWN_RULE:
+        return "A log holds no decisions."
     if rule.name == PLAN:
         return "The plan did not keep it waiting here."
     if visit.point.station in rule.exclude:

@@ -12,7 +12,7 @@ from otdispatch.record.stored_model import StoredModel, restored, stored
 from otdispatch.settings import Settings
 
 FORMAT = "otdispatch-record"
-VERSION = 2
+VERSION = 3
 
 # The release that wrote version 1 had neither setting.
 _RULE_OF_VERSION_1 = {"guard": False, "count_earliness": False}

@@ -105,6 +105,10 @@ class History:
     def journey(self, train: str) -> Journey:
         return self._journeys.trains.get(train) or Journey()
 
+    def count(self, action: str) -> int:
+        """How many decisions of this kind there were. The agent's closing line counts in the same way."""
+        return sum(decision.action == action for decision in self.decisions)
+
     @property
     def rings(self) -> list[Decision]:
         """The warnings of trains that wait for each other for ever."""
@@ -147,7 +151,8 @@ class History:
             elif block.entered is None:
                 before = next((b.entered for b in reversed(trail.blocks) if b.entered is not None), trail.entered)
                 block.entered = now
-                block.behind = self._journeys.occupation.in_the_way(trail.id, event.route, max(before, now - _SIGHT))
+                ahead = self._journeys.occupation.obstacles(trail.id, [event.route], max(before, now - _SIGHT))
+                block.behind = ahead[-1].other if ahead else ""
         elif block and event.name == EventName.ROUTE_EXIT:
             block.left = now
         elif block and event.name == EventName.ROUTE_RELEASED:
@@ -215,8 +220,10 @@ def ring_of(decision: Decision) -> list[Mapping[str, str]]:
 
 
 def invented_warning(record: Record) -> list[Fault]:
+    """What a reader must know of where the model's track came from."""
+    model, path = record.header.settings.model, str(record.path)
     problem, remedy = "The track of this model is invented.", "Its figures say nothing about a real railway."
-    return [Fault("invented", problem, remedy, str(record.path))] if record.header.settings.model.invented else []
+    return [Fault("invented", problem, remedy, path)] if model.invented else []
 
 
 def read_history(record: Record, run: int | None = None, train: str | None = None) -> History:

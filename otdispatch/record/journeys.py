@@ -4,7 +4,7 @@ A wait lasts from when a train stands, or would have left its stop, until it mov
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from otdispatch.dispatch.decisions import Decision, Journal, Output
 from otdispatch.dispatch.territory.territory import Territory
@@ -12,7 +12,7 @@ from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.model import Call, Model
-from otdispatch.record.waits.occupation import Occupation
+from otdispatch.record.waits.occupation import Obstacle, Occupation, unexplained
 from otdispatch.record.waits.orders import ORDER_ACTIONS, Order, Wait, file_decision, file_wait
 from otdispatch.record.waits.stands import Stands
 from otdispatch.settings import Settings
@@ -22,11 +22,19 @@ _SHORTEST_WAIT = 3.0
 _SHORTEST_ESTIMATE = 10.0
 # About as long as a train brakes. An order lifted, or track cleared, so shortly before a stand is still its cause.
 _APPROACH = 45.0
+# A train whose way has been free for longer than this stands for a reason of its own, such as a failure.
+_REACTION = 90.0
+# With nothing in the way, a shorter worked-out stand is more likely slow track, of which exports tell nothing.
+_SHORTEST_FAILURE = 300.0
 
 
 @dataclass(slots=True)
 class Journey:
-    """`last_delay` is the latest true report. `measured` is false if the messages cannot show all of its waits."""
+    """`entry_delay` is how late the train appeared, and `last_delay` its latest report at a station.
+
+    A train that was `removed` left the run short of its destination, and has not `arrived`. `measured` is false if the
+    messages cannot show all of its waits. `call` is the number of the last call that it reached.
+    """
 
     entry_delay: float | None = None
     last_delay: float | None = None
@@ -36,6 +44,7 @@ class Journey:
     call: int = -1
     waits: list[Wait] = field(default_factory=list)
     orders: list[Order] = field(default_factory=list)
+    removed: bool = False
 
     @property
     def change(self) -> float | None:
@@ -56,7 +65,7 @@ class Journey:
 
 
 class Journeys:
-    """Without `entry_delays`, a train's entry delay is its first report.
+    """Without `entry_delays`, they count from when a train appears; from its first report, if that was not heard.
 
     `reports_stands` promises a `trainStopped` for every stand at a signal, as our simulator gives. Route events are
     then needed only for the trains in `standing`, with the last entry before each arrival. A wait that nobody ordered
@@ -81,7 +90,7 @@ class Journeys:
             self.now = event.time
         call = self._track(event) if event.train else None
         if self._hears_every_route:
-            self.occupation.follow(event.train, event, self.now)
+            self.occupation.follow(event, self.now)
         if event.name == EventName.SIM_STOPPED:
             self.finish()
         if output:
@@ -92,14 +101,19 @@ class Journeys:
         name, course, now = event.name, event.train, self.now
         if name == EventName.TRAIN_CREATED and course in self.traffic.trains:
             self.traffic.delete(self.traffic.trains[course])
+        before = self.traffic.trains.get(course)
         is_news = self.traffic.track(event, now) is not None
         train = self.traffic.trains.get(course)
         if train is None:
-            if is_news and (journey := self.trains.get(course)):
-                journey.arrived, journey.measured = True, bool(self._stands.delete(course, now))
+            if before and (journey := self.trains.get(course)):
+                journey.removed = _is_short_of_destination(before)
+                journey.arrived = not journey.removed
+                journey.measured = bool(self._stands.delete(course, now, is_unfinished=journey.removed))
             return None
         if name == EventName.TRAIN_CREATED:
             delay = None if self._entry_delays is None else self._entry_delays.get(course, 0.0)
+            if delay is None and train.schedule and train.schedule.first_call is not None:
+                delay = max(0.0, now - train.schedule.due_to_enter)
             self.trains[course] = Journey(delay)
             self._stands.create(train, now, delay or 0.0)
             return None
@@ -148,19 +162,45 @@ class Journeys:
 
     def _file(self, train: str, wait: Wait, onward: Sequence[str]) -> None:
         """`onward` are the routes that the train needed to move on."""
-        if wait.length < (_SHORTEST_ESTIMATE if wait.estimated else _SHORTEST_WAIT):
-            return
         journey = self.trains.setdefault(train, Journey())
-        wait.other = next(
-            filter(None, (self.occupation.in_the_way(train, route, wait.start - _APPROACH) for route in onward)), ""
-        )
-        is_ordered = file_wait(journey.orders, wait, self._visit(train, wait.station), _APPROACH)
-        # A long time on a route with nothing in the way is slow track, of which exports tell nothing.
-        if is_ordered or wait.other or wait.unfinished or not wait.estimated or self._stands.is_reported:
-            journey.waits.append(wait)
+        obstacles = self.occupation.obstacles(train, onward, wait.start - _APPROACH)
+        ordered = (Obstacle(order.start, order.end, "") for order in journey.orders)
+        parts, own = [wait], None
+        if self._hears_every_route and onward and not wait.unfinished:
+            free = unexplained(wait.start, wait.end, [*obstacles, *ordered], _REACTION)
+            if free:
+                own = replace(wait, start=free[0], end=free[1])
+                parts = [replace(wait, end=own.start), own, replace(wait, start=own.end)]
+        for part in parts:
+            if part.length < (_SHORTEST_ESTIMATE if part.estimated else _SHORTEST_WAIT):
+                continue
+            if part is not own:
+                near = (o.other for o in reversed(obstacles) if o.start < part.end and o.end >= part.start - _APPROACH)
+                part.other = next(near, "")
+                file_wait(journey.orders, part, self._visit(train, part.station), _APPROACH)
+            is_sure = part.unfinished or not part.estimated or self._stands.is_reported
+            if is_sure or part.cause or part.other or part.length >= _SHORTEST_FAILURE:
+                journey.waits.append(part)
 
     def _drop_estimates(self) -> None:
         """Stands turn out to be reported, so there were none before the first report."""
         for journey in self.trains.values():
             for waits in (journey.waits, *(order.waits for order in journey.orders)):
                 waits[:] = [wait for wait in waits if not wait.estimated]
+
+
+def _is_short_of_destination(train: Train) -> bool:
+    """Whether a train that leaves the run has neither reached its last call nor entered the route that leads there."""
+    points = [(number, point) for number, point in enumerate(train.schedule.points) if point] if train.schedule else []
+    if not points or not (train.step or train.next_call):
+        return False
+    last, point = points[-1]
+    if train.next_call > last:
+        return False
+    if train.step is None:
+        return True
+    if train.step.following and train.step.index < point.index:
+        return True
+    # On its last route, only a missing arrival can tell, and only if its other stations were reported.
+    is_stop = train.schedule is not None and train.schedule.calls[last].stops
+    return is_stop and train.called_at > 0 and train.step.position_of(point.station) is not None

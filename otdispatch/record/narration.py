@@ -10,6 +10,7 @@ from otdispatch.messages import Command, EventName
 from otdispatch.record.differences import Change
 from otdispatch.record.explain import NEVER_HOLDING, StationReport, Story
 from otdispatch.record.journeys import Journey
+from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.replay import Replay
 from otdispatch.record.waits.losses import Loss
 from otdispatch.record.waits.orders import Wait
@@ -32,7 +33,7 @@ _CAUSES = {"hold": "held for", "wait": "waiting for", "connection": "for the con
 _EXTRA_TERMS = ("priority", "stopping_anyway")
 
 NOT_MEASURED = "not measured"
-WITHOUT_THRESHOLD = (*NEVER_HOLDING, "plan", "look-ahead", "max-speed", "headway-table")
+WITHOUT_THRESHOLD = (*NEVER_HOLDING, UNKNOWN_RULE, "plan", "look-ahead", "max-speed", "headway-table")
 
 
 def count(number: int, noun: str) -> str:
@@ -96,14 +97,18 @@ def _change_lines(change: Change, result: Replay) -> Iterator[str]:
 def story_lines(story: Story) -> Iterator[str]:
     journey, stations = story.journey, story.stations
     length = "" if story.length is None else f", {story.length:g} m"
-    yield f"{story.train} ({story.category}{length}) under the rule {story.rule}, run {story.run} of {story.runs}"
+    rule = "in another program's log" if story.rule == UNKNOWN_RULE else f"under the rule {story.rule}"
+    yield f"{story.train} ({story.category}{length}) {rule}, run {story.run} of {story.runs}"
     ending = "had not arrived when the record ended"
-    if story.left is not None:
+    if story.left is not None and journey.removed:
+        ending = f"was taken out of the run at {clock(story.left)}, short of its destination"
+    elif story.left is not None:
         ending = f"left at {clock(story.left)}{_delay(journey.last_delay)}"
     yield f"It entered at {clock(story.entered)}{_delay(journey.entry_delay)} and {ending}."
     for action, verb in (("hold", "held"), ("wait", "told to wait")):
         if orders := [order for order in journey.orders if order.action == action and not order.is_withdrawn]:
-            often = "once" if len(orders) == 1 else "twice" if len(orders) == 2 else f"{len(orders)} times"
+            told = len(orders) if action == "hold" else sum(d.action == action for o in orders for d in o.decisions)
+            often = {1: "once", 2: "twice"}.get(told, f"{told} times")
             yield f"It was {verb} {often}, and {standing([w for o in orders for w in o.waits], journey)}."
     yield from story.notes
     if story.losses:
@@ -115,7 +120,7 @@ def story_lines(story: Story) -> Iterator[str]:
         is_brief = len(story.visits) > 1 and not visit.decisions and not visit.waits
         if not (is_brief and was_brief):
             yield ""
-        yield from [f"{_heading(visit, story)}. {visit.note}"] if is_brief else _visit_lines(visit, story)
+        yield from [f"{_heading(visit, story)}. {visit.note}".rstrip()] if is_brief else _visit_lines(visit, story)
         was_brief = is_brief
     if story.elsewhere:
         yield from ("", "Off its way:")
@@ -214,6 +219,12 @@ def figure_lines(decision: Decision, stations: Mapping[str, str]) -> Iterator[st
             times = clock(planned), span(delay, signed=True), span(reserve), clock(expected)
             rows.append((f"{train} ({role})", *times, *extra))
         yield from _aligned(rows)
+        for forecast, train in zip(forecasts.values(), (decision.train, decision.other), strict=True):
+            if round(forecast["delay"]) < 0 and round(forecast["expected"] - forecast["planned"]) == 0:
+                yield (
+                    f"{train} is {span(-forecast['delay'])} early, but is expected on time: running early counts only "
+                    "if it is well ahead, with no timed stop before the second point, and with rule.count_earliness."
+                )
     elif point:
         yield heading
     options = numbers.get("options")

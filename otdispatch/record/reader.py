@@ -88,7 +88,7 @@ class Record:
             return self._damage(1, "its header is broken or cut short")
         if is_log(line):
             problem = "This is not a record. If it is another program's log, it lacks the model."
-            return refuse("not-a-record", problem, "Read such a log with: replay LOG --config CONFIG", self.path, 1)
+            return refuse("not-a-record", problem, "Name the model's config with --config.", self.path, 1)
         problem = "This is not a record." if line else "The file is empty."
         return refuse("not-a-record", problem, "Make a record with: otdispatch run CONFIG --record FILE", self.path, 1)
 

@@ -10,13 +10,12 @@ from typing import Any
 
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.errors import Fault, refuse
-from otdispatch.formats.opentrack.otd_log import is_log, read_log
 from otdispatch.messages import Event, EventName
 from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
 from otdispatch.record.differences import ACTS, Change, Difference, Ledger, Verdicts, first_unequal
 from otdispatch.record.header import this_program
-from otdispatch.record.lines import Lines
-from otdispatch.record.reader import Entry, Record, Sent
+from otdispatch.record.logs import Log, check_model, open_record
+from otdispatch.record.reader import Record
 from otdispatch.record.turns import Turn, check_run, turns
 from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.settings import Settings
@@ -69,14 +68,15 @@ def replay(
     path = Path(record)
     changes = overrides if isinstance(overrides, Mapping) else list(overrides)
     project = None if config is None else load(config, changes)
-    if project and is_log(next(iter(Lines(path)), (1, ""))[1]):
+    source = open_record(path, project) if project else Record(path)
+    if project and isinstance(source, Log):
         replayer = _Replayer(project, Replay(project.model.stations, is_record=False), run, limit, lambda: False)
-        replayer.play_log(Lines(path))
+        replayer.play_log(source)
     else:
-        source = Record(path)
         header, project = source.header, project or _recorded_project(source, changes)
         changed = _changed(header.settings, project.settings)
         if project.model != header.model:
+            check_model(source, project.model)
             changed["model"] = ("the record's", "the config's")
         result = Replay(project.model.stations, True, changed, compared=True)
         result.other_version = header.program if header.program != this_program() else ""
@@ -145,13 +145,9 @@ class _Replayer:
                     verdicts.forget(turn.event.train)
         result.warnings += record.warnings
 
-    def play_log(self, lines: Lines) -> None:
+    def play_log(self, log: Log) -> None:
         result = self.result
-        entries: Iterator[tuple[int, Entry]] = (
-            (line, message if isinstance(message, Event) else Sent(message, pacing=False))
-            for line, message in read_log(lines, lines.path, lines.note_cut)
-        )
-        for run in self._runs(turns(entries)):
+        for run in self._runs(turns(log)):
             ledger = Ledger()
             for turn, logged, replayed in run:
                 if result.first_difference is None:
@@ -159,10 +155,10 @@ class _Replayer:
                 for decision in replayed.decisions:
                     if decision.action in ACTS:
                         self._list(result.decisions, decision)
-                self._note(turn, logged, replayed, lines.path)
+                self._note(turn, logged, replayed, log.path)
             result.compared |= ledger.has_logged_commands
-            result.first_difference = result.first_difference or ledger.first_unmatched(is_cut=lines.cut is not None)
-        result.warnings += [lines.cut] if lines.cut else []
+            result.first_difference = result.first_difference or ledger.first_unmatched(is_cut=bool(log.warnings))
+        result.warnings += log.warnings
 
     def _runs(self, all_turns: Iterator[Turn]) -> Iterator[Iterator[tuple[Turn, Output, Output]]]:
         """For each chosen run, its turns with the recorded and the replayed answer."""

@@ -53,6 +53,7 @@ class _Connection:
     feeder_call: int
     change_time: float
     max_wait: float | None
+    is_turn_round: bool = False
 
 
 @dataclass(slots=True)
@@ -63,11 +64,12 @@ class _Course:
     calls: tuple[_Call, ...]
     delay_distribution: str
     connections: tuple[_Connection, ...] = ()
+    mean_delay: float | None = None
 
 
 @dataclass(slots=True)
 class StoredModel:
-    """A field with a default is one that version 1 lacks."""
+    """A field with a default is one that an earlier version lacks."""
 
     stations: Mapping[str, str]
     vertices: dict[str, _Vertex]
@@ -117,14 +119,32 @@ def restored(model: StoredModel) -> Model:
 def _stored_course(course: Course) -> _Course:
     calls = tuple(_Call(c.station, c.stops, c.arrival, c.departure, c.min_dwell, c.track) for c in course.calls)
     connections = tuple(
-        _Connection(c.call, c.feeder, c.feeder_call, c.change_time, c.max_wait) for c in course.connections
+        _Connection(c.call, c.feeder, c.feeder_call, c.change_time, c.max_wait, c.is_turn_round)
+        for c in course.connections
     )
-    return _Course(course.id, course.formation, course.itineraries, calls, course.delay_distribution, connections)
+    return _Course(
+        course.id,
+        course.formation,
+        course.itineraries,
+        calls,
+        course.delay_distribution,
+        connections,
+        course.mean_delay,
+    )
 
 
 def _restored_course(course: _Course) -> Course:
     calls = tuple(Call(c.station, c.stops, c.arrival, c.departure, c.min_dwell, c.track) for c in course.calls)
     connections = tuple(
-        Connection(c.call, c.feeder, c.feeder_call, c.change_time, c.max_wait) for c in course.connections
+        Connection(c.call, c.feeder, c.feeder_call, c.change_time, c.max_wait, c.is_turn_round)
+        for c in course.connections
     )
-    return Course(course.id, course.formation, course.itineraries, calls, course.delay_distribution, connections)
+    return Course(
+        course.id,
+        course.formation,
+        course.itineraries,
+        calls,
+        course.delay_distribution,
+        connections,
+        course.mean_delay,
+    )

@@ -10,6 +10,7 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import RunError, refuse
 from otdispatch.formats.opentrack.results import MOST_DELAY_SCENARIOS, ResultRow
 from otdispatch.live.batch import BatchRun, Launcher, run_scenario
+from otdispatch.messages import EventName
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
 from otdispatch.settings import Settings
@@ -58,7 +59,7 @@ def opentrack(project: Project, folder: AnyPath) -> Executor:
 
 
 def outcome_of(model: Model, run: BatchRun, window: tuple[float, float]) -> Outcome:
-    """Delays are those in OpenTrack's results. Holds and waits are what the agent saw."""
+    """Delays at exit are those in OpenTrack's results. The rest is what the agent saw."""
     by_course: dict[str, list[ResultRow]] = {}
     for row in run.rows:
         if row.course in model.courses:
@@ -67,7 +68,13 @@ def outcome_of(model: Model, run: BatchRun, window: tuple[float, float]) -> Outc
     stuck = run.still_present | _kept_out(model, run, window) if run.still_present else frozenset()
     entry_delays = dict.fromkeys(sorted(stuck & model.courses.keys()), 0.0)
     entry_delays |= {course: max(0.0, delays[0]) for course, delays in reported.items() if delays}
-    watcher = OutcomeWatcher(Territory(model, Settings()), entry_delays, reports_stands=False)
+    territory = Territory(model, Settings())
+    for event, _ in run.heard:
+        # The first departure also holds any wait for the first route, which is delay gained in the run.
+        schedule = territory.schedule(event.train) if event.name == EventName.TRAIN_CREATED else None
+        if schedule and event.train in entry_delays and event.time is not None:
+            entry_delays[event.train] = max(0.0, event.time - schedule.due_to_enter)
+    watcher = OutcomeWatcher(territory, entry_delays, reports_stands=False)
     for event, output in run.heard:
         watcher.observe(event, output)
     seen = watcher.outcome()
@@ -76,7 +83,7 @@ def outcome_of(model: Model, run: BatchRun, window: tuple[float, float]) -> Outc
         exits = reported.get(course, [])[-1:]
         if course in stuck and course in seen.delays:
             exits.append(seen.delays[course][1])
-        if exits:
+        if exits and (course in stuck or not watcher.was_removed(course)):
             delays[course] = (entry_delay, max(exits))
     passed_by = [
         (row.course, row.station)

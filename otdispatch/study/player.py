@@ -115,5 +115,5 @@ class ScenarioPlayer:
     def _watch(self, scenario: Scenario, territory: Territory) -> tuple[OutcomeWatcher, float]:
         """A watcher for the run, and the time at which the run is cut off."""
         delays = {course: delay for course, delay in scenario.entry_delays.items() if course in self.fleet.profiles}
-        watcher = OutcomeWatcher(territory, delays, reports_stands=self.engine is Engine.BUILT_IN)
+        watcher = OutcomeWatcher(territory, delays)
         return watcher, self._stop + scenario.longest_delay

@@ -40,6 +40,10 @@ def outliers(
     if lacking := [course for course in model.courses if course not in counted]:
         problem = f"The figures leave out {some(lacking)}, for want of a run or of usable planned times."
         faults.append(Fault("not-counted", problem, "See otdispatch check."))
+    finished = [run for runs in outcomes.values() for run in runs if run.finished]
+    if removed := [c for c in model.courses if c in counted and any(c not in run.delays for run in finished)]:
+        problem = f"Removed on the way or absent in some runs, and in no figure of those: {some(removed)}."
+        faults.append(Fault("not-counted", problem))
     return faults
 
 

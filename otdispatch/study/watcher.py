@@ -74,13 +74,18 @@ class OutcomeWatcher:
         elif decision.reason == "missed-stop":
             self._missed_stops.append((decision.train, decision.station))
 
+    def was_removed(self, course: str) -> bool:
+        return course in self._journeys.trains and self._journeys.trains[course].removed
+
     def outcome(self) -> Outcome:
-        """A course that never entered is stuck like one that never arrived."""
+        """A course that never entered is stuck like one that never arrived. One that was removed is in no figure."""
         while self._skipped_passes:
             self._journeys.observe(self._skipped_passes.popitem()[1])
         delays, stuck = {}, []
         for course, entry_delay in self._entry_delays.items():
             journey, calls = self._journeys.trains.get(course), self._model.courses[course].calls
+            if self.was_removed(course):
+                continue
             has_arrived = journey is not None and journey.arrived
             stuck += [] if has_arrived else [course]
             end = next((call.last_time for call in reversed(calls) if call.last_time is not None), None)
@@ -97,7 +102,7 @@ class OutcomeWatcher:
         journeys = {course: j for course, j in self._journeys.trains.items() if course in self._model.courses}
         if not all(journey.measured for journey in journeys.values()):
             return None, None, None
-        # A wait to enter is on no track, and OpenTrack's results count it as delay at entry.
+        # A wait to enter is on no track.
         waits = [(c, w) for c, j in journeys.items() for w in j.waits if not w.unfinished and (w.route or w.cause)]
         on_main = sum(wait.cause != "hold" and self._is_main(course, wait.route) for course, wait in waits)
         return sum((wait.length for _, wait in waits if wait.cause == "hold"), 0.0), len(waits) - on_main, on_main

@@ -7,7 +7,9 @@ from otdispatch.dispatch.decisions import Decision
 from otdispatch.model import Connection
 from otdispatch.record.explain import explain
 from otdispatch.record.narration import figure_lines
+from otdispatch.simulation.scenario import Failure, Removal, Scenario
 from tests.support.lines import express, freight, project_of, railway, twice_round
+from tests.support.logged_runs import write_scenario
 from tests.support.recordings import (
     AWKWARD_EXPRESS,
     AWKWARD_STATION,
@@ -175,6 +177,42 @@ def test_a_wait_for_a_connection_names_the_feeder(tmp_path, capsys):
     (wait,) = explain(record, "G").journey.waits
     assert (wait.cause, wait.end) == ("connection", explain(record, "IC", at="B").visits[0].timings[0].time + 120)
     assert "at B, for the connection from IC" in command(capsys, "explain", record, "G").out
+
+
+def failing(folder, failure, **options):
+    project = project_of(railway(freight(stops={"B": (60, 60)}), express()), "rule.name=none")
+    return write_scenario(folder / "run.jsonl", project, Scenario({"G": 0, "IC": 0}, incidents=(failure,)), **options)
+
+
+@pytest.mark.parametrize("unheard", [(), ("trainStopped", "routeReserved")])
+def test_a_failure_is_not_charged_to_the_train_that_went_by_just_before_it_ended(tmp_path, unheard):
+    arrives = explain(failing(tmp_path / "a", Failure("G", 0, 0)), "G", at="B").visits[0].timings[0].time
+    record = failing(tmp_path, Failure("G", arrives + 5, 1300), unheard=unheard)
+    lost = {
+        other: sum(loss.lost for loss in explain(record, "G").losses if loss.other == other) for other in ("", "IC")
+    }
+    assert lost[""] > 900
+    assert lost["IC"] < 300
+
+
+def test_a_train_that_is_taken_out_has_not_arrived(tmp_path, capsys):
+    record = failing(tmp_path, Removal("G", 8 * 3600 + 600))
+    journey = explain(record, "G").journey
+    assert (journey.removed, journey.arrived, journey.change) == (True, False, None)
+    assert "was taken out of the run at 08:10:00" in command(capsys, "explain", record, "G").out
+    assert explain(record, "IC").journey.arrived
+
+
+def test_a_wait_to_enter_is_no_entry_delay(tmp_path):
+    project = project_of(railway(freight(), express(departs="08:00")), "rule.name=none")
+    journey = explain(write_record(tmp_path / "run.jsonl", project, {"IC": 20}, {}), "IC").journey
+    assert (journey.entry_delay, journey.waits[0].other) == (20, "G")
+
+
+def test_an_early_train_that_is_expected_on_time_says_why():
+    on_time = {"planned": 500, "delay": 0, "reserve": 0, "expected": 500}
+    decision = Decision(0, "hold", "own", "G", "IC", numbers={"ahead": on_time, "behind": on_time | {"delay": -13}})
+    assert "IC is 0:13 early, but is expected on time" in "".join(figure_lines(decision, {}))
 
 
 def test_a_name_that_two_stations_share_shows_both(tmp_path):

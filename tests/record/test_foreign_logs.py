@@ -2,6 +2,8 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.otd import soap
+from otdispatch.record.explain import explain
+from otdispatch.record.logs import is_record_or_log, timetable_of
 from otdispatch.record.replay import replay
 from tests.support.processes import SAMPLES, VALLEY
 from tests.support.recordings import AWKWARD_TRAIN, awkward, command, read_lines
@@ -72,8 +74,8 @@ def test_a_broken_message_elsewhere_names_its_line(tmp_path, run, message):
 
 
 def test_a_log_in_a_windows_code_page_keeps_its_names(tmp_path, run):
-    result = replayed(tmp_path, run[0], '<trainCreated trainID="Güterzug" time="1"/>\n', "cp1252")
-    assert "'Güterzug' is not in the model" in result.warnings[0].problem
+    with pytest.raises(InputError, match="such as 'Güterzug'"):
+        replayed(tmp_path, run[0], '<trainCreated trainID="Güterzug" time="1"/>\n', "cp1252")
 
 
 def test_a_file_of_comments_is_no_log(tmp_path, run):
@@ -82,7 +84,25 @@ def test_a_file_of_comments_is_no_log(tmp_path, run):
 
 
 @pytest.mark.skipif(not SAMPLES.is_dir(), reason="the real samples are not part of the project")
-def test_a_real_capture_is_read_whole(capsys):
+def test_a_real_capture_is_explained_without_a_model_and_refused_with_the_wrong_one(capsys):
     sample = SAMPLES / "otd-capture.txt"
-    result = command(capsys, "replay", sample, "--config", VALLEY, "--json")
-    assert (result.code, result.json["events"]) == (0, sample.read_text(encoding="utf-8").count("\n<"))
+    journey = explain(sample, "priority_history_trip012").journey
+    assert (journey.arrived, journey.entry_delay, journey.last_delay) == (True, 0, 16)
+    result = command(capsys, "replay", sample, "--config", VALLEY)
+    assert (result.code, "lacks 1 of its 1 trains" in result.err) == (2, True)
+
+
+@pytest.mark.parametrize("has_config", [False, True])
+def test_a_log_tells_the_same_delays_as_the_record(tmp_path, run, has_config):
+    (log := tmp_path / "log.txt").write_text(capture(run[1]), encoding="utf-8")
+    told = explain(log, AWKWARD_TRAIN, config=run[0] if has_config else None).journey
+    true = explain(run[0].with_name("run.jsonl"), AWKWARD_TRAIN).journey
+    assert (told.arrived, told.entry_delay, told.last_delay) == (True, 960, true.last_delay)
+    assert (told.measured, told.waited) == (has_config, true.waited if has_config else 0)
+
+
+def test_a_log_shows_the_planned_times(tmp_path, run):
+    (log := tmp_path / "log.txt").write_text(capture(run[1]), encoding="utf-8")
+    shown, planned = (timetable_of(path).calls["Branch 4"] for path in (log, run[0].with_name("run.jsonl")))
+    assert [(c.station, c.stops, c.last_time) for c in shown] == [(c.station, c.stops, c.last_time) for c in planned]
+    assert (is_record_or_log(log), is_record_or_log(run[0])) == (True, False)

@@ -101,9 +101,9 @@ def test_an_endless_line_is_refused(tmp_path):
 
 @pytest.mark.parametrize("arguments", [["replay"], ["explain", "G"], ["report"]])
 def test_a_newer_version_is_refused_clearly(tmp_path, capsys, arguments):
-    record = write_lines(tmp_path / "run.jsonl", [{"format": "otdispatch-record", "version": 3}])
+    record = write_lines(tmp_path / "run.jsonl", [{"format": "otdispatch-record", "version": 4}])
     result = command(capsys, arguments[0], record, *arguments[1:])
-    assert (result.code, "version 3" in result.err, "Upgrade" in result.err) == (2, True, True)
+    assert (result.code, "version 4" in result.err, "Upgrade" in result.err) == (2, True, True)
 
 
 @pytest.mark.parametrize(

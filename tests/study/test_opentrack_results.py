@@ -46,6 +46,7 @@ def freight_run(project, *, arrives):
         Event(EventName.TRAIN_CREATED, SEVEN, "G 1"),
         Event(EventName.TRAIN_DEPARTURE, SEVEN + 20, "G 1", station="A", delay=20),
     ]
+    events += [Event(EventName.TRAIN_ARRIVAL, SEVEN + 1700, "G 1", station="D", delay=50)] * arrives
     events += [Event(EventName.TRAIN_DELETED, SEVEN + 1700, "G 1")] * arrives
     run = BatchRun(rows, [(event, None) for event in events], frozenset(() if arrives else ["G 1"]), Path("run.jsonl"))
     return outcome_of(project.model, run, (SEVEN - 60, SEVEN + 1800))
@@ -53,7 +54,7 @@ def freight_run(project, *, arrives):
 
 def test_a_train_that_misses_a_station_and_arrives_is_not_stuck(tmp_path):
     outcome = freight_run(small_line(tmp_path), arrives=True)
-    assert (outcome.stuck, outcome.delays) == ((), {"G 1": (20, 50)})
+    assert (outcome.stuck, outcome.delays) == ((), {"G 1": (0, 50)})
 
 
 def test_trains_that_were_due_behind_a_stuck_one_and_never_entered_are_stuck_too(tmp_path):

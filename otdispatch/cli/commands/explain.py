@@ -11,10 +11,11 @@ from otdispatch.terminal import emit_json, say, tell, working
 
 
 def explain(
-    record: Annotated[Path, typer.Argument(metavar="RECORD", help="A record made by run --record.")],
+    record: Annotated[Path, typer.Argument(metavar="RECORD", help="A record, or another program's log.")],
     train: Annotated[str, typer.Argument(metavar="TRAIN", help='A course id, in quotes if it has a space: "G 2".')],
     at: Annotated[str | None, typer.Option(metavar="STATION", help="Only this station, by code or name.")] = None,
     run: Annotated[int | None, typer.Option(min=1, help="Which run. By default, the first with this train.")] = None,
+    config: Annotated[Path | None, typer.Option("--config", metavar="CONFIG", help="The model, for a log.")] = None,
     as_json: Json = False,
 ) -> None:
     """Tell where a train waited or lost time, and why."""
@@ -22,7 +23,7 @@ def explain(
     from otdispatch.record.narration import story_lines
 
     with working("Reading the record"):
-        story = tell_story(record, train, at=at, run=run)
+        story = tell_story(record, train, at=at, run=run, config=config)
     for warning in story.warnings:
         tell(f"warning: {warning}")
     if story.runs > 1 and run is None:

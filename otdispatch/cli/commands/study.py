@@ -143,7 +143,9 @@ def _record(
     if len(rules) > 1:
         raise refuse("bad-value", "A record holds the run of one rule.", f"Give one --rule, such as {rules[0]}.")
     warnings = list(map(asdict, shared.check_input(project)))
-    outcome = record_scenario(project, scenario, record, rule=next(iter(rules), None), seed=seed, overwrite=overwrite)
+    outcome = record_scenario(
+        project, scenario, record, rule=next(iter(rules), None), seed=seed, overwrite=overwrite, engine=on.engine
+    )
     invented = project.settings.model.invented
     if as_json:
         facts = {"seed": seed, "scenario": scenario, "record": record, "invented": invented, "warnings": warnings}

@@ -2,16 +2,22 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from lxml import etree
 
 from otdispatch.errors import InputError, refuse
+from otdispatch.formats import limits
 from otdispatch.formats.decoding.xml import local_name, safe_parser
-from otdispatch.messages import Command, Event
+from otdispatch.formats.timetables.timetable import Timetable
+from otdispatch.messages import CALL_EVENTS, Command, Event, EventName
+from otdispatch.model import Call
 
 LONGEST_MESSAGE = 2**20
+# OpenTrack reports a delay of 0 where no time is planned. After one of more than this, 0 is taken to mean that.
+_MOST_DELAY_MADE_UP = 60.0
 
 _TITLE = "Network communication log"
 _MARKER = re.compile(r"(REQ|RES) \d+\s*")
@@ -53,6 +59,39 @@ def read_log(lines: _Lines, path: Path, note_cut: Callable[[int], None]) -> Iter
         raise refuse("not-a-log", "It holds no OTD message.", "Name a record, a capture or a communication log.", path)
     if broken:
         note_cut(broken[0])
+
+
+def logged_timetable(messages: Iterable[tuple[int, Event | Command]], path: Path) -> Timetable:
+    """A planned time is the reported time less the delay. Of a train that ran several times, the first run counts."""
+    timetable, finished = Timetable(), set[str]()
+    rows: dict[str, list[Call]] = {}
+    last: dict[str, tuple[float, float]] = {}
+    for line, event in messages:
+        if not isinstance(event, Event) or event.train in finished:
+            continue
+        if event.name in (EventName.TRAIN_CREATED, EventName.TRAIN_DELETED) and event.train in rows:
+            finished.add(event.train)
+        if event.name not in CALL_EVENTS or event.time is None or not (event.train and event.station):
+            continue
+        calls, (since, delay_before) = rows.setdefault(event.train, []), last.get(event.train, (0.0, 0.0))
+        is_untimed = not event.delay and abs(delay_before) > _MOST_DELAY_MADE_UP and event.name == EventName.TRAIN_PASS
+        planned = None if is_untimed else event.time - (event.delay or 0.0)
+        if calls and calls[-1].station == event.station:
+            # A pass here only echoes the departure.
+            if event.name == EventName.TRAIN_DEPARTURE and planned is not None and calls[-1].arrival is not None:
+                dwell = max(0.0, min(event.time - since, planned - calls[-1].arrival))
+                calls[-1] = replace(calls[-1], departure=planned, min_dwell=dwell)
+            continue
+        times = (planned, None) if event.name == EventName.TRAIN_ARRIVAL else (None, planned)
+        calls.append(Call(event.station, event.name != EventName.TRAIN_PASS, *times))
+        last[event.train] = event.time, delay_before if is_untimed else event.delay or 0.0
+        timetable.lines.setdefault(event.train, []).append(line)
+        timetable.stations[event.station] = event.station
+        timetable.entries += 1
+        limits.check_count(len(rows), limits.COURSES, "courses", path)
+        limits.check_count(timetable.entries, limits.ENTRIES, "timetable entries", path)
+    timetable.calls = {course: tuple(calls) for course, calls in rows.items()}
+    return timetable
 
 
 def _captured(lines: _Lines, path: Path) -> Iterator[_Body]:

@@ -27,17 +27,19 @@ class Loss:
 def losses(history: History, trail: Trail) -> list[Loss]:
     """Running early is not counted, so a train that only loses its lead on the timetable loses nothing."""
     joined: list[Loss] = []
-    for loss in _between_timings(history, trail):
+    for loss, is_own in _between_timings(history, trail):
         last = joined[-1] if joined else None
-        if last and last.end == loss.start and last.cause == loss.cause and loss.other in (last.other, ""):
+        others = (loss.other,) if is_own or loss.other else ("", last.other if last else "")
+        if last and last.end >= loss.start and last.cause == loss.cause and last.other in others:
             last.end, last.lost = loss.end, last.lost + loss.lost
-            last.stations += [code for code in loss.stations if code != last.stations[-1]]
+            last.stations += [code for code in loss.stations if code not in last.stations[-2:]]
         else:
             joined.append(loss)
     return [loss for loss in joined if loss.lost >= _LEAST_LOSS]
 
 
-def _between_timings(history: History, trail: Trail) -> Iterator[Loss]:
+def _between_timings(history: History, trail: Trail) -> Iterator[tuple[Loss, bool]]:
+    """Each loss, and whether it was a stand with nothing in the way."""
     journey = history.journey(trail.id)
     timings = [timing for timing in trail.timings if timing.delay is not None]
     if timings:
@@ -46,7 +48,14 @@ def _between_timings(history: History, trail: Trail) -> Iterator[Loss]:
     for before, after in pairwise(timings):
         lost = _lateness(after) - _lateness(before)
         waits = [wait for wait in journey.waits if wait.start < after.time and wait.end > before.time]
-        if lost <= 0 or any(wait.cause in ("hold", "wait") for wait in waits):
+        stations = list(dict.fromkeys((before.station, after.station)))
+        # A stand with nothing in the way is the train's own, whoever else was near.
+        own = min(lost, sum(wait.length for wait in waits if not (wait.other or wait.cause)))
+        if own > 0:
+            yield Loss(before.time, after.time, stations, own), True
+        lost, waits = lost - max(0.0, own), [wait for wait in waits if wait.other or wait.cause]
+        is_withheld = any(o.action == "wait" and o.start <= after.time and o.end >= before.time for o in orders)
+        if lost <= 0 or any(wait.cause in ("hold", "wait") for wait in waits) or (is_withheld and not waits):
             continue
         blocks = (b for b in trail.blocks if b.entered and before.time - _REACH <= b.entered <= after.time + _REACH)
         ahead = Counter(block.behind for block in blocks if block.behind).most_common(1)
@@ -57,8 +66,7 @@ def _between_timings(history: History, trail: Trail) -> Iterator[Loss]:
             o for o in orders if {before.call, after.call} & {o.visit} or _lifted(o.decisions[-1].time, before, after)
         )
         if waits or not any(other in ("", *order.others) for order in near):
-            stations = list(dict.fromkeys((before.station, after.station)))
-            yield Loss(before.time, after.time, stations, lost, other, cause)
+            yield Loss(before.time, after.time, list(stations), lost, other, cause), False
 
 
 def _lateness(timing: Timing) -> float:

@@ -1,34 +1,87 @@
-"""Which train last used each route, and so who was in another's way."""
+"""Which trains used each route and when, and so who was in another's way."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
 from otdispatch.messages import Event, EventName
 from otdispatch.model import Model
+from otdispatch.model.opposing import opposing_routes
 from otdispatch.model.sections import route_sections, routes_by_section
+
+# A train that is still on a route when another crosses it has cleared the switch at its start, about so soon.
+_CLEARING_SWITCH = 60.0
+
+
+@dataclass(frozen=True, slots=True)
+class Obstacle:
+    """A time in which a train could not go on, because of the train `other`."""
+
+    start: float
+    end: float
+    other: str
+
+
+@dataclass(slots=True)
+class _Use:
+    """A route is taken to be reserved from when the train entered the one before. `approached` is for single track."""
+
+    train: str
+    approached: float
+    reserved: float
+    entered: float
+    left: float = inf
 
 
 class Occupation:
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._entered: dict[str, tuple[float, str]] = {}
-        self._left: dict[str, float] = {}
+        self._uses: dict[str, list[_Use]] = {}
+        self._occupied: dict[str, dict[str, _Use]] = {}
+        self._latest: dict[str, tuple[str, _Use]] = {}
+        self._reserved: dict[tuple[str, str], float] = {}
 
-    def follow(self, train: str, event: Event, time: float) -> None:
-        if event.name == EventName.ROUTE_ENTRY:
-            self._entered[event.route], self._left[event.route] = (time, train), inf
+    def follow(self, event: Event, now: float) -> None:
+        train, route = event.train, event.route
+        if event.name == EventName.ROUTE_RESERVED:
+            self._reserved[train, route] = now
+        elif event.name == EventName.ROUTE_ENTRY:
+            before, last = self._latest.get(train, ("", _Use(train, now, now, now)))
+            reserved = self._reserved.pop((train, route), last.entered)
+            use = _Use(train, last.approached if before in opposing_routes(self._model) else reserved, reserved, now)
+            self._uses.setdefault(route, []).append(use)
+            self._occupied.setdefault(train, {})[route], self._latest[train] = use, (route, use)
         elif event.name in (EventName.ROUTE_EXIT, EventName.TRAIN_DELETED):
-            for route in [event.route] if event.route else self._left:
-                if self._left.get(route) == inf and self._entered[route][1] == train:
-                    self._left[route] = time
+            occupied = self._occupied.get(train, {})
+            for left in occupied.keys() & {route} if route else list(occupied):
+                occupied.pop(left).left = now
 
-    def in_the_way(self, train: str, route: str, since: float) -> str:
-        """The last other train on track that this route needs, if it was still there at the time `since`."""
-        rivals = self._conflicts.get(route, ()) if self._entered else ()
-        users = (self._entered[rival] for rival in rivals if self._left.get(rival, -inf) >= since)
-        return max((user for user in users if user[1] != train), default=(0.0, ""))[1]
+    def obstacles(self, train: str, routes: Iterable[str], since: float) -> list[Obstacle]:
+        """The other trains on track that these routes need, from the time `since` on, in the order that they left."""
+        found = []
+        for route in routes if self._uses else ():
+            for rival in self._conflicts.get(route, ()):
+                is_opposing = rival in opposing_routes(self._model).get(route, ())
+                for use in reversed(self._uses.get(rival, ())):
+                    if use.left < since:
+                        break
+                    end = use.left if use.left < inf else use.entered + _CLEARING_SWITCH
+                    if use.train != train and end >= since:
+                        found.append(Obstacle(use.approached if is_opposing else use.reserved, end, use.train))
+        return sorted(found, key=lambda obstacle: (obstacle.end, obstacle.other))
 
     @cached_property
     def _conflicts(self) -> dict[str, set[str]]:
         sections, users = route_sections(self._model), routes_by_section(self._model)
         return {route: {rival for number, _ in own for rival in users[number]} for route, own in sections.items()}
+
+
+def unexplained(start: float, end: float, obstacles: Iterable[Obstacle], reaction: float) -> tuple[float, float] | None:
+    """From the first to the last moment of a stand at which the way had been free for longer than `reaction`."""
+    free: list[tuple[float, float]] = []
+    for obstacle in [*sorted(obstacles, key=lambda obstacle: obstacle.start), Obstacle(end, end, "")]:
+        if min(obstacle.start, end) - start > reaction:
+            free.append((start, min(obstacle.start, end)))
+        start = max(start, obstacle.end)
+    return (free[0][0], free[-1][1]) if free else None

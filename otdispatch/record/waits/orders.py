@@ -1,6 +1,7 @@
 """Waits, and the dispatcher's orders that cause some of them."""
 
 from dataclasses import dataclass, field
+from math import inf
 
 from otdispatch.dispatch.decisions import Decision
 
@@ -49,6 +50,15 @@ class Order:
     @property
     def station(self) -> str:
         return self.decisions[0].station
+
+    @property
+    def start(self) -> float:
+        return self.decisions[0].time
+
+    @property
+    def end(self) -> float:
+        """Infinity while it is in force."""
+        return inf if self.awaited else self.decisions[-1].time
 
     @property
     def others(self) -> list[str]:
@@ -116,5 +126,4 @@ def _holds_there(order: Order, wait: Wait, visit: int | None) -> bool:
 
 
 def _is_in_force(order: Order, wait: Wait, approach: float) -> bool:
-    has_ended = not order.awaited and order.decisions[-1].time < wait.start - approach
-    return not has_ended and order.decisions[0].time <= wait.end
+    return order.start <= wait.end and order.end >= wait.start - approach

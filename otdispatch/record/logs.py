@@ -1,0 +1,106 @@
+"""Read another program's log of OTD messages as if it were a record."""
+
+from collections.abc import Container, Iterator
+from itertools import islice
+from pathlib import Path
+
+from otdispatch.drafting.sketch.sketch_model import sketch_model
+from otdispatch.errors import InputError, refuse
+from otdispatch.formats.opentrack.otd_log import is_log, logged_timetable, read_log
+from otdispatch.formats.timetables.timetable import Timetable
+from otdispatch.messages import CommandName, Event, EventName
+from otdispatch.model import Model
+from otdispatch.project import AnyPath, Project, load
+from otdispatch.record.header import FORMAT, VERSION, Header
+from otdispatch.record.lines import Lines
+from otdispatch.record.reader import Entry, Record, Sent
+from otdispatch.settings import ModelFiles, Settings
+
+# Stands for the rule's name, which a log does not give.
+UNKNOWN_RULE = "unknown"
+_KNOWN_NAMES = frozenset((*EventName, *CommandName))
+
+
+class Log(Record):
+    """Without a project, the model is the timetable that the log shows, on invented track."""
+
+    def __init__(self, path: Path, project: Project | None = None) -> None:
+        self.path, self._lines, self._knows_routes = path, Lines(path), project is not None
+        if project:
+            check_model(self, project.model)
+        project = project or _invented_project(path)
+        self.header = Header(VERSION, "", project.settings.with_rule(name=UNKNOWN_RULE), None, project.model)
+
+    def __iter__(self) -> Iterator[tuple[int, Entry]]:
+        for line, message in read_log(self._lines, self.path, self._lines.note_cut):
+            if self._knows_routes or not message.route:
+                yield line, message if isinstance(message, Event) else Sent(message, pacing=False)
+
+
+def open_record(path: AnyPath, config: AnyPath | Project | None = None) -> Record:
+    """A record, which has its own model, or a log, which takes that of `config` if there is one."""
+    path = Path(path)
+    if not is_log(_first_line(path)):
+        return Record(path)
+    return Log(path, config if config is None or isinstance(config, Project) else load(config))
+
+
+def is_record(path: Path) -> bool:
+    return FORMAT in _first_line(path)[:200]
+
+
+def is_record_or_log(path: Path) -> bool:
+    """Configs and XML files begin as logs do, so a log counts only if it soon has a message of OpenTrack's."""
+    try:
+        if is_record(path):
+            return True
+        lines = Lines(path)
+        messages = read_log(lines, path, lines.note_cut) if is_log(_first_line(path)) else iter(())
+        return any(m.name in _KNOWN_NAMES for _, m in islice(messages, 20))
+    except InputError:
+        return False
+
+
+def timetable_of(path: Path) -> Timetable:
+    """The timetable of a record's model, or the one that a log's times and delays show."""
+    if not is_record(path):
+        lines = Lines(path)
+        return logged_timetable(read_log(lines, path, lines.note_cut), path)
+    model = Record(path).header.model
+    calls = {course.id: course.calls for course in model.courses.values()}
+    return Timetable(
+        stations=dict(model.stations),
+        calls=calls,
+        lines={course: [1] * len(own) for course, own in calls.items()},
+        entries=sum(map(len, calls.values())),
+        connections={c.id: dict.fromkeys(c.connections) for c in model.courses.values() if c.connections},
+    )
+
+
+def check_model(source: Record, model: Model) -> None:
+    """Refuse a model that lacks most of the trains, routes or stations of a run. A few unknown ones are usual."""
+    heard: dict[str, dict[str, None]] = {"trains": {}, "routes": {}, "stations": {}}
+    for _, event in source:
+        if isinstance(event, Event) and event.train:
+            for names, name in zip(heard.values(), (event.train, event.route, event.station), strict=True):
+                names[name] = None
+    known: tuple[Container[str], ...] = model.courses, model.routes, model.stations
+    for (kind, names), own in zip(heard.items(), known, strict=True):
+        names.pop("", None)
+        if 2 * len(unknown := [name for name in names if name not in own]) > len(names):
+            problem = f"The config's model lacks {len(unknown)} of its {len(names)} {kind}, such as '{unknown[0]:.60}'."
+            remedy = "Name the config of the model that was run. report and explain also work without one."
+            raise refuse("wrong-model", problem, remedy, source.path)
+
+
+def _first_line(path: Path) -> str:
+    return next(iter(Lines(path)), (1, ""))[1]
+
+
+def _invented_project(path: Path) -> Project:
+    settings = Settings(model=ModelFiles(invented=True))
+    model = sketch_model(timetable_of(path), settings.simulation.supplement, lambda *_: None).model
+    if not model.courses:
+        problem = "No train in it reports at two stations, so nothing can be told without the model."
+        raise refuse("no-times", problem, "Name the model's config with --config.", path)
+    return Project(model, settings)
