@@ -19,7 +19,6 @@ from benchmarks.trials import RULES, Trial, core_of, run_trial
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.memory import collecting_rarely
 from otdispatch.messages import EventName
 from otdispatch.project import Project, export, load
 from otdispatch.settings import Settings
@@ -170,7 +169,6 @@ def _long_line(sections, seed):
     return model_of({"block_length": 3000, "stations": stations, "types": TYPES, "courses": courses})
 
 
-@collecting_rarely()
 def _cost(model):
     territory, times = Territory(model, Settings()), []
     began = time.process_time()

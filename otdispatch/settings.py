@@ -75,6 +75,7 @@ class ModelFiles(Table):
     line: str | None = None
     encoding: str | None = None
     invented: bool = False
+    provenance: str | None = None
     date: datetime.date | None = None
 
 
@@ -132,6 +133,7 @@ class RuleSettings(Table):
     table: str | None = None
     spacings: tuple[Spacing, ...] = ()
     guard: bool = True
+    bookings: bool = True
     count_earliness: bool = True
     effort: Annotated[int, Field(ge=1, le=1000)] = 1
     known_delays: dict[str, Seconds] = {}

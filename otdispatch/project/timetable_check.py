@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from otdispatch import progress
 from otdispatch.errors import Fault
-from otdispatch.memory import collecting_rarely
 from otdispatch.model import Model
 from otdispatch.model.trains import backward_steps
 from otdispatch.project.planned_times import Finding, odd_times
@@ -20,7 +19,6 @@ _QUICK_SIZE = 1_200
 _LARGEST_RUN = 300_000
 
 
-@collecting_rarely()
 def timetable_warnings(project: Project, fits: Mapping[str, Fit] | None = None, *, quick: bool = False) -> list[Fault]:
     """Times that cannot be kept or are far too slow, and the conflicts of a run with no delays.
 

@@ -96,6 +96,6 @@ def _filled(
         departure = arrival + dwells[index] if call.departure is None else call.departure
         if call.stops:
             time = departure
-        times = arrival if call.stops else None, None if index == len(calls) - 1 else departure
+        times = arrival if call.stops else None, None if call.stops and index == len(calls) - 1 else departure
         filled.append(Call(call.station, call.stops, *times, call.min_dwell, call.track))
     return tuple(filled)

@@ -66,7 +66,11 @@ class NetworkControls:
         ]
         self.entries = sorted(timed)
         bookings = Bookings(territory)
-        self.bookings = {schedule: found for schedule in schedules if (found := bookings.of(schedule))}
+        self.bookings = {
+            schedule: found
+            for schedule in schedules
+            if territory.settings.rule.bookings and (found := bookings.of(schedule))
+        }
         has_closed = any(movements.barred for movements in graphs) or any(map(self._waits_outside, schedules))
         # A hold can close a ring where the track alone cannot: a feeder waits for a train behind the one that it feeds.
         self.can_lock_up = bool(self.zones or (self._keeps_connections and self.graphs.binding))

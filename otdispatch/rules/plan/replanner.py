@@ -4,7 +4,6 @@ from math import inf
 
 from otdispatch.dispatch.guard.movements import StoppingPoint
 from otdispatch.errors import RunError
-from otdispatch.memory import collecting_rarely
 from otdispatch.planning.problem import Plan
 from otdispatch.planning.solver import Solver
 from otdispatch.rules.plan.choices import Choices
@@ -35,8 +34,7 @@ class Replanner:
         self._plans += 1
         self.expects_entry_at = inf
         try:
-            with collecting_rarely():
-                return PlanUpdate(has_replanned=True, orders=self._solve(now))
+            return PlanUpdate(has_replanned=True, orders=self._solve(now))
         except Exception as error:
             cause = error if isinstance(error, RunError) else f"The planner failed ({type(error).__name__}: {error})."
             return PlanUpdate(has_replanned=True, failure=str(cause))
