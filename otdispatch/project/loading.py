@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -116,15 +115,18 @@ def _read_config(path: Path, encoding: str | None) -> tuple[Source, dict[str, An
 
 
 def _wrong_file(path: Path, error: InputError) -> InputError:
-    """A better error for an export or a folder that was given in place of a config."""
+    """A better error for an export, a feed, an OpenTrack document or a folder that was given in place of a config."""
     remedy = "Name a config, or make one with: otdispatch init FOLDER"
-    if error.faults[0].code == "not-a-file":
-        return refuse("not-a-file", "This is a folder.", remedy, path)
-    if error.faults[0].code in ("toml-syntax", "too-large"):
-        with suppress(InputError):
-            kind = open_document(path).kinds[0]
-            if kind in EXPORTS["timetable"][0]:
-                remedy += "; or, from this file alone: otdispatch sketch TIMETABLE FOLDER"
-            if kind not in (Kind.CONFIG, Kind.LINE):
-                return refuse("wrong-file", f"This is not a config. Its kind is: {kind.value}.", remedy, path)
-    return error
+    if error.faults[0].code not in ("toml-syntax", "too-large", "not-a-file", "not-text", "workbook"):
+        return error
+    try:
+        kind = open_document(path).kinds[0]
+    except InputError as refusal:
+        if refusal.faults[0].code == "not-a-file":
+            return refuse("not-a-file", "This is a folder.", remedy, path)
+        return refusal if refusal.faults[0].code in ("opentrack-document", "gtfs-feed") else error
+    if kind in (Kind.CONFIG, Kind.LINE):
+        return error
+    if kind in EXPORTS["timetable"][0]:
+        remedy += "; or, from this file alone: otdispatch sketch TIMETABLE FOLDER"
+    return refuse("wrong-file", f"This is not a config. Its kind is: {kind.value}.", remedy, path)

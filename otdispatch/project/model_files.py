@@ -1,7 +1,9 @@
 """Read the model that a config names: five exports, or a line file."""
 
+from dataclasses import replace
 from pathlib import Path
 
+from otdispatch.drafting.line_connections import with_connections
 from otdispatch.drafting.line_model import build_model
 from otdispatch.errors import Fault
 from otdispatch.formats.decoding import toml
@@ -27,6 +29,9 @@ def read_model(settings: Settings, config: Source) -> tuple[Model, list[Fault], 
         remedy = "Its figures show what could happen on such a line, and are no forecast for the real one."
         line = toml.line_of(config.text, ["model", "invented"])
         warnings.insert(0, Fault("invented", problem, remedy, str(config.path), line))
+    if settings.model.provenance:
+        line = toml.line_of(config.text, ["model", "provenance"])
+        warnings.insert(0, Fault("provenance", settings.model.provenance, "", str(config.path), line))
     return model, [*warnings, *left_out], origins
 
 
@@ -43,7 +48,7 @@ def _read_files(settings: Settings, config: Source) -> tuple[Model, list[Fault],
         remedy = f"Name the file made by {EXPORTS[role][1]}, or set model.line instead."
         config.fault("missing-key", line, f"model.{role} is missing.", remedy)
     paths = {role: resolve(folder, name) for role, name in named.items()}
-    return read_exports(paths, files.encoding, config.faults)
+    return read_exports(paths, files.encoding, config.faults, files.date)
 
 
 def _read_line(path: Path, settings: Settings) -> tuple[Model, list[Fault], Origins]:
@@ -52,16 +57,17 @@ def _read_line(path: Path, settings: Settings) -> tuple[Model, list[Fault], Orig
     source.raise_faults()
     # The timetable belongs to the line file: trying other performance in the config must not move it.
     model = complete_timetable(model, dwells, Settings().simulation, line.supplement)
-    # The repeats of a course follow it.
+    model = replace(model, courses=with_connections(model.courses, line.courses, complainer(source)))
+    # Each course's entry in the file. Repeats follow the course that they repeat, and share its entry.
     numbers, number, entry = {service.id: n for n, service in enumerate(line.courses)}, 0, {}
     for key in model.courses:
         number = entry[key] = numbers.get(key, number)
     origins = Origins(str(path), text=source.text, entry=entry)
-    told = set()
+    warned = set()
     for course in model.courses.values():
-        if entry[course.id] not in told and (steps := backward_steps(course.calls)):
-            told.add(entry[course.id])
+        if entry[course.id] not in warned and (steps := backward_steps(course.calls)):
+            warned.add(entry[course.id])
             problem = f"Course '{course.id}' runs backwards in time at '{course.calls[steps[0]].station}'."
-            remedy = "Correct its times. Until then, no decision is made from them."
+            remedy = "Correct its times, or write a later day as 31:00. Until then, no decision is made from them."
             source.warnings.append(origins.fault("backwards", course.id, steps[0], problem, remedy))
     return model, source.warnings, origins

@@ -2,19 +2,20 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
 
+from otdispatch.errors import Fault
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.opentrack.courses import read_courses
 from otdispatch.formats.opentrack.distributions import read_distributions
-from otdispatch.formats.opentrack.exports import read_any_timetable
-from otdispatch.formats.opentrack.kinds import Document, Kind
+from otdispatch.formats.opentrack.kinds import EXPORTS, Document, Kind
 from otdispatch.formats.opentrack.otml import read_signals
 from otdispatch.formats.opentrack.results import read_results
 from otdispatch.formats.opentrack.rolling_stock import read_formations
 from otdispatch.formats.opentrack.runfile import Runfile
 from otdispatch.formats.opentrack.trafit import read_infrastructure
 from otdispatch.formats.paths import resolve
-from otdispatch.formats.timetables.timetable import Timetable
+from otdispatch.formats.timetables.timetable import Timetable, times_of
 from otdispatch.model.network import Marking
 from otdispatch.model.trains import Call, backward_steps
 from otdispatch.project import load
@@ -23,6 +24,7 @@ from otdispatch.units import DAY, KMH, clock
 
 Contents = dict[str, object]
 
+_MOST_CATEGORIES = 20
 _RUNFILE_KEYS = (
     "Use OTD-Communication",
     "OTD Server",
@@ -38,12 +40,8 @@ def time_span(times: Sequence[float]) -> Contents:
     return {"first_time": clock(min(times)), "last_time": clock(max(times))} if times else {}
 
 
-def _times(calls: Sequence[Call]) -> list[float]:
-    return [time for call in calls for time in (call.arrival, call.departure) if time is not None]
-
-
 def _crosses_midnight(calls: Sequence[Call]) -> bool:
-    times = _times(calls)
+    times = times_of(calls)
     return bool(times) and times[-1] // DAY > times[0] // DAY
 
 
@@ -55,19 +53,33 @@ def _calls(courses: Mapping[str, Sequence[Call]]) -> Contents:
         "stations": len({call.station for call in calls}),
         "stops": sum(call.stops for call in calls),
     }
-    return counts | time_span(_times(calls))
+    return counts | time_span(times_of(calls))
 
 
-def _timetable(document: Document) -> Contents:
-    timetable = read_any_timetable(document)
-    oddities = _timetable_oddities(document, timetable)
-    backwards = sum(bool(backward_steps(calls)) for calls in timetable.calls.values())
-    others: Contents = {"courses_running_backwards": backwards, "connections": timetable.connection_rows}
-    return _calls(timetable.calls) | oddities | others
+def timetable_contents(timetable: Timetable) -> tuple[Contents, list[Fault]]:
+    """The counts, and the oddities that are too usual for any other command to mention."""
+    oddity_counts, oddities = _usual_oddities(timetable)
+    counts: Contents = {
+        "courses_running_backwards": sum(bool(backward_steps(calls)) for calls in timetable.calls.values()),
+        "connections": timetable.connection_rows,
+    }
+    if_any: Contents = {
+        "date": timetable.date and timetable.date.year > 1 and timetable.date.isoformat(),
+        "courses_not_running": len(timetable.not_running),
+        "courses_with_mean_delay": len(timetable.mean_delays),
+        "left_out": timetable.left_out,
+        "categories": dict(Counter(timetable.categories.values()).most_common(_MOST_CATEGORIES)),
+        "credit": timetable.credit,
+    }
+    for course in islice(timetable.mean_delays, 1):
+        problem = f"Courses with a mean delay where they enter: {len(timetable.mean_delays):,}, the first '{course}'."
+        meaning = "Studies draw their entry delays with that mean, unless study.delays names them."
+        oddities.append(Fault("mean-delay", problem, meaning, timetable.file, timetable.lines[course][0]))
+    counts |= {name: value for name, value in if_any.items() if value}
+    return _calls(timetable.calls) | oddity_counts | counts, oddities
 
 
-def _timetable_oddities(document: Document, timetable: Timetable) -> Contents:
-    """These are usual in real timetables, so only an inspection mentions them."""
+def _usual_oddities(timetable: Timetable) -> tuple[Contents, list[Fault]]:
     entry_tests: dict[str, tuple[Callable[[Call], bool], str]] = {
         "entries_without_time": (lambda c: c.first_time is None, "No overtaking is judged by such an entry."),
         "stops_with_one_time": (
@@ -76,7 +88,7 @@ def _timetable_oddities(document: Document, timetable: Timetable) -> Contents:
         ),
     }
     course_tests: dict[str, tuple[Callable[[Sequence[Call]], bool], str]] = {
-        "courses_without_times": (lambda calls: not _times(calls), "They are never held and never overtake."),
+        "courses_without_times": (lambda calls: not times_of(calls), "They are never held and never overtake."),
         "courses_visiting_a_station_twice": (
             lambda calls: len({call.station for call in calls}) < len(calls),
             "Each visit counts by itself.",
@@ -94,11 +106,12 @@ def _timetable_oddities(document: Document, timetable: Timetable) -> Contents:
         for name, (course_test, _) in course_tests.items():
             if course_test(calls):
                 found[name].append((course, next(iter(lines), None)))
+    oddities = []
     for name, (_, meaning) in (*entry_tests.items(), *course_tests.items()):
         for course, line in found[name][:1]:
             problem = f"{name.replace('_', ' ').capitalize()}: {len(found[name]):,}, the first in '{course}'."
-            document.source.warn(name.replace("_", "-"), line, problem, meaning)
-    return {name: len(places) for name, places in found.items()}
+            oddities.append(Fault(name.replace("_", "-"), problem, meaning, timetable.file, line))
+    return {name: len(places) for name, places in found.items()}, oddities
 
 
 def _rolling_stock(document: Document) -> Contents:
@@ -171,7 +184,7 @@ def _config(document: Document) -> Contents:
     path = document.source.path
     source, data = toml.read_toml(path, document.source.encoding)
     settings = toml.validate(Settings, data, str(path), source.text)
-    for key, name in settings.model.model_dump(exclude_none=True, exclude={"encoding", "invented"}).items():
+    for key, name in settings.model.model_dump(exclude_none=True, include={*EXPORTS, "line"}).items():
         if not resolve(path.parent, name).is_file():
             line = toml.line_of(source.text, ["model", key])
             document.source.warn("no-file", line, f"model.{key} names '{name}', which is not there.", "Check the path.")
@@ -186,10 +199,8 @@ def _line(document: Document) -> Contents:
     return _calls({course.id: course.calls for course in model.courses.values()}) | track
 
 
+# For all kinds but timetables, which depend on the choice of day.
 READERS: dict[Kind, Callable[[Document], Contents]] = {
-    Kind.TIMETABLE_RAILML: _timetable,
-    Kind.TIMETABLE_TEXT: _timetable,
-    Kind.TIMETABLE_XML: _timetable,
     Kind.ROLLING_STOCK: _rolling_stock,
     Kind.INFRASTRUCTURE: _infrastructure,
     Kind.SIGNALS: lambda document: {"signals": len(read_signals(document.source, document.xml))},

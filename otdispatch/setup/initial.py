@@ -45,8 +45,10 @@ def init(folder: AnyPath, *, encoding: str | None = None, overwrite: bool = Fals
     found = search(root, encoding)
     if missing := [_missing(root, role) for role in EXPORTS if role not in found.candidates]:
         raise InputError(*missing, *found.refusals[:_MOST_REFUSALS])
-    # With every export found, a workbook is only somebody's sheet.
-    notes = [refusal for refusal in found.refusals if refusal.code != "workbook"][:_MOST_REFUSALS]
+    # With every export found, a workbook or the OpenTrack document itself is not worth a word.
+    notes = [refusal for refusal in found.refusals if refusal.code not in ("workbook", "opentrack-document")][
+        :_MOST_REFUSALS
+    ]
     chosen = choose(found.candidates)
     names = {
         role: [candidate.path.relative_to(root).as_posix() for candidate in (chosen[role], *found.candidates[role])]

@@ -1,7 +1,8 @@
 """Say what a file is, what it holds and what is odd in it."""
 
+import datetime
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -9,13 +10,17 @@ from pathlib import Path
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats.decoding.text import peek
-from otdispatch.formats.opentrack.kinds import Kind, open_document, text_kind
+from otdispatch.formats.gtfs.feed import is_feed
+from otdispatch.formats.gtfs.reader import read_feed
+from otdispatch.formats.opentrack.exports import read_any_timetable
+from otdispatch.formats.opentrack.kinds import EXPORTS, Kind, open_document, text_kind
 from otdispatch.formats.opentrack.otd_log import read_log
+from otdispatch.formats.timetables.selection import Selection
 from otdispatch.messages import Command, Event
 from otdispatch.project import AnyPath
 from otdispatch.record.lines import Lines
 from otdispatch.record.reader import Record
-from otdispatch.setup.contents import READERS, Contents, time_span
+from otdispatch.setup.contents import READERS, Contents, time_span, timetable_contents
 
 # These can be of any length, and are read line by line.
 _STREAMED = (Kind.RECORD, Kind.LOG)
@@ -32,9 +37,23 @@ class Inspection:
     oddities: tuple[Fault, ...]
 
 
-def inspect(file: AnyPath, encoding: str | None = None) -> Inspection:
-    """Read any supported file. Raises InputError with all its faults; mere oddities are part of the result."""
-    path = Path(file)
+def inspect(
+    file: AnyPath,
+    encoding: str | None = None,
+    *,
+    date: datetime.date | str | None = None,
+    routes: Iterable[str] | None = None,
+    agencies: Iterable[str] | None = None,
+) -> Inspection:
+    """Read any supported file. Raises InputError with all its faults; mere oddities are part of the result.
+
+    `date` chooses the operating day of a GTFS or railML timetable, and `routes` and `agencies` a part of a feed.
+    """
+    path, selection = Path(file), Selection.of(date, routes, agencies)
+    if is_feed(path):
+        timetable, warnings = read_feed(path, encoding, selection)
+        contents, oddities = timetable_contents(timetable)
+        return Inspection(path, Kind.GTFS.value, None, contents, (*warnings, *oddities))
     kind = _streamed_kind(path)
     if kind is not None:
         read: Callable[[Path], tuple[Contents, list[Fault]]] = _record if kind is Kind.RECORD else _log
@@ -43,9 +62,15 @@ def inspect(file: AnyPath, encoding: str | None = None) -> Inspection:
     document = open_document(path, encoding)
     source, contents = document.source, {}
     for kind in document.kinds:
-        if kind not in READERS:
+        if kind in EXPORTS["timetable"][0]:
+            counts, oddities = timetable_contents(read_any_timetable(document, selection))
+            contents |= counts
+            source.warnings += oddities
+        elif kind in READERS:
+            # In a file that holds both, the timetable's categories give way to those of the rolling stock.
+            contents |= READERS[kind](document)
+        else:
             raise refuse("not-text", f"This {kind.value} begins with too many blanks.", "Remove them.", path)
-        contents |= READERS[kind](document)
     source.raise_faults()
     kinds = " and ".join(kind.value for kind in document.kinds)
     return Inspection(path, kinds, source.encoding, contents, tuple(dict.fromkeys(source.warnings)))
@@ -61,26 +86,26 @@ def _streamed_kind(path: Path) -> Kind | None:
 
 def _record(path: Path) -> tuple[Contents, list[Fault]]:
     record = Record(path)
-    tally, actions = _Tally(), Counter[str]()
+    messages_seen, actions = _MessageCounts(), Counter[str]()
     for _, entry in record:
         if isinstance(entry, Decision):
             actions[entry.action] += 1
         else:
-            tally.add(entry if isinstance(entry, Event) else entry.command)
+            messages_seen.add(entry if isinstance(entry, Event) else entry.command)
     header = record.header
     about: Contents = {"version": header.version, "written_by": header.program, "rule": header.settings.rule.name}
     decisions: Contents = {"decisions": actions.total(), "holds": actions["hold"]}
-    return about | {"courses": len(header.model.courses)} | tally.contents() | decisions, record.warnings
+    return about | {"courses": len(header.model.courses)} | messages_seen.contents() | decisions, record.warnings
 
 
 def _log(path: Path) -> tuple[Contents, list[Fault]]:
-    lines, tally = Lines(path), _Tally()
+    lines, messages_seen = Lines(path), _MessageCounts()
     for _, message in read_log(lines, path, lines.note_cut):
-        tally.add(message)
-    return tally.contents(), [lines.cut] if lines.cut else []
+        messages_seen.add(message)
+    return messages_seen.contents(), [lines.cut] if lines.cut else []
 
 
-class _Tally:
+class _MessageCounts:
     def __init__(self) -> None:
         self._events, self._commands = Counter[str](), Counter[str]()
         self._trains: set[str] = set()

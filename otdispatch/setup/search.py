@@ -10,7 +10,7 @@ from otdispatch.formats import limits
 from otdispatch.formats.decoding.text import peek
 from otdispatch.formats.opentrack.courses import read_courses
 from otdispatch.formats.opentrack.distributions import read_distributions
-from otdispatch.formats.opentrack.exports import read_any_timetable
+from otdispatch.formats.opentrack.exports import read_any_timetable, signal_key
 from otdispatch.formats.opentrack.kinds import EXPORTS, Document, Kind, may_be_export, open_document
 from otdispatch.formats.opentrack.otml import read_signals
 from otdispatch.formats.opentrack.rolling_stock import read_formations
@@ -23,7 +23,7 @@ _ROLES = {kind: role for role, (kinds, _) in EXPORTS.items() for kind in kinds} 
     Kind.DISTRIBUTIONS: "distributions",
 }
 # Opened only to say why they do not serve.
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_REFUSED_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".opentrack")
 _NOT_SEARCHED = ("__MACOSX", "__pycache__", "node_modules", "site-packages")
 
 
@@ -50,7 +50,7 @@ class FileSearch:
 def search(folder: Path, encoding: str | None = None) -> FileSearch:
     found = FileSearch()
     for path in _files(folder):
-        if path.suffix.lower() not in _WORKBOOKS and not may_be_export(peek(path)):
+        if path.suffix.lower() not in _REFUSED_SUFFIXES and not may_be_export(peek(path)):
             continue
         try:
             document = open_document(path, encoding)
@@ -96,16 +96,22 @@ def _read_names(candidate: Candidate, document: Document) -> None:
             }
         case "timetable":
             timetable = read_any_timetable(document)
-            candidate.defines, candidate.is_complete = set(timetable.calls), candidate.kind is not Kind.TIMETABLE_XML
+            candidate.defines, candidate.is_complete = (
+                {*timetable.calls, *timetable.not_running},
+                candidate.kind is not Kind.TIMETABLE_XML,
+            )
             candidate.uses = {"distributions": set(timetable.distributions.values())}
         case "rolling_stock":
             candidate.defines = set(read_formations(source, document.xml))
             candidate.is_complete = all(warning.code != "no-category" for warning in source.warnings)
         case "infrastructure":
             network = read_infrastructure(source, document.tree)
-            candidate.defines, candidate.uses = set(network.itineraries), {"signals": set(network.vertices)}
+            candidate.defines, candidate.uses = (
+                set(network.itineraries),
+                {"signals": set(map(signal_key, network.vertices))},
+            )
         case "signals":
-            candidate.defines = set(read_signals(source, document.xml))
+            candidate.defines = set(map(signal_key, read_signals(source, document.xml)))
         case "distributions":
             candidate.defines = set(read_distributions(source, document.xml))
         case _:
@@ -115,20 +121,20 @@ def _read_names(candidate: Candidate, document: Document) -> None:
 
 def choose(candidates: Mapping[str, Sequence[Candidate]]) -> dict[str, Candidate]:
     """One file a role: the set whose names agree best. Ties go to the shallower folder, then to the newer file."""
-    sets = [_around(courses, candidates) for courses in candidates["courses"]]
-    return max(sets, key=_merit)
+    sets = [_best_set_for(courses, candidates) for courses in candidates["courses"]]
+    return max(sets, key=_rank_of_set)
 
 
-def _merit(chosen: Mapping[str, Candidate]) -> tuple[float, ...]:
+def _rank_of_set(chosen: Mapping[str, Candidate]) -> tuple[float, ...]:
     agreement = sum(_agreement(chosen, role, chosen[role]) + chosen[role].is_sound for role in EXPORTS)
     path = chosen["courses"].path
     return agreement, -len(path.parts), path.stat().st_mtime
 
 
-def _around(courses: Candidate, candidates: Mapping[str, Sequence[Candidate]]) -> dict[str, Candidate]:
+def _best_set_for(courses: Candidate, candidates: Mapping[str, Sequence[Candidate]]) -> dict[str, Candidate]:
     chosen = {"courses": courses}
 
-    def merit(role: str, candidate: Candidate) -> tuple[float, ...]:
+    def rank(role: str, candidate: Candidate) -> tuple[float, ...]:
         steps = Path(os.path.relpath(candidate.path, courses.path.parent)).parts
         # A railML file of rolling stock alone was exported to be just that.
         is_own_file = role != "rolling_stock" or candidate.path != chosen["timetable"].path
@@ -137,8 +143,8 @@ def _around(courses: Candidate, candidates: Mapping[str, Sequence[Candidate]]) -
 
     for role in ("timetable", "rolling_stock", "infrastructure", "signals", "runfile", "distributions"):
         if options := candidates.get(role):
-            merits = [merit(role, option) for option in options]
-            chosen[role] = options[merits.index(max(merits))]
+            ranks = [rank(role, option) for option in options]
+            chosen[role] = options[ranks.index(max(ranks))]
     return chosen
 
 

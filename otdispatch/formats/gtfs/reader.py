@@ -147,7 +147,8 @@ def _add_turn_rounds(feed: Feed, timetable: Timetable, trips: Sequence[Trip], co
         ):
             broken.append((feeder, course))
             continue
-        turn = Connection(0, feeder, len(timetable.calls[feeder]) - 1, min(TURN_TIME, start.departure - end.arrival))
+        turn_time = min(TURN_TIME, start.departure - end.arrival)
+        turn = Connection(0, feeder, len(timetable.calls[feeder]) - 1, turn_time, is_turn_round=True)
         timetable.connections.setdefault(course, {})[turn] = timetable.lines[course][0]
         timetable.connection_rows += 1
     if broken:

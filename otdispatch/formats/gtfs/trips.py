@@ -63,7 +63,7 @@ def read_trips(
     for trip in trips.values():
         if trip.service in services:
             counts[services[trip.service]] += len(trip.starts) or 1
-    day = choose_day(feed, counts, wanted)
+    day = choose_day(feed.path, counts, wanted)
     running = {key for key, days in services.items() if day in days}
     limits.check_count(sum(counts[services[key]] for key in running), limits.COURSES, "courses on one day", feed.path)
     trips = {key: trip for key, trip in trips.items() if trip.service in running}

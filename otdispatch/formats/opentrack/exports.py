@@ -1,5 +1,6 @@
 """OpenTrack's five exports, joined into one model and checked against each other."""
 
+import datetime
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -17,7 +18,9 @@ from otdispatch.formats.opentrack.rolling_stock import read_formations, rolling_
 from otdispatch.formats.opentrack.trafit import Infrastructure, infrastructure_xml, read_infrastructure
 from otdispatch.formats.origins import Origins
 from otdispatch.formats.output import write_bytes
-from otdispatch.formats.timetables import timetable_railml, timetable_text, timetable_xml
+from otdispatch.formats.timetables import timetable_text, timetable_xml
+from otdispatch.formats.timetables.railml import reader as railml_reader
+from otdispatch.formats.timetables.railml import writer as railml_writer
 from otdispatch.formats.timetables.respelling import respelled
 from otdispatch.formats.timetables.selection import Selection
 from otdispatch.formats.timetables.timetable import Timetable
@@ -36,25 +39,33 @@ FILE_NAMES = {
 _SAME_MODEL = "Export all five files from the same state of the model."
 # Searching a long list for the nearest name is slow, so only the first faults get a suggestion.
 _MOST_SUGGESTIONS = 20
-_FIRST_OF_EACH_FILE = 8
+_FAULTS_SHOWN_FIRST = 8
 
 
 def read_any_timetable(document: Document, selection: Selection | None = None) -> Timetable:
-    source = document.source
+    source, selection = document.source, selection or Selection()
     if Kind.TIMETABLE_TEXT in document.kinds:
         timetable = timetable_text.read_timetable(source)
     elif Kind.TIMETABLE_XML in document.kinds:
         timetable = timetable_xml.read_timetable(source, document.tree)
     else:
-        timetable = timetable_railml.read_timetable(source, document.tree)
+        timetable = railml_reader.read_timetable(source, document.tree, selection.date)
     timetable.file = str(source.path)
+    timetable.warn_of_not_read(source)
+    if selection.date and not timetable.date:
+        source.warn("no-calendar", None, "It does not say on which days its trains run.", "The date is ignored.")
+    if selection.routes or selection.agencies:
+        source.warn("no-routes", None, "Only a GTFS feed has routes and agencies to choose.", "All trains are read.")
     if not timetable.entries:
         source.warn("empty", None, "It holds no timetable entry.", "Export the timetable with all its courses.")
     return timetable
 
 
 def read_exports(
-    paths: Mapping[str, Path], encoding: str | None = None, known_faults: Sequence[Fault] = ()
+    paths: Mapping[str, Path],
+    encoding: str | None = None,
+    known_faults: Sequence[Fault] = (),
+    date: datetime.date | None = None,
 ) -> tuple[Model, list[Fault], Origins]:
     """The model, its oddities and its lines. Raises one InputError with the faults of all five files.
 
@@ -82,7 +93,7 @@ def read_exports(
             faults.extend(replace(f, remedy=remedy) if f.code == "no-file" else f for f in error.faults)
             return None
 
-    timetable = read("timetable", read_any_timetable)
+    timetable = read("timetable", lambda d: read_any_timetable(d, Selection(date)))
     entries = read("courses", lambda d: read_courses(d.source, d.tree))
     used_formations = {entry.formation for entry in (entries or {}).values()}
     used_itineraries = {name for entry in (entries or {}).values() for name in entry.itineraries}
@@ -99,30 +110,36 @@ def read_exports(
     faults += [fault for document in opened.values() for fault in document.source.faults]
     if faults or timetable is None or formations is None or network is None or entries is None:
         encoding_hints = [hint for document in opened.values() for hint in document.source.encoding_hints()]
-        raise InputError(*_mixed(faults), *encoding_hints)
+        raise InputError(*_first_of_each_file(faults), *encoding_hints)
     timetable = respelled(timetable, entries.keys(), {vertex.station for vertex in network.vertices.values()} - {""})
     model = _join(sources, timetable, formations, network, entries)
     origins = Origins(str(paths["timetable"]), timetable.lines, timetable.connections)
     return model, [warning for document in opened.values() for warning in document.source.warnings], origins
 
 
-def _mixed(faults: Sequence[Fault]) -> list[Fault]:
+def _first_of_each_file(faults: Sequence[Fault]) -> list[Fault]:
     """The first few of each file come first, so that a flood from one file does not hide the others."""
     seen: Counter[str] = Counter()
     first: list[Fault] = []
     rest: list[Fault] = []
     for fault in dict.fromkeys(faults):
         seen[fault.file] += 1
-        (first if seen[fault.file] <= _FIRST_OF_EACH_FILE else rest).append(fault)
+        (first if seen[fault.file] <= _FAULTS_SHOWN_FIRST else rest).append(fault)
     return first + rest
 
 
+def signal_key(vertex: str) -> str:
+    """OTML writes a space in a document's name as an underscore."""
+    return vertex.replace(" ", "_")
+
+
 def _place_signals(source: Source, signals: Mapping[str, int | None], network: Infrastructure) -> None:
-    for key, line in signals.items():
-        if key in network.vertices:
+    keys = {signal_key(key): key for key in network.vertices}
+    for written, line in signals.items():
+        if key := written if written in network.vertices else keys.get(written):
             network.vertices[key] = replace(network.vertices[key], signal=True)
         else:
-            problem = f"A signal stands on vertex '{key}', which the infrastructure lacks."
+            problem = f"A signal stands on vertex '{written}', which the infrastructure lacks."
             source.fault("dangling", line, problem, _SAME_MODEL)
 
 
@@ -162,6 +179,8 @@ def _join(
     courses: dict[str, Course] = {}
     on_network = dict.fromkeys(vertex.station for vertex in network.vertices.values() if vertex.station)
     for course, entry in entries.items():
+        if course in timetable.not_running:
+            continue
         itineraries = tuple(name for name in entry.itineraries if network.itineraries.get(name))
         if not itineraries or not entry.formation:
             lack = "train" if itineraries else "itinerary"
@@ -173,43 +192,45 @@ def _join(
             sources["courses"].warn("no-timetable", entry.line, problem, "It is never held and never overtakes.")
         calls, distribution = timetable.calls.get(course, ()), timetable.distributions.get(course, "")
         connections = tuple(timetable.connections.get(course, ()))
-        courses[course] = Course(course, entry.formation, itineraries, calls, distribution, connections)
+        courses[course] = Course(
+            course, entry.formation, itineraries, calls, distribution, connections, timetable.mean_delays.get(course)
+        )
     if unused := [course for course in timetable.calls if course not in entries]:
         problem = f"The courses file lacks {len(unused)} of its courses, such as '{unused[0]}'."
         line = next(iter(timetable.lines[unused[0]]), None)
         sources["timetable"].warn("no-course", line, problem, "They are treated as unknown trains.")
     stations = timetable.stations | {code: code for code in on_network if code not in timetable.stations}
     model = Model(stations, network.vertices, network.routes, network.itineraries, formations, courses)
-    _check_ways(sources, model, entries, timetable.lines)
+    _check_itineraries(sources, model, entries, timetable.lines)
     return model
 
 
-def _check_ways(
+def _check_itineraries(
     sources: Mapping[str, Source],
     model: Model,
     entries: Mapping[str, CourseEntry],
     lines: Mapping[str, list[int | None]],
 ) -> None:
-    ways = RouteGraphs(model)
-    told: set[tuple[str, str]] = set()
+    route_graphs = RouteGraphs(model)
+    warned: set[tuple[str, str]] = set()
     for course in model.courses.values():
-        way, main = ways.of(course), course.itineraries[0]
+        graph, main = route_graphs.of(course), course.itineraries[0]
         for name in course.itineraries[1:]:
-            if (main, name) not in told and any(route not in way.steps for route in model.itineraries[name]):
+            if (main, name) not in warned and any(route not in graph.steps for route in model.itineraries[name]):
                 problem = f"Alternative '{name}' of course '{course.id}' does not connect with '{main}'."
                 line = entries[course.id].itineraries[name]
                 sources["courses"].warn("loose-alternative", line, problem, "It is allowed, but is no siding.")
-            told.add((main, name))
-        for call, point, line in zip(course.calls, way.locate(course.calls), lines.get(course.id, ()), strict=True):
-            if point is None and (main, call.station) not in told:
-                told.add((main, call.station))
+            warned.add((main, name))
+        for call, point, line in zip(course.calls, graph.locate(course.calls), lines.get(course.id, ()), strict=True):
+            if point is None and (main, call.station) not in warned:
+                warned.add((main, call.station))
                 problem = f"Course '{course.id}' calls at '{call.station}', which '{main}' does not pass there."
                 sources["timetable"].warn("off-itinerary", line, problem, "No decision is made from that entry.")
 
 
 def write_exports(model: Model, folder: Path, *, overwrite: bool = False) -> None:
     builders = {
-        "timetable": timetable_railml.timetable_xml,
+        "timetable": railml_writer.timetable_xml,
         "rolling_stock": rolling_stock_xml,
         "infrastructure": infrastructure_xml,
         "signals": signals_xml,

@@ -1,4 +1,4 @@
-"""Tell OpenTrack's files apart by their content."""
+"""Tell the files that users give apart by their content."""
 
 import re
 from dataclasses import dataclass
@@ -6,11 +6,12 @@ from enum import Enum
 from itertools import dropwhile, islice
 from pathlib import Path
 
-from otdispatch.errors import refuse
+from otdispatch.errors import InputError, refuse
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import HEAD_LENGTH, Source
 from otdispatch.formats.decoding.xml import Element
 from otdispatch.formats.decoding.xml_tree import Tree
+from otdispatch.formats.gtfs.feed import is_feed
 
 
 class Kind(Enum):
@@ -21,6 +22,7 @@ class Kind(Enum):
     TIMETABLE_RAILML = "railML 2.2 timetable"
     TIMETABLE_TEXT = "OpenTrack timetable text"
     TIMETABLE_XML = "OpenTrack timetable XML"
+    GTFS = "GTFS feed"
     DISTRIBUTIONS = "OpenTrack delay distributions"
     RUNFILE = "OpenTrack runfile"
     RESULTS = "OpenTrack simulation output (OT_Timetable.txt)"
@@ -42,6 +44,10 @@ EXPORTS: dict[str, tuple[tuple[Kind, ...], str]] = {
     "courses": ((Kind.COURSES,), "Functions > Exchange Timetable Data, courses, trafIT"),
 }
 
+_OPENTRACK_SUFFIXES = {".opentrack": "an OpenTrack document"} | dict.fromkeys(
+    (".courses", ".depot", ".dest", ".stations", ".timetable", ".trains"), "named like a database of OpenTrack"
+)
+_NOT_RECOGNISED = ("not-text", "not-a-file", "workbook", "unknown-file", "other-export", "encoding", "too-large")
 _TIMETABLE_INSTEAD = f"For a timetable, export it with {EXPORTS['timetable'][1]}."
 _XML_CONTENT = (
     ("railml", "timetable/trainParts", Kind.TIMETABLE_RAILML),
@@ -89,7 +95,23 @@ class Document:
 
 
 def open_document(path: Path, encoding: str | None = None) -> Document:
-    return recognise(Source(path, encoding))
+    try:
+        return recognise(Source(path, encoding))
+    except InputError as error:
+        raise (error.faults[0].code in _NOT_RECOGNISED and _refusal_by_name(path)) or error from None
+
+
+def _refusal_by_name(path: Path) -> InputError | None:
+    """For files that are not one text, and so cannot be told by their content."""
+    if path.suffix.lower() in _OPENTRACK_SUFFIXES:
+        menus = "; ".join(menu for _, menu in EXPORTS.values())
+        problem = f"This is {_OPENTRACK_SUFFIXES[path.suffix.lower()]}, which only OpenTrack can read."
+        remedy = f"Open the model in OpenTrack and export five files: {menus}. Then run: otdispatch init FOLDER"
+        return refuse("opentrack-document", problem, remedy, path)
+    if is_feed(path):
+        remedy = "It has no track. Make a model from it with: otdispatch sketch FEED FOLDER"
+        return refuse("gtfs-feed", "This is a GTFS feed.", remedy, path)
+    return None
 
 
 def recognise(source: Source) -> Document:

@@ -3,9 +3,9 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -21,11 +21,11 @@ from otdispatch.formats import limits
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.settings import Names, Number, Rate, Seconds, Settings, Share, Speed, Table
-from otdispatch.units import parse_clock
+from otdispatch.units import parse_clock, parse_duration
 
 VERSION = 2
-# No trains follow each other closer, so `every = "1:00"` was meant as an hour.
-_SHORTEST_INTERVAL = 90
+# Below these seconds, a duration without a unit was probably meant as minutes, or `1:00` as an hour.
+_SHORTEST_LIKELY = {"every": 90, "change_time": 30, "max_wait": 60, "turn_time": 60, "dwell": 10, "min_dwell": 5}
 _SHORTEST_SIDING = 50
 # No space and at most two digits after a comma in a list of lengths: [712,50] is two sidings to TOML.
 _DECIMAL_COMMA = re.compile(r"^[^#\n]*?\b(?:sidings|sidings_back|shared)[ \t]*=[ \t]*\[[\d., ]*?(\d+),(\d\d?)\b", re.M)
@@ -182,7 +182,8 @@ def complainer(source: Source) -> Complain:
     return complain
 
 
-def read_line_file(path: Path, encoding: str | None = None) -> tuple[Source, LineFile]:
+def read_line_file(path: Path, encoding: str | None = None, *, track_only: bool = False) -> tuple[Source, LineFile]:
+    """With `track_only`, its courses and train types are ignored, and may be missing."""
     source, data = toml.read_toml(path, encoding)
     version = data.get("version", VERSION)
     if isinstance(version, int) and version > VERSION:
@@ -191,6 +192,8 @@ def read_line_file(path: Path, encoding: str | None = None) -> tuple[Source, Lin
     _check_commas(source)
     # A line file may carry the tables of a config.
     own = {key: value for key, value in data.items() if key not in Settings.model_fields}
+    if track_only:
+        own |= {"types": {}, "courses": []}
     line = toml.validate(LineFile, own, str(path), source.text)
     limits.check_count(len(line.places()), limits.LINE_STATIONS, "stations", path)
     limits.check_count(sum(service.count for service in line.courses), limits.LINE_COURSES, "courses", path)
@@ -198,22 +201,34 @@ def read_line_file(path: Path, encoding: str | None = None) -> tuple[Source, Lin
     limits.check_count(kilometres * 1000 / line.block_length, limits.LINE_BLOCKS, "blocks", path)
     _check_places(line, complainer(source))
     _check_services(line, complainer(source))
-    _check_intervals(line, source)
+    warn_of_short_durations(source, line.courses, own["courses"])
     source.raise_faults()
     return source, line
 
 
-def _check_intervals(line: LineFile, source: Source) -> None:
-    for number, service in enumerate(line.courses):
-        if not service.every:
-            continue
-        at = toml.line_of(source.text, ("courses", number, "every"))
-        if "count" not in service.model_fields_set:
+def warn_of_short_durations(source: Source, services: Sequence[Service], typed: Sequence[Mapping[str, Any]]) -> None:
+    """`typed` has the services as they stand in the file, where a unit shows that seconds are meant."""
+    for number, (service, table) in enumerate(zip(services, typed, strict=True)):
+        if service.every and "count" not in table:
             problem = f"'{service.id}' has 'every' but no 'count', so it runs once."
+            at = toml.line_of(source.text, ("courses", number, "every"))
             source.warn("no-count", at, problem, "Add the number of trains, as in count = 4.")
-        elif service.every < _SHORTEST_INTERVAL:
-            problem = f"'{service.id}' repeats every {service.every:g} seconds."
-            source.warn("short-interval", at, problem, 'Give the unit, as in "30min" or "1h". 1:00 is one minute.')
+            continue
+        for place, text in _durations(table, ("courses", number)):
+            key, seconds = str(place[-1]), parse_duration(text)
+            if 0 < seconds < _SHORTEST_LIKELY[key] and not re.search(r"[a-zA-Z]$|:.*:", text):
+                code = "short-interval" if key == "every" else "short-duration"
+                problem = f"'{service.id}' has {key} = {text}, which is {seconds:g} seconds."
+                remedy = 'Give the unit, as in "20s", "3min" or "1h". 1:00 is one minute.'
+                source.warn(code, toml.line_of(source.text, place), problem, remedy)
+
+
+def _durations(typed: object, place: toml.Place) -> Iterator[tuple[toml.Place, str]]:
+    if isinstance(typed, dict | list):
+        for key, value in typed.items() if isinstance(typed, dict) else enumerate(typed):
+            yield from _durations(value, (*place, key))
+    elif place[-1] in _SHORTEST_LIKELY and isinstance(typed, str | int | float):
+        yield place, typed.strip() if isinstance(typed, str) else f"{typed:f}".rstrip("0").rstrip(".")
 
 
 def _check_commas(source: Source) -> None:

@@ -1,1 +1,1 @@
-"""OpenTrack's three timetable formats, and what they have in common."""
+"""The timetable formats, and what they have in common. GTFS has a package of its own."""

@@ -25,8 +25,12 @@ class Role(Enum):
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
-    """`call` is the number of the entry of `course`, which counts only if it agrees with `station`."""
+class ConnectionRow:
+    """A connection as a file states it, at one of its two courses.
+
+    `call` is the number of the entry of `course`, which counts only if it agrees with `station`. `max_wait` counts from
+    the planned departure or, with `counts_from_arrival`, from the feeder's planned arrival.
+    """
 
     course: str
     other: str
@@ -36,20 +40,29 @@ class Row:
     change_time: float
     max_wait: float | None
     line: int | None
+    counts_from_arrival: bool = False
+    # It is a turn-round if it also leads from a last call to a first, and has no limit.
+    may_turn_round: bool = True
 
 
-def connections_of(source: Source, rows: Sequence[Row], calls: Mapping[str, Sequence[Call]]) -> Connections:
+def planned_gap(arriving: Call, leaving: Call) -> float | None:
+    """The planned time from a feeder's arrival to the departure that waits for it, if both are known."""
+    return None if leaving.last_time is None or arriving.first_time is None else leaving.last_time - arriving.first_time
+
+
+def connections_of(source: Source, rows: Sequence[ConnectionRow], calls: Mapping[str, Sequence[Call]]) -> Connections:
     """A pair of rows that tell of one connection from both sides gives one connection.
 
     Rows on the same side stay apart: a train may both turn from its feeder, without a limit, and await its passengers.
     """
-    sides: dict[tuple[str, str, str], list[Row]] = {}
+    sides: dict[tuple[str, str, str], list[ConnectionRow]] = {}
     for row in rows:
         sides.setdefault((row.course, row.other, row.station), []).append(row)
-    found: dict[tuple[tuple[str, int, str, int], int], Row] = {}
-    told: Counter[tuple[str, tuple[str, int, str, int]]] = Counter()
+    found: dict[tuple[tuple[str, int, str, int], int], ConnectionRow] = {}
+    # How often each course has stated each connection: its n-th row pairs with the other course's n-th.
+    times_stated: Counter[tuple[str, tuple[str, int, str, int]]] = Counter()
     for row in rows:
-        if reason := _obstacle(row, calls):
+        if reason := _why_impossible(row, calls):
             source.warn("connection", row.line, f"{_named(row)} cannot be understood: {reason}.", LEFT_OUT)
             continue
         reading = min(_readings(row, sides.get((row.other, row.course, row.station), []), calls), default=None)
@@ -57,23 +70,30 @@ def connections_of(source: Source, rows: Sequence[Row], calls: Mapping[str, Sequ
             problem = f"{_named(row)} cannot be understood: neither can wait there for the other to arrive."
             source.warn("connection", row.line, problem, LEFT_OUT)
             continue
-        told[row.course, reading[1]] += 1
-        key = reading[1], told[row.course, reading[1]]
+        times_stated[row.course, reading[1]] += 1
+        key = reading[1], times_stated[row.course, reading[1]]
         first = found.get(key, row)
         max_wait = row.max_wait if first.max_wait is None else first.max_wait
-        found[key] = replace(first, change_time=max(first.change_time, row.change_time), max_wait=max_wait)
+        change_time, turns = max(first.change_time, row.change_time), first.may_turn_round or row.may_turn_round
+        found[key] = replace(first, change_time=change_time, max_wait=max_wait, may_turn_round=turns)
     connections: Connections = {}
     for ((course, call, feeder, feeder_call), _), row in found.items():
-        connection = Connection(call, feeder, feeder_call, row.change_time, row.max_wait)
+        max_wait = row.max_wait
+        if max_wait is not None and row.counts_from_arrival:
+            max_wait = max(
+                0.0, round(max_wait - (planned_gap(calls[feeder][feeder_call], calls[course][call]) or 0), 3)
+            )
+        turns = row.may_turn_round and max_wait is None and (call, feeder_call) == (0, len(calls[feeder]) - 1)
+        connection = Connection(call, feeder, feeder_call, row.change_time, max_wait, turns)
         connections.setdefault(course, {})[connection] = row.line
     return connections
 
 
-def _named(row: Row) -> str:
+def _named(row: ConnectionRow) -> str:
     return f"The connection between '{row.course}' and '{row.other}' at '{row.station}'"
 
 
-def _obstacle(row: Row, calls: Mapping[str, Sequence[Call]]) -> str | None:
+def _why_impossible(row: ConnectionRow, calls: Mapping[str, Sequence[Call]]) -> str | None:
     for course in (row.course, row.other):
         if course not in calls:
             return f"the timetable has no course '{course}'"
@@ -82,24 +102,24 @@ def _obstacle(row: Row, calls: Mapping[str, Sequence[Call]]) -> str | None:
     return "a course cannot wait for itself" if row.course == row.other else None
 
 
-def _visits(station: str, calls: Sequence[Call], rows: Sequence[Row]) -> list[int]:
+def _visits(station: str, calls: Sequence[Call], rows: Sequence[ConnectionRow]) -> list[int]:
     visits = [number for number, call in enumerate(calls) if call.station == station]
     return [number for number in visits if any(row.call == number for row in rows)] or visits
 
 
 def _readings(
-    row: Row, mirrors: Sequence[Row], calls: Mapping[str, Sequence[Call]]
+    row: ConnectionRow, other_side: Sequence[ConnectionRow], calls: Mapping[str, Sequence[Call]]
 ) -> Iterator[tuple[tuple[float, ...], tuple[str, int, str, int]]]:
     """Each way to read a row, as (course, call, feeder, call), behind a rank that is lowest for the likeliest."""
-    role = Role.FEEDS if row.role is Role.EITHER and any(m.role is Role.WAITS for m in mirrors) else row.role
+    role = Role.FEEDS if row.role is Role.EITHER and any(m.role is Role.WAITS for m in other_side) else row.role
     ours = [(row.course, number) for number in _visits(row.station, calls[row.course], [row])]
-    theirs = [(row.other, number) for number in _visits(row.station, calls[row.other], mirrors)]
+    theirs = [(row.other, number) for number in _visits(row.station, calls[row.other], other_side)]
     for (course, call), (feeder, feeder_call) in (*product(ours, theirs), *product(theirs, ours)):
         as_stated = (course == row.course) != (role is Role.FEEDS)
         # Whatever the code says, a course that ends here cannot wait, and one that begins here brings nobody.
         if call == len(calls[course]) - 1 or not (feeder_call or as_stated):
             continue
-        leaves, arrives = calls[course][call].last_time, calls[feeder][feeder_call].first_time
-        gap = inf if leaves is None or arrives is None else leaves - arrives
+        if (gap := planned_gap(calls[feeder][feeder_call], calls[course][call])) is None:
+            gap = inf
         against_code = role is not Role.EITHER and not as_stated
         yield (not feeder_call, against_code, gap < 0, not as_stated, abs(gap)), (course, call, feeder, feeder_call)

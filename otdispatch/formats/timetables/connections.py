@@ -6,7 +6,7 @@ from functools import cache
 
 from otdispatch.errors import Fault
 from otdispatch.formats.origins import Origins
-from otdispatch.formats.timetables.connection_rows import LEFT_OUT
+from otdispatch.formats.timetables.connection_rows import LEFT_OUT, planned_gap
 from otdispatch.model import Course, Model
 from otdispatch.model.route_graph import RouteGraphs
 from otdispatch.model.trains import Connection
@@ -43,17 +43,30 @@ def sound_connections(model: Model, origins: Origins) -> tuple[Model, list[Fault
     for course, connection in [(course, connection) for course, own in kept.items() for connection in own]:
         if (late := -_slack(model, course, connection)) > _ANOTHER_TRAIN:
             leave_out("connection", course, connection, f"that is planned to arrive {span(late)} min after it leaves")
+    _keep_one_turn_round(model, kept)
     courses = {key: replace(course, connections=tuple(kept[key])) for key, course in model.courses.items()}
     return replace(model, courses=courses), warnings
 
 
+def _keep_one_turn_round(model: Model, kept: Mapping[str, list[Connection]]) -> None:
+    """Rolling stock goes from one course to one other. Where trains join or divide, the closest pair gets it."""
+    turns = [(course, connection) for course, own in kept.items() for connection in own if connection.is_turn_round]
+    has_stock, gave_stock = set(), set()
+    for course, connection in sorted(turns, key=lambda wait: abs(_slack(model, *wait))):
+        if course in has_stock or connection.feeder in gave_stock:
+            kept[course][kept[course].index(connection)] = replace(connection, is_turn_round=False)
+        else:
+            has_stock.add(course)
+            gave_stock.add(connection.feeder)
+
+
 def _impossible(model: Model) -> Iterator[tuple[str, Connection, str]]:
-    ways = RouteGraphs(model)
+    route_graphs = RouteGraphs(model)
 
     @cache
     def reached(key: str) -> set[int]:
         course = model.courses[key]
-        return {number for number, point in enumerate(ways.of(course).locate(course.calls)) if point}
+        return {number for number, point in enumerate(route_graphs.of(course).locate(course.calls)) if point}
 
     def reason(course: Course, connection: Connection) -> str | None:
         if connection.feeder not in model.courses:
@@ -72,9 +85,8 @@ def _impossible(model: Model) -> Iterator[tuple[str, Connection, str]]:
 
 
 def _slack(model: Model, course: str, connection: Connection) -> float:
-    leaves = model.courses[course].calls[connection.call].last_time
-    arrives = model.courses[connection.feeder].calls[connection.feeder_call].first_time
-    return 0.0 if leaves is None or arrives is None else leaves - arrives
+    arriving = model.courses[connection.feeder].calls[connection.feeder_call]
+    return planned_gap(arriving, model.courses[course].calls[connection.call]) or 0.0
 
 
 def _rings(kept: Mapping[str, list[Connection]]) -> Iterator[list[_Wait]]:

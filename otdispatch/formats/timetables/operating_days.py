@@ -4,9 +4,9 @@ import datetime
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from otdispatch.errors import refuse
-from otdispatch.formats.timetables.timetable import FaultLog
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
@@ -48,22 +48,27 @@ class OperatingDays:
 
 
 def named_day(day: datetime.date) -> str:
-    return f"{WEEKDAYS[day.weekday()]} {day.isoformat()}"
+    """A calendar of weekdays without dates begins in the year 1, and only the weekday means anything."""
+    return WEEKDAYS[day.weekday()] + f" {day.isoformat()}" * (day.year > 1)
 
 
-def choose_day(log: FaultLog, trains: Mapping[OperatingDays, int], wanted: datetime.date | None) -> datetime.date:
+def days_after(day: datetime.date, days: int) -> datetime.date:
+    return datetime.date.fromordinal(min(max(1, day.toordinal() + days), datetime.date.max.toordinal()))
+
+
+def choose_day(path: Path, trains: Mapping[OperatingDays, int], wanted: datetime.date | None) -> datetime.date:
     """The wanted day, or else the first of the busiest. `trains` counts the trains of each set of days."""
     if wanted and any(wanted in days for days in trains):
         return wanted
     counts = _train_counts(trains)
     running = [day for day, count in counts.items() if count]
     if not running:
-        raise refuse("no-trains", "Its calendar gives no day on which a train runs.", "Correct the calendar.", log.path)
+        raise refuse("no-trains", "Its calendar gives no day on which a train runs.", "Correct the calendar.", path)
     busiest = max(running, key=counts.__getitem__)
     if wanted:
         problem = f"No train runs on {named_day(wanted)}."
-        remedy = f"Choose another date. The first day is {running[0]}, and the busiest {named_day(busiest)}."
-        raise refuse("no-trains", problem, remedy, log.path)
+        remedy = f"Choose another date. The first day is {named_day(running[0])}, and the busiest {named_day(busiest)}."
+        raise refuse("no-trains", problem, remedy, path)
     return busiest
 
 

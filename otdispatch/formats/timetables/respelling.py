@@ -42,6 +42,7 @@ def respelled(timetable: Timetable, courses: Set[str], stations: Set[str]) -> Ti
         },
         lines={ids.get(course, course): lines for course, lines in timetable.lines.items()},
         distributions={ids.get(course, course): name for course, name in timetable.distributions.items()},
+        mean_delays={ids.get(course, course): delay for course, delay in timetable.mean_delays.items()},
         connections={
             ids.get(course, course): {replace(c, feeder=ids.get(c.feeder, c.feeder)): line for c, line in own.items()}
             for course, own in timetable.connections.items()

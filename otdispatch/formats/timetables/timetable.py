@@ -1,7 +1,8 @@
 """What the timetable formats have in common."""
 
 import datetime
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import count, pairwise
@@ -17,8 +18,9 @@ from otdispatch.units import DAY, clock, parse_clock, parse_number
 
 NO_TIME = ("", "HH:MM:SS", "XX:XX:XX")
 
-# Without day offsets, a step back by more than this is midnight and not a mistake.
-_MIDNIGHT_STEP = 18 * 3600
+# Without day offsets, a step back by more than the first is midnight. So is one by more than the second, unless the
+# times on either side of a single time are as close as the third, which shows that it is mistyped.
+_SURELY_MIDNIGHT, _LIKELY_MIDNIGHT, _CLOSE_TIMES = 18 * 3600, 6 * 3600, 3 * 3600
 # Without day offsets, a pause in traffic of more than this is the time between two runs.
 _LONGEST_PAUSE = 12 * 3600
 _MOST_DAYS = 1000
@@ -55,12 +57,25 @@ class Timetable:
     formations: dict[str, str] = field(default_factory=dict)
     # The courses of that day which cannot be used, each with the reason.
     left_out: dict[str, str] = field(default_factory=dict)
+    # The courses that are cancelled, or run on other days.
+    not_running: set[str] = field(default_factory=set)
     # Each station's latitude and longitude, and the metres from one call's station to the next.
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     distances: dict[tuple[str, str], float] = field(default_factory=dict)
     # Who published the data.
     credit: str = ""
-    _repeats: dict[str, "count[int]"] = field(default_factory=dict)
+    _repeats: dict[str, Iterator[int]] = field(default_factory=dict)
+    _not_read: dict[tuple[str, str], list[int | None]] = field(default_factory=dict)
+
+    def not_read(self, what: str, line: int | None, instead: str) -> None:
+        """Note something in the file that would change a run, and what applies `instead`."""
+        self._not_read.setdefault((what, instead), []).append(line)
+
+    def warn_of_not_read(self, source: FaultLog) -> None:
+        """One warning for each kind of thing, at its first line."""
+        for (what, instead), lines in self._not_read.items():
+            places = f"in {len(lines):,} places" if len(lines) > 1 else "here only"
+            source.warn("not-read", lines[0], f"Not read: {what}, {places}.", instead)
 
     def unused_id(self, number: str) -> str:
         """An id for a further course. Trains that share a number become `618`, `618 (2)` and so on."""
@@ -90,7 +105,7 @@ class Timetable:
 
     def settle_days(self, source: Source) -> None:
         """In a night's timetable without day offsets, move the courses that begin after midnight to the next day."""
-        spans = {course: times for course, calls in self.calls.items() if (times := _times(calls))}
+        spans = {course: times for course, calls in self.calls.items() if (times := times_of(calls))}
         starts = sorted(times[0] for times in spans.values())
         if self.has_days or not starts or all(max(times) < DAY for times in spans.values()):
             return
@@ -104,7 +119,7 @@ class Timetable:
             source.warn("no-days", self.lines[early[0]][0], problem, remedy)
 
 
-def _times(calls: Sequence[Call]) -> list[float]:
+def times_of(calls: Sequence[Call]) -> list[float]:
     return [time for call in calls for time in (call.arrival, call.departure) if time is not None]
 
 
@@ -117,21 +132,29 @@ def shifted(call: Call, arrival_by: float, departure_by: float) -> Call:
 
 
 def across_midnight(calls: Sequence[Call]) -> list[Call]:
-    shift, latest = 0, 0.0
+    """Put times of day on their days, which follow from their order."""
+    days = iter(_days_of(times_of(calls)))
     moved = []
     for call in calls:
-        shifts = []
-        for time in (call.arrival, call.departure):
-            if time is not None:
-                if latest - (time + shift) > _MIDNIGHT_STEP:
-                    shift += DAY
-                elif shift and time + shift - latest > _MIDNIGHT_STEP:
-                    # A time that runs back over midnight must not become a day's wait.
-                    shift -= DAY
-                latest = time + shift
-            shifts.append(shift)
+        shifts = [0 if time is None else next(days) * DAY for time in (call.arrival, call.departure)]
         moved.append(shifted(call, *shifts) if any(shifts) else call)
     return moved
+
+
+def _days_of(times: Sequence[float]) -> list[int]:
+    def is_outlier(index: int) -> bool:
+        return 0 < index < len(times) - 1 and 0 <= times[index + 1] - times[index - 1] <= _CLOSE_TIMES
+
+    days = [0] * len(times)
+    for index in range(1, len(times)):
+        back, day = times[index - 1] - times[index], days[index - 1]
+        if back > _SURELY_MIDNIGHT or (back > _LIKELY_MIDNIGHT and not is_outlier(index) and not is_outlier(index - 1)):
+            day += math.ceil((back - _LIKELY_MIDNIGHT) / DAY)
+        elif day and -back > _SURELY_MIDNIGHT:
+            # A time that runs back over midnight, or is written with hours past 24, must not become a day's wait.
+            day = max(0, day - round(-back / DAY))
+        days[index] = day
+    return days
 
 
 def read_time(source: Source, line: int | None, text: str | None, day: str | None = None) -> float | None:

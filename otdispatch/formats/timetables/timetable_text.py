@@ -1,5 +1,6 @@
 """OpenTrack's timetable text: a table of entries, and then one of connections."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice, pairwise
@@ -8,10 +9,11 @@ from otdispatch import progress
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import table
 from otdispatch.formats.decoding.text import Source
-from otdispatch.formats.timetables.connection_rows import LEFT_OUT, Role, Row, connections_of
-from otdispatch.formats.timetables.timetable import NO_TIME, Timetable, read_flag, read_time
+from otdispatch.formats.timetables.connection_rows import connections_of
+from otdispatch.formats.timetables.extras import Extras, read_extras
+from otdispatch.formats.timetables.text_connections import CONNECTION_COLUMNS, is_connection, read_connections
+from otdispatch.formats.timetables.timetable import Timetable, read_flag, read_time
 from otdispatch.model import Call
-from otdispatch.units import DAY, parse_duration
 
 _COLUMNS = (
     "courseID",
@@ -33,20 +35,12 @@ _COLUMNS = (
 )
 _NEEDED = ("courseID", "stationSign", "arrTime", "depTime", "dwell", "stopAtStation")
 _BY_KEY = {table.column_key(name): name for name in _COLUMNS}
-_CONNECTION_COLUMNS = (
-    "courseid",
-    "conncourseid",
-    "stationindex",
-    "connstationsign",
-    "conntimetype",
-    "connchangetime",
-    "connmaxchangetime",
-    "connectiontype",
-)
-_CONNECTION_CELLS = len(_CONNECTION_COLUMNS)
-# The codes seen in real files. There, a row of type 2 stands at the feeder and is paired with one of type 0.
-_ROLES = {"0": Role.WAITS, "2": Role.EITHER, "": Role.EITHER}
-_TIME_TYPES = ("0", "1", "")
+_EXTRAS = Extras("useDepTime", "meanDelay", "deltaMass", "Distribution")
+_NAME_COLUMNS = ("courseID", "stationSign", "trackName", "Distribution")
+# XML, and so OpenTrack's other exports, cannot hold these.
+_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_WITH_SECONDS = re.compile(r"\d:\d+:\d")
+_FEW_SECONDS = re.compile(r"0?0:0[1-9]")
 _TITLE_ROWS = 50
 
 
@@ -55,6 +49,7 @@ class _Entry:
     call: Call
     line: int
     index: str
+    extras: Extras
 
 
 def read_timetable(source: Source) -> Timetable:
@@ -64,31 +59,44 @@ def read_timetable(source: Source) -> Timetable:
     courses: dict[str, list[_Entry]] = {}
     scattered: dict[str, int] = {}
     previous = ""
-    connections: list[Row] = []
+    connections: list[tuple[int, dict[str, str]]] = []
+    has_seconds = False
+    # Most rows have the same extras, so they share one object.
+    known_extras: dict[Extras, Extras] = {}
     for line, row in _entry_rows(source, timetable, connections):
         course = row["courseID"]
         progress.note(source.path.name, line / (rows_in_all + 1))
         if course != previous and course in courses:
             scattered.setdefault(course, line)
         previous = course
-        courses.setdefault(course, []).append(_Entry(_call(source, line, row), line, row.get("stationIndex", "")))
+        extras = Extras(*(row.get(name or "") for name in _EXTRAS))
+        entry = _Entry(
+            _call(source, line, row), line, row.get("stationIndex", ""), known_extras.setdefault(extras, extras)
+        )
+        courses.setdefault(course, []).append(entry)
+        has_seconds = has_seconds or bool(_WITH_SECONDS.search(f"{row.get('arrTime')} {row.get('depTime')}"))
         limits.check_count(len(courses), limits.COURSES, "courses", source.path)
-        if row.get("Distribution"):
-            timetable.distributions.setdefault(course, row["Distribution"])
     for course, line in islice(scattered.items(), 1):
         problem = f"The rows of {len(scattered)} of its courses, such as '{course}', are not adjacent."
         source.warn("scattered", line, problem, "They are joined by stationIndex, or else in the order of the file.")
     for course, entries in courses.items():
-        rows = [(entry.call, entry.line) for entry in _in_travel_order(source, course, entries)]
-        timetable.add(source, course, rows, has_days=timetable.has_days)
+        ordered = _in_travel_order(source, course, entries)
+        timetable.add(source, course, [(entry.call, entry.line) for entry in ordered], has_days=timetable.has_days)
+        for entry in ordered:
+            read_extras(
+                timetable, course, (entry.call, entry.line), entry.extras, _EXTRAS, is_first=entry is ordered[0]
+            )
     timetable.settle_days(source)
-    timetable.connections = connections_of(source, connections, timetable.calls)
+    stated = list(read_connections(source, timetable, connections, has_seconds=has_seconds))
+    timetable.connections = connections_of(source, stated, timetable.calls)
     return timetable
 
 
-def _entry_rows(source: Source, timetable: Timetable, connections: list[Row]) -> Iterator[tuple[int, dict[str, str]]]:
+def _entry_rows(
+    source: Source, timetable: Timetable, connections: list[tuple[int, dict[str, str]]]
+) -> Iterator[tuple[int, dict[str, str]]]:
     """The rows of the first table by column. The header is optional. The second table goes to `connections`."""
-    names, connection_names = list(_COLUMNS), list(_CONNECTION_COLUMNS)
+    names, connection_names = list(_COLUMNS), list(CONNECTION_COLUMNS)
     needed_cells, in_connections = names.index("stopAtStation") + 1, False
     header_line = next((n for n, cells in islice(table.rows(source), _TITLE_ROWS) if _header(cells)), 0)
     for line, cells in table.rows(source):
@@ -107,9 +115,9 @@ def _entry_rows(source: Source, timetable: Timetable, connections: list[Row]) ->
                 connection_names = keys[cells[0] == "//" :]
         elif cells[0].startswith("//") or (line < header_line and len(cells) < needed_cells):
             continue
-        elif _is_connection(cells) or (in_connections and len(cells) <= max(len(connection_names), needed_cells - 1)):
+        elif is_connection(cells) or (in_connections and len(cells) <= max(len(connection_names), needed_cells - 1)):
             timetable.connection_rows += 1
-            connections += _connection(source, line, dict(zip(connection_names, cells, strict=False)))
+            connections.append((line, dict(zip(connection_names, cells, strict=False))))
         elif len(cells) <= 2 or (not has_times and not _names_a_call(dict(zip(names, cells, strict=False)))):
             problem = f"The row '{' '.join(cells).strip()[:40]}' is no timetable entry."
             source.warn("stray-row", line, problem, "It is skipped.")
@@ -132,40 +140,21 @@ def _names_a_call(row: Mapping[str, str]) -> bool:
     return bool(row.get("courseID") and row.get("stationSign"))
 
 
-def _is_connection(cells: list[str]) -> bool:
-    """For files whose comment lines were deleted."""
-    return len(cells) == _CONNECTION_CELLS and ":" in cells[5] and ":" in cells[6]
-
-
-def _connection(source: Source, line: int, cells: Mapping[str, str]) -> Iterator[Row]:
-    course, other, index, station, time_type, change, longest, kind = (cells.get(c, "") for c in _CONNECTION_COLUMNS)
-    try:
-        if kind not in _ROLES or time_type not in _TIME_TYPES:
-            raise ValueError(f"the meaning of connTimeType {time_type} with connectionType {kind} is not known")
-        call = int(index) if index.isdecimal() else None
-        yield Row(course, other, station, call, _ROLES[kind], _length(change) or 0.0, _length(longest), line)
-    except ValueError as error:
-        problem = f"The connection between '{course}' and '{other}' at '{station}' cannot be understood: {error}."
-        source.warn("connection", line, problem, LEFT_OUT)
-
-
-def _length(text: str) -> float | None:
-    if text.upper() in NO_TIME:
-        return None
-    seconds = parse_duration(text)
-    if not 0 <= seconds <= DAY:
-        raise ValueError(f"'{text}' is not between 0 and a day")
-    return seconds
-
-
 def _call(source: Source, line: int, row: Mapping[str, str]) -> Call:
     for name in ("courseID", "stationSign"):
         if not row[name]:
             source.fault("bad-row", line, f"This row has no {name}.", "Fill it in on every row.")
+    for name in _NAME_COLUMNS:
+        if not (text := row.get(name, "")).isprintable() and (found := _CONTROL_CHARACTER.search(text)):
+            problem = f"{name} is {text[:40]!r}, which holds the control character U+{ord(found[0]):04X}."
+            source.fault("control-character", line, problem, "Remove it. It may have come with pasted text.")
     stops = read_flag(source, line, row["stopAtStation"], "stopAtStation")
     arrival = read_time(source, line, row.get("arrTime"), row.get("arrTimeDayOffset"))
     departure = read_time(source, line, row.get("depTime"), row.get("depTimeDayOffset"))
     dwell = table.seconds(source, line, row["dwell"], "dwell") if stops and row.get("dwell") else None
+    if dwell and _FEW_SECONDS.fullmatch(row["dwell"]):
+        problem = f"The dwell '{row['dwell']}' is read as minutes and seconds: {dwell:g} s."
+        source.warn("short-duration", line, problem, f"If hours and minutes were meant, write {dwell:g}min.")
     return Call(row["stationSign"], stops, arrival, departure, max(0.0, dwell or 0.0), row.get("trackName", ""))
 
 

@@ -7,8 +7,11 @@ from otdispatch.formats.decoding.text import Source, tidy
 from otdispatch.formats.decoding.xml import Element, line_of
 from otdispatch.formats.decoding.xml_tree import Tree
 from otdispatch.formats.timetables.connection_rows import LEFT_OUT
+from otdispatch.formats.timetables.extras import Extras, read_extras
 from otdispatch.formats.timetables.timetable import Timetable, read_flag, read_time
 from otdispatch.model import Call
+
+_NAMES = Extras("useDepartureTime", "delayTime", "deltaLoad")
 
 
 def read_timetable(source: Source, tree: Tree) -> Timetable:
@@ -20,7 +23,14 @@ def read_timetable(source: Source, tree: Tree) -> Timetable:
             problem = f"Course '{course}' is listed more than once."
             source.warn("several-parts", line_of(element), problem, "Its parts are joined in the order of the file.")
         entries = xml.find_all(element, "timetableEntry")
-        courses.setdefault(course, []).extend((_call(source, entry), line_of(entry)) for entry in entries)
+        rows = courses.setdefault(course, [])
+        for entry in entries:
+            rows.append((_call(source, entry), line_of(entry)))
+            flags = (time.get("useDepartureTime", "") for time in entry.iterchildren("{*}departureTime"))
+            extras = Extras(
+                next(filter(None, flags), ""), entry.findtext("{*}delayTime"), entry.findtext("{*}deltaLoad")
+            )
+            read_extras(timetable, course, rows[-1], extras, _NAMES, is_first=len(rows) == 1)
         for connection in element.iter("{*}connection"):
             problem = f"Course '{course}' has a connection, and how this format writes them is not known."
             remedy = f"{LEFT_OUT} Export the timetable as text to keep it."

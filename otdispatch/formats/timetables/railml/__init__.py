@@ -1,0 +1,1 @@
+"""railML 2 timetables, as OpenTrack and other programs write them."""
