@@ -46,10 +46,10 @@ def with_connections(
 
     While times are missing, only the first repeat of a service is connected, at its first visit.
     """
-    series = {}
+    series: dict[str, list[str]] = {}
     for service in services:
-        repeats = [repeat_id(service.id, repeat) for repeat in range(service.count)]
-        series |= dict.fromkeys(repeats, repeats)
+        ids = [repeat_id(service.id, repeat) for repeat in range(service.count)]
+        series |= dict.fromkeys(ids, ids)
     found: dict[str, list[Connection]] = {}
     for number, service in enumerate(services):
         for wanted in _wanted(service):

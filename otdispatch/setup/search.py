@@ -138,8 +138,8 @@ def _best_set_for(courses: Candidate, candidates: Mapping[str, Sequence[Candidat
         steps = Path(os.path.relpath(candidate.path, courses.path.parent)).parts
         # A railML file of rolling stock alone was exported to be just that.
         is_own_file = role != "rolling_stock" or candidate.path != chosen["timetable"].path
-        fit = _agreement(chosen, role, candidate), candidate.is_sound, -len(steps)
-        return *fit, candidate.is_complete, is_own_file, candidate.path.stat().st_mtime
+        fit = _agreement(chosen, role, candidate), candidate.is_sound, is_own_file, -len(steps)
+        return *fit, candidate.is_complete, candidate.path.stat().st_mtime
 
     for role in ("timetable", "rolling_stock", "infrastructure", "signals", "runfile", "distributions"):
         if options := candidates.get(role):

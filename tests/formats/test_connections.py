@@ -54,7 +54,7 @@ def with_connections(model, connections):
     ],
 )
 def test_a_turn_round_is_one_connection_whichever_rows_tell_of_it(read, rows):
-    assert read(*rows) == ({"Back": (Connection(0, "Up", 3, 240),)}, ())
+    assert read(*rows) == ({"Back": (Connection(0, "Up", 3, 240, is_turn_round=True),)}, ())
 
 
 def test_a_pair_of_rows_between_through_trains_is_no_mutual_wait(read):
@@ -65,7 +65,10 @@ def test_a_pair_of_rows_between_through_trains_is_no_mutual_wait(read):
 def test_a_limit_on_one_connection_does_not_shorten_another_from_the_same_feeder(read):
     passengers, turn = row("Back", "Up", "D", 0, change="0:02:00", longest="0:05:00"), row("Back", "Up", "D", 0)
     found, warnings = read(passengers, turn, row("Up", "Back", "D", 2, index=3, change="0:02:00"))
-    assert (found, warnings) == ({"Back": (Connection(0, "Up", 3, 120, 300), Connection(0, "Up", 3, 240))}, ())
+    assert (found, warnings) == (
+        {"Back": (Connection(0, "Up", 3, 120, 300), Connection(0, "Up", 3, 240, is_turn_round=True))},
+        (),
+    )
 
 
 @pytest.mark.parametrize("kind", [0, 2])

@@ -101,9 +101,12 @@ def test_priorities_are_sorted_as_numbers(config):
     assert load(config).model.courses["G"].itineraries == ("G by B1_2", "G")
 
 
+def _remove(path, pattern):
+    path.write_text(re.sub(pattern, "", path.read_text("utf-8")), "utf-8")
+
+
 def test_rolling_stock_may_lie_in_the_timetable_and_lack_categories(config):
-    stock = re.search(r"(?s)<rollingstock.*</rollingstock>", (config.parent / STOCK).read_text("utf-8"))[0]
-    edit(config.parent / TIMETABLE, "<timetable", re.sub("<categoryRef[^>]*>", "", stock) + "<timetable")
+    _remove(config.parent / TIMETABLE, "<categoryRef[^>]*>")
     edit(config, f'rolling_stock = "{STOCK}"', "")
     formations = load(config).model.formations
     assert {name: (f.category, f.length) for name, f in formations.items()} == {
@@ -113,6 +116,7 @@ def test_rolling_stock_may_lie_in_the_timetable_and_lack_categories(config):
 
 
 def test_a_timetable_without_rolling_stock_asks_for_that_export(config):
+    _remove(config.parent / TIMETABLE, "(?s)<rollingstock.*</rollingstock>")
     edit(config, f'rolling_stock = "{STOCK}"', "")
     assert "holds no rolling stock" in faults_of(config)[0].problem
 

@@ -93,7 +93,7 @@ def _chosen(
 
     included = [matching(pattern) for pattern in patterns if not pattern.startswith(_EXCLUDING)]
     excluded = [matching(pattern.removeprefix(_EXCLUDING)) for pattern in patterns if pattern.startswith(_EXCLUDING)]
-    return set[str]().union(*included or [default]).difference(*excluded)
+    return set[str]().union(*included or [set(default)]).difference(*excluded)
 
 
 def _listed(routes: Sequence[FeedRoute]) -> str:

@@ -141,7 +141,7 @@ def runs_on(train: Train, day: datetime.date) -> list[Run]:
     runs: list[Run] = []
     latest, is_unbroken = None, False
     for stage in train.stages:
-        running, shift = [], 0.0
+        running, shift, end = list[TrainPart](), 0.0, None
         for part in stage:
             times = _times(part)
             # Some programs count each part's times, and its operating days, from the part's own first day.
@@ -151,7 +151,7 @@ def runs_on(train: Train, day: datetime.date) -> list[Run]:
             if not running:
                 shift, end = own_shift + later_days * DAY, times[-1] if times else None
             running += [part] * (runs_today and not train.is_cancelled)
-        if stage and end is not None:
+        if end is not None:
             latest = end + shift
         if running:
             if not is_unbroken:
