@@ -6,15 +6,17 @@ from array import array
 from collections.abc import Callable
 from functools import cache
 
-from otdispatch.planning.kernel import annealing, costs, moves, orders, routing, tools, untangling
-from otdispatch.planning.kernel.state import Tables
+from otdispatch.planning.kernel import annealing, construction, costs, moves, orders, primitives, routing
+from otdispatch.planning.kernel.state import ProblemTables, SearchState
 from otdispatch.planning.native.llvm_codegen import translate_modules
 from otdispatch.planning.native.machine import CANNOT_COMPILE, MachineCode
+from otdispatch.planning.native.subset import Type
+from otdispatch.planning.problem import Problem
 
-_KERNEL = (tools, costs, orders, routing, moves, untangling, annealing)
+_KERNEL = (primitives, costs, orders, routing, moves, construction, annealing)
 _COMPILING = threading.Lock()
-# The slot of each of the state's attributes, once the kernel is translated.
-_FIELDS: dict[str, int] = {}
+_TYPES = {int: Type.INT, array: Type.ARRAY, list: Type.ARRAYS}
+_FIELDS = {name: _TYPES[type(value)] for name, value in vars(SearchState(ProblemTables(Problem(())), 1)).items()}
 
 
 @cache
@@ -35,13 +37,13 @@ def machine_code() -> MachineCode | None:
 class CompiledKernel:
     """Calls kernel functions on one state. Arrays are shared with the machine code; numbers are copied in and out."""
 
-    def __init__(self, state: Tables, compiled: bool) -> None:
+    def __init__(self, state: ProblemTables, compiled: bool) -> None:
         self._state = state
         self._code = machine_code() if compiled else None
         fields = _FIELDS if self._code else {}
         self._slots = array("q", [0]) * len(fields)
         self._numbers: dict[str, int] = {}
-        for name, slot in fields.items():
+        for slot, name in enumerate(fields):
             value = getattr(state, name, None)
             if isinstance(value, int):
                 self._numbers[name] = slot

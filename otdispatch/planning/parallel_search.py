@@ -6,25 +6,25 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import count
 
-from otdispatch.planning.kernel.state import Tables
+from otdispatch.planning.kernel.state import ProblemTables
 from otdispatch.planning.problem import Plan
 from otdispatch.planning.search import PlanSearch
 
-# A few milliseconds, after which a search looks at the clock.
-_SLICE = 20_000
+# A few milliseconds.
+_WORK_BETWEEN_CLOCK_READINGS = 20_000
 # So much is done for a first plan even if starting up has used all the time.
-_LEAST_WORK = 10 * _SLICE
+_LEAST_WORK = 10 * _WORK_BETWEEN_CLOCK_READINGS
 _FIRST_ROUND_PER_OPERATION = 200
 _GROWTH = 2
-# Problems differ in how warm they like it, so the rounds take turns.
-_WARMTHS = (0.3, 0.7, 0.3, 1.5)
+# The best starting temperature differs from problem to problem, so the rounds go through these in turn.
+_TEMPERATURES = (0.3, 0.7, 0.3, 1.5)
 _SECONDS_BETWEEN_REPORTS = 0.1
 
 
 class ParallelSearch:
-    """Each round cools down from the best plan of all, or from a new one if the round before brought nothing."""
+    """Each round anneals the best plan so far, or a new one if the round before found nothing better."""
 
-    def __init__(self, tables: Tables, deadline: float, seed: int) -> None:
+    def __init__(self, tables: ProblemTables, deadline: float, seed: int) -> None:
         """The deadline is a reading of `time.monotonic`."""
         self._tables = tables
         self._deadline = deadline
@@ -66,7 +66,7 @@ class ParallelSearch:
             search = PlanSearch(self._tables, (self._seed << 20) + turn * jobs + number, start)
             # A round that would leave too little for the next takes all that is left.
             is_last = began + took * _GROWTH * (1 + _GROWTH) > self._deadline
-            self._cool(number, search, None if is_last else work, _WARMTHS[(turn + number) % len(_WARMTHS)])
+            self._anneal(number, search, None if is_last else work, _TEMPERATURES[(turn + number) % len(_TEMPERATURES)])
             with self._lock:
                 if search.cost is not None and (self.best is None or search.cost < self.best.cost):
                     self.best = search.best()
@@ -74,14 +74,14 @@ class ParallelSearch:
                 self._stop.set()
             has_gained, took, work = self._lowest() != before, time.monotonic() - began, work * _GROWTH
 
-    def _cool(self, number: int, search: PlanSearch, work: int | None, warmth: float) -> None:
+    def _anneal(self, number: int, search: PlanSearch, work: int | None, temperature: float) -> None:
         began = time.monotonic()
         while not self._stop.is_set() and not search.is_over:
             done = (time.monotonic() - began) / (self._deadline - began) if began < self._deadline else 1
             done = max(done, search.work / work if work else 0)
             if done >= 1 and (self._lowest() is not None or search.work >= _LEAST_WORK):
                 return
-            search.advance(_SLICE, warmth * max(0, 1 - done))
+            search.advance(_WORK_BETWEEN_CLOCK_READINGS, temperature * max(0, 1 - done))
             if search.cost is not None:
                 with self._lock:
                     self._costs[number] = min(search.cost, self._costs.get(number, search.cost))

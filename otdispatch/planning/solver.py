@@ -8,8 +8,8 @@ from otdispatch.planning.problem import Event, Plan, Problem
 from otdispatch.planning.search import PlanSearch, tabulate
 
 _STEPS = 20
-# A hot start gets out of jams, but needs time to cool: so much work for each operation and degree, within these limits.
-_WORK_TO_COOL, _LEAST_WARMTH, _MOST_WARMTH = 250, 0.3, 2.0
+# A high temperature escapes local optima, but takes longer to cool: this much work for each operation and degree.
+_WORK_TO_COOL, _LOWEST_TEMPERATURE, _HIGHEST_TEMPERATURE = 250, 0.3, 2.0
 
 
 class Solver:
@@ -28,8 +28,8 @@ class Solver:
         if not search.is_possible:
             search = PlanSearch(self._tables, seed, (), self._compiled)
         elif given.events:
-            search.keep_to_present_tracks()
-        self._cool(search, work)
+            search.prefer_present_tracks()
+        self._anneal(search, work)
         plan = search.best()
         return plan and checked(self._problem, plan)
 
@@ -56,14 +56,16 @@ class Solver:
             return None
         search = PlanSearch(self._tables, 0, plan, self._compiled)
         search.demand_order(number, ahead)
-        self._cool(search, work)
+        self._anneal(search, work)
         return search.cost
 
-    def _cool(self, search: PlanSearch, work: int) -> None:
-        warmth = min(_MOST_WARMTH, max(_LEAST_WARMTH, work / _WORK_TO_COOL / max(1, self._tables.operations)))
+    def _anneal(self, search: PlanSearch, work: int) -> None:
+        temperature = min(
+            _HIGHEST_TEMPERATURE, max(_LOWEST_TEMPERATURE, work / _WORK_TO_COOL / max(1, self._tables.operations))
+        )
         for step in range(1, _STEPS + 1):
             if not search.is_over:
-                search.advance(work * step // _STEPS - search.work, warmth * (_STEPS - step) / _STEPS)
+                search.advance(work * step // _STEPS - search.work, temperature * (_STEPS - step) / _STEPS)
         search.place_the_rest()
 
 
@@ -72,7 +74,7 @@ def solve(problem: Problem, work: int, seed: int = 0, start: Iterable[Event] | N
 
 
 def checked(problem: Problem, plan: Plan) -> Plan:
-    """No plan leaves the solver without the checker's consent."""
+    """Raise RunError unless the independent checker accepts the plan."""
     if fault := find_fault(problem, plan):
         raise RunError(f"The planner made a plan that is not valid, which is a fault in otdispatch. {fault}")
     return plan

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from heapq import heapify, heappop, heappush
 
-from otdispatch.planning.kernel.state import NEVER, NONE, SECOND, Tables
+from otdispatch.planning.kernel.state import NEVER, NONE, SECOND, ProblemTables
 from otdispatch.planning.problem import Event, Plan
 
 
-def as_planned(tables: Tables, plan: Plan) -> list[tuple[int, int]]:
+def events_of_plan(tables: ProblemTables, plan: Plan) -> list[tuple[int, int]]:
     """A valid plan as pairs of an operation and the one before it on its path, in the kernel's numbers."""
     tips = list(tables.entry[:-1])
     played = [(entry, NONE) for entry in tips]
@@ -17,8 +17,8 @@ def as_planned(tables: Tables, plan: Plan) -> list[tuple[int, int]]:
     return played
 
 
-def playable(tables: Tables, events: Iterable[Event]) -> list[tuple[int, int]]:
-    """The same pairs for any events.
+def repair_events(tables: ProblemTables, events: Iterable[Event]) -> list[tuple[int, int]]:
+    """As `events_of_plan`, for events that need not make a valid plan.
 
     Trains move in the order of the events, but wait while another is in the way. If all wait, one path is cut short.
     """
@@ -26,7 +26,7 @@ def playable(tables: Tables, events: Iterable[Event]) -> list[tuple[int, int]]:
     for rank, (_, train, operation) in enumerate(sorted(events, key=lambda event: event[0])):
         if 0 <= train < tables.trains and 0 <= operation < tables.entry[train + 1] - tables.entry[train] - 1:
             ranks[train][tables.entry[train] + 1 + operation] = rank
-    # Whatever the events say, the trains that stand on the track at the outset are there first, the briefest ahead.
+    # Whatever the events say, the trains that stand on the track at the outset come first, shortest stay first.
     outset = min((tables.earliest[entry + 1] for entry in tables.entry[:-1]), default=0)
     for train, root in enumerate(tables.root):
         if root != tables.entry[train] and (tables.earliest[root] == outset or root not in ranks[train]):
@@ -40,7 +40,7 @@ def playable(tables: Tables, events: Iterable[Event]) -> list[tuple[int, int]]:
     def resources(operation: int) -> Iterable[int]:
         return tables.resource[tables.use_from[operation] : tables.use_from[operation + 1]]
 
-    def let_go(train: int) -> None:
+    def release(train: int) -> None:
         for resource in resources(tips[train]):
             if holder.get(resource) == train:
                 del holder[resource]
@@ -54,7 +54,7 @@ def playable(tables: Tables, events: Iterable[Event]) -> list[tuple[int, int]]:
         if not ready:
             blocker = next(iter(waiting))
             paths[blocker].clear()
-            let_go(blocker)
+            release(blocker)
             continue
         _, train = heappop(ready)
         _, operation = paths[train][-1]
@@ -63,7 +63,7 @@ def playable(tables: Tables, events: Iterable[Event]) -> list[tuple[int, int]]:
         if blockers:
             waiting.setdefault(blockers[0], []).append(train)
             continue
-        let_go(train)
+        release(train)
         played.append((operation, tips[train]))
         tips[train] = operation
         paths[train].pop()
@@ -73,7 +73,7 @@ def playable(tables: Tables, events: Iterable[Event]) -> list[tuple[int, int]]:
     return played
 
 
-def _path(tables: Tables, train: int, ranks: dict[int, int]) -> list[tuple[int, int]]:
+def _path(tables: ProblemTables, train: int, ranks: dict[int, int]) -> list[tuple[int, int]]:
     """The path through most ranked operations and fewest others, from the last one backwards, as (rank, operation)."""
     entry = tables.entry[train]
     scores: dict[int, int] = {}

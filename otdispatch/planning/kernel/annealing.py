@@ -1,27 +1,27 @@
 """Loads a plan, and improves it by simulated annealing."""
 
-from otdispatch.planning.kernel.moves import regroup
-from otdispatch.planning.kernel.orders import append, cut, retime
-from otdispatch.planning.kernel.routing import PARTS
-from otdispatch.planning.kernel.state import NONE, State
-from otdispatch.planning.kernel.tools import draw, keep, take_back
+from otdispatch.planning.kernel.moves import remove_and_reinsert
+from otdispatch.planning.kernel.orders import append, cut, propagate_times
+from otdispatch.planning.kernel.primitives import commit, random_below, roll_back
+from otdispatch.planning.kernel.routing import COST_SCALE
+from otdispatch.planning.kernel.state import NONE, SearchState
 
 
-def load(s: State, length: int) -> bool:
+def load(s: SearchState, length: int) -> bool:
     """Append the `given` events, and say whether every train has its root. A path ends where it breaks a bound."""
     for event in range(length):
         operation = s.given[event]
         if s.tip[s.train_of[operation]] == s.given_after[event]:
             append(s, operation)
-    holds = True
+    is_feasible = True
     for train in range(s.trains):
-        holds = holds and s.tip[train] >= s.root[train]
-    holds = retime(s, NONE) and holds
-    keep(s)
-    return holds
+        is_feasible = is_feasible and s.tip[train] >= s.root[train]
+    is_feasible = propagate_times(s, NONE) and is_feasible
+    commit(s)
+    return is_feasible
 
 
-def _remember(s: State) -> None:
+def _save_if_best(s: SearchState) -> None:
     if s.cost >= s.best_cost:
         return
     s.best_cost = s.cost
@@ -36,28 +36,28 @@ def _remember(s: State) -> None:
     s.best_length = length
 
 
-def reopen(s: State, train: int) -> None:
+def remove_path(s: SearchState, train: int) -> None:
     cut(s, s.root[train])
-    retime(s, NONE)
-    keep(s)
+    propagate_times(s, NONE)
+    commit(s)
 
 
-def _allowance(s: State, heat: int) -> int:
-    """Roughly an exponential draw whose mean is `heat` of PARTS."""
+def _acceptable_worsening(s: SearchState, temperature: int) -> int:
+    """The Metropolis criterion: a roughly exponential draw, whose mean is `temperature` / COST_SCALE."""
     halvings = 0
-    while draw(s, 2) == 0:
+    while random_below(s, 2) == 0:
         halvings += 1
-    return heat * (halvings * 100 + draw(s, 100)) // (150 * PARTS)
+    return temperature * (halvings * 100 + random_below(s, 100)) // (150 * COST_SCALE)
 
 
-def anneal(s: State, work: int, heat: int) -> None:
-    """Improve a whole plan until that much more work is done."""
+def anneal(s: SearchState, work: int, temperature: int) -> None:
+    """Improve a complete plan until that much more work is done."""
     until = s.work + work
-    _remember(s)
+    _save_if_best(s)
     while s.work < until and s.trains > 0:
         s.work += 1
-        if regroup(s, s.cost + _allowance(s, heat)):
-            keep(s)
+        if remove_and_reinsert(s, s.cost + _acceptable_worsening(s, temperature)):
+            commit(s)
         else:
-            take_back(s)
-        _remember(s)
+            roll_back(s)
+        _save_if_best(s)

@@ -1,16 +1,18 @@
-"""The plan as paths and an order on each resource. Every event is as early as those allow."""
+"""The plan as a precedence graph: a path for each train and an order on each resource. Every event is as early
+as those allow.
+"""
 
-from otdispatch.planning.kernel.costs import charge
-from otdispatch.planning.kernel.state import NEVER, NONE, State
-from otdispatch.planning.kernel.tools import heap_pop, heap_push, keep, write
+from otdispatch.planning.kernel.costs import update_cost
+from otdispatch.planning.kernel.primitives import commit, heap_pop, heap_push, write
+from otdispatch.planning.kernel.state import NEVER, NONE, SearchState
 
 
-def is_open(s: State, train: int) -> bool:
+def is_incomplete(s: SearchState, train: int) -> bool:
     return s.tip[train] != s.entry[train + 1] - 1
 
 
-def last_gone(s: State, resource: int, time: int) -> int:
-    """The last use of the resource that has ended by then, or else the node that closes its ring."""
+def last_use_ended(s: SearchState, resource: int, time: int) -> int:
+    """The last use of the resource that has ended by then, or else the sentinel of its circular list."""
     node = s.cursor[resource]
     if node < s.uses and s.start[s.user[node]] < 0:
         node = s.uses + resource
@@ -24,7 +26,7 @@ def last_gone(s: State, resource: int, time: int) -> int:
     return node
 
 
-def free_after(s: State, node: int, train: int) -> int:
+def free_after(s: SearchState, node: int, train: int) -> int:
     """When the train may follow that use. An earlier use by the same other train may have a longer release time."""
     if node >= s.uses:
         return 0
@@ -39,14 +41,14 @@ def free_after(s: State, node: int, train: int) -> int:
     return free
 
 
-def _mark(s: State, operation: int) -> None:
+def _mark_stale(s: SearchState, operation: int) -> None:
     if not s.is_stale[operation]:
         s.is_stale[operation] = 1
         s.stale[s.stale_count] = operation
         s.stale_count += 1
 
 
-def _set_end(s: State, operation: int, end: int) -> None:
+def _set_end(s: SearchState, operation: int, end: int) -> None:
     write(s, s.end, operation, end)
     train = s.train_of[operation]
     for use in range(s.use_from[operation], s.use_from[operation + 1]):
@@ -55,22 +57,22 @@ def _set_end(s: State, operation: int, end: int) -> None:
             while node < s.uses and s.train_of[s.user[node]] == train:
                 node = s.behind[node]
         if node < s.uses and s.train_of[s.user[node]] != train:
-            _mark(s, s.user[node])
+            _mark_stale(s, s.user[node])
 
 
-def _end_path(s: State, tip: int) -> None:
+def _end_path(s: SearchState, tip: int) -> None:
     soonest = NEVER
     for edge in range(s.successor_from[tip], s.successor_from[tip + 1]):
         soonest = min(soonest, s.earliest[s.successor[edge]])
     _set_end(s, tip, max(soonest, s.start[tip] + s.duration[tip]))
 
 
-def extend(s: State, operation: int, place: int) -> None:
-    """Add to a train's path, behind every use that has ended by `place`. Its true time comes with `retime`."""
+def extend(s: SearchState, operation: int, place: int) -> None:
+    """Add to a train's path, behind every use that has ended by `place`. Its true time comes with `propagate_times`."""
     train = s.train_of[operation]
     tip = s.tip[train]
     for use in range(s.use_from[operation], s.use_from[operation + 1]):
-        node = last_gone(s, s.resource[use], place)
+        node = last_use_ended(s, s.resource[use], place)
         write(s, s.ahead, use, node)
         write(s, s.behind, use, s.behind[node])
         write(s, s.ahead, s.behind[node], use)
@@ -82,19 +84,19 @@ def extend(s: State, operation: int, place: int) -> None:
     write(s, s.tip, train, operation)
     if tip >= 0:
         write(s, s.after, tip, operation)
-        charge(s, tip)
-    if not is_open(s, train):
-        s.open_trains -= 1
+        update_cost(s, tip)
+    if not is_incomplete(s, train):
+        s.incomplete_trains -= 1
 
 
-def cut(s: State, tip: int) -> None:
+def cut(s: SearchState, tip: int) -> None:
     """Drop a train's path after this operation."""
     train = s.train_of[tip]
     operation = s.tip[train]
     if operation == tip:
         return
-    if not is_open(s, train):
-        s.open_trains += 1
+    if not is_incomplete(s, train):
+        s.incomplete_trains += 1
     while operation != tip:
         s.work += 1
         for use in range(s.use_from[operation], s.use_from[operation + 1]):
@@ -102,17 +104,17 @@ def cut(s: State, tip: int) -> None:
             write(s, s.ahead, s.behind[use], s.ahead[use])
             s.cursor[s.resource[use]] = s.ahead[use]
             if s.behind[use] < s.uses:
-                _mark(s, s.user[s.behind[use]])
+                _mark_stale(s, s.user[s.behind[use]])
         write(s, s.start, operation, NONE)
-        charge(s, operation)
+        update_cost(s, operation)
         operation = s.before[operation]
     write(s, s.tip, train, tip)
     write(s, s.after, tip, NONE)
     _end_path(s, tip)
-    charge(s, tip)
+    update_cost(s, tip)
 
 
-def _soonest_start(s: State, operation: int) -> int:
+def _soonest_start(s: SearchState, operation: int) -> int:
     start = s.earliest[operation]
     previous = s.before[operation]
     if previous >= 0:
@@ -122,27 +124,27 @@ def _soonest_start(s: State, operation: int) -> int:
     return start
 
 
-def _set_start(s: State, operation: int, start: int) -> None:
+def _set_start(s: SearchState, operation: int, start: int) -> None:
     write(s, s.start, operation, start)
-    charge(s, operation)
+    update_cost(s, operation)
     if s.before[operation] >= 0:
         _set_end(s, s.before[operation], start)
     if s.after[operation] >= 0:
-        _mark(s, s.after[operation])
+        _mark_stale(s, s.after[operation])
     else:
         _end_path(s, operation)
 
 
-def retime(s: State, first_new: int) -> bool:
-    """Pass all changes on, and say whether every upper bound holds. From `first_new` on, one path is new.
+def propagate_times(s: SearchState, first_new: int) -> bool:
+    """Update the stale times, and say whether every upper bound holds. `first_new` begins a path that was just added.
 
-    The old times, with the new path's places among them, order all events so that each is visited once.
+    The old times, with the new path's places among them, are a topological order, so each event is visited once.
     """
     new_until = NONE
     if first_new >= 0:
-        _mark(s, first_new)
+        _mark_stale(s, first_new)
         new_until = s.entry[s.train_of[first_new] + 1]
-    holds = True
+    is_feasible = True
     while True:
         for entry in range(s.stale_count):
             operation = s.stale[entry]
@@ -150,19 +152,19 @@ def retime(s: State, first_new: int) -> bool:
             heap_push(s.stale_heap, 2 * s.start[operation] + is_new, operation)
         s.stale_count = 0
         if s.stale_heap[0] == 0:
-            return holds
+            return is_feasible
         operation = heap_pop(s.stale_heap)
         s.is_stale[operation] = 0
-        if holds and s.start[operation] >= 0:
+        if is_feasible and s.start[operation] >= 0:
             s.work += 1
             start = _soonest_start(s, operation)
             if start > s.latest[operation]:
-                holds = False
+                is_feasible = False
             elif start != s.start[operation] or (first_new <= operation and operation < new_until):
                 _set_start(s, operation, start)
 
 
-def append(s: State, operation: int) -> bool:
+def append(s: SearchState, operation: int) -> bool:
     """Add to a train's path, behind all other trains, unless that would break its upper bound."""
     train = s.train_of[operation]
     tip = s.tip[train]
@@ -175,5 +177,5 @@ def append(s: State, operation: int) -> bool:
         return False
     extend(s, operation, NEVER)
     _set_start(s, operation, start)
-    keep(s)
+    commit(s)
     return True

@@ -10,7 +10,7 @@ from collections.abc import Iterable, MutableSequence
 from itertools import accumulate, pairwise
 
 from otdispatch.errors import refuse
-from otdispatch.planning.problem import Operation, Problem
+from otdispatch.planning.problem import Delay, Operation, Problem
 
 Ints = MutableSequence[int]
 
@@ -25,6 +25,8 @@ NONE = -1
 MOST_OPERATIONS = SECOND // 2
 MOST_SECONDS = 1 << 36
 MOST_COST = 1 << 46
+# A train's cost per second is also multiplied by times of day. That product may be so many times MOST_COST.
+_SLOPE_HEADROOM = 1 << 7
 
 LARGEST_GROUP = 12
 _LABELS_PER_OPERATION = 100
@@ -62,7 +64,24 @@ def _require_shape(problem: Problem) -> None:
             raise ValueError(f"{delay} names no operation.")
 
 
-class Tables:
+def time_horizon(problem: Problem) -> int:
+    """No event is later than this, in a plan in which no train waits without need."""
+    operations = [operation for train in problem.trains for operation in train]
+    releases = sum(use.release_time for operation in operations for use in operation.resources)
+    latest_bound = max((operation.start_lb for operation in operations), default=0)
+    return latest_bound + sum(operation.min_duration for operation in operations) + releases
+
+
+def cost_magnitude(objective: Iterable[Delay], horizon: int) -> int:
+    """The kernel can handle an objective for which this is at most MOST_COST."""
+    highest_cost, slopes = 0, Counter[int]()
+    for delay in objective:
+        highest_cost += delay.coeff * max(0, horizon + 1 - delay.threshold) + delay.increment
+        slopes[delay.train] += delay.coeff
+    return max(highest_cost, max(slopes.values(), default=0) * (horizon + 1) // _SLOPE_HEADROOM)
+
+
+class ProblemTables:
     """The problem, which searches share."""
 
     def __init__(self, problem: Problem) -> None:
@@ -70,13 +89,11 @@ class Tables:
         entry = Operation(successors=(0,))
         operations = [operation for train in problem.trains for operation in (entry, *train)]
         uses = [use for operation in operations for use in operation.resources]
-        horizon = max((operation.start_lb for operation in operations), default=0)
-        horizon += sum(operation.min_duration for operation in operations) + sum(use.release_time for use in uses)
-        worst = sum(delay.coeff * (horizon + 1) + delay.increment for delay in problem.objective)
+        horizon = time_horizon(problem)
         for what, size, most in (
             ("operations", len(operations), MOST_OPERATIONS),
             ("seconds of durations and bounds in all", horizon, MOST_SECONDS),
-            ("as its highest possible cost", worst, MOST_COST),
+            ("as its highest possible cost", cost_magnitude(problem.objective, horizon), MOST_COST),
         ):
             if size > most:
                 raise refuse("too-large", f"The problem has over {most:,} {what}.", "Split it or use coarser units.")
@@ -99,9 +116,9 @@ class Tables:
         self.resource = _ints([numbers[use.resource] for use in uses])
         self.release = _ints([use.release_time * SECOND + 1 for use in uses])
 
-        # How long an operation typically keeps a resource from others: the problem's own unit of time.
+        # How long an operation typically keeps a resource from others. It scales the search's time limits.
         kept = sorted([self.duration[user] + release for user, release in zip(self.user, self.release, strict=True)])
-        self.stride = max(SECOND, kept[len(kept) * 3 // 4] if kept else 0)
+        self.typical_occupation = max(SECOND, kept[len(kept) * 3 // 4] if kept else 0)
 
         delays = sorted(problem.objective, key=lambda delay: (delay.train, delay.operation))
         counts = Counter(self.entry[delay.train] + 1 + delay.operation for delay in delays)
@@ -110,40 +127,41 @@ class Tables:
         self.coeff = _ints([delay.coeff for delay in delays])
         self.increment = _ints([delay.increment for delay in delays])
 
-        # Filled by `costs.survey`.
+        # Filled by `costs.compute_bounds`.
         self.longest_release = _filled(self.resources)
         self.shortest_release = _filled(self.resources, NEVER)
-        self.soonest = _filled(self.operations, NEVER)  # with the network to itself
-        self.rest = _filled(self.operations)  # the shortest run to the exit
-        # What follows an operation costs at least `floor`, plus `slope` for each second that it starts after `due`.
-        self.floor = _filled(self.operations)
+        self.unhindered_start = _filled(self.operations, NEVER)  # with the network to itself
+        self.remaining_time = _filled(self.operations)  # the shortest run to the exit
+        # What follows an operation costs at least `cost_floor`, plus `slope` for each second of its start after `due`.
+        self.cost_floor = _filled(self.operations)
         self.slope = _filled(self.operations)
         self.due = _filled(self.operations)
         # The part of a train's path that is never cut: its entry, or its place on the track at the start.
         self.root = _ints(self.entry[:-1])
 
 
-class State(Tables):
+class SearchState(ProblemTables):
     """One search: its present plan, its best, and its scratch space."""
 
-    def __init__(self, tables: Tables, seed: int) -> None:
+    def __init__(self, tables: ProblemTables, seed: int) -> None:
         vars(self).update(vars(tables))
         trains, operations, nodes = self.trains, self.operations, self.uses + self.resources
         self.random = seed
         self.work = 0
 
-        # The paths. A train whose `tip` is not its exit is open, and is taken to vanish as soon as it could go on.
+        # The paths. `tip` is a path's last operation. Unless that is the exit, the train is incomplete, and is taken
+        # to vanish as soon as it could go on.
         self.tip = _filled(trains, NONE)
         self.before = _filled(operations, NONE)
         self.after = _filled(operations, NONE)
         self.start = _filled(operations, NONE)
         self.end = _filled(operations)
-        self.open_trains = trains
-        # The order on each resource: a ring of uses, closed by the node `uses + resource`.
+        self.incomplete_trains = trains
+        # The order on each resource: a circular linked list of uses, with the sentinel `uses + resource`.
         self.ahead = _ints(range(nodes))
         self.behind = _ints(range(nodes))
         self.cursor = _ints(range(self.uses, nodes))
-        self.paid = _filled(operations)
+        self.operation_cost = _filled(operations)
         self.train_cost = _filled(trains)
         self.cost = 0
 
@@ -156,11 +174,11 @@ class State(Tables):
         self.given = _filled(operations)
         self.given_after = _filled(operations)
         # What the caller asks for: tracks to keep where it costs nothing, and one operation before another.
-        self.unfamiliar = _filled(operations)
+        self.track_change_cost = _filled(operations)
         self.leader = NONE
         self.follower = NONE
 
-        # The most that one step can write: it cuts or routes one train, and retimes all. A move opens by cutting many.
+        # The undo journal. One step cuts or routes one train and may retime all. A move begins by cutting several.
         spans = list(pairwise(self.entry))
         longest = max((end - first for first, end in spans), default=0)
         most_uses = max((self.use_from[end] - self.use_from[first] for first, end in spans), default=0)
@@ -170,21 +188,22 @@ class State(Tables):
         self.journal_array = [self.tip] * self.journal_room
         self.journal_index = _filled(self.journal_room)
         self.journal_value = _filled(self.journal_room)
-        self.kept_cost = 0
-        self.kept_open_trains = trains
+        self.committed_cost = 0
+        self.committed_incomplete_trains = trains
 
+        # Operations whose start must be worked out again.
         self.is_stale = _filled(operations)
         self.stale = _filled(operations)
         self.stale_count = 0
         self.stale_heap = _filled(2 * operations + 2)
 
-        # One route search. A label is a way to start an operation within one gap between other trains.
+        # One route search. A label is a partial path that starts an operation in one gap between other trains.
         room = self.label_room = _LABELS_PER_OPERATION * (longest + trains)
         self.search = 0
-        self.reach = 0  # the most by which it may push another train, in ticks
-        self.price = 0  # how many PARTS it counts of what a push costs
-        self.knock_on = 0  # in percent of that, what it counts for pushing a train into those behind it
-        self.toll = 0  # for taking the track on which an open train stands
+        self.max_push = 0  # the most by which it may push another train, in ticks
+        self.push_weight = 0  # the factor on what a push costs, where COST_SCALE is the full cost
+        self.knock_on = 0  # the extra cost, in percent, of pushing a train into those behind it
+        self.blocking_penalty = 0  # for taking the track on which an incomplete train stands
         self.bound = 0
         self.labels = 0
         self.label_heap = _filled(2 * room + 2)
@@ -196,7 +215,7 @@ class State(Tables):
         self.label_reopens = _filled(room)
         self.label_cost = _filled(room)
         self.label_push = _filled(room)
-        self.label_rival = _filled(room)
+        self.label_next_settled = _filled(room)
         self.settled = _filled(operations)
         self.settled_in = _filled(operations)
         self.route = _filled(longest)
@@ -208,8 +227,8 @@ class State(Tables):
         self.push_cost = _filled(room)
         self.push_earlier = _filled(room)
         # What it costs to push an operation on a present path, worked out once in each search.
-        self.appraised_in = _filled(trains)
-        self.path_rest = _filled(operations)
+        self.slack_computed_in = _filled(trains)
+        self.path_remaining_time = _filled(operations)
         self.path_slope = _filled(operations)
         self.path_due = _filled(operations)
         self.path_clear = _filled(operations)

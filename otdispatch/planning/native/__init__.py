@@ -1,1 +1,1 @@
-"""Turns plain Python into machine code, which LLVM makes in a fraction of a second at each start."""
+"""A small just-in-time compiler for the solver's kernel, built on LLVM."""

@@ -1,15 +1,15 @@
-"""Translates a small part of Python into LLVM's assembly language.
+"""Translates the Python that `subset` accepts into LLVM's assembly language.
 
-Every value is a 64-bit word: a whole number, a truth value, or the address of an array or of the state. The part has
-functions with plain arguments, assignment, `if`, `while`, `for` over a `range`, arithmetic, single comparisons,
-`and`, `or` and `not` as truth values, `min`, `max`, indexing and attributes. Anything else raises `SyntaxError`.
-Unlike Python, it checks no index, counts none from the end, and must not overflow.
+Every value is a 64-bit integer: a number, a boolean, or the address of an array or of the state.
 """
 
 import ast
 import inspect
 from collections.abc import Iterable, Mapping
 from types import ModuleType
+from typing import Any
+
+from otdispatch.planning.native.subset import Function, SubsetChecker, Type, unsupported
 
 # Keeps the names apart from the C library's.
 PREFIX = "kernel_"
@@ -24,24 +24,29 @@ _ARITHMETIC = {
 _COMPARISONS = {ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "slt", ast.LtE: "sle", ast.Gt: "sgt", ast.GtE: "sge"}
 
 
-def translate_modules(modules: Iterable[ModuleType], fields: dict[str, int]) -> str:
-    return "\n".join(
-        translate(node, vars(module), fields)
-        for module in modules
-        for node in ast.parse(inspect.getsource(module)).body
-        if isinstance(node, ast.FunctionDef)
-    )
+def translate_modules(modules: Iterable[ModuleType], fields: Mapping[str, Type]) -> str:
+    """`fields` are the state's attributes, in the order of their slots. Raises SyntaxError outside the subset."""
+    functions: dict[str, Function] = {}
+    for module in modules:
+        for node in ast.parse(inspect.getsource(module)).body:
+            if isinstance(node, ast.FunctionDef):
+                code = getattr(vars(module).get(node.name), "__code__", None)
+                if (
+                    node.name in functions
+                    or not code
+                    or (code.co_name, code.co_firstlineno) != (node.name, node.lineno)
+                ):
+                    raise unsupported(node, "its name is also given to something else")
+                functions[node.name] = Function(node, vars(module))
+    for function in functions.values():
+        SubsetChecker(function, functions, fields).check()
+    slots = {name: slot for slot, name in enumerate(fields)}
+    return "\n".join(_Translator(function.scope, slots).function(function.node) for function in functions.values())
 
 
-def translate(function: ast.FunctionDef, constants: Mapping[str, object], fields: dict[str, int]) -> str:
-    """`fields` gives each attribute its slot in the state, and grows as new ones are met."""
-    return LlvmTranslation(constants, fields).function(function)
-
-
-class LlvmTranslation:
-    def __init__(self, constants: Mapping[str, object], fields: dict[str, int]) -> None:
-        self._constants = constants
-        self._fields = fields
+class _Translator:
+    def __init__(self, constants: Mapping[str, Any], slots: Mapping[str, int]) -> None:
+        self._constants, self._slots = constants, slots
         self._lines: list[str] = []
         self._variables: dict[str, None] = {}
         self._loops: list[tuple[str, str]] = []
@@ -52,13 +57,14 @@ class LlvmTranslation:
         for name in arguments:
             self._store(f"%given.{name}", self._variable(name))
         self._block(function.body)
-        words = ", ".join(f"i64 %given.{name}" for name in arguments)
-        head = f"define i64 @{PREFIX}{function.name}({words}) nounwind {{"
+        values = ", ".join(f"i64 %given.{name}" for name in arguments)
+        head = f"define i64 @{PREFIX}{function.name}({values}) nounwind {{"
         return "\n".join([head, *(f"%the.{name} = alloca i64" for name in self._variables), *self._lines, "ret i64 0}"])
 
     def _fresh(self) -> str:
+        """A name that no Python variable can have."""
         self._names += 1
-        return f"n{self._names}"
+        return f"n.{self._names}"
 
     def _emit(self, instruction: str) -> str:
         result = f"%{self._fresh()}"
@@ -78,7 +84,7 @@ class LlvmTranslation:
     def _jump(self, target: str, then_begin: str) -> None:
         self._lines.append(f"br label %{target}\n{then_begin}:")
 
-    def _fork(self, flag: str, yes: str, no: str, then_begin: str) -> None:
+    def _conditional_jump(self, flag: str, yes: str, no: str, then_begin: str) -> None:
         self._lines.append(f"br i1 {flag}, label %{yes}, label %{no}\n{then_begin}:")
 
     def _block(self, statements: list[ast.stmt]) -> None:
@@ -109,9 +115,9 @@ class LlvmTranslation:
                 again, inside, done = self._fresh(), self._fresh(), self._fresh()
                 self._jump(again, again)
                 self._branch(test, inside, done, inside)
-                self._repeat(body, again, done)
+                self._loop_body(body, again, done)
             case ast.For(target, ast.Call(ast.Name("range"), limits), body, []):
-                self._count(target, limits, body)
+                self._for_range(target, limits, body)
             case ast.Continue():
                 self._jump(self._loops[-1][0], self._fresh())
             case ast.Break():
@@ -119,23 +125,25 @@ class LlvmTranslation:
             case _:
                 raise unsupported(node)
 
-    def _repeat(self, body: list[ast.stmt], again: str, done: str) -> None:
+    def _loop_body(self, body: list[ast.stmt], again: str, done: str) -> None:
         self._loops.append((again, done))
         self._block(body)
         self._loops.pop()
         self._jump(again, done)
 
-    def _count(self, target: ast.expr, limits: list[ast.expr], body: list[ast.stmt]) -> None:
+    def _for_range(self, target: ast.expr, limits: list[ast.expr], body: list[ast.stmt]) -> None:
         step = ast.literal_eval(limits[2]) if len(limits) == 3 else 1
         first, stop = ["0", *map(self._value, limits[:2])][-2:]
         counter, again, inside, done = self._variable(self._fresh()), self._fresh(), self._fresh(), self._fresh()
         self._store(first, counter)
         self._jump(again, again)
         count = self._load(counter)
-        self._fork(self._emit(f"icmp {'slt' if step > 0 else 'sgt'} i64 {count}, {stop}"), inside, done, inside)
+        self._conditional_jump(
+            self._emit(f"icmp {'slt' if step > 0 else 'sgt'} i64 {count}, {stop}"), inside, done, inside
+        )
         self._store(count, self._address(target))
         self._store(self._emit(f"add i64 {count}, {step}"), counter)
-        self._repeat(body, again, done)
+        self._loop_body(body, again, done)
 
     def _branch(self, test: ast.expr, yes: str, no: str, then_begin: str) -> None:
         match test:
@@ -146,22 +154,20 @@ class LlvmTranslation:
                     onward = self._fresh()
                     self._branch(part, *((onward, no) if isinstance(operator, ast.And) else (yes, onward)), onward)
                 self._branch(last, yes, no, then_begin)
-            case ast.Compare(left, [comparison], [right]) if type(comparison) in _COMPARISONS:
+            case ast.Compare(left, [comparison], [right]):
                 flag = self._emit(
                     f"icmp {_COMPARISONS[type(comparison)]} i64 {self._value(left)}, {self._value(right)}"
                 )
-                self._fork(flag, yes, no, then_begin)
-            case ast.Compare():
-                raise unsupported(test)
+                self._conditional_jump(flag, yes, no, then_begin)
             case _:
-                self._fork(self._emit(f"icmp ne i64 {self._value(test)}, 0"), yes, no, then_begin)
+                self._conditional_jump(self._emit(f"icmp ne i64 {self._value(test)}, 0"), yes, no, then_begin)
 
     def _address(self, node: ast.expr) -> str:
         match node:
             case ast.Name(name):
                 return self._variable(name)
             case ast.Attribute(owner, name):
-                base, offset = self._value(owner), str(self._fields.setdefault(name, len(self._fields)))
+                base, offset = self._value(owner), str(self._slots[name])
             case ast.Subscript(owner, index):
                 base, offset = self._value(owner), self._value(index)
             case _:
@@ -173,9 +179,7 @@ class LlvmTranslation:
             case ast.Constant(int(number)):
                 return str(int(number))
             case ast.Name(name) if name not in self._variables:
-                if not isinstance(constant := self._constants.get(name), int):
-                    raise unsupported(node)
-                return str(int(constant))
+                return str(int(self._constants[name]))
             case ast.UnaryOp(ast.USub(), operand):
                 return self._emit(f"sub i64 0, {self._value(operand)}")
             case ast.BinOp(left, operator, right):
@@ -191,8 +195,8 @@ class LlvmTranslation:
                     result = self._emit(f"select i1 {wins}, i64 {value}, i64 {result}")
                 return result
             case ast.Call(ast.Name(name), arguments, []):
-                words = ", ".join(f"i64 {self._value(argument)}" for argument in arguments)
-                return self._emit(f"call i64 @{PREFIX}{name}({words})")
+                values = ", ".join(f"i64 {self._value(argument)}" for argument in arguments)
+                return self._emit(f"call i64 @{PREFIX}{name}({values})")
         return self._load(self._address(node))
 
     def _choose(self, test: ast.expr, chosen: ast.expr, otherwise: ast.expr) -> str:
@@ -204,15 +208,10 @@ class LlvmTranslation:
     def _calculate(self, operator: ast.operator, left: str, right: str) -> str:
         if type(operator) in _ARITHMETIC:
             return self._emit(f"{_ARITHMETIC[type(operator)]} i64 {left}, {right}")
-        if not isinstance(operator, ast.FloorDiv | ast.Mod):
-            raise unsupported(operator)
-        # LLVM rounds towards zero and Python downwards. Divisors are positive.
+        # LLVM rounds towards zero, and Python downwards. `borrow` is -1 where they differ, and else 0.
         remainder = self._emit(f"srem i64 {left}, {right}")
-        borrow = self._emit(f"ashr i64 {remainder}, 63")
+        signs_differ = self._emit(f"ashr i64 {self._emit(f'xor i64 {remainder}, {right}')}, 63")
+        borrow = self._emit(f"select i1 {self._emit(f'icmp ne i64 {remainder}, 0')}, i64 {signs_differ}, i64 0")
         if isinstance(operator, ast.Mod):
             return self._emit(f"add i64 {remainder}, {self._emit(f'and i64 {borrow}, {right}')}")
         return self._emit(f"add i64 {self._emit(f'sdiv i64 {left}, {right}')}, {borrow}")
-
-
-def unsupported(node: ast.AST) -> SyntaxError:
-    return SyntaxError(f"Line {getattr(node, 'lineno', '?')} cannot become machine code: {ast.dump(node)}")

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 from otdispatch.planning.native.llvm_codegen import PREFIX
 
-# Some systems allow no machine code to be made, or lack the source. The last two come from another llvmlite.
+# In turn: llvmlite is not installed; the system forbids JIT code, or lacks the source; llvmlite's API has changed.
 CANNOT_COMPILE = (ImportError, OSError, AttributeError, RuntimeError)
 
 
 class MachineCode:
-    """Functions that take and return words. While one runs, other threads do too."""
+    """Functions of 64-bit integers. They release the GIL while they run."""
 
     def __init__(self, assembly: str) -> None:
         import llvmlite.binding as llvm
@@ -26,12 +26,15 @@ class MachineCode:
         passes.add_sroa_pass()
         passes.add_simplify_cfg_pass()
         passes.run(code, llvm.create_pass_builder(target, llvm.create_pipeline_tuning_options()))
+        self._parameter_counts = {function.name: len(list(function.arguments)) for function in code.functions}
         self._engine = llvm.create_mcjit_compiler(code, target)
         self._engine.finalize_object()
         self._functions: dict[str, Callable[..., int]] = {}
 
-    def call(self, name: str, *words: int) -> int:
+    def call(self, name: str, *arguments: int) -> int:
+        if self._parameter_counts.get(PREFIX + name) != len(arguments):
+            raise TypeError(f"No function {name} of {len(arguments)} arguments was compiled.")
         if name not in self._functions:
-            signature = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * len(words))
+            signature = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * len(arguments))
             self._functions[name] = signature(self._engine.get_function_address(PREFIX + name))
-        return self._functions[name](*words)
+        return self._functions[name](*arguments)

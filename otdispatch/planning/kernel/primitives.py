@@ -1,19 +1,19 @@
-"""A heap, a random generator and a journal that lets a move be taken back."""
+"""A heap, a random generator and an undo journal, with which a move is rolled back."""
 
-from otdispatch.planning.kernel.state import Ints, State
+from otdispatch.planning.kernel.state import Ints, SearchState
 
 # Park and Miller's generator, whose products fit in 64 bits.
 MODULUS = 2**31 - 1
 _MULTIPLIER = 48271
 
 
-def draw(s: State, choices: int) -> int:
+def random_below(s: SearchState, choices: int) -> int:
     s.random = s.random * _MULTIPLIER % MODULUS
     return s.random % choices
 
 
-def chance(s: State, percent: int) -> bool:
-    return draw(s, 100) < percent
+def chance(s: SearchState, percent: int) -> bool:
+    return random_below(s, 100) < percent
 
 
 def heap_push(heap: Ints, key: int, item: int) -> None:
@@ -48,7 +48,8 @@ def heap_pop(heap: Ints) -> int:
     return item
 
 
-def write(s: State, array: Ints, index: int, value: int) -> None:
+def write(s: SearchState, array: Ints, index: int, value: int) -> None:
+    """Set an element, and note its old value for `roll_back`."""
     length = s.journal_length
     s.journal_array[length] = array
     s.journal_index[length] = index
@@ -57,24 +58,24 @@ def write(s: State, array: Ints, index: int, value: int) -> None:
     array[index] = value
 
 
-def has_room(s: State) -> bool:
+def has_room(s: SearchState) -> bool:
     """Whether the journal can take one more step."""
     return s.journal_length + s.step_writes <= s.journal_room
 
 
-def keep(s: State) -> None:
+def commit(s: SearchState) -> None:
     s.journal_length = 0
-    s.kept_cost = s.cost
-    s.kept_open_trains = s.open_trains
+    s.committed_cost = s.cost
+    s.committed_incomplete_trains = s.incomplete_trains
 
 
-def take_back(s: State) -> None:
-    """Return to the plan that was last kept."""
+def roll_back(s: SearchState) -> None:
+    """Return to the plan that was last committed."""
     for entry in range(s.journal_length - 1, -1, -1):
         s.journal_array[entry][s.journal_index[entry]] = s.journal_value[entry]
     s.journal_length = 0
-    s.cost = s.kept_cost
-    s.open_trains = s.kept_open_trains
+    s.cost = s.committed_cost
+    s.incomplete_trains = s.committed_incomplete_trains
     for entry in range(s.stale_count):
         s.is_stale[s.stale[entry]] = 0
     s.stale_count = 0
