@@ -164,7 +164,7 @@ def _train(value: object, place: str) -> tuple[Operation, ...]:
 
 
 def _operation(value: object, place: str, index: int, count: int) -> Operation:
-    item = _object(value, place, _OPERATION_KEYS, ("min_duration", "successors"))
+    item = _object(value, place, _OPERATION_KEYS, ("successors",))
     successors = tuple([_number(n, place, "successors") for n in _list(item["successors"], f"{place}.successors")])
     for successor in successors:
         if not index < successor < count:
@@ -174,7 +174,7 @@ def _operation(value: object, place: str, index: int, count: int) -> Operation:
         raise _MalformedError(f"{place}.successors", "is empty", "Only a train's last operation may have none.")
     uses = _list(item.get("resources", []), f"{place}.resources")
     return Operation(
-        _number(item["min_duration"], place, "min_duration"),
+        _number(item.get("min_duration", 0), place, "min_duration"),
         successors,
         _number(item.get("start_lb", 0), place, "start_lb"),
         None if item.get("start_ub") is None else _number(item["start_ub"], place, "start_ub"),

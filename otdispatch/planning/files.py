@@ -12,6 +12,7 @@ from otdispatch.errors import InputError, RunError, refuse
 from otdispatch.formats.output import check_free
 from otdispatch.planning.checker import find_fault, true_cost
 from otdispatch.planning.compiled import machine_code
+from otdispatch.planning.cost_scaling import scale_costs
 from otdispatch.planning.displib import read_problem, read_solutions, write_solution
 from otdispatch.planning.parallel_search import ParallelSearch
 from otdispatch.planning.problem import Event
@@ -63,20 +64,23 @@ def plan(
     read = read_problem(Path(problem))
     reading_took = time.monotonic() - began
     file = None if output is None else _writable(Path(output), overwrite)
+    scaled = scale_costs(read)
     try:
-        tables = tabulate(read)
+        tables = tabulate(scaled.problem)
     except InputError as error:
         raise InputError(*(replace(fault, file=str(problem)) for fault in error.faults)) from None
 
-    race = ParallelSearch(tables, began + seconds - reading_took - _SECONDS_TO_STOP, seed)
-    race.run(jobs or _cores(), progress)
-    if race.best is None:
+    search = ParallelSearch(tables, began + seconds - reading_took - _SECONDS_TO_STOP, seed)
+    search.run(jobs or _cores(), lambda cost: progress(None if cost is None else scaled.original_cost(cost)))
+    if search.best is None:
         why = "Allow more time, or check the upper bounds and the trains that start on the track: there may be none."
-        raise RunError(f"No valid plan was found{' before the interruption' * race.was_interrupted}. {why}")
-    best = checked(read, race.best)
+        raise RunError(f"No valid plan was found{' before the interruption' * search.was_interrupted}. {why}")
+    checked(scaled.problem, search.best)
+    best = replace(search.best, cost=true_cost(read, search.best))
     if file:
         write_solution(best, file, overwrite=overwrite)
-    return Planned(best.cost, best.cost == least_cost(tables), race.was_interrupted, file, best.events)
+    is_optimal = scaled.is_exact and search.best.cost == least_cost(tables)
+    return Planned(best.cost, is_optimal, search.was_interrupted, file, best.events)
 
 
 def check_plan(problem: Path | str, solution: Path | str) -> Checked:

@@ -11,7 +11,7 @@ from tests.support.problems import tangle
 TEXT = """{"trains": [[
   {"min_duration": 5, "start_ub": 0, "successors": [1], "resources": [{"resource": "Řečany 1"}]},
   {"min_duration": 0, "start_lb": 7, "successors": [2], "resources": [{"resource": "b", "release_time": 3}]},
-  {"min_duration": 0, "successors": []}]],
+  {"successors": []}]],
  "objective": [{"type": "op_delay", "train": 0, "operation": 2, "coeff": 4}]}
 """
 TRAIN = (Operation(5, (1,), 0, 0, (Use("Řečany 1"),)), Operation(0, (2,), 7, None, (Use("b", 3),)), Operation())
@@ -45,7 +45,7 @@ def test_what_is_written_reads_back(tmp_path, name):
         ('"min_duration": 5', '"min_duration": 5.5', "trains[0][0].min_duration is 5.5"),
         ('"min_duration": 5', '"min_duration": true', "trains[0][0].min_duration is true"),
         ('"min_duration": 5', '"min_duration": NaN', "trains[0][0].min_duration is NaN"),
-        ('"min_duration": 5, ', "", "trains[0][0] has no 'min_duration'"),
+        ('"successors": [1], ', "", "trains[0][0] has no 'successors'"),
         ("start_lb", "start_lbb", "trains[0][1] has the unknown key 'start_lbb'. Did you mean 'start_lb'?"),
         ("[1]", "[0]", "trains[0][0].successors names 0"),
         ("[2]", "[3]", "trains[0][1].successors names 3"),
