@@ -1,7 +1,5 @@
 """The `otdispatch` command. Each subcommand is a thin module that imports its work only when it runs."""
 
-import atexit
-import gc
 import os
 import pkgutil
 import sys
@@ -44,9 +42,8 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 def main() -> None:
     prepare_streams()
-    # Neither is of any use to us: NumPy's threads spin on every core as it loads, and Python looks for garbage on exit.
+    # We do no linear algebra, and OpenBLAS's threads would spin on every core while NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    atexit.register(gc.freeze)
     try:
         with job():
             app(prog_name="otdispatch")

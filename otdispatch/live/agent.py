@@ -72,8 +72,8 @@ class Agent:
             self._poll = listener.poll
             writer = RecordWriter(record, header, model.stations, overwrite=overwrite) if record else None
             self._journal = stack.enter_context(closing(RunLog(self.summary, model.stations, writer)))
-            client = Client(opentrack.host, opentrack.port, opentrack.timeout, spelling)
-            self.port, self.outbox = listener.port, Outbox(client)
+            self.client = Client(opentrack.host, opentrack.port, opentrack.timeout, spelling)
+            self.port, self.outbox = listener.port, Outbox(self.client)
             stack.callback(self.outbox.clear)
             if keeper:
                 stack.callback(keeper.close)

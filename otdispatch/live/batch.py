@@ -21,11 +21,13 @@ from otdispatch.live.launched import LAST_MESSAGES, Launched
 from otdispatch.live.run_log import NO_STATION_EVENTS
 from otdispatch.live.signals import stop_signals
 from otdispatch.messages import CALL_EVENTS, Command, CommandName, Event, EventName
-from otdispatch.otd.client import Client, Delivery
+from otdispatch.otd.client import Delivery
 from otdispatch.otd.ports import free_port
 from otdispatch.project import Project
 
-_PORT_TROUBLE = (b"startPSMServer Socket NO success", b"Can't connect to port")
+# Lines in OpenTrack's console. A launch can recover from the second.
+_CANNOT_LISTEN = "startPSMServer Socket NO success"
+_CANNOT_CONNECT = "Can't connect to port"
 _PROBE = Command.from_attributes(CommandName.OPEN_SIMULATION_PANEL, {"mode": "Simulation"})
 _PROBE_INTERVAL = 0.05
 _EXIT_SECONDS = 60.0
@@ -36,7 +38,7 @@ _log = structlog.get_logger()
 
 @dataclass(frozen=True, slots=True)
 class Launcher:
-    """The words that start OpenTrack, and the runfile with its times."""
+    """The command line that starts OpenTrack, and the runfile with its times."""
 
     command: tuple[str, ...]
     runfile: Runfile
@@ -52,7 +54,7 @@ class Launcher:
         encoding = project.settings.model.encoding
         runfile = Runfile.read(Source(project.path(settings.runfile), encoding))
         if encoding and runfile.encoding == "utf-8" and runfile.text().isascii():
-            # It shows no code page of its own, but the folder that we add to it may need one.
+            # An ASCII runfile reveals no code page, but the output path that we add may need one.
             runfile = replace(runfile, encoding=encoding)
         start, stop = runfile.time("Start"), runfile.time("Stop")
         if start is None or stop is None or stop <= start:
@@ -120,7 +122,7 @@ class _Attempt:
 
     def run(self) -> BatchRun:
         record = self._folder / "run.jsonl"
-        # Whatever tells us to go must end OpenTrack too.
+        # Signals become KeyboardInterrupt here, so that leaving the block ends OpenTrack too.
         with stop_signals([]), Agent(self._project, record=record, observe=self._observe) as self._agent:
             self._agent.stop_time = self._launcher.stop
             self._agent.pacer.expect_pause(2 * self._settings.launch_timeout)
@@ -139,11 +141,11 @@ class _Attempt:
         keys |= time_keys("Break", self._launcher.start)
         keys |= {"Delay Scenario": self._scenario, "OutputPath": self._output_path(), "Output Timetable (Text)": 1}
         runfile = self._launcher.runfile.changed(keys)
-        word = f"-runfile={write_bytes(self._folder / 'runfile.txt', runfile.text().encode(runfile.encoding))}"
-        command = [*self._launcher.command, "-otd", "-scriptinit", word]
+        argument = f"-runfile={write_bytes(self._folder / 'runfile.txt', runfile.text().encode(runfile.encoding))}"
+        command = [*self._launcher.command, "-otd", "-scriptinit", argument]
         with (self._folder / _CONSOLE).open("wb") as console:
             try:
-                return Launched(command, console, console, folder=self._project.folder, mark=word)
+                return Launched(command, console, console, folder=self._project.folder, mark=argument)
             except OSError as error:
                 raise RunError(f"OpenTrack could not be started: {error.strerror}.") from None
 
@@ -170,9 +172,8 @@ class _Attempt:
 
     def _open(self) -> None:
         """Hold the agent back until OpenTrack takes commands."""
-        client = Client(self._settings.host, self._settings.port, self._settings.timeout)
         while True:
-            delivery, connection = client.send(_PROBE)
+            delivery, connection = self._agent.client.send(_PROBE)
             if connection:
                 connection.close()
             if delivery in (Delivery.ANSWERED, Delivery.UNANSWERED):
@@ -182,10 +183,8 @@ class _Attempt:
         self._is_under_way, self._deadline = True, time.monotonic() + self._settings.run_timeout
 
     def _check(self) -> None:
-        if not self._is_under_way:
-            console = (self._folder / _CONSOLE).read_bytes()
-            if trouble := next((text for text in _PORT_TROUBLE if text in console), None):
-                raise RunError(f"OpenTrack has trouble with a port: {trouble.decode()}.")
+        if not self._is_under_way and self._has_printed(_CANNOT_LISTEN):
+            raise RunError(f"OpenTrack has trouble with a port: {_CANNOT_LISTEN}.")
         if self._agent.summary.runs:
             return
         # Once it has been heard from, its last messages may still be on their way.
@@ -198,7 +197,13 @@ class _Attempt:
     def _check_time(self) -> None:
         if time.monotonic() > self._deadline:
             what, key = ("finish", "run_timeout") if self._is_under_way else ("start", "launch_timeout")
-            raise RunError(f"OpenTrack did not {what} within {getattr(self._settings, key):g} s (opentrack.{key}).")
+            problem = f"OpenTrack did not {what} within {getattr(self._settings, key):g} s (opentrack.{key})."
+            if self._has_printed(_CANNOT_CONNECT):
+                problem += f' It printed "{_CANNOT_CONNECT}", so check the firewall and opentrack.listen_host.'
+            raise RunError(problem)
+
+    def _has_printed(self, text: str) -> bool:
+        return text.encode() in (self._folder / _CONSOLE).read_bytes()
 
     def _rows(self) -> list[results.ResultRow]:
         try:

@@ -1,6 +1,5 @@
 """Run the agent until it is told to stop."""
 
-import gc
 from collections.abc import Callable
 from contextlib import suppress
 from math import inf
@@ -51,8 +50,6 @@ def run(
     with stop_signals(agents), Agent(project, record=file, overwrite=overwrite, keeper=keeper) as agent:
         agents.append(agent)
         agent.pacer.break_time = opening
-        # Or the full pass that loading has made due would come in mid-run, and take half a simulated minute.
-        gc.collect()
         if left:
             agent.take_over(left)
         return agent.serve(once=once, idle=(lambda: show(agent)) if show else None)

@@ -8,7 +8,6 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.opentrack.kinds import Kind, open_document
 from otdispatch.formats.opentrack.runfile import Runfile
-from otdispatch.memory import collecting_rarely
 from otdispatch.model.opposing import opposing_routes
 from otdispatch.project import Project
 from otdispatch.project.timetable_check import timetable_warnings
@@ -30,12 +29,11 @@ class Findings:
         return not self.failures
 
 
-@collecting_rarely()
 def check(project: Project) -> Findings:
     """Raises InputError if the rule, the runfile or the delay distributions cannot be read."""
     runfile = _read_other_files(project)
     found = survey(Territory(project.model, project.settings))
-    failures, warnings = list(_dead_ends(found)), [*project.warnings, *timetable_warnings(project)]
+    failures, warnings = list(_reasons_for_no_overtaking(found)), [*project.warnings, *timetable_warnings(project)]
     if failures and opposing_routes(project.model):
         remedy = "Track is used in both directions, so the dispatcher still has work: it keeps trains from locking up."
         warnings += [replace(failures.pop(), remedy=remedy)]
@@ -51,11 +49,11 @@ def check(project: Project) -> Findings:
 def _read_other_files(project: Project) -> Runfile | None:
     faults: list[Fault] = []
     runfile = None
-    with _noting(faults):
+    with _collecting(faults):
         runfile = _read_runfile(project)
-    with _noting(faults):
+    with _collecting(faults):
         project.method()
-    with _noting(faults):
+    with _collecting(faults):
         Scenarios(project, seed=0)
     if faults:
         raise InputError(*faults)
@@ -63,7 +61,7 @@ def _read_other_files(project: Project) -> Runfile | None:
 
 
 @contextmanager
-def _noting(faults: list[Fault]) -> Iterator[None]:
+def _collecting(faults: list[Fault]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -80,7 +78,7 @@ def _read_runfile(project: Project) -> Runfile | None:
     return Runfile.read(document.source)
 
 
-def _dead_ends(found: Survey) -> Iterator[Fault]:
+def _reasons_for_no_overtaking(found: Survey) -> Iterator[Fault]:
     if not found.opportunities:
         remedy = "Give the slower courses an alternative itinerary through a siding, at a station that is not excluded."
         yield Fault("no-opportunity", "The model has no opportunity to overtake.", remedy)

@@ -22,7 +22,7 @@ def runfile_findings(runfile: Runfile, project: Project) -> tuple[list[Fault], l
     """The failures and the warnings. Raises InputError for a time that cannot be read."""
     opentrack = project.settings.opentrack
     failures = list(_other_ports(runfile, project))
-    warnings = [*runfile.ports_given_twice(), *_connection(runfile, project), *_outside_the_run(runfile, project)]
+    warnings = [*runfile.warnings(), *_connection(runfile, project), *_outside_the_run(runfile, project)]
     for key, line in runfile.switched_off().items():
         problem = f"{key} is off, so OpenTrack sends no {MESSAGE_SWITCHES[key]}."
         # A batch switches them on in its own copy.

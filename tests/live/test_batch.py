@@ -90,6 +90,22 @@ def test_a_failed_run_says_why_and_leaves_no_process(tmp_path, failure, limit, c
     assert not mocks_left(tmp_path)
 
 
+def complaining(project):
+    script = "import subprocess, sys; print(sys.argv[1], flush=True); subprocess.run(sys.argv[2:])"
+    wrapper = [sys.executable, "-c", script, "Can't connect to port 9004"]
+    return project.changed({"opentrack.executable": [*wrapper, *project.settings.opentrack.executable]})
+
+
+def test_a_launch_that_cannot_connect_at_first_goes_on(tmp_path):
+    assert launch(complaining(on_the_mock(tmp_path, settings=ONCE, stop="07:20:00"))).rows
+
+
+def test_a_launch_that_never_connects_times_out_and_says_why(tmp_path):
+    project = on_the_mock(tmp_path, "--fail-launch=hang", settings=ONCE | {"opentrack.launch_timeout": 1})
+    with pytest.raises(RunError, match=r"did not start within .* It printed \"Can't connect to port\""):
+        launch(complaining(project))
+
+
 def wrapped(project, call):
     wrapper = [sys.executable, "-c", f"import subprocess, sys; subprocess.{call}(sys.argv[1:])"]
     return project.changed({"opentrack.executable": [*wrapper, *project.settings.opentrack.executable]})

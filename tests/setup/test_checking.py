@@ -36,6 +36,14 @@ def test_the_valley_shows_where_freight_is_too_long():
     assert lengths == {"BIR": [750], "CED": [780, 760], "DUB": [520]}
 
 
+def test_warnings_come_before_the_listing_and_the_verdict_last():
+    lines = run(VALLEY, "--set=opentrack.sync=lock-step", "--set=opentrack.listen_port=9005").stdout.splitlines()
+    assert lines[2].startswith("failed: ")
+    assert lines[3].startswith("warning: ")
+    assert any(line.startswith("  track 2") for line in lines[4:])
+    assert lines[-1].startswith("The check failed.")
+
+
 def test_each_idle_station_has_its_reason():
     model = railway(stations="ABCDEF", B=(), C=(100,))
     model = replace(model, stations={**model.stations, "Z": "Z"})

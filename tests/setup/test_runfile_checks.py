@@ -32,6 +32,13 @@ def test_a_switch_that_batches_turn_on_is_only_warned_of():
     assert "no arrivals, departures or passes" in warning.problem
 
 
+@pytest.mark.parametrize("key", ["Optimize Dispatching", "Optimize Train Sequence"])
+def test_opentracks_own_dispatching_is_warned_of(key):
+    assert findings({key: 0}) == ([], [])
+    failures, [warning] = findings({key: 1})
+    assert (failures, warning.code, warning.remedy) == ([], "runfile-optimises", f"Write {key}#0#.")
+
+
 def test_a_port_with_two_values_is_warned_of_with_both_lines():
     assert findings({}, "OTD Server Port#9004#") == ([], [])
     _, [warning] = findings({}, "OTD Server Port # 9005 #")

@@ -54,6 +54,11 @@ def check(
 def _show(model: "Model", findings: "Findings", reasons: Mapping[str, str]) -> None:
     found = findings.survey
     say(f"{len(model.stations)} stations, {len(model.routes)} routes, {len(model.courses)} courses.")
+    if findings.failures or findings.warnings:
+        say()
+    for label, faults in (("failed", findings.failures), ("warning", findings.warnings)):
+        for fault in faults:
+            say(f"{label}: {fault}")
     # Where every train ends, the tracks are those of a terminus, which is listed below.
     sites = [site for site in found.opportunities if site.towards or site.station not in found.termini]
     for site in sites:
@@ -72,12 +77,11 @@ def _show(model: "Model", findings: "Findings", reasons: Mapping[str, str]) -> N
             say(f"\n{heading}")
         for reason in dict.fromkeys(idle.values()):
             say(f"  {_some([name for name in idle if idle[name] == reason])}: {reasons.get(reason, reason)}")
-    say()
-    for label, faults in (("warning", findings.warnings), ("failed", findings.failures)):
-        for fault in faults:
-            say(f"{label}: {fault}")
     working = sum(bool(site.can_wait) for site in sites)
     verdict = "passed" if findings.passed else "failed"
+    say()
+    if findings.failures or findings.warnings:
+        say(f"See the top for failures ({len(findings.failures)}) and warnings ({len(findings.warnings)}).")
     say(f"The check {verdict}. Trains can wait at {working} of {len(sites)} opportunities.")
 
 

@@ -15,13 +15,14 @@ THIS_COMPUTER = ("127.0.0.1", "localhost", "::1")
 # The one group of messages that a dispatcher can do without.
 OPTIONAL_SWITCH = "Train Position Report Messages"
 MESSAGE_SWITCHES = {
-    "Simulation Messages": "word of starts and pauses",
-    "Train Messages": "word of new trains",
+    "Simulation Messages": "reports of starts and pauses",
+    "Train Messages": "reports of new trains",
     "Timetable Messages": "arrivals, departures or passes",
-    "Route Messages": "word of the routes that trains take",
+    "Route Messages": "reports of the routes that trains take",
     OPTIONAL_SWITCH: "position reports",
 }
 
+_OPTIMISATION_KEYS = ("Optimize Dispatching", "Optimize Train Sequence")
 _BEFORE_FIRST_TRAIN = 120
 _AFTER_LAST_TRAIN = 4 * 3600
 
@@ -46,6 +47,14 @@ class Runfile:
     def switched_off(self) -> dict[str, int]:
         """Each message switch that is off, with its line. One that is not mentioned is left to OpenTrack's settings."""
         return {key: line for key in MESSAGE_SWITCHES for line, value in self._values(key).items() if value != "1"}
+
+    def warnings(self) -> Iterator[Fault]:
+        """What is doubtful whatever the config says."""
+        yield from self.ports_given_twice()
+        for key in _OPTIMISATION_KEYS:
+            if lines := [line for line, value in self._values(key).items() if value.lower() not in ("", "0", "false")]:
+                problem = f"{key} is on, so OpenTrack may reorder trains beside otdispatch, and results mix the two."
+                yield Fault("runfile-optimises", problem, f"Write {key}#0#.", self.file, lines[0])
 
     def ports_given_twice(self) -> Iterator[Fault]:
         for key in PORT_KEYS.values():
@@ -102,7 +111,7 @@ def connection_keys(opentrack: OpenTrackSettings) -> dict[str, object]:
 
 
 def opening_break(runfile: Runfile, model: Model) -> float | None:
-    """The Break Time, if no train is due before it. Such a pause is there for the dispatcher; a later one is not."""
+    """The Break Time, if no train is due before it. Such a pause is meant for us, and a later one for the user."""
     at, start = runfile.time("Break"), runfile.time("Start") or 0.0
     if at is None or at < start:
         return None
@@ -120,6 +129,6 @@ def runfile_for(model: Model, opentrack: OpenTrackSettings) -> Runfile:
     start, stop = run_span(model)
     run = {"Step": 1, "Delay Scenario": 1, "OutputPath": "output"}
     times = time_keys("Start", start) | time_keys("Stop", stop)
-    # Only lock-step gains by it, and a simulation with no dispatcher would stand there.
+    # Only lock-step needs an opening pause, and without a dispatcher nobody would end it.
     opening = time_keys("Break", start) if opentrack.sync == "lock-step" else {}
     return Runfile().changed(times | opening | run | connection_keys(opentrack))
