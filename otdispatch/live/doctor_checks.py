@@ -13,8 +13,8 @@ from otdispatch.formats.opentrack.runfile import (
     opening_break,
 )
 from otdispatch.live.agent import Agent
-from otdispatch.live.doctor_watch import Sightings, Trial
-from otdispatch.messages import EventName
+from otdispatch.live.doctor_watch import Observations, StartTrial, StopTrial
+from otdispatch.messages import CommandName, EventName
 from otdispatch.model import Model
 from otdispatch.otd.client import Delivery
 from otdispatch.settings import OpenTrackSettings
@@ -68,7 +68,7 @@ def check_runfile(runfile: Runfile, opentrack: OpenTrackSettings, model: Model) 
     for key, line in (off := runfile.switched_off()).items():
         status: Status = "note" if key == OPTIONAL_SWITCH else "failed"
         yield Check("runfile", status, f"{key} is off on line {line}.", f"Write {key}#1# in {runfile.file}.")
-    for fault in runfile.ports_given_twice():
+    for fault in runfile.warnings():
         yield Check("runfile", "note", fault.problem, fault.remedy)
     if not wrong and not off:
         yield Check("runfile", "ok", "Its ports, server and route mode match the config.")
@@ -77,11 +77,12 @@ def check_runfile(runfile: Runfile, opentrack: OpenTrackSettings, model: Model) 
         yield Check("runfile", "note", "Its Break Time is not at the start, so that pause counts as yours.", remedy)
 
 
-def check_run(seen: Sightings, agent: Agent, opentrack: OpenTrackSettings) -> Iterator[Check]:
+def check_run(seen: Observations, agent: Agent, opentrack: OpenTrackSettings) -> Iterator[Check]:
     if not seen.events:
         remedy = (
             f"In OpenTrack, switch on Use OTD-Communication, set OTD Server to this computer and OTD Server Port to "
-            f"{agent.port}. Then start doctor first and the simulation second; --wait gives more time."
+            f"{agent.port}. Then start doctor first and the simulation second; --wait gives more time. "
+            "OpenTrack may send by this computer's network address: then set opentrack.listen_host to that."
         )
         yield Check("events", "failed", f"Nothing came to port {agent.port}.", remedy)
         return
@@ -96,14 +97,16 @@ def check_run(seen: Sightings, agent: Agent, opentrack: OpenTrackSettings) -> It
         yield Check("commands", "untested", "No train was heard of, so none was sent.")
     elif deliveries[Delivery.ANSWERED] or deliveries[Delivery.UNANSWERED] or agent.pacer.pauses_answered:
         yield from _check_commands(agent)
-        yield from _check_pauses(agent, seen.trial)
-        yield _check_routes(seen.trial)
+        yield from _check_pauses(agent, seen.stop_trial)
+        yield _check_routes(seen.stop_trial)
+        yield _check_start_itinerary(agent, seen.start_trial)
     else:
+        reply = f" It answers with {agent.client.rejection}." if agent.client.rejection else ""
         remedy = f"Set OpenTrack Server Port to {opentrack.port}, or opentrack.host and opentrack.port to OpenTrack's."
-        yield Check("commands", "failed", f"None was taken at {opentrack.host}, port {opentrack.port}.", remedy)
+        yield Check("commands", "failed", f"None was taken at {opentrack.host}, port {opentrack.port}.{reply}", remedy)
 
 
-def _check_groups(seen: Sightings) -> Iterator[Check]:
+def _check_groups(seen: Observations) -> Iterator[Check]:
     if seen.events[EventName.SIM_STARTED]:
         yield Check("simulation messages", "ok", "simStarted came.")
     else:
@@ -125,7 +128,7 @@ def _check_groups(seen: Sightings) -> Iterator[Check]:
             yield Check(name, "note", f"No {event} came. {without}", f"Switch {switch} on in OpenTrack.")
 
 
-def _check_ids(seen: Sightings, model: Model) -> Iterator[Check]:
+def _check_ids(seen: Observations, model: Model) -> Iterator[Check]:
     for kind, known in (("train", model.courses), ("route", model.routes), ("station", model.stations)):
         heard, name = seen.ids[kind], f"{kind} ids"
         if unknown := sorted(heard.difference(known)):
@@ -140,20 +143,22 @@ def _check_ids(seen: Sightings, model: Model) -> Iterator[Check]:
 
 def _check_commands(agent: Agent) -> Iterator[Check]:
     deliveries = agent.outbox.deliveries
-    failed, answered = deliveries[Delivery.REFUSED] + deliveries[Delivery.RESET], deliveries[Delivery.ANSWERED]
+    answered = deliveries[Delivery.ANSWERED]
+    failed = deliveries.total() - answered - deliveries[Delivery.UNANSWERED]
     if agent.outbox.lost:
+        replies = "".join(f" {name} got {reply}." for name, reply in agent.outbox.rejected.items())
         remedy = "Check OpenTrack Server Port, and the firewall."
-        yield Check("commands", "failed", f"{agent.outbox.lost} never got through.", remedy)
+        yield Check("commands", "failed", f"{agent.outbox.lost} never got through.{replies}", remedy)
     else:
-        finding = f"{failed} of {deliveries.total()} connections were refused or reset, and tried again."
+        finding = f"{failed} of {deliveries.total()} attempts were refused, reset or rejected, and repeated."
         yield Check("commands", "note" if failed else "ok", finding if failed else f"{deliveries.total()} were taken.")
     if answered:
         yield Check("replies", "ok", f"{answered} commands got a reply, and {deliveries[Delivery.UNANSWERED]} none.")
-    else:
+    elif not deliveries[Delivery.REJECTED]:
         yield Check("replies", "note", "Commands get no reply, so otdispatch does not wait for one.")
 
 
-def _check_pauses(agent: Agent, trial: Trial | None) -> Iterator[Check]:
+def _check_pauses(agent: Agent, trial: StopTrial | None) -> Iterator[Check]:
     remedy = "Switch Simulation Messages on in OpenTrack, and start it with -otd and Use OTD-Communication."
     if not agent.pacer.pauses_answered:
         yield Check("pauses", "failed", "No pauseSimulation was followed by simPaused.", remedy)
@@ -168,7 +173,7 @@ def _check_pauses(agent: Agent, trial: Trial | None) -> Iterator[Check]:
         yield Check("pause times", "failed", finding, f'{remedy} Until then, keep sync = "react".')
 
 
-def _check_routes(trial: Trial | None) -> Check:
+def _check_routes(trial: StopTrial | None) -> Check:
     name = "disallowed routes"
     if trial is None or trial.obeyed is None:
         return Check(name, "untested", "No known train could be stopped in time.", "Try a longer or slower run.")
@@ -178,3 +183,17 @@ def _check_routes(trial: Trial | None) -> Check:
         remedy = f"Let the run go on for longer. If the train still stands: {_MODE}"
         return Check(name, "note", f"{trial.train} stopped, but was not seen to go on when allowed.", remedy)
     return Check(name, "ok", f"{trial.train} waited at a disallowed route, and went on when it was allowed.")
+
+
+def _check_start_itinerary(agent: Agent, trial: StartTrial | None) -> Check:
+    name, command = "start itinerary", CommandName.SET_PRIORITY_OF_START_ITINERARY
+    without = "A train whose first track is taken may have to wait for it."
+    if reply := agent.outbox.rejected.get(command):
+        return Check(name, "note", f"{command} got {reply}. {without}")
+    if trial is None:
+        return Check(name, "untested", "No train in this run has an itinerary that starts on another track.")
+    if trial.obeyed is None:
+        return Check(name, "untested", f"{trial.train} was not seen to start.", "Try a longer or slower run.")
+    if trial.obeyed:
+        return Check(name, "ok", f"{trial.train} started on its itinerary {trial.priority}, as {command} asked.")
+    return Check(name, "note", f"{trial.train} ignored {command}. {without}")

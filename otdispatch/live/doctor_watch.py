@@ -1,4 +1,4 @@
-"""Watch a run for the doctor, and stop one train once to see whether OpenTrack obeys."""
+"""Watch a run for the doctor, and see whether OpenTrack obeys: stop one train, and start one on another track."""
 
 import time
 from collections import Counter
@@ -8,15 +8,15 @@ from math import ceil, inf
 from otdispatch.dispatch.decisions import Output
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.live.agent import Agent
-from otdispatch.messages import Event, EventName, allow, disallow, position_reports
+from otdispatch.messages import Event, EventName, allow, disallow, position_reports, start_itinerary
 
 # The closed routes lie this many metres in, so that the train cannot have reserved them already.
 _RUN_UP = 5000.0
-# A train that has had the time to crawl to the signal at this speed, and then some, is held by it.
+# A train counts as held once it has had time to reach the signal at this speed, and to stand there for so long.
 _CRAWL = 10.0
 _STAND = 90.0
 _REPORT_INTERVAL = 30.0
-# Simulated seconds without word of the train's progress after which it is let go.
+# Simulated seconds without a report of the train's progress after which it is let go.
 _LOST_SIGHT = 900.0
 # Real seconds without an event after which the train is let go, in case no clock is left to end the trial.
 _SILENCE = 10.0
@@ -25,7 +25,7 @@ _MOST_IDS_KEPT = 1000
 
 
 @dataclass(slots=True)
-class Trial:
+class StopTrial:
     """One train with its routes closed from `index` on. `obeyed` stays None if the trial shows nothing."""
 
     schedule: Schedule
@@ -44,13 +44,24 @@ class Trial:
 
 
 @dataclass(slots=True)
-class Sightings:
+class StartTrial:
+    """One train that was told to start on the itinerary of this priority, whose first route is `route`."""
+
+    train: str
+    priority: int
+    route: str
+    obeyed: bool | None = None
+
+
+@dataclass(slots=True)
+class Observations:
     """All that a watch saw. `ids` holds those heard of for each kind: train, route and station."""
 
     events: Counter[str] = field(default_factory=Counter)
     ids: dict[str, set[str]] = field(default_factory=lambda: {"train": set(), "route": set(), "station": set()})
     messages: list[dict[str, object]] = field(default_factory=list)
-    trial: Trial | None = None
+    stop_trial: StopTrial | None = None
+    start_trial: StartTrial | None = None
 
 
 class Watch:
@@ -59,7 +70,7 @@ class Watch:
     _agent: Agent
 
     def __init__(self) -> None:
-        self.seen = Sightings()
+        self.seen = Observations()
         self._heard_at = time.monotonic()
 
     def attach(self, agent: Agent) -> None:
@@ -80,7 +91,8 @@ class Watch:
         for kind, name in (("train", event.train), ("route", event.route), ("station", event.station)):
             if name and len(seen.ids[kind]) < _MOST_IDS_KEPT:
                 seen.ids[kind].add(name)
-        trial = seen.trial
+        self._try_start_itinerary(event)
+        trial = seen.stop_trial
         if trial and trial.is_on:
             self._follow(trial, event)
         elif event.name == EventName.TRAIN_CREATED and (trial is None or trial.obeyed is None):
@@ -98,6 +110,25 @@ class Watch:
             self._end_trial()
         return silence > seconds
 
+    def _try_start_itinerary(self, event: Event) -> None:
+        if trial := self.seen.start_trial:
+            takes_route = event.name in (EventName.ROUTE_RESERVED, EventName.ROUTE_ENTRY)
+            if trial.obeyed is None and takes_route and event.train == trial.train:
+                trial.obeyed = event.route == trial.route
+            return
+        territory = self._agent.core.territory
+        if event.name != EventName.TRAIN_CREATED or not (schedule := territory.schedule(event.train)):
+            return
+        other_starts = {step.route for step in schedule.route_graph.starts[1:]}
+        for priority, itinerary in enumerate(schedule.course.itineraries, 1):
+            if (route := territory.model.itineraries[itinerary][0]) in other_starts:
+                self.seen.start_trial = StartTrial(event.train, priority, route)
+                self._agent.pacer.submit([start_itinerary(event.train, priority)])
+                return
+        # Naming the main itinerary changes nothing, but shows whether the command is rejected.
+        if self.seen.events[EventName.TRAIN_CREATED] == 1:
+            self._agent.pacer.submit([start_itinerary(event.train, 1)])
+
     def _begin_trial(self, train: str) -> None:
         schedule = self._agent.core.territory.schedule(train)
         if schedule is None or len(schedule.route_graph.main) < 3 or self._agent.core.standing_down:
@@ -107,15 +138,15 @@ class Watch:
         # OpenTrack can reserve past one disallowed route, so all that follow are closed too.
         closed = [route for route, steps in route_graph.steps.items() if all(step.index >= index for step in steps)]
         if route_graph.main[index].route in closed:
-            self.seen.trial = Trial(schedule, index, closed)
+            self.seen.stop_trial = StopTrial(schedule, index, closed)
             commands = [disallow(train, route) for route in closed]
             self._agent.pacer.submit([*commands, position_reports(train, _REPORT_INTERVAL)])
 
-    def _follow(self, trial: Trial, event: Event) -> None:
+    def _follow(self, trial: StopTrial, event: Event) -> None:
         core = self._agent.core
         train = core.traffic.trains.get(trial.train)
         if train is None:
-            # Its routes went with it, or with the run.
+            # The train was deleted or the run ended, so there is nothing to reopen.
             trial.is_on, self._agent.stop_time = False, inf
             return
         has_passed = any(route in trial.closed for route in train.held)
@@ -137,19 +168,19 @@ class Watch:
             else:
                 self._end_trial_at(trial, core.now + _STAND)
 
-    def _end_trial_at(self, trial: Trial, earliest: float) -> None:
-        # A whole minute falls on a step, whatever its length.
+    def _end_trial_at(self, trial: StopTrial, earliest: float) -> None:
+        # A whole minute is a multiple of any usual simulation step.
         trial.ends_at = self._agent.stop_time = ceil(earliest / 60) * 60.0
 
     def _end_trial(self) -> None:
-        trial = self.seen.trial
+        trial = self.seen.stop_trial
         if trial and trial.is_on:
             trial.is_on, self._agent.stop_time = False, inf
             commands = [allow(trial.train, route) for route in trial.closed]
             self._agent.pacer.submit([*commands, position_reports(trial.train, None)])
 
 
-def _surely_held_at(trial: Trial, now: float) -> float:
+def _surely_held_at(trial: StopTrial, now: float) -> float:
     """When a train that has just entered its last open route would have left it, were it free to."""
     schedule, last = trial.schedule, trial.schedule.route_graph.main[trial.index - 1]
     stops = [c for c, p in zip(schedule.calls, schedule.points, strict=True) if p and p.index == last.index]

@@ -79,6 +79,7 @@ def named(checks, status):
 
 def test_a_sound_opentrack_passes_every_check_and_the_file_keeps_its_format(tmp_path):
     checks, account = examine(tmp_path)
+    assert checks.pop("start itinerary").status == "untested"
     assert named(checks, "ok") == set(checks) >= {"runfile", "replies", "route ids", "pause times", "disallowed routes"}
     assert account.events[-1].name == "trainDeleted"
     written, frozen = (json.loads(path.read_bytes()) for path in (tmp_path / "doctor.json", FROZEN))
@@ -134,11 +135,13 @@ def test_a_wrong_command_port_is_found(tmp_path):
 
 def test_each_wrong_line_of_the_runfile_and_a_taken_port_are_reported_together(tmp_path):
     changes = {"Route Setting and Reservation Mode": 1, "Route Messages": 0, "OTD Server": "localhost"}
+    changes["Optimize Dispatching"] = 1
     project = one_train(tmp_path, changes)
     with socket.create_server(("127.0.0.1", project.settings.opentrack.listen_port)):
-        mode, messages, port = doctor(project, tmp_path / "doctor.json").checks
+        mode, messages, optimises, port = doctor(project, tmp_path / "doctor.json").checks
     assert "Route Setting and Reservation Mode#2#" in mode.remedy
     assert "Route Messages#1#" in messages.remedy
+    assert (optimises.status, optimises.remedy) == ("note", "Write Optimize Dispatching#0#.")
     assert "opentrack.listen_port" in port.remedy
 
 
