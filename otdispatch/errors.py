@@ -1,4 +1,4 @@
-"""Errors that a user can mend, each with its place and remedy."""
+"""Errors that a user can correct, each with its place and remedy."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What long work is busy with. The work only notes it; whoever shows progress looks here."""
+"""The progress of a long task. The task updates `current`, and `terminal.working` shows it."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass

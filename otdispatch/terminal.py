@@ -56,10 +56,12 @@ def console(*, stderr: bool = False) -> "Console":
 
 
 def say(text: object = "") -> None:
+    """Print a result."""
     print(printable(text))
 
 
 def tell(text: object) -> None:
+    """Print a remark, a warning or progress."""
     print(printable(text), file=sys.stderr, flush=True)
 
 
@@ -125,5 +127,5 @@ def command_line(*arguments: object) -> str:
     """A command to paste into this system's shell, which works whether or not the environment is active."""
     found = shutil.which("otdispatch")
     is_ours = found is not None and Path(found).resolve().parent == Path(sys.executable).parent.resolve()
-    words = [*(["otdispatch"] if is_ours else [sys.executable, "-m", "otdispatch"]), *map(str, arguments)]
-    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+    parts = [*(["otdispatch"] if is_ours else [sys.executable, "-m", "otdispatch"]), *map(str, arguments)]
+    return subprocess.list2cmdline(parts) if sys.platform == "win32" else shlex.join(parts)

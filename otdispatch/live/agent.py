@@ -22,7 +22,7 @@ from otdispatch.otd.framing import Dropped
 from otdispatch.otd.listener import Listener
 from otdispatch.otd.outbox import Outbox
 from otdispatch.otd.pacing import Pacer
-from otdispatch.otd.pauses import State
+from otdispatch.otd.pauses import PauseState
 from otdispatch.otd.spelling import Spelling
 from otdispatch.project import Project
 from otdispatch.record.header import header_line
@@ -32,8 +32,8 @@ from otdispatch.record.writer import RecordWriter
 _LONGEST_WAIT = 0.1
 # OpenTrack copes badly with a dispatcher that stops listening right after simStopped.
 _LINGER = 0.2
-# The second request to stop is the one that does not wait for the run's end.
-_AT_ONCE = 2
+# The first request to stop waits for the run's end.
+_REQUESTS_TO_EXIT_AT_ONCE = 2
 # With the terminal gone, nobody can end an agent whose run was aborted or paused.
 _SILENCE_AFTER_HANG_UP = 10.0
 
@@ -62,7 +62,7 @@ class Agent:
         self._inbox: SimpleQueue[Event | Dropped] = SimpleQueue()
         self._stop_requests, self._has_hung_up, self._heard_at = 0, False, time.monotonic()
         self.stop_time = inf
-        self._left: Note | None = None
+        self._previous_note: Note | None = None
         model = project.model
         spelling = Spelling(project.settings.model.encoding, chain(model.courses, model.routes, model.stations))
         header = header_line(model, project.settings, entry_delays) if record else ""
@@ -71,7 +71,7 @@ class Agent:
             stack.callback(listener.close)
             self._poll = listener.poll
             writer = RecordWriter(record, header, model.stations, overwrite=overwrite) if record else None
-            self._journal = stack.enter_context(closing(RunLog(self.summary, model.stations, writer)))
+            self._run_log = stack.enter_context(closing(RunLog(self.summary, model.stations, writer)))
             self.client = Client(opentrack.host, opentrack.port, opentrack.timeout, spelling)
             self.port, self.outbox = listener.port, Outbox(self.client)
             stack.callback(self.outbox.clear)
@@ -79,7 +79,7 @@ class Agent:
                 stack.callback(keeper.close)
             self._resources = stack.pop_all()
         self.pacer = Pacer(
-            self.outbox, self, self._journal.pacing, opentrack.timeout, lock_step=opentrack.sync == "lock-step"
+            self.outbox, self, self._run_log.pacing, opentrack.timeout, lock_step=opentrack.sync == "lock-step"
         )
         _log.info(f"Listening on {opentrack.listen_host}:{self.port}. Start the simulation in OpenTrack.")
 
@@ -95,27 +95,27 @@ class Agent:
         return self._stop_requests
 
     def request_exit(self) -> None:
-        """As a second request to stop."""
-        self._stop_requests = max(self._stop_requests, _AT_ONCE)
+        """Exit without waiting for the run's end."""
+        self._stop_requests = max(self._stop_requests, _REQUESTS_TO_EXIT_AT_ONCE)
 
     def hang_up(self) -> None:
-        """As a first request to stop, however often it comes, from a user who cannot make a second."""
+        """The terminal has gone: stand down, and exit when the run ends or OpenTrack falls silent."""
         self._has_hung_up = True
 
     def take_over(self, note: Note) -> None:
         """Before `serve`: look for the run that an earlier agent left."""
         opentrack, pacer = self.core.territory.settings.opentrack, self.pacer
-        found = RunProbe(note, opentrack, self.outbox, self._inbox, self._journal.pacing).run()
-        if found.state is not State.RUNNING:
-            self._left = note
-            pacer.inherit(note.claim, has_asked=found.state is State.ASKED)
+        found = RunProbe(note, opentrack, self.outbox, self._inbox, self._run_log.pacing).run()
+        if found.state is not PauseState.RUNNING:
+            self._previous_note = note
+            pacer.inherit(note.claim, has_asked=found.state is PauseState.ASKED)
         elif self._keeper:
             self._keeper.discard()
         for event in found.heard:
             self._handle(event)
-        if found.state in (State.OURS, State.THEIRS):
+        if found.state in (PauseState.OURS, PauseState.USERS):
             was_in_run = pacer.in_run
-            likely = max(note.claim.pause_times, default=note.time) if found.state is State.OURS else 0.0
+            likely = max(note.claim.pause_times, default=note.time) if found.state is PauseState.OURS else 0.0
             pacer.find_paused(found.state, found.time or likely)
             if pacer.in_run and not was_in_run:
                 self._attach(found.time)
@@ -127,8 +127,8 @@ class Agent:
                 wait = min(_LONGEST_WAIT, self.pacer.wake_at - time.monotonic()) if self._inbox.empty() else 0.0
                 self._poll(max(0.0, wait))
                 self._take_events(stop_at_run_end=once)
-                self.pacer.act(lambda: self._stop_requests >= _AT_ONCE)
-                self._journal.flush()
+                self.pacer.act(lambda: self._stop_requests >= _REQUESTS_TO_EXIT_AT_ONCE)
+                self._run_log.flush()
                 if idle and self._inbox.empty() and idle():
                     break
             if not self.pacer.in_run and self.summary.runs:
@@ -146,35 +146,35 @@ class Agent:
         return self.core.wants_to_compute
 
     def work_in_pause(self) -> None:
-        self._tell_core(Event(EventName.COMPUTE))
+        self._dispatch(Event(EventName.COMPUTE))
 
     def assume_time(self, time: float) -> None:
         self._handle(Event(EventName.CLOCK, time))
 
     def before_sending(self) -> None:
         if self._keeper and self.pacer.in_run:
-            self._keeper.keep(self.pacer.claim, self.core, self.summary.commands)
+            self._keeper.keep(self.pacer.expected_pauses, self.core, self.summary.commands)
 
     def _must_exit(self, *, once: bool) -> bool:
-        is_told = bool(self._stop_requests) or self._has_hung_up
+        is_asked_to_stop = bool(self._stop_requests) or self._has_hung_up
         if not self.pacer.in_run:
-            return is_told or (once and self.summary.runs > 0)
-        if is_told and not self.core.standing_down and self._stop_requests < _AT_ONCE:
+            return is_asked_to_stop or (once and self.summary.runs > 0)
+        if is_asked_to_stop and not self.core.standing_down and self._stop_requests < _REQUESTS_TO_EXIT_AT_ONCE:
             self.pacer.leave_lock_step()
-            self._tell_core(Event(EventName.STAND_DOWN))
+            self._dispatch(Event(EventName.STAND_DOWN))
             self._heard_at = time.monotonic()
             _log.warning(
                 "Standing down: every hold is lifted, and routes are allowed until this run ends. "
                 "Press Ctrl+C again to exit at once; trains that enter after that get no routes."
             )
-        is_forsaken = self._has_hung_up and time.monotonic() > self._heard_at + _SILENCE_AFTER_HANG_UP
-        return self._stop_requests >= _AT_ONCE or is_forsaken or (once and self.summary.runs > 0)
+        is_abandoned = self._has_hung_up and time.monotonic() > self._heard_at + _SILENCE_AFTER_HANG_UP
+        return self._stop_requests >= _REQUESTS_TO_EXIT_AT_ONCE or is_abandoned or (once and self.summary.runs > 0)
 
     def _let_go(self) -> None:
         if self.pacer.in_run:
             self.summary.abandoned = True
             self.pacer.leave_lock_step()
-            self._tell_core(Event(EventName.LET_GO))
+            self._dispatch(Event(EventName.LET_GO))
             self.pacer.let_go()
             self.before_sending()
 
@@ -186,26 +186,26 @@ class Agent:
                 self._handle(item)
                 if item.name == EventName.SIM_STOPPED and (stop_at_run_end or self._stop_requests):
                     return
-                # Every moment before the opening pause is simulated time out of step.
+                # Ask for the opening pause at once: until it comes, the run is not in lock-step.
                 if item.name == EventName.SIM_STARTED and self.pacer.lock_step:
                     return
             else:
-                self._journal.dropped(item.reason)
+                self._run_log.dropped(item.reason)
 
     def _handle(self, event: Event) -> None:
         pacer, was_in_run = self.pacer, self.pacer.in_run
         self._heard_at = time.monotonic()
         if event.name == EventName.SIM_STOPPED:
-            self._journal.run_ended(event, self.core, pacer.late_batches)
+            self._run_log.run_ended(event, self.core, pacer.late_batches)
         if self._keeper and event.name in (EventName.SIM_STARTED, EventName.SIM_STOPPED):
-            self._left = None
+            self._previous_note = None
             self._keeper.discard()
         pacer.hear(event)
         if pacer.in_run and not was_in_run and event.name != EventName.SIM_STARTED:
             self._attach(event.time)
-        self._tell_core(event)
+        self._dispatch(event)
 
-    def _consult(self, event: Event) -> Output | None:
+    def _handle_safely(self, event: Event) -> Output | None:
         try:
             return self.core.handle(event)
         except Exception:
@@ -218,15 +218,15 @@ class Agent:
                 else self.core.give_up("an internal error")
             )
 
-    def _tell_core(self, event: Event) -> None:
-        output = self._consult(event)
+    def _dispatch(self, event: Event) -> None:
+        output = self._handle_safely(event)
         if output:
             self.pacer.submit(output.commands)
-        self._journal.event(event, output)
+        self._run_log.event(event, output)
         if self._observe:
             self._observe(event, output)
 
     def _attach(self, at: float | None) -> None:
         _log.info("Joined a run that is under way.")
-        left, self._left = self._left, None
-        self._tell_core(attach(at, left.time, left.memory) if left else attach(at))
+        left, self._previous_note = self._previous_note, None
+        self._dispatch(attach(at, left.time, left.memory) if left else attach(at))

@@ -73,7 +73,7 @@ def _read_runfile(project: Project) -> tuple[Runfile, list[Check]]:
         for which in ("Start", "Stop", "Break"):
             runfile.time(which)
     except InputError as error:
-        return Runfile(), [Check("runfile", "failed", str(error), "Mend it, or correct opentrack.runfile.")]
+        return Runfile(), [Check("runfile", "failed", str(error), "Correct it, or correct opentrack.runfile.")]
     return runfile, list(check_runfile(runfile, opentrack, project.model))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from otdispatch.formats.opentrack.runfile import (
+    ALL_ADDRESSES,
     MESSAGE_SWITCHES,
     OPTIONAL_SWITCH,
     THIS_COMPUTER,
@@ -57,8 +58,9 @@ class Check:
 def check_runfile(runfile: Runfile, opentrack: OpenTrackSettings, model: Model) -> Iterator[Check]:
     wanted = {key: str(value) for key, value in connection_keys(opentrack).items() if key not in MESSAGE_SWITCHES}
     server = runfile.get("OTD Server") or ""
-    is_everywhere = opentrack.listen_host in ("", "0.0.0.0", "::")
-    if server and (is_everywhere or {server.lower(), opentrack.listen_host} <= set(THIS_COMPUTER)):
+    if server and (
+        opentrack.listen_host in ALL_ADDRESSES or {server.lower(), opentrack.listen_host} <= set(THIS_COMPUTER)
+    ):
         wanted["OTD Server"] = server
     wrong = {key: value for key, value in wanted.items() if runfile.get(key) != value}
     for key, value in wrong.items():

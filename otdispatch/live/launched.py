@@ -14,16 +14,16 @@ LAST_MESSAGES = 2.0
 # On Windows, psutil raises these too: for a process that is just ending, and for a table that grows as it is read.
 UNREADABLE = (psutil.Error, OSError, RuntimeError)
 
-_LOOK_INTERVAL = 0.5
+_REFRESH_INTERVAL = 0.5
 _POLL_INTERVAL = 0.02
 _DYING_SECONDS = 5.0
 
 
 class Launched:
-    """Use it in a `with` block, whose end is the end of every process in the tree.
+    """Use it in a `with` block. Leaving the block kills every process in the tree.
 
-    A wrapper script may exit and leave its program running, with no parent to find it by. `mark` is a word of the
-    command that no other launch has, and whatever is started with that word belongs to the tree too.
+    A wrapper script may exit and leave its program running, with no parent to find it by. `mark` is an
+    argument that no other launch has: any new process with that argument belongs to the tree too.
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class Launched:
         self._tree: set[psutil.Process] = set()
         with suppress(*UNREADABLE):
             self._tree.add(psutil.Process(self._process.pid))
-        self._alive_at = self._looked_at = time.monotonic()
+        self._alive_at = self._refreshed_at = time.monotonic()
 
     def __enter__(self) -> "Launched":
         return self
@@ -42,7 +42,7 @@ class Launched:
     def __exit__(self, *_: object) -> None:
         give_up_at = time.monotonic() + _DYING_SECONDS
         # Again and again, because a script may start another program while it is being ended.
-        while self._look() and time.monotonic() < give_up_at:
+        while self._refresh_tree() and time.monotonic() < give_up_at:
             for process in self._tree:
                 with suppress(*UNREADABLE):
                     process.kill()
@@ -57,8 +57,8 @@ class Launched:
     def has_ended(self, for_seconds: float = 0.0) -> bool:
         now = time.monotonic()
         is_alive = self._process.poll() is None or any(map(_is_alive, self._tree))
-        if not is_alive or now > self._looked_at + _LOOK_INTERVAL:
-            is_alive = self._look()
+        if not is_alive or now > self._refreshed_at + _REFRESH_INTERVAL:
+            is_alive = self._refresh_tree()
         if is_alive:
             self._alive_at = now
         return not is_alive and now >= self._alive_at + for_seconds
@@ -68,9 +68,9 @@ class Launched:
         while not self.has_ended() and time.monotonic() < give_up_at:
             time.sleep(_POLL_INTERVAL)
 
-    def _look(self) -> bool:
+    def _refresh_tree(self) -> bool:
         """Bring the tree up to date, and say whether anything is alive."""
-        self._looked_at = time.monotonic()
+        self._refreshed_at = time.monotonic()
         # Asked once, and not of psutil: a process that ends while we look must still be searched for orphans,
         # and must have given its exit code.
         is_running = self._process.poll() is None

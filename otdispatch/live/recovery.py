@@ -10,27 +10,27 @@ import structlog
 
 from otdispatch.formats.opentrack.runfile import THIS_COMPUTER
 from otdispatch.live.handover import Note
-from otdispatch.messages import PAUSE, Command, CommandName, Event, EventName
+from otdispatch.messages import PAUSE, Command, CommandName, Event, EventName, position_report
 from otdispatch.otd.client import Delivery
 from otdispatch.otd.framing import Dropped
 from otdispatch.otd.outbox import Outbox
-from otdispatch.otd.pauses import State
+from otdispatch.otd.pauses import PauseState
 from otdispatch.settings import OpenTrackSettings
 from otdispatch.units import clock
 
 _STEP = Command(CommandName.STEP_SIMULATION)
-_NOT_THAT_RUN = (
+_SIGNS_OF_ANOTHER_RUN = (
     EventName.SIM_SERVER_STARTED,
     EventName.SIM_READY_FOR_SIMULATION,
     EventName.SIM_STARTED,
     EventName.SIM_STOPPED,
 )
-# The older a note, the likelier that the user has been at OpenTrack since. In seconds: up to the first age it is
-# believed without proof, and up to the second it is put to the proof.
-_BELIEVED = 60.0
-_TESTED = 600.0
+# The older a note, the likelier that the user has touched OpenTrack since. Up to the first age, in seconds, a note is
+# trusted even if OpenTrack will not tell its time. Past the second, it is ignored.
+_TRUSTED_NOTE_AGE = 60.0
+_OLDEST_NOTE_AGE = 600.0
 _RETRY_SECONDS = 0.1
-_LOOKS_AT_PORTS = 3
+_PSUTIL_ATTEMPTS = 3
 
 _log = structlog.get_logger()
 
@@ -39,12 +39,14 @@ _log = structlog.get_logger()
 class ProbeResult:
     """`state` is ASKED for a simulation that was running, and RUNNING if the note's run is gone."""
 
-    state: State
+    state: PauseState
     heard: list[Event]
     time: float | None = None
 
 
 class RunProbe:
+    """Asks for a pause and for position reports, and reads the run's state from the answers."""
+
     def __init__(
         self,
         note: Note,
@@ -55,44 +57,42 @@ class RunProbe:
     ) -> None:
         self._note, self._opentrack, self._outbox, self._inbox, self._record = note, opentrack, outbox, inbox, record
         self._heard: list[Event] = []
-        self._reports = [
-            Command(CommandName.SET_SEND_POSITION_REPORTS, train, other=(("flag", "1"),)) for train in note.trains
-        ]
+        self._reports = [position_report(train) for train in note.trains]
 
     def run(self) -> ProbeResult:
         state = self._state()
         return ProbeResult(state, self._heard, max(self._times(), default=None))
 
-    def _state(self) -> State:
+    def _state(self) -> PauseState:
         note, claim = self._note, self._note.claim
         age = time.time() - note.written_at
-        if not 0 <= age < _TESTED or _was_started_since(self._opentrack, note.joined_at):
-            return State.RUNNING
+        if not 0 <= age < _OLDEST_NOTE_AGE or _was_started_since(self._opentrack, note.joined_at):
+            return PauseState.RUNNING
         if claim.is_users:
             # A request for a pause could be mistaken for theirs, so first see whether they have gone on.
-            self._ask(self._reports, lambda: self._has_heard(*_NOT_THAT_RUN) or bool(self._times()))
+            self._ask(self._reports, lambda: self._has_heard(*_SIGNS_OF_ANOTHER_RUN) or bool(self._times()))
             if max(self._times(), default=note.time) <= note.time:
-                return self._leave_it()
-        if not self._ask([PAUSE], lambda: self._has_heard(EventName.SIM_PAUSED, *_NOT_THAT_RUN)):
-            return State.RUNNING
-        if self._has_heard(EventName.SIM_PAUSED, *_NOT_THAT_RUN) or len(set(self._times())) > 1:
-            return State.ASKED
-        # It stands, or it has no run. Only the time at which it stands can tell whose pause that is.
+                return self._leave_paused()
+        if not self._ask([PAUSE], lambda: self._has_heard(EventName.SIM_PAUSED, *_SIGNS_OF_ANOTHER_RUN)):
+            return PauseState.RUNNING
+        if self._has_heard(EventName.SIM_PAUSED, *_SIGNS_OF_ANOTHER_RUN) or len(set(self._times())) > 1:
+            return PauseState.ASKED
+        # OpenTrack is paused, or has no run. Only the simulation's time can tell whose pause it is.
         if not (claim.pause_times or claim.has_asked):
-            return self._leave_it()
+            return self._leave_paused()
         if not self._times() and not _was_started_since(self._opentrack, note.joined_at):
-            self._ask([*self._reports, _STEP], lambda: self._has_heard(*_NOT_THAT_RUN) or bool(self._times()))
-        if self._has_heard(*_NOT_THAT_RUN) or _was_started_since(self._opentrack, note.joined_at):
-            return State.RUNNING
-        is_ours = claim.covers(self._times()[0]) if self._times() else age < _BELIEVED
-        return State.OURS if is_ours else self._leave_it()
+            self._ask([*self._reports, _STEP], lambda: self._has_heard(*_SIGNS_OF_ANOTHER_RUN) or bool(self._times()))
+        if self._has_heard(*_SIGNS_OF_ANOTHER_RUN) or _was_started_since(self._opentrack, note.joined_at):
+            return PauseState.RUNNING
+        is_ours = claim.covers(self._times()[0]) if self._times() else age < _TRUSTED_NOTE_AGE
+        return PauseState.OURS if is_ours else self._leave_paused()
 
-    def _leave_it(self) -> State:
+    def _leave_paused(self) -> PauseState:
         _log.warning(
             f"The run that was left at {clock(self._note.time)} is paused or over, and not known to wait for "
             "otdispatch. If it should go on, continue it in OpenTrack."
         )
-        return State.THEIRS
+        return PauseState.USERS
 
     def _ask(self, commands: Iterable[Command], is_answered: Callable[[], bool]) -> bool:
         """Send, and listen for an answer. False if nothing takes commands there."""
@@ -128,7 +128,7 @@ def _was_started_since(opentrack: OpenTrackSettings, then: float) -> bool:
 
     if opentrack.host.lower() not in THIS_COMPUTER:
         return False
-    for _ in range(_LOOKS_AT_PORTS):
+    for _ in range(_PSUTIL_ATTEMPTS):
         with suppress(*UNREADABLE):
             listening = (c for c in psutil.net_connections("tcp") if c.status == psutil.CONN_LISTEN)
             owners = [c.pid for c in listening if c.pid and c.laddr[1:] == (opentrack.port,)]

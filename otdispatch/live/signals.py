@@ -1,4 +1,4 @@
-"""The ways in which a user or the system tells the agent to go."""
+"""Turn Ctrl+C, termination signals and a closed terminal into requests to stop the agent."""
 
 import signal
 import sys
@@ -13,7 +13,7 @@ class Stoppable(Protocol):
         """Returns how often a stop has been requested."""
 
     def hang_up(self) -> None:
-        """Nobody is there any longer, but there is time."""
+        """The terminal has closed, but the process may run on."""
 
     def request_exit(self) -> None:
         """The process has a few seconds left."""
@@ -24,7 +24,7 @@ def stop_signals(agents: list[Stoppable]) -> Iterator[None]:
     """Pass signals on to the agent in the list. While there is none, they raise KeyboardInterrupt."""
 
     def stop(_number: int, _frame: object) -> None:
-        # The third gets out of a rule that never returns.
+        # A third Ctrl+C interrupts even a rule that never returns.
         if not agents or agents[0].request_stop() > 2:
             raise KeyboardInterrupt
 

@@ -34,7 +34,7 @@ def window_title(process: int) -> str:
 
 @contextmanager
 def last_seconds(leave: Callable[[], None]) -> Iterator[None]:
-    """Call `leave` on another thread, and keep the process alive until the block ends, or Windows loses patience."""
+    """Call `leave` on another thread, and keep the process alive until the block ends, or Windows ends it."""
     has_left = threading.Event()
 
     def leave_and_wait() -> None:

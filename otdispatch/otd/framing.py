@@ -54,7 +54,7 @@ class Framer:
             self._scanned = max(self._scanned, len(self._buffer) - _LONGEST_TAG)
         if len(self._buffer) > MOST_MESSAGE_BYTES:
             found.append(Dropped(f"a message of more than {MOST_MESSAGE_BYTES} bytes"))
-            self._answer(self._buffer)
+            self._owe_reply(self._buffer)
             self._reset(self._buffer[-_LONGEST_TAG:])
         elif self._buffer and not self._answered:
             found += self._finish_request_without_envelope()
@@ -69,7 +69,7 @@ class Framer:
     def _take(self, end: int) -> list[bytes | Dropped]:
         start = self._start
         before, envelope = self._buffer[: start or 0], self._buffer[start or 0 : end]
-        self._answer(before if start is not None else envelope)
+        self._owe_reply(before if start is not None else envelope)
         self._reset(self._buffer[end:])
         if start is None:
             return [Dropped("the end of an envelope without its beginning")]
@@ -90,14 +90,14 @@ class Framer:
         body = self._buffer[headers.end() :]
         if len(body) < (int(length[1]) if length else 0):
             return []
-        self._answer(headers[0])
+        self._owe_reply(headers[0])
         # Content-Length is not trusted to end a message that may yet become an envelope.
         if self._start is not None or (body and (b"<" in body[-_LONGEST_TAG:] or not _PROLOGUE.sub(b"", body))):
             return []
         self._reset(b"")
         return [Dropped("a request with no envelope")]
 
-    def _answer(self, before: bytes) -> None:
+    def _owe_reply(self, before: bytes) -> None:
         if not self._answered and b" HTTP/1." in before:
             self._answered = True
             self.replies_owed += 1

@@ -25,10 +25,10 @@ STALL_SECONDS = 10.0
 REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
 _CLOSING_REPLY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
 _BACKLOG = 4096
-# More than Windows and macOS let wait, and well within the files that Linux lets a process open.
+# Above the backlog that Windows and macOS grant, and below Linux's usual limit on open files.
 _ACCEPTS_AT_ONCE = 512
-# Seconds without a poll, after which the listener's own thread reads.
-_UNATTENDED = 0.01
+# Seconds without a poll, after which the background thread reads.
+_BACKGROUND_AFTER = 0.01
 _READS_AT_ONCE = 16
 
 
@@ -47,7 +47,7 @@ def listen(host: str, port: int, setting: str) -> socket.socket:
         if getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EACCES):
             remedy = f"Stop the program that uses it, or change {setting} and the same port on the other side."
             raise refuse("port-taken", f"Port {port} on {host} is taken or reserved.", remedy) from None
-        problem = f"There is no listening on '{host}': {getattr(error, 'strerror', error)}."
+        problem = f"otdispatch cannot listen on '{host}': {getattr(error, 'strerror', error)}."
         raise refuse("bad-host", problem, "Set opentrack.listen_host to an address of this computer.") from None
     server.setblocking(False)
     return server
@@ -59,14 +59,14 @@ class _Connection:
     number: int
     heard_at: float
     framer: Framer = field(default_factory=Framer)
-    has_spoken: bool = False
+    has_sent_message: bool = False
 
 
 class Listener:
     """Calls `deliver` with each event, and with the reason for each thing dropped.
 
-    It does so in `poll`, which spares a change of threads at every message. While its owner is busy, a thread of its
-    own stands in, so that OpenTrack is never kept waiting.
+    It does so in `poll`, which spares a thread switch for each message. While nobody polls, a background thread
+    reads instead, so that OpenTrack is never kept waiting.
     """
 
     def __init__(
@@ -80,15 +80,15 @@ class Listener:
         self._server = listen(host, port, "opentrack.listen_port")
         self.port: int = self._server.getsockname()[1]
         self._deliver, self._stall, self._spelling = deliver, stall, spelling or Spelling()
-        self._heard: list[bytes | Dropped] = []
+        self._frames: list[bytes | Dropped] = []
         self._connections: dict[int, _Connection] = {}
         self._numbers = count()
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._server, selectors.EVENT_READ)
-        self._closing, self._turn = threading.Event(), threading.Lock()
-        self._next_sweep = self._unattended_at = 0.0
-        self._has_stood_in = False
-        self._thread = threading.Thread(target=self._stand_in, name="otd-listener", daemon=True)
+        self._closing, self._lock = threading.Event(), threading.Lock()
+        self._next_sweep = self._background_at = 0.0
+        self._has_read_in_background = False
+        self._thread = threading.Thread(target=self._read_in_background, name="otd-listener", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
@@ -97,35 +97,35 @@ class Listener:
 
     def poll(self, wait: float) -> None:
         """Deliver all that has come, or else what comes first within so many seconds."""
-        self._unattended_at = inf
+        self._background_at = inf
         try:
-            with self._turn:
-                # Its owner may have looked for events just before the stand-in delivered some.
-                self._take_in(0.0 if self._has_stood_in else wait)
-                self._has_stood_in = False
+            with self._lock:
+                # Do not wait if the background thread has delivered events that the caller may not have seen.
+                self._receive(0.0 if self._has_read_in_background else wait)
+                self._has_read_in_background = False
         finally:
-            self._unattended_at = time.monotonic() + _UNATTENDED
+            self._background_at = time.monotonic() + _BACKGROUND_AFTER
 
-    def _take_in(self, wait: float) -> bool:
-        """True if anything was heard."""
+    def _receive(self, wait: float) -> bool:
+        """True if anything was delivered."""
         if self._read_open_connections(wait):
             self._accept()
         if (now := time.monotonic()) > self._next_sweep:
             self._next_sweep = now + self._stall / 10
             self._drop_stalled(now)
-        heard, self._heard = self._heard, []
-        for frame in heard:
+        frames, self._frames = self._frames, []
+        for frame in frames:
             self._decode(frame)
-        return bool(heard)
+        return bool(frames)
 
-    def _stand_in(self) -> None:
+    def _read_in_background(self) -> None:
         is_busy = False
-        while not self._closing.wait(0.0 if is_busy else _UNATTENDED):
+        while not self._closing.wait(0.0 if is_busy else _BACKGROUND_AFTER):
             is_busy = False
-            if time.monotonic() > self._unattended_at:
-                with self._turn:
-                    is_busy = self._take_in(0.0)
-                    self._has_stood_in |= is_busy
+            if time.monotonic() > self._background_at:
+                with self._lock:
+                    is_busy = self._receive(0.0)
+                    self._has_read_in_background |= is_busy
         for connection in list(self._connections.values()):
             connection.socket.close()
         self._selector.close()
@@ -143,8 +143,8 @@ class Listener:
         """A kept-open connection is silent for as long as the user likes, so only half a message is a stall."""
         for connection in list(self._connections.values()):
             if now - connection.heard_at > self._stall and connection.framer.close():
-                self._heard.append(Dropped(f"a sender that stalled for {self._stall:g} s"))
-                if not connection.has_spoken:
+                self._frames.append(Dropped(f"a sender that stalled for {self._stall:g} s"))
+                if not connection.has_sent_message:
                     self._drop(connection, None)
 
     def _accept(self) -> None:
@@ -166,7 +166,7 @@ class Listener:
             if len(self._connections) >= MOST_CONNECTIONS:
                 idlest = min(
                     self._connections.values(),
-                    key=lambda c: (c.has_spoken and not c.framer.closes, c.heard_at),
+                    key=lambda c: (c.has_sent_message and not c.framer.closes, c.heard_at),
                 )
                 is_done = idlest.framer.closes and not idlest.framer.in_message
                 self._drop(idlest, None if is_done else f"the idlest of more than {MOST_CONNECTIONS} connections")
@@ -184,12 +184,12 @@ class Listener:
             except OSError:
                 data = b""
             if not data:
-                self._heard += framer.close()
+                self._frames += framer.close()
                 self._reply(connection)
                 return False
             for frame in framer.feed(data):
-                self._heard.append(frame)
-                connection.has_spoken |= isinstance(frame, bytes)
+                self._frames.append(frame)
+                connection.has_sent_message |= isinstance(frame, bytes)
         connection.heard_at = time.monotonic()
         if self._reply(connection) and framer.closes:
             with suppress(OSError):
@@ -217,7 +217,7 @@ class Listener:
 
     def _drop(self, connection: _Connection, reason: str | None) -> None:
         if reason:
-            self._heard.append(Dropped(reason))
+            self._frames.append(Dropped(reason))
         del self._connections[connection.number]
         self._selector.unregister(connection.socket)
         connection.socket.close()

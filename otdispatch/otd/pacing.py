@@ -9,26 +9,26 @@ import structlog
 
 from otdispatch.messages import PAUSE, START, Command, Event, EventName, pause_at
 from otdispatch.otd.outbox import Outbox
-from otdispatch.otd.pauses import ExpectedPauses, Pauses, State
+from otdispatch.otd.pauses import ExpectedPauses, Pauses, PauseState
 from otdispatch.units import DAY
 
 # After this many seconds without progress, a start of ours or the simPaused of our pause time is taken to be lost.
-_SILENCE = 5.0
-_SILENCES_THAT_PROVE_NO_SIM_PAUSED = 2
+_STALL_SECONDS = 5.0
+_MOST_UNREPORTED_PAUSES = 2
 # Simulated seconds between an event and the pause for its commands, above which they count as late.
 _LATE_COMMANDS = 30.0
-# A pause time cannot be withdrawn, only moved out of reach.
-_OUT_OF_REACH = 7 * DAY
+# A pause time cannot be withdrawn, only moved beyond the end of the run.
+_FAR_FUTURE = 7 * DAY
 _LAST_COMMANDS_SECONDS = 1.0
 
 _log = structlog.get_logger()
 
 
-class Agenda(Protocol):
+class PauseAgenda(Protocol):
     """What the pacer must know of the dispatcher."""
 
     def next_pause(self, now: float) -> float:
-        """When the simulation must next stand still; infinity for never."""
+        """When the simulation must next pause; infinity for never."""
 
     def needs_pause(self) -> bool:
         """Whether there is work to do in a pause, besides sending commands."""
@@ -39,7 +39,7 @@ class Agenda(Protocol):
         """Take the simulation to have reached a time, although it has not said so."""
 
     def before_sending(self) -> None:
-        """`claim` may have changed, and nothing has yet been sent that rests on that."""
+        """Called before commands go out, so that `expected_pauses` can be saved for a restart."""
 
 
 class Pacer:
@@ -51,7 +51,7 @@ class Pacer:
     def __init__(
         self,
         outbox: Outbox,
-        agenda: Agenda,
+        agenda: PauseAgenda,
         note: Callable[[Command], None],
         timeout: float,
         *,
@@ -65,9 +65,9 @@ class Pacer:
         self._pauses = Pauses()
         self._pending: list[Command] = []
         self._pending_since = self._pending_due = self._started_at = 0.0
-        # Waits count from when the command that they follow has gone out; until then, they end at infinity.
-        self._patience, self._wait_until = timeout, inf
-        self._silence, self._moved_at = _SILENCE, 0.0
+        # A wait for simPaused or simContinued starts once the command has gone out. Until then its end is infinity.
+        self._wait_seconds, self._wait_until = timeout, inf
+        self._stall_seconds, self._progress_at = _STALL_SECONDS, 0.0
         self._expected_until, self.break_time = -inf, inf
         self._early_pause: Event | None = None
 
@@ -76,7 +76,7 @@ class Pacer:
         """The monotonic time at which `act` has something to do without a new event."""
         if self._outbox:
             return self._outbox.retry_at
-        return self._wait_until if self.in_run and self._pauses.state is State.ASKED else inf
+        return self._wait_until if self.in_run and self._pauses.state is PauseState.ASKED else inf
 
     @property
     def has_unsent(self) -> bool:
@@ -88,20 +88,20 @@ class Pacer:
         return self._pauses.pause_time
 
     @property
-    def claim(self) -> ExpectedPauses:
-        return self._pauses.claim(self._clock())
+    def expected_pauses(self) -> ExpectedPauses:
+        return self._pauses.expected(self._clock())
 
-    def inherit(self, claim: ExpectedPauses, *, has_asked: bool) -> None:
-        """Go on from where an earlier agent was ended. Its pause time may still fire."""
+    def inherit(self, expected: ExpectedPauses, *, has_asked: bool) -> None:
+        """Take over from an agent that was killed. Its pause time may still fire."""
         pauses = self._pauses
-        pauses.pause_time = max(claim.pause_times, default=inf)
+        pauses.pause_time = max(expected.pause_times, default=inf)
         if has_asked:
             pauses.asked(self._clock())
 
-    def find_paused(self, state: State, at: float) -> None:
+    def find_paused(self, state: PauseState, at: float) -> None:
         self._pauses.tick(at)
         self._pauses.found(state)
-        self.in_run |= state is State.OURS
+        self.in_run |= state is PauseState.OURS
 
     def submit(self, commands: list[Command]) -> None:
         pauses = self._pauses
@@ -116,10 +116,10 @@ class Pacer:
         pauses = self._pauses
         if not self.in_run:
             self._expected_until = self._clock() + patience
-        elif pauses.state in (State.OURS, State.THEIRS):
-            pauses.state = State.OURS
+        elif pauses.state in (PauseState.OURS, PauseState.USERS):
+            pauses.state = PauseState.OURS
         else:
-            pauses.state, self._wait_until = State.ASKED, self._clock() + patience
+            pauses.state, self._wait_until = PauseState.ASKED, self._clock() + patience
 
     def leave_lock_step(self) -> None:
         self.lock_step = self._wants_lock_step = False
@@ -127,38 +127,40 @@ class Pacer:
     def hear(self, event: Event) -> None:
         name, pauses = event.name, self._pauses
         if name in (EventName.SIM_STARTED, EventName.SIM_STOPPED):
-            self._turn_run(event)
+            self._start_or_end_run(event)
         if event.time is not None and pauses.tick(event.time):
-            self._silence, self._moved_at = _SILENCE, self._clock()
+            self._stall_seconds, self._progress_at = _STALL_SECONDS, self._clock()
         if name == EventName.SIM_PAUSED:
-            if pauses.state is State.ASKED and not self._outbox.confirm(PAUSE):
+            if pauses.state is PauseState.ASKED and not self._outbox.confirm(PAUSE):
                 pauses.never_asked()
-            self.pauses_answered += pauses.state is State.ASKED
+            self.pauses_answered += pauses.state is PauseState.ASKED
             pauses.paused(self._clock(), in_lock_step=self.lock_step)
         elif name == EventName.SIM_CONTINUED:
             self._outbox.confirm(START, keep_unsent=True)
             pauses.continued(self._clock())
-            self._moved_at = self._clock()
+            self._progress_at = self._clock()
         # A Break Time at the very start may be reported before the start itself.
         if name == EventName.SIM_STARTED and (early := self._early_pause) and abs((early.time or 0) - pauses.now) <= 1:
             self.hear(early)
         if name in (EventName.SIM_STARTED, EventName.SIM_PAUSED, EventName.SIM_CONTINUED, EventName.SIM_STOPPED):
             self._early_pause = event if name == EventName.SIM_PAUSED and not self.in_run else None
         if not self.in_run and self._clock() >= self._expected_until:
-            self.in_run = self._shows_a_run(event)
+            self.in_run = self._implies_running(event)
 
     def act(self, interrupted: Callable[[], bool]) -> None:
         if not self._flush(interrupted) or not self.in_run:
             return
         pauses = self._pauses
-        if self.lock_step and pauses.unheard >= _SILENCES_THAT_PROVE_NO_SIM_PAUSED:
+        if self.lock_step and pauses.unreported >= _MOST_UNREPORTED_PAUSES:
             self.lock_step = False
             _log.warning("OpenTrack does not report its pauses, so this run goes on in react mode. Try doctor.")
-        if pauses.state is State.THEIRS:
-            self._in_their_pause()
-        elif pauses.state is State.OURS or (pauses.state is State.ASKED and self._clock() >= self._wait_until):
+        if pauses.state is PauseState.USERS:
+            self._during_users_pause()
+        elif pauses.state is PauseState.OURS or (
+            pauses.state is PauseState.ASKED and self._clock() >= self._wait_until
+        ):
             self._resume()
-        elif pauses.state is not State.ASKED:
+        elif pauses.state is not PauseState.ASKED:
             self._while_running()
         self._agenda.before_sending()
         self._flush(interrupted)
@@ -168,66 +170,66 @@ class Pacer:
         pauses = self._pauses
         if self.in_run:
             # Our pause time may have fired a moment ago.
-            may_stand = pauses.state is not State.RUNNING or pauses.pause_time < inf
-            # First what would freeze the simulation, in case the time runs out.
-            self._arm(inf)
+            may_stand = pauses.state is not PauseState.RUNNING or pauses.pause_time < inf
+            # The pause time goes first, in case time runs out: left set, it would stop the simulation for good.
+            self._set_pause_time(inf)
             self._send_pending()
-            if may_stand and pauses.state is not State.THEIRS:
+            if may_stand and pauses.state is not PauseState.USERS:
                 self._send(START)
             self._outbox.drain(_LAST_COMMANDS_SECONDS)
 
-    def _shows_a_run(self, event: Event) -> bool:
-        """Whether we have missed a start. Anything but a new train can trail the end of a run."""
+    def _implies_running(self, event: Event) -> bool:
+        """Whether we have missed simStarted. After simStopped, only a new train shows it: other events may be late."""
         if self._has_seen_an_end or event.name == EventName.TRAIN_CREATED:
             return event.name == EventName.TRAIN_CREATED
         if event.name == EventName.SIM_PAUSED:
-            return self._pauses.state is State.OURS
+            return self._pauses.state is PauseState.OURS
         return event.name == EventName.SIM_CONTINUED or (bool(event.train) and not event.name.endswith("Released"))
 
-    def _turn_run(self, event: Event) -> None:
+    def _start_or_end_run(self, event: Event) -> None:
         self.in_run = event.name == EventName.SIM_STARTED
         self._has_seen_an_end |= not self.in_run
         self.lock_step, self.late_batches, self._started_at = self._wants_lock_step, 0, event.time or 0.0
         self._pending.clear()
         self._outbox.clear()
-        # Lock-step wants a pause at the start in any case, so there it need not be told of a break.
+        # Lock-step pauses at the start anyway, so a pause there is ours even without a known Break Time.
         opening = self._started_at if self.lock_step and self.break_time == inf else self.break_time
         self._pauses.begin_run(self._clock(), opening if self.in_run else inf)
         if self.in_run and self._clock() < self._expected_until:
-            self._pauses.state, self._wait_until, self._expected_until = State.ASKED, self._expected_until, -inf
+            self._pauses.state, self._wait_until, self._expected_until = PauseState.ASKED, self._expected_until, -inf
 
     def _flush(self, interrupted: Callable[[], bool]) -> bool:
         had_commands = bool(self._outbox)
         if not self._outbox.flush(interrupted):
             return False
         if had_commands:
-            self._moved_at = self._clock()
+            self._progress_at = self._clock()
         if self._wait_until == inf:
-            self._wait_until = self._clock() + self._patience
+            self._wait_until = self._clock() + self._wait_seconds
         return True
 
-    def _in_their_pause(self) -> None:
+    def _during_users_pause(self) -> None:
         pauses = self._pauses
         if not self.lock_step:
             self._send_pending()
         keeps_step = self.lock_step and pauses.now < pauses.pause_time < inf
-        self._arm(pauses.pause_time if keeps_step else self._agenda.next_pause(pauses.now))
+        self._set_pause_time(pauses.pause_time if keeps_step else self._agenda.next_pause(pauses.now))
 
     def _while_running(self) -> None:
         pauses, wall = self._pauses, self._clock()
-        is_resuming = pauses.state is State.RESUMING
+        is_resuming = pauses.state is PauseState.RESUMING
         # A pause asked for right behind a start could overtake it, or merge with it and never be reported.
         if is_resuming and pauses.confirms_resuming and wall < self._wait_until:
             return
         if self._wants_pause():
-            is_reported = pauses.unheard < _SILENCES_THAT_PROVE_NO_SIM_PAUSED
+            is_reported = pauses.unreported < _MOST_UNREPORTED_PAUSES
             self._send(PAUSE)
-            self._patience, self._wait_until = self._timeout if is_reported else 0.0, inf
+            self._wait_seconds, self._wait_until = self._timeout if is_reported else 0.0, inf
             pauses.asked(wall)
-        elif (is_resuming or pauses.is_set) and wall > self._moved_at + max(self._silence, self._timeout):
-            self._silence *= 2
-            if pauses.is_set and pauses.unheard and not self.lock_step:
-                # It does not report its pauses, so it most likely stands at our pause time.
+        elif (is_resuming or pauses.is_set) and wall > self._progress_at + max(self._stall_seconds, self._timeout):
+            self._stall_seconds *= 2
+            if pauses.is_set and pauses.unreported and not self.lock_step:
+                # OpenTrack does not report its pauses, so it has most likely paused at our pause time.
                 self._agenda.assume_time(pauses.pause_time)
                 self._resume()
             else:
@@ -241,17 +243,17 @@ class Pacer:
         if self._pending or pauses.has_overrun or self._agenda.needs_pause():
             return True
         due = self._agenda.next_pause(pauses.now)
-        return due < inf and (not pauses.is_set or _second_for(due, pauses.now) < pauses.pause_time)
+        return due < inf and (not pauses.is_set or _next_whole_second(due, pauses.now) < pauses.pause_time)
 
     def _resume(self) -> None:
         pauses = self._pauses
-        # In lock-step a pause that we asked for falls where it may, so its commands wait for a planned one.
+        # A requested pause comes at an unpredictable time, so in lock-step commands wait for a planned one.
         if not self.lock_step or pauses.is_planned or (self._pending and pauses.now >= self._pending_due):
             self._send_pending()
         pauses.is_set = False
-        self._arm(self._agenda.next_pause(pauses.now))
+        self._set_pause_time(self._agenda.next_pause(pauses.now))
         self._send(START)
-        self._patience, self._wait_until = self._timeout, inf
+        self._wait_seconds, self._wait_until = self._timeout, inf
         pauses.started()
 
     def _send_pending(self) -> None:
@@ -275,16 +277,16 @@ class Pacer:
         if is_late and self.late_batches == 1:
             _log.warning(f"Commands came {lag:.0f} simulated seconds late, so {harm}")
 
-    def _arm(self, due: float) -> None:
+    def _set_pause_time(self, due: float) -> None:
         """Set the single pause time, or move it away: one that has fired may fire again."""
         pauses = self._pauses
         if due < inf:
-            due = _second_for(due, pauses.now)
+            due = _next_whole_second(due, pauses.now)
             if not pauses.is_set or due != pauses.pause_time:
                 self._send(pause_at(due))
             pauses.pause_time, pauses.is_set = due, True
         elif pauses.pause_time < inf:
-            self._send(pause_at(float(int(pauses.now) + _OUT_OF_REACH)))
+            self._send(pause_at(float(int(pauses.now) + _FAR_FUTURE)))
             pauses.pause_time, pauses.is_set = inf, False
 
     def _send(self, command: Command) -> None:
@@ -292,6 +294,6 @@ class Pacer:
         self._outbox.add([command])
 
 
-def _second_for(due: float, now: float) -> float:
+def _next_whole_second(due: float, now: float) -> float:
     """What OpenTrack does with a pause time in the past is unknown, so it is never given one."""
     return float(max(ceil(due), int(now) + 1))

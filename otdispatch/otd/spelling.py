@@ -1,4 +1,4 @@
-"""How names are spelt on the wire. OpenTrack declares UTF-8 and ASCII at once, and is a Windows program."""
+"""The character encoding of names on the wire. OpenTrack declares UTF-8 and ASCII at once, and is a Windows program."""
 
 import codecs
 import re
@@ -13,11 +13,12 @@ _WIDE_REFERENCE = re.compile(rb"&#(?:x[0-9a-fA-F]{2,}|[0-9]{3,});")
 class Spelling:
     """With a `code_page`, commands use it, unless the other side has shown that it writes Unicode.
 
-    `names` are the model's, some of which may in that code page look like UTF-8 for other letters.
+    `names` are the model's. In the code page, the bytes of a few names are also valid UTF-8 for other letters.
+    `of_commands` is the code page for commands, or None for ASCII with character references.
     """
 
     def __init__(self, code_page: str | None = None, names: Iterable[str] = ()) -> None:
-        self._code_page = self.of_commands = _usable(code_page)
+        self._code_page = self.of_commands = _xml_name(code_page)
         self._look_alikes: set[bytes] = set()
         for name in names if self._code_page else ():
             with suppress(UnicodeError):
@@ -38,7 +39,7 @@ class Spelling:
         return message.decode(self._code_page or _USUAL_CODE_PAGE, errors="replace").encode("utf-8")
 
 
-def _usable(encoding: str | None) -> str | None:
+def _xml_name(encoding: str | None) -> str | None:
     """The name that XML has for a code page; None for anything else."""
     try:
         if not encoding or _MARKUP.encode(encoding) != _MARKUP.encode():

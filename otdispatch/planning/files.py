@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from otdispatch.errors import InputError, RunError, refuse
+from otdispatch.formats.inputs import as_job
 from otdispatch.formats.output import check_free
 from otdispatch.planning.checker import find_fault, true_cost
 from otdispatch.planning.compiled import machine_code
@@ -44,6 +45,7 @@ class Checked:
     solutions: int
 
 
+@as_job
 def plan(
     problem: Path | str,
     output: Path | str | None = None,

@@ -14,11 +14,11 @@ from otdispatch.cli.options import Json, Overwrite
 from otdispatch.errors import refuse
 from otdispatch.terminal import emit_json, say, tell
 
-# What Python needs to end, and what starting took beyond its processor time.
+# Kept back from --seconds for Python's exit, and for start-up time that the processor clock misses.
 _SECONDS_TO_EXIT = 0.2
-# A busy computer starts and ends more slowly, and so little of the search is not missed.
+# A margin for a busy computer, which starts and exits more slowly.
 _SHARE_USED = 0.98
-# A process that has computed for longer did other things first.
+# Processor time beyond this was not spent on starting: the command was called from a longer program.
 _MOST_SECONDS_TO_START = 1.5
 _SECONDS_BETWEEN_GAINS = 1
 _SECONDS_OF_SILENCE = 10
@@ -47,7 +47,7 @@ def plan(
         return
     from otdispatch.planning import files
 
-    # The user's clock has run since the process began, and so far it has only computed.
+    # --seconds counts from the start of the process, which its processor time approximates.
     started = time.monotonic() - min(time.process_time(), _MOST_SECONDS_TO_START)
     output = output or Path(f"{problem.name.removesuffix('.gz').removesuffix('.json')}.solution.json")
     left = max(seconds * _SHARE_USED - _SECONDS_TO_EXIT - (time.monotonic() - started), 0)

@@ -17,7 +17,7 @@ HEAD_LENGTH = 65536
 _BAD_PATH = (errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
 _CHUNK = 2**18
 _NEED_REPAIR = ("\0", "\x1a", "\ufeff", "\r\r")
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -48,8 +48,8 @@ class Source:
         self.faults: list[Fault] = []
         self.warnings: list[Fault] = []
         self._text: str | None = None
-        if plain := _plain_encoding(path, encoding, most_bytes):
-            self.encoding = plain
+        if streamable := _streamable_encoding(path, encoding, most_bytes):
+            self.encoding = streamable
             return
         self.encoding, text = self._decode(_read(path, most_bytes), encoding)
         text = text.rstrip("\0")
@@ -152,7 +152,7 @@ class Source:
         return encoding
 
 
-def _plain_encoding(path: Path, chosen: str | None, most_bytes: int) -> str | None:
+def _streamable_encoding(path: Path, chosen: str | None, most_bytes: int) -> str | None:
     """The encoding of a large file that `Source` would read with no guess and no repair."""
     with suppress(OSError, ValueError, LookupError):
         if not _CHUNK < path.stat().st_size <= most_bytes:
@@ -182,7 +182,7 @@ def _plausible(text: str, alphabets: tuple[str, ...], *, cyrillic: bool) -> bool
 
 def unicode_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:200]

@@ -13,7 +13,7 @@ from otdispatch.errors import Fault, InputError, refuse, suggest
 from otdispatch.formats import limits
 from otdispatch.formats.decoding.text import Source, tidy
 from otdispatch.formats.decoding.toml_lines import Place, line_of
-from otdispatch.formats.decoding.toml_slips import PATH_KEYS, mended, quoted, remedy_for
+from otdispatch.formats.decoding.toml_slips import PATH_KEYS, quoted, remedy_for, repaired
 
 __all__ = ["PATH_KEYS", "Place", "dotted", "line_of", "quoted", "read_toml", "read_value", "validate"]
 
@@ -24,7 +24,7 @@ _DEEP_KEY = re.compile(rf"""\.(?:[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+
 
 def read_toml(path: Path, encoding: str | None = None) -> tuple[Source, dict[str, Any]]:
     source = Source(path, encoding, limits.TOML_BYTES)
-    text = mended(source.text)
+    text = repaired(source.text)
     if _DEEP_KEY.search(text):
         raise _too_deep(path)
     try:
@@ -43,7 +43,7 @@ def read_value(text: str) -> object:
     """A value from the command line. What is no TOML, such as `4min` or `B,C`, is text for the schema to read."""
     is_typed_out = text.startswith(("{", "[", "“", "„", "‘"))
     try:
-        value = _tidied(tomli.loads(mended(f"value = {text}") if is_typed_out else f"value = {text}")["value"])
+        value = _tidied(tomli.loads(repaired(f"value = {text}") if is_typed_out else f"value = {text}")["value"])
     except (ValueError, RecursionError):
         return tidy(text)
     return text if isinstance(value, datetime.time) or ("\\" in text and not is_typed_out) else value

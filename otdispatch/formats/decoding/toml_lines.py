@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from otdispatch.formats.decoding.text import tidy
-from otdispatch.formats.decoding.toml_slips import BARE_LETTER, STRING, mended
+from otdispatch.formats.decoding.toml_slips import BARE_LETTER, STRING, repaired
 
 Place = Sequence[str | int]
 _Path = tuple[str | int, ...]
@@ -39,7 +39,7 @@ def _lines(text: str) -> dict[_Path, int]:
             lines.setdefault(path, line)
         return path
 
-    for match in _TOKEN.finditer(mended(text)):
+    for match in _TOKEN.finditer(repaired(text)):
         token = match[0]
         if match["equals"]:
             value = descend(within[-1][0] if within else table, match["key"])

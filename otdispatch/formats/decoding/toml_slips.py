@@ -1,4 +1,4 @@
-"""What people type that is not TOML: mended where the meaning is plain, and else explained."""
+"""Common typing mistakes in TOML. They are repaired where the meaning is plain, and else explained."""
 
 import re
 from collections.abc import Callable
@@ -33,7 +33,7 @@ _WORDS = (
     (rf"(=[ \t]*+)([-+]?(?:\d++(?:[.,]\d++)? ?(?:h|min|s) ?)++){_END}", lambda m: f'{m[2]}"{m[3]}"'),
 )
 _THOUSANDS = re.compile(rf"=[ \t]*+([-+]?\d{{1,3}})[,' ’](\d{{3}}){_END}")
-# By words of the parser's message.
+# A pattern in the parser's message, and the remedy for it.
 _REMEDIES = (
     ("twice|overwrite|Duplicate|redefine|mutate", "This is given twice. Keep one, and move any other keys into it."),
     ("Unescaped|hex value|Unicode scalar", "Put text with a backslash in 'single quotes'."),
@@ -49,18 +49,18 @@ _REMEDIES = (
 )
 
 
-def mended(text: str) -> str:
-    """The same lines as TOML. Strings and comments stay as they are, apart from the backslashes of a path."""
-    for pattern, mend in _PUNCTUATION:
-        text = _outside_strings(pattern, mend, text)
+def repaired(text: str) -> str:
+    """Line numbers stay as they are. So do strings and comments, apart from the backslashes of a path."""
+    for pattern, repair in _PUNCTUATION:
+        text = _outside_strings(pattern, repair, text)
     text = _PATH_VALUE.sub(_literal_backslashes, text)
-    for pattern, mend in _WORDS:
-        text = _outside_strings(pattern, mend, text)
+    for pattern, repair in _WORDS:
+        text = _outside_strings(pattern, repair, text)
     return text
 
 
-def _outside_strings(pattern: str, mend: Callable[[re.Match[str]], str], text: str) -> str:
-    return re.sub(rf"({STRING}|#.*)|{pattern}", lambda match: match[1] or mend(match), text, flags=re.M)
+def _outside_strings(pattern: str, repair: Callable[[re.Match[str]], str], text: str) -> str:
+    return re.sub(rf"({STRING}|#.*)|{pattern}", lambda match: match[1] or repair(match), text, flags=re.M)
 
 
 def _literal_backslashes(match: re.Match[str]) -> str:

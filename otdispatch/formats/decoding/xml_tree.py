@@ -14,7 +14,7 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import SAFE, Element, find_all, local_name
 
 # By root: the paths on which a file can have very many elements.
-_BULK = {
+_STREAMED_PATHS = {
     "railml": ("timetable/trainParts/trainPart",),
     "timetable": ("course",),
     "trafIT": ("vertices/*", "edges/edge", "routes/route", "paths/path", "itineraries/itinerary", "courses/course"),
@@ -33,30 +33,30 @@ _COUNTED = (
 
 
 class Tree:
-    """`root` has all but the bulk, of which only the last elements stay. `each` reads that, with a second parser."""
+    """`root` has the document without the elements on streamed paths, but for the last of each. `each` yields them."""
 
     def __init__(self, source: Source) -> None:
-        self._source, self._has_cdata = source, _screen(source)
+        self._source, self._has_cdata = source, _check_limits(source)
         self.counts = Counter[str]()
         for root, is_whole in self._parse():
-            for path in _BULK.get(local_name(root), ()):
+            for path in _STREAMED_PATHS.get(local_name(root), ()):
                 elements = find_all(root, path)
                 self.counts[path] += len(elements if is_whole else elements[:-1])
                 for element in elements[:-1]:
                     _drop(element)
             self.root = root
-        self._growing: Iterator[tuple[Element, bool]] = iter(())
+        self._parsing: Iterator[tuple[Element, bool]] = iter(())
         self._state: tuple[Element, bool] | None = None
         self._taken: set[str] = set()
 
     def each(self, path: str) -> Iterator[Element]:
-        """The elements on a path of the bulk. Each is emptied when the next is asked for.
+        """The elements on a streamed path. Each is emptied when the next is asked for.
 
         Asked for in the file's own order, the paths take one pass and no memory.
         """
         if self._state is None or path in self._taken:
-            self._growing, self._taken = self._parse(), set()
-            self._state = next(self._growing)
+            self._parsing, self._taken = self._parse(), set()
+            self._state = next(self._parsing)
         self._taken.add(path)
         total, done = self.counts[path], 0
         while done < total:
@@ -70,12 +70,14 @@ class Tree:
             if done < total:
                 if is_whole:
                     raise refuse("unreadable", "It changed while it was read.", "Try again.", self._source.path)
-                self._state = next(self._growing)
+                self._state = next(self._parsing)
 
     def _parse(self) -> Iterator[tuple[Element, bool]]:
         """The root after each piece, and whether that was the last."""
         # Past line 65,535 the parser knows an element's line only from the blanks around it, so they are kept.
-        parser = etree.XMLPullParser(["start"], tag=[f"{{*}}{name}" for name in _BULK], encoding="utf-8", **SAFE)
+        parser = etree.XMLPullParser(
+            ["start"], tag=[f"{{*}}{name}" for name in _STREAMED_PATHS], encoding="utf-8", **SAFE
+        )
         root, has_all = None, False
         try:
             for number, text in enumerate(_pieces(self._source)):
@@ -83,7 +85,7 @@ class Tree:
                     # The text is decoded already, so the declaration has nothing more to say.
                     text = _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text)
                 parser.feed((text if self._has_cdata else _BARE_AMPERSAND.sub("&amp;", text)).encode(errors="replace"))
-                # Beside a DOCTYPE, the parser would drop an unknown entity from a name without a word.
+                # Beside a DOCTYPE, the parser would drop an unknown entity from a name in silence.
                 for entry in parser.feed_error_log:
                     if entry.type_name.endswith("UNDECLARED_ENTITY"):
                         problem = f"{entry.message}, and entities are not expanded."
@@ -106,7 +108,7 @@ def _drop(element: Element) -> None:
 
 
 def _pieces(source: Source) -> Iterator[str]:
-    """They end with a tag, so that nothing that is searched for is cut in two."""
+    """Pieces of the text that end with a tag, so that no search misses a match at a boundary."""
     rest = ""
     for chunk in source.chunks():
         piece, end, tail = chunk.rpartition(">")
@@ -116,7 +118,7 @@ def _pieces(source: Source) -> Iterator[str]:
     yield rest
 
 
-def _screen(source: Source) -> bool:
+def _check_limits(source: Source) -> bool:
     """Refuse entities, and a file past a limit. Returns whether the file has a CDATA section."""
     counts, line, has_cdata = Counter[str](), 1, False
     progress.note(source.path.name)

@@ -12,6 +12,7 @@ from otdispatch.units import DAY, clock, parse_clock
 # The keys of [opentrack] that a runfile holds too.
 PORT_KEYS = {"port": "OpenTrack Server Port", "listen_port": "OTD Server Port"}
 THIS_COMPUTER = ("127.0.0.1", "localhost", "::1")
+ALL_ADDRESSES = ("", "0.0.0.0", "::")
 # The one group of messages that a dispatcher can do without.
 OPTIONAL_SWITCH = "Train Position Report Messages"
 MESSAGE_SWITCHES = {
@@ -99,10 +100,9 @@ def time_keys(which: str, time: float) -> dict[str, object]:
 
 def connection_keys(opentrack: OpenTrackSettings) -> dict[str, object]:
     """What a run needs for a dispatcher to take part."""
-    everywhere = opentrack.listen_host in ("", "0.0.0.0", "::")
     return {
         "Use OTD-Communication": 1,
-        "OTD Server": "127.0.0.1" if everywhere else opentrack.listen_host,
+        "OTD Server": "127.0.0.1" if opentrack.listen_host in ALL_ADDRESSES else opentrack.listen_host,
         "OTD Server Port": opentrack.listen_port,
         "OpenTrack Server Port": opentrack.port,
         "Route Setting and Reservation Mode": 2,
