@@ -75,7 +75,7 @@ def main():
             f"{len(project.model.courses):4} trains, {len(project.model.routes):5} routes: "
             f"{seconds * 1e6:5.1f} microseconds for each of {len(events)} events, with {holds} holds"
         )
-    print(f"ratio {large / small:.2f} (target: at most 1.5)")
+    print(f"ratio {large / small:.2f}")
 
 
 if __name__ == "__main__":

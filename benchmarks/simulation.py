@@ -70,11 +70,11 @@ def main():
         small, large = end_to_end(1, folder), end_to_end(10, folder)
     ratio = cpu_per_run(large, 4) / cpu_per_run(small, 40)
     trains = f"{len(large.model.courses)} trains against {len(small.model.courses)}"
-    print(f"Ten times the line, {trains}: {ratio:.1f} times the CPU time (target 12 at most)")
+    print(f"Ten times the line, {trains}: {ratio:.1f} times the CPU time")
 
     demo = load(LINE)
     speed_up = study_seconds(demo, 1, 60) / study_seconds(demo, 2, 60)
-    print(f"Two workers: {speed_up:.2f} times as fast as one (target 1.7)")
+    print(f"Two workers: {speed_up:.2f} times as fast as one")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What the agent costs beside a listener that does nothing: python -m benchmarks.wire
 
-Each figure is one run of the demo line with the mock flat out. For the floor, the mock allows every route.
+Each figure is one run of the demo line with the mock flat out. The floor is a listener that only reads, while
+the mock allows every route itself.
 The kinds of run take turns, and a ratio is the median of those within a turn. Wall times need two idle
 cores. Processor times, which are those of both sides together, do not.
 """
@@ -22,9 +23,7 @@ import psutil
 
 from otdispatch.demo import LINE
 from otdispatch.live.mock_run import MOCK
-from otdispatch.otd import soap
 from otdispatch.otd.ports import free_port
-from otdispatch.record.reader import Record, Sent
 
 SHORT_LINE = """
 stations = [{ code = "A", km = 0 }, { code = "B", km = 6, sidings = [750] }, { code = "C", km = 20 }]
@@ -37,7 +36,7 @@ courses = [
 """
 MEGABYTE = 1e6
 MOST_OUTRUN = 4
-TARGETS = {"react": "1.6 x the time, 50 MB", "lock-step": "3 x the time"}
+MODES = ("react", "lock-step")
 # An installed program starts from compiled files. Compiling them anew would count as its memory.
 ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
 
@@ -47,45 +46,24 @@ def mock(line, port, listen_port, *flags):
     return json.loads(subprocess.run(command, capture_output=True, check=True, env=ENVIRONMENT).stdout)
 
 
-def bare(port, *flags, answer=lambda event: None):
+def floor():
     def read_all():
         with suppress(OSError):
             while True:
                 with server.accept()[0] as connection:
-                    while event := connection.recv(65536):
-                        answer(event)
+                    while connection.recv(65536):
+                        pass
 
     with socket.create_server(("127.0.0.1", 0), backlog=4096) as server:
         threading.Thread(target=read_all, daemon=True).start()
         before = time.process_time()
-        result = mock(LINE, port, server.getsockname()[1], "--scenario=1", *flags)
+        result = mock(LINE, free_port(), server.getsockname()[1], "--scenario=1", "--allow-all")
         return result | {"listener": time.process_time() - before}
-
-
-def floor():
-    return bare(free_port(), "--allow-all")
-
-
-def parrot(commands):
-    """Lock-step without an agent: at each pause, a listener sends what the agent sent there."""
-    port, bodies = free_port(), (soap.encode(command.name, command.attributes()) for command in commands)
-    requests = iter([b"POST /otd HTTP/1.1\r\nContent-Length: %d\r\n\r\n%b" % (len(body), body) for body in bodies])
-
-    def answer(event):
-        for request in requests if b"<simPaused" in event else ():
-            with socket.socket() as connection:
-                connection.connect(("127.0.0.1", port))
-                connection.sendall(request)
-                connection.recv(65536)
-            if b"<startSimulation" in request:
-                break
-
-    return bare(port, "--start-paused", answer=answer)
 
 
 @contextmanager
 def agent(line, sync):
-    """`otdispatch run`, recording. Gives its ports, its record, and its costs at the end of each run."""
+    """`otdispatch run`, recording. Gives its ports, and its costs at the end of each run."""
     ports, costs = (free_port(), free_port()), []
     settings = (f"opentrack.port={ports[0]}", f"opentrack.listen_port={ports[1]}", f"opentrack.sync={sync}")
 
@@ -106,7 +84,7 @@ def agent(line, sync):
                 next(entry for entry in process.stderr if b"Listening" in entry)
                 follower = threading.Thread(target=follow_log)
                 follower.start()
-                yield ports, record, costs
+                yield ports, costs
             finally:
                 follower.join(1)
                 process.terminate()
@@ -123,19 +101,17 @@ def peak_memory(process):
 def dispatched(sync, outrun=0):
     """In `react`, the mock can reach its stop time while the agent is behind. Such a run is counted and repeated."""
     try:
-        with agent(LINE, sync) as (ports, record, costs):
+        with agent(LINE, sync) as (ports, costs):
             result = mock(LINE, *ports, "--scenario=1", *(["--start-paused"] if sync == "lock-step" else []))
-            sent = [entry.command for _, entry in Record(record) if isinstance(entry, Sent)]
     except subprocess.CalledProcessError:
         if sync != "react" or outrun == MOST_OUTRUN:
             raise
         return dispatched(sync, outrun + 1)
-    return result | costs[-1] | {"sent": sent, "outrun": outrun}
+    return result | costs[-1] | {"outrun": outrun}
 
 
 def take_turn():
-    results = {"floor": floor()} | {sync: dispatched(sync) for sync in TARGETS}
-    return results | {"parrot": parrot(results["lock-step"]["sent"])}
+    return {"floor": floor()} | {sync: dispatched(sync) for sync in MODES}
 
 
 def messages(result):
@@ -153,16 +129,14 @@ def processor_seconds(result):
 def compare(turns):
     measures = {"messages": messages, "wall time": seconds, "processor time": processor_seconds}
     print("floor: " + ", ".join(f"{name} {median(of(t['floor']) for t in turns):.4g}" for name, of in measures.items()))
-    for sync in (*TARGETS, "parrot"):
+    for sync in MODES:
         title = f"{sync}: {median(t[sync]['runs'][0]['pauses'] for t in turns):.0f} pauses"
-        if sync in TARGETS:
-            title += f", {max(t[sync]['memory'] for t in turns):.1f} MB; target: {TARGETS[sync]}"
-        print(title)
+        print(f"{title}, {max(t[sync]['memory'] for t in turns):.1f} MB")
         for name, measure in measures.items():
             ratios = sorted(measure(turn[sync]) / measure(turn["floor"]) for turn in turns)
             print(f"  {name:15} {median(ratios):.2f} x ({ratios[0]:.2f} to {ratios[-1]:.2f})")
     print(f"the mock outran react in {sum(turn['react']['outrun'] for turn in turns)} more runs")
-    stepped = [turn[kind]["runs"][0]["trains"] for turn in turns for kind in ("lock-step", "parrot")]
+    stepped = [turn["lock-step"]["runs"][0]["trains"] for turn in turns]
     print(f"lock-step gave {'the same' if all(run == stepped[0] for run in stepped) else 'DIFFERENT'} train times")
 
 
@@ -179,7 +153,7 @@ def main():
         short_line = Path(folder, "line.toml")
         short_line.write_text(SHORT_LINE, encoding="utf-8")
         line, flags = (LINE, ["--scenario=1"]) if arguments.demo_runs else (short_line, [])
-        with agent(line, "react") as (ports, _, costs):
+        with agent(line, "react") as (ports, costs):
             mock(line, *ports, f"--runs={arguments.runs}", *flags)
     marks = sorted({1, min(10, len(costs)), (len(costs) + 1) // 2, len(costs)})
     print("peak memory after " + ", ".join(f"run {number}: {costs[number - 1]['memory']:.1f} MB" for number in marks))
