@@ -16,12 +16,20 @@ from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.errors import InputError
 from otdispatch.formats.opentrack.runfile import run_span, runfile_for
 from otdispatch.live.doctor import doctor
+from otdispatch.messages import disallow, start_itinerary
 from otdispatch.otd.ports import free_port
 from otdispatch.simulation.fleet import Fleet
+from tests.support.lines import typed_line
 from tests.support.processes import PATIENCE, VALLEY, is_listening, otdispatch, wait_until
 from tests.support.threaded_runs import four_trains
 
 FROZEN = Path(__file__).parents[1] / "data" / "doctor-v1.json"
+TWO_PLATFORMS = """
+single = true
+stations = [{ code = "A", km = 0, sidings = [750] }, { code = "B", km = 6 }, { code = "C", km = 12 }]
+types.Express = { category = "Express", length = 200, speed = 160 }
+courses = [{ id = "IC 1", type = "Express", from = "A", to = "C", departure = "07:00" }]
+"""
 
 
 class PatientRun(Run):
@@ -41,17 +49,17 @@ class PatientRun(Run):
         super()._obey(command)
 
 
-def one_train(folder, runfile_changes=None):
-    project = four_trains().changed({"opentrack.port": free_port(), "opentrack.listen_port": free_port()})
+def one_train(folder, runfile_changes=None, project=None):
+    project = (project or four_trains()).changed({"opentrack.port": free_port(), "opentrack.listen_port": free_port()})
     project = replace(project, model=replace(project.model, courses={"IC 1": project.model.courses["IC 1"]}))
     runfile = runfile_for(project.model, project.settings.opentrack).changed(runfile_changes or {})
     (folder / "runfile.txt").write_text(runfile.text(), encoding="utf-8")
     return project.changed({"opentrack.runfile": str(folder / "runfile.txt")})
 
 
-def examine(folder, *switches, timeout=60, exported=lambda model: model, port=None, kind=PatientRun):
+def examine(folder, *switches, timeout=60, exported=lambda model: model, port=None, kind=PatientRun, line=None):
     """The checks by name, and the mock's account."""
-    project, faults, accounts = one_train(folder), Faults(switches), []
+    project, faults, accounts = one_train(folder, project=line), Faults(switches), []
     opentrack, (start, _) = project.settings.opentrack, run_span(project.model)
 
     def simulate():
@@ -61,7 +69,7 @@ def examine(folder, *switches, timeout=60, exported=lambda model: model, port=No
             closing(EventSender("127.0.0.1", opentrack.listen_port, faults, Random(0))) as sender,
         ):
             fleet = Fleet(project.model, project.settings.simulation)
-            plan = Plan(start, start + 10**5, {}, 5000) if kind is PatientRun else Plan(start, start + 1000, {}, 2000)
+            plan = Plan(start, start + 1000, {}, 2000) if kind is Run else Plan(start, start + 10**5, {}, 5000)
             accounts.append(kind(fleet, plan, faults, sender, commands, Random(0)).run())
 
     mock = threading.Thread(target=simulate, daemon=True)
@@ -114,6 +122,32 @@ def test_what_the_agent_works_around_is_only_noted(tmp_path):
     checks, account = examine(tmp_path, "hang-up", "no-route-reserved", "no-position-reports")
     assert named(checks, "note") == {"replies", "route reservations", "position reports"}
     assert not named(checks, "failed")
+    assert not account.stuck
+
+
+class ObeysStartItinerary(PatientRun):
+    """The main itinerary's first route is the first to be allowed."""
+
+    main_start = None
+
+    def _obey(self, command):
+        self.main_start = self.main_start or command.route
+        super()._obey(command)
+        if command == start_itinerary("IC 1", 2):
+            super()._obey(disallow("IC 1", self.main_start))
+
+
+class IgnoresStartItinerary(PatientRun):
+    def _obey(self, command):
+        if command.name != "setPriorityOfStartItinerary":
+            super()._obey(command)
+
+
+@pytest.mark.parametrize(("kind", "status"), [(ObeysStartItinerary, "ok"), (IgnoresStartItinerary, "note")])
+def test_a_train_is_told_to_start_on_another_track(tmp_path, kind, status):
+    line = typed_line(tmp_path, TWO_PLATFORMS)
+    checks, account = examine(tmp_path, kind=kind, line=line)
+    assert checks["start itinerary"].status == status
     assert not account.stuck
 
 

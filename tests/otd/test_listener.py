@@ -58,7 +58,7 @@ def test_a_poll_does_not_wait_for_more_once_the_stand_in_has_delivered(ear):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems let fewer connections wait")
 def test_one_poll_delivers_all_that_waits_so_that_no_pause_is_overlooked(monkeypatch):
-    monkeypatch.setattr(listener_module, "_UNATTENDED", PATIENCE)
+    monkeypatch.setattr(listener_module, "_BACKGROUND_AFTER", PATIENCE)
     heard = []
     with closing(Listener("127.0.0.1", 0, heard.append)) as listener:
         for message in [PING] * 300 + [request(envelope('<simPaused time="8"/>'))]:
@@ -68,7 +68,7 @@ def test_one_poll_delivers_all_that_waits_so_that_no_pause_is_overlooked(monkeyp
         assert heard == [Event(EventName.PING, 7)] * 300 + [Event(EventName.SIM_PAUSED, 8)]
 
 
-def test_order_is_kept_while_the_owner_and_its_stand_in_take_turns(ear):
+def test_order_is_kept_while_polling_and_the_background_thread_take_turns(ear):
     heard = []
     for turn in range(20):
         for number in range(50 * turn, 50 * turn + 50):

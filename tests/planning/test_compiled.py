@@ -8,6 +8,7 @@ from tests.support.problems import single_track
 
 
 def test_without_the_compiler_the_result_is_the_same_with_a_warning(monkeypatch):
+    pytest.importorskip("llvmlite")
     expected = solve(single_track(0), 2_000)
     assert compiled.machine_code() is not None
     monkeypatch.setitem(sys.modules, "llvmlite.binding", None)

@@ -46,6 +46,7 @@ def module_of(path, source):
 
 
 def test_machine_code_computes_what_python_does(tmp_path):
+    pytest.importorskip("llvmlite")
     sums = module_of(tmp_path / "sums.py", SOURCE)
     code = MachineCode(translate_modules([sums], {}))
     functions = (sums.arithmetic, sums.division, sums.names_like_the_compilers_own, sums.loops)
