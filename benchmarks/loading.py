@@ -18,7 +18,7 @@ from otdispatch.errors import InputError
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.opentrack.exports import read_any_timetable
 from otdispatch.formats.opentrack.kinds import open_document
-from otdispatch.formats.timetables import timetable_railml
+from otdispatch.formats.timetables.railml.writer import timetable_xml
 from otdispatch.model import Call, Course, Formation, Model
 from otdispatch.project import load
 from otdispatch.setup.checking import check
@@ -93,7 +93,7 @@ def write_inputs(folder, scale):
     model = timetable(scale)
     (folder / "text").write_text(as_text(calls_of(model)), encoding="utf-8")
     (folder / "xml").write_text(as_xml(calls_of(model)), encoding="utf-8")
-    (folder / "railml").write_bytes(xml.serialised(timetable_railml.timetable_xml(model)))
+    (folder / "railml").write_bytes(xml.serialised(timetable_xml(model)))
     exported(network(scale), folder)
 
 
