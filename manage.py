@@ -3,6 +3,7 @@
 python manage.py demo [ARGUMENTS]   run the demo
 python manage.py compile            replace the installation by a compiled copy, for faster studies
 python manage.py test [ARGUMENTS]   run the tests; the arguments go to pytest
+python manage.py test --sumo        the same, after installing SUMO, without which its tests are skipped
 python manage.py test --wine        run the demo and some tests with Windows' Python, under Wine
 python manage.py test --compiled    run some tests in a copy that is compiled, as by pip install
 python manage.py check              run ruff, mypy and import-linter
@@ -68,6 +69,12 @@ def compile_copy(_: list[str]) -> int:
 
 def test(arguments: list[str]) -> int:
     install("dev")
+    if "--sumo" in arguments:
+        install("sumo")
+        arguments = [word for word in arguments if word != "--sumo"]
+        # A SUMO that does not load must fail the tests, and not skip them.
+        if status := run(PYTHON, "-c", "import libsumo"):
+            return status
     for flag in ("--wine", "--compiled"):
         if flag in arguments:
             return run(PYTHON, ROOT / ".ci" / f"{flag[2:]}.py", *(word for word in arguments if word != flag))

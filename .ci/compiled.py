@@ -13,7 +13,7 @@ from zipfile import ZipFile
 
 ROOT = Path(__file__).resolve().parents[1]
 COPY = ROOT / ".venv" / "compiled"
-# All that reach a compiled module often. The others would only double the time.
+# The tests that spend their time in compiled modules. The others would only double the time.
 TESTS = (
     "dispatch",
     "live/test_run_command.py",
@@ -22,6 +22,7 @@ TESTS = (
     "rules",
     "simulation",
     "study",
+    "sumo",
     "test_timetable_check.py",
 )
 

@@ -25,6 +25,7 @@ class TrackEdge:
 
     id: str
     length: float
+    is_lead_in: bool = False
 
 
 class Network:
@@ -65,9 +66,6 @@ class Network:
         self.connections = joined | {(opposite(b), opposite(a)) for a, b in joined}
         self.xml = etree.tostring(self._net())
 
-    def lead_in(self, edge: str) -> TrackEdge:
-        return TrackEdge(f"to{edge}", _LEAD_IN_LENGTH)
-
     def _name(self, edge: Edge) -> str:
         """Edges are numbered, because SUMO does not allow every character in a name."""
         if edge not in self._ids:
@@ -88,7 +86,7 @@ class Network:
             for end, arriving in (("a", ""), ("b", f"{name}_0")):
                 place = {"id": name + end, "type": "unregulated", "x": "0", "y": "0"}
                 etree.SubElement(net, "junction", place, incLanes=arriving, intLanes="")
-        for start, end in (*sorted(self.connections), *((self.lead_in(name).id, name) for name in self._lengths)):
+        for start, end in (*sorted(self.connections), *((lead_in(name).id, name) for name in self._lengths)):
             etree.SubElement(
                 net, "connection", {"from": start, "to": end}, fromLane="0", toLane="0", dir="s", state="M"
             )
@@ -97,13 +95,17 @@ class Network:
     def _edges(self) -> Iterator[tuple[str, float, dict[str, str]]]:
         for name, length in self._lengths.items():
             yield name, length, {"bidi": opposite(name)}
-            yield self.lead_in(name).id, _LEAD_IN_LENGTH, {}
+            yield lead_in(name).id, _LEAD_IN_LENGTH, {}
 
 
 @lru_cache(maxsize=1)
 def network_of(fleet: Fleet) -> Network:
     """All runs of a study share one."""
     return Network(fleet)
+
+
+def lead_in(edge: str) -> TrackEdge:
+    return TrackEdge(f"to{edge}", _LEAD_IN_LENGTH, is_lead_in=True)
 
 
 def opposite(edge: str) -> str:

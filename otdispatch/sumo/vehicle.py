@@ -6,7 +6,7 @@ from math import inf
 
 import libsumo
 
-from otdispatch.sumo.network import Network, TrackEdge, opposite
+from otdispatch.sumo.network import Network, TrackEdge, lead_in, opposite
 
 # SUMO stops a train a little short of its mark. Within so many metres, it counts as there.
 TOLERANCE = 0.5
@@ -33,13 +33,14 @@ class Vehicle:
         self._stop_at = self._speed_limit = inf
 
     def extend(self, route: str, start: float) -> None:
+        """Add a route, which begins at the position `start`, to its track."""
         for edge in self._network.routes[route]:
             self._edges.append(edge)
             self._starts.append(start)
             start += edge.length
 
     def reverse(self, signal: float, route: str, start: float) -> None:
-        """Give it the track for a route that begins at `signal`, facing back, and counts from `start`. Then `place`."""
+        """Turn its track round, for a route that begins at `signal` and leads back. That point is now `start`."""
         beyond = [edge for edge, at in zip(self._edges, self._starts, strict=True) if at > signal - 1e-3]
         self._edges, self._starts = [], []
         self.extend(route, start)
@@ -49,10 +50,10 @@ class Vehicle:
             self._prepend(TrackEdge(opposite(edge.id), edge.length))
 
     def place(self, position: float, speed: float = 0.0) -> None:
-        """Put it on its track. It stays there until `drive` tells it to go."""
+        """Put it on its track, as when it enters or has reversed. From a stand, it waits for `drive`."""
         self.remove()
-        if self._edges[0].id.lstrip("-").isdecimal():
-            self._prepend(self._network.lead_in(self._edges[0].id))
+        if not self._edges[0].is_lead_in:
+            self._prepend(lead_in(self._edges[0].id))
         self.id, self._head, self._routed = str(next(_numbers)), 0, len(self._edges)
         self._head, offset = self._edge_at(position)
         vehicle = libsumo.vehicle
