@@ -52,16 +52,16 @@ class Batch:
         runfile, opentrack = Runfile.read(Source(path, project.settings.model.encoding)), project.settings.opentrack
         first, last = run_span(project.model)
         start, stop, break_time = (runfile.time(which) for which in ("Start", "Stop", "Break"))
-        talks = otd and runfile.get("Use OTD-Communication") == "1"
+        uses_otd = otd and runfile.get("Use OTD-Communication") == "1"
         host = runfile.get("OTD Server") or "127.0.0.1"
         return Batch(
             first if start is None else start,
             last if stop is None else stop,
-            break_time if talks and break_time is not None else inf,
-            _whole(runfile, "Delay Scenario", MOST_DELAY_SCENARIOS),
-            _whole(runfile, "OpenTrack Server Port", _HIGHEST_PORT) or opentrack.port,
-            (host, _whole(runfile, "OTD Server Port", _HIGHEST_PORT) or opentrack.listen_port),
-            talks and runfile.get("Route Setting and Reservation Mode") == "2",
+            break_time if uses_otd and break_time is not None else inf,
+            _whole_number(runfile, "Delay Scenario", MOST_DELAY_SCENARIOS),
+            _whole_number(runfile, "OpenTrack Server Port", _HIGHEST_PORT) or opentrack.port,
+            (host, _whole_number(runfile, "OTD Server Port", _HIGHEST_PORT) or opentrack.listen_port),
+            uses_otd and runfile.get("Route Setting and Reservation Mode") == "2",
             path.parent / (runfile.get("OutputPath") or "output"),
             frozenset(event for key, events in MESSAGE_GROUPS.items() if runfile.get(key) == "0" for event in events),
         )
@@ -73,7 +73,7 @@ class Batch:
         )
 
     def write_results(self, fleet: Fleet, events: Iterable[Event], *, adds: bool) -> None:
-        """A run that `adds` to earlier ones writes no headings, even if there were none."""
+        """With `adds` (the flag `-script`), rows are appended and no headings written, even to a new file."""
         courses = [profile.id for profile in fleet.profiles.values() if self.start <= profile.entry_time <= self.stop]
         text = results_text(_rows(fleet.model, courses, events, self.scenario or 1))
         file, data = self.output / FILE_NAME, text.encode()
@@ -84,14 +84,14 @@ class Batch:
 
 
 class FailingSender(EventSender):
-    """It brings about the failures that come in mid-run."""
+    """A sender that crashes or freezes the mock when the first train enters, if `failure` says so."""
 
     failure: str | None = None
 
     def send(self, event: Event) -> None:
         super().send(event)
         if event.name == EventName.TRAIN_CREATED:
-            fail(self.failure, "crash", "freeze")
+            fail_at(self.failure, "crash", "freeze")
 
 
 def chosen_failure(choices: Sequence[str], log: Path | None) -> str | None:
@@ -114,9 +114,9 @@ def chosen_failure(choices: Sequence[str], log: Path | None) -> str | None:
     return chosen
 
 
-def fail(failure: str | None, *now: str) -> None:
-    """Fail, if the chosen way is among those that happen `now`."""
-    if failure not in now:
+def fail_at(failure: str | None, *due: str) -> None:
+    """Exit or hang, if the chosen failure is one of those that are `due` at this point of a launch."""
+    if failure not in due:
         return
     if failure in ("exit", "crash"):
         sys.exit(3)
@@ -125,7 +125,7 @@ def fail(failure: str | None, *now: str) -> None:
     threading.Event().wait()
 
 
-def _whole(runfile: Runfile, key: str, highest: int) -> int | None:
+def _whole_number(runfile: Runfile, key: str, highest: int) -> int | None:
     text = runfile.get(key)
     if text and not (text.isdecimal() and 1 <= int(text) <= highest):
         raise refuse("bad-value", f"'{key}' is '{text}'.", f"Write 1 to {highest}.", runfile.file, runfile.line_of(key))

@@ -1,16 +1,16 @@
-"""The `mock-opentrack` command. It uses argparse, which can read OpenTrack's own single-dash flags."""
+"""The `mock-opentrack` command."""
 
 import argparse
 import sys
 from contextlib import closing
 from dataclasses import fields, replace
 from math import inf
-from pathlib import Path
 from random import Random
 from typing import Any
 
-from mock_opentrack.batch import FAILURES, Batch, FailingSender, chosen_failure, fail
-from mock_opentrack.faults import SWITCHES, Faults
+from mock_opentrack.batch import Batch, FailingSender, chosen_failure, fail_at
+from mock_opentrack.faults import Faults
+from mock_opentrack.options import build_parser
 from mock_opentrack.run import UNKNOWN_TRAIN, Account, Plan, Run
 from mock_opentrack.wire import CommandPort
 from otdispatch.engines import Engine
@@ -25,54 +25,7 @@ from otdispatch.terminal import complain, emit_json, prepare_streams, show_table
 from otdispatch.units import parse_duration, span
 
 
-def _parser() -> argparse.ArgumentParser:
-    faults = "\n".join(f"  {name + ('=' + form if form else ''):<36}{text}" for name, (form, text) in SWITCHES.items())
-    failures = "\n".join(f"  {name:<36}{text}" for name, text in FAILURES.items())
-    parser = argparse.ArgumentParser(
-        prog="mock-opentrack",
-        description="Stand in for OpenTrack. Start the dispatcher first.",
-        epilog=f"faults:\n{faults}\n\nways to fail a launch:\n{failures}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    add = parser.add_argument
-    add("config", type=Path, metavar="CONFIG", help="a config, or a line file")
-    add(
-        "--engine",
-        choices=[engine.value for engine in Engine],
-        default=Engine.BUILT_IN.value,
-        help="what moves the trains: our simulator (the default), or SUMO",
-    )
-    add("--speed", type=float, default=750, help="times real time; 0 is flat out (default 750)")
-    add(
-        "--delay",
-        action="append",
-        default=[],
-        metavar="COURSE=TIME",
-        help='an entry delay, as in "G 2=24min"',
-    )
-    add("--scenario", type=int, help="draw entry delays as a study does for this scenario")
-    add("--seed", type=int, default=0, help="the seed of scenarios and of random faults")
-    add("--runs", type=int, default=1, help="how many runs; each takes the next scenario")
-    add("--allow-all", action="store_true", help="let trains take routes that nobody allowed")
-    add("--start-paused", action="store_true", help="pause at the start, as a runfile's Break Time can")
-    add("--wait-for-start", action="store_true", help="begin only on startSimulation")
-    add("--fault", action="append", default=[], metavar="NAME", help="be awkward in one of the ways below")
-    add("--port", type=int, help="where to take commands (default: opentrack.port)")
-    add("--dispatcher-port", type=int, help="where to send events (default: opentrack.listen_port)")
-    add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a config key")
-    add("--json", action="store_true", help="print the result as JSON")
-    batch = parser.add_argument_group("as a batch starts OpenTrack").add_argument
-    batch("-runfile", type=Path, metavar="PATH", help="make the run that it describes, and write OT_Timetable.txt")
-    batch("-otd", action="store_true", help="take orders from a dispatcher")
-    batch("-scriptinit", action="store_true", help="begin a new OT_Timetable.txt, as is the default")
-    batch("-script", action="store_true", help="add rows to OT_Timetable.txt, without headings")
-    batch("--fail-launch", action="append", default=[], metavar="HOW[@N]", help="fail every launch, or the Nth")
-    batch("--launch-log", type=Path, metavar="FILE", help="add a line for each launch, to count them")
-    return parser
-
-
-def _course(project: Project, course: str, flag: str) -> str:
+def _known_course(project: Project, course: str, flag: str) -> str:
     if course not in project.model.courses:
         raise refuse("unknown-name", f"There is no course '{course}'.", suggest(course, project.model.courses), flag)
     return course
@@ -89,7 +42,7 @@ def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -
     for text in arguments.delay:
         course, _, delay = text.rpartition("=")
         try:
-            delays[_course(project, course or text, "--delay")] = parse_duration(delay)
+            delays[_known_course(project, course or text, "--delay")] = parse_duration(delay)
         except ValueError as error:
             raise refuse("bad-value", f"{error}.", 'Write it as "G 2=24min".', "--delay") from None
     start, stop = run_span(project.model)
@@ -99,6 +52,7 @@ def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -
 
 
 def _summary(project: Project, plan: Plan, account: Account) -> dict[str, Any]:
+    """A run as `--json` shows it."""
     journeys = Journeys(project.model, plan.delays)
     routes: dict[str, list[tuple[float | None, str]]] = {}
     for event in account.events:
@@ -118,8 +72,9 @@ def _summary(project: Project, plan: Plan, account: Account) -> dict[str, Any]:
 
 
 def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Make all the runs that the command line asks for."""
     failure = chosen_failure(arguments.fail_launch, arguments.launch_log)
-    fail(failure, "exit", "port", "hang")
+    fail_at(failure, "exit", "port", "hang")
     Engine(arguments.engine).require()
     project = load(arguments.config, arguments.set)
     opentrack, random = project.settings.opentrack, Random(arguments.seed)
@@ -128,7 +83,7 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
         raise refuse("bad-value", "--speed, --seed and --scenario cannot be negative, and --runs is at least 1.")
     for fault in faults.timed:
         if fault.course:
-            _course(project, fault.course, "--fault")
+            _known_course(project, fault.course, "--fault")
     fleet = Fleet(project.model, project.settings.simulation)
     scenarios = [None if arguments.scenario is None else arguments.scenario + n for n in range(arguments.runs)]
     plans = [_plan(project, arguments, number) for number in scenarios]
@@ -152,17 +107,18 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
         while plans:
             run = Run(fleet, plans[0], faults, sender, port, random)
             runs.append(_summary(project, plans[0], run.run()))
+            # An aborted run is made again, this time to its end.
             faults.timed = [fault for fault in faults.timed if fault.switch != "abort"]
             plans = [] if run.terminated else plans if run.account.aborted else plans[1:]
     if batch and failure != "no-results" and not run.account.failure:
         batch.write_results(fleet, run.account.events, adds=arguments.script)
-    fail(failure, "linger")
+    fail_at(failure, "linger")
     return {"events": sender.sent, "events_lost": sender.lost, "commands": port.received, "runs": runs}
 
 
 def main() -> None:
     prepare_streams()
-    arguments = _parser().parse_args()
+    arguments = build_parser().parse_args()
     try:
         result = _serve(arguments)
     except InputError as error:

@@ -6,13 +6,15 @@ from itertools import count
 from random import Random
 
 from mock_opentrack.faults import Faults
-from otdispatch.messages import Event, EventName
+from otdispatch.messages import Attributes, Event, EventName
 from otdispatch.model import Model
 
 _STOP_TYPES = ("stopUnknown", "stopUnexpected")
 
 
 class Quirks:
+    """Adds the events that OpenTrack sends and a simulator does not, and disturbs their order as OpenTrack does."""
+
     def __init__(self, model: Model, release_time: float, faults: Faults, random: Random) -> None:
         self._model, self._faults, self._random = model, faults, random
         self._release_time = round(release_time)
@@ -23,50 +25,53 @@ class Quirks:
 
     @property
     def is_done(self) -> bool:
+        """Whether no event is still to be sent."""
         return not self._later
 
-    def dress(self, events: list[Event], now: float) -> list[Event]:
-        dressed: list[Event] = []
+    def apply(self, events: list[Event], now: float) -> list[Event]:
+        """What goes on the wire in the second `now`."""
+        sent: list[Event] = []
         while self._later and self._later[0][0] <= now:
-            dressed.append(heappop(self._later)[2])
+            sent.append(heappop(self._later)[2])
         for event in events:
             if event.name == EventName.TRAIN_STOPPED:
                 event = replace(event, other={"stopType": self._random.choice(_STOP_TYPES)})
             follows_departure = (
-                bool(dressed) and dressed[-1].name == EventName.TRAIN_DEPARTURE and dressed[-1].train == event.train
+                bool(sent) and sent[-1].name == EventName.TRAIN_DEPARTURE and sent[-1].train == event.train
             )
-            # The two come in either order.
+            # OpenTrack sends a departure and the entry into its route in either order.
             swap = event.name == EventName.ROUTE_ENTRY and follows_departure and self._random.random() < 0.5
-            dressed.insert(len(dressed) - swap, event)
-            dressed += self._consequences(event, now)
+            sent.insert(len(sent) - swap, event)
+            sent += self._follow_ups(event, now)
         if "ping" in self._faults and now % 60 == 0:
-            dressed.append(Event(EventName.PING, now))
+            sent.append(Event(EventName.PING, now))
         if "time-steps-back" in self._faults:
-            dressed = [replace(e, time=now - 1) if self._random.random() < 0.2 else e for e in dressed]
-        return dressed
+            sent = [replace(e, time=now - 1) if self._random.random() < 0.2 else e for e in sent]
+        return sent
 
-    def _consequences(self, event: Event, now: float) -> list[Event]:
+    def _follow_ups(self, event: Event, now: float) -> list[Event]:
         name, train = event.name, event.train
         if name == EventName.ROUTE_RESERVED:
             self._routes.setdefault(train, []).append(event.route)
         elif name == EventName.ROUTE_ENTRY:
             vertex = self._model.vertices[self._model.routes[event.route].vertices[0]]
-            signal = {"signalID": f"{vertex.document}-{vertex.number}", "signalType": "Main/Distant"}
-            return [Event(EventName.SIGNAL_PASSED, now, train, event.route, other={**signal})] if vertex.signal else []
+            signal: Attributes = {"signalID": f"{vertex.document}-{vertex.number}", "signalType": "Main/Distant"}
+            return [Event(EventName.SIGNAL_PASSED, now, train, event.route, other=signal)] if vertex.signal else []
         elif name == EventName.ROUTE_EXIT:
             self._routes[train].remove(event.route)
-            self._delay(Event(EventName.ROUTE_RELEASED, now + self._release_time, train, event.route))
+            self._send_later(Event(EventName.ROUTE_RELEASED, now + self._release_time, train, event.route))
         elif name == EventName.TRAIN_ARRIVAL:
             self._has_stopped.add(train)
         elif name == EventName.TRAIN_DEPARTURE and train in self._has_stopped:
-            self._delay(Event(EventName.TRAIN_PASS, now + 1, train, station=event.station, delay=0.0))
+            # OpenTrack echoes a departure from an intermediate stop with a pass, whose delay is false.
+            self._send_later(Event(EventName.TRAIN_PASS, now + 1, train, station=event.station, delay=0.0))
         elif name == EventName.TRAIN_DELETED:
             for route in self._routes.pop(train, []):
-                self._delay(
+                self._send_later(
                     Event(EventName.ROUTE_PART_RELEASED, now + self._release_time, train, route, other={"partID": "1"})
                 )
-                self._delay(Event(EventName.ROUTE_RELEASED, now + self._release_time + 2, train, route))
+                self._send_later(Event(EventName.ROUTE_RELEASED, now + self._release_time + 2, train, route))
         return []
 
-    def _delay(self, event: Event) -> None:
+    def _send_later(self, event: Event) -> None:
         heappush(self._later, (event.time or 0.0, next(self._numbers), event))

@@ -137,7 +137,7 @@ class Run:
             self.account.failure, self._paused = str(error), False
             return
         self.account.events += events
-        for event in self._quirks.dress(events, now):
+        for event in self._quirks.apply(events, now):
             self._send(event)
         for fault in happening:
             if fault.switch == "user-pause":

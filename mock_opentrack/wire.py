@@ -24,21 +24,24 @@ _UNANSWERED_KEPT = 50
 
 
 class EventSender:
-    """It never waits for a reply. An event that finds no dispatcher is lost."""
+    """Sends events as OpenTrack does: it never waits for a reply, and an event that finds no dispatcher is lost."""
 
     def __init__(self, host: str, port: int, faults: Faults, random: Random) -> None:
         self._address, self._faults, self._random = (host, port), faults, random
-        self._keeps = "keep-connection" in faults or "no-headers" in faults
+        self._keeps_connection = "keep-connection" in faults or "no-headers" in faults
         self._socket: socket.socket | None = None
         self.sent = self.lost = 0
-        # Whatever it writes, it declares UTF-8.
+        # Under the fault `code-page`, the XML declaration still says UTF-8.
         self._declarations = (f'encoding="{faults.code_page}"'.encode(), b'encoding="UTF-8"')
 
     def send(self, event: Event) -> None:
         data = soap.encode(event.name, event.attributes(), self._faults.code_page).replace(*self._declarations)
         if "no-headers" not in self._faults:
             data = (
-                _HEADERS.format(self._address[0], "keep-alive" if self._keeps else "close", len(data)).encode() + data
+                _HEADERS.format(
+                    self._address[0], "keep-alive" if self._keeps_connection else "close", len(data)
+                ).encode()
+                + data
             )
         cuts = sorted(self._random.sample(range(1, len(data)), 3)) if "split" in self._faults else []
         try:
@@ -46,7 +49,7 @@ class EventSender:
             for start, end in zip([0, *cuts], [*cuts, len(data)], strict=True):
                 connection.sendall(data[start:end])
             # Unread replies would turn the final close into a reset that loses the last events.
-            if self._keeps and select.select([connection], [], [], 0)[0]:
+            if self._keeps_connection and select.select([connection], [], [], 0)[0]:
                 connection.recv(65536)
             if "reset-events" in self._faults:
                 _reset_on_close(connection)
@@ -56,7 +59,7 @@ class EventSender:
                 print(f"Can't connect to port {self._address[1]}", file=sys.stderr, flush=True)
             self.lost += 1
             self.close()
-        if not self._keeps:
+        if not self._keeps_connection:
             self.close()
 
     def _connect(self) -> socket.socket:
@@ -71,7 +74,7 @@ class EventSender:
 
     def close(self) -> None:
         if self._socket:
-            if self._keeps:
+            if self._keeps_connection:
                 with suppress(OSError):
                     self._socket.shutdown(socket.SHUT_WR)
                     self._socket.settimeout(1)
@@ -82,7 +85,7 @@ class EventSender:
 
 
 class CommandPort:
-    """One command for each connection, as OpenTrack closes a reused one."""
+    """Takes commands, one from each connection, because OpenTrack closes a connection that is used again."""
 
     def __init__(self, port: int, faults: Faults, random: Random) -> None:
         self._faults, self._random = faults, random

@@ -14,7 +14,7 @@ from otdispatch.live.launched import LAST_MESSAGES, Launched
 from otdispatch.otd.ports import free_port
 from otdispatch.project import Project
 
-# The interpreter is named outright, so that no environment need be active.
+# Through this interpreter, because `mock-opentrack` is on the path only while the environment is active.
 MOCK = (sys.executable, "-m", "mock_opentrack")
 _EXIT_SECONDS = 10.0
 
@@ -27,7 +27,7 @@ def run_against_mock(
     observe: Observer | None = None,
     record: Path | None = None,
 ) -> dict[str, Any]:
-    """Returns the mock's own account of the run."""
+    """`flags` go to the mock. Returns its account of the run, as in its `--json`."""
     port = free_port()
     project = project.changed({"opentrack.port": port, "opentrack.listen_port": 0})
     with (
@@ -46,4 +46,6 @@ def run_against_mock(
             account: dict[str, Any] = json.load(results)["runs"][0]
         except ValueError:
             raise RunError(f"The mock failed: {errors.read().decode(errors='replace').strip()}") from None
+        if account["failure"]:
+            raise RunError(account["failure"])
         return account
