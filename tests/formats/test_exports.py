@@ -127,3 +127,10 @@ def test_a_guessed_code_page_is_named_beside_the_fault_that_it_causes(tmp_path):
     (tmp_path / COURSES).write_bytes(text.encode("cp1250"))
     assert "model.encoding" in faults_of(config)[-1].remedy
     assert "Pečky" in load(config, ["model.encoding=cp1250"]).model.courses
+
+
+def test_signals_are_found_in_a_document_with_a_space_in_its_name(config):
+    signals = sum(vertex.signal for vertex in load(config).model.vertices.values())
+    edit(config.parent / "infrastructure.trafit.xml", 'documentname="T"', 'documentname="T 1"', -1)
+    edit(config.parent / "infrastructure.otml.xml", 'element="T_', 'element="T_1_', -1)
+    assert sum(vertex.signal for vertex in load(config).model.vertices.values()) == signals > 0

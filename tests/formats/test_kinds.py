@@ -1,5 +1,6 @@
 import pytest
 
+from otdispatch.api import init, inspect, load
 from otdispatch.errors import InputError
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import xml
@@ -83,3 +84,12 @@ def test_a_runfile_keeps_a_hash_in_a_path_and_ignores_padding_and_remarks(docume
         9104,
         "1",
     )
+
+
+@pytest.mark.parametrize("command", [inspect, load, lambda path: init(path.parent)], ids=["inspect", "load", "init"])
+def test_an_opentrack_document_is_recognised_with_what_to_export(tmp_path, command):
+    (tmp_path / "Line.opentrack").write_bytes(bytes(range(256)))
+    with pytest.raises(InputError) as error:
+        command(tmp_path / "Line.opentrack")
+    assert error.value.faults[-1].code == "opentrack-document"
+    assert "Exchange Infrastructure Data, OTML" in error.value.faults[-1].remedy

@@ -193,3 +193,66 @@ def test_ids_that_lost_their_zeros_in_a_spreadsheet_find_their_course_and_statio
     (tmp_path / "text").write_text(text, encoding="utf-8")
     edit(config, "timetable.railml", "text")
     assert (calls_of(load(config).model), load(config).warnings) == (calls_of(model), ())
+
+
+def test_a_night_of_more_than_twelve_hours_crosses_midnight_without_day_offsets(read):
+    calls = (Call("A", True, None, 19.5 * 3600), Call("B", True, DAY + 8 * 3600))
+    assert read(as_xml({"1": calls}))[0].calls == {"1": calls}
+
+
+def _with_cells(row, **cells):
+    names = HEADER[3:].replace(" ", "").split("\t")
+    return "\t".join((dict(zip(names, row.split("\t"), strict=True)) | cells).values())
+
+
+@pytest.mark.parametrize(
+    "cells", [{"useDepTime": "0"}, {"deltaMass": "12.5"}, {"meanDelay": "60"}, {"Distribution": "L"}]
+)
+def test_a_column_that_would_change_a_run_and_is_not_read_is_named(read, cells):
+    _, (warning,) = read("\n".join([HEADER, *ROWS[:2], _with_cells(ROWS[2], **cells), *ROWS[3:]]))
+    assert (warning.code, warning.line) == ("not-read", 4)
+    assert next(iter(cells)) in warning.problem
+
+
+def test_xml_names_a_train_that_may_leave_early_and_keeps_its_mean_delay(read):
+    text = as_xml({"1": DAYTIME}).replace("<departureTime", '<departureTime useDepartureTime="no"', 1)
+    timetable, (warning,) = read(text.replace("</waitTime>", "</waitTime><delayTime>90</delayTime>", 1))
+    assert (timetable.mean_delays, "useDepartureTime" in warning.problem) == ({"1": 90}, True)
+
+
+def test_the_mean_delay_of_a_first_entry_reaches_the_model(tmp_path):
+    model = railway(freight(), express())
+    config, (first, *rest) = exported(model, tmp_path), text_rows("G", model.courses["G"].calls)
+    (tmp_path / "text").write_text("\n".join([_with_cells(first, meanDelay="300"), *rest]), encoding="utf-8")
+    assert [course.mean_delay for course in load(config, {"model.timetable": "text"}).model.courses.values()] == [
+        300,
+        None,
+    ]
+
+
+@pytest.mark.parametrize("column", ["courseID", "stationSign", "trackName", "Distribution"])
+def test_a_control_character_in_a_name_is_refused_with_its_line(read, column):
+    with pytest.raises(InputError) as error:
+        read("\n".join([HEADER, ROWS[0], _with_cells(ROWS[1], **{column: "B\vNorth"})]))
+    assert [(fault.code, fault.line) for fault in error.value.faults] == [("control-character", 3)]
+
+
+def _connected(change, longest, *, has_seconds):
+    rows = text_rows("1", DAYTIME) + text_rows("2", (Call("D", True, None, 6.1 * 3600), Call("B", True, 7 * 3600)))
+    text = "\n".join(rows) if has_seconds else re.sub(r"(\d:\d\d):00", r"\1", "\n".join(rows))
+    return f"{HEADER}\n{text}\n// Connections:\n2\t1\t0\tD\t0\t{change}\t{longest}\t0"
+
+
+@pytest.mark.parametrize(
+    ("change", "longest", "has_seconds"),
+    [("0:03", "1:15", False), ("3:00", "1:15:00", True), ("12:03:00 AM", "1:15:00 AM", True), ("3min", "4500", False)],
+)
+def test_a_connection_s_times_are_read_as_the_file_s_other_times_are(read, change, longest, has_seconds):
+    timetable, warnings = read(_connected(change, longest, has_seconds=has_seconds))
+    assert ([(c.change_time, c.max_wait) for c in timetable.connections["2"]], warnings) == ([(180, 4500)], [])
+
+
+@pytest.mark.parametrize("change", ["0:03", "3"])
+def test_a_change_time_of_a_few_seconds_is_doubted(read, change):
+    _, (warning,) = read(_connected(change, "HH:MM:SS", has_seconds=True))
+    assert (warning.code, warning.remedy) == ("short-duration", "If minutes were meant, write 0:03:00.")

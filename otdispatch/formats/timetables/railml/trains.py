@@ -82,40 +82,35 @@ def read_trains(source: Source, root: Element, parts: Sequence[TrainPart]) -> tu
 
 
 def _trains_by_number(source: Source, parts: Sequence[TrainPart]) -> Iterator[Train]:
-    by_number: dict[str, list[Train]] = {}
+    """For parts that no <train> refers to."""
+    by_number: dict[str, list[TrainPart]] = {}
     for part in parts:
         if not (number := part.number or part.id):
             source.fault("missing-attribute", part.line, "<trainPart> has no 'trainNumber'.", "Export the file again.")
-        trains = by_number.setdefault(number, [])
-        if not any(_attach(train, part) for train in reversed(trains[-_TRAINS_TRIED:])):
-            trains.append(Train("", number, [[part]]))
-    for number, trains in by_number.items():
-        # Two stretches may meet only now that the part between them has come.
-        for train in trains[1:_TRAINS_TRIED]:
-            if _follows(trains[0].stages[-1][0], train.stages[0][0]):
-                trains[0].stages += train.stages
-                trains.remove(train)
-            elif _follows(train.stages[-1][0], trains[0].stages[0][0]):
-                trains[0].stages[:0] = train.stages
-                trains.remove(train)
-        for train in trains:
-            if len(train.stages) > 1:
+        by_number.setdefault(number, []).append(part)
+    for number, own in by_number.items():
+        trains: list[Train] = []
+        for part in _by_time(own):
+            last_stages = [train.stages[-1] for train in trains[-_TRAINS_TRIED:]]
+            if beside := next((stage for stage in last_stages if _plan(stage[0]) == _plan(part)), None):
+                beside.append(part)
+            elif before := next((t for t in trains[-_TRAINS_TRIED:] if _follows(t.stages[-1][0], part)), None):
+                before.stages.append([part])
                 problem = f"Course '{number}' has several train parts, and no <train> gives their order."
-                source.warn("several-parts", train.stages[1][0].line, problem, "They are joined by their times.")
+                source.warn("several-parts", part.line, problem, "They are joined by their times.")
+            else:
+                trains.append(Train("", number, [[part]]))
         yield from trains
 
 
-def _attach(train: Train, part: TrainPart) -> bool:
-    """Add a part to a train of its number, if it runs beside one of that train's parts, or before or after them."""
-    if beside := next((stage for stage in train.stages if _plan(stage[0]) == _plan(part)), None):
-        beside.append(part)
-    elif _follows(train.stages[-1][0], part):
-        train.stages.append([part])
-    elif _follows(part, train.stages[0][0]):
-        train.stages.insert(0, [part])
-    else:
-        return False
-    return True
+def _by_time(parts: list[TrainPart]) -> list[TrainPart]:
+    """A run may cross midnight, so the order begins after the longest pause of the day."""
+    if len(parts) == 1 or not all(map(_times, parts)):
+        return parts
+    ordered = sorted(parts, key=lambda part: _times(part)[0] % DAY)
+    starts = [_times(part)[0] for part in ordered]
+    first = max(range(len(parts)), key=lambda index: (starts[index] - starts[index - 1]) % DAY)
+    return ordered[first:] + ordered[:first]
 
 
 def _plan(part: TrainPart) -> list[tuple[str, float | None]]:
