@@ -29,6 +29,9 @@ def read_model(settings: Settings, config: Source) -> tuple[Model, list[Fault], 
         remedy = "Its figures show what could happen on such a line, and are no forecast for the real one."
         line = toml.line_of(config.text, ["model", "invented"])
         warnings.insert(0, Fault("invented", problem, remedy, str(config.path), line))
+    if settings.model.provenance:
+        line = toml.line_of(config.text, ["model", "provenance"])
+        warnings.insert(0, Fault("provenance", settings.model.provenance, "", str(config.path), line))
     return model, [*warnings, *left_out], origins
 
 
