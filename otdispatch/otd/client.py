@@ -13,7 +13,7 @@ from urllib3.exceptions import HTTPError, MaxRetryError, ProtocolError, ReadTime
 from otdispatch.messages import Command
 from otdispatch.otd import soap
 from otdispatch.otd.spelling import Spelling
-from otdispatch.otd.transport import NoReplyError, open_session
+from otdispatch.otd.transport import NoReplyError, single_use_adapter
 
 # After this many timeouts in a row, we stop waiting for what evidently never comes.
 _MOST_TIMEOUTS = 2
@@ -39,21 +39,20 @@ class Client:
     def __init__(self, host: str, port: int, timeout: float, spelling: Spelling | None = None) -> None:
         self.address, self.timeout, self.rejection = _address(host, port), float(timeout), ""
         self._host, self._port, self._spelling = host, port, spelling or Spelling()
-        self._session = open_session()
-        self._session.headers.update({"Host": self.address.encode(), **_HEADERS})
-        self._urls = self._resolve()
+        self._adapter, self._requests = single_use_adapter(), self._resolve()
         self._missing_replies = self._endless_replies = 0
         self._has_had_reply = False
 
     def send(self, command: Command) -> tuple[Delivery, socket.socket | None]:
         """One attempt. An unanswered command comes with its connection, for `check_later` and then to close."""
         body = soap.encode(command.name, command.attributes(), self._spelling.of_commands)
-        self._urls = self._urls or self._resolve()
-        for url in self._urls:
-            delivery, connection = self._post(url, body)
+        self._requests = self._requests or self._resolve()
+        for request in self._requests:
+            request.prepare_body(body, None)
+            delivery, connection = self._post(request)
             if delivery is not Delivery.REFUSED:
                 # Windows takes a second or two to give up on a wrong address, so only the one that answers is kept.
-                self._urls = [url]
+                self._requests = [request]
                 return delivery, connection
         return Delivery.REFUSED, None
 
@@ -77,19 +76,21 @@ class Client:
         except OSError:
             return Delivery.RESET
 
-    def _resolve(self) -> list[str]:
-        """IPv4 comes first, since OpenTrack is known to use it."""
+    def _resolve(self) -> list[requests.PreparedRequest]:
+        """A request without its body for each of the host's addresses. IPv4, which OpenTrack uses, comes first."""
         try:
             found = socket.getaddrinfo(self._host, self._port, type=socket.SOCK_STREAM)
-        except (OSError, UnicodeError):
+            found.sort(key=lambda entry: entry[0] != socket.AF_INET)
+            urls = [f"http://{_address(str(entry[4][0]), self._port)}/otd" for entry in found]
+            headers = {"Host": _address(self._host.encode("idna").decode(), self._port), **_HEADERS}
+            return [requests.Request("POST", url, headers).prepare() for url in urls]
+        except (OSError, ValueError):
             return []
-        found.sort(key=lambda entry: entry[0] != socket.AF_INET)
-        return [f"http://{_address(str(entry[4][0]), self._port)}/otd" for entry in found]
 
-    def _post(self, url: str, body: bytes) -> tuple[Delivery, socket.socket | None]:
+    def _post(self, request: requests.PreparedRequest) -> tuple[Delivery, socket.socket | None]:
         wait = self.timeout if self._missing_replies < _MOST_TIMEOUTS else _SHORT_WAIT
         try:
-            response = self._session.post(url, body, timeout=(self.timeout, wait), stream=True, allow_redirects=False)
+            response = self._adapter.send(request, timeout=(self.timeout, wait))
         except NoReplyError as silence:
             self._missing_replies += silence.timed_out
             if not silence.timed_out and self._is_reset_soon(silence.connection):

@@ -1,4 +1,4 @@
-"""A `requests` session for a server that may answer a request with silence.
+"""A `requests` transport adapter for a server that may answer a request with silence.
 
 `requests` closes a connection on which no reply comes. We keep it, because a later reset is the only sign that the
 server threw the command away.
@@ -8,7 +8,6 @@ import socket
 from contextlib import suppress
 from typing import Any
 
-import requests
 from requests.adapters import HTTPAdapter
 from urllib3 import HTTPConnectionPool, HTTPResponse
 from urllib3.connection import HTTPConnection
@@ -58,12 +57,8 @@ class _Pool(HTTPConnectionPool):
     ConnectionCls = _SingleUseConnection
 
 
-def open_session() -> requests.Session:
-    """It makes one connection for each request, never retries, and ignores the environment's proxies."""
+def single_use_adapter() -> HTTPAdapter:
+    """One connection for each request. Used without a session, it knows no proxies, redirects or cookies."""
     adapter = HTTPAdapter(max_retries=0)
     adapter.poolmanager.pool_classes_by_scheme = {"http": _Pool}
-    session = requests.Session()
-    session.trust_env = False
-    session.headers.clear()
-    session.mount("http://", adapter)
-    return session
+    return adapter
