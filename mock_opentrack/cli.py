@@ -141,7 +141,7 @@ def main() -> None:
             )
             for number, run in enumerate(result["runs"], 1)
             for course, train in run["trains"].items()
-            if not run["aborted"] and course != UNKNOWN_TRAIN
+            if not (run["aborted"] or run["failure"]) and course != UNKNOWN_TRAIN
         ]
         show_table(("Run", "Train", "Entry delay", "Exit delay"), rows)
     if failures := [run["failure"] for run in result["runs"] if run["failure"]]:

@@ -37,12 +37,8 @@ class EventSender:
     def send(self, event: Event) -> None:
         data = soap.encode(event.name, event.attributes(), self._faults.code_page).replace(*self._declarations)
         if "no-headers" not in self._faults:
-            data = (
-                _HEADERS.format(
-                    self._address[0], "keep-alive" if self._keeps_connection else "close", len(data)
-                ).encode()
-                + data
-            )
+            persistence = "keep-alive" if self._keeps_connection else "close"
+            data = _HEADERS.format(self._address[0], persistence, len(data)).encode() + data
         cuts = sorted(self._random.sample(range(1, len(data)), 3)) if "split" in self._faults else []
         try:
             connection = self._socket = self._socket or self._connect()

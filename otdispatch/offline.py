@@ -51,8 +51,8 @@ def drive(
             if output:
                 commands += output.commands
         while events and core.wants_to_compute:
-            output = handle(plan_update := Event(EventName.COMPUTE))
-            observe(plan_update, output)
+            output = handle(compute := Event(EventName.COMPUTE))
+            observe(compute, output)
             commands += output.commands if output else ()
         if commands:
             for command in commands:
@@ -61,9 +61,10 @@ def drive(
 
 
 def drive_freely(simulator: Simulator, until: float = inf) -> Iterator[Event]:
-    """The events that `drive` gives with a core that only allows routes, at half the cost."""
+    """Run without a dispatcher, at half the cost: each train is allowed all its routes as soon as it is created."""
     entries = sorted({whole_second(train.create_at) for train in simulator.trains.values()})
     while (time := simulator.next_time) <= until and time < inf:
+        # Stop at the next entry, so that the new train is allowed its routes in the same second.
         following = bisect_left(entries, time)
         for event in simulator.advance(float(floor(min(time + _STRIDE, until, *entries[following : following + 1])))):
             if event.name == EventName.TRAIN_CREATED:

@@ -74,8 +74,8 @@ def resumable(output: Path) -> Iterator["Progress"]:
 
 @contextmanager
 def interruptible(output: Path) -> Iterator[None]:
-    """Turn an interruption into advice."""
-    # Ended without notice, we would leave workers or an OpenTrack behind.
+    """On Ctrl+C, say how to resume."""
+    # SIGTERM is treated as Ctrl+C. Otherwise it would end this process alone, and leave workers or OpenTrack running.
     is_main = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
     try:
@@ -88,7 +88,7 @@ def interruptible(output: Path) -> Iterator[None]:
 
 
 def check_input(project: "Project") -> list[Fault]:
-    """Tell the timetable's warnings before the runs, which may take hours. The project's were told on loading."""
+    """Print the timetable's warnings before the runs, which may take hours. Loading has printed the project's."""
     from otdispatch.study.result_warnings import input_warnings
 
     with working("Checking the timetable"):
@@ -120,15 +120,16 @@ def _bar() -> Iterator["Progress"]:
 
 @contextmanager
 def _lines() -> Iterator["Progress"]:
-    next_line_at, untold = 0.0, ""
+    """Progress for a log file: a line every few seconds, and the last one."""
+    next_line_at, unprinted = 0.0, ""
 
     def show(finished: int, asked: int) -> None:
-        nonlocal next_line_at, untold
-        untold = f"{finished} of {asked} runs"
+        nonlocal next_line_at, unprinted
+        unprinted = f"{finished} of {asked} runs"
         if time.monotonic() >= next_line_at:
-            tell(untold)
-            next_line_at, untold = time.monotonic() + _SECONDS_BETWEEN_LINES, ""
+            tell(unprinted)
+            next_line_at, unprinted = time.monotonic() + _SECONDS_BETWEEN_LINES, ""
 
     yield show
-    if untold:
-        tell(untold)
+    if unprinted:
+        tell(unprinted)

@@ -85,7 +85,7 @@ def local(jobs: int | None = None, on: str = Engine.BUILT_IN) -> Executor:
         if jobs != 1:
             from joblib import cpu_count
 
-            # A worker costs several runs to start, so none starts without work, and none is ended between rounds.
+            # A worker costs several runs to start. So there are never more than runs, and the pool never shrinks.
             workers = max(workers, min(jobs or cpu_count(), cpu_count(), len(todo)))
         return enumerate(map(shared.play, todo)) if workers == 1 else _in_parallel(shared, todo, workers)
 
@@ -96,7 +96,7 @@ def _in_parallel(shared: _SharedInput, todo: Sequence[Job], workers: int) -> Ite
     from joblib import Parallel, delayed
 
     parallel = Parallel(n_jobs=workers, return_as="generator_unordered")
-    # After Ctrl+C, joblib would advise the user on how to program it.
+    # After Ctrl+C, joblib warns of the unfinished tasks in words that are meant for programmers.
     warnings.filterwarnings("ignore", ".*adjusting the input task iterator")
     try:
         yield from parallel(delayed(_work)(shared.packed, number, job) for number, job in enumerate(todo))
