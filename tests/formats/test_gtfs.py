@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import re
 import zipfile
 
 import pytest
@@ -111,6 +112,7 @@ SAVED = {
     "Windows' line ends and blank rows": lambda text: text.replace("\n", "\r\n,,\r\n").encode(),
     "semicolons and decimal commas": lambda text: ("sep=;\n" + text.replace(",", ";").replace(".", ",")).encode(),
     "quotes and padding": lambda text: ('"' + text.strip().replace(",", ' ", "').replace("\n", '"\n"') + '"').encode(),
+    "whole numbers as pandas writes them": lambda text: re.sub(r"(?m),(\d+)$", r",\1.0", text).encode(),
     "every row twice": lambda text: (text + text.partition("\n")[2]).encode(),
 }
 
@@ -257,6 +259,20 @@ def test_a_trip_that_cannot_be_used_is_named_with_the_reason(read, old, new, rea
     assert reason in warnings["left-out"].problem
 
 
+@pytest.mark.parametrize(
+    ("table", "old", "new", "code", "line"),
+    [
+        ("stops", "50.18", "5018", "bad-number", 6),
+        ("trips", "r2,", "r9,", "dangling", 4),
+        ("stop_times", "out,7:08", "Out,7:08", "dangling", 4),
+    ],
+)
+def test_a_row_that_cannot_be_used_is_named_and_the_rest_is_read(read, table, old, new, code, line):
+    timetable, warnings = read(**{table: FEED[table].replace(old, new)})
+    assert list(timetable.calls) == ["101", "102"]
+    assert (warnings[code].file.endswith(f"{table}.txt"), warnings[code].line) == (True, line)
+
+
 def test_times_that_start_again_at_midnight_go_on_into_the_next_day(read):
     timetable, _ = read(date="2027-03-06", stop_times=FEED["stop_times"].replace("24:05", "00:05"))
     assert timetable.calls["901"][-1].arrival == DAY + 300
@@ -279,7 +295,6 @@ def test_the_credit_names_the_operators_of_the_day_and_the_publisher(read):
         ({"calendar": None}, "missing-file", None),
         ({"trips": "route_id,trip_id\nr1,out"}, "missing-column", 1),
         ({"calendar": FEED["calendar"].replace("20270331", "03/04/2027")}, "bad-value", 2),
-        ({"stops": FEED["stops"].replace("50.18", "5018")}, "bad-number", 6),
         ({"routes": "route_id,route_type\nr1,3"}, "no-trains", None),
     ],
 )

@@ -73,7 +73,7 @@ def _read_shapes(feed: Feed, wanted: set[str]) -> dict[str, list[Coordinates]]:
     table, columns = feed.table("shapes", required=False), ("shape_pt_sequence", "shape_pt_lat", "shape_pt_lon")
     points: dict[str, dict[float, Coordinates]] = {}
     unreadable = []
-    for line, (shape, *cells) in table.rows(("shape_id", *columns), only=wanted):
+    for line, (shape, *cells) in table.rows(("shape_id", *columns), only=wanted.__contains__):
         try:
             sequence, latitude, longitude = map(parse_number, cells)
             if abs(latitude) > 90 or abs(longitude) > 180:

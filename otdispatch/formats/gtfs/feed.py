@@ -7,7 +7,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import chain, islice
@@ -86,7 +86,7 @@ class Feed:
 
     def raise_faults(self) -> None:
         if self.faults:
-            raise InputError(*self.faults)
+            raise InputError(*dict.fromkeys(self.faults))
 
 
 class Table:
@@ -106,9 +106,9 @@ class Table:
         self._feed.warnings.append(Fault(code, problem, remedy, str(self.path), line))
 
     def rows(
-        self, needed: Sequence[str], optional: Sequence[str] = (), only: Container[str] | None = None
+        self, needed: Sequence[str], optional: Sequence[str] = (), only: Callable[[str], bool] | None = None
     ) -> Iterator[tuple[int, list[str]]]:
-        """Each row's line, and its cells in the order asked for. `only` holds the wanted values of the first column."""
+        """Each row's line, and its cells in the order asked for. `only` picks rows by the first of those cells."""
         if self._member is None:
             return
         with self._opened(self._member) as (file, size):
@@ -125,9 +125,9 @@ class Table:
                     if not line % _ROWS_PER_PROGRESS:
                         progress.note(self.path.name, file.tell() / size)
                     first = cells[places[0]].strip() if places[0] < len(cells) else ""
-                    if only is None or first in only or (not first.isascii() and self._tidied(first, line) in only):
+                    if only is None or only(first if _is_plain(first) else self._tidied(first, line)):
                         row = [cells[place].strip() if place < len(cells) else "" for place in places]
-                        if not ((joined := "".join(row)).isascii() and joined.isprintable()):
+                        if not _is_plain(" ".join(row)):
                             row = [self._tidied(cell, line) for cell in row]
                         if any(row):
                             yield line, row
@@ -150,6 +150,8 @@ class Table:
                 problem = f"This is not UTF-8. It is read as {self._feed.code_page}, in which '{cell[:40]}' occurs."
                 self.warn("encoding", line, problem, "If that is wrong, name its code page with --encoding.")
             self._has_warned_of_encoding = True
+        # pandas writes the whole numbers of a column that has gaps, such as parent_station, as 12.0.
+        cell = cell[:-2] if cell.endswith(".0") and cell[:-2].isdecimal() else cell
         return tidy(_UNPRINTABLE.sub(" ", cell))
 
     @contextmanager
@@ -170,6 +172,11 @@ class Table:
         except _BROKEN_ZIP:
             problem = "It cannot be unpacked: the zip is damaged, or has a password or an unusual compression."
             raise refuse("unreadable", problem, "Download it again, or unpack it yourself.", self.path) from None
+
+
+def _is_plain(text: str) -> bool:
+    """Whether cells need no tidying, as nearly all do not."""
+    return text.isascii() and text.isprintable() and ".0 " not in f"{text} "
 
 
 def _encoding(file: IO[bytes]) -> str:

@@ -10,7 +10,7 @@ from otdispatch import progress
 from otdispatch.errors import Fault, InputError
 from otdispatch.formats.gtfs.distances import find_distances
 from otdispatch.formats.gtfs.feed import Feed
-from otdispatch.formats.gtfs.routes import choose_routes, read_agencies
+from otdispatch.formats.gtfs.routes import choose_routes, read_agencies, read_routes
 from otdispatch.formats.gtfs.stops import Stop, read_stops
 from otdispatch.formats.gtfs.trips import Trip, read_trip_links, read_trips
 from otdispatch.formats.timetables.operating_days import named_day
@@ -28,9 +28,9 @@ def read_feed(path: Path, encoding: str | None, selection: Selection) -> tuple[T
     """The timetable and its warnings. Raises InputError with all faults."""
     feed = Feed(path, encoding)
     agencies = read_agencies(feed)
-    day, trips = read_trips(feed, choose_routes(feed, agencies, selection), selection.date)
+    routes = read_routes(feed, agencies)
+    day, trips = read_trips(feed, routes, choose_routes(feed, routes, agencies, selection), selection.date)
     stops = read_stops(feed, {row.stop for trip in trips for row in trip.stop_times})
-    feed.raise_faults()
     stop_times = feed.table("stop_times")
     operators = [agencies.get(trip.route.agency, "") for trip in trips]
     timetable = Timetable(file=str(stop_times.path), date=day, credit=_credit(feed, operators))
@@ -52,7 +52,10 @@ def read_feed(path: Path, encoding: str | None, selection: Selection) -> tuple[T
                 courses[trip.id] = course
     if not timetable.calls:
         problem = f"None of its trips on {named_day(day)} can be used."
-        raise InputError(Fault("no-trains", problem, "Correct them, or choose another day.", str(path)), *feed.warnings)
+        raise InputError(
+            Fault("no-trains", problem, "Correct them, or choose another day.", str(path)),
+            *(w for w in feed.warnings if w.code == "left-out"),
+        )
     stations = {stop.station.code: stop.station for stop in stops.values()}
     timetable.stations = {code: stations[code].name for code in timetable.stations}
     timetable.coordinates = {code: point for code in timetable.stations if (point := stations[code].coordinates)}
@@ -63,8 +66,7 @@ def read_feed(path: Path, encoding: str | None, selection: Selection) -> tuple[T
     if selection.date is None:
         problem = f"Its busiest operating day is taken: {named_day(day)}, with {len(timetable.calls):,} trains."
         feed.warnings.insert(0, Fault("busiest-day", problem, "Choose another with --date.", str(feed.path)))
-    feed.raise_faults()
-    return timetable, feed.warnings
+    return timetable, list(dict.fromkeys(feed.warnings))
 
 
 def _credit(feed: Feed, operators: Sequence[str]) -> str:

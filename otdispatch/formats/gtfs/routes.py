@@ -50,14 +50,19 @@ def read_agencies(feed: Feed) -> dict[str, str]:
     return {agency: name for _, (agency, name) in rows}
 
 
-def choose_routes(feed: Feed, agencies: Mapping[str, str], selection: Selection) -> dict[str, FeedRoute]:
+def read_routes(feed: Feed, agencies: Mapping[str, str]) -> dict[str, FeedRoute]:
     rows = feed.table("routes").rows(("route_id", "route_type"), ("route_short_name", "route_long_name", "agency_id"))
     # With one agency, the routes need not name it.
     sole_agency = next(iter(agencies)) if len(agencies) == 1 else ""
-    routes = {
-        key: FeedRoute(key, kind.removesuffix(".0"), short_name, long_name, agency or sole_agency)
+    return {
+        key: FeedRoute(key, kind, short_name, long_name, agency or sole_agency)
         for _, (key, kind, short_name, long_name, agency) in rows
     }
+
+
+def choose_routes(
+    feed: Feed, routes: Mapping[str, FeedRoute], agencies: Mapping[str, str], selection: Selection
+) -> set[str]:
     operators = {route.agency: (route.agency, agencies.get(route.agency, "")) for route in routes.values()}
     chosen_agencies = _chosen(feed, "agency", selection.agencies, operators, default=operators)
     routes = {key: route for key, route in routes.items() if route.agency in chosen_agencies}
@@ -73,7 +78,7 @@ def choose_routes(feed: Feed, agencies: Mapping[str, str], selection: Selection)
     if buses := [route for route in chosen if route.is_rail and re.match(r"(?i)bus(?![a-z])", route.name)]:
         problem = f"Routes that are named as buses are typed as rail, and so are read: {_listed(buses)}."
         feed.warn("bus-routes", None, problem, 'To leave them out, add --route "not:Bus*".')
-    return {route.id: route for route in chosen}
+    return keys
 
 
 def _chosen(

@@ -26,14 +26,18 @@ def read_services(feed: Feed, wanted: Set[str]) -> dict[str, OperatingDays]:
             return datetime.date.min
 
     weekly, columns = feed.table("calendar", required=False), ("service_id", "start_date", "end_date")
-    for line, (service, first, last, *flags) in weekly.rows((*columns, *map(str.lower, WEEKDAYS)), only=wanted):
+    for line, (service, first, last, *flags) in weekly.rows(
+        (*columns, *map(str.lower, WEEKDAYS)), only=wanted.__contains__
+    ):
         if not set(flags) <= {"0", "1", ""}:
             weekly.fault("bad-value", line, f"Service '{service}' has a weekday that is not 1 or 0.", "Correct it.")
         weekdays = frozenset(number for number, flag in enumerate(flags) if flag == "1")
         pattern = WeeklyPattern(weekdays, date(weekly, line, first), date(weekly, line, last))
         services.setdefault(service, OperatingDays()).patterns.append(pattern)
     exceptions = feed.table("calendar_dates", required=False)
-    for line, (service, day, kind) in exceptions.rows(("service_id", "date", "exception_type"), only=wanted):
+    for line, (service, day, kind) in exceptions.rows(
+        ("service_id", "date", "exception_type"), only=wanted.__contains__
+    ):
         if kind not in ("1", "2"):
             remedy = "Write 1 to add the day, or 2 to remove it."
             exceptions.fault("bad-value", line, f"exception_type is '{kind[:40]}'.", remedy)

@@ -61,7 +61,7 @@ def read_coordinates(table: Table, line: int, latitude: str, longitude: str) -> 
     except ValueError:
         pass
     problem = f"'{latitude[:40]}' and '{longitude[:40]}' are no latitude and longitude."
-    table.fault("bad-number", line, problem, "Write degrees, such as 50.9725 and 11.0385.")
+    table.warn("bad-number", line, problem, "They are ignored. Write degrees, such as 50.9725 and 11.0385.")
     return None
 
 

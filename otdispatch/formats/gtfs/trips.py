@@ -6,6 +6,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from otdispatch.errors import refuse
 from otdispatch.formats import limits
 from otdispatch.formats.gtfs.feed import Feed, Table
 from otdispatch.formats.gtfs.routes import FeedRoute
@@ -44,16 +45,11 @@ class Trip:
 
 
 def read_trips(
-    feed: Feed, routes: Mapping[str, FeedRoute], wanted: datetime.date | None
+    feed: Feed, routes: Mapping[str, FeedRoute], chosen: Set[str], wanted: datetime.date | None
 ) -> tuple[datetime.date, list[Trip]]:
-    """The wanted day or else the busiest, and its trips on these routes."""
-    table, trips = feed.table("trips"), dict[str, Trip]()
-    rows = table.rows(("route_id", "trip_id", "service_id"), ("trip_short_name", "block_id", "shape_id"), only=routes)
-    for line, (route, key, service, number, block, shape) in rows:
-        trip = Trip(key, routes[route], service, number, block, shape)
-        if trips.setdefault(key, trip) != trip:
-            table.warn("duplicate", line, f"Trip '{key}' is defined twice.", "Its first row counts.")
-        limits.check_count(len(trips), limits.FEED_TRIPS, "trips on the chosen routes", table.path)
+    """The wanted day or else the busiest, and its trips on the chosen routes."""
+    table = feed.table("trips")
+    trips, all_ids = _read_rows(table, routes, chosen)
     _read_frequencies(feed, trips)
     services = read_services(feed, {trip.service for trip in trips.values()})
     if undated := [trip for trip in trips.values() if trip.service not in services]:
@@ -67,13 +63,37 @@ def read_trips(
     running = {key for key, days in services.items() if day in days}
     limits.check_count(sum(counts[services[key]] for key in running), limits.COURSES, "courses on one day", feed.path)
     trips = {key: trip for key, trip in trips.items() if trip.service in running}
-    _read_stop_times(feed.table("stop_times"), trips)
+    _read_stop_times(feed.table("stop_times"), trips, all_ids - trips.keys())
     return day, list(trips.values())
+
+
+def _read_rows(table: Table, routes: Mapping[str, FeedRoute], chosen: Set[str]) -> tuple[dict[str, Trip], set[str]]:
+    """The trips on the chosen routes, and the ids of all trips."""
+    trips: dict[str, Trip] = {}
+    all_ids, dangling = set(), []
+    rows = table.rows(("route_id", "trip_id", "service_id"), ("trip_short_name", "block_id", "shape_id"))
+    for line, (route, key, service, number, block, shape) in rows:
+        all_ids.add(key)
+        limits.check_count(len(all_ids), limits.FEED_TRIPS, "trips", table.path)
+        if route not in routes:
+            dangling.append(line)
+        elif route in chosen:
+            trip = Trip(key, routes[route], service, number, block, shape)
+            if trips.setdefault(key, trip) != trip:
+                table.warn("duplicate", line, f"Trip '{key}' is defined twice.", "Its first row counts.")
+    if not trips:
+        raise refuse("no-trains", "It has no trip on the chosen routes.", "Choose others with --route.", table.path)
+    if dangling:
+        problem = f"Trips whose route is not in routes.txt: {len(dangling):,}."
+        table.warn("dangling", dangling[0], problem, "They are left out.")
+    return trips, all_ids
 
 
 def _read_frequencies(feed: Feed, trips: Mapping[str, Trip]) -> None:
     table, total = feed.table("frequencies", required=False), 0
-    for line, (key, *cells) in table.rows(("trip_id", "start_time", "end_time", "headway_secs"), only=trips):
+    for line, (key, *cells) in table.rows(
+        ("trip_id", "start_time", "end_time", "headway_secs"), only=trips.__contains__
+    ):
         try:
             starts = range(round(parse_clock(cells[0])), round(parse_clock(cells[1])), round(parse_number(cells[2])))
         except ValueError:
@@ -82,18 +102,24 @@ def _read_frequencies(feed: Feed, trips: Mapping[str, Trip]) -> None:
             trips[key].flaw = f"line {line} of frequencies.txt does not give a start, a later end and a headway"
             continue
         total += len(starts)
-        limits.check_count(total, limits.FEED_TRIPS, "trips on the chosen routes", table.path)
+        limits.check_count(total, limits.FEED_TRIPS, "trips", table.path)
         trips[key].starts += starts
     for trip in trips.values():
         trip.starts = sorted(set(trip.starts))
 
 
-def _read_stop_times(table: Table, trips: Mapping[str, Trip]) -> None:
+def _read_stop_times(table: Table, trips: Mapping[str, Trip], other_trips: Set[str]) -> None:
     needed = ("trip_id", "stop_sequence", "stop_id", "arrival_time", "departure_time")
-    rows = table.rows(needed, ("pickup_type", "drop_off_type", "shape_dist_traveled"), only=trips)
+    rows = table.rows(
+        needed, ("pickup_type", "drop_off_type", "shape_dist_traveled"), only=lambda key: key not in other_trips
+    )
+    dangling = []
     by_sequence: dict[str, dict[float, StopTime]] = {key: {} for key in trips}
     for count, (line, (key, sequence, stop, arrival, departure, pickup, drop_off, travelled)) in enumerate(rows):
         limits.check_count(count, limits.ENTRIES, "timetable entries on one day", table.path)
+        if key not in trips:
+            dangling.append(line)
+            continue
         has_passengers = not pickup == drop_off == _NOT_AVAILABLE
         try:
             row = StopTime(line, stop, _time(arrival), _time(departure), has_passengers, _number(travelled))
@@ -105,6 +131,9 @@ def _read_stop_times(table: Table, trips: Mapping[str, Trip]) -> None:
             trips[key].flaw = trips[key].flaw or f"in line {line} of stop_times.txt, {error}"
     for key, own in by_sequence.items():
         trips[key].stop_times = [own[place] for place in sorted(own)]
+    if dangling:
+        problem = f"Rows whose trip is not in trips.txt: {len(dangling):,}."
+        table.warn("dangling", dangling[0], problem, "They are left out.")
 
 
 def read_trip_links(feed: Feed, trips: Set[str]) -> list[tuple[str, str]]:
