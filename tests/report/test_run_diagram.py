@@ -105,7 +105,7 @@ def test_the_planned_line_is_the_timetable_and_the_actual_one_starts_late(tmp_pa
 @pytest.mark.parametrize("lacking", [(), ("trainStopped", "routeReserved", "trainPositionReport")])
 def test_a_held_train_lies_on_its_stations_line_for_its_wait_and_is_on_the_siding(tmp_path, lacking):
     diagram = diagram_of(overtaking(tmp_path, keep=lambda event: event.name not in lacking))
-    (wait,), (stand,) = diagram.history.journey("G").waits, line_of(diagram, "G").stands
+    (wait,), (stand,) = diagram.history.journey("G").waits, line_of(diagram, "G").waits
     assert stand[:4] == (wait.start, wait.end, SPACING, "hold")
     assert [time for time, place in pieces_of(diagram, "G")[0] if place == SPACING] == [wait.start, wait.end]
     main, siding = (track for track in station_tracks(diagram.history) if track.station == "B")
@@ -118,7 +118,7 @@ def test_a_hold_for_two_trains_is_one_mark_and_a_cancelled_one_another(tmp_path)
     first = next(index for index, line in enumerate(lines) if line.get("action") == "hold")
     steps = [("hold", "X"), ("cancel", "X"), ("hold", "X"), ("hold", "IC"), ("cancel", "X")]
     lines[first : first + 1] = [lines[first] | {"action": action, "other": other} for action, other in steps]
-    stands = line_of(diagram_of(write_lines(record, lines)), "G").stands
+    stands = line_of(diagram_of(write_lines(record, lines)), "G").waits
     assert [(stand.kind, len(stand.story)) for stand in stands] == [("cancelled", 2), ("hold", 5)]
 
 

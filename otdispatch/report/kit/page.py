@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -17,7 +17,7 @@ from plotly.offline import get_plotlyjs
 from otdispatch.formats.output import write_bytes
 from otdispatch.report.kit.palette import GRID, INK, PALETTE
 
-__all__ = ["PALETTE", "Block", "Drawing", "Link", "Section", "Table", "label", "render", "write_page"]
+__all__ = ["PALETTE", "Block", "Button", "Drawing", "Link", "Section", "Table", "label", "render", "write_page"]
 
 _FIGURE = re.compile(r"not measured|(about |at least )?[-+]?\d[\d:.,%]*( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
 _AXIS = {
@@ -53,6 +53,17 @@ class Table:
 
     def values(self, column: int) -> list[str]:
         return sorted({str(row[column]) for row in self.rows} - {""})
+
+
+@dataclass(frozen=True, slots=True)
+class Button:
+    """A table cell that can be clicked. The page's scripts find `data` in its `data-` attributes."""
+
+    text: str
+    data: Mapping[str, object]
+
+    def __str__(self) -> str:
+        return self.text
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,6 +127,7 @@ def _environment() -> Environment:
     """It keeps the templates that it has compiled."""
     environment = Environment(loader=PackageLoader("otdispatch.report.kit"), autoescape=True, undefined=StrictUndefined)
     environment.tests["table"] = lambda block: isinstance(block, Table)
+    environment.tests["button"] = lambda cell: isinstance(cell, Button)
     environment.tests["link"] = lambda block: isinstance(block, Link)
     environment.tests["drawing"] = lambda block: isinstance(block, Drawing)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}

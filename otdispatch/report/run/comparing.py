@@ -7,13 +7,14 @@ from otdispatch.record.narration import count
 from otdispatch.record.waits.losses import losses
 from otdispatch.report.kit.page import Block, Table
 from otdispatch.report.run.results import Comparison, lateness
+from otdispatch.report.run.train_buttons import train_button
 from otdispatch.units import span
 
 _MOST_NAMED = 8
 
 
 def summary(history: History, comparison: Comparison) -> list[str]:
-    """The answer first, and then what limits it."""
+    """Who gained and lost in all, and then any reason to distrust that."""
     other, gains, (ours, theirs) = comparison.other, comparison.gains, comparison.labels
     won, lost = [g for g in gains.values() if g > 0], [-g for g in gains.values() if g < 0]
     sentences = []
@@ -45,10 +46,9 @@ def blocks(history: History, comparison: Comparison) -> list[Block]:
     for train in changed:
         gain = comparison.gains[train]
         delays = (span(lateness(run, train) or 0.0) for run in (history, other))
+        stories = (_story(run, train) for run in (history, other))
         sides = (span(gain), "") if gain > 0 else ("", span(-gain))
-        rows.append(
-            (train, history.trails[train].category, *sides, *delays, *(_story(r, train) for r in (history, other)))
-        )
+        rows.append((train_button(history, train), history.trails[train].category, *sides, *delays, *stories))
     headings = (
         "Train",
         "Category",

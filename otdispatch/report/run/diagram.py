@@ -7,15 +7,16 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from otdispatch.errors import refuse
-from otdispatch.record.history import History, Trail, ring_of
+from otdispatch.record.history import History, Trail
 from otdispatch.report.run.corridors import Corridor, Network, Stretch
-from otdispatch.report.run.lines import Line, Spot, line_of, project
+from otdispatch.report.run.lines import Line, PathPoint, last_move, line_of, project
 from otdispatch.report.run.results import Comparison
 from otdispatch.report.run.tracks import single_sections
 from otdispatch.units import DAY, clock
 
 _HOUR = 3600.0
-# A diagram is readable with up to about so many trains, and shows at least the last of these stretches of time.
+# A page opens on the whole run if that has few enough trains and is short enough. Otherwise it opens on the
+# longest of the windows that has few enough trains, or on the shortest.
 _READABLE_TRAINS = 45
 _LONGEST_WHOLE = 5 * _HOUR
 _WINDOWS = (3 * _HOUR, 2 * _HOUR, 1.5 * _HOUR, _HOUR)
@@ -27,15 +28,18 @@ _LEAST_GAIN = 10.0
 _MARGIN = 300.0
 
 
-class Mark(NamedTuple):
-    """A station on a corridor. It `is_major` at an end or with several tracks. Labels go to the greater `claim`."""
+class AxisStation(NamedTuple):
+    """A station on a corridor. It `is_major` at an end or with several tracks.
+
+    Where two labels would collide, the station with the higher `priority` keeps its own.
+    """
 
     code: str
     name: str
     place: float
     km: float
     is_major: bool
-    claim: int
+    priority: int
 
 
 class Diagram:
@@ -48,16 +52,18 @@ class Diagram:
         trails = sorted(history.trails.values(), key=_speed)
         speeds = {trail.category: _speed(trail) for trail in trails}
         self.categories = sorted(speeds, key=lambda category: (-speeds[category], category))
-        ways = history.territory.visits
-        self._single = single_sections(history.model, ways)
-        choices = (visit for visits in ways.values() for visit in visits if len(visit.tracks) > 1)
+        graphs = history.territory.visits
+        self._single = single_sections(history.model, graphs)
+        choices = (visit for visits in graphs.values() for visit in visits if len(visit.tracks) > 1)
         self._loops = {p.point.station: max(track.useful_length or 0.0 for track in p.tracks) for p in choices}
         courses = history.model.courses.values()
-        self._claims = Counter(call.station for course in courses for call in course.calls if call.stops)
-        self._claims.update(course.calls[end].station for course in courses if course.calls for end in (0, -1))
+        self._stop_counts = Counter(call.station for course in courses for call in course.calls if call.stops)
+        self._stop_counts.update(course.calls[end].station for course in courses if course.calls for end in (0, -1))
         self._stretches: dict[tuple[Corridor, int], list[Stretch]] = {}
-        self._ways: dict[object, int] = {}
-        self._way_of = {id(x): self._ways.setdefault(x.way, len(self._ways)) for x in self.every_line}
+        self._itineraries: dict[object, int] = {}
+        self._itinerary_of = {
+            id(x): self._itineraries.setdefault(x.itinerary, len(self._itineraries)) for x in self.every_line
+        }
         self.corridors = self._corridors(ends)
         self.start, self.end = self._span()
 
@@ -68,41 +74,41 @@ class Diagram:
     def has_changed(self, line: Line) -> bool:
         """Whether a train stands out in a comparison. Without one, every train does."""
         gain = self.comparison.gains.get(line.train) if self.comparison else None
-        return gain is None or abs(gain) >= _LEAST_GAIN or any(stand.is_ordered for stand in line.stands)
+        return gain is None or abs(gain) >= _LEAST_GAIN or any(wait.is_ordered for wait in line.waits)
 
-    def way_number(self, line: Line) -> int:
-        """Equal for the lines that run the same way."""
-        return self._way_of[id(line)]
+    def itinerary_number(self, line: Line) -> int:
+        """Equal for the lines that have the same stations at the same distances."""
+        return self._itinerary_of[id(line)]
 
     def stretches(self, corridor: Corridor, line: Line) -> list[Stretch]:
-        key = corridor, self.way_number(line)
+        key = corridor, self.itinerary_number(line)
         if key not in self._stretches:
-            self._stretches[key] = corridor.stretches(line.way, is_measured=line.is_measured)
+            self._stretches[key] = corridor.stretches(line.itinerary, is_measured=line.is_measured)
         return self._stretches[key]
 
-    def pieces(self, corridor: Corridor, line: Line, spots: Sequence[Spot]) -> Iterator[list[Spot]]:
-        """The parts of one of a line's rows of spots that lie on a corridor, in its places."""
-        return (piece for stretch in self.stretches(corridor, line) if len(piece := project(spots, stretch)) > 1)
+    def pieces(self, corridor: Corridor, line: Line, points: Sequence[PathPoint]) -> Iterator[list[PathPoint]]:
+        """The parts of a line's actual or planned path that lie on a corridor, in metres along the corridor."""
+        return (piece for stretch in self.stretches(corridor, line) if len(piece := project(points, stretch)) > 1)
 
     def title(self, corridor: Corridor) -> str:
-        """Its ends, and a station on the way if another corridor has the same ends."""
+        """Its ends, and a station in between if another corridor has the same ends."""
         name, twins = self.history.model.station_name, [c for c in self.corridors if c.ends == corridor.ends]
         shared = {code for twin in twins if twin is not corridor for code, _ in twin.stations}
         own = [code for code, _ in corridor.stations if code not in shared] if shared else []
         return " \N{EN DASH} ".join(map(name, corridor.ends)) + (f" via {name(own[len(own) // 2])}" if own else "")
 
-    def marks(self, corridor: Corridor) -> list[Mark]:
+    def stations(self, corridor: Corridor) -> list[AxisStation]:
         """The model's own kilometres where it has them for every station, and else the distance from the top."""
         model, last, trains = self.history.model, len(corridor.stations) - 1, len(self.lines)
         has_own = all(code in model.kilometres for code, _ in corridor.stations)
         return [
-            Mark(
+            AxisStation(
                 code,
                 _shortened(model.station_name(code)),
                 place,
                 model.kilometres[code] if has_own else place / 1000,
                 index in (0, last) or code in self._loops,
-                self._claims[code] + (code in self._loops) * trains + (index in (0, last)) * 100 * trains,
+                self._stop_counts[code] + (code in self._loops) * trains + (index in (0, last)) * 100 * trains,
             )
             for index, (code, place) in enumerate(corridor.stations)
         ]
@@ -134,7 +140,7 @@ class Diagram:
         drawn = [(line, piece) for line in self.lines for piece in self.pieces(corridor, line, line.actual)]
         if not drawn:
             return self.start, self.end
-        starts, ends = sorted(piece[0][0] for _, piece in drawn), sorted(_last_move(piece) for _, piece in drawn)
+        starts, ends = sorted(piece[0][0] for _, piece in drawn), sorted(last_move(piece) for _, piece in drawn)
 
         def is_readable(start: float, end: float) -> bool:
             return bisect_right(starts, end) - bisect_left(ends, start) <= _READABLE_TRAINS
@@ -160,23 +166,24 @@ class Diagram:
                 break
         return first, first + length
 
-    def _events(self, line: Line, piece: Sequence[Spot]) -> Iterator[tuple[float, float]]:
+    def _events(self, line: Line, piece: Sequence[PathPoint]) -> Iterator[tuple[float, float]]:
         """What is worth seeing of a train, as times with weights in seconds."""
         gain = self.comparison.gains.get(line.train, 0.0) if self.comparison else 0.0
-        yield (piece[0][0] + _last_move(piece)) / 2, 1 + abs(gain)
+        yield (piece[0][0] + last_move(piece)) / 2, 1 + abs(gain)
         for own in filter(None, (line, self.others.get(line.train))):
-            if own.is_stuck and own.stands:
-                yield own.stands[-1].start, DAY
-        for stand in line.stands:
-            if piece[0][0] <= stand.start <= piece[-1][0] and stand.is_ordered:
-                yield stand.start, min(stand.end - stand.start, _STANDSTILL)
+            if own.deadlock:
+                yield own.deadlock.time, DAY
+        for wait in line.waits:
+            if piece[0][0] <= wait.start <= piece[-1][0] and wait.is_ordered:
+                yield wait.start, min(wait.end - wait.start, _STANDSTILL)
 
     def _corridors(self, ends: Sequence[str]) -> list[Corridor]:
         model = self.history.model
-        ways = [[(point.station, point.position) for point in way.points] for way in self.history.territory.visits]
-        network = Network(ways, model.stations)
-        traffic = Counter(map(self.way_number, self.lines))
-        examples = {self.way_number(line): line for line in self.lines}
+        graphs = self.history.territory.visits
+        itineraries = [[(point.station, point.position) for point in graph.points] for graph in graphs]
+        network = Network(itineraries, model.stations)
+        traffic = Counter(map(self.itinerary_number, self.lines))
+        examples = {self.itinerary_number(line): line for line in self.lines}
         # Trains that run all of a corridor count for more than those that only touch it.
         run = {
             corridor: sum(
@@ -197,20 +204,15 @@ class Diagram:
         return [chosen, *(corridor for corridor in found if corridor is not chosen)]
 
     def _span(self) -> tuple[float, float]:
-        firsts = [spots[0][0] for line in self.every_line for spots in (line.actual, line.planned) if spots]
-        last_moves = [_last_move(line.actual) for line in self.every_line if line.actual]
+        firsts = [points[0][0] for line in self.every_line for points in (line.actual, line.planned) if points]
+        last_moves = [last_move(line.actual) for line in self.every_line if line.actual]
         start = min([self.history.start, *firsts])
         end = max([self.history.end, *(line.actual[-1][0] for line in self.others.values() if line.actual)])
         return start, max(start + 60, min(end, max(last_moves, default=end) + _STANDSTILL))
 
 
 def _lines(history: History) -> list[Line]:
-    locked = {link.get("train", "") for ring in history.rings for link in ring_of(ring)}
-    return [line_of(history, trail, locked) for trail in history.trails.values()]
-
-
-def _last_move(spots: Sequence[Spot]) -> float:
-    return next((later[0] for later, earlier in pairwise(reversed(spots)) if later[1] != earlier[1]), spots[0][0])
+    return [line_of(history, trail) for trail in history.trails.values()]
 
 
 def _speed(trail: Trail) -> float:

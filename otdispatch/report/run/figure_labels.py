@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from otdispatch.report.kit.figure import plain
-from otdispatch.report.run.lines import Spot
+from otdispatch.report.run.lines import PathPoint
 
-# Sizes on the page are in points.
+# Sizes on the page are in typographic points.
 _SIZE = 5.5
 _MOST_DOTS = 5000
 
@@ -23,24 +23,24 @@ _Points = NDArray[np.float64]
 class Labels:
     """For axes whose layout is final. `pieces` are the lines that labels should keep off."""
 
-    def __init__(self, axes: Axes, pieces: Iterable[Sequence[Spot]]) -> None:
+    def __init__(self, axes: Axes, pieces: Iterable[Sequence[PathPoint]]) -> None:
         self._axes, self._scale = axes, 72 / axes.figure.dpi
         self._low, self._high = axes.bbox.padded(-_SIZE / 2 / self._scale).get_points() * self._scale
         self._taken = np.empty((0, 2))
-        self._inked = KDTree(np.concatenate([self._taken, *map(self._dotted, pieces)]))
+        self._line_dots = KDTree(np.concatenate([self._taken, *map(self._dots_along, pieces)]))
 
-    def beside(self, text: str, spot: Spot, corners: Iterable[tuple[float, float]], **style: Any) -> None:
-        """Write at the least inked of some `corners` of a spot, such as (1, -1) for below it and to its right."""
-        length, here = _length(text, style), self._on_page([spot])[0]
+    def beside(self, text: str, point: PathPoint, corners: Iterable[tuple[float, float]], **style: Any) -> None:
+        """Write at that one of a point's `corners` which crosses fewest lines. (1, -1) is below and to the right."""
+        length, here = _length(text, style), self._on_page([point])[0]
         row = np.outer(_offsets(length), (1, 0))
         self._write(text, [(here + row + (x * (length / 2 + 2), y * _SIZE), 0.0) for x, y in corners], style)
 
-    def along(self, text: str, piece: Sequence[Spot], **style: Any) -> None:
-        self._write(text, _places(self._dotted(piece), _length(text, style)), style)
+    def along(self, text: str, piece: Sequence[PathPoint], **style: Any) -> None:
+        self._write(text, _places(self._dots_along(piece), _length(text, style)), style)
 
     def _write(self, text: str, choices: Iterable[tuple[_Points, float]], style: dict[str, Any]) -> None:
         places = [(dots, angle) for dots, angle in choices if (dots > self._low).all() and (dots < self._high).all()]
-        places.sort(key=lambda place: self._inked.query_ball_point(place[0], _SIZE * 0.7, return_length=True).sum())
+        places.sort(key=lambda place: self._line_dots.query_ball_point(place[0], _SIZE * 0.7, return_length=True).sum())
         for dots, angle in places:
             if (np.linalg.norm(dots[:, None] - self._taken[None], axis=2) > _SIZE).all():
                 x, y = self._axes.transData.inverted().transform(dots.mean(axis=0) / self._scale)
@@ -49,10 +49,10 @@ class Labels:
                 self._taken = np.concatenate([self._taken, dots])
                 return
 
-    def _on_page(self, spots: Sequence[Spot]) -> _Points:
-        return np.asarray(self._axes.transData.transform(spots) * self._scale)
+    def _on_page(self, points: Sequence[PathPoint]) -> _Points:
+        return np.asarray(self._axes.transData.transform(points) * self._scale)
 
-    def _dotted(self, piece: Sequence[Spot]) -> _Points:
+    def _dots_along(self, piece: Sequence[PathPoint]) -> _Points:
         """Evenly spaced points along the part of a line that is in view."""
         corners = self._on_page(piece)
         along = np.concatenate([[0], np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum()])

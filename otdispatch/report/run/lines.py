@@ -1,4 +1,4 @@
-"""One train's line in a diagram, in time and metres along its own way."""
+"""One train's line in a diagram, in time and metres along its own itinerary."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,15 +10,14 @@ from typing import NamedTuple
 
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.messages import EventName
-from otdispatch.record.history import History, Trail
-from otdispatch.record.journeys import Journey
+from otdispatch.record.history import History, Trail, ring_of
 from otdispatch.record.narration import standing, stood, wait_sentence
 from otdispatch.record.waits.orders import Wait
 from otdispatch.report.run.corridors import Stations, Stretch
 from otdispatch.units import clock
 
-# A time, and metres along a way or a corridor.
-Spot = tuple[float, float]
+# A time, and metres along an itinerary or a corridor.
+PathPoint = tuple[float, float]
 
 
 class DrawnCall(NamedTuple):
@@ -30,8 +29,11 @@ class DrawnCall(NamedTuple):
     delay: float | None
 
 
-class Stand(NamedTuple):
-    """A wait, or an order for which the train did not stand. `kind` is a wait's cause, or "cancelled"."""
+class DrawnWait(NamedTuple):
+    """A wait, or an order for which the train did not stand, which has no `length`.
+
+    `kind` is a wait's cause, or "cancelled". `story` is its tooltip, and `others` are the trains that it was for.
+    """
 
     start: float
     end: float
@@ -39,14 +41,24 @@ class Stand(NamedTuple):
     kind: str
     length: str
     story: list[str]
+    others: list[str]
 
     @property
     def is_ordered(self) -> bool:
         return self.kind in ("hold", "wait")
 
 
+class Deadlock(NamedTuple):
+    """When and where a train stopped for good. `story` is its tooltip, and `others` are locked up with it."""
+
+    time: float
+    position: float
+    story: list[str]
+    others: list[str]
+
+
 class Stair(NamedTuple):
-    """A route, closed to other trains from `start` to `end`."""
+    """A step of a blocking-time stairway: the track from `first` to `last` is closed from `start` to `end`."""
 
     start: float
     end: float
@@ -56,51 +68,70 @@ class Stair(NamedTuple):
 
 @dataclass(slots=True)
 class Line:
-    """`way` has true distances only if the model has the train, and then `is_measured`."""
+    """`itinerary` has true distances only if the model has the train, and then `is_measured`."""
 
     train: str
     category: str
-    way: Stations
+    itinerary: Stations
     is_measured: bool
-    is_stuck: bool
     visits: list[DrawnCall]
-    actual: list[Spot]
-    planned: list[Spot] = field(default_factory=list)
-    stands: list[Stand] = field(default_factory=list)
+    actual: list[PathPoint]
+    planned: list[PathPoint] = field(default_factory=list)
+    waits: list[DrawnWait] = field(default_factory=list)
     stairs: list[Stair] = field(default_factory=list)
+    deadlock: Deadlock | None = None
 
 
-def line_of(history: History, trail: Trail, locked: Iterable[str]) -> Line:
-    """`locked` are the trains that a deadlock names."""
-    schedule, journey, is_stuck = trail.schedule, history.journey(trail.id), trail.id in locked
+def line_of(history: History, trail: Trail) -> Line:
+    schedule, journey = trail.schedule, history.journey(trail.id)
     if schedule is None:
         stays = [(code, [t.time for t in timings]) for code, timings in groupby(trail.timings, attrgetter("station"))]
         visits = [DrawnCall(number, times[0], times[-1], None) for number, (_, times) in enumerate(stays)]
-        way = tuple((code, float(number)) for number, (code, _) in enumerate(stays))
-        return Line(trail.id, trail.category, way, False, is_stuck, visits, _through(visits))
-    way = tuple((point.station, point.position) for point in schedule.route_graph.points)
-    places = [(wait, _position(wait, trail, way)) for wait in journey.waits]
-    visits = _visits(trail, schedule, [(wait, place) for wait, place in places if wait.in_station])
-    fixed = _through(visits) + [(time, place) for wait, place in places for time in (wait.start, wait.end)]
-    positions = [position for _, position in way]
-    actual = _with_crossings(_held_to(trail.path, fixed), positions)
-    stands = list(_stands(history, trail, journey, places, actual))
-    planned = [] if schedule.runs_backwards else _with_crossings(_planned(schedule), positions)
-    return Line(trail.id, trail.category, way, True, is_stuck, visits, actual, planned, stands, _stairs(trail, history))
+        itinerary = tuple((code, float(number)) for number, (code, _) in enumerate(stays))
+        return Line(trail.id, trail.category, itinerary, False, visits, _through(visits))
+    itinerary = tuple((point.station, point.position) for point in schedule.route_graph.points)
+    positioned = [(wait, _position(wait, trail, itinerary)) for wait in journey.waits]
+    visits = _visits(trail, schedule, [(wait, place) for wait, place in positioned if wait.in_station])
+    fixed = _through(visits) + [(time, place) for wait, place in positioned for time in (wait.start, wait.end)]
+    positions = [position for _, position in itinerary]
+    actual = _split_at(_merged_path(trail.path, fixed), positions)
+    waits = list(_drawn_waits(history, trail, positioned, actual))
+    planned = [] if schedule.runs_backwards else _split_at(_planned(schedule), positions)
+    stairs, deadlock = _stairs(trail, history), _deadlock(history, trail.id, actual)
+    return Line(trail.id, trail.category, itinerary, True, visits, actual, planned, waits, stairs, deadlock)
+
+
+def last_move(points: Sequence[PathPoint]) -> float:
+    """The time at which a line reaches its last position."""
+    return next((later[0] for later, earlier in pairwise(reversed(points)) if later[1] != earlier[1]), points[0][0])
+
+
+def _deadlock(history: History, train: str, actual: Sequence[PathPoint]) -> Deadlock | None:
+    for warning in history.rings:
+        trains = [link.get("train", "") for link in ring_of(warning)]
+        if train in trains and actual:
+            waits = [wait for wait in history.journey(train).waits if wait.unfinished]
+            since = waits[-1].start if waits else last_move(actual)
+            story = [
+                f"{train} stands here from {clock(since)}, in a deadlock that was reported at {clock(warning.time)}.",
+                warning.because(history.model.stations),
+            ]
+            return Deadlock(since, _interpolate(actual, since), story, [other for other in trains if other != train])
+    return None
 
 
 def place_of(position: float, stretch: Stretch) -> float:
-    """Where metres along a way lie on a corridor; at the stretch's end if they lie beyond it."""
-    return _between(stretch, position)
+    """Where metres along an itinerary lie on a corridor; at the stretch's end if they lie beyond it."""
+    return _interpolate(stretch, position)
 
 
-def project(spots: Sequence[Spot], stretch: Stretch) -> list[Spot]:
-    first = bisect_left(spots, stretch[0][0], key=itemgetter(1))
-    last = bisect_right(spots, stretch[-1][0], key=itemgetter(1))
-    return [(time, place_of(position, stretch)) for time, position in spots[first:last]]
+def project(points: Sequence[PathPoint], stretch: Stretch) -> list[PathPoint]:
+    first = bisect_left(points, stretch[0][0], key=itemgetter(1))
+    last = bisect_right(points, stretch[-1][0], key=itemgetter(1))
+    return [(time, place_of(position, stretch)) for time, position in points[first:last]]
 
 
-def _between(corners: Sequence[tuple[float, float]], x: float) -> float:
+def _interpolate(corners: Sequence[tuple[float, float]], x: float) -> float:
     index = bisect_left(corners, x, key=itemgetter(0))
     if index in (0, len(corners)):
         return corners[-bool(index)][1]
@@ -108,11 +139,13 @@ def _between(corners: Sequence[tuple[float, float]], x: float) -> float:
     return y0 + (x - x0) / (x1 - x0) * (y1 - y0)
 
 
-def _position(wait: Wait, trail: Trail, way: Stations) -> float:
+def _position(wait: Wait, trail: Trail, itinerary: Stations) -> float:
     """A wait in a station is drawn on the station's line, wherever in it the signal is."""
-    position = _between(trail.path, wait.start) if trail.path else way[0][1] if way else 0.0
+    position = _interpolate(trail.path, wait.start) if trail.path else itinerary[0][1] if itinerary else 0.0
     if wait.in_station:
-        return min((p for code, p in way if code == wait.station), key=lambda p: abs(p - position), default=position)
+        return min(
+            (p for code, p in itinerary if code == wait.station), key=lambda p: abs(p - position), default=position
+        )
     blocks = (b for b in reversed(trail.blocks) if b.route == wait.route and (b.entered or inf) <= wait.start)
     step = next((block.step for block in blocks), None)
     is_reported = any(time == wait.start for time, _ in trail.path)
@@ -136,26 +169,29 @@ def _visits(trail: Trail, schedule: Schedule, waits: Iterable[tuple[Wait, float]
     return [DrawnCall(at, min(own), max(own), max(own) - due[at] if at in due else None) for at, own in visits]
 
 
-def _through(visits: Iterable[DrawnCall]) -> list[Spot]:
+def _through(visits: Iterable[DrawnCall]) -> list[PathPoint]:
     return [(time, visit.position) for visit in visits for time in dict.fromkeys((visit.arrival, visit.departure))]
 
 
-def _held_to(path: Iterable[Spot], fixed: Iterable[Spot]) -> list[Spot]:
-    """A siding has its own distances, which must not take a train beyond the `fixed` spots before and after."""
-    sure = dict(fixed)
-    spots = sorted((dict(path) | sure).items())
+def _merged_path(path: Iterable[PathPoint], fixed: Iterable[PathPoint]) -> list[PathPoint]:
+    """Merge reported positions with the `fixed` points of stops and waits, so that the line never runs backwards.
+
+    A siding is not as long as the main track beside it, so a report from one can lie beyond the next fixed point.
+    """
+    certain = dict(fixed)
+    points = sorted((dict(path) | certain).items())
     for sense, nearer in ((-1, min), (1, max)):
         limit = -sense * inf
-        for index in range(len(spots))[::sense]:
-            time, position = spots[index]
-            limit = position if time in sure and sense < 0 else nearer(limit, position)
-            spots[index] = time, limit
-    # A report from near the station would draw the approach as part of the stand.
-    taken = set(sure.values())
-    return [(time, position) for time, position in spots if time in sure or position not in taken]
+        for index in range(len(points))[::sense]:
+            time, position = points[index]
+            limit = position if time in certain and sense < 0 else nearer(limit, position)
+            points[index] = time, limit
+    # A report from near the station would draw the approach as part of the stop.
+    taken = set(certain.values())
+    return [(time, position) for time, position in points if time in certain or position not in taken]
 
 
-def _planned(schedule: Schedule) -> list[Spot]:
+def _planned(schedule: Schedule) -> list[PathPoint]:
     return [
         (time, point.position)
         for call, point in zip(schedule.course.calls, schedule.points, strict=True)
@@ -164,39 +200,43 @@ def _planned(schedule: Schedule) -> list[Spot]:
     ]
 
 
-def _with_crossings(spots: Sequence[Spot], positions: Sequence[float]) -> list[Spot]:
-    """Add a spot wherever the line passes one of these positions, so that it can be cut or turned there."""
-    filled = list(spots[:1])
-    for (start, first), (end, last) in pairwise(spots):
+def _split_at(points: Sequence[PathPoint], positions: Sequence[float]) -> list[PathPoint]:
+    """Add a point wherever the line passes one of these positions, so that it can be cut or turned there."""
+    filled = list(points[:1])
+    for (start, first), (end, last) in pairwise(points):
         passed = positions[bisect_right(positions, first) : bisect_left(positions, last)]
         filled += [(start + (position - first) / (last - first) * (end - start), position) for position in passed]
         filled.append((end, last))
     return filled
 
 
-def _stands(
-    history: History, trail: Trail, journey: Journey, places: Sequence[tuple[Wait, float]], actual: Sequence[Spot]
-) -> Iterator[Stand]:
-    stations, told = history.model.stations, set[int]()
-    position_of = {id(wait): position for wait, position in places}
+def _drawn_waits(
+    history: History,
+    trail: Trail,
+    positioned: Sequence[tuple[Wait, float]],
+    actual: Sequence[PathPoint],
+) -> Iterator[DrawnWait]:
+    journey, stations, told = history.journey(trail.id), history.model.stations, set[int]()
+    position_of = {id(wait): position for wait, position in positioned}
     for order in journey.orders:
         story = [f"{clock(d.time)} {d.action} {d.sentence(stations)}" for d in order.decisions]
         for position, group in groupby(order.waits, lambda wait: position_of[id(wait)]):
             waits = list(group)
             told.update(map(id, waits))
             own = [f"{clock(wait.start)} stands {wait_sentence(trail.id, wait, stations)}" for wait in waits]
-            yield Stand(waits[0].start, waits[-1].end, position, order.action, stood(waits), sorted(story + own))
+            start, end = waits[0].start, waits[-1].end
+            yield DrawnWait(start, end, position, order.action, stood(waits), sorted(story + own), order.others)
         if not order.waits and actual:
             time = order.decisions[-1].time
             if not order.is_withdrawn:
                 story.append(f"{trail.id} {standing([], journey).removeprefix('its ')}")
-            yield Stand(
-                time, time, _between(actual, time), "cancelled" if order.is_withdrawn else order.action, "", story
-            )
-    for wait, position in places:
+            kind, others = ("cancelled", []) if order.is_withdrawn else (order.action, order.others)
+            yield DrawnWait(time, time, _interpolate(actual, time), kind, "", story, others)
+    for wait, position in positioned:
         if id(wait) not in told:
             story = [f"{clock(wait.start)} stands {wait_sentence(trail.id, wait, stations)}"]
-            yield Stand(wait.start, wait.end, position, wait.cause, stood([wait]), story)
+            others = [wait.other] if wait.other else []
+            yield DrawnWait(wait.start, wait.end, position, wait.cause, stood([wait]), story, others)
 
 
 def _stairs(trail: Trail, history: History) -> list[Stair]:

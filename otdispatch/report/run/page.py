@@ -12,6 +12,7 @@ from otdispatch.report.run import comparing
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.page_data import page_data
 from otdispatch.report.run.results import TrainResult
+from otdispatch.report.run.train_buttons import train_button
 from otdispatch.units import clock, span
 
 _CAUSES = {"hold": "hold", "wait": "told to wait", "connection": "connection", "": "signal"}
@@ -29,8 +30,8 @@ def run_page(
     history, comparison = diagram.history, diagram.comparison
     notes = comparing.summary(history, comparison) if comparison else []
     notes += [f"{warning.problem} {warning.remedy}" for warning in warnings]
-    notes += _mishaps(history, "")
-    notes += _mishaps(comparison.other, f"With {comparison.labels[1]}: ") if comparison else []
+    notes += _failures(history, "")
+    notes += _failures(comparison.other, f"With {comparison.labels[1]}: ") if comparison else []
     sections = [Section("", notes if results else [*notes, "No train ran."], "notes")]
     if diagram.corridors:
         sections.append(Section("Time and distance", [Drawing("diagram"), Drawing("occupation")], "diagram"))
@@ -45,13 +46,13 @@ def run_page(
             Section("Delay along the line", _delays(diagram), "delays"),
             Section("Change in delay by category", list(_changes(diagram, results)), "changes"),
             Section("Decisions", _decisions(history)),
-            Section("Trains", [_trains(results)]),
+            Section("Trains", [_trains(history, results)]),
         ]
     data = page_data(diagram, window, stairways=stairways)
-    return render(f"Dispatching report: {name}", sections, subtitle=_facts(history), template="run.html", data=data)
+    return render(f"Dispatching report: {name}", sections, subtitle=_subtitle(history), template="run.html", data=data)
 
 
-def _facts(history: History) -> str:
+def _subtitle(history: History) -> str:
     rule, trains = history.territory.settings.rule, len(history.trails)
     orders = [
         order.action for train in history.trails for order in history.journey(train).orders if not order.is_withdrawn
@@ -66,7 +67,7 @@ def _facts(history: History) -> str:
     return ". ".join(facts) + "."
 
 
-def _mishaps(history: History, prefix: str) -> list[str]:
+def _failures(history: History, prefix: str) -> list[str]:
     told = (d for d in history.decisions if d.action == "error" or d.reason in ("deadlock", "missed-stop"))
     notes = list(dict.fromkeys(d.because(history.model.stations) for d in told))
     if running := sum(trail.left is None for trail in history.trails.values()):
@@ -97,21 +98,25 @@ def _waits(history: History) -> list[Block]:
         reasons = {id(w): o.given_for(w.other).because(stations) for o in journey.orders for w in o.waits}
         for w in journey.waits:
             place = name(w.station) if w.in_station else f"before {name(w.station)}"
-            rows.append((w.start, train, place, stood([w]), _CAUSES[w.cause], w.other, reasons.get(id(w), "")))
+            rows.append((w.start, train, w.other, w.station, place, stood([w]), w.cause, reasons.get(id(w), "")))
         for order in (order for order in journey.orders if not order.waits and not order.is_withdrawn):
             first, length = order.decisions[0], "-" if journey.measured else NOT_MEASURED
             reason = first.because(stations) + (f"; it {standing([], journey)}" if journey.measured else "")
             place = f"before {name(order.station)}" if first.numbers.get("before") else name(order.station)
-            rows.append((first.time, train, place, length, _CAUSES[order.action], first.other, reason))
+            rows.append((first.time, train, first.other, order.station, place, length, order.action, reason))
     unmeasured = sum(not history.journey(train).measured for train in history.trails)
     notes: list[Block] = [f"The messages cannot show the waits of {count(unmeasured, 'train')}."] if unmeasured else []
     if not rows:
         return notes or ["No train waited."]
     headings = ("From", "Train", "Place", "Stood", "Cause", "For", "Reason")
+    cells = []
+    for time, train, other, station, place, length, cause, reason in sorted(rows):
+        waiting, awaited = (train_button(history, own, time, station) for own in (train, other))
+        cells.append((clock(time), waiting, place, length, _CAUSES[cause], awaited, reason))
     return [
         "A wait lasts from when a train stands, or would have left its stop, until it moves on. Durations are min:s.",
         *notes,
-        Table(headings, [(clock(time), *rest) for time, *rest in sorted(rows)], choices=("Cause", "Train")),
+        Table(headings, cells, choices=("Cause", "Train")),
     ]
 
 
@@ -121,7 +126,10 @@ def _losses(history: History) -> list[Block]:
         ((loss, trail.id) for trail in history.trails.values() for loss in losses(history, trail)),
         key=lambda pair: -pair[0].lost,
     )
-    rows = [(clock(loss.start), train, where(loss, stations), span(loss.lost), loss.other) for loss, train in found]
+    rows = []
+    for loss, train in found:
+        losing, ahead = (train_button(history, own, loss.start, loss.stations[-1]) for own in (train, loss.other))
+        rows.append((clock(loss.start), losing, where(loss, stations), span(loss.lost), ahead))
     if not rows:
         return ["No train's delay grew without a hold."]
     return [Table(("From", "Train", "Where", "Lost", "Behind"), rows, searchable=True)]
@@ -130,7 +138,10 @@ def _losses(history: History) -> list[Block]:
 def _delays(diagram: Diagram) -> list[Block]:
     if not diagram.corridors or all(visit.delay is None for line in diagram.lines for visit in line.visits):
         return ["No train reported a delay."]
-    return ["The trains that the diagram shows, through their departures and passes.", Drawing("delays")]
+    return [
+        "The delay of each train in the diagram as it leaves or passes each station. A dot is its last.",
+        Drawing("delays"),
+    ]
 
 
 def _changes(diagram: Diagram, results: Sequence[TrainResult]) -> Iterator[Block]:
@@ -165,10 +176,10 @@ def _decisions(history: History) -> list[Block]:
     if not history.decisions:
         return ["Nothing was decided in this run."]
     stations, name = history.model.stations, history.model.station_name
-    rows = [
-        (clock(d.time), d.action, d.train, name(d.station), d.track, d.other, d.because(stations))
-        for d in history.decisions
-    ]
+    rows = []
+    for d in history.decisions:
+        train, other = (train_button(history, own, d.time, d.station) for own in (d.train, d.other))
+        rows.append((clock(d.time), d.action, train, name(d.station), d.track, other, d.because(stations)))
     headings = ("Time", "Verdict", "Train", "Station", "Track", "For", "Reason")
     return [
         "A verdict is recorded when it changes. For all the figures behind one, run: otdispatch explain RECORD TRAIN",
@@ -176,7 +187,15 @@ def _decisions(history: History) -> list[Block]:
     ]
 
 
-def _trains(results: Sequence[TrainResult]) -> Table:
+def _trains(history: History, results: Sequence[TrainResult]) -> Table:
     headings = ("Train", "Category", "Origin", "Destination", "Entered", "Left", "Entry delay", "Exit delay", "Change")
-    rows = [(*r[:6], *map(_signed, r[7:10]), r.holds, _total([r.stood_s]), _total([r.waited_s])) for r in results]
+    rows = [
+        (
+            train_button(history, r.train),
+            *(r.category, r.origin, r.destination, r.entered, r.left),
+            *map(_signed, (r.entry_delay_s, r.exit_delay_s, r.change_s)),
+            *(r.holds, _total([r.stood_s]), _total([r.waited_s])),
+        )
+        for r in results
+    ]
     return Table((*headings, "Holds", "Stood in holds", "Stood in all"), rows, choices=("Category",))

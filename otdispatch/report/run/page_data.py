@@ -1,4 +1,18 @@
-"""A diagram as the data from which the page's scripts draw. Times are whole seconds and distances whole metres."""
+"""The data from which the scripts in report/kit/templates/diagram draw. Times are seconds, and distances metres.
+
+A `position` counts along a train's own itinerary, and a `place` down a corridor. Long lists are flat, to keep pages
+small. Of a train, only `id`, `category` and `itinerary` are required.
+
+    span          the first and last time of the run
+    now           of a live run: the present, which is marked and which the view follows
+    categories    each with `name`, `colour` and `dash`; a train's `category` is an index into them
+    labels        in a comparison, the names of this run and the other
+    corridors     each with `title`, `stations`, `single` track, its `opening` times, and `stretches`: for the number
+                  of each itinerary, its parts on the corridor as position, place, position, place, ...
+    trains        `actual`, `planned` and, ahead of now, `expected`: time, position, time, position, ...
+                  `waits`, `deadlock`, and flat `visits` and `stairs`: as in lines.py
+                  `other`: the same train in the compared run, against which it has a `gain` and has `changed`
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -30,7 +44,6 @@ def page_data(diagram: Diagram, window: tuple[float, float] | None, *, stairways
             "planned": _flat(line.planned),
             "stairs": _flat(line.stairs),
             "uses": _flat(uses[line.train]),
-            "visits": _flat(line.visits),
             "change": results[line.train].change_s,
             "changed": diagram.has_changed(line),
             "gain": results[line.train].gain_s,
@@ -62,16 +75,25 @@ def _flat(rows: Iterable[Sequence[float | None]]) -> list[int | None]:
 
 
 def _line(diagram: Diagram, line: Line) -> dict[str, Any]:
-    stands = [(*_flat([stand[:3]]), *stand[3:]) for stand in line.stands]
-    return {"way": diagram.way_number(line), "actual": _flat(line.actual), "stands": stands, "stuck": line.is_stuck}
+    return {
+        "itinerary": diagram.itinerary_number(line),
+        "actual": _flat(line.actual),
+        "visits": _flat(line.visits),
+        "waits": [_rounded(wait._asdict()) for wait in line.waits],
+        "deadlock": line.deadlock and _rounded(line.deadlock._asdict()),
+    }
+
+
+def _rounded(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: round(value) if isinstance(value, float) else value for name, value in fields.items()}
 
 
 def _corridor(diagram: Diagram, corridor: Corridor) -> dict[str, Any]:
-    ways = {diagram.way_number(line): line for line in diagram.every_line}
-    stretches = {number: diagram.stretches(corridor, line) for number, line in ways.items()}
+    examples = {diagram.itinerary_number(line): line for line in diagram.every_line}
+    stretches = {number: diagram.stretches(corridor, line) for number, line in examples.items()}
     return {
         "title": diagram.title(corridor),
-        "marks": [mark._asdict() | {"place": round(mark.place)} for mark in diagram.marks(corridor)],
+        "stations": [station._asdict() | {"place": round(station.place)} for station in diagram.stations(corridor)],
         "single": diagram.single_track(corridor),
         "opening": diagram.opening(corridor),
         "stretches": {number: list(map(_flat, own)) for number, own in stretches.items() if own},

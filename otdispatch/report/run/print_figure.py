@@ -14,9 +14,9 @@ from matplotlib.patches import Patch
 from otdispatch.report.kit.figure import drawing, plain
 from otdispatch.report.kit.palette import GAIN, INK, LOSS, PALETTE, SINGLE_TRACK, WAIT_COLOURS, colour
 from otdispatch.report.run.corridors import Corridor
-from otdispatch.report.run.diagram import Diagram, Mark
+from otdispatch.report.run.diagram import AxisStation, Diagram
 from otdispatch.report.run.figure_labels import Labels
-from otdispatch.report.run.lines import Line, Spot, Stand, place_of
+from otdispatch.report.run.lines import DrawnWait, Line, PathPoint, place_of
 from otdispatch.units import DAY, clock, span
 
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
@@ -27,7 +27,7 @@ _DASHES: tuple[Any, ...] = ("solid", "dashed", "dashdot")
 _OTHER_RUN = (0, (4, 2))
 _FADED = 0.35
 _STATION_SIZE = 7.0
-# In letters.
+# The width of a key's symbol and of a row of the legend, in letters.
 _KEY_WIDTH, _LEGEND_WIDTH = 7, 135
 _AROUND = [(x, y) for y in (1.3, -1.3) for x in (0, 1, -1)]
 
@@ -45,8 +45,8 @@ def write_figure(
         if diagram.history.is_invented:
             axes.set_xlabel("Time. The track is invented.")
         if corridor:
-            sheet = _Sheet(axes, diagram, corridor, window)
-            keys = [*sheet.trains(stairways=stairways), *sheet.stands(), *sheet.stations(height)]
+            layers = _Layers(axes, diagram, corridor, window)
+            keys = [*layers.trains(stairways=stairways), *layers.waits(), *layers.stations(height)]
             names = [name for _, name in keys]
             rows = ceil(sum(_KEY_WIDTH + len(name) for name in names) / _LEGEND_WIDTH)
             columns = ceil(len(keys) / rows)
@@ -55,9 +55,9 @@ def write_figure(
             # Given as a label, a name that begins with an underscore would be left out.
             for text, name in zip(legend.get_texts(), names, strict=True):
                 text.set_text(plain(name))
-            if not sheet.is_crowded:
+            if not layers.is_crowded:
                 figure.draw_without_rendering()
-                sheet.labels()
+                layers.labels()
     return path
 
 
@@ -71,15 +71,15 @@ def _draw_time(axes: Axes, start: float, end: float) -> None:
     axes.tick_params(length=2, width=0.5, labelsize=7)
 
 
-def _labelled(marks: Sequence[Mark], least_gap: float) -> list[Mark]:
-    chosen: list[Mark] = []
-    for mark in sorted(marks, key=lambda mark: -mark.claim):
-        if all(abs(other.place - mark.place) >= least_gap for other in chosen):
-            chosen.append(mark)
+def _stations_with_room(stations: Sequence[AxisStation], least_gap: float) -> list[AxisStation]:
+    chosen: list[AxisStation] = []
+    for station in sorted(stations, key=lambda station: -station.priority):
+        if all(abs(other.place - station.place) >= least_gap for other in chosen):
+            chosen.append(station)
     return chosen
 
 
-class _Sheet:
+class _Layers:
     """Each method draws one layer, and gives its keys for the legend."""
 
     def __init__(self, axes: Axes, diagram: Diagram, corridor: Corridor, window: tuple[float, float]) -> None:
@@ -89,15 +89,15 @@ class _Sheet:
         self.is_crowded = len(self._drawn) > _MOST_NAMED_LINES
 
     def stations(self, height: float) -> Iterator[_Key]:
-        axes, length, marks = self._axes, max(self._corridor.length, 1.0), self._diagram.marks(self._corridor)
-        marks = _labelled(marks, length * (_STATION_SIZE + 1) / (72 * (height - 0.9)))
-        places = self._named = [mark.place for mark in marks]
-        axes.set_yticks(places, [plain(mark.name) for mark in marks])
-        for mark, text in zip(marks, axes.get_yticklabels(), strict=True):
-            text.set(fontsize=_STATION_SIZE, fontweight="bold" if mark.is_major else "normal")
+        axes, length, stations = self._axes, max(self._corridor.length, 1.0), self._diagram.stations(self._corridor)
+        stations = _stations_with_room(stations, length * (_STATION_SIZE + 1) / (72 * (height - 0.9)))
+        places = self._named = [station.place for station in stations]
+        axes.set_yticks(places, [plain(station.name) for station in stations])
+        for station, text in zip(stations, axes.get_yticklabels(), strict=True):
+            text.set(fontsize=_STATION_SIZE, fontweight="bold" if station.is_major else "normal")
         axes.set_ylim(length * 1.055, length * -0.055)
         kilometres = axes.secondary_yaxis("right")
-        kilometres.set_yticks(places, [f"{mark.km:.1f}" for mark in marks])
+        kilometres.set_yticks(places, [f"{station.km:.1f}" for station in stations])
         kilometres.tick_params(length=2, width=0.5, labelsize=6, labelcolor="#555555")
         axes.annotate("km", (1, 1), (5, 1), "axes fraction", "offset points", fontsize=6, color="#555555")
         single = self._diagram.single_track(self._corridor)
@@ -134,23 +134,30 @@ class _Sheet:
         else:
             yield Line2D([], [], color=INK, linestyle="dotted", linewidth=0.7), "Planned"
 
-    def stands(self) -> Iterator[_Key]:
-        stands = [pair for line in self._diagram.lines for pair in self._stands(line)]
+    def waits(self) -> Iterator[_Key]:
+        waits = [pair for line in self._diagram.lines for pair in self._waits(line)]
         for kind, name, width in (("other", "Other wait", 3), ("ordered", "Ordered to wait", 5)):
-            bars = [[(s.start, at), (s.end, at)] for s, at in stands if s.is_ordered == (kind == "ordered")]
+            bars = [[(s.start, at), (s.end, at)] for s, at in waits if s.is_ordered == (kind == "ordered")]
             if bars:
                 self._add(bars, color=WAIT_COLOURS[kind], linewidth=width, zorder=1.5, gid=f"{kind}-waits")
                 yield Patch(color=WAIT_COLOURS[kind]), name
-        stuck = (self._stands(line)[-1:] for line in self._diagram.every_line if line.is_stuck)
-        if spots := [(stand.start, place) for last in stuck for stand, place in last]:
-            yield self._axes.plot(*zip(*spots, strict=True), "x", color=LOSS, markersize=5)[0], "Deadlock"
+        points = [
+            (deadlock.time, place_of(deadlock.position, stretch))
+            for line in self._diagram.every_line
+            if (deadlock := line.deadlock)
+            for stretch in self._diagram.stretches(self._corridor, line)
+            if stretch[0][0] <= deadlock.position <= stretch[-1][0]
+            and self._window[0] <= deadlock.time <= self._window[1]
+        ]
+        if points:
+            yield self._axes.plot(*zip(*points, strict=True), "x", color=LOSS, markersize=5)[0], "Deadlock"
 
     def labels(self) -> None:
         diagram, (start, end) = self._diagram, self._window
         labels = Labels(self._axes, [piece for _, piece in self._drawn])
-        for stand, place in (pair for line in diagram.lines for pair in self._stands(line) if pair[0].is_ordered):
-            middle = (max(stand.start, start) + min(stand.end, end)) / 2
-            labels.beside(stand.length, (middle, place), _AROUND, fontweight="bold")
+        for wait, place in (pair for line in diagram.lines for pair in self._waits(line) if pair[0].is_ordered):
+            middle = (max(wait.start, start) + min(wait.end, end)) / 2
+            labels.beside(wait.length, (middle, place), _AROUND, fontweight="bold")
         for train, (line, piece) in {line.train: (line, piece) for line, piece in self._drawn}.items():
             if diagram.comparison and diagram.has_changed(line) and (gain := diagram.comparison.gains.get(train)):
                 style = {"fontweight": "bold", "color": GAIN if gain > 0 else LOSS}
@@ -160,8 +167,8 @@ class _Sheet:
         for line, piece in self._drawn if end - start <= _LONGEST_WINDOW_FOR_MINUTES else ():
             self._minutes(labels, line, piece)
 
-    def _minutes(self, labels: Labels, line: Line, piece: Sequence[Spot]) -> None:
-        """Each minute stands in the sharp angle between the train's line and the station's."""
+    def _minutes(self, labels: Labels, line: Line, piece: Sequence[PathPoint]) -> None:
+        """Each minute waits in the sharp angle between the train's line and the station's."""
         style = {"fontsize": 4.5, "color": colour(self._diagram.categories.index(line.category))}
         departures = {visit.departure for visit in line.visits}
         arrivals = {v.arrival for v in line.visits if v.arrival < v.departure or v.arrival == piece[-1][0]}
@@ -171,12 +178,12 @@ class _Sheet:
                     side = 0.6 if piece[index + step][1] < place else -0.6
                     labels.beside(clock(time)[3:5], (time, place), [(1.7 * step, side), (2.4 * step, side)], **style)
 
-    def _add(self, pieces: Sequence[Sequence[Spot]], **pen: Any) -> None:
+    def _add(self, pieces: Sequence[Sequence[PathPoint]], **pen: Any) -> None:
         self._axes.add_collection(LineCollection(pieces, **pen))
 
-    def _pieces(self, line: Line, spots: Sequence[Spot]) -> list[list[Spot]]:
+    def _pieces(self, line: Line, points: Sequence[PathPoint]) -> list[list[PathPoint]]:
         start, end = self._window
-        return [p for p in self._diagram.pieces(self._corridor, line, spots) if p[0][0] < end and p[-1][0] > start]
+        return [p for p in self._diagram.pieces(self._corridor, line, points) if p[0][0] < end and p[-1][0] > start]
 
     def _other_run(self, lines: Sequence[Line], shade: str, width: float) -> None:
         pieces, areas = [], []
@@ -190,18 +197,18 @@ class _Sheet:
         self._add(pieces, color=shade, linestyle=_OTHER_RUN, linewidth=width * 0.7)
         self._axes.add_collection(PolyCollection(areas, color=shade, alpha=0.13, linewidth=0))
 
-    def _stands(self, line: Line) -> list[tuple[Stand, float]]:
+    def _waits(self, line: Line) -> list[tuple[DrawnWait, float]]:
         return [
-            (stand, place_of(stand.position, stretch))
-            for stand in line.stands
+            (wait, place_of(wait.position, stretch))
+            for wait in line.waits
             for stretch in self._diagram.stretches(self._corridor, line)
-            if stand.length
-            and stretch[0][0] <= stand.position <= stretch[-1][0]
-            and stand.start < self._window[1]
-            and stand.end > self._window[0]
+            if wait.length
+            and stretch[0][0] <= wait.position <= stretch[-1][0]
+            and wait.start < self._window[1]
+            and wait.end > self._window[0]
         ]
 
-    def _stairs(self, line: Line) -> Iterator[list[Spot]]:
+    def _stairs(self, line: Line) -> Iterator[list[PathPoint]]:
         for stretch in self._diagram.stretches(self._corridor, line):
             for start, end, first, last in line.stairs:
                 if (

@@ -17,7 +17,7 @@ _MIDDLE = 0.1
 
 @dataclass(slots=True, eq=False)
 class StationTrack:
-    """Each of its `uses` is a train, when it entered the track's route and left it, and the metres along its way."""
+    """Each of its `uses` is a train, when it entered and left the track's route, and its position there."""
 
     station: str
     name: str

@@ -1,21 +1,11 @@
-// Small helpers. Users' text enters the page only as text nodes.
+// Helpers for geometry, and for times as people write them.
 
-function shape(parent, tag, attributes = {}, text) {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  if (text !== undefined) element.textContent = text;
-  parent?.append(element);
-  return element;
-}
-
-function element(parent, tag, properties = {}) {
-  return parent.appendChild(Object.assign(document.createElement(tag), properties));
-}
-
-function canvas(holder, height, className = "") {
-  const width = holder.clientWidth;
-  holder.querySelector(`:scope > svg${className ? `.${className}` : ""}`)?.remove();
-  return shape(holder, "svg", { width, height, viewBox: `0 0 ${width} ${height}`, class: className });
+// Empty an SVG element and give it the width of its parent. The element itself stays, and so keeps the keyboard's focus.
+function clearPicture(svg, height) {
+  const width = svg.parentElement.clientWidth;
+  for (const [name, value] of Object.entries({ width, height, viewBox: `0 0 ${width} ${height}` })) svg.setAttribute(name, value);
+  svg.replaceChildren();
+  return width;
 }
 
 // A group that shows only what lies inside a box.
@@ -23,9 +13,8 @@ function clipped(svg, { left, top, width, height }, className) {
   return shape(svg, "svg", { x: left, y: top, width, height, viewBox: `${left} ${top} ${width} ${height}`, class: className });
 }
 
-const drawing = (name) => document.querySelector(`[data-drawing="${name}"]`);
-const rows = (flat, size) => Array.from({ length: flat.length / size }, (_, n) => flat.slice(n * size, (n + 1) * size));
-const trace = (points) => `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
+const chunks = (flat, size) => Array.from({ length: flat.length / size }, (_, n) => flat.slice(n * size, (n + 1) * size));
+const pathThrough = (points) => `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
 const twoDigits = (number) => String(Math.floor(number)).padStart(2, "0");
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const DAY = 86400;
@@ -36,7 +25,7 @@ function clock(time, withSeconds = false) {
   return days > 0 ? `${text}+${days}d` : text;
 }
 
-function span(seconds, sign = "") {
+function duration(seconds, sign = "") {
   const whole = Math.round(Math.abs(seconds));
   return `${seconds < 0 ? "-" : sign}${Math.floor(whole / 60)}:${twoDigits(whole % 60)}`;
 }
@@ -48,8 +37,8 @@ function ticks(start, end, least) {
   return Array.from({ length: Math.max(0, Math.floor(end / step) - first + 1) }, (_, n) => (first + n) * step);
 }
 
-// The y of a row of corners at an x, or that of the nearer end.
-function between(corners, x) {
+// The y of a polyline at an x, or that of its nearer end.
+function interpolate(corners, x) {
   const index = corners.findIndex(([corner]) => corner >= x);
   if (index <= 0) return corners.at(index)[1];
   const [[x0, y0], [x1, y1]] = [corners[index - 1], corners[index]];
