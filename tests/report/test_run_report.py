@@ -8,6 +8,7 @@ from lxml import etree, html
 from otdispatch.errors import InputError
 from otdispatch.report.kit.spreadsheet import cell
 from otdispatch.report.run.files import report
+from tests.support.lines import project_of, railway
 from tests.support.recordings import (
     AWKWARD_EXPRESS,
     AWKWARD_STATION,
@@ -19,6 +20,7 @@ from tests.support.recordings import (
     overtaking,
     read_lines,
     write_lines,
+    write_record,
 )
 
 
@@ -118,3 +120,9 @@ def test_the_demo_leaves_a_report_and_commands_that_work(tmp_path, capsys, monke
     assert "rule.threshold: 120" in command(capsys, *replay).out
     assert command(capsys, "replay", replay[1]).code == 0
     assert (figure[1], study[0], Path(study[1]).is_file()) == (replay[1], "study", True)
+
+
+def test_a_figure_credits_the_data_that_the_model_was_made_from(tmp_path):
+    project = project_of(railway()).changed({"model.provenance": "Track by Invented Maps."})
+    figure = report(write_record(tmp_path / "run.jsonl", project, {}), figure=tmp_path / "d.svg").figure
+    assert "Track by Invented Maps." in etree.parse(figure).getroot().itertext()

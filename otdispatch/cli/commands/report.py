@@ -19,13 +19,14 @@ def _time_of_day(text: str) -> float:
 
 
 def report(
-    record: Annotated[Path, typer.Argument(metavar="RECORD", help="A record made by run --record.")],
+    record: Annotated[Path, typer.Argument(metavar="RECORD", help="A record, or another program's log.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="The page. By default, beside the record.")
     ] = None,
     against: Annotated[
         Path | None, typer.Option(metavar="RECORD", help="Draw this run too, and list who gained and who lost.")
     ] = None,
+    config: Annotated[Path | None, typer.Option("--config", metavar="CONFIG", help="The model, for a log.")] = None,
     figure: Annotated[Path | None, typer.Option(metavar="FILE", help="Also the diagram, as SVG, PDF or PNG.")] = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also the trains' results, as CSV.")] = None,
     run: Annotated[int | None, typer.Option(min=1, help="Which run. By default, the first with trains.")] = None,
@@ -50,6 +51,7 @@ def report(
             record,
             output,
             against=against,
+            config=config,
             figure=figure,
             csv=csv,
             run=run,

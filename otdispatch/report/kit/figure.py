@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from otdispatch.report.kit.palette import GRID, PALETTE
 # Without dates and random ids, the same figure makes the same file.
 _METADATA: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
 _NOT_IN_XML = re.compile("[\x00-\x09\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+_SMALL_LETTERS_AN_INCH = 20
 _STYLE: Any = {
     "text.parse_math": False,
     "text.usetex": False,
@@ -57,6 +59,12 @@ def drawing(path: Path, width: float = 7.2, height: float = 4.5, *, overwrite: b
             text.set_text(plain(text.get_text()))
         figure.savefig(data, format=suffix[1:], dpi=200, metadata=_METADATA[suffix])
     write_bytes(path, data.getvalue(), overwrite=overwrite)
+
+
+def add_footnote(figure: Figure, text: str | None) -> None:
+    """Small print under a figure, such as the credit that its data demands."""
+    if text:
+        figure.supxlabel(textwrap.fill(text, round(_SMALL_LETTERS_AN_INCH * figure.get_figwidth())), fontsize=6)
 
 
 def plain(text: str) -> str:

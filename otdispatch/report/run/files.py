@@ -8,8 +8,9 @@ from pathlib import Path
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats.output import check_free, unused, write_bytes
 from otdispatch.formats.station_names import one_code_for
-from otdispatch.project import AnyPath
+from otdispatch.project import AnyPath, Project
 from otdispatch.record.history import History, invented_warning, read_history
+from otdispatch.record.logs import Log, open_record
 from otdispatch.record.reader import Record
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.run.comparing import summary
@@ -37,6 +38,7 @@ def report(
     output: AnyPath | None = None,
     *,
     against: AnyPath | None = None,
+    config: AnyPath | Project | None = None,
     figure: AnyPath | None = None,
     csv: AnyPath | None = None,
     run: int | None = None,
@@ -49,9 +51,9 @@ def report(
     """Without `output`, the page goes beside the record under a name that is free. `against` is a second record.
 
     The `corridor` between two stations, `start` and `end` in seconds since midnight, and `stairways` set the figure
-    and the page's first view.
+    and the page's first view. Either run can be another program's log, whose model is that of `config`.
     """
-    source, other = Record(Path(record)), None if against is None else Record(Path(against))
+    source, other = _opened(record, against, config)
     figure_path, csv_path = (None if path is None else Path(path) for path in (figure, csv))
     page = _beside(source.path, overwrite=overwrite) if output is None else Path(output)
     records = [source, other] if other else [source]
@@ -79,6 +81,18 @@ def report(
         )
     verdict = summary(history, comparison) if comparison else []
     return Report(page, figure_path, csv_path, history.run, history.runs, results, warnings, verdict)
+
+
+def _opened(record: AnyPath, against: AnyPath | None, config: AnyPath | Project | None) -> tuple[Record, Record | None]:
+    """Without a config, a log that is compared with a record takes the record's model."""
+    source = open_record(record, config)
+    if against is None:
+        return source, None
+    other = open_record(against, config)
+    if config is None and isinstance(source, Log) != isinstance(other, Log):
+        header = (other if isinstance(source, Log) else source).header
+        return _opened(record, against, Project(header.model, header.settings))
+    return source, other
 
 
 def _beside(record: Path, *, overwrite: bool) -> Path:

@@ -5,6 +5,7 @@ from statistics import fmean
 
 from otdispatch.errors import Fault
 from otdispatch.record.history import History
+from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.narration import NOT_MEASURED, WITHOUT_THRESHOLD, count, standing, stood, where
 from otdispatch.record.waits.losses import losses
 from otdispatch.report.kit.page import Block, Drawing, Section, Table, render
@@ -54,22 +55,23 @@ def run_page(
 
 def _subtitle(history: History) -> str:
     rule, trains = history.territory.settings.rule, len(history.trails)
-    orders = [
-        order.action for train in history.trails for order in history.journey(train).orders if not order.is_withdrawn
-    ]
     facts = [f"Run {history.run} of {history.runs}"] if history.runs > 1 else []
     facts += [f"{count(trains, 'train')} from {clock(history.start)} to {clock(history.end)}"] if trains else []
+    if rule.name == UNKNOWN_RULE:
+        return ". ".join([*facts, "Another program's log"]) + "."
     facts.append(
         f"Rule {rule.name}" + ("" if rule.name in WITHOUT_THRESHOLD else f", threshold {span(rule.threshold)}")
     )
-    waits = f", {count(orders.count('wait'), 'order')} to wait" if "wait" in orders else ""
-    facts.append(count(orders.count("hold"), "hold") + waits)
+    waits = f", {count(history.count('wait'), 'order')} to wait" if history.count("wait") else ""
+    facts.append(count(history.count("release"), "hold") + waits)
     return ". ".join(facts) + "."
 
 
 def _failures(history: History, prefix: str) -> list[str]:
     told = (d for d in history.decisions if d.action == "error" or d.reason in ("deadlock", "missed-stop"))
     notes = list(dict.fromkeys(d.because(history.model.stations) for d in told))
+    if removed := [train for train in history.trails if history.journey(train).removed]:
+        notes.append(f"Taken out of the run short of their destination: {', '.join(removed)}.")
     if running := sum(trail.left is None for trail in history.trails.values()):
         notes.append(f"{count(running, 'train')} had not arrived when the record ended.")
     return [prefix + note for note in notes]

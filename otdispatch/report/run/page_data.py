@@ -6,6 +6,7 @@ small. Of a train, only `id`, `category` and `itinerary` are required.
     span          the first and last time of the run
     now           of a live run: the present, which is marked and which the view follows
     categories    each with `name`, `colour` and `dash`; a train's `category` is an index into them
+    provenance    where the track and timetable come from, which a saved picture credits
     labels        in a comparison, the names of this run and the other
     corridors     each with `title`, `stations`, `single` track, its `opening` times, and `stretches`: for the number
                   of each itinerary, its parts on the corridor as position, place, position, place, ...
@@ -63,6 +64,7 @@ def page_data(diagram: Diagram, window: tuple[float, float] | None, *, stairways
         "colours": WAIT_COLOURS | {"single": SINGLE_TRACK, "gain": GAIN, "loss": LOSS},
         "labels": comparison.labels if comparison else None,
         "invented": diagram.history.is_invented,
+        "provenance": diagram.history.territory.settings.model.provenance,
         "stairways": stairways,
         "tracks": [(track.station, track.name) for track in tracks],
         "corridors": corridors,

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from otdispatch.report.kit.figure import drawing, plain
+from otdispatch.report.kit.figure import add_footnote, drawing, plain
 from otdispatch.report.kit.palette import GAIN, INK, LOSS, PALETTE, SINGLE_TRACK, WAIT_COLOURS, colour
 from otdispatch.report.run.corridors import Corridor
 from otdispatch.report.run.diagram import AxisStation, Diagram
@@ -44,6 +44,7 @@ def write_figure(
         _draw_time(axes, window[0] - 60, window[1] + 60)
         if diagram.history.is_invented:
             axes.set_xlabel("Time. The track is invented.")
+        add_footnote(figure, diagram.history.territory.settings.model.provenance)
         if corridor:
             layers = _Layers(axes, diagram, corridor, window)
             keys = [*layers.trains(stairways=stairways), *layers.waits(), *layers.stations(height)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from otdispatch.record.history import History
+from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.units import clock
 
 
@@ -45,19 +46,21 @@ def lateness(history: History, train: str) -> float | None:
 
 
 def compare(history: History, other: History, names: tuple[str, str]) -> Comparison:
-    """The runs go by their rules where those differ, and else by the `names` of their records."""
+    """The runs go by their rules where those are known and differ, and else by the `names` of their records."""
     delays = {train: (lateness(history, train), lateness(other, train)) for train in history.trails}
     gains = {
         train: theirs - ours for train, (ours, theirs) in delays.items() if ours is not None and theirs is not None
     }
-    ours, theirs = (f"rule {run.territory.settings.rule.name}" for run in (history, other))
-    return Comparison(other, names if ours == theirs else (ours, theirs), gains)
+    ours, theirs = (run.territory.settings.rule.name for run in (history, other))
+    by_rule = ours != theirs and UNKNOWN_RULE not in (ours, theirs)
+    return Comparison(other, (f"rule {ours}", f"rule {theirs}") if by_rule else names, gains)
 
 
 def train_results(history: History, comparison: Comparison | None = None) -> list[TrainResult]:
     results = []
     for train, trail in history.trails.items():
-        journey, has_left = history.journey(train), trail.left is not None
+        journey = history.journey(train)
+        arrived = journey.arrived if trail.schedule else trail.left is not None
         calls = trail.schedule.calls if trail.schedule else trail.timings
         ends = [history.model.station_name(calls[end].station) if calls else "" for end in (0, -1)]
         is_measured = journey.measured and trail.schedule is not None
@@ -69,9 +72,9 @@ def train_results(history: History, comparison: Comparison | None = None) -> lis
                 ends[1],
                 clock(trail.entered),
                 "" if trail.left is None else clock(trail.left),
-                has_left,
+                arrived,
                 journey.entry_delay if trail.schedule else None,
-                journey.last_delay if has_left else None,
+                journey.last_delay if arrived else None,
                 journey.change,
                 journey.holds,
                 journey.stood if is_measured or not any(o.action == "hold" for o in journey.orders) else None,

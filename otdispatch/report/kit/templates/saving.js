@@ -46,6 +46,18 @@ function titledPicture(titles, parts) {
   return picture;
 }
 
+// Small print in lines that fit a width, as a part of a picture.
+function footnotePicture(text, width) {
+  const lines = [""], svg = shape(null, "svg", { width, "font-size": 11, fill: "#666" });
+  for (const word of text.split(/\s+/)) {
+    if (textWidth(lines.at(-1) + word, 11) > width) lines.push("");
+    lines[lines.length - 1] += `${word} `;
+  }
+  lines.forEach((line, number) => shape(svg, "text", { y: 11 + 14 * number }, line));
+  svg.setAttribute("height", 14 * lines.length);
+  return svg;
+}
+
 async function asPng(svgText) {
   const image = Object.assign(new Image(), { src: `data:image/svg+xml,${encodeURIComponent(svgText)}` });
   await image.decode();

@@ -124,7 +124,8 @@ class TimeDistanceDiagram extends EventTarget {
   picture(svg = this.plot, subject = "", keys = legendKeys(this)) {
     const { corridor, start, end, hidden } = this.view, shown = keys.filter(({ text, isCategory }) => !(isCategory && hidden.has(text)));
     const titles = [this.title, `${subject && `${subject}: `}${corridor.title}, ${clock(start)} to ${clock(end)}`];
-    return { titles, parts: [styledCopy(svg), legendPicture(shown, svg.clientWidth)] };
+    const credit = this.data.provenance ? [footnotePicture(this.data.provenance, svg.clientWidth)] : [];
+    return { titles, parts: [styledCopy(svg), legendPicture(shown, svg.clientWidth), ...credit] };
   }
 
   draw() {
