@@ -7,9 +7,9 @@ DAY = 86400
 KMH = 1 / 3.6
 
 _NUMBER = r"\d+(?:[.,]\d+)?|[.,]\d+"
-_TERM = re.compile(rf"\s*({_NUMBER})\s*(h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?)(?![a-z])\s*")
+_AMOUNT_WITH_UNIT = re.compile(rf"\s*({_NUMBER})\s*(h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?)(?![a-z])\s*")
 _UNIT_SECONDS = {"h": 3600, "m": 60, "s": 1}
-_SPAN = re.compile(r"(?:(\d+):(?=[0-5]\d:))?(\d+):([0-5]\d(?:[.,]\d+)?)\s*(?:min)?")
+_MINUTES_AND_SECONDS = re.compile(r"(?:(\d+):(?=[0-5]\d:))?(\d+):([0-5]\d(?:[.,]\d+)?)\s*(?:min)?")
 _CLOCK = re.compile(r"(\d{1,3}):(\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?|z|[+-]\d\d:\d\d)?")
 
 
@@ -25,13 +25,13 @@ def parse_duration(text: str) -> float:
     """Read seconds from text such as `240`, `4min`, `1h 30min`, `7,5 min`, `1:30` (as `span` writes) or `0:01:30`."""
     body = text.strip().lower().replace("\N{MINUS SIGN}", "-")
     sign, body = (-1, body[1:]) if body.startswith("-") else (1, body.removeprefix("+"))
-    if parts := _SPAN.fullmatch(body):
+    if parts := _MINUTES_AND_SECONDS.fullmatch(body):
         return sign * (parse_number(parts[1] or "0") * 3600 + parse_number(parts[2]) * 60 + parse_number(parts[3]))
     if re.fullmatch(_NUMBER, body):
         return sign * parse_number(body)
-    if not body or _TERM.sub("", body):
+    if not body or _AMOUNT_WITH_UNIT.sub("", body):
         raise ValueError(f"'{text}' is not a duration: write seconds, or text such as 4min, 1h 30min or 1:30 (min:s)")
-    return sign * sum(parse_number(amount) * _UNIT_SECONDS[unit[0]] for amount, unit in _TERM.findall(body))
+    return sign * sum(parse_number(amount) * _UNIT_SECONDS[unit[0]] for amount, unit in _AMOUNT_WITH_UNIT.findall(body))
 
 
 def parse_clock(text: str) -> float:

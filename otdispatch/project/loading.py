@@ -23,7 +23,7 @@ from otdispatch.settings import Settings
 def load(config: AnyPath, overrides: Overrides = ()) -> Project:
     """Read a config, or a line file on its own. Raises InputError with all faults found.
 
-    Overrides come before the config's settings, and those before the settings in its line file.
+    Overrides win over the config's settings, and those over the settings in its line file.
     """
     path = Path(config)
     changes = anchored(parsed(overrides), path.parent)
@@ -32,6 +32,7 @@ def load(config: AnyPath, overrides: Overrides = ()) -> Project:
     if _is_line_file(data):
         data = _settings_of_line(data, path.name)
     own = toml.validate(Settings, data, str(path), source.text)
+    # Each file's own settings, so that an unknown name can be traced to its file.
     layers = [(own, source)]
     settings = apply_overrides(own, changes)
     if settings.model.line and any(getattr(settings.model, role) for role in EXPORTS):
@@ -41,7 +42,7 @@ def load(config: AnyPath, overrides: Overrides = ()) -> Project:
         line_source, line_data = toml.read_toml(line, settings.model.encoding)
         inherited = _settings_of_line(line_data, settings.model.line)
         layers.insert(0, (toml.validate(Settings, inherited, str(line), line_source.text), line_source))
-        merged = _merged(_seen_from(path.parent, line.parent, inherited), data)
+        merged = _merged_tables(_with_paths_for(path.parent, line.parent, inherited), data)
         settings = apply_overrides(toml.validate(Settings, merged, str(path), source.text), changes)
     _check_ports(settings, source)
     model, warnings, origins = read_model(settings, source)
@@ -61,20 +62,20 @@ def _is_line_file(data: Mapping[str, Any]) -> bool:
 
 def _settings_of_line(data: Mapping[str, Any], name: str) -> dict[str, Any]:
     tables = {key: table for key, table in data.items() if key in Settings.model_fields}
-    return _merged(tables, {"model": {"line": name}})
+    return _merged_tables(tables, {"model": {"line": name}})
 
 
-def _merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+def _merged_tables(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     both = (key for key in over if isinstance(over[key], dict) and isinstance(under.get(key), dict))
-    return {**under, **over, **{key: _merged(under[key], over[key]) for key in both}}
+    return {**under, **over, **{key: _merged_tables(under[key], over[key]) for key in both}}
 
 
-def _seen_from(folder: Path, own_folder: Path, tables: Mapping[str, Any]) -> dict[str, Any]:
+def _with_paths_for(folder: Path, own_folder: Path, tables: Mapping[str, Any]) -> dict[str, Any]:
     """A line file's settings, whose paths are relative to itself, as a config in another folder would write them."""
 
-    def moved(key: str, value: object) -> object:
+    def rebased(key: str, value: object) -> object:
         if isinstance(value, list):
-            return [moved(key, item) for item in value]
+            return [rebased(key, item) for item in value]
         if isinstance(value, str) and key != "line" and (file := file_in(key, value)):
             is_there = os.path.lexists(found := resolve(own_folder, file))
             return value.replace(file, str(found.absolute()), 1) if is_there else value
@@ -82,11 +83,11 @@ def _seen_from(folder: Path, own_folder: Path, tables: Mapping[str, Any]) -> dic
 
     if folder == own_folder:
         return dict(tables)
-    return {name: {key: moved(key, value) for key, value in table.items()} for name, table in tables.items()}
+    return {name: {key: rebased(key, value) for key, value in table.items()} for name, table in tables.items()}
 
 
 def _check_names(model: Model, settings: Settings, layers: Sequence[tuple[Settings, Source]]) -> None:
-    """Each unknown name is blamed on the last file that has it, and else on the command line."""
+    """An unknown name is reported in the config if that has it, else in the line file, and else for `--set`."""
     if faults := {fault.problem: fault for fault in unknown_names(model, settings, "--set", "")}:
         for own, source in layers:
             found = unknown_names(model, own, str(source.path), source.text)
@@ -106,7 +107,7 @@ def _read_config(path: Path, encoding: str | None) -> tuple[Source, dict[str, An
     try:
         source, data = toml.read_toml(path, encoding)
     except InputError as error:
-        raise _wrong_file(path, error) from None
+        raise _explain_wrong_file(path, error) from None
     # A config that is not Unicode is in the code page that it names for the other files.
     own = data["model"].get("encoding") if isinstance(data.get("model"), dict) else None
     if isinstance(own, str) and not encoding and not source.encoding.startswith("utf"):
@@ -114,7 +115,7 @@ def _read_config(path: Path, encoding: str | None) -> tuple[Source, dict[str, An
     return source, data
 
 
-def _wrong_file(path: Path, error: InputError) -> InputError:
+def _explain_wrong_file(path: Path, error: InputError) -> InputError:
     """A better error for an export, a feed, an OpenTrack document or a folder that was given in place of a config."""
     remedy = "Name a config, or make one with: otdispatch init FOLDER"
     if error.faults[0].code not in ("toml-syntax", "too-large", "not-a-file", "not-text", "workbook"):

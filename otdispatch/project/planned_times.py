@@ -18,16 +18,18 @@ from otdispatch.units import KMH, clock, span
 
 # Times that are rounded to minutes can be off by this much.
 TOLERANCE = 60.0
-# Exports give no acceleration, and calibration goes up to this factor.
-_STRONGEST = Fit(acceleration=2.0)
-# Far too slow is twice the usual time and a margin, but always less than a wrong hour adds.
-_SLOW_MARGIN, _MOST_STRETCH = 300.0, 1800.0
+# Exports give no acceleration, so a time is too fast only if the strongest that calibration allows cannot keep it.
+_STRONGEST_TRAIN = Fit(acceleration=2.0)
+# A running time is too slow above twice the usual one plus the margin. The doubling adds half an hour at most, so
+# that a mistyped hour is always found.
+_SLOW_MARGIN, _MOST_DOUBLING = 300.0, 1800.0
 # Where a stop lacks a time, a dwell this long may be hidden in the running time.
 _HIDDEN_DWELL = 1200.0
 _LONGEST_DWELL = 3600.0
-# Without speed limits, the timetable shows how slow a line is: down to the first speed, or the second if few agree.
-_SLOWEST_LINE, _SLOW_LINE, _ENOUGH_TO_AGREE = 10 * KMH, 40 * KMH, 3
-_CORRECT = "Correct the time: every figure that counts this course depends on it."
+# Exports have no speed limits, so the median of the planned times shows how slow a section is. It is believed down
+# to 10 km/h where at least three courses run there, and else down to 40 km/h.
+_SLOWEST_LINE, _SLOW_LINE, _ENOUGH_COURSES = 10 * KMH, 40 * KMH, 3
+_SLOW_REMEDY = "Correct the time: every figure that counts this course depends on it."
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +45,10 @@ class Finding:
 
 @dataclass(frozen=True, slots=True)
 class _Section:
-    """From one timed call to the next. `fastest` includes the least dwell that the planned time has to hold."""
+    """From one timed call to the next.
+
+    `fastest` includes the minimum dwell of stops that lack a time, and `hides_dwell` says that there are such stops.
+    """
 
     first: int
     last: int
@@ -67,13 +72,13 @@ def odd_times(model: Model, origins: Origins, fleet: Fleet | None) -> Iterator[F
 
 
 def _section_finder(model: Model, fleet: Fleet | None) -> Callable[[Course], Sequence[_Section]]:
-    """Courses that differ only in the hour share their sections."""
+    """A function that gives a course's sections. Courses that differ only in their times share them."""
     route_graphs = fleet.route_graphs if fleet else RouteGraphs(model)
-    fit = _STRONGEST if fleet and needs_calibration(fleet) else Fit()
+    fit = _STRONGEST_TRAIN if fleet and needs_calibration(fleet) else Fit()
     own_performance = {name.casefold() for name in fleet.settings.trains} if fleet else set()
     known: dict[object, Sequence[_Section]] = {}
 
-    def work_out(course: Course) -> Iterator[_Section]:
+    def find_sections(course: Course) -> Iterator[_Section]:
         calls, points = course.calls, route_graphs.of(course).locate(course.calls)
         places = {n: point.position for n, point in enumerate(points) if point and calls[n].first_time is not None}
         if fleet is None:
@@ -89,20 +94,20 @@ def _section_finder(model: Model, fleet: Fleet | None) -> Callable[[Course], Seq
             yield _Section(first, last, places[last] - places[first], fastest, bool(stops))
 
     def sections_of(course: Course) -> Sequence[_Section]:
-        shape = tuple((c.station, c.stops, c.min_dwell, c.arrival is None, c.departure is None) for c in course.calls)
-        key = course.itineraries, course.formation, shape, course.id.casefold() in own_performance and course.id
+        pattern = tuple((c.station, c.stops, c.min_dwell, c.arrival is None, c.departure is None) for c in course.calls)
+        key = course.itineraries, course.formation, pattern, course.id.casefold() in own_performance and course.id
         if key not in known:
-            known[key] = list(work_out(course))
+            known[key] = list(find_sections(course))
         return known[key]
 
     return sections_of
 
 
-def _planned(course: Course, first: int, last: int) -> float:
+def _planned_time(course: Course, first: int, last: int) -> float:
     return (course.calls[last].first_time or 0.0) - (course.calls[first].last_time or 0.0)
 
 
-def _ends(course: Course, section: _Section) -> tuple[str, str]:
+def _end_stations(course: Course, section: _Section) -> tuple[str, str]:
     return course.calls[section.first].station, course.calls[section.last].station
 
 
@@ -113,9 +118,9 @@ def _usual_times(
     times = defaultdict(list)
     for course in courses:
         for section in sections[course.id]:
-            times[_ends(course, section)].append(_planned(course, section.first, section.last))
+            times[_end_stations(course, section)].append(_planned_time(course, section.first, section.last))
     return {
-        ends: (median_low(own), _SLOWEST_LINE if len(own) >= _ENOUGH_TO_AGREE else _SLOW_LINE)
+        ends: (median_low(own), _SLOWEST_LINE if len(own) >= _ENOUGH_COURSES else _SLOW_LINE)
         for ends, own in times.items()
     }
 
@@ -125,7 +130,7 @@ def _too_fast(course: Course, sections: Sequence[_Section], origins: Origins) ->
     late, start, worst = 0.0, 0, (TOLERANCE, 0, 0)
     for section in sections:
         start = start if late else section.first
-        late = max(0.0, late + section.fastest - _planned(course, section.first, section.last))
+        late = max(0.0, late + section.fastest - _planned_time(course, section.first, section.last))
         worst = max(worst, (late, start, section.last))
         call = course.calls[section.last]
         if call.stops and call.arrival is not None and call.departure is not None:
@@ -133,8 +138,8 @@ def _too_fast(course: Course, sections: Sequence[_Section], origins: Origins) ->
             late = max(0.0, late + call.min_dwell - (call.departure - call.arrival))
     late, first, last = worst
     if late > TOLERANCE:
-        needed = _planned(course, first, last) + late
-        problem = f"{_allowance(course, first, last, origins)}, but needs at least {_lasting(needed)}."
+        needed = _planned_time(course, first, last) + late
+        problem = f"{_planned_run_text(course, first, last, origins)}, but needs at least {_duration_text(needed)}."
         remedy = "Correct the times, or else the train's speed or the line's."
         yield Finding("too-fast", course.id, last, problem, remedy)
 
@@ -144,34 +149,34 @@ def _too_slow(
 ) -> Iterator[Finding]:
     slow: list[_Section] = []
     for section in sections:
-        median, slowest = usual.get(_ends(course, section), (0.0, _SLOW_LINE))
-        limit = max(_stretched(section.fastest), min(_stretched(median), section.length / slowest)) + _SLOW_MARGIN
-        if _planned(course, section.first, section.last) > limit + _HIDDEN_DWELL * section.hides_dwell:
+        median, slowest = usual.get(_end_stations(course, section), (0.0, _SLOW_LINE))
+        limit = max(_doubled(section.fastest), min(_doubled(median), section.length / slowest)) + _SLOW_MARGIN
+        if _planned_time(course, section.first, section.last) > limit + _HIDDEN_DWELL * section.hides_dwell:
             slow.append(section)
         elif slow:
             break
     if slow:
         first, last, fastest = slow[0].first, slow[-1].last, sum(section.fastest for section in slow)
-        problem = f"{_allowance(course, first, last, origins)}, which it could run in {_lasting(fastest)}."
-        # Had a later time been mistyped, the time after it would run backwards.
+        problem = f"{_planned_run_text(course, first, last, origins)}, which it could run in {_duration_text(fastest)}."
+        # If only the first sections are slow, the first time is mistyped: a later one would cause a step back.
         suspect = first if slow[0] is sections[0] and slow[-1] is not sections[-1] else last
-        yield Finding("too-slow", course.id, suspect, problem, _CORRECT)
+        yield Finding("too-slow", course.id, suspect, problem, _SLOW_REMEDY)
 
 
-def _stretched(seconds: float) -> float:
-    return seconds + min(seconds, _MOST_STRETCH)
+def _doubled(seconds: float) -> float:
+    return seconds + min(seconds, _MOST_DOUBLING)
 
 
-def _allowance(course: Course, first: int, last: int, origins: Origins) -> str:
+def _planned_run_text(course: Course, first: int, last: int, origins: Origins) -> str:
     def end(call: int, time: float | None) -> str:
         line = origins.line(course.id, call) if origins.calls else None
         return f"'{course.calls[call].station}' ({clock(time or 0)}{f', line {line}' if line else ''})"
 
     ends = f"{end(first, course.calls[first].last_time)} to {end(last, course.calls[last].first_time)}"
-    return f"Course '{course.id}' has {_lasting(_planned(course, first, last))} from {ends}"
+    return f"Course '{course.id}' has {_duration_text(_planned_time(course, first, last))} from {ends}"
 
 
-def _lasting(seconds: float) -> str:
+def _duration_text(seconds: float) -> str:
     hours, minutes = divmod(round(seconds / 60), 60)
     return f"{hours} h {minutes} min" if hours else f"{span(seconds)} min"
 

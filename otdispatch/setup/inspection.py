@@ -20,7 +20,8 @@ from otdispatch.messages import Command, Event
 from otdispatch.project import AnyPath
 from otdispatch.record.lines import Lines
 from otdispatch.record.reader import Record
-from otdispatch.setup.contents import READERS, Contents, time_span, timetable_contents
+from otdispatch.setup.contents import READERS
+from otdispatch.setup.timetable_contents import Contents, time_span, timetable_contents
 
 # These can be of any length, and are read line by line.
 _STREAMED = (Kind.RECORD, Kind.LOG)

@@ -10,7 +10,8 @@ from otdispatch.formats import limits
 from otdispatch.formats.decoding.text import peek
 from otdispatch.formats.opentrack.courses import read_courses
 from otdispatch.formats.opentrack.distributions import read_distributions
-from otdispatch.formats.opentrack.exports import read_any_timetable, signal_key
+from otdispatch.formats.opentrack.exports import read_any_timetable
+from otdispatch.formats.opentrack.joining import signal_key
 from otdispatch.formats.opentrack.kinds import EXPORTS, Document, Kind, may_be_export, open_document
 from otdispatch.formats.opentrack.otml import read_signals
 from otdispatch.formats.opentrack.rolling_stock import read_formations
@@ -29,13 +30,13 @@ _NOT_SEARCHED = ("__MACOSX", "__pycache__", "node_modules", "site-packages")
 
 @dataclass(slots=True)
 class Candidate:
-    """A file that can fill a role. It `defines` names, and `uses` names that the files of other roles define."""
+    """A file that can serve as, say, the timetable. It `defines` names, and `uses` names that other files define."""
 
     path: Path
     kind: Kind
     defines: set[str] = field(default_factory=set)
     uses: dict[str, set[str]] = field(default_factory=dict)
-    is_sound: bool = True
+    is_faultless: bool = True
     # False for rolling stock without categories, and for a timetable without day offsets.
     is_complete: bool = True
 
@@ -79,8 +80,8 @@ def _candidate(document: Document, kind: Kind) -> Candidate:
     try:
         _read_names(candidate, document)
     except InputError:
-        candidate.is_sound = False
-    candidate.is_sound &= not source.faults
+        candidate.is_faultless = False
+    candidate.is_faultless &= not source.faults
     return candidate
 
 
@@ -120,25 +121,26 @@ def _read_names(candidate: Candidate, document: Document) -> None:
 
 
 def choose(candidates: Mapping[str, Sequence[Candidate]]) -> dict[str, Candidate]:
-    """One file a role: the set whose names agree best. Ties go to the shallower folder, then to the newer file."""
+    """The set of files whose names agree best. Ties go to the shallower folder, then to the newer file."""
     sets = [_best_set_for(courses, candidates) for courses in candidates["courses"]]
     return max(sets, key=_rank_of_set)
 
 
 def _rank_of_set(chosen: Mapping[str, Candidate]) -> tuple[float, ...]:
-    agreement = sum(_agreement(chosen, role, chosen[role]) + chosen[role].is_sound for role in EXPORTS)
+    agreement = sum(_agreement(chosen, role, chosen[role]) + chosen[role].is_faultless for role in EXPORTS)
     path = chosen["courses"].path
     return agreement, -len(path.parts), path.stat().st_mtime
 
 
 def _best_set_for(courses: Candidate, candidates: Mapping[str, Sequence[Candidate]]) -> dict[str, Candidate]:
+    """The other files that best go with this file of courses."""
     chosen = {"courses": courses}
 
     def rank(role: str, candidate: Candidate) -> tuple[float, ...]:
-        steps = Path(os.path.relpath(candidate.path, courses.path.parent)).parts
-        # A railML file of rolling stock alone was exported to be just that.
+        folders_apart = Path(os.path.relpath(candidate.path, courses.path.parent)).parts
+        # A timetable can hold rolling stock too, but only a separate export is sure to hold all of it.
         is_own_file = role != "rolling_stock" or candidate.path != chosen["timetable"].path
-        fit = _agreement(chosen, role, candidate), candidate.is_sound, is_own_file, -len(steps)
+        fit = _agreement(chosen, role, candidate), candidate.is_faultless, is_own_file, -len(folders_apart)
         return *fit, candidate.is_complete, candidate.path.stat().st_mtime
 
     for role in ("timetable", "rolling_stock", "infrastructure", "signals", "runfile", "distributions"):
@@ -149,7 +151,7 @@ def _best_set_for(courses: Candidate, candidates: Mapping[str, Sequence[Candidat
 
 
 def _agreement(chosen: Mapping[str, Candidate], role: str, candidate: Candidate) -> float:
-    """The share of the names that must match which do."""
+    """How well a file fits those chosen so far: the share of the names between them that resolve."""
     used = set[str]().union(*(other.uses.get(role, ()) for other in chosen.values()))
     # Every signal needs a vertex, but not every vertex a signal.
     wanted, offered = (candidate.defines, used) if role == "signals" else (used, candidate.defines)

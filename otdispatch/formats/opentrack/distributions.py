@@ -11,11 +11,12 @@ _REMEDY = "Correct the distribution in OpenTrack, and export it again."
 
 @dataclass(frozen=True, slots=True)
 class Distribution:
-    """Steps of seconds from, seconds to and share. Values are taken as uniform within a step."""
+    """Each step is its lowest delay, its highest delay and its probability. Delays are uniform within a step."""
 
     steps: tuple[tuple[float, float, float], ...]
 
     def quantile(self, chance: float) -> float:
+        """The delay that this share of all delays stays below."""
         for start, end, share in self.steps:
             if chance < share:
                 return start + (end - start) * chance / share

@@ -58,8 +58,8 @@ _XML_CONTENT = (
 )
 _TIME = r'"?(?:HH:MM:SS|\d+:\d\d:\d\d)"?'
 _MESSAGE = r"<(?:[\w.-]+:Envelope|sim[A-Z]\w+|train(?:Created|Arrival|Departure|Pass)|route(?:Entry|Reserved))\s"
-# The first that matches decides. None backtracks over more than a few characters, as any file can be given.
-_TEXT_SIGNS = tuple(
+# The first pattern that matches decides. Any file can be given, so none may backtrack over more than a few characters.
+_TEXT_PATTERNS = tuple(
     (kind, re.compile(pattern, re.M))
     for kind, pattern in (
         (Kind.RECORD, r'\A\{.{0,200}"otdispatch-record"'),
@@ -148,7 +148,7 @@ def _xml_kinds(source: Source, root: Element) -> tuple[Kind, ...]:
 
 def text_kind(head: str) -> Kind | None:
     """The kind of a file that is not one XML document, from its start."""
-    return next((kind for kind, pattern in _TEXT_SIGNS if pattern.search(head)), None) or (
+    return next((kind for kind, pattern in _TEXT_PATTERNS if pattern.search(head)), None) or (
         Kind.RUNFILE if len(_RUNFILE_LINE.findall(head)) > len(re.findall(r"\S.*", head)) / 4 else None
     )
 

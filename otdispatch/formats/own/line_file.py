@@ -16,19 +16,17 @@ from pydantic import (
     WrapValidator,
 )
 
-from otdispatch.errors import refuse, suggest
+from otdispatch.errors import refuse
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.own.line_checks import SHORTEST_SIDING, check_commas, check_places, check_services
 from otdispatch.settings import Names, Number, Rate, Seconds, Settings, Share, Speed, Table
 from otdispatch.units import parse_clock, parse_duration
 
 VERSION = 2
 # Below these seconds, a duration without a unit was probably meant as minutes, or `1:00` as an hour.
 _SHORTEST_LIKELY = {"every": 90, "change_time": 30, "max_wait": 60, "turn_time": 60, "dwell": 10, "min_dwell": 5}
-_SHORTEST_SIDING = 50
-# No space and at most two digits after a comma in a list of lengths: [712,50] is two sidings to TOML.
-_DECIMAL_COMMA = re.compile(r"^[^#\n]*?\b(?:sidings|sidings_back|shared)[ \t]*=[ \t]*\[[\d., ]*?(\d+),(\d\d?)\b", re.M)
 
 
 def _clock(value: object) -> float:
@@ -48,7 +46,7 @@ def _listed(value: object) -> object:
 
 
 def _siding(value: object, check: ValidatorFunctionWrapHandler) -> object:
-    """A bare length stands for a table, but its fault must not name a key that nobody typed."""
+    """`700` is short for `{ length = 700 }`. A fault in it must not name the key `length`, which nobody typed."""
     if isinstance(value, dict):
         return check(value)
     try:
@@ -64,7 +62,7 @@ Length = Annotated[Number, Field(ge=1, le=10_000)]
 
 
 class Siding(Table):
-    length: Annotated[Length, Field(ge=_SHORTEST_SIDING)]
+    length: Annotated[Length, Field(ge=SHORTEST_SIDING)]
     platform: bool = True
 
 
@@ -108,6 +106,8 @@ class TrainType(Table):
 
 
 class Times(Table):
+    """What a course plans for one visit of a station."""
+
     arrival: Clock | None = None
     departure: Clock | None = None
     dwell: Seconds | None = None
@@ -136,7 +136,7 @@ class Service(Table):
     dwell: Seconds = 60.0
     min_dwell: Seconds = 30.0
     reverses_at: Names = ()
-    # For each station, its visits in turn.
+    # For each station, one table for each visit.
     times: dict[str, Annotated[tuple[Times, ...], BeforeValidator(_listed)]] = {}
     connections: Annotated[tuple[Wait, ...], BeforeValidator(_listed)] = ()
     turns_from: Name | None = None
@@ -172,6 +172,7 @@ class LineFile(Table):
         )
 
 
+# Notes a fault: the key at which it lies, the problem and the remedy.
 Complain = Callable[[toml.Place, str, str], None]
 
 
@@ -189,7 +190,7 @@ def read_line_file(path: Path, encoding: str | None = None, *, track_only: bool 
     if isinstance(version, int) and version > VERSION:
         problem = f"It is a line file of version {version}, and this program reads up to {VERSION}."
         raise refuse("newer-format", problem, "Upgrade otdispatch.", path, toml.line_of(source.text, ["version"]))
-    _check_commas(source)
+    check_commas(source)
     # A line file may carry the tables of a config.
     own = {key: value for key, value in data.items() if key not in Settings.model_fields}
     if track_only:
@@ -199,8 +200,8 @@ def read_line_file(path: Path, encoding: str | None = None, *, track_only: bool 
     limits.check_count(sum(service.count for service in line.courses), limits.LINE_COURSES, "courses", path)
     kilometres = abs(line.stations[-1].km - line.stations[0].km) + sum(b.stations[-1].km for b in line.branches)
     limits.check_count(kilometres * 1000 / line.block_length, limits.LINE_BLOCKS, "blocks", path)
-    _check_places(line, complainer(source))
-    _check_services(line, complainer(source))
+    check_places(line, complainer(source))
+    check_services(line, complainer(source))
     warn_of_short_durations(source, line.courses, own["courses"])
     source.raise_faults()
     return source, line
@@ -229,69 +230,3 @@ def _durations(typed: object, place: toml.Place) -> Iterator[tuple[toml.Place, s
             yield from _durations(value, (*place, key))
     elif place[-1] in _SHORTEST_LIKELY and isinstance(typed, str | int | float):
         yield place, typed.strip() if isinstance(typed, str) else f"{typed:f}".rstrip("0").rstrip(".")
-
-
-def _check_commas(source: Source) -> None:
-    line, position = 1, 0
-    for match in _DECIMAL_COMMA.finditer(source.text):
-        line, position = line + source.text.count("\n", position, match.start()), match.start()
-        metres, rest = match.groups()
-        problem = f"The comma in {metres},{rest} makes two sidings, of {metres} m and {rest} m."
-        remedy = f"For one siding, write {metres}.{rest}. For two, put a space after the comma."
-        (source.warn if int(rest) >= _SHORTEST_SIDING else source.fault)("decimal-comma", line, problem, remedy)
-    source.raise_faults()
-
-
-def _check_places(line: LineFile, complain: Complain) -> None:
-    seen: dict[str, Place] = {}
-    chains: list[tuple[toml.Place, Branch | None]] = [(("stations",), None)]
-    chains += [(("branches", number, "stations"), branch) for number, branch in enumerate(line.branches)]
-    for where, branch in chains:
-        places = branch.stations if branch else line.stations
-        if branch and (branch.junction not in seen or seen[branch.junction].halt):
-            problem = f"The junction '{branch.junction}' is not a station listed before its branch."
-            complain((*where[:2], "junction"), problem, suggest(branch.junction, seen))
-        sense = 1 if branch or places[-1].km >= places[0].km else -1
-        previous = 0.0 if branch else None
-        for number, place in enumerate(places):
-            at = (*where, number)
-            if place.code in seen:
-                complain(at, f"The code '{place.code}' is used twice.", "Give each station its own.")
-            if previous is not None and (place.km - previous) * sense <= 0:
-                remedy = "List stations in order along the line. A branch counts from 0 at its junction."
-                complain((*at, "km"), f"'{place.code}' at km {place.km:g} is out of order.", remedy)
-            is_end = number == len(places) - 1 or (number == 0 and not branch)
-            if place.halt and (is_end or place.sidings or place.sidings_back or place.shared or place.platforms):
-                complain(
-                    at,
-                    f"'{place.code}' is a halt, so it cannot end a line or have sidings.",
-                    "Remove 'halt'.",
-                )
-            if place.halt and place.single is not None:
-                problem = f"The number of tracks cannot change at the halt '{place.code}'."
-                complain((*at, "single"), problem, "Put 'single' on the station before it, or remove 'halt'.")
-            seen[place.code], previous = place, place.km
-
-
-def _check_services(line: LineFile, complain: Complain) -> None:
-    places = {place.code: place for place in line.places()}
-    for number, service in enumerate(line.courses):
-        at = ("courses", number)
-        if service.type not in line.types:
-            complain((*at, "type"), f"There is no train type '{service.type}'.", suggest(service.type, line.types))
-        if service.count > 1 and not service.every:
-            complain((*at, "count"), f"'{service.id}' has a count but no interval.", 'Add, say, every = "30min".')
-        named = [
-            ("from", service.origin),
-            ("to", service.destination),
-            *(("reverses_at", code) for code in service.reverses_at),
-            *(("times", code) for code in service.times),
-            *(("connections", wait.at) for wait in service.connections),
-        ]
-        for key, code in named + [("stops", code) for code in service.stops if service.stops != ("all",)]:
-            if code not in places:
-                complain((*at, key), f"There is no station '{code}'.", suggest(code, places))
-            elif key in ("from", "to") and places[code].halt:
-                complain((*at, key), f"A course cannot begin or end at the halt '{code}'.", "Remove its 'halt'.")
-            elif key == "reverses_at" and places[code].halt:
-                complain((*at, key), f"A course cannot reverse at the halt '{code}'.", "Remove its 'halt'.")

@@ -65,13 +65,13 @@ def connections_of(source: Source, rows: Sequence[ConnectionRow], calls: Mapping
         if reason := _why_impossible(row, calls):
             source.warn("connection", row.line, f"{_named(row)} cannot be understood: {reason}.", LEFT_OUT)
             continue
-        reading = min(_readings(row, sides.get((row.other, row.course, row.station), []), calls), default=None)
-        if reading is None:
+        meaning = min(_meanings(row, sides.get((row.other, row.course, row.station), []), calls), default=None)
+        if meaning is None:
             problem = f"{_named(row)} cannot be understood: neither can wait there for the other to arrive."
             source.warn("connection", row.line, problem, LEFT_OUT)
             continue
-        times_stated[row.course, reading[1]] += 1
-        key = reading[1], times_stated[row.course, reading[1]]
+        times_stated[row.course, meaning[1]] += 1
+        key = meaning[1], times_stated[row.course, meaning[1]]
         first = found.get(key, row)
         max_wait = row.max_wait if first.max_wait is None else first.max_wait
         change_time, turns = max(first.change_time, row.change_time), first.may_turn_round or row.may_turn_round
@@ -107,10 +107,13 @@ def _visits(station: str, calls: Sequence[Call], rows: Sequence[ConnectionRow]) 
     return [number for number in visits if any(row.call == number for row in rows)] or visits
 
 
-def _readings(
+def _meanings(
     row: ConnectionRow, other_side: Sequence[ConnectionRow], calls: Mapping[str, Sequence[Call]]
 ) -> Iterator[tuple[tuple[float, ...], tuple[str, int, str, int]]]:
-    """Each way to read a row, as (course, call, feeder, call), behind a rank that is lowest for the likeliest."""
+    """Each possible meaning of a row: a rank, lowest for the likeliest, and (course, call, feeder, feeder's call).
+
+    `other_side` has the rows in which the other course states a connection with this one at the same station.
+    """
     role = Role.FEEDS if row.role is Role.EITHER and any(m.role is Role.WAITS for m in other_side) else row.role
     ours = [(row.course, number) for number in _visits(row.station, calls[row.course], [row])]
     theirs = [(row.other, number) for number in _visits(row.station, calls[row.other], other_side)]

@@ -13,7 +13,7 @@ from otdispatch.model.trains import Connection
 from otdispatch.units import span
 
 # A feeder that is planned to come this much too late is another day's train, or a typing mistake.
-_ANOTHER_TRAIN = 3600.0
+_LATEST_FEEDER = 3600.0
 _MOST_NAMED = 6
 
 _Wait = tuple[str, Connection]
@@ -37,11 +37,11 @@ def sound_connections(model: Model, origins: Origins) -> tuple[Model, list[Fault
     for course, connection, reason in _impossible(model):
         leave_out("connection", course, connection, reason)
     for ring in _rings(kept):
-        course, connection = min(ring, key=lambda wait: _slack(model, *wait))
+        course, connection = min(ring, key=lambda wait: _planned_gap_of(model, *wait))
         names = ", ".join(f"'{name}'" for name, _ in ring[:_MOST_NAMED]) + ", ..." * (len(ring) > _MOST_NAMED)
         leave_out("connection-ring", course, connection, f"the connections of {names} form a ring")
     for course, connection in [(course, connection) for course, own in kept.items() for connection in own]:
-        if (late := -_slack(model, course, connection)) > _ANOTHER_TRAIN:
+        if (late := -_planned_gap_of(model, course, connection)) > _LATEST_FEEDER:
             leave_out("connection", course, connection, f"that is planned to arrive {span(late)} min after it leaves")
     _keep_one_turn_round(model, kept)
     courses = {key: replace(course, connections=tuple(kept[key])) for key, course in model.courses.items()}
@@ -52,7 +52,7 @@ def _keep_one_turn_round(model: Model, kept: Mapping[str, list[Connection]]) -> 
     """Rolling stock goes from one course to one other. Where trains join or divide, the closest pair gets it."""
     turns = [(course, connection) for course, own in kept.items() for connection in own if connection.is_turn_round]
     has_stock, gave_stock = set(), set()
-    for course, connection in sorted(turns, key=lambda wait: abs(_slack(model, *wait))):
+    for course, connection in sorted(turns, key=lambda wait: abs(_planned_gap_of(model, *wait))):
         if course in has_stock or connection.feeder in gave_stock:
             kept[course][kept[course].index(connection)] = replace(connection, is_turn_round=False)
         else:
@@ -65,6 +65,7 @@ def _impossible(model: Model) -> Iterator[tuple[str, Connection, str]]:
 
     @cache
     def reached(key: str) -> set[int]:
+        """The calls that lie on a course's itinerary."""
         course = model.courses[key]
         return {number for number, point in enumerate(route_graphs.of(course).locate(course.calls)) if point}
 
@@ -84,19 +85,20 @@ def _impossible(model: Model) -> Iterator[tuple[str, Connection, str]]:
                 yield course.id, connection, found
 
 
-def _slack(model: Model, course: str, connection: Connection) -> float:
+def _planned_gap_of(model: Model, course: str, connection: Connection) -> float:
     arriving = model.courses[connection.feeder].calls[connection.feeder_call]
     return planned_gap(arriving, model.courses[course].calls[connection.call]) or 0.0
 
 
 def _rings(kept: Mapping[str, list[Connection]]) -> Iterator[list[_Wait]]:
-    """Let each course run as far as its feeders allow. The caller must take one of each ring out of `kept`.
+    """Find cycles of connections by a depth-first search. The caller must take one of each ring out of `kept`.
 
-    A course reaches a call once it has left all earlier ones, so two that wait for each other at one station pass.
+    A connection is met once its feeder has no unmet connection at an earlier call. So two courses that wait for each
+    other at one station are no ring: both can arrive.
     """
     unmet = {course: sorted(own, key=lambda c: -c.call) for course, own in kept.items()}
     for start in kept:
-        # Each course of the chain waits for the next, by the last of its unmet connections.
+        # Each course of the chain waits for the next. Its earliest unmet connection is the last of its list.
         chain = {start: None}
         while unmet[start]:
             course = next(reversed(chain))

@@ -7,7 +7,7 @@ from otdispatch.formats.decoding.text import tidy
 from otdispatch.formats.timetables.timetable import Timetable
 
 
-def _essence(name: str) -> str | float:
+def _spreadsheet_value(name: str) -> str | float:
     """What a spreadsheet keeps: it turns 0710 into 710, and 710.10 into 710.1 or 710,1."""
     digits = name.strip().replace(",", ".")
     return float(digits) if digits.replace(".", "", 1).isdecimal() and len(digits) < 16 else tidy(name).casefold()
@@ -16,15 +16,19 @@ def _essence(name: str) -> str | float:
 def _grouped(names: Iterable[str]) -> dict[str | float, list[str]]:
     groups: dict[str | float, list[str]] = {}
     for name in names:
-        groups.setdefault(_essence(name), []).append(name)
+        groups.setdefault(_spreadsheet_value(name), []).append(name)
     return groups
 
 
 def original_spellings(found: Set[str], known: Set[str]) -> dict[str, str]:
     """For each found id that is not known, the one known id that it can have come from."""
-    lacking = _grouped(known - found)
-    spare = _grouped(found - known).items()
-    return {names[0]: lacking[key][0] for key, names in spare if len(names) == len(lacking.get(key, ())) == 1}
+    unmatched_known = _grouped(known - found)
+    unmatched_found = _grouped(found - known).items()
+    return {
+        names[0]: unmatched_known[key][0]
+        for key, names in unmatched_found
+        if len(names) == len(unmatched_known.get(key, ())) == 1
+    }
 
 
 def respelled(timetable: Timetable, courses: Set[str], stations: Set[str]) -> Timetable:

@@ -29,7 +29,7 @@ _SHORTEST_LIKELY = 30
 
 
 def is_connection(cells: list[str]) -> bool:
-    """For files whose comment lines were deleted."""
+    """Tell a connection from an entry by its shape, for files whose headings were deleted."""
     return len(cells) == len(CONNECTION_COLUMNS) and ":" in cells[5] and ":" in cells[6]
 
 

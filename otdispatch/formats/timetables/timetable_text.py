@@ -136,7 +136,7 @@ def _header(cells: list[str]) -> list[str] | None:
 
 
 def _names_a_call(row: Mapping[str, str]) -> bool:
-    """A row of units or totals does not."""
+    """False for a row of units or totals that somebody added."""
     return bool(row.get("courseID") and row.get("stationSign"))
 
 
@@ -159,7 +159,7 @@ def _call(source: Source, line: int, row: Mapping[str, str]) -> Call:
 
 
 def _in_travel_order(source: Source, course: str, entries: list[_Entry]) -> list[_Entry]:
-    """A sorted sheet is put back by stationIndex. That is no help where it is always 0."""
+    """Undo a spreadsheet's sorting by stationIndex, unless that repeats: some exports have 0 in every row."""
     indexes = [int(entry.index) for entry in entries if entry.index.isdecimal() and len(entry.index) < 10]
     if len(indexes) < len(entries) or not any(indexes):
         return entries
