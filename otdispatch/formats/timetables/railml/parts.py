@@ -74,7 +74,7 @@ class PartReader:
         self._tracks = _names(root, "infrastructure/tracks/track", "code", "name")
 
     def read(self, element: Element) -> TrainPart:
-        formation = next((e.get("formationRef") for e in xml.find_all(element, "formationTT")), None)
+        formation = next((e.get("formationRef") for e in element.iterchildren("{*}formationTT")), None)
         part = TrainPart(
             element.get("id", ""),
             element.get("trainNumber", "").strip(),
@@ -109,8 +109,11 @@ class PartReader:
             self._source.fault("dangling", line, problem, "Export the timetable again.")
         station, stops = self._stations.get(reference, reference or ""), entry.get("ocpType") != "pass"
         track, min_dwell = entry.get("trackInfo", "").strip(), 0.0
-        for child in entry.iter("{*}stopTimes", "{*}trackInfo", "{*}connection", "{*}mean", "{*}stopDescription"):
+        scopes: dict[str | None, Element] = {}
+        for child in entry.iterdescendants():
             match xml.local_name(child):
+                case "times" if child.get("arrival") or child.get("departure"):
+                    scopes[child.get("scope")] = child
                 case "stopTimes":
                     min_dwell = self._duration(child, "minimalTime") * stops
                 case "trackInfo":
@@ -120,18 +123,17 @@ class PartReader:
                     part.connections += self._connection(child, part, station)
                 case "mean" if not part.rows and not child.get("departureDelay", "").startswith("-"):
                     part.mean_delay = self._duration(child, "departureDelay")
-                case "stopDescription" if xml.find_all(child, "operatingPeriodRef"):
+                case "stopDescription" if any(xml.local_name(e) == "operatingPeriodRef" for e in child):
                     self._timetable.not_read("Stops on certain days only", line, "The train stops on every day.")
         if not track and entry.get("trackRef") and not (track := self._tracks.get(entry.get("trackRef"), "")):
             self._timetable.not_read("trackRef to a track with no name", line, "The train has no planned track.")
-        part.rows.append((Call(station, stops, *self._times(part, entry), min_dwell, track), line))
+        part.rows.append((Call(station, stops, *self._times(part, scopes), min_dwell, track), line))
 
-    def _times(self, part: TrainPart, entry: Element) -> tuple[float | None, float | None]:
-        scopes = {e.get("scope"): e for e in entry.iterchildren("{*}times") if e.get("arrival") or e.get("departure")}
+    def _times(self, part: TrainPart, scopes: Mapping[str | None, Element]) -> tuple[float | None, float | None]:
         times = next((scopes[scope] for scope in _PLANNED_SCOPES if scope in scopes), None)
         if times is None:
-            for scope in scopes:
-                self._timetable.not_read(f"Times of scope '{scope}'", line_of(entry), "Such an entry has no time.")
+            for scope, element in scopes.items():
+                self._timetable.not_read(f"Times of scope '{scope}'", line_of(element), "Such an entry has no time.")
             return None, None
         part.has_days |= bool(times.get("arrivalDay") or times.get("departureDay"))
         return (
