@@ -194,4 +194,4 @@ def test_command_says_that_the_track_is_invented(tmp_path):
     assert "invented" in otdispatch("sketch", tmp_path / "t.txt", tmp_path / "a").stdout
     assert json.loads(otdispatch("sketch", tmp_path / "t.txt", tmp_path / "b", "--json").stdout)["invented"] is True
     silent = [path.name for path in (tmp_path / "a").iterdir() if b"invented" not in path.read_bytes().lower()]
-    assert sorted(silent) == ["runfile.txt", "timetable.railml"], "only these two hold nothing that was invented"
+    assert sorted(silent) == ["runfile.txt"], "only this holds nothing that was invented"

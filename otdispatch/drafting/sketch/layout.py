@@ -6,31 +6,42 @@ from itertools import accumulate, pairwise
 
 from otdispatch.drafting.drawing import Drawing
 from otdispatch.drafting.sketch.network import Link, link
-from otdispatch.drafting.sketch.running import Timing, link_lengths
+from otdispatch.drafting.sketch.running import Timing
 from otdispatch.drafting.sketch.sections import OpenLine, lay_sections
 from otdispatch.drafting.sketch.stations import Station, StationStay, line_place
 from otdispatch.drafting.track_plan import CLEARANCE, Line, Section, Track, Trip, reach
 from otdispatch.drafting.two_way_track import TwoWayTrack
-from otdispatch.units import KMH
+from otdispatch.model import Formation
 
-TRAIN_LENGTH = 150.0
-TOP_SPEED = 160 * KMH
-_TRACK_LENGTH = TRAIN_LENGTH + 50
-# Points that are timed seconds apart are moved this far from each other, and a station needs room of its own.
+# A station's tracks are this many metres longer than its longest train.
+_SPARE_LENGTH = 50.0
+# Points that are timed seconds apart are moved this far from each other, beyond the room that a station needs.
 _SHORTEST_LINK = 60.0
-_STATION_ROOM = reach([Track("", _TRACK_LENGTH)]) + CLEARANCE
+# Stock that would stand for more seconds than this between two courses is taken to go to a depot.
+_LONGEST_TURN_ROUND = 3600.0
 _BLOCK_LENGTHS = 500.0, 3000.0
 # The part of a headway that goes on setting a route, braking for a signal and clearing it.
 _SIGNALLING_TIME = 50.0
 
 
 class Layout:
-    """`ends` has the end of each point at which each neighbour lies. At `changes`, trains wait for others."""
+    """`ends` has the end of each point at which each neighbour lies. At `changes`, trains wait for others.
+
+    `turns` maps a course to the one that its stock runs next.
+    """
 
     def __init__(
-        self, runs: Sequence[Sequence[Timing]], ends: Mapping[str, Mapping[str, int]], changes: set[str]
+        self,
+        courses: Mapping[str, Sequence[Timing]],
+        formations: Mapping[str, Formation],
+        ends: Mapping[str, Mapping[str, int]],
+        lengths: Mapping[Link, float],
+        changes: set[str],
+        turns: Mapping[str, str],
     ) -> None:
-        self._runs, self._ends = runs, ends
+        runs = list(courses.values())
+        self._courses, self._ends, self._turns = courses, ends, turns
+        self._top_speed = max((formation.top_speed for formation in formations.values()), default=0.0)
         fixed = changes | {run[n].call.station for run in runs for n in (0, -1)}
         fixed |= {point for point, own in ends.items() if sorted(own.values()) != [0, 1]}
         for run in runs:
@@ -43,36 +54,47 @@ class Layout:
         # Trains can wait for each other wherever one of them stops. Where none does, that place is a halt.
         self._share_out(fixed | {timing.call.station for run in runs for timing in run if timing.call.stops})
         self._share_out(fixed | {code for code in self.stations if not self._is_halt(code)})
-        lengths = link_lengths(runs)
-        self.sections = {section: self._section(section, lengths) for section in self._open_lines}
-        tracks = {
-            code: [Track(station.names[place], _TRACK_LENGTH) for place in station.places]
+        longest: dict[str, float] = defaultdict(float)
+        for course, run in courses.items():
+            for timing in run:
+                longest[timing.call.station] = max(longest[timing.call.station], formations[course].length)
+        self._tracks = {
+            code: [Track(station.names[place], longest[code] + _SPARE_LENGTH) for place in station.places]
             for code, station in self.stations.items()
         }
-        self._track = TwoWayTrack(Drawing("Invented"), tracks, list(self.sections.values()), TOP_SPEED)
+        self.sections = {section: self._section(section, lengths) for section in self._open_lines}
+        self._track = TwoWayTrack(Drawing("Invented"), self._tracks, list(self.sections.values()), self._top_speed)
         self.drawing = self._track.drawing
 
-    def itineraries(self, run: int) -> tuple[str, ...]:
-        visits = self._visits[run]
+    def itineraries(self, course: str) -> tuple[str, ...]:
+        visits = self._visits[course]
         trips = [Trip(self.sections[use.section], use.line, use.forward) for v in visits if (use := v.after)]
         return self._track.itineraries(trips, [self.stations[v.timing.call.station].choices(v) for v in visits])
 
     def _share_out(self, codes: set[str]) -> None:
-        self._open_lines, courses = lay_sections(self._runs, codes, self._ends)
+        """Make these points stations, and give each run its lines between them and its tracks in them."""
+        self._open_lines, courses = lay_sections(list(self._courses.values()), codes, self._ends)
         self._meeting: dict[str, list[OpenLine]] = defaultdict(list)
         for section in self._open_lines:
             for end in section.ends:
                 self._meeting[end.station].append(section)
-        self._visits = [
-            [StationStay(None, uses[0], uses[0].timings[0])]
+        self._visits = {
+            course: [StationStay(None, uses[0], uses[0].timings[0])]
             + [
                 StationStay(before, after, before.timings[-1])
                 for before, after in zip(uses, [*uses[1:], None], strict=True)
             ]
-            for uses in courses
-        ]
+            for course, uses in zip(self._courses, courses, strict=True)
+        }
+        for feeder, course in self._turns.items():
+            if feeder in self._visits and course in self._visits:
+                last, first = self._visits[feeder][-1], self._visits[course][0]
+                a, b = last.timing.call, first.timing.call
+                is_one_track = a.station == b.station and b.track in ("", a.track)
+                if is_one_track and 0 <= first.timing.departure - last.timing.arrival <= _LONGEST_TURN_ROUND:
+                    last.next_course = first
         at: dict[str, list[StationStay]] = defaultdict(list)
-        for visit in (visit for visits in self._visits for visit in visits):
+        for visit in (visit for visits in self._visits.values() for visit in visits):
             at[visit.timing.call.station].append(visit)
         self.stations = {code: Station(visits) for code, visits in at.items()}
 
@@ -84,7 +106,9 @@ class Layout:
     def _section(self, section: OpenLine, lengths: Mapping[Link, float]) -> Section:
         steps = []
         for pair in pairwise(section.points):
-            least = _SHORTEST_LINK + _STATION_ROOM * sum(point in self.stations for point in pair)
+            least = _SHORTEST_LINK + sum(
+                reach(self._tracks[point]) + CLEARANCE for point in pair if point in self._tracks
+            )
             steps.append(round(max(least, lengths[link(*pair)])))
         *offsets, length = map(float, accumulate(steps))
         first, second = (self.stations[end.station] for end in section.ends)
@@ -93,7 +117,8 @@ class Layout:
             for n, way in enumerate(section.lines)
         )
         halts = tuple(zip(section.points[1:-1], offsets, strict=True))
-        return Section(section.ends, length, lines, halts, (TOP_SPEED,) * len(steps), _block_length(section, length))
+        speeds = (self._top_speed,) * len(steps)
+        return Section(section.ends, length, lines, halts, speeds, _block_length(section, length))
 
 
 def _block_length(section: OpenLine, length: float) -> float:

@@ -68,7 +68,20 @@ def ends_of_points(courses: Sequence[Sequence[Call]]) -> dict[str, dict[str, int
     return dict(ends)
 
 
-class SkippedPoints:
+def with_skipped_points(
+    courses: Mapping[str, Sequence[Call]], seconds: Mapping[Link, float]
+) -> tuple[dict[str, list[Call]], dict[str, list[int]]]:
+    """Each course with a pass at every point that it runs through, and the indexes of its own calls among them."""
+    skipped = _SkippedPoints(list(courses.values()), seconds)
+    whole, indexes = {key: [calls[0]] for key, calls in courses.items()}, {key: [0] for key in courses}
+    for key, calls in courses.items():
+        for before, call in pairwise(calls):
+            whole[key] += [*(Call(code, False) for code in skipped.between(before.station, call.station)), call]
+            indexes[key].append(len(whole[key]) - 1)
+    return whole, indexes
+
+
+class _SkippedPoints:
     """The timing points that some courses run through without listing them."""
 
     def __init__(self, courses: Sequence[Sequence[Call]], seconds: Mapping[Link, float]) -> None:

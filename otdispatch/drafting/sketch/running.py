@@ -68,7 +68,8 @@ def timings(calls: Sequence[Call], seconds: Mapping[Link, float], supplement: fl
     return found
 
 
-def link_lengths(runs: Iterable[Sequence[Timing]]) -> dict[Link, float]:
+def link_lengths(runs: Iterable[Sequence[Timing]], known: Mapping[tuple[str, str], float]) -> dict[Link, float]:
+    """The `known` distances between stations, and for the other links what their running times suggest."""
     usual: dict[Link, list[float]] = defaultdict(list)
     most: dict[Link, float] = defaultdict(lambda: _LONGEST_LINK)
     for run in runs:
@@ -83,7 +84,10 @@ def link_lengths(runs: Iterable[Sequence[Timing]]) -> dict[Link, float]:
                 usual[each].append(_covered(*span, total, _USUAL_SPEED))
                 most[each] = min(most[each], _covered(*span, total, _HIGHEST_SPEED))
     lengths = {each: min(_LONGEST_LINK, median(found)) for each, found in usual.items()}
-    return {each: max(min(length, most[each]), length * _SMALLEST_SHARE) for each, length in lengths.items()}
+    return {
+        each: known.get(each) or known.get((each[1], each[0])) or max(min(length, most[each]), length * _SMALLEST_SHARE)
+        for each, length in lengths.items()
+    }
 
 
 def _covered(start: float, end: float, total: float, top_speed: float) -> float:

@@ -21,12 +21,13 @@ _MOST_CHOICES = 8
 
 @dataclass(slots=True, eq=False)
 class StationStay:
-    """A course in a station, between two sections."""
+    """A course in a station, between two sections. If it ends there, its stock may stay for `next_course`."""
 
     before: Use | None
     after: Use | None
     timing: Timing
     place: int = 0
+    next_course: "StationStay | None" = None
 
     @property
     def turns(self) -> bool:
@@ -34,7 +35,10 @@ class StationStay:
 
     @property
     def held(self) -> tuple[float, float]:
+        """From when to when it needs its track."""
         start = self.timing.earliest - APPROACH if self.before else self.timing.departure
+        if self.next_course:
+            return start, self.next_course.held[1]
         return start, self.timing.latest + _CLEARING if self.after else self.timing.arrival
 
     def _lines(self) -> list[tuple[OpenLine, int, int]]:
@@ -70,7 +74,8 @@ class Station:
         self._held: dict[int, list[tuple[float, float]]] = {}
         self.names: dict[int, str] = {}
         planned: dict[str, list[StationStay]] = defaultdict(list)
-        for visit in visits:
+        turned = {visit.next_course for visit in visits}
+        for visit in (visit for visit in visits if visit not in turned):
             planned[visit.timing.call.track].append(visit)
         others = planned.pop("", [])
         for name, own in sorted(planned.items(), key=lambda entry: -len(entry[1])):
@@ -126,4 +131,6 @@ class Station:
 
     def _take(self, visit: StationStay, place: int) -> None:
         visit.place = place
+        if visit.next_course:
+            visit.next_course.place = place
         insort(self._held.setdefault(place, []), visit.held)

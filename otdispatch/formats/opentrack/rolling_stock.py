@@ -7,11 +7,14 @@ from lxml import etree
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
+from otdispatch.formats.opentrack.trafit import OWN_NAMESPACE
 from otdispatch.model import Formation, Model
 from otdispatch.model.trains import classify
 from otdispatch.units import KMH
 
 _EXPORT_AGAIN = "Export the rolling stock again."
+# On a formation, in m/s².
+_RATES = f"{{{OWN_NAMESPACE}}}acceleration", f"{{{OWN_NAMESPACE}}}braking"
 
 
 def railml_root() -> Element:
@@ -52,7 +55,9 @@ def read_formations(source: Source, root: Element, used: Container[str] = ()) ->
             category = categories.get(reference.get("ref"), "")
         if not category:
             uncategorised.append(element)
-        formation = Formation(name, category or classify("", length, top_speed), length, top_speed)
+        acceleration, braking = (xml.number(source, element, rate, 0) or None for rate in _RATES)
+        category = category or classify("", length, top_speed)
+        formation = Formation(name, category, length, top_speed, acceleration, braking)
         if formations.setdefault(name, formation) != formation:
             problem = f"Two different formations are named '{name}'."
             report = source.fault if name in used else source.warn
@@ -78,6 +83,9 @@ def rolling_stock_xml(model: Model) -> Element:
         length, speed = xml.decimal(formation.length), xml.decimal(formation.top_speed / KMH)
         xml.add(vehicles, "vehicle", id=vehicle_id, name=name, length=length, speed=speed)
         element = xml.add(formations, "formation", id=formation_id, name=name)
+        for attribute, rate in zip(_RATES, (formation.acceleration, formation.braking), strict=True):
+            if rate:
+                element.set(attribute, xml.decimal(rate))
         xml.add(
             xml.add(element, "trainOrder"),
             "vehicleRef",

@@ -15,7 +15,13 @@ from otdispatch.formats.decoding.xml_tree import Tree
 from otdispatch.model import Model, Route, Vertex
 from otdispatch.model.network import Edge, Marking, undirected, vertex_key
 from otdispatch.model.reversals import reversal
+from otdispatch.units import KMH
 
+# OpenTrack's formats have no place for some of what a sketch knows. It goes into attributes of this namespace.
+OWN_NAMESPACE = "urn:otdispatch"
+
+# On a route's vertex: the speed limit on the way to it, in km/h.
+_SPEED = f"{{{OWN_NAMESPACE}}}speed"
 _ALL_DOCUMENTS = "Open every document of the model in OpenTrack, and export the infrastructure again."
 _UNIQUE = "Remove or rename one of the two, and export again."
 
@@ -118,7 +124,9 @@ def _read_route(source: Source, element: Element, found: Infrastructure, edges: 
             source.fault("missing-edge", line_of(child), problem, "Redraw the route, and export again.")
         lengths.append(length or 0.0)
     document, number = element.get("documentname", ""), element.get("id", "")
-    return Route(document, number, element.get("name", ""), tuple(keys), tuple(lengths))
+    speeds = [xml.number(source, child, _SPEED) * KMH for child in children[1:] if child.get(_SPEED)]
+    is_complete = len(speeds) == len(lengths) and all(speeds)
+    return Route(document, number, element.get("name", ""), tuple(keys), tuple(lengths), tuple(speeds) * is_complete)
 
 
 def _read_paths(source: Source, tree: Tree, found: Infrastructure) -> dict[str, list[str]]:
@@ -174,7 +182,8 @@ def _read_itineraries(
 
 
 def infrastructure_xml(model: Model) -> Element:
-    root = etree.Element("trafIT")
+    has_speeds = any(route.speeds for route in model.routes.values())
+    root = etree.Element("trafIT", nsmap={"otdispatch": OWN_NAMESPACE} if has_speeds else None)
 
     def add_vertex(parent: Element, vertex: Vertex) -> Element:
         tag = "stationvertex" if vertex.marks_station else "vertex"
@@ -195,8 +204,9 @@ def infrastructure_xml(model: Model) -> Element:
     for route in model.routes.values():
         lengths.update(zip(map(undirected, route.edges(model.vertices)), route.lengths, strict=True))
         element = add_route(routes, route)
-        for key in route.vertices:
-            add_vertex(element, model.vertices[key])
+        children = [add_vertex(element, model.vertices[key]) for key in route.vertices]
+        for child, speed in zip(children[1:], route.speeds, strict=False):
+            child.set(_SPEED, xml.decimal(speed / KMH))
     for edge, length in lengths.items():
         a, b = (model.vertices[key] for key in edge)
         xml.add(

@@ -1,0 +1,137 @@
+"""Further courses for a sketch, typed as in a line file."""
+
+from collections.abc import Collection, Container, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+from otdispatch.drafting.line_connections import with_connections
+from otdispatch.drafting.line_layout import TrackChoice
+from otdispatch.drafting.line_model import Dwells, build_courses, formations
+from otdispatch.drafting.routing.stations import plain_name
+from otdispatch.errors import suggest
+from otdispatch.formats import limits
+from otdispatch.formats.decoding import toml
+from otdispatch.formats.own.line_file import LineFile, Name, Service, TrainType, complainer, warn_of_short_durations
+from otdispatch.formats.station_names import codes_for, offer_codes
+from otdispatch.formats.timetables.timetable import Timetable
+from otdispatch.model import Call, Formation, Model
+from otdispatch.settings import Names, Settings, Table
+
+# The stations on a way, and its length.
+Way = tuple[list[TrackChoice], float]
+
+
+class Railway(Protocol):
+    """Real track, or the network that a timetable implies. `names` maps the codes of its stations to their names."""
+
+    names: dict[str, str]
+
+    def way(self, calls: Sequence[Call], formation: Formation) -> Way | None: ...
+
+
+class _AddedService(Service):
+    via: Names = ()
+
+
+class _AddedFile(Table):
+    types: dict[Name, TrainType] = {}
+    courses: tuple[_AddedService, ...] = ()
+
+
+class AddedCourses:
+    """The courses and train types of a file. It may be a whole line file, of which the rest is then ignored."""
+
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self.source, data = toml.read_toml(path, encoding)
+        ignored = {*LineFile.model_fields, *Settings.model_fields} - _AddedFile.model_fields.keys()
+        own = {key: value for key, value in data.items() if key not in ignored}
+        typed = toml.validate(_AddedFile, own, str(path), self.source.text)
+        limits.check_count(sum(service.count for service in typed.courses), limits.LINE_COURSES, "courses", path)
+        warn_of_short_durations(self.source, typed.courses, own.get("courses", ()))
+        self._services, self._complain = list(typed.courses), complainer(self.source)
+        self.formations, self.dwells = formations(typed.types), Dwells()
+        self._ways: dict[str, list[TrackChoice]] = {}
+
+    def add_to(self, timetable: Timetable, railway: Railway) -> None:
+        """The courses get only their typed times, and `dwells` has what is needed to work out the rest."""
+        self._services = [self._with_codes(n, service, railway.names) for n, service in enumerate(self._services)]
+        self.source.raise_faults()
+        courses, self.dwells = build_courses(
+            [self._routed(own, railway) for own in self._services], self, self._complain
+        )
+        if taken := next((key for key in courses if key in timetable.calls), None):
+            self._complain(("courses",), f"The timetable has a course '{taken}' already.", "Give each its own id.")
+        self.source.raise_faults()
+        timetable.calls |= {key: course.calls for key, course in courses.items()}
+        timetable.formations |= {key: course.formation for key, course in courses.items()}
+
+    def connect(self, model: Model) -> Model:
+        """Connections are made last, as they pair trains by their times. A feeder may be any course of the model."""
+        if lost := next((key for key in self.dwells if key not in model.courses), None):
+            self._complain(("courses",), f"'{lost}' cannot be laid on this track.", "Give it other stops.")
+            self.source.raise_faults()
+        connected = with_connections(model.courses, self._services, self._complain)
+        self.source.raise_faults()
+        return replace(model, courses={**model.courses, **{key: connected[key] for key in self.dwells}})
+
+    def path(self, service: Service) -> list[TrackChoice] | None:
+        return self._ways.get(service.id)
+
+    def visits(self, path: list[TrackChoice], /) -> list[TrackChoice]:
+        return path
+
+    def itineraries(self, service: Service, path: list[TrackChoice], stops: Container[int], /) -> tuple[str, ...]:
+        """They are laid later, together with those of the timetable's courses."""
+        return (service.id,)
+
+    def _with_codes(self, number: int, service: _AddedService, names: Mapping[str, str]) -> _AddedService:
+        def code(key: str, text: str) -> str:
+            alike = [code for code, name in names.items() if plain_name(name) == plain_name(text)]
+            if len(codes := codes_for(text, names) or alike) == 1:
+                return codes[0]
+            problem = f"{len(codes)} stations are named '{text}'." if codes else f"There is no station '{text}'."
+            remedy = offer_codes(names[codes[0]], names) if codes else suggest(text, names.values(), most=3)
+            self._complain(("courses", number, key), problem, remedy)
+            return text
+
+        def codes(key: str, texts: Collection[str]) -> tuple[str, ...]:
+            return tuple(code(key, text) for text in texts)
+
+        if service.type not in self.formations:
+            problem = f"There is no train type '{service.type}'."
+            self._complain(
+                ("courses", number, "type"), problem, suggest(service.type, self.formations) or "Add [types]."
+            )
+        if service.count > 1 and not service.every:
+            problem = f"'{service.id}' has a count but no interval."
+            self._complain(("courses", number, "count"), problem, 'Add, say, every = "30min".')
+        return service.model_copy(
+            update={
+                "origin": code("from", service.origin),
+                "destination": code("to", service.destination),
+                "via": codes("via", service.via),
+                "reverses_at": codes("reverses_at", service.reverses_at),
+                "stops": service.stops if service.stops == ("all",) else codes("stops", service.stops),
+                "times": dict(zip(codes("times", service.times), service.times.values(), strict=True)),
+                "connections": tuple(
+                    w.model_copy(update={"at": code("connections", w.at)}) for w in service.connections
+                ),
+            }
+        )
+
+    def _routed(self, service: _AddedService, railway: Railway) -> Service:
+        """Find a service's way. A station that it names but would miss goes where it adds the least distance."""
+        formation, waits = self.formations[service.type], [wait.at for wait in service.connections]
+        calls = [Call(code, True) for code in (service.origin, *service.reverses_at, service.destination)]
+        way = railway.way(calls, formation)
+        for code in (*service.via, *service.stops, *service.times, *waits):
+            if code in railway.names and (way is None or all(visit.code != code for visit in way[0])):
+                tries = ([*calls[:n], Call(code, False), *calls[n:]] for n in range(1, len(calls)))
+                found = [(own[1], longer, own) for longer in tries if (own := railway.way(longer, formation))]
+                _, calls, way = min(found, key=lambda own: own[0], default=(0.0, calls, None))
+        if way:
+            planned = tuple(times.track for visits in service.times.values() for times in visits)
+            self._ways[service.id] = [visit._replace(tracks=planned) for visit in way[0]]
+        stops = service.stops if service.stops == ("all",) else (*service.stops, *waits)
+        return service.model_copy(update={"stops": stops, "connections": (), "turns_from": None})

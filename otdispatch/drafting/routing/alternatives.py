@@ -1,0 +1,212 @@
+"""Choose the station tracks and loops that a run may take in place of its main way."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from math import inf
+from operator import attrgetter
+
+from otdispatch.drafting.routing.costs import Costs
+from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.runs import SAME_VISIT, Leg, Run, Visit
+from otdispatch.drafting.routing.side_tracks import LONGEST_THROAT, Bypass, SideTracks
+from otdispatch.drafting.routing.signals import SPARE_LENGTH, Berth, Signals
+from otdispatch.drafting.routing.station_tracks import StationTracks
+from otdispatch.drafting.routing.stations import Stations
+from otdispatch.drafting.routing.track_path import TrackPath
+from otdispatch.formats.track.graph import Usage
+
+# Each alternative multiplies the guard's work, and a dispatcher would not send a train across a whole station.
+_MOST_PLATFORMS, _MOST_LOOPS = 3, 2
+# In metres: a loop without a signal or a platform, what a loop may add to the way, and the room for a signal.
+_SHORTEST_LOOP, _LONGEST_EXTRA, _ROOM_FOR_SIGNAL = 200.0, 300.0, 200.0
+
+
+@dataclass(frozen=True, slots=True)
+class Detour:
+    """A leg's path with one bypass in it. `start`, `stop` and `end` are the bypass's distances on that path.
+
+    `area` has the distances on the leg at which it branches off and rejoins.
+    """
+
+    path: TrackPath
+    bypass: Bypass
+    berth: Berth
+    start: float
+    stop: float
+    end: float
+    area: tuple[float, float]
+
+
+class Alternatives:
+    """Those of one run. Each of `found` is a visit with one detour, or with two where the train reverses.
+
+    `extents` has the distances at which each leg's first route begins and its last one ends.
+    """
+
+    def __init__(
+        self, run: Run, network: Network, stations: Stations, costs: Costs, signals: Signals, tracks: StationTracks
+    ) -> None:
+        self._network, self._stations, self._costs = network, stations, costs
+        self._signals, self._tracks, self._length = signals, tracks, run.formation.length
+        self._beside = {leg: SideTracks(network, costs.of(run.formation), leg.path) for leg in run.legs}
+        self._on_main = {arc for leg in run.legs for arc in leg.path.arcs}
+        self._areas: dict[Leg, dict[Visit, tuple[float, float]]] = {leg: {} for leg in run.legs}
+        self.found: list[tuple[Visit, list[Detour]]] = []
+        self.extents = {leg: [0.0, leg.path.starts[-1]] for leg in run.legs}
+        for arriving, leaving in zip([None, *run.legs], [*run.legs, None], strict=True):
+            self._at_end(arriving, leaving)
+        for leg in run.legs:
+            loops = self._loops(leg)
+            for visit in sorted(leg.visits[1:-1], key=lambda visit: not visit.stops):
+                self._on_the_way(leg, visit, loops)
+            for loop in loops:
+                self._away_from_stations(leg, loop, loops)
+            signals.separate(leg.path, list(self._areas[leg].values()))
+
+    def _at_end(self, arriving: Leg | None, leaving: Leg | None) -> None:
+        """Where the train begins, reverses or ends."""
+        ends = [(leg, leg.visits[index]) for leg, index in ((arriving, -1), (leaving, 0)) if leg]
+        leg, visit = ends[0]
+        if visit.at_border:
+            distance, point = leg.path.place(leg.path.starts[-1] if arriving else 0.0)
+            self._tracks.add_border(point)
+            self.extents[leg][bool(arriving)] = distance
+            return
+        reverses = len(ends) == 2
+        berth = self._main_berth(leg, visit, reverses=reverses)
+        self._tracks.add(visit.station, leg.path, visit.distance, berth)
+        if arriving:
+            self.extents[arriving][1] = berth.end
+        if leaving:
+            back = leaving.visits[0].distance + visit.distance - berth.start
+            self.extents[leaving][0] = back if reverses else berth.start
+        for own_leg, own in ends:
+            self._areas[own_leg][own] = own.distance, own.distance
+        platforms = (stop for stop in self._stations.stops[visit.station] if stop.has_platform or not visit.stops)
+        choices = []
+        for point in (self._network.point(2 * s.edge + back, s.offset) for s in platforms for back in (0, 1)):
+            bypasses = [self._beside[arriving].bypass(point, leaves=False)] if arriving else []
+            bypasses += (
+                [self._beside[leaving].bypass(point.opposite if reverses else point, arrives=False)] if leaving else []
+            )
+            if len(usable := [bypass for bypass in bypasses if bypass]) == len(ends):
+                choices.append(
+                    [self._detour(end[0], own, reverses=reverses) for end, own in zip(ends, usable, strict=True)]
+                )
+        choices.sort(key=lambda detours: sum(detour.bypass.cost for detour in detours))
+        self._choose(ends, berth, choices, _MOST_PLATFORMS)
+
+    def _on_the_way(self, leg: Leg, visit: Visit, loops: Iterable[Detour]) -> bool:
+        """Give a visit those of the loops that lie beside it. Returns whether there are any."""
+        berth = self._main_berth(leg, visit)
+
+        def suits(loop: Detour) -> bool:
+            stops = self._stations.on_edge.get(loop.bypass.stop.edge, ())
+            if any(code == visit.station and stop.has_platform for code, stop in stops):
+                return True
+            # Where the main track has its signal in the file, a track without one is for shunting only.
+            is_signalled = self._signals.is_real(loop.berth.front) or not self._signals.is_real(berth.front)
+            return is_signalled and not visit.stops and all(code == visit.station for code, _ in stops)
+
+        beside = ([loop] for loop in loops if loop.area[0] < visit.distance < loop.area[1] and suits(loop))
+        return self._choose([(leg, visit)], berth, beside, _MOST_PLATFORMS if visit.stops else _MOST_LOOPS)
+
+    def _away_from_stations(self, leg: Leg, loop: Detour, loops: Iterable[Detour]) -> None:
+        """A loop with no station beside it is a station of its own."""
+        distance = (loop.berth.start + loop.berth.end) / 2
+        areas = [*self._areas[leg].values(), (-inf, leg.visits[0].distance), (leg.visits[-1].distance, inf)]
+        if any(start <= distance <= end for start, end in areas):
+            return
+        nearest = min(leg.visits, key=lambda visit: (visit.at_border, abs(visit.distance - distance)))
+        code = self._tracks.station_of_loop(loop.bypass.stop, leg.path.place(distance)[1], nearest.station)
+        visit = Visit(code, distance)
+        is_new = not any(own.station == code and abs(own.distance - distance) < SAME_VISIT for own in leg.visits)
+        if is_new and self._on_the_way(leg, visit, loops):
+            leg.visits = sorted([*leg.visits, visit], key=attrgetter("distance"))
+
+    def _choose(self, ends: list[tuple[Leg, Visit]], main: Berth, choices: Iterable[list[Detour]], most: int) -> bool:
+        (leg, visit), fronts = ends[0], {main.front}
+        chosen: list[list[Detour]] = []
+        for detours in choices:
+            berth, area = detours[0].berth, detours[0].area
+            fits = berth.end - berth.start >= self._length + SPARE_LENGTH
+            # From a track that the train takes at another time, it could cut its way short.
+            is_new = berth.front not in fronts and berth.front.arc not in self._on_main
+            is_apart = main.end < area[1] or detours[0].bypass.rejoin is None
+            if fits and is_new and is_apart and all(map(self._has_room, ends, detours)) and len(chosen) < most:
+                chosen.append(detours)
+                fronts.add(berth.front)
+        for detours in chosen:
+            self._tracks.add(visit.station, leg.path, visit.distance, main)
+            self._tracks.add(visit.station, detours[0].path, detours[0].stop, detours[0].berth)
+            self.found.append((visit, detours))
+            for (own_leg, own_visit), detour in zip(ends, detours, strict=True):
+                start, end = self._areas[own_leg].get(own_visit, detour.area)
+                self._areas[own_leg][own_visit] = min(start, detour.area[0]), max(end, detour.area[1])
+        return bool(chosen)
+
+    def _has_room(self, at: tuple[Leg, Visit], detour: Detour) -> bool:
+        """A detour lies around its visit, skips no call, and is a signal away from the detours of other visits."""
+        (leg, visit), (start, end) = at, detour.area
+        if (
+            not visit.distance - 2 * LONGEST_THROAT
+            < start
+            <= visit.distance
+            <= end
+            < visit.distance + 2 * LONGEST_THROAT
+        ):
+            return False
+        others = {own: (own.distance, own.distance) for own in leg.visits if own.call is not None or own.at_border}
+        for other, (other_start, other_end) in (others | self._areas[leg]).items():
+            first, last = (other_end, start) if other.distance < visit.distance else (end, other_start)
+            is_tight = last - first < _ROOM_FOR_SIGNAL and other in self._areas[leg]
+            if other is not visit and (last < first or (is_tight and not self._signals.along(leg.path, first, last))):
+                return False
+        return True
+
+    def _main_berth(self, leg: Leg, visit: Visit, *, reverses: bool = False) -> Berth:
+        """A train that reverses leaves by its rear signal, so no junction may lie between the two."""
+        behind = leg.path.junctions_around(visit.distance)[0] if reverses else -inf
+        calls = [own.distance for own in leg.visits if own.call is not None or own.at_border]
+        first = max([behind, *(distance for distance in calls if distance < visit.distance)])
+        last = min((distance for distance in calls if distance > visit.distance), default=inf)
+        return self._signals.berth(leg.path, visit.distance, self._length, (first, last))
+
+    def _detour(self, leg: Leg, bypass: Bypass, *, reverses: bool = False) -> Detour:
+        main, first, rejoin = leg.path, bypass.first or 0, bypass.rejoin
+        path = TrackPath(self._network, (*main.arcs[:first], *bypass.arcs, *(main.arcs[rejoin:] if rejoin else ())))
+        start, end = path.starts[first], path.starts[first + len(bypass.arcs)]
+        stop = path.distance_of(first + bypass.index, bypass.stop)
+        behind = path.junctions_around(stop)[0] if reverses and first else start
+        berth = self._signals.berth(path, stop, self._length, (behind, end))
+        area = start if first else leg.visits[0].distance, main.starts[rejoin] if rejoin else leg.visits[-1].distance
+        return Detour(path, bypass, berth, start if first else stop, stop, end if rejoin else berth.end, area)
+
+    def _loops(self, leg: Leg) -> list[Detour]:
+        """Every track beside a leg on which its train could wait, the cheapest first."""
+        loops = []
+        for point in self._standing_places(leg):
+            bypass = self._beside[leg].bypass(point)
+            if bypass and bypass.first and bypass.rejoin and bypass.first < bypass.rejoin:
+                replaced = leg.path.starts[bypass.rejoin] - leg.path.starts[bypass.first]
+                extra = self._network.length_of(arc >> 1 for arc in bypass.arcs) - replaced
+                if abs(extra) < _LONGEST_EXTRA and self._keeps_side(leg, bypass):
+                    loops.append(self._detour(leg, bypass))
+        return sorted(loops, key=lambda loop: (not self._signals.is_real(loop.berth.front), loop.bypass.cost))
+
+    def _standing_places(self, leg: Leg) -> Iterator[Point]:
+        network, arcs = self._network, set(self._beside[leg].loops())
+        for number in sorted({network.chain_of[arc >> 1] for arc in arcs}):
+            for chain in (network.chains[number], [arc ^ 1 for arc in reversed(network.chains[number])]):
+                stops = [(arc, stop.offset) for arc in chain for _, stop in self._stations.on_edge.get(arc >> 1, ())]
+                length, is_yard = network.chain_length(chain[0] >> 1), network.edge(chain[0]).usage is Usage.YARD
+                if stops:
+                    yield network.point(*stops[0])
+                elif any(arc in network.signals for arc in chain) or (length >= _SHORTEST_LOOP and not is_yard):
+                    yield TrackPath(network, chain).place(length / 2)[1]
+
+    def _keeps_side(self, leg: Leg, bypass: Bypass) -> bool:
+        """On double track, a train does not wait on the track of the other direction."""
+        used, arc = self._costs.used, bypass.stop.arc
+        is_single = any(leg.path.arcs[index] ^ 1 in used for index in ((bypass.first or 0) - 1, bypass.rejoin or 0))
+        return is_single or arc in used or (arc not in self._costs.wrong_way and arc ^ 1 not in used)

@@ -1,0 +1,75 @@
+"""Where trains enter and leave the track that the file holds."""
+
+from collections.abc import Mapping
+
+from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.stations import Stations, plain_name
+from otdispatch.formats.gtfs.stops import straight_distance
+from otdispatch.formats.track.graph import Position, StopPosition
+from otdispatch.formats.track.junctions import bearing
+from otdispatch.units import KMH
+
+# In metres: from the end of the track to its timing point, and between the tracks of one line.
+_INSET, _SAME_LINE = 10.0, 300.0
+# Track outside counts as slow, so that a train stays on the real track for as long as that brings it nearer.
+_SPEED_OUTSIDE = 50 * KMH
+# A line may first lead this many metres away from the place that it goes to.
+_LONGEST_SWERVE = 3000.0
+# In seconds, for a border on another side than the one by which trains to the same place left.
+_OTHER_SIDE = 600.0
+_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+
+
+class Borders:
+    """Each border is a station without a platform. `entries` has the code of each point that faces inwards."""
+
+    def __init__(self, network: Network, stations: Stations, timetable_names: Mapping[str, str]) -> None:
+        self._network, self._stations = network, stations
+        self.entries: dict[Point, str] = {}
+        self._sides: dict[str, set[int]] = {}
+        outside = {
+            plain_name(text): code
+            for code, name in timetable_names.items()
+            for text in (name, code)
+            if code not in stations.code_of
+        }
+        for side, name in network.graph.open_ends.items():
+            for arc in network.leaving[side]:
+                point = network.point(arc, network.lengths[arc] - _INSET if arc % 2 else _INSET)
+                position = network.position(point)
+                if code := outside.get(plain_name(name)) if name else None:
+                    name = timetable_names[code]
+                code = code or self._beside(position) or stations.new_code(name or self._name_at(position))
+                stops = [*stations.stops.get(code, ()), StopPosition(point.edge, point.offset, has_platform=False)]
+                stations.names[code], stations.stops[code], stations.code_of[code] = name or code, stops, code
+                stations.positions |= {code: position} if position else {}
+                self.entries[point] = code
+        self.codes = set(self.entries.values())
+
+    def between(self, outside: str, inside: str) -> dict[Point, float]:
+        """The entries by which a train may come from one station to the other, each with the seconds outside."""
+        positions = self._stations.positions
+        if inside in self.codes:
+            return {}
+        if outside not in positions or any(code not in positions for code in (inside, *self.codes)):
+            side = self._sides.get(outside, set())
+            return {point: 0.0 if point.arc ^ 1 in side else _OTHER_SIDE for point in self.entries}
+        farthest = straight_distance(positions[inside], positions[outside]) + _LONGEST_SWERVE
+        metres = {point: straight_distance(positions[code], positions[outside]) for point, code in self.entries.items()}
+        return {point: distance / _SPEED_OUTSIDE for point, distance in metres.items() if distance < farthest}
+
+    def note_side(self, outside: str, arc: int) -> None:
+        """Remember that a station with no position lies beyond an arc, so that all trains agree on it."""
+        if outside not in self._sides:
+            self._sides[outside] = self._network.reachable(arc)
+
+    def _beside(self, position: Position | None) -> str | None:
+        positions = self._stations.positions
+        near = (c for c in self.entries.values() if position and straight_distance(positions[c], position) < _SAME_LINE)
+        return next(near, None)
+
+    def _name_at(self, position: Position | None) -> str:
+        if position is None or (code := self._stations.nearest(position)) is None:
+            return "Border"
+        direction = _COMPASS[round(bearing([self._stations.positions[code], position]) / 45) % 8]
+        return f"Border {direction} of {self._stations.names[code]}"

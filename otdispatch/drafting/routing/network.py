@@ -1,0 +1,147 @@
+"""A track graph as trains see it: directed, and without the parts that none could use.
+
+An arc is an edge in one direction: `2 * edge` forward and `2 * edge + 1` backward, so `arc ^ 1` is its opposite.
+A chain is all the edges from one junction or end of track to the next.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from otdispatch.formats.track.graph import Edge, Position, TrackGraph, Usage
+from otdispatch.units import KMH
+
+ASSUMED_SPEEDS = {Usage.RUNNING: 120 * KMH, Usage.SIDING: 60 * KMH, Usage.YARD: 40 * KMH}
+# Track that is cut off from the rest and has fewer metres than this is a scrap of some other line.
+_SMALLEST_PART = 1000.0
+
+
+class Point(NamedTuple):
+    """A place on the track, facing along an arc. `offset` counts from the start of the edge in either direction."""
+
+    arc: int
+    offset: float
+
+    @property
+    def edge(self) -> int:
+        return self.arc >> 1
+
+    @property
+    def opposite(self) -> "Point":
+        return Point(self.arc ^ 1, self.offset)
+
+
+class Network:
+    """`edges` are those that are kept. `cut_off` has the edges of each part that is not joined to the largest."""
+
+    def __init__(self, graph: TrackGraph) -> None:
+        self.graph = graph
+        self.lengths = [max(2.0, round(edge.length, 1)) for edge in graph.edges for _ in (0, 1)]
+        self._join(range(len(graph.edges)))
+        self._join(self._without_spurs())
+        largest, *self.cut_off = sorted(self._parts(), key=self.length_of, reverse=True) or [[]]
+        large = (edge for part in self.cut_off if self.length_of(part) >= _SMALLEST_PART for edge in part)
+        self._join(sorted([*largest, *large]))
+        self.chains: list[list[int]] = []
+        self.chain_of: dict[int, int] = {}
+        for edge in self.edges:
+            if edge not in self.chain_of:
+                self.chains.append(self._chain_through(2 * edge))
+                self.chain_of |= dict.fromkeys((arc >> 1 for arc in self.chains[-1]), len(self.chains) - 1)
+        self._chain_lengths = [self.length_of(arc >> 1 for arc in chain) for chain in self.chains]
+        self.speeds = {a: self.edge(a).speeds[a % 2] or ASSUMED_SPEEDS[self.edge(a).usage] for a in self.onward}
+        # For each arc, the offsets of the file's signals that face it.
+        self.signals: dict[int, set[float]] = {}
+        for signal in graph.signals:
+            point = self.point(2 * signal.edge + (not signal.forward), signal.offset)
+            self.signals.setdefault(point.arc, set()).add(point.offset)
+
+    def edge(self, arc: int) -> Edge:
+        return self.graph.edges[arc >> 1]
+
+    def head(self, arc: int) -> int:
+        """The side of the node at which an arc arrives."""
+        return self.edge(arc).ends[1 - arc % 2]
+
+    def ends_at_junction(self, arc: int) -> bool:
+        side = self.head(arc)
+        return len(self.leaving[side]) + len(self.leaving[side ^ 1]) > 2
+
+    def length_of(self, edges: Iterable[int]) -> float:
+        return sum(self.lengths[2 * edge] for edge in edges)
+
+    def chain_length(self, edge: int) -> float:
+        return self._chain_lengths[self.chain_of[edge]]
+
+    def point(self, arc: int, offset: float) -> Point:
+        """The nearest whole metre that is not on a node, where a signal would face several edges at once."""
+        return Point(arc, float(min(max(1, round(offset)), int(self.lengths[arc] - 1))))
+
+    def along(self, point: Point) -> float:
+        """How far a train has run on the arc when it gets to the point."""
+        return self.lengths[point.arc] - point.offset if point.arc % 2 else point.offset
+
+    def position(self, point: Point) -> Position | None:
+        """Roughly where it is on the map."""
+        shape = self.edge(point.arc).shape
+        if not shape:
+            return None
+        index, share = divmod(point.offset / self.lengths[point.arc] * (len(shape) - 1), 1)
+        a, b = shape[int(index)], shape[int(index) + 1]
+        return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1])
+
+    def reachable(self, arc: int) -> set[int]:
+        found, todo = {arc}, [arc]
+        for here in todo:
+            todo += (new := [onward for onward in self.onward[here] if onward not in found])
+            found.update(new)
+        return found
+
+    def _join(self, edges: Iterable[int]) -> None:
+        self.edges = list(edges)
+        arcs = [2 * edge + backward for edge in self.edges for backward in (0, 1)]
+        self.leaving: dict[int, list[int]] = defaultdict(list)
+        for arc in arcs:
+            self.leaving[self.head(arc ^ 1)].append(arc)
+        barred = self.graph.barred_turns
+        self.onward = {
+            arc: [
+                other for other in self.leaving[self.head(arc) ^ 1] if frozenset((arc >> 1, other >> 1)) not in barred
+            ]
+            for arc in arcs
+        }
+
+    def _without_spurs(self) -> list[int]:
+        """Sidings that lead nowhere go, so that their switches do not cut a loop into short pieces."""
+        graph, kept = self.graph, set(self.edges)
+        needed = {stop.edge for station in graph.stations for stop in station.stops}
+        needed |= {arc >> 1 for side in graph.open_ends for arc in self.leaving[side]}
+        todo = list(self.onward)
+        for arc in todo:
+            is_spare = arc >> 1 in kept and arc >> 1 not in needed and self.edge(arc).usage is not Usage.RUNNING
+            if is_spare and all(onward >> 1 not in kept for onward in self.onward[arc]):
+                kept.remove(arc >> 1)
+                todo += [before ^ 1 for before in self.onward[arc ^ 1]]
+        return sorted(kept)
+
+    def _parts(self) -> Iterator[list[int]]:
+        seen: set[int] = set()
+        for first in self.edges:
+            if first not in seen:
+                seen.add(first)
+                part = [first]
+                for edge in part:
+                    part += (new := {arc >> 1 for own in (0, 1) for arc in self.onward[2 * edge + own]} - seen)
+                    seen |= new
+                yield part
+
+    def _chain_through(self, arc: int) -> list[int]:
+        seen = {arc >> 1}
+
+        def beyond(here: int) -> Iterator[int]:
+            while not self.ends_at_junction(here) and self.onward[here] and self.onward[here][0] >> 1 not in seen:
+                here = self.onward[here][0]
+                seen.add(here >> 1)
+                yield here
+
+        return [*reversed([back ^ 1 for back in beyond(arc ^ 1)]), arc, *beyond(arc)]

@@ -1,0 +1,94 @@
+"""The file's signals, and those that must be added so that trains can be dispatched."""
+
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from math import ceil, inf
+
+from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.track_path import TrackPath
+
+LONGEST_BLOCK = 6000.0
+_ADDED_BLOCK = 3000.0
+# A station track's signals are sought this far from the stop position, or anywhere between two close junctions.
+_NEAR, _CLOSE_JUNCTIONS = 800.0, 2500.0
+# Added ones stand this far from the switches, unless those are further apart than any station track is long.
+_CLEARANCE, _LONGEST_TRACK = 30.0, 1500.0
+# A train needs this many metres more than its length.
+SPARE_LENGTH = 20.0
+# A junction needs a signal within the first distance. One that is added stands at the second.
+_FARTHEST_HOME_SIGNAL, _HOME_SIGNAL = 2500.0, 200.0
+
+
+@dataclass(frozen=True, slots=True)
+class Berth:
+    """Where a train stands on a station track: between the signals `rear`, which faces back, and `front`.
+
+    `start` and `end` are their distances on the train's path.
+    """
+
+    start: float
+    rear: Point
+    end: float
+    front: Point
+
+
+class Signals:
+    """`offsets` has those of all signals that face each arc. `added` says for each invented one why it is there."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.offsets = {arc: set(offsets) for arc, offsets in network.signals.items()}
+        self.added: dict[Point, str] = {}
+
+    def is_real(self, point: Point) -> bool:
+        return point.offset in self._network.signals.get(point.arc, ())
+
+    def add(self, point: Point, reason: str) -> None:
+        if point.offset not in self.offsets.setdefault(point.arc, set()):
+            self.offsets[point.arc].add(point.offset)
+            self.added[point] = reason
+
+    def along(self, path: TrackPath, start: float, end: float) -> list[float]:
+        """The distances of the signals that face a train between two distances."""
+        return [distance for distance, _ in path.find(self.offsets, start, end)]
+
+    def berth(self, path: TrackPath, stop: float, length: float, bounds: tuple[float, float] = (-inf, inf)) -> Berth:
+        """The berth at a stop position, for a train of some length. Its signals may have yet to be added."""
+        behind, ahead = path.junctions_around(stop)
+        behind, ahead = max(behind, bounds[0]), min(ahead, bounds[1])
+        between_junctions = self._network.chain_length(path.arcs[path.index_at(stop)] >> 1)
+        first, last = stop - _NEAR, stop + _NEAR
+        if between_junctions <= _CLOSE_JUNCTIONS:
+            first, last = min(first, behind), max(last, ahead)
+        is_station_track = between_junctions <= _LONGEST_TRACK
+        fronts = path.find(self.offsets, stop, min(last, bounds[1]))
+        clear = max(ahead - _CLEARANCE, (stop + ahead) / 2)
+        end, front = fronts[0] if fronts else path.place(clear if is_station_track else min(clear, stop + _CLEARANCE))
+        if rears := path.find(self.offsets, max(first, bounds[0]), stop - 1, opposite=True):
+            roomy = [rear for rear in rears if end - rear[0] >= length + SPARE_LENGTH]
+            return Berth(*(roomy or rears)[-1], end, front)
+        clear = min(behind + _CLEARANCE, (stop + behind) / 2)
+        start, rear = path.place(clear if is_station_track else max(clear, end - max(_NEAR, length + 2 * SPARE_LENGTH)))
+        return Berth(start, rear.opposite, end, front)
+
+    def separate(self, path: TrackPath, areas: Sequence[tuple[float, float]]) -> None:
+        """Put a signal between each two stretches in which a train has a choice of tracks."""
+        for (_, end), (start, _) in pairwise(sorted(areas)):
+            if not self.along(path, end, start):
+                self.add(path.place(max(start - _HOME_SIGNAL, (start + end) / 2))[1], "before a junction")
+
+    def protect_junctions(self, path: TrackPath, start: float, end: float, junctions: Container[int]) -> None:
+        """`junctions` are the nodes at which the ways of trains part, join or cross."""
+        for arc, distance in zip(path.arcs, path.starts[1:], strict=True):
+            first = distance - _FARTHEST_HOME_SIGNAL
+            is_junction = start < first and distance < end and self._network.head(arc) >> 1 in junctions
+            if is_junction and not self.along(path, first, distance):
+                self.add(path.place(distance - _HOME_SIGNAL)[1], "before a junction")
+
+    def fill_gaps(self, path: TrackPath, start: float, end: float) -> None:
+        for first, last in pairwise([start, *self.along(path, start, end), end]):
+            blocks = ceil((last - first) / _ADDED_BLOCK) if last - first > LONGEST_BLOCK else 1
+            for block in range(1, blocks):
+                point = path.place(first + (last - first) * block / blocks)[1]
+                self.add(point, f"in a gap of {(last - first) / 1000:.0f} km")

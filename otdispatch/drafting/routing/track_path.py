@@ -1,0 +1,53 @@
+"""A way over the track in one direction, measured in metres from its start."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Mapping, Sequence
+from itertools import accumulate
+
+from otdispatch.drafting.routing.network import Network, Point
+
+
+class TrackPath:
+    """`starts` has the distance at which each arc begins, and last the whole length."""
+
+    def __init__(self, network: Network, arcs: Sequence[int]) -> None:
+        self._network, self.arcs = network, tuple(arcs)
+        self.starts = list(accumulate((network.lengths[arc] for arc in arcs), initial=0.0))
+
+    def index_at(self, distance: float) -> int:
+        return min(max(0, bisect_right(self.starts, distance) - 1), len(self.arcs) - 1)
+
+    def arcs_between(self, start: float, end: float) -> tuple[int, ...]:
+        return self.arcs[self.index_at(start) : bisect_left(self.starts, end)]
+
+    def distance_of(self, index: int, point: Point) -> float:
+        return self.starts[index] + self._network.along(point)
+
+    def place(self, distance: float) -> tuple[float, Point]:
+        """The point nearest to a distance, after its own exact distance."""
+        index = self.index_at(distance)
+        arc = self.arcs[index]
+        offset = self.starts[index + 1] - distance if arc % 2 else distance - self.starts[index]
+        point = self._network.point(arc, offset)
+        return self.distance_of(index, point), point
+
+    def find(
+        self, offsets: Mapping[int, Collection[float]], start: float, end: float, *, opposite: bool = False
+    ) -> list[tuple[float, Point]]:
+        """Those of each arc's offsets that lie between two distances, in order. Or else those of the opposite arcs."""
+        found = (
+            (distance, Point(arc ^ opposite, offset))
+            for index, arc in enumerate(self.arcs_between(start, end), self.index_at(start))
+            for offset in offsets.get(arc ^ opposite, ())
+            if start <= (distance := self.distance_of(index, Point(arc, offset))) <= end
+        )
+        return sorted(found)
+
+    def junctions_around(self, distance: float) -> tuple[float, float]:
+        """The distances of the last junction and of the next, or else of the path's ends."""
+        first = last = self.index_at(distance)
+        while first and not self._network.ends_at_junction(self.arcs[first - 1]):
+            first -= 1
+        while last + 1 < len(self.arcs) and not self._network.ends_at_junction(self.arcs[last]):
+            last += 1
+        return self.starts[first], self.starts[last + 1]

@@ -1,0 +1,90 @@
+"""Say in words what is real in a sketch, what is assumed, and whose data it is."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from otdispatch.drafting.routing.assumptions import RealTrack
+from otdispatch.errors import Fault
+from otdispatch.formats.timetables.timetable import Timetable
+from otdispatch.formats.track.graph import Position
+
+SOURCES_FILE = "sources.txt"
+_MOST_NAMES = 10
+# Smaller pieces of track that is cut off, in kilometres, are only counted.
+_WORTH_NAMING = 1.0
+
+
+def summary(timetable: Timetable, track: RealTrack | None, courses: int, invented_trains: int, added: int) -> str:
+    """A few sentences, which every output repeats."""
+    day = f" for {timetable.date}" if timetable.date else ""
+    sentences = [f"The timetable is from {_credited(timetable.file, timetable.credit)}{day}."]
+    if added:
+        sentences.append(f"{added} of its {courses} courses are added to it.")
+    if track:
+        signals = f"{len(track.added_signals)} of {len(track.added_signals) + track.real_signals} signals"
+        speeds = f"the speed limits on {track.kilometres_without_speed:g} of {track.kilometres:g} km"
+        assumed = ["routes", "passing times", signals, *[speeds] * bool(track.kilometres_without_speed)]
+        assumed += [f"platforms at {len(track.assumed_platforms)} stations"] * bool(track.assumed_platforms)
+        sentences += [f"The track is from {_credited(track.file, track.credit)}.", f"Assumed are {_listed(assumed)}."]
+    else:
+        sentences.append(f"The track is invented{', but for its distances' if timetable.distances else ''}.")
+    if invented_trains:
+        share = "all courses" if invented_trains == courses else f"{invented_trains} courses"
+        sentences.append(f"The rolling stock of {share} is invented.")
+    return " ".join(sentences)
+
+
+def track_warnings(track: RealTrack) -> Iterator[Fault]:
+    if track.unmatched_stops:
+        problem = f"No track matches {_some(track.unmatched_stops)}."
+        remedy = "Trains skip such a stop, or cross a border to get there. If that is wrong, check its name."
+        yield Fault("stop-off-track", problem, remedy, track.file)
+    if track.cut_off:
+        large = [f"{p.kilometres:g} km{_near(p.near)}" for p in track.cut_off if p.kilometres >= _WORTH_NAMING]
+        total = sum(part.kilometres for part in track.cut_off)
+        problem = f"{total:.1f} km of track, in {len(track.cut_off)} parts, are cut off from the rest"
+        problem += f": {_some(large)}." if large else "."
+        yield Fault("cut-off", problem, f"{SOURCES_FILE} says where.", track.file)
+    if gaps := dict.fromkeys(f"{s.reason}{_near(s.near)}" for s in track.added_signals if "gap" in s.reason):
+        yield Fault("signal-gap", f"Signals are invented {_some(list(gaps))}.", f"{SOURCES_FILE} has them.", track.file)
+
+
+def sources_text(provenance: str, track: RealTrack | None, left_out: dict[str, str]) -> str:
+    """Everything that was assumed or left out, one a line."""
+    lists: dict[str, Sequence[str]] = {}
+    if track:
+        side = "right" if track.keeps_right else "left"
+        provenance += f"\nWhere the file gives no usual direction, trains keep to the {side}."
+        reasons = Counter(signal.reason.partition(" of ")[0] for signal in track.added_signals)
+        signals = sorted(track.added_signals, key=lambda signal: (reasons[signal.reason], signal.near))
+        lists = {
+            "Invented signals": [f"{s.reason}{_near(s.near)}{_at(s.position)}" for s in signals],
+            "Stations where a platform is assumed": track.assumed_platforms,
+            "Stops that match no track": track.unmatched_stops,
+            "Stops beyond a border": track.outside_stops,
+            "Track that is cut off": [f"{p.kilometres:g} km{_near(p.near)}{_at(p.position)}" for p in track.cut_off],
+        }
+    lists["Courses that are left out"] = [f"{course}: {reason}" for course, reason in left_out.items()]
+    parts = ("\n  ".join([f"{title} ({len(lines)})", *lines]) for title, lines in lists.items() if lines)
+    return "\n\n".join([provenance, *parts]) + "\n"
+
+
+def _credited(file: str, credit: str) -> str:
+    return Path(file).name + (f" ({credit.rstrip('.')})" if credit else "")
+
+
+def _listed(items: Sequence[str]) -> str:
+    return f"{', '.join(items[:-1])} and {items[-1]}" if items[1:] else items[0]
+
+
+def _some(items: Sequence[str]) -> str:
+    return _listed([*items[:_MOST_NAMES], *[f"{len(items) - _MOST_NAMES} more"] * (len(items) > _MOST_NAMES)])
+
+
+def _near(station: str) -> str:
+    return f" near {station}" if station else ""
+
+
+def _at(position: Position | None) -> str:
+    return f", at {position[0]}, {position[1]}" if position else ""
