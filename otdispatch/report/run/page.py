@@ -63,7 +63,9 @@ def _subtitle(history: History) -> str:
         f"Rule {rule.name}" + ("" if rule.name in WITHOUT_THRESHOLD else f", threshold {span(rule.threshold)}")
     )
     waits = f", {count(history.count('wait'), 'order')} to wait" if history.count("wait") else ""
-    facts.append(count(history.count("release"), "hold") + waits)
+    orders = (order for train in history.trails for order in history.journey(train).orders)
+    in_force_at_the_end = sum(order.decisions[-1].action == "hold" for order in orders)
+    facts.append(count(history.count("release") + in_force_at_the_end, "hold") + waits)
     return ". ".join(facts) + "."
 
 
