@@ -1,7 +1,7 @@
 """The blocking times of a model's trains, each alone on the line, and how much of the time they fill."""
 
 from bisect import bisect_left
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -11,6 +11,8 @@ from otdispatch.simulation.simulator import Simulator
 
 # For each piece of track, by its number, when a train closes it and when it is open again.
 Stairway = Mapping[int, tuple[float, float]]
+# A stairway, with the time at which the timetable has it begin.
+TimedStairway = tuple[float, Stairway]
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,24 +89,27 @@ def compressed_time(trains: Sequence[Stairway]) -> float:
     return start
 
 
-def busiest_window(runs: Sequence[LoneRun], pieces: Collection[int], window: float) -> Use:
-    """The use of some track by all trains that touch it, in whichever direction. At least one must."""
-    trains: list[tuple[float, Stairway]] = []
-    for run in runs:
-        visits: list[tuple[float, dict[int, tuple[float, float]]]] = []
-        is_inside = False
-        for blocking in run.blockings:
-            touched = {piece: (blocking.start, blocking.end) for piece in blocking.pieces if piece in pieces}
-            if touched and not is_inside:
-                visits.append((blocking.planned, {}))
-            if touched:
-                visits[-1][1].update(touched)
-            is_inside = bool(touched)
-        trains += visits
-    trains.sort(key=lambda train: train[0])
-    starts, uses = [start for start, _ in trains], []
+def stairways(run: LoneRun, pieces: Collection[int], routes: Collection[str] | None = None) -> list[TimedStairway]:
+    """One for each time that a run comes onto some track. With `routes`, only its use of those counts."""
+    found: list[tuple[float, dict[int, tuple[float, float]]]] = []
+    is_inside = False
+    for blocking in run.blockings:
+        counts = routes is None or blocking.route in routes
+        touched = {piece: (blocking.start, blocking.end) for piece in blocking.pieces if counts and piece in pieces}
+        if touched and not is_inside:
+            found.append((blocking.planned, {}))
+        if touched:
+            found[-1][1].update(touched)
+        is_inside = bool(touched)
+    return list(found)
+
+
+def busiest_window(trains: Iterable[TimedStairway], window: float) -> Use:
+    """The window in which these trains, of which there must be one, need most time."""
+    ordered = sorted(trains, key=lambda train: train[0])
+    starts, uses = [start for start, _ in ordered], []
     for first, start in enumerate(starts):
-        inside = [stairway for _, stairway in trains[first : bisect_left(starts, start + window)]]
+        inside = [stairway for _, stairway in ordered[first : bisect_left(starts, start + window)]]
         occupation = compressed_time(inside)
         uses.append(Use(start, len(inside), occupation, occupation / window))
     return max(uses, key=lambda use: use.occupation)

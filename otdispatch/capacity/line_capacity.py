@@ -1,4 +1,4 @@
-"""The capacity methods on a user's own model, and the delay that a siding would save."""
+"""The capacity methods on a user's own model, and the delay that a siding or a second track would save."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +7,8 @@ from itertools import pairwise
 from otdispatch.capacity.corridors import Corridor, corridors
 from otdispatch.capacity.formulas.checks import not_negative, positive
 from otdispatch.capacity.formulas.slow_sections import OPERATING_TIME, Section
+from otdispatch.capacity.line_sections import guideline
+from otdispatch.capacity.second_tracks import SecondTrackPlanner
 from otdispatch.capacity.sidings import Proposal, SidingPlanner, Work
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats.station_names import one_code_for
@@ -23,16 +25,19 @@ from otdispatch.study.statistics import ALL, Estimate, compared, difference, stu
 
 @dataclass(frozen=True, slots=True)
 class LineCapacity:
+    """`guideline` is the share of the `window` that UIC Code 406 recommends filling at most."""
+
     corridors: tuple[Corridor, ...]
     window: float
     calibration: CalibrationReport | None
+    guideline: float
 
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
     """Seconds of delay saved per train against the line as it is: above 0 is better. `holds` is per scenario.
 
-    The figures rest on the `compared` scenarios, in which no train was stuck with the siding or without it.
+    The figures rest on the `compared` scenarios, in which no train was stuck with the works or without them.
     """
 
     station: str
@@ -43,12 +48,18 @@ class Candidate:
     stuck_runs: int
     compared: int
 
+    @property
+    def is_second_track(self) -> bool:
+        """If so, it reaches from the `station` to the `towards` of its one work."""
+        return self.works[0].action == "double"
+
 
 @dataclass(frozen=True, slots=True)
 class SidingTrial:
-    """`candidates` come best first. `no_candidates` says for each other station why it is none.
+    """The `candidates` at stations, and the `second_tracks`, each come best first.
 
-    `rule` is `first-come` in place of `none` where trains get stuck under that.
+    `no_candidates` says for each other station why it is none. `rule` is `first-come` in place of `none` where trains
+    get stuck under that.
     """
 
     rule: str
@@ -60,6 +71,12 @@ class SidingTrial:
     errors: tuple[str, ...]
     asked_rule: str
     reused_runs: int
+    second_tracks: tuple[Candidate, ...]
+
+    @property
+    def ranking(self) -> list[Candidate]:
+        """Both kinds together, best first."""
+        return _ranked([*self.candidates, *self.second_tracks], self.stuck_runs)
 
 
 def line_capacity(project: Project, *, window: float = 3600.0, operating_time: float = OPERATING_TIME) -> LineCapacity:
@@ -70,27 +87,27 @@ def line_capacity(project: Project, *, window: float = 3600.0, operating_time: f
     found = corridors(Fleet(project.model, project.settings.simulation, fits), window, operating_time)
     if not found:
         raise refuse("no-trains", "No course runs from one station to another.", "See otdispatch check.")
-    return LineCapacity(tuple(found), window, calibration)
+    return LineCapacity(tuple(found), window, calibration, guideline(window))
 
 
 def try_sidings(
     project: Project,
     stations: Sequence[str] = (),
     *,
+    second_tracks: Sequence[tuple[str, str]] = (),
     scenarios: int = 30,
     seed: int = 0,
     place: Executor | None = None,
     folder: AnyPath | None = None,
     progress: Progress | None = None,
 ) -> SidingTrial:
-    """Add or lengthen a siding at each of these stations in turn, by default at all, under the config's rule.
+    """Under the config's rule, try in turn a siding or loop at each station, and a second track between each pair.
 
-    With a `folder`, finished runs are saved there, and used again.
+    With neither, all stations and all single-track sections are tried. With a `folder`, finished runs are saved there,
+    and used again.
     """
-    model, rule = project.model, project.settings.rule
-    planner = SidingPlanner(project)
-    codes = dict.fromkeys(one_code_for(name, model.stations) for name in stations) or model.stations
-    proposals = [planner.propose(code) for code in codes]
+    rule = project.settings.rule
+    proposals = _proposals(project, stations, second_tracks)
     built = [(proposal, proposal.model) for proposal in proposals if proposal.model]
     if place and not place.in_process:
         raise refuse("bad-value", "Sidings are tried in our own simulator only.", "Choose a local or cluster place.")
@@ -100,16 +117,43 @@ def try_sidings(
     candidates, errors = [], [run.error for run in present]
     for proposal, changed in built:
         # The timetable, the entry delays and the calibration stay those of the line as it is.
-        label = f"siding at {proposal.station}"
+        work = proposal.works[0]
+        label = (
+            f"second track {proposal.station} to {work.towards}"
+            if work.action == "double"
+            else f"siding at {proposal.station}"
+        )
         runs = experiment.run({label: rule}, numbers, changed)[label]
         candidates.append(_candidate(experiment, proposal, runs, present))
         errors += [run.error for run in runs]
     stuck = stuck_runs(present)
-    candidates.sort(key=lambda candidate: (candidate.stuck_runs > stuck, not candidate.compared, -candidate.saved.mean))
-    reasons = {proposal.station: proposal.reason for proposal in proposals if proposal.reason}
-    faults = tuple(dict.fromkeys(filter(None, errors)))
-    asked = project.settings.rule.name
-    return SidingTrial(rule.name, seed, scenarios, tuple(candidates), reasons, stuck, faults, asked, experiment.reused)
+    ranked = _ranked(candidates, stuck)
+    return SidingTrial(
+        rule=rule.name,
+        seed=seed,
+        scenarios=scenarios,
+        candidates=tuple(candidate for candidate in ranked if not candidate.is_second_track),
+        no_candidates={proposal.station: proposal.reason for proposal in proposals if proposal.reason},
+        stuck_runs=stuck,
+        errors=tuple(dict.fromkeys(filter(None, errors))),
+        asked_rule=project.settings.rule.name,
+        reused_runs=experiment.reused,
+        second_tracks=tuple(candidate for candidate in ranked if candidate.is_second_track),
+    )
+
+
+def _proposals(project: Project, stations: Sequence[str], second_tracks: Sequence[tuple[str, str]]) -> list[Proposal]:
+    sidings, tracks, known = SidingPlanner(project), SecondTrackPlanner(project), project.model.stations
+    if not stations and not second_tracks:
+        return [*map(sidings.propose, known), *tracks.each_section()]
+    codes = dict.fromkeys(one_code_for(name, known) for name in stations)
+    pairs = dict.fromkeys((one_code_for(a, known), one_code_for(b, known)) for a, b in second_tracks)
+    return [*map(sidings.propose, codes), *(tracks.between(*pair) for pair in pairs)]
+
+
+def _ranked(candidates: Sequence[Candidate], stuck_now: int) -> list[Candidate]:
+    """One with which trains get stuck more often than now comes last, whatever it saves in the other runs."""
+    return sorted(candidates, key=lambda c: (c.stuck_runs > stuck_now, not c.compared, -c.saved.mean))
 
 
 def _candidate(

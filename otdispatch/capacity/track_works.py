@@ -1,122 +1,146 @@
-"""Lay and lengthen sidings in a copy of a model. Main routes keep their ids, signals and lengths."""
+"""What can be built in a model: a longer siding, a new one, a crossing loop at a halt, and a second track."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from itertools import accumulate, count, pairwise
 
-from otdispatch.model import Model, Route, Vertex
-from otdispatch.model.network import Edge, undirected, vertex_key
-from otdispatch.model.route_graph import RouteGraph, Step
+from otdispatch.capacity.track_editor import TrackEditor, Waypoint
+from otdispatch.model import Model
+from otdispatch.model.network import Edge, undirected
+from otdispatch.model.route_graph import Point, RouteGraph, Step
 
 STOP_TO_SIGNAL = 20.0
 SIGNAL_TO_SWITCH = 80.0
-_SAME_PLACE = 0.5
-_DOCUMENT = "Proposed"
-
-# A vertex, its position on a way, and the speed limit that leads up to it; exports have none.
-_Mark = tuple[str, float, float | None]
+SWITCH_TO_HOME_SIGNAL = 150.0
+# A switch further than this from a station's stopping point is a junction on the open line.
+_LONGEST_THROAT = 1500.0
 
 
-def reach(route_graph: RouteGraph, signal_at: float, length: float) -> Sequence[Step]:
-    """The main steps from which a siding with its signal at this position would leave and to which it would return."""
+def steps_beside(route_graph: RouteGraph, signal_at: float, length: float) -> Sequence[Step]:
+    """The main steps that a siding with its signal at this position would lie beside; none if the line ends first."""
     first, last = signal_at - length - SIGNAL_TO_SWITCH, signal_at + SIGNAL_TO_SWITCH
     if first <= 0 or last >= route_graph.main[-1].end:
         return ()
     return [step for step in route_graph.main if step.end >= first and step.start <= last]
 
 
-class TrackWorks:
-    """`siding_speed` is the limit on new track, in a model that has speed limits."""
+def loop_reach(length: float) -> float:
+    """The metres from the middle of a crossing loop to each of its home signals."""
+    return length / 2 + SIGNAL_TO_SWITCH + SWITCH_TO_HOME_SIGNAL
+
+
+class TrackWorks(TrackEditor):
+    """`siding_speed` is the limit on new sidings and loops, in a model that has speed limits."""
 
     def __init__(self, model: Model, siding_speed: float) -> None:
-        self._model, self._siding_speed = model, siding_speed
-        self._vertices, self._routes = dict(model.vertices), dict(model.routes)
-        self._schedules, self._courses = dict(model.itineraries), dict(model.courses)
-        self._numbers = (n for n in count(1, 2) if vertex_key(_DOCUMENT, str(n)) not in model.vertices)
-        self._laid: dict[tuple[str, ...], str] = {}
+        super().__init__(model)
+        self._siding_speed = siding_speed
 
-    def model(self) -> Model:
-        return replace(
-            self._model,
-            vertices=dict(self._vertices),
-            routes=dict(self._routes),
-            itineraries=dict(self._schedules),
-            courses=dict(self._courses),
-        )
-
-    def lengthen(self, entries: Iterable[str], berth: frozenset[Edge], extra: float) -> bool:
-        """Move the start of a siding towards the signal of each route into it. False if one leaves too little room."""
+    def lengthen_siding(self, entries: Iterable[str], berth: frozenset[Edge], extra: float) -> bool:
+        """Move a siding's start towards the signal of each route into it. False if one leaves too little room."""
         changed = {}
-        for route in map(self._routes.__getitem__, entries):
-            first = next(n for n, edge in enumerate(route.edges(self._vertices)) if undirected(edge) in berth)
+        for route in map(self.routes.__getitem__, entries):
+            first = next(n for n, edge in enumerate(route.edges(self.vertices)) if undirected(edge) in berth)
             approach = sum(route.lengths[:first])
             if approach - extra < SIGNAL_TO_SWITCH:
                 return False
             lengths = [length * (1 - extra / approach) for length in route.lengths[:first]]
             lengths += [route.lengths[first] + extra, *route.lengths[first + 1 :]]
             changed[route.key] = replace(route, lengths=tuple(lengths))
-        self._routes |= changed
+        self.routes |= changed
         return True
 
-    def lay(self, station: str, length: float, uses: Iterable[tuple[RouteGraph, float, Sequence[str]]]) -> None:
-        """Lay one siding of a useful length. Each use is a way, the position of the signal on it, and its courses."""
-        rear, stop = self._point(station, rear_signal=True), self._point(station, stop=True)
-        signal = self._point(station, signal=True)
-        for route_graph, at, courses in uses:
-            steps = reach(route_graph, at, length)
-            leaves = self._switch(steps[0], at - length - SIGNAL_TO_SWITCH, station)
-            joins = self._switch(steps[-1], at + SIGNAL_TO_SWITCH, station)
-            before, after = self._marks(steps[0])[: leaves + 1], self._marks(steps[-1])[joins:]
-            limit = before[-1][2] and min(before[-1][2], self._siding_speed)
-            siding = [(rear, at - length, limit), (stop, at - STOP_TO_SIGNAL, limit), (signal, at, limit)]
-            entry = self._route(f"into new siding at {station}", [*before, *siding])
-            exit_ = self._route(f"out of new siding at {station}", [siding[-1], (*after[0][:2], limit), *after[1:]])
-            name = f"new siding at {station}, routes {entry} and {exit_}"
-            self._schedules[name] = (entry, exit_)
-            for course in map(self._courses.__getitem__, courses):
-                self._courses[course.id] = replace(course, itineraries=(*course.itineraries, name))
+    def lay_siding(self, station: str, length: float, uses: Iterable[tuple[RouteGraph, float, Sequence[str]]]) -> None:
+        """A siding for one direction. Each use is a route graph, the position of the signal on it, and its courses."""
+        track = [
+            (self.new_vertex(station, rear_signal=True), 0.0),
+            (self.new_vertex(station, stop=True), length - STOP_TO_SIGNAL),
+            (self.new_vertex(station, signal=True), length),
+        ]
+        for route_graph, signal_at, courses in uses:
+            steps = steps_beside(route_graph, signal_at, length)
+            leaves = self.vertex_at(route_graph, signal_at - length - SIGNAL_TO_SWITCH, station)
+            joins = self.vertex_at(route_graph, signal_at + SIGNAL_TO_SWITCH, station)
+            self._connect(station, track, (steps[0].route, leaves), (steps[-1].route, joins), courses)
 
-    def _point(self, station: str, *, stop: bool = False, signal: bool = False, rear_signal: bool = False) -> str:
-        front = next(self._numbers)
-        for number, other, has_signal in ((front, front + 1, signal), (front + 1, front, rear_signal)):
-            vertex = Vertex(_DOCUMENT, str(number), vertex_key(_DOCUMENT, str(other)), station, stop, has_signal)
-            self._vertices[vertex.key] = vertex
-        return vertex_key(_DOCUMENT, str(front))
+    def lay_loop(self, route_graph: RouteGraph, halt: Point, length: float) -> bool:
+        """Make a halt on single track a station with two tracks, both signalled and with platforms in both directions.
 
-    def _marks(self, step: Step) -> list[_Mark]:
-        route = self._routes[step.route]
-        speeds = (route.speeds[0], *route.speeds) if route.speeds else [None] * len(route.vertices)
-        return list(zip(route.vertices, accumulate(route.lengths, initial=step.start), speeds, strict=True))
+        Block signals between the new home signals are taken out. False if one of them cannot be.
+        """
+        station, half = halt.station, length / 2
+        offsets = (-loop_reach(length), -half - SIGNAL_TO_SWITCH, -half, STOP_TO_SIGNAL - half)
+        offsets_along = (*offsets, *(-offset for offset in reversed(offsets)))
+        main = [self.vertex_at(route_graph, halt.position + offset, "") for offset in offsets_along]
+        span = self.main_waypoints(route_graph, halt.position + offsets[0] - 1, halt.position - offsets[0] + 1)
+        keys = [waypoint.vertex for waypoint in span]
+        for key in keys[keys.index(main[0]) + 1 : keys.index(main[-1])]:
+            for side in (key, self.opposite(key)):
+                if not self.remove_signal(side):
+                    return False
+                self.change_vertex(side, station=station, marks_station=False)
+        loop = [self.new_vertex(station) for _ in main[2:-2]]
+        for own_main, own_loop in ((main, loop), (self._reversed(main), self._reversed(loop))):
+            home, leaves, _, _, stop, signal, joins, _ = own_main
+            self.add_signal(home, f"towards {station}")
+            self.add_signal(signal, f"into {station}_1")
+            # Each direction stops just short of its own signal, so that the longest train stands clear of the switches.
+            for key in (stop, own_loop[-2]):
+                self.change_vertex(key, marks_station=True)
+            self.change_vertex(own_loop[-1], signal=True)
+            track = list(zip(own_loop, (0.0, STOP_TO_SIGNAL, length - STOP_TO_SIGNAL, length), strict=True))
+            entry = next(key for key, route in self.routes.items() if route.vertices[-1] == signal)
+            for exit_ in [key for key, route in self.routes.items() if route.vertices[0] == signal]:
+                names = {name for name, routes in self.itineraries.items() if exit_ in routes}
+                courses = [course.id for course in self.courses.values() if not names.isdisjoint(course.itineraries)]
+                self._connect(station, track, (entry, leaves), (exit_, joins), courses)
+        return True
 
-    def _switch(self, step: Step, position: float, station: str) -> int:
-        """The index in a step's route of the vertex at a position, which is put in if there is none."""
-        marks = self._marks(step)
-        index = next(n for n, mark in enumerate(marks) if mark[1] > position - _SAME_PLACE)
-        if marks[index][1] > position + _SAME_PLACE:
-            share = (position - marks[index - 1][1]) / (marks[index][1] - marks[index - 1][1])
-            self._split(self._routes[step.route].edges(self._vertices)[index - 1], share, self._point(station))
-        return index
+    def lay_second_track(self, route_graph: RouteGraph, origin: Point, end: Point, switches: Collection[str]) -> bool:
+        """Give the trains that oppose this route graph a copy of the open line, with its signals and halts.
 
-    def _split(self, edge: Edge, share: float, vertex: str) -> None:
-        """Put a vertex into an edge, in every route that runs over it in either direction."""
-        sides = {edge: (vertex, share), edge[::-1]: (self._vertices[vertex].neighbour, 1 - share)}
-        for key, route in self._routes.items():
-            if edge[0] not in route.vertices and edge[1] not in route.vertices:
-                continue
-            vertices, lengths, speeds = list(route.vertices), list(route.lengths), list(route.speeds)
-            for index, own in reversed(list(enumerate(route.edges(self._vertices)))):
-                if own in sides:
-                    side, part = sides[own]
-                    vertices.insert(index + 1, side)
-                    lengths[index : index + 1] = [lengths[index] * part, lengths[index] * (1 - part)]
-                    speeds[index : index + 1] *= 2
-            self._routes[key] = replace(route, vertices=tuple(vertices), lengths=tuple(lengths), speeds=tuple(speeds))
+        The two tracks join at each station's outermost switch. False if the stations leave no open line between them.
+        """
+        middle = (origin.position + end.position) / 2
+        self.vertex_at(route_graph, middle, "")
+        line = self.main_waypoints(route_graph, origin.position - 1, end.position + 1)
 
-    def _route(self, name: str, marks: Sequence[_Mark]) -> str:
-        vertices = tuple(mark[0] for mark in marks)
-        if vertices not in self._laid:
-            lengths = tuple(b[1] - a[1] for a, b in pairwise(marks))
-            speeds = tuple(speed for _, _, speed in marks[1:] if speed)
-            route = Route(_DOCUMENT, str(len(self._routes) + 1), name, vertices, lengths, speeds)
-            self._routes[route.key], self._laid[vertices] = route, route.key
-        return self._laid[vertices]
+        def belongs_to(station: Point, waypoint: Waypoint) -> bool:
+            is_near = abs(waypoint.position - station.position) < min(_LONGEST_THROAT, middle - origin.position)
+            return self.vertices[waypoint.vertex].station == station.station or (
+                is_near and waypoint.vertex in switches
+            )
+
+        first = max(index for index, waypoint in enumerate(line) if belongs_to(origin, waypoint))
+        last = min(index for index, waypoint in enumerate(line) if belongs_to(end, waypoint))
+        copies = {}
+        for old in (self.vertices[self.opposite(waypoint.vertex)] for waypoint in line[first + 1 : last]):
+            copies[old.key] = self.new_vertex(old.station, stop=old.marks_station, signal=old.signal)
+        for key, route in self.routes.items():
+            if not copies.keys().isdisjoint(route.vertices):
+                self.routes[key] = replace(route, vertices=tuple(copies.get(v, v) for v in route.vertices))
+        return bool(copies)
+
+    def _reversed(self, vertices: Sequence[str]) -> list[str]:
+        return [self.opposite(vertex) for vertex in reversed(vertices)]
+
+    def _connect(
+        self,
+        station: str,
+        track: Sequence[tuple[str, float]],
+        leaving: tuple[str, str],
+        joining: tuple[str, str],
+        courses: Iterable[str],
+    ) -> None:
+        """Add the routes into and out of a new `track` of vertices and metres, and an itinerary over both.
+
+        `leaving` and `joining` are each a main route, and the vertex on it that becomes a switch.
+        """
+        before, after = self.waypoints(leaving[0]), self.waypoints(joining[0])
+        before = before[: self.routes[leaving[0]].vertices.index(leaving[1]) + 1]
+        switch, *after = after[self.routes[joining[0]].vertices.index(joining[1]) :]
+        limit, start = before[-1].speed and min(before[-1].speed, self._siding_speed), before[-1].position
+        siding = [Waypoint(vertex, start + SIGNAL_TO_SWITCH + metres, limit) for vertex, metres in track]
+        signal = siding[-1]._replace(position=switch.position - SIGNAL_TO_SWITCH)
+        entry = self.add_route(f"into new siding at {station}", [*before, *siding])
+        exit_ = self.add_route(f"out of new siding at {station}", [signal, switch._replace(speed=limit), *after])
+        self.add_itinerary(f"new siding at {station}, routes {entry} and {exit_}", (entry, exit_), courses)

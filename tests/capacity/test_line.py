@@ -7,7 +7,8 @@ import pytest
 from otdispatch.capacity.blocking import compressed_time
 from otdispatch.capacity.line_capacity import line_capacity, planned_sections
 from otdispatch.errors import InputError
-from otdispatch.report.capacity.capacity_line import answers
+from otdispatch.model.opposing import opposing_routes
+from otdispatch.report.capacity.line_text import answers
 from tests.support.lines import express, freight, project_of, railway, typed_line
 
 LINE = """
@@ -147,3 +148,52 @@ def test_a_single_line_with_a_reversing_train_has_one_answer_for_both_directions
     ]
     answer, _ = answers(project.model, result)
     assert "trains a day, both directions together" in answer
+
+
+def test_double_track_whose_throats_are_used_both_ways_is_not_single(tmp_path):
+    termini = """
+    version = 2
+    block_length = 9000
+    stations = [{ code = "A", km = 0, platforms = 1 }, { code = "T", km = 8, platforms = 1 }]
+    courses = [
+        { id = "R 1", type = "R", from = "A", to = "T", departure = "08:10", every = "20min", count = 2 },
+        { id = "R 2", type = "R", from = "T", to = "A", departure = "08:10", every = "20min", count = 2 },
+    ]
+    types = { R = { length = 100, speed = 100 } }
+    """
+    project = typed_line(tmp_path, termini)
+    assert opposing_routes(project.model)
+    for corridor in line_capacity(project).corridors:
+        (section,) = corridor.sections
+        assert (section.is_single_track, section.use.trains, section.use_with_crossing.trains) == (False, 2, 4)
+
+
+def test_trains_on_the_main_line_change_only_a_branchs_use_with_crossing_trains(tmp_path):
+    junction = """
+    stations = [{ code = "A", km = 0 }, { code = "B", km = 12, platforms = 3 }, { code = "C", km = 24 }]
+    branches = [{ junction = "B", single = true, speed = 30, stations = [{ code = "H", km = 8 }] }]
+    courses = [
+        { id = "RB 201", type = "R", from = "B", to = "H", departure = "07:12", every = "1h", count = 3 },
+        { id = "S 101", type = "R", from = "A", to = "C", departure = "07:00", every = "15min", count = %d },
+    ]
+    types = { R = { length = 55, speed = 120 } }
+    """
+    quiet, busy = (line_capacity(typed_line(tmp_path, junction % count)).corridors[-1] for count in (1, 12))
+    assert (busy.destination, busy.capacity, busy.busiest.use) == ("H", quiet.capacity, quiet.busiest.use)
+    assert busy.busiest.use_with_crossing.share > quiet.busiest.use_with_crossing.share
+
+
+@pytest.mark.parametrize(
+    ("trains", "window", "verdict"),
+    [
+        (2, 3600, "within UIC 406's guideline of 75%"),
+        (4, 3600, "above UIC 406's guideline of 75%"),
+        (4, 86400, "within UIC 406's guideline of 60%"),
+    ],
+)
+def test_the_headline_says_whether_the_busiest_section_is_within_the_guideline(trains, window, verdict):
+    services = [freight(f"G{n}", f"08:{14 * n:02}", down=n % 2) for n in range(trains)]
+    project = project_of(railway(*services, stations="ABC", single_track=True))
+    result = line_capacity(project, window=window)
+    assert f" is {verdict}" in answers(project.model, result)[0]
+    assert result.corridors[0].is_within_guideline == (result.corridors[0].busiest.use.share <= result.guideline)

@@ -31,7 +31,7 @@ def bottlenecks(
 ) -> None:
     """A route's slow sections, and the time that they lose."""
     from otdispatch import capacity
-    from otdispatch.report.capacity import capacity_tables
+    from otdispatch.report.capacity import formula_tables
 
     course, sections = _read(file, course, encoding, overrides or [])
     result = capacity.bottlenecks(sections)
@@ -39,7 +39,7 @@ def bottlenecks(
     if train_length is not None:
         crossings = [capacity.crossing_time(train_length, block_length, section.speed) for section in result.sections]
     if figure:
-        from otdispatch.report.capacity.capacity_figures import draw_bottlenecks
+        from otdispatch.report.capacity.formula_figures import draw_bottlenecks
 
         draw_bottlenecks(result, figure, overwrite=overwrite)
     if as_json:
@@ -48,9 +48,9 @@ def bottlenecks(
             section["crossing_time"] = time
         emit_json({"course": course, **facts})
     else:
-        show_table(*capacity_tables.sections(result, crossings))
+        show_table(*formula_tables.sections(result, crossings))
         say(f"\nThese are the planned times of {course}." if course else "")
-        say("\n".join(capacity_tables.savings(result)))
+        say("\n".join(formula_tables.savings(result)))
 
 
 def _read(

@@ -35,7 +35,7 @@ def compression(
 ) -> None:
     """The freight paths that one or two fast trains cost."""
     from otdispatch import capacity
-    from otdispatch.report.capacity import capacity_tables
+    from otdispatch.report.capacity import formula_tables
 
     freight = capacity.Running(options.times(freight_times, "--freight-times"), freight_starting, freight_braking)
     fast = capacity.Running(options.times(fast_times, "--fast-times"), fast_starting, fast_braking)
@@ -51,13 +51,13 @@ def compression(
     )
     drawn = family.configuration(family.best[0] if draw is None else draw).number
     if figure:
-        from otdispatch.report.capacity.capacity_figures import draw_compression
+        from otdispatch.report.capacity.formula_figures import draw_compression
 
         draw_compression(family, drawn, figure, overwrite=overwrite)
     if as_json:
         facts = {key: value for key, value in asdict(family).items() if key != "line"}
         emit_json(facts | {"timetable": {"number": drawn, "trains": list(map(asdict, family.timetable(drawn)))}})
     else:
-        show_table(*capacity_tables.configurations(family))
+        show_table(*formula_tables.configurations(family))
         say()
-        say("\n".join(capacity_tables.extremes(family)))
+        say("\n".join(formula_tables.extremes(family)))

@@ -23,10 +23,13 @@ _PAGE = Path("otdispatch-capacity.html")
 def line(
     config: Config,
     try_sidings: Annotated[
-        bool, typer.Option("--try-sidings", help="Rank stations by the delay that a new or longer siding saves.")
+        bool, typer.Option("--try-sidings", help="Rank sidings, loops and second tracks by the delay that they save.")
     ] = False,
     station: Annotated[
         list[str] | None, typer.Option(metavar="CODE", help="Try only this station. Repeat it for more.")
+    ] = None,
+    second_track: Annotated[
+        tuple[str, str] | None, typer.Option(metavar="FROM TO", help="Try only a second track between these stations.")
     ] = None,
     scenarios: Annotated[int, typer.Option(min=1, metavar="N", help="How many sets of entry delays.")] = 30,
     seed: study_options.Seed = 0,
@@ -39,13 +42,14 @@ def line(
     overrides: Set = None,
     as_json: Json = False,
 ) -> None:
-    """How many trains your line takes, where it is tightest, and the best siding."""
+    """How full your line is, how many trains it takes, and what is best to build."""
     from otdispatch.capacity import line_capacity
-    from otdispatch.report.capacity.capacity_page import draw_line, write_capacity_page
+    from otdispatch.report.capacity.line_page import draw_line, write_capacity_page
+    from otdispatch.report.study.study_tables import INVENTED
     from otdispatch.study.executors import local
 
-    if station and not try_sidings:
-        raise refuse("bad-value", "--station says where to try a siding.", "Add --try-sidings.")
+    if (station or second_track) and not try_sidings:
+        raise refuse("bad-value", "--station and --second-track say what to try.", "Add --try-sidings.")
     page = output or (_PAGE if overwrite else unused(_PAGE))
     check_free(page, overwrite=overwrite)
     options.check_figure(figure, overwrite)
@@ -58,6 +62,7 @@ def line(
             trial = line_capacity.try_sidings(
                 project,
                 station or (),
+                second_tracks=[second_track] if second_track else (),
                 scenarios=scenarios,
                 seed=seed,
                 place=local(jobs),
@@ -66,32 +71,39 @@ def line(
             )
         if trial.reused_runs:
             tell(f"{trial.reused_runs} runs were reused from {runs}.")
-    invented = project.settings.model.invented
-    write_capacity_page(project.model, result, trial, page, title=config.name, invented=invented, overwrite=overwrite)
+    invented, provenance = project.settings.model.invented, project.settings.model.provenance
+    caveats = [text for text in (INVENTED if invented else None, provenance) if text]
+    write_capacity_page(project.model, result, trial, page, title=config.name, caveats=caveats, overwrite=overwrite)
     if figure:
-        draw_line(project.model, result, trial, figure, invented=invented, overwrite=overwrite)
+        draw_line(project.model, result, trial, figure, caveats=caveats, overwrite=overwrite)
     if as_json:
-        emit_json(asdict(result) | {"sidings": trial and asdict(trial), "page": page, "invented": invented})
+        emit_json(
+            asdict(result)
+            | {"sidings": trial and asdict(trial), "page": page, "invented": invented, "provenance": provenance}
+        )
     else:
         _show(project.model, result, trial)
+        for caveat in caveats:
+            say(caveat)
         say(f"Written: {page}")
     study_options.exit_on_errors(list(trial.errors) if trial else [])
 
 
 def _show(model: "Model", result: "LineCapacity", trial: "SidingTrial | None") -> None:
-    from otdispatch.report.capacity import capacity_line as text
+    from otdispatch.report.capacity import line_text as text
+    from otdispatch.report.capacity import trial_text
 
     say("\n".join(text.answers(model, result)) + "\n")
     for corridor in result.corridors:
         say(f"{text.between(model, corridor)}\n")
-        show_table(*text.sections(model, corridor))
+        show_table(*text.sections(model, corridor, result.window))
         say("\n" + "\n".join(text.findings(model, corridor, result.window)) + "\n")
-    if trial and trial.candidates:
-        say(f"{text.measure(trial)}\n")
-        show_table(*text.candidates(model, trial))
+    if trial and trial.ranking:
+        say(f"{trial_text.measure(trial)}\n")
+        show_table(*trial_text.candidates(model, trial))
         say()
     if trial and trial.no_candidates:
-        show_table(*text.no_candidates(model, trial))
+        show_table(*trial_text.no_candidates(model, trial))
         say()
     if trial:
-        say("\n".join(text.verdicts(model, trial)) + "\n")
+        say("\n".join(trial_text.verdicts(model, trial)) + "\n")

@@ -27,19 +27,19 @@ def overtaking(
 ) -> None:
     """Headways, dwell and capacity for each place to overtake."""
     from otdispatch import capacity
-    from otdispatch.report.capacity import capacity_tables
+    from otdispatch.report.capacity import formula_tables
 
     slow, fast = capacity.TrainType(slow_speed * KMH, slow_length), capacity.TrainType(fast_speed * KMH, fast_length)
     result = capacity.overtaking(blocks, capacity.Blocks(block_length, fixed_time), slow, fast, hours * 3600)
     drawn = result.at(result.best[0] if draw is None else draw)
     if figure:
-        from otdispatch.report.capacity.capacity_figures import draw_overtaking
+        from otdispatch.report.capacity.formula_figures import draw_overtaking
 
         draw_overtaking(result, drawn.block, figure, overwrite=overwrite)
     if as_json:
         facts = {"best": result.best, "capacity_without_overtaking": result.capacity_without_overtaking}
         emit_json({"positions": [asdict(position) for position in result.positions], **facts})
     else:
-        show_table(*capacity_tables.positions(result))
+        show_table(*formula_tables.positions(result))
         say()
-        say(capacity_tables.best_position(result, hours))
+        say(formula_tables.best_position(result, hours))

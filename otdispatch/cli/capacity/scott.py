@@ -29,7 +29,7 @@ def scott(
         tell(f"warning: the running time is {running_time:g} seconds. For minutes, write {running_time:g}min.")
     kind = "single" if single else "double"
     if figure:
-        from otdispatch.report.capacity.capacity_figures import draw_scott
+        from otdispatch.report.capacity.formula_figures import draw_scott
 
         draw_scott(running_time, operating_time, figure, single=single, efficiency=efficiency, overwrite=overwrite)
     if as_json:

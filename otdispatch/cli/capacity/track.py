@@ -30,7 +30,7 @@ def track(
 ) -> None:
     """Single against double track, group sizes, and sidings needed."""
     from otdispatch import capacity
-    from otdispatch.report.capacity import capacity_tables
+    from otdispatch.report.capacity import formula_tables
 
     if (fast_group is None) != (slow_group is None):
         raise refuse("bad-value", "--fast-group and --slow-group go together.", "Give both, or neither.")
@@ -44,11 +44,11 @@ def track(
         period=hours * 3600,
     )
     if figure:
-        from otdispatch.report.capacity.capacity_figures import draw_tracks
+        from otdispatch.report.capacity.formula_figures import draw_tracks
 
         draw_tracks(result, figure, overwrite=overwrite)
     if as_json:
         emit_json(asdict(result))
     else:
-        show_table(*capacity_tables.tracks(result))
+        show_table(*formula_tables.tracks(result))
         say(f"\nTrains are counted over {hours:g} h. With sidings they are upper bounds: no train loses any time.")

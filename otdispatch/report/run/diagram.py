@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
+from otdispatch.capacity.single_track import single_sections
 from otdispatch.errors import refuse
 from otdispatch.record.history import History, Trail
 from otdispatch.report.run.corridors import Corridor, Network, Stretch
 from otdispatch.report.run.lines import Line, PathPoint, last_move, line_of, project
 from otdispatch.report.run.results import Comparison
-from otdispatch.report.run.tracks import single_sections
 from otdispatch.units import DAY, clock
 
 _HOUR = 3600.0

@@ -1,18 +1,13 @@
-"""The track that a diagram shows: which sections are single, and which train was on which station track."""
+"""Which train was on which station track, and when."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import accumulate, pairwise, product
 
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.model import Model
-from otdispatch.model.network import Edge, undirected
+from otdispatch.model.network import Edge
 from otdispatch.model.route_graph import RouteGraph
 from otdispatch.record.history import History
-
-# Station tracks reach into a short section, so only this share of it, about its middle, says whether it is single.
-_MIDDLE = 0.1
 
 
 @dataclass(slots=True, eq=False)
@@ -23,27 +18,6 @@ class StationTrack:
     name: str
     berth: set[Edge]
     uses: list[tuple[str, float, float, float]] = field(default_factory=list)
-
-
-def single_sections(model: Model, route_graphs: Iterable[RouteGraph]) -> set[tuple[str, str]]:
-    """The neighbouring stations between which every main itinerary shares its track with every opposing one."""
-    tracks: dict[tuple[str, str], set[frozenset[Edge]]] = defaultdict(set)
-    for route_graph in route_graphs:
-        for a, b in pairwise(route_graph.points):
-            middle, reach = (a.position + b.position) / 2, (b.position - a.position) * _MIDDLE / 2
-            edges = []
-            for step in route_graph.main[a.index : b.index + 1]:
-                route = model.routes[step.route]
-                spans = zip(
-                    route.edges(model.vertices), pairwise(accumulate(route.lengths, initial=step.start)), strict=True
-                )
-                edges += [edge for edge, (start, end) in spans if start < middle + reach and end > middle - reach]
-            tracks[a.station, b.station].add(frozenset(map(undirected, edges)))
-    return {
-        (a, b)
-        for (a, b), ours in tracks.items()
-        if a != b and (b, a) in tracks and all(own & other for own, other in product(ours, tracks[b, a]))
-    }
 
 
 def station_tracks(history: History) -> list[StationTrack]:

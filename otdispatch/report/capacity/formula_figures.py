@@ -16,7 +16,7 @@ from otdispatch.capacity.formulas.compression import Family
 from otdispatch.capacity.formulas.overtaking import Overtaking
 from otdispatch.capacity.formulas.slow_sections import Bottlenecks, scott
 from otdispatch.capacity.formulas.track import Tracks
-from otdispatch.report.capacity.capacity_tables import workings
+from otdispatch.report.capacity.formula_tables import workings
 from otdispatch.report.kit.figure import drawing, plain
 from otdispatch.report.kit.palette import INK, PALETTE, colour
 from otdispatch.units import KMH, span

@@ -1,27 +1,32 @@
 """The page and the figure of a model's capacity."""
 
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import plotly.graph_objects as go
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from otdispatch.capacity.corridors import BestPlace, Corridor
+from otdispatch.capacity.best_place import BestPlace
+from otdispatch.capacity.corridors import Corridor
 from otdispatch.capacity.line_capacity import LineCapacity, SidingTrial
+from otdispatch.capacity.line_sections import LineSection, is_within
 from otdispatch.model import Model
-from otdispatch.report.capacity import capacity_line as text
-from otdispatch.report.capacity.capacity_figures import BLUE, GREEN, ORANGE, legend, short
+from otdispatch.report.capacity import line_text as text
+from otdispatch.report.capacity import trial_text
+from otdispatch.report.capacity.formula_figures import BLUE, GREEN, ORANGE, legend, short
 from otdispatch.report.kit.figure import drawing
 from otdispatch.report.kit.page import Block, Section, Table, label, write_page
-from otdispatch.report.kit.palette import INK
-from otdispatch.report.study.study_tables import INVENTED
+from otdispatch.report.kit.palette import INK, WAIT_COLOURS
 
 _MOST_BARS = 40
 _METHOD = (
     "Running times and blocking times are those of each course alone in the simulator, with its minimum dwells.",
     "Used is the share of the busiest window that a section's trains fill when their blocking times are pushed "
-    "together in timetable order, with no buffers.",
+    "together in timetable order, with no buffers. Crossing trains share only a part of it, such as a junction or a "
+    "station's throat. They count towards no other figure.",
     "The trains a day are those of that window, repeated until they fill the recommended share of the day. "
     "Each section is taken alone, as if trains could change their order at every station.",
     "Scott's formula lets one train at a time between two stations, so it is low for a line with block signals.",
@@ -37,15 +42,28 @@ def write_capacity_page(
     path: Path,
     *,
     title: str,
-    invented: bool = False,
+    caveats: Sequence[str] = (),
     overwrite: bool = False,
 ) -> Path:
-    sections = [Section("", [*text.answers(model, result), *([INVENTED] if invented else [])], "answer")]
-    sections += [Section("Sidings", list(_trial_blocks(model, trial)))] if trial else []
+    """`caveats` say where the track comes from, if it is invented or was made from public data."""
+    sections = [Section("", [*text.answers(model, result), *caveats], "answer")]
+    sections += (
+        [
+            Section(
+                "Sidings, loops and second tracks" if trial.second_tracks else "Sidings",
+                list(_trial_blocks(model, trial)),
+                "sidings",
+            )
+        ]
+        if trial
+        else []
+    )
     for number, corridor in enumerate(result.corridors, 1):
-        blocks: list[Block] = [*text.findings(model, corridor, result.window), Table(*text.sections(model, corridor))]
-        if len(corridor.sections) > 1:
-            blocks.append(_use_chart(model, corridor))
+        blocks: list[Block] = [
+            *text.findings(model, corridor, result.window),
+            Table(*text.sections(model, corridor, result.window)),
+        ]
+        blocks.append(_use_chart(model, corridor, result))
         if corridor.overtaking:
             blocks.append(_place_chart(model, corridor.overtaking))
         sections.append(Section(text.between(model, corridor), blocks, f"line-{number}"))
@@ -54,16 +72,16 @@ def write_capacity_page(
 
 
 def _trial_blocks(model: Model, trial: SidingTrial) -> Iterator[Block]:
-    yield from text.verdicts(model, trial)
-    if trial.candidates:
-        yield from (text.measure(trial), _saving_chart(model, trial), Table(*text.candidates(model, trial)))
+    yield from trial_text.verdicts(model, trial)
+    if trial.ranking:
+        yield from (trial_text.measure(trial), _saving_chart(model, trial), Table(*trial_text.candidates(model, trial)))
     if trial.no_candidates:
-        yield Table(*text.no_candidates(model, trial))
+        yield Table(*trial_text.no_candidates(model, trial))
 
 
 def _savings(trial: SidingTrial) -> tuple[list[float], list[float]]:
     """Each candidate's mean, and half of its interval."""
-    saved = [candidate.saved for candidate in trial.candidates]
+    saved = [candidate.saved for candidate in trial.ranking]
     return [s.mean for s in saved], [0.0 if s.high is None else s.high - s.mean for s in saved]
 
 
@@ -76,22 +94,37 @@ def _rows_layout(names: list[str], title: str) -> dict[str, object]:
 def _saving_chart(model: Model, trial: SidingTrial) -> go.Figure:
     means, halves = _savings(trial)
     dots = go.Scatter(x=means, y=list(range(len(means))), error_x={"array": halves}, mode="markers", marker_size=9)
-    names = [model.station_name(candidate.station) for candidate in trial.candidates]
+    names = [trial_text.place_of(model, candidate) for candidate in trial.ranking]
     figure = go.Figure(dots.update(hovertemplate="%{x:+.1f} s<extra></extra>"))
     return figure.update_layout(_rows_layout(names, "Delay saved, seconds per train, with 95% interval"))
 
 
-def _use_chart(model: Model, corridor: Corridor) -> go.Figure:
-    bars = go.Bar(
-        x=[100 * section.use.share for section in corridor.sections],
-        y=list(range(len(corridor.sections))),
-        orientation="h",
-        marker_color=[ORANGE if section is corridor.busiest else BLUE for section in corridor.sections],
-        hovertemplate="%{x:.0f}%<extra></extra>",
+def _bar_colour(section: LineSection, result: LineCapacity) -> str:
+    return BLUE if is_within(section.use.share, result.window) else ORANGE
+
+
+def _guideline_label(result: LineCapacity) -> str:
+    return f"UIC 406 guideline, {result.guideline:.0%}"
+
+
+def _use_chart(model: Model, corridor: Corridor, result: LineCapacity) -> go.Figure:
+    sections, limit = corridor.sections, 100 * result.guideline
+    own, crossing = [100 * s.use.share for s in sections], [100 * s.use_with_crossing.share for s in sections]
+    style = {"y": list(range(len(sections))), "orientation": "h", "hovertemplate": "%{x:.0f}%<extra></extra>"}
+    figure = go.Figure()
+    if own != crossing:
+        figure.add_bar(x=crossing, name="With crossing trains", marker_color=WAIT_COLOURS["other"], **style)
+    colours = [_bar_colour(section, result) for section in sections]
+    figure.add_bar(x=own, marker_color=colours, texttemplate="%{x:.0f}%", showlegend=False, **style)
+    figure.add_vline(limit, line={"color": INK, "dash": "dash", "width": 1.5})
+    figure.add_annotation(x=limit, y=1, yref="paper", yanchor="bottom", text=_guideline_label(result), showarrow=False)
+    names = [text.between(model, section) for section in sections]
+    return figure.update_layout(
+        _rows_layout(names, f"Used in the busiest {result.window / 60:g} min, %"),
+        xaxis_range=[0, max(100.0, 1.05 * max(crossing))],
+        barmode="overlay",
+        showlegend=own != crossing,
     )
-    names = [text.between(model, section) for section in corridor.sections]
-    top = max(100.0, 105 * corridor.busiest.use.share)
-    return go.Figure(bars).update_layout(_rows_layout(names, "Used in the busiest window, %"), xaxis_range=[0, top])
 
 
 def _place_chart(model: Model, best: BestPlace) -> go.Figure:
@@ -119,31 +152,36 @@ def draw_line(
     trial: SidingTrial | None,
     path: Path,
     *,
-    invented: bool = False,
+    caveats: Sequence[str] = (),
     overwrite: bool = False,
 ) -> None:
     """The use of each section, the busiest ones of a large model; below it, the delay that each siding saves."""
-    rows = [(section, section is corridor.busiest) for corridor in result.corridors for section in corridor.sections]
+    rows = [section for corridor in result.corridors for section in corridor.sections]
     if len(rows) > _MOST_BARS:
-        rows = sorted(rows, key=lambda row: -row[0].use.share)[:_MOST_BARS]
-    counts = [len(rows), *([min(len(trial.candidates), _MOST_BARS)] if trial and trial.candidates else [])]
+        rows = sorted(rows, key=lambda section: -section.use.share)[:_MOST_BARS]
+    counts = [len(rows), *([min(len(trial.ranking), _MOST_BARS)] if trial and trial.ranking else [])]
     heights = [0.9 + 0.18 * count for count in counts]
     with drawing(path, height=sum(heights) + 0.3, overwrite=overwrite) as figure:
         use, *savings = figure.subplots(len(counts), 1, height_ratios=heights, squeeze=False)[:, 0]
-        if invented:
-            use.set_title(INVENTED, fontsize=7)
-        shares = [100 * section.use.share for section, _ in rows]
-        use.barh(range(len(rows)), shares, color=[ORANGE if is_busiest else BLUE for _, is_busiest in rows])
+        use.set_title(textwrap.fill(" ".join(caveats), 100), fontsize=6)
+        shares = [100 * section.use.share for section in rows]
+        use.barh(range(len(rows)), shares, color=[_bar_colour(section, result) for section in rows])
+        use.axvline(100 * result.guideline, color=INK, lw=1, ls="--")
         use.set(xlabel=f"Used in the busiest {result.window / 60:g} min, %", xlim=(0, max(100, 1.05 * max(shares))))
-        ends = ([short(model.station_name(code)) for code in (s.origin, s.destination)] for s, _ in rows)
+        ends = ([short(model.station_name(code)) for code in (s.origin, s.destination)] for s in rows)
         _name_rows(use, [" to ".join(names) for names in ends])
-        legend(figure, {"Section": Patch(color=BLUE), "Busiest section of its line": Patch(color=ORANGE)})
+        keys = {
+            "Within the guideline": Patch(color=BLUE),
+            "Above it": Patch(color=ORANGE),
+            _guideline_label(result): Line2D([], [], color=INK, lw=1, ls="--"),
+        }
+        legend(figure, keys)
         if trial and savings:
             means, halves = (values[:_MOST_BARS] for values in _savings(trial))
             savings[0].errorbar(means, range(len(means)), xerr=halves, fmt="o", color=GREEN, capsize=2, ms=4)
             savings[0].axvline(0, color=INK, lw=0.6)
-            savings[0].set_xlabel("Delay saved by a siding, seconds per train, with 95% interval")
-            _name_rows(savings[0], [short(model.station_name(c.station)) for c in trial.candidates[:_MOST_BARS]])
+            savings[0].set_xlabel("Delay saved, seconds per train, with 95% interval")
+            _name_rows(savings[0], [short(trial_text.place_of(model, c)) for c in trial.ranking[:_MOST_BARS]])
 
 
 def _name_rows(axes: Axes, names: list[str]) -> None:
