@@ -15,12 +15,17 @@ _MOST_NAMES = 10
 _WORTH_NAMING = 1.0
 
 
-def summary(timetable: Timetable, track: RealTrack | None, courses: int, invented_trains: int, added: int) -> str:
+def summary(
+    path: Path, timetable: Timetable, track: RealTrack | None, courses: int, invented_trains: int, added: int
+) -> str:
     """A few sentences, which every output repeats."""
     day = f" for {timetable.date}" if timetable.date else ""
-    sentences = [f"The timetable is from {_credited(timetable.file, timetable.credit)}{day}."]
+    sentences = [
+        f"The trains are from {path.name}{day}.",
+        *[f"{timetable.credit.rstrip('.')}."] * bool(timetable.credit),
+    ]
     if added:
-        sentences.append(f"{added} of its {courses} courses are added to it.")
+        sentences.append(f"{added} of the {courses} courses are added by hand.")
     if track:
         signals = f"{len(track.added_signals)} of {len(track.added_signals) + track.real_signals} signals"
         speeds = f"the speed limits on {track.kilometres_without_speed:g} of {track.kilometres:g} km"

@@ -97,7 +97,7 @@ def sketch(
     model, left_out = added.connect(made.model) if added else made.model, read.left_out | made.left_out
     warnings += added.source.warnings if added else []
     invented_trains = sum(course.formation not in stock for course in model.courses.values())
-    text = provenance.summary(read, real, len(model.courses), invented_trains, len(added.dwells) if added else 0)
+    text = provenance.summary(path, read, real, len(model.courses), invented_trains, len(added.dwells) if added else 0)
     progress.note("writing")
     project = Project(model, _settings(model, text if real or read.credit else None, invented=not real))
     sources = {provenance.SOURCES_FILE: provenance.sources_text(text, real, left_out)}

@@ -1,7 +1,7 @@
 """Choose the station tracks and loops that a run may take in place of its main way."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from operator import attrgetter
 
@@ -25,7 +25,8 @@ _SHORTEST_LOOP, _LONGEST_EXTRA, _ROOM_FOR_SIGNAL = 200.0, 300.0, 200.0
 class Detour:
     """A leg's path with one bypass in it. `start`, `stop` and `end` are the bypass's distances on that path.
 
-    `area` has the distances on the leg at which it branches off and rejoins.
+    `area` has the distances on the leg at which it branches off and rejoins. Where a border cuts through a station, it
+    enters or leaves on its own track: `borders` has False for the one and True for the other.
     """
 
     path: TrackPath
@@ -35,6 +36,7 @@ class Detour:
     stop: float
     end: float
     area: tuple[float, float]
+    borders: tuple[bool, ...] = ()
 
 
 class Alternatives:
@@ -68,9 +70,7 @@ class Alternatives:
         ends = [(leg, leg.visits[index]) for leg, index in ((arriving, -1), (leaving, 0)) if leg]
         leg, visit = ends[0]
         if visit.at_border:
-            distance, point = leg.path.place(leg.path.starts[-1] if arriving else 0.0)
-            self._tracks.add_border(point)
-            self.extents[leg][bool(arriving)] = distance
+            self.extents[leg][bool(arriving)] = self._tracks.add_border(visit.station, leg.path, leaves=bool(arriving))
             return
         reverses = len(ends) == 2
         berth = self._main_berth(leg, visit, reverses=reverses)
@@ -139,6 +139,8 @@ class Alternatives:
         for detours in chosen:
             self._tracks.add(visit.station, leg.path, visit.distance, main)
             self._tracks.add(visit.station, detours[0].path, detours[0].stop, detours[0].berth)
+            for leaves in detours[0].borders:
+                self._tracks.add_border(leg.visits[-leaves].station, detours[0].path, leaves=leaves)
             self.found.append((visit, detours))
             for (own_leg, own_visit), detour in zip(ends, detours, strict=True):
                 start, end = self._areas[own_leg].get(own_visit, detour.area)
@@ -156,7 +158,7 @@ class Alternatives:
             < visit.distance + 2 * LONGEST_THROAT
         ):
             return False
-        others = {own: (own.distance, own.distance) for own in leg.visits if own.call is not None or own.at_border}
+        others = {own: (own.distance, own.distance) for own in leg.visits if own.call is not None and not own.at_border}
         for other, (other_start, other_end) in (others | self._areas[leg]).items():
             first, last = (other_end, start) if other.distance < visit.distance else (end, other_start)
             is_tight = last - first < _ROOM_FOR_SIGNAL and other in self._areas[leg]
@@ -186,16 +188,24 @@ class Alternatives:
         """Every track beside a leg on which its train could wait, the cheapest first."""
         loops = []
         for point in self._standing_places(leg):
-            bypass = self._beside[leg].bypass(point)
-            if bypass and bypass.first and bypass.rejoin and bypass.first < bypass.rejoin:
-                replaced = leg.path.starts[bypass.rejoin] - leg.path.starts[bypass.first]
-                extra = self._network.length_of(arc >> 1 for arc in bypass.arcs) - replaced
-                if abs(extra) < _LONGEST_EXTRA and self._keeps_side(leg, bypass):
-                    loops.append(self._detour(leg, bypass))
+            for borders in ((), (False,), (True,), (False, True)):
+                bypass = self._beside[leg].bypass(point, arrives=False not in borders, leaves=True not in borders)
+                if bypass and all(self._reaches_border(leg, bypass, leaves=leaves) for leaves in borders):
+                    replaced = leg.path.starts[bypass.rejoin or -1] - leg.path.starts[bypass.first or 0]
+                    extra = self._network.length_of(arc >> 1 for arc in bypass.arcs) - replaced
+                    if replaced > 0 and abs(extra) < _LONGEST_EXTRA and self._keeps_side(leg, bypass):
+                        loops.append(replace(self._detour(leg, bypass), borders=borders))
+                    break
         return sorted(loops, key=lambda loop: (not self._signals.is_real(loop.berth.front), loop.bypass.cost))
 
+    def _reaches_border(self, leg: Leg, bypass: Bypass, *, leaves: bool) -> bool:
+        """Whether a bypass ends or begins at the same border as its leg."""
+        visit, arc = leg.visits[-leaves], bypass.arcs[-1] if leaves else bypass.arcs[0] ^ 1
+        is_cut = visit.at_border and self._network.head(arc) in self._network.graph.open_ends
+        return is_cut and any(stop.edge == arc >> 1 for stop in self._stations.stops[visit.station])
+
     def _standing_places(self, leg: Leg) -> Iterator[Point]:
-        network, arcs = self._network, set(self._beside[leg].loops())
+        network, arcs = self._network, set(self._beside[leg].arcs())
         for number in sorted({network.chain_of[arc >> 1] for arc in arcs}):
             for chain in (network.chains[number], [arc ^ 1 for arc in reversed(network.chains[number])]):
                 stops = [(arc, stop.offset) for arc in chain for _, stop in self._stations.on_edge.get(arc >> 1, ())]
@@ -208,5 +218,7 @@ class Alternatives:
     def _keeps_side(self, leg: Leg, bypass: Bypass) -> bool:
         """On double track, a train does not wait on the track of the other direction."""
         used, arc = self._costs.used, bypass.stop.arc
-        is_single = any(leg.path.arcs[index] ^ 1 in used for index in ((bypass.first or 0) - 1, bypass.rejoin or 0))
+        is_single = any(
+            leg.path.arcs[n] ^ 1 in used for n in (bypass.first and bypass.first - 1, bypass.rejoin) if n is not None
+        )
         return is_single or arc in used or (arc not in self._costs.wrong_way and arc ^ 1 not in used)

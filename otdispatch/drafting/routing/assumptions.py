@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from otdispatch.drafting.routing.network import Point
 from otdispatch.drafting.routing.router import LaidTrack, Router
+from otdispatch.drafting.routing.station_tracks import AT_BORDER
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.formats.track.graph import Position
 
@@ -72,7 +73,11 @@ def describe(router: Router, laid: LaidTrack, timetable: Timetable) -> RealTrack
         kilometres(edge for edge in laid.edges if not all(network.graph.edges[edge].speeds)),
         router.costs.keeps_right,
         sum(len(offsets) for arc, offsets in network.signals.items() if arc >> 1 in laid.edges),
-        [AddedSignal(reason, *place(point, laid.signal_stations)) for point, reason in router.signals.added.items()],
+        [
+            AddedSignal(reason, *place(point, laid.signal_stations))
+            for point, reason in router.signals.added.items()
+            if reason != AT_BORDER
+        ],
         sorted({stations.names[code] for code in _stops_without_platform(router, laid)}),
         sorted(timetable.stations[code] for code, is_near in missing.items() if is_near),
         sorted(timetable.stations[code] for code, is_near in missing.items() if not is_near),
@@ -90,8 +95,8 @@ def _stops_without_platform(router: Router, laid: LaidTrack) -> Iterator[str]:
 
 def _stops_off_the_track(router: Router, timetable: Timetable) -> dict[str, bool]:
     """Those that follow or precede one on the track, or lie near it. Each says whether it should perhaps be on it."""
-    on_track, has_map = router.stations.code_of, bool(router.network.graph.edges[0].shape)
-    positions = timetable.coordinates if has_map else {}
+    on_track = router.stations.code_of
+    positions = timetable.coordinates if router.map else {}
     found = Counter[str]()
     for calls in timetable.calls.values():
         inside = [number for number, call in enumerate(calls) if call.station in on_track]

@@ -12,7 +12,7 @@ from otdispatch.drafting.routing.borders import Borders
 from otdispatch.drafting.routing.costs import Costs
 from otdispatch.drafting.routing.network import Network, Point
 from otdispatch.drafting.routing.routes import RouteBuilder, junctions_of
-from otdispatch.drafting.routing.runs import Run, RunFinder
+from otdispatch.drafting.routing.runs import Run, RunFinder, Waypoint
 from otdispatch.drafting.routing.signals import Signals
 from otdispatch.drafting.routing.station_tracks import StationTracks
 from otdispatch.drafting.routing.stations import Stations
@@ -46,7 +46,7 @@ class Router:
 
     def way(self, calls: Sequence[Call], formation: Formation) -> tuple[list[TrackChoice], float] | None:
         """Every station on the way through some, and its length. None if there is no such way."""
-        runs = self.finder.search("", tuple(calls), "", formation)
+        runs = self.finder.search("", [Waypoint(call.station, call.stops) for call in calls], "", formation)
         if len(runs) != 1 or sum(visit.call is not None for visit in runs[0].visits) != len(calls):
             return None
         reversals = [leg.visits[-1] for leg in runs[0].legs[:-1]]
@@ -63,6 +63,7 @@ class Router:
         extents = {leg: extent for own in laid.values() for leg, extent in own.extents.items()}
         edges = {arc >> 1 for leg, extent in extents.items() for arc in leg.path.arcs_between(*extent)}
         for detour in (detour for own in laid.values() for _, detours in own.found for detour in detours):
+            edges.update(arc >> 1 for arc in detour.bypass.arcs if detour.borders)
             edges.update(
                 arc >> 1 for arc in detour.path.arcs_between(min(detour.start, detour.berth.start), detour.end)
             )
@@ -75,7 +76,7 @@ class Router:
             for number, leg in enumerate(run.legs):
                 for visit in leg.visits[number > 0 :]:
                     tracks.add_halt(leg, visit)
-        builder = RouteBuilder(network, signals, tracks, edges)
+        builder = RouteBuilder(network, signals, tracks, edges, self.borders.codes)
         itineraries = {run: self._itineraries(builder, run, laid[run]) for run in progress.counted("routes", laid)}
         return LaidTrack(builder.drawing, itineraries, edges, tracks.areas)
 
@@ -108,4 +109,7 @@ class Router:
             start = detour.stop + arrival.stop - arrival.berth.start
         else:
             start = max(self.signals.along(path, 0, detour.start), default=0.0) if bypass.first else detour.berth.start
-        return start, self.signals.along(path, detour.end, path.starts[-1])[0] if bypass.rejoin else detour.berth.end
+        end = self.signals.along(path, detour.end, path.starts[-1])[0] if bypass.rejoin else detour.berth.end
+        return path.place(0)[0] if False in detour.borders else start, path.starts[
+            -1
+        ] if True in detour.borders else end

@@ -24,8 +24,11 @@ def junctions_of(network: Network, edges: Container[int]) -> set[int]:
 
 
 class RouteBuilder:
-    def __init__(self, network: Network, signals: Signals, tracks: StationTracks, edges: Collection[int]) -> None:
+    def __init__(
+        self, network: Network, signals: Signals, tracks: StationTracks, edges: Collection[int], borders: Container[str]
+    ) -> None:
         self._network, self._signals, self._tracks, self._edges = network, signals, tracks, edges
+        self._borders = borders
         self.drawing, self._junctions = Drawing("Sketch"), junctions_of(network, edges)
         self._track_names: dict[str, str] = {}
         self._offsets: dict[int, set[float]] = defaultdict(set)
@@ -100,6 +103,6 @@ class RouteBuilder:
             signals=(offset in signals.get(forward.arc, ()), offset in signals.get(backward.arc, ())),
         )
         for point, vertex in zip(points, vertices, strict=True):
-            if point in tracks.vertices:
+            if point in tracks.vertices and tracks.vertices[point][0] not in self._borders:
                 self._track_names[vertex] = tracks.name(*tracks.vertices[point])
         return vertices

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from itertools import groupby
 from operator import attrgetter
 
 from otdispatch.drafting.routing.borders import Borders
@@ -12,19 +10,28 @@ from otdispatch.drafting.routing.network import Network, Point
 from otdispatch.drafting.routing.search import Arrival, search, straight_on
 from otdispatch.drafting.routing.stations import Stations
 from otdispatch.drafting.routing.track_path import TrackPath
-from otdispatch.model import Call, Formation
+from otdispatch.model import Formation
 
 # A path goes on for this many metres beyond its first and last stop, to reach the signals there.
 OVERRUN = 1200.0
 # Stop positions of one station that lie within this many metres of each other are one visit.
 SAME_VISIT = 1500.0
 # What a choice at a stop costs, in seconds.
-_UNPLANNED_TRACK, _NO_PLATFORM, _REVERSAL, _TOO_SHORT = 120.0, 240.0, 300.0, 300.0
+_UNWANTED_TRACK, _NO_PLATFORM, _REVERSAL, _TOO_SHORT = 120.0, 240.0, 300.0, 300.0
+
+
+@dataclass(frozen=True, slots=True)
+class Waypoint:
+    """A station that a run must pass or stop at. It would rather not use the stop positions on `unwanted` edges."""
+
+    station: str
+    stops: bool
+    unwanted: frozenset[int] = frozenset()
 
 
 @dataclass(slots=True, eq=False)
 class Visit:
-    """A station on a leg. `call` is the number of the timetable's call there, if it has one."""
+    """A station on a leg. `call` is the number of its waypoint, if it is one."""
 
     station: str
     distance: float
@@ -57,40 +64,8 @@ class Run:
 class RunFinder:
     def __init__(self, network: Network, stations: Stations, borders: Borders, costs: Costs) -> None:
         self._network, self._stations, self._borders, self._costs = network, stations, borders, costs
-        self._runs = cache(self.search)
 
-    def runs(
-        self, calls: Sequence[Call], formation: Formation, stock_on: int | None
-    ) -> Iterator[tuple[Run, list[int]]]:
-        """A run for each time that a course is on the track, with the numbers of the calls that its visits count.
-
-        A station with no position between two on the track is a timing point that the file lacks, and is skipped.
-        `stock_on` is the edge on which the train's stock stands before it begins, if that is known.
-        """
-        code_of = self._stations.code_of
-        inside = [number for number, call in enumerate(calls) if call.station in code_of]
-        known = [
-            number
-            for number, call in enumerate(calls)
-            if inside and (call.station in code_of or not inside[0] < number < inside[-1] or self._is_placed(call))
-        ]
-        for is_inside, group in groupby(known, lambda number: calls[number].station in code_of):
-            if is_inside:
-                numbers = [next(same) for _, same in groupby(group, lambda number: code_of[calls[number].station])]
-                own = tuple(Call(code_of[calls[n].station], calls[n].stops, track=calls[n].track) for n in numbers)
-                before = calls[numbers[0] - 1].station if numbers[0] else ""
-                after = next((call.station for call in calls[numbers[-1] :] if call.station not in code_of), "")
-                for run in self._runs(before, own, after, formation, None if numbers[0] else stock_on):
-                    for leg in run.legs:
-                        self._costs.used.update(leg.path.arcs_between(leg.visits[0].distance, leg.visits[-1].distance))
-                    yield run, numbers
-
-    def _is_placed(self, call: Call) -> bool:
-        return call.station in self._stations.positions and bool(self._network.graph.edges[0].shape)
-
-    def search(
-        self, before: str, calls: tuple[Call, ...], after: str, formation: Formation, stock_on: int | None = None
-    ) -> list[Run]:
+    def search(self, before: str, calls: Sequence[Waypoint], after: str, formation: Formation) -> list[Run]:
         """The runs through calls on the track, from and to the stations outside it, if there are any.
 
         Where no track leads from one stop to the next, the train leaves over a border and comes back.
@@ -99,10 +74,6 @@ class RunFinder:
         codes, first = [before, *(call.station for call in calls), after], 0
         while first < len(calls):
             outside, platforms = codes[first], self._platforms(calls[first])
-            if stock_on is not None and not first:
-                platforms = {
-                    point: own + _UNPLANNED_TRACK * (point.edge != stock_on) for point, own in platforms.items()
-                }
             entries = self._borders.between(outside, calls[first].station) if outside else {}
             entered = search(network, cost, (Arrival(*entry) for entry in entries.items()), platforms)
             reached, last = entered or [Arrival(*platform) for platform in platforms.items()], first
@@ -125,16 +96,16 @@ class RunFinder:
             first = last + 1
         return runs
 
-    def _platforms(self, call: Call) -> dict[Point, float]:
+    def _platforms(self, call: Waypoint) -> dict[Point, float]:
         network, stops = self._network, self._stations.stops[call.station]
         return {
             network.point(2 * stop.edge + backward, stop.offset): _NO_PLATFORM * (call.stops and not stop.has_platform)
-            + _UNPLANNED_TRACK * (bool(call.track) and call.track != (stop.track or network.edge(2 * stop.edge).name))
+            + _UNWANTED_TRACK * (stop.edge in call.unwanted)
             for stop in stops
             for backward in (0, 1)
         }
 
-    def _with_reversals(self, reached: list[Arrival], call: Call, formation: Formation) -> list[Arrival]:
+    def _with_reversals(self, reached: list[Arrival], call: Waypoint, formation: Formation) -> list[Arrival]:
         turning = [own for own in reached if own.previous and call.stops and call.station not in self._borders.codes]
         too_short = {own.point for own in turning if self._network.chain_length(own.point.edge) < formation.length}
         return reached + [
@@ -143,7 +114,7 @@ class RunFinder:
         ]
 
     def _legs(
-        self, history: Sequence[Arrival], numbers: Sequence[int | None], calls: Sequence[Call], cost: Cost
+        self, history: Sequence[Arrival], numbers: Sequence[int | None], calls: Sequence[Waypoint], cost: Cost
     ) -> Iterator[Leg]:
         network, entries = self._network, self._borders.entries
         starts = [index for index, arrival in enumerate(history) if not arrival.arcs]

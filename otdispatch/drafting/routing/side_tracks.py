@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
+from itertools import chain
 
 from otdispatch.drafting.routing.costs import Cost
 from otdispatch.drafting.routing.network import Network, Point
@@ -35,9 +36,9 @@ class SideTracks:
         self._from_path = _branches(network, cost, path.arcs)
         self._to_path = _branches(network, lambda arc: cost(arc ^ 1), [arc ^ 1 for arc in reversed(path.arcs)])
 
-    def loops(self) -> Iterator[int]:
-        """The arcs that a train can take and come back from."""
-        return (arc for arc in self._from_path if arc ^ 1 in self._to_path)
+    def arcs(self) -> Iterator[int]:
+        """The arcs that a train can reach, or from which it can come."""
+        return chain(self._from_path, (arc ^ 1 for arc in self._to_path))
 
     def bypass(self, stop: Point, *, arrives: bool = True, leaves: bool = True) -> Bypass | None:
         """The shortest over a point, if there is one."""

@@ -54,7 +54,15 @@ class Signals:
         return [distance for distance, _ in path.find(self.offsets, start, end)]
 
     def berth(self, path: TrackPath, stop: float, length: float, bounds: tuple[float, float] = (-inf, inf)) -> Berth:
-        """The berth at a stop position, for a train of some length. Its signals may have yet to be added."""
+        """The berth at a stop position, for a train of some length. Its signals may have yet to be added.
+
+        It keeps clear of borders, or a train that begins or ends in it would seem to cross one.
+        """
+        enters, leaves = (
+            self._network.head(arc) in self._network.graph.open_ends for arc in (path.arcs[0] ^ 1, path.arcs[-1])
+        )
+        bounds = max(bounds[0], _CLEARANCE * enters), min(bounds[1], path.starts[-1] - _CLEARANCE * leaves)
+        stop = max(bounds[0], min(stop, bounds[1]))
         behind, ahead = path.junctions_around(stop)
         behind, ahead = max(behind, bounds[0]), min(ahead, bounds[1])
         between_junctions = self._network.chain_length(path.arcs[path.index_at(stop)] >> 1)

@@ -10,6 +10,8 @@ from otdispatch.drafting.routing.stations import Stations
 from otdispatch.drafting.routing.track_path import TrackPath
 from otdispatch.formats.gtfs.stops import straight_distance
 
+AT_BORDER = "at the border"
+
 _STOP_TO_SIGNAL = 10.0
 # Station vertices of one station within this many metres serve for each other, and so do loops.
 _SAME_STATION = 900.0
@@ -45,10 +47,14 @@ class StationTracks:
             self._loops |= dict.fromkeys((loop.edge, main.edge), station)
             self._stations.add(station, station, self._network.position(loop), [])
 
-    def add_border(self, point: Point) -> None:
-        """A route must begin and end at a signal."""
+    def add_border(self, station: str, path: TrackPath, *, leaves: bool) -> float:
+        """Mark the start or the end of a path as a border. Returns the distance of its signal, as a route needs one."""
+        distance, point = path.place(path.starts[-1] if leaves else 0.0)
         for signal in (point, point.opposite):
-            self._signals.add(signal, "at the border")
+            self._signals.add(signal, AT_BORDER)
+        stop = next(stop for stop in self._stations.stops[station] if stop.edge == point.edge)
+        self._add_vertex(self._network.point(point.arc, stop.offset), station, point.edge)
+        return distance
 
     def add_halt(self, leg: Leg, visit: Visit) -> None:
         """Give a visit a station vertex at its stop position, unless it has one near."""

@@ -37,12 +37,15 @@ class TrackMap:
         self._edges, self._offsets = np.concatenate(edges), np.concatenate(offsets)
         self._tree = cKDTree(self._points)
 
+    def __bool__(self) -> bool:
+        return bool(len(self._points))
+
     def distance_to_track(self, position: Position) -> float:
         return float(self._tree.query(_in_space(np.array([position]))[0])[0])
 
     def cross_section(self, position: Position, width: float) -> list[tuple[int, float]]:
         """The edge and offset of each track that passes within `width` of the one nearest to a position."""
-        if not len(self._points):
+        if not self:
             return []
         centre = self._points[self._tree.query(_in_space(np.array([position]))[0])[1]]
         near = np.array(self._tree.query_ball_point(centre, width))

@@ -11,7 +11,7 @@ from statistics import fmean
 from otdispatch import progress
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats.gtfs.stops import straight_distance
-from otdispatch.formats.track.graph import Edge, Signal, Station, StopPosition, TrackGraph, Usage
+from otdispatch.formats.track.graph import Edge, Position, Signal, Station, StopPosition, TrackGraph, Usage
 from otdispatch.formats.track.junctions import bearing, sides_at_node
 from otdispatch.formats.track.osm_file import Extract, Tags, read_extract
 from otdispatch.units import KMH
@@ -25,6 +25,8 @@ _BLOCK_MARKER = re.compile(r"ne14|blockkennzeichen|stop_?marker|etcs.*marker", r
 _USUAL = {"forward": (True, False), "backward": (False, True), "both": (True, True)}
 # Metres between the parts of one station, if they have the same name and if they do not.
 _SAME_NAME, _SAME_PLACE = 1500.0, 300.0
+# Tracks that end within this many metres of each other were cut by the same border.
+_SAME_CUT = 100.0
 
 # For a node: each edge that it lies on, with its offset there.
 _Places = Mapping[int, Sequence[tuple[int, float]]]
@@ -77,20 +79,31 @@ def _pieces(extract: Extract) -> Iterator[_Piece]:
 
 
 def _join(pieces: Sequence[_Piece], extract: Extract, graph: TrackGraph) -> None:
-    """Fill in the pieces' ends. A running line that ends without a buffer stop goes on outside the extract."""
+    """Fill in the pieces' ends.
+
+    A running line that ends without a buffer stop goes on outside the extract, and so do the sidings beside it.
+    """
+
+    def kind(node: int) -> str | None:
+        return extract.tags.get(node, {}).get("railway")
+
     meeting: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for number, piece in enumerate(pieces):
         meeting[piece.nodes[0]].append((number, 0))
         meeting[piece.nodes[-1]].append((number, 1))
+    cuts: dict[int, tuple[Position, Usage]] = {}
     for number, (node, ends) in enumerate(meeting.items()):
-        kind = extract.tags.get(node, {}).get("railway")
         shapes = ([extract.positions[n] for n in pieces[edge].nodes[:: -1 if end else 1]] for edge, end in ends)
-        sides, barred = sides_at_node(list(map(bearing, shapes)), is_diamond=kind == "railway_crossing")
+        sides, barred = sides_at_node(list(map(bearing, shapes)), is_diamond=kind(node) == "railway_crossing")
         graph.barred_turns |= {frozenset((ends[a][0], ends[b][0])) for a, b in barred}
         for (edge, end), side in zip(ends, sides, strict=True):
             pieces[edge].ends[end] = 2 * number + side
-            if len(set(sides)) == 1 and kind != "buffer_stop" and _usage(pieces[edge].tags) is Usage.RUNNING:
-                graph.open_ends[2 * number + side] = ""
+            if len(set(sides)) == 1 and "buffer_stop" not in map(kind, pieces[edge].nodes):
+                cuts[2 * number + side] = extract.positions[node], _usage(pieces[edge].tags)
+    lines = [position for position, usage in cuts.values() if usage is Usage.RUNNING]
+    for side, (position, usage) in cuts.items():
+        if usage is not Usage.YARD and any(straight_distance(position, end) < _SAME_CUT for end in lines):
+            graph.open_ends[side] = ""
 
 
 def _usage(tags: Tags) -> Usage:
