@@ -48,12 +48,12 @@ def routed_model(
     route_graphs, courses, planned_dwells = RouteGraphs(model), {}, {}
     moved: dict[CallKey, CallKey] = {}
     for key, own in runs.items():
-        course = replace(course_of(timetable, own.course, own.run.formation, laid.itineraries[own.run], ()), id=key)
-        placed = _placed_calls(own, listed[own.course], route_graphs.of(course), model)
+        draft = replace(course_of(timetable, own.course, own.run.formation, laid.itineraries[own.run], ()), id=key)
+        placed = _placed_calls(own, listed[own.course], route_graphs.of(draft), model)
         if all(call.first_time is None for call, _ in placed):
             leave_out(key, own.course, _NO_TIME if placed else _TOO_CLOSE)
             continue
-        courses[key], typed = replace(course, calls=tuple(call for call, _ in placed)), dwells.get(own.course)
+        courses[key], typed = replace(draft, calls=tuple(call for call, _ in placed)), dwells.get(own.course)
         planned_dwells[key] = [
             typed[index] if typed and index is not None else call.min_dwell for call, index in placed
         ]
