@@ -1,7 +1,7 @@
 """Start SUMO in this process, move its clock, and ask it what went wrong."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -35,8 +35,9 @@ def running(network: Network) -> Iterator[None]:
         f'maxSpeed="{UNLIMITED_SPEED}"/>'
         for name in TRAIN_TYPES.values()
     )
-    with TemporaryDirectory() as folder:
-        net_file, types_file = Path(folder, "track.net.xml"), Path(folder, "trains.add.xml")
+    # SUMO gets bare file names: it splits a path at commas, and on Windows knows only the code page's letters.
+    with TemporaryDirectory() as folder, chdir(folder):
+        net_file, types_file = Path("track.net.xml"), Path("trains.add.xml")
         net_file.write_bytes(network.xml)
         types_file.write_text(f"<additional>{types}</additional>", encoding="ascii")
         options = {"net-file": net_file, "additional-files": types_file, **OPTIONS}

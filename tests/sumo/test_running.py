@@ -1,5 +1,6 @@
 """How trains run on SUMO when nobody dispatches them."""
 
+import tempfile
 from dataclasses import replace
 from math import inf
 
@@ -127,6 +128,12 @@ def test_removed_train_frees_its_track():
         simulator.advance(EIGHT + 400)
         simulator.remove("G")
         assert [e.train for e in simulator.advance(inf) if e.name == "trainArrival"] == ["IC"]
+
+
+def test_temporary_folder_may_have_any_name(tmp_path, monkeypatch):
+    (folder := tmp_path / "Vyčítal, Jiří").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    assert not run(project_of(railway(express(), stations="AB"))).stuck
 
 
 def test_run_is_the_same_in_one_leap_and_second_by_second():
