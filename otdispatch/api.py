@@ -8,7 +8,6 @@ from otdispatch.live.run import run
 from otdispatch.planning.files import check_plan, plan
 from otdispatch.project import export, load
 from otdispatch.record.explain import explain
-from otdispatch.record.replay import replay
 from otdispatch.report.headways import headways
 from otdispatch.report.run.files import report
 from otdispatch.report.schematic import draw_schematic
@@ -22,6 +21,7 @@ from otdispatch.study.compare import record_scenario, study
 from otdispatch.study.executors import cluster, local
 from otdispatch.study.opentrack import opentrack
 from otdispatch.study.tuning import tune
+from otdispatch.study.what_if import replay
 
 __all__ = [
     "check",

@@ -14,8 +14,8 @@ from otdispatch.settings import Settings
 FORMAT = "otdispatch-record"
 VERSION = 3
 
-# The release that wrote version 1 had neither setting.
-_RULE_OF_VERSION_1 = {"guard": False, "count_earliness": False}
+# The release that wrote version 1 had none of these.
+_RULE_OF_VERSION_1 = {"guard": False, "count_earliness": False, "bookings": False}
 
 
 class _StoredHeader(BaseModel):

@@ -1,6 +1,6 @@
 """One recorded run: where each train went, whom it met and what was decided. No rule runs here."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
 from math import inf
@@ -12,7 +12,7 @@ from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import Fault
-from otdispatch.messages import CALL_EVENTS, Event, EventName
+from otdispatch.messages import CALL_EVENTS, Command, CommandName, Event, EventName
 from otdispatch.model.route_graph import Step
 from otdispatch.record.header import Header
 from otdispatch.record.journeys import Journey, Journeys
@@ -41,7 +41,8 @@ class Timing:
 class Block:
     """A train's use of one route, which is `step` of its way. A time is None if no message gave it.
 
-    `behind` is the train that left this track only just before it came.
+    `behind` is the train that left this track only just before it came. `allowed` is when the dispatcher's
+    permission took effect.
     """
 
     route: str
@@ -51,6 +52,7 @@ class Block:
     left: float | None = None
     released: float | None = None
     behind: str = ""
+    allowed: float | None = None
 
 
 @dataclass(slots=True)
@@ -87,9 +89,12 @@ class History:
         self.territory, self.model, self.run, self.runs = territory, header.model, run, run
         self.trails: dict[str, Trail] = {}
         self.decisions: list[Decision] = []
+        self.message_names: set[EventName | CommandName] = set()
         self.undispatched_from: float | None = None
         self._journeys = Journeys(territory, header.entry_delays)
         self._traffic = self._journeys.traffic
+        self._allowed: dict[tuple[str, str], float] = {}
+        self._allowed_at_next_pause: list[tuple[str, str]] = []
         self.entry_delays, self.is_invented = header.entry_delays, header.settings.model.invented
 
     @property
@@ -119,11 +124,13 @@ class History:
             event, decisions = turn.event, turn.answer.decisions if turn.answer else []
             is_timetabled = self._journeys.observe(event, turn.answer) is not None
             self.decisions += decisions
+            self.message_names.add(event.name)
             trail = self._trail(event) if event.train else None
             if trail and event.route:
                 self._note_route(event, trail)
             if trail:
                 self._follow(event, trail, is_timetabled=is_timetabled)
+            self._note_permissions(event, turn.answer.commands if turn.answer else ())
             if self.undispatched_from is None and (
                 event.name == EventName.STAND_DOWN or any(decision.action == "error" for decision in decisions)
             ):
@@ -132,6 +139,20 @@ class History:
         for trail in self.trails.values():
             self._name_connections(trail)
         return self
+
+    def _note_permissions(self, event: Event, commands: Iterable[Command]) -> None:
+        now, is_in_step = self._journeys.now, self.territory.settings.opentrack.sync == "lock-step"
+        for command in commands:
+            self.message_names.add(command.name)
+            key = command.train, command.route
+            if command.name == CommandName.SET_ROUTE_DISALLOWED:
+                self._allowed.pop(key, None)
+            elif command.name == CommandName.SET_ROUTE_ALLOWED and key not in self._allowed:
+                self._allowed[key] = now
+                self._allowed_at_next_pause += [key] * is_in_step
+        if event.name in (EventName.SIM_PAUSED, EventName.CLOCK):
+            self._allowed |= {key: now for key in self._allowed_at_next_pause if key in self._allowed}
+            self._allowed_at_next_pause.clear()
 
     def _trail(self, event: Event) -> Trail | None:
         train = self._traffic.trains.get(event.train)
@@ -144,7 +165,7 @@ class History:
         block = next((block for block in reversed(trail.blocks) if block.route == event.route), None)
         if event.name in (EventName.ROUTE_RESERVED, EventName.ROUTE_ENTRY) and train:
             if block is None or block.left is not None:
-                trail.blocks.append(block := Block(event.route))
+                trail.blocks.append(block := Block(event.route, allowed=self._allowed.get((trail.id, event.route))))
             block.step = block.step or train.held.get(event.route)
             if event.name == EventName.ROUTE_RESERVED:
                 block.reserved = now
@@ -224,6 +245,13 @@ def invented_warning(record: Record) -> list[Fault]:
     model, path = record.header.settings.model, str(record.path)
     problem, remedy = "The track of this model is invented.", "Its figures say nothing about a real railway."
     return [Fault("invented", problem, remedy, path)] if model.invented else []
+
+
+def histories(record: Record) -> Iterator[History]:
+    """Every run of a record."""
+    territory = Territory(record.header.model, record.header.settings)
+    for number, its_turns in groupby(turns(record), attrgetter("run")):
+        yield History(record.header, territory, number).take(its_turns)
 
 
 def read_history(record: Record, run: int | None = None, train: str | None = None) -> History:

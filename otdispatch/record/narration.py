@@ -1,25 +1,17 @@
-"""Replays and stories in words, as lines of plain text."""
+"""A train's story in words, as lines of plain text."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from textwrap import shorten
 from typing import Any
 
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.messages import Command, EventName
-from otdispatch.record.differences import Change
+from otdispatch.messages import EventName
 from otdispatch.record.explain import NEVER_HOLDING, StationReport, Story
 from otdispatch.record.journeys import Journey
 from otdispatch.record.logs import UNKNOWN_RULE
-from otdispatch.record.replay import Replay
 from otdispatch.record.waits.losses import Loss
 from otdispatch.record.waits.orders import Wait
 from otdispatch.units import clock, span
-
-INDICATIVE = (
-    "The recorded trains cannot react, so everything after the first difference is only indicative.",
-    "For outcomes, compare the settings with: otdispatch study CONFIG",
-)
 
 _VERBS = {EventName.TRAIN_ARRIVAL: "arrived", EventName.TRAIN_DEPARTURE: "left", EventName.TRAIN_PASS: "passed"}
 _FORECAST = ("planned", "delay", "reserve", "expected")
@@ -38,60 +30,6 @@ WITHOUT_THRESHOLD = (*NEVER_HOLDING, UNKNOWN_RULE, "plan", "look-ahead", "max-sp
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def replay_lines(result: Replay) -> Iterator[str]:
-    for key, values in result.changed_settings.items():
-        before, after = (shorten(_value(value), 100, placeholder=" ...") for value in values)
-        yield f"{key}: {after} in place of {before}"
-    source = "record" if result.is_record else "log"
-    yield (
-        f"Replayed {count(result.events, 'event')}; the {source} holds {count(result.runs, 'run')}. "
-        f"Commands: {result.recorded_commands:,} recorded, {result.replayed_commands:,} replayed."
-    )
-    if difference := result.first_difference:
-        where = f"run {difference.run}, line {difference.line}"
-        yield f"First difference at {clock(difference.time)} ({where}), for {difference.train}:"
-        yield f"  recorded  {_command(difference.recorded)}"
-        yield f"  replayed  {_command(difference.replayed)}"
-        if result.other_version and not result.changed_settings:
-            yield f"The record is from an earlier version, {result.other_version}, which dispatched differently."
-    else:
-        yield "No difference: the commands are identical." if result.compared else "It has no commands to compare."
-    if result.changes:
-        yield from ("", f"Decisions that change: {len(result.changes) + result.unlisted:,}")
-        for change in result.changes:
-            yield from _change_lines(change, result)
-    elif result.changed_settings and not result.unlisted:
-        yield "No decision changes."
-    if not result.is_record:
-        yield from ("", "The dispatcher would have decided:" if result.decisions else "No train would have been held.")
-        yield from (decision.line(result.stations) for decision in result.decisions)
-    if result.unlisted:
-        yield f"... and {result.unlisted:,} more. Raise --limit to list them."
-    if is_indicative(result):
-        yield from ("", *INDICATIVE)
-
-
-def is_indicative(result: Replay) -> bool:
-    return bool(result.decisions or result.changes or (result.first_difference and result.changed_settings))
-
-
-def _command(command: Command | None) -> str:
-    if command is None:
-        return "nothing"
-    return " ".join([command.name, *(f'{key}="{value}"' for key, value in command.attributes().items())])
-
-
-def _change_lines(change: Change, result: Replay) -> Iterator[str]:
-    station = result.stations.get(change.station, change.station)
-    place = change.train + (f" at {station}" if station else "") + (f", for {change.other}" if change.other else "")
-    yield f"{clock(change.time)}  {place or 'deadlock'}" + (f" (run {change.run})" if result.runs > 1 else "")
-    for side, decision in (("recorded", change.recorded), ("replayed", change.replayed)):
-        verdict = f"{decision.action}: {decision.because(result.stations)}" if decision else "no verdict"
-        yield f"          {side}  {verdict}"
-    if change.agreed_at is not None:
-        yield f"          both have it wait from {clock(change.agreed_at)}"
 
 
 def story_lines(story: Story) -> Iterator[str]:
@@ -218,7 +156,7 @@ def figure_lines(decision: Decision, stations: Mapping[str, str]) -> Iterator[st
             extra = (span(forecast[term]) if _has_numbers(forecast, [term]) else "" for term in terms)
             times = clock(planned), span(delay, signed=True), span(reserve), clock(expected)
             rows.append((f"{train} ({role})", *times, *extra))
-        yield from _aligned(rows)
+        yield from aligned(rows)
         for forecast, train in zip(forecasts.values(), (decision.train, decision.other), strict=True):
             if round(forecast["delay"]) < 0 and round(forecast["expected"] - forecast["planned"]) == 0:
                 yield (
@@ -233,7 +171,7 @@ def figure_lines(decision: Decision, stations: Mapping[str, str]) -> Iterator[st
     else:
         options = []
     figures = [
-        f"{key.replace('_', ' ')} {span(value) if key in _DURATIONS and _is_number(value) else _value(value)}"
+        f"{key.replace('_', ' ')} {span(value) if key in _DURATIONS and _is_number(value) else as_text(value)}"
         for key, value in numbers.items()
     ]
     figures += _siding(decision)
@@ -241,7 +179,7 @@ def figure_lines(decision: Decision, stations: Mapping[str, str]) -> Iterator[st
         yield ", ".join(figures)
     if options:
         choices = [(str(o.get("option", "")), span(o["delay"]), "chosen" if o.get("chosen") else "") for o in options]
-        yield from _aligned([("option", "predicted delay", ""), *choices])
+        yield from aligned([("option", "predicted delay", ""), *choices])
 
 
 def _siding(decision: Decision) -> list[str]:
@@ -263,13 +201,13 @@ def _has_numbers(value: object, keys: Sequence[str]) -> bool:
     return isinstance(value, Mapping) and all(_is_number(value.get(key)) for key in keys)
 
 
-def _value(value: Any) -> str:
+def as_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
     first, *rest = (max(map(len, column)) for column in zip(*rows, strict=True))
     for name, *cells in rows:
         yield "  ".join([name.ljust(first), *map(str.rjust, cells, rest)]).rstrip()

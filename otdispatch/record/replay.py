@@ -17,6 +17,7 @@ from otdispatch.record.header import this_program
 from otdispatch.record.logs import Log, check_model, open_record
 from otdispatch.record.reader import Record
 from otdispatch.record.turns import Turn, check_run, turns
+from otdispatch.record.what_if import WhatIf
 from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.settings import Settings
 
@@ -48,6 +49,7 @@ class Replay:
     # The program that made the record, if that was another version.
     other_version: str = ""
     warnings: list[Fault] = field(default_factory=list)
+    what_if: WhatIf | None = None
 
     @property
     def failed(self) -> bool:
@@ -64,31 +66,53 @@ def replay(
     run: int | None = None,
     limit: int = 1000,
 ) -> Replay:
-    """Replay every run of a record, or one. With `config`, the file may also be another program's log."""
-    path = Path(record)
+    """Compare the commands only. `study.what_if.replay` goes on to simulate the outcome."""
+    return compare_commands(*replay_inputs(Path(record), overrides, config), run, limit)
+
+
+def replay_inputs(path: Path, overrides: Overrides, config: AnyPath | None) -> tuple[Record, Project]:
+    """The record or log, and the model and settings to replay it under."""
     changes = overrides if isinstance(overrides, Mapping) else list(overrides)
-    project = None if config is None else load(config, changes)
-    source = open_record(path, project) if project else Record(path)
-    if project and isinstance(source, Log):
+    if config is None:
+        source = Record(path)
+        return source, recorded_project(source, changes)
+    project = load(config, changes)
+    return open_record(path, project), project
+
+
+def compare_commands(source: Record, project: Project, run: int | None, limit: int) -> Replay:
+    """Feed every run to the core, or one. At most `limit` decisions are listed."""
+    if isinstance(source, Log):
         replayer = _Replayer(project, Replay(project.model.stations, is_record=False), run, limit, lambda: False)
         replayer.play_log(source)
     else:
-        header, project = source.header, project or _recorded_project(source, changes)
+        header = source.header
         changed = _changed(header.settings, project.settings)
         if project.model != header.model:
             check_model(source, project.model)
             changed["model"] = ("the record's", "the config's")
         result = Replay(project.model.stations, True, changed, compared=True)
         result.other_version = header.program if header.program != this_program() else ""
-        has_pauses = cache(lambda: not changed or _has_pauses_to_compute(path))
+        has_pauses = cache(lambda: not changed or _has_pauses_to_compute(source.path))
         replayer = _Replayer(project, result, run, limit, has_pauses)
         replayer.play_record(source)
-    check_run(run, replayer.result.runs, path)
+    check_run(run, replayer.result.runs, source.path)
     return replayer.result
 
 
-def _recorded_project(record: Record, overrides: Overrides) -> Project:
-    settings = record.header.settings
+def without_files(settings: Settings) -> Settings:
+    """A record is never trusted to open a file, to load a rule for a study, or to start a program."""
+    dropped: dict[str, dict[str, Any]] = {
+        "simulation": {"calibration_record": None},
+        "study": {"distributions": None, "delays": {}, "rules": ()},
+        "opentrack": {"executable": None, "runfile": None},
+    }
+    return settings.model_copy(update={k: getattr(settings, k).model_copy(update=v) for k, v in dropped.items()})
+
+
+def recorded_project(record: Record, overrides: Overrides) -> Project:
+    """The record's own model and settings, with changes."""
+    settings = without_files(record.header.settings)
     asked = apply_overrides(settings.with_rule(name=""), overrides)
     if settings.rule.name not in BUILT_IN and not asked.rule.name:
         problem = f"It was made with the rule '{settings.rule.name}', and a record is never trusted to run code."
@@ -103,7 +127,7 @@ def _recorded_project(record: Record, overrides: Overrides) -> Project:
 def _changed(recorded: Settings, replayed: Settings) -> dict[str, tuple[Any, Any]]:
     """Only settings that the core reads count: another port does not excuse a difference."""
     read: Any = {"rule": True, "simulation": True, "opentrack": {"allow_again_on_reserve"}}
-    before, after = (settings.model_dump(mode="json", include=read) for settings in (recorded, replayed))
+    before, after = (without_files(each).model_dump(mode="json", include=read) for each in (recorded, replayed))
     return {
         f"{table}.{key}": (value, after[table][key])
         for table in before

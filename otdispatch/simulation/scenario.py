@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from math import ceil, inf
 
-from otdispatch.messages import Command, Event
+from otdispatch.messages import Command, Event, EventName
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.fleet import Leg, TrainProfile
 from otdispatch.simulation.interface import Simulation, TrainStatus
@@ -47,6 +47,8 @@ class SimulatorFit:
     reservation_distance: float
     release_time: float
     courses: Mapping[str, Dynamics]
+    # The events that it does not send, so that the dispatcher must do without them.
+    unsent: tuple[EventName, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -86,6 +86,13 @@ class ScenarioPlayer:
             if observe:
                 observe(event, output)
 
+        def wire(event: Event) -> tuple[Event, ...]:
+            if event.name not in unsent:
+                return (event,)
+            watcher.observe(event, None)
+            return ()
+
+        unsent, observer = scenario.fit.unsent if scenario.fit else (), observe_both if observe else watcher.observe
         if scenario.fit and self.engine is Engine.BUILT_IN:
             fleet = Fleet(fleet.model, scenario.settings(fleet.settings), None, fleet.route_graphs)
         started = Event(EventName.SIM_STARTED, self._start)
@@ -94,7 +101,7 @@ class ScenarioPlayer:
         try:
             with self.engine.simulation(fleet, allow_all=False, now=self._start) as empty:
                 simulator = scenario.set_up(empty, self.fleet.profiles)
-                drive(simulator, core, observe_both if observe else watcher.observe, lock_step=lock_step, until=until)
+                drive(simulator, core, observer, lock_step=lock_step, until=until, wire=wire if unsent else None)
                 stopped = Event(EventName.SIM_STOPPED, simulator.now)
         except SimulationError as error:
             return Outcome({}, failure=str(error))

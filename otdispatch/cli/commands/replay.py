@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from otdispatch.cli.options import Json, Set
+from otdispatch.cli.options import Json, Overwrite, Set
 from otdispatch.terminal import emit_json, say, tell, working
 
 if TYPE_CHECKING:
@@ -21,20 +21,34 @@ def replay(
     ] = None,
     run: Annotated[int | None, typer.Option(min=1, help="Replay only this run of the record.")] = None,
     limit: Annotated[int, typer.Option(min=1, help="List at most this many decisions.")] = 1000,
+    simulate: Annotated[bool, typer.Option(help="With other settings, simulate what would have happened.")] = True,
+    save: Annotated[
+        Path | None, typer.Option("--record", metavar="FILE", help="Keep the simulated run as a record.")
+    ] = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Feed a recorded run to the dispatcher again, and compare its commands."""
-    from otdispatch.record.narration import replay_lines
-    from otdispatch.record.replay import replay as run_replay
+    """Feed a recorded run to the dispatcher again. With other settings, say what would have happened."""
+    from otdispatch.record.replay_text import replay_lines
+    from otdispatch.study.what_if import replay as run_replay
 
     with working("Replaying"):
-        result = run_replay(record, overrides or (), config=config, run=run, limit=limit)
+        result = run_replay(
+            record,
+            overrides or (),
+            config=config,
+            run=run,
+            limit=limit,
+            simulate=simulate,
+            save=save,
+            overwrite=overwrite,
+        )
     for warning in result.warnings:
         tell(f"warning: {warning}")
     if as_json:
         emit_json(_as_json(result))
     else:
-        for line in replay_lines(result):
+        for line in replay_lines(result, limit):
             say(line)
     raise typer.Exit(1 if result.failed else 0)
 
@@ -42,7 +56,7 @@ def replay(
 def _as_json(result: "Replay") -> dict[str, Any]:
     from otdispatch.dispatch.decisions import Decision
     from otdispatch.messages import Command
-    from otdispatch.record.narration import INDICATIVE, is_indicative
+    from otdispatch.record.replay_text import caution
     from otdispatch.record.writer import decision_fields
 
     def plain(value: Any) -> Any:
@@ -63,6 +77,7 @@ def _as_json(result: "Replay") -> dict[str, Any]:
         "changes": list(map(fields, result.changes)),
         "decisions": list(map(plain, result.decisions)),
         "unlisted": result.unlisted,
-        "note": " ".join(INDICATIVE) if is_indicative(result) else None,
+        "note": " ".join(caution(result)) or None,
+        "what_if": asdict(result.what_if) if result.what_if else None,
         "warnings": list(map(asdict, result.warnings)),
     }

@@ -1,0 +1,127 @@
+"""A replay in words, as lines of plain text."""
+
+from collections.abc import Iterator
+from textwrap import shorten
+
+from otdispatch.messages import Command
+from otdispatch.record.differences import Change
+from otdispatch.record.narration import aligned, as_text, count
+from otdispatch.record.replay import Replay
+from otdispatch.record.what_if import AGREEMENT_SECONDS, POOR_AGREEMENT, TrainGain, WhatIf
+from otdispatch.units import clock, span
+
+_MOST_NAMED = 8
+
+
+def replay_lines(result: Replay, limit: int = 1000) -> Iterator[str]:
+    if result.what_if:
+        yield from (*_what_if_lines(result.what_if, result, limit), "")
+    for key, values in result.changed_settings.items():
+        before, after = (shorten(as_text(value), 100, placeholder=" ...") for value in values)
+        yield f"{key}: {after} in place of {before}"
+    source = "record" if result.is_record else "log"
+    yield (
+        f"Replayed {count(result.events, 'event')}; the {source} holds {count(result.runs, 'run')}. "
+        f"Commands: {result.recorded_commands:,} recorded, {result.replayed_commands:,} replayed."
+    )
+    if difference := result.first_difference:
+        where = f"run {difference.run}, line {difference.line}"
+        yield f"First difference at {clock(difference.time)} ({where}), for {difference.train}:"
+        yield f"  recorded  {_command(difference.recorded)}"
+        yield f"  replayed  {_command(difference.replayed)}"
+        if result.other_version and not result.changed_settings:
+            yield f"The record is from an earlier version, {result.other_version}, which dispatched differently."
+    else:
+        yield "No difference: the commands are identical." if result.compared else "It has no commands to compare."
+    if result.changes:
+        yield from ("", f"Decisions that change: {len(result.changes) + result.unlisted:,}")
+        for change in result.changes:
+            yield from _change_lines(change, result)
+    elif result.changed_settings and not result.unlisted:
+        yield "No decision changes."
+    if not result.is_record:
+        yield from ("", "The dispatcher would have decided:" if result.decisions else "No train would have been held.")
+        yield from (decision.line(result.stations) for decision in result.decisions)
+    if result.unlisted:
+        yield f"... and {result.unlisted:,} more. Raise --limit to list them."
+    if sentences := caution(result):
+        yield from ("", *sentences)
+
+
+def caution(result: Replay) -> tuple[str, ...]:
+    """What to bear in mind about decisions that differ from the recorded ones."""
+    if not (result.decisions or result.changes or (result.first_difference and result.changed_settings)):
+        return ()
+    return (
+        "The recorded trains cannot react, so the decisions after the first difference are only indicative.",
+        "One run's gain is partly luck. To compare the settings over many: otdispatch study RECORDS"
+        if result.what_if
+        else "For outcomes, leave out --no-simulate, or compare the settings with: otdispatch study RECORDS",
+    )
+
+
+def _what_if_lines(what_if: WhatIf, result: Replay, limit: int) -> Iterator[str]:
+    changed = sorted((train for train in what_if.trains if train.gain), key=lambda train: -(train.gain or 0.0))
+    winners = sum((train.gain or 0.0) > 0 for train in changed)
+    settings = "The new settings" if result.is_record else f"Against the rule {what_if.baseline}, these settings"
+    if what_if.gain is None:
+        yield "There is no gain to give, as no train arrives in both simulated runs."
+    elif changed:
+        verb = "gained" if what_if.gain >= 0 else "lost"
+        who = f"Trains that gain: {winners}. Trains that lose: {len(changed) - winners}."
+        yield f"{settings} would have {verb} {abs(what_if.gain):.1f} s a train. {who}"
+    else:
+        yield f"{settings} would have gained 0 s a train: no train's delay at exit changes."
+    if changed:
+        rows = [
+            (_name(t, result), span(t.gain or 0.0, signed=True), *map(_delay, (t.recorded, t.before, t.after)))
+            for t in changed[:limit]
+        ]
+        headings = ("Train", "Gain", "Recorded delay", "Simulated", "With the change")
+        yield from (f"  {line}" for line in aligned([headings, *rows]))
+    for text, trains in (
+        ("Arriving only with the change", [t for t in what_if.trains if t.before is None and t.after is not None]),
+        ("Not arriving with the change", [t for t in what_if.trains if t.after is None and t.before is not None]),
+        ("Arriving in neither run", [t for t in what_if.trains if t.after is None and t.before is None]),
+    ):
+        if trains:
+            names = ", ".join(_name(train, result) for train in trains[:_MOST_NAMED])
+            yield f"{text}, and in no gain: {names}{', ...' if trains[_MOST_NAMED:] else '.'}"
+    under = "the recorded settings" if result.is_record else "that rule"
+    verdict = " That is poor: see the warning." if what_if.agreement < POOR_AGREEMENT else ""
+    yield (
+        f"Simulated under {under}, {what_if.agreement:.0%} of the trains end within {AGREEMENT_SECONDS:.0f} s "
+        f"of the {'record' if result.is_record else 'log'}.{verdict}"
+    )
+    for failure in what_if.failures[:_MOST_NAMED]:
+        yield (
+            f"{failure.course} stood for about {span(failure.duration)} from {clock(failure.time)} "
+            "with nothing in its way. That is played as a failure."
+        )
+    if what_if.record:
+        yield f"The new run is in {what_if.record}."
+
+
+def _name(train: TrainGain, result: Replay) -> str:
+    return train.train + (f" (run {train.run})" if result.runs > 1 else "")
+
+
+def _delay(delay: float | None) -> str:
+    return "-" if delay is None else span(delay, signed=True)
+
+
+def _command(command: Command | None) -> str:
+    if command is None:
+        return "nothing"
+    return " ".join([command.name, *(f'{key}="{value}"' for key, value in command.attributes().items())])
+
+
+def _change_lines(change: Change, result: Replay) -> Iterator[str]:
+    station = result.stations.get(change.station, change.station)
+    place = change.train + (f" at {station}" if station else "") + (f", for {change.other}" if change.other else "")
+    yield f"{clock(change.time)}  {place or 'deadlock'}" + (f" (run {change.run})" if result.runs > 1 else "")
+    for side, decision in (("recorded", change.recorded), ("replayed", change.replayed)):
+        verdict = f"{decision.action}: {decision.because(result.stations)}" if decision else "no verdict"
+        yield f"          {side}  {verdict}"
+    if change.agreed_at is not None:
+        yield f"          both have it wait from {clock(change.agreed_at)}"

@@ -1,0 +1,194 @@
+"""Replay a logged run to its outcome: play its scenario under the recorded settings, and under others."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from statistics import fmean
+
+from otdispatch import progress
+from otdispatch.errors import Fault, InputError, refuse
+from otdispatch.formats.inputs import as_job
+from otdispatch.formats.output import check_free
+from otdispatch.project import AnyPath, Overrides, Project, load
+from otdispatch.record.header import VERSION, Header, header_line
+from otdispatch.record.history import History, histories
+from otdispatch.record.logs import Log
+from otdispatch.record.reader import Record
+from otdispatch.record.replay import Replay, compare_commands, replay_inputs, without_files
+from otdispatch.record.turns import Turn
+from otdispatch.record.what_if import AGREEMENT_SECONDS, POOR_AGREEMENT, Parting, TrainGain, WhatIf
+from otdispatch.record.writer import RecordWriter
+from otdispatch.rules.catalogue import BUILT_IN
+from otdispatch.simulation.scenario import Failure, Scenario
+from otdispatch.study.calibrate import calibrate
+from otdispatch.study.player import ScenarioPlayer
+from otdispatch.units import clock, span
+
+_MOST_WARNINGS = 5
+
+
+@as_job
+def replay(
+    record: AnyPath,
+    overrides: Overrides = (),
+    *,
+    config: AnyPath | None = None,
+    run: int | None = None,
+    limit: int = 1000,
+    simulate: bool = True,
+    save: AnyPath | None = None,
+    overwrite: bool = False,
+) -> Replay:
+    """Replay every run of a record, or one. With `config`, the file may also be another program's log.
+
+    Where the settings differ from the recorded ones, the result's `what_if` says what would have happened, unless
+    `simulate` is off. `save` names a record to write of that new run.
+    """
+    source, project = replay_inputs(Path(record), overrides, config)
+    target = None if save is None else Path(save)
+    if target and not simulate:
+        raise refuse("bad-value", "--record keeps the simulated run.", "Leave out --record or --no-simulate.")
+    if target:
+        check_free(target, overwrite=overwrite)
+    result = compare_commands(source, project, run, limit)
+    if simulate and (target or result.changed_settings or not result.is_record) and not result.rule_failed:
+        logged = [history for history in histories(source) if run in (None, history.run) and _exits(history)]
+        if not logged:
+            problem = "No train in it reports its arrival, so what would have happened cannot be simulated."
+            fault = Fault("no-times", problem, "Record with Timetable Messages on.", str(source.path))
+            if target:
+                raise InputError(fault)
+            result.warnings.append(fault)
+        elif baselines := _baselines(source, project, config, result.warnings):
+            result.what_if = _what_if(logged, baselines, project, target, overwrite, result.warnings)
+    return result
+
+
+def _baselines(source: Record, project: Project, config: AnyPath | None, warnings: list[Fault]) -> list[Project]:
+    """What the run was made under. A log does not say, so that is no dispatching or the config's rule."""
+    if isinstance(source, Log) and config is not None:
+        plain = load(config)
+        return [plain.changed({"rule.name": "none", "rule.options": {}})] + [plain] * (
+            plain.settings.rule.name != "none"
+        )
+    header, name = source.header, source.header.settings.rule.name
+    if name in BUILT_IN:
+        return [Project(header.model, without_files(header.settings))]
+    if name == project.settings.rule.name:
+        return [replace(project, model=header.model, settings=without_files(header.settings))]
+    problem = f"A record is never trusted to run its rule '{name}', so the gain is counted against no dispatching."
+    warnings.append(Fault("untrusted-rule", problem, "", str(source.path), 1))
+    return [Project(header.model, without_files(header.settings).with_rule(name="none", options={}))]
+
+
+@dataclass(frozen=True, slots=True)
+class _Played:
+    turns: list[Turn]
+    history: History
+
+
+def _what_if(
+    logged: Sequence[History],
+    baselines: Sequence[Project],
+    project: Project,
+    target: Path | None,
+    overwrite: bool,
+    warnings: list[Fault],
+) -> WhatIf:
+    # SciPy is slow to load, and a plain replay does without it.
+    from otdispatch.study.logged.recovery import recover
+
+    world = baselines[0]
+    fits = calibrate(world)[0]
+    scenarios = recover(ScenarioPlayer(world, fits).fleet, logged).scenarios
+
+    def play(under: Project, *, explains: bool = False) -> list[_Played]:
+        # The scenarios' speeds are factors on those of the recorded model, as it was calibrated.
+        player = ScenarioPlayer(under, fits if under.model == world.model else calibrate(under)[0])
+        return [_play(player, scenario, explains) for scenario in progress.counted("simulating", scenarios)]
+
+    tried = [(baseline, [played.history for played in play(baseline)]) for baseline in baselines]
+    baseline, before = max(tried, key=lambda entry: _agreement(logged, entry[1]))
+    after = play(project, explains=target is not None)
+    if target:
+        _save(target, project, after, overwrite)
+    trains = [t for runs in zip(logged, before, (p.history for p in after), strict=True) for t in _gains(*runs)]
+    gains = [train.gain for train in trains if train.gain is not None]
+    agreement, parting = _agreement(logged, before), next(_partings(logged, before), None)
+    if agreement < POOR_AGREEMENT and parting:
+        warnings.append(_poor_agreement(agreement, parting, world.model.stations))
+    errors = (d for played in after for d in played.history.decisions if d.action == "error" or d.reason == "deadlock")
+    warnings += [Fault(d.reason, f"In the new run: {d.because(project.model.stations)}") for d in errors][
+        :_MOST_WARNINGS
+    ]
+    failures = [incident for each in scenarios for incident in each.incidents if isinstance(incident, Failure)]
+    gain = round(fmean(gains), 2) if gains else None
+    return WhatIf(gain, round(agreement, 4), trains, baseline.settings.rule.name, parting, failures, target)
+
+
+def _play(player: ScenarioPlayer, scenario: Scenario, explains: bool) -> _Played:
+    project, turns = player.project, list[Turn]()
+    core = player.core(project.settings.rule, explains=explains)
+    player.drive(core, scenario, lambda event, output: turns.append(Turn(0, 1, event, output)))
+    header = Header(VERSION, "", project.settings, None, project.model)
+    return _Played(turns, History(header, core.territory, 1).take(turns))
+
+
+def _exits(history: History) -> dict[str, float]:
+    """The delay at exit of each train that arrived."""
+    journeys = {train: history.journey(train) for train in history.trails}
+    return {train: j.last_delay for train, j in journeys.items() if j.arrived and j.last_delay is not None}
+
+
+def _gains(logged: History, before: History, after: History) -> Iterator[TrainGain]:
+    exits = _exits(logged), _exits(before), _exits(after)
+    for train in (train for train, trail in logged.trails.items() if trail.schedule):
+        recorded, first, second = (own.get(train) for own in exits)
+        gain = None if first is None or second is None else max(0.0, first) - max(0.0, second)
+        yield TrainGain(logged.run, train, recorded, first, second, gain)
+
+
+def _differing(logged: History, played: History) -> list[str]:
+    ours = _exits(played)
+    return [t for t, delay in _exits(logged).items() if t not in ours or abs(ours[t] - delay) > AGREEMENT_SECONDS]
+
+
+def _agreement(logged: Sequence[History], played: Sequence[History]) -> float:
+    return 1 - sum(map(len, map(_differing, logged, played))) / sum(len(_exits(history)) for history in logged)
+
+
+def _partings(logged: Sequence[History], played: Sequence[History]) -> Iterator[Parting]:
+    """For each run, the first report that is missed by a train which then ends differently."""
+    for theirs, ours in zip(logged, played, strict=True):
+        found = []
+        for train in _differing(theirs, ours):
+            simulated = {(t.call, t.name): t.time for t in ours.trails[train].timings} if train in ours.trails else {}
+            for timing in theirs.trails[train].timings:
+                time = simulated.get((timing.call, timing.name))
+                if time is None or abs(time - timing.time) > AGREEMENT_SECONDS:
+                    off = None if time is None else time - timing.time
+                    found.append(Parting(theirs.run, timing.time, train, timing.station, off))
+                    break
+        yield from sorted(found, key=lambda parting: parting.time)[:1]
+
+
+def _poor_agreement(agreement: float, parting: Parting, stations: Mapping[str, str]) -> Fault:
+    off = "never comes"
+    if parting.off is not None:
+        off = f"is {span(abs(parting.off))} {'later' if parting.off > 0 else 'earlier'}"
+    problem = (
+        f"Only {agreement:.0%} of the simulated trains end as recorded, so the gain is uncertain. They first part at "
+        f"{clock(parting.time)} in run {parting.run}, at {stations.get(parting.station) or parting.station}, "
+        f"where the simulated {parting.train} {off}."
+    )
+    return Fault("poor-agreement", problem, "See with explain what kept that train, or log a run with route messages.")
+
+
+def _save(path: Path, project: Project, runs: Sequence[_Played], overwrite: bool) -> None:
+    header = header_line(project.model, project.settings)
+    with closing(RecordWriter(path, header, project.model.stations, overwrite=overwrite)) as writer:
+        for turn in (turn for played in runs for turn in played.turns):
+            writer.event(turn.event, turn.answer)
+    if writer.error:
+        raise writer.error
