@@ -16,6 +16,7 @@ from otdispatch.messages import CALL_EVENTS, Command, CommandName, Event, EventN
 from otdispatch.model.route_graph import Step
 from otdispatch.record.header import Header
 from otdispatch.record.journeys import Journey, Journeys
+from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.reader import Record
 from otdispatch.record.turns import Turn, check_run, turns
 
@@ -109,6 +110,17 @@ class History:
 
     def journey(self, train: str) -> Journey:
         return self._journeys.trains.get(train) or Journey()
+
+    @property
+    def exit_delays(self) -> dict[str, float]:
+        """Of each train that arrived."""
+        journeys = ((train, self.journey(train)) for train in self.trails)
+        return {train: j.last_delay for train, j in journeys if j.arrived and j.last_delay is not None}
+
+    @property
+    def was_dispatched(self) -> bool:
+        """False only for a log that shows no permission. Its trains are taken to have run first come, first served."""
+        return self.territory.settings.rule.name != UNKNOWN_RULE or CommandName.SET_ROUTE_ALLOWED in self.message_names
 
     def count(self, action: str) -> int:
         """How many decisions of this kind there were. The agent's closing line counts in the same way."""

@@ -53,7 +53,7 @@ def replay(
         check_free(target, overwrite=overwrite)
     result = compare_commands(source, project, run, limit)
     if simulate and (target or result.changed_settings or not result.is_record) and not result.rule_failed:
-        logged = [history for history in histories(source) if run in (None, history.run) and _exits(history)]
+        logged = [history for history in histories(source) if run in (None, history.run) and history.exit_delays]
         if not logged:
             problem = "No train in it reports its arrival, so what would have happened cannot be simulated."
             fault = Fault("no-times", problem, "Record with Timetable Messages on.", str(source.path))
@@ -101,7 +101,7 @@ def _what_if(
 
     world = baselines[0]
     fits = calibrate(world)[0]
-    scenarios = recover(ScenarioPlayer(world, fits).fleet, logged).scenarios
+    scenarios = recover(ScenarioPlayer(world, fits), logged).scenarios
 
     def play(under: Project, *, explains: bool = False) -> list[_Played]:
         # The scenarios' speeds are factors on those of the recorded model, as it was calibrated.
@@ -135,14 +135,8 @@ def _play(player: ScenarioPlayer, scenario: Scenario, explains: bool) -> _Played
     return _Played(turns, History(header, core.territory, 1).take(turns))
 
 
-def _exits(history: History) -> dict[str, float]:
-    """The delay at exit of each train that arrived."""
-    journeys = {train: history.journey(train) for train in history.trails}
-    return {train: j.last_delay for train, j in journeys.items() if j.arrived and j.last_delay is not None}
-
-
 def _gains(logged: History, before: History, after: History) -> Iterator[TrainGain]:
-    exits = _exits(logged), _exits(before), _exits(after)
+    exits = logged.exit_delays, before.exit_delays, after.exit_delays
     for train in (train for train, trail in logged.trails.items() if trail.schedule):
         recorded, first, second = (own.get(train) for own in exits)
         gain = None if first is None or second is None else max(0.0, first) - max(0.0, second)
@@ -150,12 +144,12 @@ def _gains(logged: History, before: History, after: History) -> Iterator[TrainGa
 
 
 def _differing(logged: History, played: History) -> list[str]:
-    ours = _exits(played)
-    return [t for t, delay in _exits(logged).items() if t not in ours or abs(ours[t] - delay) > AGREEMENT_SECONDS]
+    ours = played.exit_delays
+    return [t for t, delay in logged.exit_delays.items() if t not in ours or abs(ours[t] - delay) > AGREEMENT_SECONDS]
 
 
 def _agreement(logged: Sequence[History], played: Sequence[History]) -> float:
-    return 1 - sum(map(len, map(_differing, logged, played))) / sum(len(_exits(history)) for history in logged)
+    return 1 - sum(map(len, map(_differing, logged, played))) / sum(len(history.exit_delays) for history in logged)
 
 
 def _partings(logged: Sequence[History], played: Sequence[History]) -> Iterator[Parting]:

@@ -3,27 +3,26 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
-from statistics import fmean, median
+from statistics import fmean
 from typing import TypeVar
 
 from otdispatch.messages import CommandName, EventName
 from otdispatch.record.history import History
 from otdispatch.settings import SimulationSettings
-from otdispatch.simulation.fleet import Fleet
-from otdispatch.simulation.scenario import Dynamics, Failure, Incident, Removal, Scenario, SimulatorFit
+from otdispatch.simulation.scenario import Incident, Removal, Scenario, SimulatorFit
+from otdispatch.study.logged.failures import SHORTEST_FAILURE, find_failures
 from otdispatch.study.logged.fitting import Fitting
 from otdispatch.study.logged.observations import ObservedTrain, observe_trains
-from otdispatch.study.logged.solo import SoloRun, SoloRunner
+from otdispatch.study.logged.signalling import best_reservation, measured_reservation
+from otdispatch.study.logged.solo import SoloRunner
+from otdispatch.study.player import ScenarioPlayer
 
 _Key = TypeVar("_Key")
 
 # A train that leaves within so many seconds of its planned time, or of its way coming free, has waited for that.
 _ON_TIME, _REACTION = 5.0, 20.0
-# Seconds lost between two passings, beyond what the fit explains, that count as a stand.
-_SHORTEST_FAILURE = 60.0
 # Extra running time of a smaller share is noise.
 _LEAST_EXTRA = 0.002
-_LEAST_RESERVATIONS = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,8 +36,9 @@ class Recovered:
     error: float
 
 
-def recover(fleet: Fleet, histories: Sequence[History]) -> Recovered:
+def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
     """One scenario for each run, with one fit of the simulator to them all."""
+    fleet = player.fleet
     runs = [observe_trains(history, fleet.profiles, number) for number, history in enumerate(histories)]
     trains = [train for run in runs for train in run.values()]
     fitting = Fitting(fleet, trains)
@@ -50,7 +50,7 @@ def recover(fleet: Fleet, histories: Sequence[History]) -> Recovered:
         for course, train in run.items():
             runner, own = SoloRunner(train), fitting.dynamics(train, in_its_run=True)
             solo_runs.append((train, solo := runner.run(own, settings)))
-            incidents += _failures(runner, solo, own, settings)
+            incidents += find_failures(runner, solo, own, settings)
             if history.journey(course).removed and (left := history.trails[course].left) is not None:
                 incidents.append(Removal(course, left))
             shares = ((route, general[course].speeds[route] / speed - 1) for route, speed in own.speeds.items())
@@ -58,7 +58,10 @@ def recover(fleet: Fleet, histories: Sequence[History]) -> Recovered:
         delays = {course: _entry_delay(history, train, run, settings) for course, train in run.items()}
         dwell = {course: dict(_extra_dwell(train, run, settings)) for course, train in run.items()}
         scenarios.append(Scenario(delays, _without_empty(dwell), _without_empty(running), tuple(incidents)))
-    fit = SimulatorFit(*_reservation(solo_runs, settings), round(settings.release_time, 1), general, _unsent(histories))
+    fit = SimulatorFit(
+        *measured_reservation(solo_runs, settings), round(settings.release_time, 1), general, _unsent(histories)
+    )
+    fit = best_reservation(player, fit, histories, scenarios)
     errors = (_mean_error(residuals) for residuals in (fitting.first_residuals, fitting.residuals))
     return Recovered([replace(each, fit=fit) for each in scenarios], fit, len(fitting.residuals), *errors)
 
@@ -81,7 +84,7 @@ def _without_empty(extras: Mapping[str, dict[_Key, float]]) -> dict[str, dict[_K
 
 def _mean_error(residuals: Sequence[float]) -> float:
     """A failure is no error of the fit, so no time counts for more than the shortest one."""
-    return round(fmean(min(abs(residual), _SHORTEST_FAILURE) for residual in residuals), 2) if residuals else 0.0
+    return round(fmean(min(abs(residual), SHORTEST_FAILURE) for residual in residuals), 2) if residuals else 0.0
 
 
 def _kept_until(train: ObservedTrain, call: int, run: Mapping[str, ObservedTrain], release_time: float) -> float:
@@ -119,52 +122,3 @@ def _extra_dwell(
         is_kept = departure - _kept_until(train, number, run, settings.release_time) <= _REACTION
         if extra < -1 or (extra > 1 and not (is_on_time or is_kept)):
             yield number, extra
-
-
-def _failures(runner: SoloRunner, solo: SoloRun, dynamics: Dynamics, settings: SimulationSettings) -> list[Failure]:
-    """A stand on the line for each stretch that took far longer than the train's pace and its signals explain."""
-    passings, failures = runner.train.passings, {}
-
-    def lost(run: SoloRun, end: int) -> float:
-        simulated = run.duration(end) if 0 < end < len(passings) else None
-        return 0.0 if simulated is None else passings[end].time - passings[end - 1].time - simulated
-
-    for end in range(1, len(passings)):
-        # Where we stop a train on the other side of a point, one stretch gains what its neighbour loses.
-        if lost(solo, end) + min(0.0, lost(solo, end - 1), lost(solo, end + 1)) >= _SHORTEST_FAILURE:
-            start = passings[end - 1].time + min(10.0, (solo.duration(end) or 0.0) / 4)
-            failures[end] = Failure(runner.train.profile.id, float(round(start)), passings[end].time - start)
-    # Each begins too long, and is cut until the train gets to its next passing on time.
-    for _ in range(2 * bool(failures)):
-        run = runner.run(dynamics, settings, list(failures.values()))
-        failures = {
-            end: replace(failure, duration=max(1.0, round(failure.duration + lost(run, end), 0)))
-            for end, failure in failures.items()
-        }
-    return list(failures.values())
-
-
-def _reservation(runs: Sequence[tuple[ObservedTrain, SoloRun]], settings: SimulationSettings) -> tuple[float, float]:
-    """How far ahead trains reserve routes: so many seconds before they must brake, or at so many metres."""
-    seconds, metres, speeds = [], [], []
-    for train, solo in runs:
-        entries = {p.place: n for n, p in enumerate(train.passings) if p.name == EventName.ROUTE_ENTRY}
-        for before, use in zip(train.routes, train.routes[1:], strict=False):
-            number = entries.get(use.step.route, -1)
-            if use.reserved is None or use.entered is None or before.entered is None or number not in solo.times:
-                continue
-            is_free = use.free_at(settings.release_time) + _ON_TIME < use.reserved and number not in solo.hindered
-            has_stopped = any(before.entered - _REACTION <= time <= use.entered for time in train.arrivals.values())
-            if is_free and not has_stopped and use.entered > before.entered:
-                lead = use.entered - use.reserved
-                speeds.append(before.step.length / (use.entered - before.entered))
-                seconds.append(lead - (solo.times[number] - solo.reserved[use.step.route]))
-                metres.append(lead * speeds[-1])
-    if len(seconds) < _LEAST_RESERVATIONS:
-        return settings.reservation_time, settings.reservation_distance
-    change, distance = median(seconds), median(metres)
-    by_time = fmean(abs(each - change) for each in seconds)
-    by_distance = fmean(abs(each - distance) / speed for each, speed in zip(metres, speeds, strict=True))
-    if by_distance < by_time:
-        return 0.0, float(round(distance))
-    return max(0.0, round(settings.reservation_time + change, 1)), settings.reservation_distance

@@ -10,6 +10,7 @@ from math import inf
 from otdispatch.messages import EventName, allow
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.fleet import TrainProfile
+from otdispatch.simulation.motion import state_at
 from otdispatch.simulation.scenario import Dynamics, Failure, with_dynamics
 from otdispatch.simulation.simulator import Simulator
 from otdispatch.simulation.train import SimulatedTrain
@@ -18,9 +19,10 @@ from otdispatch.study.logged.observations import ObservedTrain
 
 @dataclass(slots=True)
 class SoloRun:
-    """`times` has the simulated time of each passing, by its number. Before those in `hindered`, a signal was red."""
+    """The simulated time and speed at each passing, by its number. Before those in `hindered`, a signal was red."""
 
     times: dict[int, float] = field(default_factory=dict)
+    speeds: dict[int, float] = field(default_factory=dict)
     hindered: set[int] = field(default_factory=set)
     reserved: dict[str, float] = field(default_factory=dict)
 
@@ -65,6 +67,7 @@ class SoloRunner:
                     result.reserved[event.route] = now
                 elif key in numbers and (number := next(numbers[key], None)) is not None:
                     result.times[number], ahead = now, now - logged.passings[number].time
+                    result.speeds[number] = state_at(train.phases, now)[1]
                     result.hindered |= {number, number + 1} if was_hindered else set()
                     was_hindered = False
         return result
