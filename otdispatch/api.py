@@ -19,6 +19,7 @@ from otdispatch.setup.inspection import inspect
 from otdispatch.setup.sketching import sketch
 from otdispatch.study.compare import record_scenario, study
 from otdispatch.study.executors import cluster, local
+from otdispatch.study.logged.runs import load_runs
 from otdispatch.study.opentrack import opentrack
 from otdispatch.study.tuning import tune
 from otdispatch.study.what_if import replay
@@ -37,6 +38,7 @@ __all__ = [
     "inspect",
     "line_capacity",
     "load",
+    "load_runs",
     "local",
     "opentrack",
     "plan",

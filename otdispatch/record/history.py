@@ -97,6 +97,7 @@ class History:
         self._allowed: dict[tuple[str, str], float] = {}
         self._allowed_at_next_pause: list[tuple[str, str]] = []
         self.entry_delays, self.is_invented = header.entry_delays, header.settings.model.invented
+        self.provenance = header.settings.model.provenance
 
     @property
     def start(self) -> float:
@@ -256,7 +257,8 @@ def invented_warning(record: Record) -> list[Fault]:
     """What a reader must know of where the model's track came from."""
     model, path = record.header.settings.model, str(record.path)
     problem, remedy = "The track of this model is invented.", "Its figures say nothing about a real railway."
-    return [Fault("invented", problem, remedy, path)] if model.invented else []
+    provenance = [Fault("provenance", model.provenance, "", path)] if model.provenance else []
+    return provenance + ([Fault("invented", problem, remedy, path)] if model.invented else [])
 
 
 def histories(record: Record) -> Iterator[History]:

@@ -110,9 +110,10 @@ def without_files(settings: Settings) -> Settings:
     return settings.model_copy(update={k: getattr(settings, k).model_copy(update=v) for k, v in dropped.items()})
 
 
-def recorded_project(record: Record, overrides: Overrides) -> Project:
-    """The record's own model and settings, with changes."""
+def recorded_project(record: Record, overrides: Overrides, rule: str | None = None) -> Project:
+    """The record's own model and settings, with changes. `rule` stands in for the recorded one."""
     settings = without_files(record.header.settings)
+    settings = settings.with_rule(name=rule) if rule else settings
     asked = apply_overrides(settings.with_rule(name=""), overrides)
     if settings.rule.name not in BUILT_IN and not asked.rule.name:
         problem = f"It was made with the rule '{settings.rule.name}', and a record is never trusted to run code."

@@ -1,7 +1,7 @@
 """Calibrate a project's trains, and say how much error remains."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from otdispatch import progress
@@ -26,6 +26,12 @@ class CalibrationReport:
     rms: float
     worst: float
     worst_course: str
+
+    @staticmethod
+    def of(source: str, before: Iterable[float], errors: Sequence[tuple[float, str]]) -> "CalibrationReport":
+        """`errors` are those that remain, each with its course."""
+        worst, course = max(errors, key=lambda entry: abs(entry[0]))
+        return CalibrationReport(source, len(errors), _rms(before), _rms(e for e, _ in errors), round(worst, 2), course)
 
     def __str__(self) -> str:
         return (
@@ -64,15 +70,8 @@ def _fit(project: Project, observed: Observed | None) -> _Calibrated:
     errors = [(error, course) for course, result in fitted.items() for error in result.errors]
     if not errors:
         return {}, None
-    worst, worst_course = max(errors, key=lambda entry: abs(entry[0]))
-    report = CalibrationReport(
-        "record" if observed else f"timetable less a supplement of up to {settings.supplement:.0%}",
-        len(errors),
-        _rms(error for result in fitted.values() for error in result.errors_before),
-        _rms(error for error, _ in errors),
-        round(worst, 2),
-        worst_course,
-    )
+    source = "record" if observed else f"timetable less a supplement of up to {settings.supplement:.0%}"
+    report = CalibrationReport.of(source, (e for result in fitted.values() for e in result.errors_before), errors)
     return {course: result.fit for course, result in fitted.items()}, report
 
 

@@ -19,10 +19,11 @@ from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.executors import Executor
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
 from otdispatch.study.hindsight import best_run, rivals
+from otdispatch.study.logged.runs import LoggedRuns, LoggedScenarios, LogSummary
 from otdispatch.study.outcome import Outcome, RingLink
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.result_warnings import input_warnings, outliers
-from otdispatch.study.scenarios import Scenarios
+from otdispatch.study.scenarios import Scenarios, ScenarioSource
 from otdispatch.study.statistics import (
     ALL,
     Estimate,
@@ -34,6 +35,8 @@ from otdispatch.study.statistics import (
     stuck_runs,
     traffic_groups,
 )
+
+_SCENARIOS = 30
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +70,8 @@ class RuleResult:
     rings: dict[int, tuple[RingLink, ...]]
     missed_stops: dict[str, dict[str, int]]
     share_of_hindsight: float | None = None
+    # The difference for all trains over the logged scenarios alone.
+    logged_difference: Estimate | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +89,9 @@ class Study:
     outcomes: dict[str, list[Outcome]] = field(repr=False)
     rules: dict[str, RuleSettings] = field(repr=False)
     project: Project = field(repr=False)
+    source: ScenarioSource = field(repr=False, compare=False)
+    simulator: str = "simulator"
+    logged: LogSummary | None = None
 
 
 def rule_variant(project: Project, text: str) -> RuleSettings:
@@ -101,10 +109,10 @@ def rule_variant(project: Project, text: str) -> RuleSettings:
 
 
 def study(
-    project: Project,
+    project: Project | LoggedRuns,
     rules: Sequence[str] = (),
     *,
-    scenarios: int = 30,
+    scenarios: int | None = None,
     seed: int = 0,
     place: Executor | None = None,
     folder: AnyPath | None = None,
@@ -113,13 +121,17 @@ def study(
 ) -> Study:
     """Compare rules, by default the config's. With a `folder`, runs are saved there and reused.
 
+    There are 30 `scenarios` by default, or as many as were logged if that is more.
     `warnings` are those of the input, if the caller has shown them already.
     """
+    source, project = project, project if isinstance(project, Project) else project.project
+    if scenarios is None:
+        scenarios = max(_SCENARIOS, len(source.scenarios) if isinstance(source, LoggedRuns) else 0)
     names = rules or project.settings.study.rules or (project.settings.rule.name,)
     variants = {name: rule_variant(project, name) for name in names if name != NONE}
     check_scenarios(scenarios)
-    warnings = input_warnings(project) if warnings is None else list(warnings)
-    experiment = Experiment(project, seed, place, folder, progress)
+    warnings = input_warnings(project, draws_delays=source is project) if warnings is None else list(warnings)
+    experiment = Experiment(source, seed, place, folder, progress)
     searches = {name: variants.pop(name) for name, rule in list(variants.items()) if rule.name == HINDSIGHT}
     if searches and not experiment.place.in_process:
         raise refuse("bad-value", "Hindsight searches in our own simulator only.", "Leave out --on, or that rule.")
@@ -141,7 +153,13 @@ def study(
             }
     warnings += outliers(project.model, outcomes, outcomes[baseline], experiment.weights)
     facts = experiment.calibration, experiment.reused, baseline, dict(sorted(experiment.failed.items()))
-    return Study(seed, scenarios, results, *facts, warnings, outcomes, variants | searches, project)
+    origin = (
+        project,
+        experiment.scenarios,
+        experiment.simulator,
+        experiment.logged and experiment.logged.summary(scenarios),
+    )
+    return Study(seed, scenarios, results, *facts, warnings, outcomes, variants | searches, *origin)
 
 
 def _hindsight(
@@ -167,6 +185,7 @@ def _summarise(experiment: Experiment, runs: Sequence[Outcome], baseline: Sequen
                 found[name] = GroupResult(round(len(exits) / len(counted)), change, against, fmean(exits))
         return found
 
+    logged = len(experiment.logged.scenarios) if experiment.logged else 0
     stuck = {number: run.stuck for number, run in enumerate(runs, 1) if run.stuck}
     missed: dict[str, dict[str, int]] = {}
     for (course, station), count in Counter(stop for run in runs for stop in run.missed_stops).items():
@@ -184,6 +203,7 @@ def _summarise(experiment: Experiment, runs: Sequence[Outcome], baseline: Sequen
         compared=compared(runs, baseline),
         rings={number: run.ring for number, run in enumerate(runs, 1) if run.stuck and run.ring},
         missed_stops=missed,
+        logged_difference=difference(runs[:logged], baseline[:logged], experiment.weights) if logged else None,
     )
 
 
@@ -192,8 +212,13 @@ def _mean_if_measured(values: Iterable[float | None]) -> float | None:
     return fmean(measured) if measured else None
 
 
+def scenario_source(source: Project | LoggedRuns, seed: int) -> ScenarioSource:
+    """The scenarios that a study of this would run."""
+    return Scenarios(source, seed) if isinstance(source, Project) else LoggedScenarios(source, seed)
+
+
 def record_scenario(
-    project: Project,
+    project: Project | LoggedRuns,
     scenario: int,
     record: AnyPath,
     *,
@@ -205,8 +230,10 @@ def record_scenario(
     """Run one scenario of a study again, and write it as a record for `explain` and `report`."""
     if scenario < 1:
         raise refuse("bad-value", "Scenarios are numbered from 1.", "Change --scenario.")
+    source = scenario_source(project, seed)
+    project = project if isinstance(project, Project) else project.project
     settings = rule_variant(project, rule or project.settings.rule.name)
-    player, played = ScenarioPlayer(project, calibrate(project)[0], engine), Scenarios(project, seed).scenario(scenario)
+    player, played = ScenarioPlayer(project, calibrate(project)[0], engine), source.scenario(scenario)
     if settings.name == HINDSIGHT:
         settings = best_run(player, settings, played, rivals(settings).values())[0]
     return record_run(player, settings, played, Path(record), overwrite=overwrite)
@@ -216,7 +243,7 @@ def record_run(
     player: ScenarioPlayer, rule: RuleSettings, scenario: Scenario, record: Path, *, overwrite: bool = False
 ) -> Outcome:
     model = player.project.model
-    header = header_line(model, player.under(rule).settings, dict(scenario.entry_delays))
+    header = header_line(model, player.under(rule).settings, {c: max(0.0, d) for c, d in scenario.entry_delays.items()})
     with closing(RecordWriter(record, header, model.stations, overwrite=overwrite)) as writer:
         outcome = player.run(rule, scenario, writer.event)
     if writer.error:

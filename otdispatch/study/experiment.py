@@ -14,9 +14,10 @@ from otdispatch.project import AnyPath, Project
 from otdispatch.settings import RuleSettings
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.executors import Executor, local
+from otdispatch.study.logged.runs import LoggedRuns, LoggedScenarios
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job
-from otdispatch.study.scenarios import Scenarios
+from otdispatch.study.scenarios import Scenarios, ScenarioSource
 from otdispatch.study.statistics import course_weights, stuck_runs
 from otdispatch.study.store import RunStore
 
@@ -37,21 +38,34 @@ def _program_digest() -> str:
 
 
 class Experiment:
-    """`failed` says for each scenario that could not be run why. It is then not run under any other rule."""
+    """`failed` says for each scenario that could not be run why. It is then not run under any other rule.
+
+    Of logged runs, some are held out to be the scenarios from the number `fresh_from` on.
+    """
 
     def __init__(
         self,
-        project: Project,
+        source: Project | LoggedRuns,
         seed: int,
         place: Executor | None = None,
         folder: AnyPath | None = None,
         progress: Progress | None = None,
+        fresh_from: int | None = None,
     ) -> None:
         if seed < 0:
             raise refuse("bad-value", "The seed cannot be negative.", "Choose 0 or more.")
+        project = source if isinstance(source, Project) else source.project
+        self.logged = source if isinstance(source, LoggedRuns) else None
         self.project, self.place, self._progress = project, place or local(), progress
-        self.scenarios = Scenarios(project, seed)
+        if self.logged and not self.place.in_process:
+            raise refuse(
+                "bad-value", "OpenTrack draws its own delays, so it cannot play logged runs.", "Name a config."
+            )
+        self.scenarios: ScenarioSource = (
+            LoggedScenarios(self.logged, seed, fresh_from) if self.logged else Scenarios(project, seed)
+        )
         self.fits, self.calibration = calibrate(project) if self.place.in_process else ({}, None)
+        self.calibration = (self.logged and self.logged.calibration) or self.calibration
         model, settings = project.model, project.settings
         self.weights = course_weights(project)
         if not any(
@@ -65,6 +79,11 @@ class Experiment:
         self._digest = self._digest_of(model)
         self.failed: dict[int, str] = {}
         self.finished = self.asked = self.reused = self._expected = 0
+
+    @property
+    def simulator(self) -> str:
+        """Which one runs: "simulator", "sumo" or "opentrack"."""
+        return self.place.name.partition(" ")[0]
 
     def expect(self, runs: int) -> None:
         """Let progress count towards this many runs from the start."""

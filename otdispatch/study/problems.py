@@ -9,16 +9,15 @@ from otdispatch.project import Project
 from otdispatch.rules.catalogue import PLAN
 from otdispatch.rules.plan.formulation import Formulation, Prices
 from otdispatch.rules.plan.situation import Situation
-from otdispatch.study.scenarios import Scenarios
 
 # Costs are whole numbers. Where a weight is not, they count hundredths of a second.
 _FINE_UNIT = 100
 
 
-def write_scenario(project: Project, scenario: int, path: Path, *, seed: int = 0, overwrite: bool = False) -> list[str]:
+def write_scenario(project: Project, delays: Mapping[str, float], path: Path, *, overwrite: bool = False) -> list[str]:
     """Returns the courses, in the order of the problem's trains."""
     check_free(path, overwrite=overwrite)
-    formulation = scenario_problem(project, Scenarios(project, seed).delays(scenario))
+    formulation = scenario_problem(project, delays)
     write_problem(formulation.problem, path, overwrite=overwrite)
     return [start.schedule.course.id for start in formulation.starts]
 

@@ -9,6 +9,7 @@ from otdispatch.project import Project
 from otdispatch.project.timetable_check import timetable_warnings
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.outcome import Outcome
+from otdispatch.study.scenarios import distribution_warnings
 from otdispatch.study.statistics import difference
 
 FAR_OFF = "far-off"
@@ -20,8 +21,9 @@ _MOST_NAMED = 5
 _REMEDY = "Check its times, its formation and its entry delays before you trust the figures."
 
 
-def input_warnings(project: Project) -> list[Fault]:
-    return [*project.warnings, *timetable_warnings(project, calibrate(project)[0])]
+def input_warnings(project: Project, *, draws_delays: bool = True) -> list[Fault]:
+    lacking = distribution_warnings(project) if draws_delays else []
+    return [*project.warnings, *timetable_warnings(project, calibrate(project)[0]), *lacking]
 
 
 def outliers(

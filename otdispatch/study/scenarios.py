@@ -2,10 +2,11 @@
 
 import math
 import zlib
+from typing import Protocol
 
 import numpy as np
 
-from otdispatch.errors import refuse, suggest
+from otdispatch.errors import Fault, refuse, suggest
 from otdispatch.formats.opentrack.distributions import Distribution, read_distributions
 from otdispatch.formats.opentrack.kinds import Kind, open_document
 from otdispatch.model.trains import TrainClass
@@ -21,8 +22,16 @@ DEFAULT_DELAYS: dict[TrainClass, tuple[float, float]] = {
 }
 
 
+class ScenarioSource(Protocol):
+    """Scenarios by number, from 1."""
+
+    seed: int
+
+    def scenario(self, number: int) -> Scenario: ...
+
+
 class Scenarios:
-    """A train's delay follows the config's entry for it, or the distribution that its timetable names, or its class."""
+    """A train's delay follows the config's entry for it, or its timetable's distribution or mean, or else its class."""
 
     def __init__(self, project: Project, seed: int) -> None:
         self.seed = seed
@@ -40,6 +49,8 @@ class Scenarios:
             chosen = own or EntryDelay()
             distribution = distributions.get((own.distribution or "") if own else course.delay_distribution)
             share, mean = DEFAULT_DELAYS[model.formation_of(course.id).train_class]
+            if own is None and distribution is None and course.mean_delay is not None:
+                share, mean = 1.0, course.mean_delay
             share = chosen.share if chosen.share is not None else 1.0 if distribution else share
             self._draws[course.id] = (share, mean if chosen.mean is None else chosen.mean, chosen.max, distribution)
         self._drawn: dict[int, dict[str, float]] = {}
@@ -60,6 +71,17 @@ class Scenarios:
 
 def entry_delays(project: Project, seed: int, scenario: int) -> dict[str, float]:
     return Scenarios(project, seed).delays(scenario)
+
+
+def distribution_warnings(project: Project) -> list[Fault]:
+    """For the distributions that the timetable names and that no file gives."""
+    model, own = project.model, project.settings.study.delays
+    named = {c.delay_distribution for c in model.courses.values() if look_up(own, model.names_for(c.id)) is None}
+    if not (lacking := sorted(named - {""} - _read_distributions(project).keys())):
+        return []
+    problem = f"The timetable names {len(lacking)} delay distributions that no file gives, such as '{lacking[0]}'."
+    remedy = "Name its file in study.distributions. Until then, the mean delay or the class's default is used."
+    return [Fault("no-distribution", problem, remedy)]
 
 
 def _read_distributions(project: Project) -> dict[str, Distribution]:

@@ -58,6 +58,16 @@ def test_a_setting_that_changes_nothing_does_not_excuse_a_difference(tmp_path, s
     assert replay(write_lines(record, lines), [setting]).failed
 
 
+def test_a_record_of_another_version_may_differ_and_says_so(tmp_path, capsys):
+    lines = read_lines(record := overtaking(tmp_path))
+    del lines[first_index(lines, "setRouteDisallowed")]
+    assert command(capsys, "replay", write_lines(record, lines)).code == 1
+    lines[0]["program"] = "otdispatch 0.0.1"
+    result = command(capsys, "replay", write_lines(record, lines))
+    assert (result.code, "First difference" in result.out) == (0, True)
+    assert "from an earlier version, otdispatch 0.0.1" in result.out
+
+
 def test_pacing_commands_are_left_aside(tmp_path):
     lines = read_lines(record := overtaking(tmp_path))
     pause = {"kind": "command", "name": "pauseSimulation", "attributes": {}, "pacing": True}

@@ -8,21 +8,25 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from otdispatch.cli import study_options as shared
-from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project, warn
+from otdispatch.cli.options import Json, Overwrite, Set, warn
+from otdispatch.cli.study_input import LogConfig, Sources, load_input
 from otdispatch.errors import refuse
 from otdispatch.terminal import command_line, emit_json, say, show_table, tell, working
 
 if TYPE_CHECKING:
     from otdispatch.project import Project
+    from otdispatch.study.logged.runs import LoggedRuns
 
 _RULE_HELP = "A rule to compare, or a variant such as expected-arrival,threshold=60. Repeat it for more."
+_SCENARIOS_HELP = "How many scenarios. By default 30, or all that were logged if they are more."
 _DISPLIB_HELP = "Only write one scenario as a problem in DISPLIB's format."
 
 
 def study(
-    config: Config,
+    sources: Sources,
+    config: LogConfig = None,
     rule: Annotated[list[str] | None, typer.Option("--rule", "--rules", metavar="NAME", help=_RULE_HELP)] = None,
-    scenarios: Annotated[int, typer.Option(min=1, metavar="N", help="How many sets of entry delays.")] = 30,
+    scenarios: Annotated[int | None, typer.Option(min=1, metavar="N", help=_SCENARIOS_HELP)] = None,
     seed: shared.Seed = 0,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
@@ -37,24 +41,26 @@ def study(
     overrides: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Compare rules with no dispatching, over many delay scenarios."""
+    """Compare rules with no dispatching, over drawn or logged delay scenarios."""
     from otdispatch.report.study import study_tables
     from otdispatch.study.compare import study as run_study
 
-    project = load_project(config, overrides)
+    source, project = load_input(sources, config, overrides, on_opentrack=on is shared.On.OPENTRACK)
     rules = list(_variants(rule or [",".join(project.settings.study.rules)], project.settings.rule.name))
     if displib:
-        _write_problem(project, displib, scenario, seed, has_record=bool(record), overwrite=overwrite, as_json=as_json)
+        _write_problem(
+            source, project, displib, scenario, seed, has_record=bool(record), overwrite=overwrite, as_json=as_json
+        )
         return
     if record or scenario:
-        _record(project, rules, record, scenario, seed, on, overwrite, as_json, strict)
+        _record(source, project, rules, record, scenario, seed, on, overwrite, as_json, strict)
         return
     invented = project.settings.model.invented
     place = shared.choose_place(project, on, jobs, scheduler, output)
     warnings = shared.check_input(project)
     with shared.resumable(output) as progress:
         result = run_study(
-            project,
+            source,
             rules,
             scenarios=scenarios,
             seed=seed,
@@ -66,19 +72,20 @@ def study(
     with shared.interruptible(output), working("Writing the pages"):
         from otdispatch.report.study.study_page import write_study
 
-        files = write_study(result, output, title=config.name, diagrams=diagrams)
+        files = write_study(result, output, title=sources[0].resolve().name, diagrams=diagrams)
     if result.reused_runs:
         tell(f"{result.reused_runs} runs were reused from {output}.")
     warn(result.warnings[len(warnings) :])
     if as_json:
-        facts = {"seed": seed, "scenarios": scenarios, "on": on.value, "reused_runs": result.reused_runs}
+        facts = {"seed": seed, "scenarios": result.scenarios, "on": on.value, "reused_runs": result.reused_runs}
         calibration = result.calibration and asdict(result.calibration)
         results = {name: asdict(outcome) for name, outcome in result.results.items()}
         caveats = {"failed": result.failed, "warnings": list(map(asdict, result.warnings)), "invented": invented}
         found = {"baseline": result.baseline, "results": results, "calibration": calibration, "files": files}
-        emit_json(facts | found | caveats)
+        origin = {"logged": result.logged and asdict(result.logged), "provenance": project.settings.model.provenance}
+        emit_json(facts | found | caveats | origin)
     else:
-        say(f"{study_tables.MEASURE} Scenarios: {scenarios}.\n")
+        say(f"{study_tables.MEASURE} Scenarios: {result.scenarios}.\n")
         show_table(*study_tables.delays(result))
         say(f"\n{study_tables.PER_SCENARIO}\n")
         show_table(*study_tables.waiting(result))
@@ -86,6 +93,8 @@ def study(
         for remark in (*study_tables.verdicts(result), *study_tables.remarks(result)):
             say(remark)
         say(f"\nWritten: {', '.join(map(str, files))}")
+        if result.logged:
+            say(f"\nTo draw delays like the logged ones, for your config:\n\n{result.logged.config}")
     stuck = {name: outcome.stuck_runs for name, outcome in result.results.items()}
     shared.exit_on_errors(study_tables.errors(result) + shared.stuck_errors(stuck, strict=strict))
 
@@ -100,9 +109,18 @@ def _variants(texts: Iterable[str], default: str) -> Iterable[str]:
 
 
 def _write_problem(
-    project: "Project", path: Path, scenario: int | None, seed: int, *, has_record: bool, overwrite: bool, as_json: bool
+    source: "Project | LoggedRuns",
+    project: "Project",
+    path: Path,
+    scenario: int | None,
+    seed: int,
+    *,
+    has_record: bool,
+    overwrite: bool,
+    as_json: bool,
 ) -> None:
     from otdispatch.report.study.study_tables import INVENTED
+    from otdispatch.study.compare import scenario_source
     from otdispatch.study.problems import write_scenario
 
     if scenario is None:
@@ -110,7 +128,8 @@ def _write_problem(
     if has_record:
         raise refuse("bad-value", "--displib and --record each write the scenario.", "Give one at a time.")
     warnings, invented = list(map(asdict, shared.check_input(project))), project.settings.model.invented
-    courses = write_scenario(project, scenario, path, seed=seed, overwrite=overwrite)
+    delays = scenario_source(source, seed).scenario(scenario).entry_delays
+    courses = write_scenario(project, delays, path, overwrite=overwrite)
     if as_json:
         facts = {"seed": seed, "scenario": scenario, "displib": path, "invented": invented, "warnings": warnings}
         emit_json(facts | {"trains": courses})
@@ -122,6 +141,7 @@ def _write_problem(
 
 
 def _record(
+    source: "Project | LoggedRuns",
     project: "Project",
     rules: list[str],
     record: Path | None,
@@ -144,7 +164,7 @@ def _record(
         raise refuse("bad-value", "A record holds the run of one rule.", f"Give one --rule, such as {rules[0]}.")
     warnings = list(map(asdict, shared.check_input(project)))
     outcome = record_scenario(
-        project, scenario, record, rule=next(iter(rules), None), seed=seed, overwrite=overwrite, engine=on.engine
+        source, scenario, record, rule=next(iter(rules), None), seed=seed, overwrite=overwrite, engine=on.engine
     )
     invented = project.settings.model.invented
     if as_json:

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli import study_options as shared
-from otdispatch.cli.options import Config, Json, Set, load_project, warn
+from otdispatch.cli.options import Json, Set, warn
+from otdispatch.cli.study_input import LogConfig, Sources, load_input
 from otdispatch.errors import refuse
 from otdispatch.terminal import emit_json, say, show_table
 from otdispatch.units import parse_duration
@@ -17,20 +18,20 @@ _SETTING_HELP = (
     "What to search: threshold, cancel_margin, max_wait, stopping_anyway, priority, priority.TRAINS or an option of "
     "the rule. Repeat it to search several together. By default, the rule's first option or else the threshold."
 )
+_SCENARIOS_HELP = "How many to search on; as many fresh ones test the winner. By default 80, or 40 with logged runs."
 # A comma within a range is a decimal one.
 _BETWEEN_SETTINGS = re.compile(r",(?!\d)")
 
 
 def tune(
-    config: Config,
+    sources: Sources,
+    config: LogConfig = None,
     rule: Annotated[str | None, typer.Option(metavar="NAME", help="The rule. By default, the config's.")] = None,
     setting: Annotated[list[str] | None, typer.Option(metavar="NAME[=LOW..HIGH]", help=_SETTING_HELP)] = None,
     low: Annotated[str | None, typer.Option(metavar="TIME", help="Search from here; 0 for the threshold.")] = None,
     high: Annotated[str | None, typer.Option(metavar="TIME", help="Search up to here; 10min for it.")] = None,
     per_station: Annotated[bool, typer.Option("--per-station", help="Then tune each station's threshold.")] = False,
-    scenarios: Annotated[
-        int, typer.Option(min=1, metavar="N", help="How many to search on; as many fresh ones test the winner.")
-    ] = 80,
+    scenarios: Annotated[int | None, typer.Option(min=1, metavar="N", help=_SCENARIOS_HELP)] = None,
     seed: shared.Seed = 0,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
@@ -44,12 +45,12 @@ def tune(
     from otdispatch.report.study import study_tables, tune_tables
     from otdispatch.study.tuning import tune as run_tuning
 
-    project = load_project(config, overrides)
+    source, project = load_input(sources, config, overrides, on_opentrack=on is shared.On.OPENTRACK)
     place = shared.choose_place(project, on, jobs, scheduler, output)
     warnings = shared.check_input(project)
     with shared.resumable(output) as progress:
         result = run_tuning(
-            project,
+            source,
             rule=rule,
             setting=[part for text in setting or () for part in _BETWEEN_SETTINGS.split(text) if part.strip()],
             low=_bound(low, "--low"),
@@ -64,14 +65,14 @@ def tune(
         )
         from otdispatch.report.study.tune_page import write_tuning
 
-        files = write_tuning(result, output, title=config.name)
+        files = write_tuning(result, output, title=sources[0].resolve().name)
     warn(result.warnings[len(warnings) :])
     if as_json:
         stations = {"stations": result.per_station.kept_thresholds} if result.per_station else {}
         facts = {name: value for name, value in asdict(result).items() if name != "stations"}
         emit_json(facts | {"best": {**result.settings, **stations}, "config": result.config_lines(), "files": files})
     else:
-        say(f"{tune_tables.measure(result)} Scenarios: {scenarios}.\n")
+        say(f"{tune_tables.measure(result)} Scenarios: {result.scenarios}.\n")
         for curve in result.curves:
             for condition in tune_tables.conditions(curve):
                 say(condition)
@@ -80,8 +81,10 @@ def tune(
         for finding in tune_tables.findings(result):
             say(finding)
         say(f"\nWritten: {', '.join(map(str, files))}\n\nFor your config:\n\n{result.config_lines()}")
+        if result.logged:
+            say(f"\n{result.logged.config}")
     stuck = shared.stuck_errors(tune_tables.stuck_runs(result), strict=strict)
-    shared.exit_on_errors([*result.errors, *study_tables.failures(result.failed), *stuck])
+    shared.exit_on_errors([*result.errors, *study_tables.failures(result.failed, result.simulator), *stuck])
 
 
 def _bound(text: str | None, flag: str) -> float | None:

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from otdispatch import progress
+from otdispatch.engines import Engine
 from otdispatch.formats.output import unused
 from otdispatch.report.kit.page import Block, Link, Section
 from otdispatch.report.run.files import report
@@ -14,7 +15,6 @@ from otdispatch.study.calibrate import calibrate
 from otdispatch.study.compare import Study, record_run
 from otdispatch.study.experiment import NONE
 from otdispatch.study.player import ScenarioPlayer
-from otdispatch.study.scenarios import Scenarios
 from otdispatch.study.statistics import course_weights, differences
 
 
@@ -69,7 +69,7 @@ class _Drawer:
 
     @cached_property
     def _player(self) -> ScenarioPlayer:
-        return ScenarioPlayer(self._study.project, calibrate(self._study.project)[0])
+        return ScenarioPlayer(self._study.project, calibrate(self._study.project)[0], Engine(self._study.simulator))
 
     def draw(self, rule: str, baseline: str, scenario: int, word: str) -> Path | None:
         """None if OpenTrack's records of it are gone."""
@@ -85,5 +85,5 @@ class _Drawer:
         if kept := study.outcomes[rule][scenario - 1].record:
             return Path(kept)
         path = self._folder / f"scenario-{scenario}-{role}.jsonl.gz"
-        record_run(self._player, study.rules[rule], Scenarios(study.project, study.seed).scenario(scenario), path)
+        record_run(self._player, study.rules[rule], study.source.scenario(scenario), path)
         return path

@@ -13,6 +13,7 @@ from otdispatch.report.kit.page import Section, Table, label, write_page
 from otdispatch.report.kit.palette import INK, colour
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.study import study_tables as tables
+from otdispatch.report.study.delay_fit import delay_fit_section
 from otdispatch.report.study.extremes import extremes
 from otdispatch.study.compare import GroupResult, RuleResult, Study
 from otdispatch.study.experiment import NONE
@@ -72,6 +73,7 @@ def _sections(study: Study, scenarios: Sequence[Section]) -> list[Section]:
         Section("Result", [*tables.verdicts(study), *tables.remarks(study), *tables.errors(study)]),
         *warnings_section(study.warnings),
         *scenarios,
+        *delay_fit_section(study.logged),
         Section("Overall", [f"{tables.MEASURE} Whiskers are 95% intervals.", overall]),
         Section("By category", [by_category]),
         *([Section("Paired differences", [paired, differences])] if has_differences else []),

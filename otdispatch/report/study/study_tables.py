@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from otdispatch.errors import Fault
+from otdispatch.report.study.logged_runs import basis
 from otdispatch.study.compare import GroupResult, RuleResult, Study
 from otdispatch.study.experiment import FIRST_COME, NONE
 from otdispatch.study.outcome import RingLink
@@ -16,6 +17,7 @@ MEASURE = "Delay at exit less delay at entry, in seconds per train. Lower is bet
 PER_SCENARIO = "Means per scenario. A wait is a stand in a hold or at a red signal."
 NOT_MEASURED = "not measured"
 INVENTED = "The track is invented, so these figures say nothing of the real line."
+_SIMULATORS = {"sumo": "SUMO", "opentrack": "OpenTrack"}
 _MOST_NAMED = 8
 _MOST_RINGS = 3
 
@@ -136,10 +138,12 @@ def lock_up(scenario: int, rule: str, ring: Sequence[RingLink], stations: Mappin
     return f"Scenario {scenario} locks up under {rule}: {ring_text(ring, stations)}."
 
 
-def caveats(warnings: Sequence[Fault], failed: Mapping[int, str], *, invented: bool) -> list[str]:
+def caveats(warnings: Sequence[Fault], failed: Mapping[int, str], simulator: str, *, invented: bool) -> list[str]:
     """What studies and tunings both say under their headline."""
     sentences = [INVENTED] if invented else []
-    if others := [warning for warning in warnings if warning.code != "invented"]:
+    sentences += [warning.problem for warning in warnings if warning.code == "provenance"]
+    sentences += [f"The runs were made in {_SIMULATORS[simulator]}."] if simulator in _SIMULATORS else []
+    if others := [warning for warning in warnings if warning.code not in ("invented", "provenance")]:
         count = "the warning" if len(others) == 1 else f"the {len(others)} warnings"
         sentences.append(f"Read {count} before you trust these figures.")
     sentences += [warning.problem for warning in others if warning.code == FAR_OFF][:1]
@@ -151,7 +155,11 @@ def caveats(warnings: Sequence[Fault], failed: Mapping[int, str], *, invented: b
 def remarks(study: Study) -> list[str]:
     """What a reader must know before trusting the figures."""
     stations, made = study.project.model.stations, study.scenarios - len(study.failed)
-    sentences = caveats(study.warnings, study.failed, invented=study.project.settings.model.invented)
+    sentences = caveats(study.warnings, study.failed, study.simulator, invented=study.project.settings.model.invented)
+    sentences += basis(study.logged, study.scenarios) if study.logged else []
+    for rule, result in study.results.items() if study.logged and len(study.logged.runs) < study.scenarios else ():
+        if result.logged_difference and rule not in (NONE, study.baseline):
+            sentences.append(f"In the logged scenarios alone, {rule} gives {with_interval(result.logged_difference)}.")
     sentences += why_baseline(study.baseline)
     for rule, result in study.results.items():
         if result.stuck:
@@ -180,11 +188,13 @@ def remarks(study: Study) -> list[str]:
 
 def errors(study: Study) -> list[str]:
     raised = [f"{rule}: {error}" for rule, result in study.results.items() for error in result.errors[:_MOST_NAMED]]
-    return [*raised, *failures(study.failed)]
+    return [*raised, *failures(study.failed, study.simulator)]
 
 
-def failures(failed: Mapping[int, str]) -> list[str]:
-    advice = ["The other runs are saved: run the same command again to make up the rest."] if failed else []
+def failures(failed: Mapping[int, str], simulator: str) -> list[str]:
+    # A run in SUMO would only fail in the same way again.
+    may_succeed = failed and simulator != "sumo"
+    advice = ["The other runs are saved: run the same command again to make up the rest."] if may_succeed else []
     return [*dict.fromkeys(failed.values()), *advice]
 
 

@@ -11,6 +11,7 @@ from otdispatch.project import AnyPath
 from otdispatch.report.kit.page import Section, Table, label, write_page
 from otdispatch.report.kit.palette import colour
 from otdispatch.report.study import tune_tables as tables
+from otdispatch.report.study.delay_fit import delay_fit_section
 from otdispatch.report.study.study_page import error_bars, warnings_section, write_table
 from otdispatch.report.study.study_tables import failures, with_interval
 from otdispatch.study.statistics import Estimate
@@ -37,7 +38,9 @@ def write_tuning(tuning: Tuning, folder: AnyPath, *, title: str = "") -> list[Pa
 
 def _sections(tuning: Tuning) -> Iterator[Section]:
     config = Table(["For your config"], [[line] for line in tuning.config_lines().splitlines() if line])
-    yield Section("Result", [*tables.findings(tuning), *tuning.errors, *failures(tuning.failed), config])
+    yield Section(
+        "Result", [*tables.findings(tuning), *tuning.errors, *failures(tuning.failed, tuning.simulator), config]
+    )
     yield from warnings_section(tuning.warnings)
     measure, caution = (
         tables.measure(tuning),
@@ -55,6 +58,7 @@ def _sections(tuning: Tuning) -> Iterator[Section]:
         yield Section("Passenger against freight", [reading, _trade(first)])
     rows = [block for curve in tuning.curves for block in (*tables.conditions(curve), Table(*tables.gains(curve)))]
     yield Section("Figures", [measure, *rows])
+    yield from delay_fit_section(tuning.logged)
 
 
 def _gain_curve(tuning: Tuning, curve: Curve) -> go.Figure:

@@ -1,6 +1,7 @@
 """A tuning's results as tables and sentences, for the terminal and the page alike."""
 
 from otdispatch.report.study import study_tables
+from otdispatch.report.study.logged_runs import basis
 from otdispatch.report.study.study_tables import Rows, baseline_name, interval, seconds, with_interval
 from otdispatch.study.tuning import Curve, Gain, Tuning
 from otdispatch.study.tuning.parameters import OPTIONS
@@ -42,7 +43,16 @@ def conditions(curve: Curve) -> list[str]:
 
 def findings(tuning: Tuning) -> list[str]:
     sentences = [_headline(tuning), _against_present(tuning)]
-    sentences += study_tables.caveats(tuning.warnings, tuning.failed, invented=tuning.invented)
+    sentences += study_tables.caveats(tuning.warnings, tuning.failed, tuning.simulator, invented=tuning.invented)
+    if tuning.logged:
+        sentences += basis(tuning.logged, 2 * tuning.scenarios)
+        if tuning.held_out and tuning.held_out.compared:
+            gain = with_interval(tuning.held_out.all)
+            sentences.append(
+                f"On the logged runs that it did not search on ({tuning.held_out.scenarios}), it gains {gain}."
+            )
+        elif not tuning.held_out:
+            sentences.append("One logged run leaves none to test on, so all fresh scenarios are drawn.")
     for curve in tuning.curves:
         prefix = f"{curve.parameter.name}: " if curve.others else ""
         sentences += [prefix + sentence for sentence in _shape(curve, tuning.scenarios)]

@@ -61,7 +61,7 @@ class _Stretch:
 
 
 class Fitting:
-    """`residuals` are, for each time that was fitted, the logged seconds less the simulated ones."""
+    """`residuals` are, for each time that was fitted, the logged seconds less the simulated ones, and the course."""
 
     def __init__(self, fleet: Fleet, trains: Sequence[ObservedTrain]) -> None:
         self._fleet, self._spreads = fleet, dict(_SPREADS)
@@ -70,8 +70,8 @@ class Fitting:
         self._on_route = {(t.run, t.profile.id): self._effects_by_route(t) for t in trains}
         self._stretches = [list(_stretches(runner.train)) for runner in self._runners]
         self._slopes: list[dict[str, dict[int, float]]] = [{} for _ in self._runners]
-        self.first_residuals: list[float] = []
-        self.residuals: list[float] = []
+        self.first_residuals: list[tuple[float, str]] = []
+        self.residuals: list[tuple[float, str]] = []
         for number, limit in enumerate(_OUTLIER_LIMITS):
             progress.note(f"fitting the simulator, round {number + 1} of {len(_OUTLIER_LIMITS)}")
             self._improve(list(_STEPS) if number in _ROUNDS_WITH_ALL_DERIVATIVES else ["pace"] * (number == 1), limit)
@@ -139,7 +139,7 @@ class Fitting:
                 error = _HINDERED_ERROR if stretch.end in base.hindered else _FREE_ERROR
                 # Cauchy weights, so that a failure does not pass for slow running.
                 weights.append(1 / (error**2 + (residual / outlier_limit) ** 2) / (1 + (residual / 300) ** 4))
-                self.residuals.append(residual)
+                self.residuals.append((residual, runner.train.profile.id))
         if cells:
             self._solve(list(columns), cells, weights)
 
@@ -160,7 +160,8 @@ class Fitting:
         present = np.array([self._effects.get(effect, 0.0) for effect in effects])
         weighted = jacobian.T @ diags(weights)
         normal = (weighted @ jacobian + diags(prior)).tocsc()
-        change = spsolve(normal, weighted @ np.array(self.residuals) - prior * present, permc_spec="MMD_AT_PLUS_A")
+        residuals = np.array([residual for residual, _ in self.residuals])
+        change = spsolve(normal, weighted @ residuals - prior * present, permc_spec="MMD_AT_PLUS_A")
         for effect, value in zip(effects, (present + np.atleast_1d(change)).tolist(), strict=True):
             least = -self._fleet.settings.release_time if effect[0] == "release" else _LEAST_SHARE - 1
             self._effects[effect] = max(least, value)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
-from statistics import fmean
 from typing import TypeVar
 
 from otdispatch.messages import CommandName, EventName
 from otdispatch.record.history import History
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.scenario import Incident, Removal, Scenario, SimulatorFit
+from otdispatch.study.calibrate import CalibrationReport
 from otdispatch.study.logged.failures import SHORTEST_FAILURE, find_failures
 from otdispatch.study.logged.fitting import Fitting
 from otdispatch.study.logged.observations import ObservedTrain, observe_trains
@@ -27,13 +27,11 @@ _LEAST_EXTRA = 0.002
 
 @dataclass(frozen=True, slots=True)
 class Recovered:
-    """The errors are the mean seconds by which our simulator misses the `times` logged between two passings."""
+    """`calibration` is None if the runs hold no times to fit."""
 
     scenarios: list[Scenario]
     fit: SimulatorFit
-    times: int
-    error_before: float
-    error: float
+    calibration: CalibrationReport | None
 
 
 def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
@@ -62,8 +60,7 @@ def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
         *measured_reservation(solo_runs, settings), round(settings.release_time, 1), general, _unsent(histories)
     )
     fit = best_reservation(player, fit, histories, scenarios)
-    errors = (_mean_error(residuals) for residuals in (fitting.first_residuals, fitting.residuals))
-    return Recovered([replace(each, fit=fit) for each in scenarios], fit, len(fitting.residuals), *errors)
+    return Recovered([replace(each, fit=fit) for each in scenarios], fit, _report(fitting))
 
 
 def _unsent(histories: Sequence[History]) -> tuple[EventName, ...]:
@@ -82,9 +79,13 @@ def _without_empty(extras: Mapping[str, dict[_Key, float]]) -> dict[str, dict[_K
     return {course: own for course, own in extras.items() if own}
 
 
-def _mean_error(residuals: Sequence[float]) -> float:
-    """A failure is no error of the fit, so no time counts for more than the shortest one."""
-    return round(fmean(min(abs(residual), SHORTEST_FAILURE) for residual in residuals), 2) if residuals else 0.0
+def _report(fitting: Fitting) -> CalibrationReport | None:
+    """A failure is no error of the fit."""
+    before, after = (
+        [(-residual, course) for residual, course in residuals if abs(residual) < SHORTEST_FAILURE]
+        for residuals in (fitting.first_residuals, fitting.residuals)
+    )
+    return CalibrationReport.of("logged runs", [error for error, _ in before], after) if before and after else None
 
 
 def _kept_until(train: ObservedTrain, call: int, run: Mapping[str, ObservedTrain], release_time: float) -> float:

@@ -38,7 +38,7 @@ class Candidate:
 
 
 class Race:
-    """Entrants keep their runs from one contest to the next."""
+    """Candidates keep their runs from one call of `winner` to the next."""
 
     def __init__(self, experiment: Experiment, scenarios: range) -> None:
         self._experiment, self._scenarios = experiment, scenarios

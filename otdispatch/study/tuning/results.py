@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from otdispatch.errors import Fault
 from otdispatch.formats.decoding.toml import quoted
 from otdispatch.study.calibrate import CalibrationReport
+from otdispatch.study.logged.runs import LogSummary
 from otdispatch.study.outcome import RingLink
 from otdispatch.study.statistics import Estimate
 from otdispatch.study.tuning.parameters import OPTIONS, PRIORITY, TuningParameter
@@ -96,6 +97,11 @@ class Tuning:
     warnings: list[Fault]
     invented: bool
     stations: dict[str, str]
+    simulator: str = "simulator"
+    logged: LogSummary | None = None
+    # The gain of the best settings on the logged runs among the fresh scenarios.
+    held_out: Gain | None = None
+    provenance: str | None = None
 
     @property
     def settings(self) -> dict[str, float]:

@@ -12,6 +12,7 @@ from otdispatch.settings import RuleSettings, StationSettings
 from otdispatch.study.compare import rule_variant
 from otdispatch.study.executors import Executor
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
+from otdispatch.study.logged.runs import LoggedRuns
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.result_warnings import input_warnings, outliers
 from otdispatch.study.statistics import (
@@ -29,6 +30,7 @@ from otdispatch.study.tuning.parameters import OPTIONS, THRESHOLD, TuningParamet
 from otdispatch.study.tuning.race import Candidate, Race
 from otdispatch.study.tuning.results import Curve, Gain, LockUp, PerStation, Tuning
 
+_SCENARIOS, _SCENARIOS_WITH_LOGS = 80, 40
 _STATION_STEPS = 5
 # The share of the highest gain that a value on its plateau has at least.
 _PLATEAU = 0.9
@@ -37,26 +39,32 @@ _MOST_LOCK_UPS = 3
 # For the progress bar: about so many runs a scenario for each setting, and for the baseline and the fresh test.
 _RUNS_PER_PARAMETER, _OTHER_RUNS = 5, 4
 
-# One value for each dial.
+# One value for each parameter.
 _Point = tuple[float, ...]
 
 
 def tune(
-    project: Project,
+    project: Project | LoggedRuns,
     *,
     rule: str | None = None,
     setting: str | Sequence[str] | None = None,
     low: float | None = None,
     high: float | None = None,
     per_station: bool = False,
-    scenarios: int = 80,
+    scenarios: int | None = None,
     seed: int = 0,
     place: Executor | None = None,
     folder: AnyPath | None = None,
     progress: Progress | None = None,
     warnings: Sequence[Fault] | None = None,
 ) -> Tuning:
-    """Minimise the weighted mean change in delay. The setting is the rule's first option, or else the threshold."""
+    """Minimise the weighted mean change in delay. The setting is the rule's first option, or else the threshold.
+
+    There are 80 `scenarios` by default. With logged runs there are 40, or as many as were logged to search on.
+    """
+    logged, project = (None, project) if isinstance(project, Project) else (project, project.project)
+    if scenarios is None:
+        scenarios = max(_SCENARIOS_WITH_LOGS, len(logged.split(holds_out=True)[0])) if logged else _SCENARIOS
     if rule:
         project = replace(project, settings=project.settings.model_copy(update={"rule": rule_variant(project, rule)}))
     check_scenarios(scenarios)
@@ -70,10 +78,10 @@ def tune(
     )
     if per_station and not any(parameter.name == THRESHOLD for parameter in parameters):
         raise refuse("bad-value", "Only the threshold is set per station.", "Add --setting threshold.")
-    warnings = input_warnings(project) if warnings is None else list(warnings)
-    return _CoordinateSearch(Experiment(project, seed, place, folder, progress), parameters, scenarios).run(
-        warnings, per_station
-    )
+    warnings = input_warnings(project, draws_delays=not logged) if warnings is None else list(warnings)
+    source = replace(logged, project=project) if logged else project
+    experiment = Experiment(source, seed, place, folder, progress, fresh_from=scenarios + 1)
+    return _CoordinateSearch(experiment, parameters, scenarios).run(warnings, per_station)
 
 
 def _middle_of_plateau(curve: Sequence[Gain], peak: float, as_good: Sequence[float], present: float) -> float:
@@ -119,12 +127,12 @@ class _CoordinateSearch:
         curves = self._curves(present)
         # A search that lost all its scenarios has found nothing.
         experiment.without_failed(self._baselines[NONE][: len(self._common)], self._common)
-        best, first = self._entrant(tuple(curve.best for curve in curves)), curves[0]
+        best, first = self._candidate(tuple(curve.best for curve in curves)), curves[0]
         by_station, thresholds = self._per_station(best) if per_station else (best, None)
         experiment.expect(0)
-        tested = {candidate.label: candidate.rule for candidate in (best, self._entrant(present), by_station)}
+        tested = {candidate.label: candidate.rule for candidate in (best, self._candidate(present), by_station)}
         fresh = dict(zip(tested, self._run(tested, self._fresh), strict=True))
-        best_runs, present_runs = fresh[best.label], fresh[self._entrant(present).label]
+        best_runs, present_runs = fresh[best.label], fresh[self._candidate(present).label]
         baseline, stations = self._baselines[self._baseline][len(self._common) :], None
         if thresholds is not None:
             runs = fresh[by_station.label]
@@ -141,6 +149,8 @@ class _CoordinateSearch:
         ]
         odd = outliers(self._project.model, fresh | {self._baseline: baseline}, baseline, experiment.weights)
         errors = (run.error for runs in (searched, *fresh.values()) for run in runs if run.error)
+        logged = experiment.logged and experiment.logged.summary(len(self._common), holds_out=True)
+        held_out = best_runs[: len(logged.held_out) if logged else 0]
         return Tuning(
             rule=self._project.settings.rule.name,
             setting=first.parameter.name,
@@ -167,9 +177,13 @@ class _CoordinateSearch:
             warnings=[*warnings, *odd],
             invented=self._project.settings.model.invented,
             stations=dict(self._project.model.stations),
+            simulator=experiment.simulator,
+            logged=logged,
+            held_out=self._gain(first.best, held_out, baseline[: len(held_out)], held_out) if held_out else None,
+            provenance=self._project.settings.model.provenance,
         )
 
-    def _entrant(self, point: _Point) -> Candidate:
+    def _candidate(self, point: _Point) -> Candidate:
         rule, values = self._project.settings.rule, list(zip(self._parameters, point, strict=True))
         for parameter, value in values:
             rule = parameter.turned(rule, value)
@@ -193,7 +207,7 @@ class _CoordinateSearch:
         candidates: dict[float, Candidate] = {}
 
         def best_with(values: Sequence[float]) -> float:
-            candidates.update({value: self._entrant(_moved(point, {axis: value})) for value in values})
+            candidates.update({value: self._candidate(_moved(point, {axis: value})) for value in values})
             return self._race.winner(candidates, lambda value: abs(value - here))
 
         peak = best_with([*parameter.grid(), *(parameter.within(here) if may_stay else ())])
@@ -224,7 +238,7 @@ class _CoordinateSearch:
         return all(parameter.within(value) for parameter, value in zip(self._parameters, point, strict=True))
 
     def _better(self, point: _Point, others: Sequence[_Point]) -> _Point:
-        candidates = {each: self._entrant(each) for each in (point, *others)}
+        candidates = {each: self._candidate(each) for each in (point, *others)}
         winner = self._race.winner(candidates, lambda each: each != point)
         return winner if candidates[point].loses_to(candidates[winner]) else point
 

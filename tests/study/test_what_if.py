@@ -1,0 +1,104 @@
+"""Runs are logged in a world whose trains differ from the model's, and then replayed from the record alone."""
+
+from dataclasses import replace
+
+import pytest
+
+from otdispatch.api import explain, replay
+from otdispatch.record.history import histories
+from otdispatch.record.reader import Record
+from otdispatch.simulation.scenario import Failure, Removal, Scenario
+from otdispatch.study.logged.recovery import recover
+from otdispatch.study.player import ScenarioPlayer
+from tests.record.test_foreign_logs import capture
+from tests.support.lines import express, freight, project_of, railway
+from tests.support.logged_runs import write_scenario
+from tests.support.recordings import awkward, command, read_lines, write_lines
+
+LATE = Scenario({"G": 900, "IC": 0})
+MODEL = railway(freight(stops={"D": (60, 60)}), express())
+NEVER_SENT = ("trainStopped", "routeReserved")
+EIGHT = 8 * 3600
+
+
+def world(*settings):
+    """Weaker and slower trains than the model says."""
+    formations = {name: replace(f, top_speed=f.top_speed * 0.9) for name, f in MODEL.formations.items()}
+    weak = 'simulation.trains={ G = { acceleration = 0.12 }, IC = { acceleration = 0.3, braking = 0.5 } }'
+    return project_of(replace(MODEL, formations=formations), weak, *settings)
+
+
+def logged(folder, rule, scenario=LATE, **options):
+    return write_scenario(folder / f"{rule}.jsonl", project_of(MODEL, f"rule.name={rule}"), scenario, world=world(), **options)
+
+
+def recovered(record):
+    return recover(ScenarioPlayer(project_of(MODEL), {}), list(histories(Record(record)))).scenarios[0]
+
+
+def lateness(record):
+    return sum(max(0, explain(record, train).journey.last_delay) for train in ("G", "IC")) / 2
+
+
+@pytest.mark.parametrize("unheard", [(), NEVER_SENT])
+def test_the_gain_is_that_of_the_logged_world_and_not_of_the_model(tmp_path, unheard):
+    without, under_rule = (logged(tmp_path, rule, unheard=unheard) for rule in ("none", "expected-arrival"))
+    true_gain = lateness(without) - lateness(under_rule)
+    what_if = replay(under_rule, {"rule.name": "none"}).what_if
+    assert true_gain > 60
+    assert (what_if.agreement, what_if.gain) == (1, pytest.approx(-true_gain, abs=10))
+
+
+@pytest.mark.parametrize("rule", ["none", "expected-arrival"])
+def test_time_lost_behind_a_train_or_to_a_hold_is_no_part_of_the_scenario(tmp_path, rule):
+    scenario = recovered(logged(tmp_path, rule, unheard=NEVER_SENT))
+    assert (scenario.entry_delays, scenario.incidents, scenario.extra_dwell) == (LATE.entry_delays, (), {})
+    assert all(abs(share) < 0.05 for extra in scenario.extra_running.values() for share in extra.values())
+
+
+def test_a_long_stop_a_failure_and_a_removal_are_recovered(tmp_path):
+    incidents = Failure("G", EIGHT + 1300, 400), Removal("IC", EIGHT + 1250)
+    true = replace(LATE, extra_dwell={"G": {3: 200}}, incidents=incidents)
+    scenario = recovered(logged(tmp_path, "none", true, unheard=NEVER_SENT))
+    failure, removal = scenario.incidents
+    assert (scenario.extra_dwell, removal) == (true.extra_dwell, incidents[1])
+    assert (failure.course, failure.time + failure.duration) == ("G", pytest.approx(EIGHT + 1700, abs=60))
+
+
+def test_it_leads_with_the_gain_and_keeps_the_new_run(tmp_path, capsys):
+    record, kept = logged(tmp_path, "none"), tmp_path / "new.jsonl"
+    arguments = "replay", record, "--set", "rule.name=expected-arrival", "--record", kept
+    first, _, winner, loser, agreement, *_ = command(capsys, *arguments).out.splitlines()
+    assert first.startswith("The new settings would have gained")
+    assert (winner.split()[0], loser.split()[0], "100% of the trains" in agreement) == ("IC", "G", True)
+    assert (explain(kept, "G").journey.holds, replay(kept).first_difference) == (1, None)
+    assert (command(capsys, *arguments).code, command(capsys, *arguments[:-1], record, "--overwrite").code) == (2, 2)
+    data = command(capsys, *arguments, "--overwrite", "--json").json["what_if"]
+    assert data["gain"] == sum(train["gain"] for train in data["trains"]) / 2 > 0
+
+
+def test_nothing_is_simulated_unless_a_setting_changes_or_when_that_is_declined(tmp_path, capsys):
+    record = logged(tmp_path, "none")
+    assert replay(record).what_if is None
+    assert command(capsys, "replay", record, "--set=rule.name=max-speed", "--no-simulate", "--json").json["what_if"] is None
+
+
+def test_a_run_that_the_recorded_settings_do_not_explain_says_where_it_parts(tmp_path):
+    lines = read_lines(record := logged(tmp_path, "expected-arrival"))
+    lines[0]["settings"]["rule"]["threshold"] = 3600
+    result = replay(write_lines(record, lines), {"rule.name": "none"})
+    assert (result.what_if.agreement, result.failed) == (0, False)
+    assert "They first part at 08:" in next(w.problem for w in result.warnings if w.code == "poor-agreement")
+
+
+def test_another_programs_log_is_played_under_the_rule_that_explains_it(tmp_path):
+    messages = [line for line in read_lines(awkward(tmp_path)) if "attributes" in line]
+    (log := tmp_path / "log.txt").write_text(capture(messages), encoding="utf-8")
+    what_if = replay(log, {"rule.threshold": 3600}, config=tmp_path / "line.toml").what_if
+    assert (what_if.baseline, what_if.agreement, what_if.gain < -30) == ("expected-arrival", 1, True)
+
+
+def test_a_record_without_station_times_is_replayed_but_not_simulated(tmp_path):
+    record = logged(tmp_path, "none", unheard=("trainArrival", "trainDeparture", "trainPass"))
+    result = replay(record, {"rule.name": "max-speed"})
+    assert (result.what_if, [warning.code for warning in result.warnings]) == (None, ["no-times"])
