@@ -153,12 +153,8 @@ def study(
             }
     warnings += outliers(project.model, outcomes, outcomes[baseline], experiment.weights)
     facts = experiment.calibration, experiment.reused, baseline, dict(sorted(experiment.failed.items()))
-    origin = (
-        project,
-        experiment.scenarios,
-        experiment.simulator,
-        experiment.logged and experiment.logged.summary(scenarios),
-    )
+    logged = experiment.logged.summary(scenarios) if experiment.logged else None
+    origin = project, experiment.scenarios, experiment.simulator, logged
     return Study(seed, scenarios, results, *facts, warnings, outcomes, variants | searches, *origin)
 
 

@@ -24,12 +24,14 @@ EIGHT = 8 * 3600
 def world(*settings):
     """Weaker and slower trains than the model says."""
     formations = {name: replace(f, top_speed=f.top_speed * 0.9) for name, f in MODEL.formations.items()}
-    weak = 'simulation.trains={ G = { acceleration = 0.12 }, IC = { acceleration = 0.3, braking = 0.5 } }'
+    weak = "simulation.trains={ G = { acceleration = 0.12 }, IC = { acceleration = 0.3, braking = 0.5 } }"
     return project_of(replace(MODEL, formations=formations), weak, *settings)
 
 
 def logged(folder, rule, scenario=LATE, **options):
-    return write_scenario(folder / f"{rule}.jsonl", project_of(MODEL, f"rule.name={rule}"), scenario, world=world(), **options)
+    return write_scenario(
+        folder / f"{rule}.jsonl", project_of(MODEL, f"rule.name={rule}"), scenario, world=world(), **options
+    )
 
 
 def recovered(record):
@@ -45,8 +47,11 @@ def test_the_gain_is_that_of_the_logged_world_and_not_of_the_model(tmp_path, unh
     without, under_rule = (logged(tmp_path, rule, unheard=unheard) for rule in ("none", "expected-arrival"))
     true_gain = lateness(without) - lateness(under_rule)
     what_if = replay(under_rule, {"rule.name": "none"}).what_if
-    assert true_gain > 60
-    assert (what_if.agreement, what_if.gain) == (1, pytest.approx(-true_gain, abs=10))
+    model = [
+        write_scenario(tmp_path / r, project_of(MODEL, f"rule.name={r}"), LATE) for r in ("none", "expected-arrival")
+    ]
+    assert abs(lateness(model[0]) - lateness(model[1]) - true_gain) > 2 * abs(what_if.gain + true_gain)
+    assert (what_if.agreement, what_if.gain) == (1, pytest.approx(-true_gain, rel=0.15))
 
 
 @pytest.mark.parametrize("rule", ["none", "expected-arrival"])
@@ -80,7 +85,10 @@ def test_it_leads_with_the_gain_and_keeps_the_new_run(tmp_path, capsys):
 def test_nothing_is_simulated_unless_a_setting_changes_or_when_that_is_declined(tmp_path, capsys):
     record = logged(tmp_path, "none")
     assert replay(record).what_if is None
-    assert command(capsys, "replay", record, "--set=rule.name=max-speed", "--no-simulate", "--json").json["what_if"] is None
+    assert (
+        command(capsys, "replay", record, "--set=rule.name=max-speed", "--no-simulate", "--json").json["what_if"]
+        is None
+    )
 
 
 def test_a_run_that_the_recorded_settings_do_not_explain_says_where_it_parts(tmp_path):

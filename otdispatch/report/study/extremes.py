@@ -69,7 +69,8 @@ class _Drawer:
 
     @cached_property
     def _player(self) -> ScenarioPlayer:
-        return ScenarioPlayer(self._study.project, calibrate(self._study.project)[0], Engine(self._study.simulator))
+        engine = Engine.SUMO if self._study.simulator == Engine.SUMO else Engine.BUILT_IN
+        return ScenarioPlayer(self._study.project, calibrate(self._study.project)[0], engine)
 
     def draw(self, rule: str, baseline: str, scenario: int, word: str) -> Path | None:
         """None if OpenTrack's records of it are gone."""

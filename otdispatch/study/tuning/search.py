@@ -149,7 +149,7 @@ class _CoordinateSearch:
         ]
         odd = outliers(self._project.model, fresh | {self._baseline: baseline}, baseline, experiment.weights)
         errors = (run.error for runs in (searched, *fresh.values()) for run in runs if run.error)
-        logged = experiment.logged and experiment.logged.summary(len(self._common), holds_out=True)
+        logged = experiment.logged.summary(len(self._common), holds_out=True) if experiment.logged else None
         held_out = best_runs[: len(logged.held_out) if logged else 0]
         return Tuning(
             rule=self._project.settings.rule.name,
