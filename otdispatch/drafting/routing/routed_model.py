@@ -92,25 +92,25 @@ def _without_courses(laid: LaidTrack, names: Mapping[str, str]) -> Model:
 def _placed_calls(own: CourseRun, listed: Sequence[Call], route_graph: RouteGraph, model: Model) -> list[_Placed]:
     """The course's calls, with a pass at each other station and border. Empty if the itinerary misses one of them."""
     visits = own.run.visits
+    points = route_graph.locate([Call(visit.station, visit.stops) for visit in visits])
+    wanted = {
+        point: visit for point, visit in zip(points, visits, strict=True) if visit.call is not None or visit.at_border
+    }
+    if None in wanted or not points[0] or not points[-1]:
+        return []
     placed: list[_Placed] = []
-    for visit, point in zip(visits, route_graph.locate([Call(v.station, v.stops) for v in visits]), strict=True):
-        if point is None:
-            if visit.call is not None or visit.at_border:
-                return []
-        elif visit.call is None:
-            placed.append((Call(visit.station, False), None))
-        else:
-            call, track = (
-                listed[own.calls[visit.call]],
-                track_of(model.routes[route_graph.main[point.index].route].name),
-            )
-            # A planned track that the train could not be given is dropped.
-            call = replace(call, station=visit.station, stops=visit.stops, track=track if track == call.track else "")
-            if visit is visits[0]:
-                call = replace(call, arrival=None, departure=call.last_time)
-            elif visit is visits[-1] and call.stops:
-                call = replace(call, arrival=call.first_time, departure=None)
-            placed.append((call, own.calls[visit.call]))
+    for point in route_graph.points[route_graph.points.index(points[0]) : route_graph.points.index(points[-1]) + 1]:
+        if (visit := wanted.get(point)) is None or visit.call is None:
+            placed.append((Call(point.station, False), None))
+            continue
+        call, track = listed[own.calls[visit.call]], track_of(model.routes[route_graph.main[point.index].route].name)
+        # A planned track that the train could not be given is dropped.
+        call = replace(call, station=visit.station, stops=visit.stops, track=track if track == call.track else "")
+        if visit is visits[0]:
+            call = replace(call, arrival=None, departure=call.last_time)
+        elif visit is visits[-1] and call.stops:
+            call = replace(call, arrival=call.first_time, departure=None)
+        placed.append((call, own.calls[visit.call]))
     return placed
 
 
