@@ -109,17 +109,18 @@ class SectionSurvey:
     ) -> LineSection:
         length, slowest = destination.position - origin.position, max(times, key=times.__getitem__)
         own = _Path(route_graph, origin, destination, track_between(self._model, route_graph, origin, destination))
-        onward = list(self._paths(origin.station, destination.station, length)) or [own]
+        onward = [own, *self._paths(origin.station, destination.station, length)]
         opposing = list(self._paths(destination.station, origin.station, length))
         is_single = bool(opposing) and all(is_same_track(own.track, path.track) for path in (*onward, *opposing))
         loads = []
         for paths in _by_track(onward):
             pieces = self._pieces_to_share(paths[0], is_single=is_single)
-            if trains := self._through_trains([*paths, *(opposing if is_single else ())], pieces):
+            trains = self._through_trains([*paths, *(opposing if is_single else ())], pieces)
+            # Where the timetable plans every through train onto another track, the trains that are left stand in.
+            if trains := trains or self._all_trains(pieces):
                 loads.append((busiest_window(trains, self._window), len(trains), pieces))
         use, count, pieces = max(loads, key=lambda load: load[0].share)
-        touching = (run for course, run in self.runs.items() if not pieces.isdisjoint(self._pieces_of[course]))
-        everyone = [stairway for run in touching for stairway in stairways(run, pieces)]
+        everyone = self._all_trains(pieces)
         with_crossing = busiest_window(everyone, self._window) if len(everyone) > count else use
         # All tracks keep their shares of the trains, until the busiest is full.
         capacity = use.trains * DAILY_GUIDELINE * DAY / use.occupation * sum(load[1] for load in loads) / count
@@ -143,7 +144,8 @@ class SectionSurvey:
             start = None
             for point in route_graph.points:
                 if start and point.station == destination:
-                    if length / _OTHER_LINE <= point.position - start.position <= length * _OTHER_LINE:
+                    is_this_line = length / _OTHER_LINE <= point.position - start.position <= length * _OTHER_LINE
+                    if is_this_line and steps_between(route_graph, start, point):
                         yield _Path(route_graph, start, point, track_between(self._model, route_graph, start, point))
                     start = None
                 start = point if point.station == origin else start
@@ -159,6 +161,10 @@ class SectionSurvey:
         shared = {piece for step in beside for piece, _ in self._pieces[step.route]}
         return pieces - ({piece for piece, _ in self._pieces[steps[-1].route]} - shared) or pieces
 
+    def _all_trains(self, pieces: set[int]) -> list[TimedStairway]:
+        touching = (run for course, run in self.runs.items() if not pieces.isdisjoint(self._pieces_of[course]))
+        return [stairway for run in touching for stairway in stairways(run, pieces)]
+
     def _through_trains(self, paths: Sequence[_Path], pieces: set[int]) -> list[TimedStairway]:
         trains: dict[tuple[str, float], TimedStairway] = {}
         for path in paths:
@@ -166,7 +172,7 @@ class SectionSurvey:
             steps = (step for uses in path.route_graph.steps.values() for step in uses)
             routes = {step.route for step in steps if step.index in indexes}
             for run in self._runs_on[path.route_graph]:
-                # A course that goes round a ring twice has two paths, and each of them finds both of its runs.
+                # Several paths can find the same run, as when a course goes round a ring twice.
                 trains |= {(run.course, train[0]): train for train in stairways(run, pieces, routes)}
         return list(trains.values())
 

@@ -110,12 +110,14 @@ def _guideline_label(result: LineCapacity) -> str:
 def _use_chart(model: Model, corridor: Corridor, result: LineCapacity) -> go.Figure:
     sections, limit = corridor.sections, 100 * result.guideline
     own, crossing = [100 * s.use.share for s in sections], [100 * s.use_with_crossing.share for s in sections]
-    style = {"y": list(range(len(sections))), "orientation": "h", "hovertemplate": "%{x:.0f}%<extra></extra>"}
+    style = {"y": list(range(len(sections))), "orientation": "h", "hovertemplate": "%{x:.1f}%<extra></extra>"}
     figure = go.Figure()
     if own != crossing:
         figure.add_bar(x=crossing, name="With crossing trains", marker_color=WAIT_COLOURS["other"], **style)
     colours = [_bar_colour(section, result) for section in sections]
-    figure.add_bar(x=own, marker_color=colours, texttemplate="%{x:.0f}%", showlegend=False, **style)
+    figure.add_bar(
+        x=own, marker_color=colours, text=[f"{s.use.share:.0%}" for s in sections], showlegend=False, **style
+    )
     figure.add_vline(limit, line={"color": INK, "dash": "dash", "width": 1.5})
     figure.add_annotation(x=limit, y=1, yref="paper", yanchor="bottom", text=_guideline_label(result), showarrow=False)
     names = [text.between(model, section) for section in sections]

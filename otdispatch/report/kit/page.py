@@ -19,7 +19,9 @@ from otdispatch.report.kit.palette import GRID, INK, PALETTE
 
 __all__ = ["PALETTE", "Block", "Button", "Drawing", "Link", "Section", "Table", "label", "render", "write_page"]
 
-_FIGURE = re.compile(r"not measured|(about |at least )?[-+]?\d[\d:.,%]*( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
+# A column whose cells all look like this is aligned right, and sorted by value.
+_NUMBER = r"[-+]?\d[\d:.,%]*"
+_FIGURE = re.compile(rf"not measured|(about |at least )?{_NUMBER}( to {_NUMBER})?( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
 _AXIS = {
     "gridcolor": GRID,
     "zerolinecolor": "#999999",
