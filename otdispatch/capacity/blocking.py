@@ -78,7 +78,7 @@ def lone_run(fleet: Fleet, profile: TrainProfile) -> LoneRun:
 
 
 def compressed_time(trains: Sequence[Stairway]) -> float:
-    """Push trains together in their order, and measure from the first to where it could run again."""
+    """UIC 406's compression: push the trains together in their order, and measure until the first could run again."""
     free_at: dict[int, float] = {}
     start = 0.0
     for train in (*trains, trains[0]):

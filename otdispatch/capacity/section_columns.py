@@ -11,8 +11,8 @@ METRES = {"km|kms|kilomet(er|re)s?": 1000.0, "m|met(er|re)s?": 1.0, "mi|miles?":
 SECONDS = {"h|hh|hrs?|hours?": 3600.0, "m|mm|mins?|minutes?": 60.0, "s|secs?|seconds?": 1.0}
 
 _ROWS_SEARCHED = 200
-_LONGEST_HEADING = 8
-# The first pattern that a heading's words match decides. Columns of the first kind are not read.
+_MOST_WORDS_IN_HEADING = 8
+# The first pattern that a heading matches gives the kind of its column. Those of the kind "" are not read.
 _KINDS = (
     ("", r"proposed|dwell|speed|saved|headway|train length|stop time|kmh|km h|(from|to|start|end) (km|time)"),
     ("position", r"cumulative (distance|km)|chainage|position|kilometrage|km post|milepost"),
@@ -30,12 +30,12 @@ _KINDS = (
     ("station", r"stations?|stop"),
     ("section", r"section|segment|name"),
 )
-_FIGURES = ("position", "arrival", "departure", "length", "time", "km")
+_NUMERIC_KINDS = ("position", "arrival", "departure", "length", "time", "km")
 
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    """`unit` is the metres or seconds of one, if the heading says."""
+    """`unit` is the size of its unit in metres or seconds, such as 1000 for km, if the heading names one."""
 
     heading: str
     unit: float | None
@@ -48,7 +48,7 @@ def unit_in(text: str, units: dict[str, float]) -> float | None:
 
 
 def find_columns(source: Source) -> tuple[int, dict[str, Column]]:
-    """The line of the header, and its columns by kind. A second column of the same figures is a fault."""
+    """The line of the header, and its columns by kind. Two columns of distances, or of times, are a fault."""
     line, best = 1, list[tuple[str, str]]()
     for delimiter in (None, ";", "\t", ",", "|"):
         for number, cells in islice(table.rows(source, delimiter), _ROWS_SEARCHED):
@@ -59,7 +59,7 @@ def find_columns(source: Source) -> tuple[int, dict[str, Column]]:
             break
     columns: dict[str, Column] = {}
     for kind, heading in best:
-        if kind in columns and kind in _FIGURES:
+        if kind in columns and kind in _NUMERIC_KINDS:
             problem = f"Both '{columns[kind].heading}' and '{heading}' could be the {kind}."
             source.fault("duplicate", line, problem, "Remove or rename one.")
         columns.setdefault(kind, Column(heading, unit_in(heading, SECONDS if kind == "time" else METRES)))
@@ -68,7 +68,7 @@ def find_columns(source: Source) -> tuple[int, dict[str, Column]]:
 
 def _kind(heading: str) -> str:
     words = _words(heading[:200])
-    if len(words.split()) > _LONGEST_HEADING:
+    if len(words.split()) > _MOST_WORDS_IN_HEADING:
         return ""
     return next((kind for kind, pattern in _KINDS if re.search(rf"\b({pattern})\b", words)), "")
 

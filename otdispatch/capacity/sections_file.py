@@ -17,22 +17,22 @@ from otdispatch.units import DAY, KMH, parse_clock, parse_duration
 
 MOST_ROWS = 10_000
 _MOST_BYTES = 8 * 2**20
-# No usual section is as long as this in kilometres, or as short in metres.
+# Distances without a unit are kilometres if their median is below this, and else metres.
 _KILOMETRES_BELOW = 200
-# Minutes and seconds differ by more than these speeds do, so only one of them fits.
+# Times without a unit take the one that gives such speeds. The range is under 60-fold, so only one unit can fit.
 _USUAL_SPEEDS = (6 * KMH, 350 * KMH)
 _POSSIBLE_SPEEDS = (0.1 * KMH, 1000 * KMH)
 _TIME_UNITS = {"minutes": 60.0, "seconds": 1.0, "hours": 3600.0}
 # A row of totals, or the fence of a table that was pasted as Markdown.
 _NO_SECTION = re.compile(r"(grand )?(total|sum)s?\W*|```\w*", re.I)
-_NOTHING = re.compile(r"[-–—]*|0[0:.,]*(e[+-]?\d+)? ?[a-z]*", re.I)
-_LAYOUT = "Name the columns as in: from, to, distance (km), running time (min)."
+_EMPTY_CELL = re.compile(r"[-–—]*|0[0:.,]*(e[+-]?\d+)? ?[a-z]*", re.I)
+_HEADINGS_REMEDY = "Name the columns as in: from, to, distance (km), running time (min)."
 
-# A cell's number, and the metres or seconds of one, if the cell or its heading says.
+# A cell's number, and the size of its unit in metres or seconds, if the cell or its heading names one.
 _Amount = tuple[float, float | None]
 _Cells = Mapping[str, str]
-# A row as it was read: after a fault, an amount is None.
-_Found = tuple[int, str, str, _Amount | None, _Amount | None]
+# A row's line number, stations, length and time. An amount that could not be read is None.
+_ParsedRow = tuple[int, str, str, _Amount | None, _Amount | None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,11 +52,11 @@ def read_sections(
     limits.check_count(source.text.count("\n") - 1, MOST_ROWS, "rows", source.path)
     header, columns = find_columns(source)
     if not columns.keys() & {"length", "position", "km"}:
-        source.fault("missing-column", header, "There is no column of distances.", _LAYOUT)
+        source.fault("missing-column", header, "There is no column of distances.", _HEADINGS_REMEDY)
     if "time" not in columns and not columns.keys() >= {"arrival", "departure"}:
-        source.fault("missing-column", header, "There is no column of running times.", _LAYOUT)
+        source.fault("missing-column", header, "There is no column of running times.", _HEADINGS_REMEDY)
     source.raise_faults()
-    # Keys that no heading spells, so that only the columns found are read.
+    # read_table also takes a key as a heading, so the keys are worded to match none.
     wanted = {f"column of {kind}": (column.heading,) for kind, column in columns.items()}
     lines = [
         (line, dict(zip(columns, cells.values(), strict=True))) for line, cells in table.read_table(source, wanted)
@@ -96,31 +96,33 @@ class _Reader:
         found = self._by_station(lines) if self._is_by_station and lines else self._by_section(lines)
         return [_Row(line, a, b, length, time) for line, a, b, length, time in found if length and time]
 
-    def _by_section(self, lines: Sequence[tuple[int, _Cells]]) -> list[_Found]:
+    def _by_section(self, lines: Sequence[tuple[int, _Cells]]) -> list[_ParsedRow]:
         if self._is_position and lines:
             problem = f"'{self._columns[self._distance].heading}' holds positions, and no column names the stations."
-            raise refuse("missing-column", problem, _LAYOUT, self._source.path, self._header)
-        found: list[_Found] = []
+            raise refuse("missing-column", problem, _HEADINGS_REMEDY, self._source.path, self._header)
+        found: list[_ParsedRow] = []
         for line, cells in lines:
             origin, destination = cells.get("origin", cells.get("section", "")), cells.get("destination", "")
             found.append((line, origin, destination, self._length(line, cells), self._time(line, cells, cells, cells)))
         return found
 
-    def _by_station(self, lines: Sequence[tuple[int, _Cells]]) -> list[_Found]:
-        """A row's figures lead up to its station, or, where it is the last row that has none, on to the next."""
+    def _by_station(self, lines: Sequence[tuple[int, _Cells]]) -> list[_ParsedRow]:
+        """A row describes the section that ends at its station; if only the last row is empty, the one that starts."""
         lengths = [] if self._is_position else [self._distance]
         figures = [*lengths, *(["time"] if "time" in self._columns else [])]
-        is_open = [all(_NOTHING.fullmatch(lines[n][1][kind]) for kind in figures) for n in (0, -1)]
-        if not any(is_open) and len(figures) == 2:
+        ends_are_empty = [all(_EMPTY_CELL.fullmatch(lines[n][1][kind]) for kind in figures) for n in (0, -1)]
+        if not any(ends_are_empty) and len(figures) == 2:
             lines = [(self._header, {"station": ""}), *lines]
-        leads_on = is_open == [False, True]
+        describes_next = ends_are_empty == [False, True]
         positions = [self._length(*row) for row in lines] if self._is_position else []
         if self._is_position and None not in positions:
             self._check_order([line for line, _ in lines], [amount[0] for amount in positions if amount])
-        found: list[_Found] = []
+        found: list[_ParsedRow] = []
         for index, (before, after) in enumerate(pairwise(lines)):
-            line, cells = before if leads_on else after
-            length = _between(*positions[index : index + 2]) if self._is_position else self._length(line, cells)
+            line, cells = before if describes_next else after
+            length = (
+                _distance_between(*positions[index : index + 2]) if self._is_position else self._length(line, cells)
+            )
             time = self._time(line, cells, before[1], after[1])
             found.append((line, before[1]["station"], after[1]["station"], length, time))
         rising = [length[0] for *_, length, _ in found if length]
@@ -162,7 +164,7 @@ class _Reader:
         return None if value is None else (value, unit)
 
 
-def _between(first: _Amount | None, last: _Amount | None) -> _Amount | None:
+def _distance_between(first: _Amount | None, last: _Amount | None) -> _Amount | None:
     if first is None or last is None:
         return None
     if first[1] and last[1]:

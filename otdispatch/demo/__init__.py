@@ -18,8 +18,8 @@ from otdispatch.study.scenarios import entry_delays
 LINE = Path(__file__).with_name("pardubice.toml")
 
 # In lock-step from the first second, a run comes out the same on any machine, however busy.
-_IN_STEP = {"opentrack.sync": "lock-step", "opentrack.timeout": 30}
-_FLAT_OUT = ("--speed=0", "--start-paused")
+_LOCK_STEP = {"opentrack.sync": "lock-step", "opentrack.timeout": 30}
+_MOCK_FLAGS = ("--speed=0", "--start-paused")
 _CONFIG = """\
 # The demo's settings. Every key is described in docs/config.md.
 [model]
@@ -31,7 +31,9 @@ line = "{file}"
 
 
 @dataclass(frozen=True, slots=True)
-class _Line:
+class _BundledLine:
+    """`rule` is the config's [rule] table, and `origin` says what is real and what is invented."""
+
     rule: str
     scenario: int
     origin: str
@@ -39,11 +41,11 @@ class _Line:
 
 _LINES = {
     # Of the first 30 scenarios, this one's gain from dispatching is at their median.
-    "pardubice": _Line(
+    "pardubice": _BundledLine(
         'name = "expected-arrival"\nthreshold = "1min"', 30, "The line is real; its sidings and timetable are invented."
     ),
     # Of the first 20 scenarios, four lock up without dispatching. This one has the smallest entry delays.
-    "single-track": _Line('name = "first-come"', 16, "The line and its timetable are invented."),
+    "single-track": _BundledLine('name = "first-come"', 16, "The line and its timetable are invented."),
 }
 
 
@@ -138,7 +140,7 @@ def _run(project: Project, config: Path, delays: dict[str, float], record: Path)
         journeys.observe(event, output)
         decisions.extend(d for d in (output.decisions if output else ()) if d.action != "no")
 
-    stuck = run_against_mock(project.changed(_IN_STEP), config, delays, _FLAT_OUT, observe, record)["stuck"]
+    stuck = run_against_mock(project.changed(_LOCK_STEP), config, delays, _MOCK_FLAGS, observe, record)["stuck"]
     changes = {course: journey.change for course, journey in journeys.trains.items() if journey.change is not None}
     if len(changes) < len(delays) and not stuck:
         raise RunError("Trains did not arrive: their messages were lost.")

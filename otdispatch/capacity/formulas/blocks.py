@@ -15,7 +15,7 @@ class TrainType:
 
 @dataclass(frozen=True, slots=True)
 class Blocks:
-    """`fixed_time` is what a block is closed for beyond the train's passage: setting, sighting and release."""
+    """`fixed_time` is the part of a blocking time that does not depend on the train: setting, sighting, release."""
 
     length: float
     fixed_time: float
@@ -26,6 +26,7 @@ class Blocks:
 
 
 def check_mix(blocks: Blocks, slow: TrainType, fast: TrainType) -> None:
+    """Refuse impossible figures for a line with slow and fast trains."""
     positive(
         block_length=blocks.length,
         slow_speed=slow.speed,

@@ -1,4 +1,7 @@
-"""Refuse figures that no railway has. Each keyword is named as its flag on the command line is."""
+"""Refuse figures that no railway has.
+
+A keyword's name becomes the flag in the message: `block_length` is --block-length.
+"""
 
 from otdispatch.errors import Fault, InputError
 

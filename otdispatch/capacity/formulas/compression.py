@@ -13,14 +13,15 @@ from otdispatch.errors import refuse
 
 MOST_CONFIGURATIONS = 20_000
 MOST_FREIGHT_TRAINS = 1_000
-# Runs of one train through one section, over the whole family: some seconds of work.
+# The most runs of one train through one section that a family may need. That many take some seconds.
 MOST_SECTION_RUNS = 2_000_000
+# Times are rounded to this many decimals, so that floating-point error neither makes nor breaks a tie.
 _DIGITS = 6
 
 
 @dataclass(frozen=True, slots=True)
 class Configuration:
-    """The freight trains leave `shift` earlier than in the first configuration; `gap` parts two fast trains."""
+    """The freight trains leave `shift` earlier than in the first configuration; `gap` is between two fast trains."""
 
     number: int
     shift: float
@@ -33,7 +34,10 @@ class Configuration:
 
 @dataclass(frozen=True, slots=True)
 class Family:
-    """`best` and `worst` hold configurations' numbers, ties included. `spread` parts their reduction times."""
+    """Every timetable of one compression. `best` and `worst` hold configurations' numbers, ties included.
+
+    `spread` is how their reduction times differ.
+    """
 
     configurations: tuple[Configuration, ...]
     best: tuple[int, ...]
@@ -51,7 +55,7 @@ class Family:
     def timetable(self, number: int) -> list[TrainPath]:
         """Every train of one configuration, in order of departure."""
         chosen = self.configuration(number)
-        fast, freight = _build(self.line, chosen.shift, chosen.gap)
+        fast, freight = _timetable(self.line, chosen.shift, chosen.gap)
         earlier = [
             through_path(self.line.freight, freight[0].departure - count * self.line.headway, is_fast=False)
             for count in range(1, self.freight_trains - len(freight) + 1)
@@ -96,7 +100,7 @@ def compression(
     found, needed = [], 0
     for gap in gaps:
         for shift in shifts:
-            freight = _build(line, shift, gap)[1]
+            freight = _timetable(line, shift, gap)[1]
             needed = max(needed, len(freight))
             # Freight trains that leave between two fast ones keep their paths, so their time is not lost.
             lost = freight[-1].departure - freight[0].departure - (len(freight) - 2) * line.headway
@@ -114,14 +118,14 @@ def compression(
     return Family(configurations, best, worst, most - least, trains, line)
 
 
-def _build(line: MixedLine, shift: float, gap: float | None) -> tuple[list[TrainPath], list[TrainPath]]:
+def _timetable(line: MixedLine, shift: float, gap: float | None) -> tuple[list[TrainPath], list[TrainPath]]:
     fast = [through_path(line.fast, departure, is_fast=True) for departure in ([0.0] if gap is None else [0.0, gap])]
     return fast, insert(line, fast, -least_lead(line) - shift)
 
 
 def _gaps(line: MixedLine, shifts: list[float], separation: float | None, gap_step: float) -> list[float | None]:
     if separation is None:
-        apart = least_lead(line) + max(_build(line, shift, None)[1][-1].departure for shift in shifts)
+        apart = least_lead(line) + max(_timetable(line, shift, None)[1][-1].departure for shift in shifts)
         count = max(1, math.ceil(round((apart - line.headway) / gap_step, _DIGITS)))
     else:
         positive(separation=separation)

@@ -1,4 +1,4 @@
-"""Draw freight trains, as close as headways allow, around fast trains whose times are fixed."""
+"""Schedule freight trains, as close as headways allow, around fast trains whose times are fixed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class Running:
 
 @dataclass(frozen=True, slots=True)
 class MixedLine:
-    """`headway` parts two freight trains.
+    """A line with freight and fast trains. `headway` is the least time between two freight trains.
 
     A freight train is at least `arrival_headway` ahead of a fast one, or at least `departure_headway` behind it.
     """
@@ -71,7 +71,7 @@ class TrainPath:
 
 def through_path(running: Running, departure: float, *, is_fast: bool) -> TrainPath:
     """From a start at the first station to a stop at the last."""
-    return TrainPath(is_fast, tuple(_run(running, 0, len(running.times), departure)))
+    return TrainPath(is_fast, tuple(_section_times(running, 0, len(running.times), departure)))
 
 
 def least_lead(line: MixedLine) -> float:
@@ -90,14 +90,15 @@ def insert(line: MixedLine, fast: Sequence[TrainPath], first_departure: float) -
 
 
 def _next_freight(line: MixedLine, fast: Sequence[TrainPath], ahead: TrainPath) -> TrainPath:
+    """The train behind `ahead`. It runs as far as it can before each fast train, and is overtaken there."""
     sections: list[tuple[float, float]] = []
     stops, ready = [], -inf
     for passed in range(len(fast) + 1):
         leaders = [(ahead, line.headway), *((train, line.departure_headway) for train in fast[:passed][-1:])]
         start = len(sections)
-        end, departure = _furthest(line, start, ready, leaders, fast[passed] if passed < len(fast) else None)
+        end, departure = _furthest_stop(line, start, ready, leaders, fast[passed] if passed < len(fast) else None)
         if end > start:
-            sections += _run(line.freight, start, end, departure)
+            sections += _section_times(line.freight, start, end, departure)
             if end == len(line.freight.times):
                 break
             stops.append(end + 1)
@@ -105,7 +106,7 @@ def _next_freight(line: MixedLine, fast: Sequence[TrainPath], ahead: TrainPath) 
     return TrainPath(False, tuple(sections), tuple(stops))
 
 
-def _furthest(
+def _furthest_stop(
     line: MixedLine, start: int, ready: float, leaders: Sequence[tuple[TrainPath, float]], follower: TrainPath | None
 ) -> tuple[int, float]:
     """The furthest station at which a freight train can stop ahead of `follower`, and when it sets off for there."""
@@ -131,7 +132,7 @@ def _furthest(
     return found
 
 
-def _run(running: Running, start: int, end: int, departure: float) -> list[tuple[float, float]]:
+def _section_times(running: Running, start: int, end: int, departure: float) -> list[tuple[float, float]]:
     times = list(running.times[start:end])
     times[0] += running.starting
     times[-1] += running.braking

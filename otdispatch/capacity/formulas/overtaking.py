@@ -29,11 +29,12 @@ class OvertakingPosition:
 
 @dataclass(frozen=True, slots=True)
 class BlockingPath:
-    """One train's way through the blocking-time diagram."""
+    """One train in the blocking-time diagram."""
 
     is_fast: bool
-    # Its head's times and distances, and for each block the times at which it is closed and opened again.
+    # The times and distances of the train's head.
     path: tuple[tuple[float, float], ...]
+    # For each block, when the train closes it and when it is free again.
     blocking: tuple[tuple[float, float], ...]
 
 
@@ -59,11 +60,11 @@ class Overtaking:
         position, found = self.at(block), []
         for pair in range(pairs):
             start = pair * position.cycle
-            found.append(self._visit(start, block, position.dwell, is_fast=False))
-            found.append(self._visit(start + position.headway_slow_fast, block, 0.0, is_fast=True))
+            found.append(self._blocking_path(start, block, position.dwell, is_fast=False))
+            found.append(self._blocking_path(start + position.headway_slow_fast, block, 0.0, is_fast=True))
         return found
 
-    def _visit(self, start: float, block: int, dwell: float, *, is_fast: bool) -> BlockingPath:
+    def _blocking_path(self, start: float, block: int, dwell: float, *, is_fast: bool) -> BlockingPath:
         train, length, count = self.fast if is_fast else self.slow, self.blocks.length, self.positions[-1].block
         entries = [start + n * length / train.speed + dwell * (n >= block - 1) for n in range(count + 1)]
         siding, leaves = (block - 1) * length, entries[block - 1]
@@ -87,8 +88,8 @@ def overtaking(count: int, blocks: Blocks, slow: TrainType, fast: TrainType, per
         problem = f"The period must lie between one slow train's run, {span(slow_run + dwell)} min, and a year."
         raise refuse("bad-value", problem, "Change --hours.")
 
-    def capacity(slow_fast: float, fast_slow: float, stands: float) -> float:
-        return (period - slow_run - stands + period - fast_run - slow_fast) / (slow_fast + fast_slow) + 2
+    def capacity(slow_fast: float, fast_slow: float, waiting: float) -> float:
+        return (period - slow_run - waiting + period - fast_run - slow_fast) / (slow_fast + fast_slow) + 2
 
     headways = {block: _headways(count, block, blocks, slow, fast) for block in range(2, count + 1)}
     shortest = min(map(sum, headways.values()))
@@ -103,7 +104,10 @@ def overtaking(count: int, blocks: Blocks, slow: TrainType, fast: TrainType, per
 
 
 def _headways(n: int, m: int, blocks: Blocks, slow: TrainType, fast: TrainType) -> tuple[Fraction, Fraction]:
-    """Equations 7, 9 and 10, in exact fractions so that rounding neither makes nor breaks a tie."""
+    """Slow to fast and fast to slow, for overtaking at block m of n: the paper's equations 7, 9 and 10.
+
+    They are exact fractions, so that rounding neither makes nor breaks a tie.
+    """
     block, fixed = Fraction(blocks.length), Fraction(blocks.fixed_time)
     slow_block, slow_tail = block / Fraction(slow.speed), Fraction(slow.length) / Fraction(slow.speed)
     fast_block, fast_tail = block / Fraction(fast.speed), Fraction(fast.length) / Fraction(fast.speed)

@@ -14,7 +14,7 @@ from otdispatch.units import DAY, KMH
 EFFICIENCY = 0.7
 OPERATING_TIME = 450.0
 
-# Its first and last station, its length and its running time.
+# A section's first and last station, its length and its running time.
 Section = tuple[str, str, float, float]
 
 
@@ -113,5 +113,5 @@ def bottlenecks(sections: Sequence[Section]) -> Bottlenecks:
     )
 
 
-def _is_below(speed: float, mark: float) -> bool:
-    return speed < mark and not math.isclose(speed, mark)
+def _is_below(speed: float, limit: float) -> bool:
+    return speed < limit and not math.isclose(speed, limit)

@@ -13,6 +13,7 @@ from otdispatch.errors import refuse
 from otdispatch.units import DAY, span
 
 MOST_TRAINS_IN_A_CYCLE = 10_000
+# Quotients are rounded to this many decimals first, so that floating-point error cannot add or lose a train.
 _DIGITS = 9
 
 
@@ -79,10 +80,13 @@ def track(
     if longest_cycle / min(fast_headway, slow_headway) > MOST_TRAINS_IN_A_CYCLE:
         problem = f"A cycle would hold more than {MOST_TRAINS_IN_A_CYCLE:,} trains."
         raise refuse("too-large", problem, "Lower --longest-cycle.")
-    spaced = fast_headway * max(1, math.ceil(round(slow_headway / fast_headway, _DIGITS)))
+    widened_headway = fast_headway * max(1, math.ceil(round(slow_headway / fast_headway, _DIGITS)))
 
-    def shared(crossing: float, pair: float) -> SharedTrack:
-        """`pair` is the cycle of one train of each type, and each further train adds its headway."""
+    def shared(conflict_time: float, pair: float) -> SharedTrack:
+        """`pair` is the cycle of one train of each type, and each further train adds its headway.
+
+        One siding is needed for each slow train that sets off within the `conflict_time` of a fast one.
+        """
 
         def grouped(fast_count: int, slow_count: int) -> Groups:
             cycle = pair + (fast_count - 1) * fast_headway + (slow_count - 1) * slow_headway
@@ -92,10 +96,10 @@ def track(
         if spare < 0:
             problem = f"One train of each type needs {span(pair)} min, which is more than the longest cycle."
             raise refuse("bad-value", problem, "Raise --longest-cycle.")
-        equal, sidings = _most(spare, fast_headway + slow_headway), crossing / spaced
-        best = max((grouped(*sizes) for sizes in _sizes(spare, fast_headway, slow_headway)), key=_merit)
-        capacity = period / fast_headway + period / spaced
-        with_sidings = WithSidings(sidings, math.ceil(round(sidings, _DIGITS)), spaced, capacity)
+        equal, sidings = _largest_group(spare, fast_headway + slow_headway), conflict_time / widened_headway
+        best = max((grouped(*sizes) for sizes in _candidate_sizes(spare, fast_headway, slow_headway)), key=_merit)
+        capacity = period / fast_headway + period / widened_headway
+        with_sidings = WithSidings(sidings, math.ceil(round(sidings, _DIGITS)), widened_headway, capacity)
         return SharedTrack(grouped(1, 1), grouped(equal, equal), best, groups and grouped(*groups), with_sidings)
 
     both_ways, catching_up = (
@@ -111,16 +115,17 @@ def track(
     )
 
 
-def _most(spare: float, headway: float) -> int:
+def _largest_group(spare: float, headway: float) -> int:
     return 1 + max(0, math.floor(round(spare / headway, _DIGITS)))
 
 
-def _sizes(spare: float, fast_headway: float, slow_headway: float) -> Iterator[tuple[int, int]]:
+def _candidate_sizes(spare: float, fast_headway: float, slow_headway: float) -> Iterator[tuple[int, int]]:
     """Capacity only rises or only falls as one group grows, so the fast group is either one train or all that fit."""
-    for slow_count in range(1, _most(spare, slow_headway) + 1):
+    for slow_count in range(1, _largest_group(spare, slow_headway) + 1):
         yield 1, slow_count
-        yield _most(spare - (slow_count - 1) * slow_headway, fast_headway), slow_count
+        yield _largest_group(spare - (slow_count - 1) * slow_headway, fast_headway), slow_count
 
 
 def _merit(groups: Groups) -> tuple[float, int]:
+    """Capacity first, and among equals the most even groups."""
     return round(groups.capacity, 6), -abs(groups.fast - groups.slow)

@@ -35,9 +35,9 @@ def time(help_: str) -> Any:
 
 
 def times(text: str, flag: str) -> tuple[float, ...]:
-    """Durations parted by commas, or by semicolons where they have decimal commas."""
+    """Durations separated by commas, or by semicolons where they have decimal commas."""
     if ";" not in text and re.search(r"(^|,)\s*\d+,\d+\s*[a-z]", text, re.I):
-        problem = f"In {flag}, a comma may part two times or mark decimals."
+        problem = f"In {flag}, a comma may separate two times or mark decimals."
         raise refuse("bad-value", problem, "Give every time its unit, and write decimals as in 7.5min.")
     try:
         return tuple(parse_duration(part) for part in text.split(";" if ";" in text else ","))
@@ -57,7 +57,7 @@ SlowSpeed = Annotated[float, number("KM/H", "The slow train's speed.")]
 SlowLength = Annotated[float, number("METRES", "The slow train's length.")]
 FastSpeed = Annotated[float, number("KM/H", "The fast train's speed.")]
 FastLength = Annotated[float, number("METRES", "The fast train's length.")]
-FixedTime = Annotated[float, time("What a block is closed for beyond a train's passage.")]
+FixedTime = Annotated[float, time("The time to set, sight and release a block.")]
 Hours = Annotated[float, number("HOURS", "The period for which trains are counted.")]
 OperatingTime = Annotated[float, time("Scott's time from one train's arrival to the next one's departure.")]
 Figure = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result as .svg, .pdf or .png.")]

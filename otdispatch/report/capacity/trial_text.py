@@ -60,7 +60,7 @@ def verdicts(model: Model, trial: SidingTrial) -> list[str]:
         sentences = [f"A {name} saves most: {with_interval(first.saved)} per train."]
         low = first.saved.low or 0.0
         if close := [place_of(model, c) for c in others if (c.saved.high or 0.0) >= low]:
-            sentences.append(f"Its interval overlaps that of {listed(close)}: more --scenarios may part them.")
+            sentences.append(f"Its interval overlaps that of {listed(close)}: more --scenarios may tell them apart.")
     else:
         sentences = [f"A {name} comes first, but with no clear saving: {with_interval(first.saved)} per train."]
     if first.is_second_track and trial.candidates and (siding := trial.candidates[0]).compared:

@@ -78,7 +78,7 @@ class Link:
 
 @dataclass(frozen=True, slots=True)
 class Drawing:
-    """A place that the template's own scripts fill, and find by this name."""
+    """An empty element that the page's scripts find by this name, and draw into."""
 
     name: str
 
@@ -126,7 +126,7 @@ def render(
 
 @cache
 def _environment() -> Environment:
-    """It keeps the templates that it has compiled."""
+    """Cached, so that each template is compiled only once."""
     environment = Environment(loader=PackageLoader("otdispatch.report.kit"), autoescape=True, undefined=StrictUndefined)
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["button"] = lambda cell: isinstance(cell, Button)

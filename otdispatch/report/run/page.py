@@ -89,7 +89,7 @@ def _mean(values: Iterable[float | None]) -> str:
 
 
 def _total(values: Iterable[float | None]) -> str:
-    """No wait is a dash, so that it is not read as one of no length."""
+    """A dash if no train waited, since 0:00 would read as a very short wait."""
     every = list(values)
     total = sum(value or 0.0 for value in every)
     return NOT_MEASURED if None in every else span(total) if total else "-"
