@@ -1,7 +1,7 @@
 """The blocking times of a model's trains, each alone on the line, and how much of the time they fill."""
 
 from bisect import bisect_left
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -10,7 +10,7 @@ from otdispatch.simulation.fleet import Fleet, TrainProfile
 from otdispatch.simulation.simulator import Simulator
 
 # For each piece of track, by its number, when a train closes it and when it is open again.
-Stairway = Mapping[int, tuple[float, float]]
+Stairway = dict[int, tuple[float, float]]
 # A stairway, with the time at which the timetable has it begin.
 TimedStairway = tuple[float, Stairway]
 
@@ -91,7 +91,7 @@ def compressed_time(trains: Sequence[Stairway]) -> float:
 
 def stairways(run: LoneRun, pieces: Collection[int], routes: Collection[str] | None = None) -> list[TimedStairway]:
     """One for each time that a run comes onto some track. With `routes`, only its use of those counts."""
-    found: list[tuple[float, dict[int, tuple[float, float]]]] = []
+    found: list[TimedStairway] = []
     is_inside = False
     for blocking in run.blockings:
         counts = routes is None or blocking.route in routes
@@ -101,7 +101,7 @@ def stairways(run: LoneRun, pieces: Collection[int], routes: Collection[str] | N
         if touched:
             found[-1][1].update(touched)
         is_inside = bool(touched)
-    return list(found)
+    return found
 
 
 def busiest_window(trains: Iterable[TimedStairway], window: float) -> Use:

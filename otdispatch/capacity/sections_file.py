@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from statistics import median
 
+from otdispatch.capacity.formulas.slow_sections import Section
 from otdispatch.capacity.section_columns import METRES, SECONDS, Column, find_columns, unit_in
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats import limits
@@ -44,9 +45,7 @@ class _Row:
     time: _Amount
 
 
-def read_sections(
-    path: str | PathLike[str], encoding: str | None = None
-) -> tuple[list[tuple[str, str, float, float]], list[Fault]]:
+def read_sections(path: str | PathLike[str], encoding: str | None = None) -> tuple[list[Section], list[Fault]]:
     """Each section's first and last station, metres and seconds; and warnings, such as of a unit that was guessed."""
     source = Source(Path(path), encoding, _MOST_BYTES)
     limits.check_count(source.text.count("\n") - 1, MOST_ROWS, "rows", source.path)
@@ -176,7 +175,7 @@ def _clock(text: str) -> float:
     return parse_clock(re.sub(r"^(\d\d?)[.,](\d\d)$", r"\1:\2", text))
 
 
-def _in_units(source: Source, header: int, rows: Sequence[_Row]) -> list[tuple[str, str, float, float]]:
+def _in_units(source: Source, header: int, rows: Sequence[_Row]) -> list[Section]:
     for row in rows:
         if min(row.length[0], row.time[0]) <= 0:
             source.fault(

@@ -10,7 +10,7 @@ from otdispatch.capacity.single_track import single_sections
 from otdispatch.errors import refuse
 from otdispatch.record.history import History, Trail
 from otdispatch.report.run.corridors import Corridor, Network, Stretch
-from otdispatch.report.run.lines import Line, PathPoint, last_move, line_of, project
+from otdispatch.report.run.lines import Line, PathPoint, last_move, line_of, place_of, project
 from otdispatch.report.run.results import Comparison
 from otdispatch.units import DAY, clock
 
@@ -89,6 +89,11 @@ class Diagram:
     def pieces(self, corridor: Corridor, line: Line, points: Sequence[PathPoint]) -> Iterator[list[PathPoint]]:
         """The parts of a line's actual or planned path that lie on a corridor, in metres along the corridor."""
         return (piece for stretch in self.stretches(corridor, line) if len(piece := project(points, stretch)) > 1)
+
+    def places(self, corridor: Corridor, line: Line, position: float) -> list[float]:
+        """Where a position on a line's itinerary lies on a corridor: nowhere, or once for each stretch that has it."""
+        stretches = self.stretches(corridor, line)
+        return [place_of(position, stretch) for stretch in stretches if stretch[0][0] <= position <= stretch[-1][0]]
 
     def title(self, corridor: Corridor) -> str:
         """Its ends, and a station in between if another corridor has the same ends."""

@@ -143,12 +143,10 @@ class _Layers:
                 self._add(bars, color=WAIT_COLOURS[kind], linewidth=width, zorder=1.5, gid=f"{kind}-waits")
                 yield Patch(color=WAIT_COLOURS[kind]), name
         points = [
-            (deadlock.time, place_of(deadlock.position, stretch))
+            (deadlock.time, place)
             for line in self._diagram.every_line
-            if (deadlock := line.deadlock)
-            for stretch in self._diagram.stretches(self._corridor, line)
-            if stretch[0][0] <= deadlock.position <= stretch[-1][0]
-            and self._window[0] <= deadlock.time <= self._window[1]
+            if (deadlock := line.deadlock) and self._window[0] <= deadlock.time <= self._window[1]
+            for place in self._diagram.places(self._corridor, line, deadlock.position)
         ]
         if points:
             yield self._axes.plot(*zip(*points, strict=True), "x", color=LOSS, markersize=5)[0], "Deadlock"
@@ -200,13 +198,10 @@ class _Layers:
 
     def _waits(self, line: Line) -> list[tuple[DrawnWait, float]]:
         return [
-            (wait, place_of(wait.position, stretch))
+            (wait, place)
             for wait in line.waits
-            for stretch in self._diagram.stretches(self._corridor, line)
-            if wait.length
-            and stretch[0][0] <= wait.position <= stretch[-1][0]
-            and wait.start < self._window[1]
-            and wait.end > self._window[0]
+            if wait.length and wait.start < self._window[1] and wait.end > self._window[0]
+            for place in self._diagram.places(self._corridor, line, wait.position)
         ]
 
     def _stairs(self, line: Line) -> Iterator[list[PathPoint]]:
