@@ -111,7 +111,7 @@ def test_trying_sidings_ranks_them_on_a_page_in_which_names_stay_text():
         (f"line {VALLEY} --output mine.svg", "exists already"),
         (f"line {VALLEY} --station BIR", "--try-sidings"),
         (f"{COMPRESSION} --draw 3", "numbered 1 to 2"),
-        ("compression --freight-times 7,5min --fast-times 4,2min", "may part two times or mark decimals"),
+        ("compression --freight-times 7,5min --fast-times 4,2min", "may separate two times or mark decimals"),
         ("compression --freight-times 9min,soon --fast-times 4min,4min", "'soon' is not a duration"),
         (f"{TRACK} --fast-group 3", "go together"),
         (f"bottlenecks {SECTIONS} --course G", "for a config"),

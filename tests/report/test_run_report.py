@@ -122,7 +122,18 @@ def test_the_demo_leaves_a_report_and_commands_that_work(tmp_path, capsys, monke
     assert (figure[1], study[0], Path(study[1]).is_file()) == (replay[1], "study", True)
 
 
-def test_a_figure_credits_the_data_that_the_model_was_made_from(tmp_path):
+def test_the_page_and_the_figure_credit_the_data_that_the_model_was_made_from(tmp_path):
     project = project_of(railway()).changed({"model.provenance": "Track by Invented Maps."})
-    figure = report(write_record(tmp_path / "run.jsonl", project, {}), figure=tmp_path / "d.svg").figure
-    assert "Track by Invented Maps." in etree.parse(figure).getroot().itertext()
+    result = report(write_record(tmp_path / "run.jsonl", project, {}), figure=tmp_path / "d.svg")
+    assert "Track by Invented Maps." in svg_texts(result.figure)
+    assert paragraphs(result.page).count("Track by Invented Maps.") == 1
+
+
+def test_a_log_is_drawn_on_the_model_of_the_record_that_it_is_compared_with(tmp_path):
+    record, log = overtaking(tmp_path), tmp_path / "other.txt"
+    messages = '<simStarted time="0"/>', '<trainDeparture trainID="G" stationID="A" time="28800" delay="0"/>'
+    log.write_text("\n".join(messages), encoding="utf-8")
+    text = paragraphs(report(log, against=record).page)
+    assert "Another program's log" in text
+    assert "arrived with run.jsonl but not with other.txt" in text
+    assert "invented" not in text

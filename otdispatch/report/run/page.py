@@ -31,6 +31,8 @@ def run_page(
     history, comparison = diagram.history, diagram.comparison
     notes = comparing.summary(history, comparison) if comparison else []
     notes += [f"{warning.problem} {warning.remedy}" for warning in warnings]
+    provenance = history.territory.settings.model.provenance
+    notes += [provenance] if provenance and not any(provenance in note for note in notes) else []
     notes += _failures(history, "")
     notes += _failures(comparison.other, f"With {comparison.labels[1]}: ") if comparison else []
     sections = [Section("", notes if results else [*notes, "No train ran."], "notes")]
