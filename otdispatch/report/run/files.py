@@ -10,7 +10,7 @@ from otdispatch.formats.output import check_free, unused, write_bytes
 from otdispatch.formats.station_names import one_code_for
 from otdispatch.project import AnyPath, Project
 from otdispatch.record.history import History, invented_warning, read_history
-from otdispatch.record.logs import Log, open_record
+from otdispatch.record.logs import is_record, open_record
 from otdispatch.record.reader import Record
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.run.comparing import summary
@@ -85,14 +85,12 @@ def report(
 
 def _opened(record: AnyPath, against: AnyPath | None, config: AnyPath | Project | None) -> tuple[Record, Record | None]:
     """Without a config, a log that is compared with a record takes the record's model."""
-    source = open_record(record, config)
     if against is None:
-        return source, None
-    other = open_record(against, config)
-    if config is None and isinstance(source, Log) != isinstance(other, Log):
-        header = (other if isinstance(source, Log) else source).header
-        return _opened(record, against, Project(header.model, header.settings))
-    return source, other
+        return open_record(record, config), None
+    if config is None and len(records := list(filter(is_record, map(Path, (record, against))))) == 1:
+        header = Record(records[0]).header
+        config = Project(header.model, header.settings)
+    return open_record(record, config), open_record(against, config)
 
 
 def _beside(record: Path, *, overwrite: bool) -> Path:
