@@ -89,10 +89,11 @@ class Vehicle:
     def locate(self) -> tuple[float, float, float] | None:
         """Position, speed and acceleration; None once it has run off the end of its track."""
         vehicle = libsumo.vehicle
-        if self.id not in vehicle.getIDList():
+        try:
+            edge = vehicle.getRoadID(self.id)
+        except libsumo.TraCIException:
             self.id = ""
             return None
-        edge = vehicle.getRoadID(self.id)
         while self._edges[self._head].id != edge:
             self._head += 1
         position = self._starts[self._head] + min(vehicle.getLanePosition(self.id), self._edges[self._head].length)
