@@ -14,7 +14,7 @@ import psutil
 import pytest
 from structlog.testing import capture_logs
 
-from mock_opentrack.faults import Faults
+from mock_opentrack.faults import Faults, TimedFault
 from mock_opentrack.run import Plan, Run
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.formats.opentrack.runfile import run_span
@@ -209,7 +209,7 @@ def left_alone_and_then_resumed(mock):
 def test_a_pause_that_the_user_makes_while_nobody_listens_is_left_to_the_user(tmp_path, mode):
     def soon_after_a_step(mock, command):
         if is_time := command is None and mock.now > parse_clock("07:37") and mock.now % 30 == 5:
-            mock._timed.append((mock.now + 1, "user-pause", "", PATIENCE))
+            mock._timed.append(TimedFault(mock.now + 1, "user-pause", "", PATIENCE))
         return is_time
 
     project = on_free_ports(four_trains(), mode)
