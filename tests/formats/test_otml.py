@@ -9,8 +9,8 @@ def read(tmp_path, *types):
     return list(read_signals(document.source, document.xml)), document.source.warnings
 
 
-def test_distant_signals_are_left_out(tmp_path):
-    assert read(tmp_path, 1, 2, 24, 25, 3, 27) == (["Line_0", "Line_1", "Line_2", "Line_3"], [])
+def test_distant_and_shunting_signals_are_left_out(tmp_path):
+    assert read(tmp_path, 1, 2, 24, 25, 3, 27, "shunting") == (["Line_0", "Line_1", "Line_2", "Line_3"], [])
 
 
 def test_an_unknown_type_counts_as_a_main_signal_and_is_named_once(tmp_path):

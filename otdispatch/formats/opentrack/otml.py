@@ -9,16 +9,16 @@ from otdispatch.model import Model
 
 # OpenTrack writes numbers. Files that other programs have converted use words.
 _MAIN_TYPES = ("1", "2", "24", "25", "main", "combined")
-_DISTANT_TYPES = ("3", "27", "distant")
+_OTHER_TYPES = ("3", "27", "distant", "shunting")
 
 
 def read_signals(source: Source, root: Element) -> dict[str, int | None]:
-    """The keys of the vertices that carry a main signal, each with its line. A distant signal ends no track."""
+    """The keys of the vertices that carry a main signal, each with its line. Other signals end no track."""
     signals: dict[str, int | None] = {}
     unknown_types: dict[str, list[int | None]] = {}
     for signal in xml.find_all(root, "*/signal"):
         vertex, kind = xml.required(source, signal, "element"), signal.get("type", "main").strip().lower()
-        if vertex and kind not in _DISTANT_TYPES:
+        if vertex and kind not in _OTHER_TYPES:
             signals[vertex] = xml.line_of(signal)
             if kind not in _MAIN_TYPES:
                 unknown_types.setdefault(kind, []).append(signals[vertex])
