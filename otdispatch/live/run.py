@@ -14,7 +14,7 @@ from otdispatch.formats.output import unused
 from otdispatch.live.agent import Agent
 from otdispatch.live.handover import NoteKeeper, note_path, read_note
 from otdispatch.live.run_log import RunSummary
-from otdispatch.live.signals import Stoppable, stop_signals
+from otdispatch.live.signals import stop_signals
 from otdispatch.project import AnyPath, Project
 
 _log = structlog.get_logger()
@@ -45,7 +45,7 @@ def run(
         file = unused(file)
         _log.warning(f"{record} holds a run that was cut short, so the record goes on in {file}.")
     keeper = NoteKeeper(notes, None if record is None else Path(record))
-    agents: list[Stoppable] = []
+    agents: list[Agent] = []
     # The handlers are in place before anyone can see the port open.
     with stop_signals(agents), Agent(project, record=file, overwrite=overwrite, keeper=keeper) as agent:
         agents.append(agent)

@@ -5,22 +5,12 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Protocol
 
-
-class Stoppable(Protocol):
-    def request_stop(self) -> int:
-        """Returns how often a stop has been requested."""
-
-    def hang_up(self) -> None:
-        """The terminal has closed, but the process may run on."""
-
-    def request_exit(self) -> None:
-        """The process has a few seconds left."""
+from otdispatch.live.agent import Agent
 
 
 @contextmanager
-def stop_signals(agents: list[Stoppable]) -> Iterator[None]:
+def stop_signals(agents: list[Agent]) -> Iterator[None]:
     """Pass signals on to the agent in the list. While there is none, they raise KeyboardInterrupt."""
 
     def stop(_number: int, _frame: object) -> None:
