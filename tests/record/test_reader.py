@@ -47,6 +47,14 @@ def test_the_frozen_sample_of_version_2_still_reads_and_replays():
     assert [(order.action, order.others) for order in explain(sample, "G 3").journey.orders] == [("wait", ["RB 2"])]
 
 
+def test_the_frozen_sample_of_version_3_still_reads():
+    sample = SAMPLE.parents[1] / "record-v3" / "run.jsonl"
+    courses = Record(sample).header.model.courses
+    assert (courses["RB 1"].mean_delay, courses["RB 2"].connections[0].is_turn_round) == (90, True)
+    assert [explain(sample, train).journey.arrived for train in courses] == [True, True]
+    assert replay(sample).warnings == []
+
+
 @pytest.mark.parametrize(
     "data",
     [gzip.compress(DATA), b"\xef\xbb\xbf" + DATA.replace(b"\n", b"\r\n\r\n"), DATA.decode().encode("utf-16")],
