@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from otdispatch import progress
-from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import refuse
-from otdispatch.messages import Event, EventName
 from otdispatch.model import Model
 from otdispatch.project import Project
-from otdispatch.record.journeys import Journeys
+from otdispatch.record.history import histories
 from otdispatch.record.reader import Record
 from otdispatch.simulation.calibration import Calibration, Observed, needs_calibration
 from otdispatch.simulation.fleet import Fit, Fleet
@@ -81,25 +80,21 @@ def _rms(errors: Iterable[float]) -> float:
 
 
 def _observed(project: Project, setting: str) -> Observed:
-    model, path = project.model, project.path(setting)
+    """Each course's shortest recorded time between two neighbouring calls that have planned times."""
+    record = Record(project.path(setting))
+    record.header = replace(record.header, model=project.model)
     shortest: dict[str, dict[tuple[int, int], float]] = {}
-    territory = Territory(model, project.settings)
-    journeys, left = Journeys(territory), dict[str, tuple[int, float]]()
-    for _, event in Record(path):
-        if not isinstance(event, Event) or event.time is None:
-            continue
-        if event.name == EventName.SIM_STARTED:
-            journeys, left = Journeys(territory), {}
-        call = journeys.observe(event)
-        if call is None or call.first_time is None:
-            continue
-        index = journeys.trains[event.train].call
-        first, since = left.get(event.train, (index, 0.0))
-        if first != index:
-            times = shortest.setdefault(event.train, {})
-            times[first, index] = min(event.time - since, times.get((first, index), math.inf))
-        left[event.train] = (index, event.time)
+    for trail in (trail for history in histories(record) for trail in history.trails.values()):
+        timed = [
+            (timing.call, timing.time)
+            for timing in trail.timings
+            if timing.call is not None and timing.delay is not None
+        ]
+        for (first, left), (last, arrived) in pairwise(timed):
+            if first != last:
+                times = shortest.setdefault(trail.id, {})
+                times[first, last] = min(arrived - left, times.get((first, last), math.inf))
     if not shortest:
         remedy = "Record a run of this model with train messages on, or remove simulation.calibration_record."
-        raise refuse("no-times", "It holds no running times of this model's courses.", remedy, path)
+        raise refuse("no-times", "It holds no running times of this model's courses.", remedy, record.path)
     return shortest

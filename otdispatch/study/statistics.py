@@ -49,11 +49,6 @@ def estimate(values: Sequence[float]) -> Estimate:
     return Estimate(mean, mean - half, mean + half)
 
 
-def paired(first: Sequence[float], second: Sequence[float]) -> Estimate:
-    """The first less the second, scenario by scenario."""
-    return estimate([a - b for a, b in zip(first, second, strict=True)])
-
-
 def mean_changes(outcomes: Sequence[Outcome], weights: Mapping[str, float]) -> list[float]:
     """For each scenario, the weighted mean change in delay of the courses that `weights` names."""
     means = []

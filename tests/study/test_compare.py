@@ -9,7 +9,7 @@ from otdispatch.record.journeys import Journeys
 from otdispatch.record.reader import Record
 from otdispatch.study.compare import record_scenario, study
 from otdispatch.study.executors import local
-from otdispatch.study.statistics import Estimate, mean_changes, paired
+from otdispatch.study.statistics import Estimate, mean_changes
 from tests.support.replays import assert_replays
 from tests.support.small_line import CRAWLING_FREIGHT, small_line
 
@@ -26,7 +26,7 @@ def test_two_identical_rules_differ_by_exactly_zero(tmp_path):
         mean_changes(runs, dict.fromkeys(project.model.courses, 1)) for runs in result.outcomes.values()
     )
     assert len(set(first)) > 1
-    assert paired(first, second) == Estimate(0, 0, 0)
+    assert first == second
 
 
 def test_a_rule_that_never_holds_differs_from_no_dispatching_by_exactly_zero(tmp_path):

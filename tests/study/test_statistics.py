@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.statistics import Estimate, estimate, mean_changes, paired
+from otdispatch.study.statistics import Estimate, estimate, mean_changes
 
 
 @pytest.mark.parametrize("scenarios", [4, 30])
@@ -11,7 +11,7 @@ def test_intervals_cover_a_known_difference_95_times_in_100(scenarios):
     # The luck of a scenario is shared by both rules, and dwarfs their difference.
     luck = random.exponential(300, (trials, scenarios))
     dispatched = luck - 20 + random.normal(0, 15, luck.shape)
-    intervals = [paired(a, b) for a, b in zip(dispatched.tolist(), luck.tolist(), strict=True)]
+    intervals = [estimate(differences) for differences in (dispatched - luck).tolist()]
     assert sum(i.low <= -20 <= i.high for i in intervals) / trials == pytest.approx(0.95, abs=0.012)
 
 
