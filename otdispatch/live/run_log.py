@@ -1,4 +1,4 @@
-"""What the agent puts down of its work: the log, the record and the closing summary."""
+"""What the agent writes about its work: the log, the record and the closing summary."""
 
 import time
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ _log = structlog.get_logger()
 class RunSummary:
     """What an agent did in all its runs. `errors` counts failures of the rule, the record and the wire.
 
-    `waits` counts the orders to wait that were no holds: those of the guard and of a plan.
+    `holds` counts the holds that ended in a release, and `waits` the `wait` decisions of the guard and of a plan.
     """
 
     runs: int = 0

@@ -9,14 +9,15 @@ from otdispatch.dispatch.decisions import Decision
 from otdispatch.messages import Command, CommandName
 from otdispatch.record.turns import Turn
 
-ACTS = ("hold", "cancel", "release", "wait", "proceed")
+# The decisions that do something to a train, as against a "no" or a warning.
+ORDERS = ("hold", "cancel", "release", "wait", "proceed")
 _WARNINGS = ("deadlock", "missed-stop")
 _ROUTE_COMMANDS = (CommandName.SET_ROUTE_ALLOWED, CommandName.SET_ROUTE_DISALLOWED)
 
 
 @dataclass(frozen=True, slots=True)
 class Difference:
-    """Two commands that should be one. Either is None where its side sent nothing."""
+    """A recorded command, and the one that the replay sent in its place. None stands for no command."""
 
     run: int
     line: int
@@ -28,7 +29,7 @@ class Difference:
 
 @dataclass(slots=True)
 class Change:
-    """The verdicts on a pair of trains at a station, when the two sides first acted differently.
+    """The verdicts on a pair of trains at a station, when record and replay first acted differently.
 
     A side that had given no verdict has None. `agreed_at` is when both came to hold the train after all.
     """
@@ -58,8 +59,8 @@ class _Pair:
     change: Change | None = None
 
 
-class Verdicts:
-    """Follows both sides' verdicts on the trains that are running."""
+class VerdictComparison:
+    """Keeps the recorded and the replayed verdict on each pair of running trains, to find where they differ."""
 
     def __init__(self) -> None:
         self._pairs: dict[str, dict[tuple[str, str], _Pair]] = {}
@@ -74,7 +75,7 @@ class Verdicts:
             for d in decisions:
                 if d.station or d.reason in _WARNINGS:
                     self._pairs.setdefault(d.train, {}).setdefault((d.other, d.station), _Pair()).verdicts[side] = d
-                    if d.action in ACTS or d.reason in _WARNINGS:
+                    if d.action in ORDERS or d.reason in _WARNINGS:
                         acts.setdefault((d.train, d.other, d.station), ([], []))[side].append(d)
         changes = []
         for (train, other, station), (theirs, ours) in acts.items():
@@ -88,15 +89,15 @@ class Verdicts:
         return changes
 
 
-class Ledger:
-    """Another program answers in its own time and order, so its route commands only have to match within a run."""
+class CommandTally:
+    """Counts a log's route commands against ours. Another program has its own timing, so their order is free."""
 
     def __init__(self) -> None:
         self.has_logged_commands = False
         self._balance: Counter[Command] = Counter()
         self._unmatched: dict[Command, tuple[int, int, float]] = {}
 
-    def enter(self, turn: Turn, time: float, logged: Sequence[Command], replayed: Sequence[Command]) -> None:
+    def add(self, turn: Turn, time: float, logged: Sequence[Command], replayed: Sequence[Command]) -> None:
         for sign, commands in ((-1, replayed), (1, logged)):
             for command in commands:
                 if command.name in _ROUTE_COMMANDS:

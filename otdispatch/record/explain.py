@@ -22,7 +22,7 @@ from otdispatch.units import clock
 NEVER_HOLDING = ("none", "first-come")
 
 _NOTES = ("warning", "error")
-# A train is still at a station for so long after it has passed the middle or left the platform.
+# A decision belongs to a station until so many seconds after the train has passed or left it.
 _LEAVING = 120.0
 
 

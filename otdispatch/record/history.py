@@ -1,4 +1,4 @@
-"""One recorded run: where each train went, whom it met and what was decided. No rule runs here."""
+"""One recorded run: where each train went, and what was decided. No rule runs here."""
 
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -23,7 +23,7 @@ from otdispatch.record.turns import Turn, check_run, turns
 UNKNOWN_CATEGORY = "Not in the model"
 
 # A train is not hindered by one that cleared its next route longer ago than this.
-_SIGHT = 120.0
+_HINDRANCE_SECONDS = 120.0
 _REPORTS = (EventName.TRAIN_POSITION_REPORT, EventName.TRAIN_STOPPED)
 
 
@@ -40,7 +40,7 @@ class Timing:
 
 @dataclass(slots=True)
 class Block:
-    """A train's use of one route, which is `step` of its way. A time is None if no message gave it.
+    """A train's use of one route, which is `step` of its route graph. A time is None if no message gave it.
 
     `behind` is the train that left this track only just before it came. `allowed` is when the dispatcher's
     permission took effect.
@@ -66,7 +66,7 @@ class Approach:
 
 @dataclass(slots=True)
 class Trail:
-    """`path` holds times, with metres along the main itinerary. A train that the model lacks has none."""
+    """One train's movements. `path` holds times with metres along its main itinerary; none if the model lacks it."""
 
     id: str
     schedule: Schedule | None
@@ -185,7 +185,9 @@ class History:
             elif block.entered is None:
                 before = next((b.entered for b in reversed(trail.blocks) if b.entered is not None), trail.entered)
                 block.entered = now
-                ahead = self._journeys.occupation.obstacles(trail.id, [event.route], max(before, now - _SIGHT))
+                ahead = self._journeys.occupation.obstacles(
+                    trail.id, [event.route], max(before, now - _HINDRANCE_SECONDS)
+                )
                 block.behind = ahead[-1].other if ahead else ""
         elif block and event.name == EventName.ROUTE_EXIT:
             block.left = now
@@ -210,7 +212,7 @@ class History:
         is_located = is_timetabled or (train.step and (event.name == EventName.ROUTE_ENTRY or event.name in _REPORTS))
         if is_located:
             _extend(trail.path, now, train.position)
-        self._meet(train, trail, now)
+        self._note_company(train, trail, now)
 
     def _name_connections(self, trail: Trail) -> None:
         for connection in trail.schedule.course.connections if trail.schedule else ():
@@ -222,7 +224,7 @@ class History:
                 if not wait.cause and wait.end in departures and wait.start < changed:
                     wait.cause, wait.other = "connection", connection.feeder
 
-    def _meet(self, train: Train, trail: Trail, now: float) -> None:
+    def _note_company(self, train: Train, trail: Trail, now: float) -> None:
         for visit in train.visits:
             if visit.opportunity and visit not in trail.approaches:
                 approach = trail.approaches[visit] = Approach(now)
@@ -233,14 +235,14 @@ class History:
 
 
 def _leave_blocks(trail: Trail, held: Container[str], now: float) -> None:
-    """Messages can be lost, and none comes for the last route."""
+    """Close the routes that it no longer holds: a `routeExit` can be lost, and none comes for the last route."""
     for block in trail.blocks:
         if block.left is None and block.route not in held:
             block.left = now
 
 
 def _extend(path: list[tuple[float, float]], time: float, position: float) -> None:
-    """A siding is not quite as long as the main track, so a position can seem to step back."""
+    """Add a point to a path. It never steps back, as it could where a siding is longer than the main track."""
     position = max(position, path[-1][1]) if path else position
     if path and (path[-1][0] == time or (len(path) > 1 and path[-2][1] == position)):
         path.pop()

@@ -13,7 +13,7 @@ from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.model import Call, Model
 from otdispatch.record.waits.occupation import Obstacle, Occupation, unexplained
-from otdispatch.record.waits.orders import ORDER_ACTIONS, Order, Wait, file_decision, file_wait
+from otdispatch.record.waits.orders import ORDER_ACTIONS, Order, Wait, add_decision, attribute_wait
 from otdispatch.record.waits.stands import Stands
 from otdispatch.settings import Settings
 
@@ -81,7 +81,7 @@ class Journeys:
         self.now = 0.0
         self.traffic = Traffic(territory, Journal())
         self.occupation = Occupation(self._model)
-        self._stands = Stands(self._model, self._file, is_reported=reports_stands)
+        self._stands = Stands(self._model, self._add_wait, is_reported=reports_stands)
         self.standing = self._stands.standing
 
     def observe(self, event: Event, output: Output | None = None) -> Call | None:
@@ -102,7 +102,7 @@ class Journeys:
         if name == EventName.TRAIN_CREATED and course in self.traffic.trains:
             self.traffic.delete(self.traffic.trains[course])
         before = self.traffic.trains.get(course)
-        is_news = self.traffic.track(event, now) is not None
+        has_changed = self.traffic.track(event, now) is not None
         train = self.traffic.trains.get(course)
         if train is None:
             if before and (journey := self.trains.get(course)):
@@ -117,7 +117,7 @@ class Journeys:
             self.trains[course] = Journey(delay)
             self._stands.create(train, now, delay or 0.0)
             return None
-        if not is_news:
+        if not has_changed:
             return None
         is_call = name in CALL_EVENTS and train.next_call > 0 and train.called_at == now
         was_reported = self._stands.is_reported
@@ -145,7 +145,7 @@ class Journeys:
         for decision in decisions:
             if decision.action in ORDER_ACTIONS and (journey := self.trains.get(decision.train)):
                 journey.holds += decision.action == "release"
-                file_decision(journey.orders, decision, self._visit(decision.train, decision.station))
+                add_decision(journey.orders, decision, self._visit(decision.train, decision.station))
 
     def finish(self) -> None:
         """The run or its record ends here. Counts the waits of the trains that still stand."""
@@ -160,8 +160,8 @@ class Journeys:
         calls, start = self._calls(train), max(0, self.trains[train].call)
         return next((number for number in range(start, len(calls)) if calls[number].station == station), None)
 
-    def _file(self, train: str, wait: Wait, onward: Sequence[str]) -> None:
-        """`onward` are the routes that the train needed to move on."""
+    def _add_wait(self, train: str, wait: Wait, onward: Sequence[str]) -> None:
+        """Name the cause of a wait, or of each part of it. `onward` are the routes that the train needed next."""
         journey = self.trains.setdefault(train, Journey())
         obstacles = self.occupation.obstacles(train, onward, wait.start - _APPROACH)
         ordered = (Obstacle(order.start, order.end, "") for order in journey.orders)
@@ -177,13 +177,13 @@ class Journeys:
             if part is not own:
                 near = (o.other for o in reversed(obstacles) if o.start < part.end and o.end >= part.start - _APPROACH)
                 part.other = next(near, "")
-                file_wait(journey.orders, part, self._visit(train, part.station), _APPROACH)
+                attribute_wait(journey.orders, part, self._visit(train, part.station), _APPROACH)
             is_sure = part.unfinished or not part.estimated or self._stands.is_reported
             if is_sure or part.cause or part.other or part.length >= _SHORTEST_FAILURE:
                 journey.waits.append(part)
 
     def _drop_estimates(self) -> None:
-        """Stands turn out to be reported, so there were none before the first report."""
+        """The simulator turns out to report stands. So those that were worked out before did not happen."""
         for journey in self.trains.values():
             for waits in (journey.waits, *(order.waits for order in journey.orders)):
                 waits[:] = [wait for wait in waits if not wait.estimated]

@@ -79,8 +79,8 @@ class Record:
         except ValidationError as error:
             first = error.errors()[0]
             raise self._damage(1, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
-        if loose_end := next(_loose_ends(header.model), None):
-            raise self._damage(1, f"{loose_end} of its model is incomplete")
+        if incomplete := next(_dangling_references(header.model), None):
+            raise self._damage(1, f"{incomplete} of its model is incomplete")
         return header
 
     def _no_header(self, line: str) -> InputError:
@@ -144,7 +144,7 @@ def _decision(data: Mapping[str, Any]) -> Decision:
     return Decision(float(time), action, numbers=numbers, **texts)
 
 
-def _loose_ends(model: Model) -> Iterator[str]:
+def _dangling_references(model: Model) -> Iterator[str]:
     """The parts of a model that name something it lacks."""
     for key, vertex in model.vertices.items():
         if vertex.neighbour not in model.vertices:

@@ -12,7 +12,7 @@ from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.errors import Fault, refuse
 from otdispatch.messages import Event, EventName
 from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
-from otdispatch.record.differences import ACTS, Change, Difference, Ledger, Verdicts, first_unequal
+from otdispatch.record.differences import ORDERS, Change, CommandTally, Difference, VerdictComparison, first_unequal
 from otdispatch.record.header import this_program
 from otdispatch.record.logs import Log, check_model, open_record
 from otdispatch.record.reader import Record
@@ -21,7 +21,7 @@ from otdispatch.record.what_if import WhatIf
 from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.settings import Settings
 
-_SILENCE = Output()
+_NO_ANSWER = Output()
 _MOST_WARNINGS = 20
 
 
@@ -142,7 +142,7 @@ def _has_pauses_to_compute(path: Path) -> bool:
 
 
 class _Replayer:
-    """Unless the file `has_pauses` to think, a rule that wants one gets it at once."""
+    """A slow rule computes at the file's pauses for that. If `has_pauses` is false, it does so as soon as it asks."""
 
     def __init__(
         self, project: Project, result: Replay, run: int | None, limit: int, has_pauses: Callable[[], bool]
@@ -154,7 +154,7 @@ class _Replayer:
     def play_record(self, record: Record) -> None:
         result = self.result
         for run in self._runs(turns(record)):
-            verdicts = Verdicts()
+            verdicts = VerdictComparison()
             for turn, recorded, replayed in run:
                 if recorded is not replayed:
                     if turn.is_last and record.warnings:
@@ -173,16 +173,16 @@ class _Replayer:
     def play_log(self, log: Log) -> None:
         result = self.result
         for run in self._runs(turns(log)):
-            ledger = Ledger()
+            tally = CommandTally()
             for turn, logged, replayed in run:
                 if result.first_difference is None:
-                    ledger.enter(turn, self._core.time, logged.commands, replayed.commands)
+                    tally.add(turn, self._core.time, logged.commands, replayed.commands)
                 for decision in replayed.decisions:
-                    if decision.action in ACTS:
+                    if decision.action in ORDERS:
                         self._list(result.decisions, decision)
                 self._note(turn, logged, replayed, log.path)
-            result.compared |= ledger.has_logged_commands
-            result.first_difference = result.first_difference or ledger.first_unmatched(is_cut=bool(log.warnings))
+            result.compared |= tally.has_logged_commands
+            result.first_difference = result.first_difference or tally.first_unmatched(is_cut=bool(log.warnings))
         result.warnings += log.warnings
 
     def _runs(self, all_turns: Iterator[Turn]) -> Iterator[Iterator[tuple[Turn, Output, Output]]]:
@@ -190,7 +190,7 @@ class _Replayer:
         for number, run in groupby(all_turns, attrgetter("run")):
             self.result.runs = number
             if self._run in (None, number):
-                yield ((turn, turn.answer or _SILENCE, self._answer(turn.event)) for turn in self._counted(run))
+                yield ((turn, turn.answer or _NO_ANSWER, self._answer(turn.event)) for turn in self._counted(run))
             elif self._run and number < self._run:
                 # A run that lacks its simStarted inherits the core's state.
                 for turn in run:
@@ -203,17 +203,17 @@ class _Replayer:
 
     def _answer(self, event: Event) -> Output:
         # A stored plan holds only for the settings that it was made under.
-        output = self._consult(
+        output = self._handle(
             Event(EventName.COMPUTE) if event.name == EventName.COMPUTE and self.result.changed_settings else event
         )
         if self._core.wants_to_compute and not self._has_pauses():
-            plan_update = self._consult(Event(EventName.COMPUTE))
+            plan_update = self._handle(Event(EventName.COMPUTE))
             return Output(output.commands + plan_update.commands, output.decisions + plan_update.decisions)
         return output
 
-    def _consult(self, event: Event) -> Output:
+    def _handle(self, event: Event) -> Output:
         try:
-            return self._core.handle(event) or _SILENCE
+            return self._core.handle(event) or _NO_ANSWER
         except Exception as error:
             # The agent does the same, so its record of such a run replays too.
             return self._core.give_up(f"an internal error ({type(error).__name__}: {error})")

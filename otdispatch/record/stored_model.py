@@ -1,4 +1,4 @@
-"""The model as a record's header holds it. These names are the format; the model's own may change."""
+"""The model as a record's header holds it. The names here are the file format, and must never change."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

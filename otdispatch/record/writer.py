@@ -17,7 +17,7 @@ _GZIP = 31
 
 
 def _plain(value: Any) -> Any:
-    """A rule may put anything among its numbers."""
+    """Make a value fit for JSON: a user's rule may put anything among a decision's numbers."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -18,9 +18,9 @@ _ACCELERATION_FACTORS = (1.0, 1.2, 1.5, 2.0)
 _ROUNDS = 20
 _CLOSE_ENOUGH = 0.5
 # Acceleration is raised only while a section is missed by more than this, and raising it helps by as much.
-_WORTH_ACCELERATING = 3.0
+_LEAST_IMPROVEMENT = 3.0
 _LOWEST_CAP = 10 * KMH
-# A recorded time this far above the timetable's was not unhindered.
+# A train whose recorded time is this many times the planned one was hindered.
 _HINDERED = 1.25
 
 
@@ -87,10 +87,10 @@ class Calibration:
         for factor in _ACCELERATION_FACTORS:
             fit, errors = self._fit_caps(course, targets, factor)
             fitted = Fitted(fit, before, errors)
-            if best and max(fitted.errors) > max(best.errors) - _WORTH_ACCELERATING:
+            if best and max(fitted.errors) > max(best.errors) - _LEAST_IMPROVEMENT:
                 break
             best = fitted
-            if max(fitted.errors) <= _WORTH_ACCELERATING:
+            if max(fitted.errors) <= _LEAST_IMPROVEMENT:
                 break
         return best or Fitted()
 

@@ -1,1 +1,1 @@
-"""Scenarios, statistics and tuning."""
+"""Many runs of one timetable: scenarios, statistics, what-if replays and tuning."""

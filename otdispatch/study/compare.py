@@ -133,7 +133,7 @@ def study(
     warnings = input_warnings(project, draws_delays=source is project) if warnings is None else list(warnings)
     experiment = Experiment(source, seed, place, folder, progress)
     searches = {name: variants.pop(name) for name, rule in list(variants.items()) if rule.name == HINDSIGHT}
-    if searches and not experiment.place.in_process:
+    if searches and not experiment.executor.in_process:
         raise refuse("bad-value", "Hindsight searches in our own simulator only.", "Leave out --on, or that rule.")
     numbers, variants = range(1, scenarios + 1), {NONE: experiment.baseline(), **variants}
     outcomes, baseline = experiment.run(variants, numbers), NONE
@@ -161,7 +161,7 @@ def study(
 def _hindsight(
     experiment: Experiment, label: str, rule: RuleSettings, others: Sequence[Sequence[Outcome]]
 ) -> list[Outcome]:
-    """Where a rule of the study beats all that hindsight tries, that rule's run stands."""
+    """For each scenario the best run found, which may be that of one of the study's own rules."""
     tried = {name: rival for name, rival in rivals(rule).items() if name != NONE}
     found = experiment.run({label: rule, **tried}, range(1, len(others[0]) + 1))
     by_scenario = zip(*found.values(), *others, strict=True)

@@ -47,7 +47,7 @@ class Experiment:
         self,
         source: Project | LoggedRuns,
         seed: int,
-        place: Executor | None = None,
+        executor: Executor | None = None,
         folder: AnyPath | None = None,
         progress: Progress | None = None,
         fresh_from: int | None = None,
@@ -56,15 +56,15 @@ class Experiment:
             raise refuse("bad-value", "The seed cannot be negative.", "Choose 0 or more.")
         project = source if isinstance(source, Project) else source.project
         self.logged = source if isinstance(source, LoggedRuns) else None
-        self.project, self.place, self._progress = project, place or local(), progress
-        if self.logged and not self.place.in_process:
+        self.project, self.executor, self._progress = project, executor or local(), progress
+        if self.logged and not self.executor.in_process:
             raise refuse(
                 "bad-value", "OpenTrack draws its own delays, so it cannot play logged runs.", "Name a config."
             )
         self.scenarios: ScenarioSource = (
             LoggedScenarios(self.logged, seed, fresh_from) if self.logged else Scenarios(project, seed)
         )
-        self.fits, self.calibration = calibrate(project) if self.place.in_process else ({}, None)
+        self.fits, self.calibration = calibrate(project) if self.executor.in_process else ({}, None)
         self.calibration = (self.logged and self.logged.calibration) or self.calibration
         model, settings = project.model, project.settings
         self.weights = course_weights(project)
@@ -75,7 +75,7 @@ class Experiment:
         self._store = RunStore(None if folder is None else Path(folder))
         self._saved_earlier = set(self._store.outcomes)
         stepping = settings.opentrack.model_dump(include={"sync", "step", "allow_again_on_reserve"})
-        self._conditions = repr((_program_digest(), self.place.name, stepping, settings.simulation, self.fits))
+        self._conditions = repr((_program_digest(), self.executor.name, stepping, settings.simulation, self.fits))
         self._digest = self._digest_of(model)
         self.failed: dict[int, str] = {}
         self.finished = self.asked = self.reused = self._expected = 0
@@ -83,7 +83,7 @@ class Experiment:
     @property
     def simulator(self) -> str:
         """Which one runs: "simulator", "sumo" or "opentrack"."""
-        return self.place.name.partition(" ")[0]
+        return self.executor.name.partition(" ")[0]
 
     def expect(self, runs: int) -> None:
         """Let progress count towards this many runs from the start."""
@@ -96,7 +96,7 @@ class Experiment:
         return self.project.settings.with_rule(name=FIRST_COME, options={}, guard=True).rule
 
     def unstuck(self, rule: RuleSettings, scenarios: Sequence[int]) -> tuple[RuleSettings, list[Outcome]]:
-        """The rule and its runs, or `first-come` and its runs if the rule is `none` and the guard saves it."""
+        """The rule and its runs. If `none` gets stuck more often than `first-come`, that one and its runs instead."""
         runs = self.run({rule.name: rule}, scenarios)[rule.name]
         if rule.name == NONE and stuck_runs(runs):
             guard = self.guard_alone()
@@ -125,7 +125,7 @@ class Experiment:
         self._advance(len(jobs) - len(todo))
         if todo:
             pending = list(todo.items())
-            for number, outcome in self.place.run(project, self.fits, list(todo.values())):
+            for number, outcome in self.executor.run(project, self.fits, list(todo.values())):
                 key, job = pending[number]
                 self._store.add(key, job, outcome)
                 if outcome.failure:
@@ -148,7 +148,7 @@ class Experiment:
 
     def _key(self, digest: bytes, project: Project, job: Job) -> str:
         # Outside this process the scenario's number matters too: OpenTrack draws its own delays from it.
-        scenario = None if self.place.in_process else job.scenario
+        scenario = None if self.executor.in_process else job.scenario
         own = (job.rule.model_dump_json(), project.rule_code.get(job.rule.name), scenario, job.disturbances)
         return hashlib.sha256(digest + repr(own).encode()).hexdigest()[:32]
 

@@ -25,7 +25,7 @@ def best_run(
     scenario: Scenario | Mapping[str, float],
     others: Iterable[RuleSettings] = (),
 ) -> tuple[RuleSettings, Outcome]:
-    """Of the planner that knows the delays and of `others`: the settings that give it, and its outcome."""
+    """The best run by a planner that knows the delays, or under `others`: its settings and its outcome."""
     planner = rivals(rule)[PLAN]
     delays = {course: max(0.0, delay) for course, delay in Scenario.of(scenario).entry_delays.items()}
     territory, _ = player.prepare(planner)

@@ -1,4 +1,4 @@
-"""What one run of one scenario came to."""
+"""The result of one run of one scenario."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ _COST_OF_STUCK_TRAIN = 1e7
 
 @dataclass(frozen=True, slots=True)
 class RingLink:
-    """One train of a lock-up, the train that it waits for, and where."""
+    """One train in a deadlock, the train that it waits for, and where."""
 
     train: str
     waits_for: str

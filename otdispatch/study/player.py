@@ -38,7 +38,7 @@ class Job:
 
 
 class ScenarioPlayer:
-    """A project with its trains made ready, for many runs."""
+    """Plays scenarios of one project. It keeps what the runs share, such as the trains' profiles."""
 
     def __init__(self, project: Project, fits: Mapping[str, Fit], engine: Engine = Engine.BUILT_IN) -> None:
         self.project, self.engine = project, engine

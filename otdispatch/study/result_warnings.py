@@ -16,7 +16,7 @@ FAR_OFF = "far-off"
 # Dispatching costs a train minutes, and a wrong digit hours.
 _HOUR = 3600.0
 # A course that is far off in a few runs only is named if it makes this share of a rule's difference.
-_SWING = 0.5
+_DECISIVE_SHARE = 0.5
 _MOST_NAMED = 5
 _REMEDY = "Check its times, its formation and its entry delays before you trust the figures."
 
@@ -56,7 +56,7 @@ def some(names: Sequence[str], most: int = 8) -> str:
 def _far_off(
     rule: str, runs: Sequence[Outcome], baseline: Sequence[Outcome], weights: Mapping[str, float]
 ) -> Iterator[tuple[str, float, str]]:
-    # Above 0 is time lost on the way, and below 0 an early exit. Delay that is made up is no oddity.
+    # Above 0 is time lost on the way, and below 0 an early exit. Delay that is made up is nothing odd.
     offs: dict[str, list[float]] = {}
     for run in runs:
         for course, (at_entry, at_exit) in run.delays.items() if run.finished else ():
@@ -69,10 +69,10 @@ def _far_off(
         count = sum(abs(each) >= _HOUR for each in own)
         problem = f"Course '{course}' {what}. It is an hour or more off in {count} of {len(own)} runs under {rule}."
         rest = whole
-        # Each look costs a pass over all runs, and only a few courses can be half of a figure.
+        # Leaving a course out costs a pass over all runs, and only a few can be half of a figure.
         if place < _MOST_NAMED:
             rest = difference(runs, baseline, {**weights, course: 0.0}).mean
-        if abs(whole - rest) > _SWING * abs(whole):
+        if abs(whole - rest) > _DECISIVE_SHARE * abs(whole):
             figures = f"Leaving it out turns that rule's difference from {whole:+.1f} to {rest:+.1f} s per train."
             yield course, abs(off), f"{problem} {figures}"
         elif median(map(abs, own)) >= _HOUR:

@@ -75,8 +75,8 @@ def difference(runs: Sequence[Outcome], baseline: Sequence[Outcome], weights: Ma
     return estimate(list(differences(runs, baseline, weights).values()))
 
 
-def extended(some: Mapping[int, float], whole: Mapping[int, float]) -> Estimate:
-    """The mean that `some` would have over all scenarios of `whole`, with which it rises and falls.
+def extrapolated(some: Mapping[int, float], whole: Mapping[int, float]) -> Estimate:
+    """Estimate the mean of `some` over all the scenarios of `whole`, with which it is correlated.
 
     This is the regression estimator of double sampling. It takes out the luck of which scenarios came first.
     """

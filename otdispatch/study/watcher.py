@@ -1,4 +1,4 @@
-"""Watch a run, to tell what it came to."""
+"""Follow a run's events, and sum them up as its outcome."""
 
 from collections.abc import Mapping
 

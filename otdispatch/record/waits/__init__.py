@@ -1,1 +1,1 @@
-"""The one measure of a wait: when a train stood, who was in its way, and which order it obeyed."""
+"""Waits, measured alike for every output: when a train stood, who was in its way, and which order it obeyed."""

@@ -36,11 +36,12 @@ class Wait:
 
 @dataclass(slots=True)
 class Order:
-    """A hold, or a wait for a meet, from its first decision to its last. `visit` tells two calls at a station apart."""
+    """A hold or an order to wait, from its first decision to its last. `visit` is the number of the call there."""
 
     visit: int | None
     decisions: list[Decision] = field(default_factory=list)
     waits: list[Wait] = field(default_factory=list)
+    # The trains that it still waits for. Empty once the order has ended.
     awaited: set[str] = field(default_factory=set)
 
     @property
@@ -78,7 +79,7 @@ class Order:
         return sum(wait.length for wait in self.waits)
 
 
-def file_decision(orders: list[Order], decision: Decision, visit: int | None) -> None:
+def add_decision(orders: list[Order], decision: Decision, visit: int | None) -> None:
     """Add a decision to the train's open order that it belongs to, or begin one."""
     action = _ENDS.get(decision.action) or str(decision.action)
     is_proceed = action == "wait" and decision.action != action
@@ -101,8 +102,8 @@ def file_decision(orders: list[Order], decision: Decision, visit: int | None) ->
         order.awaited.clear()
 
 
-def file_wait(orders: list[Order], wait: Wait, visit: int | None, approach: float) -> bool:
-    """Give a wait to the order that caused it, if any. One that was lifted in the `approach`, in seconds, counts."""
+def attribute_wait(orders: list[Order], wait: Wait, visit: int | None, approach: float) -> bool:
+    """Add a wait to the order that caused it, if any. An order lifted up to `approach` seconds before still counts."""
     causes = [order for order in orders if order.action == "hold" and _holds_there(order, wait, visit)][-1:]
     causes = causes or [order for order in orders if order.action == "wait" and _is_in_force(order, wait, approach)]
     if not causes:

@@ -27,7 +27,7 @@ _SIDING_LIMIT = 60 * KMH
 
 
 @dataclass(slots=True)
-class _Sighting:
+class _LastSeen:
     """Where the tracker had a train before the present event, and what it may be waiting for there."""
 
     course: str
@@ -57,12 +57,12 @@ class Stands:
     def __init__(self, model: Model, found: Callable[[str, Wait, Sequence[str]], None], *, is_reported: bool) -> None:
         self._model, self._found, self.is_reported = model, found, is_reported
         self._hears_every_route = not is_reported
-        self._seen: dict[str, _Sighting] = {}
+        self._seen: dict[str, _LastSeen] = {}
         self.standing: set[str] = set()
 
     def create(self, train: Train, now: float, entry_delay: float) -> None:
         if schedule := train.schedule:
-            seen = self._seen[train.id] = _Sighting(train.id, schedule, now, call=schedule.first_call)
+            seen = self._seen[train.id] = _LastSeen(train.id, schedule, now, call=schedule.first_call)
             if seen.call is not None:
                 seen.ready = max(now, schedule.due_to_enter + entry_delay)
 
@@ -75,8 +75,8 @@ class Stands:
             self._leave_stop(seen, now, unfinished=True)
         elif is_unfinished and (wait := self._at_signal(seen, now, "")):
             wait.unfinished = True
-            self._tell(seen, wait)
-        self._tell(seen, None)
+            self._hand_on(seen, wait)
+        self._hand_on(seen, None)
         self.standing.discard(course)
         return self.is_reported or ((seen.step is not None or is_unfinished) and not seen.has_lost_message)
 
@@ -84,7 +84,7 @@ class Stands:
         """The tracker has taken in an event, which is about that `call` if about any."""
         if train.schedule is None:
             return
-        seen = self._seen.get(train.id) or self._seen.setdefault(train.id, _Sighting(train.id, train.schedule, now))
+        seen = self._seen.get(train.id) or self._seen.setdefault(train.id, _LastSeen(train.id, train.schedule, now))
         name, step = event.name, train.step
         if name == EventName.ROUTE_RESERVED:
             seen.reserved = event.route, now
@@ -92,7 +92,7 @@ class Stands:
         if step is not seen.step:
             self._enter(seen, step, now)
         elif seen.stopped_at is not None and train.position > seen.position + 1:
-            self._tell(seen, self._reported(seen, train.position - seen.position, now))
+            self._hand_on(seen, self._reported(seen, train.position - seen.position, now))
         elif name == EventName.TRAIN_POSITION_REPORT and step and step.end - train.position < _AT_SIGNAL:
             # A report from the signal itself does not say since when the train has been there.
             return
@@ -107,16 +107,16 @@ class Stands:
         seen.step, seen.position, seen.time = step, train.position, train.moved_at
         seen.fastest = max(seen.fastest, min(seen.speed, train.schedule.formation.top_speed))
 
-    def _reach(self, seen: _Sighting, name: EventName, number: int, now: float) -> None:
+    def _reach(self, seen: _LastSeen, name: EventName, number: int, now: float) -> None:
         call = seen.schedule.course.calls[number]
         if name == EventName.TRAIN_ARRIVAL:
-            self._tell(seen, None)
+            self._hand_on(seen, None)
             seen.ready = call.earliest_departure(now) if call.stops else now
         else:
             self._leave_stop(seen, now)
         seen.call, seen.speed = number, seen.speed if name == EventName.TRAIN_PASS else 0.0
 
-    def _enter(self, seen: _Sighting, step: Step | None, now: float) -> None:
+    def _enter(self, seen: _LastSeen, step: Step | None, now: float) -> None:
         before, route = seen.step, step.route if step else ""
         follows = before is None or step in before.following
         runs_on = before is not None and step is not None and follows and not step.reverses
@@ -130,24 +130,24 @@ class Stands:
             # At its origin, a train that had its first route free has waited for the second.
             second = [following.route for following in step.following[:1]] if step and not before else []
             is_cause = now - seen.wait_at_stop.end < _STARTING or not before
-            self._tell(seen, None, *([route, *second] if is_cause else []))
+            self._hand_on(seen, None, *([route, *second] if is_cause else []))
         seen.has_lost_message |= not follows
         if seen.ready == inf and (runs_on or self.is_reported) and (wait := self._at_signal(seen, now, route)):
-            self._tell(seen, wait, route)
+            self._hand_on(seen, wait, route)
         if runs_on and now > seen.time:
             seen.speed = seen.to_signal / (now - seen.time)
         self.standing.discard(seen.course)
 
-    def _leave_stop(self, seen: _Sighting, time: float, **details: bool) -> None:
+    def _leave_stop(self, seen: _LastSeen, time: float, **details: bool) -> None:
         if seen.call is not None and seen.ready < time:
-            self._tell(seen, None)
+            self._hand_on(seen, None)
             station, route = seen.schedule.calls[seen.call].station, seen.step.route if seen.step else ""
             seen.wait_at_stop = Wait(seen.ready, time, station, True, route, "", "", **details)
             self.standing.add(seen.course)
         seen.ready = inf
 
-    def _tell(self, seen: _Sighting, wait: Wait | None, *onward: str) -> None:
-        """Pass on the wait at its last stop, if that is still kept, and then `wait`."""
+    def _hand_on(self, seen: _LastSeen, wait: Wait | None, *onward: str) -> None:
+        """Call `found` with the wait at its last stop, if that is still kept, and then with `wait`."""
         if seen.wait_at_stop:
             at_stop, seen.wait_at_stop = seen.wait_at_stop, None
             self._found(seen.course, at_stop, () if wait else onward)
@@ -156,14 +156,14 @@ class Stands:
             self.standing.discard(seen.course)
             self._found(seen.course, wait, onward)
 
-    def _reported(self, seen: _Sighting, distance: float, time: float) -> Wait:
+    def _reported(self, seen: _LastSeen, distance: float, time: float) -> Wait:
         """A reported stand, which ended soon enough for the train to be `distance` further on at `time`."""
         assert seen.stopped_at is not None and seen.step is not None
         is_far = distance > _AT_SIGNAL
         end = time - (self._running_time(seen, distance, stops=False) if is_far else 0.0)
         return Wait(seen.stopped_at, float(round(end)), *self._place(seen), seen.step.route, estimated=is_far)
 
-    def _at_signal(self, seen: _Sighting, time: float, onward: str) -> Wait | None:
+    def _at_signal(self, seen: _LastSeen, time: float, onward: str) -> Wait | None:
         if seen.step is None:
             return None
         if seen.stopped_at is not None:
@@ -180,7 +180,7 @@ class Stands:
             return None
         return Wait(float(round(start)), time, *self._place(seen), seen.step.route, estimated=True)
 
-    def _running_time(self, seen: _Sighting, distance: float, *, stops: bool) -> float:
+    def _running_time(self, seen: _LastSeen, distance: float, *, stops: bool) -> float:
         """Seconds from where it was last seen, at its route's speed limits or else as fast as it has run so far."""
         if distance <= 0 or seen.step is None:
             return 0.0
@@ -194,7 +194,7 @@ class Stands:
         rates = formation.acceleration or usual[0], formation.braking or usual[1]
         return motion.plan(0.0, 0.0, seen.speed, limits, 0.0 if stops else inf, *rates)[-1][4]
 
-    def _place(self, seen: _Sighting) -> tuple[str, bool]:
+    def _place(self, seen: _LastSeen) -> tuple[str, bool]:
         """The station in which it stands, or else the next one."""
         assert seen.step is not None
         step, calls = seen.step, seen.schedule.calls

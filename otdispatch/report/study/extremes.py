@@ -19,13 +19,13 @@ from otdispatch.study.statistics import course_weights, differences
 
 
 def extremes(study: Study, folder: Path, *, draws: bool) -> list[Section]:
-    """Names them for every rule. Drawing costs runs and megabytes, so only the first rule's are drawn."""
+    """The best and worst scenario of every rule. Drawing costs runs and megabytes, so only the first rule's are drawn."""
     blocks: list[Block] = []
     drawer = _Drawer(study, unused(folder / "scenarios")) if draws else None
     for rule, settings in study.rules.items():
         if rule in (NONE, study.baseline) or settings.name == HINDSIGHT:
             continue
-        for word, number, what in _picks(study, rule):
+        for word, number, what in _best_and_worst(study, rule):
             text = f"The {word} for {rule} is scenario {number}: {what}."
             page = drawer and drawer.draw(rule, study.baseline, number, word)
             blocks.append(Link(text, page.relative_to(folder).as_posix()) if page else text)
@@ -45,12 +45,12 @@ def extremes(study: Study, folder: Path, *, draws: bool) -> list[Section]:
 
 
 def _first_rescued(study: Study) -> int | None:
-    """What there is to see in a study of the guard alone."""
+    """The first scenario that gets stuck with no dispatching, and ends under the baseline."""
     pairs = zip(study.outcomes[NONE], study.outcomes[study.baseline], strict=True)
     return next((number for number, (bare, guarded) in enumerate(pairs, 1) if bare.stuck and guarded.finished), None)
 
 
-def _picks(study: Study, rule: str) -> Iterator[tuple[str, int, str]]:
+def _best_and_worst(study: Study, rule: str) -> Iterator[tuple[str, int, str]]:
     runs, baseline = study.outcomes[rule], study.outcomes[study.baseline]
     found = differences(runs, baseline, course_weights(study.project))
     what = {n: f"{seconds(value)} s per train against {baseline_name(study.baseline)}" for n, value in found.items()}

@@ -1,4 +1,4 @@
-"""The settings that a search turns, and how far."""
+"""The settings that a tuning can search, and their ranges."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -53,7 +53,7 @@ class TuningParameter:
     def change(self, rule: RuleSettings, value: float) -> dict[str, object]:
         return {self.table: getattr(rule, self.table) | {self.key: value}} if self.table else {self.key: value}
 
-    def turned(self, rule: RuleSettings, value: float) -> RuleSettings:
+    def applied(self, rule: RuleSettings, value: float) -> RuleSettings:
         return rule if value == self.present else rule.model_copy(update=self.change(rule, value))
 
 

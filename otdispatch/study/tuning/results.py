@@ -59,6 +59,8 @@ class PerStation:
 
 @dataclass(frozen=True, slots=True)
 class LockUp:
+    """A run that ended in a deadlock."""
+
     rule: str
     scenario: int
     ring: tuple[RingLink, ...]

@@ -22,7 +22,7 @@ from otdispatch.study.statistics import (
     compared,
     difference,
     differences,
-    extended,
+    extrapolated,
     stuck_runs,
     traffic_groups,
 )
@@ -105,9 +105,9 @@ def _moved(point: _Point, changes: Mapping[int, float]) -> _Point:
 class _CoordinateSearch:
     def __init__(self, experiment: Experiment, parameters: Sequence[TuningParameter], scenarios: int) -> None:
         self._experiment, self._project, self._parameters = experiment, experiment.project, parameters
-        self._common, self._fresh = range(1, scenarios + 1), range(scenarios + 1, 2 * scenarios + 1)
+        self._searched, self._fresh = range(1, scenarios + 1), range(scenarios + 1, 2 * scenarios + 1)
         self._groups = traffic_groups(self._project.model, experiment.weights)
-        self._race = Race(experiment, self._common)
+        self._race = Race(experiment, self._searched)
         experiment.expect(scenarios * (_OTHER_RUNS + _RUNS_PER_PARAMETER * len(parameters)))
         self._baselines = {NONE: self._run_baseline(experiment.baseline())}
         if stuck_runs(self._baselines[NONE]):
@@ -115,7 +115,7 @@ class _CoordinateSearch:
         self._baseline = min(self._baselines, key=lambda name: stuck_runs(self._baselines[name]))
 
     def _run_baseline(self, rule: RuleSettings) -> list[Outcome]:
-        halves = (self._common, self._fresh)
+        halves = (self._searched, self._fresh)
         return [run for scenarios in halves for run in self._run({rule.name: rule}, scenarios)[0]]
 
     def _run(self, rules: Mapping[str, RuleSettings], scenarios: range) -> list[list[Outcome]]:
@@ -126,14 +126,14 @@ class _CoordinateSearch:
         experiment, present = self._experiment, tuple(parameter.present for parameter in self._parameters)
         curves = self._curves(present)
         # A search that lost all its scenarios has found nothing.
-        experiment.without_failed(self._baselines[NONE][: len(self._common)], self._common)
+        experiment.without_failed(self._baselines[NONE][: len(self._searched)], self._searched)
         best, first = self._candidate(tuple(curve.best for curve in curves)), curves[0]
         by_station, thresholds = self._per_station(best) if per_station else (best, None)
         experiment.expect(0)
         tested = {candidate.label: candidate.rule for candidate in (best, self._candidate(present), by_station)}
         fresh = dict(zip(tested, self._run(tested, self._fresh), strict=True))
         best_runs, present_runs = fresh[best.label], fresh[self._candidate(present).label]
-        baseline, stations = self._baselines[self._baseline][len(self._common) :], None
+        baseline, stations = self._baselines[self._baseline][len(self._searched) :], None
         if thresholds is not None:
             runs = fresh[by_station.label]
             advantage = difference(best_runs, runs, experiment.weights)
@@ -149,7 +149,7 @@ class _CoordinateSearch:
         ]
         odd = outliers(self._project.model, fresh | {self._baseline: baseline}, baseline, experiment.weights)
         errors = (run.error for runs in (searched, *fresh.values()) for run in runs if run.error)
-        logged = experiment.logged.summary(len(self._common), holds_out=True) if experiment.logged else None
+        logged = experiment.logged.summary(len(self._searched), holds_out=True) if experiment.logged else None
         held_out = best_runs[: len(logged.held_out) if logged else 0]
         return Tuning(
             rule=self._project.settings.rule.name,
@@ -164,7 +164,7 @@ class _CoordinateSearch:
             advantage=difference(present_runs, best_runs, experiment.weights),
             per_station=stations,
             seed=experiment.scenarios.seed,
-            scenarios=len(self._common),
+            scenarios=len(self._searched),
             calibration=experiment.calibration,
             errors=tuple(dict.fromkeys(errors)),
             is_option=first.parameter.table == OPTIONS,
@@ -186,7 +186,7 @@ class _CoordinateSearch:
     def _candidate(self, point: _Point) -> Candidate:
         rule, values = self._project.settings.rule, list(zip(self._parameters, point, strict=True))
         for parameter, value in values:
-            rule = parameter.turned(rule, value)
+            rule = parameter.applied(rule, value)
         return self._race.enter(",".join(f"{parameter.name}={value:.12g}" for parameter, value in values), rule)
 
     def _curves(self, point: _Point) -> list[Curve]:
@@ -197,7 +197,7 @@ class _CoordinateSearch:
             for axis in range(len(self._parameters)):
                 curves.append(self._curve(point, axis, may_stay=bool(sweep or axis)))
                 point = _moved(point, {axis: curves[-1].best})
-            if point == start and (sweep == _MOST_SWEEPS - 1 or (point := self._across(point)) == start):
+            if point == start and (sweep == _MOST_SWEEPS - 1 or (point := self._best_diagonal(point)) == start):
                 break
         return curves
 
@@ -212,7 +212,7 @@ class _CoordinateSearch:
 
         peak = best_with([*parameter.grid(), *(parameter.within(here) if may_stay else ())])
         peak = best_with(parameter.within(peak - parameter.step / 2, peak + parameter.step / 2))
-        baseline, top = self._baselines[self._baseline][: len(self._common)], candidates[peak]
+        baseline, top = self._baselines[self._baseline][: len(self._searched)], candidates[peak]
         gains = [self._gain(value, candidates[value].runs, baseline, top.runs) for value in sorted(candidates)]
         as_good = [value for value, candidate in candidates.items() if not candidate.loses_to(top)]
         best = here if may_stay and here in as_good else _middle_of_plateau(gains, peak, as_good, here)
@@ -223,7 +223,7 @@ class _CoordinateSearch:
             parameter, best, peak, gains, (min(as_good), max(as_good)), len(as_good) == len(candidates), others
         )
 
-    def _across(self, point: _Point) -> _Point:
+    def _best_diagonal(self, point: _Point) -> _Point:
         """Where one setting makes up for another, only a change of both gains. Follow the best such change."""
         rays: dict[_Point, list[_Point]] = {}
         for axes, signs in product(combinations(range(len(point)), 2), product((-1, 1), repeat=2)):
@@ -243,9 +243,11 @@ class _CoordinateSearch:
         return winner if candidates[point].loses_to(candidates[winner]) else point
 
     def _gain(self, value: float, runs: Sequence[Outcome], baseline: Sequence[Outcome], top: Sequence[Outcome]) -> Gain:
-        """Runs that stopped early are brought level with those of `top`, which ran every scenario."""
+        """The gain of a value that stopped early is extrapolated from that of `top`, which ran every scenario."""
         own = baseline[: len(runs)]
-        gains = {n: extended(differences(own, runs, w), differences(baseline, top, w)) for n, w in self._groups.items()}
+        gains = {
+            n: extrapolated(differences(own, runs, w), differences(baseline, top, w)) for n, w in self._groups.items()
+        }
         counts = stuck_runs(runs), sum(not run.failure for run in runs), compared(runs, own)
         return Gain(value, gains[ALL], gains.get(PASSENGER), gains.get(FREIGHT), *counts)
 
