@@ -12,7 +12,7 @@ from otdispatch.record.reader import Entry, Sent
 
 @dataclass(slots=True)
 class Turn:
-    """One event with the dispatcher's answer. Runs count from 1. In a file that was cut, the last answer may be lost."""
+    """One event with the dispatcher's answer. Runs count from 1. In a cut file, the last answer may be lost."""
 
     line: int
     run: int

@@ -19,7 +19,7 @@ from otdispatch.study.statistics import course_weights, differences
 
 
 def extremes(study: Study, folder: Path, *, draws: bool) -> list[Section]:
-    """The best and worst scenario of every rule. Drawing costs runs and megabytes, so only the first rule's are drawn."""
+    """Each rule's best and worst scenario. Drawing costs runs and megabytes, so only the first rule's are drawn."""
     blocks: list[Block] = []
     drawer = _Drawer(study, unused(folder / "scenarios")) if draws else None
     for rule, settings in study.rules.items():
