@@ -46,16 +46,18 @@ def _add_track(graph: TrackGraph, drawing: Drawing, stations: dict[str, Station]
         steps.update(zip(edges, zip(route.lengths, route.speeds, strict=True), strict=True))
         if name := track_of(route.name):
             names |= dict.fromkeys(map(network.undirected, edges[-2:]), name)
-    marked: set[str] = set()
+    ends, marked = {key for edge in steps for key in edge}, set()
     for number, (start, end) in enumerate(dict.fromkeys(map(network.undirected, steps))):
         forward, backward = steps.get((start, end)), steps.get((end, start))
         length, speed = forward or steps[end, start]
         speeds, usual, name = (speed, (backward or (0, speed))[1]), (bool(forward), bool(backward)), names[start, end]
         graph.edges.append(Edge((sides[start], sides[end]), length, speeds, usual=usual, name=name))
         for key, offset in ((start, 0.0), (end, length)):
-            # A signal goes on the edge beyond it, so that no station track comes out shorter than it was typed.
+            # A signal goes on the edge beyond it, if any, so that no loop comes out shorter than it was typed.
             if vertices[vertices[key].neighbour].signal:
                 graph.signals.append(Signal(number, offset, forward=key == start))
+            if vertices[key].signal and vertices[key].neighbour not in ends:
+                graph.signals.append(Signal(number, offset, forward=key == end))
             if vertices[key].marks_station and key not in marked:
                 stations[vertices[key].station].stops.append(StopPosition(number, offset, name))
                 marked.add(key)
