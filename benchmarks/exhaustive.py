@@ -4,11 +4,11 @@ from collections import Counter
 from itertools import combinations
 
 from benchmarks.trials import run_trial
-from otdispatch.dispatch.guard.movements import MovementGraphs
+from otdispatch.dispatch.territory.movements import MovementGraphs
 
 
 def can_all_finish(places, ignored=frozenset()):
-    """Whether trains at these positions can all leave, one route at a time. `ignored` resources stop nobody."""
+    """Whether trains at these points can all leave, one route at a time. `ignored` resources stop nobody."""
     places = _without_those_that_can_leave(places, ignored)
     # What locks up by itself does so among more trains too, and is far quicker to prove.
     for size in range(2, min(len(places), 5)):
@@ -25,19 +25,19 @@ def _try_all_moves(places, ignored):
             seen.add(key)
             if not (places := _without_those_that_can_leave(places, ignored)):
                 return True
-            for train, position in places.items():
+            for train, point in places.items():
                 taken = _taken_by_others(train, places, ignored)
-                todo += [{**places, train: onward} for onward in position.onward if taken.isdisjoint(onward.needs)]
+                todo += [{**places, train: onward} for onward in point.onward if taken.isdisjoint(onward.needs)]
     return False
 
 
 def _taken_by_others(train, places, ignored):
-    return frozenset().union(*(position.holds for other, position in places.items() if other != train)) - ignored
+    return frozenset().union(*(point.holds for other, point in places.items() if other != train)) - ignored
 
 
 def _without_those_that_can_leave(places, ignored):
-    for train, position in places.items():
-        taken, reached = _taken_by_others(train, places, ignored), [position]
+    for train, point in places.items():
+        taken, reached = _taken_by_others(train, places, ignored), [point]
         for place in reached:
             if not place.onward:
                 return _without_those_that_can_leave({t: p for t, p in places.items() if t != train}, ignored)
@@ -55,17 +55,17 @@ def check_answers(model, trial, *, direction_lock):
     def watch(core):
         if core.guard is None:
             return
-        occupation = core.guard.occupation
-        try_move, positions = occupation.try_move, occupation.safety.positions
+        occupation = core.occupation
+        try_move, points = occupation.try_move, occupation._safety.points
         graphs = map(core.territory.kept(MovementGraphs).of, map(core.territory.schedule, model.courses))
         # Of all that a train takes with a route, only the direction lock is no piece of track.
-        taken = {resource for movements in graphs for position in movements.positions for resource in position.takes}
+        taken = {resource for movements in graphs for point in movements.points for resource in point.takes}
         locks = frozenset(resource for resource in taken if resource < 0 and not direction_lock)
 
         def checked(authority, move, now):
-            train, places = authority.train.id, {t: p for t, p in positions.items() if p.step or p.holds}
+            train, places = authority.train.id, {t: p for t, p in points.items() if p.step or p.holds}
             is_free = _taken_by_others(train, places, locks).isdisjoint(move.needs)
-            is_asked = is_free and authority.position in authority.controls.controlled
+            is_asked = is_free and authority.end in authority.controls.controlled
             is_asked = is_asked and not occupation.authorities.ahead_on(move, train)
             refusal = try_move(authority, move, now)
             after = {**places, train: move.to}

@@ -140,7 +140,7 @@ def decisions(arguments):
 
         def time_the_run(event, _, core=core):
             if event.name == EventName.SIM_STARTED:
-                _time(core.guard.occupation, "try_move", times)
+                _time(core.occupation, "try_move", times)
 
         player.drive(core, entry_delays(player.project, 0, scenario + 1), time_the_run)
     print(
@@ -177,7 +177,7 @@ def _cost(model):
         controls.of(territory.schedule(course))
     times.append(time.process_time() - began)
     run = run_trial(
-        model, Trial(0), watch=lambda core: _time(core.guard, "update", times), core=Dispatcher(territory, Method())
+        model, Trial(0), watch=lambda core: _time(core, "_grant_routes", times), core=Dispatcher(territory, Method())
     )
     assert not run.stuck
     return sum(times)

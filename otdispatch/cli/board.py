@@ -80,9 +80,11 @@ class Board:
         if not agent.pacer.in_run:
             self._live.update(Text("Waiting for a run. Ctrl+C exits."), refresh=True)
             return
-        trains = sorted(core.traffic.trains.values(), key=lambda train: (not train.holds, train.id))
+        closing = core.constraints.closing
+        trains = sorted(core.traffic.trains.values(), key=lambda train: (not closing(train.id), train.id))
         rows = [_row(core, train) for train in trains[: max(1, self._live.console.height - _LINES_KEPT_FREE)]]
-        title = Text(f"\n{clock(core.time)}   trains: {len(trains)}   held: {len(core.waits.holds.trains)}", "bold")
+        held = sum(bool(closing(train.id)) for train in trains)
+        title = Text(f"\n{clock(core.time)}   trains: {len(trains)}   held: {held}", "bold")
         self._live.update(Group(title, table(("Train", "Category", "Position", "Delay", "Hold"), rows)), refresh=True)
 
 
@@ -93,8 +95,8 @@ def _row(core: Dispatcher, train: Train) -> tuple[str, ...]:
         last = name(schedule.calls[train.next_call - 1].station)
         position = f"at {last}" if train.arrived_at is not None else f"after {last}"
     holds = [
-        f"{name(hold.visit.point.station)}, track {hold.track.name}, for {', '.join(t.id for t in hold.overtakers)}"
-        for hold in train.holds.values()
+        f"{name(hold.station)}, track {hold.track}, for {', '.join(hold.waits_for)}"
+        for hold in core.constraints.closing(train.id)
     ]
     holds += [f"waits for {others[0]}"] if (others := core.waiting_for(train)) and not holds else []
     category = schedule.formation.category if schedule else "unknown"

@@ -1,1 +1,1 @@
-"""The core: an event passes tracking, judging, waits, guard and permissions, in that order."""
+"""The core. An event passes tracking, the policies, the table of constraints, the guard and permissions, in turn."""

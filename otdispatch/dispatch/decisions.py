@@ -60,6 +60,8 @@ REASONS = {
     "would-lock-up": "if it went on, {trains} could lock up",
     "unproven": "no order was found in time in which every train could then finish",
     "feeder": "it has a connection from {other}",
+    "attaching": "the dispatcher has just attached, and is finding out where the trains are",
+    "not-planned-yet": "the plan that includes it is not ready yet",
     "granted": "it may go on once its way is clear",
     "planned-order": "the plan has {other} go first; the other order would add {other_order} of delay in all",
     "planned-tie": "the plan has {other} go first; the other order would cost about the same",
@@ -91,22 +93,22 @@ class Decision:
     def because(self, stations: Mapping[str, str]) -> str:
         if self.text or self.reason not in REASONS:
             return self.text or self.reason
-        words = _Words(train=self.train, other=self.other)
+        values = _Placeholders(train=self.train, other=self.other)
         for key, value in self.numbers.items():
             if isinstance(value, int | float) and math.isfinite(value):
-                words[key] = span(value) if key in _DURATIONS else f"{value:g}"
+                values[key] = span(value) if key in _DURATIONS else f"{value:g}"
             elif isinstance(value, str):
-                words[key] = stations.get(value, value) if key == "second_point" else value
-        return REASONS[self.reason].format_map(words)
+                values[key] = stations.get(value, value) if key == "second_point" else value
+        return REASONS[self.reason].format_map(values)
 
     def sentence(self, stations: Mapping[str, str]) -> str:
         where = "before" if self.numbers.get("before") else "at"
         place, because = f"{self.train} {where} {stations.get(self.station, self.station)}", self.because(stations)
         if self.action in ("warning", "error"):
             return because
-        if self.action in ("hold", "wait"):
+        if self.action in ("hold", "wait") and self.other:
             return f"{place}, {f'track {self.track}, ' if self.track else ''}for {self.other}: {because}"
-        if self.action in ("release", "proceed"):
+        if self.action in ("hold", "wait", "release", "proceed"):
             return f"{place}: {because}"
         return f"{place} {'does not wait' if self.action == 'no' else 'no longer waits'} for {self.other}: {because}"
 
@@ -133,6 +135,10 @@ class Journal:
     def say(self, decision: Decision) -> None:
         self.decisions.append(decision)
 
+    def take(self) -> list[Decision]:
+        decisions, self.decisions = self.decisions, []
+        return decisions
+
     def warn_once(self, now: float, reason: str, train: str, text: str) -> None:
         if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
             self._warned.add(text)
@@ -143,6 +149,6 @@ class Journal:
 Observer = Callable[[Event, Output | None], None]
 
 
-class _Words(dict[str, str]):
+class _Placeholders(dict[str, str]):
     def __missing__(self, key: str) -> str:
         return "?"

@@ -10,16 +10,13 @@ from math import ceil, floor, inf
 
 from otdispatch.dispatch.attaching.state_recovery import BEFORE_ENTRY
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.dispatch.guard.feeders import LATEST_ENTRY
 from otdispatch.dispatch.territory.opportunities import Opportunity
+from otdispatch.dispatch.tracking.feeders import LATEST_ENTRY
+from otdispatch.dispatch.tracking.running_times import earliest_at
 from otdispatch.dispatch.tracking.trains import Train
 
 # The unforeseen, such as a train that the model lacks, waits this long at most: on an empty line, or a busy one.
 _LONGEST_STEP, _LONGEST_STEP_WITH_TRAINS = 600.0, 60.0
-# Another simulator's train may be a little faster than its formation says, and events carry whole seconds.
-_FASTER, _SECONDS_OFF = 1.05, 2.0
-# A train may report at a station, or at a signal, this many metres short of it, besides its own length.
-_SHORT_OF_POINT = 50.0
 
 
 class Stepper:
@@ -41,10 +38,9 @@ class Stepper:
     def quiet_until(self, now: float) -> float:
         """No event before this time can lead to a command."""
         core, traffic = self._core, self._core.traffic
-        authorities = core.guard.occupation.authorities.of.values() if core.guard else ()
-        if any(authority.controls.controlled for authority in authorities):
+        if any(authority.controls.controlled for authority in core.authorities):
             return now
-        if traffic.trains and (core.waits.holds.trains or self._answers_every_route):
+        if traffic.trains and (core.constraints.closes_routes or self._answers_every_route):
             return now
         # Once a train has been created on time, it is known how long before its time a train is.
         lead = traffic.earliest_creation if 0 <= traffic.earliest_creation < BEFORE_ENTRY else BEFORE_ENTRY
@@ -73,18 +69,13 @@ def _areas_ahead(train: Train, until: float) -> Iterator[tuple[Opportunity, floa
     """Each area that a train is in or can reach by then, the earliest that it is there, and is heard of there."""
     schedule, step = train.schedule, train.step
     assert schedule is not None and step is not None
-    speed, short = _FASTER * schedule.formation.top_speed, schedule.formation.length + _SHORT_OF_POINT
-
-    def earliest_at(position: float) -> float:
-        return train.moved_at - _SECONDS_OFF + (position - train.position - short) / speed
-
     stations = [step.start + offset for offset, _ in step.stations if step.start + offset > train.position]
     # At its origin or a stop, it may leave at any moment.
-    heard = earliest_at(min([step.end, *stations])) if train.speed else -inf
+    heard = earliest_at(train, min([step.end, *stations])) if train.speed else -inf
     found = {visit.opportunity: (-inf, heard) for visit in train.visits}
     main = schedule.route_graph.main
     for index in range(step.index + 1, len(main)):
-        if (time := earliest_at(main[index].start)) >= until:
+        if (time := earliest_at(train, main[index].start)) >= until:
             break
         for visit in schedule.areas[index]:
             found.setdefault(visit.opportunity, (time, time))

@@ -25,9 +25,6 @@ def write_scenario(project: Project, delays: Mapping[str, float], path: Path, *,
 def scenario_problem(project: Project, delays: Mapping[str, float]) -> Formulation:
     """Its times are seconds since midnight, and its cost is the weighted delay at the end of each run."""
     core = project.changed({"rule.name": PLAN}).dispatcher()
-    assert core.guard is not None
-    # What a run would find out about our simulator.
-    core.traffic.sees_reservations = core.guard.occupation.starts_on_alternatives = True
     is_whole = all(weight == round(weight) for weight in project.settings.rule.weights.values())
-    situation = Situation(core.territory, core.traffic, core.guard, delays)
+    situation = Situation(core, delays, lambda point: point.moves)
     return situation.formulate(0.0, Prices(delay=1 if is_whole else _FINE_UNIT), to_the_end=True)

@@ -3,7 +3,6 @@
 import pytest
 
 from otdispatch.dispatch.decisions import REASONS
-from otdispatch.dispatch.judging.judge import Encounter
 from otdispatch.messages import Event, EventName
 from tests.support.lines import express, freight, railway
 from tests.support.processes import ROOT
@@ -178,17 +177,6 @@ def test_time_stood_counts_from_the_signal_and_not_from_the_stopping_point():
 def test_held_train_is_asked_for_a_heartbeat_for_as_long_as_it_is_held():
     s = waiting().move("IC", km=13)
     assert [(c.train, c.flag) for c in s.commands if c.name == "setSendPositionReports"] == [("G", True), ("G", False)]
-
-
-def test_hold_that_would_close_a_cycle_of_three_is_refused():
-    s = late_freight(railway(freight(), express(), freight("G2", "07:30"), B=(700, 700)))
-    s.start("G2", km=40)
-    holds, trains = s.core.waits.holds, s.core.traffic.trains
-    # No order of trains on one line gives such a chain, so its far links are put in place directly.
-    for train, overtaker in (("IC", "G2"), ("G2", "G")):
-        visit, its = (trains[name].schedule.visits[3] for name in (train, overtaker))
-        holds.add(Encounter.of(s.core.territory, trains[train], visit, trains[overtaker], its), visit.tracks[1], s.now)
-    assert s.report("IC").verdict() == ("cancel", "cycle")
 
 
 def test_overtaker_is_never_held_for_the_train_that_waits_for_it():

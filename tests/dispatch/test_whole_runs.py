@@ -128,15 +128,16 @@ def random_run(seed, folder):
 
 
 def assert_holds_are_sound(core):
-    holds = list(core.waits.holds)
-    for one, other in combinations(holds, 2):
-        assert not one.track.berth & other.track.berth, "a siding is promised twice"
-    waits = TopologicalSorter()
+    holds, waits = [row for row in core.constraints if row.source.name == "rule"], TopologicalSorter()
+    tracks = []
     for hold in holds:
-        # On its own line, a train may stand back beyond the station's signals.
-        if hold.track is not hold.visit.tracks[0]:
-            assert hold.track.useful_length >= hold.train.schedule.formation.length
-        waits.add(hold.train, *hold.overtakers)
+        schedule = core.territory.schedule(hold.train)
+        waits.add(hold.train, *hold.waits_for)
+        for visit in (visit for visit in schedule.visits if visit.point.station == hold.station):
+            tracks.append(track := next(track for track in visit.tracks if track.name == hold.track))
+            # On its own line, a train may stand back beyond the station's signals.
+            assert track is visit.tracks[0] or track.useful_length >= schedule.formation.length
+    assert not any(one.berth & other.berth for one, other in combinations(tracks, 2)), "a siding is promised twice"
     waits.prepare()  # Raises on a cycle.
 
 

@@ -72,7 +72,7 @@ def test_the_table_shows_the_held_train_first_with_its_delay_and_hold(tmp_path):
     console, shown = Console(width=120, height=40), []
 
     def draw(running, event):
-        if not shown and running.core.waits.holds.trains:
+        if not shown and running.core.constraints.closes_routes:
             table = Live(console=console, auto_refresh=False)
             Board(table).show(running)
             with console.capture() as captured:

@@ -57,7 +57,7 @@ def test_it_thinks_only_when_told_that_the_simulation_is_paused():
     core = project.dispatcher()
     for event in events[: events.index(Event(EventName.COMPUTE))]:
         core.handle(event)
-        assert not core.waits.holds.trains
+        assert not core.constraints.closes_routes
     assert core.wants_to_compute
     assert core.handle(Event(EventName.COMPUTE)).decisions[0].numbers["options"]
     assert not core.wants_to_compute

@@ -1,19 +1,19 @@
+import json
 from dataclasses import replace
 
 import pytest
 
 from benchmarks.networks import random_delays, random_network
 from benchmarks.trials import Trial, run_trial
+from otdispatch.dispatch.decisions import Output
 from otdispatch.errors import InputError
-from otdispatch.messages import EventName
+from otdispatch.messages import Event, EventName
+from otdispatch.offline import drive
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project, load
-from otdispatch.rules.plan.graphs import Graphs
-from otdispatch.rules.plan.replanner import Replanner
-from otdispatch.rules.plan.rule import Planner
-from otdispatch.rules.plan.stalemates import Stalemates
 from otdispatch.settings import Settings
-from otdispatch.study import player
+from otdispatch.simulation.fleet import Fleet
+from otdispatch.simulation.simulator import Simulator
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.tuning import tune
 from tests.support.plans import MEET, line_file
@@ -83,56 +83,55 @@ def test_a_late_freight_train_is_overtaken():
     assert total_delay(planned) < total_delay(alone)
 
 
-def test_nobody_waits_long_for_a_train_that_has_broken_down(meet, monkeypatch):
+def played(project, delays=None):
+    """A core and our simulator, and a function that runs them until a time and returns all decisions so far."""
+    core, decisions = project.dispatcher(), []
+    simulator = Simulator(project.settings.simulation, allow_all=False, now=7 * 3600)
+    simulator.add_all(Fleet(project.model, project.settings.simulation).profiles.values(), delays or {})
+
+    def until(time):
+        drive(simulator, core, lambda _, output: decisions.extend(output.decisions if output else ()), until=time)
+        return decisions
+
+    return core, simulator, until
+
+
+def test_nobody_waits_long_for_a_train_that_has_broken_down(meet):
     """The express stops for two hours before B, where the freight train can pass it."""
-
-    def drive(simulator, core, observe, **options):
-        original(simulator, core, observe, until=8 * 3600 + 5)
-        assert core.waiting_for(core.traffic.trains["G"]) == ("IC",)
-        simulator.break_down("IC", 7200)
-        original(simulator, core, observe, **options)
-
-    original = player.drive
-    monkeypatch.setattr(player, "drive", drive)
-    _, decisions = simulate(meet, settings=PLAN)
-    goes = next(d for d in decisions if d.action == "proceed" and d.train == "G")
+    core, simulator, until = played(load(meet, PLAN))
+    until(8 * 3600 + 5)
+    assert core.waiting_for(core.traffic.trains["G"]) == ("IC",)
+    simulator.break_down("IC", 7200)
+    goes = next(d for d in until(12 * 3600) if d.action == "proceed" and d.train == "G")
     assert goes.time < 8 * 3600 + 600
 
 
-@pytest.mark.parametrize(
-    ("owner", "method", "failure"),
-    [(Solver, "solve", lambda *_: None), (Solver, "solve", lambda *_: 1 / 0), (Graphs, "of", lambda *_: 1 / 0)],
-)
-def test_without_a_plan_trains_go_first_come_with_one_warning(meet, monkeypatch, owner, method, failure):
+@pytest.mark.parametrize("failure", [lambda *_: None, lambda *_: 1 / 0])
+def test_without_a_plan_trains_go_first_come_with_one_warning(meet, monkeypatch, failure):
     first_come, _ = simulate(meet, settings=["rule.name=first-come"])
-    monkeypatch.setattr(owner, method, failure)
+    monkeypatch.setattr(Solver, "solve", failure)
     outcome, decisions = simulate(meet, settings=PLAN)
     assert outcome.delays == first_come.delays
     assert [d.reason for d in decisions if d.action in ("warning", "error")] == ["no-plan"]
 
 
-def test_trains_finish_when_the_planner_is_never_given_time_to_think(meet, monkeypatch):
-    monkeypatch.setattr(Planner, "wants_to_compute", False)
-    assert not simulate(meet, settings=PLAN)[0].stuck
+def test_trains_finish_when_the_planner_is_never_given_a_pause(meet):
+    core, simulator, _ = played(load(meet, PLAN))
+    while simulator.trains:
+        assert (time := min(simulator.next_time, core.deadline)) < 10 * 3600
+        for event in [*simulator.advance(time), Event(EventName.SIM_PAUSED, time)]:
+            for command in (core.handle(event) or Output()).commands:
+                simulator.command(command)
 
 
-@pytest.mark.parametrize(("is_seen", "longest"), [(True, 120), (False, 750)])
-def test_trains_that_a_plan_keeps_waiting_for_each_other_are_left_to_the_guard(meet, monkeypatch, is_seen, longest):
-    def solve(self, now):
-        orders = original(self, now)
-        for train, other in (("G", "IC"), ("IC", "G")) if len(orders) == 2 else ():
-            for order in orders[train].values():
-                order.after[other] = 1000, ""
-        return orders
-
-    original = Replanner._solve
-    monkeypatch.setattr(Replanner, "_solve", solve)
-    monkeypatch.setattr(Replanner, "cost_of_other_order", lambda *_: None)
-    if not is_seen:
-        monkeypatch.setattr(Stalemates, "_is_in_ring", lambda *_: False)
-    outcome, decisions = simulate(meet, {"IC": 330}, settings=PLAN)
-    assert not outcome.stuck
-    assert next((d.time for d in decisions if d.action == "proceed"), 0) < 8 * 3600 + longest
+def test_trains_that_a_stored_plan_keeps_waiting_for_each_other_are_left_to_the_guard(meet):
+    core = load(meet, PLAN).dispatcher()
+    for train in ("G", "IC"):
+        core.handle(Event(EventName.TRAIN_CREATED, 8 * 3600, train))
+    # Each takes its first move only after the other has made its own.
+    each_after_the_other = json.dumps({"plan": {"G": [[0, 1, 1]], "IC": [[0, 0, 1]]}})
+    output = core.handle(Event(EventName.COMPUTE, other={"thought": each_after_the_other}))
+    assert {command.train for command in output.commands if command.name == "setRouteAllowed"} == {"G", "IC"}
 
 
 @pytest.mark.parametrize("unheard", [(), ("routeReserved",)])

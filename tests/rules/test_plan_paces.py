@@ -54,7 +54,7 @@ def run(folder, text, speeds, delays=None):
 
     def observe(event, _):
         if event.train in core.traffic.trains:
-            last[event.train] = core._planner._situation.paces.of(event.train)
+            last[event.train] = core.strategy.pace_of(event.train)
             first.setdefault(event.train, last[event.train])
 
     real = ScenarioPlayer(replace(project, model=slowed(project.model, speeds)), {})

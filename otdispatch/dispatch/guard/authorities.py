@@ -1,81 +1,121 @@
 """What each train has been granted, and has yet to take.
 
-The guard reckons with every train at the end of its grants. Reality lags behind that, and always catches up: no train
-is sent to stand in the way of an earlier grant, so the oldest one can always be taken. Two trains that only cross each
-other's way end up the same whichever goes first, and that is left to OpenTrack.
+The guard reckons with every train at the end of its movement authority. The trains lag behind that, and always catch
+up: none is sent to stand in the way of an earlier grant, so the oldest grant can always be taken. Two trains that only
+cross each other's path end up the same whichever goes first, and that is left to OpenTrack.
 """
 
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass, field
 from math import inf
 
 from otdispatch.dispatch.guard.controls import Controls
-from otdispatch.dispatch.guard.movements import Move, StoppingPoint
+from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.model.route_graph import Step
 
-# With events lost, a train is looked for this many moves beyond where it was last heard of.
-_MOVES_UNHEARD = 3
+_NO_ROUTES = frozenset[str]()
 
 
 @dataclass(slots=True, eq=False)
 class MovementAuthority:
-    """`real` is where the train's own routes end, and the `untaken` moves lead on from there."""
+    """`reached` is where the train's own routes end, and the `untaken` moves lead on from there."""
 
     train: Train
     controls: Controls
-    real: StoppingPoint
+    reached: StoppingPoint
+    # The last step that the train is known to have reserved.
     front: Step | None = None
     untaken: list[Move] = field(default_factory=list)
-    timer: float = inf
-    waits_for: tuple[str, ...] = ()
+    # Those of the untaken steps that had been closed.
+    granted: tuple[Step, ...] = ()
+    # When the train next asks for a route, if no event makes it ask sooner.
+    asks_at: float = inf
     refusals: int = 0
-    # For a train that may not exist, or not be able to start where it was told to.
+    # After a restart: whether the train is only supposed to exist.
     is_presumed: bool = False
-    is_withdrawn: bool = False
 
     @property
-    def position(self) -> StoppingPoint:
-        return self.untaken[-1].to if self.untaken else self.real
+    def end(self) -> StoppingPoint:
+        return self.untaken[-1].to if self.untaken else self.reached
+
+    @property
+    def untaken_routes(self) -> list[str]:
+        return [step.route for move in self.untaken for step in move.steps]
 
 
 class MovementAuthorities:
-    """`changes` gathers the routes whose `withheld` has changed, for the permissions to carry out.
-
-    With `keeps_order`, as a plan needs, trains pass every place in the order of their grants.
-    """
+    """Only the guard changes these. With `keeps_order`, as a plan needs, trains pass every place in order of grant."""
 
     def __init__(self, *, keeps_order: bool) -> None:
         self._keeps_order = keeps_order
-        self.of: dict[str, MovementAuthority] = {}
-        self.changes: list[tuple[Train, list[str]]] = []
-        self._needers: dict[int, list[str]] = {}
+        self._of: dict[str, MovementAuthority] = {}
+        self._withheld: dict[str, set[str]] = {}
+        # For each resource, the trains whose untaken moves need it.
+        self._needed_by: dict[int, list[str]] = {}
+        # The routes that have been opened or closed for each train, for the permissions.
+        self._route_changes: list[tuple[str, list[str]]] = []
 
-    def ahead_on(self, move: Move, train: str) -> list[str]:
+    def __iter__(self) -> Iterator[MovementAuthority]:
+        return iter(self._of.values())
+
+    def __len__(self) -> int:
+        return len(self._of)
+
+    def of(self, course: str) -> MovementAuthority | None:
+        return self._of.get(course)
+
+    def withheld(self, course: str) -> Set[str]:
+        """The routes that stay closed for a train until they are granted."""
+        return self._withheld.get(course, _NO_ROUTES)
+
+    def granted(self, course: str) -> tuple[Step, ...]:
+        authority = self._of.get(course)
+        return authority.granted if authority else ()
+
+    def ahead_on(self, move: Move, course: str) -> list[str]:
         """The other trains with a grant that this move could spoil."""
-        blocked = {resource for position in move.through for resource in position.holds}
+        blocked = {resource for point in move.through for resource in point.holds}
         if self._keeps_order:
             blocked |= move.takes
-        found = {other for resource in self._needers.keys() & blocked for other in self._needers[resource]}
-        return sorted(found - {train})
+        found = {other for resource in self._needed_by.keys() & blocked for other in self._needed_by[resource]}
+        return sorted(found - {course})
+
+    def take_route_changes(self) -> list[tuple[str, list[str]]]:
+        changes, self._route_changes = self._route_changes, []
+        return changes
+
+    def add(self, train: Train, controls: Controls, *, is_presumed: bool) -> MovementAuthority:
+        outside = controls.movements.outside
+        authority = self._of[train.id] = MovementAuthority(train, controls, outside, is_presumed=is_presumed)
+        withheld = self._withheld[train.id] = set(controls.withheld).difference(controls.open_beyond(outside))
+        # One that is reported on its first route may still be waiting to be let onto it.
+        if train.step and not train.step.index:
+            withheld.discard(train.route)
+        return authority
+
+    def remove(self, course: str) -> None:
+        if authority := self._of.pop(course, None):
+            self.drop_grants(authority)
+            del self._withheld[course]
 
     def grant(self, authority: MovementAuthority, move: Move) -> None:
         authority.untaken.append(move)
         for resource in move.needs:
-            self._needers.setdefault(resource, []).append(authority.train.id)
+            self._needed_by.setdefault(resource, []).append(authority.train.id)
         routes = [step.route for step in move.steps]
         if not authority.controls.routes.isdisjoint(routes):
-            authority.train.granted += move.steps
+            authority.granted += move.steps
             routes += authority.controls.open_beyond(move.to)
-        self.open(authority.train, routes)
+        self.open(authority.train.id, routes)
 
     def take(self, authority: MovementAuthority, step: Step) -> bool:
         """A train has reserved or entered a step. False if it had no grant for that."""
         number = next((number for number, move in enumerate(authority.untaken) if step in move.steps), None)
         if number is None:
             return False
-        taken = authority.untaken[: number + (step is authority.untaken[number].steps[-1])]
-        for move in taken:
-            authority.real = move.to
+        for move in authority.untaken[: number + (step is authority.untaken[number].steps[-1])]:
+            authority.reached = move.to
             self._strike(authority, move)
             # A course that comes round again needs a new grant.
             uses = authority.train.schedule.route_graph.steps if authority.train.schedule else {}
@@ -86,32 +126,25 @@ class MovementAuthorities:
         for move in list(authority.untaken):
             self._strike(authority, move)
 
-    def open(self, train: Train, routes: list[str]) -> None:
-        if routes := [route for route in routes if route in train.withheld]:
-            train.withheld.difference_update(routes)
-            self.changes.append((train, routes))
+    def open(self, course: str, routes: Iterable[str]) -> None:
+        withheld = self._withheld.get(course)
+        if withheld and (opened := [route for route in routes if route in withheld]):
+            withheld.difference_update(opened)
+            self._route_changes.append((course, opened))
+
+    def open_all(self, course: str) -> None:
+        self.open(course, sorted(self.withheld(course)))
 
     def close(self, authority: MovementAuthority, routes: list[str]) -> None:
         if routes := [route for route in routes if route in authority.controls.routes]:
-            authority.train.withheld.update(routes)
-            self.changes.append((authority.train, routes))
+            self._withheld[authority.train.id].update(routes)
+            self._route_changes.append((authority.train.id, routes))
 
     def _strike(self, authority: MovementAuthority, move: Move) -> None:
         authority.untaken.remove(move)
-        if authority.train.granted:
-            authority.train.granted = tuple(step for step in authority.train.granted if step not in move.steps)
+        if authority.granted:
+            authority.granted = tuple(step for step in authority.granted if step not in move.steps)
         for resource in move.needs:
-            self._needers[resource].remove(authority.train.id)
-            if not self._needers[resource]:
-                del self._needers[resource]
-
-
-def moves_to(start: StoppingPoint, step: Step) -> list[Move]:
-    """The moves by which a train has come onto a step; none if that is not close ahead."""
-    paths: list[list[Move]] = [[move] for move in start.moves]
-    for path in paths:
-        if step in path[-1].steps:
-            return path
-        if len(path) < _MOVES_UNHEARD:
-            paths += [[*path, move] for move in path[-1].to.moves]
-    return []
+            self._needed_by[resource].remove(authority.train.id)
+            if not self._needed_by[resource]:
+                del self._needed_by[resource]

@@ -7,8 +7,8 @@ from operator import itemgetter
 
 from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.guard.controls import NetworkControls
-from otdispatch.dispatch.guard.movements import Move, StoppingPoint
-from otdispatch.dispatch.guard.timing import likely_at
+from otdispatch.dispatch.territory.movements import Move, StoppingPoint
+from otdispatch.dispatch.tracking.running_times import likely_at
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 
@@ -28,18 +28,18 @@ class ConflictPredictor:
         self._places: dict[str, StoppingPoint] = {}
         self._nearing: dict[int, set[str]] = {}
 
-    def follow(self, course: str, position: StoppingPoint | None) -> None:
-        """A train's grants end at a position or, with None, it has gone."""
+    def follow(self, course: str, point: StoppingPoint | None) -> None:
+        """A train's grants end at a point or, with None, it has gone."""
         before = self._places.get(course)
-        if before is position:
+        if before is point:
             return
-        old, new = _outlook(before), _outlook(position)
+        old, new = _outlook(before), _outlook(point)
         for resource in old - new:
             self._nearing[resource].remove(course)
         for resource in new - old:
             self._nearing.setdefault(resource, set()).add(course)
-        if position:
-            self._places[course] = position
+        if point:
+            self._places[course] = point
         else:
             del self._places[course]
 
@@ -51,13 +51,13 @@ class ConflictPredictor:
     def _comes_sooner(self, authority: MovementAuthority, time: float) -> bool:
         """Whether another train is likely to ask by then for this one's next track, and need not wait for it to go."""
         self._expect_entries(time)
-        position = authority.position
-        takes = _NOTHING.union(*(move.takes for move in position.moves))
+        point = authority.end
+        takes = _NOTHING.union(*(move.takes for move in point.moves))
         others = {other for resource in takes for other in self._nearing.get(resource, ())} - {authority.train.id}
         return any(
             self._asks_at(other, start) < time
             for other in others
-            for start, move in _moves_near(self._places[other], position.holds)
+            for start, move in _moves_near(self._places[other], point.holds)
             if not takes.isdisjoint(move.needs)
         )
 
@@ -70,9 +70,9 @@ class ConflictPredictor:
                 self._due[course] = time
                 self.follow(course, outside)
 
-    def _asks_at(self, course: str, position: StoppingPoint) -> float:
+    def _asks_at(self, course: str, point: StoppingPoint) -> float:
         if train := self._traffic.trains.get(course):
-            return _likely_to_ask(train, position)
+            return _likely_to_ask(train, point)
         return inf if course in self._traffic.seen else self._due.get(course, inf)
 
     def is_occupied(self, move: Move, course: str) -> bool:
@@ -81,25 +81,25 @@ class ConflictPredictor:
         return self._traffic.has_other_on(routes, course)
 
 
-def _likely_to_ask(train: Train, position: StoppingPoint) -> float:
-    return likely_at(train, position.step) - _HEAD_START * position.is_on_single_track if position.step else -inf
+def _likely_to_ask(train: Train, point: StoppingPoint) -> float:
+    return likely_at(train, point.step) - _HEAD_START * point.is_on_single_track if point.step else -inf
 
 
-def _outlook(position: StoppingPoint | None) -> frozenset[int]:
-    if position is None:
+def _outlook(point: StoppingPoint | None) -> frozenset[int]:
+    if point is None:
         return _NOTHING
-    if position.needs_soon is None:
-        position.needs_soon = _NOTHING.union(*(move.needs for _, move in _moves_near(position, _NOTHING)))
-    return position.needs_soon
+    if point.needs_soon is None:
+        point.needs_soon = _NOTHING.union(*(move.needs for _, move in _moves_near(point, _NOTHING)))
+    return point.needs_soon
 
 
 def _moves_near(start: StoppingPoint, blocked: frozenset[int]) -> Iterator[tuple[StoppingPoint, Move]]:
     distances, todo = {start: 0.0}, [start]
-    for position in todo:
-        for move in position.moves:
+    for point in todo:
+        for move in point.moves:
             if blocked.isdisjoint(move.needs):
-                yield position, move
-                distance = distances[position] + sum(step.length for step in move.steps)
+                yield point, move
+                distance = distances[point] + sum(step.length for step in move.steps)
                 if distance < _NEAR and move.to not in distances:
                     distances[move.to] = distance
                     todo.append(move.to)

@@ -3,9 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from otdispatch.dispatch.guard.movements import Move, MovementGraph, MovementGraphs, StoppingPoint
 from otdispatch.dispatch.guard.zones import mark_zones
-from otdispatch.dispatch.territory.bookings import Booking, Bookings
+from otdispatch.dispatch.territory.bookings import Bookings
+from otdispatch.dispatch.territory.movements import Move, MovementGraph, MovementGraphs, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import RESERVES_PAST
@@ -13,7 +13,7 @@ from otdispatch.dispatch.territory.tracks import RESERVES_PAST
 
 @dataclass(slots=True, eq=False)
 class Controls:
-    """The moves from `controlled` positions are granted one by one. `withheld` is all that is closed at first."""
+    """The moves from `controlled` points are granted one by one. `withheld` is all that is closed at first."""
 
     movements: MovementGraph
     controlled: frozenset[StoppingPoint]
@@ -23,29 +23,29 @@ class Controls:
     _next: dict[StoppingPoint, StoppingPoint | None] = field(default_factory=dict)
 
     def next_controlled(self, start: StoppingPoint) -> StoppingPoint | None:
-        """The next controlled position, if only plain track lies between, on which nobody can cut in."""
-        passed, position = [], start
-        while position not in self._next:
-            if position in self.controlled:
-                self._next[position] = position
-            elif len(position.moves) == 1 and all(step.route in self.plain for step in position.moves[0].steps):
-                passed.append(position)
-                position = position.moves[0].to
+        """The next controlled point, if only plain track lies between, on which nobody can cut in."""
+        passed, point = [], start
+        while point not in self._next:
+            if point in self.controlled:
+                self._next[point] = point
+            elif len(point.moves) == 1 and all(step.route in self.plain for step in point.moves[0].steps):
+                passed.append(point)
+                point = point.moves[0].to
             else:
-                self._next[position] = None
-        self._next |= dict.fromkeys(passed, self._next[position])
+                self._next[point] = None
+        self._next |= dict.fromkeys(passed, self._next[point])
         return self._next[start]
 
     def open_beyond(self, start: StoppingPoint) -> list[str]:
         """The routes that were closed only for lying just beyond a controlled one, up to the next such."""
         found: dict[StoppingPoint, None] = {}
         todo = [start]
-        for position in todo:
-            if position not in self.controlled:
-                new = [onward for onward in position.onward if onward not in found]
+        for point in todo:
+            if point not in self.controlled:
+                new = [onward for onward in point.onward if onward not in found]
                 found |= dict.fromkeys(new)
                 todo += new
-        routes = (position.step.route for position in found if position.step)
+        routes = (point.step.route for point in found if point.step)
         return [route for route in routes if route in self.withheld and route not in self.routes]
 
 
@@ -58,23 +58,19 @@ class NetworkControls:
         schedules = list(filter(None, map(territory.schedule, territory.model.courses)))
         self._graph_of = {schedule: self.graphs.of(schedule) for schedule in schedules}
         graphs = list(dict.fromkeys(self._graph_of.values()))
-        positions = [position for movements in graphs for position in movements.positions]
-        self.zones = mark_zones(positions, len(schedules)) if self._keeps_connections else 0
+        points = [point for movements in graphs for point in movements.points]
+        self.zones = mark_zones(points, len(schedules)) if self._keeps_connections else 0
         self._plain = self._plain_routes(graphs)
         timed = [
             (s.due_to_enter, s.course.id, c.outside) for s, c in self._graph_of.items() if s.first_call is not None
         ]
         self.entries = sorted(timed)
-        bookings = Bookings(territory)
-        self.bookings = {
-            schedule: found
-            for schedule in schedules
-            if territory.settings.rule.bookings and (found := bookings.of(schedule))
-        }
+        self._bookings = territory.kept(Bookings)
+        has_bookings = any(map(self._bookings.of, schedules))
         has_closed = any(movements.barred for movements in graphs) or any(map(self._waits_outside, schedules))
-        # A hold can close a ring where the track alone cannot: a feeder waits for a train behind the one that it feeds.
+        # A hold can close a cycle where the track cannot: a feeder waits for a train behind the one that it feeds.
         self.can_lock_up = bool(self.zones or (self._keeps_connections and self.graphs.binding))
-        self.is_needed = bool(everywhere or self.can_lock_up or self.bookings or has_closed)
+        self.is_needed = bool(everywhere or self.can_lock_up or has_bookings or has_closed)
         self._controls = self._choose(schedules if self.is_needed else [])
 
     def of(self, schedule: Schedule) -> Controls:
@@ -85,18 +81,18 @@ class NetworkControls:
         keys: dict[Schedule, object] = {}
         found: dict[object, Controls] = {}
         for schedule in schedules:
-            movements, bookings = self._graph_of[schedule], self.bookings.get(schedule, ())
+            movements, bookings = self._graph_of[schedule], self._bookings.of(schedule)
             waits_outside = self._waits_outside(schedule)
             key = keys[schedule] = (movements, tuple(booking.visit for booking in bookings), waits_outside)
             if key not in found:
-                chosen = [position for position in movements.positions if self._must_control(position)]
-                chosen += [p for p in movements.positions if any(is_choice_for(booking, p) for booking in bookings)]
+                chosen = [point for point in movements.points if self._must_control(point)]
+                chosen += [p for p in movements.points if any(booking.is_chosen_at(p) for booking in bookings)]
                 found[key] = self._closing(movements, chosen + [movements.outside] * waits_outside)
         granted: set[int] = set()
         changed = dict(found)
         while changed:
             granted.update(*(move.needs for own in changed.values() for p in own.controlled for move in p.moves))
-            more = {name: positions for name, own in found.items() if (positions := self._also_needed(own, granted))}
+            more = {name: points for name, own in found.items() if (points := self._also_needed(own, granted))}
             changed = {
                 name: self._closing(found[name].movements, [*found[name].controlled, *more[name]]) for name in more
             }
@@ -112,7 +108,7 @@ class NetworkControls:
             is_contested = not self._is_plain(move) and not granted.isdisjoint(move.to.holds - connections)
             return is_contested and controls.next_controlled(move.to) is not None
 
-        free = (position for position in controls.movements.positions if position not in controls.controlled)
+        free = (point for point in controls.movements.points if point not in controls.controlled)
         return [p for p in free if _leads_unheard_to(p, controls.controlled) or any(map(could_cut_in, p.moves))]
 
     def _waits_outside(self, schedule: Schedule) -> bool:
@@ -123,11 +119,11 @@ class NetworkControls:
         taken = self._graph_of[schedule].outside.moves[0].to.holds
         feeders = filter(None, (self._schedule(connection.feeder) for connection in connections))
         return any(connection.max_wait is None for connection in connections) or any(
-            not taken.isdisjoint(position.needs) for feeder in feeders for position in self._graph_of[feeder].positions
+            not taken.isdisjoint(point.needs) for feeder in feeders for point in self._graph_of[feeder].points
         )
 
-    def _must_control(self, position: StoppingPoint) -> bool:
-        moves = [move for move in position.moves if not self._is_plain(move)]
+    def _must_control(self, point: StoppingPoint) -> bool:
+        moves = [move for move in point.moves if not self._is_plain(move)]
         if self.everywhere:
             return bool(moves)
         return any(through.zone for move in moves for through in move.through)
@@ -136,23 +132,23 @@ class NetworkControls:
         return move.needs == move.takes and all(step.route in self._plain for step in move.steps)
 
     def _closing(self, movements: MovementGraph, chosen: list[StoppingPoint]) -> Controls:
-        routes = {step.route for position in chosen for move in position.moves for step in move.steps}
+        routes = {step.route for point in chosen for move in point.moves for step in move.steps}
         # A route is allowed or not wherever it lies, and a choice is the guard's only if all its ways are.
         while True:
-            chosen = [p for p in movements.positions if any(s.route in routes for move in p.moves for s in move.steps)]
-            all_routes = {step.route for position in chosen for move in position.moves for step in move.steps}
+            chosen = [p for p in movements.points if any(s.route in routes for move in p.moves for s in move.steps)]
+            all_routes = {step.route for point in chosen for move in point.moves for step in move.steps}
             if all_routes == routes:
                 break
             routes = all_routes
-        beyond = {move.to: 0.0 for position in chosen for move in position.moves}
+        beyond = {move.to: 0.0 for point in chosen for move in point.moves}
         todo = list(beyond.items())
-        for position, distance in todo:
-            for onward in position.onward if distance < RESERVES_PAST else ():
+        for point, distance in todo:
+            for onward in point.onward if distance < RESERVES_PAST else ():
                 if onward.step and onward.step.route not in routes:
                     beyond[onward] = distance + onward.step.length
                     todo.append((onward, beyond[onward]))
         never = movements.unreachable if self.zones else movements.barred
-        withheld = never.union(routes, (position.step.route for position in beyond if position.step))
+        withheld = never.union(routes, (point.step.route for point in beyond if point.step))
         return Controls(movements, frozenset(chosen), frozenset(routes), withheld, self._plain)
 
     def _plain_routes(self, graphs: list[MovementGraph]) -> frozenset[str]:
@@ -163,12 +159,7 @@ class NetworkControls:
         return frozenset(r for r in used - first if all(users[section] == 1 for section, _ in self.graphs.sections[r]))
 
 
-def _leads_unheard_to(position: StoppingPoint, controlled: frozenset[StoppingPoint]) -> bool:
+def _leads_unheard_to(point: StoppingPoint, controlled: frozenset[StoppingPoint]) -> bool:
     """Without routeReserved, a train that starts or reverses is not heard of until it leaves, so it needs a grant."""
-    unheard = (move for move in position.moves if position.step is None or move.steps[0].reverses)
+    unheard = (move for move in point.moves if point.step is None or move.steps[0].reverses)
     return any(move.to in controlled for move in unheard)
-
-
-def is_choice_for(booking: Booking, position: StoppingPoint) -> bool:
-    leads_into = booking.visit.leads_into
-    return len(position.moves) > 1 and all(leads_into.get(move.steps[0]) for move in position.moves)

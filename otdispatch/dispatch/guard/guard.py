@@ -1,265 +1,245 @@
 """Grant each train its next route shortly before it needs it, if every train can still finish after that."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from heapq import heappop, heappush
 from math import inf
-from typing import Protocol
+from typing import Final
 
-from otdispatch.dispatch.decisions import Journal
+from otdispatch.dispatch.constraints.reporting import WaitReporter
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.constraints.wait_for import waits_for_ever
 from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.guard.conflicts import ConflictPredictor
-from otdispatch.dispatch.guard.controls import NetworkControls, is_choice_for
-from otdispatch.dispatch.guard.feeders import Feeders
-from otdispatch.dispatch.guard.movements import Move, StoppingPoint
+from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.occupation import Occupation
-from otdispatch.dispatch.guard.refusals import Refusal, Refusals
-from otdispatch.dispatch.guard.timing import LEAD, needed_at
+from otdispatch.dispatch.guard.refusals import Refusal
+from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
-from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.running_times import needed_at
 from otdispatch.dispatch.tracking.traffic import Traffic
-from otdispatch.dispatch.tracking.trains import Hold, Train, TrainUpdate
+from otdispatch.dispatch.tracking.trains import TrainUpdate
 
+# A route is granted this many seconds before it is needed, for the wire's latency and OpenTrack's setting time.
+LEAD: Final = 20.0
 # A grant that is due within this time is made now, which spares a pause.
-_SOON = 8.0
-# A second choice of track is granted no sooner than this before it is needed, as the first may yet be left.
-_LAST_MOMENT = 8.0
+SOON: Final = 8.0
+# A second choice of track is granted no sooner than this before it is needed, as the first may yet become free.
+_LAST_MOMENT: Final = 8.0
+
+GUARD: Final = Source("guard", Strength.FIXED)
 
 
-class Steering(Protocol):
-    """A plan's say in the grants."""
+@dataclass(slots=True)
+class RouteRequest:
+    """A train will need one of `moves` from `point`, the end of its movement authority, at the time `needed_at`."""
 
-    def choose(self, train: Train, position: StoppingPoint) -> Sequence[Move] | Refusal:
-        """The moves that it lets a train make now, best first."""
+    authority: MovementAuthority
+    course: str
+    schedule: Schedule
+    point: StoppingPoint
+    moves: tuple[Move, ...]
+    needed_at: float
 
-    def explain(self, train: Train, position: StoppingPoint, refusal: Refusal) -> Refusal:
-        """A refusal as it is to be told."""
+    def routes_other_than(self, moves: Iterable[Move]) -> tuple[str, ...]:
+        """The routes to bar so that only these moves are left."""
+        kept = {step.route for move in moves for step in move.steps}
+        return tuple(step.route for move in self.moves for step in move.steps if step.route not in kept)
 
 
 class Guard:
-    """`held` are the trains that have holds, as the waits keep them."""
+    """Deadlock avoidance in the manner of the banker's algorithm. Requests are served first come, first served."""
 
     def __init__(
         self,
-        territory: Territory,
         controls: NetworkControls,
         traffic: Traffic,
-        held: Collection[Train],
-        journal: Journal,
+        occupation: Occupation,
+        table: ConstraintTable,
+        reporter: WaitReporter,
     ) -> None:
-        self._controls, self._traffic, self._held = controls, traffic, held
-        self._feeders, self._refusals = Feeders(territory, traffic), Refusals(territory.model, journal)
-        self.occupation = Occupation(territory, controls, self._feeders, journal)
-        self._authorities, self._safety = self.occupation.authorities, self.occupation.safety
+        self._controls, self._traffic, self._table, self._reporter = controls, traffic, table, reporter
+        self._occupation, self._authorities = occupation, occupation.authorities
         self._conflicts = ConflictPredictor(controls, traffic)
         self._timers: list[tuple[float, str]] = []
+        # For each train, those that are to ask again when it moves.
         self._watchers: dict[str, dict[str, None]] = {}
-        self._to_serve: dict[str, None] = {}
-        self._in_the_way: dict[Hold, str] = {}
-        self.steering: Steering | None = None
-        self.frozen_until = -inf
-        # Whether the last update left a train without its grant.
-        self.has_refused = False
+        self._to_look_at: dict[str, None] = {}
+        self._requests: list[tuple[float, str]] = []
+        self._in_the_way: dict[Constraint, str] = {}
+        self._has_new_waits = False
 
     @property
     def deadline(self) -> float:
-        timers, authorities = self._timers, self._authorities.of
-        while timers and (timers[0][1] not in authorities or authorities[timers[0][1]].timer != timers[0][0]):
+        timers = self._timers
+        while timers and not self._is_live(*timers[0]):
             heappop(timers)
-        return min(timers[0][0] if timers else inf, self.occupation.deadline)
+        return min(timers[0][0] if timers else inf, self._occupation.deadline)
 
-    def update(self, change: TrainUpdate | None, concerned: Iterable[Train], now: float) -> dict[Hold, str]:
-        """Serve the trains concerned. Returns the holds that must end, each with a train that it blocks."""
-        if self._refusals.next_at < now:
-            self._refusals.tell(now, before=now)
-        if change:
-            self._to_serve[change.train.id] = None
-            if self.occupation.follow(change, now) | self._feeders.follow(change, now):
-                self._wake(change.train.id)
-            if change.is_gone:
-                self._refusals.end(change.train, now, "train-gone")
-                self._conflicts.follow(change.train.id, None)
-        for train in concerned:
-            self._to_serve[train.id] = None
-        for course in self.occupation.expire(now):
-            self._to_serve[course] = None
-            self._wake(course)
-        while self._timers and self._timers[0][0] <= now:
-            time, course = heappop(self._timers)
-            if (authority := self._authorities.of.get(course)) and authority.timer == time:
-                self._to_serve[course] = None
-        self._serve_all(now)
-        in_the_way, self._in_the_way = self._in_the_way, {}
-        return in_the_way
+    def follow(self, change: TrainUpdate, now: float) -> None:
+        self._reporter.report(now)
+        self._occupation.follow(change, now)
+        self._to_look_at[change.train.id] = None
+        if change.is_gone:
+            self._reporter.proceed(change.train, now, "train-gone")
+            self._conflicts.follow(change.train.id, None)
 
     def let_go(self, now: float, reason: str) -> None:
-        for authority in self._authorities.of.values():
-            self._refusals.end(authority.train, now, reason)
-            self._authorities.open(authority.train, sorted(authority.train.withheld))
+        """Open every route. The guard is not called again in this run."""
+        for authority in list(self._authorities):
+            self._reporter.proceed(authority.train, now, reason)
+            self._table.lapse(authority.train.id)
+            self._authorities.open_all(authority.train.id)
+            self._authorities.remove(authority.train.id)
 
-    def _serve_all(self, now: float) -> None:
-        """First come, first served: whoever has needed its route the longest is asked about first."""
-        queue: list[tuple[float, str]] = []
-        self.has_refused = False
-        while self._wake_leaders() or queue:
-            for course in self._to_serve:
-                authority = self._authorities.of.get(course)
-                if authority and (needed := self._due(authority, now)) is not None:
-                    heappush(queue, (needed, course))
-            self._to_serve.clear()
-            if queue:
-                authority = self._authorities.of[heappop(queue)[1]]
-                if (needed := self._due(authority, now)) is not None:
-                    self.has_refused |= not self._serve(authority, needed, now)
-        if self._held and self._controls.can_lock_up:
-            self._in_the_way |= self._holds_in_rings()
-
-    def _wake_leaders(self) -> bool:
-        """True if anybody is then to be served."""
-        for course in self._safety.new_leaders():
-            if (authority := self._authorities.of.get(course)) and authority.waits_for:
-                self._to_serve[course] = None
-        return bool(self._to_serve)
-
-    def _due(self, authority: MovementAuthority, now: float) -> float | None:
-        """When a train needs its next grant, if that is near. Otherwise its timer is set."""
-        train, signal = authority.train, authority.controls.next_controlled(authority.position)
-        authority.timer, authority.waits_for = inf, ()
-        self._conflicts.follow(train.id, authority.position)
-        if signal is None or not self.occupation.can_be_served(authority):
-            return None
-        assert train.schedule is not None
-        needed = now if authority.is_presumed else train.moved_at
-        if signal.step:
-            needed = needed_at(train, signal.step, sees_reservations=self._traffic.sees_reservations)
-            if needed <= now + LEAD + _SOON and not self.steering:
-                needed = self._conflicts.turn_of(authority, signal, needed)
-        if train.schedule.course.connections:
-            until, feeder = self._feeders.keep_until(train.schedule, authority.position)
-            if until - LEAD > now + _SOON and until > needed:
-                self._refuse(authority, Refusal((feeder,), "feeder"), needed)
-                needed = until
-        due = max(needed - LEAD, self.frozen_until)
-        if due <= now + _SOON and now >= self.frozen_until:
-            return needed
-        self._set_timer(authority, due)
+    def next_request(self, now: float) -> RouteRequest | None:
+        """Of the trains that are about to need a route, the one that has needed it the longest."""
+        self._gather(now)
+        while self._requests:
+            authority = self._authorities.of(heappop(self._requests)[1])
+            if authority and (needed := self._needed_soon(authority, now)) is not None:
+                train, point = authority.train, authority.end
+                assert train.schedule is not None
+                moves = self._occupation.moves_offered(point)
+                return RouteRequest(authority, train.id, train.schedule, point, moves, needed)
         return None
 
-    def _serve(self, authority: MovementAuthority, needed: float, now: float) -> bool:
-        train, position = authority.train, authority.position
-        moves = self._choices(authority)
-        if isinstance(moves, Refusal):
-            self._refuse(authority, moves, needed)
-            return False
+    def serve(self, request: RouteRequest, now: float) -> None:
+        """Grant the best move that the table leaves open and that is safe, or else note why the train waits."""
+        constraints = self._table.of(request.course)
+        binding = [constraint for constraint in constraints if constraint.source.strength is not Strength.PREFERENCE]
+        moves = [move for move in request.moves if not any(constraint.bars(move) for constraint in binding)]
+        if not moves:
+            if waits := [constraint for constraint in binding if constraint.signal and constraint.routes is None]:
+                self._keep_waiting(request, max(waits, key=lambda constraint: constraint.until), waits)
+            return
         refusals: list[Refusal] = []
-        best, in_turn = self._ranked(authority, [move for move in moves if not _is_closed(train, move)])
+        best, in_turn = self._ranked(request.course, moves, constraints)
         for move in in_turn:
-            if move is not best and now < needed - _LAST_MOMENT:
-                self._set_timer(authority, needed - _LAST_MOMENT)
+            if move is not best and now < request.needed_at - _LAST_MOMENT:
+                self._ask_at(request.authority, request.needed_at - _LAST_MOMENT)
                 break
-            refusal = self.occupation.try_move(authority, move, now)
-            if refusal is None:
-                if position in authority.controls.controlled:
-                    self._refusals.end(train, now)
-                self._to_serve[train.id] = None
-                self._wake(train.id)
-                return True
+            if (refusal := self._occupation.try_move(request.authority, move, now)) is None:
+                self._table.lapse(request.course)
+                if request.point in request.authority.controls.controlled:
+                    self._reporter.proceed(request.authority.train, now)
+                return
             refusals.append(refusal)
         if refusals:
-            first = next((refusal for refusal in refusals if refusal.reason), refusals[0])
-            others = dict.fromkeys(other for refusal in (first, *refusals) for other in refusal.trains)
-            is_told = position in authority.controls.controlled and not authority.is_presumed
-            self._refuse(authority, Refusal(tuple(others), first.reason if is_told else "", first.numbers), needed)
-            if all(refusal.is_unsafe for refusal in refusals):
-                closed = {step.route for move in moves if _is_closed(train, move) for step in move.steps}
-                blamed = (hold for hold in train.holds.values() if not closed.isdisjoint(hold.track.closed))
-                self._in_the_way |= dict.fromkeys(blamed, first.trains[0])
-        return False
+            self._refuse(request, refusals)
 
-    def _choices(self, authority: MovementAuthority) -> Sequence[Move] | Refusal:
-        """A train's next moves, best first: as the plan has them, if there is one."""
-        position = authority.position
-        moves = self.steering.choose(authority.train, position) if self.steering else position.moves
-        return position.moves[:1] if self.has_no_choice(position) and not isinstance(moves, Refusal) else moves
-
-    def has_no_choice(self, position: StoppingPoint) -> bool:
-        """Whether a train must start on its main itinerary. It may be unable to start on another."""
-        can = self.occupation.starts_on_alternatives
-        # Only its reservation would tell. A feeder is no train to find out with, as other grants rely on its start.
-        may_try = self._traffic.sees_reservations and (not position.holds if can is None else can)
-        return position.step is None and not may_try
-
-    def _ranked(self, authority: MovementAuthority, moves: list[Move]) -> tuple[Move | None, Sequence[Move]]:
-        """The best move, and the order in which to try them: a track that has been left before one that will be."""
-        if len(moves) < 2:
-            return moves[0] if moves else None, moves
-        train, position = authority.train, authority.position
-        assert train.schedule is not None
-        free_first = sorted(moves, key=lambda move: self._conflicts.is_occupied(move, train.id))
-        return self.in_order(train.schedule, position, moves)[0], self.in_order(train.schedule, position, free_first)
-
-    def in_order(self, schedule: Schedule, position: StoppingPoint, moves: Sequence[Move]) -> Sequence[Move]:
-        """Those onto a booked track come before the others."""
-        for booking in self._controls.bookings.get(schedule, ()):
-            other = self._traffic.trains.get(booking.other)
-            has_gone_by = other.next_call > booking.other_call if other else booking.other in self._traffic.seen
-            if is_choice_for(booking, position) and not has_gone_by:
-                entries = {step for track in booking.tracks for step in track.entry}
-                return sorted(moves, key=lambda move: move.steps[0] not in entries)
-        return moves
-
-    def _refuse(self, authority: MovementAuthority, refusal: Refusal, needed: float) -> None:
-        authority.waits_for, authority.refusals = refusal.trains, authority.refusals + 1
-        for other in refusal.trains:
-            self._watchers.setdefault(other, {})[authority.train.id] = None
-        told = self.steering.explain(authority.train, authority.position, refusal) if self.steering else refusal
-        self._refusals.refuse(authority.train, authority.position, told, needed)
-
-    def _set_timer(self, authority: MovementAuthority, time: float) -> None:
-        authority.timer = time
-        if time < inf:
-            heappush(self._timers, (time, authority.train.id))
-
-    def _wake(self, course: str) -> None:
-        if course in self._watchers:
-            self._to_serve |= self._watchers.pop(course)
-
-    def _holds_in_rings(self) -> dict[Hold, str]:
-        """A hold is in the way if its overtaker can only go on after trains that all stand for that hold."""
-        return {
-            hold: overtaker.id
-            for train in self._held
-            for hold in train.holds.values()
-            for overtaker in hold.overtakers
-            if train.id in self.standing_with(overtaker.id)
-        }
-
-    def standing_with(self, course: str) -> list[str]:
-        """A train and all that it waits for, at any remove, if none of them goes on by itself. Otherwise nobody."""
-        todo = [course]
-        for waiting in todo:
-            if not (others := self.stands_for(waiting)):
-                return []
-            todo += [other for other in others if other not in todo]
-        return todo
+    def take_constraint_in_the_way(self) -> tuple[Constraint, str] | None:
+        """An order under which trains would wait for ever, and a train that it blocks. Ending one may be enough."""
+        while self._in_the_way:
+            constraint, blocked = self._in_the_way.popitem()
+            if constraint in self._table:
+                return constraint, blocked
+        if self._has_new_waits or (self._table.closes_routes and self._controls.can_lock_up):
+            for constraint in self._table:
+                if constraint.source.strength is Strength.ORDER:
+                    others = constraint.waits_for or self.stands_for(constraint.train)
+                    if blocked := waits_for_ever(constraint.train, others, self.stands_for):
+                        return constraint, blocked
+        self._has_new_waits = False
+        return None
 
     def stands_for(self, course: str) -> Sequence[str]:
-        """The trains of which one must move before this one can. None if it goes on by itself."""
-        authority = self._authorities.of.get(course)
-        if authority is None or authority.timer < inf:
+        """A train's edges in the wait-for graph: one of these must move before it can. None if it goes on by itself."""
+        authority = self._authorities.of(course)
+        if authority is None or authority.asks_at < inf:
             return ()
         # Without routeReserved, nothing is heard of a train that has its first route until it has its second too.
         if authority.untaken and (self._traffic.sees_reservations or not authority.train.is_outside):
             return ()
-        train, others = authority.train, list(authority.waits_for)
-        for move in authority.position.moves:
-            if _is_closed(train, move):
-                others += [overtaker.id for hold in train.holds.values() for overtaker in hold.overtakers]
-            elif not authority.waits_for:
-                if not (standing := self._safety.standing_on(move, course)):
+        waits_for = self._table.waits_for(course)
+        others = list(waits_for)
+        for move in authority.end.moves:
+            if closing := [constraint for constraint in self._table.closing(course) if constraint.bars(move)]:
+                others += [other for constraint in closing for other in constraint.waits_for]
+            elif not waits_for:
+                if not (standing := self._occupation.standing_on(move, course)):
                     return ()
                 others += standing
         return others
 
+    def _gather(self, now: float) -> None:
+        """Queue the requests of all trains for which something has changed."""
+        self._reporter.report(now)
+        self._occupation.expire(now)
+        to_look_at, table = self._to_look_at, self._table
+        for course in self._occupation.take_moved():
+            to_look_at[course] = None
+            if course in self._watchers:
+                to_look_at.update(self._watchers.pop(course))
+        if table.to_reconsider:
+            to_look_at.update(table.take_to_reconsider())
+        while self._timers and self._timers[0][0] <= now:
+            if self._is_live(*(timer := heappop(self._timers))):
+                to_look_at[timer[1]] = None
+        for course in self._occupation.take_new_leaders():
+            if table.at_signal(course):
+                to_look_at[course] = None
+        for course in to_look_at:
+            authority = self._authorities.of(course)
+            if authority and (needed := self._needed_soon(authority, now)) is not None:
+                heappush(self._requests, (needed, course))
+        to_look_at.clear()
 
-def _is_closed(train: Train, move: Move) -> bool:
-    return bool(train.closed) and any(step.route in train.closed for step in move.steps)
+    def _needed_soon(self, authority: MovementAuthority, now: float) -> float | None:
+        """When a train needs its next grant, if that is near. Otherwise it is set to ask again."""
+        train, signal = authority.train, authority.controls.next_controlled(authority.end)
+        authority.asks_at = inf
+        self._table.lapse(train.id)
+        self._conflicts.follow(train.id, authority.end)
+        if signal is None or not self._occupation.can_be_served(authority):
+            return None
+        needed = now if authority.is_presumed else train.moved_at
+        if signal.step:
+            needed = needed_at(train, signal.step, authority.granted, LEAD, self._traffic.sees_reservations)
+            # Under a plan, the order is the plan's business.
+            if needed <= now + LEAD + SOON and not self._controls.everywhere:
+                needed = self._conflicts.turn_of(authority, signal, needed)
+        if needed - LEAD <= now + SOON:
+            return needed
+        self._ask_at(authority, needed - LEAD)
+        return None
+
+    def _ranked(self, course: str, moves: list[Move], constraints: list[Constraint]) -> tuple[Move, list[Move]]:
+        """The best move, and the order in which to try them: a track that has been left before one that will be."""
+        if len(moves) == 1:
+            return moves[0], moves
+        barred = {move: [constraint.bars(move) for constraint in constraints] for move in moves}
+        in_turn = sorted(moves, key=lambda move: (barred[move], self._conflicts.is_occupied(move, course)))
+        return min(moves, key=barred.__getitem__), in_turn
+
+    def _refuse(self, request: RouteRequest, refusals: list[Refusal]) -> None:
+        authority, point = request.authority, request.point
+        first = next((refusal for refusal in refusals if refusal.reason), refusals[0])
+        others = tuple(dict.fromkeys(other for refusal in (first, *refusals) for other in refusal.trains))
+        # On plain track only the guard's picture waits; the train has its routes.
+        reason = first.reason if point in authority.controls.controlled and not authority.is_presumed else ""
+        constraint = Constraint(GUARD, request.course, reason, None, others, inf, point, first.numbers)
+        self._table.propose(constraint)
+        self._keep_waiting(request, constraint, [constraint])
+        if all(refusal.is_unsafe for refusal in refusals):
+            for closing in self._table.closing(request.course):
+                if closing.source.strength is Strength.ORDER and any(map(closing.bars, request.moves)):
+                    self._in_the_way[closing] = first.trains[0]
+
+    def _keep_waiting(self, request: RouteRequest, reported: Constraint, constraints: list[Constraint]) -> None:
+        authority, self._has_new_waits = request.authority, True
+        authority.refusals += 1
+        for other in (other for constraint in constraints for other in constraint.waits_for):
+            self._watchers.setdefault(other, {})[request.course] = None
+        if reported.until < inf:
+            self._ask_at(authority, reported.until)
+        self._reporter.wait(authority.train, reported, request.needed_at)
+
+    def _ask_at(self, authority: MovementAuthority, time: float) -> None:
+        authority.asks_at = time
+        if time < inf:
+            heappush(self._timers, (time, authority.train.id))
+
+    def _is_live(self, time: float, course: str) -> bool:
+        authority = self._authorities.of(course)
+        return authority is not None and authority.asks_at == time

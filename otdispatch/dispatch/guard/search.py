@@ -7,7 +7,7 @@ the few trains that cause it, and trains far away cost nothing.
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from otdispatch.dispatch.guard.movements import Move, StoppingPoint
+from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 
 # Positions looked at, for one question. Deciding safety is NP-hard; this is about 10 ms.
 BUDGET = 8000
@@ -28,19 +28,19 @@ class UnsafeState:
 
 def find_order(
     train: str,
-    position: StoppingPoint,
+    point: StoppingPoint,
     holders: Mapping[int, Sequence[str]],
-    position_of: Callable[[str], StoppingPoint],
+    point_of: Callable[[str], StoppingPoint],
     gone: Collection[str] = (),
     budget: int = BUDGET,
 ) -> list[Leg] | UnsafeState:
     """The legs after which every train that has moved is out of the zone."""
-    group, zone = {train: position}, position.zone
+    group, zone = {train: point}, point.zone
 
     def others_on(move: Move) -> Iterator[str]:
         for resource in holders.keys() & move.needs:
             for other in holders[resource]:
-                if other not in group and other not in gone and position_of(other).zone == zone:
+                if other not in group and other not in gone and point_of(other).zone == zone:
                     yield other
 
     while True:
@@ -50,7 +50,7 @@ def find_order(
         met = dict.fromkeys(other for _, moves in search.legs for move in moves for other in sorted(others_on(move)))
         if not met:
             return search.legs
-        group |= {other: position_of(other) for other in list(met)[: len(group)]}
+        group |= {other: point_of(other) for other in list(met)[: len(group)]}
         budget = search.budget
 
 
@@ -71,8 +71,8 @@ class _SafeOrderSearch:
         self._rank = {train: number for number, train in enumerate(group)}
         self._tried: set[frozenset[tuple[str, StoppingPoint]]] = set()
         self.legs: list[Leg] = []
-        for train, position in group.items():
-            self._put(train, position)
+        for train, point in group.items():
+            self._put(train, point)
 
     def solve(self) -> bool:
         state = frozenset(self._places.items())
@@ -85,18 +85,18 @@ class _SafeOrderSearch:
             return True
         if not left or frozenset(self._places.items()) not in self._tried:
             self._tried.add(frozenset(self._places.items()))
-            for train, position in self._places_to_try(reaches):
+            for train, point in self._places_to_try(reaches):
                 before = self._lift(train)
-                self._put(train, position)
-                self.legs.append((train, _path(reaches[train], position)))
+                self._put(train, point)
+                self.legs.append((train, _path(reaches[train], point)))
                 if self.solve():
                     return True
                 self.legs.pop()
                 self._lift(train)
                 self._put(train, before)
         del self.legs[done:]
-        for train, position in left.items():
-            self._put(train, position)
+        for train, point in left.items():
+            self._put(train, point)
         return False
 
     def facing(self, train: str) -> tuple[str, ...]:
@@ -126,13 +126,13 @@ class _SafeOrderSearch:
         """Tracks on which a train can be passed come first, and the farthest of those."""
         found: list[tuple[bool, int, int, str, StoppingPoint]] = []
         for train, reach in reaches.items():
-            places = [position for position, came in reach.items() if came and not _is_on_the_way(position, reach)]
-            places.sort(key=lambda position: (position.is_on_single_track, -position.index))
+            places = [point for point, came in reach.items() if came and not _is_on_the_way(point, reach)]
+            places.sort(key=lambda point: (point.is_on_single_track, -point.index))
             found += [(p.is_on_single_track, number, self._rank[train], train, p) for number, p in enumerate(places)]
-        return [(train, position) for *_, train, position in sorted(found, key=lambda entry: entry[:3])]
+        return [(train, point) for *_, train, point in sorted(found, key=lambda entry: entry[:3])]
 
     def _explore(self, train: str) -> tuple[StoppingPoint | None, _Reach, set[str]]:
-        """A position beyond the zone if the train can get to one, all that it can get to, and who stops it."""
+        """A stopping point beyond the zone if the train can get to one, all that it can get to, and who stops it."""
         occupied, zone, is_clear = self._occupied, self._zone, self._is_clear
         is_unoccupied, start = occupied.keys().isdisjoint, self._places[train]
         reach: _Reach = {}
@@ -141,34 +141,34 @@ class _SafeOrderSearch:
         past_others: list[tuple[StoppingPoint, tuple[StoppingPoint, Move] | None]] = []
         way_out = None
         while stack or past_others:
-            position, came = (stack or past_others).pop()
-            if position in reach:
+            point, came = (stack or past_others).pop()
+            if point in reach:
                 continue
-            reach[position] = came
-            if position.zone != zone:
-                way_out = position
+            reach[point] = came
+            if point.zone != zone:
+                way_out = point
                 break
             # No order may rely on a train's starting on an alternative.
-            for move in position.moves[::-1] if position.step else position.moves[:1]:
+            for move in point.moves[::-1] if point.step else point.moves[:1]:
                 needs = move.needs
                 if not is_unoccupied(needs) and (found := {occupied[r] for r in occupied.keys() & needs} - {train}):
                     blockers |= found
                 elif is_clear(needs) or next(self._others_on(move), None) is None:
-                    stack.append((move.to, (position, move)))
+                    stack.append((move.to, (point, move)))
                 else:
-                    past_others.append((move.to, (position, move)))
+                    past_others.append((move.to, (point, move)))
         self.budget -= len(reach) + 1
         return way_out, reach, blockers
 
-    def _put(self, train: str, position: StoppingPoint) -> None:
-        self._places[train] = position
-        self._occupied |= dict.fromkeys(position.holds, train)
+    def _put(self, train: str, point: StoppingPoint) -> None:
+        self._places[train] = point
+        self._occupied |= dict.fromkeys(point.holds, train)
 
     def _lift(self, train: str) -> StoppingPoint:
-        position = self._places.pop(train)
-        for resource in position.holds:
+        point = self._places.pop(train)
+        for resource in point.holds:
             self._occupied.pop(resource, None)
-        return position
+        return point
 
 
 def _smallest_knot(blockers: Mapping[str, set[str]]) -> list[str]:
@@ -180,15 +180,15 @@ def _smallest_knot(blockers: Mapping[str, set[str]]) -> list[str]:
     return min(knots, key=len, default=[])
 
 
-def _is_on_the_way(position: StoppingPoint, reach: _Reach) -> bool:
+def _is_on_the_way(point: StoppingPoint, reach: _Reach) -> bool:
     """Nothing is gained by standing at a signal if the train can get to the next, with no switch between."""
-    moves = position.moves
+    moves = point.moves
     return len(moves) == 1 and not moves[0].to.has_switch and moves[0].to in reach
 
 
-def _path(reach: _Reach, position: StoppingPoint) -> list[Move]:
+def _path(reach: _Reach, point: StoppingPoint) -> list[Move]:
     moves = []
-    while came := reach[position]:
-        position, move = came
+    while came := reach[point]:
+        point, move = came
         moves.append(move)
     return moves[::-1]

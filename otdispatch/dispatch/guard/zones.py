@@ -8,32 +8,32 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from otdispatch.dispatch.guard.movements import StoppingPoint
+from otdispatch.dispatch.territory.movements import StoppingPoint
 
 
 @dataclass(slots=True, eq=False)
 class _Block:
-    """All positions that block the same track."""
+    """All points that block the same track."""
 
     holds: frozenset[int]
-    positions: list[StoppingPoint] = field(default_factory=list)
+    points: list[StoppingPoint] = field(default_factory=list)
 
 
 _Node = StoppingPoint | _Block
-# For each way on from a position: the next position, and what could stand in the way to it.
+# For each way on from a point: the next point, and what could stand in the way to it.
 _Options = dict[StoppingPoint, list[list[_Node]]]
 
 
-def mark_zones(positions: Sequence[StoppingPoint], trains: int) -> int:
-    """Give each position in a zone that zone's number, from 1. Returns how many there are."""
-    options = _options(positions)
+def mark_zones(points: Sequence[StoppingPoint], trains: int) -> int:
+    """Give each point in a zone that zone's number, from 1. Returns how many there are."""
+    options = _options(points)
     free = _always_free(options)
 
     def depends_on(node: _Node) -> Iterator[_Node]:
-        others = node.positions if isinstance(node, _Block) else (n for option in options[node] for n in option)
+        others = node.points if isinstance(node, _Block) else (n for option in options[node] for n in option)
         return (other for other in others if other not in free)
 
-    rings = [nodes for nodes in _strong_components((p for p in positions if p not in free), depends_on) if nodes[1:]]
+    rings = [nodes for nodes in _strong_components((p for p in points if p not in free), depends_on) if nodes[1:]]
     rings = [nodes for nodes in rings if _can_be_closed(nodes, options, trains)]
     for number, nodes in enumerate(rings, 1):
         for node in nodes:
@@ -48,7 +48,7 @@ def _can_be_closed(nodes: list[_Node], options: _Options, trains: int) -> bool:
     for start in list(blocks):
         reached, newest = set[_Node](), [start]
         for _ in range(trains):
-            found = (n for block in newest for p in block.positions for option in options[p] for n in option)
+            found = (n for block in newest for p in block.points for option in options[p] for n in option)
             newest = [n for n in dict.fromkeys(found) if isinstance(n, _Block) and n in blocks and n not in reached]
             if not newest:
                 break
@@ -59,15 +59,15 @@ def _can_be_closed(nodes: list[_Node], options: _Options, trains: int) -> bool:
     return False
 
 
-def _options(positions: Sequence[StoppingPoint]) -> _Options:
+def _options(points: Sequence[StoppingPoint]) -> _Options:
     blocks: dict[frozenset[int], _Block] = {}
     on_resource: dict[int, list[_Block]] = defaultdict(list)
-    for position in positions:
-        if position.holds not in blocks:
-            blocks[position.holds] = _Block(position.holds)
-            for resource in position.holds:
-                on_resource[resource].append(blocks[position.holds])
-        blocks[position.holds].positions.append(position)
+    for point in points:
+        if point.holds not in blocks:
+            blocks[point.holds] = _Block(point.holds)
+            for resource in point.holds:
+                on_resource[resource].append(blocks[point.holds])
+        blocks[point.holds].points.append(point)
     known: dict[object, list[_Block]] = {}
 
     def in_the_way(holds: frozenset[int], needs: frozenset[int]) -> list[_Block]:
@@ -76,22 +76,22 @@ def _options(positions: Sequence[StoppingPoint]) -> _Options:
             known[holds, needs] = [block for block in found if block.holds.isdisjoint(holds)]
         return known[holds, needs]
 
-    return {p: [[onward, *in_the_way(p.holds, onward.needs)] for onward in p.onward] for p in positions}
+    return {p: [[onward, *in_the_way(p.holds, onward.needs)] for onward in p.onward] for p in points}
 
 
 def _always_free(options: _Options) -> set[_Node]:
-    """From the ends of the courses backwards: a position is free if one way on is blocked only by free ones."""
+    """From the ends of the courses backwards: a point is free if one way on is blocked only by free ones."""
     waiting: dict[_Node, list[tuple[_Node, list[int]]]] = defaultdict(list)
-    for position, own in options.items():
+    for point, own in options.items():
         for option in own:
             count = [len(option)]
             for node in option:
                 if isinstance(node, _Block) and node not in waiting:
-                    members = [len(node.positions)]
-                    for member in node.positions:
+                    members = [len(node.points)]
+                    for member in node.points:
                         waiting[member].append((node, members))
-                waiting[node].append((position, count))
-    todo: list[_Node] = [position for position, own in options.items() if not own]
+                waiting[node].append((point, count))
+    todo: list[_Node] = [point for point, own in options.items() if not own]
     free = set(todo)
     for node in todo:
         for other, count in waiting.get(node, ()):

@@ -1,1 +1,1 @@
-"""Who should go first, and where: pairs of trains are put to the rule."""
+"""What a rule for pairs of trains is shown, and how it is asked."""

@@ -1,6 +1,7 @@
 """The paper's expected arrival at the second point: planned arrival + max(0, delay - reserve)."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Final
 
 from otdispatch.dispatch.judging.rule import Connection, Forecast, StationTrack
@@ -23,6 +24,8 @@ class Forecaster:
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
         self._territory, self._traffic, self._settings = territory, traffic, territory.settings.rule
         self._facts: dict[tuple[Schedule, StationVisit], _Facts] = {}
+        # For each train and each that it follows closely: its own delay when it caught up.
+        self._trailing: dict[str, dict[str, float]] = {}
         self._connections: dict[str, list[Connection]] = defaultdict(list)
         for course in territory.model.courses.values():
             for c in course.connections:
@@ -62,12 +65,12 @@ class Forecaster:
             return max(expected, planned + self._delay_by_feeders(train, call, now))
         return expected
 
-    def delay(self, train: Train, now: float) -> float | None:
+    def delay(self, train: Train, now: float, is_held: bool) -> float | None:
         """A train's delay, with what can be told from where it still is."""
         delay, schedule, step = train.delay(now), train.schedule, train.step
         if delay is None or schedule is None or step is None:
             return delay
-        if train.holds and train.next_call:
+        if is_held and train.next_call:
             # A held train that has passed its stopping point has not left: it grows later as it stands.
             call = schedule.calls[train.next_call - 1]
             if call.departure is not None and any(code == call.station for _, code in step.stations):
@@ -78,6 +81,28 @@ class Forecaster:
             least = now + still_to_run / schedule.formation.top_speed - schedule.due_from[train.next_call]
             return least if least > delay else delay
         return delay
+
+    def followers_delay(self, behind: Train, ahead: Train, delay: float) -> float:
+        """A follower's delay does not grow while it is within two routes of the train ahead, which is its cause."""
+        assert behind.schedule is not None and behind.step is not None
+        index, find, trailing = behind.step.index, behind.schedule.route_graph.find, self._trailing
+        for route in ahead.held:
+            step = find(route, index)
+            if step is not None and 0 <= step.index - index <= _CLOSE_BEHIND:
+                own = trailing.setdefault(behind.id, {})
+                own[ahead.id] = delay = min(delay, own.get(ahead.id, delay))
+                return delay
+            if route == ahead.route:
+                break
+        if behind.id in trailing:
+            trailing[behind.id].pop(ahead.id, None)
+        return delay
+
+    def adopt(self, other: "Forecaster", courses: Iterable[str]) -> None:
+        self._trailing = {course: dict(other._trailing[course]) for course in courses if course in other._trailing}
+
+    def forget(self, course: str) -> None:
+        self._trailing.pop(course, None)
 
     def _delay_by_feeders(self, train: Train, until: int, now: float) -> float:
         """The delay that waiting for its feeders leaves a train with at a later call."""
@@ -107,22 +132,6 @@ class Forecaster:
             tuple(self._connections.get(schedule.course.id, ())),
         )
         return facts
-
-
-def followers_delay(behind: Train, ahead: Train, delay: float) -> float:
-    """A follower's delay does not grow while it is within two routes of the train ahead, which is its cause."""
-    assert behind.schedule is not None and behind.step is not None
-    index, find = behind.step.index, behind.schedule.route_graph.find
-    for route in ahead.held:
-        step = find(route, index)
-        if step is not None and 0 <= step.index - index <= _CLOSE_BEHIND:
-            behind.trailing[ahead.id] = delay = min(delay, behind.trailing.get(ahead.id, delay))
-            return delay
-        if route == ahead.route:
-            break
-    if behind.trailing:
-        behind.trailing.pop(ahead.id, None)
-    return delay
 
 
 def expected_departure(train: Train, visit: StationVisit, delay: float | None) -> float | None:

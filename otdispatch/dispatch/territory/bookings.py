@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
 
+from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
@@ -20,6 +21,10 @@ class Booking:
     other: str = ""
     other_call: int = 0
 
+    def is_chosen_at(self, point: StoppingPoint) -> bool:
+        """Whether this is the signal at which the train's track in the station is decided."""
+        return len(point.moves) > 1 and all(self.visit.leads_into.get(move.steps[0]) for move in point.moves)
+
 
 class Bookings:
     def __init__(self, territory: Territory) -> None:
@@ -31,8 +36,14 @@ class Bookings:
                     self._visits[call.station].append((call.first_time, course.id, index))
         for visits in self._visits.values():
             visits.sort()
+        self._of: dict[Schedule, list[Booking]] = {}
 
     def of(self, schedule: Schedule) -> list[Booking]:
+        if schedule not in self._of:
+            self._of[schedule] = self._find(schedule) if self._territory.settings.rule.bookings else []
+        return self._of[schedule]
+
+    def _find(self, schedule: Schedule) -> list[Booking]:
         found = []
         for visit in schedule.visits:
             index = schedule.call_at.get(visit.point)

@@ -1,6 +1,7 @@
 """Where each train is, what it has reserved and how late it runs."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from math import inf
 from typing import Final
 
@@ -53,10 +54,7 @@ class Traffic:
                 self.reserve(train, route)
                 return TrainUpdate(train, (), route, True)
             else:
-                before = train.visits
-                self.enter(train, route, now)
-                both = before if before is train.visits else tuple(dict.fromkeys(before + train.visits))
-                return TrainUpdate(train, both, route)
+                return self.enter(train, route, now)
         elif name in CALL_EVENTS:
             return TrainUpdate(train, train.visits) if self.call(train, event, now) else None
         elif name in (EventName.TRAIN_POSITION_REPORT, EventName.TRAIN_STOPPED) and route in self._routes:
@@ -93,10 +91,52 @@ class Traffic:
 
     def add(self, train: Train) -> None:
         self.trains[train.id] = train
+        self.seen.add(train.id)
         for route in train.held:
             self.holders.setdefault(route, []).append(train)
         visits, train.visits = train.visits, ()
         self._set_areas(train, visits)
+
+    def begin(self, time: float) -> None:
+        self.began_at = min(self.began_at, time)
+
+    def end(self) -> None:
+        self.has_ended = True
+
+    def resume(self, began_at: float, ended: Iterable[str], *, sees_reservations: bool) -> None:
+        """Take over what an earlier core knew of this run."""
+        self.began_at = began_at
+        self.sees_reservations |= sees_reservations
+        self.seen.update(ended)
+
+    def restore(
+        self, schedule: Schedule, head: Step | None, held: list[Step], now: float, *, is_outside: bool
+    ) -> Train:
+        """Put a train where an earlier core had it."""
+        train = Train(schedule.course.id, schedule, is_outside, held={step.route: step for step in held})
+        train.moved_at = train.reserved_at = now
+        self.add(train)
+        if head:
+            train.step = head
+            self._move_onto(train, head.route, now)
+        return train
+
+    def adopt(self, trains: Iterable[Train], now: float) -> dict[Train, Train]:
+        """Begin a prediction with copies of another core's trains. Returns each train with its copy."""
+        self.resume(now, (), sees_reservations=True)
+        twins = {train: replace(train, held=dict(train.held)) for train in trains}
+        for twin in twins.values():
+            self.add(twin)
+        return twins
+
+    def forget(self, courses: Iterable[str]) -> None:
+        """These were wrongly thought to have ended, and may yet be heard of."""
+        self.seen.difference_update(courses)
+
+    def note_stand(self, train: Train, delay: float) -> None:
+        """A train has stood beyond its last timing point, so that no report will tell of this delay."""
+        if train.reported_delay is not None:
+            train.reported_delay = max(train.reported_delay, delay)
 
     def delete(self, train: Train) -> TrainUpdate:
         change = TrainUpdate(train, train.visits, is_gone=True)
@@ -137,7 +177,14 @@ class Traffic:
     def has_other_on(self, routes: Iterable[str], course: str) -> bool:
         return any(train.id != course for route in routes for train in self.holders.get(route, ()))
 
-    def enter(self, train: Train, route: str, now: float) -> None:
+    def enter(self, train: Train, route: str, now: float) -> TrainUpdate:
+        before = train.visits
+        self._move_onto(train, route, now)
+        return TrainUpdate(
+            train, before if before is train.visits else tuple(dict.fromkeys(before + train.visits)), route
+        )
+
+    def _move_onto(self, train: Train, route: str, now: float) -> None:
         previous, step = train.step, train.held.get(route) or self._reserve_late(train, route)
         if step and previous:
             if step.index < previous.index:
@@ -171,7 +218,7 @@ class Traffic:
     def report(self, train: Train, event: Event, now: float) -> None:
         """A position report, or word that the train stands at a signal."""
         if event.route != train.route:
-            self.enter(train, event.route, now)
+            self._move_onto(train, event.route, now)
         if train.step and event.route == train.route and event.offset is not None:
             position = train.step.start + min(max(event.offset, 0.0), train.step.length)
             if position > train.position + 1:

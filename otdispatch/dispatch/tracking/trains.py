@@ -1,14 +1,10 @@
-"""A running train: where it is, and what the later stages have ordered for it so far."""
+"""A running train: where it is, what it has reserved, and how late it is. Only tracking changes it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
-from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.model.route_graph import Step
-
-# A cautious rate in m/s², for judging what a train must have reserved, or is about to need.
-CAUTIOUS_BRAKING = 0.4
 
 
 @dataclass(slots=True, eq=False)
@@ -33,22 +29,6 @@ class Train:
     arrived_at: float | None = None
     reported_delay: float | None = None
     visits: tuple[StationVisit, ...] = ()
-    # For each train that it follows closely, its own delay when it caught up.
-    trailing: dict[str, float] = field(default_factory=dict)
-    # Set by the waits: its own holds, those that wait for it, and the routes that its own close.
-    holds: dict[StationVisit, "Hold"] = field(default_factory=dict)
-    awaited_by: list["Hold"] = field(default_factory=list)
-    closed: dict[str, None] = field(default_factory=dict)
-    # Set by the guard: the routes that it has not been granted, and the grants that it has yet to take.
-    withheld: set[str] = field(default_factory=set)
-    granted: tuple[Step, ...] = ()
-
-    def copy(self) -> "Train":
-        """The train as it runs, with nothing ordered for it."""
-        held, trailing = dict(self.held), dict(self.trailing)
-        return replace(
-            self, held=held, trailing=trailing, holds={}, awaited_by=[], closed={}, withheld=set(), granted=()
-        )
 
     @property
     def front(self) -> Step | None:
@@ -74,22 +54,6 @@ class Train:
             is_at_origin = not self.step.index if self.step else bool(self.visits)
             return max(0.0, overdue) if self.next_call == 0 and is_at_origin else None
         return overdue if overdue > self.reported_delay else self.reported_delay
-
-
-@dataclass(slots=True, eq=False)
-class Hold:
-    """A train stays behind a signal, on a track, until the overtakers have their routes."""
-
-    train: Train
-    visit: StationVisit
-    track: Track
-    planned_departure: float
-    ordered_at: float
-    overtakers: dict[Train, StationVisit] = field(default_factory=dict)
-    committed: bool = False
-    reached_at: float | None = None
-    stopped_at: float | None = None
-    position: float = 0.0
 
 
 class TrainUpdate:

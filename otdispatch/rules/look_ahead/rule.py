@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from otdispatch.dispatch.core import Dispatcher
-from otdispatch.dispatch.judging.judge import Encounter
 from otdispatch.dispatch.judging.rule import UNDECIDED, Option, Pair, Verdict
+from otdispatch.dispatch.policies.overtaking.judge import Encounter
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.tracks import Track
-from otdispatch.dispatch.tracking.trains import CAUTIOUS_BRAKING, Train
+from otdispatch.dispatch.tracking.running_times import braking_distance
+from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.rules.look_ahead.rollout import DueTimes, Rollouts
 from otdispatch.rules.look_ahead.scripted import HoldKey, Scripted
 from otdispatch.rules.traffic_aware import TrafficAwareRule
@@ -44,6 +45,8 @@ class LookAhead(TrafficAwareRule):
 
     def __init__(self, options: Mapping[str, float], core: Dispatcher) -> None:
         super().__init__(options, core)
+        assert core.overtaking is not None
+        self._policy = core.overtaking
         # By the train that would wait.
         self._predictions: dict[str, dict[HoldKey, _Prediction]] = {}
 
@@ -65,14 +68,14 @@ class LookAhead(TrafficAwareRule):
             or abs(pair.lead - prediction.lead) > _LEAD_MOVED
             or not prediction.trains.issuperset(trains)
         ):
-            if not self.core.is_computing:
+            if not self._policy.is_computing:
                 return UNDECIDED
             prediction = predictions[key] = _Prediction(self._predict(pair, here, trains), pair.lead, frozenset(trains))
         return prediction.verdict
 
     def _is_possible(self, ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> bool:
         encounter = Encounter.of(self.core.territory, ahead, here, behind, there)
-        return isinstance(self.core.waits.siding_for(encounter, self.core.now), Track)
+        return isinstance(self._policy.siding_for(encounter, self.core.now), Track)
 
     def _nearby(self, ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> list[Train]:
         """The trains that can be touched by this decision, frontmost first. Trains far away cost nothing."""
@@ -132,7 +135,7 @@ def _is_due(train: Train, visit: StationVisit) -> bool:
     """Deciding late means deciding on the most news, and thinking least often."""
     assert train.schedule is not None
     first = visit.first_index - _ROUTES_IN_HAND
-    reach = train.position + train.schedule.formation.top_speed**2 / (2 * CAUTIOUS_BRAKING)
+    reach = train.position + braking_distance(train.schedule.formation.top_speed)
     if first <= 0 or reach >= visit.route_graph.main[first].start:
         return True
     return any(step is not None and step.index >= first for step in train.held.values())

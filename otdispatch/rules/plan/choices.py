@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 
-from otdispatch.dispatch.guard.movements import Move, StoppingPoint
+from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.planning.problem import Plan, Problem
 from otdispatch.planning.solver import Solver
 from otdispatch.rules.plan.orders import Orders
@@ -32,16 +32,16 @@ class Choices:
         reached = {course: next(iter(path)).index for course, path in orders.items()}
         made = {key: choice for key, choice in self._made.items() if key[1] >= reached.get(key[0], inf)}
         for course, path in orders.items():
-            for position, order in path.items():
+            for point, order in path.items():
                 in_the_way = self._standing_on(order.move, course) if order.move and order.goes > order.ready else ()
                 for other, (_, resource) in order.after.items():
                     if other not in in_the_way:
-                        made[course, position.index, other] = solved, resource
+                        made[course, point.index, other] = solved, resource
         self._made = made
 
-    def cost_of_other_order(self, course: str, position: StoppingPoint, other: str) -> int | None:
+    def cost_of_other_order(self, course: str, point: StoppingPoint, other: str) -> int | None:
         """In the problem's units. None if no plan put the other train first here, or the other order does not work."""
-        if (choice := self._made.get((course, position.index, other))) is None:
+        if (choice := self._made.get((course, point.index, other))) is None:
             return None
         solved, resource = choice
         number = solved.courses.index

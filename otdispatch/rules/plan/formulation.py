@@ -51,7 +51,7 @@ class Formulation:
 
 def _place(meaning: Meaning) -> object:
     """What stays the same when a train changes its pace."""
-    return meaning.move if isinstance(meaning, Hop) else meaning and meaning.position
+    return meaning.move if isinstance(meaning, Hop) else meaning and meaning.point
 
 
 def formulate(

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from math import ceil, inf
 
-from otdispatch.dispatch.guard.movements import Move, MovementGraph, MovementGraphs, StoppingPoint, is_lock
+from otdispatch.dispatch.territory.movements import Move, MovementGraph, MovementGraphs, StoppingPoint, is_lock
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.model.route_graph import Step
 from otdispatch.planning.problem import Use
@@ -16,9 +16,9 @@ _UNTIMED = Timing()
 
 @dataclass(slots=True, eq=False)
 class Stand:
-    """A position, from when its route is reserved until the train takes the next. `rank` grows along every way."""
+    """A stopping point, from when its route is reserved until the train takes the next. `rank` grows along a run."""
 
-    position: StoppingPoint
+    point: StoppingPoint
     timing: Timing
     rank: int
     uses: tuple[Use, ...] = ()
@@ -98,23 +98,23 @@ class Graphs:
         while stack:
             if todo := [onward for onward in stack[-1].onward if onward not in stands]:
                 stack += todo
-            elif (position := stack.pop()) not in stands:
-                timing = timings.get(position.step, _UNTIMED) if position.step else _UNTIMED
-                stands[position] = Stand(position, timing, -len(stands))
+            elif (point := stack.pop()) not in stands:
+                timing = timings.get(point.step, _UNTIMED) if point.step else _UNTIMED
+                stands[point] = Stand(point, timing, -len(stands))
         # The tail may still be on the routes before: when it clears them, counted from this one's reservation.
         behind: dict[StoppingPoint, dict[int, float]] = {}
-        for position, stand in reversed(stands.items()):
-            locks = dict.fromkeys(_locks(position.takes), max(stand.timing.clears.values(), default=0.0))
-            clears = behind.get(position, {}) | locks | stand.timing.clears
-            held = {section: clears.get(section, 0.0) - stand.timing.duration for section in position.holds}
+        for point, stand in reversed(stands.items()):
+            locks = dict.fromkeys(_locks(point.takes), max(stand.timing.clears.values(), default=0.0))
+            clears = behind.get(point, {}) | locks | stand.timing.clears
+            held = {section: clears.get(section, 0.0) - stand.timing.duration for section in point.holds}
             stand.uses = self._uses(held.items())
-            for onward in position.onward:
+            for onward in point.onward:
                 behind.setdefault(onward, {}).update(held)
         hops: dict[object, Hop] = {}
-        for position, stand in stands.items():
-            for move in () if stand.timing.is_last else position.moves:
+        for point, stand in stands.items():
+            for move in () if stand.timing.is_last else point.moves:
                 # Along single track, only the first route need find the line beyond it free.
-                gates = frozenset(_locks(move.needs - position.needs))
+                gates = frozenset(_locks(move.needs - point.needs))
                 if (move.through, gates) not in hops:
                     hops[move.through, gates] = self._hop(move, gates, stands)
                 stand.hops.append(hops[move.through, gates])
@@ -123,7 +123,7 @@ class Graphs:
         return stands
 
     def _hop(self, move: Move, gates: frozenset[int], stands: Mapping[StoppingPoint, Stand]) -> Hop:
-        timings, to = [stands[position].timing for position in move.through], stands[move.to]
+        timings, to = [stands[point].timing for point in move.through], stands[move.to]
         clears: list[tuple[int, float]] = []
         departures: list[tuple[int, float]] = []
         duration = time = sum(timing.duration for timing in timings[:-1])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from math import inf
 
-from otdispatch.dispatch.guard.movements import Move, StoppingPoint
+from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.planning.problem import Plan
 from otdispatch.rules.plan.formulation import Formulation
 from otdispatch.rules.plan.graphs import Hop, Stand
@@ -38,7 +38,7 @@ def orders_of(formulation: Formulation, plan: Plan) -> Orders:
         number = before.number + 1 if before else 0
         if stand and before and meaning and before.move is None:
             through = (meaning if isinstance(meaning, Hop) else _direct_hop(stand, meaning)).move.through
-            before.goes, before.move = at, next(move for move in stand.position.moves if move.through == through)
+            before.goes, before.move = at, next(move for move in stand.point.moves if move.through == through)
         for use in formulation.problem.trains[train][operation].resources:
             user, its_number = users.get(use.resource, (course, 0))
             if before and user != course and its_number > before.after.get(user, (0,))[0]:
@@ -47,7 +47,7 @@ def orders_of(formulation: Formulation, plan: Plan) -> Orders:
                 users[use.resource] = course, number
         if isinstance(meaning, Stand):
             ready = start.done_with(meaning.timing, at) if before else max(at, start.ready)
-            orders[course][meaning.position] = order = Order(number, ready, ready)
+            orders[course][meaning.point] = order = Order(number, ready, ready)
             latest[course] = meaning, order
     return orders
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from math import inf, log
 
 from otdispatch.dispatch.guard.authorities import MovementAuthority
-from otdispatch.dispatch.guard.movements import MovementGraphs
+from otdispatch.dispatch.territory.movements import MovementGraphs
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
@@ -66,11 +66,11 @@ class Paces:
         pace = self._watches[course].running.pace(pace, _BELIEF_OF_TRAIN)
         return _GRAIN ** round(log(pace, _GRAIN))
 
-    def follow(self, authority: MovementAuthority, now: float) -> None:
+    def follow(self, authority: MovementAuthority, now: float, *, is_waiting: bool) -> None:
         train, watch, graph = authority.train, self._watches[authority.train.id], self._graphs.of(authority.train.id)
         if watch.is_hindered or authority.refusals != watch.refusals:
             watch.at_speed_from, watch.last = now + _RECOVERY, None
-        watch.is_hindered, watch.refusals = self._may_be_hindered(authority), authority.refusals
+        watch.is_hindered, watch.refusals = is_waiting or self._may_be_hindered(authority), authority.refusals
         if graph is None or train.schedule is None or train.moved_at < watch.at_speed_from:
             return
         last, watch.last = watch.last, _sight(train, graph)
@@ -88,9 +88,9 @@ class Paces:
         self._watches.pop(course, None)
 
     def _may_be_hindered(self, authority: MovementAuthority) -> bool:
-        """Whether it waits, is sent over another track, or has another train on the route that it needs next."""
+        """Whether it is sent over another track, or has another train on the route that it needs next."""
         train, graphs = authority.train, self._movements
-        if authority.waits_for or not all(step and step.on_main for step in (*train.held.values(), *train.granted)):
+        if not all(step and step.on_main for step in (*train.held.values(), *authority.granted)):
             return True
         sections = graphs.sections[train.front.following[0].route] if train.front and train.front.following else ()
         routes = (route for section, _ in sections for route in graphs.routes_over[section])

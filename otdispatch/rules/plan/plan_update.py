@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from otdispatch.dispatch.guard.movements import StoppingPoint
+from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.errors import RunError
 from otdispatch.rules.plan.orders import Order, Orders
 
@@ -28,11 +28,11 @@ class PlanUpdate:
         return json.dumps(fields, separators=(",", ":"))
 
     @staticmethod
-    def read(text: str, position_of: Callable[[str], StoppingPoint]) -> "PlanUpdate":
+    def read(text: str, point_of: Callable[[str], StoppingPoint]) -> "PlanUpdate":
         """Each path begins where its train is now."""
         try:
             fields = json.loads(text)
-            orders = _orders(fields["plan"], position_of) if fields.get("plan") else None
+            orders = _orders(fields["plan"], point_of) if fields.get("plan") else None
             costs = {course: None if cost is None else round(cost) for course, cost in fields.get("costs", {}).items()}
             return PlanUpdate("plan" in fields, orders, str(fields.get("failure", "")), costs)
         except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
@@ -45,23 +45,23 @@ def _rows(orders: Orders) -> dict[str, list[list[int]]]:
     return {
         course: [
             [
-                position.moves.index(order.move),
+                point.moves.index(order.move),
                 *(n for other, (stand, _) in order.after.items() for n in (numbers[other], stand)),
             ]
-            for position, order in path.items()
+            for point, order in path.items()
             if order.move
         ]
         for course, path in orders.items()
     }
 
 
-def _orders(rows: Any, position_of: Callable[[str], StoppingPoint]) -> Orders:
+def _orders(rows: Any, point_of: Callable[[str], StoppingPoint]) -> Orders:
     courses, orders = list(rows), Orders()
     for course in courses:
-        position, path = position_of(course), orders.setdefault(course, {})
+        point, path = point_of(course), orders.setdefault(course, {})
         for move, *pairs in rows[course]:
             after = {courses[other]: (int(stand), "") for other, stand in zip(pairs[::2], pairs[1::2], strict=True)}
-            path[position] = Order(len(path), move=position.moves[move], after=after)
-            position = position.moves[move].to
-        path[position] = Order(len(path))
+            path[point] = Order(len(path), move=point.moves[move], after=after)
+            point = point.moves[move].to
+        path[point] = Order(len(path))
     return orders

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from otdispatch.dispatch.guard.movements import StoppingPoint
+from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.errors import RunError
 from otdispatch.planning.problem import Plan
 from otdispatch.planning.solver import Solver
@@ -39,8 +39,8 @@ class Replanner:
             cause = error if isinstance(error, RunError) else f"The planner failed ({type(error).__name__}: {error})."
             return PlanUpdate(has_replanned=True, failure=str(cause))
 
-    def cost_of_other_order(self, course: str, position: StoppingPoint, other: str) -> float | None:
-        cost = self._choices.cost_of_other_order(course, position, other) if self._choices else None
+    def cost_of_other_order(self, course: str, point: StoppingPoint, other: str) -> float | None:
+        cost = self._choices.cost_of_other_order(course, point, other) if self._choices else None
         return None if cost is None else round(cost / _PRICES.delay)
 
     def _solve(self, now: float) -> Orders | None:

@@ -1,12 +1,15 @@
-"""Replan when the traffic has changed, and tell the guard which move each train may make."""
+"""Replan when the traffic has changed, and turn the plan's order and tracks into constraints."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 
+from otdispatch.dispatch.constraints.table import Constraint, Source, Strength
+from otdispatch.dispatch.constraints.wait_for import awaited
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.authorities import MovementAuthority
-from otdispatch.dispatch.guard.movements import Move, MovementGraphs, StoppingPoint
-from otdispatch.dispatch.guard.refusals import Refusal
+from otdispatch.dispatch.guard.guard import RouteRequest
+from otdispatch.dispatch.policies.policy import Policy
+from otdispatch.dispatch.territory.movements import MovementGraphs, StoppingPoint
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.errors import RunError
 from otdispatch.rules.plan.choices import Choices
@@ -15,7 +18,6 @@ from otdispatch.rules.plan.orders import Order, Orders
 from otdispatch.rules.plan.plan_update import PlanUpdate
 from otdispatch.rules.plan.replanner import Replanner
 from otdispatch.rules.plan.situation import Situation
-from otdispatch.rules.plan.stalemates import Stalemates
 from otdispatch.settings import RuleSettings
 
 # Drift leads to a new plan no sooner than this after the last one, and a plan serves no longer than this.
@@ -24,28 +26,37 @@ _SHORTEST_LIFE, _LONGEST_LIFE = 30.0, 600.0
 _PATIENCE = 30.0
 # A train that is this many seconds off its plan has drifted.
 _DRIFT = 30.0
+# While the plan keeps a train waiting, it is checked this often. The train ahead may have failed, and so say nothing.
+_LOOK_EVERY = 120.0
+# Not every cycle can be seen. So a wait also ends once none of the trains that it is for has moved for this long.
+_LONGEST_STANDSTILL = 600.0
+# The waits that a plan can give a deeper reason for.
+_ORDERS = ("planned-only-order", "single-track", "route-granted", "no-place-to-meet", "would-lock-up", "unproven")
 
 
-class Planner:
+class Planner(Policy):
+    source = Source("plan", Strength.ORDER)
+
     def __init__(self, settings: RuleSettings, core: Dispatcher) -> None:
-        assert core.guard is not None
-        self._core, self._guard, self._settings = core, core.guard, settings
-        self._authorities = core.guard.occupation.authorities.of
-        self._situation = Situation(core.territory, core.traffic, core.guard, settings.known_delays)
-        choices = Choices(core.guard.occupation.safety.standing_on) if core.explains else None
-        self._replanner = Replanner(self._situation, settings.effort, choices)
+        assert core.occupation is not None
+        self._core, self._settings, self._standing_on = core, settings, core.occupation.standing_on
+        self._authorities, self._table = core.authorities, core.constraints
+        self._situation = Situation(core, settings.known_delays, core.occupation.moves_offered)
+        self._replanner = Replanner(
+            self._situation, settings.effort, Choices(self._standing_on) if core.explains else None
+        )
         self._orders: Orders = {}
-        self._planned_at, self._replan_at = -inf, inf
+        self._planned_at, self._replan_at, self._looks_at = -inf, inf, inf
+        # For each train that no plan includes yet: until when it waits for one.
         self._unplanned: dict[str, float] = {}
-        self._stalemates = Stalemates(core.guard)
+        # For each train: the last signal at which the plan constrained it, and since when.
+        self._constrained: dict[str, tuple[StoppingPoint, float]] = {}
         self._costs: dict[str, dict[tuple[StoppingPoint, str], float | None]] = {}
         self._to_explain: dict[str, tuple[StoppingPoint, str]] = {}
-        self._to_serve: list[str] = []
 
     @property
     def deadline(self) -> float:
-        times = (self._stalemates.next_look, *self._unplanned.values())
-        return min((time for time in times if time > self._core.now), default=inf)
+        return self._looks_at
 
     @property
     def computes_at(self) -> float:
@@ -55,81 +66,107 @@ class Planner:
     def wants_to_compute(self) -> bool:
         return self._is_due or bool(self._to_explain)
 
-    @property
-    def _is_due(self) -> bool:
-        return bool(self._authorities) and self._core.now >= min(self._replan_at, self._planned_at + _LONGEST_LIFE)
+    def pace_of(self, course: str) -> float:
+        """The factor on its running times that has been learnt for a train."""
+        return self._situation.paces.of(course)
 
-    def choose(self, train: Train, position: StoppingPoint) -> Sequence[Move] | Refusal:
-        if train.id in self._unplanned:
-            return Refusal(())
-        order = self._order_for(train.id, position)
-        if order is None or order.move is None or self._stalemates.is_freed(train.id, position):
-            return position.moves
-        move = order.move
-        for other, (number, _) in order.after.items():
-            if not self._has_got_to(other, number) and not self._guard.occupation.safety.standing_on(move, train.id):
-                self._stalemates.bind(train.id, position, self._core.now)
-                return Refusal((other,), "planned-only-order")
-        if len(position.moves) > 1:
-            self._stalemates.bind(train.id, position, self._core.now)
-        return [move]
+    def follow(self, change: TrainUpdate | None, now: float) -> None:
+        if change:
+            self._follow_train(change, now)
+        if now >= self._looks_at:
+            self._look_at_waits(now)
 
-    def explain(self, train: Train, position: StoppingPoint, refusal: Refusal) -> Refusal:
-        if not self._core.explains or refusal.reason in ("", "feeder"):
-            return refusal
-        wait, costs = (position, refusal.trains[0]), self._costs.get(train.id, {})
+    def consider(self, request: RouteRequest, now: float) -> None:
+        course, point = request.course, request.point
+        if now < (until := self._unplanned.get(course, -inf)):
+            self._table.propose(Constraint(self.source, course, "not-planned-yet", None, (), until, point))
+            return
+        order = self._order_for(course, point)
+        if order is None or order.move is None:
+            return
+        first = next((other for other, (number, _) in order.after.items() if not self._has_got_to(other, number)), "")
+        if first and not self._standing_on(order.move, course):
+            self._constrain(Constraint(self.source, course, "planned-only-order", None, (first,), inf, point), now)
+        elif len(request.moves) > 1 and order.move in request.moves:
+            others = request.routes_other_than([order.move])
+            self._constrain(Constraint(self.source, course, "planned-track", others, signal=point), now)
+
+    def give_way(self, constraint: Constraint, blocked: str, now: float) -> None:
+        self._replan_soon()
+
+    def explain(self, constraint: Constraint) -> Constraint:
+        if not (self._core.explains and constraint.reason in _ORDERS and constraint.signal and constraint.waits_for):
+            return constraint
+        wait, costs = (constraint.signal, constraint.waits_for[0]), self._costs.get(constraint.train, {})
         if wait not in costs:
-            # It gets its reason in the next pause, which comes before the wait is told.
-            self._to_explain[train.id] = wait
-            return Refusal(refusal.trains)
+            # It gets its reason in the next pause, which comes before the wait is reported.
+            self._to_explain[constraint.train] = wait
+            return replace(constraint, reason="")
         if (cost := costs[wait]) is None:
-            return refusal
-        return Refusal(refusal.trains, "planned-order" if cost > 0 else "planned-tie", {"other_order": cost})
+            return constraint
+        return replace(constraint, reason="planned-order" if cost > 0 else "planned-tie", numbers={"other_order": cost})
 
-    def compute(self, now: float, recalled: str) -> str:
-        update = self._recall(recalled) if recalled else self._work_out(now)
+    def stop(self, now: float, reason: str) -> None:
+        self._reopen_all()
+
+    def compute(self, now: float, recorded: str) -> str:
+        update = self._recall(recorded) if recorded else self._work_out(now)
         if update.has_replanned:
             self._adopt(update, now)
         else:
             for course, wait in self._to_explain.items():
                 self._costs.setdefault(course, {})[wait] = update.costs.get(course)
-            self._to_serve = list(self._to_explain)
+                self._table.reopen(course)
         self._to_explain.clear()
         return update.write() if self._core.explains else ""
 
-    def before_grants(self, change: TrainUpdate | None, now: float) -> list[Train]:
-        if change and change.is_gone:
-            self._stalemates.forget(change.train.id)
-            self._situation.paces.forget(change.train.id)
-            for table in (self._unplanned, self._costs, self._to_explain):
-                table.pop(change.train.id, None)
-        elif change and change.is_new and not self._is_foreseen(change.train, now):
-            if change.train.schedule and change.train.is_from_start:
-                self._situation.entry_delays.note(change.train.schedule, now)
-            self._unplanned[change.train.id], self._replan_at = now + _PATIENCE, now
-        # Only a train that has been planned is sure to have running times.
-        if (
-            change
-            and not change.is_gone
-            and change.train.id in self._orders
-            and (authority := self._authorities.get(change.train.id))
-        ):
-            self._situation.paces.follow(authority, now)
-        tired = [course for course, time in self._unplanned.items() if time <= now]
-        for course in tired:
-            del self._unplanned[course]
-        changed, self._to_serve = self._to_serve + tired, []
-        return [self._authorities[course].train for course in changed if course in self._authorities]
+    @property
+    def _is_due(self) -> bool:
+        return bool(self._authorities) and self._core.now >= min(self._replan_at, self._planned_at + _LONGEST_LIFE)
 
-    def after_grants(self, change: TrainUpdate | None, now: float) -> list[Train]:
-        authority = self._authorities.get(change.train.id) if change else None
-        freed = self._stalemates.free_one(now)
-        # A train that keeps another waiting may have fallen silent, and so cannot be seen to drift.
-        is_kept = not freed and now >= self._stalemates.next_look and self._stalemates.is_anybody_kept(now)
-        soonest = self._planned_at + _SHORTEST_LIFE
-        if self._replan_at > soonest and (freed or is_kept or (authority and self._has_drifted(authority, now))):
-            self._replan_at = soonest
-        return [freed.train] if freed else []
+    def _follow_train(self, change: TrainUpdate, now: float) -> None:
+        train = change.train
+        if change.is_gone:
+            self._situation.paces.forget(train.id)
+            for known in (self._unplanned, self._constrained, self._costs, self._to_explain):
+                known.pop(train.id, None)
+        elif change.is_new and not self._is_foreseen(train, now):
+            if train.schedule and train.is_from_start:
+                self._situation.entry_delays.note(train.schedule, now)
+            self._unplanned[train.id], self._replan_at = now + _PATIENCE, now
+        if authority := self._authorities.of(train.id):
+            # Only a train that has been planned is sure to have running times.
+            if train.id in self._orders:
+                self._situation.paces.follow(authority, now, is_waiting=bool(self._table.waits_for(train.id)))
+            if self._replan_at > self._planned_at + _SHORTEST_LIFE and self._has_drifted(authority, now):
+                self._replan_soon()
+
+    def _constrain(self, constraint: Constraint, now: float) -> None:
+        assert constraint.signal is not None
+        if self._constrained.get(constraint.train, (None,))[0] is not constraint.signal:
+            self._constrained[constraint.train] = constraint.signal, now
+        self._looks_at = min(self._looks_at, now + _LOOK_EVERY)
+        self._table.propose(constraint)
+
+    def _look_at_waits(self, now: float) -> None:
+        table = self._table
+        waits = [row for row in table if row.source is self.source and table.waits_for(row.train)]
+        self._looks_at = now + _LOOK_EVERY if waits else inf
+        for constraint in waits:
+            self._replan_soon()
+            chain = map(self._authorities.of, [constraint.train, *awaited(constraint.train, table.waits_for)])
+            since = max(self._constrained[constraint.train][1], *(own.train.moved_at for own in chain if own))
+            if now - since >= _LONGEST_STANDSTILL:
+                # One at a time, since each may be enough to set the others going.
+                table.overrule(constraint)
+                return
+
+    def _replan_soon(self) -> None:
+        self._replan_at = min(self._replan_at, self._planned_at + _SHORTEST_LIFE)
+
+    def _reopen_all(self) -> None:
+        for authority in self._authorities:
+            self._table.reopen(authority.train.id)
 
     def _work_out(self, now: float) -> PlanUpdate:
         if self._is_due:
@@ -139,7 +176,7 @@ class Planner:
 
     def _recall(self, text: str) -> PlanUpdate:
         try:
-            return PlanUpdate.read(text, self._position_of)
+            return PlanUpdate.read(text, self._point_of)
         except RunError as error:
             return PlanUpdate(has_replanned=True, failure=str(error))
 
@@ -149,23 +186,24 @@ class Planner:
             now,
             max(self._replanner.expects_entry_at + PUNCTUAL, now + 2 * _SHORTEST_LIFE),
         )
-        self._orders, self._to_serve = update.orders or self._orders, list(self._authorities)
+        self._orders = update.orders or self._orders
+        self._reopen_all()
         self._unplanned.clear()
         if update.failure:
             text = f"{update.failure} Trains keep to the last plan, and beyond it go first come, first served."
             self._core.journal.warn_once(now, "no-plan", "", text)
 
-    def _position_of(self, course: str) -> StoppingPoint:
-        if authority := self._authorities.get(course):
-            return authority.position
+    def _point_of(self, course: str) -> StoppingPoint:
+        if authority := self._authorities.of(course):
+            return authority.end
         territory = self._core.territory
         if (schedule := territory.schedule(course)) is None:
             raise KeyError(course)
         return territory.kept(MovementGraphs).of(schedule).outside
 
-    def _order_for(self, course: str, position: StoppingPoint) -> Order | None:
+    def _order_for(self, course: str, point: StoppingPoint) -> Order | None:
         path = self._orders.get(course)
-        return path.get(position) if path else None
+        return path.get(point) if path else None
 
     def _is_foreseen(self, train: Train, now: float) -> bool:
         """Whether the plan has reckoned for certain with a train entering now."""
@@ -176,15 +214,15 @@ class Planner:
 
     def _has_got_to(self, course: str, number: int) -> bool:
         """A train that has left its planned path is not waited for."""
-        authority = self._authorities.get(course)
+        authority = self._authorities.of(course)
         if authority is None:
             return course in self._core.traffic.seen
-        order = self._order_for(course, authority.position)
+        order = self._order_for(course, authority.end)
         return order is None or order.number >= number
 
     def _has_drifted(self, authority: MovementAuthority, now: float) -> bool:
-        order = self._order_for(authority.train.id, authority.real)
+        order = self._order_for(authority.train.id, authority.reached)
         if order is None:
-            return self._order_for(authority.train.id, authority.position) is None and bool(authority.position.moves)
+            return self._order_for(authority.train.id, authority.end) is None and bool(authority.end.moves)
         ready = self._situation.ready_for_next_route(authority, now)
         return not order.ready - _DRIFT <= ready <= order.goes + _DRIFT

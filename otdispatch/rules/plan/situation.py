@@ -1,16 +1,16 @@
 """Gather the trains that a plan is made for: those that run, and those due to enter."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
+from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.authorities import MovementAuthority
-from otdispatch.dispatch.guard.guard import Guard
-from otdispatch.dispatch.territory.bookings import planned_tracks
+from otdispatch.dispatch.policies.bookings import BookingPolicy
+from otdispatch.dispatch.territory.bookings import Bookings, planned_tracks
+from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
-from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.model import Connection
 from otdispatch.model.route_graph import Step
 from otdispatch.rules.plan.entries import EntryDelays
@@ -26,9 +26,19 @@ _MOST_OVERDUE = 1200.0
 
 
 class Situation:
-    def __init__(self, territory: Territory, traffic: Traffic, guard: Guard, known_delays: Mapping[str, float]) -> None:
-        self._territory, self._traffic, self._guard = territory, traffic, guard
-        self._authorities, self._graphs = guard.occupation.authorities.of, territory.kept(Graphs)
+    """`moves_offered` gives the moves that the guard would offer from a point."""
+
+    def __init__(
+        self,
+        core: Dispatcher,
+        known_delays: Mapping[str, float],
+        moves_offered: Callable[[StoppingPoint], Sequence[Move]],
+    ) -> None:
+        assert core.guard is not None and core.occupation is not None
+        territory, traffic = self._territory, self._traffic = core.territory, core.traffic
+        self._stands_for, self._can_be_served = core.guard.stands_for, core.occupation.can_be_served
+        self._authorities, self._graphs, self._moves_offered = core.authorities, territory.kept(Graphs), moves_offered
+        self._bookings = BookingPolicy(territory.kept(Bookings), traffic, core.constraints)
         self._known_delays, self.entry_delays = known_delays, EntryDelays()
         self.paces = Paces(territory, traffic)
         # They hold until the next plan, since new running times are too slow to work out between pauses.
@@ -54,10 +64,8 @@ class Situation:
     def formulate(self, now: float, prices: Prices, *, to_the_end: bool = False) -> Formulation:
         outlook, until = Outlook(now), inf if to_the_end else now + _HORIZON
         self._planned_paces.clear()
-        running = [
-            (start, authority) for authority in self._authorities.values() if (start := self._start_of(authority))
-        ]
-        self._idle = {course: idle for course, idle in self._idle.items() if course in self._authorities}
+        running = [(start, authority) for authority in self._authorities if (start := self._start_of(authority))]
+        self._idle = {course: idle for course, idle in self._idle.items() if self._authorities.of(course)}
         for start, authority in running:
             outlook.run_through_held(start, authority.train)
             start.ready = self._allowing_for_breakdown(authority, start.ready, now)
@@ -78,19 +86,23 @@ class Situation:
 
     def _start_of(self, authority: MovementAuthority) -> Start | None:
         graph, schedule = self._graph_of(authority.train.id), authority.train.schedule
-        is_placed = not authority.is_presumed and self._guard.occupation.can_be_served(authority)
-        if graph and schedule and is_placed and authority.position in graph.stands:
-            return Start(schedule, graph, self._as_offered(graph.stands[authority.position]), -inf)
+        is_placed = not authority.is_presumed and self._can_be_served(authority)
+        if graph and schedule and is_placed and authority.end in graph.stands:
+            return Start(schedule, graph, self._as_offered(graph.stands[authority.end]), -inf)
         return None
 
     def _as_offered(self, stand: Stand) -> Stand:
         """A plan must not count on a start that the guard will not grant."""
-        return replace(stand, hops=stand.hops[:1]) if self._guard.has_no_choice(stand.position) else stand
+        return (
+            replace(stand, hops=stand.hops[: len(self._moves_offered(stand.point))])
+            if stand.point.step is None
+            else stand
+        )
 
     def _allowing_for_breakdown(self, authority: MovementAuthority, ready: float, now: float) -> float:
         """A train that stands for no known reason is expected to stand as long again."""
         train = authority.train
-        if ready >= now or train.is_outside or self._guard.stands_for(train.id):
+        if ready >= now or train.is_outside or self._stands_for(train.id):
             self._idle.pop(train.id, None)
             return max(ready, now)
         since, moved_at = self._idle.get(train.id, (now, -inf))
@@ -119,7 +131,7 @@ class Situation:
             for connection in schedule.course.connections:
                 if feeder := by_course.get(connection.feeder):
                     _connect(start, connection, feeder, now)
-            if start.stand.position.step is None and schedule.first_call is not None:
+            if start.stand.point.step is None and schedule.first_call is not None:
                 start.ready = max(start.ready, start.departures.get(schedule.first_call, -inf))
             elif start.departures:
                 start.ready = max(start.ready, start.done_with(start.stand.timing, -inf))
@@ -130,7 +142,7 @@ class Situation:
             self._planned_entries[schedule] = _planned_entries(schedule)
         if planned := [hop for hop in stand.hops if hop.move.steps[0] in self._planned_entries[schedule]]:
             return planned, True
-        first = self._guard.in_order(schedule, stand.position, stand.position.moves)[0]
+        first = (self._bookings.booked_moves(schedule, stand.point) or stand.point.moves)[0]
         return [hop for hop in stand.hops if hop.move.through == first.through], False
 
 

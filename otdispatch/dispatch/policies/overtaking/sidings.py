@@ -1,12 +1,15 @@
-"""Which sidings are promised, and at which a train can still be stopped."""
+"""Which sidings are free, and at which a train can still be stopped."""
 
 from collections.abc import Sequence
 
+from otdispatch.dispatch.guard.authorities import MovementAuthorities
+from otdispatch.dispatch.policies.overtaking.active_holds import ActiveHolds, Hold
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
+from otdispatch.dispatch.tracking.running_times import braking_distance
 from otdispatch.dispatch.tracking.traffic import Traffic
-from otdispatch.dispatch.tracking.trains import CAUTIOUS_BRAKING, Hold, Train
+from otdispatch.dispatch.tracking.trains import Train
 
 # A train may reserve its way out this long before it leaves a stop.
 _BEFORE_DEPARTURE = 30.0
@@ -15,31 +18,23 @@ _STANDING_AFTER = 60.0
 
 
 class Sidings:
-    def __init__(self, territory: Territory, traffic: Traffic) -> None:
+    def __init__(
+        self, territory: Territory, traffic: Traffic, holds: ActiveHolds, authorities: MovementAuthorities
+    ) -> None:
         self._routes_over, self._traffic = territory.routes_over, traffic
-        self._promised: dict[str, list[Hold]] = {}
-
-    def promised(self, route: str) -> Sequence[Hold]:
-        """The holds whose sidings a route runs over."""
-        return self._promised.get(route, ())
-
-    def promise(self, hold: Hold) -> None:
-        for route in self._routes_over[hold.track]:
-            self._promised.setdefault(route, []).append(hold)
-
-    def withdraw(self, hold: Hold) -> None:
-        for route in self._routes_over[hold.track]:
-            self._promised[route].remove(hold)
+        self._holds, self._authorities = holds, authorities
 
     def free(self, train: Train, visit: StationVisit, sidings: Sequence[Track]) -> Track | None:
         """The best of these sidings that is neither occupied, reserved nor promised, and that the train can reach."""
-        within_reach, holders = reachable(train, visit), self._traffic.holders
-        others = [hold for hold in train.holds.values() if hold.visit is not visit]
+        within_reach, holders = self.reachable(train, visit), self._traffic.holders
+        others = [hold for hold in self._holds.of(train).values() if hold.visit is not visit]
         for track in sidings:
             if (
                 track in within_reach
                 and all(holder is train for route in self._routes_over[track] for holder in holders.get(route, ()))
-                and not any(h.train is not train and h.track.berth & track.berth for h in self.promised(track.route))
+                and not any(
+                    h.train is not train and h.track.berth & track.berth for h in self._holds.promised(track.route)
+                )
                 and not any(_bars(track, visit, other) for other in others)
             ):
                 return track
@@ -47,23 +42,24 @@ class Sidings:
 
     def in_time_for(self, train: Train, visit: StationVisit, sidings: Sequence[Track], now: float) -> list[Track]:
         """Those of the sidings at which the train can still be stopped."""
-        within_reach = reachable(train, visit)
+        within_reach = self.reachable(train, visit)
         found = [track for track in sidings if track in within_reach]
-        is_unsure = found and not self._traffic.sees_reservations and found[0].route not in train.withheld
+        is_unsure = (
+            found and not self._traffic.sees_reservations and found[0].route not in self._authorities.withheld(train.id)
+        )
         return [] if is_unsure and train.step and _probably_reserved(train, visit, found[0], now) else found
 
-
-def reachable(train: Train, visit: StationVisit) -> tuple[Track, ...]:
-    """The tracks that are left to a train by the routes that it holds or has been granted."""
-    # Whether OpenTrack starts a train on an alternative is unknown, so no hold relies on it.
-    tracks = visit.tracks[:1] if train.is_outside else visit.tracks
-    for step in (*train.held.values(), *train.granted):
-        if step is not None:
-            if visit.is_left_by(step):
-                return ()
-            if step in visit.leads_into:
-                tracks = tuple(track for track in tracks if track in visit.leads_into[step])
-    return tracks
+    def reachable(self, train: Train, visit: StationVisit) -> tuple[Track, ...]:
+        """The tracks that are left to a train by the routes that it holds or has been granted."""
+        # Whether OpenTrack starts a train on an alternative is unknown, so no hold relies on it.
+        tracks = visit.tracks[:1] if train.is_outside else visit.tracks
+        for step in (*train.held.values(), *self._authorities.granted(train.id)):
+            if step is not None:
+                if visit.is_left_by(step):
+                    return ()
+                if step in visit.leads_into:
+                    tracks = tuple(track for track in tracks if track in visit.leads_into[step])
+        return tracks
 
 
 def _bars(track: Track, visit: StationVisit, other: Hold) -> bool:
@@ -91,4 +87,4 @@ def _probably_reserved(train: Train, visit: StationVisit, siding: Track, now: fl
     speed = 0.0 if train.arrived_at is not None else train.schedule.formation.top_speed
     position = min(train.step.end, train.position + speed * (now - train.moved_at))
     last_chance = siding.entry[-1] if bound_for_siding else visit.route_graph.main[max(0, visit.first_index - 1)]
-    return position + speed**2 / (2 * CAUTIOUS_BRAKING) >= last_chance.start
+    return position + braking_distance(speed) >= last_chance.start

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from otdispatch.dispatch.judging.asking import CheckedRule
-from otdispatch.dispatch.judging.forecast import Forecaster, followers_delay
+from otdispatch.dispatch.judging.forecast import Forecaster
 from otdispatch.dispatch.judging.rule import UNDECIDED, Pair, Rule, Verdict
+from otdispatch.dispatch.policies.overtaking.active_holds import ActiveHolds
 from otdispatch.dispatch.territory.opportunities import Opportunity, StationVisit
 from otdispatch.dispatch.territory.schedules import OvertakingCandidate
 from otdispatch.dispatch.territory.territory import Territory
@@ -17,7 +18,7 @@ NOT_BEHIND = Verdict(False, "not-behind")
 
 @dataclass(slots=True)
 class Encounter:
-    """Two trains in one area, each with its own passage. `pair` is what the rule was shown, if it was asked."""
+    """Two trains in one area, each with its visit to the station. `pair` is what the rule was shown, if asked."""
 
     ahead: Train
     here: StationVisit
@@ -31,21 +32,22 @@ class Encounter:
         assert ahead.schedule is not None and behind.schedule is not None
         return Encounter(ahead, here, behind, there, territory.candidate(ahead.schedule, here, behind.schedule, there))
 
-    @property
-    def is_held(self) -> bool:
-        hold = self.ahead.holds.get(self.here)
-        return hold is not None and self.behind in hold.overtakers
-
 
 class Judge:
-    """`undecided` gathers the areas that it wants time to think about."""
+    """`undecided` gathers the areas that it wants a pause for."""
 
-    def __init__(self, territory: Territory, traffic: Traffic, make_rule: Callable[[], Rule]) -> None:
-        self._territory, self._traffic = territory, traffic
+    def __init__(
+        self, territory: Territory, traffic: Traffic, holds: ActiveHolds, make_rule: Callable[[], Rule]
+    ) -> None:
+        self._territory, self._traffic, self._holds = territory, traffic, holds
         self._cancel_margin = territory.settings.rule.cancel_margin
         self._rule = CheckedRule(make_rule)
         self.forecaster = Forecaster(territory, traffic)
         self.undecided: dict[StationVisit, None] = {}
+
+    def take_undecided(self) -> Iterable[StationVisit]:
+        visits, self.undecided = self.undecided, {}
+        return visits
 
     def give_verdicts(
         self, visits: Iterable[StationVisit], now: float, carry_out: Callable[[Encounter, Verdict, float], None]
@@ -61,7 +63,7 @@ class Judge:
             # Rearmost first: a train can wait only once those between it and the overtaker are out of the way.
             while order:
                 _, _, ahead, here = rearmost = order.pop()
-                if ahead.holds and (hold := ahead.holds.get(here)) and not hold.committed:
+                if (hold := self._holds.of(ahead).get(here)) and not hold.committed:
                     for distance, _, train, there in order:
                         if train in hold.overtakers and self._is_clearly_ahead(distance, ahead, here):
                             carry_out(Encounter.of(self._territory, ahead, here, train, there), NOT_BEHIND, now)
@@ -77,17 +79,19 @@ class Judge:
     def _judge(
         self, opportunity: Opportunity, ahead: Train, here: StationVisit, behind: Train, there: StationVisit, now: float
     ) -> tuple[Encounter, Verdict] | None:
-        hold = ahead.holds.get(here)
+        holds = self._holds
+        hold = holds.of(ahead).get(here)
         held = hold is not None and behind in hold.overtakers
-        if hold.committed if hold and held else _order_is_settled(ahead, here, behind, there):
+        if hold.committed if hold and held else _order_is_settled(holds, ahead, here, behind, there):
             return None
         assert ahead.schedule is not None and behind.schedule is not None
         candidate, forecaster = self._territory.candidate(ahead.schedule, here, behind.schedule, there), self.forecaster
         ahead_call, behind_call, pair = candidate.ahead_call, candidate.behind_call, None
         if ahead_call is not None and behind_call is not None:
-            ahead_delay, behind_delay = forecaster.delay(ahead, now), forecaster.delay(behind, now)
+            ahead_delay = forecaster.delay(ahead, now, bool(holds.of(ahead)))
+            behind_delay = forecaster.delay(behind, now, bool(holds.of(behind)))
             if ahead_delay is not None and behind_delay is not None:
-                behind_delay = followers_delay(behind, ahead, behind_delay)
+                behind_delay = forecaster.followers_delay(behind, ahead, behind_delay)
                 pair = Pair(
                     now,
                     opportunity.station,
@@ -107,14 +111,14 @@ class Judge:
         return encounter, verdict
 
 
-def _order_is_settled(ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> bool:
+def _order_is_settled(holds: ActiveHolds, ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> bool:
     """Whether the train behind has got past already, is about to, or itself waits for the one ahead."""
     if behind.step is None or (here.at_junction and here.tracks[0].route == there.tracks[0].route):
         return True
-    if behind.holds and (reverse := behind.holds.get(there)) and ahead in reverse.overtakers:
+    if (reverse := holds.of(behind).get(there)) and ahead in reverse.overtakers:
         return True
-    for hold in behind.awaited_by:
-        if hold.train is ahead and hold.visit.point.position < here.point.position:
+    for hold in holds.of(ahead).values():
+        if behind in hold.overtakers and hold.visit.point.position < here.point.position:
             return True
     last = next(reversed(behind.held.values()), None)
     if last is None:

@@ -2,27 +2,30 @@
 
 from dataclasses import dataclass
 
+from otdispatch.dispatch.constraints.wait_for import awaited
 from otdispatch.dispatch.judging.forecast import Forecaster, expected_departure
-from otdispatch.dispatch.judging.judge import Encounter
+from otdispatch.dispatch.policies.overtaking.active_holds import ActiveHolds
+from otdispatch.dispatch.policies.overtaking.judge import Encounter
+from otdispatch.dispatch.policies.overtaking.sidings import Sidings
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
-from otdispatch.dispatch.waits.sidings import Sidings, reachable
 
 # An overtaker that must wait this long for the main track is not let past by a hold.
 _LONG_AFTER = 180.0
-# Positions on two ways are sums of different lengths.
+# Positions on two itineraries are sums of different lengths.
 _SAME_PLACE = 1.0
 
 
 @dataclass(slots=True)
-class Overtaking:
+class PathCheck:
     """The train ahead in `encounter` waits on `siding`."""
 
     territory: Territory
     traffic: Traffic
+    holds: ActiveHolds
     sidings: Sidings
     forecaster: Forecaster
     encounter: Encounter
@@ -47,14 +50,14 @@ class Overtaking:
         return None
 
     def _obstructs(self, third: Train, *, is_between: bool) -> bool:
-        if any(self.encounter.behind in hold.overtakers for hold in third.holds.values()):
+        if any(self.encounter.behind in hold.overtakers for hold in self.holds.of(third).values()):
             return False
         if self._stays_on_main_track(third) and not self._has_other_track():
             return True
         if third.schedule is None:
             return is_between
         visit = self._visit_of(third)
-        if visit is None or visit in third.holds:
+        if visit is None or visit in self.holds.of(third):
             return False
         if is_between and (self._queues_for_siding(third, visit) or self._is_no_faster(third, visit)):
             return True
@@ -69,7 +72,7 @@ class Overtaking:
     def _stays_on_main_track(self, third: Train) -> bool:
         """It is held there, or has long stood there with no planned stop to account for it."""
         main = self.encounter.there.tracks[0]
-        if any(hold.train is third for hold in self.sidings.promised(main.route)):
+        if any(hold.train is third for hold in self.holds.promised(main.route)):
             return True
         since = third.moved_at
         if third.schedule and third.arrived_at is not None:
@@ -77,7 +80,7 @@ class Overtaking:
         return third.route in self.territory.routes_over[main] and self.now - since > _LONG_AFTER
 
     def _queues_for_siding(self, third: Train, visit: StationVisit) -> bool:
-        tracks = reachable(third, visit)
+        tracks = self.sidings.reachable(third, visit)
         return bool(tracks) and all(track.berth & self.siding.berth for track in tracks)
 
     def _is_no_faster(self, third: Train, visit: StationVisit) -> bool:
@@ -94,7 +97,7 @@ class Overtaking:
 
     def _leaves_main_track_late(self, third: Train, visit: StationVisit) -> bool:
         behind, there = self.encounter.behind, self.encounter.there
-        if not any(track.berth & there.tracks[0].berth for track in reachable(third, visit)[:1]):
+        if not any(track.berth & there.tracks[0].berth for track in self.sidings.reachable(third, visit)[:1]):
             return False
         leaves = expected_departure(third, visit, third.delay(self.now))
         arrives = expected_departure(behind, there, behind.delay(self.now))
@@ -107,29 +110,21 @@ class Overtaking:
         return self.sidings.free(self.encounter.behind, there, others) is not None
 
 
-def closes_a_ring(encounter: Encounter, traffic: Traffic) -> bool:
+def closes_a_cycle(encounter: Encounter, traffic: Traffic, holds: ActiveHolds) -> bool:
     """Whether the overtaker waits for the train ahead: by any chain of holds, and of queues behind held trains."""
-    ahead, seen = encounter.ahead, set[Train]()
-    waits = [(ahead, encounter.behind, encounter.there)]
-    while waits:
-        waiting, overtaker, there = waits.pop()
-        path = there.route_graph.main[
-            overtaker.step.index if overtaker.step else 0 : there.tracks[0].entry[-1].index + 1
-        ]
-        # Before a junction, a train waits on the line, and nothing behind it gets past.
-        blockers = [
-            train
-            for step in path
-            for train in traffic.holders.get(step.route, ())
-            if train is not waiting
-            and (any(p.at_junction for p in train.holds) or (train is ahead and encounter.here.at_junction))
-        ]
-        for train in (overtaker, *blockers):
-            if train is ahead:
-                return True
-            if train not in seen:
-                seen.add(train)
-                waits += [
-                    (train, other, its) for hold in train.holds.values() for other, its in hold.overtakers.items()
-                ]
-    return False
+    ahead = encounter.ahead
+
+    def waits_on_line(train: Train) -> bool:
+        return any(visit.at_junction for visit in holds.of(train)) or (train is ahead and encounter.here.at_junction)
+
+    def waits_for(course: str) -> list[str]:
+        waiting, found = traffic.trains[course], list[str]()
+        overtakers = [pair for hold in holds.of(waiting).values() for pair in hold.overtakers.items()]
+        for overtaker, there in [(encounter.behind, encounter.there)] if waiting is ahead else overtakers:
+            first = overtaker.step.index if overtaker.step else 0
+            path = there.route_graph.main[first : there.tracks[0].entry[-1].index + 1]
+            in_front = (train for step in path for train in traffic.holders.get(step.route, ()) if train is not waiting)
+            found += [overtaker.id, *(train.id for train in in_front if waits_on_line(train))]
+        return found
+
+    return ahead.id in awaited(ahead.id, waits_for)

@@ -1,13 +1,20 @@
-"""When a train will need its next route: when it must brake for the signal, or can leave a stop before it."""
+"""When a running train can be at a place, and when it is likely to be. Every stage that looks ahead asks here.
+
+The exports have no speed limits, so these go by the train's top speed, its last measured speed and its timetable.
+"""
 
 from collections.abc import Callable
-from math import inf
+from math import inf, sqrt
 
-from otdispatch.dispatch.tracking.trains import CAUTIOUS_BRAKING, Train
+from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.model.route_graph import Step
 
-# A route is granted this long before it is needed, which covers the wire's latency and OpenTrack's setting time.
-LEAD = 20.0
+# A cautious rate in m/s², for judging what a train must have reserved, or is about to need.
+_CAUTIOUS_BRAKING = 0.4
+# Another simulator's train may be a little faster than its formation says, and events carry whole seconds.
+_FASTER, _SECONDS_OFF = 1.05, 2.0
+# A train may report at a station, or at a signal, this many metres short of it, besides its own length.
+_SHORT_OF_POINT = 50.0
 # At most, a train is taken to run this much faster than it last did or its timetable asks, and at least so many m/s.
 _SPEEDING_UP, _LEAST_SPEED = 1.5, 12.0
 # It is likely to run this much faster than the mean that its timetable asks, and at least so many m/s.
@@ -16,14 +23,14 @@ _ABOVE_MEAN, _CRAWL = 1.3, 1.0
 _HARDEST_BRAKING = 1.2
 
 
-def needed_at(train: Train, signal: Step, *, sees_reservations: bool) -> float:
-    """The earliest time, for the signal at the end of a step.
+def needed_at(train: Train, signal: Step, granted: tuple[Step, ...], notice: float, sees_reservations: bool) -> float:
+    """The earliest that a train needs a route at the signal ending a step: when it must brake, or can leave a stop.
 
-    Infinity while it will be heard of again in good time. So a train that breaks down is granted nothing more.
+    Infinity while it will be heard of again more than `notice` before that, so a failed train is granted nothing more.
     """
     front, speed = train.front, _fastest_until(train, signal)
-    known_to = front.end if front else train.granted[0].end if train.granted else signal.end
-    is_far = signal.end > known_to + speed * (LEAD + (0.0 if sees_reservations else _braking_time(speed)))
+    known_to = front.end if front else granted[0].end if granted else signal.end
+    is_far = signal.end > known_to + speed * (notice + (0.0 if sees_reservations else _braking_time(speed)))
     if is_far and (sees_reservations or not _may_stand_unheard_at(train, signal)):
         return inf
     needed, stops = _run_to(train, signal, lambda _: speed)
@@ -34,7 +41,7 @@ def needed_at(train: Train, signal: Step, *, sees_reservations: bool) -> float:
 
 
 def likely_at(train: Train, signal: Step) -> float:
-    """The time at the pace of its timetable."""
+    """When it needs that route if it runs at the pace of its timetable."""
     schedule = train.schedule
     assert schedule is not None
 
@@ -42,6 +49,23 @@ def likely_at(train: Train, signal: Step) -> float:
         return min(schedule.formation.top_speed, max(train.speed, _ABOVE_MEAN * schedule.planned_speeds[call], _CRAWL))
 
     return _run_to(train, signal, speed_to)[0]
+
+
+def earliest_at(train: Train, position: float) -> float:
+    """No train reports from a place sooner than this."""
+    assert train.schedule is not None
+    formation = train.schedule.formation
+    distance = position - train.position - formation.length - _SHORT_OF_POINT
+    return train.moved_at - _SECONDS_OFF + distance / (_FASTER * formation.top_speed)
+
+
+def stands_at(train: Train, position: float) -> float:
+    """When a train that is braking for a signal comes to a stand there."""
+    return train.moved_at + sqrt(2 * max(0.0, position - train.position) / _CAUTIOUS_BRAKING)
+
+
+def braking_distance(speed: float) -> float:
+    return speed**2 / (2 * _CAUTIOUS_BRAKING)
 
 
 def _run_to(train: Train, signal: Step, speed_to: Callable[[int], float]) -> tuple[float, bool]:
@@ -76,7 +100,7 @@ def _run_to(train: Train, signal: Step, speed_to: Callable[[int], float]) -> tup
 
 def _braking_time(speed: float) -> float:
     """How long a train at this speed takes over its braking distance."""
-    return speed / (2 * CAUTIOUS_BRAKING)
+    return speed / (2 * _CAUTIOUS_BRAKING)
 
 
 def _may_stand_unheard_at(train: Train, signal: Step) -> bool:
@@ -89,7 +113,7 @@ def _may_stand_unheard_at(train: Train, signal: Step) -> bool:
 
 
 def _fastest_until(train: Train, signal: Step) -> float:
-    """The exports have no speed limits, and a train's top speed can be far above them."""
+    """A train's top speed can be far above the line's."""
     schedule, speed = train.schedule, train.speed
     assert schedule is not None
     for index in range(min(train.next_call, len(schedule.calls) - 1), len(schedule.calls)):

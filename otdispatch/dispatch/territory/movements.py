@@ -14,20 +14,22 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.model import Connection, Model
 from otdispatch.model.opposing import TwoWayTrack
 from otdispatch.model.route_graph import Step
-from otdispatch.model.sections import route_sections, routes_by_section
+from otdispatch.model.sections import Section, route_sections, routes_by_section
 
 # Resources, each with where the head is when the tail clears it, in metres from the signal ahead.
 _Tail = tuple[tuple[int, float], ...]
 _NOTHING = frozenset[int]()
 # A train may stop this many metres short of its signal or its platform's end, and so counts as longer.
 _STOPS_SHORT = 20.0
+# With events lost, a train is looked for this many moves beyond where it was last heard of.
+_MOVES_UNHEARD = 3
 
 
 @dataclass(slots=True, eq=False)
 class StoppingPoint:
     """A train that has taken `step` and stands at its end; with no step, outside the network.
 
-    A train is never granted a position that `is_passing` without the next one too. `zone` is 0 where none can lock up.
+    A train is never granted a point that `is_passing` without the next one too. `zone` is 0 where none can lock up.
     """
 
     step: Step | None
@@ -47,6 +49,16 @@ class StoppingPoint:
     def index(self) -> int:
         return self.step.index if self.step else -1
 
+    def moves_to(self, step: Step) -> list["Move"]:
+        """The moves by which a train has come from here onto a step; none if that is not close ahead."""
+        paths: list[list[Move]] = [[move] for move in self.moves]
+        for path in paths:
+            if step in path[-1].steps:
+                return path
+            if len(path) < _MOVES_UNHEARD:
+                paths += [[*path, move] for move in path[-1].to.moves]
+        return []
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Move:
@@ -60,7 +72,7 @@ class Move:
 
     @staticmethod
     def along(through: tuple[StoppingPoint, ...]) -> "Move":
-        steps, last = tuple(position.step for position in through if position.step), through[-1]
+        steps, last = tuple(point.step for point in through if point.step), through[-1]
         if len(through) == 1:
             return Move(through, steps, last.needs, last.takes, last)
         needs, takes = _NOTHING.union(*(p.needs for p in through)), _NOTHING.union(*(p.takes for p in through))
@@ -69,25 +81,26 @@ class Move:
 
 @dataclass(slots=True, eq=False)
 class MovementGraph:
-    """The positions of all courses that run alike.
+    """The points of all courses that run alike.
 
-    `barred` routes would make them miss a stop. `unreachable` ones are in their itineraries, but lead to no position.
+    `barred` routes would make them miss a stop. `unreachable` ones are in their itineraries, but lead to no point.
     """
 
     outside: StoppingPoint
-    positions: list[StoppingPoint]
+    points: list[StoppingPoint]
     on_step: dict[Step, StoppingPoint]
     barred: frozenset[str]
     unreachable: frozenset[str]
+    sections: Mapping[str, tuple[Section, ...]]
 
-    def position_on(self, step: Step, sections: Mapping[str, tuple[tuple[int, float], ...]]) -> StoppingPoint:
+    def point_on(self, step: Step) -> StoppingPoint:
         """For a train that is found there, also on a step that it was never meant to take."""
         if step not in self.on_step:
-            used = frozenset(section for section, _ in sections[step.route])
-            position = self.on_step[step] = StoppingPoint(step, used, used, used)
-            position.onward = [self.position_on(following, sections) for following in step.following]
-            position.moves = tuple(_moves_from(position))
-            position.zone = max((onward.zone for onward in position.onward), default=0)
+            used = frozenset(section for section, _ in self.sections[step.route])
+            point = self.on_step[step] = StoppingPoint(step, used, used, used)
+            point.onward = [self.point_on(following) for following in step.following]
+            point.moves = tuple(_moves_from(point))
+            point.zone = max((onward.zone for onward in point.onward), default=0)
         return self.on_step[step]
 
 
@@ -109,7 +122,7 @@ class MovementGraphs:
 
     def of(self, schedule: Schedule) -> MovementGraph:
         course = schedule.course.id
-        stops = tuple(point for point, call in schedule.call_at.items() if schedule.calls[call].stops)
+        stops = tuple(vertex for vertex, call in schedule.call_at.items() if schedule.calls[call].stops)
         origin = None if schedule.first_call is None else schedule.points[schedule.first_call]
         is_bound = course in self.binding or course in self._feeds
         key = course if is_bound else (schedule.route_graph, schedule.formation.length, stops, origin)
@@ -132,9 +145,9 @@ class MovementGraphs:
             number = self._number("connection", connection.feeder, connection.feeder_call)
             awaited[connection.call] = awaited.get(connection.call, _NOTHING) | {number}
         feeds = {
-            self._number("connection", course, call): (call, point.index)
+            self._number("connection", course, call): (call, vertex.index)
             for call in self._feeds.get(course, ())
-            if (point := schedule.points[call])
+            if (vertex := schedule.points[call])
         }
         outside, entries = StoppingPoint(None, holds=frozenset(feeds)), _entries(schedule, calls)
         known: dict[object, StoppingPoint] = {}
@@ -159,10 +172,10 @@ class MovementGraphs:
                 head = self._standing_place(schedule, step, calls.get(step, {}), awaited) - step.length
                 holds = frozenset(number for number, clear_at in under if clear_at + length > head)
                 kept = tuple((number, round(clear_at, 1)) for number, clear_at in under if clear_at + length > 0)
-                position = known.get((step, holds, kept, gate))
-                if position is None:
+                point = known.get((step, holds, kept, gate))
+                if point is None:
                     locks = (self._number("lock", route) for route in rules.locks.get(step, ()))
-                    position = known[step, holds, kept, gate] = StoppingPoint(
+                    point = known[step, holds, kept, gate] = StoppingPoint(
                         step,
                         gate.union((section for section, _ in self.sections[step.route]), locks),
                         frozenset(number for number, _ in own),
@@ -171,15 +184,20 @@ class MovementGraphs:
                         is_on_single_track=step in rules.locks,
                         has_switch=self._two_way.has_switch(step.route),
                     )
-                    on_step.setdefault(step, position)
-                    todo.append((position, kept))
-                before.onward.append(position)
-        positions = [position for position, _ in todo]
-        for position in positions:
-            position.moves = tuple(_moves_from(position))
+                    on_step.setdefault(step, point)
+                    todo.append((point, kept))
+                before.onward.append(point)
+        points = [point for point, _ in todo]
+        for point in points:
+            point.moves = tuple(_moves_from(point))
         unreachable = frozenset(route_graph.routes).difference(step.route for step in on_step)
         return MovementGraph(
-            outside, positions, on_step, unreachable.intersection(step.route for step in barred), unreachable
+            outside,
+            points,
+            on_step,
+            unreachable.intersection(step.route for step in barred),
+            unreachable,
+            self.sections,
         )
 
     def _standing_place(
@@ -207,8 +225,8 @@ def is_lock(resource: int) -> bool:
     return resource < -1
 
 
-def _moves_from(position: StoppingPoint) -> Iterator[Move]:
-    stack: list[tuple[StoppingPoint, ...]] = [(onward,) for onward in reversed(position.onward)]
+def _moves_from(point: StoppingPoint) -> Iterator[Move]:
+    stack: list[tuple[StoppingPoint, ...]] = [(onward,) for onward in reversed(point.onward)]
     while stack:
         through = stack.pop()
         if through[-1].is_passing and through[-1].onward:

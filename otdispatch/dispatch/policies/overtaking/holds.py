@@ -11,18 +11,22 @@
 |           |                                         | the guard finds it in the way                     |
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from math import inf, sqrt
+from math import inf
 from typing import Any
 
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
 from otdispatch.dispatch.decisions import Action, Decision, Journal
-from otdispatch.dispatch.judging.judge import Encounter
+from otdispatch.dispatch.policies.overtaking.active_holds import ActiveHolds, Hold
+from otdispatch.dispatch.policies.overtaking.judge import Encounter
+from otdispatch.dispatch.policies.overtaking.sidings import Sidings
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
-from otdispatch.dispatch.tracking.trains import CAUTIOUS_BRAKING, Hold, Train, TrainUpdate
-from otdispatch.dispatch.waits.sidings import Sidings, reachable
+from otdispatch.dispatch.tracking.running_times import stands_at
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 
 # A train on its way to the siding is heard of only once a route, so this is the least patience with it.
 _LEAST_PATIENCE = 600.0
@@ -30,72 +34,87 @@ _LEAST_PATIENCE = 600.0
 _SHORT_OF_SIGNAL = 50.0
 
 
-class Holds:
-    """`changes` gathers each train's closed routes whenever they change, for the permissions to carry out."""
+RULE = Source("rule", Strength.ORDER)
 
-    def __init__(self, territory: Territory, sidings: Sidings, journal: Journal) -> None:
-        self._territory, self._sidings, self._journal = territory, sidings, journal
-        self._max_wait = territory.settings.rule.max_wait
-        self.trains: dict[Train, None] = {}
-        self.changes: list[tuple[Train, dict[str, None]]] = []
+
+class Holds:
+    def __init__(
+        self,
+        territory: Territory,
+        traffic: Traffic,
+        active: ActiveHolds,
+        sidings: Sidings,
+        table: ConstraintTable,
+        journal: Journal,
+    ) -> None:
+        self._territory, self._traffic, self._table, self._journal = territory, traffic, table, journal
+        self._active, self._sidings, self._max_wait = active, sidings, territory.settings.rule.max_wait
         # Where a train's time ran out: it is not held there again unless it has moved after this moment.
-        self.spent: dict[tuple[str, StationVisit], float] = {}
-        # Each train with its passage, and then its overtaker: such a hold is not ordered twice.
-        self.ended: set[tuple[str, StationVisit, str, StationVisit]] = set()
+        self._spent: dict[tuple[str, StationVisit], float] = {}
+        # Each train with its visit, and then its overtaker with its own: such a hold is not ordered twice.
+        self._ended: set[tuple[str, StationVisit, str, StationVisit]] = set()
         self.deadline = inf
 
-    def __iter__(self) -> Iterator[Hold]:
-        return iter([hold for train in self.trains for hold in train.holds.values()])
+    def why_not_again(self, encounter: Encounter) -> str:
+        """The reason against a hold that has been tried already, or ""."""
+        ahead, here = encounter.ahead, encounter.here
+        if self._spent.get((ahead.id, here), -inf) >= ahead.moved_at:
+            return "waited-already"
+        return "held-already" if (ahead.id, here, encounter.behind.id, encounter.there) in self._ended else ""
 
     def add(self, encounter: Encounter, track: Track, now: float) -> None:
         train, visit = encounter.ahead, encounter.here
-        hold = train.holds.get(visit)
+        hold = self._active.of(train).get(visit)
         if hold is None:
             assert train.schedule is not None
             call = train.schedule.call_at.get(visit.point)
             departure = None if call is None else train.schedule.calls[call].last_time
             hold = Hold(train, visit, track, -inf if departure is None else departure, now)
             self._note_progress(hold, now)
-            self._register(hold)
+            self._active.add(hold)
         hold.overtakers[encounter.behind] = encounter.there
-        encounter.behind.awaited_by.append(hold)
+        self._propose(hold)
 
     def adopt(self, others: "Holds", twins: Mapping[Train, Train]) -> None:
         """Copy another core's holds, as far as their trains exist in this one."""
-        self.spent, self.ended = dict(others.spent), set(others.ended)
-        for hold in (hold for train in twins for hold in train.holds.values()):
+        self._spent, self._ended = dict(others._spent), set(others._ended)
+        for hold in (hold for train in twins for hold in others._active.of(train).values()):
             if overtakers := {twins[train]: visit for train, visit in hold.overtakers.items() if train in twins}:
-                twin = replace(hold, train=twins[hold.train], overtakers=overtakers)
-                self._register(twin)
-                for overtaker in overtakers:
-                    overtaker.awaited_by.append(twin)
+                twin = replace(hold, train=twins[hold.train], overtakers=overtakers, constraint=None)
+                self._active.add(twin)
+                self._propose(twin)
+
+    def give_way(self, constraint: Constraint, blocked: str, now: float) -> None:
+        hold = next(hold for hold in self._active if hold.constraint is constraint)
+        self._spent[hold.train.id, hold.visit] = inf
+        self.end(hold, now, "release", "in-the-way", numbers={"blocker": blocked})
 
     def follow(self, change: TrainUpdate, now: float) -> None:
         train = change.train
         if change.is_gone:
-            for hold in list(train.holds.values()):
+            for hold in list(self._active.of(train).values()):
                 self.end(hold, now, "cancel", "train-gone")
-            for hold in list(train.awaited_by):
+            for hold in self._active.awaiting(train):
                 self.drop(hold, train, now, "release", "overtaker-deleted")
             return
         if change.route_taken:
             if change.route_taken not in train.held:
                 return
             self._route_taken(train, change.route_taken, now)
-        if train.holds:
-            for hold in train.holds.values():
+        if own := self._active.of(train):
+            for hold in own.values():
                 self._note_progress(hold, now)
             self._set_deadline()
 
     def expire(self, now: float) -> None:
-        for hold in self:
+        for hold in self._active:
             if now >= self._deadline_of(hold):
                 arrived = hold.reached_at is not None
-                self.spent[hold.train.id, hold.visit] = inf if arrived else now
+                self._spent[hold.train.id, hold.visit] = inf if arrived else now
                 waited = {"max_wait": self._max_wait if arrived else max(self._max_wait, _LEAST_PATIENCE)}
                 pairs = {(hold.train.id, hold.visit, other.id, its) for other, its in hold.overtakers.items()}
                 self.end(hold, now, "release", "max-wait" if arrived else "never-arrived", numbers=waited)
-                self.ended -= pairs  # `spent` decides when it may wait here again.
+                self._ended -= pairs  # `_spent` decides when it may wait here again.
 
     def drop(self, hold: Hold, overtaker: Train, now: float, action: Action, reason: str, **details: Any) -> None:
         """Stop waiting for one overtaker, and end the hold if that was the last."""
@@ -103,6 +122,7 @@ class Holds:
             self.end(hold, now, action, reason, **details)
         else:
             self._unlink(hold, overtaker)
+            self._propose(hold)
             self._say(hold, now, "cancel", reason, overtaker, **details)
 
     def end(self, hold: Hold, now: float, action: Action, reason: str, **details: Any) -> None:
@@ -115,26 +135,26 @@ class Holds:
             stood = 0.0 if hold.stopped_at is None else now - hold.stopped_at
             details["numbers"] = {**details.get("numbers", {}), "stood": stood}
         self._say(hold, now, action, reason, overtakers[-1], **details)
-        train = hold.train
-        if hold.stopped_at is not None and train.reported_delay is not None and hold.planned_departure > -inf:
-            # Its pass or departure may have been reported before it stood, and no other report will follow.
-            train.reported_delay = max(train.reported_delay, now - hold.planned_departure)
-        self._unregister(hold)
-        self._close_routes(train)
+        if hold.stopped_at is not None and hold.planned_departure > -inf:
+            self._traffic.note_stand(hold.train, now - hold.planned_departure)
+        assert hold.constraint is not None
+        self._table.withdraw(hold.constraint)
+        self._active.remove(hold)
+        self._set_deadline()
 
     def _route_taken(self, train: Train, route: str, now: float) -> None:
         step = train.held[route]
-        for hold in list(train.holds.values()):
+        for hold in list(self._active.of(train).values()):
             if step is None:
                 self.end(hold, now, "cancel", "train-gone")
-            elif hold.track not in reachable(train, hold.visit):
+            elif hold.track not in self._sidings.reachable(train, hold.visit):
                 self.end(hold, now, "cancel", "too-late")
-        for hold in list(train.awaited_by):
+        for hold in self._active.awaiting(train):
             if step is None:
                 self.drop(hold, train, now, "release", "overtaker-turned-off")
             elif hold.overtakers[train].is_left_by(step) and not hold.track.joins_after(step, self._territory.model):
                 self.drop(hold, train, now, "release", "passed")
-        for hold in list(self._sidings.promised(route)):
+        for hold in list(self._active.promised(route)):
             if hold.train is not train and not hold.committed:
                 self._promise_another(hold, train, now)
 
@@ -147,9 +167,10 @@ class Holds:
         if track is None:
             self.end(hold, now, "cancel", "siding-taken", numbers=details)
             return
-        self._unregister(hold)
+        self._active.remove(hold)
         hold.track = track
-        self._register(hold)
+        self._active.add(hold)
+        self._propose(hold)
         self._say(hold, now, "hold", "siding-changed", next(iter(hold.overtakers)), numbers=details)
 
     def _note_progress(self, hold: Hold, now: float) -> None:
@@ -175,28 +196,17 @@ class Holds:
         return max(hold.reached_at, hold.planned_departure) + self._max_wait
 
     def _set_deadline(self) -> None:
-        self.deadline = min(map(self._deadline_of, self), default=inf)
+        self.deadline = min(map(self._deadline_of, self._active), default=inf)
 
-    def _register(self, hold: Hold) -> None:
-        self.trains[hold.train] = None
-        hold.train.holds[hold.visit] = hold
-        self._sidings.promise(hold)
-        self._close_routes(hold.train)
-
-    def _unregister(self, hold: Hold) -> None:
-        del hold.train.holds[hold.visit]
-        if not hold.train.holds:
-            del self.trains[hold.train]
-        self._sidings.withdraw(hold)
+    def _propose(self, hold: Hold) -> None:
+        before, overtakers = hold.constraint, tuple(train.id for train in hold.overtakers)
+        hold.constraint = Constraint(RULE, hold.train.id, "hold", hold.track.closed, overtakers)
+        hold.constraint.station, hold.constraint.track = hold.visit.point.station, hold.track.name
+        self._table.propose(hold.constraint, instead_of=before)
+        self._set_deadline()
 
     def _unlink(self, hold: Hold, overtaker: Train) -> None:
-        self.ended.add((hold.train.id, hold.visit, overtaker.id, hold.overtakers.pop(overtaker)))
-        overtaker.awaited_by.remove(hold)
-
-    def _close_routes(self, train: Train) -> None:
-        train.closed = {route: None for hold in train.holds.values() for route in hold.track.closed}
-        self.changes.append((train, train.closed))
-        self._set_deadline()
+        self._ended.add((hold.train.id, hold.visit, overtaker.id, hold.overtakers.pop(overtaker)))
 
     def _say(self, hold: Hold, now: float, action: Action, reason: str, overtaker: Train, **details: Any) -> None:
         station = hold.visit.point.station
@@ -212,4 +222,4 @@ def _stands_from(hold: Hold) -> float:
     call = train.schedule.call_at.get(hold.visit.point)
     if call is not None and train.schedule.calls[call].stops and train.next_call > call:
         return train.arrived_at or hold.reached_at or train.moved_at
-    return train.moved_at + sqrt(2 * max(0.0, hold.track.entry[-1].end - train.position) / CAUTIOUS_BRAKING)
+    return stands_at(train, hold.track.entry[-1].end)

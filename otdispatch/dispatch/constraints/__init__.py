@@ -1,0 +1,1 @@
+"""Who must wait, where, until what, and why."""

@@ -1,0 +1,31 @@
+"""Prefer the track that the timetable means a train to take."""
+
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.guard.guard import RouteRequest
+from otdispatch.dispatch.policies.policy import Policy
+from otdispatch.dispatch.territory.bookings import Bookings
+from otdispatch.dispatch.territory.movements import Move, StoppingPoint
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.tracking.traffic import Traffic
+
+
+class BookingPolicy(Policy):
+    source = Source("booking", Strength.PREFERENCE)
+
+    def __init__(self, bookings: Bookings, traffic: Traffic, table: ConstraintTable) -> None:
+        self._bookings, self._traffic, self._table = bookings, traffic, table
+
+    def consider(self, request: RouteRequest, now: float) -> None:
+        if len(request.moves) > 1 and (booked := self.booked_moves(request.schedule, request.point)):
+            routes = request.routes_other_than(booked)
+            self._table.propose(Constraint(self.source, request.course, "booked-track", routes, signal=request.point))
+
+    def booked_moves(self, schedule: Schedule, point: StoppingPoint) -> list[Move]:
+        """A booking to let another train by ends once that has gone by."""
+        for booking in self._bookings.of(schedule):
+            other = self._traffic.trains.get(booking.other)
+            has_gone_by = other.next_call > booking.other_call if other else booking.other in self._traffic.seen
+            if booking.is_chosen_at(point) and not has_gone_by:
+                entries = {step for track in booking.tracks for step in track.entry}
+                return [move for move in point.moves if move.steps[0] in entries]
+        return []

@@ -1,0 +1,40 @@
+"""Keep a train that waits for a feeder from taking track that it cannot use yet."""
+
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.guard.guard import LEAD, SOON, RouteRequest
+from otdispatch.dispatch.policies.policy import Policy
+from otdispatch.dispatch.territory.movements import StoppingPoint
+from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.tracking.feeders import Feeders
+from otdispatch.dispatch.tracking.trains import TrainUpdate
+from otdispatch.model import Connection
+
+
+class ConnectionPolicy(Policy):
+    source = Source("connection", Strength.FIXED)
+
+    def __init__(self, feeders: Feeders, table: ConstraintTable) -> None:
+        self._feeders, self._table = feeders, table
+
+    def follow(self, change: TrainUpdate | None, now: float) -> None:
+        for course in self._feeders.follow(change, now) if change else ():
+            self._table.reopen(course)
+
+    def consider(self, request: RouteRequest, now: float) -> None:
+        schedule, point = request.schedule, request.point
+        here = [connection for connection in schedule.course.connections if _is_kept_at(schedule, connection, point)]
+        if not here:
+            return
+        leaves, feeder = max((c.departure(self._feeders.arrival(c), schedule.calls[c.call]), c.feeder) for c in here)
+        if leaves - LEAD > now + SOON and leaves > request.needed_at:
+            self._table.propose(
+                Constraint(self.source, request.course, "feeder", None, (feeder,), leaves - LEAD, point)
+            )
+
+
+def _is_kept_at(schedule: Schedule, connection: Connection, point: StoppingPoint) -> bool:
+    if point.step is None:
+        return connection.call == schedule.first_call
+    station, vertex = schedule.calls[connection.call].station, schedule.points[connection.call]
+    is_there = vertex is not None and abs(vertex.index - point.index) <= 1
+    return is_there and any(code == station for _, code in point.step.stations)

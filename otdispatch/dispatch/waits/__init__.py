@@ -1,1 +1,0 @@
-"""Whether a train can wait, on which track, and until when."""
