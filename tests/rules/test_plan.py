@@ -118,7 +118,8 @@ def test_without_a_plan_trains_go_first_come_with_one_warning(meet, monkeypatch,
 def test_trains_finish_when_the_planner_is_never_given_a_pause(meet):
     core, simulator, _ = played(load(meet, PLAN))
     while simulator.trains:
-        assert (time := min(simulator.next_time, core.deadline)) < 10 * 3600
+        time = min(simulator.next_time, core.deadline)
+        assert time < 10 * 3600
         for event in [*simulator.advance(time), Event(EventName.SIM_PAUSED, time)]:
             for command in (core.handle(event) or Output()).commands:
                 simulator.command(command)
