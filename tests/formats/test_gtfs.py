@@ -285,7 +285,7 @@ def test_a_row_where_nobody_boards_or_alights_is_a_pass(read):
 
 def test_the_credit_names_the_operators_of_the_day_and_the_publisher(read):
     timetable, _ = read(feed_info="feed_publisher_name,feed_publisher_url\nOpen Valley,https://example.org")
-    assert timetable.credit == "Timetable: GTFS data by Valley Rail; Open Valley (https://example.org)"
+    assert timetable.credit == "GTFS data by Valley Rail; Open Valley (https://example.org)"
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def _credit(feed: Feed, operators: Sequence[str]) -> str:
     names[_MOST_CREDITED:] = ["other operators"] * (len(names) > _MOST_CREDITED)
     credited = [name for name in names if name not in addresses]
     credited += [f"{name} ({url})" if url else name for name, url in addresses.items()]
-    return f"Timetable: GTFS data by {'; '.join(credited)}" if credited else f"Timetable: GTFS feed {feed.path.name}"
+    return f"GTFS data by {'; '.join(credited)}" if credited else f"GTFS feed {feed.path.name}"
 
 
 def _names(trips: Sequence[Trip]) -> list[str]:
