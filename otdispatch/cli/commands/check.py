@@ -36,16 +36,23 @@ def check(
     with working("Checking"):
         project = load(config, overrides or ())
         findings = check_project(project)
+    source = project.settings.model
     if figure:
         from otdispatch.report.schematic import draw_schematic
 
         draw_schematic(
-            project.model, findings.survey, figure, invented=project.settings.model.invented, overwrite=overwrite
+            project.model,
+            findings.survey,
+            figure,
+            invented=source.invented,
+            provenance=source.provenance,
+            overwrite=overwrite,
         )
         tell(f"Wrote {figure}.")
     if as_json:
         parts = asdict(findings)
-        emit_json({"passed": findings.passed, **parts.pop("survey"), **parts, "reasons": REASONS})
+        notes = {"reasons": REASONS, "provenance": source.provenance}
+        emit_json({"passed": findings.passed, **parts.pop("survey"), **parts, **notes})
     else:
         _show(project.model, findings, REASONS)
     raise typer.Exit(0 if findings.passed else 1)
