@@ -26,6 +26,7 @@ from otdispatch.study.player import ScenarioPlayer
 from otdispatch.units import clock, span
 
 _MOST_WARNINGS = 5
+_MOST_OTHER_RUNS = 3
 
 
 @as_job
@@ -53,7 +54,7 @@ def replay(
         check_free(target, overwrite=overwrite)
     result = compare_commands(source, project, run, limit)
     if simulate and (target or result.changed_settings or not result.is_record) and not result.rule_failed:
-        logged = [history for history in histories(source) if run in (None, history.run) and history.exit_delays]
+        logged, others = _runs_to_fit(source, run)
         if not logged:
             problem = "No train in it reports its arrival, so what would have happened cannot be simulated."
             fault = Fault("no-times", problem, "Record with Timetable Messages on.", str(source.path))
@@ -61,8 +62,19 @@ def replay(
                 raise InputError(fault)
             result.warnings.append(fault)
         elif baselines := _baselines(source, project, config, result.warnings):
-            result.what_if = _what_if(logged, baselines, project, target, overwrite, result.warnings)
+            result.what_if = _what_if(logged, others, baselines, project, target, overwrite, result.warnings)
     return result
+
+
+def _runs_to_fit(source: Record, run: int | None) -> tuple[list[History], list[History]]:
+    """The chosen runs, and a few of the record's others, which improve the fit."""
+    chosen, others = list[History](), list[History]()
+    for history in histories(source):
+        if history.exit_delays and run in (None, history.run):
+            chosen.append(history)
+        elif history.exit_delays and len(others) < _MOST_OTHER_RUNS:
+            others.append(history)
+    return chosen, others
 
 
 def _baselines(source: Record, project: Project, config: AnyPath | None, warnings: list[Fault]) -> list[Project]:
@@ -90,6 +102,7 @@ class _Played:
 
 def _what_if(
     logged: Sequence[History],
+    others: Sequence[History],
     baselines: Sequence[Project],
     project: Project,
     target: Path | None,
@@ -101,7 +114,7 @@ def _what_if(
 
     world = baselines[0]
     fits = calibrate(world)[0]
-    scenarios = recover(ScenarioPlayer(world, fits), logged).scenarios
+    scenarios = recover(ScenarioPlayer(world, fits), [*logged, *others]).scenarios[: len(logged)]
 
     def play(under: Project, *, explains: bool = False) -> list[_Played]:
         # The scenarios' speeds are factors on those of the recorded model, as it was calibrated.
