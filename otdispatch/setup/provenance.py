@@ -20,12 +20,9 @@ def summary(
 ) -> str:
     """A few sentences, which every output repeats."""
     day = f" for {timetable.date}" if timetable.date else ""
-    sentences = [
-        f"The trains are from {path.name}{day}.",
-        *[f"{timetable.credit.rstrip('.')}."] * bool(timetable.credit),
-    ]
+    sentences = [f"The timetable is from {_credited(path.name, timetable.credit)}{day}."]
     if added:
-        sentences.append(f"{added} of the {courses} courses are added by hand.")
+        sentences.append(f"{added} of the {courses} courses are from another file, and may be invented.")
     if track:
         signals = f"{len(track.added_signals)} of {len(track.added_signals) + track.real_signals} signals"
         speeds = f"the speed limits on {track.kilometres_without_speed:g} of {track.kilometres:g} km"

@@ -7,26 +7,16 @@ from pytest import approx
 
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import InputError
-from otdispatch.model import Call
 from otdispatch.model.opposing import opposing_routes
-from otdispatch.project import load
+from otdispatch.project import export, load
 from otdispatch.project.timetable_check import timetable_warnings
 from otdispatch.setup.sketching import sketch
 from otdispatch.units import DAY, parse_clock
 from tests.support.laid_track import assert_sound
 from tests.support.processes import ROOT, SAMPLES, otdispatch
 from tests.support.random_timetables import random_timetable
+from tests.support.sketches import course, feed, laid, main_routes, track_at
 from tests.support.timetables import as_text, as_xml, calls_of
-
-
-def course(text):
-    """`A 7:00, b 7:05, C 7:10-7:12, d`: a capital stops, and a small letter passes."""
-    calls = []
-    for entry in text.split(", "):
-        code, _, times = entry.partition(" ")
-        *arrival, departure = [parse_clock(time) if time else None for time in times.split("-")]
-        calls.append(Call(code.upper(), code.isupper(), *(arrival or [None]), departure))
-    return [*calls[:-1], replace(calls[-1], arrival=calls[-1].first_time, departure=None)]
 
 
 def sketched(folder, text=None, **courses):
@@ -37,14 +27,6 @@ def sketched(folder, text=None, **courses):
     assert_sound(project.model)
     assert [warning.code for warning in project.warnings] == ["invented"]
     return made, project
-
-
-def main_routes(model, key):
-    return [model.routes[route] for route in model.itineraries[model.courses[key].itineraries[0]]]
-
-
-def track_at(model, key, station):
-    return next(r.name.rpartition("_")[2] for r in main_routes(model, key) if station in model.route_stations(r.key))
 
 
 def test_trains_that_meet_in_a_station_get_single_track_and_a_loop(tmp_path):
@@ -195,3 +177,33 @@ def test_command_says_that_the_track_is_invented(tmp_path):
     assert json.loads(otdispatch("sketch", tmp_path / "t.txt", tmp_path / "b", "--json").stdout)["invented"] is True
     silent = [path.name for path in (tmp_path / "a").iterdir() if b"invented" not in path.read_bytes().lower()]
     assert sorted(silent) == ["runfile.txt"], "only this holds nothing that was invented"
+
+
+def test_a_feed_gives_its_distances_and_trains_that_are_fast_enough_for_them(tmp_path):
+    made, project = laid(feed(tmp_path, {"A": (0, 0), "B": (90_000, 0)}, T="A 7:00, B 7:28"))
+    assert made.kilometres == {1: approx(90, abs=0.1)}
+    assert project.model.formation_of("T").train_class == "long-distance"
+    assert "Invented Rail" in project.settings.model.provenance
+    assert timetable_warnings(project) == []
+
+
+def test_the_rolling_stock_of_a_railml_timetable_is_kept_and_fits_its_tracks(tmp_path):
+    original = load(ROOT / "config" / "short.toml")
+    export(original, tmp_path)
+    _, project = laid(tmp_path / "timetable.railml")
+    lengths = [{key: own.formation_of(key).length for key in own.courses} for own in (original.model, project.model)]
+    assert lengths[0] == lengths[1]
+    longest = max(lengths[0], key=lengths[0].get)
+    visits = Territory(project.model, project.settings).schedule(longest).visits
+    assert visits[0].tracks[0].useful_length > lengths[0][longest] > 150
+
+
+def test_stock_that_turns_round_keeps_its_track_and_others_get_another(tmp_path):
+    path = feed(
+        tmp_path, {"A": (0, 0), "B": (9000, 0)}, there="A 7:00, B 7:10", back="B 7:40, A 7:50", other="A 7:15, B 7:25"
+    )
+    trips = path / "trips.txt"
+    header, there, back, other = trips.read_text(encoding="utf-8").splitlines()
+    trips.write_text(f"{header},block_id\n{there},1\n{back},1\n{other},2", encoding="utf-8")
+    model = laid(path)[1].model
+    assert track_at(model, "there", "B") == track_at(model, "back", "B") != track_at(model, "other", "B")

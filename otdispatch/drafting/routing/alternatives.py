@@ -42,7 +42,8 @@ class Detour:
 class Alternatives:
     """Those of one run. Each of `found` is a visit with one detour, or with two where the train reverses.
 
-    `extents` has the distances at which each leg's first route begins and its last one ends.
+    `extents` has the distances at which each leg's first route begins and its last one ends, but for a leg that
+    follows a reversal: `reversals` has the berth at the end of the leg before it.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Alternatives:
         self._on_main = {arc for leg in run.legs for arc in leg.path.arcs}
         self._areas: dict[Leg, dict[Visit, tuple[float, float]]] = {leg: {} for leg in run.legs}
         self.found: list[tuple[Visit, list[Detour]]] = []
+        self.reversals: dict[Leg, Berth] = {}
         self.extents = {leg: [0.0, leg.path.starts[-1]] for leg in run.legs}
         for arriving, leaving in zip([None, *run.legs], [*run.legs, None], strict=True):
             self._at_end(arriving, leaving)
@@ -78,8 +80,9 @@ class Alternatives:
         if arriving:
             self.extents[arriving][1] = berth.end
         if leaving:
-            back = leaving.visits[0].distance + visit.distance - berth.start
-            self.extents[leaving][0] = back if reverses else berth.start
+            self.extents[leaving][0] = leaving.visits[0].distance if reverses else berth.start
+        if reverses:
+            self.reversals[leg] = berth
         for own_leg, own in ends:
             self._areas[own_leg][own] = own.distance, own.distance
         platforms = (stop for stop in self._stations.stops[visit.station] if stop.has_platform or not visit.stops)
@@ -167,20 +170,17 @@ class Alternatives:
         return True
 
     def _main_berth(self, leg: Leg, visit: Visit, *, reverses: bool = False) -> Berth:
-        """A train that reverses leaves by its rear signal, so no junction may lie between the two."""
-        behind = leg.path.junctions_around(visit.distance)[0] if reverses else -inf
         calls = [own.distance for own in leg.visits if own.call is not None or own.at_border]
-        first = max([behind, *(distance for distance in calls if distance < visit.distance)])
+        first = max((distance for distance in calls if distance < visit.distance), default=-inf)
         last = min((distance for distance in calls if distance > visit.distance), default=inf)
-        return self._signals.berth(leg.path, visit.distance, self._length, (first, last))
+        return self._signals.berth(leg.path, visit.distance, self._length, (first, last), reverses=reverses)
 
     def _detour(self, leg: Leg, bypass: Bypass, *, reverses: bool = False) -> Detour:
         main, first, rejoin = leg.path, bypass.first or 0, bypass.rejoin
         path = TrackPath(self._network, (*main.arcs[:first], *bypass.arcs, *(main.arcs[rejoin:] if rejoin else ())))
         start, end = path.starts[first], path.starts[first + len(bypass.arcs)]
         stop = path.distance_of(first + bypass.index, bypass.stop)
-        behind = path.junctions_around(stop)[0] if reverses and first else start
-        berth = self._signals.berth(path, stop, self._length, (behind, end))
+        berth = self._signals.berth(path, stop, self._length, (start, end), reverses=reverses)
         area = start if first else leg.visits[0].distance, main.starts[rejoin] if rejoin else leg.visits[-1].distance
         return Detour(path, bypass, berth, start if first else stop, stop, end if rejoin else berth.end, area)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from otdispatch.drafting.routing.network import Network, Point
-from otdispatch.drafting.routing.stations import Stations, plain_name
+from otdispatch.drafting.routing.stations import Stations, plain_name, unused_name
 from otdispatch.formats.gtfs.stops import straight_distance
 from otdispatch.formats.track.graph import Position, StopPosition
 from otdispatch.formats.track.junctions import bearing
@@ -33,16 +33,15 @@ class Borders:
             for text in (name, code)
             if code not in stations.code_of
         }
-        for side, name in network.graph.open_ends.items():
+        for side, label in network.graph.open_ends.items():
             for arc in network.leaving[side]:
                 point = network.point(arc, network.lengths[arc] - _INSET if arc % 2 else _INSET)
                 position = network.position(point)
-                if code := outside.get(plain_name(name)) if name else None:
-                    name = timetable_names[code]
-                code = code or self._beside(position) or stations.new_code(name or self._name_at(position))
-                stops = [*stations.stops.get(code, ()), StopPosition(point.edge, point.offset, has_platform=False)]
-                stations.names[code], stations.stops[code], stations.code_of[code] = name or code, stops, code
-                stations.positions |= {code: position} if position else {}
+                if (code := self._beside(position)) is None:
+                    name = unused_name(label or self._name_at(position), set(stations.names.values()))
+                    code = outside.get(plain_name(name)) or stations.new_code(name)
+                    stations.add(code, timetable_names.get(code, name), position, [])
+                stations.stops[code].append(StopPosition(point.edge, point.offset, has_platform=False))
                 self.entries[point] = code
         self.codes = set(self.entries.values())
 

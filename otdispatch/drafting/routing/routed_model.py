@@ -49,11 +49,17 @@ def routed_model(
     moved: dict[CallKey, CallKey] = {}
     for key, own in runs.items():
         draft = replace(course_of(timetable, own.course, own.run.formation, laid.itineraries[own.run], ()), id=key)
-        placed = _placed_calls(own, listed[own.course], route_graphs.of(draft), model)
+        route_graph = route_graphs.of(draft)
+        # Where a course comes to one station twice, an alternative there can be taken for a short cut, and is not used.
+        usable = [name for name in draft.itineraries if all(r in route_graph.steps for r in model.itineraries[name])]
+        placed = _placed_calls(own, listed[own.course], route_graph, model)
         if all(call.first_time is None for call, _ in placed):
             leave_out(key, own.course, _NO_TIME if placed else _TOO_CLOSE)
             continue
-        courses[key], typed = replace(draft, calls=tuple(call for call, _ in placed)), dwells.get(own.course)
+        courses[key], typed = (
+            replace(draft, itineraries=tuple(usable), calls=tuple(call for call, _ in placed)),
+            dwells.get(own.course),
+        )
         planned_dwells[key] = [
             typed[index] if typed and index is not None else call.min_dwell for call, index in placed
         ]

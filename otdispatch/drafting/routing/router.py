@@ -72,6 +72,14 @@ class Router:
             signals.protect_junctions(leg.path, start, end, junctions)
         for leg, (start, end) in extents.items():
             signals.fill_gaps(leg.path, start, end)
+        turns = [(leg.path, berth) for own in laid.values() for leg, berth in own.reversals.items()]
+        turns += [(both[0].path, both[0].berth) for own in laid.values() for _, both in own.found if len(both) == 2]
+        # A signal that is added for one reversal can cut the route of another.
+        added = -1
+        while added < len(signals.added):
+            added = len(signals.added)
+            for path, berth in turns:
+                signals.for_reversal(path, berth)
         for run in laid:
             for number, leg in enumerate(run.legs):
                 for visit in leg.visits[number > 0 :]:
@@ -82,8 +90,12 @@ class Router:
 
     def _itineraries(self, builder: RouteBuilder, run: Run, alternatives: Alternatives) -> tuple[str, ...]:
         main = []
-        for leg in run.legs:
+        for before, leg in zip([None, *run.legs], run.legs, strict=False):
             start, end = alternatives.extents[leg]
+            if before:
+                start += before.visits[-1].distance - self.signals.for_reversal(
+                    before.path, alternatives.reversals[before]
+                )
             signals = self.signals.along(leg.path, start, end)
             # The routes between two stations are named after both.
             cuts = [next((at for at in signals if at >= visit.distance), end) for visit in leg.visits[1:-1]]
@@ -106,7 +118,7 @@ class Router:
         """From the signal before a detour to the one after it. After a reversal, from the rear signal of `arrival`."""
         path, bypass = detour.path, detour.bypass
         if arrival:
-            start = detour.stop + arrival.stop - arrival.berth.start
+            start = detour.stop + arrival.stop - self.signals.for_reversal(arrival.path, arrival.berth)
         else:
             start = max(self.signals.along(path, 0, detour.start), default=0.0) if bypass.first else detour.berth.start
         end = self.signals.along(path, detour.end, path.starts[-1])[0] if bypass.rejoin else detour.berth.end

@@ -3,12 +3,14 @@
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from math import ceil, inf
+from math import ceil
 
 from otdispatch.drafting.routing.network import Network, Point
 from otdispatch.drafting.routing.track_path import TrackPath
 
-LONGEST_BLOCK = 6000.0
+ON_STATION_TRACK = "at the end of a station track"
+
+_LONGEST_BLOCK = 6000.0
 _ADDED_BLOCK = 3000.0
 # A station track's signals are sought this far from the stop position, or anywhere between two close junctions.
 _NEAR, _CLOSE_JUNCTIONS = 800.0, 2500.0
@@ -53,7 +55,9 @@ class Signals:
         """The distances of the signals that face a train between two distances."""
         return [distance for distance, _ in path.find(self.offsets, start, end)]
 
-    def berth(self, path: TrackPath, stop: float, length: float, bounds: tuple[float, float] = (-inf, inf)) -> Berth:
+    def berth(
+        self, path: TrackPath, stop: float, length: float, bounds: tuple[float, float], *, reverses: bool
+    ) -> Berth:
         """The berth at a stop position, for a train of some length. Its signals may have yet to be added.
 
         It keeps clear of borders, or a train that begins or ends in it would seem to cross one.
@@ -64,6 +68,9 @@ class Signals:
         bounds = max(bounds[0], _CLEARANCE * enters), min(bounds[1], path.starts[-1] - _CLEARANCE * leaves)
         stop = max(bounds[0], min(stop, bounds[1]))
         behind, ahead = path.junctions_around(stop)
+        if reverses:
+            # It leaves by its rear signal, so no junction may lie between the two.
+            bounds = max(bounds[0], behind), bounds[1]
         behind, ahead = max(behind, bounds[0]), min(ahead, bounds[1])
         between_junctions = self._network.chain_length(path.arcs[path.index_at(stop)] >> 1)
         first, last = stop - _NEAR, stop + _NEAR
@@ -79,6 +86,14 @@ class Signals:
         clear = min(behind + _CLEARANCE, (stop + behind) / 2)
         start, rear = path.place(clear if is_station_track else max(clear, end - max(_NEAR, length + 2 * SPARE_LENGTH)))
         return Berth(start, rear.opposite, end, front)
+
+    def for_reversal(self, path: TrackPath, berth: Berth) -> float:
+        """The distance of the signal by which a train leaves when it reverses. It must be on the route that it holds."""
+        start = max([berth.start, *self.along(path, berth.start, berth.end - 0.5)])
+        if rears := path.find(self.offsets, start, berth.end - 0.5, opposite=True):
+            return rears[0][0]
+        self.add(path.place(start)[1].opposite, ON_STATION_TRACK)
+        return start
 
     def separate(self, path: TrackPath, areas: Sequence[tuple[float, float]]) -> None:
         """Put a signal between each two stretches in which a train has a choice of tracks."""
@@ -96,7 +111,7 @@ class Signals:
 
     def fill_gaps(self, path: TrackPath, start: float, end: float) -> None:
         for first, last in pairwise([start, *self.along(path, start, end), end]):
-            blocks = ceil((last - first) / _ADDED_BLOCK) if last - first > LONGEST_BLOCK else 1
+            blocks = ceil((last - first) / _ADDED_BLOCK) if last - first > _LONGEST_BLOCK else 1
             for block in range(1, blocks):
                 point = path.place(first + (last - first) * block / blocks)[1]
                 self.add(point, f"in a gap of {(last - first) / 1000:.0f} km")

@@ -5,7 +5,7 @@ from itertools import count
 
 from otdispatch.drafting.routing.network import Network, Point
 from otdispatch.drafting.routing.runs import Leg, Visit
-from otdispatch.drafting.routing.signals import Berth, Signals
+from otdispatch.drafting.routing.signals import ON_STATION_TRACK, Berth, Signals
 from otdispatch.drafting.routing.stations import Stations
 from otdispatch.drafting.routing.track_path import TrackPath
 from otdispatch.formats.gtfs.stops import straight_distance
@@ -38,7 +38,7 @@ class StationTracks:
     def add(self, station: str, path: TrackPath, stop: float, berth: Berth) -> None:
         """A train draws up to the signal, so that its tail clears the switch behind it."""
         for signal in (berth.rear, berth.front):
-            self._signals.add(signal, "at the end of a station track")
+            self._signals.add(signal, ON_STATION_TRACK)
             self.areas.setdefault(signal, station)
         vertex = path.place(berth.end - min(_STOP_TO_SIGNAL, (berth.end - berth.start) / 2))[1]
         self._add_vertex(vertex, station, path.place(stop)[1].edge)

@@ -118,11 +118,16 @@ class Layout:
         )
         halts = tuple(zip(section.points[1:-1], offsets, strict=True))
         speeds = (self._top_speed,) * len(steps)
-        return Section(section.ends, length, lines, halts, speeds, _block_length(section, length))
+        return Section(section.ends, length, lines, halts, speeds, _block_length(section, steps))
 
 
-def _block_length(section: OpenLine, length: float) -> float:
-    """The slowest train must clear a block before the closest follower needs it."""
-    slowest = max(1.0, *(use.timings[-1].arrival - use.timings[0].departure for use in section.uses))
+def _block_length(section: OpenLine, steps: Sequence[float]) -> float:
+    """The slowest train must clear a block before the closest follower needs it, also where the plan is slowest."""
+    slowest = min(
+        step / max(1.0, after.arrival - before.departure)
+        for use in section.uses
+        for step, (before, after) in zip(steps if use.forward else steps[::-1], pairwise(use.timings), strict=True)
+    )
     shortest, longest = _BLOCK_LENGTHS
-    return min(longest, max(shortest, length / slowest * (section.headway - _SIGNALLING_TIME)))
+    # A train holds two blocks while it passes a signal.
+    return min(longest, max(shortest, slowest * (section.headway - _SIGNALLING_TIME) / 2))

@@ -86,7 +86,7 @@ class _Reader:
             self.graph.edges.append(Edge(sides, b - a, _speeds(changes, a), usage, usual or (False, False), name=name))
         for element, side in zip(ends, (2 * nodes[begin], 2 * nodes[end] + 1), strict=True):
             self._connections += [(connection, side) for connection in xml.find_all(element, "connection")]
-            if not xml.find_all(element, "bufferStop"):
+            if any(xml.local_name(child) in ("openEnd", "connection", "macroscopicNode") for child in element):
                 labels = (label.get("name") or label.get("id", "") for label in xml.find_all(element, "openEnd"))
                 self.graph.open_ends[side ^ 1] = next(labels, "")
         for position, switch in switches:
