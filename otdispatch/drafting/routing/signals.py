@@ -88,7 +88,7 @@ class Signals:
         return Berth(start, rear.opposite, end, front)
 
     def for_reversal(self, path: TrackPath, berth: Berth) -> float:
-        """The distance of the signal by which a train leaves when it reverses. It must be on the route that it holds."""
+        """The distance of the signal by which a train leaves when it reverses, on the route that it holds."""
         start = max([berth.start, *self.along(path, berth.start, berth.end - 0.5)])
         if rears := path.find(self.offsets, start, berth.end - 0.5, opposite=True):
             return rears[0][0]

@@ -38,9 +38,10 @@ class Layout:
         lengths: Mapping[Link, float],
         changes: set[str],
         turns: Mapping[str, str],
+        longest_single: float,
     ) -> None:
         runs = list(courses.values())
-        self._courses, self._ends, self._turns = courses, ends, turns
+        self._courses, self._ends, self._turns, self._longest_single = courses, ends, turns, longest_single
         self._top_speed = max((formation.top_speed for formation in formations.values()), default=0.0)
         fixed = changes | {run[n].call.station for run in runs for n in (0, -1)}
         fixed |= {point for point, own in ends.items() if sorted(own.values()) != [0, 1]}
@@ -73,7 +74,7 @@ class Layout:
 
     def _share_out(self, codes: set[str]) -> None:
         """Make these points stations, and give each run its lines between them and its tracks in them."""
-        self._open_lines, courses = lay_sections(list(self._courses.values()), codes, self._ends)
+        self._open_lines, courses = lay_sections(list(self._courses.values()), codes, self._ends, self._longest_single)
         self._meeting: dict[str, list[OpenLine]] = defaultdict(list)
         for section in self._open_lines:
             for end in section.ends:

@@ -51,9 +51,12 @@ class Use:
 
 
 def lay_sections(
-    runs: Sequence[Sequence[Timing]], stations: Container[str], ends: Mapping[str, Mapping[str, int]]
+    runs: Sequence[Sequence[Timing]],
+    stations: Container[str],
+    ends: Mapping[str, Mapping[str, int]],
+    longest_single: float,
 ) -> tuple[list[OpenLine], list[list[Use]]]:
-    """The sections, and each run's uses of them."""
+    """The sections, and each run's uses of them. No train is on single track for over `longest_single` seconds."""
     known: dict[tuple[str, str], tuple[OpenLine, bool]] = {}
     courses: list[list[Use]] = []
     for run in runs:
@@ -68,15 +71,17 @@ def lay_sections(
             known[out][0].uses.append(courses[-1][-1])
     sections = [section for section, forward in known.values() if forward]
     for section in sections:
-        _share_out(section)
+        _share_out(section, longest_single)
     return sections, courses
 
 
-def _share_out(section: OpenLine) -> None:
-    """Each direction gets tracks of its own only if opposing trains are timed to pass."""
+def _share_out(section: OpenLine, longest_single: float) -> None:
+    """Each direction gets tracks of its own only if opposing trains are timed to pass, or the section is long."""
     uses = sorted(section.uses, key=lambda use: use.timings[0].departure)
     trains_pass = opposed((use.claimed, use.timings[-1].arrival, use.forward) for use in uses)
-    groups = [[use for use in uses if use.forward == way] for way in (True, False)] if trains_pass else [uses]
+    is_long = any(use.timings[-1].arrival - use.timings[0].departure > longest_single for use in uses)
+    is_double = trains_pass or is_long
+    groups = [[use for use in uses if use.forward == way] for way in (True, False)] if is_double else [uses]
     for group in groups:
         lines: list[list[Use]] = []
         for use in group:
