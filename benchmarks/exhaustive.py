@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import combinations
 
 from benchmarks.trials import run_trial
-from otdispatch.dispatch.territory.movements import MovementGraphs
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 
 
 def can_all_finish(places, ignored=frozenset()):

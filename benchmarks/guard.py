@@ -14,7 +14,7 @@ from random import Random
 from statistics import fmean, quantiles, stdev
 
 from benchmarks.exhaustive import check_answers
-from benchmarks.networks import TYPES, model_of, random_network, varied_network
+from benchmarks.networks import TYPES, model_of, random_network, varied_network, with_vertices_mid_track
 from benchmarks.trials import RULES, Trial, core_of, run_trial
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.guard.controls import NetworkControls
@@ -37,9 +37,10 @@ _RUNS_ON_A_NETWORK = 4
 
 
 def trial_of(seed):
-    """One network in fifty is a long and crowded one."""
+    """One network in fifty is a long and crowded one, and one in three has its station vertices mid-track."""
     sizes = {"stations": (8, 14), "trains": (16, 30), "minutes": 90} if seed % 50 == 49 else {}
     model = random_network(seed, **sizes)
+    model = with_vertices_mid_track(model) if seed % 3 == 2 else model
     return model, _drawn(seed, model)
 
 
@@ -92,7 +93,7 @@ def _count_stuck(trials):
         if run.stuck or any(decision.action == "error" for decision in run.decisions):
             failed += 1
             print(f"  {sorted(run.stuck)} in {trial}", flush=True)
-    print(f"stuck or failed: {failed} of {runs.total()} runs (target: 0), by rule {dict(runs)}")
+    print(f"stuck or failed: {failed} of {runs.total()} runs, by rule {dict(runs)}")
 
 
 def refusals(arguments):
@@ -105,7 +106,7 @@ def refusals(arguments):
         safe = answers[True, True] + answers[True, False]
         print(
             f"{'with' if direction_lock else 'without'} a direction lock: {answers[True, False]} of {safe} safe moves "
-            f"refused, {answers[True, False] / safe:.2%} (target: under 1%); "
+            f"refused, {answers[True, False] / safe:.2%}; "
             f"{answers[False, True]} of {answers.total() - safe} unsafe ones granted"
         )
 
@@ -127,7 +128,7 @@ def delay(arguments):
         locked_up += bool(alone.stuck)
         added += [] if alone.stuck else [fmean(changes)]
     spread = f"{fmean(added):.1f} s +-{1.96 * stdev(added) / len(added) ** 0.5:.1f}" if added[1:] else "an unknown time"
-    print(f"first-come adds {spread} a train (target: under 3) in {len(added)} runs; none locks up in {locked_up} more")
+    print(f"first-come adds {spread} a train in {len(added)} runs; none locks up in {locked_up} more")
 
 
 def decisions(arguments):
@@ -144,7 +145,7 @@ def decisions(arguments):
 
         player.drive(core, entry_delays(player.project, 0, scenario + 1), time_the_run)
     print(
-        f"{len(times)} decisions: 99% within {quantiles(times, n=100)[98] * 1000:.2f} ms (target: 5), "
+        f"{len(times)} decisions: 99% within {quantiles(times, n=100)[98] * 1000:.2f} ms, "
         f"the longest {max(times) * 1000:.0f} ms"
     )
 
@@ -153,7 +154,7 @@ def scaling(_arguments):
     """Set-up and a run, with the collector set as in a study. The small line is the mean of ten."""
     small = [min(map(_cost, [_long_line(1, seed)] * 3)) for seed in range(10)]
     large = min(map(_cost, [_long_line(10, 0)] * 3))
-    print(f"ten times the trains on ten times the line: {large / fmean(small):.1f} times the cost (target: at most 13)")
+    print(f"ten times the trains on ten times the line: {large / fmean(small):.1f} times the cost")
 
 
 def _long_line(sections, seed):

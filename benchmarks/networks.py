@@ -1,10 +1,13 @@
 """Random two-way networks with timetables, all invented. The same seed gives the same network."""
 
+from collections import Counter
 from dataclasses import replace
 from random import Random
 
 from otdispatch.drafting.line_model import build_model
+from otdispatch.drafting.track_plan import STOP_TO_SIGNAL
 from otdispatch.formats.own.line_file import LineFile
+from otdispatch.model.network import undirected
 from otdispatch.settings import Settings
 from otdispatch.simulation.unhindered import complete_timetable
 from otdispatch.units import clock
@@ -62,6 +65,26 @@ def varied_network(seed):
     except ValueError:
         # A train may have been booked onto a track that it cannot take.
         return model_of(line | {"courses": [course | {"times": {}} for course in line["courses"]]})
+
+
+def with_vertices_mid_track(model):
+    """Move each station vertex from just before its signal to the middle of its track, where modellers often put it."""
+    shifts = {}
+    for route in model.routes.values():
+        edges = [undirected(edge) for edge in route.edges(model.vertices)]
+        for n, vertex in enumerate(route.vertices[1:-1]):
+            if model.vertices[vertex].marks_station and route.lengths[n + 1] <= STOP_TO_SIGNAL < route.lengths[n]:
+                shifts[edges[n], edges[n + 1]] = route.lengths[n] / 2 - 1
+    change = Counter()
+    for (before, after), shift in shifts.items():
+        change[before] -= shift
+        change[after] += shift
+
+    def moved(route):
+        edges = map(undirected, route.edges(model.vertices))
+        return replace(route, lengths=tuple(n + change[edge] for n, edge in zip(route.lengths, edges, strict=True)))
+
+    return replace(model, routes={key: moved(route) for key, route in model.routes.items()})
 
 
 def model_of(line):

@@ -11,6 +11,7 @@ from random import Random
 
 from otdispatch.messages import CommandName, Event, EventName
 from otdispatch.model.route_graph import RouteGraphs
+from otdispatch.model.turn_rounds import staying_stock
 
 _SHORT_OF_SIGNAL = 10.0
 
@@ -32,6 +33,7 @@ class _Train:
     has_entered: bool = False
     call: int = -1
     last_call: int = 0
+    route: str = ""
     stands_until: float | None = None
 
 
@@ -41,16 +43,18 @@ class PlainSimulator:
         self._owners, self._events, self._arrivals = {}, [], {}
         edges = {frozenset(edge) for route in model.routes.values() for edge in route.edges(model.vertices)}
         self._switches = {vertex for vertex, count in Counter(v for edge in edges for v in edge).items() if count > 1}
-        random, ways = Random(f"habits {trial.seed}"), RouteGraphs(model)
+        random, graphs = Random(f"habits {trial.seed}"), RouteGraphs(model)
         self._keeps_connections, self._waits_at_platform = random.random() < 0.7, random.random() < 0.5
         self._last_dwell, self._created_early = random.choice([0, 0, 200]), random.choice([0, 0, 60])
+        self._turns = staying_stock(model) if trial.keeps_stock else {}
+        self._stock_from = {turn.course: feeder for feeder, turn in self._turns.items()}
         for course in model.courses.values():
-            way, formation = ways.of(course), model.formations[course.formation]
-            points = way.locate(course.calls)
-            starts = way.starts if trial.starts_on_alternatives else way.starts[:1]
+            graph, formation = graphs.of(course), model.formations[course.formation]
+            points = graph.locate(course.calls)
+            starts = graph.starts if trial.starts_on_alternatives else graph.starts[:1]
             due = next(call.last_time for call in course.calls if call.last_time is not None)
             speed, enters = formation.top_speed * random.uniform(0.5, 1), due + delays[course.id] - self._created_early
-            train = _Train(course, starts, way.calls_on_steps(points), formation.length, speed, enters)
+            train = _Train(course, starts, graph.calls_on_steps(points), formation.length, speed, enters)
             train.last_call = max(number for number, point in enumerate(points) if point)
             self.trains[course.id] = train
 
@@ -125,6 +129,8 @@ class PlainSimulator:
         return bool(train.options) and not self._stops_ahead(train) and train.authority - train.head < 400
 
     def _reserve(self, train):
+        if not train.has_entered and self._stock_from.get(train.course.id) in self.trains:
+            return False
         for step in train.options:
             parts = self._parts(step.route)
             if step.route in train.allowed and all(self._owners.get(part, train) is train for part in parts):
@@ -148,7 +154,11 @@ class PlainSimulator:
             train.marks = [(max(train.head, start + train.length), kind, what) for _, kind, what in train.marks]
         marks = [mark for mark in train.marks if mark[1] != "clear" or mark[2] not in parts]
         marks += [(start + offset + train.length, "clear", part) for part, offset in parts.items()]
-        marks += [(start + offset, "call", call) for call, offset in calls.items() if call > train.call]
+        marks += [
+            (start + self._head_at(train, step, call, offset), "call", call)
+            for call, offset in calls.items()
+            if call > train.call
+        ]
         entry = start
         if not train.has_entered and 0 in calls:
             # It stands at its platform, and is heard to enter the route only when it leaves.
@@ -159,8 +169,17 @@ class PlainSimulator:
         ]
         train.marks = sorted(marks, key=lambda mark: (mark[0], mark[1] != "clear", mark[1] != "call"))
         train.has_entered, train.authority, train.options = True, start + step.length, step.following
+        train.route = step.route
         self._owners |= dict.fromkeys(parts, train)
         self._say(EventName.ROUTE_RESERVED, train, step.route)
+
+    def _head_at(self, train, step, call, vertex):
+        end, position = step.length - _SHORT_OF_SIGNAL, self._trial.stop_position
+        if position == "head" or not call or not train.course.calls[call].stops:
+            return vertex
+        signal = self._model.vertices[self._model.routes[step.route].vertices[-1]]
+        is_at_signal = position == "signal" and signal.station == train.course.calls[call].station
+        return max(vertex, end if is_at_signal else min(vertex + train.length / 2, end))
 
     def _pass(self, train, kind, what):
         if kind == "clear":
@@ -187,9 +206,20 @@ class PlainSimulator:
     def _finish(self, train):
         self._owners = {part: owner for part, owner in self._owners.items() if owner is not train}
         del self.trains[train.course.id]
+        self._leave_stock(train)
         self._say(EventName.TRAIN_DELETED, train)
         self._wake(self.trains.values())
         return inf
+
+    def _leave_stock(self, feeder):
+        """The next course has the platform's edges from now on, if it can start there."""
+        turn = self._turns.get(feeder.course.id)
+        platform = turn and turn.platforms.get(feeder.route)
+        train = turn and self.trains.get(turn.course)
+        if platform and train and (starts := [step for step in train.options if step.route == platform.start]):
+            shared = self._parts(feeder.route).keys() & self._parts(platform.start).keys()
+            train.options = starts
+            self._owners |= {part: train for part in shared - self._switches if part not in self._owners}
 
     def _wake(self, trains):
         for train in trains:

@@ -22,6 +22,7 @@ from otdispatch.simulation.simulator import Simulator
 SPITEFUL = {"always holds": 1.0, "holds at random": 0.5}
 RULES = (*(name for name in BUILT_IN if name != "none"), *SPITEFUL)
 SIMULATORS = ("direction lock", "no direction lock", "plain")
+STOP_POSITIONS = ("head", "middle", "signal")
 _START, _END = 0.0, 7 * 24 * 3600.0
 _UNHEARD = (
     (),
@@ -51,6 +52,8 @@ class Trial:
     breakdowns: tuple = ()
     reserves_ahead: float = 0.0
     starts_on_alternatives: bool = True
+    stop_position: str = "head"
+    keeps_stock: bool = True
 
     @staticmethod
     def drawn(seed, model, rules=RULES):
@@ -65,6 +68,8 @@ class Trial:
             reserves_ahead=random.choice([0, 0, 1500, 4000]),
             starts_on_alternatives=random.random() < 0.7,
             rule=rules[seed % len(rules)],
+            stop_position=random.choice(STOP_POSITIONS),
+            keeps_stock=random.random() < 0.7,
         )
 
 
@@ -101,6 +106,7 @@ def run_trial(model, trial, delays=None, watch=None, core=None):
 
 
 def _our_simulator(model, settings, delays, trial):
+    settings = settings.model_copy(update={"stop_position": trial.stop_position, "keep_stock": trial.keeps_stock})
     fleet = Fleet(model, settings)
     if trial.simulator == "no direction lock":
         without_direction_lock(fleet)

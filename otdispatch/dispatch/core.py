@@ -18,8 +18,10 @@ from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.permissions import Permissions
 from otdispatch.dispatch.policies.bookings import BookingPolicy
 from otdispatch.dispatch.policies.connections import ConnectionPolicy
+from otdispatch.dispatch.policies.fairness import FairnessPolicy
 from otdispatch.dispatch.policies.overtaking.policy import OvertakingPolicy
 from otdispatch.dispatch.policies.policy import Policy
+from otdispatch.dispatch.policies.track_choice import TrackChoicePolicy
 from otdispatch.dispatch.territory.bookings import Bookings
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -68,8 +70,13 @@ class Dispatcher:
             self.occupation = occupation = Occupation(territory, controls, traffic, self.authorities, journal)
             reporter = WaitReporter(territory.model, journal, self._explain)
             self.guard = Guard(controls, traffic, occupation, table, reporter)
-            self._policies.append(ConnectionPolicy(occupation.feeders, table))
+            self._policies.append(ConnectionPolicy(occupation, table))
             self._policies.append(BookingPolicy(territory.kept(Bookings), traffic, table))
+            if controls.zones and not controls.everywhere:
+                self._policies += [
+                    TrackChoicePolicy(traffic, occupation, table),
+                    FairnessPolicy(table, self.guard.stands_for),
+                ]
         self._recovery = StateRecovery(
             territory, traffic, table, self.occupation, self._permissions, journal, self._take_in
         )
@@ -83,6 +90,7 @@ class Dispatcher:
                     traffic,
                     table,
                     self.authorities,
+                    self.occupation,
                     journal,
                     lambda: make_rule(self),
                     explains=self.explains,
@@ -167,6 +175,7 @@ class Dispatcher:
         if name == EventName.COMPUTE and self.strategy:
             return self.strategy.compute(self.now, str(event.other.get(PLAN_UPDATE, "")) if event.other else "")
         if name == EventName.ATTACH:
+            self.traffic.note_missed_start()
             self._recovery.begin(event)
             self._policies += [] if self._recovery in self._policies else [self._recovery]
         elif name == EventName.SIM_STOPPED:
@@ -187,6 +196,8 @@ class Dispatcher:
     def _consult_policies(self, change: TrainUpdate | None) -> None:
         if self.guard and change:
             self.guard.follow(change, self.now)
+            for course in self.occupation.stops.take_questions() if self.occupation else ():
+                self._permissions.ask_position(course)
         for policy in self._policies:
             try:
                 policy.follow(change, self.now)

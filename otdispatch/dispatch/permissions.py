@@ -6,7 +6,7 @@ from otdispatch.dispatch.constraints.table import ConstraintTable
 from otdispatch.dispatch.guard.authorities import MovementAuthorities
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
-from otdispatch.messages import Command, allow, disallow, position_report, position_reports
+from otdispatch.messages import Command, allow, disallow, position_report, position_reports, start_itinerary
 
 # Seconds between a held train's position reports, which keep the dispatcher's clock going.
 _HEARTBEAT = 30.0
@@ -26,6 +26,8 @@ class Permissions:
         # What is not allowed, of a train's own routes, and what the table had closed when that was last sent.
         self._disallowed: dict[str, set[str]] = {}
         self._closed: dict[str, dict[str, None]] = {}
+        self._start_priorities: dict[str, int] = {}
+        self._itineraries = territory.model.itineraries
         self.commands: list[Command] = []
 
     def take_commands(self) -> list[Command]:
@@ -47,12 +49,15 @@ class Permissions:
                 self._send_difference(course, (*closed, *before), closed)
                 if bool(before) != bool(closed):
                     self.commands.append(position_reports(course, _HEARTBEAT if closed else None))
+        for train, route in self._authorities.take_starts():
+            self._choose_start(train, route)
         for course, routes in self._authorities.take_route_changes():
             if course != gone:
                 self._send_difference(course, routes, self._closed.get(course, ()))
         if gone:
             self._disallowed.pop(gone, None)
             self._closed.pop(gone, None)
+            self._start_priorities.pop(gone, None)
 
     def introduce(self, train: Train, *, is_in_doubt: bool = False) -> None:
         """Send all that a train is allowed. One that was not followed from the start may have been allowed too much."""
@@ -65,7 +70,18 @@ class Permissions:
             self.commands += [allow(train.id, route) for route in routes if route not in disallowed]
 
     def ask_position(self, course: str) -> None:
-        self.commands.append(position_report(course))
+        """A held train reports anyway, and asking for one report would end that."""
+        if not self._closed.get(course):
+            self.commands.append(position_report(course))
+
+    def _choose_start(self, train: Train, route: str) -> None:
+        """OpenTrack may start a train on one itinerary only, whatever routes it is allowed."""
+        assert train.schedule is not None
+        names = train.schedule.course.itineraries
+        priority = next((n for n, name in enumerate(names, 1) if route in self._itineraries[name]), 1)
+        if priority != self._start_priorities.get(train.id, 1):
+            self._start_priorities[train.id] = priority
+            self.commands.append(start_itinerary(train.id, priority))
 
     def _send_difference(self, course: str, routes: Iterable[str], closed: Container[str]) -> None:
         disallowed, withheld = self._disallowed.setdefault(course, set()), self._authorities.withheld(course)

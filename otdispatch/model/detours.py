@@ -8,6 +8,8 @@ from otdispatch.model.railway import Model
 from otdispatch.model.reversals import reversal
 
 _MOST_FROM_ONE_SIGNAL = 64
+# Timing points between the switch where the tracks of a terminus part and its platforms.
+_MOST_PASSED_TWICE = 2
 
 # Routes that stand in for the main ones from the first number up to, but without, the second.
 Stretch = tuple[tuple[str, ...], int, int]
@@ -62,12 +64,12 @@ class DetourFinder:
                 return
             path = stack.pop()
             # The routes of two visits can be strung together into a round that the course never makes.
-            if _comes_back(station for key in path for station in self._model.route_stations(key)):
+            if self._makes_a_round(path, first):
                 continue
             end = self._end(path[-1])
             rejoin = next((index for index in self._rejoins.get(end, []) if index > first), None)
             if rejoin is not None:
-                if not self._cuts_off_a_round(first, rejoin):
+                if not self._cuts_off_a_round(path, first, rejoin):
                     yield path, first, rejoin
                 continue
             onward = [*self._leaving.get(end, ()), *self._turns.get(path[-1], ())]
@@ -79,9 +81,19 @@ class DetourFinder:
                 onward = [key for key in self._unreached if reversal(self._model, path, key) is not None]
             stack.extend((*path, key) for key in reversed(onward) if key not in path)
 
-    def _cuts_off_a_round(self, first: int, rejoin: int) -> bool:
+    def _makes_a_round(self, path: Sequence[str], first: int) -> bool:
+        """Whether it comes back to a station, other than to the timing points in a throat, as the main itinerary does."""
+        own = _in_turn(station for key in path for station in self._model.route_stations(key))
+        if not _comes_back(own):
+            return False
+        main = _in_turn(station for station, index in self._visits if index >= first)
+        return own != main[: len(own)] or len(set(own)) + _MOST_PASSED_TWICE < len(own)
+
+    def _cuts_off_a_round(self, path: Sequence[str], first: int, rejoin: int) -> bool:
         """The way out of a station that is meant for a later visit is no alternative at an earlier one."""
-        return _comes_back(station for station, index in self._visits if first <= index < rejoin)
+        skipped = [station for station, index in self._visits if first <= index < rejoin]
+        own = [station for key in path for station in self._model.route_stations(key)]
+        return _comes_back(skipped) and _in_turn(own) != _in_turn(skipped)
 
     def _ends_at_destination(self, path: Sequence[str], first: int) -> bool:
         if not self._visits:
@@ -104,6 +116,10 @@ class DetourFinder:
         return self._model.routes[route].vertices[-1]
 
 
+def _in_turn(stations: Iterable[str]) -> list[str]:
+    return [station for station, _ in groupby(stations)]
+
+
 def _comes_back(stations: Iterable[str]) -> bool:
-    visits = [station for station, _ in groupby(stations)]
+    visits = _in_turn(stations)
     return len(set(visits)) < len(visits)

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 from otdispatch.model.network import Edge
 from otdispatch.model.railway import Model
@@ -70,6 +71,14 @@ class TwoWayTrack:
         return any(
             end in self._switches for edge in self._model.routes[route].edges(self._model.vertices) for end in edge
         )
+
+    def switch_offsets(self, key: str) -> list[float]:
+        """How far along a route each of its switches lies."""
+        route, offsets = self._model.routes[key], set[float]()
+        ends = pairwise(accumulate(route.lengths, initial=0.0))
+        for edge, own in zip(route.edges(self._model.vertices), ends, strict=True):
+            offsets.update(offset for vertex, offset in zip(edge, own, strict=True) if vertex in self._switches)
+        return sorted(offsets)
 
     def rules(self, route_graph: RouteGraph) -> TwoWayRules:
         steps = [step for steps in route_graph.steps.values() for step in steps]

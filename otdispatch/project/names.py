@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-from otdispatch.dispatch.territory.tracks import tracks_at
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import Fault, suggest
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.station_names import offer_codes
 from otdispatch.model import Model
-from otdispatch.model.route_graph import RouteGraphs
 from otdispatch.settings import Settings
 
 # Where the name stands, what it should be, and the remedy.
@@ -50,17 +49,13 @@ def _trains(model: Model, settings: Settings) -> Iterator[_Unknown]:
 
 
 def _tracks(model: Model, settings: Settings) -> Iterator[_Unknown]:
-    route_graphs = RouteGraphs(model)
+    if not any(station.platforms for station in settings.rule.stations.values()):
+        return
+    visits = [visit for own in Territory(model, settings).visits.values() for visit in own]
     for code, station in settings.rule.stations.items():
-        if not station.platforms or code not in model.stations:
+        if code not in model.stations:
             continue
-        names = {
-            track.name
-            for route_graph in set(map(route_graphs.of, model.courses.values()))
-            for point in route_graph.points
-            if point.station == code
-            for track in tracks_at(model, route_graph, point)
-        }
+        names = {track.name for visit in visits if visit.point.station == code for track in visit.tracks}
         known = [*sorted(names), *(route for route in model.routes if code in model.station_areas(route))]
         for name in station.platforms:
             if name not in known:

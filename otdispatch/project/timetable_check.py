@@ -1,12 +1,13 @@
 """What is wrong with a timetable before any train is late."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from otdispatch import progress
 from otdispatch.errors import Fault
 from otdispatch.model import Model
 from otdispatch.model.trains import backward_steps
+from otdispatch.model.turn_rounds import turn_rounds
 from otdispatch.project.planned_times import Finding, odd_times
 from otdispatch.project.project import Project
 from otdispatch.project.trial_run import conflicts
@@ -30,6 +31,7 @@ def timetable_warnings(project: Project, fits: Mapping[str, Fit] | None = None, 
     fleet = Fleet(model, settings)
     findings = list(odd_times(model, project.origins, fleet))
     mistimed = {finding.course for finding in findings}
+    findings += _shunted_stock(model)
     mistimed |= {course.id for course in model.courses.values() if backward_steps(course.calls)}
     part = _first_courses(model)
     if fits is None and needs_calibration(fleet):
@@ -43,6 +45,19 @@ def timetable_warnings(project: Project, fits: Mapping[str, Fit] | None = None, 
         problem = f"Only the first {len(part.courses):,} of {len(model.courses):,} courses were run to find conflicts."
         warnings.append(Fault("partly-run", problem, "Check the later ones as a timetable of their own."))
     return warnings
+
+
+def _shunted_stock(model: Model) -> Iterator[Finding]:
+    for turn in (turn for turn in turn_rounds(model).values() if not turn.platforms):
+        why = f"'{turn.course}' cannot start from the track on which it arrives"
+        if turn.makes_way_for:
+            why = f"'{turn.makes_way_for}' would otherwise have no track in between"
+        problem = (
+            f"The stock of '{turn.feeder}' cannot stay at its platform at '{turn.station}' until it leaves as "
+            f"'{turn.course}': {why}. It is assumed to wait on a siding that is not in the model."
+        )
+        remedy = "If there is no such siding, move one of the trains or give it another track."
+        yield Finding("stock-shunted", turn.course, 0, problem, remedy)
 
 
 def _conflicts(project: Project, fleet: Fleet, mistimed: set[str]) -> list[Finding]:

@@ -35,7 +35,7 @@ class HeadwayTable(TrafficAwareRule):
         needed = next((self._needed[key] for key in keys if key in self._needed), None)
         if not needed:
             return Verdict(False, "not-in-table" if needed is None else "no-spacing-needed")
-        ahead, behind = self._leaves_at(pair.ahead, pair.station), self._leaves_at(pair.behind, pair.station)
+        ahead, behind = self._leaves_at(pair.ahead), self._leaves_at(pair.behind)
         if ahead is None or behind is None:
             return Verdict(False, "no-planned-time", "one of them has no planned time here")
         hold = behind - ahead < needed + (pair.cancel_margin if pair.held else 0.0)
@@ -43,8 +43,8 @@ class HeadwayTable(TrafficAwareRule):
             hold, "spacing-too-small" if hold else "spacing-enough", "", {"spacing": behind - ahead, "needed": needed}
         )
 
-    def _leaves_at(self, seen: Forecast, station: str) -> float | None:
-        return expected_departure(*self.locate(seen.id, station), seen.delay)
+    def _leaves_at(self, seen: Forecast) -> float | None:
+        return expected_departure(*self.locate(seen.id), seen.delay)
 
 
 def derive_spacings(territory: Territory, headway: float) -> list[Spacing]:

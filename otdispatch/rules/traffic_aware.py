@@ -15,6 +15,10 @@ class TrafficAwareRule(Rule):
         super().__init__(options)
         self.core = core
 
-    def locate(self, course: str, station: str) -> tuple[Train, StationVisit]:
-        train = self.core.traffic.trains[course]
-        return train, next(visit for visit in train.visits if visit.point.station == station)
+    def locate(self, course: str) -> tuple[Train, StationVisit]:
+        """A train that passes a station twice is in the areas of both visits, so the pair's own is looked up."""
+        assert self.core.overtaking is not None
+        encounter = self.core.overtaking.asked_about
+        return (
+            (encounter.ahead, encounter.here) if encounter.ahead.id == course else (encounter.behind, encounter.there)
+        )

@@ -187,12 +187,13 @@ def _tracks(visits: Sequence[_TrainAtSite], order: dict[str, int]) -> list[Stati
     first_choices: Counter[object] = Counter()
     for visit in visits:
         for number, track in enumerate(visit.visit.tracks):
-            users[track.name, track.berth].append((track, visit))
-            first_choices[track.name, track.berth] += 0 if number else len(visit.courses)
+            users[track.piece].append((track, visit))
+            first_choices[track.piece] += 0 if number else len(visit.courses)
     tracks = []
     for key, _ in first_choices.most_common():
         first = users[key][0][0]
-        length = first.useful_length
+        # The way in decides where a track begins, if it has no signal at that end.
+        length = min((track.useful_length for track, _ in users[key] if track.useful_length is not None), default=None)
         fitting = (v for _, v in users[key] if length is not None and v.train.formation.length <= length + 1e-6)
         fits = sorted({course for visit in fitting for course in visit.courses}, key=order.__getitem__)
         routes = tuple(dict.fromkeys(track.route for track, _ in users[key]))

@@ -14,6 +14,7 @@ from otdispatch.model.opposing import TwoWayRules, TwoWayTrack
 from otdispatch.model.route_graph import Point, RouteGraph, RouteGraphs, Step
 from otdispatch.model.sections import Section, route_sections
 from otdispatch.model.trains import TrainClass, backward_steps
+from otdispatch.model.turn_rounds import TurnRound, turn_rounds
 from otdispatch.settings import SimulationSettings, look_up
 from otdispatch.simulation.motion import Limit
 from otdispatch.units import KMH
@@ -25,6 +26,9 @@ DEFAULT_PERFORMANCE: dict[TrainClass, tuple[float, float]] = {
     "freight": (0.2, 0.35),
 }
 _NO_ROUTES = frozenset[str]()
+_SHORT_OF_SIGNAL = 10.0
+# A train's length, and the calls at which it does not stop with its head at the station vertex.
+_Stops = tuple[float, tuple[int, ...]]
 _SPEED = itemgetter(1)
 
 
@@ -71,6 +75,13 @@ class TrainProfile:
     entry_time: float
     keeps_time: bool
     connections: tuple[Connection, ...]
+    # The feeder whose stock it is run with, and the turn-round that its own stock goes into.
+    stock_from: str = ""
+    turn_round: TurnRound | None = None
+    # Seconds for which it stands at its last stop before it leaves the run.
+    stay: float = 0.0
+    # Whether its present speed decides when it asks for a route, though it may slow down before the signal.
+    reserves_by_speed: bool = False
 
     @property
     def first(self) -> Leg:
@@ -99,6 +110,7 @@ class Fleet:
             lambda route_graph: two_way().rules(route_graph)
         )
         self._sections = cache(lambda: route_sections(model))
+        self._turn_rounds = cache(lambda: turn_rounds(model))
         self._profiles: dict[str, TrainProfile] | None = None
         # Courses that run alike share their legs. The bound keeps a calibration's trials from piling up.
         self._legs = lru_cache(maxsize=256)(self._lay)
@@ -126,7 +138,9 @@ class Fleet:
             return None
         first_call, start = timed[0]
         step = route_graph.main[start.index + (start.position >= route_graph.main[start.index].end)]
-        legs = self._legs(route_graph, tuple(points), formation.top_speed, fit.caps, alone)
+        legs = self._legs(
+            route_graph, tuple(points), formation.top_speed, fit.caps, alone, self._stops(course, first_call)
+        )
         starts = {legs[step.route, step.index]: start.position - step.start}
         if step.index == start.index and len(route_graph.starts) > 1 and not alone:
             beside = (
@@ -156,7 +170,24 @@ class Fleet:
             course.calls[first_call].last_time or 0.0,
             keeps_time=not backward_steps(course.calls),
             connections=course.connections,
+            stock_from=next((c.feeder for c in course.connections if c.is_turn_round), ""),
+            turn_round=self._turn_rounds().get(course.id) if self.settings.keep_stock and not alone else None,
         )
+
+    def _stops(self, course: Course, first_call: int) -> _Stops:
+        if self.settings.stop_position == "head":
+            return 0.0, ()
+        calls = tuple(n for n, call in enumerate(course.calls) if call.stops and n > first_call)
+        return self.model.formations[course.formation].length, calls
+
+    def _head_at(self, step: Step, call: int, vertex: float, stops: _Stops) -> float:
+        """The offset at which a train reports a call. A halt has no signal of its own to stop at."""
+        length, calls = stops
+        if call not in calls:
+            return vertex
+        signal, end = self.model.vertices[self.model.routes[step.route].vertices[-1]], step.length - _SHORT_OF_SIGNAL
+        is_at_signal = self.settings.stop_position == "signal" and (vertex, signal.station) in step.stations
+        return max(vertex, end if is_at_signal else min(vertex + length / 2, end))
 
     def _lay(
         self,
@@ -165,6 +196,7 @@ class Fleet:
         top_speed: float,
         caps: Sequence[Limit],
         alone: bool,
+        stops: _Stops,
     ) -> dict[tuple[str, int], Leg]:
         track, calls = self._track_limits(route_graph), route_graph.calls_on_steps(points)
         legs = {
@@ -173,7 +205,9 @@ class Fleet:
                 step.length,
                 _lowest(track[step], step.start, caps, top_speed),
                 () if alone else self._sections()[step.route],
-                tuple([(offset, index) for index, offset in calls[step].items()]) if step in calls else (),
+                tuple([(self._head_at(step, n, at, stops), n) for n, at in calls[step].items()])
+                if step in calls
+                else (),
                 _NO_ROUTES,
                 step.turns_at,
             )

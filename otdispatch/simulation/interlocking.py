@@ -1,5 +1,6 @@
 """Who holds which section of track, and who waits for it."""
 
+from collections.abc import Iterable
 from math import inf
 
 from otdispatch.simulation.fleet import Leg
@@ -42,6 +43,9 @@ class Interlocking:
             self._owners[section] = course
         if leg.opposing:
             self._two_way_holders[leg.route] = self._two_way_holders.get(leg.route, _NOBODY) | {course}
+
+    def transfer(self, sections: Iterable[int], owner: str, heir: str) -> None:
+        self._owners |= {section: heir for section in sections if self._owners.get(section, owner) == owner}
 
     def release(self, course: str, section: int, free_at: float) -> tuple[str, ...]:
         """Returns the trains that were waiting for the section."""

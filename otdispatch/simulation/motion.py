@@ -103,3 +103,18 @@ def braking_time(phases: list[Phase], signal: float, braking: float) -> float:
                     return start + run / speed
                 return start + (sqrt(speed * speed + 2 * acceleration * run) - speed) / acceleration
     return inf
+
+
+def warning_time(phases: list[Phase], signal: float, braking: float, margin: float) -> float:
+    """When a signal is first no further off than the braking distance plus `margin` seconds at the present speed."""
+    for start, origin, speed, acceleration, until, _ in phases:
+        slack = signal - origin - speed * speed / (2 * braking) - margin * speed
+        if slack <= 0:
+            return start
+        if acceleration >= 0 and speed + acceleration > 0:
+            share = 1 + acceleration / braking
+            rate = speed * share + margin * acceleration
+            time = start + 2 * slack / (rate + sqrt(rate * rate + 2 * acceleration * share * slack))
+            if time <= until:
+                return time
+    return inf

@@ -12,6 +12,7 @@ from otdispatch.simulation.fleet import Leg, TrainProfile
 from otdispatch.simulation.interlocking import Interlocking
 from otdispatch.simulation.motion import EPSILON, state_at, time_at
 from otdispatch.simulation.reports import at_station, of_position, whole_second
+from otdispatch.simulation.stock import awaits_stock, hand_over
 from otdispatch.simulation.train import CLEAR, END, ENTER, EXIT, PASS, SimulatedTrain
 
 # A train does not leave its platform for a red signal that is nearer than this.
@@ -24,6 +25,8 @@ class Simulator:
     def __init__(self, settings: SimulationSettings, *, allow_all: bool, now: float = 0.0) -> None:
         self.now = now
         self.work = 0
+        # A fault for the mock: metres beyond a disallowed route within which a train reserves routes all the same.
+        self.reserves_past = 0.0
         self.trains: dict[str, SimulatedTrain] = {}
         self._settings, self._allow_all = settings, allow_all
         self._reservation_time, self._release_time = settings.reservation_time, settings.release_time
@@ -212,7 +215,7 @@ class Simulator:
     def _request(self, train: SimulatedTrain, time: float) -> None:
         allowed, retry_at = train.allowed, inf
         train.request_at = inf
-        for leg in train.options:
+        for leg in () if awaits_stock(train, self.trains) else train.options:
             if allowed is not None and (
                 leg.route not in allowed or (leg.together and any(later.route not in allowed for later in leg.together))
             ):
@@ -223,10 +226,30 @@ class Simulator:
                 return
             retry_at = min(retry_at, free_at)
         train.request_at = retry_at
+        if self.reserves_past and train.path and allowed is not None:
+            self._reserve_past(train, allowed, time)
         if train.waiting_since == inf:
             train.waiting_since = time
             if train.at_call is None:
                 train.plan(time, to_signal=True)
+
+    def _reserve_past(self, train: SimulatedTrain, allowed: set[str], time: float) -> None:
+        leg, distance = train.options[0], 0.0
+        while allowed.isdisjoint(option.route for option in train.options) and len(leg.following) == 1:
+            leg, sections = leg.following[0], frozenset(section for section, _ in leg.following[0].sections)
+            is_new = leg.route in allowed and not sections <= train.spare_sections
+            if distance < self.reserves_past and is_new and self._interlocking.free_at(train.id, leg) <= time:
+                train.spare_sections |= sections
+                self._interlocking.transfer(sections, train.id, train.id)
+                self._events.append(Event(EventName.ROUTE_RESERVED, whole_second(time), train.id, leg.route))
+            if (distance := distance + leg.length) >= self.reserves_past:
+                return
+
+    def _release_spare(self, train: SimulatedTrain, time: float) -> None:
+        taken = {section for _, leg in train.path for section, _ in leg.sections}
+        for section in sorted(train.spare_sections - taken):
+            self._wake_all(self._interlocking.release(train.id, section, time + self._release_time), time)
+        train.spare_sections = frozenset()
 
     def _grant(self, train: SimulatedTrain, leg: Leg, time: float) -> None:
         as_planned = leg is train.options[0] and train.waiting_since == inf
@@ -240,6 +263,8 @@ class Simulator:
             train.take(taken)
             self._interlocking.lock(train.id, taken)
             self._events.append(Event(EventName.ROUTE_RESERVED, whole_second(time), train.id, taken.route))
+        if train.spare_sections:
+            self._release_spare(train, time)
         if train.at_call is not None:
             # A train that starts part of the way along a route holds none of it behind its tail.
             for mark in [mark for mark in train.marks if mark[1] == CLEAR and mark[0] <= train.phases[0][1]]:
@@ -264,7 +289,11 @@ class Simulator:
         self._events.append(at_station(train, EventName.TRAIN_ARRIVAL, index, whole_second(time)))
         self._feed(train, index, time)
         if index == train.profile.last_call:
-            self._finish(train, time)
+            train.options = ()
+            if train.profile.stay:
+                self._stand(train, index, time + train.profile.stay, time)
+            else:
+                self._arrive(train, time)
             return
         call = train.profile.calls[index]
         planned = call.departure if call.departure is not None and train.profile.keeps_time else time
@@ -288,9 +317,14 @@ class Simulator:
             if waiting and waiting.at_call is not None and waiting.path:
                 self._stand(waiting, waiting.at_call, waiting.ready_at, time)
                 self._schedule(waiting)
+            elif waiting and waiting.waiting_since < inf:
+                self._wake(waiting, time)
 
     def _depart(self, train: SimulatedTrain, time: float) -> None:
         assert train.at_call is not None
+        if train.at_call == train.profile.last_call != train.profile.first_call:
+            self._arrive(train, time)
+            return
         index, train.at_call, train.depart_at, train.halt_at = train.at_call, None, inf, inf
         stops = train.profile.calls[index].stops
         self._events.append(
@@ -305,7 +339,12 @@ class Simulator:
             train.phases = [(time, position, speed, 0.0, time, position)]
         self._drive(train, time)
 
+    def _arrive(self, train: SimulatedTrain, time: float) -> None:
+        hand_over(train, self.trains, self._interlocking)
+        self._finish(train, time)
+
     def _finish(self, train: SimulatedTrain, time: float) -> None:
+        self._release_spare(train, time)
         for _, leg in train.path:
             self._wake_all(self._interlocking.leave(train.id, leg), time)
             for section, _ in leg.sections:

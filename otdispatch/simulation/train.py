@@ -7,7 +7,7 @@ from typing import Final
 
 from otdispatch.simulation import motion
 from otdispatch.simulation.fleet import Leg, TrainProfile
-from otdispatch.simulation.motion import EPSILON, Limit, Phase, braking_time, time_at
+from otdispatch.simulation.motion import EPSILON, Limit, Phase, braking_time, time_at, warning_time
 
 # What happens when the head reaches a mark. At one position, they happen in this order.
 ENTER: Final = 0
@@ -37,6 +37,8 @@ class SimulatedTrain:
     # The legs under the train and reserved ahead of it, each with its start.
     path: list[tuple[float, Leg]] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
+    # Sections that it has apart from its path: under its stock, or reserved beyond a route that it is not allowed.
+    spare_sections: frozenset[int] = frozenset()
     authority: float = 0.0
     # How many of those no longer bear on its speed, as after a reversal.
     legs_behind: int = 0
@@ -109,6 +111,10 @@ class SimulatedTrain:
         if self.options[0].turns_at is None:
             brakes_at = braking_time(self.phases, self.authority, self.profile.braking)
             request_at = (brakes_at if brakes_at < request_at else request_at) - seconds_ahead
+            if self.profile.reserves_by_speed:
+                request_at = min(
+                    request_at, warning_time(self.phases, self.authority, self.profile.braking, seconds_ahead)
+                )
             if metres_ahead:
                 request_at = min(request_at, time_at(self.phases, self.authority - metres_ahead))
         self.request_at = request_at if request_at > time else time

@@ -5,9 +5,8 @@ A train takes only what it was allowed. So however long nobody listens, the ends
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from otdispatch.dispatch.guard.authorities import MovementAuthorities
 from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -18,7 +17,7 @@ from otdispatch.model.route_graph import Step
 _StepKey = tuple[int, str]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Checkpoint:
     """Each running train has the step that its head is on, if any, the steps that it holds, and those granted."""
 
@@ -26,20 +25,25 @@ class Checkpoint:
     sees_reservations: bool
     ended: list[str]
     running: dict[str, tuple[list[_StepKey], list[_StepKey], list[_StepKey]]]
+    saw_start: bool = True
+    # For each course whose stock stands at a platform: the route on which it starts from there.
+    stock: dict[str, str] = field(default_factory=dict)
 
     @staticmethod
-    def write(traffic: Traffic, authorities: MovementAuthorities) -> str:
+    def write(traffic: Traffic, occupation: Occupation) -> str:
         running = {
             authority.train.id: (
                 _keys([authority.train.step]),
                 _keys(authority.train.held.values()),
                 _keys(step for move in authority.untaken for step in move.steps),
             )
-            for authority in authorities
+            for authority in occupation.authorities
             if not authority.is_presumed
         }
-        facts = {"began_at": traffic.began_at, "sees_reservations": traffic.sees_reservations}
-        return json.dumps({**facts, "ended": sorted(traffic.seen.difference(traffic.trains)), "running": running})
+        ended, stock = sorted(traffic.seen.difference(traffic.trains)), occupation.stock_places()
+        return json.dumps(
+            vars(Checkpoint(traffic.began_at, traffic.sees_reservations, ended, running, traffic.saw_start, stock))
+        )
 
     @staticmethod
     def read(text: str) -> "Checkpoint | None":
@@ -47,7 +51,7 @@ class Checkpoint:
 
     def restore(self, territory: Territory, traffic: Traffic, occupation: Occupation, now: float) -> list[Train]:
         """Returns the trains. One that has been heard of already, or no longer fits the model, is left out."""
-        traffic.resume(self.began_at, self.ended, sees_reservations=self.sees_reservations)
+        traffic.resume(self.began_at, self.ended, saw_start=self.saw_start, sees_reservations=self.sees_reservations)
         grants: dict[Train, list[Step]] = {}
         for course, keys in self.running.items():
             schedule = territory.schedule(course)
@@ -59,7 +63,7 @@ class Checkpoint:
                 # With no way in, it is certain to be where it was.
                 is_outside = not held and not granted and occupation.needs_grant_to_start(schedule)
                 grants[traffic.restore(schedule, next(iter(head), None), held, now, is_outside=is_outside)] = granted
-        occupation.restore(grants, now)
+        occupation.restore(grants, self.stock, now)
         return list(grants)
 
 

@@ -61,11 +61,7 @@ class StateRecovery(Policy):
         return self._looks_at
 
     def checkpoint(self) -> str:
-        return (
-            Checkpoint.write(self._traffic, self._occupation.authorities)
-            if self._occupation and self._knows_all
-            else ""
-        )
+        return Checkpoint.write(self._traffic, self._occupation) if self._occupation and self._knows_all else ""
 
     def begin(self, attach: Event) -> None:
         """The work starts with the first event that tells the time."""
@@ -165,7 +161,7 @@ class StateRecovery(Policy):
         silent = [self._presumed(course, now) for course in self._unseen]
         unplaced = [train for train in self._traffic.trains.values() if not train.is_from_start and not train.held]
         for train in silent:
-            occupation.remove(train.id)
+            occupation.remove(train.id, now)
             self._permissions.introduce(train)
         for train in unplaced:
             occupation.leave_unguarded(train.id)

@@ -9,6 +9,8 @@ from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.model import Model
 
+_LONGEST_UNTOLD = 30.0
+
 
 class WaitReporter:
     """A train asks for its route before it needs it, so a wait is reported only once it has lasted until then.
@@ -22,14 +24,22 @@ class WaitReporter:
         self._reported: dict[Train, Decision] = {}
         self._next_at = inf
 
+    @property
+    def deadline(self) -> float:
+        """A wait is reported with the next event, and must not go untold for long if none comes."""
+        return self._next_at + _LONGEST_UNTOLD
+
     def wait(self, train: Train, constraint: Constraint, needed_at: float) -> None:
         constraint, reported = self._explain(constraint), self._reported.get(train)
         # Trains that follow each other take turns at being first in the way, which is no news.
-        if constraint.reason and not (reported and reported.other in constraint.waits_for):
+        is_old = reported and (
+            reported.other in constraint.waits_for if reported.other else reported.reason == constraint.reason
+        )
+        if constraint.reason and not is_old:
             self._pending[train] = needed_at, constraint
             self._next_at = min(self._next_at, needed_at)
         else:
-            self._pending.pop(train, None)
+            self._drop(train)
 
     def report(self, now: float) -> None:
         if self._next_at >= now:
@@ -46,10 +56,20 @@ class WaitReporter:
         self._next_at = min((needed_at for needed_at, _ in self._pending.values()), default=inf)
 
     def proceed(self, train: Train, now: float, reason: str = "granted") -> None:
-        self._pending.pop(train, None)
+        self._drop(train)
         if wait := self._reported.pop(train, None):
             numbers = {"before": True} if wait.numbers.get("before") else {}
             self._journal.say(Decision(now, "proceed", reason, train.id, wait.other, wait.station, "", numbers))
+
+    def end_withdrawal(self, train: Train, now: float) -> None:
+        """A train has taken a route, so it no longer waits for a withdrawn grant to be replaced."""
+        reasons = (self._reported.get(train), self._pending.get(train, (now, None))[1])
+        if any(own and own.reason == "grant-withdrawn" for own in reasons):
+            self.proceed(train, now)
+
+    def _drop(self, train: Train) -> None:
+        if self._pending.pop(train, None):
+            self._next_at = min((needed_at for needed_at, _ in self._pending.values()), default=inf)
 
 
 def place_of(model: Model, train: Train, point: StoppingPoint) -> tuple[str, bool]:

@@ -55,6 +55,8 @@ class MovementAuthorities:
         self._needed_by: dict[int, list[str]] = {}
         # The routes that have been opened or closed for each train, for the permissions.
         self._route_changes: list[tuple[str, list[str]]] = []
+        # The trains that have been granted a start, with its first route.
+        self._starts: list[tuple[Train, str]] = []
 
     def __iter__(self) -> Iterator[MovementAuthority]:
         return iter(self._of.values())
@@ -85,10 +87,15 @@ class MovementAuthorities:
         changes, self._route_changes = self._route_changes, []
         return changes
 
-    def add(self, train: Train, controls: Controls, *, is_presumed: bool) -> MovementAuthority:
-        outside = controls.movements.outside
-        authority = self._of[train.id] = MovementAuthority(train, controls, outside, is_presumed=is_presumed)
-        withheld = self._withheld[train.id] = set(controls.withheld).difference(controls.open_beyond(outside))
+    def take_starts(self) -> list[tuple[Train, str]]:
+        starts, self._starts = self._starts, []
+        return starts
+
+    def add(self, train: Train, controls: Controls, start: StoppingPoint, *, is_presumed: bool) -> MovementAuthority:
+        authority = self._of[train.id] = MovementAuthority(train, controls, start, is_presumed=is_presumed)
+        withheld = self._withheld[train.id] = set(controls.withheld).difference(
+            controls.open_beyond(controls.movements.outside)
+        )
         # One that is reported on its first route may still be waiting to be let onto it.
         if train.step and not train.step.index:
             withheld.discard(train.route)
@@ -100,6 +107,8 @@ class MovementAuthorities:
             del self._withheld[course]
 
     def grant(self, authority: MovementAuthority, move: Move) -> None:
+        if authority.end.step is None:
+            self._starts.append((authority.train, move.steps[0].route))
         authority.untaken.append(move)
         for resource in move.needs:
             self._needed_by.setdefault(resource, []).append(authority.train.id)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from otdispatch.dispatch.guard.zones import mark_zones
 from otdispatch.dispatch.territory.bookings import Bookings
-from otdispatch.dispatch.territory.movements import Move, MovementGraph, MovementGraphs, StoppingPoint
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
+from otdispatch.dispatch.territory.movements import Move, MovementGraph, StoppingPoint, is_lock
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.dispatch.territory.tracks import RESERVES_PAST
 
 
 @dataclass(slots=True, eq=False)
@@ -60,6 +60,12 @@ class NetworkControls:
         graphs = list(dict.fromkeys(self._graph_of.values()))
         points = [point for movements in graphs for point in movements.points]
         self.zones = mark_zones(points, len(schedules)) if self._keeps_connections else 0
+        self._reserves_past = territory.settings.opentrack.reserves_past
+        self.stop_positions_matter = any(point.doubtful and (point.zone or everywhere) for point in points)
+        # Track on which stock may stand, though OpenTrack may have it vanish.
+        self._platforms = {
+            section for point in points if point.replaces for section in point.holds if not is_lock(section)
+        }
         self._plain = self._plain_routes(graphs)
         timed = [
             (s.due_to_enter, s.course.id, c.outside) for s, c in self._graph_of.items() if s.first_call is not None
@@ -106,7 +112,7 @@ class NetworkControls:
         def could_cut_in(move: Move) -> bool:
             """It could come to stand in the way of an earlier grant, and there wait for that very train."""
             is_contested = not self._is_plain(move) and not granted.isdisjoint(move.to.holds - connections)
-            return is_contested and controls.next_controlled(move.to) is not None
+            return is_contested and (move.to.turn_round or controls.next_controlled(move.to)) is not None
 
         free = (point for point in controls.movements.points if point not in controls.controlled)
         return [p for p in free if _leads_unheard_to(p, controls.controlled) or any(map(could_cut_in, p.moves))]
@@ -126,7 +132,8 @@ class NetworkControls:
         moves = [move for move in point.moves if not self._is_plain(move)]
         if self.everywhere:
             return bool(moves)
-        return any(through.zone for move in moves for through in move.through)
+        is_in_zone = any(through.zone for move in moves for through in move.through)
+        return is_in_zone or any(not self._platforms.isdisjoint(move.needs) for move in point.moves)
 
     def _is_plain(self, move: Move) -> bool:
         return move.needs == move.takes and all(step.route in self._plain for step in move.steps)
@@ -143,7 +150,7 @@ class NetworkControls:
         beyond = {move.to: 0.0 for point in chosen for move in point.moves}
         todo = list(beyond.items())
         for point, distance in todo:
-            for onward in point.onward if distance < RESERVES_PAST else ():
+            for onward in point.onward if distance < self._reserves_past else ():
                 if onward.step and onward.step.route not in routes:
                     beyond[onward] = distance + onward.step.length
                     todo.append((onward, beyond[onward]))

@@ -5,7 +5,8 @@ from math import inf
 from otdispatch.dispatch.constraints.reporting import place_of
 from otdispatch.dispatch.constraints.wait_for import cycles, deadlocked
 from otdispatch.dispatch.decisions import Decision, Journal
-from otdispatch.dispatch.territory.movements import MovementGraphs, StoppingPoint
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
+from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train

@@ -74,12 +74,15 @@ class Guard:
         timers = self._timers
         while timers and not self._is_live(*timers[0]):
             heappop(timers)
-        return min(timers[0][0] if timers else inf, self._occupation.deadline)
+        return min(timers[0][0] if timers else inf, self._occupation.deadline, self._reporter.deadline)
 
     def follow(self, change: TrainUpdate, now: float) -> None:
         self._reporter.report(now)
-        self._occupation.follow(change, now)
+        for course in self._occupation.follow(change, now):
+            self._table.reopen(course)
         self._to_look_at[change.train.id] = None
+        if change.route_taken and not self._table.at_signal(change.train.id):
+            self._reporter.end_withdrawal(change.train, now)
         if change.is_gone:
             self._reporter.proceed(change.train, now, "train-gone")
             self._conflicts.follow(change.train.id, None)
@@ -191,6 +194,8 @@ class Guard:
         authority.asks_at = inf
         self._table.lapse(train.id)
         self._conflicts.follow(train.id, authority.end)
+        if self._occupation.is_withdrawn(train.id) and not authority.is_presumed:
+            self._reporter.wait(train, Constraint(GUARD, train.id, "grant-withdrawn", signal=authority.reached), now)
         if signal is None or not self._occupation.can_be_served(authority):
             return None
         needed = now if authority.is_presumed else train.moved_at
@@ -214,7 +219,7 @@ class Guard:
 
     def _refuse(self, request: RouteRequest, refusals: list[Refusal]) -> None:
         authority, point = request.authority, request.point
-        first = next((refusal for refusal in refusals if refusal.reason), refusals[0])
+        first = next((refusal for refusal in refusals if refusal.reason != "track-occupied"), refusals[0])
         others = tuple(dict.fromkeys(other for refusal in (first, *refusals) for other in refusal.trains))
         # On plain track only the guard's picture waits; the train has its routes.
         reason = first.reason if point in authority.controls.controlled and not authority.is_presumed else ""

@@ -1,18 +1,19 @@
 """The guard's picture of who has which track, kept in step with what the trains really do."""
 
-from collections.abc import Sequence
-from math import inf
+from collections.abc import Mapping, Sequence
 
 from otdispatch.dispatch.decisions import Journal
 from otdispatch.dispatch.guard.authorities import MovementAuthorities, MovementAuthority
 from otdispatch.dispatch.guard.controls import NetworkControls
+from otdispatch.dispatch.guard.expected_trains import ExpectedTrains
 from otdispatch.dispatch.guard.refusals import Refusal, listed
 from otdispatch.dispatch.guard.safety import Safety
-from otdispatch.dispatch.guard.trial_starts import TrialStarts
+from otdispatch.dispatch.guard.untaken_grants import UntakenGrants
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint, is_lock
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.feeders import Feeders
+from otdispatch.dispatch.tracking.stop_positions import StopPositions
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.model.route_graph import Step
@@ -29,42 +30,49 @@ class Occupation:
     ) -> None:
         self._territory, self._controls, self._traffic, self._journal = territory, controls, traffic, journal
         self.authorities, self.feeders = authorities, Feeders(territory, traffic)
-        self._safety, self._starts = Safety(), TrialStarts()
-        # When to give up on each feeder that has not appeared.
-        self._expected: dict[str, float] = {}
-        # Whether this OpenTrack starts a train on an alternative itinerary. The first that is offered one shows it.
-        self._starts_on_alternatives: bool | None = None
-        self._moved: dict[str, None] = {}
+        self.stops = StopPositions(territory, traffic, matter=controls.stop_positions_matter)
+        self._safety = Safety(self.stops.holds)
+        self._expected = ExpectedTrains(territory, self.feeders, self._safety)
+        self._untaken = UntakenGrants(controls.graphs, traffic, authorities, self._safety, journal)
+        # Feeders that still exist in OpenTrack, though their stock has become the next course.
+        self._turned: set[str] = set()
 
     @property
     def deadline(self) -> float:
-        return min(self._starts.deadline, *self._expected.values()) if self._expected else self._starts.deadline
+        return min(self._untaken.deadline, self._expected.deadline, self.stops.deadline)
 
     def standing_on(self, move: Move, course: str) -> list[str]:
         """The other trains whose movement authorities end in the way of a move."""
         return self._safety.standing_on(move, course)
 
+    def stock_of(self, course: str) -> StoppingPoint | None:
+        """Where a course's stock waits for it to start."""
+        point = self._safety.points.get(course)
+        return point if point and point.replaces else None
+
+    def awaits_stock(self, course: str, now: float) -> bool:
+        return self._expected.awaits_stock(course, now)
+
+    def is_withdrawn(self, course: str) -> bool:
+        return self._untaken.is_withdrawn(course)
+
     def take_moved(self) -> dict[str, None]:
-        """The trains that have changed what others can be granted, since this was last called."""
-        moved, self._moved = self._moved, {}
-        return moved
+        return self._safety.take_moved()
 
     def take_new_leaders(self) -> list[str]:
         return self._safety.take_new_leaders()
 
     def can_be_served(self, authority: MovementAuthority) -> bool:
-        """Not a train that may be anywhere, nor one that may be unable to take its start."""
-        if authority.front is not None:
-            return True
+        """Not a train that may be anywhere, nor one that may be unable to take what it has been granted."""
         course = authority.train.id
-        is_in_doubt = self._starts.is_withdrawn(course) if authority.is_presumed else course in self._starts
-        return authority.train.is_outside and not is_in_doubt
+        is_in_doubt = self._untaken.is_withdrawn(course) if authority.is_presumed else self._untaken.is_on_trial(course)
+        return (authority.front is not None or authority.train.is_outside) and not is_in_doubt
 
     def moves_offered(self, point: StoppingPoint) -> tuple[Move, ...]:
         """All moves from a point, less the starts on alternative itineraries where those cannot be relied on."""
         # We learn whether OpenTrack starts trains on alternatives by offering one and watching for routeReserved.
         # Never try that on a feeder: other grants depend on where it starts.
-        can = self._starts_on_alternatives
+        can = self._untaken.starts_on_alternatives
         may_try = self._traffic.sees_reservations and (not point.holds if can is None else can)
         return point.moves if point.step or may_try else point.moves[:1]
 
@@ -72,30 +80,31 @@ class Occupation:
         controls = self._controls.of(schedule)
         return controls.movements.outside in controls.controlled
 
-    def follow(self, change: TrainUpdate, now: float) -> None:
-        train = change.train
-        if change.is_gone:
-            self.remove(train.id)
-            return
+    def follow(self, change: TrainUpdate, now: float) -> list[str]:
+        """Returns the courses whose feeder has just come."""
+        train, fed = change.train, self.feeders.follow(change, now)
         if change.is_new:
+            self._turned.discard(train.id)
             self.admit(train, now)
-        authority, front = self.authorities.of(train.id), train.front
-        if authority is None or (front is None and train.held):
-            self._place_stranger(train, authority)
-        elif front is not None and front is not authority.front:
-            self._moved[train.id] = None
-            if front.index >= authority.reached.index:
-                self._advance(authority, front, now)
+        if not (change.is_gone or train.id in self._turned):
+            self._follow_routes(train, now)
+        self._follow_stops(change, self.authorities.of(train.id))
+        if (turn := self._controls.graphs.turn_rounds.get(train.id)) and turn.course in fed:
+            self._turn_round(train.id, turn.course, now)
+        if change.is_gone:
+            self.remove(train.id, now)
+        return fed
 
     def admit(self, train: Train, now: float, *, is_presumed: bool = False) -> None:
-        """A train joins the picture outside the network. A feeder that was expected there keeps its place."""
-        was_expected = self._expected.pop(train.id, None) is not None
-        if not was_expected:
-            self.remove(train.id)
-        self._moved[train.id] = None
+        """A train joins the picture outside the network. One that was expected keeps its place."""
+        if not self._expected.end(train.id):
+            self._forget(train.id)
         if train.schedule:
-            self.authorities.add(train, self._controls.of(train.schedule), is_presumed=is_presumed)
-            self._expect(train.id, now)
+            controls = self._controls.of(train.schedule)
+            start = self.stock_of(train.id) or controls.movements.outside
+            self.authorities.add(train, controls, start, is_presumed=is_presumed)
+            self._expected.place(train.id, now, exists=True)
+            self._safety.note_moved(train.id)
 
     def confirm(self, course: str) -> None:
         """A presumed train has been heard of."""
@@ -103,20 +112,31 @@ class Occupation:
             authority.is_presumed = False
 
     def prolong_start(self, course: str, now: float) -> None:
-        self._starts.offer(course, now)
+        self._untaken.put_on_trial(course, now)
 
     def leave_unguarded(self, course: str) -> None:
         self.authorities.open_all(course)
 
-    def remove(self, course: str) -> None:
-        self.authorities.remove(course)
-        self._safety.remove(course)
-        self._starts.end(course)
-        self._expected.pop(course, None)
-        self._moved[course] = None
+    def remove(self, course: str, now: float) -> None:
+        """If it was to bring the stock of another course, that course will start from outside."""
+        self._forget(course)
+        turn = self._controls.graphs.turn_rounds.get(course)
+        if turn and turn.course not in self._safety.points:
+            self._expected.place(turn.course, now, exists=self.authorities.of(turn.course) is not None)
 
-    def restore(self, trains: dict[Train, list[Step]], now: float) -> None:
-        """Take up trains with the grants that an earlier guard had made them."""
+    def stock_places(self) -> dict[str, str]:
+        """For each course whose stock stands at a platform: the first route of its start from there."""
+        stocks = {course: self.stock_of(course) for course in self._safety.points}
+        stocks |= {own.train.id: own.reached for own in self.authorities if own.reached.replaces}
+        return {course: stock.moves[0].steps[0].route for course, stock in stocks.items() if stock}
+
+    def restore(self, trains: dict[Train, list[Step]], stock_places: Mapping[str, str], now: float) -> None:
+        """Take up trains with the grants that an earlier guard had made them, and stock where it had that."""
+        for course, route in stock_places.items():
+            schedule = self._territory.schedule(course)
+            points = self._controls.of(schedule).movements.points if schedule else ()
+            if stock := next((p for p in points if p.replaces and p.moves[0].steps[0].route == route), None):
+                self._expected.place_stock("", course, stock, now, exists=False)
         for train, granted in trains.items():
             self.admit(train, now)
             authority = self.authorities.of(train.id)
@@ -129,7 +149,7 @@ class Occupation:
 
     def try_move(self, authority: MovementAuthority, move: Move, now: float) -> Refusal | None:
         """Grant a move, or say why not."""
-        train, is_start = authority.train, authority.end.step is None
+        train = authority.train
         ahead, standing = self.authorities.ahead_on(move, train.id), self._safety.standing_on(move, train.id)
         if ahead or standing:
             return self._obstruction(move, ahead, standing)
@@ -138,63 +158,86 @@ class Occupation:
                 return Refusal.of(unsafe)
             # The search may have missed a way out, and keeping the train still would make sure of the worst.
             self._safety.force(train.id, move.to)
-        if train.is_from_start and move.steps[0].route in self.authorities.withheld(train.id):
-            self._starts.note_grant(train.id, move.steps[0].route, now)
+        self._untaken.note_grant(authority, move, now)
         self.authorities.grant(authority, move)
-        self._moved[train.id] = None
-        if is_start and (
-            authority.is_presumed or not (move is authority.reached.moves[0] or self._starts_on_alternatives)
-        ):
-            assert train.schedule is not None
-            self._starts.offer(train.id, max(now, train.schedule.due_to_enter))
         return None
 
     def expire(self, now: float) -> None:
-        if now < self.deadline:
-            return
-        for course in [course for course, time in self._expected.items() if time <= now]:
-            self.remove(course)
-        for course in self._starts.due(now):
-            authority = self.authorities.of(course)
-            assert authority is not None
-            self._moved[course] = None
-            if not self._starts.is_withdrawn(course):
-                self.authorities.close(authority, authority.untaken_routes)
-                self._starts.withdraw(course, now, is_presumed=authority.is_presumed)
-            elif authority.is_presumed:
-                self.remove(course)
-            else:
-                self._starts.end(course)
-                self._starts_on_alternatives = bool(self._starts_on_alternatives)
-                self.authorities.drop_grants(authority)
-                self._safety.expect(course, authority.reached)
+        if now >= self.deadline:
+            for course in (*self._expected.overdue(now), *self._untaken.expire(now)):
+                self.remove(course, now)
+            for course in self.stops.expire(now):
+                self._safety.reassess(course)
 
-    def _advance(self, authority: MovementAuthority, front: Step, now: float) -> None:
-        course, authority.front = authority.train.id, front
-        self._starts.note_taken(course, front.route, now)
-        if course in self._starts:
-            if not (front.on_main or authority.is_presumed):
-                self._starts_on_alternatives = True
-            if self._starts.is_withdrawn(course):
-                self.authorities.open(course, authority.untaken_routes)
-            self._starts.end(course)
-        if not self.authorities.take(authority, front):
-            self._find(authority, front, now)
+    def _forget(self, course: str) -> None:
+        self.authorities.remove(course)
+        self._safety.remove(course)
+        self._untaken.forget(course)
+        self._expected.end(course)
+
+    def _follow_routes(self, train: Train, now: float) -> None:
+        authority, front = self.authorities.of(train.id), self._front_of(train)
+        if authority is None or (train.front is None and train.held):
+            self._place_stranger(train, authority, now)
+        elif front is not None and front is not authority.front:
+            self._safety.note_moved(train.id)
+            if front.index >= authority.reached.index:
+                authority.front = front
+                self._untaken.note_taken(authority, front, now)
+                if not self.authorities.take(authority, front):
+                    self._find(authority, front, now)
+
+    def _front_of(self, train: Train) -> Step | None:
+        """The last step that a train can get to. OpenTrack may have let it reserve one beyond a closed route."""
+        authority, front = self.authorities.of(train.id), train.front
+        if authority is None or front is None or front is train.step or front is authority.front:
+            return front
+        path, withheld = authority.end.moves_to(front), self.authorities.withheld(train.id)
+        skipped = (step.route for move in path for step in move.steps if step.index < front.index)
+        if not any(route in withheld and route not in train.held for route in skipped):
+            return front
+        text = f"OpenTrack reserved '{front.route}', beyond a route that is closed. Raise opentrack.reserves_past."
+        self._journal.warn_once(train.reserved_at, "reserved-past", train.id, text)
+        return next(
+            (step for step in reversed(train.held.values()) if step and step.index <= authority.end.index), None
+        )
+
+    def _follow_stops(self, change: TrainUpdate, authority: MovementAuthority | None) -> None:
+        before = self.stops.assumption
+        for course in self.stops.follow(change, authority.reached if authority else None):
+            self._safety.reassess(course)
+        if self.stops.assumption != before:
+            self._safety.reassess_all(may_be_worse=self.stops.assumption[1] < before[1])
+
+    def _turn_round(self, feeder: str, course: str, now: float) -> None:
+        arrived, authority = self.authorities.of(feeder), self.authorities.of(course)
+        move = arrived.end.turn_round if arrived else None
+        if move and self._untaken.keeps_stock is False and not move.to.moves[0].steps[0].on_main:
+            move = None
+        if move is None or course in self._safety.points or (authority is None and course in self._traffic.seen):
+            self._expected.place(course, now, exists=authority is not None)
+            return
+        self.authorities.remove(feeder)
+        self._untaken.forget(feeder)
+        self._turned.add(feeder)
+        self._expected.place_stock(feeder, course, move.to, now, exists=authority is not None)
+        if authority:
+            authority.reached = move.to
 
     def _obstruction(self, move: Move, ahead: list[str], standing: list[str]) -> Refusal:
         others = tuple(dict.fromkeys((*ahead, *standing)))
         locks = set(filter(is_lock, move.needs - move.takes))
         for other in others:
             point = self._safety.points[other]
-            held = [point.holds, *(its.takes for its in self._untaken(other))]
+            held = [point.holds, *(its.takes for its in self._grants_of(other))]
             if any(not locks.isdisjoint(resources) for resources in held):
-                is_track = point.step is not None and any(through.is_on_single_track for through in move.through)
+                is_track = not point.is_outside and any(through.is_on_single_track for through in move.through)
                 return Refusal(tuple(dict.fromkeys((other, *others))), "single-track" if is_track else "feeder")
         route = move.steps[0].route
-        crossing = [o for o in ahead if all(step.route != route for its in self._untaken(o) for step in its.steps)]
-        return Refusal(tuple(dict.fromkeys((*crossing, *others))), "route-granted" if crossing else "")
+        crossing = [o for o in ahead if all(step.route != route for its in self._grants_of(o) for step in its.steps)]
+        return Refusal(tuple(dict.fromkeys((*crossing, *others))), "route-granted" if crossing else "track-occupied")
 
-    def _untaken(self, course: str) -> Sequence[Move]:
+    def _grants_of(self, course: str) -> Sequence[Move]:
         authority = self.authorities.of(course)
         return authority.untaken if authority else ()
 
@@ -229,25 +272,12 @@ class Occupation:
         while move := next((move for move in authority.end.moves if set(granted).issuperset(move.steps)), None):
             self.authorities.grant(authority, move)
 
-    def _place_stranger(self, train: Train, authority: MovementAuthority | None) -> None:
+    def _place_stranger(self, train: Train, authority: MovementAuthority | None, now: float) -> None:
         """A train that the model lacks, or that has left its itineraries, cannot be guarded. It still blocks track."""
         if authority:
             self.authorities.open_all(train.id)
-            self.remove(train.id)
+            self.remove(train.id, now)
         if train.held:
             # Only where its head is, since the rest of its route may be a throat that it has long cleared.
             head = self._controls.graphs.sections[next(reversed(train.held))][-1:]
             self._safety.force(train.id, StoppingPoint(None, holds=frozenset(section for section, _ in head)))
-            self._moved[train.id] = None
-
-    def _expect(self, course: str, now: float) -> None:
-        """Put a train outside the network, and with it the feeders that it could come to wait for on the track."""
-        todo = [course]
-        for name in todo:
-            schedule = self._territory.schedule(name)
-            until = inf if name == course else self.feeders.expected_until(name)
-            if schedule and name not in self._safety.points and until > now:
-                self._safety.expect(name, self._controls.of(schedule).movements.outside)
-                if name != course:
-                    self._expected[name] = until
-            todo += [c.feeder for c in self._controls.graphs.binding.get(name, ()) if c.feeder not in todo]

@@ -10,10 +10,10 @@ _MOST_NAMED = 4
 
 @dataclass(frozen=True, slots=True)
 class Refusal:
-    """`trains` are those whose moves may change it. One with no reason is ordinary signalling."""
+    """`trains` are those whose moves may change it."""
 
     trains: tuple[str, ...]
-    reason: str = ""
+    reason: str
     numbers: dict[str, Any] = field(default_factory=dict)
     is_unsafe: bool = False
 

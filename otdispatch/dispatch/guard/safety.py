@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from otdispatch.dispatch.guard.search import Leg, UnsafeState, find_order
+from otdispatch.dispatch.guard.search import Holds, Leg, UnsafeState, find_order
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 
 
@@ -23,7 +23,10 @@ class _PendingLeg:
 class Safety:
     """The next move of a zone's order is never refused, so some train can always go on."""
 
-    def __init__(self) -> None:
+    def __init__(self, holds: Holds) -> None:
+        self._holds = holds
+        self._held: dict[str, frozenset[int]] = {}
+        self._moved: dict[str, None] = {}
         self.points: dict[str, StoppingPoint] = {}
         self._holders: dict[int, list[str]] = {}
         self._doomed: dict[str, None] = {}
@@ -71,6 +74,45 @@ class Safety:
         orders, self._changed = [self._orders.get(zone) for zone in self._changed], {}
         return [order[0].train for order in orders if order]
 
+    def note_moved(self, train: str) -> None:
+        self._moved[train] = None
+
+    def take_moved(self) -> dict[str, None]:
+        """The trains that have changed what others can be granted, since this was last called."""
+        moved, self._moved = self._moved, {}
+        return moved
+
+    def hand_over(self, feeder: str, course: str, stock: StoppingPoint) -> None:
+        """A feeder's stock becomes another course, which takes its place in the order."""
+        legs = [leg for leg in self._orders.get(stock.zone, ()) if leg.train == feeder]
+        is_next = bool(legs) and legs[0].moves[legs[0].done].to is stock
+        for leg in legs if is_next else ():
+            leg.train = course
+        self.remove(feeder)
+        if is_next:
+            self._place(course, stock)
+            self._follow_order(course, legs[0].moves[legs[0].done])
+        else:
+            self.force(course, stock)
+
+    def reassess(self, train: str) -> None:
+        """More is known of where a train stands."""
+        point = self.points.get(train)
+        if point and (held := self._holds(train, point)) != self._held[train]:
+            self._unsafe_moves.clear()
+            if held <= self._held[train]:
+                self._place(train, point)
+            else:
+                self.force(train, point)
+
+    def reassess_all(self, *, may_be_worse: bool) -> None:
+        """More is known of where trains will stand, so what was refused may be safe, and an order may be wrong."""
+        self._unsafe_moves.clear()
+        for train, point in list(self.points.items()):
+            self._place(train, point)
+        for zone in list(self._orders) if may_be_worse else ():
+            self._order_afresh(zone)
+
     def remove(self, train: str) -> None:
         self._place(train, None)
 
@@ -82,14 +124,14 @@ class Safety:
         return [self.points.get(train) for train in unsafe.trains[1:]]
 
     def _search(self, train: str, point: StoppingPoint, gone: Iterable[str] = ()) -> list[Leg] | UnsafeState:
-        return find_order(train, point, self._holders, self.points.__getitem__, frozenset(gone))
+        return find_order(train, point, self._holders, self.points.__getitem__, self._holds, frozenset(gone))
 
     def _is_next_in_order(self, train: str, move: Move) -> bool:
         """Whether the order has this move, and nobody before it who must pass where the train would then stand."""
         for leg in self._orders.get(move.to.zone, ()):
             if leg.train == train:
                 return leg.moves[leg.done] is move
-            if not leg.needs.keys().isdisjoint(move.to.holds):
+            if not leg.needs.keys().isdisjoint(self._holds(train, move.to)):
                 return False
         return False
 
@@ -124,14 +166,15 @@ class Safety:
         self._put_first(zone, legs)
 
     def _trains_in(self, zone: int) -> Iterator[str]:
-        return (train for train, point in self.points.items() if point.zone == zone and point.step)
+        return (train for train, point in self.points.items() if point.zone == zone and not point.is_outside)
 
     def _place(self, train: str, point: StoppingPoint | None) -> None:
         holders, before = self._holders, self.points.get(train)
         self._unsafe_moves.pop(train, None)
+        self._moved[train] = None
         self._changed |= {place.zone: None for place in (before, point) if place}
         if before:
-            for resource in before.holds:
+            for resource in self._held.pop(train):
                 holders[resource].remove(train)
                 if not holders[resource]:
                     del holders[resource]
@@ -142,7 +185,8 @@ class Safety:
             self.points.pop(train, None)
             return
         self.points[train] = point
-        for resource in point.holds:
+        self._held[train] = self._holds(train, point)
+        for resource in self._held[train]:
             holders.setdefault(resource, []).append(train)
 
     def expect(self, train: str, outside: StoppingPoint) -> None:

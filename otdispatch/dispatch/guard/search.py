@@ -14,12 +14,17 @@ BUDGET = 8000
 
 # A train, and the moves that it makes while all others stand still.
 Leg = tuple[str, list[Move]]
+# What a train blocks at a point.
+Holds = Callable[[str, StoppingPoint], frozenset[int]]
 _Reach = dict[StoppingPoint, tuple[StoppingPoint, Move] | None]
 
 
 @dataclass(frozen=True, slots=True)
 class UnsafeState:
-    """Trains for which no order was found; the one asked about comes first. `facing` it blocks, and they block it."""
+    """Trains for which no order was found; the one asked about comes first.
+
+    `facing` are the trains that are nose to nose with it.
+    """
 
     trains: tuple[str, ...]
     facing: tuple[str, ...]
@@ -31,6 +36,7 @@ def find_order(
     point: StoppingPoint,
     holders: Mapping[int, Sequence[str]],
     point_of: Callable[[str], StoppingPoint],
+    holds: Holds,
     gone: Collection[str] = (),
     budget: int = BUDGET,
 ) -> list[Leg] | UnsafeState:
@@ -44,7 +50,7 @@ def find_order(
                     yield other
 
     while True:
-        search = _SafeOrderSearch(group, zone, holders.keys().isdisjoint, others_on, budget)
+        search = _SafeOrderSearch(group, zone, holds, holders.keys().isdisjoint, others_on, budget)
         if not search.solve():
             return UnsafeState(tuple(group), search.facing(train), search.budget > 0)
         met = dict.fromkeys(other for _, moves in search.legs for move in moves for other in sorted(others_on(move)))
@@ -61,11 +67,13 @@ class _SafeOrderSearch:
         self,
         group: Mapping[str, StoppingPoint],
         zone: int,
+        holds: Holds,
         is_clear: Callable[[frozenset[int]], bool],
         others_on: Callable[[Move], Iterator[str]],
         budget: int,
     ) -> None:
         self._zone, self._is_clear, self._others_on, self.budget = zone, is_clear, others_on, budget
+        self._holds = holds
         self._places: dict[str, StoppingPoint] = {}
         self._occupied: dict[int, str] = {}
         self._rank = {train: number for number, train in enumerate(group)}
@@ -148,8 +156,10 @@ class _SafeOrderSearch:
             if point.zone != zone:
                 way_out = point
                 break
-            # No order may rely on a train's starting on an alternative.
-            for move in point.moves[::-1] if point.step else point.moves[:1]:
+            # No order may rely on a train's starting on an alternative, unless its stock stands there.
+            for move in (
+                (point.turn_round,) if point.turn_round else point.moves[::-1] if point.step else point.moves[:1]
+            ):
                 needs = move.needs
                 if not is_unoccupied(needs) and (found := {occupied[r] for r in occupied.keys() & needs} - {train}):
                     blockers |= found
@@ -162,11 +172,11 @@ class _SafeOrderSearch:
 
     def _put(self, train: str, point: StoppingPoint) -> None:
         self._places[train] = point
-        self._occupied |= dict.fromkeys(point.holds, train)
+        self._occupied |= dict.fromkeys(self._holds(train, point), train)
 
     def _lift(self, train: str) -> StoppingPoint:
         point = self._places.pop(train)
-        for resource in point.holds:
+        for resource in self._holds(train, point):
             self._occupied.pop(resource, None)
         return point
 
@@ -183,7 +193,7 @@ def _smallest_knot(blockers: Mapping[str, set[str]]) -> list[str]:
 def _is_on_the_way(point: StoppingPoint, reach: _Reach) -> bool:
     """Nothing is gained by standing at a signal if the train can get to the next, with no switch between."""
     moves = point.moves
-    return len(moves) == 1 and not moves[0].to.has_switch and moves[0].to in reach
+    return len(moves) == 1 and not point.turn_round and not moves[0].to.has_switch and moves[0].to in reach
 
 
 def _path(reach: _Reach, point: StoppingPoint) -> list[Move]:

@@ -76,7 +76,11 @@ def _options(points: Sequence[StoppingPoint]) -> _Options:
             known[holds, needs] = [block for block in found if block.holds.isdisjoint(holds)]
         return known[holds, needs]
 
-    return {p: [[onward, *in_the_way(p.holds, onward.needs)] for onward in p.onward] for p in points}
+    return {p: [[onward, *in_the_way(p.holds, onward.needs)] for onward in _next(p)] for p in points}
+
+
+def _next(point: StoppingPoint) -> Sequence[StoppingPoint]:
+    return [point.turn_round.to] if point.turn_round else point.onward
 
 
 def _always_free(options: _Options) -> set[_Node]:

@@ -2,23 +2,18 @@
 
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
 from otdispatch.dispatch.guard.guard import LEAD, SOON, RouteRequest
+from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.policies.policy import Policy
 from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
-from otdispatch.dispatch.tracking.feeders import Feeders
-from otdispatch.dispatch.tracking.trains import TrainUpdate
 from otdispatch.model import Connection
 
 
 class ConnectionPolicy(Policy):
     source = Source("connection", Strength.FIXED)
 
-    def __init__(self, feeders: Feeders, table: ConstraintTable) -> None:
-        self._feeders, self._table = feeders, table
-
-    def follow(self, change: TrainUpdate | None, now: float) -> None:
-        for course in self._feeders.follow(change, now) if change else ():
-            self._table.reopen(course)
+    def __init__(self, occupation: Occupation, table: ConstraintTable) -> None:
+        self._feeders, self._awaits_stock, self._table = occupation.feeders, occupation.awaits_stock, table
 
     def consider(self, request: RouteRequest, now: float) -> None:
         schedule, point = request.schedule, request.point
@@ -26,7 +21,10 @@ class ConnectionPolicy(Policy):
         if not here:
             return
         leaves, feeder = max((c.departure(self._feeders.arrival(c), schedule.calls[c.call]), c.feeder) for c in here)
-        if leaves - LEAD > now + SOON and leaves > request.needed_at:
+        if self._awaits_stock(request.course, now):
+            # However soon we would give up on that feeder, the course has no place to start from until then.
+            self._table.propose(Constraint(self.source, request.course, "feeder", None, (feeder,), leaves, point))
+        elif leaves - LEAD > now + SOON and leaves > request.needed_at:
             self._table.propose(
                 Constraint(self.source, request.course, "feeder", None, (feeder,), leaves - LEAD, point)
             )

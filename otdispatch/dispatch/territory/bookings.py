@@ -1,13 +1,12 @@
 """The tracks that the timetable means a train to take: named ones, and sidings for its overtakings and meets."""
 
 import re
-from bisect import bisect_right
-from collections import defaultdict
 from dataclasses import dataclass
 
 from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.territory.station_calls import StationCalls
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 
@@ -29,13 +28,6 @@ class Booking:
 class Bookings:
     def __init__(self, territory: Territory) -> None:
         self._territory = territory
-        self._visits: dict[str, list[tuple[float, str, int]]] = defaultdict(list)
-        for course in territory.model.courses.values():
-            for index, call in enumerate(course.calls):
-                if call.first_time is not None:
-                    self._visits[call.station].append((call.first_time, course.id, index))
-        for visits in self._visits.values():
-            visits.sort()
         self._of: dict[Schedule, list[Booking]] = {}
 
     def of(self, schedule: Schedule) -> list[Booking]:
@@ -58,9 +50,7 @@ class Bookings:
         call = schedule.calls[index]
         if not call.stops or call.arrival is None or call.departure is None or schedule.runs_backwards:
             return None
-        visits = self._visits[call.station]
-        first = bisect_right(visits, (call.arrival, schedule.course.id, index))
-        for _, course, its_index in visits[first : bisect_right(visits, call.departure, key=lambda entry: entry[0])]:
+        for course, its_index in self._territory.kept(StationCalls).arriving_after(schedule.course.id, index, call):
             other = self._territory.schedule(course)
             assert other is not None
             its_call = other.calls[its_index]

@@ -15,9 +15,9 @@ _ROUTES_OUT = 2
 
 
 def find_junctions(
-    model: Model, stations: Mapping[RouteGraph, Sequence[StationVisit]], settings: RuleSettings
+    model: Model, stations: Mapping[RouteGraph, Sequence[StationVisit]], settings: RuleSettings, reserves_past: float
 ) -> dict[RouteGraph, list[StationVisit]]:
-    """For each way, a passage at its last signal before each junction."""
+    """For each route graph, a visit to its last signal before each junction."""
     found: dict[RouteGraph, list[StationVisit]] = defaultdict(list)
     for route_graphs in _joins(model, stations):
         # A station's way out is a junction too, but its opportunity has that in hand.
@@ -33,7 +33,11 @@ def find_junctions(
         for route_graph, step in route_graphs:
             point = Point(name, step.start, step.index - 1)
             visit = StationVisit(
-                route_graph, point, (track_before_junction(route_graph, step.index),), frozenset({name}), opportunity
+                route_graph,
+                point,
+                (track_before_junction(route_graph, step.index, reserves_past),),
+                frozenset({name}),
+                opportunity,
             )
             earlier = [p.first_index for p in stations[route_graph] if p.opportunity and p.point.index < point.index]
             visit.at_junction, visit.area_start = True, max(earlier, default=0)

@@ -1,11 +1,11 @@
-"""Find the opportunities of a model, and the area in which each way approaches them."""
+"""Find the opportunities of a model, and the area in which each route graph approaches them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from otdispatch.dispatch.territory.tracks import Track, tracks_at
+from otdispatch.dispatch.territory.tracks import Track, name_tracks, tracks_at
 from otdispatch.model import Model
 from otdispatch.model.network import Marking
 from otdispatch.model.route_graph import Point, RouteGraph, Step
@@ -27,7 +27,7 @@ class Opportunity:
 
 @dataclass(slots=True, eq=False)
 class StationVisit:
-    """One way's visit to a station. Its area begins at the main step numbered `area_start`."""
+    """A route graph's visit to a station. Its area begins at the main step numbered `area_start`."""
 
     route_graph: RouteGraph
     point: Point
@@ -38,7 +38,7 @@ class StationVisit:
     area_start: int = 0
     # Each step of the station, with the tracks that it leads into; a way out leads into none.
     leads_into: dict[object, tuple[Track, ...]] = field(default_factory=dict)
-    # Whether it is the last signal before two lines join, and no visit to a station. Its point is none of the way's.
+    # Whether it is the last signal before two lines join, and no visit to a station. Its point is none of the route graph's.
     at_junction: bool = False
 
     def __post_init__(self) -> None:
@@ -59,10 +59,10 @@ class StationVisit:
 
 
 def find_visits(
-    model: Model, route_graphs: Iterable[RouteGraph], settings: RuleSettings
+    model: Model, route_graphs: Iterable[RouteGraph], settings: RuleSettings, reserves_past: float
 ) -> dict[RouteGraph, list[StationVisit]]:
     visits = {
-        route_graph: [_visit(model, route_graph, number, settings) for number in range(len(route_graph.points))]
+        route_graph: [_visit(model, route_graph, number, reserves_past) for number in range(len(route_graph.points))]
         for route_graph in route_graphs
     }
     at_station: dict[str, list[StationVisit]] = defaultdict(list)
@@ -70,12 +70,16 @@ def find_visits(
         at_station[visit.point.station].append(visit)
     markings = _markings(model)
     for station, here in at_station.items():
-        for group in _by_direction(model, here):
+        directions = _by_direction(model, here)
+        for group in directions:
             if station not in settings.exclude and _has_two_tracks(group):
                 opportunity = Opportunity(station, station, settings.threshold_at(station), visits=group)
                 _apply_markings(opportunity, markings.get(station, []))
                 for visit in group:
                     visit.opportunity = opportunity
+        name_tracks(
+            [[t for visit in group for t in visit.tracks] for group in directions], settings.stations.get(station)
+        )
     for own_visits in visits.values():
         set_areas(own_visits, settings)
     return visits
@@ -89,16 +93,14 @@ def _has_two_tracks(visits: Sequence[StationVisit]) -> bool:
     return any(not a[0] & b[0] and a[1] & b[1] for a, b in combinations(own, 2))
 
 
-def _visit(model: Model, route_graph: RouteGraph, number: int, settings: RuleSettings) -> StationVisit:
+def _visit(model: Model, route_graph: RouteGraph, number: int, reserves_past: float) -> StationVisit:
     point = route_graph.points[number]
     steps = route_graph.main[
         point.index + 1 : route_graph.points[number + 1].index + 1 if number + 1 < len(route_graph.points) else None
     ]
     # Two lines that part here may meet again at the next station's platform.
     onward = frozenset(model.routes[step.route].vertices[-1] for step in steps[:-1] or steps)
-    return StationVisit(
-        route_graph, point, tracks_at(model, route_graph, point, settings.stations.get(point.station)), onward
-    )
+    return StationVisit(route_graph, point, tracks_at(model, route_graph, point, reserves_past), onward)
 
 
 def _by_direction(model: Model, visits: Sequence[StationVisit]) -> list[list[StationVisit]]:

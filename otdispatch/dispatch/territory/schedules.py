@@ -24,6 +24,7 @@ class Schedule:
     calls: tuple[Call, ...]
     points: list[Point | None]
     visits: list[StationVisit]
+    visits_at: dict[str, list[StationVisit]]
     call_at: dict[Point, int]
     # The reserve of all calls before each one, and the next planned time from each one on.
     reserve_before: list[float]
@@ -54,6 +55,15 @@ class Schedule:
     def stops_at(self, visit: StationVisit) -> bool:
         call = self.call_at.get(visit.point)
         return call is not None and self.calls[call].stops
+
+    def planned_track(self, visit: StationVisit) -> str:
+        call = self.call_at.get(visit.point)
+        return "" if call is None else self.calls[call].track
+
+    def fits(self, visit: StationVisit, track: Track) -> bool:
+        """Whether it can stand there between the signals, and at a platform if it calls."""
+        is_short = track.useful_length is not None and track.useful_length + SAME_LENGTH < self.formation.length
+        return not is_short and (self.can_call_on(track) or not self.stops_at(visit))
 
     def can_call_on(self, track: Track) -> bool:
         length = track.platform_length

@@ -30,14 +30,18 @@ class Territory:
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
         route_graphs = self.route_graphs = RouteGraphs(model)
-        self.visits = find_visits(model, dict.fromkeys(map(route_graphs.of, model.courses.values())), settings.rule)
-        self.junctions = find_junctions(model, self.visits, settings.rule)
+        past = settings.opentrack.reserves_past
+        self.visits = find_visits(
+            model, dict.fromkeys(map(route_graphs.of, model.courses.values())), settings.rule, past
+        )
+        self.junctions = find_junctions(model, self.visits, settings.rule, past)
         found = (p.opportunity for visits in self.visits.values() for p in visits if p.opportunity)
         self.opportunities: list[Opportunity] = list(dict.fromkeys(found))
         self._areas = {
             route_graph: _areas(route_graph, [*own, *self.junctions.get(route_graph, ())])
             for route_graph, own in self.visits.items()
         }
+        self._visits_at = {graph: _by_station(own) for graph, own in self.visits.items()}
         self._kept: dict[object, Any] = {}
         self._points_on: dict[RouteGraph, frozenset[str]] = {}
         self._schedules: dict[str, Schedule] = {}
@@ -91,6 +95,7 @@ class Territory:
             calls,
             points,
             self.visits[route_graph],
+            self._visits_at[route_graph],
             {point: index for index, point in enumerate(points) if point},
             list(accumulate((call.reserve for call in calls), initial=0.0)),
             due_from[::-1],
@@ -221,6 +226,13 @@ def _share_track(model: Model, ours: StationVisit, theirs: StationVisit) -> bool
     approaches = (p.route_graph.main[max(0, p.first_index - 1) : p.point.index + 1] for p in (ours, theirs))
     signals = [{model.routes[step.route].vertices[0] for step in steps} for steps in approaches]
     return bool(signals[0] & signals[1])
+
+
+def _by_station(visits: list[StationVisit]) -> dict[str, list[StationVisit]]:
+    found: dict[str, list[StationVisit]] = {}
+    for visit in visits:
+        found.setdefault(visit.point.station, []).append(visit)
+    return found
 
 
 def _areas(route_graph: RouteGraph, visits: list[StationVisit]) -> list[tuple[StationVisit, ...]]:

@@ -3,25 +3,23 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, takewhile
+from itertools import chain, count, islice, takewhile
 
 from otdispatch.model import Model
 from otdispatch.model.network import Edge, undirected
 from otdispatch.model.route_graph import Point, RouteGraph, Step
 from otdispatch.settings import StationSettings
 
-# OpenTrack can reserve past a disallowed route, so this many metres beyond a closed one are closed too.
-RESERVES_PAST = 1000.0
 # In routes. Tracks that join later than this are lines of their own.
 _LONGEST_THROAT = 5
 _NAME_IN_ROUTE = re.compile(r"_(\d{1,3}[a-z]?)$|_track (.+)$")
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Track:
     """One way through a station. A train waits at the end of the last of `entry`, on the edges of `berth`.
 
-    Only a name that `is_named` comes from the model; any other is the track's rank among the train's choices.
+    Only a name that `is_named` comes from the model; any other is a number of ours.
     """
 
     name: str
@@ -33,6 +31,8 @@ class Track:
     has_platform: bool = False
     platform_length: float | None = None
     is_named: bool = False
+    # Equal for the tracks of all courses that are the same piece of the network.
+    piece: frozenset[str] = frozenset()
 
     @property
     def route(self) -> str:
@@ -50,9 +50,7 @@ class Track:
         return False
 
 
-def tracks_at(
-    model: Model, route_graph: RouteGraph, point: Point, station: StationSettings | None = None
-) -> tuple[Track, ...]:
+def tracks_at(model: Model, route_graph: RouteGraph, point: Point, reserves_past: float) -> tuple[Track, ...]:
     """The first choice, then the alternatives. `closed` is what to disallow to keep a train on a track."""
     detours = route_graph.detours_at(point.index)
     first = min((d.first for d in detours), default=point.index)
@@ -70,11 +68,13 @@ def tracks_at(
             name += "'" if not twin and any(track.name == name for track in tracks) else ""
             track = Track(name, tuple(path[: index + 1]), tuple(path[index + 1 :]), berth, useful_length)
             has_platform = any(code == point.station for _, code in path[index].stations)
-            length = station.platform_length(name, track.route) if station else None
-            tracks.append(replace(track, has_platform=has_platform, platform_length=length, is_named=bool(named)))
+            piece = _piece(model, track.route, point.station)
+            tracks.append(replace(track, has_platform=has_platform, piece=piece, is_named=bool(named)))
     ways_out = [step for track in tracks for step in track.exit if step.on_main is False or step.index < rejoin]
     ways_out += [step for track in tracks for step in track.exit[:1]]
-    ways_out += _line_beyond(route_graph, max(rejoin, tracks[0].entry[-1].index + 2) if tracks else rejoin)
+    ways_out += _line_beyond(
+        route_graph, max(rejoin, tracks[0].entry[-1].index + 2) if tracks else rejoin, reserves_past
+    )
     everything = dict.fromkeys(step.route for step in (*ways_out, *(s for t in tracks for s in t.entry)))
     everything |= dict.fromkeys(step.route for detour in detours for step in detour.steps)
     return tuple(
@@ -83,19 +83,50 @@ def tracks_at(
     )
 
 
-def track_before_junction(route_graph: RouteGraph, index: int) -> Track:
+def track_before_junction(route_graph: RouteGraph, index: int, reserves_past: float) -> Track:
     """Where a train waits to keep off the main step of this number: at its signal, or before it enters."""
     join = route_graph.main[index]
     entry = route_graph.main[index - 1] if index else Step("", 0, 0.0, 0.0, True, ())
     options = entry.following if index else route_graph.starts
-    closed = dict.fromkeys(step.route for step in (*options, *_line_beyond(route_graph, index + 1)))
+    closed = dict.fromkeys(step.route for step in (*options, *_line_beyond(route_graph, index + 1, reserves_past)))
     return Track("", (entry,), (join,), frozenset(), None, tuple(closed))
 
 
-def _line_beyond(route_graph: RouteGraph, index: int) -> list[Step]:
-    until = route_graph.main[index].start + RESERVES_PAST if index < len(route_graph.main) else 0.0
+def _line_beyond(route_graph: RouteGraph, index: int, reserves_past: float) -> list[Step]:
+    """OpenTrack can reserve past a disallowed route, so those within some metres beyond it are closed too."""
+    until = route_graph.main[index].start + reserves_past if index < len(route_graph.main) else 0.0
     beyond = list(takewhile(lambda step: step.start < until, islice(route_graph.main, index, None)))
     return beyond + [d.steps[0] for step in beyond for d in route_graph.detours_at(step.index) if d.first == step.index]
+
+
+def _piece(model: Model, route: str, station: str) -> frozenset[str]:
+    """Both sides of the track's station vertex, or with none, of the signal at its end."""
+    vertices = [model.vertices[key] for key in model.routes[route].vertices]
+    vertex = next((v for v in reversed(vertices) if v.marks_station and v.station == station), vertices[-1])
+    return frozenset((vertex.key, vertex.neighbour))
+
+
+def name_tracks(directions: Sequence[Sequence[Track]], station: StationSettings | None) -> None:
+    """Give each piece of a station's track one name, which no other track in the same direction has.
+
+    A name from the model comes first. Any other track keeps its rank among a train's choices, if that is free.
+    """
+    tracks = [track for own in directions for track in own]
+    names = {track.piece: track.name for track in reversed(tracks) if track.is_named}
+    # Two-way track has a station vertex for each direction, between the same two signals.
+    between_signals = {track.berth: names[track.piece] for track in tracks if track.piece in names}
+    from_model = {track.piece for track in tracks if track.berth in between_signals}
+    for own in directions:
+        for track in own:
+            if track.piece not in names and track.useful_length and track.berth in between_signals:
+                names[track.piece] = between_signals[track.berth]
+        for track in own:
+            if track.piece not in names:
+                taken = {names.get(other.piece) for other in own}
+                names[track.piece] = next(n for n in chain([track.name], map(str, count(1))) if n not in taken)
+                between_signals[track.berth] = names[track.piece]
+            track.name, track.is_named = names[track.piece], track.piece in from_model
+            track.platform_length = station.platform_length(track.name, track.route) if station else None
 
 
 def _belongs_elsewhere(model: Model, step: Step, first_choice: Track, station: str) -> bool:

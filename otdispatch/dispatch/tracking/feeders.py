@@ -2,46 +2,90 @@
 
 from math import inf
 
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
+from otdispatch.dispatch.territory.movements import NOTHING, is_lock
+from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import TrainUpdate
 from otdispatch.model import Connection
 
-# A course that is later than this in entering is taken not to run.
-LATEST_ENTRY = 3 * 3600.0
+# A course that is so many seconds late in entering is taken not to run. Were it to come after all, the train that
+# waits for it might be in its way for ever; where that could be, the second limit holds.
+LATEST_ENTRY, _LATEST_ENTRY_IF_AWAITED = 3 * 3600.0, 12 * 3600.0
+# A train that is taken to be leaving may be granted this many moves.
+_MOVES_GRANTED = 3
 
 
 class Feeders:
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
-        self._territory, self._traffic = territory, traffic
-        # For each feeder and each of its calls that it has yet to reach: the courses that wait for it there.
-        self._awaited: dict[str, dict[int, list[str]]] = {}
+        self._territory, self._traffic, self._graphs = territory, traffic, territory.kept(MovementGraphs)
+        # For each feeder: the courses that wait for it, with their connections, until it has come.
+        self._awaited: dict[str, list[tuple[str, Connection]]] = {}
         for course in territory.model.courses.values():
             for connection in course.connections:
-                self._awaited.setdefault(connection.feeder, {}).setdefault(connection.feeder_call, []).append(course.id)
-        self._arrivals: dict[tuple[str, int], float] = {}
+                self._awaited.setdefault(connection.feeder, []).append((course.id, connection))
+        self._arrivals: dict[Connection, float] = {}
+        self._latest_entries: dict[str, float] = {}
 
     def follow(self, change: TrainUpdate, now: float) -> list[str]:
-        """The courses whose feeder has just come. It counts as come on entering the route of that call."""
+        """The courses whose feeder has just come.
+
+        That is when it enters the route of that call, so that the grant is not late. Stock has come when it stands.
+        """
         train, awaited = change.train, self._awaited.get(change.train.id)
         if not awaited or train.schedule is None:
             return []
-        index = inf if change.is_gone else train.step.index if train.step else -1
-        reached = [call for call in awaited if not (vertex := train.schedule.points[call]) or vertex.index <= index]
-        self._arrivals |= {(train.id, call): now for call in reached}
-        return [course for call in reached for course in awaited.pop(call)]
+        index, points = train.step.index if train.step else -1, train.schedule.points
+
+        def has_come(connection: Connection) -> bool:
+            if connection.is_turn_round:
+                return train.next_call > connection.feeder_call
+            return (vertex := points[connection.feeder_call]) is None or vertex.index <= index
+
+        come = [(course, connection) for course, connection in awaited if change.is_gone or has_come(connection)]
+        for entry in come:
+            self._arrivals[entry[1]] = now
+            awaited.remove(entry)
+        return [course for course, _ in come]
 
     def arrival(self, connection: Connection) -> float:
         """When its feeder came. Infinity for one that is on its way; for one not heard of, `expected_until`."""
-        arrival = self._arrivals.get((connection.feeder, connection.feeder_call))
-        if arrival is not None:
-            return arrival
+        if connection in self._arrivals:
+            return self._arrivals[connection]
         return inf if connection.feeder in self._traffic.trains else self.expected_until(connection.feeder)
 
+    def is_to_come(self, feeder: str, now: float) -> bool:
+        """Whether the stock of a turn-round has yet to arrive."""
+        return any(c.is_turn_round and self.arrival(c) > now for _, c in self._awaited.get(feeder, ()))
+
     def expected_until(self, course: str) -> float:
-        """Until when a train that has not been heard of may yet enter. One due before the run began never will."""
-        schedule = self._territory.schedule(course)
-        if course in self._traffic.seen or schedule is None or schedule.first_call is None:
+        """Until when a train that has not been heard of may yet enter."""
+        schedule, traffic = self._territory.schedule(course), self._traffic
+        if course in traffic.seen or schedule is None or schedule.first_call is None:
             return -inf
-        due = schedule.due_to_enter
-        return due + LATEST_ENTRY if due >= self._traffic.began_at else -inf
+        # One due before the run began never will. If we came late, one that cannot have ended by then still may.
+        ends = max(call.last_time or 0.0 for call in schedule.calls)
+        if (schedule.due_to_enter if traffic.saw_start else ends) < traffic.began_at:
+            return -inf
+        if course not in self._latest_entries:
+            is_needed = any(self._would_block(*waiting, schedule) for waiting in self._awaited.get(course, ()))
+            self._latest_entries[course] = _LATEST_ENTRY_IF_AWAITED if is_needed else LATEST_ENTRY
+        return schedule.due_to_enter + self._latest_entries[course]
+
+    def _would_block(self, course: str, connection: Connection, feeder: Schedule) -> bool:
+        """Whether a train that goes on waiting, though it has been granted its way on, could keep its feeder out."""
+        schedule, goal = self._territory.schedule(course), feeder.points[connection.feeder_call]
+        vertex = schedule.points[connection.call] if schedule else None
+        if schedule is None or connection.max_wait is not None or goal is None or vertex is None:
+            return False
+        graph, taken = self._graphs.of(schedule), NOTHING
+        point = graph.on_step.get(schedule.route_graph.main[vertex.index], graph.outside)
+        for _ in range(_MOVES_GRANTED):
+            taken |= point.takes
+            point = point.moves[0].to if point.moves else point
+        reached = [self._graphs.of(feeder).outside]
+        for own in reached:
+            is_free = (p for p in own.onward if all(is_lock(resource) for resource in p.takes & taken))
+            reached += [onward for onward in is_free if onward not in reached]
+        return all(own.index < goal.index for own in reached)

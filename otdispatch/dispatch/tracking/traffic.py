@@ -28,7 +28,8 @@ class Traffic:
         self.holders: dict[str, list[Train]] = {}
         self.sees_reservations = self.sees_positions = self.has_ended = False
         self._sees_calls = False
-        self.began_at = inf
+        # When the run was first heard of, and whether that was its start.
+        self.began_at, self.saw_start = inf, True
         # The most seconds by which a train was created before it was due.
         self.earliest_creation = -inf
 
@@ -61,6 +62,9 @@ class Traffic:
             self.sees_positions |= name == EventName.TRAIN_POSITION_REPORT
             self.report(train, event, now)
             return TrainUpdate(train, train.visits, route)
+        elif name == EventName.ROUTE_PART_RELEASED and route == train.route:
+            train.parts_released += 1
+            return None if train.arrived_at is None else TrainUpdate(train)
         elif name == EventName.TRAIN_DELETED:
             return self.delete(train)
         return None
@@ -100,12 +104,15 @@ class Traffic:
     def begin(self, time: float) -> None:
         self.began_at = min(self.began_at, time)
 
+    def note_missed_start(self) -> None:
+        self.saw_start = False
+
     def end(self) -> None:
         self.has_ended = True
 
-    def resume(self, began_at: float, ended: Iterable[str], *, sees_reservations: bool) -> None:
+    def resume(self, began_at: float, ended: Iterable[str], *, saw_start: bool, sees_reservations: bool) -> None:
         """Take over what an earlier core knew of this run."""
-        self.began_at = began_at
+        self.began_at, self.saw_start = began_at, saw_start
         self.sees_reservations |= sees_reservations
         self.seen.update(ended)
 
@@ -123,7 +130,7 @@ class Traffic:
 
     def adopt(self, trains: Iterable[Train], now: float) -> dict[Train, Train]:
         """Begin a prediction with copies of another core's trains. Returns each train with its copy."""
-        self.resume(now, (), sees_reservations=True)
+        self.resume(now, (), saw_start=True, sees_reservations=True)
         twins = {train: replace(train, held=dict(train.held)) for train in trains}
         for twin in twins.values():
             self.add(twin)
@@ -147,10 +154,17 @@ class Traffic:
         return change
 
     def reserve(self, train: Train, route: str) -> Step | None:
+        """Routes are kept in running order, though one may be reserved, or heard of, after those beyond it."""
         if route not in train.held:
-            last = next(reversed(train.held.values()), None) or train.step
-            route_graph = train.schedule.route_graph if train.schedule else None
-            train.held[route] = route_graph.find(route, last.index if last else 0) if route_graph else None
+            graph, here = train.schedule.route_graph if train.schedule else None, train.step.index if train.step else 0
+            last = next(reversed(train.held.values()), None)
+            step = graph.find(route, last.index if last else here) if graph else None
+            if graph and step and last and step.index < last.index:
+                step = graph.find(route, here)
+            train.held[route] = step
+            if step and last and here <= step.index < last.index:
+                for name in [name for name, held in train.held.items() if held and held.index > step.index]:
+                    train.held[name] = train.held.pop(name)
             self.holders.setdefault(route, []).append(train)
         return train.held[route]
 
@@ -161,18 +175,6 @@ class Traffic:
             holders.remove(train)
             if not holders:
                 del self.holders[route]
-
-    def _reserve_late(self, train: Train, route: str) -> Step | None:
-        """Its reservation went unheard, though later ones may not have."""
-        here = train.step.index if train.step else 0
-        step = train.schedule.route_graph.find(route, here) if train.schedule else None
-        later = [name for name, held in train.held.items() if step and held and here <= step.index < held.index]
-        for name in later:
-            self.release(train, name)
-        found = self.reserve(train, route)
-        for name in later:
-            self.reserve(train, name)
-        return found
 
     def has_other_on(self, routes: Iterable[str], course: str) -> bool:
         return any(train.id != course for route in routes for train in self.holders.get(route, ()))
@@ -185,12 +187,14 @@ class Traffic:
         )
 
     def _move_onto(self, train: Train, route: str, now: float) -> None:
-        previous, step = train.step, train.held.get(route) or self._reserve_late(train, route)
+        previous, step = train.step, self.reserve(train, route)
         if step and previous:
             if step.index < previous.index:
                 return
             if now > train.moved_at and step.start - train.position > _SHORTEST_MEASURED:
                 train.speed = (step.start - train.position) / (now - train.moved_at)
+        if route != train.route:
+            train.stood_at, train.parts_released = None, 0
         train.route, train.step, train.moved_at = route, step, now
         schedule = train.schedule
         if step is None or schedule is None:
@@ -221,6 +225,8 @@ class Traffic:
             self._move_onto(train, event.route, now)
         if train.step and event.route == train.route and event.offset is not None:
             position = train.step.start + min(max(event.offset, 0.0), train.step.length)
+            if train.arrived_at is not None or train.stood_at is not None or event.name == EventName.TRAIN_STOPPED:
+                train.stood_at, train.reported_at = position, now
             if position > train.position + 1:
                 train.position, train.moved_at = position, now
             elif now > train.moved_at:
@@ -254,6 +260,7 @@ class Traffic:
             train.reported_delay = now - planned if event.delay is None or is_interpolated else event.delay
         train.next_call, train.called_at, train.moved_at = index + 1, now, now
         train.arrived_at = now if event.name == EventName.TRAIN_ARRIVAL else None
+        train.stood_at = train.stood_at if train.arrived_at is None else None
         if not is_pass:
             train.speed = 0.0
         if point := schedule.points[index]:

@@ -24,6 +24,10 @@ class Train:
     # The routes that it holds, in order, with their steps; the head is on `step`.
     held: dict[str, Step | None] = field(default_factory=dict)
     reserved_at: float = 0.0
+    # What is known of it on its present route: where it last said that it stood, and how many parts it has released.
+    stood_at: float | None = None
+    reported_at: float = 0.0
+    parts_released: int = 0
     next_call: int = 0
     called_at: float = 0.0
     arrived_at: float | None = None

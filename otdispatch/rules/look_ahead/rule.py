@@ -48,17 +48,17 @@ class LookAhead(TrafficAwareRule):
         assert core.overtaking is not None
         self._policy = core.overtaking
         # By the train that would wait.
-        self._predictions: dict[str, dict[HoldKey, _Prediction]] = {}
+        self._predictions: dict[str, dict[tuple[HoldKey, StationVisit], _Prediction]] = {}
 
     def decide(self, pair: Pair) -> Verdict:
         key = (pair.ahead.id, pair.behind.id, pair.station)
-        (ahead, here), (behind, there) = self.locate(key[0], key[2]), self.locate(key[1], key[2])
+        (ahead, here), (behind, there) = self.locate(key[0]), self.locate(key[1])
         if pair.lead < _FAR_BEHIND and not pair.held:
             return Verdict(False, "far-behind")
         if not _is_due(ahead, here):
             return Verdict(False, "not-yet")
         predictions = self._predictions.setdefault(ahead.id, {})
-        prediction = predictions.get(key)
+        prediction = predictions.get((key, there))
         if not self._is_possible(ahead, here, behind, there):
             # The holds' own checks will refuse it, and say why.
             return prediction.verdict if prediction else Verdict(True, "least-delay")
@@ -70,7 +70,9 @@ class LookAhead(TrafficAwareRule):
         ):
             if not self._policy.is_computing:
                 return UNDECIDED
-            prediction = predictions[key] = _Prediction(self._predict(pair, here, trains), pair.lead, frozenset(trains))
+            prediction = predictions[key, there] = _Prediction(
+                self._predict(pair, here, trains), pair.lead, frozenset(trains)
+            )
         return prediction.verdict
 
     def _is_possible(self, ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> bool:
@@ -105,7 +107,7 @@ class LookAhead(TrafficAwareRule):
         due = core.territory.kept(DueTimes).between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
         rollouts = Rollouts(core, trains, [c for c in due if c not in core.traffic.seen][:3], self.options["horizon"])
         earlier = (item for train in trains for item in self._predictions.get(train.id, {}).items())
-        decided = {key: True for key, prediction in earlier if prediction.verdict.hold}
+        decided = {key: True for (key, _), prediction in earlier if prediction.verdict.hold}
         wait, here_key = "wait here", (ahead, behind, station)
         delays: dict[str, float] = {}
 

@@ -7,6 +7,7 @@ from math import inf
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.planning.problem import Plan, Problem
 from otdispatch.planning.solver import Solver
+from otdispatch.rules.plan.formulation import Formulation
 from otdispatch.rules.plan.orders import Orders
 
 _WORK = 40_000
@@ -14,7 +15,8 @@ _WORK = 40_000
 
 @dataclass(frozen=True, slots=True)
 class _Solved:
-    courses: list[str]
+    # The number of the train that runs each course.
+    trains: dict[str, int]
     problem: Problem
     plan: Plan
 
@@ -27,8 +29,11 @@ class Choices:
         # For a train, the index of the step on which it waits, and the train that goes first: a plan and a resource.
         self._made: dict[tuple[str, int, str], tuple[_Solved, str]] = {}
 
-    def note(self, problem: Problem, plan: Plan, orders: Orders) -> None:
-        solved = _Solved(list(orders), problem, plan)
+    def note(self, formulation: Formulation, plan: Plan, orders: Orders) -> None:
+        trains = {
+            start.schedule.course.id: train for train, owners in enumerate(formulation.owners) for start in owners
+        }
+        solved = _Solved(trains, formulation.problem, plan)
         reached = {course: next(iter(path)).index for course, path in orders.items()}
         made = {key: choice for key, choice in self._made.items() if key[1] >= reached.get(key[0], inf)}
         for course, path in orders.items():
@@ -44,6 +49,7 @@ class Choices:
         if (choice := self._made.get((course, point.index, other))) is None:
             return None
         solved, resource = choice
-        number = solved.courses.index
-        cost = Solver(solved.problem).cost_if_reversed(solved.plan, resource, number(other), number(course), _WORK)
+        cost = Solver(solved.problem).cost_if_reversed(
+            solved.plan, resource, solved.trains[other], solved.trains[course], _WORK
+        )
         return None if cost is None else cost - solved.plan.cost

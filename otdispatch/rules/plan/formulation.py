@@ -27,31 +27,31 @@ class Prices:
 
 @dataclass(frozen=True, slots=True)
 class Formulation:
+    """A train of the problem is one set of stock, which may run several courses. `starts` has the first of each."""
+
     problem: Problem
     starts: Sequence[Start]
     meanings: Sequence[Sequence[Meaning]]
+    # For each train and operation: the course that it belongs to.
+    owners: Sequence[Sequence[Start]]
     now: float
-
-    @property
-    def courses(self) -> list[str]:
-        return [start.schedule.course.id for start in self.starts]
 
     def carry_over(self, earlier: "Formulation", plan: Plan) -> list[Event]:
         """What is left of a plan for an earlier problem, in the terms of this one."""
         numbers = {
-            (course, _place(meaning)): (train, operation)
-            for train, (course, meanings) in enumerate(zip(self.courses, self.meanings, strict=True))
+            self._key(train, operation): (train, operation)
+            for train, meanings in enumerate(self.meanings)
             for operation, meaning in enumerate(meanings)
             if meaning
         }
-        courses = earlier.courses
-        keys = ((courses[train], _place(earlier.meanings[train][operation])) for _, train, operation in plan.events)
+        keys = (earlier._key(train, operation) for _, train, operation in plan.events)
         return [Event(rank, *numbers[key]) for rank, key in enumerate(keys) if key in numbers]
 
-
-def _place(meaning: Meaning) -> object:
-    """What stays the same when a train changes its pace."""
-    return meaning.move if isinstance(meaning, Hop) else meaning and meaning.point
+    def _key(self, train: int, operation: int) -> object:
+        """What stays the same when a train changes its pace."""
+        meaning = self.meanings[train][operation]
+        place = meaning.move if isinstance(meaning, Hop) else meaning and meaning.point
+        return self.owners[train][operation].schedule, place
 
 
 def formulate(
@@ -63,48 +63,56 @@ def formulate(
     until: float,
 ) -> Formulation:
     """Each train is planned as far as it can get by `until`. Resources are `busy` with a train until a given time."""
-    trains, meanings, objective, taken = [], [], [], set[str]()
+    trains, meanings, owners, objective, taken = [], [], [], [], set[str]()
     for number, start in enumerate(starts):
         train = _TrainOperations(start, busy, now, until)
         trains.append(train.operations(taken))
         meanings.append(train.meanings)
+        owners.append(train.owners)
         objective += train.costs(number, prefer, prices)
-    return Formulation(Problem(tuple(trains), tuple(objective)), starts, meanings, now)
+    return Formulation(Problem(tuple(trains), tuple(objective)), starts, meanings, owners, now)
 
 
 class _TrainOperations:
     def __init__(self, start: Start, busy: Mapping[str, tuple[float, str]], now: float, until: float) -> None:
         self._start, self._now = start, now
         self.meanings: list[Meaning] = []
+        self.owners: list[Start] = []
         self._numbers: dict[Meaning, int] = {}
         # The earliest that each hop can begin, and that each stand can begin and end.
         self._begins: dict[Meaning, float] = {start.stand: now}
         self._ends = {start.stand: max(now, start.ready)}
-        self._last: list[Stand] = []
-        course, inward = start.schedule.course.id, dict[Stand, dict[Hop, None]]()
-        queue = [(start.stand.rank, start.stand)]
+        self._hops: dict[Stand, Sequence[Hop]] = {}
+        inward = dict[Stand, dict[Hop, None]]()
+        # Each course's stands come after those of the course before.
+        queue = [(0, start.stand.rank, start.stand, start)]
         while queue:
-            stand = heappop(queue)[1]
+            leg, _, stand, owner = heappop(queue)
             new: list[Meaning] = [*filter(_is_operation, inward.get(stand, ())), stand]
             for meaning in new:
                 self._numbers[meaning] = len(self.meanings)
                 self.meanings.append(meaning)
+                self.owners.append(owner)
             if stand is not start.stand:
-                self._ends[stand] = start.done_with(stand.timing, self._begins[stand])
-            if not stand.hops or (self._ends[stand] > until and not queue and stand is not start.stand):
-                self._last.append(stand)
-                continue
-            for hop in stand.hops:
+                self._ends[stand] = owner.done_with(stand.timing, self._begins[stand])
+                if stand.point.replaces:
+                    self._ends[stand] = max(self._ends[stand], owner.ready)
+            turn = _turn_round(stand, owner)
+            is_beyond = self._ends[stand] > until and not queue and stand is not start.stand
+            self._hops[stand] = [turn] if turn else () if is_beyond else stand.hops
+            for hop in self._hops[stand]:
                 time = self._ends[stand]
-                for resource in hop.resources if busy else ():
-                    if resource in busy and busy[resource][1] != course:
+                for resource in hop.resources if busy and not turn else ():
+                    if resource in busy and busy[resource][1] != start.schedule.course.id:
                         time = max(time, busy[resource][0])
                 self._begins[hop] = min(time, self._begins.get(hop, inf))
-                time = max([time + hop.duration, *(start.earliest_departure(c) + s for c, s in hop.departures)])
+                time = max([time + hop.duration, *(owner.earliest_departure(c) + s for c, s in hop.departures)])
                 self._begins[hop.to] = min(time, self._begins.get(hop.to, inf))
                 if hop.to not in inward:
-                    heappush(queue, (hop.to.rank, hop.to))
+                    heir = owner.next_course if turn and owner.next_course else owner
+                    heappush(queue, (leg + (heir is not owner), hop.to.rank, hop.to, heir))
                 inward.setdefault(hop.to, {})[hop] = None
+        self._last = [stand for stand, hops in self._hops.items() if not hops]
 
     def operations(self, taken: set[str]) -> tuple[Operation, ...]:
         """Each last stand has an end of its own, and all those have one in common. Trains have `taken` some track."""
@@ -116,7 +124,7 @@ class _TrainOperations:
                 onward: tuple[int, ...] = (self._numbers[meaning.to],)
                 operations.append(Operation(round(meaning.duration), onward, begins, None, meaning.uses))
             elif meaning:
-                onward = (ends[meaning],) if meaning in ends else tuple(map(self._number_of, meaning.hops))
+                onward = (ends[meaning],) if meaning in ends else tuple(map(self._number_of, self._hops[meaning]))
                 onward = tuple(dict.fromkeys(onward))
                 if operations:
                     operations.append(Operation(round(meaning.timing.duration), onward, begins, None, meaning.uses))
@@ -127,34 +135,55 @@ class _TrainOperations:
                     operations.append(Operation(round(self._ends[meaning] - self._now), onward, 0, 0, uses))
         operations += [Operation(0, (count + len(ends),), round(self._ends[stand] - self._now)) for stand in ends]
         self.meanings += [None] * (len(ends) + 1)
+        self.owners += [self.owners[-1]] * (len(ends) + 1)
         return (*operations, Operation())
 
     def costs(self, train: int, prefer: Preference, prices: Prices) -> list[Delay]:
-        """A train's delay is that at the end of its run, if it runs unhindered from the end of the plan."""
-        start, costs = self._start, []
-        weight = start.schedule.weight * start.certainty
-        soonest = min(self._ends[stand] + stand.remaining for stand in self._last)
-        for number, stand in enumerate(self._last, len(self._numbers)):
+        courses: dict[Start, list[Stand]] = {}
+        for stand in self._hops:
+            courses.setdefault(self.owners[self._numbers[stand]], []).append(stand)
+        costs = (cost for own in courses.items() for cost in self._course_costs(train, *own, prefer, prices))
+        return [cost for cost in costs if cost.coeff or cost.increment]
+
+    def _course_costs(
+        self, train: int, start: Start, stands: list[Stand], prefer: Preference, prices: Prices
+    ) -> list[Delay]:
+        """A course's delay is that at the end of its run, if it runs unhindered from the end of the plan."""
+        costs, weight = [], start.schedule.weight * start.certainty
+        # The operations that begin when it has done with a last stand: that stand's end, or the turn-round.
+        ends = {stand: len(self._numbers) + self._last.index(stand) for stand in stands if stand in self._last}
+        ends |= {s: self._number_of(self._hops[s][0]) for s in stands if s.point.turn_round and start.next_course}
+        soonest = min(self._ends[stand] + stand.remaining for stand in ends)
+        for stand, number in ends.items():
             for time, worth in ((soonest, prices.time_in_hand), (start.due, prices.delay - prices.time_in_hand)):
                 threshold = max(0, round(time - stand.remaining - self._now))
                 costs.append(Delay(train, number, threshold, round(worth * weight)))
         for call, latest, other_weight in start.feeds:
-            for stand in (stand for stand in self._ends if stand is not start.stand):
+            for stand in (stand for stand in stands if stand is not self._start.stand):
                 for arrives in (arrives for its_call, arrives, _ in stand.timing.calls if its_call == call):
                     threshold = max(0, round(latest - arrives - self._now))
                     costs.append(Delay(train, self._numbers[stand], threshold, round(prices.delay * other_weight)))
         others: dict[int, int] = {}
         preferred: set[int] = set()
-        for stand in (stand for stand in self._ends if len(stand.hops) > 1 and stand not in self._last):
+        for stand in (stand for stand in stands if len(self._hops[stand]) > 1):
             hops, is_planned = prefer(start, stand)
             preferred.update(map(self._number_of, hops))
             price = prices.unplanned_track if is_planned else prices.second_choice
             others |= dict.fromkeys(map(self._number_of, stand.hops), price)
         costs += [Delay(train, number, increment=price) for number, price in others.items() if number not in preferred]
-        return [cost for cost in costs if cost.coeff or cost.increment]
+        return costs
 
     def _number_of(self, hop: Hop) -> int:
         return self._numbers[hop if _is_operation(hop) else hop.to]
+
+
+def _turn_round(stand: Stand, owner: Start) -> Hop | None:
+    """From the end of a course to its stock's standing ready as the next."""
+    move, following = stand.point.turn_round, owner.next_course
+    if move is None or following is None:
+        return None
+    stock = following.graph.stands[move.to]
+    return Hop(stock, owner.turn_time, stock.uses, (), move, ())
 
 
 def _is_operation(hop: Hop) -> bool:

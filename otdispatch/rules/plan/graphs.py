@@ -1,10 +1,11 @@
-"""Each course's way as the planner sees it: the places where it can be kept waiting, and the hops between them."""
+"""A course's movement graph with running times: a stand for each stopping point, and a hop for each move."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from math import ceil, inf
 
-from otdispatch.dispatch.territory.movements import Move, MovementGraph, MovementGraphs, StoppingPoint, is_lock
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
+from otdispatch.dispatch.territory.movements import Move, MovementGraph, StoppingPoint, is_lock
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.model.route_graph import Step
 from otdispatch.planning.problem import Use
@@ -12,6 +13,7 @@ from otdispatch.rules.calibrated_fleet import CalibratedFleet
 from otdispatch.rules.plan.timings import Timing, measure
 
 _UNTIMED = Timing()
+_Holds = Mapping[StoppingPoint, frozenset[int]]
 
 
 @dataclass(slots=True, eq=False)
@@ -45,13 +47,10 @@ class Graph:
     """Of all courses that run alike. The run ends `after_last_call` seconds after call number `last_call`."""
 
     stands: dict[StoppingPoint, Stand]
+    outside: Stand
     timings: Mapping[Step, Timing]
     last_call: int
     after_last_call: float
-
-    @property
-    def outside(self) -> Stand:
-        return next(reversed(self.stands.values()))
 
 
 class Graphs:
@@ -59,42 +58,61 @@ class Graphs:
 
     def __init__(self, territory: Territory) -> None:
         self._territory, self._movements = territory, territory.kept(MovementGraphs)
-        self._of_course: dict[tuple[str, float], Graph | None] = {}
-        self._alike: dict[object, Graph] = {}
+        self._timings: dict[tuple[str, float], dict[Step, Timing] | None] = {}
+        self._measured: dict[object, dict[Step, Timing]] = {}
+        self._doubtful: dict[str, tuple[MovementGraph, list[StoppingPoint]]] = {}
+        self._graphs: dict[object, Graph] = {}
         # Sections that the same routes use are one resource.
         users = self._movements.routes_over
         names: dict[tuple[str, ...], str] = {}
         self.resource = {section: names.setdefault(tuple(routes), f"r{section}") for section, routes in users.items()}
 
-    def of(self, course: str, pace: float = 1.0) -> Graph | None:
-        if (course, pace) not in self._of_course:
-            self._of_course[course, pace] = self._find(course, pace)
-        return self._of_course[course, pace]
+    def timings(self, course: str, pace: float = 1.0) -> dict[Step, Timing] | None:
+        """The very same object for courses that run alike. None for one that cannot run."""
+        if (course, pace) not in self._timings:
+            self._timings[course, pace] = self._measure(course, pace)
+        return self._timings[course, pace]
 
-    def _find(self, course: str, pace: float) -> Graph | None:
-        schedule, profile = self._territory.schedule(course), self._territory.kept(CalibratedFleet).profile(course)
-        if schedule is None or profile is None:
+    def of(self, course: str, pace: float, holds: Callable[[StoppingPoint], frozenset[int]]) -> Graph | None:
+        """`holds` says what the train blocks at a point where that is in doubt."""
+        schedule, timings = self._territory.schedule(course), self.timings(course, pace)
+        if schedule is None or timings is None:
             return None
-        movements = self._movements.of(schedule)
-        calls = tuple((call.station, call.stops, call.min_dwell, call.last_time is None) for call in profile.calls)
-        limits = tuple(leg.limits for leg in profile.legs.values())
-        key = (movements, calls, profile.acceleration, profile.braking, limits, pace)
-        if key not in self._alike:
-            timings = measure(profile, schedule.route_graph, self._territory.settings.simulation, pace)
-            stands = self._stands(movements, timings)
+        if course not in self._doubtful:
+            movements = self._movements.of(schedule)
+            self._doubtful[course] = movements, [point for point in movements.points if point.doubtful]
+        movements, doubtful = self._doubtful[course]
+        known = {point: holds(point) for point in doubtful}
+        key = (movements, id(timings), *known.values())
+        if key not in self._graphs:
+            stands = self._stands(movements, timings, known)
             main = (stands[movements.on_step[step]] for step in schedule.route_graph.main if step in movements.on_step)
             ends = [
                 (call, stand.remaining + stand.timing.duration - arrival)
                 for stand in main
                 for call, arrival, _ in stand.timing.calls
-                if profile.calls[call].last_time is not None
+                if schedule.course.calls[call].last_time is not None
             ]
-            self._alike[key] = Graph(stands, timings, *max(ends, default=(profile.first_call, 0.0)))
-        return self._alike[key]
+            last = max(ends, default=(schedule.first_call or 0, 0.0))
+            self._graphs[key] = Graph(stands, stands[movements.outside], timings, *last)
+        return self._graphs[key]
 
-    def _stands(self, movements: MovementGraph, timings: Mapping[Step, Timing]) -> dict[StoppingPoint, Stand]:
+    def _measure(self, course: str, pace: float) -> dict[Step, Timing] | None:
+        schedule, profile = self._territory.schedule(course), self._territory.kept(CalibratedFleet).profile(course)
+        if schedule is None or profile is None:
+            return None
+        calls = tuple((call.station, call.stops, call.min_dwell, call.last_time is None) for call in profile.calls)
+        limits = tuple(leg.limits for leg in profile.legs.values())
+        key = (schedule.route_graph, profile.length, calls, profile.acceleration, profile.braking, limits, pace)
+        if key not in self._measured:
+            self._measured[key] = measure(profile, schedule.route_graph, self._territory.settings.simulation, pace)
+        return self._measured[key]
+
+    def _stands(
+        self, movements: MovementGraph, timings: Mapping[Step, Timing], holds: _Holds
+    ) -> dict[StoppingPoint, Stand]:
         stands: dict[StoppingPoint, Stand] = {}
-        stack = [movements.outside]
+        stack = [*(point for point in movements.points if point.replaces), movements.outside]
         while stack:
             if todo := [onward for onward in stack[-1].onward if onward not in stands]:
                 stack += todo
@@ -106,9 +124,11 @@ class Graphs:
         for point, stand in reversed(stands.items()):
             locks = dict.fromkeys(_locks(point.takes), max(stand.timing.clears.values(), default=0.0))
             clears = behind.get(point, {}) | locks | stand.timing.clears
-            held = {section: clears.get(section, 0.0) - stand.timing.duration for section in point.holds}
+            held = {
+                section: clears.get(section, 0.0) - stand.timing.duration for section in holds.get(point, point.holds)
+            }
             stand.uses = self._uses(held.items())
-            for onward in point.onward:
+            for onward in point.onward if not point.replaces else ():
                 behind.setdefault(onward, {}).update(held)
         hops: dict[object, Hop] = {}
         for point, stand in stands.items():
@@ -116,13 +136,15 @@ class Graphs:
                 # Along single track, only the first route need find the line beyond it free.
                 gates = frozenset(_locks(move.needs - point.needs))
                 if (move.through, gates) not in hops:
-                    hops[move.through, gates] = self._hop(move, gates, stands)
+                    hops[move.through, gates] = self._hop(move, gates, stands, holds.get(move.to, move.to.holds))
                 stand.hops.append(hops[move.through, gates])
             times = (hop.duration + hop.to.timing.duration + hop.to.remaining for hop in stand.hops)
             stand.remaining = min(times, default=0.0)
         return stands
 
-    def _hop(self, move: Move, gates: frozenset[int], stands: Mapping[StoppingPoint, Stand]) -> Hop:
+    def _hop(
+        self, move: Move, gates: frozenset[int], stands: Mapping[StoppingPoint, Stand], holds: frozenset[int]
+    ) -> Hop:
         timings, to = [stands[point].timing for point in move.through], stands[move.to]
         clears: list[tuple[int, float]] = []
         departures: list[tuple[int, float]] = []
@@ -133,7 +155,7 @@ class Graphs:
             time -= timing.duration
         held = [use.resource for use in to.uses]
         # Routes that are granted together are all locked from the first on.
-        uses = self._uses([*clears, *((section, 0.0) for section in move.to.holds | gates)])
+        uses = self._uses([*clears, *((section, 0.0) for section in holds | gates)])
         uses = tuple(use if use.resource not in held else Use(use.resource) for use in uses)
         # A hop that takes no time holds its stand's track too, or a train could wait in it and be in nobody's way.
         if not duration and all(use.resource in held for use in uses):

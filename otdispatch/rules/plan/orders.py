@@ -23,17 +23,17 @@ class Order:
     after: dict[str, tuple[int, str]] = field(default_factory=dict)
 
 
-# For each course, in the order of the problem's trains.
+# For each course. Stock at a platform goes under the point outside, since it may not have arrived yet.
 Orders = dict[str, dict[StoppingPoint, Order]]
 
 
 def orders_of(formulation: Formulation, plan: Plan) -> Orders:
-    orders: Orders = {course: {} for course in formulation.courses}
+    orders: Orders = {start.schedule.course.id: {} for start in formulation.starts}
     latest: dict[str, tuple[Stand, Order]] = {}
     users: dict[str, tuple[str, int]] = {}
     for time, train, operation in plan.events:
-        start, meaning, at = formulation.starts[train], formulation.meanings[train][operation], formulation.now + time
-        course = start.schedule.course.id
+        start, meaning = formulation.owners[train][operation], formulation.meanings[train][operation]
+        course, at = start.schedule.course.id, formulation.now + time
         stand, before = latest.get(course, (None, None))
         number = before.number + 1 if before else 0
         if stand and before and meaning and before.move is None:
@@ -43,11 +43,12 @@ def orders_of(formulation: Formulation, plan: Plan) -> Orders:
             user, its_number = users.get(use.resource, (course, 0))
             if before and user != course and its_number > before.after.get(user, (0,))[0]:
                 before.after[user] = its_number, use.resource
-            if user != course or use.resource not in users:
+            # Stock that changes its course has taken nothing new.
+            if (user != course and (before or operation == 0)) or use.resource not in users:
                 users[use.resource] = course, number
         if isinstance(meaning, Stand):
             ready = start.done_with(meaning.timing, at) if before else max(at, start.ready)
-            orders[course][meaning.point] = order = Order(number, ready, ready)
+            orders.setdefault(course, {})[meaning.point.replaces or meaning.point] = order = Order(number, ready, ready)
             latest[course] = meaning, order
     return orders
 

@@ -1,5 +1,6 @@
 """When each train will be ready for its next grant, and until when the track that it has is busy."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
 
@@ -24,6 +25,9 @@ class Start:
     certainty: float = 1.0
     # The connections that it feeds: its call, the arrival after which the other train is late, and that one's weight.
     feeds: list[tuple[int, float, float]] = field(default_factory=list)
+    # The course that its stock goes on as, and the seconds that turning round takes.
+    next_course: "Start | None" = None
+    turn_time: float = 0.0
 
     @property
     def due(self) -> float:
@@ -77,7 +81,9 @@ class Outlook:
             start.ready = -inf
             return
         head = steps.index(train.step) if train.step in steps else 0
-        time = virtual_reservation(start.graph, train, steps[head]) if train.step in steps else train.reserved_at
+        time = (
+            virtual_reservation(start.graph.timings, train, steps[head]) if train.step in steps else train.reserved_at
+        )
         time -= sum(start.graph.timings[step].duration for step in steps[:head])
         for number, step in enumerate(steps):
             timing = start.graph.timings[step]
@@ -106,9 +112,9 @@ class Outlook:
         return reserved + timing.duration
 
 
-def virtual_reservation(graph: Graph, train: Train, step: Step) -> float:
+def virtual_reservation(timings: Mapping[Step, Timing], train: Train, step: Step) -> float:
     """When an unhindered train would have reserved the step, to be where this one was last heard of."""
-    timing = graph.timings[step]
+    timing = timings[step]
     elapsed = timing.time_at(train.position - step.start)
     for call, arrives, leaves in timing.calls:
         if call == train.next_call - 1 and train.arrived_at is not None:

@@ -1,16 +1,19 @@
 """How much longer than assumed the trains take, learnt from the stretches on which nothing hinders them."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf, log
 
 from otdispatch.dispatch.guard.authorities import MovementAuthority
-from otdispatch.dispatch.territory.movements import MovementGraphs
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
-from otdispatch.rules.plan.graphs import Graph, Graphs
+from otdispatch.model.route_graph import Step
+from otdispatch.rules.plan.graphs import Graphs
 from otdispatch.rules.plan.outlook import virtual_reservation
+from otdispatch.rules.plan.timings import Timing
 
 # All trains are first taken to run as assumed, each kind like all, and each train like its kind.
 # Those beliefs weigh as much as so many seconds of running.
@@ -57,30 +60,34 @@ class Paces:
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
         self._graphs, self._movements, self._traffic = territory.kept(Graphs), territory.kept(MovementGraphs), traffic
         self._all = _Running()
-        self._kinds: dict[Graph | None, _Running] = defaultdict(_Running)
+        self._kinds: dict[int, _Running] = defaultdict(_Running)
         self._watches: dict[str, _Watch] = defaultdict(_Watch)
 
     def of(self, course: str) -> float:
         """A factor on its running times."""
-        pace = self._kinds[self._graphs.of(course)].pace(self._all.pace(1.0, _BELIEF_OF_ALL), _BELIEF_OF_KIND)
+        pace = self._kinds[id(self._graphs.timings(course))].pace(self._all.pace(1.0, _BELIEF_OF_ALL), _BELIEF_OF_KIND)
         pace = self._watches[course].running.pace(pace, _BELIEF_OF_TRAIN)
         return _GRAIN ** round(log(pace, _GRAIN))
 
     def follow(self, authority: MovementAuthority, now: float, *, is_waiting: bool) -> None:
-        train, watch, graph = authority.train, self._watches[authority.train.id], self._graphs.of(authority.train.id)
+        train, watch, timings = (
+            authority.train,
+            self._watches[authority.train.id],
+            self._graphs.timings(authority.train.id),
+        )
         if watch.is_hindered or authority.refusals != watch.refusals:
             watch.at_speed_from, watch.last = now + _RECOVERY, None
         watch.is_hindered, watch.refusals = is_waiting or self._may_be_hindered(authority), authority.refusals
-        if graph is None or train.schedule is None or train.moved_at < watch.at_speed_from:
+        if timings is None or train.schedule is None or train.moved_at < watch.at_speed_from:
             return
-        last, watch.last = watch.last, _sight(train, graph)
+        last, watch.last = watch.last, _sight(train, timings)
         if last and watch.last and train.position <= last.free_to:
             between = train.schedule.route_graph.main[last.index : watch.last.index]
-            due = last.virtual_reservation + sum(graph.timings[step].duration for step in between)
+            due = last.virtual_reservation + sum(timings[step].duration for step in between)
             taken = watch.last.time - last.time
             assumed = taken - (watch.last.virtual_reservation - due)
             if assumed / _ABSURD < taken < assumed * _ABSURD:
-                for running in (self._all, self._kinds[graph], watch.running):
+                for running in (self._all, self._kinds[id(timings)], watch.running):
                     running.taken += taken
                     running.assumed += assumed
 
@@ -97,11 +104,11 @@ class Paces:
         return self._traffic.has_other_on(routes, train.id)
 
 
-def _sight(train: Train, graph: Graph) -> _Sighting | None:
+def _sight(train: Train, timings: Mapping[Step, Timing]) -> _Sighting | None:
     step, schedule = train.step, train.schedule
-    if schedule is None or step is None or not step.on_main or step not in graph.timings:
+    if schedule is None or step is None or not step.on_main or step not in timings:
         return None
     is_standing = train.arrived_at is not None or train.next_call <= (schedule.first_call or 0)
     coming = zip(schedule.calls[train.next_call :], schedule.points[train.next_call :], strict=True)
     free_to = -inf if is_standing else next((point.position for call, point in coming if call.stops and point), inf)
-    return _Sighting(step.index, train.moved_at, virtual_reservation(graph, train, step), free_to)
+    return _Sighting(step.index, train.moved_at, virtual_reservation(timings, train, step), free_to)

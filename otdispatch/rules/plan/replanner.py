@@ -55,5 +55,5 @@ class Replanner:
         orders = orders_of(formulation, plan)
         self._solved = formulation, plan
         if self._choices:
-            self._choices.note(formulation.problem, plan, orders)
+            self._choices.note(formulation, plan, orders)
         return orders

@@ -9,7 +9,8 @@ from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.policies.policy import Policy
-from otdispatch.dispatch.territory.movements import MovementGraphs, StoppingPoint
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
+from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.errors import RunError
 from otdispatch.rules.plan.choices import Choices
@@ -138,7 +139,9 @@ class Planner(Policy):
             # Only a train that has been planned is sure to have running times.
             if train.id in self._orders:
                 self._situation.paces.follow(authority, now, is_waiting=bool(self._table.waits_for(train.id)))
-            if self._replan_at > self._planned_at + _SHORTEST_LIFE and self._has_drifted(authority, now):
+            if (train.reported_at == now and authority.end.doubtful) or (
+                self._replan_at > self._planned_at + _SHORTEST_LIFE and self._has_drifted(authority, now)
+            ):
                 self._replan_soon()
 
     def _constrain(self, constraint: Constraint, now: float) -> None:
@@ -194,7 +197,9 @@ class Planner(Policy):
             self._core.journal.warn_once(now, "no-plan", "", text)
 
     def _point_of(self, course: str) -> StoppingPoint:
-        if authority := self._authorities.of(course):
+        """Where a course's stored path begins. One that is only presumed to exist was planned as yet to enter."""
+        authority = self._authorities.of(course)
+        if authority and authority.end.step and not authority.is_presumed:
             return authority.end
         territory = self._core.territory
         if (schedule := territory.schedule(course)) is None:
@@ -203,7 +208,7 @@ class Planner(Policy):
 
     def _order_for(self, course: str, point: StoppingPoint) -> Order | None:
         path = self._orders.get(course)
-        return path.get(point) if path else None
+        return path.get(point.replaces or point) if path else None
 
     def _is_foreseen(self, train: Train, now: float) -> bool:
         """Whether the plan has reckoned for certain with a train entering now."""

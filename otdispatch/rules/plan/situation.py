@@ -3,12 +3,14 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.policies.bookings import BookingPolicy
 from otdispatch.dispatch.territory.bookings import Bookings, planned_tracks
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.model import Connection
@@ -36,7 +38,8 @@ class Situation:
     ) -> None:
         assert core.guard is not None and core.occupation is not None
         territory, traffic = self._territory, self._traffic = core.territory, core.traffic
-        self._stands_for, self._can_be_served = core.guard.stands_for, core.occupation.can_be_served
+        self._stands_for, self._occupation = core.guard.stands_for, core.occupation
+        self._turn_rounds = territory.kept(MovementGraphs).turn_rounds
         self._authorities, self._graphs, self._moves_offered = core.authorities, territory.kept(Graphs), moves_offered
         self._bookings = BookingPolicy(territory.kept(Bookings), traffic, core.constraints)
         self._known_delays, self.entry_delays = known_delays, EntryDelays()
@@ -72,21 +75,36 @@ class Situation:
         for start, authority in running:
             outlook.run_through_granted(start, authority)
         starts = [start for start, _ in running] + list(self._entering(now, until))
-        self._keep_connections(starts, now)
+        starts = [start for start in starts if not self._occupation.awaits_stock(start.schedule.course.id, now)]
+        self._keep_connections([own for start in starts for own in self._chain(start, now, until)], now)
         busy: dict[str, tuple[float, str]] = {}
         for section, use in outlook.busy.items():
             resource = self._graphs.resource[section]
             busy[resource] = max(use, busy.get(resource, use))
         return formulate(starts, busy, self._prefer, prices, now, until)
 
+    def _chain(self, start: Start, now: float, until: float) -> Iterator[Start]:
+        """A start, and the courses that its stock goes on as, up to the first that is due beyond the horizon."""
+        yield start
+        while (turn := self._turn_rounds.get(start.schedule.course.id)) and start.ready <= until:
+            schedule, graph = self._territory.schedule(turn.course), self._graph_of(turn.course)
+            if schedule is None or graph is None or not self._occupation.awaits_stock(turn.course, now):
+                return
+            ready = schedule.due_to_enter + self._known_delays.get(turn.course, 0.0)
+            start.turn_time = next(c.change_time for c in schedule.course.connections if c.is_turn_round)
+            start.next_course = Start(schedule, graph, graph.outside, ready, {}, start.certainty)
+            yield (start := start.next_course)
+
     def _graph_of(self, course: str) -> Graph | None:
         if course not in self._planned_paces:
             self._planned_paces[course] = self.paces.of(course)
-        return self._graphs.of(course, self._planned_paces[course])
+        return self._graphs.of(
+            course, self._planned_paces[course], partial(self._occupation.stops.holds, course, hopefully=True)
+        )
 
     def _start_of(self, authority: MovementAuthority) -> Start | None:
         graph, schedule = self._graph_of(authority.train.id), authority.train.schedule
-        is_placed = not authority.is_presumed and self._can_be_served(authority)
+        is_placed = not authority.is_presumed and self._occupation.can_be_served(authority)
         if graph and schedule and is_placed and authority.end in graph.stands:
             return Start(schedule, graph, self._as_offered(graph.stands[authority.end]), -inf)
         return None
@@ -116,6 +134,16 @@ class Situation:
             for due, course in self._entries[first:last]
             if course not in self._traffic.seen and (schedule := self._territory.schedule(course))
         }
+        for course in self._occupation.stock_places():
+            if course not in self._traffic.seen and (schedule := self._territory.schedule(course)):
+                coming.pop(schedule, None)
+                if (graph := self._graph_of(course)) and (stock := self._occupation.stock_of(course)):
+                    yield Start(
+                        schedule,
+                        graph,
+                        graph.stands[stock],
+                        schedule.due_to_enter + self._known_delays.get(course, 0.0),
+                    )
         expected = self.entry_delays.expect(coming, now)
         for schedule, due in coming.items():
             course = schedule.course.id
@@ -129,8 +157,10 @@ class Situation:
         for start in starts:
             schedule = start.schedule
             for connection in schedule.course.connections:
-                if feeder := by_course.get(connection.feeder):
+                if (feeder := by_course.get(connection.feeder)) and feeder.next_course is not start:
                     _connect(start, connection, feeder, now)
+                elif connection.is_turn_round and (arrival := self._occupation.feeders.arrival(connection)) <= now:
+                    start.departures[0] = max(start.departures.get(0, -inf), arrival + connection.change_time)
             if start.stand.point.step is None and schedule.first_call is not None:
                 start.ready = max(start.ready, start.departures.get(schedule.first_call, -inf))
             elif start.departures:

@@ -43,6 +43,7 @@ class Judge:
         self._cancel_margin = territory.settings.rule.cancel_margin
         self._rule = CheckedRule(make_rule)
         self.forecaster = Forecaster(territory, traffic)
+        self.asked_about: Encounter | None = None
         self.undecided: dict[StationVisit, None] = {}
 
     def take_undecided(self) -> Iterable[StationVisit]:
@@ -105,6 +106,7 @@ class Judge:
         encounter = Encounter(ahead, here, behind, there, candidate, pair)
         if candidate.obstacle or pair is None:
             return encounter, Verdict(False, candidate.obstacle or "delay-unknown")
+        self.asked_about = encounter
         if (verdict := self._rule.decide(pair)) is UNDECIDED:
             self.undecided[opportunity.visits[0]] = None
             return None

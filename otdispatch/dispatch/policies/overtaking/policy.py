@@ -6,6 +6,7 @@ from typing import Any
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable
 from otdispatch.dispatch.decisions import Decision, Journal
 from otdispatch.dispatch.guard.authorities import MovementAuthorities
+from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.judging.rule import Rule, Verdict
 from otdispatch.dispatch.policies.overtaking.active_holds import ActiveHolds
 from otdispatch.dispatch.policies.overtaking.holds import RULE, Holds
@@ -37,6 +38,7 @@ class OvertakingPolicy(Policy):
         traffic: Traffic,
         table: ConstraintTable,
         authorities: MovementAuthorities,
+        occupation: Occupation | None,
         journal: Journal,
         make_rule: Callable[[], Rule],
         *,
@@ -45,7 +47,7 @@ class OvertakingPolicy(Policy):
         self._territory, self._traffic, self._journal, self._explains = territory, traffic, journal, explains
         self._active = active = ActiveHolds(territory)
         self._judge = Judge(territory, traffic, active, make_rule)
-        self._sidings = Sidings(territory, traffic, active, authorities)
+        self._sidings = Sidings(territory, traffic, active, authorities, occupation.stops if occupation else None)
         self._holds = Holds(territory, traffic, active, self._sidings, table, journal)
         self._last_reasons: dict[str, dict[tuple[str, StationVisit], str]] = {}
         self._to_judge: Iterable[StationVisit] = ()
@@ -58,6 +60,12 @@ class OvertakingPolicy(Policy):
     @property
     def wants_to_compute(self) -> bool:
         return bool(self._judge.undecided)
+
+    @property
+    def asked_about(self) -> Encounter:
+        """The trains and visits behind the pair that the rule is being asked about."""
+        assert self._judge.asked_about is not None
+        return self._judge.asked_about
 
     def compute(self, now: float, recorded: str) -> str:
         self._to_judge, self.is_computing = self._judge.take_undecided(), True
@@ -111,7 +119,9 @@ class OvertakingPolicy(Policy):
             return hold.track if hold.track in sidings else Verdict(False, "no-siding")
         if not (in_time := self._sidings.in_time_for(ahead, here, sidings, now)):
             return Verdict(False, "too-late")
-        if (track := self._sidings.free(ahead, here, in_time)) is None:
+        if not (clear := self._sidings.clear_of(ahead, in_time, encounter.there.tracks[0])):
+            return Verdict(False, "fouls-switch")
+        if (track := self._sidings.free(ahead, here, clear)) is None:
             return Verdict(False, "siding-taken")
         assert here.opportunity is not None
         limit, area = here.opportunity.max_waiting, self._traffic.areas[here.opportunity]

@@ -8,8 +8,10 @@ from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.running_times import braking_distance
+from otdispatch.dispatch.tracking.stop_positions import StopPositions
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
+from otdispatch.model.sections import route_sections
 
 # A train may reserve its way out this long before it leaves a stop.
 _BEFORE_DEPARTURE = 30.0
@@ -19,10 +21,16 @@ _STANDING_AFTER = 60.0
 
 class Sidings:
     def __init__(
-        self, territory: Territory, traffic: Traffic, holds: ActiveHolds, authorities: MovementAuthorities
+        self,
+        territory: Territory,
+        traffic: Traffic,
+        holds: ActiveHolds,
+        authorities: MovementAuthorities,
+        stops: StopPositions | None,
     ) -> None:
         self._routes_over, self._traffic = territory.routes_over, traffic
-        self._holds, self._authorities = holds, authorities
+        self._holds, self._authorities, self._stops = holds, authorities, stops
+        self._sections = route_sections(territory.model)
 
     def free(self, train: Train, visit: StationVisit, sidings: Sequence[Track]) -> Track | None:
         """The best of these sidings that is neither occupied, reserved nor promised, and that the train can reach."""
@@ -48,6 +56,15 @@ class Sidings:
             found and not self._traffic.sees_reservations and found[0].route not in self._authorities.withheld(train.id)
         )
         return [] if is_unsure and train.step and _probably_reserved(train, visit, found[0], now) else found
+
+    def clear_of(self, train: Train, sidings: Sequence[Track], main: Track) -> list[Track]:
+        """Those on which the guard would not find the train in the way of one that runs over the main track."""
+        authority, stops = self._authorities.of(train.id), self._stops
+        if authority is None or stops is None:
+            return list(sidings)
+        needed = {section for step in (*main.entry, *main.exit[:1]) for section, _ in self._sections[step.route]}
+        points = ((track, authority.controls.movements.on_step.get(track.entry[-1])) for track in sidings)
+        return [track for track, p in points if not (p and p.zone) or needed.isdisjoint(stops.holds(train.id, p))]
 
     def reachable(self, train: Train, visit: StationVisit) -> tuple[Track, ...]:
         """The tracks that are left to a train by the routes that it holds or has been granted."""

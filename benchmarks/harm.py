@@ -1,0 +1,142 @@
+"""Whether dispatching does harm: python -m benchmarks.harm [ROW ...] [--runs N] [--first SEED] [--config FILE]
+
+`punctual` and `two-way` run invented random networks, with each of the three stop positions in turn. `messages` counts
+pauses on the single-track demo line. `peak` needs a config.
+"""
+
+import argparse
+from collections import Counter
+from dataclasses import replace
+from statistics import fmean, stdev
+
+from benchmarks.networks import random_network, with_vertices_mid_track
+from benchmarks.trials import STOP_POSITIONS, Trial, run_trial
+from otdispatch import load
+from otdispatch.demo import LINE
+from otdispatch.messages import CALL_EVENTS, EventName
+from otdispatch.offline import drive
+from otdispatch.simulation.fleet import Fleet
+from otdispatch.simulation.simulator import Simulator
+from otdispatch.study.calibrate import calibrate
+from otdispatch.study.player import ScenarioPlayer
+from otdispatch.study.scenarios import entry_delays
+
+# Each pause is a command to set it, one to resume, and an event for both.
+_MESSAGES_PER_PAUSE = 4
+
+
+def network(seed):
+    """A model and how it is simulated. Every other one has its station vertices mid-track."""
+    model = random_network(seed)
+    return with_vertices_mid_track(model) if seed % 2 else model, Trial(seed, stop_position=STOP_POSITIONS[seed % 3])
+
+
+def punctual_network(seed):
+    """A network whose timetable is stretched until `none` keeps it, with no time to spare. None if that fails."""
+    model, trial = network(seed)
+    for _ in range(4):
+        run = run_trial(model, replace(trial, rule="none"), dict.fromkeys(model.courses, 0))
+        if run.stuck:
+            return None
+        if max(end_delays(model, run).values()) <= 0:
+            return model, trial
+        model = _stretched(model, run)
+    return None
+
+
+def _stretched(model, run):
+    """Each time of a stop becomes that of the run, if that is later. Passing times go with them."""
+    calls, at = {key: list(course.calls) for key, course in model.courses.items()}, Counter()
+    for event, _ in run.log:
+        if event.name in CALL_EVENTS:
+            own = calls[event.train]
+            n = at[event.train] = next(n for n in range(at[event.train], len(own)) if own[n].station == event.station)
+            field = "arrival" if event.name == EventName.TRAIN_ARRIVAL else "departure"
+            if (planned := getattr(own[n], field)) is not None:
+                own[n] = replace(own[n], **{field: max(planned, event.time)})
+    return replace(model, courses={key: replace(c, calls=tuple(calls[key])) for key, c in model.courses.items()})
+
+
+def end_delays(model, run):
+    """An early end counts as on time."""
+    return {key: max(0.0, end - model.courses[key].calls[-1].first_time) for key, end in run.ends.items()}
+
+
+def _interval(values):
+    return f"{fmean(values):+.1f} s +-{1.96 * stdev(values) / len(values) ** 0.5:.1f}"
+
+
+def punctual(arguments):
+    seeds = range(arguments.first, arguments.first + (arguments.runs or 300))
+    networks = list(filter(None, map(punctual_network, seeds)))
+    for rule in arguments.rule or ("first-come", "expected-arrival", "look-ahead", "plan"):
+        added = {}
+        for model, trial in networks:
+            run = run_trial(model, replace(trial, rule=rule), dict.fromkeys(model.courses, 0))
+            assert not run.stuck, trial
+            added[trial.seed] = fmean(end_delays(model, run).values())
+        worst = {seed: round(added[seed]) for seed in sorted(added, key=added.get)[-8:]}
+        unharmed = sum(delay < 2 for delay in added.values())
+        print(f"{rule} adds {_interval([*added.values()])} a train; under 2 s in {unharmed} of {len(added)}; {worst}")
+
+
+def two_way(arguments):
+    for rule in arguments.rule or ("expected-arrival",):
+        differences = []
+        for seed in range(arguments.first, arguments.first + (arguments.runs or 300)):
+            model, trial = network(seed)
+            own, base = (end_delays(model, run_trial(model, replace(trial, rule=r))) for r in (rule, "first-come"))
+            differences.append(fmean(own.values()) - fmean(base.values()))
+        print(f"{rule} against first-come, with delays: {_interval(differences)} a train")
+
+
+def messages(arguments):
+    project = load(LINE.with_stem("single-track"), ["opentrack.sync=lock-step"])
+    for name, scenarios in (("no delays", [None]), ("drawn delays", range(1, 1 + (arguments.runs or 10)))):
+        counts = Counter()
+
+        def count(event, output, counts=counts):
+            counts["pauses" if event.name == EventName.SIM_PAUSED else "events"] += 1
+            # OpenTrack also reports each route's release, which our simulator leaves to the mock.
+            counts["events"] += event.name == EventName.ROUTE_EXIT
+            counts["commands"] += len(output.commands) if output else 0
+
+        for scenario in scenarios:
+            profiles = Fleet(project.model, project.settings.simulation).profiles.values()
+            simulator = Simulator(
+                project.settings.simulation, allow_all=False, now=min(p.entry_time for p in profiles) - 60
+            )
+            simulator.add_all(profiles, entry_delays(project, 0, scenario) if scenario else {})
+            drive(simulator, project.dispatcher(), count, lock_step=True)
+        total = counts["events"] + counts["commands"] + _MESSAGES_PER_PAUSE * counts["pauses"]
+        pauses = counts["pauses"] / len(scenarios)
+        print(f"{name}: {total / counts['events']:.1f} times the simulator's own events; {pauses:.0f} pauses a run")
+
+
+def peak(arguments):
+    if not arguments.config:
+        print("peak: skipped, as it needs --config")
+        return
+    project = load(arguments.config)
+    player = ScenarioPlayer(project, calibrate(project)[0])
+    for rule in arguments.rule or ("none", "first-come", "expected-arrival"):
+        outcome = player.run(project.settings.with_rule(name=rule).rule, dict.fromkeys(project.model.courses, 0.0))
+        late = {course: round(delay) for course, (_, delay) in outcome.delays.items() if delay > 60}
+        print(f"{rule}: {len(late)} trains over a minute late and {len(outcome.stuck)} stuck, with no delays: {late}")
+
+
+def main():
+    rows = {row.__name__.replace("_", "-"): row for row in (punctual, two_way, messages, peak)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(rows))
+    parser.add_argument("--runs", type=int)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--rule", action="append")
+    parser.add_argument("--config")
+    arguments = parser.parse_args()
+    for name in arguments.rows or rows:
+        rows[name](arguments)
+
+
+if __name__ == "__main__":
+    main()

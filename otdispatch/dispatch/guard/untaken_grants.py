@@ -1,0 +1,226 @@
+"""Take back the grants that trains do not use.
+
+A start on an alternative itinerary, or for a train that may not exist, is on trial from the first. Any other grant is
+in doubt once it has been left for ten minutes. A train may take a route until the command that closes it has arrived.
+
+| State     | Reached when                  | Ends when                                                  |
+|-----------|-------------------------------|------------------------------------------------------------|
+| on trial  | a doubtful start is granted   | the train takes it, or `_PATIENCE` has passed              |
+| withdrawn | the routes are closed again   | the train takes it after all, or the command must have come |
+"""
+
+from dataclasses import dataclass, field
+from math import inf
+
+from otdispatch.dispatch.decisions import Decision, Journal
+from otdispatch.dispatch.guard.authorities import MovementAuthorities, MovementAuthority
+from otdispatch.dispatch.guard.safety import Safety
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
+from otdispatch.dispatch.territory.movements import Move
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.model.route_graph import Step
+from otdispatch.units import span
+
+_PATIENCE, _OVERDUE = 90.0, 600.0
+# A withdrawn grant still counts for so long, as the command may be late: if the train may not exist, and if it does.
+_PRESUMED_STILL_LIVE, _STILL_LIVE = 60.0, 600.0
+# To give up on stock that is really there would lock trains up, so it must have been idle at so many looks.
+_IDLE_LOOKS_FOR_STOCK = 3
+
+
+@dataclass(slots=True)
+class _Trial:
+    ends_at: float
+    is_start: bool = True
+    is_stock: bool = False
+    # How often in a row the train was found not to have taken it, with nothing in its way.
+    idle_looks: int = 0
+    withdrawn_at: float | None = None
+    # The trains and routes that have been granted since the withdrawal.
+    later_grants: set[tuple[str, str]] = field(default_factory=set)
+
+
+class UntakenGrants:
+    def __init__(
+        self,
+        graphs: MovementGraphs,
+        traffic: Traffic,
+        authorities: MovementAuthorities,
+        safety: Safety,
+        journal: Journal,
+    ) -> None:
+        self._graphs, self._traffic, self._journal = graphs, traffic, journal
+        self._authorities, self._safety = authorities, safety
+        self._trials: dict[str, _Trial] = {}
+        # When each train was last granted a move or found overdue, and the grant that it was last warned of.
+        self._granted_at: dict[str, float] = {}
+        self._warned_of: dict[str, Move] = {}
+        self._looks_at = inf
+        # Whether this OpenTrack starts a train on an alternative itinerary. The first that is offered one shows it.
+        self.starts_on_alternatives: bool | None = None
+        # Whether it does so where the train's stock arrived on that track.
+        self.keeps_stock: bool | None = None
+
+    @property
+    def deadline(self) -> float:
+        return (
+            min(self._looks_at, *(trial.ends_at for trial in self._trials.values())) if self._trials else self._looks_at
+        )
+
+    def is_on_trial(self, course: str) -> bool:
+        return course in self._trials
+
+    def is_withdrawn(self, course: str) -> bool:
+        return course in self._trials and self._trials[course].withdrawn_at is not None
+
+    def note_grant(self, authority: MovementAuthority, move: Move, now: float) -> None:
+        """Just before a move is granted."""
+        train, route = authority.train, move.steps[0].route
+        self._granted_at[train.id], self._looks_at = now, min(self._looks_at, now + _OVERDUE)
+        if train.is_from_start and route in self._authorities.withheld(train.id):
+            for trial in self._trials.values():
+                if trial.withdrawn_at is not None and now > trial.withdrawn_at:
+                    trial.later_grants.add((train.id, route))
+        if authority.front is None and self._is_to_be_tried(authority, move):
+            assert train.schedule is not None
+            self.put_on_trial(train.id, max(now, train.schedule.due_to_enter))
+            self._trials[train.id].is_stock = authority.reached.replaces is not None
+
+    def put_on_trial(self, course: str, since: float) -> None:
+        self._trials.setdefault(course, _Trial(inf)).ends_at = since + _PATIENCE
+
+    def note_taken(self, authority: MovementAuthority, step: Step, now: float) -> None:
+        course = authority.train.id
+        for trial in self._trials.values():
+            # Commands arrive in order, so a later grant that is taken shows that a withdrawal has come.
+            if (course, step.route) in trial.later_grants:
+                trial.ends_at = min(now, trial.ends_at)
+        if own := self._trials.pop(course, None):
+            if own.is_stock and not step.on_main:
+                self.keeps_stock = True
+            elif own.is_start and not (step.on_main or authority.is_presumed):
+                self.starts_on_alternatives = True
+            if own.withdrawn_at is not None:
+                self._authorities.open(course, authority.untaken_routes)
+
+    def forget(self, course: str) -> None:
+        for known in (self._trials, self._granted_at, self._warned_of):
+            known.pop(course, None)
+
+    def expire(self, now: float) -> list[str]:
+        """Returns the presumed trains that have turned out not to exist."""
+        if now >= self._looks_at:
+            self._look_for_overdue(now)
+        absent = []
+        for course, trial in [item for item in self._trials.items() if item[1].ends_at <= now]:
+            authority = self._authorities.of(course)
+            assert authority is not None
+            self._safety.note_moved(course)
+            if trial.withdrawn_at is None:
+                self._withdraw(authority, trial, now)
+            elif authority.is_presumed:
+                absent.append(course)
+            else:
+                del self._trials[course]
+                if trial.is_start:
+                    self._start_afresh(authority, trial)
+                else:
+                    self._try_another_way(authority, now)
+        return absent
+
+    def _is_to_be_tried(self, authority: MovementAuthority, move: Move) -> bool:
+        if authority.is_presumed:
+            return authority.end.step is None
+        start = authority.untaken[0] if authority.untaken else move
+        is_known = self.starts_on_alternatives or (self.keeps_stock and authority.reached.replaces)
+        if is_known or start is authority.controls.movements.outside.moves[0]:
+            return False
+        # Without routeReserved, it can be heard of only once it has its second route too.
+        return (
+            self._traffic.sees_reservations or bool(authority.untaken) or move.to not in authority.controls.controlled
+        )
+
+    def _withdraw(self, authority: MovementAuthority, trial: _Trial, now: float) -> None:
+        trial.idle_looks = 0 if self._is_hindered(authority) else trial.idle_looks + 1
+        if trial.is_stock and trial.idle_looks < _IDLE_LOOKS_FOR_STOCK:
+            trial.ends_at = now + _PATIENCE
+            return
+        self._authorities.close(authority, authority.untaken_routes)
+        trial.withdrawn_at, trial.ends_at = now, now + (_PRESUMED_STILL_LIVE if authority.is_presumed else _STILL_LIVE)
+
+    def _is_hindered(self, authority: MovementAuthority) -> bool:
+        """Whether another train is still on the track that it has been granted."""
+        graphs, course = self._graphs, authority.train.id
+        needs = {resource for move in authority.untaken for resource in move.needs}
+        routes = (route for resource in needs for route in graphs.routes_over.get(resource, ()))
+        return self._traffic.has_other_on(routes, course)
+
+    def _start_afresh(self, authority: MovementAuthority, trial: _Trial) -> None:
+        if trial.is_stock:
+            self.keeps_stock = bool(self.keeps_stock)
+        self.starts_on_alternatives = bool(self.starts_on_alternatives)
+        self._authorities.drop_grants(authority)
+        authority.reached = authority.controls.movements.outside
+        self._safety.expect(authority.train.id, authority.reached)
+
+    def _look_for_overdue(self, now: float) -> None:
+        self._looks_at = inf
+        for authority in self._authorities:
+            train = authority.train
+            if not self._should_be_heard(authority) or train.id in self._trials:
+                continue
+            since = max(self._granted_at.get(train.id, now), train.moved_at, train.reserved_at)
+            if now >= since + _OVERDUE:
+                since = self._granted_at[train.id] = now
+                if not self._is_occupied(authority.untaken[0], train.id):
+                    self._warn(authority, now)
+                if self._other_ways(authority):
+                    self._withdraw(authority, self._trials.setdefault(train.id, _Trial(now, is_start=False)), now)
+                    self._safety.note_moved(train.id)
+            self._looks_at = min(self._looks_at, since + _OVERDUE)
+
+    def _should_be_heard(self, authority: MovementAuthority) -> bool:
+        """Without routeReserved, a train that starts or reverses takes a route unheard."""
+        if not authority.granted:
+            return False
+        is_unheard = authority.front is None or authority.untaken[0].steps[0].reverses
+        return self._traffic.sees_reservations or not is_unheard or len(authority.untaken) > 1
+
+    def _warn(self, authority: MovementAuthority, now: float) -> None:
+        course, move = authority.train.id, authority.untaken[0]
+        if self._warned_of.get(course) is not move:
+            self._warned_of[course] = move
+            text = (
+                f"{course} has not taken the route '{move.steps[0].route}', which it has been allowed for "
+                f"{span(_OVERDUE)}. The train may have failed, or the route may be blocked in OpenTrack."
+            )
+            self._journal.say(Decision(now, "warning", "grant-not-taken", course, text=text))
+
+    def _other_ways(self, authority: MovementAuthority) -> list[Move]:
+        """Those that are free in fact as well as in the guard's picture, since later grants count on its going."""
+        course, untaken = authority.train.id, authority.untaken[0]
+        if not (self._traffic.sees_reservations or authority.front) or authority.front in untaken.steps:
+            return []
+        return [
+            move
+            for move in authority.reached.moves
+            if move.steps[0] is not untaken.steps[0]
+            and (authority.front or self.starts_on_alternatives is not False)
+            and not self._is_occupied(move, course)
+            and not self._safety.standing_on(move, course)
+            and not self._authorities.ahead_on(move, course)
+        ]
+
+    def _try_another_way(self, authority: MovementAuthority, now: float) -> None:
+        course = authority.train.id
+        self._granted_at[course], self._looks_at = now, min(self._looks_at, now + _OVERDUE)
+        for move in self._other_ways(authority):
+            if self._safety.try_move(course, move) is None:
+                self._authorities.drop_grants(authority)
+                self._authorities.grant(authority, move)
+                return
+        self._authorities.open(course, authority.untaken_routes)
+
+    def _is_occupied(self, move: Move, course: str) -> bool:
+        section = self._graphs.sections[move.steps[-1].route][-1][0]
+        return self._traffic.has_other_on(self._graphs.routes_over[section], course)

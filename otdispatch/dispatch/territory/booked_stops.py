@@ -1,0 +1,51 @@
+"""The stops at which the timetable only works if the train stands clear of the switch behind it."""
+
+from collections.abc import Iterator
+
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
+from otdispatch.dispatch.territory.station_calls import StationCalls
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.model import Call
+
+
+class BookedStops:
+    def __init__(self, territory: Territory) -> None:
+        self._territory, self._graphs = territory, territory.kept(MovementGraphs)
+        self._meets_long_train: dict[tuple[str, int | None], bool] = {}
+
+    def is_passed(self, course: str, call: int | None) -> bool:
+        """Whether another train is booked to come and go during the stop."""
+        return any(_is_within(other, own) for own, _, _, other in self._overlapping(course, call))
+
+    def meets_long_train(self, course: str, call: int | None) -> bool:
+        """Whether it is booked to stand there with an opposing train, and each could block the other's way out."""
+        if (course, call) not in self._meets_long_train:
+            others = ((other, its_call) for _, other, its_call, _ in self._overlapping(course, call))
+            self._meets_long_train[course, call] = call is not None and any(
+                self._may_block(course, call, *other) and self._may_block(*other, course, call) for other in others
+            )
+        return self._meets_long_train[course, call]
+
+    def _overlapping(self, course: str, call: int | None) -> Iterator[tuple[Call, str, int, Call]]:
+        courses = self._territory.model.courses
+        if call is not None and call < len(courses[course].calls):
+            own = courses[course].calls[call]
+            for other, its_call in self._territory.kept(StationCalls).during(own):
+                if other != course:
+                    yield own, other, its_call, courses[other].calls[its_call]
+
+    def _may_block(self, course: str, call: int, other: str, its_call: int) -> bool:
+        """Whether, the first course may foul what the other needs in order to leave."""
+        ours, theirs = (self._territory.schedule(name) for name in (course, other))
+        assert ours is not None and theirs is not None
+        vertex = theirs.points[its_call]
+        leaving = self._graphs.of(theirs).on_step.get(theirs.route_graph.main[vertex.index]) if vertex else None
+        needed = {resource for move in (leaving.moves[:1] if leaving else ()) for resource in move.needs}
+        stops = [point for point in self._graphs.of(ours).points if point.call == call]
+        return bool(stops) and any(resource in needed for point in stops for resource, _ in point.doubtful)
+
+
+def _is_within(inner: Call, outer: Call) -> bool:
+    return (outer.first_time or 0.0) <= (inner.first_time or 0.0) and (inner.last_time or 0.0) < (
+        outer.last_time or 0.0
+    )

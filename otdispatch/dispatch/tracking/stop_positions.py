@@ -1,0 +1,125 @@
+"""Where trains really stand at their stops, and so which switches they block.
+
+The exports do not say whether a train stops with its head or its middle at the station vertex, or at the signal. The
+worst is assumed until there is evidence:
+
+| Evidence                                    | Shows                                                       |
+|---------------------------------------------|-------------------------------------------------------------|
+| A position report from the standing train   | where its head is                                           |
+| Such reports from earlier stops in the run  | how this model stops its trains                             |
+| `routePartReleased`                         | that it has cleared one more switch                         |
+| Another train's reservation                 | that it has cleared that route                              |
+| A timetable that only works if it fits      | that the modeller means it to                               |
+"""
+
+from math import inf
+
+from otdispatch.dispatch.territory.booked_stops import BookedStops
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
+from otdispatch.dispatch.territory.movements import STOPS_SHORT, StoppingPoint
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
+
+# A reported head matches a stop position if it is within so many metres of it.
+_TOLERANCE = 30.0
+# If no report has come so many seconds after asking, and none ever has, reports are taken to be switched off.
+_LONGEST_ANSWER = 60.0
+
+
+class StopPositions:
+    """Trains are asked where they stand only if stop positions `matter` to some grant."""
+
+    def __init__(self, territory: Territory, traffic: Traffic, *, matter: bool) -> None:
+        self._matter = matter
+        self._graphs, self._booked, self._traffic = territory.kept(MovementGraphs), territory.kept(BookedStops), traffic
+        # Indexes into `StoppingPoint.heads` of the stop positions that fit every report so far.
+        self._possible = [0, 1, 2]
+        # The trains that stand where they may block a switch, with the sections that others have since reserved.
+        self._in_doubt: dict[Train, tuple[StoppingPoint, set[int]]] = {}
+        self._answers_due: dict[Train, float] = {}
+        self._to_ask: list[str] = []
+
+    @property
+    def deadline(self) -> float:
+        return min(self._answers_due.values(), default=inf)
+
+    @property
+    def assumption(self) -> tuple[int, int]:
+        """Changes whenever trains that have yet to stop are assumed to stand elsewhere."""
+        return self._possible[0], self._possible[-1]
+
+    def take_questions(self) -> list[str]:
+        """The trains that should be asked for a position report."""
+        courses, self._to_ask = self._to_ask, []
+        return courses
+
+    def holds(self, course: str, point: StoppingPoint, *, hopefully: bool = False) -> frozenset[int]:
+        """What a train blocks at a point. `hopefully` trusts the timetable further than is safe, as a plan may."""
+        if not point.doubtful:
+            return point.holds
+        train = self._traffic.trains.get(course)
+        train = train if train and train.step is point.step else None
+        head, cleared = self._head(course, point, train, hopefully), set[int]()
+        if train and (known := self._in_doubt.get(train)):
+            cleared = known[1]
+        return point.holds.difference(
+            cleared, (resource for resource, clears_at in point.doubtful if clears_at <= head)
+        )
+
+    def follow(self, change: TrainUpdate, point: StoppingPoint | None) -> list[str]:
+        """`point` is the end of the train's own routes. Returns the trains of which more is now known."""
+        train, known = change.train, list[str]()
+        if change.is_reservation:
+            reserved = {section for section, _ in self._graphs.sections[change.route_taken]}
+            for other, (its_point, cleared) in self._in_doubt.items():
+                if other is not train and (found := reserved.intersection(r for r, _ in its_point.doubtful)):
+                    cleared |= found
+                    known.append(other.id)
+        if change.is_gone or point is None or point.step is not train.step:
+            self._in_doubt.pop(train, None)
+            self._answers_due.pop(train, None)
+        elif train.stood_at is not None:
+            self._answers_due.pop(train, None)
+            self._learn(train, point)
+        elif train.arrived_at is not None and train not in self._in_doubt and self._is_worth_asking(point):
+            self._in_doubt[train] = point, set()
+            self._answers_due[train] = train.arrived_at + _LONGEST_ANSWER
+            self._to_ask.append(train.id)
+        return [*known, train.id] if point and point.doubtful and not change.is_gone else known
+
+    def expire(self, now: float) -> list[str]:
+        """The trains that have not said where they stand."""
+        silent = [train for train, time in self._answers_due.items() if time <= now]
+        for train in silent:
+            del self._answers_due[train]
+        return [train.id for train in silent]
+
+    def _is_worth_asking(self, point: StoppingPoint) -> bool:
+        if point.call is None or not point.moves or not self._matter:
+            return False
+        heads = [point.heads[position] for position in self._possible]
+        return bool(point.doubtful) or heads[-1] - heads[0] > 2 * _TOLERANCE
+
+    def _learn(self, train: Train, point: StoppingPoint) -> None:
+        """From a train that is still within its stop, and so cannot have moved up to the signal."""
+        assert train.schedule is not None and train.step is not None and train.stood_at is not None
+        if point.call is None or point.call != train.next_call - 1 or train.arrived_at is None:
+            return
+        if train.reported_at <= train.schedule.calls[point.call].earliest_departure(train.arrived_at):
+            head = train.stood_at - train.step.start
+            self._possible = [n for n in self._possible if abs(point.heads[n] - head) <= _TOLERANCE] or [0]
+
+    def _head(self, course: str, point: StoppingPoint, train: Train | None, hopefully: bool) -> float:
+        """The least offset that the head can have. `train` is given once it is on the point's route."""
+        if train and train.step and train.stood_at is not None:
+            return max(train.stood_at, train.position - STOPS_SHORT) - train.step.start
+        is_silent = train in self._in_doubt and train not in self._answers_due and not self._traffic.sees_positions
+        is_trusted = self._booked.meets_long_train(course, point.call)
+        is_trusted = is_trusted or ((is_silent or hopefully) and self._booked.is_passed(course, point.call))
+        head = point.heads[self._possible[-1 if is_trusted else 0]] - STOPS_SHORT
+        if train and train.step:
+            head = max(head, train.position - train.step.start - STOPS_SHORT)
+            if train.parts_released and point.clear_of_switches:
+                head = max(head, point.clear_of_switches[: train.parts_released][-1])
+        return head
