@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Final
 
+from otdispatch.wire_names import SET_ROUTE_ALLOWED, TRAIN_ARRIVAL, TRAIN_DEPARTURE, TRAIN_PASS
 from otdispatch.wire_names import CommandName as CommandName
 from otdispatch.wire_names import EventName as EventName
 
@@ -15,7 +16,7 @@ Attributes = dict[str, str | float]
 PLAN_UPDATE: Final = "thought"
 
 # The events by which a train reports at a station.
-CALL_EVENTS: Final = (EventName.TRAIN_ARRIVAL, EventName.TRAIN_DEPARTURE, EventName.TRAIN_PASS)
+CALL_EVENTS: Final = (TRAIN_ARRIVAL, TRAIN_DEPARTURE, TRAIN_PASS)
 
 _NUMERIC: Final = frozenset({"time", "delay", "routeOffset"})
 # About 30 years: beyond it, a number is damage and not a time or a distance.
@@ -151,7 +152,7 @@ def attach(time: float | None, left_at: float | None = None, memory: str = "") -
 
 
 def allow(train: str, route: str) -> Command:
-    return Command(CommandName.SET_ROUTE_ALLOWED, train, route)
+    return Command(SET_ROUTE_ALLOWED, train, route)
 
 
 def disallow(train: str, route: str) -> Command:

@@ -1,7 +1,7 @@
 """The names of OpenTrack's events and commands, as they are spelt on the wire and in records."""
 
 from enum import StrEnum
-from typing import Self
+from typing import Final, Self
 
 
 class _WireName(StrEnum):
@@ -64,3 +64,20 @@ class CommandName(_WireName):
     SET_ROUTE_DISALLOWED = "setRouteDisallowed"
     SET_PRIORITY_OF_START_ITINERARY = "setPriorityOfStartItinerary"
     SET_SEND_POSITION_REPORTS = "setSendPositionReports"
+
+
+# For code that runs at every event: in Python 3.11, looking a member up in its enum takes longer than comparing it.
+TRAIN_CREATED: Final = EventName.TRAIN_CREATED
+TRAIN_DELETED: Final = EventName.TRAIN_DELETED
+TRAIN_ARRIVAL: Final = EventName.TRAIN_ARRIVAL
+TRAIN_DEPARTURE: Final = EventName.TRAIN_DEPARTURE
+TRAIN_PASS: Final = EventName.TRAIN_PASS
+TRAIN_POSITION_REPORT: Final = EventName.TRAIN_POSITION_REPORT
+TRAIN_STOPPED: Final = EventName.TRAIN_STOPPED
+ROUTE_RESERVED: Final = EventName.ROUTE_RESERVED
+ROUTE_ENTRY: Final = EventName.ROUTE_ENTRY
+ROUTE_EXIT: Final = EventName.ROUTE_EXIT
+ROUTE_RELEASED: Final = EventName.ROUTE_RELEASED
+ROUTE_PART_RELEASED: Final = EventName.ROUTE_PART_RELEASED
+SIM_STARTED: Final = EventName.SIM_STARTED
+SET_ROUTE_ALLOWED: Final = CommandName.SET_ROUTE_ALLOWED

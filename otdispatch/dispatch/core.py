@@ -27,6 +27,7 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.messages import PLAN_UPDATE, Command, Event, EventName
+from otdispatch.wire_names import SIM_STARTED, TRAIN_CREATED
 
 
 @dataclass(frozen=True, slots=True)
@@ -155,7 +156,7 @@ class Dispatcher:
 
     def _follow_clock(self, event: Event) -> None:
         # A train that is created after the end shows that the start of the next run was missed.
-        if event.name == EventName.SIM_STARTED or (self.traffic.has_ended and event.name == EventName.TRAIN_CREATED):
+        if event.name == SIM_STARTED or (self.traffic.has_ended and event.name == TRAIN_CREATED):
             self._begin_run()
         if event.time is not None and event.time > self.now:
             if self.now == -inf:
@@ -163,7 +164,7 @@ class Dispatcher:
             self.now = event.time
 
     def _track(self, event: Event) -> TrainUpdate | None:
-        if event.train in self.traffic.trains and event.name == EventName.TRAIN_CREATED:
+        if event.train in self.traffic.trains and event.name == TRAIN_CREATED:
             self._take_in(self.traffic.delete(self.traffic.trains[event.train]))
         if self._recovery.is_active:
             self._recovery.hear(event, self.now)

@@ -17,7 +17,7 @@ from otdispatch.dispatch.core import Dispatcher
 from otdispatch.otd.pauses import ExpectedPauses
 from otdispatch.settings import OpenTrackSettings
 
-VERSION = 2
+VERSION = 3
 
 _REFRESH_SECONDS = 1.0
 # They are asked for the time, and any one answer will do.

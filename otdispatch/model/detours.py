@@ -82,7 +82,7 @@ class DetourFinder:
             stack.extend((*path, key) for key in reversed(onward) if key not in path)
 
     def _makes_a_round(self, path: Sequence[str], first: int) -> bool:
-        """Whether it comes back to a station, other than to the timing points in a throat, as the main itinerary does."""
+        """Whether it comes back to a station, but for the timing points that a reversal passes twice."""
         own = _in_turn(station for key in path for station in self._model.route_stations(key))
         if not _comes_back(own):
             return False

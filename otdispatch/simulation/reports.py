@@ -5,6 +5,7 @@ from math import ceil
 from otdispatch.messages import Event, EventName
 from otdispatch.simulation.motion import EPSILON
 from otdispatch.simulation.train import SimulatedTrain
+from otdispatch.wire_names import TRAIN_ARRIVAL, TRAIN_STOPPED
 
 
 def whole_second(time: float) -> float:
@@ -15,7 +16,7 @@ def whole_second(time: float) -> float:
 def at_station(train: SimulatedTrain, name: EventName, index: int, second: float) -> Event:
     """The train keeps the delay, for its position reports."""
     call, delay = train.profile.calls[index], 0.0
-    planned = call.first_time if name == EventName.TRAIN_ARRIVAL else call.last_time
+    planned = call.first_time if name == TRAIN_ARRIVAL else call.last_time
     if planned is not None:
         train.delay = delay = second - planned
     return Event(name, second, train.id, "", call.station, delay)
@@ -27,7 +28,7 @@ def of_position(train: SimulatedTrain, name: EventName, time: float) -> list[Eve
         return []
     route, offset, speed, acceleration = place
     event = Event(name, whole_second(time), train.id, route, offset=round(offset, 1))
-    if name == EventName.TRAIN_STOPPED:
+    if name == TRAIN_STOPPED:
         event.other = {"stopType": "signal"}
     else:
         event.delay, event.other = train.delay, {"speed": f"{speed:.1f}", "acceleration": f"{acceleration:.2f}"}

@@ -5,7 +5,7 @@ from heapq import heappop, heappush
 from math import inf
 from typing import Final
 
-from otdispatch.messages import Command, CommandName, Event, EventName
+from otdispatch.messages import Command, CommandName, Event
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.connections import Connections
 from otdispatch.simulation.fleet import Leg, TrainProfile
@@ -14,6 +14,19 @@ from otdispatch.simulation.motion import EPSILON, state_at, time_at
 from otdispatch.simulation.reports import at_station, of_position, whole_second
 from otdispatch.simulation.stock import awaits_stock, hand_over
 from otdispatch.simulation.train import CLEAR, END, ENTER, EXIT, PASS, SimulatedTrain
+from otdispatch.wire_names import (
+    ROUTE_ENTRY,
+    ROUTE_EXIT,
+    ROUTE_RESERVED,
+    SET_ROUTE_ALLOWED,
+    TRAIN_ARRIVAL,
+    TRAIN_CREATED,
+    TRAIN_DELETED,
+    TRAIN_DEPARTURE,
+    TRAIN_PASS,
+    TRAIN_POSITION_REPORT,
+    TRAIN_STOPPED,
+)
 
 # A train does not leave its platform for a red signal that is nearer than this.
 _SIGNAL_AT_PLATFORM: Final = 100.0
@@ -124,7 +137,7 @@ class Simulator:
         train = self.trains.get(command.train)
         if train is None or not train.running:
             return
-        if command.name == CommandName.SET_ROUTE_ALLOWED:
+        if command.name == SET_ROUTE_ALLOWED:
             if train.allowed is not None:
                 train.allowed.add(command.route)
             if train.request_at == inf and train.waiting_since < inf:
@@ -180,7 +193,7 @@ class Simulator:
         """All that is rarer than passing a mark or asking for a route."""
         if not train.running:
             train.running, train.request_at = True, time
-            self._events.append(Event(EventName.TRAIN_CREATED, whole_second(time), train.id))
+            self._events.append(Event(TRAIN_CREATED, whole_second(time), train.id))
         elif train.depart_at <= time:
             self._depart(train, time)
         elif train.at_call is None and train.stop_at <= time:
@@ -191,14 +204,14 @@ class Simulator:
                 self._drive(train, time)
         else:
             train.report_at = time + train.report_every
-            self._events += of_position(train, EventName.TRAIN_POSITION_REPORT, time)
+            self._events += of_position(train, TRAIN_POSITION_REPORT, time)
 
     def _pass_mark(self, train: SimulatedTrain, kind: int, number: int, route: str, time: float) -> None:
         if kind == ENTER:
-            self._events.append(Event(EventName.ROUTE_ENTRY, whole_second(time), train.id, route))
+            self._events.append(Event(ROUTE_ENTRY, whole_second(time), train.id, route))
         elif kind == PASS:
             train.next_call = number + 1
-            self._events.append(at_station(train, EventName.TRAIN_PASS, number, whole_second(time)))
+            self._events.append(at_station(train, TRAIN_PASS, number, whole_second(time)))
             self._feed(train, number, time)
         elif kind == END:
             self._finish(train, time)
@@ -210,7 +223,7 @@ class Simulator:
                 leg = train.path.pop(0)[1]
                 if leg.opposing:
                     self._wake_all(self._interlocking.leave(train.id, leg), time)
-                self._events.append(Event(EventName.ROUTE_EXIT, whole_second(time), train.id, route))
+                self._events.append(Event(ROUTE_EXIT, whole_second(time), train.id, route))
 
     def _request(self, train: SimulatedTrain, time: float) -> None:
         allowed, retry_at = train.allowed, inf
@@ -241,7 +254,7 @@ class Simulator:
             if distance < self.reserves_past and is_new and self._interlocking.free_at(train.id, leg) <= time:
                 train.spare_sections |= sections
                 self._interlocking.transfer(sections, train.id, train.id)
-                self._events.append(Event(EventName.ROUTE_RESERVED, whole_second(time), train.id, leg.route))
+                self._events.append(Event(ROUTE_RESERVED, whole_second(time), train.id, leg.route))
             if (distance := distance + leg.length) >= self.reserves_past:
                 return
 
@@ -262,7 +275,7 @@ class Simulator:
                 train.reverse(taken, train.phases[-1][5])
             train.take(taken)
             self._interlocking.lock(train.id, taken)
-            self._events.append(Event(EventName.ROUTE_RESERVED, whole_second(time), train.id, taken.route))
+            self._events.append(Event(ROUTE_RESERVED, whole_second(time), train.id, taken.route))
         if train.spare_sections:
             self._release_spare(train, time)
         if train.at_call is not None:
@@ -284,9 +297,9 @@ class Simulator:
     def _stop(self, train: SimulatedTrain, time: float) -> None:
         train.stop_at, index = inf, train.stop_call
         if index is None:
-            self._events += of_position(train, EventName.TRAIN_STOPPED, time)
+            self._events += of_position(train, TRAIN_STOPPED, time)
             return
-        self._events.append(at_station(train, EventName.TRAIN_ARRIVAL, index, whole_second(time)))
+        self._events.append(at_station(train, TRAIN_ARRIVAL, index, whole_second(time)))
         self._feed(train, index, time)
         if index == train.profile.last_call:
             train.options = ()
@@ -327,9 +340,7 @@ class Simulator:
             return
         index, train.at_call, train.depart_at, train.halt_at = train.at_call, None, inf, inf
         stops = train.profile.calls[index].stops
-        self._events.append(
-            at_station(train, EventName.TRAIN_DEPARTURE if stops else EventName.TRAIN_PASS, index, whole_second(time))
-        )
+        self._events.append(at_station(train, TRAIN_DEPARTURE if stops else TRAIN_PASS, index, whole_second(time)))
         if index == train.profile.first_call:
             self._feed(train, index, time)
         if not stops:
@@ -352,7 +363,7 @@ class Simulator:
         del self.trains[train.id]
         train.running = False
         self._feed(train, None, time)
-        self._events.append(Event(EventName.TRAIN_DELETED, whole_second(time), train.id))
+        self._events.append(Event(TRAIN_DELETED, whole_second(time), train.id))
 
     def _wake_all(self, courses: Iterable[str], time: float) -> None:
         for course in courses:

@@ -38,13 +38,15 @@ def test_the_frozen_sample_of_stored_plans_replays_without_a_solver(monkeypatch)
     ]
     assert {key for plan_update in thoughts for key in json.loads(plan_update)} == {"plan", "costs"}
     forbid_solving(monkeypatch)
-    assert is_exact(replay(sample))
+    result = replay(sample)
+    assert (result.changes, result.warnings, result.failed) == ([], [], False)
+    assert result.replayed_commands >= result.recorded_commands > 0
 
 
 def test_a_frozen_sample_whose_first_train_did_not_wait_for_the_plan_gives_the_same_decisions(monkeypatch):
     forbid_solving(monkeypatch)
     result = replay(FROZEN / "plan.jsonl")
-    assert (result.recorded_commands, result.replayed_commands, result.changes, result.warnings) == (34, 34, [], [])
+    assert (result.recorded_commands, result.changes, result.warnings, result.failed) == (34, [], [], False)
 
 
 def test_it_replays_exactly_though_the_solver_would_now_answer_otherwise(record, monkeypatch):

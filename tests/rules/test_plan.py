@@ -111,7 +111,7 @@ def test_without_a_plan_trains_go_first_come_with_one_warning(meet, monkeypatch,
     first_come, _ = simulate(meet, settings=["rule.name=first-come"])
     monkeypatch.setattr(Solver, "solve", failure)
     outcome, decisions = simulate(meet, settings=PLAN)
-    assert outcome.delays == first_come.delays
+    assert all(outcome.change(train) == first_come.change(train) for train in outcome.delays)
     assert [d.reason for d in decisions if d.action in ("warning", "error")] == ["no-plan"]
 
 

@@ -103,7 +103,7 @@ class Guard:
             if authority and (needed := self._needed_soon(authority, now)) is not None:
                 train, point = authority.train, authority.end
                 assert train.schedule is not None
-                moves = self._occupation.moves_offered(point)
+                moves = self._occupation.moves_for(authority)
                 return RouteRequest(authority, train.id, train.schedule, point, moves, needed)
         return None
 

@@ -1,5 +1,6 @@
 """The guard's picture of who has which track, kept in step with what the trains really do."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from otdispatch.dispatch.decisions import Journal
@@ -36,6 +37,7 @@ class Occupation:
         self._untaken = UntakenGrants(controls.graphs, traffic, authorities, self._safety, journal)
         # Feeders that still exist in OpenTrack, though their stock has become the next course.
         self._turned: set[str] = set()
+        self._times_presumed: Counter[str] = Counter()
 
     @property
     def deadline(self) -> float:
@@ -76,6 +78,13 @@ class Occupation:
         may_try = self._traffic.sees_reservations and (not point.holds if can is None else can)
         return point.moves if point.step or may_try else point.moves[:1]
 
+    def moves_for(self, authority: MovementAuthority) -> tuple[Move, ...]:
+        """The stock of a presumed train may stand on any track, so each start is offered in turn."""
+        course, point = authority.train.id, authority.end
+        if authority.is_presumed and point.is_outside and course in self._controls.graphs.stock_from:
+            return (point.moves[(self._times_presumed[course] - 1) % len(point.moves)],)
+        return self.moves_offered(point)
+
     def needs_grant_to_start(self, schedule: Schedule) -> bool:
         controls = self._controls.of(schedule)
         return controls.movements.outside in controls.controlled
@@ -99,6 +108,7 @@ class Occupation:
         """A train joins the picture outside the network. One that was expected keeps its place."""
         if not self._expected.end(train.id):
             self._forget(train.id)
+        self._times_presumed[train.id] += is_presumed
         if train.schedule:
             controls = self._controls.of(train.schedule)
             start = self.stock_of(train.id) or controls.movements.outside

@@ -198,14 +198,22 @@ class UntakenGrants:
 
     def _other_ways(self, authority: MovementAuthority) -> list[Move]:
         """Those that are free in fact as well as in the guard's picture, since later grants count on its going."""
-        course, untaken = authority.train.id, authority.untaken[0]
-        if not (self._traffic.sees_reservations or authority.front) or authority.front in untaken.steps:
+        course, untaken, moves = authority.train.id, authority.untaken[0], authority.reached.moves
+        # Stock may stand on a track that we do not know of, as after a restart.
+        may_be_elsewhere = course in self._graphs.stock_from and not self._is_hindered(authority)
+        can_start = self._traffic.sees_reservations and self.starts_on_alternatives is not False
+        if (
+            untaken not in moves
+            or authority.front in untaken.steps
+            or not (authority.front or can_start or may_be_elsewhere)
+        ):
             return []
+        # In rotation, so that each has its turn.
+        number = moves.index(untaken)
         return [
             move
-            for move in authority.reached.moves
+            for move in (*moves[number + 1 :], *moves[:number])
             if move.steps[0] is not untaken.steps[0]
-            and (authority.front or self.starts_on_alternatives is not False)
             and not self._is_occupied(move, course)
             and not self._safety.standing_on(move, course)
             and not self._authorities.ahead_on(move, course)

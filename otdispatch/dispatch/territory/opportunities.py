@@ -38,7 +38,7 @@ class StationVisit:
     area_start: int = 0
     # Each step of the station, with the tracks that it leads into; a way out leads into none.
     leads_into: dict[object, tuple[Track, ...]] = field(default_factory=dict)
-    # Whether it is the last signal before two lines join, and no visit to a station. Its point is none of the route graph's.
+    # Whether it is the last signal before two lines join, and no visit to a station. Its point is then its own.
     at_junction: bool = False
 
     def __post_init__(self) -> None:

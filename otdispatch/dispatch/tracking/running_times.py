@@ -46,7 +46,9 @@ def likely_at(train: Train, signal: Step) -> float:
     assert schedule is not None
 
     def speed_to(call: int) -> float:
-        return min(schedule.formation.top_speed, max(train.speed, _ABOVE_MEAN * schedule.planned_speeds[call], _CRAWL))
+        # Its present speed says nothing of the line beyond its next timing point.
+        present = train.speed if schedule.due_from[call] == schedule.due_from[train.next_call] else 0.0
+        return min(schedule.formation.top_speed, max(present, _ABOVE_MEAN * schedule.planned_speeds[call], _CRAWL))
 
     return _run_to(train, signal, speed_to)[0]
 

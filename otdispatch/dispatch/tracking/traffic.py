@@ -10,8 +10,21 @@ from otdispatch.dispatch.territory.opportunities import Opportunity, StationVisi
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
-from otdispatch.messages import CALL_EVENTS, Event, EventName
+from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model.route_graph import Step
+from otdispatch.wire_names import (
+    ROUTE_ENTRY,
+    ROUTE_EXIT,
+    ROUTE_PART_RELEASED,
+    ROUTE_RELEASED,
+    ROUTE_RESERVED,
+    TRAIN_ARRIVAL,
+    TRAIN_CREATED,
+    TRAIN_DELETED,
+    TRAIN_PASS,
+    TRAIN_POSITION_REPORT,
+    TRAIN_STOPPED,
+)
 
 # The false trainPass comes a second after the departure that it echoes.
 _ECHO_WINDOW: Final = 60.0
@@ -43,14 +56,14 @@ class Traffic:
             change.is_new = True
             return change
         name, route = event.name, event.route
-        if name == EventName.ROUTE_EXIT or name == EventName.ROUTE_RELEASED:
+        if name in (ROUTE_EXIT, ROUTE_RELEASED):
             self.release(train, route)
-        elif name == EventName.ROUTE_ENTRY or name == EventName.ROUTE_RESERVED:
+        elif name in (ROUTE_ENTRY, ROUTE_RESERVED):
             if route not in self._routes:
                 text = f"Route '{route}' is not in the model, and is ignored. Export the infrastructure again."
                 if train.schedule:
                     self._journal.warn_once(now, "unknown-route", train.id, text)
-            elif name == EventName.ROUTE_RESERVED:
+            elif name == ROUTE_RESERVED:
                 self.sees_reservations, train.reserved_at = True, now
                 self.reserve(train, route)
                 return TrainUpdate(train, (), route, True)
@@ -58,26 +71,26 @@ class Traffic:
                 return self.enter(train, route, now)
         elif name in CALL_EVENTS:
             return TrainUpdate(train, train.visits) if self.call(train, event, now) else None
-        elif name in (EventName.TRAIN_POSITION_REPORT, EventName.TRAIN_STOPPED) and route in self._routes:
-            self.sees_positions |= name == EventName.TRAIN_POSITION_REPORT
+        elif name in (TRAIN_POSITION_REPORT, TRAIN_STOPPED) and route in self._routes:
+            self.sees_positions |= name == TRAIN_POSITION_REPORT
             self.report(train, event, now)
             return TrainUpdate(train, train.visits, route)
-        elif name == EventName.ROUTE_PART_RELEASED and route == train.route:
+        elif name == ROUTE_PART_RELEASED and route == train.route:
             train.parts_released += 1
             return None if train.arrived_at is None else TrainUpdate(train)
-        elif name == EventName.TRAIN_DELETED:
+        elif name == TRAIN_DELETED:
             return self.delete(train)
         return None
 
     def _take_up(self, event: Event, now: float) -> Train | None:
         """Begin to follow a train: at its creation, or on first hearing of it in mid-run."""
-        is_created = event.name == EventName.TRAIN_CREATED
+        is_created = event.name == TRAIN_CREATED
         if not is_created and (event.train in self.seen or self.has_ended):
             return None
-        if event.name == EventName.TRAIN_POSITION_REPORT and not event.route:
+        if event.name == TRAIN_POSITION_REPORT and not event.route:
             return None
         self.seen.add(event.train)
-        if event.name == EventName.TRAIN_DELETED:
+        if event.name == TRAIN_DELETED:
             return None
         self.has_ended, schedule = False, self._territory.schedule(event.train)
         train = Train(event.train, schedule, is_created, moved_at=now)
@@ -225,13 +238,13 @@ class Traffic:
             self._move_onto(train, event.route, now)
         if train.step and event.route == train.route and event.offset is not None:
             position = train.step.start + min(max(event.offset, 0.0), train.step.length)
-            if train.arrived_at is not None or train.stood_at is not None or event.name == EventName.TRAIN_STOPPED:
+            if train.arrived_at is not None or train.stood_at is not None or event.name == TRAIN_STOPPED:
                 train.stood_at, train.reported_at = position, now
             if position > train.position + 1:
                 train.position, train.moved_at = position, now
             elif now > train.moved_at:
                 train.speed = 0.0
-        if event.name == EventName.TRAIN_STOPPED:
+        if event.name == TRAIN_STOPPED:
             train.speed = 0.0
         elif event.delay is not None:
             train.reported_delay = event.delay
@@ -243,23 +256,21 @@ class Traffic:
         if schedule is None or index is None:
             return False
         call, is_repeat = schedule.calls[index], index < train.next_call
-        if event.name == EventName.TRAIN_PASS and (is_repeat or (call.stops and not event.delay and index > 0)):
+        if event.name == TRAIN_PASS and (is_repeat or (call.stops and not event.delay and index > 0)):
             if train.arrived_at is not None:
                 train.reported_delay, train.arrived_at = train.delay(now), None
             return False
-        is_pass = event.name == EventName.TRAIN_PASS
+        is_pass = event.name == TRAIN_PASS
         if index > train.next_call or (is_pass and call.stops):
             self._note_missed(train, range(train.next_call, index + is_pass), now)
         self._sees_calls = True
-        planned = (
-            call.last_time if is_pass else call.arrival if event.name == EventName.TRAIN_ARRIVAL else call.departure
-        )
+        planned = call.last_time if is_pass else call.arrival if event.name == TRAIN_ARRIVAL else call.departure
         if planned is not None:
             # OpenTrack knows nothing of an interpolated time, so the delay that it gives there is empty.
             is_interpolated = schedule.course.calls[index].last_time is None
             train.reported_delay = now - planned if event.delay is None or is_interpolated else event.delay
         train.next_call, train.called_at, train.moved_at = index + 1, now, now
-        train.arrived_at = now if event.name == EventName.TRAIN_ARRIVAL else None
+        train.arrived_at = now if event.name == TRAIN_ARRIVAL else None
         train.stood_at = train.stood_at if train.arrived_at is None else None
         if not is_pass:
             train.speed = 0.0

@@ -31,6 +31,7 @@ def orders_of(formulation: Formulation, plan: Plan) -> Orders:
     orders: Orders = {start.schedule.course.id: {} for start in formulation.starts}
     latest: dict[str, tuple[Stand, Order]] = {}
     users: dict[str, tuple[str, int]] = {}
+    stock: dict[int, set[str]] = {}
     for time, train, operation in plan.events:
         start, meaning = formulation.owners[train][operation], formulation.meanings[train][operation]
         course, at = start.schedule.course.id, formulation.now + time
@@ -39,12 +40,14 @@ def orders_of(formulation: Formulation, plan: Plan) -> Orders:
         if stand and before and meaning and before.move is None:
             through = (meaning if isinstance(meaning, Hop) else _direct_hop(stand, meaning)).move.through
             before.goes, before.move = at, next(move for move in stand.point.moves if move.through == through)
+        own_stock = stock.setdefault(train, set())
+        own_stock.add(course)
         for use in formulation.problem.trains[train][operation].resources:
             user, its_number = users.get(use.resource, (course, 0))
-            if before and user != course and its_number > before.after.get(user, (0,))[0]:
+            if before and user not in own_stock and its_number > before.after.get(user, (0,))[0]:
                 before.after[user] = its_number, use.resource
-            # Stock that changes its course has taken nothing new.
-            if (user != course and (before or operation == 0)) or use.resource not in users:
+            # Stock that only changes its course has taken nothing new.
+            if (user != course and (before or user not in own_stock)) or use.resource not in users:
                 users[use.resource] = course, number
         if isinstance(meaning, Stand):
             ready = start.done_with(meaning.timing, at) if before else max(at, start.ready)

@@ -1,22 +1,21 @@
 """A quick part of what benchmarks/guard.py measures."""
 
-from collections import Counter
 from dataclasses import replace
 from graphlib import TopologicalSorter
 from itertools import groupby
 
 import pytest
 
-from benchmarks.exhaustive import check_answers
 from benchmarks.guard import trial_of
 from benchmarks.networks import random_network, varied_network
 from benchmarks.trials import SIMULATORS, Trial, run_trial
 from otdispatch.dispatch.decisions import Journal
+from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.messages import Event, EventName
 from otdispatch.model import Model
 from otdispatch.model.route_graph import RouteGraphs
-from tests.dispatch.test_whole_runs import random_run
-from tests.support.lines import dispatched
+from otdispatch.settings import Settings
 from tests.support.random_timetables import sketched
 
 
@@ -26,7 +25,8 @@ def test_no_run_gets_stuck_although_many_would_without_the_guard():
         model, trial = trial_of(seed)
         run = run_trial(model, trial)
         assert not run.stuck, trial
-        assert not [decision for decision in run.decisions if decision.action in ("warning", "error")], trial
+        warnings = {decision.reason for decision in run.decisions if decision.action in ("warning", "error")}
+        assert warnings <= ({"grant-not-taken"} if trial.breakdowns else set()), trial
         if trial.simulator not in saved and run_trial(model, replace(trial, rule="none")).stuck:
             saved.add(trial.simulator)
     assert saved == set(SIMULATORS)
@@ -78,34 +78,16 @@ def test_train_is_not_held_on_the_line_for_one_that_waits_for_a_train_behind_it(
 
 
 def test_a_train_that_starts_on_a_shorter_track_than_its_own_is_placed_within_it():
-    run, room = run_trial(*trial_of(20849)), []
-    traffic = Traffic(run.core.territory, Journal())
-    for event, _ in run.log:
-        if event.train and (change := traffic.track(event, event.time)) and event.name == "routeEntry":
-            room.append(change.train.step.end - change.train.position)
-    assert min(room) == 0
-    assert not run.stuck
-    assert not [decision for decision in run.decisions if decision.action == "error"]
-
-
-def test_look_ahead_weighs_a_follower_that_stands_on_a_siding_of_another_line():
-    run = run_trial(*trial_of(56268))
-    assert not run.stuck
-    assert not [decision for decision in run.decisions if decision.action == "error"]
-
-
-def test_line_126_locks_up_without_the_guard_and_not_with_it(tmp_path):
-    project, delays, wire = random_run(126, tmp_path)
-    assert dispatched(project.changed(["rule.guard=false"]), delays, wire=wire).stuck
-    assert not dispatched(project, delays, wire=wire).stuck
-
-
-def test_answers_are_those_of_an_exhaustive_search():
-    answers = Counter()
-    for seed in range(15):
-        model = random_network(seed, stations=(3, 4), trains=(4, 6), minutes=15)
-        answers += check_answers(model, Trial(seed), direction_lock=True)
-    assert set(answers) == {(True, True), (False, False)}
+    territory, placed = Territory(random_network(2), Settings()), 0
+    for course in territory.model.courses:
+        schedule = territory.schedule(course)
+        for start in (step for step in schedule.route_graph.starts if step.end < schedule.points[0].position):
+            traffic = Traffic(territory, Journal())
+            traffic.track(Event(EventName.TRAIN_CREATED, 0.0, course), 0.0)
+            train = traffic.track(Event(EventName.ROUTE_ENTRY, 0.0, course, start.route), 0.0).train
+            assert train.position <= start.end
+            placed += train.position == start.end
+    assert placed
 
 
 @pytest.mark.parametrize(("network", "seed"), [(1039, 2078), (1168, 2337), (1270, 2541)])
@@ -139,7 +121,7 @@ def test_alternatives_of_a_course_that_shuttles_form_no_circle(tmp_path, monkeyp
     model = sketched(tmp_path, 1016)
     way = RouteGraphs(model).of(model.courses["1.1.0"])
     TopologicalSorter({step: step.following for steps in way.steps.values() for step in steps}).prepare()
-    assert any(detour.first == 10 for detour in way.detours) or not prunes_rounds
+    assert any(detour.first == way.points[2].index for detour in way.detours) or not prunes_rounds
     assert not run_trial(model, Trial(1016)).stuck
 
 

@@ -13,6 +13,8 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 
+# A train further back could only overtake after all of these, and a metro has dozens in one area.
+_MOST_FOLLOWERS = 8
 NOT_BEHIND = Verdict(False, "not-behind")
 
 
@@ -71,7 +73,7 @@ class Judge:
                 for _, _, behind, there in followers:
                     if judged := self._judge(opportunity, ahead, here, behind, there, now):
                         carry_out(*judged, now)
-                followers.insert(0, rearmost)
+                followers = [rearmost, *followers[: _MOST_FOLLOWERS - 1]]
 
     def _is_clearly_ahead(self, distance_left: float, train: Train, visit: StationVisit) -> bool:
         """A train is heard of once a route, so on two lines the order can seem to change back and forth."""
