@@ -318,3 +318,12 @@ def test_inspect_takes_the_day_and_the_routes(tmp_path):
 def test_a_feed_in_place_of_a_config_is_sent_to_sketch(tmp_path):
     with pytest.raises(InputError, match="otdispatch sketch"):
         load(feed_in(tmp_path))
+
+
+def test_a_download_that_broke_off_is_said_to_be_cut_short(tmp_path):
+    with zipfile.ZipFile(tmp_path / "feed.zip", "w") as archive:
+        for name, text in _texts({}).items():
+            archive.writestr(name, text)
+    (tmp_path / "cut.zip").write_bytes((tmp_path / "feed.zip").read_bytes()[:500])
+    with pytest.raises(InputError, match="cut short"):
+        inspect(tmp_path / "cut.zip")

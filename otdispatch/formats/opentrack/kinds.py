@@ -111,6 +111,9 @@ def _refusal_by_name(path: Path) -> InputError | None:
     if is_feed(path):
         remedy = "It has no track. Make a model from it with: otdispatch sketch FEED FOLDER"
         return refuse("gtfs-feed", "This is a GTFS feed.", remedy, path)
+    if path.suffix.lower() == ".zip":
+        problem = "This zip archive holds no GTFS feed, or is cut short."
+        return refuse("workbook", problem, "Download it again, or unpack it and name a file in it.", path)
     return None
 
 
