@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
+from math import inf
 
 from otdispatch.drafting.drawing import Drawing
 from otdispatch.drafting.sketch.network import Link, link
@@ -19,6 +20,10 @@ _SPARE_LENGTH = 50.0
 _SHORTEST_LINK = 60.0
 # Stock that would stand for more seconds than this between two courses is taken to go to a depot.
 _LONGEST_TURN_ROUND = 3600.0
+# Where only stops are listed, the loops between them are unknown: a section that takes more seconds is laid double.
+_LONGEST_SINGLE = 600.0
+# Such stops can be hours apart. With more blocks between two, a national timetable is too slow to dispatch.
+_MOST_BLOCKS = 5
 _BLOCK_LENGTHS = 500.0, 3000.0
 # The part of a headway that goes on setting a route, braking for a signal and clearing it.
 _SIGNALLING_TIME = 50.0
@@ -27,7 +32,7 @@ _SIGNALLING_TIME = 50.0
 class Layout:
     """`ends` has the end of each point at which each neighbour lies. At `changes`, trains wait for others.
 
-    `turns` maps a course to the one that its stock runs next.
+    `turns` maps a course to the one that its stock runs next. A timetable with `stops_only` lists no passes.
     """
 
     def __init__(
@@ -38,10 +43,11 @@ class Layout:
         lengths: Mapping[Link, float],
         changes: set[str],
         turns: Mapping[str, str],
-        longest_single: float,
+        *,
+        stops_only: bool,
     ) -> None:
         runs = list(courses.values())
-        self._courses, self._ends, self._turns, self._longest_single = courses, ends, turns, longest_single
+        self._courses, self._ends, self._turns, self._stops_only = courses, ends, turns, stops_only
         self._top_speed = max((formation.top_speed for formation in formations.values()), default=0.0)
         fixed = changes | {run[n].call.station for run in runs for n in (0, -1)}
         fixed |= {point for point, own in ends.items() if sorted(own.values()) != [0, 1]}
@@ -74,7 +80,8 @@ class Layout:
 
     def _share_out(self, codes: set[str]) -> None:
         """Make these points stations, and give each run its lines between them and its tracks in them."""
-        self._open_lines, courses = lay_sections(list(self._courses.values()), codes, self._ends, self._longest_single)
+        longest_single = _LONGEST_SINGLE if self._stops_only else inf
+        self._open_lines, courses = lay_sections(list(self._courses.values()), codes, self._ends, longest_single)
         self._meeting: dict[str, list[OpenLine]] = defaultdict(list)
         for section in self._open_lines:
             for end in section.ends:
@@ -118,8 +125,11 @@ class Layout:
             for n, way in enumerate(section.lines)
         )
         halts = tuple(zip(section.points[1:-1], offsets, strict=True))
+        block_length = _block_length(section, steps)
+        if self._stops_only:
+            block_length = max(block_length, length / len(steps) / _MOST_BLOCKS)
         speeds = (self._top_speed,) * len(steps)
-        return Section(section.ends, length, lines, halts, speeds, _block_length(section, steps))
+        return Section(section.ends, length, lines, halts, speeds, block_length)
 
 
 def _block_length(section: OpenLine, steps: Sequence[float]) -> float:

@@ -3,7 +3,6 @@
 from bisect import insort
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import inf
 
 from otdispatch import progress
 from otdispatch.drafting.sketch.entries import Note, course_of, renumbered, usable_calls
@@ -13,9 +12,6 @@ from otdispatch.drafting.sketch.rolling_stock import formations_for
 from otdispatch.drafting.sketch.running import link_lengths, link_seconds, timings
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Call, Formation, Model
-
-# A feed lists no passing loops, so a section that takes more seconds than this is laid double.
-_LONGEST_SINGLE = 900.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +46,7 @@ def sketch_model(
     turns = {c.feeder: key for key, own in timetable.connections.items() for c in own if c.is_turn_round}
     progress.note("tracks")
     lengths = link_lengths(runs.values(), timetable.distances)
-    layout = Layout(runs, formations, ends, lengths, changes, turns, _LONGEST_SINGLE if timetable.distances else inf)
+    layout = Layout(runs, formations, ends, lengths, changes, turns, stops_only=bool(timetable.distances))
     courses = {}
     for course in progress.counted("itineraries", whole):
         calls = whole[course]
