@@ -1,6 +1,5 @@
-"""A run on SUMO. SUMO moves the trains and watches for accidents; signalling and the timetable are kept here."""
+"""A run on SUMO. SUMO moves the trains and watches for accidents, and this module keeps the timetable."""
 
-from heapq import heappop, heappush
 from math import floor, inf
 
 import libsumo
@@ -8,14 +7,15 @@ import libsumo
 from otdispatch.messages import Command, CommandName, Event, EventName
 from otdispatch.model.trains import classify
 from otdispatch.simulation.connections import Connections
-from otdispatch.simulation.fleet import Fleet, Leg, TrainProfile
+from otdispatch.simulation.fleet import Fleet, TrainProfile
 from otdispatch.simulation.interface import SimulationError
-from otdispatch.simulation.interlocking import Interlocking
 from otdispatch.simulation.reports import at_station, of_position, whole_second
-from otdispatch.simulation.train import CLEAR, END, ENTER, EXIT, PASS, SimulatedTrain
+from otdispatch.simulation.train import END, ENTER, EXIT, PASS, SimulatedTrain
 from otdispatch.sumo import session
+from otdispatch.sumo.agenda import Agenda
 from otdispatch.sumo.driver import Driver
 from otdispatch.sumo.network import Network
+from otdispatch.sumo.signalling import Signalling
 from otdispatch.sumo.vehicle import Vehicle
 from otdispatch.units import clock
 
@@ -24,21 +24,17 @@ _SIGNAL_AT_PLATFORM = 100.0
 
 
 class SumoSimulator:
-    """A `Simulation`, to be used while `session.running`.
-
-    SUMO's own rail signals are left out: they avoid deadlock in their own way, and can refuse a dispatcher for ever.
-    """
+    """A `Simulation`, to be used while `session.running`."""
 
     def __init__(self, fleet: Fleet, network: Network, *, allow_all: bool, now: float) -> None:
         self.now = now
         self.trains: dict[str, SimulatedTrain] = {}
         self._model, self._settings, self._network, self._allow_all = fleet.model, fleet.settings, network, allow_all
         self._drivers: dict[str, Driver] = {}
-        self._interlocking, self._connections = Interlocking(), Connections()
-        # The second that SUMO calls 0, and the one that it has reached. It lags while no train needs attention.
-        self._origin = self._time = float(floor(now))
-        self._queue: list[tuple[float, float, int, str]] = []
-        self._due: dict[str, float] = {}
+        # The second that SUMO calls 0. Its clock lags behind `now` while no train needs attention.
+        self._origin = float(floor(now))
+        self._agenda, self._connections = Agenda(self._origin), Connections()
+        self._signalling = Signalling(self.trains, self._agenda, fleet.settings.release_time)
         self._events: list[Event] = []
 
     def add(self, profile: TrainProfile, delay: float = 0.0) -> SimulatedTrain:
@@ -56,19 +52,16 @@ class SumoSimulator:
             train, Vehicle(self._network, session.TRAIN_TYPES[train_class], profile.length)
         )
         self._connections.expect(profile)
-        self._wake(train.id, time)
+        self._agenda.wake(train, time)
         return train
 
     @property
     def next_time(self) -> float:
-        while self._queue and self._due.get(self._queue[0][-1]) != self._queue[0][0]:
-            heappop(self._queue)
-        return self._queue[0][0] if self._queue else inf
+        return self._agenda.next_time
 
     def advance(self, until: float) -> list[Event]:
         while (time := self.next_time) <= until and time < inf:
-            train = self.trains[heappop(self._queue)[-1]]
-            del self._due[train.id]
+            train = self.trains[self._agenda.pop()]
             self._catch_up(time)
             try:
                 self._attend(train)
@@ -84,22 +77,19 @@ class SumoSimulator:
         if train is None or not train.running:
             return
         if command.name == CommandName.SET_ROUTE_ALLOWED:
-            if train.allowed is not None:
-                train.allowed.add(command.route)
+            self._signalling.allow(train, command.route)
             if train.waiting_since < inf:
-                self._wake(train.id, self.now)
+                self._agenda.wake(train, self.now)
         elif command.name == CommandName.SET_ROUTE_DISALLOWED:
-            routes = {route for route, _ in train.profile.legs} if train.allowed is None else train.allowed
-            routes.discard(command.route)
-            train.allowed = routes
+            self._signalling.disallow(train, command.route)
         elif command.name == CommandName.SET_SEND_POSITION_REPORTS:
             train.report_every = max(1.0, command.time) if command.flag and command.time else inf
             train.report_at = self.now + 1 if command.flag else inf
-            self._wake(train.id, train.report_at)
+            self._agenda.wake(train, train.report_at)
 
     def break_down(self, course: str, duration: float) -> None:
         self.trains[course].repair_at = self.now + duration
-        self._wake(course, self.now)
+        self._agenda.wake(self.trains[course], self.now)
 
     def remove(self, course: str) -> None:
         self._catch_up(whole_second(self.now))
@@ -107,16 +97,13 @@ class SumoSimulator:
             self._drivers[course].look(self._time)
         self._finish(self.trains[course])
 
-    def _wake(self, course: str, time: float) -> None:
-        """Attend to a train at that time, at the latest. Those that have waited longest for a route come first."""
-        train = self.trains.get(course)
-        if train and time < inf and (second := whole_second(max(time, self._time))) < self._due.get(course, inf):
-            self._due[course] = second
-            heappush(self._queue, (second, train.waiting_since, train.number, course))
+    @property
+    def _time(self) -> float:
+        return self._agenda.time
 
     def _catch_up(self, time: float) -> None:
         if time > self._time:
-            self._time = time
+            self._agenda.time = time
             if accident := session.step_to(time - self._origin):
                 kind, vehicles = accident
                 trains = [train for train in self.trains.values() if self._drivers[train.id].vehicle.id in vehicles]
@@ -134,14 +121,17 @@ class SumoSimulator:
             train.repair_at = inf
         if train.at_call is None:
             self._follow(train)
-        if train.running and train.at_call is not None:
+        if train.running and train.at_call == train.profile.last_call != train.profile.first_call:
+            self._stay(train)
+        elif train.running and train.at_call is not None:
             self._dwell(train, train.at_call)
         if train.running and train.at_call is None:
             self._run(train)
         if train.running and train.report_at <= self._time:
             train.report_at = self._time + train.report_every
             self._events += of_position(train, EventName.TRAIN_POSITION_REPORT, self._time)
-        self._wake(train.id, min(train.report_at, train.repair_at))
+        if train.running:
+            self._agenda.wake(train, min(train.report_at, train.repair_at))
 
     def _follow(self, train: SimulatedTrain) -> None:
         """Report what a moving train has done since it was last looked at."""
@@ -170,20 +160,28 @@ class SumoSimulator:
             elif kind == END:
                 self._finish(train)
             else:
-                self._release(train, number)
+                self._signalling.release(train, [number])
             if kind == EXIT:
                 train.legs_behind -= train.legs_behind > 0
-                self._leave(train, train.path.pop(0)[1])
+                self._signalling.leave(train, train.path.pop(0)[1])
                 self._events.append(Event(EventName.ROUTE_EXIT, self._time, train.id, route))
 
     def _arrive(self, train: SimulatedTrain, index: int) -> None:
         self._report_call(train, EventName.TRAIN_ARRIVAL, index)
+        call, train.at_call, train.next_call = train.profile.calls[index], index, index + 1
         if index == train.profile.last_call:
+            train.options, train.ready_at = (), self._time + train.profile.stay
+        else:
+            planned = call.departure if call.departure is not None and train.profile.keeps_time else self._time
+            train.ready_at = max(self._time + call.min_dwell, planned)
+
+    def _stay(self, train: SimulatedTrain) -> None:
+        """A train at its destination leaves the run when its stay is over."""
+        if self._time < train.ready_at:
+            self._agenda.wake(train, train.ready_at)
+        else:
+            self._signalling.hand_over_platform(train)
             self._finish(train)
-            return
-        call = train.profile.calls[index]
-        planned = call.departure if call.departure is not None and train.profile.keeps_time else self._time
-        train.at_call, train.next_call, train.ready_at = index, index + 1, max(self._time + call.min_dwell, planned)
 
     def _dwell(self, train: SimulatedTrain, index: int) -> None:
         """Let a train that stands at a call ask for its route out, and leave, when it is time."""
@@ -193,12 +191,12 @@ class SumoSimulator:
         ready_at = self._connections.earliest_departure(train.profile, index, train.ready_at, self.trains)
         while train.options and (train.authority - driver.position < _SIGNAL_AT_PLATFORM or train.reverses_at(index)):
             if train.path and self._time < ready_at - self._settings.reservation_time:
-                self._wake(train.id, ready_at - self._settings.reservation_time)
+                self._agenda.wake(train, ready_at - self._settings.reservation_time)
                 return
             if not self._request(train):
                 return
         if self._time < ready_at:
-            self._wake(train.id, ready_at)
+            self._agenda.wake(train, ready_at)
             return
         train.at_call, stops = None, train.profile.calls[index].stops
         self._events.append(
@@ -224,32 +222,17 @@ class SumoSimulator:
             to_request = inf if has_asked else driver.distance_to_request(*ahead, driver.highest_speed)
             seconds = 1.0 if driver.call_reached() is not None else driver.seconds_unattended(to_request)
             if seconds < inf:
-                self._wake(train.id, self._time + max(1, floor(seconds)))
+                self._agenda.wake(train, self._time + max(1, floor(seconds)))
 
     def _request(self, train: SimulatedTrain) -> bool:
-        """Reserve the first of its next routes that is allowed and free. Returns whether there was one."""
-        train.waiting_since, retry_at = min(train.waiting_since, self._time), inf
-        for leg in train.options:
-            legs = (leg, *leg.together)
-            if train.allowed is None or train.allowed.issuperset(taken.route for taken in legs):
-                retry_at = min(retry_at, self._interlocking.free_at(train.id, leg))
-                if retry_at <= self._time:
-                    self._reserve(train, legs)
-                    return True
-        self._wake(train.id, retry_at)
-        return False
-
-    def _reserve(self, train: SimulatedTrain, legs: tuple[Leg, ...]) -> None:
-        driver, train.waiting_since = self._drivers[train.id], inf
+        """Ask for a train's next route. Returns whether it got one."""
+        driver, legs = self._drivers[train.id], self._signalling.request(train)
         for leg in legs:
             driver.take(leg, self._time)
-            self._interlocking.lock(train.id, leg)
             self._events.append(Event(EventName.ROUTE_RESERVED, self._time, train.id, leg.route))
-        if train.at_call is not None:
-            # A train that starts part of the way along a route holds none of it behind its tail.
-            for mark in [mark for mark in train.marks if mark[1] == CLEAR and mark[0] <= driver.position]:
-                train.marks.remove(mark)
-                self._release(train, mark[2])
+        if legs and train.at_call is not None:
+            self._signalling.release_behind(train, driver.position)
+        return bool(legs)
 
     def _report_call(self, train: SimulatedTrain, name: EventName, index: int) -> None:
         self._events.append(at_station(train, name, index, self._time))
@@ -259,25 +242,13 @@ class SumoSimulator:
         """A train has reached a call or, with None, has gone."""
         for course in self._connections.arrive(feeder.id, call, self._time):
             if course in self.trains and self.trains[course].running:
-                self._wake(course, self._time)
-
-    def _release(self, train: SimulatedTrain, section: int) -> None:
-        free_at = self._time + self._settings.release_time
-        for course in self._interlocking.release(train.id, section, free_at):
-            self._wake(course, free_at)
-
-    def _leave(self, train: SimulatedTrain, leg: Leg) -> None:
-        for course in self._interlocking.leave(train.id, leg):
-            self._wake(course, self._time + self._settings.release_time)
+                self._agenda.wake(self.trains[course], self._time)
 
     def _finish(self, train: SimulatedTrain) -> None:
         self._drivers[train.id].vehicle.remove()
         del self.trains[train.id]
-        self._due.pop(train.id, None)
+        self._agenda.cancel(train.id)
         train.running = False
-        for _, leg in train.path:
-            self._leave(train, leg)
-            for section, _ in leg.sections:
-                self._release(train, section)
+        self._signalling.release_all(train)
         self._tell_connections(train, None)
         self._events.append(Event(EventName.TRAIN_DELETED, self._time, train.id))

@@ -112,6 +112,28 @@ def test_connection_is_kept_up_to_its_longest_wait(tmp_path, limit, waits_for_fe
     assert outcome.times("trainDeparture", "RB") == [expected]
 
 
+@pytest.mark.parametrize("keeps_platform", [True, False])
+def test_stock_of_a_turn_round_keeps_its_platform_until_the_next_course_leaves(tmp_path, keeps_platform):
+    trains = (
+        course("RB 1", "Railcar", "AB", "08:00"),
+        course("RB 2", "Railcar", "BA", "08:30", 'turns_from = "RB 1"'),
+        course("RB 3", "Railcar", "CB", "08:10"),
+    )
+    project = line(tmp_path, *trains, A="", B="platforms = 2", C="")
+    outcome = run(project.changed({"simulation.keep_stock": keeps_platform}))
+    tracks = {e.train: e.route[-3:] for e in outcome.events if e.name == "routeEntry" and e.route[-3:-1] == "B_"}
+    assert (tracks["RB 3"] != tracks["RB 1"]) == keeps_platform
+    assert outcome.times("trainDeparture", "RB 2") == [EIGHT + 1800]
+
+
+def test_turn_round_takes_no_route_before_its_late_stock_has_come(tmp_path):
+    trains = course("RB 1", "Railcar", "AB", "08:00"), course("RB 2", "Railcar", "BA", "08:15", 'turns_from = "RB 1"')
+    outcome = run(line(tmp_path, *trains, A="", B=""), {"RB 1": 1200})
+    [arrival] = outcome.times("trainArrival", "RB 1")
+    assert outcome.times("routeReserved", "RB 2")[0] >= arrival
+    assert outcome.times("trainDeparture", "RB 2") == [arrival + 300]
+
+
 def test_broken_down_train_brakes_and_holds_up_the_one_behind_until_it_is_repaired():
     with on_sumo(project_of(railway(freight(), express(departs="08:05"), stations="AB"))) as simulator:
         simulator.advance(EIGHT + 300)

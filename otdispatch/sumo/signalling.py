@@ -1,0 +1,76 @@
+"""Reserve and release routes for the trains on SUMO.
+
+SUMO's own rail signals are left out: they avoid deadlock in their own way, and can refuse a dispatcher for ever.
+"""
+
+from collections.abc import Iterable, Mapping
+from math import inf
+
+from otdispatch.simulation.fleet import Leg
+from otdispatch.simulation.interlocking import Interlocking
+from otdispatch.simulation.stock import awaits_stock, hand_over
+from otdispatch.simulation.train import CLEAR, SimulatedTrain
+from otdispatch.sumo.agenda import Agenda
+
+
+class Signalling:
+    """First come, first served. A train that has to wait is woken when the track that it needs becomes free."""
+
+    def __init__(self, trains: Mapping[str, SimulatedTrain], agenda: Agenda, release_time: float) -> None:
+        self._trains, self._agenda, self._release_time = trains, agenda, release_time
+        self._interlocking = Interlocking()
+
+    def allow(self, train: SimulatedTrain, route: str) -> None:
+        if train.allowed is not None:
+            train.allowed.add(route)
+
+    def disallow(self, train: SimulatedTrain, route: str) -> None:
+        if train.allowed is None:
+            train.allowed = {leg.route for leg in train.profile.legs.values()}
+        train.allowed.discard(route)
+
+    def request(self, train: SimulatedTrain) -> tuple[Leg, ...]:
+        """Lock the first of a train's next legs that is allowed and free, with those that go with it, if any is."""
+        now, retry_at = self._agenda.time, inf
+        for first in () if awaits_stock(train, self._trains) else train.options:
+            legs = (first, *first.together)
+            if train.allowed is None or train.allowed.issuperset(leg.route for leg in legs):
+                retry_at = min(retry_at, self._interlocking.free_at(train.id, first))
+                if retry_at <= now:
+                    for leg in legs:
+                        self._interlocking.lock(train.id, leg)
+                    train.waiting_since = inf
+                    return legs
+        train.waiting_since = min(train.waiting_since, now)
+        self._agenda.wake(train, retry_at)
+        return ()
+
+    def release_behind(self, train: SimulatedTrain, position: float) -> None:
+        """For a train that stands at a call: free what lies behind its tail, and what only its stock stood on."""
+        for mark in [mark for mark in train.marks if mark[1] == CLEAR and mark[0] <= position]:
+            train.marks.remove(mark)
+            self.release(train, [mark[2]])
+        taken = {section for _, leg in train.path for section, _ in leg.sections}
+        self.release(train, sorted(train.spare_sections - taken))
+        train.spare_sections = frozenset()
+
+    def release(self, train: SimulatedTrain, sections: Iterable[int]) -> None:
+        for section in sections:
+            self._wake(self._interlocking.release(train.id, section, self._agenda.time + self._release_time))
+
+    def leave(self, train: SimulatedTrain, leg: Leg) -> None:
+        """A train's tail has left a leg, which opposing trains may now have."""
+        self._wake(self._interlocking.leave(train.id, leg))
+
+    def hand_over_platform(self, feeder: SimulatedTrain) -> None:
+        hand_over(feeder, self._trains, self._interlocking)
+
+    def release_all(self, train: SimulatedTrain) -> None:
+        self.release(train, sorted(train.spare_sections))
+        for _, leg in train.path:
+            self.leave(train, leg)
+            self.release(train, [section for section, _ in leg.sections])
+
+    def _wake(self, courses: Iterable[str]) -> None:
+        for course in courses:
+            self._agenda.wake(self._trains.get(course), self._agenda.time + self._release_time)
