@@ -31,6 +31,16 @@ def _known_course(project: Project, course: str, flag: str) -> str:
     return course
 
 
+def _check_faults(project: Project, faults: Faults, engine: str) -> None:
+    for fault in faults.timed:
+        if fault.course:
+            _known_course(project, fault.course, "--fault")
+    for route in sorted(faults.routes_never_set - project.model.routes.keys()):
+        raise refuse("unknown-name", f"There is no route '{route}'.", suggest(route, project.model.routes), "--fault")
+    if faults.reserves_past and engine != Engine.BUILT_IN:
+        raise refuse("bad-value", "Only our simulator reserves past a route.", "Leave out --engine.", "--fault")
+
+
 def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -> Plan:
     """The run of a study's scenario with that number, or of none. `--delay` overrides its entry delays."""
     scenario = Scenario({})
@@ -81,9 +91,7 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
     faults = Faults(arguments.fault, project.settings.model.encoding)
     if min(arguments.runs - 1, arguments.seed, arguments.scenario or 0) < 0 or not arguments.speed >= 0:
         raise refuse("bad-value", "--speed, --seed and --scenario cannot be negative, and --runs is at least 1.")
-    for fault in faults.timed:
-        if fault.course:
-            _known_course(project, fault.course, "--fault")
+    _check_faults(project, faults, arguments.engine)
     fleet = Fleet(project.model, project.settings.simulation)
     scenarios = [None if arguments.scenario is None else arguments.scenario + n for n in range(arguments.runs)]
     plans = [_plan(project, arguments, number) for number in scenarios]

@@ -1,6 +1,7 @@
 """The ways in which the mock can be awkward."""
 
 from collections.abc import Iterable
+from math import inf
 from typing import NamedTuple
 
 from otdispatch.errors import refuse, suggest
@@ -36,6 +37,10 @@ SWITCHES = {
     "ignore-step": ("", "ignore stepSimulation"),
     "pause-before-start": ("", "report a pause at the very start before simStarted"),
     "ignore-routes": ("", "let trains take routes that are disallowed"),
+    "reserves-past": ("METRES", "also reserve allowed routes so far beyond a disallowed one (default 1000)"),
+    "never-set": ("ROUTE", "let no train take the route with this id, although it is allowed"),
+    "start-on-main": ("", "start each train on its main itinerary only"),
+    "start-by-priority": ("", "the same, unless setPriorityOfStartItinerary names another"),
     "time-steps-back": ("", "stamp some events a second early"),
     "ping": ("", "send a ping every minute"),
     "unknown-train": ("COURSE@TIME", "also run a copy of a course, named 'Extra', that the exports lack"),
@@ -92,25 +97,38 @@ class Faults:
     def __init__(self, switches: Iterable[str] = (), encoding: str | None = None) -> None:
         self._on: set[str] = set()
         self.timed: list[TimedFault] = []
+        self.reserves_past = 0.0
+        self.routes_never_set: set[str] = set()
         for text in switches:
             name, _, value = text.partition("=")
             if name not in SWITCHES:
                 raise refuse("bad-value", f"There is no fault '{name}'.", suggest(name, SWITCHES), "--fault")
             self._on.add(name)
-            if form := SWITCHES[name][0]:
-                course, _, when = value.rpartition("@")
-                time, _, duration = when.partition("+")
-                try:
-                    if bool(course) != ("@" in form) or bool(duration) != ("+" in form):
-                        raise ValueError
-                    self.timed.append(TimedFault(parse_clock(time), name, course, parse_duration(duration or "0")))
-                except ValueError:
-                    raise refuse("bad-value", f"'{text}' is incomplete.", f"Write {name}={form}.", "--fault") from None
+            try:
+                self._read_value(name, value)
+            except ValueError:
+                remedy = f"Write {name}={SWITCHES[name][0]}."
+                raise refuse("bad-value", f"'{text}' is incomplete.", remedy, "--fault") from None
         self.timed.sort()
         self.code_page = (Spelling(encoding).of_commands or "cp1252") if "code-page" in self._on else None
         self.silenced = {event for name in self._on for event in _SILENCED_BY.get(name, ())}
         if "train-stopped" not in self._on:
             self.silenced.add(EventName.TRAIN_STOPPED)
+
+    def _read_value(self, name: str, value: str) -> None:
+        form = SWITCHES[name][0]
+        if name == "reserves-past":
+            self.reserves_past = float(value or 1000)
+            if not 0 < self.reserves_past < inf:
+                raise ValueError
+        elif name == "never-set":
+            self.routes_never_set.add(value)
+        elif form:
+            course, _, when = value.rpartition("@")
+            time, _, duration = when.partition("+")
+            if bool(course) != ("@" in form) or bool(duration) != ("+" in form):
+                raise ValueError
+            self.timed.append(TimedFault(parse_clock(time), name, course, parse_duration(duration or "0")))
 
     @property
     def incidents(self) -> list[Incident]:

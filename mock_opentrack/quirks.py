@@ -7,7 +7,7 @@ from random import Random
 
 from mock_opentrack.faults import Faults
 from otdispatch.messages import Attributes, Event, EventName
-from otdispatch.model import Model
+from otdispatch.simulation.fleet import Fleet
 
 _STOP_TYPES = ("stopUnknown", "stopUnexpected")
 
@@ -15,13 +15,15 @@ _STOP_TYPES = ("stopUnknown", "stopUnexpected")
 class Quirks:
     """Adds the events that OpenTrack sends and a simulator does not, and disturbs their order as OpenTrack does."""
 
-    def __init__(self, model: Model, release_time: float, faults: Faults, random: Random) -> None:
-        self._model, self._faults, self._random = model, faults, random
-        self._release_time = round(release_time)
+    def __init__(self, fleet: Fleet, faults: Faults, random: Random) -> None:
+        self._model, self._profiles, self._faults, self._random = fleet.model, fleet.profiles, faults, random
+        self._release_time = round(fleet.settings.release_time)
         self._later: list[tuple[float, int, Event]] = []
         self._numbers = count()
         self._routes: dict[str, list[str]] = {}
         self._has_stopped: set[str] = set()
+        # By the course of a turn-round: its feeder, and the feeder's route on which the stock stands.
+        self._under_stock: dict[str, tuple[str, str]] = {}
 
     @property
     def is_done(self) -> bool:
@@ -65,13 +67,22 @@ class Quirks:
         elif name == EventName.TRAIN_DEPARTURE and train in self._has_stopped:
             # OpenTrack echoes a departure from an intermediate stop with a pass, whose delay is false.
             self._send_later(Event(EventName.TRAIN_PASS, now + 1, train, station=event.station, delay=0.0))
+        elif name == EventName.TRAIN_DEPARTURE and train in self._under_stock:
+            self._release_last_route(*self._under_stock.pop(train), now)
         elif name == EventName.TRAIN_DELETED:
+            turn = self._profiles[train].turn_round if train in self._profiles else None
             for route in self._routes.pop(train, []):
-                self._send_later(
-                    Event(EventName.ROUTE_PART_RELEASED, now + self._release_time, train, route, other={"partID": "1"})
-                )
-                self._send_later(Event(EventName.ROUTE_RELEASED, now + self._release_time + 2, train, route))
+                if turn and route in turn.platforms:
+                    self._under_stock[turn.course] = train, route
+                else:
+                    self._release_last_route(train, route, now)
         return []
+
+    def _release_last_route(self, train: str, route: str, now: float) -> None:
+        """A route that a train never left is released in two steps."""
+        time = now + self._release_time
+        self._send_later(Event(EventName.ROUTE_PART_RELEASED, time, train, route, other={"partID": "1"}))
+        self._send_later(Event(EventName.ROUTE_RELEASED, time + 2, train, route))
 
     def _send_later(self, event: Event) -> None:
         heappush(self._later, (event.time or 0.0, next(self._numbers), event))

@@ -9,12 +9,14 @@ from random import Random
 
 from mock_opentrack.faults import Faults
 from mock_opentrack.quirks import Quirks
+from mock_opentrack.route_faults import RouteFaults
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.engines import Engine
 from otdispatch.messages import Command, CommandName, Event, EventName
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.interface import SimulationError
 from otdispatch.simulation.scenario import Scenario
+from otdispatch.simulation.simulator import Simulator
 
 UNKNOWN_TRAIN = "Extra"
 _LATE_PAUSE_SECONDS = 1.5
@@ -63,6 +65,8 @@ class Run:
         allow_all = plan.allow_all or "ignore-routes" in faults
         self._cleanup = ExitStack()
         empty = self._cleanup.enter_context(plan.engine.simulation(fleet, allow_all=allow_all, now=plan.start))
+        if isinstance(empty, Simulator):
+            empty.reserves_past = faults.reserves_past
         courses = (profile.id for profile in fleet.profiles.values() if plan.start <= profile.entry_time)
         scenario = replace(
             plan.scenario,
@@ -70,7 +74,8 @@ class Run:
             incidents=(*plan.scenario.incidents, *faults.incidents),
         )
         self._simulator = scenario.set_up(empty, fleet.profiles)
-        self._quirks = Quirks(fleet.model, fleet.settings.release_time, faults, random)
+        self._quirks = Quirks(fleet, faults, random)
+        self._route_faults = RouteFaults(fleet, faults)
         self._timed = list(faults.timed)
         self._stop, self._pause_time = plan.stop, plan.break_time
         self._paused = False
@@ -137,6 +142,9 @@ class Run:
             self.account.failure, self._paused = str(error), False
             return
         self.account.events += events
+        for event in events:
+            for command in self._route_faults.observe(event):
+                self._simulator.command(command)
         for event in self._quirks.apply(events, now):
             self._send(event)
         for fault in happening:
@@ -168,8 +176,9 @@ class Run:
                 False,
                 name == CommandName.TERMINATE_APPLICATION,
             )
-        elif name != CommandName.SET_ROUTE_DISALLOWED or "ignore-routes" not in self._faults:
-            self._simulator.command(command)
+        else:
+            for translated in self._route_faults.translate(command):
+                self._simulator.command(translated)
 
     def _pause(self) -> None:
         # The protocol allows that any pause clears a pending pause time, so here every one does.

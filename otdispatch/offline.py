@@ -11,6 +11,7 @@ from otdispatch.messages import Command, Event, EventName
 from otdispatch.simulation.interface import Simulation
 from otdispatch.simulation.reports import whole_second
 from otdispatch.simulation.simulator import Simulator
+from otdispatch.wire_names import TRAIN_CREATED
 
 # Seconds simulated at a go, so that the events of a long run need not all be in memory.
 _STRIDE = 600.0
@@ -67,6 +68,6 @@ def drive_freely(simulator: Simulator, until: float = inf) -> Iterator[Event]:
         # Stop at the next entry, so that the new train is allowed its routes in the same second.
         following = bisect_left(entries, time)
         for event in simulator.advance(float(floor(min(time + _STRIDE, until, *entries[following : following + 1])))):
-            if event.name == EventName.TRAIN_CREATED:
+            if event.name == TRAIN_CREATED:
                 simulator.allow_everything(event.train)
             yield event
