@@ -39,17 +39,19 @@ def summary(
 
 def track_warnings(track: RealTrack) -> Iterator[Fault]:
     if track.unmatched_stops:
-        problem = f"No track matches {_some(track.unmatched_stops)}."
+        problem = f"No track matches {some_of(track.unmatched_stops)}."
         remedy = "Trains skip such a stop, or cross a border to get there. If that is wrong, check its name."
         yield Fault("stop-off-track", problem, remedy, track.file)
     if track.cut_off:
         large = [f"{p.kilometres:g} km{_near(p.near)}" for p in track.cut_off if p.kilometres >= _WORTH_NAMING]
         total = sum(part.kilometres for part in track.cut_off)
         problem = f"{total:.1f} km of track, in {len(track.cut_off)} parts, are cut off from the rest"
-        problem += f": {_some(large)}." if large else "."
+        problem += f": {some_of(large)}." if large else "."
         yield Fault("cut-off", problem, f"{SOURCES_FILE} says where.", track.file)
     if gaps := dict.fromkeys(f"{s.reason}{_near(s.near)}" for s in track.added_signals if "gap" in s.reason):
-        yield Fault("signal-gap", f"Signals are invented {_some(list(gaps))}.", f"{SOURCES_FILE} has them.", track.file)
+        yield Fault(
+            "signal-gap", f"Signals are invented {some_of(list(gaps))}.", f"{SOURCES_FILE} has them.", track.file
+        )
 
 
 def sources_text(provenance: str, track: RealTrack | None, left_out: dict[str, str]) -> str:
@@ -80,7 +82,7 @@ def _listed(items: Sequence[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}" if items[1:] else items[0]
 
 
-def _some(items: Sequence[str]) -> str:
+def some_of(items: Sequence[str]) -> str:
     return _listed([*items[:_MOST_NAMES], *[f"{len(items) - _MOST_NAMES} more"] * (len(items) > _MOST_NAMES)])
 
 

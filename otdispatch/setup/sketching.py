@@ -14,7 +14,7 @@ from otdispatch.drafting.routing.router import Router
 from otdispatch.drafting.sketch.entries import Note
 from otdispatch.drafting.sketch.sketch_model import Sketched, sketch_model
 from otdispatch.drafting.sketch.timetable_network import TimetableNetwork
-from otdispatch.errors import Fault, InputError, refuse, suggest
+from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.inputs import as_job
 from otdispatch.formats.opentrack.kinds import Kind, open_document, text_kind
@@ -99,7 +99,7 @@ def sketch(
     invented_trains = sum(course.formation not in stock for course in model.courses.values())
     text = provenance.summary(path, read, real, len(model.courses), invented_trains, len(added.dwells) if added else 0)
     progress.note("writing")
-    project = Project(model, _settings(model, text if real or read.credit else None, invented=not real))
+    project = Project(model, _settings(model, text if real or added or read.credit else None, invented=not real))
     sources = {provenance.SOURCES_FILE: provenance.sources_text(text, real, left_out)}
     files = write_project(project, Path(folder), sources, overwrite=overwrite)
     counts = sorted({tracks for tracks, _ in made.lines})
@@ -154,8 +154,9 @@ def _on_real_track(
         added.add_to(timetable, router)
     if not added and router.stations.code_of.keys().isdisjoint(timetable.stations):
         problem = "None of the timetable's stations is on this track."
-        remedy = f"They are matched by position, name or code. {suggest('', router.names.values())}"
-        raise refuse("no-match", problem, remedy.replace("Choose from", "The track has"), graph.file)
+        names = provenance.some_of(list(router.names.values()) or ["none"])
+        remedy = f"They are matched by position, name or code. The track has: {names}."
+        raise refuse("no-match", problem, remedy, graph.file)
     made, laid = routed_model(timetable, router, stock, added.dwells if added else {}, _SUPPLEMENT, note)
     return made, describe(router, laid, timetable)
 

@@ -1,42 +1,22 @@
 """Choose the station tracks and loops that a run may take in place of its main way."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 from math import inf
 from operator import attrgetter
 
 from otdispatch.drafting.routing.costs import Costs
-from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.detours import Detour, Detours
+from otdispatch.drafting.routing.network import Network
 from otdispatch.drafting.routing.runs import SAME_VISIT, Leg, Run, Visit
-from otdispatch.drafting.routing.side_tracks import LONGEST_THROAT, Bypass, SideTracks
+from otdispatch.drafting.routing.side_tracks import LONGEST_THROAT
 from otdispatch.drafting.routing.signals import SPARE_LENGTH, Berth, Signals
 from otdispatch.drafting.routing.station_tracks import StationTracks
 from otdispatch.drafting.routing.stations import Stations
-from otdispatch.drafting.routing.track_path import TrackPath
-from otdispatch.formats.track.graph import Usage
 
 # Each alternative multiplies the guard's work, and a dispatcher would not send a train across a whole station.
 _MOST_PLATFORMS, _MOST_LOOPS = 3, 2
-# In metres: a loop without a signal or a platform, what a loop may add to the way, and the room for a signal.
-_SHORTEST_LOOP, _LONGEST_EXTRA, _ROOM_FOR_SIGNAL = 200.0, 300.0, 200.0
-
-
-@dataclass(frozen=True, slots=True)
-class Detour:
-    """A leg's path with one bypass in it. `start`, `stop` and `end` are the bypass's distances on that path.
-
-    `area` has the distances on the leg at which it branches off and rejoins. Where a border cuts through a station, it
-    enters or leaves on its own track: `borders` has False for the one and True for the other.
-    """
-
-    path: TrackPath
-    bypass: Bypass
-    berth: Berth
-    start: float
-    stop: float
-    end: float
-    area: tuple[float, float]
-    borders: tuple[bool, ...] = ()
+# The fewest metres between the switches of two stations in which a signal can be added.
+_ROOM_FOR_SIGNAL = 200.0
 
 
 class Alternatives:
@@ -49,9 +29,9 @@ class Alternatives:
     def __init__(
         self, run: Run, network: Network, stations: Stations, costs: Costs, signals: Signals, tracks: StationTracks
     ) -> None:
-        self._network, self._stations, self._costs = network, stations, costs
+        self._network, self._stations = network, stations
         self._signals, self._tracks, self._length = signals, tracks, run.formation.length
-        self._beside = {leg: SideTracks(network, costs.of(run.formation), leg.path) for leg in run.legs}
+        self._beside = {leg: Detours(leg, run.formation, network, stations, costs, signals) for leg in run.legs}
         self._on_main = {arc for leg in run.legs for arc in leg.path.arcs}
         self._areas: dict[Leg, dict[Visit, tuple[float, float]]] = {leg: {} for leg in run.legs}
         self.found: list[tuple[Visit, list[Detour]]] = []
@@ -60,12 +40,20 @@ class Alternatives:
         for arriving, leaving in zip([None, *run.legs], [*run.legs, None], strict=True):
             self._at_end(arriving, leaving)
         for leg in run.legs:
-            loops = self._loops(leg)
+            loops = self._beside[leg].loops()
             for visit in sorted(leg.visits[1:-1], key=lambda visit: not visit.stops):
                 self._on_the_way(leg, visit, loops)
             for loop in loops:
                 self._away_from_stations(leg, loop, loops)
             signals.separate(leg.path, list(self._areas[leg].values()))
+
+    def arcs(self) -> Iterator[int]:
+        """All that the run may use."""
+        for leg, extent in self.extents.items():
+            yield from leg.path.arcs_between(*extent)
+        for detour in (detour for _, detours in self.found for detour in detours):
+            yield from detour.path.arcs_between(detour.start, detour.end)
+            yield from detour.bypass.arcs if detour.enters or detour.leaves else ()
 
     def _at_end(self, arriving: Leg | None, leaving: Leg | None) -> None:
         """Where the train begins, reverses or ends."""
@@ -88,14 +76,10 @@ class Alternatives:
         platforms = (stop for stop in self._stations.stops[visit.station] if stop.has_platform or not visit.stops)
         choices = []
         for point in (self._network.point(2 * s.edge + back, s.offset) for s in platforms for back in (0, 1)):
-            bypasses = [self._beside[arriving].bypass(point, leaves=False)] if arriving else []
-            bypasses += (
-                [self._beside[leaving].bypass(point.opposite if reverses else point, arrives=False)] if leaving else []
-            )
-            if len(usable := [bypass for bypass in bypasses if bypass]) == len(ends):
-                choices.append(
-                    [self._detour(end[0], own, reverses=reverses) for end, own in zip(ends, usable, strict=True)]
-                )
+            detours = [self._beside[arriving].ending_at(point, reverses=reverses)] if arriving else []
+            detours += [self._beside[leaving].beginning_at(point.opposite if reverses else point)] if leaving else []
+            if all(detours):
+                choices.append([detour for detour in detours if detour])
         choices.sort(key=lambda detours: sum(detour.bypass.cost for detour in detours))
         self._choose(ends, berth, choices, _MOST_PLATFORMS)
 
@@ -128,6 +112,7 @@ class Alternatives:
             leg.visits = sorted([*leg.visits, visit], key=attrgetter("distance"))
 
     def _choose(self, ends: list[tuple[Leg, Visit]], main: Berth, choices: Iterable[list[Detour]], most: int) -> bool:
+        """Take the first choices that suit. `ends` has the visit on its leg, or on both legs of a reversal."""
         (leg, visit), fronts = ends[0], {main.front}
         chosen: list[list[Detour]] = []
         for detours in choices:
@@ -142,8 +127,10 @@ class Alternatives:
         for detours in chosen:
             self._tracks.add(visit.station, leg.path, visit.distance, main)
             self._tracks.add(visit.station, detours[0].path, detours[0].stop, detours[0].berth)
-            for leaves in detours[0].borders:
-                self._tracks.add_border(leg.visits[-leaves].station, detours[0].path, leaves=leaves)
+            if detours[0].enters:
+                self._tracks.add_border(leg.visits[0].station, detours[0].path, leaves=False)
+            if detours[0].leaves:
+                self._tracks.add_border(leg.visits[-1].station, detours[0].path, leaves=True)
             self.found.append((visit, detours))
             for (own_leg, own_visit), detour in zip(ends, detours, strict=True):
                 start, end = self._areas[own_leg].get(own_visit, detour.area)
@@ -153,13 +140,7 @@ class Alternatives:
     def _has_room(self, at: tuple[Leg, Visit], detour: Detour) -> bool:
         """A detour lies around its visit, skips no call, and is a signal away from the detours of other visits."""
         (leg, visit), (start, end) = at, detour.area
-        if (
-            not visit.distance - 2 * LONGEST_THROAT
-            < start
-            <= visit.distance
-            <= end
-            < visit.distance + 2 * LONGEST_THROAT
-        ):
+        if not all(0 <= metres < 2 * LONGEST_THROAT for metres in (visit.distance - start, end - visit.distance)):
             return False
         others = {own: (own.distance, own.distance) for own in leg.visits if own.call is not None and not own.at_border}
         for other, (other_start, other_end) in (others | self._areas[leg]).items():
@@ -174,51 +155,3 @@ class Alternatives:
         first = max((distance for distance in calls if distance < visit.distance), default=-inf)
         last = min((distance for distance in calls if distance > visit.distance), default=inf)
         return self._signals.berth(leg.path, visit.distance, self._length, (first, last), reverses=reverses)
-
-    def _detour(self, leg: Leg, bypass: Bypass, *, reverses: bool = False) -> Detour:
-        main, first, rejoin = leg.path, bypass.first or 0, bypass.rejoin
-        path = TrackPath(self._network, (*main.arcs[:first], *bypass.arcs, *(main.arcs[rejoin:] if rejoin else ())))
-        start, end = path.starts[first], path.starts[first + len(bypass.arcs)]
-        stop = path.distance_of(first + bypass.index, bypass.stop)
-        berth = self._signals.berth(path, stop, self._length, (start, end), reverses=reverses)
-        area = start if first else leg.visits[0].distance, main.starts[rejoin] if rejoin else leg.visits[-1].distance
-        return Detour(path, bypass, berth, start if first else stop, stop, end if rejoin else berth.end, area)
-
-    def _loops(self, leg: Leg) -> list[Detour]:
-        """Every track beside a leg on which its train could wait, the cheapest first."""
-        loops = []
-        for point in self._standing_places(leg):
-            for borders in ((), (False,), (True,), (False, True)):
-                bypass = self._beside[leg].bypass(point, arrives=False not in borders, leaves=True not in borders)
-                if bypass and all(self._reaches_border(leg, bypass, leaves=leaves) for leaves in borders):
-                    replaced = leg.path.starts[bypass.rejoin or -1] - leg.path.starts[bypass.first or 0]
-                    extra = self._network.length_of(arc >> 1 for arc in bypass.arcs) - replaced
-                    if replaced > 0 and abs(extra) < _LONGEST_EXTRA and self._keeps_side(leg, bypass):
-                        loops.append(replace(self._detour(leg, bypass), borders=borders))
-                    break
-        return sorted(loops, key=lambda loop: (not self._signals.is_real(loop.berth.front), loop.bypass.cost))
-
-    def _reaches_border(self, leg: Leg, bypass: Bypass, *, leaves: bool) -> bool:
-        """Whether a bypass ends or begins at the same border as its leg."""
-        visit, arc = leg.visits[-leaves], bypass.arcs[-1] if leaves else bypass.arcs[0] ^ 1
-        is_cut = visit.at_border and self._network.head(arc) in self._network.graph.open_ends
-        return is_cut and any(stop.edge == arc >> 1 for stop in self._stations.stops[visit.station])
-
-    def _standing_places(self, leg: Leg) -> Iterator[Point]:
-        network, arcs = self._network, set(self._beside[leg].arcs())
-        for number in sorted({network.chain_of[arc >> 1] for arc in arcs}):
-            for chain in (network.chains[number], [arc ^ 1 for arc in reversed(network.chains[number])]):
-                stops = [(arc, stop.offset) for arc in chain for _, stop in self._stations.on_edge.get(arc >> 1, ())]
-                length, is_yard = network.chain_length(chain[0] >> 1), network.edge(chain[0]).usage is Usage.YARD
-                if stops:
-                    yield network.point(*stops[0])
-                elif any(arc in network.signals for arc in chain) or (length >= _SHORTEST_LOOP and not is_yard):
-                    yield TrackPath(network, chain).place(length / 2)[1]
-
-    def _keeps_side(self, leg: Leg, bypass: Bypass) -> bool:
-        """On double track, a train does not wait on the track of the other direction."""
-        used, arc = self._costs.used, bypass.stop.arc
-        is_single = any(
-            leg.path.arcs[n] ^ 1 in used for n in (bypass.first and bypass.first - 1, bypass.rejoin) if n is not None
-        )
-        return is_single or arc in used or (arc not in self._costs.wrong_way and arc ^ 1 not in used)

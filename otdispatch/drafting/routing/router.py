@@ -1,15 +1,16 @@
 """Lay courses on real track: their runs, then alternatives and signals, and last routes and itineraries."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from otdispatch import progress
 from otdispatch.drafting.drawing import Drawing, track_of
 from otdispatch.drafting.line_layout import TrackChoice
-from otdispatch.drafting.routing.alternatives import Alternatives, Detour
+from otdispatch.drafting.routing.alternatives import Alternatives
 from otdispatch.drafting.routing.borders import Borders
 from otdispatch.drafting.routing.costs import Costs
+from otdispatch.drafting.routing.detours import Detour
 from otdispatch.drafting.routing.network import Network, Point
 from otdispatch.drafting.routing.routes import RouteBuilder, junctions_of
 from otdispatch.drafting.routing.runs import Run, RunFinder, Waypoint
@@ -23,7 +24,10 @@ from otdispatch.model import Call, Formation
 
 @dataclass(frozen=True, slots=True)
 class LaidTrack:
-    """`itineraries` has each run's main one first. `edges` are those of the track graph that any of them uses."""
+    """`itineraries` has each run's main one first. `edges` are those of the track graph that any of them uses.
+
+    `signal_stations` has the station of each signal at the end of a station track.
+    """
 
     drawing: Drawing
     itineraries: dict[Run, tuple[str, ...]]
@@ -54,74 +58,66 @@ class Router:
         return [TrackChoice(visit.station, reverses=visit in reversals) for visit in runs[0].visits], length
 
     def lay(self, runs: Iterable[Run]) -> LaidTrack:
-        network, signals = self.network, self.signals
-        tracks = StationTracks(network, self.stations, signals)
+        tracks = StationTracks(self.network, self.stations, self.signals)
         laid = {
-            run: Alternatives(run, network, self.stations, self.costs, signals, tracks)
+            run: Alternatives(run, self.network, self.stations, self.costs, self.signals, tracks)
             for run in progress.counted("station tracks", dict.fromkeys(runs))
         }
-        extents = {leg: extent for own in laid.values() for leg, extent in own.extents.items()}
-        edges = {arc >> 1 for leg, extent in extents.items() for arc in leg.path.arcs_between(*extent)}
-        for detour in (detour for own in laid.values() for _, detours in own.found for detour in detours):
-            edges.update(arc >> 1 for arc in detour.bypass.arcs if detour.borders)
-            edges.update(
-                arc >> 1 for arc in detour.path.arcs_between(min(detour.start, detour.berth.start), detour.end)
-            )
-        junctions = junctions_of(network, edges)
-        for leg, (start, end) in extents.items():
-            signals.protect_junctions(leg.path, start, end, junctions)
-        for leg, (start, end) in extents.items():
-            signals.fill_gaps(leg.path, start, end)
-        turns = [(leg.path, berth) for own in laid.values() for leg, berth in own.reversals.items()]
-        turns += [(both[0].path, both[0].berth) for own in laid.values() for _, both in own.found if len(both) == 2]
-        # A signal that is added for one reversal can cut the route of another.
-        added = -1
-        while added < len(signals.added):
-            added = len(signals.added)
-            for path, berth in turns:
-                signals.for_reversal(path, berth)
+        edges = {arc >> 1 for alternatives in laid.values() for arc in alternatives.arcs()}
+        self._complete_signals(laid.values(), junctions_of(self.network, edges))
         for run in laid:
             for number, leg in enumerate(run.legs):
                 for visit in leg.visits[number > 0 :]:
                     tracks.add_halt(leg, visit)
-        builder = RouteBuilder(network, signals, tracks, edges, self.borders.codes)
-        itineraries = {run: self._itineraries(builder, run, laid[run]) for run in progress.counted("routes", laid)}
+        builder = RouteBuilder(self.network, self.signals, tracks, edges, self.borders.codes)
+        itineraries = {}
+        for run in progress.counted("routes", laid):
+            others = (self._alternative(builder, visit.station, detours) for visit, detours in laid[run].found)
+            itineraries[run] = tuple(dict.fromkeys([self._main_itinerary(builder, run, laid[run]), *others]))
         return LaidTrack(builder.drawing, itineraries, edges, tracks.areas)
 
-    def _itineraries(self, builder: RouteBuilder, run: Run, alternatives: Alternatives) -> tuple[str, ...]:
-        main = []
+    def _complete_signals(self, laid: Collection[Alternatives], junctions: set[int]) -> None:
+        signals = self.signals
+        extents = [(leg.path, start, end) for own in laid for leg, (start, end) in own.extents.items()]
+        for path, start, end in extents:
+            signals.protect_junctions(path, start, end, junctions)
+        for path, start, end in extents:
+            signals.fill_gaps(path, start, end)
+        reversals = [(leg.path, berth) for own in laid for leg, berth in own.reversals.items()]
+        reversals += [(both[0].path, both[0].berth) for own in laid for _, both in own.found if len(both) == 2]
+        # A signal that is added for one reversal can cut the route of another.
+        added = -1
+        while added < len(signals.added):
+            added = len(signals.added)
+            for path, berth in reversals:
+                signals.for_reversal(path, berth)
+
+    def _main_itinerary(self, builder: RouteBuilder, run: Run, alternatives: Alternatives) -> str:
+        routes = []
         for before, leg in zip([None, *run.legs], run.legs, strict=False):
             start, end = alternatives.extents[leg]
             if before:
-                start += before.visits[-1].distance - self.signals.for_reversal(
-                    before.path, alternatives.reversals[before]
-                )
+                rear_signal = self.signals.for_reversal(before.path, alternatives.reversals[before])
+                start += before.visits[-1].distance - rear_signal
             signals = self.signals.along(leg.path, start, end)
             # The routes between two stations are named after both.
             cuts = [next((at for at in signals if at >= visit.distance), end) for visit in leg.visits[1:-1]]
             for (a, b), extent in zip(pairwise(leg.visits), pairwise([start, *cuts, end]), strict=True):
-                main += builder.routes(leg.path, *extent, f"{a.station}-{b.station}")
-        names = [builder.drawing.itinerary(f"{run.visits[0].station} > {run.visits[-1].station}", main)]
-        for visit, detours in alternatives.found:
-            routes = [
-                route
-                for number, detour in enumerate(detours)
-                for route in builder.routes(
-                    detour.path, *self._extent(detour, detours[0] if number else None), visit.station
-                )
-            ]
-            track = next(filter(None, (track_of(builder.drawing.routes[route].name) for route in routes)), "")
-            names.append(builder.drawing.itinerary(f"{visit.station} track {track}", routes))
-        return tuple(dict.fromkeys(names))
+                routes += builder.routes(leg.path, *extent, f"{a.station}-{b.station}")
+        return builder.drawing.itinerary(f"{run.visits[0].station} > {run.visits[-1].station}", routes)
 
-    def _extent(self, detour: Detour, arrival: Detour | None) -> tuple[float, float]:
-        """From the signal before a detour to the one after it. After a reversal, from the rear signal of `arrival`."""
-        path, bypass = detour.path, detour.bypass
-        if arrival:
-            start = detour.stop + arrival.stop - self.signals.for_reversal(arrival.path, arrival.berth)
-        else:
-            start = max(self.signals.along(path, 0, detour.start), default=0.0) if bypass.first else detour.berth.start
-        end = self.signals.along(path, detour.end, path.starts[-1])[0] if bypass.rejoin else detour.berth.end
-        return path.place(0)[0] if False in detour.borders else start, path.starts[
-            -1
-        ] if True in detour.borders else end
+    def _alternative(self, builder: RouteBuilder, station: str, detours: Sequence[Detour]) -> str:
+        """It runs from the signal before a detour to the one after it, and turns between two at the rear signal."""
+        routes, arrival = [], detours[0]
+        for detour in detours:
+            path, start, end = detour.path, detour.start, detour.end
+            if detour is not arrival:
+                start = detour.stop + arrival.stop - self.signals.for_reversal(arrival.path, arrival.berth)
+            elif detour.bypass.first or detour.enters:
+                start = max(self.signals.along(path, 0, 0 if detour.enters else start), default=0.0)
+            if detour.bypass.rejoin or detour.leaves:
+                later = [] if detour.leaves else self.signals.along(path, end, path.starts[-1])
+                end = min(later, default=path.starts[-1])
+            routes += builder.routes(path, start, end, station)
+        track = next(filter(None, (track_of(builder.drawing.routes[route].name) for route in routes)), "")
+        return builder.drawing.itinerary(f"{station} track {track}", routes)

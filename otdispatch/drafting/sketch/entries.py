@@ -10,7 +10,7 @@ from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Call, Course, Formation
 from otdispatch.units import DAY
 
-# A step of this much within one course is a wrong day offset.
+# A step of this many seconds within one course is a wrong day offset.
 _WRONG_DAY = 20 * 3600
 
 # Told of each change to the timetable: a code, the course, the number of its row, the problem and what is done.
@@ -91,7 +91,8 @@ def _in_order(calls: Sequence[Call]) -> list[Call]:
 
 
 def _longest_rise(times: dict[int, float]) -> dict[int, float]:
-    # For each length, the slot at which the rise of that length ends earliest.
+    """The longest subsequence of the times that never falls."""
+    # For each length, the last key of the subsequence of that length that ends at the earliest time.
     ends: list[int] = []
     before: dict[int, int | None] = {}
     for slot, time in times.items():

@@ -24,6 +24,7 @@ _LONGEST_TURN_ROUND = 3600.0
 _LONGEST_SINGLE = 600.0
 # Such stops can be hours apart. With more blocks between two, a national timetable is too slow to dispatch.
 _MOST_BLOCKS = 5
+# The shortest and the longest block, in metres.
 _BLOCK_LENGTHS = 500.0, 3000.0
 # The part of a headway that goes on setting a route, braking for a signal and clearing it.
 _SIGNALLING_TIME = 50.0
@@ -49,6 +50,7 @@ class Layout:
         runs = list(courses.values())
         self._courses, self._ends, self._turns, self._stops_only = courses, ends, turns, stops_only
         self._top_speed = max((formation.top_speed for formation in formations.values()), default=0.0)
+        # These must be stations: where trains begin, end, wait, reverse or have a planned track, and junctions.
         fixed = changes | {run[n].call.station for run in runs for n in (0, -1)}
         fixed |= {point for point, own in ends.items() if sorted(own.values()) != [0, 1]}
         for run in runs:
@@ -59,8 +61,8 @@ class Layout:
                 if a.call.station == c.call.station
             }
         # Trains can wait for each other wherever one of them stops. Where none does, that place is a halt.
-        self._share_out(fixed | {timing.call.station for run in runs for timing in run if timing.call.stops})
-        self._share_out(fixed | {code for code in self.stations if not self._is_halt(code)})
+        self._assign_tracks(fixed | {timing.call.station for run in runs for timing in run if timing.call.stops})
+        self._assign_tracks(fixed | {code for code in self.stations if not self._is_halt(code)})
         longest: dict[str, float] = defaultdict(float)
         for course, run in courses.items():
             for timing in run:
@@ -78,7 +80,7 @@ class Layout:
         trips = [Trip(self.sections[use.section], use.line, use.forward) for v in visits if (use := v.after)]
         return self._track.itineraries(trips, [self.stations[v.timing.call.station].choices(v) for v in visits])
 
-    def _share_out(self, codes: set[str]) -> None:
+    def _assign_tracks(self, codes: set[str]) -> None:
         """Make these points stations, and give each run its lines between them and its tracks in them."""
         longest_single = _LONGEST_SINGLE if self._stops_only else inf
         self._open_lines, courses = lay_sections(list(self._courses.values()), codes, self._ends, longest_single)

@@ -10,8 +10,8 @@ from otdispatch.model import Call
 # Two neighbouring timing points, in alphabetical order.
 Link = tuple[str, str]
 
-# A link is only a course that skips timing points if a way through them takes between half and twice its time,
-# give or take a minute. Trains that stop at them are that much slower.
+# A course that goes straight from A to C is taken to run through B if the way A-B-C takes between half and twice as
+# long, give or take a minute. Trains that stop at B can be that much slower.
 _SAME_LINE_FACTOR = 2.0
 _SAME_LINE_SECONDS = 60.0
 
@@ -32,12 +32,12 @@ class Sides:
             for before, call, after in zip(calls, calls[1:], calls[2:], strict=False):
                 through[call.station, link(before.station, after.station)] += 1
                 passes[call.station, link(before.station, after.station)] += not call.stops
-        # Where not all can run through, the few that stop there anyway reverse.
+        # At a triangle not all moves can run through. The rarest, or those that stop anyway, are left to reverse.
         for point, (a, b) in sorted(through, key=lambda move: (-passes[move], -through[move])):
             self.note(point, a, b, opposite=True)
 
     def note(self, point: str, a: str, b: str, *, opposite: bool) -> None:
-        """What is known already stays."""
+        """Record whether two neighbours lie at opposite ends of a point, unless that is settled already."""
         (root, side), (other_root, other_side) = self.group(point, a), self.group(point, b)
         if root != other_root:
             self._relative[point, other_root] = root, side ^ other_side ^ opposite
@@ -47,7 +47,7 @@ class Sides:
         return root != other_root or (side != other_side) == opposite
 
     def group(self, point: str, neighbour: str) -> tuple[str, bool]:
-        """The neighbour against which this one's end is known, and whether it is the other end."""
+        """The neighbour that stands for all whose ends are known relative to this one, and whether it lies opposite."""
         side = False
         while (point, neighbour) in self._relative:
             neighbour, opposite = self._relative[point, neighbour]

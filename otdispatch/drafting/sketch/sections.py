@@ -21,14 +21,14 @@ class OpenLine:
 
     points: list[str]
     ends: tuple[End, End]
-    uses: list["Use"] = field(default_factory=list)
+    uses: list["SectionRun"] = field(default_factory=list)
     lines: list[bool | None] = field(default_factory=list)
     # The least time between two trains that follow each other on one track.
     headway: float = inf
 
 
 @dataclass(slots=True, eq=False)
-class Use:
+class SectionRun:
     """A course on a section, from one station to the next."""
 
     section: OpenLine = field(repr=False)
@@ -45,7 +45,8 @@ class Use:
         return self.section.ends[self.forward]
 
     @property
-    def claimed(self) -> float:
+    def reserved_from(self) -> float:
+        """When the train needs its route onto the section."""
         first = self.timings[0]
         return first.departure if first.call.stops else first.earliest - APPROACH
 
@@ -55,10 +56,10 @@ def lay_sections(
     stations: Container[str],
     ends: Mapping[str, Mapping[str, int]],
     longest_single: float,
-) -> tuple[list[OpenLine], list[list[Use]]]:
+) -> tuple[list[OpenLine], list[list[SectionRun]]]:
     """The sections, and each run's uses of them. No train is on single track for over `longest_single` seconds."""
     known: dict[tuple[str, str], tuple[OpenLine, bool]] = {}
-    courses: list[list[Use]] = []
+    courses: list[list[SectionRun]] = []
     for run in runs:
         courses.append([])
         for first, last in pairwise(n for n, timing in enumerate(run) if timing.call.station in stations):
@@ -67,23 +68,23 @@ def lay_sections(
             if out not in known:
                 section = OpenLine(points, (End(out[0], ends[out[0]][out[1]]), End(back[0], ends[back[0]][back[1]])))
                 known[out], known[back] = (section, True), (section, False)
-            courses[-1].append(Use(*known[out], run[first : last + 1]))
+            courses[-1].append(SectionRun(*known[out], run[first : last + 1]))
             known[out][0].uses.append(courses[-1][-1])
     sections = [section for section, forward in known.values() if forward]
     for section in sections:
-        _share_out(section, longest_single)
+        _assign_lines(section, longest_single)
     return sections, courses
 
 
-def _share_out(section: OpenLine, longest_single: float) -> None:
+def _assign_lines(section: OpenLine, longest_single: float) -> None:
     """Each direction gets tracks of its own only if opposing trains are timed to pass, or the section is long."""
     uses = sorted(section.uses, key=lambda use: use.timings[0].departure)
-    trains_pass = opposed((use.claimed, use.timings[-1].arrival, use.forward) for use in uses)
+    trains_pass = opposed((use.reserved_from, use.timings[-1].arrival, use.forward) for use in uses)
     is_long = any(use.timings[-1].arrival - use.timings[0].departure > longest_single for use in uses)
     is_double = trains_pass or is_long
     groups = [[use for use in uses if use.forward == way] for way in (True, False)] if is_double else [uses]
     for group in groups:
-        lines: list[list[Use]] = []
+        lines: list[list[SectionRun]] = []
         for use in group:
             gaps = [_gap(line[-1], use) for line in lines]
             number = next((n for n, gap in enumerate(gaps) if gap >= _HEADWAY), len(lines))
@@ -108,7 +109,7 @@ def opposed(runs: Iterable[tuple[float, float, bool]]) -> bool:
     return False
 
 
-def _gap(leader: Use, follower: Use) -> float:
+def _gap(leader: SectionRun, follower: SectionRun) -> float:
     """The least time between two trains. In the stations they can take different tracks."""
     if leader.forward != follower.forward:
         return inf

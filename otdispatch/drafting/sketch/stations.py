@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from otdispatch.drafting.sketch.running import Timing
-from otdispatch.drafting.sketch.sections import APPROACH, OpenLine, Use, opposed
+from otdispatch.drafting.sketch.sections import APPROACH, OpenLine, SectionRun, opposed
 
 # A train holds its track for this long after it leaves.
 _CLEARING = 30.0
@@ -23,14 +23,15 @@ _MOST_CHOICES = 8
 class StationStay:
     """A course in a station, between two sections. If it ends there, its stock may stay for `next_course`."""
 
-    before: Use | None
-    after: Use | None
+    before: SectionRun | None
+    after: SectionRun | None
     timing: Timing
     place: int = 0
     next_course: "StationStay | None" = None
 
     @property
     def turns(self) -> bool:
+        """Whether the train begins, ends or reverses here."""
         return not self.before or not self.after or self.before.destination == self.after.origin
 
     @property
@@ -47,7 +48,7 @@ class StationStay:
 
     @property
     def wanted(self) -> int:
-        """The track in line with its way."""
+        """The place of the track that lies in line with the train's open line."""
         return line_place(*min(self._lines(), key=lambda line: _is_shared(line[0])))
 
     @property
@@ -57,6 +58,7 @@ class StationStay:
 
 
 def _is_shared(section: OpenLine) -> bool:
+    """Whether both directions use one of its tracks."""
     return None in section.lines
 
 
@@ -89,7 +91,7 @@ class Station:
         ):
             self._take(visit, self._place_for(visit))
         # A train may not start towards a lone track while an opposing one does, even if that turns back in time.
-        arrivals = [(v.before.claimed, v.held[1], bool(v.before.destination.side)) for v in visits if v.before]
+        arrivals = [(v.before.reserved_from, v.held[1], bool(v.before.destination.side)) for v in visits if v.before]
         if len(self._held) == 1 and opposed(arrivals):
             self._held[self._unused(-1)] = []
         numbers = (str(number) for number in count(1) if str(number) not in planned)

@@ -27,6 +27,8 @@ _USUAL = {"forward": (True, False), "backward": (False, True), "both": (True, Tr
 _SAME_NAME, _SAME_PLACE = 1500.0, 300.0
 # Tracks that end within this many metres of each other were cut by the same border.
 _SAME_CUT = 100.0
+# Places whose latitudes differ by more degrees are further apart than any of these, which is quick to test.
+_NEAR_LATITUDE = 0.02
 
 # For a node: each edge that it lies on, with its offset there.
 _Places = Mapping[int, Sequence[tuple[int, float]]]
@@ -102,7 +104,8 @@ def _join(pieces: Sequence[_Piece], extract: Extract, graph: TrackGraph) -> None
                 cuts[2 * number + side] = extract.positions[node], _usage(pieces[edge].tags)
     lines = [position for position, usage in cuts.values() if usage is Usage.RUNNING]
     for side, (position, usage) in cuts.items():
-        if usage is not Usage.YARD and any(straight_distance(position, end) < _SAME_CUT for end in lines):
+        near = (end for end in lines if abs(end[0] - position[0]) < _NEAR_LATITUDE)
+        if usage is not Usage.YARD and any(straight_distance(position, end) < _SAME_CUT for end in near):
             graph.open_ends[side] = ""
 
 
@@ -162,7 +165,7 @@ def _add_stations(extract: Extract, places: _Places, graph: TrackGraph) -> None:
         near = (
             (station.name != name, distance, number)
             for number, station in enumerate(graph.stations)
-            if station.position and abs(station.position[0] - position[0]) < 0.02
+            if station.position and abs(station.position[0] - position[0]) < _NEAR_LATITUDE
             if (distance := straight_distance(station.position, position)) < _SAME_NAME
             if station.name == name or (distance < _SAME_PLACE and not (name and is_stop))
         )

@@ -197,7 +197,7 @@ def test_every_output_credits_the_data(tmp_path):
 
 def test_track_that_has_none_of_the_stations_or_is_no_track_is_refused(tmp_path):
     path = timetable(tmp_path, T="X 7:00, Y 7:10")
-    with pytest.raises(InputError, match="The track has: A, B, C"):
+    with pytest.raises(InputError, match="The track has: A, B, C, Border"):
         on(double_line(), path)
     with pytest.raises(InputError, match="none of the files that track is read from"):
         laid(path, path)
