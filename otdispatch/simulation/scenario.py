@@ -41,7 +41,10 @@ class Dynamics:
 
 @dataclass(frozen=True, slots=True)
 class SimulatorFit:
-    """What makes our simulator behave like the one that some runs were logged on. Times are as in `[simulation]`."""
+    """What makes our simulator behave like the one that some runs were logged on. Times are as in `[simulation]`.
+
+    With `reserves_by_speed`, a train's present speed decides when it asks for a route, though it may slow down soon.
+    """
 
     reservation_time: float
     reservation_distance: float
@@ -49,14 +52,16 @@ class SimulatorFit:
     courses: Mapping[str, Dynamics]
     # The events that it does not send, so that the dispatcher must do without them.
     unsent: tuple[EventName, ...] = ()
+    reserves_by_speed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
     """The courses in `entry_delays` run, and appear so many seconds late.
 
-    `extra_dwell` adds seconds to a course's minimum dwell, by the number of the call. `extra_running` lengthens its
-    running time on a route by a share: 0.1 is a tenth. Both may be negative. The dispatcher is told none of this.
+    `extra_dwell` adds seconds to a course's minimum dwell, by the number of the call; at its last call, it is how
+    long the train stays. `extra_running` lengthens its running time on a route by a share: 0.1 is a tenth. Both may be
+    negative. The dispatcher is told none of this.
     """
 
     entry_delays: Mapping[str, float]
@@ -96,13 +101,14 @@ class Scenario:
                 replace(call, min_dwell=max(0.0, call.min_dwell + dwell[number])) if number in dwell else call
                 for number, call in enumerate(profile.calls)
             )
-            profile = replace(profile, calls=tuple(calls))
+            profile = replace(profile, calls=tuple(calls), stay=max(0.0, dwell.get(profile.last_call, 0.0)))
         dynamics, extra = self.fit.courses.get(profile.id) if self.fit else None, self.extra_running.get(profile.id, {})
         if dynamics is None and not extra:
             return profile
         dynamics = dynamics or Dynamics()
         slowed = {route: dynamics.speeds.get(route, 1.0) / (1 + share) for route, share in extra.items()}
-        return with_dynamics(profile, replace(dynamics, speeds={**dynamics.speeds, **slowed}))
+        profile = with_dynamics(profile, replace(dynamics, speeds={**dynamics.speeds, **slowed}))
+        return replace(profile, reserves_by_speed=True) if self.fit and self.fit.reserves_by_speed else profile
 
 
 def with_dynamics(profile: TrainProfile, dynamics: Dynamics) -> TrainProfile:

@@ -14,9 +14,8 @@ _PLACES = (0.5, 0.2, 0.8)
 _LONGEST_STRETCH = 120.0
 
 
-def find_failures(runner: SoloRunner, solo: SoloRun, dynamics: Dynamics, settings: SimulationSettings) -> list[Failure]:
-    """`solo` is the train's run without any."""
-    train, failures = runner.train, list[Failure]()
+def find_failures(runner: SoloRunner, dynamics: Dynamics, settings: SimulationSettings) -> list[Failure]:
+    train, failures, solo = runner.train, list[Failure](), runner.run(dynamics, settings)
     passings, braking = train.passings, train.profile.braking * dynamics.braking
 
     def lost(run: SoloRun, end: int) -> list[float]:

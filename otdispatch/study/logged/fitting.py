@@ -1,7 +1,7 @@
 """Fit our simulator to the logged times between passings, by robust Gauss-Newton regression with random effects.
 
 A train's pace on a route is a product of effects. Those that hold in every run calibrate the simulator, and those of
-one train in one run belong to that run's scenario. Each effect is drawn towards zero by a normal prior.
+one train in one run belong to that run's scenario. Each effect is drawn towards zero by a prior.
 """
 
 from bisect import bisect_left
@@ -28,7 +28,8 @@ _SPREADS = {
     "braking": 0.6,
     "release": 10.0,
     "formation": 0.2,
-    "formation on sidings": 0.4,
+    "sidings": 0.4,
+    "formation on sidings": 0.2,
     "route": 0.05,
     "siding": 0.15,
     "stopping pattern on route": 0.05,
@@ -53,8 +54,9 @@ _Effect = tuple[Hashable, ...]
 
 @dataclass(slots=True)
 class _Stretch:
-    """From one passing to the next, which has the number `end`, over these routes."""
+    """From the passing numbered `start` to that numbered `end`, over these routes."""
 
+    start: int
     end: int
     logged: float
     routes: list[str]
@@ -102,7 +104,8 @@ class Fitting:
         for route, (step, *_) in schedule.route_graph.steps.items():
             section = bisect_left(stations, step.index)
             effects: list[_Effect] = [("formation", formation), ("stopping pattern on route", hash(pattern), route)]
-            effects += [("route", route)] if step.on_main else [("siding", route), ("formation on sidings", formation)]
+            on_siding: list[_Effect] = [("sidings",), ("siding", route), ("formation on sidings", formation)]
+            effects += [("route", route)] if step.on_main else on_siding
             effects += [("course in section", course, section), ("train", train.run, course)]
             found[route] = [*effects, ("train in section", train.run, course, section)]
         return found
@@ -128,10 +131,13 @@ class Fitting:
             base = self._run(runner)
             for kind in derivatives:
                 changed = self._run(runner, kind) if kind != "release" or base.hindered else base
-                pairs = ((each.end, base.duration(each.end), changed.duration(each.end)) for each in stretches)
+                pairs = (
+                    (each.end, base.duration(each.end, each.start), changed.duration(each.end, each.start))
+                    for each in stretches
+                )
                 slopes[kind] = {end: (b - a) / _STEPS[kind] for end, a, b in pairs if a is not None and b is not None}
             for stretch in stretches:
-                if (simulated := base.duration(stretch.end)) is None:
+                if (simulated := base.duration(stretch.end, stretch.start)) is None:
                     continue
                 for effect, slope in self._row(runner.train, stretch, slopes):
                     cells.append((len(weights), columns.setdefault(effect, len(columns)), slope))
@@ -156,8 +162,9 @@ class Fitting:
     def _solve(self, effects: list[_Effect], cells: list[tuple[int, int, float]], weights: list[float]) -> None:
         rows, columns, slopes = zip(*cells, strict=True)
         jacobian = csr_matrix((slopes, (rows, columns)), shape=(len(weights), len(effects)))
-        prior = np.array([self._spreads[str(effect[0])] ** -2 for effect in effects])
         present = np.array([self._effects.get(effect, 0.0) for effect in effects])
+        # The priors have heavy tails: most routes may be as the model says, and one far slower.
+        prior = 1 / (np.array([self._spreads[str(effect[0])] for effect in effects]) ** 2 + present**2)
         weighted = jacobian.T @ diags(weights)
         normal = (weighted @ jacobian + diags(prior)).tocsc()
         residuals = np.array([residual for residual, _ in self.residuals])
@@ -173,7 +180,7 @@ class Fitting:
 
 
 def _stretches(train: ObservedTrain) -> Iterator[_Stretch]:
-    """Each stretch of running. A stop is none, since the simulated train is given its logged dwell."""
+    """A stop belongs to the stretch after it: not every simulator has a train await its signal at the platform."""
     steps = [use.step for use in train.routes]
     here, places = 0, []
     for passing in train.passings:
@@ -188,4 +195,5 @@ def _stretches(train: ObservedTrain) -> Iterator[_Stretch]:
         if after.name != EventName.TRAIN_DEPARTURE:
             last = places[end] - (after.name == EventName.ROUTE_ENTRY)
             routes = [step.route for step in steps[places[end - 1] : max(last, places[end - 1]) + 1]]
-            yield _Stretch(end, after.time - before.time, routes)
+            start = end - 2 if end > 1 and train.passings[end - 2].place == before.place else end - 1
+            yield _Stretch(start, end, after.time - train.passings[start].time, routes)

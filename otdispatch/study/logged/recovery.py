@@ -13,7 +13,7 @@ from otdispatch.study.calibrate import CalibrationReport
 from otdispatch.study.logged.failures import SHORTEST_FAILURE, find_failures
 from otdispatch.study.logged.fitting import Fitting
 from otdispatch.study.logged.observations import ObservedTrain, observe_trains
-from otdispatch.study.logged.signalling import best_reservation, measured_reservation
+from otdispatch.study.logged.signalling import measured_reservation, tried_reservation
 from otdispatch.study.logged.solo import SoloRunner
 from otdispatch.study.player import ScenarioPlayer
 
@@ -47,19 +47,19 @@ def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
         running = {}
         for course, train in run.items():
             runner, own = SoloRunner(train), fitting.dynamics(train, in_its_run=True)
-            solo_runs.append((train, solo := runner.run(own, settings)))
-            incidents += find_failures(runner, solo, own, settings)
+            solo_runs.append((runner, own))
+            incidents += find_failures(runner, own, settings)
             if history.journey(course).removed and (left := history.trails[course].left) is not None:
                 incidents.append(Removal(course, left))
             shares = ((route, general[course].speeds[route] / speed - 1) for route, speed in own.speeds.items())
             running[course] = {route: round(share, 4) for route, share in shares if abs(share) >= _LEAST_EXTRA}
         delays = {course: _entry_delay(history, train, run, settings) for course, train in run.items()}
-        dwell = {course: dict(_extra_dwell(train, run, settings)) for course, train in run.items()}
+        dwell = {course: dict(_extra_dwell(history, train, run, settings)) for course, train in run.items()}
         scenarios.append(Scenario(delays, _without_empty(dwell), _without_empty(running), tuple(incidents)))
     fit = SimulatorFit(
-        *measured_reservation(solo_runs, settings), round(settings.release_time, 1), general, _unsent(histories)
+        settings.reservation_time, settings.reservation_distance, round(settings.release_time, 1), general, _unsent(histories)
     )
-    fit = best_reservation(player, fit, histories, scenarios)
+    fit = measured_reservation(fit, solo_runs, settings) or tried_reservation(player, fit, histories, scenarios)
     return Recovered([replace(each, fit=fit) for each in scenarios], fit, _report(fitting))
 
 
@@ -114,12 +114,17 @@ def _entry_delay(
 
 
 def _extra_dwell(
-    train: ObservedTrain, run: Mapping[str, ObservedTrain], settings: SimulationSettings
+    history: History, train: ObservedTrain, run: Mapping[str, ObservedTrain], settings: SimulationSettings
 ) -> Iterator[tuple[int, float]]:
-    for number in sorted(train.arrivals.keys() & train.departures.keys()):
+    for number in sorted(train.arrivals.keys() & train.departures.keys() - {train.profile.last_call}):
         call, departure = train.profile.calls[number], train.departures[number]
         extra = departure - train.arrivals[number] - call.min_dwell
         is_on_time = call.departure is not None and departure - call.departure <= _ON_TIME
         is_kept = departure - _kept_until(train, number, run, settings.release_time) <= _REACTION
         if extra < -1 or (extra > 1 and not (is_on_time or is_kept)):
             yield number, extra
+    last, left = train.profile.last_call, history.trails[train.profile.id].left
+    if last in train.arrivals and left is not None and left - train.arrivals[last] > _ON_TIME:
+        # Stock that waits for its next course is kept by the simulator itself.
+        if not any(c.is_turn_round and c.feeder == train.profile.id for t in run.values() for c in t.profile.connections):
+            yield last, left - train.arrivals[last]

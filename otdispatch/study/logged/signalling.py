@@ -1,6 +1,6 @@
 """How far ahead the logged simulator reserves routes. That decides which of two trains goes first."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import fmean, median
 
@@ -8,15 +8,16 @@ from otdispatch.messages import EventName
 from otdispatch.record.history import History
 from otdispatch.rules.catalogue import BUILT_IN, PLAN
 from otdispatch.settings import SimulationSettings
-from otdispatch.simulation.scenario import Scenario, SimulatorFit
-from otdispatch.study.logged.observations import ObservedTrain
-from otdispatch.study.logged.solo import SoloRun
+from otdispatch.simulation.scenario import Dynamics, Scenario, SimulatorFit
+from otdispatch.study.logged.solo import SoloRunner
 from otdispatch.study.player import ScenarioPlayer
 
-_LEAST_RESERVATIONS = 10
+_LEAST_RESERVATIONS, _MOST_TRAINS_MEASURED = 10, 100
 # A reservation this long after its route came free was not waiting for it.
 _UNHINDERED = 5.0
-_DISTANCES, _TIMES = (0.0, 600.0, 1200.0, 1800.0, 2600.0), (0.0, 12.0, 30.0)
+# A train that enters a route later than this after reserving it has stood in between.
+_LONGEST_LEAD = 300.0
+_DISTANCES, _TIMES = (500.0, 1000.0, 1600.0, 2500.0), (0.0, 30.0)
 _MOST_RUNS_TRIED = 6
 _SLOW_RULES = (PLAN, "look-ahead")
 # A train that is off by more seconds than this counts no worse, and a trial must be better by half that to be taken.
@@ -24,37 +25,53 @@ _FAR_OFF = 60.0
 
 
 def measured_reservation(
-    runs: Sequence[tuple[ObservedTrain, SoloRun]], settings: SimulationSettings
-) -> tuple[float, float]:
-    """From `routeReserved`: so many seconds before a train must brake, or at so many metres, whichever fits better."""
-    seconds, metres, speeds = [], [], []
-    for train, solo in runs:
-        entries = {p.place: n for n, p in enumerate(train.passings) if p.name == EventName.ROUTE_ENTRY}
-        for before, use in zip(train.routes, train.routes[1:], strict=False):
-            number = entries.get(use.step.route, -1)
-            if use.reserved is None or use.entered is None or before.entered is None or number not in solo.times:
-                continue
-            is_free = use.free_at(settings.release_time) + _UNHINDERED < use.reserved and number not in solo.hindered
-            has_stopped = any(before.entered <= time <= use.entered for time in train.departures.values())
-            if is_free and not has_stopped and use.entered > before.entered:
-                lead = use.entered - use.reserved
-                speeds.append(before.step.length / (use.entered - before.entered))
-                seconds.append(lead - (solo.times[number] - solo.reserved[use.step.route]))
-                metres.append(lead * speeds[-1])
-    if len(seconds) < _LEAST_RESERVATIONS:
-        return settings.reservation_time, settings.reservation_distance
-    change, distance = median(seconds), median(metres)
-    by_time = fmean(abs(each - change) for each in seconds)
-    by_distance = fmean(abs(each - distance) / speed for each, speed in zip(metres, speeds, strict=True))
-    if by_distance < by_time:
-        return 0.0, float(round(distance))
-    return max(0.0, round(settings.reservation_time + change, 1)), settings.reservation_distance
+    fit: SimulatorFit, trains: Sequence[tuple[SoloRunner, Dynamics]], settings: SimulationSettings
+) -> SimulatorFit | None:
+    """The way of reserving that comes nearest to the logged `routeReserved`. None if there are too few of those."""
+
+    def leads(trial: SimulatorFit) -> list[tuple[float, float, float]]:
+        own = Scenario({}, fit=trial).settings(settings)
+        return [each for train in trains[:_MOST_TRAINS_MEASURED] for each in _leads(*train, own, trial)]
+
+    if EventName.ROUTE_RESERVED in fit.unsent or len(first := leads(fit)) < _LEAST_RESERVATIONS:
+        return None
+    time = max(0.0, round(fit.reservation_time + median(logged - simulated for logged, simulated, _ in first), 1))
+    distance = float(round(median(logged * speed for logged, _, speed in first)))
+    trials = (
+        replace(fit, reservation_time=time),
+        replace(fit, reservation_time=time, reserves_by_speed=True),
+        replace(fit, reservation_time=0.0, reservation_distance=distance),
+    )
+    # Squares weigh the few approaches to sidings, where the ways differ most and where it matters.
+    return min(trials, key=lambda trial: fmean([0.0, *((a - b) ** 2 for a, b, _ in leads(trial))]))
 
 
-def best_reservation(
+def _leads(
+    runner: SoloRunner, dynamics: Dynamics, settings: SimulationSettings, fit: SimulatorFit
+) -> Iterator[tuple[float, float, float]]:
+    """For each route taken in free running: the seconds from reserving to entering, logged and simulated; the speed."""
+    train, solo = runner.train, runner.run(dynamics, settings, by_speed=fit.reserves_by_speed)
+    entries = {p.place: n for n, p in enumerate(train.passings) if p.name == EventName.ROUTE_ENTRY}
+    for before, use in zip(train.routes, train.routes[1:], strict=False):
+        number = entries.get(use.step.route, -1)
+        if use.reserved is None or use.entered is None or before.entered is None or number not in solo.times:
+            continue
+        is_free = use.free_at(settings.release_time) + _UNHINDERED < use.reserved
+        has_stopped = any(
+            min(before.entered, use.reserved) <= left <= use.entered for left in train.departures.values()
+        )
+        if is_free and not has_stopped and use.entered > before.entered and use.entered - use.reserved < _LONGEST_LEAD:
+            speed = before.step.length / (use.entered - before.entered)
+            yield use.entered - use.reserved, solo.times[number] - solo.reserved[use.step.route], speed
+
+
+def tried_reservation(
     player: ScenarioPlayer, fit: SimulatorFit, histories: Sequence[History], scenarios: Sequence[Scenario]
 ) -> SimulatorFit:
-    """Try other distances and times on whole runs, and keep those with which the trains end as they were logged."""
+    """Try ways of reserving on whole runs, and keep the one with which the trains end as they were logged.
+
+    Where the runs cannot tell, a train asks by its present speed, the simplest way for a simulator that steps in time.
+    """
     runs = []
     for history, scenario in zip(histories, scenarios, strict=True):
         rule = history.territory.settings.rule
@@ -63,19 +80,18 @@ def best_reservation(
         if rule.name in BUILT_IN and rule.name not in _SLOW_RULES:
             runs.append((rule, scenario, history.exit_delays))
 
-    misses: dict[tuple[float, float], float] = {}
-
     def miss(trial: SimulatorFit) -> float:
-        if (key := (trial.reservation_time, trial.reservation_distance)) not in misses:
-            misses[key] = 0.0
-            for rule, scenario, logged in runs[:_MOST_RUNS_TRIED]:
-                played = player.run(rule, replace(scenario, fit=trial)).delays
-                misses[key] += sum(min(_FAR_OFF, abs(played[t][1] - logged[t])) for t in logged if t in played)
-        return misses[key]
+        total = 0.0
+        for rule, scenario, logged in runs[:_MOST_RUNS_TRIED]:
+            played = player.run(rule, replace(scenario, fit=trial)).delays
+            total += sum(min(_FAR_OFF, abs(played[train][1] - logged[train])) for train in logged if train in played)
+        return total
 
-    def better(present: SimulatorFit, trials: Iterable[SimulatorFit]) -> SimulatorFit:
-        best = min(trials, key=miss) if miss(present) > _FAR_OFF else present
-        return best if miss(best) < miss(present) - _FAR_OFF / 2 else present
-
-    fit = better(fit, [replace(fit, reservation_distance=distance) for distance in _DISTANCES])
-    return better(fit, [replace(fit, reservation_time=time) for time in _TIMES])
+    best = replace(fit, reserves_by_speed=True)
+    trials = [fit, *(replace(fit, reservation_distance=distance) for distance in _DISTANCES)]
+    trials += [replace(each, reservation_time=time) for each in (best, fit) for time in _TIMES]
+    least = miss(best)
+    for trial in trials:
+        if least > _FAR_OFF and (missed := miss(trial)) < least - _FAR_OFF / 2:
+            best, least = trial, missed
+    return best

@@ -26,9 +26,9 @@ class SoloRun:
     hindered: set[int] = field(default_factory=set)
     reserved: dict[str, float] = field(default_factory=dict)
 
-    def duration(self, passing: int) -> float | None:
-        """From the passing before to this one."""
-        before, after = self.times.get(passing - 1), self.times.get(passing)
+    def duration(self, end: int, start: int | None = None) -> float | None:
+        """The time to one passing from another, by default from the one before."""
+        before, after = self.times.get(end - 1 if start is None else start), self.times.get(end)
         return None if before is None or after is None else after - before
 
 
@@ -40,9 +40,17 @@ class SoloRunner:
         for number, passing in enumerate(train.passings):
             self._numbers.setdefault((passing.name, passing.place), []).append(number)
 
-    def run(self, dynamics: Dynamics, settings: SimulationSettings, failures: Sequence[Failure] = ()) -> SoloRun:
+    def run(
+        self,
+        dynamics: Dynamics,
+        settings: SimulationSettings,
+        failures: Sequence[Failure] = (),
+        *,
+        by_speed: bool = False,
+    ) -> SoloRun:
         """Signals and failures are timed from the last passing, so that an error there does not carry on."""
         logged, profile, result = self.train, with_dynamics(self._profile, dynamics), SoloRun()
+        profile = replace(profile, reserves_by_speed=True) if by_speed else profile
         simulator = Simulator(settings, allow_all=False, now=profile.entry_time)
         train = simulator.add(profile)
         simulator.advance(simulator.now)
