@@ -1,13 +1,14 @@
 """How well runs that were logged on another simulator predict what that simulator would do under another rule.
 
 Each scenario of the demo line is logged with no dispatching and under `expected-arrival`. Either log then predicts
-the other. The logs lack `trainStopped` and `routeReserved`, which OpenTrack may never send.
+the other. By default the logs lack `trainStopped` and `routeReserved`, which OpenTrack may never send.
 """
 
 import argparse
 import tempfile
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from random import Random
 from statistics import fmean
@@ -23,6 +24,7 @@ from otdispatch.record.writer import RecordWriter
 from otdispatch.simulation.scenario import Failure, Scenario
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
+from otdispatch.units import KMH
 
 RULES = ("none", "expected-arrival")
 THRESHOLD = {"rule.threshold": 60}
@@ -32,8 +34,9 @@ UNHEARD = (EventName.TRAIN_STOPPED, EventName.ROUTE_RESERVED)
 class Logger:
     """Runs `line` on the other simulator. The dispatcher, and so the record, has the model of `known`."""
 
-    def __init__(self, simulator, line, known, folder, seed):
+    def __init__(self, simulator, line, known, folder, seed, unheard):
         self._simulator, self._line, self._known, self._folder, self._seed = simulator, line, known, folder, seed
+        self._unheard = unheard
         self._player = ScenarioPlayer(line, {}, Engine.SUMO)
 
     def log(self, rule, number, *, fails=False):
@@ -44,8 +47,8 @@ class Logger:
         with closing(
             RecordWriter(path, header_line(project.model, project.settings), project.model.stations)
         ) as writer:
-            for event, output in self._run(_HardOfHearing(project.dispatcher()), number, fails):
-                if event.name not in UNHEARD:
+            for event, output in self._run(_FilteredCore(project.dispatcher(), self._unheard), number, fails):
+                if event.name not in self._unheard:
                     writer.event(event, output)
                     journeys.observe(event)
         return path, {train: max(0.0, j.last_delay) for train, j in journeys.trains.items() if j.arrived}
@@ -62,17 +65,26 @@ class Logger:
         return turns
 
 
-class _HardOfHearing:
+class _FilteredCore:
     """A dispatcher to which the unheard events never come."""
 
-    def __init__(self, core):
-        self._core = core
+    def __init__(self, core, unheard):
+        self._core, self._unheard = core, unheard
 
     def __getattr__(self, name):
         return getattr(self._core, name)
 
     def handle(self, event):
-        return None if event.name in UNHEARD else self._core.handle(event)
+        return None if event.name in self._unheard else self._core.handle(event)
+
+
+def with_slow_sections(project, random):
+    """One route in five is limited to between 70 and 120 km/h."""
+    routes = dict(project.model.routes)
+    for key in random.sample(sorted(routes), len(routes) // 5):
+        limit = random.uniform(70, 120) * KMH
+        routes[key] = replace(routes[key], speeds=tuple(min(speed, limit) for speed in routes[key].speeds))
+    return replace(project, model=replace(project.model, routes=routes))
 
 
 def gain(before, after):
@@ -105,7 +117,8 @@ def measure(logger, runs, failures):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--on", choices=("sumo", "plain"), default="sumo", help="the simulator that logs")
-    parser.add_argument("--exports", action="store_true", help="know the line only by its exports, which lack speeds")
+    parser.add_argument("--exports", action="store_true", help="give the line slow sections, which its exports hide")
+    parser.add_argument("--all-messages", action="store_true", help="log trainStopped and routeReserved too")
     parser.add_argument("--runs", type=int, default=12)
     parser.add_argument("--failures", type=int, default=6, help="further runs, each with a train that fails")
     parser.add_argument("--seed", type=int, default=0)
@@ -116,8 +129,10 @@ def main():
         if arguments.exports:
             export(line, folder)
             known = load(folder / "otdispatch.toml", THRESHOLD)
+            line = with_slow_sections(line, Random(arguments.seed))
+        unheard = () if arguments.all_messages else UNHEARD
         print(f"Logged on {arguments.on}:")
-        measure(Logger(arguments.on, line, known, folder, arguments.seed), arguments.runs, arguments.failures)
+        measure(Logger(arguments.on, line, known, folder, arguments.seed, unheard), arguments.runs, arguments.failures)
 
 
 if __name__ == "__main__":
