@@ -1,10 +1,11 @@
+from dataclasses import replace
 from statistics import fmean
 
 import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.project import load
-from otdispatch.study.scenarios import Scenarios
+from otdispatch.study.scenarios import Scenarios, distribution_warnings
 from tests.support.processes import DEMO_LINE, SAMPLES
 from tests.support.small_line import LINE, small_line
 
@@ -46,6 +47,15 @@ def test_a_course_outranks_its_category_in_the_config(tmp_path):
     project = small_line(tmp_path, text=text)
     assert set(drawn(project, "G 1", scenarios=20)) == {0}
     assert set(drawn(project, "G 3", scenarios=20)) == {120}
+
+
+def test_a_timetables_mean_delay_counts_unless_the_config_names_the_train(tmp_path):
+    project = small_line(tmp_path, text='[study.delays]\n"G 3" = { share = 0 }\n')
+    courses = {key: replace(c, mean_delay=40.0, delay_distribution="Lost") for key, c in project.model.courses.items()}
+    project = replace(project, model=replace(project.model, courses=courses))
+    assert fmean(drawn(project, "G 1", scenarios=300)) == pytest.approx(40, rel=0.15)
+    assert set(drawn(project, "G 3", scenarios=20)) == {0}
+    assert ["'Lost'" in warning.problem for warning in distribution_warnings(project)] == [True]
 
 
 def test_a_scenario_depends_on_its_seed_and_number_and_not_on_other_courses(tmp_path):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.statistics import Estimate, estimate, mean_changes
+from otdispatch.study.statistics import Estimate, differences, estimate, mean_changes
 
 
 @pytest.mark.parametrize("scenarios", [4, 30])
@@ -11,7 +11,7 @@ def test_intervals_cover_a_known_difference_95_times_in_100(scenarios):
     # The luck of a scenario is shared by both rules, and dwarfs their difference.
     luck = random.exponential(300, (trials, scenarios))
     dispatched = luck - 20 + random.normal(0, 15, luck.shape)
-    intervals = [estimate(differences) for differences in (dispatched - luck).tolist()]
+    intervals = [estimate(gains) for gains in (dispatched - luck).tolist()]
     assert sum(i.low <= -20 <= i.high for i in intervals) / trials == pytest.approx(0.95, abs=0.012)
 
 
@@ -34,3 +34,8 @@ def test_an_early_exit_counts_as_on_time_and_trains_count_by_their_weight():
     outcome = Outcome({"early": (60, -45), "late": (0, 120)})
     assert mean_changes([outcome], {"early": 1, "late": 1}) == [30]
     assert mean_changes([outcome], {"early": 3, "late": 1}) == [-15]
+
+
+def test_a_train_that_was_removed_from_one_run_counts_in_neither():
+    whole, without = Outcome({"G": (0, 100), "IC": (0, 800)}), Outcome({"G": (0, 100)})
+    assert differences([without], [whole], {"G": 1, "IC": 1}) == {0: 0}

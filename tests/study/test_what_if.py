@@ -70,6 +70,21 @@ def test_a_long_stop_a_failure_and_a_removal_are_recovered(tmp_path):
     assert (failure.course, failure.time + failure.duration) == ("G", pytest.approx(EIGHT + 1700, abs=60))
 
 
+def test_a_train_that_stays_at_its_destination_blocks_the_track_in_the_replay_too(tmp_path):
+    model = railway(freight(stops={"E": (0, 0)}), express())
+    staying = replace(LATE, extra_dwell={"G": {4: 600}})
+    record = write_scenario(tmp_path / "run.jsonl", project_of(model, "rule.name=none"), staying)
+    what_if = replay(record, {"rule.name": "first-come"}).what_if
+    assert (what_if.agreement, what_if.trains[1].before > 600) == (1, True)
+
+
+@pytest.mark.parametrize("distance", [0, 2500])
+def test_how_far_ahead_routes_are_reserved_is_read_from_the_messages(tmp_path, distance):
+    world = project_of(MODEL, f"simulation.reservation_distance={distance}")
+    fit = recovered(write_scenario(tmp_path / "run.jsonl", project_of(MODEL), {"G": 3000, "IC": 0}, world=world)).fit
+    assert (fit.reservation_distance, fit.unsent) == (pytest.approx(distance, rel=0.1), ())
+
+
 def test_it_leads_with_the_gain_and_keeps_the_new_run(tmp_path, capsys):
     record, kept = logged(tmp_path, "none"), tmp_path / "new.jsonl"
     arguments = "replay", record, "--set", "rule.name=expected-arrival", "--record", kept
