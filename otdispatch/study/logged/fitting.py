@@ -33,13 +33,13 @@ _SPREADS = {
     "route": 0.05,
     "siding": 0.15,
     "stopping pattern on route": 0.05,
-    "course in section": 0.02,
-    "train": 0.15,
+    "course in section": 0.1,
+    "train": 0.06,
     "train in section": 0.03,
 }
 _OF_ONE_RUN = ("train", "train in section")
 # Where the data show that these effects are small, their priors narrow, down to this.
-_LEARNT_SPREADS, _LEAST_SPREAD = ("route", "stopping pattern on route", *_OF_ONE_RUN), 0.004
+_LEARNT_SPREADS, _LEAST_SPREAD = ("route", "stopping pattern on route", "course in section", *_OF_ONE_RUN), 0.004
 # The change by which each derivative is measured.
 _STEPS = {"pace": 0.04, "acceleration": 0.1, "braking": 0.1, "release": 4.0}
 # For each round, the errors that count as outliers, in standard deviations. It narrows as the fit closes in.
@@ -103,11 +103,14 @@ class Fitting:
         stations, found = [point.index for point in schedule.points if point], {}
         for route, (step, *_) in schedule.route_graph.steps.items():
             section = bisect_left(stations, step.index)
-            effects: list[_Effect] = [("formation", formation), ("stopping pattern on route", hash(pattern), route)]
-            on_siding: list[_Effect] = [("sidings",), ("siding", route), ("formation on sidings", formation)]
-            effects += [("route", route)] if step.on_main else on_siding
-            effects += [("course in section", course, section), ("train", train.run, course)]
-            found[route] = [*effects, ("train in section", train.run, course, section)]
+            effects: list[_Effect] = [("stopping pattern on route", hash(pattern), route), ("train", train.run, course)]
+            if step.on_main:
+                effects += [("formation", formation), ("route", route), ("course in section", course, section)]
+                effects += [("train in section", train.run, course, section)]
+            else:
+                # The turnout sets the speed here, so the formation's pace on the line says little of it.
+                effects += [("sidings",), ("siding", route), ("formation on sidings", formation)]
+            found[route] = effects
         return found
 
     def _run(self, runner: SoloRunner, changed: str = "") -> SoloRun:
