@@ -56,9 +56,8 @@ def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
         delays = {course: _entry_delay(history, train, run, settings) for course, train in run.items()}
         dwell = {course: dict(_extra_dwell(history, train, run, settings)) for course, train in run.items()}
         scenarios.append(Scenario(delays, _without_empty(dwell), _without_empty(running), tuple(incidents)))
-    fit = SimulatorFit(
-        settings.reservation_time, settings.reservation_distance, round(settings.release_time, 1), general, _unsent(histories)
-    )
+    signalling = settings.reservation_time, settings.reservation_distance, round(settings.release_time, 1)
+    fit = SimulatorFit(*signalling, general, _unsent(histories))
     fit = measured_reservation(fit, solo_runs, settings) or tried_reservation(player, fit, histories, scenarios)
     return Recovered([replace(each, fit=fit) for each in scenarios], fit, _report(fitting))
 
@@ -124,7 +123,9 @@ def _extra_dwell(
         if extra < -1 or (extra > 1 and not (is_on_time or is_kept)):
             yield number, extra
     last, left = train.profile.last_call, history.trails[train.profile.id].left
-    if last in train.arrivals and left is not None and left - train.arrivals[last] > _ON_TIME:
-        # Stock that waits for its next course is kept by the simulator itself.
-        if not any(c.is_turn_round and c.feeder == train.profile.id for t in run.values() for c in t.profile.connections):
-            yield last, left - train.arrivals[last]
+    # Stock that waits for its next course is kept by the simulator itself.
+    turns_round = any(
+        c.is_turn_round and c.feeder == train.profile.id for t in run.values() for c in t.profile.connections
+    )
+    if last in train.arrivals and left is not None and left - train.arrivals[last] > _ON_TIME and not turns_round:
+        yield last, left - train.arrivals[last]
