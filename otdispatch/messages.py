@@ -14,6 +14,8 @@ Attributes = dict[str, str | float]
 
 # The attribute under which a record keeps what a planner computed in a pause.
 PLAN_UPDATE: Final = "thought"
+# The attribute under which an agent that attaches is told of the orders from the desk that were in force.
+DESK_STATE: Final = "orders"
 
 # The events by which a train reports at a station.
 CALL_EVENTS: Final = (TRAIN_ARRIVAL, TRAIN_DEPARTURE, TRAIN_PASS)
@@ -146,9 +148,10 @@ PAUSE: Final = Command(CommandName.PAUSE_SIMULATION)
 START: Final = Command(CommandName.START_SIMULATION)
 
 
-def attach(time: float | None, left_at: float | None = None, memory: str = "") -> Event:
-    """An earlier agent may have left the run at some time, with its core's memory."""
-    return Event(EventName.ATTACH, time, other=None if left_at is None else {"leftAt": str(left_at), "memory": memory})
+def attach(time: float | None, left_at: float | None = None, memory: str = "", orders: str = "") -> Event:
+    """An earlier agent may have left the run at some time, with its core's memory and the desk's orders."""
+    left: Attributes = {"leftAt": str(left_at), "memory": memory, **({DESK_STATE: orders} if orders else {})}
+    return Event(EventName.ATTACH, time, other=None if left_at is None else left)
 
 
 def allow(train: str, route: str) -> Command:

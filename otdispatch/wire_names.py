@@ -43,6 +43,7 @@ class EventName(_WireName):
     ATTACH = "otdispatch:attach"
     CLOCK = "otdispatch:clock"
     LET_GO = "otdispatch:letGo"
+    ORDER = "otdispatch:order"
     STAND_DOWN = "otdispatch:standDown"
     COMPUTE = "otdispatch:think"
 

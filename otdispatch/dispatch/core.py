@@ -18,6 +18,8 @@ from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.permissions import Permissions
 from otdispatch.dispatch.policies.bookings import BookingPolicy
 from otdispatch.dispatch.policies.connections import ConnectionPolicy
+from otdispatch.dispatch.policies.desk.intake import OrderIntake
+from otdispatch.dispatch.policies.desk.policy import DeskPolicy
 from otdispatch.dispatch.policies.fairness import FairnessPolicy
 from otdispatch.dispatch.policies.overtaking.policy import OvertakingPolicy
 from otdispatch.dispatch.policies.policy import Policy
@@ -26,7 +28,7 @@ from otdispatch.dispatch.territory.bookings import Bookings
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
-from otdispatch.messages import PLAN_UPDATE, Command, Event, EventName
+from otdispatch.messages import DESK_STATE, PLAN_UPDATE, Event, EventName
 from otdispatch.wire_names import SIM_STARTED, TRAIN_CREATED
 
 
@@ -48,7 +50,7 @@ class Dispatcher:
     def __init__(
         self, territory: Territory, method: Method | None, *, explains: bool = True, all_open: bool = False
     ) -> None:
-        self.territory, self._method, self.explains, self._all_open = territory, method, explains, all_open
+        self.territory, self.method, self.explains, self._all_open = territory, method, explains, all_open
         self._controls = None
         if method:
             self._controls = territory.kept(_controls_for_plan if method.make_planner else NetworkControls)
@@ -57,7 +59,7 @@ class Dispatcher:
         self._begin_run()
 
     def _begin_run(self) -> None:
-        territory, journal, controls, method = self.territory, self.journal, self._controls, self._method
+        territory, journal, controls, method = self.territory, self.journal, self._controls, self.method
         self.now, self.deadline, self._acts_at = -inf, inf, inf
         self.traffic = traffic = Traffic(territory, journal)
         self.constraints = table = ConstraintTable()
@@ -81,6 +83,8 @@ class Dispatcher:
         self._recovery = StateRecovery(
             territory, traffic, table, self.occupation, self._permissions, journal, self._take_in
         )
+        self.desk = DeskPolicy(territory, traffic, table, self.authorities, journal, self._overrule)
+        self.intake = OrderIntake(territory, self.desk, table, journal)
         # The policy that the user chose as the rule. The others only carry out the timetable.
         self.strategy: Policy | None = None
         self.overtaking: OvertakingPolicy | None = None
@@ -136,21 +140,26 @@ class Dispatcher:
         """The trains for which this one is kept at a signal."""
         return self.constraints.waits_for(train.id)
 
-    def fork(self, rule: Rule, trains: Iterable[Train]) -> tuple["Dispatcher", list[Command]]:
-        """A core in this one's state with only some of the trains and another rule, and its first commands."""
-        fork = Dispatcher(self.territory, Method(lambda _: rule), explains=False, all_open=True)
+    def fork(
+        self, method: Method | None, trains: Iterable[Train], order: Event | None = None, *, explains: bool = False
+    ) -> tuple["Dispatcher", Output]:
+        """A core in this one's state with only some of the trains, and what it says first. It may be given an order."""
+        fork = Dispatcher(self.territory, method, explains=explains, all_open=True)
         fork.now, twins = self.now, fork.traffic.adopt(trains, self.now)
-        assert self.overtaking is not None and fork.overtaking is not None
-        fork.overtaking.adopt(self.overtaking, twins)
+        if self.overtaking and fork.overtaking:
+            fork.overtaking.adopt(self.overtaking, twins)
         for twin in twins.values() if fork.guard else ():
             fork._take_in(TrainUpdate(twin, is_new=True))
+        if self.desk.given or order:
+            fork._take_orders(self.desk.save(), order)
+            fork.desk.follow(None, self.now)
         fork._grant_routes()
-        output = fork.handle(Event(EventName.CLOCK, self.now))
-        return fork, output.commands if output else []
+        return fork, fork.handle(Event(EventName.CLOCK, self.now)) or Output()
 
     def give_up(self, cause: str) -> Output:
         """Lift every hold and allow every route, until the next run."""
         self._fail(f"Dispatching stopped after {cause}.")
+        self.desk.stop(self.time, "standing-down")
         self._drop_guard("standing-down")
         return self.handle(Event(EventName.CLOCK)) or Output()
 
@@ -179,8 +188,13 @@ class Dispatcher:
             self.traffic.note_missed_start()
             self._recovery.begin(event)
             self._policies += [] if self._recovery in self._policies else [self._recovery]
+            if event.other and event.other.get(DESK_STATE) and not -inf < self.now < float(event.other["leftAt"]) - 1:
+                self._take_orders(str(event.other[DESK_STATE]), None)
+        elif name == EventName.ORDER:
+            self._take_orders("", event)
         elif name == EventName.SIM_STOPPED:
             self._deadlocks.look(self.time, at_the_end=True)
+            self.desk.stop(self.time, "run-ended")
             self._drop_strategy("run-ended")
             self._drop_guard("run-ended")
             # OpenTrack needs no commands once its run has ended.
@@ -189,10 +203,21 @@ class Dispatcher:
             self.traffic.end()
         elif name == EventName.STAND_DOWN or name == EventName.LET_GO:
             self.standing_down = True
+            self.desk.stop(self.time, "standing-down")
             self._drop_strategy("standing-down")
             if name == EventName.LET_GO:
                 self._drop_guard("standing-down")
         return ""
+
+    def _take_orders(self, saved: str, order: Event | None) -> None:
+        """Those that another core has saved, and a new one. The desk has the last word, so it is the last policy."""
+        self._policies = [*(policy for policy in self._policies if policy is not self.desk), self.desk]
+        if saved:
+            self.desk.restore(saved)
+        if order:
+            self.intake.take(order, self.now)
+        if self.overtaking:
+            self.overtaking.use_thresholds(self.desk.thresholds)
 
     def _consult_policies(self, change: TrainUpdate | None) -> None:
         if self.guard and change:
@@ -216,9 +241,11 @@ class Dispatcher:
                 guard.serve(request, now)
             if (in_the_way := guard.take_constraint_in_the_way()) is None:
                 return
-            constraint, blocked = in_the_way
-            self.constraints.overrule(constraint)
-            next(p for p in self._policies if p.source is constraint.source).give_way(constraint, blocked, now)
+            self._overrule(*in_the_way)
+
+    def _overrule(self, constraint: Constraint, blocked: str = "") -> None:
+        self.constraints.overrule(constraint)
+        next(p for p in self._policies if p.source is constraint.source).give_way(constraint, blocked, self.now)
 
     def _take_in(self, change: TrainUpdate) -> None:
         """Tell the stages of a change that no event of its own reported. Grants wait for the next event."""

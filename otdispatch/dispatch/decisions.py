@@ -8,7 +8,7 @@ from typing import Any, Literal
 from otdispatch.messages import Command, Event
 from otdispatch.units import clock, span
 
-Action = Literal["hold", "no", "cancel", "release", "wait", "proceed", "warning", "error"]
+Action = Literal["hold", "no", "cancel", "release", "wait", "proceed", "order", "refuse", "warning", "error"]
 
 # Every reason code of ours. A user's rule may add its own.
 REASONS = {
@@ -81,6 +81,8 @@ _DURATIONS = ("lead", "threshold", "max_wait", "spacing", "needed", "saving", "o
 class Decision:
     """A verdict on `train` waiting for `other` at `station`, or a change to that hold.
 
+    The actions "order" and "refuse" tell of an order from the desk, and of one that was not carried out.
+
     `numbers` holds the figures behind it, in seconds and metres; `text` is a rule's own wording.
     """
 
@@ -108,7 +110,7 @@ class Decision:
     def sentence(self, stations: Mapping[str, str]) -> str:
         where = "before" if self.numbers.get("before") else "at"
         place, because = f"{self.train} {where} {stations.get(self.station, self.station)}", self.because(stations)
-        if self.action in ("warning", "error"):
+        if self.action in ("order", "refuse", "warning", "error"):
             return because
         if self.action in ("hold", "wait") and self.other:
             return f"{place}, {f'track {self.track}, ' if self.track else ''}for {self.other}: {because}"

@@ -62,7 +62,7 @@ class Permissions:
     def introduce(self, train: Train, *, is_in_doubt: bool = False) -> None:
         """Send all that a train is allowed. One that was not followed from the start may have been allowed too much."""
         routes = train.schedule.route_graph.routes if train.schedule else self._every_route
-        closed = self._table.closed_routes(train.id) if train.is_outside else ()
+        closed = self._table.closed_routes(train.id)
         disallowed = self._disallowed[train.id] = {*self._authorities.withheld(train.id), *closed}
         if self._all_open or is_in_doubt or not train.is_from_start:
             self.commands += [disallow(train.id, r) for r in routes if r in disallowed and r not in train.held]

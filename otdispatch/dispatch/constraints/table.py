@@ -129,6 +129,10 @@ class ConstraintTable:
             self._overruled.setdefault(constraint.train, set()).add((constraint.source, constraint.signal))
         self.withdraw(constraint)
 
+    def set_aside(self, constraint: Constraint) -> None:
+        """Leave one constraint out of the answer to a train's present request."""
+        self._at_signal[constraint.train].remove(constraint)
+
     def reopen(self, course: str) -> None:
         """Have a train ask for its route again, since the answer may have changed."""
         self.lapse(course)

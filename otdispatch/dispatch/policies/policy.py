@@ -27,7 +27,10 @@ class Policy:
         """A train asks for its next route. The guard answers by the table, once every policy has had its say."""
 
     def give_way(self, constraint: Constraint, blocked: str, now: float) -> None:
-        """The guard has ended one of its constraints, which would have locked a train up with `blocked`."""
+        """The guard has ended one of its constraints, which would have locked a train up with `blocked`.
+
+        With no `blocked`, it was a person at the desk.
+        """
 
     def explain(self, constraint: Constraint) -> Constraint:
         """Any source's constraint as it is to be told, where this policy knows the deeper reason."""

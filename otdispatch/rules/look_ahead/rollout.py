@@ -6,7 +6,7 @@ It uses only what a dispatcher has: the events so far, the timetable and the mod
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 
-from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.decisions import Output
 from otdispatch.dispatch.judging.rule import Rule
 from otdispatch.dispatch.territory.opportunities import Opportunity
@@ -64,17 +64,24 @@ class Rollouts:
         self._weights = {course: schedule.weight for course, schedule in itineraries.items() if schedule}
         self.work = 0
 
+    def branch(
+        self, method: Method | None, order: Event | None = None, *, explains: bool = False
+    ) -> tuple[Simulator, Dispatcher, Output]:
+        """A simulator and a core to drive on from here, and the core's first answer, which has been obeyed."""
+        simulator, (core, output) = self._start.copy(), self._core.fork(method, self._trains, order, explains=explains)
+        for command in output.commands:
+            simulator.command(command)
+        return simulator, core, output
+
     def delay_under(self, rule: Rule, most_work: float) -> float:
         """The weighted sum of the trains' delays when they leave the model, or at the horizon."""
-        simulator, (core, commands) = self._start.copy(), self._core.fork(rule, self._trains)
+        simulator, core, _ = self.branch(Method(lambda _: rule))
         delays: dict[str, float] = {}
 
         def observe(event: Event, _: Output | None) -> None:
             if event.station and event.delay is not None:
                 delays[event.train] = event.delay
 
-        for command in commands:
-            simulator.command(command)
         until = simulator.now
         while simulator.trains and until < self._until:
             until = min(self._until, until + _CHUNK)

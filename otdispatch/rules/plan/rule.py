@@ -54,6 +54,13 @@ class Planner(Policy):
         self._constrained: dict[str, tuple[StoppingPoint, float]] = {}
         self._costs: dict[str, dict[tuple[StoppingPoint, str], float | None]] = {}
         self._to_explain: dict[str, tuple[StoppingPoint, str]] = {}
+        self._may_replan = True
+
+    def follower(self, core: Dispatcher) -> "Planner":
+        """For a forecast: a planner of another core that keeps to this one's plan, and never makes a new one."""
+        follower = Planner(self._settings, core)
+        follower._orders, follower._may_replan = self._orders, False
+        return follower
 
     @property
     def deadline(self) -> float:
@@ -65,14 +72,14 @@ class Planner(Policy):
 
     @property
     def wants_to_compute(self) -> bool:
-        return self._is_due or bool(self._to_explain)
+        return self._may_replan and (self._is_due or bool(self._to_explain))
 
     def pace_of(self, course: str) -> float:
         """The factor on its running times that has been learnt for a train."""
         return self._situation.paces.of(course)
 
     def follow(self, change: TrainUpdate | None, now: float) -> None:
-        if change:
+        if change and self._may_replan:
             self._follow_train(change, now)
         if now >= self._looks_at:
             self._look_at_waits(now)
@@ -96,7 +103,8 @@ class Planner(Policy):
         self._replan_soon()
 
     def explain(self, constraint: Constraint) -> Constraint:
-        if not (self._core.explains and constraint.reason in _ORDERS and constraint.signal and constraint.waits_for):
+        can_explain = self._core.explains and self._may_replan
+        if not (can_explain and constraint.reason in _ORDERS and constraint.signal and constraint.waits_for):
             return constraint
         wait, costs = (constraint.signal, constraint.waits_for[0]), self._costs.get(constraint.train, {})
         if wait not in costs:

@@ -8,7 +8,7 @@
 | waiting   | the train stands                        | `max_wait` passes                                 |
 | any       |                                         | the last overtaker passes, turns off or goes; the |
 |           |                                         | train goes; it stays still short of the siding;   |
-|           |                                         | the guard finds it in the way                     |
+|           |                                         | the guard finds it in the way; a person overrules |
 """
 
 from collections.abc import Mapping
@@ -87,7 +87,10 @@ class Holds:
     def give_way(self, constraint: Constraint, blocked: str, now: float) -> None:
         hold = next(hold for hold in self._active if hold.constraint is constraint)
         self._spent[hold.train.id, hold.visit] = inf
-        self.end(hold, now, "release", "in-the-way", numbers={"blocker": blocked})
+        if blocked:
+            self.end(hold, now, "release", "in-the-way", numbers={"blocker": blocked})
+        else:
+            self.end(hold, now, "release", "overruled", text="a person at the desk has overruled it")
 
     def follow(self, change: TrainUpdate, now: float) -> None:
         train = change.train

@@ -1,6 +1,6 @@
 """Put each pair of trains in an area to the rule."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from otdispatch.dispatch.judging.asking import CheckedRule
@@ -46,6 +46,7 @@ class Judge:
         self._rule = CheckedRule(make_rule)
         self.forecaster = Forecaster(territory, traffic)
         self.asked_about: Encounter | None = None
+        self.thresholds: Mapping[str, float] = {}
         self.undecided: dict[StationVisit, None] = {}
 
     def take_undecided(self) -> Iterable[StationVisit]:
@@ -75,6 +76,9 @@ class Judge:
                         carry_out(*judged, now)
                 followers = [rearmost, *followers[: _MOST_FOLLOWERS - 1]]
 
+    def _threshold(self, opportunity: Opportunity) -> float:
+        return self.thresholds.get(opportunity.set_by, self.thresholds.get("", opportunity.threshold))
+
     def _is_clearly_ahead(self, distance_left: float, train: Train, visit: StationVisit) -> bool:
         """A train is heard of once a route, so on two lines the order can seem to change back and forth."""
         return train.step is not None and distance_left < visit.point.position - train.step.end
@@ -101,7 +105,7 @@ class Judge:
                     candidate.second_point,
                     forecaster.forecast(ahead, here, ahead_call, ahead_delay, now),
                     forecaster.forecast(behind, there, behind_call, behind_delay, now),
-                    opportunity.threshold,
+                    self._threshold(opportunity) if self.thresholds else opportunity.threshold,
                     self._cancel_margin,
                     held,
                 )

@@ -94,6 +94,12 @@ class OvertakingPolicy(Policy):
         for hold in self._active:
             self._holds.end(hold, now, "release", reason)
 
+    def use_thresholds(self, thresholds: Mapping[str, float]) -> None:
+        """In place of the settings': by station, or "" for all others. After a change, every pair is judged afresh."""
+        if thresholds != self._judge.thresholds:
+            self._judge.thresholds = thresholds
+            self._to_judge = [opportunity.visits[0] for opportunity in self._traffic.areas]
+
     def adopt(self, other: "OvertakingPolicy", twins: Mapping[Train, Train]) -> None:
         """Go on from another core's state, with copies of some of its trains. All their pairs are judged afresh."""
         self._holds.adopt(other._holds, twins)

@@ -1,0 +1,1 @@
+"""Carry out the orders that a person gives at the desk."""

@@ -1,0 +1,64 @@
+"""An order that has been accepted and has not ended, and the form in which it outlives a restart."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from otdispatch.dispatch.constraints.table import Constraint
+from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind
+from otdispatch.dispatch.policies.desk.sites import Site, Sites
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Train
+
+
+@dataclass(slots=True, eq=False)
+class OrderInForce:
+    """`order` names the station and track that were found for it. It has a `constraint` once its train exists."""
+
+    number: int
+    order: DeskOrder
+    site: Site | None = None
+    constraint: Constraint | None = None
+    has_reported_hold: bool = False
+    # After a restart: the first train was running, and may have left the simulation while nobody listened.
+    is_first_unheard: bool = False
+
+    @property
+    def keeps_waiting(self) -> bool:
+        return self.order.kind in (OrderKind.HOLD, OrderKind.PRECEDE)
+
+    def closed_routes(self, train: Train | None) -> tuple[str, ...]:
+        """The ways onto other tracks and, if it is to wait, out of its own. But none that it needs on its way there."""
+        assert self.site is not None
+        visit, tracks = self.site.here, self.site.tracks
+        if self.keeps_waiting:
+            closed = [route for route in tracks[0].closed if all(route in track.closed for track in tracks)]
+            # The way out may be a choice of tracks into the next station.
+            closed += [step.route for track in tracks for step in track.entry[-1].following]
+        else:
+            own = {step.route for track in tracks for step in (*track.entry, *track.exit)}
+            closed = [step.route for track in visit.tracks for step in track.entry if step.route not in own]
+        passed, uses = train.front.index if train and train.front else -1, visit.route_graph.steps
+        return tuple(r for r in dict.fromkeys(closed) if not any(passed < s.index < visit.first_index for s in uses[r]))
+
+    def saved(self, sites: Sites, traffic: Traffic) -> dict[str, Any]:
+        """A train can visit a station twice, so visits go by their numbers."""
+        order, site = self.order, self.site
+        return {
+            "number": self.number,
+            "order": order.attributes(),
+            "here": sites.visits(order.train).index(site.here) if site else None,
+            "there": sites.visits(order.first).index(site.there) if site and site.there else None,
+            "has_begun": self.constraint is not None,
+            "first_is_running": order.first in traffic.trains or self.is_first_unheard,
+        }
+
+    @staticmethod
+    def restored(saved: dict[str, Any], sites: Sites) -> "OrderInForce":
+        """Raises OrderRefused or LookupError if it no longer fits the model."""
+        order, site = DeskOrder.read(saved["order"]), None
+        if saved["here"] is not None:
+            there = None if saved["there"] is None else sites.visits(order.first)[saved["there"]]
+            site = Site(sites.visits(order.train)[saved["here"]], order.track, there)
+            if site.here.point.station != order.station or not site.tracks:
+                raise LookupError(order.station)
+        return OrderInForce(saved["number"], order, site)

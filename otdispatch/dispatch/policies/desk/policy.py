@@ -1,0 +1,223 @@
+"""Turn a person's orders into constraints. They overrule the rule, but not the guard.
+
+| Order     | Ends when                                                                        |
+|-----------|----------------------------------------------------------------------------------|
+| hold      | its time comes, or the train is released                                         |
+| precede   | the first train has its route; the train is released; trains would lock up       |
+| track     | the train has its route onto the track; trains would lock up                     |
+| release   | the train has left the station, at which the rule may not hold it until then     |
+| threshold | another takes its place                                                          |
+| any       | it is cancelled; its train goes, or takes another way; the dispatcher stands down |
+"""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.constraints.wait_for import waits_for_ever
+from otdispatch.dispatch.decisions import Action, Decision, Journal
+from otdispatch.dispatch.guard.authorities import MovementAuthorities
+from otdispatch.dispatch.guard.guard import RouteRequest
+from otdispatch.dispatch.policies.desk.in_force import OrderInForce
+from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind, OrderRefused
+from otdispatch.dispatch.policies.desk.sites import Site, Sites
+from otdispatch.dispatch.policies.desk.standing import blockers
+from otdispatch.dispatch.policies.policy import Policy
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import TrainUpdate
+
+DESK = Source("desk", Strength.ORDER)
+DESK_HOLD = Source("desk", Strength.FIXED)
+
+# Where no guard runs, trains count as locked up once all in the ring have stood for this long.
+_STILL_FOR = 300.0
+# Within this many seconds, any train that is running is heard of.
+_LONGEST_SILENCE = 600.0
+
+
+class DeskPolicy(Policy):
+    """`overrule` ends another policy's constraint."""
+
+    source = DESK
+
+    def __init__(
+        self,
+        territory: Territory,
+        traffic: Traffic,
+        table: ConstraintTable,
+        authorities: MovementAuthorities,
+        journal: Journal,
+        overrule: Callable[[Constraint], None],
+    ) -> None:
+        self._territory, self._traffic, self._table, self._journal = territory, traffic, table, journal
+        self._authorities, self._overrule = authorities, overrule
+        self.sites = Sites(territory, traffic, authorities)
+        self.in_force: list[OrderInForce] = []
+        self.given = 0
+        self.has_stopped = False
+        self._looks_at = self._began_at = inf
+
+    @property
+    def deadline(self) -> float:
+        return min([self._looks_at, *(own.order.until for own in self.in_force if own.order.until is not None)])
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        """By station, or "" for all others."""
+        orders = (own.order for own in self.in_force)
+        return {order.station: order.threshold for order in orders if order.threshold is not None}
+
+    def add(self, order: DeskOrder, site: Site | None) -> None:
+        """Put the latest order into force. It takes effect in the next `follow`."""
+        self.in_force.append(OrderInForce(self.given, order, site))
+
+    def end(self, own: OrderInForce, now: float, reason: str, text: str, **numbers: str) -> None:
+        self.in_force.remove(own)
+        if own.constraint:
+            self._table.withdraw(own.constraint)
+        if own.has_reported_hold:
+            self._say(own, now, "release", reason, text, **numbers)
+        elif reason in ("in-the-way", "too-late"):
+            self._say(own, now, "refuse", reason, f"Order {own.number} from the desk is dropped: {text}", **numbers)
+
+    def end_planned_waits(self, course: str) -> None:
+        for constraint in of_the_rule(self._table.at_signal(course)):
+            if constraint.routes is None:
+                self._overrule(constraint)
+
+    def follow(self, change: TrainUpdate | None, now: float) -> None:
+        if now > -inf:
+            self._began_at = min(self._began_at, now)
+        for own in list(self.in_force):
+            if own.site and (ending := self._ending(own, own.site, now)):
+                self.end(own, now, *ending)
+            elif own.site:
+                self._keep_up(own, now)
+        if now >= self._looks_at:
+            self._look_for_lock_up(now)
+        if not any(own.order.first for own in self.in_force):
+            self._looks_at = inf
+        elif self._looks_at == inf and now > -inf:
+            self._looks_at = now + _STILL_FOR
+
+    def consider(self, request: RouteRequest, now: float) -> None:
+        """A plan knows nothing of the orders, so what it asks against them is set aside."""
+        own = [order.constraint for order in self.in_force if order.constraint and order.order.train == request.course]
+        moves = [move for move in request.moves if not any(constraint.bars(move) for constraint in own)]
+        for constraint in of_the_rule(self._table.at_signal(request.course)):
+            bars_its_track = constraint.routes is not None and bool(own) and all(map(constraint.bars, moves))
+            if bars_its_track or any(self._is_kept(other, request.course) for other in constraint.waits_for):
+                self._table.set_aside(constraint)
+
+    def give_way(self, constraint: Constraint, blocked: str, now: float) -> None:
+        own = next(own for own in self.in_force if own.constraint is constraint)
+        text = f"under order {own.number}, {own.order.train} would lock up with {blocked}"
+        self.end(own, now, "in-the-way", text, blocker=blocked)
+
+    def stop(self, now: float, reason: str) -> None:
+        self.has_stopped = True
+        for own in list(self.in_force):
+            self.end(own, now, reason, "")
+
+    def save(self) -> str:
+        orders = [own.saved(self.sites, self._traffic) for own in self.in_force]
+        return json.dumps({"given": self.given, "orders": orders})
+
+    def restore(self, text: str) -> None:
+        """Take up what another core has saved. A train that was waiting must not be let go meanwhile."""
+        saved = json.loads(text)
+        self.given = saved["given"]
+        for entry in saved["orders"]:
+            with suppress(OrderRefused, LookupError):
+                self.in_force.append(own := OrderInForce.restored(entry, self.sites))
+                own.is_first_unheard = entry["first_is_running"]
+                if entry["has_begun"]:
+                    self._constrain(own)
+
+    def _ending(self, own: OrderInForce, site: Site, now: float) -> tuple[str, str] | None:
+        """The reason and words for an order's end, if that has come."""
+        order, trains = own.order, self._traffic.trains
+        train = trains.get(order.train)
+        if (train is None and order.train in self._traffic.seen) or (train and train.held and train.front is None):
+            return "train-gone", ""
+        if order.until is not None and now >= order.until:
+            return "desk-time", f"the time of order {own.number} has come"
+        own.is_first_unheard &= order.first not in trains
+        is_overdue = own.is_first_unheard and now > self._began_at + _LONGEST_SILENCE
+        if order.first and (is_overdue or self.sites.has_gone_first(order, site)):
+            return "passed", f"{order.first} has gone first"
+        if train is None or train.front is None:
+            return None
+        if order.kind is OrderKind.TRACK and any(track.route in train.held for track in site.tracks):
+            return "done", ""
+        if not set(site.tracks).intersection(self.sites.reachable(order.train, site.here)):
+            is_done = order.kind is OrderKind.RELEASE
+            return (
+                "done" if is_done else "too-late",
+                f"{order.train} had its route before order {own.number} reached it",
+            )
+        return None
+
+    def _keep_up(self, own: OrderInForce, now: float) -> None:
+        order = own.order
+        for constraint in of_the_rule(self._table.closing(order.train)):
+            is_other_track = bool(order.track and constraint.track) and order.track != constraint.track
+            if constraint.station == order.station and (order.kind is OrderKind.RELEASE or is_other_track):
+                self._overrule(constraint)
+        for constraint in of_the_rule(self._table.closing(order.first)):
+            if order.train in constraint.waits_for:
+                self._overrule(constraint)
+        if order.train in self._traffic.trains and order.kind is not OrderKind.RELEASE:
+            self._constrain(own)
+            if own.keeps_waiting and not own.has_reported_hold:
+                own.has_reported_hold = True
+                self._say(own, now, "hold", "desk-order", f"by order {own.number} from the desk")
+
+    def _constrain(self, own: OrderInForce) -> None:
+        order, before = own.order, own.constraint
+        routes = own.closed_routes(self._traffic.trains.get(order.train))
+        if before is None:
+            source, waits_for = DESK_HOLD if order.kind is OrderKind.HOLD else DESK, (order.first,) * bool(order.first)
+            own.constraint = Constraint(source, order.train, "desk-order", routes, waits_for)
+            own.constraint.station, own.constraint.track = order.station, order.track
+            self._table.propose(own.constraint)
+            for waiting in self._table:
+                if waiting.signal and order.train in waiting.waits_for:
+                    self._table.reopen(waiting.train)
+        elif before.routes != routes:
+            own.constraint = replace(before, routes=routes)
+            self._table.propose(own.constraint, instead_of=before)
+
+    def _is_kept(self, course: str, awaiting: str) -> bool:
+        """Whether an order keeps a train from going before one that would wait for it."""
+        authority = self._authorities.of(course)
+        return any(
+            own.order.first == awaiting
+            or (authority is not None and all(map(own.constraint.bars, authority.end.moves)))
+            for own in self.in_force
+            if own.constraint and own.keeps_waiting and own.order.train == course
+        )
+
+    def _look_for_lock_up(self, now: float) -> None:
+        self._looks_at = inf
+        stands_for = blockers(self._territory, self._traffic, self._table, now - _STILL_FOR)
+        for own in self.in_force:
+            train, first = own.order.train, own.order.first
+            if own.constraint and first and waits_for_ever(train, [first], lambda course: stands_for.get(course, ())):
+                self.give_way(own.constraint, first, now)
+                return
+
+    def _say(self, own: OrderInForce, now: float, action: Action, reason: str, text: str, **more: str) -> None:
+        order, numbers = own.order, {"order": own.number, **more}
+        self._journal.say(
+            Decision(now, action, reason, order.train, order.first, order.station, order.track, numbers, text)
+        )
+
+
+def of_the_rule(constraints: Iterable[Constraint]) -> Sequence[Constraint]:
+    """Those that a person may overrule: what a rule or a plan has decided."""
+    return [c for c in constraints if c.source.strength is Strength.ORDER and c.source is not DESK]
