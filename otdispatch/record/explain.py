@@ -75,7 +75,8 @@ def explain(
     history = read_history(source, run, train)
     trail = _trail(history, train, source.path)
     stations = history.model.stations
-    notes = [d.because(stations) for d in history.decisions if _is_note_on(d, train)]
+    told = (decision for decision in history.decisions if _is_note_on(decision, train))
+    notes = [d.because(stations) + (f", at {clock(d.time)}." if d.action == "order" else "") for d in told]
     if not trail.schedule and not notes:
         notes.append(f"{train} is not in the model, so it is never held.")
     chosen = [] if at is None else _stations(stations, at)
@@ -106,6 +107,8 @@ def explain(
 
 
 def _is_note_on(decision: Decision, train: str) -> bool:
+    if decision.action == "order":
+        return not decision.train
     if decision.action != "warning":
         return decision.action == "error"
     return decision.train == train or any(link.get("train") == train for link in ring_of(decision))

@@ -6,7 +6,9 @@ from itertools import groupby
 from math import inf
 from operator import attrgetter
 
-from otdispatch.dispatch.decisions import Decision
+from otdispatch.dispatch.decisions import Decision, Output
+from otdispatch.dispatch.policies.desk.intake import answer_in
+from otdispatch.dispatch.policies.desk.orders import OrderKind
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
@@ -90,6 +92,8 @@ class History:
         self.territory, self.model, self.run, self.runs = territory, header.model, run, run
         self.trails: dict[str, Trail] = {}
         self.decisions: list[Decision] = []
+        # The orders from the desk that were accepted, by their numbers, each with its time.
+        self.orders: dict[int, Event] = {}
         self.message_names: set[EventName | CommandName] = set()
         self.undispatched_from: float | None = None
         self._journeys = Journeys(territory, header.entry_delays)
@@ -134,24 +138,31 @@ class History:
 
     def take(self, run: Iterable[Turn]) -> "History":
         for turn in run:
-            event, decisions = turn.event, turn.answer.decisions if turn.answer else []
-            is_timetabled = self._journeys.observe(event, turn.answer) is not None
-            self.decisions += decisions
-            self.message_names.add(event.name)
-            trail = self._trail(event) if event.train else None
-            if trail and event.route:
-                self._note_route(event, trail)
-            if trail:
-                self._follow(event, trail, is_timetabled=is_timetabled)
-            self._note_permissions(event, turn.answer.commands if turn.answer else ())
-            if self.undispatched_from is None and (
-                event.name == EventName.STAND_DOWN or any(decision.action == "error" for decision in decisions)
-            ):
-                self.undispatched_from = self._journeys.now
+            self.add(turn.event, turn.answer)
         self._journeys.finish()
         for trail in self.trails.values():
             self._name_connections(trail)
         return self
+
+    def add(self, event: Event, answer: Output | None) -> None:
+        """Take in one event of a run that goes on."""
+        decisions = answer.decisions if answer else []
+        is_timetabled = self._journeys.observe(event, answer) is not None
+        self.decisions += decisions
+        self.message_names.add(event.name)
+        trail = self._trail(event) if event.train else None
+        if trail and event.route:
+            self._note_route(event, trail)
+        if trail:
+            self._follow(event, trail, is_timetabled=is_timetabled)
+        self._note_permissions(event, answer.commands if answer else ())
+        if self.undispatched_from is None and (
+            event.name == EventName.STAND_DOWN or any(decision.action == "error" for decision in decisions)
+        ):
+            self.undispatched_from = self._journeys.now
+        accepted = answer_in(answer) if event.name == EventName.ORDER else None
+        if accepted and isinstance(number := accepted.numbers.get("order"), int):
+            self.orders[number] = _as_accepted(event, accepted)
 
     def _note_permissions(self, event: Event, commands: Iterable[Command]) -> None:
         now, is_in_step = self._journeys.now, self.territory.settings.opentrack.sync == "lock-step"
@@ -232,6 +243,14 @@ class History:
                     if other is not train:
                         approach.company[other.id] = None
                         self.trails[other.id].approaches[theirs].company[train.id] = None
+
+
+def _as_accepted(order: Event, accepted: Decision) -> Event:
+    """An order that named no station is given the one that was found for it, since another run may find another."""
+    attributes = dict(order.other or {})
+    if attributes.get("kind") in (OrderKind.HOLD, OrderKind.PRECEDE):
+        attributes["station"] = accepted.station
+    return Event(EventName.ORDER, accepted.time, other=attributes)
 
 
 def _leave_blocks(trail: Trail, held: Container[str], now: float) -> None:

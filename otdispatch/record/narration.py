@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from otdispatch.dispatch.decisions import Decision
+from otdispatch.dispatch.policies.desk.intake import RULES_WITHOUT_THRESHOLD
 from otdispatch.messages import EventName
 from otdispatch.record.explain import NEVER_HOLDING, StationReport, Story
 from otdispatch.record.journeys import Journey
@@ -18,14 +19,14 @@ _FORECAST = ("planned", "delay", "reserve", "expected")
 _DURATIONS = ("lead", "threshold", "spacing", "needed", "saving")
 # A decision's sentence, forecasts or siding say these already.
 _SAID = {"second_point", "length", "longest_siding", "siding_length", "stood", "max_wait", "other_order"}
-_SAID |= {"ring", "before", "trains"}
+_SAID |= {"ring", "before", "trains", "order"}
 _INDENT = " " * 10
 _CAUSES = {"hold": "held for", "wait": "waiting for", "connection": "for the connection from", "": "behind"}
 # Terms of the lead that are shown only where they count.
 _EXTRA_TERMS = ("priority", "stopping_anyway")
 
 NOT_MEASURED = "not measured"
-WITHOUT_THRESHOLD = (*NEVER_HOLDING, UNKNOWN_RULE, "plan", "look-ahead", "max-speed", "headway-table")
+WITHOUT_THRESHOLD = (*RULES_WITHOUT_THRESHOLD, UNKNOWN_RULE)
 
 
 def count(number: int, noun: str) -> str:

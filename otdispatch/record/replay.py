@@ -10,7 +10,7 @@ from typing import Any
 
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.errors import Fault, refuse
-from otdispatch.messages import Event, EventName
+from otdispatch.messages import DESK_STATE, Event, EventName
 from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
 from otdispatch.record.differences import ORDERS, Change, CommandTally, Difference, VerdictComparison, first_unequal
 from otdispatch.record.header import this_program
@@ -20,6 +20,9 @@ from otdispatch.record.turns import Turn, check_run, turns
 from otdispatch.record.what_if import WhatIf
 from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.settings import Settings
+
+# The key among a replay's changed settings that says that a person's orders were left out.
+DESK_ORDERS = "orders from the desk"
 
 _NO_ANSWER = Output()
 _MOST_WARNINGS = 20
@@ -80,8 +83,12 @@ def replay_inputs(path: Path, overrides: Overrides, config: AnyPath | None) -> t
     return open_record(path, project), project
 
 
-def compare_commands(source: Record, project: Project, run: int | None, limit: int) -> Replay:
+def compare_commands(
+    source: Record, project: Project, run: int | None, limit: int, *, without_orders: bool = False
+) -> Replay:
     """Feed every run to the core, or one. At most `limit` decisions are listed."""
+    if without_orders and (isinstance(source, Log) or not _has_event(source.path, _carries_orders)):
+        raise refuse("no-orders", "It holds no order from the desk.", "Leave --without-orders out.", source.path)
     if isinstance(source, Log):
         replayer = _Replayer(project, Replay(project.model.stations, is_record=False), run, limit, lambda: False)
         replayer.play_log(source)
@@ -91,9 +98,11 @@ def compare_commands(source: Record, project: Project, run: int | None, limit: i
         if project.model != header.model:
             check_model(source, project.model)
             changed["model"] = ("the record's", "the config's")
+        if without_orders:
+            changed[DESK_ORDERS] = ("those recorded", "none")
         result = Replay(project.model.stations, True, changed, compared=True)
         result.other_version = header.program if header.program != this_program() else ""
-        has_pauses = cache(lambda: not changed or _has_pauses_to_compute(source.path))
+        has_pauses = cache(lambda: not changed or _has_event(source.path, lambda e: e.name == EventName.COMPUTE))
         replayer = _Replayer(project, result, run, limit, has_pauses)
         replayer.play_record(source)
     check_run(run, replayer.result.runs, source.path)
@@ -137,8 +146,12 @@ def _changed(recorded: Settings, replayed: Settings) -> dict[str, tuple[Any, Any
     }
 
 
-def _has_pauses_to_compute(path: Path) -> bool:
-    return any(isinstance(entry, Event) and entry.name == EventName.COMPUTE for _, entry in Record(path))
+def _has_event(path: Path, is_wanted: Callable[[Event], bool]) -> bool:
+    return any(isinstance(entry, Event) and is_wanted(entry) for _, entry in Record(path))
+
+
+def _carries_orders(event: Event) -> bool:
+    return event.name == EventName.ORDER or (event.name == EventName.ATTACH and DESK_STATE in (event.other or ()))
 
 
 class _Replayer:
@@ -202,6 +215,10 @@ class _Replayer:
             yield turn
 
     def _answer(self, event: Event) -> Output:
+        if DESK_ORDERS in self.result.changed_settings and _carries_orders(event):
+            if event.name == EventName.ORDER:
+                return _NO_ANSWER
+            event = Event(event.name, event.time, other={**(event.other or {}), DESK_STATE: ""})
         # A stored plan holds only for the settings that it was made under.
         output = self._handle(
             Event(EventName.COMPUTE) if event.name == EventName.COMPUTE and self.result.changed_settings else event

@@ -6,7 +6,7 @@ from textwrap import shorten
 from otdispatch.messages import Command
 from otdispatch.record.differences import Change
 from otdispatch.record.narration import aligned, as_text, count
-from otdispatch.record.replay import Replay
+from otdispatch.record.replay import DESK_ORDERS, Replay
 from otdispatch.record.what_if import AGREEMENT_SECONDS, POOR_AGREEMENT, TrainGain, WhatIf
 from otdispatch.units import clock, span
 
@@ -64,6 +64,8 @@ def _what_if_lines(what_if: WhatIf, result: Replay, limit: int) -> Iterator[str]
     changed = sorted((train for train in what_if.trains if train.gain), key=lambda train: -(train.gain or 0.0))
     winners = sum((train.gain or 0.0) > 0 for train in changed)
     settings = "The new settings" if result.is_record else f"Against the rule {what_if.baseline}, these settings"
+    if list(result.changed_settings) == [DESK_ORDERS]:
+        settings = "Without the orders from the desk, the run"
     if what_if.gain is None:
         yield "There is no gain to give, as no train arrives in both simulated runs."
     elif changed:

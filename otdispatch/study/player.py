@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.decisions import Observer, Output
@@ -13,7 +14,7 @@ from otdispatch.offline import drive, drive_freely
 from otdispatch.project import Project
 from otdispatch.settings import RuleSettings
 from otdispatch.simulation.fleet import Fit, Fleet
-from otdispatch.simulation.interface import SimulationError
+from otdispatch.simulation.interface import Simulation, SimulationError
 from otdispatch.simulation.scenario import Scenario
 from otdispatch.simulation.simulator import Simulator
 from otdispatch.study.outcome import Outcome
@@ -21,6 +22,8 @@ from otdispatch.study.watcher import OutcomeWatcher
 
 # A tuning comes back to the same settings round after round. Their territories are kept up to so many routes and calls.
 _KEPT_SIZE = 20_000
+# A person may hold a train beyond the timetable's end. It is then given this many seconds to arrive.
+_TIME_AFTER_ORDER = 7200.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,9 +78,13 @@ class ScenarioPlayer:
         return self.drive(self.core(rule, explains=observe is not None), scenario, observe)
 
     def drive(
-        self, core: Dispatcher, scenario: Scenario | Mapping[str, float], observe: Observer | None = None
+        self,
+        core: Dispatcher,
+        scenario: Scenario | Mapping[str, float],
+        observe: Observer | None = None,
+        orders: Mapping[int, Event] | None = None,
     ) -> Outcome:
-        """Play a scenario against a core, whose settings need not be the simulator's."""
+        """Play a scenario against a core, whose settings need not be the simulator's. `orders` are a history's."""
         scenario, fleet = Scenario.of(scenario), self.fleet
         watcher, until = self._watch(scenario, core.territory)
 
@@ -101,7 +108,12 @@ class ScenarioPlayer:
         try:
             with self.engine.simulation(fleet, allow_all=False, now=self._start) as empty:
                 simulator = scenario.set_up(empty, self.fleet.profiles)
-                drive(simulator, core, observer, lock_step=lock_step, until=until, wire=wire if unsent else None)
+                run = partial(drive, simulator, core, observer, lock_step=lock_step, wire=wire if unsent else None)
+                for number, order in (orders or {}).items():
+                    run(until=order.time or 0.0)
+                    _give(number, order, simulator, core, observer)
+                    until = max(until, simulator.now + _TIME_AFTER_ORDER)
+                run(until=until)
                 stopped = Event(EventName.SIM_STOPPED, simulator.now)
         except SimulationError as error:
             return Outcome({}, failure=str(error))
@@ -124,3 +136,13 @@ class ScenarioPlayer:
         delays = {c: max(0.0, delay) for c, delay in scenario.entry_delays.items() if c in self.fleet.profiles}
         watcher = OutcomeWatcher(territory, delays)
         return watcher, self._stop + scenario.longest_delay
+
+
+def _give(number: int, order: Event, simulator: Simulation, core: Dispatcher, observe: Observer) -> None:
+    """An order keeps its number even if an earlier one was refused this time, since a later one may cancel it."""
+    core.desk.given, time = number - 1, max(simulator.now, order.time or 0.0)
+    for event in (*simulator.advance(time), Event(EventName.CLOCK, time), Event(order.name, other=order.other)):
+        output = core.handle(event)
+        observe(event, output)
+        for command in output.commands if output else ():
+            simulator.command(command)

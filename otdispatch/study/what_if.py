@@ -10,12 +10,13 @@ from otdispatch import progress
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.inputs import as_job
 from otdispatch.formats.output import check_free
+from otdispatch.messages import Event
 from otdispatch.project import AnyPath, Overrides, Project, load
 from otdispatch.record.header import VERSION, Header, header_line
 from otdispatch.record.history import History, histories
 from otdispatch.record.logs import Log
 from otdispatch.record.reader import Record
-from otdispatch.record.replay import Replay, compare_commands, replay_inputs, without_files
+from otdispatch.record.replay import DESK_ORDERS, Replay, compare_commands, replay_inputs, without_files
 from otdispatch.record.turns import Turn
 from otdispatch.record.what_if import AGREEMENT_SECONDS, POOR_AGREEMENT, Parting, TrainGain, WhatIf
 from otdispatch.record.writer import RecordWriter
@@ -40,11 +41,13 @@ def replay(
     simulate: bool = True,
     save: AnyPath | None = None,
     overwrite: bool = False,
+    without_orders: bool = False,
 ) -> Replay:
     """Replay every run of a record, or one. With `config`, the file may also be another program's log.
 
     Where the settings differ from the recorded ones, the result's `what_if` says what would have happened, unless
-    `simulate` is off. `save` names a record to write of that new run.
+    `simulate` is off. `save` names a record to write of that new run. Orders from the desk are given again at their
+    times, except `without_orders`, which counts as a change of settings.
     """
     source, project = replay_inputs(Path(record), overrides, config)
     target = None if save is None else Path(save)
@@ -52,7 +55,7 @@ def replay(
         raise refuse("bad-value", "--record keeps the simulated run.", "Leave out --record or --no-simulate.")
     if target:
         check_free(target, overwrite=overwrite)
-    result = compare_commands(source, project, run, limit)
+    result = compare_commands(source, project, run, limit, without_orders=without_orders)
     if simulate and (target or result.changed_settings or not result.is_record) and not result.rule_failed:
         logged, others = _runs_to_fit(source, run)
         if not logged:
@@ -62,7 +65,7 @@ def replay(
                 raise InputError(fault)
             result.warnings.append(fault)
         elif baselines := _baselines(source, project, config, result.warnings):
-            result.what_if = _what_if(logged, others, baselines, project, target, overwrite, result.warnings)
+            result.what_if = _what_if(logged, others, baselines, project, target, overwrite, result)
     return result
 
 
@@ -107,23 +110,24 @@ def _what_if(
     project: Project,
     target: Path | None,
     overwrite: bool,
-    warnings: list[Fault],
+    result: Replay,
 ) -> WhatIf:
     # SciPy is slow to load, and a plain replay does without it.
     from otdispatch.study.logged.recovery import recover
 
-    world = baselines[0]
+    world, warnings = baselines[0], result.warnings
     fits = calibrate(world)[0]
     scenarios = recover(ScenarioPlayer(world, fits), [*logged, *others]).scenarios[: len(logged)]
 
-    def play(under: Project, *, explains: bool = False) -> list[_Played]:
+    def play(under: Project, *, explains: bool = False, has_orders: bool = True) -> list[_Played]:
         # The scenarios' speeds are factors on those of the recorded model, as it was calibrated.
         player = ScenarioPlayer(under, fits if under.model == world.model else calibrate(under)[0])
-        return [_play(player, scenario, explains) for scenario in progress.counted("simulating", scenarios)]
+        runs = zip(progress.counted("simulating", scenarios), logged, strict=True)
+        return [_play(player, scenario, history.orders if has_orders else {}, explains) for scenario, history in runs]
 
     tried = [(baseline, [played.history for played in play(baseline)]) for baseline in baselines]
     baseline, before = max(tried, key=lambda entry: _agreement(logged, entry[1]))
-    after = play(project, explains=target is not None)
+    after = play(project, explains=target is not None, has_orders=DESK_ORDERS not in result.changed_settings)
     if target:
         _save(target, project, after, overwrite)
     trains = [t for runs in zip(logged, before, (p.history for p in after), strict=True) for t in _gains(*runs)]
@@ -140,10 +144,10 @@ def _what_if(
     return WhatIf(gain, round(agreement, 4), trains, baseline.settings.rule.name, parting, failures, target)
 
 
-def _play(player: ScenarioPlayer, scenario: Scenario, explains: bool) -> _Played:
+def _play(player: ScenarioPlayer, scenario: Scenario, orders: Mapping[int, Event], explains: bool) -> _Played:
     project, turns = player.project, list[Turn]()
     core = player.core(project.settings.rule, explains=explains)
-    player.drive(core, scenario, lambda event, output: turns.append(Turn(0, 1, event, output)))
+    player.drive(core, scenario, lambda event, output: turns.append(Turn(0, 1, event, output)), orders)
     header = Header(VERSION, "", project.settings, None, project.model)
     return _Played(turns, History(header, core.territory, 1).take(turns))
 

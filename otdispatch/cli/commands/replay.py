@@ -22,6 +22,9 @@ def replay(
     run: Annotated[int | None, typer.Option(min=1, help="Replay only this run of the record.")] = None,
     limit: Annotated[int, typer.Option(min=1, help="List at most this many decisions.")] = 1000,
     simulate: Annotated[bool, typer.Option(help="With other settings, simulate what would have happened.")] = True,
+    without_orders: Annotated[
+        bool, typer.Option("--without-orders", help="Leave out the orders that a person gave at the desk.")
+    ] = False,
     save: Annotated[
         Path | None, typer.Option("--record", metavar="FILE", help="Keep the simulated run as a record.")
     ] = None,
@@ -42,6 +45,7 @@ def replay(
             simulate=simulate,
             save=save,
             overwrite=overwrite,
+            without_orders=without_orders,
         )
     for warning in result.warnings:
         tell(f"warning: {warning}")

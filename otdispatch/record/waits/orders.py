@@ -83,7 +83,9 @@ def add_decision(orders: list[Order], decision: Decision, visit: int | None) -> 
     """Add a decision to the train's open order that it belongs to, or begin one."""
     action = _ENDS.get(decision.action) or str(decision.action)
     is_proceed = action == "wait" and decision.action != action
-    its_own = (o for o in orders if o.awaited and o.action == action)
+    # A hold from the desk carries its order's number, and is apart from a hold by the rule at the same station.
+    number = decision.numbers.get("order")
+    its_own = (o for o in orders if o.awaited and o.action == action and o.decisions[0].numbers.get("order") == number)
     order = next((o for o in its_own if o.station == decision.station or is_proceed), None)
     if order is None:
         if decision.action in _ENDS:

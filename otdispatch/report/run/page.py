@@ -44,6 +44,7 @@ def run_page(
         sections.append(Section("Who gained and who lost", comparing.blocks(history, comparison), "gains"))
     if results:
         sections += [
+            *_desk_orders(history),
             Section("Waits", _waits(history)),
             Section("Time lost without a hold", _losses(history), "losses"),
             Section("Delay along the line", _delays(diagram), "delays"),
@@ -68,6 +69,7 @@ def _subtitle(history: History) -> str:
     orders = (order for train in history.trails for order in history.journey(train).orders)
     in_force_at_the_end = sum(order.decisions[-1].action == "hold" for order in orders)
     facts.append(count(history.count("release") + in_force_at_the_end, "hold") + waits)
+    facts += [f"{count(len(history.orders), 'order')} from the desk"] if history.orders else []
     return ". ".join(facts) + "."
 
 
@@ -95,6 +97,16 @@ def _total(values: Iterable[float | None]) -> str:
     every = list(values)
     total = sum(value or 0.0 for value in every)
     return NOT_MEASURED if None in every else span(total) if total else "-"
+
+
+def _desk_orders(history: History) -> list[Section]:
+    rows = [
+        (clock(d.time), train_button(history, d.train, d.time, d.station), d.text)
+        for d in history.decisions
+        if d.action in ("order", "refuse")
+    ]
+    note = "A person gave these. For what would have happened otherwise, run: otdispatch replay RECORD --without-orders"
+    return [Section("Orders from the desk", [note, Table(("Time", "Train", "Order"), rows)], "orders")] if rows else []
 
 
 def _waits(history: History) -> list[Block]:
