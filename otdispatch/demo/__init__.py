@@ -1,6 +1,7 @@
 """The bundled lines, run against the mock with and without dispatching."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
@@ -8,6 +9,7 @@ from statistics import fmean
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.errors import RunError, refuse, suggest
 from otdispatch.formats.output import check_free, unused, write_bytes
+from otdispatch.live.agent import Desk
 from otdispatch.live.mock_run import run_against_mock
 from otdispatch.messages import Event
 from otdispatch.project import AnyPath, Project, load
@@ -19,7 +21,8 @@ LINE = Path(__file__).with_name("pardubice.toml")
 
 # In lock-step from the first second, a run comes out the same on any machine, however busy.
 _LOCK_STEP = {"opentrack.sync": "lock-step", "opentrack.timeout": 30}
-_MOCK_FLAGS = ("--speed=0", "--start-paused")
+# In times real time: a run then takes about five minutes.
+_SPEED_AT_DESK = 30.0
 _CONFIG = """\
 # The demo's settings. Every key is described in docs/config.md.
 [model]
@@ -82,8 +85,14 @@ def demo(
     line: str = "pardubice",
     scenario: int | None = None,
     say: Callable[[str], None] | None = None,
+    desk: bool = False,
+    speed: float | None = None,
 ) -> DemoResult:
-    """Write the line, its config, the records of both runs and a page that compares them into a new folder."""
+    """Write the line, its config, the records of both runs and a page that compares them into a new folder.
+
+    With `desk`, the dispatched run is shown at a desk, whose address goes to `say`. `speed` is that run's, in times
+    real time.
+    """
     if line not in _LINES:
         raise refuse("bad-value", f"There is no bundled line '{line}'.", suggest(line, _LINES), "--line")
     chosen, source = _LINES[line], LINE.with_stem(line)
@@ -95,14 +104,21 @@ def demo(
     write_bytes(target / source.name, source.read_bytes())
     project = load(write_bytes(config, _CONFIG.format(file=source.name, rule=chosen.rule).encode()))
     delays = entry_delays(project, 0, scenario or chosen.scenario)
-    runs: list[_Run] = []
-    for its_project, its_record in ((project.changed({"rule.name": "none"}), undispatched), (project, record)):
-        if say:
-            say(f"Running {len(delays)} trains against the mock, {'with' if runs else 'without'} dispatching...")
-        runs.append(_run(its_project, config, delays, its_record))
-    without, ours = runs
+    tell = say or (print if desk else lambda _: None)
+    tell(f"Running {len(delays)} trains against the mock, without dispatching...")
+    without = _run(project.changed({"rule.name": "none"}), config, delays, undispatched)
+    tell(f"Running {len(delays)} trains against the mock, with dispatching...")
+    with ExitStack() as stack:
+        opened = None
+        if desk:
+            from otdispatch.desk.link import open_desk
+
+            opened, speed = stack.enter_context(open_desk(project)), _SPEED_AT_DESK if speed is None else speed
+            tell(f"Open the desk in a browser: {opened.address}")
+        ours = _run(project, config, delays, record, speed or 0.0, opened)
     if ours.stuck:
-        raise RunError(f"Trains did not arrive: {', '.join(ours.stuck)}.")
+        hint = f" A train that is held at the desk must be released. The run is in {record}." if desk else ""
+        raise RunError(f"Trains did not arrive: {', '.join(ours.stuck)}.{hint}")
     report(record, page, against=undispatched)
     return DemoResult(
         folder=target,
@@ -132,7 +148,9 @@ def _by_category(project: Project, without: _Run, ours: _Run) -> dict[str, tuple
     }
 
 
-def _run(project: Project, config: Path, delays: dict[str, float], record: Path) -> _Run:
+def _run(
+    project: Project, config: Path, delays: dict[str, float], record: Path, speed: float = 0.0, desk: Desk | None = None
+) -> _Run:
     journeys = Journeys(project.model, delays)
     decisions: list[Decision] = []
 
@@ -140,7 +158,8 @@ def _run(project: Project, config: Path, delays: dict[str, float], record: Path)
         journeys.observe(event, output)
         decisions.extend(d for d in (output.decisions if output else ()) if d.action != "no")
 
-    stuck = run_against_mock(project.changed(_LOCK_STEP), config, delays, _MOCK_FLAGS, observe, record)["stuck"]
+    flags = (f"--speed={speed}", "--start-paused")
+    stuck = run_against_mock(project.changed(_LOCK_STEP), config, delays, flags, observe, record, desk)["stuck"]
     changes = {course: journey.change for course, journey in journeys.trains.items() if journey.change is not None}
     if len(changes) < len(delays) and not stuck:
         raise RunError("Trains did not arrive: their messages were lost.")

@@ -8,6 +8,7 @@ from math import inf
 from pathlib import Path
 from queue import SimpleQueue
 from types import TracebackType
+from typing import Protocol
 
 import structlog
 
@@ -40,6 +41,15 @@ _SILENCE_AFTER_HANG_UP = 10.0
 _log = structlog.get_logger()
 
 
+class Desk(Protocol):
+    """Lets a person watch a run, pause it and give orders. The agent calls it, so it must never block."""
+
+    def observe(self, event: Event, output: Output | None) -> None: ...
+
+    def attend(self, agent: "Agent") -> None:
+        """Called in every turn of the agent's loop, before the simulation is paused or resumed."""
+
+
 class Agent:
     """Listens from the moment it is made. Use it in a `with` block, and call `serve`.
 
@@ -55,13 +65,14 @@ class Agent:
         observe: Observer | None = None,
         entry_delays: dict[str, float] | None = None,
         keeper: NoteKeeper | None = None,
+        desk: Desk | None = None,
     ) -> None:
         opentrack = project.settings.opentrack
         self.core, self.summary = project.dispatcher(), RunSummary()
         self._observe, self._keeper, self._stepper = observe, keeper, Stepper(self.core)
         self._inbox: SimpleQueue[Event | Dropped] = SimpleQueue()
         self._stop_requests, self._has_hung_up, self._heard_at = 0, False, time.monotonic()
-        self.stop_time = inf
+        self.stop_time, self._desk = inf, desk
         self._previous_note: Note | None = None
         model = project.model
         spelling = Spelling(project.settings.model.encoding, chain(model.courses, model.routes, model.stations))
@@ -127,6 +138,8 @@ class Agent:
                 wait = min(_LONGEST_WAIT, self.pacer.wake_at - time.monotonic()) if self._inbox.empty() else 0.0
                 self._poll(max(0.0, wait))
                 self._take_events(stop_at_run_end=once)
+                if self._desk:
+                    self._desk.attend(self)
                 self.pacer.act(lambda: self._stop_requests >= _REQUESTS_TO_EXIT_AT_ONCE)
                 self._run_log.flush()
                 if idle and self._inbox.empty() and idle():
@@ -137,6 +150,17 @@ class Agent:
             self._let_go()
         self.summary.errors += bool(self.outbox.lost)
         return self.summary
+
+    def give_order(self, order: Event) -> Output | None:
+        """Call it while the simulation is paused, so that no train moves between the check and the commands."""
+        output = self._dispatch(order)
+        if self._keeper:
+            self._keeper.expire()
+        if output and output.commands:
+            self.pacer.send_in_this_pause()
+        else:
+            self.before_sending()
+        return output
 
     def next_pause(self, now: float) -> float:
         due = self._stepper.next_pause(now) if self.pacer.lock_step else self.core.deadline
@@ -218,15 +242,18 @@ class Agent:
                 else self.core.give_up("an internal error")
             )
 
-    def _dispatch(self, event: Event) -> None:
+    def _dispatch(self, event: Event) -> Output | None:
         output = self._handle_safely(event)
         if output:
             self.pacer.submit(output.commands)
         self._run_log.event(event, output)
         if self._observe:
             self._observe(event, output)
+        if self._desk:
+            self._desk.observe(event, output)
+        return output
 
     def _attach(self, at: float | None) -> None:
         _log.info("Joined a run that is under way.")
         left, self._previous_note = self._previous_note, None
-        self._dispatch(attach(at, left.time, left.memory) if left else attach(at))
+        self._dispatch(attach(at, left.time, left.memory, left.orders) if left else attach(at))

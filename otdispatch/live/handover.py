@@ -38,6 +38,7 @@ class Note:
     trains: tuple[str, ...]
     record: str
     memory: str = ""
+    orders: str = ""
 
 
 def note_path(opentrack: OpenTrackSettings) -> Path:
@@ -81,12 +82,17 @@ class NoteKeeper:
                 "time": core.time,
             }
             fields |= {"claim": claim._asdict(), "trains": newest, "record": self._record, "memory": core.checkpoint}
+            fields["orders"] = core.desk.save() if core.desk.given else ""
             self._file.seek(0)
             self._length = self._file.write(json.dumps(fields).encode().ljust(self._length))
         except OSError as error:
             self._has_failed = True
             self.discard()
             _log.warning(f"{self._path} cannot be written: {error.strerror}. A restart will not know its own pauses.")
+
+    def expire(self) -> None:
+        """Something has changed that no command shows."""
+        self._kept = None
 
     def close(self) -> None:
         if self._file:

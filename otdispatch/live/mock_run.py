@@ -9,7 +9,7 @@ from typing import Any
 
 from otdispatch.dispatch.decisions import Observer
 from otdispatch.errors import RunError
-from otdispatch.live.agent import Agent
+from otdispatch.live.agent import Agent, Desk
 from otdispatch.live.launched import LAST_MESSAGES, Launched
 from otdispatch.otd.ports import free_port
 from otdispatch.project import Project
@@ -26,12 +26,13 @@ def run_against_mock(
     flags: Sequence[str],
     observe: Observer | None = None,
     record: Path | None = None,
+    desk: Desk | None = None,
 ) -> dict[str, Any]:
     """`flags` go to the mock. Returns its account of the run, as in its `--json`."""
     port = free_port()
     project = project.changed({"opentrack.port": port, "opentrack.listen_port": 0})
     with (
-        Agent(project, record=record, observe=observe, entry_delays=delays) as agent,
+        Agent(project, record=record, observe=observe, entry_delays=delays, desk=desk) as agent,
         tempfile.TemporaryFile() as results,
         tempfile.TemporaryFile() as errors,
     ):

@@ -11,7 +11,7 @@ from otdispatch.errors import InputError
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.opentrack.runfile import Runfile, opening_break
 from otdispatch.formats.output import unused
-from otdispatch.live.agent import Agent
+from otdispatch.live.agent import Agent, Desk
 from otdispatch.live.handover import NoteKeeper, note_path, read_note
 from otdispatch.live.run_log import RunSummary
 from otdispatch.live.signals import stop_signals
@@ -36,8 +36,9 @@ def run(
     record: AnyPath | None = None,
     overwrite: bool = False,
     show: Callable[[Agent], None] | None = None,
+    desk: Desk | None = None,
 ) -> RunSummary:
-    """Attach to OpenTrack and dispatch. `show` is called whenever the agent is idle."""
+    """Attach to OpenTrack and dispatch. `show` is called whenever the agent is idle. `open_desk` makes a `desk`."""
     file, notes = None if record is None else Path(record), note_path(project.settings.opentrack)
     left, opening = read_note(notes), break_time(project)
     if file and left and left.record == str(file.absolute()) and file.exists() and not overwrite:
@@ -47,7 +48,7 @@ def run(
     keeper = NoteKeeper(notes, None if record is None else Path(record))
     agents: list[Agent] = []
     # The handlers are in place before anyone can see the port open.
-    with stop_signals(agents), Agent(project, record=file, overwrite=overwrite, keeper=keeper) as agent:
+    with stop_signals(agents), Agent(project, record=file, overwrite=overwrite, keeper=keeper, desk=desk) as agent:
         agents.append(agent)
         agent.pacer.break_time = opening
         if left:

@@ -45,7 +45,8 @@ class PauseAgenda(Protocol):
 class Pacer:
     """Feed it every event and command, then call `act`. In lock-step, commands wait for the next planned pause.
 
-    A pause at `break_time`, which the runfile sets for the dispatcher's sake, is ours in every run.
+    A pause at `break_time`, which the runfile sets for the dispatcher's sake, is ours in every run. While `is_held`,
+    the simulation is paused as soon as possible, and stays so.
     """
 
     def __init__(
@@ -60,7 +61,7 @@ class Pacer:
     ) -> None:
         self._outbox, self._agenda, self._note, self._timeout, self._clock = outbox, agenda, note, timeout, clock
         self.lock_step = self._wants_lock_step = lock_step
-        self.in_run = self._has_seen_an_end = False
+        self.in_run = self.is_held = self._has_seen_an_end = False
         self.late_batches = self.pauses_answered = 0
         self._pauses = Pauses()
         self._pending: list[Command] = []
@@ -76,7 +77,17 @@ class Pacer:
         """The monotonic time at which `act` has something to do without a new event."""
         if self._outbox:
             return self._outbox.retry_at
-        return self._wait_until if self.in_run and self._pauses.state is PauseState.ASKED else inf
+        is_waiting = self.in_run and self._pauses.state is PauseState.ASKED
+        return self._wait_until if is_waiting and not (self.is_held and self._is_in_our_pause) else inf
+
+    @property
+    def is_paused(self) -> bool:
+        return self.in_run and (self._is_in_our_pause or self.is_paused_by_user)
+
+    @property
+    def is_paused_by_user(self) -> bool:
+        """Whether it was paused in OpenTrack's own window."""
+        return self._pauses.state is PauseState.USERS
 
     @property
     def has_unsent(self) -> bool:
@@ -156,14 +167,18 @@ class Pacer:
             _log.warning("OpenTrack does not report its pauses, so this run goes on in react mode. Try doctor.")
         if pauses.state is PauseState.USERS:
             self._during_users_pause()
-        elif pauses.state is PauseState.OURS or (
-            pauses.state is PauseState.ASKED and self._clock() >= self._wait_until
-        ):
-            self._resume()
+        elif self._is_in_our_pause:
+            if not self.is_held:
+                self._resume()
         elif pauses.state is not PauseState.ASKED:
             self._while_running()
         self._agenda.before_sending()
         self._flush(interrupted)
+
+    def send_in_this_pause(self) -> None:
+        """Even in lock-step, do not leave the commands so far for the next planned pause."""
+        self._send_pending()
+        self._agenda.before_sending()
 
     def let_go(self) -> None:
         """Before exiting in mid-run: send what is left, and leave no pause of ours behind."""
@@ -177,6 +192,12 @@ class Pacer:
             if may_stand and pauses.state is not PauseState.USERS:
                 self._send(START)
             self._outbox.drain(_LAST_COMMANDS_SECONDS)
+
+    @property
+    def _is_in_our_pause(self) -> bool:
+        """A pause that is never reported is taken to have come by the timeout."""
+        state = self._pauses.state
+        return state is PauseState.OURS or (state is PauseState.ASKED and self._clock() >= self._wait_until)
 
     def _implies_running(self, event: Event) -> bool:
         """Whether we have missed simStarted. After simStopped, only a new train shows it: other events may be late."""
@@ -238,6 +259,8 @@ class Pacer:
 
     def _wants_pause(self) -> bool:
         pauses = self._pauses
+        if self.is_held:
+            return True
         if self.lock_step:
             return not pauses.is_set or pauses.has_overrun
         if self._pending or pauses.has_overrun or self._agenda.needs_pause():
@@ -250,8 +273,9 @@ class Pacer:
         # A requested pause comes at an unpredictable time, so in lock-step commands wait for a planned one.
         if not self.lock_step or pauses.is_planned or (self._pending and pauses.now >= self._pending_due):
             self._send_pending()
-        pauses.is_set = False
-        self._set_pause_time(self._agenda.next_pause(pauses.now))
+        pauses.is_set, due = False, self._agenda.next_pause(pauses.now)
+        # A pause in between does not put off the planned one, for which commands may be waiting.
+        self._set_pause_time(min(due, pauses.pause_time) if self.lock_step and pauses.now < pauses.pause_time else due)
         self._send(START)
         self._wait_seconds, self._wait_until = self._timeout, inf
         pauses.started()

@@ -18,6 +18,10 @@ def demo(
     folder: Annotated[Path | None, typer.Option(help="Where to write. By default, a new folder here.")] = None,
     line: Annotated[str, typer.Option(help="pardubice (double track) or single-track.")] = "pardubice",
     scenario: Annotated[int | None, typer.Option(min=1, help="Which entry delays to draw.")] = None,
+    desk: Annotated[bool, typer.Option("--desk", help="Watch the dispatched run, and give orders.")] = False,
+    speed: Annotated[
+        float | None, typer.Option(min=0, help="Of that run, in times real time; 0 is flat out. With --desk, 30.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run a bundled line against the mock, with and without dispatching."""
@@ -26,11 +30,17 @@ def demo(
     from otdispatch.record.writer import decision_fields
 
     logs.configure(logging.ERROR, terminal=tell)
-    result = run_demo(folder, line=line, scenario=scenario, say=tell)
+    result = run_demo(folder, line=line, scenario=scenario, say=tell, desk=desk, speed=speed)
     has_holds = any(decision.action == "hold" for decision in result.decisions)
+    has_orders = any(decision.action == "order" for decision in result.decisions)
     to_try = [
-        *(command_line("explain", result.record, decision.train) for decision in result.decisions[:1]),
+        *(
+            command_line("explain", result.record, decision.train)
+            for decision in result.decisions[:1]
+            if decision.train
+        ),
         command_line("replay", result.record, *(("--set", "rule.threshold=120") if has_holds else ())),
+        *([command_line("replay", result.record, "--without-orders")] if has_orders else []),
         command_line("report", result.record, "--figure", result.folder / "diagram.pdf"),
         command_line("study", result.config),
     ]

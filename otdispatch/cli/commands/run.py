@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -20,6 +21,10 @@ def run(
     ] = None,
     overwrite: Overwrite = False,
     overrides: Set = None,
+    desk: Annotated[bool, typer.Option("--desk", help="Serve a page to watch the run and give orders.")] = False,
+    desk_port: Annotated[
+        int | None, typer.Option(min=0, max=65535, metavar="PORT", help="The desk's port. By default, a free one.")
+    ] = None,
     verbose: Annotated[bool, typer.Option("--verbose", help='Log the "no" verdicts too.')] = False,
     log_json: Annotated[bool, typer.Option("--log-json", help="Log JSON lines.")] = False,
     as_json: Json = False,
@@ -31,15 +36,21 @@ def run(
 
     project, level = load_project(config, overrides), logging.DEBUG if verbose else logging.INFO
     warn(timetable_warnings(project, quick=True))
-    if sys.stderr.isatty() and not log_json:
-        from otdispatch.cli.board import on_terminal
+    with ExitStack() as stack:
+        show = opened = None
+        if sys.stderr.isatty() and not log_json:
+            from otdispatch.cli.board import on_terminal
 
-        with on_terminal() as board:
+            board = stack.enter_context(on_terminal())
             logs.configure(level, terminal=board.log)
-            summary = run_agent(project, once=once, record=record, overwrite=overwrite, show=board.show)
-    else:
-        logs.configure(level, as_json=log_json)
-        summary = run_agent(project, once=once, record=record, overwrite=overwrite)
+            show = board.show
+        else:
+            logs.configure(level, as_json=log_json)
+        if desk or desk_port is not None:
+            from otdispatch.desk.link import open_desk
+
+            opened = stack.enter_context(open_desk(project, port=desk_port or 0))
+        summary = run_agent(project, once=once, record=record, overwrite=overwrite, show=show, desk=opened)
     if as_json:
         emit_json(asdict(summary))
     else:

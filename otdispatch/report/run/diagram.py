@@ -60,10 +60,8 @@ class Diagram:
         self._stop_counts = Counter(call.station for course in courses for call in course.calls if call.stops)
         self._stop_counts.update(course.calls[end].station for course in courses if course.calls for end in (0, -1))
         self._stretches: dict[tuple[Corridor, int], list[Stretch]] = {}
-        self._itineraries: dict[object, int] = {}
-        self._itinerary_of = {
-            id(x): self._itineraries.setdefault(x.itinerary, len(self._itineraries)) for x in self.every_line
-        }
+        numbers: dict[object, int] = {}
+        self._itinerary_of = {id(line): numbers.setdefault(line.itinerary, len(numbers)) for line in self.every_line}
         self.corridors = self._corridors(ends)
         self.start, self.end = self._span()
 

@@ -94,9 +94,9 @@ def line_of(history: History, trail: Trail) -> Line:
     visits = _visits(trail, schedule, [(wait, place) for wait, place in positioned if wait.in_station])
     fixed = _through(visits) + [(time, place) for wait, place in positioned for time in (wait.start, wait.end)]
     positions = [position for _, position in itinerary]
-    actual = _split_at(_merged_path(trail.path, fixed), positions)
+    actual = split_at(_merged_path(trail.path, fixed), positions)
     waits = list(_drawn_waits(history, trail, positioned, actual))
-    planned = [] if schedule.runs_backwards else _split_at(_planned(schedule), positions)
+    planned = [] if schedule.runs_backwards else split_at(_planned(schedule), positions)
     stairs, deadlock = _stairs(trail, history), _deadlock(history, trail.id, actual)
     return Line(trail.id, trail.category, itinerary, True, visits, actual, planned, waits, stairs, deadlock)
 
@@ -116,13 +116,13 @@ def _deadlock(history: History, train: str, actual: Sequence[PathPoint]) -> Dead
                 f"{train} stands here from {clock(since)}, in a deadlock that was reported at {clock(warning.time)}.",
                 warning.because(history.model.stations),
             ]
-            return Deadlock(since, _interpolate(actual, since), story, [other for other in trains if other != train])
+            return Deadlock(since, interpolate(actual, since), story, [other for other in trains if other != train])
     return None
 
 
 def place_of(position: float, stretch: Stretch) -> float:
     """Where metres along an itinerary lie on a corridor; at the stretch's end if they lie beyond it."""
-    return _interpolate(stretch, position)
+    return interpolate(stretch, position)
 
 
 def project(points: Sequence[PathPoint], stretch: Stretch) -> list[PathPoint]:
@@ -131,7 +131,7 @@ def project(points: Sequence[PathPoint], stretch: Stretch) -> list[PathPoint]:
     return [(time, place_of(position, stretch)) for time, position in points[first:last]]
 
 
-def _interpolate(corners: Sequence[tuple[float, float]], x: float) -> float:
+def interpolate(corners: Sequence[tuple[float, float]], x: float) -> float:
     index = bisect_left(corners, x, key=itemgetter(0))
     if index in (0, len(corners)):
         return corners[-bool(index)][1]
@@ -141,7 +141,7 @@ def _interpolate(corners: Sequence[tuple[float, float]], x: float) -> float:
 
 def _position(wait: Wait, trail: Trail, itinerary: Stations) -> float:
     """A wait in a station is drawn on the station's line, wherever in it the signal is."""
-    position = _interpolate(trail.path, wait.start) if trail.path else itinerary[0][1] if itinerary else 0.0
+    position = interpolate(trail.path, wait.start) if trail.path else itinerary[0][1] if itinerary else 0.0
     if wait.in_station:
         return min(
             (p for code, p in itinerary if code == wait.station), key=lambda p: abs(p - position), default=position
@@ -200,7 +200,7 @@ def _planned(schedule: Schedule) -> list[PathPoint]:
     ]
 
 
-def _split_at(points: Sequence[PathPoint], positions: Sequence[float]) -> list[PathPoint]:
+def split_at(points: Sequence[PathPoint], positions: Sequence[float]) -> list[PathPoint]:
     """Add a point wherever the line passes one of these positions, so that it can be cut or turned there."""
     filled = list(points[:1])
     for (start, first), (end, last) in pairwise(points):
@@ -231,7 +231,7 @@ def _drawn_waits(
             if not order.is_withdrawn:
                 story.append(f"{trail.id} {standing([], journey).removeprefix('its ')}")
             kind, others = ("cancelled", []) if order.is_withdrawn else (order.action, order.others)
-            yield DrawnWait(time, time, _interpolate(actual, time), kind, "", story, others)
+            yield DrawnWait(time, time, interpolate(actual, time), kind, "", story, others)
     for wait, position in positioned:
         if id(wait) not in told:
             story = [f"{clock(wait.start)} stands {wait_sentence(trail.id, wait, stations)}"]

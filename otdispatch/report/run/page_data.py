@@ -5,6 +5,8 @@ small. Of a train, only `id`, `category` and `itinerary` are required.
 
     span          the first and last time of the run
     now           of a live run: the present, which is marked and which the view follows
+    roomForTheRest
+                  the pixels of the window's height that the diagram should leave to other things
     categories    each with `name`, `colour` and `dash`; a train's `category` is an index into them
     provenance    where the track and timetable come from, which a saved picture credits
     labels        in a comparison, the names of this run and the other
@@ -38,17 +40,17 @@ def page_data(diagram: Diagram, window: tuple[float, float] | None, *, stairways
             uses[train].append((row, *use))
     results = {result.train: result for result in train_results(diagram.history, comparison)}
     trains = [
-        _line(diagram, line)
+        line_data(line, diagram.itinerary_number(line))
         | {
             "id": line.train,
             "category": diagram.categories.index(line.category),
-            "planned": _flat(line.planned),
-            "stairs": _flat(line.stairs),
-            "uses": _flat(uses[line.train]),
+            "planned": flattened(line.planned),
+            "stairs": flattened(line.stairs),
+            "uses": flattened(uses[line.train]),
             "change": results[line.train].change_s,
             "changed": diagram.has_changed(line),
             "gain": results[line.train].gain_s,
-            "other": _line(diagram, diagram.others[line.train]) if line.train in diagram.others else None,
+            "other": (other := diagram.others.get(line.train)) and line_data(other, diagram.itinerary_number(other)),
         }
         for line in diagram.lines
     ]
@@ -72,15 +74,15 @@ def page_data(diagram: Diagram, window: tuple[float, float] | None, *, stairways
     }
 
 
-def _flat(rows: Iterable[Sequence[float | None]]) -> list[int | None]:
+def flattened(rows: Iterable[Sequence[float | None]]) -> list[int | None]:
     return [None if value is None else round(value) for row in rows for value in row]
 
 
-def _line(diagram: Diagram, line: Line) -> dict[str, Any]:
+def line_data(line: Line, itinerary: int) -> dict[str, Any]:
     return {
-        "itinerary": diagram.itinerary_number(line),
-        "actual": _flat(line.actual),
-        "visits": _flat(line.visits),
+        "itinerary": itinerary,
+        "actual": flattened(line.actual),
+        "visits": flattened(line.visits),
         "waits": [_rounded(wait._asdict()) for wait in line.waits],
         "deadlock": line.deadlock and _rounded(line.deadlock._asdict()),
     }
@@ -98,5 +100,5 @@ def _corridor(diagram: Diagram, corridor: Corridor) -> dict[str, Any]:
         "stations": [station._asdict() | {"place": round(station.place)} for station in diagram.stations(corridor)],
         "single": diagram.single_track(corridor),
         "opening": diagram.opening(corridor),
-        "stretches": {number: list(map(_flat, own)) for number, own in stretches.items() if own},
+        "stretches": {number: list(map(flattened, own)) for number, own in stretches.items() if own},
     }

@@ -1,0 +1,130 @@
+"""Run the trains on from the present in our simulator, with or without an order.
+
+This takes long enough to fall behind the run. So each function is a generator that yields between slices of its work,
+and returns its result at the end.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from typing import TypeAlias, TypeVar
+
+from otdispatch.dispatch.core import Dispatcher, Method
+from otdispatch.dispatch.decisions import Decision, Output
+from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind
+from otdispatch.messages import CALL_EVENTS, Event, EventName
+from otdispatch.offline import drive
+from otdispatch.rules.calibrated_fleet import CalibratedFleet
+from otdispatch.rules.expected_arrival import ExpectedArrival
+from otdispatch.rules.look_ahead.rollout import Rollouts
+from otdispatch.rules.plan.rule import Planner
+
+_T = TypeVar("_T")
+Sliced: TypeAlias = Generator[None, None, _T]
+
+# A hold with no end is taken to last until its train has stood for this long.
+OPEN_HOLD = 300.0
+_SLICE = 30.0
+_LOCATING = (*CALL_EVENTS, EventName.ROUTE_ENTRY, EventName.TRAIN_STOPPED, EventName.TRAIN_POSITION_REPORT)
+
+
+@dataclass(slots=True)
+class Forecast:
+    """`paths` have times with metres along each train's itinerary. `delays` are at exit, or where the forecast ends."""
+
+    paths: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    delays: dict[str, float] = field(default_factory=dict)
+    decisions: list[Decision] = field(default_factory=list)
+
+
+def start_of_forecasts(core: Dispatcher, entering_within: float) -> Sliced[Rollouts]:
+    """The running trains, and those that are due to enter. Branch from it at once, before the core hears more."""
+    territory = core.territory
+
+    def due() -> list[str]:
+        schedules = filter(None, map(territory.schedule, territory.model.courses.keys() - core.traffic.seen))
+        return sorted(s.course.id for s in schedules if core.now < s.due_to_enter <= core.now + entering_within)
+
+    # Each train's speeds are fitted to its timetable when it is first needed.
+    for course in [*(train.id for train in core.traffic.trains.values() if train.schedule), *due()]:
+        territory.kept(CalibratedFleet).profile(course)
+        yield
+    return Rollouts(core, [train for train in core.traffic.trains.values() if train.schedule], due(), entering_within)
+
+
+class Prediction:
+    """One way for the run to go on. `core` is the dispatcher in it."""
+
+    def __init__(self, core: Dispatcher, start: Rollouts, order: DeskOrder | None = None) -> None:
+        self._began_at, self.forecast = core.now, Forecast()
+        # A release needs the waits that the first grants lead to. Any other order must come before those grants.
+        is_release = order is not None and order.kind is OrderKind.RELEASE
+        first = order.event() if order and not is_release else None
+        self._simulator, self.core, output = start.branch(_quick_method(core), first, explains=True)
+        self.core.traffic.seen.update(core.traffic.seen.difference(core.traffic.trains))
+        self.forecast.decisions += output.decisions
+        for course, train in self._simulator.trains.items():
+            if (tracked := self.core.traffic.trains.get(course)) and train.running:
+                self.forecast.paths[course] = [(tracked.moved_at, tracked.position)]
+        if order and is_release:
+            self._give(order)
+
+    def run(self, seconds: float, *, while_in_force: int | None = None) -> Sliced[Forecast]:
+        """It may end as soon as the order of a given number has."""
+        simulator, core, until = self._simulator, self.core, self._began_at
+        while simulator.trains and until < self._began_at + seconds:
+            if while_in_force and all(own.number != while_in_force for own in core.desk.in_force):
+                break
+            until += _SLICE
+            drive(simulator, core, self._observe, until=until)
+            self._end_open_holds(until)
+            yield
+        for course, train in core.traffic.trains.items():
+            self.forecast.delays[course] = train.delay(until) or 0.0
+            if (path := self.forecast.paths.get(course)) and not train.speed:
+                path.append((until, path[-1][1]))
+        return self.forecast
+
+    def _observe(self, event: Event, output: Output | None) -> None:
+        forecast, train = self.forecast, self.core.traffic.trains.get(event.train)
+        forecast.decisions += output.decisions if output else ()
+        if event.station and event.delay is not None:
+            forecast.delays[event.train] = event.delay
+        if train and train.step and event.name in _LOCATING:
+            path = forecast.paths.setdefault(train.id, [])
+            position = max(train.position, path[-1][1]) if path else train.position
+            path.append((self.core.now, position))
+
+    def _end_open_holds(self, now: float) -> None:
+        for own in list(self.core.desk.in_force):
+            train = self.core.traffic.trains.get(own.order.train)
+            if own.order.kind is OrderKind.HOLD and own.order.until is None and own.site and train and train.schedule:
+                call = train.schedule.call_at.get(own.site.here.point)
+                due = 0.0 if call is None else train.schedule.calls[call].last_time or 0.0
+                if now >= max(self._began_at, train.moved_at, due) + OPEN_HOLD:
+                    for event in self._simulator.advance(now):
+                        self._handle(event)
+                    self._handle(Event(EventName.CLOCK, now))
+                    self._give(DeskOrder(OrderKind.CANCEL, number=own.number))
+
+    def _give(self, order: DeskOrder) -> None:
+        self._handle(order.event())
+
+    def _handle(self, event: Event) -> None:
+        output = self.core.handle(event)
+        self._observe(event, output)
+        for command in output.commands if output else ():
+            self._simulator.command(command)
+
+
+def forecast(core: Dispatcher, seconds: float) -> Sliced[Forecast]:
+    start = yield from start_of_forecasts(core, seconds)
+    return (yield from Prediction(core, start).run(seconds))
+
+
+def _quick_method(core: Dispatcher) -> Method | None:
+    """A rule that itself simulates or plans would make a forecast take minutes."""
+    if core.method is None or core.strategy is None:
+        return core.method and Method()
+    if isinstance(core.strategy, Planner):
+        return Method(make_planner=core.strategy.follower)
+    return Method(lambda _: ExpectedArrival()) if core.territory.settings.rule.name == "look-ahead" else core.method

@@ -1,0 +1,109 @@
+"""The trains' lines for the live diagram, in the form that report/run/page_data.py describes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from otdispatch.desk.forecast import Forecast
+from otdispatch.desk.mirror import Mirror
+from otdispatch.desk.state import Json, position_now, waits
+from otdispatch.dispatch.tracking.trains import Train
+from otdispatch.record.history import Trail
+from otdispatch.report.run.diagram import Diagram
+from otdispatch.report.run.lines import DrawnWait, Line, PathPoint, last_move, line_of, split_at
+from otdispatch.report.run.page_data import flattened, line_data, page_data
+from otdispatch.units import clock, span
+
+_HOUR = 3600.0
+_OPENING_VIEW = 1.25 * _HOUR
+# The page holds the trains of only so many hours before and after the present, which keeps its memory level.
+_KEPT_BEFORE, _SHOWN_AHEAD = 3 * _HOUR, 2 * _HOUR
+
+
+class LiveLines:
+    """Each line has the `version` at which it last changed, so that a page fetches only what is new to it."""
+
+    def __init__(self, mirror: Mirror) -> None:
+        self._mirror = mirror
+        # The corridors must not change as the run goes on, so they are those of the whole timetable.
+        timetable = mirror.empty_history()
+        for schedule in filter(None, map(mirror.core.territory.schedule, timetable.model.courses)):
+            times = [time for call in schedule.calls if (time := call.last_time) is not None] or [0.0]
+            timetable.trails[schedule.course.id] = Trail(schedule.course.id, schedule, min(times), max(times))
+        self.diagram, self._timetable = Diagram(timetable), timetable.trails
+        self._planned = {line.train: line for line in self.diagram.lines}
+        self._lines: dict[str, tuple[int, Json]] = {}
+        # What each line was made from. It is made anew only if that has changed.
+        self._sources: dict[str, tuple[object, ...]] = {}
+        self._version = 0
+
+    def layout(self) -> Json:
+        data: Json = page_data(self.diagram, None, stairways=False) | {"trains": [], "now": self.diagram.start}
+        for corridor in data["corridors"]:
+            corridor["opening"] = (self.diagram.start, self.diagram.start + _OPENING_VIEW)
+        return data
+
+    def since(self, version: int, forecast: Forecast) -> Json:
+        """The lines that have changed after a version, and the `ids` of all that the page should have."""
+        self._refresh(forecast)
+        now = self._mirror.core.time if self._mirror.run else self.diagram.start
+        return {
+            "version": self._version,
+            "now": now,
+            "span": (min(self.diagram.start, now), max(self.diagram.end, now)),
+            "ids": list(self._lines),
+            "trains": [line for changed_at, line in self._lines.values() if changed_at > version],
+        }
+
+    def expected(self, course: str, forecast: Forecast) -> list[PathPoint]:
+        """A train's way on from the present."""
+        core, path = self._mirror.core, forecast.paths.get(course, ())
+        train = core.traffic.trains.get(course)
+        if train is None and course in core.traffic.seen:
+            return []
+        start = [(core.now, position_now(core, train, forecast))] if train and train.step else []
+        ahead = [(time, max(at, start[0][1]) if start else at) for time, at in path if time > core.now]
+        return split_at(start + ahead, [position for _, position in self._planned[course].itinerary]) if ahead else []
+
+    def _refresh(self, forecast: Forecast) -> None:
+        mirror, trails = self._mirror, self._mirror.history.trails
+        now = mirror.core.time if mirror.run else self.diagram.start
+        for course in [c for c, trail in trails.items() if trail.left is not None and trail.left < now - _KEPT_BEFORE]:
+            del trails[course]
+        due = (c for c, t in self._timetable.items() if now - _KEPT_BEFORE < t.entered < now + _SHOWN_AHEAD)
+        shown = [*(c for c in trails if c in self._planned), *(c for c in due if c not in mirror.core.traffic.seen)]
+        self._version += 1
+        waiting, lines = {wait["train"]: wait for wait in waits(mirror)}, {}
+        sources: dict[str, tuple[object, ...]] = {}
+        for course in shown:
+            train, trail = mirror.core.traffic.trains.get(course), trails.get(course)
+            source = sources[course] = (mirror.run, forecast.paths.get(course), train and mirror.events, bool(trail))
+            if source == self._sources.get(course):
+                lines[course] = self._lines[course]
+                continue
+            line = line_of(mirror.history, trail) if trail else self._planned[course]
+            if train and train.step:
+                line = self._up_to_now(line, train, forecast, waiting.get(course))
+            lines[course] = self._version, self._data(line, self.expected(course, forecast))
+        self._lines, self._sources = lines, sources
+
+    def _up_to_now(self, line: Line, train: Train, forecast: Forecast, wait: Json | None) -> Line:
+        """A record tells of a wait once it is over, and of a train only where it was last heard of."""
+        core, actual = self._mirror.core, line.actual
+        position = max(position_now(core, train, forecast), actual[-1][1] if actual else 0.0)
+        actual = [*actual, (core.now, position)]
+        drawn = [own for own in line.waits if own.length or own.kind == "cancelled"]
+        if wait:
+            since = last_move(actual)
+            story = [wait["text"], *([f"It has stood since {clock(since)}."] if since < core.now else [])]
+            kind, length = "" if wait["source"] == "signal" else "wait", span(core.now - since) * (since < core.now)
+            drawn.append(DrawnWait(since, core.now, position, kind, length, story, wait["waits_for"]))
+        return replace(line, actual=actual, waits=drawn)
+
+    def _data(self, line: Line, expected: Sequence[PathPoint]) -> Json:
+        return line_data(line, self.diagram.itinerary_number(self._planned[line.train])) | {
+            "id": line.train,
+            "category": self.diagram.categories.index(line.category),
+            "planned": flattened(line.planned),
+            "stairs": flattened(line.stairs),
+            "expected": flattened(expected),
+        }

@@ -1,0 +1,81 @@
+"""What an order is expected to gain or cost, and whether it would lock trains up."""
+
+from dataclasses import dataclass
+
+from otdispatch.desk.forecast import Forecast, Prediction, Sliced, start_of_forecasts
+from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderRefused
+
+# Trains that enter within the first of these times count, and are followed for the second.
+_ENTERING_WITHIN, _HORIZON = 3600.0, 7200.0
+# Both are longer for an order that takes effect later, by so much at most.
+_MOST_NOTICE = 3 * 3600.0
+
+
+@dataclass(frozen=True, slots=True)
+class TrainEffect:
+    """A train's expected delay at exit, without the order and with it. Leaving early counts as on time."""
+
+    train: str
+    without: float
+    with_order: float
+
+    @property
+    def gain(self) -> float:
+        return self.without - self.with_order
+
+
+@dataclass(frozen=True, slots=True)
+class Preview:
+    """`order` names the station and track that it would be given for. `effects` come in order of their size."""
+
+    order: DeskOrder
+    effects: list[TrainEffect]
+    forecast: Forecast
+
+
+def preview(core: Dispatcher, order: DeskOrder) -> Sliced[Preview]:
+    """Raises OrderRefused."""
+    notice = _notice(core, core.intake.check(order, core.now))
+    start = yield from start_of_forecasts(core, _ENTERING_WITHIN + notice)
+    order, number = core.intake.check(order, core.now), core.desk.given + 1
+    as_it_is, as_ordered = Prediction(core, start), Prediction(core, start, order)
+    after = yield from as_ordered.run(_HORIZON + notice)
+    _refuse_lock_up(core, after, number)
+    before = yield from as_it_is.run(_HORIZON + notice)
+    effects = [
+        TrainEffect(train, max(0.0, delay), max(0.0, after.delays[train]))
+        for train, delay in before.delays.items()
+        if train in after.delays
+    ]
+    changed = sorted((effect for effect in effects if abs(effect.gain) >= 1), key=lambda e: (-abs(e.gain), e.train))
+    return Preview(order, changed, after)
+
+
+def check_for_lock_up(core: Dispatcher, order: DeskOrder) -> Sliced[None]:
+    """Raises OrderRefused if the guard would have to end the order. Any other refusal is left to the agent."""
+    if not (order.first or order.track):
+        return
+    try:
+        start = yield from start_of_forecasts(
+            core, _ENTERING_WITHIN + _notice(core, core.intake.check(order, core.now))
+        )
+        order, number = core.intake.check(order, core.now), core.desk.given + 1
+    except OrderRefused:
+        return
+    after = yield from Prediction(core, start, order).run(_HORIZON + _notice(core, order), while_in_force=number)
+    _refuse_lock_up(core, after, number)
+
+
+def _refuse_lock_up(core: Dispatcher, forecast: Forecast, number: int) -> None:
+    for decision in forecast.decisions:
+        if decision.reason == "in-the-way" and decision.numbers.get("order") == number:
+            text = f"they would lock up: the guard finds {decision.train} in the way of {decision.numbers['blocker']}"
+            raise OrderRefused("would-lock-up", text)
+
+
+def _notice(core: Dispatcher, order: DeskOrder) -> float:
+    schedule = core.territory.schedule(order.train)
+    calls = [call for call in schedule.calls if call.station == order.station] if schedule else []
+    latest = max([order.until or 0.0, *(call.last_time or 0.0 for call in calls)])
+    return min(max(0.0, latest - core.now), _MOST_NOTICE)

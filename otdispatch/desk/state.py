@@ -1,0 +1,162 @@
+"""The present state of a run, as the HTTP interface gives it. docs/desk.md describes the fields."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from otdispatch.desk.channel import Status
+from otdispatch.desk.forecast import Forecast
+from otdispatch.desk.mirror import Mirror
+from otdispatch.dispatch.constraints.reporting import place_of
+from otdispatch.dispatch.constraints.table import Constraint
+from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.decisions import Decision
+from otdispatch.dispatch.policies.desk.intake import RULES_WITHOUT_THRESHOLD
+from otdispatch.dispatch.policies.desk.orders import DeskOrder
+from otdispatch.dispatch.policies.desk.standing import blockers, standing_point
+from otdispatch.dispatch.tracking.trains import Train
+from otdispatch.errors import refuse, suggest
+from otdispatch.record.history import UNKNOWN_CATEGORY
+from otdispatch.record.narration import figure_lines
+from otdispatch.report.run.lines import interpolate
+from otdispatch.units import clock
+
+Json = dict[str, Any]
+
+_MOST_EXPECTED = 20
+# A train that has not been seen to move for this long, and has no way on, is shown as waiting.
+_STILL_FOR = 45.0
+
+
+def state(mirror: Mirror, status: Status, forecast: Forecast) -> Json:
+    core, rule = mirror.core, mirror.core.territory.settings.rule
+    trains = sorted(core.traffic.trains.values(), key=lambda train: train.id)
+    expected = (d for d in forecast.decisions if d.action in ("hold", "wait") and d.reason != "desk-order")
+    return {
+        "state": status.state,
+        "pause_at_decisions": status.pause_at_decisions,
+        "run": mirror.run,
+        "time": core.time,
+        "clock": clock(core.time),
+        "rule": rule.name,
+        "threshold": None if rule.name in RULES_WITHOUT_THRESHOLD else core.desk.thresholds.get("", rule.threshold),
+        "trains": [_train(core, train, forecast) for train in trains],
+        "waits": list(waits(mirror)),
+        "expected": [decision_data(core, d) for d in expected if d.time > core.now][:_MOST_EXPECTED],
+        "decisions": [decision_data(core, decision) for decision in mirror.decisions],
+        "orders": [order_data(core, own.order) | {"number": own.number} for own in core.desk.in_force],
+    }
+
+
+def train_details(mirror: Mirror, course: str) -> Json:
+    """Where a course can still be given orders, and the verdicts on it with their figures."""
+    core, model, sites = mirror.core, mirror.core.territory.model, mirror.core.desk.sites
+    if course not in model.courses:
+        raise refuse("unknown-train", f"The model has no train '{course}'.", suggest(course, model.courses))
+    has_left = course in core.traffic.seen and course not in core.traffic.trains
+    ahead = [] if has_left else [visit for visit in sites.visits(course) if not visit.at_junction]
+    return {
+        "id": course,
+        "stations": [
+            {
+                "code": visit.point.station,
+                "name": model.station_name(visit.point.station),
+                "tracks": list(dict.fromkeys(track.name for track in tracks)),
+            }
+            for visit in ahead
+            if (tracks := sites.reachable(course, visit))
+        ],
+        "decisions": [
+            decision_data(core, decision) | {"figures": list(figure_lines(decision, model.stations))}
+            for decision in mirror.verdicts.get(course, ())
+        ],
+    }
+
+
+def stations(core: Dispatcher) -> Json:
+    """Those with more than one track."""
+    tracks: dict[str, set[str]] = {}
+    for visit in (visit for visits in core.territory.visits.values() for visit in visits):
+        tracks.setdefault(visit.point.station, set()).update(track.name for track in visit.tracks)
+    names = core.territory.model.stations
+    found = ((code, sorted(tracks.get(code, ()), key=lambda name: (len(name), name))) for code in names)
+    return {"stations": [{"code": code, "name": names[code] or code, "tracks": own} for code, own in found if own[1:]]}
+
+
+def decision_data(core: Dispatcher, decision: Decision) -> Json:
+    names = ("time", "action", "reason", "train", "other", "station", "track")
+    text = decision.sentence(core.territory.model.stations)
+    return {name: getattr(decision, name) for name in names} | {"clock": clock(decision.time), "text": text}
+
+
+def order_data(core: Dispatcher, order: DeskOrder) -> Json:
+    values = ((name, getattr(order, name)) for name in order.attributes())
+    return dict(values) | {"text": order.words(core.territory.model)}
+
+
+def position_now(core: Dispatcher, train: Train, forecast: Forecast) -> float:
+    """A train is heard of about once a route. In between it is where the forecast has it, but still on that route."""
+    path = forecast.paths.get(train.id)
+    if not path or train.step is None or train.arrived_at is not None:
+        return train.position
+    since = interpolate(path, core.now) - interpolate(path, train.moved_at)
+    return max(train.position, min(train.position + since, train.step.end))
+
+
+def waits(mirror: Mirror) -> Iterator[Json]:
+    """Every constraint that keeps a train or is going to, and then the trains that merely stand behind others."""
+    core, told = mirror.core, set()
+    for constraint in core.constraints:
+        if (train := core.traffic.trains.get(constraint.train)) and (decision := _told(mirror, train, constraint)):
+            told.add(train.id)
+            yield _wait(core, decision, list(constraint.waits_for), constraint.source.name)
+    for course, others in blockers(core.territory, core.traffic, core.constraints, core.now - _STILL_FOR).items():
+        train = core.traffic.trains[course]
+        if others and course not in told and train.step is train.front:
+            station, is_in_station = place_of(core.territory.model, train, standing_point(core.territory, train))
+            numbers = {"before": not is_in_station}
+            decision = Decision(core.now, "wait", "track-occupied", course, others[0], station, "", numbers)
+            yield _wait(core, decision, others, "signal")
+
+
+def _told(mirror: Mirror, train: Train, constraint: Constraint) -> Decision | None:
+    """The decision that stands for a constraint. None for one that only chooses a track."""
+    said = reversed(mirror.verdicts.get(train.id, ()))
+    own = [d for d in said if d.train == train.id and d.other in (constraint.waits_for or ("",))]
+    other, now = constraint.waits_for[0] if constraint.waits_for else "", mirror.core.now
+    if constraint.signal is None:
+        is_order = constraint.reason == "desk-order"
+        holds = (d for d in own if d.action == "hold" and (d.reason == "desk-order") == is_order)
+        plain = Decision(now, "hold", "", train.id, other, constraint.station, constraint.track, text="it is held")
+        return next((d for d in holds if d.station == constraint.station), plain if other else None)
+    if constraint.routes is not None or not constraint.reason:
+        return None
+    if own and own[0].action == "wait":
+        return own[0]
+    station, is_in_station = place_of(mirror.core.territory.model, train, constraint.signal)
+    numbers = {**constraint.numbers, "before": not is_in_station}
+    return Decision(now, "wait", constraint.reason, train.id, other, station, "", numbers)
+
+
+def _wait(core: Dispatcher, decision: Decision, others: list[str], source: str) -> Json:
+    text = decision.sentence(core.territory.model.stations)
+    fields = {"train": decision.train, "waits_for": others, "station": decision.station}
+    return fields | {"source": source, "reason": decision.reason, "text": text}
+
+
+def _train(core: Dispatcher, train: Train, forecast: Forecast) -> Json:
+    schedule, name, step = train.schedule, core.territory.model.station_name, train.step
+    place = "entering" if schedule and not step else "off its itineraries"
+    if schedule and step and train.next_call:
+        place = f"{'after' if train.arrived_at is None else 'at'} {name(schedule.calls[train.next_call - 1].station)}"
+    elif schedule and step:
+        place = f"at {name(schedule.calls[schedule.first_call or 0].station)}" if schedule.calls else ""
+    return {
+        "id": train.id,
+        "category": schedule.formation.category or schedule.formation.train_class if schedule else UNKNOWN_CATEGORY,
+        "place": place,
+        "delay": train.delay(core.now),
+        "route": train.route,
+        "offset": round(position_now(core, train, forecast) - step.start) if step else None,
+        "reserved": list(train.held),
+        "granted": [own.route for own in core.authorities.granted(train.id) if own.route not in train.held],
+    }
