@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from otdispatch.dispatch.guard.passing_loops import mark_passing_loops
 from otdispatch.dispatch.guard.zones import mark_zones
 from otdispatch.dispatch.territory.bookings import Bookings
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
@@ -60,6 +61,7 @@ class NetworkControls:
         graphs = list(dict.fromkeys(self._graph_of.values()))
         points = [point for movements in graphs for point in movements.points]
         self.zones = mark_zones(points, len(schedules)) if self._keeps_connections else 0
+        mark_passing_loops(self._graph_of if self.zones else {})
         self._reserves_past = territory.settings.opentrack.reserves_past
         self.stop_positions_matter = any(point.doubtful and (point.zone or everywhere) for point in points)
         # Track on which stock may stand, though OpenTrack may have it vanish.

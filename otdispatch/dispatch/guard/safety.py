@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from otdispatch.dispatch.guard.search import Holds, Leg, UnsafeState, find_order
+from otdispatch.dispatch.guard.search import Holds, Leg, Proofs, UnsafeState, find_order
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 
 
@@ -26,14 +26,14 @@ class Safety:
     def __init__(self, holds: Holds) -> None:
         self._holds = holds
         self._held: dict[str, frozenset[int]] = {}
+        self._proofs: Proofs = {}
         self._moved: dict[str, None] = {}
         self.points: dict[str, StoppingPoint] = {}
         self._holders: dict[int, list[str]] = {}
         self._doomed: dict[str, None] = {}
         self._orders: dict[int, list[_PendingLeg]] = {}
         self._changed: dict[int, None] = {}
-        # For each refused move: the unsafe state, and where its other trains stood. It lasts until one of them moves.
-        self._unsafe_moves: dict[str, dict[Move, tuple[UnsafeState, list[StoppingPoint | None]]]] = {}
+        self._unsafe_moves: dict[tuple[str, Move], UnsafeState] = {}
 
     def standing_on(self, move: Move, train: str) -> list[str]:
         """The other trains in the way of a move."""
@@ -47,14 +47,14 @@ class Safety:
     def try_move(self, train: str, move: Move) -> UnsafeState | None:
         """Make a move over free track, unless the trains could then lock up."""
         if move.to.zone and not self._is_next_in_order(train, move):
-            found = self._known_unsafe(train, move) or self._search(train, move.to)
+            found = self._unsafe_moves.get((train, move)) or self._search(train, move.to)
             if isinstance(found, UnsafeState):
-                self._unsafe_moves.setdefault(train, {})[move] = found, self._places_in(found)
+                self._unsafe_moves[train, move] = found
                 return found
-            self._place(train, move.to)
+            self._place(train, move.to, move)
             self._put_first(move.to.zone, found)
         else:
-            self._place(train, move.to)
+            self._place(train, move.to, move)
             if move.to.zone:
                 self._follow_order(train, move)
         return None
@@ -99,7 +99,7 @@ class Safety:
         """More is known of where a train stands."""
         point = self.points.get(train)
         if point and (held := self._holds(train, point)) != self._held[train]:
-            self._unsafe_moves.clear()
+            self._forget_proofs()
             if held <= self._held[train]:
                 self._place(train, point)
             else:
@@ -107,24 +107,33 @@ class Safety:
 
     def reassess_all(self, *, may_be_worse: bool) -> None:
         """More is known of where trains will stand, so what was refused may be safe, and an order may be wrong."""
-        self._unsafe_moves.clear()
+        self._forget_proofs()
         for train, point in list(self.points.items()):
             self._place(train, point)
         for zone in list(self._orders) if may_be_worse else ():
             self._order_afresh(zone)
 
     def remove(self, train: str) -> None:
+        self._proofs.clear()
         self._place(train, None)
 
-    def _known_unsafe(self, train: str, move: Move) -> UnsafeState | None:
-        unsafe, places = self._unsafe_moves.get(train, {}).get(move, (None, None))
-        return unsafe if unsafe and places == self._places_in(unsafe) else None
+    def _forget_proofs(self) -> None:
+        self._unsafe_moves.clear()
+        self._proofs.clear()
 
-    def _places_in(self, unsafe: UnsafeState) -> list[StoppingPoint | None]:
-        return [self.points.get(train) for train in unsafe.trains[1:]]
+    def _forget_refusals(self, train: str, move: Move | None) -> None:
+        """A train has moved. Every move from an unsafe state leads to another, so a proved refusal mostly stands.
+
+        It falls if the train has passed where the refused one would have been.
+        """
+        for (asker, refused), unsafe in [item for item in self._unsafe_moves.items() if train in item[1].trains]:
+            is_beside = move is not None and move.to.zone == refused.to.zone and move.needs.isdisjoint(refused.to.holds)
+            if asker == train or not (unsafe.is_certain and is_beside):
+                del self._unsafe_moves[asker, refused]
 
     def _search(self, train: str, point: StoppingPoint, gone: Iterable[str] = ()) -> list[Leg] | UnsafeState:
-        return find_order(train, point, self._holders, self.points.__getitem__, self._holds, frozenset(gone))
+        places = self.points.__getitem__
+        return find_order(train, point, self._holders, places, self._holds, self._proofs, frozenset(gone))
 
     def _is_next_in_order(self, train: str, move: Move) -> bool:
         """Whether the order has this move, and nobody before it who must pass where the train would then stand."""
@@ -168,9 +177,9 @@ class Safety:
     def _trains_in(self, zone: int) -> Iterator[str]:
         return (train for train, point in self.points.items() if point.zone == zone and not point.is_outside)
 
-    def _place(self, train: str, point: StoppingPoint | None) -> None:
+    def _place(self, train: str, point: StoppingPoint | None, move: Move | None = None) -> None:
         holders, before = self._holders, self.points.get(train)
-        self._unsafe_moves.pop(train, None)
+        self._forget_refusals(train, move)
         self._moved[train] = None
         self._changed |= {place.zone: None for place in (before, point) if place}
         if before:

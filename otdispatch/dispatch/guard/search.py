@@ -16,6 +16,8 @@ BUDGET = 8000
 Leg = tuple[str, list[Move]]
 # What a train blocks at a point.
 Holds = Callable[[str, StoppingPoint], frozenset[int]]
+# For a few trains by themselves: whether they have been proved to lock up.
+Proofs = dict[frozenset[tuple[str, StoppingPoint]], bool]
 _Reach = dict[StoppingPoint, tuple[StoppingPoint, Move] | None]
 
 
@@ -37,6 +39,7 @@ def find_order(
     holders: Mapping[int, Sequence[str]],
     point_of: Callable[[str], StoppingPoint],
     holds: Holds,
+    proofs: Proofs,
     gone: Collection[str] = (),
     budget: int = BUDGET,
 ) -> list[Leg] | UnsafeState:
@@ -50,7 +53,9 @@ def find_order(
                     yield other
 
     while True:
-        search = _SafeOrderSearch(group, zone, holds, holders.keys().isdisjoint, others_on, budget)
+        search = _SafeOrderSearch(group, zone, holds, holders.keys().isdisjoint, others_on, budget, proofs)
+        if long := search.deadlocked_long_trains(train):
+            return UnsafeState(long, tuple(other for other in search.facing(train) if other in long), True)
         if not search.solve():
             return UnsafeState(tuple(group), search.facing(train), search.budget > 0)
         met = dict.fromkeys(other for _, moves in search.legs for move in moves for other in sorted(others_on(move)))
@@ -71,7 +76,9 @@ class _SafeOrderSearch:
         is_clear: Callable[[frozenset[int]], bool],
         others_on: Callable[[Move], Iterator[str]],
         budget: int,
+        proofs: Proofs,
     ) -> None:
+        self._proofs = proofs
         self._zone, self._is_clear, self._others_on, self.budget = zone, is_clear, others_on, budget
         self._holds = holds
         self._places: dict[str, StoppingPoint] = {}
@@ -97,7 +104,7 @@ class _SafeOrderSearch:
                 before = self._lift(train)
                 self._put(train, point)
                 self.legs.append((train, _path(reaches[train], point)))
-                if self.solve():
+                if not self.deadlocked_long_trains(train) and self.solve():
                     return True
                 self.legs.pop()
                 self._lift(train)
@@ -106,6 +113,26 @@ class _SafeOrderSearch:
         for train, point in left.items():
             self._put(train, point)
         return False
+
+    def deadlocked_long_trains(self, train: str) -> tuple[str, ...]:
+        """Long trains, this one first, that lock up by themselves, and so among others too.
+
+        They have few places to pass each other, and that is far quicker to prove without the short ones.
+        """
+        places = self._places
+        shortest = min(point.train_length for point in places.values())
+        long = [other for other, point in places.items() if point.train_length > shortest]
+        pairs = [[train, other] for other in long if other != train and train in long]
+        for part in (*pairs, long) if len(long) > 1 else ():
+            group = {other: places[other] for other in part}
+            if (state := frozenset(group.items())) not in self._proofs:
+                search = _SafeOrderSearch(
+                    group, self._zone, self._holds, _always, self._others_on, BUDGET, self._proofs
+                )
+                self._proofs[state] = not search.solve() and search.budget > 0
+            if self._proofs[state]:
+                return tuple(dict.fromkeys([train, *part]))
+        return ()
 
     def facing(self, train: str) -> tuple[str, ...]:
         in_its_way = self._explore(train)[2]
@@ -131,13 +158,19 @@ class _SafeOrderSearch:
         return left, {train: stuck[train][0] for train in knot}
 
     def _places_to_try(self, reaches: Mapping[str, _Reach]) -> list[tuple[str, StoppingPoint]]:
-        """Tracks on which a train can be passed come first, and the farthest of those."""
-        found: list[tuple[bool, int, int, str, StoppingPoint]] = []
+        """First, a train that is in the way goes to the nearest track on which it can be passed."""
+        found: list[tuple[tuple[bool, bool, int, int], str, StoppingPoint]] = []
+        shortest = min(point.train_length for point in self._places.values())
         for train, reach in reaches.items():
-            places = [point for point, came in reach.items() if came and not _is_on_the_way(point, reach)]
-            places.sort(key=lambda point: (point.is_on_single_track, -point.index))
-            found += [(p.is_on_single_track, number, self._rank[train], train, p) for number, p in enumerate(places)]
-        return [(train, point) for *_, train, point in sorted(found, key=lambda entry: entry[:3])]
+            is_clear = self._can_be_passed(train, self._places[train])
+            places = [point for point, came in reach.items() if came and not _is_on_the_way(point, reach, shortest)]
+            for point in places:
+                is_passable, distance = self._can_be_passed(train, point), point.index - self._places[train].index
+                found.append(((not is_passable, is_clear, distance, self._rank[train]), train, point))
+        return [(train, point) for _, train, point in sorted(found, key=lambda entry: entry[0])]
+
+    def _can_be_passed(self, train: str, point: StoppingPoint) -> bool:
+        return not point.is_on_single_track and (not point.fouls_switch or self._holds(train, point) != point.holds)
 
     def _explore(self, train: str) -> tuple[StoppingPoint | None, _Reach, set[str]]:
         """A stopping point beyond the zone if the train can get to one, all that it can get to, and who stops it."""
@@ -181,6 +214,10 @@ class _SafeOrderSearch:
         return point
 
 
+def _always(_needs: frozenset[int]) -> bool:
+    return True
+
+
 def _smallest_knot(blockers: Mapping[str, set[str]]) -> list[str]:
     """Trains that are blocked only by each other. One of them must move, and it seldom matters what others do first."""
     knots = [[train] for train in blockers]
@@ -190,10 +227,17 @@ def _smallest_knot(blockers: Mapping[str, set[str]]) -> list[str]:
     return min(knots, key=len, default=[])
 
 
-def _is_on_the_way(point: StoppingPoint, reach: _Reach) -> bool:
-    """Nothing is gained by standing at a signal if the train can get to the next, with no switch between."""
-    moves = point.moves
-    return len(moves) == 1 and not point.turn_round and not moves[0].to.has_switch and moves[0].to in reach
+def _is_on_the_way(point: StoppingPoint, reach: _Reach, shortest: float) -> bool:
+    """Nothing is gained by standing at a signal if the train can get to the next, with no place to pass between.
+
+    `shortest` is the length of the shortest train that takes part.
+    """
+    if point.turn_round or not point.moves or point.moves[0].to not in reach:
+        return False
+    following = point.moves[0].to
+    if following.longest_passed < shortest and (point.is_on_single_track or point.longest_passed < shortest):
+        return True
+    return len(point.moves) == 1 and not following.has_switch
 
 
 def _path(reach: _Reach, point: StoppingPoint) -> list[Move]:

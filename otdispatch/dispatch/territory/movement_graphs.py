@@ -26,6 +26,7 @@ class MovementGraphs:
         self.sections, self.routes_over = route_sections(model), routes_by_section(model)
         self._two_way = TwoWayTrack(model)
         self._two_way_rules = cache(self._two_way.rules)
+        self._switch_offsets = cache(self._two_way.switch_offsets)
         self._numbers: dict[object, int] = {}
         self._graphs: dict[object, MovementGraph] = {}
         self.turn_rounds = staying_stock(model) if territory.settings.rule.guard else {}
@@ -106,10 +107,13 @@ class MovementGraphs:
                         gate.union((section for section, _ in self.sections[step.route]), locks),
                         frozenset(number for number, _ in own),
                         holds,
+                        schedule.formation.length,
                         is_passing=step in rules.together or step in entries,
                         is_on_single_track=step in rules.locks,
                         has_switch=self._two_way.has_switch(step.route),
                     )
+                    switches = self._switch_offsets(step.route)
+                    point.fouls_switch = any(0 <= offset - switch < length for switch in switches)
                     if call is not None:
                         self._note_stop(point, schedule, call, offset, dict(under))
                     on_step.setdefault(step, point)
@@ -154,7 +158,7 @@ class MovementGraphs:
         point.call, point.heads = call, (vertex, middle, at_signal)
         clears_at = ((number, under[number] + step.length + length) for number in sorted(point.holds))
         point.doubtful = tuple((number, offset) for number, offset in clears_at if offset <= step.length)
-        point.clear_of_switches = tuple(offset + length for offset in self._two_way.switch_offsets(step.route))
+        point.clear_of_switches = tuple(offset + length for offset in self._switch_offsets(step.route))
 
     def _link(self, points: list[StoppingPoint], turn: TurnRound, last_steps: Container[Step]) -> None:
         """Lead each end of a feeder, through its stock, into the start of the next course from that platform."""

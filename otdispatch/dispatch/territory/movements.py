@@ -6,6 +6,7 @@ which opposing trains need free. A feeder holds its connection until it has come
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from math import inf
 from typing import Final
 
 from otdispatch.model.route_graph import Step
@@ -30,10 +31,15 @@ class StoppingPoint:
     needs: frozenset[int] = NOTHING
     takes: frozenset[int] = NOTHING
     holds: frozenset[int] = NOTHING
+    train_length: float = 0.0
     # Whether it is only ever granted together with the next point.
     is_passing: bool = False
     is_on_single_track: bool = False
     has_switch: bool = False
+    # Whether its tail may be on the last switch that it has passed.
+    fouls_switch: bool = False
+    # At a plain passing loop: the longest of the timetable's trains that can be passed there.
+    longest_passed: float = inf
     onward: list["StoppingPoint"] = field(default_factory=list, repr=False)
     moves: tuple["Move", ...] = field(default=(), repr=False)
     # The part of the network in which it could lock up with others, or 0.
