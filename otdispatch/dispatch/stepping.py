@@ -1,7 +1,8 @@
 """When a lock-step run pauses next. The live agent and the in-process driver step alike.
 
 Commands take effect at the first multiple of the step after their event. A multiple before which no event can lead to
-a command is left out, so the trains run just as if it were not.
+a command is left out, so the trains run just as if it were not. The guard's grants are sent ahead of need, and set
+their own pauses.
 """
 
 from bisect import bisect_right
@@ -38,8 +39,6 @@ class Stepper:
     def quiet_until(self, now: float) -> float:
         """No event before this time can lead to a command."""
         core, traffic = self._core, self._core.traffic
-        if any(authority.controls.controlled for authority in core.authorities):
-            return now
         if traffic.trains and (core.constraints.closes_routes or self._answers_every_route):
             return now
         # Once a train has been created on time, it is known how long before its time a train is.
@@ -50,7 +49,16 @@ class Stepper:
             return now
         stride = _LONGEST_STEP_WITH_TRAINS if traffic.trains else _LONGEST_STEP
         entries = (time - lead for time in self._times[due : due + 1])
-        return self._first_verdict(now, min([(floor(now / stride) + 1) * stride, *entries]))
+        grant = core.guard.next_grant(now) if core.guard else inf
+        until = min((floor(now / stride) + 1) * stride, grant, *entries)
+        return self._first_verdict(now, until) if core.overtaking and not self._all_need_grants() else until
+
+    def _all_need_grants(self) -> bool:
+        """Whether no train can choose a track without a grant. A hold then comes in time if it comes with that."""
+        return all(
+            own is not None and (not own.end.moves or own.controls.next_controlled(own.end) is not None)
+            for own in map(self._core.authorities.of, self._core.traffic.trains)
+        )
 
     def _first_verdict(self, now: float, until: float) -> float:
         """The rule is asked when a train is heard of in an area that it shares with another."""

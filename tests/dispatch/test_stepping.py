@@ -1,3 +1,5 @@
+from math import ceil
+
 import pytest
 
 from otdispatch.dispatch.stepping import Stepper
@@ -46,18 +48,34 @@ def test_a_course_that_never_comes_is_given_up():
     assert next_pause("11:00") == "11:10:00"
 
 
-def stepped(project, scenario):
+def stepped(project, scenario, *, at_every_step=False):
     """What the trains did, what was ordered and at which pause, and how many pauses there were."""
     simulator, events, orders = Simulator(project.settings.simulation, allow_all=False, now=6 * 3600), [], []
     profiles = Fleet(project.model, project.settings.simulation).profiles
-    simulator.add_all(profiles.values(), entry_delays(project, 0, scenario))
+    simulator.add_all(profiles.values(), entry_delays(project, 0, scenario) if scenario else {})
+    core = project.dispatcher()
 
     def observe(event, output):
         events.append(event)
         orders.extend((simulator.now, command) for command in (output.commands if output else ()))
 
-    drive(simulator, project.dispatcher(), observe, lock_step=True)
+    if at_every_step:
+        while simulator.trains:
+            pause = min(simulator.now // 5 * 5 + 5, max(ceil(min(core.deadline, 1e9)), simulator.now + 1))
+            step_to(pause, simulator, core, observe)
+    else:
+        drive(simulator, core, observe, lock_step=True)
     return [event for event in events if event.train], orders, sum(event.name == "simPaused" for event in events)
+
+
+def step_to(pause, simulator, core, observe):
+    outputs = [(event, core.handle(event)) for event in [*simulator.advance(pause), Event(EventName.SIM_PAUSED, pause)]]
+    while core.wants_to_compute:
+        outputs.append((event := Event(EventName.COMPUTE), core.handle(event)))
+    for event, output in outputs:
+        observe(event, output)
+        for command in output.commands if output else ():
+            simulator.command(command)
 
 
 @pytest.mark.parametrize(
@@ -65,12 +83,20 @@ def stepped(project, scenario):
     [(DEMO_LINE, "expected-arrival", 1), (VALLEY, "expected-arrival", 1), (DENSE, "look-ahead", 3)],
     ids=["demo", "valley", "look-ahead"],
 )
-def test_leaving_out_pauses_changes_no_order_and_no_train_time(line, rule, scenario, monkeypatch):
+def test_leaving_out_pauses_changes_no_order_and_no_train_time(line, rule, scenario):
     project = load(line, [f"rule.name={rule}", "rule.threshold=0"])
     events, orders, pauses = stepped(project, scenario)
-    quiet_until = Stepper.quiet_until
-    monkeypatch.setattr(Stepper, "quiet_until", lambda s, now: now if s._core.traffic.trains else quiet_until(s, now))
-    *at_every_step, all_pauses = stepped(project, scenario)
+    *at_every_step, all_pauses = stepped(project, scenario, at_every_step=True)
     assert any(command.name == "setRouteDisallowed" for _, command in orders)
     assert [events, orders] == at_every_step
     assert pauses < 0.9 * all_pauses
+
+
+@pytest.mark.parametrize(("scenario", "share"), [(None, 0.25), (1, 0.7)], ids=["punctual", "late"])
+def test_on_single_track_it_pauses_when_a_grant_is_due_and_no_train_loses_by_that(scenario, share):
+    project = load(DEMO_LINE.with_stem("single-track"))
+    events, _, pauses = stepped(project, scenario)
+    at_every_step, _, all_pauses = stepped(project, scenario, at_every_step=True)
+    ends = [{e.train: e.time for e in run if e.name == "trainDeleted"} for run in (events, at_every_step)]
+    assert ends[0] == pytest.approx(ends[1], abs=5)
+    assert pauses < share * all_pauses

@@ -16,7 +16,7 @@ from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.guard.refusals import Refusal
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
-from otdispatch.dispatch.tracking.running_times import needed_at
+from otdispatch.dispatch.tracking.running_times import earliest_need, needed_at
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import TrainUpdate
 
@@ -26,6 +26,8 @@ LEAD: Final = 20.0
 SOON: Final = 8.0
 # A second choice of track is granted no sooner than this before it is needed, as the first may yet become free.
 _LAST_MOMENT: Final = 8.0
+# A grant that hangs on an event can be made so many seconds after it, and still come before it is needed.
+_SLACK: Final = 15.0
 
 GUARD: Final = Source("guard", Strength.FIXED)
 
@@ -75,6 +77,21 @@ class Guard:
         while timers and not self._is_live(*timers[0]):
             heappop(timers)
         return min(timers[0][0] if timers else inf, self._occupation.deadline, self._reporter.deadline)
+
+    def next_grant(self, now: float) -> float:
+        """By when the guard must have heard what has happened, for no grant to be late. `deadline` may be sooner."""
+        due = inf
+        for authority in self._authorities:
+            train, controls, end = authority.train, authority.controls, authority.end
+            if waits_for := self._table.waits_for(train.id):
+                # A train that ends its course frees its track at once. Any other has yet to run clear.
+                if any((other := self._authorities.of(name)) and not other.reached.moves for name in waits_for):
+                    return now
+                due = min(due, now)
+            elif authority.asks_at == inf and controls.controlled and end.moves:
+                step = (controls.next_controlled(end) or end).step
+                due = min(due, earliest_need(train, step, self._traffic.sees_reservations) - LEAD if step else now)
+        return max(due, now + _SLACK)
 
     def follow(self, change: TrainUpdate, now: float) -> None:
         self._reporter.report(now)

@@ -200,13 +200,12 @@ class UntakenGrants:
         """Those that are free in fact as well as in the guard's picture, since later grants count on its going."""
         course, untaken, moves = authority.train.id, authority.untaken[0], authority.reached.moves
         # Stock may stand on a track that we do not know of, as after a restart.
-        may_be_elsewhere = course in self._graphs.stock_from and not self._is_hindered(authority)
-        can_start = self._traffic.sees_reservations and self.starts_on_alternatives is not False
-        if (
-            untaken not in moves
-            or authority.front in untaken.steps
-            or not (authority.front or can_start or may_be_elsewhere)
-        ):
+        may_be_elsewhere = (
+            not authority.front and course in self._graphs.stock_from and not self._is_hindered(authority)
+        )
+        # Without routeReserved, a train that has failed may hold the route unheard, and would go on over it.
+        can_change = self._traffic.sees_reservations and (authority.front or self.starts_on_alternatives is not False)
+        if untaken not in moves or authority.front in untaken.steps or not (can_change or may_be_elsewhere):
             return []
         # In rotation, so that each has its turn.
         number = moves.index(untaken)

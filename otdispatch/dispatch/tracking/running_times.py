@@ -33,6 +33,12 @@ def needed_at(train: Train, signal: Step, granted: tuple[Step, ...], notice: flo
     is_far = signal.end > known_to + speed * (notice + (0.0 if sees_reservations else _braking_time(speed)))
     if is_far and (sees_reservations or not _may_stand_unheard_at(train, signal)):
         return inf
+    return earliest_need(train, signal, sees_reservations)
+
+
+def earliest_need(train: Train, signal: Step, sees_reservations: bool) -> float:
+    """The same, however far off that is."""
+    front, speed = train.front, _fastest_until(train, signal)
     needed, stops = _run_to(train, signal, lambda _: speed)
     if sees_reservations and front and not stops:
         # It reserved its last route when it needed that, however far ahead this OpenTrack looks.
