@@ -6,7 +6,7 @@ from otdispatch.demo import demo
 from otdispatch.live.doctor import doctor
 from otdispatch.live.run import run
 from otdispatch.planning.files import check_plan, plan
-from otdispatch.project import export, load
+from otdispatch.project import export, load, variant
 from otdispatch.record.explain import explain
 from otdispatch.report.headways import headways
 from otdispatch.report.run.files import report
@@ -52,6 +52,7 @@ __all__ = [
     "study",
     "try_sidings",
     "tune",
+    "variant",
     "write_study",
     "write_tuning",
 ]

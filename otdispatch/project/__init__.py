@@ -4,5 +4,6 @@ from otdispatch.project.exporting import export
 from otdispatch.project.loading import load
 from otdispatch.project.overrides import Overrides, apply_overrides
 from otdispatch.project.project import AnyPath, Project
+from otdispatch.project.variants import variant
 
-__all__ = ["AnyPath", "Overrides", "Project", "apply_overrides", "export", "load"]
+__all__ = ["AnyPath", "Overrides", "Project", "apply_overrides", "export", "load", "variant"]

@@ -1,6 +1,5 @@
 """Load a config and the model that it names."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,20 +14,29 @@ from otdispatch.formats.paths import resolve
 from otdispatch.model import Model
 from otdispatch.project.model_files import read_model
 from otdispatch.project.names import unknown_names
-from otdispatch.project.overrides import Overrides, anchored, apply_overrides, file_in, parsed
+from otdispatch.project.overrides import Overrides, anchored, apply_overrides, merged_tables, parsed, with_paths_for
 from otdispatch.project.project import AnyPath, Project, with_table
+from otdispatch.project.variants import BASE, with_changes
 from otdispatch.settings import Settings
+
+_MOST_BASES = 20
 
 
 def load(config: AnyPath, overrides: Overrides = ()) -> Project:
-    """Read a config, or a line file on its own. Raises InputError with all faults found.
+    """Read a config, a variant, or a line file on its own. Raises InputError with all faults found.
 
     Overrides win over the config's settings, and those over the settings in its line file.
     """
     path = Path(config)
-    changes = anchored(parsed(overrides), path.parent)
+    return _load(path, anchored(parsed(overrides), path.parent), ())
+
+
+def _load(path: Path, changes: Mapping[str, object], variants: Sequence[Path]) -> Project:
+    """`variants` are the files that have led here by naming their base."""
     chosen = changes.get("model.encoding")
     source, data = _read_config(path, chosen if isinstance(chosen, str) else None)
+    if BASE in data:
+        return _load_variant(source, data, changes, (*variants, path.resolve()))
     if _is_line_file(data):
         data = _settings_of_line(data, path.name)
     own = toml.validate(Settings, data, str(path), source.text)
@@ -42,16 +50,35 @@ def load(config: AnyPath, overrides: Overrides = ()) -> Project:
         line_source, line_data = toml.read_toml(line, settings.model.encoding)
         inherited = _settings_of_line(line_data, settings.model.line)
         layers.insert(0, (toml.validate(Settings, inherited, str(line), line_source.text), line_source))
-        merged = _merged_tables(_with_paths_for(path.parent, line.parent, inherited), data)
+        merged = merged_tables(with_paths_for(path.parent, line.parent, inherited), data)
         settings = apply_overrides(toml.validate(Settings, merged, str(path), source.text), changes)
     _check_ports(settings, source)
-    model, warnings, origins = read_model(settings, source)
+    model, warnings, origins = read_model(settings, source, path.parent)
     _check_names(model, settings, layers)
     all_warnings = tuple(dict.fromkeys([*source.warnings, *warnings]))
     project = Project(model, settings, path.parent, all_warnings, origins=origins)
     project = replace(project, read_from=tuple(file.absolute() for file in (path, *project.inputs)))
     note_input(*project.read_from)
     return with_table(project)
+
+
+def _load_variant(
+    source: Source, data: dict[str, Any], changes: Mapping[str, object], variants: Sequence[Path]
+) -> Project:
+    path, name, line = source.path, data.pop(BASE), toml.line_of(source.text, [BASE])
+    if not isinstance(name, str) or not (base := resolve(path.parent, name)).is_file():
+        problem = f"'{BASE}' names no file: {name!r:.200}."
+        raise refuse("not-found", problem, "Name a config or a line file, from this file's folder.", path, line)
+    if base.resolve() in variants or len(variants) > _MOST_BASES:
+        problem = f"Its bases lead back to it, or are more than {_MOST_BASES}."
+        raise refuse("bad-value", problem, "The last base must be a config or a line file.", path, line)
+    of_model = {key: value for key, value in changes.items() if key.startswith("model.")}
+    project = with_changes(_load(base, of_model, variants), data, str(path), source.text, path.parent)
+    project = project.changed(changes) if changes else project
+    warnings = tuple(dict.fromkeys([*source.warnings, *project.warnings]))
+    project = replace(project, warnings=warnings, read_from=(path.absolute(), *project.inputs))
+    note_input(*project.read_from)
+    return project
 
 
 def _is_line_file(data: Mapping[str, Any]) -> bool:
@@ -62,28 +89,7 @@ def _is_line_file(data: Mapping[str, Any]) -> bool:
 
 def _settings_of_line(data: Mapping[str, Any], name: str) -> dict[str, Any]:
     tables = {key: table for key, table in data.items() if key in Settings.model_fields}
-    return _merged_tables(tables, {"model": {"line": name}})
-
-
-def _merged_tables(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    both = (key for key in over if isinstance(over[key], dict) and isinstance(under.get(key), dict))
-    return {**under, **over, **{key: _merged_tables(under[key], over[key]) for key in both}}
-
-
-def _with_paths_for(folder: Path, own_folder: Path, tables: Mapping[str, Any]) -> dict[str, Any]:
-    """A line file's settings, whose paths are relative to itself, as a config in another folder would write them."""
-
-    def rebased(key: str, value: object) -> object:
-        if isinstance(value, list):
-            return [rebased(key, item) for item in value]
-        if isinstance(value, str) and key != "line" and (file := file_in(key, value)):
-            is_there = os.path.lexists(found := resolve(own_folder, file))
-            return value.replace(file, str(found.absolute()), 1) if is_there else value
-        return value
-
-    if folder == own_folder:
-        return dict(tables)
-    return {name: {key: rebased(key, value) for key, value in table.items()} for name, table in tables.items()}
+    return merged_tables(tables, {"model": {"line": name}})
 
 
 def _check_names(model: Model, settings: Settings, layers: Sequence[tuple[Settings, Source]]) -> None:

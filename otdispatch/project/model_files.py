@@ -1,7 +1,9 @@
 """Read the model that a config names: five exports, or a line file."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from otdispatch.drafting.line_connections import with_connections
 from otdispatch.drafting.line_model import build_model
@@ -11,7 +13,7 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.opentrack.exports import read_exports
 from otdispatch.formats.opentrack.kinds import EXPORTS
 from otdispatch.formats.origins import Origins
-from otdispatch.formats.own.line_file import complainer, read_line_file
+from otdispatch.formats.own.line_file import complainer, line_file_of
 from otdispatch.formats.paths import resolve
 from otdispatch.formats.timetables.connections import sound_connections
 from otdispatch.model import Model
@@ -20,9 +22,14 @@ from otdispatch.settings import Settings
 from otdispatch.simulation.unhindered import complete_timetable
 
 
-def read_model(settings: Settings, config: Source) -> tuple[Model, list[Fault], Origins]:
-    """The model, its oddities, and where its timetable stands."""
-    model, warnings, origins = _read_files(settings, config)
+def read_model(
+    settings: Settings, config: Source, folder: Path, line_tables: Mapping[str, Any] | None = None
+) -> tuple[Model, list[Fault], Origins]:
+    """The model, its oddities, and where its timetable stands. `line_tables` replace what the line file says."""
+    if settings.model.line:
+        model, warnings, origins = _read_line(resolve(folder, settings.model.line), settings, line_tables)
+    else:
+        model, warnings, origins = _read_exports(settings, config, folder)
     model, left_out = sound_connections(model, origins)
     if settings.model.invented:
         problem = "The track of this model is invented."
@@ -35,12 +42,10 @@ def read_model(settings: Settings, config: Source) -> tuple[Model, list[Fault], 
     return model, [*warnings, *left_out], origins
 
 
-def _read_files(settings: Settings, config: Source) -> tuple[Model, list[Fault], Origins]:
-    files, folder = settings.model, config.path.parent
+def _read_exports(settings: Settings, config: Source, folder: Path) -> tuple[Model, list[Fault], Origins]:
+    files = settings.model
     named = {role: name for role in EXPORTS if (name := getattr(files, role))}
     line = toml.line_of(config.text, ["model"])
-    if files.line:
-        return _read_line(resolve(folder, files.line), settings)
     # One railML file can hold both.
     if "timetable" in named:
         named.setdefault("rolling_stock", named["timetable"])
@@ -51,8 +56,9 @@ def _read_files(settings: Settings, config: Source) -> tuple[Model, list[Fault],
     return read_exports(paths, files.encoding, config.faults, files.date)
 
 
-def _read_line(path: Path, settings: Settings) -> tuple[Model, list[Fault], Origins]:
-    source, line = read_line_file(path, settings.model.encoding)
+def _read_line(path: Path, settings: Settings, tables: Mapping[str, Any] | None) -> tuple[Model, list[Fault], Origins]:
+    source, data = toml.read_toml(path, settings.model.encoding)
+    line = line_file_of(source, tables or data)
     model, dwells = build_model(line, complainer(source))
     source.raise_faults()
     # The timetable belongs to the line file: trying other performance in the config must not move it.

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from otdispatch.errors import refuse
 from otdispatch.formats.decoding import toml
@@ -53,3 +54,27 @@ def apply_overrides(settings: Settings, overrides: Overrides) -> Settings:
             table = table[name]
         table[last] = value
     return toml.validate(Settings, data, "--set")
+
+
+def merged_tables(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    both = (key for key in over if isinstance(over[key], dict) and isinstance(under.get(key), dict))
+    return {**under, **over, **{key: merged_tables(under[key], over[key]) for key in both}}
+
+
+def with_paths_for(folder: Path, own_folder: Path, tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings whose paths are relative to `own_folder`, as a config in `folder` would write them."""
+
+    def rebased(key: str, value: object) -> object:
+        if isinstance(value, list):
+            return [rebased(key, item) for item in value]
+        if isinstance(value, str) and key != "line" and (file := file_in(key, value)):
+            is_there = os.path.lexists(found := resolve(own_folder, file))
+            return value.replace(file, str(found.absolute()), 1) if is_there else value
+        return value
+
+    if folder == own_folder:
+        return dict(tables)
+    return {
+        name: {key: rebased(key, value) for key, value in table.items()} if isinstance(table, dict) else table
+        for name, table in tables.items()
+    }

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.judging.rule import Option, Rule
@@ -35,6 +36,13 @@ class Project:
     rule_code: Mapping[str, str] = field(default_factory=dict)
     origins: Origins = field(default=Origins(), compare=False, repr=False)
     read_from: tuple[Path, ...] = field(default=(), compare=False, repr=False)
+    # The tables of its line file, if a variant has changed them.
+    line: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    def __repr__(self) -> str:
+        name = f"{self.read_from[0].name}: " if self.read_from else ""
+        size = f"{len(self.model.stations)} stations, {len(self.model.courses)} courses"
+        return f"<Project {name}{size}, rule {self.settings.rule.name}>"
 
     @property
     def inputs(self) -> list[Path]:

@@ -186,7 +186,11 @@ def complainer(source: Source) -> Complain:
 def read_line_file(path: Path, encoding: str | None = None, *, track_only: bool = False) -> tuple[Source, LineFile]:
     """With `track_only`, its courses and train types are ignored, and may be missing."""
     source, data = toml.read_toml(path, encoding)
-    version = data.get("version", VERSION)
+    return source, line_file_of(source, data, track_only=track_only)
+
+
+def line_file_of(source: Source, data: Mapping[str, Any], *, track_only: bool = False) -> LineFile:
+    path, version = source.path, data.get("version", VERSION)
     if isinstance(version, int) and version > VERSION:
         problem = f"It is a line file of version {version}, and this program reads up to {VERSION}."
         raise refuse("newer-format", problem, "Upgrade otdispatch.", path, toml.line_of(source.text, ["version"]))
@@ -204,7 +208,7 @@ def read_line_file(path: Path, encoding: str | None = None, *, track_only: bool 
     check_services(line, complainer(source))
     warn_of_short_durations(source, line.courses, own["courses"])
     source.raise_faults()
-    return source, line
+    return line
 
 
 def warn_of_short_durations(source: Source, services: Sequence[Service], typed: Sequence[Mapping[str, Any]]) -> None:
