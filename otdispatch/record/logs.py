@@ -5,7 +5,7 @@ from itertools import islice
 from pathlib import Path
 
 from otdispatch.drafting.sketch.sketch_model import sketch_model
-from otdispatch.errors import InputError, refuse
+from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.opentrack.otd_log import is_log, logged_timetable, read_log
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.messages import CommandName, Event, EventName
@@ -22,14 +22,32 @@ _KNOWN_NAMES = frozenset((*EventName, *CommandName))
 
 
 class Log(Record):
-    """Without a project, the model is the timetable that the log shows, on invented track."""
+    """Without a project, the model is the timetable that the log shows, on invented track.
+
+    Track that `sketch` has laid cannot have the log's route names, so on such track only the station times count.
+    """
 
     def __init__(self, path: Path, project: Project | None = None) -> None:
         self.path, self._lines, self._knows_routes = path, Lines(path), project is not None
+        self._notes: list[Fault] = []
         if project:
-            check_model(self, project.model)
+            self._match(project)
         project = project or _invented_project(path)
         self.header = Header(VERSION, "", project.settings.with_rule(name=UNKNOWN_RULE), None, project.model)
+
+    @property
+    def warnings(self) -> list[Fault]:
+        return [*self._notes, *super().warnings]
+
+    def _match(self, project: Project) -> None:
+        files, mismatches = project.settings.model, _mismatches(self, project.model)
+        if "routes" in mismatches and (files.invented or files.provenance):
+            del mismatches["routes"]
+            self._knows_routes = False
+            problem = "Its routes are not those of the config's sketched track, so only its station times are used."
+            self._notes.append(Fault("other-routes", problem, "", str(self.path)))
+        if mismatches:
+            raise next(iter(mismatches.values()))
 
     def __iter__(self) -> Iterator[tuple[int, Entry]]:
         for line, message in read_log(self._lines, self.path, self._lines.note_cut):
@@ -79,18 +97,25 @@ def timetable_of(path: Path) -> Timetable:
 
 def check_model(source: Record, model: Model) -> None:
     """Refuse a model that lacks most of the trains, routes or stations of a run. A few unknown ones are usual."""
+    if mismatches := _mismatches(source, model):
+        raise next(iter(mismatches.values()))
+
+
+def _mismatches(source: Record, model: Model) -> dict[str, InputError]:
     heard: dict[str, dict[str, None]] = {"trains": {}, "routes": {}, "stations": {}}
     for _, event in source:
         if isinstance(event, Event) and event.train:
             for names, name in zip(heard.values(), (event.train, event.route, event.station), strict=True):
                 names[name] = None
     known: tuple[Container[str], ...] = model.courses, model.routes, model.stations
+    found = {}
     for (kind, names), own in zip(heard.items(), known, strict=True):
         names.pop("", None)
         if 2 * len(unknown := [name for name in names if name not in own]) > len(names):
             problem = f"The config's model lacks {len(unknown)} of its {len(names)} {kind}, such as '{unknown[0]:.60}'."
             remedy = "Name the config of the model that was run. report and explain also work without one."
-            raise refuse("wrong-model", problem, remedy, source.path)
+            found[kind] = refuse("wrong-model", problem, remedy, source.path)
+    return found
 
 
 def _first_line(path: Path) -> str:

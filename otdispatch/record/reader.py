@@ -41,8 +41,12 @@ class Record:
         self.header = self._header(next(iter(self._lines), (1, ""))[1])
 
     @property
+    def is_cut(self) -> bool:
+        """Known, like the `warnings`, once the record has been read to its end."""
+        return self._lines.cut is not None
+
+    @property
     def warnings(self) -> list[Fault]:
-        """Known once the record has been read to its end."""
         return [self._lines.cut] if self._lines.cut else []
 
     def __iter__(self) -> Iterator[tuple[int, Entry]]:

@@ -170,7 +170,7 @@ class _Replayer:
             verdicts = VerdictComparison()
             for turn, recorded, replayed in run:
                 if recorded is not replayed:
-                    if turn.is_last and record.warnings:
+                    if turn.is_last and record.is_cut:
                         kept = replayed.commands[: len(recorded.commands)]
                         replayed = Output(kept, replayed.decisions[: len(recorded.decisions)])
                     if result.first_difference is None and recorded.commands != replayed.commands:
@@ -195,7 +195,7 @@ class _Replayer:
                         self._list(result.decisions, decision)
                 self._note(turn, logged, replayed, log.path)
             result.compared |= tally.has_logged_commands
-            result.first_difference = result.first_difference or tally.first_unmatched(is_cut=bool(log.warnings))
+            result.first_difference = result.first_difference or tally.first_unmatched(is_cut=log.is_cut)
         result.warnings += log.warnings
 
     def _runs(self, all_turns: Iterator[Turn]) -> Iterator[Iterator[tuple[Turn, Output, Output]]]:

@@ -110,7 +110,7 @@ def load_runs(
             check_model(source, project.model)
         source.header = replace(source.header, model=project.model)
         own = [history for history in histories(source) if history.exit_delays]
-        if not own or (source.warnings and source.path not in given and len(own) == 1):
+        if not own or (source.is_cut and source.path not in given and len(own) == 1):
             problem = "It is cut short." if own else "No train in it reports its arrival."
             warnings.append(Fault("left-out", problem, "It is left out.", str(source.path)))
             continue
