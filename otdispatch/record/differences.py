@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.messages import Command, CommandName
+from otdispatch.messages import Command
 from otdispatch.record.turns import Turn
+from otdispatch.wire_names import SET_ROUTE_ALLOWED, SET_ROUTE_DISALLOWED
 
 # The decisions that do something to a train, as against a "no" or a warning.
 ORDERS = ("hold", "cancel", "release", "wait", "proceed")
 _WARNINGS = ("deadlock", "missed-stop")
-_ROUTE_COMMANDS = (CommandName.SET_ROUTE_ALLOWED, CommandName.SET_ROUTE_DISALLOWED)
+_ROUTE_COMMANDS = (SET_ROUTE_ALLOWED, SET_ROUTE_DISALLOWED)
 
 
 @dataclass(frozen=True, slots=True)

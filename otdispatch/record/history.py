@@ -21,12 +21,27 @@ from otdispatch.record.journeys import Journey, Journeys
 from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.reader import Record
 from otdispatch.record.turns import Turn, check_run, turns
+from otdispatch.wire_names import (
+    CLOCK,
+    ORDER,
+    ROUTE_ENTRY,
+    ROUTE_EXIT,
+    ROUTE_RELEASED,
+    ROUTE_RESERVED,
+    SET_ROUTE_ALLOWED,
+    SET_ROUTE_DISALLOWED,
+    SIM_PAUSED,
+    STAND_DOWN,
+    TRAIN_CREATED,
+    TRAIN_POSITION_REPORT,
+    TRAIN_STOPPED,
+)
 
 UNKNOWN_CATEGORY = "Not in the model"
 
 # A train is not hindered by one that cleared its next route longer ago than this.
 _HINDRANCE_SECONDS = 120.0
-_REPORTS = (EventName.TRAIN_POSITION_REPORT, EventName.TRAIN_STOPPED)
+_REPORTS = (TRAIN_POSITION_REPORT, TRAIN_STOPPED)
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,7 +140,7 @@ class History:
     @property
     def was_dispatched(self) -> bool:
         """False only for a log that shows no permission. Its trains are taken to have run first come, first served."""
-        return self.territory.settings.rule.name != UNKNOWN_RULE or CommandName.SET_ROUTE_ALLOWED in self.message_names
+        return self.territory.settings.rule.name != UNKNOWN_RULE or SET_ROUTE_ALLOWED in self.message_names
 
     def count(self, action: str) -> int:
         """How many decisions of this kind there were. The agent's closing line counts in the same way."""
@@ -157,10 +172,10 @@ class History:
             self._follow(event, trail, is_timetabled=is_timetabled)
         self._note_permissions(event, answer.commands if answer else ())
         if self.undispatched_from is None and (
-            event.name == EventName.STAND_DOWN or any(decision.action == "error" for decision in decisions)
+            event.name == STAND_DOWN or any(decision.action == "error" for decision in decisions)
         ):
             self.undispatched_from = self._journeys.now
-        accepted = answer_in(answer) if event.name == EventName.ORDER else None
+        accepted = answer_in(answer) if event.name == ORDER else None
         if accepted and isinstance(number := accepted.numbers.get("order"), int):
             self.orders[number] = _as_accepted(event, accepted)
 
@@ -169,29 +184,29 @@ class History:
         for command in commands:
             self.message_names.add(command.name)
             key = command.train, command.route
-            if command.name == CommandName.SET_ROUTE_DISALLOWED:
+            if command.name == SET_ROUTE_DISALLOWED:
                 self._allowed.pop(key, None)
-            elif command.name == CommandName.SET_ROUTE_ALLOWED and key not in self._allowed:
+            elif command.name == SET_ROUTE_ALLOWED and key not in self._allowed:
                 self._allowed[key] = now
                 self._allowed_at_next_pause += [key] * is_in_step
-        if event.name in (EventName.SIM_PAUSED, EventName.CLOCK):
+        if event.name in (SIM_PAUSED, CLOCK):
             self._allowed |= {key: now for key in self._allowed_at_next_pause if key in self._allowed}
             self._allowed_at_next_pause.clear()
 
     def _trail(self, event: Event) -> Trail | None:
         train = self._traffic.trains.get(event.train)
-        if train and (event.name == EventName.TRAIN_CREATED or train.id not in self.trails):
+        if train and (event.name == TRAIN_CREATED or train.id not in self.trails):
             self.trails[train.id] = Trail(train.id, train.schedule, self._journeys.now)
         return self.trails.get(event.train)
 
     def _note_route(self, event: Event, trail: Trail) -> None:
         now, train = self._journeys.now, self._traffic.trains.get(trail.id)
         block = next((block for block in reversed(trail.blocks) if block.route == event.route), None)
-        if event.name in (EventName.ROUTE_RESERVED, EventName.ROUTE_ENTRY) and train:
+        if event.name in (ROUTE_RESERVED, ROUTE_ENTRY) and train:
             if block is None or block.left is not None:
                 trail.blocks.append(block := Block(event.route, allowed=self._allowed.get((trail.id, event.route))))
             block.step = block.step or train.held.get(event.route)
-            if event.name == EventName.ROUTE_RESERVED:
+            if event.name == ROUTE_RESERVED:
                 block.reserved = now
             elif block.entered is None:
                 before = next((b.entered for b in reversed(trail.blocks) if b.entered is not None), trail.entered)
@@ -200,9 +215,9 @@ class History:
                     trail.id, [event.route], max(before, now - _HINDRANCE_SECONDS)
                 )
                 block.behind = ahead[-1].other if ahead else ""
-        elif block and event.name == EventName.ROUTE_EXIT:
+        elif block and event.name == ROUTE_EXIT:
             block.left = now
-        elif block and event.name == EventName.ROUTE_RELEASED:
+        elif block and event.name == ROUTE_RELEASED:
             block.released = now
 
     def _follow(self, event: Event, trail: Trail, *, is_timetabled: bool) -> None:
@@ -218,9 +233,9 @@ class History:
             trail.timings.append(Timing(now, event.name, event.station, journey.call, delay))
         elif event.name in CALL_EVENTS and not train.schedule:
             trail.timings.append(Timing(now, event.name, event.station))
-        elif event.name == EventName.ROUTE_ENTRY:
+        elif event.name == ROUTE_ENTRY:
             _leave_blocks(trail, train.held, now)
-        is_located = is_timetabled or (train.step and (event.name == EventName.ROUTE_ENTRY or event.name in _REPORTS))
+        is_located = is_timetabled or (train.step and (event.name == ROUTE_ENTRY or event.name in _REPORTS))
         if is_located:
             _extend(trail.path, now, train.position)
         self._note_company(train, trail, now)
@@ -250,7 +265,7 @@ def _as_accepted(order: Event, accepted: Decision) -> Event:
     attributes = dict(order.other or {})
     if attributes.get("kind") in (OrderKind.HOLD, OrderKind.PRECEDE):
         attributes["station"] = accepted.station
-    return Event(EventName.ORDER, accepted.time, other=attributes)
+    return Event(ORDER, accepted.time, other=attributes)
 
 
 def _leave_blocks(trail: Trail, held: Container[str], now: float) -> None:

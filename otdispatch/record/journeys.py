@@ -10,12 +10,13 @@ from otdispatch.dispatch.decisions import Decision, Journal, Output
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
-from otdispatch.messages import CALL_EVENTS, Event, EventName
+from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model import Call, Model
 from otdispatch.record.waits.occupation import Obstacle, Occupation, unexplained
 from otdispatch.record.waits.orders import ORDER_ACTIONS, Order, Wait, add_decision, attribute_wait
 from otdispatch.record.waits.stands import Stands
 from otdispatch.settings import Settings
+from otdispatch.wire_names import SIM_STOPPED, TRAIN_ARRIVAL, TRAIN_CREATED, TRAIN_PASS
 
 # Less than this is a driver's reaction, or the rounding of times. A worked-out time is less sure than a reported one.
 _SHORTEST_WAIT = 3.0
@@ -91,7 +92,7 @@ class Journeys:
         call = self._track(event) if event.train else None
         if self._hears_every_route:
             self.occupation.follow(event, self.now)
-        if event.name == EventName.SIM_STOPPED:
+        if event.name == SIM_STOPPED:
             self.finish()
         if output:
             self.follow_orders(output.decisions)
@@ -99,7 +100,7 @@ class Journeys:
 
     def _track(self, event: Event) -> Call | None:
         name, course, now = event.name, event.train, self.now
-        if name == EventName.TRAIN_CREATED and course in self.traffic.trains:
+        if name == TRAIN_CREATED and course in self.traffic.trains:
             self.traffic.delete(self.traffic.trains[course])
         before = self.traffic.trains.get(course)
         has_changed = self.traffic.track(event, now) is not None
@@ -110,7 +111,7 @@ class Journeys:
                 journey.arrived = not journey.removed
                 journey.measured = bool(self._stands.delete(course, now, is_unfinished=journey.removed))
             return None
-        if name == EventName.TRAIN_CREATED:
+        if name == TRAIN_CREATED:
             delay = None if self._entry_delays is None else self._entry_delays.get(course, 0.0)
             if delay is None and train.schedule and train.schedule.first_call is not None:
                 delay = max(0.0, now - train.schedule.due_to_enter)
@@ -132,10 +133,10 @@ class Journeys:
         journey.call = train.next_call - 1
         call = calls[journey.call]
         planned = call.last_time
-        if event.name != EventName.TRAIN_PASS and journey.call < len(calls) - 1:
-            planned = call.arrival if event.name == EventName.TRAIN_ARRIVAL else call.departure
+        if event.name != TRAIN_PASS and journey.call < len(calls) - 1:
+            planned = call.arrival if event.name == TRAIN_ARRIVAL else call.departure
         if planned is not None:
-            is_empty = event.delay is None or (event.name == EventName.TRAIN_ARRIVAL and call.arrival is None)
+            is_empty = event.delay is None or (event.name == TRAIN_ARRIVAL and call.arrival is None)
             journey.last_delay = self.now - planned if is_empty else event.delay
             if journey.entry_delay is None:
                 journey.entry_delay = max(0.0, journey.last_delay or 0.0)

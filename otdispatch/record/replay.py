@@ -10,7 +10,7 @@ from typing import Any
 
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.errors import Fault, refuse
-from otdispatch.messages import DESK_STATE, Event, EventName
+from otdispatch.messages import DESK_STATE, Event
 from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
 from otdispatch.record.differences import ORDERS, Change, CommandTally, Difference, VerdictComparison, first_unequal
 from otdispatch.record.header import this_program
@@ -20,6 +20,7 @@ from otdispatch.record.turns import Turn, check_run, turns
 from otdispatch.record.what_if import WhatIf
 from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.settings import Settings
+from otdispatch.wire_names import ATTACH, COMPUTE, ORDER, TRAIN_DELETED
 
 # The key among a replay's changed settings that says that a person's orders were left out.
 DESK_ORDERS = "orders from the desk"
@@ -102,7 +103,7 @@ def compare_commands(
             changed[DESK_ORDERS] = ("those recorded", "none")
         result = Replay(project.model.stations, True, changed, compared=True)
         result.other_version = header.program if header.program != this_program() else ""
-        has_pauses = cache(lambda: not changed or _has_event(source.path, lambda e: e.name == EventName.COMPUTE))
+        has_pauses = cache(lambda: not changed or _has_event(source.path, lambda e: e.name == COMPUTE))
         replayer = _Replayer(project, result, run, limit, has_pauses)
         replayer.play_record(source)
     check_run(run, replayer.result.runs, source.path)
@@ -151,7 +152,7 @@ def _has_event(path: Path, is_wanted: Callable[[Event], bool]) -> bool:
 
 
 def _carries_orders(event: Event) -> bool:
-    return event.name == EventName.ORDER or (event.name == EventName.ATTACH and DESK_STATE in (event.other or ()))
+    return event.name == ORDER or (event.name == ATTACH and DESK_STATE in (event.other or ()))
 
 
 class _Replayer:
@@ -179,7 +180,7 @@ class _Replayer:
                     for change in verdicts.compare(turn.run, recorded.decisions, replayed.decisions):
                         self._list(result.changes, change)
                     self._note(turn, recorded, replayed, record.path)
-                if turn.event.name == EventName.TRAIN_DELETED:
+                if turn.event.name == TRAIN_DELETED:
                     verdicts.forget(turn.event.train)
         result.warnings += record.warnings
 
@@ -216,15 +217,13 @@ class _Replayer:
 
     def _answer(self, event: Event) -> Output:
         if DESK_ORDERS in self.result.changed_settings and _carries_orders(event):
-            if event.name == EventName.ORDER:
+            if event.name == ORDER:
                 return _NO_ANSWER
             event = Event(event.name, event.time, other={**(event.other or {}), DESK_STATE: ""})
         # A stored plan holds only for the settings that it was made under.
-        output = self._handle(
-            Event(EventName.COMPUTE) if event.name == EventName.COMPUTE and self.result.changed_settings else event
-        )
+        output = self._handle(Event(COMPUTE) if event.name == COMPUTE and self.result.changed_settings else event)
         if self._core.wants_to_compute and not self._has_pauses():
-            plan_update = self._handle(Event(EventName.COMPUTE))
+            plan_update = self._handle(Event(COMPUTE))
             return Output(output.commands + plan_update.commands, output.decisions + plan_update.decisions)
         return output
 

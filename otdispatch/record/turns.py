@@ -8,6 +8,7 @@ from otdispatch.dispatch.decisions import Output
 from otdispatch.errors import refuse
 from otdispatch.messages import Event, EventName
 from otdispatch.record.reader import Entry, Sent
+from otdispatch.wire_names import SIM_STARTED, SIM_STOPPED, TRAIN_CREATED
 
 
 @dataclass(slots=True)
@@ -29,9 +30,9 @@ def turns(entries: Iterable[tuple[int, Entry]]) -> Iterator[Turn]:
         if isinstance(entry, Event):
             if turn:
                 yield turn
-            if entry.name == EventName.SIM_STARTED or (has_stopped and entry.name == EventName.TRAIN_CREATED):
+            if entry.name == SIM_STARTED or (has_stopped and entry.name == TRAIN_CREATED):
                 run, has_begun, has_stopped = run + has_begun, True, False
-            elif entry.name == EventName.SIM_STOPPED:
+            elif entry.name == SIM_STOPPED:
                 has_stopped = True
             elif entry.train:
                 has_begun = True

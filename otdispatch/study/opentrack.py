@@ -10,7 +10,6 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import RunError, refuse
 from otdispatch.formats.opentrack.results import MOST_DELAY_SCENARIOS, ResultRow
 from otdispatch.live.batch import BatchRun, Launcher, run_scenario
-from otdispatch.messages import EventName
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
 from otdispatch.settings import Settings
@@ -19,6 +18,7 @@ from otdispatch.study.executors import Executor
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job
 from otdispatch.study.watcher import OutcomeWatcher
+from otdispatch.wire_names import TRAIN_CREATED
 
 # So many failed scenarios in a row mean that OpenTrack is out of order, and not that one scenario is.
 _FAILURES_IN_A_ROW = 3
@@ -71,7 +71,7 @@ def outcome_of(model: Model, run: BatchRun, window: tuple[float, float]) -> Outc
     territory = Territory(model, Settings())
     for event, _ in run.heard:
         # The first departure also holds any wait for the first route, which is delay gained in the run.
-        schedule = territory.schedule(event.train) if event.name == EventName.TRAIN_CREATED else None
+        schedule = territory.schedule(event.train) if event.name == TRAIN_CREATED else None
         if schedule and event.train in entry_delays and event.time is not None:
             entry_delays[event.train] = max(0.0, event.time - schedule.due_to_enter)
     watcher = OutcomeWatcher(territory, entry_delays, reports_stands=False)

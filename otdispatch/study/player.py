@@ -9,7 +9,7 @@ from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.engines import Engine
 from otdispatch.formats.opentrack.runfile import run_span
-from otdispatch.messages import Event, EventName
+from otdispatch.messages import Event
 from otdispatch.offline import drive, drive_freely
 from otdispatch.project import Project
 from otdispatch.settings import RuleSettings
@@ -19,6 +19,7 @@ from otdispatch.simulation.scenario import Scenario
 from otdispatch.simulation.simulator import Simulator
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.watcher import OutcomeWatcher
+from otdispatch.wire_names import CLOCK, SIM_STARTED, SIM_STOPPED, TRAIN_ARRIVAL
 
 # A tuning comes back to the same settings round after round. Their territories are kept up to so many routes and calls.
 _KEPT_SIZE = 20_000
@@ -102,7 +103,7 @@ class ScenarioPlayer:
         unsent, observer = scenario.fit.unsent if scenario.fit else (), observe_both if observe else watcher.observe
         if scenario.fit and self.engine is Engine.BUILT_IN:
             fleet = Fleet(fleet.model, scenario.settings(fleet.settings), None, fleet.route_graphs)
-        started = Event(EventName.SIM_STARTED, self._start)
+        started = Event(SIM_STARTED, self._start)
         observe_both(started, core.handle(started))
         lock_step = self.project.settings.opentrack.sync == "lock-step"
         try:
@@ -114,7 +115,7 @@ class ScenarioPlayer:
                     _give(number, order, simulator, core, observer)
                     until = max(until, simulator.now + _TIME_AFTER_ORDER)
                 run(until=until)
-                stopped = Event(EventName.SIM_STOPPED, simulator.now)
+                stopped = Event(SIM_STOPPED, simulator.now)
         except SimulationError as error:
             return Outcome({}, failure=str(error))
         observe_both(stopped, core.handle(stopped))
@@ -127,7 +128,7 @@ class ScenarioPlayer:
         scenario.set_up(simulator, self.fleet.profiles)
         stops = sum(train.profile.stops for train in simulator.trains.values())
         for event in drive_freely(simulator, until):
-            stops -= event.name == EventName.TRAIN_ARRIVAL
+            stops -= event.name == TRAIN_ARRIVAL
             watcher.observe(event, None)
         return None if simulator.trains or stops else watcher.outcome()
 
@@ -141,7 +142,7 @@ class ScenarioPlayer:
 def _give(number: int, order: Event, simulator: Simulation, core: Dispatcher, observe: Observer) -> None:
     """An order keeps its number even if an earlier one was refused this time, since a later one may cancel it."""
     core.desk.given, time = number - 1, max(simulator.now, order.time or 0.0)
-    for event in (*simulator.advance(time), Event(EventName.CLOCK, time), Event(order.name, other=order.other)):
+    for event in (*simulator.advance(time), Event(CLOCK, time), Event(order.name, other=order.other)):
         output = core.handle(event)
         observe(event, output)
         for command in output.commands if output else ():

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.messages import Event, EventName
+from otdispatch.messages import Event
 from otdispatch.model.trains import backward_steps
 from otdispatch.record.journeys import Journeys
 from otdispatch.rules.look_ahead.scripted import HoldKey
 from otdispatch.study.outcome import Outcome, RingLink
+from otdispatch.wire_names import ROUTE_ENTRY, TRAIN_ARRIVAL, TRAIN_DELETED, TRAIN_PASS, TRAIN_STOPPED
 
 
 class OutcomeWatcher:
@@ -39,11 +40,11 @@ class OutcomeWatcher:
             self._first, self._last = event.time if self._first is None else self._first, event.time
         if not self._reports_stands or train in self._standing:
             self._journeys.observe(event)
-        elif name == EventName.ROUTE_ENTRY:
+        elif name == ROUTE_ENTRY:
             self._skipped_entries[train] = event
-        elif name == EventName.TRAIN_PASS and train in self._on_plain_run:
+        elif name == TRAIN_PASS and train in self._on_plain_run:
             self._skipped_passes[train] = event
-        elif not event.route or name == EventName.TRAIN_STOPPED:
+        elif not event.route or name == TRAIN_STOPPED:
             self._catch_up(event)
         if output is not None and output.decisions:
             self._journeys.follow_orders(output.decisions)
@@ -56,7 +57,7 @@ class OutcomeWatcher:
         passed, entered = self._skipped_passes.pop(train, None), self._skipped_entries.pop(train, None)
         if passed:
             self._journeys.observe(passed)
-        if entered and event.name in (EventName.TRAIN_ARRIVAL, EventName.TRAIN_DELETED):
+        if entered and event.name in (TRAIN_ARRIVAL, TRAIN_DELETED):
             self._journeys.observe(entered)
         if self._journeys.observe(event) and train not in self._on_plain_run:
             calls = self._model.courses[train].calls

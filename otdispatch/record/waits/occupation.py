@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
-from otdispatch.messages import Event, EventName
+from otdispatch.messages import Event
 from otdispatch.model import Model
 from otdispatch.model.opposing import opposing_routes
 from otdispatch.model.sections import route_sections, routes_by_section
+from otdispatch.wire_names import ROUTE_ENTRY, ROUTE_EXIT, ROUTE_RESERVED, TRAIN_DELETED
 
 # A train that is still on a route when another crosses it has cleared the switch at its start, about so soon.
 _CLEARING_SWITCH = 60.0
@@ -44,15 +45,15 @@ class Occupation:
 
     def follow(self, event: Event, now: float) -> None:
         train, route = event.train, event.route
-        if event.name == EventName.ROUTE_RESERVED:
+        if event.name == ROUTE_RESERVED:
             self._reserved[train, route] = now
-        elif event.name == EventName.ROUTE_ENTRY:
+        elif event.name == ROUTE_ENTRY:
             before, last = self._latest.get(train, ("", _Use(train, now, now, now)))
             reserved = self._reserved.pop((train, route), last.entered)
             use = _Use(train, last.approached if before in opposing_routes(self._model) else reserved, reserved, now)
             self._uses.setdefault(route, []).append(use)
             self._occupied.setdefault(train, {})[route], self._latest[train] = use, (route, use)
-        elif event.name in (EventName.ROUTE_EXIT, EventName.TRAIN_DELETED):
+        elif event.name in (ROUTE_EXIT, TRAIN_DELETED):
             occupied = self._occupied.get(train, {})
             for left in occupied.keys() & {route} if route else list(occupied):
                 occupied.pop(left).left = now

@@ -14,6 +14,7 @@ from otdispatch.record.waits.orders import Wait
 from otdispatch.simulation import motion
 from otdispatch.simulation.fleet import DEFAULT_PERFORMANCE
 from otdispatch.units import KMH
+from otdispatch.wire_names import ROUTE_RESERVED, TRAIN_ARRIVAL, TRAIN_PASS, TRAIN_POSITION_REPORT, TRAIN_STOPPED
 
 # A train that stands this near to a signal passes it as soon as it moves.
 _AT_SIGNAL = 50.0
@@ -86,21 +87,21 @@ class Stands:
             return
         seen = self._seen.get(train.id) or self._seen.setdefault(train.id, _LastSeen(train.id, train.schedule, now))
         name, step = event.name, train.step
-        if name == EventName.ROUTE_RESERVED:
+        if name == ROUTE_RESERVED:
             seen.reserved = event.route, now
             return
         if step is not seen.step:
             self._enter(seen, step, now)
         elif seen.stopped_at is not None and train.position > seen.position + 1:
             self._hand_on(seen, self._reported(seen, train.position - seen.position, now))
-        elif name == EventName.TRAIN_POSITION_REPORT and step and step.end - train.position < _AT_SIGNAL:
+        elif name == TRAIN_POSITION_REPORT and step and step.end - train.position < _AT_SIGNAL:
             # A report from the signal itself does not say since when the train has been there.
             return
         if train.position > seen.position and train.moved_at > seen.time and step is seen.step:
             seen.speed = (train.position - seen.position) / (train.moved_at - seen.time)
         if call is not None:
             self._reach(seen, name, call, now)
-        elif name == EventName.TRAIN_STOPPED and seen.ready == inf:
+        elif name == TRAIN_STOPPED and seen.ready == inf:
             seen.speed, seen.stopped_at = 0.0, now if seen.stopped_at is None else seen.stopped_at
             self.standing.add(train.id)
             self.is_reported |= step is not None and step.end - train.position <= _AT_SIGNAL
@@ -109,12 +110,12 @@ class Stands:
 
     def _reach(self, seen: _LastSeen, name: EventName, number: int, now: float) -> None:
         call = seen.schedule.course.calls[number]
-        if name == EventName.TRAIN_ARRIVAL:
+        if name == TRAIN_ARRIVAL:
             self._hand_on(seen, None)
             seen.ready = call.earliest_departure(now) if call.stops else now
         else:
             self._leave_stop(seen, now)
-        seen.call, seen.speed = number, seen.speed if name == EventName.TRAIN_PASS else 0.0
+        seen.call, seen.speed = number, seen.speed if name == TRAIN_PASS else 0.0
 
     def _enter(self, seen: _LastSeen, step: Step | None, now: float) -> None:
         before, route = seen.step, step.route if step else ""

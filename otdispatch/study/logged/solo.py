@@ -15,6 +15,7 @@ from otdispatch.simulation.scenario import Dynamics, Failure, with_dynamics
 from otdispatch.simulation.simulator import Simulator
 from otdispatch.simulation.train import SimulatedTrain
 from otdispatch.study.logged.observations import ObservedTrain
+from otdispatch.wire_names import ROUTE_RESERVED
 
 
 @dataclass(slots=True)
@@ -71,7 +72,7 @@ class SoloRunner:
             was_hindered |= train.waiting_since < now - settings.reservation_time
             for event in simulator.advance(now):
                 key = event.name, event.route or event.station
-                if event.name == EventName.ROUTE_RESERVED:
+                if event.name == ROUTE_RESERVED:
                     result.reserved[event.route] = now
                 elif key in numbers and (number := next(numbers[key], None)) is not None:
                     result.times[number], ahead = now, now - logged.passings[number].time
