@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from otdispatch.errors import InputError
@@ -106,3 +108,11 @@ def test_a_log_shows_the_planned_times(tmp_path, run):
     shown, planned = (timetable_of(path).calls["Branch 4"] for path in (log, run[0].with_name("run.jsonl")))
     assert [(c.station, c.stops, c.last_time) for c in shown] == [(c.station, c.stops, c.last_time) for c in planned]
     assert (is_record_or_log(log), is_record_or_log(run[0])) == (True, False)
+
+
+def test_a_log_fits_the_config_that_was_sketched_from_it_although_the_routes_differ(tmp_path, run, capsys):
+    (log := tmp_path / "log.txt").write_text(capture(run[1]), encoding="utf-8")
+    assert command(capsys, "sketch", log, tmp_path / "sketch").code == 0
+    result = command(capsys, "replay", log, "--config", tmp_path / "sketch" / "otdispatch.toml", "--json")
+    assert (result.code, "[other-routes]" in result.err) == (0, True)
+    assert AWKWARD_TRAIN in [train["train"] for train in json.loads(result.out)["what_if"]["trains"]]
