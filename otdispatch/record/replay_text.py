@@ -66,10 +66,13 @@ def _what_if_lines(what_if: WhatIf, result: Replay, limit: int) -> Iterator[str]
     settings = "The new settings" if result.is_record else f"Against the rule {what_if.baseline}, these settings"
     if list(result.changed_settings) == [DESK_ORDERS]:
         settings = "Without the orders from the desk, the run"
+    verb = "lost" if (what_if.gain or 0.0) < 0 else "gained"
     if what_if.gain is None:
         yield "There is no gain to give, as no train arrives in both simulated runs."
+    elif stuck := sum(train.after is None and train.before is not None for train in what_if.trains):
+        others = f"The others would have {verb} {abs(what_if.gain):.1f} s a train."
+        yield f"{settings} would have kept {count(stuck, 'train')} from arriving. {others}"
     elif changed:
-        verb = "gained" if what_if.gain >= 0 else "lost"
         who = f"Trains that gain: {winners}. Trains that lose: {len(changed) - winners}."
         yield f"{settings} would have {verb} {abs(what_if.gain):.1f} s a train. {who}"
     else:

@@ -8,6 +8,7 @@ from otdispatch.record.journeys import Journeys
 from tests.support.lines import express, freight, project_of, railway, route_key, simulator_of
 from tests.support.plans import MEET, line_file
 from tests.support.recordings import LATE
+from tests.support.small_line import small_line
 
 NEVER_SENT = ("trainStopped", "routeReserved", "trainPositionReport")
 
@@ -54,6 +55,16 @@ def test_a_wait_that_is_not_reported_is_worked_out_from_route_times(overtaking, 
     assert (wait.estimated, wait.cause) == (True, "hold")
     assert wait.length == pytest.approx(heard(model, turns).trains["G"].stood, abs=15)
     assert journeys.trains["IC"].waits == []
+
+
+def test_a_train_that_starts_from_one_red_signal_is_not_thought_to_stand_at_the_next(tmp_path):
+    project, delays, turns = small_line(tmp_path, ["rule.name=none"]), {"G 3": 900.0}, []
+    drive(simulator_of(project, delays, allow_all=False), project.dispatcher(), lambda *turn: turns.append(turn))
+    reported, estimated = (
+        heard(project.model, turns, without, delays).trains["IC 103"] for without in ((), NEVER_SENT)
+    )
+    assert estimated.waits
+    assert {wait.route for wait in estimated.waits} <= {wait.route for wait in reported.waits}
 
 
 def test_without_route_messages_a_wait_is_not_measured(overtaking):

@@ -30,7 +30,8 @@ def movements(record):
 
 
 def test_a_scenario_in_process_equals_the_same_one_over_http_in_lock_step(tmp_path):
-    project = on_the_mock(tmp_path)
+    # Without trainStopped, stands are only estimated, and a short one can be missed.
+    project = on_the_mock(tmp_path, "--fault=train-stopped")
     over_http = study_on_opentrack(project).outcomes
     in_process = study(project, scenarios=1, place=local(1)).outcomes
     record_scenario(project, 1, tmp_path / "in-process.jsonl")

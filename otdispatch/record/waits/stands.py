@@ -135,7 +135,8 @@ class Stands:
         seen.has_lost_message |= not follows
         if seen.ready == inf and (runs_on or self.is_reported) and (wait := self._at_signal(seen, now, route)):
             self._hand_on(seen, wait, route)
-        if runs_on and now > seen.time:
+            seen.speed = 0.0
+        elif runs_on and now > seen.time:
             seen.speed = seen.to_signal / (now - seen.time)
         self.standing.discard(seen.course)
 
