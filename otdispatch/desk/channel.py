@@ -28,18 +28,25 @@ class Heard:
 
 @dataclass(frozen=True, slots=True)
 class Status:
+    """`paused_for` is the decision at which it has paused, if that is why."""
+
     state: RunState = "waiting"
     pause_at_decisions: bool = False
+    paused_for: Decision | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """What the desk asks of the agent. None leaves a setting as it is."""
+    """What the desk asks of the agent. None leaves a setting as it is.
 
-    number: int
+    While the desk `is_checking` an order, the simulation stands still, whether or not the person has `paused` it.
+    """
+
     paused: bool | None = None
     pause_at_decisions: bool | None = None
+    is_checking: bool | None = None
     order: Attributes | None = None
+    number: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,6 +23,8 @@ Sliced: TypeAlias = Generator[None, None, _T]
 
 # A hold with no end is taken to last until its train has stood for this long.
 OPEN_HOLD = 300.0
+# A train that is later than this in entering is left out, as it may not run at all.
+_LONGEST_OVERDUE = 1800.0
 _SLICE = 30.0
 _LOCATING = (*CALL_EVENTS, EventName.ROUTE_ENTRY, EventName.TRAIN_STOPPED, EventName.TRAIN_POSITION_REPORT)
 
@@ -36,19 +38,30 @@ class Forecast:
     decisions: list[Decision] = field(default_factory=list)
 
 
-def start_of_forecasts(core: Dispatcher, entering_within: float) -> Sliced[Rollouts]:
+def start_of_forecasts(core: Dispatcher, entering_within: float, order: DeskOrder | None = None) -> Sliced[Rollouts]:
     """The running trains, and those that are due to enter. Branch from it at once, before the core hears more."""
-    territory = core.territory
-
-    def due() -> list[str]:
-        schedules = filter(None, map(territory.schedule, territory.model.courses.keys() - core.traffic.seen))
-        return sorted(s.course.id for s in schedules if core.now < s.due_to_enter <= core.now + entering_within)
-
+    running = [train.id for train in core.traffic.trains.values() if train.schedule]
     # Each train's speeds are fitted to its timetable when it is first needed.
-    for course in [*(train.id for train in core.traffic.trains.values() if train.schedule), *due()]:
-        territory.kept(CalibratedFleet).profile(course)
+    for course in running + _to_enter(core, entering_within, order):
+        core.territory.kept(CalibratedFleet).profile(course)
         yield
-    return Rollouts(core, [train for train in core.traffic.trains.values() if train.schedule], due(), entering_within)
+    trains = [train for train in core.traffic.trains.values() if train.schedule]
+    return Rollouts(core, trains, _to_enter(core, entering_within, order), entering_within, with_overdue=True)
+
+
+def _to_enter(core: Dispatcher, within: float, order: DeskOrder | None) -> list[str]:
+    """The courses that are due or a little overdue, that wait for their stock, or that an order names."""
+    territory, traffic = core.territory, core.traffic
+    orders = [own.order for own in core.desk.in_force] + ([order] if order else [])
+    named = {course for own in orders for course in (own.train, own.first)}
+    first, last = max(traffic.began_at, core.now - _LONGEST_OVERDUE), core.now + within
+    return [
+        schedule.course.id
+        for schedule in filter(None, map(territory.schedule, sorted(territory.model.courses.keys() - traffic.seen)))
+        if first <= schedule.due_to_enter <= last
+        or schedule.course.id in named
+        or any(c.is_turn_round and c.feeder in traffic.trains for c in schedule.course.connections)
+    ]
 
 
 class Prediction:
@@ -60,7 +73,7 @@ class Prediction:
         is_release = order is not None and order.kind is OrderKind.RELEASE
         first = order.event() if order and not is_release else None
         self._simulator, self.core, output = start.branch(_quick_method(core), first, explains=True)
-        self.core.traffic.seen.update(core.traffic.seen.difference(core.traffic.trains))
+        self.core.traffic.seen.update(core.traffic.seen.difference(self._simulator.trains))
         self.forecast.decisions += output.decisions
         for course, train in self._simulator.trains.items():
             if (tracked := self.core.traffic.trains.get(course)) and train.running:

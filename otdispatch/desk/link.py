@@ -12,7 +12,7 @@ from typing import Any
 import structlog
 
 from otdispatch.desk.channel import Answer, Channel, Heard, Request, RunState, Status
-from otdispatch.dispatch.decisions import Output
+from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.policies.desk.intake import answer_in
 from otdispatch.errors import Fault, InputError, RunError
 from otdispatch.live.agent import Agent
@@ -69,6 +69,11 @@ def _start(process: "subprocess.Popen[bytes]", project: Project, port: int) -> s
     return address
 
 
+def _is_worth_a_pause(decision: Decision) -> bool:
+    """The dispatcher has made a train wait, and not at the person's own order."""
+    return decision.action in ("hold", "wait") and decision.reason != "desk-order"
+
+
 class DeskLink:
     """A running desk. Its `address` holds the token that every request needs."""
 
@@ -79,7 +84,8 @@ class DeskLink:
         self._channel = Channel(process.stdout, process.stdin, self._inbox.append)
         # The requests that are answered once the simulation stands still.
         self._awaiting_pause: list[Request] = []
-        self._wants_pause = self._pauses_at_decisions = self._has_gone = False
+        self._wants_pause = self._pauses_at_decisions = self._is_checking = self._has_gone = False
+        self._paused_for: Decision | None = None
         self._status = Status()
 
     def close(self) -> None:
@@ -91,8 +97,9 @@ class DeskLink:
         attributes = event.attributes()
         if output:
             attributes |= {PLAN_UPDATE: output.plan_update} if output.plan_update else {}
-            if self._pauses_at_decisions and event.name != EventName.ORDER:
-                self._wants_pause |= any(decision.action in ("hold", "wait") for decision in output.decisions)
+            if self._pauses_at_decisions and not self._wants_pause:
+                self._paused_for = next(filter(_is_worth_a_pause, output.decisions), None)
+                self._wants_pause = self._paused_for is not None
         self._channel.send(Heard(str(event.name), attributes))
         # The user may also go on in OpenTrack's own window.
         if event.name == EventName.SIM_STOPPED or (
@@ -108,11 +115,12 @@ class DeskLink:
                 output = agent.give_order(Event(EventName.ORDER, other=request.order)) if request.order else None
                 answers.append(Answer(request.number, answer_in(output)))
             self._awaiting_pause.clear()
-        pacer.is_held = is_dispatching and (self._wants_pause or bool(self._awaiting_pause))
-        status = Status(self._state_of(agent), self._pauses_at_decisions)
+        pacer.is_held = is_dispatching and (self._wants_pause or self._is_checking or bool(self._awaiting_pause))
+        self._paused_for = self._paused_for if self._wants_pause else None
+        status = Status(self._state_of(agent), self._pauses_at_decisions, self._paused_for)
         if status != self._status:
             if status.state == "paused" != self._status.state:
-                _log.info("Paused from the desk.")
+                _log.info("Paused from the desk. Go on from there.")
             self._channel.send(status)
             self._status = status
         for answer in answers:
@@ -134,13 +142,16 @@ class DeskLink:
         while self._inbox:
             if (batch := self._inbox.popleft()) is None:
                 _log.warning("The desk has failed. The run goes on without it, and the orders that it gave stand.")
-                self._has_gone, self._wants_pause, self._pauses_at_decisions = True, False, False
+                self._has_gone, self._wants_pause = True, False
+                self._pauses_at_decisions = self._is_checking = False
             for request in batch or ():
                 if request.pause_at_decisions is not None:
                     self._pauses_at_decisions = request.pause_at_decisions
                 if request.paused is not None:
                     self._wants_pause = request.paused
-                if request.paused or request.order:
+                if request.is_checking is not None:
+                    self._is_checking = request.is_checking
+                if request.paused or request.is_checking or request.order:
                     self._awaiting_pause.append(request)
                 else:
                     answers.append(Answer(request.number))

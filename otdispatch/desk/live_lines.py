@@ -1,6 +1,6 @@
 """The trains' lines for the live diagram, in the form that report/run/page_data.py describes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from otdispatch.desk.forecast import Forecast
@@ -9,7 +9,7 @@ from otdispatch.desk.state import Json, position_now, waits
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.record.history import Trail
 from otdispatch.report.run.diagram import Diagram
-from otdispatch.report.run.lines import DrawnWait, Line, PathPoint, last_move, line_of, split_at
+from otdispatch.report.run.lines import DrawnWait, Line, PathPoint, interpolate, last_move, line_of, split_at
 from otdispatch.report.run.page_data import flattened, line_data, page_data
 from otdispatch.units import clock, span
 
@@ -83,6 +83,7 @@ class LiveLines:
             line = line_of(mirror.history, trail) if trail else self._planned[course]
             if train and train.step:
                 line = self._up_to_now(line, train, forecast, waiting.get(course))
+            line = replace(line, waits=[*line.waits, *self._expected_waits(course, forecast)])
             lines[course] = self._version, self._data(line, self.expected(course, forecast))
         self._lines, self._sources = lines, sources
 
@@ -92,12 +93,23 @@ class LiveLines:
         position = max(position_now(core, train, forecast), actual[-1][1] if actual else 0.0)
         actual = [*actual, (core.now, position)]
         drawn = [own for own in line.waits if own.length or own.kind == "cancelled"]
-        if wait:
-            since = last_move(actual)
-            story = [wait["text"], *([f"It has stood since {clock(since)}."] if since < core.now else [])]
-            kind, length = "" if wait["source"] == "signal" else "wait", span(core.now - since) * (since < core.now)
-            drawn.append(DrawnWait(since, core.now, position, kind, length, story, wait["waits_for"]))
+        if wait and (since := last_move(actual)) < core.now:
+            story, kind = [wait["text"], f"It has stood since {clock(since)}."], "wait" * (wait["source"] != "signal")
+            drawn.append(DrawnWait(since, core.now, position, kind, span(core.now - since), story, wait["waits_for"]))
         return replace(line, actual=actual, waits=drawn)
+
+    def _expected_waits(self, course: str, forecast: Forecast) -> Iterator[DrawnWait]:
+        """Each is marked where it ends: a hold is decided long before its train gets to the station."""
+        core, path, began = self._mirror.core, forecast.paths.get(course), None
+        for decision in (own for own in forecast.decisions if own.train == course):
+            if decision.action in ("hold", "wait"):
+                began = decision
+            elif decision.action in ("release", "proceed") and decision.time > core.now and path:
+                told, time = began or decision, decision.time
+                story = [f"Expected until {clock(time)}:", told.sentence(core.territory.model.stations)]
+                yield DrawnWait(
+                    time, time, interpolate(path, time), "expected", "", story, [told.other] * bool(told.other)
+                )
 
     def _data(self, line: Line, expected: Sequence[PathPoint]) -> Json:
         return line_data(line, self.diagram.itinerary_number(self._planned[line.train])) | {

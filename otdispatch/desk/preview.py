@@ -37,11 +37,12 @@ class Preview:
 def preview(core: Dispatcher, order: DeskOrder) -> Sliced[Preview]:
     """Raises OrderRefused."""
     notice = _notice(core, core.intake.check(order, core.now))
-    start = yield from start_of_forecasts(core, _ENTERING_WITHIN + notice)
+    start = yield from start_of_forecasts(core, _ENTERING_WITHIN + notice, order)
     order, number = core.intake.check(order, core.now), core.desk.given + 1
     as_it_is, as_ordered = Prediction(core, start), Prediction(core, start, order)
     after = yield from as_ordered.run(_HORIZON + notice)
-    _refuse_lock_up(core, after, number)
+    if lock_up := _lock_up_in(after, number):
+        raise OrderRefused("would-lock-up", lock_up)
     before = yield from as_it_is.run(_HORIZON + notice)
     effects = [
         TrainEffect(train, max(0.0, delay), max(0.0, after.delays[train]))
@@ -52,30 +53,29 @@ def preview(core: Dispatcher, order: DeskOrder) -> Sliced[Preview]:
     return Preview(order, changed, after)
 
 
-def check_for_lock_up(core: Dispatcher, order: DeskOrder) -> Sliced[None]:
-    """Raises OrderRefused if the guard would have to end the order. Any other refusal is left to the agent."""
+def foresee_lock_up(core: Dispatcher, order: DeskOrder) -> Sliced[str]:
+    """Why the guard would have to end the order, or "". Any other refusal is left to the agent."""
     if not (order.first or order.track):
-        return
+        return ""
     try:
-        start = yield from start_of_forecasts(
-            core, _ENTERING_WITHIN + _notice(core, core.intake.check(order, core.now))
-        )
-        order, number = core.intake.check(order, core.now), core.desk.given + 1
+        notice = _notice(core, core.intake.check(order, core.now))
     except OrderRefused:
-        return
-    after = yield from Prediction(core, start, order).run(_HORIZON + _notice(core, order), while_in_force=number)
-    _refuse_lock_up(core, after, number)
+        return ""
+    start, number = (yield from start_of_forecasts(core, _ENTERING_WITHIN + notice, order)), core.desk.given + 1
+    after = yield from Prediction(core, start, order).run(_HORIZON + notice, while_in_force=number)
+    return _lock_up_in(after, number)
 
 
-def _refuse_lock_up(core: Dispatcher, forecast: Forecast, number: int) -> None:
+def _lock_up_in(forecast: Forecast, number: int) -> str:
     for decision in forecast.decisions:
         if decision.reason == "in-the-way" and decision.numbers.get("order") == number:
-            text = f"they would lock up: the guard finds {decision.train} in the way of {decision.numbers['blocker']}"
-            raise OrderRefused("would-lock-up", text)
+            return f"they would lock up: the guard finds {decision.train} in the way of {decision.numbers['blocker']}"
+    return ""
 
 
 def _notice(core: Dispatcher, order: DeskOrder) -> float:
-    schedule = core.territory.schedule(order.train)
-    calls = [call for call in schedule.calls if call.station == order.station] if schedule else []
+    """The seconds until the last of an order's trains is due at its station, or until it ends."""
+    schedules = filter(None, map(core.territory.schedule, (order.train, order.first)))
+    calls = [call for schedule in schedules for call in schedule.calls if call.station == order.station]
     latest = max([order.until or 0.0, *(call.last_time or 0.0 for call in calls)])
     return min(max(0.0, latest - core.now), _MOST_NOTICE)

@@ -19,12 +19,12 @@ from starlette.types import ASGIApp
 from otdispatch.desk import channel
 from otdispatch.desk.access import AccessControl, error_response
 from otdispatch.desk.forms import OrderForm, SettingsForm, read_form
-from otdispatch.desk.preview import Preview, check_for_lock_up, preview
+from otdispatch.desk.preview import Preview, foresee_lock_up, preview
 from otdispatch.desk.state import Json, decision_data, order_data, state, stations, train_details
 from otdispatch.desk.track_layout import track_layout
 from otdispatch.desk.worker import Worker
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderRefused
+from otdispatch.dispatch.policies.desk.orders import LOCK_UP, DeskOrder, OrderRefused
 from otdispatch.errors import InputError, refuse
 from otdispatch.report.run.page_data import flattened
 
@@ -95,6 +95,7 @@ class _Endpoints:
 
     def __init__(self, worker: Worker) -> None:
         self._worker, self._core = worker, worker.mirror.core
+        self._one_order = asyncio.Lock()
         loader = ChoiceLoader([PackageLoader("otdispatch.desk"), PackageLoader("otdispatch.report.kit")])
         self._page = Environment(loader=loader, autoescape=True, undefined=StrictUndefined).get_template("desk.html")
 
@@ -132,16 +133,16 @@ class _Endpoints:
         return await self._from_worker(lambda: stations(self._core))
 
     async def pause(self, request: Request) -> Response:
-        await self._ask(channel.Request(0, paused=True))
+        await self._ask(channel.Request(paused=True))
         return await self.state(request)
 
     async def resume(self, request: Request) -> Response:
-        await self._ask(channel.Request(0, paused=False))
+        await self._ask(channel.Request(paused=False))
         return await self.state(request)
 
     async def settings(self, request: Request) -> Response:
         form = read_form(SettingsForm, await _body(request))
-        await self._ask(channel.Request(0, pause_at_decisions=form.pause_at_decisions))
+        await self._ask(channel.Request(pause_at_decisions=form.pause_at_decisions))
         return await self.state(request)
 
     async def preview(self, request: Request) -> Response:
@@ -150,8 +151,14 @@ class _Endpoints:
 
     async def order(self, request: Request) -> Response:
         order = await self._order_in(request)
-        await _result(self._worker.work_on(check_for_lock_up(self._core, order)))
-        decision = await self._ask(channel.Request(0, order=order.attributes()))
+        async with self._one_order:
+            try:
+                await self._ask(channel.Request(is_checking=True))
+                lock_up = await _result(self._worker.work_on(foresee_lock_up(self._core, order)))
+                attributes = order.attributes() | ({LOCK_UP: lock_up} if lock_up else {})
+                decision = await self._ask(channel.Request(order=attributes))
+            finally:
+                self._worker.ask(channel.Request(is_checking=False))
         if decision is None:
             raise RuntimeError("the dispatcher gave no answer")
         data = decision_data(self._core, decision)

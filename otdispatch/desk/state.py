@@ -1,6 +1,6 @@
 """The present state of a run, as the HTTP interface gives it. docs/desk.md describes the fields."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from otdispatch.desk.channel import Status
@@ -12,6 +12,7 @@ from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.policies.desk.intake import RULES_WITHOUT_THRESHOLD
 from otdispatch.dispatch.policies.desk.orders import DeskOrder
+from otdispatch.dispatch.policies.desk.policy import of_the_rule
 from otdispatch.dispatch.policies.desk.standing import blockers, standing_point
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import refuse, suggest
@@ -34,6 +35,7 @@ def state(mirror: Mirror, status: Status, forecast: Forecast) -> Json:
     return {
         "state": status.state,
         "pause_at_decisions": status.pause_at_decisions,
+        "paused_for": status.paused_for and decision_data(core, status.paused_for),
         "run": mirror.run,
         "time": core.time,
         "clock": clock(core.time),
@@ -108,14 +110,15 @@ def waits(mirror: Mirror) -> Iterator[Json]:
     for constraint in core.constraints:
         if (train := core.traffic.trains.get(constraint.train)) and (decision := _told(mirror, train, constraint)):
             told.add(train.id)
-            yield _wait(core, decision, list(constraint.waits_for), constraint.source.name)
+            can_release = constraint.reason == "desk-order" or bool(of_the_rule([constraint]))
+            yield _wait(core, decision, constraint.waits_for, constraint.source.name, can_release=can_release)
     for course, others in blockers(core.territory, core.traffic, core.constraints, core.now - _STILL_FOR).items():
         train = core.traffic.trains[course]
         if others and course not in told and train.step is train.front:
             station, is_in_station = place_of(core.territory.model, train, standing_point(core.territory, train))
             numbers = {"before": not is_in_station}
             decision = Decision(core.now, "wait", "track-occupied", course, others[0], station, "", numbers)
-            yield _wait(core, decision, others, "signal")
+            yield _wait(core, decision, others, "signal", can_release=False)
 
 
 def _told(mirror: Mirror, train: Train, constraint: Constraint) -> Decision | None:
@@ -137,10 +140,10 @@ def _told(mirror: Mirror, train: Train, constraint: Constraint) -> Decision | No
     return Decision(now, "wait", constraint.reason, train.id, other, station, "", numbers)
 
 
-def _wait(core: Dispatcher, decision: Decision, others: list[str], source: str) -> Json:
+def _wait(core: Dispatcher, decision: Decision, others: Sequence[str], source: str, *, can_release: bool) -> Json:
     text = decision.sentence(core.territory.model.stations)
-    fields = {"train": decision.train, "waits_for": others, "station": decision.station}
-    return fields | {"source": source, "reason": decision.reason, "text": text}
+    fields = {"train": decision.train, "waits_for": list(others), "station": decision.station}
+    return fields | {"source": source, "reason": decision.reason, "text": text, "can_release": can_release}
 
 
 def _train(core: Dispatcher, train: Train, forecast: Forecast) -> Json:

@@ -3,12 +3,13 @@
 The main itineraries are laid first, the longest of them straight. What a later way adds takes the nearest free lane.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, count, pairwise
 
 from otdispatch.desk.state import Json
 from otdispatch.model import Model
+from otdispatch.model.network import Edge
 from otdispatch.model.route_graph import Step
 from otdispatch.report.run.corridors import Corridor, Stretch
 from otdispatch.report.run.diagram import Diagram
@@ -39,7 +40,7 @@ def track_layout(diagram: Diagram, corridor: Corridor) -> Json:
     """`edges` have the place and lane of both ends, and their own lane, which a crossover lacks.
 
     `routes` have, for each of their edges on the corridor: its number, the offsets of its ends in the route, and 1 if
-    the route runs along it or else -1.
+    the route runs along it or else -1. `tracks` have the name of each track of a station that has several, and an edge.
     """
     history, layout = diagram.history, _Layout()
     ways = {
@@ -62,12 +63,24 @@ def track_layout(diagram: Diagram, corridor: Corridor) -> Json:
         found = ((layout.numbers.get(frozenset((a, b))), a, start, end) for (a, start), (b, end) in pairwise(nodes))
         if own := [(n[0], round(start), round(end), 1 if n[1] == a else -1) for n, a, start, end in found if n]:
             routes[route] = own
-    return {"edges": layout.edges, "routes": routes}
+    visits = (visit for graph, _ in parts for visit in history.territory.visits[graph])
+    tracks = {
+        max(numbers, key=lambda n: abs(layout.edges[n][2] - layout.edges[n][0])): track.name
+        for visit in visits
+        if visit.opportunity or len(visit.tracks) > 1
+        for track in visit.tracks
+        if (numbers := layout.numbers_of(history.model, track.berth))
+    }
+    return {"edges": layout.edges, "routes": routes, "tracks": [(name, edge) for edge, name in tracks.items()]}
+
+
+def _node(model: Model, vertex: str) -> str:
+    return min(vertex, model.vertices[vertex].neighbour)
 
 
 def _nodes(model: Model, route: str) -> list[tuple[str, float]]:
     own = model.routes[route]
-    nodes = (min(key, model.vertices[key].neighbour) for key in own.vertices)
+    nodes = (_node(model, vertex) for vertex in own.vertices)
     return list(zip(nodes, accumulate(own.lengths, initial=0.0), strict=True))
 
 
@@ -101,6 +114,10 @@ class _Layout:
                 run.append(piece)
         if run:
             self._lay_run(run)
+
+    def numbers_of(self, model: Model, edges: Iterable[Edge]) -> list[int]:
+        keys = (frozenset(_node(model, vertex) for vertex in edge) for edge in edges)
+        return sorted(self.numbers[key][0] for key in keys if key in self.numbers)
 
     def _lay_run(self, run: Sequence[_Piece]) -> None:
         start, end = self._nodes.get(run[0].start), self._nodes.get(run[-1].end)

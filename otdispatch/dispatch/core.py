@@ -151,7 +151,8 @@ class Dispatcher:
         for twin in twins.values() if fork.guard else ():
             fork._take_in(TrainUpdate(twin, is_new=True))
         if self.desk.given or order:
-            fork._take_orders(self.desk.save(), order)
+            fork.desk.restore(self.desk.save())
+            fork._heed_desk(order)
             fork.desk.follow(None, self.now)
         fork._grant_routes()
         return fork, fork.handle(Event(EventName.CLOCK, self.now)) or Output()
@@ -189,9 +190,10 @@ class Dispatcher:
             self._recovery.begin(event)
             self._policies += [] if self._recovery in self._policies else [self._recovery]
             if event.other and event.other.get(DESK_STATE) and not -inf < self.now < float(event.other["leftAt"]) - 1:
-                self._take_orders(str(event.other[DESK_STATE]), None)
+                self.intake.take_over(str(event.other[DESK_STATE]), max(self.now, float(event.other["leftAt"])))
+                self._heed_desk(None)
         elif name == EventName.ORDER:
-            self._take_orders("", event)
+            self._heed_desk(event)
         elif name == EventName.SIM_STOPPED:
             self._deadlocks.look(self.time, at_the_end=True)
             self.desk.stop(self.time, "run-ended")
@@ -209,11 +211,9 @@ class Dispatcher:
                 self._drop_guard("standing-down")
         return ""
 
-    def _take_orders(self, saved: str, order: Event | None) -> None:
-        """Those that another core has saved, and a new one. The desk has the last word, so it is the last policy."""
+    def _heed_desk(self, order: Event | None) -> None:
+        """Its orders in force, and a new one. The desk has the last word, so it is the last policy."""
         self._policies = [*(policy for policy in self._policies if policy is not self.desk), self.desk]
-        if saved:
-            self.desk.restore(saved)
         if order:
             self.intake.take(order, self.now)
         if self.overtaking:

@@ -1,8 +1,9 @@
-"""A page in a real Chromium that has no network."""
+"""A page in a real Chromium."""
 
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -11,24 +12,45 @@ _PATIENCE_MS = 120_000
 
 
 @contextmanager
-def offline_page(path):
-    """Fails if the page raises an error or asks for anything but itself."""
+def chromium():
     api = pytest.importorskip("playwright.sync_api", reason="the browser tests need playwright, from the dev extra")
     with api.sync_playwright() as playwright:
         found = next(filter(None, map(shutil.which, _NAMES)), playwright.chromium.executable_path)
         if not Path(found).exists():
             pytest.skip("Chromium is not on PATH; install it, or run: playwright install chromium")
         browser = playwright.chromium.launch(executable_path=found, timeout=_PATIENCE_MS)
-        page = browser.new_context(offline=True, viewport={"width": 1400, "height": 1000}).new_page()
-        page.set_default_timeout(_PATIENCE_MS)
-        errors, requests = [], []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: requests.append(request.url.partition("#")[0]))
-        page.goto(path.as_uri())
-        yield page
+        yield browser
         browser.close()
+
+
+@contextmanager
+def _watched_page(browser, address, **options):
+    """Yields the page and the addresses that it asks for. Fails if it raises an error."""
+    page = browser.new_context(viewport={"width": 1400, "height": 1000}, **options).new_page()
+    page.set_default_timeout(_PATIENCE_MS)
+    errors, requests = [], set()
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("request", lambda r: r.url.startswith(("data:", "blob:")) or requests.add(r.url.partition("#")[0]))
+    page.goto(address)
+    yield page, requests
+    page.context.close()
     assert not errors
-    assert {url for url in requests if not url.startswith(("data:", "blob:"))} == {path.as_uri()}
+
+
+@contextmanager
+def offline_page(path):
+    """Fails if the page raises an error or asks for anything but itself."""
+    with chromium() as browser, _watched_page(browser, path.as_uri(), offline=True) as (page, requests):
+        yield page
+    assert requests == {path.as_uri()}
+
+
+@contextmanager
+def served_page(browser, address):
+    """Fails if the page raises an error or asks any other server for anything."""
+    with _watched_page(browser, address) as (page, requests):
+        yield page
+    assert {urlsplit(url).netloc for url in requests} == {urlsplit(address).netloc}
 
 
 def fresh(page):

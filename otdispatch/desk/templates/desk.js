@@ -2,8 +2,8 @@
 
 const POLL_MILLISECONDS = 200;
 const RETRY_MILLISECONDS = 2000;
-// The pixels of the window that are not the diagram's: the bars above it, and the track below.
-const ROOM_FOR_THE_REST = 410;
+// The pixels of the window that are not the diagram's: its bars, and the track below it.
+const ROOM_FOR_THE_REST = 360;
 const STATES = {
   waiting: "Waiting for a run. Start the simulation in OpenTrack.",
   running: "Running",
@@ -22,7 +22,7 @@ class Desk {
   #controlsUsed = 0;
 
   constructor(layout) {
-    this.form = new OrderForm(byId("order"));
+    this.form = new OrderForm(byId("order"), () => this.#pauseIfRunning());
     if (layout.corridors.length) this.#addPictures(layout);
     byId("track").hidden = !this.diagram;
     byId("pause").onclick = () => this.#control("api/pause", {});
@@ -82,12 +82,17 @@ class Desk {
     if (trains.length || removed.length || now !== this.diagram?.data.now) this.diagram?.update({ now, span, trains, removed });
   }
 
-  #showControls({ state, pause_at_decisions = false }) {
-    setText(byId("state"), STATES[state]);
+  #showControls({ state, pause_at_decisions = false, paused_for }) {
+    byId("state").title = paused_for && state === "paused" ? `Paused at a decision: ${paused_for.text}` : STATES[state];
+    setText(byId("state"), byId("state").title);
     byId("state").dataset.state = state;
     byId("pause").disabled = state !== "running";
     byId("resume").disabled = !["pausing", "paused"].includes(state);
     Object.assign(byId("pause-at-decisions"), { checked: pause_at_decisions, disabled: state === "closed" });
+  }
+
+  async #pauseIfRunning() {
+    if (["running", "pausing"].includes(byId("state").dataset.state)) await this.#control("api/pause", {});
   }
 
   async #control(path, body) {

@@ -1,5 +1,6 @@
 // The lists beside the diagram, and the table of trains.
 
+const LATE_SECONDS = 300;
 const byId = (id) => document.getElementById(id);
 
 function setText(node, text) {
@@ -32,9 +33,9 @@ function showLists(state, desk) {
   const list = (id) => byId(id).querySelector("ul"), timed = ({ clock, action, text }) => `${clock} ${action}: ${text}`;
   const reverse = (train, other, station) => [`Let ${train} go first…`, () => desk.propose({ kind: "precede", first: train, train: other, station })];
   const show = (train) => ["Why?", () => desk.select(train)];
-  syncChildren(list("waits"), state.waits, ({ text }) => text, ({ text, train, waits_for: [other], station, source }) => listItem(text, [
+  syncChildren(list("waits"), state.waits, ({ text }) => text, ({ text, train, waits_for: [other], station, can_release }) => listItem(text, [
     show(train),
-    ...(["guard", "signal", "connection"].includes(source) ? [] : [["Release…", () => desk.propose({ kind: "release", train })]]),
+    ...(can_release ? [["Release…", () => desk.propose({ kind: "release", train })]] : []),
     ...(other ? [reverse(train, other, station)] : []),
   ]));
   syncChildren(list("orders"), state.orders, ({ number, text }) => `${number}. ${text}`, ({ number, text }) => (
@@ -52,12 +53,13 @@ function showTrains({ trains, waits }, desk) {
   const makeRow = ({ id }) => {
     const row = document.createElement("tr");
     element(element(row, "td"), "button", { textContent: id, onclick: () => desk.select(id) });
-    for (const className of ["", "", "number", ""]) element(row, "td", { className });
+    for (const className of ["", "number"]) element(row, "td", { className });
     return row;
   };
-  syncChildren(byId("trains").querySelector("tbody"), trains, ({ id }) => id, makeRow, (row, { id, category, place, delay }) => {
-    const awaited = waits.filter(({ train }) => train === id).flatMap(({ waits_for }) => (waits_for.length ? waits_for : ["the dispatcher"]));
-    [category, place, delay === null ? "" : duration(delay, "+"), awaited.join(", ")].forEach((text, n) => setText(row.cells[n + 1], text));
+  syncChildren(byId("trains").querySelector("tbody"), trains, ({ id }) => id, makeRow, (row, { id, place, delay }) => {
+    [place, delay === null ? "" : duration(delay, "+")].forEach((text, n) => setText(row.cells[n + 1], text));
+    row.cells[2].classList.toggle("late", delay >= LATE_SECONDS);
+    row.classList.toggle("waiting", waits.some(({ train }) => train === id));
     row.classList.toggle("selected", id === desk.selected);
   });
 }
@@ -69,7 +71,9 @@ function showReasons(train) {
   setText(byId("why").querySelector("h2"), `Verdicts on ${train.id}`);
   syncChildren(byId("why").querySelector("ul"), [...train.decisions].reverse(), ({ clock, text }) => clock + text, ({ clock, text, figures }) => {
     const item = listItem(`${clock} ${text}`);
-    if (figures.length) element(item, "pre", { textContent: figures.join("\n") });
+    const columns = figures.filter((line) => line.includes("  "));
+    if (columns.length) element(item, "pre", { textContent: columns.join("\n") });
+    for (const textContent of figures.filter((line) => !columns.includes(line))) element(item, "small", { textContent });
     return item;
   });
 }

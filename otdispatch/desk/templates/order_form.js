@@ -23,9 +23,10 @@ class OrderForm extends EventTarget {
   #edition = 0;
   #stations = [];
 
-  constructor(form) {
+  // A preview holds only for the moment at which it is made, so `pause` is awaited first.
+  constructor(form, pause) {
     super();
-    Object.assign(this, { form, fields: form.elements, answer: byId("answer"), give: byId("give") });
+    Object.assign(this, { form, pause, fields: form.elements, answer: byId("answer"), give: byId("give") });
     form.addEventListener("input", ({ target }) => this.#changed(["kind", "train"].includes(target.name)));
     form.addEventListener("submit", (event) => { event.preventDefault(); this.#showPreview(); });
     this.give.addEventListener("click", () => this.#giveOrder());
@@ -69,6 +70,7 @@ class OrderForm extends EventTarget {
   }
 
   async #showPreview() {
+    await this.pause();
     const kind = this.fields.kind.value, valueOf = (field) => (field.type === "number" ? Number(field.value) : field.value);
     const given = ORDER_FIELDS[kind].filter((name) => this.fields[name].value).map((name) => [name, valueOf(this.fields[name])]);
     const preview = await this.#send("api/preview", { kind, ...Object.fromEntries(given) }, "Simulating with and without it…");

@@ -35,7 +35,7 @@ class TrackView {
     this.diagram.highlightIn(this.svg);
   }
 
-  #drawTrack({ edges }, view) {
+  #drawTrack({ edges, tracks }, view) {
     const ends = edges.flatMap(([first, , last]) => [first, last]);
     const left = view.top > 0 ? view.top : ends.reduce((a, b) => Math.min(a, b), 0);
     const right = view.bottom < view.corridorLength ? view.bottom : ends.reduce((a, b) => Math.max(a, b), view.bottom);
@@ -59,6 +59,10 @@ class TrackView {
       shape(this.svg, "text", { x: middle, y: height - 18 + 13 * row, "text-anchor": "middle", "font-size": 11, class: is_major ? "major" : "faint" }, name);
     }
     shape(this.svg, "path", { d: this.corners.map(pathThrough).join(""), class: "rails" });
+    for (const [name, edge] of tracks) {
+      const corners = this.corners[edge];
+      shape(this.svg, "text", { x: (corners[0][0] + corners.at(-1)[0]) / 2, y: corners[1][1] - 3, class: "track-name" }, name);
+    }
     this.layer = shape(this.svg, "g", { class: "lines" });
   }
 

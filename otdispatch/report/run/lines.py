@@ -32,7 +32,7 @@ class DrawnCall(NamedTuple):
 class DrawnWait(NamedTuple):
     """A wait, or an order for which the train did not stand, which has no `length`.
 
-    `kind` is a wait's cause, or "cancelled". `story` is its tooltip, and `others` are the trains that it was for.
+    `kind` is a wait's cause, "cancelled" or "expected". `story` is its tooltip, and `others` are the trains it is for.
     """
 
     start: float

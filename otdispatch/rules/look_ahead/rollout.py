@@ -45,9 +45,20 @@ class DueTimes:
 
 
 class Rollouts:
-    """Runs from one moment, with the same trains, to the same horizon."""
+    """Runs from one moment, with the same trains, to the same horizon.
 
-    def __init__(self, core: Dispatcher, trains: Sequence[Train], expected: Iterable[str], horizon: float) -> None:
+    A train that is overdue to enter could come at any time. It is left out or, `with_overdue`, enters at once.
+    """
+
+    def __init__(
+        self,
+        core: Dispatcher,
+        trains: Sequence[Train],
+        expected: Iterable[str],
+        horizon: float,
+        *,
+        with_overdue: bool = False,
+    ) -> None:
         self._core, self._until = core, core.now + horizon
         self._start = Simulator(core.territory.settings.simulation, allow_all=True, now=core.now)
         fleet = core.territory.kept(CalibratedFleet)
@@ -57,8 +68,7 @@ class Rollouts:
             if profile and self._place(train, profile):
                 self._trains.append(train)
         for course in expected:
-            # A train that is overdue to enter could come at any time, so it is left out.
-            if (profile := fleet.profile(course)) and profile.entry_time > core.now:
+            if (profile := fleet.profile(course)) and (with_overdue or profile.entry_time > core.now):
                 self._start.add(profile)
         itineraries = {course: core.territory.schedule(course) for course in self._start.trains}
         self._weights = {course: schedule.weight for course, schedule in itineraries.items() if schedule}

@@ -48,7 +48,6 @@ class OrderInForce:
             "order": order.attributes(),
             "here": sites.visits(order.train).index(site.here) if site else None,
             "there": sites.visits(order.first).index(site.there) if site and site.there else None,
-            "has_begun": self.constraint is not None,
             "first_is_running": order.first in traffic.trains or self.is_first_unheard,
         }
 

@@ -6,7 +6,7 @@ from math import inf
 from otdispatch.dispatch.constraints.table import ConstraintTable
 from otdispatch.dispatch.decisions import Decision, Journal, Output
 from otdispatch.dispatch.policies.desk.in_force import OrderInForce
-from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind, OrderRefused
+from otdispatch.dispatch.policies.desk.orders import LOCK_UP, DeskOrder, OrderKind, OrderRefused
 from otdispatch.dispatch.policies.desk.policy import DeskPolicy, of_the_rule
 from otdispatch.dispatch.policies.desk.sites import Site
 from otdispatch.dispatch.territory.territory import Territory
@@ -33,24 +33,32 @@ class OrderIntake:
         try:
             order = DeskOrder.read(event.other or {})
             order, sites, ended = self._checked(order, now)
+            if lock_up := (event.other or {}).get(LOCK_UP):
+                raise OrderRefused("would-lock-up", str(lock_up))
         except OrderRefused as refusal:
             text = f"Refused at the desk{f' to {order.words(model)}' if order else ''}: {refusal.text}"
             names = (order.train, order.first, order.station) if order else ("", "", "")
             self._journal.say(Decision(max(now, 0.0), "refuse", refusal.reason, *names, text=text))
             return
         policy.given += 1
-        about = ended[0].order if order.kind is OrderKind.CANCEL else order
-        names, text = (about.train, about.first, about.station), f"Order {policy.given} from the desk: "
-        numbers = {"order": policy.given}
-        self._journal.say(
-            Decision(now, "order", f"desk-{order.kind}", *names, about.track, numbers, text + order.words(model))
-        )
+        self._announce(policy.given, order, ended[0].order if order.kind is OrderKind.CANCEL else order, now)
         for own in ended:
             policy.end(own, now, "desk-release", f"by order {policy.given} from the desk")
         for site in sites:
             policy.add(replace(order, station=site.here.point.station) if site else order, site)
         if order.kind is OrderKind.RELEASE:
             policy.end_planned_waits(order.train)
+
+    def take_over(self, saved: str, now: float) -> None:
+        """After a restart. The new record must show the orders that still stand."""
+        self._policy.restore(saved)
+        for own in self._policy.in_force:
+            self._announce(own.number, own.order, own.order, now, " still stands")
+
+    def _announce(self, number: int, order: DeskOrder, about: DeskOrder, now: float, remark: str = "") -> None:
+        text = f"Order {number} from the desk{remark}: {order.words(self._territory.model)}"
+        names = about.train, about.first, about.station, about.track
+        self._journal.say(Decision(now, "order", f"desk-{order.kind}", *names, {"order": number}, text))
 
     def _checked(self, order: DeskOrder, now: float) -> tuple[DeskOrder, list[Site | None], list[OrderInForce]]:
         """The order with its station and track filled in, where it comes into force, and the orders that it ends."""

@@ -10,6 +10,9 @@ from otdispatch.messages import Attributes, Event, EventName
 from otdispatch.model import Model
 from otdispatch.units import clock, span
 
+# The attribute of an order's event that says why it would lock trains up, where a forecast has shown that.
+LOCK_UP = "lockUp"
+
 
 class OrderKind(StrEnum):
     HOLD = "hold"

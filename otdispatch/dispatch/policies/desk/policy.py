@@ -128,14 +128,14 @@ class DeskPolicy(Policy):
         return json.dumps({"given": self.given, "orders": orders})
 
     def restore(self, text: str) -> None:
-        """Take up what another core has saved. A train that was waiting must not be let go meanwhile."""
+        """Take up what another core has saved. Any of the trains may exist unheard, and must not be let go."""
         saved = json.loads(text)
         self.given = saved["given"]
         for entry in saved["orders"]:
             with suppress(OrderRefused, LookupError):
                 self.in_force.append(own := OrderInForce.restored(entry, self.sites))
                 own.is_first_unheard = entry["first_is_running"]
-                if entry["has_begun"]:
+                if own.site and own.order.kind is not OrderKind.RELEASE:
                     self._constrain(own)
 
     def _ending(self, own: OrderInForce, site: Site, now: float) -> tuple[str, str] | None:
@@ -154,13 +154,14 @@ class DeskPolicy(Policy):
             return None
         if order.kind is OrderKind.TRACK and any(track.route in train.held for track in site.tracks):
             return "done", ""
-        if not set(site.tracks).intersection(self.sites.reachable(order.train, site.here)):
-            is_done = order.kind is OrderKind.RELEASE
-            return (
-                "done" if is_done else "too-late",
-                f"{order.train} had its route before order {own.number} reached it",
-            )
-        return None
+        if set(site.tracks).intersection(self.sites.reachable(order.train, site.here)):
+            return None
+        granted = {step.route for step in self._authorities.granted(order.train)}
+        if order.kind is OrderKind.RELEASE or (
+            order.kind is OrderKind.TRACK and any(track.route in granted for track in site.tracks)
+        ):
+            return "done", ""
+        return "too-late", f"{order.train} had its route before order {own.number} reached it"
 
     def _keep_up(self, own: OrderInForce, now: float) -> None:
         order = own.order

@@ -115,9 +115,12 @@ class Sites:
 
     def _named_track(self, order: DeskOrder, visit: StationVisit, now: float) -> Site:
         site, where = Site(visit, order.track), f"track {order.track} at {self._place(visit)}"
-        if not order.track or not site.tracks:
-            names = ", ".join(dict.fromkeys(track.name for track in visit.tracks))
-            raise OrderRefused("no-such-track", f"the itineraries of {order.train} have no {where}, only {names}")
+        names = list(dict.fromkeys(track.name for track in visit.tracks))
+        if order.track not in names:
+            text = f"the itineraries of {order.train} have no {where}, only {', '.join(names)}"
+            raise OrderRefused("no-such-track", text)
+        if len(names) < 2:
+            raise OrderRefused("no-choice", f"{order.train} has no other track at {self._place(visit)}")
         if not any(self._can_use(order.train, visit, track) for track in site.tracks):
             raise OrderRefused("track-unsuitable", f"{where} lacks the platform or the wires that {order.train} needs")
         if not self._in_time(order.train, visit, site.tracks, now):

@@ -14,6 +14,7 @@ function legendKeys({ view, data, trains }) {
     [data.now != null, "Expected", line("#666", "6 3", 1.7)],
     [view.planned, "Planned", line("#222", "1.5 3", 1)],
     [waits.some(isOrdered), "Ordered to wait", box(colours.ordered, WAIT_OUTLINE)],
+    [data.now != null, "Expected wait", ["path", { d: "M16 0l6 6l-6 6l-6 -6Z", fill: colours.ordered, stroke: WAIT_OUTLINE, "stroke-width": 0.7 }]],
     [waits.some((wait) => wait.length && !isOrdered(wait)), "Other wait", box(colours.other)],
     [waits.some(({ kind }) => kind === "cancelled"), "Hold cancelled", ["circle", { cx: 16, cy: 6, r: 3.5, fill: "white", stroke: WAIT_OUTLINE }]],
     [view.corridor.single.length, "Single track", box(colours.single, "#222")],

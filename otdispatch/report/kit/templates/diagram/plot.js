@@ -58,7 +58,8 @@ function drawWaits(layer, { view, scale, data: { colours } }, train) {
     const fill = wait.kind === "cancelled" ? "white" : isOrdered(wait) ? colours.ordered : colours.other;
     const style = { fill, stroke: isOrdered(wait) || !wait.length ? WAIT_OUTLINE : "none", "stroke-width": 0.7, class: "stand" };
     const half = isOrdered(wait) ? 5 : 3.5, width = Math.max(3, right - left);
-    if (wait.length) shape(layer, "rect", { x: left, y: level - half, width, height: 2 * half, rx: 2, ...style });
+    if (wait.kind === "expected") shape(layer, "path", { d: `M${left} ${level - 7}l7 7l-7 7l-7 -7Z`, ...style, fill: colours.ordered });
+    else if (wait.length) shape(layer, "rect", { x: left, y: level - half, width, height: 2 * half, rx: 2, ...style });
     else shape(layer, "circle", { cx: left, cy: level, r: 3.5, ...style });
   }
 }
@@ -99,6 +100,10 @@ function drawTrain(layer, { view, scale, data }, train) {
 function drawPlot(svg, diagram) {
   const { scale: { outer, x }, visible, data } = diagram;
   drawAxes(svg, diagram);
+  if (data.now != null) {
+    const left = clamp(x(data.now), outer.left, outer.left + outer.width);
+    shape(svg, "rect", { x: left, y: outer.top, width: outer.left + outer.width - left, height: outer.height, class: "future" });
+  }
   const layer = clipped(svg, outer, visible.length > MOST_NAMED_TRAINS ? "lines crowded" : "lines");
   // Waits lie behind all lines, so that the train that goes by stays in sight.
   for (const train of visible) drawWaits(layer, diagram, train);
