@@ -69,6 +69,8 @@ class Scenario:
     extra_running: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     incidents: tuple[Incident, ...] = ()
     fit: SimulatorFit | None = None
+    # By course and route, the seconds by which it is asked for earlier than usual. That settles close conflicts.
+    earlier_requests: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @staticmethod
     def of(source: "Scenario | Mapping[str, float]") -> "Scenario":
@@ -102,6 +104,8 @@ class Scenario:
                 for number, call in enumerate(profile.calls)
             )
             profile = replace(profile, calls=tuple(calls), stay=max(0.0, dwell.get(profile.last_call, 0.0)))
+        if earlier := self.earlier_requests.get(profile.id):
+            profile = replace(profile, earlier_requests=earlier)
         dynamics, extra = self.fit.courses.get(profile.id) if self.fit else None, self.extra_running.get(profile.id, {})
         if dynamics is None and not extra:
             return profile

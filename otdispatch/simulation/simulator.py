@@ -319,7 +319,8 @@ class Simulator:
         if train.profile.connections:
             ready_at = self._connections.earliest_departure(train.profile, call, ready_at, self.trains)
         if train.options and (train.authority - position < _SIGNAL_AT_PLATFORM or train.reverses_at(call)):
-            train.request_at, train.depart_at = max(time, ready_at - self._reservation_time), inf
+            request_at = ready_at - self._reservation_time - train.request_advance()
+            train.request_at, train.depart_at = max(time, request_at), inf
         else:
             train.request_at, train.depart_at = inf, max(time, ready_at)
 

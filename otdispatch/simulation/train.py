@@ -117,7 +117,13 @@ class SimulatedTrain:
                 )
             if metres_ahead:
                 request_at = min(request_at, time_at(self.phases, self.authority - metres_ahead))
+            request_at -= max(0.0, self.request_advance())
         self.request_at = request_at if request_at > time else time
+
+    def request_advance(self) -> float:
+        """The seconds by which it asks for its next route earlier than usual."""
+        earlier = self.profile.earlier_requests
+        return sum([earlier.get(leg.route, 0.0) for leg in self.options], 0.0) if earlier else 0.0
 
     def reverse(self, leg: Leg, position: float) -> None:
         """Stand at `position`, and make the tail the head. Positions go on growing, so `leg` gets a new start."""

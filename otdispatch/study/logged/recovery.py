@@ -15,6 +15,8 @@ from otdispatch.study.logged.fitting import Fitting
 from otdispatch.study.logged.observations import ObservedTrain, observe_trains
 from otdispatch.study.logged.signalling import measured_reservation, tried_reservation
 from otdispatch.study.logged.solo import SoloRunner
+from otdispatch.study.logged.train_order import with_logged_order
+from otdispatch.study.logged.trial_runs import TrialRunner
 from otdispatch.study.player import ScenarioPlayer
 
 _Key = TypeVar("_Key")
@@ -58,8 +60,11 @@ def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
         scenarios.append(Scenario(delays, _without_empty(dwell), _without_empty(running), tuple(incidents)))
     signalling = settings.reservation_time, settings.reservation_distance, round(settings.release_time, 1)
     fit = SimulatorFit(*signalling, general, _unsent(histories))
-    fit = measured_reservation(fit, solo_runs, settings) or tried_reservation(player, fit, histories, scenarios)
-    return Recovered([replace(each, fit=fit) for each in scenarios], fit, _report(fitting))
+    runs_to_try = [(TrialRunner(player, history), each) for history, each in zip(histories, scenarios, strict=True)]
+    possible = [run for run in runs_to_try if run[0].possible]
+    fit = measured_reservation(fit, solo_runs, settings) or tried_reservation(fit, possible)
+    scenarios = [with_logged_order(runner, replace(each, fit=fit)) for runner, each in runs_to_try]
+    return Recovered(scenarios, fit, _report(fitting))
 
 
 def _unsent(histories: Sequence[History]) -> tuple[EventName, ...]:

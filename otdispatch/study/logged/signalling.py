@@ -5,12 +5,10 @@ from dataclasses import replace
 from statistics import fmean, median
 
 from otdispatch.messages import EventName
-from otdispatch.record.history import History
-from otdispatch.rules.catalogue import BUILT_IN, PLAN
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.scenario import Dynamics, Scenario, SimulatorFit
 from otdispatch.study.logged.solo import SoloRunner
-from otdispatch.study.player import ScenarioPlayer
+from otdispatch.study.logged.trial_runs import FAR_OFF, TrialRunner
 
 _LEAST_RESERVATIONS, _MOST_TRAINS_MEASURED = 10, 100
 # A reservation this long after its route came free was not waiting for it.
@@ -19,9 +17,6 @@ _UNHINDERED = 5.0
 _LONGEST_LEAD = 300.0
 _DISTANCES, _TIMES = (500.0, 1000.0, 1600.0, 2500.0), (0.0, 30.0)
 _MOST_RUNS_TRIED = 6
-_SLOW_RULES = (PLAN, "look-ahead")
-# A train that is off by more seconds than this counts no worse, and a trial must be better by half that to be taken.
-_FAR_OFF = 60.0
 
 
 def measured_reservation(
@@ -65,33 +60,21 @@ def _leads(
             yield use.entered - use.reserved, solo.times[number] - solo.reserved[use.step.route], speed
 
 
-def tried_reservation(
-    player: ScenarioPlayer, fit: SimulatorFit, histories: Sequence[History], scenarios: Sequence[Scenario]
-) -> SimulatorFit:
+def tried_reservation(fit: SimulatorFit, runs: Sequence[tuple[TrialRunner, Scenario]]) -> SimulatorFit:
     """Try ways of reserving on whole runs, and keep the one with which the trains end as they were logged.
 
     Where the runs cannot tell, a train asks by its present speed, the simplest way for a simulator that steps in time.
     """
-    runs = []
-    for history, scenario in zip(histories, scenarios, strict=True):
-        rule = history.territory.settings.rule
-        if not history.was_dispatched:
-            rule = rule.model_copy(update={"name": "none", "options": {}})
-        if rule.name in BUILT_IN and rule.name not in _SLOW_RULES:
-            runs.append((rule, scenario, history.exit_delays))
 
-    def miss(trial: SimulatorFit) -> float:
-        total = 0.0
-        for rule, scenario, logged in runs[:_MOST_RUNS_TRIED]:
-            played = player.run(rule, replace(scenario, fit=trial)).delays
-            total += sum(min(_FAR_OFF, abs(played[train][1] - logged[train])) for train in logged if train in played)
-        return total
+    def error(trial: SimulatorFit) -> float:
+        return sum(runner.error(replace(scenario, fit=trial)) for runner, scenario in runs[:_MOST_RUNS_TRIED])
 
     best = replace(fit, reserves_by_speed=True)
-    trials = [fit, *(replace(fit, reservation_distance=distance) for distance in _DISTANCES)]
-    trials += [replace(each, reservation_time=time) for each in (best, fit) for time in _TIMES]
-    least = miss(best)
+    trials = [fit, *(replace(each, reservation_time=time) for each in (best, fit) for time in _TIMES)]
+    for time in (0.0, fit.reservation_time):
+        trials += [replace(fit, reservation_time=time, reservation_distance=distance) for distance in _DISTANCES]
+    least = error(best)
     for trial in trials:
-        if least > _FAR_OFF and (missed := miss(trial)) < least - _FAR_OFF / 2:
-            best, least = trial, missed
+        if least > FAR_OFF and (own := error(trial)) < least - FAR_OFF / 2:
+            best, least = trial, own
     return best
