@@ -11,6 +11,7 @@ from benchmarks.plain_simulator import PlainSimulator
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.judging.rule import Rule, Verdict
 from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.incidents import announcement
 from otdispatch.messages import Event, EventName
 from otdispatch.project import Project
 from otdispatch.rules.catalogue import BUILT_IN
@@ -54,6 +55,7 @@ class Trial:
     starts_on_alternatives: bool = True
     stop_position: str = "head"
     keeps_stock: bool = True
+    closures: tuple = ()
 
     @staticmethod
     def drawn(seed, model, rules=RULES):
@@ -96,6 +98,8 @@ def run_trial(model, trial, delays=None, watch=None, core=None):
     else:
         simulator = _our_simulator(model, core.territory.settings.simulation, delays, trial)
     core.handle(Event(EventName.SIM_STARTED, _START))
+    for closure in trial.closures:
+        core.handle(announcement(closure))
     if watch:
         watch(core)
     run = Run(core)
@@ -118,8 +122,10 @@ def _our_simulator(model, settings, delays, trial):
     return simulator
 
 
-def core_of(model, trial):
-    project = Project(model, Settings()).changed([f"simulation.reservation_distance={trial.reserves_ahead}"])
+def core_of(model, trial, settings=None):
+    project = Project(model, settings or Settings()).changed(
+        [f"simulation.reservation_distance={trial.reserves_ahead}"]
+    )
     if trial.rule not in SPITEFUL:
         return project.changed([f"rule.name={trial.rule}", "rule.threshold=60"]).dispatcher()
     territory = Territory(model, project.settings.with_rule(max_wait=_END))

@@ -18,6 +18,7 @@ from otdispatch.errors import InputError, RunError, refuse, suggest
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import START, Event, EventName
 from otdispatch.project import Project, load
+from otdispatch.project.incident_draws import IncidentDraws
 from otdispatch.record.journeys import Journeys
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.scenario import Scenario
@@ -43,8 +44,10 @@ def _check_faults(project: Project, faults: Faults, engine: str) -> None:
 
 def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -> Plan:
     """The run of a study's scenario with that number, or of none. `--delay` overrides its entry delays."""
-    scenario = Scenario({})
-    if number is not None:
+    if number is None:
+        opentrack = project.settings.opentrack
+        scenario = Scenario({}, incidents=IncidentDraws(project, opentrack.seed).incidents(opentrack.scenario, {}))
+    else:
         from otdispatch.study.scenarios import Scenarios
 
         scenario = Scenarios(project, arguments.seed).scenario(number)
@@ -57,7 +60,14 @@ def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -
             raise refuse("bad-value", f"{error}.", 'Write it as "G 2=24min".', "--delay") from None
     start, stop = run_span(project.model)
     break_time = start if arguments.start_paused else inf
-    plan = Plan(start, stop, delays, arguments.speed, arguments.allow_all, break_time)
+    plan = Plan(
+        start,
+        stop + replace(scenario, entry_delays={}).longest_delay,
+        delays,
+        arguments.speed,
+        arguments.allow_all,
+        break_time,
+    )
     return replace(plan, engine=Engine(arguments.engine), scenario=scenario)
 
 

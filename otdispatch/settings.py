@@ -3,11 +3,20 @@
 import datetime
 import re
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Literal, Self, TypeVar
+from math import inf
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
-from otdispatch.units import DAY, parse_duration, parse_number
+from otdispatch.units import DAY, parse_clock, parse_duration, parse_number
 
 _T = TypeVar("_T")
 
@@ -33,12 +42,23 @@ def _number(value: object) -> object:
         raise ValueError(f"'{value}' is not a number") from None
 
 
+def _without_percent_sign(value: object) -> object:
+    return value.strip().removesuffix("%").strip() if isinstance(value, str) else value
+
+
 def _list(value: object) -> object:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return [value]
     return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
 
 
+def _clock(value: object) -> float:
+    if not isinstance(value, str | datetime.time):
+        raise ValueError('write a time of day, such as "07:05"')
+    return parse_clock(str(value))
+
+
+Clock = Annotated[float, BeforeValidator(_clock)]
 SignedSeconds = Annotated[float, BeforeValidator(_seconds)]
 Seconds = Annotated[SignedSeconds, Field(ge=0, le=7 * DAY)]
 Offset = Annotated[SignedSeconds, Field(ge=-DAY, le=DAY)]
@@ -47,6 +67,7 @@ Speed = Annotated[Number, Field(ge=1, le=1000)]
 Rate = Annotated[Number, Field(ge=0.01, le=100)]
 Distance = Annotated[Number, Field(ge=0, le=10_000_000), BeforeValidator(_not_thousands)]
 Share = Annotated[Number, Field(ge=0, le=1)]
+Percent = Annotated[Number, Field(ge=0, le=1000), BeforeValidator(_without_percent_sign)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 # Where a train stands at a stop: with its head or its middle at the station vertex, or at the signal.
 StopPosition = Literal["head", "middle", "signal"]
@@ -94,6 +115,8 @@ class OpenTrackSettings(Table):
     launch_attempts: Annotated[int, Field(ge=1, le=20)] = 3
     launch_timeout: Annotated[Seconds, Field(gt=0)] = 120.0
     run_timeout: Annotated[Seconds, Field(gt=0)] = 3600.0
+    scenario: Annotated[int, Field(ge=1, le=10**9)] = 1
+    seed: Annotated[int, Field(ge=0, le=10**9)] = 0
 
 
 class StationSettings(Table):
@@ -186,11 +209,94 @@ class EntryDelay(Table):
     distribution: str | None = None
 
 
+class RunningTime(Table):
+    """By how many percent a train's running time from one station to the next is longer than its least."""
+
+    share: Share = 1.0
+    mean: Percent | None = None
+    max: Percent = 100.0
+    distribution: str | None = None
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if (self.mean is None) == (self.distribution is None):
+            raise ValueError("give either a mean, in percent, or a distribution")
+        return self
+
+
 class StudySettings(Table):
     rules: Names = ()
     punctual: Seconds = 300.0
     delays: dict[str, EntryDelay] = {}
+    running_times: dict[str, RunningTime] = {}
     distributions: str | None = None
+
+
+# Beside its kind, place, times and chance, the keys that an incident may have.
+_INCIDENT_KEYS = {
+    "closure": ("track", "duration"),
+    "speed": ("track", "duration", "speed"),
+    "failure": ("track", "duration", "train"),
+    "dwell": ("track", "duration", "train", "share", "mean", "max", "distribution"),
+}
+
+
+class IncidentSettings(Table):
+    """One of a config's `[[incidents]]`, which docs/incidents.md describes."""
+
+    kind: Literal["closure", "speed", "failure", "dwell"]
+    between: Names = ()
+    station: str = ""
+    track: str = ""
+    start: Clock | None = Field(None, alias="from")
+    until: Clock | None = None
+    chance: Share = 1.0
+    duration: Annotated[Seconds, Field(gt=0)] | None = None
+    speed: Speed | None = None
+    train: Names = ()
+    share: Share | None = None
+    mean: Seconds | None = None
+    max: Seconds | None = None
+    distribution: str | None = None
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        for key in ("track", "speed", "train", "share", "mean", "max", "distribution"):
+            if getattr(self, key) not in (None, "", ()) and key not in _INCIDENT_KEYS[self.kind]:
+                raise ValueError(f"remove '{key}', which an incident of the kind '{self.kind}' does not have")
+        if self.between and (self.station or len(self.between) != 2 or self.between[0] == self.between[1]):
+            raise ValueError('give two stations, as in between = ["A", "B"], or else one, as in station = "A"')
+        if not (self.between or self.station) and (self.track or self.kind in ("closure", "speed")):
+            raise ValueError('add its place, as in between = ["A", "B"] or station = "A"')
+        if self.until is not None and self.until <= (self.start or 0.0):
+            raise ValueError("make 'until' later than 'from'. Write 01:00 on the next day as 25:00")
+        if self.kind == "speed" and self.speed is None:
+            raise ValueError("add its speed in km/h, as in speed = 40")
+        if self.kind == "failure" and self.duration is None:
+            raise ValueError('add how long the train stands, as in duration = "20min"')
+        if self.kind == "dwell" and [self.mean, self.distribution, self.duration].count(None) != 2:
+            raise ValueError("say how much longer the stops are, with one of mean, distribution and duration")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_typed(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Stored settings are read like a config, so `from` keeps its name and times stay times of day."""
+        fields = {"from" if key == "start" else key: value for key, value in serialize(self).items()}
+        times = {key: round(time) for key in ("from", "until") if (time := fields.get(key)) is not None}
+        return fields | {key: f"{t // 3600:02}:{t // 60 % 60:02}:{t % 60:02}" for key, t in times.items()}
+
+    @property
+    def begins_at_random(self) -> bool:
+        """With a duration, it begins at any time in its period, unless `from` stands alone."""
+        return self.duration is not None and (self.start is None or self.until is not None)
+
+    @property
+    def period(self) -> tuple[float, float]:
+        """From when until when it applies, or may begin."""
+        start = self.start or 0.0
+        if self.kind in ("closure", "speed") and self.duration and not self.begins_at_random:
+            return start, start + self.duration
+        return start, inf if self.until is None else self.until
 
 
 class Settings(Table):
@@ -199,6 +305,16 @@ class Settings(Table):
     rule: RuleSettings = RuleSettings()
     simulation: SimulationSettings = SimulationSettings()
     study: StudySettings = StudySettings()
+    incidents: Annotated[tuple[IncidentSettings, ...], Field(max_length=1000)] = ()
+
+    @property
+    def may_close_track(self) -> bool:
+        return any(incident.kind == "closure" for incident in self.incidents)
+
+    @property
+    def single_line_working(self) -> list[tuple[str, ...]]:
+        """The pairs of stations between which one track may be closed, so that both directions share another."""
+        return [own.between for own in self.incidents if own.kind == "closure" and own.between and own.track]
 
     def with_rule(self, **changes: object) -> "Settings":
         return self.model_copy(update={"rule": self.rule.model_copy(update=changes)})

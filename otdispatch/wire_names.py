@@ -42,6 +42,7 @@ class EventName(_WireName):
     # These come from the core's driver, not from OpenTrack. They are recorded like events.
     ATTACH = "otdispatch:attach"
     CLOCK = "otdispatch:clock"
+    INCIDENT = "otdispatch:incident"
     LET_GO = "otdispatch:letGo"
     ORDER = "otdispatch:order"
     STAND_DOWN = "otdispatch:standDown"
@@ -65,6 +66,8 @@ class CommandName(_WireName):
     SET_ROUTE_DISALLOWED = "setRouteDisallowed"
     SET_PRIORITY_OF_START_ITINERARY = "setPriorityOfStartItinerary"
     SET_SEND_POSITION_REPORTS = "setSendPositionReports"
+    SET_POSITION_SPEED = "setPositionSpeed"
+    SET_DWELL_TIME = "setDwellTime"
 
 
 # For code that runs at every event: in Python 3.11, looking a member up in its enum takes longer than comparing it.
@@ -81,6 +84,7 @@ ROUTE_EXIT: Final = EventName.ROUTE_EXIT
 ROUTE_RELEASED: Final = EventName.ROUTE_RELEASED
 ROUTE_PART_RELEASED: Final = EventName.ROUTE_PART_RELEASED
 SIM_STARTED: Final = EventName.SIM_STARTED
+SET_POSITION_SPEED: Final = CommandName.SET_POSITION_SPEED
 SET_ROUTE_ALLOWED: Final = CommandName.SET_ROUTE_ALLOWED
 COMPUTE: Final = EventName.COMPUTE
 ORDER: Final = EventName.ORDER

@@ -21,13 +21,17 @@ from otdispatch.dispatch.policies.connections import ConnectionPolicy
 from otdispatch.dispatch.policies.desk.intake import OrderIntake
 from otdispatch.dispatch.policies.desk.policy import DeskPolicy
 from otdispatch.dispatch.policies.fairness import FairnessPolicy
+from otdispatch.dispatch.policies.incidents.closures import ClosurePolicy
+from otdispatch.dispatch.policies.incidents.intake import IncidentIntake
 from otdispatch.dispatch.policies.overtaking.policy import OvertakingPolicy
 from otdispatch.dispatch.policies.policy import Policy
 from otdispatch.dispatch.policies.track_choice import TrackChoicePolicy
 from otdispatch.dispatch.territory.bookings import Bookings
+from otdispatch.dispatch.territory.places import may_close_track
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
+from otdispatch.incidents import Ordered, Reopening, announced
 from otdispatch.messages import DESK_STATE, PLAN_UPDATE, Event, EventName
 from otdispatch.wire_names import SIM_STARTED, TRAIN_CREATED
 
@@ -52,8 +56,9 @@ class Dispatcher:
     ) -> None:
         self.territory, self.method, self.explains, self._all_open = territory, method, explains, all_open
         self._controls = None
-        if method:
-            self._controls = territory.kept(_controls_for_plan if method.make_planner else NetworkControls)
+        # Only the guard can work trains past a closure, so it runs then even with no method.
+        if method or may_close_track(territory):
+            self._controls = territory.kept(_controls_for_plan if method and method.make_planner else NetworkControls)
         self.journal = Journal()
         self.standing_down = False
         self._begin_run()
@@ -69,9 +74,9 @@ class Dispatcher:
         self._policies: list[Policy] = []
         self.occupation: Occupation | None = None
         self.guard: Guard | None = None
+        reporter = WaitReporter(territory.model, journal, self._explain)
         if controls and controls.is_needed:
             self.occupation = occupation = Occupation(territory, controls, traffic, self.authorities, journal)
-            reporter = WaitReporter(territory.model, journal, self._explain)
             self.guard = Guard(controls, traffic, occupation, table, reporter)
             self._policies.append(ConnectionPolicy(occupation, table))
             self._policies.append(BookingPolicy(territory.kept(Bookings), traffic, table))
@@ -80,6 +85,9 @@ class Dispatcher:
                     TrackChoicePolicy(traffic, occupation, table),
                     FairnessPolicy(table, self.guard.stands_for),
                 ]
+        has_plan = bool(method and method.make_planner)
+        closures = ClosurePolicy(territory, traffic, self.occupation, table, reporter, chooses_places=not has_plan)
+        self.incidents = IncidentIntake(territory, traffic, closures, journal, self._permissions.send)
         self._recovery = StateRecovery(
             territory, traffic, table, self.occupation, self._permissions, journal, self._take_in
         )
@@ -146,6 +154,8 @@ class Dispatcher:
         """A core in this one's state with only some of the trains, and what it says first. It may be given an order."""
         fork = Dispatcher(self.territory, method, explains=explains, all_open=True)
         fork.now, twins = self.now, fork.traffic.adopt(trains, self.now)
+        for incident in self.incidents.known:
+            fork.take_incident(incident)
         if self.overtaking and fork.overtaking:
             fork.overtaking.adopt(self.overtaking, twins)
         for twin in twins.values() if fork.guard else ():
@@ -156,6 +166,12 @@ class Dispatcher:
             fork.desk.follow(None, self.now)
         fork._grant_routes()
         return fork, fork.handle(Event(EventName.CLOCK, self.now)) or Output()
+
+    def take_incident(self, incident: Ordered | Reopening) -> None:
+        """It acts in the present or the next `handle`. Call it only for an event, or a replay would not know of it."""
+        if self.incidents not in self._policies:
+            self._policies = [self.incidents, self.incidents.closures, *self._policies]
+        self.incidents.take(incident)
 
     def give_up(self, cause: str) -> Output:
         """Lift every hold and allow every route, until the next run."""
@@ -194,6 +210,8 @@ class Dispatcher:
                 self._heed_desk(None)
         elif name == EventName.ORDER:
             self._heed_desk(event)
+        elif name == EventName.INCIDENT and (incident := announced(event)):
+            self.take_incident(incident)
         elif name == EventName.SIM_STOPPED:
             self._deadlocks.look(self.time, at_the_end=True)
             self.desk.stop(self.time, "run-ended")
@@ -274,6 +292,9 @@ class Dispatcher:
             self.strategy = None
 
     def _drop_guard(self, reason: str) -> None:
+        """Closures go with it: either the run has ended, or nobody will be there to open the track again."""
+        self.incidents.closures.stop(self.time, reason)
+        self._policies = [p for p in self._policies if p is not self.incidents and p is not self.incidents.closures]
         if self.guard:
             self.guard.let_go(self.time, reason)
             self._recovery.go_on_unguarded()

@@ -34,6 +34,10 @@ class Permissions:
         commands, self.commands = self.commands, []
         return commands
 
+    def send(self, command: Command) -> None:
+        """One that concerns no route."""
+        self.commands.append(command)
+
     def update(self, change: TrainUpdate | None) -> None:
         gone = change.train.id if change and change.is_gone else None
         if change and change.is_new:

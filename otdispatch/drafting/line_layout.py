@@ -58,6 +58,24 @@ def stretches(line: LineFile) -> Iterator[Stretch]:
             )
 
 
+def reversible_stretches(line: LineFile, between: Sequence[Sequence[str]]) -> set[KeyPath]:
+    """Those of double track on which trains can run on the wrong line: all, or those between these pairs of places."""
+    listed = list(stretches(line))
+    # Places form a tree, in which each but the first has one neighbour that is listed before it.
+    before = {later.code: earlier.code for stretch in listed for earlier, later in pairwise(stretch.places)}
+
+    def way_to_first(code: str) -> set[str]:
+        way = set()
+        while code in before:
+            way.add(code)
+            code = before[code]
+        return way
+
+    ends = {code for first, last in between for code in way_to_first(first) ^ way_to_first(last)}
+    double = (stretch for stretch in listed if not stretch.single)
+    return {own.where for own in double if line.wrong_line or any(place.code in ends for place in own.places[1:])}
+
+
 def offsets(places: Sequence[Place]) -> list[float]:
     return [round(abs(place.km - places[0].km) * 1000, 3) for place in places]
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from otdispatch.drafting.double_line import DoubleLine
 from otdispatch.drafting.line_connections import repeat_id, with_connections
-from otdispatch.drafting.line_layout import TrackChoice
+from otdispatch.drafting.line_layout import TrackChoice, reversible_stretches
 from otdispatch.drafting.two_way_line import TwoWayLine
 from otdispatch.formats.decoding.toml import Place as KeyPath
 from otdispatch.formats.limits import LINE_ENTRIES
@@ -32,8 +32,12 @@ class Track(Protocol):
     def itineraries(self, service: Service, path: Any, stops: Container[int], /) -> tuple[str, ...]: ...
 
 
-def build_model(line: LineFile, complain: Complain) -> tuple[Model, Dwells]:
-    track = (TwoWayLine if line.is_two_way else DoubleLine)(line, complain)
+def build_model(
+    line: LineFile, complain: Complain, single_line_working: Sequence[Sequence[str]] = ()
+) -> tuple[Model, Dwells]:
+    """Between each pair of places in `single_line_working`, double track gets crossovers and wrong-line itineraries."""
+    reversible = reversible_stretches(line, single_line_working)
+    track = TwoWayLine(line, complain, reversible) if line.is_two_way or reversible else DoubleLine(line, complain)
     courses, dwells = build_courses(line.courses, track, complain)
     stations = {place.code: place.name or place.code for place in line.places()}
     laid, kilometres = track.drawing, {place.code: place.km for place in line.places()}

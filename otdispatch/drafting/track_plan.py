@@ -68,6 +68,12 @@ class Trip(NamedTuple):
         return self.section.ends[self.forward]
 
     @property
+    def on_wrong_line(self) -> "Trip | None":
+        """The same run over the other of two lines, if that is signalled for it."""
+        lines = self.section.lines
+        return self._replace(line=1 - self.line) if len(lines) == 2 and lines[1 - self.line].two_way else None
+
+    @property
     def halts(self) -> list[str]:
         return [code for code, _ in self.section.halts[:: 1 if self.forward else -1]]
 

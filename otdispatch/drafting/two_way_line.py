@@ -17,6 +17,7 @@ from otdispatch.drafting.line_layout import (
 )
 from otdispatch.drafting.track_plan import CLEARANCE, STOP_TO_SIGNAL, End, Line, Section, Track, Trip, reach
 from otdispatch.drafting.two_way_track import TwoWayTrack
+from otdispatch.formats.decoding.toml import Place as KeyPath
 from otdispatch.formats.own.line_file import Complain, LineFile, Place, Service, Siding
 from otdispatch.units import KMH
 
@@ -31,8 +32,8 @@ class _Station:
 
 
 class TwoWayLine:
-    def __init__(self, line: LineFile, complain: Complain) -> None:
-        self._line, self._complain = line, complain
+    def __init__(self, line: LineFile, complain: Complain, reversible: Container[KeyPath] = ()) -> None:
+        self._line, self._complain, self._reversible = line, complain, reversible
         listed = list(stretches(line))
         double: dict[str, set[int]] = defaultdict(set)
         for code, side in (end for stretch in listed if not stretch.single for end in _ends(stretch)):
@@ -105,7 +106,8 @@ class TwoWayLine:
         first, second = (self._stations[end.station] for end in ends)
         # A single branch joins the main track of the direction that it lies beside, so the other one crosses.
         ways = [not stretch.branch] if stretch.single else [stretch.forward, not stretch.forward]
-        lines = tuple(Line((first.main_lanes[way], second.main_lanes[way]), stretch.single) for way in ways)
+        two_way = stretch.single or stretch.where in self._reversible
+        lines = tuple(Line((first.main_lanes[way], second.main_lanes[way]), two_way) for way in ways)
         halts = tuple(zip((place.code for place in stretch.places[1:-1]), distances[1:-1], strict=True))
         flat = bool(stretch.branch and stretch.branch.flat)
         section = Section(ends, distances[-1], lines, halts, tuple(stretch.speeds), self._line.block_length, flat)

@@ -11,12 +11,13 @@ from the one to the other, so routes that cross conflict, and routes side by sid
 import re
 from bisect import bisect
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import combinations, pairwise, product
 
 from otdispatch.drafting.drawing import Drawing, Mark
 from otdispatch.drafting.track_plan import STOP_TO_SIGNAL, End, Section, Track, Trip, reach
+from otdispatch.model.network import WRONG_LINE
 
 _LANE_TO_LANE = 15.0
 _HOME_SIGNAL_TO_SWITCH = 300.0
@@ -66,7 +67,25 @@ class TwoWayTrack:
         name = self._named(f"{trips[0].origin.station} > {trips[-1].destination.station}", main)
         # From a track that it takes on another visit, a train could cut its way short.
         others = [self._named(label, routes) for track, label, routes in alternatives if track not in taken]
+        others += [self._named(*own) for number in range(len(trips)) for own in self._wrong_line(trips, lanes, number)]
         return tuple(dict.fromkeys([name, *others]))
+
+    def _wrong_line(
+        self, trips: Sequence[Trip], lanes: Sequence[Sequence[int]], number: int
+    ) -> Iterator[tuple[str, list[str]]]:
+        """The ways over the other line for one of the trips: from each track, and to each."""
+        if (trip := trips[number].on_wrong_line) is None:
+            return
+        (first, *other_firsts), (last, *other_lasts) = lanes[number], lanes[number + 1]
+        for start, end in ((first, last), *product(other_firsts, [last]), *product([first], other_lasts)):
+            routes = [self._exit(trip, start), *self._between(trip), self._entry(trip, end)]
+            if start != first:
+                routes.insert(0, self._entry(trips[number - 1], start) if number else self._start(trips[0], start))
+            if end != last and number + 1 < len(trips):
+                routes.append(self._exit(trips[number + 1], end))
+            places = ((trip.origin.station, start), (trip.destination.station, end))
+            name = " > ".join(f"{code} track {self._stations[code][lane].name}" for code, lane in places)
+            yield f"{name} {WRONG_LINE}", routes
 
     def _named(self, name: str, routes: Sequence[str]) -> str:
         key = tuple(routes)
@@ -94,7 +113,7 @@ class TwoWayTrack:
         speed, line_lane = approach[-1][2], trip.section.lines[trip.line].lanes[trip.forward]
         marks = [*approach, *self._across(end, line_lane, lane, 1 - end.side, speed)]
         marks += self._along(end.station, lane, 1 - end.side, speed)
-        name = f"{trip.origin.station}-{self._label(end.station, lane)}"
+        name = f"{trip.origin.station}{_dash(trip)}{self._label(end.station, lane)}"
         return self.drawing.route(name, marks)
 
     def _lay_exit(self, trip: Trip, lane: int) -> str:
@@ -103,11 +122,11 @@ class TwoWayTrack:
         track = self._along(end.station, lane, end.side, speed)
         marks = [track[-1], (self._switch(end, lane)[end.side], *track[0][1:])]
         marks += [*self._across(end, lane, line_lane, end.side, speed), *onward]
-        name = f"{self._label(end.station, lane)}-{trip.destination.station}_[0]"
+        name = f"{self._label(end.station, lane)}{_dash(trip)}{trip.destination.station}_[0]"
         return self.drawing.route(name, marks)
 
     def _lay_blocks(self, trip: Trip) -> list[str]:
-        name = f"{trip.origin.station}-{trip.destination.station}"
+        name = f"{trip.origin.station}{_dash(trip)}{trip.destination.station}"
         return [self.drawing.route(f"{name}_[{n}]", marks) for n, marks in enumerate(self._blocks(trip)[1:-1], 1)]
 
     def _along(self, station: str, lane: int, towards: int, speed: float) -> list[Mark]:
@@ -186,6 +205,11 @@ class TwoWayTrack:
             (switch + (signal - switch) * index / len(points), point if agrees else (point[1], point[0]))
             for index, point in enumerate(points)
         ]
+
+
+def _dash(trip: Trip) -> str:
+    """What stands between the two stations in a route's name. The first of two lines is for forward trips."""
+    return "-wrong line-" if len(trip.section.lines) == 2 and trip.line == trip.forward else "-"
 
 
 def _level_crossings(sections: Sequence[Section]) -> dict[_LineEnd, list[tuple[_LineEnd, _LineEnd]]]:

@@ -14,6 +14,7 @@ import structlog
 
 from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.stepping import Stepper
+from otdispatch.incidents import Ordered, announcement
 from otdispatch.live.handover import Note, NoteKeeper
 from otdispatch.live.recovery import RunProbe
 from otdispatch.live.run_log import RunLog, RunSummary
@@ -26,6 +27,7 @@ from otdispatch.otd.pacing import Pacer
 from otdispatch.otd.pauses import PauseState
 from otdispatch.otd.spelling import Spelling
 from otdispatch.project import Project
+from otdispatch.project.incident_draws import IncidentDraws
 from otdispatch.record.header import header_line
 from otdispatch.record.writer import RecordWriter
 
@@ -68,6 +70,8 @@ class Agent:
         desk: Desk | None = None,
     ) -> None:
         opentrack = project.settings.opentrack
+        drawn = IncidentDraws(project, opentrack.seed).incidents(opentrack.scenario, {})
+        self._announcements = [announcement(incident) for incident in drawn if isinstance(incident, Ordered)]
         self.core, self.summary = project.dispatcher(), RunSummary()
         self._observe, self._keeper, self._stepper = observe, keeper, Stepper(self.core)
         self._inbox: SimpleQueue[Event | Dropped] = SimpleQueue()
@@ -130,6 +134,7 @@ class Agent:
             pacer.find_paused(found.state, found.time or likely)
             if pacer.in_run and not was_in_run:
                 self._attach(found.time)
+                self._announce_incidents()
 
     def serve(self, *, once: bool = False, idle: Callable[[], bool | None] | None = None) -> RunSummary:
         """Dispatch until stopped, until the first run ends with `once`, or until `idle` returns True."""
@@ -228,6 +233,13 @@ class Agent:
         if pacer.in_run and not was_in_run and event.name != EventName.SIM_STARTED:
             self._attach(event.time)
         self._dispatch(event)
+        # After the event, since that may be what makes the core begin a new run.
+        if pacer.in_run and (event.name == EventName.SIM_STARTED or not was_in_run):
+            self._announce_incidents()
+
+    def _announce_incidents(self) -> None:
+        for event in self._announcements:
+            self._dispatch(event)
 
     def _handle_safely(self, event: Event) -> Output | None:
         try:

@@ -112,7 +112,8 @@ class _Attempt:
     def __init__(self, project: Project, launcher: Launcher, scenario: int, folder: Path) -> None:
         # A port that the last launch left in use would fail this one too.
         ports = {"opentrack.host": "127.0.0.1", "opentrack.port": free_port(), "opentrack.listen_port": 0}
-        self._project, self._launcher, self._scenario, self._folder = project.changed(ports), launcher, scenario, folder
+        self._project = project.changed(ports | {"opentrack.scenario": scenario})
+        self._launcher, self._scenario, self._folder = launcher, scenario, folder
         self._settings = self._project.settings.opentrack
         self._heard: list[tuple[Event, Output | None]] = []
         self._opening: set[str] = set()

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 Edge = tuple[str, str]
+WRONG_LINE = "--wrong-line"
 
 
 def vertex_key(document: str, number: str) -> str:
@@ -54,6 +55,11 @@ class Route:
 
 def undirected(edge: Edge) -> Edge:
     return edge if edge[0] <= edge[1] else (edge[1], edge[0])
+
+
+def marks_wrong_line(itinerary_name: str) -> bool:
+    """Whether an itinerary is only for passing closed track."""
+    return WRONG_LINE in itinerary_name.split()
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
-from itertools import accumulate, pairwise
+from itertools import accumulate, filterfalse, pairwise
 
 from otdispatch.model.detours import DetourFinder, Stretch
+from otdispatch.model.network import marks_wrong_line
 from otdispatch.model.railway import Model
 from otdispatch.model.reversals import reversal
 from otdispatch.model.sharing import shared_by
@@ -30,6 +31,8 @@ class Step:
     stations: tuple[tuple[float, str], ...]
     following: list["Step"] = field(default_factory=list, repr=False)
     turns_at: float | None = None
+    # Whether it is meant only for passing closed track.
+    is_wrong_line: bool = False
     end: float = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -57,6 +60,10 @@ class Detour:
     rejoin: int
     steps: tuple[Step, ...]
 
+    @property
+    def is_wrong_line(self) -> bool:
+        return any(step.is_wrong_line for step in self.steps)
+
 
 @dataclass(frozen=True, slots=True)
 class Point:
@@ -80,7 +87,9 @@ class RouteGraph:
                 last = self.points[-1] if self.points else None
                 if not last or last.station != station or step.start + offset - last.position > _SAME_VISIT:
                     self.points.append(Point(station, step.start + offset, step.index))
-        finder = DetourFinder(model, itineraries, [(point.station, point.index) for point in self.points])
+        visits = [(point.station, point.index) for point in self.points]
+        wrong_line = list(filter(marks_wrong_line, itineraries[1:]))
+        finder = DetourFinder(model, [itineraries[0], *filterfalse(marks_wrong_line, itineraries[1:])], visits)
         found = [*finder.from_other_platforms(), *finder.leaving_main()]
         self._lay_detours(found)
         # Alternatives that share routes can add up to a circle, on which a train would never have to finish.
@@ -88,6 +97,9 @@ class RouteGraph:
             found = [its for its, detour in zip(found, self.detours, strict=True) if circle.isdisjoint(detour.steps)]
             self._lay_main([step.route for step in self.main])
             self._lay_detours(found)
+        # One by one, or they would be strung together in every possible way.
+        finders = (DetourFinder(model, [itineraries[0], name], visits) for name in wrong_line)
+        self._lay_wrong_line([s for own in finders for s in (*own.from_other_platforms(), *own.leaving_main())])
         self._detours_at: dict[int, list[Detour]] = {}
         for detour in self.detours:
             for index in range(detour.first, detour.rejoin):
@@ -147,6 +159,22 @@ class RouteGraph:
         for detour in self.detours:
             onward = detour.steps[-1].following
             onward += [step for step in self.main[detour.rejoin - 1].following if step not in onward]
+
+    def _lay_wrong_line(self, stretches: Sequence[Stretch]) -> None:
+        """A train can go on from a signal by any route that leads on from there, however it came."""
+        if not stretches:
+            return
+        regular, routes = {step for steps in self.steps.values() for step in steps}, self._model.routes
+        self.detours += [self._link(*stretch) for stretch in stretches]
+        steps = [step for steps in self.steps.values() for step in steps]
+        leaving: dict[tuple[str, int], list[Step]] = {}
+        for step in steps:
+            step.is_wrong_line = step not in regular
+            leaving.setdefault((routes[step.route].vertices[-1], step.index), []).extend(step.following)
+        for step in steps:
+            for onward in leaving[routes[step.route].vertices[-1], step.index]:
+                if (step.is_wrong_line or onward.is_wrong_line) and onward not in step.following:
+                    step.following.append(onward)
 
     def _circle(self) -> set[Step]:
         """The steps of one, if there is any."""

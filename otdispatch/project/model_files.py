@@ -59,7 +59,7 @@ def _read_exports(settings: Settings, config: Source, folder: Path) -> tuple[Mod
 def _read_line(path: Path, settings: Settings, tables: Mapping[str, Any] | None) -> tuple[Model, list[Fault], Origins]:
     source, data = toml.read_toml(path, settings.model.encoding)
     line = line_file_of(source, tables or data)
-    model, dwells = build_model(line, complainer(source))
+    model, dwells = build_model(line, complainer(source), settings.single_line_working)
     source.raise_faults()
     # The timetable belongs to the line file: trying other performance in the config must not move it.
     model = complete_timetable(model, dwells, Settings().simulation, line.supplement)

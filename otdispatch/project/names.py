@@ -7,6 +7,7 @@ from otdispatch.errors import Fault, suggest
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.station_names import offer_codes
 from otdispatch.model import Model
+from otdispatch.project.incident_checks import incident_faults
 from otdispatch.settings import Settings
 
 # Where the name stands, what it should be, and the remedy.
@@ -19,7 +20,7 @@ def unknown_names(model: Model, settings: Settings, file: str, text: str) -> lis
         for place, what, remedy in find(model, settings):
             problem = f"{toml.dotted(place[:-1])} names '{place[-1]}', which is no {what}."
             faults.append(Fault("unknown-name", problem, remedy, file, toml.line_of(text, place)))
-    return faults
+    return faults + incident_faults(model, settings, file, text)
 
 
 def _stations(model: Model, settings: Settings) -> Iterator[_Unknown]:
@@ -38,6 +39,7 @@ def _trains(model: Model, settings: Settings) -> Iterator[_Unknown]:
         (("rule", "priority"), settings.rule.priority),
         (("simulation", "trains"), settings.simulation.trains),
         (("study", "delays"), settings.study.delays),
+        (("study", "running_times"), settings.study.running_times),
     ):
         for name in names:
             if name.casefold() not in trains:

@@ -45,7 +45,8 @@ def with_changes(project: Project, changes: Tables, file: str, text: str, folder
         problem, line = "A variant cannot name another line file.", toml.line_of(text, ["model", "line"])
         raise refuse("bad-value", problem, f"Make that file its '{BASE}'.", file, line)
     changed = replace(project, settings=settings)
-    if of_line or settings.model != project.settings.model:
+    needs_crossovers = settings.model.line and settings.single_line_working != project.settings.single_line_working
+    if of_line or needs_crossovers or settings.model != project.settings.model:
         line = project.line
         try:
             line = _changed_line(project, of_line) if of_line else line

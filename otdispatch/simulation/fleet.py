@@ -55,6 +55,8 @@ class Leg:
     following: tuple["Leg", ...] = field(default=(), repr=False)
     # The legs after this one that must be reserved with it.
     together: tuple["Leg", ...] = field(default=(), repr=False)
+    # Such a leg is taken only if it is allowed by name.
+    is_wrong_line: bool = False
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -221,6 +223,7 @@ class Fleet:
         else:
             two_way = self._two_way_rules(route_graph)
             for step, leg in legs.items():
+                leg.is_wrong_line = step.is_wrong_line
                 leg.opposing = two_way.locks.get(step, _NO_ROUTES)
                 leg.following = tuple(legs[following] for following in step.following)
                 leg.together = tuple(legs[later] for later in two_way.together.get(step, ()))

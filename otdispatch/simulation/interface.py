@@ -34,7 +34,7 @@ class Simulation(Protocol):
         """Run to that second. Raises `SimulationError` if the run can no longer be trusted."""
 
     def command(self, command: Command) -> None:
-        """Obey a route or position command."""
+        """Obey a command about routes, position reports, a speed restriction or a dwell time."""
 
     def break_down(self, course: str, duration: float) -> None:
         """Stop a running train as soon as it can brake, and let it go on after `duration`."""

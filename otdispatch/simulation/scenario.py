@@ -1,22 +1,20 @@
 """All that makes one run differ from another, apart from the dispatching: delays, slow trains and incidents."""
 
+from bisect import insort
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from math import ceil, inf
+from operator import attrgetter
 
-from otdispatch.messages import Command, Event, EventName
+from otdispatch.incidents import Failure as Failure
+from otdispatch.incidents import FailureAtPlace, Ordered, announcement
+from otdispatch.messages import CALL_EVENTS, Command, Event, EventName
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.fleet import Leg, TrainProfile
 from otdispatch.simulation.interface import Simulation, TrainStatus
+from otdispatch.units import DAY
 
-
-@dataclass(frozen=True, slots=True)
-class Failure:
-    """A train brakes at `time`, and may go on `duration` seconds later."""
-
-    course: str
-    time: float
-    duration: float
+_TIME = attrgetter("time")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +25,7 @@ class Removal:
     time: float
 
 
-Incident = Failure | Removal
+Incident = Failure | Removal | Ordered
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +59,7 @@ class Scenario:
 
     `extra_dwell` adds seconds to a course's minimum dwell, by the number of the call; at its last call, it is how
     long the train stays. `extra_running` lengthens its running time on a route by a share: 0.1 is a tenth. Both may be
-    negative. The dispatcher is told none of this.
+    negative. The dispatcher is told none of this. It is told of the incidents that it has to carry out.
     """
 
     entry_delays: Mapping[str, float]
@@ -80,9 +78,14 @@ class Scenario:
     @property
     def longest_delay(self) -> float:
         """By how long the scenario may put off the end of a run, not counting delay that trains pass on."""
-        failures = sum(incident.duration for incident in self.incidents if isinstance(incident, Failure))
+        incidents = sum(min(DAY, own.until - own.start) for own in self.incidents if not isinstance(own, Removal))
         dwell = max((sum(extra.values()) for extra in self.extra_dwell.values()), default=0.0)
-        return max([0.0, *self.entry_delays.values()]) + failures + max(0.0, dwell)
+        return max([0.0, *self.entry_delays.values()]) + incidents + max(0.0, dwell)
+
+    @property
+    def announcements(self) -> list[Event]:
+        """What a driver tells the core once the run has started."""
+        return [announcement(incident) for incident in self.incidents if isinstance(incident, Ordered)]
 
     def settings(self, settings: SimulationSettings) -> SimulationSettings:
         """The settings for a simulator that plays this scenario."""
@@ -94,7 +97,8 @@ class Scenario:
         for course, delay in self.entry_delays.items():
             if course in profiles:
                 simulator.add(self.profile(profiles[course]), delay)
-        return _WithIncidents(simulator, self.incidents) if self.incidents else simulator
+        own = [incident for incident in self.incidents if isinstance(incident, Failure | Removal)]
+        return _WithIncidents(simulator, own) if own else simulator
 
     def profile(self, profile: TrainProfile) -> TrainProfile:
         """A course as it runs in this scenario."""
@@ -136,9 +140,10 @@ def with_dynamics(profile: TrainProfile, dynamics: Dynamics) -> TrainProfile:
 class _WithIncidents:
     """A simulation in which incidents happen on time. One that finds its train not running has no effect."""
 
-    def __init__(self, simulator: Simulation, incidents: tuple[Incident, ...]) -> None:
+    def __init__(self, simulator: Simulation, incidents: list[Failure | Removal]) -> None:
         self._simulator = simulator
-        self._to_come = sorted(incidents, key=lambda incident: incident.time)
+        self._at_places = [incident for incident in incidents if isinstance(incident, FailureAtPlace)]
+        self._to_come = sorted((own for own in incidents if own not in self._at_places), key=_TIME)
 
     @property
     def now(self) -> float:
@@ -158,15 +163,29 @@ class _WithIncidents:
 
     def advance(self, until: float) -> list[Event]:
         events = []
-        while self._to_come and self._to_come[0].time <= until:
-            incident = self._to_come.pop(0)
-            events += self._simulator.advance(max(self.now, ceil(incident.time)))
-            if incident.course in self.trains and self.trains[incident.course].running:
-                if isinstance(incident, Failure):
-                    self.break_down(incident.course, incident.duration)
-                else:
-                    self.remove(incident.course)
+        while (self._to_come or self._at_places) and (time := self.next_time) <= until and time < inf:
+            events += (new := self._simulator.advance(time))
+            for event in new if self._at_places else ():
+                self._watch(event)
+            while self._to_come and self._to_come[0].time <= time:
+                self._strike(self._to_come.pop(0))
         return events + self._simulator.advance(until)
+
+    def _watch(self, event: Event) -> None:
+        """Give a failure its time when its train gets to the place."""
+        if event.name not in CALL_EVENTS:
+            return
+        for failure in [own for own in self._at_places if (own.course, own.at) == (event.train, event.station)]:
+            if not (failure.leaves and event.name == EventName.TRAIN_ARRIVAL):
+                self._at_places.remove(failure)
+                insort(self._to_come, Failure(failure.course, self.now + failure.after, failure.duration), key=_TIME)
+
+    def _strike(self, incident: Failure | Removal) -> None:
+        if incident.course in self.trains and self.trains[incident.course].running:
+            if isinstance(incident, Failure):
+                self.break_down(incident.course, incident.duration)
+            else:
+                self.remove(incident.course)
 
     def command(self, command: Command) -> None:
         self._simulator.command(command)

@@ -12,12 +12,14 @@ from otdispatch.simulation.fleet import Leg, TrainProfile
 from otdispatch.simulation.interlocking import Interlocking
 from otdispatch.simulation.motion import EPSILON, state_at, time_at
 from otdispatch.simulation.reports import at_station, of_position, whole_second
+from otdispatch.simulation.restrictions import SpeedRestrictions, with_dwell_time
 from otdispatch.simulation.stock import awaits_stock, hand_over
 from otdispatch.simulation.train import CLEAR, END, ENTER, EXIT, PASS, SimulatedTrain
 from otdispatch.wire_names import (
     ROUTE_ENTRY,
     ROUTE_EXIT,
     ROUTE_RESERVED,
+    SET_POSITION_SPEED,
     SET_ROUTE_ALLOWED,
     TRAIN_ARRIVAL,
     TRAIN_CREATED,
@@ -49,6 +51,7 @@ class Simulator:
         self._interlocking = Interlocking()
         self._events: list[Event] = []
         self._connections = Connections()
+        self._restrictions = SpeedRestrictions()
 
     def copy(self) -> "Simulator":
         twin = Simulator(self._settings, allow_all=self._allow_all, now=self.now)
@@ -57,6 +60,7 @@ class Simulator:
         twin._queue, twin._events = list(self._queue), list(self._events)
         twin._interlocking = self._interlocking.copy()
         twin._connections = self._connections.copy()
+        twin._restrictions.on_route = self._restrictions.on_route
         return twin
 
     def add_all(self, profiles: Iterable[TrainProfile], delays: Mapping[str, float]) -> None:
@@ -133,8 +137,10 @@ class Simulator:
         return events
 
     def command(self, command: Command) -> None:
-        """Obey a route or position command. One for a train that is not running is ignored."""
+        """One for a train that is not running is ignored."""
         train = self.trains.get(command.train)
+        if command.name == SET_POSITION_SPEED:
+            self._restrictions.obey(command)
         if train is None or not train.running:
             return
         if command.name == SET_ROUTE_ALLOWED:
@@ -146,6 +152,8 @@ class Simulator:
             if train.allowed is None:
                 train.allowed = {route for route, _ in train.profile.legs}
             train.allowed.discard(command.route)
+        elif command.name == CommandName.SET_DWELL_TIME:
+            train.profile = with_dwell_time(train.profile, command)
         elif command.name == CommandName.SET_SEND_POSITION_REPORTS:
             train.report_every = max(1.0, command.time) if command.flag and command.time else inf
             train.report_at = self.now + 1 if command.flag else inf
@@ -162,12 +170,13 @@ class Simulator:
         """Stop a running train as soon as it can brake, and let it go on after `duration`."""
         train = self.trains[course]
         position, speed, _ = state_at(train.phases, self.now)
-        train.halt_at, train.repair_at = position + speed**2 / (2 * train.profile.braking), self.now + duration
+        train.halt_at = position + speed**2 / (2 * train.profile.braking)
+        train.repair_at = max(self.now + duration, train.repair_at if train.repair_at < inf else 0.0)
         if train.at_call is None:
             train.plan(self.now, to_signal=True)
             train.request_at = train.waiting_since = inf
         else:
-            self._stand(train, train.at_call, max(train.ready_at, train.repair_at), self.now)
+            self._stand(train, train.at_call, train.ready_at, self.now)
         self._schedule(train)
 
     def remove(self, course: str) -> None:
@@ -229,6 +238,8 @@ class Simulator:
         allowed, retry_at = train.allowed, inf
         train.request_at = inf
         for leg in () if awaits_stock(train, self.trains) else train.options:
+            if allowed is None and leg.is_wrong_line:
+                continue
             if allowed is not None and (
                 leg.route not in allowed or (leg.together and any(later.route not in allowed for later in leg.together))
             ):
@@ -273,7 +284,11 @@ class Simulator:
         for taken in (leg, *leg.together):
             if taken.turns_at is not None and train.path:
                 train.reverse(taken, train.phases[-1][5])
-            train.take(taken)
+            if taken.route in self._restrictions.on_route:
+                train.take(self._restrictions.applied(taken, train.id, time))
+                as_planned = False
+            else:
+                train.take(taken)
             self._interlocking.lock(train.id, taken)
             self._events.append(Event(ROUTE_RESERVED, whole_second(time), train.id, taken.route))
         if train.spare_sections:
@@ -303,7 +318,7 @@ class Simulator:
         self._feed(train, index, time)
         if index == train.profile.last_call:
             train.options = ()
-            if train.profile.stay:
+            if train.profile.stay or train.repair_at < inf:
                 self._stand(train, index, time + train.profile.stay, time)
             else:
                 self._arrive(train, time)
@@ -315,6 +330,8 @@ class Simulator:
     def _stand(self, train: SimulatedTrain, call: int, ready_at: float, time: float) -> None:
         position = state_at(train.phases, time)[0]
         train.phases = [(time, position, 0.0, 0.0, time, position)]
+        if train.repair_at < inf:
+            ready_at = max(ready_at, train.repair_at)
         train.at_call, train.next_call, train.ready_at = call, call + 1, ready_at
         if train.profile.connections:
             ready_at = self._connections.earliest_departure(train.profile, call, ready_at, self.trains)

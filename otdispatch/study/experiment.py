@@ -75,6 +75,7 @@ class Experiment:
         self._store = RunStore(None if folder is None else Path(folder))
         self._saved_earlier = set(self._store.outcomes)
         stepping = settings.opentrack.model_dump(include={"sync", "step", "allow_again_on_reserve"})
+        stepping["may_close_track"] = settings.may_close_track
         self._conditions = repr((_program_digest(), self.executor.name, stepping, settings.simulation, self.fits))
         self._digest = self._digest_of(model)
         self.failed: dict[int, str] = {}

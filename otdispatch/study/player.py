@@ -6,6 +6,7 @@ from functools import partial
 
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.decisions import Observer, Output
+from otdispatch.dispatch.territory.places import may_close_track
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.engines import Engine
 from otdispatch.formats.opentrack.runfile import run_span
@@ -104,7 +105,8 @@ class ScenarioPlayer:
         if scenario.fit and self.engine is Engine.BUILT_IN:
             fleet = Fleet(fleet.model, scenario.settings(fleet.settings), None, fleet.route_graphs)
         started = Event(SIM_STARTED, self._start)
-        observe_both(started, core.handle(started))
+        for event in (started, *scenario.announcements):
+            observe_both(event, core.handle(event))
         lock_step = self.project.settings.opentrack.sync == "lock-step"
         try:
             with self.engine.simulation(fleet, allow_all=False, now=self._start) as empty:
@@ -123,7 +125,9 @@ class ScenarioPlayer:
 
     def _run_freely(self, rule: RuleSettings, scenario: Scenario) -> Outcome | None:
         """A run with no dispatching and no core. None if a train sticks or misses a stop, which the core explains."""
-        watcher, until = self._watch(scenario, self.prepare(rule)[0])
+        if may_close_track(territory := self.prepare(rule)[0]):
+            return None
+        watcher, until = self._watch(scenario, territory)
         simulator = Simulator(scenario.settings(self.fleet.settings), allow_all=False, now=self._start)
         scenario.set_up(simulator, self.fleet.profiles)
         stops = sum(train.profile.stops for train in simulator.trains.values())

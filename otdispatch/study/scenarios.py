@@ -1,4 +1,4 @@
-"""Entry delays, drawn so that a scenario depends on its seed and number alone."""
+"""Delays and incidents, drawn so that a scenario depends on its seed and number alone."""
 
 import math
 import zlib
@@ -6,13 +6,15 @@ from typing import Protocol
 
 import numpy as np
 
-from otdispatch.errors import Fault, refuse, suggest
-from otdispatch.formats.opentrack.distributions import Distribution, read_distributions
-from otdispatch.formats.opentrack.kinds import Kind, open_document
+from otdispatch.errors import Fault
+from otdispatch.formats.opentrack.distributions import Distribution
 from otdispatch.model.trains import TrainClass
 from otdispatch.project import Project
+from otdispatch.project.distributions import check_distribution, read_project_distributions
+from otdispatch.project.incident_draws import Drawn, IncidentDraws
 from otdispatch.settings import EntryDelay, look_up
 from otdispatch.simulation.scenario import Scenario
+from otdispatch.study.running_times import RunningTimes
 
 # The share of late trains and their mean delay, after German planning values known second-hand.
 DEFAULT_DELAYS: dict[TrainClass, tuple[float, float]] = {
@@ -36,13 +38,9 @@ class Scenarios:
     def __init__(self, project: Project, seed: int) -> None:
         self.seed = seed
         model, study = project.model, project.settings.study
-        distributions = _read_distributions(project)
+        distributions = read_project_distributions(project)
         for name, chosen in study.delays.items():
-            if chosen.distribution is not None and chosen.distribution not in distributions:
-                remedy = suggest(chosen.distribution, distributions) or "Name its file in study.distributions."
-                raise refuse(
-                    "unknown-name", f"study.delays.{name} names no distribution: '{chosen.distribution}'.", remedy
-                )
+            check_distribution(chosen.distribution, distributions, f"study.delays.{name}")
         self._draws: dict[str, tuple[float, float, float, Distribution | None]] = {}
         for course in model.courses.values():
             own = look_up(study.delays, model.names_for(course.id))
@@ -54,9 +52,16 @@ class Scenarios:
             share = chosen.share if chosen.share is not None else 1.0 if distribution else share
             self._draws[course.id] = (share, mean if chosen.mean is None else chosen.mean, chosen.max, distribution)
         self._drawn: dict[int, dict[str, float]] = {}
+        self._incidents = IncidentDraws(project, seed)
+        self._running_times = RunningTimes(project, distributions)
 
     def scenario(self, number: int) -> Scenario:
-        return Scenario(self.delays(number))
+        delays, running = self.delays(number), self._running_times.draw(self.seed, number)
+        return Scenario(delays, {}, running, self._incidents.incidents(number, delays))
+
+    def incidents(self, scenario: int) -> list[tuple[Drawn, ...]]:
+        """What each of the config's `[[incidents]]` comes to: nothing, one incident, or one for each longer stop."""
+        return self._incidents.by_entry(scenario, self.delays(scenario))
 
     def delays(self, scenario: int) -> dict[str, float]:
         """Whole seconds for each course. Adding a course leaves the delays of the others as they were."""
@@ -77,21 +82,8 @@ def distribution_warnings(project: Project) -> list[Fault]:
     """For the distributions that the timetable names and that no file gives."""
     model, own = project.model, project.settings.study.delays
     named = {c.delay_distribution for c in model.courses.values() if look_up(own, model.names_for(c.id)) is None}
-    if not (lacking := sorted(named - {""} - _read_distributions(project).keys())):
+    if not (lacking := sorted(named - {""} - read_project_distributions(project).keys())):
         return []
     problem = f"The timetable names {len(lacking)} delay distributions that no file gives, such as '{lacking[0]}'."
     remedy = "Name its file in study.distributions. Until then, the mean delay or the class's default is used."
     return [Fault("no-distribution", problem, remedy)]
-
-
-def _read_distributions(project: Project) -> dict[str, Distribution]:
-    setting = project.settings.study.distributions
-    if setting is None:
-        return {}
-    document = open_document(project.path(setting), project.settings.model.encoding)
-    if Kind.DISTRIBUTIONS not in document.kinds:
-        problem = f"study.distributions names this file, but it is {document.kinds[0].value}."
-        raise refuse("wrong-file", problem, "Name OpenTrack's distributions XML.", document.source.path)
-    distributions = read_distributions(document.source, document.xml)
-    document.source.raise_faults()
-    return distributions

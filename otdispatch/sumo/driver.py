@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import inf, sqrt
 
 from otdispatch.simulation.fleet import Leg
+from otdispatch.simulation.motion import Limit
 from otdispatch.simulation.train import SimulatedTrain
 from otdispatch.sumo.vehicle import TOLERANCE, Vehicle
 
@@ -36,7 +37,7 @@ class Driver:
     def has_reached(self, position: float) -> bool:
         return position <= self.position + TOLERANCE
 
-    def take(self, leg: Leg, time: float) -> None:
+    def take(self, leg: Leg, limits: tuple[Limit, ...], time: float) -> None:
         """Add a reserved leg to the train's track. Its first one puts it on the track, and another may turn it."""
         train, is_placed = self._train, False
         if not train.path:
@@ -51,7 +52,7 @@ class Driver:
             self.vehicle.extend(leg.route, train.authority)
             is_placed = True
         start = train.authority if self._limits else -inf
-        for end, speed in leg.limits:
+        for end, speed in limits:
             self._limits.append(_SpeedLimit(start, train.authority + end + train.profile.length, speed))
             start = train.authority + end
         train.take(leg)

@@ -34,7 +34,8 @@ class Signalling:
         now, retry_at = self._agenda.time, inf
         for first in () if awaits_stock(train, self._trains) else train.options:
             legs = (first, *first.together)
-            if train.allowed is None or train.allowed.issuperset(leg.route for leg in legs):
+            routes = (leg.route for leg in legs)
+            if not legs[0].is_wrong_line if train.allowed is None else train.allowed.issuperset(routes):
                 retry_at = min(retry_at, self._interlocking.free_at(train.id, first))
                 if retry_at <= now:
                     for leg in legs:

@@ -10,6 +10,7 @@ from otdispatch.simulation.connections import Connections
 from otdispatch.simulation.fleet import Fleet, TrainProfile
 from otdispatch.simulation.interface import SimulationError
 from otdispatch.simulation.reports import at_station, of_position, whole_second
+from otdispatch.simulation.restrictions import SpeedRestrictions, with_dwell_time
 from otdispatch.simulation.train import END, ENTER, EXIT, PASS, SimulatedTrain
 from otdispatch.sumo import session
 from otdispatch.sumo.agenda import Agenda
@@ -36,6 +37,7 @@ class SumoSimulator:
         self._agenda, self._connections = Agenda(self._origin), Connections()
         self._signalling = Signalling(self.trains, self._agenda, fleet.settings.release_time)
         self._events: list[Event] = []
+        self._restrictions = SpeedRestrictions()
 
     def add(self, profile: TrainProfile, delay: float = 0.0) -> SimulatedTrain:
         time = max(self.now, profile.entry_time + delay)
@@ -74,6 +76,8 @@ class SumoSimulator:
 
     def command(self, command: Command) -> None:
         train = self.trains.get(command.train)
+        if command.name == CommandName.SET_POSITION_SPEED:
+            self._restrictions.obey(command)
         if train is None or not train.running:
             return
         if command.name == CommandName.SET_ROUTE_ALLOWED:
@@ -82,14 +86,17 @@ class SumoSimulator:
                 self._agenda.wake(train, self.now)
         elif command.name == CommandName.SET_ROUTE_DISALLOWED:
             self._signalling.disallow(train, command.route)
+        elif command.name == CommandName.SET_DWELL_TIME:
+            train.profile = with_dwell_time(train.profile, command)
         elif command.name == CommandName.SET_SEND_POSITION_REPORTS:
             train.report_every = max(1.0, command.time) if command.flag and command.time else inf
             train.report_at = self.now + 1 if command.flag else inf
             self._agenda.wake(train, train.report_at)
 
     def break_down(self, course: str, duration: float) -> None:
-        self.trains[course].repair_at = self.now + duration
-        self._agenda.wake(self.trains[course], self.now)
+        train = self.trains[course]
+        train.repair_at = max(self.now + duration, train.repair_at if train.repair_at < inf else 0.0)
+        self._agenda.wake(train, self.now)
 
     def remove(self, course: str) -> None:
         self._catch_up(whole_second(self.now))
@@ -177,6 +184,8 @@ class SumoSimulator:
 
     def _stay(self, train: SimulatedTrain) -> None:
         """A train at its destination leaves the run when its stay is over."""
+        if train.repair_at < inf:
+            train.ready_at = max(train.ready_at, train.repair_at)
         if self._time < train.ready_at:
             self._agenda.wake(train, train.ready_at)
         else:
@@ -228,7 +237,7 @@ class SumoSimulator:
         """Ask for a train's next route. Returns whether it got one."""
         driver, legs = self._drivers[train.id], self._signalling.request(train)
         for leg in legs:
-            driver.take(leg, self._time)
+            driver.take(leg, self._restrictions.applied(leg, train.id, self._time).limits, self._time)
             self._events.append(Event(EventName.ROUTE_RESERVED, self._time, train.id, leg.route))
         if legs and train.at_call is not None:
             self._signalling.release_behind(train, driver.position)

@@ -8,6 +8,7 @@ from otdispatch.dispatch.guard.zones import mark_zones
 from otdispatch.dispatch.territory.bookings import Bookings
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import Move, MovementGraph, StoppingPoint, is_lock
+from otdispatch.dispatch.territory.places import may_close_track
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 
@@ -60,7 +61,8 @@ class NetworkControls:
         self._graph_of = {schedule: self.graphs.of(schedule) for schedule in schedules}
         graphs = list(dict.fromkeys(self._graph_of.values()))
         points = [point for movements in graphs for point in movements.points]
-        self.zones = mark_zones(points, len(schedules)) if self._keeps_connections else 0
+        may_close = may_close_track(territory)
+        self.zones = mark_zones(points, len(schedules), may_close=may_close) if self._keeps_connections else 0
         mark_passing_loops(self._graph_of if self.zones else {})
         self._reserves_past = territory.settings.opentrack.reserves_past
         self.stop_positions_matter = any(point.doubtful and (point.zone or everywhere) for point in points)
@@ -78,7 +80,7 @@ class NetworkControls:
         has_closed = any(movements.barred for movements in graphs) or any(map(self._waits_outside, schedules))
         # A hold can close a cycle where the track cannot: a feeder waits for a train behind the one that it feeds.
         self.can_lock_up = bool(self.zones or (self._keeps_connections and self.graphs.binding))
-        self.is_needed = bool(everywhere or self.can_lock_up or has_bookings or has_closed)
+        self.is_needed = bool(everywhere or self.can_lock_up or has_bookings or has_closed or may_close)
         self._controls = self._choose(schedules if self.is_needed else [])
 
     def of(self, schedule: Schedule) -> Controls:

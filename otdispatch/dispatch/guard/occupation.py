@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 
 from otdispatch.dispatch.decisions import Journal
 from otdispatch.dispatch.guard.authorities import MovementAuthorities, MovementAuthority
+from otdispatch.dispatch.guard.closed_track import ClosedTrack, is_on_wrong_line
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.expected_trains import ExpectedTrains
 from otdispatch.dispatch.guard.refusals import Refusal, listed
 from otdispatch.dispatch.guard.safety import Safety
 from otdispatch.dispatch.guard.untaken_grants import UntakenGrants
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint, is_lock
+from otdispatch.dispatch.territory.places import may_close_track
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.feeders import Feeders
@@ -33,6 +35,7 @@ class Occupation:
         self.authorities, self.feeders = authorities, Feeders(territory, traffic)
         self.stops = StopPositions(territory, traffic, matter=controls.stop_positions_matter)
         self._safety = Safety(self.stops.holds)
+        self._safety.closed = ClosedTrack() if may_close_track(territory) else None
         self._expected = ExpectedTrains(territory, self.feeders, self._safety)
         self._untaken = UntakenGrants(controls.graphs, traffic, authorities, self._safety, journal)
         # Feeders that still exist in OpenTrack, though their stock has become the next course.
@@ -46,6 +49,10 @@ class Occupation:
     def standing_on(self, move: Move, course: str) -> list[str]:
         """The other trains whose movement authorities end in the way of a move."""
         return self._safety.standing_on(move, course)
+
+    def avoid(self, closed: ClosedTrack) -> None:
+        """Reckon with this closed track from now on."""
+        self._safety.avoid(closed)
 
     def stock_of(self, course: str) -> StoppingPoint | None:
         """Where a course's stock waits for it to start."""
@@ -76,6 +83,8 @@ class Occupation:
         # Never try that on a feeder: other grants depend on where it starts.
         can = self._untaken.starts_on_alternatives
         may_try = self._traffic.sees_reservations and (not point.holds if can is None else can)
+        if (closed := self._safety.closed) and point.step is None and can is not False:
+            may_try = may_try or point.moves[0] not in closed.moves_from(point)
         return point.moves if point.step or may_try else point.moves[:1]
 
     def moves_for(self, authority: MovementAuthority) -> tuple[Move, ...]:
@@ -83,7 +92,13 @@ class Occupation:
         course, point = authority.train.id, authority.end
         if authority.is_presumed and point.is_outside and course in self._controls.graphs.stock_from:
             return (point.moves[(self._times_presumed[course] - 1) % len(point.moves)],)
-        return self.moves_offered(point)
+        moves, closed = self.moves_offered(point), self._safety.closed
+        if closed is None:
+            return moves
+        # The wrong line is only for passing closed track, or for a train that the order counts on to take it.
+        regular = tuple(move for move in moves if not is_on_wrong_line(move))
+        needed = (m for m in moves if m in closed.moves_from(point) or self._safety.is_next_in_order(course, m))
+        return tuple(dict.fromkeys((*regular, *needed)))
 
     def needs_grant_to_start(self, schedule: Schedule) -> bool:
         controls = self._controls.of(schedule)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from otdispatch.dispatch.guard.closed_track import ClosedTrack
 from otdispatch.dispatch.guard.search import Holds, Leg, Proofs, UnsafeState, find_order
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 
@@ -25,6 +26,7 @@ class Safety:
 
     def __init__(self, holds: Holds) -> None:
         self._holds = holds
+        self.closed: ClosedTrack | None = None
         self._held: dict[str, frozenset[int]] = {}
         self._proofs: Proofs = {}
         self._moved: dict[str, None] = {}
@@ -46,7 +48,7 @@ class Safety:
 
     def try_move(self, train: str, move: Move) -> UnsafeState | None:
         """Make a move over free track, unless the trains could then lock up."""
-        if move.to.zone and not self._is_next_in_order(train, move):
+        if move.to.zone and not self.is_next_in_order(train, move):
             found = self._unsafe_moves.get((train, move)) or self._search(train, move.to)
             if isinstance(found, UnsafeState):
                 self._unsafe_moves[train, move] = found
@@ -68,6 +70,13 @@ class Safety:
             return found if train in self._doomed else None
         self._put_first(point.zone, found)
         return None
+
+    def avoid(self, closed: ClosedTrack) -> None:
+        """Track is closed or opened. Where no order allows for that, the old one holds, and waits for the track."""
+        self.closed = closed
+        self._forget_proofs()
+        for zone in list(self._orders):
+            self._order_afresh(zone, or_keep=True)
 
     def take_new_leaders(self) -> list[str]:
         """Who is first in each order that has changed. The search may have refused it the move that is now safe."""
@@ -132,10 +141,10 @@ class Safety:
                 del self._unsafe_moves[asker, refused]
 
     def _search(self, train: str, point: StoppingPoint, gone: Iterable[str] = ()) -> list[Leg] | UnsafeState:
-        places = self.points.__getitem__
-        return find_order(train, point, self._holders, places, self._holds, self._proofs, frozenset(gone))
+        places, left = self.points.__getitem__, frozenset(gone)
+        return find_order(train, point, self._holders, places, self._holds, self._proofs, left, closed=self.closed)
 
-    def _is_next_in_order(self, train: str, move: Move) -> bool:
+    def is_next_in_order(self, train: str, move: Move) -> bool:
         """Whether the order has this move, and nobody before it who must pass where the train would then stand."""
         for leg in self._orders.get(move.to.zone, ()):
             if leg.train == train:
@@ -162,17 +171,32 @@ class Safety:
         for train in moved:
             self._doomed.pop(train, None)
 
-    def _order_afresh(self, zone: int) -> None:
+    def _order_afresh(self, zone: int, *, or_keep: bool = False) -> None:
+        """Unless the old order may be kept, one will do in which trains wait for closed track to open."""
+        closed = self.closed
+        legs, doomed = self._find_order(zone)
+        while doomed and not or_keep and self.closed and self.closed.later:
+            self.closed = self.closed.later
+            self._proofs.clear()
+            legs, doomed = self._find_order(zone)
+        self.closed = closed
+        if not (doomed and or_keep):
+            self._doomed |= dict.fromkeys(doomed)
+            self._orders[zone] = []
+            self._put_first(zone, legs)
+
+    def _find_order(self, zone: int) -> tuple[list[Leg], list[str]]:
+        """Legs for all trains in a zone, and the trains for which none were found."""
         legs: list[Leg] = []
+        doomed = []
         for train in self._trains_in(zone):
             gone = {other for other, _ in legs}
             found = [] if train in gone else self._search(train, self.points[train], gone)
             if isinstance(found, UnsafeState):
-                self._doomed[train] = None
+                doomed.append(train)
             else:
                 legs += found
-        self._orders[zone] = []
-        self._put_first(zone, legs)
+        return legs, doomed
 
     def _trains_in(self, zone: int) -> Iterator[str]:
         return (train for train, point in self.points.items() if point.zone == zone and not point.is_outside)

@@ -7,6 +7,7 @@ the few trains that cause it, and trains far away cost nothing.
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from otdispatch.dispatch.guard.closed_track import ClosedTrack
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 
 # Positions looked at, for one question. Deciding safety is NP-hard; this is about 10 ms.
@@ -42,8 +43,9 @@ def find_order(
     proofs: Proofs,
     gone: Collection[str] = (),
     budget: int = BUDGET,
+    closed: ClosedTrack | None = None,
 ) -> list[Leg] | UnsafeState:
-    """The legs after which every train that has moved is out of the zone."""
+    """The legs after which every train that has moved is out of the zone, by the ways that `closed` leaves it."""
     group, zone = {train: point}, point.zone
 
     def others_on(move: Move) -> Iterator[str]:
@@ -53,7 +55,7 @@ def find_order(
                     yield other
 
     while True:
-        search = _SafeOrderSearch(group, zone, holds, holders.keys().isdisjoint, others_on, budget, proofs)
+        search = _SafeOrderSearch(group, zone, holds, holders.keys().isdisjoint, others_on, budget, proofs, closed)
         if long := search.deadlocked_long_trains(train):
             return UnsafeState(long, tuple(other for other in search.facing(train) if other in long), True)
         if not search.solve():
@@ -77,8 +79,9 @@ class _SafeOrderSearch:
         others_on: Callable[[Move], Iterator[str]],
         budget: int,
         proofs: Proofs,
+        closed: ClosedTrack | None,
     ) -> None:
-        self._proofs = proofs
+        self._proofs, self._closed = proofs, closed
         self._zone, self._is_clear, self._others_on, self.budget = zone, is_clear, others_on, budget
         self._holds = holds
         self._places: dict[str, StoppingPoint] = {}
@@ -127,7 +130,7 @@ class _SafeOrderSearch:
             group = {other: places[other] for other in part}
             if (state := frozenset(group.items())) not in self._proofs:
                 search = _SafeOrderSearch(
-                    group, self._zone, self._holds, _always, self._others_on, BUDGET, self._proofs
+                    group, self._zone, self._holds, _always, self._others_on, BUDGET, self._proofs, self._closed
                 )
                 self._proofs[state] = not search.solve() and search.budget > 0
             if self._proofs[state]:
@@ -190,9 +193,8 @@ class _SafeOrderSearch:
                 way_out = point
                 break
             # No order may rely on a train's starting on an alternative, unless its stock stands there.
-            for move in (
-                (point.turn_round,) if point.turn_round else point.moves[::-1] if point.step else point.moves[:1]
-            ):
+            moves = self._closed.moves_from(point) if self._closed else point.moves
+            for move in (point.turn_round,) if point.turn_round else moves[::-1] if point.step else moves[:1]:
                 needs = move.needs
                 if not is_unoccupied(needs) and (found := {occupied[r] for r in occupied.keys() & needs} - {train}):
                     blockers |= found

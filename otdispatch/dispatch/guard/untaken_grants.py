@@ -14,6 +14,7 @@ from math import inf
 
 from otdispatch.dispatch.decisions import Decision, Journal
 from otdispatch.dispatch.guard.authorities import MovementAuthorities, MovementAuthority
+from otdispatch.dispatch.guard.closed_track import is_on_wrong_line
 from otdispatch.dispatch.guard.safety import Safety
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import Move
@@ -208,11 +209,12 @@ class UntakenGrants:
         if untaken not in moves or authority.front in untaken.steps or not (can_change or may_be_elsewhere):
             return []
         # In rotation, so that each has its turn.
-        number = moves.index(untaken)
+        number, closed = moves.index(untaken), self._safety.closed
         return [
             move
             for move in (*moves[number + 1 :], *moves[:number])
             if move.steps[0] is not untaken.steps[0]
+            and (closed is None or (closed.leads_through(authority.reached, move) and not is_on_wrong_line(move)))
             and not self._is_occupied(move, course)
             and not self._safety.standing_on(move, course)
             and not self._authorities.ahead_on(move, course)

@@ -24,9 +24,16 @@ _Node = StoppingPoint | _Block
 _Options = dict[StoppingPoint, list[list[_Node]]]
 
 
-def mark_zones(points: Sequence[StoppingPoint], trains: int) -> int:
-    """Give each point in a zone that zone's number, from 1. Returns how many there are."""
+def mark_zones(points: Sequence[StoppingPoint], trains: int, *, may_close: bool = False) -> int:
+    """Give each point in a zone that zone's number, from 1. Returns how many there are.
+
+    Where track `may_close`, a train cannot count on having a choice, so it depends on all its ways.
+    """
     options = _options(points)
+    if may_close:
+        options = {
+            point: [[node for option in own for node in option]] if own else [] for point, own in options.items()
+        }
     free = _always_free(options)
 
     def depends_on(node: _Node) -> Iterator[_Node]:

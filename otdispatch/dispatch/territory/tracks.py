@@ -52,7 +52,7 @@ class Track:
 
 def tracks_at(model: Model, route_graph: RouteGraph, point: Point, reserves_past: float) -> tuple[Track, ...]:
     """The first choice, then the alternatives. `closed` is what to disallow to keep a train on a track."""
-    detours = route_graph.detours_at(point.index)
+    detours = [detour for detour in route_graph.detours_at(point.index) if not detour.is_wrong_line]
     first = min((d.first for d in detours), default=point.index)
     rejoin = max((d.rejoin for d in detours), default=point.index + 1)
     paths = [route_graph.main[first : rejoin + 1]]
@@ -72,6 +72,7 @@ def tracks_at(model: Model, route_graph: RouteGraph, point: Point, reserves_past
             tracks.append(replace(track, has_platform=has_platform, piece=piece, is_named=bool(named)))
     ways_out = [step for track in tracks for step in track.exit if step.on_main is False or step.index < rejoin]
     ways_out += [step for track in tracks for step in track.exit[:1]]
+    ways_out += [step for track in tracks for step in track.entry[-1].following if step.is_wrong_line]
     ways_out += _line_beyond(
         route_graph, max(rejoin, tracks[0].entry[-1].index + 2) if tracks else rejoin, reserves_past
     )

@@ -151,6 +151,7 @@ class LineFile(Table):
     speed: Speed = 160.0
     siding_speed: Speed = 60.0
     single: bool = False
+    wrong_line: bool = False
     block_length: Annotated[Number, Field(ge=200, le=100_000)] = 1500.0
     supplement: Share = 0.07
     stations: Annotated[tuple[Place, ...], Field(min_length=2)]

@@ -8,6 +8,7 @@ from otdispatch.dispatch.decisions import Decision, Journal
 from otdispatch.dispatch.guard.authorities import MovementAuthorities
 from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.judging.rule import Rule, Verdict
+from otdispatch.dispatch.policies.incidents.closures import is_closed_for
 from otdispatch.dispatch.policies.overtaking.active_holds import ActiveHolds
 from otdispatch.dispatch.policies.overtaking.holds import RULE, Holds
 from otdispatch.dispatch.policies.overtaking.judge import NOT_BEHIND, Encounter, Judge
@@ -45,6 +46,7 @@ class OvertakingPolicy(Policy):
         explains: bool,
     ) -> None:
         self._territory, self._traffic, self._journal, self._explains = territory, traffic, journal, explains
+        self._table = table
         self._active = active = ActiveHolds(territory)
         self._judge = Judge(territory, traffic, active, make_rule)
         self._sidings = Sidings(territory, traffic, active, authorities, occupation.stops if occupation else None)
@@ -119,6 +121,8 @@ class OvertakingPolicy(Policy):
         ahead, here, sidings = encounter.ahead, encounter.here, encounter.candidate.sidings
         if reason := self._holds.why_not_again(encounter):
             return Verdict(False, reason)
+        if self._table.closes_routes and not (sidings := self._open_sidings(encounter)):
+            return Verdict(False, "track-closed")
         if self._active and closes_a_cycle(encounter, self._traffic, self._active):
             return Verdict(False, "cycle")
         if hold := self._active.of(ahead).get(here):
@@ -134,6 +138,13 @@ class OvertakingPolicy(Policy):
         if limit is not None and sum(visit in self._active.of(train) for train, visit in area.items()) >= limit:
             return Verdict(False, "max-waiting", "", {"max_waiting": limit})
         return track
+
+    def _open_sidings(self, encounter: Encounter) -> tuple[Track, ...]:
+        """None if a closure keeps the other train from passing."""
+        main, ahead, table = encounter.there.tracks[0], encounter.ahead.id, self._table
+        if is_closed_for(encounter.behind.id, (step.route for step in (*main.entry, *main.exit[:1])), table):
+            return ()
+        return tuple(track for track in encounter.candidate.sidings if not is_closed_for(ahead, [track.route], table))
 
     def _carry_out(self, encounter: Encounter, verdict: Verdict, now: float) -> None:
         ahead, here, behind = encounter.ahead, encounter.here, encounter.behind

@@ -1,0 +1,1 @@
+"""Closures, speed restrictions and longer stops, as far as they concern the dispatcher."""

@@ -1,0 +1,238 @@
+"""Keep trains off closed track: send them another way, or have them wait where they block least."""
+
+from collections.abc import Callable, Iterable
+from math import inf
+
+from otdispatch.dispatch.constraints.reporting import WaitReporter
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.guard.closed_track import ClosedTrack
+from otdispatch.dispatch.guard.guard import RouteRequest
+from otdispatch.dispatch.guard.occupation import Occupation
+from otdispatch.dispatch.policies.incidents.waiting_places import WaitingPlaces
+from otdispatch.dispatch.policies.policy import Policy
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
+from otdispatch.dispatch.territory.movements import Move, StoppingPoint
+from otdispatch.dispatch.territory.places import Places
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.running_times import braking_distance, likely_at
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
+from otdispatch.incidents import Closure, Place
+from otdispatch.units import clock
+
+CLOSURE = Source("closure", Strength.FIXED)
+
+# The guard reckons with a closure so many seconds before it begins. A train that is trapped by one with no end is
+# trapped for good, so that gets longer notice.
+_NOTICE, _NOTICE_IF_ENDLESS = 600.0, 3600.0
+# A train passes its signal at least this long after it takes the route; behind another train, it may be this late.
+_TO_SIGNAL, _TO_SIGNAL_IF_HINDERED = 15.0, 300.0
+# While a train is cut off, its place to wait is chosen afresh this often.
+_LOOK_EVERY = 60.0
+
+
+class ClosurePolicy(Policy):
+    """It closes, for each train that will meet a closure, all routes but those by which it gets through or may wait.
+
+    `closures` are those in force or to come. A route that a train holds or has been granted counts as taken, so that
+    train goes through. Without `chooses_places`, where trains wait is left to a plan.
+    """
+
+    source = CLOSURE
+
+    def __init__(
+        self,
+        territory: Territory,
+        traffic: Traffic,
+        occupation: Occupation | None,
+        table: ConstraintTable,
+        reporter: WaitReporter,
+        *,
+        chooses_places: bool,
+    ) -> None:
+        self._territory, self._traffic, self._occupation = territory, traffic, occupation
+        self._table, self._reporter = table, reporter
+        self._waiting_places = WaitingPlaces(territory, traffic, self._point_of) if chooses_places else None
+        self.closures: list[Closure] = []
+        self._noticed: list[Closure] = []
+        self._looks_at = inf
+        self._rows: dict[str, Constraint] = {}
+        self._waiting: set[Train] = set()
+        self._known: dict[frozenset[Place], ClosedTrack] = {}
+
+    @property
+    def deadline(self) -> float:
+        return min(self._looks_at, self._reporter.deadline)
+
+    def close(self, closure: Closure) -> None:
+        self.closures += [] if closure in self.closures else [closure]
+        self._looks_at = -inf
+
+    def open(self, place: Place) -> None:
+        """End the closures of a place before their time."""
+        self.closures = [closure for closure in self.closures if closure.place != place]
+        self._looks_at = -inf
+
+    def closed_by(self, closures: Iterable[Closure]) -> ClosedTrack:
+        if (places := frozenset(closure.place for closure in closures)) not in self._known:
+            self._known[places] = ClosedTrack(self._stretches(places))
+        return self._known[places]
+
+    def follow(self, change: TrainUpdate | None, now: float) -> None:
+        self._reporter.report(now)
+        if change and change.is_gone:
+            self._lift(change.train, now, "train-gone")
+        if now >= self._looks_at:
+            self._look(now)
+        elif change and self.closures and not change.is_gone:
+            self._constrain(change.train, now)
+
+    def consider(self, request: RouteRequest, now: float) -> None:
+        if self.closures:
+            self._constrain(request.authority.train, now)
+
+    def stop(self, now: float, reason: str) -> None:
+        self.closures, self._looks_at = [], inf
+        for train in self._traffic.trains.values():
+            self._lift(train, now, reason)
+
+    def _look(self, now: float) -> None:
+        closures = self.closures = [closure for closure in self.closures if closure.until > now]
+        times = ((_noticed_at(c), c.start - _LOOK_EVERY, c.start - _TO_SIGNAL, c.until) for c in closures)
+        self._looks_at = min((time for own in times for time in own if time > now), default=inf)
+        noticed = [closure for closure in closures if _noticed_at(closure) <= now]
+        if self._occupation and noticed != self._noticed:
+            # From the last closure to end back to the first, so that each knows what is still closed after it.
+            self._noticed, closed = noticed, ClosedTrack()
+            for until in sorted({closure.until for closure in noticed}, reverse=True):
+                closed = ClosedTrack(self._stretches(c.place for c in noticed if c.until >= until), closed)
+            self._occupation.avoid(closed)
+            for course in self._traffic.trains:
+                self._table.reopen(course)
+        for train in self._traffic.trains.values():
+            self._constrain(train, now)
+
+    def _constrain(self, train: Train, now: float) -> None:
+        point = self._point_of(train)
+        if point is None or not (met := self._met_by(train, point, now)):
+            self._lift(train, now)
+            return
+        closed, places = self.closed_by(met), self._waiting_places
+        is_allowed: Callable[[StoppingPoint, Move], bool] = closed.leads_through
+        if not closed.gets_through(point):
+            is_allowed = self._way_to_wait(train, point, met, now)
+        elif places:
+            places.forget(train.id)
+        kept = _routes_ahead(point, is_allowed)
+        self._propose(train, tuple(route for route in _routes_ahead(point, lambda *_: True) if route not in kept))
+        if point.moves and not any(is_allowed(point, move) for move in point.moves):
+            self._tell_of_wait(train, point, met, now)
+        elif train in self._waiting:
+            self._waiting.remove(train)
+            self._reporter.proceed(train, now)
+
+    def _way_to_wait(
+        self, train: Train, point: StoppingPoint, met: dict[Closure, float], now: float
+    ) -> Callable[[StoppingPoint, Move], bool]:
+        """Which moves a train that is cut off may make. None leads to where a closure with no end would trap it."""
+        closed, endless = self.closed_by(met), self.closed_by(c for c in met if c.until == inf)
+
+        def is_open(start: StoppingPoint, move: Move) -> bool:
+            is_trapped = endless.gets_through(start) and not endless.gets_through(move.to)
+            return not (closed.is_entered_by(start, move) or is_trapped)
+
+        in_the_way = [closure for closure, arrival in met.items() if arrival < closure.until]
+        if self._waiting_places is None:
+            return is_open
+        self._looks_at = min(self._looks_at, now + _LOOK_EVERY)
+        if self.closed_by(in_the_way).gets_through(point):
+            self._waiting_places.forget(train.id)
+            return is_open
+        until = max(closure.until for closure in in_the_way)
+        moves = self._waiting_places.moves_towards_best(train.id, point, closed, is_open, now, until)
+        return lambda _, move: move in moves
+
+    def _tell_of_wait(self, train: Train, point: StoppingPoint, met: dict[Closure, float], now: float) -> None:
+        """Of several closures, the nearest is named."""
+        cause = next((c for c in met if not self.closed_by([c]).gets_through(point)), next(iter(met)))
+        is_at_closure = all(self.closed_by(met).is_entered_by(point, move) for move in point.moves)
+        until = f" until {clock(cause.until)}" if cause.until < inf else ""
+        numbers = {"place": cause.place.describe(self._territory.model.stations), "until": until}
+        reason = "closure" if is_at_closure else "closure-ahead"
+        needed_at = max(now, likely_at(train, point.step)) if point.step else now
+        self._reporter.wait(train, Constraint(CLOSURE, train.id, reason, signal=point, numbers=numbers), needed_at)
+        self._waiting.add(train)
+
+    def _propose(self, train: Train, routes: tuple[str, ...]) -> None:
+        before = self._rows.get(train.id)
+        if before and not routes:
+            self._table.withdraw(self._rows.pop(train.id))
+        elif routes and not (before and before.routes == routes):
+            self._rows[train.id] = Constraint(CLOSURE, train.id, "closure", routes)
+            self._table.propose(self._rows[train.id], instead_of=before)
+
+    def _lift(self, train: Train, now: float, reason: str = "granted") -> None:
+        self._propose(train, ())
+        if self._waiting_places:
+            self._waiting_places.forget(train.id)
+        if train in self._waiting:
+            self._waiting.remove(train)
+            self._reporter.proceed(train, now, reason)
+
+    def _point_of(self, train: Train) -> StoppingPoint | None:
+        """Where its routes and grants end. None for a train that may be anywhere."""
+        if self._occupation and (authority := self._occupation.authorities.of(train.id)):
+            return authority.end
+        if train.schedule is None or (train.front is None and train.held):
+            return None
+        movements = self._territory.kept(MovementGraphs).of(train.schedule)
+        return movements.point_on(train.front) if train.front else movements.outside
+
+    def _met_by(self, train: Train, point: StoppingPoint, now: float) -> dict[Closure, float]:
+        """The closures that will have begun when a train gets there, nearest first, each with that time."""
+        assert train.schedule is not None
+        graph, met = train.schedule.route_graph, {}
+        leaves = likely_at(train, point.step) if point.step else max(train.moved_at, train.schedule.due_to_enter)
+        overdue, margin = max(0.0, now - leaves), self._time_to_signal(train, point)
+        for closure in self.closures:
+            steps = (step for own in self._stretches([closure.place]) for r in own for step in graph.steps.get(r, ()))
+            if indexes := [step.index for step in steps if step.index > point.index]:
+                first, last = (
+                    likely_at(train, graph.main[i - 1]) if i else leaves for i in (min(indexes), max(indexes))
+                )
+                comes_back = max(indexes) - min(indexes) >= len(set(indexes))
+                if closure.start <= max(now, last if comes_back else first) + overdue + margin:
+                    met[closure] = first + overdue
+        return dict(sorted(met.items(), key=lambda entry: entry[1]))
+
+    def _time_to_signal(self, train: Train, point: StoppingPoint) -> float:
+        """From when a train takes a route until it enters it, at the most."""
+        if self._traffic.has_other_on([move.steps[0].route for move in point.moves[:1]], train.id):
+            return _TO_SIGNAL_IF_HINDERED
+        is_moving = train.speed > 0 and train.arrived_at is None
+        return _TO_SIGNAL + (braking_distance(train.speed) / train.speed if is_moving else 0.0)
+
+    def _stretches(self, places: Iterable[Place]) -> list[frozenset[str]]:
+        return [stretch for place in places for stretch in self._territory.kept(Places).locate(place).stretches]
+
+
+def is_closed_for(course: str, routes: Iterable[str], table: ConstraintTable) -> bool:
+    """Whether a closure keeps a train from any of these routes."""
+    closed = next((row.routes or () for row in table.closing(course) if row.source is CLOSURE), ())
+    return bool(closed) and any(route in closed for route in routes)
+
+
+def _noticed_at(closure: Closure) -> float:
+    return closure.start - (_NOTICE if closure.until < inf else _NOTICE_IF_ENDLESS)
+
+
+def _routes_ahead(start: StoppingPoint, is_allowed: Callable[[StoppingPoint, Move], bool]) -> dict[str, None]:
+    routes: dict[str, None] = {}
+    points, seen = [start], {start}
+    for point in points:
+        for move in (move for move in point.moves if is_allowed(point, move)):
+            routes |= dict.fromkeys(step.route for step in move.steps)
+            if move.to not in seen:
+                seen.add(move.to)
+                points.append(move.to)
+    return routes

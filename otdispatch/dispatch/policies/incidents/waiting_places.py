@@ -1,0 +1,117 @@
+"""Choose where a train waits that cannot get past a closure."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property
+
+from otdispatch.dispatch.guard.closed_track import ClosedTrack
+from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
+from otdispatch.dispatch.territory.movements import NOTHING, Move, StoppingPoint
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Train
+
+# A train that has not entered is still expected so many seconds after its time, and is reckoned with so long before.
+_MOST_OVERDUE, _HORIZON = 1800.0, 7200.0
+
+
+class WaitingPlaces:
+    """The best place cuts off the fewest trains that could still run. Then it is in a station, and then far ahead.
+
+    `point_of` says where a train's routes end.
+    """
+
+    def __init__(
+        self, territory: Territory, traffic: Traffic, point_of: Callable[[Train], StoppingPoint | None]
+    ) -> None:
+        self._territory, self._traffic, self._point_of = territory, traffic, point_of
+        self._chosen: dict[str, StoppingPoint] = {}
+
+    @cached_property
+    def _entries(self) -> list[tuple[float, str, StoppingPoint]]:
+        territory = self._territory
+        graphs, schedules = territory.kept(MovementGraphs), map(territory.schedule, territory.model.courses)
+        return [(own.due_to_enter, own.course.id, graphs.of(own).outside) for own in schedules if own]
+
+    def forget(self, course: str) -> None:
+        self._chosen.pop(course, None)
+
+    def moves_towards_best(
+        self,
+        course: str,
+        here: StoppingPoint,
+        closed: ClosedTrack,
+        is_open: Callable[[StoppingPoint, Move], bool],
+        now: float,
+        until: float,
+    ) -> set[Move]:
+        """All moves on the ways there; none if the train should stay. The closure lasts `until` that time."""
+        taken = self._taken_by_others(course, here)
+        trains = self._trains_that_get_through(closed, now, until)
+        trains = {start: count for start, count in trains.items() if _has_way(start, closed, taken)}
+        ways = _ways(here, lambda p: [m for m in p.moves if is_open(p, m) and taken.isdisjoint(m.needs)])
+        best: list[StoppingPoint] = []
+        least = (len(self._entries) + 1, True, 0)
+        for point in sorted(ways, key=self._rank):
+            if (0, *self._rank(point)) <= least:
+                blocked = taken | point.holds
+                cost = (
+                    sum(n for start, n in trains.items() if not _has_way(start, closed, blocked)),
+                    *self._rank(point),
+                )
+                if cost <= least:
+                    best, least = [*best, point] if cost == least else [point], cost
+        self._chosen[course], leading, moves = best[0], set(best), set[Move]()
+        for point in sorted(ways, key=lambda point: -point.index):
+            if onward := [move for move in ways[point] if move.to in leading]:
+                leading.add(point)
+                moves.update(onward)
+        return moves
+
+    def _taken_by_others(self, course: str, here: StoppingPoint) -> frozenset[int]:
+        """The track on which other trains that are cut off will wait. Those behind this one choose after it."""
+        taken = NOTHING
+        for other, chosen in self._chosen.items():
+            point = self._point_of(self._traffic.trains[other])
+            if point and other != course:
+                taken |= point.holds if chosen.index <= point.index or _follows(point, here) else chosen.holds
+        return taken
+
+    def _trains_that_get_through(self, closed: ClosedTrack, now: float, until: float) -> dict[StoppingPoint, int]:
+        """How many trains stand at each point, or will enter there while the closure lasts."""
+        first, last = now - _MOST_OVERDUE, min(until, now + _HORIZON)
+        points = list(filter(None, map(self._point_of, self._traffic.trains.values())))
+        points += [p for due, course, p in self._entries if first <= due < last and course not in self._traffic.seen]
+        return Counter(filter(closed.gets_through, points))
+
+    def _rank(self, point: StoppingPoint) -> tuple[bool, int]:
+        """Outside the network counts as in a station."""
+        if point.step is None:
+            return False, -point.index
+        model = self._territory.model
+        signal = model.vertices[model.routes[point.step.route].vertices[-1]]
+        return not signal.station or point.is_on_single_track or point.fouls_switch, -point.index
+
+
+def _ways(start: StoppingPoint, moves_from: Callable[[StoppingPoint], list[Move]]) -> dict[StoppingPoint, list[Move]]:
+    """The points that a train can get to, each with its moves on."""
+    ways, todo = {start: moves_from(start)}, [start]
+    for point in todo:
+        for move in ways[point]:
+            if move.to not in ways:
+                ways[move.to] = moves_from(move.to)
+                todo.append(move.to)
+    return ways
+
+
+def _has_way(start: StoppingPoint, closed: ClosedTrack, blocked: frozenset[int]) -> bool:
+    """Whether a train can run from a point to the end of its course."""
+    ways = _ways(start, lambda point: [move for move in closed.moves_from(point) if blocked.isdisjoint(move.needs)])
+    return any(not point.moves for point in ways)
+
+
+def _follows(start: StoppingPoint, ahead: StoppingPoint) -> bool:
+    """Whether a train has yet to run over the route on which another stands."""
+    route = ahead.step.route if ahead.step else ""
+    ways = _ways(start, lambda point: list(point.moves))
+    return any(point.step and point.step.route == route for point in ways)

@@ -1,0 +1,68 @@
+"""Obey the commands that slow trains down: speed restrictions and longer stops."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from math import inf
+from typing import NamedTuple
+
+from otdispatch.messages import Command
+from otdispatch.simulation.fleet import Leg, TrainProfile
+from otdispatch.simulation.motion import Limit
+from otdispatch.units import KMH
+
+
+class _Restriction(NamedTuple):
+    first: float
+    last: float
+    speed: float
+    start: float
+    until: float
+    # Empty for all trains.
+    course: str
+
+
+class SpeedRestrictions:
+    """A restriction binds the trains that reserve their route while it is in force, so each can brake for it."""
+
+    def __init__(self) -> None:
+        self.on_route: dict[str, tuple[_Restriction, ...]] = {}
+
+    def obey(self, command: Command) -> None:
+        """Take in a `setPositionSpeed`. One that is damaged, or that spans several routes, is ignored."""
+        fields = dict(command.other)
+        try:
+            route, speed = fields["startRouteID"], float(fields["speed"]) * KMH
+            offsets = float(fields["startRouteOffset"]), float(fields["endRouteOffset"])
+            times = float(fields.get("startTime", -inf)), float(fields.get("endTime", inf))
+        except (KeyError, ValueError):
+            return
+        if speed > 0 and fields.get("endRouteID") == route:
+            own = (*self.on_route.get(route, ()), _Restriction(*offsets, speed, *times, command.train))
+            # A new dictionary, since copies of a simulator share the old one.
+            self.on_route = {**self.on_route, route: own}
+
+    def applied(self, leg: Leg, course: str, time: float) -> Leg:
+        """A leg as a train must run it that reserves it at this time."""
+        own = self.on_route.get(leg.route, ())
+        extents = [(r.first, r.last, r.speed) for r in own if r.start <= time < r.until and r.course in ("", course)]
+        return replace(leg, limits=lowered(leg.limits, extents)) if extents else leg
+
+
+def lowered(limits: tuple[Limit, ...], extents: Iterable[tuple[float, float, float]]) -> tuple[Limit, ...]:
+    """A route's limits, with each extent from one offset to another lowered to its speed."""
+    for first, last, speed in extents:
+        parts: list[Limit] = []
+        start = 0.0
+        for end, limit in limits:
+            for cut in (*(cut for cut in (first, last) if start < cut < end), end):
+                parts.append((cut, min(limit, speed) if first <= start < last else limit))
+                start = cut
+        limits = tuple(parts)
+    return limits
+
+
+def with_dwell_time(profile: TrainProfile, command: Command) -> TrainProfile:
+    """A course after a `setDwellTime`, which gives its least stop at a station."""
+    station, dwell = dict(command.other).get("stationID"), max(0.0, command.time or 0.0)
+    calls = (replace(call, min_dwell=dwell) if call.station == station else call for call in profile.calls)
+    return replace(profile, calls=tuple(calls))
