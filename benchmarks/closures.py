@@ -43,7 +43,7 @@ def trial_of(seed):
         endless = replace(closure, start=0.0, until=inf, is_planned=True)
         may_last = is_foreseen and not incident_faults(model, settings_with([*closures, endless]), "", "")
         closures.append(endless if may_last and random.random() < 0.5 else closure)
-    trial = Trial.drawn(seed, model, _RULES if is_foreseen else _RULES[1:8])
+    trial = Trial.drawn(seed, model, _RULES if is_foreseen else [rule for rule in _RULES if rule != "none"])
     # A train whose stock or start cannot be moved to another track would wait for a closed one for ever.
     if any(closure.until == inf for closure in closures):
         trial = replace(trial, starts_on_alternatives=True, keeps_stock=True)

@@ -13,6 +13,8 @@ from otdispatch.rules.plan.outlook import Start
 Meaning = Stand | Hop | None
 # The hops that a train should take from a stand, and whether that is because its timetable names the track.
 Preference = Callable[[Start, Stand], tuple[Sequence[Hop], bool]]
+# The hops that are open from a stand that a train can leave at a time, each with the earliest for it.
+OpenHops = Callable[[Stand, float], Mapping[Hop, float]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,11 +63,12 @@ def formulate(
     prices: Prices,
     now: float,
     until: float,
+    open_hops: OpenHops | None = None,
 ) -> Formulation:
     """Each train is planned as far as it can get by `until`. Resources are `busy` with a train until a given time."""
     trains, meanings, owners, objective, taken = [], [], [], [], set[str]()
     for number, start in enumerate(starts):
-        train = _TrainOperations(start, busy, now, until)
+        train = _TrainOperations(start, busy, now, until, open_hops)
         trains.append(train.operations(taken))
         meanings.append(train.meanings)
         owners.append(train.owners)
@@ -74,7 +77,9 @@ def formulate(
 
 
 class _TrainOperations:
-    def __init__(self, start: Start, busy: Mapping[str, tuple[float, str]], now: float, until: float) -> None:
+    def __init__(
+        self, start: Start, busy: Mapping[str, tuple[float, str]], now: float, until: float, open_hops: OpenHops | None
+    ) -> None:
         self._start, self._now = start, now
         self.meanings: list[Meaning] = []
         self.owners: list[Start] = []
@@ -100,8 +105,11 @@ class _TrainOperations:
             turn = _turn_round(stand, owner)
             is_beyond = self._ends[stand] > until and not queue and stand is not start.stand
             self._hops[stand] = [turn] if turn else () if is_beyond else stand.hops
+            opens_at = open_hops(stand, self._ends[stand]) if open_hops and not (turn or is_beyond) else None
+            if opens_at is not None:
+                self._hops[stand] = list(opens_at)
             for hop in self._hops[stand]:
-                time = self._ends[stand]
+                time = opens_at[hop] if opens_at else self._ends[stand]
                 for resource in hop.resources if busy and not turn else ():
                     if resource in busy and busy[resource][1] != start.schedule.course.id:
                         time = max(time, busy[resource][0])
@@ -167,9 +175,9 @@ class _TrainOperations:
         preferred: set[int] = set()
         for stand in (stand for stand in stands if len(self._hops[stand]) > 1):
             hops, is_planned = prefer(start, stand)
-            preferred.update(map(self._number_of, hops))
+            preferred.update(self._number_of(hop) for hop in hops if hop in self._hops[stand])
             price = prices.unplanned_track if is_planned else prices.second_choice
-            others |= dict.fromkeys(map(self._number_of, stand.hops), price)
+            others |= dict.fromkeys(map(self._number_of, self._hops[stand]), price)
         costs += [Delay(train, number, increment=price) for number, price in others.items() if number not in preferred]
         return costs
 

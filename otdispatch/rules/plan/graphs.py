@@ -10,7 +10,7 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.model.route_graph import Step
 from otdispatch.planning.problem import Use
 from otdispatch.rules.calibrated_fleet import CalibratedFleet
-from otdispatch.rules.plan.timings import Timing, measure
+from otdispatch.rules.plan.timings import SlowSections, Timing, measure
 
 _UNTIMED = Timing()
 _Holds = Mapping[StoppingPoint, frozenset[int]]
@@ -58,7 +58,7 @@ class Graphs:
 
     def __init__(self, territory: Territory) -> None:
         self._territory, self._movements = territory, territory.kept(MovementGraphs)
-        self._timings: dict[tuple[str, float], dict[Step, Timing] | None] = {}
+        self._timings: dict[tuple[str, float, SlowSections], dict[Step, Timing] | None] = {}
         self._measured: dict[object, dict[Step, Timing]] = {}
         self._doubtful: dict[str, tuple[MovementGraph, list[StoppingPoint]]] = {}
         self._graphs: dict[object, Graph] = {}
@@ -67,15 +67,17 @@ class Graphs:
         names: dict[tuple[str, ...], str] = {}
         self.resource = {section: names.setdefault(tuple(routes), f"r{section}") for section, routes in users.items()}
 
-    def timings(self, course: str, pace: float = 1.0) -> dict[Step, Timing] | None:
+    def timings(self, course: str, pace: float = 1.0, slow: SlowSections = frozenset()) -> dict[Step, Timing] | None:
         """The very same object for courses that run alike. None for one that cannot run."""
-        if (course, pace) not in self._timings:
-            self._timings[course, pace] = self._measure(course, pace)
-        return self._timings[course, pace]
+        if (course, pace, slow) not in self._timings:
+            self._timings[course, pace, slow] = self._measure(course, pace, slow)
+        return self._timings[course, pace, slow]
 
-    def of(self, course: str, pace: float, holds: Callable[[StoppingPoint], frozenset[int]]) -> Graph | None:
+    def of(
+        self, course: str, pace: float, slow: SlowSections, holds: Callable[[StoppingPoint], frozenset[int]]
+    ) -> Graph | None:
         """`holds` says what the train blocks at a point where that is in doubt."""
-        schedule, timings = self._territory.schedule(course), self.timings(course, pace)
+        schedule, timings = self._territory.schedule(course), self.timings(course, pace, slow)
         if schedule is None or timings is None:
             return None
         if course not in self._doubtful:
@@ -97,15 +99,18 @@ class Graphs:
             self._graphs[key] = Graph(stands, stands[movements.outside], timings, *last)
         return self._graphs[key]
 
-    def _measure(self, course: str, pace: float) -> dict[Step, Timing] | None:
+    def _measure(self, course: str, pace: float, slow: SlowSections) -> dict[Step, Timing] | None:
         schedule, profile = self._territory.schedule(course), self._territory.kept(CalibratedFleet).profile(course)
         if schedule is None or profile is None:
             return None
         calls = tuple((call.station, call.stops, call.min_dwell, call.last_time is None) for call in profile.calls)
         limits = tuple(leg.limits for leg in profile.legs.values())
-        key = (schedule.route_graph, profile.length, calls, profile.acceleration, profile.braking, limits, pace)
+        slow = frozenset(own for own in slow if own[0] in schedule.route_graph.steps)
+        key = (schedule.route_graph, profile.length, calls, profile.acceleration, profile.braking, limits, pace, slow)
         if key not in self._measured:
-            self._measured[key] = measure(profile, schedule.route_graph, self._territory.settings.simulation, pace)
+            self._measured[key] = measure(
+                profile, schedule.route_graph, self._territory.settings.simulation, pace, slow
+            )
         return self._measured[key]
 
     def _stands(

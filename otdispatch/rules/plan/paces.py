@@ -69,7 +69,8 @@ class Paces:
         pace = self._watches[course].running.pace(pace, _BELIEF_OF_TRAIN)
         return _GRAIN ** round(log(pace, _GRAIN))
 
-    def follow(self, authority: MovementAuthority, now: float, *, is_waiting: bool) -> None:
+    def follow(self, authority: MovementAuthority, now: float, *, is_slowed: bool) -> None:
+        """A train `is_slowed` while it waits, or runs under a speed restriction."""
         train, watch, timings = (
             authority.train,
             self._watches[authority.train.id],
@@ -77,7 +78,7 @@ class Paces:
         )
         if watch.is_hindered or authority.refusals != watch.refusals:
             watch.at_speed_from, watch.last = now + _RECOVERY, None
-        watch.is_hindered, watch.refusals = is_waiting or self._may_be_hindered(authority), authority.refusals
+        watch.is_hindered, watch.refusals = is_slowed or self._may_be_hindered(authority), authority.refusals
         if timings is None or train.schedule is None or train.moved_at < watch.at_speed_from:
             return
         last, watch.last = watch.last, _sight(train, timings)

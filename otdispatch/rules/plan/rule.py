@@ -8,6 +8,7 @@ from otdispatch.dispatch.constraints.wait_for import awaited
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.guard.guard import RouteRequest
+from otdispatch.dispatch.policies.incidents.closures import is_closed_for
 from otdispatch.dispatch.policies.policy import Policy
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import StoppingPoint
@@ -54,7 +55,7 @@ class Planner(Policy):
         self._constrained: dict[str, tuple[StoppingPoint, float]] = {}
         self._costs: dict[str, dict[tuple[StoppingPoint, str], float | None]] = {}
         self._to_explain: dict[str, tuple[StoppingPoint, str]] = {}
-        self._may_replan = True
+        self._may_replan, self._incident_changes = True, 0
 
     def follower(self, core: Dispatcher) -> "Planner":
         """For a forecast: a planner of another core that keeps to this one's plan, and never makes a new one."""
@@ -81,6 +82,8 @@ class Planner(Policy):
     def follow(self, change: TrainUpdate | None, now: float) -> None:
         if change and self._may_replan:
             self._follow_train(change, now)
+        if self._core.incidents.changes != self._incident_changes:
+            self._incident_changes, self._replan_at = self._core.incidents.changes, min(self._replan_at, now)
         if now >= self._looks_at:
             self._look_at_waits(now)
 
@@ -90,7 +93,7 @@ class Planner(Policy):
             self._table.propose(Constraint(self.source, course, "not-planned-yet", None, (), until, point))
             return
         order = self._order_for(course, point)
-        if order is None or order.move is None:
+        if order is None or order.move is None or is_closed_for(course, [order.move.steps[0].route], self._table):
             return
         first = next((other for other, (number, _) in order.after.items() if not self._has_got_to(other, number)), "")
         if first and not self._standing_on(order.move, course):
@@ -146,11 +149,16 @@ class Planner(Policy):
         if authority := self._authorities.of(train.id):
             # Only a train that has been planned is sure to have running times.
             if train.id in self._orders:
-                self._situation.paces.follow(authority, now, is_waiting=bool(self._table.waits_for(train.id)))
+                self._situation.paces.follow(authority, now, is_slowed=self._is_slowed(train))
             if (train.reported_at == now and authority.end.doubtful) or (
                 self._replan_at > self._planned_at + _SHORTEST_LIFE and self._has_drifted(authority, now)
             ):
                 self._replan_soon()
+
+    def _is_slowed(self, train: Train) -> bool:
+        if self._table.waits_for(train.id) or self._core.incidents.closures.keeps_waiting(train):
+            return True
+        return any(route in train.held for route, *_ in self._situation.slow_sections)
 
     def _constrain(self, constraint: Constraint, now: float) -> None:
         assert constraint.signal is not None
@@ -165,9 +173,11 @@ class Planner(Policy):
         self._looks_at = now + _LOOK_EVERY if waits else inf
         for constraint in waits:
             self._replan_soon()
-            chain = map(self._authorities.of, [constraint.train, *awaited(constraint.train, table.waits_for)])
-            since = max(self._constrained[constraint.train][1], *(own.train.moved_at for own in chain if own))
-            if now - since >= _LONGEST_STANDSTILL:
+            courses = [constraint.train, *awaited(constraint.train, table.waits_for)]
+            chain = [own.train for own in map(self._authorities.of, courses) if own]
+            since = max(self._constrained[constraint.train][1], *(train.moved_at for train in chain))
+            awaits_track = any(map(self._core.incidents.closures.keeps_waiting, chain))
+            if now - since >= _LONGEST_STANDSTILL and not awaits_track:
                 # One at a time, since each may be enough to set the others going.
                 table.overrule(constraint)
                 return

@@ -18,6 +18,7 @@ from otdispatch.model.route_graph import Step
 from otdispatch.rules.plan.entries import EntryDelays
 from otdispatch.rules.plan.formulation import Formulation, Prices, formulate
 from otdispatch.rules.plan.graphs import Graph, Graphs, Hop, Stand
+from otdispatch.rules.plan.incidents import KnownIncidents
 from otdispatch.rules.plan.outlook import Outlook, Start
 from otdispatch.rules.plan.paces import Paces
 
@@ -46,6 +47,8 @@ class Situation:
         self.paces = Paces(territory, traffic)
         # They hold until the next plan, since new running times are too slow to work out between pauses.
         self._planned_paces: dict[str, float] = {}
+        self._incidents = KnownIncidents(core)
+        self.slow_sections = self._incidents.slow_sections(-inf)
         entries = []
         for course in territory.model.courses:
             schedule = territory.schedule(course)
@@ -67,6 +70,7 @@ class Situation:
     def formulate(self, now: float, prices: Prices, *, to_the_end: bool = False) -> Formulation:
         outlook, until = Outlook(now), inf if to_the_end else now + _HORIZON
         self._planned_paces.clear()
+        self.slow_sections = self._incidents.slow_sections(now)
         running = [(start, authority) for authority in self._authorities if (start := self._start_of(authority))]
         self._idle = {course: idle for course, idle in self._idle.items() if self._authorities.of(course)}
         for start, authority in running:
@@ -81,7 +85,8 @@ class Situation:
         for section, use in outlook.busy.items():
             resource = self._graphs.resource[section]
             busy[resource] = max(use, busy.get(resource, use))
-        return formulate(starts, busy, self._prefer, prices, now, until)
+        open_hops = self._incidents.open_hops if self._incidents.limit_ways else None
+        return formulate(starts, busy, self._prefer, prices, now, until, open_hops)
 
     def _chain(self, start: Start, now: float, until: float) -> Iterator[Start]:
         """A start, and the courses that its stock goes on as, up to the first that is due beyond the horizon."""
@@ -98,9 +103,8 @@ class Situation:
     def _graph_of(self, course: str) -> Graph | None:
         if course not in self._planned_paces:
             self._planned_paces[course] = self.paces.of(course)
-        return self._graphs.of(
-            course, self._planned_paces[course], partial(self._occupation.stops.holds, course, hopefully=True)
-        )
+        holds = partial(self._occupation.stops.holds, course, hopefully=True)
+        return self._graphs.of(course, self._planned_paces[course], self.slow_sections, holds)
 
     def _start_of(self, authority: MovementAuthority) -> Start | None:
         graph, schedule = self._graph_of(authority.train.id), authority.train.schedule

@@ -14,10 +14,14 @@ from otdispatch.messages import Event, EventName, position_reports
 from otdispatch.model.route_graph import RouteGraph, Step
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.fleet import Leg, TrainProfile
+from otdispatch.simulation.restrictions import lowered
 from otdispatch.simulation.simulator import Simulator
 
 # Between position reports this many seconds apart, a straight line is right to about ten metres.
 _REPORT_EVERY = 10.0
+
+# Each is a route, two offsets in it, and the speed that holds between them.
+SlowSections = frozenset[tuple[str, float, float, float]]
 
 
 @dataclass(slots=True)
@@ -39,7 +43,7 @@ class Timing:
 
 
 def measure(
-    profile: TrainProfile, route_graph: RouteGraph, settings: SimulationSettings, pace: float
+    profile: TrainProfile, route_graph: RouteGraph, settings: SimulationSettings, pace: float, slow: SlowSections
 ) -> dict[Step, Timing]:
     """Run the main itinerary, and then as few mixtures of alternatives as cover them all.
 
@@ -48,7 +52,7 @@ def measure(
     steps = {profile.legs[step.route, step.index]: step for uses in route_graph.steps.values() for step in uses}
     timings: dict[Leg, Timing] = {}
     for path in _paths(profile):
-        measured = _run(profile, path, settings, pace)
+        measured = _run(profile, path, settings, pace, slow)
         for number, (leg, timing) in enumerate(zip(path, measured, strict=True)):
             if leg not in timings:
                 timings[leg] = timing
@@ -86,11 +90,14 @@ def _backwards(profile: TrainProfile) -> list[Leg]:
     return list(done)
 
 
-def _run(profile: TrainProfile, path: Sequence[Leg], settings: SimulationSettings, pace: float) -> list[Timing]:
+def _run(
+    profile: TrainProfile, path: Sequence[Leg], settings: SimulationSettings, pace: float, slow: SlowSections
+) -> list[Timing]:
     chain: list[Leg] = []
     for leg in reversed(path):
         limits = tuple((end, speed / pace) for end, speed in leg.limits)
-        chain.append(replace(leg, limits=limits, following=tuple(chain[-1:]), together=()))
+        limits = lowered(limits, (own[1:] for own in slow if own[0] == leg.route))
+        chain.append(replace(leg, limits=limits, following=tuple(chain[-1:]), together=(), is_wrong_line=False))
     offset = profile.starts[path[0]]
     alone = replace(profile, starts={chain[-1]: offset}, entry_time=0.0, keeps_time=False, connections=())
     simulator = Simulator(settings, allow_all=True)

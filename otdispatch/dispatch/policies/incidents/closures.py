@@ -73,6 +73,10 @@ class ClosurePolicy(Policy):
         self.closures = [closure for closure in self.closures if closure.place != place]
         self._looks_at = -inf
 
+    def keeps_waiting(self, train: Train) -> bool:
+        """Whether a closure leaves a train no way on from its next signal."""
+        return train in self._waiting
+
     def closed_by(self, closures: Iterable[Closure]) -> ClosedTrack:
         if (places := frozenset(closure.place for closure in closures)) not in self._known:
             self._known[places] = ClosedTrack(self._stretches(places))

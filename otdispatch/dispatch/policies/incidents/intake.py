@@ -41,6 +41,8 @@ class IncidentIntake(Policy):
         self._territory, self._traffic, self._journal, self._send = territory, traffic, journal, send
         self.closures, self.source = closures, closures.source
         self.restrictions: list[SpeedRestriction] = []
+        # How often what is known has changed.
+        self.changes = 0
         self._heard: set[Ordered] = set()
         self._to_come: list[TrackIncident] = []
         # These wait for a train, since a run may take no commands before that.
@@ -60,6 +62,7 @@ class IncidentIntake(Policy):
         """It takes effect in the next `follow`."""
         if isinstance(incident, Reopening):
             self.closures.open(incident.place)
+            self.changes += 1
         elif incident not in self._heard:
             self._heard.add(incident)
             if not isinstance(incident, LongerStop):
@@ -73,6 +76,7 @@ class IncidentIntake(Policy):
     def follow(self, change: TrainUpdate | None, now: float) -> None:
         for incident in [own for own in self._to_come if own.is_planned or own.start <= now]:
             self._to_come.remove(incident)
+            self.changes += 1
             if isinstance(incident, Closure):
                 self.closures.close(incident)
             else:
