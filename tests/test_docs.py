@@ -40,7 +40,8 @@ def test_every_link_leads_somewhere(page):
 
 def test_every_config_key_reason_and_public_name_is_listed():
     tables = [value for value in vars(settings).values() if isinstance(value, type) and issubclass(value, BaseModel)]
-    keys = {key for table in tables if table not in (BaseModel, settings.Spacing) for key in table.model_fields}
+    fields = (table.model_fields for table in tables if table not in (BaseModel, settings.Spacing))
+    keys = {field.alias or key for own in fields for key, field in own.items()}
     assert not missing_from("config.md", keys)
     assert not missing_from("rule.md", REASONS)
     assert not missing_from("python.md", [*otdispatch.__all__, *otdispatch.api.__all__, *otdispatch.capacity.__all__])

@@ -1,6 +1,5 @@
 """The line file: a railway and its traffic, short enough to type."""
 
-import datetime
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,18 +20,12 @@ from otdispatch.formats import limits
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.own.line_checks import SHORTEST_SIDING, check_commas, check_places, check_services
-from otdispatch.settings import Names, Number, Rate, Seconds, Settings, Share, Speed, Table
-from otdispatch.units import parse_clock, parse_duration
+from otdispatch.settings import Clock, Names, Number, Rate, Seconds, Settings, Share, Speed, Table
+from otdispatch.units import parse_duration
 
 VERSION = 2
 # Below these seconds, a duration without a unit was probably meant as minutes, or `1:00` as an hour.
 _SHORTEST_LIKELY = {"every": 90, "change_time": 30, "max_wait": 60, "turn_time": 60, "dwell": 10, "min_dwell": 5}
-
-
-def _clock(value: object) -> float:
-    if not isinstance(value, str | datetime.time):
-        raise ValueError('write a time of day, such as "07:05"')
-    return parse_clock(str(value))
 
 
 def _printable(name: str) -> str:
@@ -55,7 +48,6 @@ def _siding(value: object, check: ValidatorFunctionWrapHandler) -> object:
         raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
 
 
-Clock = Annotated[float, BeforeValidator(_clock)]
 Label = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 Name = Annotated[Label, Field(min_length=1)]
 Length = Annotated[Number, Field(ge=1, le=10_000)]
