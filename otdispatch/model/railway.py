@@ -23,6 +23,10 @@ class Model:
     def station_name(self, code: str) -> str:
         return self.stations.get(code) or code
 
+    def station_label(self, code: str) -> str:
+        """The code, unless that is an id such as a feed's `8010159`, which tells a reader nothing."""
+        return self.station_name(code) if any(map(str.isdigit, code)) else code
+
     def formation_of(self, course: str) -> Formation:
         return self.formations[self.courses[course].formation]
 

@@ -65,8 +65,8 @@ def odd_times(model: Model, origins: Origins, fleet: Fleet | None) -> Iterator[F
     has_limits = fleet is not None and all(route.speeds for route in model.routes.values())
     usual = {} if has_limits else _usual_times(courses, sections)
     for course in progress.counted("planned times", courses):
-        yield from _too_fast(course, sections[course.id], origins)
-        yield from _too_slow(course, sections[course.id], usual, origins)
+        yield from _too_fast(model, course, sections[course.id], origins)
+        yield from _too_slow(model, course, sections[course.id], usual, origins)
         yield from _long_dwell(course)
         yield from _tight_connections(model, course)
 
@@ -125,7 +125,7 @@ def _usual_times(
     }
 
 
-def _too_fast(course: Course, sections: Sequence[_Section], origins: Origins) -> Iterator[Finding]:
+def _too_fast(model: Model, course: Course, sections: Sequence[_Section], origins: Origins) -> Iterator[Finding]:
     """The stretch over which the train would lose most. Small shortfalls add up, and slack makes up for them."""
     late, start, worst = 0.0, 0, (TOLERANCE, 0, 0)
     for section in sections:
@@ -139,13 +139,18 @@ def _too_fast(course: Course, sections: Sequence[_Section], origins: Origins) ->
     late, first, last = worst
     if late > TOLERANCE:
         needed = _planned_time(course, first, last) + late
-        problem = f"{_planned_run_text(course, first, last, origins)}, but needs at least {_duration_text(needed)}."
+        planned = _planned_run_text(model, course, first, last, origins)
+        problem = f"{planned}, but needs at least {_duration_text(needed)}."
         remedy = "Correct the times, or else the train's speed or the line's."
         yield Finding("too-fast", course.id, last, problem, remedy)
 
 
 def _too_slow(
-    course: Course, sections: Sequence[_Section], usual: Mapping[tuple[str, str], tuple[float, float]], origins: Origins
+    model: Model,
+    course: Course,
+    sections: Sequence[_Section],
+    usual: Mapping[tuple[str, str], tuple[float, float]],
+    origins: Origins,
 ) -> Iterator[Finding]:
     slow: list[_Section] = []
     for section in sections:
@@ -157,7 +162,8 @@ def _too_slow(
             break
     if slow:
         first, last, fastest = slow[0].first, slow[-1].last, sum(section.fastest for section in slow)
-        problem = f"{_planned_run_text(course, first, last, origins)}, which it could run in {_duration_text(fastest)}."
+        planned = _planned_run_text(model, course, first, last, origins)
+        problem = f"{planned}, which it could run in {_duration_text(fastest)}."
         # If only the first sections are slow, the first time is mistyped: a later one would cause a step back.
         suspect = first if slow[0] is sections[0] and slow[-1] is not sections[-1] else last
         yield Finding("too-slow", course.id, suspect, problem, _SLOW_REMEDY)
@@ -167,10 +173,11 @@ def _doubled(seconds: float) -> float:
     return seconds + min(seconds, _MOST_DOUBLING)
 
 
-def _planned_run_text(course: Course, first: int, last: int, origins: Origins) -> str:
+def _planned_run_text(model: Model, course: Course, first: int, last: int, origins: Origins) -> str:
     def end(call: int, time: float | None) -> str:
         line = origins.line(course.id, call) if origins.calls else None
-        return f"'{course.calls[call].station}' ({clock(time or 0)}{f', line {line}' if line else ''})"
+        station = model.station_label(course.calls[call].station)
+        return f"'{station}' ({clock(time or 0)}{f', line {line}' if line else ''})"
 
     ends = f"{end(first, course.calls[first].last_time)} to {end(last, course.calls[last].first_time)}"
     return f"Course '{course.id}' has {_duration_text(_planned_time(course, first, last))} from {ends}"

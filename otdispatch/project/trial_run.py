@@ -50,6 +50,7 @@ class _Watcher:
     def __init__(self, fleet: Fleet, mistimed: Container[str], start: float, stop: float) -> None:
         self.findings: list[Finding] = []
         self._courses, self._mistimed, self._start, self._stop = fleet.model.courses, mistimed, start, stop
+        self._label = fleet.model.station_label
         self._sections = route_sections(fleet.model)
         self._release_time = fleet.settings.release_time + _ROUNDING
         self._trains = {course: _DelayTrace(profile.first_call) for course, profile in fleet.profiles.items()}
@@ -94,8 +95,9 @@ class _Watcher:
             is_knock_on = was_late or self._trains[train.blocker].is_late or train.blocker in self._mistimed
             if not is_knock_on and event.train not in self._mistimed:
                 verb = "leaves" if event.name == EventName.TRAIN_DEPARTURE else "reaches"
+                station = self._label(event.station)
                 problem = (
-                    f"With no delays, course '{event.train}' {verb} '{event.station}' {span(event.delay)} min late, "
+                    f"With no delays, course '{event.train}' {verb} '{station}' {span(event.delay)} min late, "
                     f"at {clock(event.time or 0)}, because '{train.blocker}' is in its way."
                 )
                 remedy = "Move one of the two. Until then, part of any delay or gain comes from the plan itself."
@@ -110,7 +112,7 @@ class _Watcher:
         if not courses:
             return []
         places: Mapping[str, str] = {c: self._courses[c].calls[self._trains[c].call].station for c in courses}
-        named = ", ".join(f"'{course}' at or after '{places[course]}'" for course in courses[:_MOST_NAMED])
+        named = ", ".join(f"'{course}' at or after '{self._label(places[course])}'" for course in courses[:_MOST_NAMED])
         more = f" and {len(courses) - _MOST_NAMED} more" if len(courses) > _MOST_NAMED else ""
         problem = f"With no delays, these courses never finish: {named}{more}."
         remedy = "Give them a track on which to meet, or move one of them."

@@ -96,7 +96,8 @@ def _show_site(model: "Model", site: "Site", reasons: Mapping[str, str]) -> None
     towards = f" towards {', '.join(map(model.station_name, site.towards))}" if site.towards else ""
     limit = "" if site.max_waiting is None else f", at most {site.max_waiting} waiting"
     say(f"\n{_station(model, site.station)}{towards}: threshold {span(site.threshold)}{limit}")
-    over = f", through {_some(site.area.stations)}" if site.area.stations else ""
+    passed = [model.station_label(code) for code in site.area.stations]
+    over = f", through {_some(passed)}" if site.area.stations else ""
     say(f"  area         {site.area.length / 1000:.1f} km{over}{', as marked' if site.area.marked else ''}")
     for track in (site.main_track, *site.sidings):
         length = "unknown" if track.useful_length is None else f"{round(track.useful_length, 1):g} m"
