@@ -22,7 +22,7 @@ _LOOP_STYLES = {True: (PALETTE[0], "-"), False: (PALETTE[1], "--"), None: (INK, 
 _ARROWS = {RIGHT: ">", LEFT: "<"}
 # Heights count in steps from one loop to the next, and widths in columns.
 _INCHES_A_STEP, _INCHES_A_COLUMN = 0.22, 0.95
-_HALF_DOUBLE, _LABEL_HEIGHT = 0.4, 3.2
+_HALF_DOUBLE, _TEXT_LINE, _ROW_GAP = 0.4, 0.55, 1.2
 _TRACK_END, _SWITCH, _LINE_BEGINS = 0.22, 0.31, 0.39
 
 
@@ -41,7 +41,7 @@ def draw_schematic(
     columns = max((len(row.columns) for row in rows), default=1)
     width = max(7.0, _INCHES_A_COLUMN * columns)
     caption = fill(provenance or ("The track is invented." if invented else ""), int(width * 15))
-    heights = [_reach(row, LEFT) + _reach(row, RIGHT) + _LABEL_HEIGHT for row in rows]
+    heights = [_reach(row, LEFT) + _reach(row, RIGHT) + _label_height(model, row) for row in rows]
     height = 0.7 + 0.14 * caption.count("\n") + _INCHES_A_STEP * sum(heights)
     with drawing(Path(file), width, height, overwrite=overwrite) as figure:
         axes = figure.add_subplot()
@@ -67,12 +67,24 @@ def _reach(row: Row, side: int) -> float:
     return max(_HALF_DOUBLE * column.is_double + len(column.loops[side]) for column in row.columns) + 0.9
 
 
+def _label(model: Model, column: Column) -> list[str]:
+    def wrapped(text: str) -> list[str]:
+        return wrap(text, 18, max_lines=3, placeholder="…")
+
+    name = model.station_name(column.station)
+    kilometre = model.kilometres.get(column.station, column.position / 1000)
+    borders = (model.station_name(code).replace(f" of {name}", "") for code in column.borders)
+    return [*wrapped(name), f"{kilometre:.1f} km", *(line for border in borders for line in wrapped(f"→ {border}"))]
+
+
+def _label_height(model: Model, row: Row) -> float:
+    return _ROW_GAP + _TEXT_LINE * max(len(_label(model, column)) for column in row.columns)
+
+
 def _draw_row(axes: Axes, model: Model, row: Row, middle: float) -> None:
     for number, column in enumerate(row.columns):
         _draw_station(axes, column, number, middle)
-        name = wrap(model.station_name(column.station), 18, max_lines=3, placeholder="…")
-        kilometre = model.kilometres.get(column.station, column.position / 1000)
-        text = "\n".join([*name, f"{kilometre:.1f} km"])
+        text = "\n".join(_label(model, column))
         axes.text(number, middle + _reach(row, RIGHT), text, ha="center", va="top", fontsize=7)
     for number, (line, ends) in enumerate(zip(row.lines, pairwise(row.columns), strict=True)):
         across = [number + x for x in (_SWITCH, _LINE_BEGINS, 1 - _LINE_BEGINS, 1 - _SWITCH)]

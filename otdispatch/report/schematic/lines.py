@@ -65,13 +65,15 @@ class Lines:
             for line in self.all:
                 uncovered = _merge(line, route_graph, uncovered)
             while uncovered:
-                first = points[uncovered[0]]
+                first = last = points[uncovered[0]]
                 line = Line({first.station: first.position})
                 for expected, number in enumerate(uncovered, uncovered[0]):
                     if number != expected or points[number + 1].station in line.positions:
                         break
-                    line.positions[points[number + 1].station] = points[number + 1].position
-                self.all.append(line)
+                    last = points[number + 1]
+                    line.positions[last.station] = last.position
+                if not self._is_drawn(route_graph, first, last):
+                    self.all.append(line)
                 uncovered = _merge(line, route_graph, uncovered)
 
     def between(self, line: Line, start: float, end: float) -> OpenLine:
@@ -90,6 +92,15 @@ class Lines:
         }
         return OpenLine(len(passing) == 2 and not self._is_two_way(passing[RIGHT], middle), signals)
 
+    def _is_drawn(self, route_graph: RouteGraph, start: Point, end: Point) -> bool:
+        """Whether a way between two known stations runs mostly on drawn track, and only joins that at another place."""
+        if not {start.station, end.station} <= {code for line in self.all for code in line.positions}:
+            return False
+        alignments = (alignment for line in self.all for alignment in line.alignments)
+        drawn = {step.route for own in alignments for step in own.route_graph.main[own.start.index : own.end.index + 1]}
+        steps = route_graph.main[start.index + 1 : end.index + 1]
+        return sum(step.end - step.start for step in steps if step.route in drawn) > (end.position - start.position) / 2
+
     def _is_two_way(self, alignment: _Alignment, position: float) -> bool:
         distance = alignment.start.position + (position - alignment.first) / (alignment.scale or 1.0)
         main = alignment.route_graph.main
@@ -105,7 +116,9 @@ def _merge(line: Line, route_graph: RouteGraph, uncovered: Sequence[int]) -> lis
     for a, b in pairwise([n for n, point in enumerate(points) if point.station in line.positions]):
         alignment = _Alignment(route_graph, points[a], points[b], *(line.positions[points[n].station] for n in (a, b)))
         length, own = abs(alignment.last - alignment.first), points[b].position - points[a].position
-        is_alike = abs(own - length) < length * _SAME_LINE_SHARE + _SAME_LINE_METRES
+        # The two tracks of a branch may leave the model at different distances.
+        is_whole_line = b == a + 1 and len(line.positions) == 2
+        is_alike = is_whole_line or abs(own - length) < length * _SAME_LINE_SHARE + _SAME_LINE_METRES
         if is_alike and points[a].station != points[b].station and left.issuperset(range(a, b)):
             line.positions |= {point.station: alignment.on_line(point.position) for point in points[a + 1 : b]}
             line.alignments.append(alignment)

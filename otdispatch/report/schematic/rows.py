@@ -1,6 +1,7 @@
 """What the schematic shows: rows of stations with their tracks, and the open line between them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import ceil
@@ -23,13 +24,17 @@ class Loop:
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    """A station. `loops` are by side, and `areas` has the length of each direction's area in metres."""
+    """A station. `loops` are by side, and `areas` has the length of each direction's area in metres.
+
+    `borders` are those where trains from this station leave the model, on a branch with nothing else to draw.
+    """
 
     station: str
     position: float
     is_double: bool
     loops: Mapping[int, Sequence[Loop]]
     areas: Mapping[int, float]
+    borders: Sequence[str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,9 +47,11 @@ def rows_of(model: Model, survey: Survey) -> Iterator[Row]:
     """Rows of even length, each of which begins with the station at which the last one ended."""
     lines, calls = Lines(model), [course.calls for course in model.courses.values()]
     # Where trains only enter or leave the model at speed, there is no station to draw.
-    shown = {call.station for own in calls for call in (*own[:1], *own[-1:])}
-    shown -= {call.station for own in calls for n, call in enumerate(own) if call.stops or 0 < n < len(own) - 1}
-    for line in lines.all:
+    borders = {call.station for own in calls for call in (*own[:1], *own[-1:])}
+    borders -= {call.station for own in calls for n, call in enumerate(own) if call.stops or 0 < n < len(own) - 1}
+    drawn, borders_at = _without_stubs(lines.all, borders)
+    shown = set(borders)
+    for line in drawn:
         codes = sorted(line.positions, key=line.positions.__getitem__)
         between = [lines.between(line, line.positions[a], line.positions[b]) for a, b in pairwise(codes)]
         columns = []
@@ -54,10 +61,23 @@ def rows_of(model: Model, survey: Survey) -> Iterator[Row]:
             # A junction's tracks are drawn on the first of its lines.
             loops = {RIGHT: [], LEFT: []} if code in shown else _loops(model, survey, code, sites, is_double)
             areas = {direction: site.area.length for direction, site in sites}
-            columns.append(Column(code, line.positions[code], is_double, loops, areas))
+            columns.append(Column(code, line.positions[code], is_double, loops, areas, borders_at.pop(code, ())))
         shown.update(codes)
         step = ceil(len(between) / ceil(len(between) / (_STATIONS_A_ROW - 1)))
         yield from (Row(columns[n : n + step + 1], between[n : n + step]) for n in range(0, len(between), step))
+
+
+def _without_stubs(lines: Sequence[Line], borders: Container[str]) -> tuple[list[Line], dict[str, list[str]]]:
+    """A branch from a station straight to a border gets no row. Also returns each station's borders of that kind."""
+    drawn: list[Line] = []
+    borders_at: dict[str, list[str]] = defaultdict(list)
+    for line in lines:
+        inner, *others = sorted(line.positions, key=borders.__contains__)
+        if all(code in borders for code in others) and any(inner in own.positions for own in drawn):
+            borders_at[inner] += [code for code in others if code not in borders_at[inner]]
+        else:
+            drawn.append(line)
+    return drawn, borders_at
 
 
 def _sites(survey: Survey, line: Line, station: str) -> Iterator[tuple[int, Site]]:
