@@ -8,12 +8,11 @@ from typing import Protocol
 from otdispatch.drafting.line_connections import with_connections
 from otdispatch.drafting.line_layout import TrackChoice
 from otdispatch.drafting.line_model import Dwells, build_courses, formations
-from otdispatch.drafting.routing.stations import plain_name
 from otdispatch.errors import suggest
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.own.line_file import LineFile, Name, Service, TrainType, complainer, warn_of_short_durations
-from otdispatch.formats.station_names import codes_for, offer_codes
+from otdispatch.formats.station_names import alike, codes_for
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Call, Formation, Model
 from otdispatch.settings import Names, Settings, Table
@@ -87,11 +86,11 @@ class AddedCourses:
 
     def _with_codes(self, number: int, service: _AddedService, names: Mapping[str, str]) -> _AddedService:
         def code(key: str, text: str) -> str:
-            alike = [code for code, name in names.items() if plain_name(name) == plain_name(text)]
-            if len(codes := codes_for(text, names) or alike) == 1:
+            if len(codes := codes_for(text, names) or alike(text, names)) == 1:
                 return codes[0]
             problem = f"{len(codes)} stations are named '{text}'." if codes else f"There is no station '{text}'."
-            remedy = offer_codes(names[codes[0]], names) if codes else suggest(text, names.values(), most=3)
+            choice = " or ".join(f"'{code}' for {names[code]}" for code in codes)
+            remedy = f"Use {choice}." if codes else suggest(text, names.values(), most=3)
             self._complain(("courses", number, key), problem, remedy)
             return text
 

@@ -1,9 +1,38 @@
 """Find the station that a user means by a code or a name."""
 
+import re
+import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
+from typing import TypeVar
 
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats.decoding.text import tidy
+
+_Station = TypeVar("_Station")
+
+_WORDS_FOR_STATION = re.compile(r"\b(?:station|bahnhof|bhf|bf|gare|stazione|estacion|stasjon)\b")
+_IN_BRACKETS = re.compile(r"\([^()]*\)")
+
+
+def plain_name(name: str) -> str:
+    """Equal for the usual spellings of one name, such as `Halle(Saale)Hbf` and `Halle (Saale) Hauptbahnhof`."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c))
+    return re.sub(r"[\W_]", "", _WORDS_FOR_STATION.sub("", letters.replace("hauptbahnhof", "hbf"))) or name
+
+
+def alike(text: str, names: Mapping[_Station, str]) -> list[_Station]:
+    """The stations with this name in any spelling, or else those for which one of the two is short for the other."""
+    own = _spellings(text)
+    same = [station for station, name in names.items() if _spellings(name)[0] == own[0]]
+    return same or [station for station, name in names.items() if own[0] in (its := _spellings(name)) or its[0] in own]
+
+
+@lru_cache(maxsize=10_000)
+def _spellings(name: str) -> tuple[str, ...]:
+    """In full, and then short: `Halle (Saale) Hbf` is also `Halle Hbf`, `Halle (Saale)` and `Halle`."""
+    forms = plain_name(name), plain_name(_IN_BRACKETS.sub(" ", name))
+    return *forms, *(form.removesuffix("hbf") for form in forms)
 
 
 def codes_for(text: str, stations: Mapping[str, str]) -> list[str]:

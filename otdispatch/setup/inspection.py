@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.errors import Fault, refuse
+from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.decoding.text import peek
 from otdispatch.formats.gtfs.feed import is_feed
 from otdispatch.formats.gtfs.reader import read_feed
@@ -60,7 +60,16 @@ def inspect(
         read: Callable[[Path], tuple[Contents, list[Fault]]] = _record if kind is Kind.RECORD else _log
         contents, oddities = read(path)
         return Inspection(path, kind.value, None, contents, tuple(oddities))
-    document = open_document(path, encoding)
+    try:
+        document = open_document(path, encoding)
+    except InputError as error:
+        if error.faults[0].code != "track-file":
+            raise
+        # It needs SciPy and osmium, which take long to import.
+        from otdispatch.setup.track_files import track_contents
+
+        kind, contents, oddities = track_contents(path, encoding)
+        return Inspection(path, kind.value, None, contents, tuple(oddities))
     source, contents = document.source, {}
     for kind in document.kinds:
         if kind in EXPORTS["timetable"][0]:

@@ -8,6 +8,7 @@ from otdispatch.drafting.routing.assumptions import RealTrack
 from otdispatch.errors import Fault
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.formats.track.graph import Position
+from otdispatch.record.narration import count
 
 SOURCES_FILE = "sources.txt"
 _MOST_NAMES = 10
@@ -26,8 +27,10 @@ def summary(
     if track:
         signals = f"{len(track.added_signals)} of {len(track.added_signals) + track.real_signals} signals"
         speeds = f"the speed limits on {track.kilometres_without_speed:g} of {track.kilometres:g} km"
-        assumed = ["routes", "passing times", signals, *[speeds] * bool(track.kilometres_without_speed)]
-        assumed += [f"platforms at {len(track.assumed_platforms)} stations"] * bool(track.assumed_platforms)
+        assumed = ["routes", "passing times"]
+        assumed += [signals] if track.added_signals else []
+        assumed += [speeds] if track.kilometres_without_speed else []
+        assumed += [f"platforms at {count(len(track.assumed_platforms), 'station')}"] if track.assumed_platforms else []
         sentences += [f"The track is from {_credited(track.file, track.credit)}.", f"Assumed are {_listed(assumed)}."]
     else:
         sentences.append(f"The track is invented{', but for its distances' if timetable.distances else ''}.")
@@ -40,18 +43,21 @@ def summary(
 def track_warnings(track: RealTrack) -> Iterator[Fault]:
     if track.unmatched_stops:
         problem = f"No track matches {some_of(track.unmatched_stops)}."
-        remedy = "Trains skip such a stop, or cross a border to get there. If that is wrong, check its name."
+        remedy = (
+            f"Trains skip such a stop, or reach it over a border, which {SOURCES_FILE} names. If that is wrong, call "
+            "the stop by the name of a station or border that `otdispatch inspect` lists for the track."
+        )
         yield Fault("stop-off-track", problem, remedy, track.file)
     if track.cut_off:
         large = [f"{p.kilometres:g} km{_near(p.near)}" for p in track.cut_off if p.kilometres >= _WORTH_NAMING]
         total = sum(part.kilometres for part in track.cut_off)
-        problem = f"{total:.1f} km of track, in {len(track.cut_off)} parts, are cut off from the rest"
+        problem = f"{total:.1f} km of track, in {count(len(track.cut_off), 'part')}, are cut off from the rest"
         problem += f": {some_of(large)}." if large else "."
         yield Fault("cut-off", problem, f"{SOURCES_FILE} says where.", track.file)
-    if gaps := dict.fromkeys(f"{s.reason}{_near(s.near)}" for s in track.added_signals if "gap" in s.reason):
-        yield Fault(
-            "signal-gap", f"Signals are invented {some_of(list(gaps))}.", f"{SOURCES_FILE} has them.", track.file
-        )
+    if in_gaps := [signal for signal in track.added_signals if "gap" in signal.reason]:
+        places = some_of(list(dict.fromkeys(signal.near for signal in in_gaps if signal.near)) or ["its borders"])
+        problem = f"Long gaps between its signals get {count(len(in_gaps), 'invented one')}, near {places}."
+        yield Fault("signal-gap", problem, f"{SOURCES_FILE} lists them.", track.file)
 
 
 def sources_text(provenance: str, track: RealTrack | None, left_out: dict[str, str]) -> str:
@@ -65,13 +71,17 @@ def sources_text(provenance: str, track: RealTrack | None, left_out: dict[str, s
         lists = {
             "Invented signals": [f"{s.reason}{_near(s.near)}{_at(s.position)}" for s in signals],
             "Stations where a platform is assumed": track.assumed_platforms,
-            "Stops that match no track": track.unmatched_stops,
-            "Stops beyond a border": track.outside_stops,
+            "Stops that match no track": [_with_borders(stop, track) for stop in track.unmatched_stops],
+            "Stops beyond a border": [_with_borders(stop, track) for stop in track.outside_stops],
             "Track that is cut off": [f"{p.kilometres:g} km{_near(p.near)}{_at(p.position)}" for p in track.cut_off],
         }
     lists["Courses that are left out"] = [f"{course}: {reason}" for course, reason in left_out.items()]
     parts = ("\n  ".join([f"{title} ({len(lines)})", *lines]) for title, lines in lists.items() if lines)
     return "\n\n".join([provenance, *parts]) + "\n"
+
+
+def _with_borders(stop: str, track: RealTrack) -> str:
+    return f"{stop}: by {' or '.join(track.borders[stop])}" if track.borders[stop] else stop
 
 
 def _credited(file: str, credit: str) -> str:

@@ -8,31 +8,27 @@ from pathlib import Path
 from otdispatch import progress
 from otdispatch.drafting.added_courses import AddedCourses
 from otdispatch.drafting.routing.assumptions import RealTrack, describe
-from otdispatch.drafting.routing.line_track import read_line_track
 from otdispatch.drafting.routing.routed_model import routed_model
 from otdispatch.drafting.routing.router import Router
 from otdispatch.drafting.sketch.entries import Note
 from otdispatch.drafting.sketch.sketch_model import Sketched, sketch_model
 from otdispatch.drafting.sketch.timetable_network import TimetableNetwork
 from otdispatch.errors import Fault, InputError, refuse
-from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.inputs import as_job
-from otdispatch.formats.opentrack.kinds import Kind, open_document, text_kind
+from otdispatch.formats.opentrack.kinds import open_document
 from otdispatch.formats.opentrack.rolling_stock import read_formations
 from otdispatch.formats.origins import Origins
 from otdispatch.formats.timetables.reading import read_timetable_file
 from otdispatch.formats.timetables.selection import Selection
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.formats.track.graph import TrackGraph
-from otdispatch.formats.track.osm import read_osm
-from otdispatch.formats.track.osm_file import osm_format
-from otdispatch.formats.track.railml import read_railml
 from otdispatch.model import Formation, Model
 from otdispatch.project import AnyPath, Project, load
 from otdispatch.project.exporting import CONFIG_NAME, write_project
 from otdispatch.record.logs import Log, is_record_or_log, timetable_of
 from otdispatch.settings import ModelFiles, Settings, SimulationSettings
 from otdispatch.setup import provenance
+from otdispatch.setup.track_files import read_track
 from otdispatch.units import KMH
 
 _SUPPLEMENT = SimulationSettings().supplement
@@ -86,7 +82,7 @@ def sketch(
 
     real = None
     if track:
-        graph = _read_track(Path(track), encoding)
+        graph = read_track(Path(track), encoding)
         made, real = _on_real_track(read, graph, added, stock, note)
         warnings += [*graph.warnings, *provenance.track_warnings(real)]
     else:
@@ -131,19 +127,6 @@ def _rolling_stock(timetable: Timetable, path: Path, encoding: str | None) -> di
     document = open_document(path, encoding)
     found = read_formations(document.source, document.xml)
     return {name: formation for name, formation in found.items() if formation.length and formation.top_speed}
-
-
-def _read_track(path: Path, encoding: str | None) -> TrackGraph:
-    if file_format := osm_format(path):
-        return read_osm(path, file_format)
-    source = Source(path, encoding)
-    head = next(source.chunks(), "").lstrip()
-    if head.startswith("<"):
-        return read_railml(source)
-    if text_kind(head) is Kind.LINE:
-        return read_line_track(path, encoding)
-    remedy = "Name OpenStreetMap data (.osm, .osm.gz or .pbf), railML 2 infrastructure, or a line file."
-    raise refuse("wrong-file", "This is none of the files that track is read from.", remedy, path)
 
 
 def _on_real_track(

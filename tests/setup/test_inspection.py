@@ -5,12 +5,15 @@ import pytest
 from typer.testing import CliRunner
 
 from otdispatch.cli import app
+from otdispatch.errors import InputError
 from otdispatch.formats.opentrack.results import ResultRow, results_text
 from otdispatch.model import Call
 from otdispatch.record.header import header_line
 from otdispatch.settings import Settings
 from otdispatch.setup.inspection import inspect
+from otdispatch.setup.sketching import sketch
 from tests.support.lines import railway
+from tests.support.osm import double_line
 from tests.support.processes import DEMO_LINE, SAMPLES, VALLEY, otdispatch
 from tests.support.timetables import as_text
 
@@ -101,3 +104,12 @@ def test_a_workbook_is_bad_input(tmp_path):
     result = otdispatch("inspect", tmp_path / "timetable.txt")
     assert (result.returncode, result.stdout) == (2, "")
     assert "workbook" in result.stderr
+
+
+def test_track_is_described_with_the_names_that_a_timetable_can_use(tmp_path):
+    path = double_line().write(tmp_path / "extract.osm")
+    found = inspected(path)
+    assert (found["kind"], found["station_names"]) == ("OpenStreetMap data", ["A", "B", "C"])
+    assert (found["track_km_with_speed"], found["borders"]) == (48.0, ["Border east of C", "Border west of A"])
+    with pytest.raises(InputError, match="sketch TIMETABLE FOLDER --track FILE"):
+        sketch(path, tmp_path / "out")

@@ -29,7 +29,7 @@ class Alternatives:
     def __init__(
         self, run: Run, network: Network, stations: Stations, costs: Costs, signals: Signals, tracks: StationTracks
     ) -> None:
-        self._network, self._stations = network, stations
+        self._network, self._stations, self._takes_over_stock = network, stations, run.takes_over_stock
         self._signals, self._tracks, self._length = signals, tracks, run.formation.length
         self._beside = {leg: Detours(leg, run.formation, network, stations, costs, signals) for leg in run.legs}
         self._on_main = {arc for leg in run.legs for arc in leg.path.arcs}
@@ -81,7 +81,8 @@ class Alternatives:
             if all(detours):
                 choices.append([detour for detour in detours if detour])
         choices.sort(key=lambda detours: sum(detour.bypass.cost for detour in detours))
-        self._choose(ends, berth, choices, _MOST_PLATFORMS)
+        # Stock can be sent to another platform only if its next course can leave from there.
+        self._choose(ends, berth, choices, len(choices) if self._takes_over_stock and not arriving else _MOST_PLATFORMS)
 
     def _on_the_way(self, leg: Leg, visit: Visit, loops: Iterable[Detour]) -> bool:
         """Give a visit those of the loops that lie beside it. Returns whether there are any."""

@@ -1,6 +1,5 @@
 """What in a model on real track comes from the file, and what had to be assumed."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -33,6 +32,7 @@ class RealTrack:
     """`kilometres` are those of track that the model uses. Stations are given by name.
 
     `unmatched_stops` match no track, although they may lie on it. Trains cross a border to get to `outside_stops`.
+    `borders` has the borders that are crossed for each stop of either kind.
     """
 
     file: str
@@ -45,6 +45,7 @@ class RealTrack:
     assumed_platforms: list[str]
     unmatched_stops: list[str]
     outside_stops: list[str]
+    borders: dict[str, list[str]]
     cut_off: list[CutOffTrack]
 
 
@@ -81,6 +82,10 @@ def describe(router: Router, laid: LaidTrack, timetable: Timetable) -> RealTrack
         sorted({stations.names[code] for code in _stops_without_platform(router, laid)}),
         sorted(timetable.stations[code] for code, is_near in missing.items() if is_near),
         sorted(timetable.stations[code] for code, is_near in missing.items() if not is_near),
+        {
+            timetable.stations[code]: sorted(stations.names[border] for border in router.borders.crossed_for[code])
+            for code in missing
+        },
         [CutOffTrack(kilometres(part), *place(network.point(2 * part[0], 0), {})) for part in network.cut_off],
     )
 
@@ -97,12 +102,13 @@ def _stops_off_the_track(router: Router, timetable: Timetable) -> dict[str, bool
     """Those that follow or precede one on the track, or lie near it. Each says whether it should perhaps be on it."""
     on_track = router.stations.code_of
     positions = timetable.coordinates if router.map else {}
-    found = Counter[str]()
+    # Without a position, a stop cannot be shown to lie outside.
+    is_suspect: dict[str, bool] = {}
     for calls in timetable.calls.values():
         inside = [number for number, call in enumerate(calls) if call.station in on_track]
         for number in range(max(0, inside[0] - 1), min(len(calls), inside[-1] + 2)) if inside else ():
-            found[calls[number].station] += calls[number].station not in positions
+            is_suspect[calls[number].station] = calls[number].station not in positions
     for code, position in positions.items():
         if code in timetable.stations and router.map.distance_to_track(position) < _NEAR_THE_TRACK:
-            found[code] += 1
-    return {code: count > 0 for code, count in found.items() if code not in on_track}
+            is_suspect[code] = True
+    return {code: suspect for code, suspect in is_suspect.items() if code not in on_track}

@@ -1,10 +1,12 @@
 """Where trains enter and leave the track that the file holds."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 from otdispatch.drafting.routing.network import Network, Point
-from otdispatch.drafting.routing.stations import Stations, plain_name, unused_name
+from otdispatch.drafting.routing.stations import Stations, unused_name
 from otdispatch.formats.gtfs.stops import straight_distance
+from otdispatch.formats.station_names import plain_name
 from otdispatch.formats.track.graph import Position, StopPosition
 from otdispatch.formats.track.junctions import bearing
 from otdispatch.units import KMH
@@ -15,17 +17,21 @@ _INSET, _SAME_LINE = 10.0, 300.0
 _SPEED_OUTSIDE = 50 * KMH
 # A line may first lead this many metres away from the place that it goes to.
 _LONGEST_SWERVE = 3000.0
-# In seconds, for a border on another side than the one by which trains to the same place left.
-_OTHER_SIDE = 600.0
+# In seconds, for a border other than the one by which trains to the same place left, and for one on another side.
+_OTHER_BORDER, _OTHER_SIDE = 300.0, 600.0
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 class Borders:
-    """Each border is a station without a platform. `entries` has the code of each point that faces inwards."""
+    """Each border is a station without a platform. `entries` has the code of each point that faces inwards.
+
+    `crossed_for` has, for each station outside, the borders by which trains go there or come from there.
+    """
 
     def __init__(self, network: Network, stations: Stations, timetable_names: Mapping[str, str]) -> None:
         self._network, self._stations = network, stations
         self.entries: dict[Point, str] = {}
+        self.crossed_for: dict[str, set[str]] = defaultdict(set)
         self._sides: dict[str, set[int]] = {}
         outside = {
             plain_name(text): code
@@ -50,17 +56,24 @@ class Borders:
         positions = self._stations.positions
         if inside in self.codes:
             return {}
-        if outside not in positions or any(code not in positions for code in (inside, *self.codes)):
-            side = self._sides.get(outside, set())
-            return {point: 0.0 if point.arc ^ 1 in side else _OTHER_SIDE for point in self.entries}
+        if any(code not in positions for code in (outside, inside, *self.codes)):
+            return {point: self._unlike_before(outside, point) for point in self.entries}
         farthest = straight_distance(positions[inside], positions[outside]) + _LONGEST_SWERVE
         metres = {point: straight_distance(positions[code], positions[outside]) for point, code in self.entries.items()}
         return {point: distance / _SPEED_OUTSIDE for point, distance in metres.items() if distance < farthest}
 
-    def note_side(self, outside: str, arc: int) -> None:
-        """Remember that a station with no position lies beyond an arc, so that all trains agree on it."""
+    def note_crossing(self, outside: str, entry: Point, outward_arc: int) -> None:
+        """Remember the way to a station outside, so that all trains agree. `outward_arc` leads there from a stop."""
+        self.crossed_for[outside].add(self.entries[entry])
         if outside not in self._sides:
-            self._sides[outside] = self._network.reachable(arc)
+            self._sides[outside] = self._network.reachable(outward_arc)
+
+    def _unlike_before(self, outside: str, entry: Point) -> float:
+        if entry.arc ^ 1 not in self._sides.get(outside, ()):
+            return _OTHER_SIDE
+        # Without coordinates each track's end is a border of its own, and the other direction needs another one.
+        code = self.entries[entry]
+        return _OTHER_BORDER * (code in self._stations.positions and code not in self.crossed_for[outside])
 
     def _beside(self, position: Position | None) -> str | None:
         positions = self._stations.positions

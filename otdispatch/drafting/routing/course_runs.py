@@ -1,8 +1,8 @@
 """Split each course into its runs on the track, and say which platforms it should take."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import groupby
 
@@ -24,23 +24,31 @@ class CourseRun:
 
 
 class CourseRuns:
-    """Courses are to be given in the order in which they begin. Those that run alike share one run."""
+    """Ask for courses in the order in which they begin. Those that run alike share one run.
 
-    def __init__(self, router: Router) -> None:
-        self._router, self._search = router, cache(router.finder.search)
+    `feeders` maps a course to the one that brings its stock.
+    """
+
+    def __init__(self, router: Router, courses: Mapping[str, Sequence[Call]], feeders: Mapping[str, str]) -> None:
+        self._router, self._search, self._feeders = router, cache(router.finder.search), feeders
+        self._calls = {**courses, **_with_layovers(courses, feeders)}
         # For each station: from when to when the stop position on an edge is taken.
         self._taken: dict[str, list[tuple[float, float, int]]] = defaultdict(list)
         self._ends_on: dict[str, int] = {}
+        # Trains that may take any platform keep off those that later trains are planned to have.
+        for call in (call for calls in self._calls.values() for call in calls if call.track and call.stops):
+            if code := router.stations.code_of.get(call.station):
+                self._taken[code] += [(*_span(call), edge) for edge in self._planned_edges(code, call)]
 
-    def find(self, course: str, calls: Sequence[Call], formation: Formation, feeder: str) -> Iterator[CourseRun]:
-        """`feeder` is the course that brings its stock, if any."""
-        code_of = self._router.stations.code_of
+    def find(self, course: str, formation: Formation) -> Iterator[CourseRun]:
+        calls, code_of = self._calls[course], self._router.stations.code_of
         for indexes in self._on_the_track(calls):
-            stock_on = self._ends_on.get(feeder)
+            stock_on = self._ends_on.get(self._feeders.get(course, ""))
             waypoints = tuple(self._waypoint(calls[index], None if index else stock_on) for index in indexes)
             before = calls[indexes[0] - 1].station if indexes[0] else ""
             after = next((call.station for call in calls[indexes[-1] :] if call.station not in code_of), "")
             for run in self._search(before, waypoints, after, formation):
+                run.takes_over_stock |= stock_on is not None and run.visits[0].call == indexes[0] == 0
                 self._take(course, run, [calls[index] for index in indexes])
                 yield CourseRun(course, run, indexes)
 
@@ -63,13 +71,16 @@ class CourseRuns:
     def _waypoint(self, call: Call, stock_on: int | None) -> Waypoint:
         """A train wants the platform with its stock, else its planned one, else one that is free."""
         code = self._router.stations.code_of[call.station]
-        stops, edges = self._router.stations.stops[code], self._router.network.graph.edges
-        planned = {stop.edge for stop in stops if call.track and call.track == (stop.track or edges[stop.edge].name)}
-        if wanted := planned if stock_on is None else {stock_on}:
-            return Waypoint(code, call.stops, frozenset(stop.edge for stop in stops) - wanted)
+        if wanted := self._planned_edges(code, call) if stock_on is None else {stock_on}:
+            others = frozenset(stop.edge for stop in self._router.stations.stops[code]) - wanted
+            return Waypoint(code, call.stops, others)
         start, end = _span(call)
         taken = (edge for first, last, edge in self._taken[code] if call.stops and first < end and start < last)
         return Waypoint(code, call.stops, frozenset(taken))
+
+    def _planned_edges(self, code: str, call: Call) -> set[int]:
+        stops, edges = self._router.stations.stops[code], self._router.network.graph.edges
+        return {stop.edge for stop in stops if call.track and call.track == (stop.track or edges[stop.edge].name)}
 
     def _take(self, course: str, run: Run, calls: Sequence[Call]) -> None:
         for leg in run.legs:
@@ -78,6 +89,17 @@ class CourseRuns:
                 edge = self._ends_on[course] = leg.path.place(visit.distance)[1].edge
                 if visit.stops and visit.call is not None and calls[visit.call].first_time is not None:
                     self._taken[visit.station].append((*_span(calls[visit.call]), edge))
+
+
+def _with_layovers(courses: Mapping[str, Sequence[Call]], feeders: Mapping[str, str]) -> dict[str, Sequence[Call]]:
+    """The calls of each feeder, with a last stop that lasts until its stock leaves as the next course."""
+    found: dict[str, Sequence[Call]] = {}
+    for course, feeder in feeders.items():
+        if course in courses and feeder in courses:
+            *way, last = courses[feeder]
+            leaves = courses[course][0].last_time or last.last_time
+            found[feeder] = [*way, replace(last, arrival=last.first_time, departure=leaves)]
+    return found
 
 
 def _span(call: Call) -> tuple[float, float]:

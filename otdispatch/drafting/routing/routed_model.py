@@ -1,7 +1,9 @@
 """Turn a timetable into a model on real track."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from otdispatch import progress
 from otdispatch.drafting.drawing import track_of
@@ -43,6 +45,7 @@ def routed_model(
     for course in (course for course in listed if course not in runs):
         is_near = any(call.station in router.stations.code_of for call in listed[course])
         leave_out(course, course, _NO_WAY if is_near else _OFF_THE_TRACK)
+    _note_missed_calls(runs.values(), listed, router, note)
     laid = router.lay(own.run for own in runs.values())
     model = _without_courses(laid, router.names)
     route_graphs, courses, planned_dwells = RouteGraphs(model), {}, {}
@@ -79,12 +82,29 @@ def _runs(
 ) -> dict[str, CourseRun]:
     """A course that leaves the track and comes back gets a second id for that."""
     feeders = {key: c.feeder for key, own in timetable.connections.items() for c in own if c.is_turn_round}
-    finder, runs, ids = CourseRuns(router), {}, set(listed)
+    finder, runs, ids = CourseRuns(router, listed, feeders), {}, set(listed)
     for course in progress.counted("itineraries", sorted(listed, key=lambda key: listed[key][0].first_time or 0)):
-        for number, run in enumerate(finder.find(course, listed[course], formations[course], feeders.get(course, ""))):
+        for number, run in enumerate(finder.find(course, formations[course])):
             ids.add(key := unused_name(course, ids) if number else course)
             runs[key] = run
     return runs
+
+
+def _note_missed_calls(
+    runs: Iterable[CourseRun], listed: Mapping[str, Sequence[Call]], router: Router, note: Note
+) -> None:
+    """Warn where no track joins two calls that follow each other, though both are on the track."""
+    code_of = router.stations.code_of
+    joined: dict[str, set[tuple[str, str]]] = defaultdict(set)
+    for own in runs:
+        joined[own.course].update(pairwise(visit.station for visit in own.run.visits if visit.call is not None))
+    told: set[tuple[str, str]] = set()
+    for course, pairs in joined.items():
+        for number, (a, b) in enumerate(pairwise(code_of.get(call.station) for call in listed[course])):
+            if a and b and a != b and (a, b) not in pairs and (a, b) not in told:
+                told.add((a, b))
+                problem = f"No track leads from '{router.names[a]}' to '{router.names[b]}', as '{course}' needs."
+                note("no-way", course, number, problem, "Such a course is cut in two there, or loses one of the calls.")
 
 
 def _without_courses(laid: LaidTrack, names: Mapping[str, str]) -> Model:
@@ -107,8 +127,12 @@ def _placed_calls(own: CourseRun, listed: Sequence[Call], route_graph: RouteGrap
     placed: list[_Placed] = []
     for point in route_graph.points[route_graph.points.index(points[0]) : route_graph.points.index(points[-1]) + 1]:
         if (visit := wanted.get(point)) is None or visit.call is None:
-            placed.append((Call(point.station, False), None))
+            # A train can run over two of a station's tracks in a row, and still passes the station once.
+            if not placed or placed[-1][0].station != point.station:
+                placed.append((Call(point.station, False), None))
             continue
+        if placed and placed[-1] == (Call(visit.station, False), None):
+            placed.pop()
         call, track = listed[own.calls[visit.call]], track_of(model.routes[route_graph.main[point.index].route].name)
         # A planned track that the train could not be given is dropped.
         call = replace(call, station=visit.station, stops=visit.stops, track=track if track == call.track else "")

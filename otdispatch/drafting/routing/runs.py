@@ -1,7 +1,7 @@
 """Each course's main way over the track, through all its stops."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from operator import attrgetter
 
 from otdispatch.drafting.routing.borders import Borders
@@ -50,10 +50,14 @@ class Leg:
 
 @dataclass(slots=True, eq=False)
 class Run:
-    """A course from where it begins or enters the track to where it ends or leaves."""
+    """A course from where it begins or enters the track to where it ends or leaves.
+
+    With `takes_over_stock`, it begins with the stock of a course that has ended there.
+    """
 
     formation: Formation
-    legs: list[Leg] = field(default_factory=list)
+    legs: list[Leg]
+    takes_over_stock: bool = False
 
     @property
     def visits(self) -> list[Visit]:
@@ -87,9 +91,9 @@ class RunFinder:
             left = search(network, cost, leaving, {point.opposite: seconds for point, seconds in exits.items()})
             history = min(left or reached, key=attrgetter("cost")).history()
             if entered:
-                self._borders.note_side(outside, history[1].point.arc ^ 1)
+                self._borders.note_crossing(outside, history[0].point, history[1].point.arc ^ 1)
             if left:
-                self._borders.note_side(codes[last + 2], history[-2].point.arc)
+                self._borders.note_crossing(codes[last + 2], history[-1].point.opposite, history[-2].point.arc)
             numbers = [*[None] * bool(entered), *range(first, last + 1), *[None] * bool(left)]
             if len(numbers) > 1:
                 runs.append(Run(formation, list(self._legs(history, numbers, calls, cost))))

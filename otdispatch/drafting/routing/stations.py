@@ -1,7 +1,5 @@
 """Find a timetable's stations on the track."""
 
-import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
@@ -11,19 +9,13 @@ from otdispatch.drafting.routing.network import Network
 from otdispatch.drafting.routing.track_map import TrackMap
 from otdispatch.drafting.routing.track_path import TrackPath
 from otdispatch.formats.gtfs.stops import straight_distance
+from otdispatch.formats.station_names import alike, plain_name
 from otdispatch.formats.track.graph import Position, Station, StopPosition, Usage
 
 # In metres from a timetable's stop: to a station of any name, to one of the same name, and to bare track.
 _ANY_NAME, _SAME_NAME, _BARE_TRACK = 400.0, 3000.0, 150.0
 # Tracks within this many metres belong to a station, if they have that many without a switch or are running line.
 _STATION_WIDTH, _SHORTEST_TRACK = 60.0, 150.0
-_WORDS_FOR_STATION = re.compile(r"\b(?:station|bahnhof|bhf|bf|gare|stazione|estacion|stasjon)\b")
-
-
-def plain_name(name: str) -> str:
-    """Equal for the usual spellings of one name, such as `Halle(Saale)Hbf` and `Halle (Saale) Hauptbahnhof`."""
-    letters = "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c))
-    return re.sub(r"[\W_]", "", _WORDS_FOR_STATION.sub("", letters.replace("hauptbahnhof", "hbf"))) or name
 
 
 def unused_name(name: str, taken: Container[str]) -> str:
@@ -51,6 +43,9 @@ class Stations:
         for station in network.graph.stations:
             for name in filter(None, (station.name, *station.codes)):
                 self._by_name[plain_name(name)].append(station)
+        # A station that the timetable names exactly is not also the one that a shorter name means.
+        exact = {plain_name(text) for text in (*names, *names.values())}
+        self._unclaimed = {s: s.name for s in network.graph.stations if plain_name(s.name) not in exact}
         matched: dict[Station, str] = {}
         for code, name in names.items():
             if found := self._match(code, name, positions.get(code)):
@@ -84,7 +79,10 @@ class Stations:
         namesakes: list[Station] = [*self._by_name.get(plain_name(name), ()), *self._by_name.get(plain_name(code), ())]
         if near := [station for station in namesakes if distance(station) < _SAME_NAME]:
             return min(near, key=lambda station: (not station.stops, distance(station)))
-        if position is None or (to_track := self._map.distance_to_track(position)) > _ANY_NAME:
+        if position is None or not self._map:
+            found = alike(name, self._unclaimed)
+            return found[0] if len(found) == 1 else None
+        if (to_track := self._map.distance_to_track(position)) > _ANY_NAME:
             return None
         near = [station for station in self._network.graph.stations if station.position and station.stops]
         if near and distance(nearest := min(near, key=distance)) < _ANY_NAME:

@@ -23,6 +23,8 @@ class Kind(Enum):
     TIMETABLE_TEXT = "OpenTrack timetable text"
     TIMETABLE_XML = "OpenTrack timetable XML"
     GTFS = "GTFS feed"
+    OSM = "OpenStreetMap data"
+    TRACK_RAILML = "railML 2 infrastructure"
     DISTRIBUTIONS = "OpenTrack delay distributions"
     RUNFILE = "OpenTrack runfile"
     RESULTS = "OpenTrack simulation output (OT_Timetable.txt)"
@@ -44,6 +46,12 @@ EXPORTS: dict[str, tuple[tuple[Kind, ...], str]] = {
     "courses": ((Kind.COURSES,), "Functions > Exchange Timetable Data, courses, trafIT"),
 }
 
+TRACK_REMEDY = (
+    "Lay a timetable on it with: otdispatch sketch TIMETABLE FOLDER --track FILE. From OpenTrack, export instead: "
+    f"{EXPORTS['infrastructure'][1]}; {EXPORTS['signals'][1]}."
+)
+
+_OSM_SUFFIXES = (".osm", ".pbf", ".osm.gz", ".osm.bz2")
 _OPENTRACK_SUFFIXES = {".opentrack": "an OpenTrack document"} | dict.fromkeys(
     (".courses", ".depot", ".dest", ".stations", ".timetable", ".trains"), "named like a database of OpenTrack"
 )
@@ -108,6 +116,8 @@ def _refusal_by_name(path: Path) -> InputError | None:
         problem = f"This is {_OPENTRACK_SUFFIXES[path.suffix.lower()]}, which only OpenTrack can read."
         remedy = f"Open the model in OpenTrack and export five files: {menus}. Then run: otdispatch init FOLDER"
         return refuse("opentrack-document", problem, remedy, path)
+    if path.name.lower().endswith(_OSM_SUFFIXES):
+        return _track_alone(Kind.OSM, path)
     if is_feed(path):
         remedy = "It has no track. Make a model from it with: otdispatch sketch FEED FOLDER"
         return refuse("gtfs-feed", "This is a GTFS feed.", remedy, path)
@@ -115,6 +125,10 @@ def _refusal_by_name(path: Path) -> InputError | None:
         problem = "This zip archive holds no GTFS feed, or is cut short."
         return refuse("workbook", problem, "Download it again, or unpack it and name a file in it.", path)
     return None
+
+
+def _track_alone(kind: Kind, path: Path) -> InputError:
+    return refuse("track-file", f"This is {kind.value}, which holds only track.", TRACK_REMEDY, path)
 
 
 def recognise(source: Source) -> Document:
@@ -141,6 +155,10 @@ def _xml_kinds(source: Source, root: Element) -> tuple[Kind, ...]:
         return (Kind.TIMETABLE_XML,)
     if name in ("Workbook", "html"):
         raise refuse("workbook", "This is a workbook or web page saved as XML.", _TIMETABLE_INSTEAD, source.path)
+    if name == "osm":
+        raise _track_alone(Kind.OSM, source.path)
+    if xml.find_all(root, "tracks/track" if name == "infrastructure" else "infrastructure/tracks/track"):
+        raise _track_alone(Kind.TRACK_RAILML, source.path)
     content = ", ".join(list(dict.fromkeys(f"<{xml.local_name(child)}>" for child in root))[:4]) or "nothing"
     what = f"railML {version}".strip() if name == "railml" else f"XML with the root <{name}>"
     is_track = name == "railml" and xml.find_all(root, "infrastructure") and not xml.find_all(root, "timetable")

@@ -6,13 +6,14 @@ import pytest
 from pytest import approx
 
 from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.drafting.drawing import track_of
 from otdispatch.errors import InputError
 from otdispatch.model.opposing import opposing_routes
 from otdispatch.project import load
 from otdispatch.setup.sketching import sketch
 from otdispatch.units import KMH
 from tests.support.laid_track import assert_sound
-from tests.support.osm import double_line, single_line
+from tests.support.osm import Map, double_line, single_line
 from tests.support.processes import SAMPLES, otdispatch
 from tests.support.sketches import feed, laid, late_at_end, main_routes, timetable, track_at
 
@@ -212,3 +213,65 @@ def test_the_real_railway_between_erfurt_and_halle(tmp_path):
     assert_sound(model)
     assert made.courses == 123
     assert sum(sum(call.stops for call in course.calls) > 1 for course in model.courses.values()) == 37
+
+
+def terminus():
+    """A line from the border in the west to six platforms side by side, each of which begins further east."""
+    drawn = Map()
+    drawn.way((0, 0), (6000, 0))
+    drawn.way((4000, 0), *((4000 + 100 * n, 6 * n) for n in range(1, 6)))
+    for n in range(6):
+        if n:
+            drawn.way((4000 + 100 * n, 6 * n), (6000, 6 * n))
+        drawn.node(6000, 6 * n, railway="buffer_stop")
+        drawn.stop(5800, 6 * n, "T", str(n + 1))
+    return drawn
+
+
+def turning_at_terminus(tmp_path, **courses):
+    """Each course whose id ends in `out` takes over the stock of the one that ends in `in`."""
+    path = feed(tmp_path, {"W": (-9000, 0), "T": (5800, 15)}, **courses)
+    rows = [f"r,day,{key},{key},{key.split()[0]}" for key in courses]
+    header = "route_id,service_id,trip_id,trip_short_name,block_id"
+    (path / "trips.txt").write_text("\n".join([header, *rows]), encoding="utf-8")
+    return on(terminus(), path)[1].model
+
+
+def platforms(model, course):
+    itineraries = (model.itineraries[name] for name in model.courses[course].itineraries)
+    return [track for keys in itineraries for key in keys if (track := track_of(model.routes[key].name))]
+
+
+def test_a_platform_is_not_free_while_stock_turns_on_it_or_a_later_train_is_planned_there(tmp_path):
+    courses = {
+        "a in": "W 6:45, T 7:00",
+        "a out": "T 7:40, W 7:55",
+        "b in": "W 7:00, T 7:15",
+        "b out": "T 7:50, W 8:05",
+        "c in": "W 7:15, T/1 7:30",
+    }
+    model = turning_at_terminus(tmp_path, **courses)
+    a_in, a_out, b_in, b_out, c_in = (platforms(model, key)[0] for key in courses)
+    assert (a_in, b_in, c_in) == (a_out, b_out, "1") and len({a_in, b_in, c_in}) == 3
+
+
+def test_stock_can_leave_from_every_platform_to_which_it_can_be_sent(tmp_path):
+    model = turning_at_terminus(tmp_path, **{"a in": "W 6:45, T/6 7:00", "a out": "T/6 7:40, W 7:55"})
+    assert len(platforms(model, "a in")) == 4 and set(platforms(model, "a out")) == set("123456")
+
+
+def test_a_stop_without_position_is_found_by_its_short_name_or_else_beyond_a_border_that_is_named(tmp_path):
+    drawn = double_line()
+    drawn.stop(7000, 0, "H (Dale) Hauptbahnhof")
+    made, project = on(drawn, timetable(tmp_path, east="W 6:30, A 7:00, H 7:04, C 7:15", west="C 7:00, A 7:15, W 7:45"))
+    assert [call.station for call in project.model.courses["east"].calls if call.stops] == ["A", "H", "C"]
+    assert made.track.borders == {"W": ["Border west of A"]}
+    assert "W: by Border west of A" in (made.config.parent / "sources.txt").read_text(encoding="utf-8")
+
+
+def test_stops_that_no_track_joins_are_named(tmp_path):
+    drawn = single_line()
+    drawn.way((11_000, 900), (14_000, 900))
+    drawn.stop(12_000, 900, "X")
+    made, _ = on(drawn, timetable(tmp_path, T="A 7:00, B 7:10, X 7:20"))
+    assert "No track leads from 'B' to 'X', as 'T' needs." in [warning.problem for warning in made.warnings]
