@@ -1,0 +1,61 @@
+"""otdispatch timetable"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project, warn
+from otdispatch.errors import refuse
+from otdispatch.terminal import command_line, complain, emit_json, say, show_table, working
+from otdispatch.units import parse_duration
+
+_PIN_HELP = "A course, formation, category or class that must not move. Repeat it for more."
+_MOST_ROWS = 30
+
+
+def timetable(
+    config: Config,
+    resolve: Annotated[bool, typer.Option("--resolve", help="Write a timetable without the conflicts.")] = False,
+    buffer: Annotated[str, typer.Option(metavar="TIME", help="The time to keep free between two trains.")] = "1min",
+    pin: Annotated[list[str] | None, typer.Option(metavar="TRAINS", help=_PIN_HELP)] = None,
+    output: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write.")] = Path("otdispatch-timetable"),
+    overwrite: Overwrite = False,
+    overrides: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Draw the planned timetable with its conflicts, or resolve them."""
+    from otdispatch.report import timetable as report
+
+    try:
+        seconds = parse_duration(buffer)
+    except ValueError as error:
+        raise refuse("bad-value", f"{error}.", "", "--buffer") from None
+    if pin and not resolve:
+        raise refuse("bad-value", "--pin says which trains --resolve must leave alone.", "Add --resolve.")
+    if output.is_file():
+        raise refuse("exists", "This is a file.", "Give --output a folder.", output)
+    project = load_project(config, overrides)
+    with working("Resolving" if resolve else "Looking for conflicts"):
+        found = report.timetable(
+            project, output, resolve=resolve, buffer=seconds, pinned=pin or (), overwrite=overwrite
+        )
+    if as_json:
+        emit_json(asdict(found))
+    else:
+        warn([] if resolve else found.warnings)
+        rows = [report.conflict_row(conflict, project.model) for conflict in found.conflicts]
+        rows = [report.move_row(move, project.model) for move in found.moves] if resolve else rows
+        if rows:
+            show_table(report.MOVE_HEADINGS if resolve else report.CONFLICT_HEADINGS, rows[:_MOST_ROWS])
+            say(f"... and {len(rows) - _MOST_ROWS} more, on the page.\n" if rows[_MOST_ROWS:] else "")
+        say("\n".join(found.summary))
+        say(f"\nWritten: {', '.join(map(str, found.files))}")
+        if found.config:
+            say(f"Use it as any config: {command_line('study', found.config)}")
+    for fault in found.remaining:
+        complain(fault.problem)
+    if found.remaining:
+        complain("These conflicts remain. " + ("Pin fewer trains." if pin else "Add a loop, or run fewer trains."))
+        raise typer.Exit(1)

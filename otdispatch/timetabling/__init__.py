@@ -1,0 +1,1 @@
+"""Find the conflicts in a planned timetable, and move trains until there are none."""
