@@ -13,6 +13,7 @@ from otdispatch.report.run.files import report
 from otdispatch.report.schematic import draw_schematic
 from otdispatch.report.study.study_page import write_study
 from otdispatch.report.study.tune_page import write_tuning
+from otdispatch.report.timetable import timetable
 from otdispatch.setup.checking import check
 from otdispatch.setup.initial import init
 from otdispatch.setup.inspection import inspect
@@ -22,6 +23,7 @@ from otdispatch.study.executors import cluster, local
 from otdispatch.study.logged.runs import load_runs
 from otdispatch.study.opentrack import opentrack
 from otdispatch.study.tuning import tune
+from otdispatch.study.variants import study_variants
 from otdispatch.study.what_if import replay
 
 __all__ = [
@@ -50,6 +52,8 @@ __all__ = [
     "run",
     "sketch",
     "study",
+    "study_variants",
+    "timetable",
     "try_sidings",
     "tune",
     "variant",

@@ -227,6 +227,7 @@ class RunningTime(Table):
 class StudySettings(Table):
     rules: Names = ()
     punctual: Seconds = 300.0
+    cost: Annotated[Number, Field(ge=0)] = 0.0
     delays: dict[str, EntryDelay] = {}
     running_times: dict[str, RunningTime] = {}
     distributions: str | None = None

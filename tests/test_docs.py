@@ -54,7 +54,15 @@ def test_the_line_files_that_the_manual_shows_have_no_fault_and_no_conflict(tmp_
         assert findings.passed and {warning.code for warning in findings.warnings} <= {"no-overtaking"}
 
 
-@pytest.mark.parametrize(("page", "printed"), [("python.md", "Estimate(mean=-"), ("capacity.md", "(4,) 453.1")])
+@pytest.mark.parametrize(
+    ("page", "printed"),
+    [
+        ("python.md", "Estimate(mean=-"),
+        ("capacity.md", "(4,) 453.1"),
+        ("robustness.md", "Alder 0."),
+        ("variants.md", "Estimate(mean="),
+    ],
+)
 def test_python_example_runs(page, printed, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "config", tmp_path / "config")
     monkeypatch.chdir(tmp_path)

@@ -16,14 +16,20 @@ if TYPE_CHECKING:
 Sources = Annotated[
     list[Path],
     typer.Argument(
-        metavar="CONFIG | RECORDS...",
-        help="A config or a line file; or records, or a folder of them.",
+        metavar="CONFIG... | RECORDS...",
+        help="A config or a line file, or for study several; or records, or a folder of them.",
         show_default=False,
     ),
 ]
 LogConfig = Annotated[
     Path | None, typer.Option("--config", metavar="CONFIG", help="With records or logs: the model and the settings.")
 ]
+
+
+def are_variants(sources: list[Path]) -> bool:
+    from otdispatch.record.logs import is_record_or_log
+
+    return len(sources) > 1 and not sources[0].is_dir() and not is_record_or_log(sources[0])
 
 
 def load_input(

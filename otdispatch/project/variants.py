@@ -42,8 +42,8 @@ def with_changes(project: Project, changes: Tables, file: str, text: str, folder
     of_line = {key: value for key, value in changes.items() if key not in own}
     settings = _settings(project, with_paths_for(project.folder, folder, own), file, text)
     if settings.model.line != project.settings.model.line:
-        problem, line = "A variant cannot name another line file.", toml.line_of(text, ["model", "line"])
-        raise refuse("bad-value", problem, f"Make that file its '{BASE}'.", file, line)
+        problem, remedy = "A variant cannot name another line file.", f"Make that file its '{BASE}'."
+        raise refuse("bad-value", problem, remedy, file, toml.line_of(text, ["model", "line"]))
     changed = replace(project, settings=settings)
     needs_crossovers = settings.model.line and settings.single_line_working != project.settings.single_line_working
     if of_line or needs_crossovers or settings.model != project.settings.model:

@@ -1,11 +1,9 @@
 """A study: every scenario with no dispatching and with each chosen rule."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from statistics import fmean
 
 from otdispatch.engines import Engine
 from otdispatch.errors import Fault, refuse
@@ -18,69 +16,33 @@ from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.executors import Executor
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
+from otdispatch.study.figures.tables import Alternative, StudyTables
 from otdispatch.study.hindsight import best_run, rivals
 from otdispatch.study.logged.runs import LoggedRuns, LoggedScenarios, LogSummary
-from otdispatch.study.outcome import Outcome, RingLink
+from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import ScenarioPlayer
+from otdispatch.study.ranking import Ranking, by_delay
 from otdispatch.study.result_warnings import input_warnings, outliers
 from otdispatch.study.scenarios import Scenarios, ScenarioSource
 from otdispatch.study.statistics import (
     ALL,
-    Estimate,
-    category_groups,
-    compared,
-    difference,
-    estimate,
-    mean_changes,
     stuck_runs,
-    traffic_groups,
 )
+from otdispatch.study.summary import RuleResult, summarise
 
 _SCENARIOS = 30
 
 
 @dataclass(frozen=True, slots=True)
-class GroupResult:
-    """Seconds of change in delay per train, and the paired difference from the baseline: below 0 is better."""
-
-    trains: int
-    change: Estimate
-    difference: Estimate
-    punctuality: float
-
-
-@dataclass(frozen=True, slots=True)
-class RuleResult:
-    """`holds`, `stood` and the waits are means per scenario, or None. `groups` has all, passenger and freight.
-
-    Differences rest on the `compared` scenarios that the rule and the baseline both finished. The other figures rest
-    on the runs that the rule finished, or on its stuck runs if it finished none.
-    """
-
-    groups: dict[str, GroupResult]
-    categories: dict[str, GroupResult]
-    holds: float
-    stood: float | None
-    siding_waits: float | None
-    main_waits: float | None
-    stuck_runs: int
-    stuck: dict[int, tuple[str, ...]]
-    errors: tuple[str, ...]
-    compared: int
-    rings: dict[int, tuple[RingLink, ...]]
-    missed_stops: dict[str, dict[str, int]]
-    share_of_hindsight: float | None = None
-    # The difference for all trains over the logged scenarios alone.
-    logged_difference: Estimate | None = None
-
-
-@dataclass(frozen=True, slots=True)
 class Study:
-    """`baseline` names the result that the others are compared with. `failed` has the scenarios that are left out."""
+    """`baseline` names the result that the others are compared with. `failed` has the scenarios that are left out.
+
+    The `ranking` is of all rules but hindsight, which cannot run live.
+    """
 
     seed: int
     scenarios: int
-    results: dict[str, RuleResult]
+    results: dict[str, RuleResult] = field(repr=False)
     calibration: CalibrationReport | None
     reused_runs: int
     baseline: str
@@ -90,8 +52,14 @@ class Study:
     rules: dict[str, RuleSettings] = field(repr=False)
     project: Project = field(repr=False)
     source: ScenarioSource = field(repr=False, compare=False)
+    ranking: Ranking
+    tables: StudyTables = field(repr=False, compare=False)
     simulator: str = "simulator"
     logged: LogSummary | None = None
+
+
+def rule_names(project: Project, rules: Sequence[str]) -> Sequence[str]:
+    return rules or project.settings.study.rules or (project.settings.rule.name,)
 
 
 def rule_variant(project: Project, text: str) -> RuleSettings:
@@ -127,11 +95,10 @@ def study(
     source, project = project, project if isinstance(project, Project) else project.project
     if scenarios is None:
         scenarios = max(_SCENARIOS, len(source.scenarios) if isinstance(source, LoggedRuns) else 0)
-    names = rules or project.settings.study.rules or (project.settings.rule.name,)
-    variants = {name: rule_variant(project, name) for name in names if name != NONE}
+    variants = {name: rule_variant(project, name) for name in rule_names(project, rules) if name != NONE}
     check_scenarios(scenarios)
     warnings = input_warnings(project, draws_delays=source is project) if warnings is None else list(warnings)
-    experiment = Experiment(source, seed, place, folder, progress)
+    experiment = Experiment(source, seed, place, folder, progress, detailed=True)
     searches = {name: variants.pop(name) for name, rule in list(variants.items()) if rule.name == HINDSIGHT}
     if searches and not experiment.executor.in_process:
         raise refuse("bad-value", "Hindsight searches in our own simulator only.", "Leave out --on, or that rule.")
@@ -144,18 +111,38 @@ def study(
         if stuck_runs(guarded) < stuck_runs(outcomes[NONE]):
             baseline, variants[label], outcomes = label, guard, {NONE: [], label: guarded} | outcomes
     outcomes = {name: experiment.without_failed(runs, numbers) for name, runs in outcomes.items()}
+    ranking = by_delay(outcomes, experiment.weights)
     outcomes |= {name: _hindsight(experiment, name, rule, list(outcomes.values())) for name, rule in searches.items()}
-    results = {name: _summarise(experiment, runs, outcomes[baseline]) for name, runs in outcomes.items()}
+    count = len(experiment.logged.scenarios) if experiment.logged else 0
+    results = {
+        n: summarise(project, experiment.weights, runs, outcomes[baseline], count) for n, runs in outcomes.items()
+    }
     for best in list(searches)[:1]:
         if most := results[best].groups[ALL].difference.mean:
             results = {
                 n: replace(r, share_of_hindsight=r.groups[ALL].difference.mean / most + 0.0) for n, r in results.items()
             }
     warnings += outliers(project.model, outcomes, outcomes[baseline], experiment.weights)
-    facts = experiment.calibration, experiment.reused, baseline, dict(sorted(experiment.failed.items()))
-    logged = experiment.logged.summary(scenarios) if experiment.logged else None
-    origin = project, experiment.scenarios, experiment.simulator, logged
-    return Study(seed, scenarios, results, *facts, warnings, outcomes, variants | searches, *origin)
+    alternatives = {name: Alternative(project, runs, results[name]) for name, runs in outcomes.items()}
+    return Study(
+        seed,
+        scenarios,
+        results,
+        experiment.calibration,
+        experiment.reused,
+        baseline,
+        dict(sorted(experiment.failed.items())),
+        warnings,
+        outcomes,
+        variants | searches,
+        project,
+        experiment.scenarios,
+        ranking,
+        # Where trains get stuck with no dispatching, its other runs were the easy ones, and would flatter it.
+        StudyTables("rule", alternatives, baseline, left_out=NONE if baseline != NONE else ""),
+        experiment.simulator,
+        experiment.logged.summary(scenarios) if experiment.logged else None,
+    )
 
 
 def _hindsight(
@@ -166,46 +153,6 @@ def _hindsight(
     found = experiment.run({label: rule, **tried}, range(1, len(others[0]) + 1))
     by_scenario = zip(*found.values(), *others, strict=True)
     return [replace(min(runs, key=lambda run: run.cost(experiment.weights)), error="") for runs in by_scenario]
-
-
-def _summarise(experiment: Experiment, runs: Sequence[Outcome], baseline: Sequence[Outcome]) -> RuleResult:
-    model, punctual = experiment.project.model, experiment.project.settings.study.punctual
-    counted = [run for run in runs if run.finished] or [run for run in runs if not run.failure]
-
-    def results(groups: Mapping[str, Mapping[str, float]]) -> dict[str, GroupResult]:
-        found = {}
-        for name, weights in groups.items():
-            exits = [r.delays[c][1] <= punctual and c not in r.stuck for r in counted for c in weights if c in r.delays]
-            if exits:
-                change, against = estimate(mean_changes(counted, weights)), difference(runs, baseline, weights)
-                found[name] = GroupResult(round(len(exits) / len(counted)), change, against, fmean(exits))
-        return found
-
-    logged = len(experiment.logged.scenarios) if experiment.logged else 0
-    stuck = {number: run.stuck for number, run in enumerate(runs, 1) if run.stuck}
-    missed: dict[str, dict[str, int]] = {}
-    for (course, station), count in Counter(stop for run in runs for stop in run.missed_stops).items():
-        missed.setdefault(course, {})[station] = count
-    return RuleResult(
-        results(traffic_groups(model, experiment.weights)),
-        results(category_groups(model)),
-        holds=fmean(len({(train, station) for train, _, station in run.holds}) for run in counted),
-        stood=_mean_if_measured(run.stood for run in counted),
-        siding_waits=_mean_if_measured(run.siding_waits for run in counted),
-        main_waits=_mean_if_measured(run.main_waits for run in counted),
-        stuck_runs=len(stuck),
-        stuck=stuck,
-        errors=tuple(dict.fromkeys(run.error for run in runs if run.error)),
-        compared=compared(runs, baseline),
-        rings={number: run.ring for number, run in enumerate(runs, 1) if run.stuck and run.ring},
-        missed_stops=missed,
-        logged_difference=difference(runs[:logged], baseline[:logged], experiment.weights) if logged else None,
-    )
-
-
-def _mean_if_measured(values: Iterable[float | None]) -> float | None:
-    measured = [value for value in values if value is not None]
-    return fmean(measured) if measured else None
 
 
 def scenario_source(source: Project | LoggedRuns, seed: int) -> ScenarioSource:
@@ -230,6 +177,7 @@ def record_scenario(
     project = project if isinstance(project, Project) else project.project
     settings = rule_variant(project, rule or project.settings.rule.name)
     player, played = ScenarioPlayer(project, calibrate(project)[0], engine), source.scenario(scenario)
+    player.detailed = True
     if settings.name == HINDSIGHT:
         settings = best_run(player, settings, played, rivals(settings).values())[0]
     return record_run(player, settings, played, Path(record), overwrite=overwrite)

@@ -53,6 +53,7 @@ class _SharedInput:
         return hashlib.sha256(data).digest(), data
 
     def play(self, job: Job) -> Outcome:
+        self.player.detailed = job.detailed
         if job.rule.name == HINDSIGHT:
             return best_run(self.player, job.rule, job.disturbances)[1]
         return self.player.run(job.rule, job.disturbances)

@@ -40,7 +40,8 @@ def _program_digest() -> str:
 class Experiment:
     """`failed` says for each scenario that could not be run why. It is then not run under any other rule.
 
-    Of logged runs, some are held out to be the scenarios from the number `fresh_from` on.
+    Of logged runs, some are held out to be the scenarios from the number `fresh_from` on. `detailed` runs
+    also have the delays on the way.
     """
 
     def __init__(
@@ -51,6 +52,8 @@ class Experiment:
         folder: AnyPath | None = None,
         progress: Progress | None = None,
         fresh_from: int | None = None,
+        *,
+        detailed: bool = False,
     ) -> None:
         if seed < 0:
             raise refuse("bad-value", "The seed cannot be negative.", "Choose 0 or more.")
@@ -72,6 +75,7 @@ class Experiment:
             self.weights[c.id] for c in model.courses.values() if any(call.last_time is not None for call in c.calls)
         ):
             raise refuse("no-trains", "No course has both a timetable and a weight above 0.", "See otdispatch check.")
+        self._detailed = detailed
         self._store = RunStore(None if folder is None else Path(folder))
         self._saved_earlier = set(self._store.outcomes)
         stepping = settings.opentrack.model_dump(include={"sync", "step", "allow_again_on_reserve"})
@@ -111,7 +115,11 @@ class Experiment:
     ) -> dict[str, list[Outcome]]:
         """For each labelled rule, its outcome in each scenario. Another `model` keeps the delays and calibration."""
         check_scenarios(len(scenarios))
-        jobs = [Job(label, rule, n, self.scenarios.scenario(n)) for label, rule in rules.items() for n in scenarios]
+        jobs = [
+            Job(label, rule, n, self.scenarios.scenario(n), self._detailed)
+            for label, rule in rules.items()
+            for n in scenarios
+        ]
         outcomes = iter(self._run_jobs(jobs, model))
         return {label: [next(outcomes) for _ in scenarios] for label in rules}
 
@@ -150,7 +158,13 @@ class Experiment:
     def _key(self, digest: bytes, project: Project, job: Job) -> str:
         # Outside this process the scenario's number matters too: OpenTrack draws its own delays from it.
         scenario = None if self.executor.in_process else job.scenario
-        own = (job.rule.model_dump_json(), project.rule_code.get(job.rule.name), scenario, job.disturbances)
+        own = (
+            job.rule.model_dump_json(),
+            project.rule_code.get(job.rule.name),
+            scenario,
+            job.disturbances,
+            job.detailed,
+        )
         return hashlib.sha256(digest + repr(own).encode()).hexdigest()[:32]
 
     def _advance(self, runs: int) -> None:

@@ -74,7 +74,7 @@ def outcome_of(model: Model, run: BatchRun, window: tuple[float, float]) -> Outc
         schedule = territory.schedule(event.train) if event.name == TRAIN_CREATED else None
         if schedule and event.train in entry_delays and event.time is not None:
             entry_delays[event.train] = max(0.0, event.time - schedule.due_to_enter)
-    watcher = OutcomeWatcher(territory, entry_delays, reports_stands=False)
+    watcher = OutcomeWatcher(territory, entry_delays, reports_stands=False, detailed=True)
     for event, output in run.heard:
         watcher.observe(event, output)
     seen = watcher.outcome()

@@ -1,7 +1,8 @@
 """The result of one run of one scenario."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from otdispatch.rules.look_ahead.scripted import HoldKey
 
@@ -18,13 +19,31 @@ class RingLink:
     station: str
 
 
+class StationDelays(NamedTuple):
+    """A course's delay at each of its calls, or None where it has no planned time. A pass counts as a departure."""
+
+    arrivals: tuple[int | None, ...]
+    departures: tuple[int | None, ...]
+
+
+class Loss(NamedTuple):
+    """A course grew later between two of its calls, or at one. It is knock-on delay if `other` was in its way."""
+
+    course: str
+    first_call: int
+    last_call: int
+    seconds: int
+    other: str
+
+
 @dataclass(frozen=True, slots=True)
 class Outcome:
     """`delays` maps each course to its delays at entry and exit. A stuck train exits when the run ends.
 
     `holds` lists those carried through to a release. A wait is a stand at a red signal or in a hold; None says that
     waits were not measured. `error` is the rule's, and `failure` says why there was no run at all.
-    `record` is the run's record, where one was kept.
+    `record` is the run's record, where one was kept. `stood` is the time in holds, and `ordered_waits` are all other
+    waits that the dispatcher ordered, each in seconds. Only a detailed run has `stations` and `losses`.
     """
 
     delays: dict[str, tuple[float, float]]
@@ -39,6 +58,9 @@ class Outcome:
     missed_stops: tuple[tuple[str, str], ...] = ()
     record: str = ""
     failure: str = ""
+    ordered_waits: tuple[float, ...] = ()
+    stations: dict[str, StationDelays] = field(default_factory=dict, repr=False)
+    losses: tuple[Loss, ...] = field(default=(), repr=False)
 
     @property
     def finished(self) -> bool:

@@ -36,6 +36,7 @@ class Job:
     rule: RuleSettings
     scenario: int
     disturbances: Scenario
+    detailed: bool = False
 
     @property
     def delays(self) -> Mapping[str, float]:
@@ -43,10 +44,13 @@ class Job:
 
 
 class ScenarioPlayer:
-    """Plays scenarios of one project. It keeps what the runs share, such as the trains' profiles."""
+    """Plays scenarios of one project. It keeps what the runs share, such as the trains' profiles.
+
+    While it is `detailed`, its outcomes also have the delays on the way. That costs time and memory.
+    """
 
     def __init__(self, project: Project, fits: Mapping[str, Fit], engine: Engine = Engine.BUILT_IN) -> None:
-        self.project, self.engine = project, engine
+        self.project, self.engine, self.detailed = project, engine, False
         self.fleet = Fleet(project.model, project.settings.simulation, fits)
         self._start, self._stop = run_span(project.model)
         self._prepared: dict[str, tuple[Territory, Method | None]] = {}
@@ -139,7 +143,7 @@ class ScenarioPlayer:
     def _watch(self, scenario: Scenario, territory: Territory) -> tuple[OutcomeWatcher, float]:
         """A watcher for the run, and the time at which the run is cut off."""
         delays = {c: max(0.0, delay) for c, delay in scenario.entry_delays.items() if c in self.fleet.profiles}
-        watcher = OutcomeWatcher(territory, delays)
+        watcher = OutcomeWatcher(territory, delays, detailed=self.detailed)
         return watcher, self._stop + scenario.longest_delay
 
 

@@ -13,7 +13,8 @@ from otdispatch.study.player import Job
 
 FORMAT = "otdispatch-runs"
 # Version 2 adds to an outcome its ring, missed stops and record, and waits that were not measured.
-VERSION = 2
+# Version 3 adds its ordered waits, its delays at stations and its losses.
+VERSION = 3
 FILE_NAME = "runs.jsonl"
 _HEADER = (json.dumps({"format": FORMAT, "version": VERSION}) + "\n").encode()
 _OUTCOME = TypeAdapter(Outcome)

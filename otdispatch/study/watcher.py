@@ -1,6 +1,7 @@
 """Follow a run's events, and sum them up as its outcome."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.territory.territory import Territory
@@ -8,6 +9,7 @@ from otdispatch.messages import Event
 from otdispatch.model.trains import backward_steps
 from otdispatch.record.journeys import Journeys
 from otdispatch.rules.look_ahead.scripted import HoldKey
+from otdispatch.study.attribution import DelayAttribution
 from otdispatch.study.outcome import Outcome, RingLink
 from otdispatch.wire_names import ROUTE_ENTRY, TRAIN_ARRIVAL, TRAIN_DELETED, TRAIN_PASS, TRAIN_STOPPED
 
@@ -16,10 +18,18 @@ class OutcomeWatcher:
     """Gathers an outcome from a run's events and decisions.
 
     Our simulator `reports_stands`, so most route events and passes are skipped, for speed. Elsewhere, waits are
-    worked out from them.
+    worked out from them. A `detailed` outcome also has the delays on the way, and their causes.
     """
 
-    def __init__(self, territory: Territory, entry_delays: Mapping[str, float], *, reports_stands: bool = True) -> None:
+    def __init__(
+        self,
+        territory: Territory,
+        entry_delays: Mapping[str, float],
+        *,
+        reports_stands: bool = True,
+        detailed: bool = False,
+    ) -> None:
+        self._attribution = DelayAttribution(territory) if detailed else None
         self._model, self._entry_delays, self._reports_stands = territory.model, entry_delays, reports_stands
         self._journeys = Journeys(territory, entry_delays, reports_stands=reports_stands)
         self._standing = self._journeys.standing
@@ -38,6 +48,8 @@ class OutcomeWatcher:
         name, train = event.name, event.train
         if train and event.time is not None:
             self._first, self._last = event.time if self._first is None else self._first, event.time
+        if self._attribution is not None:
+            self._attribution.observe(event)
         if not self._reports_stands or train in self._standing:
             self._journeys.observe(event)
         elif name == ROUTE_ENTRY:
@@ -96,7 +108,14 @@ class OutcomeWatcher:
         stood, on_sidings, on_main = self._waits()
         span, ring = self._last - (self._first or 0.0), tuple(self._ring.values())
         holds, missed = tuple(self._holds), tuple(self._missed_stops)
-        return Outcome(delays, tuple(stuck), holds, stood, on_sidings, on_main, span, self._error, ring, missed)
+        outcome = Outcome(delays, tuple(stuck), holds, stood, on_sidings, on_main, span, self._error, ring, missed)
+        orders = {course: journey.orders for course, journey in self._journeys.trains.items()}
+        ordered = tuple([o.stood for own in orders.values() for o in own if o.action == "wait" and o.waits])
+        if self._attribution is None or stuck:
+            return replace(outcome, ordered_waits=ordered)
+        stations = {course: self._attribution.station_delays(course) for course in delays}
+        losses = self._attribution.losses({course: own[0] for course, own in delays.items()}, orders)
+        return replace(outcome, ordered_waits=ordered, stations=stations, losses=tuple(losses))
 
     def _waits(self) -> tuple[float, int, int] | tuple[None, None, None]:
         """Seconds stood in holds, and the waits on sidings and on the main track."""

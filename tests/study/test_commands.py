@@ -60,7 +60,7 @@ def test_the_page_leads_to_the_best_and_the_worst_scenario_drawn_against_the_bas
     run("study", "--no-diagrams")
     folder = tmp_path / "otdispatch-study"
     assert not list(folder.glob("scenarios*"))
-    run("study")
+    run("study", "--rule=expected-arrival,max-speed")
     gains = Counter()
     for row in rows(folder / "trains.csv"):
         gains[row["scenario"]] += float(row["change_s"]) * (1 if row["rule"] == "none" else -1)
@@ -70,8 +70,10 @@ def test_the_page_leads_to_the_best_and_the_worst_scenario_drawn_against_the_bas
     assert [link[1:] for link in links] == [("best", best), ("worst", worst)]
     for href, _, number in links:
         drawn = (folder / href).read_text(encoding="utf-8")
-        assert f"scenario-{number}-rule.jsonl" in drawn
+        assert f"scenario {number} with expected-arrival" in drawn
+        assert '<a href="../study-2.html">Back to the study</a>' in drawn
         assert "With rule expected-arrival in place of rule none" in drawn
+    assert (folder / re.search(r'href="(.+?)">The worst for max-speed', page)[1]).is_file()
 
 
 def test_rules_may_be_repeated_listed_and_varied():

@@ -8,7 +8,7 @@ from otdispatch.settings import RuleSettings
 from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.compare import study
 from otdispatch.study.executors import local
-from otdispatch.study.outcome import Outcome, RingLink
+from otdispatch.study.outcome import Loss, Outcome, RingLink, StationDelays
 from otdispatch.study.player import Job
 from otdispatch.study.store import RunStore
 from tests.support.processes import ROOT
@@ -24,6 +24,12 @@ LOCKED_UP = replace(
     ring=(RingLink("G 1", "RB 2", "B"), RingLink("RB 2", "G 1", "C")),
     missed_stops=(("RB 2", "D"),),
     record="opentrack/none/scenario-8-launch/run.jsonl",
+)
+DETAILED = Outcome(
+    {"G 1": (900.0, 1012.0)},
+    ordered_waits=(95.0,),
+    stations={"G 1": StationDelays((None, 920, 1012), (900, 1015, None))},
+    losses=(Loss("G 1", 0, 1, 20, ""), Loss("G 1", 1, 1, 95, "IC 101")),
 )
 RULE = """
 from otdispatch import Rule, Verdict
@@ -88,22 +94,22 @@ def test_an_edited_rule_is_run_again(tmp_path):
     assert holds[0] == 0 < holds[1]
 
 
-def test_version_1_opens_whole_and_becomes_version_2_when_a_run_is_added(tmp_path):
-    shutil.copytree(DATA / "runs-v1", tmp_path, dirs_exist_ok=True)
-    store = RunStore(tmp_path)
-    assert store.outcomes == {"0123abcd": FROZEN_OUTCOME}
-    store.add("4567ef01", Job("none", RuleSettings(), 8, Scenario({})), LOCKED_UP)
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_each_version_opens_whole(version):
+    saved = [("0123abcd", FROZEN_OUTCOME), ("4567ef01", LOCKED_UP), ("89abcdef", DETAILED)]
+    assert RunStore(DATA / f"runs-v{version}").outcomes == dict(saved[:version])
+
+
+def test_an_older_version_becomes_the_newest_when_a_run_is_added(tmp_path):
+    shutil.copytree(DATA / "runs-v2", tmp_path, dirs_exist_ok=True)
+    RunStore(tmp_path).add("89abcdef", Job("plan", RuleSettings(), 9, Scenario({})), DETAILED)
     (written,) = tmp_path.iterdir()
-    assert written.read_bytes().splitlines() == (DATA / "runs-v2" / "runs.jsonl").read_bytes().splitlines()
-
-
-def test_version_2_opens_whole():
-    assert RunStore(DATA / "runs-v2").outcomes == {"0123abcd": FROZEN_OUTCOME, "4567ef01": LOCKED_UP}
+    assert written.read_bytes().splitlines() == (DATA / "runs-v3" / "runs.jsonl").read_bytes().splitlines()
 
 
 @pytest.mark.parametrize(
     ("text", "complaint"),
-    [("my notes\n", "not a study's runs"), ('{"format": "otdispatch-runs", "version": 3}\n', "Upgrade otdispatch")],
+    [("my notes\n", "not a study's runs"), ('{"format": "otdispatch-runs", "version": 4}\n', "Upgrade otdispatch")],
 )
 def test_a_file_that_we_cannot_add_to_is_left_alone(tmp_path, text, complaint):
     (tmp_path / "runs.jsonl").write_text(text, encoding="utf-8")

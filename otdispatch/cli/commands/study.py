@@ -1,6 +1,5 @@
 """otdispatch study"""
 
-from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +8,8 @@ import typer
 
 from otdispatch.cli import study_options as shared
 from otdispatch.cli.options import Json, Overwrite, Set, warn
-from otdispatch.cli.study_input import LogConfig, Sources, load_input
+from otdispatch.cli.study_input import LogConfig, Sources, are_variants, load_input
+from otdispatch.cli.study_variants import compare_variants
 from otdispatch.errors import refuse
 from otdispatch.terminal import command_line, emit_json, say, show_table, tell, working
 
@@ -35,18 +35,40 @@ def study(
     record: Annotated[Path | None, typer.Option(metavar="FILE", help="Only write one scenario as a record.")] = None,
     displib: Annotated[Path | None, typer.Option(metavar="FILE", help=_DISPLIB_HELP)] = None,
     scenario: Annotated[int | None, typer.Option(min=1, metavar="N", help="The scenario to write.")] = None,
-    diagrams: Annotated[bool, typer.Option(help="Draw the best and the worst scenario.")] = True,
+    diagrams: Annotated[bool, typer.Option(help="Draw the best and the worst scenarios.")] = True,
     strict: shared.Strict = False,
     overwrite: Overwrite = False,
     overrides: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Compare rules with no dispatching, over drawn or logged delay scenarios."""
-    from otdispatch.report.study import study_tables
+    """Compare rules, or variants of a line, over drawn or logged delay scenarios.
+
+    Given several configs, it plays the same scenarios on each, and compares each with the first.
+    """
+    from otdispatch.report.study import answers, study_tables
     from otdispatch.study.compare import study as run_study
 
+    if config is None and are_variants(sources):
+        if record or displib or scenario:
+            remedy = "Name one config. To say how many scenarios to run, write --scenarios."
+            raise refuse("bad-value", "--scenario, --record and --displib write a scenario of one variant.", remedy)
+        compare_variants(
+            sources,
+            overrides,
+            rule or (),
+            scenarios=scenarios,
+            seed=seed,
+            on=on,
+            jobs=jobs,
+            scheduler=scheduler,
+            output=output,
+            diagrams=diagrams,
+            strict=strict,
+            as_json=as_json,
+        )
+        return
     source, project = load_input(sources, config, overrides, on_opentrack=on is shared.On.OPENTRACK)
-    rules = list(_variants(rule or [",".join(project.settings.study.rules)], project.settings.rule.name))
+    rules = shared.rules_named(rule or (), project)
     if displib:
         _write_problem(
             source, project, displib, scenario, seed, has_record=bool(record), overwrite=overwrite, as_json=as_json
@@ -76,6 +98,7 @@ def study(
     if result.reused_runs:
         tell(f"{result.reused_runs} runs were reused from {output}.")
     warn(result.warnings[len(warnings) :])
+    sentences = [*answers.answers(result), *answers.robustness(result.tables, answers.leading_rule(result))]
     if as_json:
         facts = {"seed": seed, "scenarios": result.scenarios, "on": on.value, "reused_runs": result.reused_runs}
         calibration = result.calibration and asdict(result.calibration)
@@ -83,29 +106,19 @@ def study(
         caveats = {"failed": result.failed, "warnings": list(map(asdict, result.warnings)), "invented": invented}
         found = {"baseline": result.baseline, "results": results, "calibration": calibration, "files": files}
         origin = {"logged": result.logged and asdict(result.logged), "provenance": project.settings.model.provenance}
-        emit_json(facts | found | caveats | origin)
+        answer = {"ranking": asdict(result.ranking), "answer": sentences, "tables": result.tables.robustness()}
+        emit_json(facts | found | caveats | origin | answer)
     else:
         say(f"{study_tables.MEASURE} Scenarios: {result.scenarios}.\n")
         show_table(*study_tables.delays(result))
         say(f"\n{study_tables.PER_SCENARIO}\n")
         show_table(*study_tables.waiting(result))
-        say()
-        for remark in (*study_tables.verdicts(result), *study_tables.remarks(result)):
-            say(remark)
-        say(f"\nWritten: {', '.join(map(str, files))}")
+        shared.say_paragraphs(study_tables.remarks(result), sentences, study_tables.caveats_of(result))
+        shared.say_written(files)
         if result.logged:
             say(f"\nTo draw delays like the logged ones, for your config:\n\n{result.logged.config}")
     stuck = {name: outcome.stuck_runs for name, outcome in result.results.items()}
     shared.exit_on_errors(study_tables.errors(result) + shared.stuck_errors(stuck, strict=strict))
-
-
-def _variants(texts: Iterable[str], default: str) -> Iterable[str]:
-    """`a,b,threshold=60` names the rule a, and a variant of the rule b."""
-    for text in texts:
-        found: list[str] = []
-        for part in filter(None, map(str.strip, text.split(","))):
-            found.append(f"{found.pop() if found else default},{part}" if "=" in part else part)
-        yield from found
 
 
 def _write_problem(
@@ -172,7 +185,8 @@ def _record(
         emit_json(facts | {"outcome": asdict(outcome)})
     else:
         waits = (outcome.siding_waits or 0) + (outcome.main_waits or 0)
-        counts = f"Holds: {len(outcome.holds)}. Waits in all: {waits}. Stuck trains: {len(outcome.stuck)}."
+        ordered = len(outcome.holds) + len(outcome.ordered_waits)
+        counts = f"Ordered waits: {ordered}. Waits in all: {waits}. Stuck trains: {len(outcome.stuck)}."
         say(f"Scenario {scenario} is in {record}. {counts}")
         if outcome.ring:
             say(f"It locks up: {ring_text(outcome.ring, project.model.stations)}.")

@@ -8,7 +8,7 @@ from otdispatch.record.history import History
 from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.narration import NOT_MEASURED, WITHOUT_THRESHOLD, count, standing, stood, where
 from otdispatch.record.waits.losses import losses
-from otdispatch.report.kit.page import Block, Drawing, Section, Table, render
+from otdispatch.report.kit.page import Block, Drawing, Link, Section, Table, render
 from otdispatch.report.run import comparing
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.page_data import page_data
@@ -27,6 +27,7 @@ def run_page(
     window: tuple[float, float] | None,
     *,
     stairways: bool,
+    back: Link | None = None,
 ) -> str:
     history, comparison = diagram.history, diagram.comparison
     notes = comparing.summary(history, comparison) if comparison else []
@@ -35,7 +36,8 @@ def run_page(
     notes += [provenance] if provenance and not any(provenance in note for note in notes) else []
     notes += _failures(history, "")
     notes += _failures(comparison.other, f"With {comparison.labels[1]}: ") if comparison else []
-    sections = [Section("", notes if results else [*notes, "No train ran."], "notes")]
+    notes += [] if results else ["No train ran."]
+    sections = [Section("", [back, *notes] if back else notes, "notes")]
     if diagram.corridors:
         sections.append(Section("Time and distance", [Drawing("diagram"), Drawing("occupation")], "diagram"))
     elif results:

@@ -1,14 +1,19 @@
-"""A study's best and worst scenario, each drawn against the baseline's run of it."""
+"""The best and worst scenario of a rule or variant, each drawn against the baseline's run of it."""
 
+import re
 from collections.abc import Iterator
-from functools import cached_property
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from otdispatch import progress
 from otdispatch.engines import Engine
-from otdispatch.formats.output import unused
+from otdispatch.formats.output import unused, write_bytes
+from otdispatch.record.history import invented_warning, read_history
+from otdispatch.record.reader import Record
 from otdispatch.report.kit.page import Block, Link, Section
-from otdispatch.report.run.files import report
+from otdispatch.report.run.diagram import Diagram
+from otdispatch.report.run.page import run_page
+from otdispatch.report.run.results import compare, train_results
 from otdispatch.report.study.study_tables import baseline_name, seconds
 from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.study.calibrate import calibrate
@@ -16,32 +21,49 @@ from otdispatch.study.compare import Study, record_run
 from otdispatch.study.experiment import NONE
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.statistics import course_weights, differences
+from otdispatch.study.variants import VariantStudy
+
+_TITLE = "Best and worst scenario"
+_LONGEST_NAME = 40
 
 
-def extremes(study: Study, folder: Path, *, draws: bool) -> list[Section]:
-    """Each rule's best and worst scenario. Drawing costs runs and megabytes, so only the first rule's are drawn."""
-    blocks: list[Block] = []
-    drawer = _Drawer(study, unused(folder / "scenarios")) if draws else None
-    for rule, settings in study.rules.items():
-        if rule in (NONE, study.baseline) or settings.name == HINDSIGHT:
-            continue
-        for word, number, what in _best_and_worst(study, rule):
-            text = f"The {word} for {rule} is scenario {number}: {what}."
-            page = drawer and drawer.draw(rule, study.baseline, number, word)
-            blocks.append(Link(text, page.relative_to(folder).as_posix()) if page else text)
-        drawer = None
-    if drawer and (rescued := _first_rescued(study)):
+@dataclass(frozen=True, slots=True)
+class _Side:
+    """The runs under `rule` in a study, which the pages call `name`."""
+
+    name: str
+    study: Study
+    rule: str
+
+
+def extremes_of_rules(study: Study, page: Path, *, draws: bool) -> list[Section]:
+    """`page` is the study's own, beside which the drawings go."""
+    sides = {rule: _Side(rule, study, rule) for rule, settings in study.rules.items() if settings.name != HINDSIGHT}
+    drawer, baseline = _Drawer(page, "rule", draws=draws), sides[study.baseline]
+    others = [side for rule, side in sides.items() if rule not in (NONE, study.baseline)]
+    blocks = [block for side in others for block in drawer.best_and_worst(side, baseline)]
+    if draws and not others and (rescued := _first_rescued(study)):
         text = f"Scenario {rescued} is the first that gets stuck under {NONE}, and ends under {study.baseline}."
-        page = drawer.draw(study.baseline, NONE, rescued, "stuck")
-        blocks.append(Link(text, page.relative_to(folder).as_posix()) if page else text)
-    if not blocks:
-        return []
-    if not any(run.record for run in study.outcomes[study.baseline]):
+        blocks.append(drawer.link(text, baseline, sides[NONE], rescued, "stuck"))
+    if blocks and not any(run.record for run in study.outcomes[study.baseline]):
         blocks.append(
             f"To draw any other, record it under each rule with study --seed {study.seed} --scenario N --rule NAME "
             "--record FILE, and give both records to report A --against B."
         )
-    return [Section("Best and worst scenario", blocks)]
+    return [Section(_TITLE, blocks)] if blocks else []
+
+
+def extremes_of_variants(study: VariantStudy, page: Path, *, draws: bool) -> list[Section]:
+    baseline, *others = (_Side(name, own, study.variants[name].rule) for name, own in study.studies.items())
+    can_draw = all(side.study.rules[side.rule].name != HINDSIGHT for side in (baseline, *others))
+    drawer = _Drawer(page, "variant", draws=draws and can_draw)
+    blocks = [block for side in others for block in drawer.best_and_worst(side, baseline)]
+    return [Section(_TITLE, blocks)] if blocks else []
+
+
+def file_name(name: str) -> str:
+    """A rule's or variant's name, as part of a file's."""
+    return re.sub(r"[^\w=-]+", "_", name)[-_LONGEST_NAME:]
 
 
 def _first_rescued(study: Study) -> int | None:
@@ -50,41 +72,58 @@ def _first_rescued(study: Study) -> int | None:
     return next((number for number, (bare, guarded) in enumerate(pairs, 1) if bare.stuck and guarded.finished), None)
 
 
-def _best_and_worst(study: Study, rule: str) -> Iterator[tuple[str, int, str]]:
-    runs, baseline = study.outcomes[rule], study.outcomes[study.baseline]
-    found = differences(runs, baseline, course_weights(study.project))
-    what = {n: f"{seconds(value)} s per train against {baseline_name(study.baseline)}" for n, value in found.items()}
-    best, worst = (pick(found, key=found.__getitem__, default=None) for pick in (min, max))
-    if best is not None and any(found.values()):
-        yield "best", best + 1, what[best]
-    if stuck := [index for index, run in enumerate(runs) if run.stuck and baseline[index].finished]:
-        yield "worst", stuck[0] + 1, "trains got stuck"
-    elif worst is not None and worst != best:
-        yield "worst", worst + 1, what[worst]
-
-
 class _Drawer:
-    def __init__(self, study: Study, folder: Path) -> None:
-        self._study, self._folder = study, folder
+    def __init__(self, page: Path, subject: str, *, draws: bool) -> None:
+        self._page, self._subject, self._draws = page, subject, draws
+        self._folder = unused(page.parent / "scenarios")
+        self._records: dict[tuple[str, int], Path] = {}
 
-    @cached_property
-    def _player(self) -> ScenarioPlayer:
-        engine = Engine.SUMO if self._study.simulator == Engine.SUMO else Engine.BUILT_IN
-        return ScenarioPlayer(self._study.project, calibrate(self._study.project)[0], engine)
+    def best_and_worst(self, side: _Side, baseline: _Side) -> Iterator[Block]:
+        ours, theirs = (own.study.outcomes[own.rule] for own in (side, baseline))
+        found = differences(ours, theirs, course_weights(baseline.study.project))
+        against = baseline_name(baseline.name) if self._subject == "rule" else baseline.name
+        what = {index: f"{seconds(value)} s per train against {against}" for index, value in found.items()}
+        best, worst = (pick(found, key=found.__getitem__, default=None) for pick in (min, max))
+        if stuck := [index for index, run in enumerate(ours) if run.stuck and theirs[index].finished]:
+            worst, what[stuck[0]] = stuck[0], "trains got stuck"
+        best = best if any(found.values()) else None
+        for word, index in (("best", best), ("worst", worst if stuck or best not in (None, worst) else None)):
+            if index is not None:
+                text = f"The {word} for {side.name} is scenario {index + 1}: {what[index]}."
+                yield self.link(text, side, baseline, index + 1, word)
 
-    def draw(self, rule: str, baseline: str, scenario: int, word: str) -> Path | None:
-        """None if OpenTrack's records of it are gone."""
+    def link(self, text: str, side: _Side, baseline: _Side, scenario: int, word: str) -> Block:
+        """Only the text if there are to be no drawings, or if OpenTrack's records are gone."""
+        if not self._draws:
+            return text
         progress.note(f"drawing scenario {scenario}")
-        ours = self._record(rule, scenario, "rule")
-        theirs = self._record(baseline, scenario, "baseline")
-        if not (ours.is_file() and theirs.is_file()):
-            return None
-        return report(ours, self._folder / f"{word}.html", against=theirs).page
+        paths = [self._record(own, scenario) for own in (side, baseline)]
+        if not all(path.is_file() for path in paths):
+            return text
+        records = list(map(Record, paths))
+        ours, theirs = map(read_history, records)
+        labels = f"{self._subject} {side.name}", f"{self._subject} {baseline.name}"
+        comparison = replace(compare(ours, theirs, labels), labels=labels)
+        html = run_page(
+            f"scenario {scenario} with {side.name}",
+            Diagram(ours, comparison),
+            train_results(ours, comparison),
+            [*records[0].warnings, *records[1].warnings, *invented_warning(records[0])],
+            None,
+            stairways=False,
+            back=Link("Back to the study", f"../{self._page.name}"),
+        )
+        page = write_bytes(unused(self._folder / f"{word}-{file_name(side.name)}.html"), html.encode(errors="replace"))
+        return Link(text, page.relative_to(self._page.parent).as_posix())
 
-    def _record(self, rule: str, scenario: int, role: str) -> Path:
-        study = self._study
-        if kept := study.outcomes[rule][scenario - 1].record:
+    def _record(self, side: _Side, scenario: int) -> Path:
+        study = side.study
+        if kept := study.outcomes[side.rule][scenario - 1].record:
             return Path(kept)
-        path = self._folder / f"scenario-{scenario}-{role}.jsonl.gz"
-        record_run(self._player, study.rules[rule], study.source.scenario(scenario), path)
-        return path
+        if (side.name, scenario) not in self._records:
+            path = unused(self._folder / f"scenario-{scenario}-{file_name(side.name)}.jsonl.gz")
+            engine = Engine.SUMO if study.simulator == Engine.SUMO else Engine.BUILT_IN
+            player = ScenarioPlayer(study.project, calibrate(study.project)[0], engine)
+            record_run(player, study.rules[side.rule], study.source.scenario(scenario), path)
+            self._records[side.name, scenario] = path
+        return self._records[side.name, scenario]

@@ -1,7 +1,6 @@
-"""A study as a page and as spreadsheets."""
+"""A study of rules or of variants, as a page and as spreadsheets."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import astuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import plotly.graph_objects as go
@@ -9,38 +8,44 @@ import plotly.graph_objects as go
 from otdispatch.errors import Fault
 from otdispatch.formats.output import unused
 from otdispatch.project import AnyPath
-from otdispatch.report.kit.page import Section, Table, label, write_page
-from otdispatch.report.kit.palette import INK, colour
+from otdispatch.report.kit.page import Block, Link, Section, Table, label, write_page
+from otdispatch.report.kit.palette import INK
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.study import study_tables as tables
+from otdispatch.report.study import variant_tables
+from otdispatch.report.study.answers import answers, leading_rule, robustness
 from otdispatch.report.study.delay_fit import delay_fit_section
-from otdispatch.report.study.extremes import extremes
-from otdispatch.study.compare import GroupResult, RuleResult, Study
-from otdispatch.study.experiment import NONE
+from otdispatch.report.study.extremes import extremes_of_rules, extremes_of_variants, file_name
+from otdispatch.report.study.robustness_sections import LEGEND, colour_of, robustness_sections
+from otdispatch.study.compare import Study
+from otdispatch.study.figures.tables import StudyTables
 from otdispatch.study.statistics import Estimate
+from otdispatch.study.summary import GroupResult, RuleResult
+from otdispatch.study.variants import VariantStudy
 
-_GROUP_COLUMNS = ("rule", "kind", "group", "trains", "change_s", "change_low_s", "change_high_s")
-_DIFFERENCE_COLUMNS = ("difference_s", "difference_low_s", "difference_high_s")
-_RULE_COLUMNS = ("holds", "stood_s", "siding_waits", "main_waits", "stuck_runs", "share_of_hindsight")
-_TRAIN_COLUMNS = ("rule", "scenario", "course", "entry_delay_s", "exit_delay_s", "change_s", "stuck")
-_BASELINE_COLOUR = "#A0A0A0"
+_Values = Callable[[RuleResult], list[tuple[str, Estimate]]]
 
 
-def write_study(study: Study, folder: AnyPath, *, title: str = "", diagrams: bool = True) -> list[Path]:
-    """Write the page, the summary and every train's delays, under names that are still free.
+def write_study(study: Study | VariantStudy, folder: AnyPath, *, title: str = "", diagrams: bool = True) -> list[Path]:
+    """Write the page, and each of the study's tables as a spreadsheet, under names that are still free.
 
-    With `diagrams`, the page leads to pages of the best and the worst scenario, in a folder beside it.
+    With `diagrams`, the page leads to pages of the best and the worst scenarios, in a folder beside it.
     """
-    folder, invented = Path(folder), study.project.settings.model.invented
-    heading = f"Study of {title}" if title else "Study"
-    subtitle = f"{study.scenarios} delay scenarios, the same for every rule; seed {study.seed}."
-    columns = (*_GROUP_COLUMNS, *_DIFFERENCE_COLUMNS, "punctuality", *_RULE_COLUMNS, "baseline", "compared")
-    sections = _sections(study, extremes(study, folder, draws=diagrams))
-    return [
-        write_page(unused(folder / "study.html"), heading, sections, subtitle=subtitle),
-        write_table(folder / "study.csv", columns, _summary_rows(study), invented=invented),
-        write_table(folder / "trains.csv", _TRAIN_COLUMNS, _train_rows(study), invented=invented),
-    ]
+    page = unused(Path(folder) / "study.html")
+    if isinstance(study, Study):
+        _write_rules(study, page, title, diagrams=diagrams)
+    else:
+        _write_variants(study, page, title or ", ".join(study.variants), diagrams=diagrams)
+    invented = any(own.project.settings.model.invented for own in study.tables.alternatives.values())
+    files = [page]
+    for name, table in {
+        "study": study.tables.summary,
+        "trains": study.tables.trains,
+        **study.tables.robustness(),
+    }.items():
+        rows = (tuple(row.values()) for row in table)
+        files.append(write_table(page.parent / f"{name.replace('_', '-')}.csv", table.columns, rows, invented=invented))
+    return files
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]], *, invented: bool) -> Path:
@@ -58,82 +63,87 @@ def error_bars(estimates: Sequence[Estimate], ink: str = INK) -> dict[str, objec
     return {"array": [estimate.half_width for estimate in estimates], "color": ink, "thickness": 1.2, "width": 4}
 
 
-def _sections(study: Study, scenarios: Sequence[Section]) -> list[Section]:
-    overall = _bars(study, lambda result: _changes(result.groups), "Change in delay, s per train")
-    by_category = _bars(study, lambda result: _changes(result.categories), "Change in delay, s per train")
-    baseline = tables.baseline_name(study.baseline)
-    differences = _bars(study, _differences, f"Against {baseline}, s per train")
-    has_differences = any(result.compared for rule, result in study.results.items() if rule != study.baseline)
-    stuck = Table(*tables.rings(study))
-    paired = (
-        f"Each rule less {baseline}, scenario by scenario. Pairing removes the luck of the draw, so judge by these "
-        "intervals and not by whether those above overlap."
-    )
-    return [
-        Section("Result", [*tables.verdicts(study), *tables.remarks(study), *tables.errors(study)]),
+def _write_rules(study: Study, page: Path, title: str, *, diagrams: bool, back: Sequence[Link] = ()) -> None:
+    own, axis = study.tables, "Change in delay, s per train"
+    names = {rule: f"{tables.baseline_name(rule)} {tables.survivors(study, rule)}".strip() for rule in study.results}
+    # Bars of runs that were cut off would dwarf the others, and mean nothing.
+    ended = {rule: name for rule, name in names.items() if own.alternatives[rule].finished}
+    overall = _bars(own, ended, lambda result: _changes(result.groups), axis)
+    stuck, remarks, verdict = Table(*tables.rings(study)), tables.remarks(study), robustness(own, leading_rule(study))
+    sections = [
+        Section("Result", [*back, *answers(study), *tables.caveats_of(study), *tables.errors(study)]),
+        *([Section("Is the timetable robust?", verdict)] if verdict else []),
         *warnings_section(study.warnings),
-        *scenarios,
+        *_paired_differences(own, names, tables.baseline_name(study.baseline)),
+        *extremes_of_rules(study, page, draws=diagrams),
+        *robustness_sections(own),
         *delay_fit_section(study.logged),
         Section("Overall", [f"{tables.MEASURE} Whiskers are 95% intervals.", overall]),
-        Section("By category", [by_category]),
-        *([Section("Paired differences", [paired, differences])] if has_differences else []),
+        Section("By category", [_bars(own, ended, lambda result: _changes(result.categories), axis)]),
         Section("Figures", [tables.MEASURE, Table(*tables.delays(study))]),
         Section("Holds and waits", [tables.PER_SCENARIO, Table(*tables.waiting(study))]),
+        *([Section("Remarks", remarks)] if remarks else []),
         *([Section("Stuck runs", [stuck])] if stuck.rows else []),
     ]
+    subtitle = f"{study.scenarios} delay scenarios, the same for every rule; seed {study.seed}."
+    write_page(page, f"Study of {title}" if title else "Study", sections, subtitle=subtitle)
+
+
+def _write_variants(study: VariantStudy, page: Path, title: str, *, diagrams: bool) -> None:
+    own, first, folder = study.tables, study.studies[study.baseline], unused(page.parent / "variants")
+    links: list[Block] = ["Each variant has a page of its own, which compares the dispatching rules on it."]
+    for name, one in study.studies.items():
+        path = unused(folder / f"{file_name(name)}.html")
+        _write_rules(one, path, name, diagrams=False, back=[Link("Back to the variants", f"../{page.name}")])
+        links.append(Link(name, path.relative_to(page.parent).as_posix()))
+    overview = Table(*variant_tables.overview(study))
+    caveats = [*variant_tables.caveats(study), *variant_tables.errors(study)]
+    verdicts = [sentence for name in study.variants for sentence in filter(None, [" ".join(robustness(own, name))])]
+    sections = [
+        Section("Result", [*variant_tables.answers(study), overview, variant_tables.MEASURE, *caveats]),
+        *([Section("Is the timetable robust?", verdicts)] if verdicts else []),
+        *warnings_section(variant_tables.warnings({name: one.warnings for name, one in study.studies.items()})),
+        *_paired_differences(own, {name: name for name in study.variants}, study.baseline),
+        *extremes_of_variants(study, page, draws=diagrams),
+        *robustness_sections(own),
+        Section("Each variant", links),
+    ]
+    subtitle = f"{first.scenarios} delay scenarios, the same for every variant; seed {first.seed}."
+    write_page(page, f"Study of {title}", sections, subtitle=f"{subtitle} {variant_tables.rules_used(study)}")
+
+
+def _paired_differences(own: StudyTables, names: Mapping[str, str], baseline: str) -> list[Section]:
+    def differences(result: RuleResult) -> list[tuple[str, Estimate]]:
+        return [(name, group.difference) for name, group in tables.train_groups(result)]
+
+    compared = {
+        key: name for key, name in names.items() if key != own.baseline and own.alternatives[key].result.compared
+    }
+    reading = (
+        f"Each {own.subject} less {baseline}, scenario by scenario; below zero is better. Pairing removes the luck of "
+        "the draw. A difference is clear if its whisker, the 95% interval, does not reach zero."
+    )
+    figure = _bars(own, compared, differences, f"Against {baseline}, s per train")
+    return [Section("Paired differences", [reading, figure])] if compared else []
 
 
 def _changes(groups: Mapping[str, GroupResult]) -> list[tuple[str, Estimate]]:
     return [(name, group.change) for name, group in groups.items()]
 
 
-def _differences(result: RuleResult) -> list[tuple[str, Estimate]]:
-    return [(name, group.difference) for name, group in tables.train_groups(result)]
-
-
-def _bars(study: Study, values: Callable[[RuleResult], list[tuple[str, Estimate]]], axis: str) -> go.Figure:
+def _bars(own: StudyTables, names: Mapping[str, str], values: _Values, axis: str) -> go.Figure:
+    """`names` has the alternatives to draw, each with its name in the legend."""
     figure = go.Figure()
-    for number, (rule, result) in enumerate(study.results.items()):
-        # Bars of runs that were cut off would dwarf the others, and mean nothing.
-        is_cut_off = not any(run.finished for run in study.outcomes[rule])
-        if (rule == study.baseline or not result.compared) if values is _differences else is_cut_off:
-            continue
-        names, estimates = [label(name) for name, _ in values(result)], [value for _, value in values(result)]
+    for key, name in names.items():
+        groups = dict(values(own.alternatives[key].result))
         figure.add_bar(
-            name=label(f"{tables.baseline_name(rule)} {tables.survivors(study, rule)}".strip()),
-            x=names,
-            y=[estimate.mean for estimate in estimates],
-            error_y=error_bars(estimates),
-            marker_color=_BASELINE_COLOUR if rule == NONE else colour(number - 1),
-            hovertext=list(map(tables.with_interval, estimates)),
+            name=label(name),
+            x=list(map(label, groups)),
+            y=[estimate.mean for estimate in groups.values()],
+            error_y=error_bars(list(groups.values())),
+            marker_color=colour_of(own, key),
+            hovertext=list(map(tables.with_interval, groups.values())),
             hoverinfo="text+name",
         )
-    legend = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
-    figure.update_layout(height=380, bargap=0.35, showlegend=True, legend=legend, xaxis_type="category")
-    return figure.update_yaxes(title=axis)
-
-
-def _summary_rows(study: Study) -> Iterator[Sequence[object]]:
-    for rule, r in study.results.items():
-        of_rule = (r.holds, r.stood, r.siding_waits, r.main_waits, r.stuck_runs, r.share_of_hindsight)
-        for kind, groups in (("traffic", r.groups), ("category", r.categories)):
-            for name, group in groups.items():
-                estimates = (*astuple(group.change), *(astuple(group.difference) if r.compared else (None,) * 3))
-                yield (
-                    rule,
-                    kind,
-                    name,
-                    group.trains,
-                    *estimates,
-                    group.punctuality,
-                    *of_rule,
-                    study.baseline,
-                    r.compared,
-                )
-
-
-def _train_rows(study: Study) -> Iterator[Sequence[object]]:
-    for rule, runs in study.outcomes.items():
-        for number, run in enumerate(runs, 1):
-            for course, delays in run.delays.items():
-                yield (rule, number, course, *delays, run.change(course), course in run.stuck)
+    figure.update_layout(height=380, bargap=0.35, showlegend=True, legend=LEGEND, xaxis_type="category")
+    return figure.update_yaxes(title=label(axis))

@@ -4,17 +4,20 @@ from collections.abc import Mapping, Sequence
 
 from otdispatch.errors import Fault
 from otdispatch.report.study.logged_runs import basis
-from otdispatch.study.compare import GroupResult, RuleResult, Study
+from otdispatch.study.compare import Study
 from otdispatch.study.experiment import FIRST_COME, NONE
 from otdispatch.study.outcome import RingLink
 from otdispatch.study.result_warnings import FAR_OFF, some
 from otdispatch.study.statistics import ALL, Estimate
+from otdispatch.study.summary import GroupResult, RuleResult
 from otdispatch.units import span
 
 Rows = tuple[Sequence[str], Sequence[Sequence[object]]]
 
 MEASURE = "Delay at exit less delay at entry, in seconds per train. Lower is better."
-PER_SCENARIO = "Means per scenario. A wait is a stand in a hold or at a red signal."
+PER_SCENARIO = (
+    "Means per scenario. A wait is any stand at a red signal. The ordered ones are those that the dispatcher chose."
+)
 NOT_MEASURED = "not measured"
 INVENTED = "The track is invented, so these figures say nothing of the real line."
 _SIMULATORS = {"sumo": "SUMO", "opentrack": "OpenTrack"}
@@ -71,7 +74,7 @@ def survivors(study: Study, rule: str) -> str:
 
 
 def waiting(study: Study) -> Rows:
-    headings = ["Rule", "Holds", "Stood, min:s", "Waits on siding", "Waits on main", "Stuck runs"]
+    headings = ["Rule", "Ordered waits", "Stood in them, min:s", "Waits on siding", "Waits on main", "Stuck runs"]
     rows = [
         [
             rule,
@@ -93,6 +96,12 @@ def baseline_name(baseline: str) -> str:
     return "no dispatching" if baseline == NONE else baseline
 
 
+def verdict_on(difference: Estimate) -> str:
+    if difference.is_above_zero or difference.is_below_zero:
+        return "raises delay" if difference.is_above_zero else "lowers delay"
+    return "makes no clear difference"
+
+
 def verdicts(study: Study) -> list[str]:
     """For each rule, whether it differs from the baseline. A sentence that is quoted alone must not mislead."""
     made = study.scenarios - len(study.failed)
@@ -101,11 +110,8 @@ def verdicts(study: Study) -> list[str]:
     for rule in others or [study.baseline] * (study.baseline != NONE):
         result = study.results[rule]
         difference = result.groups[ALL].difference
-        verdict = "makes no clear difference"
-        if difference.is_above_zero or difference.is_below_zero:
-            verdict = "raises delay" if difference.is_above_zero else "lowers delay"
         against = "" if study.baseline == NONE else f" against {study.baseline}"
-        sentence = f"{rule} {verdict}{against}: {with_interval(difference)} per train"
+        sentence = f"{rule} {verdict_on(difference)}{against}: {with_interval(difference)} per train"
         if rule == study.baseline:
             sentence = f"{rule} brings every train to its end in {made - result.stuck_runs} of {made} runs"
         elif not result.compared:
@@ -152,11 +158,15 @@ def caveats(warnings: Sequence[Fault], failed: Mapping[int, str], simulator: str
     return sentences
 
 
-def remarks(study: Study) -> list[str]:
+def caveats_of(study: Study) -> list[str]:
     """What a reader must know before trusting the figures."""
+    return caveats(study.warnings, study.failed, study.simulator, invented=study.project.settings.model.invented)
+
+
+def remarks(study: Study) -> list[str]:
+    """What the figures rest on."""
     stations, made = study.project.model.stations, study.scenarios - len(study.failed)
-    sentences = caveats(study.warnings, study.failed, study.simulator, invented=study.project.settings.model.invented)
-    sentences += basis(study.logged, study.scenarios) if study.logged else []
+    sentences = basis(study.logged, study.scenarios) if study.logged else []
     for rule, result in study.results.items() if study.logged and len(study.logged.runs) < study.scenarios else ():
         if result.logged_difference and rule not in (NONE, study.baseline):
             sentences.append(f"In the logged scenarios alone, {rule} gives {with_interval(result.logged_difference)}.")

@@ -1,0 +1,159 @@
+"""The sections on punctuality and on where delay comes from, which studies of rules and of variants share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from otdispatch.report.kit.page import Block, Section, Table, label
+from otdispatch.report.kit.palette import colour
+from otdispatch.study.figures.punctuality import ALL_STATIONS, DESTINATION, LIMITS_IN_MINUTES, PERCENTILES
+from otdispatch.study.figures.table import ResultTable
+from otdispatch.study.figures.tables import StudyTables
+from otdispatch.units import span
+
+LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
+_BASELINE_COLOUR = "#909090"
+_MOST_DIRECTIONS = 6
+_MOST_CULPRITS = 5
+
+# For each column to show: its heading, and how its values are written.
+_Columns = Mapping[str, tuple[str, Callable[[Any], str]]]
+_percent = "{:.0%}".format
+_SPREAD: _Columns = {
+    **{f"within_{limit}min": (f"Within {limit} min", _percent) for limit in LIMITS_IN_MINUTES},
+    "mean_s": ("Mean", span),
+    **{f"p{percentile}_s": (f"{percentile}th percentile", span) for percentile in PERCENTILES},
+}
+_CAUSES: _Columns = {
+    "group": ("Trains", str),
+    "entry_s": ("Primary, at entry", span),
+    "primary_s": ("Primary, on the way", span),
+    "knock_on_s": ("Knock-on", span),
+    "made_up_s": ("Made up", span),
+    "exit_s": ("At the end", span),
+}
+
+
+def colour_of(tables: StudyTables, name: str) -> str:
+    """Each alternative keeps its colour throughout the page. The baseline is grey."""
+    others = [other for other in tables.alternatives if other != tables.baseline]
+    return (
+        colour(sorted(others, key=lambda other: other not in tables.names).index(name))
+        if name in others
+        else _BASELINE_COLOUR
+    )
+
+
+def robustness_sections(tables: StudyTables) -> list[Section]:
+    if not tables.along_line:
+        return []
+    return [
+        Section("Punctuality", _punctuality(tables)),
+        Section("Delay along the line", _along_line(tables)),
+        Section("Where delay comes from", _causes(tables)),
+    ]
+
+
+def shown(tables: StudyTables, rows: Sequence[Mapping[str, Any]], columns: _Columns, *choices: str) -> Table:
+    headings = (tables.subject.capitalize(), *(heading for heading, _ in columns.values()))
+    cells = [(row[tables.subject], *(write(row[key]) for key, (_, write) in columns.items())) for row in rows]
+    return Table(headings, cells, choices=(headings[0], *choices) if choices else ())
+
+
+def _punctuality(tables: StudyTables) -> list[Block]:
+    table = tables.punctuality
+    overall = [row for by in (DESTINATION, ALL_STATIONS) for row in table.where(by=by)]
+    detailed = [row for row in table if row["group"]]
+    figure = make_subplots(cols=2, shared_yaxes=True, column_widths=(0.6, 0.4), horizontal_spacing=0.04)
+    for column, by in enumerate(("station", "hour"), 1):
+        for name in tables.names:
+            rows = table.where(**{tables.subject: name}, by=by)
+            figure.add_trace(_line(tables, name, rows, "group", "punctuality", legend=column == 1), 1, column)
+    limit = tables.alternatives[tables.names[0]].project.settings.study.punctual
+    figure.update_layout(height=360, legend=LEGEND, showlegend=True, yaxis_title=f"Within {span(limit)} min")
+    figure.update_xaxes(type="category").update_yaxes(tickformat=".0%")
+    return [
+        "A train counts once at each station: on arrival, or else as it leaves or passes. Early counts as on time. "
+        "Delays are min:s, and the 90th percentile is the delay that 90% of trains keep within.",
+        shown(tables, overall, {"by": ("At", str), **_SPREAD}),
+        "By station, and by the planned hour:",
+        figure,
+        shown(tables, detailed, {"by": ("By", str), "group": ("Group", str), **_SPREAD}, "By"),
+    ]
+
+
+def _along_line(tables: StudyTables) -> list[Block]:
+    table = tables.along_line
+    directions = list(dict.fromkeys(row["direction"] for row in table))
+    blocks: list[Block] = [
+        "Lines are the mean delay at each station. Bars are what a train has gained since the station before, and in "
+        "its stop: solid for knock-on delay, and hatched for primary. Trains that begin or end also move the mean."
+    ]
+    for direction in directions[:_MOST_DIRECTIONS]:
+        figure = make_subplots(rows=2, shared_xaxes=True, row_heights=(0.6, 0.4), vertical_spacing=0.06)
+        own = {name: table.where(**{tables.subject: name}, direction=direction) for name in tables.names}
+        for name, rows in own.items():
+            figure.add_trace(_line(tables, name, rows, "station", "mean_s"), 1, 1)
+            figure.add_traces(_gains(tables, name, rows), 2, 1)
+        stations = [label(row["station"]) for rows in sorted(own.values(), key=len, reverse=True) for row in rows]
+        figure.update_xaxes(type="category", categoryorder="array", categoryarray=list(dict.fromkeys(stations)))
+        figure.update_layout(height=430, title=label(direction), legend=LEGEND | {"x": 1, "xanchor": "right"})
+        figure.update_layout(showlegend=True, yaxis_title="Mean delay, s", yaxis2_title="Gained, s")
+        blocks.append(figure.update_yaxes(rangemode="tozero"))
+    if rest := len(directions[_MOST_DIRECTIONS:]):
+        blocks.append(f"These are the busiest directions. The spreadsheet along-line.csv has {rest} more.")
+    return blocks
+
+
+def _line(tables: StudyTables, name: str, rows: ResultTable, x: str, y: str, *, legend: bool = True) -> go.Scatter:
+    return go.Scatter(
+        x=[label(row[x]) for row in rows],
+        y=[row[y] for row in rows],
+        name=label(name),
+        legendgroup=name,
+        showlegend=legend,
+        mode="lines+markers",
+        line_color=colour_of(tables, name),
+    )
+
+
+def _gains(tables: StudyTables, name: str, rows: ResultTable) -> list[go.Bar]:
+    stations, knock_on = [label(row["station"]) for row in rows], [row["knock_on_s"] for row in rows]
+    common = {"x": stations, "legendgroup": name, "offsetgroup": name, "showlegend": False}
+    solid = {"color": colour_of(tables, name)}
+    hatched = solid | {"pattern": {"shape": "/", "bgcolor": "white", "size": 5}}
+    primary = [row["primary_s"] for row in rows]
+    return [
+        go.Bar(y=knock_on, name=label(f"{name}, knock-on"), marker=solid, **common),
+        go.Bar(y=primary, base=knock_on, name=label(f"{name}, primary"), marker=hatched, **common),
+    ]
+
+
+def _causes(tables: StudyTables) -> list[Block]:
+    def first_rows(table: ResultTable) -> list[dict[str, Any]]:
+        return [row for name in tables.names for row in table.where(**{tables.subject: name})[:_MOST_CULPRITS]]
+
+    blocks: list[Block] = [
+        "Means per train, in min:s. Delay is knock-on if it grew while another train was in the way, was let go first "
+        "or was awaited. All else is primary: a late entry, an incident, or a time that the train cannot keep.",
+        shown(tables, sorted(tables.causes, key=lambda row: row["group"]), _CAUSES),
+    ]
+    if not tables.knock_on_places:
+        return blocks
+    share = {"share": ("Share", _percent)}
+    places: _Columns = {"place": ("Place", str), "knock_on_s": ("Knock-on", span), **share}
+    trains: _Columns = {
+        "course": ("Train", str),
+        "caused_s": ("Caused", span),
+        **share,
+        "suffered_s": ("Suffered", span),
+    }
+    return [
+        *blocks,
+        "The places where trains lose most to others, in min:s per scenario:",
+        shown(tables, first_rows(tables.knock_on_places), places),
+        "The trains that are most in the way of others, in min:s per scenario. Such a train need not be late itself.",
+        shown(tables, first_rows(tables.knock_on_trains), trains),
+    ]

@@ -1,0 +1,156 @@
+"""Delay attribution: how late each train was at each station, and who was in its way where it grew later.
+
+It needs only a run's events and orders, so it works alike on every simulator.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from math import inf
+from typing import Final, NamedTuple
+
+from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.messages import Event, EventName
+from otdispatch.model import Course
+from otdispatch.model.opposing import opposing_routes
+from otdispatch.model.sections import route_sections
+from otdispatch.record.waits.orders import Order
+from otdispatch.study.outcome import Loss, StationDelays
+
+# Events carry whole seconds.
+_ROUNDING: Final = 2.0
+# A train brakes for a signal, or gathers speed after it, for about this long. It loses no more than that by it.
+_BRAKING: Final = 90.0
+_LEAVING, _REACHING = 1, 0
+
+
+class _Timing(NamedTuple):
+    time: float
+    call: int
+    side: int
+    delay: float
+
+
+class _Hindrance(NamedTuple):
+    start: float
+    end: float
+    other: str
+
+
+class _Train:
+    def __init__(self, course: Course, main_routes: Sequence[str], now: float) -> None:
+        self.course, self.main_routes, self.entered = course, main_routes, now
+        self.call = 0
+        self.timings: list[_Timing] = []
+        self.hindrances: list[_Hindrance] = []
+        # When it got its latest route, and since when it has been on single track, if it is.
+        self.reserved_at, self.on_single_since = now, inf
+        # When it left each route that it has had.
+        self.left: dict[str, float] = {}
+
+
+class DelayAttribution:
+    def __init__(self, territory: Territory) -> None:
+        self._model = territory.model
+        self._sections, self._single = route_sections(self._model), opposing_routes(self._model)
+        self._release_time = territory.settings.simulation.release_time + _ROUNDING
+        self._trains: dict[str, _Train] = {}
+        # For each section: who took it last, by which route, and since when it has not been free.
+        self._holders: dict[int, tuple[_Train, str, float]] = {}
+        self._hears_reservations = False
+
+    def observe(self, event: Event) -> None:
+        name, now, train = event.name, event.time, self._trains.get(event.train)
+        if now is None:
+            return
+        if train is None:
+            if course := self._model.courses.get(event.train):
+                self._trains[course.id] = _Train(course, self._model.itineraries[course.itineraries[0]], now)
+                self.observe(event)
+        elif name == EventName.ROUTE_RESERVED:
+            self._hears_reservations = True
+            self._take(train, event.route, now, self._release_time)
+        elif name == EventName.ROUTE_EXIT:
+            train.left[event.route] = now
+        elif name == EventName.ROUTE_ENTRY:
+            if not self._hears_reservations:
+                self._take(train, event.route, now, _BRAKING)
+        elif name in (EventName.TRAIN_ARRIVAL, EventName.TRAIN_PASS, EventName.TRAIN_DEPARTURE):
+            _note_timing(train, event, now)
+        elif name == EventName.TRAIN_DELETED:
+            train.left = {route: min(left, now) for route, left in train.left.items()}
+
+    def _take(self, train: _Train, route: str, now: float, slack: float) -> None:
+        """A train that gets a section within `slack` of another's leaving it has been waiting for that one."""
+        train.on_single_since = min(train.on_single_since, now) if route in self._single else inf
+        other, earliest = "", now
+        for section, _ in self._sections.get(route, ()):
+            since, holder = now, self._holders.get(section)
+            if holder and holder[0] is not train and now <= holder[0].left[holder[1]] + slack:
+                other, since = holder[0].course.id, holder[2]
+                earliest = min(earliest, since)
+            self._holders[section] = train, route, min(since, train.on_single_since)
+        if other:
+            train.hindrances.append(_Hindrance(max(earliest, train.reserved_at), now, other))
+        train.reserved_at, train.left[route] = now, inf
+
+    def station_delays(self, course: str) -> StationDelays:
+        delays: list[int | None] = [None] * (2 * len(self._model.courses[course].calls))
+        for timing in self._trains[course].timings if course in self._trains else ():
+            delays[2 * timing.call + timing.side] = round(timing.delay)
+        return StationDelays(tuple(delays[_REACHING::2]), tuple(delays[_LEAVING::2]))
+
+    def losses(self, entry_delays: Mapping[str, float], orders: Mapping[str, Sequence[Order]]) -> Iterator[Loss]:
+        """Each rise in a train's delay from one timing to the next. Running early counts as on time."""
+        for course, entry_delay in entry_delays.items():
+            if (train := self._trains.get(course)) is None or not train.timings:
+                continue
+            before = _Timing(train.entered, train.timings[0].call, _REACHING, entry_delay)
+            for after in train.timings:
+                if (lost := round(after.delay - max(0.0, before.delay))) > 0:
+                    ordered = _ordered(orders.get(course, ()), before, after)
+                    found = [*train.hindrances, *ordered, *self._feeders(train, before, after)]
+                    other, most = _in_the_way(found, before, after)
+                    if knock_on := min(lost, round(most)):
+                        yield Loss(course, before.call, after.call, knock_on, other)
+                    if lost > knock_on:
+                        yield Loss(course, before.call, after.call, lost - knock_on, "")
+                before = after
+
+    def _feeders(self, train: _Train, before: _Timing, after: _Timing) -> Iterator[_Hindrance]:
+        for connection in train.course.connections:
+            feeder = self._trains.get(connection.feeder)
+            if feeder and connection.call == after.call and after.side == _LEAVING:
+                arrival = min((t.time for t in feeder.timings if t.call >= connection.feeder_call), default=inf)
+                ready = connection.departure(arrival, train.course.calls[after.call])
+                if ready + _BRAKING / 3 >= after.time:
+                    yield _Hindrance(before.time, after.time, connection.feeder)
+
+
+def _note_timing(train: _Train, event: Event, now: float) -> None:
+    calls = train.course.calls
+    for number in range(train.call, len(calls)):
+        if (call := calls[number]).station == event.station:
+            train.call, is_arrival = number, event.name == EventName.TRAIN_ARRIVAL
+            is_last = number == len(calls) - 1
+            planned = call.first_time if is_last else call.arrival if is_arrival else call.last_time
+            if planned is not None and not (is_last and train.timings and train.timings[-1].call == number):
+                delay = now - planned if event.delay is None else event.delay
+                train.timings.append(_Timing(now, number, _REACHING if is_arrival or is_last else _LEAVING, delay))
+            return
+
+
+def _ordered(orders: Iterable[Order], before: _Timing, after: _Timing) -> Iterator[_Hindrance]:
+    """A hold is ordered well ahead, and costs time only at its station, until the train has left the siding."""
+    for order in orders:
+        if order.action == "wait" and order.others:
+            yield _Hindrance(order.start, order.end, order.others[-1])
+        elif order.others and before.call <= (order.visit or 0) <= after.call:
+            yield _Hindrance(order.start, inf, order.others[-1])
+
+
+def _in_the_way(hindrances: Iterable[_Hindrance], before: _Timing, after: _Timing) -> tuple[str, float]:
+    """The train that hindered it longest between two timings, and the most that it can have lost to other trains."""
+    costs: dict[str, float] = {}
+    for start, end, other in hindrances:
+        if start <= after.time + _BRAKING and end >= before.time - _BRAKING:
+            costs[other] = costs.get(other, _BRAKING) + max(0.0, min(end, after.time) - max(start, before.time))
+    return max(costs, key=lambda other: costs[other], default=""), sum(costs.values())
