@@ -12,7 +12,7 @@ from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 class Strength(Enum):
     """When the guard may set a constraint aside."""
 
-    # As soon as the train would have to wait for it.
+    # As soon as the train would have to wait for it or, if it has a time `until`, then.
     PREFERENCE = 1
     # Only if trains would otherwise wait for each other for ever.
     ORDER = 2

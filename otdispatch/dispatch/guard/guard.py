@@ -135,9 +135,11 @@ class Guard:
             return
         refusals: list[Refusal] = []
         best, in_turn = self._ranked(request.course, moves, constraints)
+        patience = [constraint.until for constraint in constraints if constraint not in binding]
+        second_choice_at = max([request.needed_at - _LAST_MOMENT, *(time for time in patience if time < inf)])
         for move in in_turn:
-            if move is not best and now < request.needed_at - _LAST_MOMENT:
-                self._ask_at(request.authority, request.needed_at - _LAST_MOMENT)
+            if move is not best and now < second_choice_at:
+                self._ask_at(request.authority, second_choice_at)
                 break
             if (refusal := self._occupation.try_move(request.authority, move, now)) is None:
                 self._table.lapse(request.course)

@@ -19,6 +19,7 @@ from otdispatch.dispatch.guard.safety import Safety
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import Move
 from otdispatch.dispatch.tracking.traffic import Traffic
+from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.model.route_graph import Step
 from otdispatch.units import span
 
@@ -137,9 +138,8 @@ class UntakenGrants:
         if is_known or start is authority.controls.movements.outside.moves[0]:
             return False
         # Without routeReserved, it can be heard of only once it has its second route too.
-        return (
-            self._traffic.sees_reservations or bool(authority.untaken) or move.to not in authority.controls.controlled
-        )
+        has_two = len(authority.untaken_routes) + len(move.steps) > 1
+        return self._traffic.sees_reservations or has_two or move.to not in authority.controls.controlled
 
     def _withdraw(self, authority: MovementAuthority, trial: _Trial, now: float) -> None:
         trial.idle_looks = 0 if self._is_hindered(authority) else trial.idle_looks + 1
@@ -154,7 +154,15 @@ class UntakenGrants:
         graphs, course = self._graphs, authority.train.id
         needs = {resource for move in authority.untaken for resource in move.needs}
         routes = (route for resource in needs for route in graphs.routes_over.get(resource, ()))
-        return self._traffic.has_other_on(routes, course)
+        holders = (train for route in routes for train in self._traffic.holders.get(route, ()))
+        return any(train.id != course and not self._stands_clear(train, needs) for train in holders)
+
+    def _stands_clear(self, train: Train, needs: set[int]) -> bool:
+        """A train at a platform still holds the route that it came by, though it has left most of it."""
+        authority = self._authorities.of(train.id)
+        if authority is None or (call := authority.reached.call) is None:
+            return False
+        return train.next_call > call and needs.isdisjoint(authority.reached.holds)
 
     def _start_afresh(self, authority: MovementAuthority, trial: _Trial) -> None:
         if trial.is_stock:
@@ -185,7 +193,7 @@ class UntakenGrants:
         if not authority.granted:
             return False
         is_unheard = authority.front is None or authority.untaken[0].steps[0].reverses
-        return self._traffic.sees_reservations or not is_unheard or len(authority.untaken) > 1
+        return self._traffic.sees_reservations or not is_unheard or len(authority.untaken_routes) > 1
 
     def _warn(self, authority: MovementAuthority, now: float) -> None:
         course, move = authority.train.id, authority.untaken[0]

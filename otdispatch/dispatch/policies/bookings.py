@@ -1,5 +1,7 @@
 """Prefer the track that the timetable means a train to take."""
 
+from math import inf
+
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.policies.policy import Policy
@@ -7,6 +9,10 @@ from otdispatch.dispatch.territory.bookings import Bookings
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.tracking.traffic import Traffic
+
+# A train waits so many seconds for the track that the timetable names. On another it would cross other trains' ways,
+# and take a platform that is booked for one of them.
+_PATIENCE = 45.0
 
 
 class BookingPolicy(Policy):
@@ -16,9 +22,14 @@ class BookingPolicy(Policy):
         self._bookings, self._traffic, self._table = bookings, traffic, table
 
     def consider(self, request: RouteRequest, now: float) -> None:
-        if len(request.moves) > 1 and (booked := self.booked_moves(request.schedule, request.point)):
-            routes = request.routes_other_than(booked)
-            self._table.propose(Constraint(self.source, request.course, "booked-track", routes, signal=request.point))
+        if len(request.moves) < 2:
+            return
+        named = self._bookings.moves_to_named_track(request.schedule, request.point)
+        if booked := named or self.booked_moves(request.schedule, request.point):
+            routes, until = request.routes_other_than(booked), request.needed_at + _PATIENCE if named else inf
+            self._table.propose(
+                Constraint(self.source, request.course, "booked-track", routes, until=until, signal=request.point)
+            )
 
     def booked_moves(self, schedule: Schedule, point: StoppingPoint) -> list[Move]:
         """A booking to let another train by ends once that has gone by."""

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from otdispatch.dispatch.territory.movements import StoppingPoint
+from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.station_calls import StationCalls
@@ -21,8 +21,7 @@ class Booking:
     other_call: int = 0
 
     def is_chosen_at(self, point: StoppingPoint) -> bool:
-        """Whether this is the signal at which the train's track in the station is decided."""
-        return len(point.moves) > 1 and all(self.visit.leads_into.get(move.steps[0]) for move in point.moves)
+        return _is_chosen_at(self.visit, point)
 
 
 class Bookings:
@@ -34,6 +33,16 @@ class Bookings:
         if schedule not in self._of:
             self._of[schedule] = self._find(schedule) if self._territory.settings.rule.bookings else []
         return self._of[schedule]
+
+    def moves_to_named_track(self, schedule: Schedule, point: StoppingPoint) -> list[Move]:
+        """Where this signal decides a train's track in a station, and the timetable names that."""
+        for visit in schedule.visits if self._territory.settings.rule.bookings else ():
+            if _is_chosen_at(visit, point):
+                entries = {
+                    step for track in planned_tracks(visit, schedule.planned_track(visit)) for step in track.entry
+                }
+                return [move for move in point.moves if move.steps[0] in entries]
+        return []
 
     def _find(self, schedule: Schedule) -> list[Booking]:
         found = []
@@ -62,6 +71,11 @@ class Bookings:
             if is_in_the_way and (sidings := self._territory.sidings_for(schedule, visit, there)[0]):
                 return Booking(visit, sidings, course, its_index)
         return None
+
+
+def _is_chosen_at(visit: StationVisit, point: StoppingPoint) -> bool:
+    """Whether this is a signal at which a train's track in the station is decided."""
+    return len(point.moves) > 1 and all(visit.leads_into.get(move.steps[0]) for move in point.moves)
 
 
 def planned_tracks(visit: StationVisit, name: str) -> tuple[Track, ...]:

@@ -17,8 +17,8 @@ _FASTER, _SECONDS_OFF = 1.05, 2.0
 _SHORT_OF_POINT = 50.0
 # At most, a train is taken to run this much faster than it last did or its timetable asks, and at least so many m/s.
 _SPEEDING_UP, _LEAST_SPEED = 1.5, 12.0
-# It is likely to run this much faster than the mean that its timetable asks, and at least so many m/s.
-_ABOVE_MEAN, _CRAWL = 1.3, 1.0
+# No train is likely to run slower than this many m/s.
+_CRAWL = 1.0
 # No train brakes harder than this, in m/s².
 _HARDEST_BRAKING = 1.2
 
@@ -54,7 +54,7 @@ def likely_at(train: Train, signal: Step) -> float:
     def speed_to(call: int) -> float:
         # Its present speed says nothing of the line beyond its next timing point.
         present = train.speed if schedule.due_from[call] == schedule.due_from[train.next_call] else 0.0
-        return min(schedule.formation.top_speed, max(present, _ABOVE_MEAN * schedule.planned_speeds[call], _CRAWL))
+        return min(schedule.formation.top_speed, max(present, schedule.planned_speeds[call], _CRAWL))
 
     return _run_to(train, signal, speed_to)[0]
 

@@ -74,7 +74,7 @@ def test_feeder_is_not_held_for_a_train_behind_the_one_that_it_feeds():
 def test_train_is_not_held_on_the_line_for_one_that_waits_for_a_train_behind_it():
     run = run_trial(*trial_of(8521))
     assert not run.stuck
-    assert ("cycle", "T7", "T2") in [(decision.reason, decision.train, decision.other) for decision in run.decisions]
+    assert ("cycle", "T5", "T6") in [(decision.reason, decision.train, decision.other) for decision in run.decisions]
 
 
 def test_a_train_that_starts_on_a_shorter_track_than_its_own_is_placed_within_it():
@@ -136,3 +136,8 @@ def test_no_alternative_adds_or_leaves_out_a_round_of_a_course_that_comes_back(t
 
 def stations_of(steps):
     return [code for code, _ in groupby(code for step in steps for _, code in step.stations)]
+
+
+@pytest.mark.parametrize("seed", [100_432, 100_528])
+def test_stock_that_does_not_start_from_its_platform_is_given_up_even_without_reservations(seed):
+    assert not run_trial(*trial_of(seed)).stuck

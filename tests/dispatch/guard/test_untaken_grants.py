@@ -1,0 +1,42 @@
+"""A route that is allowed is not always taken."""
+
+from otdispatch.messages import CommandName
+from otdispatch.offline import drive
+from tests.support.lines import simulator_of
+from tests.support.two_way import course, line, run, under
+
+TWO = "platforms = 2"
+
+
+def single_track(folder):
+    trains = course("RB", "Railcar", "AC", "07:00"), course("G", "Freight", "CA", "09:00")
+    return under(line(folder, *trains, A=TWO, B="sidings = [700]", C=TWO), "first-come")
+
+
+def test_a_route_that_is_never_set_is_named_after_ten_minutes_and_the_loop_is_used(tmp_path):
+    project = single_track(tmp_path)
+    [blocked] = [key for key in project.model.routes if key.endswith("A-B_1")]
+    simulator, events, decisions = simulator_of(project, allow_all=False), [], []
+
+    def observe(event, output):
+        events.append(event)
+        if output:
+            decisions.extend(output.decisions)
+            output.commands[:] = [
+                c for c in output.commands if (c.name, c.route) != (CommandName.SET_ROUTE_ALLOWED, blocked)
+            ]
+
+    drive(simulator, project.dispatcher(), observe)
+    [warning] = [decision for decision in decisions if decision.action == "warning"]
+    stopped = next(event.time for event in events if event.name == "trainStopped")
+    assert (warning.reason, warning.train, blocked in warning.text) == ("grant-not-taken", "RB", True)
+    assert warning.time == stopped + 600
+    assert not simulator.trains
+
+
+def test_without_reservations_a_failed_train_keeps_the_route_that_it_may_hold(tmp_path):
+    project = single_track(tmp_path)
+    for after in range(150, 330, 15):
+        failed = run(project, unheard=("routeReserved",), breakdowns=(("RB", after, 1800),))
+        commands = [command.name for _, output in failed.log if output for command in output.commands]
+        assert (failed.stuck, CommandName.SET_ROUTE_DISALLOWED in commands) == (set(), False)
