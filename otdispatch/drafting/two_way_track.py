@@ -67,7 +67,11 @@ class TwoWayTrack:
         name = self._named(f"{trips[0].origin.station} > {trips[-1].destination.station}", main)
         # From a track that it takes on another visit, a train could cut its way short.
         others = [self._named(label, routes) for track, label, routes in alternatives if track not in taken]
-        others += [self._named(*own) for number in range(len(trips)) for own in self._wrong_line(trips, lanes, number)]
+        stations = [trips[0].origin.station, *(trip.destination.station for trip in trips)]
+        kept = [
+            [own[0], *(n for n in own[1:] if (at, n) not in taken)] for at, own in zip(stations, lanes, strict=True)
+        ]
+        others += [self._named(*own) for number in range(len(trips)) for own in self._wrong_line(trips, kept, number)]
         return tuple(dict.fromkeys([name, *others]))
 
     def _wrong_line(

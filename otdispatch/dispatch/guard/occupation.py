@@ -83,7 +83,7 @@ class Occupation:
         # Never try that on a feeder: other grants depend on where it starts.
         can = self._untaken.starts_on_alternatives
         may_try = self._traffic.sees_reservations and (not point.holds if can is None else can)
-        if (closed := self._safety.closed) and point.step is None and can is not False:
+        if (closed := self._safety.closed) and point.step is None:
             may_try = may_try or point.moves[0] not in closed.moves_from(point)
         return point.moves if point.step or may_try else point.moves[:1]
 

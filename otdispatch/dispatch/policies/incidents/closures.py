@@ -18,6 +18,7 @@ from otdispatch.dispatch.tracking.running_times import braking_distance, likely_
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.incidents import Closure, Place
+from otdispatch.model.opposing import opposing_routes, single_track_ahead
 from otdispatch.units import clock
 
 CLOSURE = Source("closure", Strength.FIXED)
@@ -27,6 +28,8 @@ CLOSURE = Source("closure", Strength.FIXED)
 _NOTICE, _NOTICE_IF_ENDLESS = 600.0, 3600.0
 # A train passes its signal at least this long after it takes the route; behind another train, it may be this late.
 _TO_SIGNAL, _TO_SIGNAL_IF_HINDERED = 15.0, 300.0
+# It may run to its signal slower than is likely, by this share.
+_SLOWER = 0.5
 # While a train is cut off, its place to wait is chosen afresh this often.
 _LOOK_EVERY = 60.0
 
@@ -211,10 +214,17 @@ class ClosurePolicy(Policy):
 
     def _time_to_signal(self, train: Train, point: StoppingPoint) -> float:
         """From when a train takes a route until it enters it, at the most."""
-        if self._traffic.has_other_on([move.steps[0].route for move in point.moves[:1]], train.id):
+        assert train.schedule is not None
+        steps, graph = [move.steps[0] for move in point.moves[:1]], train.schedule.route_graph
+        oncoming = (
+            r for step in steps for r in single_track_ahead(graph, step, opposing_routes(self._territory.model))
+        )
+        if self._traffic.has_other_on([*(step.route for step in steps), *oncoming], train.id):
             return _TO_SIGNAL_IF_HINDERED
-        is_moving = train.speed > 0 and train.arrived_at is None
-        return _TO_SIGNAL + (braking_distance(train.speed) / train.speed if is_moving else 0.0)
+        if point.step is None or train.arrived_at is not None:
+            return _TO_SIGNAL
+        speed = train.speed or train.schedule.formation.top_speed
+        return _TO_SIGNAL + (braking_distance(speed) + _SLOWER * max(0.0, point.step.end - train.position)) / speed
 
     def _stretches(self, places: Iterable[Place]) -> list[frozenset[str]]:
         return [stretch for place in places for stretch in self._territory.kept(Places).locate(place).stretches]
