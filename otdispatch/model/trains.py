@@ -56,6 +56,9 @@ class Call:
     departure: float | None = None
     min_dwell: float = 0.0
     track: str = ""
+    # By how much a stop on the way is longer than its minimum dwell: on average, or by the distribution of this name.
+    mean_delay: float = 0.0
+    delay_distribution: str = ""
 
     @property
     def first_time(self) -> float | None:

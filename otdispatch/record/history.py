@@ -14,6 +14,7 @@ from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import Fault
+from otdispatch.incidents import Closure, announced
 from otdispatch.messages import CALL_EVENTS, Command, CommandName, Event, EventName
 from otdispatch.model.route_graph import Step
 from otdispatch.record.header import Header
@@ -109,6 +110,7 @@ class History:
         self.decisions: list[Decision] = []
         # The orders from the desk that were accepted, by their numbers, each with its time.
         self.orders: dict[int, Event] = {}
+        self.closures: list[Closure] = []
         self.message_names: set[EventName | CommandName] = set()
         self.undispatched_from: float | None = None
         self._journeys = Journeys(territory, header.entry_delays)
@@ -175,6 +177,8 @@ class History:
             event.name == STAND_DOWN or any(decision.action == "error" for decision in decisions)
         ):
             self.undispatched_from = self._journeys.now
+        if event.name == EventName.INCIDENT and isinstance(closure := announced(event), Closure):
+            self.closures.append(closure)
         accepted = answer_in(answer) if event.name == ORDER else None
         if accepted and isinstance(number := accepted.numbers.get("order"), int):
             self.orders[number] = _as_accepted(event, accepted)

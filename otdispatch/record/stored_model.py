@@ -65,6 +65,8 @@ class _Course:
     delay_distribution: str
     connections: tuple[_Connection, ...] = ()
     mean_delay: float | None = None
+    # For each stop that has any: its number, its mean delay and its distribution.
+    stop_delays: tuple[tuple[int, float, str], ...] = ()
 
 
 @dataclass(slots=True)
@@ -130,11 +132,20 @@ def _stored_course(course: Course) -> _Course:
         course.delay_distribution,
         connections,
         course.mean_delay,
+        tuple(
+            (n, c.mean_delay, c.delay_distribution)
+            for n, c in enumerate(course.calls)
+            if c.mean_delay or c.delay_distribution
+        ),
     )
 
 
 def _restored_course(course: _Course) -> Course:
-    calls = tuple(Call(c.station, c.stops, c.arrival, c.departure, c.min_dwell, c.track) for c in course.calls)
+    delays = {number: (mean, name) for number, mean, name in course.stop_delays}
+    calls = tuple(
+        Call(c.station, c.stops, c.arrival, c.departure, c.min_dwell, c.track, *delays.get(number, (0.0, "")))
+        for number, c in enumerate(course.calls)
+    )
     connections = tuple(
         Connection(c.call, c.feeder, c.feeder_call, c.change_time, c.max_wait, c.is_turn_round)
         for c in course.connections

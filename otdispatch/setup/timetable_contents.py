@@ -53,6 +53,17 @@ def timetable_contents(timetable: Timetable) -> tuple[Contents, list[Fault]]:
         problem = f"Courses with a mean delay where they enter: {len(timetable.mean_delays):,}, the first '{course}'."
         meaning = "Studies draw their entry delays with that mean, unless study.delays names them."
         oddities.append(Fault("mean-delay", problem, meaning, timetable.file, timetable.lines[course][0]))
+    stops = [
+        (c, n)
+        for c, own in timetable.calls.items()
+        for n, call in enumerate(own)
+        if call.mean_delay or call.delay_distribution
+    ]
+    where_present["stops_with_delay"] = len(stops)
+    for course, number in stops[:1]:
+        problem = f"Stops on the way with a mean delay or a distribution: {len(stops):,}, the first of '{course}'."
+        meaning = "Studies lengthen each by a delay that is drawn from that, unless study.delays names the train."
+        oddities.append(Fault("stop-delay", problem, meaning, timetable.file, timetable.lines[course][number]))
     counts |= {name: value for name, value in where_present.items() if value}
     return call_counts(timetable.calls) | oddity_counts | counts, oddities
 

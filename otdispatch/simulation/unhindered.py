@@ -97,5 +97,6 @@ def _filled(
         if call.stops:
             time = departure
         times = arrival if call.stops else None, None if call.stops and index == len(calls) - 1 else departure
-        filled.append(Call(call.station, call.stops, *times, call.min_dwell, call.track))
+        delays = call.mean_delay, call.delay_distribution
+        filled.append(Call(call.station, call.stops, *times, call.min_dwell, call.track, *delays))
     return tuple(filled)

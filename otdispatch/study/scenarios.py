@@ -2,13 +2,14 @@
 
 import math
 import zlib
+from random import Random
 from typing import Protocol
 
 import numpy as np
 
 from otdispatch.errors import Fault
 from otdispatch.formats.opentrack.distributions import Distribution
-from otdispatch.model.trains import TrainClass
+from otdispatch.model.trains import Call, TrainClass
 from otdispatch.project import Project
 from otdispatch.project.distributions import check_distribution, read_project_distributions
 from otdispatch.project.incident_draws import Drawn, IncidentDraws
@@ -42,6 +43,7 @@ class Scenarios:
         for name, chosen in study.delays.items():
             check_distribution(chosen.distribution, distributions, f"study.delays.{name}")
         self._draws: dict[str, tuple[float, float, float, Distribution | None]] = {}
+        self._stops: list[tuple[str, int, Call, Distribution | None]] = []
         for course in model.courses.values():
             own = look_up(study.delays, model.names_for(course.id))
             chosen = own or EntryDelay()
@@ -51,13 +53,16 @@ class Scenarios:
                 share, mean = 1.0, course.mean_delay
             share = chosen.share if chosen.share is not None else 1.0 if distribution else share
             self._draws[course.id] = (share, mean if chosen.mean is None else chosen.mean, chosen.max, distribution)
+            for number, call in enumerate(course.calls[:-1] if own is None else ()):
+                if (found := distributions.get(call.delay_distribution)) or call.mean_delay:
+                    self._stops.append((course.id, number, call, found))
         self._drawn: dict[int, dict[str, float]] = {}
         self._incidents = IncidentDraws(project, seed)
         self._running_times = RunningTimes(project, distributions)
 
     def scenario(self, number: int) -> Scenario:
         delays, running = self.delays(number), self._running_times.draw(self.seed, number)
-        return Scenario(delays, {}, running, self._incidents.incidents(number, delays))
+        return Scenario(delays, self._extra_dwell(number), running, self._incidents.incidents(number, delays))
 
     def incidents(self, scenario: int) -> list[tuple[Drawn, ...]]:
         """What each of the config's `[[incidents]]` comes to: nothing, one incident, or one for each longer stop."""
@@ -73,6 +78,15 @@ class Scenarios:
                 delays[course] = float(round(min(longest, delay))) if is_late < share else 0.0
         return self._drawn[scenario]
 
+    def _extra_dwell(self, scenario: int) -> dict[str, dict[int, float]]:
+        """The delays that the timetable itself gives to stops on the way."""
+        drawn: dict[str, dict[int, float]] = {}
+        for course, number, call, distribution in self._stops:
+            size = Random(f"{self.seed} {scenario} stop {course} {call.station}").random()
+            extra = distribution.quantile(size) if distribution else -call.mean_delay * math.log1p(-size)
+            drawn.setdefault(course, {})[number] = float(round(max(0.0, extra)))
+        return drawn
+
 
 def entry_delays(project: Project, seed: int, scenario: int) -> dict[str, float]:
     return Scenarios(project, seed).delays(scenario)
@@ -81,7 +95,8 @@ def entry_delays(project: Project, seed: int, scenario: int) -> dict[str, float]
 def distribution_warnings(project: Project) -> list[Fault]:
     """For the distributions that the timetable names and that no file gives."""
     model, own = project.model, project.settings.study.delays
-    named = {c.delay_distribution for c in model.courses.values() if look_up(own, model.names_for(c.id)) is None}
+    courses = [course for course in model.courses.values() if look_up(own, model.names_for(course.id)) is None]
+    named = {c.delay_distribution for c in courses} | {call.delay_distribution for c in courses for call in c.calls}
     if not (lacking := sorted(named - {""} - read_project_distributions(project).keys())):
         return []
     problem = f"The timetable names {len(lacking)} delay distributions that no file gives, such as '{lacking[0]}'."

@@ -205,13 +205,21 @@ def _with_cells(row, **cells):
     return "\t".join((dict(zip(names, row.split("\t"), strict=True)) | cells).values())
 
 
-@pytest.mark.parametrize(
-    "cells", [{"useDepTime": "0"}, {"deltaMass": "12.5"}, {"meanDelay": "60"}, {"Distribution": "L"}]
-)
+@pytest.mark.parametrize("cells", [{"useDepTime": "0"}, {"deltaMass": "12.5"}])
 def test_a_column_that_would_change_a_run_and_is_not_read_is_named(read, cells):
     _, (warning,) = read("\n".join([HEADER, *ROWS[:2], _with_cells(ROWS[2], **cells), *ROWS[3:]]))
     assert (warning.code, warning.line) == ("not-read", 4)
     assert next(iter(cells)) in warning.problem
+
+
+@pytest.mark.parametrize(("cells", "kept"), [({"meanDelay": "60"}, (60, "")), ({"Distribution": "L"}, (0, "L"))])
+def test_a_delay_is_kept_at_a_stop_on_the_way_and_named_as_not_read_at_the_end(read, cells, kept):
+    rows = [*ROWS[:2], _with_cells(ROWS[2], **cells), *ROWS[3:-1], _with_cells(ROWS[-1], **cells)]
+    timetable, (warning,) = read("\n".join([HEADER, *rows]))
+    stop = timetable.calls["X5/6"][2]
+    assert (stop.mean_delay, stop.delay_distribution) == kept
+    assert not timetable.mean_delays and not timetable.distributions
+    assert (warning.code, warning.line) == ("not-read", len(ROWS) + 1)
 
 
 def test_xml_names_a_train_that_may_leave_early_and_keeps_its_mean_delay(read):

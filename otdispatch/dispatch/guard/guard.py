@@ -130,6 +130,12 @@ class Guard:
         binding = [constraint for constraint in constraints if constraint.source.strength is not Strength.PREFERENCE]
         moves = [move for move in request.moves if not any(constraint.bars(move) for constraint in binding)]
         if not moves:
+            # Whoever has closed all its routes, and cannot be overruled, has told why.
+            if any(
+                c.source.strength is Strength.FIXED and all(map(c.bars, request.moves))
+                for c in self._table.closing(request.course)
+            ):
+                return
             if waits := [constraint for constraint in binding if constraint.signal and constraint.routes is None]:
                 self._keep_waiting(request, max(waits, key=lambda constraint: constraint.until), waits)
             return

@@ -1,5 +1,7 @@
 """What OpenTrack's text and XML say of an entry beyond its call: delays, load, and whether a train may leave early."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from otdispatch.formats.timetables.timetable import Timetable
@@ -17,29 +19,32 @@ class Extras(NamedTuple):
 
 
 def read_extras(
-    timetable: Timetable, course: str, row: tuple[Call, int | None], extras: Extras, names: Extras, *, is_first: bool
-) -> None:
-    """Keep the delay with which a course enters, and note the rest as not read."""
-    call, line = row
-    if call.stops and call.departure is not None and _is_off(extras.keeps_departure):
-        instead = "The train waits for its departure time, though OpenTrack may let it leave early."
-        timetable.not_read(f"{names.keeps_departure} switched off", line, instead)
-    if _is_set(extras.load_change):
-        timetable.not_read(f"{names.load_change}", line, "A train runs alike whatever its load.")
-    if _is_set(extras.mean_delay):
-        if not is_first:
-            instead = "Studies delay a train only where it enters."
-            timetable.not_read(f"{names.mean_delay} after a course's first entry", line, instead)
-        elif seconds := _delay(extras.mean_delay or ""):
-            timetable.mean_delays[course] = seconds
-        else:
-            instead = "Studies draw the entry delay as for other trains."
-            timetable.not_read(f"{names.mean_delay} that is not between 0 and a day", line, instead)
-    if extras.distribution:
-        timetable.distributions.setdefault(course, extras.distribution)
-        if not is_first:
-            instead = "Studies draw only the entry delay, from the first distribution that the course names."
-            timetable.not_read(f"{names.distribution} after a course's first entry", line, instead)
+    timetable: Timetable, course: str, rows: Sequence[tuple[Call, int | None]], extras: Sequence[Extras], names: Extras
+) -> list[tuple[Call, int | None]]:
+    """Keep the delays with which a course enters and stops, and note the rest as not read. Returns the rows."""
+    entry = next((number for number, (call, _) in enumerate(rows) if call.last_time is not None), 0)
+    found = []
+    for number, ((call, line), own) in enumerate(zip(rows, extras, strict=True)):
+        if call.stops and call.departure is not None and _is_off(own.keeps_departure):
+            instead = "The train waits for its departure time, though OpenTrack may let it leave early."
+            timetable.not_read(f"{names.keeps_departure} switched off", line, instead)
+        if _is_set(own.load_change):
+            timetable.not_read(f"{names.load_change}", line, "A train runs alike whatever its load.")
+        mean = _delay(own.mean_delay or "") if _is_set(own.mean_delay) else 0.0
+        if mean is None:
+            timetable.not_read(f"{names.mean_delay} that is not between 0 and a day", line, "It counts as none.")
+        if number <= entry:
+            if mean:
+                timetable.mean_delays.setdefault(course, mean)
+            if own.distribution:
+                timetable.distributions.setdefault(course, own.distribution)
+        elif (mean or own.distribution) and call.stops and number < len(rows) - 1:
+            call = replace(call, mean_delay=mean or 0.0, delay_distribution=own.distribution or "")
+        elif mean or own.distribution:
+            what = f"{names.mean_delay if mean else names.distribution} at a pass or at a course's end"
+            timetable.not_read(what, line, "Studies delay a train only where it enters, and at its stops on the way.")
+        found.append((call, line))
+    return found
 
 
 def _is_set(text: str | None) -> bool:

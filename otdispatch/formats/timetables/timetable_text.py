@@ -81,11 +81,8 @@ def read_timetable(source: Source) -> Timetable:
         source.warn("scattered", line, problem, "They are joined by stationIndex, or else in the order of the file.")
     for course, entries in courses.items():
         ordered = _in_travel_order(source, course, entries)
-        timetable.add(source, course, [(entry.call, entry.line) for entry in ordered], has_days=timetable.has_days)
-        for entry in ordered:
-            read_extras(
-                timetable, course, (entry.call, entry.line), entry.extras, _EXTRAS, is_first=entry is ordered[0]
-            )
+        calls, more = [(entry.call, entry.line) for entry in ordered], [entry.extras for entry in ordered]
+        timetable.add(source, course, read_extras(timetable, course, calls, more, _EXTRAS), has_days=timetable.has_days)
     timetable.settle_days(source)
     stated = list(read_connections(source, timetable, connections, has_seconds=has_seconds))
     timetable.connections = connections_of(source, stated, timetable.calls)

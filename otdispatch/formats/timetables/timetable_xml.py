@@ -24,13 +24,13 @@ def read_timetable(source: Source, tree: Tree) -> Timetable:
             source.warn("several-parts", line_of(element), problem, "Its parts are joined in the order of the file.")
         entries = xml.find_all(element, "timetableEntry")
         rows = courses.setdefault(course, [])
+        extras = []
         for entry in entries:
             rows.append((_call(source, entry), line_of(entry)))
             flags = (time.get("useDepartureTime", "") for time in entry.iterchildren("{*}departureTime"))
-            extras = Extras(
-                next(filter(None, flags), ""), entry.findtext("{*}delayTime"), entry.findtext("{*}deltaLoad")
-            )
-            read_extras(timetable, course, rows[-1], extras, _NAMES, is_first=len(rows) == 1)
+            keeps_departure = next(filter(None, flags), "")
+            extras.append(Extras(keeps_departure, entry.findtext("{*}delayTime"), entry.findtext("{*}deltaLoad")))
+        rows = read_extras(timetable, course, rows, extras, _NAMES)
         for connection in element.iter("{*}connection"):
             problem = f"Course '{course}' has a connection, and how this format writes them is not known."
             remedy = f"{LEFT_OUT} Export the timetable as text to keep it."

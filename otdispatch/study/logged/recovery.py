@@ -45,7 +45,8 @@ def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
     settings, general = fitting.settings, {t.profile.id: fitting.dynamics(t, in_its_run=False) for t in trains}
     scenarios, solo_runs = [], []
     for history, run in zip(histories, runs, strict=True):
-        incidents: list[Incident] = []
+        # Other incidents are found again in the trains' times.
+        incidents: list[Incident] = [*history.closures]
         running = {}
         for course, train in run.items():
             runner, own = SoloRunner(train), fitting.dynamics(train, in_its_run=True)

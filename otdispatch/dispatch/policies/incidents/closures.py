@@ -28,8 +28,8 @@ CLOSURE = Source("closure", Strength.FIXED)
 _NOTICE, _NOTICE_IF_ENDLESS = 600.0, 3600.0
 # A train passes its signal at least this long after it takes the route; behind another train, it may be this late.
 _TO_SIGNAL, _TO_SIGNAL_IF_HINDERED = 15.0, 300.0
-# It may run to its signal slower than is likely, by this share.
-_SLOWER = 0.5
+# It may take longer to its signal than is likely by this share, and may take the route there so many metres before.
+_SLOWER, _FARTHEST = 0.5, 5000.0
 # While a train is cut off, its place to wait is chosen afresh this often.
 _LOOK_EVERY = 60.0
 
@@ -200,7 +200,8 @@ class ClosurePolicy(Policy):
         assert train.schedule is not None
         graph, met = train.schedule.route_graph, {}
         leaves = likely_at(train, point.step) if point.step else max(train.moved_at, train.schedule.due_to_enter)
-        overdue, margin = max(0.0, now - leaves), self._time_to_signal(train, point)
+        is_at_signal = train.stood_at is not None and train.arrived_at is None
+        overdue = max(0.0, now - (train.moved_at if is_at_signal else leaves))
         for closure in self.closures:
             steps = (step for own in self._stretches([closure.place]) for r in own for step in graph.steps.get(r, ()))
             if indexes := [step.index for step in steps if step.index > point.index]:
@@ -208,12 +209,13 @@ class ClosurePolicy(Policy):
                     likely_at(train, graph.main[i - 1]) if i else leaves for i in (min(indexes), max(indexes))
                 )
                 comes_back = max(indexes) - min(indexes) >= len(set(indexes))
+                margin = self._time_to_signal(train, point, graph.main[min(indexes)].start)
                 if closure.start <= max(now, last if comes_back else first) + overdue + margin:
                     met[closure] = first + overdue
         return dict(sorted(met.items(), key=lambda entry: entry[1]))
 
-    def _time_to_signal(self, train: Train, point: StoppingPoint) -> float:
-        """From when a train takes a route until it enters it, at the most."""
+    def _time_to_signal(self, train: Train, point: StoppingPoint, signal: float) -> float:
+        """From when a train is likely to need the route at a signal until it enters it, at the most."""
         assert train.schedule is not None
         steps, graph = [move.steps[0] for move in point.moves[:1]], train.schedule.route_graph
         oncoming = (
@@ -221,10 +223,8 @@ class ClosurePolicy(Policy):
         )
         if self._traffic.has_other_on([*(step.route for step in steps), *oncoming], train.id):
             return _TO_SIGNAL_IF_HINDERED
-        if point.step is None or train.arrived_at is not None:
-            return _TO_SIGNAL
-        speed = train.speed or train.schedule.formation.top_speed
-        return _TO_SIGNAL + (braking_distance(speed) + _SLOWER * max(0.0, point.step.end - train.position)) / speed
+        speed, distance = train.speed or train.schedule.formation.top_speed, max(0.0, signal - train.position)
+        return _TO_SIGNAL + (min(braking_distance(speed), distance) + _SLOWER * min(distance, _FARTHEST)) / speed
 
     def _stretches(self, places: Iterable[Place]) -> list[frozenset[str]]:
         return [stretch for place in places for stretch in self._territory.kept(Places).locate(place).stretches]

@@ -108,7 +108,7 @@ class PartReader:
             problem = f"An entry refers to station '{reference}', which is not defined."
             self._source.fault("dangling", line, problem, "Export the timetable again.")
         station, stops = self._stations.get(reference, reference or ""), entry.get("ocpType") != "pass"
-        track, min_dwell = entry.get("trackInfo", "").strip(), 0.0
+        track, min_dwell, mean_delay = entry.get("trackInfo", "").strip(), 0.0, 0.0
         scopes: dict[str | None, Element] = {}
         for child in entry.iterdescendants():
             match xml.local_name(child):
@@ -121,13 +121,16 @@ class PartReader:
                 case "connection" if not is_true(child, "nonConnection"):
                     self._timetable.connection_rows += 1
                     part.connections += self._connection(child, part, station)
-                case "mean" if not part.rows and not child.get("departureDelay", "").startswith("-"):
-                    part.mean_delay = self._duration(child, "departureDelay")
+                case "mean" if not child.get("departureDelay", "").startswith("-"):
+                    mean_delay = self._duration(child, "departureDelay")
                 case "stopDescription" if any(xml.local_name(e) == "operatingPeriodRef" for e in child):
                     self._timetable.not_read("Stops on certain days only", line, "The train stops on every day.")
         if not track and entry.get("trackRef") and not (track := self._tracks.get(entry.get("trackRef"), "")):
             self._timetable.not_read("trackRef to a track with no name", line, "The train has no planned track.")
-        part.rows.append((Call(station, stops, *self._times(part, scopes), min_dwell, track), line))
+        if not part.rows:
+            part.mean_delay, mean_delay = mean_delay, 0.0
+        delays = mean_delay * stops, entry.get(DISTRIBUTION_ATTRIBUTE, "")
+        part.rows.append((Call(station, stops, *self._times(part, scopes), min_dwell, track, *delays), line))
 
     def _times(self, part: TrainPart, scopes: Mapping[str | None, Element]) -> tuple[float | None, float | None]:
         times = next((scopes[scope] for scope in _PLANNED_SCOPES if scope in scopes), None)

@@ -45,9 +45,11 @@ def timetable_xml(model: Model) -> Element:
                 connections = xml.add(entry, "connections")
                 for attributes in connections_at[course.id, number]:
                     xml.add(connections, "connection", **attributes)
-            if course.mean_delay and not number:
+            if call.delay_distribution:
+                entry.set(DISTRIBUTION_ATTRIBUTE, call.delay_distribution)
+            if mean_delay := call.mean_delay if number else course.mean_delay:
                 statistic = xml.add(xml.add(entry, "statistics"), "statistic")
-                xml.add(statistic, "mean", departureDelay=_duration(course.mean_delay))
+                xml.add(statistic, "mean", departureDelay=_duration(mean_delay))
             if call.min_dwell:
                 xml.add(xml.add(entry, "stopDescription"), "stopTimes", minimalTime=_duration(call.min_dwell))
     return root
