@@ -3,6 +3,7 @@
 from otdispatch.capacity.line_capacity import line_capacity, planned_sections, try_sidings
 from otdispatch.capacity.sections_file import read_sections
 from otdispatch.demo import demo
+from otdispatch.desk.link import open_desk
 from otdispatch.live.doctor import doctor
 from otdispatch.live.run import run
 from otdispatch.planning.files import check_plan, plan
@@ -42,6 +43,7 @@ __all__ = [
     "load",
     "load_runs",
     "local",
+    "open_desk",
     "opentrack",
     "plan",
     "planned_sections",

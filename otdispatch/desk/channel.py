@@ -15,7 +15,7 @@ from otdispatch.messages import Attributes
 # Events are sent in batches, which spares the agent a thread switch for each.
 _BATCH_SECONDS = 0.02
 
-RunState = Literal["waiting", "running", "pausing", "paused", "paused-in-opentrack"]
+RunState = Literal["waiting", "waiting-to-pause", "running", "pausing", "paused", "paused-in-opentrack"]
 
 
 @dataclass(slots=True)

@@ -129,7 +129,7 @@ class DeskLink:
     def _state_of(self, agent: Agent) -> RunState:
         pacer = agent.pacer
         if not pacer.in_run:
-            return "waiting"
+            return "waiting-to-pause" if self._wants_pause else "waiting"
         if pacer.is_paused_by_user:
             return "paused-in-opentrack"
         return "running" if not (self._wants_pause and pacer.is_held) else "paused" if pacer.is_paused else "pausing"

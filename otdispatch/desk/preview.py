@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from otdispatch.desk.forecast import Forecast, Prediction, Sliced, start_of_forecasts
 from otdispatch.dispatch.core import Dispatcher
+from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderRefused
 
 # Trains that enter within the first of these times count, and are followed for the second.
@@ -38,12 +39,12 @@ def preview(core: Dispatcher, order: DeskOrder) -> Sliced[Preview]:
     """Raises OrderRefused."""
     notice = _notice(core, core.intake.check(order, core.now))
     start = yield from start_of_forecasts(core, _ENTERING_WITHIN + notice, order)
-    order, number = core.intake.check(order, core.now), core.desk.given + 1
+    order = core.intake.check(order, core.now)
     as_it_is, as_ordered = Prediction(core, start), Prediction(core, start, order)
     after = yield from as_ordered.run(_HORIZON + notice)
-    if lock_up := _lock_up_in(after, number):
-        raise OrderRefused("would-lock-up", lock_up)
     before = yield from as_it_is.run(_HORIZON + notice)
+    if lock_up := _new_lock_up(before, after):
+        raise OrderRefused("would-lock-up", lock_up)
     effects = [
         TrainEffect(train, max(0.0, delay), max(0.0, after.delays[train]))
         for train, delay in before.delays.items()
@@ -54,7 +55,7 @@ def preview(core: Dispatcher, order: DeskOrder) -> Sliced[Preview]:
 
 
 def foresee_lock_up(core: Dispatcher, order: DeskOrder) -> Sliced[str]:
-    """Why the guard would have to end the order, or "". Any other refusal is left to the agent."""
+    """Why the order would lock trains up, or "". Any other refusal is left to the agent."""
     if not (order.first or order.track):
         return ""
     try:
@@ -62,15 +63,22 @@ def foresee_lock_up(core: Dispatcher, order: DeskOrder) -> Sliced[str]:
     except OrderRefused:
         return ""
     start, number = (yield from start_of_forecasts(core, _ENTERING_WITHIN + notice, order)), core.desk.given + 1
-    after = yield from Prediction(core, start, order).run(_HORIZON + notice, while_in_force=number)
-    return _lock_up_in(after, number)
+    as_it_is, as_ordered = Prediction(core, start), Prediction(core, start, order)
+    after = yield from as_ordered.run(_HORIZON + notice, while_in_force=number)
+    return _new_lock_up((yield from as_it_is.run(_HORIZON + notice)), after) if _ended_by_guard(after) else ""
 
 
-def _lock_up_in(forecast: Forecast, number: int) -> str:
-    for decision in forecast.decisions:
-        if decision.reason == "in-the-way" and decision.numbers.get("order") == number:
-            return f"they would lock up: the guard finds {decision.train} in the way of {decision.numbers['blocker']}"
+def _new_lock_up(before: Forecast, after: Forecast) -> str:
+    """Of the orders in a ring, the guard may end an earlier one and not the new one."""
+    anyway = _ended_by_guard(before)
+    for number, decision in _ended_by_guard(after).items():
+        if number not in anyway:
+            return f"they would lock up: {decision.train} would stand in the way of {decision.numbers['blocker']}"
     return ""
+
+
+def _ended_by_guard(forecast: Forecast) -> dict[int, Decision]:
+    return {d.numbers["order"]: d for d in forecast.decisions if d.reason == "in-the-way" and "order" in d.numbers}
 
 
 def _notice(core: Dispatcher, order: DeskOrder) -> float:

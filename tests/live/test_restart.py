@@ -284,6 +284,12 @@ def test_each_format_of_the_note_is_read_and_a_damaged_one_is_none(tmp_path):
     note, core = read_note(FROZEN.with_name("note-v2.json")), load(SINGLE_TRACK).dispatcher()
     core.handle(attach(note.time, note.time, note.memory))
     assert core.traffic.trains["RB 101"].route == "Line-24-R:EAS-FEL_[1]"
+    note, core = read_note(FROZEN.with_name("note-v3.json")), load(SINGLE_TRACK).dispatcher()
+    core.handle(attach(note.time, note.time, note.memory, note.orders))
+    assert [(row.train, row.station, row.waits_for) for row in core.constraints if row.reason == "desk-order"] == [
+        ("RB 101", "FEL", ()),
+        ("G 41", "DAL", ("RB 100",)),
+    ]
     assert read_note(FROZEN).claim == ExpectedPauses((27720.0,), False, False)
     (tmp_path / "note.json").write_bytes(FROZEN.read_bytes()[:60])
     assert read_note(tmp_path / "note.json") is None

@@ -112,6 +112,7 @@ def live(
     make_sender=EventSender,
     project=None,
     watch: Callable = lambda agent, event: None,
+    desk=None,
     **plan,
 ):
     """Serve one run for each set of delays. Checks that the record replays."""
@@ -155,7 +156,7 @@ def live(
 
     record = folder / "run.jsonl"
     commands, mock = make_port(port, faults, Random(3)), threading.Thread(target=run_mock, daemon=True)
-    with capture_logs() as outcome.logs, Agent(project, record=record, observe=observe) as agent:
+    with capture_logs() as outcome.logs, Agent(project, record=record, observe=observe, desk=desk) as agent:
         mock.start()
         try:
             outcome.summary = agent.serve(idle=is_done)

@@ -6,6 +6,7 @@ const RETRY_MILLISECONDS = 2000;
 const ROOM_FOR_THE_REST = 360;
 const STATES = {
   waiting: "Waiting for a run. Start the simulation in OpenTrack.",
+  "waiting-to-pause": "Waiting for a run, which will pause as it starts.",
   running: "Running",
   pausing: "Pausing…",
   paused: "Paused",
@@ -86,8 +87,8 @@ class Desk {
     byId("state").title = paused_for && state === "paused" ? `Paused at a decision: ${paused_for.text}` : STATES[state];
     setText(byId("state"), byId("state").title);
     byId("state").dataset.state = state;
-    byId("pause").disabled = state !== "running";
-    byId("resume").disabled = !["pausing", "paused"].includes(state);
+    byId("pause").disabled = !["waiting", "running"].includes(state);
+    byId("resume").disabled = !["waiting-to-pause", "pausing", "paused"].includes(state);
     Object.assign(byId("pause-at-decisions"), { checked: pause_at_decisions, disabled: state === "closed" });
   }
 

@@ -24,16 +24,17 @@ from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.policies.desk.in_force import OrderInForce
 from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind, OrderRefused
 from otdispatch.dispatch.policies.desk.sites import Site, Sites
-from otdispatch.dispatch.policies.desk.standing import blockers
+from otdispatch.dispatch.policies.desk.standing import awaited_feeders, blockers
 from otdispatch.dispatch.policies.policy import Policy
 from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import TrainUpdate
 
 DESK = Source("desk", Strength.ORDER)
 DESK_HOLD = Source("desk", Strength.FIXED)
 
-# Where no guard runs, trains count as locked up once all in the ring have stood for this long.
+# Where the guard does not look, trains count as locked up once all in the ring have stood for this long.
 _STILL_FOR = 300.0
 # Within this many seconds, any train that is running is heard of.
 _LONGEST_SILENCE = 600.0
@@ -55,7 +56,7 @@ class DeskPolicy(Policy):
     ) -> None:
         self._territory, self._traffic, self._table, self._journal = territory, traffic, table, journal
         self._authorities, self._overrule = authorities, overrule
-        self.sites = Sites(territory, traffic, authorities)
+        self.sites = Sites(territory, traffic, authorities, self._promised_tracks)
         self.in_force: list[OrderInForce] = []
         self.given = 0
         self.has_stopped = False
@@ -138,6 +139,9 @@ class DeskPolicy(Policy):
                 if own.site and own.order.kind is not OrderKind.RELEASE:
                     self._constrain(own)
 
+    def _promised_tracks(self) -> list[tuple[str, Track]]:
+        return [(o.order.train, track) for o in self.in_force if o.site and o.site.track for track in o.site.tracks]
+
     def _ending(self, own: OrderInForce, site: Site, now: float) -> tuple[str, str] | None:
         """The reason and words for an order's end, if that has come."""
         order, trains = own.order, self._traffic.trains
@@ -205,10 +209,15 @@ class DeskPolicy(Policy):
 
     def _look_for_lock_up(self, now: float) -> None:
         self._looks_at = inf
-        stands_for = blockers(self._territory, self._traffic, self._table, now - _STILL_FOR)
-        for own in self.in_force:
+        territory, traffic = self._territory, self._traffic
+        behind = blockers(territory, traffic, self._table, now - _STILL_FOR)
+
+        def stands_for(course: str) -> Sequence[str]:
+            return awaited_feeders(territory, traffic, course) or behind.get(course, ())
+
+        for own in reversed(self.in_force):
             train, first = own.order.train, own.order.first
-            if own.constraint and first and waits_for_ever(train, [first], lambda course: stands_for.get(course, ())):
+            if own.constraint and first and waits_for_ever(train, [first], stands_for):
                 self.give_way(own.constraint, first, now)
                 return
 

@@ -1,6 +1,6 @@
 """Find where a person's order can be carried out: at which station, and on which of its tracks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from otdispatch.dispatch.guard.authorities import MovementAuthorities
@@ -30,8 +30,16 @@ class Site:
 
 
 class Sites:
-    def __init__(self, territory: Territory, traffic: Traffic, authorities: MovementAuthorities) -> None:
-        self._territory, self._traffic, self._model = territory, traffic, territory.model
+    """`promised` gives each train that an order sends to a track, with that track."""
+
+    def __init__(
+        self,
+        territory: Territory,
+        traffic: Traffic,
+        authorities: MovementAuthorities,
+        promised: Callable[[], Iterable[tuple[str, Track]]],
+    ) -> None:
+        self._territory, self._traffic, self._model, self._promised = territory, traffic, territory.model, promised
         self._sidings = Sidings(territory, traffic, ActiveHolds(territory), authorities, None)
 
     def visits(self, course: str) -> list[StationVisit]:
@@ -101,7 +109,7 @@ class Sites:
             if meetings:
                 raise OrderRefused("too-late", f"{order.first} has gone through {self._place(visit)} already")
             raise OrderRefused("no-common-station", f"{order.train} and {order.first} have no such station in common")
-        if visit.at_junction or self._is_ahead(order.first, order.train):
+        if visit.at_junction or self._is_ahead(order.first, order.train) or self._stock_from(order.train, visit):
             return Site(visit, "", there)
         return Site(visit, self._track_to_wait_on(order, visit, there, now).name, there)
 
@@ -121,6 +129,10 @@ class Sites:
             raise OrderRefused("no-such-track", text)
         if len(names) < 2:
             raise OrderRefused("no-choice", f"{order.train} has no other track at {self._place(visit)}")
+        if feeder := self._stock_from(order.train, visit):
+            raise OrderRefused(
+                "no-choice", f"{order.train} starts where its stock stands; choose the track of {feeder}"
+            )
         if not any(self._can_use(order.train, visit, track) for track in site.tracks):
             raise OrderRefused("track-unsuitable", f"{where} lacks the platform or the wires that {order.train} needs")
         if not self._in_time(order.train, visit, site.tracks, now):
@@ -163,9 +175,16 @@ class Sites:
         movements = self._territory.kept(MovementGraphs).of(schedule)
         return track.entry[-1] in movements.on_step and track.route not in movements.unreachable and not lacks_wires
 
+    def _stock_from(self, course: str, visit: StationVisit) -> str:
+        """If the visit is the course's first: the train from which it turns round there, or ""."""
+        schedule = self._schedule(course)
+        turn_rounds = (c for c in schedule.course.connections if c.is_turn_round)
+        return next((c.feeder for c in turn_rounds if schedule.points[c.call] is visit.point), "")
+
     def _is_taken(self, track: Track, order: DeskOrder) -> bool:
         routes = routes_by_section(self._model)[route_sections(self._model)[track.route][-1][0]]
-        return self._traffic.has_other_on(routes, order.train)
+        is_promised = any(course != order.train and own.berth & track.berth for course, own in self._promised())
+        return is_promised or self._traffic.has_other_on(routes, order.train)
 
     def _is_ahead(self, course: str, of: str) -> bool:
         """Whether a train is further along on the other's own way."""

@@ -35,3 +35,19 @@ def blockers(territory: Territory, traffic: Traffic, table: ConstraintTable, sin
         else:
             found[course] = list(dict.fromkeys(other for way in ways for other in way))
     return found
+
+
+def awaited_feeders(territory: Territory, traffic: Traffic, course: str) -> list[str]:
+    """The feeders that a course waits for where it stands or is to enter, however long they take."""
+    schedule, train = territory.schedule(course), traffic.trains.get(course)
+    if schedule is None or (train is None and course in traffic.seen):
+        return []
+    call = schedule.first_call
+    if train and train.next_call > (call or 0):
+        call = None if train.arrived_at is None else train.next_call - 1
+    return [
+        connection.feeder
+        for connection in schedule.course.connections
+        if connection.call == call and connection.max_wait is None
+        if (feeder := traffic.trains.get(connection.feeder)) and feeder.next_call <= connection.feeder_call
+    ]
