@@ -108,39 +108,29 @@ class FailureAtPlace(Failure):
     after: float = 0.0
 
 
-@dataclass(frozen=True, slots=True)
-class Reopening:
-    """Ends the closures of a place before their time."""
-
-    kind: ClassVar[str] = "reopening"
-    place: Place
-
-
 TrackIncident = Closure | SpeedRestriction
 # What the dispatcher carries out itself, so that it can be done in OpenTrack too.
 Ordered = Closure | SpeedRestriction | LongerStop
 
 
-def announcement(incident: Ordered | Reopening) -> Event:
+def announcement(incident: Ordered) -> Event:
     """The event by which a driver tells the core of an incident. A record keeps it like any other."""
     place = incident.place
     fields: dict[str, object] = {"kind": incident.kind, "station": place.station, "to": place.to, "track": place.track}
     if isinstance(incident, LongerStop):
         fields |= {"course": incident.course, "dwell": incident.dwell, "from": incident.start}
-    elif not isinstance(incident, Reopening):
+    else:
         fields |= {"from": incident.start, "until": incident.until, "planned": "1" * incident.is_planned}
         fields["speed"] = incident.speed if isinstance(incident, SpeedRestriction) else ""
     attributes: Attributes = {key: str(value) for key, value in fields.items() if value != ""}
     return Event(EventName.INCIDENT, other=attributes)
 
 
-def announced(event: Event) -> Ordered | Reopening | None:
+def announced(event: Event) -> Ordered | None:
     """The incident in an `announcement`, or None if the event is damaged."""
     fields = {key: str(value) for key, value in (event.other or {}).items()}
     try:
         kind, place = fields["kind"], Place(fields["station"], fields.get("to", ""), fields.get("track", ""))
-        if kind == Reopening.kind:
-            return Reopening(place)
         start = _number(fields["from"])
         if kind == LongerStop.kind:
             return LongerStop(fields["course"], place.station, _number(fields["dwell"]), start)

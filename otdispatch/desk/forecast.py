@@ -6,10 +6,12 @@ and returns its result at the end.
 
 from collections.abc import Generator
 from dataclasses import dataclass, field
+from math import inf
 from typing import TypeAlias, TypeVar
 
 from otdispatch.dispatch.core import Dispatcher, Method
 from otdispatch.dispatch.decisions import Decision, Output
+from otdispatch.dispatch.policies.desk.in_force import OrderInForce
 from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind
 from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.offline import drive
@@ -21,8 +23,8 @@ from otdispatch.rules.plan.rule import Planner
 _T = TypeVar("_T")
 Sliced: TypeAlias = Generator[None, None, _T]
 
-# A hold with no end is taken to last until its train has stood for this long.
-OPEN_HOLD = 300.0
+# A hold with no end is taken to last until its train has stood for this long, and such a closure for this long.
+_OPEN_HOLD, _OPEN_CLOSURE = 300.0, 1800.0
 # A train that is later than this in entering is left out, as it may not run at all.
 _LONGEST_OVERDUE = 1800.0
 _SLICE = 30.0
@@ -89,7 +91,7 @@ class Prediction:
                 break
             until += _SLICE
             drive(simulator, core, self._observe, until=until)
-            self._end_open_holds(until)
+            self._end_open_orders(until)
             yield
         for course, train in core.traffic.trains.items():
             self.forecast.delays[course] = train.delay(until) or 0.0
@@ -107,17 +109,20 @@ class Prediction:
             position = max(train.position, path[-1][1]) if path else train.position
             path.append((self.core.now, position))
 
-    def _end_open_holds(self, now: float) -> None:
+    def _end_open_orders(self, now: float) -> None:
         for own in list(self.core.desk.in_force):
-            train = self.core.traffic.trains.get(own.order.train)
-            if own.order.kind is OrderKind.HOLD and own.order.until is None and own.site and train and train.schedule:
-                call = train.schedule.call_at.get(own.site.here.point)
-                due = 0.0 if call is None else train.schedule.calls[call].last_time or 0.0
-                if now >= max(self._began_at, train.moved_at, due) + OPEN_HOLD:
-                    for event in self._simulator.advance(now):
-                        self._handle(event)
-                    self._handle(Event(EventName.CLOCK, now))
-                    self._give(DeskOrder(OrderKind.CANCEL, number=own.number))
+            if own.order.until is None and now >= self._assumed_end(own):
+                for event in (*self._simulator.advance(now), Event(EventName.CLOCK, now)):
+                    self._handle(event)
+                self._give(DeskOrder(OrderKind.CANCEL, number=own.number))
+
+    def _assumed_end(self, own: OrderInForce) -> float:
+        train = self.core.traffic.trains.get(own.order.train)
+        if own.order.kind is OrderKind.HOLD and own.site and train and train.schedule:
+            call = train.schedule.call_at.get(own.site.here.point)
+            due = 0.0 if call is None else train.schedule.calls[call].last_time or 0.0
+            return max(self._began_at, train.moved_at, due) + _OPEN_HOLD
+        return self._began_at + _OPEN_CLOSURE if own.closure else inf
 
     def _give(self, order: DeskOrder) -> None:
         self._handle(order.event())

@@ -16,6 +16,8 @@ _FIELDS: dict[OrderKind, tuple[tuple[str, ...], tuple[str, ...]]] = {
     OrderKind.RELEASE: (("train",), ("station",)),
     OrderKind.PRECEDE: (("first", "train"), ("station", "track")),
     OrderKind.TRACK: (("train", "station", "track"), ()),
+    OrderKind.CLOSE: (("station",), ("to", "track", "until")),
+    OrderKind.OPEN: (("station",), ("to", "track")),
     OrderKind.THRESHOLD: (("threshold",), ("station",)),
     OrderKind.CANCEL: (("number",), ()),
 }
@@ -43,6 +45,7 @@ class OrderForm(_Form):
     train: str = ""
     first: str = ""
     station: str = ""
+    to: str = ""
     track: str = ""
     until: _Time | None = None
     threshold: _Duration | None = None
@@ -62,19 +65,19 @@ class OrderForm(_Form):
         # A time of day means the nearest such time, also in a run that has passed midnight.
         if until is not None and until < DAY:
             until += DAY * max(0, round((now - until) / DAY))
-        return DeskOrder(
-            self.kind, self.train, self.first, self._code(model), self.track, until, self.threshold, self.number
-        )
+        station, to = (station_code(model, name, self.train) for name in (self.station, self.to))
+        return DeskOrder(self.kind, self.train, self.first, station, self.track, until, self.threshold, self.number, to)
 
-    def _code(self, model: Model) -> str:
-        """A station may go by its name. Of two with one name, it is the one that the train passes."""
-        if not self.station or self.station in model.stations:
-            return self.station
-        if not (codes := codes_for(self.station, model.stations)):
-            remedy = suggest(self.station, [*model.stations.values(), *model.stations])
-            raise refuse("unknown-station", f"The model has no station '{self.station}'.", remedy)
-        passed = {call.station for call in model.courses[self.train].calls} if self.train else set()
-        return next((code for code in codes if code in passed), codes[0])
+
+def station_code(model: Model, name: str, train: str = "") -> str:
+    """A station may go by its name. Of two with one name, it is the one that the train passes."""
+    if not name or name in model.stations:
+        return name
+    if not (codes := codes_for(name, model.stations)):
+        remedy = suggest(name, [*model.stations.values(), *model.stations])
+        raise refuse("unknown-station", f"The model has no station '{name}'.", remedy)
+    passed = {call.station for call in model.courses[train].calls} if train else set()
+    return next((code for code in codes if code in passed), codes[0])
 
 
 _F = TypeVar("_F", bound=_Form)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from otdispatch.desk.forecast import Forecast, Prediction, Sliced, start_of_forecasts
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderRefused
+from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind, OrderRefused
 
 # Trains that enter within the first of these times count, and are followed for the second.
 _ENTERING_WITHIN, _HORIZON = 3600.0, 7200.0
 # Both are longer for an order that takes effect later, by so much at most.
 _MOST_NOTICE = 3 * 3600.0
+# Holds and closures end by themselves or at a person's word, so trains never wait for each other for ever under them.
+_CAN_LOCK_UP = (OrderKind.PRECEDE, OrderKind.TRACK)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +45,7 @@ def preview(core: Dispatcher, order: DeskOrder) -> Sliced[Preview]:
     as_it_is, as_ordered = Prediction(core, start), Prediction(core, start, order)
     after = yield from as_ordered.run(_HORIZON + notice)
     before = yield from as_it_is.run(_HORIZON + notice)
-    if lock_up := _new_lock_up(before, after):
+    if order.kind in _CAN_LOCK_UP and (lock_up := _new_lock_up(before, after)):
         raise OrderRefused("would-lock-up", lock_up)
     effects = [
         TrainEffect(train, max(0.0, delay), max(0.0, after.delays[train]))
@@ -56,7 +58,7 @@ def preview(core: Dispatcher, order: DeskOrder) -> Sliced[Preview]:
 
 def foresee_lock_up(core: Dispatcher, order: DeskOrder) -> Sliced[str]:
     """Why the order would lock trains up, or "". Any other refusal is left to the agent."""
-    if not (order.first or order.track):
+    if order.kind not in _CAN_LOCK_UP:
         return ""
     try:
         notice = _notice(core, core.intake.check(order, core.now))

@@ -20,7 +20,7 @@ from otdispatch.desk import channel
 from otdispatch.desk.access import AccessControl, error_response
 from otdispatch.desk.forms import OrderForm, SettingsForm, read_form
 from otdispatch.desk.preview import Preview, foresee_lock_up, preview
-from otdispatch.desk.state import Json, decision_data, order_data, state, stations, train_details
+from otdispatch.desk.state import Json, decision_data, order_data, state, stations, track_names, train_details
 from otdispatch.desk.track_layout import track_layout
 from otdispatch.desk.worker import Worker
 from otdispatch.dispatch.decisions import Decision
@@ -46,6 +46,7 @@ def application(worker: Worker, port: int, token: str) -> ASGIApp:
         Route("/api/state", desk.state),
         Route("/api/train", desk.train),
         Route("/api/stations", desk.stations),
+        Route("/api/tracks", desk.tracks),
         Route("/api/pause", desk.pause, methods=["POST"]),
         Route("/api/resume", desk.resume, methods=["POST"]),
         Route("/api/settings", desk.settings, methods=["POST"]),
@@ -131,6 +132,10 @@ class _Endpoints:
 
     async def stations(self, _: Request) -> Response:
         return await self._from_worker(lambda: stations(self._core))
+
+    async def tracks(self, request: Request) -> Response:
+        station, to = (request.query_params.get(name, "") for name in ("station", "to"))
+        return await self._from_worker(lambda: track_names(self._core, station, to))
 
     async def pause(self, request: Request) -> Response:
         await self._ask(channel.Request(paused=True))

@@ -1,10 +1,15 @@
 """The present state of a run, as the HTTP interface gives it. docs/desk.md describes the fields."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from itertools import pairwise
+from math import inf
 from typing import Any
 
 from otdispatch.desk.channel import Status
 from otdispatch.desk.forecast import Forecast
+from otdispatch.desk.forms import station_code
 from otdispatch.desk.mirror import Mirror
 from otdispatch.dispatch.constraints.reporting import place_of
 from otdispatch.dispatch.constraints.table import Constraint
@@ -14,8 +19,11 @@ from otdispatch.dispatch.policies.desk.intake import RULES_WITHOUT_THRESHOLD
 from otdispatch.dispatch.policies.desk.orders import DeskOrder
 from otdispatch.dispatch.policies.desk.policy import of_the_rule
 from otdispatch.dispatch.policies.desk.standing import blockers, standing_point
+from otdispatch.dispatch.policies.incidents.closures import CLOSURE
+from otdispatch.dispatch.territory.places import Places
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import refuse, suggest
+from otdispatch.incidents import Closure, Place
 from otdispatch.record.history import UNKNOWN_CATEGORY
 from otdispatch.record.narration import figure_lines
 from otdispatch.report.run.lines import interpolate
@@ -46,6 +54,7 @@ def state(mirror: Mirror, status: Status, forecast: Forecast) -> Json:
         "expected": [decision_data(core, d) for d in expected if d.time > core.now][:_MOST_EXPECTED],
         "decisions": [decision_data(core, decision) for decision in mirror.decisions],
         "orders": [order_data(core, own.order) | {"number": own.number} for own in core.desk.in_force],
+        "closures": [_closure(core, closure) for closure in core.incidents.closures.closures],
     }
 
 
@@ -75,13 +84,38 @@ def train_details(mirror: Mirror, course: str) -> Json:
 
 
 def stations(core: Dispatcher) -> Json:
-    """Those with more than one track."""
-    tracks: dict[str, set[str]] = {}
-    for visit in (visit for visits in core.territory.visits.values() for visit in visits):
-        tracks.setdefault(visit.point.station, set()).update(track.name for track in visit.tracks)
-    names = core.territory.model.stations
-    found = ((code, sorted(tracks.get(code, ()), key=lambda name: (len(name), name))) for code in names)
-    return {"stations": [{"code": code, "name": names[code] or code, "tracks": own} for code, own in found if own[1:]]}
+    """Those that trains pass, each with its tracks and the stations next to it."""
+    tracks, neighbours = defaultdict[str, set[str]](set), defaultdict[str, set[str]](set)
+    for visits in core.territory.visits.values():
+        for visit in visits:
+            tracks[visit.point.station].update(track.name for track in visit.tracks)
+        for a, b in pairwise(visit.point.station for visit in visits):
+            neighbours[a].add(b)
+            neighbours[b].add(a)
+    model = core.territory.model
+    return {
+        "stations": [
+            {
+                "code": code,
+                "name": model.station_name(code),
+                "tracks": sorted(tracks[code], key=lambda name: (len(name), name)),
+                "neighbours": sorted(neighbours[code] - {code}),
+            }
+            for code in model.stations
+            if code in tracks
+        ]
+    }
+
+
+def track_names(core: Dispatcher, station: str, to: str) -> Json:
+    place = Place(*(station_code(core.territory.model, name) for name in (station, to)))
+    return {"tracks": core.territory.kept(Places).track_names(place)}
+
+
+def _closure(core: Dispatcher, closure: Closure) -> Json:
+    place, until = closure.place, closure.until if closure.until < inf else None
+    text, extents = place.describe(core.territory.model.stations), core.territory.kept(Places).locate(place).extents
+    return asdict(place) | {"start": closure.start, "until": until, "text": text, "routes": extents}
 
 
 def decision_data(core: Dispatcher, decision: Decision) -> Json:
@@ -126,6 +160,9 @@ def _told(mirror: Mirror, train: Train, constraint: Constraint) -> Decision | No
     said = reversed(mirror.verdicts.get(train.id, ()))
     own = [d for d in said if d.train == train.id and d.other in (constraint.waits_for or ("",))]
     other, now = constraint.waits_for[0] if constraint.waits_for else "", mirror.core.now
+    if constraint.source is CLOSURE:
+        is_waiting = mirror.core.incidents.closures.keeps_waiting(train)
+        return own[0] if is_waiting and own and own[0].action == "wait" else None
     if constraint.signal is None:
         is_order = constraint.reason == "desk-order"
         holds = (d for d in own if d.action == "hold" and (d.reason == "desk-order") == is_order)

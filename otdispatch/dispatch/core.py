@@ -31,7 +31,7 @@ from otdispatch.dispatch.territory.places import may_close_track
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
-from otdispatch.incidents import Ordered, Reopening, announced
+from otdispatch.incidents import Ordered, announced
 from otdispatch.messages import DESK_STATE, PLAN_UPDATE, Event, EventName
 from otdispatch.wire_names import SIM_STARTED, TRAIN_CREATED
 
@@ -91,7 +91,7 @@ class Dispatcher:
         self._recovery = StateRecovery(
             territory, traffic, table, self.occupation, self._permissions, journal, self._take_in
         )
-        self.desk = DeskPolicy(territory, traffic, table, self.authorities, journal, self._overrule)
+        self.desk = DeskPolicy(territory, traffic, table, self.authorities, self.incidents, journal, self._overrule)
         self.intake = OrderIntake(territory, self.desk, table, journal)
         # The policy that the user chose as the rule. The others only carry out the timetable.
         self.strategy: Policy | None = None
@@ -163,11 +163,11 @@ class Dispatcher:
         if self.desk.given or order:
             fork.desk.restore(self.desk.save())
             fork._heed_desk(order)
-            fork.desk.follow(None, self.now)
+            fork._consult_policies(None)
         fork._grant_routes()
         return fork, fork.handle(Event(EventName.CLOCK, self.now)) or Output()
 
-    def take_incident(self, incident: Ordered | Reopening) -> None:
+    def take_incident(self, incident: Ordered) -> None:
         """It acts in the present or the next `handle`. Call it only for an event, or a replay would not know of it."""
         if self.incidents not in self._policies:
             self._policies = [self.incidents, self.incidents.closures, *self._policies]
@@ -234,6 +234,8 @@ class Dispatcher:
         self._policies = [*(policy for policy in self._policies if policy is not self.desk), self.desk]
         if order:
             self.intake.take(order, self.now)
+        for closure in self.desk.closures:
+            self.take_incident(closure)
         if self.overtaking:
             self.overtaking.use_thresholds(self.desk.thresholds)
 

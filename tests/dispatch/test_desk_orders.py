@@ -89,6 +89,34 @@ def test_a_train_takes_the_track_that_was_chosen_for_it(double, single):
         assert not run.said(train, "refuse")
 
 
+@pytest.mark.parametrize("rule", ["none", "expected-arrival", "plan"])
+def test_trains_take_another_track_while_theirs_is_closed(tmp_path, rule):
+    run = DeskRun(double_track(tmp_path, rule)).until("07:01")
+    assert run.give("close", station="B", track="1").text.endswith("close track 1 at B")
+    assert run.give("track", train="IC 2", station="B", track="1").reason == "track-closed"
+    assert run.until("07:12").give("open", station="B").action == "order"
+    assert "A-B_2" in run.finish().entries("G 1") and "A-B_1" in run.entries("IC 2")
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_trains_wait_for_a_closed_line_even_if_it_was_opened_in_between(single, restarts):
+    run = DeskRun(single).until("07:01")
+    run.give("close", station="B", to="C", until="07:25")
+    run.give("open", station="C", to="B")
+    run.give("close", station="B", to="C", until="07:25")
+    (run.until("07:02").restart(20) if restarts else run).finish()
+    assert min(leaves(run, "RB 1", "B"), leaves(run, "RB 2", "C")) >= "07:25:00"
+    assert ("wait", "closure") in run.said("RB 1", "wait")
+    assert not run.stuck and not run.core.desk.in_force
+
+
+def test_closing_a_track_drops_the_order_that_sends_a_train_there(double):
+    run = DeskRun(double).until("07:01")
+    run.give("track", train="G 1", station="C", track="2")
+    run.give("close", station="C", track="2")
+    assert "B-C_1" in run.finish().entries("G 1") and run.said("G 1", "refuse") == [("refuse", "track-closed")]
+
+
 @pytest.mark.parametrize(("station", "held_at"), [("", []), ("B", ["C"])])
 def test_a_higher_threshold_holds_everywhere_or_at_one_station(double, station, held_at):
     run = DeskRun(double, LATE).until("07:14")
@@ -108,6 +136,8 @@ def test_a_higher_threshold_holds_everywhere_or_at_one_station(double, station, 
         ({"kind": "release", "train": "RB 2"}, "single-track", "the guard keeps it waiting, since RB 1 has"),
         ({"kind": "release", "train": "G 3"}, "not-held", "nothing holds G 3"),
         ({"kind": "threshold", "threshold": 60.0}, "no-threshold", "first-come has no threshold"),
+        ({"kind": "close", "station": "B", "track": "7"}, "no-such-track", "the tracks there are 1, 2"),
+        ({"kind": "open", "station": "B"}, "not-closed", "no order from the desk has closed that"),
         ({"kind": "cancel", "number": 4}, "not-in-force", "not in force"),
         ({"kind": "hold", "train": "Ghost"}, "unknown-train", "no train 'Ghost'"),
     ],
@@ -186,5 +216,6 @@ def test_random_orders_never_lock_a_run_up(seed):
         run.give("precede", train=train, first=first)
         run.give("track", train=train, station=visit.point.station, track=random.choice(visit.tracks).name)
         run.give("hold", train=first, until=run.simulator.now + random.randrange(60, 900))
+        run.give("close", station=visit.point.station, track="1", until=run.simulator.now + random.randrange(60, 900))
     assert run.core.desk.given > 3
     assert not run.finish().stuck and not run.core.desk.in_force

@@ -38,8 +38,10 @@ function showLists(state, desk) {
     ...(can_release ? [["Release…", () => desk.propose({ kind: "release", train })]] : []),
     ...(other ? [reverse(train, other, station)] : []),
   ]));
-  syncChildren(list("orders"), state.orders, ({ number, text }) => `${number}. ${text}`, ({ number, text }) => (
-    listItem(`${number}. ${text}`, [["Cancel…", () => desk.propose({ kind: "cancel", number })]])));
+  syncChildren(list("orders"), state.orders, ({ number, text }) => `${number}. ${text}`, ({ number, text, kind, station, to, track }) => {
+    const [label, ending] = kind === "close" ? ["Open…", { kind: "open", station, to, track }] : ["Cancel…", { kind: "cancel", number }];
+    return listItem(`${number}. ${text}`, [[label, () => desk.propose(ending)]]);
+  });
   byId("orders").hidden = !state.orders.length;
   syncChildren(
     list("expected"), state.expected, ({ train, other, station }) => JSON.stringify([train, other, station]),

@@ -5,7 +5,7 @@ const SWITCH_WIDTH = 7;
 
 class TrackView {
   #layouts = new Map();
-  #state = { trains: [], waits: [] };
+  #state = { trains: [], waits: [], closures: [] };
   #drawnFor = "";
 
   constructor(svg, diagram, select) {
@@ -67,14 +67,19 @@ class TrackView {
   }
 
   #drawTrains({ edges, routes }, categories) {
-    const pathOf = (names) => names.flatMap((name) => (Object.hasOwn(routes, name) ? routes[name] : [])).map(([edge]) => pathThrough(this.corners[edge])).join("");
+    const edgesOf = (route) => (Object.hasOwn(routes, route) ? routes[route] : []);
+    const pathOf = (names) => names.flatMap(edgesOf).map(([edge]) => pathThrough(this.corners[edge])).join("");
     this.layer.replaceChildren();
+    for (const { routes: extents } of this.#state.closures.filter(({ start }) => start <= this.#state.time)) {
+      const closed = Object.entries(extents).flatMap(([route, [first, last]]) => edgesOf(route).filter(([, start, end]) => start < last - 1 && end > first + 1));
+      shape(this.layer, "path", { d: [...new Set(closed.map(([edge]) => pathThrough(this.corners[edge])))].join(""), class: "closed" });
+    }
     const [heads, labels] = [[], []];
     for (const { id, category, route, offset, reserved, granted } of this.#state.trains) {
       const color = categories.find(({ name }) => name === category)?.colour ?? "#222", [ahead, own] = [pathOf(granted), pathOf(reserved)];
       if (ahead) shape(this.layer, "path", { d: ahead, class: "granted" });
       if (own) shape(this.layer, "path", { d: own, class: "reserved", color });
-      const on = Object.hasOwn(routes, route) && routes[route].find(([, start, end]) => start <= offset && offset <= end);
+      const on = edgesOf(route).find(([, start, end]) => start <= offset && offset <= end);
       if (on) heads.push([id, color, offset, ...on]);
     }
     for (const [id, color, offset, edge, start, end, along] of heads) {

@@ -1,6 +1,7 @@
 """An order that has been accepted and has not ended, and the form in which it outlives a restart."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 from otdispatch.dispatch.constraints.table import Constraint
@@ -8,6 +9,7 @@ from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind
 from otdispatch.dispatch.policies.desk.sites import Site, Sites
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
+from otdispatch.incidents import Closure
 
 
 @dataclass(slots=True, eq=False)
@@ -16,6 +18,7 @@ class OrderInForce:
 
     number: int
     order: DeskOrder
+    given_at: float
     site: Site | None = None
     constraint: Constraint | None = None
     has_reported_hold: bool = False
@@ -25,6 +28,11 @@ class OrderInForce:
     @property
     def keeps_waiting(self) -> bool:
         return self.order.kind in (OrderKind.HOLD, OrderKind.PRECEDE)
+
+    @property
+    def closure(self) -> Closure | None:
+        until = inf if self.order.until is None else self.order.until
+        return Closure(self.order.place, self.given_at, until, True) if self.order.kind is OrderKind.CLOSE else None
 
     def closed_routes(self, train: Train | None) -> tuple[str, ...]:
         """The ways onto other tracks and, if it is to wait, out of its own. But none that it needs on its way there."""
@@ -46,6 +54,7 @@ class OrderInForce:
         return {
             "number": self.number,
             "order": order.attributes(),
+            "given_at": self.given_at,
             "here": sites.visits(order.train).index(site.here) if site else None,
             "there": sites.visits(order.first).index(site.there) if site and site.there else None,
             "first_is_running": order.first in traffic.trains or self.is_first_unheard,
@@ -60,4 +69,4 @@ class OrderInForce:
             site = Site(sites.visits(order.train)[saved["here"]], order.track, there)
             if site.here.point.station != order.station or not site.tracks:
                 raise LookupError(order.station)
-        return OrderInForce(saved["number"], order, site)
+        return OrderInForce(saved["number"], order, saved["given_at"], site)

@@ -9,7 +9,9 @@ from otdispatch.dispatch.policies.desk.in_force import OrderInForce
 from otdispatch.dispatch.policies.desk.orders import LOCK_UP, DeskOrder, OrderKind, OrderRefused
 from otdispatch.dispatch.policies.desk.policy import DeskPolicy, of_the_rule
 from otdispatch.dispatch.policies.desk.sites import Site
+from otdispatch.dispatch.territory.places import Places
 from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.incidents import Place
 from otdispatch.messages import Event
 
 RULES_WITHOUT_THRESHOLD = ("none", "first-come", "plan", "look-ahead", "max-speed", "headway-table")
@@ -18,6 +20,11 @@ RULES_WITHOUT_THRESHOLD = ("none", "first-come", "plan", "look-ahead", "max-spee
 def answer_in(output: Output | None) -> Decision | None:
     """Of the decisions that follow from an order, the one that accepts or refuses it."""
     return next((d for d in (output.decisions if output else ()) if d.action in ("order", "refuse")), None)
+
+
+def _covers(place: Place, closed: Place) -> bool:
+    """With no track, a place has all the tracks of its station or line, from whichever end that is named."""
+    return place == closed or (not place.track and {place.station, place.to} == {closed.station, closed.to})
 
 
 class OrderIntake:
@@ -45,7 +52,7 @@ class OrderIntake:
         for own in ended:
             policy.end(own, now, "desk-release", f"by order {policy.given} from the desk")
         for site in sites:
-            policy.add(replace(order, station=site.here.point.station) if site else order, site)
+            policy.add(replace(order, station=site.here.point.station) if site else order, site, now)
         if order.kind is OrderKind.RELEASE:
             policy.end_planned_waits(order.train)
 
@@ -75,11 +82,15 @@ class OrderIntake:
             return order, [], ended
         if kind is OrderKind.THRESHOLD:
             self._check_threshold(order)
-            return (
-                order,
-                [None],
-                [o for o in in_force if o.order.kind is kind and order.station in ("", o.order.station)],
-            )
+            ended = [own for own in in_force if own.order.kind is kind and order.station in ("", own.order.station)]
+            return order, [None], ended
+        if kind is OrderKind.CLOSE:
+            self._check_place(order.place)
+            return order, [None], [own for own in in_force if own.closure and own.order.place == order.place]
+        if kind is OrderKind.OPEN:
+            if not (ended := [own for own in in_force if own.closure and _covers(order.place, own.order.place)]):
+                raise OrderRefused("not-closed", "no order from the desk has closed that")
+            return order, [], ended
         if (kind is OrderKind.PRECEDE) != bool(order.first) or order.first == order.train:
             raise OrderRefused("same-train", "it takes two trains for one to go first")
         site = self._policy.sites.find(order, now)
@@ -95,6 +106,13 @@ class OrderIntake:
                 text = f"order {own.number} has {order.train} take track {own.order.track} there; cancel that first"
                 raise OrderRefused("contradicts", text)
         return order, [site], replaced
+
+    def _check_place(self, place: Place) -> None:
+        places = self._territory.kept(Places)
+        if not (place.station and places.locate(place).stretches):
+            names = places.track_names(place)
+            text = f"the tracks there are {', '.join(names)}" if names else "no train runs there"
+            raise OrderRefused("no-such-track", text)
 
     def _check_threshold(self, order: DeskOrder) -> None:
         territory = self._territory

@@ -6,6 +6,7 @@ from enum import StrEnum
 from math import isfinite
 from typing import Any
 
+from otdispatch.incidents import Place
 from otdispatch.messages import Attributes, Event, EventName
 from otdispatch.model import Model
 from otdispatch.units import clock, span
@@ -19,6 +20,8 @@ class OrderKind(StrEnum):
     RELEASE = "release"
     PRECEDE = "precede"
     TRACK = "track"
+    CLOSE = "close"
+    OPEN = "open"
     THRESHOLD = "threshold"
     CANCEL = "cancel"
 
@@ -36,6 +39,7 @@ class DeskOrder:
     """`train` is the one that is ordered about, and `first` the one that it must let go first.
 
     With no `station`, an order to wait means the first at which it can be carried out. `number` is the order to cancel.
+    A track to close or open is in `station` or, with `to`, on the line from there to another.
     """
 
     kind: OrderKind
@@ -46,6 +50,11 @@ class DeskOrder:
     until: float | None = None
     threshold: float | None = None
     number: int | None = None
+    to: str = ""
+
+    @property
+    def place(self) -> Place:
+        return Place(self.station, self.to, self.track)
 
     def attributes(self) -> Attributes:
         values = ((field.name, getattr(self, field.name)) for field in fields(self))
@@ -57,7 +66,7 @@ class DeskOrder:
     @staticmethod
     def read(attributes: Mapping[str, Any]) -> "DeskOrder":
         try:
-            texts = {name: str(attributes.get(name, "")) for name in ("train", "first", "station", "track")}
+            texts = {name: str(attributes.get(name, "")) for name in ("train", "first", "station", "track", "to")}
             until, threshold = (float(attributes[n]) if n in attributes else None for n in ("until", "threshold"))
             number = int(attributes["number"]) if "number" in attributes else None
             if isfinite(until or 0.0) and isfinite(threshold or 0.0):
@@ -76,6 +85,8 @@ class DeskOrder:
             OrderKind.RELEASE: f"release {self.train}{at}",
             OrderKind.PRECEDE: f"let {self.first} go before {self.train}{at}{on_track}",
             OrderKind.TRACK: f"send {self.train} to track {self.track}{at}",
+            OrderKind.CLOSE: f"close {self.place.describe(model.stations)}{until}",
+            OrderKind.OPEN: f"open {self.place.describe(model.stations)}",
             OrderKind.THRESHOLD: f"set the threshold{at} to {span(self.threshold or 0.0)}",
             OrderKind.CANCEL: f"cancel order {self.number}",
         }[self.kind]

@@ -7,6 +7,7 @@
 | track     | the train has its route onto the track; trains would lock up                     |
 | release   | the train has left the station, at which the rule may not hold it until then     |
 | threshold | another takes its place                                                          |
+| close     | its time comes, or the track is opened                                           |
 | any       | it is cancelled; its train goes, or takes another way; the dispatcher stands down |
 """
 
@@ -25,11 +26,13 @@ from otdispatch.dispatch.policies.desk.in_force import OrderInForce
 from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind, OrderRefused
 from otdispatch.dispatch.policies.desk.sites import Site, Sites
 from otdispatch.dispatch.policies.desk.standing import awaited_feeders, blockers
+from otdispatch.dispatch.policies.incidents.intake import IncidentIntake
 from otdispatch.dispatch.policies.policy import Policy
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import TrainUpdate
+from otdispatch.incidents import Closure
 
 DESK = Source("desk", Strength.ORDER)
 DESK_HOLD = Source("desk", Strength.FIXED)
@@ -51,12 +54,13 @@ class DeskPolicy(Policy):
         traffic: Traffic,
         table: ConstraintTable,
         authorities: MovementAuthorities,
+        incidents: IncidentIntake,
         journal: Journal,
         overrule: Callable[[Constraint], None],
     ) -> None:
         self._territory, self._traffic, self._table, self._journal = territory, traffic, table, journal
-        self._authorities, self._overrule = authorities, overrule
-        self.sites = Sites(territory, traffic, authorities, self._promised_tracks)
+        self._authorities, self._incidents, self._overrule = authorities, incidents, overrule
+        self.sites = Sites(territory, traffic, authorities, incidents.closures, self._promised_tracks)
         self.in_force: list[OrderInForce] = []
         self.given = 0
         self.has_stopped = False
@@ -72,17 +76,23 @@ class DeskPolicy(Policy):
         orders = (own.order for own in self.in_force)
         return {order.station: order.threshold for order in orders if order.threshold is not None}
 
-    def add(self, order: DeskOrder, site: Site | None) -> None:
+    @property
+    def closures(self) -> list[Closure]:
+        return [closure for own in self.in_force if (closure := own.closure)]
+
+    def add(self, order: DeskOrder, site: Site | None, now: float) -> None:
         """Put the latest order into force. It takes effect in the next `follow`."""
-        self.in_force.append(OrderInForce(self.given, order, site))
+        self.in_force.append(OrderInForce(self.given, order, now, site))
 
     def end(self, own: OrderInForce, now: float, reason: str, text: str, **numbers: str) -> None:
         self.in_force.remove(own)
         if own.constraint:
             self._table.withdraw(own.constraint)
+        if own.closure and now < own.closure.until:
+            self._incidents.withdraw(own.closure)
         if own.has_reported_hold:
             self._say(own, now, "release", reason, text, **numbers)
-        elif reason in ("in-the-way", "too-late"):
+        elif reason in ("in-the-way", "too-late", "track-closed"):
             self._say(own, now, "refuse", reason, f"Order {own.number} from the desk is dropped: {text}", **numbers)
 
     def end_planned_waits(self, course: str) -> None:
@@ -94,7 +104,9 @@ class DeskPolicy(Policy):
         if now > -inf:
             self._began_at = min(self._began_at, now)
         for own in list(self.in_force):
-            if own.site and (ending := self._ending(own, own.site, now)):
+            if own.order.until is not None and now >= own.order.until:
+                self.end(own, now, "desk-time", f"the time of order {own.number} has come")
+            elif own.site and (ending := self._ending(own, own.site, now)):
                 self.end(own, now, *ending)
             elif own.site:
                 self._keep_up(own, now)
@@ -148,12 +160,12 @@ class DeskPolicy(Policy):
         train = trains.get(order.train)
         if (train is None and order.train in self._traffic.seen) or (train and train.held and train.front is None):
             return "train-gone", ""
-        if order.until is not None and now >= order.until:
-            return "desk-time", f"the time of order {own.number} has come"
         own.is_first_unheard &= order.first not in trains
         is_overdue = own.is_first_unheard and now > self._began_at + _LONGEST_SILENCE
         if order.first and (is_overdue or self.sites.has_gone_first(order, site)):
             return "passed", f"{order.first} has gone first"
+        if site.track and self.sites.is_closed_to(order.train, site, now):
+            return "track-closed", f"the track that order {own.number} gave {order.train} is closed"
         if train is None or train.front is None:
             return None
         if order.kind is OrderKind.TRACK and any(track.route in train.held for track in site.tracks):

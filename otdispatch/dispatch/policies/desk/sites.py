@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 from otdispatch.dispatch.guard.authorities import MovementAuthorities
 from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind, OrderRefused
+from otdispatch.dispatch.policies.incidents.closures import ClosurePolicy
 from otdispatch.dispatch.policies.overtaking.active_holds import ActiveHolds
 from otdispatch.dispatch.policies.overtaking.sidings import Sidings
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.opportunities import StationVisit
+from otdispatch.dispatch.territory.places import Places
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
@@ -37,9 +39,11 @@ class Sites:
         territory: Territory,
         traffic: Traffic,
         authorities: MovementAuthorities,
+        closures: ClosurePolicy,
         promised: Callable[[], Iterable[tuple[str, Track]]],
     ) -> None:
         self._territory, self._traffic, self._model, self._promised = territory, traffic, territory.model, promised
+        self._authorities, self._closures = authorities, closures
         self._sidings = Sidings(territory, traffic, ActiveHolds(territory), authorities, None)
 
     def visits(self, course: str) -> list[StationVisit]:
@@ -94,6 +98,18 @@ class Sites:
             return there.is_left_by(step) or any(step is track.entry[-1] for track in there.tracks)
         return there.is_left_by(step) and not site.tracks[0].joins_after(step, self._model)
 
+    def is_closed_to(self, course: str, site: Site, now: float) -> bool:
+        """Whether a closure will keep a train off the site's tracks. One that has its route there goes through."""
+        if not self._closures.closures:
+            return False
+        train, schedule = self._traffic.trains.get(course), self._schedule(course)
+        routes, call = {track.route for track in site.tracks}, schedule.call_at.get(site.here.point)
+        if routes & {*(train.held if train else ()), *(step.route for step in self._authorities.granted(course))}:
+            return False
+        due = max(now, now if call is None else schedule.due_from[call] + ((train and train.delay(now)) or 0.0))
+        places = [closure.place for closure in self._closures.closures if closure.start <= due < closure.until]
+        return routes <= {r for p in places for own in self._territory.kept(Places).locate(p).stretches for r in own}
+
     def _site_at(self, order: DeskOrder, visit: StationVisit, now: float) -> Site:
         if order.kind is OrderKind.TRACK:
             return self._named_track(order, visit, now)
@@ -135,6 +151,8 @@ class Sites:
             )
         if not any(self._can_use(order.train, visit, track) for track in site.tracks):
             raise OrderRefused("track-unsuitable", f"{where} lacks the platform or the wires that {order.train} needs")
+        if self.is_closed_to(order.train, site, now):
+            raise OrderRefused("track-closed", f"{where} is closed")
         if not self._in_time(order.train, visit, site.tracks, now):
             raise OrderRefused("too-late", f"it is too late: {order.train} can no longer be sent to {where}")
         return site
@@ -143,12 +161,14 @@ class Sites:
         """One that leaves the first train a way past: at best a free one, clear of that train's first choice."""
         schedule, place = self._schedule(order.train), self._place(here)
         theirs = [t for t in self.reachable(order.first, there) if self._can_use(order.first, there, t)]
+        theirs = [track for track in theirs if not self.is_closed_to(order.first, Site(there, track.name), now)]
         points = self._territory.kept(MovementGraphs).of(schedule).on_step
         suitable = [
             track
             for track in here.tracks
             if order.track in ("", track.name)
             and self._can_use(order.train, here, track)
+            and not self.is_closed_to(order.train, Site(here, track.name), now)
             and schedule.fits(here, track)
             and not points[track.entry[-1]].is_passing
             and any(not track.berth & other.berth for other in theirs)

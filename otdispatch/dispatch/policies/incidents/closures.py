@@ -71,9 +71,8 @@ class ClosurePolicy(Policy):
         self.closures += [] if closure in self.closures else [closure]
         self._looks_at = -inf
 
-    def open(self, place: Place) -> None:
-        """End the closures of a place before their time."""
-        self.closures = [closure for closure in self.closures if closure.place != place]
+    def open(self, closure: Closure) -> None:
+        self.closures = [other for other in self.closures if other != closure]
         self._looks_at = -inf
 
     def keeps_waiting(self, train: Train) -> bool:

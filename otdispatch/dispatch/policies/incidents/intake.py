@@ -14,7 +14,6 @@ from otdispatch.incidents import (
     Closure,
     LongerStop,
     Ordered,
-    Reopening,
     SpeedRestriction,
     TrackIncident,
     dwell_time,
@@ -58,12 +57,9 @@ class IncidentIntake(Policy):
         """The closures and speed restrictions that the dispatcher knows of."""
         return [*self.closures.closures, *self.restrictions]
 
-    def take(self, incident: Ordered | Reopening) -> None:
+    def take(self, incident: Ordered) -> None:
         """It takes effect in the next `follow`."""
-        if isinstance(incident, Reopening):
-            self.closures.open(incident.place)
-            self.changes += 1
-        elif incident not in self._heard:
+        if incident not in self._heard:
             self._heard.add(incident)
             if not isinstance(incident, LongerStop):
                 self._to_come.append(incident)
@@ -72,6 +68,12 @@ class IncidentIntake(Policy):
                 self._send(dwell_time(incident))
             else:
                 self._stops.setdefault(incident.course, []).append(incident)
+
+    def withdraw(self, closure: Closure) -> None:
+        """End a closure before its time."""
+        self._heard.discard(closure)
+        self.closures.open(closure)
+        self.changes += 1
 
     def follow(self, change: TrainUpdate | None, now: float) -> None:
         for incident in [own for own in self._to_come if own.is_planned or own.start <= now]:
