@@ -8,7 +8,7 @@ import requests
 from tests.support.processes import PATIENCE, wait_until
 from tests.support.threaded_runs import live
 
-IN_STEP = {"opentrack.sync": "lock-step", "opentrack.step": 30, "opentrack.timeout": 30}
+IN_STEP = {"opentrack.sync": "lock-step", "opentrack.step": 20, "opentrack.timeout": 30}
 
 
 class DeskClient:
@@ -31,18 +31,20 @@ class DeskClient:
 
 @contextmanager
 def run_at_desk(desk, folder, project, delays):
-    """Yields the future of the run's outcome once it has paused at its start. `project` must be the desk's."""
+    """Yields the future of a run's outcome, once it has paused at its start. Leaving lets it run to its end."""
     client = DeskClient(desk.address)
+    options = {"project": project, "runs": [delays], "desk": desk, "before_runs": lambda: client.post("/api/pause")}
     with ThreadPoolExecutor(1) as pool:
-        # The desk's requests are carried out by an agent, so the run waits for this one.
-        pausing = ThreadPoolExecutor(1).submit(client.post, "/api/pause")
-        run = pool.submit(live, folder, project=project, runs=[delays], desk=desk, waits_for=pausing.done)
+        run = pool.submit(live, folder, **options)
         client.when("paused")
         try:
             yield run
+        except BaseException:
+            for order in client.get("/api/state")["orders"]:
+                client.post("/api/orders", kind="cancel", number=order["number"])
+            raise
         finally:
-            if not run.done():
-                for order in client.get("/api/state")["orders"]:
-                    client.post("/api/orders", kind="cancel", number=order["number"])
+            if client.get("/api/state")["state"] == "paused":
                 client.post("/api/settings", pause_at_decisions=False)
                 client.post("/api/resume")
+    run.result()

@@ -113,6 +113,7 @@ def live(
     project=None,
     watch: Callable = lambda agent, event: None,
     desk=None,
+    before_runs: Callable = lambda: None,
     **plan,
 ):
     """Serve one run for each set of delays. Checks that the record replays."""
@@ -137,6 +138,7 @@ def live(
         return not mock.is_alive() and leash.heard >= len(leash.sent_times)
 
     def run_mock():
+        before_runs()
         with closing(commands), closing(make_sender("127.0.0.1", agent.port, faults, Random(1))) as sender:
             send = sender.send
 

@@ -72,7 +72,8 @@ class WaitingPlaces:
         """The track on which other trains that are cut off will wait. Those behind this one choose after it."""
         taken = NOTHING
         for other, chosen in self._chosen.items():
-            point = self._point_of(self._traffic.trains[other])
+            # After a restart, a train may be only presumed to exist.
+            point = self._point_of(train) if (train := self._traffic.trains.get(other)) else None
             if point and other != course:
                 taken |= point.holds if chosen.index <= point.index or _follows(point, here) else chosen.holds
         return taken
