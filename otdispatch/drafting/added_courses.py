@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Protocol
 
@@ -44,10 +45,10 @@ class AddedCourses:
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.source, data = toml.read_toml(path, encoding)
         ignored = {*LineFile.model_fields, *Settings.model_fields} - _AddedFile.model_fields.keys()
-        own = {key: value for key, value in data.items() if key not in ignored}
-        typed = toml.validate(_AddedFile, own, str(path), self.source.text)
+        tables = {key: value for key, value in data.items() if key not in ignored}
+        typed = toml.validate(_AddedFile, tables, str(path), self.source.text)
         limits.check_count(sum(service.count for service in typed.courses), limits.LINE_COURSES, "courses", path)
-        warn_of_short_durations(self.source, typed.courses, own.get("courses", ()))
+        warn_of_short_durations(self.source, typed.courses, tables.get("courses", ()))
         self._services, self._complain = list(typed.courses), complainer(self.source)
         self.formations, self.dwells = formations(typed.types), Dwells()
         self._ways: dict[str, list[TrackChoice]] = {}
@@ -57,7 +58,7 @@ class AddedCourses:
         self._services = [self._with_codes(n, service, railway.names) for n, service in enumerate(self._services)]
         self.source.raise_faults()
         courses, self.dwells = build_courses(
-            [self._routed(own, railway) for own in self._services], self, self._complain
+            [self._routed(service, railway) for service in self._services], self, self._complain
         )
         if taken := next((key for key in courses if key in timetable.calls), None):
             self._complain(("courses",), f"The timetable has a course '{taken}' already.", "Give each its own id.")
@@ -127,8 +128,8 @@ class AddedCourses:
         for code in (*service.via, *service.stops, *service.times, *waits):
             if code in railway.names and (way is None or all(visit.code != code for visit in way[0])):
                 tries = ([*calls[:n], Call(code, False), *calls[n:]] for n in range(1, len(calls)))
-                found = [(own[1], longer, own) for longer in tries if (own := railway.way(longer, formation))]
-                _, calls, way = min(found, key=lambda own: own[0], default=(0.0, calls, None))
+                found = [(other[1], longer, other) for longer in tries if (other := railway.way(longer, formation))]
+                _, calls, way = min(found, key=itemgetter(0), default=(0.0, calls, None))
         if way:
             planned = tuple(times.track for visits in service.times.values() for times in visits)
             self._ways[service.id] = [visit._replace(tracks=planned) for visit in way[0]]

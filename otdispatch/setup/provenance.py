@@ -6,8 +6,8 @@ from pathlib import Path
 
 from otdispatch.drafting.routing.assumptions import RealTrack
 from otdispatch.errors import Fault
+from otdispatch.formats.geography import Position
 from otdispatch.formats.timetables.timetable import Timetable
-from otdispatch.formats.track.graph import Position
 from otdispatch.record.narration import count
 
 SOURCES_FILE = "sources.txt"
@@ -93,7 +93,7 @@ def _listed(items: Sequence[str]) -> str:
 
 
 def some_of(items: Sequence[str]) -> str:
-    return _listed([*items[:_MOST_NAMES], *[f"{len(items) - _MOST_NAMES} more"] * (len(items) > _MOST_NAMES)])
+    return _listed([*items[:_MOST_NAMES], f"{len(items) - _MOST_NAMES} more"] if len(items) > _MOST_NAMES else items)
 
 
 def _near(station: str) -> str:

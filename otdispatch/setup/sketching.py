@@ -89,7 +89,8 @@ def sketch(
         made = _on_invented_track(read, added, stock, note)
     if not made.model.courses:
         remedy = "A course needs two stations and a time."
-        raise InputError(Fault("empty", "It holds no course that can be laid.", remedy, str(path)), *warnings)
+        reasons = (warning for warning in warnings if warning.code == "left-out")
+        raise InputError(Fault("empty", "It holds no course that can be laid.", remedy, str(path)), *reasons)
     model, left_out = added.connect(made.model) if added else made.model, read.left_out | made.left_out
     warnings += added.source.warnings if added else []
     invented_trains = sum(course.formation not in stock for course in model.courses.values())

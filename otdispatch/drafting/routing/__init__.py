@@ -1,6 +1,10 @@
 """From a track graph and courses to routes, station tracks and itineraries.
 
-`network` and `stations` prepare the track. `runs` finds each course's way over it, and `alternatives` the loops and
-platforms beside that. `signals` adds those that the file lacks, `routes` cuts the ways at the signals, and
-`routed_model` puts the steps together.
+1. `network`, `track_map`, `stations` and `borders` prepare the track.
+2. `course_runs` and `runs` find each course's main way over it, by `search` and with the `costs` of each track.
+3. `alternatives` chooses loops and other platforms from the `detours` beside that way.
+4. `signals` and `station_tracks` add the signals and station vertices that the file lacks.
+5. `routes` cuts the ways at their signals, and `router` joins the routes into itineraries.
+
+`routed_model` takes a timetable through these steps, and `assumptions` tells what they had to invent.
 """

@@ -6,7 +6,7 @@ from operator import attrgetter
 
 from otdispatch.drafting.routing.costs import Costs
 from otdispatch.drafting.routing.detours import Detour, Detours
-from otdispatch.drafting.routing.network import Network
+from otdispatch.drafting.routing.network import Network, arcs_of
 from otdispatch.drafting.routing.runs import SAME_VISIT, Leg, Run, Visit
 from otdispatch.drafting.routing.side_tracks import LONGEST_THROAT
 from otdispatch.drafting.routing.signals import SPARE_LENGTH, Berth, Signals
@@ -71,11 +71,11 @@ class Alternatives:
             self.extents[leaving][0] = leaving.visits[0].distance if reverses else berth.start
         if reverses:
             self.reversals[leg] = berth
-        for own_leg, own in ends:
-            self._areas[own_leg][own] = own.distance, own.distance
+        for own_leg, own_visit in ends:
+            self._areas[own_leg][own_visit] = own_visit.distance, own_visit.distance
         platforms = (stop for stop in self._stations.stops[visit.station] if stop.has_platform or not visit.stops)
         choices = []
-        for point in (self._network.point(2 * s.edge + back, s.offset) for s in platforms for back in (0, 1)):
+        for point in (self._network.point(arc, stop.offset) for stop in platforms for arc in arcs_of(stop.edge)):
             detours = [self._beside[arriving].ending_at(point, reverses=reverses)] if arriving else []
             detours += [self._beside[leaving].beginning_at(point.opposite if reverses else point)] if leaving else []
             if all(detours):
@@ -108,7 +108,7 @@ class Alternatives:
         nearest = min(leg.visits, key=lambda visit: (visit.at_border, abs(visit.distance - distance)))
         code = self._tracks.station_of_loop(loop.bypass.stop, leg.path.place(distance)[1], nearest.station)
         visit = Visit(code, distance)
-        is_new = not any(own.station == code and abs(own.distance - distance) < SAME_VISIT for own in leg.visits)
+        is_new = not any(other.station == code and abs(other.distance - distance) < SAME_VISIT for other in leg.visits)
         if is_new and self._on_the_way(leg, visit, loops):
             leg.visits = sorted([*leg.visits, visit], key=attrgetter("distance"))
 
@@ -143,7 +143,7 @@ class Alternatives:
         (leg, visit), (start, end) = at, detour.area
         if not all(0 <= metres < 2 * LONGEST_THROAT for metres in (visit.distance - start, end - visit.distance)):
             return False
-        others = {own: (own.distance, own.distance) for own in leg.visits if own.call is not None and not own.at_border}
+        others = {v: (v.distance, v.distance) for v in leg.visits if v.call is not None and not v.at_border}
         for other, (other_start, other_end) in (others | self._areas[leg]).items():
             first, last = (other_end, start) if other.distance < visit.distance else (end, other_start)
             is_tight = last - first < _ROOM_FOR_SIGNAL and other in self._areas[leg]
@@ -152,7 +152,7 @@ class Alternatives:
         return True
 
     def _main_berth(self, leg: Leg, visit: Visit, *, reverses: bool = False) -> Berth:
-        calls = [own.distance for own in leg.visits if own.call is not None or own.at_border]
+        calls = [other.distance for other in leg.visits if other.call is not None or other.at_border]
         first = max((distance for distance in calls if distance < visit.distance), default=-inf)
         last = min((distance for distance in calls if distance > visit.distance), default=inf)
         return self._signals.berth(leg.path, visit.distance, self._length, (first, last), reverses=reverses)

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from otdispatch.drafting.routing.network import Point
+from otdispatch.drafting.routing.network import Point, arc_of, edge_of
 from otdispatch.drafting.routing.router import LaidTrack, Router
 from otdispatch.drafting.routing.station_tracks import AT_BORDER
+from otdispatch.formats.geography import Position
 from otdispatch.formats.timetables.timetable import Timetable
-from otdispatch.formats.track.graph import Position
 
 # A stop within this many metres of the track was probably meant to be on it.
 _NEAR_THE_TRACK = 2000.0
@@ -52,7 +52,7 @@ class RealTrack:
 def describe(router: Router, laid: LaidTrack, timetable: Timetable) -> RealTrack:
     network, stations = router.network, router.stations
     station_by_edge = {
-        arc >> 1: min(leg.visits, key=lambda visit: abs(visit.distance - distance)).station
+        edge_of(arc): min(leg.visits, key=lambda visit: abs(visit.distance - distance)).station
         for run in laid.itineraries
         for leg in run.legs
         for arc, distance in zip(leg.path.arcs, leg.path.starts, strict=False)
@@ -73,7 +73,7 @@ def describe(router: Router, laid: LaidTrack, timetable: Timetable) -> RealTrack
         kilometres(laid.edges),
         kilometres(edge for edge in laid.edges if not all(network.graph.edges[edge].speeds)),
         router.costs.keeps_right,
-        sum(len(offsets) for arc, offsets in network.signals.items() if arc >> 1 in laid.edges),
+        sum(len(offsets) for arc, offsets in network.signals.items() if edge_of(arc) in laid.edges),
         [
             AddedSignal(reason, *place(point, laid.signal_stations))
             for point, reason in router.signals.added.items()
@@ -86,7 +86,7 @@ def describe(router: Router, laid: LaidTrack, timetable: Timetable) -> RealTrack
             timetable.stations[code]: sorted(stations.names[border] for border in router.borders.crossed_for[code])
             for code in missing
         },
-        [CutOffTrack(kilometres(part), *place(network.point(2 * part[0], 0), {})) for part in network.cut_off],
+        [CutOffTrack(kilometres(part), *place(network.point(arc_of(part[0]), 0), {})) for part in network.cut_off],
     )
 
 

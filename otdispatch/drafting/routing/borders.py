@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.network import Network, Point, is_backward, opposite
 from otdispatch.drafting.routing.stations import Stations, unused_name
-from otdispatch.formats.gtfs.stops import straight_distance
+from otdispatch.formats.geography import Position, straight_distance
 from otdispatch.formats.station_names import plain_name
-from otdispatch.formats.track.graph import Position, StopPosition
+from otdispatch.formats.track.graph import StopPosition
 from otdispatch.formats.track.junctions import bearing
 from otdispatch.units import KMH
 
@@ -41,7 +41,7 @@ class Borders:
         }
         for side, label in network.graph.open_ends.items():
             for arc in network.leaving[side]:
-                point = network.point(arc, network.lengths[arc] - _INSET if arc % 2 else _INSET)
+                point = network.point(arc, network.lengths[arc] - _INSET if is_backward(arc) else _INSET)
                 position = network.position(point)
                 if (code := self._beside(position)) is None:
                     name = unused_name(label or self._name_at(position), set(stations.names.values()))
@@ -69,7 +69,7 @@ class Borders:
             self._sides[outside] = self._network.reachable(outward_arc)
 
     def _unlike_before(self, outside: str, entry: Point) -> float:
-        if entry.arc ^ 1 not in self._sides.get(outside, ()):
+        if opposite(entry.arc) not in self._sides.get(outside, ()):
             return _OTHER_SIDE
         # Without coordinates each track's end is a border of its own, and the other direction needs another one.
         code = self.entries[entry]

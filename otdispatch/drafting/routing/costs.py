@@ -1,10 +1,10 @@
 """What it costs a train to run over each arc: its running time, raised where it should not be."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from functools import cache
 
-from otdispatch.drafting.routing.network import Network
+from otdispatch.drafting.routing.network import Network, edge_of, is_backward, opposite, way_back
 from otdispatch.drafting.routing.track_map import TrackMap
 from otdispatch.formats.track.graph import Usage
 from otdispatch.model import Formation
@@ -31,7 +31,7 @@ class Costs:
 
     def of(self, formation: Formation) -> Cost:
         seconds, used = self._seconds(formation.top_speed, formation.train_class == "freight"), self.used
-        return lambda arc: seconds[arc] * (_FOLLOWING if arc in used else _OPPOSING if arc ^ 1 in used else 1.0)
+        return lambda arc: seconds[arc] * (_FOLLOWING if arc in used else _OPPOSING if opposite(arc) in used else 1.0)
 
     def _weighted_seconds(self, top_speed: float, is_freight: bool) -> dict[int, float]:
         network, other_traffic = self._network, "passenger" if is_freight else "freight"
@@ -45,25 +45,31 @@ class Costs:
         }
 
     def _find_wrong_ways(self, right_hand: Counter[int]) -> bool:
-        """Go by the file, else by the side on which a track lies, else by its signals. Returns the side kept."""
+        """Go by the file's usual direction, else by the side on which a track lies, else by its signals.
+
+        Returns whether trains keep to the right, which the tracks with a usual direction decide by their length.
+        """
         network, unknown = self._network, []
         by_tags = by_signals = 0
         for chain in network.chains:
-            on_right = sum(right_hand[arc >> 1] * (-1 if arc % 2 else 1) for arc in chain)
-            along, against = (any(network.edge(arc).usual[(arc ^ back) % 2] for arc in chain) for back in (0, 1))
-            signalled = any(arc in network.signals for arc in chain) - any(arc ^ 1 in network.signals for arc in chain)
-            by_tags, by_signals = by_tags + (along - against) * on_right, by_signals + signalled * on_right
+            both_ways = chain, way_back(chain)
+            on_right = sum(right_hand[edge_of(arc)] * (-1 if is_backward(arc) else 1) for arc in chain)
+            along, against = (any(network.edge(arc).usual[is_backward(arc)] for arc in arcs) for arcs in both_ways)
+            signals_along, signals_against = (any(arc in network.signals for arc in arcs) for arcs in both_ways)
+            signalled = signals_along - signals_against
+            by_tags += (along - against) * on_right
+            by_signals += signalled * on_right
             if along or against:
-                self._bar(chain, along - against, _WRONG_WAY)
+                self._mark_wrong_way(chain, along - against, _WRONG_WAY)
             elif network.edge(chain[0]).usage is Usage.RUNNING:
-                is_paired = abs(on_right) > network.chain_length(chain[0] >> 1) / 2
+                is_paired = abs(on_right) > network.chain_length(edge_of(chain[0])) / 2
                 unknown.append((chain, on_right * is_paired, signalled))
         keeps_right = (by_tags or by_signals) >= 0
         for chain, on_right, signalled in unknown:
-            self._bar(chain, (on_right if keeps_right else -on_right) or signalled, _LIKELY_WRONG_WAY)
+            self._mark_wrong_way(chain, (on_right if keeps_right else -on_right) or signalled, _LIKELY_WRONG_WAY)
         return keeps_right
 
-    def _bar(self, chain: Iterable[int], usual: int, factor: float) -> None:
+    def _mark_wrong_way(self, chain: Sequence[int], usual: int, factor: float) -> None:
         """`usual` is positive if trains run along the chain, negative if against it, and 0 if both ways."""
         if usual:
-            self.wrong_way |= dict.fromkeys((arc ^ (usual > 0) for arc in chain), factor)
+            self.wrong_way |= dict.fromkeys(way_back(chain) if usual > 0 else chain, factor)

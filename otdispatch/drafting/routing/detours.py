@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from otdispatch.drafting.routing.costs import Costs
-from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.network import Network, Point, edge_of, opposite, way_back
 from otdispatch.drafting.routing.runs import Leg
 from otdispatch.drafting.routing.side_tracks import Bypass, SideTracks
 from otdispatch.drafting.routing.signals import Berth, Signals
@@ -62,11 +62,11 @@ class Detours:
         starts = self._leg.path.starts
         for enters, leaves in product((False, True), repeat=2):
             bypass = self._beside.bypass(stop, arrives=not enters, leaves=not leaves)
-            if bypass is None or (enters and not self._is_at_border(bypass.arcs[0] ^ 1, 0)):
+            if bypass is None or (enters and not self._is_at_border(opposite(bypass.arcs[0]), 0)):
                 continue
             if not leaves or self._is_at_border(bypass.arcs[-1], -1):
                 replaced = starts[bypass.rejoin or -1] - starts[bypass.first or 0]
-                extra = self._network.length_of(arc >> 1 for arc in bypass.arcs) - replaced
+                extra = self._network.length_of(edge_of(arc) for arc in bypass.arcs) - replaced
                 is_loop = replaced > 0 and abs(extra) < _LONGEST_EXTRA and self._keeps_side(bypass)
                 return replace(self._detour(bypass), enters=enters, leaves=leaves) if is_loop else None
         return None
@@ -84,15 +84,17 @@ class Detours:
         """Whether an arc leads out over the border of the leg's first or last visit."""
         visit = self._leg.visits[visit_number]
         is_cut = visit.at_border and self._network.head(arc) in self._network.graph.open_ends
-        return is_cut and any(stop.edge == arc >> 1 for stop in self._stations.stops[visit.station])
+        return is_cut and any(stop.edge == edge_of(arc) for stop in self._stations.stops[visit.station])
 
     def _standing_places(self) -> Iterator[Point]:
         """For each direction of each chain near the leg: its stop position, or else its middle."""
         network = self._network
-        for number in sorted({network.chain_of[arc >> 1] for arc in self._beside.arcs()}):
-            for chain in (network.chains[number], [arc ^ 1 for arc in reversed(network.chains[number])]):
-                stops = [(arc, stop.offset) for arc in chain for _, stop in self._stations.on_edge.get(arc >> 1, ())]
-                length, is_yard = network.chain_length(chain[0] >> 1), network.edge(chain[0]).usage is Usage.YARD
+        for number in sorted({network.chain_of[edge_of(arc)] for arc in self._beside.arcs()}):
+            for chain in (network.chains[number], way_back(network.chains[number])):
+                stops = [
+                    (arc, stop.offset) for arc in chain for _, stop in self._stations.on_edge.get(edge_of(arc), ())
+                ]
+                length, is_yard = network.chain_length(edge_of(chain[0])), network.edge(chain[0]).usage is Usage.YARD
                 if stops:
                     yield network.point(*stops[0])
                 elif any(arc in network.signals for arc in chain) or (length >= _SHORTEST_LOOP and not is_yard):
@@ -101,7 +103,7 @@ class Detours:
     def _keeps_side(self, bypass: Bypass) -> bool:
         """On double track, a train does not wait on the track of the other direction."""
         used, arc, main = self._costs.used, bypass.stop.arc, self._leg.path.arcs
-        comes_by_single_track = bypass.first and main[bypass.first - 1] ^ 1 in used
-        if comes_by_single_track or (bypass.rejoin and main[bypass.rejoin] ^ 1 in used):
+        comes_by_single_track = bypass.first and opposite(main[bypass.first - 1]) in used
+        if comes_by_single_track or (bypass.rejoin and opposite(main[bypass.rejoin]) in used):
             return True
-        return arc in used or (arc not in self._costs.wrong_way and arc ^ 1 not in used)
+        return arc in used or (arc not in self._costs.wrong_way and opposite(arc) not in used)

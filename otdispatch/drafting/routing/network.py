@@ -1,19 +1,46 @@
 """A track graph as trains see it: directed, and without the parts that none could use.
 
-An arc is an edge in one direction: `2 * edge` forward and `2 * edge + 1` backward, so `arc ^ 1` is its opposite.
+Edges and arcs are numbers. An arc is an edge in one direction, forward or backward.
 A chain is all the edges from one junction or end of track to the next.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from otdispatch.formats.track.graph import Edge, Position, TrackGraph, Usage
+from otdispatch.formats.geography import Position
+from otdispatch.formats.track.graph import Edge, TrackGraph, Usage, other_side
 from otdispatch.units import KMH
 
 ASSUMED_SPEEDS = {Usage.RUNNING: 120 * KMH, Usage.SIDING: 60 * KMH, Usage.YARD: 40 * KMH}
 # Track that is cut off from the rest and has fewer metres than this is a scrap of some other line.
 _SMALLEST_PART = 1000.0
+
+
+def arc_of(edge: int, *, backward: bool = False) -> int:
+    return 2 * edge + backward
+
+
+def arcs_of(edge: int) -> tuple[int, int]:
+    """Forward and backward."""
+    return 2 * edge, 2 * edge + 1
+
+
+def edge_of(arc: int) -> int:
+    return arc // 2
+
+
+def is_backward(arc: int) -> bool:
+    return arc % 2 == 1
+
+
+def opposite(arc: int) -> int:
+    return arc ^ 1
+
+
+def way_back(arcs: Sequence[int]) -> list[int]:
+    """The same track in the other direction."""
+    return [opposite(arc) for arc in reversed(arcs)]
 
 
 class Point(NamedTuple):
@@ -24,15 +51,18 @@ class Point(NamedTuple):
 
     @property
     def edge(self) -> int:
-        return self.arc >> 1
+        return edge_of(self.arc)
 
     @property
     def opposite(self) -> "Point":
-        return Point(self.arc ^ 1, self.offset)
+        return Point(opposite(self.arc), self.offset)
 
 
 class Network:
-    """`edges` are those that are kept. `cut_off` has the edges of each part that is not joined to the largest."""
+    """`edges` are those that are kept. `cut_off` has the edges of each part that is not joined to the largest.
+
+    `leaving` has the arcs that begin at each side of a node, and `onward` those that a train can take after each arc.
+    """
 
     def __init__(self, graph: TrackGraph) -> None:
         self.graph = graph
@@ -46,29 +76,31 @@ class Network:
         self.chain_of: dict[int, int] = {}
         for edge in self.edges:
             if edge not in self.chain_of:
-                self.chains.append(self._chain_through(2 * edge))
-                self.chain_of |= dict.fromkeys((arc >> 1 for arc in self.chains[-1]), len(self.chains) - 1)
-        self._chain_lengths = [self.length_of(arc >> 1 for arc in chain) for chain in self.chains]
-        self.speeds = {a: self.edge(a).speeds[a % 2] or ASSUMED_SPEEDS[self.edge(a).usage] for a in self.onward}
+                self.chains.append(self._chain_through(arc_of(edge)))
+                self.chain_of |= dict.fromkeys((edge_of(arc) for arc in self.chains[-1]), len(self.chains) - 1)
+        self._chain_lengths = [self.length_of(edge_of(arc) for arc in chain) for chain in self.chains]
+        self.speeds = {
+            a: self.edge(a).speeds[is_backward(a)] or ASSUMED_SPEEDS[self.edge(a).usage] for a in self.onward
+        }
         # For each arc, the offsets of the file's signals that face it.
         self.signals: dict[int, set[float]] = {}
         for signal in graph.signals:
-            point = self.point(2 * signal.edge + (not signal.forward), signal.offset)
+            point = self.point(arc_of(signal.edge, backward=not signal.forward), signal.offset)
             self.signals.setdefault(point.arc, set()).add(point.offset)
 
     def edge(self, arc: int) -> Edge:
-        return self.graph.edges[arc >> 1]
+        return self.graph.edges[edge_of(arc)]
 
     def head(self, arc: int) -> int:
         """The side of the node at which an arc arrives."""
-        return self.edge(arc).ends[1 - arc % 2]
+        return self.edge(arc).ends[0 if is_backward(arc) else 1]
 
     def ends_at_junction(self, arc: int) -> bool:
         side = self.head(arc)
-        return len(self.leaving[side]) + len(self.leaving[side ^ 1]) > 2
+        return len(self.leaving[side]) + len(self.leaving[other_side(side)]) > 2
 
     def length_of(self, edges: Iterable[int]) -> float:
-        return sum(self.lengths[2 * edge] for edge in edges)
+        return sum(self.lengths[arc_of(edge)] for edge in edges)
 
     def chain_length(self, edge: int) -> float:
         return self._chain_lengths[self.chain_of[edge]]
@@ -79,7 +111,7 @@ class Network:
 
     def along(self, point: Point) -> float:
         """How far a train has run on the arc when it gets to the point."""
-        return self.lengths[point.arc] - point.offset if point.arc % 2 else point.offset
+        return self.lengths[point.arc] - point.offset if is_backward(point.arc) else point.offset
 
     def position(self, point: Point) -> Position | None:
         """Roughly where it is on the map."""
@@ -99,14 +131,15 @@ class Network:
 
     def _join(self, edges: Iterable[int]) -> None:
         self.edges = list(edges)
-        arcs = [2 * edge + backward for edge in self.edges for backward in (0, 1)]
+        arcs = [arc for edge in self.edges for arc in arcs_of(edge)]
         self.leaving: dict[int, list[int]] = defaultdict(list)
         for arc in arcs:
-            self.leaving[self.head(arc ^ 1)].append(arc)
-        barred = self.graph.barred_turns
+            self.leaving[self.head(opposite(arc))].append(arc)
         self.onward = {
             arc: [
-                other for other in self.leaving[self.head(arc) ^ 1] if frozenset((arc >> 1, other >> 1)) not in barred
+                other
+                for other in self.leaving[other_side(self.head(arc))]
+                if frozenset((edge_of(arc), edge_of(other))) not in self.graph.barred_turns
             ]
             for arc in arcs
         }
@@ -115,13 +148,14 @@ class Network:
         """Sidings that lead nowhere go, so that their switches do not cut a loop into short pieces."""
         graph, kept = self.graph, set(self.edges)
         needed = {stop.edge for station in graph.stations for stop in station.stops}
-        needed |= {arc >> 1 for side in graph.open_ends for arc in self.leaving[side]}
+        needed |= {edge_of(arc) for side in graph.open_ends for arc in self.leaving[side]}
         todo = list(self.onward)
         for arc in todo:
-            is_spare = arc >> 1 in kept and arc >> 1 not in needed and self.edge(arc).usage is not Usage.RUNNING
-            if is_spare and all(onward >> 1 not in kept for onward in self.onward[arc]):
-                kept.remove(arc >> 1)
-                todo += [before ^ 1 for before in self.onward[arc ^ 1]]
+            edge = edge_of(arc)
+            is_spare = edge in kept and edge not in needed and self.edge(arc).usage is not Usage.RUNNING
+            if is_spare and all(edge_of(onward) not in kept for onward in self.onward[arc]):
+                kept.remove(edge)
+                todo += [opposite(before) for before in self.onward[opposite(arc)]]
         return sorted(kept)
 
     def _parts(self) -> Iterator[list[int]]:
@@ -131,17 +165,17 @@ class Network:
                 seen.add(first)
                 part = [first]
                 for edge in part:
-                    part += (new := {arc >> 1 for own in (0, 1) for arc in self.onward[2 * edge + own]} - seen)
+                    part += (new := {edge_of(arc) for way in arcs_of(edge) for arc in self.onward[way]} - seen)
                     seen |= new
                 yield part
 
     def _chain_through(self, arc: int) -> list[int]:
-        seen = {arc >> 1}
+        seen = {edge_of(arc)}
 
         def beyond(here: int) -> Iterator[int]:
-            while not self.ends_at_junction(here) and self.onward[here] and self.onward[here][0] >> 1 not in seen:
+            while not self.ends_at_junction(here) and self.onward[here] and edge_of(self.onward[here][0]) not in seen:
                 here = self.onward[here][0]
-                seen.add(here >> 1)
+                seen.add(edge_of(here))
                 yield here
 
-        return [*reversed([back ^ 1 for back in beyond(arc ^ 1)]), arc, *beyond(arc)]
+        return [*way_back(list(beyond(opposite(arc)))), arc, *beyond(arc)]

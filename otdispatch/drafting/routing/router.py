@@ -11,14 +11,15 @@ from otdispatch.drafting.routing.alternatives import Alternatives
 from otdispatch.drafting.routing.borders import Borders
 from otdispatch.drafting.routing.costs import Costs
 from otdispatch.drafting.routing.detours import Detour
-from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.network import Network, Point, edge_of
 from otdispatch.drafting.routing.routes import RouteBuilder, junctions_of
 from otdispatch.drafting.routing.runs import Run, RunFinder, Waypoint
 from otdispatch.drafting.routing.signals import Signals
 from otdispatch.drafting.routing.station_tracks import StationTracks
 from otdispatch.drafting.routing.stations import Stations
 from otdispatch.drafting.routing.track_map import TrackMap
-from otdispatch.formats.track.graph import Position, TrackGraph
+from otdispatch.formats.geography import Position
+from otdispatch.formats.track.graph import TrackGraph
 from otdispatch.model import Call, Formation
 
 
@@ -63,7 +64,7 @@ class Router:
             run: Alternatives(run, self.network, self.stations, self.costs, self.signals, tracks)
             for run in progress.counted("station tracks", dict.fromkeys(runs))
         }
-        edges = {arc >> 1 for alternatives in laid.values() for arc in alternatives.arcs()}
+        edges = {edge_of(arc) for alternatives in laid.values() for arc in alternatives.arcs()}
         self._complete_signals(laid.values(), junctions_of(self.network, edges))
         for run in laid:
             for number, leg in enumerate(run.legs):
@@ -78,13 +79,13 @@ class Router:
 
     def _complete_signals(self, laid: Collection[Alternatives], junctions: set[int]) -> None:
         signals = self.signals
-        extents = [(leg.path, start, end) for own in laid for leg, (start, end) in own.extents.items()]
+        extents = [(leg.path, start, end) for choices in laid for leg, (start, end) in choices.extents.items()]
         for path, start, end in extents:
             signals.protect_junctions(path, start, end, junctions)
         for path, start, end in extents:
             signals.fill_gaps(path, start, end)
-        reversals = [(leg.path, berth) for own in laid for leg, berth in own.reversals.items()]
-        reversals += [(both[0].path, both[0].berth) for own in laid for _, both in own.found if len(both) == 2]
+        reversals = [(leg.path, berth) for choices in laid for leg, berth in choices.reversals.items()]
+        reversals += [(both[0].path, both[0].berth) for choices in laid for _, both in choices.found if len(both) == 2]
         # A signal that is added for one reversal can cut the route of another.
         added = -1
         while added < len(signals.added):

@@ -6,10 +6,11 @@ from functools import cache
 from itertools import pairwise
 
 from otdispatch.drafting.drawing import Drawing, Mark, track_label
-from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.network import Network, Point, arcs_of, edge_of, is_backward, opposite
 from otdispatch.drafting.routing.signals import Signals
 from otdispatch.drafting.routing.station_tracks import StationTracks
 from otdispatch.drafting.routing.track_path import TrackPath
+from otdispatch.formats.track.graph import node_of
 
 # Distances along a path are sums of rounded lengths, so one point can come out slightly different on two paths.
 _TOLERANCE = 0.01
@@ -19,7 +20,7 @@ def junctions_of(network: Network, edges: Container[int]) -> set[int]:
     """The nodes at which more than two of these edges meet."""
     counts: dict[int, int] = defaultdict(int)
     for side, arcs in network.leaving.items():
-        counts[side >> 1] += sum(arc >> 1 in edges for arc in arcs)
+        counts[node_of(side)] += sum(edge_of(arc) in edges for arc in arcs)
     return {node for node, count in counts.items() if count > 2}
 
 
@@ -33,13 +34,13 @@ class RouteBuilder:
         self._track_names: dict[str, str] = {}
         self._offsets: dict[int, set[float]] = defaultdict(set)
         for arc, offsets in signals.offsets.items():
-            self._offsets[arc >> 1] |= offsets
+            self._offsets[edge_of(arc)] |= offsets
         for point in tracks.vertices:
             self._offsets[point.edge].add(point.offset)
         # OpenTrack allows only one edge between two vertices, so the legs of a switch must not meet again at once.
         for arcs in network.leaving.values():
-            for arc in [arc for arc in arcs if arc >> 1 in edges and not self._offsets[arc >> 1]][1:]:
-                self._offsets[arc >> 1].add(network.point(arc, network.lengths[arc] / 2).offset)
+            for arc in [arc for arc in arcs if edge_of(arc) in edges and not self._offsets[edge_of(arc)]][1:]:
+                self._offsets[edge_of(arc)].add(network.point(arc, network.lengths[arc] / 2).offset)
         self._routes: dict[tuple[str, ...], str] = {}
         self._point, self._node = cache(self._lay_point), cache(self._lay_node)
         self._vertices_on = cache(self._lay_arc)
@@ -74,19 +75,21 @@ class RouteBuilder:
         """The vertices that a train reaches on an arc, each after its distance from the arc's start."""
         network, side = self._network, self._network.head(arc)
         found = sorted(
-            (network.along(Point(arc, offset)), self._point(arc >> 1, offset)[arc % 2])
-            for offset in self._offsets[arc >> 1]
+            (network.along(Point(arc, offset)), self._point(edge_of(arc), offset)[is_backward(arc)])
+            for offset in self._offsets[edge_of(arc)]
         )
-        if side >> 1 in self._junctions or any(self._speed_changes(arc)):
-            found.append((network.lengths[arc], self._node(side >> 1)[side % 2]))
+        if node_of(side) in self._junctions or any(self._speed_changes(arc)):
+            found.append((network.lengths[arc], self._node(node_of(side))[side % 2]))
         return found
 
     def _speed_changes(self, arc: int) -> Iterator[bool]:
         """A limit that changes right beside a signal changes at the signal, which saves an edge of a metre."""
         network, speeds = self._network, self._network.speeds
-        for onward in (other for other in network.onward[arc] if other >> 1 in self._edges):
-            points = (Point(own, offset) for own in (arc ^ 1, onward) for offset in self._offsets[own >> 1])
-            differs = (speeds[arc], speeds[arc ^ 1]) != (speeds[onward], speeds[onward ^ 1])
+        for onward in (other for other in network.onward[arc] if edge_of(other) in self._edges):
+            points = (
+                Point(near, offset) for near in (opposite(arc), onward) for offset in self._offsets[edge_of(near)]
+            )
+            differs = (speeds[arc], speeds[opposite(arc)]) != (speeds[onward], speeds[opposite(onward)])
             yield differs and all(network.along(point) > 2 for point in points)
 
     def _lay_node(self, node: int) -> tuple[str, str]:
@@ -94,7 +97,7 @@ class RouteBuilder:
 
     def _lay_point(self, edge: int, offset: float) -> tuple[str, str]:
         tracks, signals = self._tracks, self._signals.offsets
-        forward, backward = points = Point(2 * edge, offset), Point(2 * edge + 1, offset)
+        forward, backward = points = [Point(arc, offset) for arc in arcs_of(edge)]
         stations = [tracks.vertices[point][0] for point in points if point in tracks.vertices]
         stations += [tracks.areas[point] for point in points if point in tracks.areas]
         vertices = self.drawing.point(

@@ -6,7 +6,7 @@ from operator import attrgetter
 
 from otdispatch.drafting.routing.borders import Borders
 from otdispatch.drafting.routing.costs import Cost, Costs
-from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.network import Network, Point, arcs_of, edge_of, opposite, way_back
 from otdispatch.drafting.routing.search import Arrival, search, straight_on
 from otdispatch.drafting.routing.stations import Stations
 from otdispatch.drafting.routing.track_path import TrackPath
@@ -74,47 +74,63 @@ class RunFinder:
 
         Where no track leads from one stop to the next, the train leaves over a border and comes back.
         """
-        network, cost, runs = self._network, self._costs.of(formation), []
-        codes, first = [before, *(call.station for call in calls), after], 0
+        cost, runs, first = self._costs.of(formation), [], 0
         while first < len(calls):
-            outside, platforms = codes[first], self._platforms(calls[first])
-            entries = self._borders.between(outside, calls[first].station) if outside else {}
-            entered = search(network, cost, (Arrival(*entry) for entry in entries.items()), platforms)
-            reached, last = entered or [Arrival(*platform) for platform in platforms.items()], first
-            while True:
-                leaving = self._with_reversals(reached, calls[last], formation)
-                onward = last + 1 < len(calls) and search(network, cost, leaving, self._platforms(calls[last + 1]))
-                if not onward:
+            entered = self._enter(before, calls[first], cost)
+            reached, last = entered or [Arrival(*platform) for platform in self._platforms(calls[first]).items()], first
+            leaving = self._with_reversals(reached, calls[last], formation)
+            for call in calls[first + 1 :]:
+                if not (onward := search(self._network, cost, leaving, self._platforms(call))):
                     break
-                reached, last = onward, last + 1
-            exits = self._borders.between(codes[last + 2], calls[last].station) if codes[last + 2] else {}
-            left = search(network, cost, leaving, {point.opposite: seconds for point, seconds in exits.items()})
+                reached, last, leaving = onward, last + 1, self._with_reversals(onward, call, formation)
+            beyond = calls[last + 1].station if last + 1 < len(calls) else after
+            left = self._leave(leaving, calls[last], beyond, cost)
             history = min(left or reached, key=attrgetter("cost")).history()
+            # Each arrival is at the waypoint of this number, or with None at a border.
+            numbers: list[int | None] = list(range(first, last + 1))
             if entered:
-                self._borders.note_crossing(outside, history[0].point, history[1].point.arc ^ 1)
+                numbers.insert(0, None)
+                self._borders.note_crossing(before, history[0].point, opposite(history[1].point.arc))
             if left:
-                self._borders.note_crossing(codes[last + 2], history[-1].point.opposite, history[-2].point.arc)
-            numbers = [*[None] * bool(entered), *range(first, last + 1), *[None] * bool(left)]
+                numbers.append(None)
+                self._borders.note_crossing(beyond, history[-1].point.opposite, history[-2].point.arc)
             if len(numbers) > 1:
                 runs.append(Run(formation, list(self._legs(history, numbers, calls, cost))))
-            first = last + 1
+            before, first = calls[last].station, last + 1
         return runs
 
+    def _enter(self, outside: str, call: Waypoint, cost: Cost) -> list[Arrival]:
+        """The ways from a station outside, over a border, to a call's platforms."""
+        entries = self._borders.between(outside, call.station) if outside else {}
+        return search(self._network, cost, (Arrival(*entry) for entry in entries.items()), self._platforms(call))
+
+    def _leave(self, starts: list[Arrival], call: Waypoint, outside: str, cost: Cost) -> list[Arrival]:
+        entries = self._borders.between(outside, call.station) if outside else {}
+        return search(self._network, cost, starts, {point.opposite: seconds for point, seconds in entries.items()})
+
     def _platforms(self, call: Waypoint) -> dict[Point, float]:
-        network, stops = self._network, self._stations.stops[call.station]
-        return {
-            network.point(2 * stop.edge + backward, stop.offset): _NO_PLATFORM * (call.stops and not stop.has_platform)
-            + _UNWANTED_TRACK * (stop.edge in call.unwanted)
-            for stop in stops
-            for backward in (0, 1)
-        }
+        """Each point at which a train could make a call, with what that choice costs."""
+        costs: dict[Point, float] = {}
+        for stop in self._stations.stops[call.station]:
+            lacks_platform, is_unwanted = call.stops and not stop.has_platform, stop.edge in call.unwanted
+            points = (self._network.point(arc, stop.offset) for arc in arcs_of(stop.edge))
+            costs |= dict.fromkeys(points, _NO_PLATFORM * lacks_platform + _UNWANTED_TRACK * is_unwanted)
+        return costs
 
     def _with_reversals(self, reached: list[Arrival], call: Waypoint, formation: Formation) -> list[Arrival]:
-        turning = [own for own in reached if own.previous and call.stops and call.station not in self._borders.codes]
-        too_short = {own.point for own in turning if self._network.chain_length(own.point.edge) < formation.length}
+        turning = [
+            arrival
+            for arrival in reached
+            if arrival.previous and call.stops and call.station not in self._borders.codes
+        ]
+        too_short = {
+            arrival.point for arrival in turning if self._network.chain_length(arrival.point.edge) < formation.length
+        }
         return reached + [
-            Arrival(own.point.opposite, own.cost + _REVERSAL + _TOO_SHORT * (own.point in too_short), own)
-            for own in turning
+            Arrival(
+                arrival.point.opposite, arrival.cost + _REVERSAL + _TOO_SHORT * (arrival.point in too_short), arrival
+            )
+            for arrival in turning
         ]
 
     def _legs(
@@ -124,7 +140,7 @@ class RunFinder:
         starts = [index for index, arrival in enumerate(history) if not arrival.arcs]
         for reversals, (start, end) in enumerate(zip(starts, [*starts[1:], len(history)], strict=True)):
             first = history[start].point.arc
-            arcs = [*(arc ^ 1 for arc in reversed(straight_on(network, cost, first ^ 1, OVERRUN))), first]
+            arcs = [*way_back(straight_on(network, cost, opposite(first), OVERRUN)), first]
             indexes = []
             for arrival in history[start:end]:
                 arcs += arrival.arcs[1:]
@@ -142,9 +158,11 @@ class RunFinder:
     def _with_stations_passed(self, path: TrackPath, visits: list[Visit]) -> list[Visit]:
         start, end = visits[0].distance, visits[-1].distance
         for index, arc in enumerate(path.arcs):
-            for code, stop in self._stations.on_edge.get(arc >> 1, ()):
+            for code, stop in self._stations.on_edge.get(edge_of(arc), ()):
                 distance = path.distance_of(index, self._network.point(arc, stop.offset))
-                is_new = not any(own.station == code and abs(own.distance - distance) < SAME_VISIT for own in visits)
+                is_new = not any(
+                    visit.station == code and abs(visit.distance - distance) < SAME_VISIT for visit in visits
+                )
                 if start < distance < end and is_new:
                     visits.append(Visit(code, distance))
         return sorted(visits, key=attrgetter("distance"))

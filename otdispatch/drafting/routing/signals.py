@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from math import ceil
 
-from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.network import Network, Point, edge_of, opposite
 from otdispatch.drafting.routing.track_path import TrackPath
+from otdispatch.formats.track.graph import node_of
 
 ON_STATION_TRACK = "at the end of a station track"
 
@@ -63,7 +64,7 @@ class Signals:
         It keeps clear of borders, or a train that begins or ends in it would seem to cross one.
         """
         enters, leaves = (
-            self._network.head(arc) in self._network.graph.open_ends for arc in (path.arcs[0] ^ 1, path.arcs[-1])
+            self._network.head(arc) in self._network.graph.open_ends for arc in (opposite(path.arcs[0]), path.arcs[-1])
         )
         bounds = max(bounds[0], _CLEARANCE * enters), min(bounds[1], path.starts[-1] - _CLEARANCE * leaves)
         stop = max(bounds[0], min(stop, bounds[1]))
@@ -72,7 +73,7 @@ class Signals:
             # It leaves by its rear signal, so no junction may lie between the two.
             bounds = max(bounds[0], behind), bounds[1]
         behind, ahead = max(behind, bounds[0]), min(ahead, bounds[1])
-        between_junctions = self._network.chain_length(path.arcs[path.index_at(stop)] >> 1)
+        between_junctions = self._network.chain_length(edge_of(path.arcs[path.index_at(stop)]))
         first, last = stop - _NEAR, stop + _NEAR
         if between_junctions <= _CLOSE_JUNCTIONS:
             first, last = min(first, behind), max(last, ahead)
@@ -80,7 +81,7 @@ class Signals:
         fronts = path.find(self.offsets, stop, min(last, bounds[1]))
         clear = max(ahead - _CLEARANCE, (stop + ahead) / 2)
         end, front = fronts[0] if fronts else path.place(clear if is_station_track else min(clear, stop + _CLEARANCE))
-        if rears := path.find(self.offsets, max(first, bounds[0]), stop - 1, opposite=True):
+        if rears := path.find(self.offsets, max(first, bounds[0]), stop - 1, facing_back=True):
             roomy = [rear for rear in rears if end - rear[0] >= length + SPARE_LENGTH]
             return Berth(*(roomy or rears)[-1], end, front)
         clear = min(behind + _CLEARANCE, (stop + behind) / 2)
@@ -90,7 +91,7 @@ class Signals:
     def for_reversal(self, path: TrackPath, berth: Berth) -> float:
         """The distance of the signal by which a train leaves when it reverses, on the route that it holds."""
         start = max([berth.start, *self.along(path, berth.start, berth.end - 0.5)])
-        if rears := path.find(self.offsets, start, berth.end - 0.5, opposite=True):
+        if rears := path.find(self.offsets, start, berth.end - 0.5, facing_back=True):
             return rears[0][0]
         self.add(path.place(start)[1].opposite, ON_STATION_TRACK)
         return start
@@ -105,7 +106,7 @@ class Signals:
         """`junctions` are the nodes at which the ways of trains part, join or cross."""
         for arc, distance in zip(path.arcs, path.starts[1:], strict=True):
             first = distance - _FARTHEST_HOME_SIGNAL
-            is_junction = start < first and distance < end and self._network.head(arc) >> 1 in junctions
+            is_junction = start < first and distance < end and node_of(self._network.head(arc)) in junctions
             if is_junction and not self.along(path, first, distance):
                 self.add(path.place(distance - _HOME_SIGNAL)[1], "before a junction")
 

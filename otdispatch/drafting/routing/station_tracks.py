@@ -8,7 +8,7 @@ from otdispatch.drafting.routing.runs import Leg, Visit
 from otdispatch.drafting.routing.signals import ON_STATION_TRACK, Berth, Signals
 from otdispatch.drafting.routing.stations import Stations
 from otdispatch.drafting.routing.track_path import TrackPath
-from otdispatch.formats.gtfs.stops import straight_distance
+from otdispatch.formats.geography import straight_distance
 
 AT_BORDER = "at the border"
 
@@ -89,7 +89,7 @@ class StationTracks:
         """The track's name in the file, or else a number."""
         numbers, chain = self._numbers[station], self._network.chain_of[edge]
         if chain not in numbers:
-            real = {self.real_name(station, own) for code, own in self.vertices.values() if code == station} - {""}
+            real = {self.real_name(station, other) for code, other in self.vertices.values() if code == station} - {""}
             spare = (str(number) for number in count(_FIRST_SPARE_NUMBER if real else 1))
             taken = {*real, *numbers.values()}
             numbers[chain] = self.real_name(station, edge) or next(name for name in spare if name not in taken)

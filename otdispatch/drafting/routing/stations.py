@@ -8,9 +8,9 @@ from itertools import count
 from otdispatch.drafting.routing.network import Network
 from otdispatch.drafting.routing.track_map import TrackMap
 from otdispatch.drafting.routing.track_path import TrackPath
-from otdispatch.formats.gtfs.stops import straight_distance
+from otdispatch.formats.geography import Position, straight_distance
 from otdispatch.formats.station_names import alike, plain_name
-from otdispatch.formats.track.graph import Position, Station, StopPosition, Usage
+from otdispatch.formats.track.graph import Station, StopPosition, Usage
 
 # In metres from a timetable's stop: to a station of any name, to one of the same name, and to bare track.
 _ANY_NAME, _SAME_NAME, _BARE_TRACK = 400.0, 3000.0, 150.0
@@ -19,7 +19,7 @@ _STATION_WIDTH, _SHORTEST_TRACK = 60.0, 150.0
 
 
 def unused_name(name: str, taken: Container[str]) -> str:
-    return next(own for n in count(1) if (own := name if n == 1 else f"{name} ({n})") not in taken)
+    return next(candidate for n in count(1) if (candidate := name if n == 1 else f"{name} ({n})") not in taken)
 
 
 class Stations:
@@ -116,7 +116,7 @@ class Stations:
         network, signals = self._network, self._network.signals
         for chain in network.chains:
             path = TrackPath(network, chain)
-            ahead, behind = (path.find(signals, 0, path.starts[-1], opposite=back) for back in (False, True))
+            ahead, behind = (path.find(signals, 0, path.starts[-1], facing_back=back) for back in (False, True))
             if ahead and behind and ahead[-1][0] - behind[0][0] >= _SHORTEST_TRACK:
                 _, middle = path.place((ahead[-1][0] + behind[0][0]) / 2)
                 yield StopPosition(middle.edge, middle.offset)

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from otdispatch.drafting.routing.network import Network
-from otdispatch.formats.gtfs.stops import EARTH_RADIUS
-from otdispatch.formats.track.graph import Position, Usage
+from otdispatch.formats.geography import EARTH_RADIUS, Position
+from otdispatch.formats.track.graph import Usage
 
 # In metres: between the samples along a track, and at most between the two tracks of a line.
 _SAMPLE_SPACING = 10.0
@@ -58,13 +58,13 @@ class TrackMap:
         edges = self._network.graph.edges
         samples = np.flatnonzero(np.array([edge.usage is Usage.RUNNING for edge in edges])[self._edges])
         pairs = samples[cKDTree(self._points[samples]).query_pairs(_TRACK_SPACING, output_type="ndarray")]
-        own, other = np.concatenate([pairs, pairs[:, ::-1]]).T
-        heading, here = self._headings[own], self._points[own]
+        sample, other = np.concatenate([pairs, pairs[:, ::-1]]).T
+        heading, here = self._headings[sample], self._points[sample]
         to_left = (np.cross(heading, self._points[other] - here) * here).sum(axis=1) / EARTH_RADIUS
         is_parallel = np.abs((heading * self._headings[other]).sum(axis=1)) > 0.99
         metres: Counter[int] = Counter()
         for sign in (1, -1):
-            beside = self._edges[np.unique(own[is_parallel & (sign * to_left > 2)])]
+            beside = self._edges[np.unique(sample[is_parallel & (sign * to_left > 2)])]
             metres.update(
                 {edge: sign * count * int(_SAMPLE_SPACING) for edge, count in Counter(beside.tolist()).items()}
             )

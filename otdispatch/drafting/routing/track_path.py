@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate
 
-from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.network import Network, Point, is_backward, opposite
 
 
 class TrackPath:
@@ -27,20 +27,23 @@ class TrackPath:
         """The point nearest to a distance, after its own exact distance."""
         index = self.index_at(distance)
         arc = self.arcs[index]
-        offset = self.starts[index + 1] - distance if arc % 2 else distance - self.starts[index]
+        offset = self.starts[index + 1] - distance if is_backward(arc) else distance - self.starts[index]
         point = self._network.point(arc, offset)
         return self.distance_of(index, point), point
 
     def find(
-        self, offsets: Mapping[int, Collection[float]], start: float, end: float, *, opposite: bool = False
+        self, offsets: Mapping[int, Collection[float]], start: float, end: float, *, facing_back: bool = False
     ) -> list[tuple[float, Point]]:
-        """Those of each arc's offsets that lie between two distances, in order. Or else those of the opposite arcs."""
-        found = (
-            (distance, Point(arc ^ opposite, offset))
-            for index, arc in enumerate(self.arcs_between(start, end), self.index_at(start))
-            for offset in offsets.get(arc ^ opposite, ())
-            if start <= (distance := self.distance_of(index, Point(arc, offset))) <= end
-        )
+        """Those of each arc's offsets that lie between two distances, in order.
+
+        With `facing_back`, they are those of the opposite arcs.
+        """
+        found = []
+        for index, arc in enumerate(self.arcs_between(start, end), self.index_at(start)):
+            facing = opposite(arc) if facing_back else arc
+            for offset in offsets.get(facing, ()):
+                if start <= (distance := self.distance_of(index, Point(arc, offset))) <= end:
+                    found.append((distance, Point(facing, offset)))
         return sorted(found)
 
     def junctions_around(self, distance: float) -> tuple[float, float]:

@@ -7,8 +7,9 @@ from statistics import median
 import numpy as np
 
 from otdispatch import progress
+from otdispatch.formats.geography import EARTH_RADIUS, Position, straight_distance
 from otdispatch.formats.gtfs.feed import Feed
-from otdispatch.formats.gtfs.stops import EARTH_RADIUS, Coordinates, Station, Stop, straight_distance
+from otdispatch.formats.gtfs.stops import Station, Stop
 from otdispatch.formats.gtfs.trips import Trip
 from otdispatch.units import parse_number
 
@@ -69,9 +70,9 @@ def _as_stated(
         yield from ((leg, length * unit) for leg, length in stated.items())
 
 
-def _read_shapes(feed: Feed, wanted: set[str]) -> dict[str, list[Coordinates]]:
+def _read_shapes(feed: Feed, wanted: set[str]) -> dict[str, list[Position]]:
     table, columns = feed.table("shapes", required=False), ("shape_pt_sequence", "shape_pt_lat", "shape_pt_lon")
-    points: dict[str, dict[float, Coordinates]] = {}
+    points: dict[str, dict[float, Position]] = {}
     unreadable = []
     for line, (shape, *cells) in table.rows(("shape_id", *columns), only=wanted.__contains__):
         try:
@@ -88,7 +89,7 @@ def _read_shapes(feed: Feed, wanted: set[str]) -> dict[str, list[Coordinates]]:
     return {shape: [own[place] for place in sorted(own)] for shape, own in points.items() if len(own) > 1}
 
 
-def _along_shape(shape: Sequence[Coordinates], stations: Sequence[Station]) -> Iterator[tuple[_Leg, float]]:
+def _along_shape(shape: Sequence[Position], stations: Sequence[Station]) -> Iterator[tuple[_Leg, float]]:
     """Place each station at the nearest point of the shape that comes after the station before it."""
     latitudes, longitudes = np.radians(shape).T
     # Each segment is measured in a flat map of its own, with east as the real and north as the imaginary part.

@@ -74,7 +74,8 @@ def _credit(feed: Feed, operators: Sequence[str]) -> str:
     attributed = feed.table("attributions", required=False).rows((), ("organization_name", "attribution_url"))
     addresses = {name: url for _, (name, url) in (*attributed, *publishers)}
     names = [name for name, _ in Counter(operators).most_common() if name]
-    names[_MOST_CREDITED:] = ["other operators"] * (len(names) > _MOST_CREDITED)
+    if len(names) > _MOST_CREDITED:
+        names[_MOST_CREDITED:] = ["other operators"]
     credited = [name for name in names if name not in addresses]
     credited += [f"{name} ({url})" if url else name for name, url in addresses.items()]
     return f"GTFS data by {'; '.join(credited)}" if credited else f"GTFS feed {feed.path.name}"

@@ -1,17 +1,13 @@
 """Group a feed's stops, which are often single platforms, into stations."""
 
-import math
 import re
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
+from otdispatch.formats.geography import Position, straight_distance
 from otdispatch.formats.gtfs.feed import Feed, Table
 from otdispatch.units import parse_number
 
-# Latitude and longitude, in degrees.
-Coordinates = tuple[float, float]
-
-EARTH_RADIUS = 6_371_000.0
 # Stops of one name that are further apart than this are different stations.
 _STATION_SIZE = 600.0
 _PLATFORM_IN_NAME = re.compile(
@@ -26,7 +22,7 @@ class Station:
 
     code: str
     name: str
-    coordinates: Coordinates | None
+    coordinates: Position | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,14 +41,7 @@ class _Row:
     platform: str
 
 
-def straight_distance(a: Coordinates, b: Coordinates) -> float:
-    """Metres along the great circle."""
-    lat_a, lon_a, lat_b, lon_b = map(math.radians, (*a, *b))
-    sines = math.sin((lat_b - lat_a) / 2) ** 2 + math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_b - lon_a) / 2) ** 2
-    return 2 * EARTH_RADIUS * math.asin(min(1.0, math.sqrt(sines)))
-
-
-def read_coordinates(table: Table, line: int, latitude: str, longitude: str) -> Coordinates | None:
+def read_coordinates(table: Table, line: int, latitude: str, longitude: str) -> Position | None:
     """Feeds write 0, 0 or nothing for a place that they do not know."""
     try:
         point = parse_number(latitude or "0"), parse_number(longitude or "0")

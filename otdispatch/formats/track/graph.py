@@ -1,16 +1,27 @@
 """Track as a graph, whichever file it came from.
 
-A node has two sides, numbered `2 * node` and `2 * node + 1`. A train that arrives at one side leaves by the other, so
-both legs of a switch end on the same side.
+A node has two sides, each with a number of its own. A train that arrives at one side leaves by the other, so both legs
+of a switch end on the same side.
 """
 
 from dataclasses import dataclass, field
 from enum import Enum
 
 from otdispatch.errors import Fault
+from otdispatch.formats.geography import Position
 
-# Latitude and longitude, in degrees.
-Position = tuple[float, float]
+
+def side_of(node: int, side: int) -> int:
+    """`side` is 0 or 1."""
+    return 2 * node + side
+
+
+def node_of(side: int) -> int:
+    return side // 2
+
+
+def other_side(side: int) -> int:
+    return side ^ 1
 
 
 class Usage(Enum):

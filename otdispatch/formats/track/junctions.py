@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from itertools import combinations
 from math import atan2, cos, degrees, radians
 
-from otdispatch.formats.gtfs.stops import straight_distance
-from otdispatch.formats.track.graph import Position
+from otdispatch.formats.geography import Position, straight_distance
 
 # In degrees. Where only two ways meet, a rough drawing is likelier than a switch that lacks a leg.
 _SHARPEST_TURN = 40.0

@@ -10,8 +10,8 @@ from statistics import fmean
 
 from otdispatch import progress
 from otdispatch.errors import Fault, refuse
-from otdispatch.formats.gtfs.stops import straight_distance
-from otdispatch.formats.track.graph import Edge, Position, Signal, Station, StopPosition, TrackGraph, Usage
+from otdispatch.formats.geography import Position, straight_distance
+from otdispatch.formats.track.graph import Edge, Signal, Station, StopPosition, TrackGraph, Usage, side_of
 from otdispatch.formats.track.junctions import bearing, sides_at_node
 from otdispatch.formats.track.osm_file import Extract, Tags, read_extract
 from otdispatch.units import KMH
@@ -99,9 +99,9 @@ def _join(pieces: Sequence[_Piece], extract: Extract, graph: TrackGraph) -> None
         sides, barred = sides_at_node(list(map(bearing, shapes)), is_diamond=kind(node) == "railway_crossing")
         graph.barred_turns |= {frozenset((ends[a][0], ends[b][0])) for a, b in barred}
         for (edge, end), side in zip(ends, sides, strict=True):
-            pieces[edge].ends[end] = 2 * number + side
+            pieces[edge].ends[end] = side_of(number, side)
             if len(set(sides)) == 1 and "buffer_stop" not in map(kind, pieces[edge].nodes):
-                cuts[2 * number + side] = extract.positions[node], _usage(pieces[edge].tags)
+                cuts[side_of(number, side)] = extract.positions[node], _usage(pieces[edge].tags)
     lines = [position for position, usage in cuts.values() if usage is Usage.RUNNING]
     for side, (position, usage) in cuts.items():
         near = (end for end in lines if abs(end[0] - position[0]) < _NEAR_LATITUDE)

@@ -10,16 +10,18 @@ import osmium
 from otdispatch import progress
 from otdispatch.errors import refuse
 from otdispatch.formats import limits
-from otdispatch.formats.decoding.text import unreadable
+from otdispatch.formats.decoding.text import Source, peek, unreadable
+from otdispatch.formats.geography import Position
 from otdispatch.formats.inputs import note_input
-from otdispatch.formats.track.graph import Position
 
 Tags = dict[str, str]
 
 MOST_WAYS = 100_000
 _HEAVY_RAIL = ("rail", "narrow_gauge")
 _URBAN_RAIL = ("light_rail", "subway")
-_FORMATS = {rb"\x1f\x8b": "osm.gz", rb"BZh\d": "osm.bz2", rb".{4}\n\tOSMHeader": "pbf", rb"[^\0]*?<osm[\s>]": "osm"}
+_PACKED_FORMATS = {rb"\x1f\x8b": "osm.gz", rb"BZh\d": "osm.bz2", rb".{4}\n\tOSMHeader": "pbf"}
+_XML_ROOT = re.compile(r"<osm[\s>]")
+_XML_DECLARATION = re.compile(r"\A\s*<\?xml[^>]*>")
 _CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
@@ -39,7 +41,8 @@ def osm_format(path: Path) -> str | None:
             head = file.read(4096)
     except (OSError, ValueError) as error:
         raise unreadable(path, error) from None
-    return next((name for pattern, name in _FORMATS.items() if re.match(pattern, head, re.S)), None)
+    packed = next((name for pattern, name in _PACKED_FORMATS.items() if re.match(pattern, head, re.S)), None)
+    return packed or ("osm" if _XML_ROOT.search(peek(path)) else None)
 
 
 def read_extract(path: Path, file_format: str) -> Extract:
@@ -48,7 +51,7 @@ def read_extract(path: Path, file_format: str) -> Extract:
     limits.check_count(path.stat().st_size, limits.FILE_BYTES, "bytes", path)
     progress.note(path.name)
     # Given a name, osmium would take some for web addresses, and fail on accents under Windows.
-    data = osmium.io.FileBuffer(path.read_bytes(), file_format)
+    data = osmium.io.FileBuffer(_content(path, file_format), file_format)
     try:
         extract = _railway_objects(data, path)
         if missing := {node for nodes, _ in extract.ways for node in nodes} - extract.positions.keys():
@@ -57,7 +60,7 @@ def read_extract(path: Path, file_format: str) -> Extract:
                 if isinstance(node, osmium.osm.Node) and node.id in missing and node.location.valid():
                     extract.positions[node.id] = node.lat, node.lon
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
-        problem = f"It cannot be read as OpenStreetMap data: {error}."
+        problem = f"It cannot be read as OpenStreetMap data: {str(error).rstrip('.')}."
         raise refuse("bad-osm", problem, "Download or export it again, as .osm, .osm.gz or .pbf.", path) from None
     ways = [way for way in extract.ways if way[1]["railway"] in _HEAVY_RAIL] or extract.ways
     # A way that leaves the extract lists nodes that the file lacks.
@@ -68,6 +71,14 @@ def read_extract(path: Path, file_format: str) -> Extract:
         if is_inside and len(part := [node for node, _ in groupby(run)]) > 1
     ]
     return extract
+
+
+def _content(path: Path, file_format: str) -> bytes:
+    """osmium refuses XML that begins with blanks, or that PowerShell has saved as UTF-16 while it declares UTF-8."""
+    content = path.read_bytes()
+    if file_format != "osm" or content.startswith((b"<?xml", b"<osm")):
+        return content
+    return _XML_DECLARATION.sub("", Source(path).text).encode()
 
 
 def _railway_objects(data: osmium.io.FileBuffer, path: Path) -> Extract:

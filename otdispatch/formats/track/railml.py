@@ -12,7 +12,17 @@ from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
 from otdispatch.formats.decoding.xml_tree import Tree
-from otdispatch.formats.track.graph import Edge, Signal, Station, StopPosition, TrackGraph, Usage
+from otdispatch.formats.track.graph import (
+    Edge,
+    Signal,
+    Station,
+    StopPosition,
+    TrackGraph,
+    Usage,
+    node_of,
+    other_side,
+    side_of,
+)
 from otdispatch.units import KMH, parse_number
 
 _USAGE = dict.fromkeys(("sidingTrack", "stationTrack", "connectingTrack"), Usage.SIDING)
@@ -82,16 +92,16 @@ class _Reader:
         usage, usual = _USAGE.get(track.get("type", ""), Usage.RUNNING), _USUAL.get(track.get("mainDir", ""))
         name = next((text for key in ("name", "code") if re.fullmatch(r"\w{1,5}", text := track.get(key, ""))), "")
         for a, b in pairwise(cuts):
-            sides = 2 * nodes[a] + 1, 2 * nodes[b]
+            sides = side_of(nodes[a], 1), side_of(nodes[b], 0)
             self.graph.edges.append(Edge(sides, b - a, _speeds(changes, a), usage, usual or (False, False), name=name))
-        for element, side in zip(ends, (2 * nodes[begin], 2 * nodes[end] + 1), strict=True):
+        for element, side in zip(ends, (side_of(nodes[begin], 0), side_of(nodes[end], 1)), strict=True):
             self._connections += [(connection, side) for connection in xml.find_all(element, "connection")]
             if any(xml.local_name(child) in ("openEnd", "connection", "macroscopicNode") for child in element):
                 labels = (label.get("name") or label.get("id", "") for label in xml.find_all(element, "openEnd"))
-                self.graph.open_ends[side ^ 1] = next(labels, "")
+                self.graph.open_ends[other_side(side)] = next(labels, "")
         for position, switch in switches:
             for connection in xml.find_all(switch, "connection"):
-                side = 2 * nodes[position] + (connection.get("orientation") == "outgoing")
+                side = side_of(nodes[position], connection.get("orientation") == "outgoing")
                 self._connections.append((connection, side))
             if xml.local_name(switch) == "crossing" and "Switch" not in switch.get("type", ""):
                 self._diamonds.append((nodes[position], edges))
@@ -114,9 +124,9 @@ class _Reader:
             for side in edge.ends:
                 at_side[side].append(number)
         ends = {self._side(side): name for side, name in graph.open_ends.items()}
-        graph.open_ends = {side: name for side, name in ends.items() if not at_side[side ^ 1]}
+        graph.open_ends = {side: name for side, name in ends.items() if not at_side[other_side(side)]}
         for node, own in self._diamonds:
-            near, far = at_side[self._side(2 * node)], at_side[self._side(2 * node + 1)]
+            near, far = at_side[self._side(side_of(node, 0))], at_side[self._side(side_of(node, 1))]
             graph.barred_turns |= {frozenset((a, b)) for a in near for b in far if (a in own) != (b in own)}
         graph.stations = [station for station in self._stations.values() if station.stops]
         for station in graph.stations:
@@ -135,9 +145,9 @@ class _Reader:
         dangling = []
         for connection, side in self._connections:
             if (reference := connection.get("ref")) and reference in sides:
-                own, other = self._side(side), self._side(sides[reference] ^ 1)
-                if own >> 1 != other >> 1:
-                    self._merged[own], self._merged[own ^ 1] = other, other ^ 1
+                own, other = self._side(side), self._side(other_side(sides[reference]))
+                if node_of(own) != node_of(other):
+                    self._merged |= {own: other, other_side(own): other_side(other)}
             elif connection.get("id") not in named:
                 dangling.append(connection)
         if dangling:

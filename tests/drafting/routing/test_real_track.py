@@ -131,6 +131,12 @@ def test_a_stop_takes_its_planned_platform_or_else_one_that_is_free(tmp_path):
     assert model.courses["P"].calls[1].track == "2"
 
 
+def test_a_planned_track_that_the_file_lacks_is_dropped_with_a_warning(tmp_path):
+    made, project = on(double_line(), feed(tmp_path, PLACES, T="A/1 7:00, B/9 7:08, C/1 7:16"))
+    assert [call.track for call in project.model.courses["T"].calls] == ["1", "", "1"]
+    assert any("1, the first '9' for 'T'" in warning.problem for warning in made.warnings)
+
+
 def test_a_platform_is_assumed_where_track_has_no_stop_position(tmp_path):
     made, project = on(double_line(), feed(tmp_path, PLACES | {"H": (7000, 60)}, T="A 7:00, H 7:04, B 7:08"))
     assert made.track.assumed_platforms == ["Stop H"]

@@ -23,8 +23,9 @@ def test_plain_packed_and_edited_files_give_the_same_track(tmp_path):
         for item in osmium.FileProcessor(str(plain)):
             writer.add(item)
     double_line().write(tmp_path / "edited.osm", first_id=-1000)
+    (tmp_path / "shell.osm").write_text("\n" + plain.read_text(encoding="utf-8"), encoding="utf-16")
     assert [station.name for station in read(plain).stations] == ["A", "B", "C"]
-    for name in ("packed.osm.gz", "packed.pbf", "edited.osm"):
+    for name in ("packed.osm.gz", "packed.pbf", "edited.osm", "shell.osm"):
         assert read(tmp_path / name).edges == read(plain).edges
 
 
