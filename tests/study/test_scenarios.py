@@ -4,7 +4,7 @@ from statistics import fmean
 import pytest
 
 from otdispatch.errors import InputError
-from otdispatch.project import load
+from otdispatch.project import export, load
 from otdispatch.study.scenarios import Scenarios, distribution_warnings
 from tests.support.processes import DEMO_LINE, SAMPLES
 from tests.support.small_line import LINE, small_line
@@ -93,3 +93,19 @@ def test_a_real_distribution_file_is_read(tmp_path):
 def test_a_faulty_distribution_is_refused(tmp_path, old, new, complaint):
     with pytest.raises(InputError, match=complaint):
         Scenarios(with_distribution(tmp_path, DISTRIBUTIONS.replace(old, new)), 0)
+
+
+def test_a_timetables_delays_at_stops_lengthen_those_stops_and_survive_an_export(tmp_path):
+    project = with_distribution(tmp_path)
+    key, course = next((k, c) for k, c in project.model.courses.items() if not k.startswith("G"))
+
+    def with_first_stop(**delay):
+        calls = (course.calls[0], replace(course.calls[1], stops=True, **delay), *course.calls[2:])
+        return replace(project, model=replace(project.model, courses={key: replace(course, calls=calls)}))
+
+    for delay, mean in (({"mean_delay": 40.0}, 40), ({"delay_distribution": "Zpožděný"}, 262)):
+        scenarios = Scenarios(changed := with_first_stop(**delay), 0)
+        assert fmean(scenarios.scenario(n).extra_dwell[key][1] for n in range(300)) == pytest.approx(mean, rel=0.15)
+        export(changed, folder := tmp_path / str(mean))
+        stop = load(folder / "otdispatch.toml").model.courses[key].calls[1]
+        assert {name: getattr(stop, name) for name in delay} == delay

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from otdispatch.dispatch.guard.closed_track import is_on_wrong_line
 from otdispatch.dispatch.guard.passing_loops import mark_passing_loops
 from otdispatch.dispatch.guard.zones import mark_zones
 from otdispatch.dispatch.territory.bookings import Bookings
@@ -134,7 +135,7 @@ class NetworkControls:
 
     def _must_control(self, point: StoppingPoint) -> bool:
         moves = [move for move in point.moves if not self._is_plain(move)]
-        if self.everywhere:
+        if self.everywhere or any(map(is_on_wrong_line, moves)):
             return bool(moves)
         is_in_zone = any(through.zone for move in moves for through in move.through)
         return is_in_zone or any(not self._platforms.isdisjoint(move.needs) for move in point.moves)

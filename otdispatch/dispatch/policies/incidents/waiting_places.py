@@ -16,7 +16,7 @@ _MOST_OVERDUE, _HORIZON = 1800.0, 7200.0
 
 
 class WaitingPlaces:
-    """The best place cuts off the fewest trains that could still run. Then it is in a station, and then far ahead.
+    """The best place cuts off the fewest trains that could run. Then it is in a station, far ahead, and a siding.
 
     `point_of` says where a train's routes end.
     """
@@ -61,6 +61,8 @@ class WaitingPlaces:
                 )
                 if cost <= least:
                     best, least = [*best, point] if cost == least else [point], cost
+        if trains:
+            best = [point for point in best if point.step and not point.step.on_main] or best
         self._chosen[course], leading, moves = best[0], set(best), set[Move]()
         for point in sorted(ways, key=lambda point: -point.index):
             if onward := [move for move in ways[point] if move.to in leading]:
