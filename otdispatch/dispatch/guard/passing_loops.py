@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 from otdispatch.dispatch.territory.movements import MovementGraph, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.model.route_graph import Step
 
 
 def mark_passing_loops(graphs: Mapping[Schedule, MovementGraph]) -> None:
@@ -16,7 +17,7 @@ def mark_passing_loops(graphs: Mapping[Schedule, MovementGraph]) -> None:
     points: dict[str, list[StoppingPoint]] = defaultdict(list)
     for graph, schedule in {graph: schedule for schedule, graph in graphs.items()}.items():
         codes = ["", *(visit.point.station for visit in schedule.visits), ""]
-        station_of = {}
+        station_of: dict[Step, str] = {}
         for visit, before, after in zip(schedule.visits, codes, codes[2:], strict=False):
             neighbours[visit.point.station].add(frozenset((before, after)))
             steps = (step for track in visit.tracks for step in (track.entry[-1], *track.exit[:1]))
