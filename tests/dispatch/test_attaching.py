@@ -33,18 +33,37 @@ def simulator_of(project, delays=None):
     return simulator
 
 
+def random_restart(seed, unheard, remembers):
+    project, random = Project(random_network(seed), Settings()), Random(seed)
+    simulator = simulator_of(project, random_delays(project.model, seed))
+    killed_at, gap = parse_clock("07:00") + random.randrange(3600), random.choice([0, 60, 600, 3000])
+    return restarted(project, simulator, killed_at, gap, (*unheard, "trainStopped"), remembers=remembers)
+
+
 @pytest.mark.parametrize(
     ("unheard", "remembers"),
     [((), True), ((RESERVED,), True), ((POSITION,), True), ((RESERVED, POSITION), True), ((RESERVED,), False)],
 )
 def test_every_train_of_a_random_network_ends(unheard, remembers):
     for seed in range(12):
-        project, random = Project(random_network(seed), Settings()), Random(seed)
-        simulator = simulator_of(project, random_delays(project.model, seed))
-        killed_at, gap = parse_clock("07:00") + random.randrange(3600), random.choice([0, 60, 600, 3000])
-        run = restarted(project, simulator, killed_at, gap, (*unheard, "trainStopped"), remembers=remembers)
+        run = random_restart(seed, unheard, remembers)
         assert not run.stuck, seed
         assert not run.reasons & {"unsafe", "unguarded"}, seed
+
+
+@pytest.mark.parametrize(
+    ("seed", "unheard", "remembers"),
+    [(417, (), True), (375, (RESERVED,), True), (300, (RESERVED,), True), (22, (RESERVED,), False), (385, (), False)],
+    ids=[
+        "stock whose course is overdue",
+        "stock whose course is created while presumed",
+        "feeder that also brings passengers",
+        "stock that was given up",
+        "feeder that has yet to enter",
+    ],
+)
+def test_turn_rounds_and_connections_outlast_a_restart(seed, unheard, remembers):
+    assert not random_restart(seed, unheard, remembers).stuck
 
 
 @pytest.mark.parametrize(

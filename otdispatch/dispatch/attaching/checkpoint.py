@@ -40,7 +40,7 @@ class Checkpoint:
             for authority in occupation.authorities
             if not authority.is_presumed
         }
-        ended, stock = sorted(traffic.seen.difference(traffic.trains)), occupation.stock_places()
+        ended, stock = sorted(traffic.seen.difference(traffic.trains) | occupation.turned), occupation.stock_places()
         return json.dumps(
             vars(Checkpoint(traffic.began_at, traffic.sees_reservations, ended, running, traffic.saw_start, stock))
         )

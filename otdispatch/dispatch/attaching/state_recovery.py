@@ -22,7 +22,7 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.feeders import LATEST_ENTRY
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
-from otdispatch.messages import Event
+from otdispatch.messages import Event, EventName
 
 # After this many seconds, routes that were reserved while nobody listened have been entered.
 _SETTLING = 150.0
@@ -77,7 +77,8 @@ class StateRecovery(Policy):
         if self._began_at == inf:
             self.follow(None, now)
         authority = self._occupation.authorities.of(event.train) if self._occupation else None
-        if self._occupation and authority and authority.is_presumed and authority.untaken:
+        is_new = event.name == EventName.TRAIN_CREATED
+        if self._occupation and authority and authority.is_presumed and authority.untaken and not is_new:
             # It exists, and may have taken what it was offered.
             self._occupation.confirm(event.train)
             self._traffic.add(authority.train)
@@ -95,11 +96,17 @@ class StateRecovery(Policy):
             self.is_active = self._looks_at < inf
 
     def consider(self, request: RouteRequest, now: float) -> None:
-        if now < self._grants_from:
+        until = now + _LOOK_EVERY if self._may_await_feeder(request, now) else self._grants_from
+        if now < until:
             reason = "" if request.authority.is_presumed else "attaching"
-            self._table.propose(
-                Constraint(self.source, request.course, reason, None, (), self._grants_from, request.point)
-            )
+            self._table.propose(Constraint(self.source, request.course, reason, None, (), until, request.point))
+
+    def _may_await_feeder(self, request: RouteRequest, now: float) -> bool:
+        """Whether it is not yet known if a feeder has long ended or has yet to enter."""
+        if self._occupation is None or request.point.step or now > self._began_at + SILENCE:
+            return False
+        feeders = (connection.feeder for connection in request.schedule.course.connections)
+        return any(own and own.is_presumed for own in map(self._occupation.authorities.of, feeders))
 
     def _open(self, now: float) -> None:
         self._began_at, occupation = now, self._occupation

@@ -39,7 +39,7 @@ class Occupation:
         self._expected = ExpectedTrains(territory, self.feeders, self._safety)
         self._untaken = UntakenGrants(controls.graphs, traffic, authorities, self._safety, journal)
         # Feeders that still exist in OpenTrack, though their stock has become the next course.
-        self._turned: set[str] = set()
+        self.turned: set[str] = set()
         self._times_presumed: Counter[str] = Counter()
 
     @property
@@ -108,12 +108,14 @@ class Occupation:
         """Returns the courses whose feeder has just come."""
         train, fed = change.train, self.feeders.follow(change, now)
         if change.is_new:
-            self._turned.discard(train.id)
+            self.turned.discard(train.id)
+            self._take_back_start_from(train.id)
             self.admit(train, now)
-        if not (change.is_gone or train.id in self._turned):
+        if not (change.is_gone or train.id in self.turned):
             self._follow_routes(train, now)
         self._follow_stops(change, self.authorities.of(train.id))
-        if (turn := self._controls.graphs.turn_rounds.get(train.id)) and turn.course in fed:
+        turn = self._controls.graphs.turn_rounds.get(train.id)
+        if turn and turn.course in fed and not self.feeders.is_to_come(train.id, now):
             self._turn_round(train.id, turn.course, now)
         if change.is_gone:
             self.remove(train.id, now)
@@ -121,6 +123,7 @@ class Occupation:
 
     def admit(self, train: Train, now: float, *, is_presumed: bool = False) -> None:
         """A train joins the picture outside the network. One that was expected keeps its place."""
+        self._dismiss_presumed(train.id, now)
         if not self._expected.end(train.id):
             self._forget(train.id)
         self._times_presumed[train.id] += is_presumed
@@ -128,13 +131,14 @@ class Occupation:
             controls = self._controls.of(train.schedule)
             start = self.stock_of(train.id) or controls.movements.outside
             self.authorities.add(train, controls, start, is_presumed=is_presumed)
-            self._expected.place(train.id, now, exists=True)
+            self._expected.place(train.id, now, exists=not is_presumed)
             self._safety.note_moved(train.id)
 
     def confirm(self, course: str) -> None:
         """A presumed train has been heard of."""
         if authority := self.authorities.of(course):
             authority.is_presumed = False
+            self._take_back_start_from(course)
 
     def prolong_start(self, course: str, now: float) -> None:
         self._untaken.put_on_trial(course, now)
@@ -189,10 +193,30 @@ class Occupation:
 
     def expire(self, now: float) -> None:
         if now >= self.deadline:
-            for course in (*self._expected.overdue(now), *self._untaken.expire(now)):
+            for course in self._expected.overdue(now):
                 self.remove(course, now)
+            for course in self._untaken.expire(now):
+                self._dismiss_presumed(course, now)
             for course in self.stops.expire(now):
                 self._safety.reassess(course)
+
+    def _dismiss_presumed(self, course: str, now: float) -> None:
+        """A presumed train turns out not to have existed yet. Its stock is at the platform all the same."""
+        authority = self.authorities.of(course)
+        if authority and authority.is_presumed:
+            self.remove(course, now)
+            if authority.reached.replaces:
+                self._expected.place_stock("", course, authority.reached, now, exists=False)
+
+    def _take_back_start_from(self, feeder: str) -> None:
+        """Stock that we had given up on has come after all. Its next course cannot have started, nor will it soon."""
+        turn = self._controls.graphs.turn_rounds.get(feeder)
+        authority = self.authorities.of(turn.course) if turn else None
+        if turn and authority and authority.front is None and authority.reached.is_outside:
+            self.authorities.close(authority, authority.untaken_routes)
+            self.authorities.drop_grants(authority)
+            self._untaken.forget(turn.course)
+            self._safety.remove(turn.course)
 
     def _forget(self, course: str) -> None:
         self.authorities.remove(course)
@@ -244,7 +268,7 @@ class Occupation:
             return
         self.authorities.remove(feeder)
         self._untaken.forget(feeder)
-        self._turned.add(feeder)
+        self.turned.add(feeder)
         self._expected.place_stock(feeder, course, move.to, now, exists=authority is not None)
         if authority:
             authority.reached = move.to

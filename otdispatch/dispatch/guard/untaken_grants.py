@@ -212,8 +212,10 @@ class UntakenGrants:
         may_be_elsewhere = (
             not authority.front and course in self._graphs.stock_from and not self._is_hindered(authority)
         )
-        # Without routeReserved, a train that has failed may hold the route unheard, and would go on over it.
-        can_change = self._traffic.sees_reservations and (authority.front or self.starts_on_alternatives is not False)
+        # Without routeReserved, a train that has failed may hold the route unheard, and would go on over it. That is
+        # the smaller risk only where such stock may be in its way.
+        is_free = self._traffic.sees_reservations or bool(authority.front and not self._traffic.saw_start)
+        can_change = is_free and (authority.front or self.starts_on_alternatives is not False)
         if untaken not in moves or authority.front in untaken.steps or not (can_change or may_be_elsewhere):
             return []
         # In rotation, so that each has its turn.
