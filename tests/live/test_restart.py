@@ -290,6 +290,7 @@ def test_each_format_of_the_note_is_read_and_a_damaged_one_is_none(tmp_path):
         ("RB 101", "FEL", ()),
         ("G 41", "DAL", ("RB 100",)),
     ]
+    assert [closure.place.track for closure in core.incidents.closures.closures] == ["2"]
     assert read_note(FROZEN).claim == ExpectedPauses((27720.0,), False, False)
     (tmp_path / "note.json").write_bytes(FROZEN.read_bytes()[:60])
     assert read_note(tmp_path / "note.json") is None

@@ -1,5 +1,6 @@
 """A desk in its own process, a run against the mock over HTTP, and a script's view of both."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -32,10 +33,10 @@ class DeskClient:
 @contextmanager
 def run_at_desk(desk, folder, project, delays):
     """Yields the future of a run's outcome, once it has paused at its start. Leaving lets it run to its end."""
-    client = DeskClient(desk.address)
+    client, is_left = DeskClient(desk.address), threading.Event()
     options = {"project": project, "runs": [delays], "desk": desk, "before_runs": lambda: client.post("/api/pause")}
     with ThreadPoolExecutor(1) as pool:
-        run = pool.submit(live, folder, **options)
+        run = pool.submit(live, folder, may_exit=is_left.is_set, **options)
         client.when("paused")
         try:
             yield run
@@ -44,7 +45,7 @@ def run_at_desk(desk, folder, project, delays):
                 client.post("/api/orders", kind="cancel", number=order["number"])
             raise
         finally:
-            if client.get("/api/state")["state"] == "paused":
-                client.post("/api/settings", pause_at_decisions=False)
-                client.post("/api/resume")
+            client.post("/api/settings", pause_at_decisions=False)
+            client.post("/api/resume")
+            is_left.set()
     run.result()

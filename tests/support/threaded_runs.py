@@ -114,6 +114,7 @@ def live(
     watch: Callable = lambda agent, event: None,
     desk=None,
     before_runs: Callable = lambda: None,
+    may_exit: Callable = lambda: True,
     **plan,
 ):
     """Serve one run for each set of delays. Checks that the record replays."""
@@ -135,7 +136,7 @@ def live(
         if agent.pacer.pauses_answered if agent.pacer.lock_step else not agent.pacer.has_unsent:
             leash.dealt_with = 10**9 if agent.pacer.lock_step else leash.heard
         assert time.monotonic() < give_up_at, "the run never ended"
-        return not mock.is_alive() and leash.heard >= len(leash.sent_times)
+        return not mock.is_alive() and leash.heard >= len(leash.sent_times) and may_exit()
 
     def run_mock():
         before_runs()
