@@ -14,7 +14,8 @@ from otdispatch.report.run.page_data import flattened, line_data, page_data
 from otdispatch.units import clock, span
 
 _HOUR = 3600.0
-_OPENING_VIEW = 1.25 * _HOUR
+# The page opens on the time in which about so many trains run, within these bounds.
+_TRAINS_IN_VIEW, _SHORTEST_VIEW, _LONGEST_VIEW = 35, _HOUR / 3, 1.25 * _HOUR
 # The page holds the trains of only so many hours before and after the present, which keeps its memory level.
 _KEPT_BEFORE, _SHOWN_AHEAD = 3 * _HOUR, 2 * _HOUR
 
@@ -38,8 +39,11 @@ class LiveLines:
 
     def layout(self) -> Json:
         data: Json = page_data(self.diagram, None, stairways=False) | {"trains": [], "now": self.diagram.start}
-        for corridor in data["corridors"]:
-            corridor["opening"] = (self.diagram.start, self.diagram.start + _OPENING_VIEW)
+        diagram = self.diagram
+        for corridor, own in zip(diagram.corridors, data["corridors"], strict=True):
+            trains = sum(bool(diagram.stretches(corridor, line)) for line in diagram.lines)
+            length = (diagram.end - diagram.start) * _TRAINS_IN_VIEW / max(trains, 1)
+            own["opening"] = (diagram.start, diagram.start + min(max(length, _SHORTEST_VIEW), _LONGEST_VIEW))
         return data
 
     def since(self, version: int, forecast: Forecast) -> Json:
@@ -93,7 +97,7 @@ class LiveLines:
         position = max(position_now(core, train, forecast), actual[-1][1] if actual else 0.0)
         actual = [*actual, (core.now, position)]
         drawn = [own for own in line.waits if own.length or own.kind == "cancelled"]
-        if wait and (since := last_move(actual)) < core.now:
+        if wait and (since := _waiting_since(train, actual)) < core.now:
             story, kind = [wait["text"], f"It has stood since {clock(since)}."], "wait" * (wait["source"] != "signal")
             drawn.append(DrawnWait(since, core.now, position, kind, span(core.now - since), story, wait["waits_for"]))
         return replace(line, actual=actual, waits=drawn)
@@ -119,3 +123,10 @@ class LiveLines:
             "stairs": flattened(line.stairs),
             "expected": flattened(expected),
         }
+
+
+def _waiting_since(train: Train, actual: Sequence[PathPoint]) -> float:
+    """A stop is no wait until the train could have left."""
+    if train.schedule and train.arrived_at is not None:
+        return train.schedule.calls[train.next_call - 1].earliest_departure(train.arrived_at)
+    return last_move(actual) if train.speed else train.moved_at

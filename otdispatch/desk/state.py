@@ -39,7 +39,10 @@ _STILL_FOR = 45.0
 def state(mirror: Mirror, status: Status, forecast: Forecast) -> Json:
     core, rule = mirror.core, mirror.core.territory.settings.rule
     trains = sorted(core.traffic.trains.values(), key=lambda train: train.id)
-    expected = (d for d in forecast.decisions if d.action in ("hold", "wait") and d.reason != "desk-order")
+    present = list(waits(mirror))
+    known = {(wait["train"], wait["station"], wait["reason"]) for wait in present}
+    foreseen = (d for d in forecast.decisions if d.action in ("hold", "wait") and d.reason != "desk-order")
+    expected = (d for d in foreseen if (d.train, d.station, d.reason) not in known)
     return {
         "state": status.state,
         "pause_at_decisions": status.pause_at_decisions,
@@ -50,7 +53,7 @@ def state(mirror: Mirror, status: Status, forecast: Forecast) -> Json:
         "rule": rule.name,
         "threshold": None if rule.name in RULES_WITHOUT_THRESHOLD else core.desk.thresholds.get("", rule.threshold),
         "trains": [_train(core, train, forecast) for train in trains],
-        "waits": list(waits(mirror)),
+        "waits": present,
         "expected": [decision_data(core, d) for d in expected if d.time > core.now][:_MOST_EXPECTED],
         "decisions": [decision_data(core, decision) for decision in mirror.decisions],
         "orders": [order_data(core, own.order) | {"number": own.number} for own in core.desk.in_force],
@@ -114,8 +117,9 @@ def track_names(core: Dispatcher, station: str, to: str) -> Json:
 
 def _closure(core: Dispatcher, closure: Closure) -> Json:
     place, until = closure.place, closure.until if closure.until < inf else None
-    text, extents = place.describe(core.territory.model.stations), core.territory.kept(Places).locate(place).extents
-    return asdict(place) | {"start": closure.start, "until": until, "text": text, "routes": extents}
+    text, located = place.describe(core.territory.model.stations), core.territory.kept(Places).locate(place)
+    routes = {route: extent for route, extent in located.extents.items() if any(route in s for s in located.stretches)}
+    return asdict(place) | {"start": closure.start, "until": until, "text": text, "routes": routes}
 
 
 def decision_data(core: Dispatcher, decision: Decision) -> Json:
@@ -185,10 +189,10 @@ def _wait(core: Dispatcher, decision: Decision, others: Sequence[str], source: s
 
 def _train(core: Dispatcher, train: Train, forecast: Forecast) -> Json:
     schedule, name, step = train.schedule, core.territory.model.station_name, train.step
-    place = "entering" if schedule and not step else "off its itineraries"
+    place = "off its itineraries"
     if schedule and step and train.next_call:
         place = f"{'after' if train.arrived_at is None else 'at'} {name(schedule.calls[train.next_call - 1].station)}"
-    elif schedule and step:
+    elif schedule and (step or train.is_outside):
         place = f"at {name(schedule.calls[schedule.first_call or 0].station)}" if schedule.calls else ""
     return {
         "id": train.id,

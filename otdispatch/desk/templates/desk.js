@@ -2,8 +2,8 @@
 
 const POLL_MILLISECONDS = 200;
 const RETRY_MILLISECONDS = 2000;
-// The pixels of the window that are not the diagram's: its bars, and the track below it.
-const ROOM_FOR_THE_REST = 360;
+// The pixels of the window that the bars above and below the diagram take.
+const ROOM_FOR_BARS = 205;
 const STATES = {
   waiting: "Waiting for a run. Start the simulation in OpenTrack.",
   "waiting-to-pause": "Waiting for a run, which will pause as it starts.",
@@ -19,6 +19,7 @@ class Desk {
   #version = 0;
   #itineraries = new Map();
   #shown = "";
+  #closures = [];
   // The answer to a poll may be older than that to a click.
   #controlsUsed = 0;
 
@@ -72,6 +73,8 @@ class Desk {
     showTrains(state, this);
     showReasons(details);
     this.track?.show(state);
+    if (JSON.stringify(state.closures) !== JSON.stringify(this.#closures)) this.diagram?.update({});
+    this.#closures = state.closures;
   }
 
   #showLines({ version, ids, trains, now, span }) {
@@ -104,12 +107,23 @@ class Desk {
   }
 
   #addPictures(layout) {
-    const diagram = (this.diagram = new TimeDistanceDiagram(byId("diagram"), { ...layout, roomForTheRest: ROOM_FOR_THE_REST }));
+    const diagram = (this.diagram = new TimeDistanceDiagram(byId("diagram"), { ...layout, roomForTheRest: ROOM_FOR_BARS }));
     this.track = new TrackView(byId("track").querySelector("svg"), diagram, (id) => this.select(id));
     diagram.addEventListener("select", () => this.select(diagram.view.selected));
-    diagram.addEventListener("draw", () => this.#drawPreview());
+    new ResizeObserver(() => diagram.update({ roomForTheRest: ROOM_FOR_BARS + byId("track").offsetHeight })).observe(byId("track"));
+    diagram.addEventListener("draw", () => { this.#drawClosures(); this.#drawPreview(); });
     this.form.addEventListener("preview", () => this.#drawPreview());
     this.select(diagram.view.selected);
+  }
+
+  #drawClosures() {
+    const { plot, scale: { outer, x, y }, view } = this.diagram, layer = clipped(plot, outer, "closures");
+    for (const { station, to, start, until } of this.#closures) {
+      const ends = [station, to || station].map((code) => view.corridor.stations.find((own) => own.code === code));
+      if (!ends.every(Boolean)) continue;
+      const [top, bottom] = ends.map(({ place }) => y(place)).sort((a, b) => a - b), margin = to ? 0 : 4;
+      shape(layer, "rect", { x: x(start), y: top - margin, width: Math.max(0, x(until ?? view.end + DAY) - x(start)), height: bottom - top + 2 * margin });
+    }
   }
 
   // The lines that the previewed order would change, as broad bands: green for a train that gains, red for one that loses.

@@ -31,12 +31,13 @@ function listItem(text, actions = []) {
 // `desk` can `select` a train and `propose` an order.
 function showLists(state, desk) {
   const list = (id) => byId(id).querySelector("ul"), timed = ({ clock, action, text }) => `${clock} ${action}: ${text}`;
-  const reverse = (train, other, station) => [`Let ${train} go first…`, () => desk.propose({ kind: "precede", first: train, train: other, station })];
+  const reversal = (train, other, station, reason) => (other && reason !== "feeder"
+    ? [[`Let ${train} go first…`, () => desk.propose({ kind: "precede", first: train, train: other, station })]] : []);
   const show = (train) => ["Why?", () => desk.select(train)];
-  syncChildren(list("waits"), state.waits, ({ text }) => text, ({ text, train, waits_for: [other], station, can_release }) => listItem(text, [
+  syncChildren(list("waits"), state.waits, ({ text }) => text, ({ text, train, waits_for: [other], station, reason, can_release }) => listItem(text, [
     show(train),
     ...(can_release ? [["Release…", () => desk.propose({ kind: "release", train })]] : []),
-    ...(other ? [reverse(train, other, station)] : []),
+    ...reversal(train, other, station, reason),
   ]));
   syncChildren(list("orders"), state.orders, ({ number, text }) => `${number}. ${text}`, ({ number, text, kind, station, to, track }) => {
     const [label, ending] = kind === "close" ? ["Open…", { kind: "open", station, to, track }] : ["Cancel…", { kind: "cancel", number }];
@@ -45,7 +46,7 @@ function showLists(state, desk) {
   byId("orders").hidden = !state.orders.length;
   syncChildren(
     list("expected"), state.expected, ({ train, other, station }) => JSON.stringify([train, other, station]),
-    ({ train, other, station }) => listItem("", other ? [reverse(train, other, station)] : []),
+    ({ train, other, station, reason }) => listItem("", reversal(train, other, station, reason)),
     (item, { time, text }) => setText(item.firstChild, `about ${clock(time)} ${text}`),
   );
   syncChildren(list("decisions"), [...state.decisions].reverse(), timed, (decision) => listItem(timed(decision)));

@@ -6,7 +6,7 @@ small. Of a train, only `id`, `category` and `itinerary` are required.
     span          the first and last time of the run
     now           of a live run: the present, which is marked and which the view follows
     roomForTheRest
-                  the pixels of the window's height that the diagram should leave to other things
+                  with it, the diagram fills the window's height but for so many pixels
     categories    each with `name`, `colour` and `dash`; a train's `category` is an index into them
     provenance    where the track and timetable come from, which a saved picture credits
     labels        in a comparison, the names of this run and the other

@@ -135,8 +135,8 @@ class TimeDistanceDiagram extends EventTarget {
     const linesOf = (train) => [train.actual, train.expected, (view.planned && train.planned) || [], (view.other && train.other?.actual) || []].flat();
     this.trains = this.#trainsOnCorridor();
     this.visible = this.trains.filter((train) => (inFocus.has(train.id) || view.passesFilters(train)) && linesOf(train).some((piece) => view.overlaps(piece)));
-    const { roomForTheRest } = this.data, tallest = roomForTheRest ? Math.max(340, innerHeight - roomForTheRest) : Math.max(560, innerHeight - 160);
-    const height = clamp(70 + 32 * view.corridor.stations.length, 460, tallest);
+    const { roomForTheRest } = this.data;
+    const height = roomForTheRest ? Math.max(320, innerHeight - roomForTheRest) : clamp(70 + 32 * view.corridor.stations.length, 460, Math.max(560, innerHeight - 160));
     this.scale = scaleFor(view, clearPicture(this.plot, height), height);
     const hint = drawPlot(this.plot, this), partners = [...inFocus].slice(1).join(", ");
     drawOverview(this.overview, this);

@@ -109,7 +109,7 @@ function drawPlot(svg, diagram) {
   for (const train of visible) drawWaits(layer, diagram, train);
   for (const train of [...visible].sort((a, b) => a.changed - b.changed)) drawTrain(layer, diagram, train);
   if (data.now != null) shape(layer, "line", { x1: x(data.now), x2: x(data.now), y1: outer.top, y2: outer.top + outer.height, class: "now" });
-  if (data.invented) shape(svg, "text", { x: 0, y: outer.top + outer.height + 14, class: "faint" }, "Invented track");
+  if (data.invented) shape(svg, "text", { x: 8, y: outer.top + outer.height + 14, class: "faint" }, "Invented track");
   return writeLabels(shape(svg, "g", { class: "labels" }), diagram);
 }
 
