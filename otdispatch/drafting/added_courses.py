@@ -9,7 +9,7 @@ from typing import Protocol
 from otdispatch.drafting.line_connections import with_connections
 from otdispatch.drafting.line_layout import TrackChoice
 from otdispatch.drafting.line_model import Dwells, build_courses, formations
-from otdispatch.errors import suggest
+from otdispatch.errors import refuse, suggest
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.own.line_file import LineFile, Name, Service, TrainType, complainer, warn_of_short_durations
@@ -47,6 +47,8 @@ class AddedCourses:
         ignored = {*LineFile.model_fields, *Settings.model_fields} - _AddedFile.model_fields.keys()
         tables = {key: value for key, value in data.items() if key not in ignored}
         typed = toml.validate(_AddedFile, tables, str(path), self.source.text)
+        if not typed.courses and not typed.types:
+            raise refuse("empty", "It holds no courses and no train types.", "Type them as in a line file.", path)
         limits.check_count(sum(service.count for service in typed.courses), limits.LINE_COURSES, "courses", path)
         warn_of_short_durations(self.source, typed.courses, tables.get("courses", ()))
         self._services, self._complain = list(typed.courses), complainer(self.source)

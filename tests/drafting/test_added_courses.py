@@ -51,3 +51,8 @@ def test_via_chooses_the_longer_of_two_lines(tmp_path):
 def test_mistakes_are_named_with_their_line(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         with_added(tmp_path, False, keys)
+
+
+def test_a_file_that_adds_nothing_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no courses and no train types"):
+        laid(timetable(tmp_path, T="A 6:00, C 6:20"), add="speed = 100")

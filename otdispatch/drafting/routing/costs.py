@@ -1,6 +1,5 @@
 """What it costs a train to run over each arc: its running time, raised where it should not be."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache
 
@@ -44,13 +43,13 @@ class Costs:
             for arc, speed in network.speeds.items()
         }
 
-    def _find_wrong_ways(self, right_hand: Counter[int]) -> bool:
+    def _find_wrong_ways(self, right_hand: Sequence[float]) -> bool:
         """Go by the file's usual direction, else by the side on which a track lies, else by its signals.
 
         Returns whether trains keep to the right, which the tracks with a usual direction decide by their length.
         """
         network, unknown = self._network, []
-        by_tags = by_signals = 0
+        by_tags = by_signals = 0.0
         for chain in network.chains:
             both_ways = chain, way_back(chain)
             on_right = sum(right_hand[edge_of(arc)] * (-1 if is_backward(arc) else 1) for arc in chain)
@@ -69,7 +68,7 @@ class Costs:
             self._mark_wrong_way(chain, (on_right if keeps_right else -on_right) or signalled, _LIKELY_WRONG_WAY)
         return keeps_right
 
-    def _mark_wrong_way(self, chain: Sequence[int], usual: int, factor: float) -> None:
+    def _mark_wrong_way(self, chain: Sequence[int], usual: float, factor: float) -> None:
         """`usual` is positive if trains run along the chain, negative if against it, and 0 if both ways."""
         if usual:
             self.wrong_way |= dict.fromkeys(way_back(chain) if usual > 0 else chain, factor)

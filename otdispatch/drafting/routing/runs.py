@@ -17,7 +17,9 @@ OVERRUN = 1200.0
 # Stop positions of one station that lie within this many metres of each other are one visit.
 SAME_VISIT = 1500.0
 # What a choice at a stop costs, in seconds.
-_UNWANTED_TRACK, _NO_PLATFORM, _REVERSAL, _TOO_SHORT = 120.0, 240.0, 300.0, 300.0
+_UNWANTED_TRACK, _NO_PLATFORM, _REVERSAL, _TOO_SHORT = 120.0, 600.0, 300.0, 300.0
+# Where a station has just one platform in the file, that of the other direction has often not been mapped.
+_UNMAPPED_PLATFORM = 240.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,10 +113,12 @@ class RunFinder:
     def _platforms(self, call: Waypoint) -> dict[Point, float]:
         """Each point at which a train could make a call, with what that choice costs."""
         costs: dict[Point, float] = {}
-        for stop in self._stations.stops[call.station]:
+        stops = self._stations.stops[call.station]
+        no_platform = _NO_PLATFORM if sum(stop.has_platform for stop in stops) > 1 else _UNMAPPED_PLATFORM
+        for stop in stops:
             lacks_platform, is_unwanted = call.stops and not stop.has_platform, stop.edge in call.unwanted
             points = (self._network.point(arc, stop.offset) for arc in arcs_of(stop.edge))
-            costs |= dict.fromkeys(points, _NO_PLATFORM * lacks_platform + _UNWANTED_TRACK * is_unwanted)
+            costs |= dict.fromkeys(points, no_platform * lacks_platform + _UNWANTED_TRACK * is_unwanted)
         return costs
 
     def _with_reversals(self, reached: list[Arrival], call: Waypoint, formation: Formation) -> list[Arrival]:

@@ -1,7 +1,5 @@
 """Which track lies near a place, and which tracks run side by side."""
 
-from collections import Counter
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
@@ -13,6 +11,10 @@ from otdispatch.formats.track.graph import Usage
 # In metres: between the samples along a track, and at most between the two tracks of a line.
 _SAMPLE_SPACING = 10.0
 _TRACK_SPACING = 12.0
+# A sample that is fewer metres to the side lies on the same track.
+_TRACK_WIDTH = 2.0
+# A region's track has millions of pairs of samples, whose vectors would take gigabytes together.
+_PAIRS_AT_ONCE = 100_000
 
 _Vectors = NDArray[np.float64]
 
@@ -53,21 +55,21 @@ class TrackMap:
         abreast = near[np.argsort(ahead)][: np.count_nonzero(ahead <= _SAMPLE_SPACING / 2)]
         return [(int(self._edges[sample]), float(self._offsets[sample])) for sample in abreast]
 
-    def right_hand_metres(self) -> Counter[int]:
+    def right_hand_metres(self) -> list[float]:
         """For each edge of running line: its metres as the right-hand track of a pair, less those as the left."""
         edges = self._network.graph.edges
         samples = np.flatnonzero(np.array([edge.usage is Usage.RUNNING for edge in edges])[self._edges])
         pairs = samples[cKDTree(self._points[samples]).query_pairs(_TRACK_SPACING, output_type="ndarray")]
-        sample, other = np.concatenate([pairs, pairs[:, ::-1]]).T
-        heading, here = self._headings[sample], self._points[sample]
-        to_left = (np.cross(heading, self._points[other] - here) * here).sum(axis=1) / EARTH_RADIUS
-        is_parallel = np.abs((heading * self._headings[other]).sum(axis=1)) > 0.99
-        metres: Counter[int] = Counter()
-        for sign in (1, -1):
-            beside = self._edges[np.unique(sample[is_parallel & (sign * to_left > 2)])]
-            metres.update(
-                {edge: sign * count * int(_SAMPLE_SPACING) for edge, count in Counter(beside.tolist()).items()}
-            )
+        has_left, has_right = np.zeros((2, len(self._points)), bool)
+        for batch in np.array_split(pairs, 1 + len(pairs) // _PAIRS_AT_ONCE):
+            sample, other = np.concatenate([batch, batch[:, ::-1]]).T
+            heading, here = self._headings[sample], self._points[sample]
+            to_left = (np.cross(heading, self._points[other] - here) * here).sum(axis=1) / EARTH_RADIUS
+            is_parallel = np.abs((heading * self._headings[other]).sum(axis=1)) > 0.99
+            has_left[sample[is_parallel & (to_left > _TRACK_WIDTH)]] = True
+            has_right[sample[is_parallel & (to_left < -_TRACK_WIDTH)]] = True
+        on_right, on_left = (np.bincount(self._edges[side], minlength=len(edges)) for side in (has_left, has_right))
+        metres: list[float] = ((on_right - on_left) * _SAMPLE_SPACING).tolist()
         return metres
 
 

@@ -131,6 +131,17 @@ def test_a_stop_takes_its_planned_platform_or_else_one_that_is_free(tmp_path):
     assert model.courses["P"].calls[1].track == "2"
 
 
+def test_on_four_tracks_a_stopping_train_keeps_to_the_slow_lines_that_have_platforms(tmp_path):
+    drawn = Map()
+    for number, y in enumerate((0, 5, 10, 15), 1):
+        is_fast = y in (5, 10)
+        drawn.way((0, y), (20_000, y), maxspeed="160" if is_fast else "100")
+        for x, name in ((1000, "A"), (19_000, "C"), *([] if is_fast else [(10_000, "B")])):
+            drawn.stop(x, y, name, str(number))
+    model = on(drawn, timetable(tmp_path, slow="A 7:00, B 7:08, C 7:16", fast="A 7:03, C 7:13"))[1].model
+    assert [track_at(model, key, "C") for key in ("slow", "fast")] == ["1", "2"]
+
+
 def test_a_planned_track_that_the_file_lacks_is_dropped_with_a_warning(tmp_path):
     made, project = on(double_line(), feed(tmp_path, PLACES, T="A/1 7:00, B/9 7:08, C/1 7:16"))
     assert [call.track for call in project.model.courses["T"].calls] == ["1", "", "1"]
