@@ -42,6 +42,9 @@ def load_input(
     if config is None and len(sources) == 1 and not first.is_dir() and not is_record_or_log(first):
         project = load_project(first, overrides)
         return project, project
+    if configs := [source for source in sources if source.suffix.lower() == ".toml"]:
+        problem = "This is a config, and stands among the records."
+        raise refuse("bad-value", problem, "Name it alone, or after --config to play the records in it.", configs[0])
     if on_opentrack:
         problem = "OpenTrack draws its own delays, so it cannot play logged runs."
         raise refuse("bad-value", problem, "Leave out --on opentrack, or name a config in place of the records.")

@@ -14,7 +14,7 @@ from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import Fault
-from otdispatch.incidents import Closure, announced
+from otdispatch.incidents import TrackIncident, announced
 from otdispatch.messages import CALL_EVENTS, Command, CommandName, Event, EventName
 from otdispatch.model.route_graph import Step
 from otdispatch.record.header import Header
@@ -24,6 +24,7 @@ from otdispatch.record.reader import Record
 from otdispatch.record.turns import Turn, check_run, turns
 from otdispatch.wire_names import (
     CLOCK,
+    INCIDENT,
     ORDER,
     ROUTE_ENTRY,
     ROUTE_EXIT,
@@ -32,8 +33,10 @@ from otdispatch.wire_names import (
     SET_ROUTE_ALLOWED,
     SET_ROUTE_DISALLOWED,
     SIM_PAUSED,
+    SIM_STOPPED,
     STAND_DOWN,
     TRAIN_CREATED,
+    TRAIN_DEPARTURE,
     TRAIN_POSITION_REPORT,
     TRAIN_STOPPED,
 )
@@ -42,6 +45,7 @@ UNKNOWN_CATEGORY = "Not in the model"
 
 # A train is not hindered by one that cleared its next route longer ago than this.
 _HINDRANCE_SECONDS = 120.0
+_MOVES = (ROUTE_RESERVED, ROUTE_ENTRY, TRAIN_DEPARTURE)
 _REPORTS = (TRAIN_POSITION_REPORT, TRAIN_STOPPED)
 
 
@@ -61,7 +65,7 @@ class Block:
     """A train's use of one route, which is `step` of its route graph. A time is None if no message gave it.
 
     `behind` is the train that left this track only just before it came. `allowed` is when the dispatcher's
-    permission took effect.
+    permission took effect, and `allowed_on_its_move` says that this answered the train's own progress.
     """
 
     route: str
@@ -72,6 +76,7 @@ class Block:
     released: float | None = None
     behind: str = ""
     allowed: float | None = None
+    allowed_on_its_move: bool = False
 
 
 @dataclass(slots=True)
@@ -110,12 +115,14 @@ class History:
         self.decisions: list[Decision] = []
         # The orders from the desk that were accepted, by their numbers, each with its time.
         self.orders: dict[int, Event] = {}
-        self.closures: list[Closure] = []
+        # The closures and speed restrictions that the dispatcher was told of.
+        self.track_incidents: list[TrackIncident] = []
         self.message_names: set[EventName | CommandName] = set()
         self.undispatched_from: float | None = None
         self._journeys = Journeys(territory, header.entry_delays)
         self._traffic = self._journeys.traffic
         self._allowed: dict[tuple[str, str], float] = {}
+        self._allowed_on_its_move: dict[tuple[str, str], bool] = {}
         self._allowed_at_next_pause: list[tuple[str, str]] = []
         self.entry_delays, self.is_invented = header.entry_delays, header.settings.model.invented
         self.provenance = header.settings.model.provenance
@@ -129,6 +136,11 @@ class History:
         """When the last train left, or the run's last moment if some never did."""
         now = self._journeys.now
         return max((now if trail.left is None else trail.left for trail in self.trails.values()), default=now)
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether its messages break off while trains are under way, as after a crash or an abort."""
+        return SIM_STOPPED not in self.message_names and any(trail.left is None for trail in self.trails.values())
 
     def journey(self, train: str) -> Journey:
         return self._journeys.trains.get(train) or Journey()
@@ -177,8 +189,9 @@ class History:
             event.name == STAND_DOWN or any(decision.action == "error" for decision in decisions)
         ):
             self.undispatched_from = self._journeys.now
-        if event.name == EventName.INCIDENT and isinstance(closure := announced(event), Closure):
-            self.closures.append(closure)
+        incident = announced(event) if event.name == INCIDENT else None
+        if isinstance(incident, TrackIncident) and incident not in self.track_incidents:
+            self.track_incidents.append(incident)
         accepted = answer_in(answer) if event.name == ORDER else None
         if accepted and isinstance(number := accepted.numbers.get("order"), int):
             self.orders[number] = _as_accepted(event, accepted)
@@ -192,6 +205,7 @@ class History:
                 self._allowed.pop(key, None)
             elif command.name == SET_ROUTE_ALLOWED and key not in self._allowed:
                 self._allowed[key] = now
+                self._allowed_on_its_move[key] = event.train == command.train and event.name in _MOVES
                 self._allowed_at_next_pause += [key] * is_in_step
         if event.name in (SIM_PAUSED, CLOCK):
             self._allowed |= {key: now for key in self._allowed_at_next_pause if key in self._allowed}
@@ -208,7 +222,9 @@ class History:
         block = next((block for block in reversed(trail.blocks) if block.route == event.route), None)
         if event.name in (ROUTE_RESERVED, ROUTE_ENTRY) and train:
             if block is None or block.left is not None:
-                trail.blocks.append(block := Block(event.route, allowed=self._allowed.get((trail.id, event.route))))
+                key = trail.id, event.route
+                trail.blocks.append(block := Block(event.route, allowed=self._allowed.get(key)))
+                block.allowed_on_its_move = self._allowed_on_its_move.get(key, False)
             block.step = block.step or train.held.get(event.route)
             if event.name == ROUTE_RESERVED:
                 block.reserved = now

@@ -117,7 +117,7 @@ class SimulatedTrain:
                 )
             if metres_ahead:
                 request_at = min(request_at, time_at(self.phases, self.authority - metres_ahead))
-            request_at -= max(0.0, self.request_advance())
+            request_at -= self.request_advance()
         self.request_at = request_at if request_at > time else time
 
     def request_advance(self) -> float:

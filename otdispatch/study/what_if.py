@@ -117,7 +117,9 @@ def _what_if(
 
     world, warnings = baselines[0], result.warnings
     fits = calibrate(world)[0]
-    scenarios = recover(ScenarioPlayer(world, fits), [*logged, *others]).scenarios[: len(logged)]
+    recovered = recover(ScenarioPlayer(world, fits), [*logged, *others])
+    scenarios = recovered.scenarios[: len(logged)]
+    warnings += recovered.warnings
 
     def play(under: Project, *, explains: bool = False, has_orders: bool = True) -> list[_Played]:
         # The scenarios' speeds are factors on those of the recorded model, as it was calibrated.

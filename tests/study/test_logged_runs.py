@@ -1,9 +1,10 @@
 import tomllib
+from pathlib import Path
 from statistics import fmean
 
 import pytest
 
-from otdispatch.api import load_runs, local, study, tune
+from otdispatch.api import load, load_runs, local, study, tune
 from otdispatch.errors import InputError
 from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.executors import Executor
@@ -12,6 +13,7 @@ from otdispatch.study.player import ScenarioPlayer
 from tests.support.lines import freight, project_of, railway
 from tests.support.logged_runs import write_scenario
 from tests.support.recordings import command, read_lines, write_lines
+from tests.support.small_line import write_config
 
 DELAYS = [{"G": late, "IC": 0} for late in (900, 0, 700, 1000)]
 
@@ -90,6 +92,28 @@ def test_records_of_two_models_and_a_folder_without_any_are_refused(folder, tmp_
     other = write_scenario(tmp_path / "other.jsonl", project_of(railway(freight())), {"G": 0})
     with pytest.raises(InputError, match="Its model is not that of"):
         load_runs([folder, other])
+
+
+def test_what_cannot_be_used_in_a_folder_is_left_out_and_named(tmp_path):
+    config, logs = write_config(tmp_path), tmp_path / "logs"
+    sound = write_scenario(logs / "sound.jsonl", load(config), {"G 1": 600, "IC 101": 0})
+    text = sound.read_text(encoding="utf-8")
+    files = {
+        "copy.jsonl": text,
+        "cut.jsonl": text[: text.rindex("trainArrival")],
+        "header.jsonl": text[:300],
+        "other.txt": "<simStarted/>\n",
+    }
+    for name, content in {**files, "broken.jsonl": text.replace("trainPass", '"', 1)}.items():
+        (logs / name).write_text(content, encoding="utf-8")
+    write_scenario(logs / "wrong.jsonl", project_of(railway()), DELAYS[0])
+    runs = load_runs(logs, config=config)
+    assert (list(runs.scenarios), runs.repeats) == (["copy.jsonl"], 1)
+    left_out = {Path(warning.file).stem for warning in runs.project.warnings if warning.code == "left-out"}
+    assert left_out == {"broken", "cut", "header", "other", "wrong"}
+    assert list(load_runs(logs / "cut.jsonl").scenarios) == [(logs / "cut.jsonl").as_posix()]
+    with pytest.raises(InputError, match="damaged"):
+        load_runs([sound, logs / "broken.jsonl"])
 
 
 def test_a_record_cannot_make_a_study_load_a_rule_or_open_a_file(folder, tmp_path):

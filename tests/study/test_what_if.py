@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import pytest
 
-from otdispatch.api import explain, replay
+from otdispatch.api import explain, load, load_runs, replay
+from otdispatch.incidents import TrackIncident
 from otdispatch.record.history import histories
 from otdispatch.record.reader import Record
 from otdispatch.simulation.scenario import Failure, Removal, Scenario
 from otdispatch.study.logged.recovery import recover
+from otdispatch.study.logged.runs import LoggedScenarios
 from otdispatch.study.player import ScenarioPlayer
+from otdispatch.study.scenarios import Scenarios
 from tests.record.test_foreign_logs import capture
-from tests.support.lines import express, freight, project_of, railway
+from tests.support.lines import express, freight, project_of, railway, route_key
 from tests.support.logged_runs import write_scenario
 from tests.support.recordings import awkward, command, read_lines, write_lines
 
@@ -19,6 +22,18 @@ LATE = Scenario({"G": 900, "IC": 0})
 MODEL = railway(freight(stops={"D": (60, 60)}), express())
 NEVER_SENT = ("trainStopped", "routeReserved")
 EIGHT = 8 * 3600
+LINE_WITH_INCIDENTS = """
+stations = [{ code = "A", km = 0 }, { code = "B", km = 9, sidings = [600] }, { code = "C", km = 17 }]
+courses = [
+    { id = "R 1", type = "R", from = "A", to = "C", departure = "07:00", stops = ["B"], every = "1h", count = 2 },
+]
+types = { R = { length = 110, speed = 120 } }
+incidents = [
+    { kind = "closure", between = ["A", "B"], track = 1, from = "07:50", until = "08:30" },
+    { kind = "speed", between = ["B", "C"], speed = 40, until = "08:00" },
+    { kind = "dwell", duration = "10min" },
+]
+"""
 
 
 def world(*settings):
@@ -68,6 +83,42 @@ def test_a_long_stop_a_failure_and_a_removal_are_recovered(tmp_path):
     failure, removal = scenario.incidents
     assert (scenario.extra_dwell, removal) == (true.extra_dwell, incidents[1])
     assert (failure.course, failure.time + failure.duration) == ("G", pytest.approx(EIGHT + 1700, abs=60))
+
+
+def test_the_incidents_of_a_config_happen_once_in_the_replay(tmp_path):
+    (tmp_path / "line.toml").write_text(LINE_WITH_INCIDENTS, encoding="utf-8")
+    project = load(tmp_path / "line.toml", {"rule.name": "first-come"})
+    true = Scenarios(project, 0).scenario(1)
+    record = write_scenario(tmp_path / "run.jsonl", project, true)
+    trains = replay(record, {"rule.name": "max-speed"}).what_if.trains
+    assert [train.before for train in trains] == pytest.approx([train.recorded for train in trains], abs=5)
+    runs = load_runs(record)
+    source = LoggedScenarios(runs, 0)
+    for scenario in (source.scenario(1), source.scenario(2)):
+        assert scenario.incidents == tuple(each for each in true.incidents if isinstance(each, TrackIncident))
+        assert all(extra == {1: pytest.approx(600, abs=2)} for extra in scenario.extra_dwell.values())
+        assert all(abs(share) < 0.05 for extra in scenario.extra_running.values() for share in extra.values())
+    assert len(source.scenario(1).extra_dwell) == 2
+
+
+@pytest.mark.parametrize(("dwell", "extra_dwell"), [(1000, {}), (60, {"G": {1: 1000}})])
+def test_a_conflict_goes_as_it_did_in_the_log(tmp_path, dwell, extra_dwell):
+    """The express runs round a stopping train, which is ready seconds too late, or has a stop that is far too long."""
+    model = railway(freight(stops={"B": (12, dwell)}), express())
+    true = Scenario({"G": 0, "IC": 0}, extra_dwell, earlier_requests={"IC": {route_key(model, "out of B_2"): 30.0}})
+    record = write_scenario(
+        tmp_path / "run.jsonl", project_of(model, "rule.name=none", "simulation.stop_position=signal"), true
+    )
+    what_if = replay(record, {"rule.name": "first-come"}).what_if
+    assert (what_if.agreement, what_if.trains[1].recorded < 0) == (1, True)
+
+
+def test_a_dispatcher_that_heard_no_routes_hears_none_in_the_replay(tmp_path):
+    unheard = ("routeEntry", "routeExit", "routeReserved", "routeReleased", "routePartReleased", "trainStopped")
+    lines = read_lines(record := logged(tmp_path, "none"))
+    write_lines(record, [line for line in lines if line.get("name") not in unheard])
+    result = replay(record, {"rule.name": "expected-arrival"})
+    assert (result.what_if.gain, result.warnings[0].code) == (0, "no-route-messages")
 
 
 def test_a_train_that_stays_at_its_destination_blocks_the_track_in_the_replay_too(tmp_path):

@@ -8,10 +8,11 @@ from statistics import fmean
 
 import numpy as np
 
+from otdispatch.incidents import TrackIncident
 from otdispatch.model import Model
 from otdispatch.project import Project
-from otdispatch.settings import EntryDelay
-from otdispatch.simulation.scenario import Failure, Scenario
+from otdispatch.settings import EntryDelay, Settings, StudySettings
+from otdispatch.simulation.scenario import Failure, Incident, Scenario
 from otdispatch.study.scenarios import Scenarios
 
 # A train that enters within so many seconds of its time is not late.
@@ -55,22 +56,31 @@ def fit_delays(model: Model, scenarios: Sequence[Scenario]) -> list[DelayFit]:
     return fits
 
 
-class ScenariosLike(Scenarios):
-    """New entry delays. Each train takes its running times, dwell and failures from one of the logged runs."""
+class ScenariosLike:
+    """New entry delays, with all else borrowed from logged runs that are chosen at random.
+
+    The track's incidents come from one run, and each train's running times, dwell and failures from one of its own.
+    The logged runs already hold what the config's incidents came to, so those are not drawn again.
+    """
 
     def __init__(self, project: Project, seed: int, logged: Sequence[Scenario]) -> None:
         fitted = {f.category: EntryDelay(share=f.share, mean=f.mean) for f in fit_delays(project.model, logged)}
-        study = project.settings.study.model_copy(update={"delays": fitted, "distributions": None})
-        super().__init__(replace(project, settings=project.settings.model_copy(update={"study": study})), seed)
-        self._logged = logged
+        settings = Settings(study=StudySettings(delays=fitted))
+        self.seed, self._logged, self._drawn = seed, logged, Scenarios(Project(project.model, settings), seed)
 
     def scenario(self, number: int) -> Scenario:
-        delays, dwell, running, failures = {}, {}, {}, list[Failure]()
-        for course, delay in self.delays(number).items():
+        def one_of(runs: Sequence[Scenario], name: str) -> Scenario:
+            random = np.random.default_rng([self.seed, number, zlib.crc32(name.encode()), 1])
+            return runs[int(random.integers(len(runs)))]
+
+        delays, dwell, running = {}, {}, {}
+        incidents: list[Incident] = [
+            own for own in one_of(self._logged, "").incidents if isinstance(own, TrackIncident)
+        ]
+        for course, delay in self._drawn.delays(number).items():
             if runs := [run for run in self._logged if course in run.entry_delays]:
-                random = np.random.default_rng([self.seed, number, zlib.crc32(course.encode()), 1])
-                run, delays[course] = runs[random.integers(len(runs))], delay
+                run, delays[course] = one_of(runs, course), delay
                 dwell[course], running[course] = run.extra_dwell.get(course, {}), run.extra_running.get(course, {})
-                own = (each for each in run.incidents if isinstance(each, Failure) and each.course == course)
-                failures += [replace(each, time=each.time + delay - run.entry_delays[course]) for each in own]
-        return Scenario(delays, dwell, running, tuple(failures), self._logged[0].fit)
+                failures = (each for each in run.incidents if isinstance(each, Failure) and each.course == course)
+                incidents += [replace(each, time=each.time + delay - run.entry_delays[course]) for each in failures]
+        return Scenario(delays, dwell, running, tuple(incidents), self._logged[0].fit)

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
 
+from otdispatch.dispatch.territory.places import Places
 from otdispatch.dispatch.territory.schedules import Schedule
-from otdispatch.messages import EventName
+from otdispatch.incidents import SpeedRestriction, position_speed
+from otdispatch.messages import Command, EventName
 from otdispatch.model.route_graph import Step
 from otdispatch.model.sections import route_sections
 from otdispatch.record.history import Block, History, Trail
@@ -36,7 +38,7 @@ class RouteUse:
     allowed: float = -inf
     reserved: float | None = None
     entered: float | None = None
-    left: float | None = None
+    allowed_on_its_move: bool = False
 
     def free_at(self, release_time: float) -> float:
         return max(self.cleared + release_time, self.allowed)
@@ -44,12 +46,16 @@ class RouteUse:
 
 @dataclass(slots=True)
 class ObservedTrain:
-    """One train in the run numbered `run`. `arrivals` and `departures` go by the number of the call."""
+    """One train in the run numbered `run`. `arrivals` and `departures` go by the number of the call.
+
+    `restrictions` are the commands for the speed restrictions that the run is known to have had.
+    """
 
     run: int
     schedule: Schedule
     profile: TrainProfile
     routes: list[RouteUse]
+    restrictions: list[Command]
     passings: list[Passing] = field(default_factory=list)
     arrivals: dict[int, float] = field(default_factory=dict)
     departures: dict[int, float] = field(default_factory=dict)
@@ -58,10 +64,16 @@ class ObservedTrain:
 def observe_trains(history: History, profiles: Mapping[str, TrainProfile], run: int) -> dict[str, ObservedTrain]:
     """The trains of a run that our simulator can play."""
     clearing, trains = _Clearing(history), {}
+    restrictions = [
+        position_speed(incident, route, *extent)
+        for incident in history.track_incidents
+        if isinstance(incident, SpeedRestriction)
+        for route, extent in history.territory.kept(Places).locate(incident.place).extents.items()
+    ]
     for trail in history.trails.values():
         if trail.schedule and (profile := profiles.get(trail.id)):
             routes = [clearing.use(trail, profile, *taken) for taken in _path(trail, trail.schedule, profile)]
-            trains[trail.id] = train = ObservedTrain(run, trail.schedule, profile, routes)
+            trains[trail.id] = train = ObservedTrain(run, trail.schedule, profile, routes, restrictions)
             _add_passings(train, trail)
     return trains
 
@@ -126,7 +138,7 @@ class _Clearing:
                 # An opposing train that was still there shows that this simulator has no direction lock.
                 cleared = max(cleared, min(time, taken) if time <= taken or key not in opposing else -inf)
         allowed = -inf if block.allowed is None else min(block.allowed, taken)
-        return RouteUse(step, cleared, allowed, block.reserved, block.entered, block.left)
+        return RouteUse(step, cleared, allowed, block.reserved, block.entered, block.allowed_on_its_move)
 
 
 def _tail_clears(trail: Trail, block: Block, offset: float) -> float:

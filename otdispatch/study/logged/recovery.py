@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import TypeVar
 
+from otdispatch.errors import Fault
 from otdispatch.messages import CommandName, EventName
 from otdispatch.record.history import History
+from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.scenario import Incident, Removal, Scenario, SimulatorFit
 from otdispatch.study.calibrate import CalibrationReport
@@ -25,6 +27,7 @@ _Key = TypeVar("_Key")
 _ON_TIME, _REACTION = 5.0, 20.0
 # Extra running time of a smaller share is noise.
 _LEAST_EXTRA = 0.002
+_ROUTE_MESSAGES = (EventName.ROUTE_ENTRY, EventName.ROUTE_EXIT, EventName.ROUTE_RELEASED, EventName.ROUTE_PART_RELEASED)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +37,7 @@ class Recovered:
     scenarios: list[Scenario]
     fit: SimulatorFit
     calibration: CalibrationReport | None
+    warnings: list[Fault]
 
 
 def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
@@ -45,8 +49,8 @@ def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
     settings, general = fitting.settings, {t.profile.id: fitting.dynamics(t, in_its_run=False) for t in trains}
     scenarios, solo_runs = [], []
     for history, run in zip(histories, runs, strict=True):
-        # Other incidents are found again in the trains' times.
-        incidents: list[Incident] = [*history.closures]
+        # Failures and longer stops are found again in the trains' times.
+        incidents: list[Incident] = [*history.track_incidents]
         running = {}
         for course, train in run.items():
             runner, own = SoloRunner(train), fitting.dynamics(train, in_its_run=True)
@@ -65,14 +69,25 @@ def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
     possible = [run for run in runs_to_try if run[0].possible]
     fit = measured_reservation(fit, solo_runs, settings) or tried_reservation(fit, possible)
     scenarios = [with_logged_order(runner, replace(each, fit=fit)) for runner, each in runs_to_try]
-    return Recovered(scenarios, fit, _report(fitting))
+    return Recovered(scenarios, fit, _report(fitting), list(_warnings(histories, fit)))
+
+
+def _warnings(histories: Sequence[History], fit: SimulatorFit) -> Iterator[Fault]:
+    if any(len(history.trails) > 1 and EventName.ROUTE_ENTRY not in history.message_names for history in histories):
+        problem = "Without route messages, time that a train lost behind another passes for its own doing."
+        if EventName.ROUTE_ENTRY in fit.unsent:
+            problem = "The dispatcher heard no route messages, and so can hold no train, in the simulation either."
+        yield Fault("no-route-messages", problem, "Log runs with Route Messages on, and use the model that was run.")
 
 
 def _unsent(histories: Sequence[History]) -> tuple[EventName, ...]:
     """The events that these runs gave cause for, and lack."""
     heard = {name for history in histories for name in history.message_names}
     has_stood = any(wait.estimated for h in histories for train in h.trails for wait in h.journey(train).waits)
+    # Another program's log may merely have left the route messages out.
+    is_own_record = any(history.territory.settings.rule.name != UNKNOWN_RULE for history in histories)
     is_due = {
+        **dict.fromkeys(_ROUTE_MESSAGES, is_own_record and EventName.ROUTE_ENTRY not in heard),
         EventName.ROUTE_RESERVED: True,
         EventName.TRAIN_STOPPED: has_stood or EventName.ROUTE_RESERVED not in heard,
         EventName.TRAIN_POSITION_REPORT: CommandName.SET_SEND_POSITION_REPORTS in heard,
@@ -100,9 +115,10 @@ def _kept_until(train: ObservedTrain, call: int, run: Mapping[str, ObservedTrain
         if connection.call == call and (feeder := run.get(connection.feeder)):
             arrival = feeder.arrivals.get(connection.feeder_call, feeder.departures.get(connection.feeder_call, inf))
             until = max(until, min(departure, connection.departure(arrival, train.profile.calls[call])))
-    # Some simulators keep a train at its platform while the next signal is red, and some let it draw up.
+    # Its platform, the route out and the one beyond. Some simulators let it draw up to a red signal, and some do not.
     ahead = [use for use in train.routes if point and use.step.index >= point.index][:3]
-    free = (use.free_at(release_time) for use in ahead)
+    # The guard allows routes as a train sets off. The train has not waited for those.
+    free = (use.cleared + release_time if use.allowed_on_its_move else use.free_at(release_time) for use in ahead)
     return max([until, *(time for time in free if time <= departure + _REACTION)])
 
 

@@ -1,30 +1,20 @@
 """Logged runs as the scenarios of a study or a tuning."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from math import inf
-from os import PathLike
 from pathlib import Path
 
-from otdispatch import progress
-from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.decoding.toml import quoted
-from otdispatch.project import AnyPath, Overrides, Project, load
-from otdispatch.record.history import History, histories, invented_warning
-from otdispatch.record.logs import Log, check_model, is_record_or_log, open_record
-from otdispatch.record.reader import Record
-from otdispatch.record.replay import recorded_project
-from otdispatch.rules.catalogue import FIRST_COME
-from otdispatch.settings import RuleSettings
+from otdispatch.project import AnyPath, Overrides, Project
+from otdispatch.record.history import History
 from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.logged.distributions import DelayFit, ScenariosLike, fit_delays
+from otdispatch.study.logged.reading import read_runs
 from otdispatch.study.logged.recovery import recover
 from otdispatch.study.player import ScenarioPlayer
-from otdispatch.study.store import FILE_NAME
 
-_SUFFIXES = (".jsonl", ".gz", ".txt", ".log", ".xml", "")
 # Entry delays that differ by no more than this are the same, seen through another run.
 _SAME_DELAY = 15.0
 
@@ -33,7 +23,7 @@ _SAME_DELAY = 15.0
 class LogSummary:
     """`runs` names the logged scenarios, which come first. A tuning tests on those `held_out`, and searches on `runs`.
 
-    `repeats` counts the runs that logged one of these scenarios again, under another rule.
+    `repeats` counts the runs that logged one of these scenarios again, as under another rule.
     """
 
     runs: list[str]
@@ -96,68 +86,25 @@ def load_runs(
 
     Without one, the model and settings are those of the first record that was dispatched by a rule.
     """
-    changes = overrides if isinstance(overrides, Mapping) else list(overrides)
-    given = [Path(records)] if isinstance(records, str | PathLike) else list(map(Path, records))
-    project = None if config is None else load(config, changes)
-    paths = dict(entry for path in given for entry in _named_files(path, len(given)))
-    if not paths:
-        raise refuse("no-file", "No record is named.", "Name records, or a folder of them.")
-    sources = {name: open_record(path, project) if project else Record(path) for path, name in paths.items()}
-    project = project or _project_of(list(sources.values()), changes)
-    runs, warnings = dict[str, History](), list(project.warnings)
-    for name, source in progress.counted("reading", list(sources.items())):
-        if source.header.model != project.model and not isinstance(source, Log):
-            check_model(source, project.model)
-        source.header = replace(source.header, model=project.model)
-        own = [history for history in histories(source) if history.exit_delays]
-        if not own or (source.is_cut and source.path not in given and len(own) == 1):
-            problem = "It is cut short." if own else "No train in it reports its arrival."
-            warnings.append(Fault("left-out", problem, "It is left out.", str(source.path)))
-            continue
-        warnings += source.warnings
-        runs |= {name + (f", run {history.run}" if len(own) > 1 else ""): history for history in own}
-    if not runs:
-        raise InputError(*(replace(w, remedy="Log a whole run, with Timetable Messages on.") for w in warnings[-3:]))
+    project, runs = read_runs(records, overrides, config)
     recovered = recover(ScenarioPlayer(project, calibrate(project)[0]), list(runs.values()))
     scenarios = _without_repeats(runs, dict(zip(runs, recovered.scenarios, strict=True)))
-    project = replace(project, warnings=tuple(warnings), read_from=(*project.read_from, *paths))
+    project = replace(project, warnings=(*project.warnings, *recovered.warnings))
     return LoggedRuns(project, scenarios, recovered.calibration, len(runs) - len(scenarios))
 
 
-def logged_files(folder: Path) -> list[Path]:
-    """At any depth, with numbers in their order. The records that a study made for its own diagrams do not count."""
-    files = (path for path in folder.rglob("*") if path.suffix.lower() in _SUFFIXES and path.is_file())
-    logged = (p for p in files if not (p.parent.name.startswith("scenarios") and (p.parents[1] / FILE_NAME).exists()))
-    return sorted(filter(is_record_or_log, logged), key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(9), str(p)))
-
-
-def _named_files(path: Path, of: int) -> Iterator[tuple[Path, str]]:
-    if not path.is_dir():
-        yield path, path.as_posix()
-    elif files := logged_files(path):
-        yield from ((file, (file if of > 1 else file.relative_to(path)).as_posix()) for file in files)
-    else:
-        raise refuse("no-file", "This folder holds no record.", "Name a config, or log runs with run --record.", path)
-
-
-def _project_of(records: Sequence[Record], overrides: Overrides) -> Project:
-    for record in records:
-        if record.header.model != records[0].header.model:
-            problem = f"Its model is not that of {records[0].path}."
-            raise refuse("wrong-model", problem, "Name records of one model, or choose one with --config.", record.path)
-    # A run with no rule says nothing of which rule is to be studied.
-    source = next((r for r in records if r.header.settings.rule.name not in ("none", FIRST_COME)), None)
-    project = recorded_project(source or records[0], overrides, None if source else RuleSettings().name)
-    return replace(project, warnings=tuple(invented_warning(records[0])))
-
-
 def _without_repeats(runs: Mapping[str, History], scenarios: Mapping[str, Scenario]) -> dict[str, Scenario]:
-    """A study on OpenTrack logs each scenario under every rule. It counts once, or it would narrow the intervals."""
-    kept: dict[str, Scenario] = {}
-    for name, scenario in scenarios.items():
-        rule, delays = runs[name].territory.settings.rule, scenario.entry_delays
-        others = (other.entry_delays for known, other in kept.items() if runs[known].territory.settings.rule != rule)
-        gaps = (max((abs(delays[c] - own[c]) for c in delays.keys() & own.keys()), default=inf) for own in others)
-        if min(gaps, default=inf) > _SAME_DELAY:
-            kept[name] = scenario
-    return kept
+    """A scenario that was logged several times counts once, or it would narrow the intervals."""
+    kept: list[str] = []
+    for name in scenarios:
+        if not any(_is_repeat(runs[name], scenarios[name], runs[known], scenarios[known]) for known in kept):
+            kept.append(name)
+    return {name: scenarios[name] for name in kept}
+
+
+def _is_repeat(run: History, scenario: Scenario, earlier_run: History, earlier: Scenario) -> bool:
+    """A study on OpenTrack logs each scenario under every rule. Under one rule, only an exact copy is a repeat."""
+    if run.territory.settings.rule == earlier_run.territory.settings.rule:
+        return (scenario.entry_delays, run.exit_delays) == (earlier.entry_delays, earlier_run.exit_delays)
+    delays, known = scenario.entry_delays, earlier.entry_delays
+    return max((abs(delays[c] - known[c]) for c in delays.keys() & known.keys()), default=inf) <= _SAME_DELAY

@@ -54,6 +54,8 @@ class SoloRunner:
         profile = replace(profile, reserves_by_speed=True) if by_speed else profile
         simulator = Simulator(settings, allow_all=False, now=profile.entry_time)
         train = simulator.add(profile)
+        for command in logged.restrictions:
+            simulator.command(command)
         simulator.advance(simulator.now)
         to_come: list[tuple[float, str | Failure]] = [(failure.time, failure) for failure in failures]
         to_come += [(use.free_at(settings.release_time), use.step.route) for use in logged.routes]

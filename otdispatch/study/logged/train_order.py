@@ -1,75 +1,104 @@
-"""Where two trains asked for the same track within seconds, have the one go first that did in the log.
+"""Where two trains wanted the same track, have the one go first that did in the log.
 
-No fit of running times is exact enough to decide that, and the wrong order can cost minutes. So it is part of the
-scenario: at that signal, the train that went first asks a little earlier, or the other is a little later to leave its
-stop.
+No fit of running times can decide a conflict of a few seconds, and the wrong order can cost minutes. So the order is
+part of the scenario: the first train asks for that route a little earlier, or the second is later to leave its stop.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from otdispatch.dispatch.decisions import Output
 from otdispatch.messages import Event
 from otdispatch.model.sections import route_sections
-from otdispatch.record.history import History
+from otdispatch.record.history import Block, History, Trail
 from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.logged.trial_runs import TrialRunner
-from otdispatch.wire_names import ROUTE_ENTRY
+from otdispatch.wire_names import ROUTE_ENTRY, TRAIN_ARRIVAL
 
-# Seconds, tried in turn. An order that needs more was no close call, and is left as a disagreement.
+# The seconds that are tried. An order that needs more was no close conflict, and is left as a disagreement.
 _EARLIER, _LATER = (10.0, 30.0, 60.0), 10.0
 _MOST_CONFLICTS = 6
 
-# A train, and a route that it enters.
-_Entry = tuple[str, str]
-# Two entries into the same track, in the order of the log.
-_Swap = tuple[_Entry, _Entry]
+_Pair = tuple[str, str]
+
+
+@dataclass(frozen=True, slots=True)
+class _Conflict:
+    """In the log, `first` entered its block before `second` did. The simulated `second` went ahead, at `time`."""
+
+    first: Trail
+    first_block: Block
+    second: Trail
+    second_block: Block
+    time: float
+
+    def remedies(self, scenario: Scenario) -> Iterator[Scenario]:
+        """The smallest change comes first."""
+        yield self._asking_earlier(scenario, _EARLIER[0])
+        yield from self._stopping_until(scenario, self.time + _LATER)
+        yield from (self._asking_earlier(scenario, seconds) for seconds in _EARLIER[1:])
+        if (self.second_block.allowed or 0.0) <= self.time:
+            # No order kept it, so its stop was too long, and the wait for the other train then hid that.
+            yield from self._stopping_until(scenario, self.first_block.entered or 0.0)
+
+    def _asking_earlier(self, scenario: Scenario, seconds: float) -> Scenario:
+        own = {**scenario.earlier_requests.get(self.first.id, {}), self.first_block.route: seconds}
+        return replace(scenario, earlier_requests={**scenario.earlier_requests, self.first.id: own})
+
+    def _stopping_until(self, scenario: Scenario, time: float) -> Iterator[Scenario]:
+        """Nothing, unless the second train was logged at a stop until then."""
+        train, schedule = self.second.id, self.second.schedule
+        for arrival, departure in pairwise(self.second.timings):
+            is_there = arrival.name == TRAIN_ARRIVAL and arrival.time < time <= departure.time
+            if is_there and schedule and arrival.call is not None:
+                extra = time - arrival.time - schedule.calls[arrival.call].min_dwell
+                own = {**scenario.extra_dwell.get(train, {}), arrival.call: extra}
+                yield replace(scenario, extra_dwell={**scenario.extra_dwell, train: own})
 
 
 def with_logged_order(runner: TrialRunner, scenario: Scenario) -> Scenario:
     """Conflicts are taken in order of time. A change is kept only if the trains then end nearer to the log."""
 
-    def play(trial: Scenario) -> tuple[float, list[_Swap]]:
-        entries: list[_Entry] = []
+    def play(trial: Scenario) -> tuple[float, dict[_Pair, _Conflict]]:
+        entries: list[Event] = []
 
         def observe(event: Event, _: Output | None) -> None:
             if event.name == ROUTE_ENTRY:
-                entries.append((event.train, event.route))
+                entries.append(event)
 
-        return runner.error(trial, observe), list(_swaps(runner.history, entries))
+        return runner.error(trial, observe), _conflicts(runner.history, entries)
 
     if not runner.possible:
         return scenario
-    (least, swaps), tried = play(scenario), set[_Swap]()
-    while len(tried) < _MOST_CONFLICTS and (swap := next((each for each in swaps if each not in tried), None)):
-        tried.add(swap)
-        first, second = swap
-        for (train, route), seconds in (*((first, seconds) for seconds in _EARLIER), (second, -_LATER)):
-            earlier = scenario.earlier_requests
-            trial = replace(scenario, earlier_requests={**earlier, train: {**earlier.get(train, {}), route: seconds}})
-            error, swaps_left = play(trial)
-            if swap not in swaps_left:
-                if error < least:
-                    scenario, least, swaps = trial, error, swaps_left
+    (least, conflicts), tried = play(scenario), set[_Pair]()
+    while len(tried) < _MOST_CONFLICTS and (pair := next((each for each in conflicts if each not in tried), None)):
+        tried.add(pair)
+        for trial in conflicts[pair].remedies(scenario):
+            error, remaining = play(trial)
+            if error < least and pair not in remaining:
+                scenario, least, conflicts = trial, error, remaining
                 break
     return scenario
 
 
-def _swaps(history: History, played: Sequence[_Entry]) -> Iterator[_Swap]:
-    """For each two trains that were played in the other order than they were logged in, where that begins."""
+def _conflicts(history: History, entries: Sequence[Event]) -> dict[_Pair, _Conflict]:
+    """For each two trains whose simulated route entries come in the wrong order, the place where that begins."""
     sections = route_sections(history.model)
-    blocks = ((block.entered, trail.id, block.route) for trail in history.trails.values() for block in trail.blocks)
-    to_come: dict[int, list[_Entry]] = {}
-    for _, train, route in sorted(block for block in blocks if block[0] is not None):
-        for section, _ in sections.get(route, ()):
-            to_come.setdefault(section, []).append((train, route))
-    taken, pairs = set(played), set[tuple[str, str]]()
-    for train, route in played:
-        for queue in (to_come.get(section, []) for section, _ in sections[route]):
-            if (place := next((n for n, entry in enumerate(queue) if entry[0] == train), None)) is None:
-                continue
-            for entry in queue[:place]:
-                if entry in taken and (entry[0], train) not in pairs:
-                    pairs.add((entry[0], train))
-                    yield entry, (train, route)
-            del queue[place]
+    used = {(entry.train, section) for entry in entries for section, _ in sections[entry.route]}
+    blocks = [(trail, block) for trail in history.trails.values() for block in trail.blocks if block.entered]
+    # For each section, the logged trains that the simulation has yet to bring there.
+    queues: dict[int, list[tuple[Trail, Block]]] = {}
+    for trail, block in sorted(blocks, key=lambda pair: pair[1].entered or 0.0):
+        for section, _ in sections.get(block.route, ()):
+            if (trail.id, section) in used:
+                queues.setdefault(section, []).append((trail, block))
+    found: dict[_Pair, _Conflict] = {}
+    for entry in entries:
+        for queue in (queues.get(section, []) for section, _ in sections[entry.route]):
+            place = next((number for number, (trail, _) in enumerate(queue) if trail.id == entry.train), None)
+            if place is not None:
+                second = queue.pop(place)
+                for first in queue[:place]:
+                    found.setdefault((first[0].id, entry.train), _Conflict(*first, *second, entry.time or 0.0))
+    return found
