@@ -1,11 +1,11 @@
 """The trains as they will stand once they have used their grants, and for each zone an order in which all can leave."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from otdispatch.dispatch.guard.closed_track import ClosedTrack
 from otdispatch.dispatch.guard.search import Holds, Leg, Proofs, UnsafeState, find_order
-from otdispatch.dispatch.territory.movements import Move, StoppingPoint
+from otdispatch.dispatch.territory.movements import NOTHING, Move, StoppingPoint
 
 
 @dataclass(slots=True, eq=False)
@@ -49,12 +49,15 @@ class Safety:
     def try_move(self, train: str, move: Move) -> UnsafeState | None:
         """Make a move over free track, unless the trains could then lock up."""
         if move.to.zone and not self.is_next_in_order(train, move):
-            found = self._unsafe_moves.get((train, move)) or self._search(train, move.to)
-            if isinstance(found, UnsafeState):
+            if unsafe := self._unsafe_moves.get((train, move)):
+                return unsafe
+            # Under a closure, an order may count on track that has yet to open.
+            unaffected = set() if self.closed else self._unaffected_by(train, move.to)
+            if isinstance(found := self._search(train, move.to, unaffected), UnsafeState):
                 self._unsafe_moves[train, move] = found
                 return found
             self._place(train, move.to, move)
-            self._put_first(move.to.zone, found)
+            self._put_first(move.to.zone, found, unaffected)
         else:
             self._place(train, move.to, move)
             if move.to.zone:
@@ -140,6 +143,16 @@ class Safety:
             if asker == train or not (unsafe.is_certain and is_beside):
                 del self._unsafe_moves[asker, refused]
 
+    def _unaffected_by(self, train: str, point: StoppingPoint) -> set[str]:
+        """The trains that can leave by the present order while this one stands at a point. No search needs them."""
+        legs = [leg for leg in self._orders.get(point.zone, ()) if leg.train != train]
+        blocked = self._holds(train, point)
+        while blocked:
+            waiting = {leg.train for leg in legs if not leg.needs.keys().isdisjoint(blocked)}
+            legs = [leg for leg in legs if leg.train not in waiting]
+            blocked = NOTHING.union(*(self._held[other] for other in waiting))
+        return {leg.train for leg in legs}
+
     def _search(self, train: str, point: StoppingPoint, gone: Iterable[str] = ()) -> list[Leg] | UnsafeState:
         places, left = self.points.__getitem__, frozenset(gone)
         return find_order(train, point, self._holders, places, self._holds, self._proofs, left, closed=self.closed)
@@ -163,11 +176,14 @@ class Safety:
         if leg.done == len(leg.moves):
             order.remove(leg)
 
-    def _put_first(self, zone: int, legs: list[Leg]) -> None:
-        """These trains leave while the others stand still, and without them the old order holds."""
-        moved = {train for train, _ in legs}
-        rest = [leg for leg in self._orders.get(zone, ()) if leg.train not in moved]
-        self._orders[zone] = [*(_PendingLeg(train, moves) for train, moves in legs), *rest]
+    def _put_first(self, zone: int, legs: list[Leg], after: Container[str] = ()) -> None:
+        """These trains leave, `after` some others, while the rest stand still. Without them the old order holds."""
+        moved, old = {train for train, _ in legs}, self._orders.get(zone, ())
+        self._orders[zone] = [
+            *(leg for leg in old if leg.train in after),
+            *(_PendingLeg(train, moves) for train, moves in legs),
+            *(leg for leg in old if leg.train not in after and leg.train not in moved),
+        ]
         for train in moved:
             self._doomed.pop(train, None)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from otdispatch.dispatch.guard.closed_track import ClosedTrack
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 
-# Positions looked at, for one question. Deciding safety is NP-hard; this is about 10 ms.
+# Stopping points looked at, for one group of trains. Deciding safety is NP-hard; this is about 10 ms.
 BUDGET = 8000
 
 # A train, and the moves that it makes while all others stand still.
@@ -64,7 +64,6 @@ def find_order(
         if not met:
             return search.legs
         group |= {other: point_of(other) for other in list(met)[: len(group)]}
-        budget = search.budget
 
 
 class _SafeOrderSearch:
