@@ -29,7 +29,7 @@ LogConfig = Annotated[
 def are_variants(sources: list[Path]) -> bool:
     from otdispatch.record.logs import is_record_or_log
 
-    return len(sources) > 1 and not sources[0].is_dir() and not is_record_or_log(sources[0])
+    return len(sources) > 1 and not any(source.is_dir() or is_record_or_log(source) for source in sources)
 
 
 def load_input(

@@ -27,6 +27,7 @@ def compare_variants(
     scheduler: str | None,
     output: Path,
     diagrams: bool,
+    recovery: bool,
     strict: bool,
     as_json: bool,
 ) -> None:
@@ -52,6 +53,7 @@ def compare_variants(
             folder=output,
             progress=progress,
             warnings=warnings,
+            recovery=recovery,
         )
     with shared.interruptible(output), working("Writing the pages"):
         from otdispatch.report.study.study_page import write_study
@@ -84,13 +86,17 @@ def _named(configs: Sequence[Path]) -> dict[str, Path]:
 
 
 def _show(result: "VariantStudy") -> None:
-    from otdispatch.report.study import answers, variant_tables
+    from otdispatch.report.study import answers, incident_tables, variant_tables
 
     scenarios = result.studies[result.baseline].scenarios
     say(f"{variant_tables.MEASURE} {variant_tables.rules_used(result)} Scenarios: {scenarios}.\n")
     show_table(*variant_tables.overview(result))
     robustness = answers.robustness(result.tables, result.baseline)
-    shared.say_paragraphs(variant_tables.answers(result), robustness, variant_tables.caveats(result))
+    shared.say_paragraphs(variant_tables.answers(result), robustness)
+    if result.tables.incidents:
+        say(f"\n{incident_tables.MEASURE}\n")
+        show_table(*incident_tables.effects(result.tables))
+    shared.say_paragraphs(incident_tables.remarks(result.tables), variant_tables.caveats(result))
 
 
 def _as_json(result: "VariantStudy") -> dict[str, object]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from otdispatch.dispatch.territory.territory import Territory
@@ -87,6 +88,11 @@ def conflict_row(conflict: Conflict, model: Model) -> tuple[str, ...]:
     where = " to ".join(map(model.station_name, dict.fromkeys(conflict.stations)))
     size = span(abs(conflict.overlap))
     what = f"both block the track for {size}" if conflict.overlap > 0 else f"only {size} of buffer"
+    left, reached = conflict.stations
+    if conflict.overlap > 0 and (reached, left) in pairwise(
+        call.station for call in model.courses[conflict.other].calls
+    ):
+        what = "they run against each other"
     return clock(conflict.time), conflict.train, conflict.other, where, what
 
 
@@ -100,10 +106,10 @@ def _verdict(subject: str, found: Review, buffer: float) -> str:
     ending = f"check finds {count(len(trial), 'conflict') if trial else 'no conflict'}"
     if any(warning.code == "planned-deadlock" for warning in trial):
         ending = "trains lock up"
-    return (
-        f"{subject} has {count(overlaps, 'conflict')} between paths, and {len(found.conflicts) - overlaps} more with "
-        f"less than {span(buffer)} min of buffer. In a run with no delays, {ending}."
-    )
+    paths = f"{count(overlaps, 'conflict') if overlaps else 'no conflict'} between paths"
+    tight = count(len(found.conflicts) - overlaps, "place") if found.conflicts[overlaps:] else "no place"
+    on_paper = f"{subject} has {paths}, and {tight} with less than {span(buffer)} min of buffer."
+    return f"{on_paper} In a run with no delays, {ending}."
 
 
 def _moved(moves: Sequence[Move], model: Model, pinned: Sequence[str]) -> str:

@@ -8,18 +8,30 @@ from math import inf
 from typing import Final, NamedTuple
 
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.messages import Event, EventName
+from otdispatch.messages import Event
 from otdispatch.model import Course
 from otdispatch.model.opposing import opposing_routes
 from otdispatch.model.sections import route_sections
 from otdispatch.record.waits.orders import Order
 from otdispatch.study.outcome import Loss, StationDelays
+from otdispatch.wire_names import (
+    ROUTE_ENTRY,
+    ROUTE_EXIT,
+    ROUTE_RESERVED,
+    TRAIN_ARRIVAL,
+    TRAIN_DELETED,
+    TRAIN_DEPARTURE,
+    TRAIN_PASS,
+)
 
 # Events carry whole seconds.
 _ROUNDING: Final = 2.0
 # A train brakes for a signal, or gathers speed after it, for about this long. It loses no more than that by it.
 _BRAKING: Final = 90.0
-_LEAVING, _REACHING = 1, 0
+# A connection has kept a train that leaves this soon after the change time is over.
+_READY_TO_LEAVE: Final = 30.0
+_REACHING: Final = 0
+_LEAVING: Final = 1
 
 
 class _Timing(NamedTuple):
@@ -65,17 +77,17 @@ class DelayAttribution:
             if course := self._model.courses.get(event.train):
                 self._trains[course.id] = _Train(course, self._model.itineraries[course.itineraries[0]], now)
                 self.observe(event)
-        elif name == EventName.ROUTE_RESERVED:
+        elif name == ROUTE_RESERVED:
             self._hears_reservations = True
             self._take(train, event.route, now, self._release_time)
-        elif name == EventName.ROUTE_EXIT:
+        elif name == ROUTE_EXIT:
             train.left[event.route] = now
-        elif name == EventName.ROUTE_ENTRY:
+        elif name == ROUTE_ENTRY:
             if not self._hears_reservations:
                 self._take(train, event.route, now, _BRAKING)
-        elif name in (EventName.TRAIN_ARRIVAL, EventName.TRAIN_PASS, EventName.TRAIN_DEPARTURE):
+        elif name in (TRAIN_ARRIVAL, TRAIN_PASS, TRAIN_DEPARTURE):
             _note_timing(train, event, now)
-        elif name == EventName.TRAIN_DELETED:
+        elif name == TRAIN_DELETED:
             train.left = {route: min(left, now) for route, left in train.left.items()}
 
     def _take(self, train: _Train, route: str, now: float, slack: float) -> None:
@@ -121,7 +133,7 @@ class DelayAttribution:
             if feeder and connection.call == after.call and after.side == _LEAVING:
                 arrival = min((t.time for t in feeder.timings if t.call >= connection.feeder_call), default=inf)
                 ready = connection.departure(arrival, train.course.calls[after.call])
-                if ready + _BRAKING / 3 >= after.time:
+                if ready + _READY_TO_LEAVE >= after.time:
                     yield _Hindrance(before.time, after.time, connection.feeder)
 
 
@@ -129,7 +141,7 @@ def _note_timing(train: _Train, event: Event, now: float) -> None:
     calls = train.course.calls
     for number in range(train.call, len(calls)):
         if (call := calls[number]).station == event.station:
-            train.call, is_arrival = number, event.name == EventName.TRAIN_ARRIVAL
+            train.call, is_arrival = number, event.name == TRAIN_ARRIVAL
             is_last = number == len(calls) - 1
             planned = call.first_time if is_last else call.arrival if is_arrival else call.last_time
             if planned is not None and not (is_last and train.timings and train.timings[-1].call == number):

@@ -22,6 +22,7 @@ from otdispatch.study.logged.runs import LoggedRuns, LoggedScenarios, LogSummary
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.ranking import Ranking, by_delay
+from otdispatch.study.recovery import incident_effects
 from otdispatch.study.result_warnings import input_warnings, outliers
 from otdispatch.study.scenarios import Scenarios, ScenarioSource
 from otdispatch.study.statistics import (
@@ -86,11 +87,13 @@ def study(
     folder: AnyPath | None = None,
     progress: Progress | None = None,
     warnings: Sequence[Fault] | None = None,
+    recovery: bool = True,
 ) -> Study:
     """Compare rules, by default the config's. With a `folder`, runs are saved there and reused.
 
     There are 30 `scenarios` by default, or as many as were logged if that is more.
     `warnings` are those of the input, if the caller has shown them already.
+    With `recovery`, a scenario is also played without each of its incidents, to learn what that one does.
     """
     source, project = project, project if isinstance(project, Project) else project.project
     if scenarios is None:
@@ -123,7 +126,10 @@ def study(
                 n: replace(r, share_of_hindsight=r.groups[ALL].difference.mean / most + 0.0) for n, r in results.items()
             }
     warnings += outliers(project.model, outcomes, outcomes[baseline], experiment.weights)
-    alternatives = {name: Alternative(project, runs, results[name]) for name, runs in outcomes.items()}
+    # Where trains get stuck with no dispatching, its other runs were the easy ones, and would flatter it.
+    left_out = NONE if baseline != NONE else ""
+    effects = incident_effects(experiment, {n: r for n, r in variants.items() if recovery and n != left_out}, outcomes)
+    alternatives = {n: Alternative(project, runs, results[n], effects.get(n, ())) for n, runs in outcomes.items()}
     return Study(
         seed,
         scenarios,
@@ -138,8 +144,7 @@ def study(
         project,
         experiment.scenarios,
         ranking,
-        # Where trains get stuck with no dispatching, its other runs were the easy ones, and would flatter it.
-        StudyTables("rule", alternatives, baseline, left_out=NONE if baseline != NONE else ""),
+        StudyTables("rule", alternatives, baseline, left_out),
         experiment.simulator,
         experiment.logged.summary(scenarios) if experiment.logged else None,
     )

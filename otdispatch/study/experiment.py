@@ -120,10 +120,10 @@ class Experiment:
             for label, rule in rules.items()
             for n in scenarios
         ]
-        outcomes = iter(self._run_jobs(jobs, model))
+        outcomes = iter(self.run_jobs(jobs, model))
         return {label: [next(outcomes) for _ in scenarios] for label in rules}
 
-    def _run_jobs(self, jobs: Sequence[Job], model: Model | None = None) -> list[Outcome]:
+    def run_jobs(self, jobs: Sequence[Job], model: Model | None = None) -> list[Outcome]:
         project = replace(self.project.with_rule_code(job.rule.name for job in jobs), warnings=())
         project, digest = (replace(project, model=model), self._digest_of(model)) if model else (project, self._digest)
         keys, known = [self._key(digest, project, job) for job in jobs], self._store.outcomes

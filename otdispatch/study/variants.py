@@ -1,7 +1,7 @@
 """A study of variants: the same scenarios on each, and each compared with the first."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import sub
 
 from otdispatch.errors import Fault, refuse
@@ -10,7 +10,7 @@ from otdispatch.project import AnyPath, Project
 from otdispatch.study.compare import Study, rule_names, study
 from otdispatch.study.executors import Executor, local
 from otdispatch.study.experiment import Progress
-from otdispatch.study.figures.tables import Alternative, StudyTables
+from otdispatch.study.figures.tables import StudyTables
 from otdispatch.study.ranking import Ranking, by_delay, paired_changes, ranked
 from otdispatch.study.statistics import ALL, Estimate, course_weights, estimate
 from otdispatch.study.summary import GroupResult, summarise
@@ -61,6 +61,7 @@ def study_variants(
     folder: AnyPath | None = None,
     progress: Progress | None = None,
     warnings: Mapping[str, Sequence[Fault]] | None = None,
+    recovery: bool = True,
 ) -> VariantStudy:
     """Compare named projects with the first, under the first of `rules`, or else each under its own first rule.
 
@@ -81,6 +82,7 @@ def study_variants(
             folder=folder,
             progress=counter.show,
             warnings=own,
+            recovery=recovery,
         )
         counter.next_study()
     return _compared(studies, {name: rule_names(project, chosen[name])[0] for name, project in projects.items()})
@@ -104,7 +106,7 @@ def _compared(studies: dict[str, Study], rules: Mapping[str, str]) -> VariantStu
     for name, own in studies.items():
         project = own.project
         result = summarise(project, course_weights(project) | weights, outcomes[name], outcomes[baseline])
-        alternatives[name] = Alternative(project, outcomes[name], result)
+        alternatives[name] = replace(own.tables.alternatives[rules[name]], result=result)
         variants[name] = VariantResult(
             rules[name],
             result.groups[ALL].difference if ALL in result.groups else estimate(()),

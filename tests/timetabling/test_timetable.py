@@ -107,3 +107,4 @@ def test_the_page_rings_each_conflict(tmp_path):
     with offline_page(path) as page:
         page.wait_for_selector("body[data-ready]")
         assert page.locator("circle.conflict").count() == 2
+        assert page.locator("#conflicts td").last.text_content() == "they run against each other"

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _RULE_HELP = "A rule to compare, or a variant such as expected-arrival,threshold=60. Repeat it for more."
 _SCENARIOS_HELP = "How many scenarios. By default 30, or all that were logged if they are more."
+_RECOVERY_HELP = "Also play each scenario without each incident, to learn whom it touches and for how long."
 _DISPLIB_HELP = "Only write one scenario as a problem in DISPLIB's format."
 
 
@@ -36,6 +37,7 @@ def study(
     displib: Annotated[Path | None, typer.Option(metavar="FILE", help=_DISPLIB_HELP)] = None,
     scenario: Annotated[int | None, typer.Option(min=1, metavar="N", help="The scenario to write.")] = None,
     diagrams: Annotated[bool, typer.Option(help="Draw the best and the worst scenarios.")] = True,
+    recovery: Annotated[bool, typer.Option(help=_RECOVERY_HELP)] = True,
     strict: shared.Strict = False,
     overwrite: Overwrite = False,
     overrides: Set = None,
@@ -45,7 +47,7 @@ def study(
 
     Given several configs, it plays the same scenarios on each, and compares each with the first.
     """
-    from otdispatch.report.study import answers, study_tables
+    from otdispatch.report.study import answers, incident_tables, study_tables
     from otdispatch.study.compare import study as run_study
 
     if config is None and are_variants(sources):
@@ -63,6 +65,7 @@ def study(
             scheduler=scheduler,
             output=output,
             diagrams=diagrams,
+            recovery=recovery,
             strict=strict,
             as_json=as_json,
         )
@@ -90,6 +93,7 @@ def study(
             folder=output,
             progress=progress,
             warnings=warnings,
+            recovery=recovery,
         )
     with shared.interruptible(output), working("Writing the pages"):
         from otdispatch.report.study.study_page import write_study
@@ -98,7 +102,9 @@ def study(
     if result.reused_runs:
         tell(f"{result.reused_runs} runs were reused from {output}.")
     warn(result.warnings[len(warnings) :])
-    sentences = [*answers.answers(result), *answers.robustness(result.tables, answers.leading_rule(result))]
+    leader = answers.leading_rule(result)
+    verdict = [*answers.robustness(result.tables, leader), *incident_tables.sentences(result.tables, leader)]
+    sentences = answers.answers(result)
     if as_json:
         facts = {"seed": seed, "scenarios": result.scenarios, "on": on.value, "reused_runs": result.reused_runs}
         calibration = result.calibration and asdict(result.calibration)
@@ -106,14 +112,24 @@ def study(
         caveats = {"failed": result.failed, "warnings": list(map(asdict, result.warnings)), "invented": invented}
         found = {"baseline": result.baseline, "results": results, "calibration": calibration, "files": files}
         origin = {"logged": result.logged and asdict(result.logged), "provenance": project.settings.model.provenance}
-        answer = {"ranking": asdict(result.ranking), "answer": sentences, "tables": result.tables.robustness()}
+        answer = {
+            "ranking": asdict(result.ranking),
+            "answer": sentences + verdict,
+            "tables": result.tables.robustness(),
+        }
         emit_json(facts | found | caveats | origin | answer)
     else:
         say(f"{study_tables.MEASURE} Scenarios: {result.scenarios}.\n")
         show_table(*study_tables.delays(result))
         say(f"\n{study_tables.PER_SCENARIO}\n")
         show_table(*study_tables.waiting(result))
-        shared.say_paragraphs(study_tables.remarks(result), sentences, study_tables.caveats_of(result))
+        shared.say_paragraphs(
+            study_tables.remarks(result),
+            sentences,
+            verdict,
+            incident_tables.remarks(result.tables),
+            study_tables.caveats_of(result),
+        )
         shared.say_written(files)
         if result.logged:
             say(f"\nTo draw delays like the logged ones, for your config:\n\n{result.logged.config}")

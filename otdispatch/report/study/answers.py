@@ -5,7 +5,7 @@ from operator import itemgetter
 from statistics import median
 
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.report.study.study_tables import baseline_name, interval, train_groups, verdicts, with_interval
+from otdispatch.report.study.study_tables import baseline_name, distinct_groups, interval, verdicts, with_interval
 from otdispatch.rules.catalogue import HINDSIGHT, PLAN
 from otdispatch.study.compare import Study
 from otdispatch.study.experiment import FIRST_COME, NONE
@@ -63,12 +63,9 @@ def _more(margin: Estimate) -> str:
 
 
 def harms(name: str, result: RuleResult) -> list[str]:
-    """The groups of trains that clearly lose. A category that is all of its group is not named again."""
-    harmed: dict[Estimate, str] = {}
-    for group, own in train_groups(result):
-        if own.difference.is_above_zero and own.difference.mean >= _LEAST_HARM:
-            harmed.setdefault(own.difference, group)
-    named = [f"{group} by {with_interval(by)}" for by, group in harmed.items() if group != f"{ALL} trains"]
+    """The kinds of train that clearly lose. Its verdict speaks of all trains together."""
+    losses = [(group, own.difference) for group, own in distinct_groups(result)[1:] if own != result.groups[ALL]]
+    named = [f"{group} by {with_interval(by)}" for group, by in losses if by.is_above_zero and by.mean >= _LEAST_HARM]
     return [f"{name} clearly raises the delay of {listed(named)}."] if named else []
 
 
@@ -100,14 +97,14 @@ def robustness(tables: StudyTables, name: str) -> list[str]:
     punctuality, places = tables.punctuality.where(**chosen), tables.knock_on_places.where(**chosen)
     if not (on_the_way := punctuality.where(by=ALL_STATIONS)):
         return []
-    with_it = f"With {baseline_name(name) if tables.subject == 'rule' else name}"
+    with_it = f"With {baseline_name(name)}" if tables.subject == "rule" else f"In the variant {name}"
     causes, change = tables.causes.where(**chosen)[0], own.result.groups[ALL].change
     verdict = "neither clearly absorbs delay nor adds to it"
     if change.is_below_zero or change.is_above_zero:
         verdict = "absorbs delay" if change.is_below_zero else "adds to delay"
     station, hour = (_worst(punctuality.where(by=by)) for by in ("station", "hour"))
     sentences = [
-        f"{with_it}, the timetable {verdict}. A train enters {span(causes['entry_s'])} min late on average, gains "
+        f"{with_it}, the timetable {verdict}. A train enters {span(causes['entry_s'])} min late on average, picks up "
         f"{span(causes['primary_s'])} of primary and {span(causes['knock_on_s'])} of knock-on delay, makes up "
         f"{span(causes['made_up_s'])}, and ends {span(causes['exit_s'])} late.",
         f"{punctuality.where(by=DESTINATION)[0]['punctuality']:.0%} of trains reach their destination within "

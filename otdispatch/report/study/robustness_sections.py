@@ -8,6 +8,7 @@ from plotly.subplots import make_subplots
 
 from otdispatch.report.kit.page import Block, Section, Table, label
 from otdispatch.report.kit.palette import colour
+from otdispatch.report.study import incident_tables
 from otdispatch.study.figures.punctuality import ALL_STATIONS, DESTINATION, LIMITS_IN_MINUTES, PERCENTILES
 from otdispatch.study.figures.table import ResultTable
 from otdispatch.study.figures.tables import StudyTables
@@ -22,9 +23,9 @@ _MOST_CULPRITS = 5
 _Columns = Mapping[str, tuple[str, Callable[[Any], str]]]
 _percent = "{:.0%}".format
 _SPREAD: _Columns = {
-    **{f"within_{limit}min": (f"Within {limit} min", _percent) for limit in LIMITS_IN_MINUTES},
+    **{f"within_{limit}min": (f"\N{LESS-THAN OR EQUAL TO} {limit} min", _percent) for limit in LIMITS_IN_MINUTES},
     "mean_s": ("Mean", span),
-    **{f"p{percentile}_s": (f"{percentile}th percentile", span) for percentile in PERCENTILES},
+    **{f"p{percentile}_s": (f"P{percentile}", span) for percentile in PERCENTILES},
 }
 _CAUSES: _Columns = {
     "group": ("Trains", str),
@@ -50,6 +51,7 @@ def robustness_sections(tables: StudyTables) -> list[Section]:
     if not tables.along_line:
         return []
     return [
+        *([Section("Incidents", incidents)] if (incidents := _incidents(tables)) else []),
         Section("Punctuality", _punctuality(tables)),
         Section("Delay along the line", _along_line(tables)),
         Section("Where delay comes from", _causes(tables)),
@@ -62,10 +64,31 @@ def shown(tables: StudyTables, rows: Sequence[Mapping[str, Any]], columns: _Colu
     return Table(headings, cells, choices=(headings[0], *choices) if choices else ())
 
 
+def _incidents(tables: StudyTables) -> list[Block]:
+    if not tables.incidents:
+        return list(incident_tables.remarks(tables))
+    touched: _Columns = {
+        "what": ("Incident", str),
+        "course": ("Train", str),
+        "share": ("Touched in", _percent),
+        "most_s": ("Then later by up to", span),
+        "at_exit_s": ("At its end", span),
+    }
+    return [
+        incident_tables.MEASURE,
+        Table(*incident_tables.effects(tables)),
+        *incident_tables.remarks(tables),
+        "The trains that each incident touched, with the share of its scenarios and the delay that it added, in min:s:",
+        shown(tables, tables.touched_trains, touched, "Incident"),
+    ]
+
+
 def _punctuality(tables: StudyTables) -> list[Block]:
     table = tables.punctuality
     overall = [row for by in (DESTINATION, ALL_STATIONS) for row in table.where(by=by)]
-    detailed = [row for row in table if row["group"]]
+    # The alternatives of each group stand together.
+    order = {key: n for n, key in enumerate(dict.fromkeys((row["by"], row["group"]) for row in table))}
+    detailed = sorted((row for row in table if row["group"]), key=lambda row: order[row["by"], row["group"]])
     figure = make_subplots(cols=2, shared_yaxes=True, column_widths=(0.6, 0.4), horizontal_spacing=0.04)
     for column, by in enumerate(("station", "hour"), 1):
         for name in tables.names:
@@ -76,7 +99,7 @@ def _punctuality(tables: StudyTables) -> list[Block]:
     figure.update_xaxes(type="category").update_yaxes(tickformat=".0%")
     return [
         "A train counts once at each station: on arrival, or else as it leaves or passes. Early counts as on time. "
-        "Delays are min:s, and the 90th percentile is the delay that 90% of trains keep within.",
+        "The shares are of trains within each limit. Delays are min:s, and P90 is the delay that 90% keep within.",
         shown(tables, overall, {"by": ("At", str), **_SPREAD}),
         "By station, and by the planned hour:",
         figure,
@@ -88,8 +111,9 @@ def _along_line(tables: StudyTables) -> list[Block]:
     table = tables.along_line
     directions = list(dict.fromkeys(row["direction"] for row in table))
     blocks: list[Block] = [
-        "Lines are the mean delay at each station. Bars are what a train has gained since the station before, and in "
-        "its stop: solid for knock-on delay, and hatched for primary. Trains that begin or end also move the mean."
+        "Lines are the mean delay at each station. Bars are the delay that a train has picked up since the "
+        "station before, and in its stop: solid for knock-on delay, and hatched for primary. Trains that begin or end "
+        "there also move the mean."
     ]
     for direction in directions[:_MOST_DIRECTIONS]:
         figure = make_subplots(rows=2, shared_xaxes=True, row_heights=(0.6, 0.4), vertical_spacing=0.06)
@@ -100,7 +124,7 @@ def _along_line(tables: StudyTables) -> list[Block]:
         stations = [label(row["station"]) for rows in sorted(own.values(), key=len, reverse=True) for row in rows]
         figure.update_xaxes(type="category", categoryorder="array", categoryarray=list(dict.fromkeys(stations)))
         figure.update_layout(height=430, title=label(direction), legend=LEGEND | {"x": 1, "xanchor": "right"})
-        figure.update_layout(showlegend=True, yaxis_title="Mean delay, s", yaxis2_title="Gained, s")
+        figure.update_layout(showlegend=True, yaxis_title="Mean delay, s", yaxis2_title="Picked up, s")
         blocks.append(figure.update_yaxes(rangemode="tozero"))
     if rest := len(directions[_MOST_DIRECTIONS:]):
         blocks.append(f"These are the busiest directions. The spreadsheet along-line.csv has {rest} more.")

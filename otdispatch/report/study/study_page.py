@@ -11,8 +11,8 @@ from otdispatch.project import AnyPath
 from otdispatch.report.kit.page import Block, Link, Section, Table, label, write_page
 from otdispatch.report.kit.palette import INK
 from otdispatch.report.kit.spreadsheet import write_csv
+from otdispatch.report.study import incident_tables, variant_tables
 from otdispatch.report.study import study_tables as tables
-from otdispatch.report.study import variant_tables
 from otdispatch.report.study.answers import answers, leading_rule, robustness
 from otdispatch.report.study.delay_fit import delay_fit_section
 from otdispatch.report.study.extremes import extremes_of_rules, extremes_of_variants, file_name
@@ -69,7 +69,7 @@ def _write_rules(study: Study, page: Path, title: str, *, diagrams: bool, back: 
     # Bars of runs that were cut off would dwarf the others, and mean nothing.
     ended = {rule: name for rule, name in names.items() if own.alternatives[rule].finished}
     overall = _bars(own, ended, lambda result: _changes(result.groups), axis)
-    stuck, remarks, verdict = Table(*tables.rings(study)), tables.remarks(study), robustness(own, leading_rule(study))
+    stuck, remarks, verdict = Table(*tables.rings(study)), tables.remarks(study), _verdict(own, leading_rule(study))
     sections = [
         Section("Result", [*back, *answers(study), *tables.caveats_of(study), *tables.errors(study)]),
         *([Section("Is the timetable robust?", verdict)] if verdict else []),
@@ -98,7 +98,7 @@ def _write_variants(study: VariantStudy, page: Path, title: str, *, diagrams: bo
         links.append(Link(name, path.relative_to(page.parent).as_posix()))
     overview = Table(*variant_tables.overview(study))
     caveats = [*variant_tables.caveats(study), *variant_tables.errors(study)]
-    verdicts = [sentence for name in study.variants for sentence in filter(None, [" ".join(robustness(own, name))])]
+    verdicts = _verdict(own, study.baseline)
     sections = [
         Section("Result", [*variant_tables.answers(study), overview, variant_tables.MEASURE, *caveats]),
         *([Section("Is the timetable robust?", verdicts)] if verdicts else []),
@@ -112,9 +112,13 @@ def _write_variants(study: VariantStudy, page: Path, title: str, *, diagrams: bo
     write_page(page, f"Study of {title}", sections, subtitle=f"{subtitle} {variant_tables.rules_used(study)}")
 
 
+def _verdict(own: StudyTables, name: str) -> list[str]:
+    return [*robustness(own, name), *incident_tables.sentences(own, name)]
+
+
 def _paired_differences(own: StudyTables, names: Mapping[str, str], baseline: str) -> list[Section]:
     def differences(result: RuleResult) -> list[tuple[str, Estimate]]:
-        return [(name, group.difference) for name, group in tables.train_groups(result)]
+        return [(name, group.difference) for name, group in tables.distinct_groups(result)]
 
     compared = {
         key: name for key, name in names.items() if key != own.baseline and own.alternatives[key].result.compared

@@ -45,6 +45,12 @@ def train_groups(result: RuleResult) -> list[tuple[str, GroupResult]]:
     return [*((f"{name} trains", group) for name, group in result.groups.items()), *result.categories.items()]
 
 
+def distinct_groups(result: RuleResult) -> list[tuple[str, GroupResult]]:
+    """Without a category that makes up all the passenger or freight trains."""
+    traffic = [(f"{name} trains", group) for name, group in result.groups.items()]
+    return traffic + [(name, own) for name, own in result.categories.items() if own not in result.groups.values()]
+
+
 def delays(study: Study) -> Rows:
     rows = []
     for rule, result in study.results.items():
@@ -160,7 +166,10 @@ def caveats(warnings: Sequence[Fault], failed: Mapping[int, str], simulator: str
 
 def caveats_of(study: Study) -> list[str]:
     """What a reader must know before trusting the figures."""
-    return caveats(study.warnings, study.failed, study.simulator, invented=study.project.settings.model.invented)
+    settings = study.project.settings
+    weights = [f"{name} {weight:g}" for name, weight in settings.rule.weights.items() if weight != 1]
+    weighted = [f"Differences for all trains are weighted: {some(weights)}, others 1."] if weights else []
+    return weighted + caveats(study.warnings, study.failed, study.simulator, invented=settings.model.invented)
 
 
 def remarks(study: Study) -> list[str]:
@@ -171,6 +180,8 @@ def remarks(study: Study) -> list[str]:
         if result.logged_difference and rule not in (NONE, study.baseline):
             sentences.append(f"In the logged scenarios alone, {rule} gives {with_interval(result.logged_difference)}.")
     sentences += why_baseline(study.baseline)
+    if study.results[NONE].holds:
+        sentences.append(f"As track may be closed, the guard orders waits even under {NONE}.")
     for rule, result in study.results.items():
         if result.stuck:
             runs = some([f"{number} ({some(trains, 4)})" for number, trains in result.stuck.items()])

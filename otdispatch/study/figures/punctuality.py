@@ -85,9 +85,10 @@ class Punctuality:
         for course in self._model.courses.values():
             if not (own := [run.stations[course.id] for run in self._runs if course.id in run.stations]):
                 continue
-            arrivals, departures = np.array(own, dtype=float).transpose(1, 2, 0)
+            # By call and run. None becomes NaN.
+            arrivals, departures = (np.array(side, dtype=np.float64).T for side in zip(*own, strict=True))
             category = self._model.formation_of(course.id).category
-            at_calls: Delays = np.where(np.isnan(arrivals), departures, arrivals)
+            at_calls: Delays = np.where(np.isnan(arrivals), departures, arrivals).astype(np.float64)
             for call, direction, delays in zip(course.calls, self._directions[course.id], at_calls, strict=True):
                 if (measured := delays[~np.isnan(delays)]).size:
                     hour = int((call.first_time or 0.0) // 3600)

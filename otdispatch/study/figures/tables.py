@@ -5,10 +5,12 @@ from dataclasses import astuple, dataclass
 from functools import cached_property
 
 from otdispatch.project import Project
-from otdispatch.study.figures import causes
+from otdispatch.study.figures import causes, incidents
+from otdispatch.study.figures.incidents import INCIDENT_COLUMNS, TOUCHED_COLUMNS
 from otdispatch.study.figures.punctuality import ALONG_LINE_COLUMNS, PUNCTUALITY_COLUMNS, Punctuality
 from otdispatch.study.figures.table import ResultTable
 from otdispatch.study.outcome import Outcome
+from otdispatch.study.recovery import IncidentEffect
 from otdispatch.study.summary import RuleResult
 
 _SUMMARY_COLUMNS = (
@@ -28,6 +30,7 @@ class Alternative:
     project: Project
     runs: Sequence[Outcome]
     result: RuleResult
+    effects: Sequence[IncidentEffect]
 
     @cached_property
     def finished(self) -> list[Outcome]:
@@ -78,10 +81,18 @@ class StudyTables:
     def knock_on_trains(self) -> ResultTable:
         return self._table(causes.TRAIN_COLUMNS, lambda own: causes.trains(own.finished), self.names)
 
+    @cached_property
+    def incidents(self) -> ResultTable:
+        return self._table(INCIDENT_COLUMNS, lambda own: incidents.incidents(own.project, own.effects), self.names)
+
+    @cached_property
+    def touched_trains(self) -> ResultTable:
+        return self._table(TOUCHED_COLUMNS, lambda own: incidents.touched_trains(own.project, own.effects), self.names)
+
     def robustness(self) -> dict[str, ResultTable]:
-        """All but `summary` and `trains`, by name."""
+        """All but `summary` and `trains`, by name. Those on incidents are there if any happened."""
         names = ("punctuality", "along_line", "causes", "knock_on_places", "knock_on_trains")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names + ("incidents", "touched_trains") * bool(self.incidents)}
 
     def _table(self, columns: Sequence[str], rows: Callable[[Alternative], Rows], names: Iterable[str]) -> ResultTable:
         named = ((name, *row) for name in names for row in rows(self.alternatives[name]))
