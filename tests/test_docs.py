@@ -1,14 +1,17 @@
 """The manual must keep up with the product."""
 
 import re
+import shlex
 import shutil
 
 import pytest
 from pydantic import BaseModel
+from typer.testing import CliRunner
 
 import otdispatch.api
 import otdispatch.capacity
 from otdispatch import settings
+from otdispatch.cli import app
 from otdispatch.dispatch.decisions import REASONS
 from tests.support.lines import typed_line
 from tests.support.processes import ROOT
@@ -69,3 +72,22 @@ def test_python_example_runs(page, printed, tmp_path, monkeypatch, capsys):
     [example] = re.findall(r"```python\n(.*?)```", text_of(page), re.S)
     exec(example, {})
     assert printed in capsys.readouterr().out
+
+
+def test_the_commission_runs_as_written_and_answers_each_question(tmp_path, monkeypatch):
+    shutil.copytree(
+        ROOT / "config" / "commission", tmp_path / "commission", ignore=shutil.ignore_patterns("otdispatch-*")
+    )
+    monkeypatch.chdir(tmp_path / "commission")
+    # In the first scenario of this seed, all four incidents happen.
+    quickly = ["--scenarios=1", "--seed=114", "--jobs=1", "--no-diagrams"]
+    commands, printed = re.findall(r"```sh\notdispatch (.*)\n```", text_of("commission.md")), []
+    for command, flags in zip(commands, ([], quickly, [*quickly, "--rule=first-come"]), strict=True):
+        result = CliRunner().invoke(app, shlex.split(command) + flags, catch_exceptions=False)
+        assert result.exit_code == 0 and "[planned-" not in result.stderr
+        printed.append(result.stdout)
+    timetable, track, incidents = printed
+    assert re.search(r"```text\n(.*)", text_of("commission.md"))[1] in timetable
+    assert re.search(r"^loop .* against today", track, re.M) and re.search(r"for each unit of cost: .*double", track)
+    assert re.search(r"In the variant today, the timetable .*\n\d+% of trains reach their destination", track)
+    assert len(re.findall(r"^Incident \d, .* touches \d.* The timetable recovers", incidents, re.M)) == 4
