@@ -1,7 +1,7 @@
 """How well runs that were logged on another simulator predict what that simulator would do under another rule.
 
-Each scenario of the demo line is logged with no dispatching and under `expected-arrival`. Either log then predicts
-the other. By default the logs lack `trainStopped` and `routeReserved`, which OpenTrack may never send.
+Each scenario of a line is logged with no dispatching and under `expected-arrival`. Either log then predicts the
+other. By default the logs lack `trainStopped` and `routeReserved`, which OpenTrack may never send.
 """
 
 import argparse
@@ -13,9 +13,9 @@ from pathlib import Path
 from random import Random
 from statistics import fmean
 
+from benchmarks.lines import LINES
 from benchmarks.trials import Trial, run_trial
 from otdispatch.api import export, load, load_runs, local, replay, study
-from otdispatch.demo import LINE
 from otdispatch.engines import Engine
 from otdispatch.messages import Event, EventName
 from otdispatch.record.header import header_line
@@ -34,9 +34,9 @@ UNHEARD = (EventName.TRAIN_STOPPED, EventName.ROUTE_RESERVED)
 class Logger:
     """Runs `line` on the other simulator. The dispatcher, and so the record, has the model of `known`."""
 
-    def __init__(self, simulator, line, known, folder, seed, unheard):
+    def __init__(self, simulator, line, known, folder, seed, unheard, *, varies=False):
         self._simulator, self._line, self._known, self._folder, self._seed = simulator, line, known, folder, seed
-        self._unheard = unheard
+        self._unheard, self._varies = unheard, varies
         self._player = ScenarioPlayer(line, {}, Engine.SUMO)
 
     def log(self, rule, number, *, fails=False):
@@ -54,14 +54,19 @@ class Logger:
         return path, {train: max(0.0, j.last_delay) for train, j in journeys.trains.items() if j.arrived}
 
     def _run(self, core, number, fails):
-        model, delays, random = self._line.model, entry_delays(self._line, self._seed, number), Random(number)
+        model, delays, random = (
+            self._line.model,
+            entry_delays(self._line, self._seed, number),
+            Random(f"{self._seed} {number}"),
+        )
         course, after, duration = random.choice(sorted(delays)), random.uniform(120, 900), random.uniform(300, 1200)
         if self._simulator == "plain":
             trial = Trial(self._seed, simulator="plain", breakdowns=((course, after, duration),) * fails)
             return [(Event(EventName.SIM_STARTED, 0.0), None), *run_trial(model, trial, delays, core=core).log]
         failure = Failure(course, model.courses[course].calls[0].last_time + delays[course] + after, duration)
+        dwell, running = variation(self._player.fleet.profiles, random) if self._varies else ({}, {})
         turns = []
-        self._player.drive(core, Scenario(delays, incidents=(failure,) * fails), lambda *turn: turns.append(turn))
+        self._player.drive(core, Scenario(delays, dwell, running, (failure,) * fails), lambda *turn: turns.append(turn))
         return turns
 
 
@@ -76,6 +81,16 @@ class _FilteredCore:
 
     def handle(self, event):
         return None if event.name in self._unheard else self._core.handle(event)
+
+
+def variation(profiles, random):
+    """Each stop is longer by 20 s on average, and each train slower by up to 6%."""
+    dwell, running = {}, {}
+    for course, profile in profiles.items():
+        stops = (n for n in range(profile.first_call + 1, profile.last_call) if profile.calls[n].stops)
+        dwell[course] = {number: random.expovariate(1 / 20) for number in stops}
+        running[course] = dict.fromkeys((route for route, _ in profile.legs), random.uniform(0, 0.06))
+    return dwell, running
 
 
 def with_slow_sections(project, random):
@@ -116,8 +131,10 @@ def measure(logger, runs, failures):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--line", choices=LINES, default="dense")
     parser.add_argument("--on", choices=("sumo", "plain"), default="sumo", help="the simulator that logs")
     parser.add_argument("--exports", action="store_true", help="give the line slow sections, which its exports hide")
+    parser.add_argument("--varied", action="store_true", help="on SUMO, vary dwell and running times from run to run")
     parser.add_argument("--all-messages", action="store_true", help="log trainStopped and routeReserved too")
     parser.add_argument("--runs", type=int, default=12)
     parser.add_argument("--failures", type=int, default=6, help="further runs, each with a train that fails")
@@ -125,14 +142,15 @@ def main():
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        line = known = load(LINE, THRESHOLD)
+        line = known = load(LINES[arguments.line], THRESHOLD)
         if arguments.exports:
             export(line, folder)
             known = load(folder / "otdispatch.toml", THRESHOLD)
             line = with_slow_sections(line, Random(arguments.seed))
         unheard = () if arguments.all_messages else UNHEARD
         print(f"Logged on {arguments.on}:")
-        measure(Logger(arguments.on, line, known, folder, arguments.seed, unheard), arguments.runs, arguments.failures)
+        logger = Logger(arguments.on, line, known, folder, arguments.seed, unheard, varies=arguments.varied)
+        measure(logger, arguments.runs, arguments.failures)
 
 
 if __name__ == "__main__":
