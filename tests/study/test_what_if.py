@@ -176,3 +176,11 @@ def test_a_record_without_station_times_is_replayed_but_not_simulated(tmp_path):
     record = logged(tmp_path, "none", unheard=("trainArrival", "trainDeparture", "trainPass"))
     result = replay(record, {"rule.name": "max-speed"})
     assert (result.what_if, [warning.code for warning in result.warnings]) == (None, ["no-times"])
+
+
+def test_a_stop_that_was_hidden_by_waiting_is_taken_to_be_as_long_as_the_others(tmp_path):
+    stops = dict.fromkeys("BCD", (60, 60)) | {"D": (1800, 60)}
+    project = project_of(railway(freight(stops=stops, minutes_per_leg=7)), "rule.name=none")
+    runs = [Scenario({"G": late}, {"G": dict.fromkeys((1, 2, 3), 40)}) for late in (100, 200, 300)]
+    scenarios = load_runs(write_scenario(tmp_path / "runs.jsonl", project, *runs)).scenarios.values()
+    assert [each.extra_dwell["G"][3] for each in scenarios] == pytest.approx([40] * 3, abs=1)

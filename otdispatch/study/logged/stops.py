@@ -1,0 +1,71 @@
+"""How late each train appeared, and how long it stopped of its own accord."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from math import inf
+
+from otdispatch.record.history import History
+from otdispatch.study.logged.observations import ObservedTrain
+
+# A train that leaves within so many seconds of its planned time, or of its way coming free, has waited for that.
+_ON_TIME, _REACTION = 5.0, 20.0
+# Times come in whole seconds.
+_ROUNDING = 1.0
+_LEAST_SAMPLE = 5
+
+_Run = Mapping[str, ObservedTrain]
+
+
+class Stops:
+    """Of some runs' trains. Where a train had to wait anyway, the log hides how long its stop would have been."""
+
+    def __init__(self, runs: Sequence[_Run], release_time: float) -> None:
+        self._runs, self._release_time = runs, release_time
+        stops = (stop for run in runs for train in run.values() for stop in self._stops(train))
+        self._seen_extras = sorted(extra for _, extra, had_to_wait in stops if not had_to_wait)
+
+    def entry_delay(self, history: History, train: ObservedTrain) -> float:
+        """A stand at the origin that nothing explains is delay that the train brought with it."""
+        origin, due = train.profile.first_call, train.profile.entry_time
+        delay = history.journey(train.profile.id).entry_delay or 0.0
+        if (departure := train.departures.get(origin)) is None or history.entry_delays is not None:
+            return delay
+        return delay if self._was_kept(train, origin) or 0 <= departure - due - delay <= _ON_TIME else departure - due
+
+    def extra_dwell(self, history: History, train: ObservedTrain) -> dict[int, float]:
+        """By the number of the call, the seconds beyond the minimum dwell. At the last call, how long it stayed."""
+        extras = {call: self._typical(extra) if waited else extra for call, extra, waited in self._stops(train)}
+        course, last, left = train.profile.id, train.profile.last_call, history.trails[train.profile.id].left
+        # Stock that waits for its next course is kept by the simulator itself.
+        connections = (each for other in self._runs[train.run].values() for each in other.profile.connections)
+        if last in train.arrivals and left is not None and left - train.arrivals[last] > _ON_TIME:
+            turns_round = any(each.is_turn_round and each.feeder == course for each in connections)
+            extras[last] = 0.0 if turns_round else left - train.arrivals[last]
+        return {call: extra for call, extra in extras.items() if abs(extra) > _ROUNDING}
+
+    def _typical(self, most: float) -> float:
+        """The median extra dwell of the stops that were seen whole and were no longer than this."""
+        count = bisect_right(self._seen_extras, most)
+        return max(0.0, self._seen_extras[count // 2]) if count >= _LEAST_SAMPLE else 0.0
+
+    def _stops(self, train: ObservedTrain) -> Iterator[tuple[int, float, bool]]:
+        """Each stop's call, its seconds beyond the minimum dwell, and whether the train had to wait for so long."""
+        for number in sorted(train.arrivals.keys() & train.departures.keys() - {train.profile.last_call}):
+            call, departure = train.profile.calls[number], train.departures[number]
+            extra = departure - train.arrivals[number] - call.min_dwell
+            is_on_time = call.departure is not None and departure - call.departure <= _ON_TIME
+            yield number, extra, extra > _ROUNDING and (is_on_time or self._was_kept(train, number))
+
+    def _was_kept(self, train: ObservedTrain, call: int) -> bool:
+        """Whether it left a call as soon as its connections, other trains and the dispatcher let it."""
+        point, departure, times = train.schedule.points[call], train.departures[call], []
+        for connection in train.profile.connections:
+            if connection.call == call and (feeder := self._runs[train.run].get(connection.feeder)):
+                arrival = (feeder.departures | feeder.arrivals).get(connection.feeder_call, inf)
+                times.append(min(departure, connection.departure(arrival, train.profile.calls[call])))
+        # Its platform, the route out and the one beyond. Some simulators let it draw up to a red signal, and some not.
+        for use in [use for use in train.routes if point and use.step.index >= point.index][:3]:
+            # The guard allows routes as a train sets off. The train has not waited for those.
+            cleared = use.cleared + self._release_time
+            times.append(cleared if use.allowed_on_its_move else use.free_at(self._release_time))
+        return any(abs(departure - time) <= _REACTION for time in times)
