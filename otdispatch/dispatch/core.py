@@ -119,9 +119,11 @@ class Dispatcher:
         plan_update = "" if event.train else self._hear_of_run(event)
         if change or not event.train or self.now >= self._acts_at:
             self._consult_policies(change)
-            self._grant_routes()
+            if self.guard:
+                self._grant_routes()
             self._permissions.update(change)
-            self._deadlocks.look_when_due(self.now)
+            if self.now >= self._deadlocks.next_look:
+                self._deadlocks.look(self.now)
             self._set_deadline()
         elif self.now >= self.deadline:
             self.deadline = self._acts_at
@@ -275,9 +277,11 @@ class Dispatcher:
     def _set_deadline(self) -> None:
         acts_at = self.guard.deadline if self.guard else inf
         for policy in self._policies:
-            acts_at = min(acts_at, policy.deadline)
-        self._acts_at = acts_at
-        self.deadline = min(acts_at, self.strategy.computes_at) if self.strategy else acts_at
+            if (due := policy.deadline) < acts_at:
+                acts_at = due
+        self.deadline = self._acts_at = acts_at
+        if self.strategy and (due := self.strategy.computes_at) < acts_at:
+            self.deadline = due
 
     def _explain(self, constraint: Constraint) -> Constraint:
         return self.strategy.explain(constraint) if self.strategy else constraint

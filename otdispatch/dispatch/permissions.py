@@ -46,7 +46,11 @@ class Permissions:
             course, route = change.train.id, change.route_taken
             if route not in self._closed.get(course, ()) and route not in self._authorities.withheld(course):
                 self.commands.append(allow(course, route))
-        # OpenTrack needs no commands for a train that it has deleted.
+        if gone or self._table.route_changes or self._authorities.route_changes or self._authorities.starts:
+            self._send_changes(gone)
+
+    def _send_changes(self, gone: str | None) -> None:
+        """OpenTrack needs no commands for a train that it has deleted."""
         for course, closed in self._table.take_route_changes():
             if course != gone:
                 before, self._closed[course] = self._closed.get(course, {}), closed

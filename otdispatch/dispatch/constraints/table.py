@@ -59,7 +59,7 @@ class ConstraintTable:
         self._at_signal: dict[str, list[Constraint]] = {}
         self._overruled: dict[str, set[tuple[Source, StoppingPoint]]] = {}
         # Each train's closed routes after each change, for the permissions.
-        self._route_changes: list[tuple[str, dict[str, None]]] = []
+        self.route_changes: list[tuple[str, dict[str, None]]] = []
         # The trains whose requests the guard should look at again.
         self.to_reconsider: dict[str, None] = {}
 
@@ -92,7 +92,7 @@ class ConstraintTable:
         return tuple(other for constraint in self.at_signal(course) for other in constraint.waits_for)
 
     def take_route_changes(self) -> list[tuple[str, dict[str, None]]]:
-        changes, self._route_changes = self._route_changes, []
+        changes, self.route_changes = self.route_changes, []
         return changes
 
     def take_to_reconsider(self) -> dict[str, None]:
@@ -149,5 +149,5 @@ class ConstraintTable:
         self._overruled.pop(course, None)
 
     def _note_closed_routes(self, course: str) -> None:
-        self._route_changes.append((course, self.closed_routes(course)))
+        self.route_changes.append((course, self.closed_routes(course)))
         self.to_reconsider[course] = None

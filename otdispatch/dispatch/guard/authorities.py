@@ -54,9 +54,9 @@ class MovementAuthorities:
         # For each resource, the trains whose untaken moves need it.
         self._needed_by: dict[int, list[str]] = {}
         # The routes that have been opened or closed for each train, for the permissions.
-        self._route_changes: list[tuple[str, list[str]]] = []
+        self.route_changes: list[tuple[str, list[str]]] = []
         # The trains that have been granted a start, with its first route.
-        self._starts: list[tuple[Train, str]] = []
+        self.starts: list[tuple[Train, str]] = []
 
     def __iter__(self) -> Iterator[MovementAuthority]:
         return iter(self._of.values())
@@ -84,11 +84,11 @@ class MovementAuthorities:
         return sorted(found - {course})
 
     def take_route_changes(self) -> list[tuple[str, list[str]]]:
-        changes, self._route_changes = self._route_changes, []
+        changes, self.route_changes = self.route_changes, []
         return changes
 
     def take_starts(self) -> list[tuple[Train, str]]:
-        starts, self._starts = self._starts, []
+        starts, self.starts = self.starts, []
         return starts
 
     def add(self, train: Train, controls: Controls, start: StoppingPoint, *, is_presumed: bool) -> MovementAuthority:
@@ -108,7 +108,7 @@ class MovementAuthorities:
 
     def grant(self, authority: MovementAuthority, move: Move) -> None:
         if authority.end.step is None:
-            self._starts.append((authority.train, move.steps[0].route))
+            self.starts.append((authority.train, move.steps[0].route))
         authority.untaken.append(move)
         for resource in move.needs:
             self._needed_by.setdefault(resource, []).append(authority.train.id)
@@ -139,7 +139,7 @@ class MovementAuthorities:
         withheld = self._withheld.get(course)
         if withheld and (opened := [route for route in routes if route in withheld]):
             withheld.difference_update(opened)
-            self._route_changes.append((course, opened))
+            self.route_changes.append((course, opened))
 
     def open_all(self, course: str) -> None:
         self.open(course, sorted(self.withheld(course)))
@@ -147,7 +147,7 @@ class MovementAuthorities:
     def close(self, authority: MovementAuthority, routes: list[str]) -> None:
         if routes := [route for route in routes if route in authority.controls.routes]:
             self._withheld[authority.train.id].update(routes)
-            self._route_changes.append((authority.train.id, routes))
+            self.route_changes.append((authority.train.id, routes))
 
     def _strike(self, authority: MovementAuthority, move: Move) -> None:
         authority.untaken.remove(move)

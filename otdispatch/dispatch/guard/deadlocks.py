@@ -19,14 +19,10 @@ class DeadlockDetector:
     def __init__(self, territory: Territory, traffic: Traffic, journal: Journal) -> None:
         self._territory, self._traffic, self._journal = territory, traffic, journal
         self._named: set[Train] = set()
-        self._next_look = -inf
-
-    def look_when_due(self, now: float) -> None:
-        if now >= self._next_look:
-            self.look(now)
+        self.next_look = -inf
 
     def look(self, now: float, *, at_the_end: bool = False) -> None:
-        self._next_look, trains = now + _STILL_FOR, self._traffic.trains
+        self.next_look, trains = now + _STILL_FOR, self._traffic.trains
         still = [t for t in trains.values() if t.front and (at_the_end or t.moved_at < now - _STILL_FOR)]
         if len(still) < 2 or self._named.issuperset(still):
             return

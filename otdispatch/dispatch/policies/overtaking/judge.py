@@ -87,7 +87,8 @@ class Judge:
         self, opportunity: Opportunity, ahead: Train, here: StationVisit, behind: Train, there: StationVisit, now: float
     ) -> tuple[Encounter, Verdict] | None:
         holds = self._holds
-        hold = holds.of(ahead).get(here)
+        own_holds = holds.of(ahead)
+        hold = own_holds.get(here)
         held = hold is not None and behind in hold.overtakers
         if hold.committed if hold and held else _order_is_settled(holds, ahead, here, behind, there):
             return None
@@ -95,7 +96,7 @@ class Judge:
         candidate, forecaster = self._territory.candidate(ahead.schedule, here, behind.schedule, there), self.forecaster
         ahead_call, behind_call, pair = candidate.ahead_call, candidate.behind_call, None
         if ahead_call is not None and behind_call is not None:
-            ahead_delay = forecaster.delay(ahead, now, bool(holds.of(ahead)))
+            ahead_delay = forecaster.delay(ahead, now, bool(own_holds))
             behind_delay = forecaster.delay(behind, now, bool(holds.of(behind)))
             if ahead_delay is not None and behind_delay is not None:
                 behind_delay = forecaster.followers_delay(behind, ahead, behind_delay)
