@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 
 from otdispatch.record.history import History
-from otdispatch.study.logged.observations import ObservedTrain
+from otdispatch.study.logged.observations import ObservedTrain, RouteUse
 
 # A train that leaves within so many seconds of its planned time, or of its way coming free, has waited for that.
 _ON_TIME, _REACTION = 5.0, 20.0
@@ -58,14 +58,21 @@ class Stops:
 
     def _was_kept(self, train: ObservedTrain, call: int) -> bool:
         """Whether it left a call as soon as its connections, other trains and the dispatcher let it."""
-        point, departure, times = train.schedule.points[call], train.departures[call], []
+        departure, times = train.departures[call], []
         for connection in train.profile.connections:
             if connection.call == call and (feeder := self._runs[train.run].get(connection.feeder)):
                 arrival = (feeder.departures | feeder.arrivals).get(connection.feeder_call, inf)
                 times.append(min(departure, connection.departure(arrival, train.profile.calls[call])))
-        # Its platform, the route out and the one beyond. Some simulators let it draw up to a red signal, and some not.
-        for use in [use for use in train.routes if point and use.step.index >= point.index][:3]:
+        for use in _routes_to_leave(train, call):
             # The guard allows routes as a train sets off. The train has not waited for those.
             cleared = use.cleared + self._release_time
             times.append(cleared if use.allowed_on_its_move else use.free_at(self._release_time))
         return any(abs(departure - time) <= _REACTION for time in times)
+
+
+def _routes_to_leave(train: ObservedTrain, call: int) -> list[RouteUse]:
+    """Its platform, the route out, and those that must be reserved with that."""
+    point = train.schedule.points[call]
+    ahead = [use for use in train.routes if point and use.step.index >= point.index]
+    together = (len(train.profile.legs[use.step.route, use.step.index].together) for use in ahead[:2])
+    return ahead[: 2 + max(together, default=0)]
