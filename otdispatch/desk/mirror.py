@@ -41,7 +41,7 @@ class Mirror:
                 self.verdicts.setdefault(train, deque(maxlen=_MOST_VERDICTS)).append(decision)
         if event.name == EventName.TRAIN_DELETED:
             self.verdicts.pop(event.train, None)
-            self.history.decisions[:] = self.history.rings
+            self.history.decisions[:] = self.history.deadlocks
 
     def _handle(self, event: Event) -> Output | None:
         try:

@@ -190,12 +190,12 @@ def _why_no_decision(history: History, trail: Trail, visit: StationVisit) -> str
         return "This is no opportunity: the itineraries offer only one track here."
     if approach is None:
         return f"The record does not show {trail.id} in this area."
-    if not approach.company:
+    if not approach.others:
         return "No other train was in the area."
-    company = f"Also in the area: {', '.join(approach.company)}."
+    others = f"Also in the area: {', '.join(approach.others)}."
     if rule.name in NEVER_HOLDING:
-        return f"{company} The rule '{rule.name}' holds no train."
+        return f"{others} The rule '{rule.name}' holds no train."
     since = history.undispatched_from
     if since is not None and (trail.left is None or since < trail.left):
-        return f"{company} Nothing was decided, and dispatching stopped at {clock(since)}."
-    return f"{company} No verdict was recorded, as when their order is settled already."
+        return f"{others} Nothing was decided, and dispatching stopped at {clock(since)}."
+    return f"{others} No verdict was recorded, as when their order is settled already."

@@ -81,10 +81,10 @@ class Block:
 
 @dataclass(slots=True)
 class Approach:
-    """From when a train was in an opportunity's area, and which others were there with it."""
+    """When a train came into the area before an overtaking station, and which other trains were there with it."""
 
     since: float
-    company: dict[str, None] = field(default_factory=dict)
+    others: dict[str, None] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -161,7 +161,7 @@ class History:
         return sum(decision.action == action for decision in self.decisions)
 
     @property
-    def rings(self) -> list[Decision]:
+    def deadlocks(self) -> list[Decision]:
         """The warnings of trains that wait for each other for ever."""
         return [d for d in self.decisions if d.action == "warning" and d.reason == "deadlock"]
 
@@ -258,7 +258,7 @@ class History:
         is_located = is_timetabled or (train.step and (event.name == ROUTE_ENTRY or event.name in _REPORTS))
         if is_located:
             _extend(trail.path, now, train.position)
-        self._note_company(train, trail, now)
+        self._note_others_in_area(train, trail, now)
 
     def _name_connections(self, trail: Trail) -> None:
         for connection in trail.schedule.course.connections if trail.schedule else ():
@@ -270,14 +270,14 @@ class History:
                 if not wait.cause and wait.end in departures and wait.start < changed:
                     wait.cause, wait.other = "connection", connection.feeder
 
-    def _note_company(self, train: Train, trail: Trail, now: float) -> None:
+    def _note_others_in_area(self, train: Train, trail: Trail, now: float) -> None:
         for visit in train.visits:
             if visit.opportunity and visit not in trail.approaches:
                 approach = trail.approaches[visit] = Approach(now)
                 for other, theirs in self._traffic.areas[visit.opportunity].items():
                     if other is not train:
-                        approach.company[other.id] = None
-                        self.trails[other.id].approaches[theirs].company[train.id] = None
+                        approach.others[other.id] = None
+                        self.trails[other.id].approaches[theirs].others[train.id] = None
 
 
 def _as_accepted(order: Event, accepted: Decision) -> Event:

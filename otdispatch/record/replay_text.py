@@ -79,7 +79,7 @@ def _what_if_lines(what_if: WhatIf, result: Replay, limit: int) -> Iterator[str]
         yield f"{settings} would have gained 0 s a train: no train's delay at exit changes."
     if changed:
         rows = [
-            (_name(t, result), span(t.gain or 0.0, signed=True), *map(_delay, (t.recorded, t.before, t.after)))
+            (_name(t, what_if), span(t.gain or 0.0, signed=True), *map(_delay, (t.recorded, t.before, t.after)))
             for t in changed[:limit]
         ]
         headings = ("Train", "Gain", "Recorded delay", "Simulated", "With the change")
@@ -90,7 +90,7 @@ def _what_if_lines(what_if: WhatIf, result: Replay, limit: int) -> Iterator[str]
         ("Arriving in neither run", [t for t in what_if.trains if t.after is None and t.before is None]),
     ):
         if trains:
-            names = ", ".join(_name(train, result) for train in trains[:_MOST_NAMED])
+            names = ", ".join(_name(train, what_if) for train in trains[:_MOST_NAMED])
             yield f"{text}, and in no gain: {names}{', ...' if trains[_MOST_NAMED:] else '.'}"
     under = "the recorded settings" if result.is_record else "that rule"
     verdict = " That is poor: see the warning." if what_if.agreement < POOR_AGREEMENT else ""
@@ -107,8 +107,9 @@ def _what_if_lines(what_if: WhatIf, result: Replay, limit: int) -> Iterator[str]
         yield f"The new run is in {what_if.record}."
 
 
-def _name(train: TrainGain, result: Replay) -> str:
-    return train.train + (f" (run {train.run})" if result.runs > 1 else "")
+def _name(train: TrainGain, what_if: WhatIf) -> str:
+    has_several_runs = what_if.trains[0].run != what_if.trains[-1].run
+    return train.train + (f" (run {train.run})" if has_several_runs else "")
 
 
 def _delay(delay: float | None) -> str:

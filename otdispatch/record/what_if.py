@@ -27,7 +27,7 @@ class TrainGain:
 
 
 @dataclass(frozen=True, slots=True)
-class Parting:
+class Divergence:
     """Where a simulated train first differs from the record. `off` is how much later it is; None if it never comes."""
 
     run: int
@@ -49,6 +49,6 @@ class WhatIf:
     agreement: float
     trains: list[TrainGain]
     baseline: str
-    parting: Parting | None
+    divergence: Divergence | None
     failures: list[Failure]
     record: Path | None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from statistics import fmean
 
@@ -18,7 +19,7 @@ from otdispatch.record.logs import Log
 from otdispatch.record.reader import Record
 from otdispatch.record.replay import DESK_ORDERS, Replay, compare_commands, replay_inputs, without_files
 from otdispatch.record.turns import Turn
-from otdispatch.record.what_if import AGREEMENT_SECONDS, POOR_AGREEMENT, Parting, TrainGain, WhatIf
+from otdispatch.record.what_if import AGREEMENT_SECONDS, POOR_AGREEMENT, Divergence, TrainGain, WhatIf
 from otdispatch.record.writer import RecordWriter
 from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.simulation.scenario import Failure, Scenario
@@ -84,9 +85,8 @@ def _baselines(source: Record, project: Project, config: AnyPath | None, warning
     """What the run was made under. A log does not say, so that is no dispatching or the config's rule."""
     if isinstance(source, Log) and config is not None:
         plain = load(config)
-        return [plain.changed({"rule.name": "none", "rule.options": {}})] + [plain] * (
-            plain.settings.rule.name != "none"
-        )
+        undispatched = plain.changed({"rule.name": "none", "rule.options": {}})
+        return [undispatched] if plain.settings.rule.name == "none" else [undispatched, plain]
     header, name = source.header, source.header.settings.rule.name
     if name in BUILT_IN:
         return [Project(header.model, without_files(header.settings))]
@@ -98,7 +98,7 @@ def _baselines(source: Record, project: Project, config: AnyPath | None, warning
 
 
 @dataclass(frozen=True, slots=True)
-class _Played:
+class _SimulatedRun:
     turns: list[Turn]
     history: History
 
@@ -115,15 +115,15 @@ def _what_if(
     # SciPy is slow to load, and a plain replay does without it.
     from otdispatch.study.logged.recovery import recover
 
-    world, warnings = baselines[0], result.warnings
-    fits = calibrate(world)[0]
-    recovered = recover(ScenarioPlayer(world, fits), [*logged, *others])
+    as_recorded, warnings = baselines[0], result.warnings
+    fits = calibrate(as_recorded)[0]
+    recovered = recover(ScenarioPlayer(as_recorded, fits), [*logged, *others])
     scenarios = recovered.scenarios[: len(logged)]
     warnings += recovered.warnings
 
-    def play(under: Project, *, explains: bool = False, has_orders: bool = True) -> list[_Played]:
+    def play(under: Project, *, explains: bool = False, has_orders: bool = True) -> list[_SimulatedRun]:
         # The scenarios' speeds are factors on those of the recorded model, as it was calibrated.
-        player = ScenarioPlayer(under, fits if under.model == world.model else calibrate(under)[0])
+        player = ScenarioPlayer(under, fits if under.model == as_recorded.model else calibrate(under)[0])
         runs = zip(progress.counted("simulating", scenarios), logged, strict=True)
         return [_play(player, scenario, history.orders if has_orders else {}, explains) for scenario, history in runs]
 
@@ -134,24 +134,23 @@ def _what_if(
         _save(target, project, after, overwrite)
     trains = [t for runs in zip(logged, before, (p.history for p in after), strict=True) for t in _gains(*runs)]
     gains = [train.gain for train in trains if train.gain is not None]
-    agreement, parting = _agreement(logged, before), next(_partings(logged, before), None)
-    if agreement < POOR_AGREEMENT and parting:
-        warnings.append(_poor_agreement(agreement, parting, world.model.stations))
+    agreement, divergence = _agreement(logged, before), next(_divergences(logged, before), None)
+    if agreement < POOR_AGREEMENT and divergence:
+        warnings.append(_poor_agreement(agreement, divergence, as_recorded.model.stations))
     errors = (d for played in after for d in played.history.decisions if d.action == "error" or d.reason == "deadlock")
-    warnings += [Fault(d.reason, f"In the new run: {d.because(project.model.stations)}") for d in errors][
-        :_MOST_WARNINGS
-    ]
+    for error in islice(errors, _MOST_WARNINGS):
+        warnings.append(Fault(error.reason, f"In the new run: {error.because(project.model.stations)}"))
     failures = [incident for each in scenarios for incident in each.incidents if isinstance(incident, Failure)]
     gain = round(fmean(gains), 2) if gains else None
-    return WhatIf(gain, round(agreement, 4), trains, baseline.settings.rule.name, parting, failures, target)
+    return WhatIf(gain, round(agreement, 4), trains, baseline.settings.rule.name, divergence, failures, target)
 
 
-def _play(player: ScenarioPlayer, scenario: Scenario, orders: Mapping[int, Event], explains: bool) -> _Played:
+def _play(player: ScenarioPlayer, scenario: Scenario, orders: Mapping[int, Event], explains: bool) -> _SimulatedRun:
     project, turns = player.project, list[Turn]()
     core = player.core(project.settings.rule, explains=explains)
     player.drive(core, scenario, lambda event, output: turns.append(Turn(0, 1, event, output)), orders)
     header = Header(VERSION, "", project.settings, None, project.model)
-    return _Played(turns, History(header, core.territory, 1).take(turns))
+    return _SimulatedRun(turns, History(header, core.territory, 1).take(turns))
 
 
 def _gains(logged: History, before: History, after: History) -> Iterator[TrainGain]:
@@ -171,7 +170,7 @@ def _agreement(logged: Sequence[History], played: Sequence[History]) -> float:
     return 1 - sum(map(len, map(_differing, logged, played))) / sum(len(history.exit_delays) for history in logged)
 
 
-def _partings(logged: Sequence[History], played: Sequence[History]) -> Iterator[Parting]:
+def _divergences(logged: Sequence[History], played: Sequence[History]) -> Iterator[Divergence]:
     """For each run, the first report that is missed by a train which then ends differently."""
     for theirs, ours in zip(logged, played, strict=True):
         found = []
@@ -181,24 +180,24 @@ def _partings(logged: Sequence[History], played: Sequence[History]) -> Iterator[
                 time = simulated.get((timing.call, timing.name))
                 if time is None or abs(time - timing.time) > AGREEMENT_SECONDS:
                     off = None if time is None else time - timing.time
-                    found.append(Parting(theirs.run, timing.time, train, timing.station, off))
+                    found.append(Divergence(theirs.run, timing.time, train, timing.station, off))
                     break
-        yield from sorted(found, key=lambda parting: parting.time)[:1]
+        yield from sorted(found, key=lambda divergence: divergence.time)[:1]
 
 
-def _poor_agreement(agreement: float, parting: Parting, stations: Mapping[str, str]) -> Fault:
-    off = "never comes"
-    if parting.off is not None:
-        off = f"is {span(abs(parting.off))} {'later' if parting.off > 0 else 'earlier'}"
+def _poor_agreement(agreement: float, divergence: Divergence, stations: Mapping[str, str]) -> Fault:
+    station, off = stations.get(divergence.station) or divergence.station, "never comes"
+    if divergence.off is not None:
+        off = f"is {span(abs(divergence.off))} {'later' if divergence.off > 0 else 'earlier'}"
     problem = (
         f"Only {agreement:.0%} of the simulated trains end as recorded, so the gain is uncertain. They first part at "
-        f"{clock(parting.time)} in run {parting.run}, at {stations.get(parting.station) or parting.station}, "
-        f"where the simulated {parting.train} {off}."
+        f"{clock(divergence.time)} in run {divergence.run}, at {station}, "
+        f"where the simulated {divergence.train} {off}."
     )
     return Fault("poor-agreement", problem, "See with explain what kept that train, or log a run with route messages.")
 
 
-def _save(path: Path, project: Project, runs: Sequence[_Played], overwrite: bool) -> None:
+def _save(path: Path, project: Project, runs: Sequence[_SimulatedRun], overwrite: bool) -> None:
     header = header_line(project.model, project.settings)
     with closing(RecordWriter(path, header, project.model.stations, overwrite=overwrite)) as writer:
         for turn in (turn for played in runs for turn in played.turns):

@@ -8,7 +8,7 @@ from otdispatch.api import load, load_runs, local, study, tune
 from otdispatch.errors import InputError
 from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.executors import Executor
-from otdispatch.study.logged.distributions import ScenariosLike, fit_delays
+from otdispatch.study.logged.distributions import ResampledScenarios, fit_delays
 from otdispatch.study.player import ScenarioPlayer
 from tests.support.lines import freight, project_of, railway
 from tests.support.logged_runs import write_scenario
@@ -76,7 +76,7 @@ def test_the_command_takes_records_and_writes_the_fit_as_config_lines(folder, tm
 
 def test_drawn_delays_follow_the_logged_ones():
     logged = [Scenario(delays) for delays in DELAYS]
-    source = ScenariosLike(project_of(railway()), 0, logged)
+    source = ResampledScenarios(project_of(railway()), 0, logged)
     drawn = [source.scenario(n).entry_delays for n in range(400)]
     assert (fmean(d["G"] for d in drawn), max(d["IC"] for d in drawn)) == (pytest.approx(650, rel=0.15), 0)
 

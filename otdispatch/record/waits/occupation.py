@@ -26,7 +26,10 @@ class Obstacle:
 
 @dataclass(slots=True)
 class _Use:
-    """A route is taken to be reserved from when the train entered the one before. `approached` is for single track."""
+    """One train's time on a route. Without `routeReserved`, it is taken to be reserved on entering the route before.
+
+    On single track, opposing trains are kept out from `approached`, when the train reserved the start of the section.
+    """
 
     train: str
     approached: float

@@ -53,7 +53,11 @@ class _LastSeen:
 
 
 class Stands:
-    """Calls `found` with each stand, and the routes that the train then needed. `standing` has the trains that do."""
+    """Finds when trains stood, and calls `found` with each stand and the routes that the train then needed.
+
+    `standing` holds the trains whose stand has not yet been passed on. `is_reported` says that the simulator sends
+    `trainStopped`, so that nothing needs to be worked out.
+    """
 
     def __init__(self, model: Model, found: Callable[[str, Wait, Sequence[str]], None], *, is_reported: bool) -> None:
         self._model, self._found, self.is_reported = model, found, is_reported
@@ -68,7 +72,7 @@ class Stands:
                 seen.ready = max(now, schedule.due_to_enter + entry_delay)
 
     def delete(self, course: str, now: float, *, is_unfinished: bool = False) -> bool | None:
-        """Returns whether the messages were enough to show all the train's stands; None if it was not followed."""
+        """Stop following a train. Returns whether the messages showed all its stands; None if it was not followed."""
         seen = self._seen.pop(course, None)
         if seen is None:
             return None
@@ -76,8 +80,8 @@ class Stands:
             self._leave_stop(seen, now, unfinished=True)
         elif is_unfinished and (wait := self._at_signal(seen, now, "")):
             wait.unfinished = True
-            self._hand_on(seen, wait)
-        self._hand_on(seen, None)
+            self._emit(seen, wait)
+        self._emit(seen, None)
         self.standing.discard(course)
         return self.is_reported or ((seen.step is not None or is_unfinished) and not seen.has_lost_message)
 
@@ -93,7 +97,7 @@ class Stands:
         if step is not seen.step:
             self._enter(seen, step, now)
         elif seen.stopped_at is not None and train.position > seen.position + 1:
-            self._hand_on(seen, self._reported(seen, train.position - seen.position, now))
+            self._emit(seen, self._reported(seen, train.position - seen.position, now))
         elif name == TRAIN_POSITION_REPORT and step and step.end - train.position < _AT_SIGNAL:
             # A report from the signal itself does not say since when the train has been there.
             return
@@ -111,7 +115,7 @@ class Stands:
     def _reach(self, seen: _LastSeen, name: EventName, number: int, now: float) -> None:
         call = seen.schedule.course.calls[number]
         if name == TRAIN_ARRIVAL:
-            self._hand_on(seen, None)
+            self._emit(seen, None)
             seen.ready = call.earliest_departure(now) if call.stops else now
         else:
             self._leave_stop(seen, now)
@@ -122,7 +126,7 @@ class Stands:
         follows = before is None or step in before.following
         runs_on = before is not None and step is not None and follows and not step.reverses
         if before and seen.ready < inf and self._hears_every_route:
-            # Its departure comes just after this, or is not heard.
+            # It has entered the next route, so it has left its stop, though no message has said so yet.
             is_far = runs_on and seen.to_signal > _AT_SIGNAL
             seen.speed, seen.time = 0.0, now
             seen.time -= self._running_time(seen, seen.to_signal, stops=False) if is_far else 0.0
@@ -131,10 +135,10 @@ class Stands:
             # At its origin, a train that had its first route free has waited for the second.
             second = [following.route for following in step.following[:1]] if step and not before else []
             is_cause = now - seen.wait_at_stop.end < _STARTING or not before
-            self._hand_on(seen, None, *([route, *second] if is_cause else []))
+            self._emit(seen, None, *([route, *second] if is_cause else []))
         seen.has_lost_message |= not follows
         if seen.ready == inf and (runs_on or self.is_reported) and (wait := self._at_signal(seen, now, route)):
-            self._hand_on(seen, wait, route)
+            self._emit(seen, wait, route)
             seen.speed = 0.0
         elif runs_on and now > seen.time:
             seen.speed = seen.to_signal / (now - seen.time)
@@ -142,13 +146,13 @@ class Stands:
 
     def _leave_stop(self, seen: _LastSeen, time: float, **details: bool) -> None:
         if seen.call is not None and seen.ready < time:
-            self._hand_on(seen, None)
+            self._emit(seen, None)
             station, route = seen.schedule.calls[seen.call].station, seen.step.route if seen.step else ""
             seen.wait_at_stop = Wait(seen.ready, time, station, True, route, "", "", **details)
             self.standing.add(seen.course)
         seen.ready = inf
 
-    def _hand_on(self, seen: _LastSeen, wait: Wait | None, *onward: str) -> None:
+    def _emit(self, seen: _LastSeen, wait: Wait | None, *onward: str) -> None:
         """Call `found` with the wait at its last stop, if that is still kept, and then with `wait`."""
         if seen.wait_at_stop:
             at_stop, seen.wait_at_stop = seen.wait_at_stop, None

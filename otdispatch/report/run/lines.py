@@ -107,7 +107,7 @@ def last_move(points: Sequence[PathPoint]) -> float:
 
 
 def _deadlock(history: History, train: str, actual: Sequence[PathPoint]) -> Deadlock | None:
-    for warning in history.rings:
+    for warning in history.deadlocks:
         trains = [link.get("train", "") for link in ring_of(warning)]
         if train in trains and actual:
             waits = [wait for wait in history.journey(train).waits if wait.unfinished]

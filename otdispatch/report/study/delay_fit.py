@@ -9,7 +9,7 @@ from otdispatch.units import span
 
 _POINTS = 60
 _READING = (
-    "The share of trains that enter more than so late: steps as logged, and dashes as fitted. "
+    "The share of trains whose entry delay exceeds each value: steps as logged, and dashes as fitted. "
     "Drawn scenarios follow the dashes."
 )
 

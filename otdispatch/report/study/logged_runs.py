@@ -11,7 +11,7 @@ def basis(logged: LogSummary, scenarios: int) -> list[str]:
     if count < scenarios:
         sentences[0] += f" Drawn from distributions that were fitted to them: {scenarios - count}."
     if logged.repeats:
-        sentences.append(f"Runs that repeat a scenario under another rule only calibrate: {logged.repeats}.")
+        sentences.append(f"Runs that repeat a scenario, as under another rule, only calibrate: {logged.repeats}.")
     if count < scenarios and (poor := [fit.category for fit in logged.delays if fit.is_poor]):
         sentences.append(
             f"The entry delays of {some(poor)} are not exponential, so drawn scenarios differ from the logged ones. "

@@ -56,7 +56,7 @@ def fit_delays(model: Model, scenarios: Sequence[Scenario]) -> list[DelayFit]:
     return fits
 
 
-class ScenariosLike:
+class ResampledScenarios:
     """New entry delays, with all else borrowed from logged runs that are chosen at random.
 
     The track's incidents come from one run, and each train's running times, dwell and failures from one of its own.

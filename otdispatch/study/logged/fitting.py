@@ -44,9 +44,11 @@ _LEARNT_SPREADS, _LEAST_SPREAD = ("route", "stopping pattern on route", "course 
 _STEPS = {"pace": 0.04, "acceleration": 0.1, "braking": 0.1, "release": 4.0}
 # For each round, the errors that count as outliers, in standard deviations. It narrows as the fit closes in.
 _OUTLIER_LIMITS = (20.0, 8.0, 4.0, 3.0, 3.0)
-_ROUNDS_WITH_ALL_DERIVATIVES = (0, 2)
+# The derivatives that each round measures anew. Each costs a run of every train, and they change little.
+_DERIVATIVES = (tuple(_STEPS), ("pace",), tuple(_STEPS), (), ())
 # The error to expect of a time, in seconds: in free running, and after a red signal.
 _FREE_ERROR, _HINDERED_ERROR = 1.2, 5.0
+# Bounds on the effects: the least share of the time to accelerate or brake, and the largest logarithm of pace.
 _LEAST_SHARE, _MOST_PACE = 0.03, 1.2
 
 _Effect = tuple[Hashable, ...]
@@ -62,8 +64,12 @@ class _Stretch:
     routes: list[str]
 
 
-class Fitting:
-    """`residuals` are, for each time that was fitted, the logged seconds less the simulated ones, and the course."""
+class RunningTimeFit:
+    """Finds the acceleration, braking, speeds and release time with which our simulator runs as the trains did.
+
+    `residuals` are, for each time that was fitted, the logged seconds less the simulated ones, and the course.
+    `first_residuals` are those from before the fit.
+    """
 
     def __init__(self, fleet: Fleet, trains: Sequence[ObservedTrain]) -> None:
         self._fleet, self._spreads = fleet, dict(_SPREADS)
@@ -76,7 +82,7 @@ class Fitting:
         self.residuals: list[tuple[float, str]] = []
         for number, limit in enumerate(_OUTLIER_LIMITS):
             progress.note(f"fitting the simulator, round {number + 1} of {len(_OUTLIER_LIMITS)}")
-            self._improve(list(_STEPS) if number in _ROUNDS_WITH_ALL_DERIVATIVES else ["pace"] * (number == 1), limit)
+            self._improve(_DERIVATIVES[number], limit)
             self.first_residuals = self.first_residuals or self.residuals
             if number:
                 self._narrow_priors()
@@ -183,7 +189,10 @@ class Fitting:
 
 
 def _stretches(train: ObservedTrain) -> Iterator[_Stretch]:
-    """A stop belongs to the stretch after it: not every simulator has a train await its signal at the platform."""
+    """The parts of a journey whose times are fitted.
+
+    A stop belongs to the stretch after it, as not every simulator has a train await its signal at the platform.
+    """
     steps = [use.step for use in train.routes]
     here, places = 0, []
     for passing in train.passings:

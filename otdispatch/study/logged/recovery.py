@@ -11,7 +11,7 @@ from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.simulation.scenario import Incident, Removal, Scenario, SimulatorFit
 from otdispatch.study.calibrate import CalibrationReport
 from otdispatch.study.logged.failures import SHORTEST_FAILURE, find_failures
-from otdispatch.study.logged.fitting import Fitting
+from otdispatch.study.logged.fitting import RunningTimeFit
 from otdispatch.study.logged.observations import observe_trains
 from otdispatch.study.logged.signalling import measured_reservation, tried_reservation
 from otdispatch.study.logged.solo import SoloRunner
@@ -28,7 +28,7 @@ _ROUTE_MESSAGES = (EventName.ROUTE_ENTRY, EventName.ROUTE_EXIT, EventName.ROUTE_
 
 
 @dataclass(frozen=True, slots=True)
-class Recovered:
+class RecoveredRuns:
     """`calibration` is None if the runs hold no times to fit."""
 
     scenarios: list[Scenario]
@@ -37,12 +37,12 @@ class Recovered:
     warnings: list[Fault]
 
 
-def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
+def recover(player: ScenarioPlayer, histories: Sequence[History]) -> RecoveredRuns:
     """One scenario for each run, with one fit of the simulator to them all."""
     fleet = player.fleet
     runs = [observe_trains(history, fleet.profiles, number) for number, history in enumerate(histories)]
     trains = [train for run in runs for train in run.values()]
-    fitting = Fitting(fleet, trains)
+    fitting = RunningTimeFit(fleet, trains)
     settings, general = fitting.settings, {t.profile.id: fitting.dynamics(t, in_its_run=False) for t in trains}
     stops, scenarios, solo_runs = Stops(runs, settings.release_time), [], []
     for history, run in zip(histories, runs, strict=True):
@@ -66,7 +66,7 @@ def recover(player: ScenarioPlayer, histories: Sequence[History]) -> Recovered:
     possible = [run for run in runs_to_try if run[0].possible]
     fit = measured_reservation(fit, solo_runs, settings) or tried_reservation(fit, possible)
     scenarios = [with_logged_order(runner, replace(each, fit=fit)) for runner, each in runs_to_try]
-    return Recovered(scenarios, fit, _report(fitting), list(_warnings(histories, fit)))
+    return RecoveredRuns(scenarios, fit, _report(fitting), list(_warnings(histories, fit)))
 
 
 def _warnings(histories: Sequence[History], fit: SimulatorFit) -> Iterator[Fault]:
@@ -96,7 +96,7 @@ def _without_empty(extras: Mapping[str, dict[_Key, float]]) -> dict[str, dict[_K
     return {course: own for course, own in extras.items() if own}
 
 
-def _report(fitting: Fitting) -> CalibrationReport | None:
+def _report(fitting: RunningTimeFit) -> CalibrationReport | None:
     """A failure is no error of the fit."""
     before, after = (
         [(-residual, course) for residual, course in residuals if abs(residual) < SHORTEST_FAILURE]

@@ -10,7 +10,7 @@ from otdispatch.project import AnyPath, Overrides, Project
 from otdispatch.record.history import History
 from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.calibrate import CalibrationReport, calibrate
-from otdispatch.study.logged.distributions import DelayFit, ScenariosLike, fit_delays
+from otdispatch.study.logged.distributions import DelayFit, ResampledScenarios, fit_delays
 from otdispatch.study.logged.reading import read_runs
 from otdispatch.study.logged.recovery import recover
 from otdispatch.study.player import ScenarioPlayer
@@ -70,7 +70,7 @@ class LoggedScenarios:
         first, held_out = ([runs.scenarios[n] for n in names] for names in runs.split(holds_out=fresh_from is not None))
         self._known = dict(enumerate(first[: fresh_from - 1] if fresh_from else first, 1))
         self._known |= dict(enumerate(held_out, fresh_from or 0))
-        self._first, self._fresh = (ScenariosLike(runs.project, seed, each) for each in (first, first + held_out))
+        self._first, self._fresh = (ResampledScenarios(runs.project, seed, each) for each in (first, first + held_out))
 
     def scenario(self, number: int) -> Scenario:
         if number not in self._known:

@@ -15,6 +15,7 @@ _LEAST_RESERVATIONS, _MOST_TRAINS_MEASURED = 10, 100
 _UNHINDERED = 5.0
 # A train that enters a route later than this after reserving it has stood in between.
 _LONGEST_LEAD = 300.0
+# How far ahead to reserve, in metres and in seconds, as tried where the log does not say.
 _DISTANCES, _TIMES = (500.0, 1000.0, 1600.0, 2500.0), (0.0, 30.0)
 _MOST_RUNS_TRIED = 6
 
@@ -73,6 +74,7 @@ def tried_reservation(fit: SimulatorFit, runs: Sequence[tuple[TrialRunner, Scena
     trials = [fit, *(replace(each, reservation_time=time) for each in (best, fit) for time in _TIMES)]
     for time in (0.0, fit.reservation_time):
         trials += [replace(fit, reservation_time=time, reservation_distance=distance) for distance in _DISTANCES]
+    # A trial must be clearly better to be taken.
     least = error(best)
     for trial in trials:
         if least > FAR_OFF and (own := error(trial)) < least - FAR_OFF / 2:

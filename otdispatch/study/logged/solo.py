@@ -34,6 +34,8 @@ class SoloRun:
 
 
 class SoloRunner:
+    """Runs one logged train again and again, each time with other dynamics, signalling or failures."""
+
     def __init__(self, train: ObservedTrain) -> None:
         self.train = train
         self._profile = _with_logged_dwell(train)
