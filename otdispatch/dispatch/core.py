@@ -45,10 +45,10 @@ class Method:
 
 
 class Dispatcher:
-    """`handle` takes every event in order of arrival. With no method, it only follows trains and allows routes.
+    """The dispatcher's core: `handle` takes every event in order of arrival, and returns commands and decisions.
 
-    Without `explains`, it reports holds but not their numbers. `deadline` is when it must next hear the time, even if
-    no train moves.
+    With no `method`, it only follows trains and allows routes. Without `explains`, it reports holds but not the figures
+    behind them. `deadline` is when it must next be given the time, even if no train moves.
     """
 
     def __init__(
@@ -138,7 +138,7 @@ class Dispatcher:
 
     @property
     def checkpoint(self) -> str:
-        """What a core that attaches after this one should be told. Empty unless every train's grants are known."""
+        """The snapshot from which a restarted dispatcher can go on. Empty unless every train's grants are known."""
         return self._recovery.checkpoint() if self.guard else ""
 
     @property
@@ -153,7 +153,10 @@ class Dispatcher:
     def fork(
         self, method: Method | None, trains: Iterable[Train], order: Event | None = None, *, explains: bool = False
     ) -> tuple["Dispatcher", Output]:
-        """A core in this one's state with only some of the trains, and what it says first. It may be given an order."""
+        """A copy of this dispatcher for a prediction, and its first output.
+
+        The copy has only the given `trains`, and starts by carrying out the desk's `order`, if there is one.
+        """
         fork = Dispatcher(self.territory, method, explains=explains, all_open=True)
         fork.now, twins = self.now, fork.traffic.adopt(trains, self.now)
         for incident in self.incidents.known:
@@ -170,7 +173,7 @@ class Dispatcher:
         return fork, fork.handle(Event(EventName.CLOCK, self.now)) or Output()
 
     def take_incident(self, incident: Ordered) -> None:
-        """It acts in the present or the next `handle`. Call it only for an event, or a replay would not know of it."""
+        """Add an incident. Call this only while handling an event, or a replay would not know of the incident."""
         if self.incidents not in self._policies:
             self._policies = [self.incidents, self.incidents.closures, *self._policies]
         self.incidents.take(incident)
@@ -199,7 +202,7 @@ class Dispatcher:
         return self.traffic.track(event, self.now)
 
     def _hear_of_run(self, event: Event) -> str:
-        """Returns what the record must keep of a pause to compute."""
+        """Handle an event that concerns no one train. Returns the plan update for the record, if there is one."""
         name = event.name
         if name == EventName.COMPUTE and self.strategy:
             return self.strategy.compute(self.now, str(event.other.get(PLAN_UPDATE, "")) if event.other else "")
@@ -232,7 +235,7 @@ class Dispatcher:
         return ""
 
     def _heed_desk(self, order: Event | None) -> None:
-        """Its orders in force, and a new one. The desk has the last word, so it is the last policy."""
+        """Apply the desk's orders in force, and a new one if given. The desk overrules the others, so it comes last."""
         self._policies = [*(policy for policy in self._policies if policy is not self.desk), self.desk]
         if order:
             self.intake.take(order, self.now)
@@ -270,7 +273,7 @@ class Dispatcher:
         next(p for p in self._policies if p.source is constraint.source).give_way(constraint, blocked, self.now)
 
     def _take_in(self, change: TrainUpdate) -> None:
-        """Tell the stages of a change that no event of its own reported. Grants wait for the next event."""
+        """Pass a change that was inferred, not reported, to the later stages. Grants wait for the next event."""
         self._consult_policies(change)
         self._permissions.update(change)
 
@@ -298,7 +301,8 @@ class Dispatcher:
             self.strategy = None
 
     def _drop_guard(self, reason: str) -> None:
-        """Closures go with it: either the run has ended, or nobody will be there to open the track again."""
+        """Stop the guard and lift all closures: either the run has ended, or nobody will be there to lift them later.
+        """
         self.incidents.closures.stop(self.time, reason)
         self._policies = [p for p in self._policies if p is not self.incidents and p is not self.incidents.closures]
         if self.guard:

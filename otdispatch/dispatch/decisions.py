@@ -100,6 +100,7 @@ class Decision:
     text: str = ""
 
     def because(self, stations: Mapping[str, str]) -> str:
+        """The reason in words. `stations` maps codes to names."""
         if self.text or self.reason not in REASONS:
             return self.text or self.reason
         values = _Placeholders(train=self.train, other=self.other)
@@ -111,6 +112,7 @@ class Decision:
         return REASONS[self.reason].format_map(values)
 
     def sentence(self, stations: Mapping[str, str]) -> str:
+        """The decision and its reason in words."""
         where = "before" if self.numbers.get("before") else "at"
         place, because = f"{self.train} {where} {stations.get(self.station, self.station)}", self.because(stations)
         if self.action in ("order", "refuse", "warning", "error"):
@@ -122,12 +124,13 @@ class Decision:
         return f"{place} {'does not wait' if self.action == 'no' else 'no longer waits'} for {self.other}: {because}"
 
     def line(self, stations: Mapping[str, str]) -> str:
+        """The sentence with its time and action, as a line of a log."""
         return f"{clock(self.time)}  {self.action:<8} {self.sentence(stations)}"
 
 
 @dataclass(slots=True)
 class Output:
-    """What the core says in answer to one event. `plan_update` is what a planner made of a pause, for the record."""
+    """The core's answer to one event. `plan_update` is what a planner computed in a pause, for the record."""
 
     commands: list[Command] = field(default_factory=list)
     decisions: list[Decision] = field(default_factory=list)
@@ -154,7 +157,7 @@ class Journal:
             self.say(Decision(now if math.isfinite(now) else 0.0, "warning", reason, train, text=text))
 
 
-# Is shown every event with the core's answer.
+# A callback that is given every event with the core's answer.
 Observer = Callable[[Event, Output | None], None]
 
 

@@ -13,7 +13,7 @@ _HEARTBEAT = 30.0
 
 
 class Permissions:
-    """A route should be open unless a constraint closes it or the guard withholds it.
+    """Turns constraints and grants into commands: a route is allowed unless the table or the guard closes it.
 
     A train that has just been created has no route allowed or, with `all_open`, as in a prediction, every route.
     """
@@ -23,7 +23,7 @@ class Permissions:
     ) -> None:
         self._table, self._authorities, self._every_route = table, authorities, tuple(territory.model.routes)
         self._allows_again, self._all_open = territory.settings.opentrack.allow_again_on_reserve, all_open
-        # What is not allowed, of a train's own routes, and what the table had closed when that was last sent.
+        # By course: the routes last sent as disallowed, and those that the table had closed at that time.
         self._disallowed: dict[str, set[str]] = {}
         self._closed: dict[str, dict[str, None]] = {}
         self._start_priorities: dict[str, int] = {}
@@ -35,10 +35,11 @@ class Permissions:
         return commands
 
     def send(self, command: Command) -> None:
-        """One that concerns no route."""
+        """Queue a command other than a route permission."""
         self.commands.append(command)
 
     def update(self, change: TrainUpdate | None) -> None:
+        """Queue the commands for all that has changed since the last call."""
         gone = change.train.id if change and change.is_gone else None
         if change and change.is_new:
             self.introduce(change.train)
@@ -50,7 +51,7 @@ class Permissions:
             self._send_changes(gone)
 
     def _send_changes(self, gone: str | None) -> None:
-        """OpenTrack needs no commands for a train that it has deleted."""
+        """`gone` is a train that OpenTrack has just deleted, and which needs no commands."""
         for course, closed in self._table.take_route_changes():
             if course != gone:
                 before, self._closed[course] = self._closed.get(course, {}), closed
@@ -68,7 +69,7 @@ class Permissions:
             self._start_priorities.pop(gone, None)
 
     def introduce(self, train: Train, *, is_in_doubt: bool = False) -> None:
-        """Send all that a train is allowed. One that was not followed from the start may have been allowed too much."""
+        """Send a train's first permissions. One that was not followed from its start may have routes to disallow."""
         routes = train.schedule.route_graph.routes if train.schedule else self._every_route
         closed = self._table.closed_routes(train.id)
         disallowed = self._disallowed[train.id] = {*self._authorities.withheld(train.id), *closed}
@@ -78,12 +79,12 @@ class Permissions:
             self.commands += [allow(train.id, route) for route in routes if route not in disallowed]
 
     def ask_position(self, course: str) -> None:
-        """A held train reports anyway, and asking for one report would end that."""
+        """Ask for one position report, unless the train is held: the request would end its periodic reports."""
         if not self._closed.get(course):
             self.commands.append(position_report(course))
 
     def _choose_start(self, train: Train, route: str) -> None:
-        """OpenTrack may start a train on one itinerary only, whatever routes it is allowed."""
+        """Name the itinerary that starts with `route`. OpenTrack may try no other, whatever routes it is allowed."""
         assert train.schedule is not None
         names = train.schedule.course.itineraries
         priority = next((n for n, name in enumerate(names, 1) if route in self._itineraries[name]), 1)

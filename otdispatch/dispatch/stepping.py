@@ -1,8 +1,8 @@
 """When a lock-step run pauses next. The live agent and the in-process driver step alike.
 
-Commands take effect at the first multiple of the step after their event. A multiple before which no event can lead to
-a command is left out, so the trains run just as if it were not. The guard's grants are sent ahead of need, and set
-their own pauses.
+Commands take effect at the first multiple of the step after their event. A pause is skipped if no event before it can
+lead to a command, which changes nothing for the trains. The guard's grants are sent ahead of need, and set their own
+pauses.
 """
 
 from bisect import bisect_right
@@ -16,11 +16,13 @@ from otdispatch.dispatch.tracking.feeders import LATEST_ENTRY
 from otdispatch.dispatch.tracking.running_times import earliest_at
 from otdispatch.dispatch.tracking.trains import Train
 
-# The unforeseen, such as a train that the model lacks, waits this long at most: on an empty line, or a busy one.
+# The longest step on an empty line, and on a busy one. It bounds the wait of a train that the model lacks.
 _LONGEST_STEP, _LONGEST_STEP_WITH_TRAINS = 600.0, 60.0
 
 
 class Stepper:
+    """Chooses the pauses of a lock-step run from the dispatcher's state."""
+
     def __init__(self, core: Dispatcher) -> None:
         self._core, opentrack = core, core.territory.settings.opentrack
         self._step, self._answers_every_route = opentrack.step, opentrack.allow_again_on_reserve
@@ -32,16 +34,16 @@ class Stepper:
         self._times = [time for time, _ in self._entries]
 
     def next_pause(self, now: float) -> float:
-        """A multiple of the step, so that pauses do not depend on where the first one fell, or else a deadline."""
+        """The time of the next pause: a multiple of the step, or the dispatcher's deadline if that is sooner."""
         steps = max(floor(now / self._step) + 1, ceil(self.quiet_until(now) / self._step))
         return float(ceil(min(steps * self._step, max(self._core.deadline, now + 1))))
 
     def quiet_until(self, now: float) -> float:
-        """No event before this time can lead to a command."""
+        """The time before which no event can lead to a command."""
         core, traffic = self._core, self._core.traffic
         if traffic.trains and (core.constraints.closes_routes or self._answers_every_route):
             return now
-        # Once a train has been created on time, it is known how long before its time a train is.
+        # The trains created so far show how long before its entry time this simulator creates a train.
         lead = traffic.earliest_creation if 0 <= traffic.earliest_creation < BEFORE_ENTRY else BEFORE_ENTRY
         first, due = bisect_right(self._times, now - LATEST_ENTRY), bisect_right(self._times, now + lead)
         # A late train may enter at any moment.
@@ -54,14 +56,14 @@ class Stepper:
         return self._first_verdict(now, until) if core.overtaking and not self._all_need_grants() else until
 
     def _all_need_grants(self) -> bool:
-        """Whether no train can choose a track without a grant. A hold then comes in time if it comes with that."""
+        """Whether every train needs a grant to choose a track. A hold can then wait for that grant's pause."""
         return all(
             own is not None and (not own.end.moves or own.controls.next_controlled(own.end) is not None)
             for own in map(self._core.authorities.of, self._core.traffic.trains)
         )
 
     def _first_verdict(self, now: float, until: float) -> float:
-        """The rule is asked when a train is heard of in an area that it shares with another."""
+        """The earliest that the rule can be asked: when a train reports from an area that it shares with another."""
         areas: dict[Opportunity, tuple[float, float]] = {}
         for train in self._core.traffic.trains.values():
             if train.step is None:
@@ -74,7 +76,7 @@ class Stepper:
 
 
 def _areas_ahead(train: Train, until: float) -> Iterator[tuple[Opportunity, float, float]]:
-    """Each area that a train is in or can reach by then, the earliest that it is there, and is heard of there."""
+    """Each area that a train can be in by `until`, with the earliest that it is there and that it reports there."""
     schedule, step = train.schedule, train.step
     assert schedule is not None and step is not None
     stations = [step.start + offset for offset, _ in step.stations if step.start + offset > train.position]

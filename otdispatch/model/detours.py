@@ -8,7 +8,7 @@ from otdispatch.model.railway import Model
 from otdispatch.model.reversals import reversal
 
 _MOST_FROM_ONE_SIGNAL = 64
-# Timing points between the switch where the tracks of a terminus part and its platforms.
+# The most timing points that a reversal passes twice: those between a terminus's first switch and its platforms.
 _MOST_PASSED_TWICE = 2
 
 # Routes that stand in for the main ones from the first number up to, but without, the second.
@@ -16,7 +16,10 @@ Stretch = tuple[tuple[str, ...], int, int]
 
 
 class DetourFinder:
-    """`visits` are the main itinerary's stations, each with the number of its route."""
+    """Strings the routes of a course's alternative itineraries together into detours from its main one.
+
+    `visits` are the main itinerary's stations, each with the index of its route.
+    """
 
     def __init__(self, model: Model, itineraries: Sequence[str], visits: Sequence[tuple[str, int]]) -> None:
         self._model, self._visits = model, visits
@@ -41,14 +44,14 @@ class DetourFinder:
         self._unreached = [key for key in self._routes if self._start(key) not in ends]
 
     def leaving_main(self) -> Iterator[Stretch]:
-        """Those that rejoin it, reverse, or end on another platform."""
+        """The detours that leave the main itinerary, and rejoin it, reverse, or end on another platform."""
         for first, key in enumerate(self._main):
             turns = self._turns.get(self._main[first - 1], []) if first else []
             if heads := dict.fromkeys([*self._leaving.get(self._start(key), ()), *turns]):
                 yield from islice(self._follow(list(heads), first), _MOST_FROM_ONE_SIGNAL)
 
     def from_other_platforms(self) -> Iterator[Stretch]:
-        """Those that begin at the first station, but not at a signal of the main itinerary."""
+        """The detours that begin at the first station, but not at a signal of the main itinerary."""
         origin = self._visits[0][0] if self._visits else ""
         back_at = next((index for station, index in self._visits[1:] if station == origin), len(self._main))
         signals = set(map(self._start, self._main))
@@ -63,7 +66,7 @@ class DetourFinder:
             if not stack:
                 return
             path = stack.pop()
-            # The routes of two visits can be strung together into a round that the course never makes.
+            # The routes of two visits can be strung together into a loop that the course never makes.
             if self._makes_a_round(path, first):
                 continue
             end = self._end(path[-1])
@@ -76,13 +79,13 @@ class DetourFinder:
             if self._ends_at_destination(path, first) and not (onward and self._leads_on(onward, first)):
                 yield path, first, len(self._main)
                 continue
-            # One that is back on the main itinerary, but behind, is an earlier visit's, and no place to turn.
+            # A path that rejoins the main itinerary further back belongs to an earlier visit, and is no reversal.
             if not onward and end not in self._rejoins:
                 onward = [key for key in self._unreached if reversal(self._model, path, key) is not None]
             stack.extend((*path, key) for key in reversed(onward) if key not in path)
 
     def _makes_a_round(self, path: Sequence[str], first: int) -> bool:
-        """Whether it comes back to a station, but for the timing points that a reversal passes twice."""
+        """Whether a path comes back to a station, but for the timing points that a reversal passes twice."""
         own = _in_turn(station for key in path for station in self._model.route_stations(key))
         if not _comes_back(own):
             return False
@@ -90,7 +93,7 @@ class DetourFinder:
         return own != main[: len(own)] or len(set(own)) + _MOST_PASSED_TWICE < len(own)
 
     def _cuts_off_a_round(self, path: Sequence[str], first: int, rejoin: int) -> bool:
-        """The way out of a station that is meant for a later visit is no alternative at an earlier one."""
+        """Whether a path skips a loop of the course, by leaving a station the way that is meant for a later visit."""
         skipped = [station for station, index in self._visits if first <= index < rejoin]
         own = [station for key in path for station in self._model.route_stations(key)]
         return _comes_back(skipped) and _in_turn(own) != _in_turn(skipped)
@@ -106,7 +109,7 @@ class DetourFinder:
         return is_there and all(index < first for station, index in self._visits[:-1] if station == destination)
 
     def _leads_on(self, routes: Sequence[str], first: int) -> bool:
-        """Whether any of these goes further into the destination, and not out on a second round."""
+        """Whether any of these routes goes further into the destination, and not out on a second loop."""
         return any(self._rejoins.get(self._end(key), [first + 1])[-1] > first for key in routes)
 
     def _start(self, route: str) -> str:

@@ -30,7 +30,7 @@ class Vertex:
 
 @dataclass(frozen=True, slots=True)
 class Route:
-    """Track from one signal to the next. `lengths` and `speeds` are per step; exports have no speeds."""
+    """Track from one signal to the next. `lengths` and `speeds` are per edge; exports have no speeds."""
 
     document: str
     number: str
@@ -49,7 +49,7 @@ class Route:
         return sum(self.lengths)
 
     def edges(self, vertices: Mapping[str, Vertex]) -> list[Edge]:
-        """Each step's edge, in the direction of travel."""
+        """The route's edges, in the direction of travel."""
         return [(vertices[a].neighbour, b) for a, b in zip(self.vertices, self.vertices[1:], strict=False)]
 
 

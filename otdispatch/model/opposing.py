@@ -11,7 +11,7 @@ from otdispatch.model.railway import Model
 from otdispatch.model.route_graph import RouteGraph, Step
 from otdispatch.model.sharing import shared_by
 
-# In routes, from a station's first switch to its track.
+# The most routes from a station's first switch to one of its tracks.
 _LONGEST_THROAT = 5
 
 
@@ -44,10 +44,10 @@ def single_track_ahead(route_graph: RouteGraph, step: Step, opposing: Mapping[st
 
 @dataclass(frozen=True, slots=True)
 class TwoWayRules:
-    """What a direction lock asks of a way. The simulator has such a lock, and the guard allows for one.
+    """What direction locks ask of a route graph. The simulator has such locks, and the guard allows for them.
 
-    A step in `locks` is taken only while no train holds one of those routes as a step in its own `locks`.
-    A step in `together` is taken only with those after it, or two trains could enter a track's two throats.
+    A step in `locks` is taken only while no train holds one of those routes as a step in its own `locks`. A step in
+    `together` is taken only with those after it, or two trains could enter a track's two throats.
     """
 
     locks: dict[Step, frozenset[str]]
@@ -55,6 +55,8 @@ class TwoWayRules:
 
 
 class TwoWayTrack:
+    """Finds a model's switches, and the direction locks on its two-way track."""
+
     def __init__(self, model: Model) -> None:
         self._model, self.opposing = model, opposing_routes(model)
 
@@ -128,7 +130,7 @@ class TwoWayTrack:
 
 
 def in_running_order(route_graph: RouteGraph) -> list[Step]:
-    """Every step after all that can come before it."""
+    """All steps in topological order: each after all that can come before it."""
     steps = [step for steps in route_graph.steps.values() for step in steps]
     comes_from = Counter(following for step in steps for following in step.following)
     order = [step for step in steps if not comes_from[step]]

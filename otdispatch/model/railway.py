@@ -24,7 +24,7 @@ class Model:
         return self.stations.get(code) or code
 
     def station_label(self, code: str) -> str:
-        """The code, unless that is an id such as a feed's `8010159`, which tells a reader nothing."""
+        """A short label: the code, or the name if the code is an id such as a feed's `8010159`."""
         return self.station_name(code) if any(map(str.isdigit, code)) else code
 
     def formation_of(self, course: str) -> Formation:

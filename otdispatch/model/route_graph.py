@@ -18,9 +18,10 @@ _SAME_VISIT = 1000.0
 
 @dataclass(slots=True, eq=False)
 class Step:
-    """A route at one place of a way. An alternative takes the index and distance of what it replaces.
+    """One use of a route in a route graph. An alternative takes the index and distance of the main step it replaces.
 
-    Where the train must reverse to take it, `turns_at` says how far before the end of the last route it begins.
+    `stations` has its station vertices, as offset and code. Where the train must reverse to take it, `turns_at` says
+    how far before the end of the last route it begins.
     """
 
     route: str
@@ -67,7 +68,7 @@ class Detour:
 
 @dataclass(frozen=True, slots=True)
 class Point:
-    """A station vertex on the main itinerary."""
+    """A station vertex on the main itinerary, with its distance from the start and the index of its step."""
 
     station: str
     position: float
@@ -92,12 +93,12 @@ class RouteGraph:
         finder = DetourFinder(model, [itineraries[0], *filterfalse(marks_wrong_line, itineraries[1:])], visits)
         found = [*finder.from_other_platforms(), *finder.leaving_main()]
         self._lay_detours(found)
-        # Alternatives that share routes can add up to a circle, on which a train would never have to finish.
+        # Alternatives that share routes can add up to a cycle, on which a train would never have to finish.
         while circle := self._circle():
             found = [its for its, detour in zip(found, self.detours, strict=True) if circle.isdisjoint(detour.steps)]
             self._lay_main([step.route for step in self.main])
             self._lay_detours(found)
-        # One by one, or they would be strung together in every possible way.
+        # Wrong-line itineraries are added one by one, or they would be strung together in every possible way.
         finders = (DetourFinder(model, [itineraries[0], name], visits) for name in wrong_line)
         self._lay_wrong_line([s for own in finders for s in (*own.from_other_platforms(), *own.leaving_main())])
         self._detours_at: dict[int, list[Detour]] = {}
@@ -108,7 +109,7 @@ class RouteGraph:
         self.starts = list(dict.fromkeys([self.main[0], *others]))
 
     def find(self, route: str, from_index: int) -> Step | None:
-        """The next use of a route; a way that loops can use one twice."""
+        """The next use of a route at or after an index. An itinerary that loops can use a route twice."""
         steps = self.steps.get(route)
         if steps is None:
             return None
@@ -141,7 +142,7 @@ class RouteGraph:
         return found
 
     def detours_at(self, index: int) -> Sequence[Detour]:
-        """Those that stand in for a main step."""
+        """The detours that stand in for a main step."""
         return self._detours_at.get(index, ())
 
     def _lay_main(self, routes: Sequence[str]) -> None:
@@ -161,7 +162,7 @@ class RouteGraph:
             onward += [step for step in self.main[detour.rejoin - 1].following if step not in onward]
 
     def _lay_wrong_line(self, stretches: Sequence[Stretch]) -> None:
-        """A train can go on from a signal by any route that leads on from there, however it came."""
+        """Add wrong-line detours. A train can go on from a signal by any route from there, however it came."""
         if not stretches:
             return
         regular, routes = {step for steps in self.steps.values() for step in steps}, self._model.routes
@@ -177,7 +178,7 @@ class RouteGraph:
                     step.following.append(onward)
 
     def _circle(self) -> set[Step]:
-        """The steps of one, if there is any."""
+        """The steps of a cycle in the graph, if there is one."""
         try:
             TopologicalSorter({step: step.following for steps in self.steps.values() for step in steps}).prepare()
         except CycleError as error:

@@ -13,7 +13,7 @@ Section = tuple[int, float]
 
 @shared_by("vertices", "routes")
 def route_sections(model: Model) -> Mapping[str, tuple[Section, ...]]:
-    """Edges and switches that the same routes use are one section."""
+    """Each route's sections, in running order. Edges and switches that the same routes use are one section."""
     edges = {key: route.edges(model.vertices) for key, route in model.routes.items()}
     meeting: dict[str, set[Edge]] = defaultdict(set)
     for route_edges in edges.values():

@@ -11,10 +11,10 @@ _T = TypeVar("_T")
 
 
 def shared_by(*parts: str) -> Callable[[Callable[[Model], _T]], Callable[[Model], _T]]:
-    """Keep a function's last result for every model that has the very same objects as these parts.
+    """Cache a function's last result for every model that has the very same objects as these `parts`.
 
-    A model with another timetable thus shares what was made of its track. Only one result is kept, so that
-    models do not pile up in memory.
+    A model with another timetable thus shares what was made of its track. Only one result is kept, so that models do
+    not pile up in memory.
     """
     getters = [attrgetter(part) for part in parts]
 

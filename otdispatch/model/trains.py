@@ -95,10 +95,10 @@ def backward_steps(calls: Sequence[Call]) -> list[int]:
 
 @dataclass(frozen=True, slots=True)
 class Connection:
-    """A course leaves its call number `call` no sooner than `change_time` after the feeder has reached its own.
+    """A course waits at its call number `call` until `change_time` after the feeder has reached `feeder_call`.
 
-    It waits until `max_wait` after its planned departure at most; None is for as long as it takes.
-    In a turn-round, the course is run with the rolling stock of the feeder, which ends where the course begins.
+    It waits until `max_wait` after its planned departure at most; None is for as long as it takes. In a turn-round, the
+    course is run with the rolling stock of the feeder, which ends where the course begins.
     """
 
     call: int

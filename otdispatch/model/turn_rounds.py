@@ -13,7 +13,7 @@ from otdispatch.model.trains import Course
 
 
 class Platform(NamedTuple):
-    """The `section` of track at the station vertex, all that the stock covers, and the route that it starts on."""
+    """Where stock stands: the `section` at the station vertex, all sections `covered`, and the route it starts on."""
 
     section: int
     covered: frozenset[int]
@@ -22,10 +22,10 @@ class Platform(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class TurnRound:
-    """`platforms` has each of the feeder's last routes from which the course can start.
+    """The stock of `feeder` goes on as `course`. `platforms` has the feeder's last routes from which that can start.
 
-    It is empty if the stock is assumed to go to a siding outside the model. That is for the sake of `makes_way_for`,
-    or, if that is empty too, because the course leaves from another track.
+    It is empty if the stock is assumed to go to a siding outside the model: to free its track for `makes_way_for`, or,
+    if that is empty too, because the course leaves from another track.
     """
 
     feeder: str
@@ -37,7 +37,7 @@ class TurnRound:
 
 @shared_by("vertices", "routes", "itineraries", "formations", "courses")
 def turn_rounds(model: Model) -> Mapping[str, TurnRound]:
-    """By feeder. Only those at a platform count: a train that leaves the model at speed turns round beyond it."""
+    """The turn-rounds at platforms, by feeder. A train that leaves the model at speed turns round beyond it."""
     found = {
         feeder.id: TurnRound(feeder.id, course.id, course.calls[0].station, _platforms(model, feeder, course))
         for course in model.courses.values()

@@ -1,6 +1,6 @@
 """A snapshot of the core's state, which an agent leaves for the next in case it is killed.
 
-A train takes only what it was allowed. So however long nobody listens, the ends of the grants are a safe picture.
+A train takes only what it was allowed. So however long no dispatcher runs, no train is beyond the end of its grants.
 """
 
 import json
@@ -19,7 +19,7 @@ _StepKey = tuple[int, str]
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """Each running train has the step that its head is on, if any, the steps that it holds, and those granted."""
+    """The saved state of a run. `running` has, by train: the step of its head, those held, and those granted."""
 
     began_at: float
     sees_reservations: bool
@@ -50,7 +50,7 @@ class Checkpoint:
         return Checkpoint(**json.loads(text)) if text else None
 
     def restore(self, territory: Territory, traffic: Traffic, occupation: Occupation, now: float) -> list[Train]:
-        """Returns the trains. One that has been heard of already, or no longer fits the model, is left out."""
+        """Put the saved trains back, and return them. One that has reported since, or no longer fits, is left out."""
         traffic.resume(self.began_at, self.ended, saw_start=self.saw_start, sees_reservations=self.sees_reservations)
         grants: dict[Train, list[Step]] = {}
         for course, keys in self.running.items():

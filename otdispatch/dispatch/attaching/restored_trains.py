@@ -1,4 +1,4 @@
-"""Work out how far a checkpoint's trains have run while nobody listened."""
+"""Work out how far a checkpoint's trains have run while no dispatcher was attached."""
 
 from collections.abc import Callable, Sequence
 
@@ -10,12 +10,17 @@ from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.messages import Event, EventName
 from otdispatch.model.sections import route_sections
 
-# Within this many seconds, any moving train is heard of.
+# Within this many seconds, any moving train sends an event.
 SILENCE = 600.0
 _PLACING = (EventName.ROUTE_ENTRY, EventName.ROUTE_RESERVED, EventName.TRAIN_POSITION_REPORT)
 
 
 class RestoredTrains:
+    """Follows the trains of a checkpoint until events have shown where each is.
+
+    `propagate` passes each inferred move to the other stages.
+    """
+
     def __init__(
         self,
         territory: Territory,
@@ -26,7 +31,7 @@ class RestoredTrains:
     ) -> None:
         self._sections, self._traffic, self._take_in = route_sections(territory.model), traffic, take_in
         self._occupation, self._authority_of = occupation, occupation.authorities.of
-        # The trains whose present place is not known, and those not yet heard of where the checkpoint has them.
+        # The trains whose present place is not known, and those for which no event has yet confirmed the checkpoint.
         self.unplaced = {train.id: train for train in trains if not train.is_outside}
         self._unconfirmed = dict(self.unplaced)
         self._granted_since: dict[str, float] = {}
@@ -45,7 +50,7 @@ class RestoredTrains:
             self._make_way(event.route, (event.train,), now)
 
     def place_silent(self, since: float, now: float) -> None:
-        """A train that has said nothing for so long stands, so it has gone as far as it could."""
+        """Move each train with no event `since` as far as it could have run: it must be standing by now."""
         silent = [t.id for t in self.unplaced.values() if t.moved_at <= since and not _was_at_a_stop(t, since)]
         has_moved = bool(silent)
         while has_moved:
@@ -57,7 +62,10 @@ class RestoredTrains:
                 del self.unplaced[course]
 
     def strike_disproved(self, now: float) -> list[str]:
-        """A train that does not use its grants is not where the checkpoint has it. Returns the courses now unknown."""
+        """Remove the trains that leave their grants unused, as the checkpoint is wrong about them.
+
+        Returns the courses whose state is now unknown.
+        """
         traffic = self._traffic
         self._unconfirmed = {
             name: train for name, train in self._unconfirmed.items() if traffic.trains.get(name) is train
@@ -74,7 +82,7 @@ class RestoredTrains:
         return wrong
 
     def _make_way(self, route: str, behind: tuple[str, ...], now: float) -> None:
-        """The last of those `behind` has a route, so a silent train that is thought to be there has gone on."""
+        """Move silent trains off a route that the last of `behind` has taken: they must have gone on."""
         taken = {section for section, _ in self._sections.get(route, ())}
         for name in [name for name in self.unplaced if name not in behind]:
             while (authority := self._authority_of(name)) and (front := authority.train.front):
@@ -102,14 +110,14 @@ class RestoredTrains:
 
 
 def _confirms(train: Train, event: Event) -> bool:
-    """Whether a train is heard of where the checkpoint has it, or beyond."""
+    """Whether an event shows a train where the checkpoint has it, or beyond."""
     assert train.schedule is not None
     here = train.step.index if train.step else 0
     return any(step.index >= here for step in train.schedule.route_graph.steps.get(event.route, ()))
 
 
 def _was_at_a_stop(train: Train, time: float) -> bool:
-    """Whether its timetable would still have kept it where it is."""
+    """Whether a train's timetable would still have kept it where it is at this time."""
     assert train.schedule is not None
     here = train.step.index if train.step else 0
     calls = zip(train.schedule.calls, train.schedule.points, strict=True)

@@ -24,7 +24,7 @@ from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.messages import Event, EventName
 
-# After this many seconds, routes that were reserved while nobody listened have been entered.
+# After this many seconds, routes that were reserved before we attached have been entered.
 _SETTLING = 150.0
 _LOOK_EVERY = 30.0
 # OpenTrack may create a train a little before its planned departure.
@@ -32,7 +32,10 @@ BEFORE_ENTRY = 120.0
 
 
 class StateRecovery(Policy):
-    """It keeps all trains waiting while their places are unknown. `take_in` tells the stages what it has inferred."""
+    """Finds the trains after attaching in mid-run, and keeps all waiting while their places are unknown.
+
+    `propagate` passes each inferred change to the other stages.
+    """
 
     source = Source("recovery", Strength.FIXED)
 
@@ -64,7 +67,7 @@ class StateRecovery(Policy):
         return Checkpoint.write(self._traffic, self._occupation) if self._occupation and self._knows_all else ""
 
     def begin(self, attach: Event) -> None:
-        """The work starts with the first event that tells the time."""
+        """Note that we have attached. The work starts with the first event that carries a time."""
         left = attach.other or {}
         self._left_at, self._checkpoint = float(left.get("leftAt", inf)), Checkpoint.read(str(left.get("memory", "")))
         self.is_active, self._began_at, self._knows_all = True, inf, False
@@ -73,13 +76,13 @@ class StateRecovery(Policy):
         self._occupation = self._restored = None
 
     def hear(self, event: Event, now: float) -> None:
-        """Before a train's event is tracked."""
+        """Take evidence from a train's event. Call this before the event is tracked."""
         if self._began_at == inf:
             self.follow(None, now)
         authority = self._occupation.authorities.of(event.train) if self._occupation else None
         is_new = event.name == EventName.TRAIN_CREATED
         if self._occupation and authority and authority.is_presumed and authority.untaken and not is_new:
-            # It exists, and may have taken what it was offered.
+            # The train exists, and may have taken the start that it was offered.
             self._occupation.confirm(event.train)
             self._traffic.add(authority.train)
             self._permissions.introduce(authority.train)
@@ -146,7 +149,7 @@ class StateRecovery(Policy):
             self._offer_starts(occupation, now)
         offered = [*filter(None, map(occupation.authorities.of, self._unseen))]
         for authority in offered if not traffic.sees_reservations else ():
-            # It may have taken its platform unheard. With no position to tell, a course that has not ended keeps it.
+            # It may have taken its platform with no event. Without position reports, it keeps that grant.
             if authority.untaken:
                 self._permissions.ask_position(authority.train.id)
                 if restored and not traffic.sees_positions and now < self._began_at + LATEST_ENTRY:

@@ -13,9 +13,10 @@ _LONGEST_UNTOLD = 30.0
 
 
 class WaitReporter:
-    """A train asks for its route before it needs it, so a wait is reported only once it has lasted until then.
+    """Records the "wait" and "proceed" decisions of trains at signals.
 
-    `explain` gives a constraint as it is to be told.
+    A train asks for its route before it needs it, so a wait is reported only once it has lasted until then. `explain`
+    may replace a constraint by one with a better reason.
     """
 
     def __init__(self, model: Model, journal: Journal, explain: Callable[[Constraint], Constraint]) -> None:
@@ -26,12 +27,13 @@ class WaitReporter:
 
     @property
     def deadline(self) -> float:
-        """A wait is reported with the next event, and must not go untold for long if none comes."""
+        """When a pending wait must be reported, should no event come to prompt it."""
         return self._next_at + _LONGEST_UNTOLD
 
     def wait(self, train: Train, constraint: Constraint, needed_at: float) -> None:
+        """Note that a constraint keeps a train from a route that it needs at `needed_at`."""
         constraint, reported = self._explain(constraint), self._reported.get(train)
-        # Trains that follow each other take turns at being first in the way, which is no news.
+        # Trains that follow each other take turns at being first in the way. That is still the same wait.
         is_old = reported and (
             reported.other in constraint.waits_for if reported.other else reported.reason == constraint.reason
         )
@@ -56,13 +58,14 @@ class WaitReporter:
         self._next_at = min((needed_at for needed_at, _ in self._pending.values()), default=inf)
 
     def proceed(self, train: Train, now: float, reason: str = "granted") -> None:
+        """End a train's wait, and record that if the wait was recorded."""
         self._drop(train)
         if wait := self._reported.pop(train, None):
             numbers = {"before": True} if wait.numbers.get("before") else {}
             self._journal.say(Decision(now, "proceed", reason, train.id, wait.other, wait.station, "", numbers))
 
     def end_withdrawal(self, train: Train, now: float) -> None:
-        """A train has taken a route, so it no longer waits for a withdrawn grant to be replaced."""
+        """End a wait for a withdrawn grant to be replaced, since the train has taken a route."""
         reasons = (self._reported.get(train), self._pending.get(train, (now, None))[1])
         if any(own and own.reason == "grant-withdrawn" for own in reasons):
             self.proceed(train, now)

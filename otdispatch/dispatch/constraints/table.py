@@ -30,11 +30,11 @@ class Source:
 
 @dataclass(slots=True, eq=False)
 class Constraint:
-    """`train` takes none of `routes`, or with None no route at all, until it is withdrawn.
+    """A ban: `train` takes none of `routes`, or with None no route at all, until the constraint is withdrawn.
 
     One with a `signal` answers the train's request for a route there, and lapses when the train asks again. That is
     when one of the trains that it `waits_for` has moved, or at the time `until`. One without a signal closes its routes
-    at once. `reason`, `numbers`, `station` and `track` are for telling people.
+    at once. `reason`, `numbers`, `station` and `track` are for reports.
     """
 
     source: Source
@@ -54,13 +54,15 @@ class Constraint:
 
 
 class ConstraintTable:
+    """All constraints in force, by train. It notes what has changed, for the guard and the permissions."""
+
     def __init__(self) -> None:
         self._closing: dict[str, list[Constraint]] = {}
         self._at_signal: dict[str, list[Constraint]] = {}
         self._overruled: dict[str, set[tuple[Source, StoppingPoint]]] = {}
         # Each train's closed routes after each change, for the permissions.
         self.route_changes: list[tuple[str, dict[str, None]]] = []
-        # The trains whose requests the guard should look at again.
+        # The trains whose requests the guard should answer again.
         self.to_reconsider: dict[str, None] = {}
 
     def __iter__(self) -> Iterator[Constraint]:
@@ -73,11 +75,11 @@ class ConstraintTable:
         return [*self.closing(course), *self.at_signal(course)]
 
     def closing(self, course: str) -> Sequence[Constraint]:
-        """Those that close some of a train's routes, wherever it is."""
+        """The constraints that close some of a train's routes, wherever it is."""
         return self._closing.get(course, ())
 
     def at_signal(self, course: str) -> Sequence[Constraint]:
-        """Those that answer a train's present request."""
+        """The constraints that answer a train's present request for a route."""
         return self._at_signal.get(course, ())
 
     def closed_routes(self, course: str) -> dict[str, None]:
@@ -100,7 +102,7 @@ class ConstraintTable:
         return courses
 
     def propose(self, constraint: Constraint, *, instead_of: Constraint | None = None) -> None:
-        """One that the guard has overruled at a signal is not accepted there again."""
+        """Add a constraint, unless the guard has already overruled its source for this train at this signal."""
         course, signal = constraint.train, constraint.signal
         if signal is not None:
             if (constraint.source, signal) not in self._overruled.get(course, ()):
@@ -125,6 +127,7 @@ class ConstraintTable:
             self._note_closed_routes(course)
 
     def overrule(self, constraint: Constraint) -> None:
+        """Withdraw a constraint against its policy's will, and refuse it at that signal from now on."""
         if constraint.signal is not None:
             self._overruled.setdefault(constraint.train, set()).add((constraint.source, constraint.signal))
         self.withdraw(constraint)
@@ -139,11 +142,11 @@ class ConstraintTable:
         self.to_reconsider[course] = None
 
     def lapse(self, course: str) -> None:
-        """A train's request is over, and so are the constraints that answered it."""
+        """Drop the constraints that answered a train's last request."""
         self._at_signal.pop(course, None)
 
     def forget(self, course: str) -> None:
-        """A train has gone."""
+        """Drop everything about a train that has gone."""
         self.lapse(course)
         self._closing.pop(course, None)
         self._overruled.pop(course, None)

@@ -35,7 +35,7 @@ def waits_for_ever(course: str, others: Iterable[str], waits_for: WaitsFor) -> s
 
 
 def cycles(waits_for: Mapping[str, str]) -> list[list[str]]:
-    """Of a graph in which each train waits for one other."""
+    """The cycles of a graph in which each train waits for exactly one other."""
     found: list[list[str]] = []
     for first in waits_for:
         chain = [first]

@@ -1,8 +1,8 @@
 """What each train has been granted, and has yet to take.
 
-The guard reckons with every train at the end of its movement authority. The trains lag behind that, and always catch
-up: none is sent to stand in the way of an earlier grant, so the oldest grant can always be taken. Two trains that only
-cross each other's path end up the same whichever goes first, and that is left to OpenTrack.
+The guard counts every train as standing at the end of its movement authority. The trains lag behind that, and always
+catch up: none is sent to stand in the way of an earlier grant, so the oldest grant can always be taken. Two trains that
+only cross each other's path end up the same whichever goes first, and that is left to OpenTrack.
 """
 
 from collections.abc import Iterable, Iterator, Set
@@ -19,7 +19,7 @@ _NO_ROUTES = frozenset[str]()
 
 @dataclass(slots=True, eq=False)
 class MovementAuthority:
-    """`reached` is where the train's own routes end, and the `untaken` moves lead on from there."""
+    """How far a train may run. `reached` is where its own routes end, and the `untaken` grants lead on from there."""
 
     train: Train
     controls: Controls
@@ -27,7 +27,7 @@ class MovementAuthority:
     # The last step that the train is known to have reserved.
     front: Step | None = None
     untaken: list[Move] = field(default_factory=list)
-    # Those of the untaken steps that had been closed.
+    # The untaken steps whose routes were closed until granted.
     granted: tuple[Step, ...] = ()
     # When the train next asks for a route, if no event makes it ask sooner.
     asks_at: float = inf
@@ -45,7 +45,10 @@ class MovementAuthority:
 
 
 class MovementAuthorities:
-    """Only the guard changes these. With `keeps_order`, as a plan needs, trains pass every place in order of grant."""
+    """All trains' movement authorities, and the routes withheld from them. Only the guard changes these.
+
+    With `keeps_order`, as a plan needs, trains pass every place in the order of their grants.
+    """
 
     def __init__(self, *, keeps_order: bool) -> None:
         self._keeps_order = keeps_order
@@ -76,7 +79,7 @@ class MovementAuthorities:
         return authority.granted if authority else ()
 
     def ahead_on(self, move: Move, course: str) -> list[str]:
-        """The other trains with a grant that this move could spoil."""
+        """The other trains with an untaken grant that this move could block."""
         blocked = {resource for point in move.through for resource in point.holds}
         if self._keeps_order:
             blocked |= move.takes
@@ -119,7 +122,7 @@ class MovementAuthorities:
         self.open(authority.train.id, routes)
 
     def take(self, authority: MovementAuthority, step: Step) -> bool:
-        """A train has reserved or entered a step. False if it had no grant for that."""
+        """Note that a train has reserved or entered a step. False if it had no grant for that."""
         number = next((number for number, move in enumerate(authority.untaken) if step in move.steps), None)
         if number is None:
             return False

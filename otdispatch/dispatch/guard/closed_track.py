@@ -6,9 +6,10 @@ from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 
 
 class ClosedTrack:
-    """Each of `stretches` is routes that no train may enter. A train that is on one of them may run to its end.
+    """Tells which moves are left while some track is closed.
 
-    `later` is what is still closed once the first of the closures has ended. With nothing closed, there is none.
+    Each of `stretches` is routes that no train may enter. A train that is on one of them may run to its end. `later` is
+    what is still closed once the first of the closures has ended, or None if nothing is closed now.
     """
 
     def __init__(self, stretches: Sequence[frozenset[str]] = (), later: "ClosedTrack | None" = None) -> None:
@@ -39,7 +40,7 @@ class ClosedTrack:
         return not self.is_entered_by(point, move) and self.gets_through(move.to)
 
     def moves_from(self, point: StoppingPoint) -> tuple[Move, ...]:
-        """Those on which a train gets through soonest, and onto the wrong line only if it must.
+        """The moves on which a train gets through soonest, by the wrong line only if it must.
 
         For a train that is cut off, they may lead onto closed track, so it may have to wait before it takes one.
         """

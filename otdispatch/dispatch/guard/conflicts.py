@@ -1,4 +1,4 @@
-"""Who else is after a piece of track: the trains that will soon ask for it, and those that are still on it."""
+"""Which other trains compete for a piece of track: those that will soon ask for it, and those still on it."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -21,6 +21,8 @@ _TIME = itemgetter(0)
 
 
 class ConflictPredictor:
+    """Keeps an early grant from taking track that another train needs sooner."""
+
     def __init__(self, controls: NetworkControls, traffic: Traffic) -> None:
         self._movements, self._entries, self._traffic = controls.graphs, controls.entries, traffic
         self._next_entry = 0
@@ -29,7 +31,7 @@ class ConflictPredictor:
         self._nearing: dict[int, set[str]] = {}
 
     def follow(self, course: str, point: StoppingPoint | None) -> None:
-        """A train's grants end at a point or, with None, it has gone."""
+        """Note the point at which a train's grants end. None means that the train has gone."""
         before = self._places.get(course)
         if before is point:
             return
@@ -44,12 +46,12 @@ class ConflictPredictor:
             del self._places[course]
 
     def turn_of(self, authority: MovementAuthority, signal: StoppingPoint, earliest: float) -> float:
-        """An early grant is free, unless it takes track from a train that comes sooner. Then it is made when likely."""
+        """When to count a route as needed: at the `earliest`, or at the likely time if another train comes sooner."""
         likely = _likely_to_ask(authority.train, signal)
         return likely if likely > earliest and self._comes_sooner(authority, likely) else earliest
 
     def _comes_sooner(self, authority: MovementAuthority, time: float) -> bool:
-        """Whether another train is likely to ask by then for this one's next track, and need not wait for it to go."""
+        """Whether another train is likely to ask for this one's next track by `time`, and could use it at once."""
         self._expect_entries(time)
         point = authority.end
         takes = _NOTHING.union(*(move.takes for move in point.moves))
@@ -76,7 +78,8 @@ class ConflictPredictor:
         return inf if course in self._traffic.seen else self._due.get(course, inf)
 
     def is_occupied(self, move: Move, course: str) -> bool:
-        """Whether another train is still on the track where a move ends. The guard counts it as gone once it may go."""
+        """Whether another train is physically still on the track where a move ends, though it may have its grant out.
+        """
         routes = self._movements.routes_over[self._movements.sections[move.steps[-1].route][-1][0]]
         return self._traffic.has_other_on(routes, course)
 

@@ -16,7 +16,11 @@ from otdispatch.dispatch.territory.territory import Territory
 
 @dataclass(slots=True, eq=False)
 class Controls:
-    """The moves from `controlled` points are granted one by one. `withheld` is all that is closed at first."""
+    """Where one course needs grants.
+
+    The moves from `controlled` points, over `routes`, are granted one by one. `withheld` is all that is closed at
+    first. `plain` routes share no track with others.
+    """
 
     movements: MovementGraph
     controlled: frozenset[StoppingPoint]
@@ -40,7 +44,7 @@ class Controls:
         return self._next[start]
 
     def open_beyond(self, start: StoppingPoint) -> list[str]:
-        """The routes that were closed only for lying just beyond a controlled one, up to the next such."""
+        """The routes from here to the next controlled point that were closed only against `reserves_past`."""
         found: dict[StoppingPoint, None] = {}
         todo = [start]
         for point in todo:
@@ -53,7 +57,10 @@ class Controls:
 
 
 class NetworkControls:
-    """With `everywhere`, every choice of track and every order of two trains is controlled, as a plan needs."""
+    """Decides, before a run, at which signals each course needs a grant.
+
+    With `everywhere`, that is at every choice of track and wherever two trains compete, as a plan needs.
+    """
 
     def __init__(self, territory: Territory, *, everywhere: bool = False) -> None:
         self.graphs, self.everywhere = territory.kept(MovementGraphs), everywhere
@@ -88,7 +95,8 @@ class NetworkControls:
         return self._controls[schedule]
 
     def _choose(self, schedules: list[Schedule]) -> dict[Schedule, Controls]:
-        """Each grant can make others necessary, on the same course or on one that shares its track."""
+        """Each course's controls. One controlled point can make others necessary, so this repeats until none is added.
+        """
         keys: dict[Schedule, object] = {}
         found: dict[object, Controls] = {}
         for schedule in schedules:
@@ -111,11 +119,11 @@ class NetworkControls:
         return {schedule: found[name] for schedule, name in keys.items()}
 
     def _also_needed(self, controls: Controls, granted: set[int]) -> list[StoppingPoint]:
-        """`granted` is all that any controlled move needs."""
+        """The further points that must be controlled, given that controlled moves need the resources `granted`."""
         connections = controls.movements.outside.holds
 
         def could_cut_in(move: Move) -> bool:
-            """It could come to stand in the way of an earlier grant, and there wait for that very train."""
+            """Whether the train could come to stand in the way of an earlier grant, and there wait for that train."""
             is_contested = not self._is_plain(move) and not granted.isdisjoint(move.to.holds - connections)
             return is_contested and (move.to.turn_round or controls.next_controlled(move.to)) is not None
 
@@ -123,7 +131,7 @@ class NetworkControls:
         return [p for p in free if _leads_unheard_to(p, controls.controlled) or any(map(could_cut_in, p.moves))]
 
     def _waits_outside(self, schedule: Schedule) -> bool:
-        """A train that turns round from another must not take the platform that this one needs."""
+        """Whether a course needs a grant to enter, lest it take track that its feeder needs or wait there for long."""
         connections = [c for c in schedule.course.connections if c.call == schedule.first_call]
         if not (connections and self._keeps_connections):
             return False
@@ -144,8 +152,9 @@ class NetworkControls:
         return move.needs == move.takes and all(step.route in self._plain for step in move.steps)
 
     def _closing(self, movements: MovementGraph, chosen: list[StoppingPoint]) -> Controls:
+        """The controls that result from closing the moves from the `chosen` points."""
         routes = {step.route for point in chosen for move in point.moves for step in move.steps}
-        # A route is allowed or not wherever it lies, and a choice is the guard's only if all its ways are.
+        # A permission holds for every use of a route, and a choice is controlled only if all its options are.
         while True:
             chosen = [p for p in movements.points if any(s.route in routes for move in p.moves for s in move.steps)]
             all_routes = {step.route for point in chosen for move in point.moves for step in move.steps}
@@ -164,7 +173,7 @@ class NetworkControls:
         return Controls(movements, frozenset(chosen), frozenset(routes), withheld, self._plain)
 
     def _plain_routes(self, graphs: list[MovementGraph]) -> frozenset[str]:
-        """A route that shares no track, and on which no train starts: taking it harms nobody."""
+        """The routes that share no track, and on which no train starts. Taking one harms nobody."""
         used = {step.route for movements in graphs for step in movements.on_step}
         users = Counter(section for route in used for section, _ in self.graphs.sections[route])
         first = {step.route for movements in graphs for move in movements.outside.moves for step in move.steps}
@@ -172,6 +181,6 @@ class NetworkControls:
 
 
 def _leads_unheard_to(point: StoppingPoint, controlled: frozenset[StoppingPoint]) -> bool:
-    """Without routeReserved, a train that starts or reverses is not heard of until it leaves, so it needs a grant."""
+    """Whether a train starts or reverses into a controlled point. Without routeReserved, no event would show that."""
     unheard = (move for move in point.moves if point.step is None or move.steps[0].reverses)
     return any(move.to in controlled for move in unheard)

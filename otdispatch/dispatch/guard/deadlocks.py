@@ -11,11 +11,13 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 
-# While a run goes on, only trains that have not been seen to move for this long are looked at, and only this often.
+# During a run, deadlocks are checked for this often, among the trains that have not moved for this long.
 _STILL_FOR = 600.0
 
 
 class DeadlockDetector:
+    """Finds cycles of standing trains, and warns of each once."""
+
     def __init__(self, territory: Territory, traffic: Traffic, journal: Journal) -> None:
         self._territory, self._traffic, self._journal = territory, traffic, journal
         self._named: set[Train] = set()

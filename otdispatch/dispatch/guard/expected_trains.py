@@ -1,4 +1,4 @@
-"""The trains that the guard must reckon with before they appear: feeders, and the stock of turn-rounds."""
+"""The trains that the guard must allow for before they appear: feeders, and the stock of turn-rounds."""
 
 from math import inf
 
@@ -10,12 +10,15 @@ from otdispatch.dispatch.tracking.feeders import LATEST_ENTRY, Feeders
 
 
 class ExpectedTrains:
-    """Until its feeder has arrived, a course whose stock stays is in the picture only as that feeder."""
+    """Places expected trains in the guard's state, and removes those that never come.
+
+    Until its feeder has arrived, a course whose stock stays is represented only by that feeder.
+    """
 
     def __init__(self, territory: Territory, feeders: Feeders, safety: Safety) -> None:
         self._territory, self._graphs = territory, territory.kept(MovementGraphs)
         self._feeders, self._safety = feeders, safety
-        # When to give up on each.
+        # By course, the time after which it is no longer expected.
         self._until: dict[str, float] = {}
 
     @property
@@ -26,7 +29,7 @@ class ExpectedTrains:
         return [course for course, time in self._until.items() if time <= now]
 
     def end(self, course: str) -> bool:
-        """A train has appeared, or never will. False if it was not expected."""
+        """Stop expecting a train, since it has appeared or never will. False if it was not expected."""
         return self._until.pop(course, None) is not None
 
     def awaits_stock(self, course: str, now: float) -> bool:

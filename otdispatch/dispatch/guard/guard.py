@@ -24,9 +24,9 @@ from otdispatch.dispatch.tracking.trains import TrainUpdate
 LEAD: Final = 20.0
 # A grant that is due within this time is made now, which spares a pause.
 SOON: Final = 8.0
-# A second choice of track is granted no sooner than this before it is needed, as the first may yet become free.
+# A second choice of track is granted at most this many seconds before it is needed: the first may yet become free.
 _LAST_MOMENT: Final = 8.0
-# A grant that hangs on an event can be made so many seconds after it, and still come before it is needed.
+# A grant that depends on an event can be made so many seconds after it, and still come before it is needed.
 _SLACK: Final = 15.0
 
 GUARD: Final = Source("guard", Strength.FIXED)
@@ -79,7 +79,7 @@ class Guard:
         return min(timers[0][0] if timers else inf, self._occupation.deadline, self._reporter.deadline)
 
     def next_grant(self, now: float) -> float:
-        """By when the guard must have heard what has happened, for no grant to be late. `deadline` may be sooner."""
+        """By when the guard must get the latest events, for no grant to be late. `deadline` may be sooner."""
         due = inf
         for authority in self._authorities:
             train, controls, end = authority.train, authority.controls, authority.end
@@ -94,6 +94,7 @@ class Guard:
         return max(due, now + _SLACK)
 
     def follow(self, change: TrainUpdate, now: float) -> None:
+        """Bring the guard's state up to date with a change to one train."""
         self._reporter.report(now)
         for course in self._occupation.follow(change, now):
             self._table.reopen(course)
@@ -130,7 +131,7 @@ class Guard:
         binding = [constraint for constraint in constraints if constraint.source.strength is not Strength.PREFERENCE]
         moves = [move for move in request.moves if not any(constraint.bars(move) for constraint in binding)]
         if not moves:
-            # Whoever has closed all its routes, and cannot be overruled, has told why.
+            # A fixed constraint that closes all the train's routes is reported by its own policy.
             if any(
                 c.source.strength is Strength.FIXED and all(map(c.bars, request.moves))
                 for c in self._table.closing(request.course)
@@ -172,11 +173,11 @@ class Guard:
         return None
 
     def stands_for(self, course: str) -> Sequence[str]:
-        """A train's edges in the wait-for graph: one of these must move before it can. None if it goes on by itself."""
+        """A train's edges in the wait-for graph: one of these must move before it can. Empty if it can go on."""
         authority = self._authorities.of(course)
         if authority is None or authority.asks_at < inf:
             return ()
-        # Without routeReserved, nothing is heard of a train that has its first route until it has its second too.
+        # Without routeReserved, a train that has its first route sends no event until it has its second too.
         if authority.untaken and (self._traffic.sees_reservations or not authority.train.is_outside):
             return ()
         waits_for = self._table.waits_for(course)
@@ -226,7 +227,7 @@ class Guard:
         needed = now if authority.is_presumed else train.moved_at
         if signal.step:
             needed = needed_at(train, signal.step, authority.granted, LEAD, self._traffic.sees_reservations)
-            # Under a plan, the order is the plan's business.
+            # A plan decides the order of trains itself.
             if needed <= now + LEAD + SOON and not self._controls.everywhere:
                 needed = self._conflicts.turn_of(authority, signal, needed)
         if needed - LEAD <= now + SOON:
@@ -246,7 +247,7 @@ class Guard:
         authority, point = request.authority, request.point
         first = next((refusal for refusal in refusals if refusal.reason != "track-occupied"), refusals[0])
         others = tuple(dict.fromkeys(other for refusal in (first, *refusals) for other in refusal.trains))
-        # On plain track only the guard's picture waits; the train has its routes.
+        # On plain track the train has its routes, and waits only in the guard's state. That is not reported.
         reason = first.reason if point in authority.controls.controlled and not authority.is_presumed else ""
         constraint = Constraint(GUARD, request.course, reason, None, others, inf, point, first.numbers)
         self._table.propose(constraint)
@@ -271,5 +272,6 @@ class Guard:
             heappush(self._timers, (time, authority.train.id))
 
     def _is_live(self, time: float, course: str) -> bool:
+        """Whether a timer is still the train's latest."""
         authority = self._authorities.of(course)
         return authority is not None and authority.asks_at == time

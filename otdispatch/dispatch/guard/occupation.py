@@ -1,4 +1,4 @@
-"""The guard's picture of who has which track, kept in step with what the trains really do."""
+"""The guard's record of which train has which track, kept in step with what the trains really do."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -23,6 +23,11 @@ from otdispatch.model.route_graph import Step
 
 
 class Occupation:
+    """Makes grants, and keeps the movement authorities and the safe orders in step with the events.
+
+    After a restart, a train that may or may not exist is admitted as "presumed".
+    """
+
     def __init__(
         self,
         territory: Territory,
@@ -51,7 +56,7 @@ class Occupation:
         return self._safety.standing_on(move, course)
 
     def avoid(self, closed: ClosedTrack) -> None:
-        """Reckon with this closed track from now on."""
+        """Find orders that avoid this closed track from now on."""
         self._safety.avoid(closed)
 
     def stock_of(self, course: str) -> StoppingPoint | None:
@@ -72,7 +77,7 @@ class Occupation:
         return self._safety.take_new_leaders()
 
     def can_be_served(self, authority: MovementAuthority) -> bool:
-        """Not a train that may be anywhere, nor one that may be unable to take what it has been granted."""
+        """False for a train whose place is unknown, or that may be unable to take what it has been granted."""
         course = authority.train.id
         is_in_doubt = self._untaken.is_withdrawn(course) if authority.is_presumed else self._untaken.is_on_trial(course)
         return (authority.front is not None or authority.train.is_outside) and not is_in_doubt
@@ -88,7 +93,10 @@ class Occupation:
         return point.moves if point.step or may_try else point.moves[:1]
 
     def moves_for(self, authority: MovementAuthority) -> tuple[Move, ...]:
-        """The stock of a presumed train may stand on any track, so each start is offered in turn."""
+        """The moves among which a train's next grant is chosen.
+
+        The stock of a presumed train may stand on any track, so each start is offered in turn.
+        """
         course, point = authority.train.id, authority.end
         if authority.is_presumed and point.is_outside and course in self._controls.graphs.stock_from:
             return (point.moves[(self._times_presumed[course] - 1) % len(point.moves)],)
@@ -105,7 +113,7 @@ class Occupation:
         return controls.movements.outside in controls.controlled
 
     def follow(self, change: TrainUpdate, now: float) -> list[str]:
-        """Returns the courses whose feeder has just come."""
+        """Take in a change to one train. Returns the courses whose feeder has just arrived."""
         train, fed = change.train, self.feeders.follow(change, now)
         if change.is_new:
             self.turned.discard(train.id)
@@ -122,7 +130,7 @@ class Occupation:
         return fed
 
     def admit(self, train: Train, now: float, *, is_presumed: bool = False) -> None:
-        """A train joins the picture outside the network. One that was expected keeps its place."""
+        """Add a train, outside the network. One that was expected keeps its place."""
         self._dismiss_presumed(train.id, now)
         if not self._expected.end(train.id):
             self._forget(train.id)
@@ -135,7 +143,7 @@ class Occupation:
             self._safety.note_moved(train.id)
 
     def confirm(self, course: str) -> None:
-        """A presumed train has been heard of."""
+        """Note that an event has shown a presumed train to exist."""
         if authority := self.authorities.of(course):
             authority.is_presumed = False
             self._take_back_start_from(course)
@@ -147,7 +155,7 @@ class Occupation:
         self.authorities.open_all(course)
 
     def remove(self, course: str, now: float) -> None:
-        """If it was to bring the stock of another course, that course will start from outside."""
+        """Remove a train. If it was to bring the stock of another course, that course will start from outside."""
         self._forget(course)
         turn = self._controls.graphs.turn_rounds.get(course)
         if turn and turn.course not in self._safety.points:
@@ -201,7 +209,7 @@ class Occupation:
                 self._safety.reassess(course)
 
     def _dismiss_presumed(self, course: str, now: float) -> None:
-        """A presumed train turns out not to have existed yet. Its stock is at the platform all the same."""
+        """Remove a presumed train that turns out not to exist yet. Its stock stays at the platform."""
         authority = self.authorities.of(course)
         if authority and authority.is_presumed:
             self.remove(course, now)
@@ -209,7 +217,7 @@ class Occupation:
                 self._expected.place_stock("", course, authority.reached, now, exists=False)
 
     def _take_back_start_from(self, feeder: str) -> None:
-        """Stock that we had given up on has come after all. Its next course cannot have started, nor will it soon."""
+        """Revoke the start of a feeder's next course. We had given up on the feeder, but it has come after all."""
         turn = self._controls.graphs.turn_rounds.get(feeder)
         authority = self.authorities.of(turn.course) if turn else None
         if turn and authority and authority.front is None and authority.reached.is_outside:
@@ -274,6 +282,8 @@ class Occupation:
             authority.reached = move.to
 
     def _obstruction(self, move: Move, ahead: list[str], standing: list[str]) -> Refusal:
+        """The refusal of a move that other trains are in the way of, by their grants (`ahead`) or by `standing` there.
+        """
         others = tuple(dict.fromkeys((*ahead, *standing)))
         locks = set(filter(is_lock, move.needs - move.takes))
         for other in others:
@@ -291,7 +301,7 @@ class Occupation:
         return authority.untaken if authority else ()
 
     def _find(self, authority: MovementAuthority, step: Step, now: float) -> None:
-        """A train is on a route that needs no grant, or that it has taken without one."""
+        """Move a train to a step for which it had no grant, because it needed none or took the route anyway."""
         course, controls, path = authority.train.id, authority.controls, authority.end.moves_to(step)
         if not path and step.index == authority.reached.index:
             return
@@ -322,7 +332,8 @@ class Occupation:
             self.authorities.grant(authority, move)
 
     def _place_stranger(self, train: Train, authority: MovementAuthority | None, now: float) -> None:
-        """A train that the model lacks, or that has left its itineraries, cannot be guarded. It still blocks track."""
+        """Note the track blocked by a train that cannot be guarded: the model lacks it, or it has left its itineraries.
+        """
         if authority:
             self.authorities.open_all(train.id)
             self.remove(train.id, now)

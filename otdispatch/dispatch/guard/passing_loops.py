@@ -12,7 +12,7 @@ from otdispatch.model.route_graph import Step
 
 
 def mark_passing_loops(graphs: Mapping[Schedule, MovementGraph]) -> None:
-    """A loop is plain if all trains run through it, between the same two stations."""
+    """Set `longest_passed` at each plain loop: one that all trains run through, between the same two stations."""
     neighbours: dict[str, set[frozenset[str]]] = defaultdict(set)
     points: dict[str, list[StoppingPoint]] = defaultdict(list)
     for graph, schedule in {graph: schedule for schedule, graph in graphs.items()}.items():

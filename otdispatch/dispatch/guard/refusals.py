@@ -10,7 +10,7 @@ _MOST_NAMED = 4
 
 @dataclass(frozen=True, slots=True)
 class Refusal:
-    """`trains` are those whose moves may change it."""
+    """Why a move is not granted. The answer may change when one of `trains` moves."""
 
     trains: tuple[str, ...]
     reason: str
@@ -28,6 +28,7 @@ class Refusal:
 
 
 def listed(names: tuple[str, ...]) -> str:
+    """Names as a phrase: "A, B and C", or "A, B, C and 4 more"."""
     if len(names) > _MOST_NAMED:
         return f"{', '.join(names[: _MOST_NAMED - 1])} and {len(names) - _MOST_NAMED + 1} more"
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

@@ -22,7 +22,11 @@ class _PendingLeg:
 
 
 class Safety:
-    """The next move of a zone's order is never refused, so some train can always go on."""
+    """The state of the banker's algorithm: where each train will stand, and for each zone an order in which all leave.
+
+    The next move of a zone's order is never refused, so some train can always go on. `holds` tells what a train blocks
+    at a point.
+    """
 
     def __init__(self, holds: Holds) -> None:
         self._holds = holds
@@ -43,7 +47,7 @@ class Safety:
         return sorted({other for resource in holders.keys() & move.needs for other in holders[resource]} - {train})
 
     def is_doomed(self, train: str) -> bool:
-        """Whether it was found where no order takes it out. It then has no part in the order."""
+        """Whether no order was found in which a train can leave its zone. It then has no part in the order."""
         return train in self._doomed
 
     def try_move(self, train: str, move: Move) -> UnsafeState | None:
@@ -75,14 +79,15 @@ class Safety:
         return None
 
     def avoid(self, closed: ClosedTrack) -> None:
-        """Track is closed or opened. Where no order allows for that, the old one holds, and waits for the track."""
+        """Take in a change to the closed track. Where no new order is found, the old one stays and waits for the track.
+        """
         self.closed = closed
         self._forget_proofs()
         for zone in list(self._orders):
             self._order_afresh(zone, or_keep=True)
 
     def take_new_leaders(self) -> list[str]:
-        """Who is first in each order that has changed. The search may have refused it the move that is now safe."""
+        """The first train of each order that has changed. A move that was refused to it may now be safe."""
         orders, self._changed = [self._orders.get(zone) for zone in self._changed], {}
         return [order[0].train for order in orders if order]
 
@@ -95,7 +100,7 @@ class Safety:
         return moved
 
     def hand_over(self, feeder: str, course: str, stock: StoppingPoint) -> None:
-        """A feeder's stock becomes another course, which takes its place in the order."""
+        """Turn a feeder's stock into the next course, which takes the feeder's place in the order."""
         legs = [leg for leg in self._orders.get(stock.zone, ()) if leg.train == feeder]
         is_next = bool(legs) and legs[0].moves[legs[0].done].to is stock
         for leg in legs if is_next else ():
@@ -108,7 +113,7 @@ class Safety:
             self.force(course, stock)
 
     def reassess(self, train: str) -> None:
-        """More is known of where a train stands."""
+        """Update what a train blocks, now that more is known of where it stands."""
         point = self.points.get(train)
         if point and (held := self._holds(train, point)) != self._held[train]:
             self._forget_proofs()
@@ -118,7 +123,7 @@ class Safety:
                 self.force(train, point)
 
     def reassess_all(self, *, may_be_worse: bool) -> None:
-        """More is known of where trains will stand, so what was refused may be safe, and an order may be wrong."""
+        """Update what all trains block, since the assumed stop position has changed. An order may now be wrong."""
         self._forget_proofs()
         for train, point in list(self.points.items()):
             self._place(train, point)
@@ -134,9 +139,10 @@ class Safety:
         self._proofs.clear()
 
     def _forget_refusals(self, train: str, move: Move | None) -> None:
-        """A train has moved. Every move from an unsafe state leads to another, so a proved refusal mostly stands.
+        """Drop the cached refusals that a train's move may have changed.
 
-        It falls if the train has passed where the refused one would have been.
+        Every move from an unsafe state leads to another, so a proved refusal stands, unless the train has passed where
+        the refused one would have been.
         """
         for (asker, refused), unsafe in [item for item in self._unsafe_moves.items() if train in item[1].trains]:
             is_beside = move is not None and move.to.zone == refused.to.zone and move.needs.isdisjoint(refused.to.holds)
@@ -177,7 +183,7 @@ class Safety:
             order.remove(leg)
 
     def _put_first(self, zone: int, legs: list[Leg], after: Container[str] = ()) -> None:
-        """These trains leave, `after` some others, while the rest stand still. Without them the old order holds."""
+        """Put legs at the front of a zone's order, behind only the trains `after`. The others keep their old order."""
         moved, old = {train for train, _ in legs}, self._orders.get(zone, ())
         self._orders[zone] = [
             *(leg for leg in old if leg.train in after),
@@ -188,7 +194,7 @@ class Safety:
             self._doomed.pop(train, None)
 
     def _order_afresh(self, zone: int, *, or_keep: bool = False) -> None:
-        """Unless the old order may be kept, one will do in which trains wait for closed track to open."""
+        """Find a new order for a zone. If none exists, keep the old (`or_keep`) or let trains wait for closed track."""
         closed = self.closed
         legs, doomed = self._find_order(zone)
         while doomed and not or_keep and self.closed and self.closed.later:
@@ -239,6 +245,6 @@ class Safety:
             holders.setdefault(resource, []).append(train)
 
     def expect(self, train: str, outside: StoppingPoint) -> None:
-        """A train outside blocks no track, but it may be a feeder that others wait for."""
+        """Place a train outside the network. It blocks no track, but may be a feeder that others wait for."""
         self.remove(train)
         self._place(train, outside)

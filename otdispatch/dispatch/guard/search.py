@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from otdispatch.dispatch.guard.closed_track import ClosedTrack
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 
-# Stopping points looked at, for one group of trains. Deciding safety is NP-hard; this is about 10 ms.
+# The most stopping points visited for one group of trains, about 10 ms. Deciding safety is NP-hard.
 BUDGET = 8000
 
 # A train, and the moves that it makes while all others stand still.
@@ -67,7 +67,10 @@ def find_order(
 
 
 class _SafeOrderSearch:
-    """Only the trains of the group are on the track, but a way that is clear of all others is tried first."""
+    """A depth-first search for an order in which a group of trains can all leave a zone.
+
+    Other trains are ignored, but a way that is clear of them is tried first.
+    """
 
     def __init__(
         self,
@@ -92,6 +95,7 @@ class _SafeOrderSearch:
             self._put(train, point)
 
     def solve(self) -> bool:
+        """Whether an order was found within the budget. If so, it is in `legs`."""
         state = frozenset(self._places.items())
         if state in self._tried or self.budget <= 0:
             return False
@@ -137,11 +141,15 @@ class _SafeOrderSearch:
         return ()
 
     def facing(self, train: str) -> tuple[str, ...]:
+        """The trains that are nose to nose with this one."""
         in_its_way = self._explore(train)[2]
         return tuple(other for other in self._rank if other in in_its_way and train in self._explore(other)[2])
 
     def _let_leave(self) -> tuple[dict[str, StoppingPoint], dict[str, _Reach]]:
-        """Take off each train that can leave while all others stand. Returns them, and where the knot gets to."""
+        """Remove each train that can leave while all others stand.
+
+        Returns them, and the points that each train of the smallest blocked group can reach.
+        """
         left: dict[str, StoppingPoint] = {}
         stuck: dict[str, tuple[_Reach, set[str]]] = {}
         todo = sorted(self._places, key=self._rank.__getitem__)
@@ -160,7 +168,7 @@ class _SafeOrderSearch:
         return left, {train: stuck[train][0] for train in knot}
 
     def _places_to_try(self, reaches: Mapping[str, _Reach]) -> list[tuple[str, StoppingPoint]]:
-        """First, a train that is in the way goes to the nearest track on which it can be passed."""
+        """The moves to try, best first: a train that is in the way goes to the nearest track where it can be passed."""
         found: list[tuple[tuple[bool, bool, int, int], str, StoppingPoint]] = []
         shortest = min(point.train_length for point in self._places.values())
         for train, reach in reaches.items():
@@ -175,7 +183,7 @@ class _SafeOrderSearch:
         return not point.is_on_single_track and (not point.fouls_switch or self._holds(train, point) != point.holds)
 
     def _explore(self, train: str) -> tuple[StoppingPoint | None, _Reach, set[str]]:
-        """A stopping point beyond the zone if the train can get to one, all that it can get to, and who stops it."""
+        """A point beyond the zone if the train can reach one, all points that it can reach, and who blocks it."""
         occupied, zone, is_clear = self._occupied, self._zone, self._is_clear
         is_unoccupied, start = occupied.keys().isdisjoint, self._places[train]
         reach: _Reach = {}
@@ -229,7 +237,7 @@ def _smallest_knot(blockers: Mapping[str, set[str]]) -> list[str]:
 
 
 def _is_on_the_way(point: StoppingPoint, reach: _Reach, shortest: float) -> bool:
-    """Nothing is gained by standing at a signal if the train can get to the next, with no place to pass between.
+    """Whether a point need not be tried, as the train can reach the next and there is no place to pass between.
 
     `shortest` is the length of the shortest train that takes part.
     """

@@ -1,12 +1,9 @@
 """Take back the grants that trains do not use.
 
-A start on an alternative itinerary, or for a train that may not exist, is on trial from the first. Any other grant is
-in doubt once it has been left for ten minutes. A train may take a route until the command that closes it has arrived.
+A grant to start on an alternative itinerary, or to a train that may not exist, is provisional: it is withdrawn unless
+taken within `_PATIENCE`. Any other grant is withdrawn after `_OVERDUE`, if the train has another way.
 
-| State     | Reached when                  | Ends when                                                  |
-|-----------|-------------------------------|------------------------------------------------------------|
-| on trial  | a doubtful start is granted   | the train takes it, or `_PATIENCE` has passed              |
-| withdrawn | the routes are closed again   | the train takes it after all, or the command must have come |
+A train may take a route until the command that closes it has arrived, so a withdrawn grant still counts for a while.
 """
 
 from dataclasses import dataclass, field
@@ -24,18 +21,20 @@ from otdispatch.model.route_graph import Step
 from otdispatch.units import span
 
 _PATIENCE, _OVERDUE = 90.0, 600.0
-# A withdrawn grant still counts for so long, as the command may be late: if the train may not exist, and if it does.
+# For how long a withdrawn grant still counts, as the command may be late: for a presumed train, and for any other.
 _PRESUMED_STILL_LIVE, _STILL_LIVE = 60.0, 600.0
-# To give up on stock that is really there would lock trains up, so it must have been idle at so many looks.
+# To give up on stock that is really there would cause a deadlock, so it must be found idle at this many checks.
 _IDLE_LOOKS_FOR_STOCK = 3
 
 
 @dataclass(slots=True)
 class _Trial:
+    """A grant that may be withdrawn, or has been. Its present state lasts until `ends_at`."""
+
     ends_at: float
     is_start: bool = True
     is_stock: bool = False
-    # How often in a row the train was found not to have taken it, with nothing in its way.
+    # How often in a row the train was found not to have taken the grant, with nothing in its way.
     idle_looks: int = 0
     withdrawn_at: float | None = None
     # The trains and routes that have been granted since the withdrawal.
@@ -43,6 +42,8 @@ class _Trial:
 
 
 class UntakenGrants:
+    """Withdraws the grants that trains leave unused, and learns from that how this OpenTrack starts trains."""
+
     def __init__(
         self,
         graphs: MovementGraphs,
@@ -76,7 +77,7 @@ class UntakenGrants:
         return course in self._trials and self._trials[course].withdrawn_at is not None
 
     def note_grant(self, authority: MovementAuthority, move: Move, now: float) -> None:
-        """Just before a move is granted."""
+        """Start timing a grant. Call this just before the move is granted."""
         train, route = authority.train, move.steps[0].route
         self._granted_at[train.id], self._looks_at = now, min(self._looks_at, now + _OVERDUE)
         if train.is_from_start and route in self._authorities.withheld(train.id):
@@ -110,7 +111,7 @@ class UntakenGrants:
             known.pop(course, None)
 
     def expire(self, now: float) -> list[str]:
-        """Returns the presumed trains that have turned out not to exist."""
+        """Act on the grants whose time is up. Returns the presumed trains that have turned out not to exist."""
         if now >= self._looks_at:
             self._look_for_overdue(now)
         absent = []
@@ -137,7 +138,7 @@ class UntakenGrants:
         is_known = self.starts_on_alternatives or (self.keeps_stock and authority.reached.replaces)
         if is_known or start is authority.controls.movements.outside.moves[0]:
             return False
-        # Without routeReserved, it can be heard of only once it has its second route too.
+        # Without routeReserved, the train sends no event until it has its second route too.
         has_two = len(authority.untaken_routes) + len(move.steps) > 1
         return self._traffic.sees_reservations or has_two or move.to not in authority.controls.controlled
 
@@ -158,7 +159,8 @@ class UntakenGrants:
         return any(train.id != course and not self._stands_clear(train, needs) for train in holders)
 
     def _stands_clear(self, train: Train, needs: set[int]) -> bool:
-        """A train at a platform still holds the route that it came by, though it has left most of it."""
+        """Whether a train at a platform has left the sections `needs`, though it still holds the route that it came by.
+        """
         authority = self._authorities.of(train.id)
         if authority is None or (call := authority.reached.call) is None:
             return False
@@ -189,7 +191,7 @@ class UntakenGrants:
             self._looks_at = min(self._looks_at, since + _OVERDUE)
 
     def _should_be_heard(self, authority: MovementAuthority) -> bool:
-        """Without routeReserved, a train that starts or reverses takes a route unheard."""
+        """Whether an event would show that a grant was taken. Starting or reversing sends only routeReserved."""
         if not authority.granted:
             return False
         is_unheard = authority.front is None or authority.untaken[0].steps[0].reverses
@@ -206,14 +208,14 @@ class UntakenGrants:
             self._journal.say(Decision(now, "warning", "grant-not-taken", course, text=text))
 
     def _other_ways(self, authority: MovementAuthority) -> list[Move]:
-        """Those that are free in fact as well as in the guard's picture, since later grants count on its going."""
+        """The other moves that a train could take. They must be physically free: later grants count on its going."""
         course, untaken, moves = authority.train.id, authority.untaken[0], authority.reached.moves
         # Stock may stand on a track that we do not know of, as after a restart.
         may_be_elsewhere = (
             not authority.front and course in self._graphs.stock_from and not self._is_hindered(authority)
         )
-        # Without routeReserved, a train that has failed may hold the route unheard, and would go on over it. That is
-        # the smaller risk only where such stock may be in its way.
+        # Without routeReserved, a failed train may hold the route without our knowing, and would later go on over it.
+        # That is the smaller risk only where such stock may be in its way.
         is_free = self._traffic.sees_reservations or bool(authority.front and not self._traffic.saw_start)
         can_change = is_free and (authority.front or self.starts_on_alternatives is not False)
         if untaken not in moves or authority.front in untaken.steps or not (can_change or may_be_elsewhere):

@@ -1,7 +1,7 @@
-"""Find the zones: the parts of a network in which trains can come to wait for each other in a ring.
+"""Find the zones: the parts of a network in which trains can come to wait for each other in a cycle.
 
 A train depends on those that could stand in its way. Where that never leads back to it, it always gets on in the end.
-No ring reaches out of its zone, so each zone is guarded by itself, and a train that has left it counts as gone.
+No cycle reaches out of its zone, so each zone is guarded by itself, and a train that has left it counts as gone.
 """
 
 from collections import defaultdict
@@ -50,7 +50,7 @@ def mark_zones(points: Sequence[StoppingPoint], trains: int, *, may_close: bool 
 
 
 def _can_be_closed(nodes: list[_Node], options: _Options, trains: int) -> bool:
-    """Whether so many trains can stand each in the way of the next. Filling both tracks of a long line takes more."""
+    """Whether this many trains are enough to form a cycle. Filling both tracks of a long line takes more."""
     blocks = {node: None for node in nodes if isinstance(node, _Block)}
     for start in list(blocks):
         reached, newest = set[_Node](), [start]
@@ -91,7 +91,7 @@ def _next(point: StoppingPoint) -> Sequence[StoppingPoint]:
 
 
 def _always_free(options: _Options) -> set[_Node]:
-    """From the ends of the courses backwards: a point is free if one way on is blocked only by free ones."""
+    """The nodes from which a train always finishes: those with a way on that only such nodes can block."""
     waiting: dict[_Node, list[tuple[_Node, list[int]]]] = defaultdict(list)
     for point, own in options.items():
         for option in own:
@@ -114,7 +114,7 @@ def _always_free(options: _Options) -> set[_Node]:
 
 
 def _strong_components(roots: Iterable[_Node], edges: Callable[[_Node], Iterator[_Node]]) -> Iterator[list[_Node]]:
-    """Tarjan's method, without recursion."""
+    """The strongly connected components of a graph, by Tarjan's algorithm without recursion."""
     number: dict[_Node, int] = {}
     lowest: dict[_Node, int] = {}
     open_nodes: list[_Node] = []

@@ -1,4 +1,4 @@
-"""Ask a rule, which may be a user's and do anything."""
+"""Call a rule safely. It may be a user's, and raise or return anything."""
 
 from collections.abc import Callable
 from traceback import walk_tb
@@ -14,7 +14,7 @@ class RuleError(Exception):
 
     @staticmethod
     def of(error: BaseException) -> "RuleError":
-        """Name the line of the rule's own code: the first frame below our call."""
+        """Wrap an exception, naming the line of the rule's own code: the first frame outside this package."""
         frames = list(walk_tb(error.__traceback__))
         own = [
             (frame, line) for frame, line in frames if not frame.f_globals.get("__name__", "").startswith("otdispatch.")
@@ -24,7 +24,7 @@ class RuleError(Exception):
 
 
 class CheckedRule:
-    """The rule is made when it is first needed."""
+    """Calls a rule, and turns whatever goes wrong into a RuleError. The rule is made when it is first needed."""
 
     def __init__(self, make_rule: Callable[[], Rule]) -> None:
         self._make_rule = make_rule
@@ -46,6 +46,6 @@ class CheckedRule:
 
 
 def _is_sound(verdict: Verdict) -> bool:
-    """Users' rules are not type-checked, and what they say goes into the record."""
+    """Whether a verdict's fields have the right types. Users' rules are not type-checked, and verdicts are recorded."""
     _, reason, text, numbers = verdict
     return type(reason) is str and type(text) is str and reason != "" and isinstance(numbers, _MAPPINGS)

@@ -11,7 +11,7 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 
-# In routes.
+# A train follows another closely if it is at most this many routes behind.
 _CLOSE_BEHIND: Final = 2
 # A punctual train gains less than this from its running supplement, which the paper's threshold already allows for.
 _ON_TIME: Final = 120.0
@@ -21,6 +21,8 @@ _Facts = tuple[float, float, bool, str, tuple[StationTrack, ...], tuple[Connecti
 
 
 class Forecaster:
+    """Predicts each train's delay and its arrival at the second point, for the rule."""
+
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
         self._territory, self._traffic, self._settings = territory, traffic, territory.settings.rule
         self._facts: dict[tuple[Schedule, StationVisit], _Facts] = {}
@@ -53,6 +55,7 @@ class Forecaster:
         )
 
     def expected(self, train: Train, call: int, delay: float, now: float) -> float:
+        """When a train with this delay is expected at a call."""
         schedule, next_call = train.schedule, train.next_call
         assert schedule is not None
         planned = schedule.due_from[call]
@@ -66,7 +69,7 @@ class Forecaster:
         return expected
 
     def delay(self, train: Train, now: float, is_held: bool) -> float | None:
-        """A train's delay, with what can be told from where it still is."""
+        """A train's delay, raised where its position shows that it must be later than it last reported."""
         delay, schedule, step = train.delay(now), train.schedule, train.step
         if delay is None or schedule is None or step is None:
             return delay
@@ -83,7 +86,7 @@ class Forecaster:
         return delay
 
     def followers_delay(self, behind: Train, ahead: Train, delay: float) -> float:
-        """A follower's delay does not grow while it is within two routes of the train ahead, which is its cause."""
+        """A follower's delay, frozen while it is close behind the train ahead, which causes any further delay."""
         assert behind.schedule is not None and behind.step is not None
         index, find, trailing = behind.step.index, behind.schedule.route_graph.find, self._trailing
         for route in ahead.held:
@@ -147,7 +150,7 @@ def expected_departure(train: Train, visit: StationVisit, delay: float | None) -
 
 
 def _expected_arrival(train: Train, call: int, now: float) -> float | None:
-    """None for a call that it has left behind, or whose time cannot be told."""
+    """When a train arrives at a call. None if it has left that behind, or the time cannot be told."""
     schedule, delay = train.schedule, train.delay(now)
     assert schedule is not None
     if train.next_call > call:

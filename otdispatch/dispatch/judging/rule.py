@@ -1,4 +1,4 @@
-"""What a rule sees and says. It only decides who should wait for whom; the holds do the rest."""
+"""The interface of a rule. A rule only decides who should wait for whom; the overtaking policy does the rest."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -49,7 +49,7 @@ class Forecast(NamedTuple):
 
 
 class Pair(NamedTuple):
-    """Two trains in one area. `held` says that the one ahead is to wait for the other already."""
+    """Two trains that approach one station. `held` is whether the one ahead is already held for the other."""
 
     now: float
     station: str
@@ -86,7 +86,7 @@ class Option(NamedTuple):
 
 
 class Rule:
-    """Subclass this and write `decide`. Each run gets a new instance."""
+    """Decides whether a train should wait to be overtaken. Subclass it and write `decide`; each run gets a new one."""
 
     declared: ClassVar[Mapping[str, Option]] = {}
 

@@ -16,6 +16,8 @@ _PATIENCE = 45.0
 
 
 class BookingPolicy(Policy):
+    """Has a train prefer its booked track, and wait a little for one that the timetable names."""
+
     source = Source("booking", Strength.PREFERENCE)
 
     def __init__(self, bookings: Bookings, traffic: Traffic, table: ConstraintTable) -> None:
@@ -32,7 +34,7 @@ class BookingPolicy(Policy):
             )
 
     def booked_moves(self, schedule: Schedule, point: StoppingPoint) -> list[Move]:
-        """A booking to let another train by ends once that has gone by."""
+        """The moves from a signal onto a booked track. A booking to let another train by ends once that has passed."""
         for booking in self._bookings.of(schedule):
             other = self._traffic.trains.get(booking.other)
             has_gone_by = other.next_call > booking.other_call if other else booking.other in self._traffic.seen

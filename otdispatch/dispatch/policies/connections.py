@@ -10,6 +10,8 @@ from otdispatch.model import Connection
 
 
 class ConnectionPolicy(Policy):
+    """Withholds a train's route out of a station until its connections there let it leave."""
+
     source = Source("connection", Strength.FIXED)
 
     def __init__(self, occupation: Occupation, table: ConstraintTable) -> None:

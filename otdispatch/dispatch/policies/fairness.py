@@ -1,4 +1,4 @@
-"""Waiting earns a turn: trains that follow each other onto single track must not keep an opposing one out for ever."""
+"""Prevent starvation: trains that follow each other onto single track must not keep an opposing one out for ever."""
 
 from collections.abc import Callable, Sequence
 
@@ -16,6 +16,8 @@ _ASK_EVERY = 120.0
 
 
 class FairnessPolicy(Policy):
+    """Holds a train short of single track for an opposing one that has waited much longer."""
+
     source = Source("fairness", Strength.ORDER)
 
     def __init__(self, table: ConstraintTable, stands_for: Callable[[str], Sequence[str]]) -> None:

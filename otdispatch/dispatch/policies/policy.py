@@ -1,4 +1,4 @@
-"""The one interface through which everything that dispatches has its say."""
+"""The interface that every source of constraints implements."""
 
 from math import inf
 
@@ -21,23 +21,23 @@ class Policy:
         return inf
 
     def follow(self, change: TrainUpdate | None, now: float) -> None:
-        """A train has moved, come or gone, or with None only time has passed."""
+        """React to a train that has moved, come or gone. With None, only time has passed."""
 
     def consider(self, request: RouteRequest, now: float) -> None:
-        """A train asks for its next route. The guard answers by the table, once every policy has had its say."""
+        """Propose constraints on a train's request for a route. The guard answers once every policy has done so."""
 
     def give_way(self, constraint: Constraint, blocked: str, now: float) -> None:
-        """The guard has ended one of its constraints, which would have locked a train up with `blocked`.
+        """React to the guard's ending one of this policy's constraints, which would have deadlocked with `blocked`.
 
-        With no `blocked`, it was a person at the desk.
+        With no `blocked`, a person at the desk has ended it.
         """
 
     def explain(self, constraint: Constraint) -> Constraint:
-        """Any source's constraint as it is to be told, where this policy knows the deeper reason."""
+        """Any source's constraint as it should be reported, where this policy knows the underlying reason."""
         return constraint
 
     def stop(self, now: float, reason: str) -> None:
-        """Withdraw everything. It is not called again in this run."""
+        """Withdraw all constraints. The policy is not called again in this run."""
 
     @property
     def wants_to_compute(self) -> bool:
@@ -46,9 +46,10 @@ class Policy:
 
     @property
     def computes_at(self) -> float:
-        """When it will want to. A replay need not know that, so nothing else may depend on it."""
+        """When it will next want to compute. A replay need not know that, so nothing else may depend on it."""
         return inf
 
     def compute(self, now: float, recorded: str) -> str:
-        """Returns what a record must keep of the work. Given that as `recorded`, it comes to the same without it."""
+        """Do the slow work, and return the result for the record. A replay passes that as `recorded` to skip the work.
+        """
         return ""

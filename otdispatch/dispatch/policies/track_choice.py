@@ -20,7 +20,7 @@ _LONG_WAIT, _LATE = 120.0, 60.0
 
 
 class TrackChoicePolicy(Policy):
-    """A train leaves its first choice to one that fits nowhere else, or to an opposing one that it must wait for."""
+    """Has a train leave its first choice to one that fits nowhere else, or to an opposing one that it must wait for."""
 
     source = Source("track choice", Strength.PREFERENCE)
 
@@ -72,7 +72,7 @@ class TrackChoicePolicy(Policy):
         return must_wait and wait > (0.0 if is_late else _LONG_WAIT)
 
     def _clear_of_switches(self, request: RouteRequest, moves: list[Move]) -> list[Move]:
-        """Of the other tracks, those on which it would not be in the way of its first choice. With none, all moves."""
+        """Those of `moves` after which the train would not foul its first choice. If there are none, all its moves."""
         needed = request.moves[0].needs
         clear = [move for move in moves if needed.isdisjoint(self._occupation.stops.holds(request.course, move.to))]
         return clear or list(request.moves)

@@ -9,6 +9,8 @@ from otdispatch.model import Call
 
 
 class BookedStops:
+    """Tells from the timetable whether another train is booked to pass or meet a course during one of its stops."""
+
     def __init__(self, territory: Territory) -> None:
         self._territory, self._graphs = territory, territory.kept(MovementGraphs)
         self._meets_long_train: dict[tuple[str, int | None], bool] = {}
@@ -18,7 +20,8 @@ class BookedStops:
         return any(_is_within(other, own) for own, _, _, other in self._overlapping(course, call))
 
     def meets_long_train(self, course: str, call: int | None) -> bool:
-        """Whether it is booked to stand there with an opposing train, and each could block the other's way out."""
+        """Whether a course is booked to stand at a call with another train, and each could block the other's way out.
+        """
         if (course, call) not in self._meets_long_train:
             others = ((other, its_call) for _, other, its_call, _ in self._overlapping(course, call))
             self._meets_long_train[course, call] = call is not None and any(
@@ -35,7 +38,7 @@ class BookedStops:
                     yield own, other, its_call, courses[other].calls[its_call]
 
     def _may_block(self, course: str, call: int, other: str, its_call: int) -> bool:
-        """Whether, the first course may foul what the other needs in order to leave."""
+        """Whether the first course, at its stop, may foul track that the other needs in order to leave."""
         ours, theirs = (self._territory.schedule(name) for name in (course, other))
         assert ours is not None and theirs is not None
         vertex = theirs.points[its_call]

@@ -13,7 +13,10 @@ from otdispatch.dispatch.territory.tracks import Track
 
 @dataclass(frozen=True, slots=True)
 class Booking:
-    """Tracks to take before the first choice. If they are to let another course by, that is `other`, at its call."""
+    """The tracks that a course should take at a station in place of its first choice.
+
+    If that is to let another course by, `other` names that course and `other_call` its call there.
+    """
 
     visit: StationVisit
     tracks: tuple[Track, ...]
@@ -25,6 +28,8 @@ class Booking:
 
 
 class Bookings:
+    """Works out each course's bookings from the timetable, once."""
+
     def __init__(self, territory: Territory) -> None:
         self._territory = territory
         self._of: dict[Schedule, list[Booking]] = {}
@@ -35,7 +40,8 @@ class Bookings:
         return self._of[schedule]
 
     def moves_to_named_track(self, schedule: Schedule, point: StoppingPoint) -> list[Move]:
-        """Where this signal decides a train's track in a station, and the timetable names that."""
+        """The moves from a signal onto the track that the timetable names. Empty if the signal decides no such track.
+        """
         for visit in schedule.visits if self._territory.settings.rule.bookings else ():
             if _is_chosen_at(visit, point):
                 entries = {

@@ -20,7 +20,7 @@ def find_junctions(
     """For each route graph, a visit to its last signal before each junction."""
     found: dict[RouteGraph, list[StationVisit]] = defaultdict(list)
     for route_graphs in _joins(model, stations):
-        # A station's way out is a junction too, but its opportunity has that in hand.
+        # A station's way out is a junction too, but the station's own opportunity covers it.
         leaving = {_station_left_by(stations[route_graph], step) for route_graph, step in route_graphs}
         if len(leaving) == 1 and None not in leaving:
             continue
@@ -52,7 +52,7 @@ def _joins(model: Model, route_graphs: Mapping[RouteGraph, object]) -> list[list
     for route_graph in route_graphs:
         for step in route_graph.main:
             users[step.route].append((route_graph, step))
-    # By the vertex that they reach over different edges.
+    # For each vertex, the routes that reach it, by the edge over which they do.
     candidate: dict[str, dict[Edge, list[str]]] = defaultdict(lambda: defaultdict(list))
     for key in users:
         for edge in model.routes[key].edges(model.vertices):

@@ -13,12 +13,16 @@ from otdispatch.model.route_graph import Step
 from otdispatch.model.sections import route_sections, routes_by_section
 from otdispatch.model.turn_rounds import TurnRound, staying_stock
 
-# Resources, each with where the head is when the tail clears it, in metres from the signal ahead, less the length.
+# The resources under a train, each with the place where it ends, in metres from the signal ahead (so 0 or less).
 _Tail = tuple[tuple[int, float], ...]
 
 
 class MovementGraphs:
-    """`turn_rounds` are by feeder, and `stock_from` gives each of their courses its feeder."""
+    """Builds each course's movement graph. Courses that run alike share one.
+
+    `turn_rounds` are by feeder, and `stock_from` maps the course that follows to its feeder. `binding` has, by course,
+    the connections that the guard must treat as resources.
+    """
 
     def __init__(self, territory: Territory) -> None:
         model = self._model = territory.model
@@ -39,7 +43,7 @@ class MovementGraphs:
     def of(self, schedule: Schedule) -> MovementGraph:
         if (graph := self._graphs.get(self._key(schedule))) is not None:
             return graph
-        # A feeder's graph leads into that of the next course, so the last of a chain is drawn first.
+        # A feeder's graph leads into that of the next course, so the last of a chain is built first.
         chain = [schedule]
         while (turn := self.turn_rounds.get(chain[-1].course.id)) and turn.course not in self._graphs:
             following = self._schedule(turn.course)
@@ -50,6 +54,7 @@ class MovementGraphs:
         return self._graphs[self._key(schedule)]
 
     def _key(self, schedule: Schedule) -> object:
+        """Equal for courses that can share a graph."""
         course = schedule.course.id
         if course in self.binding or course in self._feeds or course in self.turn_rounds or course in self.stock_from:
             return course
@@ -58,6 +63,7 @@ class MovementGraphs:
         return schedule.route_graph, schedule.formation.length, calls, origin
 
     def _number(self, kind: str, *name: object) -> int:
+        """The resource number of a direction lock or a connection."""
         return self._numbers.setdefault((kind, *name), -2 - len(self._numbers))
 
     def _draw(self, schedule: Schedule) -> MovementGraph:
@@ -131,7 +137,7 @@ class MovementGraphs:
     def _standing_place(
         self, schedule: Schedule, step: Step, calls: Mapping[int, float], awaited: Container[int]
     ) -> tuple[float, int | None]:
-        """The least offset at which a train may wait for its next route, and the call if that is at a station vertex.
+        """The least offset in a step at which a train may wait for its next route, and the call if it waits at a stop.
 
         It may wait at its stop, and not move up to a signal that is in the same station. At its origin, it may also
         keep the part of its first route that lies behind it until it moves.
@@ -151,6 +157,7 @@ class MovementGraphs:
     def _note_stop(
         self, point: StoppingPoint, schedule: Schedule, call: int, vertex: float, under: dict[int, float]
     ) -> None:
+        """Fill in where the train's head may be at this stop, and what it then blocks. `vertex` is an offset."""
         step, length = point.step, schedule.formation.length
         assert step is not None
         middle = min(vertex + length / 2, step.length)
@@ -178,7 +185,10 @@ class MovementGraphs:
 
 
 def _entries(schedule: Schedule, calls: Mapping[Step, Mapping[int, float]]) -> dict[Step | None, list[Step]]:
-    """The ways in, from outside. A train may appear anywhere from its first route up to its first timed call."""
+    """The steps by which a train enters, each by the step before it.
+
+    A train may appear anywhere from its first route up to its first timed call.
+    """
     graph, call = schedule.route_graph, schedule.first_call
     origin = None if call is None else schedule.points[call]
     entries: dict[Step | None, list[Step]] = {None: [graph.main[0]]}
@@ -215,9 +225,10 @@ def _barred(schedule: Schedule, calls: Mapping[Step, Mapping[int, float]], turn:
 
 
 def _binding_connections(model: Model, stock_from: Mapping[str, str]) -> dict[str, list[Connection]]:
-    """Those for which a train waits on the track without a limit, and those that keep their feeders from entering.
+    """By course, the connections that can cause a deadlock.
 
-    A course whose stock stays is on the track from its start, and its turn-round is a move and no connection.
+    They are those for which a train waits on the track without a limit, and those that keep their feeders from
+    entering. A course whose stock stays is on the track from its start, and its turn-round counts as a move.
     """
     unlimited = {
         course.id: [c for c in course.connections if c.max_wait is None and c.feeder != stock_from.get(course.id)]

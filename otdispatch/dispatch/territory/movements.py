@@ -1,7 +1,7 @@
-"""The one picture of the track: where each course can stand, what it blocks there, and what it needs to go on.
+"""The track model that all stages share: where a course can stand, what it blocks there, and what it needs to go on.
 
-Track, direction locks and connections are all numbered resources. A train on single track holds its route's lock,
-which opposing trains need free. A feeder holds its connection until it has come, and the other train needs that free.
+Sections, direction locks and connections are all numbered resources. A train on single track holds its route's lock,
+which opposing trains need free. A feeder holds its connection until it arrives, and the other train needs that free.
 """
 
 from collections.abc import Iterator, Mapping
@@ -15,16 +15,16 @@ from otdispatch.model.sections import Section
 NOTHING: Final = frozenset[int]()
 # A train may stop this many metres short of its signal or its stop position.
 STOPS_SHORT: Final = 20.0
-# With events lost, a train is looked for this many moves beyond where it was last heard of.
+# Events can be lost, so a train is searched for this many moves beyond its last known place.
 _MOVES_UNHEARD: Final = 3
 
 
 @dataclass(slots=True, eq=False)
 class StoppingPoint:
-    """A train that has taken `step`, and stands at its stop there or at its end.
+    """A place where a train can stand: at its stop on `step`, or at the signal that ends the step.
 
-    With no step it is outside the network, or it is the stock of a turn-round that waits to start as this course.
-    To get here it `needs` resources free, `takes` some of them, and then `holds` some, at the worst.
+    With no step, the train is outside the network, or is the stock of a turn-round waiting to start as this course. To
+    get here it `needs` resources free and `takes` some of them. Standing here, it `holds` some, at the worst.
     """
 
     step: Step | None
@@ -32,7 +32,7 @@ class StoppingPoint:
     takes: frozenset[int] = NOTHING
     holds: frozenset[int] = NOTHING
     train_length: float = 0.0
-    # Whether it is only ever granted together with the next point.
+    # Whether a train may not wait here, so that this point is granted only together with the next.
     is_passing: bool = False
     is_on_single_track: bool = False
     has_switch: bool = False
@@ -42,17 +42,18 @@ class StoppingPoint:
     longest_passed: float = inf
     onward: list["StoppingPoint"] = field(default_factory=list, repr=False)
     moves: tuple["Move", ...] = field(default=(), repr=False)
-    # The part of the network in which it could lock up with others, or 0.
+    # The number of the zone in which a train here could be part of a deadlock, or 0.
     zone: int = 0
-    # What the moves just ahead need, once somebody has asked.
+    # A cache of the resources that the moves just ahead need.
     needs_soon: frozenset[int] | None = field(default=None, repr=False)
 
-    # Its call here, and the offset of its head if it stops with head or middle at the vertex, or at the signal.
+    # The call made here, and the offset of the train's head if it stops with its head at the station vertex, with its
+    # middle there, or at the signal.
     call: int | None = None
     heads: tuple[float, ...] = ()
-    # What it holds only if it stops short, each with the offset at which its head must be to clear that.
+    # The resources held only if the train stops short, each with the head's offset at which it is cleared.
     doubtful: tuple[tuple[int, float], ...] = ()
-    # The same offset for each switch of the route, in order.
+    # For each switch of the route, in order: the head's offset at which it is cleared.
     clear_of_switches: tuple[float, ...] = ()
 
     # At the end of a feeder whose stock stays: the move by which it becomes the next course's stock.
@@ -84,7 +85,7 @@ class StoppingPoint:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Move:
-    """From one stopping point to the next."""
+    """The unit of a grant: a train's run from one stopping point to the next at which it may wait."""
 
     through: tuple[StoppingPoint, ...]
     steps: tuple[Step, ...]
@@ -128,7 +129,7 @@ class MovementGraph:
 
 
 def is_lock(resource: int) -> bool:
-    """A direction lock or a connection. Those count down from -2, and sections of track up from 0."""
+    """Whether a resource is a direction lock or a connection. Those count down from -2, and sections up from 0."""
     return resource < -1
 
 

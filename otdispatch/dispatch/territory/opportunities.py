@@ -27,7 +27,10 @@ class Opportunity:
 
 @dataclass(slots=True, eq=False)
 class StationVisit:
-    """A route graph's visit to a station. Its area begins at the main step numbered `area_start`."""
+    """A route graph's visit to a station, with the tracks that it can take there.
+
+    Its area, the approach on which pairs of trains are put to the rule, begins at the main step numbered `area_start`.
+    """
 
     route_graph: RouteGraph
     point: Point
@@ -38,7 +41,7 @@ class StationVisit:
     area_start: int = 0
     # Each step of the station, with the tracks that it leads into; a way out leads into none.
     leads_into: dict[object, tuple[Track, ...]] = field(default_factory=dict)
-    # Whether it is the last signal before two lines join, and no visit to a station. Its point is then its own.
+    # Whether this is no station but the last signal before two lines join. `point` is then made up for it.
     at_junction: bool = False
 
     def __post_init__(self) -> None:
@@ -61,6 +64,7 @@ class StationVisit:
 def find_visits(
     model: Model, route_graphs: Iterable[RouteGraph], settings: RuleSettings, reserves_past: float
 ) -> dict[RouteGraph, list[StationVisit]]:
+    """Each route graph's visits to stations, in order, with their opportunities and areas."""
     visits = {
         route_graph: [_visit(model, route_graph, number, reserves_past) for number in range(len(route_graph.points))]
         for route_graph in route_graphs
@@ -86,7 +90,7 @@ def find_visits(
 
 
 def _has_two_tracks(visits: Sequence[StationVisit]) -> bool:
-    """Either one course has a choice, or two come in on tracks of their own and leave the same way."""
+    """Whether one course has a choice of tracks, or two come in on tracks of their own and leave the same way."""
     if any(len({track.name for track in visit.tracks}) > 1 for visit in visits):
         return True
     own = {(p.tracks[0].berth, p.onward) for p in visits if p.tracks[0].exit}
@@ -104,7 +108,7 @@ def _visit(model: Model, route_graph: RouteGraph, number: int, reserves_past: fl
 
 
 def _by_direction(model: Model, visits: Sequence[StationVisit]) -> list[list[StationVisit]]:
-    """Visits run the same way when they share a signal, on a station track or on the line beyond."""
+    """Group a station's visits by direction: those that share a signal, in the station or on the line beyond."""
     groups: list[tuple[set[str], list[StationVisit]]] = []
     for visit in visits:
         signals = {model.routes[track.route].vertices[-1] for track in visit.tracks} | visit.onward
@@ -142,6 +146,7 @@ def _apply_markings(opportunity: Opportunity, markings: Sequence[tuple[Marking, 
 
 
 def set_areas(visits: Sequence[StationVisit], settings: RuleSettings) -> None:
+    """Start each area at the previous opportunity or where a marking says, less the station's `extend_area`."""
     previous = 0
     for visit in visits:
         if visit.opportunity is None:

@@ -12,15 +12,16 @@ from otdispatch.model import Course
 from otdispatch.model.network import Edge, marks_wrong_line, undirected
 from otdispatch.model.route_graph import Step
 
-# From one offset in a route to another.
+# The start and end of a piece of a route, as offsets.
 Extent = tuple[float, float]
 
 
 @dataclass(frozen=True, slots=True)
 class LocatedPlace:
-    """Each of `stretches` is the routes from one station to the next at which a train could leave the track.
+    """The place of an incident, in terms of routes.
 
-    `extents` says exactly where the place lies in each route, which may be one that only leads to it.
+    Each of `stretches` is the routes from one station to the next at which a train could leave the track. `extents`
+    says exactly where the place lies in each route, which may be one that only leads to it.
     """
 
     stretches: tuple[frozenset[str], ...]
@@ -28,7 +29,8 @@ class LocatedPlace:
 
 
 def may_close_track(territory: Territory) -> bool:
-    """A model with wrong-line itineraries is made for closures, and its trains must be kept off those otherwise."""
+    """Whether the settings allow closures, or the model has wrong-line itineraries, which must otherwise stay closed.
+    """
     return territory.settings.may_close_track or territory.kept(_has_wrong_line)
 
 
@@ -37,6 +39,8 @@ def _has_wrong_line(territory: Territory) -> bool:
 
 
 class Places:
+    """Translates a place as users name it, by stations and track, into routes."""
+
     def __init__(self, territory: Territory) -> None:
         self._model, self._visits = territory.model, territory.visits
         self._located: dict[Place, LocatedPlace] = {}
@@ -44,7 +48,7 @@ class Places:
         self._has_choice = {visit.point.station for visit in visits if len(visit.tracks) > 1}
 
     def locate(self, place: Place) -> LocatedPlace:
-        """It has no stretches if no course can run there."""
+        """The routes at a place. There are no stretches if no course can run there."""
         if place not in self._located:
             self._located[place] = self._on_line(place) if place.to else self._in_station(place)
         return self._located[place]
@@ -109,7 +113,7 @@ class Places:
         yield from self._partial_runs(place)
 
     def _partial_runs(self, place: Place) -> Iterator[Sequence[StationVisit]]:
-        """Those of courses that begin, end or turn off between the two ends."""
+        """The runs of courses that begin, end or turn off between the two ends of a place."""
         pairs = set[frozenset[str]]()
         for visits in self._visits.values():
             stations = [visit.point.station for visit in visits]

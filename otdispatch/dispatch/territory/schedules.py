@@ -10,13 +10,13 @@ from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.model import Call, Course, Formation
 from otdispatch.model.route_graph import Point, RouteGraph
 
-# Lengths are sums of floats.
+# The tolerance in comparing lengths, which are sums of floats.
 SAME_LENGTH = 1e-6
 
 
 @dataclass(slots=True, eq=False)
 class Schedule:
-    """One course as the dispatcher sees it."""
+    """A course with all that the dispatcher looks up about it. `points` has the station vertex of each call."""
 
     course: Course
     formation: Formation
@@ -26,15 +26,15 @@ class Schedule:
     visits: list[StationVisit]
     visits_at: dict[str, list[StationVisit]]
     call_at: dict[Point, int]
-    # The reserve of all calls before each one, and the next planned time from each one on.
+    # For each call: the reserve of all calls before it, and the first planned time at or after it.
     reserve_before: list[float]
     due_from: list[float]
     runs_backwards: bool
     electric: bool
     weight: float
-    # For each main step, the passages in whose areas it lies.
+    # For each main step, the visits in whose areas it lies.
     areas: list[tuple[StationVisit, ...]]
-    # Those in whose areas it stands when it is created, and the call at which that is.
+    # The visits in whose areas the train stands when it is created, and the call at which it is created.
     entry_areas: tuple[StationVisit, ...]
     first_call: int | None
     priority: float
@@ -61,7 +61,7 @@ class Schedule:
         return "" if call is None else self.calls[call].track
 
     def fits(self, visit: StationVisit, track: Track) -> bool:
-        """Whether it can stand there between the signals, and at a platform if it calls."""
+        """Whether the train can stand on a track between the signals, and at a platform if it calls."""
         is_short = track.useful_length is not None and track.useful_length + SAME_LENGTH < self.formation.length
         return not is_short and (self.can_call_on(track) or not self.stops_at(visit))
 
@@ -72,7 +72,7 @@ class Schedule:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class OvertakingCandidate:
-    """What is fixed about two courses at one opportunity. `obstacle` says why one can never wait there."""
+    """What is fixed about two courses at one opportunity. `obstacle` says why the one ahead can never wait there."""
 
     obstacle: str | None
     sidings: tuple[Track, ...] = ()
@@ -80,7 +80,7 @@ class OvertakingCandidate:
     second_point: str = ""
     ahead_call: int | None = None
     behind_call: int | None = None
-    # What the settings add to the lead.
+    # The seconds that the settings `priority` and `stopping_anyway` add to the lead.
     terms: float = 0.0
 
 

@@ -11,7 +11,7 @@ _TIME = itemgetter(0)
 
 
 class StationCalls:
-    """Each call is given as its course and its number."""
+    """Finds the calls at a station by time. Each is returned as its course and its index."""
 
     def __init__(self, territory: Territory) -> None:
         self._calls: dict[str, list[tuple[float, str, int, float]]] = defaultdict(list)

@@ -27,6 +27,8 @@ _POSITION = attrgetter("point.position")
 
 
 class Territory:
+    """A model and settings, with all that follows from them before a run. Runs share it, and none changes it."""
+
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
         route_graphs = self.route_graphs = RouteGraphs(model)
@@ -65,12 +67,13 @@ class Territory:
         }
 
     def kept(self, make: Callable[["Territory"], _T]) -> _T:
-        """Something that is worked out from the territory when first needed, and serves all its runs."""
+        """The result of `make(self)`, which is worked out when first needed and serves all runs."""
         if make not in self._kept:
             self._kept[make] = make(self)
         return cast(_T, self._kept[make])
 
     def schedule(self, course: str) -> Schedule | None:
+        """None for a course that the model lacks."""
         if course not in self._schedules and course in self.model.courses:
             self._schedules[course] = self._schedule(self.model.courses[course])
         return self._schedules.get(course)
@@ -136,7 +139,8 @@ class Territory:
         return tuple(sidings), None
 
     def _room_on(self, track: Track, visit: StationVisit, other: StationVisit) -> float | None:
-        """The useful length or, on a train's own first choice, as far back as that is apart from the other's way."""
+        """The length on which a train can wait: the useful length or, on its first choice, all that the other avoids.
+        """
         if track is not visit.tracks[0]:
             return track.useful_length
         vertices, route_graph = self.model.vertices, other.route_graph
@@ -155,6 +159,7 @@ class Territory:
     def candidate(
         self, ahead: Schedule, here: StationVisit, behind: Schedule, there: StationVisit
     ) -> OvertakingCandidate:
+        """What is fixed about an overtaking of `ahead` by `behind`, at their visits `here` and `there`."""
         key = (here, behind, there)
         candidate = ahead.candidates.get(key)
         if candidate is None:
@@ -209,7 +214,7 @@ class Territory:
             if ours.opportunity and self.sidings_for(ahead, ours, same)[0]:
                 break
             met.append(found)
-        # The stations passed on the way have the same second point, which a long line would otherwise seek anew.
+        # The stations passed on the way have the same second point. Caching it spares a long line many searches.
         known |= {(ours, behind, same): found for ours, same in met[1:] if (ours, same) != found}
         return found
 

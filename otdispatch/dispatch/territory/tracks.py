@@ -10,16 +10,17 @@ from otdispatch.model.network import Edge, undirected
 from otdispatch.model.route_graph import Point, RouteGraph, Step
 from otdispatch.settings import StationSettings
 
-# In routes. Tracks that join later than this are lines of their own.
+# The most routes that a station's throat can have. Tracks that join later are lines of their own.
 _LONGEST_THROAT = 5
 _NAME_IN_ROUTE = re.compile(r"_(\d{1,3}[a-z]?)$|_track (.+)$")
 
 
 @dataclass(slots=True, eq=False)
 class Track:
-    """One way through a station. A train waits at the end of the last of `entry`, on the edges of `berth`.
+    """One way through a station. A train waits at the end of the last step of `entry`, on the edges of `berth`.
 
-    Only a name that `is_named` comes from the model; any other is a number of ours.
+    `closed` is the routes to disallow to hold a train here. If `is_named`, the name comes from the model; otherwise it
+    is a number of ours.
     """
 
     name: str
@@ -51,7 +52,7 @@ class Track:
 
 
 def tracks_at(model: Model, route_graph: RouteGraph, point: Point, reserves_past: float) -> tuple[Track, ...]:
-    """The first choice, then the alternatives. `closed` is what to disallow to keep a train on a track."""
+    """The tracks of a route graph at a station: the first choice, then the alternatives."""
     detours = [detour for detour in route_graph.detours_at(point.index) if not detour.is_wrong_line]
     first = min((d.first for d in detours), default=point.index)
     rejoin = max((d.rejoin for d in detours), default=point.index + 1)
@@ -94,7 +95,7 @@ def track_before_junction(route_graph: RouteGraph, index: int, reserves_past: fl
 
 
 def _line_beyond(route_graph: RouteGraph, index: int, reserves_past: float) -> list[Step]:
-    """OpenTrack can reserve past a disallowed route, so those within some metres beyond it are closed too."""
+    """The steps within `reserves_past` metres from a main step on. OpenTrack can reserve past a disallowed route."""
     until = route_graph.main[index].start + reserves_past if index < len(route_graph.main) else 0.0
     beyond = list(takewhile(lambda step: step.start < until, islice(route_graph.main, index, None)))
     return beyond + [d.steps[0] for step in beyond for d in route_graph.detours_at(step.index) if d.first == step.index]
@@ -131,7 +132,10 @@ def name_tracks(directions: Sequence[Sequence[Track]], station: StationSettings 
 
 
 def _belongs_elsewhere(model: Model, step: Step, first_choice: Track, station: str) -> bool:
-    """A halt on the way into a station, or out of it, lies on the routes of all its tracks, and has none of them."""
+    """Whether a step leads to a track of another station.
+
+    A halt on the way into a station, or out of it, lies on the routes of all its tracks, and has none of them.
+    """
     vertices = model.routes[step.route].vertices
     begins, ends = (model.vertices[vertices[end]].station for end in (0, -1))
     if ends:
@@ -149,7 +153,7 @@ def _berth_index(model: Model, path: Sequence[Step], station: str) -> int | None
 
 
 def _berth(model: Model, entry: Sequence[Step]) -> tuple[frozenset[Edge], float | None]:
-    """Walk back from the signal at the end of the track to the nearest one that faces the other way."""
+    """A track's edges and useful length: from the signal at its end back to the nearest that faces the other way."""
     last = model.routes[entry[-1].route]
     own_routes = [model.routes[step.route] for step in entry[:-1] if not step.on_main and not entry[-1].on_main]
     steps = [pair for r in (*own_routes, last) for pair in zip(r.edges(model.vertices), r.lengths, strict=True)]

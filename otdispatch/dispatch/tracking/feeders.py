@@ -1,4 +1,4 @@
-"""When the trains that others have connections from came, or are still to be expected."""
+"""Track the feeders of connections: when each arrived, or whether it is still expected."""
 
 from math import inf
 
@@ -10,14 +10,16 @@ from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import TrainUpdate
 from otdispatch.model import Connection
 
-# A course that is so many seconds late in entering is taken not to run. Were it to come after all, the train that
-# waits for it might be in its way for ever; where that could be, the second limit holds.
+# A course that is this many seconds late in entering is assumed not to run. The longer limit applies where a train that
+# gave up waiting for it could then block it for good.
 LATEST_ENTRY, _LATEST_ENTRY_IF_AWAITED = 3 * 3600.0, 12 * 3600.0
-# A train that is taken to be leaving may be granted this many moves.
+# How many moves may have been granted to a train that is expected to leave.
 _MOVES_GRANTED = 3
 
 
 class Feeders:
+    """Knows, for each connection, when its feeder arrived or until when it may still enter."""
+
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
         self._territory, self._traffic, self._graphs = territory, traffic, territory.kept(MovementGraphs)
         # For each feeder: the courses that wait for it, with their connections, until it has come.
@@ -29,9 +31,10 @@ class Feeders:
         self._latest_entries: dict[str, float] = {}
 
     def follow(self, change: TrainUpdate, now: float) -> list[str]:
-        """The courses whose feeder has just come.
+        """The courses whose feeder has just arrived.
 
-        That is when it enters the route of that call, so that the grant is not late. Stock has come when it stands.
+        A feeder counts as arrived on entering the route of its call, so that the grant is not late. The stock of a
+        turn-round counts only once it stands.
         """
         train, awaited = change.train, self._awaited.get(change.train.id)
         if not awaited or train.schedule is None:
@@ -50,7 +53,7 @@ class Feeders:
         return [course for course, _ in come]
 
     def arrival(self, connection: Connection) -> float:
-        """When its feeder came. Infinity for one that is on its way; for one not heard of, `expected_until`."""
+        """When a connection's feeder arrived. Infinity if it is on its way; `expected_until` if it has not entered."""
         if connection in self._arrivals:
             return self._arrivals[connection]
         return inf if connection.feeder in self._traffic.trains else self.expected_until(connection.feeder)
@@ -60,11 +63,12 @@ class Feeders:
         return any(c.is_turn_round and self.arrival(c) > now for _, c in self._awaited.get(feeder, ()))
 
     def expected_until(self, course: str) -> float:
-        """Until when a train that has not been heard of may yet enter."""
+        """Until when a train that has not been seen may yet enter."""
         schedule, traffic = self._territory.schedule(course), self._traffic
         if course in traffic.seen or schedule is None or schedule.first_call is None:
             return -inf
-        # One due before the run began never will. If we came late, one that cannot have ended by then still may.
+        # A train due before the run began never enters. If we attached in mid-run, one that is not due to have ended
+        # still may.
         ends = max(call.last_time or 0.0 for call in schedule.calls)
         if (schedule.due_to_enter if traffic.saw_start else ends) < traffic.began_at:
             return -inf

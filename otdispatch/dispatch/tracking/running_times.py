@@ -11,7 +11,7 @@ from otdispatch.model.route_graph import Step
 
 # A cautious rate in m/s², for judging what a train must have reserved, or is about to need.
 _CAUTIOUS_BRAKING = 0.4
-# Another simulator's train may be a little faster than its formation says, and events carry whole seconds.
+# Margins: a simulator's train may be a little faster than its formation says, and events carry whole seconds.
 _FASTER, _SECONDS_OFF = 1.05, 2.0
 # A train may report at a station, or at a signal, this many metres short of it, besides its own length.
 _SHORT_OF_POINT = 50.0
@@ -26,7 +26,7 @@ _HARDEST_BRAKING = 1.2
 def needed_at(train: Train, signal: Step, granted: tuple[Step, ...], notice: float, sees_reservations: bool) -> float:
     """The earliest that a train needs a route at the signal ending a step: when it must brake, or can leave a stop.
 
-    Infinity while it will be heard of again more than `notice` before that, so a failed train is granted nothing more.
+    Infinity if another of its events is due more than `notice` before that, so a failed train is granted nothing more.
     """
     front, speed = train.front, _fastest_until(train, signal)
     known_to = front.end if front else granted[0].end if granted else signal.end
@@ -37,7 +37,7 @@ def needed_at(train: Train, signal: Step, granted: tuple[Step, ...], notice: flo
 
 
 def earliest_need(train: Train, signal: Step, sees_reservations: bool) -> float:
-    """The same, however far off that is."""
+    """As `needed_at`, but never infinity, however far off the signal is."""
     front, speed = train.front, _fastest_until(train, signal)
     needed, stops = _run_to(train, signal, lambda _: speed)
     if sees_reservations and front and not stops:
@@ -47,7 +47,7 @@ def earliest_need(train: Train, signal: Step, sees_reservations: bool) -> float:
 
 
 def likely_at(train: Train, signal: Step) -> float:
-    """When it needs that route if it runs at the pace of its timetable."""
+    """When a train needs the route at a signal, if it runs at the pace of its timetable."""
     schedule = train.schedule
     assert schedule is not None
 
@@ -60,7 +60,7 @@ def likely_at(train: Train, signal: Step) -> float:
 
 
 def earliest_at(train: Train, position: float) -> float:
-    """No train reports from a place sooner than this."""
+    """The earliest time at which a train can report from a position."""
     assert train.schedule is not None
     formation = train.schedule.formation
     distance = position - train.position - formation.length - _SHORT_OF_POINT
@@ -77,7 +77,7 @@ def braking_distance(speed: float) -> float:
 
 
 def _run_to(train: Train, signal: Step, speed_to: Callable[[int], float]) -> tuple[float, bool]:
-    """The time, with a speed on the way to each call, and whether the train stops first."""
+    """When a train must brake for a signal, and whether it stops first. `speed_to` gives its speed to each call."""
     schedule = train.schedule
     assert schedule is not None
     time, position, leaves, running = train.moved_at, train.position, None, 0.0
@@ -112,7 +112,7 @@ def _braking_time(speed: float) -> float:
 
 
 def _may_stand_unheard_at(train: Train, signal: Step) -> bool:
-    """A train that starts or reverses is on its route without having entered it, and may wait there for the next."""
+    """Whether a train may wait at a signal with no event to show it. Starting or reversing sends no routeEntry."""
     if front := train.front:
         return signal.reverses and signal in front.following
     assert train.schedule is not None
@@ -121,7 +121,7 @@ def _may_stand_unheard_at(train: Train, signal: Step) -> bool:
 
 
 def _fastest_until(train: Train, signal: Step) -> float:
-    """A train's top speed can be far above the line's."""
+    """The most speed to expect of a train up to a signal. Its top speed can be far above the line's."""
     schedule, speed = train.schedule, train.speed
     assert schedule is not None
     for index in range(min(train.next_call, len(schedule.calls) - 1), len(schedule.calls)):

@@ -28,7 +28,7 @@ _LONGEST_ANSWER = 60.0
 
 
 class StopPositions:
-    """Trains are asked where they stand only if stop positions `matter` to some grant."""
+    """Estimates what each train blocks at its stop. It asks for positions only if they `matter` to some grant."""
 
     def __init__(self, territory: Territory, traffic: Traffic, *, matter: bool) -> None:
         self._matter = matter
@@ -46,7 +46,7 @@ class StopPositions:
 
     @property
     def assumption(self) -> tuple[int, int]:
-        """Changes whenever trains that have yet to stop are assumed to stand elsewhere."""
+        """A value that changes whenever the assumed stop position of trains changes."""
         return self._possible[0], self._possible[-1]
 
     def take_questions(self) -> list[str]:
@@ -55,7 +55,7 @@ class StopPositions:
         return courses
 
     def holds(self, course: str, point: StoppingPoint, *, hopefully: bool = False) -> frozenset[int]:
-        """What a train blocks at a point. `hopefully` trusts the timetable further than is safe, as a plan may."""
+        """What a train blocks at a point. `optimistic` trusts the timetable further than is safe, as a plan may."""
         if not point.doubtful:
             return point.holds
         train = self._traffic.trains.get(course)
@@ -68,7 +68,7 @@ class StopPositions:
         )
 
     def follow(self, change: TrainUpdate, point: StoppingPoint | None) -> list[str]:
-        """`point` is the end of the train's own routes. Returns the trains of which more is now known."""
+        """Gather evidence. `point` is the end of the train's routes. Returns the trains of which more is now known."""
         train, known = change.train, list[str]()
         if change.is_reservation:
             reserved = {section for section, _ in self._graphs.sections[change.route_taken]}
@@ -89,7 +89,7 @@ class StopPositions:
         return [*known, train.id] if point and point.doubtful and not change.is_gone else known
 
     def expire(self, now: float) -> list[str]:
-        """The trains that have not said where they stand."""
+        """The trains whose position reports are overdue."""
         silent = [train for train, time in self._answers_due.items() if time <= now]
         for train in silent:
             del self._answers_due[train]
@@ -102,7 +102,7 @@ class StopPositions:
         return bool(point.doubtful) or heads[-1] - heads[0] > 2 * _TOLERANCE
 
     def _learn(self, train: Train, point: StoppingPoint) -> None:
-        """From a train that is still within its stop, and so cannot have moved up to the signal."""
+        """Narrow down the stop positions. Only a report from within the dwell counts: later, the train may move up."""
         assert train.schedule is not None and train.step is not None and train.stood_at is not None
         if point.call is None or point.call != train.next_call - 1 or train.arrived_at is None:
             return

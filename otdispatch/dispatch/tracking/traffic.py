@@ -26,13 +26,19 @@ from otdispatch.wire_names import (
     TRAIN_STOPPED,
 )
 
-# The false trainPass comes a second after the departure that it echoes.
+# OpenTrack can send a false trainPass just after a departure. Within this many seconds, one counts as a repeat.
 _ECHO_WINDOW: Final = 60.0
 # Over fewer metres than this, times in whole seconds say little about speed.
 _SHORTEST_MEASURED: Final = 200.0
 
 
 class Traffic:
+    """The state of all running trains, kept up to date from events.
+
+    `seen` also has the trains that have ended. `areas` has the trains that approach each opportunity, and `holders`
+    those on each route. The `sees_` flags show which kinds of message OpenTrack has been found to send.
+    """
+
     def __init__(self, territory: Territory, journal: Journal) -> None:
         self._territory, self._journal, self._routes = territory, journal, territory.model.routes
         self.trains: dict[str, Train] = {}
@@ -41,7 +47,7 @@ class Traffic:
         self.holders: dict[str, list[Train]] = {}
         self.sees_reservations = self.sees_positions = self.has_ended = False
         self._sees_calls = False
-        # When the run was first heard of, and whether that was its start.
+        # The time of the first event, and whether that was the start of the run.
         self.began_at, self.saw_start = inf, True
         # The most seconds by which a train was created before it was due.
         self.earliest_creation = -inf
@@ -83,7 +89,7 @@ class Traffic:
         return None
 
     def _take_up(self, event: Event, now: float) -> Train | None:
-        """Begin to follow a train: at its creation, or on first hearing of it in mid-run."""
+        """Begin to follow a train: at its creation, or at its first event in mid-run."""
         is_created = event.name == TRAIN_CREATED
         if not is_created and (event.train in self.seen or self.has_ended):
             return None
@@ -150,11 +156,11 @@ class Traffic:
         return twins
 
     def forget(self, courses: Iterable[str]) -> None:
-        """These were wrongly thought to have ended, and may yet be heard of."""
+        """Count these courses as not yet seen: they were wrongly thought to have ended."""
         self.seen.difference_update(courses)
 
     def note_stand(self, train: Train, delay: float) -> None:
-        """A train has stood beyond its last timing point, so that no report will tell of this delay."""
+        """Raise the delay of a train that has stood beyond its last timing point, where no event reports it."""
         if train.reported_delay is not None:
             train.reported_delay = max(train.reported_delay, delay)
 
@@ -167,7 +173,7 @@ class Traffic:
         return change
 
     def reserve(self, train: Train, route: str) -> Step | None:
-        """Routes are kept in running order, though one may be reserved, or heard of, after those beyond it."""
+        """Note that a train holds a route. `held` stays in running order, though reservations may come out of order."""
         if route not in train.held:
             graph, here = train.schedule.route_graph if train.schedule else None, train.step.index if train.step else 0
             last = next(reversed(train.held.values()), None)
@@ -193,6 +199,7 @@ class Traffic:
         return any(train.id != course for route in routes for train in self.holders.get(route, ()))
 
     def enter(self, train: Train, route: str, now: float) -> TrainUpdate:
+        """Note that a train's head has entered a route."""
         before = train.visits
         self._move_onto(train, route, now)
         return TrainUpdate(
@@ -233,7 +240,7 @@ class Traffic:
             self._set_areas(train, schedule.areas[step.index])
 
     def report(self, train: Train, event: Event, now: float) -> None:
-        """A position report, or word that the train stands at a signal."""
+        """Take in a position report, or a message that the train has stopped at a signal."""
         if event.route != train.route:
             self._move_onto(train, event.route, now)
         if train.step and event.route == train.route and event.offset is not None:
@@ -250,7 +257,7 @@ class Traffic:
             train.reported_delay = event.delay
 
     def call(self, train: Train, event: Event, now: float) -> bool:
-        """An arrival, departure or pass. False if it tells nothing."""
+        """Take in an arrival, departure or pass. False if it brings nothing new."""
         schedule = train.schedule
         index = None if schedule is None else _call_index(train, schedule, event, now)
         if schedule is None or index is None:
@@ -280,7 +287,7 @@ class Traffic:
         return True
 
     def _note_missed(self, train: Train, calls: Iterable[int], now: float) -> None:
-        """A train has gone by these calls without an arrival or a departure."""
+        """Warn of the stops among these calls, which the train has gone by without an arrival or a departure."""
         schedule = train.schedule
         for index in calls if self._sees_calls and train.is_from_start else ():
             assert schedule is not None

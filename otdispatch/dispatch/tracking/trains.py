@@ -9,7 +9,7 @@ from otdispatch.model.route_graph import Step
 
 @dataclass(slots=True, eq=False)
 class Train:
-    """One that the model lacks has no schedule; one off its itineraries, or not yet on them, has no step."""
+    """A running train. It has no `schedule` if the model lacks it, and no `step` while it is off its itineraries."""
 
     id: str
     schedule: Schedule | None
@@ -24,7 +24,7 @@ class Train:
     # The routes that it holds, in order, with their steps; the head is on `step`.
     held: dict[str, Step | None] = field(default_factory=dict)
     reserved_at: float = 0.0
-    # What is known of it on its present route: where it last said that it stood, and how many parts it has released.
+    # On its present route: where and when it last reported standing, and how many route parts it has released.
     stood_at: float | None = None
     reported_at: float = 0.0
     parts_released: int = 0
@@ -41,11 +41,11 @@ class Train:
 
     @property
     def is_outside(self) -> bool:
-        """Whether it exists, but has no route yet."""
+        """Whether the train has been created, but has no route yet."""
         return self.is_from_start and not self.held and not self.route
 
     def delay(self, now: float) -> float | None:
-        """The last true report, or more if the train is overdue. At a stop, that of its earliest departure."""
+        """The last reported delay, or more if the train is overdue. At a stop, the delay of its earliest departure."""
         schedule = self.schedule
         if schedule is None or schedule.runs_backwards:
             return self.reported_delay

@@ -14,7 +14,7 @@ from otdispatch.incidents import Closure
 
 @dataclass(slots=True, eq=False)
 class OrderInForce:
-    """`order` names the station and track that were found for it. It has a `constraint` once its train exists."""
+    """An accepted order, with the station and track that were found for it. It gets a `constraint` with its train."""
 
     number: int
     order: DeskOrder
@@ -22,7 +22,7 @@ class OrderInForce:
     site: Site | None = None
     constraint: Constraint | None = None
     has_reported_hold: bool = False
-    # After a restart: the first train was running, and may have left the simulation while nobody listened.
+    # After a restart: the train to go first was running, and has not been seen since. It may have ended meanwhile.
     is_first_unheard: bool = False
 
     @property
@@ -35,7 +35,7 @@ class OrderInForce:
         return Closure(self.order.place, self.given_at, until, True) if self.order.kind is OrderKind.CLOSE else None
 
     def closed_routes(self, train: Train | None) -> tuple[str, ...]:
-        """The ways onto other tracks and, if it is to wait, out of its own. But none that it needs on its way there."""
+        """The routes onto other tracks and, if the train is to wait, out of its own; but none that it needs first."""
         assert self.site is not None
         visit, tracks = self.site.here, self.site.tracks
         if self.keeps_waiting:
@@ -49,7 +49,7 @@ class OrderInForce:
         return tuple(r for r in dict.fromkeys(closed) if not any(passed < s.index < visit.first_index for s in uses[r]))
 
     def saved(self, sites: Sites, traffic: Traffic) -> dict[str, Any]:
-        """A train can visit a station twice, so visits go by their numbers."""
+        """The order as JSON data. A train can visit a station twice, so visits are stored by their indexes."""
         order, site = self.order, self.site
         return {
             "number": self.number,
@@ -62,7 +62,7 @@ class OrderInForce:
 
     @staticmethod
     def restored(saved: dict[str, Any], sites: Sites) -> "OrderInForce":
-        """Raises OrderRefused or LookupError if it no longer fits the model."""
+        """The inverse of `saved`. Raises OrderRefused or LookupError if the order no longer fits the model."""
         order, site = DeskOrder.read(saved["order"]), None
         if saved["here"] is not None:
             there = None if saved["there"] is None else sites.visits(order.first)[saved["there"]]

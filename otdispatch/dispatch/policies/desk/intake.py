@@ -23,11 +23,13 @@ def answer_in(output: Output | None) -> Decision | None:
 
 
 def _covers(place: Place, closed: Place) -> bool:
-    """With no track, a place has all the tracks of its station or line, from whichever end that is named."""
+    """Whether `place` includes `closed`. With no track named, it includes all tracks of its station or line."""
     return place == closed or (not place.track and {place.station, place.to} == {closed.station, closed.to})
 
 
 class OrderIntake:
+    """Checks orders from the desk, passes the good ones to `DeskPolicy`, and records each answer."""
+
     def __init__(self, territory: Territory, policy: DeskPolicy, table: ConstraintTable, journal: Journal) -> None:
         self._territory, self._policy, self._table, self._journal = territory, policy, table, journal
 
@@ -57,7 +59,7 @@ class OrderIntake:
             policy.end_planned_waits(order.train)
 
     def take_over(self, saved: str, now: float) -> None:
-        """After a restart. The new record must show the orders that still stand."""
+        """Restore the orders in force after a restart, and announce them again so that the new record shows them."""
         self._policy.restore(saved)
         for own in self._policy.in_force:
             self._announce(own.number, own.order, own.order, now, " still stands")
@@ -122,7 +124,7 @@ class OrderIntake:
             raise OrderRefused("no-opportunity", "no train can be overtaken at that station")
 
     def _check_reverse_order(self, order: DeskOrder, position: float) -> None:
-        """The first train must not be waiting for the other, before it has got to `position`."""
+        """Refuse an order if another has the first train wait for this one at or before `position`."""
         for own in self._policy.in_force:
             is_reverse = (own.order.train, own.order.first) == (order.first, order.train)
             if is_reverse and own.site and own.site.here.point.position <= position:

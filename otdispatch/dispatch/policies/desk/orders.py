@@ -27,7 +27,7 @@ class OrderKind(StrEnum):
 
 
 class OrderRefused(Exception):
-    """`reason` is a code, and `text` says it to a person."""
+    """An order cannot be carried out. `reason` is a code, and `text` says it to a person."""
 
     def __init__(self, reason: str, text: str) -> None:
         super().__init__(text)
@@ -36,7 +36,7 @@ class OrderRefused(Exception):
 
 @dataclass(frozen=True, slots=True)
 class DeskOrder:
-    """`train` is the one that is ordered about, and `first` the one that it must let go first.
+    """An order from the desk. `train` is the one that it binds, and `first` the one that it must let go first.
 
     With no `station`, an order to wait means the first at which it can be carried out. `number` is the order to cancel.
     A track to close or open is in `station` or, with `to`, on the line from there to another.

@@ -37,14 +37,14 @@ from otdispatch.incidents import Closure
 DESK = Source("desk", Strength.ORDER)
 DESK_HOLD = Source("desk", Strength.FIXED)
 
-# Where the guard does not look, trains count as locked up once all in the ring have stood for this long.
+# Outside the guard's zones, trains count as deadlocked once all in the cycle have stood for this long.
 _STILL_FOR = 300.0
-# Within this many seconds, any train that is running is heard of.
+# Within this many seconds, any running train sends an event.
 _LONGEST_SILENCE = 600.0
 
 
 class DeskPolicy(Policy):
-    """`overrule` ends another policy's constraint."""
+    """Keeps the desk's orders in force as constraints. `overrule` ends another policy's constraint."""
 
     source = DESK
 
@@ -72,7 +72,7 @@ class DeskPolicy(Policy):
 
     @property
     def thresholds(self) -> dict[str, float]:
-        """By station, or "" for all others."""
+        """The thresholds that orders have set: by station, or "" for all other stations."""
         orders = (own.order for own in self.in_force)
         return {order.station: order.threshold for order in orders if order.threshold is not None}
 
@@ -118,7 +118,7 @@ class DeskPolicy(Policy):
             self._looks_at = now + _STILL_FOR
 
     def consider(self, request: RouteRequest, now: float) -> None:
-        """A plan knows nothing of the orders, so what it asks against them is set aside."""
+        """Set aside a plan's constraints where they contradict an order, since the plan knows nothing of orders."""
         own = [order.constraint for order in self.in_force if order.constraint and order.order.train == request.course]
         moves = [move for move in request.moves if not any(constraint.bars(move) for constraint in own)]
         for constraint in of_the_rule(self._table.at_signal(request.course)):
@@ -141,7 +141,8 @@ class DeskPolicy(Policy):
         return json.dumps({"given": self.given, "orders": orders})
 
     def restore(self, text: str) -> None:
-        """Take up what another core has saved. Any of the trains may exist unheard, and must not be let go."""
+        """Restore what `save` returned. Constraints apply at once, since a train may exist that has not yet reported.
+        """
         saved = json.loads(text)
         self.given = saved["given"]
         for entry in saved["orders"]:
@@ -241,5 +242,5 @@ class DeskPolicy(Policy):
 
 
 def of_the_rule(constraints: Iterable[Constraint]) -> Sequence[Constraint]:
-    """Those that a person may overrule: what a rule or a plan has decided."""
+    """The constraints that a person may overrule: what a rule or a plan has decided."""
     return [c for c in constraints if c.source.strength is Strength.ORDER and c.source is not DESK]

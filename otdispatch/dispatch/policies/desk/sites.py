@@ -20,7 +20,10 @@ from otdispatch.model.sections import route_sections, routes_by_section
 
 @dataclass(frozen=True, slots=True)
 class Site:
-    """The train's visit, and the name of its track or "" for any. `there` is the visit of the train that goes first."""
+    """Where an order applies: the train's visit `here`, and its `track` or "" for any.
+
+    `there` is the visit of the train that goes first.
+    """
 
     here: StationVisit
     track: str = ""
@@ -32,7 +35,7 @@ class Site:
 
 
 class Sites:
-    """`promised` gives each train that an order sends to a track, with that track."""
+    """Finds the site for an order. `promised` gives each train that an order sends to a track, with that track."""
 
     def __init__(
         self,
@@ -53,7 +56,7 @@ class Sites:
         return sorted([*schedule.visits, *junctions], key=lambda visit: visit.point.position)
 
     def reachable(self, course: str, visit: StationVisit) -> Sequence[Track]:
-        """The tracks that a course may yet stand on. None if it has its way out already."""
+        """The tracks that a course may yet stand on. Empty if it has its way out already."""
         train, schedule = self._traffic.trains.get(course), self._schedule(course)
         if train and not train.is_outside:
             return self._sidings.reachable(train, visit)
@@ -65,7 +68,8 @@ class Sites:
         return visit.tracks if visit.first_index else visit.tracks[:1]
 
     def find(self, order: DeskOrder, now: float) -> Site:
-        """Raises OrderRefused with the reason that holds at the nearest station."""
+        """The nearest site that suits an order. Raises OrderRefused with the reason that holds at the nearest station.
+        """
         for course in filter(None, (order.train, order.first)):
             self._check_running(course)
         visits = [visit for visit in self.visits(order.train) if order.station in ("", visit.point.station)]
@@ -158,7 +162,7 @@ class Sites:
         return site
 
     def _track_to_wait_on(self, order: DeskOrder, here: StationVisit, there: StationVisit, now: float) -> Track:
-        """One that leaves the first train a way past: at best a free one, clear of that train's first choice."""
+        """A track that leaves the first train a way past: at best a free one, clear of that train's first choice."""
         schedule, place = self._schedule(order.train), self._place(here)
         theirs = [t for t in self.reachable(order.first, there) if self._can_use(order.first, there, t)]
         theirs = [track for track in theirs if not self.is_closed_to(order.first, Site(there, track.name), now)]

@@ -23,19 +23,19 @@ from otdispatch.units import clock
 
 CLOSURE = Source("closure", Strength.FIXED)
 
-# The guard reckons with a closure so many seconds before it begins. A train that is trapped by one with no end is
+# The guard allows for a closure from so many seconds before it begins. A train that is trapped by one with no end is
 # trapped for good, so that gets longer notice.
 _NOTICE, _NOTICE_IF_ENDLESS = 600.0, 3600.0
 # A train passes its signal at least this long after it takes the route; behind another train, it may be this late.
 _TO_SIGNAL, _TO_SIGNAL_IF_HINDERED = 15.0, 300.0
-# It may take longer to its signal than is likely by this share, and may take the route there so many metres before.
+# Margins: a train may take longer to its signal by this share, over at most so many metres.
 _SLOWER, _FARTHEST = 0.5, 5000.0
 # While a train is cut off, its place to wait is chosen afresh this often.
 _LOOK_EVERY = 60.0
 
 
 class ClosurePolicy(Policy):
-    """It closes, for each train that will meet a closure, all routes but those by which it gets through or may wait.
+    """Closes, for each train that will meet a closure, all routes but those by which it gets through or may wait.
 
     `closures` are those in force or to come. A route that a train holds or has been granted counts as taken, so that
     train goes through. Without `chooses_places`, where trains wait is left to a plan.
@@ -159,7 +159,7 @@ class ClosurePolicy(Policy):
         return lambda _, move: move in moves
 
     def _tell_of_wait(self, train: Train, point: StoppingPoint, met: dict[Closure, float], now: float) -> None:
-        """Of several closures, the nearest is named."""
+        """Report that a train waits for a closure. Of several, the nearest is named."""
         cause = next((c for c in met if not self.closed_by([c]).gets_through(point)), next(iter(met)))
         is_at_closure = all(self.closed_by(met).is_entered_by(point, move) for move in point.moves)
         until = f" until {clock(cause.until)}" if cause.until < inf else ""
@@ -186,7 +186,7 @@ class ClosurePolicy(Policy):
             self._reporter.proceed(train, now, reason)
 
     def _point_of(self, train: Train) -> StoppingPoint | None:
-        """Where its routes and grants end. None for a train that may be anywhere."""
+        """Where a train's routes and grants end. None if its place is unknown."""
         if self._occupation and (authority := self._occupation.authorities.of(train.id)):
             return authority.end
         if train.schedule is None or (train.front is None and train.held):

@@ -24,7 +24,7 @@ from otdispatch.units import KMH, clock
 
 
 class IncidentIntake(Policy):
-    """Closures go to their policy. The simulator applies speed restrictions and longer stops, on our commands.
+    """Passes closures to their policy, and has the simulator apply speed restrictions and longer stops.
 
     A driver announces a whole scenario at the start. What is not planned is kept from the other stages until it begins.
     """
@@ -40,11 +40,11 @@ class IncidentIntake(Policy):
         self._territory, self._traffic, self._journal, self._send = territory, traffic, journal, send
         self.closures, self.source = closures, closures.source
         self.restrictions: list[SpeedRestriction] = []
-        # How often what is known has changed.
+        # Counts the changes to `known`.
         self.changes = 0
         self._heard: set[Ordered] = set()
         self._to_come: list[TrackIncident] = []
-        # These wait for a train, since a run may take no commands before that.
+        # Restrictions are sent only once a train exists, since a run may take no commands before that.
         self._unsent: list[SpeedRestriction] = []
         self._stops: dict[str, list[LongerStop]] = {}
 
@@ -58,7 +58,7 @@ class IncidentIntake(Policy):
         return [*self.closures.closures, *self.restrictions]
 
     def take(self, incident: Ordered) -> None:
-        """It takes effect in the next `follow`."""
+        """Add an incident. It takes effect in the next `follow`."""
         if incident not in self._heard:
             self._heard.add(incident)
             if not isinstance(incident, LongerStop):

@@ -11,14 +11,15 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 
-# A train that has not entered is still expected so many seconds after its time, and is reckoned with so long before.
+# A train that has not entered counts from `_HORIZON` seconds before its entry time until `_MOST_OVERDUE` after it.
 _MOST_OVERDUE, _HORIZON = 1800.0, 7200.0
 
 
 class WaitingPlaces:
-    """The best place cuts off the fewest trains that could run. Then it is in a station, far ahead, and a siding.
+    """Chooses where a train waits for a closure to end. `point_of` says where a train's routes end.
 
-    `point_of` says where a train's routes end.
+    The best place blocks the fewest trains that could still run. Ties go to a station, then to the place farthest
+    ahead, then to a siding.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class WaitingPlaces:
         now: float,
         until: float,
     ) -> set[Move]:
-        """All moves on the ways there; none if the train should stay. The closure lasts `until` that time."""
+        """All moves that lead to the best place; none if the train should stay. The closure lasts `until` that time."""
         taken = self._taken_by_others(course, here)
         trains = self._trains_that_get_through(closed, now, until)
         trains = {start: count for start, count in trains.items() if _has_way(start, closed, taken)}
@@ -88,7 +89,7 @@ class WaitingPlaces:
         return Counter(filter(closed.gets_through, points))
 
     def _rank(self, point: StoppingPoint) -> tuple[bool, int]:
-        """Outside the network counts as in a station."""
+        """A sort key: places clear of the line in a station, or outside the network, first; then the farthest ahead."""
         if point.step is None:
             return False, -point.index
         model = self._territory.model

@@ -34,6 +34,8 @@ _NO_HOLDS: Mapping[StationVisit, Hold] = {}
 
 
 class ActiveHolds:
+    """The holds in force, indexed by waiting train and by the routes over their sidings."""
+
     def __init__(self, territory: Territory) -> None:
         self._routes_over = territory.routes_over
         self._by_train: dict[Train, dict[StationVisit, Hold]] = {}

@@ -28,7 +28,7 @@ from otdispatch.dispatch.tracking.running_times import stands_at
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 
-# A train on its way to the siding is heard of only once a route, so this is the least patience with it.
+# The least time allowed a train to move towards its siding, as it sends only one event for each route.
 _LEAST_PATIENCE = 600.0
 # A train may stop this many metres short of its signal.
 _SHORT_OF_SIGNAL = 50.0
@@ -38,6 +38,8 @@ RULE = Source("rule", Strength.ORDER)
 
 
 class Holds:
+    """Creates holds, follows their progress and ends them, keeping their constraints in the table."""
+
     def __init__(
         self,
         territory: Territory,
@@ -117,7 +119,7 @@ class Holds:
                 waited = {"max_wait": self._max_wait if arrived else max(self._max_wait, _LEAST_PATIENCE)}
                 pairs = {(hold.train.id, hold.visit, other.id, its) for other, its in hold.overtakers.items()}
                 self.end(hold, now, "release", "max-wait" if arrived else "never-arrived", numbers=waited)
-                self._ended -= pairs  # `_spent` decides when it may wait here again.
+                self._ended -= pairs  # `_timed_out` decides when it may wait here again.
 
     def drop(self, hold: Hold, overtaker: Train, now: float, action: Action, reason: str, **details: Any) -> None:
         """Stop waiting for one overtaker, and end the hold if that was the last."""

@@ -36,7 +36,7 @@ class Encounter:
 
 
 class Judge:
-    """`undecided` gathers the areas that it wants a pause for."""
+    """Asks the rule about each pair of trains in an area. `undecided` has the areas for which it needs a pause."""
 
     def __init__(
         self, territory: Territory, traffic: Traffic, holds: ActiveHolds, make_rule: Callable[[], Rule]
@@ -56,7 +56,7 @@ class Judge:
     def give_verdicts(
         self, visits: Iterable[StationVisit], now: float, carry_out: Callable[[Encounter, Verdict, float], None]
     ) -> None:
-        """One at a time, so that each is given in the light of the holds that the last has led to."""
+        """Judge the pairs in these visits' areas. Each verdict is carried out at once, as the next may depend on it."""
         for visit in visits:
             opportunity = visit.opportunity
             if opportunity is None or len(area := self._traffic.areas[opportunity]) < 2:
@@ -80,7 +80,7 @@ class Judge:
         return self.thresholds.get(opportunity.set_by, self.thresholds.get("", opportunity.threshold))
 
     def _is_clearly_ahead(self, distance_left: float, train: Train, visit: StationVisit) -> bool:
-        """A train is heard of once a route, so on two lines the order can seem to change back and forth."""
+        """Whether another train is beyond this one's route. Positions are coarse, so a smaller gap proves nothing."""
         return train.step is not None and distance_left < visit.point.position - train.step.end
 
     def _judge(

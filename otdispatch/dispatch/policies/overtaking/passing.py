@@ -15,13 +15,13 @@ from otdispatch.dispatch.tracking.trains import Train
 
 # An overtaker that must wait this long for the main track is not let past by a hold.
 _LONG_AFTER = 180.0
-# Positions on two itineraries are sums of different lengths.
+# The tolerance in metres between positions on two itineraries, which are sums of different lengths.
 _SAME_PLACE = 1.0
 
 
 @dataclass(slots=True)
 class PathCheck:
-    """The train ahead in `encounter` waits on `siding`."""
+    """Checks whether the overtaker of `encounter` can get past while the train ahead waits on `siding`."""
 
     territory: Territory
     traffic: Traffic
@@ -70,7 +70,7 @@ class PathCheck:
         return next((p for p in visits if p.opportunity is opportunity and step and not p.is_left_by(step)), None)
 
     def _stays_on_main_track(self, third: Train) -> bool:
-        """It is held there, or has long stood there with no planned stop to account for it."""
+        """Whether a train is held on the main track, or has long stood there with no planned stop to account for it."""
         main = self.encounter.there.tracks[0]
         if any(hold.train is third for hold in self.holds.promised(main.route)):
             return True
@@ -84,7 +84,7 @@ class PathCheck:
         return bool(tracks) and all(track.berth & self.siding.berth for track in tracks)
 
     def _is_no_faster(self, third: Train, visit: StationVisit) -> bool:
-        """Whether it goes the same way as the train ahead, and is not expected before that."""
+        """Whether a third train goes the same way as the train ahead, and is not expected before that."""
         ahead, here, now = self.encounter.ahead, self.encounter.here, self.now
         if not visit.onward & here.onward:
             return False

@@ -26,9 +26,10 @@ _TERMS = ("priority", "stopping_anyway")
 
 
 class OvertakingPolicy(Policy):
-    """Without `explains`, holds are reported without their numbers, and a "no" is not reported at all.
+    """Asks the rule about pairs of trains, and holds the one ahead where the rule says so and a siding serves.
 
-    A slow rule may do its work only while `is_computing`, when the simulation is paused.
+    Without `explains`, holds are reported without their numbers, and a "no" is not reported at all. A slow rule may do
+    its work only while `is_computing`, when the simulation is paused.
     """
 
     source = RULE
@@ -97,7 +98,8 @@ class OvertakingPolicy(Policy):
             self._holds.end(hold, now, "release", reason)
 
     def use_thresholds(self, thresholds: Mapping[str, float]) -> None:
-        """In place of the settings': by station, or "" for all others. After a change, every pair is judged afresh."""
+        """Override the settings' thresholds: by station, or "" for all others. A change has every pair judged afresh.
+        """
         if thresholds != self._judge.thresholds:
             self._judge.thresholds = thresholds
             self._to_judge = [opportunity.visits[0] for opportunity in self._traffic.areas]
@@ -140,7 +142,7 @@ class OvertakingPolicy(Policy):
         return track
 
     def _open_sidings(self, encounter: Encounter) -> tuple[Track, ...]:
-        """None if a closure keeps the other train from passing."""
+        """The sidings that no closure bars. Empty if a closure keeps the other train from passing."""
         main, ahead, table = encounter.there.tracks[0], encounter.ahead.id, self._table
         if is_closed_for(encounter.behind.id, (step.route for step in (*main.entry, *main.exit[:1])), table):
             return ()

@@ -20,6 +20,8 @@ _STANDING_AFTER = 60.0
 
 
 class Sidings:
+    """Tells which of a station's tracks a train can still be sent to, and which of those are free."""
+
     def __init__(
         self,
         territory: Territory,
@@ -58,7 +60,7 @@ class Sidings:
         return [] if is_unsure and train.step and _probably_reserved(train, visit, found[0], now) else found
 
     def clear_of(self, train: Train, sidings: Sequence[Track], main: Track) -> list[Track]:
-        """Those on which the guard would not find the train in the way of one that runs over the main track."""
+        """The sidings on which the guard would not find the train in the way of one that runs over the main track."""
         authority, stops = self._authorities.of(train.id), self._stops
         if authority is None or stops is None:
             return list(sidings)
@@ -87,7 +89,10 @@ def _bars(track: Track, visit: StationVisit, other: Hold) -> bool:
 
 
 def _probably_reserved(train: Train, visit: StationVisit, siding: Track, now: float) -> bool:
-    """Without routeReserved: a train holds the routes within its braking distance, and one more."""
+    """Whether a train has probably reserved past the last place to stop it, where routeReserved is not sent.
+
+    It is assumed to hold the routes within its braking distance, and one more.
+    """
     assert train.schedule is not None and train.step is not None
     call = train.schedule.call_at.get(visit.point)
     # A train that heads for the siding anyway can only be too late for its way out.
