@@ -67,7 +67,7 @@ def run_seed(seed):
 
 def trespasses(trial, run):
     """The entries onto track that was closed with notice, each with the seconds since it closed."""
-    found, places = [], run.core.territory.kept(Places)
+    found, places = [], run.core.territory.cached(Places)
     for closure in (closure for closure in trial.closures if closure.is_planned):
         for stretch in places.locate(closure.place).stretches:
             last = {}

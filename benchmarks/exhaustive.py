@@ -57,7 +57,7 @@ def check_answers(model, trial, *, direction_lock):
             return
         occupation = core.occupation
         try_move, points = occupation.try_move, occupation._safety.points
-        graphs = map(core.territory.kept(MovementGraphs).of, map(core.territory.schedule, model.courses))
+        graphs = map(core.territory.cached(MovementGraphs).of, map(core.territory.schedule, model.courses))
         # Of all that a train takes with a route, only the direction lock is no piece of track.
         taken = {resource for movements in graphs for point in movements.points for resource in point.takes}
         locks = frozenset(resource for resource in taken if resource < 0 and not direction_lock)

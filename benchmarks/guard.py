@@ -173,7 +173,7 @@ def _long_line(sections, seed):
 def _cost(model):
     territory, times = Territory(model, Settings()), []
     began = time.process_time()
-    controls = territory.kept(NetworkControls)
+    controls = territory.cached(NetworkControls)
     for course in model.courses:
         controls.of(territory.schedule(course))
     times.append(time.process_time() - began)

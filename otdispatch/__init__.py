@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from otdispatch.project import load as load
 
 # At its usual rate, Python's garbage collector takes a quarter of the time to load or simulate a large model, whose
-# objects nearly all stay alive. It is set on import so that commands, scripts and a study's workers all gain.
+# objects nearly all stay alive. The rate is set on import so that commands, scripts and a study's workers all gain.
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 if 0 < gc.get_threshold()[0] < _ALLOCATIONS_BETWEEN_COLLECTIONS:
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)

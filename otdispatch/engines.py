@@ -13,6 +13,8 @@ from otdispatch.simulation.simulator import Simulator
 
 
 class Engine(StrEnum):
+    """The simulators that can run in our own process."""
+
     BUILT_IN = "simulator"
     SUMO = "sumo"
 

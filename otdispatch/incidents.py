@@ -97,7 +97,7 @@ class Failure:
 
 @dataclass(frozen=True, slots=True)
 class FailureAtPlace(Failure):
-    """It happens `after` so many seconds from when the train reaches the station `at`, or with `leaves`, leaves it.
+    """A failure `after` so many seconds from when the train reaches the station `at`, or with `leaves`, leaves it.
 
     So it strikes at the same place however the train is dispatched, and `time` is only when that is expected.
     """
@@ -109,7 +109,7 @@ class FailureAtPlace(Failure):
 
 
 TrackIncident = Closure | SpeedRestriction
-# What the dispatcher carries out itself, so that it can be done in OpenTrack too.
+# The incidents that the dispatcher carries out itself, so that they work in OpenTrack too.
 Ordered = Closure | SpeedRestriction | LongerStop
 
 

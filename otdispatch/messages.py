@@ -149,7 +149,10 @@ START: Final = Command(CommandName.START_SIMULATION)
 
 
 def attach(time: float | None, left_at: float | None = None, memory: str = "", orders: str = "") -> Event:
-    """An earlier agent may have left the run at some time, with its core's memory and the desk's orders."""
+    """The event for attaching in mid-run.
+
+    An earlier agent may have left at the time `left_at`, with its core's checkpoint (`memory`) and the desk's `orders`.
+    """
     left: Attributes = {"leftAt": str(left_at), "memory": memory, **({DESK_STATE: orders} if orders else {})}
     return Event(EventName.ATTACH, time, other=None if left_at is None else left)
 

@@ -28,7 +28,7 @@ def drive(
 ) -> None:
     """Run until nothing more can happen. Commands act at once or, in lock-step, at the next pause.
 
-    `wire` turns each of the simulator's events into those that the core hears.
+    `wire` turns each of the simulator's events into those that reach the core.
     """
     stepper = Stepper(core) if lock_step else None
     handle = core.handle
@@ -43,7 +43,7 @@ def drive(
             time = stepper.next_pause(simulator.now)
         events = simulator.advance(time)
         if wire:
-            events = [heard for event in events for heard in wire(event)]
+            events = [delivered for event in events for delivered in wire(event)]
         if stepper or time >= deadline:
             events.append(Event(EventName.SIM_PAUSED, time))
         for event in events:

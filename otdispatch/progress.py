@@ -9,7 +9,7 @@ _T = TypeVar("_T")
 
 @dataclass(slots=True)
 class Stage:
-    """`share` is how much of it is done, where that is known."""
+    """The step that a task is at. `share` is how much of it is done, where that is known."""
 
     name: str = ""
     share: float | None = None

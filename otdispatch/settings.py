@@ -88,6 +88,8 @@ class Table(BaseModel):
 
 
 class ModelFiles(Table):
+    """`[model]`: the files that hold the railway."""
+
     timetable: str | None = None
     rolling_stock: str | None = None
     infrastructure: str | None = None
@@ -101,6 +103,8 @@ class ModelFiles(Table):
 
 
 class OpenTrackSettings(Table):
+    """`[opentrack]`: how to reach and launch OpenTrack."""
+
     host: str = "127.0.0.1"
     port: Port = 9002
     listen_host: str = "127.0.0.1"
@@ -120,6 +124,8 @@ class OpenTrackSettings(Table):
 
 
 class StationSettings(Table):
+    """One station's entry in `[rule.stations]`."""
+
     threshold: Seconds | None = None
     extend_area: Distance = 0.0
     unelectrified: Names = ()
@@ -141,6 +147,8 @@ class Spacing(Table):
 
 
 class RuleSettings(Table):
+    """`[rule]`: how trains are dispatched."""
+
     name: str = "expected-arrival"
     threshold: Seconds = 240.0
     cancel_margin: Seconds = 30.0
@@ -189,6 +197,8 @@ class Performance(Table):
 
 
 class SimulationSettings(Table):
+    """`[simulation]`: our own simulator."""
+
     line_speed: Speed = 200.0
     siding_speed: Speed = 60.0
     reservation_time: Seconds = 12.0
@@ -225,6 +235,8 @@ class RunningTime(Table):
 
 
 class StudySettings(Table):
+    """`[study]`: the scenarios and the figures of a study."""
+
     rules: Names = ()
     punctual: Seconds = 300.0
     cost: Annotated[Number, Field(ge=0)] = 0.0
@@ -301,6 +313,8 @@ class IncidentSettings(Table):
 
 
 class Settings(Table):
+    """A whole config. docs/config.md describes every key."""
+
     model: ModelFiles = ModelFiles()
     opentrack: OpenTrackSettings = OpenTrackSettings()
     rule: RuleSettings = RuleSettings()

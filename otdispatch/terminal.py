@@ -44,7 +44,7 @@ def prepare_streams() -> None:
 
 
 def printable(text: object) -> str:
-    """Control characters could move the cursor or retitle the window."""
+    """Text with its control characters escaped, since they could move the cursor or retitle the window."""
     return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", str(text))
 
 
@@ -104,7 +104,7 @@ def emit_json(value: object) -> None:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
-    """Columns of figures are set to the right."""
+    """A table for the terminal, with columns of figures set to the right."""
     from rich import box
     from rich.table import Table
     from rich.text import Text

@@ -5,7 +5,7 @@ from typing import Final, Self
 
 
 class _WireName(StrEnum):
-    """OpenTrack has more messages than we use. A record keeps those too, so any name is accepted."""
+    """An enum that accepts any name: OpenTrack has more messages than we use, and a record keeps those too."""
 
     @classmethod
     def _missing_(cls, value: object) -> Self:

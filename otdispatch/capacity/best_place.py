@@ -48,7 +48,10 @@ def best_place(
     times: Sequence[Mapping[str, float]],
     km: Callable[[float], float],
 ) -> BestPlace | None:
-    """`times` are each section's running times by course, and `km` gives the kilometre of a position."""
+    """Apply the formula to a corridor. None if it has only one speed, or no place to overtake.
+
+    `times` are each section's running times by course, and `km` gives the kilometre of a position.
+    """
     start, length = stations[0].position, stations[-1].position - stations[0].position
     count = len(steps_between(route_graph, stations[0], stations[-1]))
     speeds = {}

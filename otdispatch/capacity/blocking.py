@@ -9,7 +9,7 @@ from otdispatch.messages import EventName
 from otdispatch.simulation.fleet import Fleet, TrainProfile
 from otdispatch.simulation.simulator import Simulator
 
-# For each piece of track, by its number, when a train closes it and when it is open again.
+# A blocking-time stairway: for each piece of track, by its number, when a train closes it and when it is open again.
 Stairway = dict[int, tuple[float, float]]
 # A stairway, with the time at which the timetable has it begin.
 TimedStairway = tuple[float, Stairway]
@@ -90,7 +90,7 @@ def compressed_time(trains: Sequence[Stairway]) -> float:
 
 
 def stairways(run: LoneRun, pieces: Collection[int], routes: Collection[str] | None = None) -> list[TimedStairway]:
-    """One for each time that a run comes onto some track. With `routes`, only its use of those counts."""
+    """A stairway for each time that a run comes onto the `pieces`. With `routes`, only its use of those counts."""
     found: list[TimedStairway] = []
     is_inside = False
     for blocking in run.blockings:
@@ -105,7 +105,7 @@ def stairways(run: LoneRun, pieces: Collection[int], routes: Collection[str] | N
 
 
 def busiest_window(trains: Iterable[TimedStairway], window: float) -> Use:
-    """The window in which these trains, of which there must be one, need most time."""
+    """The window in which these trains need most time. There must be at least one train."""
     ordered = sorted(trains, key=lambda train: train[0])
     starts, uses = [start for start, _ in ordered], []
     for first, start in enumerate(starts):

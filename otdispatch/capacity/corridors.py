@@ -18,11 +18,11 @@ _KILOMETRE_TOLERANCE = 1.5
 
 @dataclass(frozen=True, slots=True)
 class Corridor:
-    """`capacity` is trains a day of the present mix over the `busiest` section, both ways if that is single.
+    """One direction of a line. `capacity` is trains a day of the present mix over the `busiest` section.
 
-    It `is_within_guideline` if the use of that section is within UIC Code 406's. `trains_per_day` is Scott's figure
-    for the `ruling` section. With one speed, or on single track, there is no `overtaking`. Kilometres are the model's
-    own if it has them, and else count from the corridor's start.
+    On single track, that counts both ways. It `is_within_guideline` if the use of that section is within UIC Code
+    406's. `trains_per_day` is Scott's figure for the `ruling` section. With one speed, or on single track, there is no
+    `overtaking`. Kilometres are the model's own if it has them, and else count from the corridor's start.
     """
 
     origin: str
@@ -38,7 +38,7 @@ class Corridor:
 
 
 def corridors(fleet: Fleet, window: float, operating_time: float) -> list[Corridor]:
-    """First the line of the course that runs furthest, and then what each other course adds."""
+    """All corridors: first the line of the course that runs furthest, and then what each other course adds."""
     survey = SectionSurvey(fleet, window)
     found, covered = [], set[tuple[str, str]]()
     legs = [(course, leg) for course in survey.runs for leg in _legs(fleet, course)]
@@ -100,7 +100,7 @@ def _corridor(
 
 
 def _kilometre(own: Mapping[str, float], stations: Sequence[Point], position: float) -> float:
-    """At a junction, this is the count of the section that ends there."""
+    """The kilometre of a position. At a junction, it is that of the section that ends there."""
     if not all(point.station in own for point in stations):
         return (position - stations[0].position) / 1000
     a, b = next((pair for pair in pairwise(stations) if position <= pair[1].position), stations[-2:])

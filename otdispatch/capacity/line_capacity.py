@@ -25,7 +25,7 @@ from otdispatch.study.statistics import ALL, Estimate, compared, difference, stu
 
 @dataclass(frozen=True, slots=True)
 class LineCapacity:
-    """`guideline` is the share of the `window` that UIC Code 406 recommends filling at most."""
+    """The result of `line_capacity`. `guideline` is the most of a `window` that UIC Code 406 recommends filling."""
 
     corridors: tuple[Corridor, ...]
     window: float
@@ -35,7 +35,7 @@ class LineCapacity:
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    """Seconds of delay saved per train against the line as it is: above 0 is better. `holds` is per scenario.
+    """Track that could be built, with the seconds of delay that it saves per train. `holds` is per scenario.
 
     The figures rest on the `compared` scenarios, in which no train was stuck with the works or without them.
     """
@@ -50,13 +50,13 @@ class Candidate:
 
     @property
     def is_second_track(self) -> bool:
-        """If so, it reaches from the `station` to the `towards` of its one work."""
+        """Whether this doubles the line, from `station` to the `towards` of its one work."""
         return self.works[0].action == "double"
 
 
 @dataclass(frozen=True, slots=True)
 class SidingTrial:
-    """The `candidates` at stations, and the `second_tracks`, each come best first.
+    """The result of `try_sidings`. The `candidates` at stations, and the `second_tracks`, each come best first.
 
     `no_candidates` says for each other station why it is none. `rule` is `first-come` in place of `none` where trains
     get stuck under that.
@@ -152,7 +152,7 @@ def _proposals(project: Project, stations: Sequence[str], second_tracks: Sequenc
 
 
 def _ranked(candidates: Sequence[Candidate], stuck_now: int) -> list[Candidate]:
-    """One with which trains get stuck more often than now comes last, whatever it saves in the other runs."""
+    """Best first. A candidate with which trains get stuck more often than now comes last, whatever it saves."""
     return sorted(candidates, key=lambda c: (c.stuck_runs > stuck_now, not c.compared, -c.saved.mean))
 
 

@@ -58,12 +58,12 @@ def guideline(window: float) -> float:
 
 
 def is_within(share: float, window: float) -> bool:
-    """Judged in whole percent, as it is shown."""
+    """Whether a share is within the guideline, judged in whole percent as it is shown."""
     return round(share, 2) <= guideline(window)
 
 
 def is_station(model: Model, route_graph: RouteGraph, point: Point) -> bool:
-    """A station ends the itinerary, or has a signal or a second track of its own. Any other place is a halt."""
+    """Whether a place is a station and no halt: it ends the itinerary, or has a signal or a second track."""
     signal = model.vertices[model.routes[route_graph.main[point.index].route].vertices[-1]]
     if signal.station == point.station or point in (route_graph.points[0], route_graph.points[-1]):
         return True

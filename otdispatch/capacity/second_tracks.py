@@ -16,7 +16,7 @@ _Section = tuple[RouteGraph, Point, Point]
 
 
 class SecondTrackPlanner:
-    """A section runs between two stations at which trains can meet, begin, end or reverse."""
+    """Proposes second tracks, between stations at which trains can meet, begin, end or reverse."""
 
     def __init__(self, project: Project) -> None:
         self._model, visits = project.model, Territory(project.model, project.settings).visits

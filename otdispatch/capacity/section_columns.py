@@ -35,7 +35,7 @@ _NUMERIC_KINDS = ("position", "arrival", "departure", "length", "time", "km")
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    """`unit` is the size of its unit in metres or seconds, such as 1000 for km, if the heading names one."""
+    """A column's heading, and the size of the unit that it names in metres or seconds, such as 1000 for km."""
 
     heading: str
     unit: float | None

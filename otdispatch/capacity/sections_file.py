@@ -37,7 +37,7 @@ _ParsedRow = tuple[int, str, str, _Amount | None, _Amount | None]
 
 
 @dataclass(frozen=True, slots=True)
-class _Row:
+class _SectionRow:
     line: int
     origin: str
     destination: str
@@ -63,7 +63,7 @@ def read_sections(path: str | PathLike[str], encoding: str | None = None) -> tup
     lines = [(line, cells) for line, cells in lines if any(cells.values()) and not _is_no_section(cells)]
     if lines and (units := _units_row(columns, lines[0][1])):
         columns, lines = columns | units, lines[1:]
-    rows = _Reader(source, columns, header).rows(lines)
+    rows = _SectionsReader(source, columns, header).rows(lines)
     source.raise_faults()
     if not rows:
         raise refuse("empty", "There are no sections below the header.", "Add a row for each.", source.path, header)
@@ -83,7 +83,7 @@ def _units_row(columns: Mapping[str, Column], cells: _Cells) -> dict[str, Column
     return {kind: Column(columns[kind].heading, unit) for kind, unit in units.items() if unit}
 
 
-class _Reader:
+class _SectionsReader:
     def __init__(self, source: Source, columns: Mapping[str, Column], header: int) -> None:
         self._source, self._columns, self._header = source, columns, header
         self._is_by_station = "station" in columns and not columns.keys() >= {"origin", "destination"}
@@ -91,9 +91,9 @@ class _Reader:
         self._distance = next(kind for kind in ("length", "position", "km") if kind in columns)
         self._is_position = self._distance == "position" or (self._distance == "km" and self._is_by_station)
 
-    def rows(self, lines: Sequence[tuple[int, _Cells]]) -> list[_Row]:
+    def rows(self, lines: Sequence[tuple[int, _Cells]]) -> list[_SectionRow]:
         found = self._by_station(lines) if self._is_by_station and lines else self._by_section(lines)
-        return [_Row(line, a, b, length, time) for line, a, b, length, time in found if length and time]
+        return [_SectionRow(line, a, b, length, time) for line, a, b, length, time in found if length and time]
 
     def _by_section(self, lines: Sequence[tuple[int, _Cells]]) -> list[_ParsedRow]:
         if self._is_position and lines:
@@ -106,7 +106,10 @@ class _Reader:
         return found
 
     def _by_station(self, lines: Sequence[tuple[int, _Cells]]) -> list[_ParsedRow]:
-        """A row describes the section that ends at its station; if only the last row is empty, the one that starts."""
+        """Read a table with a row for each station.
+
+        A row describes the section that ends at its station; if only the last row is empty, the one that starts there.
+        """
         lengths = [] if self._is_position else [self._distance]
         figures = [*lengths, *(["time"] if "time" in self._columns else [])]
         ends_are_empty = [all(_EMPTY_CELL.fullmatch(lines[n][1][kind]) for kind in figures) for n in (0, -1)]
@@ -175,7 +178,7 @@ def _clock(text: str) -> float:
     return parse_clock(re.sub(r"^(\d\d?)[.,](\d\d)$", r"\1:\2", text))
 
 
-def _in_units(source: Source, header: int, rows: Sequence[_Row]) -> list[Section]:
+def _in_units(source: Source, header: int, rows: Sequence[_SectionRow]) -> list[Section]:
     for row in rows:
         if min(row.length[0], row.time[0]) <= 0:
             source.fault(

@@ -47,7 +47,7 @@ class Proposal:
 
 
 class SidingPlanner:
-    """In each direction, a station should have a siding for the longest train that runs through it."""
+    """Proposes sidings and loops, so that in each direction a station has one for its longest through train."""
 
     def __init__(self, project: Project) -> None:
         self._model, self._settings = project.model, project.settings

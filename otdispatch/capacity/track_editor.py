@@ -33,7 +33,7 @@ def switches(model: Model) -> set[str]:
 
 
 class TrackEditor:
-    """No change alters the length of an itinerary, so the timetable and the calibration still fit."""
+    """Edits a copy of a model. No edit alters an itinerary's length, so timetable and calibration still fit."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -72,7 +72,7 @@ class TrackEditor:
         return list(map(Waypoint, route.vertices, accumulate(route.lengths, initial=start), speeds))
 
     def main_waypoints(self, route_graph: RouteGraph, first: float, last: float) -> list[Waypoint]:
-        """Those of a main itinerary between two positions. Its routes must not have been joined or cut."""
+        """A main itinerary's waypoints between two positions. Its routes must not have been joined or cut."""
         steps = (step for step in route_graph.main if step.end >= first and step.start <= last)
         found = {w.vertex: w for step in steps for w in self.waypoints(step.route, step.start)}
         return [waypoint for waypoint in found.values() if first <= waypoint.position <= last]
@@ -90,7 +90,7 @@ class TrackEditor:
         return vertex
 
     def add_route(self, name: str, waypoints: Sequence[Waypoint]) -> str:
-        """Returns its key, or that of an added route over the same vertices."""
+        """Add a route, unless one over the same vertices has been added. Returns its key."""
         vertices = tuple(waypoint.vertex for waypoint in waypoints)
         if vertices not in self._added:
             lengths = tuple(b.position - a.position for a, b in pairwise(waypoints))
@@ -100,7 +100,7 @@ class TrackEditor:
         return self._added[vertices]
 
     def add_itinerary(self, name: str, routes: Sequence[str], courses: Iterable[str]) -> None:
-        """An alternative for these courses, after those that they have."""
+        """Give these courses an alternative itinerary, after those that they have."""
         self.itineraries[name] = tuple(routes)
         for course in map(self.courses.__getitem__, list(courses)):
             self.courses[course.id] = replace(course, itineraries=(*course.itineraries, name))

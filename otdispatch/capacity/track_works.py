@@ -29,7 +29,7 @@ def loop_reach(length: float) -> float:
 
 
 class TrackWorks(TrackEditor):
-    """`siding_speed` is the limit on new sidings and loops, in a model that has speed limits."""
+    """Builds sidings, loops and second tracks. `siding_speed` is their limit, in a model that has speed limits."""
 
     def __init__(self, model: Model, siding_speed: float) -> None:
         super().__init__(model)

@@ -45,7 +45,7 @@ def start_of_forecasts(core: Dispatcher, entering_within: float, order: DeskOrde
     running = [train.id for train in core.traffic.trains.values() if train.schedule]
     # Each train's speeds are fitted to its timetable when it is first needed.
     for course in running + _to_enter(core, entering_within, order):
-        core.territory.kept(CalibratedFleet).profile(course)
+        core.territory.cached(CalibratedFleet).profile(course)
         yield
     trains = [train for train in core.traffic.trains.values() if train.schedule]
     return Rollouts(core, trains, _to_enter(core, entering_within, order), entering_within, with_overdue=True)

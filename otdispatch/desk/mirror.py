@@ -27,7 +27,7 @@ class Mirror:
     def empty_history(self) -> History:
         return History(self._header, self.core.territory, self.run)
 
-    def hear(self, event: Event) -> None:
+    def observe(self, event: Event) -> None:
         traffic, output = self.core.traffic, self._handle(event)
         if self.core.traffic is not traffic or (event.name == EventName.ATTACH and not self.run):
             self.run += 1

@@ -17,7 +17,7 @@ from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.policies.desk.intake import RULES_WITHOUT_THRESHOLD
 from otdispatch.dispatch.policies.desk.orders import DeskOrder
-from otdispatch.dispatch.policies.desk.policy import of_the_rule
+from otdispatch.dispatch.policies.desk.policy import rule_constraints
 from otdispatch.dispatch.policies.desk.standing import blockers, standing_point
 from otdispatch.dispatch.policies.incidents.closures import CLOSURE
 from otdispatch.dispatch.territory.places import Places
@@ -112,12 +112,12 @@ def stations(core: Dispatcher) -> Json:
 
 def track_names(core: Dispatcher, station: str, to: str) -> Json:
     place = Place(*(station_code(core.territory.model, name) for name in (station, to)))
-    return {"tracks": core.territory.kept(Places).track_names(place)}
+    return {"tracks": core.territory.cached(Places).track_names(place)}
 
 
 def _closure(core: Dispatcher, closure: Closure) -> Json:
     place, until = closure.place, closure.until if closure.until < inf else None
-    text, located = place.describe(core.territory.model.stations), core.territory.kept(Places).locate(place)
+    text, located = place.describe(core.territory.model.stations), core.territory.cached(Places).locate(place)
     routes = {route: extent for route, extent in located.extents.items() if any(route in s for s in located.stretches)}
     return asdict(place) | {"start": closure.start, "until": until, "text": text, "routes": routes}
 
@@ -130,7 +130,7 @@ def decision_data(core: Dispatcher, decision: Decision) -> Json:
 
 def order_data(core: Dispatcher, order: DeskOrder) -> Json:
     values = ((name, getattr(order, name)) for name in order.attributes())
-    return dict(values) | {"text": order.words(core.territory.model)}
+    return dict(values) | {"text": order.describe(core.territory.model)}
 
 
 def position_now(core: Dispatcher, train: Train, forecast: Forecast) -> float:
@@ -148,7 +148,7 @@ def waits(mirror: Mirror) -> Iterator[Json]:
     for constraint in core.constraints:
         if (train := core.traffic.trains.get(constraint.train)) and (decision := _told(mirror, train, constraint)):
             told.add(train.id)
-            can_release = constraint.reason == "desk-order" or bool(of_the_rule([constraint]))
+            can_release = constraint.reason == "desk-order" or bool(rule_constraints([constraint]))
             yield _wait(core, decision, constraint.waits_for, constraint.source.name, can_release=can_release)
     for course, others in blockers(core.territory, core.traffic, core.constraints, core.now - _STILL_FOR).items():
         train = core.traffic.trains[course]

@@ -101,7 +101,7 @@ class Worker:
         run = self.mirror.run
         for message in item:
             if isinstance(message, Heard):
-                self.mirror.hear(Event.from_attributes(message.name, message.attributes))
+                self.mirror.observe(Event.from_attributes(message.name, message.attributes))
             elif isinstance(message, Answer):
                 self._asked.pop(message.number).set_result(message.decision)
                 self._forecast_due = 0.0

@@ -58,7 +58,7 @@ class Dispatcher:
         self._controls = None
         # Only the guard can work trains past a closure, so it runs then even with no method.
         if method or may_close_track(territory):
-            self._controls = territory.kept(_controls_for_plan if method and method.make_planner else NetworkControls)
+            self._controls = territory.cached(_controls_for_plan if method and method.make_planner else NetworkControls)
         self.journal = Journal()
         self.standing_down = False
         self._begin_run()
@@ -79,17 +79,17 @@ class Dispatcher:
             self.occupation = occupation = Occupation(territory, controls, traffic, self.authorities, journal)
             self.guard = Guard(controls, traffic, occupation, table, reporter)
             self._policies.append(ConnectionPolicy(occupation, table))
-            self._policies.append(BookingPolicy(territory.kept(Bookings), traffic, table))
+            self._policies.append(BookingPolicy(territory.cached(Bookings), traffic, table))
             if controls.zones and not controls.everywhere:
                 self._policies += [
                     TrackChoicePolicy(traffic, occupation, table),
-                    FairnessPolicy(table, self.guard.stands_for),
+                    FairnessPolicy(table, self.guard.must_wait_for),
                 ]
         has_plan = bool(method and method.make_planner)
         closures = ClosurePolicy(territory, traffic, self.occupation, table, reporter, chooses_places=not has_plan)
         self.incidents = IncidentIntake(territory, traffic, closures, journal, self._permissions.send)
         self._recovery = StateRecovery(
-            territory, traffic, table, self.occupation, self._permissions, journal, self._take_in
+            territory, traffic, table, self.occupation, self._permissions, journal, self._propagate
         )
         self.desk = DeskPolicy(territory, traffic, table, self.authorities, self.incidents, journal, self._overrule)
         self.intake = OrderIntake(territory, self.desk, table, journal)
@@ -114,16 +114,16 @@ class Dispatcher:
 
     def handle(self, event: Event) -> Output | None:
         """The commands and decisions that follow from an event, or None if there are none."""
-        self._follow_clock(event)
+        self._advance_clock(event)
         change = self._track(event) if event.train else None
-        plan_update = "" if event.train else self._hear_of_run(event)
+        plan_update = "" if event.train else self._handle_run_event(event)
         if change or not event.train or self.now >= self._acts_at:
             self._consult_policies(change)
             if self.guard:
                 self._grant_routes()
             self._permissions.update(change)
-            if self.now >= self._deadlocks.next_look:
-                self._deadlocks.look(self.now)
+            if self.now >= self._deadlocks.next_check:
+                self._deadlocks.check(self.now)
             self._set_deadline()
         elif self.now >= self.deadline:
             self.deadline = self._acts_at
@@ -158,16 +158,16 @@ class Dispatcher:
         The copy has only the given `trains`, and starts by carrying out the desk's `order`, if there is one.
         """
         fork = Dispatcher(self.territory, method, explains=explains, all_open=True)
-        fork.now, twins = self.now, fork.traffic.adopt(trains, self.now)
+        fork.now, copies = self.now, fork.traffic.adopt(trains, self.now)
         for incident in self.incidents.known:
             fork.take_incident(incident)
         if self.overtaking and fork.overtaking:
-            fork.overtaking.adopt(self.overtaking, twins)
-        for twin in twins.values() if fork.guard else ():
-            fork._take_in(TrainUpdate(twin, is_new=True))
+            fork.overtaking.adopt(self.overtaking, copies)
+        for copy in copies.values() if fork.guard else ():
+            fork._propagate(TrainUpdate(copy, is_new=True))
         if self.desk.given or order:
             fork.desk.restore(self.desk.save())
-            fork._heed_desk(order)
+            fork._apply_desk_orders(order)
             fork._consult_policies(None)
         fork._grant_routes()
         return fork, fork.handle(Event(EventName.CLOCK, self.now)) or Output()
@@ -185,7 +185,7 @@ class Dispatcher:
         self._drop_guard("standing-down")
         return self.handle(Event(EventName.CLOCK)) or Output()
 
-    def _follow_clock(self, event: Event) -> None:
+    def _advance_clock(self, event: Event) -> None:
         # A train that is created after the end shows that the start of the next run was missed.
         if event.name == SIM_STARTED or (self.traffic.has_ended and event.name == TRAIN_CREATED):
             self._begin_run()
@@ -196,12 +196,12 @@ class Dispatcher:
 
     def _track(self, event: Event) -> TrainUpdate | None:
         if event.train in self.traffic.trains and event.name == TRAIN_CREATED:
-            self._take_in(self.traffic.delete(self.traffic.trains[event.train]))
+            self._propagate(self.traffic.delete(self.traffic.trains[event.train]))
         if self._recovery.is_active:
-            self._recovery.hear(event, self.now)
+            self._recovery.observe(event, self.now)
         return self.traffic.track(event, self.now)
 
-    def _hear_of_run(self, event: Event) -> str:
+    def _handle_run_event(self, event: Event) -> str:
         """Handle an event that concerns no one train. Returns the plan update for the record, if there is one."""
         name = event.name
         if name == EventName.COMPUTE and self.strategy:
@@ -212,13 +212,13 @@ class Dispatcher:
             self._policies += [] if self._recovery in self._policies else [self._recovery]
             if event.other and event.other.get(DESK_STATE) and not -inf < self.now < float(event.other["leftAt"]) - 1:
                 self.intake.take_over(str(event.other[DESK_STATE]), max(self.now, float(event.other["leftAt"])))
-                self._heed_desk(None)
+                self._apply_desk_orders(None)
         elif name == EventName.ORDER:
-            self._heed_desk(event)
+            self._apply_desk_orders(event)
         elif name == EventName.INCIDENT and (incident := announced(event)):
             self.take_incident(incident)
         elif name == EventName.SIM_STOPPED:
-            self._deadlocks.look(self.time, at_the_end=True)
+            self._deadlocks.check(self.time, at_the_end=True)
             self.desk.stop(self.time, "run-ended")
             self._drop_strategy("run-ended")
             self._drop_guard("run-ended")
@@ -234,7 +234,7 @@ class Dispatcher:
                 self._drop_guard("standing-down")
         return ""
 
-    def _heed_desk(self, order: Event | None) -> None:
+    def _apply_desk_orders(self, order: Event | None) -> None:
         """Apply the desk's orders in force, and a new one if given. The desk overrules the others, so it comes last."""
         self._policies = [*(policy for policy in self._policies if policy is not self.desk), self.desk]
         if order:
@@ -272,7 +272,7 @@ class Dispatcher:
         self.constraints.overrule(constraint)
         next(p for p in self._policies if p.source is constraint.source).give_way(constraint, blocked, self.now)
 
-    def _take_in(self, change: TrainUpdate) -> None:
+    def _propagate(self, change: TrainUpdate) -> None:
         """Pass a change that was inferred, not reported, to the later stages. Grants wait for the next event."""
         self._consult_policies(change)
         self._permissions.update(change)
@@ -291,7 +291,7 @@ class Dispatcher:
 
     def _fail(self, what: str) -> None:
         text = f"{what} Trains run without dispatching until the next run."
-        self.journal.say(Decision(self.time, "error", "rule-failed", text=text))
+        self.journal.add(Decision(self.time, "error", "rule-failed", text=text))
         self._drop_strategy("standing-down")
 
     def _drop_strategy(self, reason: str) -> None:
@@ -301,8 +301,7 @@ class Dispatcher:
             self.strategy = None
 
     def _drop_guard(self, reason: str) -> None:
-        """Stop the guard and lift all closures: either the run has ended, or nobody will be there to lift them later.
-        """
+        """Stop the guard and lift all closures: either the run has ended, or nobody will be there to lift them."""
         self.incidents.closures.stop(self.time, reason)
         self._policies = [p for p in self._policies if p is not self.incidents and p is not self.incidents.closures]
         if self.guard:

@@ -144,7 +144,7 @@ class Journal:
         self.decisions: list[Decision] = []
         self._warned: set[str] = set()
 
-    def say(self, decision: Decision) -> None:
+    def add(self, decision: Decision) -> None:
         self.decisions.append(decision)
 
     def take(self) -> list[Decision]:
@@ -154,7 +154,7 @@ class Journal:
     def warn_once(self, now: float, reason: str, train: str, text: str) -> None:
         if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
             self._warned.add(text)
-            self.say(Decision(now if math.isfinite(now) else 0.0, "warning", reason, train, text=text))
+            self.add(Decision(now if math.isfinite(now) else 0.0, "warning", reason, train, text=text))
 
 
 # A callback that is given every event with the core's answer.

@@ -68,12 +68,12 @@ class Permissions:
             self._closed.pop(gone, None)
             self._start_priorities.pop(gone, None)
 
-    def introduce(self, train: Train, *, is_in_doubt: bool = False) -> None:
+    def introduce(self, train: Train, *, is_uncertain: bool = False) -> None:
         """Send a train's first permissions. One that was not followed from its start may have routes to disallow."""
         routes = train.schedule.route_graph.routes if train.schedule else self._every_route
         closed = self._table.closed_routes(train.id)
         disallowed = self._disallowed[train.id] = {*self._authorities.withheld(train.id), *closed}
-        if self._all_open or is_in_doubt or not train.is_from_start:
+        if self._all_open or is_uncertain or not train.is_from_start:
             self.commands += [disallow(train.id, r) for r in routes if r in disallowed and r not in train.held]
         if not self._all_open:
             self.commands += [allow(train.id, route) for route in routes if route not in disallowed]

@@ -68,10 +68,10 @@ class Stepper:
         for train in self._core.traffic.trains.values():
             if train.step is None:
                 return now
-            for opportunity, is_in, is_heard in _areas_ahead(train, until):
-                other_is_in, other_is_heard = areas.get(opportunity, (inf, inf))
-                until = min(until, max(is_heard, other_is_in), max(is_in, other_is_heard))
-                areas[opportunity] = min(is_in, other_is_in), min(is_heard, other_is_heard)
+            for opportunity, enters_at, reports_at in _areas_ahead(train, until):
+                other_enters_at, other_reports_at = areas.get(opportunity, (inf, inf))
+                until = min(until, max(reports_at, other_enters_at), max(enters_at, other_reports_at))
+                areas[opportunity] = min(enters_at, other_enters_at), min(reports_at, other_reports_at)
         return max(now, until)
 
 
@@ -81,8 +81,8 @@ def _areas_ahead(train: Train, until: float) -> Iterator[tuple[Opportunity, floa
     assert schedule is not None and step is not None
     stations = [step.start + offset for offset, _ in step.stations if step.start + offset > train.position]
     # At its origin or a stop, it may leave at any moment.
-    heard = earliest_at(train, min([step.end, *stations])) if train.speed else -inf
-    found = {visit.opportunity: (-inf, heard) for visit in train.visits}
+    reports_at = earliest_at(train, min([step.end, *stations])) if train.speed else -inf
+    found = {visit.opportunity: (-inf, reports_at) for visit in train.visits}
     main = schedule.route_graph.main
     for index in range(step.index + 1, len(main)):
         if (time := earliest_at(train, main[index].start)) >= until:

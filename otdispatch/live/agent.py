@@ -229,7 +229,7 @@ class Agent:
         if self._keeper and event.name in (EventName.SIM_STARTED, EventName.SIM_STOPPED):
             self._previous_note = None
             self._keeper.discard()
-        pacer.hear(event)
+        pacer.observe(event)
         if pacer.in_run and not was_in_run and event.name != EventName.SIM_STARTED:
             self._attach(event.time)
         self._dispatch(event)

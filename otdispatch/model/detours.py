@@ -36,18 +36,18 @@ class DetourFinder:
         for index, key in enumerate(self._main):
             self._rejoins[self._end(key)].append(index + 1)
         # The routes that follow one without beginning where it ends, as after a reversal.
-        self._turns: dict[str, list[str]] = defaultdict(list)
+        self._reversals: dict[str, list[str]] = defaultdict(list)
         for before, after in dict.fromkeys(pair for routes in self._others for pair in pairwise(routes)):
             if after not in on_main and self._end(before) != self._start(after):
-                self._turns[before].append(after)
+                self._reversals[before].append(after)
         ends = {self._end(key) for key in (*self._main, *self._routes)}
         self._unreached = [key for key in self._routes if self._start(key) not in ends]
 
     def leaving_main(self) -> Iterator[Stretch]:
         """The detours that leave the main itinerary, and rejoin it, reverse, or end on another platform."""
         for first, key in enumerate(self._main):
-            turns = self._turns.get(self._main[first - 1], []) if first else []
-            if heads := dict.fromkeys([*self._leaving.get(self._start(key), ()), *turns]):
+            reversals = self._reversals.get(self._main[first - 1], []) if first else []
+            if heads := dict.fromkeys([*self._leaving.get(self._start(key), ()), *reversals]):
                 yield from islice(self._follow(list(heads), first), _MOST_FROM_ONE_SIGNAL)
 
     def from_other_platforms(self) -> Iterator[Stretch]:
@@ -67,15 +67,15 @@ class DetourFinder:
                 return
             path = stack.pop()
             # The routes of two visits can be strung together into a loop that the course never makes.
-            if self._makes_a_round(path, first):
+            if self._makes_a_loop(path, first):
                 continue
             end = self._end(path[-1])
             rejoin = next((index for index in self._rejoins.get(end, []) if index > first), None)
             if rejoin is not None:
-                if not self._cuts_off_a_round(path, first, rejoin):
+                if not self._skips_a_loop(path, first, rejoin):
                     yield path, first, rejoin
                 continue
-            onward = [*self._leaving.get(end, ()), *self._turns.get(path[-1], ())]
+            onward = [*self._leaving.get(end, ()), *self._reversals.get(path[-1], ())]
             if self._ends_at_destination(path, first) and not (onward and self._leads_on(onward, first)):
                 yield path, first, len(self._main)
                 continue
@@ -84,19 +84,19 @@ class DetourFinder:
                 onward = [key for key in self._unreached if reversal(self._model, path, key) is not None]
             stack.extend((*path, key) for key in reversed(onward) if key not in path)
 
-    def _makes_a_round(self, path: Sequence[str], first: int) -> bool:
+    def _makes_a_loop(self, path: Sequence[str], first: int) -> bool:
         """Whether a path comes back to a station, but for the timing points that a reversal passes twice."""
-        own = _in_turn(station for key in path for station in self._model.route_stations(key))
+        own = _without_repeats(station for key in path for station in self._model.route_stations(key))
         if not _comes_back(own):
             return False
-        main = _in_turn(station for station, index in self._visits if index >= first)
+        main = _without_repeats(station for station, index in self._visits if index >= first)
         return own != main[: len(own)] or len(set(own)) + _MOST_PASSED_TWICE < len(own)
 
-    def _cuts_off_a_round(self, path: Sequence[str], first: int, rejoin: int) -> bool:
+    def _skips_a_loop(self, path: Sequence[str], first: int, rejoin: int) -> bool:
         """Whether a path skips a loop of the course, by leaving a station the way that is meant for a later visit."""
         skipped = [station for station, index in self._visits if first <= index < rejoin]
         own = [station for key in path for station in self._model.route_stations(key)]
-        return _comes_back(skipped) and _in_turn(own) != _in_turn(skipped)
+        return _comes_back(skipped) and _without_repeats(own) != _without_repeats(skipped)
 
     def _ends_at_destination(self, path: Sequence[str], first: int) -> bool:
         if not self._visits:
@@ -119,10 +119,10 @@ class DetourFinder:
         return self._model.routes[route].vertices[-1]
 
 
-def _in_turn(stations: Iterable[str]) -> list[str]:
+def _without_repeats(stations: Iterable[str]) -> list[str]:
     return [station for station, _ in groupby(stations)]
 
 
 def _comes_back(stations: Iterable[str]) -> bool:
-    visits = _in_turn(stations)
+    visits = _without_repeats(stations)
     return len(set(visits)) < len(visits)

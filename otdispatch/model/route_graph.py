@@ -94,8 +94,8 @@ class RouteGraph:
         found = [*finder.from_other_platforms(), *finder.leaving_main()]
         self._lay_detours(found)
         # Alternatives that share routes can add up to a cycle, on which a train would never have to finish.
-        while circle := self._circle():
-            found = [its for its, detour in zip(found, self.detours, strict=True) if circle.isdisjoint(detour.steps)]
+        while cycle := self._cycle():
+            found = [its for its, detour in zip(found, self.detours, strict=True) if cycle.isdisjoint(detour.steps)]
             self._lay_main([step.route for step in self.main])
             self._lay_detours(found)
         # Wrong-line itineraries are added one by one, or they would be strung together in every possible way.
@@ -177,7 +177,7 @@ class RouteGraph:
                 if (step.is_wrong_line or onward.is_wrong_line) and onward not in step.following:
                     step.following.append(onward)
 
-    def _circle(self) -> set[Step]:
+    def _cycle(self) -> set[Step]:
         """The steps of a cycle in the graph, if there is one."""
         try:
             TopologicalSorter({step: step.following for steps in self.steps.values() for step in steps}).prepare()

@@ -15,7 +15,7 @@ from otdispatch.otd import soap
 from otdispatch.otd.spelling import Spelling
 from otdispatch.otd.transport import NoReplyError, single_use_adapter
 
-# After this many timeouts in a row, we stop waiting for what evidently never comes.
+# After this many timeouts in a row, we assume that this server does not reply, and stop waiting.
 _MOST_TIMEOUTS = 2
 # Seconds that suffice to notice a reset on loopback.
 _SHORT_WAIT = 0.002
@@ -26,6 +26,8 @@ _NOT_HTTP = "something that is not HTTP"
 
 
 class Delivery(Enum):
+    """The outcome of one attempt to send a command."""
+
     ANSWERED = "answered"  # with a status of 2xx
     UNANSWERED = "unanswered"  # which is no error: OpenTrack need not reply
     REJECTED = "rejected"  # with another status, or a reply that is not HTTP
@@ -34,7 +36,7 @@ class Delivery(Enum):
 
 
 class Client:
-    """`rejection` describes the last reply that was a failure."""
+    """Sends commands to OpenTrack, one connection each. `rejection` describes the last reply that was a failure."""
 
     def __init__(self, host: str, port: int, timeout: float, spelling: Spelling | None = None) -> None:
         self.address, self.timeout, self.rejection = _address(host, port), float(timeout), ""
@@ -57,6 +59,7 @@ class Client:
         return Delivery.REFUSED, None
 
     def await_replies(self) -> None:
+        """Wait the full timeout for replies again, since this server has been seen to send them."""
         self._missing_replies, self._has_had_reply = 0, True
 
     def check_later(self, connection: socket.socket) -> Delivery:
@@ -102,7 +105,7 @@ class Client:
         with response:
             self._read_to_end(response)
         self.await_replies()
-        return self._judge(response.status_code), None
+        return self._delivery_of(response.status_code), None
 
     def _failure(self, error: Exception) -> Delivery:
         match error.args:
@@ -113,14 +116,14 @@ class Client:
         self.rejection = _NOT_HTTP
         return Delivery.REJECTED
 
-    def _judge(self, status: int) -> Delivery:
+    def _delivery_of(self, status: int) -> Delivery:
         if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
             return Delivery.ANSWERED
         self.rejection = f"HTTP status {status}"
         return Delivery.REFUSED if status == HTTPStatus.SERVICE_UNAVAILABLE else Delivery.REJECTED
 
     def _read_to_end(self, response: requests.Response) -> None:
-        """Closing earlier would reset the connection. A server that neither gives a length nor closes has no end."""
+        """Read the whole reply, as closing earlier would reset the connection. Some servers' replies never end."""
         if self._endless_replies >= _MOST_TIMEOUTS and response.raw.length_remaining is None:
             return
         try:
@@ -139,10 +142,10 @@ class Client:
                 return Delivery.REJECTED
             with suppress(http.client.HTTPException, OSError):
                 reply.read(_MOST_REPLY_BYTES)
-        return self._judge(reply.status)
+        return self._delivery_of(reply.status)
 
     def _is_reset_soon(self, connection: socket.socket) -> bool:
-        """If a server that usually replies has closed without a reply, a reset is likely to follow."""
+        """Wait briefly for a reset, which is likely if a server that usually replies has closed without a reply."""
         for _ in range(_SHORT_WAITS_AFTER_CLOSE if self._has_had_reply else 0):
             if self.check_later(connection) is Delivery.RESET:
                 return True

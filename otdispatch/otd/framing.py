@@ -15,11 +15,16 @@ _LONGEST_TAG = 64
 
 @dataclass(frozen=True, slots=True)
 class Dropped:
+    """Input that was thrown away, and why."""
+
     reason: str
 
 
 class Framer:
-    """`replies_owed` counts finished HTTP requests; `closes` says that one asked for the connection to end."""
+    """Splits one connection's bytes into envelopes.
+
+    `replies_owed` counts finished HTTP requests; `closes` says that one asked for the connection to end.
+    """
 
     def __init__(self) -> None:
         self.replies_owed = 0
@@ -61,7 +66,7 @@ class Framer:
         return found
 
     def close(self) -> list[Dropped]:
-        """Give up what has been read of a message."""
+        """Discard any unfinished message."""
         dropped = [Dropped("an unfinished message")] if self.in_message else []
         self._reset(b"")
         return dropped
@@ -80,7 +85,7 @@ class Framer:
         return [envelope]
 
     def _finish_request_without_envelope(self) -> list[Dropped]:
-        """A sender that waits for its reply gets one, even if it sent nonsense."""
+        """Owe a reply to a complete HTTP request that has no envelope, since its sender may be waiting."""
         headers = _HEADERS.match(self._buffer)
         if headers is None:
             return []

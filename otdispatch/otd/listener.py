@@ -54,19 +54,19 @@ def listen(host: str, port: int, setting: str) -> socket.socket:
 
 
 @dataclass(slots=True)
-class _Connection:
+class _Sender:
     socket: socket.socket
     number: int
-    heard_at: float
+    read_at: float
     framer: Framer = field(default_factory=Framer)
     has_sent_message: bool = False
 
 
 class Listener:
-    """Calls `deliver` with each event, and with the reason for each thing dropped.
+    """The server for OpenTrack's events. It calls `deliver` with each event, and with each `Dropped` input.
 
-    It does so in `poll`, which spares a thread switch for each message. While nobody polls, a background thread
-    reads instead, so that OpenTrack is never kept waiting.
+    It does so in `poll`, which spares a thread switch for each message. While nobody polls, a background thread reads
+    instead, so that OpenTrack is never kept waiting.
     """
 
     def __init__(
@@ -81,7 +81,7 @@ class Listener:
         self.port: int = self._server.getsockname()[1]
         self._deliver, self._stall, self._spelling = deliver, stall, spelling or Spelling()
         self._frames: list[bytes | Dropped] = []
-        self._connections: dict[int, _Connection] = {}
+        self._connections: dict[int, _Sender] = {}
         self._numbers = count()
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._server, selectors.EVENT_READ)
@@ -107,7 +107,7 @@ class Listener:
             self._background_at = time.monotonic() + _BACKGROUND_AFTER
 
     def _receive(self, wait: float) -> bool:
-        """True if anything was delivered."""
+        """Read and deliver what has come. True if anything was delivered."""
         if self._read_open_connections(wait):
             self._accept()
         if (now := time.monotonic()) > self._next_sweep:
@@ -132,7 +132,7 @@ class Listener:
         self._server.close()
 
     def _read_open_connections(self, wait: float) -> bool:
-        """Oldest first. True if a new connection is waiting."""
+        """Read the open connections, oldest first. True if a new connection is waiting."""
         ready = [key.data for key, _ in self._selector.select(wait)]
         for connection in sorted((c for c in ready if c is not None), key=lambda c: c.number):
             if not self._read(connection):
@@ -140,22 +140,22 @@ class Listener:
         return None in ready
 
     def _drop_stalled(self, now: float) -> None:
-        """A kept-open connection is silent for as long as the user likes, so only half a message is a stall."""
+        """Drop messages that have stalled halfway. A kept-open connection may be silent for any time between them."""
         for connection in list(self._connections.values()):
-            if now - connection.heard_at > self._stall and connection.framer.close():
+            if now - connection.read_at > self._stall and connection.framer.close():
                 self._frames.append(Dropped(f"a sender that stalled for {self._stall:g} s"))
                 if not connection.has_sent_message:
                     self._drop(connection, None)
 
     def _accept(self) -> None:
-        """All are accepted before any is read, or a sender as fast as we are would keep us here."""
+        """Accept all waiting connections before reading any, or a fast sender would keep us here for ever."""
         waiting: list[socket.socket] = []
         with suppress(OSError):
             while len(waiting) < _ACCEPTS_AT_ONCE:
                 waiting.append(self._server.accept()[0])
         for accepted in waiting:
             accepted.setblocking(False)
-            connection = _Connection(accepted, next(self._numbers), time.monotonic())
+            connection = _Sender(accepted, next(self._numbers), time.monotonic())
             # Reading the older connections before a newer one is what keeps the order.
             if self._connections:
                 self._read_open_connections(0)
@@ -166,15 +166,15 @@ class Listener:
             if len(self._connections) >= MOST_CONNECTIONS:
                 idlest = min(
                     self._connections.values(),
-                    key=lambda c: (c.has_sent_message and not c.framer.closes, c.heard_at),
+                    key=lambda c: (c.has_sent_message and not c.framer.closes, c.read_at),
                 )
                 is_done = idlest.framer.closes and not idlest.framer.in_message
                 self._drop(idlest, None if is_done else f"the idlest of more than {MOST_CONNECTIONS} connections")
             self._connections[connection.number] = connection
             self._selector.register(accepted, selectors.EVENT_READ, connection)
 
-    def _read(self, connection: _Connection) -> bool:
-        """False once the connection has ended."""
+    def _read(self, connection: _Sender) -> bool:
+        """Read what a connection has sent. False once it has ended."""
         framer = connection.framer
         for _ in range(_READS_AT_ONCE):
             try:
@@ -190,13 +190,13 @@ class Listener:
             for frame in framer.feed(data):
                 self._frames.append(frame)
                 connection.has_sent_message |= isinstance(frame, bytes)
-        connection.heard_at = time.monotonic()
+        connection.read_at = time.monotonic()
         if self._reply(connection) and framer.closes:
             with suppress(OSError):
                 connection.socket.shutdown(socket.SHUT_WR)
         return True
 
-    def _reply(self, connection: _Connection) -> bool:
+    def _reply(self, connection: _Sender) -> bool:
         framer = connection.framer
         owed, framer.replies_owed = framer.replies_owed, 0
         if owed:
@@ -215,7 +215,7 @@ class Listener:
         except ValueError as error:
             self._deliver(Dropped(str(error)))
 
-    def _drop(self, connection: _Connection, reason: str | None) -> None:
+    def _drop(self, connection: _Sender, reason: str | None) -> None:
         if reason:
             self._frames.append(Dropped(reason))
         del self._connections[connection.number]

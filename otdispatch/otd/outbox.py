@@ -50,14 +50,15 @@ class _Unanswered:
 
 
 def _subject(command: Command) -> tuple[str, str]:
-    """Of two commands on one subject, the later overrides the earlier."""
+    """What a command is about. Of two commands on one subject, the later overrides the earlier."""
     return command.train, command.route or (START.name if command == PAUSE else command.name)
 
 
 class Outbox:
-    """`lost` counts the essential commands that were dropped.
+    """Sends commands in order, and retries those that fail.
 
-    `rejected` has the kinds of command whose latest was dropped for its replies, each with what the reply was.
+    `lost` counts the essential commands that were dropped. `rejected` has the kinds of command whose latest was dropped
+    for its replies, each with what the reply was.
     """
 
     def __init__(self, client: Client) -> None:
@@ -118,7 +119,7 @@ class Outbox:
         return may_have_arrived
 
     def _send_first(self) -> bool:
-        """False if it must be tried again later."""
+        """Send the first command of the queue. False if it must be tried again later."""
         command = self._queue[0]
         delivery, connection = self._client.send(command)
         self.deliveries[delivery] += 1
@@ -141,7 +142,7 @@ class Outbox:
         return True
 
     def _resets_in_place_of_replies(self) -> bool:
-        """Whether the server obeys, yet has never ended a connection in any other way."""
+        """Whether this server ends every connection with a reset, although it carries out the commands."""
         return self._has_obeyed_after_reset and self.deliveries.keys() <= {Delivery.RESET, Delivery.REFUSED}
 
     def _retry_later(self, delivery: Delivery) -> bool:

@@ -43,23 +43,24 @@ class PauseAgenda(Protocol):
 
 
 class Pacer:
-    """Feed it every event and command, then call `act`. In lock-step, commands wait for the next planned pause.
+    """Decides when to pause and resume OpenTrack. Feed it every event and command, then call `act`.
 
-    A pause at `break_time`, which the runfile sets for the dispatcher's sake, is ours in every run. While `is_held`,
-    the simulation is paused as soon as possible, and stays so.
+    In lock-step, commands wait for the next planned pause. A pause at `break_time`, which the runfile sets for the
+    dispatcher's sake, is ours in every run. While `is_held`, the simulation is paused as soon as possible, and stays
+    so.
     """
 
     def __init__(
         self,
         outbox: Outbox,
         agenda: PauseAgenda,
-        note: Callable[[Command], None],
+        record: Callable[[Command], None],
         timeout: float,
         *,
         lock_step: bool,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._outbox, self._agenda, self._note, self._timeout, self._clock = outbox, agenda, note, timeout, clock
+        self._outbox, self._agenda, self._record, self._timeout, self._clock = outbox, agenda, record, timeout, clock
         self.lock_step = self._wants_lock_step = lock_step
         self.in_run = self.is_held = self._has_seen_an_end = False
         self.late_batches = self.pauses_answered = 0
@@ -110,11 +111,13 @@ class Pacer:
             pauses.asked(self._clock())
 
     def find_paused(self, state: PauseState, at: float) -> None:
+        """Note that the simulation was already paused when we attached."""
         self._pauses.tick(at)
         self._pauses.found(state)
         self.in_run |= state is PauseState.OURS
 
     def submit(self, commands: list[Command]) -> None:
+        """Queue commands for the next pause."""
         pauses = self._pauses
         if not self._pending:
             self._pending_since, self._pending_due = pauses.now, pauses.pause_time
@@ -135,7 +138,7 @@ class Pacer:
     def leave_lock_step(self) -> None:
         self.lock_step = self._wants_lock_step = False
 
-    def hear(self, event: Event) -> None:
+    def observe(self, event: Event) -> None:
         name, pauses = event.name, self._pauses
         if name in (EventName.SIM_STARTED, EventName.SIM_STOPPED):
             self._start_or_end_run(event)
@@ -152,13 +155,14 @@ class Pacer:
             self._progress_at = self._clock()
         # A Break Time at the very start may be reported before the start itself.
         if name == EventName.SIM_STARTED and (early := self._early_pause) and abs((early.time or 0) - pauses.now) <= 1:
-            self.hear(early)
+            self.observe(early)
         if name in (EventName.SIM_STARTED, EventName.SIM_PAUSED, EventName.SIM_CONTINUED, EventName.SIM_STOPPED):
             self._early_pause = event if name == EventName.SIM_PAUSED and not self.in_run else None
         if not self.in_run and self._clock() >= self._expected_until:
             self.in_run = self._implies_running(event)
 
     def act(self, interrupted: Callable[[], bool]) -> None:
+        """Pause, send or resume, as is now due."""
         if not self._flush(interrupted) or not self.in_run:
             return
         pauses = self._pauses
@@ -195,7 +199,7 @@ class Pacer:
 
     @property
     def _is_in_our_pause(self) -> bool:
-        """A pause that is never reported is taken to have come by the timeout."""
+        """Whether OpenTrack is paused for us. A pause that is never reported is assumed after the timeout."""
         state = self._pauses.state
         return state is PauseState.OURS or (state is PauseState.ASKED and self._clock() >= self._wait_until)
 
@@ -314,7 +318,7 @@ class Pacer:
             pauses.pause_time, pauses.is_set = inf, False
 
     def _send(self, command: Command) -> None:
-        self._note(command)
+        self._record(command)
         self._outbox.add([command])
 
 

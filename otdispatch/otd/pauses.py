@@ -15,7 +15,7 @@ from enum import Enum, auto
 from math import inf
 from typing import NamedTuple
 
-# For how many seconds a pause that we asked for, and never heard of, still counts as ours.
+# For how many seconds a pause that we asked for, and that was never reported, still counts as ours.
 _REQUEST_LIFETIME = 30.0
 # The same, once OpenTrack has said that it goes on, or has begun another run.
 _SHORT_REQUEST_LIFETIME = 3.0
@@ -44,10 +44,11 @@ class ExpectedPauses(NamedTuple):
 
 
 class Pauses:
-    """`pause_time` is the last that was sent with setSimulationPauseTime.
+    """The state machine of the table above.
 
-    Any pause may clear it, so it is sure to fire only while `is_set`. `is_planned` says that it caused the present
-    pause. `unreported` counts the pauses in a row for which no simPaused came.
+    `pause_time` is the last that was sent with setSimulationPauseTime. Any pause may clear it, so it is sure to fire
+    only while `is_set`. `is_planned` says that it caused the present pause. `unreported` counts the pauses in a row for
+    which no simPaused came.
     """
 
     def __init__(self) -> None:
@@ -57,7 +58,7 @@ class Pauses:
         self.begin_run(0.0)
 
     def begin_run(self, wall: float, opening: float = inf) -> None:
-        """A pause at `opening` is ours without asking."""
+        """Reset for a new run. A pause at the time `opening` is ours without asking."""
         self.state, self.now, self._opening = PauseState.RUNNING, 0.0, opening
         self.is_set = self.is_planned = self._steps_back = False
         self.unreported = 0
@@ -76,7 +77,7 @@ class Pauses:
         return ExpectedPauses(times, has_asked, self.state is PauseState.USERS)
 
     def found(self, state: PauseState) -> None:
-        """It is in a pause whose simPaused went to an earlier agent."""
+        """Note a pause whose simPaused went to an earlier agent."""
         self.state, self._paused_at, self.is_planned, self.is_set = state, self.now, False, False
 
     def tick(self, time: float) -> bool:
@@ -95,7 +96,7 @@ class Pauses:
         self._requests_expire = [*(at for at in self._requests_expire if at > wall), wall + _REQUEST_LIFETIME]
 
     def never_asked(self) -> None:
-        """The request did not get through, and will not be sent again."""
+        """Forget our last request for a pause: it did not get through, and will not be sent again."""
         self.state = PauseState.RUNNING
         del self._requests_expire[-1:]
 

@@ -25,7 +25,7 @@ Message = tuple[str, dict[str, str]]
 
 
 class _Parsers(threading.local):
-    """Making a parser costs as much as reading a message, and threads cannot share one."""
+    """One XML parser for each thread. Making one costs as much as reading a message, and threads cannot share."""
 
     def __init__(self) -> None:
         self.parser = safe_parser()
@@ -41,7 +41,7 @@ def element(name: str, attributes: Mapping[str, str | float]) -> str:
 
 
 def encode(name: str, attributes: Mapping[str, str | float], code_page: str | None = None) -> bytes:
-    """Without a code page it is pure ASCII, which reads the same whatever character set the other side assumes."""
+    """A message in its envelope. Without a code page it is pure ASCII, which every character set reads alike."""
     message = element(name, attributes)
     declared = code_page if code_page and not message.isascii() else "UTF-8"
     return _ENVELOPE.format(declared, message).encode(code_page or "ascii", errors="xmlcharrefreplace")

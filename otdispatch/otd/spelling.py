@@ -11,10 +11,11 @@ _WIDE_REFERENCE = re.compile(rb"&#(?:x[0-9a-fA-F]{2,}|[0-9]{3,});")
 
 
 class Spelling:
-    """With a `code_page`, commands use it, unless the other side has shown that it writes Unicode.
+    """Decodes events, and learns from them which encoding commands should have.
 
-    `names` are the model's. In the code page, the bytes of a few names are also valid UTF-8 for other letters.
-    `of_commands` is the code page for commands, or None for ASCII with character references.
+    With a `code_page`, commands use it, unless the other side has shown that it writes Unicode. `of_commands` is the
+    code page for commands, or None for ASCII with character references. The model's `names` are needed because, in a
+    code page, the bytes of a few names are also valid UTF-8 for other letters.
     """
 
     def __init__(self, code_page: str | None = None, names: Iterable[str] = ()) -> None:

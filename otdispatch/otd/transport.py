@@ -21,7 +21,7 @@ class NoReplyError(Exception):
 
 
 class _SingleUseConnection(HTTPConnection):
-    """The read timeout applies to the first byte of a reply, and the connect timeout to the rest."""
+    """A connection for one request. The read timeout is for a reply's first byte, the connect timeout for the rest."""
 
     def request(self, *args: Any, **kwargs: Any) -> None:
         self._request_bytes, self._connect_timeout = b"", self.timeout

@@ -22,7 +22,7 @@ def read_project_distributions(project: Project) -> dict[str, Distribution]:
 
 
 def check_distribution(name: str | None, distributions: Mapping[str, Distribution], key: str) -> None:
-    """Refuse a name that the file lacks. It stands in the config's table `key`."""
+    """Refuse a distribution's name that the file lacks. `key` is the config's table that has the name."""
     if name is not None and name not in distributions:
         remedy = suggest(name, distributions) or "Name its file in study.distributions."
         raise refuse("unknown-name", f"{key} names no distribution: '{name}'.", remedy)

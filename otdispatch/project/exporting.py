@@ -29,7 +29,7 @@ def export(project: Project, folder: AnyPath, *, overwrite: bool = False) -> lis
 
 
 def write_project(project: Project, folder: Path, others: Mapping[str, str], *, overwrite: bool) -> list[Path]:
-    """Write all that the model holds, and the text of `others` under their names. If one file is in the way, none."""
+    """Write the whole model, and the texts of `others` under their names. Nothing, if a file is in the way."""
     texts = {
         "runfile.txt": runfile_for(project.model, project.settings.opentrack).text(),
         CONFIG_NAME: _config_text(project.settings),

@@ -45,7 +45,7 @@ def _unknown_names(model: Model, incident: IncidentSettings) -> Iterator[_Proble
 
 
 def _unknown_place(territory: Territory, incident: IncidentSettings) -> Iterator[_Problem]:
-    place, places = Place.of(incident), territory.kept(Places)
+    place, places = Place.of(incident), territory.cached(Places)
     whole, key = Place(place.station, place.to), "between" if place.to else "station"
     where = whole.describe(territory.model.stations)
     if place.station and not places.locate(whole).extents:
@@ -56,10 +56,10 @@ def _unknown_place(territory: Territory, incident: IncidentSettings) -> Iterator
 
 
 def _trains_cut_off(territory: Territory, closed: list[Place]) -> Iterator[_Problem]:
-    """Any train may be late, so it does not matter when the closure begins."""
-    track = ClosedTrack([own for place in closed for own in territory.kept(Places).locate(place).stretches])
+    """The first course that endless closures cut off. Any train may be late, so their start does not matter."""
+    track = ClosedTrack([own for place in closed for own in territory.cached(Places).locate(place).stretches])
     for schedule in filter(None, map(territory.schedule, territory.model.courses)):
-        if not track.gets_through(territory.kept(MovementGraphs).of(schedule).outside):
+        if not track.gets_through(territory.cached(MovementGraphs).of(schedule).outside):
             where = closed[-1].describe(territory.model.stations)
             remedy = 'Add when it opens again, as in until = "09:00", or close only one track.'
             yield "kind", f"closes {where} for good, so '{schedule.course.id}' could never finish", remedy

@@ -21,7 +21,7 @@ Drawn = Ordered | Failure
 
 
 class IncidentDraws:
-    """An entry's draws depend only on the seed, the scenario, its kind and its place, so variants share them."""
+    """Draws incidents. The draws depend only on seed, scenario, kind and place, so variants share them."""
 
     def __init__(self, project: Project, seed: int) -> None:
         self._project, self._model, self._seed = project, project.model, seed
@@ -54,7 +54,7 @@ class IncidentDraws:
         return drawn
 
     def incidents(self, scenario: int, entry_delays: Mapping[str, float]) -> tuple[Drawn, ...]:
-        """Where several entries lengthen one stop, the longest counts."""
+        """All incidents of a scenario. Where several entries lengthen one stop, the longest counts."""
         drawn = [incident for own in self.by_entry(scenario, entry_delays) for incident in own]
         stops = sorted((own for own in drawn if isinstance(own, LongerStop)), key=lambda stop: stop.dwell)
         longest = {(stop.course, stop.station): stop for stop in stops}
@@ -77,7 +77,7 @@ class IncidentDraws:
         return SpeedRestriction(Place.of(entry), entry.speed * KMH, start, until, is_planned)
 
     def _failure(self, entry: IncidentSettings, random: Random, delays: Mapping[str, float]) -> tuple[Failure, ...]:
-        """It strikes a train that is expected at the place at the time, or else the next one."""
+        """A failure of a train that is expected at the place at the drawn time, or else of the next one."""
         assert entry.duration is not None
         time = self._moment(entry, random) if entry.begins_at_random else entry.period[0]
         runs = []

@@ -32,7 +32,7 @@ def load(config: AnyPath, overrides: Overrides = ()) -> Project:
 
 
 def _load(path: Path, changes: Mapping[str, object], variants: Sequence[Path]) -> Project:
-    """`variants` are the files that have led here by naming their base."""
+    """Load a file with overrides. `variants` are the files that have led here by naming their base."""
     chosen = changes.get("model.encoding")
     source, data = _read_config(path, chosen if isinstance(chosen, str) else None)
     if BASE in data:
@@ -93,7 +93,7 @@ def _settings_of_line(data: Mapping[str, Any], name: str) -> dict[str, Any]:
 
 
 def _check_names(model: Model, settings: Settings, layers: Sequence[tuple[Settings, Source]]) -> None:
-    """An unknown name is reported in the config if that has it, else in the line file, and else for `--set`."""
+    """Refuse unknown names. Each is blamed on the config if that has it, else the line file, else `--set`."""
     if faults := {fault.problem: fault for fault in unknown_names(model, settings, "--set", "")}:
         for own, source in layers:
             found = unknown_names(model, own, str(source.path), source.text)

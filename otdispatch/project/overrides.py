@@ -34,7 +34,7 @@ def file_in(key: str, value: str) -> str | None:
 
 
 def anchored(changes: Mapping[str, object], folder: Path) -> dict[str, object]:
-    """A path on the command line may be meant from the current folder, if nothing is there from the config's."""
+    """Make absolute each path that exists from the current folder but not from the config's `folder`."""
     found = dict(changes)
     for key, value in changes.items():
         file = file_in(key.rpartition(".")[2], value) if isinstance(value, str) else None

@@ -44,7 +44,7 @@ class Finding:
 
 
 @dataclass(frozen=True, slots=True)
-class _Section:
+class _TimedSection:
     """From one timed call to the next.
 
     `fastest` includes the minimum dwell of stops that lack a time, and `hides_dwell` says that there are such stops.
@@ -58,7 +58,7 @@ class _Section:
 
 
 def odd_times(model: Model, origins: Origins, fleet: Fleet | None) -> Iterator[Finding]:
-    """Without a fleet, trains count as running at top speed throughout, which is quicker to work out."""
+    """Find the planned times that look wrong. With no fleet, trains are assumed to run at top speed throughout."""
     sections_of = _section_finder(model, fleet)
     courses = [course for course in model.courses.values() if not backward_steps(course.calls)]
     sections = {course.id: sections_of(course) for course in progress.counted("running times", courses)}
@@ -71,14 +71,14 @@ def odd_times(model: Model, origins: Origins, fleet: Fleet | None) -> Iterator[F
         yield from _tight_connections(model, course)
 
 
-def _section_finder(model: Model, fleet: Fleet | None) -> Callable[[Course], Sequence[_Section]]:
+def _section_finder(model: Model, fleet: Fleet | None) -> Callable[[Course], Sequence[_TimedSection]]:
     """A function that gives a course's sections. Courses that differ only in their times share them."""
     route_graphs = fleet.route_graphs if fleet else RouteGraphs(model)
     fit = _STRONGEST_TRAIN if fleet and needs_calibration(fleet) else Fit()
     own_performance = {name.casefold() for name in fleet.settings.trains} if fleet else set()
-    known: dict[object, Sequence[_Section]] = {}
+    known: dict[object, Sequence[_TimedSection]] = {}
 
-    def find_sections(course: Course) -> Iterator[_Section]:
+    def find_sections(course: Course) -> Iterator[_TimedSection]:
         calls, points = course.calls, route_graphs.of(course).locate(course.calls)
         places = {n: point.position for n, point in enumerate(points) if point and calls[n].first_time is not None}
         if fleet is None:
@@ -91,9 +91,9 @@ def _section_finder(model: Model, fleet: Fleet | None) -> Callable[[Course], Seq
             inside = range(first + (calls[first].departure is not None), last + (calls[last].arrival is None))
             stops = [calls[n] for n in inside if calls[n].stops and 0 < n < len(calls) - 1]
             fastest = running[last] - running[first] + sum(call.min_dwell for call in stops)
-            yield _Section(first, last, places[last] - places[first], fastest, bool(stops))
+            yield _TimedSection(first, last, places[last] - places[first], fastest, bool(stops))
 
-    def sections_of(course: Course) -> Sequence[_Section]:
+    def sections_of(course: Course) -> Sequence[_TimedSection]:
         pattern = tuple((c.station, c.stops, c.min_dwell, c.arrival is None, c.departure is None) for c in course.calls)
         key = course.itineraries, course.formation, pattern, course.id.casefold() in own_performance and course.id
         if key not in known:
@@ -107,12 +107,12 @@ def _planned_time(course: Course, first: int, last: int) -> float:
     return (course.calls[last].first_time or 0.0) - (course.calls[first].last_time or 0.0)
 
 
-def _end_stations(course: Course, section: _Section) -> tuple[str, str]:
+def _end_stations(course: Course, section: _TimedSection) -> tuple[str, str]:
     return course.calls[section.first].station, course.calls[section.last].station
 
 
 def _usual_times(
-    courses: Sequence[Course], sections: Mapping[str, Sequence[_Section]]
+    courses: Sequence[Course], sections: Mapping[str, Sequence[_TimedSection]]
 ) -> dict[tuple[str, str], tuple[float, float]]:
     """Between two stations: the median planned time, and the lowest speed for which it is believed."""
     times = defaultdict(list)
@@ -125,7 +125,7 @@ def _usual_times(
     }
 
 
-def _too_fast(model: Model, course: Course, sections: Sequence[_Section], origins: Origins) -> Iterator[Finding]:
+def _too_fast(model: Model, course: Course, sections: Sequence[_TimedSection], origins: Origins) -> Iterator[Finding]:
     """The stretch over which the train would lose most. Small shortfalls add up, and slack makes up for them."""
     late, start, worst = 0.0, 0, (TOLERANCE, 0, 0)
     for section in sections:
@@ -148,11 +148,11 @@ def _too_fast(model: Model, course: Course, sections: Sequence[_Section], origin
 def _too_slow(
     model: Model,
     course: Course,
-    sections: Sequence[_Section],
+    sections: Sequence[_TimedSection],
     usual: Mapping[tuple[str, str], tuple[float, float]],
     origins: Origins,
 ) -> Iterator[Finding]:
-    slow: list[_Section] = []
+    slow: list[_TimedSection] = []
     for section in sections:
         median, slowest = usual.get(_end_stations(course, section), (0.0, _SLOW_LINE))
         limit = max(_doubled(section.fastest), min(_doubled(median), section.length / slowest)) + _SLOW_MARGIN

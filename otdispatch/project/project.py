@@ -80,7 +80,7 @@ class Project:
         return dict(rule_class.declared) if rule_class else {}
 
     def with_rule_code(self, names: Iterable[str]) -> "Project":
-        """A project that carries the files of these rules, for computers that do not have them."""
+        """A project that carries the code of these rules, for workers on computers that lack their files."""
         lacking = set(names) - self.rule_code.keys()
         code = {name: read_rule_file(self.path(file)) for name in lacking if (file := rule_file(name))}
         return replace(self, rule_code=code | dict(self.rule_code))
@@ -98,7 +98,7 @@ class Project:
 
 
 def with_table(project: Project) -> Project:
-    """The headway table's rows become settings, so that a record holds them."""
+    """Read the headway table's rows into the settings, so that a record holds them."""
     if not (table := project.settings.rule.table):
         return project
     spacings = read_spacings(Source(project.path(table), project.settings.model.encoding), project.model)

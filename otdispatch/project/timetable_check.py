@@ -15,7 +15,7 @@ from otdispatch.rules.catalogue import FIRST_COME
 from otdispatch.simulation.calibration import Calibration, needs_calibration
 from otdispatch.simulation.fleet import Fit, Fleet
 
-# Sizes are routes run, summed over all courses. The first takes up to a second, the second about twenty.
+# Timetable sizes, as routes run by all courses. Running the first takes up to a second, the second about twenty.
 _QUICK_SIZE = 1_200
 _LARGEST_RUN = 300_000
 
@@ -61,7 +61,7 @@ def _shunted_stock(model: Model) -> Iterator[Finding]:
 
 
 def _conflicts(project: Project, fleet: Fleet, mistimed: set[str]) -> list[Finding]:
-    """The guard's own waits are no fault of the plan, so it helps only where trains lock up without it."""
+    """The conflicts of a run with no delays. The guard adds waits of its own, so it runs only after a deadlock."""
     found = conflicts(fleet, None, mistimed)
     if any(finding.code == "planned-deadlock" for finding in found):
         guarded = replace(project, settings=project.settings.with_rule(name=FIRST_COME, options={}, guard=True))
@@ -89,7 +89,7 @@ def _first_courses(model: Model) -> Model:
 
 
 def _warnings(project: Project, findings: Iterable[Finding]) -> list[Fault]:
-    """The repeats of one entry of a line file share one warning."""
+    """Findings as warnings. The repeats of one entry of a line file share one warning."""
     origins = project.origins
     alike: dict[object, list[Finding]] = {}
     for finding in findings:

@@ -23,7 +23,7 @@ _MOST_NAMED = 6
 
 @dataclass(slots=True)
 class _DelayTrace:
-    """`base` is its delay before anything was in its way, and `blocker` the train that last was."""
+    """One train's delay so far. `base` is that from before it was hindered, and `blocker` the last train in its way."""
 
     call: int = 0
     base: float = 0.0
@@ -32,21 +32,23 @@ class _DelayTrace:
 
 
 def conflicts(fleet: Fleet, core: Dispatcher | None, mistimed: Container[str]) -> list[Finding]:
-    """What follows from another train's lateness, or from a `mistimed` course, is not told again."""
+    """The primary conflicts of a run with no delays: not knock-on delays, nor those of `mistimed` courses."""
     start, stop = run_span(fleet.model)
     simulator = Simulator(fleet.settings, allow_all=False, now=start)
     simulator.add_all(fleet.profiles.values(), {})
-    watcher = _Watcher(fleet, mistimed, start, stop)
+    finder = _ConflictFinder(fleet, mistimed, start, stop)
     if core:
         core.handle(Event(EventName.SIM_STARTED, start))
-        drive(simulator, core, watcher.observe)
+        drive(simulator, core, finder.observe)
     else:
         for event in drive_freely(simulator):
-            watcher.observe(event, None)
-    return watcher.findings + watcher.stuck(list(simulator.trains))
+            finder.observe(event, None)
+    return finder.findings + finder.stuck(list(simulator.trains))
 
 
-class _Watcher:
+class _ConflictFinder:
+    """Follows a run's events, and notes each train that another makes late."""
+
     def __init__(self, fleet: Fleet, mistimed: Container[str], start: float, stop: float) -> None:
         self.findings: list[Finding] = []
         self._courses, self._mistimed, self._start, self._stop = fleet.model.courses, mistimed, start, stop
@@ -75,7 +77,7 @@ class _Watcher:
                 self._trains[decision.train].blocker = decision.other
 
     def _reserved(self, course: str, route: str, time: float) -> None:
-        """A train that gets a section the moment that it is free has been waiting for it."""
+        """Note a reservation. A train that gets a section the moment that it is free has been waiting for it."""
         for section, _ in self._sections[route]:
             holder = self._holders.get(section)
             if holder and holder[0] != course:

@@ -32,7 +32,7 @@ def variant(project: Project, changes: Tables) -> Project:
 
 
 def with_changes(project: Project, changes: Tables, file: str, text: str, folder: Path) -> Project:
-    """`changes` stand in `text`, which was read from `file` in `folder`."""
+    """As `variant`, for `changes` that stand in `text`, which was read from `file` in `folder`."""
     known = [*Settings.model_fields, *LineFile.model_fields]
     for key in (key for key in changes if key not in known):
         raise refuse(
@@ -66,7 +66,7 @@ def line_tables(project: Project) -> Tables:
 
 
 def _settings(project: Project, own: Tables, file: str, text: str) -> Settings:
-    """Incidents add to those of the base, and an empty list removes those."""
+    """The base's settings with a variant's own. Incidents add to those of the base; an empty list removes those."""
     toml.validate(Settings, own, file, text)
     inherited = project.settings.model_dump(exclude_unset=True, by_alias=True)
     merged = merged_tables(inherited, own)
@@ -114,7 +114,7 @@ def _entries(changes: Tables, name: str) -> list[Tables]:
 
 
 def _changed_stations(places: Sequence[Tables], changes: Sequence[Tables]) -> list[Tables]:
-    """A halt that is given tracks becomes a station. A new place goes where its kilometre says."""
+    """Apply changes to stations. A halt given tracks becomes a station, and a new place is sorted in by kilometre."""
     changes = [entry if entry.keys().isdisjoint(_TRACK_KEYS) else {"halt": False, **entry} for entry in changes]
     changed = _changed_entries(places, changes, "code")
     try:
@@ -145,7 +145,7 @@ def _changed_entries(entries: Sequence[Tables], changes: Sequence[Tables], key: 
 
 
 def _by_name(fault: Fault, line: Tables) -> Fault:
-    """A fault counts the entries of the changed list, which stands in no file. So the entry is named instead."""
+    """Name a fault's entry instead of numbering it, since the changed list stands in no file."""
 
     def named(match: re.Match[str]) -> str:
         return f"'{match[3]}' of '{line[match[1]][int(match[2]) - 1][_IDENTIFIERS[match[1]]]}'"
@@ -154,7 +154,7 @@ def _by_name(fault: Fault, line: Tables) -> Fault:
 
 
 def _in_variant(fault: Fault, changes: Tables, file: str, text: str) -> Fault:
-    """The base is sound, so any fault is the variant's. Its line is that of the first key or entry that it names."""
+    """Place a fault in the variant's file, at the first key or entry that it names. The base has no faults."""
     named = (place for place, word in _words(changes) if re.search(rf"['.]{re.escape(word)}'", fault.problem))
     return replace(fault, file=file, line=toml.line_of(text, next(named, ())))
 

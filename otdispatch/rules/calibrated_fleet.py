@@ -6,7 +6,7 @@ from otdispatch.simulation.fleet import Fit, Fleet, TrainProfile
 
 
 class CalibratedFleet:
-    """Each train is made on demand, and kept for all runs of a territory."""
+    """Calibrates each train on demand, and keeps its profile for all runs of a territory."""
 
     def __init__(self, territory: Territory) -> None:
         self._fleet = Fleet(territory.model, territory.settings.simulation, route_graphs=territory.route_graphs)

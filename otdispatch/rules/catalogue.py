@@ -12,7 +12,7 @@ from otdispatch.rules.max_speed import MaxSpeed
 from otdispatch.rules.traffic_aware import TrafficAwareRule
 from otdispatch.settings import RuleSettings
 
-# The guard alone.
+# The guard alone, which serves trains in the order in which they ask.
 FIRST_COME = "first-come"
 PLAN = "plan"
 BUILT_IN: dict[str, type[Rule] | None] = {
@@ -29,6 +29,7 @@ HINDSIGHT = "hindsight"
 
 
 def method_of(settings: RuleSettings, rule_class: type[Rule] | None) -> Method | None:
+    """How the core should dispatch under these settings. None for the rule `none`."""
     if settings.name == PLAN:
         # The solver and its compiler take long to load, and no other rule needs them.
         from otdispatch.rules.plan.rule import Planner

@@ -19,6 +19,8 @@ _SAME_SPEED = 30.0
 
 
 class HeadwayTable(TrafficAwareRule):
+    """Holds a train if its follower would leave the station closer behind it than the table asks."""
+
     # What is added to the difference in running times: the least headway that the signals allow.
     declared = {"headway": Option(60, 0, 300)}
 

@@ -9,14 +9,14 @@ from otdispatch.dispatch.tracking.trains import Train
 
 
 class TrafficAwareRule(Rule):
-    """It reads the core's state, and never changes it."""
+    """A rule that may also read the dispatcher's state. It never changes that."""
 
     def __init__(self, options: Mapping[str, float], core: Dispatcher) -> None:
         super().__init__(options)
         self.core = core
 
     def locate(self, course: str) -> tuple[Train, StationVisit]:
-        """A train that passes a station twice is in the areas of both visits, so the pair's own is looked up."""
+        """One of the pair's trains, with its visit to the pair's station. A train may visit a station twice."""
         assert self.core.overtaking is not None
         encounter = self.core.overtaking.asked_about
         return (

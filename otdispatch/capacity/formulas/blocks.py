@@ -9,13 +9,15 @@ from otdispatch.units import KMH
 
 @dataclass(frozen=True, slots=True)
 class TrainType:
+    """A kind of train, by its constant speed and its length."""
+
     speed: float
     length: float
 
 
 @dataclass(frozen=True, slots=True)
 class Blocks:
-    """`fixed_time` is the part of a blocking time that does not depend on the train: setting, sighting, release."""
+    """A line's blocks. `fixed_time` is the part of a blocking time for route setting, sighting and release."""
 
     length: float
     fixed_time: float

@@ -21,7 +21,10 @@ _DIGITS = 6
 
 @dataclass(frozen=True, slots=True)
 class Configuration:
-    """The freight trains leave `shift` earlier than in the first configuration; `gap` is between two fast trains."""
+    """One compressed timetable, whose freight trains leave `shift` earlier than in the first.
+
+    `gap` is the time between two fast trains, or None if there is only one.
+    """
 
     number: int
     shift: float
@@ -144,7 +147,7 @@ def _whole_steps(time: float, step: float, what: str, flag: str) -> int:
 
 
 def _check_size(line: MixedLine, configurations: int, longest_gap: float) -> None:
-    """Refuse before any of the work is done."""
+    """Refuse a family that is too large, before any of the work is done."""
     trains = math.ceil((least_lead(line) + longest_gap) / line.headway) + 2
     runs = configurations * trains * len(line.fast.times)
     if configurations > MOST_CONFIGURATIONS or trains > MOST_FREIGHT_TRAINS or runs > MOST_SECTION_RUNS:

@@ -40,7 +40,10 @@ class BlockingPath:
 
 @dataclass(frozen=True, slots=True)
 class Overtaking:
-    """`best` holds the blocks with the shortest cycle. Capacities are trains in the period, slow and fast together."""
+    """The result of `overtaking`. `best` holds the blocks with the shortest cycle.
+
+    Capacities are trains in the period, slow and fast together.
+    """
 
     positions: tuple[OvertakingPosition, ...]
     best: tuple[int, ...]

@@ -20,7 +20,10 @@ Section = tuple[str, str, float, float]
 
 @dataclass(frozen=True, slots=True)
 class RatedSection:
-    """`rank` is 1 for the slowest. `time_saved` is below 0 where the train beats the proposed speed already."""
+    """A section with its speed rated. `rank` is 1 for the slowest.
+
+    `time_saved` is below 0 where the train beats the proposed speed already.
+    """
 
     number: int
     origin: str
@@ -42,7 +45,7 @@ class RatedSection:
 
 @dataclass(frozen=True, slots=True)
 class Bottlenecks:
-    """`bottlenecks` holds sections' numbers, worst first.
+    """A route's rated sections. `bottlenecks` holds the numbers of those slower than average, worst first.
 
     `time_saved` runs every section at its proposed speed; `time_saved_without_slowing` only those that it speeds up.
     """

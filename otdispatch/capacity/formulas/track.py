@@ -29,7 +29,7 @@ class Groups:
 
 @dataclass(frozen=True, slots=True)
 class WithSidings:
-    """`sidings` is the formula's figure and `whole_sidings` that rounded up, with slow trains `slow_headway` apart."""
+    """A track with enough sidings for slow trains `slow_headway` apart. `whole_sidings` is `sidings` rounded up."""
 
     sidings: float
     whole_sidings: int
@@ -50,7 +50,7 @@ class SharedTrack:
 
 @dataclass(frozen=True, slots=True)
 class Tracks:
-    """Trains in the period. On `double_track` and `single_track` the two types run in opposite directions."""
+    """The result of `track`, in trains a period. On `double_track` and `single_track` the types run opposite ways."""
 
     fast_headway: float
     slow_headway: float
@@ -83,9 +83,10 @@ def track(
     widened_headway = fast_headway * max(1, math.ceil(round(slow_headway / fast_headway, _DIGITS)))
 
     def shared(conflict_time: float, pair: float) -> SharedTrack:
-        """`pair` is the cycle of one train of each type, and each further train adds its headway.
+        """The capacity of one track, where `pair` is the cycle of one train of each type.
 
-        One siding is needed for each slow train that sets off within the `conflict_time` of a fast one.
+        Each further train adds its headway. One siding is needed for each slow train that sets off within the
+        `conflict_time` of a fast one.
         """
 
         def grouped(fast_count: int, slow_count: int) -> Groups:
@@ -120,12 +121,12 @@ def _largest_group(spare: float, headway: float) -> int:
 
 
 def _candidate_sizes(spare: float, fast_headway: float, slow_headway: float) -> Iterator[tuple[int, int]]:
-    """Capacity only rises or only falls as one group grows, so the fast group is either one train or all that fit."""
+    """The group sizes worth trying. Capacity is monotonic in each, so the fast group is one train or all that fit."""
     for slow_count in range(1, _largest_group(spare, slow_headway) + 1):
         yield 1, slow_count
         yield _largest_group(spare - (slow_count - 1) * slow_headway, fast_headway), slow_count
 
 
 def _merit(groups: Groups) -> tuple[float, int]:
-    """Capacity first, and among equals the most even groups."""
+    """A sort key: capacity first, and among equals the most even groups."""
     return round(groups.capacity, 6), -abs(groups.fast - groups.slow)

@@ -27,9 +27,9 @@ class RestoredTrains:
         traffic: Traffic,
         occupation: Occupation,
         trains: Sequence[Train],
-        take_in: Callable[[TrainUpdate], None],
+        propagate: Callable[[TrainUpdate], None],
     ) -> None:
-        self._sections, self._traffic, self._take_in = route_sections(territory.model), traffic, take_in
+        self._sections, self._traffic, self._propagate = route_sections(territory.model), traffic, propagate
         self._occupation, self._authority_of = occupation, occupation.authorities.of
         # The trains whose present place is not known, and those for which no event has yet confirmed the checkpoint.
         self.unplaced = {train.id: train for train in trains if not train.is_outside}
@@ -41,7 +41,7 @@ class RestoredTrains:
     def is_settled(self) -> bool:
         return not (self.unplaced or self._unconfirmed)
 
-    def hear(self, event: Event, now: float) -> None:
+    def observe(self, event: Event, now: float) -> None:
         if (train := self._unconfirmed.get(event.train)) and _confirms(train, event):
             del self._unconfirmed[train.id]
             self._is_of_this_run |= bool(train.step and train.step.index)
@@ -61,7 +61,7 @@ class RestoredTrains:
             if (own := self._authority_of(course)) is None or own.end in own.controls.controlled:
                 del self.unplaced[course]
 
-    def strike_disproved(self, now: float) -> list[str]:
+    def remove_disproved(self, now: float) -> list[str]:
         """Remove the trains that leave their grants unused, as the checkpoint is wrong about them.
 
         Returns the courses whose state is now unknown.
@@ -74,7 +74,7 @@ class RestoredTrains:
         self._granted_since = {course: self._granted_since.get(course, now) for course in granted}
         wrong = [course for course, since in self._granted_since.items() if now > since + 2 * SILENCE]
         for course in wrong:
-            self._take_in(traffic.delete(traffic.trains[course]))
+            self._propagate(traffic.delete(traffic.trains[course]))
             self.unplaced.pop(course, None)
         if wrong and not self._is_of_this_run:
             wrong, self._is_of_this_run = sorted(traffic.seen.difference(traffic.trains)), True
@@ -102,10 +102,10 @@ class RestoredTrains:
         if not steps and end not in authority.controls.controlled:
             steps += [move.steps[0] for move in end.moves if not self._occupation.standing_on(move, train.id)]
         if steps:
-            self._take_in(self._traffic.enter(train, steps[0].route, now))
+            self._propagate(self._traffic.enter(train, steps[0].route, now))
             return train.step is steps[0]
         if not end.moves:
-            self._take_in(self._traffic.delete(train))
+            self._propagate(self._traffic.delete(train))
         return not end.moves
 
 

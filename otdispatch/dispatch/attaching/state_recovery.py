@@ -26,7 +26,7 @@ from otdispatch.messages import Event, EventName
 
 # After this many seconds, routes that were reserved before we attached have been entered.
 _SETTLING = 150.0
-_LOOK_EVERY = 30.0
+_CHECK_INTERVAL = 30.0
 # OpenTrack may create a train a little before its planned departure.
 BEFORE_ENTRY = 120.0
 
@@ -47,12 +47,12 @@ class StateRecovery(Policy):
         occupation: Occupation | None,
         permissions: Permissions,
         journal: Journal,
-        take_in: Callable[[TrainUpdate], None],
+        propagate: Callable[[TrainUpdate], None],
     ) -> None:
         self._territory, self._traffic, self._table, self._occupation = territory, traffic, table, occupation
-        self._permissions, self._journal, self._take_in = permissions, journal, take_in
+        self._permissions, self._journal, self._propagate = permissions, journal, propagate
         self.is_active = False
-        self._looks_at = self._began_at = self._offers_at = self._left_at = inf
+        self._next_check = self._began_at = self._offers_at = self._left_at = inf
         self._grants_from = -inf
         self._knows_all = True
         self._checkpoint: Checkpoint | None = None
@@ -61,7 +61,7 @@ class StateRecovery(Policy):
 
     @property
     def deadline(self) -> float:
-        return self._looks_at
+        return self._next_check
 
     def checkpoint(self) -> str:
         return Checkpoint.write(self._traffic, self._occupation) if self._occupation and self._knows_all else ""
@@ -75,7 +75,7 @@ class StateRecovery(Policy):
     def go_on_unguarded(self) -> None:
         self._occupation = self._restored = None
 
-    def hear(self, event: Event, now: float) -> None:
+    def observe(self, event: Event, now: float) -> None:
         """Take evidence from a train's event. Call this before the event is tracked."""
         if self._began_at == inf:
             self.follow(None, now)
@@ -87,19 +87,19 @@ class StateRecovery(Policy):
             self._traffic.add(authority.train)
             self._permissions.introduce(authority.train)
         if self._restored:
-            self._restored.hear(event, now)
+            self._restored.observe(event, now)
 
     def follow(self, change: TrainUpdate | None, now: float) -> None:
-        if now > -inf and (self._began_at == inf or now >= self._looks_at):
-            self._looks_at = inf
+        if now > -inf and (self._began_at == inf or now >= self._next_check):
+            self._next_check = inf
             if self._began_at == inf:
-                self._open(now)
+                self._start(now)
             if self._occupation:
-                self._look(self._occupation, now)
-            self.is_active = self._looks_at < inf
+                self._review(self._occupation, now)
+            self.is_active = self._next_check < inf
 
     def consider(self, request: RouteRequest, now: float) -> None:
-        until = now + _LOOK_EVERY if self._may_await_feeder(request, now) else self._grants_from
+        until = now + _CHECK_INTERVAL if self._may_await_feeder(request, now) else self._grants_from
         if now < until:
             reason = "" if request.authority.is_presumed else "attaching"
             self._table.propose(Constraint(self.source, request.course, reason, None, (), until, request.point))
@@ -111,7 +111,7 @@ class StateRecovery(Policy):
         feeders = (connection.feeder for connection in request.schedule.course.connections)
         return any(own and own.is_presumed for own in map(self._occupation.authorities.of, feeders))
 
-    def _open(self, now: float) -> None:
+    def _start(self, now: float) -> None:
         self._began_at, occupation = now, self._occupation
         if now < self._left_at - 1:
             self._checkpoint = None
@@ -119,7 +119,7 @@ class StateRecovery(Policy):
             trains = self._checkpoint.restore(self._territory, self._traffic, occupation, now)
             for train in trains:
                 self._permissions.introduce(train)
-            self._restored = RestoredTrains(self._territory, self._traffic, occupation, trains, self._take_in)
+            self._restored = RestoredTrains(self._territory, self._traffic, occupation, trains, self._propagate)
             self._knows_all = True
         self._unseen = [c for c in self._could_have_run(min(now, self._left_at), now) if c not in self._traffic.seen]
         if occupation is None:
@@ -132,13 +132,13 @@ class StateRecovery(Policy):
             self._ask(self._unseen)
             self._offers_at = self._grants_from = now + _SETTLING
 
-    def _look(self, occupation: Occupation, now: float) -> None:
+    def _review(self, occupation: Occupation, now: float) -> None:
         traffic, restored = self._traffic, self._restored
         silent_since = now - (_SETTLING if traffic.sees_positions else SILENCE)
         if restored:
             restored.place_silent(silent_since, now)
-            if struck := restored.strike_disproved(now):
-                self._unseen, self._offers_at = [*dict.fromkeys(self._unseen + struck)], now
+            if disproved := restored.remove_disproved(now):
+                self._unseen, self._offers_at = [*dict.fromkeys(self._unseen + disproved)], now
         self._unseen = [course for course in self._unseen if course not in traffic.seen]
         is_unsure = not restored and not traffic.sees_positions
         if is_unsure and silent_since >= self._began_at:
@@ -155,9 +155,9 @@ class StateRecovery(Policy):
                 if restored and not traffic.sees_positions and now < self._began_at + LATEST_ENTRY:
                     occupation.prolong_start(authority.train.id, now)
         if offered or (restored and not restored.is_settled) or (is_unsure and silent_since < self._began_at):
-            self._looks_at = now + _LOOK_EVERY
+            self._next_check = now + _CHECK_INTERVAL
         if self._unseen:
-            self._looks_at = min(self._looks_at, self._offers_at)
+            self._next_check = min(self._next_check, self._offers_at)
 
     def _offer_starts(self, occupation: Occupation, now: float) -> None:
         age = now - self._began_at
@@ -165,7 +165,7 @@ class StateRecovery(Policy):
         for course in self._unseen:
             if not occupation.authorities.of(course):
                 occupation.admit(train := self._presumed(course, now), now, is_presumed=True)
-                self._permissions.introduce(train, is_in_doubt=True)
+                self._permissions.introduce(train, is_uncertain=True)
 
     def _leave_unguarded(self, occupation: Occupation, now: float) -> None:
         silent = [self._presumed(course, now) for course in self._unseen]

@@ -9,7 +9,7 @@ from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.model import Model
 
-_LONGEST_UNTOLD = 30.0
+_LONGEST_UNREPORTED = 30.0
 
 
 class WaitReporter:
@@ -28,7 +28,7 @@ class WaitReporter:
     @property
     def deadline(self) -> float:
         """When a pending wait must be reported, should no event come to prompt it."""
-        return self._next_at + _LONGEST_UNTOLD
+        return self._next_at + _LONGEST_UNREPORTED
 
     def wait(self, train: Train, constraint: Constraint, needed_at: float) -> None:
         """Note that a constraint keeps a train from a route that it needs at `needed_at`."""
@@ -54,7 +54,7 @@ class WaitReporter:
                 numbers = constraint.numbers if is_in_station else {**constraint.numbers, "before": True}
                 other = constraint.waits_for[0] if constraint.waits_for else ""
                 self._reported[train] = Decision(now, "wait", constraint.reason, train.id, other, station, "", numbers)
-                self._journal.say(self._reported[train])
+                self._journal.add(self._reported[train])
         self._next_at = min((needed_at for needed_at, _ in self._pending.values()), default=inf)
 
     def proceed(self, train: Train, now: float, reason: str = "granted") -> None:
@@ -62,7 +62,7 @@ class WaitReporter:
         self._drop(train)
         if wait := self._reported.pop(train, None):
             numbers = {"before": True} if wait.numbers.get("before") else {}
-            self._journal.say(Decision(now, "proceed", reason, train.id, wait.other, wait.station, "", numbers))
+            self._journal.add(Decision(now, "proceed", reason, train.id, wait.other, wait.station, "", numbers))
 
     def end_withdrawal(self, train: Train, now: float) -> None:
         """End a wait for a withdrawn grant to be replaced, since the train has taken a route."""

@@ -128,7 +128,7 @@ class MovementAuthorities:
             return False
         for move in authority.untaken[: number + (step is authority.untaken[number].steps[-1])]:
             authority.reached = move.to
-            self._strike(authority, move)
+            self._remove_grant(authority, move)
             # A course that comes round again needs a new grant.
             uses = authority.train.schedule.route_graph.steps if authority.train.schedule else {}
             self.close(authority, [s.route for s in move.steps if uses[s.route][-1].index > s.index])
@@ -136,7 +136,7 @@ class MovementAuthorities:
 
     def drop_grants(self, authority: MovementAuthority) -> None:
         for move in list(authority.untaken):
-            self._strike(authority, move)
+            self._remove_grant(authority, move)
 
     def open(self, course: str, routes: Iterable[str]) -> None:
         withheld = self._withheld.get(course)
@@ -152,7 +152,7 @@ class MovementAuthorities:
             self._withheld[authority.train.id].update(routes)
             self.route_changes.append((authority.train.id, routes))
 
-    def _strike(self, authority: MovementAuthority, move: Move) -> None:
+    def _remove_grant(self, authority: MovementAuthority, move: Move) -> None:
         authority.untaken.remove(move)
         if authority.granted:
             authority.granted = tuple(step for step in authority.granted if step not in move.steps)

@@ -28,24 +28,24 @@ class ConflictPredictor:
         self._next_entry = 0
         self._due: dict[str, float] = {}
         self._places: dict[str, StoppingPoint] = {}
-        self._nearing: dict[int, set[str]] = {}
+        self._approaching: dict[int, set[str]] = {}
 
     def follow(self, course: str, point: StoppingPoint | None) -> None:
         """Note the point at which a train's grants end. None means that the train has gone."""
         before = self._places.get(course)
         if before is point:
             return
-        old, new = _outlook(before), _outlook(point)
+        old, new = _needs_soon(before), _needs_soon(point)
         for resource in old - new:
-            self._nearing[resource].remove(course)
+            self._approaching[resource].remove(course)
         for resource in new - old:
-            self._nearing.setdefault(resource, set()).add(course)
+            self._approaching.setdefault(resource, set()).add(course)
         if point:
             self._places[course] = point
         else:
             del self._places[course]
 
-    def turn_of(self, authority: MovementAuthority, signal: StoppingPoint, earliest: float) -> float:
+    def needed_time(self, authority: MovementAuthority, signal: StoppingPoint, earliest: float) -> float:
         """When to count a route as needed: at the `earliest`, or at the likely time if another train comes sooner."""
         likely = _likely_to_ask(authority.train, signal)
         return likely if likely > earliest and self._comes_sooner(authority, likely) else earliest
@@ -55,7 +55,7 @@ class ConflictPredictor:
         self._expect_entries(time)
         point = authority.end
         takes = _NOTHING.union(*(move.takes for move in point.moves))
-        others = {other for resource in takes for other in self._nearing.get(resource, ())} - {authority.train.id}
+        others = {other for resource in takes for other in self._approaching.get(resource, ())} - {authority.train.id}
         return any(
             self._asks_at(other, start) < time
             for other in others
@@ -78,8 +78,7 @@ class ConflictPredictor:
         return inf if course in self._traffic.seen else self._due.get(course, inf)
 
     def is_occupied(self, move: Move, course: str) -> bool:
-        """Whether another train is physically still on the track where a move ends, though it may have its grant out.
-        """
+        """Whether another train is still on the track where a move ends, though it may have its grant out."""
         routes = self._movements.routes_over[self._movements.sections[move.steps[-1].route][-1][0]]
         return self._traffic.has_other_on(routes, course)
 
@@ -88,7 +87,7 @@ def _likely_to_ask(train: Train, point: StoppingPoint) -> float:
     return likely_at(train, point.step) - _HEAD_START * point.is_on_single_track if point.step else -inf
 
 
-def _outlook(point: StoppingPoint | None) -> frozenset[int]:
+def _needs_soon(point: StoppingPoint | None) -> frozenset[int]:
     if point is None:
         return _NOTHING
     if point.needs_soon is None:

@@ -63,7 +63,7 @@ class NetworkControls:
     """
 
     def __init__(self, territory: Territory, *, everywhere: bool = False) -> None:
-        self.graphs, self.everywhere = territory.kept(MovementGraphs), everywhere
+        self.graphs, self.everywhere = territory.cached(MovementGraphs), everywhere
         self._keeps_connections, self._schedule = territory.settings.rule.guard, territory.schedule
         schedules = list(filter(None, map(territory.schedule, territory.model.courses)))
         self._graph_of = {schedule: self.graphs.of(schedule) for schedule in schedules}
@@ -73,7 +73,7 @@ class NetworkControls:
         self.zones = mark_zones(points, len(schedules), may_close=may_close) if self._keeps_connections else 0
         mark_passing_loops(self._graph_of if self.zones else {})
         self._reserves_past = territory.settings.opentrack.reserves_past
-        self.stop_positions_matter = any(point.doubtful and (point.zone or everywhere) for point in points)
+        self.stop_positions_matter = any(point.held_if_short and (point.zone or everywhere) for point in points)
         # Track on which stock may stand, though OpenTrack may have it vanish.
         self._platforms = {
             section for point in points if point.replaces for section in point.holds if not is_lock(section)
@@ -83,7 +83,7 @@ class NetworkControls:
             (s.due_to_enter, s.course.id, c.outside) for s, c in self._graph_of.items() if s.first_call is not None
         ]
         self.entries = sorted(timed)
-        self._bookings = territory.kept(Bookings)
+        self._bookings = territory.cached(Bookings)
         has_bookings = any(map(self._bookings.of, schedules))
         has_closed = any(movements.barred for movements in graphs) or any(map(self._waits_outside, schedules))
         # A hold can close a cycle where the track cannot: a feeder waits for a train behind the one that it feeds.
@@ -95,8 +95,7 @@ class NetworkControls:
         return self._controls[schedule]
 
     def _choose(self, schedules: list[Schedule]) -> dict[Schedule, Controls]:
-        """Each course's controls. One controlled point can make others necessary, so this repeats until none is added.
-        """
+        """Each course's controls. One controlled point can make others necessary, so this runs to a fixed point."""
         keys: dict[Schedule, object] = {}
         found: dict[object, Controls] = {}
         for schedule in schedules:
@@ -128,7 +127,7 @@ class NetworkControls:
             return is_contested and (move.to.turn_round or controls.next_controlled(move.to)) is not None
 
         free = (point for point in controls.movements.points if point not in controls.controlled)
-        return [p for p in free if _leads_unheard_to(p, controls.controlled) or any(map(could_cut_in, p.moves))]
+        return [p for p in free if _leads_unreported_to(p, controls.controlled) or any(map(could_cut_in, p.moves))]
 
     def _waits_outside(self, schedule: Schedule) -> bool:
         """Whether a course needs a grant to enter, lest it take track that its feeder needs or wait there for long."""
@@ -180,7 +179,7 @@ class NetworkControls:
         return frozenset(r for r in used - first if all(users[section] == 1 for section, _ in self.graphs.sections[r]))
 
 
-def _leads_unheard_to(point: StoppingPoint, controlled: frozenset[StoppingPoint]) -> bool:
+def _leads_unreported_to(point: StoppingPoint, controlled: frozenset[StoppingPoint]) -> bool:
     """Whether a train starts or reverses into a controlled point. Without routeReserved, no event would show that."""
-    unheard = (move for move in point.moves if point.step is None or move.steps[0].reverses)
-    return any(move.to in controlled for move in unheard)
+    unreported = (move for move in point.moves if point.step is None or move.steps[0].reverses)
+    return any(move.to in controlled for move in unreported)

@@ -20,34 +20,34 @@ class DeadlockDetector:
 
     def __init__(self, territory: Territory, traffic: Traffic, journal: Journal) -> None:
         self._territory, self._traffic, self._journal = territory, traffic, journal
-        self._named: set[Train] = set()
-        self.next_look = -inf
+        self._reported: set[Train] = set()
+        self.next_check = -inf
 
-    def look(self, now: float, *, at_the_end: bool = False) -> None:
-        self.next_look, trains = now + _STILL_FOR, self._traffic.trains
+    def check(self, now: float, *, at_the_end: bool = False) -> None:
+        self.next_check, trains = now + _STILL_FOR, self._traffic.trains
         still = [t for t in trains.values() if t.front and (at_the_end or t.moved_at < now - _STILL_FOR)]
-        if len(still) < 2 or self._named.issuperset(still):
+        if len(still) < 2 or self._reported.issuperset(still):
             return
-        graphs = self._territory.kept(MovementGraphs)
+        graphs = self._territory.cached(MovementGraphs)
         points = {t: graphs.of(t.schedule).point_on(t.front) for t in still if t.schedule and t.front}
         waits_for = deadlocked(_blockers(points))
-        for cycle in cycles(waits_for):
-            ring = [trains[course] for course in cycle]
-            if self._named.isdisjoint(ring):
-                self._named.update(ring)
-                self._tell([(train, trains[waits_for[train.id]], points[train]) for train in ring], now)
+        for courses in cycles(waits_for):
+            cycle = [trains[course] for course in courses]
+            if self._reported.isdisjoint(cycle):
+                self._reported.update(cycle)
+                self._warn([(train, trains[waits_for[train.id]], points[train]) for train in cycle], now)
 
-    def _tell(self, ring: list[tuple[Train, Train, StoppingPoint]], now: float) -> None:
+    def _warn(self, cycle: list[tuple[Train, Train, StoppingPoint]], now: float) -> None:
         model, links, phrases = self._territory.model, [], []
-        for train, other, point in ring:
+        for train, other, point in cycle:
             station, is_in_station = place_of(model, train, point)
             links.append({"train": train.id, "waits_for": other.id, "station": station})
             phrases.append(
                 f"{train.id} waits {'at' if is_in_station else 'before'} {model.station_name(station)} for {other.id}"
             )
         text = f"Trains have locked up: {'; '.join(phrases)}."
-        first, other, _ = ring[0]
-        self._journal.say(Decision(now, "warning", "deadlock", first.id, other.id, numbers={"ring": links}, text=text))
+        first, other, _ = cycle[0]
+        self._journal.add(Decision(now, "warning", "deadlock", first.id, other.id, numbers={"ring": links}, text=text))
 
 
 def _blockers(points: dict[Train, StoppingPoint]) -> dict[str, list[list[str]]]:

@@ -66,7 +66,7 @@ class Guard:
         self._timers: list[tuple[float, str]] = []
         # For each train, those that are to ask again when it moves.
         self._watchers: dict[str, dict[str, None]] = {}
-        self._to_look_at: dict[str, None] = {}
+        self._to_check: dict[str, None] = {}
         self._requests: list[tuple[float, str]] = []
         self._in_the_way: dict[Constraint, str] = {}
         self._has_new_waits = False
@@ -74,7 +74,7 @@ class Guard:
     @property
     def deadline(self) -> float:
         timers = self._timers
-        while timers and not self._is_live(*timers[0]):
+        while timers and not self._is_current(*timers[0]):
             heappop(timers)
         return min(timers[0][0] if timers else inf, self._occupation.deadline, self._reporter.deadline)
 
@@ -98,7 +98,7 @@ class Guard:
         self._reporter.report(now)
         for course in self._occupation.follow(change, now):
             self._table.reopen(course)
-        self._to_look_at[change.train.id] = None
+        self._to_check[change.train.id] = None
         if change.route_taken and not self._table.at_signal(change.train.id):
             self._reporter.end_withdrawal(change.train, now)
         if change.is_gone:
@@ -115,7 +115,7 @@ class Guard:
 
     def next_request(self, now: float) -> RouteRequest | None:
         """Of the trains that are about to need a route, the one that has needed it the longest."""
-        self._gather(now)
+        self._queue_requests(now)
         while self._requests:
             authority = self._authorities.of(heappop(self._requests)[1])
             if authority and (needed := self._needed_soon(authority, now)) is not None:
@@ -166,13 +166,13 @@ class Guard:
         if self._has_new_waits or (self._table.closes_routes and self._controls.can_lock_up):
             for constraint in self._table:
                 if constraint.source.strength is Strength.ORDER:
-                    others = constraint.waits_for or self.stands_for(constraint.train)
-                    if blocked := waits_for_ever(constraint.train, others, self.stands_for):
+                    others = constraint.waits_for or self.must_wait_for(constraint.train)
+                    if blocked := waits_for_ever(constraint.train, others, self.must_wait_for):
                         return constraint, blocked
         self._has_new_waits = False
         return None
 
-    def stands_for(self, course: str) -> Sequence[str]:
+    def must_wait_for(self, course: str) -> Sequence[str]:
         """A train's edges in the wait-for graph: one of these must move before it can. Empty if it can go on."""
         authority = self._authorities.of(course)
         if authority is None or authority.asks_at < inf:
@@ -191,28 +191,28 @@ class Guard:
                 others += standing
         return others
 
-    def _gather(self, now: float) -> None:
+    def _queue_requests(self, now: float) -> None:
         """Queue the requests of all trains for which something has changed."""
         self._reporter.report(now)
         self._occupation.expire(now)
-        to_look_at, table = self._to_look_at, self._table
+        to_check, table = self._to_check, self._table
         for course in self._occupation.take_moved():
-            to_look_at[course] = None
+            to_check[course] = None
             if course in self._watchers:
-                to_look_at.update(self._watchers.pop(course))
+                to_check.update(self._watchers.pop(course))
         if table.to_reconsider:
-            to_look_at.update(table.take_to_reconsider())
+            to_check.update(table.take_to_reconsider())
         while self._timers and self._timers[0][0] <= now:
-            if self._is_live(*(timer := heappop(self._timers))):
-                to_look_at[timer[1]] = None
+            if self._is_current(*(timer := heappop(self._timers))):
+                to_check[timer[1]] = None
         for course in self._occupation.take_new_leaders():
             if table.at_signal(course):
-                to_look_at[course] = None
-        for course in to_look_at:
+                to_check[course] = None
+        for course in to_check:
             authority = self._authorities.of(course)
             if authority and (needed := self._needed_soon(authority, now)) is not None:
                 heappush(self._requests, (needed, course))
-        to_look_at.clear()
+        to_check.clear()
 
     def _needed_soon(self, authority: MovementAuthority, now: float) -> float | None:
         """When a train needs its next grant, if that is near. Otherwise it is set to ask again."""
@@ -229,7 +229,7 @@ class Guard:
             needed = needed_at(train, signal.step, authority.granted, LEAD, self._traffic.sees_reservations)
             # A plan decides the order of trains itself.
             if needed <= now + LEAD + SOON and not self._controls.everywhere:
-                needed = self._conflicts.turn_of(authority, signal, needed)
+                needed = self._conflicts.needed_time(authority, signal, needed)
         if needed - LEAD <= now + SOON:
             return needed
         self._ask_at(authority, needed - LEAD)
@@ -271,7 +271,7 @@ class Guard:
         if time < inf:
             heappush(self._timers, (time, authority.train.id))
 
-    def _is_live(self, time: float, course: str) -> bool:
+    def _is_current(self, time: float, course: str) -> bool:
         """Whether a timer is still the train's latest."""
         authority = self._authorities.of(course)
         return authority is not None and authority.asks_at == time

@@ -9,7 +9,7 @@ from otdispatch.dispatch.guard.closed_track import ClosedTrack, is_on_wrong_line
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.expected_trains import ExpectedTrains
 from otdispatch.dispatch.guard.refusals import Refusal, listed
-from otdispatch.dispatch.guard.safety import Safety
+from otdispatch.dispatch.guard.safety import SafeOrders
 from otdispatch.dispatch.guard.untaken_grants import UntakenGrants
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint, is_lock
 from otdispatch.dispatch.territory.places import may_close_track
@@ -39,7 +39,7 @@ class Occupation:
         self._territory, self._controls, self._traffic, self._journal = territory, controls, traffic, journal
         self.authorities, self.feeders = authorities, Feeders(territory, traffic)
         self.stops = StopPositions(territory, traffic, matter=controls.stop_positions_matter)
-        self._safety = Safety(self.stops.holds)
+        self._safety = SafeOrders(self.stops.holds)
         self._safety.closed = ClosedTrack() if may_close_track(territory) else None
         self._expected = ExpectedTrains(territory, self.feeders, self._safety)
         self._untaken = UntakenGrants(controls.graphs, traffic, authorities, self._safety, journal)
@@ -79,8 +79,10 @@ class Occupation:
     def can_be_served(self, authority: MovementAuthority) -> bool:
         """False for a train whose place is unknown, or that may be unable to take what it has been granted."""
         course = authority.train.id
-        is_in_doubt = self._untaken.is_withdrawn(course) if authority.is_presumed else self._untaken.is_on_trial(course)
-        return (authority.front is not None or authority.train.is_outside) and not is_in_doubt
+        is_uncertain = (
+            self._untaken.is_withdrawn(course) if authority.is_presumed else self._untaken.is_provisional(course)
+        )
+        return (authority.front is not None or authority.train.is_outside) and not is_uncertain
 
     def moves_offered(self, point: StoppingPoint) -> tuple[Move, ...]:
         """All moves from a point, less the starts on alternative itineraries where those cannot be relied on."""
@@ -149,7 +151,7 @@ class Occupation:
             self._take_back_start_from(course)
 
     def prolong_start(self, course: str, now: float) -> None:
-        self._untaken.put_on_trial(course, now)
+        self._untaken.make_provisional(course, now)
 
     def leave_unguarded(self, course: str) -> None:
         self.authorities.open_all(course)
@@ -217,7 +219,7 @@ class Occupation:
                 self._expected.place_stock("", course, authority.reached, now, exists=False)
 
     def _take_back_start_from(self, feeder: str) -> None:
-        """Revoke the start of a feeder's next course. We had given up on the feeder, but it has come after all."""
+        """Revoke the start of a feeder's next course, as the feeder has come after we had given up on it."""
         turn = self._controls.graphs.turn_rounds.get(feeder)
         authority = self.authorities.of(turn.course) if turn else None
         if turn and authority and authority.front is None and authority.reached.is_outside:
@@ -235,14 +237,14 @@ class Occupation:
     def _follow_routes(self, train: Train, now: float) -> None:
         authority, front = self.authorities.of(train.id), self._front_of(train)
         if authority is None or (train.front is None and train.held):
-            self._place_stranger(train, authority, now)
+            self._place_unguarded(train, authority, now)
         elif front is not None and front is not authority.front:
             self._safety.note_moved(train.id)
             if front.index >= authority.reached.index:
                 authority.front = front
                 self._untaken.note_taken(authority, front, now)
                 if not self.authorities.take(authority, front):
-                    self._find(authority, front, now)
+                    self._relocate(authority, front, now)
 
     def _front_of(self, train: Train) -> Step | None:
         """The last step that a train can get to. OpenTrack may have let it reserve one beyond a closed route."""
@@ -282,8 +284,7 @@ class Occupation:
             authority.reached = move.to
 
     def _obstruction(self, move: Move, ahead: list[str], standing: list[str]) -> Refusal:
-        """The refusal of a move that other trains are in the way of, by their grants (`ahead`) or by `standing` there.
-        """
+        """The refusal of a move that other trains obstruct, by their grants (`ahead`) or by `standing` there."""
         others = tuple(dict.fromkeys((*ahead, *standing)))
         locks = set(filter(is_lock, move.needs - move.takes))
         for other in others:
@@ -300,7 +301,7 @@ class Occupation:
         authority = self.authorities.of(course)
         return authority.untaken if authority else ()
 
-    def _find(self, authority: MovementAuthority, step: Step, now: float) -> None:
+    def _relocate(self, authority: MovementAuthority, step: Step, now: float) -> None:
         """Move a train to a step for which it had no grant, because it needed none or took the route anyway."""
         course, controls, path = authority.train.id, authority.controls, authority.end.moves_to(step)
         if not path and step.index == authority.reached.index:
@@ -331,9 +332,8 @@ class Occupation:
         while move := next((move for move in authority.end.moves if set(granted).issuperset(move.steps)), None):
             self.authorities.grant(authority, move)
 
-    def _place_stranger(self, train: Train, authority: MovementAuthority | None, now: float) -> None:
-        """Note the track blocked by a train that cannot be guarded: the model lacks it, or it has left its itineraries.
-        """
+    def _place_unguarded(self, train: Train, authority: MovementAuthority | None, now: float) -> None:
+        """Note the track blocked by an unguarded train: the model lacks it, or it has left its itineraries."""
         if authority:
             self.authorities.open_all(train.id)
             self.remove(train.id, now)

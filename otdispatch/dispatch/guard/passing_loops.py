@@ -28,7 +28,7 @@ def mark_passing_loops(graphs: Mapping[Schedule, MovementGraph]) -> None:
                     points[code].append(point)
     for station, (pair, *others) in neighbours.items():
         if not others and len(pair) == 2 and "" not in pair:
-            clear = (p for p in points[station] if not p.is_on_single_track and (p.doubtful or not p.fouls_switch))
+            clear = (p for p in points[station] if not p.is_on_single_track and (p.held_if_short or not p.fouls_switch))
             longest = max((point.train_length for point in clear), default=0.0)
             for point in points[station]:
                 point.longest_passed = longest

@@ -21,7 +21,7 @@ class _PendingLeg:
         self.needs = {resource: number for number, move in enumerate(self.moves) for resource in move.needs}
 
 
-class Safety:
+class SafeOrders:
     """The state of the banker's algorithm: where each train will stand, and for each zone an order in which all leave.
 
     The next move of a zone's order is never refused, so some train can always go on. `holds` tells what a train blocks
@@ -79,8 +79,7 @@ class Safety:
         return None
 
     def avoid(self, closed: ClosedTrack) -> None:
-        """Take in a change to the closed track. Where no new order is found, the old one stays and waits for the track.
-        """
+        """Take in a change to the closed track. Where no new order is found, the old one waits for the track."""
         self.closed = closed
         self._forget_proofs()
         for zone in list(self._orders):

@@ -107,13 +107,13 @@ class _SafeOrderSearch:
         if not left or frozenset(self._places.items()) not in self._tried:
             self._tried.add(frozenset(self._places.items()))
             for train, point in self._places_to_try(reaches):
-                before = self._lift(train)
+                before = self._take_off(train)
                 self._put(train, point)
                 self.legs.append((train, _path(reaches[train], point)))
                 if not self.deadlocked_long_trains(train) and self.solve():
                     return True
                 self.legs.pop()
-                self._lift(train)
+                self._take_off(train)
                 self._put(train, before)
         del self.legs[done:]
         for train, point in left.items():
@@ -160,12 +160,12 @@ class _SafeOrderSearch:
                 stuck[train] = reach, blockers
                 continue
             self.legs.append((train, _path(reach, way_out)))
-            left[train] = self._lift(train)
+            left[train] = self._take_off(train)
             for other in [other for other, (_, its_blockers) in stuck.items() if train in its_blockers]:
                 del stuck[other]
                 todo.append(other)
-        knot = _smallest_knot({train: blockers for train, (_, blockers) in stuck.items()})
-        return left, {train: stuck[train][0] for train in knot}
+        group = _smallest_blocked_group({train: blockers for train, (_, blockers) in stuck.items()})
+        return left, {train: stuck[train][0] for train in group}
 
     def _places_to_try(self, reaches: Mapping[str, _Reach]) -> list[tuple[str, StoppingPoint]]:
         """The moves to try, best first: a train that is in the way goes to the nearest track where it can be passed."""
@@ -216,7 +216,7 @@ class _SafeOrderSearch:
         self._places[train] = point
         self._occupied |= dict.fromkeys(self._holds(train, point), train)
 
-    def _lift(self, train: str) -> StoppingPoint:
+    def _take_off(self, train: str) -> StoppingPoint:
         point = self._places.pop(train)
         for resource in self._holds(train, point):
             self._occupied.pop(resource, None)
@@ -227,13 +227,13 @@ def _always(_needs: frozenset[int]) -> bool:
     return True
 
 
-def _smallest_knot(blockers: Mapping[str, set[str]]) -> list[str]:
+def _smallest_blocked_group(blockers: Mapping[str, set[str]]) -> list[str]:
     """Trains that are blocked only by each other. One of them must move, and it seldom matters what others do first."""
-    knots = [[train] for train in blockers]
-    for knot in knots:
-        for train in knot:
-            knot += sorted(blockers[train].difference(knot))
-    return min(knots, key=len, default=[])
+    groups = [[train] for train in blockers]
+    for group in groups:
+        for train in group:
+            group += sorted(blockers[train].difference(group))
+    return min(groups, key=len, default=[])
 
 
 def _is_on_the_way(point: StoppingPoint, reach: _Reach, shortest: float) -> bool:

@@ -12,7 +12,7 @@ from math import inf
 from otdispatch.dispatch.decisions import Decision, Journal
 from otdispatch.dispatch.guard.authorities import MovementAuthorities, MovementAuthority
 from otdispatch.dispatch.guard.closed_track import is_on_wrong_line
-from otdispatch.dispatch.guard.safety import Safety
+from otdispatch.dispatch.guard.safety import SafeOrders
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import Move
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -22,20 +22,20 @@ from otdispatch.units import span
 
 _PATIENCE, _OVERDUE = 90.0, 600.0
 # For how long a withdrawn grant still counts, as the command may be late: for a presumed train, and for any other.
-_PRESUMED_STILL_LIVE, _STILL_LIVE = 60.0, 600.0
+_PRESUMED_GRACE, _GRACE = 60.0, 600.0
 # To give up on stock that is really there would cause a deadlock, so it must be found idle at this many checks.
-_IDLE_LOOKS_FOR_STOCK = 3
+_IDLE_CHECKS_FOR_STOCK = 3
 
 
 @dataclass(slots=True)
-class _Trial:
+class _ProvisionalGrant:
     """A grant that may be withdrawn, or has been. Its present state lasts until `ends_at`."""
 
     ends_at: float
     is_start: bool = True
     is_stock: bool = False
     # How often in a row the train was found not to have taken the grant, with nothing in its way.
-    idle_looks: int = 0
+    idle_checks: int = 0
     withdrawn_at: float | None = None
     # The trains and routes that have been granted since the withdrawal.
     later_grants: set[tuple[str, str]] = field(default_factory=set)
@@ -49,16 +49,16 @@ class UntakenGrants:
         graphs: MovementGraphs,
         traffic: Traffic,
         authorities: MovementAuthorities,
-        safety: Safety,
+        safety: SafeOrders,
         journal: Journal,
     ) -> None:
         self._graphs, self._traffic, self._journal = graphs, traffic, journal
         self._authorities, self._safety = authorities, safety
-        self._trials: dict[str, _Trial] = {}
+        self._provisional: dict[str, _ProvisionalGrant] = {}
         # When each train was last granted a move or found overdue, and the grant that it was last warned of.
         self._granted_at: dict[str, float] = {}
         self._warned_of: dict[str, Move] = {}
-        self._looks_at = inf
+        self._next_check = inf
         # Whether this OpenTrack starts a train on an alternative itinerary. The first that is offered one shows it.
         self.starts_on_alternatives: bool | None = None
         # Whether it does so where the train's stock arrived on that track.
@@ -67,38 +67,40 @@ class UntakenGrants:
     @property
     def deadline(self) -> float:
         return (
-            min(self._looks_at, *(trial.ends_at for trial in self._trials.values())) if self._trials else self._looks_at
+            min(self._next_check, *(grant.ends_at for grant in self._provisional.values()))
+            if self._provisional
+            else self._next_check
         )
 
-    def is_on_trial(self, course: str) -> bool:
-        return course in self._trials
+    def is_provisional(self, course: str) -> bool:
+        return course in self._provisional
 
     def is_withdrawn(self, course: str) -> bool:
-        return course in self._trials and self._trials[course].withdrawn_at is not None
+        return course in self._provisional and self._provisional[course].withdrawn_at is not None
 
     def note_grant(self, authority: MovementAuthority, move: Move, now: float) -> None:
         """Start timing a grant. Call this just before the move is granted."""
         train, route = authority.train, move.steps[0].route
-        self._granted_at[train.id], self._looks_at = now, min(self._looks_at, now + _OVERDUE)
+        self._granted_at[train.id], self._next_check = now, min(self._next_check, now + _OVERDUE)
         if train.is_from_start and route in self._authorities.withheld(train.id):
-            for trial in self._trials.values():
-                if trial.withdrawn_at is not None and now > trial.withdrawn_at:
-                    trial.later_grants.add((train.id, route))
-        if authority.front is None and self._is_to_be_tried(authority, move):
+            for grant in self._provisional.values():
+                if grant.withdrawn_at is not None and now > grant.withdrawn_at:
+                    grant.later_grants.add((train.id, route))
+        if authority.front is None and self._must_be_provisional(authority, move):
             assert train.schedule is not None
-            self.put_on_trial(train.id, max(now, train.schedule.due_to_enter))
-            self._trials[train.id].is_stock = authority.reached.replaces is not None
+            self.make_provisional(train.id, max(now, train.schedule.due_to_enter))
+            self._provisional[train.id].is_stock = authority.reached.replaces is not None
 
-    def put_on_trial(self, course: str, since: float) -> None:
-        self._trials.setdefault(course, _Trial(inf)).ends_at = since + _PATIENCE
+    def make_provisional(self, course: str, since: float) -> None:
+        self._provisional.setdefault(course, _ProvisionalGrant(inf)).ends_at = since + _PATIENCE
 
     def note_taken(self, authority: MovementAuthority, step: Step, now: float) -> None:
         course = authority.train.id
-        for trial in self._trials.values():
+        for grant in self._provisional.values():
             # Commands arrive in order, so a later grant that is taken shows that a withdrawal has come.
-            if (course, step.route) in trial.later_grants:
-                trial.ends_at = min(now, trial.ends_at)
-        if own := self._trials.pop(course, None):
+            if (course, step.route) in grant.later_grants:
+                grant.ends_at = min(now, grant.ends_at)
+        if own := self._provisional.pop(course, None):
             if own.is_stock and not step.on_main:
                 self.keeps_stock = True
             elif own.is_start and not (step.on_main or authority.is_presumed):
@@ -107,31 +109,31 @@ class UntakenGrants:
                 self._authorities.open(course, authority.untaken_routes)
 
     def forget(self, course: str) -> None:
-        for known in (self._trials, self._granted_at, self._warned_of):
+        for known in (self._provisional, self._granted_at, self._warned_of):
             known.pop(course, None)
 
     def expire(self, now: float) -> list[str]:
         """Act on the grants whose time is up. Returns the presumed trains that have turned out not to exist."""
-        if now >= self._looks_at:
-            self._look_for_overdue(now)
+        if now >= self._next_check:
+            self._check_overdue(now)
         absent = []
-        for course, trial in [item for item in self._trials.items() if item[1].ends_at <= now]:
+        for course, grant in [item for item in self._provisional.items() if item[1].ends_at <= now]:
             authority = self._authorities.of(course)
             assert authority is not None
             self._safety.note_moved(course)
-            if trial.withdrawn_at is None:
-                self._withdraw(authority, trial, now)
+            if grant.withdrawn_at is None:
+                self._withdraw(authority, grant, now)
             elif authority.is_presumed:
                 absent.append(course)
             else:
-                del self._trials[course]
-                if trial.is_start:
-                    self._start_afresh(authority, trial)
+                del self._provisional[course]
+                if grant.is_start:
+                    self._start_afresh(authority, grant)
                 else:
                     self._try_another_way(authority, now)
         return absent
 
-    def _is_to_be_tried(self, authority: MovementAuthority, move: Move) -> bool:
+    def _must_be_provisional(self, authority: MovementAuthority, move: Move) -> bool:
         if authority.is_presumed:
             return authority.end.step is None
         start = authority.untaken[0] if authority.untaken else move
@@ -142,13 +144,13 @@ class UntakenGrants:
         has_two = len(authority.untaken_routes) + len(move.steps) > 1
         return self._traffic.sees_reservations or has_two or move.to not in authority.controls.controlled
 
-    def _withdraw(self, authority: MovementAuthority, trial: _Trial, now: float) -> None:
-        trial.idle_looks = 0 if self._is_hindered(authority) else trial.idle_looks + 1
-        if trial.is_stock and trial.idle_looks < _IDLE_LOOKS_FOR_STOCK:
-            trial.ends_at = now + _PATIENCE
+    def _withdraw(self, authority: MovementAuthority, grant: _ProvisionalGrant, now: float) -> None:
+        grant.idle_checks = 0 if self._is_hindered(authority) else grant.idle_checks + 1
+        if grant.is_stock and grant.idle_checks < _IDLE_CHECKS_FOR_STOCK:
+            grant.ends_at = now + _PATIENCE
             return
         self._authorities.close(authority, authority.untaken_routes)
-        trial.withdrawn_at, trial.ends_at = now, now + (_PRESUMED_STILL_LIVE if authority.is_presumed else _STILL_LIVE)
+        grant.withdrawn_at, grant.ends_at = now, now + (_PRESUMED_GRACE if authority.is_presumed else _GRACE)
 
     def _is_hindered(self, authority: MovementAuthority) -> bool:
         """Whether another train is still on the track that it has been granted."""
@@ -159,26 +161,25 @@ class UntakenGrants:
         return any(train.id != course and not self._stands_clear(train, needs) for train in holders)
 
     def _stands_clear(self, train: Train, needs: set[int]) -> bool:
-        """Whether a train at a platform has left the sections `needs`, though it still holds the route that it came by.
-        """
+        """Whether a train at a platform is clear of `needs`, though it still holds the route that it came by."""
         authority = self._authorities.of(train.id)
         if authority is None or (call := authority.reached.call) is None:
             return False
         return train.next_call > call and needs.isdisjoint(authority.reached.holds)
 
-    def _start_afresh(self, authority: MovementAuthority, trial: _Trial) -> None:
-        if trial.is_stock:
+    def _start_afresh(self, authority: MovementAuthority, grant: _ProvisionalGrant) -> None:
+        if grant.is_stock:
             self.keeps_stock = bool(self.keeps_stock)
         self.starts_on_alternatives = bool(self.starts_on_alternatives)
         self._authorities.drop_grants(authority)
         authority.reached = authority.controls.movements.outside
         self._safety.expect(authority.train.id, authority.reached)
 
-    def _look_for_overdue(self, now: float) -> None:
-        self._looks_at = inf
+    def _check_overdue(self, now: float) -> None:
+        self._next_check = inf
         for authority in self._authorities:
             train = authority.train
-            if not self._should_be_heard(authority) or train.id in self._trials:
+            if not self._should_have_reported(authority) or train.id in self._provisional:
                 continue
             since = max(self._granted_at.get(train.id, now), train.moved_at, train.reserved_at)
             if now >= since + _OVERDUE:
@@ -186,16 +187,18 @@ class UntakenGrants:
                 if not self._is_occupied(authority.untaken[0], train.id):
                     self._warn(authority, now)
                 if self._other_ways(authority):
-                    self._withdraw(authority, self._trials.setdefault(train.id, _Trial(now, is_start=False)), now)
+                    self._withdraw(
+                        authority, self._provisional.setdefault(train.id, _ProvisionalGrant(now, is_start=False)), now
+                    )
                     self._safety.note_moved(train.id)
-            self._looks_at = min(self._looks_at, since + _OVERDUE)
+            self._next_check = min(self._next_check, since + _OVERDUE)
 
-    def _should_be_heard(self, authority: MovementAuthority) -> bool:
+    def _should_have_reported(self, authority: MovementAuthority) -> bool:
         """Whether an event would show that a grant was taken. Starting or reversing sends only routeReserved."""
         if not authority.granted:
             return False
-        is_unheard = authority.front is None or authority.untaken[0].steps[0].reverses
-        return self._traffic.sees_reservations or not is_unheard or len(authority.untaken_routes) > 1
+        is_unreported = authority.front is None or authority.untaken[0].steps[0].reverses
+        return self._traffic.sees_reservations or not is_unreported or len(authority.untaken_routes) > 1
 
     def _warn(self, authority: MovementAuthority, now: float) -> None:
         course, move = authority.train.id, authority.untaken[0]
@@ -205,7 +208,7 @@ class UntakenGrants:
                 f"{course} has not taken the route '{move.steps[0].route}', which it has been allowed for "
                 f"{span(_OVERDUE)}. The train may have failed, or the route may be blocked in OpenTrack."
             )
-            self._journal.say(Decision(now, "warning", "grant-not-taken", course, text=text))
+            self._journal.add(Decision(now, "warning", "grant-not-taken", course, text=text))
 
     def _other_ways(self, authority: MovementAuthority) -> list[Move]:
         """The other moves that a train could take. They must be physically free: later grants count on its going."""
@@ -234,7 +237,7 @@ class UntakenGrants:
 
     def _try_another_way(self, authority: MovementAuthority, now: float) -> None:
         course = authority.train.id
-        self._granted_at[course], self._looks_at = now, min(self._looks_at, now + _OVERDUE)
+        self._granted_at[course], self._next_check = now, min(self._next_check, now + _OVERDUE)
         for move in self._other_ways(authority):
             if self._safety.try_move(course, move) is None:
                 self._authorities.drop_grants(authority)

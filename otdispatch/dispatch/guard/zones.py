@@ -12,14 +12,14 @@ from otdispatch.dispatch.territory.movements import StoppingPoint
 
 
 @dataclass(slots=True, eq=False)
-class _Block:
+class _PointGroup:
     """All points that block the same track."""
 
     holds: frozenset[int]
     points: list[StoppingPoint] = field(default_factory=list)
 
 
-_Node = StoppingPoint | _Block
+_Node = StoppingPoint | _PointGroup
 # For each way on from a point: the next point, and what could stand in the way to it.
 _Options = dict[StoppingPoint, list[list[_Node]]]
 
@@ -37,26 +37,28 @@ def mark_zones(points: Sequence[StoppingPoint], trains: int, *, may_close: bool 
     free = _always_free(options)
 
     def depends_on(node: _Node) -> Iterator[_Node]:
-        others = node.points if isinstance(node, _Block) else (n for option in options[node] for n in option)
+        others = node.points if isinstance(node, _PointGroup) else (n for option in options[node] for n in option)
         return (other for other in others if other not in free)
 
-    rings = [nodes for nodes in _strong_components((p for p in points if p not in free), depends_on) if nodes[1:]]
-    rings = [nodes for nodes in rings if _can_be_closed(nodes, options, trains)]
-    for number, nodes in enumerate(rings, 1):
+    cycles = [nodes for nodes in _strong_components((p for p in points if p not in free), depends_on) if nodes[1:]]
+    cycles = [nodes for nodes in cycles if _can_form_cycle(nodes, options, trains)]
+    for number, nodes in enumerate(cycles, 1):
         for node in nodes:
             if isinstance(node, StoppingPoint):
                 node.zone = number
-    return len(rings)
+    return len(cycles)
 
 
-def _can_be_closed(nodes: list[_Node], options: _Options, trains: int) -> bool:
+def _can_form_cycle(nodes: list[_Node], options: _Options, trains: int) -> bool:
     """Whether this many trains are enough to form a cycle. Filling both tracks of a long line takes more."""
-    blocks = {node: None for node in nodes if isinstance(node, _Block)}
+    blocks = {node: None for node in nodes if isinstance(node, _PointGroup)}
     for start in list(blocks):
         reached, newest = set[_Node](), [start]
         for _ in range(trains):
             found = (n for block in newest for p in block.points for option in options[p] for n in option)
-            newest = [n for n in dict.fromkeys(found) if isinstance(n, _Block) and n in blocks and n not in reached]
+            newest = [
+                n for n in dict.fromkeys(found) if isinstance(n, _PointGroup) and n in blocks and n not in reached
+            ]
             if not newest:
                 break
             reached.update(newest)
@@ -67,17 +69,17 @@ def _can_be_closed(nodes: list[_Node], options: _Options, trains: int) -> bool:
 
 
 def _options(points: Sequence[StoppingPoint]) -> _Options:
-    blocks: dict[frozenset[int], _Block] = {}
-    on_resource: dict[int, list[_Block]] = defaultdict(list)
+    blocks: dict[frozenset[int], _PointGroup] = {}
+    on_resource: dict[int, list[_PointGroup]] = defaultdict(list)
     for point in points:
         if point.holds not in blocks:
-            blocks[point.holds] = _Block(point.holds)
+            blocks[point.holds] = _PointGroup(point.holds)
             for resource in point.holds:
                 on_resource[resource].append(blocks[point.holds])
         blocks[point.holds].points.append(point)
-    known: dict[object, list[_Block]] = {}
+    known: dict[object, list[_PointGroup]] = {}
 
-    def in_the_way(holds: frozenset[int], needs: frozenset[int]) -> list[_Block]:
+    def in_the_way(holds: frozenset[int], needs: frozenset[int]) -> list[_PointGroup]:
         if (holds, needs) not in known:
             found = dict.fromkeys(block for resource in needs for block in on_resource.get(resource, ()))
             known[holds, needs] = [block for block in found if block.holds.isdisjoint(holds)]
@@ -97,7 +99,7 @@ def _always_free(options: _Options) -> set[_Node]:
         for option in own:
             count = [len(option)]
             for node in option:
-                if isinstance(node, _Block) and node not in waiting:
+                if isinstance(node, _PointGroup) and node not in waiting:
                     members = [len(node.points)]
                     for member in node.points:
                         waiting[member].append((node, members))

@@ -40,12 +40,12 @@ class CheckedRule:
                 verdict = verdict._replace(hold=bool(verdict.hold))
         except (Exception, SystemExit) as error:
             raise RuleError.of(error) from error
-        if not (isinstance(verdict, Verdict) and _is_sound(verdict)):
+        if not (isinstance(verdict, Verdict) and _is_well_formed(verdict)):
             raise RuleError(f"decide returned {verdict!r:.80}, not Verdict(hold, reason, text, numbers)")
         return verdict
 
 
-def _is_sound(verdict: Verdict) -> bool:
+def _is_well_formed(verdict: Verdict) -> bool:
     """Whether a verdict's fields have the right types. Users' rules are not type-checked, and verdicts are recorded."""
     _, reason, text, numbers = verdict
     return type(reason) is str and type(text) is str and reason != "" and isinstance(numbers, _MAPPINGS)

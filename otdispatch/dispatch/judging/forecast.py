@@ -31,9 +31,9 @@ class Forecaster:
         self._connections: dict[str, list[Connection]] = defaultdict(list)
         for course in territory.model.courses.values():
             for c in course.connections:
-                told = Connection(course.calls[c.call].station, course.id, c.feeder, c.change_time, c.max_wait)
-                self._connections[course.id].append(told)
-                self._connections[c.feeder].append(told)
+                shown = Connection(course.calls[c.call].station, course.id, c.feeder, c.change_time, c.max_wait)
+                self._connections[course.id].append(shown)
+                self._connections[c.feeder].append(shown)
 
     def forecast(self, train: Train, visit: StationVisit, call: int, delay: float, now: float) -> Forecast:
         schedule = train.schedule

@@ -12,7 +12,7 @@ from otdispatch.dispatch.tracking.trains import TrainUpdate
 # After this many seconds, a train goes before those that have waited less.
 _LONG_WAIT = 300.0
 # The train that gives way asks again this often, in case the other has come to wait for something else.
-_ASK_EVERY = 120.0
+_ASK_INTERVAL = 120.0
 
 
 class FairnessPolicy(Policy):
@@ -20,8 +20,8 @@ class FairnessPolicy(Policy):
 
     source = Source("fairness", Strength.ORDER)
 
-    def __init__(self, table: ConstraintTable, stands_for: Callable[[str], Sequence[str]]) -> None:
-        self._table, self._stands_for = table, stands_for
+    def __init__(self, table: ConstraintTable, must_wait_for: Callable[[str], Sequence[str]]) -> None:
+        self._table, self._must_wait_for = table, must_wait_for
         # Each train's last request for single track, and since when it has needed that.
         self._requests: dict[str, tuple[RouteRequest, float]] = {}
 
@@ -39,7 +39,7 @@ class FairnessPolicy(Policy):
         for other, (its_request, since) in self._requests.items():
             if since < longest and self._is_kept_out_by(its_request, request):
                 self._table.propose(
-                    Constraint(self.source, course, "waited-longer", None, (other,), now + _ASK_EVERY, point)
+                    Constraint(self.source, course, "waited-longer", None, (other,), now + _ASK_INTERVAL, point)
                 )
                 return
 
@@ -50,4 +50,4 @@ class FairnessPolicy(Policy):
         ):
             return False
         opposes = all(any(map(is_lock, move.takes & waiting.moves[0].needs)) for move in request.moves)
-        return opposes and request.course not in awaited(waiting.course, self._stands_for)
+        return opposes and request.course not in awaited(waiting.course, self._must_wait_for)

@@ -50,6 +50,5 @@ class Policy:
         return inf
 
     def compute(self, now: float, recorded: str) -> str:
-        """Do the slow work, and return the result for the record. A replay passes that as `recorded` to skip the work.
-        """
+        """Do the slow work, and return the result for the record. A replay passes that as `recorded`."""
         return ""

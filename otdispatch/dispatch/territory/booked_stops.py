@@ -12,7 +12,7 @@ class BookedStops:
     """Tells from the timetable whether another train is booked to pass or meet a course during one of its stops."""
 
     def __init__(self, territory: Territory) -> None:
-        self._territory, self._graphs = territory, territory.kept(MovementGraphs)
+        self._territory, self._graphs = territory, territory.cached(MovementGraphs)
         self._meets_long_train: dict[tuple[str, int | None], bool] = {}
 
     def is_passed(self, course: str, call: int | None) -> bool:
@@ -20,8 +20,7 @@ class BookedStops:
         return any(_is_within(other, own) for own, _, _, other in self._overlapping(course, call))
 
     def meets_long_train(self, course: str, call: int | None) -> bool:
-        """Whether a course is booked to stand at a call with another train, and each could block the other's way out.
-        """
+        """Whether a course is booked to stand beside another train, and each could block the other's way out."""
         if (course, call) not in self._meets_long_train:
             others = ((other, its_call) for _, other, its_call, _ in self._overlapping(course, call))
             self._meets_long_train[course, call] = call is not None and any(
@@ -33,7 +32,7 @@ class BookedStops:
         courses = self._territory.model.courses
         if call is not None and call < len(courses[course].calls):
             own = courses[course].calls[call]
-            for other, its_call in self._territory.kept(StationCalls).during(own):
+            for other, its_call in self._territory.cached(StationCalls).during(own):
                 if other != course:
                     yield own, other, its_call, courses[other].calls[its_call]
 
@@ -45,7 +44,7 @@ class BookedStops:
         leaving = self._graphs.of(theirs).on_step.get(theirs.route_graph.main[vertex.index]) if vertex else None
         needed = {resource for move in (leaving.moves[:1] if leaving else ()) for resource in move.needs}
         stops = [point for point in self._graphs.of(ours).points if point.call == call]
-        return bool(stops) and any(resource in needed for point in stops for resource, _ in point.doubtful)
+        return bool(stops) and any(resource in needed for point in stops for resource, _ in point.held_if_short)
 
 
 def _is_within(inner: Call, outer: Call) -> bool:

@@ -40,8 +40,7 @@ class Bookings:
         return self._of[schedule]
 
     def moves_to_named_track(self, schedule: Schedule, point: StoppingPoint) -> list[Move]:
-        """The moves from a signal onto the track that the timetable names. Empty if the signal decides no such track.
-        """
+        """The moves from a signal onto the track that the timetable names. Empty if it decides no such track."""
         for visit in schedule.visits if self._territory.settings.rule.bookings else ():
             if _is_chosen_at(visit, point):
                 entries = {
@@ -65,7 +64,7 @@ class Bookings:
         call = schedule.calls[index]
         if not call.stops or call.arrival is None or call.departure is None or schedule.runs_backwards:
             return None
-        for course, its_index in self._territory.kept(StationCalls).arriving_after(schedule.course.id, index, call):
+        for course, its_index in self._territory.cached(StationCalls).arriving_after(schedule.course.id, index, call):
             other = self._territory.schedule(course)
             assert other is not None
             its_call = other.calls[its_index]

@@ -19,18 +19,18 @@ def find_junctions(
 ) -> dict[RouteGraph, list[StationVisit]]:
     """For each route graph, a visit to its last signal before each junction."""
     found: dict[RouteGraph, list[StationVisit]] = defaultdict(list)
-    for route_graphs in _joins(model, stations):
+    for uses in _joins(model, stations):
         # A station's way out is a junction too, but the station's own opportunity covers it.
-        leaving = {_station_left_by(stations[route_graph], step) for route_graph, step in route_graphs}
+        leaving = {_station_left_by(stations[route_graph], step) for route_graph, step in uses}
         if len(leaving) == 1 and None not in leaving:
             continue
-        route_graph, step = route_graphs[0]
+        route_graph, step = uses[0]
         near = next((p.station for p in route_graph.points if p.position > step.start), None)
         if near is None or near in settings.exclude:
             continue
         name = f"the junction before {model.station_name(near)}"
         opportunity = Opportunity(name, near, settings.threshold_at(near))
-        for route_graph, step in route_graphs:
+        for route_graph, step in uses:
             point = Point(name, step.start, step.index - 1)
             visit = StationVisit(
                 route_graph,
@@ -53,13 +53,13 @@ def _joins(model: Model, route_graphs: Mapping[RouteGraph, object]) -> list[list
         for step in route_graph.main:
             users[step.route].append((route_graph, step))
     # For each vertex, the routes that reach it, by the edge over which they do.
-    candidate: dict[str, dict[Edge, list[str]]] = defaultdict(lambda: defaultdict(list))
+    arriving: dict[str, dict[Edge, list[str]]] = defaultdict(lambda: defaultdict(list))
     for key in users:
         for edge in model.routes[key].edges(model.vertices):
-            candidate[edge[1]][edge].append(key)
+            arriving[edge[1]][edge].append(key)
     groups: list[dict[str, None]] = []
     group_of: dict[str, dict[str, None]] = {}
-    for routes in ([key for keys in edges.values() for key in keys] for edges in candidate.values() if len(edges) > 1):
+    for routes in ([key for keys in edges.values() for key in keys] for edges in arriving.values() if len(edges) > 1):
         if len({model.routes[key].vertices[0] for key in routes}) > 1:
             group = next((group_of[key] for key in routes if key in group_of), None)
             if group is None:

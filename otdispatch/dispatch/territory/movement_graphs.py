@@ -14,7 +14,7 @@ from otdispatch.model.sections import route_sections, routes_by_section
 from otdispatch.model.turn_rounds import TurnRound, staying_stock
 
 # The resources under a train, each with the place where it ends, in metres from the signal ahead (so 0 or less).
-_Tail = tuple[tuple[int, float], ...]
+_UnderTrain = tuple[tuple[int, float], ...]
 
 
 class MovementGraphs:
@@ -50,7 +50,7 @@ class MovementGraphs:
             assert following is not None
             chain.append(following)
         for own in reversed(chain):
-            self._graphs[self._key(own)] = self._draw(own)
+            self._graphs[self._key(own)] = self._build(own)
         return self._graphs[self._key(schedule)]
 
     def _key(self, schedule: Schedule) -> object:
@@ -66,7 +66,7 @@ class MovementGraphs:
         """The resource number of a direction lock or a connection."""
         return self._numbers.setdefault((kind, *name), -2 - len(self._numbers))
 
-    def _draw(self, schedule: Schedule) -> MovementGraph:
+    def _build(self, schedule: Schedule) -> MovementGraph:
         route_graph, course, length = schedule.route_graph, schedule.course.id, schedule.formation.length + STOPS_SHORT
         rules, calls = self._two_way_rules(route_graph), route_graph.calls_on_steps(schedule.points)
         turn = self.turn_rounds.get(course)
@@ -81,11 +81,11 @@ class MovementGraphs:
             if (vertex := schedule.points[call])
         }
         # The stock also holds the connections that its later courses feed.
-        owed = frozenset(feeds).union(self._graphs[turn.course].outside.holds if turn else ())
-        outside, entries = StoppingPoint(None, holds=owed), _entries(schedule, calls)
+        to_feed = frozenset(feeds).union(self._graphs[turn.course].outside.holds if turn else ())
+        outside, entries = StoppingPoint(None, holds=to_feed), _entries(schedule, calls)
         known: dict[object, StoppingPoint] = {}
         on_step: dict[Step, StoppingPoint] = {}
-        todo: list[tuple[StoppingPoint, _Tail]] = [(outside, tuple((number, inf) for number in sorted(owed)))]
+        todo: list[tuple[StoppingPoint, _UnderTrain]] = [(outside, tuple((number, inf) for number in sorted(to_feed)))]
         for before, tail in todo:
             here = [schedule.first_call] if before.step is None else calls.get(before.step, ())
             gate = NOTHING.union(*(awaited[call] for call in here if call in awaited))
@@ -162,9 +162,9 @@ class MovementGraphs:
         assert step is not None
         middle = min(vertex + length / 2, step.length)
         at_signal = step.length if self._station_of_signal(step) == schedule.calls[call].station else middle
-        point.call, point.heads = call, (vertex, middle, at_signal)
+        point.call, point.head_offsets = call, (vertex, middle, at_signal)
         clears_at = ((number, under[number] + step.length + length) for number in sorted(point.holds))
-        point.doubtful = tuple((number, offset) for number, offset in clears_at if offset <= step.length)
+        point.held_if_short = tuple((number, offset) for number, offset in clears_at if offset <= step.length)
         point.clear_of_switches = tuple(offset + length for offset in self._switch_offsets(step.route))
 
     def _link(self, points: list[StoppingPoint], turn: TurnRound, last_steps: Container[Step]) -> None:

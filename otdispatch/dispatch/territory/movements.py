@@ -16,7 +16,7 @@ NOTHING: Final = frozenset[int]()
 # A train may stop this many metres short of its signal or its stop position.
 STOPS_SHORT: Final = 20.0
 # Events can be lost, so a train is searched for this many moves beyond its last known place.
-_MOVES_UNHEARD: Final = 3
+_MOST_MISSED_MOVES: Final = 3
 
 
 @dataclass(slots=True, eq=False)
@@ -50,9 +50,9 @@ class StoppingPoint:
     # The call made here, and the offset of the train's head if it stops with its head at the station vertex, with its
     # middle there, or at the signal.
     call: int | None = None
-    heads: tuple[float, ...] = ()
+    head_offsets: tuple[float, ...] = ()
     # The resources held only if the train stops short, each with the head's offset at which it is cleared.
-    doubtful: tuple[tuple[int, float], ...] = ()
+    held_if_short: tuple[tuple[int, float], ...] = ()
     # For each switch of the route, in order: the head's offset at which it is cleared.
     clear_of_switches: tuple[float, ...] = ()
 
@@ -75,7 +75,7 @@ class StoppingPoint:
         for path in paths:
             if step in path[-1].steps:
                 return path
-            if len(path) < _MOVES_UNHEARD:
+            if len(path) < _MOST_MISSED_MOVES:
                 paths += [[*path, move] for move in path[-1].to.moves]
         return []
 

@@ -29,9 +29,8 @@ class LocatedPlace:
 
 
 def may_close_track(territory: Territory) -> bool:
-    """Whether the settings allow closures, or the model has wrong-line itineraries, which must otherwise stay closed.
-    """
-    return territory.settings.may_close_track or territory.kept(_has_wrong_line)
+    """Whether the settings allow closures, or the model has wrong-line itineraries to keep closed."""
+    return territory.settings.may_close_track or territory.cached(_has_wrong_line)
 
 
 def _has_wrong_line(territory: Territory) -> bool:

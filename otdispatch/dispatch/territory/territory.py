@@ -44,7 +44,7 @@ class Territory:
             for route_graph, own in self.visits.items()
         }
         self._visits_at = {graph: _by_station(own) for graph, own in self.visits.items()}
-        self._kept: dict[object, Any] = {}
+        self._cache: dict[object, Any] = {}
         self._points_on: dict[RouteGraph, frozenset[str]] = {}
         self._schedules: dict[str, Schedule] = {}
         users: dict[Edge, list[str]] = defaultdict(list)
@@ -66,11 +66,11 @@ class Territory:
             for p in visits
         }
 
-    def kept(self, make: Callable[["Territory"], _T]) -> _T:
+    def cached(self, make: Callable[["Territory"], _T]) -> _T:
         """The result of `make(self)`, which is worked out when first needed and serves all runs."""
-        if make not in self._kept:
-            self._kept[make] = make(self)
-        return cast(_T, self._kept[make])
+        if make not in self._cache:
+            self._cache[make] = make(self)
+        return cast(_T, self._cache[make])
 
     def schedule(self, course: str) -> Schedule | None:
         """None for a course that the model lacks."""
@@ -139,8 +139,7 @@ class Territory:
         return tuple(sidings), None
 
     def _room_on(self, track: Track, visit: StationVisit, other: StationVisit) -> float | None:
-        """The length on which a train can wait: the useful length or, on its first choice, all that the other avoids.
-        """
+        """The room to wait in: the useful length or, on a train's first choice, all track that the other avoids."""
         if track is not visit.tracks[0]:
             return track.useful_length
         vertices, route_graph = self.model.vertices, other.route_graph

@@ -21,7 +21,7 @@ class Feeders:
     """Knows, for each connection, when its feeder arrived or until when it may still enter."""
 
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
-        self._territory, self._traffic, self._graphs = territory, traffic, territory.kept(MovementGraphs)
+        self._territory, self._traffic, self._graphs = territory, traffic, territory.cached(MovementGraphs)
         # For each feeder: the courses that wait for it, with their connections, until it has come.
         self._awaited: dict[str, list[tuple[str, Connection]]] = {}
         for course in territory.model.courses.values():

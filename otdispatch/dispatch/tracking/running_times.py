@@ -31,7 +31,7 @@ def needed_at(train: Train, signal: Step, granted: tuple[Step, ...], notice: flo
     front, speed = train.front, _fastest_until(train, signal)
     known_to = front.end if front else granted[0].end if granted else signal.end
     is_far = signal.end > known_to + speed * (notice + (0.0 if sees_reservations else _braking_time(speed)))
-    if is_far and (sees_reservations or not _may_stand_unheard_at(train, signal)):
+    if is_far and (sees_reservations or not _may_stand_unreported_at(train, signal)):
         return inf
     return earliest_need(train, signal, sees_reservations)
 
@@ -111,7 +111,7 @@ def _braking_time(speed: float) -> float:
     return speed / (2 * _CAUTIOUS_BRAKING)
 
 
-def _may_stand_unheard_at(train: Train, signal: Step) -> bool:
+def _may_stand_unreported_at(train: Train, signal: Step) -> bool:
     """Whether a train may wait at a signal with no event to show it. Starting or reversing sends no routeEntry."""
     if front := train.front:
         return signal.reverses and signal in front.following

@@ -32,11 +32,15 @@ class StopPositions:
 
     def __init__(self, territory: Territory, traffic: Traffic, *, matter: bool) -> None:
         self._matter = matter
-        self._graphs, self._booked, self._traffic = territory.kept(MovementGraphs), territory.kept(BookedStops), traffic
-        # Indexes into `StoppingPoint.heads` of the stop positions that fit every report so far.
+        self._graphs, self._booked, self._traffic = (
+            territory.cached(MovementGraphs),
+            territory.cached(BookedStops),
+            traffic,
+        )
+        # Indexes into `StoppingPoint.head_offsets` of the stop positions that fit every report so far.
         self._possible = [0, 1, 2]
         # The trains that stand where they may block a switch, with the sections that others have since reserved.
-        self._in_doubt: dict[Train, tuple[StoppingPoint, set[int]]] = {}
+        self._uncertain: dict[Train, tuple[StoppingPoint, set[int]]] = {}
         self._answers_due: dict[Train, float] = {}
         self._to_ask: list[str] = []
 
@@ -54,17 +58,17 @@ class StopPositions:
         courses, self._to_ask = self._to_ask, []
         return courses
 
-    def holds(self, course: str, point: StoppingPoint, *, hopefully: bool = False) -> frozenset[int]:
+    def holds(self, course: str, point: StoppingPoint, *, optimistic: bool = False) -> frozenset[int]:
         """What a train blocks at a point. `optimistic` trusts the timetable further than is safe, as a plan may."""
-        if not point.doubtful:
+        if not point.held_if_short:
             return point.holds
         train = self._traffic.trains.get(course)
         train = train if train and train.step is point.step else None
-        head, cleared = self._head(course, point, train, hopefully), set[int]()
-        if train and (known := self._in_doubt.get(train)):
+        head, cleared = self._head(course, point, train, optimistic), set[int]()
+        if train and (known := self._uncertain.get(train)):
             cleared = known[1]
         return point.holds.difference(
-            cleared, (resource for resource, clears_at in point.doubtful if clears_at <= head)
+            cleared, (resource for resource, clears_at in point.held_if_short if clears_at <= head)
         )
 
     def follow(self, change: TrainUpdate, point: StoppingPoint | None) -> list[str]:
@@ -72,21 +76,21 @@ class StopPositions:
         train, known = change.train, list[str]()
         if change.is_reservation:
             reserved = {section for section, _ in self._graphs.sections[change.route_taken]}
-            for other, (its_point, cleared) in self._in_doubt.items():
-                if other is not train and (found := reserved.intersection(r for r, _ in its_point.doubtful)):
+            for other, (its_point, cleared) in self._uncertain.items():
+                if other is not train and (found := reserved.intersection(r for r, _ in its_point.held_if_short)):
                     cleared |= found
                     known.append(other.id)
         if change.is_gone or point is None or point.step is not train.step:
-            self._in_doubt.pop(train, None)
+            self._uncertain.pop(train, None)
             self._answers_due.pop(train, None)
         elif train.stood_at is not None:
             self._answers_due.pop(train, None)
             self._learn(train, point)
-        elif train.arrived_at is not None and train not in self._in_doubt and self._is_worth_asking(point):
-            self._in_doubt[train] = point, set()
+        elif train.arrived_at is not None and train not in self._uncertain and self._is_worth_asking(point):
+            self._uncertain[train] = point, set()
             self._answers_due[train] = train.arrived_at + _LONGEST_ANSWER
             self._to_ask.append(train.id)
-        return [*known, train.id] if point and point.doubtful and not change.is_gone else known
+        return [*known, train.id] if point and point.held_if_short and not change.is_gone else known
 
     def expire(self, now: float) -> list[str]:
         """The trains whose position reports are overdue."""
@@ -98,8 +102,8 @@ class StopPositions:
     def _is_worth_asking(self, point: StoppingPoint) -> bool:
         if point.call is None or not point.moves or not self._matter:
             return False
-        heads = [point.heads[position] for position in self._possible]
-        return bool(point.doubtful) or heads[-1] - heads[0] > 2 * _TOLERANCE
+        heads = [point.head_offsets[position] for position in self._possible]
+        return bool(point.held_if_short) or heads[-1] - heads[0] > 2 * _TOLERANCE
 
     def _learn(self, train: Train, point: StoppingPoint) -> None:
         """Narrow down the stop positions. Only a report from within the dwell counts: later, the train may move up."""
@@ -108,16 +112,16 @@ class StopPositions:
             return
         if train.reported_at <= train.schedule.calls[point.call].earliest_departure(train.arrived_at):
             head = train.stood_at - train.step.start
-            self._possible = [n for n in self._possible if abs(point.heads[n] - head) <= _TOLERANCE] or [0]
+            self._possible = [n for n in self._possible if abs(point.head_offsets[n] - head) <= _TOLERANCE] or [0]
 
-    def _head(self, course: str, point: StoppingPoint, train: Train | None, hopefully: bool) -> float:
+    def _head(self, course: str, point: StoppingPoint, train: Train | None, optimistic: bool) -> float:
         """The least offset that the head can have. `train` is given once it is on the point's route."""
         if train and train.step and train.stood_at is not None:
             return max(train.stood_at, train.position - STOPS_SHORT) - train.step.start
-        is_silent = train in self._in_doubt and train not in self._answers_due and not self._traffic.sees_positions
+        is_silent = train in self._uncertain and train not in self._answers_due and not self._traffic.sees_positions
         is_trusted = self._booked.meets_long_train(course, point.call)
-        is_trusted = is_trusted or ((is_silent or hopefully) and self._booked.is_passed(course, point.call))
-        head = point.heads[self._possible[-1 if is_trusted else 0]] - STOPS_SHORT
+        is_trusted = is_trusted or ((is_silent or optimistic) and self._booked.is_passed(course, point.call))
+        head = point.head_offsets[self._possible[-1 if is_trusted else 0]] - STOPS_SHORT
         if train and train.step:
             head = max(head, train.position - train.step.start - STOPS_SHORT)
             if train.parts_released and point.clear_of_switches:

@@ -56,7 +56,7 @@ class Traffic:
         """Take in an event about a train. None if it changes nothing that the later stages go by."""
         train = self.trains.get(event.train)
         if train is None or self.has_ended:
-            if (train := self._take_up(event, now)) is None:
+            if (train := self._start_tracking(event, now)) is None:
                 return None
             change = self.track(event, now) or TrainUpdate(train, train.visits)
             change.is_new = True
@@ -88,7 +88,7 @@ class Traffic:
             return self.delete(train)
         return None
 
-    def _take_up(self, event: Event, now: float) -> Train | None:
+    def _start_tracking(self, event: Event, now: float) -> Train | None:
         """Begin to follow a train: at its creation, or at its first event in mid-run."""
         is_created = event.name == TRAIN_CREATED
         if not is_created and (event.train in self.seen or self.has_ended):
@@ -150,10 +150,10 @@ class Traffic:
     def adopt(self, trains: Iterable[Train], now: float) -> dict[Train, Train]:
         """Begin a prediction with copies of another core's trains. Returns each train with its copy."""
         self.resume(now, (), saw_start=True, sees_reservations=True)
-        twins = {train: replace(train, held=dict(train.held)) for train in trains}
-        for twin in twins.values():
-            self.add(twin)
-        return twins
+        copies = {train: replace(train, held=dict(train.held)) for train in trains}
+        for copy in copies.values():
+            self.add(copy)
+        return copies
 
     def forget(self, courses: Iterable[str]) -> None:
         """Count these courses as not yet seen: they were wrongly thought to have ended."""
@@ -294,7 +294,7 @@ class Traffic:
             call = schedule.calls[index]
             if call.stops and schedule.points[index] and index > (schedule.first_call or 0):
                 text = f"{train.id} has gone by {self._territory.model.station_name(call.station)} without its stop."
-                self._journal.say(Decision(now, "warning", "missed-stop", train.id, "", call.station, text=text))
+                self._journal.add(Decision(now, "warning", "missed-stop", train.id, "", call.station, text=text))
 
     def _set_areas(self, train: Train, visits: tuple[StationVisit, ...]) -> None:
         for visit in train.visits:

@@ -26,7 +26,7 @@ _WORTH_OF_EARLINESS = 0.1
 
 
 class DueTimes:
-    """The timetable by opportunity, kept for all runs of a territory."""
+    """Finds the courses that are due at an opportunity in a period."""
 
     def __init__(self, territory: Territory) -> None:
         self._due: dict[Opportunity, list[tuple[float, str]]] = {}
@@ -45,7 +45,7 @@ class DueTimes:
 
 
 class Rollouts:
-    """Runs from one moment, with the same trains, to the same horizon.
+    """Simulations that start from the present state, with the same trains, and run to the same horizon.
 
     A train that is overdue to enter could come at any time. It is left out or, `with_overdue`, enters at once.
     """
@@ -61,7 +61,7 @@ class Rollouts:
     ) -> None:
         self._core, self._until = core, core.now + horizon
         self._start = Simulator(core.territory.settings.simulation, allow_all=True, now=core.now)
-        fleet = core.territory.kept(CalibratedFleet)
+        fleet = core.territory.cached(CalibratedFleet)
         self._trains = []
         for train in trains:
             profile = fleet.profile(train.id)
@@ -77,7 +77,7 @@ class Rollouts:
     def branch(
         self, method: Method | None, order: Event | None = None, *, explains: bool = False
     ) -> tuple[Simulator, Dispatcher, Output]:
-        """A simulator and a core to drive on from here, and the core's first answer, which has been obeyed."""
+        """A simulator and a core to drive on from here, and the core's first output, which has been applied."""
         simulator, (core, output) = self._start.copy(), self._core.fork(method, self._trains, order, explains=explains)
         for command in output.commands:
             simulator.command(command)
@@ -112,13 +112,13 @@ class Rollouts:
             return False
         legs = _legs_held(train, profile)
         start = sum(leg.length for leg in legs[: legs.index(profile.legs[step.route, step.index])])
-        # A station may be heard of before the route that leads to it.
+        # An event from a station may come before that of the route that leads to it.
         position = start + min(train.position - step.start, step.length)
         next_call = max(train.next_call, profile.first_call + 1)
         if next_call > profile.last_call:
             return False
         if train.arrived_at is None:
-            position, speed = self._reckon(train, profile, legs, position, next_call, start + step.length - 1)
+            position, speed = self._dead_reckon(train, profile, legs, position, next_call, start + step.length - 1)
             self._start.place(profile, legs, position, speed, next_call)
         else:
             call = profile.calls[next_call - 1]
@@ -126,19 +126,19 @@ class Rollouts:
             self._start.dwell(self._start.place(profile, legs, position, 0.0, next_call), next_call - 1, ready_at)
         return True
 
-    def _reckon(
+    def _dead_reckon(
         self, train: Train, profile: TrainProfile, legs: list[Leg], position: float, next_call: int, furthest: float
     ) -> tuple[float, float]:
-        """Where a train has got to since it was last heard of. It has not left its route, or we would know."""
+        """A train's position and speed now, by dead reckoning from its last event. It cannot have left its route."""
         time = train.moved_at
-        ghost = SimulatedTrain(
+        simulated = SimulatedTrain(
             profile, 0, time, next_call, legs[-1].following, [(time, position, train.speed, 0.0, time, position)]
         )
         for leg in legs:
-            ghost.path.append((ghost.authority, leg))
-            ghost.authority += leg.length
-        ghost.plan(time, to_signal=self._core.traffic.sees_reservations)
-        reached, speed, _ = motion.state_at(ghost.phases, self._core.now)
+            simulated.path.append((simulated.authority, leg))
+            simulated.authority += leg.length
+        simulated.plan(time, to_signal=self._core.traffic.sees_reservations)
+        reached, speed, _ = motion.state_at(simulated.phases, self._core.now)
         if reached <= furthest or reached <= position:
             return reached, speed
         return max(position, furthest), speed * max(0.0, furthest - position) / (reached - position)

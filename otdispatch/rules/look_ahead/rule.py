@@ -18,7 +18,7 @@ from otdispatch.rules.traffic_aware import TrafficAwareRule
 _FAR_BEHIND = -300.0
 # A decision is put off until this many routes before the train would have to brake for the station.
 _ROUTES_IN_HAND = 3
-# It is taken again when the lead has moved by this much, or other trains have come near.
+# A prediction is made again when the lead has moved by this many seconds, or other trains have come near.
 _LEAD_MOVED = 20.0
 _MOST_TRAINS = 8
 _REACH_BEHIND, _REACH_AHEAD = 30_000.0, 15_000.0
@@ -33,6 +33,8 @@ class _Prediction:
 
 
 class LookAhead(TrafficAwareRule):
+    """Holds a train if a simulation of the nearby traffic predicts less delay with the hold than without."""
+
     declared = {
         # The least predicted saving that is worth a hold.
         "margin": Option(5, 0, 100),
@@ -80,7 +82,7 @@ class LookAhead(TrafficAwareRule):
         return isinstance(self._policy.siding_for(encounter, self.core.now), Track)
 
     def _nearby(self, ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> list[Train]:
-        """The trains that can be touched by this decision, frontmost first. Trains far away cost nothing."""
+        """The nearest trains that this decision can affect, frontmost first."""
         traffic = self.core.traffic
         distances = {ahead: here.point.position - ahead.position, behind: there.point.position - behind.position}
         for visit in (here, there):
@@ -104,7 +106,7 @@ class LookAhead(TrafficAwareRule):
     def _predict(self, pair: Pair, here: StationVisit, trains: list[Train]) -> Verdict:
         core, (ahead, behind, station) = self.core, (pair.ahead.id, pair.behind.id, pair.station)
         assert here.opportunity is not None
-        due = core.territory.kept(DueTimes).between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
+        due = core.territory.cached(DueTimes).between(here.opportunity, core.now, core.now + _ENTERING_WITHIN)
         rollouts = Rollouts(core, trains, [c for c in due if c not in core.traffic.seen][:3], self.options["horizon"])
         earlier = (item for train in trains for item in self._predictions.get(train.id, {}).items())
         decided = {key: True for (key, _), prediction in earlier if prediction.verdict.hold}
@@ -121,7 +123,7 @@ class LookAhead(TrafficAwareRule):
         needed = 0.0 if pair.held else self.options["margin"]
         weigh("run on", {here_key: False})
         weigh(wait, {here_key: True})
-        # Running on can be better than the simple rule makes it look. That matters only if waiting is in the lead.
+        # The simple rule's later decisions can make running on look too bad. So if waiting wins, try two more options.
         if saving() > needed:
             later = core.territory.model.station_name(pair.second_point)
             weigh(f"wait at {later} instead", {here_key: False, (ahead, behind, pair.second_point): True})
@@ -134,7 +136,7 @@ class LookAhead(TrafficAwareRule):
 
 
 def _is_due(train: Train, visit: StationVisit) -> bool:
-    """Deciding late means deciding on the most news, and thinking least often."""
+    """Whether it is time to decide. A late decision has the most information, and needs the fewest predictions."""
     assert train.schedule is not None
     first = visit.first_index - _ROUTES_IN_HAND
     reach = train.position + braking_distance(train.schedule.formation.top_speed)

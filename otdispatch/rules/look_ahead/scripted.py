@@ -12,7 +12,7 @@ _VERDICTS = {True: Verdict(True, "scripted"), False: Verdict(False, "scripted")}
 
 
 class Scripted(Rule):
-    """Other pairs go by their lead against `threshold`."""
+    """Gives the verdicts of `script`, and judges all other pairs by their lead against `threshold`."""
 
     def __init__(self, script: Mapping[HoldKey, bool], threshold: float) -> None:
         super().__init__()

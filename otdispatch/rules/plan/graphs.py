@@ -57,10 +57,10 @@ class Graphs:
     """Made on demand, and kept for all runs of a territory."""
 
     def __init__(self, territory: Territory) -> None:
-        self._territory, self._movements = territory, territory.kept(MovementGraphs)
+        self._territory, self._movements = territory, territory.cached(MovementGraphs)
         self._timings: dict[tuple[str, float, SlowSections], dict[Step, Timing] | None] = {}
         self._measured: dict[object, dict[Step, Timing]] = {}
-        self._doubtful: dict[str, tuple[MovementGraph, list[StoppingPoint]]] = {}
+        self._uncertain: dict[str, tuple[MovementGraph, list[StoppingPoint]]] = {}
         self._graphs: dict[object, Graph] = {}
         # Sections that the same routes use are one resource.
         users = self._movements.routes_over
@@ -80,11 +80,11 @@ class Graphs:
         schedule, timings = self._territory.schedule(course), self.timings(course, pace, slow)
         if schedule is None or timings is None:
             return None
-        if course not in self._doubtful:
+        if course not in self._uncertain:
             movements = self._movements.of(schedule)
-            self._doubtful[course] = movements, [point for point in movements.points if point.doubtful]
-        movements, doubtful = self._doubtful[course]
-        known = {point: holds(point) for point in doubtful}
+            self._uncertain[course] = movements, [point for point in movements.points if point.held_if_short]
+        movements, uncertain = self._uncertain[course]
+        known = {point: holds(point) for point in uncertain}
         key = (movements, id(timings), *known.values())
         if key not in self._graphs:
             stands = self._stands(movements, timings, known)
@@ -100,7 +100,7 @@ class Graphs:
         return self._graphs[key]
 
     def _measure(self, course: str, pace: float, slow: SlowSections) -> dict[Step, Timing] | None:
-        schedule, profile = self._territory.schedule(course), self._territory.kept(CalibratedFleet).profile(course)
+        schedule, profile = self._territory.schedule(course), self._territory.cached(CalibratedFleet).profile(course)
         if schedule is None or profile is None:
             return None
         calls = tuple((call.station, call.stops, call.min_dwell, call.last_time is None) for call in profile.calls)

@@ -49,6 +49,6 @@ class KnownIncidents:
             self._sections[in_force] = frozenset(
                 (route, *extent, own.speed)
                 for own in in_force
-                for route, extent in self._territory.kept(Places).locate(own.place).extents.items()
+                for route, extent in self._territory.cached(Places).locate(own.place).extents.items()
             )
         return self._sections[in_force]

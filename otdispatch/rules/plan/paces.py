@@ -58,7 +58,11 @@ class _Watch:
 
 class Paces:
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
-        self._graphs, self._movements, self._traffic = territory.kept(Graphs), territory.kept(MovementGraphs), traffic
+        self._graphs, self._movements, self._traffic = (
+            territory.cached(Graphs),
+            territory.cached(MovementGraphs),
+            traffic,
+        )
         self._all = _Running()
         self._kinds: dict[int, _Running] = defaultdict(_Running)
         self._watches: dict[str, _Watch] = defaultdict(_Watch)

@@ -150,7 +150,7 @@ class Planner(Policy):
             # Only a train that has been planned is sure to have running times.
             if train.id in self._orders:
                 self._situation.paces.follow(authority, now, is_slowed=self._is_slowed(train))
-            if (train.reported_at == now and authority.end.doubtful) or (
+            if (train.reported_at == now and authority.end.held_if_short) or (
                 self._replan_at > self._planned_at + _SHORTEST_LIFE and self._has_drifted(authority, now)
             ):
                 self._replan_soon()
@@ -222,7 +222,7 @@ class Planner(Policy):
         territory = self._core.territory
         if (schedule := territory.schedule(course)) is None:
             raise KeyError(course)
-        return territory.kept(MovementGraphs).of(schedule).outside
+        return territory.cached(MovementGraphs).of(schedule).outside
 
     def _order_for(self, course: str, point: StoppingPoint) -> Order | None:
         path = self._orders.get(course)

@@ -39,10 +39,10 @@ class Situation:
     ) -> None:
         assert core.guard is not None and core.occupation is not None
         territory, traffic = self._territory, self._traffic = core.territory, core.traffic
-        self._stands_for, self._occupation = core.guard.stands_for, core.occupation
-        self._turn_rounds = territory.kept(MovementGraphs).turn_rounds
-        self._authorities, self._graphs, self._moves_offered = core.authorities, territory.kept(Graphs), moves_offered
-        self._bookings = BookingPolicy(territory.kept(Bookings), traffic, core.constraints)
+        self._must_wait_for, self._occupation = core.guard.must_wait_for, core.occupation
+        self._turn_rounds = territory.cached(MovementGraphs).turn_rounds
+        self._authorities, self._graphs, self._moves_offered = core.authorities, territory.cached(Graphs), moves_offered
+        self._bookings = BookingPolicy(territory.cached(Bookings), traffic, core.constraints)
         self._known_delays, self.entry_delays = known_delays, EntryDelays()
         self.paces = Paces(territory, traffic)
         # They hold until the next plan, since new running times are too slow to work out between pauses.
@@ -103,7 +103,7 @@ class Situation:
     def _graph_of(self, course: str) -> Graph | None:
         if course not in self._planned_paces:
             self._planned_paces[course] = self.paces.of(course)
-        holds = partial(self._occupation.stops.holds, course, hopefully=True)
+        holds = partial(self._occupation.stops.holds, course, optimistic=True)
         return self._graphs.of(course, self._planned_paces[course], self.slow_sections, holds)
 
     def _start_of(self, authority: MovementAuthority) -> Start | None:
@@ -124,7 +124,7 @@ class Situation:
     def _allowing_for_breakdown(self, authority: MovementAuthority, ready: float, now: float) -> float:
         """A train that stands for no known reason is expected to stand as long again."""
         train = authority.train
-        if ready >= now or train.is_outside or self._stands_for(train.id):
+        if ready >= now or train.is_outside or self._must_wait_for(train.id):
             self._idle.pop(train.id, None)
             return max(ready, now)
         since, moved_at = self._idle.get(train.id, (now, -inf))

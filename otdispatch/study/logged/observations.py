@@ -68,7 +68,7 @@ def observe_trains(history: History, profiles: Mapping[str, TrainProfile], run: 
         position_speed(incident, route, *extent)
         for incident in history.track_incidents
         if isinstance(incident, SpeedRestriction)
-        for route, extent in history.territory.kept(Places).locate(incident.place).extents.items()
+        for route, extent in history.territory.cached(Places).locate(incident.place).extents.items()
     ]
     for trail in history.trails.values():
         if trail.schedule and (profile := profiles.get(trail.id)):

@@ -23,7 +23,7 @@ class OrderInForce:
     constraint: Constraint | None = None
     has_reported_hold: bool = False
     # After a restart: the train to go first was running, and has not been seen since. It may have ended meanwhile.
-    is_first_unheard: bool = False
+    is_first_unseen: bool = False
 
     @property
     def keeps_waiting(self) -> bool:
@@ -57,7 +57,7 @@ class OrderInForce:
             "given_at": self.given_at,
             "here": sites.visits(order.train).index(site.here) if site else None,
             "there": sites.visits(order.first).index(site.there) if site and site.there else None,
-            "first_is_running": order.first in traffic.trains or self.is_first_unheard,
+            "first_is_running": order.first in traffic.trains or self.is_first_unseen,
         }
 
     @staticmethod

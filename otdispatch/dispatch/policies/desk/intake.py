@@ -7,7 +7,7 @@ from otdispatch.dispatch.constraints.table import ConstraintTable
 from otdispatch.dispatch.decisions import Decision, Journal, Output
 from otdispatch.dispatch.policies.desk.in_force import OrderInForce
 from otdispatch.dispatch.policies.desk.orders import LOCK_UP, DeskOrder, OrderKind, OrderRefused
-from otdispatch.dispatch.policies.desk.policy import DeskPolicy, of_the_rule
+from otdispatch.dispatch.policies.desk.policy import DeskPolicy, rule_constraints
 from otdispatch.dispatch.policies.desk.sites import Site
 from otdispatch.dispatch.territory.places import Places
 from otdispatch.dispatch.territory.territory import Territory
@@ -45,9 +45,9 @@ class OrderIntake:
             if lock_up := (event.other or {}).get(LOCK_UP):
                 raise OrderRefused("would-lock-up", str(lock_up))
         except OrderRefused as refusal:
-            text = f"Refused at the desk{f' to {order.words(model)}' if order else ''}: {refusal.text}"
+            text = f"Refused at the desk{f' to {order.describe(model)}' if order else ''}: {refusal.text}"
             names = (order.train, order.first, order.station) if order else ("", "", "")
-            self._journal.say(Decision(max(now, 0.0), "refuse", refusal.reason, *names, text=text))
+            self._journal.add(Decision(max(now, 0.0), "refuse", refusal.reason, *names, text=text))
             return
         policy.given += 1
         self._announce(policy.given, order, ended[0].order if order.kind is OrderKind.CANCEL else order, now)
@@ -65,9 +65,9 @@ class OrderIntake:
             self._announce(own.number, own.order, own.order, now, " still stands")
 
     def _announce(self, number: int, order: DeskOrder, about: DeskOrder, now: float, remark: str = "") -> None:
-        text = f"Order {number} from the desk{remark}: {order.words(self._territory.model)}"
+        text = f"Order {number} from the desk{remark}: {order.describe(self._territory.model)}"
         names = about.train, about.first, about.station, about.track
-        self._journal.say(Decision(now, "order", f"desk-{order.kind}", *names, {"order": number}, text))
+        self._journal.add(Decision(now, "order", f"desk-{order.kind}", *names, {"order": number}, text))
 
     def _checked(self, order: DeskOrder, now: float) -> tuple[DeskOrder, list[Site | None], list[OrderInForce]]:
         """The order with its station and track filled in, where it comes into force, and the orders that it ends."""
@@ -110,7 +110,7 @@ class OrderIntake:
         return order, [site], replaced
 
     def _check_place(self, place: Place) -> None:
-        places = self._territory.kept(Places)
+        places = self._territory.cached(Places)
         if not (place.station and places.locate(place).stretches):
             names = places.track_names(place)
             text = f"the tracks there are {', '.join(names)}" if names else "no train runs there"
@@ -136,11 +136,11 @@ class OrderIntake:
         visits = [visit for visit in policy.sites.visits(train) if order.station in ("", visit.point.station)]
         ended = [o for o in policy.in_force if o.keeps_waiting and o.order.train == train and o.site]
         ended = [own for own in ended if own.site and own.site.here in visits]
-        held_at = {constraint.station for constraint in of_the_rule(self._table.closing(train))}
+        held_at = {constraint.station for constraint in rule_constraints(self._table.closing(train))}
         ahead = {v.point.station: v for v in reversed(visits) if policy.sites.reachable(train, v)}
         sites: list[Site | None] = [Site(visit) for station, visit in ahead.items() if station in held_at]
         waits = [constraint for constraint in self._table.at_signal(train) if constraint.routes is None]
-        if not (ended or sites or of_the_rule(waits)):
+        if not (ended or sites or rule_constraints(waits)):
             for wait in (wait for wait in waits if wait.reason):
                 other = wait.waits_for[0] if wait.waits_for else ""
                 because = Decision(0.0, "wait", wait.reason, train, other, numbers=wait.numbers).because({})

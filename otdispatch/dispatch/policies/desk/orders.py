@@ -76,7 +76,7 @@ class DeskOrder:
             pass
         raise OrderRefused("unreadable", "it is damaged, or comes from a later version")
 
-    def words(self, model: Model) -> str:
+    def describe(self, model: Model) -> str:
         at = f" at {model.station_name(self.station)}" if self.station else ""
         until = "" if self.until is None else f" until {clock(self.until)}"
         on_track = f", where {self.train} takes track {self.track}" if self.track else ""

@@ -64,11 +64,11 @@ class DeskPolicy(Policy):
         self.in_force: list[OrderInForce] = []
         self.given = 0
         self.has_stopped = False
-        self._looks_at = self._began_at = inf
+        self._next_check = self._began_at = inf
 
     @property
     def deadline(self) -> float:
-        return min([self._looks_at, *(own.order.until for own in self.in_force if own.order.until is not None)])
+        return min([self._next_check, *(own.order.until for own in self.in_force if own.order.until is not None)])
 
     @property
     def thresholds(self) -> dict[str, float]:
@@ -91,12 +91,12 @@ class DeskPolicy(Policy):
         if own.closure and now < own.closure.until:
             self._incidents.withdraw(own.closure)
         if own.has_reported_hold:
-            self._say(own, now, "release", reason, text, **numbers)
+            self._record(own, now, "release", reason, text, **numbers)
         elif reason in ("in-the-way", "too-late", "track-closed"):
-            self._say(own, now, "refuse", reason, f"Order {own.number} from the desk is dropped: {text}", **numbers)
+            self._record(own, now, "refuse", reason, f"Order {own.number} from the desk is dropped: {text}", **numbers)
 
     def end_planned_waits(self, course: str) -> None:
-        for constraint in of_the_rule(self._table.at_signal(course)):
+        for constraint in rule_constraints(self._table.at_signal(course)):
             if constraint.routes is None:
                 self._overrule(constraint)
 
@@ -109,19 +109,19 @@ class DeskPolicy(Policy):
             elif own.site and (ending := self._ending(own, own.site, now)):
                 self.end(own, now, *ending)
             elif own.site:
-                self._keep_up(own, now)
-        if now >= self._looks_at:
-            self._look_for_lock_up(now)
+                self._enforce(own, now)
+        if now >= self._next_check:
+            self._check_for_deadlock(now)
         if not any(own.order.first for own in self.in_force):
-            self._looks_at = inf
-        elif self._looks_at == inf and now > -inf:
-            self._looks_at = now + _STILL_FOR
+            self._next_check = inf
+        elif self._next_check == inf and now > -inf:
+            self._next_check = now + _STILL_FOR
 
     def consider(self, request: RouteRequest, now: float) -> None:
         """Set aside a plan's constraints where they contradict an order, since the plan knows nothing of orders."""
         own = [order.constraint for order in self.in_force if order.constraint and order.order.train == request.course]
         moves = [move for move in request.moves if not any(constraint.bars(move) for constraint in own)]
-        for constraint in of_the_rule(self._table.at_signal(request.course)):
+        for constraint in rule_constraints(self._table.at_signal(request.course)):
             bars_its_track = constraint.routes is not None and bool(own) and all(map(constraint.bars, moves))
             if bars_its_track or any(self._is_kept(other, request.course) for other in constraint.waits_for):
                 self._table.set_aside(constraint)
@@ -141,14 +141,13 @@ class DeskPolicy(Policy):
         return json.dumps({"given": self.given, "orders": orders})
 
     def restore(self, text: str) -> None:
-        """Restore what `save` returned. Constraints apply at once, since a train may exist that has not yet reported.
-        """
+        """Restore what `save` returned. Constraints apply at once, as a train may exist but not have reported."""
         saved = json.loads(text)
         self.given = saved["given"]
         for entry in saved["orders"]:
             with suppress(OrderRefused, LookupError):
                 self.in_force.append(own := OrderInForce.restored(entry, self.sites))
-                own.is_first_unheard = entry["first_is_running"]
+                own.is_first_unseen = entry["first_is_running"]
                 if own.site and own.order.kind is not OrderKind.RELEASE:
                     self._constrain(own)
 
@@ -161,8 +160,8 @@ class DeskPolicy(Policy):
         train = trains.get(order.train)
         if (train is None and order.train in self._traffic.seen) or (train and train.held and train.front is None):
             return "train-gone", ""
-        own.is_first_unheard &= order.first not in trains
-        is_overdue = own.is_first_unheard and now > self._began_at + _LONGEST_SILENCE
+        own.is_first_unseen &= order.first not in trains
+        is_overdue = own.is_first_unseen and now > self._began_at + _LONGEST_SILENCE
         if order.first and (is_overdue or self.sites.has_gone_first(order, site)):
             return "passed", f"{order.first} has gone first"
         if site.track and self.sites.is_closed_to(order.train, site, now):
@@ -180,20 +179,20 @@ class DeskPolicy(Policy):
             return "done", ""
         return "too-late", f"{order.train} had its route before order {own.number} reached it"
 
-    def _keep_up(self, own: OrderInForce, now: float) -> None:
+    def _enforce(self, own: OrderInForce, now: float) -> None:
         order = own.order
-        for constraint in of_the_rule(self._table.closing(order.train)):
+        for constraint in rule_constraints(self._table.closing(order.train)):
             is_other_track = bool(order.track and constraint.track) and order.track != constraint.track
             if constraint.station == order.station and (order.kind is OrderKind.RELEASE or is_other_track):
                 self._overrule(constraint)
-        for constraint in of_the_rule(self._table.closing(order.first)):
+        for constraint in rule_constraints(self._table.closing(order.first)):
             if order.train in constraint.waits_for:
                 self._overrule(constraint)
         if order.train in self._traffic.trains and order.kind is not OrderKind.RELEASE:
             self._constrain(own)
             if own.keeps_waiting and not own.has_reported_hold:
                 own.has_reported_hold = True
-                self._say(own, now, "hold", "desk-order", f"by order {own.number} from the desk")
+                self._record(own, now, "hold", "desk-order", f"by order {own.number} from the desk")
 
     def _constrain(self, own: OrderInForce) -> None:
         order, before = own.order, own.constraint
@@ -220,27 +219,27 @@ class DeskPolicy(Policy):
             if own.constraint and own.keeps_waiting and own.order.train == course
         )
 
-    def _look_for_lock_up(self, now: float) -> None:
-        self._looks_at = inf
+    def _check_for_deadlock(self, now: float) -> None:
+        self._next_check = inf
         territory, traffic = self._territory, self._traffic
         behind = blockers(territory, traffic, self._table, now - _STILL_FOR)
 
-        def stands_for(course: str) -> Sequence[str]:
+        def must_wait_for(course: str) -> Sequence[str]:
             return awaited_feeders(territory, traffic, course) or behind.get(course, ())
 
         for own in reversed(self.in_force):
             train, first = own.order.train, own.order.first
-            if own.constraint and first and waits_for_ever(train, [first], stands_for):
+            if own.constraint and first and waits_for_ever(train, [first], must_wait_for):
                 self.give_way(own.constraint, first, now)
                 return
 
-    def _say(self, own: OrderInForce, now: float, action: Action, reason: str, text: str, **more: str) -> None:
+    def _record(self, own: OrderInForce, now: float, action: Action, reason: str, text: str, **more: str) -> None:
         order, numbers = own.order, {"order": own.number, **more}
-        self._journal.say(
+        self._journal.add(
             Decision(now, action, reason, order.train, order.first, order.station, order.track, numbers, text)
         )
 
 
-def of_the_rule(constraints: Iterable[Constraint]) -> Sequence[Constraint]:
+def rule_constraints(constraints: Iterable[Constraint]) -> Sequence[Constraint]:
     """The constraints that a person may overrule: what a rule or a plan has decided."""
     return [c for c in constraints if c.source.strength is Strength.ORDER and c.source is not DESK]

@@ -68,8 +68,7 @@ class Sites:
         return visit.tracks if visit.first_index else visit.tracks[:1]
 
     def find(self, order: DeskOrder, now: float) -> Site:
-        """The nearest site that suits an order. Raises OrderRefused with the reason that holds at the nearest station.
-        """
+        """The nearest site that suits an order. Raises OrderRefused with the nearest station's reason."""
         for course in filter(None, (order.train, order.first)):
             self._check_running(course)
         visits = [visit for visit in self.visits(order.train) if order.station in ("", visit.point.station)]
@@ -112,7 +111,7 @@ class Sites:
             return False
         due = max(now, now if call is None else schedule.due_from[call] + ((train and train.delay(now)) or 0.0))
         places = [closure.place for closure in self._closures.closures if closure.start <= due < closure.until]
-        return routes <= {r for p in places for own in self._territory.kept(Places).locate(p).stretches for r in own}
+        return routes <= {r for p in places for own in self._territory.cached(Places).locate(p).stretches for r in own}
 
     def _site_at(self, order: DeskOrder, visit: StationVisit, now: float) -> Site:
         if order.kind is OrderKind.TRACK:
@@ -123,17 +122,17 @@ class Sites:
             raise self._too_late(order.train, visit)
         if order.kind is OrderKind.HOLD:
             return Site(visit)
-        meetings = list(self._meetings(order.first, visit))
-        there = next((v for v in meetings if not self.has_gone_first(order, Site(visit, "", v))), None)
+        matching = list(self._matching_visits(order.first, visit))
+        there = next((v for v in matching if not self.has_gone_first(order, Site(visit, "", v))), None)
         if there is None:
-            if meetings:
+            if matching:
                 raise OrderRefused("too-late", f"{order.first} has gone through {self._place(visit)} already")
             raise OrderRefused("no-common-station", f"{order.train} and {order.first} have no such station in common")
         if visit.at_junction or self._is_ahead(order.first, order.train) or self._stock_from(order.train, visit):
             return Site(visit, "", there)
         return Site(visit, self._track_to_wait_on(order, visit, there, now).name, there)
 
-    def _meetings(self, first: str, visit: StationVisit) -> Iterator[StationVisit]:
+    def _matching_visits(self, first: str, visit: StationVisit) -> Iterator[StationVisit]:
         for its in self.visits(first):
             if visit.at_junction:
                 if its.opportunity is visit.opportunity and its.tracks[0].route != visit.tracks[0].route:
@@ -166,7 +165,7 @@ class Sites:
         schedule, place = self._schedule(order.train), self._place(here)
         theirs = [t for t in self.reachable(order.first, there) if self._can_use(order.first, there, t)]
         theirs = [track for track in theirs if not self.is_closed_to(order.first, Site(there, track.name), now)]
-        points = self._territory.kept(MovementGraphs).of(schedule).on_step
+        points = self._territory.cached(MovementGraphs).of(schedule).on_step
         suitable = [
             track
             for track in here.tracks
@@ -196,7 +195,7 @@ class Sites:
         schedule = self._schedule(course)
         station = self._territory.settings.rule.stations.get(visit.point.station)
         lacks_wires = schedule.electric and station is not None and {track.name, track.route} & {*station.unelectrified}
-        movements = self._territory.kept(MovementGraphs).of(schedule)
+        movements = self._territory.cached(MovementGraphs).of(schedule)
         return track.entry[-1] in movements.on_step and track.route not in movements.unreachable and not lacks_wires
 
     def _stock_from(self, course: str, visit: StationVisit) -> str:

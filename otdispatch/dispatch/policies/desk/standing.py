@@ -11,7 +11,7 @@ from otdispatch.dispatch.tracking.trains import Train
 def standing_point(territory: Territory, train: Train) -> StoppingPoint:
     """Where a train will stand if it gets no further route."""
     assert train.schedule is not None and train.front is not None
-    return territory.kept(MovementGraphs).of(train.schedule).point_on(train.front)
+    return territory.cached(MovementGraphs).of(train.schedule).point_on(train.front)
 
 
 def blockers(territory: Territory, traffic: Traffic, table: ConstraintTable, since: float) -> dict[str, list[str]]:

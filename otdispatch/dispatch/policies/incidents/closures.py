@@ -31,7 +31,7 @@ _TO_SIGNAL, _TO_SIGNAL_IF_HINDERED = 15.0, 300.0
 # Margins: a train may take longer to its signal by this share, over at most so many metres.
 _SLOWER, _FARTHEST = 0.5, 5000.0
 # While a train is cut off, its place to wait is chosen afresh this often.
-_LOOK_EVERY = 60.0
+_CHECK_INTERVAL = 60.0
 
 
 class ClosurePolicy(Policy):
@@ -58,22 +58,22 @@ class ClosurePolicy(Policy):
         self._waiting_places = WaitingPlaces(territory, traffic, self._point_of) if chooses_places else None
         self.closures: list[Closure] = []
         self._noticed: list[Closure] = []
-        self._looks_at = inf
+        self._next_check = inf
         self._rows: dict[str, Constraint] = {}
         self._waiting: set[Train] = set()
         self._known: dict[frozenset[Place], ClosedTrack] = {}
 
     @property
     def deadline(self) -> float:
-        return min(self._looks_at, self._reporter.deadline)
+        return min(self._next_check, self._reporter.deadline)
 
     def close(self, closure: Closure) -> None:
         self.closures += [] if closure in self.closures else [closure]
-        self._looks_at = -inf
+        self._next_check = -inf
 
     def open(self, closure: Closure) -> None:
         self.closures = [other for other in self.closures if other != closure]
-        self._looks_at = -inf
+        self._next_check = -inf
 
     def keeps_waiting(self, train: Train) -> bool:
         """Whether a closure leaves a train no way on from its next signal."""
@@ -88,8 +88,8 @@ class ClosurePolicy(Policy):
         self._reporter.report(now)
         if change and change.is_gone:
             self._lift(change.train, now, "train-gone")
-        if now >= self._looks_at:
-            self._look(now)
+        if now >= self._next_check:
+            self._review(now)
         elif change and self.closures and not change.is_gone:
             self._constrain(change.train, now)
 
@@ -98,14 +98,14 @@ class ClosurePolicy(Policy):
             self._constrain(request.authority.train, now)
 
     def stop(self, now: float, reason: str) -> None:
-        self.closures, self._looks_at = [], inf
+        self.closures, self._next_check = [], inf
         for train in self._traffic.trains.values():
             self._lift(train, now, reason)
 
-    def _look(self, now: float) -> None:
+    def _review(self, now: float) -> None:
         closures = self.closures = [closure for closure in self.closures if closure.until > now]
-        times = ((_noticed_at(c), c.start - _LOOK_EVERY, c.start - _TO_SIGNAL, c.until) for c in closures)
-        self._looks_at = min((time for own in times for time in own if time > now), default=inf)
+        times = ((_noticed_at(c), c.start - _CHECK_INTERVAL, c.start - _TO_SIGNAL, c.until) for c in closures)
+        self._next_check = min((time for own in times for time in own if time > now), default=inf)
         noticed = [closure for closure in closures if _noticed_at(closure) <= now]
         if self._occupation and noticed != self._noticed:
             # From the last closure to end back to the first, so that each knows what is still closed after it.
@@ -132,7 +132,7 @@ class ClosurePolicy(Policy):
         kept = _routes_ahead(point, is_allowed)
         self._propose(train, tuple(route for route in _routes_ahead(point, lambda *_: True) if route not in kept))
         if point.moves and not any(is_allowed(point, move) for move in point.moves):
-            self._tell_of_wait(train, point, met, now)
+            self._report_wait(train, point, met, now)
         elif train in self._waiting:
             self._waiting.remove(train)
             self._reporter.proceed(train, now)
@@ -150,7 +150,7 @@ class ClosurePolicy(Policy):
         in_the_way = [closure for closure, arrival in met.items() if arrival < closure.until]
         if self._waiting_places is None:
             return is_open
-        self._looks_at = min(self._looks_at, now + _LOOK_EVERY)
+        self._next_check = min(self._next_check, now + _CHECK_INTERVAL)
         if self.closed_by(in_the_way).gets_through(point):
             self._waiting_places.forget(train.id)
             return is_open
@@ -158,7 +158,7 @@ class ClosurePolicy(Policy):
         moves = self._waiting_places.moves_towards_best(train.id, point, closed, is_open, now, until)
         return lambda _, move: move in moves
 
-    def _tell_of_wait(self, train: Train, point: StoppingPoint, met: dict[Closure, float], now: float) -> None:
+    def _report_wait(self, train: Train, point: StoppingPoint, met: dict[Closure, float], now: float) -> None:
         """Report that a train waits for a closure. Of several, the nearest is named."""
         cause = next((c for c in met if not self.closed_by([c]).gets_through(point)), next(iter(met)))
         is_at_closure = all(self.closed_by(met).is_entered_by(point, move) for move in point.moves)
@@ -191,7 +191,7 @@ class ClosurePolicy(Policy):
             return authority.end
         if train.schedule is None or (train.front is None and train.held):
             return None
-        movements = self._territory.kept(MovementGraphs).of(train.schedule)
+        movements = self._territory.cached(MovementGraphs).of(train.schedule)
         return movements.point_on(train.front) if train.front else movements.outside
 
     def _met_by(self, train: Train, point: StoppingPoint, now: float) -> dict[Closure, float]:
@@ -226,7 +226,7 @@ class ClosurePolicy(Policy):
         return _TO_SIGNAL + (min(braking_distance(speed), distance) + _SLOWER * min(distance, _FARTHEST)) / speed
 
     def _stretches(self, places: Iterable[Place]) -> list[frozenset[str]]:
-        return [stretch for place in places for stretch in self._territory.kept(Places).locate(place).stretches]
+        return [stretch for place in places for stretch in self._territory.cached(Places).locate(place).stretches]
 
 
 def is_closed_for(course: str, routes: Iterable[str], table: ConstraintTable) -> bool:

@@ -42,7 +42,7 @@ class IncidentIntake(Policy):
         self.restrictions: list[SpeedRestriction] = []
         # Counts the changes to `known`.
         self.changes = 0
-        self._heard: set[Ordered] = set()
+        self._taken: set[Ordered] = set()
         self._to_come: list[TrackIncident] = []
         # Restrictions are sent only once a train exists, since a run may take no commands before that.
         self._unsent: list[SpeedRestriction] = []
@@ -59,8 +59,8 @@ class IncidentIntake(Policy):
 
     def take(self, incident: Ordered) -> None:
         """Add an incident. It takes effect in the next `follow`."""
-        if incident not in self._heard:
-            self._heard.add(incident)
+        if incident not in self._taken:
+            self._taken.add(incident)
             if not isinstance(incident, LongerStop):
                 self._to_come.append(incident)
                 self._unsent += [incident] if isinstance(incident, SpeedRestriction) else []
@@ -71,7 +71,7 @@ class IncidentIntake(Policy):
 
     def withdraw(self, closure: Closure) -> None:
         """End a closure before its time."""
-        self._heard.discard(closure)
+        self._taken.discard(closure)
         self.closures.open(closure)
         self.changes += 1
 
@@ -83,10 +83,10 @@ class IncidentIntake(Policy):
                 self.closures.close(incident)
             else:
                 self.restrictions.append(incident)
-            self._journal.say(Decision(max(now, 0.0), "warning", "incident", text=self._describe(incident)))
+            self._journal.add(Decision(max(now, 0.0), "warning", "incident", text=self._describe(incident)))
         while self._unsent and self._traffic.trains:
             restriction = self._unsent.pop(0)
-            for route, (first, last) in self._territory.kept(Places).locate(restriction.place).extents.items():
+            for route, (first, last) in self._territory.cached(Places).locate(restriction.place).extents.items():
                 if last > first:
                     self._send(position_speed(restriction, route, first, last))
         for stop in self._stops.pop(change.train.id, ()) if change else ():

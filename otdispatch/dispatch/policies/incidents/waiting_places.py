@@ -31,7 +31,7 @@ class WaitingPlaces:
     @cached_property
     def _entries(self) -> list[tuple[float, str, StoppingPoint]]:
         territory = self._territory
-        graphs, schedules = territory.kept(MovementGraphs), map(territory.schedule, territory.model.courses)
+        graphs, schedules = territory.cached(MovementGraphs), map(territory.schedule, territory.model.courses)
         return [(own.due_to_enter, own.course.id, graphs.of(own).outside) for own in schedules if own]
 
     def forget(self, course: str) -> None:

@@ -52,7 +52,7 @@ class Holds:
         self._territory, self._traffic, self._table, self._journal = territory, traffic, table, journal
         self._active, self._sidings, self._max_wait = active, sidings, territory.settings.rule.max_wait
         # Where a train's time ran out: it is not held there again unless it has moved after this moment.
-        self._spent: dict[tuple[str, StationVisit], float] = {}
+        self._timed_out: dict[tuple[str, StationVisit], float] = {}
         # Each train with its visit, and then its overtaker with its own: such a hold is not ordered twice.
         self._ended: set[tuple[str, StationVisit, str, StationVisit]] = set()
         self.deadline = inf
@@ -60,7 +60,7 @@ class Holds:
     def why_not_again(self, encounter: Encounter) -> str:
         """The reason against a hold that has been tried already, or ""."""
         ahead, here = encounter.ahead, encounter.here
-        if self._spent.get((ahead.id, here), -inf) >= ahead.moved_at:
+        if self._timed_out.get((ahead.id, here), -inf) >= ahead.moved_at:
             return "waited-already"
         return "held-already" if (ahead.id, here, encounter.behind.id, encounter.there) in self._ended else ""
 
@@ -77,18 +77,18 @@ class Holds:
         hold.overtakers[encounter.behind] = encounter.there
         self._propose(hold)
 
-    def adopt(self, others: "Holds", twins: Mapping[Train, Train]) -> None:
+    def adopt(self, others: "Holds", copies: Mapping[Train, Train]) -> None:
         """Copy another core's holds, as far as their trains exist in this one."""
-        self._spent, self._ended = dict(others._spent), set(others._ended)
-        for hold in (hold for train in twins for hold in others._active.of(train).values()):
-            if overtakers := {twins[train]: visit for train, visit in hold.overtakers.items() if train in twins}:
-                twin = replace(hold, train=twins[hold.train], overtakers=overtakers, constraint=None)
-                self._active.add(twin)
-                self._propose(twin)
+        self._timed_out, self._ended = dict(others._timed_out), set(others._ended)
+        for hold in (hold for train in copies for hold in others._active.of(train).values()):
+            if overtakers := {copies[train]: visit for train, visit in hold.overtakers.items() if train in copies}:
+                copy = replace(hold, train=copies[hold.train], overtakers=overtakers, constraint=None)
+                self._active.add(copy)
+                self._propose(copy)
 
     def give_way(self, constraint: Constraint, blocked: str, now: float) -> None:
         hold = next(hold for hold in self._active if hold.constraint is constraint)
-        self._spent[hold.train.id, hold.visit] = inf
+        self._timed_out[hold.train.id, hold.visit] = inf
         if blocked:
             self.end(hold, now, "release", "in-the-way", numbers={"blocker": blocked})
         else:
@@ -115,7 +115,7 @@ class Holds:
         for hold in self._active:
             if now >= self._deadline_of(hold):
                 arrived = hold.reached_at is not None
-                self._spent[hold.train.id, hold.visit] = inf if arrived else now
+                self._timed_out[hold.train.id, hold.visit] = inf if arrived else now
                 waited = {"max_wait": self._max_wait if arrived else max(self._max_wait, _LEAST_PATIENCE)}
                 pairs = {(hold.train.id, hold.visit, other.id, its) for other, its in hold.overtakers.items()}
                 self.end(hold, now, "release", "max-wait" if arrived else "never-arrived", numbers=waited)
@@ -128,18 +128,18 @@ class Holds:
         else:
             self._unlink(hold, overtaker)
             self._propose(hold)
-            self._say(hold, now, "cancel", reason, overtaker, **details)
+            self._record(hold, now, "cancel", reason, overtaker, **details)
 
     def end(self, hold: Hold, now: float, action: Action, reason: str, **details: Any) -> None:
         overtakers = list(hold.overtakers)
         for overtaker in overtakers:
             self._unlink(hold, overtaker)
         for overtaker in overtakers[:-1]:
-            self._say(hold, now, "cancel", reason, overtaker, **details)
+            self._record(hold, now, "cancel", reason, overtaker, **details)
         if action == "release":
             stood = 0.0 if hold.stopped_at is None else now - hold.stopped_at
             details["numbers"] = {**details.get("numbers", {}), "stood": stood}
-        self._say(hold, now, action, reason, overtakers[-1], **details)
+        self._record(hold, now, action, reason, overtakers[-1], **details)
         if hold.stopped_at is not None and hold.planned_departure > -inf:
             self._traffic.note_stand(hold.train, now - hold.planned_departure)
         assert hold.constraint is not None
@@ -176,7 +176,7 @@ class Holds:
         hold.track = track
         self._active.add(hold)
         self._propose(hold)
-        self._say(hold, now, "hold", "siding-changed", next(iter(hold.overtakers)), numbers=details)
+        self._record(hold, now, "hold", "siding-changed", next(iter(hold.overtakers)), numbers=details)
 
     def _note_progress(self, hold: Hold, now: float) -> None:
         train, berth = hold.train, hold.track.entry[-1]
@@ -213,9 +213,9 @@ class Holds:
     def _unlink(self, hold: Hold, overtaker: Train) -> None:
         self._ended.add((hold.train.id, hold.visit, overtaker.id, hold.overtakers.pop(overtaker)))
 
-    def _say(self, hold: Hold, now: float, action: Action, reason: str, overtaker: Train, **details: Any) -> None:
+    def _record(self, hold: Hold, now: float, action: Action, reason: str, overtaker: Train, **details: Any) -> None:
         station = hold.visit.point.station
-        self._journal.say(
+        self._journal.add(
             Decision(now, action, reason, hold.train.id, overtaker.id, station, hold.track.name, **details)
         )
 

@@ -98,16 +98,15 @@ class OvertakingPolicy(Policy):
             self._holds.end(hold, now, "release", reason)
 
     def use_thresholds(self, thresholds: Mapping[str, float]) -> None:
-        """Override the settings' thresholds: by station, or "" for all others. A change has every pair judged afresh.
-        """
+        """Override the settings' thresholds: by station, or "" for all others. All pairs are then judged afresh."""
         if thresholds != self._judge.thresholds:
             self._judge.thresholds = thresholds
             self._to_judge = [opportunity.visits[0] for opportunity in self._traffic.areas]
 
-    def adopt(self, other: "OvertakingPolicy", twins: Mapping[Train, Train]) -> None:
+    def adopt(self, other: "OvertakingPolicy", copies: Mapping[Train, Train]) -> None:
         """Go on from another core's state, with copies of some of its trains. All their pairs are judged afresh."""
-        self._holds.adopt(other._holds, twins)
-        self._judge.forecaster.adopt(other._judge.forecaster, (train.id for train in twins))
+        self._holds.adopt(other._holds, copies)
+        self._judge.forecaster.adopt(other._judge.forecaster, (train.id for train in copies))
         self._to_judge = [opportunity.visits[0] for opportunity in self._traffic.areas]
 
     def siding_for(self, encounter: Encounter, now: float) -> Track | Verdict:
@@ -172,7 +171,7 @@ class OvertakingPolicy(Policy):
             self._holds.add(encounter, track, now)
             numbers["siding_length"] = track.useful_length
         where = here.point.station, track.name if track else ""
-        self._journal.say(
+        self._journal.add(
             Decision(now, "hold" if track else "no", verdict.reason, ahead.id, behind.id, *where, numbers, verdict.text)
         )
 
