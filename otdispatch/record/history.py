@@ -89,7 +89,10 @@ class Approach:
 
 @dataclass(slots=True)
 class Trail:
-    """One train's movements. `path` holds times with metres along its main itinerary; none if the model lacks it."""
+    """One train's movements. `path` holds times with metres along its main itinerary; none if the model lacks it.
+
+    A train that was under way when the record began has a false `was_created`, and `entered` when first heard of.
+    """
 
     id: str
     schedule: Schedule | None
@@ -99,6 +102,7 @@ class Trail:
     timings: list[Timing] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
     approaches: dict[StationVisit, Approach] = field(default_factory=dict)
+    was_created: bool = True
 
     @property
     def category(self) -> str:
@@ -212,9 +216,9 @@ class History:
             self._allowed_at_next_pause.clear()
 
     def _trail(self, event: Event) -> Trail | None:
-        train = self._traffic.trains.get(event.train)
-        if train and (event.name == TRAIN_CREATED or train.id not in self.trails):
-            self.trails[train.id] = Trail(train.id, train.schedule, self._journeys.now)
+        train, is_created = self._traffic.trains.get(event.train), event.name == TRAIN_CREATED
+        if train and (is_created or train.id not in self.trails):
+            self.trails[train.id] = Trail(train.id, train.schedule, self._journeys.now, was_created=is_created)
         return self.trails.get(event.train)
 
     def _note_route(self, event: Event, trail: Trail) -> None:

@@ -63,7 +63,10 @@ def caution(result: Replay) -> tuple[str, ...]:
 def _what_if_lines(what_if: WhatIf, result: Replay, limit: int) -> Iterator[str]:
     changed = sorted((train for train in what_if.trains if train.gain), key=lambda train: -(train.gain or 0.0))
     winners = sum((train.gain or 0.0) > 0 for train in changed)
-    settings = "The new settings" if result.is_record else f"Against the rule {what_if.baseline}, these settings"
+    # A user's rule is not run unless it is named, and a log names none.
+    recorded_rule = result.changed_settings.get("rule.name", [what_if.baseline])[0]
+    is_as_recorded = result.is_record and recorded_rule == what_if.baseline
+    settings = "The new settings" if is_as_recorded else f"Against the rule {what_if.baseline}, these settings"
     if list(result.changed_settings) == [DESK_ORDERS]:
         settings = "Without the orders from the desk, the run"
     verb = "lost" if (what_if.gain or 0.0) < 0 else "gained"
@@ -92,7 +95,7 @@ def _what_if_lines(what_if: WhatIf, result: Replay, limit: int) -> Iterator[str]
         if trains:
             names = ", ".join(_name(train, what_if) for train in trains[:_MOST_NAMED])
             yield f"{text}, and in no gain: {names}{', ...' if trains[_MOST_NAMED:] else '.'}"
-    under = "the recorded settings" if result.is_record else "that rule"
+    under = "the recorded settings" if is_as_recorded else "that rule"
     verdict = " That is poor: see the warning." if what_if.agreement < POOR_AGREEMENT else ""
     yield (
         f"Simulated under {under}, {what_if.agreement:.0%} of the trains end within {AGREEMENT_SECONDS:.0f} s "

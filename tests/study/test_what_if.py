@@ -184,3 +184,10 @@ def test_a_stop_that_was_hidden_by_waiting_is_taken_to_be_as_long_as_the_others(
     runs = [Scenario({"G": late}, {"G": dict.fromkeys((1, 2, 3), 40)}) for late in (100, 200, 300)]
     scenarios = load_runs(write_scenario(tmp_path / "runs.jsonl", project, *runs)).scenarios.values()
     assert [each.extra_dwell["G"][3] for each in scenarios] == pytest.approx([40] * 3, abs=1)
+
+
+def test_a_train_that_was_under_way_when_the_record_began_is_brought_there_in_time(tmp_path):
+    lines = read_lines(record := logged(tmp_path, "none", Scenario({"G": 3000, "IC": 0})))
+    first = next(n for n, line in enumerate(lines) if line.get("attributes", {}).get("time", 0) > EIGHT + 3000 + 1000)
+    (train,) = replay(write_lines(record, [lines[0], *lines[first:]]), {"rule.name": "first-come"}).what_if.trains
+    assert train.before == pytest.approx(train.recorded, abs=10)

@@ -48,16 +48,18 @@ def recover(player: ScenarioPlayer, histories: Sequence[History]) -> RecoveredRu
     for history, run in zip(histories, runs, strict=True):
         # Failures and longer stops are found again in the trains' times.
         incidents: list[Incident] = [*history.track_incidents]
-        running = {}
+        delays, running = {}, {}
         for course, train in run.items():
             runner, own = SoloRunner(train), fitting.dynamics(train, in_its_run=True)
             solo_runs.append((runner, own))
+            delays[course] = stops.entry_delay(history, train)
+            if not history.trails[course].was_created:
+                delays[course] = runner.entry_delay(own, settings, delays[course])
             incidents += find_failures(runner, own, settings)
             if history.journey(course).removed and (left := history.trails[course].left) is not None:
                 incidents.append(Removal(course, left))
             shares = ((route, general[course].speeds[route] / speed - 1) for route, speed in own.speeds.items())
             running[course] = {route: round(share, 4) for route, share in shares if abs(share) >= _LEAST_EXTRA}
-        delays = {course: stops.entry_delay(history, train) for course, train in run.items()}
         dwell = {course: stops.extra_dwell(history, train) for course, train in run.items()}
         scenarios.append(Scenario(delays, _without_empty(dwell), _without_empty(running), tuple(incidents)))
     signalling = settings.reservation_time, settings.reservation_distance, round(settings.release_time, 1)

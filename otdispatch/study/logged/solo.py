@@ -43,6 +43,13 @@ class SoloRunner:
         for number, passing in enumerate(train.passings):
             self._numbers.setdefault((passing.name, passing.place), []).append(number)
 
+    def entry_delay(self, dynamics: Dynamics, settings: SimulationSettings, default: float) -> float:
+        """For a train that was under way when the log began: the delay that brings it in time to its first passing."""
+        if (reached := self.run(dynamics, settings).times.get(0)) is None:
+            return default
+        left_origin = self.train.passings[0].time - (reached - self._profile.entry_time)
+        return float(round(max(0.0, left_origin - self.train.profile.entry_time)))
+
     def run(
         self,
         dynamics: Dynamics,
