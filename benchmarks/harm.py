@@ -1,12 +1,13 @@
 """Whether dispatching does harm: python -m benchmarks.harm [ROW ...] [--runs N] [--first SEED] [--config FILE]
 
-`punctual` and `two-way` run invented random networks, with each of the three stop positions in turn. `messages` counts
-pauses on the single-track demo line. `peak` needs a config.
+`punctual`, `tight` and `two-way` run invented random networks, with each of the three stop positions in turn.
+`messages` counts pauses on the single-track demo line. `peak` needs a config.
 """
 
 import argparse
 from collections import Counter
 from dataclasses import replace
+from random import Random
 from statistics import fmean, stdev
 
 from benchmarks.networks import random_network, with_vertices_mid_track
@@ -15,11 +16,14 @@ from otdispatch import load
 from otdispatch.demo import LINE
 from otdispatch.messages import CALL_EVENTS, EventName
 from otdispatch.offline import drive
+from otdispatch.project import Project
+from otdispatch.settings import Settings
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.simulator import Simulator
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
+from otdispatch.timetabling.resolving import resolved
 
 # Each pause is a command to set it, one to resume, and an event for both.
 _MESSAGES_PER_PAUSE = 4
@@ -31,7 +35,16 @@ def network(seed):
     return with_vertices_mid_track(model) if seed % 2 else model, Trial(seed, stop_position=STOP_POSITIONS[seed % 3])
 
 
-def punctual_network(seed):
+def planned_network(seed):
+    """A network whose meets the solver has fitted, with a buffer of 30 s. None unless `none` then runs on time."""
+    model, trial = network(seed)
+    project = Project(model, Settings()).changed([f"simulation.stop_position={trial.stop_position}"])
+    model = resolved(project, 30.0, ())
+    run = run_trial(model, replace(trial, rule="none"), dict.fromkeys(model.courses, 0))
+    return None if run.stuck or max(end_delays(model, run).values()) > 0 else (model, trial)
+
+
+def tight_network(seed):
     """A network whose timetable is stretched until `none` keeps it, with no time to spare. None if that fails."""
     model, trial = network(seed)
     for _ in range(4):
@@ -67,8 +80,16 @@ def _interval(values):
 
 
 def punctual(arguments):
+    _added_delay(planned_network, arguments)
+
+
+def tight(arguments):
+    _added_delay(tight_network, arguments)
+
+
+def _added_delay(network_of, arguments):
     seeds = range(arguments.first, arguments.first + (arguments.runs or 300))
-    networks = list(filter(None, map(punctual_network, seeds)))
+    networks = list(filter(None, map(network_of, seeds)))
     for rule in arguments.rule or ("first-come", "expected-arrival", "look-ahead", "plan"):
         added = {}
         for model, trial in networks:
@@ -120,13 +141,20 @@ def peak(arguments):
     project = load(arguments.config)
     player = ScenarioPlayer(project, calibrate(project)[0])
     for rule in arguments.rule or ("none", "first-come", "expected-arrival"):
-        outcome = player.run(project.settings.with_rule(name=rule).rule, dict.fromkeys(project.model.courses, 0.0))
-        late = {course: round(delay) for course, (_, delay) in outcome.delays.items() if delay > 60}
-        print(f"{rule}: {len(late)} trains over a minute late and {len(outcome.stuck)} stuck, with no delays: {late}")
+        counts = []
+        # One run says little, as a second's difference can change who gets a platform. The first has no delays at all.
+        for number in range(arguments.runs or 10):
+            random = Random(number)
+            delays = {course: float(random.randint(0, 12) if number else 0) for course in project.model.courses}
+            outcome = player.run(project.settings.with_rule(name=rule).rule, delays)
+            counts.append(sum(delay > 60 for _, delay in outcome.delays.values()) + len(outcome.stuck))
+        print(
+            f"{rule}: {counts[0]} trains end over a minute late; {fmean(counts[1:]):.1f} if they enter up to 12 s late"
+        )
 
 
 def main():
-    rows = {row.__name__.replace("_", "-"): row for row in (punctual, two_way, messages, peak)}
+    rows = {row.__name__.replace("_", "-"): row for row in (punctual, tight, two_way, messages, peak)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(rows))
     parser.add_argument("--runs", type=int)

@@ -52,7 +52,7 @@ def main():
     cuts = quantiles(seconds, n=100)
     print(
         f"demo line: {len(seconds)} decisions, median {cuts[49] * 1000:.0f} ms, 95% under {cuts[94] * 1000:.0f} ms "
-        f"(target: 100 ms), which is {cuts[94] / plain_run_seconds():.2f} of a run under expected-arrival"
+        f"which is {cuts[94] / plain_run_seconds():.2f} of a run under expected-arrival"
     )
     means = []
     for sections, scenarios in ((3, 4), (30, 1)):

@@ -38,7 +38,7 @@ def main():
         gain = gains(factor, {*THRESHOLDS, tuned}, scenarios)
         best = max(gain, key=gain.get)
         print(f"{name}, by 20%. Gain in s per train: {', '.join(f'{g:.1f} at {t:g} s' for t, g in gain.items())}")
-        print(f"  {tuned:g} s keeps {gain[tuned] / gain[best]:.0%} of the gain of the best, {best:g} s (target 90%)")
+        print(f"  {tuned:g} s keeps {gain[tuned] / gain[best]:.0%} of the gain of the best, {best:g} s")
 
 
 if __name__ == "__main__":
