@@ -79,7 +79,9 @@ class Dispatcher:
             self.occupation = occupation = Occupation(territory, controls, traffic, self.authorities, journal)
             self.guard = Guard(controls, traffic, occupation, table, reporter)
             self._policies.append(ConnectionPolicy(occupation, table))
-            self._policies.append(BookingPolicy(territory.cached(Bookings), traffic, table))
+            self._policies.append(
+                BookingPolicy(territory.cached(Bookings), traffic, table, is_two_way=controls.zones > 0)
+            )
             if controls.zones and not controls.everywhere:
                 self._policies += [
                     TrackChoicePolicy(traffic, occupation, table),

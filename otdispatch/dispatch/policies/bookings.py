@@ -10,8 +10,8 @@ from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.tracking.traffic import Traffic
 
-# A train waits so many seconds for the track that the timetable names. On another it would cross other trains' ways,
-# and take a platform that is booked for one of them.
+# Where trains share track both ways, one waits so many seconds for the track that the timetable names. On another it
+# would cross other trains' ways, and take a platform that is booked for one of them.
 _PATIENCE = 45.0
 
 
@@ -20,13 +20,16 @@ class BookingPolicy(Policy):
 
     source = Source("booking", Strength.PREFERENCE)
 
-    def __init__(self, bookings: Bookings, traffic: Traffic, table: ConstraintTable) -> None:
+    def __init__(
+        self, bookings: Bookings, traffic: Traffic, table: ConstraintTable, *, is_two_way: bool = False
+    ) -> None:
+        self._is_two_way = is_two_way
         self._bookings, self._traffic, self._table = bookings, traffic, table
 
     def consider(self, request: RouteRequest, now: float) -> None:
         if len(request.moves) < 2:
             return
-        named = self._bookings.moves_to_named_track(request.schedule, request.point)
+        named = self._bookings.moves_to_named_track(request.schedule, request.point) if self._is_two_way else []
         if booked := named or self.booked_moves(request.schedule, request.point):
             routes, until = request.routes_other_than(booked), request.needed_at + _PATIENCE if named else inf
             self._table.propose(
