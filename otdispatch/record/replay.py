@@ -13,7 +13,7 @@ from otdispatch.errors import Fault, refuse
 from otdispatch.messages import DESK_STATE, Event
 from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
 from otdispatch.record.differences import ORDERS, Change, CommandTally, Difference, VerdictComparison, first_unequal
-from otdispatch.record.header import this_program
+from otdispatch.record.header import VERSION, this_program
 from otdispatch.record.logs import Log, check_model, open_record
 from otdispatch.record.reader import Record
 from otdispatch.record.turns import Turn, check_run, turns
@@ -102,7 +102,7 @@ def compare_commands(
         if without_orders:
             changed[DESK_ORDERS] = ("those recorded", "none")
         result = Replay(project.model.stations, True, changed, compared=True)
-        result.other_version = header.program if header.program != this_program() else ""
+        result.other_version = "" if (header.program, header.version) == (this_program(), VERSION) else header.program
         has_pauses = cache(lambda: not changed or _has_event(source.path, lambda e: e.name == COMPUTE))
         replayer = _Replayer(project, result, run, limit, has_pauses)
         replayer.play_record(source)
