@@ -45,7 +45,7 @@ class LoneRun:
 
 
 @dataclass(frozen=True, slots=True)
-class Use:
+class WindowUse:
     """The trains of the busiest window, which begins at `start`, and the time that they need when pushed together."""
 
     start: float
@@ -104,12 +104,12 @@ def stairways(run: LoneRun, pieces: Collection[int], routes: Collection[str] | N
     return found
 
 
-def busiest_window(trains: Iterable[TimedStairway], window: float) -> Use:
+def busiest_window(trains: Iterable[TimedStairway], window: float) -> WindowUse:
     """The window in which these trains need most time. There must be at least one train."""
     ordered = sorted(trains, key=lambda train: train[0])
     starts, uses = [start for start, _ in ordered], []
     for first, start in enumerate(starts):
         inside = [stairway for _, stairway in ordered[first : bisect_left(starts, start + window)]]
         occupation = compressed_time(inside)
-        uses.append(Use(start, len(inside), occupation, occupation / window))
+        uses.append(WindowUse(start, len(inside), occupation, occupation / window))
     return max(uses, key=lambda use: use.occupation)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from otdispatch.capacity.blocking import LoneRun, TimedStairway, Use, busiest_window, lone_run, stairways
+from otdispatch.capacity.blocking import LoneRun, TimedStairway, WindowUse, busiest_window, lone_run, stairways
 from otdispatch.capacity.single_track import LineTrack, is_same_track, track_between
 from otdispatch.model import Model
 from otdispatch.model.route_graph import Point, RouteGraph, Step
@@ -35,10 +35,10 @@ class LineSection:
     slowest_course: str
     slowest_time: float
     fastest_time: float
-    use: Use
+    use: WindowUse
     kilometres: tuple[float, float]
     tracks: int
-    use_with_crossing: Use
+    use_with_crossing: WindowUse
     capacity: float
 
 

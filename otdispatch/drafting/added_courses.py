@@ -12,7 +12,7 @@ from otdispatch.drafting.line_model import Dwells, build_courses, formations
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import toml
-from otdispatch.formats.own.line_file import LineFile, Name, Service, TrainType, complainer, warn_of_short_durations
+from otdispatch.formats.own.line_file import LineFile, LineTrainType, Name, Service, complainer, warn_of_short_durations
 from otdispatch.formats.station_names import alike, codes_for
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Call, Formation, Model
@@ -35,7 +35,7 @@ class _AddedService(Service):
 
 
 class _AddedFile(Table):
-    types: dict[Name, TrainType] = {}
+    types: dict[Name, LineTrainType] = {}
     courses: tuple[_AddedService, ...] = ()
 
 
@@ -56,7 +56,7 @@ class AddedCourses:
         self._ways: dict[str, list[TrackChoice]] = {}
 
     def add_to(self, timetable: Timetable, railway: Railway) -> None:
-        """The courses get only their typed times, and `dwells` has what is needed to work out the rest."""
+        """Add the courses with only their typed times. `dwells` has what is needed to work out the rest."""
         self._services = [self._with_codes(n, service, railway.names) for n, service in enumerate(self._services)]
         self.source.raise_faults()
         courses, self.dwells = build_courses(
@@ -69,7 +69,7 @@ class AddedCourses:
         timetable.formations |= {key: course.formation for key, course in courses.items()}
 
     def connect(self, model: Model) -> Model:
-        """Connections are made last, as they pair trains by their times. A feeder may be any course of the model."""
+        """Add the courses' connections. Do this last, as it pairs trains by their times."""
         if lost := next((key for key in self.dwells if key not in model.courses), None):
             self._complain(("courses",), f"'{lost}' cannot be laid on this track.", "Give it other stops.")
             self.source.raise_faults()
@@ -84,7 +84,7 @@ class AddedCourses:
         return path
 
     def itineraries(self, service: Service, path: list[TrackChoice], stops: Container[int], /) -> tuple[str, ...]:
-        """They are laid later, together with those of the timetable's courses."""
+        """A placeholder. The itineraries are laid later, together with those of the timetable's courses."""
         return (service.id,)
 
     def _with_codes(self, number: int, service: _AddedService, names: Mapping[str, str]) -> _AddedService:

@@ -15,8 +15,8 @@ from otdispatch.drafting.line_layout import (
     offsets,
     stretches,
 )
-from otdispatch.formats.decoding.toml import Place as KeyPath
-from otdispatch.formats.own.line_file import Complain, LineFile, Place, Service, Siding
+from otdispatch.formats.decoding.toml import KeyPath
+from otdispatch.formats.own.line_file import Complain, LineFile, LinePlace, Service, Siding
 from otdispatch.units import KMH
 
 _STOP_TO_SIGNAL = 20.0
@@ -29,8 +29,8 @@ _Mark = tuple[str, float, float]
 
 
 @dataclass(slots=True)
-class _Station:
-    """Each track is its vertices from the entry switch to the exit signal, and its useful length."""
+class _OneWayStation:
+    """A station in one direction. Each track is its vertices, entry switch to exit signal, and its useful length."""
 
     tracks: list[tuple[list[str], float]]
     exit_switch: str = ""
@@ -38,17 +38,17 @@ class _Station:
 
     @property
     def reach(self) -> float:
-        """From the entry switch to the stopping point."""
+        """The metres from the entry switch to the stopping point."""
         return self.tracks[0][1] - _STOP_TO_SIGNAL + _SIGNAL_TO_SWITCH if self.tracks[0][1] else 0.0
 
 
 @dataclass(slots=True)
-class Link:
+class DirectedSection:
     """The open line between two stations, with its routes out of and into each track."""
 
     origin: Node
     destination: Node
-    halts: list[tuple[Place, float]]
+    halts: list[tuple[LinePlace, float]]
     length: float
     speeds: list[float]
     where: KeyPath
@@ -58,11 +58,13 @@ class Link:
 
 
 class DoubleLine:
+    """Lays the double track of a line file, and finds each service's itineraries on it."""
+
     def __init__(self, line: LineFile, complain: Complain) -> None:
         self._line, self._complain = line, complain
         self.drawing = Drawing()
-        self._leaving: dict[Node, list[Link]] = defaultdict(list)
-        self._arriving: dict[Node, list[Link]] = defaultdict(list)
+        self._leaving: dict[Node, list[DirectedSection]] = defaultdict(list)
+        self._arriving: dict[Node, list[DirectedSection]] = defaultdict(list)
         for stretch in stretches(line):
             self._add_links(stretch)
         places = {place.code: place for place in line.places()}
@@ -71,11 +73,11 @@ class DoubleLine:
         for link in [link for links in self._leaving.values() for link in links]:
             self._lay(link)
 
-    def path(self, service: Service) -> list[Link] | None:
+    def path(self, service: Service) -> list[DirectedSection] | None:
         starts = [(service.origin, True), (service.origin, False)]
         return find_path(self._leaving, lambda link: link.destination, starts, service.destination)
 
-    def visits(self, links: Sequence[Link]) -> list[TrackChoice]:
+    def visits(self, links: Sequence[DirectedSection]) -> list[TrackChoice]:
         visits = [TrackChoice(links[0].origin[0], ("1",))]
         for link in links:
             count = 1 if link is links[-1] else len(self._stations[link.destination].tracks)
@@ -83,7 +85,7 @@ class DoubleLine:
             visits.append(TrackChoice(link.destination[0], tuple(str(number + 1) for number in range(count))))
         return visits
 
-    def itineraries(self, service: Service, links: Sequence[Link], stops: Container[int]) -> tuple[str, ...]:
+    def itineraries(self, service: Service, links: Sequence[DirectedSection], stops: Container[int]) -> tuple[str, ...]:
         """The main itinerary, then one alternative for each siding on the way. `stops` are numbers of visits."""
         if not all(link.exits for link in links):
             return ()
@@ -108,17 +110,17 @@ class DoubleLine:
         ):
             distances = offsets(run)
             halts = list(zip(run[1:-1], distances[1:-1], strict=True))
-            link = Link((run[0].code, way), (run[-1].code, way), halts, distances[-1], limits, stretch.where)
+            link = DirectedSection((run[0].code, way), (run[-1].code, way), halts, distances[-1], limits, stretch.where)
             self._leaving[link.origin].append(link)
             self._arriving[link.destination].append(link)
 
     def _point(self, station: str = "", *, stop: bool = False, signal: bool = False, rear_signal: bool = False) -> str:
         return self.drawing.point(station, (stop, stop), (signal, rear_signal))[0]
 
-    def _station(self, place: Place, node: Node) -> _Station:
+    def _station(self, place: LinePlace, node: Node) -> _OneWayStation:
         code = place.code
         if not self._leaving.get(node) or not self._arriving.get(node):
-            return _Station([([self._point(code, stop=True, signal=True)], 0.0)])
+            return _OneWayStation([([self._point(code, stop=True, signal=True)], 0.0)])
         sidings = place.sidings if node[1] or place.sidings_back is None else place.sidings_back
         entry_switch = self._point(code)
         tracks = []
@@ -131,12 +133,12 @@ class DoubleLine:
             ]
             tracks.append(([entry_switch, *points], track.length))
         goods_tracks = [number for number, siding in enumerate(sidings, 1) if not siding.platform]
-        return _Station(tracks, self._point(code), goods_tracks)
+        return _OneWayStation(tracks, self._point(code), goods_tracks)
 
     def _route(self, name: str, marks: Sequence[_Mark]) -> str:
         return self.drawing.route(name, [marks[0], *((b[0], b[1] - a[1], b[2]) for a, b in pairwise(marks))])
 
-    def _lay(self, link: Link) -> None:
+    def _lay(self, link: DirectedSection) -> None:
         origin, destination = self._stations[link.origin], self._stations[link.destination]
         (start, _), (end, _) = link.origin, link.destination
         exit_signal = _STOP_TO_SIGNAL if origin.exit_switch else 0.0
@@ -166,7 +168,9 @@ class DoubleLine:
             marks = [blocks[-1][-1], *zip(points, offsets, speeds, strict=True)]
             link.entries.append(self._route(f"{start}-{end}_{number + 1}", marks))
 
-    def _blocks(self, link: Link, first: float, last: float, destination: _Station) -> list[list[_Mark]]:
+    def _blocks(
+        self, link: DirectedSection, first: float, last: float, destination: _OneWayStation
+    ) -> list[list[_Mark]]:
         """The vertices of the open line, block by block, each block ending at its signal."""
         count = max(1, round((last - first) / self._line.block_length))
         halts, blocks = list(link.halts), []

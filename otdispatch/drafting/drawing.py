@@ -23,6 +23,8 @@ def track_of(route_name: str) -> str:
 
 
 class Drawing:
+    """Collects the vertices, routes and itineraries of a model under construction."""
+
     def __init__(self, document: str = "Line") -> None:
         self._document = document
         self.vertices: dict[str, Vertex] = {}
@@ -44,6 +46,7 @@ class Drawing:
         return keys
 
     def route(self, name: str, marks: Sequence[Mark]) -> str:
+        """Lay a route over these marks, and return its key."""
         vertices, lengths, speeds = zip(*marks, strict=True)
         lengths = tuple(round(length, 3) for length in lengths[1:])
         route = Route(self._document, str(len(self.routes) + 1), f"R:{name}", vertices, lengths, speeds[1:])

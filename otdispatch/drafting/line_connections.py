@@ -117,7 +117,7 @@ def _pair_repeats(
     times = [time for time, _, _ in arrivals]
     first_gap = departures[0] - named_arrival
     lead = min(first_gap, wanted.change_time)
-    # Whoever names an earlier feeder than the last possible one means the longer layover.
+    # A user who names an earlier feeder than the last possible one wants that longer layover for every repeat.
     if times[bisect_right(times, departures[0] - lead + _ROUNDING) - 1] > named_arrival:
         lead = first_gap
     served = bisect_right(times, named_arrival) - 1

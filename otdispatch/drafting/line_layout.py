@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
-from otdispatch.formats.decoding.toml import Place as KeyPath
-from otdispatch.formats.own.line_file import Branch, LineFile, Place
+from otdispatch.formats.decoding.toml import KeyPath
+from otdispatch.formats.own.line_file import Branch, LineFile, LinePlace
 from otdispatch.units import KMH
 
 SHORTEST_MAIN_TRACK = 400.0
@@ -29,7 +29,7 @@ class TrackChoice(NamedTuple):
 class Stretch:
     """Two neighbouring stations with the halts between them, as listed. `speeds` lead from each to the next."""
 
-    places: Sequence[Place]
+    places: Sequence[LinePlace]
     speeds: list[float]
     forward: bool
     single: bool
@@ -59,7 +59,7 @@ def stretches(line: LineFile) -> Iterator[Stretch]:
 
 
 def reversible_stretches(line: LineFile, between: Sequence[Sequence[str]]) -> set[KeyPath]:
-    """Those of double track on which trains can run on the wrong line: all, or those between these pairs of places."""
+    """The double-track stretches that allow wrong-line running: all, or those between these pairs of places."""
     listed = list(stretches(line))
     # Places form a tree, in which each but the first has one neighbour that is listed before it.
     before = {later.code: earlier.code for stretch in listed for earlier, later in pairwise(stretch.places)}
@@ -76,14 +76,14 @@ def reversible_stretches(line: LineFile, between: Sequence[Sequence[str]]) -> se
     return {own.where for own in double if line.wrong_line or any(place.code in ends for place in own.places[1:])}
 
 
-def offsets(places: Sequence[Place]) -> list[float]:
+def offsets(places: Sequence[LinePlace]) -> list[float]:
     return [round(abs(place.km - places[0].km) * 1000, 3) for place in places]
 
 
 def find_path(
     leaving: Mapping[Node, Sequence[_Link]], leads_to: Callable[[_Link], Node], starts: Iterable[Node], goal: str
 ) -> list[_Link] | None:
-    """The links to a station, if a train can run there without reversing. A line has no ring, so there is one way."""
+    """The links to a station, if a train can run there without reversing. A line has no loop, so there is one way."""
     came: dict[Node, tuple[Node, _Link]] = {}
     queue = deque(starts)
     while queue:

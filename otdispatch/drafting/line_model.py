@@ -9,9 +9,9 @@ from otdispatch.drafting.double_line import DoubleLine
 from otdispatch.drafting.line_connections import repeat_id, with_connections
 from otdispatch.drafting.line_layout import TrackChoice, reversible_stretches
 from otdispatch.drafting.two_way_line import TwoWayLine
-from otdispatch.formats.decoding.toml import Place as KeyPath
+from otdispatch.formats.decoding.toml import KeyPath
 from otdispatch.formats.limits import LINE_ENTRIES
-from otdispatch.formats.own.line_file import Complain, LineFile, Service, Times, TrainType
+from otdispatch.formats.own.line_file import Complain, LineFile, LineTrainType, Service, Times
 from otdispatch.formats.timetables.timetable import across_midnight, shifted
 from otdispatch.model import Call, Course, Formation, Model
 from otdispatch.model.trains import classify
@@ -21,7 +21,7 @@ from otdispatch.units import KMH
 Dwells = dict[str, list[float]]
 
 
-class Track(Protocol):
+class ServiceTrack(Protocol):
     """Track on which courses can be laid. A path is whatever the track makes of a service's stations."""
 
     def path(self, service: Service) -> Any:
@@ -35,7 +35,10 @@ class Track(Protocol):
 def build_model(
     line: LineFile, complain: Complain, single_line_working: Sequence[Sequence[str]] = ()
 ) -> tuple[Model, Dwells]:
-    """Between each pair of places in `single_line_working`, double track gets crossovers and wrong-line itineraries."""
+    """The model of a line file, and its planned dwells.
+
+    Between each pair of places in `single_line_working`, double track gets crossovers and wrong-line itineraries.
+    """
     reversible = reversible_stretches(line, single_line_working)
     track = TwoWayLine(line, complain, reversible) if line.is_two_way or reversible else DoubleLine(line, complain)
     courses, dwells = build_courses(line.courses, track, complain)
@@ -45,8 +48,10 @@ def build_model(
     return model, dwells
 
 
-def build_courses(services: Sequence[Service], track: Track, complain: Complain) -> tuple[dict[str, Course], Dwells]:
-    """Once the missing times are filled in, call `with_connections` again to pair the courses by them."""
+def build_courses(
+    services: Sequence[Service], track: ServiceTrack, complain: Complain
+) -> tuple[dict[str, Course], Dwells]:
+    """The services' courses. Once their missing times are filled in, call `with_connections` on them again."""
     courses: dict[str, Course] = {}
     dwells: Dwells = {}
     for at, service, path, visits in _paths(services, track, complain):
@@ -63,7 +68,7 @@ def build_courses(services: Sequence[Service], track: Track, complain: Complain)
     return courses, dwells
 
 
-def formations(types: Mapping[str, TrainType]) -> dict[str, Formation]:
+def formations(types: Mapping[str, LineTrainType]) -> dict[str, Formation]:
     return {
         name: Formation(
             name,
@@ -78,7 +83,7 @@ def formations(types: Mapping[str, TrainType]) -> dict[str, Formation]:
 
 
 def _paths(
-    services: Sequence[Service], track: Track, complain: Complain
+    services: Sequence[Service], track: ServiceTrack, complain: Complain
 ) -> list[tuple[KeyPath, Service, Any, list[TrackChoice]]]:
     """The services that can run, each with its path as `track` knows it."""
     paths: list[tuple[KeyPath, Service, Any, list[TrackChoice]]] = []

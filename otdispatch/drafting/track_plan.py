@@ -14,7 +14,7 @@ CLEARANCE = 40.0
 
 
 @dataclass(frozen=True, slots=True)
-class Track:
+class PlanTrack:
     """A station track, with a signal at each end. `length` is its useful length."""
 
     name: str
@@ -29,7 +29,7 @@ class End(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
+class PlanLine:
     """One track of a section: its lane at each of the two stations, and whether trains run both ways on it."""
 
     lanes: tuple[int, int]
@@ -37,7 +37,7 @@ class Line:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Section:
+class PlanSection:
     """Open line. Offsets count from the middle of the first station, and `speeds` change at each halt.
 
     One that is `flat` lies beyond the highest lane of the sections listed before it, and crosses them on the level.
@@ -45,17 +45,17 @@ class Section:
 
     ends: tuple[End, End]
     length: float
-    lines: tuple[Line, ...]
+    lines: tuple[PlanLine, ...]
     halts: tuple[tuple[str, float], ...]
     speeds: tuple[float, ...]
     block_length: float
     flat: bool = False
 
 
-class Trip(NamedTuple):
+class SectionTrip(NamedTuple):
     """A run over one line of a section. It is `forward` from the first end to the second."""
 
-    section: Section
+    section: PlanSection
     line: int
     forward: bool
 
@@ -68,7 +68,7 @@ class Trip(NamedTuple):
         return self.section.ends[self.forward]
 
     @property
-    def on_wrong_line(self) -> "Trip | None":
+    def on_wrong_line(self) -> "SectionTrip | None":
         """The same run over the other of two lines, if that is signalled for it."""
         lines = self.section.lines
         return self._replace(line=1 - self.line) if len(lines) == 2 and lines[1 - self.line].two_way else None
@@ -78,6 +78,6 @@ class Trip(NamedTuple):
         return [code for code, _ in self.section.halts[:: 1 if self.forward else -1]]
 
 
-def reach(tracks: Sequence[Track]) -> float:
+def reach(tracks: Sequence[PlanTrack]) -> float:
     """From a station's middle to its switches."""
     return max(track.length for track in tracks) / 2 + SIGNAL_TO_SWITCH

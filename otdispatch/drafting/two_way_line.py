@@ -15,23 +15,34 @@ from otdispatch.drafting.line_layout import (
     offsets,
     stretches,
 )
-from otdispatch.drafting.track_plan import CLEARANCE, STOP_TO_SIGNAL, End, Line, Section, Track, Trip, reach
-from otdispatch.drafting.two_way_track import TwoWayTrack
-from otdispatch.formats.decoding.toml import Place as KeyPath
-from otdispatch.formats.own.line_file import Complain, LineFile, Place, Service, Siding
+from otdispatch.drafting.track_plan import (
+    CLEARANCE,
+    STOP_TO_SIGNAL,
+    End,
+    PlanLine,
+    PlanSection,
+    PlanTrack,
+    SectionTrip,
+    reach,
+)
+from otdispatch.drafting.two_way_track import TrackPlanBuilder
+from otdispatch.formats.decoding.toml import KeyPath
+from otdispatch.formats.own.line_file import Complain, LineFile, LinePlace, Service, Siding
 from otdispatch.units import KMH
 
 
 @dataclass(frozen=True, slots=True)
-class _Station:
-    """`tracks` by lane. The other two are for trains towards end 0 and towards end 1."""
+class _TwoWayStation:
+    """A station's `tracks` by lane. The other two fields are pairs: for trains towards end 0, and towards end 1."""
 
-    tracks: list[Track]
+    tracks: list[PlanTrack]
     main_lanes: tuple[int, int]
     open_lanes: tuple[Sequence[int], Sequence[int]]
 
 
 class TwoWayLine:
+    """Lays a line file with two-way track, and finds each service's itineraries on it."""
+
     def __init__(self, line: LineFile, complain: Complain, reversible: Container[KeyPath] = ()) -> None:
         self._line, self._complain, self._reversible = line, complain, reversible
         listed = list(stretches(line))
@@ -43,18 +54,18 @@ class TwoWayLine:
             for code in (service.origin, *service.reverses_at, service.destination):
                 needed[code] = max(needed[code], self._room_for(service))
         self._stations = {p.code: _station(p, len(double[p.code]), needed[p.code]) for p in line.places() if not p.halt}
-        self._leaving: dict[Node, list[Trip]] = defaultdict(list)
-        self._cramped: set[Section] = set()
+        self._leaving: dict[Node, list[SectionTrip]] = defaultdict(list)
+        self._cramped: set[PlanSection] = set()
         sections = [self._section(stretch) for stretch in listed]
         for section in sections:
-            for trip in (Trip(section, 0, True), Trip(section, len(section.lines) - 1, False)):
+            for trip in (SectionTrip(section, 0, True), SectionTrip(section, len(section.lines) - 1, False)):
                 self._leaving[trip.origin.station, bool(trip.origin.side)].append(trip)
         tracks = {code: station.tracks for code, station in self._stations.items()}
-        self._track = TwoWayTrack(Drawing(), tracks, sections, line.siding_speed * KMH)
+        self._track = TrackPlanBuilder(Drawing(), tracks, sections, line.siding_speed * KMH)
         self.drawing = self._track.drawing
 
-    def path(self, service: Service) -> list[Trip] | None:
-        trips: list[Trip] = []
+    def path(self, service: Service) -> list[SectionTrip] | None:
+        trips: list[SectionTrip] = []
         for start, goal in pairwise((service.origin, *service.reverses_at, service.destination)):
             ways = [bool(trips[-1].destination.side)] if trips else [True, False]
             found = find_path(self._leaving, _onward, [(start, way) for way in ways], goal)
@@ -63,7 +74,7 @@ class TwoWayLine:
             trips += found
         return trips
 
-    def visits(self, trips: Sequence[Trip]) -> list[TrackChoice]:
+    def visits(self, trips: Sequence[SectionTrip]) -> list[TrackChoice]:
         visits = []
         for before, after in zip([None, *trips], [*trips, None], strict=True):
             code, lanes = self._lanes(before, after)
@@ -72,8 +83,8 @@ class TwoWayLine:
             visits += map(TrackChoice, after.halts if after else ())
         return visits
 
-    def itineraries(self, service: Service, trips: Sequence[Trip], stops: Container[int]) -> tuple[str, ...]:
-        """`stops` are numbers of visits. A train that begins, ends or reverses must fit its track."""
+    def itineraries(self, service: Service, trips: Sequence[SectionTrip], stops: Container[int]) -> tuple[str, ...]:
+        """A service's itineraries. `stops` are numbers of visits. A train that begins, ends or reverses must fit."""
         if any(trip.section in self._cramped for trip in trips):
             return ()
         choices, visit = [], 0
@@ -90,7 +101,7 @@ class TwoWayLine:
     def _room_for(self, service: Service) -> float:
         return self._line.types[service.type].length + 2 * STOP_TO_SIGNAL
 
-    def _lanes(self, before: Trip | None, after: Trip | None) -> tuple[str, list[int]]:
+    def _lanes(self, before: SectionTrip | None, after: SectionTrip | None) -> tuple[str, list[int]]:
         """A station, and the lanes that a train may take there: its own main track, then others by number."""
         if before:
             code, towards = before.destination.station, 1 - before.destination.side
@@ -101,16 +112,16 @@ class TwoWayLine:
         main = station.main_lanes[towards]
         return code, sorted(station.open_lanes[towards], key=lambda n: (n != main, int(station.tracks[n].name)))
 
-    def _section(self, stretch: Stretch) -> Section:
+    def _section(self, stretch: Stretch) -> PlanSection:
         ends, distances = _ends(stretch), offsets(stretch.places)
         first, second = (self._stations[end.station] for end in ends)
         # A single branch joins the main track of the direction that it lies beside, so the other one crosses.
         ways = [not stretch.branch] if stretch.single else [stretch.forward, not stretch.forward]
         two_way = stretch.single or stretch.where in self._reversible
-        lines = tuple(Line((first.main_lanes[way], second.main_lanes[way]), two_way) for way in ways)
+        lines = tuple(PlanLine((first.main_lanes[way], second.main_lanes[way]), two_way) for way in ways)
         halts = tuple(zip((place.code for place in stretch.places[1:-1]), distances[1:-1], strict=True))
         flat = bool(stretch.branch and stretch.branch.flat)
-        section = Section(ends, distances[-1], lines, halts, tuple(stretch.speeds), self._line.block_length, flat)
+        section = PlanSection(ends, distances[-1], lines, halts, tuple(stretch.speeds), self._line.block_length, flat)
         near, far = reach(first.tracks) + CLEARANCE, reach(second.tracks) + CLEARANCE
         if not all(near <= offset <= section.length - far for offset in distances[1:-1] or [near]):
             problem = (
@@ -126,26 +137,26 @@ def _ends(stretch: Stretch) -> tuple[End, End]:
     return End(stretch.places[0].code, int(stretch.forward)), End(stretch.places[-1].code, int(not stretch.forward))
 
 
-def _onward(trip: Trip) -> Node:
+def _onward(trip: SectionTrip) -> Node:
     return trip.destination.station, not trip.destination.side
 
 
-def _station(place: Place, double_ends: int, needed: float) -> _Station:
+def _station(place: LinePlace, double_ends: int, needed: float) -> _TwoWayStation:
     back = place.sidings if place.sidings_back is None else place.sidings_back
     length = max(SHORTEST_MAIN_TRACK, needed, *(siding.length for siding in (*place.sidings, *back, *place.shared)))
     if double_ends == 2 and not place.platforms:
-        main, shared = Track("1", length), _sidings(place.shared, 2 + max(len(place.sidings), len(back)))
+        main, shared = PlanTrack("1", length), _sidings(place.shared, 2 + max(len(place.sidings), len(back)))
         tracks = [*_sidings(place.sidings, 2)[::-1], main, *shared, main, *_sidings(back, 2)]
         low, high = len(place.sidings), len(place.sidings) + len(shared) + 1
-        return _Station(tracks, (high, low), (range(low + 1, len(tracks)), range(high)))
+        return _TwoWayStation(tracks, (high, low), (range(low + 1, len(tracks)), range(high)))
     count = place.platforms or (2 if double_ends else 1)
-    tracks = [Track(str(number + 1), length) for number in range(count)]
+    tracks = [PlanTrack(str(number + 1), length) for number in range(count)]
     tracks += _sidings((*place.sidings, *(place.sidings_back or ()), *place.shared), count + 1)
     # Odd numbers lie on one side and even ones on the other, so that tracks 1 and 2 are in the middle.
     low = len(tracks[::2]) - 1
     high = low + (double_ends > 0 and count > 1)
-    return _Station([*tracks[::2][::-1], *tracks[1::2]], (high, low), (range(len(tracks)), range(len(tracks))))
+    return _TwoWayStation([*tracks[::2][::-1], *tracks[1::2]], (high, low), (range(len(tracks)), range(len(tracks))))
 
 
-def _sidings(sidings: Sequence[Siding], first_number: int) -> list[Track]:
-    return [Track(str(n), s.length, s.platform, siding=True) for n, s in enumerate(sidings, first_number)]
+def _sidings(sidings: Sequence[Siding], first_number: int) -> list[PlanTrack]:
+    return [PlanTrack(str(n), s.length, s.platform, siding=True) for n, s in enumerate(sidings, first_number)]

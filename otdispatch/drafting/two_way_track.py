@@ -8,15 +8,14 @@ Each lane has one switch at each end of a station. A route from a line to a trac
 from the one to the other, so routes that cross conflict, and routes side by side do not.
 """
 
-import re
 from bisect import bisect
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import combinations, pairwise, product
 
-from otdispatch.drafting.drawing import Drawing, Mark
-from otdispatch.drafting.track_plan import STOP_TO_SIGNAL, End, Section, Track, Trip, reach
+from otdispatch.drafting.drawing import Drawing, Mark, track_label
+from otdispatch.drafting.track_plan import STOP_TO_SIGNAL, End, PlanSection, PlanTrack, SectionTrip, reach
 from otdispatch.model.network import WRONG_LINE
 
 _LANE_TO_LANE = 15.0
@@ -25,29 +24,29 @@ _HOME_SIGNAL_TO_SWITCH = 300.0
 # A double vertex: for trains that run towards end 0, and for those that run towards end 1.
 _Point = tuple[str, str]
 # A line at one end of its section: the section, the line's number, and 0 or 1.
-_LineEnd = tuple[Section, int, int]
+_LineEnd = tuple[PlanSection, int, int]
 
 
-class TwoWayTrack:
+class TrackPlanBuilder:
+    """Lays the vertices and routes of a track plan in a drawing, as itineraries come to need them."""
+
     def __init__(
         self,
         drawing: Drawing,
-        stations: Mapping[str, Sequence[Track]],
-        sections: Sequence[Section],
+        stations: Mapping[str, Sequence[PlanTrack]],
+        sections: Sequence[PlanSection],
         siding_speed: float,
     ) -> None:
         self.drawing = drawing
         self._stations, self._siding_speed = stations, siding_speed
         self._crossings = _level_crossings(sections)
-        self._names: dict[tuple[str, ...], str] = {}
-        self._uses: Counter[str] = Counter()
         # Each of these lays its part once.
         self._switch, self._diamond = cache(self._lay_switch), cache(self._lay_diamond)
         self._track, self._line = cache(self._lay_track), cache(self._lay_line)
         self._blocks, self._between = cache(self._split_at_signals), cache(self._lay_blocks)
         self._entry, self._exit, self._start = cache(self._lay_entry), cache(self._lay_exit), cache(self._lay_start)
 
-    def itineraries(self, trips: Sequence[Trip], lanes: Sequence[Sequence[int]]) -> tuple[str, ...]:
+    def itineraries(self, trips: Sequence[SectionTrip], lanes: Sequence[Sequence[int]]) -> tuple[str, ...]:
         """The main itinerary, over the first of each station's `lanes`, then an alternative for each other lane."""
         main: list[str] = []
         taken, alternatives = set(), []
@@ -64,18 +63,22 @@ class TwoWayTrack:
                 places += [f"{station} track {self._stations[station][lane].name}"]
                 places += [after.destination.station] if after else []
                 alternatives.append(((station, lane), " > ".join(places), routes))
-        name = self._named(f"{trips[0].origin.station} > {trips[-1].destination.station}", main)
+        name = self.drawing.itinerary(f"{trips[0].origin.station} > {trips[-1].destination.station}", main)
         # From a track that it takes on another visit, a train could cut its way short.
-        others = [self._named(label, routes) for track, label, routes in alternatives if track not in taken]
+        others = [self.drawing.itinerary(label, routes) for track, label, routes in alternatives if track not in taken]
         stations = [trips[0].origin.station, *(trip.destination.station for trip in trips)]
         kept = [
             [own[0], *(n for n in own[1:] if (at, n) not in taken)] for at, own in zip(stations, lanes, strict=True)
         ]
-        others += [self._named(*own) for number in range(len(trips)) for own in self._wrong_line(trips, kept, number)]
+        others += [
+            self.drawing.itinerary(*own)
+            for number in range(len(trips))
+            for own in self._wrong_line(trips, kept, number)
+        ]
         return tuple(dict.fromkeys([name, *others]))
 
     def _wrong_line(
-        self, trips: Sequence[Trip], lanes: Sequence[Sequence[int]], number: int
+        self, trips: Sequence[SectionTrip], lanes: Sequence[Sequence[int]], number: int
     ) -> Iterator[tuple[str, list[str]]]:
         """The ways over the other line for one of the trips: from each track, and to each."""
         if (trip := trips[number].on_wrong_line) is None:
@@ -91,28 +94,16 @@ class TwoWayTrack:
             name = " > ".join(f"{code} track {self._stations[code][lane].name}" for code, lane in places)
             yield f"{name} {WRONG_LINE}", routes
 
-    def _named(self, name: str, routes: Sequence[str]) -> str:
-        key = tuple(routes)
-        if key not in self._names:
-            unique = name
-            while unique in self.drawing.itineraries:
-                self._uses[name] += 1
-                unique = f"{name} ({self._uses[name] + 1})"
-            self._names[key], self.drawing.itineraries[unique] = unique, key
-        return self._names[key]
-
     def _label(self, station: str, lane: int) -> str:
-        """A track's name is read from the end of the name of the route into it."""
-        name = self._stations[station][lane].name
-        return f"{station}_{name}" if re.fullmatch(r"\d{1,3}[a-z]?", name) else f"{station}_track {name}"
+        return track_label(station, self._stations[station][lane].name)
 
-    def _lay_start(self, trip: Trip, lane: int) -> str:
+    def _lay_start(self, trip: SectionTrip, lane: int) -> str:
         """The track itself, on which a train stands when it is created."""
         station, side = trip.origin
         marks = self._along(station, lane, side, self._blocks(trip)[0][1][2])
         return self.drawing.route(self._label(station, lane), marks)
 
-    def _lay_entry(self, trip: Trip, lane: int) -> str:
+    def _lay_entry(self, trip: SectionTrip, lane: int) -> str:
         end, approach = trip.destination, self._blocks(trip)[-1]
         speed, line_lane = approach[-1][2], trip.section.lines[trip.line].lanes[trip.forward]
         marks = [*approach, *self._across(end, line_lane, lane, 1 - end.side, speed)]
@@ -120,7 +111,7 @@ class TwoWayTrack:
         name = f"{trip.origin.station}{_dash(trip)}{self._label(end.station, lane)}"
         return self.drawing.route(name, marks)
 
-    def _lay_exit(self, trip: Trip, lane: int) -> str:
+    def _lay_exit(self, trip: SectionTrip, lane: int) -> str:
         end, onward = trip.origin, self._blocks(trip)[0][1:]
         speed, line_lane = onward[0][2], trip.section.lines[trip.line].lanes[not trip.forward]
         track = self._along(end.station, lane, end.side, speed)
@@ -129,7 +120,7 @@ class TwoWayTrack:
         name = f"{self._label(end.station, lane)}{_dash(trip)}{trip.destination.station}_[0]"
         return self.drawing.route(name, marks)
 
-    def _lay_blocks(self, trip: Trip) -> list[str]:
+    def _lay_blocks(self, trip: SectionTrip) -> list[str]:
         name = f"{trip.origin.station}{_dash(trip)}{trip.destination.station}"
         return [self.drawing.route(f"{name}_[{n}]", marks) for n, marks in enumerate(self._blocks(trip)[1:-1], 1)]
 
@@ -154,7 +145,7 @@ class TwoWayTrack:
         return self.drawing.point(station)
 
     def _lay_track(self, station: str, lane: int) -> list[_Point]:
-        """Each direction has its own stopping point, just short of its signal, so that a train stands clear."""
+        """Lay a station track. Each direction stops just short of its own signal, so that a train stands clear."""
         point, platform = self.drawing.point, self._stations[station][lane].platform
         return [
             point(station, signals=(True, False)),
@@ -163,7 +154,7 @@ class TwoWayTrack:
             point(station, signals=(False, True)),
         ]
 
-    def _split_at_signals(self, trip: Trip) -> list[list[Mark]]:
+    def _split_at_signals(self, trip: SectionTrip) -> list[list[Mark]]:
         """A line from the switch at one station to that at the next."""
         section = trip.section
         points = self._line(section, trip.line, section.lines[trip.line].two_way or trip.forward)
@@ -177,7 +168,7 @@ class TwoWayTrack:
                 blocks.append([mark])
         return blocks
 
-    def _lay_line(self, section: Section, number: int, forward: bool) -> list[tuple[float, _Point]]:
+    def _lay_line(self, section: PlanSection, number: int, forward: bool) -> list[tuple[float, _Point]]:
         """A line's points in order, with their offsets. Their second vertices are for forward trips."""
         point, backward = self.drawing.point, section.lines[number].two_way or not forward
         near, far = (reach(self._stations[end.station]) for end in section.ends)
@@ -211,12 +202,12 @@ class TwoWayTrack:
         ]
 
 
-def _dash(trip: Trip) -> str:
+def _dash(trip: SectionTrip) -> str:
     """What stands between the two stations in a route's name. The first of two lines is for forward trips."""
     return "-wrong line-" if len(trip.section.lines) == 2 and trip.line == trip.forward else "-"
 
 
-def _level_crossings(sections: Sequence[Section]) -> dict[_LineEnd, list[tuple[_LineEnd, _LineEnd]]]:
+def _level_crossings(sections: Sequence[PlanSection]) -> dict[_LineEnd, list[tuple[_LineEnd, _LineEnd]]]:
     """For each line that crosses any, the pairs of lines that cross."""
     meeting: dict[End, list[list[tuple[int, _LineEnd]]]] = defaultdict(list)
     for section in sections:

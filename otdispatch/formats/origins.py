@@ -10,7 +10,10 @@ from otdispatch.model.trains import Connection
 
 @dataclass(frozen=True, slots=True)
 class Origins:
-    """An export gives the line of each call and connection. A line file gives its `text`, and each course's `entry`."""
+    """Finds the line of a course's call.
+
+    An export gives the line of each call and connection. A line file gives its `text`, and each course's `entry`.
+    """
 
     file: str = ""
     calls: Mapping[str, Sequence[int | None]] = field(default_factory=dict)

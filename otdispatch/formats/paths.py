@@ -7,7 +7,7 @@ from otdispatch.formats.decoding.text import tidy
 
 
 def resolve(folder: Path, setting: str) -> Path:
-    """Backslashes serve everywhere. As on Windows and macOS, a name may differ in case or in how accents are coded."""
+    """A setting's path. On every system, backslashes work and names may differ in case or in coding of accents."""
     path = folder / setting.strip('"').replace("\\", "/")
     try:
         return _as_on_disk(path)

@@ -45,7 +45,7 @@ def codes_for(text: str, stations: Mapping[str, str]) -> list[str]:
 
 
 def one_code_for(text: str, stations: Mapping[str, str]) -> str:
-    """Raises InputError unless just one station fits."""
+    """The code of the one station that fits a text. Raises InputError if none does, or several."""
     codes = codes_for(text, stations)
     if len(codes) > 1:
         raise refuse("ambiguous-name", f"{len(codes)} stations are named '{text}'.", offer_codes(text, stations))

@@ -159,7 +159,7 @@ def _in_variant(fault: Fault, changes: Tables, file: str, text: str) -> Fault:
     return replace(fault, file=file, line=toml.line_of(text, next(named, ())))
 
 
-def _words(changes: Tables) -> Iterator[tuple[toml.Place, str]]:
+def _words(changes: Tables) -> Iterator[tuple[toml.KeyPath, str]]:
     for name, value in changes.items():
         for number, entry in enumerate(value) if name in _IDENTIFIERS and isinstance(value, list) else ():
             if isinstance(entry, Mapping):

@@ -18,7 +18,7 @@ from otdispatch.study.scenarios import Scenarios
 
 @dataclass(frozen=True, slots=True)
 class Findings:
-    """With any of `failures`, the dispatcher can do nothing in a run."""
+    """The result of `check`. With any of `failures`, the dispatcher can do nothing in a run."""
 
     survey: Survey
     failures: tuple[Fault, ...]
@@ -30,7 +30,7 @@ class Findings:
 
 
 def check(project: Project) -> Findings:
-    """Raises InputError if the rule, the runfile or the delay distributions cannot be read."""
+    """Check a project. Raises InputError if the rule, the runfile or the delay distributions cannot be read."""
     runfile = _read_other_files(project)
     found = survey(Territory(project.model, project.settings))
     failures, warnings = list(_reasons_for_no_overtaking(found)), [*project.warnings, *timetable_warnings(project)]

@@ -23,7 +23,7 @@ _MOST_REFUSALS = 10
 
 @dataclass(frozen=True, slots=True)
 class NewConfig:
-    """`files` has the file chosen for each key, and `others` those that could also serve, relative to the config."""
+    """The result of `init`. `files` has the file chosen for each key, and `others` those that could also serve."""
 
     config: Path
     files: dict[str, str]

@@ -29,7 +29,7 @@ _STREAMED = (Kind.RECORD, Kind.LOG)
 
 @dataclass(frozen=True, slots=True)
 class Inspection:
-    """`contents` holds counts and short values by name; for a timetable, `courses`, `entries` and `stations`."""
+    """The result of `inspect`. `contents` has counts and short values by name, such as a timetable's `courses`."""
 
     file: Path
     kind: str

@@ -12,7 +12,7 @@ from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 
-# From the obstacle that is furthest from an overtaking to the nearest. A train is given the nearest that it meets.
+# The obstacles to overtaking, from the most basic to the least. A train is given the last one that it meets.
 REASONS = {
     "no-timetable": "the timetable has no time for it",
     "no-opportunity": "its itineraries pass no opportunity",
@@ -38,8 +38,8 @@ _RANK = {reason: rank for rank, reason in enumerate(REASONS)}
 
 
 @dataclass(frozen=True, slots=True)
-class StationTrack:
-    """`routes` lead onto the track. `fits` lists the courses that may use it and are no longer than it."""
+class SiteTrack:
+    """A track at an opportunity. `routes` lead onto it, and `fits` lists the courses that may use it and fit."""
 
     name: str
     routes: tuple[str, ...]
@@ -49,7 +49,7 @@ class StationTrack:
 
 @dataclass(frozen=True, slots=True)
 class Area:
-    """`length` is the longest approach in metres, and `stations` are those on any approach."""
+    """The approach to an opportunity. `length` is the longest in metres, and `stations` are those on any."""
 
     length: float
     stations: tuple[str, ...]
@@ -58,7 +58,7 @@ class Area:
 
 
 @dataclass(frozen=True, slots=True)
-class Site:
+class OvertakingSite:
     """An opportunity. `cannot_wait` groups the other courses that pass by a key of REASONS."""
 
     station: str
@@ -68,8 +68,8 @@ class Site:
     threshold: float
     max_waiting: int | None
     area: Area
-    main_track: StationTrack
-    sidings: tuple[StationTrack, ...]
+    main_track: SiteTrack
+    sidings: tuple[SiteTrack, ...]
     can_wait: tuple[str, ...]
     cannot_wait: dict[str, tuple[str, ...]]
     can_overtake: tuple[str, ...]
@@ -77,12 +77,13 @@ class Site:
 
 @dataclass(frozen=True, slots=True)
 class Survey:
-    """The three maps after `opportunities` give a key of REASONS for stations and courses that can never take part.
+    """Where trains can overtake. The three maps after `opportunities` say why a station or course never takes part.
 
-    `termini` gives the tracks of each station where a course can begin, end or reverse on more than one.
+    Their values are keys of REASONS. `termini` gives the tracks of each station where a course can begin, end or
+    reverse on more than one.
     """
 
-    opportunities: tuple[Site, ...]
+    opportunities: tuple[OvertakingSite, ...]
     idle_stations: dict[str, str]
     never_wait: dict[str, str]
     never_overtake: dict[str, str]
@@ -118,7 +119,7 @@ class _TrainAtSite:
 
 def _site(
     territory: Territory, opportunity: Opportunity, visits: Sequence[_TrainAtSite], order: dict[str, int]
-) -> Site:
+) -> OvertakingSite:
     def courses(chosen: Iterable[_TrainAtSite]) -> tuple[str, ...]:
         return tuple(sorted({course for visit in chosen for course in visit.courses}, key=order.__getitem__))
 
@@ -132,7 +133,7 @@ def _site(
         by_reason[_nearest(obstacle(ahead, behind) for behind in visits)].append(ahead)
     waiting = by_reason.pop(None, [])
     main, *sidings = _tracks(visits, order)
-    return Site(
+    return OvertakingSite(
         opportunity.station,
         territory.model.station_name(opportunity.station),
         _neighbours(opportunity, -1),
@@ -149,7 +150,7 @@ def _site(
 
 
 def _nearest(obstacles: Iterable[str | None]) -> str | None:
-    """None as soon as one chance has no obstacle."""
+    """The obstacle that comes last in REASONS; None if any chance has no obstacle."""
     met = set()
     for obstacle in obstacles:
         if obstacle is None:
@@ -181,8 +182,8 @@ def _area(opportunity: Opportunity) -> Area:
     return Area(round(length, 1), tuple(stations), tuple(routes), bool(opportunity.marked_routes))
 
 
-def _tracks(visits: Sequence[_TrainAtSite], order: dict[str, int]) -> list[StationTrack]:
-    """The first choice of most courses comes first."""
+def _tracks(visits: Sequence[_TrainAtSite], order: dict[str, int]) -> list[SiteTrack]:
+    """An opportunity's tracks. The first choice of most courses comes first."""
     users: dict[object, list[tuple[Track, _TrainAtSite]]] = defaultdict(list)
     first_choices: Counter[object] = Counter()
     for visit in visits:
@@ -197,7 +198,7 @@ def _tracks(visits: Sequence[_TrainAtSite], order: dict[str, int]) -> list[Stati
         fitting = (v for _, v in users[key] if length is not None and v.train.formation.length <= length + 1e-6)
         fits = sorted({course for visit in fitting for course in visit.courses}, key=order.__getitem__)
         routes = tuple(dict.fromkeys(track.route for track, _ in users[key]))
-        tracks.append(StationTrack(first.name, routes, length and round(length, 3), tuple(fits)))
+        tracks.append(SiteTrack(first.name, routes, length and round(length, 3), tuple(fits)))
     return tracks
 
 
@@ -213,7 +214,7 @@ def _termini(territory: Territory) -> dict[str, tuple[str, ...]]:
     }
 
 
-def _idle_stations(territory: Territory, sites: Sequence[Site]) -> dict[str, str]:
+def _idle_stations(territory: Territory, sites: Sequence[OvertakingSite]) -> dict[str, str]:
     reasons = dict.fromkeys(territory.model.stations, "unused")
     for route_graph in territory.visits:
         reasons |= dict.fromkeys((point.station for point in route_graph.points), "end-of-way")
@@ -225,7 +226,7 @@ def _idle_stations(territory: Territory, sites: Sequence[Site]) -> dict[str, str
     return {station: reason for station, reason in reasons.items() if station not in working}
 
 
-def _idle_trains(trains: Sequence[Schedule], sites: Sequence[Site]) -> tuple[dict[str, str], dict[str, str]]:
+def _idle_trains(trains: Sequence[Schedule], sites: Sequence[OvertakingSite]) -> tuple[dict[str, str], dict[str, str]]:
     obstacles: dict[str, list[str | None]] = defaultdict(list)
     for site in sites:
         for reason, courses in (*site.cannot_wait.items(), (None, site.can_wait)):

@@ -29,7 +29,7 @@ _NOT_SEARCHED = ("__MACOSX", "__pycache__", "node_modules", "site-packages")
 
 
 @dataclass(slots=True)
-class Candidate:
+class CandidateFile:
     """A file that can serve as, say, the timetable. It `defines` names, and `uses` names that other files define."""
 
     path: Path
@@ -43,7 +43,7 @@ class Candidate:
 
 @dataclass(slots=True)
 class FileSearch:
-    candidates: dict[str, list[Candidate]] = field(default_factory=dict)
+    candidates: dict[str, list[CandidateFile]] = field(default_factory=dict)
     # Why files that look like exports cannot be used.
     refusals: list[Fault] = field(default_factory=list)
 
@@ -74,8 +74,8 @@ def _files(folder: Path) -> Iterator[Path]:
     return (p for p in paths if os.path.isfile(p) and not any("\ud800" <= c <= "\udfff" for c in str(p)))  # noqa: PTH113
 
 
-def _candidate(document: Document, kind: Kind) -> Candidate:
-    candidate, source = Candidate(document.source.path, kind), document.source
+def _candidate(document: Document, kind: Kind) -> CandidateFile:
+    candidate, source = CandidateFile(document.source.path, kind), document.source
     source.faults.clear()
     try:
         _read_names(candidate, document)
@@ -85,7 +85,7 @@ def _candidate(document: Document, kind: Kind) -> Candidate:
     return candidate
 
 
-def _read_names(candidate: Candidate, document: Document) -> None:
+def _read_names(candidate: CandidateFile, document: Document) -> None:
     source = document.source
     match _ROLES[candidate.kind]:
         case "courses":
@@ -120,23 +120,25 @@ def _read_names(candidate: Candidate, document: Document) -> None:
             candidate.is_complete = runfile.get("OTD Server Port") is not None
 
 
-def choose(candidates: Mapping[str, Sequence[Candidate]]) -> dict[str, Candidate]:
+def choose(candidates: Mapping[str, Sequence[CandidateFile]]) -> dict[str, CandidateFile]:
     """The set of files whose names agree best. Ties go to the shallower folder, then to the newer file."""
     sets = [_best_set_for(courses, candidates) for courses in candidates["courses"]]
     return max(sets, key=_rank_of_set)
 
 
-def _rank_of_set(chosen: Mapping[str, Candidate]) -> tuple[float, ...]:
+def _rank_of_set(chosen: Mapping[str, CandidateFile]) -> tuple[float, ...]:
     agreement = sum(_agreement(chosen, role, chosen[role]) + chosen[role].is_faultless for role in EXPORTS)
     path = chosen["courses"].path
     return agreement, -len(path.parts), path.stat().st_mtime
 
 
-def _best_set_for(courses: Candidate, candidates: Mapping[str, Sequence[Candidate]]) -> dict[str, Candidate]:
+def _best_set_for(
+    courses: CandidateFile, candidates: Mapping[str, Sequence[CandidateFile]]
+) -> dict[str, CandidateFile]:
     """The other files that best go with this file of courses."""
     chosen = {"courses": courses}
 
-    def rank(role: str, candidate: Candidate) -> tuple[float, ...]:
+    def rank(role: str, candidate: CandidateFile) -> tuple[float, ...]:
         folders_apart = Path(os.path.relpath(candidate.path, courses.path.parent)).parts
         # A timetable can hold rolling stock too, but only a separate export is sure to hold all of it.
         is_own_file = role != "rolling_stock" or candidate.path != chosen["timetable"].path
@@ -150,7 +152,7 @@ def _best_set_for(courses: Candidate, candidates: Mapping[str, Sequence[Candidat
     return chosen
 
 
-def _agreement(chosen: Mapping[str, Candidate], role: str, candidate: Candidate) -> float:
+def _agreement(chosen: Mapping[str, CandidateFile], role: str, candidate: CandidateFile) -> float:
     """How well a file fits those chosen so far: the share of the names between them that resolve."""
     used = set[str]().union(*(other.uses.get(role, ()) for other in chosen.values()))
     # Every signal needs a vertex, but not every vertex a signal.

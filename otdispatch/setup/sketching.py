@@ -36,7 +36,7 @@ _SUPPLEMENT = SimulationSettings().supplement
 
 @dataclass(frozen=True, slots=True)
 class Sketch:
-    """`left_out` maps courses to reasons. `kilometres` maps each number of tracks to the length of line with it.
+    """The result of `sketch`. `left_out` maps courses to reasons, and `kilometres` numbers of tracks to line length.
 
     `invented` is said of the track. If that is real, `track` says what had to be assumed.
     """
@@ -160,7 +160,7 @@ def _on_invented_track(
 
 
 def _settings(model: Model, text: str | None, *, invented: bool) -> Settings:
-    """Invented track must be as fast as its fastest train."""
+    """A sketch's settings. Invented track is made as fast as its fastest train."""
     speeds = [round(formation.top_speed / KMH) for formation in model.formations.values() if invented]
     simulation = SimulationSettings(line_speed=max([SimulationSettings().line_speed, *speeds]))
     return Settings(model=ModelFiles(invented=invented, provenance=text), simulation=simulation)

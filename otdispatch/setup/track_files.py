@@ -28,7 +28,7 @@ def read_track(path: Path, encoding: str | None) -> TrackGraph:
 
 
 def track_contents(path: Path, encoding: str | None) -> tuple[Kind, Contents, list[Fault]]:
-    """The stations and borders have the names by which a timetable or `sketch --add` can call there."""
+    """What a track file holds. Stations and borders are named as a timetable or `sketch --add` must name them."""
     graph = read_track(path, encoding)
     router = Router(graph, {}, {})
     borders = router.borders.codes

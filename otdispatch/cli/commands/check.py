@@ -14,7 +14,7 @@ from otdispatch.units import span
 if TYPE_CHECKING:
     from otdispatch.model import Model
     from otdispatch.setup.checking import Findings
-    from otdispatch.setup.overtaking_sites import Site
+    from otdispatch.setup.overtaking_sites import OvertakingSite
 
 _MOST_NAMES = 24
 
@@ -92,7 +92,7 @@ def _show(model: "Model", findings: "Findings", reasons: Mapping[str, str]) -> N
     say(f"The check {verdict}. Trains can wait at {working} of {len(sites)} opportunities.")
 
 
-def _show_site(model: "Model", site: "Site", reasons: Mapping[str, str]) -> None:
+def _show_site(model: "Model", site: "OvertakingSite", reasons: Mapping[str, str]) -> None:
     towards = f" towards {', '.join(map(model.station_name, site.towards))}" if site.towards else ""
     limit = "" if site.max_waiting is None else f", at most {site.max_waiting} waiting"
     say(f"\n{_station(model, site.station)}{towards}: threshold {span(site.threshold)}{limit}")

@@ -12,7 +12,7 @@ from math import inf
 
 from otdispatch.dispatch.attaching.checkpoint import Checkpoint
 from otdispatch.dispatch.attaching.restored_trains import SILENCE, RestoredTrains
-from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.decisions import Journal
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.guard.occupation import Occupation
@@ -37,7 +37,7 @@ class StateRecovery(Policy):
     `propagate` passes each inferred change to the other stages.
     """
 
-    source = Source("recovery", Strength.FIXED)
+    source = ConstraintSource("recovery", Strength.FIXED)
 
     def __init__(
         self,

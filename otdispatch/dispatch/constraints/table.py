@@ -21,7 +21,7 @@ class Strength(Enum):
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Source:
+class ConstraintSource:
     """Where constraints come from: a policy, or the guard itself."""
 
     name: str
@@ -37,7 +37,7 @@ class Constraint:
     at once. `reason`, `numbers`, `station` and `track` are for reports.
     """
 
-    source: Source
+    source: ConstraintSource
     train: str
     reason: str
     routes: tuple[str, ...] | None = None
@@ -59,7 +59,7 @@ class ConstraintTable:
     def __init__(self) -> None:
         self._closing: dict[str, list[Constraint]] = {}
         self._at_signal: dict[str, list[Constraint]] = {}
-        self._overruled: dict[str, set[tuple[Source, StoppingPoint]]] = {}
+        self._overruled: dict[str, set[tuple[ConstraintSource, StoppingPoint]]] = {}
         # Each train's closed routes after each change, for the permissions.
         self.route_changes: list[tuple[str, dict[str, None]]] = []
         # The trains whose requests the guard should answer again.

@@ -79,8 +79,7 @@ class ConflictPredictor:
 
     def is_occupied(self, move: Move, course: str) -> bool:
         """Whether another train is still on the track where a move ends, though it may have its grant out."""
-        routes = self._movements.routes_over[self._movements.sections[move.steps[-1].route][-1][0]]
-        return self._traffic.has_other_on(routes, course)
+        return self._traffic.has_other_on(self._movements.routes_at_end_of(move), course)
 
 
 def _likely_to_ask(train: Train, point: StoppingPoint) -> float:

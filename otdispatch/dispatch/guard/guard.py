@@ -7,7 +7,7 @@ from math import inf
 from typing import Final
 
 from otdispatch.dispatch.constraints.reporting import WaitReporter
-from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.constraints.wait_for import waits_for_ever
 from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.guard.conflicts import ConflictPredictor
@@ -29,7 +29,7 @@ _LAST_MOMENT: Final = 8.0
 # A grant that depends on an event can be made so many seconds after it, and still come before it is needed.
 _SLACK: Final = 15.0
 
-GUARD: Final = Source("guard", Strength.FIXED)
+GUARD: Final = ConstraintSource("guard", Strength.FIXED)
 
 
 @dataclass(slots=True)

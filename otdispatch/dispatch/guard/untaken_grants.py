@@ -184,7 +184,7 @@ class UntakenGrants:
             since = max(self._granted_at.get(train.id, now), train.moved_at, train.reserved_at)
             if now >= since + _OVERDUE:
                 since = self._granted_at[train.id] = now
-                if not self._is_occupied(authority.untaken[0], train.id):
+                if not self._traffic.has_other_on(self._graphs.routes_at_end_of(authority.untaken[0]), train.id):
                     self._warn(authority, now)
                 if self._other_ways(authority):
                     self._withdraw(
@@ -230,7 +230,7 @@ class UntakenGrants:
             for move in (*moves[number + 1 :], *moves[:number])
             if move.steps[0] is not untaken.steps[0]
             and (closed is None or (closed.leads_through(authority.reached, move) and not is_on_wrong_line(move)))
-            and not self._is_occupied(move, course)
+            and not self._traffic.has_other_on(self._graphs.routes_at_end_of(move), course)
             and not self._safety.standing_on(move, course)
             and not self._authorities.ahead_on(move, course)
         ]
@@ -244,7 +244,3 @@ class UntakenGrants:
                 self._authorities.grant(authority, move)
                 return
         self._authorities.open(course, authority.untaken_routes)
-
-    def _is_occupied(self, move: Move, course: str) -> bool:
-        section = self._graphs.sections[move.steps[-1].route][-1][0]
-        return self._traffic.has_other_on(self._graphs.routes_over[section], course)

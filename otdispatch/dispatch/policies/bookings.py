@@ -2,7 +2,7 @@
 
 from math import inf
 
-from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.policies.policy import Policy
 from otdispatch.dispatch.territory.bookings import Bookings
@@ -18,7 +18,7 @@ _PATIENCE = 45.0
 class BookingPolicy(Policy):
     """Has a train prefer its booked track, and wait a little for one that the timetable names."""
 
-    source = Source("booking", Strength.PREFERENCE)
+    source = ConstraintSource("booking", Strength.PREFERENCE)
 
     def __init__(
         self, bookings: Bookings, traffic: Traffic, table: ConstraintTable, *, is_two_way: bool = False

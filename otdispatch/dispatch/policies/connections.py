@@ -1,6 +1,6 @@
 """Keep a train that waits for a feeder from taking track that it cannot use yet."""
 
-from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.guard.guard import LEAD, SOON, RouteRequest
 from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.policies.policy import Policy
@@ -12,7 +12,7 @@ from otdispatch.model import Connection
 class ConnectionPolicy(Policy):
     """Withholds a train's route out of a station until its connections there let it leave."""
 
-    source = Source("connection", Strength.FIXED)
+    source = ConstraintSource("connection", Strength.FIXED)
 
     def __init__(self, occupation: Occupation, table: ConstraintTable) -> None:
         self._feeders, self._awaits_stock, self._table = occupation.feeders, occupation.awaits_stock, table

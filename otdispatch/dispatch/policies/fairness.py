@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.constraints.wait_for import awaited
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.policies.policy import Policy
@@ -18,7 +18,7 @@ _ASK_INTERVAL = 120.0
 class FairnessPolicy(Policy):
     """Holds a train short of single track for an opposing one that has waited much longer."""
 
-    source = Source("fairness", Strength.ORDER)
+    source = ConstraintSource("fairness", Strength.ORDER)
 
     def __init__(self, table: ConstraintTable, must_wait_for: Callable[[str], Sequence[str]]) -> None:
         self._table, self._must_wait_for = table, must_wait_for

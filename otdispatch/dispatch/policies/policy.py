@@ -2,7 +2,7 @@
 
 from math import inf
 
-from otdispatch.dispatch.constraints.table import Constraint, Source
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.tracking.trains import TrainUpdate
 
@@ -13,7 +13,7 @@ class Policy:
     It overrides the methods that it needs. The core calls them in this order for each event.
     """
 
-    source: Source
+    source: ConstraintSource
 
     @property
     def deadline(self) -> float:

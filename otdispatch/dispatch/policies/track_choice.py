@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.policies.policy import Policy
@@ -22,7 +22,7 @@ _LONG_WAIT, _LATE = 120.0, 60.0
 class TrackChoicePolicy(Policy):
     """Has a train leave its first choice to one that fits nowhere else, or to an opposing one that it must wait for."""
 
-    source = Source("track choice", Strength.PREFERENCE)
+    source = ConstraintSource("track choice", Strength.PREFERENCE)
 
     def __init__(self, traffic: Traffic, occupation: Occupation, table: ConstraintTable) -> None:
         self._traffic, self._occupation, self._table = traffic, occupation, table

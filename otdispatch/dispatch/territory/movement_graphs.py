@@ -1,6 +1,6 @@
 """Work out each course's stopping points from its itineraries, its length and its timetable."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from functools import cache
 from math import inf
 
@@ -52,6 +52,10 @@ class MovementGraphs:
         for own in reversed(chain):
             self._graphs[self._key(own)] = self._build(own)
         return self._graphs[self._key(schedule)]
+
+    def routes_at_end_of(self, move: Move) -> Sequence[str]:
+        """All routes over the last section of a move."""
+        return self.routes_over[self.sections[move.steps[-1].route][-1][0]]
 
     def _key(self, schedule: Schedule) -> object:
         """Equal for courses that can share a graph."""

@@ -5,9 +5,9 @@ from math import inf
 from operator import attrgetter
 
 from otdispatch.drafting.routing.costs import Costs
-from otdispatch.drafting.routing.detours import Detour, Detours
-from otdispatch.drafting.routing.network import Network, arcs_of
-from otdispatch.drafting.routing.runs import SAME_VISIT, Leg, Run, Visit
+from otdispatch.drafting.routing.detours import LegDetour, LegDetours
+from otdispatch.drafting.routing.network import ArcNetwork, arcs_of
+from otdispatch.drafting.routing.runs import SAME_VISIT, RunLeg, TrackRun, Visit
 from otdispatch.drafting.routing.side_tracks import LONGEST_THROAT
 from otdispatch.drafting.routing.signals import SPARE_LENGTH, Berth, Signals
 from otdispatch.drafting.routing.station_tracks import StationTracks
@@ -20,22 +20,28 @@ _ROOM_FOR_SIGNAL = 200.0
 
 
 class Alternatives:
-    """Those of one run. Each of `found` is a visit with one detour, or with two where the train reverses.
+    """Finds one run's alternative tracks. Each of `found` is a visit with a detour, or two where the train reverses.
 
-    `extents` has the distances at which each leg's first route begins and its last one ends, but for a leg that
-    follows a reversal: `reversals` has the berth at the end of the leg before it.
+    `extents` has the distances at which each leg's first route begins and its last one ends, but for a leg that follows
+    a reversal: `reversals` has the berth at the end of the leg before it.
     """
 
     def __init__(
-        self, run: Run, network: Network, stations: Stations, costs: Costs, signals: Signals, tracks: StationTracks
+        self,
+        run: TrackRun,
+        network: ArcNetwork,
+        stations: Stations,
+        costs: Costs,
+        signals: Signals,
+        tracks: StationTracks,
     ) -> None:
         self._network, self._stations, self._takes_over_stock = network, stations, run.takes_over_stock
         self._signals, self._tracks, self._length = signals, tracks, run.formation.length
-        self._beside = {leg: Detours(leg, run.formation, network, stations, costs, signals) for leg in run.legs}
+        self._beside = {leg: LegDetours(leg, run.formation, network, stations, costs, signals) for leg in run.legs}
         self._on_main = {arc for leg in run.legs for arc in leg.path.arcs}
-        self._areas: dict[Leg, dict[Visit, tuple[float, float]]] = {leg: {} for leg in run.legs}
-        self.found: list[tuple[Visit, list[Detour]]] = []
-        self.reversals: dict[Leg, Berth] = {}
+        self._areas: dict[RunLeg, dict[Visit, tuple[float, float]]] = {leg: {} for leg in run.legs}
+        self.found: list[tuple[Visit, list[LegDetour]]] = []
+        self.reversals: dict[RunLeg, Berth] = {}
         self.extents = {leg: [0.0, leg.path.starts[-1]] for leg in run.legs}
         for arriving, leaving in zip([None, *run.legs], [*run.legs, None], strict=True):
             self._at_end(arriving, leaving)
@@ -48,15 +54,15 @@ class Alternatives:
             signals.separate(leg.path, list(self._areas[leg].values()))
 
     def arcs(self) -> Iterator[int]:
-        """All that the run may use."""
+        """All arcs that the run may use."""
         for leg, extent in self.extents.items():
             yield from leg.path.arcs_between(*extent)
         for detour in (detour for _, detours in self.found for detour in detours):
             yield from detour.path.arcs_between(detour.start, detour.end)
             yield from detour.bypass.arcs if detour.enters or detour.leaves else ()
 
-    def _at_end(self, arriving: Leg | None, leaving: Leg | None) -> None:
-        """Where the train begins, reverses or ends."""
+    def _at_end(self, arriving: RunLeg | None, leaving: RunLeg | None) -> None:
+        """Choose the tracks at a station where the train begins, reverses or ends."""
         ends = [(leg, leg.visits[index]) for leg, index in ((arriving, -1), (leaving, 0)) if leg]
         leg, visit = ends[0]
         if visit.at_border:
@@ -84,11 +90,11 @@ class Alternatives:
         # Stock can be sent to another platform only if its next course can leave from there.
         self._choose(ends, berth, choices, len(choices) if self._takes_over_stock and not arriving else _MOST_PLATFORMS)
 
-    def _on_the_way(self, leg: Leg, visit: Visit, loops: Iterable[Detour]) -> bool:
+    def _on_the_way(self, leg: RunLeg, visit: Visit, loops: Iterable[LegDetour]) -> bool:
         """Give a visit those of the loops that lie beside it. Returns whether there are any."""
         berth = self._main_berth(leg, visit)
 
-        def suits(loop: Detour) -> bool:
+        def suits(loop: LegDetour) -> bool:
             stops = self._stations.on_edge.get(loop.bypass.stop.edge, ())
             if any(code == visit.station and stop.has_platform for code, stop in stops):
                 return True
@@ -99,8 +105,8 @@ class Alternatives:
         beside = ([loop] for loop in loops if loop.area[0] < visit.distance < loop.area[1] and suits(loop))
         return self._choose([(leg, visit)], berth, beside, _MOST_PLATFORMS if visit.stops else _MOST_LOOPS)
 
-    def _away_from_stations(self, leg: Leg, loop: Detour, loops: Iterable[Detour]) -> None:
-        """A loop with no station beside it is a station of its own."""
+    def _away_from_stations(self, leg: RunLeg, loop: LegDetour, loops: Iterable[LegDetour]) -> None:
+        """Make a loop with no station beside it a station of its own."""
         distance = (loop.berth.start + loop.berth.end) / 2
         areas = [*self._areas[leg].values(), (-inf, leg.visits[0].distance), (leg.visits[-1].distance, inf)]
         if any(start <= distance <= end for start, end in areas):
@@ -112,10 +118,12 @@ class Alternatives:
         if is_new and self._on_the_way(leg, visit, loops):
             leg.visits = sorted([*leg.visits, visit], key=attrgetter("distance"))
 
-    def _choose(self, ends: list[tuple[Leg, Visit]], main: Berth, choices: Iterable[list[Detour]], most: int) -> bool:
+    def _choose(
+        self, ends: list[tuple[RunLeg, Visit]], main: Berth, choices: Iterable[list[LegDetour]], most: int
+    ) -> bool:
         """Take the first choices that suit. `ends` has the visit on its leg, or on both legs of a reversal."""
         (leg, visit), fronts = ends[0], {main.front}
-        chosen: list[list[Detour]] = []
+        chosen: list[list[LegDetour]] = []
         for detours in choices:
             berth, area = detours[0].berth, detours[0].area
             fits = berth.end - berth.start >= self._length + SPARE_LENGTH
@@ -138,8 +146,8 @@ class Alternatives:
                 self._areas[own_leg][own_visit] = min(start, detour.area[0]), max(end, detour.area[1])
         return bool(chosen)
 
-    def _has_room(self, at: tuple[Leg, Visit], detour: Detour) -> bool:
-        """A detour lies around its visit, skips no call, and is a signal away from the detours of other visits."""
+    def _has_room(self, at: tuple[RunLeg, Visit], detour: LegDetour) -> bool:
+        """Whether a detour lies around its visit, skips no call, and is a signal away from other visits' detours."""
         (leg, visit), (start, end) = at, detour.area
         if not all(0 <= metres < 2 * LONGEST_THROAT for metres in (visit.distance - start, end - visit.distance)):
             return False
@@ -151,7 +159,7 @@ class Alternatives:
                 return False
         return True
 
-    def _main_berth(self, leg: Leg, visit: Visit, *, reverses: bool = False) -> Berth:
+    def _main_berth(self, leg: RunLeg, visit: Visit, *, reverses: bool = False) -> Berth:
         calls = [other.distance for other in leg.visits if other.call is not None or other.at_border]
         first = max((distance for distance in calls if distance < visit.distance), default=-inf)
         last = min((distance for distance in calls if distance > visit.distance), default=inf)

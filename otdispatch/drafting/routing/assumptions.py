@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from otdispatch.drafting.routing.network import Point, arc_of, edge_of
+from otdispatch.drafting.routing.network import ArcPoint, arc_of, edge_of
 from otdispatch.drafting.routing.router import LaidTrack, Router
 from otdispatch.drafting.routing.station_tracks import AT_BORDER
 from otdispatch.formats.geography import Position
@@ -29,10 +29,11 @@ class CutOffTrack:
 
 @dataclass(frozen=True, slots=True)
 class RealTrack:
-    """`kilometres` are those of track that the model uses. Stations are given by name.
+    """What was real and what was assumed in a model on real track. Stations are given by name.
 
-    `unmatched_stops` match no track, although they may lie on it. Trains cross a border to get to `outside_stops`.
-    `borders` has the borders that are crossed for each stop of either kind.
+    `kilometres` are those of track that the model uses. `unmatched_stops` match no track, although they may lie on it.
+    Trains cross a border to get to `outside_stops`. `borders` has the borders that are crossed for each stop of either
+    kind.
     """
 
     file: str
@@ -58,7 +59,7 @@ def describe(router: Router, laid: LaidTrack, timetable: Timetable) -> RealTrack
         for arc, distance in zip(leg.path.arcs, leg.path.starts, strict=False)
     }
 
-    def place(point: Point, known: Mapping[Point, str]) -> tuple[str, Position | None]:
+    def place(point: ArcPoint, known: Mapping[ArcPoint, str]) -> tuple[str, Position | None]:
         position = network.position(point)
         code = known.get(point) or stations.nearest(position) or station_by_edge.get(point.edge, "")
         return stations.names.get(code, ""), position and (round(position[0], 5), round(position[1], 5))
@@ -99,7 +100,7 @@ def _stops_without_platform(router: Router, laid: LaidTrack) -> Iterator[str]:
 
 
 def _stops_off_the_track(router: Router, timetable: Timetable) -> dict[str, bool]:
-    """Those that follow or precede one on the track, or lie near it. Each says whether it should perhaps be on it."""
+    """The stops next to one on the track, or near the track, each with whether it should perhaps be on it."""
     on_track = router.stations.code_of
     positions = timetable.coordinates if router.map else {}
     # Without a position, a stop cannot be shown to lie outside.

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from otdispatch.drafting.routing.network import Network, Point, is_backward, opposite
+from otdispatch.drafting.routing.network import ArcNetwork, ArcPoint, is_backward, opposite
 from otdispatch.drafting.routing.stations import Stations, unused_name
 from otdispatch.formats.geography import Position, straight_distance
 from otdispatch.formats.station_names import plain_name
@@ -17,20 +17,21 @@ _INSET, _SAME_LINE = 10.0, 300.0
 _SPEED_OUTSIDE = 50 * KMH
 # A line may first lead this many metres away from the place that it goes to.
 _LONGEST_SWERVE = 3000.0
-# In seconds, for a border other than the one by which trains to the same place left, and for one on another side.
+# Penalties in seconds: for a border other than that of earlier trains to the place, and for one on another side.
 _OTHER_BORDER, _OTHER_SIDE = 300.0, 600.0
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 class Borders:
-    """Each border is a station without a platform. `entries` has the code of each point that faces inwards.
+    """Makes a station without a platform of each place where the file's track is cut.
 
-    `crossed_for` has, for each station outside, the borders by which trains go there or come from there.
+    `entries` has the code of each point that faces inwards. `crossed_for` has, for each station outside, the borders by
+    which trains go there or come from there.
     """
 
-    def __init__(self, network: Network, stations: Stations, timetable_names: Mapping[str, str]) -> None:
+    def __init__(self, network: ArcNetwork, stations: Stations, timetable_names: Mapping[str, str]) -> None:
         self._network, self._stations = network, stations
-        self.entries: dict[Point, str] = {}
+        self.entries: dict[ArcPoint, str] = {}
         self.crossed_for: dict[str, set[str]] = defaultdict(set)
         self._sides: dict[str, set[int]] = {}
         outside = {
@@ -51,7 +52,7 @@ class Borders:
                 self.entries[point] = code
         self.codes = set(self.entries.values())
 
-    def between(self, outside: str, inside: str) -> dict[Point, float]:
+    def between(self, outside: str, inside: str) -> dict[ArcPoint, float]:
         """The entries by which a train may come from one station to the other, each with the seconds outside."""
         positions = self._stations.positions
         if inside in self.codes:
@@ -62,13 +63,13 @@ class Borders:
         metres = {point: straight_distance(positions[code], positions[outside]) for point, code in self.entries.items()}
         return {point: distance / _SPEED_OUTSIDE for point, distance in metres.items() if distance < farthest}
 
-    def note_crossing(self, outside: str, entry: Point, outward_arc: int) -> None:
+    def note_crossing(self, outside: str, entry: ArcPoint, outward_arc: int) -> None:
         """Remember the way to a station outside, so that all trains agree. `outward_arc` leads there from a stop."""
         self.crossed_for[outside].add(self.entries[entry])
         if outside not in self._sides:
             self._sides[outside] = self._network.reachable(outward_arc)
 
-    def _unlike_before(self, outside: str, entry: Point) -> float:
+    def _unlike_before(self, outside: str, entry: ArcPoint) -> float:
         if opposite(entry.arc) not in self._sides.get(outside, ()):
             return _OTHER_SIDE
         # Without coordinates each track's end is a border of its own, and the other direction needs another one.

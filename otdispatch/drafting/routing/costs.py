@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from otdispatch.drafting.routing.network import Network, edge_of, is_backward, opposite, way_back
+from otdispatch.drafting.routing.network import ArcNetwork, edge_of, is_backward, opposite, way_back
 from otdispatch.drafting.routing.track_map import TrackMap
 from otdispatch.formats.track.graph import Usage
 from otdispatch.model import Formation
@@ -19,9 +19,12 @@ _FOLLOWING, _OPPOSING = 0.98, 1.2
 
 
 class Costs:
-    """`wrong_way` has a factor for each arc against the usual direction. `used` are the arcs of main itineraries."""
+    """The costs of arcs for the path search.
 
-    def __init__(self, network: Network, track_map: TrackMap) -> None:
+    `wrong_way` has a factor for each arc against the usual direction. `used` are the arcs of main itineraries.
+    """
+
+    def __init__(self, network: ArcNetwork, track_map: TrackMap) -> None:
         self._network = network
         self.used: set[int] = set()
         self.wrong_way: dict[int, float] = {}

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import groupby
 
 from otdispatch.drafting.routing.router import Router
-from otdispatch.drafting.routing.runs import Run, Waypoint
+from otdispatch.drafting.routing.runs import RequiredCall, TrackRun
 from otdispatch.model import Call, Formation
 
 # A platform counts as taken from this many seconds before a train arrives.
@@ -19,14 +19,14 @@ class CourseRun:
     """One time that a course is on the track. `calls` has the index of the course's call for each waypoint."""
 
     course: str
-    run: Run
+    run: TrackRun
     calls: list[int]
 
 
 class CourseRuns:
-    """Ask for courses in the order in which they begin. Those that run alike share one run.
+    """Finds the runs of courses, which must be asked for in the order in which they begin.
 
-    `feeders` maps a course to the one that brings its stock.
+    Courses that run alike share one run. `feeders` maps a course to the one that brings its stock.
     """
 
     def __init__(self, router: Router, courses: Mapping[str, Sequence[Call]], feeders: Mapping[str, str]) -> None:
@@ -68,21 +68,21 @@ class CourseRuns:
             if is_inside:
                 yield [next(same) for _, same in groupby(series, lambda index: code_of[calls[index].station])]
 
-    def _waypoint(self, call: Call, stock_on: int | None) -> Waypoint:
-        """A train wants the platform with its stock, else its planned one, else one that is free."""
+    def _waypoint(self, call: Call, stock_on: int | None) -> RequiredCall:
+        """A call as a waypoint. It prefers the platform with its stock, else its planned one, else a free one."""
         code = self._router.stations.code_of[call.station]
         if wanted := self._planned_edges(code, call) if stock_on is None else {stock_on}:
             others = frozenset(stop.edge for stop in self._router.stations.stops[code]) - wanted
-            return Waypoint(code, call.stops, others)
+            return RequiredCall(code, call.stops, others)
         start, end = _span(call)
         taken = (edge for first, last, edge in self._taken[code] if call.stops and first < end and start < last)
-        return Waypoint(code, call.stops, frozenset(taken))
+        return RequiredCall(code, call.stops, frozenset(taken))
 
     def _planned_edges(self, code: str, call: Call) -> set[int]:
         stops, edges = self._router.stations.stops[code], self._router.network.graph.edges
         return {stop.edge for stop in stops if call.track and call.track == (stop.track or edges[stop.edge].name)}
 
-    def _take(self, course: str, run: Run, calls: Sequence[Call]) -> None:
+    def _take(self, course: str, run: TrackRun, calls: Sequence[Call]) -> None:
         for leg in run.legs:
             self._router.costs.used.update(leg.path.arcs_between(leg.visits[0].distance, leg.visits[-1].distance))
             for visit in leg.visits:

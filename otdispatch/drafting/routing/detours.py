@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from otdispatch.drafting.routing.costs import Costs
-from otdispatch.drafting.routing.network import Network, Point, edge_of, opposite, way_back
-from otdispatch.drafting.routing.runs import Leg
+from otdispatch.drafting.routing.network import ArcNetwork, ArcPoint, edge_of, opposite, way_back
+from otdispatch.drafting.routing.runs import RunLeg
 from otdispatch.drafting.routing.side_tracks import Bypass, SideTracks
 from otdispatch.drafting.routing.signals import Berth, Signals
 from otdispatch.drafting.routing.stations import Stations
@@ -19,7 +19,7 @@ _SHORTEST_LOOP, _LONGEST_EXTRA = 200.0, 300.0
 
 
 @dataclass(frozen=True, slots=True)
-class Detour:
+class LegDetour:
     """A leg's path with one bypass in it. `start`, `stop` and `end` are the bypass's distances on that path.
 
     `area` has the distances on the leg at which it branches off and rejoins. Where a border cuts through a station,
@@ -37,28 +37,30 @@ class Detour:
     leaves: bool = False
 
 
-class Detours:
+class LegDetours:
+    """Finds the detours from one leg."""
+
     def __init__(
-        self, leg: Leg, formation: Formation, network: Network, stations: Stations, costs: Costs, signals: Signals
+        self, leg: RunLeg, formation: Formation, network: ArcNetwork, stations: Stations, costs: Costs, signals: Signals
     ) -> None:
         self._leg, self._length = leg, formation.length
         self._network, self._stations, self._costs, self._signals = network, stations, costs, signals
         self._beside = SideTracks(network, costs.of(formation), leg.path)
 
-    def ending_at(self, stop: Point, *, reverses: bool) -> Detour | None:
+    def ending_at(self, stop: ArcPoint, *, reverses: bool) -> LegDetour | None:
         bypass = self._beside.bypass(stop, leaves=False)
         return self._detour(bypass, reverses=reverses) if bypass else None
 
-    def beginning_at(self, stop: Point) -> Detour | None:
+    def beginning_at(self, stop: ArcPoint) -> LegDetour | None:
         bypass = self._beside.bypass(stop, arrives=False)
         return self._detour(bypass) if bypass else None
 
-    def loops(self) -> list[Detour]:
-        """Those that a train can run through: first those with a real signal, and the cheapest of them first."""
+    def loops(self) -> list[LegDetour]:
+        """The loops that a train can run through: those with a real signal first, and then the cheapest."""
         loops = filter(None, map(self._loop, self._standing_places()))
         return sorted(loops, key=lambda loop: (not self._signals.is_real(loop.berth.front), loop.bypass.cost))
 
-    def _loop(self, stop: Point) -> Detour | None:
+    def _loop(self, stop: ArcPoint) -> LegDetour | None:
         starts = self._leg.path.starts
         for enters, leaves in product((False, True), repeat=2):
             bypass = self._beside.bypass(stop, arrives=not enters, leaves=not leaves)
@@ -71,14 +73,14 @@ class Detours:
                 return replace(self._detour(bypass), enters=enters, leaves=leaves) if is_loop else None
         return None
 
-    def _detour(self, bypass: Bypass, *, reverses: bool = False) -> Detour:
+    def _detour(self, bypass: Bypass, *, reverses: bool = False) -> LegDetour:
         main, visits, first, rejoin = self._leg.path, self._leg.visits, bypass.first or 0, bypass.rejoin
         path = TrackPath(self._network, (*main.arcs[:first], *bypass.arcs, *(main.arcs[rejoin:] if rejoin else ())))
         start, end = path.starts[first], path.starts[first + len(bypass.arcs)]
         stop = path.distance_of(first + bypass.index, bypass.stop)
         berth = self._signals.berth(path, stop, self._length, (start, end), reverses=reverses)
         area = start if first else visits[0].distance, main.starts[rejoin] if rejoin else visits[-1].distance
-        return Detour(path, bypass, berth, start if first else berth.start, stop, end if rejoin else berth.end, area)
+        return LegDetour(path, bypass, berth, start if first else berth.start, stop, end if rejoin else berth.end, area)
 
     def _is_at_border(self, arc: int, visit_number: int) -> bool:
         """Whether an arc leads out over the border of the leg's first or last visit."""
@@ -86,7 +88,7 @@ class Detours:
         is_cut = visit.at_border and self._network.head(arc) in self._network.graph.open_ends
         return is_cut and any(stop.edge == edge_of(arc) for stop in self._stations.stops[visit.station])
 
-    def _standing_places(self) -> Iterator[Point]:
+    def _standing_places(self) -> Iterator[ArcPoint]:
         """For each direction of each chain near the leg: its stop position, or else its middle."""
         network = self._network
         for number in sorted({network.chain_of[edge_of(arc)] for arc in self._beside.arcs()}):
@@ -101,7 +103,7 @@ class Detours:
                     yield TrackPath(network, chain).place(length / 2)[1]
 
     def _keeps_side(self, bypass: Bypass) -> bool:
-        """On double track, a train does not wait on the track of the other direction."""
+        """Whether a bypass keeps off the other direction's track, where the line is double."""
         used, arc, main = self._costs.used, bypass.stop.arc, self._leg.path.arcs
         comes_by_single_track = bypass.first and opposite(main[bypass.first - 1]) in used
         if comes_by_single_track or (bypass.rejoin and opposite(main[bypass.rejoin]) in used):

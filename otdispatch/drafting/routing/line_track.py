@@ -7,7 +7,7 @@ from pathlib import Path
 from otdispatch.drafting.drawing import Drawing, track_of
 from otdispatch.drafting.line_layout import stretches
 from otdispatch.drafting.two_way_line import TwoWayLine
-from otdispatch.formats.own.line_file import LineFile, Service, TrainType, complainer, read_line_file
+from otdispatch.formats.own.line_file import LineFile, LineTrainType, Service, complainer, read_line_file
 from otdispatch.formats.track.graph import Edge, Signal, Station, StopPosition, TrackGraph
 from otdispatch.model import network
 
@@ -16,7 +16,7 @@ def read_line_track(path: Path, encoding: str | None) -> TrackGraph:
     source, line = read_line_file(path, encoding, track_only=True)
     # Only track that trains use is laid, so a short one shuttles over each stretch, and may take every track.
     shuttles = tuple(_shuttles(line))
-    line = line.model_copy(update={"courses": shuttles, "types": {"shuttle": TrainType(length=1, speed=100)}})
+    line = line.model_copy(update={"courses": shuttles, "types": {"shuttle": LineTrainType(length=1, speed=100)}})
     track = TwoWayLine(line, complainer(source))
     source.raise_faults()
     for shuttle in shuttles:
@@ -36,7 +36,7 @@ def _shuttles(line: LineFile) -> Iterator[Service]:
 
 
 def _add_track(graph: TrackGraph, drawing: Drawing, stations: dict[str, Station]) -> None:
-    """A double vertex becomes a node, and its two vertices the node's sides."""
+    """Copy a drawing into a graph. A double vertex becomes a node, and its two vertices the node's sides."""
     vertices = drawing.vertices
     sides = {key: number for number, key in enumerate(vertices)}
     steps: dict[network.Edge, tuple[float, float]] = {}

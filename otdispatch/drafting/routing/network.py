@@ -22,7 +22,7 @@ def arc_of(edge: int, *, backward: bool = False) -> int:
 
 
 def arcs_of(edge: int) -> tuple[int, int]:
-    """Forward and backward."""
+    """An edge's forward and backward arc."""
     return 2 * edge, 2 * edge + 1
 
 
@@ -43,7 +43,7 @@ def way_back(arcs: Sequence[int]) -> list[int]:
     return [opposite(arc) for arc in reversed(arcs)]
 
 
-class Point(NamedTuple):
+class ArcPoint(NamedTuple):
     """A place on the track, facing along an arc. `offset` counts from the start of the edge in either direction."""
 
     arc: int
@@ -54,14 +54,15 @@ class Point(NamedTuple):
         return edge_of(self.arc)
 
     @property
-    def opposite(self) -> "Point":
-        return Point(opposite(self.arc), self.offset)
+    def opposite(self) -> "ArcPoint":
+        return ArcPoint(opposite(self.arc), self.offset)
 
 
-class Network:
-    """`edges` are those that are kept. `cut_off` has the edges of each part that is not joined to the largest.
+class ArcNetwork:
+    """The usable part of a track graph, as directed arcs.
 
-    `leaving` has the arcs that begin at each side of a node, and `onward` those that a train can take after each arc.
+    `edges` are those that are kept. `cut_off` has the edges of each part that is not joined to the largest. `leaving`
+    has the arcs that begin at each side of a node, and `onward` those that a train can take after each arc.
     """
 
     def __init__(self, graph: TrackGraph) -> None:
@@ -105,16 +106,16 @@ class Network:
     def chain_length(self, edge: int) -> float:
         return self._chain_lengths[self.chain_of[edge]]
 
-    def point(self, arc: int, offset: float) -> Point:
-        """The nearest whole metre that is not on a node, where a signal would face several edges at once."""
-        return Point(arc, float(min(max(1, round(offset)), int(self.lengths[arc] - 1))))
+    def point(self, arc: int, offset: float) -> ArcPoint:
+        """The point at the nearest whole metre that is not on a node, where a signal would face several edges."""
+        return ArcPoint(arc, float(min(max(1, round(offset)), int(self.lengths[arc] - 1))))
 
-    def along(self, point: Point) -> float:
+    def along(self, point: ArcPoint) -> float:
         """How far a train has run on the arc when it gets to the point."""
         return self.lengths[point.arc] - point.offset if is_backward(point.arc) else point.offset
 
-    def position(self, point: Point) -> Position | None:
-        """Roughly where it is on the map."""
+    def position(self, point: ArcPoint) -> Position | None:
+        """Roughly where a point is on the map."""
         shape = self.edge(point.arc).shape
         if not shape:
             return None
@@ -145,7 +146,7 @@ class Network:
         }
 
     def _without_spurs(self) -> list[int]:
-        """Sidings that lead nowhere go, so that their switches do not cut a loop into short pieces."""
+        """The edges without dead-end sidings, whose switches would cut a loop into short pieces."""
         graph, kept = self.graph, set(self.edges)
         needed = {stop.edge for station in graph.stations for stop in station.stops}
         needed |= {edge_of(arc) for side in graph.open_ends for arc in self.leaving[side]}

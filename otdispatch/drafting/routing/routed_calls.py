@@ -51,7 +51,7 @@ def placed_calls(
 
 
 def with_entry_times(model: Model, dwells: Dwells, supplement: float) -> Iterator[Course]:
-    """A train enters as long before its first planned time as it needs to get there."""
+    """The courses, each entering as long before its first planned time as it needs to get there."""
     fleet = Fleet(model, SimulationSettings())
     for course in model.courses.values():
         first, *rest = course.calls

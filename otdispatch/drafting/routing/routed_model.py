@@ -30,7 +30,10 @@ _TOO_CLOSE = "two of its stations lie too close together on the track"
 def routed_model(
     timetable: Timetable, router: Router, stock: Mapping[str, Formation], dwells: Dwells, supplement: float, note: Note
 ) -> tuple[Sketched, LaidTrack]:
-    """`stock` has the formations that are known, and `dwells` the planned dwells of courses that lack times."""
+    """Lay a timetable on a router's track.
+
+    `stock` has the formations that are known, and `dwells` the planned dwells of courses that lack times.
+    """
     listed, numbers, left_out = usable_calls(timetable, note)
 
     def leave_out(key: str, course: str, reason: str) -> None:
@@ -84,7 +87,7 @@ def routed_model(
 def _runs(
     timetable: Timetable, listed: Mapping[str, Sequence[Call]], formations: Mapping[str, Formation], router: Router
 ) -> dict[str, CourseRun]:
-    """A course that leaves the track and comes back gets a second id for that."""
+    """Each course's run. A course that leaves the track and comes back gets a second id for that."""
     feeders = {key: c.feeder for key, waits in timetable.connections.items() for c in waits if c.is_turn_round}
     finder, runs, ids = CourseRuns(router, listed, feeders), {}, set(listed)
     for course in progress.counted("itineraries", sorted(listed, key=lambda key: listed[key][0].first_time or 0)):

@@ -10,10 +10,10 @@ from otdispatch.drafting.line_layout import TrackChoice
 from otdispatch.drafting.routing.alternatives import Alternatives
 from otdispatch.drafting.routing.borders import Borders
 from otdispatch.drafting.routing.costs import Costs
-from otdispatch.drafting.routing.detours import Detour
-from otdispatch.drafting.routing.network import Network, Point, edge_of
+from otdispatch.drafting.routing.detours import LegDetour
+from otdispatch.drafting.routing.network import ArcNetwork, ArcPoint, edge_of
 from otdispatch.drafting.routing.routes import RouteBuilder, junctions_of
-from otdispatch.drafting.routing.runs import Run, RunFinder, Waypoint
+from otdispatch.drafting.routing.runs import RequiredCall, RunFinder, TrackRun
 from otdispatch.drafting.routing.signals import Signals
 from otdispatch.drafting.routing.station_tracks import StationTracks
 from otdispatch.drafting.routing.stations import Stations
@@ -25,23 +25,24 @@ from otdispatch.model import Call, Formation
 
 @dataclass(frozen=True, slots=True)
 class LaidTrack:
-    """`itineraries` has each run's main one first. `edges` are those of the track graph that any of them uses.
+    """The result of `Router.lay`. `itineraries` has each run's main one first.
 
-    `signal_stations` has the station of each signal at the end of a station track.
+    `edges` are those of the track graph that any of them uses. `signal_stations` has the station of each signal at the
+    end of a station track.
     """
 
     drawing: Drawing
-    itineraries: dict[Run, tuple[str, ...]]
+    itineraries: dict[TrackRun, tuple[str, ...]]
     edges: set[int]
-    signal_stations: dict[Point, str]
+    signal_stations: dict[ArcPoint, str]
 
 
 class Router:
-    """`names` and `positions` are those of the timetable's stations."""
+    """Turns a track graph into routes and itineraries. `names` and `positions` are of the timetable's stations."""
 
     def __init__(self, graph: TrackGraph, names: Mapping[str, str], positions: Mapping[str, Position]) -> None:
         progress.note("stations")
-        self.network = Network(graph)
+        self.network = ArcNetwork(graph)
         self.map = TrackMap(self.network)
         self.stations = Stations(self.network, self.map, names, positions)
         self.borders = Borders(self.network, self.stations, names)
@@ -51,14 +52,14 @@ class Router:
 
     def way(self, calls: Sequence[Call], formation: Formation) -> tuple[list[TrackChoice], float] | None:
         """Every station on the way through some, and its length. None if there is no such way."""
-        runs = self.finder.search("", [Waypoint(call.station, call.stops) for call in calls], "", formation)
+        runs = self.finder.search("", [RequiredCall(call.station, call.stops) for call in calls], "", formation)
         if len(runs) != 1 or sum(visit.call is not None for visit in runs[0].visits) != len(calls):
             return None
         reversals = [leg.visits[-1] for leg in runs[0].legs[:-1]]
         length = sum(leg.visits[-1].distance - leg.visits[0].distance for leg in runs[0].legs)
         return [TrackChoice(visit.station, reverses=visit in reversals) for visit in runs[0].visits], length
 
-    def lay(self, runs: Iterable[Run]) -> LaidTrack:
+    def lay(self, runs: Iterable[TrackRun]) -> LaidTrack:
         tracks = StationTracks(self.network, self.stations, self.signals)
         laid = {
             run: Alternatives(run, self.network, self.stations, self.costs, self.signals, tracks)
@@ -93,7 +94,7 @@ class Router:
             for path, berth in reversals:
                 signals.for_reversal(path, berth)
 
-    def _main_itinerary(self, builder: RouteBuilder, run: Run, alternatives: Alternatives) -> str:
+    def _main_itinerary(self, builder: RouteBuilder, run: TrackRun, alternatives: Alternatives) -> str:
         routes = []
         for before, leg in zip([None, *run.legs], run.legs, strict=False):
             start, end = alternatives.extents[leg]
@@ -107,8 +108,10 @@ class Router:
                 routes += builder.routes(leg.path, *extent, f"{a.station}-{b.station}")
         return builder.drawing.itinerary(f"{run.visits[0].station} > {run.visits[-1].station}", routes)
 
-    def _alternative(self, builder: RouteBuilder, station: str, detours: Sequence[Detour]) -> str:
-        """It runs from the signal before a detour to the one after it, and turns between two at the rear signal."""
+    def _alternative(self, builder: RouteBuilder, station: str, detours: Sequence[LegDetour]) -> str:
+        """Lay the itinerary from the signal before a detour to the one after. Between two it reverses at the rear
+        signal.
+        """
         routes, arrival = [], detours[0]
         for detour in detours:
             path, start, end = detour.path, detour.start, detour.end

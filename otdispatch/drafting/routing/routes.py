@@ -6,7 +6,7 @@ from functools import cache
 from itertools import pairwise
 
 from otdispatch.drafting.drawing import Drawing, Mark, track_label
-from otdispatch.drafting.routing.network import Network, Point, arcs_of, edge_of, is_backward, opposite
+from otdispatch.drafting.routing.network import ArcNetwork, ArcPoint, arcs_of, edge_of, is_backward, opposite
 from otdispatch.drafting.routing.signals import Signals
 from otdispatch.drafting.routing.station_tracks import StationTracks
 from otdispatch.drafting.routing.track_path import TrackPath
@@ -16,7 +16,7 @@ from otdispatch.formats.track.graph import node_of
 _TOLERANCE = 0.01
 
 
-def junctions_of(network: Network, edges: Container[int]) -> set[int]:
+def junctions_of(network: ArcNetwork, edges: Container[int]) -> set[int]:
     """The nodes at which more than two of these edges meet."""
     counts: dict[int, int] = defaultdict(int)
     for side, arcs in network.leaving.items():
@@ -25,8 +25,15 @@ def junctions_of(network: Network, edges: Container[int]) -> set[int]:
 
 
 class RouteBuilder:
+    """Lays vertices and routes along paths, each only once."""
+
     def __init__(
-        self, network: Network, signals: Signals, tracks: StationTracks, edges: Collection[int], borders: Container[str]
+        self,
+        network: ArcNetwork,
+        signals: Signals,
+        tracks: StationTracks,
+        edges: Collection[int],
+        borders: Container[str],
     ) -> None:
         self._network, self._signals, self._tracks, self._edges = network, signals, tracks, edges
         self._borders = borders
@@ -75,7 +82,7 @@ class RouteBuilder:
         """The vertices that a train reaches on an arc, each after its distance from the arc's start."""
         network, side = self._network, self._network.head(arc)
         found = sorted(
-            (network.along(Point(arc, offset)), self._point(edge_of(arc), offset)[is_backward(arc)])
+            (network.along(ArcPoint(arc, offset)), self._point(edge_of(arc), offset)[is_backward(arc)])
             for offset in self._offsets[edge_of(arc)]
         )
         if node_of(side) in self._junctions or any(self._speed_changes(arc)):
@@ -83,11 +90,11 @@ class RouteBuilder:
         return found
 
     def _speed_changes(self, arc: int) -> Iterator[bool]:
-        """A limit that changes right beside a signal changes at the signal, which saves an edge of a metre."""
+        """For each onward arc, whether the limit changes at the node. Beside a signal, it changes there instead."""
         network, speeds = self._network, self._network.speeds
         for onward in (other for other in network.onward[arc] if edge_of(other) in self._edges):
             points = (
-                Point(near, offset) for near in (opposite(arc), onward) for offset in self._offsets[edge_of(near)]
+                ArcPoint(near, offset) for near in (opposite(arc), onward) for offset in self._offsets[edge_of(near)]
             )
             differs = (speeds[arc], speeds[opposite(arc)]) != (speeds[onward], speeds[opposite(onward)])
             yield differs and all(network.along(point) > 2 for point in points)
@@ -97,7 +104,7 @@ class RouteBuilder:
 
     def _lay_point(self, edge: int, offset: float) -> tuple[str, str]:
         tracks, signals = self._tracks, self._signals.offsets
-        forward, backward = points = [Point(arc, offset) for arc in arcs_of(edge)]
+        forward, backward = points = [ArcPoint(arc, offset) for arc in arcs_of(edge)]
         stations = [tracks.vertices[point][0] for point in points if point in tracks.vertices]
         stations += [tracks.areas[point] for point in points if point in tracks.areas]
         vertices = self.drawing.point(

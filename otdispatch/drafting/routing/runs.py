@@ -6,7 +6,7 @@ from operator import attrgetter
 
 from otdispatch.drafting.routing.borders import Borders
 from otdispatch.drafting.routing.costs import Cost, Costs
-from otdispatch.drafting.routing.network import Network, Point, arcs_of, edge_of, opposite, way_back
+from otdispatch.drafting.routing.network import ArcNetwork, ArcPoint, arcs_of, edge_of, opposite, way_back
 from otdispatch.drafting.routing.search import Arrival, search, straight_on
 from otdispatch.drafting.routing.stations import Stations
 from otdispatch.drafting.routing.track_path import TrackPath
@@ -23,7 +23,7 @@ _UNMAPPED_PLATFORM = 240.0
 
 
 @dataclass(frozen=True, slots=True)
-class Waypoint:
+class RequiredCall:
     """A station that a run must pass or stop at. It would rather not use the stop positions on `unwanted` edges."""
 
     station: str
@@ -43,7 +43,7 @@ class Visit:
 
 
 @dataclass(slots=True, eq=False)
-class Leg:
+class RunLeg:
     """A way in one direction. Where a train reverses, one leg ends and the next begins, each with a visit."""
 
     path: TrackPath
@@ -51,27 +51,29 @@ class Leg:
 
 
 @dataclass(slots=True, eq=False)
-class Run:
+class TrackRun:
     """A course from where it begins or enters the track to where it ends or leaves.
 
     With `takes_over_stock`, it begins with the stock of a course that has ended there.
     """
 
     formation: Formation
-    legs: list[Leg]
+    legs: list[RunLeg]
     takes_over_stock: bool = False
 
     @property
     def visits(self) -> list[Visit]:
-        """With one for each reversal."""
+        """The visits of all legs, with only one for each reversal."""
         return [visit for number, leg in enumerate(self.legs) for visit in leg.visits[number > 0 :]]
 
 
 class RunFinder:
-    def __init__(self, network: Network, stations: Stations, borders: Borders, costs: Costs) -> None:
+    """Finds the cheapest way through a course's waypoints."""
+
+    def __init__(self, network: ArcNetwork, stations: Stations, borders: Borders, costs: Costs) -> None:
         self._network, self._stations, self._borders, self._costs = network, stations, borders, costs
 
-    def search(self, before: str, calls: Sequence[Waypoint], after: str, formation: Formation) -> list[Run]:
+    def search(self, before: str, calls: Sequence[RequiredCall], after: str, formation: Formation) -> list[TrackRun]:
         """The runs through calls on the track, from and to the stations outside it, if there are any.
 
         Where no track leads from one stop to the next, the train leaves over a border and comes back.
@@ -97,22 +99,22 @@ class RunFinder:
                 numbers.append(None)
                 self._borders.note_crossing(beyond, history[-1].point.opposite, history[-2].point.arc)
             if len(numbers) > 1:
-                runs.append(Run(formation, list(self._legs(history, numbers, calls, cost))))
+                runs.append(TrackRun(formation, list(self._legs(history, numbers, calls, cost))))
             before, first = calls[last].station, last + 1
         return runs
 
-    def _enter(self, outside: str, call: Waypoint, cost: Cost) -> list[Arrival]:
+    def _enter(self, outside: str, call: RequiredCall, cost: Cost) -> list[Arrival]:
         """The ways from a station outside, over a border, to a call's platforms."""
         entries = self._borders.between(outside, call.station) if outside else {}
         return search(self._network, cost, (Arrival(*entry) for entry in entries.items()), self._platforms(call))
 
-    def _leave(self, starts: list[Arrival], call: Waypoint, outside: str, cost: Cost) -> list[Arrival]:
+    def _leave(self, starts: list[Arrival], call: RequiredCall, outside: str, cost: Cost) -> list[Arrival]:
         entries = self._borders.between(outside, call.station) if outside else {}
         return search(self._network, cost, starts, {point.opposite: seconds for point, seconds in entries.items()})
 
-    def _platforms(self, call: Waypoint) -> dict[Point, float]:
+    def _platforms(self, call: RequiredCall) -> dict[ArcPoint, float]:
         """Each point at which a train could make a call, with what that choice costs."""
-        costs: dict[Point, float] = {}
+        costs: dict[ArcPoint, float] = {}
         stops = self._stations.stops[call.station]
         no_platform = _NO_PLATFORM if sum(stop.has_platform for stop in stops) > 1 else _UNMAPPED_PLATFORM
         for stop in stops:
@@ -121,7 +123,7 @@ class RunFinder:
             costs |= dict.fromkeys(points, no_platform * lacks_platform + _UNWANTED_TRACK * is_unwanted)
         return costs
 
-    def _with_reversals(self, reached: list[Arrival], call: Waypoint, formation: Formation) -> list[Arrival]:
+    def _with_reversals(self, reached: list[Arrival], call: RequiredCall, formation: Formation) -> list[Arrival]:
         turning = [
             arrival
             for arrival in reached
@@ -138,8 +140,8 @@ class RunFinder:
         ]
 
     def _legs(
-        self, history: Sequence[Arrival], numbers: Sequence[int | None], calls: Sequence[Waypoint], cost: Cost
-    ) -> Iterator[Leg]:
+        self, history: Sequence[Arrival], numbers: Sequence[int | None], calls: Sequence[RequiredCall], cost: Cost
+    ) -> Iterator[RunLeg]:
         network, entries = self._network, self._borders.entries
         starts = [index for index, arrival in enumerate(history) if not arrival.arcs]
         for reversals, (start, end) in enumerate(zip(starts, [*starts[1:], len(history)], strict=True)):
@@ -157,7 +159,7 @@ class RunFinder:
                     visits.append(Visit(border, distance, number, at_border=True))
                 else:
                     visits.append(Visit(calls[number].station, distance, number, calls[number].stops))
-            yield Leg(path, self._with_stations_passed(path, visits))
+            yield RunLeg(path, self._with_stations_passed(path, visits))
 
     def _with_stations_passed(self, path: TrackPath, visits: list[Visit]) -> list[Visit]:
         start, end = visits[0].distance, visits[-1].distance

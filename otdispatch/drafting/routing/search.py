@@ -7,7 +7,7 @@ from heapq import heappop, heappush
 from math import inf
 
 from otdispatch.drafting.routing.costs import Cost
-from otdispatch.drafting.routing.network import Network, Point
+from otdispatch.drafting.routing.network import ArcNetwork, ArcPoint
 
 # A platform that costs this many seconds more to reach than the best will not pay off at the next stop either.
 _HOPELESS = 900.0
@@ -20,7 +20,7 @@ class Arrival:
     One with no arcs is a start or, if it has a `previous`, a reversal.
     """
 
-    point: Point
+    point: ArcPoint
     cost: float
     previous: "Arrival | None" = None
     arcs: tuple[int, ...] = ()
@@ -32,13 +32,15 @@ class Arrival:
         return found[::-1]
 
 
-def search(network: Network, cost: Cost, starts: Iterable[Arrival], targets: Mapping[Point, float]) -> list[Arrival]:
+def search(
+    network: ArcNetwork, cost: Cost, starts: Iterable[Arrival], targets: Mapping[ArcPoint, float]
+) -> list[Arrival]:
     """The targets that can be reached. Each comes with a cost of its own, which is added."""
 
-    def up_to(point: Point) -> float:
+    def up_to(point: ArcPoint) -> float:
         return cost(point.arc) * network.along(point) / network.lengths[point.arc]
 
-    on_arc: dict[int, list[Point]] = defaultdict(list)
+    on_arc: dict[int, list[ArcPoint]] = defaultdict(list)
     for point in targets:
         on_arc[point.arc].append(point)
     found: list[Arrival] = []
@@ -75,7 +77,7 @@ def trace_back(came_from: Mapping[int, int], arc: int) -> Iterator[int]:
     yield arc
 
 
-def straight_on(network: Network, cost: Cost, arc: int, metres: float) -> list[int]:
+def straight_on(network: ArcNetwork, cost: Cost, arc: int, metres: float) -> list[int]:
     """The arcs on which a train would most likely run on beyond one."""
     arcs = [arc]
     while metres > 0 and (onward := [other for other in network.onward[arcs[-1]] if other not in arcs]):

@@ -6,7 +6,7 @@ from heapq import heappop, heappush
 from itertools import chain
 
 from otdispatch.drafting.routing.costs import Cost
-from otdispatch.drafting.routing.network import Network, Point, edge_of, opposite, way_back
+from otdispatch.drafting.routing.network import ArcNetwork, ArcPoint, edge_of, opposite, way_back
 from otdispatch.drafting.routing.runs import OVERRUN
 from otdispatch.drafting.routing.search import straight_on, trace_back
 from otdispatch.drafting.routing.track_path import TrackPath
@@ -26,12 +26,14 @@ class Bypass:
     rejoin: int | None
     arcs: tuple[int, ...]
     index: int
-    stop: Point
+    stop: ArcPoint
     cost: float
 
 
 class SideTracks:
-    def __init__(self, network: Network, cost: Cost, path: TrackPath) -> None:
+    """Finds the ways from a path onto the tracks beside it, and back."""
+
+    def __init__(self, network: ArcNetwork, cost: Cost, path: TrackPath) -> None:
         self._network, self._cost, self._count = network, cost, len(path.arcs)
         self._from_path = _branches(network, cost, path.arcs)
         self._to_path = _branches(network, lambda arc: cost(opposite(arc)), way_back(path.arcs))
@@ -40,8 +42,8 @@ class SideTracks:
         """The arcs that a train can reach, or from which it can come."""
         return chain(self._from_path, (opposite(arc) for arc in self._to_path))
 
-    def bypass(self, stop: Point, *, arrives: bool = True, leaves: bool = True) -> Bypass | None:
-        """The shortest over a point, if there is one."""
+    def bypass(self, stop: ArcPoint, *, arrives: bool = True, leaves: bool = True) -> Bypass | None:
+        """The cheapest bypass over a point, if there is one."""
         if (arrives and stop.arc not in self._from_path) or (leaves and opposite(stop.arc) not in self._to_path):
             return None
         first = rejoin = None
@@ -59,7 +61,7 @@ class SideTracks:
         return Bypass(first, rejoin, (*reversed(before), stop.arc, *after), len(before), stop, cost)
 
 
-def _branches(network: Network, cost: Cost, arcs: Sequence[int]) -> dict[int, int]:
+def _branches(network: ArcNetwork, cost: Cost, arcs: Sequence[int]) -> dict[int, int]:
     """For each arc near a path: the one before it, or else -1 - the index of the path's arc from which it branches."""
     on_path = {edge_of(arc) for arc in arcs}
     queue = sorted((0.0, 0.0, onward, -1 - n) for n, arc in enumerate(arcs) for onward in network.onward[arc])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from math import ceil
 
-from otdispatch.drafting.routing.network import Network, Point, edge_of, opposite
+from otdispatch.drafting.routing.network import ArcNetwork, ArcPoint, edge_of, opposite
 from otdispatch.drafting.routing.track_path import TrackPath
 from otdispatch.formats.track.graph import node_of
 
@@ -31,23 +31,26 @@ class Berth:
     """
 
     start: float
-    rear: Point
+    rear: ArcPoint
     end: float
-    front: Point
+    front: ArcPoint
 
 
 class Signals:
-    """`offsets` has those of all signals that face each arc. `added` says for each invented one why it is there."""
+    """The main signals, real and added.
 
-    def __init__(self, network: Network) -> None:
+    `offsets` has those of all signals that face each arc. `added` says for each invented one why it is there.
+    """
+
+    def __init__(self, network: ArcNetwork) -> None:
         self._network = network
         self.offsets = {arc: set(offsets) for arc, offsets in network.signals.items()}
-        self.added: dict[Point, str] = {}
+        self.added: dict[ArcPoint, str] = {}
 
-    def is_real(self, point: Point) -> bool:
+    def is_real(self, point: ArcPoint) -> bool:
         return point.offset in self._network.signals.get(point.arc, ())
 
-    def add(self, point: Point, reason: str) -> None:
+    def add(self, point: ArcPoint, reason: str) -> None:
         if point.offset not in self.offsets.setdefault(point.arc, set()):
             self.offsets[point.arc].add(point.offset)
             self.added[point] = reason
@@ -103,7 +106,7 @@ class Signals:
                 self.add(path.place(max(start - _HOME_SIGNAL, (start + end) / 2))[1], "before a junction")
 
     def protect_junctions(self, path: TrackPath, start: float, end: float, junctions: Container[int]) -> None:
-        """`junctions` are the nodes at which the ways of trains part, join or cross."""
+        """Add a signal before each of the `junctions` on a path that has none near enough."""
         for arc, distance in zip(path.arcs, path.starts[1:], strict=True):
             first = distance - _FARTHEST_HOME_SIGNAL
             is_junction = start < first and distance < end and node_of(self._network.head(arc)) in junctions
@@ -111,6 +114,7 @@ class Signals:
                 self.add(path.place(distance - _HOME_SIGNAL)[1], "before a junction")
 
     def fill_gaps(self, path: TrackPath, start: float, end: float) -> None:
+        """Split blocks that are too long with added signals."""
         for first, last in pairwise([start, *self.along(path, start, end), end]):
             blocks = ceil((last - first) / _ADDED_BLOCK) if last - first > _LONGEST_BLOCK else 1
             for block in range(1, blocks):

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from itertools import count
 
-from otdispatch.drafting.routing.network import Network, Point
-from otdispatch.drafting.routing.runs import Leg, Visit
+from otdispatch.drafting.routing.network import ArcNetwork, ArcPoint
+from otdispatch.drafting.routing.runs import RunLeg, Visit
 from otdispatch.drafting.routing.signals import ON_STATION_TRACK, Berth, Signals
 from otdispatch.drafting.routing.stations import Stations
 from otdispatch.drafting.routing.track_path import TrackPath
@@ -20,23 +20,24 @@ _FIRST_SPARE_NUMBER = 101
 
 
 class StationTracks:
-    """`vertices` are the station vertices, each with its station and the edge that has the track's stop position.
+    """The station tracks chosen so far.
 
-    `areas` has the station of each signal at the end of a station track.
+    `vertices` are the station vertices, each with its station and the edge that has the track's stop position. `areas`
+    has the station of each signal at the end of a station track.
     """
 
-    def __init__(self, network: Network, stations: Stations, signals: Signals) -> None:
+    def __init__(self, network: ArcNetwork, stations: Stations, signals: Signals) -> None:
         self._network, self._stations, self._signals = network, stations, signals
-        self.vertices: dict[Point, tuple[str, int]] = {}
-        self.areas: dict[Point, str] = {}
+        self.vertices: dict[ArcPoint, tuple[str, int]] = {}
+        self.areas: dict[ArcPoint, str] = {}
         self._offsets: dict[int, set[float]] = defaultdict(set)
         # The station of each edge on or beside a loop that belongs to none in the file.
         self._loops: dict[int, str] = {}
-        self._proposed: dict[str, tuple[Point, Point]] = {}
+        self._proposed: dict[str, tuple[ArcPoint, ArcPoint]] = {}
         self._numbers: dict[str, dict[int, str]] = defaultdict(dict)
 
     def add(self, station: str, path: TrackPath, stop: float, berth: Berth) -> None:
-        """A train draws up to the signal, so that its tail clears the switch behind it."""
+        """Add a track. Its station vertex is just short of the signal, so that a train clears the switch behind it."""
         for signal in (berth.rear, berth.front):
             self._signals.add(signal, ON_STATION_TRACK)
             self.areas.setdefault(signal, station)
@@ -56,15 +57,15 @@ class StationTracks:
         self._add_vertex(self._network.point(point.arc, stop.offset), station, point.edge)
         return distance
 
-    def add_halt(self, leg: Leg, visit: Visit) -> None:
+    def add_halt(self, leg: RunLeg, visit: Visit) -> None:
         """Give a visit a station vertex at its stop position, unless it has one near."""
         near = leg.path.find(self._offsets, visit.distance - _SAME_STATION, visit.distance + 3 * _SAME_STATION)
         if all(self.vertices[point][0] != visit.station for _, point in near):
             point = leg.path.place(visit.distance)[1]
             self._add_vertex(point, visit.station, point.edge)
 
-    def station_of_loop(self, loop: Point, main: Point, near: str) -> str:
-        """The code of the station to which a loop belongs. A new station comes to be once it gets a track."""
+    def station_of_loop(self, loop: ArcPoint, main: ArcPoint, near: str) -> str:
+        """The code of the station to which a loop belongs. A new station is created only once it gets a track."""
         stations, position = self._stations, self._network.position(loop)
         codes = [code for code, _ in stations.on_edge.get(loop.edge, ())]
         codes += [self._loops[point.edge] for point in (loop, main) if point.edge in self._loops]
@@ -95,6 +96,6 @@ class StationTracks:
             numbers[chain] = self.real_name(station, edge) or next(name for name in spare if name not in taken)
         return numbers[chain]
 
-    def _add_vertex(self, point: Point, station: str, edge: int) -> None:
+    def _add_vertex(self, point: ArcPoint, station: str, edge: int) -> None:
         self.vertices.setdefault(point, (station, edge))
         self._offsets[point.arc].add(point.offset)

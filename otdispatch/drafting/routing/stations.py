@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 from itertools import count
 
-from otdispatch.drafting.routing.network import Network
+from otdispatch.drafting.routing.network import ArcNetwork
 from otdispatch.drafting.routing.track_map import TrackMap
 from otdispatch.drafting.routing.track_path import TrackPath
 from otdispatch.formats.geography import Position, straight_distance
@@ -30,7 +30,7 @@ class Stations:
     """
 
     def __init__(
-        self, network: Network, track_map: TrackMap, names: Mapping[str, str], positions: Mapping[str, Position]
+        self, network: ArcNetwork, track_map: TrackMap, names: Mapping[str, str], positions: Mapping[str, Position]
     ) -> None:
         self._network, self._map, self._timetable_codes = network, track_map, names.keys()
         self.names: dict[str, str] = {}

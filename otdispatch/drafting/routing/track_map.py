@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from otdispatch.drafting.routing.network import Network
+from otdispatch.drafting.routing.network import ArcNetwork
 from otdispatch.formats.geography import EARTH_RADIUS, Position
 from otdispatch.formats.track.graph import Usage
 
@@ -22,7 +22,7 @@ _Vectors = NDArray[np.float64]
 class TrackMap:
     """Samples of the track as points in space, which serves anywhere on Earth. It is empty for track with no shape."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: ArcNetwork) -> None:
         self._network = network
         points, headings, edges, offsets = [np.zeros((0, 3))], [np.zeros((0, 3))], [np.zeros(0, int)], [np.zeros(0)]
         for edge in network.edges:

@@ -4,13 +4,13 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate
 
-from otdispatch.drafting.routing.network import Network, Point, is_backward, opposite
+from otdispatch.drafting.routing.network import ArcNetwork, ArcPoint, is_backward, opposite
 
 
 class TrackPath:
-    """`starts` has the distance at which each arc begins, and last the whole length."""
+    """A sequence of arcs. `starts` has the distance at which each begins, and last the whole length."""
 
-    def __init__(self, network: Network, arcs: Sequence[int]) -> None:
+    def __init__(self, network: ArcNetwork, arcs: Sequence[int]) -> None:
         self._network, self.arcs = network, tuple(arcs)
         self.starts = list(accumulate((network.lengths[arc] for arc in arcs), initial=0.0))
 
@@ -20,11 +20,11 @@ class TrackPath:
     def arcs_between(self, start: float, end: float) -> tuple[int, ...]:
         return self.arcs[self.index_at(start) : bisect_left(self.starts, end)]
 
-    def distance_of(self, index: int, point: Point) -> float:
+    def distance_of(self, index: int, point: ArcPoint) -> float:
         return self.starts[index] + self._network.along(point)
 
-    def place(self, distance: float) -> tuple[float, Point]:
-        """The point nearest to a distance, after its own exact distance."""
+    def place(self, distance: float) -> tuple[float, ArcPoint]:
+        """The point nearest to a distance, as its own exact distance and the point."""
         index = self.index_at(distance)
         arc = self.arcs[index]
         offset = self.starts[index + 1] - distance if is_backward(arc) else distance - self.starts[index]
@@ -33,7 +33,7 @@ class TrackPath:
 
     def find(
         self, offsets: Mapping[int, Collection[float]], start: float, end: float, *, facing_back: bool = False
-    ) -> list[tuple[float, Point]]:
+    ) -> list[tuple[float, ArcPoint]]:
         """Those of each arc's offsets that lie between two distances, in order.
 
         With `facing_back`, they are those of the opposite arcs.
@@ -42,8 +42,8 @@ class TrackPath:
         for index, arc in enumerate(self.arcs_between(start, end), self.index_at(start)):
             facing = opposite(arc) if facing_back else arc
             for offset in offsets.get(facing, ()):
-                if start <= (distance := self.distance_of(index, Point(arc, offset))) <= end:
-                    found.append((distance, Point(facing, offset)))
+                if start <= (distance := self.distance_of(index, ArcPoint(arc, offset))) <= end:
+                    found.append((distance, ArcPoint(facing, offset)))
         return sorted(found)
 
     def junctions_around(self, distance: float) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from otdispatch.units import DAY
 # A step of this many seconds within one course is a wrong day offset.
 _WRONG_DAY = 20 * 3600
 
-# Told of each change to the timetable: a code, the course, the number of its row, the problem and what is done.
+# A callback for each change to the timetable: a code, the course, the number of its row, the problem and the remedy.
 Note = Callable[[str, str, int, str, str], None]
 # A course, and the number of one of its calls.
 CallKey = tuple[str, int]

@@ -7,11 +7,11 @@ from math import inf
 
 from otdispatch.drafting.drawing import Drawing
 from otdispatch.drafting.sketch.network import Link, link
-from otdispatch.drafting.sketch.running import Timing
+from otdispatch.drafting.sketch.running import CallTiming
 from otdispatch.drafting.sketch.sections import OpenLine, lay_sections
-from otdispatch.drafting.sketch.stations import Station, StationStay, line_place
-from otdispatch.drafting.track_plan import CLEARANCE, Line, Section, Track, Trip, reach
-from otdispatch.drafting.two_way_track import TwoWayTrack
+from otdispatch.drafting.sketch.stations import StationLayout, StationStay, line_place
+from otdispatch.drafting.track_plan import CLEARANCE, PlanLine, PlanSection, PlanTrack, SectionTrip, reach
+from otdispatch.drafting.two_way_track import TrackPlanBuilder
 from otdispatch.model import Formation
 
 # A station's tracks are this many metres longer than its longest train.
@@ -30,15 +30,16 @@ _BLOCK_LENGTHS = 500.0, 3000.0
 _SIGNALLING_TIME = 50.0
 
 
-class Layout:
-    """`ends` has the end of each point at which each neighbour lies. At `changes`, trains wait for others.
+class SketchLayout:
+    """Lays the stations and sections that the courses need.
 
-    `turns` maps a course to the one that its stock runs next. A timetable with `stops_only` lists no passes.
+    `ends` has the end of each point at which each neighbour lies. At `changes`, trains wait for others. `turns` maps a
+    course to the one that its stock runs next. A timetable with `stops_only` lists no passes.
     """
 
     def __init__(
         self,
-        courses: Mapping[str, Sequence[Timing]],
+        courses: Mapping[str, Sequence[CallTiming]],
         formations: Mapping[str, Formation],
         ends: Mapping[str, Mapping[str, int]],
         lengths: Mapping[Link, float],
@@ -68,16 +69,16 @@ class Layout:
             for timing in run:
                 longest[timing.call.station] = max(longest[timing.call.station], formations[course].length)
         self._tracks = {
-            code: [Track(station.names[place], longest[code] + _SPARE_LENGTH) for place in station.places]
+            code: [PlanTrack(station.names[place], longest[code] + _SPARE_LENGTH) for place in station.places]
             for code, station in self.stations.items()
         }
         self.sections = {section: self._section(section, lengths) for section in self._open_lines}
-        self._track = TwoWayTrack(Drawing("Invented"), self._tracks, list(self.sections.values()), self._top_speed)
+        self._track = TrackPlanBuilder(Drawing("Invented"), self._tracks, list(self.sections.values()), self._top_speed)
         self.drawing = self._track.drawing
 
     def itineraries(self, course: str) -> tuple[str, ...]:
         visits = self._visits[course]
-        trips = [Trip(self.sections[use.section], use.line, use.forward) for v in visits if (use := v.after)]
+        trips = [SectionTrip(self.sections[use.section], use.line, use.forward) for v in visits if (use := v.after)]
         return self._track.itineraries(trips, [self.stations[v.timing.call.station].choices(v) for v in visits])
 
     def _assign_tracks(self, codes: set[str]) -> None:
@@ -106,14 +107,14 @@ class Layout:
         at: dict[str, list[StationStay]] = defaultdict(list)
         for visit in (visit for visits in self._visits.values() for visit in visits):
             at[visit.timing.call.station].append(visit)
-        self.stations = {code: Station(visits) for code, visits in at.items()}
+        self.stations = {code: StationLayout(visits) for code, visits in at.items()}
 
     def _is_halt(self, code: str) -> bool:
         """Whether plain single or double track runs through it."""
         tracks = len(self.stations[code].places)
         return all(len(s.lines) == tracks and (tracks == 1 or s.lines == [True, False]) for s in self._meeting[code])
 
-    def _section(self, section: OpenLine, lengths: Mapping[Link, float]) -> Section:
+    def _section(self, section: OpenLine, lengths: Mapping[Link, float]) -> PlanSection:
         steps = []
         for pair in pairwise(section.points):
             least = _SHORTEST_LINK + sum(
@@ -123,7 +124,7 @@ class Layout:
         *offsets, length = map(float, accumulate(steps))
         first, second = (self.stations[end.station] for end in section.ends)
         lines = tuple(
-            Line((first.lane(line_place(section, n, 0)), second.lane(line_place(section, n, 1))), way is None)
+            PlanLine((first.lane(line_place(section, n, 0)), second.lane(line_place(section, n, 1))), way is None)
             for n, way in enumerate(section.lines)
         )
         halts = tuple(zip(section.points[1:-1], offsets, strict=True))
@@ -131,11 +132,11 @@ class Layout:
         if self._stops_only:
             block_length = max(block_length, length / len(steps) / _MOST_BLOCKS)
         speeds = (self._top_speed,) * len(steps)
-        return Section(section.ends, length, lines, halts, speeds, block_length)
+        return PlanSection(section.ends, length, lines, halts, speeds, block_length)
 
 
 def _block_length(section: OpenLine, steps: Sequence[float]) -> float:
-    """The slowest train must clear a block before the closest follower needs it, also where the plan is slowest."""
+    """A block length at which the slowest train clears a block before the closest follower needs it."""
     slowest = min(
         step / max(1.0, after.arrival - before.departure)
         for use in section.uses

@@ -21,7 +21,10 @@ def link(a: str, b: str) -> Link:
 
 
 class Sides:
-    """A train that runs through a point shows that two of its neighbours lie at opposite ends of it."""
+    """Works out at which end of a point each neighbour lies, by union-find.
+
+    A train that runs through a point shows that two of its neighbours lie at opposite ends of it.
+    """
 
     def __init__(self, courses: Iterable[Sequence[Call]]) -> None:
         # For a point and a neighbour: another neighbour, and whether that one lies at the other end.

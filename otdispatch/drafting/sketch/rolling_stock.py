@@ -20,7 +20,7 @@ _LONG_RUN = 20_000.0
 def formations_for(
     timetable: Timetable, courses: Mapping[str, Sequence[Call]], stock: Mapping[str, Formation]
 ) -> dict[str, Formation]:
-    """`stock` has the known formations by name. Invented ones are as fast as the fastest of their kind must be."""
+    """Each course's formation: from `stock` by name, or invented as fast as the fastest of its kind must be."""
     known = {key: stock[name] for key, name in timetable.formations.items() if key in courses and name in stock}
     served = {call.station for calls in courses.values() for call in calls[1:-1] if call.stops}
     kinds = {key: _kind(timetable, key, calls, served) for key, calls in courses.items() if key not in known}

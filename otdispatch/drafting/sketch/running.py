@@ -23,7 +23,7 @@ _LONGEST_LINK = 200_000.0
 
 
 @dataclass(frozen=True, slots=True)
-class Timing:
+class CallTiming:
     """A call with both its times, planned or estimated. A train with time in hand can be there at `earliest`."""
 
     call: Call
@@ -50,25 +50,25 @@ def link_seconds(courses: Iterable[Sequence[Call]]) -> dict[Link, float]:
     return untimed | {each: max(1.0, median(spans[min(spans)])) for each, spans in seen.items()}
 
 
-def timings(calls: Sequence[Call], seconds: Mapping[Link, float], supplement: float) -> list[Timing]:
+def timings(calls: Sequence[Call], seconds: Mapping[Link, float], supplement: float) -> list[CallTiming]:
     running = [seconds[each] for each in _links(calls)]
     for first, last, total in _timed_spans(calls):
         share = total / sum(running[first:last])
         running[first:last] = [time * share for time in running[first:last]]
     start = next(number for number, call in enumerate(calls) if call.first_time is not None)
     time = _arrival(calls[start]) - sum(running[:start]) - sum(map(_dwell, calls[:start]))
-    found: list[Timing] = []
+    found: list[CallTiming] = []
     left = time
     for call, onward in zip(calls, [*running, 0.0], strict=True):
         departure = time + _dwell(call) if call.departure is None else call.departure
         time = min(time, departure) if found else departure - call.min_dwell * call.stops
-        found.append(Timing(call, min(time, left + (time - left) / (1 + supplement)), time, departure))
+        found.append(CallTiming(call, min(time, left + (time - left) / (1 + supplement)), time, departure))
         left = departure if call.stops or len(found) == 1 else left
         time = departure + onward
     return found
 
 
-def link_lengths(runs: Iterable[Sequence[Timing]], known: Mapping[tuple[str, str], float]) -> dict[Link, float]:
+def link_lengths(runs: Iterable[Sequence[CallTiming]], known: Mapping[tuple[str, str], float]) -> dict[Link, float]:
     """The `known` distances between stations, and for the other links what their running times suggest."""
     usual: dict[Link, list[float]] = defaultdict(list)
     most: dict[Link, float] = defaultdict(lambda: _LONGEST_LINK)

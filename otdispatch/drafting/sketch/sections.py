@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
 
-from otdispatch.drafting.sketch.running import Timing
+from otdispatch.drafting.sketch.running import CallTiming
 from otdispatch.drafting.track_plan import End
 
 # A train that does not stop needs its route this long before it gets there.
@@ -17,7 +17,10 @@ _MOST_LINES = 4
 
 @dataclass(slots=True, eq=False)
 class OpenLine:
-    """`points` run from one station to the next. Each of `lines` is run forward (True), back, or both ways (None)."""
+    """A section, whose `points` run from one station to the next.
+
+    Each of its `lines` is run forward (True), back (False), or both ways (None).
+    """
 
     points: list[str]
     ends: tuple[End, End]
@@ -33,7 +36,7 @@ class SectionRun:
 
     section: OpenLine = field(repr=False)
     forward: bool
-    timings: Sequence[Timing]
+    timings: Sequence[CallTiming]
     line: int = 0
 
     @property
@@ -52,7 +55,7 @@ class SectionRun:
 
 
 def lay_sections(
-    runs: Sequence[Sequence[Timing]],
+    runs: Sequence[Sequence[CallTiming]],
     stations: Container[str],
     ends: Mapping[str, Mapping[str, int]],
     longest_single: float,
@@ -77,7 +80,7 @@ def lay_sections(
 
 
 def _assign_lines(section: OpenLine, longest_single: float) -> None:
-    """Each direction gets tracks of its own only if opposing trains are timed to pass, or the section is long."""
+    """Give each run a line. Directions get their own only if trains are timed to pass, or the section is long."""
     uses = sorted(section.uses, key=lambda use: use.timings[0].departure)
     trains_pass = opposed((use.reserved_from, use.timings[-1].arrival, use.forward) for use in uses)
     is_long = any(use.timings[-1].arrival - use.timings[0].departure > longest_single for use in uses)

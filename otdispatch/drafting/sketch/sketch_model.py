@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from otdispatch import progress
 from otdispatch.drafting.sketch.entries import Note, course_of, renumbered, usable_calls
-from otdispatch.drafting.sketch.layout import Layout
+from otdispatch.drafting.sketch.layout import SketchLayout
 from otdispatch.drafting.sketch.network import ends_of_points, with_skipped_points
 from otdispatch.drafting.sketch.rolling_stock import formations_for
 from otdispatch.drafting.sketch.running import link_lengths, link_seconds, timings
@@ -16,7 +16,7 @@ from otdispatch.model import Call, Formation, Model
 
 @dataclass(frozen=True, slots=True)
 class Sketched:
-    """`left_out` maps courses to reasons. `lines` has the number of tracks of each section, with its length."""
+    """A sketched model. `left_out` maps courses to reasons; `lines` has each section's tracks and length."""
 
     model: Model
     left_out: dict[str, str]
@@ -26,7 +26,7 @@ class Sketched:
 def sketch_model(
     timetable: Timetable, supplement: float, note: Note, stock: Mapping[str, Formation] | None = None
 ) -> Sketched:
-    """`stock` has the formations that the timetable names."""
+    """Invent track for a timetable. `stock` has the formations that the timetable names."""
     progress.note("network")
     listed, numbers, left_out = usable_calls(timetable, note)
     # Each course with every point that it runs through, and the indexes of its own calls among them.
@@ -46,7 +46,7 @@ def sketch_model(
     turns = {c.feeder: key for key, own in timetable.connections.items() for c in own if c.is_turn_round}
     progress.note("tracks")
     lengths = link_lengths(runs.values(), timetable.distances)
-    layout = Layout(runs, formations, ends, lengths, changes, turns, stops_only=bool(timetable.distances))
+    layout = SketchLayout(runs, formations, ends, lengths, changes, turns, stops_only=bool(timetable.distances))
     courses = {}
     for course in progress.counted("itineraries", whole):
         calls = whole[course]

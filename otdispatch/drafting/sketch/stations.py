@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from otdispatch.drafting.sketch.running import Timing
+from otdispatch.drafting.sketch.running import CallTiming
 from otdispatch.drafting.sketch.sections import APPROACH, OpenLine, SectionRun, opposed
 
 # A train holds its track for this long after it leaves.
@@ -25,7 +25,7 @@ class StationStay:
 
     before: SectionRun | None
     after: SectionRun | None
-    timing: Timing
+    timing: CallTiming
     place: int = 0
     next_course: "StationStay | None" = None
 
@@ -53,7 +53,7 @@ class StationStay:
 
     @property
     def keeps_side(self) -> bool:
-        """A train that runs through on double track stays off the other direction's tracks."""
+        """Whether the train runs through on double track, and so stays off the other direction's tracks."""
         return not self.turns and not all(_is_shared(section) for section, _, _ in self._lines())
 
 
@@ -71,7 +71,9 @@ def line_place(section: OpenLine, line: int, which: int) -> int:
     return (-1 if towards_end_1 else 1) * (1 + section.lines[:line].count(forward))
 
 
-class Station:
+class StationLayout:
+    """Gives each stay in one station a track, adding tracks as the timetable needs them."""
+
     def __init__(self, visits: Sequence[StationStay]) -> None:
         self._held: dict[int, list[tuple[float, float]]] = {}
         self.names: dict[int, str] = {}

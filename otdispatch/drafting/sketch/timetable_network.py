@@ -15,6 +15,8 @@ from otdispatch.simulation.fleet import DEFAULT_PERFORMANCE
 
 
 class TimetableNetwork:
+    """Finds ways and running times between the stations of a timetable that has no track."""
+
     def __init__(self, timetable: Timetable, supplement: float) -> None:
         listed = usable_calls(timetable, lambda *_: None)[0]
         whole = list(with_skipped_points(listed, link_seconds(listed.values()))[0].values())

@@ -52,12 +52,12 @@ def _cell(text: str) -> str:
     text = tidy(text)
     if text.startswith("'") and _FORMULA_GUARD.match(text):
         return text[1:].strip()
-    # Excel's way to keep leading zeros.
+    # ="007" is Excel's way to keep leading zeros.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
 def _delimiters(source: Source) -> list[str]:
-    """The likeliest first. Commas also occur in numbers and titles, so the others need only half as many rows."""
+    """The possible delimiters, likeliest first. Commas also occur in numbers, so the others need half as many rows."""
     if hint := _SEPARATOR_LINE.match(source.text):
         return [hint[1]]
     head = re.sub(r'"[^"\n]*"', "", source.text[:65536]).split("\n")[:_ROWS_SAMPLED]

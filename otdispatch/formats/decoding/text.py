@@ -26,7 +26,7 @@ _BYTE_ORDER_MARKS = (
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-# A reading is plausible when one language has all of its accented letters.
+# Each code page's alphabets. A decoding is plausible when one alphabet has all of its accented letters.
 _ALPHABETS = {
     "cp1252": ("äöüßéèàâç", "àâæçéèêëîïôœùûü", "àèéìíòóù", "áéíñóúü", "áâãàçéêíóôõú", "åäöé", "æøåé"),
     "cp1250": ("áčďéěíňóřšťúůýžäöüôĺľŕ", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
@@ -123,7 +123,7 @@ class Source:
             raise refuse("encoding", f"This is not {encoding} text.", _ENCODING_SETTING, self.path, line) from None
 
     def _mostly_utf8(self, data: bytes) -> str | None:
-        """UTF-8 into which a program wrote a few letters in its own code page."""
+        """Decode UTF-8 into which a program wrote a few letters in its own code page. None if it is not that."""
         text = data.decode("utf-8", errors="surrogateescape")
         strays = len(data) - len(text.encode("utf-8", errors="ignore"))
         if len(text) - len(text.encode("ascii", errors="ignore")) < 2 * strays:
@@ -222,7 +222,7 @@ def _read(path: Path, most_bytes: int) -> bytes:
             raise refuse("not-a-file", "This is a folder.", "Name a file in it.", path)
         if (size := path.stat().st_size) <= most_bytes:
             with path.open("rb") as file:
-                # Windows sets aside all that is asked for, so only a pipe, which has no size, is asked for the most.
+                # Windows allocates all that a read asks for, so ask for the limit only from a pipe, which has no size.
                 if len(data := file.read(size + 1)) > size:
                     data += file.read(most_bytes - size)
             if len(data) <= most_bytes:

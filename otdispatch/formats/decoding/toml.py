@@ -12,10 +12,10 @@ from pydantic import BaseModel, ValidationError
 from otdispatch.errors import Fault, InputError, refuse, suggest
 from otdispatch.formats import limits
 from otdispatch.formats.decoding.text import Source, tidy
-from otdispatch.formats.decoding.toml_lines import Place, line_of
+from otdispatch.formats.decoding.toml_lines import KeyPath, line_of
 from otdispatch.formats.decoding.toml_slips import PATH_KEYS, quoted, remedy_for, repaired
 
-__all__ = ["PATH_KEYS", "Place", "dotted", "line_of", "quoted", "read_toml", "read_value", "validate"]
+__all__ = ["PATH_KEYS", "KeyPath", "dotted", "line_of", "quoted", "read_toml", "read_value", "validate"]
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
 
@@ -64,11 +64,11 @@ def _tidied(value: Any, depth: int = 0) -> Any:
     return tidy(value) if isinstance(value, str) else value
 
 
-def dotted(place: Place) -> str:
+def dotted(place: KeyPath) -> str:
     return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
 
 
-def _keys_at(annotation: Any, place: Place) -> list[str]:
+def _keys_at(annotation: Any, place: KeyPath) -> list[str]:
     """The keys that the table at this place of a schema accepts."""
     if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
         fields = {field.alias or name: field for name, field in annotation.model_fields.items()}
@@ -100,7 +100,7 @@ def validate(schema: type[_Schema], data: Mapping[str, Any], file: str, text: st
         raise InputError(*faults) from None
 
 
-def _nearest_key(schema: type[BaseModel], place: Place) -> str:
+def _nearest_key(schema: type[BaseModel], place: KeyPath) -> str:
     key = str(place[-1])
     for table in _keys_at(schema, ()):
         if key in _keys_at(schema, (table,)):

@@ -7,7 +7,7 @@ from functools import lru_cache
 from otdispatch.formats.decoding.text import tidy
 from otdispatch.formats.decoding.toml_slips import BARE_LETTER, STRING, repaired
 
-Place = Sequence[str | int]
+KeyPath = Sequence[str | int]
 _Path = tuple[str | int, ...]
 
 _PART = re.compile(rf"{STRING}|{BARE_LETTER}++")
@@ -15,7 +15,7 @@ _KEY = rf"(?:{_PART.pattern})(?:[ \t]*+\.[ \t]*+(?:{_PART.pattern}))*+"
 _TOKEN = re.compile(rf"#.*|(?P<key>{_KEY})(?P<equals>[ \t]*+=)?|\[\[?|[]{{}},\n]")
 
 
-def line_of(text: str, place: Place) -> int | None:
+def line_of(text: str, place: KeyPath) -> int | None:
     """The line on which a key stands, or else the nearest line found on the way to it."""
     lines = _lines(text)
     return next((lines[path] for end in range(len(place), 0, -1) if (path := tuple(place[:end])) in lines), None)

@@ -50,7 +50,7 @@ _REMEDIES = (
 
 
 def repaired(text: str) -> str:
-    """Line numbers stay as they are. So do strings and comments, apart from the backslashes of a path."""
+    """The text with its plain mistakes repaired. Line numbers, comments and strings other than paths stay."""
     for pattern, repair in _PUNCTUATION:
         text = _outside_strings(pattern, repair, text)
     text = _PATH_VALUE.sub(_literal_backslashes, text)
@@ -64,7 +64,7 @@ def _outside_strings(pattern: str, repair: Callable[[re.Match[str]], str], text:
 
 
 def _literal_backslashes(match: re.Match[str]) -> str:
-    """In a path, `\\t` of `C:\\temp` is no tab. One such backslash shows that none of them is an escape."""
+    """Keep a path's backslashes literal: `\\t` in `C:\\temp` is no tab. One such shows that none is an escape."""
     is_literal = "\\" in _ESCAPE.sub("", match[2])
     return match[1] + (quoted(match[2]) if is_literal else f'"{match[2]}"')
 

@@ -69,6 +69,6 @@ def decimal(value: float) -> str:
 
 
 def serialised(root: Element) -> bytes:
-    """As OpenTrack writes: ISO-8859-1, with character references beyond ASCII."""
+    """A document's bytes as OpenTrack writes them: ISO-8859-1, with character references beyond ASCII."""
     etree.indent(root, space="\t")
     return b'<?xml version="1.0" encoding="ISO-8859-1"?>\n' + etree.tostring(root) + b"\n"

@@ -33,7 +33,10 @@ _COUNTED = (
 
 
 class Tree:
-    """`root` has the document without the elements on streamed paths, but for the last of each. `each` yields them."""
+    """An XML document whose long lists of elements are streamed by `each`.
+
+    `root` has the rest of the document, and of each such list only the last element.
+    """
 
     def __init__(self, source: Source) -> None:
         self._source, self._has_cdata = source, _check_limits(source)
@@ -82,7 +85,7 @@ class Tree:
         try:
             for number, text in enumerate(_pieces(self._source)):
                 if not number:
-                    # The text is decoded already, so the declaration has nothing more to say.
+                    # The text is decoded already, so its declaration of an encoding must go.
                     text = _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text)
                 parser.feed((text if self._has_cdata else _BARE_AMPERSAND.sub("&amp;", text)).encode(errors="replace"))
                 # Beside a DOCTYPE, the parser would drop an unknown entity from a name in silence.

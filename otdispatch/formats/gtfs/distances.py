@@ -9,11 +9,11 @@ import numpy as np
 from otdispatch import progress
 from otdispatch.formats.geography import EARTH_RADIUS, Position, straight_distance
 from otdispatch.formats.gtfs.feed import Feed
-from otdispatch.formats.gtfs.stops import Station, Stop
+from otdispatch.formats.gtfs.stops import FeedStation, Stop
 from otdispatch.formats.gtfs.trips import Trip
 from otdispatch.units import parse_number
 
-_Leg = tuple[Station, Station]
+_Leg = tuple[FeedStation, FeedStation]
 
 # What shape_dist_traveled may count in: feet, metres, kilometres or miles.
 _UNITS = (0.3048, 1.0, 1000.0, 1609.344)
@@ -56,9 +56,9 @@ def find_distances(feed: Feed, trips: Sequence[Trip], stops: Mapping[str, Stop])
 
 
 def _as_stated(
-    trips: Sequence[Trip], stations: Mapping[str, Sequence[Station]], straight: Mapping[_Leg, float]
+    trips: Sequence[Trip], stations: Mapping[str, Sequence[FeedStation]], straight: Mapping[_Leg, float]
 ) -> Iterator[tuple[_Leg, float]]:
-    """A route's unit is the smallest in which its usual leg is no shorter than the straight line."""
+    """The distances by shape_dist_traveled, in the smallest unit in which a route's usual leg is long enough."""
     by_route: dict[str, dict[_Leg, float]] = {}
     for trip in trips:
         for leg, (a, b) in zip(pairwise(stations[trip.id]), pairwise(trip.stop_times), strict=True):
@@ -89,7 +89,7 @@ def _read_shapes(feed: Feed, wanted: set[str]) -> dict[str, list[Position]]:
     return {shape: [own[place] for place in sorted(own)] for shape, own in points.items() if len(own) > 1}
 
 
-def _along_shape(shape: Sequence[Position], stations: Sequence[Station]) -> Iterator[tuple[_Leg, float]]:
+def _along_shape(shape: Sequence[Position], stations: Sequence[FeedStation]) -> Iterator[tuple[_Leg, float]]:
     """Place each station at the nearest point of the shape that comes after the station before it."""
     latitudes, longitudes = np.radians(shape).T
     # Each segment is measured in a flat map of its own, with east as the real and north as the imaginary part.

@@ -76,10 +76,10 @@ class Feed:
         self.members = folders[min(folders)]
         note_input(self.path, *(self.path / member for member in self.members.values()))
 
-    def table(self, name: str, *, required: bool = True) -> "Table":
+    def table(self, name: str, *, required: bool = True) -> "FeedTable":
         if required and name not in self.members:
             raise refuse("missing-file", f"This GTFS feed has no {name}.txt.", "Download the whole feed.", self.path)
-        return Table(self, self.members.get(name))
+        return FeedTable(self, self.members.get(name))
 
     def warn(self, code: str, line: int | None, problem: str, remedy: str = "") -> None:
         self.warnings.append(Fault(code, problem, remedy, str(self.path), line))
@@ -89,7 +89,7 @@ class Feed:
             raise InputError(*dict.fromkeys(self.faults))
 
 
-class Table:
+class FeedTable:
     """One CSV file of a feed. An optional table that is absent has no rows."""
 
     def __init__(self, feed: Feed, member: str | None) -> None:
@@ -186,5 +186,5 @@ def _encoding(file: IO[bytes]) -> str:
 
 
 def _is_heading(line: str) -> bool:
-    """Every table of GTFS has a column with an underscore in its name. A title or Excel's `sep=` line has none."""
+    """Whether a line is a header. Every GTFS table has a column such as `stop_id`; a title or `sep=` line has none."""
     return bool(re.search(r"""(?i)(?:^|[,;\t])[\ufeff"' ]*(?:[a-z]+_[a-z_]+|[a-z]+ id)["' ]*(?:[,;\t]|\r?$)""", line))

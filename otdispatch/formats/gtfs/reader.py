@@ -82,7 +82,7 @@ def _credit(feed: Feed, operators: Sequence[str]) -> str:
 
 
 def _names(trips: Sequence[Trip]) -> list[str]:
-    """The train number. Some feeds put it in the route's name, with a route for each train, and some have none."""
+    """Each trip's train number. Some feeds put it in the route's name, and some have none."""
     route_names = Counter(trip.route.name for trip in trips)
     routes_are_trains = len(route_names) > len(trips) / 2 and not any(trip.starts for trip in trips)
     return [
@@ -131,7 +131,7 @@ def _runs(trip: Trip, name: str, calls: Sequence[Call]) -> Iterator[tuple[str, f
 
 
 def _add_turn_rounds(feed: Feed, timetable: Timetable, trips: Sequence[Trip], courses: Mapping[str, str]) -> None:
-    """A trip waits for the one that its vehicle runs before it."""
+    """Make each trip wait for the one that its vehicle runs before it."""
     blocks: dict[str, list[str]] = {}
     for trip in trips:
         if trip.block and trip.id in courses:

@@ -40,7 +40,7 @@ class FeedRoute:
         return _CATEGORIES.get(self.type) or re.sub(r"(?<=\D)\d+$", "", self.name).strip()
 
     def names(self) -> tuple[str, ...]:
-        """All that `--route` may call it."""
+        """Every name by which `--route` may refer to this route."""
         return self.id, self.short_name, self.long_name, f"type:{self.type}", "rail" * self.is_rail
 
 

@@ -5,20 +5,20 @@ from collections.abc import Set
 from functools import cache
 
 from otdispatch.errors import refuse
-from otdispatch.formats.gtfs.feed import Feed, Table
+from otdispatch.formats.gtfs.feed import Feed, FeedTable
 from otdispatch.formats.timetables.operating_days import WEEKDAYS, OperatingDays, WeeklyPattern
 from otdispatch.formats.timetables.selection import parse_date
 
 
 def read_services(feed: Feed, wanted: Set[str]) -> dict[str, OperatingDays]:
-    """A service that neither table mentions is missing from the result."""
+    """The days of the wanted services. One that neither table mentions is left out."""
     if not {"calendar", "calendar_dates"} & feed.members.keys():
         problem = "This GTFS feed has neither calendar.txt nor calendar_dates.txt."
         raise refuse("missing-file", problem, "Download the whole feed.", feed.path)
     services: dict[str, OperatingDays] = {}
     parsed = cache(parse_date)
 
-    def date(table: Table, line: int, text: str) -> datetime.date:
+    def date(table: FeedTable, line: int, text: str) -> datetime.date:
         try:
             return parsed(text)
         except ValueError as error:

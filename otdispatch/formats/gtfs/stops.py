@@ -5,7 +5,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
 from otdispatch.formats.geography import Position, straight_distance
-from otdispatch.formats.gtfs.feed import Feed, Table
+from otdispatch.formats.gtfs.feed import Feed, FeedTable
 from otdispatch.units import parse_number
 
 # Stops of one name that are further apart than this are different stations.
@@ -17,8 +17,8 @@ _PLATFORM_IN_NAME = re.compile(
 
 
 @dataclass(frozen=True, slots=True)
-class Station:
-    """Its `code` is the id of its parent station, or else of its first stop."""
+class FeedStation:
+    """A group of stops. Its `code` is the id of its parent station, or else of its first stop."""
 
     code: str
     name: str
@@ -27,12 +27,12 @@ class Station:
 
 @dataclass(frozen=True, slots=True)
 class Stop:
-    station: Station
+    station: FeedStation
     platform: str
 
 
 @dataclass(frozen=True, slots=True)
-class _Row:
+class _StopRow:
     line: int
     name: str
     latitude: str
@@ -41,8 +41,8 @@ class _Row:
     platform: str
 
 
-def read_coordinates(table: Table, line: int, latitude: str, longitude: str) -> Position | None:
-    """Feeds write 0, 0 or nothing for a place that they do not know."""
+def read_coordinates(table: FeedTable, line: int, latitude: str, longitude: str) -> Position | None:
+    """A stop's position, or None. Feeds write 0, 0 or nothing for a place that they do not know."""
     try:
         point = parse_number(latitude or "0"), parse_number(longitude or "0")
         if abs(point[0]) <= 90 and abs(point[1]) <= 180:
@@ -57,9 +57,9 @@ def read_coordinates(table: Table, line: int, latitude: str, longitude: str) -> 
 def read_stops(feed: Feed, used: Set[str]) -> dict[str, Stop]:
     """The used stops by id. They form one station if they have one parent, or one name and lie close together."""
     table, optional = feed.table("stops"), ("stop_name", "stop_lat", "stop_lon", "parent_station", "platform_code")
-    rows = {key: _Row(line, *cells) for line, (key, *cells) in table.rows(("stop_id",), optional)}
-    by_name: dict[str, list[Station]] = {}
-    by_parent: dict[str, Station] = {}
+    rows = {key: _StopRow(line, *cells) for line, (key, *cells) in table.rows(("stop_id",), optional)}
+    by_name: dict[str, list[FeedStation]] = {}
+    by_parent: dict[str, FeedStation] = {}
     stops = {}
     for key, row in rows.items():
         if key not in used:
@@ -69,7 +69,7 @@ def read_stops(feed: Feed, used: Set[str]) -> dict[str, Stop]:
             parent = rows.get(code, row)
             point = read_coordinates(table, parent.line, parent.latitude, parent.longitude)
             point = point or read_coordinates(table, row.line, row.latitude, row.longitude)
-            station = Station(code, _PLATFORM_IN_NAME.sub("", parent.name) or code, point)
+            station = FeedStation(code, _PLATFORM_IN_NAME.sub("", parent.name) or code, point)
             namesakes = by_name.setdefault(station.name.casefold(), [])
             by_parent[code] = next((other for other in namesakes if _close(station, other)), station)
             if by_parent[code] is station:
@@ -79,12 +79,12 @@ def read_stops(feed: Feed, used: Set[str]) -> dict[str, Stop]:
     return stops
 
 
-def _topmost(key: str, rows: Mapping[str, _Row]) -> str:
-    """GTFS has two levels of parents at most: a boarding area's platform, and that platform's station."""
+def _topmost(key: str, rows: Mapping[str, _StopRow]) -> str:
+    """A stop's topmost parent. GTFS has two levels at most: a boarding area's platform, and its station."""
     for _ in range(2):
         key = (rows[key].parent if key in rows else "") or key
     return key
 
 
-def _close(a: Station, b: Station) -> bool:
+def _close(a: FeedStation, b: FeedStation) -> bool:
     return not (a.coordinates and b.coordinates) or straight_distance(a.coordinates, b.coordinates) <= _STATION_SIZE

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from otdispatch.errors import refuse
 from otdispatch.formats import limits
-from otdispatch.formats.gtfs.feed import Feed, Table
+from otdispatch.formats.gtfs.feed import Feed, FeedTable
 from otdispatch.formats.gtfs.routes import FeedRoute
 from otdispatch.formats.gtfs.services import read_services
 from otdispatch.formats.timetables.operating_days import OperatingDays, choose_day
@@ -31,7 +31,7 @@ class StopTime:
 
 @dataclass(slots=True)
 class Trip:
-    """With `starts`, it is a template that runs once at each of those times. `flaw` says why it cannot be used."""
+    """A row of trips.txt. With `starts`, it runs once at each of those times. `flaw` says why it cannot be used."""
 
     id: str
     route: FeedRoute
@@ -67,7 +67,7 @@ def read_trips(
     return day, list(trips.values())
 
 
-def _read_rows(table: Table, routes: Mapping[str, FeedRoute], chosen: Set[str]) -> tuple[dict[str, Trip], set[str]]:
+def _read_rows(table: FeedTable, routes: Mapping[str, FeedRoute], chosen: Set[str]) -> tuple[dict[str, Trip], set[str]]:
     """The trips on the chosen routes, and the ids of all trips."""
     trips: dict[str, Trip] = {}
     all_ids, dangling = set(), []
@@ -108,7 +108,7 @@ def _read_frequencies(feed: Feed, trips: Mapping[str, Trip]) -> None:
         trip.starts = sorted(set(trip.starts))
 
 
-def _read_stop_times(table: Table, trips: Mapping[str, Trip], other_trips: Set[str]) -> None:
+def _read_stop_times(table: FeedTable, trips: Mapping[str, Trip], other_trips: Set[str]) -> None:
     needed = ("trip_id", "stop_sequence", "stop_id", "arrival_time", "departure_time")
     rows = table.rows(
         needed, ("pickup_type", "drop_off_type", "shape_dist_traveled"), only=lambda key: key not in other_trips

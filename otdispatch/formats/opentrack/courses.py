@@ -16,7 +16,7 @@ from otdispatch.model import Model
 
 @dataclass(frozen=True, slots=True)
 class CourseEntry:
-    """`itineraries` maps names to their lines, best first."""
+    """A course as the file lists it. `itineraries` maps names to their line numbers, best first."""
 
     formation: str
     itineraries: dict[str, int | None]
@@ -24,7 +24,7 @@ class CourseEntry:
 
     @property
     def is_complete(self) -> bool:
-        """OpenTrack keeps and exports drafts of courses, which cannot run."""
+        """False for a draft of a course, which OpenTrack keeps and exports but cannot run."""
         return bool(self.formation and self.itineraries)
 
 

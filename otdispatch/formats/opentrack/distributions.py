@@ -11,7 +11,7 @@ _REMEDY = "Correct the distribution in OpenTrack, and export it again."
 
 @dataclass(frozen=True, slots=True)
 class Distribution:
-    """Each step is its lowest delay, its highest delay and its probability. Delays are uniform within a step."""
+    """A delay distribution, as steps of lowest delay, highest delay and probability. It is uniform within a step."""
 
     steps: tuple[tuple[float, float, float], ...]
 

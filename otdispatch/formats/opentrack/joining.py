@@ -17,7 +17,7 @@ _MOST_SUGGESTIONS = 20
 
 
 def signal_key(vertex: str) -> str:
-    """OTML writes a space in a document's name as an underscore."""
+    """A vertex's key as OTML writes it, with underscores for the spaces in a document's name."""
     return vertex.replace(" ", "_")
 
 

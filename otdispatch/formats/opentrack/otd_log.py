@@ -16,7 +16,7 @@ from otdispatch.messages import CALL_EVENTS, Command, Event, EventName
 from otdispatch.model import Call
 
 LONGEST_MESSAGE = 2**20
-# OpenTrack reports a delay of 0 where no time is planned. After one of more than this, 0 is taken to mean that.
+# OpenTrack reports a delay of 0 where no time is planned. After a delay above this, a 0 is taken to mean that.
 _MOST_DELAY_MADE_UP = 60.0
 
 _TITLE = "Network communication log"
@@ -37,7 +37,7 @@ def is_log(first_line: str) -> bool:
 
 
 def read_log(lines: _Lines, path: Path, note_cut: Callable[[int], None]) -> Iterator[tuple[int, Event | Command]]:
-    """Each message with its line. A broken last message is a cut; one before that is damage."""
+    """Each message with its line. A broken last message means that the log was cut short; any other is an error."""
     rest = iter(lines)
     first = next(rest, (1, ""))
     is_raw = first[1].lstrip().startswith(("#", "<"))
@@ -62,7 +62,7 @@ def read_log(lines: _Lines, path: Path, note_cut: Callable[[int], None]) -> Iter
 
 
 def logged_timetable(messages: Iterable[tuple[int, Event | Command]], path: Path) -> Timetable:
-    """A planned time is the reported time less the delay. Of a train that ran several times, the first run counts."""
+    """The timetable that a log implies: each reported time less its delay. Only a train's first run counts."""
     timetable, finished = Timetable(), set[str]()
     rows: dict[str, list[Call]] = {}
     last: dict[str, tuple[float, float]] = {}
@@ -95,7 +95,7 @@ def logged_timetable(messages: Iterable[tuple[int, Event | Command]], path: Path
 
 
 def _captured(lines: _Lines, path: Path) -> Iterator[_Body]:
-    """One message a line, or in an envelope over several."""
+    """The messages of a raw capture: one a line, or in an envelope over several."""
     start, text = 0, ""
     for number, line in lines:
         if not text:
@@ -111,7 +111,7 @@ def _captured(lines: _Lines, path: Path) -> Iterator[_Body]:
 
 
 def _logged(lines: _Lines, path: Path) -> Iterator[_Body]:
-    """`REQ n` or `RES n`, a date, and an envelope."""
+    """The messages of a communication log: each `REQ n` or `RES n`, a date, and an envelope."""
     start, text, is_sent = 0, "", False
     for number, line in lines:
         if marker := _MARKER.fullmatch(line):

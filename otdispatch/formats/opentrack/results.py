@@ -36,7 +36,7 @@ class ResultRow:
 
 
 def read_results(source: Source) -> list[ResultRow]:
-    """Faults are left in `source`."""
+    """The rows of the file. Faults are left in `source`."""
     rows = []
     for number, line in enumerate(source.text.split("\n"), 1):
         fields = [field.strip() for field in line.split("\t")]
@@ -54,7 +54,7 @@ def read_results(source: Source) -> list[ResultRow]:
 
 
 def _is_row(fields: list[str]) -> bool:
-    """Headings may be lacking or repeated. A row, even a damaged one, has a time or begins with two numbers."""
+    """Whether a line is data and no heading. A row, even a damaged one, has a time or begins with two numbers."""
     if any(map(_TIME.fullmatch, fields[4:])):
         return True
     numbers_the_columns = len(fields) > 2 and all(field.isdecimal() for field in fields if field)
@@ -81,7 +81,7 @@ def _row(fields: list[str]) -> ResultRow:
 
 
 def results_text(rows: Iterable[ResultRow]) -> str:
-    """The headings are our own, as OpenTrack's are unknown."""
+    """The file as the mock writes it. The headings are our own, as OpenTrack's are unknown."""
     times = ("Planned arrival", "Planned departure", "Arrival", "Departure", "Arrival delay", "Departure delay")
     lines = [
         ["// Planned and actual times"],

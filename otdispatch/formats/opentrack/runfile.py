@@ -30,6 +30,8 @@ _AFTER_LAST_TRAIN = 4 * 3600
 
 @dataclass(frozen=True, slots=True)
 class Runfile:
+    """A runfile, kept line by line so that changing a key leaves the rest as it is."""
+
     lines: tuple[str, ...] = ()
     file: str = ""
     encoding: str = "utf-8"
@@ -39,7 +41,7 @@ class Runfile:
         return Runfile(tuple(source.text.rstrip("\n").split("\n")), str(source.path), source.encoding)
 
     def line_of(self, key: str) -> int | None:
-        """A key can repeat; its first line counts."""
+        """The first line that has a key."""
         return next(iter(self._values(key)), None)
 
     def get(self, key: str) -> str | None:
@@ -50,7 +52,7 @@ class Runfile:
         return {key: line for key in MESSAGE_SWITCHES for line, value in self._values(key).items() if value != "1"}
 
     def warnings(self) -> Iterator[Fault]:
-        """What is doubtful whatever the config says."""
+        """Warnings that apply whatever the config says."""
         yield from self.ports_given_twice()
         for key in _OPTIMISATION_KEYS:
             if lines := [line for line, value in self._values(key).items() if value.lower() not in ("", "0", "false")]:
@@ -89,7 +91,7 @@ class Runfile:
         return "".join(f"{line}\n" for line in self.lines)
 
     def _values(self, key: str) -> dict[int, str]:
-        """By line number. A path can hold a #, and a remark can follow the last one."""
+        """A key's values by line number. A path can hold a #, and a remark can follow the last one."""
         parts = enumerate((line.partition("#") for line in self.lines), 1)
         return {number: rest.rsplit("#", 1)[0].strip() for number, (name, _, rest) in parts if tidy(name) == key}
 

@@ -34,7 +34,7 @@ class Infrastructure:
 
 
 def read_infrastructure(source: Source, tree: Tree, used: Container[str] = ()) -> Infrastructure:
-    """What spoils only one itinerary is a fault if that itinerary is `used` by a course, and else an oddity."""
+    """Read the track. A defect of one itinerary is a fault if a course has it `used`, and else a warning."""
     found = Infrastructure()
     limits.check_count(tree.counts["routes/route"], limits.ROUTES, "routes", source.path)
     _read_vertices(source, tree, found)

@@ -10,7 +10,7 @@ from otdispatch.formats.decoding import toml
 from otdispatch.formats.decoding.text import Source
 
 if TYPE_CHECKING:
-    from otdispatch.formats.own.line_file import Branch, Complain, LineFile, Place
+    from otdispatch.formats.own.line_file import Branch, Complain, LineFile, LinePlace
 
 SHORTEST_SIDING = 50
 # [712,50] may be meant as one siding of 712.5 m, but TOML reads two. The sign is a comma with no space after it.
@@ -29,8 +29,8 @@ def check_commas(source: Source) -> None:
 
 
 def check_places(line: LineFile, complain: Complain) -> None:
-    seen: dict[str, Place] = {}
-    lists_of_places: list[tuple[toml.Place, Branch | None]] = [(("stations",), None)]
+    seen: dict[str, LinePlace] = {}
+    lists_of_places: list[tuple[toml.KeyPath, Branch | None]] = [(("stations",), None)]
     lists_of_places += [(("branches", number, "stations"), branch) for number, branch in enumerate(line.branches)]
     for where, branch in lists_of_places:
         places = branch.stations if branch else line.stations

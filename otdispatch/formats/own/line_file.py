@@ -63,7 +63,7 @@ Sidings = Annotated[
 ]
 
 
-class Place(Table):
+class LinePlace(Table):
     """A station or a halt. `speed` holds from here to the next place listed, and `single` to the next station."""
 
     code: Name
@@ -79,17 +79,17 @@ class Place(Table):
 
 
 class Branch(Table):
-    """Its kilometres count from the junction."""
+    """A branch line. Its kilometres count from the junction."""
 
     junction: Name
     side: Literal["end", "start"] = "end"
     speed: Speed | None = None
     single: bool | None = None
     flat: bool = False
-    stations: Annotated[tuple[Place, ...], Field(min_length=1)]
+    stations: Annotated[tuple[LinePlace, ...], Field(min_length=1)]
 
 
-class TrainType(Table):
+class LineTrainType(Table):
     category: Label = ""
     length: Length
     speed: Speed
@@ -107,7 +107,7 @@ class Times(Table):
     track: Label = ""
 
 
-class Wait(Table):
+class LineConnection(Table):
     """A connection that a course keeps."""
 
     at: Name
@@ -130,7 +130,7 @@ class Service(Table):
     reverses_at: Names = ()
     # For each station, one table for each visit.
     times: dict[str, Annotated[tuple[Times, ...], BeforeValidator(_listed)]] = {}
-    connections: Annotated[tuple[Wait, ...], BeforeValidator(_listed)] = ()
+    connections: Annotated[tuple[LineConnection, ...], BeforeValidator(_listed)] = ()
     turns_from: Name | None = None
     turn_time: Seconds = 300.0
     every: Seconds | None = None
@@ -146,12 +146,12 @@ class LineFile(Table):
     wrong_line: bool = False
     block_length: Annotated[Number, Field(ge=200, le=100_000)] = 1500.0
     supplement: Share = 0.07
-    stations: Annotated[tuple[Place, ...], Field(min_length=2)]
+    stations: Annotated[tuple[LinePlace, ...], Field(min_length=2)]
     branches: tuple[Branch, ...] = ()
-    types: dict[Name, TrainType]
+    types: dict[Name, LineTrainType]
     courses: tuple[Service, ...]
 
-    def places(self) -> list[Place]:
+    def places(self) -> list[LinePlace]:
         return [*self.stations, *(place for branch in self.branches for place in branch.stations)]
 
     @property
@@ -166,11 +166,11 @@ class LineFile(Table):
 
 
 # Notes a fault: the key at which it lies, the problem and the remedy.
-Complain = Callable[[toml.Place, str, str], None]
+Complain = Callable[[toml.KeyPath, str, str], None]
 
 
 def complainer(source: Source) -> Complain:
-    def complain(place: toml.Place, problem: str, remedy: str) -> None:
+    def complain(place: toml.KeyPath, problem: str, remedy: str) -> None:
         source.fault("line-file", toml.line_of(source.text, place), problem, remedy)
 
     return complain
@@ -205,7 +205,7 @@ def line_file_of(source: Source, data: Mapping[str, Any], *, track_only: bool = 
 
 
 def warn_of_short_durations(source: Source, services: Sequence[Service], typed: Sequence[Mapping[str, Any]]) -> None:
-    """`typed` has the services as they stand in the file, where a unit shows that seconds are meant."""
+    """Warn of durations that probably lack a unit. `typed` has the services as they stand in the file."""
     for number, (service, table) in enumerate(zip(services, typed, strict=True)):
         if service.every and "count" not in table:
             problem = f"'{service.id}' has 'every' but no 'count', so it runs once."
@@ -221,7 +221,7 @@ def warn_of_short_durations(source: Source, services: Sequence[Service], typed: 
                 source.warn(code, toml.line_of(source.text, place), problem, remedy)
 
 
-def _durations(typed: object, place: toml.Place) -> Iterator[tuple[toml.Place, str]]:
+def _durations(typed: object, place: toml.KeyPath) -> Iterator[tuple[toml.KeyPath, str]]:
     if isinstance(typed, dict | list):
         for key, value in typed.items() if isinstance(typed, dict) else enumerate(typed):
             yield from _durations(value, (*place, key))

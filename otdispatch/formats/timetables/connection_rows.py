@@ -51,7 +51,7 @@ def planned_gap(arriving: Call, leaving: Call) -> float | None:
 
 
 def connections_of(source: Source, rows: Sequence[ConnectionRow], calls: Mapping[str, Sequence[Call]]) -> Connections:
-    """A pair of rows that tell of one connection from both sides gives one connection.
+    """Turn rows into connections. Two rows that state one connection from both sides give one.
 
     Rows on the same side stay apart: a train may both turn from its feeder, without a limit, and await its passengers.
     """

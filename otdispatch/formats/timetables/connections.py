@@ -36,9 +36,9 @@ def sound_connections(model: Model, origins: Origins) -> tuple[Model, list[Fault
 
     for course, connection, reason in _impossible(model):
         leave_out("connection", course, connection, reason)
-    for ring in _rings(kept):
-        course, connection = min(ring, key=lambda wait: _planned_gap_of(model, *wait))
-        names = ", ".join(f"'{name}'" for name, _ in ring[:_MOST_NAMED]) + ", ..." * (len(ring) > _MOST_NAMED)
+    for cycle in _cycles(kept):
+        course, connection = min(cycle, key=lambda wait: _planned_gap_of(model, *wait))
+        names = ", ".join(f"'{name}'" for name, _ in cycle[:_MOST_NAMED]) + ", ..." * (len(cycle) > _MOST_NAMED)
         leave_out("connection-ring", course, connection, f"the connections of {names} form a ring")
     for course, connection in [(course, connection) for course, own in kept.items() for connection in own]:
         if (late := -_planned_gap_of(model, course, connection)) > _LATEST_FEEDER:
@@ -49,7 +49,7 @@ def sound_connections(model: Model, origins: Origins) -> tuple[Model, list[Fault
 
 
 def _keep_one_turn_round(model: Model, kept: Mapping[str, list[Connection]]) -> None:
-    """Rolling stock goes from one course to one other. Where trains join or divide, the closest pair gets it."""
+    """Leave each course one turn-round in and one out. Where trains join or divide, the closest pair keeps it."""
     turns = [(course, connection) for course, own in kept.items() for connection in own if connection.is_turn_round]
     has_stock, gave_stock = set(), set()
     for course, connection in sorted(turns, key=lambda wait: abs(_planned_gap_of(model, *wait))):
@@ -90,11 +90,11 @@ def _planned_gap_of(model: Model, course: str, connection: Connection) -> float:
     return planned_gap(arriving, model.courses[course].calls[connection.call]) or 0.0
 
 
-def _rings(kept: Mapping[str, list[Connection]]) -> Iterator[list[_Wait]]:
-    """Find cycles of connections by a depth-first search. The caller must take one of each ring out of `kept`.
+def _cycles(kept: Mapping[str, list[Connection]]) -> Iterator[list[_Wait]]:
+    """Find cycles of connections by a depth-first search. The caller must take one of each cycle out of `kept`.
 
     A connection is met once its feeder has no unmet connection at an earlier call. So two courses that wait for each
-    other at one station are no ring: both can arrive.
+    other at one station are no cycle: both can arrive.
     """
     unmet = {course: sorted(own, key=lambda c: -c.call) for course, own in kept.items()}
     for start in kept:
@@ -111,9 +111,9 @@ def _rings(kept: Mapping[str, list[Connection]]) -> Iterator[list[_Wait]]:
             elif connection.feeder not in chain:
                 chain[connection.feeder] = None
             else:
-                ring = [(name, unmet[name][-1]) for name in list(chain)[list(chain).index(connection.feeder) :]]
-                yield ring
-                broken = next(name for name, own in ring if own not in kept[name])
+                cycle = [(name, unmet[name][-1]) for name in list(chain)[list(chain).index(connection.feeder) :]]
+                yield cycle
+                broken = next(name for name, own in cycle if own not in kept[name])
                 unmet[broken].pop()
                 while len(chain) > 1 and broken in chain:
                     chain.popitem()

@@ -48,7 +48,7 @@ class OperatingDays:
 
 
 def named_day(day: datetime.date) -> str:
-    """A calendar of weekdays without dates begins in the year 1, and only the weekday means anything."""
+    """A day in words. A calendar without dates begins in the year 1, and then only the weekday is named."""
     return WEEKDAYS[day.weekday()] + f" {day.isoformat()}" * (day.year > 1)
 
 

@@ -14,7 +14,7 @@ _DAY_FIRST = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4})")
 
 @dataclass(frozen=True, slots=True)
 class Selection:
-    """Without a `date`, the busiest day is taken. Without `routes`, a GTFS feed gives its rail routes."""
+    """The day, routes and agencies to read. By default, the busiest day and a GTFS feed's rail routes."""
 
     date: datetime.date | None = None
     routes: tuple[str, ...] = ()

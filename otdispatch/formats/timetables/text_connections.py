@@ -36,7 +36,7 @@ def is_connection(cells: list[str]) -> bool:
 def read_connections(
     source: Source, timetable: Timetable, rows: Iterable[tuple[int, Mapping[str, str]]], *, has_seconds: bool
 ) -> Iterator[ConnectionRow]:
-    """Unless the file's times `has_seconds`, a spreadsheet saved them as h:mm, and `0:03` is three minutes."""
+    """The rows of the table. Unless the file `has_seconds`, a spreadsheet saved h:mm, and `0:03` is three minutes."""
     for line, cells in rows:
         course, other, index, station, time_type, change, longest, kind = (cells.get(c, "") for c in CONNECTION_COLUMNS)
         subject = f"The connection between '{course}' and '{other}' at '{station}'"

@@ -37,7 +37,7 @@ class FaultLog(Protocol):
 
 @dataclass(slots=True)
 class Timetable:
-    """Each course's calls, and the line of `file` on which each call stands. `stations` maps codes to names."""
+    """A timetable as read from `file`: each course's calls, and their lines. `stations` maps codes to names."""
 
     file: str = ""
     stations: dict[str, str] = field(default_factory=dict)

@@ -6,7 +6,7 @@ from math import atan2, cos, degrees, radians
 
 from otdispatch.formats.geography import Position, straight_distance
 
-# In degrees. Where only two ways meet, a rough drawing is likelier than a switch that lacks a leg.
+# In degrees. Where only two ways meet, a sharp angle is likelier a rough drawing than a switch that lacks a leg.
 _SHARPEST_TURN = 40.0
 _SHARPEST_BEND = 100.0
 # Over fewer metres than this, a bearing shows only how exactly the nodes were placed.

@@ -35,7 +35,7 @@ _Places = Mapping[int, Sequence[tuple[int, float]]]
 
 
 @dataclass(slots=True)
-class _Piece:
+class _WayPiece:
     """Part of a way, between two nodes at which ways end or meet."""
 
     nodes: list[int]
@@ -67,7 +67,7 @@ def read_osm(path: Path, file_format: str) -> TrackGraph:
     return graph
 
 
-def _pieces(extract: Extract) -> Iterator[_Piece]:
+def _pieces(extract: Extract) -> Iterator[_WayPiece]:
     uses = Counter(node for nodes, _ in extract.ways for node in nodes)
     seen: set[tuple[int, ...]] = set()
     for nodes, tags in extract.ways:
@@ -77,10 +77,10 @@ def _pieces(extract: Extract) -> Iterator[_Piece]:
             # Extracts that were merged can hold a way twice.
             if (key := min(tuple(own), tuple(own[::-1]))) not in seen:
                 seen.add(key)
-                yield _Piece(own, tags, [0, 0])
+                yield _WayPiece(own, tags, [0, 0])
 
 
-def _join(pieces: Sequence[_Piece], extract: Extract, graph: TrackGraph) -> None:
+def _join(pieces: Sequence[_WayPiece], extract: Extract, graph: TrackGraph) -> None:
     """Fill in the pieces' ends.
 
     A running line that ends without a buffer stop goes on outside the extract, and so do the sidings beside it.
@@ -147,7 +147,7 @@ def _add_signals(extract: Extract, places: _Places, graph: TrackGraph) -> None:
 
 
 def _add_stations(extract: Extract, places: _Places, graph: TrackGraph) -> None:
-    """Stop positions of one name are a station. A station's own node lends its codes, or stands in for them."""
+    """Make stop positions of one name a station. A station's own node adds its codes, or stands in for them."""
     stops = [
         node
         for node in places

@@ -27,7 +27,7 @@ _CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 
 @dataclass(slots=True)
 class Extract:
-    """`tags` has only the nodes that say something of a railway."""
+    """The railway in an OpenStreetMap file. `tags` has only the nodes that say something of a railway."""
 
     ways: list[tuple[list[int], Tags]] = field(default_factory=list)
     positions: dict[int, Position] = field(default_factory=dict)
@@ -46,7 +46,7 @@ def osm_format(path: Path) -> str | None:
 
 
 def read_extract(path: Path, file_format: str) -> Extract:
-    """Light rail and metros count as track only in a file that has no other railway."""
+    """Read the railway. Light rail and metros count as track only in a file that has no other railway."""
     note_input(path)
     limits.check_count(path.stat().st_size, limits.FILE_BYTES, "bytes", path)
     progress.note(path.name)
@@ -74,7 +74,7 @@ def read_extract(path: Path, file_format: str) -> Extract:
 
 
 def _content(path: Path, file_format: str) -> bytes:
-    """osmium refuses XML that begins with blanks, or that PowerShell has saved as UTF-16 while it declares UTF-8."""
+    """The file's bytes, repaired: osmium refuses XML with leading blanks, or UTF-16 that declares UTF-8."""
     content = path.read_bytes()
     if file_format != "osm" or content.startswith((b"<?xml", b"<osm")):
         return content

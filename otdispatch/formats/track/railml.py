@@ -41,7 +41,7 @@ def read_railml(source: Source) -> TrackGraph:
     if name == "railML" or root.get("version", "").startswith("3") or "/schemas/3" in str(root.tag):
         raise refuse("railml-3", "This is railML 3, and only railML 2 is read.", "Export it as railML 2.", source.path)
     parts = [root] if name == "infrastructure" else xml.find_all(root, "infrastructure")
-    reader = _Reader(source, [ocp for part in parts for ocp in xml.find_all(part, "operationControlPoints/ocp")])
+    reader = _TrackReader(source, [ocp for part in parts for ocp in xml.find_all(part, "operationControlPoints/ocp")])
     for track in (track for part in parts for track in xml.find_all(part, "tracks/track")):
         reader.add_track(track)
     source.raise_faults()
@@ -51,8 +51,8 @@ def read_railml(source: Source) -> TrackGraph:
     return reader.finished()
 
 
-class _Reader:
-    """Each track gets nodes of its own, whose side 1 faces rising positions. Connections then merge nodes."""
+class _TrackReader:
+    """Builds a track graph. Each track gets its own nodes, side 1 facing rising positions; connections merge them."""
 
     def __init__(self, source: Source, ocps: Sequence[Element]) -> None:
         self._source, self.graph = source, TrackGraph(str(source.path), warnings=source.warnings)
@@ -174,7 +174,7 @@ def _station(ocp: Element) -> Station:
 
 
 def _number(element: Element, attribute: str) -> float:
-    """0 for what is missing or no number, such as the speed "end"."""
+    """An attribute's number; 0 if it is missing or no number, such as the speed "end"."""
     try:
         return max(0.0, parse_number(element.get(attribute, "")))
     except ValueError:
@@ -190,7 +190,7 @@ def _speeds(changes: Sequence[tuple[float, Element]], start: float) -> tuple[flo
 
 
 def _is_main_signal(signal: Element) -> bool:
-    """A signal without a type counts, unless a child shows it to be a board for speed, a level crossing or the like."""
+    """Whether it is a main signal. One without a type is, unless a child shows it to be a speed board or the like."""
     if kind := signal.get("type"):
         return kind in ("main", "combined")
     return all(xml.local_name(child) in ("geoCoord", "etcs", "signalAspects") for child in signal)

@@ -9,7 +9,7 @@ from math import ceil
 from otdispatch.model import Model
 from otdispatch.model.network import Edge, undirected
 from otdispatch.report.schematic.lines import LEFT, RIGHT, Line, Lines, OpenLine
-from otdispatch.setup.overtaking_sites import Site, StationTrack, Survey
+from otdispatch.setup.overtaking_sites import OvertakingSite, SiteTrack, Survey
 
 _STATIONS_A_ROW = 12
 
@@ -80,7 +80,7 @@ def _without_stubs(lines: Sequence[Line], borders: Container[str]) -> tuple[list
     return drawn, borders_at
 
 
-def _sites(survey: Survey, line: Line, station: str) -> Iterator[tuple[int, Site]]:
+def _sites(survey: Survey, line: Line, station: str) -> Iterator[tuple[int, OvertakingSite]]:
     """A station's opportunities, each with its direction along the line."""
     here = line.positions[station]
     for site in (site for site in survey.opportunities if site.station == station):
@@ -91,12 +91,12 @@ def _sites(survey: Survey, line: Line, station: str) -> Iterator[tuple[int, Site
 
 
 def _loops(
-    model: Model, survey: Survey, station: str, sites: Sequence[tuple[int, Site]], is_double: bool
+    model: Model, survey: Survey, station: str, sites: Sequence[tuple[int, OvertakingSite]], is_double: bool
 ) -> dict[int, list[Loop]]:
     """On double line they lie on the side of their direction. A track that both directions use is drawn once."""
     mains = list({direction: site.main_track for direction, site in reversed(sites)}.items())
     listed = [(direction, track) for direction, site in sites for track in (site.main_track, *site.sidings)]
-    tracks: list[tuple[int, StationTrack]] = []
+    tracks: list[tuple[int, SiteTrack]] = []
     for direction, track in (*sorted(mains, key=lambda main: -main[0]), *listed):
         if not any(_is_same(model, track, other) for _, other in tracks):
             tracks.append((direction, track))
@@ -115,14 +115,14 @@ def _loops(
     return loops
 
 
-def _label(track: StationTrack) -> str:
+def _label(track: SiteTrack) -> str:
     return f"{track.name}: {'?' if track.useful_length is None else round(track.useful_length)} m"
 
 
-def _is_same(model: Model, a: StationTrack, b: StationTrack) -> bool:
+def _is_same(model: Model, a: SiteTrack, b: SiteTrack) -> bool:
     """Each direction of a double line may have a track of the same name."""
 
-    def edges(track: StationTrack) -> set[Edge]:
+    def edges(track: SiteTrack) -> set[Edge]:
         return {undirected(edge) for route in track.routes for edge in model.routes[route].edges(model.vertices)}
 
     return a.name == b.name and not edges(a).isdisjoint(edges(b))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from math import inf
 
-from otdispatch.dispatch.constraints.table import Constraint, Source, Strength
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, Strength
 from otdispatch.dispatch.constraints.wait_for import awaited
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.authorities import MovementAuthority
@@ -37,7 +37,7 @@ _ORDERS = ("planned-only-order", "single-track", "route-granted", "no-place-to-m
 
 
 class Planner(Policy):
-    source = Source("plan", Strength.ORDER)
+    source = ConstraintSource("plan", Strength.ORDER)
 
     def __init__(self, settings: RuleSettings, core: Dispatcher) -> None:
         assert core.occupation is not None

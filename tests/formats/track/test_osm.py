@@ -4,7 +4,7 @@ import osmium
 import pytest
 from pytest import approx
 
-from otdispatch.drafting.routing.network import Network
+from otdispatch.drafting.routing.network import ArcNetwork
 from otdispatch.errors import InputError
 from otdispatch.formats.track.osm import read_osm
 from otdispatch.formats.track.osm_file import osm_format
@@ -62,7 +62,7 @@ def test_a_diamond_is_crossed_straight_and_a_slip_either_way(tmp_path, kind, cho
     drawn.way((0, 0), (1000, 0), (2000, 0))
     drawn.way((0, -100), (1000, 0), (2000, 100))
     drawn.node(1000, 0, railway=kind)
-    network = Network(read(drawn.write(tmp_path / "a.osm")))
+    network = ArcNetwork(read(drawn.write(tmp_path / "a.osm")))
     assert len(network.onward[0]) == choices
     assert 2 in network.onward[0]
 

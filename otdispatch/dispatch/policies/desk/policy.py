@@ -17,7 +17,7 @@ from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
-from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.constraints.wait_for import waits_for_ever
 from otdispatch.dispatch.decisions import Action, Decision, Journal
 from otdispatch.dispatch.guard.authorities import MovementAuthorities
@@ -34,8 +34,8 @@ from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import TrainUpdate
 from otdispatch.incidents import Closure
 
-DESK = Source("desk", Strength.ORDER)
-DESK_HOLD = Source("desk", Strength.FIXED)
+DESK = ConstraintSource("desk", Strength.ORDER)
+DESK_HOLD = ConstraintSource("desk", Strength.FIXED)
 
 # Outside the guard's zones, trains count as deadlocked once all in the cycle have stood for this long.
 _STILL_FOR = 300.0

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from math import inf
 
 from otdispatch.dispatch.constraints.reporting import WaitReporter
-from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.guard.closed_track import ClosedTrack
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.guard.occupation import Occupation
@@ -21,7 +21,7 @@ from otdispatch.incidents import Closure, Place
 from otdispatch.model.opposing import opposing_routes, single_track_ahead
 from otdispatch.units import clock
 
-CLOSURE = Source("closure", Strength.FIXED)
+CLOSURE = ConstraintSource("closure", Strength.FIXED)
 
 # The guard allows for a closure from so many seconds before it begins. A train that is trapped by one with no end is
 # trapped for good, so that gets longer notice.

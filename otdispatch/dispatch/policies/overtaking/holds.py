@@ -16,7 +16,7 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from otdispatch.dispatch.constraints.table import Constraint, ConstraintTable, Source, Strength
+from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.decisions import Action, Decision, Journal
 from otdispatch.dispatch.policies.overtaking.active_holds import ActiveHolds, Hold
 from otdispatch.dispatch.policies.overtaking.judge import Encounter
@@ -34,7 +34,7 @@ _LEAST_PATIENCE = 600.0
 _SHORT_OF_SIGNAL = 50.0
 
 
-RULE = Source("rule", Strength.ORDER)
+RULE = ConstraintSource("rule", Strength.ORDER)
 
 
 class Holds:

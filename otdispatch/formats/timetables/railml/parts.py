@@ -36,7 +36,7 @@ _NOT_READ = {
 
 @dataclass(eq=False, slots=True)
 class TrainPart:
-    """In its `connections`, `call` counts within the part, and `other` is the id of a train or part."""
+    """A <trainPart>. In its `connections`, `call` counts within the part, and `other` is the id of a train or part."""
 
     id: str
     number: str
@@ -57,7 +57,7 @@ def is_true(element: Element, attribute: str) -> bool:
 
 
 def in_order(elements: list[Element], attribute: str) -> list[Element]:
-    """By the number in an attribute, if all have one, and else as in the file."""
+    """Elements sorted by the number in an attribute, if all have one, and else as in the file."""
     with suppress(ValueError):
         return sorted(elements, key=lambda element: int(element.get(attribute, "")))
     return elements

@@ -18,7 +18,7 @@ _LONGEST_SPECIAL_SERVICE = 3660
 
 @dataclass(frozen=True, slots=True)
 class Period:
-    """The times of a part that runs on one of these `days` count from `day_offset` days later."""
+    """An operating period. The times of a part that runs on one of its `days` count from `day_offset` days later."""
 
     days: OperatingDays
     day_offset: int = 0
@@ -28,7 +28,7 @@ DAILY = Period(OperatingDays([WeeklyPattern(_ALL_WEEK, _FIRST, _LAST)]))
 
 
 def read_periods(source: Source, root: Element) -> dict[str | None, Period]:
-    """By id."""
+    """The operating periods by id."""
     years = {year.get("id"): year for year in xml.find_all(root, "timetable/timetablePeriods/timetablePeriod")}
     sole_year = next(iter(years.values())) if len(years) == 1 else None
     periods = {}
@@ -44,7 +44,7 @@ def read_periods(source: Source, root: Element) -> dict[str | None, Period]:
 
 
 def _days(period: Element, year: Element | None) -> OperatingDays:
-    """A bit mask has the last word. Without one, the days follow from weekdays, holidays and special services."""
+    """A period's days: by its bit mask, or without one by weekdays, holidays and special services."""
     year_first, year_last = _dates(year, _FIRST, _LAST)
     first, last = _dates(period, year_first, year_last)
     mask, rules = period.get("bitMask", "").strip(), xml.find_all(period, "operatingDay")
@@ -76,7 +76,7 @@ def _days(period: Element, year: Element | None) -> OperatingDays:
 def _around_holidays(
     rule: Element, usual: WeeklyPattern, holidays: Sequence[datetime.date]
 ) -> dict[datetime.date, bool]:
-    """Other weekdays can apply on a holiday, or a number of days from one. The lowest ranking wins."""
+    """The exceptions on holidays, and at a number of days from them. The lowest ranking wins."""
     exceptions = {}
     for deviance in sorted(xml.find_all(rule, "operatingDayDeviance"), key=lambda e: -_whole_number(e, "ranking")):
         weekdays = _weekdays(deviance.get("operatingCode", ""))

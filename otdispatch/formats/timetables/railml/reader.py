@@ -15,7 +15,7 @@ from otdispatch.formats.timetables.connection_rows import ConnectionRow, Role, c
 from otdispatch.formats.timetables.operating_days import OperatingDays, choose_day, named_day
 from otdispatch.formats.timetables.railml.parts import PartReader, TrainPart
 from otdispatch.formats.timetables.railml.periods import DAILY
-from otdispatch.formats.timetables.railml.trains import Run, Train, read_trains, runs_on
+from otdispatch.formats.timetables.railml.trains import DayRun, RailmlTrain, read_trains, runs_on
 from otdispatch.formats.timetables.timetable import Timetable
 
 # For each part that runs: its course, and the number of the call at which it begins.
@@ -68,8 +68,8 @@ def _read_stations(source: Source, root: Element, timetable: Timetable) -> dict[
     return codes
 
 
-def _trains_by_days(trains: Sequence[Train]) -> Counter[OperatingDays]:
-    """A train counts on the days of its first stage. Its later stages count for nothing, but make a day possible."""
+def _trains_by_days(trains: Sequence[RailmlTrain]) -> Counter[OperatingDays]:
+    """How many trains begin on each set of days. A later stage's days are listed too, with a count of 0."""
     counts = Counter[OperatingDays]()
     for train in trains:
         stages = [days for stage in train.stages if (days := [p.period.days for p in stage if not p.is_cancelled])]
@@ -78,7 +78,7 @@ def _trains_by_days(trains: Sequence[Train]) -> Counter[OperatingDays]:
     return counts
 
 
-def _add_course(source: Source, timetable: Timetable, train: Train, run: Run) -> str:
+def _add_course(source: Source, timetable: Timetable, train: RailmlTrain, run: DayRun) -> str:
     course = timetable.unused_id(train.number)
     timetable.add(source, course, run.rows, has_days=timetable.has_days)
     first = next(iter(run.parts), train.stages[0][0] if train.stages[0] else None)
@@ -104,9 +104,9 @@ def _add_course(source: Source, timetable: Timetable, train: Train, run: Run) ->
 
 
 def _explain_idle(
-    source: Source, timetable: Timetable, trains: Sequence[Train], idle: Sequence[Train], *, is_chosen: bool
+    source: Source, timetable: Timetable, trains: Sequence[RailmlTrain], idle: Sequence[RailmlTrain], *, is_chosen: bool
 ) -> None:
-    def parts(train: Train) -> list[TrainPart]:
+    def parts(train: RailmlTrain) -> list[TrainPart]:
         return [part for stage in train.stages for part in stage]
 
     cancelled = [train for train in trains if train.is_cancelled or any(part.is_cancelled for part in parts(train))]
@@ -125,7 +125,7 @@ def _explain_idle(
 
 
 def _stated_connections(
-    trains: Sequence[Train], placed: _Placed, timetable: Timetable, day: datetime.date
+    trains: Sequence[RailmlTrain], placed: _Placed, timetable: Timetable, day: datetime.date
 ) -> Iterator[ConnectionRow]:
     """The connections between trains that both run on the day."""
     # A connection may refer to a train or to a part. Either can stand for no course today, or for several.
@@ -150,8 +150,8 @@ def _stated_connections(
                 yield own
 
 
-def _through_coaches(commercial: Sequence[Train], placed: _Placed) -> Iterator[ConnectionRow]:
-    """Where a portion changes from one train to another, the second cannot leave before the first has come."""
+def _through_coaches(commercial: Sequence[RailmlTrain], placed: _Placed) -> Iterator[ConnectionRow]:
+    """Connections where a portion changes trains: the second cannot leave before the first has come."""
     for train in commercial:
         for stages in pairwise(train.stages):
             for before, after in product(*stages):

@@ -19,8 +19,8 @@ _TRAINS_TRIED = 8
 
 
 @dataclass(slots=True)
-class Train:
-    """Each of its `stages` holds the parts of a trainPartSequence, which are coupled or run on different days."""
+class RailmlTrain:
+    """A <train>. Each of `stages` has a trainPartSequence's parts, which are coupled or run on different days."""
 
     id: str
     number: str
@@ -29,14 +29,14 @@ class Train:
 
 
 @dataclass(slots=True)
-class Run:
+class DayRun:
     """What becomes one course. `parts` gives the number of the call at which each of its parts begins."""
 
     rows: list[tuple[Call, int | None]] = field(default_factory=list)
     parts: dict[TrainPart, int] = field(default_factory=dict)
 
     def extend(self, coupled: Sequence[TrainPart], shift: float) -> None:
-        """The station at which one part ends and the next begins is one call."""
+        """Append a stage. The station at which one part ends and the next begins becomes one call."""
         rows = max((part.rows for part in coupled), key=len)
         rows = [(shifted(call, shift, shift), line) for call, line in rows] if shift else rows
         meets = bool(self.rows) and self.rows[-1][0].station == rows[0][0].station
@@ -51,11 +51,13 @@ class Run:
         self.rows += rows[meets:]
 
 
-def read_trains(source: Source, root: Element, parts: Sequence[TrainPart]) -> tuple[list[Train], list[Train]]:
+def read_trains(
+    source: Source, root: Element, parts: Sequence[TrainPart]
+) -> tuple[list[RailmlTrain], list[RailmlTrain]]:
     """The trains that move, and the commercial trains, which tell how coaches go through from one to another."""
     by_id = {part.id: part for part in parts}
-    operational: list[Train] = []
-    commercial: list[Train] = []
+    operational: list[RailmlTrain] = []
+    commercial: list[RailmlTrain] = []
     for element in xml.find_all(root, "timetable/trains/train"):
         stages = []
         for sequence in in_order(xml.find_all(element, "trainPartSequence"), "sequence"):
@@ -68,7 +70,7 @@ def read_trains(source: Source, root: Element, parts: Sequence[TrainPart]) -> tu
         if own := [part for stage in stages for part in stage]:
             numbers = element.get("trainNumber", "").strip(), *(p.number for p in own), element.get("name")
             key = element.get("id", "")
-            train = Train(key, next(filter(None, numbers), key), stages, is_true(element, "cancellation"))
+            train = RailmlTrain(key, next(filter(None, numbers), key), stages, is_true(element, "cancellation"))
             (commercial if element.get("type") == "commercial" else operational).append(train)
     used = {part for train in operational for stage in train.stages for part in stage}
     for train in commercial:
@@ -81,15 +83,15 @@ def read_trains(source: Source, root: Element, parts: Sequence[TrainPart]) -> tu
     return sorted(operational, key=lambda t: min(places[part] for stage in t.stages for part in stage)), commercial
 
 
-def _trains_by_number(source: Source, parts: Sequence[TrainPart]) -> Iterator[Train]:
-    """For parts that no <train> refers to."""
+def _trains_by_number(source: Source, parts: Sequence[TrainPart]) -> Iterator[RailmlTrain]:
+    """Join the parts that no <train> refers to, by their train numbers and times."""
     by_number: dict[str, list[TrainPart]] = {}
     for part in parts:
         if not (number := part.number or part.id):
             source.fault("missing-attribute", part.line, "<trainPart> has no 'trainNumber'.", "Export the file again.")
         by_number.setdefault(number, []).append(part)
     for number, own in by_number.items():
-        trains: list[Train] = []
+        trains: list[RailmlTrain] = []
         for part in _by_time(own):
             last_stages = [train.stages[-1] for train in trains[-_TRAINS_TRIED:]]
             if beside := next((stage for stage in last_stages if _plan(stage[0]) == _plan(part)), None):
@@ -99,12 +101,12 @@ def _trains_by_number(source: Source, parts: Sequence[TrainPart]) -> Iterator[Tr
                 problem = f"Course '{number}' has several train parts, and no <train> gives their order."
                 source.warn("several-parts", part.line, problem, "They are joined by their times.")
             else:
-                trains.append(Train("", number, [[part]]))
+                trains.append(RailmlTrain("", number, [[part]]))
         yield from trains
 
 
 def _by_time(parts: list[TrainPart]) -> list[TrainPart]:
-    """A run may cross midnight, so the order begins after the longest pause of the day."""
+    """Parts in running order. A run may cross midnight, so the order begins after the longest pause of the day."""
     if len(parts) == 1 or not all(map(_times, parts)):
         return parts
     ordered = sorted(parts, key=lambda part: _times(part)[0] % DAY)
@@ -131,9 +133,9 @@ def _follows(before: TrainPart, after: TrainPart) -> bool:
     return is_onward and (not earlier or not later or (later[0] - earlier[-1]) % DAY <= _LONGEST_BREAK)
 
 
-def runs_on(train: Train, day: datetime.date) -> list[Run]:
-    """None if the train does not run that day, and several if a stretch in its middle does not."""
-    runs: list[Run] = []
+def runs_on(train: RailmlTrain, day: datetime.date) -> list[DayRun]:
+    """A train's runs on a day: none if it does not run, and several if a stretch in its middle does not."""
+    runs: list[DayRun] = []
     latest, is_unbroken = None, False
     for stage in train.stages:
         running, shift, end = list[TrainPart](), 0.0, None
@@ -150,7 +152,7 @@ def runs_on(train: Train, day: datetime.date) -> list[Run]:
             latest = end + shift
         if running:
             if not is_unbroken:
-                runs.append(Run())
+                runs.append(DayRun())
             if running[0].rows:
                 runs[-1].extend(running, shift)
         is_unbroken = bool(running)

@@ -12,7 +12,7 @@ from otdispatch.units import DAY
 
 
 def timetable_xml(model: Model) -> Element:
-    """The file holds the rolling stock too, as the schema wants every reference resolved within it."""
+    """The timetable, with the rolling stock too: the schema wants every reference resolved within the file."""
     root = rolling_stock_xml(model)
     infrastructure = xml.add(root, "infrastructure", id="infrastructure-1")
     root.insert(0, infrastructure)
@@ -56,7 +56,7 @@ def timetable_xml(model: Model) -> Element:
 
 
 def _connections(model: Model, part_ids: Mapping[str, str]) -> dict[tuple[str, int], list[dict[str, str]]]:
-    """Each connection is written at both of its calls, which tells the visits of one station apart."""
+    """The connections by call. Each is written at both of its calls, which tells a station's visits apart."""
     connections_at: dict[tuple[str, int], list[dict[str, str]]] = {}
     for course in model.courses.values():
         for connection in course.connections:
