@@ -12,7 +12,8 @@ class Use(NamedTuple):
     release_time: int = 0
 
 
-@dataclass(frozen=True, slots=True)
+# Neither this nor a `Delay` is ever changed, but a frozen one would take four times as long to make.
+@dataclass(slots=True, unsafe_hash=True)
 class Operation:
     """It lasts, and holds its resources, until the train starts one of `successors`, which are later indices."""
 
@@ -23,7 +24,7 @@ class Operation:
     resources: tuple[Use, ...] = ()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Delay:
     """Starting the operation costs `coeff` for each second after `threshold`, and `increment` from `threshold` on."""
 

@@ -23,7 +23,8 @@ def after(schedule, *delays):
 
 
 def expected(seen, schedule, now=DUE - 300):
-    return seen.expect({schedule: DUE}, now)[schedule]
+    seen.note_overdue({schedule: DUE}, now)
+    return seen.expect(schedule, DUE, now)
 
 
 def test_where_trains_have_been_punctual_the_next_is_expected_on_time(trains):

@@ -51,11 +51,17 @@ def _require_shape(problem: Problem) -> None:
     for number, train in enumerate(problem.trains):
         if not train or train[-1].successors:
             raise ValueError(f"Train {number} has no last operation without successors.")
+        count = len(train)
         for index, operation in enumerate(train):
-            onward, bound = operation.successors, operation.start_ub or 0
-            if index + 1 < len(train) and not (onward and index < min(onward) and max(onward) < len(train)):
+            leads_on = index + 1 == count or bool(operation.successors)
+            for successor in operation.successors:
+                leads_on = leads_on and index < successor < count
+            if not leads_on:
                 raise ValueError(f"Operation {index} of train {number} does not lead to later operations.")
-            if min(operation.min_duration, operation.start_lb, bound, *[time for _, time in operation.resources]) < 0:
+            is_negative = operation.min_duration < 0 or operation.start_lb < 0 or (operation.start_ub or 0) < 0
+            for _, release_time in operation.resources:
+                is_negative = is_negative or release_time < 0
+            if is_negative:
                 raise ValueError(f"Operation {index} of train {number} has a negative number.")
     for delay in problem.objective:
         if min(delay.train, delay.operation, delay.threshold, delay.coeff, delay.increment) < 0:

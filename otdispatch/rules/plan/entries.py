@@ -30,24 +30,26 @@ class EntryDelays:
 
     def __init__(self) -> None:
         self._entered: dict[bool, list[float]] = {False: [], True: []}
+        # The share of trains that are late, and their mean delay.
+        self._beliefs: dict[bool, tuple[float, float]] = {}
 
     def note(self, schedule: Schedule, now: float) -> None:
         self._entered[_is_freight(schedule)].append(now - schedule.due_to_enter)
 
-    def expect(self, coming: Mapping[Schedule, float], now: float) -> dict[Schedule, Entry]:
+    def note_overdue(self, coming: Mapping[Schedule, float], now: float) -> None:
         """Given when each train is due. Those that are overdue count too, since the latest trains are heard of last."""
-        entries = {}
         for is_freight, first_mean in ((False, _FIRST_MEAN), (True, _FIRST_MEAN_OF_FREIGHT)):
-            own = {schedule: due for schedule, due in coming.items() if _is_freight(schedule) == is_freight}
             entered = self._entered[is_freight]
             late = [delay for delay in entered if delay > PUNCTUAL]
-            overdue = [now - due for due in own.values() if due < now]
+            overdue = [now - due for own, due in coming.items() if due < now and _is_freight(own) == is_freight]
             mean = (_FIRST_COUNT * first_mean + sum(late) + sum(overdue)) / (_FIRST_COUNT + len(late))
             share = (_FIRST_COUNT + len(late) + len(overdue)) / (2 * _FIRST_COUNT + len(entered) + len(overdue))
-            for schedule, due in own.items():
-                own_mean = mean + _VAGUER * max(0.0, now - due)
-                entries[schedule] = _entry(max(due, now), 1.0 if due < now else share, own_mean)
-        return entries
+            self._beliefs[is_freight] = share, mean
+
+    def expect(self, schedule: Schedule, due: float, now: float) -> Entry:
+        """By what was known at the last `note_overdue`."""
+        share, mean = self._beliefs[_is_freight(schedule)]
+        return _entry(max(due, now), 1.0 if due < now else share, mean + _VAGUER * max(0.0, now - due))
 
 
 def _entry(earliest: float, chance_of_delay: float, mean: float) -> Entry:

@@ -103,7 +103,9 @@ class _TrainOperations:
                 if stand.point.replaces:
                     self._ends[stand] = max(self._ends[stand], owner.ready)
             turn = _turn_round(stand, owner)
-            is_beyond = self._ends[stand] > until and not queue and stand is not start.stand
+            # A plan ends where all ways have met, or at a platform on which stock stands for longer.
+            may_end = stand.point.replaces is not None or not (queue or stand is start.stand)
+            is_beyond = self._ends[stand] > until and may_end
             self._hops[stand] = [turn] if turn else () if is_beyond else stand.hops
             opens_at = open_hops(stand, self._ends[stand]) if open_hops and not (turn or is_beyond) else None
             if opens_at is not None:
