@@ -1,5 +1,6 @@
 """The desk's process. The agent starts it, and it ends when the agent closes its standard input."""
 
+import logging
 import os
 import pickle
 import secrets
@@ -32,6 +33,8 @@ def main() -> None:
         writer.close()
         return
     port, token, worker = server_socket.getsockname()[1], secrets.token_urlsafe(18), Worker(project)
+    # On Windows, asyncio logs a traceback whenever a browser drops a connection.
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     config = uvicorn.Config(application(worker, port, token), log_level="critical", lifespan="off", ws="none")
     threading.Thread(target=uvicorn.Server(config).run, args=([server_socket],), daemon=True).start()
     pickle.dump(f"http://{_HOST}:{port}/?token={token}", writer)

@@ -101,7 +101,7 @@ class Prediction:
 
     def _observe(self, event: Event, output: Output | None) -> None:
         forecast, train = self.forecast, self.core.traffic.trains.get(event.train)
-        forecast.decisions += output.decisions if output else ()
+        forecast.decisions += [d for d in output.decisions if d.action != "no"] if output else ()
         if event.station and event.delay is not None:
             forecast.delays[event.train] = event.delay
         if train and train.step and event.name in _LOCATING:

@@ -120,7 +120,7 @@ class DeskLink:
         status = Status(self._state_of(agent), self._pauses_at_decisions, self._paused_for)
         if status != self._status:
             if status.state == "paused" != self._status.state:
-                _log.info("Paused from the desk. Go on from there.")
+                _log.info(f"Paused from the desk. Go on at {self.address}")
             self._channel.send(status)
             self._status = status
         for answer in answers:

@@ -76,7 +76,7 @@ def explain(
     trail = _trail(history, train, source.path)
     stations = history.model.stations
     told = (decision for decision in history.decisions if _is_note_on(decision, train))
-    notes = [d.because(stations) + (f", at {clock(d.time)}." if d.action == "order" else "") for d in told]
+    notes = [d.because(stations) + (f" (given at {clock(d.time)})." if d.action == "order" else "") for d in told]
     if not trail.schedule and not notes:
         notes.append(f"{train} is not in the model, so it is never held.")
     chosen = [] if at is None else _stations(stations, at)

@@ -19,7 +19,7 @@ _FORECAST = ("planned", "delay", "reserve", "expected")
 _DURATIONS = ("lead", "threshold", "spacing", "needed", "saving")
 # A decision's sentence, forecasts or siding say these already.
 _SAID = {"second_point", "length", "longest_siding", "siding_length", "stood", "max_wait", "other_order"}
-_SAID |= {"ring", "before", "trains", "order"}
+_SAID |= {"ring", "before", "trains", "order", "place", "until"}
 _INDENT = " " * 10
 _CAUSES = {"hold": "held for", "wait": "waiting for", "connection": "for the connection from", "": "behind"}
 # Terms of the lead that are shown only where they count.
@@ -84,7 +84,7 @@ def standing(waits: Sequence[Wait], journey: Journey) -> str:
 def wait_sentence(train: str, wait: Wait, stations: Mapping[str, str]) -> str:
     place = f"{'at' if wait.in_station else 'before'} {stations.get(wait.station) or wait.station}"
     until = "the end of the record" if wait.unfinished else clock(wait.end)
-    cause = f", {_CAUSES[wait.cause]} {wait.other}" if wait.other else ""
+    cause = f", {_CAUSES[wait.cause]} {wait.other}" if wait.other else ", held from the desk" * (wait.cause == "hold")
     return f"{train} {place} for {stood([wait])}, until {until}{cause}"
 
 

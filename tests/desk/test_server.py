@@ -29,6 +29,8 @@ from tests.support.replays import assert_replays
 from tests.support.small_line import write_config
 from tests.support.threaded_runs import live
 
+MANUAL = (ROOT / "docs" / "desk.md").read_text(encoding="utf-8")
+
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
@@ -62,6 +64,8 @@ def test_a_script_pauses_at_a_decision_asks_why_and_gives_orders(desk, client, p
         assert [train["id"] for train in state["trains"]] == ["RB 1", "RB 2"]
         assert client.get("/api/train", id="RB 2")["decisions"][-1]["reason"] == "single-track"
 
+        assert set(state) <= set(re.findall(r"`(\w+)`", MANUAL))
+
         late = client.post("/api/orders", kind="hold", train="RB 1", station="B")
         assert (late.status_code, late.json()["reason"]) == (409, "too-late")
         locking = {"kind": "precede", "first": "G 4", "train": "G 3", "station": "C"}
@@ -94,6 +98,8 @@ def test_pauses_previews_and_browsers_that_hang_change_no_trains_time(desk, clie
             assert client.post("/api/pause").json()["state"] in ("paused", "waiting-to-pause")
             client.get("/page/lines")
             client.post("/api/preview", kind="hold", train="G 4")
+        # The manual's example finds nothing here that is worth an order.
+        exec(re.search(r"```python\n(.*?)```", MANUAL, re.S)[1], {"input": lambda _: desk.address})
     assert train_events(run.result()) == train_events(alone)
 
 

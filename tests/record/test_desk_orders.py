@@ -25,7 +25,7 @@ def test_it_replays_exactly(record):
 def test_explain_tells_the_wait_as_a_persons(record, capsys):
     told = command(capsys, "explain", record, "G 1").out
     assert "Order 1 from the desk: hold G 1 at B until 07:12:00" in told
-    assert "G 1 at B: by order 1 from the desk" in told
+    assert "G 1 at B: by order 1 from the desk" in told and ", held from the desk" in told
     assert "Order 2 from the desk: set the threshold to 2:00" in told
 
 

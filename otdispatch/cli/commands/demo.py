@@ -34,11 +34,7 @@ def demo(
     has_holds = any(decision.action == "hold" for decision in result.decisions)
     has_orders = any(decision.action == "order" for decision in result.decisions)
     to_try = [
-        *(
-            command_line("explain", result.record, decision.train)
-            for decision in result.decisions[:1]
-            if decision.train
-        ),
+        *[command_line("explain", result.record, d.train) for d in result.decisions if d.train][:1],
         command_line("replay", result.record, *(("--set", "rule.threshold=120") if has_holds else ())),
         *([command_line("replay", result.record, "--without-orders")] if has_orders else []),
         command_line("report", result.record, "--figure", result.folder / "diagram.pdf"),

@@ -118,7 +118,9 @@ def attribute_wait(orders: list[Order], wait: Wait, visit: int | None, approach:
         order.awaited = each.awaited
         orders.remove(each)
     order.waits.append(wait)
-    wait.cause, wait.other = order.action, order.decisions[-1].other or next(reversed(order.others), wait.other)
+    # A hold for no train is a person's, and not the doing of a train that happened to be ahead.
+    ahead = "" if order.action == "hold" else wait.other
+    wait.cause, wait.other = order.action, order.decisions[-1].other or next(reversed(order.others), ahead)
     return True
 
 

@@ -68,7 +68,7 @@ def _story(history: History, train: str) -> str:
         # A hold costs time even if the train never stands, as it brakes for the siding.
         if order.waits or (not order.is_withdrawn and (order.action == "hold" or not journey.measured)):
             places[", ".join(order.others)][history.model.station_name(order.station)] = None
-    parts = [f"waits at {', '.join(stations)} for {others}" for others, stations in places.items()]
+    parts = [f"waits at {', '.join(stations)}{others and f' for {others}'}" for others, stations in places.items()]
     lost: dict[str, float] = defaultdict(float)
     for loss in losses(history, history.trails[train]):
         lost[loss.other] += loss.lost
