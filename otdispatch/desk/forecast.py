@@ -80,6 +80,9 @@ class Prediction:
         for course, train in self._simulator.trains.items():
             if (tracked := self.core.traffic.trains.get(course)) and train.running:
                 self.forecast.paths[course] = [(tracked.moved_at, tracked.position)]
+            # Else it would take its first route as it is created, before the guard or an order could close that.
+            if not train.running:
+                train.allowed = set()
         if order and is_release:
             self._give(order)
 
@@ -102,6 +105,8 @@ class Prediction:
     def _observe(self, event: Event, output: Output | None) -> None:
         forecast, train = self.forecast, self.core.traffic.trains.get(event.train)
         forecast.decisions += [d for d in output.decisions if d.action != "no"] if output else ()
+        if event.name == EventName.TRAIN_CREATED:
+            self._simulator.allow_everything(event.train)
         if event.station and event.delay is not None:
             forecast.delays[event.train] = event.delay
         if train and train.step and event.name in _LOCATING:

@@ -17,6 +17,7 @@ from tests.support.two_way import course, line, under
         (double_track, LATE, "07:14", {"kind": "track", "train": "IC 2", "station": "C", "track": "2"}),
         (double_track, {}, "07:01", {"kind": "hold", "train": "G 1", "until": "07:20"}),
         (single_track, {}, "07:01", {"kind": "close", "station": "B", "to": "C", "until": "07:20"}),
+        (single_track, {}, "07:01", {"kind": "close", "station": "A", "until": "07:35"}),
         (single_track, {}, "07:01", {"kind": "precede", "first": "RB 2", "train": "RB 1", "station": "B"}),
     ],
 )

@@ -120,4 +120,4 @@ class DeskRun:
         self.log.append((event, output))
         if self.mirror:
             kept = {PLAN_UPDATE: output.plan_update} if output and output.plan_update else {}
-            self.mirror.hear(Event.from_attributes(event.name, event.attributes() | kept))
+            self.mirror.observe(Event.from_attributes(event.name, event.attributes() | kept))
