@@ -84,7 +84,7 @@ class TrainProfile:
     stay: float = 0.0
     # Whether its present speed decides when it asks for a route, though it may slow down before the signal.
     reserves_by_speed: bool = False
-    # The seconds by which it asks for these routes earlier than usual.
+    # The seconds by which it asks for these routes earlier than usual. It is also first in the queue for them.
     earlier_requests: Mapping[str, float] | None = None
 
     @property

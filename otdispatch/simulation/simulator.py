@@ -253,7 +253,8 @@ class Simulator:
         if self.reserves_past and train.path and allowed is not None:
             self._reserve_past(train, allowed, time)
         if train.waiting_since == inf:
-            train.waiting_since = time
+            # Waiting trains are served in the order of this time.
+            train.waiting_since = 0.0 if train.request_advance() else time
             if train.at_call is None:
                 train.plan(time, to_signal=True)
 

@@ -1,7 +1,8 @@
 """Where two trains wanted the same track, have the one go first that did in the log.
 
 No fit of running times can decide a conflict of a few seconds, and the wrong order can cost minutes. So the order is
-part of the scenario: the first train asks for that route a little earlier, or the second is later to leave its stop.
+part of the scenario: the first train asks for that route a little earlier and is served first, or the second is later
+to leave its stop.
 """
 
 from collections.abc import Iterator, Sequence
