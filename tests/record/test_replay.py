@@ -1,3 +1,4 @@
+import gc
 import gzip
 import tracemalloc
 from pathlib import Path
@@ -176,6 +177,18 @@ def test_a_config_replaces_the_recorded_settings(tmp_path):
     assert replay(record, ["rule.name=none"], config=config).changes[0].recorded.action == "hold"
 
 
+@pytest.fixture
+def prompt_garbage_collection():
+    """A finished run's objects refer to each other, and the package makes the collector wait longer for those."""
+    before = gc.get_threshold()
+    gc.set_threshold(100, 1, 1)
+    gc.freeze()
+    yield
+    gc.unfreeze()
+    gc.set_threshold(*before)
+
+
+@pytest.mark.usefixtures("prompt_garbage_collection")
 def test_nothing_is_kept_of_the_lines_already_replayed(tmp_path):
     """Streaming shows as what stays allocated, which does not depend on the machine."""
     header, *run, end = read_lines(overtaking(tmp_path))
