@@ -102,6 +102,10 @@ class ModelFiles(Table):
     date: datetime.date | None = None
 
 
+# The keys of `[opentrack]` that change the core's commands. The others are about the connection.
+CORE_OPENTRACK_KEYS = frozenset({"allow_again_on_reserve", "reserves_past"})
+
+
 class OpenTrackSettings(Table):
     """`[opentrack]`: how to reach and launch OpenTrack."""
 

@@ -19,7 +19,7 @@ from otdispatch.record.reader import Record
 from otdispatch.record.turns import Turn, check_run, turns
 from otdispatch.record.what_if import WhatIf
 from otdispatch.rules.catalogue import BUILT_IN
-from otdispatch.settings import Settings
+from otdispatch.settings import CORE_OPENTRACK_KEYS, Settings
 from otdispatch.wire_names import ATTACH, COMPUTE, ORDER, TRAIN_DELETED
 
 # The key among a replay's changed settings that says that a person's orders were left out.
@@ -137,7 +137,7 @@ def recorded_project(record: Record, overrides: Overrides, rule: str | None = No
 
 def _changed(recorded: Settings, replayed: Settings) -> dict[str, tuple[Any, Any]]:
     """Only settings that the core reads count: another port does not excuse a difference."""
-    read: Any = {"rule": True, "simulation": True, "opentrack": {"allow_again_on_reserve"}}
+    read: Any = {"rule": True, "simulation": True, "opentrack": set(CORE_OPENTRACK_KEYS)}
     before, after = (without_files(each).model_dump(mode="json", include=read) for each in (recorded, replayed))
     return {
         f"{table}.{key}": (value, after[table][key])

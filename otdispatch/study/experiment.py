@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from otdispatch.errors import RunError, refuse
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
-from otdispatch.settings import RuleSettings
+from otdispatch.settings import CORE_OPENTRACK_KEYS, RuleSettings
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.executors import Executor, local
 from otdispatch.study.logged.runs import LoggedRuns, LoggedScenarios
@@ -78,7 +78,7 @@ class Experiment:
         self._detailed = detailed
         self._store = RunStore(None if folder is None else Path(folder))
         self._saved_earlier = set(self._store.outcomes)
-        stepping = settings.opentrack.model_dump(include={"sync", "step", "allow_again_on_reserve"})
+        stepping = settings.opentrack.model_dump(include={"sync", "step", *CORE_OPENTRACK_KEYS})
         stepping["may_close_track"] = settings.may_close_track
         self._conditions = repr((_program_digest(), self.executor.name, stepping, settings.simulation, self.fits))
         self._digest = self._digest_of(model)

@@ -177,6 +177,12 @@ def test_a_config_replaces_the_recorded_settings(tmp_path):
     assert replay(record, ["rule.name=none"], config=config).changes[0].recorded.action == "hold"
 
 
+def test_how_far_routes_are_closed_counts_as_a_changed_setting(tmp_path):
+    replayed = replay(overtaking(tmp_path), {"opentrack.reserves_past": 5000}, simulate=False)
+    assert replayed.first_difference
+    assert (list(replayed.changed_settings), replayed.failed) == (["opentrack.reserves_past"], False)
+
+
 @pytest.fixture
 def prompt_garbage_collection():
     """A finished run's objects refer to each other, and the package makes the collector wait longer for those."""

@@ -80,6 +80,13 @@ def test_only_runs_that_a_change_cannot_affect_are_reused(tmp_path, change, reus
     assert again.results == saved_study(project, folder=None).results
 
 
+@pytest.mark.parametrize(("setting", "is_reused"), [("reserves_past=0", False), ("port=9010", True)])
+def test_runs_are_reused_unless_a_setting_of_opentrack_changes_the_commands(tmp_path, setting, is_reused):
+    project = small_line(tmp_path)
+    saved_study(project)
+    assert bool(saved_study(project.changed([f"opentrack.{setting}"])).reused_runs) == is_reused
+
+
 def test_runs_from_another_simulator_are_not_reused(tmp_path):
     project = small_line(tmp_path)
     saved_study(project)
