@@ -34,13 +34,14 @@ _SLOW_REMEDY = "Correct the time: every figure that counts this course depends o
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """Something wrong at a call of a course."""
+    """Something wrong at a call of a course. In a conflict, the course is so many seconds `late` there."""
 
     code: str
     course: str
     call: int
     problem: str
     remedy: str
+    late: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

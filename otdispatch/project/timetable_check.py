@@ -25,9 +25,20 @@ def timetable_warnings(project: Project, fits: Mapping[str, Fit] | None = None, 
 
     `fits` spares a calibration that the caller has made already. With `quick`, a large timetable is not run.
     """
-    model, settings = project.model, project.settings.simulation
+    model = project.model
     if quick and sum(_size(model, course) for course in model.courses) > _QUICK_SIZE:
         return _warnings(project, odd_times(model, project.origins, None))
+    part = _first_courses(model)
+    warnings = _warnings(project, timetable_findings(project, fits))
+    if part is not model:
+        problem = f"Only the first {len(part.courses):,} of {len(model.courses):,} courses were run to find conflicts."
+        warnings.append(Fault("partly-run", problem, "Check the later ones as a timetable of their own."))
+    return warnings
+
+
+def timetable_findings(project: Project, fits: Mapping[str, Fit] | None = None) -> list[Finding]:
+    """What `timetable_warnings` rests on, with one finding for each course."""
+    model, settings = project.model, project.settings.simulation
     fleet = Fleet(model, settings)
     findings = list(odd_times(model, project.origins, fleet))
     mistimed = {finding.course for finding in findings}
@@ -39,12 +50,7 @@ def timetable_warnings(project: Project, fits: Mapping[str, Fit] | None = None, 
         fits = {c.id: calibration.of(c).fit for c in progress.counted("calibrating", part.courses.values())}
     progress.note("running the timetable")
     fleet = Fleet(part, settings, fits) if fits or part is not model else fleet
-    findings += _conflicts(replace(project, model=part), fleet, mistimed)
-    warnings = _warnings(project, findings)
-    if part is not model:
-        problem = f"Only the first {len(part.courses):,} of {len(model.courses):,} courses were run to find conflicts."
-        warnings.append(Fault("partly-run", problem, "Check the later ones as a timetable of their own."))
-    return warnings
+    return findings + _conflicts(replace(project, model=part), fleet, mistimed)
 
 
 def _shunted_stock(model: Model) -> Iterator[Finding]:

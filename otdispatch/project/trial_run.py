@@ -103,7 +103,7 @@ class _ConflictFinder:
                     f"at {clock(event.time or 0)}, because '{train.blocker}' is in its way."
                 )
                 remedy = "Move one of the two. Until then, part of any delay or gain comes from the plan itself."
-                self.findings.append(Finding("planned-conflict", event.train, train.call, problem, remedy))
+                self.findings.append(Finding("planned-conflict", event.train, train.call, problem, remedy, event.delay))
             train.is_late = True
         elif not train.blocker or event.delay <= 0:
             train.base, train.is_late = max(0.0, event.delay), False

@@ -4,7 +4,7 @@ The solver lets a train wait at any signal, and a timetable only in a station. S
 the last station, and the new timetable is solved again, until nobody has to wait.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from otdispatch import progress
@@ -14,7 +14,8 @@ from otdispatch.model import Model
 from otdispatch.planning.problem import Delay, Plan, Problem
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project
-from otdispatch.project.timetable_check import timetable_warnings
+from otdispatch.project.planned_times import Finding
+from otdispatch.project.timetable_check import timetable_findings
 from otdispatch.timetabling.conflicts import planned_conflicts
 from otdispatch.timetabling.paths import SECOND, Paths
 from otdispatch.timetabling.retiming import Retimer
@@ -25,8 +26,11 @@ CONFLICT_CODES = ("planned-conflict", "planned-deadlock")
 _FIRST_WORK, _LATER_WORK = 3000, 300
 _MOST_WORK = 80_000_000
 # On a full railway, each move makes another wait. The rounds end once so many have not lessened the waiting.
-_PATIENCE = 4
+_PATIENCE = 5
 _MOST_ROUNDS = 60
+_MOST_TRIALS = 8
+# Of all rounds together, after which no new attempt begins. That takes some minutes.
+_MOST_OPERATIONS = 800_000
 # A second of a pinned train counts as so many of any other.
 _PINNED_WEIGHT = 1000.0
 # A shorter wait is the rounding of blocking times.
@@ -42,40 +46,63 @@ Waits = dict[str, dict[int, float]]
 
 def resolved(project: Project, buffer: float, pinned: Collection[str]) -> Model:
     """The first timetable found in which a run with no delays has no conflict, or else the one with the fewest."""
-    fitter, tried = _Fitter(project, buffer, pinned), []
-    for early, margin in (((), 0.0), *((project.model.courses, margin) for margin in _MARGINS)):
-        model = fitter.fitted(margin, early)
-        warnings = timetable_warnings(replace(project, model=model))
-        codes = [warning.code for warning in warnings if warning.code in CONFLICT_CODES]
-        if not codes:
+    tried = []
+    for model, conflicts in _Fitter(project, buffer, pinned).attempts():
+        if not conflicts:
             return model
-        tried.append((("planned-deadlock" in codes, len(codes)), model))
+        tried.append(((any(conflict.code == "planned-deadlock" for conflict in conflicts), len(conflicts)), model))
     return min(tried, key=lambda pair: pair[0])[1]
 
 
 class _Fitter:
     def __init__(self, project: Project, buffer: float, pinned: Collection[str]) -> None:
         self._project, self._buffer, self._pinned, self._retimer = project, buffer, pinned, Retimer(project, pinned)
+        self._solved: tuple[Paths, Plan] | None = None
+        self._rounds = self._operations = 0
 
-    def fitted(self, margin: float, early: Collection[str]) -> Model:
-        model, solved, waiting = self._project.model, None, list[float]()
-        for number in range(_MOST_ROUNDS):
-            progress.note(f"fitting the trains, round {number + 1}")
+    def attempts(self) -> Iterator[tuple[Model, list[Finding]]]:
+        """Timetables, each with the conflicts of its trial run.
+
+        Undispatched trains run early, and take other tracks than the solver's. So a train that the trial run holds up
+        is given that time. If that does not help, the fitting starts again with more room between the trains.
+        """
+        for early, margin in (((), 0.0), *((self._project.model.courses, margin) for margin in _MARGINS)):
+            model, self._solved = self._project.model, None
+            for _ in range(_MOST_TRIALS):
+                model, has_settled = self._fitted(model, margin, early)
+                found = timetable_findings(replace(self._project, model=model))
+                yield model, (conflicts := [finding for finding in found if finding.code in CONFLICT_CODES])
+                if not has_settled or self._operations > _MOST_OPERATIONS:
+                    return
+                if not (self._solved and (waits := self._movable(_held_up(self._solved[0], conflicts)))):
+                    break
+                model = self._retimer.with_waits(model, waits)
+
+    def _fitted(self, model: Model, margin: float, early: Collection[str]) -> tuple[Model, bool]:
+        """The timetable, and whether no train has to wait in it any more."""
+        waiting: list[float] = []
+        while len(waiting) < _MOST_ROUNDS:
             paths = Paths(replace(self._project, model=model), self._buffer + margin, early)
-            if not paths.trains:
-                break
-            problem = Problem(paths.trains, (*paths.track_costs, *self._costs(paths)))
-            work = min(_MOST_WORK, (_LATER_WORK if solved else _FIRST_WORK) * sum(map(len, paths.trains)))
-            plan = Solver(problem).solve(work, number, paths.carried_over(*solved) if solved else None)
-            if plan is None:
-                raise RunError("The solver found no order in which all trains can run. See otdispatch check.")
-            waits = self._movable(_waits_in_stations(paths, plan)) or self._movable(self._lacking_buffer(paths, model))
+            waits = self._movable(_waits_in_stations(paths, self._solve(paths))) if paths.trains else {}
+            if not (waits := waits or self._movable(self._lacking_buffer(paths, model))):
+                return model, True
             waiting.append(sum(max(own.values()) for own in waits.values()))
-            if not waits or waiting.index(min(waiting)) < number - _PATIENCE:
+            if min(waiting) not in waiting[-_PATIENCE:]:
                 break
             model = self._retimer.with_waits(model, waits)
-            solved = paths, plan
-        return model
+        return model, False
+
+    def _solve(self, paths: Paths) -> Plan:
+        """Each round begins with the orders of the one before."""
+        operations, earlier = sum(map(len, paths.trains)), self._solved
+        self._rounds, self._operations = self._rounds + 1, self._operations + operations
+        progress.note(f"fitting the trains, round {self._rounds}")
+        solver = Solver(Problem(paths.trains, (*paths.track_costs, *self._costs(paths))))
+        work = min(_MOST_WORK, (_LATER_WORK if earlier else _FIRST_WORK) * operations)
+        if not (plan := solver.solve(work, self._rounds - 1, paths.carried_over(*earlier) if earlier else None)):
+            raise RunError("The solver found no order in which all trains can run. See otdispatch check.")
+        self._solved = paths, plan
+        return plan
 
     def _movable(self, waits: Waits) -> Waits:
         return {course: own for course, own in waits.items() if course not in self._pinned}
@@ -109,6 +136,18 @@ def _waits_in_stations(paths: Paths, plan: Plan) -> Waits:
             call = _last_station(schedule, paths.position(train, number), may_stop=seconds >= _WORTH_A_STOP)
             own = waits.setdefault(schedule.course.id, {})
             own[call] = max(late, own.get(call, 0.0))
+    return waits
+
+
+def _held_up(paths: Paths, conflicts: Sequence[Finding]) -> Waits:
+    """A train that is late at a call leaves its last stop before that so much later, and the call too."""
+    waits: Waits = {}
+    for conflict in conflicts:
+        schedule = paths.territory.schedule(conflict.course)
+        if conflict.late and schedule and (point := schedule.points[conflict.call]):
+            for position in (point.position - 1, point.position):
+                call = _last_station(schedule, position, may_stop=False)
+                waits.setdefault(conflict.course, {})[call] = conflict.late
     return waits
 
 

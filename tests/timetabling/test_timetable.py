@@ -88,7 +88,7 @@ def test_exports_get_a_timetable_in_railml(tmp_path):
 def test_conflicts_between_pinned_trains_remain_and_fail_the_command(tmp_path):
     result = command(write(tmp_path, "head-on", HEAD_ON), "--resolve", "--pin=regional", "--output", tmp_path)
     assert result.exit_code == 1
-    assert "No train was moved" in result.stdout and "Pin fewer trains" in result.stderr
+    assert "No train was moved" in result.stdout and "fewer pinned trains" in result.stderr
 
 
 def test_mistakes_are_explained(tmp_path):

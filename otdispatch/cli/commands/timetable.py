@@ -57,5 +57,5 @@ def timetable(
     for fault in found.remaining:
         complain(fault.problem)
     if found.remaining:
-        complain("These conflicts remain. " + ("Pin fewer trains." if pin else "Add a loop, or run fewer trains."))
+        complain(f"These conflicts remain. Try {'fewer pinned trains, ' * bool(pin)}a smaller --buffer, or more track.")
         raise typer.Exit(1)
