@@ -92,14 +92,16 @@ class DelayAttribution:
 
     def _take(self, train: _Train, route: str, now: float, slack: float) -> None:
         """A train that gets a section within `slack` of another's leaving it has been waiting for that one."""
-        train.on_single_since = min(train.on_single_since, now) if route in self._single else inf
-        other, earliest = "", now
+        if route in self._single:
+            since = train.on_single_since = min(train.on_single_since, now)
+        else:
+            since, train.on_single_since = now, inf
+        other, earliest, holders, taken = "", now, self._holders, (train, route, since)
         for section, _ in self._sections.get(route, ()):
-            since, holder = now, self._holders.get(section)
+            holder, holders[section] = holders.get(section), taken
             if holder and holder[0] is not train and now <= holder[0].left[holder[1]] + slack:
-                other, since = holder[0].course.id, holder[2]
-                earliest = min(earliest, since)
-            self._holders[section] = train, route, min(since, train.on_single_since)
+                other, earliest = holder[0].course.id, min(earliest, holder[2])
+                holders[section] = train, route, min(since, holder[2])
         if other:
             train.hindrances.append(_Hindrance(max(earliest, train.reserved_at), now, other))
         train.reserved_at, train.left[route] = now, inf

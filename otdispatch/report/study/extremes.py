@@ -113,7 +113,7 @@ class _Drawer:
             stairways=False,
             back=Link("Back to the study", f"../{self._page.name}"),
         )
-        page = write_bytes(unused(self._folder / f"{word}-{file_name(side.name)}.html"), html.encode(errors="replace"))
+        page = write_bytes(unused(self._folder / f"{word}.html"), html.encode(errors="replace"))
         return Link(text, page.relative_to(self._page.parent).as_posix())
 
     def _record(self, side: _Side, scenario: int) -> Path:

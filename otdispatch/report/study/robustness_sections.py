@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 from otdispatch.report.kit.page import Block, Section, Table, label
 from otdispatch.report.kit.palette import colour
@@ -89,14 +88,18 @@ def _punctuality(tables: StudyTables) -> list[Block]:
     # The alternatives of each group stand together.
     order = {key: n for n, key in enumerate(dict.fromkeys((row["by"], row["group"]) for row in table))}
     detailed = sorted((row for row in table if row["group"]), key=lambda row: order[row["by"], row["group"]])
-    figure = make_subplots(cols=2, shared_yaxes=True, column_widths=(0.6, 0.4), horizontal_spacing=0.04)
-    for column, by in enumerate(("station", "hour"), 1):
-        for name in tables.names:
-            rows = table.where(**{tables.subject: name}, by=by)
-            figure.add_trace(_line(tables, name, rows, "group", "punctuality", legend=column == 1), 1, column)
+    lines = [
+        _line(tables, name, table.where(**{tables.subject: name}, by=by), "group", "punctuality") | panel
+        for by, panel in (("station", {}), ("hour", {"xaxis": "x2", "showlegend": False}))
+        for name in tables.names
+    ]
     limit = tables.alternatives[tables.names[0]].project.settings.study.punctual
-    figure.update_layout(height=360, legend=LEGEND, showlegend=True, yaxis_title=f"Within {span(limit)} min")
-    figure.update_xaxes(type="category").update_yaxes(tickformat=".0%")
+    axes = {
+        "xaxis": {"type": "category", "domain": (0, 0.58)},
+        "xaxis2": {"type": "category", "domain": (0.62, 1)},
+        "yaxis": {"title": f"Within {span(limit)} min", "tickformat": ".0%"},
+    }
+    figure = go.Figure(lines, {"height": 360, "legend": LEGEND, "showlegend": True, **axes})
     return [
         "A train counts once at each station: on arrival, or else as it leaves or passes. Early counts as on time. "
         "The shares are of trains within each limit. Delays are min:s, and P90 is the delay that 90% keep within.",
@@ -115,43 +118,53 @@ def _along_line(tables: StudyTables) -> list[Block]:
         "station before, and in its stop: solid for knock-on delay, and hatched for primary. Trains that begin or end "
         "there also move the mean."
     ]
-    for direction in directions[:_MOST_DIRECTIONS]:
-        figure = make_subplots(rows=2, shared_xaxes=True, row_heights=(0.6, 0.4), vertical_spacing=0.06)
-        own = {name: table.where(**{tables.subject: name}, direction=direction) for name in tables.names}
-        for name, rows in own.items():
-            figure.add_trace(_line(tables, name, rows, "station", "mean_s"), 1, 1)
-            figure.add_traces(_gains(tables, name, rows), 2, 1)
-        stations = [label(row["station"]) for rows in sorted(own.values(), key=len, reverse=True) for row in rows]
-        figure.update_xaxes(type="category", categoryorder="array", categoryarray=list(dict.fromkeys(stations)))
-        figure.update_layout(height=430, title=label(direction), legend=LEGEND | {"x": 1, "xanchor": "right"})
-        figure.update_layout(showlegend=True, yaxis_title="Mean delay, s", yaxis2_title="Picked up, s")
-        blocks.append(figure.update_yaxes(rangemode="tozero"))
+    blocks += [_direction_figure(tables, direction) for direction in directions[:_MOST_DIRECTIONS]]
     if rest := len(directions[_MOST_DIRECTIONS:]):
         blocks.append(f"These are the busiest directions. The spreadsheet along-line.csv has {rest} more.")
     return blocks
 
 
-def _line(tables: StudyTables, name: str, rows: ResultTable, x: str, y: str, *, legend: bool = True) -> go.Scatter:
-    return go.Scatter(
-        x=[label(row[x]) for row in rows],
-        y=[row[y] for row in rows],
-        name=label(name),
-        legendgroup=name,
-        showlegend=legend,
-        mode="lines+markers",
-        line_color=colour_of(tables, name),
-    )
+def _direction_figure(tables: StudyTables, direction: str) -> go.Figure:
+    own = {name: tables.along_line.where(**{tables.subject: name}, direction=direction) for name in tables.names}
+    traces = [_line(tables, name, rows, "station", "mean_s") for name, rows in own.items()]
+    traces += [bar for name, rows in own.items() for bar in _bars(tables, name, rows)]
+    # A variant may have stations that the others lack.
+    stations = [label(row["station"]) for rows in sorted(own.values(), key=len, reverse=True) for row in rows]
+    layout = {
+        "height": 430,
+        "title": label(direction),
+        "showlegend": True,
+        "legend": LEGEND | {"x": 1, "xanchor": "right"},
+        "xaxis": {"type": "category", "categoryarray": list(dict.fromkeys(stations)), "anchor": "y2"},
+        "yaxis": {"title": "Mean delay, s", "domain": (0.44, 1), "rangemode": "tozero"},
+        "yaxis2": {"title": "Picked up, s", "domain": (0, 0.38), "rangemode": "tozero"},
+    }
+    return go.Figure(traces, layout)
 
 
-def _gains(tables: StudyTables, name: str, rows: ResultTable) -> list[go.Bar]:
+def _line(tables: StudyTables, name: str, rows: ResultTable, x: str, y: str) -> dict[str, object]:
+    points = {"x": [label(row[x]) for row in rows], "y": [row[y] for row in rows]}
+    style = {"mode": "lines+markers", "line": {"color": colour_of(tables, name)}}
+    return {"type": "scatter", "name": label(name), "legendgroup": name, **points, **style}
+
+
+def _bars(tables: StudyTables, name: str, rows: ResultTable) -> list[dict[str, object]]:
+    """The primary delay stands on the knock-on."""
     stations, knock_on = [label(row["station"]) for row in rows], [row["knock_on_s"] for row in rows]
-    common = {"x": stations, "legendgroup": name, "offsetgroup": name, "showlegend": False}
+    common = {
+        "type": "bar",
+        "x": stations,
+        "yaxis": "y2",
+        "legendgroup": name,
+        "offsetgroup": name,
+        "showlegend": False,
+    }
     solid = {"color": colour_of(tables, name)}
     hatched = solid | {"pattern": {"shape": "/", "bgcolor": "white", "size": 5}}
     primary = [row["primary_s"] for row in rows]
     return [
-        go.Bar(y=knock_on, name=label(f"{name}, knock-on"), marker=solid, **common),
-        go.Bar(y=primary, base=knock_on, name=label(f"{name}, primary"), marker=hatched, **common),
+        {"y": knock_on, "name": label(f"{name}, knock-on"), "marker": solid, **common},
+        {"y": primary, "base": knock_on, "name": label(f"{name}, primary"), "marker": hatched, **common},
     ]
 
 

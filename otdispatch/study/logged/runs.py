@@ -12,7 +12,6 @@ from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.logged.distributions import DelayFit, ResampledScenarios, fit_delays
 from otdispatch.study.logged.reading import read_runs
-from otdispatch.study.logged.recovery import recover
 from otdispatch.study.player import ScenarioPlayer
 
 # Entry delays that differ by no more than this are the same, seen through another run.
@@ -87,6 +86,9 @@ def load_runs(
     Without one, the model and settings are those of the first record that was dispatched by a rule.
     """
     project, runs = read_runs(records, overrides, config)
+    # It loads SciPy's sparse solver, which a study of a config does without.
+    from otdispatch.study.logged.recovery import recover
+
     recovered = recover(ScenarioPlayer(project, calibrate(project)[0]), list(runs.values()))
     scenarios = _without_repeats(runs, dict(zip(runs, recovered.scenarios, strict=True)))
     project = replace(project, warnings=(*project.warnings, *recovered.warnings))
