@@ -70,6 +70,7 @@ def test_variants_meet_the_same_delays_and_the_cheaper_of_two_equals_is_the_best
     assert (same.mean, same.high) == (0, 0) and loop.high < 0
     assert (result.ranking.order[0], result.ranking.tied, result.best_buy.best) == ("dear", ("cheap",), "cheap")
     assert result.savings["cheap"].mean == pytest.approx(-loop.mean / 2)
+    assert variant_tables.answers(result)[1].startswith("For its cost, cheap is the best buy.")
 
 
 def test_a_variant_that_is_not_like_for_like_is_said_to_be_so(tmp_path):

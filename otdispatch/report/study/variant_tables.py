@@ -63,6 +63,8 @@ def _best_buy(study: VariantStudy) -> Iterator[str]:
     leader = ranking.order[0]
     if not study.savings[leader].is_above_zero:
         verdict = "No variant that costs more clearly saves delay"
+    elif len(ranking.order) == 1:
+        verdict = f"Only {leader} costs more than {study.baseline}"
     elif ranking.tied:
         verdict = f"For their cost, {listed([leader, *ranking.tied])} cannot be told apart"
     else:
