@@ -205,7 +205,7 @@ def test_standing_down_lifts_every_order(double):
     assert run.give("hold", train="G 1").reason == "no-run"
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 416])
 def test_random_orders_never_lock_a_run_up(seed):
     random, model = Random(seed), varied_network(seed)
     run = DeskRun(Project(model, Settings()), random_delays(model, seed))
@@ -216,6 +216,9 @@ def test_random_orders_never_lock_a_run_up(seed):
         run.give("precede", train=train, first=first)
         run.give("track", train=train, station=visit.point.station, track=random.choice(visit.tracks).name)
         run.give("hold", train=first, until=run.simulator.now + random.randrange(60, 900))
-        run.give("close", station=visit.point.station, track="1", until=run.simulator.now + random.randrange(60, 900))
+        track = random.choice(visit.tracks).name
+        run.give(
+            "close", station=visit.point.station, track=track, until=run.simulator.now + random.randrange(60, 1500)
+        )
     assert run.core.desk.given > 3
     assert not run.finish().stuck and not run.core.desk.in_force

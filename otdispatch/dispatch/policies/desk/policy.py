@@ -221,11 +221,11 @@ class DeskPolicy(Policy):
 
     def _check_for_deadlock(self, now: float) -> None:
         self._next_check = inf
-        territory, traffic = self._territory, self._traffic
-        behind = blockers(territory, traffic, self._table, now - _STILL_FOR)
+        territory, traffic, table = self._territory, self._traffic, self._table
+        behind = blockers(territory, traffic, table, now - _STILL_FOR)
 
         def must_wait_for(course: str) -> Sequence[str]:
-            return awaited_feeders(territory, traffic, course) or behind.get(course, ())
+            return awaited_feeders(territory, traffic, course) or table.waits_for(course) or behind.get(course, ())
 
         for own in reversed(self.in_force):
             train, first = own.order.train, own.order.first

@@ -10,8 +10,9 @@ from otdispatch.dispatch.tracking.trains import Train
 
 def standing_point(territory: Territory, train: Train) -> StoppingPoint:
     """Where a train will stand if it gets no further route."""
-    assert train.schedule is not None and train.front is not None
-    return territory.cached(MovementGraphs).of(train.schedule).point_on(train.front)
+    assert train.schedule is not None
+    movements = territory.cached(MovementGraphs).of(train.schedule)
+    return movements.point_on(train.front) if train.front else movements.outside
 
 
 def blockers(territory: Territory, traffic: Traffic, table: ConstraintTable, since: float) -> dict[str, list[str]]:
@@ -19,7 +20,7 @@ def blockers(territory: Territory, traffic: Traffic, table: ConstraintTable, sin
     points = {
         train.id: standing_point(territory, train)
         for train in traffic.trains.values()
-        if train.schedule and train.front and train.moved_at <= since
+        if train.schedule and (train.front or train.is_outside) and train.moved_at <= since
     }
     holders = {resource: course for course, point in points.items() for resource in point.holds}
     found = {}

@@ -117,6 +117,9 @@ class ClosurePolicy(Policy):
                 self._table.reopen(course)
         for train in self._traffic.trains.values():
             self._constrain(train, now)
+        # After a restart, a train may be only presumed to exist. It is constrained again when it next asks for a route.
+        for course in [course for course in self._rows if course not in self._traffic.trains]:
+            self._table.withdraw(self._rows.pop(course))
 
     def _constrain(self, train: Train, now: float) -> None:
         point = self._point_of(train)
