@@ -178,7 +178,7 @@ def test_a_config_replaces_the_recorded_settings(tmp_path):
 
 
 def test_how_far_routes_are_closed_counts_as_a_changed_setting(tmp_path):
-    replayed = replay(overtaking(tmp_path), {"opentrack.reserves_past": 5000}, simulate=False)
+    replayed = replay(overtaking(tmp_path), {"opentrack.reserves_past": 5000})
     assert replayed.first_difference
     assert (list(replayed.changed_settings), replayed.failed) == (["opentrack.reserves_past"], False)
 
