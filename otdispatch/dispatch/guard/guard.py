@@ -179,7 +179,7 @@ class Guard:
             return ()
         # Without routeReserved, a train that has its first route sends no event until it has its second too.
         if authority.untaken and (self._traffic.sees_reservations or not authority.train.is_outside):
-            return ()
+            return self._occupation.may_foul_grant_of(authority)
         waits_for = self._table.waits_for(course)
         others = list(waits_for)
         for move in authority.end.moves:

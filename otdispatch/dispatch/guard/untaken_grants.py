@@ -26,6 +26,9 @@ _PRESUMED_GRACE, _GRACE = 60.0, 600.0
 # To give up on stock that is really there would cause a deadlock, so it must be found idle at this many checks.
 _IDLE_CHECKS_FOR_STOCK = 3
 
+# A train that waits for a route stands within so many metres of its signal.
+_AT_SIGNAL = 100.0
+
 
 @dataclass(slots=True)
 class _ProvisionalGrant:
@@ -55,8 +58,9 @@ class UntakenGrants:
         self._graphs, self._traffic, self._journal = graphs, traffic, journal
         self._authorities, self._safety = authorities, safety
         self._provisional: dict[str, _ProvisionalGrant] = {}
-        # When each train was last granted a move or found overdue, and the grant that it was last warned of.
+        # When each train was last granted a move or found overdue, that grant, and the one last warned of.
         self._granted_at: dict[str, float] = {}
+        self._overdue: dict[str, Move] = {}
         self._warned_of: dict[str, Move] = {}
         self._next_check = inf
         # Whether this OpenTrack starts a train on an alternative itinerary. The first that is offered one shows it.
@@ -77,6 +81,9 @@ class UntakenGrants:
 
     def is_withdrawn(self, course: str) -> bool:
         return course in self._provisional and self._provisional[course].withdrawn_at is not None
+
+    def is_overdue(self, authority: MovementAuthority) -> bool:
+        return self._overdue.get(authority.train.id) is authority.untaken[0]
 
     def note_grant(self, authority: MovementAuthority, move: Move, now: float) -> None:
         """Start timing a grant. Call this just before the move is granted."""
@@ -109,7 +116,7 @@ class UntakenGrants:
                 self._authorities.open(course, authority.untaken_routes)
 
     def forget(self, course: str) -> None:
-        for known in (self._provisional, self._granted_at, self._warned_of):
+        for known in (self._provisional, self._granted_at, self._overdue, self._warned_of):
             known.pop(course, None)
 
     def expire(self, now: float) -> list[str]:
@@ -184,9 +191,10 @@ class UntakenGrants:
             since = max(self._granted_at.get(train.id, now), train.moved_at, train.reserved_at)
             if now >= since + _OVERDUE:
                 since = self._granted_at[train.id] = now
+                self._overdue[train.id] = authority.untaken[0]
                 if not self._traffic.has_other_on(self._graphs.routes_at_end_of(authority.untaken[0]), train.id):
                     self._warn(authority, now)
-                if self._other_ways(authority):
+                if not _stands_short_of_its_signal(authority) and self._other_ways(authority):
                     self._withdraw(
                         authority, self._provisional.setdefault(train.id, _ProvisionalGrant(now, is_start=False)), now
                     )
@@ -244,3 +252,11 @@ class UntakenGrants:
                 self._authorities.grant(authority, move)
                 return
         self._authorities.open(course, authority.untaken_routes)
+
+
+def _stands_short_of_its_signal(authority: MovementAuthority) -> bool:
+    """Such a train has failed. Another route would not help, and it could not go on while that was being found."""
+    train, point = authority.train, authority.reached
+    if train.step is None or point.step is None or point.call is not None:
+        return False
+    return train.step is not point.step or (train.stood_at or inf) < point.step.end - _AT_SIGNAL

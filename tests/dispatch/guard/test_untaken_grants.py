@@ -1,5 +1,7 @@
 """A route that is allowed is not always taken."""
 
+import pytest
+
 from otdispatch.messages import CommandName
 from otdispatch.offline import drive
 from tests.support.lines import simulator_of
@@ -32,6 +34,12 @@ def test_a_route_that_is_never_set_is_named_after_ten_minutes_and_the_loop_is_us
     assert (warning.reason, warning.train, blocked in warning.text) == ("grant-not-taken", "RB", True)
     assert warning.time == stopped + 600
     assert not simulator.trains
+
+
+@pytest.mark.parametrize("after", range(150, 330, 15))
+def test_a_train_that_fails_on_the_line_keeps_its_grant_and_goes_on_at_once(tmp_path, after):
+    project, failure = single_track(tmp_path), (("RB", after, 900),)
+    assert run(project, breakdowns=failure).ends == run(under(project, "none"), breakdowns=failure).ends
 
 
 def test_without_reservations_a_failed_train_keeps_the_route_that_it_may_hold(tmp_path):
