@@ -60,3 +60,11 @@ def test_a_mistake_is_found_in_the_variant_and_not_in_its_base(tmp_path, text, c
 
 def test_a_project_prints_as_one_line():
     assert repr(load(VALLEY)) == "<Project valley.toml: 9 stations, 12 courses, rule expected-arrival>"
+
+
+def test_incidents_add_to_those_of_the_base_and_an_empty_list_removes_them(tmp_path):
+    project = load(write(tmp_path, "today", TODAY))
+    for place in ("B", "X"):
+        project = variant(project, {"incidents": [{"kind": "dwell", "station": place, "mean": 30, "from": "07:00"}]})
+    assert [(own.station, own.start) for own in project.settings.incidents] == [("B", 7 * 3600), ("X", 7 * 3600)]
+    assert not variant(project, {"incidents": []}).settings.incidents
