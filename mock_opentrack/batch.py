@@ -73,7 +73,7 @@ class Batch:
         )
 
     def write_results(self, fleet: Fleet, events: Iterable[Event], *, adds: bool) -> None:
-        """With `adds` (the flag `-script`), rows are appended and no headings written, even to a new file."""
+        """Write OT_Timetable.txt. With `adds` (`-script`), rows are appended without headings, even to a new file."""
         courses = [profile.id for profile in fleet.profiles.values() if self.start <= profile.entry_time <= self.stop]
         text = results_text(_rows(fleet.model, courses, events, self.scenario or 1))
         file, data = self.output / FILE_NAME, text.encode()

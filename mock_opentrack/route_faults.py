@@ -17,7 +17,7 @@ class RouteFaults:
         self._shunned_starts: dict[str, set[str]] = {}
 
     def observe(self, event: Event) -> list[Command]:
-        """Returns commands for the simulator."""
+        """Note an event, and return any commands that it makes due for the simulator."""
         if event.name == EventName.TRAIN_CREATED and self._has_fixed_start(event.train):
             self._shunned_starts[event.train] = set()
             return self._start_on(event.train, 1)
@@ -44,7 +44,7 @@ class RouteFaults:
         return [command]
 
     def _has_fixed_start(self, train: str) -> bool:
-        """The course of a turn-round starts where its stock stands, whatever the faults."""
+        """Whether a train must start where its stock stands after a turn-round, whatever the faults."""
         profiles = self._fleet.profiles
         if train not in profiles or not ("start-by-priority" in self._faults or "start-on-main" in self._faults):
             return False
@@ -52,7 +52,7 @@ class RouteFaults:
         return not (feeder and feeder.turn_round and feeder.turn_round.platforms)
 
     def _start_on(self, train: str, priority: int) -> list[Command]:
-        """An itinerary that does not begin on a track of its own leaves the train on its main one."""
+        """Allow only the first route of the itinerary of that priority, or the main one if it has none of its own."""
         model, profile = self._fleet.model, self._fleet.profiles[train]
         named = {
             r for name in model.courses[train].itineraries[priority - 1 : priority] for r in model.itineraries[name]

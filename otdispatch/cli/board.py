@@ -23,7 +23,7 @@ _LINES_KEPT_FREE = 6
 
 
 class _Screen(io.TextIOBase):
-    """Standard error, for as long as it lasts: a terminal that was closed must not stop the trains."""
+    """Standard error, with write errors ignored: a terminal that was closed must not stop the trains."""
 
     def __init__(self) -> None:
         self._stream = sys.stderr
@@ -58,6 +58,8 @@ def on_terminal() -> Iterator["Board"]:
 
 
 class Board:
+    """Shows the running trains as a table at the foot of the terminal, with the log above it."""
+
     def __init__(self, live: Live) -> None:
         self._live = live
         self._next_at = 0.0

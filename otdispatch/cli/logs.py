@@ -31,7 +31,7 @@ def _sentence(_logger: object, _method: str, entry: EventDict) -> str:
 def configure(
     level: int = logging.INFO, *, as_json: bool = False, terminal: Callable[[str], None] | None = None
 ) -> None:
-    """With `terminal`, entries go there as plain sentences."""
+    """Set up logging. With `terminal`, entries go there as plain sentences."""
     processors: list[Processor] = [structlog.processors.add_log_level, structlog.processors.format_exc_info]
     if terminal:
         processors.append(_sentence)

@@ -34,7 +34,7 @@ def load_project(config: Path, overrides: list[str] | None) -> "Project":
 
 
 def warn(warnings: Sequence[Fault]) -> None:
-    """Show the first few. Each kind gets its turn, so that a flood of one does not hide the others."""
+    """Show the first few warnings, taking each kind in turn so that many of one kind do not hide the others."""
     seen: Counter[str] = Counter()
     turns = []
     for warning in warnings:

@@ -27,13 +27,15 @@ _SECONDS_BETWEEN_LINES = 5.0
 
 
 class On(Enum):
+    """The simulators that `--on` can choose."""
+
     SIMULATOR = "simulator"
     SUMO = "sumo"
     OPENTRACK = "opentrack"
 
     @property
     def engine(self) -> "Engine":
-        """For all but OpenTrack, which is no part of this process."""
+        """The simulator that runs in this process. Not for OpenTrack."""
         from otdispatch.engines import Engine
 
         return Engine(self.value)

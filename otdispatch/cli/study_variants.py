@@ -74,7 +74,7 @@ def compare_variants(
 
 
 def _named(configs: Sequence[Path]) -> dict[str, Path]:
-    """By its file. Files of one name, such as otdispatch.toml, also go by their folders."""
+    """Name each config after its file, and also after its folder if several files have one name."""
     stems, named = Counter(config.stem for config in configs), dict[str, Path]()
     for config in configs:
         name = config.stem if stems[config.stem] == 1 else f"{config.resolve().parent.name}/{config.stem}"

@@ -54,7 +54,7 @@ _LINES = {
 
 @dataclass(frozen=True, slots=True)
 class DemoResult:
-    """`changes` maps each category to its mean change in delay, without and with dispatching.
+    """The demo's results. `changes` maps each category to its mean change in delay, without and with dispatching.
 
     If trains are `stuck` without dispatching, that run has no figures, and `deadlocks` tells who waits for whom.
     """

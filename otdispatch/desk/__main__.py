@@ -43,7 +43,7 @@ def main() -> None:
 
 
 def _yield_to_the_agent() -> None:
-    """On a busy computer, OpenTrack and the agent come first. On Linux, only threads that start after this do so."""
+    """Lower this process's priority below OpenTrack's and the agent's. On Linux, that affects only later threads."""
     with suppress(psutil.Error, OSError):
         process = psutil.Process()
         process.nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", None) or process.nice() + 3)

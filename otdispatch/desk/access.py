@@ -15,6 +15,8 @@ def error_response(status: int, reason: str, text: str) -> JSONResponse:
 
 
 class AccessControl:
+    """ASGI middleware that refuses requests with a foreign host or origin, or without the token."""
+
     def __init__(self, app: ASGIApp, port: int, token: str) -> None:
         self._app, self._token = app, token.encode()
         self._hosts = {name if port == 80 else f"{name}:{port}" for name in ("127.0.0.1", "localhost")}

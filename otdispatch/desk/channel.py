@@ -28,7 +28,7 @@ class Heard:
 
 @dataclass(frozen=True, slots=True)
 class Status:
-    """`paused_for` is the decision at which it has paused, if that is why."""
+    """The state of the run, as the agent reports it. `paused_for` is the decision that caused a pause, if any."""
 
     state: RunState = "waiting"
     pause_at_decisions: bool = False
@@ -58,7 +58,10 @@ class Answer:
 
 
 class Channel:
-    """`deliver` is called on another thread with each batch of messages, and with None once the other side has gone."""
+    """One end of the pipes. Messages are read and written on threads of its own.
+
+    `deliver` is called on the reading thread with each batch of messages, and with None once the other side has gone.
+    """
 
     def __init__(self, reader: IO[bytes], writer: IO[bytes], deliver: Callable[[list[Any] | None], None]) -> None:
         self._reader, self._writer, self._deliver = reader, writer, deliver
@@ -73,7 +76,7 @@ class Channel:
         return len(self._unsent)
 
     def close(self) -> None:
-        """What has been sent is still written, and then the other side reads the end."""
+        """Close the pipe, once all that was sent has been written."""
         self._is_closing = True
 
     def _read(self) -> None:

@@ -33,7 +33,10 @@ _LOCATING = (*CALL_EVENTS, EventName.ROUTE_ENTRY, EventName.TRAIN_STOPPED, Event
 
 @dataclass(slots=True)
 class Forecast:
-    """`paths` have times with metres along each train's itinerary. `delays` are at exit, or where the forecast ends."""
+    """The expected course of a run.
+
+    `paths` have times with metres along each train's itinerary. `delays` are at exit, or where the forecast ends.
+    """
 
     paths: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
     delays: dict[str, float] = field(default_factory=dict)
@@ -41,7 +44,7 @@ class Forecast:
 
 
 def start_of_forecasts(core: Dispatcher, entering_within: float, order: DeskOrder | None = None) -> Sliced[Rollouts]:
-    """The running trains, and those that are due to enter. Branch from it at once, before the core hears more."""
+    """The state to forecast from: the running trains and those due. Use it before the core handles another event."""
     running = [train.id for train in core.traffic.trains.values() if train.schedule]
     # Each train's speeds are fitted to its timetable when it is first needed.
     for course in running + _to_enter(core, entering_within, order):
@@ -67,7 +70,7 @@ def _to_enter(core: Dispatcher, within: float, order: DeskOrder | None) -> list[
 
 
 class Prediction:
-    """One way for the run to go on. `core` is the dispatcher in it."""
+    """A simulation of the run from the present, with or without an order. `core` is its dispatcher."""
 
     def __init__(self, core: Dispatcher, start: Rollouts, order: DeskOrder | None = None) -> None:
         self._began_at, self.forecast = core.now, Forecast()
@@ -87,7 +90,7 @@ class Prediction:
             self._give(order)
 
     def run(self, seconds: float, *, while_in_force: int | None = None) -> Sliced[Forecast]:
-        """It may end as soon as the order of a given number has."""
+        """Simulate so many seconds, or only until the order numbered `while_in_force` has ended."""
         simulator, core, until = self._simulator, self.core, self._began_at
         while simulator.trains and until < self._began_at + seconds:
             if while_in_force and all(own.number != while_in_force for own in core.desk.in_force):
@@ -145,7 +148,7 @@ def forecast(core: Dispatcher, seconds: float) -> Sliced[Forecast]:
 
 
 def _quick_method(core: Dispatcher) -> Method | None:
-    """A rule that itself simulates or plans would make a forecast take minutes."""
+    """The rule for a forecast: a quick one in place of one that simulates or plans, which would take minutes."""
     if core.method is None or core.strategy is None:
         return core.method and Method()
     if isinstance(core.strategy, Planner):

@@ -70,7 +70,7 @@ class OrderForm(_Form):
 
 
 def station_code(model: Model, name: str, train: str = "") -> str:
-    """A station may go by its name. Of two with one name, it is the one that the train passes."""
+    """The code of a station given by code or name. Of two with one name, it is the one that the train passes."""
     if not name or name in model.stations:
         return name
     if not (codes := codes_for(name, model.stations)):

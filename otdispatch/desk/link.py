@@ -56,7 +56,7 @@ def open_desk(project: Project, *, port: int = 0) -> Iterator["DeskLink"]:
 
 
 def _start(process: "subprocess.Popen[bytes]", project: Project, port: int) -> str:
-    """Returns the desk's address, once it is ready."""
+    """Send the project to the desk's process, and return the desk's address once it is ready."""
     assert process.stdin and process.stdout
     try:
         pickle.dump((project.with_rule_code([project.settings.rule.name]), port), process.stdin)
@@ -70,7 +70,7 @@ def _start(process: "subprocess.Popen[bytes]", project: Project, port: int) -> s
 
 
 def _is_worth_a_pause(decision: Decision) -> bool:
-    """The dispatcher has made a train wait, and not at the person's own order."""
+    """Whether the dispatcher has made a train wait, other than at the user's own order."""
     return decision.action in ("hold", "wait") and decision.reason != "desk-order"
 
 
@@ -135,7 +135,7 @@ class DeskLink:
         return "running" if not (self._wants_pause and pacer.is_held) else "paused" if pacer.is_paused else "pausing"
 
     def _take_requests(self) -> list[Answer]:
-        """Returns the answers to those that need no pause."""
+        """Carry out the desk's requests, and return the answers to those that need no pause."""
         answers = []
         if self._channel.backlog > _MOST_UNSENT:
             self._process.kill()

@@ -21,7 +21,7 @@ _KEPT_BEFORE, _SHOWN_AHEAD = 3 * _HOUR, 2 * _HOUR
 
 
 class LiveLines:
-    """Each line has the `version` at which it last changed, so that a page fetches only what is new to it."""
+    """Keeps the live diagram's lines. Each has the `version` of its last change, so a page fetches only new ones."""
 
     def __init__(self, mirror: Mirror) -> None:
         self._mirror = mirror
@@ -92,7 +92,7 @@ class LiveLines:
         self._lines, self._sources = lines, sources
 
     def _up_to_now(self, line: Line, train: Train, forecast: Forecast, wait: Json | None) -> Line:
-        """A record tells of a wait once it is over, and of a train only where it was last heard of."""
+        """Extend a line to the present. The history has a train only up to its last event, and no wait in progress."""
         core, actual = self._mirror.core, line.actual
         position = max(position_now(core, train, forecast), actual[-1][1] if actual else 0.0)
         actual = [*actual, (core.now, position)]
@@ -103,7 +103,7 @@ class LiveLines:
         return replace(line, actual=actual, waits=drawn)
 
     def _expected_waits(self, course: str, forecast: Forecast) -> Iterator[DrawnWait]:
-        """Each is marked where it ends: a hold is decided long before its train gets to the station."""
+        """A train's forecast waits, each marked where it ends: a hold is decided long before the train gets there."""
         core, path, began = self._mirror.core, forecast.paths.get(course), None
         for decision in (own for own in forecast.decisions if own.train == course):
             if decision.action in ("hold", "wait"):
@@ -126,7 +126,7 @@ class LiveLines:
 
 
 def _waiting_since(train: Train, actual: Sequence[PathPoint]) -> float:
-    """A stop is no wait until the train could have left."""
+    """When a standing train began to wait. A stop is no wait until the train could have left."""
     if train.schedule and train.arrived_at is not None:
         return train.schedule.calls[train.next_call - 1].earliest_departure(train.arrived_at)
     return last_move(actual) if train.speed else train.moved_at

@@ -13,7 +13,7 @@ _MOST_VERDICTS = 20
 
 
 class Mirror:
-    """`events` counts all so far, and `run` the runs.
+    """The desk's copy of the agent's dispatcher. `events` counts the events so far, and `run` the runs.
 
     `decisions` are the latest but for "no" verdicts. `verdicts` has the latest of every kind for each running train.
     """

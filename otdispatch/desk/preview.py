@@ -30,7 +30,7 @@ class TrainEffect:
 
 @dataclass(frozen=True, slots=True)
 class Preview:
-    """`order` names the station and track that it would be given for. `effects` come in order of their size."""
+    """The expected effects of an order, largest first. `order` has the station and track that it would get."""
 
     order: DeskOrder
     effects: list[TrainEffect]
@@ -38,7 +38,7 @@ class Preview:
 
 
 def preview(core: Dispatcher, order: DeskOrder) -> Sliced[Preview]:
-    """Raises OrderRefused."""
+    """Forecast the run with and without an order. Raises OrderRefused if it cannot be given."""
     notice = _notice(core, core.intake.check(order, core.now))
     start = yield from start_of_forecasts(core, _ENTERING_WITHIN + notice, order)
     order = core.intake.check(order, core.now)
@@ -71,7 +71,7 @@ def foresee_lock_up(core: Dispatcher, order: DeskOrder) -> Sliced[str]:
 
 
 def _new_lock_up(before: Forecast, after: Forecast) -> str:
-    """Of the orders in a ring, the guard may end an earlier one and not the new one."""
+    """Describe a lock-up that only the second forecast has. The guard may end any order in it, not just the new."""
     anyway = _ended_by_guard(before)
     for number, decision in _ended_by_guard(after).items():
         if number not in anyway:

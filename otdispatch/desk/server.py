@@ -92,7 +92,7 @@ async def _body(request: Request) -> bytes:
 
 
 class _Endpoints:
-    """These run on the server's thread, and leave all that reads the run's state to the worker."""
+    """The request handlers. They run on the server's thread, and leave all reading of the run to the worker."""
 
     def __init__(self, worker: Worker) -> None:
         self._worker, self._core = worker, worker.mirror.core

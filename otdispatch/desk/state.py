@@ -87,7 +87,7 @@ def train_details(mirror: Mirror, course: str) -> Json:
 
 
 def stations(core: Dispatcher) -> Json:
-    """Those that trains pass, each with its tracks and the stations next to it."""
+    """The stations that trains pass, each with its tracks and its neighbours."""
     tracks, neighbours = defaultdict[str, set[str]](set), defaultdict[str, set[str]](set)
     for visits in core.territory.visits.values():
         for visit in visits:
@@ -134,7 +134,7 @@ def order_data(core: Dispatcher, order: DeskOrder) -> Json:
 
 
 def position_now(core: Dispatcher, train: Train, forecast: Forecast) -> float:
-    """A train is heard of about once a route. In between it is where the forecast has it, but still on that route."""
+    """A train's estimated position: where the forecast has it, but on the route on which it was last reported."""
     path = forecast.paths.get(train.id)
     if not path or train.step is None or train.arrived_at is not None:
         return train.position

@@ -37,10 +37,11 @@ class _Piece:
 
 
 def track_layout(diagram: Diagram, corridor: Corridor) -> Json:
-    """`edges` have the place and lane of both ends, and their own lane, which a crossover lacks.
+    """A corridor's track diagram, for the page.
 
-    `routes` have, for each of their edges on the corridor: its number, the offsets of its ends in the route, and 1 if
-    the route runs along it or else -1. `tracks` have the name of each track of a station that has several, and an edge.
+    `edges` have the place and lane of both ends, and their own lane, which a crossover lacks. `routes` have, for each
+    of their edges on the corridor: its number, the offsets of its ends in the route, and 1 if the route runs along it
+    or else -1. `tracks` have the name of each track of a station that has several, and an edge.
     """
     history, layout = diagram.history, _Layout()
     ways = {
@@ -96,6 +97,8 @@ def _pieces(model: Model, steps: Sequence[Step], stretch: Stretch) -> Iterator[_
 
 
 class _Layout:
+    """Gives pieces of track their lanes, one itinerary after another, and collects the `edges` to draw."""
+
     def __init__(self) -> None:
         self.edges: list[tuple[int, int, int, int, int | None]] = []
         # For each piece of track: the number of its edge, and the node at which that starts.
@@ -104,7 +107,7 @@ class _Layout:
         self._lanes: dict[int, list[tuple[float, float]]] = {}
 
     def lay(self, way: Sequence[_Piece]) -> None:
-        """Each run of new pieces is laid as one, from where it leaves known track to where it joins it."""
+        """Add a way. Each run of new pieces is laid as one, from where it leaves known track to where it rejoins."""
         run: list[_Piece] = []
         for piece in way:
             if run and (piece.key in self.numbers or run[-1].end != piece.start or piece.start in self._nodes):
@@ -142,7 +145,7 @@ class _Layout:
             self.edges.append((round(a[0]), a[1], round(b[0]), b[1], None if is_crossover else lane))
 
     def _free_lane(self, low: float, high: float, joined: Sequence[int], side: int) -> int:
-        """At best it lies beside the lanes that it joins, and to the right of its trains' direction."""
+        """A free lane, at best beside the lanes that it joins and to the right of its trains' direction."""
 
         def is_taken(lane: int) -> bool:
             return any(first < high - 1 and last > low + 1 for first, last in self._lanes.get(lane, ()))

@@ -31,7 +31,7 @@ _LEAST_REST, _REST_FACTOR = 0.5, 2.0
 
 
 class Worker:
-    """Other threads use only `call`, `work_on` and `ask`."""
+    """Runs all that reads or changes the desk's state. Other threads use only `call`, `work_on` and `ask`."""
 
     def __init__(self, project: Project) -> None:
         self.mirror, self.status, self.forecast = Mirror(project), Status(), Forecast()
@@ -62,7 +62,7 @@ class Worker:
         return future
 
     def ask(self, request: Request) -> Future[Decision | None]:
-        """Pass a request to the agent. By the time of the answer, the mirror has heard what came of it."""
+        """Pass a request to the agent. By the time of the answer, the mirror has handled the resulting events."""
         future: Future[Decision | None] = Future()
         future.set_running_or_notify_cancel()
 
@@ -74,7 +74,7 @@ class Worker:
         return future
 
     def refresh_forecast(self) -> None:
-        """Forecasts are made only while somebody looks."""
+        """Start a new forecast if one is due. Pages call this, so none is made while nobody is watching."""
         core, events = self.mirror.core, self.mirror.events
         is_due = events != self._forecast_of and not self._is_forecasting and time.monotonic() >= self._forecast_due
         if is_due and core.time and not core.traffic.has_ended:
@@ -82,7 +82,7 @@ class Worker:
             self._slow.append((self._make_forecast(), Future()))
 
     def run(self, reader: IO[bytes], writer: IO[bytes]) -> None:
-        """Until the agent has gone."""
+        """Handle messages and jobs until the agent has gone."""
         self._channel = Channel(reader, writer, self._inbox.put)
         while True:
             with suppress(Empty):

@@ -44,7 +44,7 @@ _log = structlog.get_logger()
 
 
 class Desk(Protocol):
-    """Lets a person watch a run, pause it and give orders. The agent calls it, so it must never block."""
+    """The desk as the agent sees it. The agent's own loop calls it, so it must never block."""
 
     def observe(self, event: Event, output: Output | None) -> None: ...
 
@@ -53,7 +53,7 @@ class Desk(Protocol):
 
 
 class Agent:
-    """Listens from the moment it is made. Use it in a `with` block, and call `serve`.
+    """Connects the core to OpenTrack. It listens from the moment it is made: use `with`, and call `serve`.
 
     The simulation is paused at `stop_time` at the latest, which is how a batch ends a run.
     """
@@ -105,7 +105,7 @@ class Agent:
         self._resources.close()
 
     def request_stop(self) -> int:
-        """Safe in a signal handler or on another thread. Returns how often a stop has been requested."""
+        """Ask to stop, and return how often that has been done. Safe in a signal handler or on another thread."""
         self._stop_requests += 1
         return self._stop_requests
 
@@ -157,7 +157,7 @@ class Agent:
         return self.summary
 
     def give_order(self, order: Event) -> Output | None:
-        """Call it while the simulation is paused, so that no train moves between the check and the commands."""
+        """Carry out an order. The simulation must be paused, so that no train moves between check and commands."""
         output = self._dispatch(order)
         if self._keeper:
             self._keeper.expire()

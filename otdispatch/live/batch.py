@@ -65,7 +65,7 @@ class Launcher:
 
 @dataclass(frozen=True, slots=True)
 class BatchRun:
-    """What OpenTrack wrote, what the agent heard and answered, and the trains still there at the stop time."""
+    """What OpenTrack wrote, the events with the agent's answers, and the trains still there at the stop time."""
 
     rows: list[results.ResultRow]
     heard: list[tuple[Event, Output | None]]
@@ -74,7 +74,7 @@ class BatchRun:
 
 
 def run_scenario(project: Project, launcher: Launcher, scenario: int, folder: Path) -> BatchRun:
-    """Each attempt gets a new folder, named after `folder`. Raises RunError when all have failed."""
+    """Run a scenario, each attempt in a new folder named after `folder`. Raises RunError when all have failed."""
     attempts = project.settings.opentrack.launch_attempts
     for number in range(1, attempts + 1):
         own_folder = unused(folder.with_name(f"{folder.name}-launch")).absolute()
@@ -107,7 +107,7 @@ def _command(project: Project, executable: str | tuple[str, ...]) -> tuple[str, 
 
 
 class _Attempt:
-    """The agent answers the opening and the closing pause as it does any pause of its own."""
+    """One launch of OpenTrack. The agent treats the opening and the closing pause as its own."""
 
     def __init__(self, project: Project, launcher: Launcher, scenario: int, folder: Path) -> None:
         # A port that the last launch left in use would fail this one too.
@@ -188,7 +188,7 @@ class _Attempt:
             raise RunError(f"OpenTrack has trouble with a port: {_CANNOT_LISTEN}.")
         if self._agent.summary.runs:
             return
-        # Once it has been heard from, its last messages may still be on their way.
+        # Once it has sent events, its last ones may still be on their way.
         if self._process.has_ended(for_seconds=LAST_MESSAGES if self._is_under_way else 0.0):
             raise RunError(f"OpenTrack exited with code {self._process.exit_code} before the end of its run.")
         if self._agent.outbox.lost:

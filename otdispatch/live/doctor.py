@@ -25,7 +25,7 @@ VERSION = 1
 
 @dataclass(frozen=True, slots=True)
 class Diagnosis:
-    """`file` holds the checks, the settings and the first messages, for a bug report."""
+    """The result of `doctor`. `file` holds the checks, the settings and the first messages, for a bug report."""
 
     checks: list[Check]
     file: Path

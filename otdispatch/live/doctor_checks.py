@@ -47,7 +47,7 @@ _EXPORTS = {
 
 @dataclass(frozen=True, slots=True)
 class Check:
-    """A `note` is something that otdispatch works around. `untested` means that the run gave no chance to tell."""
+    """One finding. A `note` is something that otdispatch works around; `untested`, that the run could not tell."""
 
     name: str
     status: Status

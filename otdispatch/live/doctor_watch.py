@@ -55,7 +55,7 @@ class StartTrial:
 
 @dataclass(slots=True)
 class Observations:
-    """All that a watch saw. `ids` holds those heard of for each kind: train, route and station."""
+    """All that was seen in a run. `ids` holds the ids of each kind: train, route and station."""
 
     events: Counter[str] = field(default_factory=Counter)
     ids: dict[str, set[str]] = field(default_factory=lambda: {"train": set(), "route": set(), "station": set()})
@@ -65,7 +65,7 @@ class Observations:
 
 
 class Watch:
-    """Pass `observe` to an agent, and then give the agent to `attach`."""
+    """Observes a run and makes the trials. Pass `observe` to an agent, and then give the agent to `attach`."""
 
     _agent: Agent
 

@@ -20,7 +20,7 @@ from otdispatch.settings import OpenTrackSettings
 VERSION = 3
 
 _REFRESH_SECONDS = 1.0
-# They are asked for the time, and any one answer will do.
+# The next agent asks so many trains for position reports, only to learn the time. Any one answer will do.
 _MOST_TRAINS = 4
 
 _log = structlog.get_logger()
@@ -28,7 +28,10 @@ _log = structlog.get_logger()
 
 @dataclass(frozen=True, slots=True)
 class Note:
-    """`joined_at` and `written_at` are by the computer's clock, and `time` is the simulation's."""
+    """What an agent leaves for the next. `joined_at` and `written_at` are wall-clock times, `time` simulated.
+
+    `claim` has the pauses that are ours, `memory` the core's checkpoint, and `orders` the desk's.
+    """
 
     version: int
     joined_at: float
@@ -42,13 +45,13 @@ class Note:
 
 
 def note_path(opentrack: OpenTrackSettings) -> Path:
-    """One for each OpenTrack, in the user's own folder for programs' state."""
+    """The note's file: one for each OpenTrack, in the user's own folder for programs' state."""
     folder = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.local/state")  # noqa: PTH111
     return Path(folder, "otdispatch", f"{quote(opentrack.host, safe='')}-{opentrack.port}.json")
 
 
 def read_note(path: Path) -> Note | None:
-    """A note that cannot be read is no note: the agent then leaves every pause alone."""
+    """The note, or None if it cannot be read. The agent then leaves every pause alone."""
     try:
         note = TypeAdapter(Note).validate_json(path.read_bytes())
     except (OSError, ValidationError):
@@ -66,7 +69,7 @@ class NoteKeeper:
         self._joined_at, self._stale_at, self._length, self._has_failed = 0.0, 0.0, 0, False
 
     def keep(self, claim: ExpectedPauses, core: Dispatcher, commands: int) -> None:
-        """`commands` counts those so far: the core's memory need be kept only before another is sent."""
+        """Write the note if it is out of date. `commands` counts those so far: each new one calls for a checkpoint."""
         if self._has_failed or ((claim, commands) == self._kept and time.monotonic() < self._stale_at):
             return
         self._kept, self._stale_at = (claim, commands), time.monotonic() + _REFRESH_SECONDS
@@ -91,7 +94,7 @@ class NoteKeeper:
             _log.warning(f"{self._path} cannot be written: {error.strerror}. A restart will not know its own pauses.")
 
     def expire(self) -> None:
-        """Something has changed that no command shows."""
+        """Have the next `keep` write the note, for a change that no command shows."""
         self._kept = None
 
     def close(self) -> None:

@@ -20,10 +20,10 @@ _DYING_SECONDS = 5.0
 
 
 class Launched:
-    """Use it in a `with` block. Leaving the block kills every process in the tree.
+    """A launched process tree. Use it in a `with` block, whose end kills every process in it.
 
-    A wrapper script may exit and leave its program running, with no parent to find it by. `mark` is an
-    argument that no other launch has: any new process with that argument belongs to the tree too.
+    A wrapper script may exit and leave its program running, with no parent to find it by. `mark` is an argument that no
+    other launch has: any new process with that argument belongs to the tree too.
     """
 
     def __init__(

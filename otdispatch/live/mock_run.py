@@ -28,7 +28,7 @@ def run_against_mock(
     record: Path | None = None,
     desk: Desk | None = None,
 ) -> dict[str, Any]:
-    """`flags` go to the mock. Returns its account of the run, as in its `--json`."""
+    """Run the agent against the mock, which gets `flags`. Returns the mock's account, as in its `--json`."""
     port = free_port()
     project = project.changed({"opentrack.port": port, "opentrack.listen_port": 0})
     with (

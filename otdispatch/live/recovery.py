@@ -37,7 +37,7 @@ _log = structlog.get_logger()
 
 @dataclass(frozen=True, slots=True)
 class ProbeResult:
-    """`state` is ASKED for a simulation that was running, and RUNNING if the note's run is gone."""
+    """What a probe found. `state` is ASKED for a simulation that was running, and RUNNING if the note's run is gone."""
 
     state: PauseState
     heard: list[Event]

@@ -41,6 +41,8 @@ class RunSummary:
 
 
 class RunLog:
+    """Passes the agent's events, decisions and commands to the log, the record and the summary."""
+
     def __init__(self, summary: RunSummary, stations: Mapping[str, str], record: RecordWriter | None) -> None:
         self._summary, self._stations, self._record = summary, stations, record
         self._flush_at = 0.0

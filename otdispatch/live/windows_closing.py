@@ -10,7 +10,7 @@ from ctypes import wintypes
 
 assert sys.platform == "win32"
 
-# Windows ends the process after five.
+# Windows ends the process after five seconds.
 _GRANTED_SECONDS = 4.8
 _CLOSE_LOGOFF_SHUTDOWN = (2, 5, 6)
 _WM_CLOSE, _WM_ENDSESSION, _GWLP_WNDPROC = 0x10, 0x16, -4
@@ -60,7 +60,7 @@ def last_seconds(leave: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def _hidden_window(on_session_end: Callable[[], None]) -> Iterator[None]:
-    """A program that has loaded user32.dll, as Python does, hears of a logoff only through a window."""
+    """Open a hidden window: a program that has loaded user32.dll, as Python does, learns of a logoff only so."""
     windows: list[int | None] = []
     is_made = threading.Event()
 

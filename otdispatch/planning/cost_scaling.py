@@ -10,7 +10,7 @@ from otdispatch.planning.problem import Delay, Operation, Problem
 
 @dataclass(frozen=True, slots=True)
 class ScaledProblem:
-    """It has the same valid plans as the original. Unless `is_exact`, their costs are rounded."""
+    """A problem with the same valid plans as the original, but smaller costs. Unless `is_exact`, they are rounded."""
 
     problem: Problem
     offset: int = 0
@@ -37,7 +37,7 @@ def scale_costs(problem: Problem) -> ScaledProblem:
 
 
 def _without_fixed_costs(problem: Problem) -> tuple[int, list[Delay]]:
-    """The cost up to an operation's earliest start is fixed, if every path leads through the operation."""
+    """The cost that every plan pays, and the rest: up to its earliest start, an unavoidable operation's is fixed."""
     starts = [_earliest_starts(train) for train in problem.trains]
     # How far the operations before each one lead. Only if that is beyond it can it be bypassed.
     furthest = [list(accumulate((max(op.successors, default=0) for op in t), max, initial=0)) for t in problem.trains]
@@ -63,5 +63,5 @@ def _earliest_starts(train: tuple[Operation, ...]) -> list[int]:
 
 
 def _divided(objective: list[Delay], factor: int) -> tuple[Delay, ...]:
-    """Rounded up, so that no delay becomes free."""
+    """The objective divided by a factor, rounded up so that no delay becomes free."""
     return tuple(replace(d, coeff=-(-d.coeff // factor), increment=-(-d.increment // factor)) for d in objective)

@@ -25,7 +25,7 @@ _DELAY_NUMBERS = ("threshold", "coeff", "increment")
 
 
 class _MalformedError(Exception):
-    """Its arguments are the place in the JSON, what is wrong there, and the remedy."""
+    """A fault in the JSON. Its arguments are the place, what is wrong there, and the remedy."""
 
 
 def read_problem(path: Path) -> Problem:
@@ -42,7 +42,7 @@ def read_problem(path: Path) -> Problem:
 
 
 def read_solutions(path: Path) -> list[Plan]:
-    """Some solvers append each better solution to the same file."""
+    """All solutions in a file. Some solvers append each better one to the same file."""
     try:
         return [_solution(value) for value in _read_json(path)]
     except _MalformedError as error:

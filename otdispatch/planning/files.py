@@ -27,7 +27,7 @@ _MOST_JOBS = 256
 
 @dataclass(frozen=True)
 class Planned:
-    """`optimal` is true only where that is proved, by a cost that the trains would also have alone."""
+    """The result of `plan`. `optimal` is true only where that is proved: the trains would cost as much alone."""
 
     cost: int
     optimal: bool
@@ -38,7 +38,7 @@ class Planned:
 
 @dataclass(frozen=True)
 class Checked:
-    """`cost` is that of the events, whatever the file states. Of several `solutions` in it, the last is judged."""
+    """The result of `check_plan`. Of several `solutions` the last is judged, and `cost` is that of its events."""
 
     fault: str | None
     cost: int
@@ -92,7 +92,7 @@ def check_plan(problem: Path | str, solution: Path | str) -> Checked:
 
 
 def _writable(path: Path, overwrite: bool) -> Path:
-    """Refuse now, and not after the search."""
+    """Refuse a path that cannot be written now, and not after the search."""
     check_free(path, overwrite=overwrite)
     existing = next((place for place in (path, *path.absolute().parents) if place.exists()), None)
     if not (existing and os.access(existing, os.W_OK) and (existing == path or existing.is_dir())):

@@ -22,7 +22,7 @@ _SECONDS_BETWEEN_REPORTS = 0.1
 
 
 class ParallelSearch:
-    """Each round anneals the best plan so far, or a new one if the round before found nothing better."""
+    """Runs a search on each thread. A round anneals the best plan so far, or a new one if the last found no better."""
 
     def __init__(self, tables: ProblemTables, deadline: float, seed: int) -> None:
         """The deadline is a reading of `time.monotonic`."""

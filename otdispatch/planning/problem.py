@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Use(NamedTuple):
-    """Another train may take `resource` only `release_time` after the operation has ended."""
+    """An operation's use of `resource`. Another train may take that only `release_time` after the operation's end."""
 
     resource: str
     release_time: int = 0
@@ -15,7 +15,7 @@ class Use(NamedTuple):
 # Neither this nor a `Delay` is ever changed, but a frozen one would take four times as long to make.
 @dataclass(slots=True, unsafe_hash=True)
 class Operation:
-    """It lasts, and holds its resources, until the train starts one of `successors`, which are later indices."""
+    """A step of a train's run. It holds its resources until the train starts one of `successors`, later indices."""
 
     min_duration: int = 0
     successors: tuple[int, ...] = ()
@@ -26,7 +26,7 @@ class Operation:
 
 @dataclass(slots=True, unsafe_hash=True)
 class Delay:
-    """Starting the operation costs `coeff` for each second after `threshold`, and `increment` from `threshold` on."""
+    """A term of the objective: starting the operation from `threshold` on costs `increment`, and `coeff` a second."""
 
     train: int
     operation: int
@@ -37,7 +37,7 @@ class Delay:
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """Each train runs from its first operation to its last, which alone has no successors and never ends."""
+    """Trains and their costs. Each runs from its first operation to its last, which has no successors and no end."""
 
     trains: tuple[tuple[Operation, ...], ...]
     objective: tuple[Delay, ...] = ()
@@ -53,7 +53,7 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """The order of `events` is the order in which trains take each resource, also within one second."""
+    """A solution. Trains take each resource in the order of `events`, also within one second."""
 
     cost: int
     events: tuple[Event, ...]

@@ -23,12 +23,12 @@ def tabulate(problem: Problem, compiled: bool = True) -> ProblemTables:
 
 
 def least_cost(tables: ProblemTables) -> int:
-    """No plan costs less: it is at most what the trains would cost if each ran alone."""
+    """A lower bound on any plan's cost: at most what the trains would cost if each ran alone."""
     return sum(tables.cost_floor[entry] for entry in tables.entry[:-1])
 
 
 class PlanSearch:
-    """It loads the start, inserts the incomplete trains one by one, resolves any deadlocks, and then anneals."""
+    """One search: it loads the start, inserts the incomplete trains, resolves any deadlocks, and then anneals."""
 
     def __init__(
         self, tables: ProblemTables, seed: int, start: Plan | Iterable[Event] = (), compiled: bool = True
@@ -49,7 +49,7 @@ class PlanSearch:
 
     @property
     def cost(self) -> int | None:
-        """That of the best plan so far."""
+        """The cost of the best plan so far."""
         return None if self._state.best_cost == NEVER else self._state.best_cost
 
     @property
@@ -63,7 +63,7 @@ class PlanSearch:
             self._state.track_change_cost[operation] = start < 0
 
     def demand_order(self, leader: int, follower: int) -> None:
-        """From now on both operations are on their trains' paths, in this order."""
+        """Require both operations to be on their trains' paths from now on, in this order."""
         state = self._state
         state.leader, state.follower = leader, follower
         pair = [state.train_of[leader], state.train_of[follower]]
@@ -72,7 +72,7 @@ class PlanSearch:
         self._set_queue(pair + [train for train in range(state.trains) if train not in pair])
 
     def advance(self, work: int, temperature: float) -> None:
-        """A move may worsen the plan by about `temperature` times what other trains cost the average train."""
+        """Do so much work. A move may worsen the plan by about `temperature` times the average train's excess cost."""
         state = self._state
         until = state.work + work
         while self.is_possible and state.incomplete_trains and state.work < until:
@@ -112,7 +112,9 @@ class PlanSearch:
         return NONE if operation == state.root[train] else state.unhindered_start[operation]
 
     def _place_next(self) -> bool:
-        """Trains that can wait outside do so until those on the track are out of deadlock."""
+        """Insert the next train, if any. Those that can wait outside do so until those on the track are out of
+        deadlock.
+        """
         if self._placed == self._state.trains:
             return False
         train = self._state.queue[self._placed]

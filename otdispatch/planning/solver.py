@@ -13,7 +13,7 @@ _WORK_TO_COOL, _LOWEST_TEMPERATURE, _HIGHEST_TEMPERATURE = 250, 0.3, 2.0
 
 
 class Solver:
-    """Holds what is worked out once for a problem. With `compiled=False` it gives the same results, slowly."""
+    """Solves one problem, keeping what is worked out once. With `compiled=False` it gives the same results, slowly."""
 
     def __init__(self, problem: Problem, *, compiled: bool = True) -> None:
         self._problem = problem

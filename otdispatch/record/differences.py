@@ -110,7 +110,7 @@ class CommandTally:
                         del self._balance[key], self._unmatched[key]
 
     def first_unmatched(self, *, is_cut: bool) -> Difference | None:
-        """After a cut, a command that the log lacks may only have been lost."""
+        """The first command that only one side has. In a cut log, one that it lacks may only have been lost."""
         for command, (run, line, time) in self._unmatched.items() if self.has_logged_commands else ():
             if self._balance[command] > 0:
                 return Difference(run, line, time, command.train, command, None)

@@ -41,7 +41,7 @@ class StationReport:
 
 @dataclass(frozen=True, slots=True)
 class Story:
-    """`visits` holds the decisions in which the train either waits or is waited for.
+    """The result of `explain`. `visits` holds the decisions in which the train waits or is waited for.
 
     Those at stations off its way are `elsewhere`. `losses` is where its delay grew without an order.
     """
@@ -66,7 +66,7 @@ class Story:
 def explain(
     record: AnyPath, train: str, *, at: str | None = None, run: int | None = None, config: AnyPath | None = None
 ) -> Story:
-    """`at` is a station's code or name. Without `run`, it is the first run in which the train ran.
+    """What happened to a train, and why. `at` is a station's code or name; `run` defaults to the train's first.
 
     `record` may be another program's log, whose model is then that of `config`, or else invented.
     """
@@ -125,7 +125,7 @@ def _trail(history: History, train: str, path: Path) -> Trail:
 
 
 def _folded(text: str) -> str:
-    """Accents are hard to type on a foreign keyboard."""
+    """Text without case and accents, which are hard to type on a foreign keyboard."""
     return "".join(c for c in unicodedata.normalize("NFKD", text.strip().casefold()) if not unicodedata.combining(c))
 
 
@@ -154,7 +154,7 @@ def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[Sta
     }
 
     def visit_at(code: str, time: float) -> StationReport | None:
-        """A train can visit a station twice. It is the visit that it has not yet left, or the last."""
+        """The train's visit to a station at a time: the one that it has not yet left, or the last."""
         here = [visit for visit in visits.values() if visit.station == code]
         ahead = (
             v for v in here if not v.timings or time <= max((v.timings[-1].time, *(w.end for w in v.waits))) + _LEAVING

@@ -19,7 +19,7 @@ _RULE_OF_VERSION_1 = {"guard": False, "count_earliness": False, "bookings": Fals
 
 
 class _StoredHeader(BaseModel):
-    """The settings go by their config keys, which never change."""
+    """The header as it is written. The settings go by their config keys, which never change."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -34,7 +34,7 @@ class _StoredHeader(BaseModel):
 
 @dataclass(frozen=True, slots=True)
 class Header:
-    """`entry_delays` is there only when the run's scenario was known to whoever wrote the record."""
+    """A record's header. `entry_delays` is there only if the run's scenario was known to whoever wrote it."""
 
     version: int
     program: str

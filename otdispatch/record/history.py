@@ -91,7 +91,7 @@ class Approach:
 class Trail:
     """One train's movements. `path` holds times with metres along its main itinerary; none if the model lacks it.
 
-    A train that was under way when the record began has a false `was_created`, and `entered` when first heard of.
+    A train that was under way when the record began has a false `was_created`, and `entered` at its first event.
     """
 
     id: str
@@ -111,7 +111,10 @@ class Trail:
 
 
 class History:
-    """Run `run` of the record's `runs`. `undispatched_from` is when the dispatcher stood down or its rule failed."""
+    """Run number `run` of a record's `runs`, as each train's trail and the decisions.
+
+    `undispatched_from` is when the dispatcher stood down or its rule failed.
+    """
 
     def __init__(self, header: Header, territory: Territory, run: int) -> None:
         self.territory, self.model, self.run, self.runs = territory, header.model, run, run
@@ -151,7 +154,7 @@ class History:
 
     @property
     def exit_delays(self) -> dict[str, float]:
-        """Of each train that arrived."""
+        """The last delay of each train that arrived."""
         journeys = ((train, self.journey(train)) for train in self.trails)
         return {train: j.last_delay for train, j in journeys if j.arrived and j.last_delay is not None}
 
@@ -285,7 +288,7 @@ class History:
 
 
 def _as_accepted(order: Event, accepted: Decision) -> Event:
-    """An order that named no station is given the one that was found for it, since another run may find another."""
+    """An order with the station that was found for it, if it named none. Another run might find another."""
     attributes = dict(order.other or {})
     if attributes.get("kind") in (OrderKind.HOLD, OrderKind.PRECEDE):
         attributes["station"] = accepted.station
@@ -308,7 +311,7 @@ def _extend(path: list[tuple[float, float]], time: float, position: float) -> No
 
 
 def ring_of(decision: Decision) -> list[Mapping[str, str]]:
-    """Of a deadlock: each `train`, whom it `waits_for`, and at which `station`."""
+    """The links of a deadlock's cycle: each `train`, whom it `waits_for`, and at which `station`."""
     ring = decision.numbers.get("ring")
     return [link for link in ring if isinstance(link, Mapping)] if isinstance(ring, list | tuple) else []
 

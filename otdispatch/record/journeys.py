@@ -31,7 +31,7 @@ _SHORTEST_FAILURE = 300.0
 
 @dataclass(slots=True)
 class Journey:
-    """`entry_delay` is how late the train appeared, and `last_delay` its latest report at a station.
+    """One train's delays and waits. `entry_delay` is how late it appeared, and `last_delay` its latest report.
 
     A train that was `removed` left the run short of its destination, and has not `arrived`. `measured` is false if the
     messages cannot show all of its waits. `call` is the number of the last call that it reached.
@@ -66,8 +66,9 @@ class Journey:
 
 
 class Journeys:
-    """Without `entry_delays`, they count from when a train appears; from its first report, if that was not heard.
+    """Builds each train's journey from events and decisions.
 
+    Without `entry_delays`, those count from a train's creation, or from its first report if that was missed.
     `reports_stands` promises a `trainStopped` for every stand at a signal, as our simulator gives. Route events are
     then needed only for the trains in `standing`, with the last entry before each arrival. A wait that nobody ordered
     names no other train.
@@ -149,7 +150,7 @@ class Journeys:
                 add_decision(journey.orders, decision, self._visit(decision.train, decision.station))
 
     def finish(self) -> None:
-        """The run or its record ends here. Counts the waits of the trains that still stand."""
+        """End the run, and count the waits of the trains that still stand."""
         for train, journey in self.trains.items():
             if (measured := self._stands.delete(train, self.now, is_unfinished=True)) is not None:
                 journey.measured = measured
@@ -184,7 +185,7 @@ class Journeys:
                 journey.waits.append(part)
 
     def _drop_estimates(self) -> None:
-        """The simulator turns out to report stands. So those that were worked out before did not happen."""
+        """Drop the estimated stands: the simulator turns out to report stands, so those did not happen."""
         for journey in self.trains.values():
             for waits in (journey.waits, *(order.waits for order in journey.orders)):
                 waits[:] = [wait for wait in waits if not wait.estimated]

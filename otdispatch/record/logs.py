@@ -22,7 +22,7 @@ _KNOWN_NAMES = frozenset((*EventName, *CommandName))
 
 
 class Log(Record):
-    """Without a project, the model is the timetable that the log shows, on invented track.
+    """A log, read as a record. Without a project, its model is the timetable that it shows, on invented track.
 
     Track that `sketch` has laid cannot have the log's route names, so on such track only the station times count.
     """
@@ -68,7 +68,7 @@ def is_record(path: Path) -> bool:
 
 
 def is_record_or_log(path: Path) -> bool:
-    """Configs and XML files begin as logs do, so a log counts only if it soon has a message of OpenTrack's."""
+    """Whether a file is either. XML files begin as logs do, so a log must soon have a message of OpenTrack's."""
     try:
         if is_record(path):
             return True

@@ -135,7 +135,7 @@ def _visit_lines(visit: StationReport, story: Story) -> Iterator[str]:
 
 
 def _decision_lines(decision: Decision, story: Story) -> list[str]:
-    """That a train does not wait for one that is due after it needs no figures, unless asked for by station."""
+    """A decision with its figures. A "no" for a train that is due later has none, unless asked for by station."""
     is_plain = decision.action == "no" and _has_numbers(decision.numbers, ["lead"]) and decision.numbers["lead"] < 0
     figures = () if is_plain and len(story.visits) > 1 else figure_lines(decision, story.stations)
     return [decision.line(story.stations), *(_INDENT + line for line in figures)]

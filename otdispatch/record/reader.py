@@ -34,7 +34,7 @@ Entry = Event | Sent | Decision
 
 
 class Record:
-    """Iterate for each entry and its line number. The core's decisions and commands follow their event."""
+    """A record file. Iterate for each entry and its line number; decisions and commands follow their event."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._lines = path, Lines(path)
@@ -42,7 +42,7 @@ class Record:
 
     @property
     def is_cut(self) -> bool:
-        """Known, like the `warnings`, once the record has been read to its end."""
+        """Whether the file is cut short. Like the `warnings`, this is known once it has been read to its end."""
         return self._lines.cut is not None
 
     @property

@@ -1,4 +1,4 @@
-"""Feed a record's events to the core again, and compare what it says with what it said."""
+"""Feed a record's events to the core again, and compare its answers with the recorded ones."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -111,7 +111,7 @@ def compare_commands(
 
 
 def without_files(settings: Settings) -> Settings:
-    """A record is never trusted to open a file, to load a rule for a study, or to start a program."""
+    """Settings without their paths: a record is never trusted to open a file, load a rule or start a program."""
     dropped: dict[str, dict[str, Any]] = {
         "simulation": {"calibration_record": None},
         "study": {"distributions": None, "delays": {}, "rules": ()},
@@ -136,7 +136,7 @@ def recorded_project(record: Record, overrides: Overrides, rule: str | None = No
 
 
 def _changed(recorded: Settings, replayed: Settings) -> dict[str, tuple[Any, Any]]:
-    """Only settings that the core reads count: another port does not excuse a difference."""
+    """The changed settings that the core reads. Another port, say, does not excuse a difference."""
     read: Any = {"rule": True, "simulation": True, "opentrack": set(CORE_OPENTRACK_KEYS)}
     before, after = (without_files(each).model_dump(mode="json", include=read) for each in (recorded, replayed))
     return {
@@ -156,7 +156,7 @@ def _carries_orders(event: Event) -> bool:
 
 
 class _Replayer:
-    """A slow rule computes at the file's pauses for that. If `has_pauses` is false, it does so as soon as it asks."""
+    """Feeds turns to a new core. A slow rule computes at the recorded pauses, or without `has_pauses` at once."""
 
     def __init__(
         self, project: Project, result: Replay, run: int | None, limit: int, has_pauses: Callable[[], bool]

@@ -71,7 +71,7 @@ class _Course:
 
 @dataclass(slots=True)
 class StoredModel:
-    """A field with a default is one that an earlier version lacks."""
+    """A model as it is written. A field with a default is one that an earlier version lacks."""
 
     stations: Mapping[str, str]
     vertices: dict[str, _Vertex]

@@ -23,7 +23,10 @@ class Turn:
 
 
 def turns(entries: Iterable[tuple[int, Entry]]) -> Iterator[Turn]:
-    """Pacing commands are left out. A run begins at `simStarted`, or with a new train after `simStopped`."""
+    """Group the entries into turns, leaving out pacing commands.
+
+    A run begins at `simStarted`, or with a new train after `simStopped`.
+    """
     turn: Turn | None = None
     run, has_begun, has_stopped = 1, False, False
     for line, entry in entries:

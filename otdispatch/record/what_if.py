@@ -39,10 +39,11 @@ class Divergence:
 
 @dataclass(frozen=True, slots=True)
 class WhatIf:
-    """`gain` is in seconds a train, over those that arrive in both simulated runs: above 0 is better.
+    """The simulated effect of changing a recorded run's settings.
 
-    `agreement` is the share of the trains that arrived in the record whose first simulated run ends with it. That run
-    is under the rule `baseline`. `failures` are the stands that nothing in the record explains.
+    `gain` is in seconds per train, over those that arrive in both simulated runs: above 0 is better. `agreement` is the
+    share of the recorded trains that the simulation reproduces under the rule `baseline`. `failures` are the stands
+    that nothing in the record explains.
     """
 
     gain: float | None

@@ -33,7 +33,10 @@ def decision_fields(decision: Decision) -> dict[str, Any]:
 
 
 class RecordWriter:
-    """After a failed write, `error` says why, the file ends at its last whole line, and the rest is dropped."""
+    """Writes events, decisions and commands to a record, compressed if its name ends in `.gz`.
+
+    After a failed write, `error` says why, the file ends at its last whole line, and the rest is dropped.
+    """
 
     def __init__(self, path: Path, header: str, stations: Mapping[str, str], *, overwrite: bool = False) -> None:
         self.path, self._stations = path, stations
@@ -61,7 +64,7 @@ class RecordWriter:
                 self._add({"kind": "command", "name": command.name, "attributes": command.attributes()})
 
     def pacing(self, command: Command) -> None:
-        """A command that depends on the timing of the wire, and that a replay therefore leaves aside."""
+        """Write a pacing command. Those depend on network timing, so a replay ignores them."""
         self._add({"kind": "command", "name": command.name, "attributes": command.attributes(), "pacing": True})
 
     def flush(self) -> None:

@@ -32,9 +32,10 @@ _LONGEST_BUFFER = 1800.0
 
 @dataclass(frozen=True, slots=True)
 class TimetableReport:
-    """`conflicts` and `warnings` are those of the timetable as given. The fields after `files` need `resolve`.
+    """What `timetable` found and wrote. `conflicts` and `warnings` are those of the timetable as given.
 
-    `config` is the resolved timetable's file, and `remaining` has the conflicts that `check` still finds in it.
+    The fields after `files` need `resolve`. `config` is the resolved timetable's file, and `remaining` has the
+    conflicts that `check` still finds in it.
     """
 
     buffer: float

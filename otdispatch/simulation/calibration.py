@@ -26,7 +26,7 @@ _HINDERED = 1.25
 
 @dataclass(frozen=True, slots=True)
 class Fitted:
-    """Errors are the simulator's running times less their targets, in seconds for each section."""
+    """A course's fit, with the errors before and after: simulated less target running time for each section."""
 
     fit: Fit = Fit()  # noqa: RUF009
     errors_before: tuple[float, ...] = ()
@@ -34,7 +34,7 @@ class Fitted:
 
 
 class Calibration:
-    """Targets are recorded times where there are any, and else planned ones less the supplement."""
+    """Fits each course to its running times: recorded ones where there are any, else planned less the supplement."""
 
     def __init__(self, fleet: Fleet, observed: Observed | None = None) -> None:
         self._fleet = fleet
@@ -120,5 +120,5 @@ def _pattern(course: Course) -> object:
 
 
 def needs_calibration(fleet: Fleet) -> bool:
-    """A line file gives its own speed limits, and its timetable is made from them."""
+    """Whether to calibrate. A line file needs none: it gives speed limits, and its timetable is made from them."""
     return fleet.settings.calibrate and not all(route.speeds for route in fleet.model.routes.values())

@@ -8,7 +8,7 @@ from otdispatch.simulation.train import SimulatedTrain
 
 
 class Connections:
-    """A feeder that takes no part in the run, or is taken out of it, is not waited for."""
+    """Keeps the arrivals of feeders. One that takes no part in the run, or is taken out of it, is not waited for."""
 
     def __init__(self) -> None:
         self._connecting: dict[str, tuple[str, ...]] = {}
@@ -24,7 +24,7 @@ class Connections:
             self._connecting[connection.feeder] = (*self._connecting.get(connection.feeder, ()), profile.id)
 
     def arrive(self, feeder: str, call: int | None, time: float) -> tuple[str, ...]:
-        """Returns the courses that have a connection from this train."""
+        """Note a feeder's arrival. Returns the courses that have a connection from it."""
         courses = self._connecting.get(feeder, ())
         if courses:
             self._arrivals[feeder, call] = time
@@ -33,7 +33,7 @@ class Connections:
     def earliest_departure(
         self, profile: TrainProfile, call: int, ready_at: float, trains: Mapping[str, SimulatedTrain]
     ) -> float:
-        """Infinity while it waits, without a limit, for a feeder that is still to come."""
+        """When a train may leave a call. Infinity while it waits, without a limit, for a feeder still to come."""
         for connection in profile.connections:
             if connection.call == call:
                 feeder = trains.get(connection.feeder)

@@ -133,7 +133,7 @@ class Fleet:
         return course.itineraries, course.formation, stops, has_own_rates and course.id
 
     def profile(self, course: Course, fit: Fit, *, alone: bool = False) -> TrainProfile | None:
-        """One that is `alone` serves only for running times: it has its main itinerary, and locks nothing."""
+        """A course's profile. With `alone` it is for running times only: no alternatives, and nothing locked."""
         route_graph, formation = self.route_graphs.of(course), self.model.formations[course.formation]
         points = route_graph.locate(course.calls)
         placed = [(index, point) for index, point in enumerate(points) if point]

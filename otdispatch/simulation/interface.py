@@ -44,4 +44,4 @@ class Simulation(Protocol):
 
 
 class SimulationError(Exception):
-    """Something happened that cannot on a railway that works, such as a collision."""
+    """The simulator did something impossible on a working railway, such as a collision."""

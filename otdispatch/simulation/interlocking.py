@@ -9,6 +9,8 @@ _NOBODY = frozenset[str]()
 
 
 class Interlocking:
+    """Locks and releases sections for the trains of one run, and remembers who waits for what."""
+
     def __init__(self) -> None:
         self._owners: dict[int, str] = {}
         self._free_at: dict[int, float] = {}
@@ -48,7 +50,7 @@ class Interlocking:
         self._owners |= {section: heir for section in sections if self._owners.get(section, owner) == owner}
 
     def release(self, course: str, section: int, free_at: float) -> tuple[str, ...]:
-        """Returns the trains that were waiting for the section."""
+        """Release a section. Returns the trains that were waiting for it."""
         if self._owners.get(section) != course:
             return ()
         del self._owners[section]
@@ -56,7 +58,7 @@ class Interlocking:
         return self._waiting.pop(section, ())
 
     def leave(self, course: str, leg: Leg) -> tuple[str, ...]:
-        """Returns the opposing trains that were waiting for this one to leave the leg."""
+        """Release a leg's direction lock. Returns the opposing trains that were waiting for it."""
         if not leg.opposing:
             return ()
         self._two_way_holders[leg.route] -= {course}

@@ -1,4 +1,4 @@
-"""What a simulated train tells of itself."""
+"""The events that a simulated train sends."""
 
 from math import ceil
 
@@ -14,7 +14,7 @@ def whole_second(time: float) -> float:
 
 
 def at_station(train: SimulatedTrain, name: EventName, index: int, second: float) -> Event:
-    """The train keeps the delay, for its position reports."""
+    """An arrival, departure or pass. It also stores the delay in the train, for its position reports."""
     call, delay = train.profile.calls[index], 0.0
     planned = call.first_time if name == TRAIN_ARRIVAL else call.last_time
     if planned is not None:
@@ -23,7 +23,7 @@ def at_station(train: SimulatedTrain, name: EventName, index: int, second: float
 
 
 def of_position(train: SimulatedTrain, name: EventName, time: float) -> list[Event]:
-    """Nothing while it has no route."""
+    """An event with the train's position; none while it has no route."""
     if not (place := train.locate(time)):
         return []
     route, offset, speed, acceleration = place

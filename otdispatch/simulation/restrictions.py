@@ -22,7 +22,7 @@ class _Restriction(NamedTuple):
 
 
 class SpeedRestrictions:
-    """A restriction binds the trains that reserve their route while it is in force, so each can brake for it."""
+    """The restrictions of a run. Each binds the trains that reserve their route while it is in force."""
 
     def __init__(self) -> None:
         self.on_route: dict[str, tuple[_Restriction, ...]] = {}

@@ -55,10 +55,10 @@ class SimulatorFit:
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
-    """The courses in `entry_delays` run, and appear so many seconds late.
+    """What happens to the trains in one run. The courses in `entry_delays` run, and appear so many seconds late.
 
-    `extra_dwell` adds seconds to a course's minimum dwell, by the number of the call; at its last call, it is how
-    long the train stays. `extra_running` lengthens its running time on a route by a share: 0.1 is a tenth. Both may be
+    `extra_dwell` adds seconds to a course's minimum dwell, by the number of the call; at its last call, it is how long
+    the train stays. `extra_running` lengthens its running time on a route by a share: 0.1 is a tenth. Both may be
     negative. The dispatcher is told none of this. It is told of the incidents that it has to carry out.
     """
 
@@ -72,7 +72,7 @@ class Scenario:
 
     @staticmethod
     def of(source: "Scenario | Mapping[str, float]") -> "Scenario":
-        """Entry delays alone are a scenario too."""
+        """A scenario as it is, or one made from entry delays alone."""
         return source if isinstance(source, Scenario) else Scenario(source)
 
     @property
@@ -120,7 +120,7 @@ class Scenario:
 
 
 def with_dynamics(profile: TrainProfile, dynamics: Dynamics) -> TrainProfile:
-    """Courses share their legs, so one that runs at its own speeds gets copies."""
+    """A profile with other dynamics. Courses share their legs, so it gets copies of them."""
     copies: dict[Leg, Leg] = {}
     for leg in profile.legs.values():
         factor = dynamics.speeds.get(leg.route, 1.0)

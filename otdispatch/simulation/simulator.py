@@ -35,7 +35,10 @@ _SIGNAL_AT_PLATFORM: Final = 100.0
 
 
 class Simulator:
-    """With `allow_all`, trains need no permission; otherwise they take only routes allowed after their creation."""
+    """A discrete-event simulation of one run. `work` counts the events that it has processed.
+
+    With `allow_all`, trains need no permission; otherwise they take only routes allowed after their creation.
+    """
 
     def __init__(self, settings: SimulationSettings, *, allow_all: bool, now: float = 0.0) -> None:
         self.now = now
@@ -137,7 +140,7 @@ class Simulator:
         return events
 
     def command(self, command: Command) -> None:
-        """One for a train that is not running is ignored."""
+        """Obey a command. One for a train that is not running is ignored."""
         train = self.trains.get(command.train)
         if command.name == SET_POSITION_SPEED:
             self._restrictions.obey(command)
@@ -160,7 +163,7 @@ class Simulator:
             self._schedule(train)
 
     def allow_everything(self, course: str) -> None:
-        """As if each of a train's routes had been allowed by a command."""
+        """Allow a train all its routes, as if by a command for each."""
         train = self.trains[course]
         train.allowed = None
         if train.request_at == inf and train.waiting_since < inf:
@@ -199,7 +202,7 @@ class Simulator:
             heappush(self._queue, (time, train.waiting_since, train.number, train.version, train.id))
 
     def _act(self, train: SimulatedTrain, time: float) -> None:
-        """All that is rarer than passing a mark or asking for a route."""
+        """Handle a train's rarer events: creation, departure, stop, repair and position report."""
         if not train.running:
             train.running, train.request_at = True, time
             self._events.append(Event(TRAIN_CREATED, whole_second(time), train.id))
@@ -343,7 +346,7 @@ class Simulator:
             train.request_at, train.depart_at = inf, max(time, ready_at)
 
     def _feed(self, train: SimulatedTrain, call: int | None, time: float) -> None:
-        """A train has reached a call or, with None, has gone. Those that wait for it can work out when to leave."""
+        """Wake the trains that wait for this one, which has reached a call or, with None, has gone."""
         for course in self._connections.arrive(train.id, call, time):
             waiting = self.trains.get(course)
             if waiting and waiting.at_call is not None and waiting.path:

@@ -7,12 +7,12 @@ from otdispatch.simulation.train import SimulatedTrain
 
 
 def awaits_stock(train: SimulatedTrain, trains: Mapping[str, SimulatedTrain]) -> bool:
-    """A course takes no route before its stock has come. A feeder that takes no part in the run is not waited for."""
+    """Whether a course's stock has yet to come. A feeder that takes no part in the run is not waited for."""
     return not train.path and train.profile.stock_from in trains
 
 
 def hand_over(feeder: SimulatedTrain, trains: Mapping[str, SimulatedTrain], interlocking: Interlocking) -> None:
-    """A feeder has arrived. Call this before its track is released."""
+    """Give an arrived feeder's platform to its next course. Call this before the feeder's track is released."""
     turn = feeder.profile.turn_round
     train = trains.get(turn.course) if turn else None
     if turn is None or train is None or train.path:

@@ -25,7 +25,7 @@ _HORIZON: Final = 15_000.0
 
 @dataclass(slots=True, eq=False)
 class SimulatedTrain:
-    """Positions are metres of the head from the start of its first route."""
+    """A train's state in the simulator. Positions are metres of the head from the start of its first route."""
 
     profile: TrainProfile
     number: int
@@ -40,7 +40,7 @@ class SimulatedTrain:
     # Sections that it has apart from its path: under its stock, or reserved beyond a route that it is not allowed.
     spare_sections: frozenset[int] = frozenset()
     authority: float = 0.0
-    # How many of those no longer bear on its speed, as after a reversal.
+    # How many legs of `path` no longer bear on its speed, as after a reversal.
     legs_behind: int = 0
     plan_end: float = 0.0
     stop_call: int | None = None

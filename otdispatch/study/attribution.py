@@ -28,7 +28,7 @@ from otdispatch.wire_names import (
 _ROUNDING: Final = 2.0
 # A train brakes for a signal, or gathers speed after it, for about this long. It loses no more than that by it.
 _BRAKING: Final = 90.0
-# A connection has kept a train that leaves this soon after the change time is over.
+# A train that leaves this soon after the change time is over has waited for its connection.
 _READY_TO_LEAVE: Final = 30.0
 _REACHING: Final = 0
 _LEAVING: Final = 1
@@ -60,6 +60,8 @@ class _Train:
 
 
 class DelayAttribution:
+    """Follows a run's events, and splits each train's gain in delay into primary and knock-on delay."""
+
     def __init__(self, territory: Territory) -> None:
         self._model = territory.model
         self._sections, self._single = route_sections(self._model), opposing_routes(self._model)
@@ -91,7 +93,7 @@ class DelayAttribution:
             train.left = {route: min(left, now) for route, left in train.left.items()}
 
     def _take(self, train: _Train, route: str, now: float, slack: float) -> None:
-        """A train that gets a section within `slack` of another's leaving it has been waiting for that one."""
+        """Note that a train got a route. If another left it under `slack` ago, it was waiting for that one."""
         if route in self._single:
             since = train.on_single_since = min(train.on_single_since, now)
         else:
@@ -153,7 +155,7 @@ def _note_timing(train: _Train, event: Event, now: float) -> None:
 
 
 def _ordered(orders: Iterable[Order], before: _Timing, after: _Timing) -> Iterator[_Hindrance]:
-    """A hold is ordered well ahead, and costs time only at its station, until the train has left the siding."""
+    """The hindrances caused by orders. A hold is ordered well ahead, but costs time only at its station."""
     for order in orders:
         if order.action == "wait" and order.others:
             yield _Hindrance(order.start, order.end, order.others[-1])

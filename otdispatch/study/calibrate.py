@@ -17,7 +17,7 @@ from otdispatch.simulation.fleet import Fit, Fleet
 
 @dataclass(frozen=True, slots=True)
 class CalibrationReport:
-    """Errors are seconds of running time between neighbouring timing points."""
+    """How well calibration fits. Errors are in seconds of running time between neighbouring timing points."""
 
     source: str
     sections: int
@@ -28,7 +28,7 @@ class CalibrationReport:
 
     @staticmethod
     def of(source: str, before: Iterable[float], errors: Sequence[tuple[float, str]]) -> "CalibrationReport":
-        """`errors` are those that remain, each with its course."""
+        """Sum up the errors `before` calibration and the `errors` that remain, each with its course."""
         worst, course = max(errors, key=lambda entry: abs(entry[0]))
         return CalibrationReport(source, len(errors), _rms(before), _rms(e for e, _ in errors), round(worst, 2), course)
 

@@ -36,9 +36,10 @@ _SCENARIOS = 30
 
 @dataclass(frozen=True, slots=True)
 class Study:
-    """`baseline` names the result that the others are compared with. `failed` has the scenarios that are left out.
+    """The results of comparing rules on the same scenarios.
 
-    The `ranking` is of all rules but hindsight, which cannot run live.
+    `baseline` names the result that the others are compared with. `failed` has the scenarios that are left out. The
+    `ranking` is of all rules but hindsight, which cannot run live.
     """
 
     seed: int
@@ -126,7 +127,7 @@ def study(
                 n: replace(r, share_of_hindsight=r.groups[ALL].difference.mean / most + 0.0) for n, r in results.items()
             }
     warnings += outliers(project.model, outcomes, outcomes[baseline], experiment.weights)
-    # Where trains get stuck with no dispatching, its other runs were the easy ones, and would flatter it.
+    # If trains get stuck with no dispatching, only its easy runs finished, and their figures would look too good.
     left_out = NONE if baseline != NONE else ""
     effects = incident_effects(experiment, {n: r for n, r in variants.items() if recovery and n != left_out}, outcomes)
     alternatives = {n: Alternative(project, runs, results[n], effects.get(n, ())) for n, runs in outcomes.items()}
@@ -161,7 +162,7 @@ def _hindsight(
 
 
 def scenario_source(source: Project | LoggedRuns, seed: int) -> ScenarioSource:
-    """The scenarios that a study of this would run."""
+    """The scenarios that a study of this project, or of these logged runs, would run."""
     return Scenarios(source, seed) if isinstance(source, Project) else LoggedScenarios(source, seed)
 
 

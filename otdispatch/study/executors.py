@@ -36,7 +36,7 @@ class Executor:
 
 @dataclass
 class _SharedInput:
-    """What all runs of a study share. It is packed once, and made ready once in each process."""
+    """What all runs of a study share. It is pickled once, and unpickled once in each worker."""
 
     project: Project
     fits: Mapping[str, Fit]
@@ -48,7 +48,7 @@ class _SharedInput:
 
     @cached_property
     def packed(self) -> tuple[bytes, bytes]:
-        """The digest by which a worker knows that it has these already, and their pickle."""
+        """A digest, by which a worker recognises input that it has already, and the pickled input."""
         data = pickle.dumps((self.project, self.fits, self.engine))
         return hashlib.sha256(data).digest(), data
 

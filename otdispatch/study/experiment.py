@@ -38,10 +38,10 @@ def _program_digest() -> str:
 
 
 class Experiment:
-    """`failed` says for each scenario that could not be run why. It is then not run under any other rule.
+    """Runs a project's scenarios under given rules, and reuses the runs that are saved in `folder`.
 
-    Of logged runs, some are held out to be the scenarios from the number `fresh_from` on. `detailed` runs
-    also have the delays on the way.
+    `failed` gives the reason for each scenario that could not be run; no other rule then runs it. Of logged runs, some
+    are held out to be the scenarios from number `fresh_from` on. `detailed` runs also have delays on the way.
     """
 
     def __init__(
@@ -87,7 +87,7 @@ class Experiment:
 
     @property
     def simulator(self) -> str:
-        """Which one runs: "simulator", "sumo" or "opentrack"."""
+        """The name of the simulator in use: "simulator", "sumo" or "opentrack"."""
         return self.executor.name.partition(" ")[0]
 
     def expect(self, runs: int) -> None:
@@ -143,7 +143,7 @@ class Experiment:
         return [self._failure(job.scenario) or known[key] for key, job in zip(keys, jobs, strict=True)]
 
     def without_failed(self, runs: Sequence[Outcome], scenarios: Sequence[int]) -> list[Outcome]:
-        """Leave out what failed under another rule since, so that all figures rest on the same scenarios."""
+        """Mark the scenarios that failed under any rule as failed, so that all figures rest on the same ones."""
         if all(number in self.failed for number in scenarios):
             advice = "No scenario is left for figures. Finished runs are saved: run again to make up the rest."
             raise RunError("\n".join([*dict.fromkeys(self.failed.values()), advice]))

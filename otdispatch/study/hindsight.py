@@ -9,7 +9,7 @@ from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import ScenarioPlayer
 
-# The planner's picture of the trains is inexact, so several of its runs are played and the simulator picks among them.
+# The planner's model of the trains is inexact, so it runs at several efforts and the best simulated run is kept.
 _EFFORTS = (4, 12)
 _RIVALS = (PLAN, "look-ahead", "expected-arrival", FIRST_COME, "none")
 

@@ -59,7 +59,7 @@ def opentrack(project: Project, folder: AnyPath) -> Executor:
 
 
 def outcome_of(model: Model, run: BatchRun, window: tuple[float, float]) -> Outcome:
-    """Delays at exit are those in OpenTrack's results. The rest is what the agent saw."""
+    """The outcome of an OpenTrack run: exit delays from its result files, the rest from its messages."""
     by_course: dict[str, list[ResultRow]] = {}
     for row in run.rows:
         if row.course in model.courses:
@@ -108,7 +108,7 @@ def _kept_out(model: Model, run: BatchRun, window: tuple[float, float]) -> set[s
 
 
 def _delays(rows: Sequence[ResultRow]) -> list[float]:
-    """One for each station that has any: of the arrival at the last, and of the departure elsewhere."""
+    """A course's delay at each station that has one: on arrival at the last, and on departure elsewhere."""
     found = []
     for row in rows:
         preferred = (row.departure_delay, row.arrival_delay)[:: -1 if row is rows[-1] else 1]

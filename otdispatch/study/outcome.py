@@ -38,12 +38,13 @@ class Loss(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """`delays` maps each course to its delays at entry and exit. A stuck train exits when the run ends.
+    """The figures of one run.
 
-    `holds` lists those carried through to a release. A wait is a stand at a red signal or in a hold; None says that
-    waits were not measured. `error` is the rule's, and `failure` says why there was no run at all.
-    `record` is the run's record, where one was kept. `stood` is the time in holds, and `ordered_waits` are all other
-    waits that the dispatcher ordered, each in seconds. Only a detailed run has `stations` and `losses`.
+    `delays` maps each course to its delays at entry and exit. A stuck train exits when the run ends. `holds` lists
+    those carried through to a release. A wait is a stand at a red signal or in a hold; None says that waits were not
+    measured. `stood` is the seconds in holds, and `ordered_waits` those in each other wait that the dispatcher ordered.
+    `ring` is the cycle of a deadlock. `error` is the rule's, and `failure` says why there was no run at all. `record`
+    is the run's record, where one was kept. Only a detailed run has `stations` and `losses`.
     """
 
     delays: dict[str, tuple[float, float]]
@@ -64,7 +65,7 @@ class Outcome:
 
     @property
     def finished(self) -> bool:
-        """Only such a run's delays may be compared: a stuck train's delay says when the run was cut off."""
+        """Whether all trains arrived. Only then can delays be compared, as a stuck train's depends on the cut-off."""
         return not (self.stuck or self.failure)
 
     def change(self, course: str) -> float:

@@ -75,7 +75,7 @@ class ScenarioPlayer:
     def run(
         self, rule: RuleSettings, scenario: Scenario | Mapping[str, float], observe: Observer | None = None
     ) -> Outcome:
-        """With `observe`, the core also gives its "no" verdicts and the numbers behind each decision."""
+        """Play a scenario under a rule. With `observe`, the core also explains its decisions, and its "no" verdicts."""
         scenario = Scenario.of(scenario)
         if rule.name == "none" and not observe and not scenario.incidents and self._runs_freely:
             if outcome := self._run_freely(rule, scenario):
@@ -90,7 +90,7 @@ class ScenarioPlayer:
         observe: Observer | None = None,
         orders: Mapping[int, Event] | None = None,
     ) -> Outcome:
-        """Play a scenario against a core, whose settings need not be the simulator's. `orders` are a history's."""
+        """Play a scenario against a core, whose settings need not be the simulator's. `orders` come from the desk."""
         scenario, fleet = Scenario.of(scenario), self.fleet
         watcher, until = self._watch(scenario, core.territory)
 
@@ -148,7 +148,7 @@ class ScenarioPlayer:
 
 
 def _give(number: int, order: Event, simulator: Simulation, core: Dispatcher, observe: Observer) -> None:
-    """An order keeps its number even if an earlier one was refused this time, since a later one may cancel it."""
+    """Give a recorded desk order under its recorded number, since a later order may cancel it by that number."""
     core.desk.given, time = number - 1, max(simulator.now, order.time or 0.0)
     for event in (*simulator.advance(time), Event(CLOCK, time), Event(order.name, other=order.other)):
         output = core.handle(event)

@@ -15,7 +15,7 @@ _FINE_UNIT = 100
 
 
 def write_scenario(project: Project, delays: Mapping[str, float], path: Path, *, overwrite: bool = False) -> list[str]:
-    """Returns the courses, in the order of the problem's trains."""
+    """Write a scenario as a DISPLIB problem. Returns the courses, in the order of the problem's trains."""
     check_free(path, overwrite=overwrite)
     formulation = scenario_problem(project, delays)
     write_problem(formulation.problem, path, overwrite=overwrite)
@@ -23,7 +23,7 @@ def write_scenario(project: Project, delays: Mapping[str, float], path: Path, *,
 
 
 def scenario_problem(project: Project, delays: Mapping[str, float]) -> Formulation:
-    """Its times are seconds since midnight, and its cost is the weighted delay at the end of each run."""
+    """The problem for these entry delays. Times are seconds since midnight, and the cost is weighted exit delay."""
     core = project.changed({"rule.name": PLAN}).dispatcher()
     is_whole = all(weight == round(weight) for weight in project.settings.rule.weights.values())
     situation = Situation(core, delays, lambda point: point.moves)

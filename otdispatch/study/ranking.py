@@ -1,4 +1,4 @@
-"""Which of several rules or variants is best, and whether the scenarios can tell."""
+"""Which of several rules or variants is best, and whether the difference is significant."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ from otdispatch.study.statistics import Estimate, estimate, mean_changes, stuck_
 
 @dataclass(frozen=True, slots=True)
 class Ranking:
-    """`order` begins with the leader. It is the `best` unless some are `tied` with it, which the scenarios cannot
-    tell from it.
+    """Rules or variants in `order`, best first.
 
-    `margin` is by how much the second is worse. It is None if there is none, or if it gets stuck more often.
+    The first is the `best` unless others are `tied` with it: not significantly worse. `margin` is by how much the
+    second is worse, or None if there is no second or it gets stuck more often.
     """
 
     order: tuple[str, ...]
@@ -24,7 +24,7 @@ class Ranking:
 
 
 def by_delay(outcomes: Mapping[str, Sequence[Outcome]], weights: Mapping[str, float]) -> Ranking:
-    """The fewest stuck runs come first. Among those, the least change in delay per train decides."""
+    """Rank by the number of stuck runs, and then by the change in delay per train."""
     stuck = {name: stuck_runs(runs) for name, runs in outcomes.items()}
     level = {name: runs for name, runs in outcomes.items() if stuck[name] == min(stuck.values())}
     behind = sorted((name for name in outcomes if name not in level), key=stuck.__getitem__)
@@ -43,7 +43,7 @@ def paired_changes(outcomes: Mapping[str, Sequence[Outcome]], weights: Mapping[s
 
 
 def ranked(scores: Mapping[str, Sequence[float]], behind: Sequence[str] = ()) -> Ranking:
-    """Each has a score for each scenario, and lower is better. Those `behind` come last whatever their scores."""
+    """Rank by each one's scores per scenario; lower is better. Those `behind` come last whatever their scores."""
     leader, *others = sorted(scores, key=lambda name: fmean(scores[name] or [0.0]))
     margins = {name: estimate(list(map(sub, scores[name], scores[leader]))) for name in others}
     tied = tuple(name for name in others if not margins[name].is_above_zero)

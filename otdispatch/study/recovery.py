@@ -1,4 +1,4 @@
-"""What each incident does, found by playing the same scenario without it: whom it touches, and for how long."""
+"""What each incident does, found by playing the same scenario without it: which trains it delays, and how long."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from otdispatch.study.scenarios import Scenarios
 MOST_INCIDENTS = 10
 # A train is touched where it is so many seconds later than without the incident.
 TOUCHED = 60.0
-# After so long with no train touched, what differs later is the dispatcher's chance, and not the incident's doing.
+# After so long with no train touched, later differences are put down to chance, and not to the incident.
 _CALM = 600.0
 
 
@@ -48,7 +48,10 @@ class IncidentEffect:
 def incident_effects(
     experiment: Experiment, rules: Mapping[str, RuleSettings], outcomes: Mapping[str, Sequence[Outcome]]
 ) -> dict[str, list[IncidentEffect]]:
-    """By rule, for the scenarios that finished with and without the incident. `outcomes` are the runs with it."""
+    """The effects by rule, in the scenarios that finished with and without the incident.
+
+    `outcomes` are the runs with all incidents.
+    """
     effects: dict[str, list[IncidentEffect]] = {label: [] for label in rules}
     scenarios, jobs, about = experiment.scenarios, [], []
     if not (isinstance(scenarios, Scenarios) and experiment.executor.in_process):
@@ -83,7 +86,7 @@ def _effect(model: Model, run: Outcome, without: Outcome, end: float) -> tuple[t
 
 
 def _touch(course: Course, ours: StationDelays, theirs: StationDelays) -> Iterator[Touch]:
-    """None, or one. It begins at the train's last timing that shows nothing."""
+    """The time in which an incident delayed a course, if it did, counted from its last unaffected timing."""
     timings = [
         (planned + delay, max(0, delay) - max(0, other))
         for call, *delays in zip(course.calls, *ours, *theirs, strict=True)

@@ -12,7 +12,7 @@ from otdispatch.settings import RunningTime, look_up
 
 
 class RunningTimes:
-    """A section's draw depends only on the course and the station at which it begins, so variants share it."""
+    """Draws extra running times. A draw depends only on the course and the section, so variants share it."""
 
     def __init__(self, project: Project, distributions: Mapping[str, Distribution]) -> None:
         model, chosen, self._distributions = project.model, project.settings.study.running_times, distributions
@@ -44,7 +44,7 @@ class RunningTimes:
 
 
 def _routes_by_section(graph: RouteGraph) -> dict[str, list[str]]:
-    """A route belongs to the section from the last station before it."""
+    """Group the routes by section, each of which is named after the last station before it."""
     sections: dict[str, list[str]] = {}
     for route, (step, *_) in graph.steps.items():
         station = next((point.station for point in reversed(graph.points) if point.index < step.index), "")

@@ -34,7 +34,11 @@ class ScenarioSource(Protocol):
 
 
 class Scenarios:
-    """A train's delay follows the config's entry for it, or its timetable's distribution or mean, or else its class."""
+    """Draws a project's scenarios from a seed.
+
+    A train's entry delay follows the config's entry for it, or its timetable's distribution or mean, or else the
+    default of its class.
+    """
 
     def __init__(self, project: Project, seed: int) -> None:
         self.seed = seed
@@ -69,7 +73,7 @@ class Scenarios:
         return self._incidents.by_entry(scenario, self.delays(scenario))
 
     def delays(self, scenario: int) -> dict[str, float]:
-        """Whole seconds for each course. Adding a course leaves the delays of the others as they were."""
+        """Each course's entry delay, in whole seconds. Adding a course does not change those of the others."""
         if scenario not in self._drawn:
             delays = self._drawn[scenario] = {}
             for course, (share, mean, longest, distribution) in self._draws.items():
@@ -93,7 +97,7 @@ def entry_delays(project: Project, seed: int, scenario: int) -> dict[str, float]
 
 
 def distribution_warnings(project: Project) -> list[Fault]:
-    """For the distributions that the timetable names and that no file gives."""
+    """Warn of distributions that the timetable names and that no file gives."""
     model, own = project.model, project.settings.study.delays
     courses = [course for course in model.courses.values() if look_up(own, model.names_for(course.id)) is None]
     named = {c.delay_distribution for c in courses} | {call.delay_distribution for c in courses for call in c.calls}

@@ -17,7 +17,7 @@ ALL, PASSENGER, FREIGHT = "all", "passenger", "freight"
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """One scenario gives no interval, and no scenario gives 0 without one."""
+    """A mean with its 95% interval. One scenario gives no interval, and none gives a mean of 0."""
 
     mean: float
     low: float | None
@@ -37,7 +37,7 @@ class Estimate:
 
 
 def estimate(values: Sequence[float]) -> Estimate:
-    """Student's t interval."""
+    """The mean, with Student's t interval."""
     count = len(values)
     if not count:
         return Estimate(0.0, None, None)
@@ -66,7 +66,7 @@ def differences(runs: Sequence[Outcome], baseline: Sequence[Outcome], weights: M
 
 
 def _in_both(weights: Mapping[str, float], one: Outcome, other: Outcome) -> Mapping[str, float]:
-    """A train that was removed from one run must not count in the other."""
+    """The weights of the trains that both runs have. One that was removed from either counts in neither."""
     odd = one.delays.keys() ^ other.delays.keys()
     return {course: weight for course, weight in weights.items() if course not in odd} if odd else weights
 

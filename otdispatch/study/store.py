@@ -12,8 +12,8 @@ from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job
 
 FORMAT = "otdispatch-runs"
-# Version 2 adds to an outcome its ring, missed stops and record, and waits that were not measured.
-# Version 3 adds its ordered waits, its delays at stations and its losses.
+# Version 2 adds to an outcome its deadlock cycle, missed stops and record, and waits that were not measured. Version 3
+# adds its ordered waits, its delays at stations and its losses.
 VERSION = 3
 FILE_NAME = "runs.jsonl"
 _HEADER = (json.dumps({"format": FORMAT, "version": VERSION}) + "\n").encode()
@@ -21,7 +21,7 @@ _OUTCOME = TypeAdapter(Outcome)
 
 
 class RunStore:
-    """Without a folder, runs are kept only in memory."""
+    """Saves outcomes in a folder, and reads earlier ones back. Without a folder, they are kept only in memory."""
 
     def __init__(self, folder: Path | None) -> None:
         self._path = None if folder is None else folder / FILE_NAME
@@ -44,7 +44,7 @@ class RunStore:
             self._ends_in_cut = False
 
     def _upgrade(self, path: Path) -> None:
-        """Older runs are valid as they are, so only the header changes. An interruption leaves the old file whole."""
+        """Rewrite an older file's header; its runs are valid as they are. An interruption leaves the old file whole."""
         upgraded = unused(path.with_suffix(".new"))
         with path.open("rb") as old, create(upgraded) as new:
             old.readline()

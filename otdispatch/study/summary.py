@@ -30,11 +30,12 @@ class GroupResult:
 
 @dataclass(frozen=True, slots=True)
 class RuleResult:
-    """`holds`, `stood` and the waits are means per scenario, or None. `groups` has all, passenger and freight.
+    """The figures of one rule or variant over all scenarios.
 
+    `groups` has all, passenger and freight trains. `holds`, `stood` and the waits are means per scenario, or None.
     `holds` and `stood` count every wait that the dispatcher ordered, and `overtaking_holds` only the holds of a rule.
-    Differences rest on the `compared` scenarios that the rule and the baseline both finished. The other figures rest
-    on the runs that the rule finished, or on its stuck runs if it finished none.
+    Differences rest on the `compared` scenarios that the rule and the baseline both finished. The other figures rest on
+    the runs that the rule finished, or on its stuck runs if it finished none.
     """
 
     groups: dict[str, GroupResult]
@@ -62,7 +63,7 @@ def summarise(
     baseline: Sequence[Outcome],
     logged: int = 0,
 ) -> RuleResult:
-    """The first `logged` scenarios come from logged runs."""
+    """Sum up a rule's runs against the baseline's. The first `logged` scenarios come from logged runs."""
     model, punctual = project.model, project.settings.study.punctual
     counted = [run for run in runs if run.finished] or [run for run in runs if not run.failure]
 

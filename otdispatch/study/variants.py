@@ -36,10 +36,10 @@ class VariantResult:
 
 @dataclass(frozen=True, slots=True)
 class VariantStudy:
-    """`baseline` is the first variant. `studies` has each one's own study of its rules.
+    """The results of comparing variants of a project on the same scenarios.
 
-    Of the variants that cost more than the first, `savings` has the seconds per train saved for each unit of cost,
-    and `best_buy` ranks them by that.
+    `baseline` is the first variant. `studies` has each one's own study of its rules. Of the variants that cost more
+    than the first, `savings` has the seconds per train saved for each unit of cost, and `best_buy` ranks them by that.
     """
 
     baseline: str

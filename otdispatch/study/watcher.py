@@ -35,7 +35,7 @@ class OutcomeWatcher:
         self._standing = self._journeys.standing
         self._skipped_entries: dict[str, Event] = {}
         self._skipped_passes: dict[str, Event] = {}
-        # Trains that have left their origin and call at no station twice, so that their last pass tells all.
+        # Trains that have left their origin and call at no station twice, so that only their last pass is needed.
         self._on_plain_run: set[str] = set()
         self._holds: list[HoldKey] = []
         self._first: float | None = None
@@ -91,7 +91,7 @@ class OutcomeWatcher:
         return course in self._journeys.trains and self._journeys.trains[course].removed
 
     def outcome(self) -> Outcome:
-        """A course that never entered is stuck like one that never arrived. One that was removed is in no figure."""
+        """The outcome so far. A course that never entered counts as stuck; one that was removed is left out."""
         while self._skipped_passes:
             self._journeys.observe(self._skipped_passes.popitem()[1])
         delays, stuck = {}, []

@@ -82,7 +82,7 @@ def _runs_to_fit(source: Record, run: int | None) -> tuple[list[History], list[H
 
 
 def _baselines(source: Record, project: Project, config: AnyPath | None, warnings: list[Fault]) -> list[Project]:
-    """What the run was made under. A log does not say, so that is no dispatching or the config's rule."""
+    """The projects that the run may have been made under. For a log: no dispatching, or the config's rule."""
     if isinstance(source, Log) and config is not None:
         plain = load(config)
         undispatched = plain.changed({"rule.name": "none", "rule.options": {}})
@@ -171,7 +171,7 @@ def _agreement(logged: Sequence[History], played: Sequence[History]) -> float:
 
 
 def _divergences(logged: Sequence[History], played: Sequence[History]) -> Iterator[Divergence]:
-    """For each run, the first report that is missed by a train which then ends differently."""
+    """For each run, the first timing that the simulation misses, among the trains that end differently."""
     for theirs, ours in zip(logged, played, strict=True):
         found = []
         for train in _differing(theirs, ours):

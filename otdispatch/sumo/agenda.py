@@ -8,7 +8,10 @@ from otdispatch.simulation.train import SimulatedTrain
 
 
 class Agenda:
-    """Within a second, the trains that have waited longest for a route come first. `time` is SUMO's present second."""
+    """A queue of the times at which trains next need attention. `time` is SUMO's present second.
+
+    Within a second, the trains that have waited longest for a route come first.
+    """
 
     def __init__(self, time: float) -> None:
         self.time = time

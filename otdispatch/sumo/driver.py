@@ -14,7 +14,7 @@ _STANDING = 0.1
 
 @dataclass(slots=True)
 class _SpeedLimit:
-    """It binds while the head is between these positions."""
+    """A speed limit, which binds while the train's head is between these positions."""
 
     start: float
     end: float
@@ -22,7 +22,10 @@ class _SpeedLimit:
 
 
 class Driver:
-    """SUMO decides how the train gathers and loses speed. `position` and `speed` are as SUMO last reported them."""
+    """Gives SUMO one train's speed limit and stopping point. SUMO decides how it accelerates and brakes.
+
+    `position` and `speed` are as SUMO last reported them.
+    """
 
     def __init__(self, train: SimulatedTrain, vehicle: Vehicle) -> None:
         self._train, self.vehicle = train, vehicle
@@ -38,7 +41,7 @@ class Driver:
         return position <= self.position + TOLERANCE
 
     def take(self, leg: Leg, limits: tuple[Limit, ...], time: float) -> None:
-        """Add a reserved leg to the train's track. Its first one puts it on the track, and another may turn it."""
+        """Add a reserved leg to the train's track. The first leg places the train, and a later one may reverse it."""
         train, is_placed = self._train, False
         if not train.path:
             self._note(time, train.profile.starts[leg], 0.0, 0.0)
@@ -60,7 +63,7 @@ class Driver:
             self.vehicle.place(self.position)
 
     def enter_at_speed(self, time: float) -> None:
-        """It comes from outside the model, as fast as lets it keep to the limits and stop where it first must."""
+        """Bring the train in from outside the model, as fast as its speed limits and its first stop allow."""
         ahead = [(limit.start, limit.speed) for limit in self._limits if limit.end > self.position]
         ahead.append((min(self._next_call()[1], self._train.authority), 0.0))
         speed = min(sqrt(v**2 + 2 * self.vehicle.braking * max(0.0, at - self.position)) for at, v in ahead)
@@ -101,7 +104,7 @@ class Driver:
 
     @property
     def highest_speed(self) -> float:
-        """Until the driver next acts."""
+        """The highest speed that the train can have before the driver next acts."""
         return max(self.speed, self._top_speed)
 
     def seconds_unattended(self, to_request: float) -> float:
@@ -118,7 +121,7 @@ class Driver:
         return seconds if self._top_speed else min(seconds, 1.0)
 
     def _braking_distance(self, speed: float, to_speed: float) -> float:
-        """With the second that passes before SUMO acts on an order."""
+        """The braking distance, including the second that passes before SUMO acts on an order."""
         return (speed**2 - to_speed**2) / (2 * self.vehicle.braking) + speed
 
     def _next_call(self) -> tuple[int | None, float]:

@@ -29,7 +29,7 @@ class TrackEdge:
 
 
 class Network:
-    """Each piece of track is a pair of opposite edges, so that a train can reverse anywhere and meet another head-on.
+    """The track in SUMO's format. Each piece is a pair of opposite edges, so that trains can reverse and meet.
 
     Each edge also has a lead-in, which is on no track. It carries the tail of a train that is partly outside the model.
     """
@@ -75,7 +75,7 @@ class Network:
         return self._ids[edge]
 
     def _net(self) -> etree._Element:
-        """The model has no coordinates, so there is nothing for `netconvert` to work out, and we write its format."""
+        """Write SUMO's network XML directly: the model has no coordinates for `netconvert` to work from."""
         net = etree.Element("net", version="1.20")
         edges = list(self._edges())
         for name, length, pairing in edges:
@@ -100,7 +100,7 @@ class Network:
 
 @lru_cache(maxsize=1)
 def network_of(fleet: Fleet) -> Network:
-    """All runs of a study share one."""
+    """The fleet's network, cached so that all runs of a study share it."""
     return Network(fleet)
 
 

@@ -27,7 +27,7 @@ OPTIONS = {
 
 @contextmanager
 def running(network: Network) -> Iterator[None]:
-    """SUMO with an empty network, at its second 0."""
+    """Run SUMO on this network while in the block, starting with no trains at its second 0."""
     if libsumo.simulation.isLoaded():
         raise RunError("SUMO is already running in this process, which can hold only one run at a time.")
     types = "".join(
@@ -52,7 +52,7 @@ def running(network: Network) -> Iterator[None]:
 
 
 def step_to(second: float) -> tuple[str, tuple[str, ...]] | None:
-    """Returns the worst accident on the way, if there was one, with the vehicles in it."""
+    """Advance SUMO. Returns the worst accident on the way, if there was one, with the vehicles in it."""
     simulation = libsumo.simulation
     libsumo.simulationStep(second)
     if vehicles := simulation.getCollidingVehiclesIDList():

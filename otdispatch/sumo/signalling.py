@@ -14,7 +14,7 @@ from otdispatch.sumo.agenda import Agenda
 
 
 class Signalling:
-    """First come, first served. A train that has to wait is woken when the track that it needs becomes free."""
+    """Reserves routes first come, first served. A waiting train is woken when the track that it needs comes free."""
 
     def __init__(self, trains: Mapping[str, SimulatedTrain], agenda: Agenda, release_time: float) -> None:
         self._trains, self._agenda, self._release_time = trains, agenda, release_time
@@ -60,7 +60,7 @@ class Signalling:
             self._wake(self._interlocking.release(train.id, section, self._agenda.time + self._release_time))
 
     def leave(self, train: SimulatedTrain, leg: Leg) -> None:
-        """A train's tail has left a leg, which opposing trains may now have."""
+        """Note that a train's tail has left a leg, so that opposing trains may have it."""
         self._wake(self._interlocking.leave(train.id, leg))
 
     def hand_over_platform(self, feeder: SimulatedTrain) -> None:

@@ -25,7 +25,7 @@ _SIGNAL_AT_PLATFORM = 100.0
 
 
 class SumoSimulator:
-    """A `Simulation`, to be used while `session.running`."""
+    """A `Simulation` on SUMO. Use it inside `session.running`."""
 
     def __init__(self, fleet: Fleet, network: Network, *, allow_all: bool, now: float) -> None:
         self.now = now
@@ -248,7 +248,7 @@ class SumoSimulator:
         self._tell_connections(train, index)
 
     def _tell_connections(self, feeder: SimulatedTrain, call: int | None) -> None:
-        """A train has reached a call or, with None, has gone."""
+        """Tell the trains that wait for a feeder that it has reached a call or, with None, has gone."""
         for course in self._connections.arrive(feeder.id, call, self._time):
             if course in self.trains and self.trains[course].running:
                 self._agenda.wake(self.trains[course], self._time)

@@ -16,7 +16,7 @@ _numbers = count()
 
 
 class Vehicle:
-    """Positions are those of the head, in metres along the track that it was given.
+    """A train as a SUMO vehicle. Positions are those of its head, in metres along the track that it was given.
 
     Its SUMO route ends where that track ends. With a longer one, SUMO would not keep it behind the signal.
     """

@@ -40,7 +40,7 @@ class _BlockingTime(NamedTuple):
 
 
 def planned_conflicts(project: Project, buffer: float) -> list[Conflict]:
-    """Only track that neither train can avoid counts, so a station with too few tracks is not found here."""
+    """The conflicts on track that neither train can avoid. A station with too few tracks is not found here."""
     paths = Paths(project, 0.0)
     by_resource: dict[str, list[_BlockingTime]] = defaultdict(list)
     for train in range(len(paths.trains)):
@@ -58,7 +58,7 @@ def planned_conflicts(project: Project, buffer: float) -> list[Conflict]:
 
 
 def _blocking_times(paths: Paths, train: int) -> Iterator[tuple[str, _BlockingTime]]:
-    """Along the train's first choice of tracks."""
+    """A train's blocking time of each resource that it cannot avoid, along its first choice of tracks."""
     operations, number, start = paths.trains[train], 0, 0
     unavoidable = _unavoidable(operations)
     while (operation := operations[number]).successors:

@@ -20,10 +20,10 @@ _TRACK_PRICES = Prices(delay=0, second_choice=SECOND, unplanned_track=60 * SECON
 
 
 class Paths:
-    """The trains' paths. `trains` are the solver's: no operation can begin before its planned time.
+    """The planned train paths as the solver's `trains`, in which no operation can begin before its planned time.
 
-    The track stays blocked for `buffer` seconds longer than it must. A train runs ahead of its timetable where that
-    has a supplement, so the courses in `early` block the track from the earliest time that they could get there.
+    The track stays blocked for `buffer` seconds longer than it must. A train runs ahead of its timetable where that has
+    a supplement, so the courses in `early` block the track from the earliest time that they could get there.
     """
 
     def __init__(self, project: Project, buffer: float, early: Container[str] = ()) -> None:

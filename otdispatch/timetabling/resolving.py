@@ -25,7 +25,7 @@ CONFLICT_CODES = ("planned-conflict", "planned-deadlock")
 # The solver's counted work for each operation: in the first round, which finds the orders, and in the others.
 _FIRST_WORK, _LATER_WORK = 3000, 300
 _MOST_WORK = 80_000_000
-# On a full railway, each move makes another wait. The rounds end once so many have not lessened the waiting.
+# On a full railway, each move makes another train wait. Stop after so many rounds without less waiting.
 _PATIENCE = 5
 _MOST_ROUNDS = 60
 _MOST_TRIALS = 8
@@ -55,6 +55,8 @@ def resolved(project: Project, buffer: float, pinned: Collection[str]) -> Model:
 
 
 class _Fitter:
+    """Solves and retimes a timetable in rounds, until no train has to wait. `pinned` courses do not move."""
+
     def __init__(self, project: Project, buffer: float, pinned: Collection[str]) -> None:
         self._project, self._buffer, self._pinned, self._retimer = project, buffer, pinned, Retimer(project, pinned)
         self._solved: tuple[Paths, Plan] | None = None
@@ -93,7 +95,7 @@ class _Fitter:
         return model, False
 
     def _solve(self, paths: Paths) -> Plan:
-        """Each round begins with the orders of the one before."""
+        """Solve one round, starting from the train orders of the round before."""
         operations, earlier = sum(map(len, paths.trains)), self._solved
         self._rounds, self._operations = self._rounds + 1, self._operations + operations
         progress.note(f"fitting the trains, round {self._rounds}")
@@ -108,7 +110,7 @@ class _Fitter:
         return {course: own for course, own in waits.items() if course not in self._pinned}
 
     def _lacking_buffer(self, paths: Paths, model: Model) -> Waits:
-        """The solver's train may keep the buffer only by losing time on a slow track, which the timetable must show."""
+        """Waits for remaining conflicts. The solver may have avoided them by a slow track that is not timetabled."""
         waits: Waits = {}
         for conflict in planned_conflicts(replace(self._project, model=model), self._buffer):
             if schedule := paths.territory.schedule(conflict.train):
@@ -117,7 +119,7 @@ class _Fitter:
         return waits
 
     def _costs(self, paths: Paths) -> Iterator[Delay]:
-        """A course costs the mean of how much later it gets to each of its calls."""
+        """The cost of each course: its weighted mean delay over its calls."""
         for train, operations in enumerate(paths.trains):
             for number, operation in enumerate(operations[:-1]):
                 schedule = paths.owners[train][number].schedule
@@ -128,7 +130,7 @@ class _Fitter:
 
 
 def _waits_in_stations(paths: Paths, plan: Plan) -> Waits:
-    """So that no train is stopped before its next station."""
+    """Move each wait of the plan back to the last station before it."""
     waits: Waits = {}
     for train, number, seconds, late in paths.waits(plan):
         if seconds > _ROUNDING:

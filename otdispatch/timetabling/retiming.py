@@ -19,6 +19,8 @@ _SHORTEST_STOP = 10
 
 
 class Retimer:
+    """Moves courses later, allowing for the time that new stops cost. `pinned` courses do not move."""
+
     def __init__(self, project: Project, pinned: Container[str]) -> None:
         self._original, self._pinned = project.model, pinned
         self._fleet, self._fits = Fleet(project.model, project.settings.simulation), calibrate(project)[0]
@@ -35,7 +37,7 @@ class Retimer:
         return replace(model, courses=courses)
 
     def _for_feeders(self, course: Course, courses: Mapping[str, Course]) -> dict[int, float]:
-        """A connection keeps its change time, or what the original timetable gave it if that was less."""
+        """How much later a course must leave each call to keep its change times, or the original ones if shorter."""
         later: dict[int, float] = {}
         for connection in course.connections:
             gaps = []

@@ -31,7 +31,7 @@ class Move:
 
 @dataclass(frozen=True, slots=True)
 class Review:
-    """`conflicts` are those of the planned paths, and `warnings` are what `check` says of the timetable."""
+    """What was found in a timetable: the `conflicts` of its planned paths, and the `warnings` of `check`."""
 
     project: Project
     conflicts: list[Conflict]
@@ -40,7 +40,7 @@ class Review:
 
     @property
     def trial_conflicts(self) -> list[Fault]:
-        """Those that delay a train in a run with no delays."""
+        """The conflicts that delay a train in a run with no entry delays."""
         return [warning for warning in self.warnings if warning.code in CONFLICT_CODES]
 
 
@@ -64,7 +64,7 @@ def resolve_to(project: Project, config: Path, buffer: float, pinned: list[str],
 
 
 def courses_named(model: Model, names: Iterable[str]) -> list[str]:
-    """Each name is that of a course, a formation, a category or a class."""
+    """The courses that these names select. Each is that of a course, a formation, a category or a class."""
     known: dict[str, list[str]] = {}
     for course in model.courses:
         for name in model.names_for(course):

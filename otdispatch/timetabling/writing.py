@@ -18,7 +18,7 @@ from otdispatch.project.variants import BASE, line_tables
 
 
 def files_for(project: Project, config: Path) -> list[Path]:
-    """A line file's variant holds its times. For exports, it names a timetable in railML beside it."""
+    """The files that a variant needs: its config and, unless it is of a line file, a railML timetable beside it."""
     return [config] if project.settings.model.line else [config, config.with_suffix(".railml")]
 
 
@@ -51,7 +51,7 @@ def _inline(value: Any) -> Any:
 
 
 def _changed_courses(project: Project, model: Model) -> Iterator[dict[str, Any]]:
-    """A series stays one if its trains have all moved alike and wait for no others. Else each gets its own entry."""
+    """The entries for courses that changed. A series is split unless all its trains moved alike and wait for none."""
     for entry in line_tables(project)["courses"]:
         service = Service.model_validate(entry)
         series = [model.courses[repeat_id(service.id, repeat)] for repeat in range(service.count)]
@@ -92,6 +92,6 @@ def _feeders(course: Course) -> dict[str, Any]:
 
 
 def _clock(seconds: float) -> str:
-    """Hours pass 24 on the next day."""
+    """HH:MM:SS, with hours beyond 24 on the next day."""
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}:{rest:02}"

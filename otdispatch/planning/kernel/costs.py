@@ -18,7 +18,7 @@ def least_cost_after(s: ProblemTables, operation: int, start: int) -> int:
 
 
 def update_cost(s: SearchState, operation: int) -> None:
-    """An incomplete train is charged a lower bound for the rest of its path."""
+    """Recompute an operation's cost. An incomplete train is charged a lower bound for the rest of its path."""
     start = s.start[operation]
     cost = 0
     if start >= 0:
@@ -57,7 +57,7 @@ def compute_bounds(s: ProblemTables) -> None:
 
 
 def _bound_remaining_cost(s: ProblemTables, operation: int) -> None:
-    """Several rising costs are bounded from below by one that rises from their weighted mean threshold."""
+    """Bound the cost after an operation. Several rising costs count as one, from their weighted mean threshold."""
     if s.successor_from[operation] == s.successor_from[operation + 1]:
         return
     rest = NEVER

@@ -47,7 +47,7 @@ def _offsets(lengths: Iterable[int]) -> Ints:
 
 
 def _require_shape(problem: Problem) -> None:
-    """Machine code checks no index, so a problem that a program has built wrongly could end the process."""
+    """Refuse a malformed problem. Machine code checks no index, so one could end the process."""
     for number, train in enumerate(problem.trains):
         if not train or train[-1].successors:
             raise ValueError(f"Train {number} has no last operation without successors.")
@@ -71,7 +71,7 @@ def _require_shape(problem: Problem) -> None:
 
 
 def time_horizon(problem: Problem) -> int:
-    """No event is later than this, in a plan in which no train waits without need."""
+    """The latest time of any event, in a plan in which no train waits without need."""
     operations = [operation for train in problem.trains for operation in train]
     releases = sum(use.release_time for operation in operations for use in operation.resources)
     latest_bound = max((operation.start_lb for operation in operations), default=0)
@@ -79,7 +79,7 @@ def time_horizon(problem: Problem) -> int:
 
 
 def cost_magnitude(objective: Iterable[Delay], horizon: int) -> int:
-    """The kernel can handle an objective for which this is at most MOST_COST."""
+    """A measure of an objective's size. The kernel can handle one for which this is at most MOST_COST."""
     highest_cost, slopes = 0, Counter[int]()
     for delay in objective:
         highest_cost += delay.coeff * max(0, horizon + 1 - delay.threshold) + delay.increment
@@ -88,7 +88,7 @@ def cost_magnitude(objective: Iterable[Delay], horizon: int) -> int:
 
 
 class ProblemTables:
-    """The problem, which searches share."""
+    """A problem as flat arrays, which all its searches share."""
 
     def __init__(self, problem: Problem) -> None:
         _require_shape(problem)

@@ -45,6 +45,8 @@ def translate_modules(modules: Iterable[ModuleType], fields: Mapping[str, Type])
 
 
 class _Translator:
+    """Translates one checked function."""
+
     def __init__(self, constants: Mapping[str, Any], slots: Mapping[str, int]) -> None:
         self._constants, self._slots = constants, slots
         self._lines: list[str] = []

@@ -14,7 +14,10 @@ _REACH = 45.0
 
 @dataclass(slots=True)
 class Loss:
-    """Its delay grew by `lost` over these `stations`. `other` was in its way, or with a `cause` its connection."""
+    """A stretch over which a train's delay grew by `lost` seconds.
+
+    `other` is the train that was in its way or, if there is a `cause`, its feeder.
+    """
 
     start: float
     end: float
@@ -25,7 +28,7 @@ class Loss:
 
 
 def losses(history: History, trail: Trail) -> list[Loss]:
-    """Running early is not counted, so a train that only loses its lead on the timetable loses nothing."""
+    """A train's losses, with neighbouring ones joined. Losing a lead on the timetable is no loss."""
     joined: list[Loss] = []
     for loss, is_own in _between_timings(history, trail):
         last = joined[-1] if joined else None
@@ -39,7 +42,7 @@ def losses(history: History, trail: Trail) -> list[Loss]:
 
 
 def _between_timings(history: History, trail: Trail) -> Iterator[tuple[Loss, bool]]:
-    """Each loss, and whether it was a stand with nothing in the way."""
+    """Each loss between two timings, and whether it was a stand with no other train in the way."""
     journey = history.journey(trail.id)
     timings = [timing for timing in trail.timings if timing.delay is not None]
     if timings:

@@ -11,7 +11,7 @@ from otdispatch.model.opposing import opposing_routes
 from otdispatch.model.sections import route_sections, routes_by_section
 from otdispatch.wire_names import ROUTE_ENTRY, ROUTE_EXIT, ROUTE_RESERVED, TRAIN_DELETED
 
-# A train that is still on a route when another crosses it has cleared the switch at its start, about so soon.
+# Seconds after which a train that is still on a route is taken to have cleared the switch at its start.
 _CLEARING_SWITCH = 60.0
 
 
@@ -39,6 +39,8 @@ class _Use:
 
 
 class Occupation:
+    """Records each train's time on each route, to find which trains blocked another."""
+
     def __init__(self, model: Model) -> None:
         self._model = model
         self._uses: dict[str, list[_Use]] = {}

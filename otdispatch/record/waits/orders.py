@@ -12,11 +12,11 @@ ORDER_ACTIONS = frozenset((*_ENDS, *_ENDS.values()))
 
 @dataclass(slots=True)
 class Wait:
-    """From when a train stands, or would have left its stop, until it moves on.
+    """The time from when a train stands, or would have left its stop, until it moves on.
 
     It stands on `route`, in `station` or else before it. `cause` is "hold" or "wait" if it was ordered, or else
-    "connection" or empty. `other` is the train that it waited for, if known. It is `estimated` if worked out from
-    route times, and `unfinished` if the train still stood when the run ended.
+    "connection" or empty. `other` is the train that it waited for, if known. It is `estimated` if worked out from route
+    times, and `unfinished` if the train still stood when the run ended.
     """
 
     start: float
@@ -58,7 +58,7 @@ class Order:
 
     @property
     def end(self) -> float:
-        """Infinity while it is in force."""
+        """When the order ended, or infinity while it is in force."""
         return inf if self.awaited else self.decisions[-1].time
 
     @property
@@ -110,7 +110,7 @@ def attribute_wait(orders: list[Order], wait: Wait, visit: int | None, approach:
     causes = causes or [order for order in orders if order.action == "wait" and _is_in_force(order, wait, approach)]
     if not causes:
         return False
-    # Orders that follow each other while the train stands are one, or all but one would seem to have cost nothing.
+    # Merge orders that follow each other during one stand, or all but one would seem to have cost nothing.
     order, *later = causes
     for each in later:
         order.decisions += each.decisions
@@ -125,7 +125,7 @@ def attribute_wait(orders: list[Order], wait: Wait, visit: int | None, approach:
 
 
 def _holds_there(order: Order, wait: Wait, visit: int | None) -> bool:
-    """A train that is released on its way into the siding still stands there until the line is clear."""
+    """Whether this hold caused the wait. A train released on its way into the siding still has to wait there."""
     last, is_here = order.decisions[-1], wait.in_station and (order.station, order.visit) == (wait.station, visit)
     return is_here and (bool(order.awaited) or last.action == "release" or last.time > wait.start)
 

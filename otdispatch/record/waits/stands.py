@@ -86,7 +86,7 @@ class Stands:
         return self.is_reported or ((seen.step is not None or is_unfinished) and not seen.has_lost_message)
 
     def follow(self, train: Train, event: Event, call: int | None, now: float) -> None:
-        """The tracker has taken in an event, which is about that `call` if about any."""
+        """Note an event that the tracker has processed. `call` is the number of the call that it concerns, if any."""
         if train.schedule is None:
             return
         seen = self._seen.get(train.id) or self._seen.setdefault(train.id, _LastSeen(train.id, train.schedule, now))
@@ -180,7 +180,7 @@ class Stands:
         for number in range(0 if seen.call is None else seen.call + 1, len(seen.schedule.calls)):
             call, point = seen.schedule.calls[number], seen.schedule.points[number]
             if call.stops and point and point.index == seen.step.index:
-                # It was not heard at this stop, so its dwell is taken from the timetable.
+                # No message reported this stop, so its dwell is taken from the timetable.
                 start = call.earliest_departure(start)
         if start >= time or (seen.reserved[0] == onward != "" and seen.reserved[1] < start):
             return None

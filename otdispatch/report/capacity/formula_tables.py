@@ -37,7 +37,7 @@ def best_position(result: Overtaking, hours: float) -> str:
 
 
 def configurations(family: Family) -> Rows:
-    """Of a large family, only the first of the best and of the worst."""
+    """A family's timetables as a table. Of a large family, only a few of the best and the worst are shown."""
     shown = list(family.configurations)
     if len(shown) > _MOST_CONFIGURATIONS_SHOWN:
         half = _MOST_LISTED // 2
@@ -99,7 +99,7 @@ def tracks(result: Tracks) -> Rows:
 
 
 def sections(result: Bottlenecks, crossing_times: Sequence[float]) -> Rows:
-    """Slowest first. `crossing_times`, in the order of the route, add a column if there are any."""
+    """The sections as a table, slowest first. `crossing_times`, in the order of the route, add a column."""
     headings = ["Rank", "No.", "Section", "km", "min", "km/h", "Proposed km/h", "Saves min", "Verdict"]
     rows = []
     for s in sorted(result.sections, key=lambda section: section.rank):

@@ -45,7 +45,7 @@ def write_capacity_page(
     caveats: Sequence[str] = (),
     overwrite: bool = False,
 ) -> Path:
-    """`caveats` say where the track comes from, if it is invented or was made from public data."""
+    """Write the page. `caveats` say where the track comes from, if it is invented or was made from public data."""
     sections = [Section("", [*text.answers(model, result), *caveats], "answer")]
     sections += (
         [

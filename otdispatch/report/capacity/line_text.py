@@ -56,7 +56,7 @@ def _answer(model: Model, result: LineCapacity, directions: Sequence[Corridor]) 
 
 
 def _rounded(trains: float) -> str:
-    """The method supports two figures."""
+    """Round to two significant figures, as the method is no more exact."""
     return f"{float(f'{trains:.2g}'):.0f}"
 
 

@@ -43,7 +43,7 @@ _STYLE = {
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """`searchable` adds a search box, and each heading named in `choices` a list of its values to filter by."""
+    """A sortable table. `searchable` adds a search box, and each heading in `choices` a filter by its values."""
 
     headings: Sequence[str]
     rows: Sequence[Sequence[object]]
@@ -89,7 +89,7 @@ Block: TypeAlias = str | Table | Link | Drawing | go.Figure
 
 @dataclass(frozen=True, slots=True)
 class Section:
-    """A section's `id`, by default its title in lower case with hyphens, is its anchor in the page."""
+    """A titled part of a page. Its anchor is `id`, by default the title in lower case with hyphens."""
 
     title: str
     blocks: Sequence[Block]
@@ -108,7 +108,10 @@ def label(text: object) -> str:
 def render(
     title: str, sections: Sequence[Section], *, subtitle: str = "", template: str = "page.html", data: object = None
 ) -> str:
-    """All text is escaped, except inside figures: pass users' text there through `label`. `data` is for scripts."""
+    """The page as HTML. `data` is for its scripts.
+
+    All text is escaped, except inside figures: pass users' text there through `label`.
+    """
     has_figures = any(isinstance(block, go.Figure) for section in sections for block in section.blocks)
     return (
         _environment()
@@ -126,7 +129,7 @@ def render(
 
 @cache
 def _environment() -> Environment:
-    """Cached, so that each template is compiled only once."""
+    """The Jinja environment, cached so that each template is compiled only once."""
     environment = Environment(loader=PackageLoader("otdispatch.report.kit"), autoescape=True, undefined=StrictUndefined)
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["button"] = lambda cell: isinstance(cell, Button)

@@ -12,7 +12,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def cell(value: object) -> str:
-    """Pass numbers as numbers: text that begins like a formula gets an apostrophe, even if it reads `-5`."""
+    """A value as a CSV cell. Pass numbers as numbers: text like `-5` gets an apostrophe, as a formula would."""
     if value is None:
         return ""
     if isinstance(value, bool):

@@ -18,7 +18,7 @@ Stretch = list[tuple[float, float]]
 
 
 class Corridor:
-    """A ring has its first station again at its end."""
+    """Stations in order, each with its distance from the first. A circular line ends at its first station."""
 
     def __init__(self, stations: Stations) -> None:
         self.stations = [(code, place - stations[0][1]) for code, place in stations]

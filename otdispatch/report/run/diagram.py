@@ -43,7 +43,10 @@ class AxisStation(NamedTuple):
 
 
 class Diagram:
-    """`corridors` come busiest first, after the one between `ends`. `others` are the lines of the compared run."""
+    """The lines and corridors of a run's time-distance diagram.
+
+    `corridors` come busiest first, after the one between `ends`. `others` are the lines of the compared run.
+    """
 
     def __init__(self, history: History, comparison: Comparison | None = None, ends: Sequence[str] = ()) -> None:
         self.history, self.comparison = history, comparison
@@ -75,7 +78,7 @@ class Diagram:
         return gain is None or abs(gain) >= _LEAST_GAIN or any(wait.is_ordered for wait in line.waits)
 
     def itinerary_number(self, line: Line) -> int:
-        """Equal for the lines that have the same stations at the same distances."""
+        """A number that is shared by the lines that have the same stations at the same distances."""
         return self._itinerary_of[id(line)]
 
     def stretches(self, corridor: Corridor, line: Line) -> list[Stretch]:
@@ -94,14 +97,14 @@ class Diagram:
         return [place_of(position, stretch) for stretch in stretches if stretch[0][0] <= position <= stretch[-1][0]]
 
     def title(self, corridor: Corridor) -> str:
-        """Its ends, and a station in between if another corridor has the same ends."""
+        """A corridor's title: its ends, and a station in between if another corridor has the same ends."""
         name, twins = self.history.model.station_name, [c for c in self.corridors if c.ends == corridor.ends]
         shared = {code for twin in twins if twin is not corridor for code, _ in twin.stations}
         own = [code for code, _ in corridor.stations if code not in shared] if shared else []
         return " \N{EN DASH} ".join(map(name, corridor.ends)) + (f" via {name(own[len(own) // 2])}" if own else "")
 
     def stations(self, corridor: Corridor) -> list[AxisStation]:
-        """The model's own kilometres where it has them for every station, and else the distance from the top."""
+        """The axis's stations, with the model's kilometres if all have them, or else the distance from the top."""
         model, last, trains = self.history.model, len(corridor.stations) - 1, len(self.lines)
         has_own = all(code in model.kilometres for code, _ in corridor.stations)
         return [
@@ -117,7 +120,7 @@ class Diagram:
         ]
 
     def single_track(self, corridor: Corridor) -> list[tuple[float, float]]:
-        """The places between which it is single. The loops, where lines may cross, are left out."""
+        """The stretches of a corridor that are single track. The loops, where trains may cross, are left out."""
         stretches = []
         for (a, first), (b, last) in pairwise(corridor.stations):
             before, after = (min(self._loops.get(code, 0.0) / 2, (last - first) / 4) for code in (a, b))
@@ -125,7 +128,7 @@ class Diagram:
         return stretches
 
     def window(self, start: float | None, end: float | None) -> tuple[float, float]:
-        """A time of day means the day on which more of the run falls into the window."""
+        """The times to show. A time of day is taken on the day on which more of the run falls into the window."""
         first = start if start is not None else (end or 0.0) - 2 * _HOUR
         last = first + 2 * _HOUR if end is None else end + DAY * (end <= first)
         days = range(int(self.end // DAY) + 1)
@@ -139,7 +142,7 @@ class Diagram:
         return first, last
 
     def opening(self, corridor: Corridor) -> tuple[float, float]:
-        """All that is of interest if that is readable, or else where most happens: a deadlock, gains, waits, trains."""
+        """The times shown at first: all if that is readable, or else those with a deadlock, or most gains or waits."""
         drawn = [(line, piece) for line in self.lines for piece in self.pieces(corridor, line, line.actual)]
         if not drawn:
             return self.start, self.end

@@ -21,7 +21,7 @@ _Points = NDArray[np.float64]
 
 
 class Labels:
-    """For axes whose layout is final. `pieces` are the lines that labels should keep off."""
+    """Places labels on axes whose layout is final. `pieces` are the lines that labels should keep off."""
 
     def __init__(self, axes: Axes, pieces: Iterable[Sequence[PathPoint]]) -> None:
         self._axes, self._scale = axes, 72 / axes.figure.dpi

@@ -48,10 +48,11 @@ def report(
     stairways: bool = False,
     overwrite: bool = False,
 ) -> Report:
-    """Without `output`, the page goes beside the record under a name that is free. `against` is a second record.
+    """Write a recorded run's page: to `output`, or else beside the record under a name that is free.
 
-    The `corridor` between two stations, `start` and `end` in seconds since midnight, and `stairways` set the figure
-    and the page's first view. Either run can be another program's log, whose model is that of `config`.
+    `against` is a second record to compare with. Either run can be another program's log, whose model is that of
+    `config`. The `corridor` between two stations, `start` and `end` in seconds since midnight, and `stairways` set the
+    figure and the page's first view.
     """
     source, other = _opened(record, against, config)
     figure_path, csv_path = (None if path is None else Path(path) for path in (figure, csv))
@@ -84,7 +85,7 @@ def report(
 
 
 def _opened(record: AnyPath, against: AnyPath | None, config: AnyPath | Project | None) -> tuple[Record, Record | None]:
-    """Without a config, a log that is compared with a record takes the record's model."""
+    """Open both runs. Without a config, a log that is compared with a record takes the record's model."""
     if against is None:
         return open_record(record, config), None
     if config is None and len(records := list(filter(is_record, map(Path, (record, against))))) == 1:
@@ -109,7 +110,7 @@ def _check_targets(records: Sequence[Record], targets: Sequence[Path], *, overwr
 
 
 def _compared(history: History, source: Record, other: Record) -> Comparison:
-    """Against the run of the same number if the other record has it, and else its first with trains."""
+    """Compare with the other record's run of the same number, or else with its first run that has trains."""
     theirs = read_history(other)
     if theirs.run != history.run <= theirs.runs and history.runs > 1:
         theirs = read_history(other, history.run)

@@ -68,7 +68,7 @@ class Stair(NamedTuple):
 
 @dataclass(slots=True)
 class Line:
-    """`itinerary` has true distances only if the model has the train, and then `is_measured`."""
+    """A train's line in the diagram. If it `is_measured`, the model has the train and the distances are true."""
 
     train: str
     category: str
@@ -140,7 +140,7 @@ def interpolate(corners: Sequence[tuple[float, float]], x: float) -> float:
 
 
 def _position(wait: Wait, trail: Trail, itinerary: Stations) -> float:
-    """A wait in a station is drawn on the station's line, wherever in it the signal is."""
+    """Where to draw a wait. One in a station goes on the station's line, wherever the signal is."""
     position = interpolate(trail.path, wait.start) if trail.path else itinerary[0][1] if itinerary else 0.0
     if wait.in_station:
         return min(
@@ -240,7 +240,7 @@ def _drawn_waits(
 
 
 def _stairs(trail: Trail, history: History) -> list[Stair]:
-    """Where no reservation is reported, a route is taken to be set as the train enters the one before."""
+    """A train's blocking times. Without reservations, a route counts as set when the train enters the one before."""
     stairs, before = [], trail.entered
     for block in trail.blocks:
         if block.step:

@@ -95,7 +95,7 @@ def _mean(values: Iterable[float | None]) -> str:
 
 
 def _total(values: Iterable[float | None]) -> str:
-    """A dash if no train waited, since 0:00 would read as a very short wait."""
+    """The total of some waits. A dash if there were none, since 0:00 would read as a very short wait."""
     every = list(values)
     total = sum(value or 0.0 for value in every)
     return NOT_MEASURED if None in every else span(total) if total else "-"

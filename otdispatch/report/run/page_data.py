@@ -32,7 +32,7 @@ _DASHES = ("", "9 3", "9 3 2 3")
 
 
 def page_data(diagram: Diagram, window: tuple[float, float] | None, *, stairways: bool) -> dict[str, Any]:
-    """The page opens on the first corridor, in `window` if there is one."""
+    """The diagram's data. The page opens on the first corridor, in `window` if there is one."""
     tracks, comparison = station_tracks(diagram.history), diagram.comparison
     uses = defaultdict(list)
     for row, track in enumerate(tracks):

@@ -167,7 +167,7 @@ class _Layers:
             self._minutes(labels, line, piece)
 
     def _minutes(self, labels: Labels, line: Line, piece: Sequence[PathPoint]) -> None:
-        """Each minute waits in the sharp angle between the train's line and the station's."""
+        """Write each arrival's and departure's minute in the acute angle between train line and station line."""
         style = {"fontsize": 4.5, "color": colour(self._diagram.categories.index(line.category))}
         departures = {visit.departure for visit in line.visits}
         arrivals = {v.arrival for v in line.visits if v.arrival < v.departure or v.arrival == piece[-1][0]}

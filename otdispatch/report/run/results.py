@@ -29,9 +29,9 @@ class TrainResult(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Comparison:
-    """`gains` has the trains that arrived in both runs: delay at exit in the `other`, less that in this one.
+    """A run set against the `other`. `labels` name the two.
 
-    `labels` name this run and the other.
+    `gains` has, for each train that arrived in both, its delay at exit in the other run less that in this one.
     """
 
     other: History
@@ -46,7 +46,7 @@ def lateness(history: History, train: str) -> float | None:
 
 
 def compare(history: History, other: History, names: tuple[str, str]) -> Comparison:
-    """The runs go by their rules where those are known and differ, and else by the `names` of their records."""
+    """Compare two runs, labelled by their rules if those are known and differ, or else by the records' `names`."""
     delays = {train: (lateness(history, train), lateness(other, train)) for train in history.trails}
     gains = {
         train: theirs - ours for train, (ours, theirs) in delays.items() if ours is not None and theirs is not None

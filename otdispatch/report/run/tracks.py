@@ -12,7 +12,7 @@ from otdispatch.record.history import History
 
 @dataclass(slots=True, eq=False)
 class StationTrack:
-    """Each of its `uses` is a train, when it entered and left the track's route, and its position there."""
+    """A station track. Each of its `uses` is a train, when it entered and left, and its position there."""
 
     station: str
     name: str
@@ -53,6 +53,6 @@ def _natural(track: StationTrack) -> tuple[int, str]:
 
 
 def _is_station(model: Model, visit: StationVisit) -> bool:
-    """A halt lies on a block of the open line, and has no track of its own."""
+    """Whether a place has tracks of its own, unlike a halt on a block of the open line."""
     ends = (model.vertices[model.routes[track.route].vertices[-1]] for track in visit.tracks)
     return len(visit.tracks) > 1 or any(end.station == visit.point.station for end in ends)

@@ -5,7 +5,7 @@ from otdispatch.report.kit.page import Button
 
 
 def train_button(history: History, train: str, time: float | None = None, station: str = "") -> Button | str:
-    """With a time or a station, the diagram opens there. A name that is no train of the run stays plain text."""
+    """A button that shows a train in the diagram, at a time or station if given. Plain text for an unknown name."""
     if train not in history.trails:
         return train
     return Button(train, ({} if time is None else {"time": round(time)}) | ({"station": station} if station else {}))

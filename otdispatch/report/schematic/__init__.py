@@ -113,7 +113,7 @@ def _draw_station(axes: Axes, column: Column, x: int, middle: float) -> None:
 
 
 def _draw_areas(axes: Axes, row: Row, side: int, height: float) -> None:
-    """Neighbouring areas overlap, so they take turns on two levels."""
+    """Draw the dispatching areas on two alternating levels, since neighbouring ones overlap."""
     positions = [column.position for column in row.columns]
     areas = [(number, column.areas[side]) for number, column in enumerate(row.columns) if side in column.areas]
     for turn, (number, length) in enumerate(areas):

@@ -46,12 +46,14 @@ class OpenLine:
 
 @dataclass(slots=True)
 class Line:
+    """A line of the schematic: its stations' positions, and the itineraries that run along it."""
+
     positions: dict[str, float]
     alignments: list[_Alignment] = field(default_factory=list)
 
 
 class Lines:
-    """The longest itinerary makes the first line. What a later one adds is a station on a line, or a branch."""
+    """The model's lines. The longest itinerary makes the first; later ones add stations to a line, or branches."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -77,7 +79,7 @@ class Lines:
                 uncovered = _merge(line, route_graph, uncovered)
 
     def between(self, line: Line, start: float, end: float) -> OpenLine:
-        """It is double if trains run both ways, and halfway along on tracks of their own."""
+        """The open line between two positions. It is double if the two directions have tracks of their own midway."""
         middle = (start + end) / 2
         passing = {
             p.direction: p for p in reversed(line.alignments) if min(p.first, p.last) <= middle <= max(p.first, p.last)

@@ -39,6 +39,8 @@ class Column:
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """One row of the drawing: stations, and the open line between each two."""
+
     columns: Sequence[Column]
     lines: Sequence[OpenLine]
 
@@ -93,7 +95,7 @@ def _sites(survey: Survey, line: Line, station: str) -> Iterator[tuple[int, Over
 def _loops(
     model: Model, survey: Survey, station: str, sites: Sequence[tuple[int, OvertakingSite]], is_double: bool
 ) -> dict[int, list[Loop]]:
-    """On double line they lie on the side of their direction. A track that both directions use is drawn once."""
+    """A station's loops by side: on double line, that of their direction. One used both ways is drawn once."""
     mains = list({direction: site.main_track for direction, site in reversed(sites)}.items())
     listed = [(direction, track) for direction, site in sites for track in (site.main_track, *site.sidings)]
     tracks: list[tuple[int, SiteTrack]] = []
@@ -120,7 +122,7 @@ def _label(track: SiteTrack) -> str:
 
 
 def _is_same(model: Model, a: SiteTrack, b: SiteTrack) -> bool:
-    """Each direction of a double line may have a track of the same name."""
+    """Whether two are the same track. Names cannot tell, as each direction may have a track of the same name."""
 
     def edges(track: SiteTrack) -> set[Edge]:
         return {undirected(edge) for route in track.routes for edge in model.routes[route].edges(model.vertices)}

@@ -63,7 +63,7 @@ def _more(margin: Estimate) -> str:
 
 
 def harms(name: str, result: RuleResult) -> list[str]:
-    """The kinds of train that clearly lose. Its verdict speaks of all trains together."""
+    """Sentences on the kinds of train that clearly lose, which the verdict on all trains together would hide."""
     losses = [(group, own.difference) for group, own in distinct_groups(result)[1:] if own != result.groups[ALL]]
     named = [f"{group} by {with_interval(by)}" for group, by in losses if by.is_above_zero and by.mean >= _LEAST_HARM]
     return [f"{name} clearly raises the delay of {listed(named)}."] if named else []
@@ -122,6 +122,6 @@ def robustness(tables: StudyTables, name: str) -> list[str]:
 
 
 def _worst(groups: ResultTable) -> Row:
-    """Of those with traffic to speak of: the first hour may have one train."""
+    """The least punctual group, ignoring those with few trains, as the first hour may have."""
     usual = median(row["trains"] for row in groups)
     return min((row for row in groups if row["trains"] >= usual / 3), key=itemgetter("punctuality"))

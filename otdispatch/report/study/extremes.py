@@ -37,7 +37,7 @@ class _Side:
 
 
 def extremes_of_rules(study: Study, page: Path, *, draws: bool) -> list[Section]:
-    """`page` is the study's own, beside which the drawings go."""
+    """The sections on each rule's best and worst scenario. Their diagrams go beside the study's `page`."""
     sides = {rule: _Side(rule, study, rule) for rule, settings in study.rules.items() if settings.name != HINDSIGHT}
     drawer, baseline = _Drawer(page, "rule", draws=draws), sides[study.baseline]
     others = [side for rule, side in sides.items() if rule not in (NONE, study.baseline)]
@@ -73,6 +73,8 @@ def _first_rescued(study: Study) -> int | None:
 
 
 class _Drawer:
+    """Writes the pages of single scenarios, and gives links to them."""
+
     def __init__(self, page: Path, subject: str, *, draws: bool) -> None:
         self._page, self._subject, self._draws = page, subject, draws
         self._folder = unused(page.parent / "scenarios")
@@ -93,7 +95,7 @@ class _Drawer:
                 yield self.link(text, side, baseline, index + 1, word)
 
     def link(self, text: str, side: _Side, baseline: _Side, scenario: int, word: str) -> Block:
-        """Only the text if there are to be no drawings, or if OpenTrack's records are gone."""
+        """Draw a scenario and link to it. Gives only the text if drawing is off, or OpenTrack's records are gone."""
         if not self._draws:
             return text
         progress.note(f"drawing scenario {scenario}")

@@ -5,7 +5,7 @@ from otdispatch.study.result_warnings import some
 
 
 def basis(logged: LogSummary, scenarios: int) -> list[str]:
-    """`scenarios` counts all that were run, the drawn ones included."""
+    """Sentences on how many of the `scenarios` were logged, and how many drawn."""
     count = len(logged.runs) + len(logged.held_out)
     sentences = [f"Logged scenarios: {count}."]
     if count < scenarios:

@@ -37,7 +37,7 @@ _CAUSES: _Columns = {
 
 
 def colour_of(tables: StudyTables, name: str) -> str:
-    """Each alternative keeps its colour throughout the page. The baseline is grey."""
+    """An alternative's colour, which is the same throughout the page. The baseline is grey."""
     others = [other for other in tables.alternatives if other != tables.baseline]
     return (
         colour(sorted(others, key=lambda other: other not in tables.names).index(name))

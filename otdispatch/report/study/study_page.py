@@ -49,7 +49,7 @@ def write_study(study: Study | VariantStudy, folder: AnyPath, *, title: str = ""
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]], *, invented: bool) -> Path:
-    """A spreadsheet travels without its page, so each row says if the track is invented."""
+    """Write a spreadsheet. It may be passed on without its page, so each row says if the track is invented."""
     if invented:
         columns, rows = (*columns, "track"), ((*row, "invented") for row in rows)
     return write_csv(unused(path), columns, rows)
@@ -136,7 +136,7 @@ def _changes(groups: Mapping[str, GroupResult]) -> list[tuple[str, Estimate]]:
 
 
 def _bars(own: StudyTables, names: Mapping[str, str], values: _Values, axis: str) -> go.Figure:
-    """`names` has the alternatives to draw, each with its name in the legend."""
+    """A bar chart of the alternatives in `names`, which maps each to its name in the legend."""
     figure = go.Figure()
     for key, name in names.items():
         groups = dict(values(own.alternatives[key].result))

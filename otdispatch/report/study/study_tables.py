@@ -46,7 +46,7 @@ def train_groups(result: RuleResult) -> list[tuple[str, GroupResult]]:
 
 
 def distinct_groups(result: RuleResult) -> list[tuple[str, GroupResult]]:
-    """Without a category that makes up all the passenger or freight trains."""
+    """As `train_groups`, but without a category that makes up all the passenger or freight trains."""
     traffic = [(f"{name} trains", group) for name, group in result.groups.items()]
     return traffic + [(name, own) for name, own in result.categories.items() if own not in result.groups.values()]
 
@@ -74,7 +74,7 @@ def _row_title(study: Study, rule: str, number: int) -> str:
 
 
 def survivors(study: Study, rule: str) -> str:
-    """Where runs got stuck, the others were the easier ones, and their figures flatter the rule."""
+    """A note that only some runs ended. Those were the easier ones, so the rule's figures look too good."""
     made, stuck = study.scenarios - len(study.failed), study.results[rule].stuck_runs
     return f"(only {made - stuck} of {made} runs ended)" if stuck else ""
 
@@ -130,7 +130,7 @@ def verdicts(study: Study) -> list[str]:
 
 
 def stuck_clause(stuck: Sequence[tuple[str, int, int]]) -> str:
-    """For each rule: its name, its stuck runs, and all its runs."""
+    """A clause on stuck runs. `stuck` has, for each rule, its name, its stuck runs and all its runs."""
     named = [f"{count} of {made} runs under {name}" for name, count, made in stuck if count]
     return f"; trains got stuck in {' and '.join(named)}" if named else ""
 
@@ -141,7 +141,7 @@ def why_baseline(baseline: str) -> list[str]:
 
 
 def ring_text(ring: Sequence[RingLink], stations: Mapping[str, str]) -> str:
-    """A train may stand in its station, or at a signal before it."""
+    """Who waits for whom in a deadlock. It says "near", as a train may stand at a signal before its station."""
     places = (f" near {stations.get(link.station, link.station)}" if link.station else "" for link in ring)
     return some([f"{link.train}{place} waits for {link.waits_for}" for link, place in zip(ring, places, strict=True)])
 

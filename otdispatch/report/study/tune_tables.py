@@ -28,7 +28,7 @@ def _figures(gain: Gain) -> tuple[str, ...]:
 
 
 def value_text(curve: Curve, value: float) -> str:
-    """A rule does not declare the units of its own options."""
+    """A value with its unit. A rule's own options have none, since rules do not declare them."""
     return f"{value:g}" if curve.parameter.table == OPTIONS else f"{value:g} s"
 
 

@@ -76,7 +76,7 @@ def _best_buy(study: VariantStudy) -> Iterator[str]:
 
 
 def _saving(saved: Estimate) -> str:
-    """Costs may be in any unit, so no fixed number of decimals will do."""
+    """A saving to significant figures, since costs may be in any unit."""
     return f"{saved.mean:.3g}" + ("" if saved.low is None else f" (95% interval {saved.low:.3g} to {saved.high:.3g})")
 
 
@@ -115,7 +115,7 @@ def errors(study: VariantStudy) -> list[str]:
 
 
 def warnings(by_variant: Mapping[str, Sequence[Fault]]) -> list[Fault]:
-    """Each once. One that not all variants have says which do."""
+    """The variants' warnings, each once. One that only some variants have names them."""
     found = []
     for warning in dict.fromkeys(warning for own in by_variant.values() for warning in own):
         names = [name for name, own in by_variant.items() if warning in own]

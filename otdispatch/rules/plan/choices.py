@@ -22,7 +22,10 @@ class _Solved:
 
 
 class Choices:
-    """A train often comes to wait long after the other one was let onto the track, when no plan can turn them round."""
+    """Remembers which plan decided the order of two trains, so that a wait can be explained.
+
+    A train often comes to wait long after the other was let onto the track, when no plan can reverse the order.
+    """
 
     def __init__(self, standing_on: Callable[[Move, str], Sequence[str]]) -> None:
         self._standing_on = standing_on
@@ -45,7 +48,7 @@ class Choices:
         self._made = made
 
     def cost_of_other_order(self, course: str, point: StoppingPoint, other: str) -> int | None:
-        """In the problem's units. None if no plan put the other train first here, or the other order does not work."""
+        """The extra cost, in the problem's units. None if no plan put `other` first here, or the reverse fails."""
         if (choice := self._made.get((course, point.index, other))) is None:
             return None
         solved, resource = choice

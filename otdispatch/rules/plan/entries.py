@@ -10,9 +10,9 @@ from otdispatch.dispatch.territory.schedules import Schedule
 PUNCTUAL = 5.0
 # Until trains have entered, half are taken to be late, by so many seconds on average. Freight trains are judged apart.
 _FIRST_MEAN, _FIRST_MEAN_OF_FREIGHT = 240.0, 600.0
-# That belief weighs as much as this many punctual trains, and as many late ones.
+# That prior weighs as much as this many punctual trains, and as many late ones.
 _FIRST_COUNT = 2.0
-# A plan can allow only for a train that comes within so many seconds. It is expected when that share of such have come.
+# A plan allows only for a train that comes within `_SOON` seconds. It is expected at the `_SHARE` quantile of those.
 _SOON, _SHARE = 240.0, 0.75
 # A train may never come. So each second that it is overdue adds this much to the time that it is likely still to take.
 _VAGUER = 0.5
@@ -26,7 +26,7 @@ class Entry(NamedTuple):
 
 
 class EntryDelays:
-    """A train is punctual, or else late by an exponentially distributed time."""
+    """Estimates entry times. A train is taken to be punctual, or else late by an exponentially distributed time."""
 
     def __init__(self) -> None:
         self._entered: dict[bool, list[float]] = {False: [], True: []}
@@ -37,7 +37,7 @@ class EntryDelays:
         self._entered[_is_freight(schedule)].append(now - schedule.due_to_enter)
 
     def note_overdue(self, coming: Mapping[Schedule, float], now: float) -> None:
-        """Given when each train is due. Those that are overdue count too, since the latest trains are heard of last."""
+        """Update the estimates, given when each train is due. Overdue ones count too, or they would be low."""
         for is_freight, first_mean in ((False, _FIRST_MEAN), (True, _FIRST_MEAN_OF_FREIGHT)):
             entered = self._entered[is_freight]
             late = [delay for delay in entered if delay > PUNCTUAL]
@@ -47,7 +47,7 @@ class EntryDelays:
             self._beliefs[is_freight] = share, mean
 
     def expect(self, schedule: Schedule, due: float, now: float) -> Entry:
-        """By what was known at the last `note_overdue`."""
+        """A train's expected entry, by the estimates of the last `note_overdue`."""
         share, mean = self._beliefs[_is_freight(schedule)]
         return _entry(max(due, now), 1.0 if due < now else share, mean + _VAGUER * max(0.0, now - due))
 

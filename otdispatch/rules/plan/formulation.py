@@ -19,7 +19,7 @@ OpenHops = Callable[[Stand, float], Mapping[Hop, float]]
 
 @dataclass(frozen=True, slots=True)
 class Prices:
-    """In whole units: a second of delay and one lost while still on time, at weight 1, and taking another track."""
+    """The objective's weights, as integers: per second of delay or of lost time in hand, and for other tracks."""
 
     delay: int
     time_in_hand: int = 0
@@ -29,7 +29,10 @@ class Prices:
 
 @dataclass(frozen=True, slots=True)
 class Formulation:
-    """A train of the problem is one set of stock, which may run several courses. `starts` has the first of each."""
+    """A problem, with what its trains and operations stand for.
+
+    A train of the problem is one set of stock, which may run several courses. `starts` has the first of each.
+    """
 
     problem: Problem
     starts: Sequence[Start]
@@ -50,7 +53,7 @@ class Formulation:
         return [Event(rank, *numbers[key]) for rank, key in enumerate(keys) if key in numbers]
 
     def _key(self, train: int, operation: int) -> object:
-        """What stays the same when a train changes its pace."""
+        """A key that identifies an operation from one problem to the next, also when a train changes its pace."""
         meaning = self.meanings[train][operation]
         place = meaning.move if isinstance(meaning, Hop) else meaning and meaning.point
         return self.owners[train][operation].schedule, place
@@ -65,7 +68,7 @@ def formulate(
     until: float,
     open_hops: OpenHops | None = None,
 ) -> Formulation:
-    """Each train is planned as far as it can get by `until`. Resources are `busy` with a train until a given time."""
+    """The problem, with each train as far as it can get by `until`. Resources are `busy` until a given time."""
     trains, meanings, owners, objective, taken = [], [], [], [], set[str]()
     for number, start in enumerate(starts):
         train = _TrainOperations(start, busy, now, until, open_hops)
@@ -77,6 +80,8 @@ def formulate(
 
 
 class _TrainOperations:
+    """Builds one train's operations and costs."""
+
     def __init__(
         self, start: Start, busy: Mapping[str, tuple[float, str]], now: float, until: float, open_hops: OpenHops | None
     ) -> None:
@@ -125,7 +130,10 @@ class _TrainOperations:
         self._last = [stand for stand, hops in self._hops.items() if not hops]
 
     def operations(self, taken: set[str]) -> tuple[Operation, ...]:
-        """Each last stand has an end of its own, and all those have one in common. Trains have `taken` some track."""
+        """The train's operations. `taken` has the track on which earlier trains stand, and gets this one's.
+
+        Each last stand has an end of its own, and all those have one in common.
+        """
         count, operations = len(self.meanings), []
         ends = {stand: count + number for number, stand in enumerate(self._last)}
         for meaning in self.meanings:
@@ -158,7 +166,7 @@ class _TrainOperations:
     def _course_costs(
         self, train: int, start: Start, stands: list[Stand], prefer: Preference, prices: Prices
     ) -> list[Delay]:
-        """A course's delay is that at the end of its run, if it runs unhindered from the end of the plan."""
+        """A course's costs. Its delay is that at the end of its run, if it runs unhindered from the end of the plan."""
         costs, weight = [], start.schedule.weight * start.certainty
         # The operations that begin when it has done with a last stand: that stand's end, or the turn-round.
         ends = {stand: len(self._numbers) + self._last.index(stand) for stand in stands if stand in self._last}

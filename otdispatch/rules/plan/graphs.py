@@ -44,7 +44,7 @@ class Hop:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Graph:
-    """Of all courses that run alike. The run ends `after_last_call` seconds after call number `last_call`."""
+    """The timed graph of all courses that run alike. A run ends `after_last_call` seconds after `last_call`."""
 
     stands: dict[StoppingPoint, Stand]
     outside: Stand
@@ -54,7 +54,7 @@ class Graph:
 
 
 class Graphs:
-    """Made on demand, and kept for all runs of a territory."""
+    """Builds timed graphs on demand, and keeps them for all runs of a territory."""
 
     def __init__(self, territory: Territory) -> None:
         self._territory, self._movements = territory, territory.cached(MovementGraphs)
@@ -68,7 +68,7 @@ class Graphs:
         self.resource = {section: names.setdefault(tuple(routes), f"r{section}") for section, routes in users.items()}
 
     def timings(self, course: str, pace: float = 1.0, slow: SlowSections = frozenset()) -> dict[Step, Timing] | None:
-        """The very same object for courses that run alike. None for one that cannot run."""
+        """A course's timings, the very same object for courses that run alike. None for one that cannot run."""
         if (course, pace, slow) not in self._timings:
             self._timings[course, pace, slow] = self._measure(course, pace, slow)
         return self._timings[course, pace, slow]
@@ -76,7 +76,7 @@ class Graphs:
     def of(
         self, course: str, pace: float, slow: SlowSections, holds: Callable[[StoppingPoint], frozenset[int]]
     ) -> Graph | None:
-        """`holds` says what the train blocks at a point where that is in doubt."""
+        """A course's graph. `holds` says what the train blocks where that depends on its stop position."""
         schedule, timings = self._territory.schedule(course), self.timings(course, pace, slow)
         if schedule is None or timings is None:
             return None
@@ -169,7 +169,7 @@ class Graphs:
         return Hop(to, duration, uses, tuple(departures), move, resources)
 
     def _uses(self, releases: Iterable[tuple[int, float]]) -> tuple[Use, ...]:
-        """A release takes at least a second, or two trains could swap places."""
+        """The uses of sections with these release times. Each is at least a second, or two trains could swap places."""
         latest: dict[str, float] = {}
         for section, time in releases:
             if resource := f"lock{-section}" if is_lock(section) else self.resource.get(section):

@@ -15,6 +15,8 @@ _BEFORE_RESTRICTION = 600.0
 
 
 class KnownIncidents:
+    """Tells a plan which hops closures leave open, and where speed is restricted."""
+
     def __init__(self, core: Dispatcher) -> None:
         self._territory, self._intake, self._closures = core.territory, core.incidents, core.incidents.closures
         self._has_wrong_line = may_close_track(core.territory)

@@ -11,7 +11,7 @@ from otdispatch.rules.plan.graphs import Hop, Stand
 
 @dataclass(slots=True, eq=False)
 class Order:
-    """For one stand. `ready` is when the train is planned to need its next route, and `goes` when it gets it.
+    """What a plan asks at one stand. `ready` is when the train should need its next route, `goes` when it gets it.
 
     `after` holds each train that goes first: the number on its path of the stand that it must have, and the resource.
     """

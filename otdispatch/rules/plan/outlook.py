@@ -68,14 +68,14 @@ class Start:
 
 
 class Outlook:
-    """`busy` holds, for each section, when it will be free and of which train."""
+    """Runs trains forward over their routes and grants. `busy` has when each section is free, and of which train."""
 
     def __init__(self, now: float) -> None:
         self.now = now
         self.busy: dict[int, tuple[float, str]] = {}
 
     def run_through_held(self, start: Start, train: Train) -> None:
-        """Reckon along the routes that a train has reserved, from where it was last heard of."""
+        """Run a train forward over the routes that it has reserved, from its last known position."""
         steps = [step for step in train.held.values() if step and step in start.graph.timings]
         if not steps:
             start.ready = -inf
@@ -113,7 +113,7 @@ class Outlook:
 
 
 def virtual_reservation(timings: Mapping[Step, Timing], train: Train, step: Step) -> float:
-    """When an unhindered train would have reserved the step, to be where this one was last heard of."""
+    """When an unhindered train would have reserved the step, to be at this one's last known position."""
     timing = timings[step]
     elapsed = timing.time_at(train.position - step.start)
     for call, arrives, leaves in timing.calls:

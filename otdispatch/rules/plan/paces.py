@@ -15,8 +15,8 @@ from otdispatch.rules.plan.graphs import Graphs
 from otdispatch.rules.plan.outlook import virtual_reservation
 from otdispatch.rules.plan.timings import Timing
 
-# All trains are first taken to run as assumed, each kind like all, and each train like its kind.
-# Those beliefs weigh as much as so many seconds of running.
+# All trains are first taken to run as assumed, each kind like all, and each train like its kind. Those priors weigh as
+# much as so many seconds of running.
 _BELIEF_OF_ALL, _BELIEF_OF_KIND, _BELIEF_OF_TRAIN = 300.0, 60.0, 60.0
 # A train that was hindered needs so many seconds to get back to speed.
 _RECOVERY = 60.0
@@ -28,7 +28,7 @@ _GRAIN = 1.04
 
 @dataclass(slots=True)
 class _Running:
-    """Seconds without hindrance."""
+    """Seconds of unhindered running: those really taken, and those assumed."""
 
     taken: float = 0.0
     assumed: float = 0.0
@@ -39,7 +39,7 @@ class _Running:
 
 @dataclass(frozen=True, slots=True)
 class _Sighting:
-    """A train on its main itinerary. It can run on without a stop as far as `free_to`."""
+    """An observation of a train on its main itinerary. It can run on without a stop as far as `free_to`."""
 
     index: int
     time: float
@@ -57,6 +57,8 @@ class _Watch:
 
 
 class Paces:
+    """Learns a factor on running times for all trains, for each kind and for each train."""
+
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
         self._graphs, self._movements, self._traffic = (
             territory.cached(Graphs),
@@ -68,13 +70,13 @@ class Paces:
         self._watches: dict[str, _Watch] = defaultdict(_Watch)
 
     def of(self, course: str) -> float:
-        """A factor on its running times."""
+        """The factor on a course's running times."""
         pace = self._kinds[id(self._graphs.timings(course))].pace(self._all.pace(1.0, _BELIEF_OF_ALL), _BELIEF_OF_KIND)
         pace = self._watches[course].running.pace(pace, _BELIEF_OF_TRAIN)
         return _GRAIN ** round(log(pace, _GRAIN))
 
     def follow(self, authority: MovementAuthority, now: float, *, is_slowed: bool) -> None:
-        """A train `is_slowed` while it waits, or runs under a speed restriction."""
+        """Learn from a train's progress. It `is_slowed` while it waits, or runs under a speed restriction."""
         train, watch, timings = (
             authority.train,
             self._watches[authority.train.id],

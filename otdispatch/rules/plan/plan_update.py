@@ -1,4 +1,4 @@
-"""What one pause's thinking came to, and its text in a record. A replay adopts that, and needs no solver."""
+"""What the planner computed in one pause, and its text in a record. A replay adopts that, and needs no solver."""
 
 import json
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from otdispatch.rules.plan.orders import Order, Orders
 
 @dataclass(frozen=True, slots=True)
 class PlanUpdate:
-    """An attempt to replan may bring no new `orders`. `costs` are those of the other order, for trains that wait."""
+    """One pause's result. Replanning may bring no new `orders`. `costs` are of the other order, for waiting trains."""
 
     has_replanned: bool = False
     orders: Orders | None = None
@@ -29,7 +29,7 @@ class PlanUpdate:
 
     @staticmethod
     def read(text: str, point_of: Callable[[str], StoppingPoint]) -> "PlanUpdate":
-        """Each path begins where its train is now."""
+        """The inverse of `write`. `point_of` says where each train is now, which is where its path begins."""
         try:
             fields = json.loads(text)
             orders = _orders(fields["plan"], point_of) if fields.get("plan") else None

@@ -21,9 +21,9 @@ _PRICES = Prices(delay=18, time_in_hand=6, second_choice=3 * 18, unplanned_track
 
 
 class Replanner:
-    """`expects_entry_at` is when the last plan has the next train enter whose time is uncertain.
+    """Has the solver make plans. It needs `choices` only if waits are to be explained.
 
-    It needs `choices` only if waits are to be explained.
+    `expects_entry_at` is when the last plan has the next train enter whose time is uncertain.
     """
 
     def __init__(self, situation: Situation, effort: int, choices: Choices | None) -> None:

@@ -28,7 +28,7 @@ _SHORTEST_LIFE, _LONGEST_LIFE = 30.0, 600.0
 _PATIENCE = 30.0
 # A train that is this many seconds off its plan has drifted.
 _DRIFT = 30.0
-# While the plan keeps a train waiting, it is checked this often. The train ahead may have failed, and so say nothing.
+# While the plan keeps a train waiting, it is checked this often. The train ahead may have failed, and send no event.
 _LOOK_EVERY = 120.0
 # Not every cycle can be seen. So a wait also ends once none of the trains that it is for has moved for this long.
 _LONGEST_STANDSTILL = 600.0
@@ -37,6 +37,8 @@ _ORDERS = ("planned-only-order", "single-track", "route-granted", "no-place-to-m
 
 
 class Planner(Policy):
+    """The policy that keeps trains to the latest plan, and asks for a pause to replan when they drift from it."""
+
     source = ConstraintSource("plan", Strength.ORDER)
 
     def __init__(self, settings: RuleSettings, core: Dispatcher) -> None:
@@ -202,7 +204,7 @@ class Planner(Policy):
             return PlanUpdate(has_replanned=True, failure=str(error))
 
     def _adopt(self, update: PlanUpdate, now: float) -> None:
-        # That a train has not entered when expected is news too.
+        # Replan also if a train has not entered when expected.
         self._planned_at, self._replan_at = (
             now,
             max(self._replanner.expects_entry_at + PUNCTUAL, now + 2 * _SHORTEST_LIFE),
@@ -229,14 +231,14 @@ class Planner(Policy):
         return path.get(point.replaces or point) if path else None
 
     def _is_foreseen(self, train: Train, now: float) -> bool:
-        """Whether the plan has reckoned for certain with a train entering now."""
+        """Whether the plan has counted for certain on a train entering now."""
         delay = self._settings.known_delays.get(train.id)
         if delay is None or train.schedule is None or train.id not in self._orders:
             return False
         return abs(train.schedule.due_to_enter + delay - now) <= _DRIFT
 
     def _has_got_to(self, course: str, number: int) -> bool:
-        """A train that has left its planned path is not waited for."""
+        """Whether a train has reached this stand of its planned path, or has left the path and is not waited for."""
         authority = self._authorities.of(course)
         if authority is None:
             return course in self._core.traffic.seen

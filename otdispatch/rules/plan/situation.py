@@ -31,7 +31,7 @@ _MOST_OVERDUE = 1200.0
 
 
 class Situation:
-    """`moves_offered` gives the moves that the guard would offer from a point."""
+    """Collects the present traffic into a problem. `moves_offered` gives the guard's moves from a point."""
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class Situation:
         self._bookings = BookingPolicy(territory.cached(Bookings), traffic, core.constraints)
         self._known_delays, self.entry_delays = known_delays, EntryDelays()
         self.paces = Paces(territory, traffic)
-        # They hold until the next plan, since new running times are too slow to work out between pauses.
+        # The paces stay fixed until the next plan, since new running times are too slow to work out between pauses.
         self._planned_paces: dict[str, float] = {}
         self._incidents = KnownIncidents(core)
         self.slow_sections = self._incidents.slow_sections(-inf)
@@ -117,7 +117,7 @@ class Situation:
         return None
 
     def _as_offered(self, stand: Stand) -> Stand:
-        """A plan must not count on a start that the guard will not grant."""
+        """A stand without the starts that the guard will not grant."""
         return (
             replace(stand, hops=stand.hops[: len(self._moves_offered(stand.point))])
             if stand.point.step is None
@@ -125,7 +125,7 @@ class Situation:
         )
 
     def _allowing_for_breakdown(self, authority: MovementAuthority, ready: float, now: float) -> float:
-        """A train that stands for no known reason is expected to stand as long again."""
+        """When a train will be ready. One that stands for no known reason is expected to stand as long again."""
         train = authority.train
         if ready >= now or train.is_outside or self._must_wait_for(train.id):
             self._idle.pop(train.id, None)
@@ -194,7 +194,7 @@ class Situation:
 
 
 def _connect(start: Start, connection: Connection, feeder: Start, now: float) -> None:
-    """A train waits for the earliest that its feeder can come, and the feeder pays for making it late."""
+    """Make a train wait for its feeder's earliest arrival, and charge the feeder for making it late."""
     call, arrival = start.schedule.calls[connection.call], feeder.earliest_arrival(connection.feeder_call, now)
     leaves = max(connection.departure(arrival, call), start.earliest_departure(connection.call))
     start.departures[connection.call] = leaves

@@ -26,7 +26,7 @@ SlowSections = frozenset[tuple[str, float, float, float]]
 
 @dataclass(slots=True)
 class Timing:
-    """One step. `duration` lasts until the next is reserved or, if it `is_last`, until the train leaves the model."""
+    """The times of one step. `duration` lasts until the next is reserved or, if `is_last`, until the train leaves."""
 
     duration: float = 0.0
     is_last: bool = False
@@ -79,7 +79,7 @@ def _paths(profile: TrainProfile) -> Iterator[list[Leg]]:
 
 
 def _backwards(profile: TrainProfile) -> list[Leg]:
-    """Each leg comes after all that can follow it."""
+    """All legs, each after all that can follow it."""
     done: dict[Leg, None] = {}
     stack = list(profile.starts)
     while stack:
@@ -108,7 +108,7 @@ def _run(
 
 
 class _Log:
-    """One run, by the number of each leg on its path."""
+    """The events of one measuring run, by the number of each leg on its path."""
 
     def __init__(self, profile: TrainProfile, path: Sequence[Leg], events: Sequence[Event]) -> None:
         self._runner, self._path = profile, path

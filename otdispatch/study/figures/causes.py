@@ -13,7 +13,7 @@ TRAIN_COLUMNS = ("course", "caused_s", "share", "suffered_s")
 
 
 def causes(model: Model, runs: Sequence[Outcome]) -> Iterator[Sequence[object]]:
-    """Per train. What it enters with and gains, less what it makes up, is what it ends with."""
+    """Mean seconds per train, by traffic group: entry + primary + knock-on - made up = exit delay."""
     for group, courses in traffic_groups(model, dict.fromkeys(model.courses, 1.0)).items():
         if delays := [own for run in runs for course, own in run.delays.items() if course in courses]:
             losses = [loss for run in runs for loss in run.losses if loss.course in courses]
@@ -25,7 +25,7 @@ def causes(model: Model, runs: Sequence[Outcome]) -> Iterator[Sequence[object]]:
 
 
 def places(model: Model, runs: Sequence[Outcome]) -> Iterator[Sequence[object]]:
-    """Per scenario, the largest first. Both directions between two stations are one place."""
+    """Knock-on delay per scenario by place, largest first. Both directions of a section are one place."""
     order = {station: number for number, station in enumerate(model.stations)}
     lost: Counter[tuple[str, ...]] = Counter()
     for loss in _knock_on(runs):
@@ -37,7 +37,7 @@ def places(model: Model, runs: Sequence[Outcome]) -> Iterator[Sequence[object]]:
 
 
 def trains(runs: Sequence[Outcome]) -> Iterator[Sequence[object]]:
-    """Per scenario. The train that was in the way of most comes first."""
+    """Knock-on delay per scenario that each train caused and suffered. The worst cause comes first."""
     caused, suffered = Counter[str](), Counter[str]()
     for loss in _knock_on(runs):
         caused[loss.other] += loss.seconds

@@ -35,7 +35,7 @@ def directions(model: Model) -> dict[str, list[Direction]]:
 
 
 def _legs(course: Course) -> Iterator[Stations]:
-    """Its stations, cut wherever the next is one that it has passed already."""
+    """Split a course's stations wherever it turns back to one that it has passed already."""
     leg: list[str] = []
     for call in course.calls:
         if call.station in leg[:-1]:

@@ -27,7 +27,7 @@ def incidents(project: Project, effects: Sequence[IncidentEffect]) -> Iterator[S
 
 
 def touched_trains(project: Project, effects: Sequence[IncidentEffect]) -> Iterator[Sequence[object]]:
-    """Each train's delays are means over the scenarios in which it was touched. The worst hit comes first."""
+    """The trains that each incident delayed, worst first, with mean delays over the scenarios in which it did."""
     for number, what, own in _by_incident(project, effects):
         by_course: dict[str, list[Touch]] = defaultdict(list)
         for touch in (touch for effect in own for touch in effect.touched):

@@ -40,7 +40,10 @@ class _Timing(NamedTuple):
 
 
 class Punctuality:
-    """Of finished `runs`. A train counts at each station once: on arrival, or else as it leaves or passes."""
+    """Punctuality tables for some finished `runs`.
+
+    A train counts once at each station: on arrival, or else as it leaves or passes.
+    """
 
     def __init__(self, project: Project, runs: Sequence[Outcome]) -> None:
         self._model, self._limit, self._runs = project.model, project.settings.study.punctual, runs
@@ -64,7 +67,7 @@ class Punctuality:
             yield from ((by, group, *self._figures(delays)) for group, delays in groups.items())
 
     def along_line(self) -> Iterator[Sequence[object]]:
-        """The busiest direction comes first. A loss counts at the station where it was measured."""
+        """Delay by direction and station, busiest direction first. A loss counts where it was measured."""
         found: dict[Direction, dict[str, list[Delays]]] = defaultdict(lambda: defaultdict(list))
         for timing in self._timings:
             found[timing.direction][timing.station].append(timing.delays)
@@ -96,7 +99,7 @@ class Punctuality:
         return timings
 
     def _figures(self, parts: Sequence[Delays]) -> tuple[float, ...]:
-        """Early counts as on time."""
+        """The values of the `_FIGURES` columns for these delays. Early counts as on time."""
         delays = np.maximum(0.0, np.concatenate(parts))
         shares = ((delays <= limit).mean() for limit in (self._limit, *(60 * m for m in LIMITS_IN_MINUTES)))
         figures = delays.size / len(self._runs), delays.mean(), *np.percentile(delays, PERCENTILES), *shares

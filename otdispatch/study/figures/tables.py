@@ -42,9 +42,9 @@ class Alternative:
 
 
 class StudyTables:
-    """The first column of each table is the `subject`: "rule" or "variant".
+    """A study's results as tables, whose first column is the `subject`: "rule" or "variant".
 
-    Only `summary` and `trains` have the alternative that is `left_out`.
+    Only `summary` and `trains` include the alternative that is `left_out`.
     """
 
     def __init__(
@@ -90,7 +90,7 @@ class StudyTables:
         return self._table(TOUCHED_COLUMNS, lambda own: incidents.touched_trains(own.project, own.effects), self.names)
 
     def robustness(self) -> dict[str, ResultTable]:
-        """All but `summary` and `trains`, by name. Those on incidents are there if any happened."""
+        """All tables but `summary` and `trains`, by name. Those on incidents are included if any happened."""
         names = ("punctuality", "along_line", "causes", "knock_on_places", "knock_on_trains")
         return {name: getattr(self, name) for name in names + ("incidents", "touched_trains") * bool(self.incidents)}
 

@@ -23,7 +23,10 @@ _POOR_FIT = 1.3
 
 @dataclass(frozen=True, slots=True)
 class DelayFit:
-    """A `share` of a category's trains enters late, by an exponential delay of this `mean`. `observed` is sorted."""
+    """The entry delays of one category: a `share` is late, by an exponential delay of this `mean`.
+
+    `observed` holds the logged delays, sorted.
+    """
 
     category: str
     share: float
@@ -42,7 +45,7 @@ class DelayFit:
 
 
 def fit_delays(model: Model, scenarios: Sequence[Scenario]) -> list[DelayFit]:
-    """By maximum likelihood, for each category."""
+    """Fit each category's entry delays by maximum likelihood."""
     by_category: dict[str, list[float]] = {}
     for scenario in scenarios:
         for course, delay in scenario.entry_delays.items():

@@ -10,7 +10,7 @@ from otdispatch.study.logged.solo import SoloRun, SoloRunner
 SHORTEST_FAILURE = 60.0
 # No message need say where it stood, so these shares of the way between the passings are tried.
 _PLACES = (0.5, 0.2, 0.8)
-# A longer time between two passings holds a wait at a signal, which is no part of the way.
+# A longer time between two passings includes a wait at a signal, which is not running time.
 _LONGEST_STRETCH = 120.0
 
 
@@ -19,7 +19,7 @@ def find_failures(runner: SoloRunner, dynamics: Dynamics, settings: SimulationSe
     passings, braking = train.passings, train.profile.braking * dynamics.braking
 
     def lost(run: SoloRun, end: int) -> list[float]:
-        """On the way to the passings before, at and after this one: braking and starting reach into all three."""
+        """Seconds lost on the way to the previous, this and the next passing. A stand affects all three."""
         durations = ((number, run.duration(number)) for number in (end - 1, end, end + 1))
         return [0.0 if took is None else passings[n].time - passings[n - 1].time - took for n, took in durations]
 
@@ -27,7 +27,7 @@ def find_failures(runner: SoloRunner, dynamics: Dynamics, settings: SimulationSe
         since, speed = passings[end - 1].time, solo.speeds[end - 1]
         start = since + place * min(solo.duration(end) or 0.0, _LONGEST_STRETCH) - speed / (2 * braking)
         failure = Failure(train.profile.id, float(round(start)), passings[end].time - start)
-        # It begins too long, and is cut until the train goes on in time.
+        # Start with a failure that is too long, and shorten it until the train goes on at the logged time.
         for _ in range(2):
             missed = lost(runner.run(dynamics, settings, [*failures, failure]), end)
             failure = replace(failure, duration=max(1.0, round(failure.duration + min(0.0, sum(missed[:2])), 0)))
@@ -35,7 +35,7 @@ def find_failures(runner: SoloRunner, dynamics: Dynamics, settings: SimulationSe
 
     for end in range(1, len(passings)):
         before, here, after = lost(solo, end)
-        # Where we stop a train on the other side of a point, one stretch gains what its neighbour loses.
+        # If we stop a train on the other side of a timing point, one stretch gains what its neighbour loses.
         if here + min(0.0, before, after) >= SHORTEST_FAILURE:
             failures.append(min((tried(end, place) for place in _PLACES), key=lambda entry: entry[0])[1])
             solo = runner.run(dynamics, settings, failures)

@@ -56,7 +56,7 @@ _Effect = tuple[Hashable, ...]
 
 @dataclass(slots=True)
 class _Stretch:
-    """From the passing numbered `start` to that numbered `end`, over these routes."""
+    """A part of a journey, from the passing numbered `start` to that numbered `end`, over these routes."""
 
     start: int
     end: int
@@ -93,7 +93,7 @@ class RunningTimeFit:
         return self._fleet.settings.model_copy(update={"release_time": max(0.0, release)})
 
     def dynamics(self, train: ObservedTrain, *, in_its_run: bool) -> Dynamics:
-        """How its course runs in general, or how it ran in this run."""
+        """The dynamics of the train's course in general or, with `in_its_run`, in the train's own run."""
         speeds, value = {}, self._effects.get
         for route, effects in self._on_route[train.run, train.profile.id].items():
             pace = sum(value(effect, 0.0) for effect in effects if in_its_run or effect[0] not in _OF_ONE_RUN)

@@ -1,4 +1,4 @@
-"""What a run shows of each train: when it passed each point, and from when each of its routes was there for it."""
+"""What a logged run shows of each train: when it passed each point, and when each of its routes came free."""
 
 from bisect import bisect_left
 from collections.abc import Mapping
@@ -79,7 +79,7 @@ def observe_trains(history: History, profiles: Mapping[str, TrainProfile], run: 
 
 
 def _path(trail: Trail, schedule: Schedule, profile: TrainProfile) -> list[tuple[Step, Block | None]]:
-    """From origin to destination. Where no message says which route it took, it is the first choice."""
+    """A train's routes from origin to destination. Where no message names one, its first choice is assumed."""
     blocks = {block.step: block for block in trail.blocks if block.step}
     first_routes = {leg.route for leg in profile.starts}
     steps = (step for route in first_routes for step in schedule.route_graph.steps[route])

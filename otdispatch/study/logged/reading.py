@@ -36,7 +36,7 @@ def read_runs(
 
     @contextmanager
     def leaving_out(path: Path) -> Iterator[None]:
-        """A file that was named must be sound. One that was only found in a folder does not stop the others."""
+        """Skip an unreadable file that was found in a folder. One that the user named is an error."""
         try:
             yield
         except InputError as error:
@@ -87,7 +87,7 @@ def _files(path: Path, *, is_alone: bool) -> Iterator[tuple[Path, str]]:
 
 
 def _logged_files(folder: Path) -> list[Path]:
-    """At any depth, with numbers in their order. The records that a study made for its own diagrams do not count."""
+    """The records and logs at any depth, in natural order, without those that a study made for its diagrams."""
     files = (path for path in folder.rglob("*") if path.suffix.lower() in _SUFFIXES and path.is_file())
     logged = (p for p in files if not (p.parent.name.startswith("scenarios") and (p.parents[1] / FILE_NAME).exists()))
     return sorted(filter(is_record_or_log, logged), key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(9), str(p)))

@@ -1,4 +1,4 @@
-"""Recover the scenario of each logged run: what its trains did of themselves, without what they did to each other."""
+"""Recover the scenario of each logged run: the trains' primary delays, without the knock-on delays."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ _ROUTE_MESSAGES = (EventName.ROUTE_ENTRY, EventName.ROUTE_EXIT, EventName.ROUTE_
 
 @dataclass(frozen=True, slots=True)
 class RecoveredRuns:
-    """`calibration` is None if the runs hold no times to fit."""
+    """Scenarios and a simulator fit, recovered from logged runs. `calibration` is None if there were no times."""
 
     scenarios: list[Scenario]
     fit: SimulatorFit
@@ -80,7 +80,7 @@ def _warnings(histories: Sequence[History], fit: SimulatorFit) -> Iterator[Fault
 
 
 def _unsent(histories: Sequence[History]) -> tuple[EventName, ...]:
-    """The events that these runs gave cause for, and lack."""
+    """The kinds of event that these runs should contain and do not, so that the simulator must not send them."""
     heard = {name for history in histories for name in history.message_names}
     has_stood = any(wait.estimated for h in histories for train in h.trails for wait in h.journey(train).waits)
     # Another program's log may merely have left the route messages out.
@@ -99,7 +99,7 @@ def _without_empty(extras: Mapping[str, dict[_Key, float]]) -> dict[str, dict[_K
 
 
 def _report(fitting: RunningTimeFit) -> CalibrationReport | None:
-    """A failure is no error of the fit."""
+    """The fit's errors before and after, leaving out those large enough to be failures."""
     before, after = (
         [(-residual, course) for residual, course in residuals if abs(residual) < SHORTEST_FAILURE]
         for residuals in (fitting.first_residuals, fitting.residuals)

@@ -14,14 +14,15 @@ from otdispatch.study.logged.distributions import DelayFit, ResampledScenarios, 
 from otdispatch.study.logged.reading import read_runs
 from otdispatch.study.player import ScenarioPlayer
 
-# Entry delays that differ by no more than this are the same, seen through another run.
+# Entry delays of two runs that differ by no more than this count as equal.
 _SAME_DELAY = 15.0
 
 
 @dataclass(frozen=True, slots=True)
 class LogSummary:
-    """`runs` names the logged scenarios, which come first. A tuning tests on those `held_out`, and searches on `runs`.
+    """Which logged runs a study or tuning used, and the entry delays fitted to them.
 
+    `runs` names the logged scenarios, which come first. A tuning searches on `runs`, and tests on those `held_out`.
     `repeats` counts the runs that logged one of these scenarios again, as under another rule.
     """
 
@@ -96,7 +97,7 @@ def load_runs(
 
 
 def _without_repeats(runs: Mapping[str, History], scenarios: Mapping[str, Scenario]) -> dict[str, Scenario]:
-    """A scenario that was logged several times counts once, or it would narrow the intervals."""
+    """Keep one run of each scenario that was logged several times. Repeats would narrow the intervals."""
     kept: list[str] = []
     for name in scenarios:
         if not any(_is_repeat(runs[name], scenarios[name], runs[known], scenarios[known]) for known in kept):
@@ -105,7 +106,7 @@ def _without_repeats(runs: Mapping[str, History], scenarios: Mapping[str, Scenar
 
 
 def _is_repeat(run: History, scenario: Scenario, earlier_run: History, earlier: Scenario) -> bool:
-    """A study on OpenTrack logs each scenario under every rule. Under one rule, only an exact copy is a repeat."""
+    """Whether two runs are of one scenario. Under the same rule, only an exact copy counts as a repeat."""
     if run.territory.settings.rule == earlier_run.territory.settings.rule:
         return (scenario.entry_delays, run.exit_delays) == (earlier.entry_delays, earlier_run.exit_delays)
     delays, known = scenario.entry_delays, earlier.entry_delays

@@ -58,7 +58,7 @@ class SoloRunner:
         *,
         by_speed: bool = False,
     ) -> SoloRun:
-        """Signals and failures are timed from the last passing, so that an error there does not carry on."""
+        """Run the train once. Signals and failures are timed from the last passing, so that errors do not add up."""
         logged, profile, result = self.train, with_dynamics(self._profile, dynamics), SoloRun()
         profile = replace(profile, reserves_by_speed=True) if by_speed else profile
         simulator = Simulator(settings, allow_all=False, now=profile.entry_time)
@@ -94,7 +94,7 @@ class SoloRunner:
 
 
 def _next_instant(simulator: Simulator, train: SimulatedTrain) -> float:
-    """Events carry whole seconds, which is too coarse to measure what a small change does."""
+    """The exact time of the train's next event. Whole seconds are too coarse to measure a small change."""
     now, soonest = simulator.now, simulator.next_time
     for time in (train.mark_at, train.stop_at, train.depart_at, train.request_at):
         if now < time < soonest:
@@ -103,7 +103,7 @@ def _next_instant(simulator: Simulator, train: SimulatedTrain) -> float:
 
 
 def _with_logged_dwell(train: ObservedTrain) -> TrainProfile:
-    """It leaves its origin when it did, stands at each stop for as long as it did, and waits for no other train."""
+    """The train's profile, changed to start and dwell as logged and to wait for no other train."""
     profile, calls = train.profile, list(train.profile.calls)
     for number in train.arrivals.keys() & train.departures.keys():
         calls[number] = replace(calls[number], min_dwell=max(0.0, train.departures[number] - train.arrivals[number]))

@@ -1,4 +1,4 @@
-"""How late each train appeared, and how long it stopped of its own accord."""
+"""How late each logged train entered, and how long it dwelt when nothing else kept it."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,7 +17,10 @@ _Run = Mapping[str, ObservedTrain]
 
 
 class Stops:
-    """Of some runs' trains. Where a train had to wait anyway, the log hides how long its stop would have been."""
+    """Works out entry delays and extra dwell from logged runs.
+
+    Where a train had to wait anyway, the log hides its own dwell, so a typical one is assumed.
+    """
 
     def __init__(self, runs: Sequence[_Run], release_time: float) -> None:
         self._runs, self._release_time = runs, release_time
@@ -25,7 +28,7 @@ class Stops:
         self._seen_extras = sorted(extra for _, extra, had_to_wait in stops if not had_to_wait)
 
     def entry_delay(self, history: History, train: ObservedTrain) -> float:
-        """A stand at the origin that nothing explains is delay that the train brought with it."""
+        """The train's entry delay, including any unexplained stand at its origin."""
         origin, due = train.profile.first_call, train.profile.entry_time
         delay = history.journey(train.profile.id).entry_delay or 0.0
         if (departure := train.departures.get(origin)) is None or history.entry_delays is not None:
@@ -44,7 +47,7 @@ class Stops:
         return {call: extra for call, extra in extras.items() if abs(extra) > _ROUNDING}
 
     def _typical(self, most: float) -> float:
-        """The median extra dwell of the stops that were seen whole and were no longer than this."""
+        """The median extra dwell, up to `most`, of the stops at which nothing else kept the train."""
         count = bisect_right(self._seen_extras, most)
         return max(0.0, self._seen_extras[count // 2]) if count >= _LEAST_SAMPLE else 0.0
 
@@ -71,7 +74,7 @@ class Stops:
 
 
 def _routes_to_leave(train: ObservedTrain, call: int) -> list[RouteUse]:
-    """Its platform, the route out, and those that must be reserved with that."""
+    """The routes needed to leave a call: the platform, the route out, and those reserved together with that."""
     point = train.schedule.points[call]
     ahead = [use for use in train.routes if point and use.step.index >= point.index]
     together = (len(train.profile.legs[use.step.route, use.step.index].together) for use in ahead[:2])

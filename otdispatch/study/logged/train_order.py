@@ -35,7 +35,7 @@ class _Conflict:
     time: float
 
     def remedies(self, scenario: Scenario) -> Iterator[Scenario]:
-        """The smallest change comes first."""
+        """Changed scenarios that may restore the logged order, the smallest change first."""
         yield self._asking_earlier(scenario, _EARLIER[0])
         yield from self._stopping_until(scenario, self.time + _LATER)
         yield from (self._asking_earlier(scenario, seconds) for seconds in _EARLIER[1:])
@@ -48,7 +48,7 @@ class _Conflict:
         return replace(scenario, earlier_requests={**scenario.earlier_requests, self.first.id: own})
 
     def _stopping_until(self, scenario: Scenario, time: float) -> Iterator[Scenario]:
-        """Nothing, unless the second train was logged at a stop until then."""
+        """The scenario with the second train's stop lengthened to `time`, if the log has it at a stop then."""
         train, schedule = self.second.id, self.second.schedule
         for arrival, departure in pairwise(self.second.timings):
             is_there = arrival.name == TRAIN_ARRIVAL and arrival.time < time <= departure.time
@@ -59,7 +59,10 @@ class _Conflict:
 
 
 def with_logged_order(runner: TrialRunner, scenario: Scenario) -> Scenario:
-    """Conflicts are taken in order of time. A change is kept only if the trains then end nearer to the log."""
+    """Adjust a scenario so that trains go in the logged order.
+
+    Conflicts are taken in order of time. A change is kept only if the trains then end nearer to the log.
+    """
 
     def play(trial: Scenario) -> tuple[float, dict[_Pair, _Conflict]]:
         entries: list[Event] = []

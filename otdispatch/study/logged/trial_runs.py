@@ -12,7 +12,7 @@ _SLOW_RULES = (PLAN, "look-ahead")
 
 
 class TrialRunner:
-    """For one logged run. It is `possible` under a built-in rule that is quick enough to play many times."""
+    """Plays trial scenarios for one logged run. That is `possible` only under a quick built-in rule."""
 
     def __init__(self, player: ScenarioPlayer, history: History) -> None:
         rule = history.territory.settings.rule

@@ -30,7 +30,7 @@ class Candidate:
     stuck_runs: int = 0
 
     def loses_to(self, other: "Candidate") -> bool:
-        """Clearly, and by enough to matter. No saving of delay makes up for a stuck run."""
+        """Whether this one is significantly worse, by enough to matter. More stuck runs always lose."""
         if self.stuck_runs != other.stuck_runs:
             return self.stuck_runs > other.stuck_runs
         loss = estimate([cost - other.costs[index] for index, cost in self.costs.items() if index in other.costs])
@@ -38,7 +38,7 @@ class Candidate:
 
 
 class Race:
-    """Candidates keep their runs from one call of `winner` to the next."""
+    """Runs candidate settings on more and more scenarios, and drops the clear losers. Runs are kept between races."""
 
     def __init__(self, experiment: Experiment, scenarios: range) -> None:
         self._experiment, self._scenarios = experiment, scenarios
@@ -52,7 +52,7 @@ class Race:
         return self._candidates.setdefault(rule.model_dump_json(), Candidate(label, rule))
 
     def winner(self, candidates: Mapping[_Key, Candidate], distance: Callable[[_Key], float]) -> _Key:
-        """Fewest stuck runs, then least delay, then least `distance`.
+        """The candidate with the fewest stuck runs, then the least delay, then the least `distance`.
 
         All are judged anew in each round, so one that was dropped comes back if the leader that beat it falls behind.
         """

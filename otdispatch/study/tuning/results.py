@@ -46,7 +46,7 @@ class Curve:
 
 @dataclass(frozen=True, slots=True)
 class PerStation:
-    """`advantage` is the gain over the single threshold, on the fresh scenarios."""
+    """Thresholds tuned for each station. `advantage` is their gain over a single one, on the fresh scenarios."""
 
     thresholds: dict[str, float]
     advantage: Estimate
@@ -68,10 +68,11 @@ class LockUp:
 
 @dataclass(frozen=True, slots=True)
 class Tuning:
-    """`curves` come from the search; `fresh` and `present` from scenarios that the search never saw.
+    """The best settings that a search found, and how they did in a test.
 
-    `advantage` is the gain of the best settings over the present ones, on those fresh scenarios.
-    `setting` to `flat`, and `is_option`, repeat the first curve. `stuck_baselines` counts search and fresh scenarios.
+    `curves` come from the search; `fresh` and `present` from scenarios that the search never saw. `advantage` is the
+    gain of the best settings over the present ones, on those fresh scenarios. `setting` to `flat`, and `is_option`,
+    repeat the first curve. `stuck_baselines` counts search and fresh scenarios.
     """
 
     rule: str

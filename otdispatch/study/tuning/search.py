@@ -85,7 +85,7 @@ def tune(
 
 
 def _middle_of_plateau(curve: Sequence[Gain], peak: float, as_good: Sequence[float], present: float) -> float:
-    """Luck decides where on a plateau the peak falls. The middle stays good on a simulator that shifts the curve."""
+    """The middle of the plateau around the peak. It is safer than the peak, whose place is down to chance."""
     top = next(gain for gain in curve if gain.value == peak)
 
     def is_level(gain: Gain) -> bool:
@@ -103,6 +103,8 @@ def _moved(point: _Point, changes: Mapping[int, float]) -> _Point:
 
 
 class _CoordinateSearch:
+    """Searches the parameters one at a time on some scenarios, and tests the result on as many fresh ones."""
+
     def __init__(self, experiment: Experiment, parameters: Sequence[TuningParameter], scenarios: int) -> None:
         self._experiment, self._project, self._parameters = experiment, experiment.project, parameters
         self._searched, self._fresh = range(1, scenarios + 1), range(scenarios + 1, 2 * scenarios + 1)
@@ -125,7 +127,7 @@ class _CoordinateSearch:
     def run(self, warnings: Sequence[Fault], per_station: bool) -> Tuning:
         experiment, present = self._experiment, tuple(parameter.present for parameter in self._parameters)
         curves = self._curves(present)
-        # A search that lost all its scenarios has found nothing.
+        # Raises if every scenario of the search failed.
         experiment.without_failed(self._baselines[NONE][: len(self._searched)], self._searched)
         best, first = self._candidate(tuple(curve.best for curve in curves)), curves[0]
         by_station, thresholds = self._per_station(best) if per_station else (best, None)
@@ -190,7 +192,7 @@ class _CoordinateSearch:
         return self._race.enter(",".join(f"{parameter.name}={value:.12g}" for parameter, value in values), rule)
 
     def _curves(self, point: _Point) -> list[Curve]:
-        """A sweep that changes nothing repeats the runs of the last, so it is free."""
+        """Sweep over the parameters until none changes. A sweep that changes nothing reuses the runs of the last."""
         curves: list[Curve] = []
         for sweep in range(_MOST_SWEEPS if len(self._parameters) > 1 else 1):
             start, curves = point, []
@@ -202,7 +204,7 @@ class _CoordinateSearch:
         return curves
 
     def _curve(self, point: _Point, axis: int, *, may_stay: bool) -> Curve:
-        """With `may_stay`, the setting moves only for a clear gain, so that luck cannot add up over settings."""
+        """Search along one parameter. With `may_stay`, it moves only for a clear gain, so that noise cannot add up."""
         parameter, here = self._parameters[axis], point[axis]
         candidates: dict[float, Candidate] = {}
 
@@ -224,7 +226,7 @@ class _CoordinateSearch:
         )
 
     def _best_diagonal(self, point: _Point) -> _Point:
-        """Where one setting makes up for another, only a change of both gains. Follow the best such change."""
+        """Try changing two parameters at once, since one may make up for another, and follow the best such change."""
         rays: dict[_Point, list[_Point]] = {}
         for axes, signs in product(combinations(range(len(point)), 2), product((-1, 1), repeat=2)):
             steps = {axis: sign * self._parameters[axis].step for axis, sign in zip(axes, signs, strict=True)}
@@ -243,7 +245,7 @@ class _CoordinateSearch:
         return winner if candidates[point].loses_to(candidates[winner]) else point
 
     def _gain(self, value: float, runs: Sequence[Outcome], baseline: Sequence[Outcome], top: Sequence[Outcome]) -> Gain:
-        """The gain of a value that stopped early is extrapolated from that of `top`, which ran every scenario."""
+        """A value's gain. If it stopped early, that is extrapolated from `top`, which ran every scenario."""
         own = baseline[: len(runs)]
         gains = {
             n: extrapolated(differences(own, runs, w), differences(baseline, top, w)) for n, w in self._groups.items()
@@ -252,7 +254,7 @@ class _CoordinateSearch:
         return Gain(value, gains[ALL], gains.get(PASSENGER), gains.get(FREIGHT), *counts)
 
     def _per_station(self, best: Candidate) -> tuple[Candidate, dict[str, float]]:
-        """One station at a time, with the others as found so far."""
+        """Tune the threshold of one station at a time, with the others as found so far."""
         project, parameter = (
             self._project,
             next(parameter for parameter in self._parameters if parameter.name == THRESHOLD),
