@@ -11,7 +11,7 @@ from typing import Any
 
 import structlog
 
-from otdispatch.desk.channel import Answer, Channel, Heard, Request, RunState, Status
+from otdispatch.desk.channel import Answer, Channel, HandledEvent, Request, RunState, Status
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.policies.desk.intake import answer_in
 from otdispatch.errors import Fault, InputError, RunError
@@ -100,7 +100,7 @@ class DeskLink:
             if self._pauses_at_decisions and not self._wants_pause:
                 self._paused_for = next(filter(_is_worth_a_pause, output.decisions), None)
                 self._wants_pause = self._paused_for is not None
-        self._channel.send(Heard(str(event.name), attributes))
+        self._channel.send(HandledEvent(str(event.name), attributes))
         # The user may also go on in OpenTrack's own window.
         if event.name == EventName.SIM_STOPPED or (
             event.name == EventName.SIM_CONTINUED and self._status.state.startswith("paused")

@@ -121,11 +121,11 @@ class _Endpoints:
         return await self._from_worker(lambda: track_layout(diagram, diagram.corridors[number]))
 
     async def state(self, _: Request) -> Response:
-        def look() -> Json:
+        def read_state() -> Json:
             self._worker.refresh_forecast()
             return state(self._worker.mirror, self._worker.status, self._worker.forecast)
 
-        return await self._from_worker(look)
+        return await self._from_worker(read_state)
 
     async def train(self, request: Request) -> Response:
         return await self._from_worker(lambda: train_details(self._worker.mirror, request.query_params.get("id", "")))

@@ -146,7 +146,9 @@ def waits(mirror: Mirror) -> Iterator[Json]:
     """Every constraint that keeps a train or is going to, and then the trains that merely stand behind others."""
     core, told = mirror.core, set()
     for constraint in core.constraints:
-        if (train := core.traffic.trains.get(constraint.train)) and (decision := _told(mirror, train, constraint)):
+        if (train := core.traffic.trains.get(constraint.train)) and (
+            decision := _decision_for(mirror, train, constraint)
+        ):
             told.add(train.id)
             can_release = constraint.reason == "desk-order" or bool(rule_constraints([constraint]))
             yield _wait(core, decision, constraint.waits_for, constraint.source.name, can_release=can_release)
@@ -159,7 +161,7 @@ def waits(mirror: Mirror) -> Iterator[Json]:
             yield _wait(core, decision, others, "signal", can_release=False)
 
 
-def _told(mirror: Mirror, train: Train, constraint: Constraint) -> Decision | None:
+def _decision_for(mirror: Mirror, train: Train, constraint: Constraint) -> Decision | None:
     """The decision that stands for a constraint. None for one that only chooses a track."""
     said = reversed(mirror.verdicts.get(train.id, ()))
     own = [d for d in said if d.train == train.id and d.other in (constraint.waits_for or ("",))]

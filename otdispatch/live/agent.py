@@ -75,7 +75,7 @@ class Agent:
         self.core, self.summary = project.dispatcher(), RunSummary()
         self._observe, self._keeper, self._stepper = observe, keeper, Stepper(self.core)
         self._inbox: SimpleQueue[Event | Dropped] = SimpleQueue()
-        self._stop_requests, self._has_hung_up, self._heard_at = 0, False, time.monotonic()
+        self._stop_requests, self._has_hung_up, self._last_event_at = 0, False, time.monotonic()
         self.stop_time, self._desk = inf, desk
         self._previous_note: Note | None = None
         model = project.model
@@ -191,12 +191,12 @@ class Agent:
         if is_asked_to_stop and not self.core.standing_down and self._stop_requests < _REQUESTS_TO_EXIT_AT_ONCE:
             self.pacer.leave_lock_step()
             self._dispatch(Event(EventName.STAND_DOWN))
-            self._heard_at = time.monotonic()
+            self._last_event_at = time.monotonic()
             _log.warning(
                 "Standing down: every hold is lifted, and routes are allowed until this run ends. "
                 "Press Ctrl+C again to exit at once; trains that enter after that get no routes."
             )
-        is_abandoned = self._has_hung_up and time.monotonic() > self._heard_at + _SILENCE_AFTER_HANG_UP
+        is_abandoned = self._has_hung_up and time.monotonic() > self._last_event_at + _SILENCE_AFTER_HANG_UP
         return self._stop_requests >= _REQUESTS_TO_EXIT_AT_ONCE or is_abandoned or (once and self.summary.runs > 0)
 
     def _let_go(self) -> None:
@@ -223,7 +223,7 @@ class Agent:
 
     def _handle(self, event: Event) -> None:
         pacer, was_in_run = self.pacer, self.pacer.in_run
-        self._heard_at = time.monotonic()
+        self._last_event_at = time.monotonic()
         if event.name == EventName.SIM_STOPPED:
             self._run_log.run_ended(event, self.core, pacer.late_batches)
         if self._keeper and event.name in (EventName.SIM_STARTED, EventName.SIM_STOPPED):

@@ -115,7 +115,7 @@ class _Attempt:
         self._project = project.changed(ports | {"opentrack.scenario": scenario})
         self._launcher, self._scenario, self._folder = launcher, scenario, folder
         self._settings = self._project.settings.opentrack
-        self._heard: list[tuple[Event, Output | None]] = []
+        self._received: list[tuple[Event, Output | None]] = []
         self._opening: set[str] = set()
         self._is_under_way = False
         self._present: set[str] = set()
@@ -135,7 +135,7 @@ class _Attempt:
             raise RunError("OpenTrack ran without its opening pause.")
         if summary.dropped:
             _log.warning(f"Scenario {self._scenario}: {summary.dropped} messages could not be read.")
-        return BatchRun(self._rows(), self._heard, frozenset(self._present), record)
+        return BatchRun(self._rows(), self._received, frozenset(self._present), record)
 
     def _launch(self) -> Launched:
         keys = connection_keys(self._settings.model_copy(update={"listen_port": self._agent.port}))
@@ -160,7 +160,7 @@ class _Attempt:
         return str(self._folder)
 
     def _observe(self, event: Event, output: Output | None) -> None:
-        self._heard.append((event, output))
+        self._received.append((event, output))
         if event.name == EventName.TRAIN_CREATED:
             self._present.add(event.train)
         elif event.name == EventName.TRAIN_DELETED and (event.time or 0) < self._launcher.stop:
@@ -216,7 +216,7 @@ class _Attempt:
             place = f"{results.FILE_NAME}, line {fault.line}" if fault.line else results.FILE_NAME
             raise RunError(f"OpenTrack's {place}: {fault.problem}") from None
         listed, known = {row.course for row in rows}, self._project.model.courses.keys()
-        ran = {event.train for event, _ in self._heard if event.name == EventName.TRAIN_CREATED}
+        ran = {event.train for event, _ in self._received if event.name == EventName.TRAIN_CREATED}
         if missing := sorted((ran & known) - listed):
             raise RunError(f"OpenTrack's {results.FILE_NAME} lacks {missing[0]} in scenario {self._scenario}.")
         if not listed & known:

@@ -71,10 +71,10 @@ class Watch:
 
     def __init__(self) -> None:
         self.seen = Observations()
-        self._heard_at = time.monotonic()
+        self._last_event_at = time.monotonic()
 
     def attach(self, agent: Agent) -> None:
-        self._agent, self._heard_at = agent, time.monotonic()
+        self._agent, self._last_event_at = agent, time.monotonic()
 
     def observe(self, event: Event, _output: Output | None) -> None:
         seen = self.seen
@@ -84,7 +84,7 @@ class Watch:
             return
         # A ping shows that OpenTrack is there, but not that a run is.
         if event.name != EventName.PING:
-            self._heard_at = time.monotonic()
+            self._last_event_at = time.monotonic()
         seen.events[event.name] += 1
         if len(seen.messages) < _MOST_MESSAGES_KEPT:
             seen.messages.append({"name": event.name, "attributes": event.attributes()})
@@ -105,7 +105,7 @@ class Watch:
             trial.went_on = True
 
     def is_silent_for(self, seconds: float) -> bool:
-        silence = time.monotonic() - self._heard_at
+        silence = time.monotonic() - self._last_event_at
         if silence > _SILENCE:
             self._end_trial()
         return silence > seconds

@@ -56,12 +56,12 @@ class RunProbe:
         record: Callable[[Command], None],
     ) -> None:
         self._note, self._opentrack, self._outbox, self._inbox, self._record = note, opentrack, outbox, inbox, record
-        self._heard: list[Event] = []
+        self._received: list[Event] = []
         self._reports = [position_report(train) for train in note.trains]
 
     def run(self) -> ProbeResult:
         state = self._state()
-        return ProbeResult(state, self._heard, max(self._times(), default=None))
+        return ProbeResult(state, self._received, max(self._times(), default=None))
 
     def _state(self) -> PauseState:
         note, claim = self._note, self._note.claim
@@ -70,19 +70,21 @@ class RunProbe:
             return PauseState.RUNNING
         if claim.is_users:
             # A request for a pause could be mistaken for theirs, so first see whether they have gone on.
-            self._ask(self._reports, lambda: self._has_heard(*_SIGNS_OF_ANOTHER_RUN) or bool(self._times()))
+            self._ask(self._reports, lambda: self._has_received(*_SIGNS_OF_ANOTHER_RUN) or bool(self._times()))
             if max(self._times(), default=note.time) <= note.time:
                 return self._leave_paused()
-        if not self._ask([PAUSE], lambda: self._has_heard(EventName.SIM_PAUSED, *_SIGNS_OF_ANOTHER_RUN)):
+        if not self._ask([PAUSE], lambda: self._has_received(EventName.SIM_PAUSED, *_SIGNS_OF_ANOTHER_RUN)):
             return PauseState.RUNNING
-        if self._has_heard(EventName.SIM_PAUSED, *_SIGNS_OF_ANOTHER_RUN) or len(set(self._times())) > 1:
+        if self._has_received(EventName.SIM_PAUSED, *_SIGNS_OF_ANOTHER_RUN) or len(set(self._times())) > 1:
             return PauseState.ASKED
         # OpenTrack is paused, or has no run. Only the simulation's time can tell whose pause it is.
         if not (claim.pause_times or claim.has_asked):
             return self._leave_paused()
         if not self._times() and not _was_started_since(self._opentrack, note.joined_at):
-            self._ask([*self._reports, _STEP], lambda: self._has_heard(*_SIGNS_OF_ANOTHER_RUN) or bool(self._times()))
-        if self._has_heard(*_SIGNS_OF_ANOTHER_RUN) or _was_started_since(self._opentrack, note.joined_at):
+            self._ask(
+                [*self._reports, _STEP], lambda: self._has_received(*_SIGNS_OF_ANOTHER_RUN) or bool(self._times())
+            )
+        if self._has_received(*_SIGNS_OF_ANOTHER_RUN) or _was_started_since(self._opentrack, note.joined_at):
             return PauseState.RUNNING
         is_ours = claim.covers(self._times()[0]) if self._times() else age < _TRUSTED_NOTE_AGE
         return PauseState.OURS if is_ours else self._leave_paused()
@@ -108,16 +110,16 @@ class RunProbe:
         while not is_answered() and (left := give_up_at - time.monotonic()) > 0:
             try:
                 if isinstance(item := self._inbox.get(timeout=left), Event):
-                    self._heard.append(item)
+                    self._received.append(item)
             except Empty:
                 break
         return True
 
-    def _has_heard(self, *names: str) -> bool:
-        return any(event.name in names for event in self._heard)
+    def _has_received(self, *names: str) -> bool:
+        return any(event.name in names for event in self._received)
 
     def _times(self) -> list[float]:
-        return [event.time for event in self._heard if event.time is not None]
+        return [event.time for event in self._received if event.time is not None]
 
 
 def _was_started_since(opentrack: OpenTrackSettings, then: float) -> bool:

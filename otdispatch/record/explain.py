@@ -11,7 +11,7 @@ from otdispatch.errors import Fault, refuse, suggest
 from otdispatch.formats.decoding.text import tidy
 from otdispatch.formats.station_names import codes_for
 from otdispatch.project import AnyPath
-from otdispatch.record.history import History, Timing, Trail, invented_warning, read_history, ring_of
+from otdispatch.record.history import History, Timing, Trail, deadlock_cycle, invented_warning, read_history
 from otdispatch.record.journeys import Journey
 from otdispatch.record.logs import UNKNOWN_RULE, open_record
 from otdispatch.record.waits.losses import Loss, losses
@@ -111,7 +111,7 @@ def _is_note_on(decision: Decision, train: str) -> bool:
         return not decision.train
     if decision.action != "warning":
         return decision.action == "error"
-    return decision.train == train or any(link.get("train") == train for link in ring_of(decision))
+    return decision.train == train or any(link.get("train") == train for link in deadlock_cycle(decision))
 
 
 def _trail(history: History, train: str, path: Path) -> Trail:

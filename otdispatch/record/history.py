@@ -310,7 +310,7 @@ def _extend(path: list[tuple[float, float]], time: float, position: float) -> No
     path.append((time, position))
 
 
-def ring_of(decision: Decision) -> list[Mapping[str, str]]:
+def deadlock_cycle(decision: Decision) -> list[Mapping[str, str]]:
     """The links of a deadlock's cycle: each `train`, whom it `waits_for`, and at which `station`."""
     ring = decision.numbers.get("ring")
     return [link for link in ring if isinstance(link, Mapping)] if isinstance(ring, list | tuple) else []

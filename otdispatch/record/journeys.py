@@ -78,7 +78,7 @@ class Journeys:
         self, model: Model | Territory, entry_delays: Mapping[str, float] | None = None, *, reports_stands: bool = False
     ) -> None:
         territory = model if isinstance(model, Territory) else Territory(model, Settings())
-        self._model, self._entry_delays, self._hears_every_route = territory.model, entry_delays, not reports_stands
+        self._model, self._entry_delays, self._gets_route_events = territory.model, entry_delays, not reports_stands
         self.trains: dict[str, Journey] = {}
         self.now = 0.0
         self.traffic = Traffic(territory, Journal())
@@ -91,7 +91,7 @@ class Journeys:
         if event.time is not None and event.time > self.now:
             self.now = event.time
         call = self._track(event) if event.train else None
-        if self._hears_every_route:
+        if self._gets_route_events:
             self.occupation.follow(event, self.now)
         if event.name == SIM_STOPPED:
             self.finish()
@@ -168,7 +168,7 @@ class Journeys:
         obstacles = self.occupation.obstacles(train, onward, wait.start - _APPROACH)
         ordered = (Obstacle(order.start, order.end, "") for order in journey.orders)
         parts, own = [wait], None
-        if self._hears_every_route and onward and not wait.unfinished:
+        if self._gets_route_events and onward and not wait.unfinished:
             free = unexplained(wait.start, wait.end, [*obstacles, *ordered], _REACTION)
             if free:
                 own = replace(wait, start=free[0], end=free[1])

@@ -18,8 +18,8 @@ _VERBS = {EventName.TRAIN_ARRIVAL: "arrived", EventName.TRAIN_DEPARTURE: "left",
 _FORECAST = ("planned", "delay", "reserve", "expected")
 _DURATIONS = ("lead", "threshold", "spacing", "needed", "saving")
 # A decision's sentence, forecasts or siding say these already.
-_SAID = {"second_point", "length", "longest_siding", "siding_length", "stood", "max_wait", "other_order"}
-_SAID |= {"ring", "before", "trains", "order", "place", "until"}
+_SHOWN_ELSEWHERE = {"second_point", "length", "longest_siding", "siding_length", "stood", "max_wait", "other_order"}
+_SHOWN_ELSEWHERE |= {"ring", "before", "trains", "order", "place", "until"}
 _INDENT = " " * 10
 _CAUSES = {"hold": "held for", "wait": "waiting for", "connection": "for the connection from", "": "behind"}
 # Terms of the lead that are shown only where they count.
@@ -143,7 +143,7 @@ def _decision_lines(decision: Decision, story: Story) -> list[str]:
 
 def figure_lines(decision: Decision, stations: Mapping[str, str]) -> Iterator[str]:
     """The numbers behind a decision, whatever its rule has added."""
-    numbers = {key: value for key, value in decision.numbers.items() if key not in _SAID}
+    numbers = {key: value for key, value in decision.numbers.items() if key not in _SHOWN_ELSEWHERE}
     point = str(decision.numbers.get("second_point", ""))
     heading = f"second point {stations.get(point) or point}"
     if all(_has_numbers(numbers.get(role), _FORECAST) for role in ("ahead", "behind")):

@@ -15,9 +15,9 @@ class Connections:
         self._arrivals: dict[tuple[str, int | None], float] = {}
 
     def copy(self) -> "Connections":
-        twin = Connections()
-        twin._connecting, twin._arrivals = dict(self._connecting), dict(self._arrivals)
-        return twin
+        clone = Connections()
+        clone._connecting, clone._arrivals = dict(self._connecting), dict(self._arrivals)
+        return clone
 
     def expect(self, profile: TrainProfile) -> None:
         for connection in profile.connections:

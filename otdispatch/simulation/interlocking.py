@@ -19,10 +19,10 @@ class Interlocking:
         self._two_way_holders: dict[str, frozenset[str]] = {}
 
     def copy(self) -> "Interlocking":
-        twin = Interlocking()
-        twin._owners, twin._free_at = dict(self._owners), dict(self._free_at)
-        twin._waiting, twin._two_way_holders = dict(self._waiting), dict(self._two_way_holders)
-        return twin
+        clone = Interlocking()
+        clone._owners, clone._free_at = dict(self._owners), dict(self._free_at)
+        clone._waiting, clone._two_way_holders = dict(self._waiting), dict(self._two_way_holders)
+        return clone
 
     def free_at(self, course: str, leg: Leg) -> float:
         """From when a train can have a leg. Infinity while another holds it; the train is then noted as waiting."""

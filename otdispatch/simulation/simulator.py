@@ -57,14 +57,14 @@ class Simulator:
         self._restrictions = SpeedRestrictions()
 
     def copy(self) -> "Simulator":
-        twin = Simulator(self._settings, allow_all=self._allow_all, now=self.now)
-        twin.work, twin._added = self.work, self._added
-        twin.trains = {course: train.copy() for course, train in self.trains.items()}
-        twin._queue, twin._events = list(self._queue), list(self._events)
-        twin._interlocking = self._interlocking.copy()
-        twin._connections = self._connections.copy()
-        twin._restrictions.on_route = self._restrictions.on_route
-        return twin
+        clone = Simulator(self._settings, allow_all=self._allow_all, now=self.now)
+        clone.work, clone._added = self.work, self._added
+        clone.trains = {course: train.copy() for course, train in self.trains.items()}
+        clone._queue, clone._events = list(self._queue), list(self._events)
+        clone._interlocking = self._interlocking.copy()
+        clone._connections = self._connections.copy()
+        clone._restrictions.on_route = self._restrictions.on_route
+        return clone
 
     def add_all(self, profiles: Iterable[TrainProfile], delays: Mapping[str, float]) -> None:
         for profile in profiles:

@@ -69,7 +69,7 @@ class DelayAttribution:
         self._trains: dict[str, _Train] = {}
         # For each section: who took it last, by which route, and since when it has not been free.
         self._holders: dict[int, tuple[_Train, str, float]] = {}
-        self._hears_reservations = False
+        self._gets_reservations = False
 
     def observe(self, event: Event) -> None:
         name, now, train = event.name, event.time, self._trains.get(event.train)
@@ -80,12 +80,12 @@ class DelayAttribution:
                 self._trains[course.id] = _Train(course, self._model.itineraries[course.itineraries[0]], now)
                 self.observe(event)
         elif name == ROUTE_RESERVED:
-            self._hears_reservations = True
+            self._gets_reservations = True
             self._take(train, event.route, now, self._release_time)
         elif name == ROUTE_EXIT:
             train.left[event.route] = now
         elif name == ROUTE_ENTRY:
-            if not self._hears_reservations:
+            if not self._gets_reservations:
                 self._take(train, event.route, now, _BRAKING)
         elif name in (TRAIN_ARRIVAL, TRAIN_PASS, TRAIN_DEPARTURE):
             _note_timing(train, event, now)

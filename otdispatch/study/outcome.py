@@ -11,7 +11,7 @@ _COST_OF_STUCK_TRAIN = 1e7
 
 
 @dataclass(frozen=True, slots=True)
-class RingLink:
+class DeadlockLink:
     """One train in a deadlock, the train that it waits for, and where."""
 
     train: str
@@ -55,7 +55,7 @@ class Outcome:
     main_waits: int | None = 0
     simulated_seconds: float = 0.0
     error: str = ""
-    ring: tuple[RingLink, ...] = ()
+    ring: tuple[DeadlockLink, ...] = ()
     missed_stops: tuple[tuple[str, str], ...] = ()
     record: str = ""
     failure: str = ""

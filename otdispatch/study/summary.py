@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from otdispatch.project import Project
-from otdispatch.study.outcome import Outcome, RingLink
+from otdispatch.study.outcome import DeadlockLink, Outcome
 from otdispatch.study.statistics import (
     Estimate,
     category_groups,
@@ -48,7 +48,7 @@ class RuleResult:
     stuck: dict[int, tuple[str, ...]]
     errors: tuple[str, ...]
     compared: int
-    rings: dict[int, tuple[RingLink, ...]]
+    rings: dict[int, tuple[DeadlockLink, ...]]
     missed_stops: dict[str, dict[str, int]]
     share_of_hindsight: float | None = None
     # The difference for all trains over the logged scenarios alone.

@@ -10,7 +10,7 @@ from otdispatch.model.trains import backward_steps
 from otdispatch.record.journeys import Journeys
 from otdispatch.rules.look_ahead.scripted import HoldKey
 from otdispatch.study.attribution import DelayAttribution
-from otdispatch.study.outcome import Outcome, RingLink
+from otdispatch.study.outcome import DeadlockLink, Outcome
 from otdispatch.wire_names import ROUTE_ENTRY, TRAIN_ARRIVAL, TRAIN_DELETED, TRAIN_PASS, TRAIN_STOPPED
 
 
@@ -41,7 +41,7 @@ class OutcomeWatcher:
         self._first: float | None = None
         self._last = 0.0
         self._error = ""
-        self._ring: dict[str, RingLink] = {}
+        self._cycle: dict[str, DeadlockLink] = {}
         self._missed_stops: list[tuple[str, str]] = []
 
     def observe(self, event: Event, output: Output | None) -> None:
@@ -82,8 +82,8 @@ class OutcomeWatcher:
         elif decision.action == "error":
             self._error = decision.text
         elif decision.reason == "deadlock":
-            links = (RingLink(k["train"], k["waits_for"], k["station"]) for k in decision.numbers.get("ring", ()))
-            self._ring |= {link.train: link for link in links}
+            links = (DeadlockLink(k["train"], k["waits_for"], k["station"]) for k in decision.numbers.get("ring", ()))
+            self._cycle |= {link.train: link for link in links}
         elif decision.reason == "missed-stop":
             self._missed_stops.append((decision.train, decision.station))
 
@@ -106,7 +106,7 @@ class OutcomeWatcher:
                 known = entry_delay if journey is None or journey.last_delay is None else journey.last_delay
                 delays[course] = (entry_delay, known if has_arrived else max(known, self._last - end))
         stood, on_sidings, on_main = self._waits()
-        span, ring = self._last - (self._first or 0.0), tuple(self._ring.values())
+        span, ring = self._last - (self._first or 0.0), tuple(self._cycle.values())
         holds, missed = tuple(self._holds), tuple(self._missed_stops)
         outcome = Outcome(delays, tuple(stuck), holds, stood, on_sidings, on_main, span, self._error, ring, missed)
         orders = {course: journey.orders for course, journey in self._journeys.trains.items()}

@@ -70,7 +70,7 @@ class Driver:
         self.vehicle.place(self.position, speed)
         self._note(time, self.position, speed, 0.0)
 
-    def look(self, time: float) -> bool:
+    def read_position(self, time: float) -> bool:
         """Ask SUMO where the train is. False if it has run off the end of its track."""
         state = self.vehicle.locate()
         self._note(time, *(state or (self._train.authority, self.speed, 0.0)))

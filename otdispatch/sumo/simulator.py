@@ -101,7 +101,7 @@ class SumoSimulator:
     def remove(self, course: str) -> None:
         self._catch_up(whole_second(self.now))
         if self.trains[course].path:
-            self._drivers[course].look(self._time)
+            self._drivers[course].read_position(self._time)
         self._finish(self.trains[course])
 
     @property
@@ -143,7 +143,7 @@ class SumoSimulator:
     def _follow(self, train: SimulatedTrain) -> None:
         """Report what a moving train has done since it was last looked at."""
         driver = self._drivers[train.id]
-        was_moving, is_on_track = not driver.stands, driver.look(self._time)
+        was_moving, is_on_track = not driver.stands, driver.read_position(self._time)
         if not is_on_track and train.options:
             raise self._failure("A train passed a red signal", train)
         self._pass_marks(train)

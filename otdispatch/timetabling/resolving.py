@@ -29,7 +29,7 @@ _MOST_WORK = 80_000_000
 _PATIENCE = 5
 _MOST_ROUNDS = 60
 _MOST_TRIALS = 8
-# Of all rounds together, after which no new attempt begins. That takes some minutes.
+# No new attempt begins once all rounds together have solved so many operations, which takes some minutes.
 _MOST_OPERATIONS = 800_000
 # A second of a pinned train counts as so many of any other.
 _PINNED_WEIGHT = 1000.0

@@ -45,9 +45,9 @@ def test_run_is_the_same_in_one_leap_and_in_small_steps(demo):
 def test_copy_runs_on_like_the_original_and_changes_to_it_stay_there(demo):
     original = simulator_of(demo, DELAYS)
     original.advance(7.5 * 3600)
-    twin, broken = original.copy(), original.copy()
+    clone, broken = original.copy(), original.copy()
     broken.break_down("Nex 4001", 900)
-    assert broken.advance(inf) != (expected := twin.advance(inf))
+    assert broken.advance(inf) != (expected := clone.advance(inf))
     assert original.advance(inf) == expected
 
 

@@ -8,7 +8,7 @@ from otdispatch.settings import RuleSettings
 from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.compare import study
 from otdispatch.study.executors import local
-from otdispatch.study.outcome import Loss, Outcome, RingLink, StationDelays
+from otdispatch.study.outcome import DeadlockLink, Loss, Outcome, StationDelays
 from otdispatch.study.player import Job
 from otdispatch.study.store import RunStore
 from tests.support.processes import ROOT
@@ -21,7 +21,7 @@ FROZEN_OUTCOME = Outcome(
 LOCKED_UP = replace(
     FROZEN_OUTCOME,
     main_waits=None,
-    ring=(RingLink("G 1", "RB 2", "B"), RingLink("RB 2", "G 1", "C")),
+    ring=(DeadlockLink("G 1", "RB 2", "B"), DeadlockLink("RB 2", "G 1", "C")),
     missed_stops=(("RB 2", "D"),),
     record="opentrack/none/scenario-8-launch/run.jsonl",
 )

@@ -10,14 +10,14 @@ from otdispatch.report.study.study_page import write_study
 from otdispatch.report.study.tune_page import write_tuning
 from otdispatch.study.compare import study
 from otdispatch.study.executors import Executor
-from otdispatch.study.outcome import Outcome, RingLink
+from otdispatch.study.outcome import DeadlockLink, Outcome
 from otdispatch.study.statistics import Estimate
 from otdispatch.study.tuning import tune
 from tests.support.small_line import small_line
 
 RULE = "expected-arrival"
 LATE = {"none": 100, "first-come": 103, RULE: 80}
-RING = (RingLink("G 1", "IC 101", "B"), RingLink("IC 101", "G 1", "C"))
+RING = (DeadlockLink("G 1", "IC 101", "B"), DeadlockLink("IC 101", "G 1", "C"))
 
 
 def made_up(stuck, failed=()):

@@ -181,7 +181,7 @@ def _record(
     as_json: bool,
     strict: bool,
 ) -> None:
-    from otdispatch.report.study.study_tables import INVENTED, ring_text
+    from otdispatch.report.study.study_tables import INVENTED, deadlock_text
     from otdispatch.study.compare import record_scenario
 
     if record is None or scenario is None:
@@ -205,7 +205,7 @@ def _record(
         counts = f"Ordered waits: {ordered}. Waits in all: {waits}. Stuck trains: {len(outcome.stuck)}."
         say(f"Scenario {scenario} is in {record}. {counts}")
         if outcome.ring:
-            say(f"It locks up: {ring_text(outcome.ring, project.model.stations)}.")
+            say(f"It locks up: {deadlock_text(outcome.ring, project.model.stations)}.")
         if invented:
             say(INVENTED)
         say(f"See it with: {command_line('report', record)}")

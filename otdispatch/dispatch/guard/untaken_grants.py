@@ -255,7 +255,7 @@ class UntakenGrants:
 
 
 def _stands_short_of_its_signal(authority: MovementAuthority) -> bool:
-    """Such a train has failed. Another route would not help, and it could not go on while that was being found."""
+    """Whether a train stands well before its signal, and so has failed. Another route would only delay it."""
     train, point = authority.train, authority.reached
     if train.step is None or point.step is None or point.call is not None:
         return False

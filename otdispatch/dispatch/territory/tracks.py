@@ -63,10 +63,10 @@ def tracks_at(model: Model, route_graph: RouteGraph, point: Point, reserves_past
         index = _berth_index(model, path, point.station)
         if index is not None and not (tracks and _belongs_elsewhere(model, path[index], tracks[0], point.station)):
             berth, useful_length = _berth(model, path[: index + 1])
-            twin = next((track for track in tracks if track.berth & berth), None)
+            same = next((track for track in tracks if track.berth & berth), None)
             named = _NAME_IN_ROUTE.search(model.routes[path[index].route].name)
-            name = twin.name if twin else named[1] or named[2] if named else str(len({t.name for t in tracks}) + 1)
-            name += "'" if not twin and any(track.name == name for track in tracks) else ""
+            name = same.name if same else named[1] or named[2] if named else str(len({t.name for t in tracks}) + 1)
+            name += "'" if not same and any(track.name == name for track in tracks) else ""
             track = Track(name, tuple(path[: index + 1]), tuple(path[index + 1 :]), berth, useful_length)
             has_platform = any(code == point.station for _, code in path[index].stations)
             piece = _piece(model, track.route, point.station)

@@ -61,7 +61,7 @@ class Stands:
 
     def __init__(self, model: Model, found: Callable[[str, Wait, Sequence[str]], None], *, is_reported: bool) -> None:
         self._model, self._found, self.is_reported = model, found, is_reported
-        self._hears_every_route = not is_reported
+        self._gets_route_events = not is_reported
         self._seen: dict[str, _LastSeen] = {}
         self.standing: set[str] = set()
 
@@ -125,7 +125,7 @@ class Stands:
         before, route = seen.step, step.route if step else ""
         follows = before is None or step in before.following
         runs_on = before is not None and step is not None and follows and not step.reverses
-        if before and seen.ready < inf and self._hears_every_route:
+        if before and seen.ready < inf and self._gets_route_events:
             # It has entered the next route, so it has left its stop, though no message has said so yet.
             is_far = runs_on and seen.to_signal > _AT_SIGNAL
             seen.speed, seen.time = 0.0, now

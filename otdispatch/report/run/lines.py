@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.messages import EventName
-from otdispatch.record.history import History, Trail, ring_of
+from otdispatch.record.history import History, Trail, deadlock_cycle
 from otdispatch.record.narration import standing, stood, wait_sentence
 from otdispatch.record.waits.orders import Wait
 from otdispatch.report.run.corridors import Stations, Stretch
@@ -108,7 +108,7 @@ def last_move(points: Sequence[PathPoint]) -> float:
 
 def _deadlock(history: History, train: str, actual: Sequence[PathPoint]) -> Deadlock | None:
     for warning in history.deadlocks:
-        trains = [link.get("train", "") for link in ring_of(warning)]
+        trains = [link.get("train", "") for link in deadlock_cycle(warning)]
         if train in trains and actual:
             waits = [wait for wait in history.journey(train).waits if wait.unfinished]
             since = waits[-1].start if waits else last_move(actual)

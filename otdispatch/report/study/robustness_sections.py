@@ -149,7 +149,7 @@ def _line(tables: StudyTables, name: str, rows: ResultTable, x: str, y: str) -> 
 
 
 def _bars(tables: StudyTables, name: str, rows: ResultTable) -> list[dict[str, object]]:
-    """The primary delay stands on the knock-on."""
+    """Stacked bars of knock-on delay, with primary delay on top."""
     stations, knock_on = [label(row["station"]) for row in rows], [row["knock_on_s"] for row in rows]
     common = {
         "type": "bar",

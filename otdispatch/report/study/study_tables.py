@@ -6,7 +6,7 @@ from otdispatch.errors import Fault
 from otdispatch.report.study.logged_runs import basis
 from otdispatch.study.compare import Study
 from otdispatch.study.experiment import FIRST_COME, NONE
-from otdispatch.study.outcome import RingLink
+from otdispatch.study.outcome import DeadlockLink
 from otdispatch.study.result_warnings import FAR_OFF, some
 from otdispatch.study.statistics import ALL, Estimate
 from otdispatch.study.summary import GroupResult, RuleResult
@@ -140,14 +140,14 @@ def why_baseline(baseline: str) -> list[str]:
     return [] if baseline == NONE else [f"As trains get stuck under {NONE}, the baseline is {FIRST_COME}: {reason}."]
 
 
-def ring_text(ring: Sequence[RingLink], stations: Mapping[str, str]) -> str:
+def deadlock_text(ring: Sequence[DeadlockLink], stations: Mapping[str, str]) -> str:
     """Who waits for whom in a deadlock. It says "near", as a train may stand at a signal before its station."""
     places = (f" near {stations.get(link.station, link.station)}" if link.station else "" for link in ring)
     return some([f"{link.train}{place} waits for {link.waits_for}" for link, place in zip(ring, places, strict=True)])
 
 
-def lock_up(scenario: int, rule: str, ring: Sequence[RingLink], stations: Mapping[str, str]) -> str:
-    return f"Scenario {scenario} locks up under {rule}: {ring_text(ring, stations)}."
+def lock_up(scenario: int, rule: str, ring: Sequence[DeadlockLink], stations: Mapping[str, str]) -> str:
+    return f"Scenario {scenario} locks up under {rule}: {deadlock_text(ring, stations)}."
 
 
 def caveats(warnings: Sequence[Fault], failed: Mapping[int, str], simulator: str, *, invented: bool) -> list[str]:
@@ -222,7 +222,7 @@ def failures(failed: Mapping[int, str], simulator: str) -> list[str]:
 def rings(study: Study) -> Rows:
     stations = study.project.model.stations
     rows = [
-        (rule, number, some(trains), ring_text(result.rings.get(number, ()), stations) or "no ring was found")
+        (rule, number, some(trains), deadlock_text(result.rings.get(number, ()), stations) or "no ring was found")
         for rule, result in study.results.items()
         for number, trains in result.stuck.items()
     ]

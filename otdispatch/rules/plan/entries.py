@@ -15,7 +15,7 @@ _FIRST_COUNT = 2.0
 # A plan allows only for a train that comes within `_SOON` seconds. It is expected at the `_SHARE` quantile of those.
 _SOON, _SHARE = 240.0, 0.75
 # A train may never come. So each second that it is overdue adds this much to the time that it is likely still to take.
-_VAGUER = 0.5
+_GROWTH_WHILE_OVERDUE = 0.5
 
 
 class Entry(NamedTuple):
@@ -31,7 +31,7 @@ class EntryDelays:
     def __init__(self) -> None:
         self._entered: dict[bool, list[float]] = {False: [], True: []}
         # The share of trains that are late, and their mean delay.
-        self._beliefs: dict[bool, tuple[float, float]] = {}
+        self._estimates: dict[bool, tuple[float, float]] = {}
 
     def note(self, schedule: Schedule, now: float) -> None:
         self._entered[_is_freight(schedule)].append(now - schedule.due_to_enter)
@@ -44,12 +44,12 @@ class EntryDelays:
             overdue = [now - due for own, due in coming.items() if due < now and _is_freight(own) == is_freight]
             mean = (_FIRST_COUNT * first_mean + sum(late) + sum(overdue)) / (_FIRST_COUNT + len(late))
             share = (_FIRST_COUNT + len(late) + len(overdue)) / (2 * _FIRST_COUNT + len(entered) + len(overdue))
-            self._beliefs[is_freight] = share, mean
+            self._estimates[is_freight] = share, mean
 
     def expect(self, schedule: Schedule, due: float, now: float) -> Entry:
         """A train's expected entry, by the estimates of the last `note_overdue`."""
-        share, mean = self._beliefs[_is_freight(schedule)]
-        return _entry(max(due, now), 1.0 if due < now else share, mean + _VAGUER * max(0.0, now - due))
+        share, mean = self._estimates[_is_freight(schedule)]
+        return _entry(max(due, now), 1.0 if due < now else share, mean + _GROWTH_WHILE_OVERDUE * max(0.0, now - due))
 
 
 def _entry(earliest: float, chance_of_delay: float, mean: float) -> Entry:

@@ -17,7 +17,7 @@ from otdispatch.rules.plan.timings import Timing
 
 # All trains are first taken to run as assumed, each kind like all, and each train like its kind. Those priors weigh as
 # much as so many seconds of running.
-_BELIEF_OF_ALL, _BELIEF_OF_KIND, _BELIEF_OF_TRAIN = 300.0, 60.0, 60.0
+_WEIGHT_OF_ALL, _WEIGHT_OF_KIND, _WEIGHT_OF_TRAIN = 300.0, 60.0, 60.0
 # A train that was hindered needs so many seconds to get back to speed.
 _RECOVERY = 60.0
 # A stretch that takes so many times as long, or as short, has had a breakdown or a lost event in it.
@@ -33,8 +33,8 @@ class _Running:
     taken: float = 0.0
     assumed: float = 0.0
 
-    def pace(self, belief: float, weight: float) -> float:
-        return (self.taken + belief * weight) / (self.assumed + weight)
+    def pace(self, prior: float, weight: float) -> float:
+        return (self.taken + prior * weight) / (self.assumed + weight)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,8 +71,8 @@ class Paces:
 
     def of(self, course: str) -> float:
         """The factor on a course's running times."""
-        pace = self._kinds[id(self._graphs.timings(course))].pace(self._all.pace(1.0, _BELIEF_OF_ALL), _BELIEF_OF_KIND)
-        pace = self._watches[course].running.pace(pace, _BELIEF_OF_TRAIN)
+        pace = self._kinds[id(self._graphs.timings(course))].pace(self._all.pace(1.0, _WEIGHT_OF_ALL), _WEIGHT_OF_KIND)
+        pace = self._watches[course].running.pace(pace, _WEIGHT_OF_TRAIN)
         return _GRAIN ** round(log(pace, _GRAIN))
 
     def follow(self, authority: MovementAuthority, now: float, *, is_slowed: bool) -> None:

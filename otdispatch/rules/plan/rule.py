@@ -29,7 +29,7 @@ _PATIENCE = 30.0
 # A train that is this many seconds off its plan has drifted.
 _DRIFT = 30.0
 # While the plan keeps a train waiting, it is checked this often. The train ahead may have failed, and send no event.
-_LOOK_EVERY = 120.0
+_CHECK_INTERVAL = 120.0
 # Not every cycle can be seen. So a wait also ends once none of the trains that it is for has moved for this long.
 _LONGEST_STANDSTILL = 600.0
 # The waits that a plan can give a deeper reason for.
@@ -50,7 +50,7 @@ class Planner(Policy):
             self._situation, settings.effort, Choices(self._standing_on) if core.explains else None
         )
         self._orders: Orders = {}
-        self._planned_at, self._replan_at, self._looks_at = -inf, inf, inf
+        self._planned_at, self._replan_at, self._next_check = -inf, inf, inf
         # For each train that no plan includes yet: until when it waits for one.
         self._unplanned: dict[str, float] = {}
         # For each train: the last signal at which the plan constrained it, and since when.
@@ -67,7 +67,7 @@ class Planner(Policy):
 
     @property
     def deadline(self) -> float:
-        return self._looks_at
+        return self._next_check
 
     @property
     def computes_at(self) -> float:
@@ -86,8 +86,8 @@ class Planner(Policy):
             self._follow_train(change, now)
         if self._core.incidents.changes != self._incident_changes:
             self._incident_changes, self._replan_at = self._core.incidents.changes, min(self._replan_at, now)
-        if now >= self._looks_at:
-            self._look_at_waits(now)
+        if now >= self._next_check:
+            self._check_waits(now)
 
     def consider(self, request: RouteRequest, now: float) -> None:
         course, point = request.course, request.point
@@ -166,13 +166,13 @@ class Planner(Policy):
         assert constraint.signal is not None
         if self._constrained.get(constraint.train, (None,))[0] is not constraint.signal:
             self._constrained[constraint.train] = constraint.signal, now
-        self._looks_at = min(self._looks_at, now + _LOOK_EVERY)
+        self._next_check = min(self._next_check, now + _CHECK_INTERVAL)
         self._table.propose(constraint)
 
-    def _look_at_waits(self, now: float) -> None:
+    def _check_waits(self, now: float) -> None:
         table = self._table
         waits = [row for row in table if row.source is self.source and table.waits_for(row.train)]
-        self._looks_at = now + _LOOK_EVERY if waits else inf
+        self._next_check = now + _CHECK_INTERVAL if waits else inf
         for constraint in waits:
             self._replan_soon()
             courses = [constraint.train, *awaited(constraint.train, table.waits_for)]

@@ -6,7 +6,7 @@ from otdispatch.errors import Fault
 from otdispatch.formats.decoding.toml import quoted
 from otdispatch.study.calibrate import CalibrationReport
 from otdispatch.study.logged.runs import LogSummary
-from otdispatch.study.outcome import RingLink
+from otdispatch.study.outcome import DeadlockLink
 from otdispatch.study.statistics import Estimate
 from otdispatch.study.tuning.parameters import OPTIONS, PRIORITY, TuningParameter
 
@@ -63,7 +63,7 @@ class LockUp:
 
     rule: str
     scenario: int
-    ring: tuple[RingLink, ...]
+    ring: tuple[DeadlockLink, ...]
 
 
 @dataclass(frozen=True, slots=True)
