@@ -14,7 +14,9 @@ from otdispatch import settings
 from otdispatch.cli import app
 from otdispatch.dispatch.decisions import REASONS
 from tests.support.lines import typed_line
+from tests.support.osm import double_line
 from tests.support.processes import ROOT
+from tests.support.sketches import timetable
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -55,6 +57,17 @@ def test_the_line_files_that_the_manual_shows_have_no_fault_and_no_conflict(tmp_
     for example in (double, single):
         findings = otdispatch.api.check(typed_line(tmp_path, example))
         assert findings.passed and {warning.code for warning in findings.warnings} <= {"no-overtaking"}
+
+
+def test_the_added_trains_that_the_manual_shows_can_be_laid(tmp_path):
+    drawn = double_line()
+    for x, name in ((500, "Erfurt Hbf"), (7000, "Weimar"), (17_000, "Naumburg (Saale) Hbf"), (23_500, "Halle Hbf")):
+        drawn.stop(x, 0, name)
+        drawn.stop(x, 5, name)
+    added = re.findall(r"```toml\n(.*?)```", text_of("public-data.md"), re.S)[0]
+    (tmp_path / "added.toml").write_text(added, encoding="utf-8")
+    path, track = timetable(tmp_path, T="A 4:00, C 4:20"), drawn.write(tmp_path / "track.osm")
+    assert otdispatch.api.sketch(path, tmp_path / "out", track=track, add=tmp_path / "added.toml").courses == 97
 
 
 @pytest.mark.parametrize(
