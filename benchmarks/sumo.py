@@ -36,7 +36,7 @@ def print_row(*cells):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("configs", nargs="*", type=Path, default=CONFIGS, metavar="CONFIG")
-    parser.add_argument("--scenarios", type=int, default=20)
+    parser.add_argument("--scenarios", type=int, default=10)
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
     print_row("Line", "Simulator", *(f"`{rule}`" for rule in RULES), "Stuck or failed")
