@@ -1,4 +1,7 @@
-"""Processor time beside another checkout of otdispatch: python -m benchmarks.beside FOLDER [runs study tune check]"""
+"""Processor time beside another checkout of otdispatch: python -m benchmarks.beside FOLDER [runs study tune check plan]
+
+`plan` needs `--config`.
+"""
 
 import argparse
 import json
@@ -6,7 +9,8 @@ import os
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 from benchmarks.loading import long_line
@@ -31,18 +35,20 @@ import sys, time
 from otdispatch.demo import LINE
 from otdispatch.project import load
 from otdispatch.settings import RuleSettings
+from otdispatch.study.calibrate import calibrate
 from otdispatch.study.scenarios import Scenarios
 try:
     from otdispatch.study.player import ScenarioPlayer
 except ImportError:
     from otdispatch.study.bench import Bench as ScenarioPlayer
-project = load(LINE)
-player, scenarios = ScenarioPlayer(project, {}), Scenarios(project, 0)
+project = load(*sys.argv[1:2] or [LINE])
+player, scenarios = ScenarioPlayer(project, calibrate(project)[0] if sys.argv[1:] else {}), Scenarios(project, 0)
 for line in sys.stdin:
     name, number = line.split()
     delays, began = scenarios.delays(int(number)), time.process_time()
     outcome = player.run(RuleSettings(name=name), delays)
-    print(time.process_time() - began, outcome.simulated_seconds, flush=True)
+    added = sum(map(outcome.change, outcome.delays)) / len(outcome.delays)
+    print(time.process_time() - began, outcome.simulated_seconds, added, flush=True)
 """
 
 
@@ -63,21 +69,46 @@ def show(title, ours, theirs, remark=""):
     print(f"{title}: {ours:.2f} s against {theirs:.2f} s, or {ours / theirs:.2f} times{remark}", flush=True)
 
 
-def runs(checkouts):
-    """The runs of a default study. The checkouts take turns run by run, so that both meet the same load."""
+@contextmanager
+def playing(checkouts, *config):
+    """Gives a function that plays scenarios under a rule, and returns for each checkout the sums of what it prints.
+
+    The checkouts take turns run by run, so that both meet the same load.
+    """
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        players = [stack.enter_context(subprocess.Popen(**python(c, folder, PLAYING), **pipes)) for c in checkouts]
+        players = [
+            stack.enter_context(subprocess.Popen(**python(c, folder, PLAYING, *config), **pipes)) for c in checkouts
+        ]
 
         def play(player, rule, number):
             print(rule, number, file=player.stdin, flush=True)
             return [float(word) for word in player.stdout.readline().split()]
 
+        def play_all(rule, numbers):
+            sides = zip(*([play(player, rule, number) for player in players] for number in numbers), strict=True)
+            return [[sum(column) for column in zip(*side, strict=True)] for side in sides]
+
+        yield play_all
+
+
+def plan(checkouts, config, numbers):
+    with playing(checkouts, str(config.resolve())) as play_all:
+        unplanned, (ours, theirs) = play_all("first-come", numbers), play_all("plan", numbers)
+    show(f"{len(numbers)} runs under plan", ours[0], theirs[0])
+    for name, first_come, planned in zip(("Here", "There"), unplanned, (ours, theirs), strict=True):
+        before, after = first_come[2] / len(numbers), planned[2] / len(numbers)
+        print(f"{name}, a train gains {before:.1f} s of delay under first-come and {after:.1f} s under plan")
+
+
+def runs(checkouts):
+    """The runs of a default study."""
+    with playing(checkouts) as play_all:
         totals = []
         for rule in ("none", "expected-arrival"):
-            ours, theirs = zip(*([play(player, rule, n) for player in players] for n in range(1, 31)), strict=True)
-            totals.append([sum(seconds for seconds, _ in side) for side in (ours, theirs)])
-            speed = sum(simulated for _, simulated in ours) / totals[-1][0]
+            ours, theirs = play_all(rule, range(1, 31))
+            totals.append([ours[0], theirs[0]])
+            speed = ours[1] / ours[0]
             show(f"30 runs under {rule}", *totals[-1], f"; {speed:,.0f} simulated seconds a second")
     show("All 60", *map(sum, zip(*totals, strict=True)))
 
@@ -122,7 +153,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path, help="the other checkout's folder")
     parser.add_argument("jobs", nargs="*", default=list(jobs))
+    parser.add_argument("--config", type=Path)
+    parser.add_argument("--scenarios", type=int, default=10, help="for `plan`")
     arguments = parser.parse_args()
+    jobs["plan"] = partial(plan, config=arguments.config, numbers=range(101, 101 + arguments.scenarios))
     for name in arguments.jobs:
         jobs[name]((HERE, arguments.other.resolve()))
 

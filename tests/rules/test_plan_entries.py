@@ -24,7 +24,7 @@ def after(schedule, *delays):
 
 def expected(seen, schedule, now=DUE - 300):
     seen.note_overdue({schedule: DUE}, now)
-    return seen.expect(schedule, DUE, now)
+    return seen.expect(schedule, DUE, now, horizon=1200)
 
 
 def test_where_trains_have_been_punctual_the_next_is_expected_on_time(trains):

@@ -7,7 +7,8 @@ A use is one operation's claim on one resource. `x_from[i]` to `x_from[i + 1]` s
 from array import array
 from collections import Counter
 from collections.abc import Iterable, MutableSequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, count, pairwise, repeat
+from operator import add, attrgetter, itemgetter
 
 from otdispatch.errors import refuse
 from otdispatch.planning.problem import Delay, Operation, Problem
@@ -32,6 +33,7 @@ LARGEST_GROUP = 12
 _LABELS_PER_OPERATION = 100
 # On a small problem, the steps of one move can write each entry many times.
 _SPARE_JOURNAL = 20_000
+_RESOURCE, _RELEASE_TIME = itemgetter(0), itemgetter(1)
 
 
 def _ints(values: Iterable[int]) -> Ints:
@@ -51,11 +53,11 @@ def _require_shape(problem: Problem) -> None:
     for number, train in enumerate(problem.trains):
         if not train or train[-1].successors:
             raise ValueError(f"Train {number} has no last operation without successors.")
-        count = len(train)
+        length = len(train)
         for index, operation in enumerate(train):
-            leads_on = index + 1 == count or bool(operation.successors)
+            leads_on = index + 1 == length or bool(operation.successors)
             for successor in operation.successors:
-                leads_on = leads_on and index < successor < count
+                leads_on = leads_on and index < successor < length
             if not leads_on:
                 raise ValueError(f"Operation {index} of train {number} does not lead to later operations.")
             is_negative = operation.min_duration < 0 or operation.start_lb < 0 or (operation.start_ub or 0) < 0
@@ -64,7 +66,7 @@ def _require_shape(problem: Problem) -> None:
             if is_negative:
                 raise ValueError(f"Operation {index} of train {number} has a negative number.")
     for delay in problem.objective:
-        if min(delay.train, delay.operation, delay.threshold, delay.coeff, delay.increment) < 0:
+        if delay.train < 0 or delay.operation < 0 or delay.threshold < 0 or delay.coeff < 0 or delay.increment < 0:
             raise ValueError(f"{delay} has a negative number.")
         if delay.train >= len(problem.trains) or delay.operation >= len(problem.trains[delay.train]):
             raise ValueError(f"{delay} names no operation.")
@@ -73,9 +75,9 @@ def _require_shape(problem: Problem) -> None:
 def time_horizon(problem: Problem) -> int:
     """The latest time of any event, in a plan in which no train waits without need."""
     operations = [operation for train in problem.trains for operation in train]
-    releases = sum(use.release_time for operation in operations for use in operation.resources)
-    latest_bound = max((operation.start_lb for operation in operations), default=0)
-    return latest_bound + sum(operation.min_duration for operation in operations) + releases
+    releases = sum(map(_RELEASE_TIME, chain.from_iterable([operation.resources for operation in operations])))
+    latest_bound = max([operation.start_lb for operation in operations], default=0)
+    return latest_bound + sum([operation.min_duration for operation in operations]) + releases
 
 
 def cost_magnitude(objective: Iterable[Delay], horizon: int) -> int:
@@ -94,7 +96,8 @@ class ProblemTables:
         _require_shape(problem)
         entry = Operation(successors=(0,))
         operations = [operation for train in problem.trains for operation in (entry, *train)]
-        uses = [use for operation in operations for use in operation.resources]
+        resources = [operation.resources for operation in operations]
+        uses = list(chain.from_iterable(resources))
         horizon = time_horizon(problem)
         for what, size, most in (
             ("operations", len(operations), MOST_OPERATIONS),
@@ -115,20 +118,23 @@ class ProblemTables:
         self.successor_from = _offsets([len(operation.successors) for operation in operations])
         self.successor = _ints([at + n for at, op in zip(firsts, operations, strict=True) for n in op.successors])
 
-        numbers = {name: number for number, name in enumerate(dict.fromkeys([use.resource for use in uses]))}
+        names, counts = list(map(_RESOURCE, uses)), list(map(len, resources))
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
         self.resources = len(numbers)
-        self.use_from = _offsets([len(operation.resources) for operation in operations])
-        self.user = _ints([number for number, operation in enumerate(operations) for _ in operation.resources])
-        self.resource = _ints([numbers[use.resource] for use in uses])
-        self.release = _ints([use.release_time * SECOND + 1 for use in uses])
+        self.use_from = _offsets(counts)
+        self.user = _ints(list(chain.from_iterable(map(repeat, count(), counts))))
+        self.resource = _ints([numbers[name] for name in names])
+        self.release = _ints([time * SECOND + 1 for _, time in uses])
 
         # How long an operation typically keeps a resource from others. It scales the search's time limits.
-        kept = sorted([self.duration[user] + release for user, release in zip(self.user, self.release, strict=True)])
+        kept = sorted(map(add, map(self.duration.__getitem__, self.user), self.release))
         self.typical_occupation = max(SECOND, kept[len(kept) * 3 // 4] if kept else 0)
 
-        delays = sorted(problem.objective, key=lambda delay: (delay.train, delay.operation))
-        counts = Counter(self.entry[delay.train] + 1 + delay.operation for delay in delays)
-        self.delay_from = _offsets([counts.get(number, 0) for number in range(len(operations))])
+        delays = sorted(problem.objective, key=attrgetter("train", "operation"))
+        counts = [0] * len(operations)
+        for delay in delays:
+            counts[self.entry[delay.train] + 1 + delay.operation] += 1
+        self.delay_from = _offsets(counts)
         self.threshold = _ints([min(delay.threshold, horizon + 1) for delay in delays])
         self.coeff = _ints([delay.coeff for delay in delays])
         self.increment = _ints([delay.increment for delay in delays])

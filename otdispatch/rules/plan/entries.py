@@ -1,19 +1,24 @@
 """When the trains that have not entered will come, judged by those that have."""
 
+from bisect import bisect_left, insort
 from collections.abc import Mapping
 from math import exp, log
 from typing import NamedTuple
 
 from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.territory.territory import Territory
 
+# A plan has the trains that are due to enter within so many seconds. At a busy station it has only the next few, down
+# to a least time: the order in which later ones will come is a guess.
+ENTRY_HORIZON, _MOST_ENTRIES, _LEAST_HORIZON = 1200.0, 4, 300.0
 # A train that enters within this many seconds of its time is punctual.
 PUNCTUAL = 5.0
 # Until trains have entered, half are taken to be late, by so many seconds on average. Freight trains are judged apart.
 _FIRST_MEAN, _FIRST_MEAN_OF_FREIGHT = 240.0, 600.0
 # That prior weighs as much as this many punctual trains, and as many late ones.
 _FIRST_COUNT = 2.0
-# A plan allows only for a train that comes within `_SOON` seconds. It is expected at the `_SHARE` quantile of those.
-_SOON, _SHARE = 240.0, 0.75
+# A plan allows only for a train that comes within `_SOON` of its horizon, and expects it at their `_SHARE` quantile.
+_SOON, _SHARE = 0.2, 0.75
 # A train may never come. So each second that it is overdue adds this much to the time that it is likely still to take.
 _GROWTH_WHILE_OVERDUE = 0.5
 
@@ -23,6 +28,20 @@ class Entry(NamedTuple):
 
     time: float
     certainty: float
+
+
+class EntryHorizons:
+    """For how many seconds ahead the trains that are due to enter at a station are planned."""
+
+    def __init__(self, territory: Territory) -> None:
+        self._due_at: dict[str, list[float]] = {}
+        for schedule in filter(None, map(territory.schedule, territory.model.courses)):
+            insort(self._due_at.setdefault(_origin(schedule), []), schedule.due_to_enter)
+
+    def of(self, schedule: Schedule, now: float) -> float:
+        due = self._due_at[_origin(schedule)]
+        beyond = bisect_left(due, now) + _MOST_ENTRIES
+        return min(ENTRY_HORIZON, max(_LEAST_HORIZON, due[beyond] - now)) if beyond < len(due) else ENTRY_HORIZON
 
 
 class EntryDelays:
@@ -46,15 +65,20 @@ class EntryDelays:
             share = (_FIRST_COUNT + len(late) + len(overdue)) / (2 * _FIRST_COUNT + len(entered) + len(overdue))
             self._estimates[is_freight] = share, mean
 
-    def expect(self, schedule: Schedule, due: float, now: float) -> Entry:
+    def expect(self, schedule: Schedule, due: float, now: float, horizon: float) -> Entry:
         """A train's expected entry, by the estimates of the last `note_overdue`."""
         share, mean = self._estimates[_is_freight(schedule)]
-        return _entry(max(due, now), 1.0 if due < now else share, mean + _GROWTH_WHILE_OVERDUE * max(0.0, now - due))
+        mean += _GROWTH_WHILE_OVERDUE * max(0.0, now - due)
+        return _entry(max(due, now), 1.0 if due < now else share, mean, _SOON * horizon)
 
 
-def _entry(earliest: float, chance_of_delay: float, mean: float) -> Entry:
-    certainty = 1 - chance_of_delay * exp(-_SOON / mean)
+def _entry(earliest: float, chance_of_delay: float, mean: float, soon: float) -> Entry:
+    certainty = 1 - chance_of_delay * exp(-soon / mean)
     return Entry(earliest + max(0.0, mean * log(chance_of_delay / (1 - _SHARE * certainty))), certainty)
+
+
+def _origin(schedule: Schedule) -> str:
+    return "" if schedule.first_call is None else schedule.calls[schedule.first_call].station
 
 
 def _is_freight(schedule: Schedule) -> bool:

@@ -93,7 +93,8 @@ class _TrainOperations:
         self._begins: dict[Meaning, float] = {start.stand: now}
         self._ends = {start.stand: max(now, start.ready)}
         self._hops: dict[Stand, Sequence[Hop]] = {}
-        inward = dict[Stand, dict[Hop, None]]()
+        inward, begins = dict[Stand, dict[Hop, None]](), self._begins
+        all_free_at = max(busy.values(), default=(now,))[0]
         # Each course's stands come after those of the course before.
         queue = [(0, start.stand.rank, start.stand, start)]
         while queue:
@@ -108,21 +109,23 @@ class _TrainOperations:
                 if stand.point.replaces:
                     self._ends[stand] = max(self._ends[stand], owner.ready)
             turn = _turn_round(stand, owner)
-            # A plan ends where all ways have met, or at a platform on which stock stands for longer.
-            may_end = stand.point.replaces is not None or not (queue or stand is start.stand)
-            is_beyond = self._ends[stand] > until and may_end
+            is_beyond = owner.only_stands or (self._ends[stand] > until and not queue and stand is not start.stand)
             self._hops[stand] = [turn] if turn else () if is_beyond else stand.hops
             opens_at = open_hops(stand, self._ends[stand]) if open_hops and not (turn or is_beyond) else None
             if opens_at is not None:
                 self._hops[stand] = list(opens_at)
             for hop in self._hops[stand]:
                 time = opens_at[hop] if opens_at else self._ends[stand]
-                for resource in hop.resources if busy and not turn else ():
+                for resource in hop.resources if time < all_free_at and not turn else ():
                     if resource in busy and busy[resource][1] != start.schedule.course.id:
                         time = max(time, busy[resource][0])
-                self._begins[hop] = min(time, self._begins.get(hop, inf))
-                time = max([time + hop.duration, *(owner.earliest_departure(c) + s for c, s in hop.departures)])
-                self._begins[hop.to] = min(time, self._begins.get(hop.to, inf))
+                if time < begins.get(hop, inf):
+                    begins[hop] = time
+                time += hop.duration
+                for call, seconds in hop.departures:
+                    time = max(time, owner.earliest_departure(call) + seconds)
+                if time < begins.get(hop.to, inf):
+                    begins[hop.to] = time
                 if hop.to not in inward:
                     heir = owner.next_course if turn and owner.next_course else owner
                     heappush(queue, (leg + (heir is not owner), hop.to.rank, hop.to, heir))

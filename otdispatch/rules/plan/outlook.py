@@ -28,6 +28,8 @@ class Start:
     # The course that its stock goes on as, and the seconds that turning round takes.
     next_course: "Start | None" = None
     turn_time: float = 0.0
+    # Whether its plan ends with its stock standing at the platform.
+    only_stands: bool = False
 
     @property
     def due(self) -> float:

@@ -15,17 +15,15 @@ from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.model import Connection
 from otdispatch.model.route_graph import Step
-from otdispatch.rules.plan.entries import Entry, EntryDelays
+from otdispatch.rules.plan.entries import ENTRY_HORIZON, Entry, EntryDelays, EntryHorizons
 from otdispatch.rules.plan.formulation import Formulation, Prices, formulate
 from otdispatch.rules.plan.graphs import Graph, Graphs, Hop, Stand
 from otdispatch.rules.plan.incidents import KnownIncidents
 from otdispatch.rules.plan.outlook import Outlook, Start
 from otdispatch.rules.plan.paces import Paces
 
-# A plan has the trains that are due to enter within so many seconds, and runs this many times as far ahead.
-_ENTRY_HORIZON, _RUNNING_HORIZON = 1200.0, 2.25
-# In dense traffic that time is shorter, down to a least one: beyond so many uncertain entries, a plan is a guess.
-_MOST_ENTRIES, _LEAST_HORIZON = 12, 300.0
+# Running trains are planned this many seconds ahead.
+_HORIZON = 2700.0
 # A train may never come. Once it is so long overdue, it is left out until it does.
 _MOST_OVERDUE = 1200.0
 
@@ -56,7 +54,7 @@ class Situation:
             schedule = territory.schedule(course)
             if schedule and schedule.first_call is not None:
                 entries.append((schedule.due_to_enter + known_delays.get(course, 0.0), course))
-        self._entries = sorted(entries)
+        self._entries, self._horizons = sorted(entries), territory.cached(EntryHorizons)
         self._planned_entries: dict[Schedule, set[Step]] = {}
         # Since when a train has been overdue for no reason that we know, and when it last moved.
         self._idle: dict[str, tuple[float, float]] = {}
@@ -70,8 +68,7 @@ class Situation:
         return max(start.ready, now)
 
     def formulate(self, now: float, prices: Prices, *, to_the_end: bool = False) -> Formulation:
-        outlook, horizon = Outlook(now), self._horizon(now)
-        until = inf if to_the_end else now + horizon * _RUNNING_HORIZON
+        outlook, until = Outlook(now), inf if to_the_end else now + _HORIZON
         self._planned_paces.clear()
         self.slow_sections = self._incidents.slow_sections(now)
         running = [(start, authority) for authority in self._authorities if (start := self._start_of(authority))]
@@ -81,7 +78,7 @@ class Situation:
             start.ready = self._allowing_for_breakdown(authority, start.ready, now)
         for start, authority in running:
             outlook.run_through_granted(start, authority)
-        starts = [start for start, _ in running] + list(self._entering(now, horizon, until))
+        starts = [start for start, _ in running] + list(self._entering(now, until))
         starts = [start for start in starts if not self._occupation.awaits_stock(start.schedule.course.id, now)]
         self._keep_connections([own for start in starts for own in self._chain(start, now, until)], now)
         busy: dict[str, tuple[float, str]] = {}
@@ -94,13 +91,16 @@ class Situation:
     def _chain(self, start: Start, now: float, until: float) -> Iterator[Start]:
         """A start, and the courses that its stock goes on as, up to the first that is due beyond the horizon."""
         yield start
-        while (turn := self._turn_rounds.get(start.schedule.course.id)) and start.ready <= until:
+        while (
+            (turn := self._turn_rounds.get(start.schedule.course.id)) and start.ready <= until and not start.only_stands
+        ):
             schedule, graph = self._territory.schedule(turn.course), self._graph_of(turn.course)
             if schedule is None or graph is None or not self._occupation.awaits_stock(turn.course, now):
                 return
             ready, certainty = self._entry_of(schedule, now)
             start.turn_time = next(c.change_time for c in schedule.course.connections if c.is_turn_round)
             start.next_course = Start(schedule, graph, graph.outside, ready, {}, min(certainty, start.certainty))
+            start.next_course.only_stands = self._is_far_off(schedule, now)
             yield (start := start.next_course)
 
     def _graph_of(self, course: str) -> Graph | None:
@@ -134,15 +134,7 @@ class Situation:
         self._idle[train.id] = since, _ = (since if moved_at == train.moved_at else now), train.moved_at
         return now + (now - since)
 
-    def _horizon(self, now: float) -> float:
-        """For how many seconds ahead trains that are due to enter are planned."""
-        if self._known_delays:
-            return _ENTRY_HORIZON
-        beyond = bisect_left(self._entries, (now,)) + _MOST_ENTRIES
-        crowded_at = self._entries[beyond][0] if beyond < len(self._entries) else inf
-        return min(_ENTRY_HORIZON, max(_LEAST_HORIZON, crowded_at - now))
-
-    def _entering(self, now: float, horizon: float, until: float) -> Iterator[Start]:
+    def _entering(self, now: float, until: float) -> Iterator[Start]:
         """The trains outside, and the stock that waits at a platform for its course to appear."""
         first, last = bisect_left(self._entries, (now - _MOST_OVERDUE,)), bisect_left(self._entries, (until,))
         seen, stocks = self._traffic.seen, self._occupation.stock_places()
@@ -152,10 +144,12 @@ class Situation:
         self.entry_delays.note_overdue(coming, now)
         for schedule, due in coming.items():
             course, stock = schedule.course.id, self._occupation.stock_of(schedule.course.id)
-            if (stock or self._is_known(schedule, now) or due < now + horizon) and (graph := self._graph_of(course)):
+            if (stock or self._is_known(schedule, now) or due < now + self._horizons.of(schedule, now)) and (
+                graph := self._graph_of(course)
+            ):
                 stand = graph.stands[stock] if stock else self._as_offered(graph.outside)
                 ready, certainty = self._entry_of(schedule, now)
-                yield Start(schedule, graph, stand, ready, {}, certainty)
+                yield Start(schedule, graph, stand, ready, {}, certainty, only_stands=self._is_far_off(schedule, now))
 
     def _due(self, schedule: Schedule) -> float:
         return schedule.due_to_enter + self._known_delays.get(schedule.course.id, 0.0)
@@ -163,11 +157,16 @@ class Situation:
     def _is_known(self, schedule: Schedule, now: float) -> bool:
         return schedule.course.id in self._known_delays and self._due(schedule) >= now
 
+    def _is_far_off(self, schedule: Schedule, now: float) -> bool:
+        """Whether a turn-round is too far ahead to be planned beyond its platform."""
+        horizon = self._horizons.of(schedule, now) * _HORIZON / ENTRY_HORIZON
+        return not self._is_known(schedule, now) and self._due(schedule) > now + horizon
+
     def _entry_of(self, schedule: Schedule, now: float) -> Entry:
         due = self._due(schedule)
         if schedule.course.id in self._traffic.seen or self._is_known(schedule, now):
             return Entry(due, 1.0)
-        return self.entry_delays.expect(schedule, due, now)
+        return self.entry_delays.expect(schedule, due, now, self._horizons.of(schedule, now))
 
     def _keep_connections(self, starts: list[Start], now: float) -> None:
         by_course = {start.schedule.course.id: start for start in starts}
