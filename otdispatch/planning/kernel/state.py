@@ -37,7 +37,8 @@ _RESOURCE, _RELEASE_TIME = itemgetter(0), itemgetter(1)
 
 
 def _ints(values: Iterable[int]) -> Ints:
-    return array("q", values)
+    # From a list, an array is made at once and not item by item.
+    return array("q", list(values))
 
 
 def _filled(length: int, value: int = 0) -> Ints:
@@ -84,8 +85,10 @@ def cost_magnitude(objective: Iterable[Delay], horizon: int) -> int:
     """A measure of an objective's size. The kernel can handle one for which this is at most MOST_COST."""
     highest_cost, slopes = 0, Counter[int]()
     for delay in objective:
-        highest_cost += delay.coeff * max(0, horizon + 1 - delay.threshold) + delay.increment
-        slopes[delay.train] += delay.coeff
+        highest_cost += delay.increment
+        if delay.coeff:
+            highest_cost += delay.coeff * max(0, horizon + 1 - delay.threshold)
+            slopes[delay.train] += delay.coeff
     return max(highest_cost, max(slopes.values(), default=0) * (horizon + 1) // _SLOPE_HEADROOM)
 
 
@@ -122,7 +125,7 @@ class ProblemTables:
         numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
         self.resources = len(numbers)
         self.use_from = _offsets(counts)
-        self.user = _ints(list(chain.from_iterable(map(repeat, count(), counts))))
+        self.user = _ints(chain.from_iterable(map(repeat, count(), counts)))
         self.resource = _ints([numbers[name] for name in names])
         self.release = _ints([time * SECOND + 1 for _, time in uses])
 

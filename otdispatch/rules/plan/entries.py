@@ -10,7 +10,7 @@ from otdispatch.dispatch.territory.territory import Territory
 
 # A plan has the trains that are due to enter within so many seconds. At a busy station it has only the next few, down
 # to a least time: the order in which later ones will come is a guess.
-ENTRY_HORIZON, _MOST_ENTRIES, _LEAST_HORIZON = 1200.0, 4, 300.0
+_HORIZON, _MOST_ENTRIES, _LEAST_HORIZON = 1200.0, 3, 240.0
 # A train that enters within this many seconds of its time is punctual.
 PUNCTUAL = 5.0
 # Until trains have entered, half are taken to be late, by so many seconds on average. Freight trains are judged apart.
@@ -41,7 +41,7 @@ class EntryHorizons:
     def of(self, schedule: Schedule, now: float) -> float:
         due = self._due_at[_origin(schedule)]
         beyond = bisect_left(due, now) + _MOST_ENTRIES
-        return min(ENTRY_HORIZON, max(_LEAST_HORIZON, due[beyond] - now)) if beyond < len(due) else ENTRY_HORIZON
+        return min(_HORIZON, max(_LEAST_HORIZON, due[beyond] - now)) if beyond < len(due) else _HORIZON
 
 
 class EntryDelays:

@@ -15,7 +15,7 @@ from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.model import Connection
 from otdispatch.model.route_graph import Step
-from otdispatch.rules.plan.entries import ENTRY_HORIZON, Entry, EntryDelays, EntryHorizons
+from otdispatch.rules.plan.entries import Entry, EntryDelays, EntryHorizons
 from otdispatch.rules.plan.formulation import Formulation, Prices, formulate
 from otdispatch.rules.plan.graphs import Graph, Graphs, Hop, Stand
 from otdispatch.rules.plan.incidents import KnownIncidents
@@ -24,6 +24,8 @@ from otdispatch.rules.plan.paces import Paces
 
 # Running trains are planned this many seconds ahead.
 _HORIZON = 2700.0
+# Turn-rounds are planned this many times as far ahead as entries, since they decide which platforms will be free.
+_TURN_ROUND_HORIZON = 1.5
 # A train may never come. Once it is so long overdue, it is left out until it does.
 _MOST_OVERDUE = 1200.0
 
@@ -159,7 +161,7 @@ class Situation:
 
     def _is_far_off(self, schedule: Schedule, now: float) -> bool:
         """Whether a turn-round is too far ahead to be planned beyond its platform."""
-        horizon = self._horizons.of(schedule, now) * _HORIZON / ENTRY_HORIZON
+        horizon = self._horizons.of(schedule, now) * _TURN_ROUND_HORIZON
         return not self._is_known(schedule, now) and self._due(schedule) > now + horizon
 
     def _entry_of(self, schedule: Schedule, now: float) -> Entry:
