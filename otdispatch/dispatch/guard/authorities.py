@@ -134,8 +134,8 @@ class MovementAuthorities:
             self.close(authority, [s.route for s in move.steps if uses[s.route][-1].index > s.index])
         return True
 
-    def drop_grants(self, authority: MovementAuthority) -> None:
-        for move in list(authority.untaken):
+    def drop_grants(self, authority: MovementAuthority, *, keep: int = 0) -> None:
+        for move in authority.untaken[keep:]:
             self._remove_grant(authority, move)
 
     def open(self, course: str, routes: Iterable[str]) -> None:

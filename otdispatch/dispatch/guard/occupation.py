@@ -42,7 +42,7 @@ class Occupation:
         self._safety = SafeOrders(self.stops.holds)
         self._safety.closed = ClosedTrack() if may_close_track(territory) else None
         self._expected = ExpectedTrains(territory, self.feeders, self._safety)
-        self._untaken = UntakenGrants(controls.graphs, traffic, authorities, self._safety, journal)
+        self._untaken = UntakenGrants(controls.graphs, traffic, authorities, self._safety, self.stops, journal)
         # Feeders that still exist in OpenTrack, though their stock has become the next course.
         self.turned: set[str] = set()
         self._times_presumed: Counter[str] = Counter()

@@ -1,7 +1,8 @@
 """Take back the grants that trains do not use.
 
 A grant to start on an alternative itinerary, or to a train that may not exist, is provisional: it is withdrawn unless
-taken within `_PATIENCE`. Any other grant is withdrawn after `_OVERDUE`, if the train has another way.
+taken within `_PATIENCE`. Any other grant is withdrawn after `_OVERDUE`, if the train has another way or a
+long train may be fouling this one.
 
 A train may take a route until the command that closes it has arrived, so a withdrawn grant still counts for a while.
 """
@@ -15,6 +16,7 @@ from otdispatch.dispatch.guard.closed_track import is_on_wrong_line
 from otdispatch.dispatch.guard.safety import SafeOrders
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import Move
+from otdispatch.dispatch.tracking.stop_positions import StopPositions
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.model.route_graph import Step
@@ -53,10 +55,11 @@ class UntakenGrants:
         traffic: Traffic,
         authorities: MovementAuthorities,
         safety: SafeOrders,
+        stops: StopPositions,
         journal: Journal,
     ) -> None:
         self._graphs, self._traffic, self._journal = graphs, traffic, journal
-        self._authorities, self._safety = authorities, safety
+        self._authorities, self._safety, self._stops = authorities, safety, stops
         self._provisional: dict[str, _ProvisionalGrant] = {}
         # When each train was last granted a move or found overdue, that grant, and the one last warned of.
         self._granted_at: dict[str, float] = {}
@@ -170,9 +173,9 @@ class UntakenGrants:
     def _stands_clear(self, train: Train, needs: set[int]) -> bool:
         """Whether a train at a platform is clear of `needs`, though it still holds the route that it came by."""
         authority = self._authorities.of(train.id)
-        if authority is None or (call := authority.reached.call) is None:
+        if authority is None or not _has_called(authority):
             return False
-        return train.next_call > call and needs.isdisjoint(authority.reached.holds)
+        return not authority.untaken or needs.isdisjoint(authority.reached.holds)
 
     def _start_afresh(self, authority: MovementAuthority, grant: _ProvisionalGrant) -> None:
         if grant.is_stock:
@@ -194,7 +197,8 @@ class UntakenGrants:
                 self._overdue[train.id] = authority.untaken[0]
                 if not self._traffic.has_other_on(self._graphs.routes_at_end_of(authority.untaken[0]), train.id):
                     self._warn(authority, now)
-                if not _stands_short_of_its_signal(authority) and self._other_ways(authority):
+                can_mend = self._fouled_moves(authority) or self._other_ways(authority)
+                if can_mend and not _stands_short_of_its_signal(authority):
                     self._withdraw(
                         authority, self._provisional.setdefault(train.id, _ProvisionalGrant(now, is_start=False)), now
                     )
@@ -217,6 +221,13 @@ class UntakenGrants:
                 f"{span(_OVERDUE)}. The train may have failed, or the route may be blocked in OpenTrack."
             )
             self._journal.add(Decision(now, "warning", "grant-not-taken", course, text=text))
+
+    def _fouled_moves(self, authority: MovementAuthority) -> list[Move]:
+        """The untaken moves past a waiting train that, for want of position reports, was assumed to stand clear."""
+        others = () if self._traffic.sees_positions else self._authorities
+        waiting = (other for other in others if other is not authority and _has_called(other) and not other.untaken)
+        blocked = {resource for other in waiting for resource in other.reached.holds}
+        return [move for move in authority.untaken if not blocked.isdisjoint(move.needs)]
 
     def _other_ways(self, authority: MovementAuthority) -> list[Move]:
         """The other moves that a train could take. They must be physically free: later grants count on its going."""
@@ -246,12 +257,22 @@ class UntakenGrants:
     def _try_another_way(self, authority: MovementAuthority, now: float) -> None:
         course = authority.train.id
         self._granted_at[course], self._next_check = now, min(self._next_check, now + _OVERDUE)
-        for move in self._other_ways(authority):
+        if fouled := self._fouled_moves(authority):
+            self._stops.assume_the_worst()
+            self._authorities.drop_grants(authority, keep=authority.untaken.index(fouled[0]))
+            self._safety.force(course, authority.end)
+            self._safety.reassess_all(may_be_worse=True)
+        for move in () if fouled else self._other_ways(authority):
             if self._safety.try_move(course, move) is None:
                 self._authorities.drop_grants(authority)
                 self._authorities.grant(authority, move)
                 return
         self._authorities.open(course, authority.untaken_routes)
+
+
+def _has_called(authority: MovementAuthority) -> bool:
+    """Whether a train has arrived at a stop on the last route that it has taken."""
+    return authority.reached.call is not None and authority.train.next_call > authority.reached.call
 
 
 def _stands_short_of_its_signal(authority: MovementAuthority) -> bool:

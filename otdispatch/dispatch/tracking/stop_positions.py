@@ -92,6 +92,10 @@ class StopPositions:
             self._to_ask.append(train.id)
         return [*known, train.id] if point and point.held_if_short and not change.is_gone else known
 
+    def assume_the_worst(self) -> None:
+        """A train that was assumed to stand clear seems not to, so the timetable is no longer taken as evidence."""
+        self._possible = [0]
+
     def expire(self, now: float) -> list[str]:
         """The trains whose position reports are overdue."""
         silent = [train for train, time in self._answers_due.items() if time <= now]

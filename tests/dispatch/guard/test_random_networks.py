@@ -138,11 +138,11 @@ def stations_of(steps):
     return [code for code, _ in groupby(code for step in steps for _, code in step.stations)]
 
 
-def test_a_hold_is_ended_if_the_held_train_turns_out_to_foul_the_way_of_its_overtaker():
-    run = run_trial(*trial_of(201_065))
-    assert not run.stuck
+@pytest.mark.parametrize("seed", [201_065, 203_150], ids=["it is held", "it waits for the other"])
+def test_a_train_that_turns_out_to_foul_the_way_of_another_goes_first(seed):
+    assert not run_trial(*trial_of(seed)).stuck
 
 
-@pytest.mark.parametrize("seed", [100_432, 100_528])
+@pytest.mark.parametrize("seed", [100_432, 100_528, 202_736])
 def test_stock_that_does_not_start_from_its_platform_is_given_up_even_without_reservations(seed):
     assert not run_trial(*trial_of(seed)).stuck
