@@ -7,6 +7,7 @@ import pytest
 
 from otdispatch.api import check
 from otdispatch.errors import InputError
+from otdispatch.incidents import Closure, Place
 from otdispatch.project import load
 from otdispatch.study.scenarios import Scenarios
 from otdispatch.units import parse_clock
@@ -92,6 +93,15 @@ def test_a_config_and_a_variant_can_close_a_track_of_a_line_file(tmp_path):
         (tmp_path / name).write_text(head + closure, encoding="utf-8")
         added = load(tmp_path / name).model.itineraries.keys() - plain.model.itineraries.keys()
         assert {name[0] for name in added if "--wrong-line" in name} == {"B", "C"}
+
+
+def test_frozen_line_file_of_version_3_still_reads():
+    project = load(ROOT / "tests" / "data" / "line-v3" / "line.toml")
+    closure, restriction, failure, stops = Scenarios(project, 0).incidents(1)
+    assert closure == (Closure(Place("B", "C", "1"), parse_clock("07:20"), parse_clock("08:15"), is_planned=True),)
+    assert (restriction[0].speed, failure[0].course, failure[0].duration) == (20, "R 1", 900)
+    assert {(stop.station, stop.dwell) for stop in stops} == {("C", 90)}
+    assert "A track 1 > B track 1 --wrong-line" in project.model.itineraries
 
 
 def test_the_line_in_the_manual_passes_its_check(tmp_path):

@@ -96,6 +96,8 @@ class Agent:
         self.pacer = Pacer(
             self.outbox, self, self._run_log.pacing, opentrack.timeout, lock_step=opentrack.sync == "lock-step"
         )
+        if any(incident.kind == "failure" for incident in project.settings.incidents):
+            _log.info("No command makes a train fail. Set the config's failures up in OpenTrack; the mock plays them.")
         _log.info(f"Listening on {opentrack.listen_host}:{self.port}. Start the simulation in OpenTrack.")
 
     def __enter__(self) -> "Agent":

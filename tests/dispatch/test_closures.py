@@ -7,6 +7,7 @@ from otdispatch.offline import drive
 from otdispatch.units import parse_clock
 from tests.support.incidents import LOOP, delay_at, four_stations, incident, played, routes_of, stopping, waits_of
 from tests.support.lines import simulator_of
+from tests.support.restarts import restarted
 from tests.support.two_way import course, line
 
 RULES = pytest.mark.parametrize("rule", ["none", "expected-arrival", "plan"])
@@ -95,6 +96,14 @@ def test_track_can_be_closed_in_mid_run_where_no_guard_runs(tmp_path):
     drive(simulator, core, lambda event, _: events.append(event))
     assert core.guard is None and not simulator.trains
     assert [e.time for e in events if (e.name, e.train, e.station) == ("trainDeparture", "R 1", "B")] == [OPENS]
+
+
+@pytest.mark.parametrize("killed_at", ["06:59", "07:03", "07:20"])
+def test_a_restarted_dispatcher_keeps_the_track_closed_and_opens_it_on_time(tmp_path, killed_at):
+    project, closure = four_stations(tmp_path, B_TO_C, single=True), Closure(Place("B", "C"), 0, OPENS, is_planned=True)
+    run = restarted(project, simulator_of(project, allow_all=False), parse_clock(killed_at), 120, closures=[closure])
+    assert not run.stuck
+    assert OPENS + 600 < min(run.ends.values()) < OPENS + 900
 
 
 @pytest.mark.parametrize("damage", [{"kind": "flood"}, {"from": "soon"}, {"until": "nan"}, {"station": "Nowhere"}])

@@ -105,7 +105,7 @@ def test_kilometres_may_fall_along_the_line(tmp_path):
         ('to = "C"', 'to = "B", stops = ["C"]', 9, "does not run through 'C'"),
         ('"07:00"', '"7 o clock"', 9, "not a time of day"),
         ('"07:00"', '"07:00", count = 2', 9, "no interval"),
-        ("speed = 72", "version = 3", 1, "Upgrade otdispatch"),
+        ("speed = 72", "version = 4", 1, "Upgrade otdispatch"),
         ("speed = 72", "speed = fast", 1, "not valid TOML"),
         ("[types]", '[[branches]]\njunction = "H"\nstations = [{ code = "X", km = 5 }]\n[types]', 12, "junction"),
     ],

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from math import ceil, inf
 
+from otdispatch.incidents import announcement
 from otdispatch.messages import Event, EventName, attach
 from otdispatch.units import DAY
 
@@ -20,21 +21,21 @@ class Restarted:
         return {decision.reason for _, output in self.log if output for decision in output.decisions}
 
 
-def restarted(project, simulator, killed_at, gap, unheard=(), *, remembers=True, memory=None):
+def restarted(project, simulator, killed_at, gap, unheard=(), *, remembers=True, memory=None, closures=()):
     """`memory` is given to the second core in place of the first one's."""
     run, first = Restarted(), project.dispatcher()
-    _serve(first, simulator, Event(EventName.SIM_STARTED, simulator.now), killed_at, unheard, run)
+    news = list(map(announcement, closures))
+    _serve(first, simulator, [Event(EventName.SIM_STARTED, simulator.now), *news], killed_at, unheard, run)
     for until in (killed_at, killed_at + gap):
         run.ends |= {event.train: event.time for event in simulator.advance(until) if event.name == "trainDeleted"}
     run.log = []
     opening = attach(simulator.now, first.time, memory or first.checkpoint) if remembers else attach(simulator.now)
-    _serve(project.dispatcher(), simulator, opening, killed_at + DAY, unheard, run)
+    _serve(project.dispatcher(), simulator, [opening, *news], killed_at + DAY, unheard, run)
     run.stuck = set(simulator.trains)
     return run
 
 
-def _serve(core, simulator, first, until, unheard, run):
-    events = [first]
+def _serve(core, simulator, events, until, unheard, run):
     while True:
         commands = []
         for event in events:

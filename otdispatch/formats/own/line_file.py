@@ -23,7 +23,7 @@ from otdispatch.formats.own.line_checks import SHORTEST_SIDING, check_commas, ch
 from otdispatch.settings import Clock, Names, Number, Rate, Seconds, Settings, Share, Speed, Table
 from otdispatch.units import parse_duration
 
-VERSION = 2
+VERSION = 3
 # Below these seconds, a duration without a unit was probably meant as minutes, or `1:00` as an hour.
 _SHORTEST_LIKELY = {"every": 90, "change_time": 30, "max_wait": 60, "turn_time": 60, "dwell": 10, "min_dwell": 5}
 
