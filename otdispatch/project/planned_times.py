@@ -68,7 +68,7 @@ def odd_times(model: Model, origins: Origins, fleet: Fleet | None) -> Iterator[F
     for course in progress.counted("planned times", courses):
         yield from _too_fast(model, course, sections[course.id], origins)
         yield from _too_slow(model, course, sections[course.id], usual, origins)
-        yield from _long_dwell(course)
+        yield from _long_dwell(model, course)
         yield from _tight_connections(model, course)
 
 
@@ -189,11 +189,11 @@ def _duration_text(seconds: float) -> str:
     return f"{hours} h {minutes} min" if hours else f"{span(seconds)} min"
 
 
-def _long_dwell(course: Course) -> Iterator[Finding]:
+def _long_dwell(model: Model, course: Course) -> Iterator[Finding]:
     for number, call in enumerate(course.calls[1:-1], 1):
         if call.arrival is not None and call.departure is not None and call.departure - call.arrival > _LONGEST_DWELL:
             times = f"from {clock(call.arrival)} to {clock(call.departure)}"
-            problem = f"Course '{course.id}' stands at '{call.station}' {times}."
+            problem = f"Course '{course.id}' stands at '{model.station_label(call.station)}' {times}."
             yield Finding("too-slow", course.id, number, problem, "If that is not meant, correct the time.")
 
 
