@@ -8,17 +8,17 @@ from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, 
 from otdispatch.dispatch.guard.closed_track import ClosedTrack
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.guard.occupation import Occupation
+from otdispatch.dispatch.policies.incidents.arrivals import TO_SIGNAL, ArrivalPredictor
 from otdispatch.dispatch.policies.incidents.waiting_places import WaitingPlaces
 from otdispatch.dispatch.policies.policy import Policy
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.places import Places
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.dispatch.tracking.running_times import braking_distance, likely_at
+from otdispatch.dispatch.tracking.running_times import likely_at
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.incidents import Closure, Place
-from otdispatch.model.opposing import opposing_routes, single_track_ahead
 from otdispatch.units import clock
 
 CLOSURE = ConstraintSource("closure", Strength.FIXED)
@@ -26,10 +26,6 @@ CLOSURE = ConstraintSource("closure", Strength.FIXED)
 # The guard allows for a closure from so many seconds before it begins. A train that is trapped by one with no end is
 # trapped for good, so that gets longer notice.
 _NOTICE, _NOTICE_IF_ENDLESS = 600.0, 3600.0
-# A train passes its signal at least this long after it takes the route; behind another train, it may be this late.
-_TO_SIGNAL, _TO_SIGNAL_IF_HINDERED = 15.0, 300.0
-# Margins: a train may take longer to its signal by this share, over at most so many metres.
-_SLOWER, _FARTHEST = 0.5, 5000.0
 # While a train is cut off, its place to wait is chosen afresh this often.
 _CHECK_INTERVAL = 60.0
 
@@ -56,6 +52,7 @@ class ClosurePolicy(Policy):
         self._territory, self._traffic, self._occupation = territory, traffic, occupation
         self._table, self._reporter = table, reporter
         self._waiting_places = WaitingPlaces(territory, traffic, self._point_of) if chooses_places else None
+        self._arrivals = ArrivalPredictor(territory, traffic)
         self.closures: list[Closure] = []
         self._noticed: list[Closure] = []
         self._next_check = inf
@@ -104,7 +101,7 @@ class ClosurePolicy(Policy):
 
     def _review(self, now: float) -> None:
         closures = self.closures = [closure for closure in self.closures if closure.until > now]
-        times = ((_noticed_at(c), c.start - _CHECK_INTERVAL, c.start - _TO_SIGNAL, c.until) for c in closures)
+        times = ((_noticed_at(c), c.start - _CHECK_INTERVAL, c.start - TO_SIGNAL, c.until) for c in closures)
         self._next_check = min((time for own in times for time in own if time > now), default=inf)
         noticed = [closure for closure in closures if _noticed_at(closure) <= now]
         if self._occupation and noticed != self._noticed:
@@ -123,7 +120,7 @@ class ClosurePolicy(Policy):
 
     def _constrain(self, train: Train, now: float) -> None:
         point = self._point_of(train)
-        if point is None or not (met := self._met_by(train, point, now)):
+        if point is None or not (met := self._arrivals.closures_met(self.closures, train, point, now)):
             self._lift(train, now)
             return
         closed, places = self.closed_by(met), self._waiting_places
@@ -196,37 +193,6 @@ class ClosurePolicy(Policy):
             return None
         movements = self._territory.cached(MovementGraphs).of(train.schedule)
         return movements.point_on(train.front) if train.front else movements.outside
-
-    def _met_by(self, train: Train, point: StoppingPoint, now: float) -> dict[Closure, float]:
-        """The closures that will have begun when a train gets there, nearest first, each with that time."""
-        assert train.schedule is not None
-        graph, met = train.schedule.route_graph, {}
-        leaves = likely_at(train, point.step) if point.step else max(train.moved_at, train.schedule.due_to_enter)
-        is_at_signal = train.stood_at is not None and train.arrived_at is None
-        overdue = max(0.0, now - (train.moved_at if is_at_signal else leaves))
-        for closure in self.closures:
-            steps = (step for own in self._stretches([closure.place]) for r in own for step in graph.steps.get(r, ()))
-            if indexes := [step.index for step in steps if step.index > point.index]:
-                first, last = (
-                    likely_at(train, graph.main[i - 1]) if i else leaves for i in (min(indexes), max(indexes))
-                )
-                comes_back = max(indexes) - min(indexes) >= len(set(indexes))
-                margin = self._time_to_signal(train, point, graph.main[min(indexes)].start)
-                if closure.start <= max(now, last if comes_back else first) + overdue + margin:
-                    met[closure] = first + overdue
-        return dict(sorted(met.items(), key=lambda entry: entry[1]))
-
-    def _time_to_signal(self, train: Train, point: StoppingPoint, signal: float) -> float:
-        """From when a train is likely to need the route at a signal until it enters it, at the most."""
-        assert train.schedule is not None
-        steps, graph = [move.steps[0] for move in point.moves[:1]], train.schedule.route_graph
-        oncoming = (
-            r for step in steps for r in single_track_ahead(graph, step, opposing_routes(self._territory.model))
-        )
-        if self._traffic.has_other_on([*(step.route for step in steps), *oncoming], train.id):
-            return _TO_SIGNAL_IF_HINDERED
-        speed, distance = train.speed or train.schedule.formation.top_speed, max(0.0, signal - train.position)
-        return _TO_SIGNAL + (min(braking_distance(speed), distance) + _SLOWER * min(distance, _FARTHEST)) / speed
 
     def _stretches(self, places: Iterable[Place]) -> list[frozenset[str]]:
         return [stretch for place in places for stretch in self._territory.cached(Places).locate(place).stretches]
