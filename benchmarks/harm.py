@@ -1,16 +1,18 @@
 """Whether dispatching does harm: python -m benchmarks.harm [ROW ...] [--runs N] [--first SEED] [--config FILE]
 
 `punctual`, `tight` and `two-way` run invented random networks, with each of the three stop positions in turn.
-`messages` counts pauses on the single-track demo line. `peak` needs a config.
+`messages` counts pauses on the single-track demo line. `peak` needs a config. `long-line` is the hardest case
+for the search for a safe order.
 """
 
 import argparse
+import time
 from collections import Counter
 from dataclasses import replace
 from random import Random
 from statistics import fmean, stdev
 
-from benchmarks.networks import random_network, with_vertices_mid_track
+from benchmarks.networks import TYPES, model_of, random_network, with_vertices_mid_track
 from benchmarks.trials import STOP_POSITIONS, Trial, run_trial
 from otdispatch import load
 from otdispatch.demo import LINE
@@ -153,8 +155,28 @@ def peak(arguments):
         )
 
 
+def long_line(arguments):
+    """30 trains on 192 km of single track, where the freight trains fit only every eighth loop."""
+    stations = [{"code": f"S{n}", "km": 8 * n, "sidings": [250 if n % 8 else 750]} for n in range(25)]
+    for end in (stations[0], stations[-1]):
+        end |= {"sidings": [], "platforms": 3}
+    ways = {"from": "S0", "to": "S24"}, {"from": "S24", "to": "S0"}
+    local = {"type": "Railcar", "stops": ["all"], "every": "40min", "count": 10}
+    freight = {"type": "Heavy", "every": "80min", "count": 5}
+    courses = [local | way | {"id": f"R {n + 1}", "departure": f"06:{n}0"} for n, way in enumerate(ways)]
+    courses += [freight | way | {"id": f"G {n + 1}", "departure": f"06:{n + 2}0"} for n, way in enumerate(ways)]
+    line = {"single": True, "block_length": 4000, "stations": stations, "types": TYPES, "courses": courses}
+    model, reasons, began = model_of(line), Counter(), time.process_time()
+    for seed in range(runs := arguments.runs or 3):
+        run = run_trial(model, Trial(seed))
+        assert not run.stuck
+        reasons.update(decision.reason for decision in run.decisions if decision.action == "wait")
+    seconds = (time.process_time() - began) / runs
+    print(f"{reasons['unproven']} of {reasons.total()} waits are unproven; a run takes {seconds:.1f} s")
+
+
 def main():
-    rows = {row.__name__.replace("_", "-"): row for row in (punctual, tight, two_way, messages, peak)}
+    rows = {row.__name__.replace("_", "-"): row for row in (punctual, tight, two_way, messages, peak, long_line)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(rows))
     parser.add_argument("--runs", type=int)
