@@ -2,6 +2,9 @@
 
 import pytest
 
+from otdispatch.record.history import histories
+from otdispatch.record.reader import Record
+from otdispatch.report.run.tracks import station_tracks
 from otdispatch.units import parse_clock
 from tests.support.incidents import four_stations, incident
 from tests.support.threaded_runs import live
@@ -32,3 +35,7 @@ def test_a_closure_a_restriction_and_a_longer_stop_take_effect_and_replay(tmp_pa
         "endRouteOffset",
     }
     assert [float(limit[key]) for key in ("speed", "startTime", "endTime")] == [50, parse_clock("07:10"), 8 * 3600]
+
+    [history] = histories(Record(next(tmp_path.glob("*.jsonl"))))
+    on_tracks = {train for track in station_tracks(history) if track.station == "C" for train, *_ in track.uses}
+    assert on_tracks == {"R 1", "R 2"}

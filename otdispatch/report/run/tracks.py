@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.model import Model
 from otdispatch.model.network import Edge
-from otdispatch.model.route_graph import RouteGraph
+from otdispatch.model.route_graph import RouteGraph, Step
 from otdispatch.record.history import History
 
 
@@ -33,7 +33,8 @@ def station_tracks(history: History) -> list[StationTrack]:
                 if row is None:
                     found[code].append(row := StationTrack(code, track.name, set()))
                 row.berth |= track.berth
-                rows[route_graph][track.route].append((row, visit.point.position))
+                for route in (track.route, *_from_wrong_line(history.model, route_graph, track.entry[-1])):
+                    rows[route_graph][route].append((row, visit.point.position))
     last_moment = history.end
     for trail in history.trails.values():
         for number, block in enumerate(trail.blocks):
@@ -46,6 +47,13 @@ def station_tracks(history: History) -> list[StationTrack]:
                 for row, position in dict(stays).items():
                     row.uses.append((trail.id, start, last_moment if block.left is None else block.left, position))
     return [row for tracks in found.values() for row in sorted(tracks, key=_natural) if row.uses]
+
+
+def _from_wrong_line(model: Model, route_graph: RouteGraph, entry: Step) -> set[str]:
+    """The routes that lead from the wrong line to the same signal."""
+    steps = (step for detour in route_graph.detours_at(entry.index) for step in detour.steps if step.is_wrong_line)
+    signal = model.routes[entry.route].vertices[-1]
+    return {step.route for step in steps if model.routes[step.route].vertices[-1] == signal}
 
 
 def _natural(track: StationTrack) -> tuple[int, str]:
