@@ -20,6 +20,8 @@ _CLOSE_ENOUGH = 0.5
 # Acceleration is raised only while a section is missed by more than this, and raising it helps by as much.
 _LEAST_IMPROVEMENT = 3.0
 _LOWEST_CAP = 10 * KMH
+# Where stops have only departures, time beyond that of a run at this speed is taken to be spent standing.
+_SLOWEST_MEAN = 30 * KMH
 # A train whose recorded time is this many times the planned one was hindered.
 _HINDERED = 1.25
 
@@ -61,6 +63,8 @@ class Calibration:
         key = self._fleet.pattern(course), profile.first_call
         fastest = self._fastest.get(key) or self._fastest.setdefault(key, running_times(profile))
         timed = [profile.first_call, *(index for index in fastest if calls[index].first_time is not None)]
+        points, stops = self._fleet.route_graphs.of(course).locate(calls), [c for c in calls[1:-1] if c.stops]
+        has_only_departures = bool(stops) and all(call.arrival is None for call in stops)
         sections = []
         for first, last in pairwise(timed):
             # Where only one time of a stop is planned, its minimum dwell lies inside the section.
@@ -68,6 +72,9 @@ class Calibration:
             own_dwell = calls[first].min_dwell * (calls[first].departure is None and first != profile.first_call)
             own_dwell += calls[last].min_dwell * (calls[last].arrival is None and last != profile.last_call)
             planned = (calls[last].first_time or 0.0) - (calls[first].last_time or 0.0) - dwell - own_dwell
+            start, end = points[first], points[last]
+            if has_only_departures and start and end:
+                planned = min(planned, (end.position - start.position) / _SLOWEST_MEAN)
             sections.append((first, last, planned, recorded.get((first, last), 0.0) - dwell))
         # A timetable cannot hold more supplement than the train's fastest run leaves room for.
         room = sum(planned for _, _, planned, _ in sections) / max(1.0, fastest.get(timed[-1], 0.0))

@@ -1,5 +1,7 @@
 """Exports hold no speed limits. These come from a line whose true limits the fit must recover."""
 
+from dataclasses import replace
+
 import pytest
 
 from otdispatch.errors import InputError
@@ -8,8 +10,10 @@ from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.unhindered import running_times
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.compare import record_scenario
+from otdispatch.units import KMH
 from tests.support.processes import VALLEY
 from tests.support.small_line import LINE, small_line
+from tests.support.two_way import course, line
 
 WITH_A_SLOW_STRETCH = LINE.replace('code = "B", km = 9,', 'code = "B", km = 9, speed = 60,')
 ON_TIME = "[study.delays]\nFreight = { share = 0 }\nExpress = { share = 0 }\n"
@@ -29,10 +33,22 @@ def test_the_timetable_gives_away_a_speed_limit_that_the_exports_lack(tmp_path):
     truth, exports = line_and_exports(tmp_path)
     fits, report = calibrate(exports)
     assert times(exports, "IC 101")[3] < times(truth, "IC 101")[3] - 300
-    for course in ("IC 101", "G 1"):
-        assert times(exports, course, fits) == pytest.approx(times(truth, course), abs=3)
+    for name in ("IC 101", "G 1"):
+        assert times(exports, name, fits) == pytest.approx(times(truth, name), abs=3)
     assert report.rms < 1 < 100 < report.rms_before
     assert report.sections == 4 * 3
+
+
+@pytest.mark.parametrize(("has_arrivals", "seconds"), [(True, 600 / 1.07), (False, 2000 / (30 * KMH))])
+def test_where_stops_have_only_departures_a_very_long_time_is_taken_for_dwell(tmp_path, has_arrivals, seconds):
+    stops = 'stops = ["all"], times = { B = { arrival = "07:10", departure = "07:11" }, C.arrival = "07:21" }'
+    typed = line(tmp_path, course("RB", "Railcar", "AC", "07:00", stops), km=(0, 2, 4), A="", B="", C="")
+    first, middle, last = typed.model.courses["RB"].calls
+    calls = first, middle if has_arrivals else replace(middle, arrival=None), last
+    routes = {key: replace(route, speeds=()) for key, route in typed.model.routes.items()}
+    model = replace(typed.model, routes=routes, courses={"RB": replace(typed.model.courses["RB"], calls=calls)})
+    project = replace(typed, model=model)
+    assert times(project, "RB", calibrate(project)[0])[1] == pytest.approx(seconds, rel=0.1)
 
 
 def test_a_record_corrects_a_timetable_with_more_supplement_than_assumed(tmp_path):
