@@ -90,7 +90,9 @@ def main():
         failures = [d.text for d in run.decisions if d.action == "error" or d.reason == "no-plan"]
         # A breakdown or a late command can keep a train short of a route that it already has.
         entered = [] if trial.breakdowns or trial.latency else trespasses(trial, run)
-        counts.update(stuck=bool(run.stuck), failed=bool(failures), entered=bool(entered))
+        counts.update(
+            name for name, found in (("stuck", run.stuck), ("failed", failures), ("entered", entered)) if found
+        )
         if run.stuck or failures or entered:
             print(f"  {seed} under {trial.rule}: stuck {sorted(run.stuck)} {failures} entered {entered}", flush=True)
     print(
