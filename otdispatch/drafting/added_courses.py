@@ -12,7 +12,8 @@ from otdispatch.drafting.line_model import Dwells, build_courses, formations
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import toml
-from otdispatch.formats.own.line_file import LineFile, LineTrainType, Name, Service, complainer, warn_of_short_durations
+from otdispatch.formats.own.line_file import LineFile, LineTrainType, Name, Service
+from otdispatch.formats.own.line_reader import complainer, warn_of_short_durations
 from otdispatch.formats.station_names import alike, codes_for
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Call, Formation, Model

@@ -13,7 +13,7 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.opentrack.exports import read_exports
 from otdispatch.formats.opentrack.kinds import EXPORTS
 from otdispatch.formats.origins import Origins
-from otdispatch.formats.own.line_file import complainer, line_file_of
+from otdispatch.formats.own.line_reader import complainer, line_file_of
 from otdispatch.formats.paths import resolve
 from otdispatch.formats.timetables.connections import sound_connections
 from otdispatch.model import Model

@@ -7,7 +7,8 @@ from pathlib import Path
 from otdispatch.drafting.drawing import Drawing, track_of
 from otdispatch.drafting.line_layout import stretches
 from otdispatch.drafting.two_way_line import TwoWayLine
-from otdispatch.formats.own.line_file import LineFile, LineTrainType, Service, complainer, read_line_file
+from otdispatch.formats.own.line_file import LineFile, LineTrainType, Service
+from otdispatch.formats.own.line_reader import complainer, read_line_file
 from otdispatch.formats.track.graph import Edge, Signal, Station, StopPosition, TrackGraph
 from otdispatch.model import network
 

@@ -1,18 +1,12 @@
 """Faults of a line file that no single value shows."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING
 
 from otdispatch.errors import suggest
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.own.line_file import SHORTEST_SIDING, Branch, Complain, LineFile, LinePlace
 
-if TYPE_CHECKING:
-    from otdispatch.formats.own.line_file import Branch, Complain, LineFile, LinePlace
-
-SHORTEST_SIDING = 50
 # [712,50] may be meant as one siding of 712.5 m, but TOML reads two. The sign is a comma with no space after it.
 _DECIMAL_COMMA = re.compile(r"^[^#\n]*?\b(?:sidings|sidings_back|shared)[ \t]*=[ \t]*\[[\d., ]*?(\d+),(\d\d?)\b", re.M)
 

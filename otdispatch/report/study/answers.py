@@ -46,7 +46,7 @@ def winner(ranking: Ranking, subject: str, stuck: Mapping[str, int]) -> str:
         return f"The best {subject} is {leader}: trains got stuck in {counts}."
     if ranking.best:
         return f"The best {subject} is {leader}. The next, {second}, has {_more(margin)}."
-    tied = listed([leader, *map(name, ranking.tied)])
+    tied = listed([ranking.order[0], *ranking.tied])
     if margin.mean == 0 and not margin.half_width and not ranking.tied[1:]:
         return f"The {subject}s {tied} cannot be told apart: they give the same delay."
     lead = f"{leader} leads, and {second} has {_more(margin)}"
