@@ -26,6 +26,7 @@ TESTS = (
     "tests/otd",
     "tests/mock_opentrack",
     "tests/live",
+    "tests/desk/test_server.py",
     "tests/formats",
     "tests/study/test_store.py",
     "tests/study/test_commands.py",

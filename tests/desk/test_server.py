@@ -105,9 +105,9 @@ def test_pauses_previews_and_browsers_that_hang_change_no_trains_time(desk, clie
 
 def test_only_loopback_with_the_token_and_no_other_origin_is_answered(desk, client):
     port = urlsplit(desk.address).port
-    [process] = [child for child in psutil.Process().children() if "otdispatch.desk" in child.cmdline()]
-    listening = [c.laddr for c in process.net_connections() if c.status == psutil.CONN_LISTEN]
-    assert listening == [("127.0.0.1", port)]
+    # A server that listened on all addresses would answer on this second one of the loopback interface.
+    with pytest.raises(OSError):
+        socket.create_connection(("127.0.0.2", port), timeout=1).close()
     assert requests.get(desk.address, timeout=60).status_code == 200
     assert client.request("GET", "/api/state", {"Host": f"localhost:{port}"}).status_code == 200
     for headers, reason in (
