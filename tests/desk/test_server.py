@@ -154,7 +154,7 @@ def test_a_port_that_is_taken_is_bad_input(desk, project):
         pass
 
 
-def test_without_the_flag_nothing_of_the_desk_is_loaded():
+def test_without_the_flag_nothing_of_the_desk_is_loaded(tmp_path):
     script = f"""
 import sys
 from otdispatch.cli import main
@@ -164,7 +164,8 @@ DESK = "otdispatch.desk", "starlette", "uvicorn"
 sys.argv[1:] = "run", {str(VALLEY)!r}, "--set=opentrack.listen_port=0"
 main()
 """
-    assert execute(sys.executable, "-c", script, cwd=ROOT).stderr.splitlines()[-1] == "[]"
+    (tmp_path / "script.py").write_text(script, encoding="utf-8")
+    assert execute(sys.executable, tmp_path / "script.py", cwd=ROOT).stderr.splitlines()[-1] == "[]"
 
 
 def test_an_order_outlives_a_killed_agent(tmp_path):
