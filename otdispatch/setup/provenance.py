@@ -8,6 +8,7 @@ from otdispatch.drafting.routing.assumptions import RealTrack
 from otdispatch.errors import Fault
 from otdispatch.formats.geography import Position
 from otdispatch.formats.timetables.timetable import Timetable
+from otdispatch.phrases import joined
 from otdispatch.record.narration import count
 
 SOURCES_FILE = "sources.txt"
@@ -31,7 +32,7 @@ def summary(
         assumed += [signals] if track.added_signals else []
         assumed += [speeds] if track.kilometres_without_speed else []
         assumed += [f"platforms at {count(len(track.assumed_platforms), 'station')}"] if track.assumed_platforms else []
-        sentences += [f"The track is from {_credited(track.file, track.credit)}.", f"Assumed are {_listed(assumed)}."]
+        sentences += [f"The track is from {_credited(track.file, track.credit)}.", f"Assumed are {joined(assumed)}."]
     else:
         sentences.append(f"The track is invented{', but for its distances' if timetable.distances else ''}.")
     if invented_trains:
@@ -88,12 +89,8 @@ def _credited(file: str, credit: str) -> str:
     return Path(file).name + (f" ({credit.rstrip('.')})" if credit else "")
 
 
-def _listed(items: Sequence[str]) -> str:
-    return f"{', '.join(items[:-1])} and {items[-1]}" if items[1:] else items[0]
-
-
 def some_of(items: Sequence[str]) -> str:
-    return _listed([*items[:_MOST_NAMES], f"{len(items) - _MOST_NAMES} more"] if len(items) > _MOST_NAMES else items)
+    return joined([*items[:_MOST_NAMES], f"{len(items) - _MOST_NAMES} more"] if len(items) > _MOST_NAMES else items)
 
 
 def _near(station: str) -> str:

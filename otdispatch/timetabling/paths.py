@@ -9,7 +9,7 @@ from math import ceil
 from otdispatch.planning.problem import Event, Operation, Plan, Use
 from otdispatch.project import Project
 from otdispatch.rules.catalogue import PLAN
-from otdispatch.rules.plan.formulation import Meaning, Prices
+from otdispatch.rules.plan.formulation import Meaning, Prices, carried_over
 from otdispatch.rules.plan.graphs import Hop, Stand
 from otdispatch.rules.plan.outlook import Start
 from otdispatch.rules.plan.situation import Situation
@@ -57,14 +57,7 @@ class Paths:
 
     def carried_over(self, earlier: "Paths", plan: Plan) -> list[Event]:
         """The tracks and orders of a plan for an earlier timetable, in the terms of this one."""
-        numbers = {
-            self._key(train, number): (train, number)
-            for train, meanings in enumerate(self.meanings)
-            for number, meaning in enumerate(meanings)
-            if meaning
-        }
-        keys = (earlier._key(train, number) for _, train, number in plan.events if earlier.meanings[train][number])
-        return [Event(rank, *numbers[key]) for rank, key in enumerate(keys) if key in numbers]
+        return carried_over(plan, earlier._key, self._key, self.meanings)
 
     def _key(self, train: int, operation: int) -> object:
         meaning = self.meanings[train][operation]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from otdispatch.dispatch.guard.search import UnsafeState
+from otdispatch.phrases import joined
 
 _MOST_NAMED = 4
 
@@ -31,4 +32,4 @@ def listed(names: tuple[str, ...]) -> str:
     """Names as a phrase: "A, B and C", or "A, B, C and 4 more"."""
     if len(names) > _MOST_NAMED:
         return f"{', '.join(names[: _MOST_NAMED - 1])} and {len(names) - _MOST_NAMED + 1} more"
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+    return joined(names)

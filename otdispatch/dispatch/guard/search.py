@@ -42,7 +42,6 @@ def find_order(
     holds: Holds,
     proofs: Proofs,
     gone: Collection[str] = (),
-    budget: int = BUDGET,
     closed: ClosedTrack | None = None,
 ) -> list[Leg] | UnsafeState:
     """The legs after which every train that has moved is out of the zone, by the ways that `closed` leaves it."""
@@ -55,7 +54,7 @@ def find_order(
                     yield other
 
     while True:
-        search = _SafeOrderSearch(group, zone, holds, holders.keys().isdisjoint, others_on, budget, proofs, closed)
+        search = _SafeOrderSearch(group, zone, holds, holders.keys().isdisjoint, others_on, proofs, closed)
         if long := search.deadlocked_long_trains(train):
             return UnsafeState(long, tuple(other for other in search.facing(train) if other in long), True)
         if not search.solve():
@@ -79,12 +78,11 @@ class _SafeOrderSearch:
         holds: Holds,
         is_clear: Callable[[frozenset[int]], bool],
         others_on: Callable[[Move], Iterator[str]],
-        budget: int,
         proofs: Proofs,
         closed: ClosedTrack | None,
     ) -> None:
         self._proofs, self._closed = proofs, closed
-        self._zone, self._is_clear, self._others_on, self.budget = zone, is_clear, others_on, budget
+        self._zone, self._is_clear, self._others_on, self.budget = zone, is_clear, others_on, BUDGET
         self._holds = holds
         self._places: dict[str, StoppingPoint] = {}
         self._occupied: dict[int, str] = {}
@@ -133,7 +131,7 @@ class _SafeOrderSearch:
             group = {other: places[other] for other in part}
             if (state := frozenset(group.items())) not in self._proofs:
                 search = _SafeOrderSearch(
-                    group, self._zone, self._holds, _always, self._others_on, BUDGET, self._proofs, self._closed
+                    group, self._zone, self._holds, _always, self._others_on, self._proofs, self._closed
                 )
                 self._proofs[state] = not search.solve() and search.budget > 0
             if self._proofs[state]:

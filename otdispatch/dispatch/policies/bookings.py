@@ -5,7 +5,7 @@ from math import inf
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.policies.policy import Policy
-from otdispatch.dispatch.territory.bookings import Bookings
+from otdispatch.dispatch.territory.bookings import Bookings, moves_onto
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -42,6 +42,5 @@ class BookingPolicy(Policy):
             other = self._traffic.trains.get(booking.other)
             has_gone_by = other.next_call > booking.other_call if other else booking.other in self._traffic.seen
             if booking.is_chosen_at(point) and not has_gone_by:
-                entries = {step for track in booking.tracks for step in track.entry}
-                return [move for move in point.moves if move.steps[0] in entries]
+                return moves_onto(booking.tracks, point)
         return []

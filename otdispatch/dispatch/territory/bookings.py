@@ -43,10 +43,7 @@ class Bookings:
         """The moves from a signal onto the track that the timetable names. Empty if it decides no such track."""
         for visit in schedule.visits if self._territory.settings.rule.bookings else ():
             if _is_chosen_at(visit, point):
-                entries = {
-                    step for track in planned_tracks(visit, schedule.planned_track(visit)) for step in track.entry
-                }
-                return [move for move in point.moves if move.steps[0] in entries]
+                return moves_onto(planned_tracks(visit, schedule.planned_track(visit)), point)
         return []
 
     def _find(self, schedule: Schedule) -> list[Booking]:
@@ -76,6 +73,12 @@ class Bookings:
             if is_in_the_way and (sidings := self._territory.sidings_for(schedule, visit, there)[0]):
                 return Booking(visit, sidings, course, its_index)
         return None
+
+
+def moves_onto(tracks: tuple[Track, ...], point: StoppingPoint) -> list[Move]:
+    """The moves from a signal that lead onto one of some tracks."""
+    entries = {step for track in tracks for step in track.entry}
+    return [move for move in point.moves if move.steps[0] in entries]
 
 
 def _is_chosen_at(visit: StationVisit, point: StoppingPoint) -> bool:

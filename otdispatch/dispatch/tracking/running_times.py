@@ -33,12 +33,16 @@ def needed_at(train: Train, signal: Step, granted: tuple[Step, ...], notice: flo
     is_far = signal.end > known_to + speed * (notice + (0.0 if sees_reservations else _braking_time(speed)))
     if is_far and (sees_reservations or not _may_stand_unreported_at(train, signal)):
         return inf
-    return earliest_need(train, signal, sees_reservations)
+    return _needed_at_speed(train, signal, speed, sees_reservations)
 
 
 def earliest_need(train: Train, signal: Step, sees_reservations: bool) -> float:
     """As `needed_at`, but never infinity, however far off the signal is."""
-    front, speed = train.front, _fastest_until(train, signal)
+    return _needed_at_speed(train, signal, _fastest_until(train, signal), sees_reservations)
+
+
+def _needed_at_speed(train: Train, signal: Step, speed: float, sees_reservations: bool) -> float:
+    front = train.front
     needed, stops = _run_to(train, signal, lambda _: speed)
     if sees_reservations and front and not stops:
         # It reserved its last route when it needed that, however far ahead this OpenTrack looks.

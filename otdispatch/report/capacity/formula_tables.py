@@ -6,6 +6,7 @@ from otdispatch.capacity.formulas.compression import Family
 from otdispatch.capacity.formulas.overtaking import Overtaking
 from otdispatch.capacity.formulas.slow_sections import Bottlenecks
 from otdispatch.capacity.formulas.track import Groups, SharedTrack, Tracks
+from otdispatch.phrases import joined
 from otdispatch.units import KMH, span
 
 Rows = tuple[Sequence[str], Sequence[Sequence[object]]]
@@ -17,7 +18,7 @@ _MOST_CONFIGURATIONS_SHOWN = 60
 def listed(items: Sequence[object]) -> str:
     words = [str(item) for item in items[:_MOST_LISTED]]
     words += [f"{len(items) - len(words)} more"] if len(items) > len(words) else []
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+    return joined(words)
 
 
 def positions(result: Overtaking) -> Rows:

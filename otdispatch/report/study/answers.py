@@ -5,6 +5,7 @@ from operator import itemgetter
 from statistics import median
 
 from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.phrases import joined
 from otdispatch.report.study.study_tables import baseline_name, distinct_groups, interval, verdicts, with_interval
 from otdispatch.rules.catalogue import HINDSIGHT, PLAN
 from otdispatch.study.compare import Study
@@ -46,15 +47,11 @@ def winner(ranking: Ranking, subject: str, stuck: Mapping[str, int]) -> str:
         return f"The best {subject} is {leader}: trains got stuck in {counts}."
     if ranking.best:
         return f"The best {subject} is {leader}. The next, {second}, has {_more(margin)}."
-    tied = listed([ranking.order[0], *ranking.tied])
+    tied = joined([ranking.order[0], *ranking.tied])
     if margin.mean == 0 and not margin.half_width and not ranking.tied[1:]:
         return f"The {subject}s {tied} cannot be told apart: they give the same delay."
     lead = f"{leader} leads, and {second} has {_more(margin)}"
     return f"The {subject}s {tied} cannot be told apart: {lead}. More --scenarios narrow the interval."
-
-
-def listed(names: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
 def _more(margin: Estimate) -> str:
@@ -66,7 +63,7 @@ def harms(name: str, result: RuleResult) -> list[str]:
     """Sentences on the kinds of train that clearly lose, which the verdict on all trains together would hide."""
     losses = [(group, own.difference) for group, own in distinct_groups(result)[1:] if own != result.groups[ALL]]
     named = [f"{group} by {with_interval(by)}" for group, by in losses if by.is_above_zero and by.mean >= _LEAST_HARM]
-    return [f"{name} clearly raises the delay of {listed(named)}."] if named else []
+    return [f"{name} clearly raises the delay of {joined(named)}."] if named else []
 
 
 def _idle(study: Study, rule: str) -> Iterator[str]:

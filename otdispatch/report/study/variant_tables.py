@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from otdispatch.errors import Fault
+from otdispatch.phrases import joined
 from otdispatch.report.study import study_tables
-from otdispatch.report.study.answers import harms, listed, winner
+from otdispatch.report.study.answers import harms, winner
 from otdispatch.report.study.study_tables import Rows, interval, seconds, stuck_clause, verdict_on, with_interval
 from otdispatch.study.compare import Study
 from otdispatch.study.figures.punctuality import ALL_STATIONS, DESTINATION
@@ -66,7 +67,7 @@ def _best_buy(study: VariantStudy) -> Iterator[str]:
     elif len(ranking.order) == 1:
         verdict = f"Only {leader} costs more than {study.baseline}"
     elif ranking.tied:
-        verdict = f"For their cost, {listed([leader, *ranking.tied])} cannot be told apart"
+        verdict = f"For their cost, {joined([leader, *ranking.tied])} cannot be told apart"
     else:
         verdict = f"For its cost, {leader} is the best buy"
     each = (
@@ -100,7 +101,7 @@ def rules_used(study: VariantStudy) -> str:
     rules = {name: variant.rule for name, variant in study.variants.items()}
     if len(set(rules.values())) == 1:
         return f"All are dispatched by the rule {rules[study.baseline]}."
-    return f"Their rules differ: {listed([f'{rule} for {name}' for name, rule in rules.items()])}."
+    return f"Their rules differ: {joined([f'{rule} for {name}' for name, rule in rules.items()])}."
 
 
 def caveats(study: VariantStudy) -> list[str]:
@@ -119,7 +120,7 @@ def warnings(by_variant: Mapping[str, Sequence[Fault]]) -> list[Fault]:
     found = []
     for warning in dict.fromkeys(warning for own in by_variant.values() for warning in own):
         names = [name for name, own in by_variant.items() if warning in own]
-        prefix = "" if len(names) == len(by_variant) else f"In {listed(names)}: "
+        prefix = "" if len(names) == len(by_variant) else f"In {joined(names)}: "
         found.append(replace(warning, problem=prefix + warning.problem))
     return found
 

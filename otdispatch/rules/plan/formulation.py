@@ -11,6 +11,8 @@ from otdispatch.rules.plan.outlook import Start
 
 # What an operation stands for. The ends of a train's plan have None.
 Meaning = Stand | Hop | None
+# Identifies an operation, given the numbers of its train and of itself.
+Key = Callable[[int, int], object]
 # The hops that a train should take from a stand, and whether that is because its timetable names the track.
 Preference = Callable[[Start, Stand], tuple[Sequence[Hop], bool]]
 # The hops that are open from a stand that a train can leave at a time, each with the earliest for it.
@@ -43,20 +45,25 @@ class Formulation:
 
     def carry_over(self, earlier: "Formulation", plan: Plan) -> list[Event]:
         """What is left of a plan for an earlier problem, in the terms of this one."""
-        numbers = {
-            self._key(train, operation): (train, operation)
-            for train, meanings in enumerate(self.meanings)
-            for operation, meaning in enumerate(meanings)
-            if meaning
-        }
-        keys = (earlier._key(train, operation) for _, train, operation in plan.events)
-        return [Event(rank, *numbers[key]) for rank, key in enumerate(keys) if key in numbers]
+        return carried_over(plan, earlier._key, self._key, self.meanings)
 
     def _key(self, train: int, operation: int) -> object:
         """A key that identifies an operation from one problem to the next, also when a train changes its pace."""
         meaning = self.meanings[train][operation]
         place = meaning.move if isinstance(meaning, Hop) else meaning and meaning.point
         return self.owners[train][operation].schedule, place
+
+
+def carried_over(plan: Plan, old_key: Key, new_key: Key, meanings: Sequence[Sequence[Meaning]]) -> list[Event]:
+    """A plan's order of events in the terms of a new problem. An operation has the same key in both problems."""
+    numbers = {
+        new_key(train, operation): (train, operation)
+        for train, own in enumerate(meanings)
+        for operation, meaning in enumerate(own)
+        if meaning
+    }
+    keys = (old_key(train, operation) for _, train, operation in plan.events)
+    return [Event(rank, *numbers[key]) for rank, key in enumerate(keys) if key in numbers]
 
 
 def formulate(
