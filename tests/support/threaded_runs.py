@@ -45,11 +45,13 @@ class Leash:
     sent_times: list = field(default_factory=list)
     heard: int = 0
     dealt_with: int = 0
+    earlier_pauses: int = 0
     is_taut: bool = False
     is_cut: bool = False
 
     def holds_back(self, now):
-        return self.dealt_with < len(self.sent_times) and now > self.sent_times[self.dealt_with] + self.length
+        # The clock goes back between runs, so the oldest event need not have the earliest time.
+        return now > min(self.sent_times[self.dealt_with :], default=now) + self.length
 
 
 class LeashedRun(Run):
@@ -132,8 +134,9 @@ def live(
         watch(agent, event)
 
     def is_done():
-        # In lock-step only the opening pause is a race.
-        if agent.pacer.pauses_answered if agent.pacer.lock_step else not agent.pacer.has_unsent:
+        # In lock-step only each run's opening pause is a race.
+        has_opened = agent.pacer.pauses_answered > leash.earlier_pauses
+        if has_opened if agent.pacer.lock_step else not agent.pacer.has_unsent:
             leash.dealt_with = 10**9 if agent.pacer.lock_step else leash.heard
         assert time.monotonic() < give_up_at, "the run never ended"
         return not mock.is_alive() and leash.heard >= len(leash.sent_times) and may_exit()
@@ -150,6 +153,8 @@ def live(
 
             sender.send = send_and_count
             for each in plans:
+                leash.earlier_pauses = agent.pacer.pauses_answered
+                leash.dealt_with = min(leash.dealt_with, len(leash.sent_times))
                 run = LeashedRun(
                     Fleet(project.model, project.settings.simulation), each, faults, sender, commands, Random(2)
                 )
