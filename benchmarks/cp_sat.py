@@ -12,7 +12,7 @@ from types import SimpleNamespace
 from ortools.sat.python import cp_model
 
 from otdispatch.planning.checker import true_cost
-from otdispatch.planning.problem import Event, Plan
+from otdispatch.planning.problem import Plan, StartEvent
 
 
 def solve(problem, seconds, jobs):
@@ -57,7 +57,7 @@ def solve(problem, seconds, jobs):
         for index, step in enumerate(train)
         if solver.value(step.used)
     )
-    events = tuple(Event(start, number, index) for start, _, number, index in ranked)
+    events = tuple(StartEvent(start, number, index) for start, _, number, index in ranked)
     return Plan(true_cost(problem, Plan(0, events)), events), status == cp_model.OPTIMAL
 
 

@@ -8,7 +8,7 @@ from math import inf
 from pathlib import Path
 
 from mock_opentrack.faults import MESSAGE_GROUPS
-from mock_opentrack.run import Plan
+from mock_opentrack.run import RunSetup
 from mock_opentrack.wire import EventSender
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats.decoding.text import Source
@@ -66,7 +66,7 @@ class Batch:
             frozenset(event for key, events in MESSAGE_GROUPS.items() if runfile.get(key) == "0" for event in events),
         )
 
-    def plan(self, plan: Plan) -> Plan:
+    def plan(self, plan: RunSetup) -> RunSetup:
         allow_all = plan.allow_all or not self.is_dispatched
         return replace(
             plan, start=self.start, stop=self.stop, allow_all=allow_all, break_time=self.break_time, to_the_end=True

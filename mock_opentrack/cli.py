@@ -11,7 +11,7 @@ from typing import Any
 from mock_opentrack.batch import Batch, FailingSender, chosen_failure, fail_at
 from mock_opentrack.faults import Faults
 from mock_opentrack.options import build_parser
-from mock_opentrack.run import UNKNOWN_TRAIN, Account, Plan, Run
+from mock_opentrack.run import UNKNOWN_TRAIN, Account, MockRun, RunSetup
 from mock_opentrack.wire import CommandPort
 from otdispatch.engines import Engine
 from otdispatch.errors import InputError, RunError, refuse, suggest
@@ -42,7 +42,7 @@ def _check_faults(project: Project, faults: Faults, engine: str) -> None:
         raise refuse("bad-value", "Only our simulator reserves past a route.", "Leave out --engine.", "--fault")
 
 
-def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -> Plan:
+def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -> RunSetup:
     """The run of a study's scenario with that number, or of none. `--delay` overrides its entry delays."""
     if number is None:
         opentrack = project.settings.opentrack
@@ -60,7 +60,7 @@ def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -
             raise refuse("bad-value", f"{error}.", 'Write it as "G 2=24min".', "--delay") from None
     start, stop = run_span(project.model)
     break_time = start if arguments.start_paused else inf
-    plan = Plan(
+    plan = RunSetup(
         start,
         stop + replace(scenario, entry_delays={}).longest_delay,
         delays,
@@ -71,7 +71,7 @@ def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -
     return replace(plan, engine=Engine(arguments.engine), scenario=scenario)
 
 
-def _summary(project: Project, plan: Plan, account: Account) -> dict[str, Any]:
+def _summary(project: Project, plan: RunSetup, account: Account) -> dict[str, Any]:
     """A run as `--json` shows it."""
     journeys = Journeys(project.model, plan.delays)
     routes: dict[str, list[tuple[float | None, str]]] = {}
@@ -123,7 +123,7 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
         while arguments.wait_for_start and START not in port.poll(1):
             pass
         while plans:
-            run = Run(fleet, plans[0], faults, sender, port, random)
+            run = MockRun(fleet, plans[0], faults, sender, port, random)
             runs.append(_summary(project, plans[0], run.run()))
             # An aborted run is made again, this time to its end.
             faults.timed = [fault for fault in faults.timed if fault.switch != "abort"]

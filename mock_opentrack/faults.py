@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from otdispatch.errors import refuse, suggest
 from otdispatch.messages import CALL_EVENTS, EventName
-from otdispatch.otd.spelling import Spelling
+from otdispatch.otd.encoding import WireEncoding
 from otdispatch.simulation.scenario import Failure, Incident, Removal
 from otdispatch.units import parse_clock, parse_duration
 
@@ -110,7 +110,7 @@ class Faults:
                 remedy = f"Write {name}={SWITCHES[name][0]}."
                 raise refuse("bad-value", f"'{text}' is incomplete.", remedy, "--fault") from None
         self.timed.sort()
-        self.code_page = (Spelling(encoding).of_commands or "cp1252") if "code-page" in self._on else None
+        self.code_page = (WireEncoding(encoding).of_commands or "cp1252") if "code-page" in self._on else None
         self.silenced = {event for name in self._on for event in _SILENCED_BY.get(name, ())}
         if "train-stopped" not in self._on:
             self.silenced.add(EventName.TRAIN_STOPPED)

@@ -23,7 +23,7 @@ _LATE_PAUSE_SECONDS = 1.5
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class RunSetup:
     """What to run. `speed` 0 is flat out. Unless `to_the_end`, a run ends as soon as its last train has left.
 
     Every course that is planned to enter at `start` or later runs, with its entry delay from `delays`.
@@ -55,11 +55,11 @@ class Account:
     processor_seconds: float = 0.0
 
 
-class Run:
+class MockRun:
     """Plays a plan once, as OpenTrack would: events go to `sender`, and commands come from `port`."""
 
     def __init__(
-        self, fleet: Fleet, plan: Plan, faults: Faults, sender: EventSender, port: CommandPort, random: Random
+        self, fleet: Fleet, plan: RunSetup, faults: Faults, sender: EventSender, port: CommandPort, random: Random
     ) -> None:
         self._fleet, self._plan, self._faults, self._sender, self._port = fleet, plan, faults, sender, port
         allow_all = plan.allow_all or "ignore-routes" in faults

@@ -36,7 +36,7 @@ class Status:
 
 
 @dataclass(frozen=True, slots=True)
-class Request:
+class DeskRequest:
     """What the desk asks of the agent. None leaves a setting as it is.
 
     While the desk `is_checking` an order, the simulation stands still, whether or not the person has `paused` it.

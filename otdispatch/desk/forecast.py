@@ -32,7 +32,7 @@ _LOCATING = (*CALL_EVENTS, EventName.ROUTE_ENTRY, EventName.TRAIN_STOPPED, Event
 
 
 @dataclass(slots=True)
-class Forecast:
+class RunForecast:
     """The expected course of a run.
 
     `paths` have times with metres along each train's itinerary. `delays` are at exit, or where the forecast ends.
@@ -69,11 +69,11 @@ def _to_enter(core: Dispatcher, within: float, order: DeskOrder | None) -> list[
     ]
 
 
-class Prediction:
+class SimulationAhead:
     """A simulation of the run from the present, with or without an order. `core` is its dispatcher."""
 
     def __init__(self, core: Dispatcher, start: Rollouts, order: DeskOrder | None = None) -> None:
-        self._began_at, self.forecast = core.now, Forecast()
+        self._began_at, self.forecast = core.now, RunForecast()
         # A release needs the waits that the first grants lead to. Any other order must come before those grants.
         is_release = order is not None and order.kind is OrderKind.RELEASE
         first = order.event() if order and not is_release else None
@@ -89,7 +89,7 @@ class Prediction:
         if order and is_release:
             self._give(order)
 
-    def run(self, seconds: float, *, while_in_force: int | None = None) -> Sliced[Forecast]:
+    def run(self, seconds: float, *, while_in_force: int | None = None) -> Sliced[RunForecast]:
         """Simulate so many seconds, or only until the order numbered `while_in_force` has ended."""
         simulator, core, until = self._simulator, self.core, self._began_at
         while simulator.trains and until < self._began_at + seconds:
@@ -142,9 +142,9 @@ class Prediction:
             self._simulator.command(command)
 
 
-def forecast(core: Dispatcher, seconds: float) -> Sliced[Forecast]:
+def forecast(core: Dispatcher, seconds: float) -> Sliced[RunForecast]:
     start = yield from start_of_forecasts(core, seconds)
-    return (yield from Prediction(core, start).run(seconds))
+    return (yield from SimulationAhead(core, start).run(seconds))
 
 
 def _quick_method(core: Dispatcher) -> Method | None:

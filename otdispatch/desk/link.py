@@ -11,7 +11,7 @@ from typing import Any
 
 import structlog
 
-from otdispatch.desk.channel import Answer, Channel, HandledEvent, Request, RunState, Status
+from otdispatch.desk.channel import Answer, Channel, DeskRequest, HandledEvent, RunState, Status
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.policies.desk.intake import answer_in
 from otdispatch.errors import Fault, InputError, RunError
@@ -83,7 +83,7 @@ class DeskLink:
         self._inbox: deque[list[Any] | None] = deque()
         self._channel = Channel(process.stdout, process.stdin, self._inbox.append)
         # The requests that are answered once the simulation stands still.
-        self._awaiting_pause: list[Request] = []
+        self._awaiting_pause: list[DeskRequest] = []
         self._wants_pause = self._pauses_at_decisions = self._is_checking = self._has_gone = False
         self._paused_for: Decision | None = None
         self._status = Status()

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from otdispatch.desk.forecast import Forecast
+from otdispatch.desk.forecast import RunForecast
 from otdispatch.desk.mirror import Mirror
 from otdispatch.desk.state import Json, position_now, waits
 from otdispatch.dispatch.tracking.trains import Train
@@ -46,7 +46,7 @@ class LiveLines:
             own["opening"] = (diagram.start, diagram.start + min(max(length, _SHORTEST_VIEW), _LONGEST_VIEW))
         return data
 
-    def since(self, version: int, forecast: Forecast) -> Json:
+    def since(self, version: int, forecast: RunForecast) -> Json:
         """The lines that have changed after a version, and the `ids` of all that the page should have."""
         self._refresh(forecast)
         now = self._mirror.core.time if self._mirror.run else self.diagram.start
@@ -58,7 +58,7 @@ class LiveLines:
             "trains": [line for changed_at, line in self._lines.values() if changed_at > version],
         }
 
-    def expected(self, course: str, forecast: Forecast) -> list[PathPoint]:
+    def expected(self, course: str, forecast: RunForecast) -> list[PathPoint]:
         """A train's way on from the present."""
         core, path = self._mirror.core, forecast.paths.get(course, ())
         train = core.traffic.trains.get(course)
@@ -68,7 +68,7 @@ class LiveLines:
         ahead = [(time, max(at, start[0][1]) if start else at) for time, at in path if time > core.now]
         return split_at(start + ahead, [position for _, position in self._planned[course].itinerary]) if ahead else []
 
-    def _refresh(self, forecast: Forecast) -> None:
+    def _refresh(self, forecast: RunForecast) -> None:
         mirror, trails = self._mirror, self._mirror.history.trails
         now = mirror.core.time if mirror.run else self.diagram.start
         for course in [c for c, trail in trails.items() if trail.left is not None and trail.left < now - _KEPT_BEFORE]:
@@ -91,7 +91,7 @@ class LiveLines:
             lines[course] = self._version, self._data(line, self.expected(course, forecast))
         self._lines, self._sources = lines, sources
 
-    def _up_to_now(self, line: Line, train: Train, forecast: Forecast, wait: Json | None) -> Line:
+    def _up_to_now(self, line: Line, train: Train, forecast: RunForecast, wait: Json | None) -> Line:
         """Extend a line to the present. The history has a train only up to its last event, and no wait in progress."""
         core, actual = self._mirror.core, line.actual
         position = max(position_now(core, train, forecast), actual[-1][1] if actual else 0.0)
@@ -102,7 +102,7 @@ class LiveLines:
             drawn.append(DrawnWait(since, core.now, position, kind, span(core.now - since), story, wait["waits_for"]))
         return replace(line, actual=actual, waits=drawn)
 
-    def _expected_waits(self, course: str, forecast: Forecast) -> Iterator[DrawnWait]:
+    def _expected_waits(self, course: str, forecast: RunForecast) -> Iterator[DrawnWait]:
         """A train's forecast waits, each marked where it ends: a hold is decided long before the train gets there."""
         core, path, began = self._mirror.core, forecast.paths.get(course), None
         for decision in (own for own in forecast.decisions if own.train == course):

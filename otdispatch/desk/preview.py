@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from otdispatch.desk.forecast import Forecast, Prediction, Sliced, start_of_forecasts
+from otdispatch.desk.forecast import RunForecast, SimulationAhead, Sliced, start_of_forecasts
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind, OrderRefused
@@ -34,7 +34,7 @@ class Preview:
 
     order: DeskOrder
     effects: list[TrainEffect]
-    forecast: Forecast
+    forecast: RunForecast
 
 
 def preview(core: Dispatcher, order: DeskOrder) -> Sliced[Preview]:
@@ -42,7 +42,7 @@ def preview(core: Dispatcher, order: DeskOrder) -> Sliced[Preview]:
     notice = _notice(core, core.intake.check(order, core.now))
     start = yield from start_of_forecasts(core, _ENTERING_WITHIN + notice, order)
     order = core.intake.check(order, core.now)
-    as_it_is, as_ordered = Prediction(core, start), Prediction(core, start, order)
+    as_it_is, as_ordered = SimulationAhead(core, start), SimulationAhead(core, start, order)
     after = yield from as_ordered.run(_HORIZON + notice)
     before = yield from as_it_is.run(_HORIZON + notice)
     if order.kind in _CAN_LOCK_UP and (lock_up := _new_lock_up(before, after)):
@@ -65,12 +65,12 @@ def foresee_lock_up(core: Dispatcher, order: DeskOrder) -> Sliced[str]:
     except OrderRefused:
         return ""
     start, number = (yield from start_of_forecasts(core, _ENTERING_WITHIN + notice, order)), core.desk.given + 1
-    as_it_is, as_ordered = Prediction(core, start), Prediction(core, start, order)
+    as_it_is, as_ordered = SimulationAhead(core, start), SimulationAhead(core, start, order)
     after = yield from as_ordered.run(_HORIZON + notice, while_in_force=number)
     return _new_lock_up((yield from as_it_is.run(_HORIZON + notice)), after) if _ended_by_guard(after) else ""
 
 
-def _new_lock_up(before: Forecast, after: Forecast) -> str:
+def _new_lock_up(before: RunForecast, after: RunForecast) -> str:
     """Describe a lock-up that only the second forecast has. The guard may end any order in it, not just the new."""
     anyway = _ended_by_guard(before)
     for number, decision in _ended_by_guard(after).items():
@@ -79,7 +79,7 @@ def _new_lock_up(before: Forecast, after: Forecast) -> str:
     return ""
 
 
-def _ended_by_guard(forecast: Forecast) -> dict[int, Decision]:
+def _ended_by_guard(forecast: RunForecast) -> dict[int, Decision]:
     return {d.numbers["order"]: d for d in forecast.decisions if d.reason == "in-the-way" and "order" in d.numbers}
 
 

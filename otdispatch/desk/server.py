@@ -16,8 +16,8 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
-from otdispatch.desk import channel
 from otdispatch.desk.access import AccessControl, error_response
+from otdispatch.desk.channel import DeskRequest
 from otdispatch.desk.forms import OrderForm, SettingsForm, read_form
 from otdispatch.desk.preview import Preview, foresee_lock_up, preview
 from otdispatch.desk.state import Json, decision_data, order_data, state, stations, track_names, train_details
@@ -138,16 +138,16 @@ class _Endpoints:
         return await self._from_worker(lambda: track_names(self._core, station, to))
 
     async def pause(self, request: Request) -> Response:
-        await self._ask(channel.Request(paused=True))
+        await self._ask(DeskRequest(paused=True))
         return await self.state(request)
 
     async def resume(self, request: Request) -> Response:
-        await self._ask(channel.Request(paused=False))
+        await self._ask(DeskRequest(paused=False))
         return await self.state(request)
 
     async def settings(self, request: Request) -> Response:
         form = read_form(SettingsForm, await _body(request))
-        await self._ask(channel.Request(pause_at_decisions=form.pause_at_decisions))
+        await self._ask(DeskRequest(pause_at_decisions=form.pause_at_decisions))
         return await self.state(request)
 
     async def preview(self, request: Request) -> Response:
@@ -158,12 +158,12 @@ class _Endpoints:
         order = await self._order_in(request)
         async with self._one_order:
             try:
-                await self._ask(channel.Request(is_checking=True))
+                await self._ask(DeskRequest(is_checking=True))
                 lock_up = await _result(self._worker.work_on(foresee_lock_up(self._core, order)))
                 attributes = order.attributes() | ({LOCK_UP: lock_up} if lock_up else {})
-                decision = await self._ask(channel.Request(order=attributes))
+                decision = await self._ask(DeskRequest(order=attributes))
             finally:
-                self._worker.ask(channel.Request(is_checking=False))
+                self._worker.ask(DeskRequest(is_checking=False))
         if decision is None:
             raise RuntimeError("the dispatcher gave no answer")
         data = decision_data(self._core, decision)
@@ -173,7 +173,7 @@ class _Endpoints:
         form = read_form(OrderForm, await _body(request))
         return await _result(self._worker.call(lambda: form.order(self._core.territory.model, self._core.time)))
 
-    async def _ask(self, request: channel.Request) -> Decision | None:
+    async def _ask(self, request: DeskRequest) -> Decision | None:
         return await _result(self._worker.ask(request))
 
     async def _from_worker(self, job: Callable[[], Json]) -> Response:

@@ -8,7 +8,7 @@ from math import inf
 from typing import Any
 
 from otdispatch.desk.channel import Status
-from otdispatch.desk.forecast import Forecast
+from otdispatch.desk.forecast import RunForecast
 from otdispatch.desk.forms import station_code
 from otdispatch.desk.mirror import Mirror
 from otdispatch.dispatch.constraints.reporting import place_of
@@ -36,7 +36,7 @@ _MOST_EXPECTED = 20
 _STILL_FOR = 45.0
 
 
-def state(mirror: Mirror, status: Status, forecast: Forecast) -> Json:
+def state(mirror: Mirror, status: Status, forecast: RunForecast) -> Json:
     core, rule = mirror.core, mirror.core.territory.settings.rule
     trains = sorted(core.traffic.trains.values(), key=lambda train: train.id)
     present = list(waits(mirror))
@@ -133,7 +133,7 @@ def order_data(core: Dispatcher, order: DeskOrder) -> Json:
     return dict(values) | {"text": order.describe(core.territory.model)}
 
 
-def position_now(core: Dispatcher, train: Train, forecast: Forecast) -> float:
+def position_now(core: Dispatcher, train: Train, forecast: RunForecast) -> float:
     """A train's estimated position: where the forecast has it, but on the route on which it was last reported."""
     path = forecast.paths.get(train.id)
     if not path or train.step is None or train.arrived_at is not None:
@@ -189,7 +189,7 @@ def _wait(core: Dispatcher, decision: Decision, others: Sequence[str], source: s
     return fields | {"source": source, "reason": decision.reason, "text": text, "can_release": can_release}
 
 
-def _train(core: Dispatcher, train: Train, forecast: Forecast) -> Json:
+def _train(core: Dispatcher, train: Train, forecast: RunForecast) -> Json:
     schedule, name, step = train.schedule, core.territory.model.station_name, train.step
     place = "off its itineraries"
     if schedule and step and train.next_call:

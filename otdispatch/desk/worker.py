@@ -14,8 +14,8 @@ from itertools import count
 from queue import Empty, SimpleQueue
 from typing import IO, Any, TypeVar
 
-from otdispatch.desk.channel import Answer, Channel, HandledEvent, Request, Status
-from otdispatch.desk.forecast import Forecast, Sliced, forecast
+from otdispatch.desk.channel import Answer, Channel, DeskRequest, HandledEvent, Status
+from otdispatch.desk.forecast import RunForecast, Sliced, forecast
 from otdispatch.desk.live_lines import LiveLines
 from otdispatch.desk.mirror import Mirror
 from otdispatch.dispatch.decisions import Decision
@@ -34,7 +34,7 @@ class Worker:
     """Runs all that reads or changes the desk's state. Other threads use only `call`, `work_on` and `ask`."""
 
     def __init__(self, project: Project) -> None:
-        self.mirror, self.status, self.forecast = Mirror(project), Status(), Forecast()
+        self.mirror, self.status, self.forecast = Mirror(project), Status(), RunForecast()
         self.lines = LiveLines(self.mirror)
         self._inbox: SimpleQueue[list[Any] | Callable[[], None] | None] = SimpleQueue()
         self._slow: deque[tuple[Generator[None, None, Any], Future[Any]]] = deque()
@@ -61,7 +61,7 @@ class Worker:
         self._inbox.put(lambda: self._slow.append((job, future)))
         return future
 
-    def ask(self, request: Request) -> Future[Decision | None]:
+    def ask(self, request: DeskRequest) -> Future[Decision | None]:
         """Pass a request to the agent. By the time of the answer, the mirror has handled the resulting events."""
         future: Future[Decision | None] = Future()
         future.set_running_or_notify_cancel()
@@ -108,7 +108,7 @@ class Worker:
             else:
                 self.status = message
         if self.mirror.run != run:
-            self.forecast = Forecast()
+            self.forecast = RunForecast()
 
     def _work_a_slice(self) -> None:
         job, future = self._slow.popleft()
@@ -129,7 +129,7 @@ class Worker:
         except Exception:
             # The page is still of use without the expected lines. `_is_forecasting` stays set, so this is told once.
             traceback.print_exc()
-            self.forecast = Forecast()
+            self.forecast = RunForecast()
             return
-        self.forecast, self._is_forecasting = made if run == self.mirror.run else Forecast(), False
+        self.forecast, self._is_forecasting = made if run == self.mirror.run else RunForecast(), False
         self._forecast_due = time.monotonic() + max(_LEAST_REST, _REST_FACTOR * (time.monotonic() - began))

@@ -20,12 +20,12 @@ from otdispatch.live.recovery import RunProbe
 from otdispatch.live.run_log import RunLog, RunSummary
 from otdispatch.messages import Event, EventName, attach
 from otdispatch.otd.client import Client
+from otdispatch.otd.encoding import WireEncoding
 from otdispatch.otd.framing import Dropped
 from otdispatch.otd.listener import Listener
 from otdispatch.otd.outbox import Outbox
 from otdispatch.otd.pacing import Pacer
 from otdispatch.otd.pauses import PauseState
-from otdispatch.otd.spelling import Spelling
 from otdispatch.project import Project
 from otdispatch.project.incident_draws import IncidentDraws
 from otdispatch.record.header import header_line
@@ -79,15 +79,15 @@ class Agent:
         self.stop_time, self._desk = inf, desk
         self._previous_note: Note | None = None
         model = project.model
-        spelling = Spelling(project.settings.model.encoding, chain(model.courses, model.routes, model.stations))
+        encoding = WireEncoding(project.settings.model.encoding, chain(model.courses, model.routes, model.stations))
         header = header_line(model, project.settings, entry_delays) if record else ""
         with ExitStack() as stack:
-            listener = Listener(opentrack.listen_host, opentrack.listen_port, self._inbox.put, spelling=spelling)
+            listener = Listener(opentrack.listen_host, opentrack.listen_port, self._inbox.put, encoding=encoding)
             stack.callback(listener.close)
             self._poll = listener.poll
             writer = RecordWriter(record, header, model.stations, overwrite=overwrite) if record else None
             self._run_log = stack.enter_context(closing(RunLog(self.summary, model.stations, writer)))
-            self.client = Client(opentrack.host, opentrack.port, opentrack.timeout, spelling)
+            self.client = Client(opentrack.host, opentrack.port, opentrack.timeout, encoding)
             self.port, self.outbox = listener.port, Outbox(self.client)
             stack.callback(self.outbox.clear)
             if keeper:

@@ -17,7 +17,7 @@ from otdispatch.formats.opentrack import results
 from otdispatch.formats.opentrack.runfile import Runfile, connection_keys, time_keys
 from otdispatch.formats.output import unused, write_bytes
 from otdispatch.live.agent import Agent
-from otdispatch.live.launched import LAST_MESSAGES, Launched
+from otdispatch.live.process_tree import LAST_MESSAGES, ProcessTree
 from otdispatch.live.run_log import NO_STATION_EVENTS
 from otdispatch.live.signals import stop_signals
 from otdispatch.messages import CALL_EVENTS, Command, CommandName, Event, EventName
@@ -137,7 +137,7 @@ class _Attempt:
             _log.warning(f"Scenario {self._scenario}: {summary.dropped} messages could not be read.")
         return BatchRun(self._rows(), self._received, frozenset(self._present), record)
 
-    def _launch(self) -> Launched:
+    def _launch(self) -> ProcessTree:
         keys = connection_keys(self._settings.model_copy(update={"listen_port": self._agent.port}))
         keys |= time_keys("Break", self._launcher.start)
         keys |= {"Delay Scenario": self._scenario, "OutputPath": self._output_path(), "Output Timetable (Text)": 1}
@@ -146,7 +146,7 @@ class _Attempt:
         command = [*self._launcher.command, "-otd", "-scriptinit", argument]
         with (self._folder / _CONSOLE).open("wb") as console:
             try:
-                return Launched(command, console, console, folder=self._project.folder, mark=argument)
+                return ProcessTree(command, console, console, folder=self._project.folder, mark=argument)
             except OSError as error:
                 raise RunError(f"OpenTrack could not be started: {error.strerror}.") from None
 

@@ -14,7 +14,7 @@ from otdispatch.formats.opentrack.runfile import Runfile
 from otdispatch.formats.output import check_free, unused, write_bytes
 from otdispatch.live.agent import Agent
 from otdispatch.live.doctor_checks import Check, check_run, check_runfile
-from otdispatch.live.doctor_watch import Watch
+from otdispatch.live.doctor_watch import RunWatcher
 from otdispatch.live.run import break_time
 from otdispatch.live.signals import stop_signals
 from otdispatch.project import AnyPath, Project
@@ -46,7 +46,7 @@ def doctor(project: Project, output: AnyPath | None = None, *, wait: float = 30,
     file = Path(output) if output else default if overwrite else unused(default)
     check_free(file, overwrite=overwrite)
     runfile, checks = _read_runfile(project)
-    watch = Watch()
+    watch = RunWatcher()
     checks += _watch_run(project, watch, wait)
     report = {
         "format": FORMAT,
@@ -77,7 +77,7 @@ def _read_runfile(project: Project) -> tuple[Runfile, list[Check]]:
     return runfile, list(check_runfile(runfile, opentrack, project.model))
 
 
-def _watch_run(project: Project, watch: Watch, wait: float) -> Iterator[Check]:
+def _watch_run(project: Project, watch: RunWatcher, wait: float) -> Iterator[Check]:
     opentrack = project.settings.opentrack
     if opentrack.port == opentrack.listen_port and opentrack.host == opentrack.listen_host:
         remedy = "Give OpenTrack Server Port (opentrack.port) and OTD Server Port (opentrack.listen_port) one each."

@@ -64,7 +64,7 @@ class Observations:
     start_trial: StartTrial | None = None
 
 
-class Watch:
+class RunWatcher:
     """Observes a run and makes the trials. Pass `observe` to an agent, and then give the agent to `attach`."""
 
     _agent: Agent

@@ -10,7 +10,7 @@ from typing import Any
 from otdispatch.dispatch.decisions import Observer
 from otdispatch.errors import RunError
 from otdispatch.live.agent import Agent, Desk
-from otdispatch.live.launched import LAST_MESSAGES, Launched
+from otdispatch.live.process_tree import LAST_MESSAGES, ProcessTree
 from otdispatch.otd.ports import free_port
 from otdispatch.project import Project
 
@@ -38,7 +38,7 @@ def run_against_mock(
     ):
         command = [*MOCK, str(config), f"--port={port}", f"--dispatcher-port={agent.port}", "--json", *flags]
         command += [f"--delay={course}={delay}" for course, delay in delays.items() if delay]
-        with Launched(command, results, errors) as mock:
+        with ProcessTree(command, results, errors) as mock:
             agent.serve(once=True, idle=lambda: mock.has_ended(for_seconds=LAST_MESSAGES))
             mock.wait(_EXIT_SECONDS)
         results.seek(0)

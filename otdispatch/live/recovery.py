@@ -126,7 +126,7 @@ def _was_started_since(opentrack: OpenTrackSettings, then: float) -> bool:
     """Whether the program at OpenTrack's port is known to be a newer one. That shows only on this computer."""
     import psutil
 
-    from otdispatch.live.launched import UNREADABLE
+    from otdispatch.live.process_tree import UNREADABLE
 
     if opentrack.host.lower() not in THIS_COMPUTER:
         return False

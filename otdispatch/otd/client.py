@@ -12,7 +12,7 @@ from urllib3.exceptions import HTTPError, MaxRetryError, ProtocolError, ReadTime
 
 from otdispatch.messages import Command
 from otdispatch.otd import soap
-from otdispatch.otd.spelling import Spelling
+from otdispatch.otd.encoding import WireEncoding
 from otdispatch.otd.transport import NoReplyError, single_use_adapter
 
 # After this many timeouts in a row, we assume that this server does not reply, and stop waiting.
@@ -38,16 +38,16 @@ class Delivery(Enum):
 class Client:
     """Sends commands to OpenTrack, one connection each. `rejection` describes the last reply that was a failure."""
 
-    def __init__(self, host: str, port: int, timeout: float, spelling: Spelling | None = None) -> None:
+    def __init__(self, host: str, port: int, timeout: float, encoding: WireEncoding | None = None) -> None:
         self.address, self.timeout, self.rejection = _address(host, port), float(timeout), ""
-        self._host, self._port, self._spelling = host, port, spelling or Spelling()
+        self._host, self._port, self._encoding = host, port, encoding or WireEncoding()
         self._adapter, self._requests = single_use_adapter(), self._resolve()
         self._missing_replies = self._endless_replies = 0
         self._has_had_reply = False
 
     def send(self, command: Command) -> tuple[Delivery, socket.socket | None]:
         """One attempt. An unanswered command comes with its connection, for `check_later` and then to close."""
-        body = soap.encode(command.name, command.attributes(), self._spelling.of_commands)
+        body = soap.encode(command.name, command.attributes(), self._encoding.of_commands)
         self._requests = self._requests or self._resolve()
         for request in self._requests:
             request.prepare_body(body, None)

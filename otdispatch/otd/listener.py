@@ -15,8 +15,8 @@ from math import inf
 from otdispatch.errors import refuse
 from otdispatch.messages import Event
 from otdispatch.otd import soap
+from otdispatch.otd.encoding import WireEncoding
 from otdispatch.otd.framing import Dropped, Framer
-from otdispatch.otd.spelling import Spelling
 
 # Windows cannot wait on more than 512 sockets.
 MOST_CONNECTIONS = 256
@@ -75,11 +75,11 @@ class Listener:
         port: int,
         deliver: Callable[[Event | Dropped], None],
         stall: float = STALL_SECONDS,
-        spelling: Spelling | None = None,
+        encoding: WireEncoding | None = None,
     ) -> None:
         self._server = listen(host, port, "opentrack.listen_port")
         self.port: int = self._server.getsockname()[1]
-        self._deliver, self._stall, self._spelling = deliver, stall, spelling or Spelling()
+        self._deliver, self._stall, self._encoding = deliver, stall, encoding or WireEncoding()
         self._frames: list[bytes | Dropped] = []
         self._connections: dict[int, _Sender] = {}
         self._numbers = count()
@@ -210,7 +210,7 @@ class Listener:
             self._deliver(frame)
             return
         try:
-            for name, attributes in soap.decode(frame, self._spelling):
+            for name, attributes in soap.decode(frame, self._encoding):
                 self._deliver(Event.from_attributes(name, attributes))
         except ValueError as error:
             self._deliver(Dropped(str(error)))

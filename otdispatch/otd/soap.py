@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from lxml import etree
 
 from otdispatch.formats.decoding.xml import local_name, safe_parser
-from otdispatch.otd.spelling import Spelling
+from otdispatch.otd.encoding import WireEncoding
 
 MOST_DEPTH = 8
 
@@ -32,7 +32,7 @@ class _Parsers(threading.local):
 
 
 _PARSERS = _Parsers()
-_UNICODE = Spelling()
+_UNICODE = WireEncoding()
 
 
 def element(name: str, attributes: Mapping[str, str | float]) -> str:
@@ -47,9 +47,9 @@ def encode(name: str, attributes: Mapping[str, str | float], code_page: str | No
     return _ENVELOPE.format(declared, message).encode(code_page or "ascii", errors="xmlcharrefreplace")
 
 
-def decode(envelope: bytes, spelling: Spelling = _UNICODE) -> list[Message]:
+def decode(envelope: bytes, encoding: WireEncoding = _UNICODE) -> list[Message]:
     """The elements in an envelope's body. Raises ValueError for anything else."""
-    envelope = spelling.to_utf8(envelope)
+    envelope = encoding.to_utf8(envelope)
     try:
         root = etree.fromstring(envelope, _PARSERS.parser)
     except etree.XMLSyntaxError as error:

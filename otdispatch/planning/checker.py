@@ -1,6 +1,6 @@
 """Judges a plan by playing its events. It shares nothing with the solver but the data classes."""
 
-from otdispatch.planning.problem import Event, Plan, Problem
+from otdispatch.planning.problem import Plan, Problem, StartEvent
 
 
 def find_fault(problem: Problem, plan: Plan) -> str | None:
@@ -29,12 +29,12 @@ class _Playback:
     def __init__(self, problem: Problem) -> None:
         self._trains = problem.trains
         self._now = 0
-        self._last: dict[int, Event] = {}
+        self._last: dict[int, StartEvent] = {}
         self._holder: dict[str, int] = {}
         # The last train to leave each resource, and when that is released. It has itself waited for all before it.
         self._released: dict[str, tuple[int, int]] = {}
 
-    def play(self, events: tuple[Event, ...]) -> str | None:
+    def play(self, events: tuple[StartEvent, ...]) -> str | None:
         for number, event in enumerate(events):
             if fault := self._path_fault(event) or self._take_resources(event):
                 details = f"time {event.time}, train {event.train}, operation {event.operation}"
@@ -45,7 +45,7 @@ class _Playback:
                 return f"Train {train} does not reach its last operation, {len(operations) - 1}."
         return None
 
-    def _path_fault(self, event: Event) -> str | None:
+    def _path_fault(self, event: StartEvent) -> str | None:
         if not (0 <= event.train < len(self._trains) and 0 <= event.operation < len(self._trains[event.train])):
             return "names no operation of the problem"
         operations, last = self._trains[event.train], self._last.get(event.train)
@@ -65,7 +65,7 @@ class _Playback:
             return f"ends operation {last.operation} before its min_duration, {previous.min_duration}"
         return None
 
-    def _take_resources(self, event: Event) -> str | None:
+    def _take_resources(self, event: StartEvent) -> str | None:
         operations = self._trains[event.train]
         if last := self._last.get(event.train):
             for resource, release_time in operations[last.operation].resources:

@@ -12,7 +12,7 @@ from typing import Any
 from otdispatch.errors import InputError, refuse, suggest
 from otdispatch.formats.inputs import note_input
 from otdispatch.formats.output import write_bytes
-from otdispatch.planning.problem import Delay, Event, Operation, Plan, Problem, Use
+from otdispatch.planning.problem import Delay, Operation, Plan, Problem, StartEvent, Use
 
 # Several times DISPLIB's largest problem. It also stops a small gzipped file from filling the memory.
 _MOST_BYTES = 256 * 2**20
@@ -147,8 +147,8 @@ def _solution(value: object) -> Plan:
     top = _object(value, "The solution", ("objective_value", "events"), ("objective_value", "events"))
     events = []
     for number, event in enumerate(_list(top["events"], "events")):
-        _object(event, f"events[{number}]", Event._fields, Event._fields)
-        events.append(Event(*(_number(event[key], f"events[{number}]", key) for key in Event._fields)))
+        _object(event, f"events[{number}]", StartEvent._fields, StartEvent._fields)
+        events.append(StartEvent(*(_number(event[key], f"events[{number}]", key) for key in StartEvent._fields)))
     return Plan(_number(top["objective_value"], "", "objective_value"), tuple(events))
 
 

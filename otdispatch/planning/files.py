@@ -16,7 +16,7 @@ from otdispatch.planning.compiled import machine_code
 from otdispatch.planning.cost_scaling import scale_costs
 from otdispatch.planning.displib import read_problem, read_solutions, write_solution
 from otdispatch.planning.parallel_search import ParallelSearch
-from otdispatch.planning.problem import Event
+from otdispatch.planning.problem import StartEvent
 from otdispatch.planning.search import least_cost, tabulate
 from otdispatch.planning.solver import checked
 
@@ -33,7 +33,7 @@ class Planned:
     optimal: bool
     interrupted: bool
     file: Path | None
-    events: tuple[Event, ...]
+    events: tuple[StartEvent, ...]
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ class Problem:
     objective: tuple[Delay, ...] = ()
 
 
-class Event(NamedTuple):
+class StartEvent(NamedTuple):
     """The start of an operation."""
 
     time: int
@@ -56,12 +56,12 @@ class Plan:
     """A solution. Trains take each resource in the order of `events`, also within one second."""
 
     cost: int
-    events: tuple[Event, ...]
+    events: tuple[StartEvent, ...]
 
     @cached_property
-    def paths(self) -> dict[int, list[Event]]:
+    def paths(self) -> dict[int, list[StartEvent]]:
         """Each train's events."""
-        paths: dict[int, list[Event]] = {}
+        paths: dict[int, list[StartEvent]] = {}
         for event in self.events:
             paths.setdefault(event.train, []).append(event)
         return paths

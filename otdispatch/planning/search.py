@@ -9,7 +9,7 @@ from otdispatch.planning.kernel.costs import compute_bounds
 from otdispatch.planning.kernel.primitives import MODULUS
 from otdispatch.planning.kernel.routing import COST_SCALE
 from otdispatch.planning.kernel.state import MOST_COST, NEVER, NONE, TICK_BITS, ProblemTables, SearchState
-from otdispatch.planning.problem import Event, Plan, Problem
+from otdispatch.planning.problem import Plan, Problem, StartEvent
 from otdispatch.planning.warm_start import events_of_plan, repair_events
 
 # Spreads neighbouring seeds over the generator's range.
@@ -31,7 +31,7 @@ class PlanSearch:
     """One search: it loads the start, inserts the incomplete trains, resolves any deadlocks, and then anneals."""
 
     def __init__(
-        self, tables: ProblemTables, seed: int, start: Plan | Iterable[Event] = (), compiled: bool = True
+        self, tables: ProblemTables, seed: int, start: Plan | Iterable[StartEvent] = (), compiled: bool = True
     ) -> None:
         """A start that is a `Plan` must be valid for this problem."""
         self._state = state = SearchState(tables, 1 + (seed + 1) * _SEED_STRIDE % (MODULUS - 1))
@@ -95,7 +95,7 @@ class PlanSearch:
             return None
         timed = sorted(zip(state.best_start[: state.best_length], state.best_operation, strict=False))
         train_of, entry = state.train_of, state.entry
-        events = [Event(start >> TICK_BITS, train_of[op], op - entry[train_of[op]] - 1) for start, op in timed]
+        events = [StartEvent(start >> TICK_BITS, train_of[op], op - entry[train_of[op]] - 1) for start, op in timed]
         return Plan(self.cost, tuple(events))
 
     def _set_queue(self, trains: list[int]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from otdispatch.errors import RunError
 from otdispatch.planning.checker import find_event_fault, find_fault
-from otdispatch.planning.problem import Event, Plan, Problem
+from otdispatch.planning.problem import Plan, Problem, StartEvent
 from otdispatch.planning.search import PlanSearch, tabulate
 
 _STEPS = 20
@@ -20,9 +20,9 @@ class Solver:
         self._compiled = compiled
         self._tables = tabulate(problem, compiled)
 
-    def solve(self, work: int, seed: int = 0, start: Iterable[Event] | None = None) -> Plan | None:
+    def solve(self, work: int, seed: int = 0, start: Iterable[StartEvent] | None = None) -> Plan | None:
         """The best plan found, or None. `start` may be partial or stale; its paths and orders stay unless beaten."""
-        given = Plan(0, tuple(map(Event._make, start or ())))
+        given = Plan(0, tuple(map(StartEvent._make, start or ())))
         is_valid = find_event_fault(self._problem, given) is None
         search = PlanSearch(self._tables, seed, given if is_valid else given.events, self._compiled)
         if not search.is_possible:
@@ -69,7 +69,7 @@ class Solver:
         search.place_the_rest()
 
 
-def solve(problem: Problem, work: int, seed: int = 0, start: Iterable[Event] | None = None) -> Plan | None:
+def solve(problem: Problem, work: int, seed: int = 0, start: Iterable[StartEvent] | None = None) -> Plan | None:
     return Solver(problem).solve(work, seed, start)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from heapq import heapify, heappop, heappush
 
 from otdispatch.planning.kernel.state import NEVER, NONE, SECOND, ProblemTables
-from otdispatch.planning.problem import Event, Plan
+from otdispatch.planning.problem import Plan, StartEvent
 
 
 def events_of_plan(tables: ProblemTables, plan: Plan) -> list[tuple[int, int]]:
@@ -17,7 +17,7 @@ def events_of_plan(tables: ProblemTables, plan: Plan) -> list[tuple[int, int]]:
     return played
 
 
-def repair_events(tables: ProblemTables, events: Iterable[Event]) -> list[tuple[int, int]]:
+def repair_events(tables: ProblemTables, events: Iterable[StartEvent]) -> list[tuple[int, int]]:
     """As `events_of_plan`, for events that need not make a valid plan.
 
     Trains move in the order of the events, but wait while another is in the way. If all wait, one path is cut short.

@@ -55,7 +55,7 @@ def first_unequal(
 
 
 @dataclass(slots=True)
-class _Pair:
+class _PairVerdicts:
     verdicts: list[Decision | None] = field(default_factory=lambda: [None, None])
     change: Change | None = None
 
@@ -64,7 +64,7 @@ class VerdictComparison:
     """Keeps the recorded and the replayed verdict on each pair of running trains, to find where they differ."""
 
     def __init__(self) -> None:
-        self._pairs: dict[str, dict[tuple[str, str], _Pair]] = {}
+        self._pairs: dict[str, dict[tuple[str, str], _PairVerdicts]] = {}
 
     def forget(self, train: str) -> None:
         self._pairs.pop(train, None)
@@ -75,7 +75,9 @@ class VerdictComparison:
         for side, decisions in enumerate((recorded, replayed)):
             for d in decisions:
                 if d.station or d.reason in _WARNINGS:
-                    self._pairs.setdefault(d.train, {}).setdefault((d.other, d.station), _Pair()).verdicts[side] = d
+                    self._pairs.setdefault(d.train, {}).setdefault((d.other, d.station), _PairVerdicts()).verdicts[
+                        side
+                    ] = d
                     if d.action in ORDERS or d.reason in _WARNINGS:
                         acts.setdefault((d.train, d.other, d.station), ([], []))[side].append(d)
         changes = []

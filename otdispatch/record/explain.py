@@ -11,10 +11,10 @@ from otdispatch.errors import Fault, refuse, suggest
 from otdispatch.formats.decoding.text import tidy
 from otdispatch.formats.station_names import codes_for
 from otdispatch.project import AnyPath
-from otdispatch.record.history import History, Timing, Trail, deadlock_cycle, invented_warning, read_history
+from otdispatch.record.history import History, StationEvent, Trail, deadlock_cycle, invented_warning, read_history
 from otdispatch.record.journeys import Journey
 from otdispatch.record.logs import UNKNOWN_RULE, open_record
-from otdispatch.record.waits.losses import Loss, losses
+from otdispatch.record.waits.losses import TimeLoss, losses
 from otdispatch.record.waits.orders import Wait
 from otdispatch.rules.catalogue import PLAN
 from otdispatch.units import clock
@@ -33,7 +33,7 @@ class StationReport:
     station: str
     threshold: float | None
     sidings: dict[str, float | None]
-    timings: list[Timing]
+    timings: list[StationEvent]
     decisions: list[Decision] = field(default_factory=list)
     note: str = ""
     waits: list[Wait] = field(default_factory=list)
@@ -59,7 +59,7 @@ class Story:
     notes: list[str]
     stations: Mapping[str, str]
     warnings: list[Fault]
-    losses: list[Loss]
+    losses: list[TimeLoss]
     elsewhere: list[Decision]
 
 

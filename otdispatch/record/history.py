@@ -50,7 +50,7 @@ _REPORTS = (TRAIN_POSITION_REPORT, TRAIN_STOPPED)
 
 
 @dataclass(frozen=True, slots=True)
-class Timing:
+class StationEvent:
     """An arrival, departure or pass, at the timetable's call numbered `call`."""
 
     time: float
@@ -99,7 +99,7 @@ class Trail:
     entered: float
     left: float | None = None
     path: list[tuple[float, float]] = field(default_factory=list)
-    timings: list[Timing] = field(default_factory=list)
+    timings: list[StationEvent] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
     approaches: dict[StationVisit, Approach] = field(default_factory=dict)
     was_created: bool = True
@@ -257,9 +257,9 @@ class History:
         if is_timetabled and train.schedule:
             journey = self.journey(train.id)
             delay = None if train.schedule.calls[journey.call].first_time is None else journey.last_delay
-            trail.timings.append(Timing(now, event.name, event.station, journey.call, delay))
+            trail.timings.append(StationEvent(now, event.name, event.station, journey.call, delay))
         elif event.name in CALL_EVENTS and not train.schedule:
-            trail.timings.append(Timing(now, event.name, event.station))
+            trail.timings.append(StationEvent(now, event.name, event.station))
         elif event.name == ROUTE_ENTRY:
             _leave_blocks(trail, train.held, now)
         is_located = is_timetabled or (train.step and (event.name == ROUTE_ENTRY or event.name in _REPORTS))

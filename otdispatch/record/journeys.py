@@ -12,8 +12,8 @@ from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model import Call, Model
-from otdispatch.record.waits.occupation import Obstacle, Occupation, unexplained
-from otdispatch.record.waits.orders import ORDER_ACTIONS, Order, Wait, add_decision, attribute_wait
+from otdispatch.record.waits.occupation import Obstacle, RouteUsage, unexplained
+from otdispatch.record.waits.orders import ORDER_ACTIONS, Wait, WaitOrder, add_decision, attribute_wait
 from otdispatch.record.waits.stands import Stands
 from otdispatch.settings import Settings
 from otdispatch.wire_names import SIM_STOPPED, TRAIN_ARRIVAL, TRAIN_CREATED, TRAIN_PASS
@@ -44,7 +44,7 @@ class Journey:
     measured: bool = True
     call: int = -1
     waits: list[Wait] = field(default_factory=list)
-    orders: list[Order] = field(default_factory=list)
+    orders: list[WaitOrder] = field(default_factory=list)
     removed: bool = False
 
     @property
@@ -82,7 +82,7 @@ class Journeys:
         self.trains: dict[str, Journey] = {}
         self.now = 0.0
         self.traffic = Traffic(territory, Journal())
-        self.occupation = Occupation(self._model)
+        self.occupation = RouteUsage(self._model)
         self._stands = Stands(self._model, self._add_wait, is_reported=reports_stands)
         self.standing = self._stands.standing
 

@@ -17,7 +17,7 @@ from otdispatch.formats.inputs import note_input
 LONGEST_LINE = 4 * 2**20
 
 
-class Lines:
+class LineReader:
     """Iterate for each line that is not blank, with its number. `cut` says where the file ended too soon."""
 
     def __init__(self, path: Path) -> None:

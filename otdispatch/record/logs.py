@@ -12,7 +12,7 @@ from otdispatch.messages import CommandName, Event, EventName
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project, load
 from otdispatch.record.header import FORMAT, VERSION, Header
-from otdispatch.record.lines import Lines
+from otdispatch.record.lines import LineReader
 from otdispatch.record.reader import Entry, Record, Sent
 from otdispatch.settings import ModelFiles, Settings
 
@@ -21,14 +21,14 @@ UNKNOWN_RULE = "unknown"
 _KNOWN_NAMES = frozenset((*EventName, *CommandName))
 
 
-class Log(Record):
+class MessageLog(Record):
     """A log, read as a record. Without a project, its model is the timetable that it shows, on invented track.
 
     Track that `sketch` has laid cannot have the log's route names, so on such track only the station times count.
     """
 
     def __init__(self, path: Path, project: Project | None = None) -> None:
-        self.path, self._lines, self._knows_routes = path, Lines(path), project is not None
+        self.path, self._lines, self._knows_routes = path, LineReader(path), project is not None
         self._notes: list[Fault] = []
         if project:
             self._match(project)
@@ -60,7 +60,7 @@ def open_record(path: AnyPath, config: AnyPath | Project | None = None) -> Recor
     path = Path(path)
     if not is_log(_first_line(path)):
         return Record(path)
-    return Log(path, config if config is None or isinstance(config, Project) else load(config))
+    return MessageLog(path, config if config is None or isinstance(config, Project) else load(config))
 
 
 def is_record(path: Path) -> bool:
@@ -72,7 +72,7 @@ def is_record_or_log(path: Path) -> bool:
     try:
         if is_record(path):
             return True
-        lines = Lines(path)
+        lines = LineReader(path)
         messages = read_log(lines, path, lines.note_cut) if is_log(_first_line(path)) else iter(())
         return any(m.name in _KNOWN_NAMES for _, m in islice(messages, 20))
     except InputError:
@@ -82,7 +82,7 @@ def is_record_or_log(path: Path) -> bool:
 def timetable_of(path: Path) -> Timetable:
     """The timetable of a record's model, or the one that a log's times and delays show."""
     if not is_record(path):
-        lines = Lines(path)
+        lines = LineReader(path)
         return logged_timetable(read_log(lines, path, lines.note_cut), path)
     model = Record(path).header.model
     calls = {course.id: course.calls for course in model.courses.values()}
@@ -119,7 +119,7 @@ def _mismatches(source: Record, model: Model) -> dict[str, InputError]:
 
 
 def _first_line(path: Path) -> str:
-    return next(iter(Lines(path)), (1, ""))[1]
+    return next(iter(LineReader(path)), (1, ""))[1]
 
 
 def _invented_project(path: Path) -> Project:

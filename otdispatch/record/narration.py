@@ -10,7 +10,7 @@ from otdispatch.messages import EventName
 from otdispatch.record.explain import NEVER_HOLDING, StationReport, Story
 from otdispatch.record.journeys import Journey
 from otdispatch.record.logs import UNKNOWN_RULE
-from otdispatch.record.waits.losses import Loss
+from otdispatch.record.waits.losses import TimeLoss
 from otdispatch.record.waits.orders import Wait
 from otdispatch.units import clock, span
 
@@ -88,12 +88,12 @@ def wait_sentence(train: str, wait: Wait, stations: Mapping[str, str]) -> str:
     return f"{train} {place} for {stood([wait])}, until {until}{cause}"
 
 
-def where(loss: Loss, stations: Mapping[str, str]) -> str:
+def where(loss: TimeLoss, stations: Mapping[str, str]) -> str:
     first, last = (stations.get(code) or code for code in (loss.stations[0], loss.stations[-1]))
     return f"at {first}" if len(loss.stations) == 1 else f"from {first} to {last}"
 
 
-def _loss(loss: Loss, stations: Mapping[str, str]) -> str:
+def _loss(loss: TimeLoss, stations: Mapping[str, str]) -> str:
     cause = f"{_CAUSES[loss.cause]} {loss.other}" if loss.other else "with no train seen in its way"
     return f"{clock(loss.start)}  {span(loss.lost)} {where(loss, stations)}, {cause}"
 

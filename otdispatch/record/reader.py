@@ -15,7 +15,7 @@ from otdispatch.formats.opentrack.otd_log import is_log
 from otdispatch.messages import Command, Event
 from otdispatch.model import Model
 from otdispatch.record.header import FORMAT, VERSION, Header, read_header
-from otdispatch.record.lines import Lines
+from otdispatch.record.lines import LineReader
 
 _ACTIONS = get_args(Action)
 _TEXTS = ("reason", "train", "other", "station", "track", "text")
@@ -37,7 +37,7 @@ class Record:
     """A record file. Iterate for each entry and its line number; decisions and commands follow their event."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._lines = path, Lines(path)
+        self.path, self._lines = path, LineReader(path)
         self.header = self._header(next(iter(self._lines), (1, ""))[1])
 
     @property

@@ -14,7 +14,7 @@ from otdispatch.messages import DESK_STATE, Event
 from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
 from otdispatch.record.differences import ORDERS, Change, CommandTally, Difference, VerdictComparison, first_unequal
 from otdispatch.record.header import VERSION, this_program
-from otdispatch.record.logs import Log, check_model, open_record
+from otdispatch.record.logs import MessageLog, check_model, open_record
 from otdispatch.record.reader import Record
 from otdispatch.record.turns import Turn, check_run, turns
 from otdispatch.record.what_if import WhatIf
@@ -88,9 +88,9 @@ def compare_commands(
     source: Record, project: Project, run: int | None, limit: int, *, without_orders: bool = False
 ) -> Replay:
     """Feed every run to the core, or one. At most `limit` decisions are listed."""
-    if without_orders and (isinstance(source, Log) or not _has_event(source.path, _carries_orders)):
+    if without_orders and (isinstance(source, MessageLog) or not _has_event(source.path, _carries_orders)):
         raise refuse("no-orders", "It holds no order from the desk.", "Leave --without-orders out.", source.path)
-    if isinstance(source, Log):
+    if isinstance(source, MessageLog):
         replayer = _Replayer(project, Replay(project.model.stations, is_record=False), run, limit, lambda: False)
         replayer.play_log(source)
     else:
@@ -184,7 +184,7 @@ class _Replayer:
                     verdicts.forget(turn.event.train)
         result.warnings += record.warnings
 
-    def play_log(self, log: Log) -> None:
+    def play_log(self, log: MessageLog) -> None:
         result = self.result
         for run in self._runs(turns(log)):
             tally = CommandTally()

@@ -7,7 +7,7 @@ from otdispatch.model import Call, Connection, Course, Formation, Model, Route, 
 
 
 @dataclass(slots=True)
-class _Vertex:
+class _StoredVertex:
     document: str
     number: str
     neighbour: str
@@ -17,7 +17,7 @@ class _Vertex:
 
 
 @dataclass(slots=True)
-class _Route:
+class _StoredRoute:
     document: str
     number: str
     name: str
@@ -27,7 +27,7 @@ class _Route:
 
 
 @dataclass(slots=True)
-class _Formation:
+class _StoredFormation:
     name: str
     category: str
     length: float
@@ -37,7 +37,7 @@ class _Formation:
 
 
 @dataclass(slots=True)
-class _Call:
+class _StoredCall:
     station: str
     stops: bool
     arrival: float | None
@@ -47,7 +47,7 @@ class _Call:
 
 
 @dataclass(slots=True)
-class _Connection:
+class _StoredConnection:
     call: int
     feeder: str
     feeder_call: int
@@ -57,13 +57,13 @@ class _Connection:
 
 
 @dataclass(slots=True)
-class _Course:
+class _StoredCourse:
     id: str
     formation: str
     itineraries: tuple[str, ...]
-    calls: tuple[_Call, ...]
+    calls: tuple[_StoredCall, ...]
     delay_distribution: str
-    connections: tuple[_Connection, ...] = ()
+    connections: tuple[_StoredConnection, ...] = ()
     mean_delay: float | None = None
     # For each stop that has any: its number, its mean delay and its distribution.
     stop_delays: tuple[tuple[int, float, str], ...] = ()
@@ -74,11 +74,11 @@ class StoredModel:
     """A model as it is written. A field with a default is one that an earlier version lacks."""
 
     stations: Mapping[str, str]
-    vertices: dict[str, _Vertex]
-    routes: dict[str, _Route]
+    vertices: dict[str, _StoredVertex]
+    routes: dict[str, _StoredRoute]
     itineraries: Mapping[str, tuple[str, ...]]
-    formations: dict[str, _Formation]
-    courses: dict[str, _Course]
+    formations: dict[str, _StoredFormation]
+    courses: dict[str, _StoredCourse]
     kilometres: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -86,13 +86,16 @@ def stored(model: Model) -> StoredModel:
     return StoredModel(
         model.stations,
         {
-            key: _Vertex(v.document, v.number, v.neighbour, v.station, v.marks_station, v.signal)
+            key: _StoredVertex(v.document, v.number, v.neighbour, v.station, v.marks_station, v.signal)
             for key, v in model.vertices.items()
         },
-        {key: _Route(r.document, r.number, r.name, r.vertices, r.lengths, r.speeds) for key, r in model.routes.items()},
+        {
+            key: _StoredRoute(r.document, r.number, r.name, r.vertices, r.lengths, r.speeds)
+            for key, r in model.routes.items()
+        },
         model.itineraries,
         {
-            key: _Formation(f.name, f.category, f.length, f.top_speed, f.acceleration, f.braking)
+            key: _StoredFormation(f.name, f.category, f.length, f.top_speed, f.acceleration, f.braking)
             for key, f in model.formations.items()
         },
         {key: _stored_course(course) for key, course in model.courses.items()},
@@ -118,13 +121,13 @@ def restored(model: StoredModel) -> Model:
     )
 
 
-def _stored_course(course: Course) -> _Course:
-    calls = tuple(_Call(c.station, c.stops, c.arrival, c.departure, c.min_dwell, c.track) for c in course.calls)
+def _stored_course(course: Course) -> _StoredCourse:
+    calls = tuple(_StoredCall(c.station, c.stops, c.arrival, c.departure, c.min_dwell, c.track) for c in course.calls)
     connections = tuple(
-        _Connection(c.call, c.feeder, c.feeder_call, c.change_time, c.max_wait, c.is_turn_round)
+        _StoredConnection(c.call, c.feeder, c.feeder_call, c.change_time, c.max_wait, c.is_turn_round)
         for c in course.connections
     )
-    return _Course(
+    return _StoredCourse(
         course.id,
         course.formation,
         course.itineraries,
@@ -140,7 +143,7 @@ def _stored_course(course: Course) -> _Course:
     )
 
 
-def _restored_course(course: _Course) -> Course:
+def _restored_course(course: _StoredCourse) -> Course:
     delays = {number: (mean, name) for number, mean, name in course.stop_delays}
     calls = tuple(
         Call(c.station, c.stops, c.arrival, c.departure, c.min_dwell, c.track, *delays.get(number, (0.0, "")))

@@ -18,7 +18,7 @@ from otdispatch.formats.opentrack.otd_log import read_log
 from otdispatch.formats.timetables.selection import Selection
 from otdispatch.messages import Command, Event
 from otdispatch.project import AnyPath
-from otdispatch.record.lines import Lines
+from otdispatch.record.lines import LineReader
 from otdispatch.record.reader import Record
 from otdispatch.setup.contents import READERS
 from otdispatch.setup.timetable_contents import Contents, time_span, timetable_contents
@@ -89,7 +89,7 @@ def inspect(
 def _streamed_kind(path: Path) -> Kind | None:
     head = peek(path)
     if head and path.suffix.lower() == ".gz":
-        head = "".join(line[:1000] for _, line in islice(Lines(path), 20))
+        head = "".join(line[:1000] for _, line in islice(LineReader(path), 20))
     kind = text_kind(head)
     return kind if kind in _STREAMED else None
 
@@ -109,7 +109,7 @@ def _record(path: Path) -> tuple[Contents, list[Fault]]:
 
 
 def _log(path: Path) -> tuple[Contents, list[Fault]]:
-    lines, messages_seen = Lines(path), _MessageCounts()
+    lines, messages_seen = LineReader(path), _MessageCounts()
     for _, message in read_log(lines, path, lines.note_cut):
         messages_seen.add(message)
     return messages_seen.contents(), [lines.cut] if lines.cut else []

@@ -25,7 +25,7 @@ from otdispatch.formats.track.graph import TrackGraph
 from otdispatch.model import Formation, Model
 from otdispatch.project import AnyPath, Project, load
 from otdispatch.project.exporting import CONFIG_NAME, write_project
-from otdispatch.record.logs import Log, is_record_or_log, timetable_of
+from otdispatch.record.logs import MessageLog, is_record_or_log, timetable_of
 from otdispatch.settings import ModelFiles, Settings, SimulationSettings
 from otdispatch.setup import provenance
 from otdispatch.setup.track_files import read_track
@@ -111,7 +111,7 @@ def _read_timetable(
     if is_record_or_log(path):
         timetable = replace(timetable_of(path), file=str(path))
         if config:
-            names = Log(path, load(config)).header.model.stations
+            names = MessageLog(path, load(config)).header.model.stations
             timetable.stations = {code: names.get(code, name) for code, name in timetable.stations.items()}
         return timetable, []
     if config:

@@ -12,7 +12,7 @@ from otdispatch.messages import Event
 from otdispatch.model import Course
 from otdispatch.model.opposing import opposing_routes
 from otdispatch.model.sections import route_sections
-from otdispatch.record.waits.orders import Order
+from otdispatch.record.waits.orders import WaitOrder
 from otdispatch.study.outcome import Loss, StationDelays
 from otdispatch.wire_names import (
     ROUTE_ENTRY,
@@ -114,7 +114,7 @@ class DelayAttribution:
             delays[2 * timing.call + timing.side] = round(timing.delay)
         return StationDelays(tuple(delays[_REACHING::2]), tuple(delays[_LEAVING::2]))
 
-    def losses(self, entry_delays: Mapping[str, float], orders: Mapping[str, Sequence[Order]]) -> Iterator[Loss]:
+    def losses(self, entry_delays: Mapping[str, float], orders: Mapping[str, Sequence[WaitOrder]]) -> Iterator[Loss]:
         """Each rise in a train's delay from one timing to the next. Running early counts as on time."""
         for course, entry_delay in entry_delays.items():
             if (train := self._trains.get(course)) is None or not train.timings:
@@ -154,7 +154,7 @@ def _note_timing(train: _Train, event: Event, now: float) -> None:
             return
 
 
-def _ordered(orders: Iterable[Order], before: _Timing, after: _Timing) -> Iterator[_Hindrance]:
+def _ordered(orders: Iterable[WaitOrder], before: _Timing, after: _Timing) -> Iterator[_Hindrance]:
     """The hindrances caused by orders. A hold is ordered well ahead, but costs time only at its station."""
     for order in orders:
         if order.action == "wait" and order.others:

@@ -15,7 +15,7 @@ from otdispatch.messages import Event
 from otdispatch.project import AnyPath, Overrides, Project, load
 from otdispatch.record.header import VERSION, Header, header_line
 from otdispatch.record.history import History, histories
-from otdispatch.record.logs import Log
+from otdispatch.record.logs import MessageLog
 from otdispatch.record.reader import Record
 from otdispatch.record.replay import DESK_ORDERS, Replay, compare_commands, replay_inputs, without_files
 from otdispatch.record.turns import Turn
@@ -83,7 +83,7 @@ def _runs_to_fit(source: Record, run: int | None) -> tuple[list[History], list[H
 
 def _baselines(source: Record, project: Project, config: AnyPath | None, warnings: list[Fault]) -> list[Project]:
     """The projects that the run may have been made under. For a log: no dispatching, or the config's rule."""
-    if isinstance(source, Log) and config is not None:
+    if isinstance(source, MessageLog) and config is not None:
         plain = load(config)
         undispatched = plain.changed({"rule.name": "none", "rule.options": {}})
         return [undispatched] if plain.settings.rule.name == "none" else [undispatched, plain]

@@ -28,7 +28,7 @@ class TrackEdge:
     is_lead_in: bool = False
 
 
-class Network:
+class SumoNetwork:
     """The track in SUMO's format. Each piece is a pair of opposite edges, so that trains can reverse and meet.
 
     Each edge also has a lead-in, which is on no track. It carries the tail of a train that is partly outside the model.
@@ -99,9 +99,9 @@ class Network:
 
 
 @lru_cache(maxsize=1)
-def network_of(fleet: Fleet) -> Network:
+def network_of(fleet: Fleet) -> SumoNetwork:
     """The fleet's network, cached so that all runs of a study share it."""
-    return Network(fleet)
+    return SumoNetwork(fleet)
 
 
 def lead_in(edge: str) -> TrackEdge:

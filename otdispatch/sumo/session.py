@@ -9,7 +9,7 @@ import libsumo
 
 from otdispatch.errors import RunError
 from otdispatch.model.trains import TrainClass
-from otdispatch.sumo.network import UNLIMITED_SPEED, Network
+from otdispatch.sumo.network import UNLIMITED_SPEED, SumoNetwork
 
 # SUMO's own trains, each with its mass, tractive effort, resistance and brakes.
 TRAIN_TYPES: dict[TrainClass, str] = {"long-distance": "ICE3", "regional": "RB425", "freight": "Freight"}
@@ -26,7 +26,7 @@ OPTIONS = {
 
 
 @contextmanager
-def running(network: Network) -> Iterator[None]:
+def running(network: SumoNetwork) -> Iterator[None]:
     """Run SUMO on this network while in the block, starting with no trains at its second 0."""
     if libsumo.simulation.isLoaded():
         raise RunError("SUMO is already running in this process, which can hold only one run at a time.")

@@ -15,7 +15,7 @@ from otdispatch.simulation.train import END, ENTER, EXIT, PASS, SimulatedTrain
 from otdispatch.sumo import session
 from otdispatch.sumo.agenda import Agenda
 from otdispatch.sumo.driver import Driver
-from otdispatch.sumo.network import Network
+from otdispatch.sumo.network import SumoNetwork
 from otdispatch.sumo.signalling import Signalling
 from otdispatch.sumo.vehicle import Vehicle
 from otdispatch.units import clock
@@ -27,7 +27,7 @@ _SIGNAL_AT_PLATFORM = 100.0
 class SumoSimulator:
     """A `Simulation` on SUMO. Use it inside `session.running`."""
 
-    def __init__(self, fleet: Fleet, network: Network, *, allow_all: bool, now: float) -> None:
+    def __init__(self, fleet: Fleet, network: SumoNetwork, *, allow_all: bool, now: float) -> None:
         self.now = now
         self.trains: dict[str, SimulatedTrain] = {}
         self._model, self._settings, self._network, self._allow_all = fleet.model, fleet.settings, network, allow_all

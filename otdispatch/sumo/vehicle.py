@@ -6,7 +6,7 @@ from math import inf
 
 import libsumo
 
-from otdispatch.sumo.network import Network, TrackEdge, lead_in, opposite
+from otdispatch.sumo.network import SumoNetwork, TrackEdge, lead_in, opposite
 
 # SUMO stops a train a little short of its mark. Within so many metres, it counts as there.
 TOLERANCE = 0.5
@@ -21,7 +21,7 @@ class Vehicle:
     Its SUMO route ends where that track ends. With a longer one, SUMO would not keep it behind the signal.
     """
 
-    def __init__(self, network: Network, train_type: str, length: float) -> None:
+    def __init__(self, network: SumoNetwork, train_type: str, length: float) -> None:
         self._network, self._type, self._length = network, train_type, length
         self.braking: float = libsumo.vehicletype.getDecel(train_type)
         # Empty while it is not on the track.

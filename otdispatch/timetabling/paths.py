@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 from math import ceil
 
-from otdispatch.planning.problem import Event, Operation, Plan, Use
+from otdispatch.planning.problem import Operation, Plan, StartEvent, Use
 from otdispatch.project import Project
 from otdispatch.rules.catalogue import PLAN
 from otdispatch.rules.plan.formulation import Meaning, Prices, carried_over
@@ -55,7 +55,7 @@ class Paths:
                 if (wait := end - max(start + operations[number].min_duration, operations[following].start_lb)) > 0:
                     yield train, number, wait, end - operations[following].start_lb
 
-    def carried_over(self, earlier: "Paths", plan: Plan) -> list[Event]:
+    def carried_over(self, earlier: "Paths", plan: Plan) -> list[StartEvent]:
         """The tracks and orders of a plan for an earlier timetable, in the terms of this one."""
         return carried_over(plan, earlier._key, self._key, self.meanings)
 

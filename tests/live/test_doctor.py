@@ -11,7 +11,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from mock_opentrack.faults import Faults
-from mock_opentrack.run import Plan, Run
+from mock_opentrack.run import MockRun, RunSetup
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.errors import InputError
 from otdispatch.formats.opentrack.runfile import run_span, runfile_for
@@ -32,7 +32,7 @@ courses = [{ id = "IC 1", type = "Express", from = "A", to = "C", departure = "0
 """
 
 
-class PatientRun(Run):
+class PatientRun(MockRun):
     """It waits for a new train's first commands, so that a loaded machine cannot make them late."""
 
     is_waiting = False
@@ -69,7 +69,9 @@ def examine(folder, *switches, timeout=60, exported=lambda model: model, port=No
             closing(EventSender("127.0.0.1", opentrack.listen_port, faults, Random(0))) as sender,
         ):
             fleet = Fleet(project.model, project.settings.simulation)
-            plan = Plan(start, start + 1000, {}, 2000) if kind is Run else Plan(start, start + 10**5, {}, 5000)
+            plan = (
+                RunSetup(start, start + 1000, {}, 2000) if kind is MockRun else RunSetup(start, start + 10**5, {}, 5000)
+            )
             accounts.append(kind(fleet, plan, faults, sender, commands, Random(0)).run())
 
     mock = threading.Thread(target=simulate, daemon=True)
@@ -162,7 +164,7 @@ def test_ids_that_the_exports_lack_are_named(tmp_path):
 
 
 def test_a_wrong_command_port_is_found(tmp_path):
-    checks, _ = examine(tmp_path, port=free_port(), kind=Run)
+    checks, _ = examine(tmp_path, port=free_port(), kind=MockRun)
     assert "OpenTrack Server Port" in checks["commands"].remedy
     assert checks["commands"].status == "failed"
 

@@ -15,7 +15,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from mock_opentrack.faults import Faults, TimedFault
-from mock_opentrack.run import Plan, Run
+from mock_opentrack.run import MockRun, RunSetup
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.live.agent import Agent
@@ -61,7 +61,7 @@ class Killed(BaseException):
     pass
 
 
-class KillingRun(Run):
+class KillingRun(MockRun):
     """Has the agent killed when `is_time` says so, and waits for its death. That is asked with each command or step."""
 
     def arm(self, is_time):
@@ -115,7 +115,7 @@ def killed(folder, project, is_time, *switches, delays=LATE_FREIGHT):
         closing(CommandPort(opentrack.port, faults, Random(0))) as port,
         closing(EventSender("127.0.0.1", opentrack.listen_port, faults, Random(0))) as sender,
     ):
-        plan = Plan(start, start + 100 * DAY, delays, 5000)
+        plan = RunSetup(start, start + 100 * DAY, delays, 5000)
         mock = KillingRun(Fleet(project.model, project.settings.simulation), plan, faults, sender, port, Random(0))
         mock.arm(is_time)
         mock.thread = threading.Thread(target=mock.run, daemon=True)

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from mock_opentrack.faults import Faults
-from mock_opentrack.run import Plan, Run
+from mock_opentrack.run import MockRun, RunSetup
 from otdispatch.errors import InputError
 from otdispatch.messages import allow, start_itinerary
 from otdispatch.simulation.fleet import Fleet
@@ -19,8 +19,8 @@ EIGHT = 8 * 3600
 def sent(project, *switches, commands=None):
     """`commands` are given when a train is created. Without any, trains need no permission."""
     script = Script(lambda event: event.name == "trainCreated" and commands)
-    plan = Plan(EIGHT, EIGHT + 3000, {}, 0, allow_all=commands is None)
-    Run(Fleet(project.model, project.settings.simulation), plan, Faults(switches), script, script, Random(0)).run()
+    plan = RunSetup(EIGHT, EIGHT + 3000, {}, 0, allow_all=commands is None)
+    MockRun(Fleet(project.model, project.settings.simulation), plan, Faults(switches), script, script, Random(0)).run()
     return script.events
 
 

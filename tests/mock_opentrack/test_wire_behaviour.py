@@ -9,7 +9,7 @@ from random import Random
 import pytest
 
 from mock_opentrack.faults import Faults
-from mock_opentrack.run import Plan, Run
+from mock_opentrack.run import MockRun, RunSetup
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.errors import InputError
 from otdispatch.formats.opentrack.runfile import run_span
@@ -40,8 +40,8 @@ class Script:
 
 def sent(*switches, answer=lambda event: (), allow_all=True, delays=None):
     project, script = four_trains(), Script(answer)
-    plan = Plan(START_TIME, STOP_TIME, delays or {}, 0, allow_all)
-    Run(Fleet(project.model, project.settings.simulation), plan, Faults(switches), script, script, Random(0)).run()
+    plan = RunSetup(START_TIME, STOP_TIME, delays or {}, 0, allow_all)
+    MockRun(Fleet(project.model, project.settings.simulation), plan, Faults(switches), script, script, Random(0)).run()
     return script.events
 
 

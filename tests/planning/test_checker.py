@@ -4,7 +4,7 @@ import pytest
 
 from otdispatch.planning.checker import find_fault
 from otdispatch.planning.files import check_plan
-from otdispatch.planning.problem import Delay, Event, Operation, Plan, Problem, Use
+from otdispatch.planning.problem import Delay, Operation, Plan, Problem, StartEvent, Use
 from tests.support.problems import train, with_delays
 from tests.support.processes import SAMPLES
 
@@ -25,7 +25,7 @@ COST = 7 + 3 * 10
 
 
 def judged(events, cost=COST, problem=PROBLEM):
-    return find_fault(problem, Plan(cost, tuple(Event(*event) for event in events)))
+    return find_fault(problem, Plan(cost, tuple(StartEvent(*event) for event in events)))
 
 
 def changed(number, *events):

@@ -5,7 +5,7 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.planning.displib import read_problem, read_solutions, write_problem, write_solution
-from otdispatch.planning.problem import Delay, Event, Operation, Plan, Problem, Use
+from otdispatch.planning.problem import Delay, Operation, Plan, Problem, StartEvent, Use
 from tests.support.problems import tangle
 
 TEXT = """{"trains": [[
@@ -30,7 +30,7 @@ def test_a_problem_is_read_with_its_defaults(tmp_path, encoding, pack):
 
 @pytest.mark.parametrize("name", ["p.json", "p.json.gz"])
 def test_what_is_written_reads_back(tmp_path, name):
-    problem, plan = tangle(1, 8, 8), Plan(3, (Event(1, 2, 0),))
+    problem, plan = tangle(1, 8, 8), Plan(3, (StartEvent(1, 2, 0),))
     write_problem(problem, tmp_path / name)
     assert read_problem(tmp_path / name) == problem
     assert (tmp_path / name).read_bytes().startswith(b"{") != name.endswith(".gz")

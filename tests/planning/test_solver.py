@@ -4,7 +4,7 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.planning.checker import find_fault
-from otdispatch.planning.problem import Delay, Event, Operation, Plan, Problem, Use
+from otdispatch.planning.problem import Delay, Operation, Plan, Problem, StartEvent, Use
 from otdispatch.planning.solver import Solver, solve
 from tests.support.problems import moved_on, optimum, single_track, tangle, train, with_delays
 
@@ -100,7 +100,7 @@ def test_partial_stale_and_senseless_starts_give_valid_plans():
     for seed in range(15):
         problem = single_track(seed, 10, on_track=4)
         own, foreign = solved(problem, 5_000).events, solved(single_track(seed + 1, 12, on_track=2), 5_000).events
-        backwards = [Event(10**6 - time, number, operation) for time, number, operation in own]
+        backwards = [StartEvent(10**6 - time, number, operation) for time, number, operation in own]
         for start in (own[::3], own[: len(own) // 2], [e for e in own if e.train % 2], foreign, backwards):
             solved(problem, 20_000, start=start)
 

@@ -11,7 +11,7 @@ from random import Random
 from structlog.testing import capture_logs
 
 from mock_opentrack.faults import Faults
-from mock_opentrack.run import Plan, Run
+from mock_opentrack.run import MockRun, RunSetup
 from mock_opentrack.wire import CommandPort, EventSender
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.live.agent import Agent
@@ -54,7 +54,7 @@ class Leash:
         return now > min(self.sent_times[self.dealt_with :], default=now) + self.length
 
 
-class LeashedRun(Run):
+class LeashedRun(MockRun):
     leash: Leash
 
     def _step(self, now):
@@ -125,7 +125,7 @@ def live(
         {"opentrack.port": port, "opentrack.listen_port": 0, **(settings or {})}
     )
     faults, (start, stop) = Faults(switches, project.settings.model.encoding), run_span(project.model)
-    plans = [Plan(**{"start": start, "stop": stop, "delays": delays, "speed": 0} | plan) for delays in runs]
+    plans = [RunSetup(**{"start": start, "stop": stop, "delays": delays, "speed": 0} | plan) for delays in runs]
     give_up_at = time.monotonic() + PATIENCE
 
     def observe(event, output):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from otdispatch.record.history import History, Timing, Trail
+from otdispatch.record.history import History, StationEvent, Trail
 
 _LEAST_LOSS = 15.0
 # A train brakes for a signal, or gathers speed after it, for about this long.
@@ -13,7 +13,7 @@ _REACH = 45.0
 
 
 @dataclass(slots=True)
-class Loss:
+class TimeLoss:
     """A stretch over which a train's delay grew by `lost` seconds.
 
     `other` is the train that was in its way or, if there is a `cause`, its feeder.
@@ -27,9 +27,9 @@ class Loss:
     cause: str = ""
 
 
-def losses(history: History, trail: Trail) -> list[Loss]:
+def losses(history: History, trail: Trail) -> list[TimeLoss]:
     """A train's losses, with neighbouring ones joined. Losing a lead on the timetable is no loss."""
-    joined: list[Loss] = []
+    joined: list[TimeLoss] = []
     for loss, is_own in _between_timings(history, trail):
         last = joined[-1] if joined else None
         others = (loss.other,) if is_own or loss.other else ("", last.other if last else "")
@@ -41,7 +41,7 @@ def losses(history: History, trail: Trail) -> list[Loss]:
     return [loss for loss in joined if loss.lost >= _LEAST_LOSS]
 
 
-def _between_timings(history: History, trail: Trail) -> Iterator[tuple[Loss, bool]]:
+def _between_timings(history: History, trail: Trail) -> Iterator[tuple[TimeLoss, bool]]:
     """Each loss between two timings, and whether it was a stand with no other train in the way."""
     journey = history.journey(trail.id)
     timings = [timing for timing in trail.timings if timing.delay is not None]
@@ -55,7 +55,7 @@ def _between_timings(history: History, trail: Trail) -> Iterator[tuple[Loss, boo
         # A stand with nothing in the way is the train's own, whoever else was near.
         own = min(lost, sum(wait.length for wait in waits if not (wait.other or wait.cause)))
         if own > 0:
-            yield Loss(before.time, after.time, stations, own), True
+            yield TimeLoss(before.time, after.time, stations, own), True
         lost, waits = lost - max(0.0, own), [wait for wait in waits if wait.other or wait.cause]
         is_withheld = any(o.action == "wait" and o.start <= after.time and o.end >= before.time for o in orders)
         if lost <= 0 or any(wait.cause in ("hold", "wait") for wait in waits) or (is_withheld and not waits):
@@ -69,12 +69,12 @@ def _between_timings(history: History, trail: Trail) -> Iterator[tuple[Loss, boo
             o for o in orders if {before.call, after.call} & {o.visit} or _lifted(o.decisions[-1].time, before, after)
         )
         if waits or not any(other in ("", *order.others) for order in near):
-            yield Loss(before.time, after.time, list(stations), lost, other, cause), False
+            yield TimeLoss(before.time, after.time, list(stations), lost, other, cause), False
 
 
-def _lateness(timing: Timing) -> float:
+def _lateness(timing: StationEvent) -> float:
     return max(0.0, timing.delay or 0.0)
 
 
-def _lifted(time: float, before: Timing, after: Timing) -> bool:
+def _lifted(time: float, before: StationEvent, after: StationEvent) -> bool:
     return before.time - _REACH <= time <= after.time

@@ -25,7 +25,7 @@ class Obstacle:
 
 
 @dataclass(slots=True)
-class _Use:
+class _TimeOnRoute:
     """One train's time on a route. Without `routeReserved`, it is taken to be reserved on entering the route before.
 
     On single track, opposing trains are kept out from `approached`, when the train reserved the start of the section.
@@ -38,14 +38,14 @@ class _Use:
     left: float = inf
 
 
-class Occupation:
+class RouteUsage:
     """Records each train's time on each route, to find which trains blocked another."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._uses: dict[str, list[_Use]] = {}
-        self._occupied: dict[str, dict[str, _Use]] = {}
-        self._latest: dict[str, tuple[str, _Use]] = {}
+        self._uses: dict[str, list[_TimeOnRoute]] = {}
+        self._occupied: dict[str, dict[str, _TimeOnRoute]] = {}
+        self._latest: dict[str, tuple[str, _TimeOnRoute]] = {}
         self._reserved: dict[tuple[str, str], float] = {}
 
     def follow(self, event: Event, now: float) -> None:
@@ -53,9 +53,11 @@ class Occupation:
         if event.name == ROUTE_RESERVED:
             self._reserved[train, route] = now
         elif event.name == ROUTE_ENTRY:
-            before, last = self._latest.get(train, ("", _Use(train, now, now, now)))
+            before, last = self._latest.get(train, ("", _TimeOnRoute(train, now, now, now)))
             reserved = self._reserved.pop((train, route), last.entered)
-            use = _Use(train, last.approached if before in opposing_routes(self._model) else reserved, reserved, now)
+            use = _TimeOnRoute(
+                train, last.approached if before in opposing_routes(self._model) else reserved, reserved, now
+            )
             self._uses.setdefault(route, []).append(use)
             self._occupied.setdefault(train, {})[route], self._latest[train] = use, (route, use)
         elif event.name in (ROUTE_EXIT, TRAIN_DELETED):

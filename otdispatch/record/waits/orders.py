@@ -35,7 +35,7 @@ class Wait:
 
 
 @dataclass(slots=True)
-class Order:
+class WaitOrder:
     """A hold or an order to wait, from its first decision to its last. `visit` is the number of the call there."""
 
     visit: int | None
@@ -79,7 +79,7 @@ class Order:
         return sum(wait.length for wait in self.waits)
 
 
-def add_decision(orders: list[Order], decision: Decision, visit: int | None) -> None:
+def add_decision(orders: list[WaitOrder], decision: Decision, visit: int | None) -> None:
     """Add a decision to the train's open order that it belongs to, or begin one."""
     action = _ENDS.get(decision.action) or str(decision.action)
     is_proceed = action == "wait" and decision.action != action
@@ -94,7 +94,7 @@ def add_decision(orders: list[Order], decision: Decision, visit: int | None) -> 
             # A train stands in one place at a time, so a new wait ends the one before.
             for earlier in (o for o in orders if o.action == action):
                 earlier.awaited.clear()
-        orders.append(order := Order(visit))
+        orders.append(order := WaitOrder(visit))
     order.decisions.append(decision)
     if decision.action == action:
         order.awaited.add(decision.other)
@@ -104,7 +104,7 @@ def add_decision(orders: list[Order], decision: Decision, visit: int | None) -> 
         order.awaited.clear()
 
 
-def attribute_wait(orders: list[Order], wait: Wait, visit: int | None, approach: float) -> bool:
+def attribute_wait(orders: list[WaitOrder], wait: Wait, visit: int | None, approach: float) -> bool:
     """Add a wait to the order that caused it, if any. An order lifted up to `approach` seconds before still counts."""
     causes = [order for order in orders if order.action == "hold" and _holds_there(order, wait, visit)][-1:]
     causes = causes or [order for order in orders if order.action == "wait" and _is_in_force(order, wait, approach)]
@@ -124,11 +124,11 @@ def attribute_wait(orders: list[Order], wait: Wait, visit: int | None, approach:
     return True
 
 
-def _holds_there(order: Order, wait: Wait, visit: int | None) -> bool:
+def _holds_there(order: WaitOrder, wait: Wait, visit: int | None) -> bool:
     """Whether this hold caused the wait. A train released on its way into the siding still has to wait there."""
     last, is_here = order.decisions[-1], wait.in_station and (order.station, order.visit) == (wait.station, visit)
     return is_here and (bool(order.awaited) or last.action == "release" or last.time > wait.start)
 
 
-def _is_in_force(order: Order, wait: Wait, approach: float) -> bool:
+def _is_in_force(order: WaitOrder, wait: Wait, approach: float) -> bool:
     return order.start <= wait.end and order.end >= wait.start - approach

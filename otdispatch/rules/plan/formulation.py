@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 from math import inf
 
-from otdispatch.planning.problem import Delay, Event, Operation, Plan, Problem
+from otdispatch.planning.problem import Delay, Operation, Plan, Problem, StartEvent
 from otdispatch.rules.plan.graphs import Hop, Stand
 from otdispatch.rules.plan.outlook import Start
 
@@ -43,7 +43,7 @@ class Formulation:
     owners: Sequence[Sequence[Start]]
     now: float
 
-    def carry_over(self, earlier: "Formulation", plan: Plan) -> list[Event]:
+    def carry_over(self, earlier: "Formulation", plan: Plan) -> list[StartEvent]:
         """What is left of a plan for an earlier problem, in the terms of this one."""
         return carried_over(plan, earlier._key, self._key, self.meanings)
 
@@ -54,7 +54,7 @@ class Formulation:
         return self.owners[train][operation].schedule, place
 
 
-def carried_over(plan: Plan, old_key: Key, new_key: Key, meanings: Sequence[Sequence[Meaning]]) -> list[Event]:
+def carried_over(plan: Plan, old_key: Key, new_key: Key, meanings: Sequence[Sequence[Meaning]]) -> list[StartEvent]:
     """A plan's order of events in the terms of a new problem. An operation has the same key in both problems."""
     numbers = {
         new_key(train, operation): (train, operation)
@@ -63,7 +63,7 @@ def carried_over(plan: Plan, old_key: Key, new_key: Key, meanings: Sequence[Sequ
         if meaning
     }
     keys = (old_key(train, operation) for _, train, operation in plan.events)
-    return [Event(rank, *numbers[key]) for rank, key in enumerate(keys) if key in numbers]
+    return [StartEvent(rank, *numbers[key]) for rank, key in enumerate(keys) if key in numbers]
 
 
 def formulate(

@@ -11,7 +11,7 @@ from otdispatch import progress
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.project import AnyPath, Overrides, Project, load
 from otdispatch.record.history import History, histories, invented_warning
-from otdispatch.record.logs import Log, check_model, is_record_or_log, open_record
+from otdispatch.record.logs import MessageLog, check_model, is_record_or_log, open_record
 from otdispatch.record.reader import Record
 from otdispatch.record.replay import recorded_project
 from otdispatch.rules.catalogue import FIRST_COME
@@ -70,7 +70,7 @@ def read_runs(
 
 
 def _runs_with_times(source: Record, project: Project) -> list[History]:
-    if source.header.model != project.model and not isinstance(source, Log):
+    if source.header.model != project.model and not isinstance(source, MessageLog):
         check_model(source, project.model)
     source.header = replace(source.header, model=project.model)
     return [history for history in histories(source) if history.exit_delays]

@@ -19,7 +19,7 @@ _POLL_INTERVAL = 0.02
 _DYING_SECONDS = 5.0
 
 
-class Launched:
+class ProcessTree:
     """A launched process tree. Use it in a `with` block, whose end kills every process in it.
 
     A wrapper script may exit and leave its program running, with no parent to find it by. `mark` is an argument that no
@@ -36,7 +36,7 @@ class Launched:
             self._tree.add(psutil.Process(self._process.pid))
         self._alive_at = self._refreshed_at = time.monotonic()
 
-    def __enter__(self) -> "Launched":
+    def __enter__(self) -> "ProcessTree":
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -10,7 +10,7 @@ _MARKUP = '<a b="c"/>\n'
 _WIDE_REFERENCE = re.compile(rb"&#(?:x[0-9a-fA-F]{2,}|[0-9]{3,});")
 
 
-class Spelling:
+class WireEncoding:
     """Decodes events, and learns from them which encoding commands should have.
 
     With a `code_page`, commands use it, unless the other side has shown that it writes Unicode. `of_commands` is the
