@@ -17,7 +17,7 @@ _KILOMETRE_TOLERANCE = 1.5
 
 
 @dataclass(frozen=True, slots=True)
-class Corridor:
+class CorridorCapacity:
     """One direction of a line. `capacity` is trains a day of the present mix over the `busiest` section.
 
     On single track, that counts both ways. It `is_within_guideline` if the use of that section is within UIC Code
@@ -37,7 +37,7 @@ class Corridor:
     is_within_guideline: bool
 
 
-def corridors(fleet: Fleet, window: float, operating_time: float) -> list[Corridor]:
+def corridors(fleet: Fleet, window: float, operating_time: float) -> list[CorridorCapacity]:
     """All corridors: first the line of the course that runs furthest, and then what each other course adds."""
     survey = SectionSurvey(fleet, window)
     found, covered = [], set[tuple[str, str]]()
@@ -75,7 +75,7 @@ def _corridor(
     stations: Sequence[Point],
     window: float,
     operating_time: float,
-) -> Corridor:
+) -> CorridorCapacity:
     times = [survey.running_times(route_graph, a, b) for a, b in pairwise(stations)]
     km = partial(_kilometre, fleet.model.kilometres, stations)
     sections = tuple(
@@ -85,7 +85,7 @@ def _corridor(
     busiest = max(sections, key=lambda section: section.use.share)
     is_single = 2 * sum(s.length for s in sections if s.is_single_track) > _length(stations)
     allowed = [scott(s.slowest_time, operating_time, single=s.is_single_track) for s in sections]
-    return Corridor(
+    return CorridorCapacity(
         origin=stations[0].station,
         destination=stations[-1].station,
         length=_length(stations),

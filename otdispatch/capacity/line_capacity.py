@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from otdispatch.capacity.corridors import Corridor, corridors
+from otdispatch.capacity.corridors import CorridorCapacity, corridors
 from otdispatch.capacity.formulas.checks import not_negative, positive
 from otdispatch.capacity.formulas.slow_sections import OPERATING_TIME, Section
 from otdispatch.capacity.line_sections import guideline
@@ -27,14 +27,14 @@ from otdispatch.study.statistics import ALL, Estimate, compared, difference, stu
 class LineCapacity:
     """The result of `line_capacity`. `guideline` is the most of a `window` that UIC Code 406 recommends filling."""
 
-    corridors: tuple[Corridor, ...]
+    corridors: tuple[CorridorCapacity, ...]
     window: float
     calibration: CalibrationReport | None
     guideline: float
 
 
 @dataclass(frozen=True, slots=True)
-class Candidate:
+class CandidateWorks:
     """Track that could be built, with the seconds of delay that it saves per train. `holds` is per scenario.
 
     The figures rest on the `compared` scenarios, in which no train was stuck with the works or without them.
@@ -65,16 +65,16 @@ class SidingTrial:
     rule: str
     seed: int
     scenarios: int
-    candidates: tuple[Candidate, ...]
+    candidates: tuple[CandidateWorks, ...]
     no_candidates: dict[str, str]
     stuck_runs: int
     errors: tuple[str, ...]
     asked_rule: str
     reused_runs: int
-    second_tracks: tuple[Candidate, ...]
+    second_tracks: tuple[CandidateWorks, ...]
 
     @property
-    def ranking(self) -> list[Candidate]:
+    def ranking(self) -> list[CandidateWorks]:
         """Both kinds together, best first."""
         return _ranked([*self.candidates, *self.second_tracks], self.stuck_runs)
 
@@ -151,19 +151,19 @@ def _proposals(project: Project, stations: Sequence[str], second_tracks: Sequenc
     return [*map(sidings.propose, codes), *(tracks.between(*pair) for pair in pairs)]
 
 
-def _ranked(candidates: Sequence[Candidate], stuck_now: int) -> list[Candidate]:
+def _ranked(candidates: Sequence[CandidateWorks], stuck_now: int) -> list[CandidateWorks]:
     """Best first. A candidate with which trains get stuck more often than now comes last, whatever it saves."""
     return sorted(candidates, key=lambda c: (c.stuck_runs > stuck_now, not c.compared, -c.saved.mean))
 
 
 def _candidate(
     experiment: Experiment, proposal: Proposal, runs: Sequence[Outcome], present: Sequence[Outcome]
-) -> Candidate:
+) -> CandidateWorks:
     groups = traffic_groups(experiment.project.model, experiment.weights)
     saved = {name: difference(present, runs, group) for name, group in groups.items()}
     held = sum(len({train for train, _, station in run.holds if station == proposal.station}) for run in runs)
     counts = stuck_runs(runs), compared(present, runs)
-    return Candidate(proposal.station, proposal.works, saved.pop(ALL), saved, held / len(runs), *counts)
+    return CandidateWorks(proposal.station, proposal.works, saved.pop(ALL), saved, held / len(runs), *counts)
 
 
 def planned_sections(model: Model, course: str | None = None) -> tuple[str, list[Section]]:

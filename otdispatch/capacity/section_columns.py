@@ -34,7 +34,7 @@ _NUMERIC_KINDS = ("position", "arrival", "departure", "length", "time", "km")
 
 
 @dataclass(frozen=True, slots=True)
-class Column:
+class ColumnHeading:
     """A column's heading, and the size of the unit that it names in metres or seconds, such as 1000 for km."""
 
     heading: str
@@ -47,7 +47,7 @@ def unit_in(text: str, units: dict[str, float]) -> float | None:
     return next(named, None)
 
 
-def find_columns(source: Source) -> tuple[int, dict[str, Column]]:
+def find_columns(source: Source) -> tuple[int, dict[str, ColumnHeading]]:
     """The line of the header, and its columns by kind. Two columns of distances, or of times, are a fault."""
     line, best = 1, list[tuple[str, str]]()
     for delimiter in (None, ";", "\t", ",", "|"):
@@ -57,12 +57,12 @@ def find_columns(source: Source) -> tuple[int, dict[str, Column]]:
                 line, best = number, known
         if len(dict(best)) > 1:
             break
-    columns: dict[str, Column] = {}
+    columns: dict[str, ColumnHeading] = {}
     for kind, heading in best:
         if kind in columns and kind in _NUMERIC_KINDS:
             problem = f"Both '{columns[kind].heading}' and '{heading}' could be the {kind}."
             source.fault("duplicate", line, problem, "Remove or rename one.")
-        columns.setdefault(kind, Column(heading, unit_in(heading, SECONDS if kind == "time" else METRES)))
+        columns.setdefault(kind, ColumnHeading(heading, unit_in(heading, SECONDS if kind == "time" else METRES)))
     return line, columns
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 
 from otdispatch.capacity.formulas.slow_sections import Section
-from otdispatch.capacity.section_columns import METRES, SECONDS, Column, find_columns, unit_in
+from otdispatch.capacity.section_columns import METRES, SECONDS, ColumnHeading, find_columns, unit_in
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import table
@@ -74,17 +74,17 @@ def _is_no_section(cells: _Cells) -> bool:
     return any(_NO_SECTION.fullmatch(cell) for cell in cells.values())
 
 
-def _units_row(columns: Mapping[str, Column], cells: _Cells) -> dict[str, Column]:
+def _units_row(columns: Mapping[str, ColumnHeading], cells: _Cells) -> dict[str, ColumnHeading]:
     """The columns whose units stand in a row of their own, below the header."""
     if any(character.isdigit() for cell in cells.values() for character in cell):
         return {}
     figures = columns.keys() & {"length", "position", "km", "time"}
     units = {kind: unit_in(cells[kind], SECONDS if kind == "time" else METRES) for kind in figures}
-    return {kind: Column(columns[kind].heading, unit) for kind, unit in units.items() if unit}
+    return {kind: ColumnHeading(columns[kind].heading, unit) for kind, unit in units.items() if unit}
 
 
 class _SectionsReader:
-    def __init__(self, source: Source, columns: Mapping[str, Column], header: int) -> None:
+    def __init__(self, source: Source, columns: Mapping[str, ColumnHeading], header: int) -> None:
         self._source, self._columns, self._header = source, columns, header
         self._is_by_station = "station" in columns and not columns.keys() >= {"origin", "destination"}
         # Beside stations, a bare "km" is where each lies; beside sections, it is how long each is.

@@ -9,7 +9,7 @@ from otdispatch.desk.state import Json, position_now, waits
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.record.history import Trail
 from otdispatch.report.run.diagram import Diagram
-from otdispatch.report.run.lines import DrawnWait, Line, PathPoint, interpolate, last_move, line_of, split_at
+from otdispatch.report.run.lines import DrawnWait, PathPoint, TrainLine, interpolate, last_move, line_of, split_at
 from otdispatch.report.run.page_data import flattened, line_data, page_data
 from otdispatch.units import clock, span
 
@@ -91,7 +91,7 @@ class LiveLines:
             lines[course] = self._version, self._data(line, self.expected(course, forecast))
         self._lines, self._sources = lines, sources
 
-    def _up_to_now(self, line: Line, train: Train, forecast: RunForecast, wait: Json | None) -> Line:
+    def _up_to_now(self, line: TrainLine, train: Train, forecast: RunForecast, wait: Json | None) -> TrainLine:
         """Extend a line to the present. The history has a train only up to its last event, and no wait in progress."""
         core, actual = self._mirror.core, line.actual
         position = max(position_now(core, train, forecast), actual[-1][1] if actual else 0.0)
@@ -115,7 +115,7 @@ class LiveLines:
                     time, time, interpolate(path, time), "expected", "", story, [told.other] * bool(told.other)
                 )
 
-    def _data(self, line: Line, expected: Sequence[PathPoint]) -> Json:
+    def _data(self, line: TrainLine, expected: Sequence[PathPoint]) -> Json:
         return line_data(line, self.diagram.itinerary_number(self._planned[line.train])) | {
             "id": line.train,
             "category": self.diagram.categories.index(line.category),

@@ -14,13 +14,13 @@ from otdispatch.project import AnyPath, Project
 from otdispatch.record.header import VERSION, Header, this_program
 from otdispatch.record.history import History, Trail
 from otdispatch.record.narration import count
-from otdispatch.report.kit.page import Block, Drawing, Link, Section, Table, render
+from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, render
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.page_data import page_data
 from otdispatch.report.run.train_buttons import train_button
 from otdispatch.timetabling.conflicts import Conflict
-from otdispatch.timetabling.review import Move, Review, courses_named, resolve_to, review
+from otdispatch.timetabling.review import MovedDeparture, Review, courses_named, resolve_to, review
 from otdispatch.timetabling.writing import files_for
 from otdispatch.units import clock, span
 
@@ -44,7 +44,7 @@ class TimetableReport:
     summary: list[str]
     files: list[Path]
     config: Path | None = None
-    moves: Sequence[Move] = ()
+    moves: Sequence[MovedDeparture] = ()
     remaining: Sequence[Fault] = ()
 
 
@@ -97,7 +97,7 @@ def conflict_row(conflict: Conflict, model: Model) -> tuple[str, ...]:
     return clock(conflict.time), conflict.train, conflict.other, where, what
 
 
-def move_row(move: Move, model: Model) -> tuple[str, ...]:
+def move_row(move: MovedDeparture, model: Model) -> tuple[str, ...]:
     later, remark = (span(move.later), span(move.later_at_end)), "new stop" * move.is_new_stop
     return move.course, model.station_name(move.station), clock(move.departure), *later, remark
 
@@ -113,7 +113,7 @@ def _verdict(subject: str, found: Review, buffer: float) -> str:
     return f"{on_paper} In a run with no delays, {ending}."
 
 
-def _moved(moves: Sequence[Move], model: Model, pinned: Sequence[str]) -> str:
+def _moved(moves: Sequence[MovedDeparture], model: Model, pinned: Sequence[str]) -> str:
     kept = f" {count(len(pinned), 'train')} pinned." if pinned else ""
     if not moves:
         return f"No train was moved.{kept}"
@@ -140,10 +140,12 @@ def _write_page(
     key = "A red ring marks a conflict, and an orange one too little buffer. Click a train in a table to see it."
     key += " Dotted lines are the timetable as given." if before else ""
     sections = [Section("", [*notes, *(f"{w.problem} {w.remedy}" for w in project.warnings)], "notes")]
-    sections += [Section("Time and distance", [key, Drawing("diagram")], "diagram")] if diagram.corridors else []
+    sections += [Section("Time and distance", [key, Placeholder("diagram")], "diagram")] if diagram.corridors else []
     if found.moves:
         rows = [(train_button(history, m.course, m.departure, m.station), *move_row(m, model)[1:]) for m in found.moves]
-        sections.append(Section("What moved", ["Durations are min:s.", Table(MOVE_HEADINGS, rows, choices=("Train",))]))
+        sections.append(
+            Section("What moved", ["Durations are min:s.", PageTable(MOVE_HEADINGS, rows, choices=("Train",))])
+        )
     if found.conflicts:
         rows = [
             (
@@ -153,7 +155,7 @@ def _write_page(
             )
             for c in found.conflicts
         ]
-        sections.append(Section("Conflicts", [Table(CONFLICT_HEADINGS, rows, choices=("Train", "Where"))]))
+        sections.append(Section("Conflicts", [PageTable(CONFLICT_HEADINGS, rows, choices=("Train", "Where"))]))
     if found.warnings:
         sections.append(Section("What check finds", [warning.problem for warning in found.warnings]))
     name = f": {project.read_from[0].name}" if project.read_from else ""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from otdispatch.planning.problem import Operation
 from otdispatch.project import Project
-from otdispatch.timetabling.paths import Paths
+from otdispatch.timetabling.paths import PlannedPaths
 
 # Overlaps of two trains that lie further apart than this are two conflicts.
 _APART = 600.0
@@ -41,7 +41,7 @@ class _BlockingTime(NamedTuple):
 
 def planned_conflicts(project: Project, buffer: float) -> list[Conflict]:
     """The conflicts on track that neither train can avoid. A station with too few tracks is not found here."""
-    paths = Paths(project, 0.0)
+    paths = PlannedPaths(project, 0.0)
     by_resource: dict[str, list[_BlockingTime]] = defaultdict(list)
     for train in range(len(paths.trains)):
         for resource, blocking in _blocking_times(paths, train):
@@ -57,7 +57,7 @@ def planned_conflicts(project: Project, buffer: float) -> list[Conflict]:
     return sorted((worst for own in by_pair.values() for worst in _worst_of_each(own)), key=lambda own: own.time)
 
 
-def _blocking_times(paths: Paths, train: int) -> Iterator[tuple[str, _BlockingTime]]:
+def _blocking_times(paths: PlannedPaths, train: int) -> Iterator[tuple[str, _BlockingTime]]:
     """A train's blocking time of each resource that it cannot avoid, along its first choice of tracks."""
     operations, number, start = paths.trains[train], 0, 0
     unavoidable = _unavoidable(operations)
@@ -79,7 +79,7 @@ def _unavoidable(operations: Sequence[Operation]) -> frozenset[str]:
     return needed[0]
 
 
-def _conflict(paths: Paths, earlier: _BlockingTime, later: _BlockingTime) -> Conflict:
+def _conflict(paths: PlannedPaths, earlier: _BlockingTime, later: _BlockingTime) -> Conflict:
     schedule = paths.owners[later.train][later.operation].schedule
     placed = [(call, point) for call, point in zip(schedule.calls, schedule.points, strict=True) if point]
     corners = [

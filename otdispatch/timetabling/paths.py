@@ -19,7 +19,7 @@ SECOND = 20
 _TRACK_PRICES = Prices(delay=0, second_choice=SECOND, unplanned_track=60 * SECOND)
 
 
-class Paths:
+class PlannedPaths:
     """The planned train paths as the solver's `trains`, in which no operation can begin before its planned time.
 
     The track stays blocked for `buffer` seconds longer than it must. A train runs ahead of its timetable where that has
@@ -55,7 +55,7 @@ class Paths:
                 if (wait := end - max(start + operations[number].min_duration, operations[following].start_lb)) > 0:
                     yield train, number, wait, end - operations[following].start_lb
 
-    def carried_over(self, earlier: "Paths", plan: Plan) -> list[StartEvent]:
+    def carried_over(self, earlier: "PlannedPaths", plan: Plan) -> list[StartEvent]:
         """The tracks and orders of a plan for an earlier timetable, in the terms of this one."""
         return carried_over(plan, earlier._key, self._key, self.meanings)
 

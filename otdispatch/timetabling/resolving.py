@@ -17,7 +17,7 @@ from otdispatch.project import Project
 from otdispatch.project.planned_times import Finding
 from otdispatch.project.timetable_check import timetable_findings
 from otdispatch.timetabling.conflicts import planned_conflicts
-from otdispatch.timetabling.paths import SECOND, Paths
+from otdispatch.timetabling.paths import SECOND, PlannedPaths
 from otdispatch.timetabling.retiming import Retimer
 
 CONFLICT_CODES = ("planned-conflict", "planned-deadlock")
@@ -59,7 +59,7 @@ class _Fitter:
 
     def __init__(self, project: Project, buffer: float, pinned: Collection[str]) -> None:
         self._project, self._buffer, self._pinned, self._retimer = project, buffer, pinned, Retimer(project, pinned)
-        self._solved: tuple[Paths, Plan] | None = None
+        self._solved: tuple[PlannedPaths, Plan] | None = None
         self._rounds = self._operations = 0
 
     def attempts(self) -> Iterator[tuple[Model, list[Finding]]]:
@@ -84,7 +84,7 @@ class _Fitter:
         """The timetable, and whether no train has to wait in it any more."""
         waiting: list[float] = []
         while len(waiting) < _MOST_ROUNDS:
-            paths = Paths(replace(self._project, model=model), self._buffer + margin, early)
+            paths = PlannedPaths(replace(self._project, model=model), self._buffer + margin, early)
             waits = self._movable(_waits_in_stations(paths, self._solve(paths))) if paths.trains else {}
             if not (waits := waits or self._movable(self._lacking_buffer(paths, model))):
                 return model, True
@@ -94,7 +94,7 @@ class _Fitter:
             model = self._retimer.with_waits(model, waits)
         return model, False
 
-    def _solve(self, paths: Paths) -> Plan:
+    def _solve(self, paths: PlannedPaths) -> Plan:
         """Solve one round, starting from the train orders of the round before."""
         operations, earlier = sum(map(len, paths.trains)), self._solved
         self._rounds, self._operations = self._rounds + 1, self._operations + operations
@@ -109,7 +109,7 @@ class _Fitter:
     def _movable(self, waits: Waits) -> Waits:
         return {course: own for course, own in waits.items() if course not in self._pinned}
 
-    def _lacking_buffer(self, paths: Paths, model: Model) -> Waits:
+    def _lacking_buffer(self, paths: PlannedPaths, model: Model) -> Waits:
         """Waits for remaining conflicts. The solver may have avoided them by a slow track that is not timetabled."""
         waits: Waits = {}
         for conflict in planned_conflicts(replace(self._project, model=model), self._buffer):
@@ -118,7 +118,7 @@ class _Fitter:
                 waits.setdefault(conflict.train, {})[call] = conflict.overlap + self._buffer
         return waits
 
-    def _costs(self, paths: Paths) -> Iterator[Delay]:
+    def _costs(self, paths: PlannedPaths) -> Iterator[Delay]:
         """The cost of each course: its weighted mean delay over its calls."""
         for train, operations in enumerate(paths.trains):
             for number, operation in enumerate(operations[:-1]):
@@ -129,7 +129,7 @@ class _Fitter:
                     yield Delay(train, number, operation.start_lb, price)
 
 
-def _waits_in_stations(paths: Paths, plan: Plan) -> Waits:
+def _waits_in_stations(paths: PlannedPaths, plan: Plan) -> Waits:
     """Move each wait of the plan back to the last station before it."""
     waits: Waits = {}
     for train, number, seconds, late in paths.waits(plan):
@@ -141,7 +141,7 @@ def _waits_in_stations(paths: Paths, plan: Plan) -> Waits:
     return waits
 
 
-def _held_up(paths: Paths, conflicts: Sequence[Finding]) -> Waits:
+def _held_up(paths: PlannedPaths, conflicts: Sequence[Finding]) -> Waits:
     """A train that is late at a call leaves its last stop before that so much later, and the call too."""
     waits: Waits = {}
     for conflict in conflicts:

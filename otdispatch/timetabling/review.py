@@ -15,7 +15,7 @@ from otdispatch.units import span
 
 
 @dataclass(frozen=True, slots=True)
-class Move:
+class MovedDeparture:
     """A course now leaves `station` at `departure`, which is `later` seconds later than it did.
 
     There is one for each call at which it has to wait. It ends its run `later_at_end` seconds later.
@@ -36,7 +36,7 @@ class Review:
     project: Project
     conflicts: list[Conflict]
     warnings: list[Fault]
-    moves: list[Move] = field(default_factory=list)
+    moves: list[MovedDeparture] = field(default_factory=list)
 
     @property
     def trial_conflicts(self) -> list[Fault]:
@@ -78,7 +78,7 @@ def courses_named(model: Model, names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _moves(before: Model, after: Model) -> Iterator[Move]:
+def _moves(before: Model, after: Model) -> Iterator[MovedDeparture]:
     for course in before.courses.values():
         calls = zip(course.calls, after.courses[course.id].calls, strict=True)
         timed = [(old, new) for old, new in calls if old.last_time is not None and new.last_time is not None]
@@ -87,4 +87,6 @@ def _moves(before: Model, after: Model) -> Iterator[Move]:
             later = (new.last_time or 0.0) - (old.last_time or 0.0)
             on_arrival = (new.first_time or 0.0) - (old.first_time or 0.0) if number else 0.0
             if later > on_arrival + 1 or new.stops != old.stops:
-                yield Move(course.id, new.station, new.last_time or 0.0, later, new.stops != old.stops, at_end)
+                yield MovedDeparture(
+                    course.id, new.station, new.last_time or 0.0, later, new.stops != old.stops, at_end
+                )

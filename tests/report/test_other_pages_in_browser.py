@@ -3,7 +3,7 @@ from lxml import etree
 
 from otdispatch.demo import LINE
 from otdispatch.project import load
-from otdispatch.report.kit.page import Section, Table, write_page
+from otdispatch.report.kit.page import PageTable, Section, write_page
 from otdispatch.report.run.files import report
 from otdispatch.study.scenarios import entry_delays
 from tests.support.browser import offline_page, saved, texts
@@ -28,7 +28,7 @@ def test_the_red_cross_tells_of_the_deadlock_with_its_time_and_run(tmp_path):
 def test_a_chart_is_saved_under_its_title_and_figures_sort_by_value_with_blanks_last(tmp_path):
     chart = go.Figure(go.Bar(x=[1, 2])).update_layout(xaxis_title="Delay, s")
     figures = ["10:00", "-", "-0:13", "about 9:59", "not measured", "+1:00:00"]
-    sections = [Section("Přelouč <b>\x01", [chart, Table(["Stood"], [[figure] for figure in figures])], "chart")]
+    sections = [Section("Přelouč <b>\x01", [chart, PageTable(["Stood"], [[figure] for figure in figures])], "chart")]
     with offline_page(write_page(tmp_path / "page.html", "Study", sections)) as page:
         page.evaluate("figuresDrawn.then(() => true)")
         svg, png = saved(page, "#chart", "SVG"), saved(page, "#chart", "PNG")

@@ -6,7 +6,7 @@ import pytest
 from otdispatch.errors import InputError
 from otdispatch.record.history import UNKNOWN_CATEGORY, read_history
 from otdispatch.record.reader import Record
-from otdispatch.report.run.corridors import Network
+from otdispatch.report.run.corridors import StationGraph
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.tracks import station_tracks
 from otdispatch.units import DAY, parse_clock
@@ -65,12 +65,12 @@ def whole_day(tmp_path_factory):
     ],
 )
 def test_corridors_show_each_run_from_reversal_to_reversal(ways, corridors):
-    found = Network(map(way, ways), "ABCDE").corridors()
+    found = StationGraph(map(way, ways), "ABCDE").corridors()
     assert list(map(codes, found)) == corridors
 
 
 def test_a_longer_line_between_the_same_stations_is_another_corridor():
-    assert list(map(codes, Network([way("ABC"), way("ADC", 9000)], "ABCD").corridors())) == ["ADC", "ABC"]
+    assert list(map(codes, StationGraph([way("ABC"), way("ADC", 9000)], "ABCD").corridors())) == ["ADC", "ABC"]
 
 
 def test_a_branch_is_a_corridor_of_its_own_and_the_busiest_comes_first(branched):

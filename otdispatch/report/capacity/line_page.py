@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from otdispatch.capacity.best_place import BestPlace
-from otdispatch.capacity.corridors import Corridor
+from otdispatch.capacity.corridors import CorridorCapacity
 from otdispatch.capacity.line_capacity import LineCapacity, SidingTrial
 from otdispatch.capacity.line_sections import LineSection, is_within
 from otdispatch.model import Model
@@ -18,7 +18,7 @@ from otdispatch.report.capacity import line_text as text
 from otdispatch.report.capacity import trial_text
 from otdispatch.report.capacity.formula_figures import BLUE, GREEN, ORANGE, legend, short
 from otdispatch.report.kit.figure import drawing
-from otdispatch.report.kit.page import Block, Section, Table, label, write_page
+from otdispatch.report.kit.page import Block, PageTable, Section, label, write_page
 from otdispatch.report.kit.palette import INK, WAIT_COLOURS
 
 _MOST_BARS = 40
@@ -61,7 +61,7 @@ def write_capacity_page(
     for number, corridor in enumerate(result.corridors, 1):
         blocks: list[Block] = [
             *text.findings(model, corridor, result.window),
-            Table(*text.sections(model, corridor, result.window)),
+            PageTable(*text.sections(model, corridor, result.window)),
         ]
         blocks.append(_use_chart(model, corridor, result))
         if corridor.overtaking:
@@ -74,9 +74,13 @@ def write_capacity_page(
 def _trial_blocks(model: Model, trial: SidingTrial) -> Iterator[Block]:
     yield from trial_text.verdicts(model, trial)
     if trial.ranking:
-        yield from (trial_text.measure(trial), _saving_chart(model, trial), Table(*trial_text.candidates(model, trial)))
+        yield from (
+            trial_text.measure(trial),
+            _saving_chart(model, trial),
+            PageTable(*trial_text.candidates(model, trial)),
+        )
     if trial.no_candidates:
-        yield Table(*trial_text.no_candidates(model, trial))
+        yield PageTable(*trial_text.no_candidates(model, trial))
 
 
 def _savings(trial: SidingTrial) -> tuple[list[float], list[float]]:
@@ -107,7 +111,7 @@ def _guideline_label(result: LineCapacity) -> str:
     return f"UIC 406 guideline, {result.guideline:.0%}"
 
 
-def _use_chart(model: Model, corridor: Corridor, result: LineCapacity) -> go.Figure:
+def _use_chart(model: Model, corridor: CorridorCapacity, result: LineCapacity) -> go.Figure:
     sections, limit = corridor.sections, 100 * result.guideline
     own, crossing = [100 * s.use.share for s in sections], [100 * s.use_with_crossing.share for s in sections]
     style = {"y": list(range(len(sections))), "orientation": "h", "hovertemplate": "%{x:.1f}%<extra></extra>"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from otdispatch.capacity.corridors import Corridor
+from otdispatch.capacity.corridors import CorridorCapacity
 from otdispatch.capacity.line_capacity import LineCapacity
 from otdispatch.capacity.line_sections import DAILY_GUIDELINE, PEAK_GUIDELINE, LineSection, is_within
 from otdispatch.model import Model
@@ -11,13 +11,13 @@ from otdispatch.report.capacity.formula_tables import Rows
 from otdispatch.units import clock, span
 
 
-def between(model: Model, stretch: Corridor | LineSection) -> str:
+def between(model: Model, stretch: CorridorCapacity | LineSection) -> str:
     return f"{model.station_name(stretch.origin)} to {model.station_name(stretch.destination)}"
 
 
 def answers(model: Model, result: LineCapacity) -> list[str]:
     """For each line, the fullest first: whether it is within the guideline, and how many trains it takes."""
-    lines: dict[frozenset[str], list[Corridor]] = {}
+    lines: dict[frozenset[str], list[CorridorCapacity]] = {}
     for corridor in result.corridors:
         stations = frozenset(code for s in corridor.sections for code in (s.origin, s.destination))
         lines.setdefault(stations, []).append(corridor)
@@ -30,7 +30,7 @@ def answers(model: Model, result: LineCapacity) -> list[str]:
     return [*(_answer(model, result, directions) for directions in fullest_first), method]
 
 
-def _answer(model: Model, result: LineCapacity, directions: Sequence[Corridor]) -> str:
+def _answer(model: Model, result: LineCapacity, directions: Sequence[CorridorCapacity]) -> str:
     fullest = max(directions, key=lambda c: c.busiest.use.share)
     limit, verdict = fullest.busiest, "within" if fullest.is_within_guideline else "above"
     sentences = [
@@ -64,7 +64,7 @@ def _kilometres(section: LineSection) -> str:
     return " to ".join(f"{km:.1f}" for km in section.kilometres)
 
 
-def sections(model: Model, corridor: Corridor, window: float) -> Rows:
+def sections(model: Model, corridor: CorridorCapacity, window: float) -> Rows:
     has_crossing = any(s.use_with_crossing != s.use for s in corridor.sections)
     uses = ("Used", "With crossing trains") if has_crossing else ("Used",)
     rows = []
@@ -83,7 +83,7 @@ def sections(model: Model, corridor: Corridor, window: float) -> Rows:
     return ("Section", "km", "Slowest", "min:s", "Fastest, min:s", "Trains", *uses, ""), rows
 
 
-def findings(model: Model, corridor: Corridor, window: float) -> list[str]:
+def findings(model: Model, corridor: CorridorCapacity, window: float) -> list[str]:
     ruling, use, best = corridor.ruling, corridor.busiest.use, corridor.overtaking
     sentences = [
         f"On {between(model, corridor.busiest)}, the {window / 60:g} min from {clock(use.start)} have "

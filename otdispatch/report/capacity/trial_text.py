@@ -1,18 +1,18 @@
 """A trial of sidings, loops and second tracks, as tables and sentences."""
 
-from otdispatch.capacity.line_capacity import Candidate, SidingTrial
+from otdispatch.capacity.line_capacity import CandidateWorks, SidingTrial
 from otdispatch.model import Model
 from otdispatch.report.capacity.formula_tables import Rows, listed
 from otdispatch.report.study.study_tables import interval, seconds, with_interval
 from otdispatch.study.statistics import FREIGHT, PASSENGER
 
 
-def place_of(model: Model, candidate: Candidate) -> str:
+def place_of(model: Model, candidate: CandidateWorks) -> str:
     end = f" to {model.station_name(candidate.works[0].towards)}" if candidate.is_second_track else ""
     return model.station_name(candidate.station) + end
 
 
-def _described(model: Model, candidate: Candidate) -> str:
+def _described(model: Model, candidate: CandidateWorks) -> str:
     kind = {"double": "second track from", "loop": "loop at"}.get(candidate.works[0].action, "siding at")
     return f"{kind} {place_of(model, candidate)}"
 
@@ -24,7 +24,7 @@ def measure(trial: SidingTrial) -> str:
     )
 
 
-def works(model: Model, candidate: Candidate) -> str:
+def works(model: Model, candidate: CandidateWorks) -> str:
     first = candidate.works[0]
     if first.action == "double":
         return f"second track of {first.length / 1000:.1f} km"

@@ -17,8 +17,6 @@ from plotly.offline import get_plotlyjs
 from otdispatch.formats.output import write_bytes
 from otdispatch.report.kit.palette import GRID, INK, PALETTE
 
-__all__ = ["PALETTE", "Block", "Button", "Drawing", "Link", "Section", "Table", "label", "render", "write_page"]
-
 # A column whose cells all look like this is aligned right, and sorted by value.
 _NUMBER = r"[-+]?\d[\d:.,%]*"
 _FIGURE = re.compile(rf"not measured|(about |at least )?{_NUMBER}( to {_NUMBER})?( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
@@ -42,7 +40,7 @@ _STYLE = {
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class PageTable:
     """A sortable table. `searchable` adds a search box, and each heading in `choices` a filter by its values."""
 
     headings: Sequence[str]
@@ -77,14 +75,14 @@ class Link:
 
 
 @dataclass(frozen=True, slots=True)
-class Drawing:
+class Placeholder:
     """An empty element that the page's scripts find by this name, and draw into."""
 
     name: str
 
 
 # A str is a paragraph of plain text.
-Block: TypeAlias = str | Table | Link | Drawing | go.Figure
+Block: TypeAlias = str | PageTable | Link | Placeholder | go.Figure
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,10 +129,10 @@ def render(
 def _environment() -> Environment:
     """The Jinja environment, cached so that each template is compiled only once."""
     environment = Environment(loader=PackageLoader("otdispatch.report.kit"), autoescape=True, undefined=StrictUndefined)
-    environment.tests["table"] = lambda block: isinstance(block, Table)
+    environment.tests["table"] = lambda block: isinstance(block, PageTable)
     environment.tests["button"] = lambda cell: isinstance(cell, Button)
     environment.tests["link"] = lambda block: isinstance(block, Link)
-    environment.tests["drawing"] = lambda block: isinstance(block, Drawing)
+    environment.tests["drawing"] = lambda block: isinstance(block, Placeholder)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.filters["figure_json"] = _figure_json
     return environment

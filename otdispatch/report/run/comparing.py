@@ -5,7 +5,7 @@ from collections import defaultdict
 from otdispatch.record.history import History
 from otdispatch.record.narration import count
 from otdispatch.record.waits.losses import losses
-from otdispatch.report.kit.page import Block, Table
+from otdispatch.report.kit.page import Block, PageTable
 from otdispatch.report.run.results import Comparison, lateness
 from otdispatch.report.run.train_buttons import train_button
 from otdispatch.units import span
@@ -59,7 +59,10 @@ def blocks(history: History, comparison: Comparison) -> list[Block]:
         f"With {ours}",
         f"With {theirs}",
     )
-    return ["Delay at exit in min:s; an early exit counts as on time. Click a train to find it.", Table(headings, rows)]
+    return [
+        "Delay at exit in min:s; an early exit counts as on time. Click a train to find it.",
+        PageTable(headings, rows),
+    ]
 
 
 def _story(history: History, train: str) -> str:

@@ -72,7 +72,7 @@ class Corridor:
         return Corridor(sorted([*self.stations, *added.items()], key=lambda station: station[1]))
 
 
-class Network:
+class StationGraph:
     """The stations as the itineraries join them. A corridor runs from the earlier station of `order` to the later."""
 
     def __init__(self, itineraries: Iterable[Stations], order: Iterable[str]) -> None:

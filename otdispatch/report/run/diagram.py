@@ -9,8 +9,8 @@ from typing import NamedTuple
 from otdispatch.capacity.single_track import single_sections
 from otdispatch.errors import refuse
 from otdispatch.record.history import History, Trail
-from otdispatch.report.run.corridors import Corridor, Network, Stretch
-from otdispatch.report.run.lines import Line, PathPoint, last_move, line_of, place_of, project
+from otdispatch.report.run.corridors import Corridor, StationGraph, Stretch
+from otdispatch.report.run.lines import PathPoint, TrainLine, last_move, line_of, place_of, project
 from otdispatch.report.run.results import Comparison
 from otdispatch.units import DAY, clock
 
@@ -69,29 +69,29 @@ class Diagram:
         self.start, self.end = self._span()
 
     @property
-    def every_line(self) -> list[Line]:
+    def every_line(self) -> list[TrainLine]:
         return [*self.lines, *self.others.values()]
 
-    def has_changed(self, line: Line) -> bool:
+    def has_changed(self, line: TrainLine) -> bool:
         """Whether a train stands out in a comparison. Without one, every train does."""
         gain = self.comparison.gains.get(line.train) if self.comparison else None
         return gain is None or abs(gain) >= _LEAST_GAIN or any(wait.is_ordered for wait in line.waits)
 
-    def itinerary_number(self, line: Line) -> int:
+    def itinerary_number(self, line: TrainLine) -> int:
         """A number that is shared by the lines that have the same stations at the same distances."""
         return self._itinerary_of[id(line)]
 
-    def stretches(self, corridor: Corridor, line: Line) -> list[Stretch]:
+    def stretches(self, corridor: Corridor, line: TrainLine) -> list[Stretch]:
         key = corridor, self.itinerary_number(line)
         if key not in self._stretches:
             self._stretches[key] = corridor.stretches(line.itinerary, is_measured=line.is_measured)
         return self._stretches[key]
 
-    def pieces(self, corridor: Corridor, line: Line, points: Sequence[PathPoint]) -> Iterator[list[PathPoint]]:
+    def pieces(self, corridor: Corridor, line: TrainLine, points: Sequence[PathPoint]) -> Iterator[list[PathPoint]]:
         """The parts of a line's actual or planned path that lie on a corridor, in metres along the corridor."""
         return (piece for stretch in self.stretches(corridor, line) if len(piece := project(points, stretch)) > 1)
 
-    def places(self, corridor: Corridor, line: Line, position: float) -> list[float]:
+    def places(self, corridor: Corridor, line: TrainLine, position: float) -> list[float]:
         """Where a position on a line's itinerary lies on a corridor: nowhere, or once for each stretch that has it."""
         stretches = self.stretches(corridor, line)
         return [place_of(position, stretch) for stretch in stretches if stretch[0][0] <= position <= stretch[-1][0]]
@@ -172,7 +172,7 @@ class Diagram:
                 break
         return first, first + length
 
-    def _events(self, line: Line, piece: Sequence[PathPoint]) -> Iterator[tuple[float, float]]:
+    def _events(self, line: TrainLine, piece: Sequence[PathPoint]) -> Iterator[tuple[float, float]]:
         """What is worth seeing of a train, as times with weights in seconds."""
         gain = self.comparison.gains.get(line.train, 0.0) if self.comparison else 0.0
         yield (piece[0][0] + last_move(piece)) / 2, 1 + abs(gain)
@@ -187,7 +187,7 @@ class Diagram:
         model = self.history.model
         graphs = self.history.territory.visits
         itineraries = [[(point.station, point.position) for point in graph.points] for graph in graphs]
-        network = Network(itineraries, model.stations)
+        network = StationGraph(itineraries, model.stations)
         traffic = Counter(map(self.itinerary_number, self.lines))
         examples = {self.itinerary_number(line): line for line in self.lines}
         # Trains that run all of a corridor count for more than those that only touch it.
@@ -217,7 +217,7 @@ class Diagram:
         return start, max(start + 60, min(end, max(last_moves, default=end) + _STANDSTILL))
 
 
-def _lines(history: History) -> list[Line]:
+def _lines(history: History) -> list[TrainLine]:
     return [line_of(history, trail) for trail in history.trails.values()]
 
 

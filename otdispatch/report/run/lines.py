@@ -57,7 +57,7 @@ class Deadlock(NamedTuple):
     others: list[str]
 
 
-class Stair(NamedTuple):
+class BlockingStep(NamedTuple):
     """A step of a blocking-time stairway: the track from `first` to `last` is closed from `start` to `end`."""
 
     start: float
@@ -67,7 +67,7 @@ class Stair(NamedTuple):
 
 
 @dataclass(slots=True)
-class Line:
+class TrainLine:
     """A train's line in the diagram. If it `is_measured`, the model has the train and the distances are true."""
 
     train: str
@@ -78,17 +78,17 @@ class Line:
     actual: list[PathPoint]
     planned: list[PathPoint] = field(default_factory=list)
     waits: list[DrawnWait] = field(default_factory=list)
-    stairs: list[Stair] = field(default_factory=list)
+    stairs: list[BlockingStep] = field(default_factory=list)
     deadlock: Deadlock | None = None
 
 
-def line_of(history: History, trail: Trail) -> Line:
+def line_of(history: History, trail: Trail) -> TrainLine:
     schedule, journey = trail.schedule, history.journey(trail.id)
     if schedule is None:
         stays = [(code, [t.time for t in timings]) for code, timings in groupby(trail.timings, attrgetter("station"))]
         visits = [DrawnCall(number, times[0], times[-1], None) for number, (_, times) in enumerate(stays)]
         itinerary = tuple((code, float(number)) for number, (code, _) in enumerate(stays))
-        return Line(trail.id, trail.category, itinerary, False, visits, _through(visits))
+        return TrainLine(trail.id, trail.category, itinerary, False, visits, _through(visits))
     itinerary = tuple((point.station, point.position) for point in schedule.route_graph.points)
     positioned = [(wait, _position(wait, trail, itinerary)) for wait in journey.waits]
     visits = _visits(trail, schedule, [(wait, place) for wait, place in positioned if wait.in_station])
@@ -98,7 +98,7 @@ def line_of(history: History, trail: Trail) -> Line:
     waits = list(_drawn_waits(history, trail, positioned, actual))
     planned = [] if schedule.runs_backwards else split_at(_planned(schedule), positions)
     stairs, deadlock = _stairs(trail, history), _deadlock(history, trail.id, actual)
-    return Line(trail.id, trail.category, itinerary, True, visits, actual, planned, waits, stairs, deadlock)
+    return TrainLine(trail.id, trail.category, itinerary, True, visits, actual, planned, waits, stairs, deadlock)
 
 
 def last_move(points: Sequence[PathPoint]) -> float:
@@ -239,13 +239,13 @@ def _drawn_waits(
             yield DrawnWait(wait.start, wait.end, position, wait.cause, stood([wait]), story, others)
 
 
-def _stairs(trail: Trail, history: History) -> list[Stair]:
+def _stairs(trail: Trail, history: History) -> list[BlockingStep]:
     """A train's blocking times. Without reservations, a route counts as set when the train enters the one before."""
     stairs, before = [], trail.entered
     for block in trail.blocks:
         if block.step:
             start = before if block.reserved is None else block.reserved
             end = block.released or block.left or history.end
-            stairs.append(Stair(start, end, block.step.start, block.step.end))
+            stairs.append(BlockingStep(start, end, block.step.start, block.step.end))
         before = block.entered or before
     return stairs

@@ -8,7 +8,7 @@ from otdispatch.record.history import History
 from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.narration import NOT_MEASURED, WITHOUT_THRESHOLD, count, standing, stood, where
 from otdispatch.record.waits.losses import losses
-from otdispatch.report.kit.page import Block, Drawing, Link, Section, Table, render
+from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, render
 from otdispatch.report.run import comparing
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.page_data import page_data
@@ -39,7 +39,7 @@ def run_page(
     notes += [] if results else ["No train ran."]
     sections = [Section("", [back, *notes] if back else notes, "notes")]
     if diagram.corridors:
-        sections.append(Section("Time and distance", [Drawing("diagram"), Drawing("occupation")], "diagram"))
+        sections.append(Section("Time and distance", [Placeholder("diagram"), Placeholder("occupation")], "diagram"))
     elif results:
         sections.append(Section("Time and distance", ["No train ran between two stations of the model."], "diagram"))
     if comparison:
@@ -108,7 +108,9 @@ def _desk_orders(history: History) -> list[Section]:
         if d.action in ("order", "refuse")
     ]
     note = "A person gave these. For what would have happened otherwise, run: otdispatch replay RECORD --without-orders"
-    return [Section("Orders from the desk", [note, Table(("Time", "Train", "Order"), rows)], "orders")] if rows else []
+    return (
+        [Section("Orders from the desk", [note, PageTable(("Time", "Train", "Order"), rows)], "orders")] if rows else []
+    )
 
 
 def _waits(history: History) -> list[Block]:
@@ -136,7 +138,7 @@ def _waits(history: History) -> list[Block]:
     return [
         "A wait lasts from when a train stands, or would have left its stop, until it moves on. Durations are min:s.",
         *notes,
-        Table(headings, cells, choices=("Cause", "Train")),
+        PageTable(headings, cells, choices=("Cause", "Train")),
     ]
 
 
@@ -152,7 +154,7 @@ def _losses(history: History) -> list[Block]:
         rows.append((clock(loss.start), losing, where(loss, stations), span(loss.lost), ahead))
     if not rows:
         return ["No train's delay grew without a hold."]
-    return [Table(("From", "Train", "Where", "Lost", "Behind"), rows, searchable=True)]
+    return [PageTable(("From", "Train", "Where", "Lost", "Behind"), rows, searchable=True)]
 
 
 def _delays(diagram: Diagram) -> list[Block]:
@@ -160,7 +162,7 @@ def _delays(diagram: Diagram) -> list[Block]:
         return ["No train reported a delay."]
     return [
         "The delay of each train in the diagram as it leaves or passes each station. A dot is its last.",
-        Drawing("delays"),
+        Placeholder("delays"),
     ]
 
 
@@ -174,8 +176,8 @@ def _changes(diagram: Diagram, results: Sequence[TrainResult]) -> Iterator[Block
         "Delay at exit less delay at entry, for the trains that arrived; an early exit counts as on time. "
         "Bars are means and dots are trains."
     )
-    yield Drawing("changes")
-    yield Table(
+    yield Placeholder("changes")
+    yield PageTable(
         ("Category", "Trains", "Mean entry delay", "Mean exit delay", "Mean change", "Holds", "Stood in holds"),
         [
             (
@@ -203,11 +205,11 @@ def _decisions(history: History) -> list[Block]:
     headings = ("Time", "Verdict", "Train", "Station", "Track", "For", "Reason")
     return [
         "A verdict is recorded when it changes. For all the figures behind one, run: otdispatch explain RECORD TRAIN",
-        Table(headings, rows, choices=("Verdict", "Train", "Station")),
+        PageTable(headings, rows, choices=("Verdict", "Train", "Station")),
     ]
 
 
-def _trains(history: History, results: Sequence[TrainResult]) -> Table:
+def _trains(history: History, results: Sequence[TrainResult]) -> PageTable:
     headings = ("Train", "Category", "Origin", "Destination", "Entered", "Left", "Entry delay", "Exit delay", "Change")
     rows = [
         (
@@ -218,4 +220,4 @@ def _trains(history: History, results: Sequence[TrainResult]) -> Table:
         )
         for r in results
     ]
-    return Table((*headings, "Holds", "Stood in holds", "Stood in all"), rows, choices=("Category",))
+    return PageTable((*headings, "Holds", "Stood in holds", "Stood in all"), rows, choices=("Category",))

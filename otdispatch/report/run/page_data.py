@@ -24,7 +24,7 @@ from typing import Any
 from otdispatch.report.kit.palette import GAIN, LOSS, PALETTE, SINGLE_TRACK, WAIT_COLOURS, colour
 from otdispatch.report.run.corridors import Corridor
 from otdispatch.report.run.diagram import Diagram
-from otdispatch.report.run.lines import Line
+from otdispatch.report.run.lines import TrainLine
 from otdispatch.report.run.results import train_results
 from otdispatch.report.run.tracks import station_tracks
 
@@ -78,7 +78,7 @@ def flattened(rows: Iterable[Sequence[float | None]]) -> list[int | None]:
     return [None if value is None else round(value) for row in rows for value in row]
 
 
-def line_data(line: Line, itinerary: int) -> dict[str, Any]:
+def line_data(line: TrainLine, itinerary: int) -> dict[str, Any]:
     return {
         "itinerary": itinerary,
         "actual": flattened(line.actual),

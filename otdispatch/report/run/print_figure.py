@@ -16,7 +16,7 @@ from otdispatch.report.kit.palette import GAIN, INK, LOSS, PALETTE, SINGLE_TRACK
 from otdispatch.report.run.corridors import Corridor
 from otdispatch.report.run.diagram import AxisStation, Diagram
 from otdispatch.report.run.figure_labels import Labels
-from otdispatch.report.run.lines import DrawnWait, Line, PathPoint, place_of
+from otdispatch.report.run.lines import DrawnWait, PathPoint, TrainLine, place_of
 from otdispatch.units import DAY, clock, span
 
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
@@ -166,7 +166,7 @@ class _Layers:
         for line, piece in self._drawn if end - start <= _LONGEST_WINDOW_FOR_MINUTES else ():
             self._minutes(labels, line, piece)
 
-    def _minutes(self, labels: Labels, line: Line, piece: Sequence[PathPoint]) -> None:
+    def _minutes(self, labels: Labels, line: TrainLine, piece: Sequence[PathPoint]) -> None:
         """Write each arrival's and departure's minute in the acute angle between train line and station line."""
         style = {"fontsize": 4.5, "color": colour(self._diagram.categories.index(line.category))}
         departures = {visit.departure for visit in line.visits}
@@ -180,11 +180,11 @@ class _Layers:
     def _add(self, pieces: Sequence[Sequence[PathPoint]], **pen: Any) -> None:
         self._axes.add_collection(LineCollection(pieces, **pen))
 
-    def _pieces(self, line: Line, points: Sequence[PathPoint]) -> list[list[PathPoint]]:
+    def _pieces(self, line: TrainLine, points: Sequence[PathPoint]) -> list[list[PathPoint]]:
         start, end = self._window
         return [p for p in self._diagram.pieces(self._corridor, line, points) if p[0][0] < end and p[-1][0] > start]
 
-    def _other_run(self, lines: Sequence[Line], shade: str, width: float) -> None:
+    def _other_run(self, lines: Sequence[TrainLine], shade: str, width: float) -> None:
         pieces, areas = [], []
         for line in lines:
             if other := self._diagram.others.get(line.train):
@@ -196,7 +196,7 @@ class _Layers:
         self._add(pieces, color=shade, linestyle=_OTHER_RUN, linewidth=width * 0.7)
         self._axes.add_collection(PolyCollection(areas, color=shade, alpha=0.13, linewidth=0))
 
-    def _waits(self, line: Line) -> list[tuple[DrawnWait, float]]:
+    def _waits(self, line: TrainLine) -> list[tuple[DrawnWait, float]]:
         return [
             (wait, place)
             for wait in line.waits
@@ -204,7 +204,7 @@ class _Layers:
             for place in self._diagram.places(self._corridor, line, wait.position)
         ]
 
-    def _stairs(self, line: Line) -> Iterator[list[PathPoint]]:
+    def _stairs(self, line: TrainLine) -> Iterator[list[PathPoint]]:
         for stretch in self._diagram.stretches(self._corridor, line):
             for start, end, first, last in line.stairs:
                 if (

@@ -11,7 +11,7 @@ from otdispatch.record.history import History
 
 
 @dataclass(slots=True, eq=False)
-class StationTrack:
+class OccupiedTrack:
     """A station track. Each of its `uses` is a train, when it entered and left, and its position there."""
 
     station: str
@@ -20,10 +20,10 @@ class StationTrack:
     uses: list[tuple[str, float, float, float]] = field(default_factory=list)
 
 
-def station_tracks(history: History) -> list[StationTrack]:
+def station_tracks(history: History) -> list[OccupiedTrack]:
     """The tracks that trains used, at every station with signals. One that both directions use is listed once."""
-    found: dict[str, list[StationTrack]] = defaultdict(list)
-    rows: dict[RouteGraph, dict[str, list[tuple[StationTrack, float]]]] = {}
+    found: dict[str, list[OccupiedTrack]] = defaultdict(list)
+    rows: dict[RouteGraph, dict[str, list[tuple[OccupiedTrack, float]]]] = {}
     for route_graph, visits in history.territory.visits.items():
         rows[route_graph] = defaultdict(list)
         for visit in filter(lambda visit: _is_station(history.model, visit), visits):
@@ -31,7 +31,7 @@ def station_tracks(history: History) -> list[StationTrack]:
             for track in visit.tracks:
                 row = next((known for known in found[code] if known.berth & track.berth), None)
                 if row is None:
-                    found[code].append(row := StationTrack(code, track.name, set()))
+                    found[code].append(row := OccupiedTrack(code, track.name, set()))
                 row.berth |= track.berth
                 for route in (track.route, *_from_wrong_line(history.model, route_graph, track.entry[-1])):
                     rows[route_graph][route].append((row, visit.point.position))
@@ -56,7 +56,7 @@ def _from_wrong_line(model: Model, route_graph: RouteGraph, entry: Step) -> set[
     return {step.route for step in steps if model.routes[step.route].vertices[-1] == signal}
 
 
-def _natural(track: StationTrack) -> tuple[int, str]:
+def _natural(track: OccupiedTrack) -> tuple[int, str]:
     return len(track.name), track.name
 
 

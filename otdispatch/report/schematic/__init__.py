@@ -13,7 +13,7 @@ from otdispatch.project import AnyPath
 from otdispatch.report.kit.figure import drawing
 from otdispatch.report.kit.palette import INK, PALETTE
 from otdispatch.report.schematic.lines import LEFT, RIGHT
-from otdispatch.report.schematic.rows import Column, Row, rows_of
+from otdispatch.report.schematic.rows import DrawnStation, Row, rows_of
 from otdispatch.setup.overtaking_sites import Survey
 
 _MOST_ROWS = 24
@@ -67,7 +67,7 @@ def _reach(row: Row, side: int) -> float:
     return max(_HALF_DOUBLE * column.is_double + len(column.loops[side]) for column in row.columns) + 0.9
 
 
-def _label(model: Model, column: Column) -> list[str]:
+def _label(model: Model, column: DrawnStation) -> list[str]:
     def wrapped(text: str) -> list[str]:
         return wrap(text, 18, max_lines=3, placeholder="…")
 
@@ -99,7 +99,7 @@ def _draw_row(axes: Axes, model: Model, row: Row, middle: float) -> None:
         _draw_areas(axes, row, side, middle + side * (_reach(row, side) - 0.45))
 
 
-def _draw_station(axes: Axes, column: Column, x: int, middle: float) -> None:
+def _draw_station(axes: Axes, column: DrawnStation, x: int, middle: float) -> None:
     for side in (RIGHT, LEFT):
         main = middle + side * _HALF_DOUBLE * column.is_double
         if column.is_double or side == RIGHT:

@@ -37,7 +37,7 @@ class _Alignment:
 
 
 @dataclass(frozen=True, slots=True)
-class OpenLine:
+class DrawnSection:
     """From one station to the next. `signals` has each direction in use, with its signals as shares of the way."""
 
     is_double: bool
@@ -45,14 +45,14 @@ class OpenLine:
 
 
 @dataclass(slots=True)
-class Line:
+class DrawnLine:
     """A line of the schematic: its stations' positions, and the itineraries that run along it."""
 
     positions: dict[str, float]
     alignments: list[_Alignment] = field(default_factory=list)
 
 
-class Lines:
+class LineMap:
     """The model's lines. The longest itinerary makes the first; later ones add stations to a line, or branches."""
 
     def __init__(self, model: Model) -> None:
@@ -60,7 +60,7 @@ class Lines:
         route_graphs = dict.fromkeys(map(RouteGraphs(model).of, model.courses.values()))
         mains = {step.route for route_graph in route_graphs for step in route_graph.main}
         self._edges = {edge for key in mains for edge in model.routes[key].edges(model.vertices)}
-        self.all: list[Line] = []
+        self.all: list[DrawnLine] = []
         for route_graph in sorted(route_graphs, key=lambda route_graph: -len(route_graph.points)):
             points = route_graph.points
             uncovered = [n for n, (a, b) in enumerate(pairwise(points)) if a.station != b.station]
@@ -68,7 +68,7 @@ class Lines:
                 uncovered = _merge(line, route_graph, uncovered)
             while uncovered:
                 first = last = points[uncovered[0]]
-                line = Line({first.station: first.position})
+                line = DrawnLine({first.station: first.position})
                 for expected, number in enumerate(uncovered, uncovered[0]):
                     if number != expected or points[number + 1].station in line.positions:
                         break
@@ -78,7 +78,7 @@ class Lines:
                     self.all.append(line)
                 uncovered = _merge(line, route_graph, uncovered)
 
-    def between(self, line: Line, start: float, end: float) -> OpenLine:
+    def between(self, line: DrawnLine, start: float, end: float) -> DrawnSection:
         """The open line between two positions. It is double if the two directions have tracks of their own midway."""
         middle = (start + end) / 2
         passing = {
@@ -92,7 +92,7 @@ class Lines:
             ]
             for direction, own in passing.items()
         }
-        return OpenLine(len(passing) == 2 and not self._is_two_way(passing[RIGHT], middle), signals)
+        return DrawnSection(len(passing) == 2 and not self._is_two_way(passing[RIGHT], middle), signals)
 
     def _is_drawn(self, route_graph: RouteGraph, start: Point, end: Point) -> bool:
         """Whether a way between two known stations runs mostly on drawn track, and only joins that at another place."""
@@ -112,7 +112,7 @@ class Lines:
         return (end, start) in self._edges
 
 
-def _merge(line: Line, route_graph: RouteGraph, uncovered: Sequence[int]) -> list[int]:
+def _merge(line: DrawnLine, route_graph: RouteGraph, uncovered: Sequence[int]) -> list[int]:
     """Lay an itinerary on a line where it follows that. `uncovered` numbers the points from which it is on none yet."""
     points, left = route_graph.points, set(uncovered)
     for a, b in pairwise([n for n, point in enumerate(points) if point.station in line.positions]):

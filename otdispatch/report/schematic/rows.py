@@ -8,7 +8,7 @@ from math import ceil
 
 from otdispatch.model import Model
 from otdispatch.model.network import Edge, undirected
-from otdispatch.report.schematic.lines import LEFT, RIGHT, Line, Lines, OpenLine
+from otdispatch.report.schematic.lines import LEFT, RIGHT, DrawnLine, DrawnSection, LineMap
 from otdispatch.setup.overtaking_sites import OvertakingSite, SiteTrack, Survey
 
 _STATIONS_A_ROW = 12
@@ -23,7 +23,7 @@ class Loop:
 
 
 @dataclass(frozen=True, slots=True)
-class Column:
+class DrawnStation:
     """A station. `loops` are by side, and `areas` has the length of each direction's area in metres.
 
     `borders` are those where trains from this station leave the model, on a branch with nothing else to draw.
@@ -41,13 +41,13 @@ class Column:
 class Row:
     """One row of the drawing: stations, and the open line between each two."""
 
-    columns: Sequence[Column]
-    lines: Sequence[OpenLine]
+    columns: Sequence[DrawnStation]
+    lines: Sequence[DrawnSection]
 
 
 def rows_of(model: Model, survey: Survey) -> Iterator[Row]:
     """Rows of even length, each of which begins with the station at which the last one ended."""
-    lines, calls = Lines(model), [course.calls for course in model.courses.values()]
+    lines, calls = LineMap(model), [course.calls for course in model.courses.values()]
     # Where trains only enter or leave the model at speed, there is no station to draw.
     borders = {call.station for own in calls for call in (*own[:1], *own[-1:])}
     borders -= {call.station for own in calls for n, call in enumerate(own) if call.stops or 0 < n < len(own) - 1}
@@ -63,15 +63,15 @@ def rows_of(model: Model, survey: Survey) -> Iterator[Row]:
             # A junction's tracks are drawn on the first of its lines.
             loops = {RIGHT: [], LEFT: []} if code in shown else _loops(model, survey, code, sites, is_double)
             areas = {direction: site.area.length for direction, site in sites}
-            columns.append(Column(code, line.positions[code], is_double, loops, areas, borders_at.pop(code, ())))
+            columns.append(DrawnStation(code, line.positions[code], is_double, loops, areas, borders_at.pop(code, ())))
         shown.update(codes)
         step = ceil(len(between) / ceil(len(between) / (_STATIONS_A_ROW - 1)))
         yield from (Row(columns[n : n + step + 1], between[n : n + step]) for n in range(0, len(between), step))
 
 
-def _without_stubs(lines: Sequence[Line], borders: Container[str]) -> tuple[list[Line], dict[str, list[str]]]:
+def _without_stubs(lines: Sequence[DrawnLine], borders: Container[str]) -> tuple[list[DrawnLine], dict[str, list[str]]]:
     """A branch from a station straight to a border gets no row. Also returns each station's borders of that kind."""
-    drawn: list[Line] = []
+    drawn: list[DrawnLine] = []
     borders_at: dict[str, list[str]] = defaultdict(list)
     for line in lines:
         inner, *others = sorted(line.positions, key=borders.__contains__)
@@ -82,7 +82,7 @@ def _without_stubs(lines: Sequence[Line], borders: Container[str]) -> tuple[list
     return drawn, borders_at
 
 
-def _sites(survey: Survey, line: Line, station: str) -> Iterator[tuple[int, OvertakingSite]]:
+def _sites(survey: Survey, line: DrawnLine, station: str) -> Iterator[tuple[int, OvertakingSite]]:
     """A station's opportunities, each with its direction along the line."""
     here = line.positions[station]
     for site in (site for site in survey.opportunities if site.station == station):

@@ -2,7 +2,7 @@
 
 import plotly.graph_objects as go
 
-from otdispatch.report.kit.page import Section, Table, label
+from otdispatch.report.kit.page import PageTable, Section, label
 from otdispatch.report.kit.palette import colour
 from otdispatch.study.logged.runs import LogSummary
 from otdispatch.units import span
@@ -33,7 +33,7 @@ def delay_fit_section(logged: LogSummary | None) -> list[Section]:
         (fit.category, len(fit.observed), f"{fit.share:.0%}", span(fit.mean), "poor" if fit.is_poor else "good")
         for fit in logged.delays
     ]
-    fits = Table(("Category", "Entries", "Share late", "Mean of those, min:s", "Fit"), rows)
-    config = Table(["For your config"], [[line] for line in logged.config.splitlines()])
+    fits = PageTable(("Category", "Entries", "Share late", "Mean of those, min:s", "Fit"), rows)
+    config = PageTable(["For your config"], [[line] for line in logged.config.splitlines()])
     runs = [*((name, n) for n, name in enumerate(logged.runs, 1)), *((name, "held out") for name in logged.held_out)]
-    return [Section("Logged runs", [_READING, figure, fits, config, Table(("Run", "Scenario"), runs)])]
+    return [Section("Logged runs", [_READING, figure, fits, config, PageTable(("Run", "Scenario"), runs)])]

@@ -28,7 +28,7 @@ _LONGEST_NAME = 40
 
 
 @dataclass(frozen=True, slots=True)
-class _Side:
+class _ComparedRuns:
     """The runs under `rule` in a study, which the pages call `name`."""
 
     name: str
@@ -38,13 +38,15 @@ class _Side:
 
 def extremes_of_rules(study: Study, page: Path, *, draws: bool) -> list[Section]:
     """The sections on each rule's best and worst scenario. Their diagrams go beside the study's `page`."""
-    sides = {rule: _Side(rule, study, rule) for rule, settings in study.rules.items() if settings.name != HINDSIGHT}
-    drawer, baseline = _Drawer(page, "rule", draws=draws), sides[study.baseline]
+    sides = {
+        rule: _ComparedRuns(rule, study, rule) for rule, settings in study.rules.items() if settings.name != HINDSIGHT
+    }
+    pages, baseline = _ScenarioPages(page, "rule", draws=draws), sides[study.baseline]
     others = [side for rule, side in sides.items() if rule not in (NONE, study.baseline)]
-    blocks = [block for side in others for block in drawer.best_and_worst(side, baseline)]
+    blocks = [block for side in others for block in pages.best_and_worst(side, baseline)]
     if draws and not others and (rescued := _first_rescued(study)):
         text = f"Scenario {rescued} is the first that gets stuck under {NONE}, and ends under {study.baseline}."
-        blocks.append(drawer.link(text, baseline, sides[NONE], rescued, "stuck"))
+        blocks.append(pages.link(text, baseline, sides[NONE], rescued, "stuck"))
     if blocks and not any(run.record for run in study.outcomes[study.baseline]):
         blocks.append(
             f"To draw any other, record it under each rule with study --seed {study.seed} --scenario N --rule NAME "
@@ -54,10 +56,10 @@ def extremes_of_rules(study: Study, page: Path, *, draws: bool) -> list[Section]
 
 
 def extremes_of_variants(study: VariantStudy, page: Path, *, draws: bool) -> list[Section]:
-    baseline, *others = (_Side(name, own, study.variants[name].rule) for name, own in study.studies.items())
+    baseline, *others = (_ComparedRuns(name, own, study.variants[name].rule) for name, own in study.studies.items())
     can_draw = all(side.study.rules[side.rule].name != HINDSIGHT for side in (baseline, *others))
-    drawer = _Drawer(page, "variant", draws=draws and can_draw)
-    blocks = [block for side in others for block in drawer.best_and_worst(side, baseline)]
+    pages = _ScenarioPages(page, "variant", draws=draws and can_draw)
+    blocks = [block for side in others for block in pages.best_and_worst(side, baseline)]
     return [Section(_TITLE, blocks)] if blocks else []
 
 
@@ -72,7 +74,7 @@ def _first_rescued(study: Study) -> int | None:
     return next((number for number, (bare, guarded) in enumerate(pairs, 1) if bare.stuck and guarded.finished), None)
 
 
-class _Drawer:
+class _ScenarioPages:
     """Writes the pages of single scenarios, and gives links to them."""
 
     def __init__(self, page: Path, subject: str, *, draws: bool) -> None:
@@ -80,7 +82,7 @@ class _Drawer:
         self._folder = unused(page.parent / "scenarios")
         self._records: dict[tuple[str, int], Path] = {}
 
-    def best_and_worst(self, side: _Side, baseline: _Side) -> Iterator[Block]:
+    def best_and_worst(self, side: _ComparedRuns, baseline: _ComparedRuns) -> Iterator[Block]:
         ours, theirs = (own.study.outcomes[own.rule] for own in (side, baseline))
         found = differences(ours, theirs, course_weights(baseline.study.project))
         against = baseline_name(baseline.name) if self._subject == "rule" else baseline.name
@@ -94,7 +96,7 @@ class _Drawer:
                 text = f"The {word} for {side.name} is scenario {index + 1}: {what[index]}."
                 yield self.link(text, side, baseline, index + 1, word)
 
-    def link(self, text: str, side: _Side, baseline: _Side, scenario: int, word: str) -> Block:
+    def link(self, text: str, side: _ComparedRuns, baseline: _ComparedRuns, scenario: int, word: str) -> Block:
         """Draw a scenario and link to it. Gives only the text if drawing is off, or OpenTrack's records are gone."""
         if not self._draws:
             return text
@@ -118,7 +120,7 @@ class _Drawer:
         page = write_bytes(unused(self._folder / f"{word}.html"), html.encode(errors="replace"))
         return Link(text, page.relative_to(self._page.parent).as_posix())
 
-    def _record(self, side: _Side, scenario: int) -> Path:
+    def _record(self, side: _ComparedRuns, scenario: int) -> Path:
         study = side.study
         if kept := study.outcomes[side.rule][scenario - 1].record:
             return Path(kept)

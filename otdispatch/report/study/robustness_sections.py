@@ -5,7 +5,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from otdispatch.report.kit.page import Block, Section, Table, label
+from otdispatch.report.kit.page import Block, PageTable, Section, label
 from otdispatch.report.kit.palette import colour
 from otdispatch.report.study import incident_tables
 from otdispatch.study.figures.punctuality import ALL_STATIONS, DESTINATION, LIMITS_IN_MINUTES, PERCENTILES
@@ -57,10 +57,10 @@ def robustness_sections(tables: StudyTables) -> list[Section]:
     ]
 
 
-def shown(tables: StudyTables, rows: Sequence[Mapping[str, Any]], columns: _Columns, *choices: str) -> Table:
+def shown(tables: StudyTables, rows: Sequence[Mapping[str, Any]], columns: _Columns, *choices: str) -> PageTable:
     headings = (tables.subject.capitalize(), *(heading for heading, _ in columns.values()))
     cells = [(row[tables.subject], *(write(row[key]) for key, (_, write) in columns.items())) for row in rows]
-    return Table(headings, cells, choices=(headings[0], *choices) if choices else ())
+    return PageTable(headings, cells, choices=(headings[0], *choices) if choices else ())
 
 
 def _incidents(tables: StudyTables) -> list[Block]:
@@ -75,7 +75,7 @@ def _incidents(tables: StudyTables) -> list[Block]:
     }
     return [
         incident_tables.MEASURE,
-        Table(*incident_tables.effects(tables)),
+        PageTable(*incident_tables.effects(tables)),
         *incident_tables.remarks(tables),
         "The trains that each incident touched, with the share of its scenarios and the delay that it added, in min:s:",
         shown(tables, tables.touched_trains, touched, "Incident"),

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from otdispatch.errors import Fault
 from otdispatch.formats.output import unused
 from otdispatch.project import AnyPath
-from otdispatch.report.kit.page import Block, Link, Section, Table, label, write_page
+from otdispatch.report.kit.page import Block, Link, PageTable, Section, label, write_page
 from otdispatch.report.kit.palette import INK
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.study import incident_tables, variant_tables
@@ -69,7 +69,7 @@ def _write_rules(study: Study, page: Path, title: str, *, diagrams: bool, back: 
     # Bars of runs that were cut off would dwarf the others, and mean nothing.
     ended = {rule: name for rule, name in names.items() if own.alternatives[rule].finished}
     overall = _bars(own, ended, lambda result: _changes(result.groups), axis)
-    stuck, remarks, verdict = Table(*tables.rings(study)), tables.remarks(study), _verdict(own, leading_rule(study))
+    stuck, remarks, verdict = PageTable(*tables.rings(study)), tables.remarks(study), _verdict(own, leading_rule(study))
     sections = [
         Section("Result", [*back, *answers(study), *tables.caveats_of(study), *tables.errors(study)]),
         *([Section("Is the timetable robust?", verdict)] if verdict else []),
@@ -80,8 +80,8 @@ def _write_rules(study: Study, page: Path, title: str, *, diagrams: bool, back: 
         *delay_fit_section(study.logged),
         Section("Overall", [f"{tables.MEASURE} Whiskers are 95% intervals.", overall]),
         Section("By category", [_bars(own, ended, lambda result: _changes(result.categories), axis)]),
-        Section("Figures", [tables.MEASURE, Table(*tables.delays(study))]),
-        Section("Holds and waits", [tables.PER_SCENARIO, Table(*tables.waiting(study))]),
+        Section("Figures", [tables.MEASURE, PageTable(*tables.delays(study))]),
+        Section("Holds and waits", [tables.PER_SCENARIO, PageTable(*tables.waiting(study))]),
         *([Section("Remarks", remarks)] if remarks else []),
         *([Section("Stuck runs", [stuck])] if stuck.rows else []),
     ]
@@ -96,7 +96,7 @@ def _write_variants(study: VariantStudy, page: Path, title: str, *, diagrams: bo
         path = unused(folder / f"{file_name(name)}.html")
         _write_rules(one, path, name, diagrams=False, back=[Link("Back to the variants", f"../{page.name}")])
         links.append(Link(name, path.relative_to(page.parent).as_posix()))
-    overview = Table(*variant_tables.overview(study))
+    overview = PageTable(*variant_tables.overview(study))
     caveats = [*variant_tables.caveats(study), *variant_tables.errors(study)]
     verdicts = _verdict(own, study.baseline)
     sections = [

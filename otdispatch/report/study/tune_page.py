@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from otdispatch.formats.output import unused
 from otdispatch.project import AnyPath
-from otdispatch.report.kit.page import Section, Table, label, write_page
+from otdispatch.report.kit.page import PageTable, Section, label, write_page
 from otdispatch.report.kit.palette import colour
 from otdispatch.report.study import tune_tables as tables
 from otdispatch.report.study.delay_fit import delay_fit_section
@@ -37,7 +37,7 @@ def write_tuning(tuning: Tuning, folder: AnyPath, *, title: str = "") -> list[Pa
 
 
 def _sections(tuning: Tuning) -> Iterator[Section]:
-    config = Table(["For your config"], [[line] for line in tuning.config_lines().splitlines() if line])
+    config = PageTable(["For your config"], [[line] for line in tuning.config_lines().splitlines() if line])
     yield Section(
         "Result", [*tables.findings(tuning), *tuning.errors, *failures(tuning.failed, tuning.simulator), config]
     )
@@ -56,7 +56,7 @@ def _sections(tuning: Tuning) -> Iterator[Section]:
     ):
         reading = f"Each point is one value of {tuning.setting}. Up and to the right is better for both."
         yield Section("Passenger against freight", [reading, _trade(first)])
-    rows = [block for curve in tuning.curves for block in (*tables.conditions(curve), Table(*tables.gains(curve)))]
+    rows = [block for curve in tuning.curves for block in (*tables.conditions(curve), PageTable(*tables.gains(curve)))]
     yield Section("Figures", [measure, *rows])
     yield from delay_fit_section(tuning.logged)
 
