@@ -15,10 +15,10 @@ from otdispatch.messages import Event, EventName
 from otdispatch.project import load
 from otdispatch.record.header import header_line
 from otdispatch.record.reader import Record
-from otdispatch.record.replay import replay
 from otdispatch.record.writer import RecordWriter
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
+from otdispatch.study.what_if import replay
 
 SHORT, LONG = 1, 10
 

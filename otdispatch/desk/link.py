@@ -16,8 +16,9 @@ from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.policies.desk.intake import answer_in
 from otdispatch.errors import Fault, InputError, RunError
 from otdispatch.live.agent import Agent
-from otdispatch.messages import PLAN_UPDATE, Event, EventName
+from otdispatch.messages import Event, EventName
 from otdispatch.project import Project
+from otdispatch.record.writer import recorded_attributes
 
 # A desk that is so many events behind has hung, and must not fill the agent's memory.
 _MOST_UNSENT = 500_000
@@ -94,13 +95,10 @@ class DeskLink:
     def observe(self, event: Event, output: Output | None) -> None:
         if self._has_gone:
             return
-        attributes = event.attributes()
-        if output:
-            attributes |= {PLAN_UPDATE: output.plan_update} if output.plan_update else {}
-            if self._pauses_at_decisions and not self._wants_pause:
-                self._paused_for = next(filter(_is_worth_a_pause, output.decisions), None)
-                self._wants_pause = self._paused_for is not None
-        self._channel.send(HandledEvent(str(event.name), attributes))
+        if output and self._pauses_at_decisions and not self._wants_pause:
+            self._paused_for = next(filter(_is_worth_a_pause, output.decisions), None)
+            self._wants_pause = self._paused_for is not None
+        self._channel.send(HandledEvent(str(event.name), recorded_attributes(event, output)))
         # The user may also go on in OpenTrack's own window.
         if event.name == EventName.SIM_STOPPED or (
             event.name == EventName.SIM_CONTINUED and self._status.state.startswith("paused")

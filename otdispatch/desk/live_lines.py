@@ -7,7 +7,7 @@ from otdispatch.desk.forecast import RunForecast
 from otdispatch.desk.mirror import Mirror
 from otdispatch.desk.state import Json, position_now, waits
 from otdispatch.dispatch.tracking.trains import Train
-from otdispatch.record.history import Trail
+from otdispatch.record.history import History, Trail
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.lines import DrawnWait, PathPoint, TrainLine, interpolate, last_move, line_of, split_at
 from otdispatch.report.run.page_data import flattened, line_data, page_data
@@ -26,7 +26,7 @@ class LiveLines:
     def __init__(self, mirror: Mirror) -> None:
         self._mirror = mirror
         # The corridors must not change as the run goes on, so they are those of the whole timetable.
-        timetable = mirror.empty_history()
+        timetable = History(mirror.core.territory)
         for schedule in filter(None, map(mirror.core.territory.schedule, timetable.model.courses)):
             times = [time for call in schedule.calls if (time := call.last_time) is not None] or [0.0]
             timetable.trails[schedule.course.id] = Trail(schedule.course.id, schedule, min(times), max(times))

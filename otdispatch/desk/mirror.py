@@ -5,7 +5,6 @@ from collections import deque
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.messages import Event, EventName
 from otdispatch.project import Project
-from otdispatch.record.header import VERSION, Header
 from otdispatch.record.history import History
 
 _MOST_DECISIONS = 60
@@ -20,12 +19,8 @@ class Mirror:
 
     def __init__(self, project: Project) -> None:
         self.core = project.dispatcher()
-        self._header = Header(VERSION, "", project.settings, None, project.model)
         self.events = self.run = 0
         self._begin_run()
-
-    def empty_history(self) -> History:
-        return History(self._header, self.core.territory, self.run)
 
     def observe(self, event: Event) -> None:
         traffic, output = self.core.traffic, self._handle(event)
@@ -51,6 +46,6 @@ class Mirror:
             return self.core.give_up("an internal error")
 
     def _begin_run(self) -> None:
-        self.history = self.empty_history()
+        self.history = History(self.core.territory, self.run)
         self.decisions: deque[Decision] = deque(maxlen=_MOST_DECISIONS)
         self.verdicts: dict[str, deque[Decision]] = {}

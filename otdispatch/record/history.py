@@ -17,7 +17,6 @@ from otdispatch.errors import Fault
 from otdispatch.incidents import TrackIncident, announced
 from otdispatch.messages import CALL_EVENTS, Command, CommandName, Event, EventName
 from otdispatch.model.route_graph import Step
-from otdispatch.record.header import Header
 from otdispatch.record.journeys import Journey, Journeys
 from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.reader import Record
@@ -46,7 +45,7 @@ UNKNOWN_CATEGORY = "Not in the model"
 # A train is not hindered by one that cleared its next route longer ago than this.
 _HINDRANCE_SECONDS = 120.0
 _MOVES = (ROUTE_RESERVED, ROUTE_ENTRY, TRAIN_DEPARTURE)
-_REPORTS = (TRAIN_POSITION_REPORT, TRAIN_STOPPED)
+_GIVE_POSITION = (ROUTE_ENTRY, TRAIN_POSITION_REPORT, TRAIN_STOPPED)
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,8 +115,9 @@ class History:
     `undispatched_from` is when the dispatcher stood down or its rule failed.
     """
 
-    def __init__(self, header: Header, territory: Territory, run: int) -> None:
-        self.territory, self.model, self.run, self.runs = territory, header.model, run, run
+    def __init__(self, territory: Territory, run: int = 1, entry_delays: dict[str, float] | None = None) -> None:
+        self.territory, self.model, self.run, self.runs = territory, territory.model, run, run
+        self.entry_delays, self.is_invented = entry_delays, territory.settings.model.invented
         self.trails: dict[str, Trail] = {}
         self.decisions: list[Decision] = []
         # The orders from the desk that were accepted, by their numbers, each with its time.
@@ -126,13 +126,12 @@ class History:
         self.track_incidents: list[TrackIncident] = []
         self.message_names: set[EventName | CommandName] = set()
         self.undispatched_from: float | None = None
-        self._journeys = Journeys(territory, header.entry_delays)
+        self._journeys = Journeys(territory, entry_delays)
         self._traffic = self._journeys.traffic
+        # By train and route, as in a `Block`. In lock-step, a permission takes effect only at the next pause.
         self._allowed: dict[tuple[str, str], float] = {}
         self._allowed_on_its_move: dict[tuple[str, str], bool] = {}
         self._allowed_at_next_pause: list[tuple[str, str]] = []
-        self.entry_delays, self.is_invented = header.entry_delays, header.settings.model.invented
-        self.provenance = header.settings.model.provenance
 
     @property
     def start(self) -> float:
@@ -262,8 +261,7 @@ class History:
             trail.timings.append(StationEvent(now, event.name, event.station))
         elif event.name == ROUTE_ENTRY:
             _leave_blocks(trail, train.held, now)
-        is_located = is_timetabled or (train.step and (event.name == ROUTE_ENTRY or event.name in _REPORTS))
-        if is_located:
+        if is_timetabled or (train.step and event.name in _GIVE_POSITION):
             _extend(trail.path, now, train.position)
         self._note_others_in_area(train, trail, now)
 
@@ -328,16 +326,16 @@ def histories(record: Record) -> Iterator[History]:
     """Every run of a record."""
     territory = Territory(record.header.model, record.header.settings)
     for number, its_turns in groupby(turns(record), attrgetter("run")):
-        yield History(record.header, territory, number).take(its_turns)
+        yield History(territory, number, record.header.entry_delays).take(its_turns)
 
 
 def read_history(record: Record, run: int | None = None, train: str | None = None) -> History:
     """The run of that number; without one, the first that has this train, or else any train."""
     territory = Territory(record.header.model, record.header.settings)
-    chosen, is_found, runs = History(record.header, territory, 1), False, 0
+    chosen, is_found, runs = History(territory, 1, record.header.entry_delays), False, 0
     for runs, its_turns in groupby(turns(record), attrgetter("run")):
         if not is_found and run in (None, runs):
-            history = History(record.header, territory, runs).take(its_turns)
+            history = History(territory, runs, record.header.entry_delays).take(its_turns)
             is_found = run is not None or (train in history.trails if train else bool(history.trails))
             if is_found or not chosen.trails:
                 chosen = history

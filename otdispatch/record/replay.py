@@ -62,18 +62,6 @@ class Replay:
         return self.rule_failed or (must_agree and self.first_difference is not None)
 
 
-def replay(
-    record: AnyPath,
-    overrides: Overrides = (),
-    *,
-    config: AnyPath | None = None,
-    run: int | None = None,
-    limit: int = 1000,
-) -> Replay:
-    """Compare the commands only. `study.what_if.replay` goes on to simulate the outcome."""
-    return compare_commands(*replay_inputs(Path(record), overrides, config), run, limit)
-
-
 def replay_inputs(path: Path, overrides: Overrides, config: AnyPath | None) -> tuple[Record, Project]:
     """The record or log, and the model and settings to replay it under."""
     changes = overrides if isinstance(overrides, Mapping) else list(overrides)
@@ -106,6 +94,7 @@ def compare_commands(
         has_pauses = cache(lambda: not changed or _has_event(source.path, lambda e: e.name == COMPUTE))
         replayer = _Replayer(project, result, run, limit, has_pauses)
         replayer.play_record(source)
+    replayer.result.warnings += source.warnings
     check_run(run, replayer.result.runs, source.path)
     return replayer.result
 
@@ -167,53 +156,43 @@ class _Replayer:
 
     def play_record(self, record: Record) -> None:
         result = self.result
-        for run in self._runs(turns(record)):
+        for run in self._runs(record):
             verdicts = VerdictComparison()
-            for turn, recorded, replayed in run:
+            for turn in run:
+                recorded, replayed = self._play(turn, record)
                 if recorded is not replayed:
-                    if turn.is_last and record.is_cut:
-                        kept = replayed.commands[: len(recorded.commands)]
-                        replayed = Output(kept, replayed.decisions[: len(recorded.decisions)])
                     if result.first_difference is None and recorded.commands != replayed.commands:
                         time = self._core.time
                         result.first_difference = first_unequal(turn, time, recorded.commands, replayed.commands)
                     for change in verdicts.compare(turn.run, recorded.decisions, replayed.decisions):
                         self._list(result.changes, change)
-                    self._note(turn, recorded, replayed, record.path)
                 if turn.event.name == TRAIN_DELETED:
                     verdicts.forget(turn.event.train)
-        result.warnings += record.warnings
 
     def play_log(self, log: MessageLog) -> None:
         result = self.result
-        for run in self._runs(turns(log)):
+        for run in self._runs(log):
             tally = CommandTally()
-            for turn, logged, replayed in run:
+            for turn in run:
+                logged, replayed = self._play(turn, log)
                 if result.first_difference is None:
                     tally.add(turn, self._core.time, logged.commands, replayed.commands)
                 for decision in replayed.decisions:
                     if decision.action in ORDERS:
                         self._list(result.decisions, decision)
-                self._note(turn, logged, replayed, log.path)
             result.compared |= tally.has_logged_commands
             result.first_difference = result.first_difference or tally.first_unmatched(is_cut=log.is_cut)
-        result.warnings += log.warnings
 
-    def _runs(self, all_turns: Iterator[Turn]) -> Iterator[Iterator[tuple[Turn, Output, Output]]]:
-        """For each chosen run, its turns with the recorded and the replayed answer."""
-        for number, run in groupby(all_turns, attrgetter("run")):
+    def _runs(self, source: Record) -> Iterator[Iterator[Turn]]:
+        """The turns of each chosen run."""
+        for number, run in groupby(turns(source), attrgetter("run")):
             self.result.runs = number
             if self._run in (None, number):
-                yield ((turn, turn.answer or _NO_ANSWER, self._answer(turn.event)) for turn in self._counted(run))
+                yield run
             elif self._run and number < self._run:
                 # A run that lacks its simStarted inherits the core's state.
                 for turn in run:
                     self._answer(turn.event)
-
-    def _counted(self, run: Iterator[Turn]) -> Iterator[Turn]:
-        for turn in run:
-            self.result.events += 1
-            yield turn
 
     def _answer(self, event: Event) -> Output:
         if DESK_ORDERS in self.result.changed_settings and _carries_orders(event):
@@ -240,12 +219,18 @@ class _Replayer:
         else:
             self.result.unlisted += 1
 
-    def _note(self, turn: Turn, recorded: Output, replayed: Output, path: Path) -> None:
-        result = self.result
+    def _play(self, turn: Turn, source: Record) -> tuple[Output, Output]:
+        """Replay and count a turn. Returns the recorded and the replayed answer."""
+        result, recorded, replayed = self.result, turn.answer or _NO_ANSWER, self._answer(turn.event)
+        if result.is_record and turn.is_last and source.is_cut:
+            kept = replayed.commands[: len(recorded.commands)]
+            replayed = Output(kept, replayed.decisions[: len(recorded.decisions)])
+        result.events += 1
         result.recorded_commands += len(recorded.commands)
         result.replayed_commands += len(replayed.commands)
         for decision in replayed.decisions:
             if decision.action == "error" and all(d.action != "error" for d in recorded.decisions):
                 result.rule_failed = True
             if decision.action in ("warning", "error") and len(result.warnings) < _MOST_WARNINGS:
-                result.warnings.append(Fault(decision.reason, decision.text, "", str(path), turn.line))
+                result.warnings.append(Fault(decision.reason, decision.text, "", str(source.path), turn.line))
+        return recorded, replayed

@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from otdispatch.model import Call, Connection, Course, Formation, Model, Route, Vertex
+
+_T = TypeVar("_T")
 
 
 @dataclass(slots=True)
@@ -83,82 +86,45 @@ class StoredModel:
 
 
 def stored(model: Model) -> StoredModel:
-    return StoredModel(
-        model.stations,
-        {
-            key: _StoredVertex(v.document, v.number, v.neighbour, v.station, v.marks_station, v.signal)
-            for key, v in model.vertices.items()
-        },
-        {
-            key: _StoredRoute(r.document, r.number, r.name, r.vertices, r.lengths, r.speeds)
-            for key, r in model.routes.items()
-        },
-        model.itineraries,
-        {
-            key: _StoredFormation(f.name, f.category, f.length, f.top_speed, f.acceleration, f.braking)
-            for key, f in model.formations.items()
-        },
-        {key: _stored_course(course) for key, course in model.courses.items()},
-        model.kilometres,
+    return _converted(
+        model,
+        StoredModel,
+        vertices={key: _converted(vertex, _StoredVertex) for key, vertex in model.vertices.items()},
+        routes={key: _converted(route, _StoredRoute) for key, route in model.routes.items()},
+        formations={key: _converted(formation, _StoredFormation) for key, formation in model.formations.items()},
+        courses={key: _stored_course(course) for key, course in model.courses.items()},
     )
 
 
 def restored(model: StoredModel) -> Model:
-    return Model(
-        model.stations,
-        {
-            key: Vertex(v.document, v.number, v.neighbour, v.station, v.marks_station, v.signal)
-            for key, v in model.vertices.items()
-        },
-        {key: Route(r.document, r.number, r.name, r.vertices, r.lengths, r.speeds) for key, r in model.routes.items()},
-        model.itineraries,
-        {
-            key: Formation(f.name, f.category, f.length, f.top_speed, f.acceleration, f.braking)
-            for key, f in model.formations.items()
-        },
-        {key: _restored_course(course) for key, course in model.courses.items()},
-        model.kilometres,
+    return _converted(
+        model,
+        Model,
+        vertices={key: _converted(vertex, Vertex) for key, vertex in model.vertices.items()},
+        routes={key: _converted(route, Route) for key, route in model.routes.items()},
+        formations={key: _converted(formation, Formation) for key, formation in model.formations.items()},
+        courses={key: _restored_course(course) for key, course in model.courses.items()},
     )
 
 
 def _stored_course(course: Course) -> _StoredCourse:
-    calls = tuple(_StoredCall(c.station, c.stops, c.arrival, c.departure, c.min_dwell, c.track) for c in course.calls)
-    connections = tuple(
-        _StoredConnection(c.call, c.feeder, c.feeder_call, c.change_time, c.max_wait, c.is_turn_round)
-        for c in course.connections
-    )
-    return _StoredCourse(
-        course.id,
-        course.formation,
-        course.itineraries,
-        calls,
-        course.delay_distribution,
-        connections,
-        course.mean_delay,
-        tuple(
-            (n, c.mean_delay, c.delay_distribution)
-            for n, c in enumerate(course.calls)
-            if c.mean_delay or c.delay_distribution
-        ),
-    )
+    calls = tuple(_converted(call, _StoredCall) for call in course.calls)
+    connections = tuple(_converted(connection, _StoredConnection) for connection in course.connections)
+    delays = ((number, call.mean_delay, call.delay_distribution) for number, call in enumerate(course.calls))
+    stop_delays = tuple((number, mean, name) for number, mean, name in delays if mean or name)
+    return _converted(course, _StoredCourse, calls=calls, connections=connections, stop_delays=stop_delays)
 
 
 def _restored_course(course: _StoredCourse) -> Course:
-    delays = {number: (mean, name) for number, mean, name in course.stop_delays}
-    calls = tuple(
-        Call(c.station, c.stops, c.arrival, c.departure, c.min_dwell, c.track, *delays.get(number, (0.0, "")))
-        for number, c in enumerate(course.calls)
-    )
-    connections = tuple(
-        Connection(c.call, c.feeder, c.feeder_call, c.change_time, c.max_wait, c.is_turn_round)
-        for c in course.connections
-    )
-    return Course(
-        course.id,
-        course.formation,
-        course.itineraries,
-        calls,
-        course.delay_distribution,
-        connections,
-        course.mean_delay,
-    )
+    delays, calls = {number: (mean, name) for number, mean, name in course.stop_delays}, []
+    for number, call in enumerate(course.calls):
+        mean, name = delays.get(number, (0.0, ""))
+        calls.append(_converted(call, Call, mean_delay=mean, delay_distribution=name))
+    connections = tuple(_converted(connection, Connection) for connection in course.connections)
+    return _converted(course, Course, calls=tuple(calls), connections=connections)
+
+
+def _converted(source: object, kind: type[_T], **given: object) -> _T:
+    """Copy the fields of the same name. One that the model renames must be `given`, or this raises AttributeError."""
+    names = vars(kind)["__match_args__"]
+    return kind(*[given[name] if name in given else getattr(source, name) for name in names])

@@ -10,7 +10,7 @@ from typing import Any
 
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.formats.output import create
-from otdispatch.messages import PLAN_UPDATE, Command, Event
+from otdispatch.messages import PLAN_UPDATE, Attributes, Command, Event
 
 _LINES_PER_WRITE = 500
 _GZIP = 31
@@ -32,6 +32,13 @@ def decision_fields(decision: Decision) -> dict[str, Any]:
     return {name: _plain(value) for name, value in fields.items() if value or name == "time"}
 
 
+def recorded_attributes(event: Event, output: Output | None) -> Attributes:
+    """An event's attributes, with the plan that was computed at it, so that a replay need not compute that again."""
+    return (
+        event.attributes() | {PLAN_UPDATE: output.plan_update} if output and output.plan_update else event.attributes()
+    )
+
+
 class RecordWriter:
     """Writes events, decisions and commands to a record, compressed if its name ends in `.gz`.
 
@@ -47,19 +54,11 @@ class RecordWriter:
         self.flush()
 
     def event(self, event: Event, output: Output | None) -> None:
-        attributes = event.attributes()
-        if output and output.plan_update:
-            attributes[PLAN_UPDATE] = output.plan_update
-        self._add({"kind": "event", "name": event.name, "attributes": attributes})
+        self._add({"kind": "event", "name": event.name, "attributes": recorded_attributes(event, output)})
         if output:
             for decision in output.decisions:
-                self._add(
-                    {
-                        "kind": "decision",
-                        **decision_fields(decision),
-                        "sentence": decision.sentence(self._stations),
-                    }
-                )
+                sentence = decision.sentence(self._stations)
+                self._add({"kind": "decision", **decision_fields(decision), "sentence": sentence})
             for command in output.commands:
                 self._add({"kind": "command", "name": command.name, "attributes": command.attributes()})
 

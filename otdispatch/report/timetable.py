@@ -11,7 +11,6 @@ from otdispatch.formats.inputs import as_job
 from otdispatch.formats.output import check_free, write_bytes
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
-from otdispatch.record.header import VERSION, Header, this_program
 from otdispatch.record.history import History, Trail
 from otdispatch.record.narration import count
 from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, render
@@ -166,7 +165,7 @@ def _write_page(
 def _as_history(project: Project) -> History:
     """The diagram draws runs, so the plan is given to it as a run in which every train is on time."""
     territory = Territory(project.model, project.settings)
-    history = History(Header(VERSION, this_program(), project.settings, None, project.model), territory, 1)
+    history = History(territory)
     for course in project.model.courses:
         if (schedule := territory.schedule(course)) and not schedule.runs_backwards:
             path = [

@@ -13,7 +13,7 @@ from otdispatch.formats.inputs import as_job
 from otdispatch.formats.output import check_free
 from otdispatch.messages import Event
 from otdispatch.project import AnyPath, Overrides, Project, load
-from otdispatch.record.header import VERSION, Header, header_line
+from otdispatch.record.header import header_line
 from otdispatch.record.history import History, histories
 from otdispatch.record.logs import MessageLog
 from otdispatch.record.reader import Record
@@ -149,8 +149,7 @@ def _play(player: ScenarioPlayer, scenario: Scenario, orders: Mapping[int, Event
     project, turns = player.project, list[Turn]()
     core = player.core(project.settings.rule, explains=explains)
     player.drive(core, scenario, lambda event, output: turns.append(Turn(0, 1, event, output)), orders)
-    header = Header(VERSION, "", project.settings, None, project.model)
-    return _SimulatedRun(turns, History(header, core.territory, 1).take(turns))
+    return _SimulatedRun(turns, History(core.territory).take(turns))
 
 
 def _gains(logged: History, before: History, after: History) -> Iterator[TrainGain]:

@@ -6,9 +6,9 @@ from otdispatch.errors import InputError
 from otdispatch.otd import soap
 from otdispatch.record.explain import explain
 from otdispatch.record.logs import is_record_or_log, timetable_of
-from otdispatch.record.replay import replay
 from tests.support.processes import SAMPLES, VALLEY
 from tests.support.recordings import AWKWARD_TRAIN, awkward, command, read_lines
+from tests.support.replays import replay
 
 DATE = "Tue Mar 02 2021 14:05:09 GMT+0100 (Střední Evropa)"
 

@@ -9,8 +9,8 @@ from otdispatch.record.explain import explain
 from otdispatch.record.lines import LONGEST_LINE
 from otdispatch.record.narration import story_lines
 from otdispatch.record.reader import Record
-from otdispatch.record.replay import replay
 from tests.support.recordings import command, read_lines, write_lines
+from tests.support.replays import replay
 
 SAMPLE = Path(__file__).parents[1] / "data" / "record-v1" / "run.jsonl"
 DATA = SAMPLE.read_bytes()

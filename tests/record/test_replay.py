@@ -7,8 +7,8 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.messages import EventName
-from otdispatch.record.replay import replay
 from tests.support.recordings import LATE, ON_TIME, awkward, command, overtaking, read_lines, write_lines
+from tests.support.replays import replay
 
 OWN_RULE = """
 from pathlib import Path

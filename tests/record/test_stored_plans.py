@@ -8,11 +8,11 @@ from benchmarks.networks import random_delays, random_network
 from otdispatch.messages import PLAN_UPDATE
 from otdispatch.planning.solver import Solver
 from otdispatch.project import Project, load
-from otdispatch.record.replay import replay
 from otdispatch.settings import Settings
 from otdispatch.study.scenarios import entry_delays
 from tests.support.plans import MEET, line_file
 from tests.support.recordings import read_lines, write_lines, write_record
+from tests.support.replays import replay
 
 PLAN = ["rule.name=plan"]
 FROZEN = Path(__file__).parents[1] / "data" / "record-v2"

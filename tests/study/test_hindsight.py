@@ -6,13 +6,13 @@ from otdispatch.errors import InputError
 from otdispatch.planning.displib import read_problem
 from otdispatch.planning.solver import solve
 from otdispatch.project import load
-from otdispatch.record.replay import replay
 from otdispatch.study.compare import record_scenario, study
 from otdispatch.study.executors import local
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.problems import scenario_problem
 from tests.support.plans import MEET, line_file
 from tests.support.processes import VALLEY, otdispatch
+from tests.support.replays import replay
 from tests.support.rule_runs import simulate
 
 

@@ -6,10 +6,10 @@ from otdispatch.desk.mirror import Mirror
 from otdispatch.dispatch.policies.desk.intake import answer_in
 from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind
 from otdispatch.formats.opentrack.runfile import run_span
-from otdispatch.messages import PLAN_UPDATE, Event, EventName, attach
+from otdispatch.messages import Event, EventName, attach
 from otdispatch.offline import drive
 from otdispatch.record.header import header_line
-from otdispatch.record.writer import RecordWriter
+from otdispatch.record.writer import RecordWriter, recorded_attributes
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.simulator import Simulator
 from otdispatch.units import DAY, clock, parse_clock
@@ -119,5 +119,4 @@ class DeskRun:
     def _observe(self, event, output):
         self.log.append((event, output))
         if self.mirror:
-            kept = {PLAN_UPDATE: output.plan_update} if output and output.plan_update else {}
-            self.mirror.observe(Event.from_attributes(event.name, event.attributes() | kept))
+            self.mirror.observe(Event.from_attributes(event.name, recorded_attributes(event, output)))

@@ -1,8 +1,13 @@
 """The check that every live test makes of its record."""
 
+from functools import partial
+
 from otdispatch.record.reader import Record
-from otdispatch.record.replay import replay
 from otdispatch.rules.catalogue import BUILT_IN
+from otdispatch.study import what_if
+
+# Compares the commands only.
+replay = partial(what_if.replay, simulate=False)
 
 
 def assert_replays(path, rule=None):

@@ -104,12 +104,12 @@ def add_decision(orders: list[WaitOrder], decision: Decision, visit: int | None)
         order.awaited.clear()
 
 
-def attribute_wait(orders: list[WaitOrder], wait: Wait, visit: int | None, approach: float) -> bool:
+def attribute_wait(orders: list[WaitOrder], wait: Wait, visit: int | None, approach: float) -> None:
     """Add a wait to the order that caused it, if any. An order lifted up to `approach` seconds before still counts."""
     causes = [order for order in orders if order.action == "hold" and _holds_there(order, wait, visit)][-1:]
     causes = causes or [order for order in orders if order.action == "wait" and _is_in_force(order, wait, approach)]
     if not causes:
-        return False
+        return
     # Merge orders that follow each other during one stand, or all but one would seem to have cost nothing.
     order, *later = causes
     for each in later:
@@ -121,7 +121,6 @@ def attribute_wait(orders: list[WaitOrder], wait: Wait, visit: int | None, appro
     # A hold for no train is a person's, and not the doing of a train that happened to be ahead.
     ahead = "" if order.action == "hold" else wait.other
     wait.cause, wait.other = order.action, order.decisions[-1].other or next(reversed(order.others), ahead)
-    return True
 
 
 def _holds_there(order: WaitOrder, wait: Wait, visit: int | None) -> bool:
