@@ -29,10 +29,6 @@ NOT_MEASURED = "not measured"
 WITHOUT_THRESHOLD = (*RULES_WITHOUT_THRESHOLD, UNKNOWN_RULE)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def story_lines(story: Story) -> Iterator[str]:
     journey, stations = story.journey, story.stations
     length = "" if story.length is None else f", {story.length:g} m"

@@ -10,9 +10,9 @@ from otdispatch.errors import Fault, refuse
 from otdispatch.formats.inputs import as_job
 from otdispatch.formats.output import check_free, write_bytes
 from otdispatch.model import Model
+from otdispatch.phrases import count
 from otdispatch.project import AnyPath, Project
 from otdispatch.record.history import History, Trail
-from otdispatch.record.narration import count
 from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, render
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.run.diagram import Diagram

@@ -8,8 +8,7 @@ from otdispatch.drafting.routing.assumptions import RealTrack
 from otdispatch.errors import Fault
 from otdispatch.formats.geography import Position
 from otdispatch.formats.timetables.timetable import Timetable
-from otdispatch.phrases import joined
-from otdispatch.record.narration import count
+from otdispatch.phrases import count, joined
 
 SOURCES_FILE = "sources.txt"
 _MOST_NAMES = 10

@@ -5,6 +5,7 @@ from statistics import median
 
 from otdispatch.errors import Fault
 from otdispatch.model import Model
+from otdispatch.phrases import some
 from otdispatch.project import Project
 from otdispatch.project.timetable_check import timetable_warnings
 from otdispatch.study.calibrate import calibrate
@@ -47,10 +48,6 @@ def outliers(
         problem = f"Removed on the way or absent in some runs, and in no figure of those: {some(removed)}."
         faults.append(Fault("not-counted", problem))
     return faults
-
-
-def some(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
 def _far_off(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from otdispatch.cli.options import Config, Json, Overwrite, Set
+from otdispatch.phrases import some
 from otdispatch.terminal import emit_json, say, tell, working
 from otdispatch.units import span
 
@@ -114,5 +115,4 @@ def _station(model: "Model", code: str) -> str:
 
 
 def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES} more (see --json)" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more
+    return some(names, _MOST_NAMES) + (" (see --json)" if len(names) > _MOST_NAMES else "")

@@ -6,7 +6,7 @@ from otdispatch.capacity.formulas.compression import Family
 from otdispatch.capacity.formulas.overtaking import Overtaking
 from otdispatch.capacity.formulas.slow_sections import Bottlenecks
 from otdispatch.capacity.formulas.track import Groups, SharedTrack, Tracks
-from otdispatch.phrases import joined
+from otdispatch.phrases import joined, some
 from otdispatch.units import KMH, span
 
 Rows = tuple[Sequence[str], Sequence[Sequence[object]]]
@@ -16,9 +16,8 @@ _MOST_CONFIGURATIONS_SHOWN = 60
 
 
 def listed(items: Sequence[object]) -> str:
-    words = [str(item) for item in items[:_MOST_LISTED]]
-    words += [f"{len(items) - len(words)} more"] if len(items) > len(words) else []
-    return joined(words)
+    words = list(map(str, items))
+    return some(words, _MOST_LISTED) if len(words) > _MOST_LISTED else joined(words)
 
 
 def positions(result: Overtaking) -> Rows:

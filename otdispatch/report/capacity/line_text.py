@@ -6,7 +6,7 @@ from otdispatch.capacity.corridors import CorridorCapacity
 from otdispatch.capacity.line_capacity import LineCapacity
 from otdispatch.capacity.line_sections import DAILY_GUIDELINE, PEAK_GUIDELINE, LineSection, is_within
 from otdispatch.model import Model
-from otdispatch.record.narration import count
+from otdispatch.phrases import count
 from otdispatch.report.capacity.formula_tables import Rows
 from otdispatch.units import clock, span
 

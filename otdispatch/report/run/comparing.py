@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
+from otdispatch.phrases import count
 from otdispatch.record.history import History
-from otdispatch.record.narration import count
 from otdispatch.record.waits.losses import losses
 from otdispatch.report.kit.page import Block, PageTable
 from otdispatch.report.run.results import Comparison, lateness

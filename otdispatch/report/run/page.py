@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
 
 from otdispatch.errors import Fault
+from otdispatch.phrases import count
 from otdispatch.record.history import History
 from otdispatch.record.logs import UNKNOWN_RULE
-from otdispatch.record.narration import NOT_MEASURED, WITHOUT_THRESHOLD, count, standing, stood, where
+from otdispatch.record.narration import NOT_MEASURED, WITHOUT_THRESHOLD, standing, stood, where
 from otdispatch.record.waits.losses import losses
 from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, render
 from otdispatch.report.run import comparing

@@ -1,7 +1,7 @@
 """What a study or a tuning says of the logged runs that it rests on."""
 
+from otdispatch.phrases import some
 from otdispatch.study.logged.runs import LogSummary
-from otdispatch.study.result_warnings import some
 
 
 def basis(logged: LogSummary, scenarios: int) -> list[str]:

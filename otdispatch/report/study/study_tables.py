@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from otdispatch.errors import Fault
+from otdispatch.phrases import some
 from otdispatch.report.study.logged_runs import basis
 from otdispatch.study.compare import Study
 from otdispatch.study.experiment import FIRST_COME, NONE
 from otdispatch.study.outcome import DeadlockLink
-from otdispatch.study.result_warnings import FAR_OFF, some
+from otdispatch.study.result_warnings import FAR_OFF
 from otdispatch.study.statistics import ALL, Estimate
 from otdispatch.study.summary import GroupResult, RuleResult
 from otdispatch.units import span
