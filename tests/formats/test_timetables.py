@@ -228,6 +228,16 @@ def test_xml_names_a_train_that_may_leave_early_and_keeps_its_mean_delay(read):
     assert (timetable.mean_delays, "useDepartureTime" in warning.problem) == ({"1": 90}, True)
 
 
+def test_xml_keeps_the_mean_delay_of_a_stop_on_the_way(read):
+    timetable, _ = read(as_xml({"1": NIGHT}).replace("45.5</waitTime>", "45.5</waitTime><delayTime>90</delayTime>"))
+    assert [call.mean_delay for call in timetable.calls["1"]] == [0, 0, 90, 0, 0]
+
+
+def test_xml_joins_the_parts_of_a_course_that_is_listed_twice(read):
+    timetable, (warning,) = read(as_xml({"1": DAYTIME[:1], "again": DAYTIME[1:]}).replace("again", "1"))
+    assert (timetable.calls, warning.code) == ({"1": DAYTIME}, "several-parts")
+
+
 def test_the_mean_delay_of_a_first_entry_reaches_the_model(tmp_path):
     model = railway(freight(), express())
     config, (first, *rest) = exported(model, tmp_path), text_rows("G", model.courses["G"].calls)

@@ -16,27 +16,24 @@ _NAMES = Extras("useDepartureTime", "delayTime", "deltaLoad")
 
 def read_timetable(source: Source, tree: Tree) -> Timetable:
     timetable = Timetable(has_days=False)
-    courses: dict[str, list[tuple[Call, int | None]]] = {}
+    courses: dict[str, tuple[list[tuple[Call, int | None]], list[Extras]]] = {}
     for element in tree.each("course"):
         course = _required(source, element, element.findtext("{*}courseID"), "courseID")
         if course in courses:
             problem = f"Course '{course}' is listed more than once."
             source.warn("several-parts", line_of(element), problem, "Its parts are joined in the order of the file.")
-        entries = xml.find_all(element, "timetableEntry")
-        rows = courses.setdefault(course, [])
-        extras = []
-        for entry in entries:
+        rows, extras = courses.setdefault(course, ([], []))
+        for entry in xml.find_all(element, "timetableEntry"):
             rows.append((_call(source, entry), line_of(entry)))
             flags = (time.get("useDepartureTime", "") for time in entry.iterchildren("{*}departureTime"))
             keeps_departure = next(filter(None, flags), "")
             extras.append(Extras(keeps_departure, entry.findtext("{*}delayTime"), entry.findtext("{*}deltaLoad")))
-        rows = read_extras(timetable, course, rows, extras, _NAMES)
         for connection in element.iter("{*}connection"):
             problem = f"Course '{course}' has a connection, and how this format writes them is not known."
             remedy = f"{LEFT_OUT} Export the timetable as text to keep it."
             source.warn("connection", line_of(connection), problem, remedy)
     for course in list(courses):
-        timetable.add(source, course, courses.pop(course), has_days=False)
+        timetable.add(source, course, read_extras(timetable, course, *courses.pop(course), _NAMES), has_days=False)
     timetable.settle_days(source)
     return timetable
 
