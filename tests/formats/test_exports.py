@@ -53,6 +53,12 @@ def test_a_missing_key_a_missing_file_and_a_wrong_file_come_together_with_their_
     assert "Rolling Stock" in remedies["no-file"]
 
 
+def test_wrong_rolling_stock_is_named_when_the_timetable_is_missing_too(config):
+    edit(config, f'timetable = "{TIMETABLE}"', "")
+    edit(config, STOCK, TRACK)
+    assert [fault.code for fault in faults_of(config)] == ["missing-key", "wrong-file"]
+
+
 @pytest.mark.parametrize(
     ("pattern", "replacement", "code"),
     [

@@ -81,7 +81,7 @@ def read_exports(
             document = opened[path] = opened.get(path) or open_document(path, encoding)
             if not set(kinds) & set(document.kinds):
                 problem = f"model.{role} names this file, but it is {document.kinds[0].value}."
-                if role == "rolling_stock" and path == paths["timetable"]:
+                if role == "rolling_stock" and path == paths.get("timetable"):
                     problem = "This timetable holds no rolling stock, so model.rolling_stock must name another file."
                 raise refuse("wrong-file", problem, f"Name the file made by {menu}.", path, 1)
             sources[role] = document.source
