@@ -64,7 +64,7 @@ def with_connections(
                 found.setdefault(first.id, []).append(connection)
                 # Feeders that were typed one by one are a series too, if their numbers count up.
                 numbered = takewhile(courses.__contains__, (repeat_id(wanted.feeder, repeat) for repeat in count()))
-                feeders = dict.fromkeys([*series[wanted.feeder], *numbered] if service.count > 1 else ())
+                feeders = dict.fromkeys([*series.get(wanted.feeder, ()), *numbered] if service.count > 1 else ())
                 repeats = [courses[key] for key in series[first.id]]
                 for course, later in _pair_repeats(repeats, [courses[key] for key in feeders], connection, wanted):
                     found.setdefault(course, []).append(later)

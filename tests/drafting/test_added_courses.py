@@ -32,6 +32,12 @@ def test_an_added_course_can_wait_for_one_of_the_timetable(tmp_path):
     assert (connection.feeder, connection.feeder_call) == ("up", 2)
 
 
+def test_of_a_repeated_course_only_the_first_waits_for_a_single_one_of_the_timetable(tmp_path):
+    keys = 'id = "G 1", from = "C", to = "A", turns_from = "up", every = "1h", count = 2'
+    courses = with_added(tmp_path, False, keys)[1].model.courses
+    assert [[wait.feeder for wait in courses[key].connections] for key in ("G 1", "G 3")] == [["up"], []]
+
+
 def test_via_chooses_the_longer_of_two_lines(tmp_path):
     drawn = double_line()
     drawn.way((4000, 0), (8000, -2000), (16_000, -2000), (20_000, 0))
