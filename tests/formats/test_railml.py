@@ -7,6 +7,7 @@ import pytest
 from lxml import etree
 
 from otdispatch.api import check, inspect, load
+from otdispatch.errors import InputError
 from otdispatch.formats.timetables.reading import read_timetable_file
 from otdispatch.formats.timetables.selection import Selection
 from otdispatch.model import Call, Connection
@@ -75,6 +76,18 @@ def test_coupled_portions_run_once_and_the_station_between_two_parts_is_one_call
     assert stations_of(timetable) == {"501": "ABCD", "551": "CE"}
     assert timetable.calls["501"][2] == Call("C", True, parse_clock("7:17"), parse_clock("7:21"))
     assert "Coupled portions" in warnings["not-read"]
+
+
+def test_the_stop_between_two_parts_keeps_its_mean_delay(read):
+    delay = '<statistics><statistic><mean departureDelay="PT90S"/></statistic></statistics>'
+    timetable, _ = read(part("c", TO_C, C=delay), part("d", TO_D), trains=[train('trainNumber="501"', "c", "d")])
+    assert [call.mean_delay for call in timetable.calls["501"]] == [0, 0, 90, 0]
+
+
+def test_a_fault_that_several_entries_of_one_line_share_is_reported_once(read):
+    with pytest.raises(InputError) as error:
+        read(part("1", "A 7:00, X 7:08-7:09, B 7:17-7:18, X 7:25"))
+    assert [fault.code for fault in error.value.faults] == ["dangling"]
 
 
 def test_a_commercial_train_runs_nothing_more_but_makes_its_portion_wait(read):

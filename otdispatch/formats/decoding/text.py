@@ -90,7 +90,7 @@ class Source:
 
     def raise_faults(self) -> None:
         if self.faults:
-            raise InputError(*self.faults)
+            raise InputError(*dict.fromkeys(self.faults))
 
     def _decode(self, data: bytes, chosen: str | None) -> tuple[str, str]:
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

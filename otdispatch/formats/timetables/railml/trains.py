@@ -46,8 +46,8 @@ class DayRun:
             stops = end.stops or start.stops
             arrival = (start.arrival if end.first_time is None else end.first_time) if stops else end.arrival
             departure = end.departure if start.last_time is None else start.last_time
-            joint = Call(end.station, stops, arrival, departure, max(end.min_dwell, start.min_dwell), end.track)
-            self.rows[-1] = joint if end.track else replace(joint, track=start.track), line
+            joint = replace(end, stops=stops, arrival=arrival, departure=departure, track=end.track or start.track)
+            self.rows[-1] = replace(joint, min_dwell=max(end.min_dwell, start.min_dwell)), line
         self.rows += rows[meets:]
 
 
