@@ -5,11 +5,15 @@ from collections.abc import Iterator
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.station_calls import StationCalls
 from otdispatch.dispatch.territory.territory import Territory
+from otdispatch.dispatch.territory.timetable_fit import fits_track
 from otdispatch.model import Call
 
 
 class BookedStops:
-    """Tells from the timetable whether another train is booked to pass or meet a course during one of its stops."""
+    """Tells from the timetable whether another train is booked to pass or meet a course during one of its stops.
+
+    In a timetable that was not fitted to the track, that is chance and does not count.
+    """
 
     def __init__(self, territory: Territory) -> None:
         self._territory, self._graphs = territory, territory.cached(MovementGraphs)
@@ -29,10 +33,10 @@ class BookedStops:
         return self._meets_long_train[course, call]
 
     def _overlapping(self, course: str, call: int | None) -> Iterator[tuple[Call, str, int, Call]]:
-        courses = self._territory.model.courses
-        if call is not None and call < len(courses[course].calls):
-            own = courses[course].calls[call]
-            for other, its_call in self._territory.cached(StationCalls).during(own):
+        territory, courses = self._territory, self._territory.model.courses
+        own = courses[course].calls[call] if call is not None and call < len(courses[course].calls) else None
+        if own and own.first_time is not None and own.last_time is not None and territory.cached(fits_track):
+            for other, its_call in territory.cached(StationCalls).during(own.station, own.first_time, own.last_time):
                 if other != course:
                     yield own, other, its_call, courses[other].calls[its_call]
 

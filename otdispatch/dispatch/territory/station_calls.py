@@ -31,11 +31,9 @@ class StationCalls:
         first = bisect_right(calls, (call.first_time, course, index, call.last_time))
         return [entry[1:3] for entry in calls[first : bisect_right(calls, call.last_time or 0.0, key=_TIME)]]
 
-    def during(self, call: Call) -> list[tuple[str, int]]:
-        """All calls that overlap one in time."""
-        if call.first_time is None or call.last_time is None:
-            return []
-        calls = self._calls[call.station]
-        first = bisect_left(calls, call.first_time - self._longest_stop[call.station], key=_TIME)
-        near = calls[first : bisect_right(calls, call.last_time, key=_TIME)]
-        return [(course, index) for _, course, index, leaves in near if leaves >= call.first_time]
+    def during(self, station: str, start: float, end: float) -> list[tuple[str, int]]:
+        """All calls at a station that overlap a period."""
+        calls = self._calls[station]
+        first = bisect_left(calls, start - self._longest_stop[station], key=_TIME)
+        near = calls[first : bisect_right(calls, end, key=_TIME)]
+        return [(course, index) for _, course, index, leaves in near if leaves >= start]

@@ -9,7 +9,7 @@ worst is assumed until there is evidence:
 | Such reports from earlier stops in the run  | how this model stops its trains                             |
 | `routePartReleased`                         | that it has cleared one more switch                         |
 | Another train's reservation                 | that it has cleared that route                              |
-| A timetable that only works if it fits      | that the modeller means it to                               |
+| A timetable that works, but only if it fits | that the modeller means it to                               |
 """
 
 from math import inf
@@ -31,12 +31,8 @@ class StopPositions:
     """Estimates what each train blocks at its stop. It asks for positions only if they `matter` to some grant."""
 
     def __init__(self, territory: Territory, traffic: Traffic, *, matter: bool) -> None:
-        self._matter = matter
-        self._graphs, self._booked, self._traffic = (
-            territory.cached(MovementGraphs),
-            territory.cached(BookedStops),
-            traffic,
-        )
+        self._traffic, self._matter = traffic, matter
+        self._graphs, self._booked = territory.cached(MovementGraphs), territory.cached(BookedStops)
         # Indexes into `StoppingPoint.head_offsets` of the stop positions that fit every report so far.
         self._possible = [0, 1, 2]
         # The trains that stand where they may block a switch, with the sections that others have since reserved.
@@ -125,6 +121,8 @@ class StopPositions:
         is_silent = train in self._uncertain and train not in self._answers_due and not self._traffic.sees_positions
         is_trusted = self._booked.meets_long_train(course, point.call)
         is_trusted = is_trusted or ((is_silent or optimistic) and self._booked.is_passed(course, point.call))
+        # Any other train can be let go first if that was wrong. One that reverses would then face the train it blocks.
+        is_trusted = is_trusted and not any(move.steps[0].reverses for move in point.moves)
         head = point.head_offsets[self._possible[-1 if is_trusted else 0]] - STOPS_SHORT
         if train and train.step:
             head = max(head, train.position - train.step.start - STOPS_SHORT)

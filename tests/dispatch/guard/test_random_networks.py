@@ -143,6 +143,15 @@ def test_a_train_that_turns_out_to_foul_the_way_of_another_goes_first(seed):
     assert not run_trial(*trial_of(seed)).stuck
 
 
+@pytest.mark.parametrize("seed", [306_164, 309_401, 309_710])
+def test_a_timetable_that_could_not_work_anyway_is_no_evidence_that_a_long_train_fits(seed):
+    assert not run_trial(*trial_of(seed)).stuck
+
+
+def test_a_feeder_that_does_not_start_from_its_platform_is_left_room_to_start_from_another():
+    assert not run_trial(*trial_of(303_807)).stuck
+
+
 @pytest.mark.parametrize("seed", [100_432, 100_528, 202_736])
 def test_stock_that_does_not_start_from_its_platform_is_given_up_even_without_reservations(seed):
     assert not run_trial(*trial_of(seed)).stuck
