@@ -6,6 +6,7 @@ from pathlib import Path
 
 from otdispatch.drafting.sketch.sketch_model import sketch_model
 from otdispatch.errors import Fault, InputError, refuse
+from otdispatch.formats.fault_log import FaultLog
 from otdispatch.formats.opentrack.otd_log import is_log, logged_timetable, read_log
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.messages import CommandName, Event, EventName
@@ -87,6 +88,7 @@ def timetable_of(path: Path) -> Timetable:
     model = Record(path).header.model
     calls = {course.id: course.calls for course in model.courses.values()}
     return Timetable(
+        FaultLog(path),
         stations=dict(model.stations),
         calls=calls,
         lines={course: [1] * len(own) for course, own in calls.items()},
@@ -124,7 +126,7 @@ def _first_line(path: Path) -> str:
 
 def _invented_project(path: Path) -> Project:
     settings = Settings(model=ModelFiles(invented=True))
-    model = sketch_model(timetable_of(path), settings.simulation.supplement, lambda *_: None).model
+    model = sketch_model(timetable_of(path), settings.simulation.supplement).model
     if not model.courses:
         problem = "No train in it reports at two stations, so nothing can be told without the model."
         raise refuse("no-times", problem, "Name the model's config with --config.", path)

@@ -52,9 +52,9 @@ def inspect(
     """
     path, selection = Path(file), Selection.of(date, routes, agencies)
     if is_feed(path):
-        timetable, warnings = read_feed(path, encoding, selection)
-        contents, oddities = timetable_contents(timetable)
-        return Inspection(path, Kind.GTFS.value, None, contents, (*warnings, *oddities))
+        timetable = read_feed(path, encoding, selection)
+        contents = timetable_contents(timetable)
+        return Inspection(path, Kind.GTFS.value, None, contents, tuple(timetable.log.warnings))
     kind = _streamed_kind(path)
     if kind is not None:
         read: Callable[[Path], tuple[Contents, list[Fault]]] = _record if kind is Kind.RECORD else _log
@@ -73,9 +73,7 @@ def inspect(
     source, contents = document.source, {}
     for kind in document.kinds:
         if kind in EXPORTS["timetable"][0]:
-            counts, oddities = timetable_contents(read_any_timetable(document, selection))
-            contents |= counts
-            source.warnings += oddities
+            contents |= timetable_contents(read_any_timetable(document, selection))
         elif kind in READERS:
             # In a file that holds both, the timetable's categories give way to those of the rolling stock.
             contents |= READERS[kind](document)

@@ -10,14 +10,12 @@ from otdispatch.drafting.added_courses import AddedCourses
 from otdispatch.drafting.routing.assumptions import RealTrack, describe
 from otdispatch.drafting.routing.routed_model import routed_model
 from otdispatch.drafting.routing.router import Router
-from otdispatch.drafting.sketch.entries import Note
 from otdispatch.drafting.sketch.sketch_model import Sketched, sketch_model
 from otdispatch.drafting.sketch.timetable_network import TimetableNetwork
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.inputs import as_job
 from otdispatch.formats.opentrack.kinds import open_document
 from otdispatch.formats.opentrack.rolling_stock import read_formations
-from otdispatch.formats.origins import Origins
 from otdispatch.formats.timetables.reading import read_timetable_file
 from otdispatch.formats.timetables.selection import Selection
 from otdispatch.formats.timetables.timetable import Timetable
@@ -72,21 +70,17 @@ def sketch(
     `add` names a file with further courses. `config` is the model that a log was made with, for its stations' names.
     """
     path = Path(timetable)
-    read, warnings = _read_timetable(path, encoding, Selection.of(date, routes, agencies), config)
+    read = _read_timetable(path, encoding, Selection.of(date, routes, agencies), config)
     added = AddedCourses(Path(add), encoding) if add else None
     stock = _rolling_stock(read, path, encoding) | (added.formations if added else {})
-    origins = Origins(read.file, read.lines)
-
-    def note(code: str, course: str, call: int, problem: str, remedy: str) -> None:
-        warnings.append(origins.fault(code, course, call, problem, remedy))
-
+    warnings = read.log.warnings
     real = None
     if track:
         graph = read_track(Path(track), encoding)
-        made, real = _on_real_track(read, graph, added, stock, note)
+        made, real = _on_real_track(read, graph, added, stock)
         warnings += [*graph.warnings, *provenance.track_warnings(real)]
     else:
-        made = _on_invented_track(read, added, stock, note)
+        made = _on_invented_track(read, added, stock)
     if not made.model.courses:
         remedy = "A course needs two stations and a time."
         reasons = (warning for warning in warnings if warning.code == "left-out")
@@ -105,20 +99,19 @@ def sketch(
     return Sketch(Path(folder) / CONFIG_NAME, files, *facts, warnings, not real, text, real)
 
 
-def _read_timetable(
-    path: Path, encoding: str | None, selection: Selection, config: AnyPath | None
-) -> tuple[Timetable, list[Fault]]:
+def _read_timetable(path: Path, encoding: str | None, selection: Selection, config: AnyPath | None) -> Timetable:
     if is_record_or_log(path):
-        timetable = replace(timetable_of(path), file=str(path))
+        timetable = timetable_of(path)
         if config:
             names = MessageLog(path, load(config)).header.model.stations
             timetable.stations = {code: names.get(code, name) for code, name in timetable.stations.items()}
-        return timetable, []
+        return timetable
     if config:
         raise refuse("bad-value", "--config is only for a log of OTD messages.", "Leave it out.", path)
-    timetable, warnings = read_timetable_file(path, encoding, selection)
+    timetable = read_timetable_file(path, encoding, selection)
     # The sketch says what it does about times that run backwards.
-    return timetable, [warning for warning in warnings if warning.code != "backwards"]
+    timetable.log.warnings = [warning for warning in timetable.log.warnings if warning.code != "backwards"]
+    return timetable
 
 
 def _rolling_stock(timetable: Timetable, path: Path, encoding: str | None) -> dict[str, Formation]:
@@ -131,7 +124,7 @@ def _rolling_stock(timetable: Timetable, path: Path, encoding: str | None) -> di
 
 
 def _on_real_track(
-    timetable: Timetable, graph: TrackGraph, added: AddedCourses | None, stock: Mapping[str, Formation], note: Note
+    timetable: Timetable, graph: TrackGraph, added: AddedCourses | None, stock: Mapping[str, Formation]
 ) -> tuple[Sketched, RealTrack]:
     router = Router(graph, timetable.stations, timetable.coordinates)
     if added:
@@ -141,19 +134,17 @@ def _on_real_track(
         names = provenance.some_of(list(router.names.values()) or ["none"])
         remedy = f"They are matched by position, name or code. The track has: {names}."
         raise refuse("no-match", problem, remedy, graph.file)
-    made, laid = routed_model(timetable, router, stock, added.dwells if added else {}, _SUPPLEMENT, note)
+    made, laid = routed_model(timetable, router, stock, added.dwells if added else {}, _SUPPLEMENT)
     return made, describe(router, laid, timetable)
 
 
-def _on_invented_track(
-    timetable: Timetable, added: AddedCourses | None, stock: Mapping[str, Formation], note: Note
-) -> Sketched:
+def _on_invented_track(timetable: Timetable, added: AddedCourses | None, stock: Mapping[str, Formation]) -> Sketched:
     if added:
         network = TimetableNetwork(timetable, _SUPPLEMENT)
         added.add_to(timetable, network)
         for key, dwells in added.dwells.items():
             timetable.calls[key] = network.timed(timetable.calls[key], dwells, stock[timetable.formations[key]])
-    made = sketch_model(timetable, _SUPPLEMENT, note, stock)
+    made = sketch_model(timetable, _SUPPLEMENT, stock)
     # Without speed limits, the simulator fits each train's speed to its planned times.
     routes = {key: replace(route, speeds=()) for key, route in made.model.routes.items()}
     return replace(made, model=replace(made.model, routes=routes))

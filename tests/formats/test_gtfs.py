@@ -75,10 +75,8 @@ def feed_in(folder, encode=str.encode, **tables):
 @pytest.fixture
 def read(tmp_path):
     def make(date="2027-03-01", chosen=(), agencies=(), **tables):
-        timetable, warnings = read_timetable_file(
-            feed_in(tmp_path, **tables), None, Selection.of(date, chosen, agencies)
-        )
-        return timetable, {warning.code: warning for warning in warnings}
+        timetable = read_timetable_file(feed_in(tmp_path, **tables), None, Selection.of(date, chosen, agencies))
+        return timetable, {warning.code: warning for warning in timetable.log.warnings}
 
     return make
 
@@ -128,7 +126,7 @@ def test_a_zip_may_hold_the_feed_in_a_subfolder(tmp_path):
         for name, text in _texts({}).items():
             archive.writestr(f"2027/spring/{name}", text)
             archive.writestr(f"__MACOSX/2027/spring/._{name}", "\0")
-    assert read_timetable_file(tmp_path / "feed.zip", None, Selection())[0].calls["101"] == OUT
+    assert read_timetable_file(tmp_path / "feed.zip", None, Selection()).calls["101"] == OUT
 
 
 def test_without_a_date_the_busiest_day_is_taken_and_named(read):

@@ -56,8 +56,8 @@ def read(tmp_path):
             f"<timetable>{calendar}<trainParts>{''.join(parts)}</trainParts><trains>{''.join(trains)}</trains>"
             "</timetable></railml>"
         )
-        timetable, warnings = read_timetable_file(tmp_path / "timetable", None, Selection.of(date))
-        return timetable, {warning.code: warning.problem for warning in warnings}
+        timetable = read_timetable_file(tmp_path / "timetable", None, Selection.of(date))
+        return timetable, {warning.code: warning.problem for warning in timetable.log.warnings}
 
     return make
 

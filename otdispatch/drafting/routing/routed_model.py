@@ -12,7 +12,7 @@ from otdispatch.drafting.routing.network import opposite
 from otdispatch.drafting.routing.routed_calls import placed_calls, with_entry_times
 from otdispatch.drafting.routing.router import LaidTrack, Router
 from otdispatch.drafting.routing.stations import unused_name
-from otdispatch.drafting.sketch.entries import CallKey, Note, course_of, renumbered, usable_calls
+from otdispatch.drafting.sketch.entries import CallKey, course_of, renumbered, usable_calls
 from otdispatch.drafting.sketch.rolling_stock import formations_for
 from otdispatch.drafting.sketch.sketch_model import Sketched
 from otdispatch.formats.timetables.timetable import Timetable
@@ -21,6 +21,8 @@ from otdispatch.model.route_graph import RouteGraphs
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.unhindered import complete_timetable
 
+_Calls = Mapping[str, Sequence[Call]]
+
 _OFF_THE_TRACK = "it has no station on this track"
 _NO_WAY = "no track leads from its stop to its next one, or to a border"
 _NO_TIME = "it has no time on this track"
@@ -28,24 +30,24 @@ _TOO_CLOSE = "two of its stations lie too close together on the track"
 
 
 def routed_model(
-    timetable: Timetable, router: Router, stock: Mapping[str, Formation], dwells: Dwells, supplement: float, note: Note
+    timetable: Timetable, router: Router, stock: Mapping[str, Formation], dwells: Dwells, supplement: float
 ) -> tuple[Sketched, LaidTrack]:
     """Lay a timetable on a router's track.
 
     `stock` has the formations that are known, and `dwells` the planned dwells of courses that lack times.
     """
-    listed, numbers, left_out = usable_calls(timetable, note)
+    listed, numbers, left_out = usable_calls(timetable)
 
     def leave_out(key: str, course: str, reason: str) -> None:
         left_out[key] = reason
         if reason != _OFF_THE_TRACK:
-            note("left-out", course, 0, f"Course '{key}' cannot be laid: {reason}.", "It is left out.")
+            timetable.warn("left-out", course, 0, f"Course '{key}' cannot be laid: {reason}.", "It is left out.")
 
     runs = _runs(timetable, listed, formations_for(timetable, listed, stock), router)
     for course in (course for course in listed if course not in runs):
         is_near = any(call.station in router.stations.code_of for call in listed[course])
         leave_out(course, course, _NO_WAY if is_near else _OFF_THE_TRACK)
-    _note_missed_calls(runs.values(), listed, router, note)
+    _note_missed_calls(timetable, listed, runs.values(), router)
     laid = router.lay(course_run.run for course_run in runs.values())
     model = _without_courses(laid, router.names)
     route_graphs, courses, planned_dwells = RouteGraphs(model), {}, {}
@@ -70,7 +72,7 @@ def routed_model(
         ]
         moved |= {(course_run.course, index): (key, new) for new, (_, index) in enumerate(placed) if index is not None}
     rows = {(key, row): to for key in listed for row, n in enumerate(numbers[key]) if (to := moved.get((key, n)))}
-    _note_dropped_tracks(listed, courses, moved, note)
+    _note_dropped_tracks(timetable, listed, courses, moved)
     progress.note("running times")
     model = replace(model, courses=renumbered(courses, timetable, rows))
     model = replace(
@@ -85,7 +87,7 @@ def routed_model(
 
 
 def _runs(
-    timetable: Timetable, listed: Mapping[str, Sequence[Call]], formations: Mapping[str, Formation], router: Router
+    timetable: Timetable, listed: _Calls, formations: Mapping[str, Formation], router: Router
 ) -> dict[str, CourseRun]:
     """Each course's run. A course that leaves the track and comes back gets a second id for that."""
     feeders = {key: c.feeder for key, waits in timetable.connections.items() for c in waits if c.is_turn_round}
@@ -97,9 +99,7 @@ def _runs(
     return runs
 
 
-def _note_missed_calls(
-    runs: Iterable[CourseRun], listed: Mapping[str, Sequence[Call]], router: Router, note: Note
-) -> None:
+def _note_missed_calls(timetable: Timetable, listed: _Calls, runs: Iterable[CourseRun], router: Router) -> None:
     """Warn where no track joins two calls that follow each other, though both are on the track."""
     code_of = router.stations.code_of
     joined: dict[str, set[tuple[str, str]]] = defaultdict(set)
@@ -113,11 +113,12 @@ def _note_missed_calls(
             if a and b and a != b and (a, b) not in pairs and (a, b) not in told:
                 told.add((a, b))
                 problem = f"No track leads from '{router.names[a]}' to '{router.names[b]}', as '{course}' needs."
-                note("no-way", course, number, problem, "Such a course is cut in two there, or loses one of the calls.")
+                remedy = "Such a course is cut in two there, or loses one of the calls."
+                timetable.warn("no-way", course, number, problem, remedy)
 
 
 def _note_dropped_tracks(
-    listed: Mapping[str, Sequence[Call]], courses: Mapping[str, Course], moved: Mapping[CallKey, CallKey], note: Note
+    timetable: Timetable, listed: _Calls, courses: Mapping[str, Course], moved: Mapping[CallKey, CallKey]
 ) -> None:
     dropped = [
         (course, number, track)
@@ -127,8 +128,8 @@ def _note_dropped_tracks(
     if dropped:
         course, number, track = dropped[0]
         problem = f"Planned tracks that the file lacks, or that are out of a train's reach: {len(dropped):,}"
-        remedy = "The trains take other tracks."
-        note("planned-track", course, number, f"{problem}, the first '{track}' for '{course}'.", remedy)
+        problem += f", the first '{track}' for '{course}'."
+        timetable.warn("planned-track", course, number, problem, "The trains take other tracks.")
 
 
 def _without_courses(laid: LaidTrack, names: Mapping[str, str]) -> Model:

@@ -1,7 +1,7 @@
 """Bring a course's timetable entries into a shape that track can be laid under."""
 
 from bisect import bisect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from statistics import median_low
@@ -13,15 +13,11 @@ from otdispatch.units import DAY
 # A step of this many seconds within one course is a wrong day offset.
 _WRONG_DAY = 20 * 3600
 
-# A callback for each change to the timetable: a code, the course, the number of its row, the problem and the remedy.
-Note = Callable[[str, str, int, str, str], None]
 # A course, and the number of one of its calls.
 CallKey = tuple[str, int]
 
 
-def usable_calls(
-    timetable: Timetable, note: Note
-) -> tuple[dict[str, list[Call]], dict[str, list[int]], dict[str, str]]:
+def usable_calls(timetable: Timetable) -> tuple[dict[str, list[Call]], dict[str, list[int]], dict[str, str]]:
     """The courses that can be laid, the new number of each of their rows, and why the others cannot."""
     listed, numbers, left_out = {}, {}, {}
     for course, rows in timetable.calls.items():
@@ -29,12 +25,13 @@ def usable_calls(
         calls, renumbering = _merged(ordered)
         if reason := _obstacle(calls):
             left_out[course] = reason
-            note("left-out", course, 0, f"Course '{course}' cannot be laid: {reason}.", "It is left out.")
+            timetable.warn("left-out", course, 0, f"Course '{course}' cannot be laid: {reason}.", "It is left out.")
             continue
         listed[course], numbers[course] = calls, renumbering
         if changed := [index for index, row in enumerate(rows) if row != ordered[index]]:
             problem = f"The times of course '{course}' are out of order at '{rows[changed[0]].station}'."
-            note("out-of-order", course, changed[0], problem, "The sketch corrects their day, or leaves them out.")
+            remedy = "The sketch corrects their day, or leaves them out."
+            timetable.warn("out-of-order", course, changed[0], problem, remedy)
     return listed, numbers, left_out
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from otdispatch import progress
-from otdispatch.drafting.sketch.entries import Note, course_of, renumbered, usable_calls
+from otdispatch.drafting.sketch.entries import course_of, renumbered, usable_calls
 from otdispatch.drafting.sketch.layout import SketchLayout
 from otdispatch.drafting.sketch.network import ends_of_points, with_skipped_points
 from otdispatch.drafting.sketch.rolling_stock import formations_for
@@ -23,12 +23,10 @@ class Sketched:
     lines: list[tuple[int, float]]
 
 
-def sketch_model(
-    timetable: Timetable, supplement: float, note: Note, stock: Mapping[str, Formation] | None = None
-) -> Sketched:
+def sketch_model(timetable: Timetable, supplement: float, stock: Mapping[str, Formation] | None = None) -> Sketched:
     """Invent track for a timetable. `stock` has the formations that the timetable names."""
     progress.note("network")
-    listed, numbers, left_out = usable_calls(timetable, note)
+    listed, numbers, left_out = usable_calls(timetable)
     # Each course with every point that it runs through, and the indexes of its own calls among them.
     whole, places = with_skipped_points(listed, link_seconds(listed.values()))
     ends = ends_of_points(list(whole.values()))
@@ -39,7 +37,7 @@ def sketch_model(
                 numbers[course] = [n + (places[course][n] > index) for n in numbers[course]]
                 insort(places[course], index)
             problem = f"Course '{course}' must reverse at '{calls[index].station}', where it has no stop."
-            note("reverses", course, 0, problem, "It stops there in the sketch.")
+            timetable.warn("reverses", course, 0, problem, "It stops there in the sketch.")
     seconds, formations = link_seconds(whole.values()), formations_for(timetable, whole, stock or {})
     runs = {course: timings(calls, seconds, supplement) for course, calls in whole.items()}
     changes = {timetable.calls[key][wait.call].station for key, own in timetable.connections.items() for wait in own}

@@ -9,6 +9,7 @@ from otdispatch.drafting.line_layout import TrackChoice
 from otdispatch.drafting.sketch.entries import usable_calls
 from otdispatch.drafting.sketch.network import ends_of_points, link, with_skipped_points
 from otdispatch.drafting.sketch.running import link_lengths, link_seconds, timings
+from otdispatch.formats.fault_log import FaultLog
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Call, Formation
 from otdispatch.simulation.fleet import DEFAULT_PERFORMANCE
@@ -18,7 +19,8 @@ class TimetableNetwork:
     """Finds ways and running times between the stations of a timetable that has no track."""
 
     def __init__(self, timetable: Timetable, supplement: float) -> None:
-        listed = usable_calls(timetable, lambda *_: None)[0]
+        # The warnings are given later, when the track is laid.
+        listed = usable_calls(replace(timetable, log=FaultLog(timetable.log.path)))[0]
         whole = list(with_skipped_points(listed, link_seconds(listed.values()))[0].values())
         seconds, self._ends, self._supplement = link_seconds(whole), ends_of_points(whole), supplement
         self._lengths = link_lengths((timings(calls, seconds, supplement) for calls in whole), timetable.distances)

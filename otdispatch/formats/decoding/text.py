@@ -10,6 +10,7 @@ from pathlib import Path
 
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats import limits
+from otdispatch.formats.fault_log import FaultLog
 from otdispatch.formats.inputs import note_input
 
 HEAD_LENGTH = 65536
@@ -39,14 +40,12 @@ _EXPORT_INSTEAD = (
 )
 
 
-class Source:
-    """A user's file, and the faults and oddities found in it so far."""
+class Source(FaultLog):
+    """A user's text file."""
 
     def __init__(self, path: Path, encoding: str | None = None, most_bytes: int = limits.FILE_BYTES) -> None:
-        self.path = path
+        super().__init__(path)
         note_input(path)
-        self.faults: list[Fault] = []
-        self.warnings: list[Fault] = []
         self._text: str | None = None
         if streamable := _streamable_encoding(path, encoding, most_bytes):
             self.encoding = streamable
@@ -75,22 +74,9 @@ class Source:
         except (OSError, UnicodeError) as error:
             raise unreadable(self.path, error) from None
 
-    def fault(self, code: str, line: int | None, problem: str, remedy: str) -> None:
-        """Note a fault and read on, unless there are so many that reading on would only take time."""
-        self.faults.append(Fault(code, problem, remedy, str(self.path), line))
-        if len(self.faults) >= limits.FAULTS:
-            self.raise_faults()
-
-    def warn(self, code: str, line: int | None, problem: str, remedy: str = "") -> None:
-        self.warnings.append(Fault(code, problem, remedy, str(self.path), line))
-
     def encoding_hints(self) -> list[Fault]:
         """Warnings that may be the cause of faults, here or in another file."""
         return [warning for warning in self.warnings if warning.code == "encoding"]
-
-    def raise_faults(self) -> None:
-        if self.faults:
-            raise InputError(*dict.fromkeys(self.faults))
 
     def _decode(self, data: bytes, chosen: str | None) -> tuple[str, str]:
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

@@ -15,9 +15,10 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from otdispatch import progress
-from otdispatch.errors import Fault, InputError, refuse
+from otdispatch.errors import refuse
 from otdispatch.formats import limits
 from otdispatch.formats.decoding.text import tidy, unicode_encoding, unreadable
+from otdispatch.formats.fault_log import FaultLog
 from otdispatch.formats.inputs import note_input
 
 # A folder with two of these is a feed, so that one which lacks the third is told what it lacks.
@@ -58,13 +59,12 @@ def _folders_with_feeds(root: Path) -> dict[PurePosixPath, dict[str, str]]:
     return {folder: tables for folder, tables in folders.items() if len(_MAIN_TABLES & tables.keys()) > 1}
 
 
-class Feed:
-    """A zip or folder, and the faults and oddities found in its tables so far."""
+class Feed(FaultLog):
+    """A zip or folder. It collects the faults and oddities of all its tables."""
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
-        self.path, self.code_page = _root(path), encoding or "cp1252"
-        self.faults: list[Fault] = []
-        self.warnings: list[Fault] = []
+        super().__init__(_root(path))
+        self.code_page = encoding or "cp1252"
         try:
             b"a".decode(codecs.lookup(self.code_page).name, "replace")
         except (LookupError, ValueError):
@@ -81,29 +81,15 @@ class Feed:
             raise refuse("missing-file", f"This GTFS feed has no {name}.txt.", "Download the whole feed.", self.path)
         return FeedTable(self, self.members.get(name))
 
-    def warn(self, code: str, line: int | None, problem: str, remedy: str = "") -> None:
-        self.warnings.append(Fault(code, problem, remedy, str(self.path), line))
 
-    def raise_faults(self) -> None:
-        if self.faults:
-            raise InputError(*dict.fromkeys(self.faults))
-
-
-class FeedTable:
+class FeedTable(FaultLog):
     """One CSV file of a feed. An optional table that is absent has no rows."""
 
     def __init__(self, feed: Feed, member: str | None) -> None:
+        super().__init__(feed.path / (member or ""))
+        self.faults, self.warnings = feed.faults, feed.warnings
         self._feed, self._member = feed, member
-        self.path = feed.path / (member or "")
         self._has_warned_of_encoding = False
-
-    def fault(self, code: str, line: int | None, problem: str, remedy: str) -> None:
-        self._feed.faults.append(Fault(code, problem, remedy, str(self.path), line))
-        if len(self._feed.faults) >= limits.FAULTS:
-            self._feed.raise_faults()
-
-    def warn(self, code: str, line: int | None, problem: str, remedy: str = "") -> None:
-        self._feed.warnings.append(Fault(code, problem, remedy, str(self.path), line))
 
     def rows(
         self, needed: Sequence[str], optional: Sequence[str] = (), only: Callable[[str], bool] | None = None

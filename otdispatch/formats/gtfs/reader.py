@@ -24,16 +24,15 @@ TURN_TIME = 300.0
 _MOST_CREDITED = 5
 
 
-def read_feed(path: Path, encoding: str | None, selection: Selection) -> tuple[Timetable, list[Fault]]:
-    """The timetable and its warnings. Raises InputError with all faults."""
+def read_feed(path: Path, encoding: str | None, selection: Selection) -> Timetable:
+    """Raises InputError with all faults."""
     feed = Feed(path, encoding)
     agencies = read_agencies(feed)
     routes = read_routes(feed, agencies)
     day, trips = read_trips(feed, routes, choose_routes(feed, routes, agencies, selection), selection.date)
     stops = read_stops(feed, {row.stop for trip in trips for row in trip.stop_times})
-    stop_times = feed.table("stop_times")
     operators = [agencies.get(trip.route.agency, "") for trip in trips]
-    timetable = Timetable(file=str(stop_times.path), date=day, credit=_credit(feed, operators))
+    timetable = Timetable(feed.table("stop_times"), date=day, credit=_credit(feed, operators))
     # For each trip that runs once, its course.
     courses: dict[str, str] = {}
     for trip, name in zip(progress.counted("trips", trips), _names(trips), strict=True):
@@ -43,10 +42,10 @@ def read_feed(path: Path, encoding: str | None, selection: Selection) -> tuple[T
             course = timetable.unused_id(run_name)
             line = trip.stop_times[0].line if trip.stop_times else None
             if trip.flaw:
-                timetable.leave_out(stop_times, course, line, trip.flaw)
+                timetable.leave_out(course, line, trip.flaw)
                 continue
             rows = [(shifted(call, shift, shift), row.line) for call, row in zip(calls, trip.stop_times, strict=True)]
-            timetable.add(stop_times, course, rows, has_days=True)
+            timetable.add(course, rows)
             timetable.categories[course] = trip.route.category
             if not trip.starts:
                 courses[trip.id] = course
@@ -66,7 +65,8 @@ def read_feed(path: Path, encoding: str | None, selection: Selection) -> tuple[T
     if selection.date is None:
         problem = f"Its busiest operating day is taken: {named_day(day)}, with {len(timetable.calls):,} trains."
         feed.warnings.insert(0, Fault("busiest-day", problem, "Choose another with --date.", str(feed.path)))
-    return timetable, list(dict.fromkeys(feed.warnings))
+    feed.warnings[:] = dict.fromkeys(feed.warnings)
+    return timetable
 
 
 def _credit(feed: Feed, operators: Sequence[str]) -> str:

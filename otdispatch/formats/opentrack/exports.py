@@ -48,8 +48,7 @@ def read_any_timetable(document: Document, selection: Selection | None = None) -
         timetable = timetable_xml.read_timetable(source, document.tree)
     else:
         timetable = railml_reader.read_timetable(source, document.tree, selection.date)
-    timetable.file = str(source.path)
-    timetable.warn_of_not_read(source)
+    timetable.warn_of_not_read()
     if selection.date and not timetable.date:
         source.warn("no-calendar", None, "It does not say on which days its trains run.", "The date is ignored.")
     if selection.routes or selection.agencies:
@@ -110,7 +109,7 @@ def read_exports(
         encoding_hints = [hint for document in opened.values() for hint in document.source.encoding_hints()]
         raise InputError(*_first_of_each_file(faults), *encoding_hints)
     timetable = respelled(timetable, entries.keys(), {vertex.station for vertex in network.vertices.values()} - {""})
-    model = join_exports(sources, timetable, formations, network, entries)
+    model = join_exports(sources["courses"], timetable, formations, network, entries)
     origins = Origins(str(paths["timetable"]), timetable.lines, timetable.connections)
     return model, [warning for document in opened.values() for warning in document.source.warnings], origins
 

@@ -58,7 +58,7 @@ def check_references(
 
 
 def join_exports(
-    sources: Mapping[str, Source],
+    courses_file: Source,
     timetable: Timetable,
     formations: Mapping[str, Formation],
     network: Infrastructure,
@@ -73,11 +73,11 @@ def join_exports(
         if not itineraries or not entry.formation:
             lack = "train" if itineraries else "itinerary"
             problem = f"Course '{course}' has no {lack}."
-            sources["courses"].warn(f"no-{lack}", entry.line, problem, "It is treated as an unknown train.")
+            courses_file.warn(f"no-{lack}", entry.line, problem, "It is treated as an unknown train.")
             continue
         if course not in timetable.calls:
             problem = f"Course '{course}' has no timetable."
-            sources["courses"].warn("no-timetable", entry.line, problem, "It is never held and never overtakes.")
+            courses_file.warn("no-timetable", entry.line, problem, "It is never held and never overtakes.")
         calls, distribution = timetable.calls.get(course, ()), timetable.distributions.get(course, "")
         connections = tuple(timetable.connections.get(course, ()))
         courses[course] = Course(
@@ -85,19 +85,15 @@ def join_exports(
         )
     if unused := [course for course in timetable.calls if course not in entries]:
         problem = f"The courses file lacks {len(unused)} of its courses, such as '{unused[0]}'."
-        line = next(iter(timetable.lines[unused[0]]), None)
-        sources["timetable"].warn("no-course", line, problem, "They are treated as unknown trains.")
+        timetable.warn("no-course", unused[0], 0, problem, "They are treated as unknown trains.")
     stations = timetable.stations | {code: code for code in on_network if code not in timetable.stations}
     model = Model(stations, network.vertices, network.routes, network.itineraries, formations, courses)
-    _check_itineraries(sources, model, entries, timetable.lines)
+    _check_itineraries(courses_file, model, entries, timetable)
     return model
 
 
 def _check_itineraries(
-    sources: Mapping[str, Source],
-    model: Model,
-    entries: Mapping[str, CourseEntry],
-    lines: Mapping[str, list[int | None]],
+    courses_file: Source, model: Model, entries: Mapping[str, CourseEntry], timetable: Timetable
 ) -> None:
     """Warn of alternatives and calls that do not fit a main itinerary, once for all courses that share it."""
     route_graphs = RouteGraphs(model)
@@ -108,10 +104,10 @@ def _check_itineraries(
             if (main, name) not in warned and any(route not in graph.steps for route in model.itineraries[name]):
                 problem = f"Alternative '{name}' of course '{course.id}' does not connect with '{main}'."
                 line = entries[course.id].itineraries[name]
-                sources["courses"].warn("loose-alternative", line, problem, "It is allowed, but is no siding.")
+                courses_file.warn("loose-alternative", line, problem, "It is allowed, but is no siding.")
             warned.add((main, name))
-        for call, point, line in zip(course.calls, graph.locate(course.calls), lines.get(course.id, ()), strict=True):
+        for number, (call, point) in enumerate(zip(course.calls, graph.locate(course.calls), strict=True)):
             if point is None and (main, call.station) not in warned:
                 warned.add((main, call.station))
                 problem = f"Course '{course.id}' calls at '{call.station}', which '{main}' does not pass there."
-                sources["timetable"].warn("off-itinerary", line, problem, "No decision is made from that entry.")
+                timetable.warn("off-itinerary", course.id, number, problem, "No decision is made from that entry.")

@@ -11,6 +11,7 @@ from lxml import etree
 from otdispatch.errors import InputError, refuse
 from otdispatch.formats import limits
 from otdispatch.formats.decoding.xml import local_name, safe_parser
+from otdispatch.formats.fault_log import FaultLog
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.messages import CALL_EVENTS, Command, Event, EventName
 from otdispatch.model import Call
@@ -63,7 +64,7 @@ def read_log(lines: _Lines, path: Path, note_cut: Callable[[int], None]) -> Iter
 
 def logged_timetable(messages: Iterable[tuple[int, Event | Command]], path: Path) -> Timetable:
     """The timetable that a log implies: each reported time less its delay. Only a train's first run counts."""
-    timetable, finished = Timetable(), set[str]()
+    timetable, finished = Timetable(FaultLog(path)), set[str]()
     rows: dict[str, list[Call]] = {}
     last: dict[str, tuple[float, float]] = {}
     for line, event in messages:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from otdispatch.errors import Fault, refuse
+from otdispatch.errors import refuse
 from otdispatch.formats.gtfs.feed import is_feed
 from otdispatch.formats.gtfs.reader import read_feed
 from otdispatch.formats.opentrack.exports import read_any_timetable
@@ -11,8 +11,8 @@ from otdispatch.formats.timetables.selection import Selection
 from otdispatch.formats.timetables.timetable import Timetable
 
 
-def read_timetable_file(path: Path, encoding: str | None, selection: Selection) -> tuple[Timetable, list[Fault]]:
-    """A GTFS feed, railML, or OpenTrack's text or XML, and its warnings. Raises InputError with all its faults."""
+def read_timetable_file(path: Path, encoding: str | None, selection: Selection) -> Timetable:
+    """A GTFS feed, railML, or OpenTrack's text or XML. Raises InputError with all its faults."""
     if is_feed(path):
         return read_feed(path, encoding, selection)
     document, (kinds, menu) = open_document(path, encoding), EXPORTS["timetable"]
@@ -22,4 +22,4 @@ def read_timetable_file(path: Path, encoding: str | None, selection: Selection) 
         raise refuse("wrong-file", problem, remedy, path)
     timetable = read_any_timetable(document, selection)
     document.source.raise_faults()
-    return timetable, document.source.warnings
+    return timetable

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
-from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.timetables.connection_rows import LEFT_OUT, ConnectionRow, Role
 from otdispatch.formats.timetables.timetable import NO_TIME, Timetable
 from otdispatch.units import DAY, parse_clock, parse_duration
@@ -34,7 +33,7 @@ def is_connection(cells: list[str]) -> bool:
 
 
 def read_connections(
-    source: Source, timetable: Timetable, rows: Iterable[tuple[int, Mapping[str, str]]], *, has_seconds: bool
+    timetable: Timetable, rows: Iterable[tuple[int, Mapping[str, str]]], *, has_seconds: bool
 ) -> Iterator[ConnectionRow]:
     """The rows of the table. Unless the file `has_seconds`, a spreadsheet saved h:mm, and `0:03` is three minutes."""
     for line, cells in rows:
@@ -45,12 +44,13 @@ def read_connections(
                 raise ValueError(f"the meaning of connTimeType {time_type} with connectionType {kind} is not known")
             change_time, max_wait = (_duration(text, has_seconds=has_seconds) for text in (change, longest))
         except ValueError as error:
-            source.warn("connection", line, f"{subject} cannot be understood: {error}.", LEFT_OUT)
+            timetable.log.warn("connection", line, f"{subject} cannot be understood: {error}.", LEFT_OUT)
             continue
         for text, seconds in ((change, change_time), (longest, max_wait)):
             if seconds and seconds < _SHORTEST_LIKELY and _UNCLEAR_UNIT.fullmatch(text):
                 problem = f"{subject} has the time '{text}', which is read as {seconds:g} seconds."
-                source.warn("short-duration", line, problem, f"If minutes were meant, write 0:{seconds:02.0f}:00.")
+                remedy = f"If minutes were meant, write 0:{seconds:02.0f}:00."
+                timetable.log.warn("short-duration", line, problem, remedy)
         if time_type == "1":
             timetable.not_read(
                 "connTimeType 1", line, "The change time counts from the feeder's arrival, as for type 0."

@@ -6,11 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import count, pairwise
-from pathlib import Path
-from typing import Protocol
 
 from otdispatch.formats import limits
 from otdispatch.formats.decoding.text import Source
+from otdispatch.formats.fault_log import FaultLog
 from otdispatch.formats.timetables.connection_rows import Connections
 from otdispatch.model import Call
 from otdispatch.model.trains import backward_steps
@@ -27,19 +26,12 @@ _MOST_DAYS = 1000
 _FLAGS = {"1": True, "yes": True, "true": True, "0": False, "no": False, "false": False}
 
 
-class FaultLog(Protocol):
-    """A file that collects the warnings about itself."""
-
-    path: Path
-
-    def warn(self, code: str, line: int | None, problem: str, remedy: str = "") -> None: ...
-
-
 @dataclass(slots=True)
 class Timetable:
-    """A timetable as read from `file`: each course's calls, and their lines. `stations` maps codes to names."""
+    """A timetable as read from the file of its `log`: each course's calls, and their lines."""
 
-    file: str = ""
+    log: FaultLog
+    # Each station's name by its code.
     stations: dict[str, str] = field(default_factory=dict)
     calls: dict[str, tuple[Call, ...]] = field(default_factory=dict)
     lines: dict[str, list[int | None]] = field(default_factory=dict)
@@ -67,15 +59,20 @@ class Timetable:
     _repeats: dict[str, Iterator[int]] = field(default_factory=dict)
     _not_read: dict[tuple[str, str], list[int | None]] = field(default_factory=dict)
 
+    def warn(self, code: str, course: str, call: int, problem: str, remedy: str) -> None:
+        """Warn at the line of a course's call."""
+        lines = self.lines.get(course, ())
+        self.log.warn(code, lines[call] if call < len(lines) else None, problem, remedy)
+
     def not_read(self, what: str, line: int | None, instead: str) -> None:
         """Note something in the file that would change a run, and what applies `instead`."""
         self._not_read.setdefault((what, instead), []).append(line)
 
-    def warn_of_not_read(self, source: FaultLog) -> None:
+    def warn_of_not_read(self) -> None:
         """One warning for each kind of thing, at its first line."""
         for (what, instead), lines in self._not_read.items():
             places = f"in {len(lines):,} places" if len(lines) > 1 else "here only"
-            source.warn("not-read", lines[0], f"Not read: {what}, {places}.", instead)
+            self.log.warn("not-read", lines[0], f"Not read: {what}, {places}.", instead)
 
     def unused_id(self, number: str) -> str:
         """An id for a further course. Trains that share a number become `618`, `618 (2)` and so on."""
@@ -84,26 +81,26 @@ class Timetable:
             course = f"{number} ({next(self._repeats.setdefault(number, count(2)))})"
         return course
 
-    def leave_out(self, source: FaultLog, course: str, line: int | None, reason: str) -> None:
+    def leave_out(self, course: str, line: int | None, reason: str) -> None:
         self.left_out[course] = reason
-        source.warn("left-out", line, f"Course '{course}' cannot be used: {reason}.", "It is left out.")
+        self.log.warn("left-out", line, f"Course '{course}' cannot be used: {reason}.", "It is left out.")
 
-    def add(self, source: FaultLog, course: str, rows: Sequence[tuple[Call, int | None]], *, has_days: bool) -> None:
+    def add(self, course: str, rows: Sequence[tuple[Call, int | None]]) -> None:
         calls = [call for call, _ in rows]
-        self.calls[course] = tuple(calls if has_days else across_midnight(calls))
+        self.calls[course] = tuple(calls if self.has_days else across_midnight(calls))
         self.lines[course] = [line for _, line in rows]
         self.entries += len(rows)
-        limits.check_count(len(self.calls), limits.COURSES, "courses", source.path)
-        limits.check_count(self.entries, limits.ENTRIES, "timetable entries", source.path)
+        limits.check_count(len(self.calls), limits.COURSES, "courses", self.log.path)
+        limits.check_count(self.entries, limits.ENTRIES, "timetable entries", self.log.path)
         for call in calls:
             self.stations.setdefault(call.station, call.station)
         for index in backward_steps(self.calls[course])[:1]:
             call = self.calls[course][index]
             problem = f"Course '{course}' runs backwards in time at '{call.station}' ({clock(call.last_time or 0)})."
             remedy = "Correct the time or its day offset. Until then, no decision is made from this course's times."
-            source.warn("backwards", rows[index][1], problem, remedy)
+            self.warn("backwards", course, index, problem, remedy)
 
-    def settle_days(self, source: Source) -> None:
+    def settle_days(self) -> None:
         """In a night's timetable without day offsets, move the courses that begin after midnight to the next day."""
         spans = {course: times for course, calls in self.calls.items() if (times := times_of(calls))}
         starts = sorted(times[0] for times in spans.values())
@@ -116,7 +113,7 @@ class Timetable:
         if early:
             problem = f"It has no day offsets, so the early courses, such as '{early[0]}', count as after midnight."
             remedy = "If they run on the first day, export the timetable as text, which has day offsets."
-            source.warn("no-days", self.lines[early[0]][0], problem, remedy)
+            self.warn("no-days", early[0], 0, problem, remedy)
 
 
 def times_of(calls: Sequence[Call]) -> list[float]:

@@ -55,7 +55,7 @@ class _Entry:
 def read_timetable(source: Source) -> Timetable:
     rows_in_all = source.text.count("\n")
     limits.check_count(rows_in_all, limits.ENTRIES, "rows", source.path)
-    timetable = Timetable()
+    timetable = Timetable(source)
     courses: dict[str, list[_Entry]] = {}
     scattered: dict[str, int] = {}
     previous = ""
@@ -82,9 +82,9 @@ def read_timetable(source: Source) -> Timetable:
     for course, entries in courses.items():
         ordered = _in_travel_order(source, course, entries)
         calls, more = [(entry.call, entry.line) for entry in ordered], [entry.extras for entry in ordered]
-        timetable.add(source, course, read_extras(timetable, course, calls, more, _EXTRAS), has_days=timetable.has_days)
-    timetable.settle_days(source)
-    stated = list(read_connections(source, timetable, connections, has_seconds=has_seconds))
+        timetable.add(course, read_extras(timetable, course, calls, more, _EXTRAS))
+    timetable.settle_days()
+    stated = list(read_connections(timetable, connections, has_seconds=has_seconds))
     timetable.connections = connections_of(source, stated, timetable.calls)
     return timetable
 

@@ -15,7 +15,7 @@ _NAMES = Extras("useDepartureTime", "delayTime", "deltaLoad")
 
 
 def read_timetable(source: Source, tree: Tree) -> Timetable:
-    timetable = Timetable(has_days=False)
+    timetable = Timetable(source, has_days=False)
     courses: dict[str, tuple[list[tuple[Call, int | None]], list[Extras]]] = {}
     for element in tree.each("course"):
         course = _required(source, element, element.findtext("{*}courseID"), "courseID")
@@ -33,8 +33,8 @@ def read_timetable(source: Source, tree: Tree) -> Timetable:
             remedy = f"{LEFT_OUT} Export the timetable as text to keep it."
             source.warn("connection", line_of(connection), problem, remedy)
     for course in list(courses):
-        timetable.add(source, course, read_extras(timetable, course, *courses.pop(course), _NAMES), has_days=False)
-    timetable.settle_days(source)
+        timetable.add(course, read_extras(timetable, course, *courses.pop(course), _NAMES))
+    timetable.settle_days()
     return timetable
 
 

@@ -23,7 +23,7 @@ _Placed = Mapping[TrainPart, tuple[str, int]]
 
 
 def read_timetable(source: Source, tree: Tree, date: datetime.date | None) -> Timetable:
-    root, timetable = tree.root, Timetable()
+    root, timetable = tree.root, Timetable(source)
     reader = PartReader(source, root, timetable, _read_stations(source, root, timetable))
     parts = [reader.read(element) for element in tree.each("timetable/trainParts/trainPart")]
     # Older versions of OpenTrack write no day offsets at all.
@@ -38,12 +38,12 @@ def read_timetable(source: Source, tree: Tree, date: datetime.date | None) -> Ti
         runs = runs_on(train, day)
         idle += [train] * (not runs)
         for run in runs:
-            course = _add_course(source, timetable, train, run)
+            course = _add_course(timetable, train, run)
             placed |= {part: (course, call) for part, call in run.parts.items()}
     timetable.not_running = {train.number for train in idle} - timetable.calls.keys()
-    _explain_idle(source, timetable, trains, idle, is_chosen=date is not None)
+    _explain_idle(timetable, trains, idle, is_chosen=date is not None)
     if timetable.date is None:
-        timetable.settle_days(source)
+        timetable.settle_days()
     rows = [*_stated_connections([*trains, *commercial], placed, timetable, day), *_through_coaches(commercial, placed)]
     timetable.connections = connections_of(source, rows, timetable.calls)
     for rostering in xml.find_all(root, "timetable/rosterings/rostering"):
@@ -78,15 +78,15 @@ def _trains_by_days(trains: Sequence[RailmlTrain]) -> Counter[OperatingDays]:
     return counts
 
 
-def _add_course(source: Source, timetable: Timetable, train: RailmlTrain, run: DayRun) -> str:
+def _add_course(timetable: Timetable, train: RailmlTrain, run: DayRun) -> str:
     course = timetable.unused_id(train.number)
-    timetable.add(source, course, run.rows, has_days=timetable.has_days)
+    timetable.add(course, run.rows)
     first = next(iter(run.parts), train.stages[0][0] if train.stages[0] else None)
     if first is None:
         return course
     if course != train.number:
         problem = f"The number '{train.number}' is used for more than one run on the same day."
-        source.warn("same-number", first.line, problem, f"This run is named '{course}'.")
+        timetable.log.warn("same-number", first.line, problem, f"This run is named '{course}'.")
     for names, name in (
         (timetable.formations, first.formation),
         (timetable.categories, first.category),
@@ -104,7 +104,7 @@ def _add_course(source: Source, timetable: Timetable, train: RailmlTrain, run: D
 
 
 def _explain_idle(
-    source: Source, timetable: Timetable, trains: Sequence[RailmlTrain], idle: Sequence[RailmlTrain], *, is_chosen: bool
+    timetable: Timetable, trains: Sequence[RailmlTrain], idle: Sequence[RailmlTrain], *, is_chosen: bool
 ) -> None:
     def parts(train: RailmlTrain) -> list[TrainPart]:
         return [part for stage in train.stages for part in stage]
@@ -114,14 +114,14 @@ def _explain_idle(
         problem = (
             f"Trains that are cancelled, wholly or in part: {len(cancelled):,}, the first '{cancelled[0].number}'."
         )
-        source.warn("cancelled", parts(cancelled[0])[0].line, problem, "What is cancelled does not run.")
+        timetable.log.warn("cancelled", parts(cancelled[0])[0].line, problem, "What is cancelled does not run.")
     periods = {part.period.days for train in trains for part in parts(train)}
     if timetable.date and not is_chosen and any(timetable.date not in days for days in periods):
         others = [train for train in idle if not train.is_cancelled and not all(p.is_cancelled for p in parts(train))]
         problem = f"It has several operating days, and the busiest is taken: {named_day(timetable.date)}."
         if others:
             problem += f" Trains of other days are left out: {len(others):,}, the first '{others[0].number}'."
-        source.warn("busiest-day", None, problem, "Choose another with --date, or model.date in a config.")
+        timetable.log.warn("busiest-day", None, problem, "Choose another with --date, or model.date in a config.")
 
 
 def _stated_connections(
