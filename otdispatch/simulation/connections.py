@@ -11,21 +11,22 @@ class Connections:
     """Keeps the arrivals of feeders. One that takes no part in the run, or is taken out of it, is not waited for."""
 
     def __init__(self) -> None:
-        self._connecting: dict[str, tuple[str, ...]] = {}
+        # For each feeder, the courses that have a connection from it.
+        self.connecting: dict[str, tuple[str, ...]] = {}
         self._arrivals: dict[tuple[str, int | None], float] = {}
 
     def copy(self) -> "Connections":
         clone = Connections()
-        clone._connecting, clone._arrivals = dict(self._connecting), dict(self._arrivals)
+        clone.connecting, clone._arrivals = dict(self.connecting), dict(self._arrivals)
         return clone
 
     def expect(self, profile: TrainProfile) -> None:
         for connection in profile.connections:
-            self._connecting[connection.feeder] = (*self._connecting.get(connection.feeder, ()), profile.id)
+            self.connecting[connection.feeder] = (*self.connecting.get(connection.feeder, ()), profile.id)
 
     def arrive(self, feeder: str, call: int | None, time: float) -> tuple[str, ...]:
         """Note a feeder's arrival. Returns the courses that have a connection from it."""
-        courses = self._connecting.get(feeder, ())
+        courses = self.connecting.get(feeder, ())
         if courses:
             self._arrivals[feeder, call] = time
         return courses

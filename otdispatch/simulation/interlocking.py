@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from math import inf
+from typing import Final
 
 from otdispatch.simulation.fleet import Leg
 
-_NOBODY = frozenset[str]()
+_NOBODY: Final = frozenset[str]()
+_ALWAYS: Final = -inf
 
 
 class Interlocking:
@@ -26,13 +28,13 @@ class Interlocking:
 
     def free_at(self, course: str, leg: Leg) -> float:
         """From when a train can have a leg. Infinity while another holds it; the train is then noted as waiting."""
-        sections, free_at = leg.sections, -inf
+        sections, free_at = leg.sections, _ALWAYS
         if leg.together:
             sections += tuple(section for later in leg.together for section in later.sections)
         for section, _ in sections:
-            if self._owners.get(section, course) != course:
+            if section in self._owners and self._owners[section] != course:
                 return self._wait(course, section)
-            if self._free_at.get(section, -inf) > free_at:
+            if self._free_at.get(section, _ALWAYS) > free_at:
                 free_at = self._free_at[section]
         if leg.opposing:
             held = [route for route in leg.opposing if self._two_way_holders.get(route, _NOBODY) - {course}]

@@ -5,7 +5,7 @@ from heapq import heappop, heappush
 from math import inf
 from typing import Final
 
-from otdispatch.messages import Command, CommandName, Event
+from otdispatch.messages import Command, CommandName, Event, EventName
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.connections import Connections
 from otdispatch.simulation.fleet import Leg, TrainProfile
@@ -223,15 +223,15 @@ class Simulator:
             self._events.append(Event(ROUTE_ENTRY, whole_second(time), train.id, route))
         elif kind == PASS:
             train.next_call = number + 1
-            self._events.append(at_station(train, TRAIN_PASS, number, whole_second(time)))
-            self._feed(train, number, time)
+            self._report_call(train, TRAIN_PASS, number, time)
         elif kind == END:
             self._finish(train, time)
         else:
             if waiting := self._interlocking.release(train.id, number, time + self._release_time):
                 self._wake_all(waiting, time)
             if kind == EXIT:
-                train.legs_behind -= train.legs_behind > 0
+                if train.legs_behind:
+                    train.legs_behind -= 1
                 leg = train.path.pop(0)[1]
                 if leg.opposing:
                     self._wake_all(self._interlocking.leave(train.id, leg), time)
@@ -240,7 +240,7 @@ class Simulator:
     def _request(self, train: SimulatedTrain, time: float) -> None:
         allowed, retry_at = train.allowed, inf
         train.request_at = inf
-        for leg in () if awaits_stock(train, self.trains) else train.options:
+        for leg in train.options if train.path or not awaits_stock(train, self.trains) else ():
             if allowed is None and leg.is_wrong_line:
                 continue
             if allowed is not None and (
@@ -285,7 +285,7 @@ class Simulator:
         if not train.path:
             offset = train.profile.starts.get(leg, train.phases[0][1])
             train.phases = [(time, offset, 0.0, 0.0, time, offset)]
-        for taken in (leg, *leg.together):
+        for taken in (leg, *leg.together) if leg.together else (leg,):
             if taken.turns_at is not None and train.path:
                 train.reverse(taken, train.phases[-1][5])
             if taken.route in self._restrictions.on_route:
@@ -318,8 +318,7 @@ class Simulator:
         if index is None:
             self._events += of_position(train, TRAIN_STOPPED, time)
             return
-        self._events.append(at_station(train, TRAIN_ARRIVAL, index, whole_second(time)))
-        self._feed(train, index, time)
+        self._report_call(train, TRAIN_ARRIVAL, index, time)
         if index == train.profile.last_call:
             train.options = ()
             if train.profile.stay or train.repair_at < inf:
@@ -344,6 +343,11 @@ class Simulator:
             train.request_at, train.depart_at = max(time, request_at), inf
         else:
             train.request_at, train.depart_at = inf, max(time, ready_at)
+
+    def _report_call(self, train: SimulatedTrain, name: EventName, call: int, time: float) -> None:
+        self._events.append(at_station(train, name, call, whole_second(time)))
+        if train.id in self._connections.connecting:
+            self._feed(train, call, time)
 
     def _feed(self, train: SimulatedTrain, call: int | None, time: float) -> None:
         """Wake the trains that wait for this one, which has reached a call or, with None, has gone."""

@@ -94,10 +94,8 @@ class SimulatedTrain:
             if call >= self.next_call and not profile.calls[call].stops:
                 insort(marks, (start + offset, PASS, call, route))
         for section, offset in leg.sections:
-            insort(
-                marks,
-                (start + offset + profile.length, EXIT if section == leg.sections[-1][0] else CLEAR, section, route),
-            )
+            kind = EXIT if section == leg.sections[-1][0] else CLEAR
+            insort(marks, (start + offset + profile.length, kind, section, route))
         if not leg.following and not profile.calls[profile.last_call].stops:
             insort(marks, (self.authority, END, 0, route))
 
@@ -117,7 +115,8 @@ class SimulatedTrain:
                 )
             if metres_ahead:
                 request_at = min(request_at, time_at(self.phases, self.authority - metres_ahead))
-            request_at -= self.request_advance()
+            if self.profile.earlier_requests:
+                request_at -= self.request_advance()
         self.request_at = request_at if request_at > time else time
 
     def request_advance(self) -> float:
@@ -182,18 +181,21 @@ def _head_limits(legs: list[tuple[float, Leg]], length: float, position: float, 
     if len(track) == 1:
         return [(end, track[0][1])]
     limits: list[Limit] = []
-    head = tail = 0
+    head, tail, last = 0, 0, len(track) - 1
     while True:
-        while head < len(track) - 1 and track[head][0] <= position:
+        while head < last and track[head][0] <= position:
             head += 1
         while tail < head and track[tail][0] + length <= position:
             tail += 1
-        speed = track[head][1] if tail == head else min([limit for _, limit in track[tail : head + 1]])
-        position = min(
-            end,
-            track[head][0] if head < len(track) - 1 else end,
-            track[tail][0] + length if tail < head else end,
-        )
+        position, speed = track[head]
+        if head == last or end < position:
+            position = end
+        if tail < head:
+            for _, limit in track[tail:head]:
+                if limit < speed:
+                    speed = limit
+            if track[tail][0] + length < position:
+                position = track[tail][0] + length
         if limits and limits[-1][1] == speed:
             limits.pop()
         limits.append((position, speed))

@@ -4,25 +4,18 @@ It needs only a run's events and orders, so it works alike on every simulator.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from math import inf
 from typing import Final, NamedTuple
 
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.messages import Event
+from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model import Course
 from otdispatch.model.opposing import opposing_routes
 from otdispatch.model.sections import route_sections
 from otdispatch.record.waits.orders import WaitOrder
 from otdispatch.study.outcome import Loss, StationDelays
-from otdispatch.wire_names import (
-    ROUTE_ENTRY,
-    ROUTE_EXIT,
-    ROUTE_RESERVED,
-    TRAIN_ARRIVAL,
-    TRAIN_DELETED,
-    TRAIN_DEPARTURE,
-    TRAIN_PASS,
-)
+from otdispatch.wire_names import ROUTE_ENTRY, ROUTE_EXIT, ROUTE_RESERVED, TRAIN_ARRIVAL, TRAIN_DELETED
 
 # Events carry whole seconds.
 _ROUNDING: Final = 2.0
@@ -34,7 +27,8 @@ _REACHING: Final = 0
 _LEAVING: Final = 1
 
 
-class _Timing(NamedTuple):
+@dataclass(slots=True)
+class _Timing:
     time: float
     call: int
     side: int
@@ -47,9 +41,9 @@ class _Hindrance(NamedTuple):
     other: str
 
 
-class _Train:
-    def __init__(self, course: Course, main_routes: Sequence[str], now: float) -> None:
-        self.course, self.main_routes, self.entered = course, main_routes, now
+class _TrainProgress:
+    def __init__(self, course: Course, now: float) -> None:
+        self.course, self.entered = course, now
         self.call = 0
         self.timings: list[_Timing] = []
         self.hindrances: list[_Hindrance] = []
@@ -66,9 +60,9 @@ class DelayAttribution:
         self._model = territory.model
         self._sections, self._single = route_sections(self._model), opposing_routes(self._model)
         self._release_time = territory.settings.simulation.release_time + _ROUNDING
-        self._trains: dict[str, _Train] = {}
+        self._trains: dict[str, _TrainProgress] = {}
         # For each section: who took it last, by which route, and since when it has not been free.
-        self._holders: dict[int, tuple[_Train, str, float]] = {}
+        self._holders: dict[int, tuple[_TrainProgress, str, float]] = {}
         self._gets_reservations = False
 
     def observe(self, event: Event) -> None:
@@ -77,7 +71,7 @@ class DelayAttribution:
             return
         if train is None:
             if course := self._model.courses.get(event.train):
-                self._trains[course.id] = _Train(course, self._model.itineraries[course.itineraries[0]], now)
+                self._trains[course.id] = _TrainProgress(course, now)
                 self.observe(event)
         elif name == ROUTE_RESERVED:
             self._gets_reservations = True
@@ -87,12 +81,12 @@ class DelayAttribution:
         elif name == ROUTE_ENTRY:
             if not self._gets_reservations:
                 self._take(train, event.route, now, _BRAKING)
-        elif name in (TRAIN_ARRIVAL, TRAIN_PASS, TRAIN_DEPARTURE):
+        elif name in CALL_EVENTS:
             _note_timing(train, event, now)
         elif name == TRAIN_DELETED:
-            train.left = {route: min(left, now) for route, left in train.left.items()}
+            train.left |= {route: now for route, left in train.left.items() if left > now}
 
-    def _take(self, train: _Train, route: str, now: float, slack: float) -> None:
+    def _take(self, train: _TrainProgress, route: str, now: float, slack: float) -> None:
         """Note that a train got a route. If another left it under `slack` ago, it was waiting for that one."""
         if route in self._single:
             since = train.on_single_since = min(train.on_single_since, now)
@@ -100,7 +94,8 @@ class DelayAttribution:
             since, train.on_single_since = now, inf
         other, earliest, holders, taken = "", now, self._holders, (train, route, since)
         for section, _ in self._sections.get(route, ()):
-            holder, holders[section] = holders.get(section), taken
+            holder = holders.get(section)
+            holders[section] = taken
             if holder and holder[0] is not train and now <= holder[0].left[holder[1]] + slack:
                 other, earliest = holder[0].course.id, min(earliest, holder[2])
                 holders[section] = train, route, min(since, holder[2])
@@ -121,7 +116,7 @@ class DelayAttribution:
                 continue
             before = _Timing(train.entered, train.timings[0].call, _REACHING, entry_delay)
             for after in train.timings:
-                if (lost := round(after.delay - max(0.0, before.delay))) > 0:
+                if after.delay > before.delay and (lost := round(after.delay - max(0.0, before.delay))) > 0:
                     ordered = _ordered(orders.get(course, ()), before, after)
                     found = [*train.hindrances, *ordered, *self._feeders(train, before, after)]
                     other, most = _in_the_way(found, before, after)
@@ -131,7 +126,7 @@ class DelayAttribution:
                         yield Loss(course, before.call, after.call, lost - knock_on, "")
                 before = after
 
-    def _feeders(self, train: _Train, before: _Timing, after: _Timing) -> Iterator[_Hindrance]:
+    def _feeders(self, train: _TrainProgress, before: _Timing, after: _Timing) -> Iterator[_Hindrance]:
         for connection in train.course.connections:
             feeder = self._trains.get(connection.feeder)
             if feeder and connection.call == after.call and after.side == _LEAVING:
@@ -141,17 +136,22 @@ class DelayAttribution:
                     yield _Hindrance(before.time, after.time, connection.feeder)
 
 
-def _note_timing(train: _Train, event: Event, now: float) -> None:
-    calls = train.course.calls
-    for number in range(train.call, len(calls)):
-        if (call := calls[number]).station == event.station:
-            train.call, is_arrival = number, event.name == TRAIN_ARRIVAL
-            is_last = number == len(calls) - 1
-            planned = call.first_time if is_last else call.arrival if is_arrival else call.last_time
-            if planned is not None and not (is_last and train.timings and train.timings[-1].call == number):
-                delay = now - planned if event.delay is None else event.delay
-                train.timings.append(_Timing(now, number, _REACHING if is_arrival or is_last else _LEAVING, delay))
-            return
+def _note_timing(train: _TrainProgress, event: Event, now: float) -> None:
+    calls, number = train.course.calls, train.call
+    last = len(calls) - 1
+    while number <= last and calls[number].station != event.station:
+        number += 1
+    if number > last or (number == last and train.timings and train.timings[-1].call == last):
+        return
+    call, train.call = calls[number], number
+    if number == last:
+        side, planned = _REACHING, call.first_time
+    elif event.name == TRAIN_ARRIVAL:
+        side, planned = _REACHING, call.arrival
+    else:
+        side, planned = _LEAVING, call.last_time
+    if planned is not None:
+        train.timings.append(_Timing(now, number, side, now - planned if event.delay is None else event.delay))
 
 
 def _ordered(orders: Iterable[WaitOrder], before: _Timing, after: _Timing) -> Iterator[_Hindrance]:
