@@ -76,6 +76,11 @@ class Scenario:
         return source if isinstance(source, Scenario) else Scenario(source)
 
     @property
+    def late_entries(self) -> dict[str, float]:
+        """The entry delays as the figures count them: an early train is on time."""
+        return {course: max(0.0, delay) for course, delay in self.entry_delays.items()}
+
+    @property
     def longest_delay(self) -> float:
         """By how long the scenario may put off the end of a run, not counting delay that trains pass on."""
         incidents = sum(min(DAY, own.until - own.start) for own in self.incidents if not isinstance(own, Removal))

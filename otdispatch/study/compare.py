@@ -1,18 +1,14 @@
 """A study: every scenario with no dispatching and with each chosen rule."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from otdispatch.engines import Engine
 from otdispatch.errors import Fault, refuse
 from otdispatch.project import AnyPath, Project
-from otdispatch.record.header import header_line
-from otdispatch.record.writer import RecordWriter
 from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.settings import RuleSettings
-from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.executors import Executor
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
@@ -22,6 +18,7 @@ from otdispatch.study.logged.runs import LoggedRuns, LoggedScenarios, LogSummary
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.ranking import Ranking, by_delay
+from otdispatch.study.recording import recording
 from otdispatch.study.recovery import incident_effects
 from otdispatch.study.result_warnings import input_warnings, outliers
 from otdispatch.study.scenarios import Scenarios, ScenarioSource
@@ -186,16 +183,5 @@ def record_scenario(
     player.detailed = True
     if settings.name == HINDSIGHT:
         settings = best_run(player, settings, played, rivals(settings).values())[0]
-    return record_run(player, settings, played, Path(record), overwrite=overwrite)
-
-
-def record_run(
-    player: ScenarioPlayer, rule: RuleSettings, scenario: Scenario, record: Path, *, overwrite: bool = False
-) -> Outcome:
-    model = player.project.model
-    header = header_line(model, player.under(rule).settings, {c: max(0.0, d) for c, d in scenario.entry_delays.items()})
-    with closing(RecordWriter(record, header, model.stations, overwrite=overwrite)) as writer:
-        outcome = player.run(rule, scenario, writer.event)
-    if writer.error:
-        raise writer.error
-    return outcome
+    with recording(Path(record), player.under(settings), played, overwrite=overwrite) as write:
+        return player.run(settings, played, write)

@@ -27,7 +27,7 @@ def best_run(
 ) -> tuple[RuleSettings, Outcome]:
     """The best run by a planner that knows the delays, or under `others`: its settings and its outcome."""
     planner = rivals(rule)[PLAN]
-    delays = {course: max(0.0, delay) for course, delay in Scenario.of(scenario).entry_delays.items()}
+    delays = Scenario.of(scenario).late_entries
     territory, _ = player.prepare(planner)
     weights = {course: schedule.weight for course in delays if (schedule := territory.schedule(course))}
     informed = (planner.model_copy(update={"known_delays": delays, "effort": n * rule.effort}) for n in _EFFORTS)

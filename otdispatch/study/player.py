@@ -142,7 +142,7 @@ class ScenarioPlayer:
 
     def _watch(self, scenario: Scenario, territory: Territory) -> tuple[OutcomeWatcher, float]:
         """A watcher for the run, and the time at which the run is cut off."""
-        delays = {c: max(0.0, delay) for c, delay in scenario.entry_delays.items() if c in self.fleet.profiles}
+        delays = {course: delay for course, delay in scenario.late_entries.items() if course in self.fleet.profiles}
         watcher = OutcomeWatcher(territory, delays, detailed=self.detailed)
         return watcher, self._stop + scenario.longest_delay
 

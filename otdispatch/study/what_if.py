@@ -1,7 +1,6 @@
 """Replay a logged run to its outcome: play its scenario under the recorded settings, and under others."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -13,18 +12,17 @@ from otdispatch.formats.inputs import as_job
 from otdispatch.formats.output import check_free
 from otdispatch.messages import Event
 from otdispatch.project import AnyPath, Overrides, Project, load
-from otdispatch.record.header import header_line
 from otdispatch.record.history import History, histories
 from otdispatch.record.logs import MessageLog
 from otdispatch.record.reader import Record
 from otdispatch.record.replay import DESK_ORDERS, Replay, compare_commands, replay_inputs, without_files
 from otdispatch.record.turns import Turn
 from otdispatch.record.what_if import AGREEMENT_SECONDS, POOR_AGREEMENT, Divergence, TrainGain, WhatIf
-from otdispatch.record.writer import RecordWriter
 from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.simulation.scenario import Failure, Scenario
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.player import ScenarioPlayer
+from otdispatch.study.recording import recording
 from otdispatch.units import clock, span
 
 _MOST_WARNINGS = 5
@@ -131,7 +129,9 @@ def _what_if(
     baseline, before = max(tried, key=lambda entry: _agreement(logged, entry[1]))
     after = play(project, explains=target is not None, has_orders=DESK_ORDERS not in result.changed_settings)
     if target:
-        _save(target, project, after, overwrite)
+        with recording(target, project, overwrite=overwrite) as write:
+            for turn in (turn for played in after for turn in played.turns):
+                write(turn.event, turn.answer)
     trains = [t for runs in zip(logged, before, (p.history for p in after), strict=True) for t in _gains(*runs)]
     gains = [train.gain for train in trains if train.gain is not None]
     agreement, divergence = _agreement(logged, before), next(_divergences(logged, before), None)
@@ -194,12 +194,3 @@ def _poor_agreement(agreement: float, divergence: Divergence, stations: Mapping[
         f"where the simulated {divergence.train} {off}."
     )
     return Fault("poor-agreement", problem, "See with explain what kept that train, or log a run with route messages.")
-
-
-def _save(path: Path, project: Project, runs: Sequence[_SimulatedRun], overwrite: bool) -> None:
-    header = header_line(project.model, project.settings)
-    with closing(RecordWriter(path, header, project.model.stations, overwrite=overwrite)) as writer:
-        for turn in (turn for played in runs for turn in played.turns):
-            writer.event(turn.event, turn.answer)
-    if writer.error:
-        raise writer.error

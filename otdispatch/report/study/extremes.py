@@ -8,7 +8,7 @@ from pathlib import Path
 from otdispatch import progress
 from otdispatch.engines import Engine
 from otdispatch.formats.output import unused, write_bytes
-from otdispatch.record.history import invented_warning, read_history
+from otdispatch.record.history import History, invented_warning, read_history
 from otdispatch.record.reader import Record
 from otdispatch.report.kit.page import Block, Link, Section
 from otdispatch.report.run.diagram import Diagram
@@ -17,9 +17,10 @@ from otdispatch.report.run.results import compare, train_results
 from otdispatch.report.study.study_tables import baseline_name, seconds
 from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.study.calibrate import calibrate
-from otdispatch.study.compare import Study, record_run
+from otdispatch.study.compare import Study
 from otdispatch.study.experiment import NONE
 from otdispatch.study.player import ScenarioPlayer
+from otdispatch.study.recording import record_history
 from otdispatch.study.statistics import course_weights, differences
 from otdispatch.study.variants import VariantStudy
 
@@ -81,6 +82,7 @@ class _ScenarioPages:
         self._page, self._subject, self._draws = page, subject, draws
         self._folder = unused(page.parent / "scenarios")
         self._records: dict[tuple[str, int], Path] = {}
+        self._player: ScenarioPlayer | None = None
 
     def best_and_worst(self, side: _ComparedRuns, baseline: _ComparedRuns) -> Iterator[Block]:
         ours, theirs = (own.study.outcomes[own.rule] for own in (side, baseline))
@@ -101,18 +103,17 @@ class _ScenarioPages:
         if not self._draws:
             return text
         progress.note(f"drawing scenario {scenario}")
-        paths = [self._record(own, scenario) for own in (side, baseline)]
-        if not all(path.is_file() for path in paths):
+        kept = [own.study.outcomes[own.rule][scenario - 1].record for own in (side, baseline)]
+        if not all(Path(path).is_file() for path in kept if path):
             return text
-        records = list(map(Record, paths))
-        ours, theirs = map(read_history, records)
+        (record, ours), (other_record, theirs) = (self._run(own, scenario) for own in (side, baseline))
         labels = f"{self._subject} {side.name}", f"{self._subject} {baseline.name}"
         comparison = replace(compare(ours, theirs, labels), labels=labels)
         html = run_page(
             f"scenario {scenario} with {side.name}",
             Diagram(ours, comparison),
             train_results(ours, comparison),
-            [*records[0].warnings, *records[1].warnings, *invented_warning(records[0])],
+            [*record.warnings, *other_record.warnings, *invented_warning(record)],
             None,
             stairways=False,
             back=Link("Back to the study", f"../{self._page.name}"),
@@ -120,14 +121,16 @@ class _ScenarioPages:
         page = write_bytes(unused(self._folder / f"{word}.html"), html.encode(errors="replace"))
         return Link(text, page.relative_to(self._page.parent).as_posix())
 
-    def _record(self, side: _ComparedRuns, scenario: int) -> Path:
+    def _run(self, side: _ComparedRuns, scenario: int) -> tuple[Record, History]:
+        """A run's record and history. If there is no record yet, the run is played again to make one."""
         study = side.study
-        if kept := study.outcomes[side.rule][scenario - 1].record:
-            return Path(kept)
-        if (side.name, scenario) not in self._records:
-            path = unused(self._folder / f"scenario-{scenario}-{file_name(side.name)}.jsonl.gz")
+        if kept := study.outcomes[side.rule][scenario - 1].record or self._records.get((side.name, scenario)):
+            record = Record(Path(kept))
+            return record, read_history(record)
+        path = unused(self._folder / f"scenario-{scenario}-{file_name(side.name)}.jsonl.gz")
+        self._records[side.name, scenario] = path
+        if self._player is None or self._player.project is not study.project:
             engine = Engine.SUMO if study.simulator == Engine.SUMO else Engine.BUILT_IN
-            player = ScenarioPlayer(study.project, calibrate(study.project)[0], engine)
-            record_run(player, study.rules[side.rule], study.source.scenario(scenario), path)
-            self._records[side.name, scenario] = path
-        return self._records[side.name, scenario]
+            self._player = ScenarioPlayer(study.project, calibrate(study.project)[0], engine)
+        history = record_history(self._player, study.rules[side.rule], study.source.scenario(scenario), path)
+        return Record(path), history
