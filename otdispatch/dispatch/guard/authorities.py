@@ -123,16 +123,12 @@ class MovementAuthorities:
 
     def take(self, authority: MovementAuthority, step: Step) -> bool:
         """Note that a train has reserved or entered a step. False if it had no grant for that."""
-        number = next((number for number, move in enumerate(authority.untaken) if step in move.steps), None)
-        if number is None:
-            return False
-        for move in authority.untaken[: number + (step is authority.untaken[number].steps[-1])]:
-            authority.reached = move.to
-            self._remove_grant(authority, move)
-            # A course that comes round again needs a new grant.
-            uses = authority.train.schedule.route_graph.steps if authority.train.schedule else {}
-            self.close(authority, [s.route for s in move.steps if uses[s.route][-1].index > s.index])
-        return True
+        for number, current in enumerate(authority.untaken):
+            if step in current.steps:
+                for move in authority.untaken[: number + (step is current.steps[-1])]:
+                    self._complete(authority, move)
+                return True
+        return False
 
     def drop_grants(self, authority: MovementAuthority, *, keep: int = 0) -> None:
         for move in authority.untaken[keep:]:
@@ -151,6 +147,14 @@ class MovementAuthorities:
         if routes := [route for route in routes if route in authority.controls.routes]:
             self._withheld[authority.train.id].update(routes)
             self.route_changes.append((authority.train.id, routes))
+
+    def _complete(self, authority: MovementAuthority, move: Move) -> None:
+        authority.reached = move.to
+        self._remove_grant(authority, move)
+        # A course that comes round again needs a new grant.
+        uses = authority.train.schedule.route_graph.steps if authority.train.schedule else {}
+        if again := [step.route for step in move.steps if uses[step.route][-1].index > step.index]:
+            self.close(authority, again)
 
     def _remove_grant(self, authority: MovementAuthority, move: Move) -> None:
         authority.untaken.remove(move)

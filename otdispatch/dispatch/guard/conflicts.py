@@ -7,7 +7,7 @@ from operator import itemgetter
 
 from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.guard.controls import NetworkControls
-from otdispatch.dispatch.territory.movements import Move, StoppingPoint
+from otdispatch.dispatch.territory.movements import NOTHING, Move, StoppingPoint
 from otdispatch.dispatch.tracking.running_times import likely_at
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
@@ -16,7 +16,6 @@ from otdispatch.dispatch.tracking.trains import Train
 _NEAR = 2000.0
 # A near tie goes to the train on single track, as its wait would stop the other direction too.
 _HEAD_START = 15.0
-_NOTHING = frozenset[int]()
 _TIME = itemgetter(0)
 
 
@@ -47,24 +46,23 @@ class ConflictPredictor:
 
     def needed_time(self, authority: MovementAuthority, signal: StoppingPoint, earliest: float) -> float:
         """When to count a route as needed: at the `earliest`, or at the likely time if another train comes sooner."""
-        likely = _likely_to_ask(authority.train, signal)
-        return likely if likely > earliest and self._comes_sooner(authority, likely) else earliest
-
-    def _comes_sooner(self, authority: MovementAuthority, time: float) -> bool:
-        """Whether another train is likely to ask for this one's next track by `time`, and could use it at once."""
-        self._expect_entries(time)
-        point = authority.end
-        takes = _NOTHING.union(*(move.takes for move in point.moves))
+        likely, point = _likely_to_ask(authority.train, signal), authority.end
+        if likely <= earliest:
+            return earliest
+        self._expect_entries(likely)
+        takes = NOTHING.union(*[move.takes for move in point.moves])
         others = {other for resource in takes for other in self._approaching.get(resource, ())} - {authority.train.id}
-        return any(
-            self._asks_at(other, start) < time
-            for other in others
-            for start, move in _moves_near(self._places[other], point.holds)
-            if not takes.isdisjoint(move.needs)
-        )
+        for other in others:
+            # Only a train that could use the track at once counts.
+            for start, move in _moves_near(self._places[other], point.holds):
+                if not takes.isdisjoint(move.needs) and self._asks_at(other, start) < likely:
+                    return likely
+        return earliest
 
     def _expect_entries(self, until: float) -> None:
         entries = self._entries
+        if self._next_entry == len(entries) or entries[self._next_entry][0] >= until:
+            return
         first = max(self._next_entry, bisect_left(entries, self._traffic.began_at, key=_TIME))
         self._next_entry = max(first, bisect_left(entries, until, key=_TIME))
         for time, course, outside in entries[first : self._next_entry]:
@@ -88,9 +86,9 @@ def _likely_to_ask(train: Train, point: StoppingPoint) -> float:
 
 def _needs_soon(point: StoppingPoint | None) -> frozenset[int]:
     if point is None:
-        return _NOTHING
+        return NOTHING
     if point.needs_soon is None:
-        point.needs_soon = _NOTHING.union(*(move.needs for _, move in _moves_near(point, _NOTHING)))
+        point.needs_soon = NOTHING.union(*(move.needs for _, move in _moves_near(point, NOTHING)))
     return point.needs_soon
 
 

@@ -31,6 +31,8 @@ class Controls:
 
     def next_controlled(self, start: StoppingPoint) -> StoppingPoint | None:
         """The next controlled point, if only plain track lies between, on which nobody can cut in."""
+        if start in self._next:
+            return self._next[start]
         passed, point = [], start
         while point not in self._next:
             if point in self.controlled:

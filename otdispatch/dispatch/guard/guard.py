@@ -115,10 +115,14 @@ class Guard:
 
     def next_request(self, now: float) -> RouteRequest | None:
         """Of the trains that are about to need a route, the one that has needed it the longest."""
-        self._queue_requests(now)
+        just_queued = self._queue_requests(now)
         while self._requests:
-            authority = self._authorities.of(heappop(self._requests)[1])
-            if authority and (needed := self._needed_soon(authority, now)) is not None:
+            course = heappop(self._requests)[1]
+            if (authority := self._authorities.of(course)) is None:
+                continue
+            # The grants since an older request was queued may have changed it.
+            needed = just_queued.pop(course) if course in just_queued else self._needed_soon(authority, now)
+            if needed is not None:
                 train, point = authority.train, authority.end
                 assert train.schedule is not None
                 moves = self._occupation.moves_for(authority)
@@ -191,8 +195,8 @@ class Guard:
                 others += standing
         return others
 
-    def _queue_requests(self, now: float) -> None:
-        """Queue the requests of all trains for which something has changed."""
+    def _queue_requests(self, now: float) -> dict[str, float]:
+        """Queue the requests of all trains for which something has changed. Returns when each needs its route."""
         self._reporter.report(now)
         self._occupation.expire(now)
         to_check, table = self._to_check, self._table
@@ -208,11 +212,14 @@ class Guard:
         for course in self._occupation.take_new_leaders():
             if table.at_signal(course):
                 to_check[course] = None
+        queued = {}
         for course in to_check:
             authority = self._authorities.of(course)
             if authority and (needed := self._needed_soon(authority, now)) is not None:
                 heappush(self._requests, (needed, course))
+                queued[course] = needed
         to_check.clear()
+        return queued
 
     def _needed_soon(self, authority: MovementAuthority, now: float) -> float | None:
         """When a train needs its next grant, if that is near. Otherwise it is set to ask again."""

@@ -38,7 +38,7 @@ class Occupation:
     ) -> None:
         self._territory, self._controls, self._traffic, self._journal = territory, controls, traffic, journal
         self.authorities, self.feeders = authorities, Feeders(territory, traffic)
-        self.stops = StopPositions(territory, traffic, matter=controls.stop_positions_matter)
+        self.stops = StopPositions(territory, traffic)
         self._safety = SafeOrders(self.stops.holds)
         self._safety.closed = ClosedTrack() if may_close_track(territory) else None
         self._expected = ExpectedTrains(territory, self.feeders, self._safety)
@@ -130,7 +130,8 @@ class Occupation:
             self.admit(train, now)
         if not (change.is_gone or train.id in self.turned):
             self._follow_routes(train, now)
-        self._follow_stops(change, self.authorities.of(train.id))
+        if self._controls.stop_positions_matter:
+            self._follow_stops(change, self.authorities.of(train.id))
         turn = self._controls.graphs.turn_rounds.get(train.id)
         if turn and turn.course in fed and not self.feeders.is_to_come(train.id, now):
             self._turn_round(train.id, turn.course, now)
@@ -242,10 +243,10 @@ class Occupation:
         self._expected.end(course)
 
     def _follow_routes(self, train: Train, now: float) -> None:
-        authority, front = self.authorities.of(train.id), self._front_of(train)
-        if authority is None or (train.front is None and train.held):
+        authority = self.authorities.of(train.id)
+        if authority is None or (train.held and train.front is None):
             self._place_unguarded(train, authority, now)
-        elif front is not None and front is not authority.front:
+        elif (front := self._front_of(train, authority)) is not None and front is not authority.front:
             self._safety.note_moved(train.id)
             if front.index >= authority.reached.index:
                 authority.front = front
@@ -253,10 +254,10 @@ class Occupation:
                 if not self.authorities.take(authority, front):
                     self._relocate(authority, front, now)
 
-    def _front_of(self, train: Train) -> Step | None:
+    def _front_of(self, train: Train, authority: MovementAuthority) -> Step | None:
         """The last step that a train can get to. OpenTrack may have let it reserve one beyond a closed route."""
-        authority, front = self.authorities.of(train.id), train.front
-        if authority is None or front is None or front is train.step or front is authority.front:
+        front = train.front
+        if front is None or front is train.step or front is authority.front or front.index <= authority.end.index:
             return front
         path, withheld = authority.end.moves_to(front), self.authorities.withheld(train.id)
         skipped = (step.route for move in path for step in move.steps if step.index < front.index)

@@ -87,8 +87,8 @@ class SafeOrders:
 
     def take_new_leaders(self) -> list[str]:
         """The first train of each order that has changed. A move that was refused to it may now be safe."""
-        orders, self._changed = [self._orders.get(zone) for zone in self._changed], {}
-        return [order[0].train for order in orders if order]
+        zones, self._changed = self._changed, {}
+        return [order[0].train for zone in zones if (order := self._orders.get(zone))] if zones else []
 
     def note_moved(self, train: str) -> None:
         self._moved[train] = None
@@ -224,10 +224,11 @@ class SafeOrders:
 
     def _place(self, train: str, point: StoppingPoint | None, move: Move | None = None) -> None:
         holders, before = self._holders, self.points.get(train)
-        self._forget_refusals(train, move)
+        if self._unsafe_moves:
+            self._forget_refusals(train, move)
         self._moved[train] = None
-        self._changed |= {place.zone: None for place in (before, point) if place}
         if before:
+            self._changed[before.zone] = None
             for resource in self._held.pop(train):
                 holders[resource].remove(train)
                 if not holders[resource]:
@@ -238,7 +239,7 @@ class SafeOrders:
         if point is None:
             self.points.pop(train, None)
             return
-        self.points[train] = point
+        self.points[train], self._changed[point.zone] = point, None
         self._held[train] = self._holds(train, point)
         for resource in self._held[train]:
             holders.setdefault(resource, []).append(train)

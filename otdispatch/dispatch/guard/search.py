@@ -45,7 +45,7 @@ def find_order(
     closed: ClosedTrack | None = None,
 ) -> list[Leg] | UnsafeState:
     """The legs after which every train that has moved is out of the zone, by the ways that `closed` leaves it."""
-    group, zone = {train: point}, point.zone
+    group, zone, is_clear = {train: point}, point.zone, holders.keys().isdisjoint
 
     def others_on(move: Move) -> Iterator[str]:
         for resource in holders.keys() & move.needs:
@@ -54,12 +54,13 @@ def find_order(
                     yield other
 
     while True:
-        search = _SafeOrderSearch(group, zone, holds, holders.keys().isdisjoint, others_on, proofs, closed)
+        search = _SafeOrderSearch(group, zone, holds, is_clear, others_on, proofs, closed)
         if long := search.deadlocked_long_trains(train):
             return UnsafeState(long, tuple(other for other in search.facing(train) if other in long), True)
         if not search.solve():
             return UnsafeState(tuple(group), search.facing(train), search.budget > 0)
-        met = dict.fromkeys(other for _, moves in search.legs for move in moves for other in sorted(others_on(move)))
+        contested = (move for _, moves in search.legs for move in moves if not is_clear(move.needs))
+        met = dict.fromkeys(other for move in contested for other in sorted(others_on(move)))
         if not met:
             return search.legs
         group |= {other: point_of(other) for other in list(met)[: len(group)]}

@@ -94,7 +94,9 @@ def _run_to(train: Train, signal: Step, speed_to: Callable[[int], float]) -> tup
         speed = speed_to(index)
         if point.index > signal.index:
             break
-        running, position = running + max(0.0, point.position - position) / speed, point.position
+        if point.position > position:
+            running += (point.position - position) / speed
+        position = point.position
         if call.stops:
             if index < train.next_call:
                 time = (train.arrived_at or time) + call.min_dwell
@@ -129,7 +131,8 @@ def _fastest_until(train: Train, signal: Step) -> float:
     schedule, speed = train.schedule, train.speed
     assert schedule is not None
     for index in range(min(train.next_call, len(schedule.calls) - 1), len(schedule.calls)):
-        speed = max(speed, schedule.planned_speeds[index])
+        if schedule.planned_speeds[index] > speed:
+            speed = schedule.planned_speeds[index]
         if (point := schedule.points[index]) and point.index > signal.index:
             break
     return min(schedule.formation.top_speed, max(_LEAST_SPEED, _SPEEDING_UP * speed))

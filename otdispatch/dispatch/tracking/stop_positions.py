@@ -28,10 +28,10 @@ _LONGEST_ANSWER = 60.0
 
 
 class StopPositions:
-    """Estimates what each train blocks at its stop. It asks for positions only if they `matter` to some grant."""
+    """Estimates what each train blocks at its stop."""
 
-    def __init__(self, territory: Territory, traffic: Traffic, *, matter: bool) -> None:
-        self._traffic, self._matter = traffic, matter
+    def __init__(self, territory: Territory, traffic: Traffic) -> None:
+        self._traffic = traffic
         self._graphs, self._booked = territory.cached(MovementGraphs), territory.cached(BookedStops)
         # Indexes into `StoppingPoint.head_offsets` of the stop positions that fit every report so far.
         self._possible = [0, 1, 2]
@@ -42,7 +42,7 @@ class StopPositions:
 
     @property
     def deadline(self) -> float:
-        return min(self._answers_due.values(), default=inf)
+        return min(self._answers_due.values()) if self._answers_due else inf
 
     @property
     def assumption(self) -> tuple[int, int]:
@@ -100,7 +100,7 @@ class StopPositions:
         return [train.id for train in silent]
 
     def _is_worth_asking(self, point: StoppingPoint) -> bool:
-        if point.call is None or not point.moves or not self._matter:
+        if point.call is None or not point.moves:
             return False
         heads = [point.head_offsets[position] for position in self._possible]
         return bool(point.held_if_short) or heads[-1] - heads[0] > 2 * _TOLERANCE
