@@ -1,13 +1,13 @@
 """Further courses for a sketch, typed as in a line file."""
 
-from collections.abc import Collection, Container, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
 from typing import Protocol
 
 from otdispatch.drafting.line_connections import with_connections
-from otdispatch.drafting.line_layout import TrackChoice
+from otdispatch.drafting.line_layout import ServiceWay, TrackChoice
 from otdispatch.drafting.line_model import Dwells, build_courses, formations
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats import limits
@@ -54,15 +54,13 @@ class AddedCourses:
         warn_of_short_durations(self.source, typed.courses, tables.get("courses", ()))
         self._services, self._complain = list(typed.courses), complainer(self.source)
         self.formations, self.dwells = formations(typed.types), Dwells()
-        self._ways: dict[str, list[TrackChoice]] = {}
 
     def add_to(self, timetable: Timetable, railway: Railway) -> None:
         """Add the courses with only their typed times. `dwells` has what is needed to work out the rest."""
         self._services = [self._with_codes(n, service, railway.names) for n, service in enumerate(self._services)]
         self.source.raise_faults()
-        courses, self.dwells = build_courses(
-            [self._routed(service, railway) for service in self._services], self, self._complain
-        )
+        ways = [self._way(service, railway) for service in self._services]
+        courses, self.dwells = build_courses(list(map(_unconnected, self._services)), ways, self._complain)
         if taken := next((key for key in courses if key in timetable.calls), None):
             self._complain(("courses",), f"The timetable has a course '{taken}' already.", "Give each its own id.")
         self.source.raise_faults()
@@ -77,16 +75,6 @@ class AddedCourses:
         connected = with_connections(model.courses, self._services, self._complain)
         self.source.raise_faults()
         return replace(model, courses={**model.courses, **{key: connected[key] for key in self.dwells}})
-
-    def path(self, service: Service) -> list[TrackChoice] | None:
-        return self._ways.get(service.id)
-
-    def visits(self, path: list[TrackChoice], /) -> list[TrackChoice]:
-        return path
-
-    def itineraries(self, service: Service, path: list[TrackChoice], stops: Container[int], /) -> tuple[str, ...]:
-        """A placeholder. The itineraries are laid later, together with those of the timetable's courses."""
-        return (service.id,)
 
     def _with_codes(self, number: int, service: _AddedService, names: Mapping[str, str]) -> _AddedService:
         def code(key: str, text: str) -> str:
@@ -123,7 +111,7 @@ class AddedCourses:
             }
         )
 
-    def _routed(self, service: _AddedService, railway: Railway) -> Service:
+    def _way(self, service: _AddedService, railway: Railway) -> ServiceWay | None:
         """Find a service's way. A station that it names but would miss goes where it adds the least distance."""
         formation, waits = self.formations[service.type], [wait.at for wait in service.connections]
         calls = [Call(code, True) for code in (service.origin, *service.reverses_at, service.destination)]
@@ -133,8 +121,12 @@ class AddedCourses:
                 tries = ([*calls[:n], Call(code, False), *calls[n:]] for n in range(1, len(calls)))
                 found = [(other[1], longer, other) for longer in tries if (other := railway.way(longer, formation))]
                 _, calls, way = min(found, key=itemgetter(0), default=(0.0, calls, None))
-        if way:
-            planned = tuple(times.track for visits in service.times.values() for times in visits)
-            self._ways[service.id] = [visit._replace(tracks=planned) for visit in way[0]]
-        stops = service.stops if service.stops == ("all",) else (*service.stops, *waits)
-        return service.model_copy(update={"stops": stops, "connections": (), "turns_from": None})
+        planned = tuple(times.track for visits in service.times.values() for times in visits)
+        # The id stands in for the itineraries, which are laid later, together with those of the timetable's courses.
+        return way and ServiceWay([visit._replace(tracks=planned) for visit in way[0]], lambda _: (service.id,))
+
+
+def _unconnected(service: Service) -> Service:
+    """A service that stops where it waits, but has no connections: its feeders may be courses of the timetable."""
+    stops = service.stops if service.stops == ("all",) else (*service.stops, *(wait.at for wait in service.connections))
+    return service.model_copy(update={"stops": stops, "connections": (), "turns_from": None})

@@ -1,13 +1,12 @@
 """Turn a line file into a model that has only the times that were typed."""
 
 from collections import Counter
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Protocol
 
 from otdispatch.drafting.double_line import DoubleLine
 from otdispatch.drafting.line_connections import repeat_id, with_connections
-from otdispatch.drafting.line_layout import TrackChoice, reversible_stretches
+from otdispatch.drafting.line_layout import ServiceWay, TrackChoice, reversible_stretches
 from otdispatch.drafting.two_way_line import TwoWayLine
 from otdispatch.formats.decoding.toml import KeyPath
 from otdispatch.formats.limits import LINE_ENTRIES
@@ -21,17 +20,6 @@ from otdispatch.units import KMH
 Dwells = dict[str, list[float]]
 
 
-class ServiceTrack(Protocol):
-    """Track on which courses can be laid. A path is whatever the track makes of a service's stations."""
-
-    def path(self, service: Service) -> Any:
-        """None if the service cannot run."""
-
-    def visits(self, path: Any, /) -> list[TrackChoice]: ...
-
-    def itineraries(self, service: Service, path: Any, stops: Container[int], /) -> tuple[str, ...]: ...
-
-
 def build_model(
     line: LineFile, complain: Complain, single_line_working: Sequence[Sequence[str]] = ()
 ) -> tuple[Model, Dwells]:
@@ -41,7 +29,7 @@ def build_model(
     """
     reversible = reversible_stretches(line, single_line_working)
     track = TwoWayLine(line, complain, reversible) if line.is_two_way or reversible else DoubleLine(line, complain)
-    courses, dwells = build_courses(line.courses, track, complain)
+    courses, dwells = build_courses(line.courses, map(track.way, line.courses), complain)
     stations = {place.code: place.name or place.code for place in line.places()}
     laid, kilometres = track.drawing, {place.code: place.km for place in line.places()}
     model = Model(stations, laid.vertices, laid.routes, laid.itineraries, formations(line.types), courses, kilometres)
@@ -49,14 +37,14 @@ def build_model(
 
 
 def build_courses(
-    services: Sequence[Service], track: ServiceTrack, complain: Complain
+    services: Sequence[Service], ways: Iterable[ServiceWay | None], complain: Complain
 ) -> tuple[dict[str, Course], Dwells]:
     """The services' courses. Once their missing times are filled in, call `with_connections` on them again."""
     courses: dict[str, Course] = {}
     dwells: Dwells = {}
-    for at, service, path, visits in _paths(services, track, complain):
-        calls, planned_dwells = _calls(service, visits, at, complain)
-        itineraries = track.itineraries(service, path, {n for n, call in enumerate(calls) if call.stops})
+    for at, service, way in _possible(services, ways, complain):
+        calls, planned_dwells = _calls(service, way.visits, at, complain)
+        itineraries = way.lay({n for n, call in enumerate(calls) if call.stops})
         for repeat in range(service.count if itineraries else 0):
             course, shift = repeat_id(service.id, repeat), repeat * (service.every or 0)
             if course in courses:
@@ -82,27 +70,26 @@ def formations(types: Mapping[str, LineTrainType]) -> dict[str, Formation]:
     }
 
 
-def _paths(
-    services: Sequence[Service], track: ServiceTrack, complain: Complain
-) -> list[tuple[KeyPath, Service, Any, list[TrackChoice]]]:
-    """The services that can run, each with its path as `track` knows it."""
-    paths: list[tuple[KeyPath, Service, Any, list[TrackChoice]]] = []
+def _possible(
+    services: Sequence[Service], ways: Iterable[ServiceWay | None], complain: Complain
+) -> list[tuple[KeyPath, Service, ServiceWay]]:
+    """The services that have a way, each with its place in the file."""
+    possible: list[tuple[KeyPath, Service, ServiceWay]] = []
     entries = 0
-    for number, service in enumerate(services):
+    for number, (service, way) in enumerate(zip(services, ways, strict=True)):
         at = ("courses", number)
-        path: Any = track.path(service)
-        if path is None:
+        if way is None:
             problem = f"'{service.id}' cannot run from '{service.origin}' to '{service.destination}' "
             problem += "by reversing where it says." if service.reverses_at else "without reversing."
             complain(at, problem, "List where it reverses in reverses_at, or change the branch's side.")
             continue
-        paths.append((at, service, path, track.visits(path)))
-        entries += service.count * len(paths[-1][3])
+        possible.append((at, service, way))
+        entries += service.count * len(way.visits)
         if entries > LINE_ENTRIES:
             problem = f"With '{service.id}', the timetable has more than {LINE_ENTRIES:,} entries."
             complain(at, problem, "Each place that a course runs through is an entry. Use fewer or shorter courses.")
             return []
-    return paths
+    return possible
 
 
 def _typed_times(service: Service, visits: Sequence[TrackChoice], at: KeyPath, complain: Complain) -> Iterator[Times]:

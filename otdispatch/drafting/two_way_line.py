@@ -3,16 +3,15 @@
 from collections import defaultdict
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
 
 from otdispatch.drafting.drawing import Drawing
 from otdispatch.drafting.line_layout import (
     SHORTEST_MAIN_TRACK,
-    Node,
-    Stretch,
+    LineGraph,
+    LineStretch,
+    ServiceWay,
     TrackChoice,
-    find_path,
-    offsets,
     stretches,
 )
 from otdispatch.drafting.track_plan import (
@@ -54,37 +53,30 @@ class TwoWayLine:
             for code in (service.origin, *service.reverses_at, service.destination):
                 needed[code] = max(needed[code], self._room_for(service))
         self._stations = {p.code: _station(p, len(double[p.code]), needed[p.code]) for p in line.places() if not p.halt}
-        self._leaving: dict[Node, list[SectionTrip]] = defaultdict(list)
+        self._graph = LineGraph(line)
+        self._trips: dict[tuple[str, str], SectionTrip] = {}
         self._cramped: set[PlanSection] = set()
         sections = [self._section(stretch) for stretch in listed]
         for section in sections:
             for trip in (SectionTrip(section, 0, True), SectionTrip(section, len(section.lines) - 1, False)):
-                self._leaving[trip.origin.station, bool(trip.origin.side)].append(trip)
+                self._trips[trip.origin.station, trip.destination.station] = trip
         tracks = {code: station.tracks for code, station in self._stations.items()}
         self._track = TrackPlanBuilder(Drawing(), tracks, sections, line.siding_speed * KMH)
         self.drawing = self._track.drawing
 
-    def path(self, service: Service) -> list[SectionTrip] | None:
-        trips: list[SectionTrip] = []
-        for start, goal in pairwise((service.origin, *service.reverses_at, service.destination)):
-            ways = [bool(trips[-1].destination.side)] if trips else [True, False]
-            found = find_path(self._leaving, _onward, [(start, way) for way in ways], goal)
-            if found is None:
-                return None
-            trips += found
-        return trips
-
-    def visits(self, trips: Sequence[SectionTrip]) -> list[TrackChoice]:
-        visits = []
+    def way(self, service: Service) -> ServiceWay | None:
+        if (path := self._graph.path(service)) is None:
+            return None
+        trips, visits = [self._trips[stretch.places[0].code, stretch.places[-1].code] for stretch in path], []
         for before, after in zip([None, *trips], [*trips, None], strict=True):
             code, lanes = self._lanes(before, after)
             names = tuple(self._stations[code].tracks[lane].name for lane in lanes)
             visits.append(TrackChoice(code, names, bool(before and after and before.destination == after.origin)))
             visits += map(TrackChoice, after.halts if after else ())
-        return visits
+        return ServiceWay(visits, partial(self._itineraries, service, trips))
 
-    def itineraries(self, service: Service, trips: Sequence[SectionTrip], stops: Container[int]) -> tuple[str, ...]:
-        """A service's itineraries. `stops` are numbers of visits. A train that begins, ends or reverses must fit."""
+    def _itineraries(self, service: Service, trips: Sequence[SectionTrip], stops: Container[int]) -> tuple[str, ...]:
+        """A service's itineraries. A train that begins, ends or reverses must fit."""
         if any(trip.section in self._cramped for trip in trips):
             return ()
         choices, visit = [], 0
@@ -112,8 +104,8 @@ class TwoWayLine:
         main = station.main_lanes[towards]
         return code, sorted(station.open_lanes[towards], key=lambda n: (n != main, int(station.tracks[n].name)))
 
-    def _section(self, stretch: Stretch) -> PlanSection:
-        ends, distances = _ends(stretch), offsets(stretch.places)
+    def _section(self, stretch: LineStretch) -> PlanSection:
+        ends, distances = _ends(stretch), stretch.offsets
         first, second = (self._stations[end.station] for end in ends)
         # A single branch joins the main track of the direction that it lies beside, so the other one crosses.
         ways = [not stretch.branch] if stretch.single else [stretch.forward, not stretch.forward]
@@ -124,21 +116,13 @@ class TwoWayLine:
         section = PlanSection(ends, distances[-1], lines, halts, tuple(stretch.speeds), self._line.block_length, flat)
         near, far = reach(first.tracks) + CLEARANCE, reach(second.tracks) + CLEARANCE
         if not all(near <= offset <= section.length - far for offset in distances[1:-1] or [near]):
-            problem = (
-                f"From '{ends[0].station}' to '{ends[1].station}' there is no room for the station tracks: they need "
-                f"the first {near:.0f} m and the last {far:.0f} m clear of other stops."
-            )
-            self._complain(stretch.where, problem, "Shorten the sidings, or move the stations and halts apart.")
+            stretch.complain_of_room(self._complain, near, far)
             self._cramped.add(section)
         return section
 
 
-def _ends(stretch: Stretch) -> tuple[End, End]:
+def _ends(stretch: LineStretch) -> tuple[End, End]:
     return End(stretch.places[0].code, int(stretch.forward)), End(stretch.places[-1].code, int(not stretch.forward))
-
-
-def _onward(trip: SectionTrip) -> Node:
-    return trip.destination.station, not trip.destination.side
 
 
 def _station(place: LinePlace, double_ends: int, needed: float) -> _TwoWayStation:

@@ -20,8 +20,8 @@ def read_line_track(path: Path, encoding: str | None) -> TrackGraph:
     line = line.model_copy(update={"courses": shuttles, "types": {"shuttle": LineTrainType(length=1, speed=100)}})
     track = TwoWayLine(line, complainer(source))
     source.raise_faults()
-    for shuttle in shuttles:
-        track.itineraries(shuttle, track.path(shuttle) or (), ())
+    for way in filter(None, map(track.way, shuttles)):
+        way.lay(())
     stations = {place.code: Station(place.name or place.code, [place.code]) for place in line.places()}
     graph = TrackGraph(str(path), stations=list(stations.values()), warnings=source.warnings)
     _add_track(graph, track.drawing, stations)
