@@ -38,7 +38,7 @@ class LiveLines:
         self._version = 0
 
     def layout(self) -> Json:
-        data: Json = page_data(self.diagram, None, stairways=False) | {"trains": [], "now": self.diagram.start}
+        data: Json = page_data(self.diagram) | {"trains": [], "now": self.diagram.start}
         diagram = self.diagram
         for corridor, own in zip(diagram.corridors, data["corridors"], strict=True):
             trains = sum(bool(diagram.stretches(corridor, line)) for line in diagram.lines)

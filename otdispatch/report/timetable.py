@@ -8,12 +8,12 @@ from pathlib import Path
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats.inputs import as_job
-from otdispatch.formats.output import check_free, write_bytes
+from otdispatch.formats.output import check_free
 from otdispatch.model import Model
 from otdispatch.phrases import count
 from otdispatch.project import AnyPath, Project
 from otdispatch.record.history import History, Trail
-from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, render
+from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, write_page
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.page_data import page_data
@@ -129,7 +129,7 @@ def _write_page(
     project, model = found.project, found.project.model
     history = _as_history(project)
     diagram = Diagram(history)
-    data = page_data(diagram, None, stairways=False)
+    data = page_data(diagram)
     earlier = _as_history(Project(before, project.settings)).trails if before else {}
     for train in data["trains"]:
         train["planned"] = [round(v) for point in earlier[train["id"]].path for v in point] if earlier else []
@@ -155,11 +155,9 @@ def _write_page(
             for c in found.conflicts
         ]
         sections.append(Section("Conflicts", [PageTable(CONFLICT_HEADINGS, rows, choices=("Train", "Where"))]))
-    if found.warnings:
-        sections.append(Section("What check finds", [warning.problem for warning in found.warnings]))
+    sections.append(Section("What check finds", [warning.problem for warning in found.warnings]))
     name = f": {project.read_from[0].name}" if project.read_from else ""
-    text = render(title + name, sections, template="timetable.html", data=data)
-    write_bytes(path, text.encode(errors="replace"), overwrite=overwrite)
+    write_page(path, title + name, sections, template="timetable.html", data=data, overwrite=overwrite)
 
 
 def _as_history(project: Project) -> History:

@@ -47,23 +47,15 @@ def write_capacity_page(
 ) -> Path:
     """Write the page. `caveats` say where the track comes from, if it is invented or was made from public data."""
     sections = [Section("", [*text.answers(model, result), *caveats], "answer")]
-    sections += (
-        [
-            Section(
-                "Sidings, loops and second tracks" if trial.second_tracks else "Sidings",
-                list(_trial_blocks(model, trial)),
-                "sidings",
-            )
-        ]
-        if trial
-        else []
-    )
+    if trial:
+        heading = "Sidings, loops and second tracks" if trial.second_tracks else "Sidings"
+        sections.append(Section(heading, list(_trial_blocks(model, trial)), "sidings"))
     for number, corridor in enumerate(result.corridors, 1):
         blocks: list[Block] = [
             *text.findings(model, corridor, result.window),
             PageTable(*text.sections(model, corridor, result.window)),
+            _use_chart(model, corridor, result),
         ]
-        blocks.append(_use_chart(model, corridor, result))
         if corridor.overtaking:
             blocks.append(_place_chart(model, corridor.overtaking))
         sections.append(Section(text.between(model, corridor), blocks, f"line-{number}"))
@@ -86,7 +78,7 @@ def _trial_blocks(model: Model, trial: SidingTrial) -> Iterator[Block]:
 def _savings(trial: SidingTrial) -> tuple[list[float], list[float]]:
     """Each candidate's mean, and half of its interval."""
     saved = [candidate.saved for candidate in trial.ranking]
-    return [s.mean for s in saved], [0.0 if s.high is None else s.high - s.mean for s in saved]
+    return [s.mean for s in saved], [s.half_width or 0.0 for s in saved]
 
 
 def _rows_layout(names: list[str], title: str) -> dict[str, object]:

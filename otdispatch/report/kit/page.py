@@ -20,6 +20,8 @@ from otdispatch.report.kit.palette import GRID, INK, PALETTE
 # A column whose cells all look like this is aligned right, and sorted by value.
 _NUMBER = r"[-+]?\d[\d:.,%]*"
 _FIGURE = re.compile(rf"not measured|(about |at least )?{_NUMBER}( to {_NUMBER})?( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
+# In a row above the plot.
+LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
 _AXIS = {
     "gridcolor": GRID,
     "zerolinecolor": "#999999",
@@ -103,26 +105,31 @@ def label(text: object) -> str:
     return html.escape(str(text), quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 
-def render(
-    title: str, sections: Sequence[Section], *, subtitle: str = "", template: str = "page.html", data: object = None
-) -> str:
-    """The page as HTML. `data` is for its scripts.
+def write_page(
+    path: Path,
+    title: str,
+    sections: Sequence[Section],
+    *,
+    subtitle: str = "",
+    template: str = "page.html",
+    data: object = None,
+    overwrite: bool = False,
+) -> Path:
+    """Write a page, leaving out the titles that have nothing under them. `data` is for its scripts.
 
     All text is escaped, except inside figures: pass users' text there through `label`.
     """
     has_figures = any(isinstance(block, go.Figure) for section in sections for block in section.blocks)
-    return (
-        _environment()
-        .get_template(template)
-        .render(
-            title=title,
-            subtitle=subtitle,
-            sections=sections,
-            data=data,
-            plotly=get_plotlyjs() if has_figures else "",
-            program=f"otdispatch {version('otdispatch')}",
-        )
+    page = _environment().get_template(template)
+    text = page.render(
+        title=title,
+        subtitle=subtitle,
+        sections=[section for section in sections if section.blocks or not section.title],
+        data=data,
+        plotly=get_plotlyjs() if has_figures else "",
+        program=f"otdispatch {version('otdispatch')}",
     )
+    return write_bytes(path, text.encode(errors="replace"), overwrite=overwrite)
 
 
 @cache
@@ -136,13 +143,6 @@ def _environment() -> Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.filters["figure_json"] = _figure_json
     return environment
-
-
-def write_page(
-    path: Path, title: str, sections: Sequence[Section], *, subtitle: str = "", overwrite: bool = False
-) -> Path:
-    text = render(title, sections, subtitle=subtitle)
-    return write_bytes(path, text.encode("utf-8", errors="replace"), overwrite=overwrite)
 
 
 def _figure_json(figure: go.Figure) -> str:

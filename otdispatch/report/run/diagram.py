@@ -11,7 +11,7 @@ from otdispatch.errors import refuse
 from otdispatch.record.history import History, Trail
 from otdispatch.report.run.corridors import Corridor, StationGraph, Stretch
 from otdispatch.report.run.lines import PathPoint, TrainLine, last_move, line_of, place_of, project
-from otdispatch.report.run.results import Comparison
+from otdispatch.report.run.results import Comparison, train_results
 from otdispatch.units import DAY, clock
 
 _HOUR = 3600.0
@@ -43,14 +43,14 @@ class AxisStation(NamedTuple):
 
 
 class Diagram:
-    """The lines and corridors of a run's time-distance diagram.
+    """The lines and corridors of a run's time-distance diagram, and its trains' `results`.
 
     `corridors` come busiest first, after the one between `ends`. `others` are the lines of the compared run.
     """
 
     def __init__(self, history: History, comparison: Comparison | None = None, ends: Sequence[str] = ()) -> None:
         self.history, self.comparison = history, comparison
-        self.lines = _lines(history)
+        self.lines, self.results = _lines(history), train_results(history, comparison)
         self.others = {line.train: line for line in _lines(comparison.other)} if comparison else {}
         trails = sorted(history.trails.values(), key=_speed)
         speeds = {trail.category: _speed(trail) for trail in trails}

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from otdispatch.errors import Fault, refuse
-from otdispatch.formats.output import check_free, unused, write_bytes
+from otdispatch.formats.output import check_free, unused
 from otdispatch.formats.station_names import one_code_for
 from otdispatch.project import AnyPath, Project
 from otdispatch.record.history import History, invented_warning, read_history
-from otdispatch.record.logs import is_record, open_record
+from otdispatch.record.logs import UNKNOWN_RULE, is_record, open_record
 from otdispatch.record.reader import Record
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.run.comparing import summary
 from otdispatch.report.run.diagram import Diagram
-from otdispatch.report.run.page import run_page
-from otdispatch.report.run.results import Comparison, TrainResult, compare, train_results
+from otdispatch.report.run.page import write_run_page
+from otdispatch.report.run.results import Comparison, TrainResult, compare
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,21 +67,18 @@ def report(
     history = read_history(source, run)
     comparison = _compared(history, source, other) if other else None
     ends = [one_code_for(name, history.model.stations) for name in corridor or ()]
-    diagram, results = Diagram(history, comparison, ends), train_results(history, comparison)
+    diagram = Diagram(history, comparison, ends)
     window = None if start is None and end is None else diagram.window(start, end)
     warnings = [*(warning for own in records for warning in own.warnings), *invented_warning(source)]
-    text = run_page(source.path.name, diagram, results, warnings, window, stairways=stairways)
-    write_bytes(page, text.encode(errors="replace"), overwrite=overwrite)
+    write_run_page(page, source.path.name, diagram, warnings, window=window, stairways=stairways, overwrite=overwrite)
     if csv_path:
-        write_csv(csv_path, TrainResult._fields, results, overwrite=overwrite)
+        write_csv(csv_path, TrainResult._fields, diagram.results, overwrite=overwrite)
     if figure_path:
         from otdispatch.report.run.print_figure import write_figure
 
-        write_figure(
-            diagram, figure_path, window or (diagram.start, diagram.end), stairways=stairways, overwrite=overwrite
-        )
+        write_figure(diagram, figure_path, window, stairways=stairways, overwrite=overwrite)
     verdict = summary(history, comparison) if comparison else []
-    return Report(page, figure_path, csv_path, history.run, history.runs, results, warnings, verdict)
+    return Report(page, figure_path, csv_path, history.run, history.runs, diagram.results, warnings, verdict)
 
 
 def _opened(record: AnyPath, against: AnyPath | None, config: AnyPath | Project | None) -> tuple[Record, Record | None]:
@@ -117,6 +114,12 @@ def _compared(history: History, source: Record, other: Record) -> Comparison:
     if history.trails.keys().isdisjoint(theirs.trails):
         problem = f"It has no train in common with {source.path.name}."
         raise refuse("bad-value", problem, "Compare two runs of one timetable.", other.path)
-    paths = source.path, other.path
-    ours, its = (str(path) if paths[0].name == paths[1].name else path.name for path in paths)
-    return compare(history, theirs, (ours, its))
+    return compare(history, theirs, _labels(history, theirs, source.path, other.path))
+
+
+def _labels(ours: History, theirs: History, one: Path, other: Path) -> tuple[str, str]:
+    """Name two runs by their rules if those are known and differ, or else by their files."""
+    rules = [run.territory.settings.rule.name for run in (ours, theirs)]
+    if rules[0] != rules[1] and UNKNOWN_RULE not in rules:
+        return f"rule {rules[0]}", f"rule {rules[1]}"
+    return (str(one), str(other)) if one.name == other.name else (one.name, other.name)

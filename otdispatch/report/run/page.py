@@ -1,6 +1,7 @@
 """The sections of a run's page."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from statistics import fmean
 
 from otdispatch.errors import Fault
@@ -9,7 +10,7 @@ from otdispatch.record.history import History
 from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.narration import NOT_MEASURED, WITHOUT_THRESHOLD, standing, stood, where
 from otdispatch.record.waits.losses import losses
-from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, render
+from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, write_page
 from otdispatch.report.run import comparing
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.page_data import page_data
@@ -20,17 +21,18 @@ from otdispatch.units import clock, span
 _CAUSES = {"hold": "hold", "wait": "told to wait", "connection": "connection", "": "signal"}
 
 
-def run_page(
+def write_run_page(
+    path: Path,
     name: str,
     diagram: Diagram,
-    results: Sequence[TrainResult],
     warnings: Sequence[Fault],
-    window: tuple[float, float] | None,
     *,
-    stairways: bool,
+    window: tuple[float, float] | None = None,
+    stairways: bool = False,
     back: Link | None = None,
-) -> str:
-    history, comparison = diagram.history, diagram.comparison
+    overwrite: bool = False,
+) -> Path:
+    history, comparison, results = diagram.history, diagram.comparison, diagram.results
     notes = comparing.summary(history, comparison) if comparison else []
     notes += [f"{warning.problem} {warning.remedy}" for warning in warnings]
     provenance = history.territory.settings.model.provenance
@@ -47,16 +49,16 @@ def run_page(
         sections.append(Section("Who gained and who lost", comparing.blocks(history, comparison), "gains"))
     if results:
         sections += [
-            *_desk_orders(history),
+            Section("Orders from the desk", _desk_orders(history), "orders"),
             Section("Waits", _waits(history)),
             Section("Time lost without a hold", _losses(history), "losses"),
             Section("Delay along the line", _delays(diagram), "delays"),
-            Section("Change in delay by category", list(_changes(diagram, results)), "changes"),
+            Section("Change in delay by category", list(_changes(diagram)), "changes"),
             Section("Decisions", _decisions(history)),
             Section("Trains", [_trains(history, results)]),
         ]
-    data = page_data(diagram, window, stairways=stairways)
-    return render(f"Dispatching report: {name}", sections, subtitle=_subtitle(history), template="run.html", data=data)
+    title, subtitle, data = f"Dispatching report: {name}", _subtitle(history), page_data(diagram, window, stairways)
+    return write_page(path, title, sections, subtitle=subtitle, template="run.html", data=data, overwrite=overwrite)
 
 
 def _subtitle(history: History) -> str:
@@ -102,16 +104,14 @@ def _total(values: Iterable[float | None]) -> str:
     return NOT_MEASURED if None in every else span(total) if total else "-"
 
 
-def _desk_orders(history: History) -> list[Section]:
+def _desk_orders(history: History) -> list[Block]:
     rows = [
         (clock(d.time), train_button(history, d.train, d.time, d.station), d.text)
         for d in history.decisions
         if d.action in ("order", "refuse")
     ]
     note = "A person gave these. For what would have happened otherwise, run: otdispatch replay RECORD --without-orders"
-    return (
-        [Section("Orders from the desk", [note, PageTable(("Time", "Train", "Order"), rows)], "orders")] if rows else []
-    )
+    return [note, PageTable(("Time", "Train", "Order"), rows)] if rows else []
 
 
 def _waits(history: History) -> list[Block]:
@@ -167,8 +167,8 @@ def _delays(diagram: Diagram) -> list[Block]:
     ]
 
 
-def _changes(diagram: Diagram, results: Sequence[TrainResult]) -> Iterator[Block]:
-    measured = [result for result in results if result.change_s is not None]
+def _changes(diagram: Diagram) -> Iterator[Block]:
+    measured = [result for result in diagram.results if result.change_s is not None]
     if not measured:
         yield "No train arrived with a known delay."
         return

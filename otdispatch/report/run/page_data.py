@@ -25,20 +25,19 @@ from otdispatch.report.kit.palette import GAIN, LOSS, PALETTE, SINGLE_TRACK, WAI
 from otdispatch.report.run.corridors import Corridor
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.lines import TrainLine
-from otdispatch.report.run.results import train_results
 from otdispatch.report.run.tracks import station_tracks
 
 _DASHES = ("", "9 3", "9 3 2 3")
 
 
-def page_data(diagram: Diagram, window: tuple[float, float] | None, *, stairways: bool) -> dict[str, Any]:
+def page_data(diagram: Diagram, window: tuple[float, float] | None = None, stairways: bool = False) -> dict[str, Any]:
     """The diagram's data. The page opens on the first corridor, in `window` if there is one."""
     tracks, comparison = station_tracks(diagram.history), diagram.comparison
     uses = defaultdict(list)
     for row, track in enumerate(tracks):
         for train, *use in track.uses:
             uses[train].append((row, *use))
-    results = {result.train: result for result in train_results(diagram.history, comparison)}
+    results = {result.train: result for result in diagram.results}
     trains = [
         line_data(line, diagram.itinerary_number(line))
         | {

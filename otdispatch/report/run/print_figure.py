@@ -35,8 +35,9 @@ _Key = tuple[Artist, str]
 
 
 def write_figure(
-    diagram: Diagram, path: Path, window: tuple[float, float], *, stairways: bool = False, overwrite: bool = False
-) -> Path:
+    diagram: Diagram, path: Path, window: tuple[float, float] | None, *, stairways: bool, overwrite: bool
+) -> None:
+    window = window or (diagram.start, diagram.end)
     corridor = diagram.corridors[0] if diagram.corridors else None
     height = min(9.0, max(3.6, 1.0 + 0.17 * len(corridor.stations if corridor else ())))
     with drawing(path, 7.2, height, overwrite=overwrite) as figure:
@@ -59,7 +60,6 @@ def write_figure(
             if not layers.is_crowded:
                 figure.draw_without_rendering()
                 layers.labels()
-    return path
 
 
 def _draw_time(axes: Axes, start: float, end: float) -> None:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from otdispatch.record.history import History
-from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.units import clock
 
 
@@ -45,15 +44,12 @@ def lateness(history: History, train: str) -> float | None:
     return max(0.0, journey.last_delay) if journey.arrived and journey.last_delay is not None else None
 
 
-def compare(history: History, other: History, names: tuple[str, str]) -> Comparison:
-    """Compare two runs, labelled by their rules if those are known and differ, or else by the records' `names`."""
+def compare(history: History, other: History, labels: tuple[str, str]) -> Comparison:
     delays = {train: (lateness(history, train), lateness(other, train)) for train in history.trails}
     gains = {
         train: theirs - ours for train, (ours, theirs) in delays.items() if ours is not None and theirs is not None
     }
-    ours, theirs = (run.territory.settings.rule.name for run in (history, other))
-    by_rule = ours != theirs and UNKNOWN_RULE not in (ours, theirs)
-    return Comparison(other, (f"rule {ours}", f"rule {theirs}") if by_rule else names, gains)
+    return Comparison(other, labels, gains)
 
 
 def train_results(history: History, comparison: Comparison | None = None) -> list[TrainResult]:

@@ -2,7 +2,7 @@
 
 import plotly.graph_objects as go
 
-from otdispatch.report.kit.page import PageTable, Section, label
+from otdispatch.report.kit.page import LEGEND, PageTable, Section, label
 from otdispatch.report.kit.palette import colour
 from otdispatch.study.logged.runs import LogSummary
 from otdispatch.units import span
@@ -27,7 +27,7 @@ def delay_fit_section(logged: LogSummary | None) -> list[Section]:
         delays = [fit.observed[-1] * point / _POINTS for point in range(_POINTS + 1)]
         x, y = [delay / 60 for delay in delays], list(map(fit.share_later_than, delays))
         figure.add_scatter(x=x, y=y, line=line | {"dash": "dash", "width": 1.5}, showlegend=False, **style)
-    figure.update_layout(legend={"orientation": "h", "y": 1.02, "yanchor": "bottom"}, xaxis_title="Entry delay, min")
+    figure.update_layout(legend=LEGEND, xaxis_title="Entry delay, min")
     figure.update_yaxes(title="Share of trains later than this", tickformat=".0%", rangemode="tozero")
     rows = [
         (fit.category, len(fit.observed), f"{fit.share:.0%}", span(fit.mean), "poor" if fit.is_poor else "good")

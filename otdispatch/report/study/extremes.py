@@ -2,18 +2,18 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from otdispatch import progress
 from otdispatch.engines import Engine
-from otdispatch.formats.output import unused, write_bytes
+from otdispatch.formats.output import unused
 from otdispatch.record.history import History, invented_warning, read_history
 from otdispatch.record.reader import Record
 from otdispatch.report.kit.page import Block, Link, Section
 from otdispatch.report.run.diagram import Diagram
-from otdispatch.report.run.page import run_page
-from otdispatch.report.run.results import compare, train_results
+from otdispatch.report.run.page import write_run_page
+from otdispatch.report.run.results import compare
 from otdispatch.report.study.study_tables import baseline_name, seconds
 from otdispatch.rules.catalogue import HINDSIGHT
 from otdispatch.study.calibrate import calibrate
@@ -37,8 +37,8 @@ class _ComparedRuns:
     rule: str
 
 
-def extremes_of_rules(study: Study, page: Path, *, draws: bool) -> list[Section]:
-    """The sections on each rule's best and worst scenario. Their diagrams go beside the study's `page`."""
+def extremes_of_rules(study: Study, page: Path, *, draws: bool) -> Section:
+    """The section on each rule's best and worst scenario. Their diagrams go beside the study's `page`."""
     sides = {
         rule: _ComparedRuns(rule, study, rule) for rule, settings in study.rules.items() if settings.name != HINDSIGHT
     }
@@ -53,15 +53,14 @@ def extremes_of_rules(study: Study, page: Path, *, draws: bool) -> list[Section]
             f"To draw any other, record it under each rule with study --seed {study.seed} --scenario N --rule NAME "
             "--record FILE, and give both records to report A --against B."
         )
-    return [Section(_TITLE, blocks)] if blocks else []
+    return Section(_TITLE, blocks)
 
 
-def extremes_of_variants(study: VariantStudy, page: Path, *, draws: bool) -> list[Section]:
+def extremes_of_variants(study: VariantStudy, page: Path, *, draws: bool) -> Section:
     baseline, *others = (_ComparedRuns(name, own, study.variants[name].rule) for name, own in study.studies.items())
     can_draw = all(side.study.rules[side.rule].name != HINDSIGHT for side in (baseline, *others))
     pages = _ScenarioPages(page, "variant", draws=draws and can_draw)
-    blocks = [block for side in others for block in pages.best_and_worst(side, baseline)]
-    return [Section(_TITLE, blocks)] if blocks else []
+    return Section(_TITLE, [block for side in others for block in pages.best_and_worst(side, baseline)])
 
 
 def file_name(name: str) -> str:
@@ -108,17 +107,10 @@ class _ScenarioPages:
             return text
         (record, ours), (other_record, theirs) = (self._run(own, scenario) for own in (side, baseline))
         labels = f"{self._subject} {side.name}", f"{self._subject} {baseline.name}"
-        comparison = replace(compare(ours, theirs, labels), labels=labels)
-        html = run_page(
-            f"scenario {scenario} with {side.name}",
-            Diagram(ours, comparison),
-            train_results(ours, comparison),
-            [*record.warnings, *other_record.warnings, *invented_warning(record)],
-            None,
-            stairways=False,
-            back=Link("Back to the study", f"../{self._page.name}"),
-        )
-        page = write_bytes(unused(self._folder / f"{word}.html"), html.encode(errors="replace"))
+        diagram, page = Diagram(ours, compare(ours, theirs, labels)), unused(self._folder / f"{word}.html")
+        warnings = [*record.warnings, *other_record.warnings, *invented_warning(record)]
+        back = Link("Back to the study", f"../{self._page.name}")
+        write_run_page(page, f"scenario {scenario} with {side.name}", diagram, warnings, back=back)
         return Link(text, page.relative_to(self._page.parent).as_posix())
 
     def _run(self, side: _ComparedRuns, scenario: int) -> tuple[Record, History]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from otdispatch.report.kit.page import Block, PageTable, Section, label
+from otdispatch.report.kit.page import LEGEND, Block, PageTable, Section, label
 from otdispatch.report.kit.palette import colour
 from otdispatch.report.study import incident_tables
 from otdispatch.study.figures.punctuality import ALL_STATIONS, DESTINATION, LIMITS_IN_MINUTES, PERCENTILES
@@ -13,7 +13,6 @@ from otdispatch.study.figures.table import ResultTable
 from otdispatch.study.figures.tables import StudyTables
 from otdispatch.units import span
 
-LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
 _BASELINE_COLOUR = "#909090"
 _MOST_DIRECTIONS = 6
 _MOST_CULPRITS = 5
@@ -39,18 +38,15 @@ _CAUSES: _Columns = {
 def colour_of(tables: StudyTables, name: str) -> str:
     """An alternative's colour, which is the same throughout the page. The baseline is grey."""
     others = [other for other in tables.alternatives if other != tables.baseline]
-    return (
-        colour(sorted(others, key=lambda other: other not in tables.names).index(name))
-        if name in others
-        else _BASELINE_COLOUR
-    )
+    others.sort(key=lambda other: other not in tables.names)
+    return colour(others.index(name)) if name in others else _BASELINE_COLOUR
 
 
 def robustness_sections(tables: StudyTables) -> list[Section]:
     if not tables.along_line:
         return []
     return [
-        *([Section("Incidents", incidents)] if (incidents := _incidents(tables)) else []),
+        Section("Incidents", _incidents(tables)),
         Section("Punctuality", _punctuality(tables)),
         Section("Delay along the line", _along_line(tables)),
         Section("Where delay comes from", _causes(tables)),

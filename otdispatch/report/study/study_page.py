@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from otdispatch.errors import Fault
 from otdispatch.formats.output import unused
 from otdispatch.project import AnyPath
-from otdispatch.report.kit.page import Block, Link, PageTable, Section, label, write_page
+from otdispatch.report.kit.page import LEGEND, Block, Link, PageTable, Section, label, write_page
 from otdispatch.report.kit.palette import INK
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.study import incident_tables, variant_tables
@@ -16,7 +16,7 @@ from otdispatch.report.study import study_tables as tables
 from otdispatch.report.study.answers import answers, leading_rule, robustness
 from otdispatch.report.study.delay_fit import delay_fit_section
 from otdispatch.report.study.extremes import extremes_of_rules, extremes_of_variants, file_name
-from otdispatch.report.study.robustness_sections import LEGEND, colour_of, robustness_sections
+from otdispatch.report.study.robustness_sections import colour_of, robustness_sections
 from otdispatch.study.compare import Study
 from otdispatch.study.figures.tables import StudyTables
 from otdispatch.study.statistics import Estimate
@@ -38,11 +38,8 @@ def write_study(study: Study | VariantStudy, folder: AnyPath, *, title: str = ""
         _write_variants(study, page, title or ", ".join(study.variants), diagrams=diagrams)
     invented = any(own.project.settings.model.invented for own in study.tables.alternatives.values())
     files = [page]
-    for name, table in {
-        "study": study.tables.summary,
-        "trains": study.tables.trains,
-        **study.tables.robustness(),
-    }.items():
+    spreadsheets = {"study": study.tables.summary, "trains": study.tables.trains, **study.tables.robustness()}
+    for name, table in spreadsheets.items():
         rows = (tuple(row.values()) for row in table)
         files.append(write_table(page.parent / f"{name.replace('_', '-')}.csv", table.columns, rows, invented=invented))
     return files
@@ -55,8 +52,8 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[obje
     return write_csv(unused(path), columns, rows)
 
 
-def warnings_section(warnings: Sequence[Fault]) -> list[Section]:
-    return [Section("Warnings", list(map(str, warnings)))] if warnings else []
+def warnings_section(warnings: Sequence[Fault]) -> Section:
+    return Section("Warnings", list(map(str, warnings)))
 
 
 def error_bars(estimates: Sequence[Estimate], ink: str = INK) -> dict[str, object]:
@@ -69,21 +66,21 @@ def _write_rules(study: Study, page: Path, title: str, *, diagrams: bool, back: 
     # Bars of runs that were cut off would dwarf the others, and mean nothing.
     ended = {rule: name for rule, name in names.items() if own.alternatives[rule].finished}
     overall = _bars(own, ended, lambda result: _changes(result.groups), axis)
-    stuck, remarks, verdict = PageTable(*tables.rings(study)), tables.remarks(study), _verdict(own, leading_rule(study))
+    stuck = PageTable(*tables.rings(study))
     sections = [
         Section("Result", [*back, *answers(study), *tables.caveats_of(study), *tables.errors(study)]),
-        *([Section("Is the timetable robust?", verdict)] if verdict else []),
-        *warnings_section(study.warnings),
-        *_paired_differences(own, names, tables.baseline_name(study.baseline)),
-        *extremes_of_rules(study, page, draws=diagrams),
+        _verdict(own, leading_rule(study)),
+        warnings_section(study.warnings),
+        _paired_differences(own, names, tables.baseline_name(study.baseline)),
+        extremes_of_rules(study, page, draws=diagrams),
         *robustness_sections(own),
         *delay_fit_section(study.logged),
         Section("Overall", [f"{tables.MEASURE} Whiskers are 95% intervals.", overall]),
         Section("By category", [_bars(own, ended, lambda result: _changes(result.categories), axis)]),
         Section("Figures", [tables.MEASURE, PageTable(*tables.delays(study))]),
         Section("Holds and waits", [tables.PER_SCENARIO, PageTable(*tables.waiting(study))]),
-        *([Section("Remarks", remarks)] if remarks else []),
-        *([Section("Stuck runs", [stuck])] if stuck.rows else []),
+        Section("Remarks", tables.remarks(study)),
+        Section("Stuck runs", [stuck] if stuck.rows else []),
     ]
     subtitle = f"{study.scenarios} delay scenarios, the same for every rule; seed {study.seed}."
     write_page(page, f"Study of {title}" if title else "Study", sections, subtitle=subtitle)
@@ -98,13 +95,12 @@ def _write_variants(study: VariantStudy, page: Path, title: str, *, diagrams: bo
         links.append(Link(name, path.relative_to(page.parent).as_posix()))
     overview = PageTable(*variant_tables.overview(study))
     caveats = [*variant_tables.caveats(study), *variant_tables.errors(study)]
-    verdicts = _verdict(own, study.baseline)
     sections = [
         Section("Result", [*variant_tables.answers(study), overview, variant_tables.MEASURE, *caveats]),
-        *([Section("Is the timetable robust?", verdicts)] if verdicts else []),
-        *warnings_section(variant_tables.warnings({name: one.warnings for name, one in study.studies.items()})),
-        *_paired_differences(own, {name: name for name in study.variants}, study.baseline),
-        *extremes_of_variants(study, page, draws=diagrams),
+        _verdict(own, study.baseline),
+        warnings_section(variant_tables.warnings({name: one.warnings for name, one in study.studies.items()})),
+        _paired_differences(own, {name: name for name in study.variants}, study.baseline),
+        extremes_of_variants(study, page, draws=diagrams),
         *robustness_sections(own),
         Section("Each variant", links),
     ]
@@ -112,11 +108,11 @@ def _write_variants(study: VariantStudy, page: Path, title: str, *, diagrams: bo
     write_page(page, f"Study of {title}", sections, subtitle=f"{subtitle} {variant_tables.rules_used(study)}")
 
 
-def _verdict(own: StudyTables, name: str) -> list[str]:
-    return [*robustness(own, name), *incident_tables.sentences(own, name)]
+def _verdict(own: StudyTables, name: str) -> Section:
+    return Section("Is the timetable robust?", [*robustness(own, name), *incident_tables.sentences(own, name)])
 
 
-def _paired_differences(own: StudyTables, names: Mapping[str, str], baseline: str) -> list[Section]:
+def _paired_differences(own: StudyTables, names: Mapping[str, str], baseline: str) -> Section:
     def differences(result: RuleResult) -> list[tuple[str, Estimate]]:
         return [(name, group.difference) for name, group in tables.distinct_groups(result)]
 
@@ -128,7 +124,7 @@ def _paired_differences(own: StudyTables, names: Mapping[str, str], baseline: st
         "the draw. A difference is clear if its whisker, the 95% interval, does not reach zero."
     )
     figure = _bars(own, compared, differences, f"Against {baseline}, s per train")
-    return [Section("Paired differences", [reading, figure])] if compared else []
+    return Section("Paired differences", [reading, figure] if compared else [])
 
 
 def _changes(groups: Mapping[str, GroupResult]) -> list[tuple[str, Estimate]]:

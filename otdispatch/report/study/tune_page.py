@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from otdispatch.formats.output import unused
 from otdispatch.project import AnyPath
-from otdispatch.report.kit.page import PageTable, Section, label, write_page
+from otdispatch.report.kit.page import LEGEND, PageTable, Section, label, write_page
 from otdispatch.report.kit.palette import colour
 from otdispatch.report.study import tune_tables as tables
 from otdispatch.report.study.delay_fit import delay_fit_section
@@ -19,7 +19,6 @@ from otdispatch.study.tuning import Curve, Tuning
 
 _BAND = "rgba(0, 114, 178, 0.15)"
 _FAINT = "rgba(213, 94, 0, 0.4)"
-_LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
 
 
 def write_tuning(tuning: Tuning, folder: AnyPath, *, title: str = "") -> list[Path]:
@@ -41,11 +40,9 @@ def _sections(tuning: Tuning) -> Iterator[Section]:
     yield Section(
         "Result", [*tables.findings(tuning), *tuning.errors, *failures(tuning.failed, tuning.simulator), config]
     )
-    yield from warnings_section(tuning.warnings)
-    measure, caution = (
-        tables.measure(tuning),
-        "The search flatters its winner, so quote the gain on the fresh scenarios.",
-    )
+    yield warnings_section(tuning.warnings)
+    measure = tables.measure(tuning)
+    caution = "The search flatters its winner, so quote the gain on the fresh scenarios."
     figures = [block for curve in tuning.curves for block in (*tables.conditions(curve), _gain_curve(tuning, curve))]
     yield Section("Gain", [f"{measure} {caution}", *figures])
     first = tuning.curves[0]
@@ -100,7 +97,7 @@ def _gain_curve(tuning: Tuning, curve: Curve) -> go.Figure:
             hovertext=with_interval(gain.all),
             hoverinfo="text+name",
         )
-    figure.update_layout(legend=_LEGEND, xaxis_title=label(tables.axis_title(curve)))
+    figure.update_layout(legend=LEGEND, xaxis_title=label(tables.axis_title(curve)))
     return figure.update_yaxes(title="Gain, s per train", rangemode="tozero")
 
 
@@ -132,7 +129,7 @@ def _trade(curve: Curve) -> go.Figure:
         marker={"color": colour(1), "size": 11},
         hoverinfo="skip",
     )
-    figure.update_layout(legend=_LEGEND, xaxis_title="Passenger gain, s per train")
+    figure.update_layout(legend=LEGEND, xaxis_title="Passenger gain, s per train")
     return figure.update_yaxes(title="Freight gain, s per train")
 
 
