@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from otdispatch import progress
+from otdispatch.report import Rows
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -121,6 +122,17 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     console().print(table(headings, rows))
+
+
+def show(*parts: Rows | list[str]) -> None:
+    """Print tables and paragraphs, with a blank line between them. An empty paragraph is left out."""
+    for number, part in enumerate(filter(None, parts)):
+        if number:
+            say()
+        if isinstance(part, tuple):
+            show_table(*part)
+        else:
+            say("\n".join(part))
 
 
 def command_line(*arguments: object) -> str:

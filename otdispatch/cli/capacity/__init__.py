@@ -1,1 +1,1 @@
-"""The subcommands of `otdispatch capacity`, one module each."""
+"""The subcommands of `otdispatch capacity`."""

@@ -1,5 +1,3 @@
-"""otdispatch capacity bottlenecks"""
-
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from otdispatch.cli.capacity import options
-from otdispatch.cli.options import Json, Overwrite, Set, load_project
+from otdispatch.cli.options import Json, Overwrite, Set, load_project, warn_of_all
 from otdispatch.errors import refuse
-from otdispatch.terminal import emit_json, say, show_table, tell
+from otdispatch.terminal import emit_json, show
 from otdispatch.units import KMH
 
 if TYPE_CHECKING:
@@ -48,9 +46,8 @@ def bottlenecks(
             section["crossing_time"] = time
         emit_json({"course": course, **facts})
     else:
-        show_table(*formula_tables.sections(result, crossings))
-        say(f"\nThese are the planned times of {course}." if course else "")
-        say("\n".join(formula_tables.savings(result)))
+        origin = [f"These are the planned times of {course}."] if course else []
+        show(formula_tables.sections(result, crossings), origin + formula_tables.savings(result))
 
 
 def _read(
@@ -66,8 +63,7 @@ def _read(
     if course or overrides:
         raise refuse("bad-value", "--course and --set are for a config.", "Leave them out, or name a .toml file.", file)
     sections, warnings = read_sections(file, encoding)
-    for warning in warnings:
-        tell(f"warning: {warning}")
+    warn_of_all(warnings)
     return None, sections
 
 

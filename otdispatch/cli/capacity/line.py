@@ -1,8 +1,6 @@
-"""otdispatch capacity line"""
-
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -11,11 +9,7 @@ from otdispatch.cli.capacity import options
 from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project
 from otdispatch.errors import refuse
 from otdispatch.formats.output import check_free, unused
-from otdispatch.terminal import emit_json, say, show_table, tell, working
-
-if TYPE_CHECKING:
-    from otdispatch.capacity.line_capacity import LineCapacity, SidingTrial
-    from otdispatch.model import Model
+from otdispatch.terminal import emit_json, show, tell, working
 
 _PAGE = Path("otdispatch-capacity.html")
 
@@ -44,6 +38,7 @@ def line(
 ) -> None:
     """How full your line is, how many trains it takes, and what is best to build."""
     from otdispatch.capacity import line_capacity
+    from otdispatch.report.capacity import line_text
     from otdispatch.report.capacity.line_page import draw_line, write_capacity_page
     from otdispatch.report.study.study_tables import INVENTED
     from otdispatch.study.executors import local
@@ -82,28 +77,5 @@ def line(
             | {"sidings": trial and asdict(trial), "page": page, "invented": invented, "provenance": provenance}
         )
     else:
-        _show(project.model, result, trial)
-        for caveat in caveats:
-            say(caveat)
-        say(f"Written: {page}")
+        show(*line_text.summary(project.model, result, trial), [*caveats, f"Written: {page}"])
     study_options.exit_on_errors(list(trial.errors) if trial else [])
-
-
-def _show(model: "Model", result: "LineCapacity", trial: "SidingTrial | None") -> None:
-    from otdispatch.report.capacity import line_text as text
-    from otdispatch.report.capacity import trial_text
-
-    say("\n".join(text.answers(model, result)) + "\n")
-    for corridor in result.corridors:
-        say(f"{text.between(model, corridor)}\n")
-        show_table(*text.sections(model, corridor, result.window))
-        say("\n" + "\n".join(text.findings(model, corridor, result.window)) + "\n")
-    if trial and trial.ranking:
-        say(f"{trial_text.measure(trial)}\n")
-        show_table(*trial_text.candidates(model, trial))
-        say()
-    if trial and trial.no_candidates:
-        show_table(*trial_text.no_candidates(model, trial))
-        say()
-    if trial:
-        say("\n".join(trial_text.verdicts(model, trial)) + "\n")

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from otdispatch.cli.options import parser
 from otdispatch.errors import refuse
 from otdispatch.units import parse_duration, parse_number
 
@@ -19,19 +20,12 @@ def _number(value: object) -> float:
         raise typer.BadParameter(f"'{value}' is not a number: write one such as 60 or 7.5, with no unit") from None
 
 
-def _duration(value: object) -> float:
-    try:
-        return parse_duration(str(value))
-    except ValueError as error:
-        raise typer.BadParameter(str(error)) from None
-
-
 def number(metavar: str, help_: str) -> Any:
     return typer.Option(parser=_number, metavar=metavar, help=help_)
 
 
 def time(help_: str) -> Any:
-    return typer.Option(parser=_duration, metavar="TIME", help=help_)
+    return typer.Option(parser=parser(parse_duration), metavar="TIME", help=help_)
 
 
 def times(text: str, flag: str) -> tuple[float, ...]:

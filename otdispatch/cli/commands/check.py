@@ -1,5 +1,3 @@
-"""otdispatch check"""
-
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path

@@ -1,5 +1,3 @@
-"""otdispatch demo"""
-
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -1,21 +1,18 @@
-"""otdispatch explain"""
-
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from otdispatch.cli.options import Json
-from otdispatch.terminal import emit_json, say, tell, working
+from otdispatch.cli.options import Json, ModelOfLog, Record, warn_of_all
+from otdispatch.terminal import emit_json, show, tell, working
 
 
 def explain(
-    record: Annotated[Path, typer.Argument(metavar="RECORD", help="A record, or another program's log.")],
+    record: Record,
     train: Annotated[str, typer.Argument(metavar="TRAIN", help='A course id, in quotes if it has a space: "G 2".')],
     at: Annotated[str | None, typer.Option(metavar="STATION", help="Only this station, by code or name.")] = None,
     run: Annotated[int | None, typer.Option(min=1, help="Which run. By default, the first with this train.")] = None,
-    config: Annotated[Path | None, typer.Option("--config", metavar="CONFIG", help="The model, for a log.")] = None,
+    config: ModelOfLog = None,
     as_json: Json = False,
 ) -> None:
     """Tell where a train waited or lost time, and why."""
@@ -24,13 +21,11 @@ def explain(
 
     with working("Reading the record"):
         story = tell_story(record, train, at=at, run=run, config=config)
-    for warning in story.warnings:
-        tell(f"warning: {warning}")
+    warn_of_all(story.warnings)
     if story.runs > 1 and run is None:
         tell(f"This is run {story.run} of {story.runs}. Choose another with --run.")
     if not as_json:
-        for line in story_lines(story):
-            say(line)
+        show(list(story_lines(story)))
         return
     data = asdict(story)
     journey = story.journey

@@ -1,5 +1,3 @@
-"""otdispatch export"""
-
 from pathlib import Path
 from typing import Annotated
 

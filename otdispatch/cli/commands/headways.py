@@ -1,5 +1,3 @@
-"""otdispatch headways"""
-
 from pathlib import Path
 from typing import Annotated
 

@@ -1,13 +1,10 @@
-"""otdispatch init"""
-
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from otdispatch.cli.commands.inspect import Encoding
-from otdispatch.cli.options import Json, Overwrite
+from otdispatch.cli.options import Encoding, Json, Overwrite
 from otdispatch.terminal import command_line, emit_json, say, tell
 
 

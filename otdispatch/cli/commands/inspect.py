@@ -1,31 +1,11 @@
-"""otdispatch inspect"""
-
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from otdispatch.cli.options import Json
+from otdispatch.cli.options import Agencies, Date, Encoding, Json, Routes
 from otdispatch.terminal import emit_json, say, working
-
-Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The code page of files that are not Unicode, such as cp1250.")
-]
-Date = Annotated[
-    str | None, typer.Option("--date", metavar="DATE", help="The operating day, such as 2019-05-15. Else the busiest.")
-]
-Routes = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--route",
-        metavar="NAME",
-        help="A GTFS route's id or name, with * for any text; or type:3, or not:NAME. Repeatable. Else all rail.",
-    ),
-]
-Agencies = Annotated[
-    list[str] | None, typer.Option("--agency", metavar="NAME", help="A GTFS agency's id or name. Repeatable.")
-]
 
 _MOST_ODDITIES = 100
 

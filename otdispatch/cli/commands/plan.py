@@ -1,5 +1,3 @@
-"""otdispatch plan"""
-
 import signal
 import threading
 import time

@@ -1,13 +1,11 @@
-"""otdispatch replay"""
-
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from otdispatch.cli.options import Json, Overwrite, Set
-from otdispatch.terminal import emit_json, say, tell, working
+from otdispatch.cli.options import Json, Overwrite, Set, warn_of_all
+from otdispatch.terminal import emit_json, show, working
 
 if TYPE_CHECKING:
     from otdispatch.record.replay import Replay
@@ -47,13 +45,11 @@ def replay(
             overwrite=overwrite,
             without_orders=without_orders,
         )
-    for warning in result.warnings:
-        tell(f"warning: {warning}")
+    warn_of_all(result.warnings)
     if as_json:
         emit_json(_as_json(result))
     else:
-        for line in replay_lines(result, limit):
-            say(line)
+        show(list(replay_lines(result, limit)))
     raise typer.Exit(1 if result.failed else 0)
 
 

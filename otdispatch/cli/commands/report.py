@@ -1,44 +1,35 @@
-"""otdispatch report"""
-
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from otdispatch.cli.options import Json, Overwrite
-from otdispatch.terminal import emit_json, say, tell, working
+from otdispatch.cli.options import Json, ModelOfLog, Overwrite, Record, parser, warn_of_all
+from otdispatch.terminal import emit_json, show, tell, working
 from otdispatch.units import parse_clock
 
 
-def _time_of_day(text: str) -> float:
-    try:
-        return parse_clock(text)
-    except ValueError as error:
-        raise typer.BadParameter(str(error)) from None
+def _time_of_day(flag: str, help_: str) -> Any:
+    return typer.Option(flag, metavar="HH:MM", parser=parser(parse_clock), help=help_)
 
 
 def report(
-    record: Annotated[Path, typer.Argument(metavar="RECORD", help="A record, or another program's log.")],
+    record: Record,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="The page. By default, beside the record.")
     ] = None,
     against: Annotated[
         Path | None, typer.Option(metavar="RECORD", help="Draw this run too, and list who gained and who lost.")
     ] = None,
-    config: Annotated[Path | None, typer.Option("--config", metavar="CONFIG", help="The model, for a log.")] = None,
+    config: ModelOfLog = None,
     figure: Annotated[Path | None, typer.Option(metavar="FILE", help="Also the diagram, as SVG, PDF or PNG.")] = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also the trains' results, as CSV.")] = None,
     run: Annotated[int | None, typer.Option(min=1, help="Which run. By default, the first with trains.")] = None,
     corridor: Annotated[
         tuple[str, str] | None, typer.Option(metavar="FROM TO", help="Draw the line between these two stations.")
     ] = None,
-    start: Annotated[
-        float | None, typer.Option("--from", metavar="HH:MM", parser=_time_of_day, help="Begin the diagram here.")
-    ] = None,
-    end: Annotated[
-        float | None, typer.Option("--until", metavar="HH:MM", parser=_time_of_day, help="End the diagram here.")
-    ] = None,
+    start: Annotated[float | None, _time_of_day("--from", "Begin the diagram here.")] = None,
+    end: Annotated[float | None, _time_of_day("--until", "End the diagram here.")] = None,
     stairways: Annotated[bool, typer.Option("--stairways", help="Draw each train's blocking times.")] = False,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -61,14 +52,10 @@ def report(
             stairways=stairways,
             overwrite=overwrite,
         )
-    for warning in result.warnings:
-        tell(f"warning: {warning}")
+    warn_of_all(result.warnings)
     if result.runs > 1 and run is None:
         tell(f"This is run {result.run} of {result.runs}. Choose another with --run.")
     if as_json:
         emit_json(asdict(result) | {"trains": [train._asdict() for train in result.trains]})
     else:
-        for sentence in result.comparison:
-            say(sentence)
-        for path in filter(None, (result.page, result.figure, result.csv)):
-            say(f"Wrote {path}")
+        show([*result.comparison, *(f"Wrote {path}" for path in (result.page, result.figure, result.csv) if path)])

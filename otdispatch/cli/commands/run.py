@@ -1,5 +1,3 @@
-"""otdispatch run"""
-
 import logging
 import sys
 from contextlib import ExitStack

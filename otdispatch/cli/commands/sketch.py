@@ -1,5 +1,3 @@
-"""otdispatch sketch"""
-
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
@@ -7,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from otdispatch.cli.commands.inspect import Agencies, Date, Encoding, Routes
-from otdispatch.cli.options import Json, Overwrite
-from otdispatch.terminal import command_line, emit_json, say, show_table, tell, working
+from otdispatch.cli.options import Agencies, Date, Encoding, Json, Overwrite, Routes, warn_of_all
+from otdispatch.terminal import command_line, emit_json, say, show_table, working
 
 
 def sketch(
@@ -52,8 +49,7 @@ def sketch(
         emit_json(asdict(made))
         return
     # No later command can name these, as the files that are written no longer have them.
-    for warning in made.warnings:
-        tell(f"warning: {warning}")
+    warn_of_all(made.warnings)
     say(f"Laid {made.courses} of {made.courses + len(made.left_out)} courses through {made.stations} stations.")
     for reason, count in Counter(made.left_out.values()).most_common(5):
         say(f"  {count} left out: {reason}")

@@ -1,15 +1,12 @@
-"""otdispatch timetable"""
-
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project, warn
+from otdispatch.cli.options import Config, Json, Overwrite, Set, duration, load_project, warn
 from otdispatch.errors import refuse
 from otdispatch.terminal import command_line, complain, emit_json, say, show_table, working
-from otdispatch.units import parse_duration
 
 _PIN_HELP = "A course, formation, category or class that must not move. Repeat it for more."
 _MOST_ROWS = 30
@@ -28,10 +25,7 @@ def timetable(
     """Draw the planned timetable with its conflicts, or resolve them."""
     from otdispatch.report import timetable as report
 
-    try:
-        seconds = parse_duration(buffer)
-    except ValueError as error:
-        raise refuse("bad-value", f"{error}.", "", "--buffer") from None
+    seconds = duration(buffer, "--buffer")
     if pin and not resolve:
         raise refuse("bad-value", "--pin says which trains --resolve must leave alone.", "Add --resolve.")
     if output.is_file():

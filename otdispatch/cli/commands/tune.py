@@ -1,5 +1,3 @@
-"""otdispatch tune"""
-
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -8,11 +6,9 @@ from typing import Annotated
 import typer
 
 from otdispatch.cli import study_options as shared
-from otdispatch.cli.options import Json, Set, warn
+from otdispatch.cli.options import Json, Set, duration, warn
 from otdispatch.cli.study_input import LogConfig, Sources, load_input
-from otdispatch.errors import refuse
-from otdispatch.terminal import emit_json, say, show_table
-from otdispatch.units import parse_duration
+from otdispatch.terminal import emit_json, say, show, show_table
 
 _SETTING_HELP = (
     "What to search: threshold, cancel_margin, max_wait, stopping_anyway, priority, priority.TRAINS or an option of "
@@ -53,8 +49,8 @@ def tune(
             source,
             rule=rule,
             setting=[part for text in setting or () for part in _BETWEEN_SETTINGS.split(text) if part.strip()],
-            low=_bound(low, "--low"),
-            high=_bound(high, "--high"),
+            low=None if low is None else duration(low, "--low"),
+            high=None if high is None else duration(high, "--high"),
             per_station=per_station,
             scenarios=scenarios,
             seed=seed,
@@ -78,17 +74,9 @@ def tune(
                 say(condition)
             show_table(*tune_tables.gains(curve))
             say()
-        for finding in tune_tables.findings(result):
-            say(finding)
+        show(tune_tables.findings(result))
         say(f"\nWritten: {', '.join(map(str, files))}\n\nFor your config:\n\n{result.config_lines()}")
         if result.logged:
             say(f"\n{result.logged.config}")
     stuck = shared.stuck_errors(tune_tables.stuck_runs(result), strict=strict)
     shared.exit_on_errors([*result.errors, *study_tables.failures(result.failed, result.simulator), *stuck])
-
-
-def _bound(text: str | None, flag: str) -> float | None:
-    try:
-        return None if text is None else parse_duration(text)
-    except ValueError as error:
-        raise refuse("bad-value", f"{error}.", file=flag) from None

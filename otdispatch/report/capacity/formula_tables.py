@@ -7,9 +7,8 @@ from otdispatch.capacity.formulas.overtaking import Overtaking
 from otdispatch.capacity.formulas.slow_sections import Bottlenecks
 from otdispatch.capacity.formulas.track import Groups, SharedTrack, Tracks
 from otdispatch.phrases import joined, some
+from otdispatch.report import Rows
 from otdispatch.units import KMH, span
-
-Rows = tuple[Sequence[str], Sequence[Sequence[object]]]
 
 _MOST_LISTED = 12
 _MOST_CONFIGURATIONS_SHOWN = 60

@@ -1,18 +1,35 @@
 """The capacity of a model's lines as tables and sentences."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from otdispatch.capacity.corridors import CorridorCapacity
-from otdispatch.capacity.line_capacity import LineCapacity
+from otdispatch.capacity.line_capacity import LineCapacity, SidingTrial
 from otdispatch.capacity.line_sections import DAILY_GUIDELINE, PEAK_GUIDELINE, LineSection, is_within
 from otdispatch.model import Model
 from otdispatch.phrases import count
-from otdispatch.report.capacity.formula_tables import Rows
+from otdispatch.report import Rows
+from otdispatch.report.capacity import trial_text
 from otdispatch.units import clock, span
 
 
 def between(model: Model, stretch: CorridorCapacity | LineSection) -> str:
     return f"{model.station_name(stretch.origin)} to {model.station_name(stretch.destination)}"
+
+
+def summary(model: Model, result: LineCapacity, trial: SidingTrial | None) -> Iterator[Rows | list[str]]:
+    """All the paragraphs and tables, for the terminal."""
+    yield answers(model, result)
+    for corridor in result.corridors:
+        yield [between(model, corridor)]
+        yield sections(model, corridor, result.window)
+        yield findings(model, corridor, result.window)
+    if trial and trial.ranking:
+        yield [trial_text.measure(trial)]
+        yield trial_text.candidates(model, trial)
+    if trial and trial.no_candidates:
+        yield trial_text.no_candidates(model, trial)
+    if trial:
+        yield trial_text.verdicts(model, trial)
 
 
 def answers(model: Model, result: LineCapacity) -> list[str]:

@@ -2,7 +2,8 @@
 
 from otdispatch.capacity.line_capacity import CandidateWorks, SidingTrial
 from otdispatch.model import Model
-from otdispatch.report.capacity.formula_tables import Rows, listed
+from otdispatch.report import Rows
+from otdispatch.report.capacity.formula_tables import listed
 from otdispatch.report.study.study_tables import interval, seconds, with_interval
 from otdispatch.study.statistics import FREIGHT, PASSENGER
 

@@ -1,7 +1,7 @@
 """What the incidents did, as a table and sentences, for the terminal and the page alike."""
 
 from otdispatch.phrases import count
-from otdispatch.report.study.study_tables import Rows
+from otdispatch.report import Rows
 from otdispatch.study.figures.tables import StudyTables
 from otdispatch.study.recovery import MOST_INCIDENTS, TOUCHED
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from otdispatch.errors import Fault
 from otdispatch.phrases import some
+from otdispatch.report import Rows
 from otdispatch.report.study.logged_runs import basis
 from otdispatch.study.compare import Study
 from otdispatch.study.experiment import FIRST_COME, NONE
@@ -12,8 +13,6 @@ from otdispatch.study.result_warnings import FAR_OFF
 from otdispatch.study.statistics import ALL, Estimate
 from otdispatch.study.summary import GroupResult, RuleResult
 from otdispatch.units import span
-
-Rows = tuple[Sequence[str], Sequence[Sequence[object]]]
 
 MEASURE = "Delay at exit less delay at entry, in seconds per train. Lower is better."
 PER_SCENARIO = (

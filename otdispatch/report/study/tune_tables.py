@@ -1,8 +1,9 @@
 """A tuning's results as tables and sentences, for the terminal and the page alike."""
 
+from otdispatch.report import Rows
 from otdispatch.report.study import study_tables
 from otdispatch.report.study.logged_runs import basis
-from otdispatch.report.study.study_tables import Rows, baseline_name, interval, seconds, with_interval
+from otdispatch.report.study.study_tables import baseline_name, interval, seconds, with_interval
 from otdispatch.study.tuning import Curve, Gain, Tuning
 from otdispatch.study.tuning.parameters import OPTIONS
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from otdispatch.errors import Fault
 from otdispatch.phrases import joined
+from otdispatch.report import Rows
 from otdispatch.report.study import study_tables
 from otdispatch.report.study.answers import harms, winner
-from otdispatch.report.study.study_tables import Rows, interval, seconds, stuck_clause, verdict_on, with_interval
+from otdispatch.report.study.study_tables import interval, seconds, stuck_clause, verdict_on, with_interval
 from otdispatch.study.compare import Study
 from otdispatch.study.figures.punctuality import ALL_STATIONS, DESTINATION
 from otdispatch.study.statistics import Estimate
