@@ -1,7 +1,8 @@
 """A planned timetable as a page, with its conflicts and what was moved to resolve them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, dataclass
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -13,20 +14,23 @@ from otdispatch.model import Model
 from otdispatch.phrases import count
 from otdispatch.project import AnyPath, Project
 from otdispatch.record.history import History, Trail
+from otdispatch.report import Rows
 from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, write_page
 from otdispatch.report.kit.spreadsheet import write_csv
 from otdispatch.report.run.diagram import Diagram
-from otdispatch.report.run.page_data import page_data
+from otdispatch.report.run.lines import planned_path
+from otdispatch.report.run.page_data import flattened, page_data
 from otdispatch.report.run.train_buttons import train_button
 from otdispatch.timetabling.conflicts import Conflict
 from otdispatch.timetabling.review import MovedDeparture, Review, courses_named, resolve_to, review
 from otdispatch.timetabling.writing import files_for
 from otdispatch.units import clock, span
 
-CONFLICT_HEADINGS = ("Time", "Train", "With", "Where", "Conflict")
-MOVE_HEADINGS = ("Train", "Station", "Now leaves", "Later by", "Later at its end", "Remark")
 _MOVE_COLUMNS = ("course", "station", "departure", "later_s", "new_stop", "later_at_end_s")
 _LONGEST_BUFFER = 1800.0
+
+# Makes a train's cell from its name, a time and perhaps a station. On a page, that is a button.
+_TrainCell = Callable[..., object]
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,21 +88,28 @@ def timetable(
     return TimetableReport(*facts, config, new.moves, new.trial_conflicts)
 
 
-def conflict_row(conflict: Conflict, model: Model) -> tuple[str, ...]:
-    where = " to ".join(map(model.station_name, dict.fromkeys(conflict.stations)))
-    size = span(abs(conflict.overlap))
-    what = f"both block the track for {size}" if conflict.overlap > 0 else f"only {size} of buffer"
-    left, reached = conflict.stations
-    if conflict.overlap > 0 and (reached, left) in pairwise(
-        call.station for call in model.courses[conflict.other].calls
-    ):
-        what = "they run against each other"
-    return clock(conflict.time), conflict.train, conflict.other, where, what
+def conflict_table(conflicts: Iterable[Conflict], model: Model, train: _TrainCell = lambda name, *_: name) -> Rows:
+    rows = []
+    for c in conflicts:
+        where = " to ".join(map(model.station_name, dict.fromkeys(c.stations)))
+        rows.append((clock(c.time), train(c.train, c.time), train(c.other, c.time), where, _described(c, model)))
+    return ("Time", "Train", "With", "Where", "Conflict"), rows
 
 
-def move_row(move: MovedDeparture, model: Model) -> tuple[str, ...]:
-    later, remark = (span(move.later), span(move.later_at_end)), "new stop" * move.is_new_stop
-    return move.course, model.station_name(move.station), clock(move.departure), *later, remark
+def move_table(moves: Iterable[MovedDeparture], model: Model, train: _TrainCell = lambda name, *_: name) -> Rows:
+    rows = []
+    for m in moves:
+        name, times = model.station_name(m.station), (clock(m.departure), span(m.later), span(m.later_at_end))
+        rows.append((train(m.course, m.departure, m.station), name, *times, "new stop" * m.is_new_stop))
+    return ("Train", "Station", "Now leaves", "Later by", "Later at its end", "Remark"), rows
+
+
+def _described(conflict: Conflict, model: Model) -> str:
+    if conflict.overlap <= 0:
+        return f"only {span(-conflict.overlap)} of buffer"
+    if conflict.stations[::-1] in pairwise(call.station for call in model.courses[conflict.other].calls):
+        return "they run against each other"
+    return f"both block the track for {span(conflict.overlap)}"
 
 
 def _verdict(subject: str, found: Review, buffer: float) -> str:
@@ -132,7 +143,7 @@ def _write_page(
     data = page_data(diagram)
     earlier = _as_history(Project(before, project.settings)).trails if before else {}
     for train in data["trains"]:
-        train["planned"] = [round(v) for point in earlier[train["id"]].path for v in point] if earlier else []
+        train["planned"] = flattened(earlier[train["id"]].path) if earlier else []
     data["conflicts"] = [
         {"train": c.train, "time": c.time, "position": c.position, "isOverlap": c.overlap > 0} for c in found.conflicts
     ]
@@ -140,21 +151,13 @@ def _write_page(
     key += " Dotted lines are the timetable as given." if before else ""
     sections = [Section("", [*notes, *(f"{w.problem} {w.remedy}" for w in project.warnings)], "notes")]
     sections += [Section("Time and distance", [key, Placeholder("diagram")], "diagram")] if diagram.corridors else []
+    button = partial(train_button, history)
     if found.moves:
-        rows = [(train_button(history, m.course, m.departure, m.station), *move_row(m, model)[1:]) for m in found.moves]
-        sections.append(
-            Section("What moved", ["Durations are min:s.", PageTable(MOVE_HEADINGS, rows, choices=("Train",))])
-        )
+        moves = PageTable(*move_table(found.moves, model, button), choices=("Train",))
+        sections.append(Section("What moved", ["Durations are min:s.", moves]))
     if found.conflicts:
-        rows = [
-            (
-                clock(c.time),
-                *(train_button(history, t, c.time) for t in (c.train, c.other)),
-                *conflict_row(c, model)[3:],
-            )
-            for c in found.conflicts
-        ]
-        sections.append(Section("Conflicts", [PageTable(CONFLICT_HEADINGS, rows, choices=("Train", "Where"))]))
+        conflicts = PageTable(*conflict_table(found.conflicts, model, button), choices=("Train", "Where"))
+        sections.append(Section("Conflicts", [conflicts]))
     sections.append(Section("What check finds", [warning.problem for warning in found.warnings]))
     name = f": {project.read_from[0].name}" if project.read_from else ""
     write_page(path, title + name, sections, template="timetable.html", data=data, overwrite=overwrite)
@@ -166,11 +169,6 @@ def _as_history(project: Project) -> History:
     history = History(territory)
     for course in project.model.courses:
         if (schedule := territory.schedule(course)) and not schedule.runs_backwards:
-            path = [
-                (time, point.position)
-                for call, point in zip(schedule.calls, schedule.points, strict=True)
-                for time in dict.fromkeys((call.arrival, call.departure))
-                if point and time is not None
-            ]
+            path = planned_path(schedule.calls, schedule.points)
             history.trails |= {course: Trail(course, schedule, path[0][0], path[-1][0], path)} if path else {}
     return history

@@ -38,11 +38,13 @@ def timetable(
     if as_json:
         emit_json(asdict(found))
     else:
-        warn([] if resolve else found.warnings)
-        rows = [report.conflict_row(conflict, project.model) for conflict in found.conflicts]
-        rows = [report.move_row(move, project.model) for move in found.moves] if resolve else rows
+        if resolve:
+            headings, rows = report.move_table(found.moves, project.model)
+        else:
+            warn(found.warnings)
+            headings, rows = report.conflict_table(found.conflicts, project.model)
         if rows:
-            show_table(report.MOVE_HEADINGS if resolve else report.CONFLICT_HEADINGS, rows[:_MOST_ROWS])
+            show_table(headings, rows[:_MOST_ROWS])
             say(f"... and {len(rows) - _MOST_ROWS} more, on the page.\n" if rows[_MOST_ROWS:] else "")
         say("\n".join(found.summary))
         say(f"\nWritten: {', '.join(map(str, found.files))}")

@@ -10,7 +10,7 @@ from otdispatch.capacity.single_track import single_sections
 from otdispatch.errors import refuse
 from otdispatch.record.history import History, Trail
 from otdispatch.report.run.corridors import Corridor, StationGraph, Stretch
-from otdispatch.report.run.lines import PathPoint, TrainLine, last_move, line_of, place_of, project
+from otdispatch.report.run.lines import PathPoint, TrainLine, interpolate, last_move, line_of, project
 from otdispatch.report.run.results import Comparison, train_results
 from otdispatch.units import DAY, clock
 
@@ -94,7 +94,7 @@ class Diagram:
     def places(self, corridor: Corridor, line: TrainLine, position: float) -> list[float]:
         """Where a position on a line's itinerary lies on a corridor: nowhere, or once for each stretch that has it."""
         stretches = self.stretches(corridor, line)
-        return [place_of(position, stretch) for stretch in stretches if stretch[0][0] <= position <= stretch[-1][0]]
+        return [interpolate(stretch, position) for stretch in stretches if stretch[0][0] <= position <= stretch[-1][0]]
 
     def title(self, corridor: Corridor) -> str:
         """A corridor's title: its ends, and a station in between if another corridor has the same ends."""

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.messages import EventName
+from otdispatch.model import Call
+from otdispatch.model.route_graph import Point
 from otdispatch.record.history import History, Trail, deadlock_cycle
 from otdispatch.record.narration import standing, stood, wait_sentence
 from otdispatch.record.waits.orders import Wait
@@ -96,7 +98,8 @@ def line_of(history: History, trail: Trail) -> TrainLine:
     positions = [position for _, position in itinerary]
     actual = split_at(_merged_path(trail.path, fixed), positions)
     waits = list(_drawn_waits(history, trail, positioned, actual))
-    planned = [] if schedule.runs_backwards else split_at(_planned(schedule), positions)
+    path = planned_path(schedule.course.calls, schedule.points)
+    planned = [] if schedule.runs_backwards else split_at(path, positions)
     stairs, deadlock = _stairs(trail, history), _deadlock(history, trail.id, actual)
     return TrainLine(trail.id, trail.category, itinerary, True, visits, actual, planned, waits, stairs, deadlock)
 
@@ -120,18 +123,14 @@ def _deadlock(history: History, train: str, actual: Sequence[PathPoint]) -> Dead
     return None
 
 
-def place_of(position: float, stretch: Stretch) -> float:
-    """Where metres along an itinerary lie on a corridor; at the stretch's end if they lie beyond it."""
-    return interpolate(stretch, position)
-
-
 def project(points: Sequence[PathPoint], stretch: Stretch) -> list[PathPoint]:
     first = bisect_left(points, stretch[0][0], key=itemgetter(1))
     last = bisect_right(points, stretch[-1][0], key=itemgetter(1))
-    return [(time, place_of(position, stretch)) for time, position in points[first:last]]
+    return [(time, interpolate(stretch, position)) for time, position in points[first:last]]
 
 
 def interpolate(corners: Sequence[tuple[float, float]], x: float) -> float:
+    """The y of a polyline at an x, or that of its nearer end."""
     index = bisect_left(corners, x, key=itemgetter(0))
     if index in (0, len(corners)):
         return corners[-bool(index)][1]
@@ -191,10 +190,10 @@ def _merged_path(path: Iterable[PathPoint], fixed: Iterable[PathPoint]) -> list[
     return [(time, position) for time, position in points if time in certain or position not in taken]
 
 
-def _planned(schedule: Schedule) -> list[PathPoint]:
+def planned_path(calls: Sequence[Call], points: Sequence[Point | None]) -> list[PathPoint]:
     return [
         (time, point.position)
-        for call, point in zip(schedule.course.calls, schedule.points, strict=True)
+        for call, point in zip(calls, points, strict=True)
         for time in dict.fromkeys((call.arrival, call.departure))
         if point and time is not None
     ]

@@ -16,7 +16,7 @@ from otdispatch.report.kit.palette import GAIN, INK, LOSS, PALETTE, SINGLE_TRACK
 from otdispatch.report.run.corridors import Corridor
 from otdispatch.report.run.diagram import AxisStation, Diagram
 from otdispatch.report.run.figure_labels import Labels
-from otdispatch.report.run.lines import DrawnWait, PathPoint, TrainLine, place_of
+from otdispatch.report.run.lines import DrawnWait, PathPoint, TrainLine, interpolate
 from otdispatch.units import DAY, clock, span
 
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
@@ -213,5 +213,5 @@ class _Layers:
                     and start < self._window[1]
                     and end > self._window[0]
                 ):
-                    top, bottom = place_of(first, stretch), place_of(last, stretch)
+                    top, bottom = interpolate(stretch, first), interpolate(stretch, last)
                     yield [(start, top), (end, top), (end, bottom), (start, bottom)]
