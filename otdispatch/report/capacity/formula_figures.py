@@ -1,15 +1,11 @@
 """Figures of the capacity formulas' results, as SVG, PDF or PNG."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from pathlib import Path
 
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from otdispatch.capacity.formulas.compression import Family
@@ -17,11 +13,10 @@ from otdispatch.capacity.formulas.overtaking import Overtaking
 from otdispatch.capacity.formulas.slow_sections import Bottlenecks, scott
 from otdispatch.capacity.formulas.track import Tracks
 from otdispatch.report.capacity.formula_tables import workings
-from otdispatch.report.kit.figure import drawing, plain
-from otdispatch.report.kit.palette import INK, PALETTE, colour
+from otdispatch.report.kit.figure import add_legend, drawing, plain
+from otdispatch.report.kit.palette import BLUE, GREEN, INK, ORANGE, colour
 from otdispatch.units import KMH, span
 
-BLUE, ORANGE, GREEN = PALETTE[:3]
 _MOST_NAMES = 60
 
 
@@ -31,31 +26,25 @@ def draw_overtaking(result: Overtaking, block: int, path: Path, *, overwrite: bo
     with drawing(path, overwrite=overwrite) as figure:
         diagram, capacities = figure.subplots(1, 2, width_ratios=(5, 2))
         for passage in passages:
-            shade = ORANGE if passage.is_fast else BLUE
+            shade, name = (ORANGE, "Fast train") if passage.is_fast else (BLUE, "Slow train")
             boxes = [
                 [(t / 60, edge * length) for t, edge in ((closed, n), (opened, n), (opened, n + 1), (closed, n + 1))]
                 for n, (closed, opened) in enumerate(passage.blocking)
             ]
             diagram.add_collection(PolyCollection(boxes, facecolors=shade, edgecolors="white", alpha=0.3, lw=0.4))
-            diagram.plot([t / 60 for t, _ in passage.path], [x / 1000 for _, x in passage.path], color=shade, lw=1.2)
-        diagram.axhline((block - 1) * length, color=INK, lw=0.6, ls=":")
+            minutes, kilometres = [t / 60 for t, _ in passage.path], [x / 1000 for _, x in passage.path]
+            diagram.plot(minutes, kilometres, color=shade, lw=1.2, label=name)
+        diagram.axhline((block - 1) * length, color=INK, lw=0.6, ls=":", label="Siding")
         diagram.margins(x=0.01, y=0)
         diagram.set(title=f"Blocking times, overtaking at block {block}", xlabel="Time, min", ylabel="Distance, km")
         numbers = [position.block for position in result.positions]
         capacities.plot(numbers, [p.capacity for p in result.positions], color=INK, lw=0.8, marker=".", ms=3)
-        capacities.plot(result.best, [result.at(best).capacity for best in result.best], "o", color=GREEN)
-        capacities.axhline(result.capacity_without_overtaking, color=INK, lw=0.8, ls="--")
+        capacities.plot(result.best, [result.at(n).capacity for n in result.best], "o", color=GREEN, label="Best block")
+        capacities.axhline(result.capacity_without_overtaking, color=INK, lw=0.8, ls="--", label="No overtaking")
         capacities.set(title="Capacity", xlabel="Overtaking block", ylabel="Trains in the period")
         capacities.set_ylim(0, capacities.get_ylim()[1] * 1.05)
         _whole_numbers(capacities)
-        keys = {
-            "Slow train": Line2D([], [], color=BLUE),
-            "Fast train": Line2D([], [], color=ORANGE),
-            "Siding": Line2D([], [], color=INK, lw=0.6, ls=":"),
-            "Best block": Line2D([], [], color=GREEN, marker="o", ls=""),
-            "No overtaking": Line2D([], [], color=INK, lw=0.8, ls="--"),
-        }
-        legend(figure, keys)
+        add_legend(figure)
 
 
 def draw_compression(family: Family, number: int, path: Path, *, overwrite: bool = False) -> None:
@@ -67,8 +56,8 @@ def draw_compression(family: Family, number: int, path: Path, *, overwrite: bool
         diagram, spread = figure.subplots(2, 1, height_ratios=(3, 1))
         for train in trains:
             times = [time / 60 for section in train.sections for time in section]
-            shade = ORANGE if train.is_fast else BLUE
-            diagram.plot(times, [x for pair in pairwise(places) for x in pair], color=shade, lw=1 + train.is_fast)
+            shade, name, width = (ORANGE, "Fast train", 2) if train.is_fast else (BLUE, "Freight train", 1)
+            diagram.plot(times, [x for pair in pairwise(places) for x in pair], color=shade, lw=width, label=name)
         every = len(places) // _MOST_NAMES * 3 + 1
         diagram.set_yticks(places[::every], [str(station) for station in range(1, len(places) + 1, every)])
         title = (
@@ -80,16 +69,11 @@ def draw_compression(family: Family, number: int, path: Path, *, overwrite: bool
         diagram.grid()
         coefficients = [c.reduction_coefficient for c in family.configurations]
         spread.plot(range(1, len(coefficients) + 1), coefficients, ".", color=INK, ms=3)
-        spread.plot([number], [chosen.reduction_coefficient], "o", color=GREEN)
+        spread.plot([number], [chosen.reduction_coefficient], "o", color=GREEN, label="The timetable drawn")
         spread.set(xlabel="Timetable", ylabel="Paths lost")
         spread.margins(y=0.2)
         _whole_numbers(spread)
-        keys = {
-            "Freight train": Line2D([], [], color=BLUE),
-            "Fast train": Line2D([], [], color=ORANGE, lw=2),
-            "The timetable drawn": Line2D([], [], color=GREEN, marker="o", ls=""),
-        }
-        legend(figure, keys)
+        add_legend(figure)
 
 
 def draw_tracks(result: Tracks, path: Path, *, overwrite: bool = False) -> None:
@@ -97,13 +81,13 @@ def draw_tracks(result: Tracks, path: Path, *, overwrite: bool = False) -> None:
     shades = {name: colour(number) for number, name in enumerate(dict.fromkeys(row[0] for row in rows))}
     with drawing(path, overwrite=overwrite) as figure:
         axes = figure.subplots()
-        bars = axes.barh(range(len(rows)), [row[3] for row in rows], color=[shades[row[0]] for row in rows])
-        axes.bar_label(bars, fmt="%.0f", padding=3)
+        for number, (track, _, _, capacity) in enumerate(rows):
+            axes.bar_label(axes.barh(number, capacity, color=shades[track], label=track), fmt="%.0f", padding=3)
         axes.set_yticks(range(len(rows)), [f"{working}: {details}" for _, working, details, _ in rows])
         axes.invert_yaxis()
         axes.margins(x=0.1)
         axes.set(title="Capacity by track and working", xlabel="Trains in the period")
-        legend(figure, {name: Patch(color=shade) for name, shade in shades.items()})
+        add_legend(figure)
 
 
 def draw_scott(
@@ -131,24 +115,15 @@ def draw_bottlenecks(result: Bottlenecks, path: Path, *, overwrite: bool = False
     edges = list(accumulate((section.length / 1000 for section in sections), initial=0.0))
     with drawing(path, overwrite=overwrite) as figure:
         axes = figure.subplots()
-        for shade, is_slow in ((BLUE, False), (ORANGE, True)):
+        for name, shade, is_slow in (("Section", BLUE, False), ("Bottleneck", ORANGE, True)):
             speeds = [section.speed / KMH * (section.is_bottleneck == is_slow) for section in sections]
-            axes.stairs(speeds, edges, fill=True, color=shade, alpha=0.7)
-        axes.stairs([section.proposed_speed / KMH for section in sections], edges, baseline=None, color=INK, lw=1.2)
-        axes.axhline(result.speed / KMH, color=INK, lw=0.8, ls="--")
+            axes.stairs(speeds, edges, fill=True, color=shade, alpha=0.7, label=name)
+        proposed, mean = [section.proposed_speed / KMH for section in sections], result.speed / KMH
+        axes.stairs(proposed, edges, baseline=None, color=INK, lw=1.2, label="Proposed speed")
+        axes.axhline(mean, color=INK, lw=0.8, ls="--", label=f"Whole route, {mean:.1f} km/h")
         axes.set(xlabel="Distance, km", ylabel="Speed, km/h", xlim=(0, edges[-1]))
         _name_places(axes, result, edges)
-        keys = {
-            "Section": Patch(color=BLUE, alpha=0.7),
-            "Bottleneck": Patch(color=ORANGE, alpha=0.7),
-            "Proposed speed": Line2D([], [], color=INK, lw=1.2),
-            f"Whole route, {result.speed / KMH:.1f} km/h": Line2D([], [], color=INK, lw=0.8, ls="--"),
-        }
-        legend(figure, keys)
-
-
-def legend(figure: Figure, keys: Mapping[str, Artist]) -> None:
-    figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=len(keys))
+        add_legend(figure)
 
 
 def short(name: str) -> str:

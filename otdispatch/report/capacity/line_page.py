@@ -6,7 +6,6 @@ from pathlib import Path
 
 import plotly.graph_objects as go
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from otdispatch.capacity.best_place import BestPlace
@@ -16,10 +15,10 @@ from otdispatch.capacity.line_sections import LineSection, is_within
 from otdispatch.model import Model
 from otdispatch.report.capacity import line_text as text
 from otdispatch.report.capacity import trial_text
-from otdispatch.report.capacity.formula_figures import BLUE, GREEN, ORANGE, legend, short
+from otdispatch.report.capacity.formula_figures import short
 from otdispatch.report.kit.figure import drawing
 from otdispatch.report.kit.page import Block, PageTable, Section, label, write_page
-from otdispatch.report.kit.palette import INK, WAIT_COLOURS
+from otdispatch.report.kit.palette import BLUE, GREEN, INK, ORANGE, WAIT_COLOURS
 
 _MOST_BARS = 40
 _METHOD = (
@@ -164,16 +163,12 @@ def draw_line(
         use.set_title(textwrap.fill(" ".join(caveats), 100), fontsize=6)
         shares = [100 * section.use.share for section in rows]
         use.barh(range(len(rows)), shares, color=[_bar_colour(section, result) for section in rows])
-        use.axvline(100 * result.guideline, color=INK, lw=1, ls="--")
+        limit = use.axvline(100 * result.guideline, color=INK, lw=1, ls="--", label=_guideline_label(result))
         use.set(xlabel=f"Used in the busiest {result.window / 60:g} min, %", xlim=(0, max(100, 1.05 * max(shares))))
         ends = ([short(model.station_name(code)) for code in (s.origin, s.destination)] for s in rows)
         _name_rows(use, [" to ".join(names) for names in ends])
-        keys = {
-            "Within the guideline": Patch(color=BLUE),
-            "Above it": Patch(color=ORANGE),
-            _guideline_label(result): Line2D([], [], color=INK, lw=1, ls="--"),
-        }
-        legend(figure, keys)
+        keys = [Patch(color=BLUE, label="Within the guideline"), Patch(color=ORANGE, label="Above it"), limit]
+        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
         if trial and savings:
             means, halves = (values[:_MOST_BARS] for values in _savings(trial))
             savings[0].errorbar(means, range(len(means)), xerr=halves, fmt="o", color=GREEN, capsize=2, ms=4)

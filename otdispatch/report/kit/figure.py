@@ -61,6 +61,12 @@ def drawing(path: Path, width: float = 7.2, height: float = 4.5, *, overwrite: b
     write_bytes(path, data.getvalue(), overwrite=overwrite)
 
 
+def add_legend(figure: Figure) -> None:
+    """A legend in one row under the figure, with one key for each `label` that was drawn."""
+    keys = {label: key for axes in figure.axes for key, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=len(keys))
+
+
 def add_footnote(figure: Figure, text: str | None) -> None:
     """Small print under a figure, such as the credit that its data demands."""
     if text:

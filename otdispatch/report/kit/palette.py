@@ -1,6 +1,7 @@
 """Colours that colour-blind readers can tell apart: Okabe and Ito's, without the yellow that is too pale for lines."""
 
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+BLUE, ORANGE, GREEN = PALETTE[:3]
 INK = "#222222"
 GRID = "#E4E4E4"
 # The bars behind the lines: yellow for a wait that was ordered, and grey for any other.

@@ -11,14 +11,13 @@ from matplotlib.lines import Line2D
 from otdispatch.model import Model
 from otdispatch.project import AnyPath
 from otdispatch.report.kit.figure import drawing
-from otdispatch.report.kit.palette import INK, PALETTE
+from otdispatch.report.kit.palette import BLUE, GREEN, INK, ORANGE
 from otdispatch.report.schematic.lines import LEFT, RIGHT
 from otdispatch.report.schematic.rows import DrawnStation, Row, rows_of
 from otdispatch.setup.overtaking_sites import Survey
 
 _MOST_ROWS = 24
-_AREA = PALETTE[2]
-_LOOP_STYLES = {True: (PALETTE[0], "-"), False: (PALETTE[1], "--"), None: (INK, "-")}
+_LOOP_STYLES = {True: (BLUE, "-"), False: (ORANGE, "--"), None: (INK, "-")}
 _ARROWS = {RIGHT: ">", LEFT: "<"}
 # Heights count in steps from one loop to the next, and widths in columns.
 _INCHES_A_STEP, _INCHES_A_COLUMN = 0.22, 0.95
@@ -53,10 +52,10 @@ def draw_schematic(
         if len(rows) < len(every_row):
             axes.set_title(f"The first {len(rows)} of {len(every_row)} stretches of line")
         keys = [
-            Line2D([], [], color=_LOOP_STYLES[True][0], label="siding where a train can wait"),
-            Line2D([], [], color=_LOOP_STYLES[False][0], linestyle="--", label="siding where none can"),
+            Line2D([], [], color=BLUE, label="siding where a train can wait"),
+            Line2D([], [], color=ORANGE, linestyle="--", label="siding where none can"),
             Line2D([], [], color=INK, linestyle="", marker=">", markersize=3, label="block signal"),
-            Line2D([], [], color=_AREA, linewidth=2, alpha=0.5, label="area"),
+            Line2D([], [], color=GREEN, linewidth=2, alpha=0.5, label="area"),
         ]
         figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), title=caption or None)
     return Path(file)
@@ -120,4 +119,4 @@ def _draw_areas(axes: Axes, row: Row, side: int, height: float) -> None:
         begins = max(0.0, positions[number] - side * length)
         start = np.interp(begins, positions, range(len(positions)), -_SWITCH, len(positions) - 1 + _SWITCH)
         level = [height + side * 0.2 * (turn % 2)] * 2
-        axes.plot([start, number], level, color=_AREA, linewidth=2, alpha=0.5, solid_capstyle="butt")
+        axes.plot([start, number], level, color=GREEN, linewidth=2, alpha=0.5, solid_capstyle="butt")
