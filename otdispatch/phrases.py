@@ -15,3 +15,8 @@ def some(names: Sequence[str], most: int = 8) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def shortened(name: str) -> str:
+    """A name, cut to the length for which an axis has room."""
+    return name if len(name) <= 28 else f"{name[:25]}..."

@@ -3,13 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from otdispatch.capacity.blocking import LoneRun
 from otdispatch.capacity.formulas.blocks import Blocks, TrainType
 from otdispatch.capacity.formulas.overtaking import MOST_BLOCKS, overtaking
-from otdispatch.capacity.line_sections import LineSection, steps_between
+from otdispatch.capacity.line_sections import LineSection, SectionSurvey, steps_between
 from otdispatch.errors import InputError
 from otdispatch.model.route_graph import Point, RouteGraph
-from otdispatch.simulation.fleet import Fleet
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,8 +38,7 @@ class BestPlace:
 
 
 def best_place(
-    fleet: Fleet,
-    runs: Mapping[str, LoneRun],
+    survey: SectionSurvey,
     route_graph: RouteGraph,
     stations: Sequence[Point],
     sections: Sequence[LineSection],
@@ -52,6 +49,7 @@ def best_place(
 
     `times` are each section's running times by course, and `km` gives the kilometre of a position.
     """
+    fleet, runs = survey.fleet, survey.runs
     start, length = stations[0].position, stations[-1].position - stations[0].position
     count = len(steps_between(route_graph, stations[0], stations[-1]))
     speeds = {}

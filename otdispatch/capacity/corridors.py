@@ -46,7 +46,7 @@ def corridors(fleet: Fleet, window: float, operating_time: float) -> list[Corrid
         links = [(a.station, b.station) for a, b in pairwise(leg)]
         if new := [index for index, link in enumerate(links) if link not in covered]:
             route_graph, stations = fleet.route_graphs.of(fleet.model.courses[course]), leg[new[0] : new[-1] + 2]
-            found.append(_corridor(fleet, survey, route_graph, stations, window, operating_time))
+            found.append(_corridor(survey, route_graph, stations, operating_time))
             # A course that leaves stations out of its timetable adds no line.
             covered |= {(a.station, b.station) for n, a in enumerate(stations) for b in stations[n + 1 :]}
     return found
@@ -69,15 +69,10 @@ def _legs(fleet: Fleet, course: str) -> list[list[Point]]:
 
 
 def _corridor(
-    fleet: Fleet,
-    survey: SectionSurvey,
-    route_graph: RouteGraph,
-    stations: Sequence[Point],
-    window: float,
-    operating_time: float,
+    survey: SectionSurvey, route_graph: RouteGraph, stations: Sequence[Point], operating_time: float
 ) -> CorridorCapacity:
     times = [survey.running_times(route_graph, a, b) for a, b in pairwise(stations)]
-    km = partial(_kilometre, fleet.model.kilometres, stations)
+    km = partial(_kilometre, survey.fleet.model.kilometres, stations)
     sections = tuple(
         survey.section(route_graph, a, b, own_times, (km(nextafter(a.position, inf)), km(b.position)))
         for (a, b), own_times in zip(pairwise(stations), times, strict=True)
@@ -92,10 +87,10 @@ def _corridor(
         ruling=sections[allowed.index(min(allowed))],
         trains_per_day=min(allowed),
         busiest=busiest,
-        overtaking=None if is_single else best_place(fleet, survey.runs, route_graph, stations, sections, times, km),
+        overtaking=None if is_single else best_place(survey, route_graph, stations, sections, times, km),
         sections=sections,
         capacity=busiest.capacity,
-        is_within_guideline=is_within(busiest.use.share, window),
+        is_within_guideline=is_within(busiest.use.share, survey.window),
     )
 
 

@@ -117,12 +117,8 @@ def try_sidings(
     candidates, errors = [], [run.error for run in present]
     for proposal, changed in built:
         # The timetable, the entry delays and the calibration stay those of the line as it is.
-        work = proposal.works[0]
-        label = (
-            f"second track {proposal.station} to {work.towards}"
-            if work.action == "double"
-            else f"siding at {proposal.station}"
-        )
+        station, work = proposal.station, proposal.works[0]
+        label = f"second track {station} to {work.towards}" if work.action == "double" else f"siding at {station}"
         runs = experiment.run({label: rule}, numbers, changed)[label]
         candidates.append(_candidate(experiment, proposal, runs, present))
         errors += [run.error for run in runs]

@@ -85,7 +85,7 @@ class SectionSurvey:
     """Runs each course alone, and measures sections from those `runs`."""
 
     def __init__(self, fleet: Fleet, window: float) -> None:
-        self._model, self._window, self._pieces = fleet.model, window, route_sections(fleet.model)
+        self.fleet, self.window, self._model, self._pieces = fleet, window, fleet.model, route_sections(fleet.model)
         self.runs = {course: lone_run(fleet, profile) for course, profile in fleet.profiles.items()}
         self._runs_on: dict[RouteGraph, list[LoneRun]] = defaultdict(list)
         for course, run in self.runs.items():
@@ -118,10 +118,10 @@ class SectionSurvey:
             trains = self._through_trains([*paths, *(opposing if is_single else ())], pieces)
             # Where the timetable plans every through train onto another track, the trains that are left stand in.
             if trains := trains or self._all_trains(pieces):
-                loads.append((busiest_window(trains, self._window), len(trains), pieces))
+                loads.append((busiest_window(trains, self.window), len(trains), pieces))
         use, count, pieces = max(loads, key=lambda load: load[0].share)
         everyone = self._all_trains(pieces)
-        with_crossing = busiest_window(everyone, self._window) if len(everyone) > count else use
+        with_crossing = busiest_window(everyone, self.window) if len(everyone) > count else use
         # All tracks keep their shares of the trains, until the busiest is full.
         capacity = use.trains * DAILY_GUIDELINE * DAY / use.occupation * sum(load[1] for load in loads) / count
         return LineSection(

@@ -66,18 +66,14 @@ class SidingPlanner:
         if not self._directions.get(station):
             return Proposal(station, reason="No train runs through it.")
         visits = [visit for direction in self._directions[station] for visit in direction]
+        site = TrackWorks(self._model, self._siding_speed)
         if on_single_track := [(train, visit) for train, visit in visits if self._is_single_track_halt(visit)]:
-            return self._propose_loop(on_single_track)
-        site, works, reasons = TrackWorks(self._model, self._siding_speed), list[Work](), list[str]()
-        for direction in self._directions[station]:
-            outcome = self._build(site, direction)
-            if isinstance(outcome, Work):
-                works.append(outcome)
-            else:
-                reasons.append(outcome)
-        if not works:
-            return Proposal(station, reason=" ".join(dict.fromkeys(reasons)))
-        return Proposal(station, tuple(works), site.model())
+            outcomes = [self._build_loop(site, on_single_track)]
+        else:
+            outcomes = [self._build_siding(site, direction) for direction in self._directions[station]]
+        if works := tuple(outcome for outcome in outcomes if isinstance(outcome, Work)):
+            return Proposal(station, works, site.model())
+        return Proposal(station, reason=" ".join(dict.fromkeys(map(str, outcomes))))
 
     def _is_single_track_halt(self, visit: StationVisit) -> bool:
         vertices = self._model.routes[visit.route_graph.main[visit.point.index].route].vertices
@@ -85,25 +81,24 @@ class SidingPlanner:
         is_two_way = any(vertex.neighbour in self._main_vertices for vertex in platform)
         return is_two_way and not is_station(self._model, visit.route_graph, visit.point)
 
-    def _propose_loop(self, visits: Sequence[_CourseVisit]) -> Proposal:
+    def _build_loop(self, site: TrackWorks, visits: Sequence[_CourseVisit]) -> Work | str:
+        """Build a crossing loop, or say why there is no room."""
         train, visit = max(visits, key=lambda pair: pair[0].formation.length)
         route_graph, halt, length = visit.route_graph, visit.point, _length_for(train)
         first, last = halt.position - loop_reach(length), halt.position + loop_reach(length)
-        site, no_room = TrackWorks(self._model, self._siding_speed), f"There is no room for a loop of {length:.0f} m"
+        no_room = f"There is no room for a loop of {length:.0f} m"
         if first <= 0 or last >= route_graph.main[-1].end:
-            return Proposal(halt.station, reason=f"{no_room}: the end of the line is too near.")
+            return f"{no_room}: the end of the line is too near."
         for vertex in (self._model.vertices[w.vertex] for w in site.main_waypoints(route_graph, first, last)):
             if vertex.station not in ("", halt.station):
-                return Proposal(
-                    halt.station, reason=f"{no_room}: {self._model.station_name(vertex.station)} is too near."
-                )
+                return f"{no_room}: {self._model.station_name(vertex.station)} is too near."
             if vertex.key in self._switches:
-                return Proposal(halt.station, reason=f"{no_room}: a junction is too near.")
+                return f"{no_room}: a junction is too near."
         if not site.lay_loop(route_graph, halt, length):
-            return Proposal(halt.station, reason=f"{no_room}: the next station's home signal is too near.")
-        return Proposal(halt.station, (Work("loop", "", length),), site.model())
+            return f"{no_room}: the next station's home signal is too near."
+        return Work("loop", "", length)
 
-    def _build(self, site: TrackWorks, visits: Sequence[_CourseVisit]) -> Work | str:
+    def _build_siding(self, site: TrackWorks, visits: Sequence[_CourseVisit]) -> Work | str:
         """Do the work that one direction needs, or say why there is none."""
         train, visit = max(visits, key=lambda pair: pair[0].formation.length)
         fastest = max(visits, key=lambda pair: pair[0].formation.top_speed)[1]

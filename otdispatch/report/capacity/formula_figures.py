@@ -12,6 +12,7 @@ from otdispatch.capacity.formulas.compression import Family
 from otdispatch.capacity.formulas.overtaking import Overtaking
 from otdispatch.capacity.formulas.slow_sections import Bottlenecks, scott
 from otdispatch.capacity.formulas.track import Tracks
+from otdispatch.phrases import shortened
 from otdispatch.report.capacity.formula_tables import workings
 from otdispatch.report.kit.figure import add_legend, drawing, plain
 from otdispatch.report.kit.palette import BLUE, GREEN, INK, ORANGE, colour
@@ -126,10 +127,6 @@ def draw_bottlenecks(result: Bottlenecks, path: Path, *, overwrite: bool = False
         add_legend(figure)
 
 
-def short(name: str) -> str:
-    return plain(name if len(name) <= 28 else f"{name[:25]}...")
-
-
 def _name_places(axes: Axes, result: Bottlenecks, edges: Sequence[float]) -> None:
     sections = result.sections
     if len(sections) > _MOST_NAMES:
@@ -137,7 +134,7 @@ def _name_places(axes: Axes, result: Bottlenecks, edges: Sequence[float]) -> Non
     places, names = edges, [sections[0].origin, *(section.destination for section in sections)]
     if not all(names[1:]):
         places, names = [(a + b) / 2 for a, b in pairwise(edges)], [section.name for section in sections]
-    axes.secondary_xaxis("top").set_xticks(places, list(map(short, names)), rotation=90)
+    axes.secondary_xaxis("top").set_xticks(places, [plain(shortened(name)) for name in names], rotation=90)
 
 
 def _whole_numbers(axes: Axes) -> None:

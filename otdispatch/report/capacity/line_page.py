@@ -13,10 +13,10 @@ from otdispatch.capacity.corridors import CorridorCapacity
 from otdispatch.capacity.line_capacity import LineCapacity, SidingTrial
 from otdispatch.capacity.line_sections import LineSection, is_within
 from otdispatch.model import Model
+from otdispatch.phrases import shortened
 from otdispatch.report.capacity import line_text as text
 from otdispatch.report.capacity import trial_text
-from otdispatch.report.capacity.formula_figures import short
-from otdispatch.report.kit.figure import drawing
+from otdispatch.report.kit.figure import drawing, plain
 from otdispatch.report.kit.page import Block, PageTable, Section, label, write_page
 from otdispatch.report.kit.palette import BLUE, GREEN, INK, ORANGE, WAIT_COLOURS
 
@@ -165,7 +165,7 @@ def draw_line(
         use.barh(range(len(rows)), shares, color=[_bar_colour(section, result) for section in rows])
         limit = use.axvline(100 * result.guideline, color=INK, lw=1, ls="--", label=_guideline_label(result))
         use.set(xlabel=f"Used in the busiest {result.window / 60:g} min, %", xlim=(0, max(100, 1.05 * max(shares))))
-        ends = ([short(model.station_name(code)) for code in (s.origin, s.destination)] for s in rows)
+        ends = ([shortened(model.station_name(code)) for code in (s.origin, s.destination)] for s in rows)
         _name_rows(use, [" to ".join(names) for names in ends])
         keys = [Patch(color=BLUE, label="Within the guideline"), Patch(color=ORANGE, label="Above it"), limit]
         figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
@@ -174,10 +174,10 @@ def draw_line(
             savings[0].errorbar(means, range(len(means)), xerr=halves, fmt="o", color=GREEN, capsize=2, ms=4)
             savings[0].axvline(0, color=INK, lw=0.6)
             savings[0].set_xlabel("Delay saved, seconds per train, with 95% interval")
-            _name_rows(savings[0], [short(trial_text.place_of(model, c)) for c in trial.ranking[:_MOST_BARS]])
+            _name_rows(savings[0], [shortened(trial_text.place_of(model, c)) for c in trial.ranking[:_MOST_BARS]])
 
 
 def _name_rows(axes: Axes, names: list[str]) -> None:
-    axes.set_yticks(range(len(names)), names)
+    axes.set_yticks(range(len(names)), list(map(plain, names)))
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.grid(axis="x")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from otdispatch.capacity.single_track import single_sections
 from otdispatch.errors import refuse
+from otdispatch.phrases import shortened
 from otdispatch.record.history import History, Trail
 from otdispatch.report.run.corridors import Corridor, StationGraph, Stretch
 from otdispatch.report.run.lines import PathPoint, TrainLine, interpolate, last_move, line_of, project
@@ -22,7 +23,6 @@ _LONGEST_WHOLE = 5 * _HOUR
 _WINDOWS = (3 * _HOUR, 2 * _HOUR, 1.5 * _HOUR, _HOUR)
 # Trains that never move again are drawn standing for this long.
 _STANDSTILL = 900.0
-_LONGEST_LABEL = 28
 # A smaller gain or loss is not worth the eye's attention.
 _LEAST_GAIN = 10.0
 _MARGIN = 300.0
@@ -110,7 +110,7 @@ class Diagram:
         return [
             AxisStation(
                 code,
-                _shortened(model.station_name(code)),
+                shortened(model.station_name(code)),
                 place,
                 model.kilometres[code] if has_own else place / 1000,
                 index in (0, last) or code in self._loops,
@@ -223,7 +223,3 @@ def _lines(history: History) -> list[TrainLine]:
 
 def _speed(trail: Trail) -> float:
     return trail.schedule.formation.top_speed if trail.schedule else 0.0
-
-
-def _shortened(name: str) -> str:
-    return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 3] + "..."

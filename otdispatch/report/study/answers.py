@@ -6,7 +6,13 @@ from statistics import median
 
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.phrases import joined
-from otdispatch.report.study.study_tables import baseline_name, distinct_groups, interval, verdicts, with_interval
+from otdispatch.report.study.study_tables import (
+    baseline_name,
+    bounds,
+    distinct_groups,
+    verdicts,
+    with_interval,
+)
 from otdispatch.rules.catalogue import HINDSIGHT, PLAN
 from otdispatch.study.compare import Study
 from otdispatch.study.experiment import FIRST_COME, NONE
@@ -55,8 +61,7 @@ def winner(ranking: Ranking, subject: str, stuck: Mapping[str, int]) -> str:
 
 
 def _more(margin: Estimate) -> str:
-    bounds = "one scenario gives no interval" if margin.low is None else f"95% interval {interval(margin)}"
-    return f"{margin.mean:.1f} s more delay per train ({bounds})"
+    return f"{margin.mean:.1f} s more delay per train ({bounds(margin)})"
 
 
 def harms(name: str, result: RuleResult) -> list[str]:

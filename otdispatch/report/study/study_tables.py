@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from otdispatch.errors import Fault
 from otdispatch.phrases import some
 from otdispatch.report import Rows
-from otdispatch.report.study.logged_runs import basis
 from otdispatch.study.compare import Study
 from otdispatch.study.experiment import FIRST_COME, NONE
+from otdispatch.study.logged.runs import LogSummary
 from otdispatch.study.outcome import DeadlockLink
 from otdispatch.study.result_warnings import FAR_OFF
 from otdispatch.study.statistics import ALL, Estimate
@@ -35,42 +35,33 @@ def interval(estimate: Estimate) -> str:
     return f"{seconds(estimate.low)} to {seconds(estimate.high)}"
 
 
+def bounds(estimate: Estimate) -> str:
+    return "one scenario gives no interval" if estimate.low is None else f"95% interval {interval(estimate)}"
+
+
 def with_interval(estimate: Estimate) -> str:
-    bounds = "one scenario gives no interval" if estimate.low is None else f"95% interval {interval(estimate)}"
-    return f"{seconds(estimate.mean)} s ({bounds})"
+    return f"{seconds(estimate.mean)} s ({bounds(estimate)})"
 
 
-def train_groups(result: RuleResult) -> list[tuple[str, GroupResult]]:
-    """All, passenger and freight trains, and then each category."""
-    return [*((f"{name} trains", group) for name, group in result.groups.items()), *result.categories.items()]
+def _traffic_groups(result: RuleResult) -> list[tuple[str, GroupResult]]:
+    return [(f"{name} trains", group) for name, group in result.groups.items()]
 
 
 def distinct_groups(result: RuleResult) -> list[tuple[str, GroupResult]]:
-    """As `train_groups`, but without a category that makes up all the passenger or freight trains."""
-    traffic = [(f"{name} trains", group) for name, group in result.groups.items()]
-    return traffic + [(name, own) for name, own in result.categories.items() if own not in result.groups.values()]
+    """All, passenger and freight trains, and then each category that is not the whole of one of those."""
+    categories = [(name, own) for name, own in result.categories.items() if own not in result.groups.values()]
+    return _traffic_groups(result) + categories
 
 
 def delays(study: Study) -> Rows:
     rows = []
     for rule, result in study.results.items():
-        for number, (name, group) in enumerate(train_groups(result)):
+        for number, (name, group) in enumerate([*_traffic_groups(result), *result.categories.items()]):
             against = (seconds(group.difference.mean), interval(group.difference)) if result.compared else ("-", "-")
             against = ("", "") if rule == study.baseline else against
-            rows.append(
-                (
-                    _row_title(study, rule, number),
-                    name,
-                    seconds(group.change.mean),
-                    *against,
-                    f"{group.punctuality:.0%}",
-                )
-            )
+            title = rule if number == 0 else survivors(study, rule) if number == 1 else ""
+            rows.append((title, name, seconds(group.change.mean), *against, f"{group.punctuality:.0%}"))
     return ("Rule", "Trains", "Change", f"Against {study.baseline}", "95% interval", "Punctual"), rows
-
-
-def _row_title(study: Study, rule: str, number: int) -> str:
-    return rule if number == 0 else survivors(study, rule) if number == 1 else ""
 
 
 def survivors(study: Study, rule: str) -> str:
@@ -172,10 +163,26 @@ def caveats_of(study: Study) -> list[str]:
     return weighted + caveats(study.warnings, study.failed, study.simulator, invented=settings.model.invented)
 
 
+def logged_and_drawn(logged: LogSummary, scenarios: int) -> list[str]:
+    """Sentences on how many of the `scenarios` were logged, and how many drawn."""
+    count = len(logged.runs) + len(logged.held_out)
+    sentences = [f"Logged scenarios: {count}."]
+    if count < scenarios:
+        sentences[0] += f" Drawn from distributions that were fitted to them: {scenarios - count}."
+    if logged.repeats:
+        sentences.append(f"Runs that repeat a scenario, as under another rule, only calibrate: {logged.repeats}.")
+    if count < scenarios and (poor := [fit.category for fit in logged.delays if fit.is_poor]):
+        sentences.append(
+            f"The entry delays of {some(poor)} are not exponential, so drawn scenarios differ from the logged ones. "
+            f"To use those alone, give --scenarios {len(logged.runs)}."
+        )
+    return sentences
+
+
 def remarks(study: Study) -> list[str]:
     """What the figures rest on."""
     stations, made = study.project.model.stations, study.scenarios - len(study.failed)
-    sentences = basis(study.logged, study.scenarios) if study.logged else []
+    sentences = logged_and_drawn(study.logged, study.scenarios) if study.logged else []
     for rule, result in study.results.items() if study.logged and len(study.logged.runs) < study.scenarios else ():
         if result.logged_difference and rule not in (NONE, study.baseline):
             sentences.append(f"In the logged scenarios alone, {rule} gives {with_interval(result.logged_difference)}.")

@@ -2,7 +2,6 @@
 
 from otdispatch.report import Rows
 from otdispatch.report.study import study_tables
-from otdispatch.report.study.logged_runs import basis
 from otdispatch.report.study.study_tables import baseline_name, interval, seconds, with_interval
 from otdispatch.study.tuning import Curve, Gain, Tuning
 from otdispatch.study.tuning.parameters import OPTIONS
@@ -46,7 +45,7 @@ def findings(tuning: Tuning) -> list[str]:
     sentences = [_headline(tuning), _against_present(tuning)]
     sentences += study_tables.caveats(tuning.warnings, tuning.failed, tuning.simulator, invented=tuning.invented)
     if tuning.logged:
-        sentences += basis(tuning.logged, 2 * tuning.scenarios)
+        sentences += study_tables.logged_and_drawn(tuning.logged, 2 * tuning.scenarios)
         if tuning.held_out and tuning.held_out.compared:
             gain = with_interval(tuning.held_out.all)
             sentences.append(
