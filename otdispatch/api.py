@@ -1,7 +1,8 @@
 """Every job of the command line as a function, for notebooks and scripts. See docs/python.md."""
 
-from otdispatch.capacity.line_capacity import line_capacity, planned_sections, try_sidings
+from otdispatch.capacity.line_capacity import line_capacity, planned_sections
 from otdispatch.capacity.sections_file import read_sections
+from otdispatch.capacity.siding_trial import try_sidings
 from otdispatch.demo import demo
 from otdispatch.desk.link import open_desk
 from otdispatch.live.doctor import doctor

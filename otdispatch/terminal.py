@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_FIGURE = re.compile(r"[-+]?\d[\d:.,%]*( .*)?|-?")
+_NUMERIC = re.compile(r"[-+]?\d[\d:.,%]*( .*)?|-?")
 _WIDE_ENOUGH = 240
 _SILENT_SECONDS = 2.0
 # Between two updates of one line on a terminal, and between two lines in a log.
@@ -105,7 +105,7 @@ def emit_json(value: object) -> None:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
-    """A table for the terminal, with columns of figures set to the right."""
+    """A table for the terminal, with columns of numbers set to the right."""
     from rich import box
     from rich.table import Table
     from rich.text import Text
@@ -113,8 +113,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
     cells = [[printable(cell) for cell in row] for row in rows]
     made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for number, heading in enumerate(headings):
-        is_figure = number > 0 and all(_FIGURE.fullmatch(row[number]) for row in cells)
-        made.add_column(Text(printable(heading)), justify="right" if is_figure else "left", overflow="fold")
+        is_numeric = number > 0 and all(_NUMERIC.fullmatch(row[number]) for row in cells)
+        made.add_column(Text(printable(heading)), justify="right" if is_numeric else "left", overflow="fold")
     for row in cells:
         made.add_row(*map(Text, row))
     return made

@@ -47,14 +47,14 @@ Waits = dict[str, dict[int, float]]
 def resolved(project: Project, buffer: float, pinned: Collection[str]) -> Model:
     """The first timetable found in which a run with no delays has no conflict, or else the one with the fewest."""
     tried = []
-    for model, conflicts in _Fitter(project, buffer, pinned).attempts():
+    for model, conflicts in _ConflictResolver(project, buffer, pinned).attempts():
         if not conflicts:
             return model
         tried.append(((any(conflict.code == "planned-deadlock" for conflict in conflicts), len(conflicts)), model))
     return min(tried, key=lambda pair: pair[0])[1]
 
 
-class _Fitter:
+class _ConflictResolver:
     """Solves and retimes a timetable in rounds, until no train has to wait. `pinned` courses do not move."""
 
     def __init__(self, project: Project, buffer: float, pinned: Collection[str]) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from otdispatch.capacity.line_capacity import try_sidings
+from otdispatch.capacity.siding_trial import try_sidings
 from otdispatch.capacity.sidings import SidingPlanner, Work
 from otdispatch.errors import InputError
 from otdispatch.model.network import undirected

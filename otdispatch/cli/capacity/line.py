@@ -37,7 +37,7 @@ def line(
     as_json: Json = False,
 ) -> None:
     """How full your line is, how many trains it takes, and what is best to build."""
-    from otdispatch.capacity import line_capacity
+    from otdispatch.capacity import line_capacity, siding_trial
     from otdispatch.report.capacity import line_text
     from otdispatch.report.capacity.line_page import draw_line, write_capacity_page
     from otdispatch.report.study.study_tables import INVENTED
@@ -54,7 +54,7 @@ def line(
     if try_sidings:
         runs = (output or _PAGE).with_name(f"{(output or _PAGE).stem}-runs")
         with study_options.resumable(runs) as progress:
-            trial = line_capacity.try_sidings(
+            trial = siding_trial.try_sidings(
                 project,
                 station or (),
                 second_tracks=[second_track] if second_track else (),

@@ -10,8 +10,9 @@ from matplotlib.patches import Patch
 
 from otdispatch.capacity.best_place import BestPlace
 from otdispatch.capacity.corridors import CorridorCapacity
-from otdispatch.capacity.line_capacity import LineCapacity, SidingTrial
+from otdispatch.capacity.line_capacity import LineCapacity
 from otdispatch.capacity.line_sections import LineSection, is_within
+from otdispatch.capacity.siding_trial import SidingTrial
 from otdispatch.model import Model
 from otdispatch.phrases import shortened
 from otdispatch.report.capacity import line_text as text

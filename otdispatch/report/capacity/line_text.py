@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from otdispatch.capacity.corridors import CorridorCapacity
-from otdispatch.capacity.line_capacity import LineCapacity, SidingTrial
+from otdispatch.capacity.line_capacity import LineCapacity
 from otdispatch.capacity.line_sections import DAILY_GUIDELINE, PEAK_GUIDELINE, LineSection, is_within
+from otdispatch.capacity.siding_trial import SidingTrial
 from otdispatch.model import Model
 from otdispatch.phrases import count
 from otdispatch.report import Rows

@@ -1,6 +1,6 @@
 """A trial of sidings, loops and second tracks, as tables and sentences."""
 
-from otdispatch.capacity.line_capacity import CandidateWorks, SidingTrial
+from otdispatch.capacity.siding_trial import CandidateWorks, SidingTrial
 from otdispatch.model import Model
 from otdispatch.report import Rows
 from otdispatch.report.capacity.formula_tables import listed

@@ -19,7 +19,7 @@ from otdispatch.report.kit.palette import GRID, INK, PALETTE
 
 # A column whose cells all look like this is aligned right, and sorted by value.
 _NUMBER = r"[-+]?\d[\d:.,%]*"
-_FIGURE = re.compile(rf"not measured|(about |at least )?{_NUMBER}( to {_NUMBER})?( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
+_NUMERIC = re.compile(rf"not measured|(about |at least )?{_NUMBER}( to {_NUMBER})?( ?(m|s|min|km|%)|\+\dd| \(.*\))?|-?")
 # In a row above the plot.
 LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
 _AXIS = {
@@ -50,8 +50,8 @@ class PageTable:
     searchable: bool = False
     choices: Sequence[str] = ()
 
-    def is_figure(self, column: int) -> bool:
-        return all(_FIGURE.fullmatch(str(row[column])) for row in self.rows)
+    def is_numeric(self, column: int) -> bool:
+        return all(_NUMERIC.fullmatch(str(row[column])) for row in self.rows)
 
     def values(self, column: int) -> list[str]:
         return sorted({str(row[column]) for row in self.rows} - {""})

@@ -66,6 +66,7 @@ def blocks(history: History, comparison: Comparison) -> list[Block]:
 
 
 def _story(history: History, train: str) -> str:
+    """Where a train waits, and behind whom it loses time."""
     journey, places = history.journey(train), defaultdict[str, dict[str, None]](dict)
     for order in journey.orders:
         # A hold costs time even if the train never stands, as it brakes for the siding.

@@ -90,11 +90,11 @@ def line_of(history: History, trail: Trail) -> TrainLine:
         stays = [(code, [t.time for t in timings]) for code, timings in groupby(trail.timings, attrgetter("station"))]
         visits = [DrawnCall(number, times[0], times[-1], None) for number, (_, times) in enumerate(stays)]
         itinerary = tuple((code, float(number)) for number, (code, _) in enumerate(stays))
-        return TrainLine(trail.id, trail.category, itinerary, False, visits, _through(visits))
+        return TrainLine(trail.id, trail.category, itinerary, False, visits, _path_through(visits))
     itinerary = tuple((point.station, point.position) for point in schedule.route_graph.points)
     positioned = [(wait, _position(wait, trail, itinerary)) for wait in journey.waits]
     visits = _visits(trail, schedule, [(wait, place) for wait, place in positioned if wait.in_station])
-    fixed = _through(visits) + [(time, place) for wait, place in positioned for time in (wait.start, wait.end)]
+    fixed = _path_through(visits) + [(time, place) for wait, place in positioned for time in (wait.start, wait.end)]
     positions = [position for _, position in itinerary]
     actual = split_at(_merged_path(trail.path, fixed), positions)
     waits = list(_drawn_waits(history, trail, positioned, actual))
@@ -168,7 +168,7 @@ def _visits(trail: Trail, schedule: Schedule, waits: Iterable[tuple[Wait, float]
     return [DrawnCall(at, min(own), max(own), max(own) - due[at] if at in due else None) for at, own in visits]
 
 
-def _through(visits: Iterable[DrawnCall]) -> list[PathPoint]:
+def _path_through(visits: Iterable[DrawnCall]) -> list[PathPoint]:
     return [(time, visit.position) for visit in visits for time in dict.fromkeys((visit.arrival, visit.departure))]
 
 
@@ -215,13 +215,13 @@ def _drawn_waits(
     positioned: Sequence[tuple[Wait, float]],
     actual: Sequence[PathPoint],
 ) -> Iterator[DrawnWait]:
-    journey, stations, told = history.journey(trail.id), history.model.stations, set[int]()
+    journey, stations, drawn = history.journey(trail.id), history.model.stations, set[int]()
     position_of = {id(wait): position for wait, position in positioned}
     for order in journey.orders:
         story = [f"{clock(d.time)} {d.action} {d.sentence(stations)}" for d in order.decisions]
         for position, group in groupby(order.waits, lambda wait: position_of[id(wait)]):
             waits = list(group)
-            told.update(map(id, waits))
+            drawn.update(map(id, waits))
             own = [f"{clock(wait.start)} stands {wait_sentence(trail.id, wait, stations)}" for wait in waits]
             start, end = waits[0].start, waits[-1].end
             yield DrawnWait(start, end, position, order.action, stood(waits), sorted(story + own), order.others)
@@ -232,7 +232,7 @@ def _drawn_waits(
             kind, others = ("cancelled", []) if order.is_withdrawn else (order.action, order.others)
             yield DrawnWait(time, time, interpolate(actual, time), kind, "", story, others)
     for wait, position in positioned:
-        if id(wait) not in told:
+        if id(wait) not in drawn:
             story = [f"{clock(wait.start)} stands {wait_sentence(trail.id, wait, stations)}"]
             others = [wait.other] if wait.other else []
             yield DrawnWait(wait.start, wait.end, position, wait.cause, stood([wait]), story, others)

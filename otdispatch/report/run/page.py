@@ -79,8 +79,8 @@ def _subtitle(history: History) -> str:
 
 
 def _failures(history: History, prefix: str) -> list[str]:
-    told = (d for d in history.decisions if d.action == "error" or d.reason in ("deadlock", "missed-stop"))
-    notes = list(dict.fromkeys(d.because(history.model.stations) for d in told))
+    failures = (d for d in history.decisions if d.action == "error" or d.reason in ("deadlock", "missed-stop"))
+    notes = list(dict.fromkeys(d.because(history.model.stations) for d in failures))
     if removed := [train for train in history.trails if history.journey(train).removed]:
         notes.append(f"Taken out of the run short of their destination: {', '.join(removed)}.")
     if running := sum(trail.left is None for trail in history.trails.values()):

@@ -34,7 +34,12 @@ def answers(study: Study) -> list[str]:
     ranking = [winner(study.ranking, "rule", stuck)] if study.ranking.order[1:] else []
     others = [rule for rule in study.results if rule not in (NONE, study.baseline)]
     harmed = [sentence for rule in others for sentence in harms(rule, study.results[rule])]
-    return [*ranking, *verdicts(study), *harmed, *(sentence for rule in others for sentence in _idle(study, rule))]
+    return [
+        *ranking,
+        *verdicts(study),
+        *harmed,
+        *(sentence for rule in others for sentence in _why_it_never_acted(study, rule)),
+    ]
 
 
 def leading_rule(study: Study) -> str:
@@ -52,15 +57,15 @@ def winner(ranking: Ranking, subject: str, stuck: Mapping[str, int]) -> str:
         counts = f"{stuck[ranking.order[0]]} runs, against {stuck[ranking.order[1]]} with {second}"
         return f"The best {subject} is {leader}: trains got stuck in {counts}."
     if ranking.best:
-        return f"The best {subject} is {leader}. The next, {second}, has {_more(margin)}."
+        return f"The best {subject} is {leader}. The next, {second}, has {_more_delay(margin)}."
     tied = joined([ranking.order[0], *ranking.tied])
     if margin.mean == 0 and not margin.half_width and not ranking.tied[1:]:
         return f"The {subject}s {tied} cannot be told apart: they give the same delay."
-    lead = f"{leader} leads, and {second} has {_more(margin)}"
+    lead = f"{leader} leads, and {second} has {_more_delay(margin)}"
     return f"The {subject}s {tied} cannot be told apart: {lead}. More --scenarios narrow the interval."
 
 
-def _more(margin: Estimate) -> str:
+def _more_delay(margin: Estimate) -> str:
     return f"{margin.mean:.1f} s more delay per train ({bounds(margin)})"
 
 
@@ -71,7 +76,7 @@ def harms(name: str, result: RuleResult) -> list[str]:
     return [f"{name} clearly raises the delay of {joined(named)}."] if named else []
 
 
-def _idle(study: Study, rule: str) -> Iterator[str]:
+def _why_it_never_acted(study: Study, rule: str) -> Iterator[str]:
     settings, runs = study.rules[rule], study.outcomes[rule]
     if settings.name in (NONE, FIRST_COME, HINDSIGHT) or any(run.holds or run.stood or run.error for run in runs):
         return

@@ -53,7 +53,7 @@ def robustness_sections(tables: StudyTables) -> list[Section]:
     ]
 
 
-def shown(tables: StudyTables, rows: Sequence[Mapping[str, Any]], columns: _Columns, *choices: str) -> PageTable:
+def _table(tables: StudyTables, rows: Sequence[Mapping[str, Any]], columns: _Columns, *choices: str) -> PageTable:
     headings = (tables.subject.capitalize(), *(heading for heading, _ in columns.values()))
     cells = [(row[tables.subject], *(write(row[key]) for key, (_, write) in columns.items())) for row in rows]
     return PageTable(headings, cells, choices=(headings[0], *choices) if choices else ())
@@ -74,7 +74,7 @@ def _incidents(tables: StudyTables) -> list[Block]:
         PageTable(*incident_tables.effects(tables)),
         *incident_tables.remarks(tables),
         "The trains that each incident touched, with the share of its scenarios and the delay that it added, in min:s:",
-        shown(tables, tables.touched_trains, touched, "Incident"),
+        _table(tables, tables.touched_trains, touched, "Incident"),
     ]
 
 
@@ -99,10 +99,10 @@ def _punctuality(tables: StudyTables) -> list[Block]:
     return [
         "A train counts once at each station: on arrival, or else as it leaves or passes. Early counts as on time. "
         "The shares are of trains within each limit. Delays are min:s, and P90 is the delay that 90% keep within.",
-        shown(tables, overall, {"by": ("At", str), **_SPREAD}),
+        _table(tables, overall, {"by": ("At", str), **_SPREAD}),
         "By station, and by the planned hour:",
         figure,
-        shown(tables, detailed, {"by": ("By", str), "group": ("Group", str), **_SPREAD}, "By"),
+        _table(tables, detailed, {"by": ("By", str), "group": ("Group", str), **_SPREAD}, "By"),
     ]
 
 
@@ -171,7 +171,7 @@ def _causes(tables: StudyTables) -> list[Block]:
     blocks: list[Block] = [
         "Means per train, in min:s. Delay is knock-on if it grew while another train was in the way, was let go first "
         "or was awaited. All else is primary: a late entry, an incident, or a time that the train cannot keep.",
-        shown(tables, sorted(tables.causes, key=lambda row: row["group"]), _CAUSES),
+        _table(tables, sorted(tables.causes, key=lambda row: row["group"]), _CAUSES),
     ]
     if not tables.knock_on_places:
         return blocks
@@ -186,7 +186,7 @@ def _causes(tables: StudyTables) -> list[Block]:
     return [
         *blocks,
         "The places where trains lose most to others, in min:s per scenario:",
-        shown(tables, first_rows(tables.knock_on_places), places),
+        _table(tables, first_rows(tables.knock_on_places), places),
         "The trains that are most in the way of others, in min:s per scenario. Such a train need not be late itself.",
-        shown(tables, first_rows(tables.knock_on_trains), trains),
+        _table(tables, first_rows(tables.knock_on_trains), trains),
     ]

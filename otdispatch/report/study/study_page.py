@@ -62,7 +62,7 @@ def error_bars(estimates: Sequence[Estimate], ink: str = INK) -> dict[str, objec
 
 def _write_rules(study: Study, page: Path, title: str, *, diagrams: bool, back: Sequence[Link] = ()) -> None:
     own, axis = study.tables, "Change in delay, s per train"
-    names = {rule: f"{tables.baseline_name(rule)} {tables.survivors(study, rule)}".strip() for rule in study.results}
+    names = {rule: f"{tables.baseline_name(rule)} {tables.stuck_note(study, rule)}".strip() for rule in study.results}
     # Bars of runs that were cut off would dwarf the others, and mean nothing.
     ended = {rule: name for rule, name in names.items() if own.alternatives[rule].finished}
     overall = _bars(own, ended, lambda result: _changes(result.groups), axis)

@@ -59,12 +59,12 @@ def delays(study: Study) -> Rows:
         for number, (name, group) in enumerate([*_traffic_groups(result), *result.categories.items()]):
             against = (seconds(group.difference.mean), interval(group.difference)) if result.compared else ("-", "-")
             against = ("", "") if rule == study.baseline else against
-            title = rule if number == 0 else survivors(study, rule) if number == 1 else ""
+            title = rule if number == 0 else stuck_note(study, rule) if number == 1 else ""
             rows.append((title, name, seconds(group.change.mean), *against, f"{group.punctuality:.0%}"))
     return ("Rule", "Trains", "Change", f"Against {study.baseline}", "95% interval", "Punctual"), rows
 
 
-def survivors(study: Study, rule: str) -> str:
+def stuck_note(study: Study, rule: str) -> str:
     """A note that only some runs ended. Those were the easier ones, so the rule's figures look too good."""
     made, stuck = study.scenarios - len(study.failed), study.results[rule].stuck_runs
     return f"(only {made - stuck} of {made} runs ended)" if stuck else ""

@@ -52,7 +52,7 @@ def _sections(tuning: Tuning) -> Iterator[Section]:
         and any(g.compared for g in first.gains if g.value == first.best)
     ):
         reading = f"Each point is one value of {tuning.setting}. Up and to the right is better for both."
-        yield Section("Passenger against freight", [reading, _trade(first)])
+        yield Section("Passenger against freight", [reading, _passenger_against_freight(first)])
     rows = [block for curve in tuning.curves for block in (*tables.conditions(curve), PageTable(*tables.gains(curve)))]
     yield Section("Figures", [measure, *rows])
     yield from delay_fit_section(tuning.logged)
@@ -101,7 +101,7 @@ def _gain_curve(tuning: Tuning, curve: Curve) -> go.Figure:
     return figure.update_yaxes(title="Gain, s per train", rangemode="tozero")
 
 
-def _trade(curve: Curve) -> go.Figure:
+def _passenger_against_freight(curve: Curve) -> go.Figure:
     # Values that dispatch alike share a point.
     points: dict[tuple[Estimate, Estimate], list[float]] = {}
     for gain in curve.gains:

@@ -55,7 +55,7 @@ def findings(tuning: Tuning) -> list[str]:
             sentences.append("One logged run leaves none to test on, so all fresh scenarios are drawn.")
     for curve in tuning.curves:
         prefix = f"{curve.parameter.name}: " if curve.others else ""
-        sentences += [prefix + sentence for sentence in _shape(curve, tuning.scenarios)]
+        sentences += [prefix + sentence for sentence in _remarks_on_curve(curve, tuning.scenarios)]
     if stations := tuning.per_station:
         if not stations.thresholds:
             sentences.append("No station does better with a threshold of its own.")
@@ -116,7 +116,7 @@ def _against_present(tuning: Tuning) -> str:
     return f"{yours} {gain} there, so the change is worth {with_interval(tuning.advantage)}{stuck}."
 
 
-def _shape(curve: Curve, scenarios: int) -> list[str]:
+def _remarks_on_curve(curve: Curve, scenarios: int) -> list[str]:
     low, high = curve.as_good
     sentences = []
     if curve.peak != curve.best:
