@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 from statistics import median_low
 
-from otdispatch.formats.timetables.timetable import Timetable
+from otdispatch.formats.timetables.timetable import Timetable, merged_call
 from otdispatch.model import Call, Course, Formation
 from otdispatch.units import DAY
 
@@ -61,15 +61,7 @@ def _merged(calls: Sequence[Call]) -> tuple[list[Call], list[int]]:
     numbers = []
     for call in calls:
         if found and found[-1].station == call.station:
-            first = found[-1]
-            found[-1] = replace(
-                first,
-                stops=True,
-                arrival=call.arrival if first.first_time is None else first.first_time,
-                departure=first.departure if call.last_time is None else call.last_time,
-                min_dwell=max(first.min_dwell, call.min_dwell),
-                track=first.track or call.track,
-            )
+            found[-1] = merged_call(found[-1], replace(call, stops=True))
         else:
             found.append(call)
         numbers.append(len(found) - 1)

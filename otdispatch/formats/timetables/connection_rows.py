@@ -32,14 +32,14 @@ class ConnectionRow:
     the planned departure or, with `counts_from_arrival`, from the feeder's planned arrival.
     """
 
+    line: int | None
     course: str
     other: str
     station: str
     call: int | None
     role: Role
-    change_time: float
-    max_wait: float | None
-    line: int | None
+    change_time: float = 0.0
+    max_wait: float | None = None
     counts_from_arrival: bool = False
     # It is a turn-round if it also leads from a last call to a first, and has no limit.
     may_turn_round: bool = True
@@ -62,12 +62,10 @@ def connections_of(source: Source, rows: Sequence[ConnectionRow], calls: Mapping
     # How often each course has stated each connection: its n-th row pairs with the other course's n-th.
     times_stated: Counter[tuple[str, tuple[str, int, str, int]]] = Counter()
     for row in rows:
-        if reason := _why_impossible(row, calls):
-            source.warn("connection", row.line, f"{_named(row)} cannot be understood: {reason}.", LEFT_OUT)
-            continue
-        meaning = min(_meanings(row, sides.get((row.other, row.course, row.station), []), calls), default=None)
-        if meaning is None:
-            problem = f"{_named(row)} cannot be understood: neither can wait there for the other to arrive."
+        reason, other_side = _why_impossible(row, calls), sides.get((row.other, row.course, row.station), [])
+        if reason or (meaning := min(_meanings(row, other_side, calls), default=None)) is None:
+            reason = reason or "neither can wait there for the other to arrive"
+            problem = f"{connection_name(row.course, row.other, row.station)} cannot be understood: {reason}."
             source.warn("connection", row.line, problem, LEFT_OUT)
             continue
         times_stated[row.course, meaning[1]] += 1
@@ -89,8 +87,8 @@ def connections_of(source: Source, rows: Sequence[ConnectionRow], calls: Mapping
     return connections
 
 
-def _named(row: ConnectionRow) -> str:
-    return f"The connection between '{row.course}' and '{row.other}' at '{row.station}'"
+def connection_name(course: str, other: str, station: str) -> str:
+    return f"The connection between '{course}' and '{other}' at '{station}'"
 
 
 def _why_impossible(row: ConnectionRow, calls: Mapping[str, Sequence[Call]]) -> str | None:

@@ -18,13 +18,20 @@ class Extras(NamedTuple):
     distribution: str | None = None
 
 
-def read_extras(
-    timetable: Timetable, course: str, rows: Sequence[tuple[Call, int | None]], extras: Sequence[Extras], names: Extras
-) -> list[tuple[Call, int | None]]:
-    """Keep the delays with which a course enters and stops, and note the rest as not read. Returns the rows."""
-    entry = next((number for number, (call, _) in enumerate(rows) if call.last_time is not None), 0)
+class TimetableRow(NamedTuple):
+    """An entry as the file has it."""
+
+    call: Call
+    line: int | None
+    extras: Extras
+    station_index: str = ""
+
+
+def add_course(timetable: Timetable, course: str, rows: Sequence[TimetableRow], names: Extras) -> None:
+    """Add a course with the delays with which it enters and stops, and note its other extras as not read."""
+    entry = next((number for number, row in enumerate(rows) if row.call.last_time is not None), 0)
     found = []
-    for number, ((call, line), own) in enumerate(zip(rows, extras, strict=True)):
+    for number, (call, line, own, _) in enumerate(rows):
         if call.stops and call.departure is not None and _is_off(own.keeps_departure):
             instead = "The train waits for its departure time, though OpenTrack may let it leave early."
             timetable.not_read(f"{names.keeps_departure} switched off", line, instead)
@@ -44,7 +51,7 @@ def read_extras(
             what = f"{names.mean_delay if mean else names.distribution} at a pass or at a course's end"
             timetable.not_read(what, line, "Studies delay a train only where it enters, and at its stops on the way.")
         found.append((call, line))
-    return found
+    timetable.add(course, found)
 
 
 def _is_set(text: str | None) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
-from otdispatch.formats.timetables.connection_rows import LEFT_OUT, ConnectionRow, Role
+from otdispatch.formats.timetables.connection_rows import LEFT_OUT, ConnectionRow, Role, connection_name
 from otdispatch.formats.timetables.timetable import NO_TIME, Timetable
 from otdispatch.units import DAY, parse_clock, parse_duration
 
@@ -38,7 +38,7 @@ def read_connections(
     """The rows of the table. Unless the file `has_seconds`, a spreadsheet saved h:mm, and `0:03` is three minutes."""
     for line, cells in rows:
         course, other, index, station, time_type, change, longest, kind = (cells.get(c, "") for c in CONNECTION_COLUMNS)
-        subject = f"The connection between '{course}' and '{other}' at '{station}'"
+        subject = connection_name(course, other, station)
         try:
             if kind not in _ROLES or time_type not in _TIME_TYPES:
                 raise ValueError(f"the meaning of connTimeType {time_type} with connectionType {kind} is not known")
@@ -56,7 +56,7 @@ def read_connections(
                 "connTimeType 1", line, "The change time counts from the feeder's arrival, as for type 0."
             )
         call = int(index) if index.isdecimal() and len(index) < 10 else None
-        yield ConnectionRow(course, other, station, call, _ROLES[kind], change_time or 0.0, max_wait, line)
+        yield ConnectionRow(line, course, other, station, call, _ROLES[kind], change_time or 0.0, max_wait)
 
 
 def _duration(text: str, *, has_seconds: bool) -> float | None:

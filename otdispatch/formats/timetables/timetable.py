@@ -128,6 +128,19 @@ def shifted(call: Call, arrival_by: float, departure_by: float) -> Call:
     )
 
 
+def merged_call(first: Call, second: Call) -> Call:
+    """One call for two that follow each other at one station."""
+    stops = first.stops or second.stops
+    return replace(
+        first,
+        stops=stops,
+        arrival=(second.arrival if first.first_time is None else first.first_time) if stops else first.arrival,
+        departure=first.departure if second.last_time is None else second.last_time,
+        min_dwell=max(first.min_dwell, second.min_dwell),
+        track=first.track or second.track,
+    )
+
+
 def across_midnight(calls: Sequence[Call]) -> list[Call]:
     """Put times of day on their days, which follow from their order."""
     days = iter(_days_of(times_of(calls)))

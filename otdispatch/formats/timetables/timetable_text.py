@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from otdispatch import progress
@@ -10,7 +9,7 @@ from otdispatch.formats import limits
 from otdispatch.formats.decoding import table
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.timetables.connection_rows import connections_of
-from otdispatch.formats.timetables.extras import Extras, read_extras
+from otdispatch.formats.timetables.extras import Extras, TimetableRow, add_course
 from otdispatch.formats.timetables.text_connections import CONNECTION_COLUMNS, is_connection, read_connections
 from otdispatch.formats.timetables.timetable import Timetable, read_flag, read_time
 from otdispatch.model import Call
@@ -44,19 +43,11 @@ _FEW_SECONDS = re.compile(r"0?0:0[1-9]")
 _TITLE_ROWS = 50
 
 
-@dataclass(frozen=True, slots=True)
-class _Entry:
-    call: Call
-    line: int
-    index: str
-    extras: Extras
-
-
 def read_timetable(source: Source) -> Timetable:
     rows_in_all = source.text.count("\n")
     limits.check_count(rows_in_all, limits.ENTRIES, "rows", source.path)
     timetable = Timetable(source)
-    courses: dict[str, list[_Entry]] = {}
+    courses: dict[str, list[TimetableRow]] = {}
     scattered: dict[str, int] = {}
     previous = ""
     connections: list[tuple[int, dict[str, str]]] = []
@@ -70,19 +61,15 @@ def read_timetable(source: Source) -> Timetable:
             scattered.setdefault(course, line)
         previous = course
         extras = Extras(*(row.get(name or "") for name in _EXTRAS))
-        entry = _Entry(
-            _call(source, line, row), line, row.get("stationIndex", ""), known_extras.setdefault(extras, extras)
-        )
-        courses.setdefault(course, []).append(entry)
+        extras, index = known_extras.setdefault(extras, extras), row.get("stationIndex", "")
+        courses.setdefault(course, []).append(TimetableRow(_call(source, line, row), line, extras, index))
         has_seconds = has_seconds or bool(_WITH_SECONDS.search(f"{row.get('arrTime')} {row.get('depTime')}"))
         limits.check_count(len(courses), limits.COURSES, "courses", source.path)
     for course, line in islice(scattered.items(), 1):
         problem = f"The rows of {len(scattered)} of its courses, such as '{course}', are not adjacent."
         source.warn("scattered", line, problem, "They are joined by stationIndex, or else in the order of the file.")
     for course, entries in courses.items():
-        ordered = _in_travel_order(source, course, entries)
-        calls, more = [(entry.call, entry.line) for entry in ordered], [entry.extras for entry in ordered]
-        timetable.add(course, read_extras(timetable, course, calls, more, _EXTRAS))
+        add_course(timetable, course, _in_travel_order(source, course, entries), _EXTRAS)
     timetable.settle_days()
     stated = list(read_connections(timetable, connections, has_seconds=has_seconds))
     timetable.connections = connections_of(source, stated, timetable.calls)
@@ -155,13 +142,17 @@ def _call(source: Source, line: int, row: Mapping[str, str]) -> Call:
     return Call(row["stationSign"], stops, arrival, departure, max(0.0, dwell or 0.0), row.get("trackName", ""))
 
 
-def _in_travel_order(source: Source, course: str, entries: list[_Entry]) -> list[_Entry]:
+def _in_travel_order(source: Source, course: str, entries: list[TimetableRow]) -> list[TimetableRow]:
     """Undo a spreadsheet's sorting by stationIndex, unless that repeats: some exports have 0 in every row."""
-    indexes = [int(entry.index) for entry in entries if entry.index.isdecimal() and len(entry.index) < 10]
+    indexes = [
+        int(entry.station_index)
+        for entry in entries
+        if entry.station_index.isdecimal() and len(entry.station_index) < 10
+    ]
     if len(indexes) < len(entries) or not any(indexes):
         return entries
     if len(set(indexes)) == len(indexes):
-        return sorted(entries, key=lambda entry: int(entry.index))
+        return sorted(entries, key=lambda entry: int(entry.station_index))
     again = next((entry for (a, b), entry in zip(pairwise(indexes), entries[1:], strict=True) if a and not b), None)
     if again:
         problem = f"Course '{course}' begins a second time."

@@ -7,7 +7,7 @@ from otdispatch.formats.decoding.text import Source, tidy
 from otdispatch.formats.decoding.xml import Element, line_of
 from otdispatch.formats.decoding.xml_tree import Tree
 from otdispatch.formats.timetables.connection_rows import LEFT_OUT
-from otdispatch.formats.timetables.extras import Extras, read_extras
+from otdispatch.formats.timetables.extras import Extras, TimetableRow, add_course
 from otdispatch.formats.timetables.timetable import Timetable, read_flag, read_time
 from otdispatch.model import Call
 
@@ -16,24 +16,24 @@ _NAMES = Extras("useDepartureTime", "delayTime", "deltaLoad")
 
 def read_timetable(source: Source, tree: Tree) -> Timetable:
     timetable = Timetable(source, has_days=False)
-    courses: dict[str, tuple[list[tuple[Call, int | None]], list[Extras]]] = {}
+    courses: dict[str, list[TimetableRow]] = {}
     for element in tree.each("course"):
         course = _required(source, element, element.findtext("{*}courseID"), "courseID")
         if course in courses:
             problem = f"Course '{course}' is listed more than once."
             source.warn("several-parts", line_of(element), problem, "Its parts are joined in the order of the file.")
-        rows, extras = courses.setdefault(course, ([], []))
+        rows = courses.setdefault(course, [])
         for entry in xml.find_all(element, "timetableEntry"):
-            rows.append((_call(source, entry), line_of(entry)))
             flags = (time.get("useDepartureTime", "") for time in entry.iterchildren("{*}departureTime"))
             keeps_departure = next(filter(None, flags), "")
-            extras.append(Extras(keeps_departure, entry.findtext("{*}delayTime"), entry.findtext("{*}deltaLoad")))
+            extras = Extras(keeps_departure, entry.findtext("{*}delayTime"), entry.findtext("{*}deltaLoad"))
+            rows.append(TimetableRow(_call(source, entry), line_of(entry), extras))
         for connection in element.iter("{*}connection"):
             problem = f"Course '{course}' has a connection, and how this format writes them is not known."
             remedy = f"{LEFT_OUT} Export the timetable as text to keep it."
             source.warn("connection", line_of(connection), problem, remedy)
     for course in list(courses):
-        timetable.add(course, read_extras(timetable, course, *courses.pop(course), _NAMES))
+        add_course(timetable, course, courses.pop(course), _NAMES)
     timetable.settle_days()
     return timetable
 

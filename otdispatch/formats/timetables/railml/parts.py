@@ -169,6 +169,7 @@ class PartReader:
             return
         turns = element.get("connOperation") == "turnaround"
         row = ConnectionRow(
+            line,
             "",
             other,
             station,
@@ -176,7 +177,6 @@ class PartReader:
             role,
             change_time,
             limit,
-            line,
             counts_from_arrival=True,
             may_turn_round=turns,
         )

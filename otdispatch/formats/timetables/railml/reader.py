@@ -106,18 +106,15 @@ def _add_course(timetable: Timetable, train: RailmlTrain, run: DayRun) -> str:
 def _explain_idle(
     timetable: Timetable, trains: Sequence[RailmlTrain], idle: Sequence[RailmlTrain], *, is_chosen: bool
 ) -> None:
-    def parts(train: RailmlTrain) -> list[TrainPart]:
-        return [part for stage in train.stages for part in stage]
-
-    cancelled = [train for train in trains if train.is_cancelled or any(part.is_cancelled for part in parts(train))]
+    cancelled = [train for train in trains if train.is_cancelled or any(part.is_cancelled for part in train.parts)]
     if cancelled:
         problem = (
             f"Trains that are cancelled, wholly or in part: {len(cancelled):,}, the first '{cancelled[0].number}'."
         )
-        timetable.log.warn("cancelled", parts(cancelled[0])[0].line, problem, "What is cancelled does not run.")
-    periods = {part.period.days for train in trains for part in parts(train)}
+        timetable.log.warn("cancelled", cancelled[0].parts[0].line, problem, "What is cancelled does not run.")
+    periods = {part.period.days for train in trains for part in train.parts}
     if timetable.date and not is_chosen and any(timetable.date not in days for days in periods):
-        others = [train for train in idle if not train.is_cancelled and not all(p.is_cancelled for p in parts(train))]
+        others = [train for train in idle if not train.is_cancelled and not all(p.is_cancelled for p in train.parts)]
         problem = f"It has several operating days, and the busiest is taken: {named_day(timetable.date)}."
         if others:
             problem += f" Trains of other days are left out: {len(others):,}, the first '{others[0].number}'."
@@ -131,7 +128,7 @@ def _stated_connections(
     # A connection may refer to a train or to a part. Either can stand for no course today, or for several.
     courses: dict[str, list[str]] = {}
     for train in trains:
-        for part in (part for stage in train.stages for part in stage):
+        for part in train.parts:
             for key in filter(None, (train.id, part.id)):
                 courses.setdefault(key, []).extend(placed[part][:1] if part in placed else ())
     seen = set()
@@ -157,14 +154,5 @@ def _through_coaches(commercial: Sequence[RailmlTrain], placed: _Placed) -> Iter
             for before, after in product(*stages):
                 if before in placed and after in placed and placed[before][0] != placed[after][0]:
                     (course, call), (start, line) = placed[after], after.rows[0]
-                    yield ConnectionRow(
-                        course,
-                        placed[before][0],
-                        start.station,
-                        call,
-                        Role.WAITS,
-                        0.0,
-                        None,
-                        line,
-                        may_turn_round=False,
-                    )
+                    feeder = placed[before][0]
+                    yield ConnectionRow(line, course, feeder, start.station, call, Role.WAITS, may_turn_round=False)

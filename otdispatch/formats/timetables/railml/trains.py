@@ -9,7 +9,7 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
 from otdispatch.formats.timetables.operating_days import days_after
 from otdispatch.formats.timetables.railml.parts import TrainPart, in_order, is_true
-from otdispatch.formats.timetables.timetable import shifted, times_of
+from otdispatch.formats.timetables.timetable import merged_call, shifted, times_of
 from otdispatch.model import Call
 from otdispatch.units import DAY
 
@@ -27,6 +27,10 @@ class RailmlTrain:
     stages: list[list[TrainPart]]
     is_cancelled: bool = False
 
+    @property
+    def parts(self) -> list[TrainPart]:
+        return [part for stage in self.stages for part in stage]
+
 
 @dataclass(slots=True)
 class DayRun:
@@ -42,12 +46,7 @@ class DayRun:
         meets = bool(self.rows) and self.rows[-1][0].station == rows[0][0].station
         self.parts |= dict.fromkeys(coupled, len(self.rows) - meets)
         if meets:
-            (end, line), start = self.rows[-1], rows[0][0]
-            stops = end.stops or start.stops
-            arrival = (start.arrival if end.first_time is None else end.first_time) if stops else end.arrival
-            departure = end.departure if start.last_time is None else start.last_time
-            joint = replace(end, stops=stops, arrival=arrival, departure=departure, track=end.track or start.track)
-            self.rows[-1] = replace(joint, min_dwell=max(end.min_dwell, start.min_dwell)), line
+            self.rows[-1] = merged_call(self.rows[-1][0], rows[0][0]), self.rows[-1][1]
         self.rows += rows[meets:]
 
 
@@ -72,7 +71,7 @@ def read_trains(
             key = element.get("id", "")
             train = RailmlTrain(key, next(filter(None, numbers), key), stages, is_true(element, "cancellation"))
             (commercial if element.get("type") == "commercial" else operational).append(train)
-    used = {part for train in operational for stage in train.stages for part in stage}
+    used = {part for train in operational for part in train.parts}
     for train in commercial:
         stages = [[part for part in stage if part not in used] for stage in train.stages]
         if spare := [part for stage in stages for part in stage]:
@@ -80,7 +79,7 @@ def read_trains(
             used.update(spare)
     operational += _trains_by_number(source, [part for part in parts if part not in used])
     places = {part: number for number, part in enumerate(parts)}
-    return sorted(operational, key=lambda t: min(places[part] for stage in t.stages for part in stage)), commercial
+    return sorted(operational, key=lambda t: min(places[part] for part in t.parts)), commercial
 
 
 def _trains_by_number(source: Source, parts: Sequence[TrainPart]) -> Iterator[RailmlTrain]:
