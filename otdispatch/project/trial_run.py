@@ -11,6 +11,7 @@ from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.model.sections import route_sections
 from otdispatch.offline import drive, drive_freely
+from otdispatch.phrases import some
 from otdispatch.project.planned_times import TOLERANCE, Finding
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.simulation.simulator import Simulator
@@ -114,8 +115,7 @@ class _ConflictFinder:
         if not courses:
             return []
         places: Mapping[str, str] = {c: self._courses[c].calls[self._trains[c].call].station for c in courses}
-        named = ", ".join(f"'{course}' at or after '{self._label(places[course])}'" for course in courses[:_MOST_NAMED])
-        more = f" and {len(courses) - _MOST_NAMED} more" if len(courses) > _MOST_NAMED else ""
-        problem = f"With no delays, these courses never finish: {named}{more}."
+        named = [f"'{course}' at or after '{self._label(station)}'" for course, station in places.items()]
+        problem = f"With no delays, these courses never finish: {some(named, _MOST_NAMED)}."
         remedy = "Give them a track on which to meet, or move one of them."
         return [Finding("planned-deadlock", courses[0], self._trains[courses[0]].call, problem, remedy)]

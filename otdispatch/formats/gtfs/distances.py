@@ -82,10 +82,7 @@ def _read_shapes(feed: Feed, wanted: set[str]) -> dict[str, list[Position]]:
             points.setdefault(shape, {})[sequence] = latitude, longitude
         except ValueError:
             unreadable.append(line)
-    if unreadable:
-        table.warn(
-            "bad-number", unreadable[0], f"Points that cannot be read: {len(unreadable):,}.", "They are skipped."
-        )
+    table.warn_of_rows("bad-number", "Points that cannot be read", unreadable, "They are skipped.")
     return {shape: [own[place] for place in sorted(own)] for shape, own in points.items() if len(own) > 1}
 
 

@@ -91,6 +91,11 @@ class FeedTable(FaultLog):
         self._feed, self._member = feed, member
         self._has_warned_of_encoding = False
 
+    def warn_of_rows(self, code: str, what: str, lines: Sequence[int], remedy: str) -> None:
+        """One warning for all of these lines, if there are any."""
+        if lines:
+            self.warn(code, lines[0], f"{what}: {len(lines):,}.", remedy)
+
     def rows(
         self, needed: Sequence[str], optional: Sequence[str] = (), only: Callable[[str], bool] | None = None
     ) -> Iterator[tuple[int, list[str]]]:

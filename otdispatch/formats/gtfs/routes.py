@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats.gtfs.feed import Feed
 from otdispatch.formats.timetables.selection import Selection
+from otdispatch.phrases import some
 
 # The basic route type for rail, and the extended ones.
 _RAIL_TYPES = {"2", *map(str, range(100, 118))}
@@ -102,5 +103,4 @@ def _chosen(
 
 
 def _listed(routes: Sequence[FeedRoute]) -> str:
-    names = list(dict.fromkeys(f"'{route.name}' (type {route.type})" for route in routes))
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED))
+    return some(list(dict.fromkeys(f"'{route.name}' (type {route.type})" for route in routes)), _MOST_NAMED)

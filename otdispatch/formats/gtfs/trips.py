@@ -83,9 +83,7 @@ def _read_rows(table: FeedTable, routes: Mapping[str, FeedRoute], chosen: Set[st
                 table.warn("duplicate", line, f"Trip '{key}' is defined twice.", "Its first row counts.")
     if not trips:
         raise refuse("no-trains", "It has no trip on the chosen routes.", "Choose others with --route.", table.path)
-    if dangling:
-        problem = f"Trips whose route is not in routes.txt: {len(dangling):,}."
-        table.warn("dangling", dangling[0], problem, "They are left out.")
+    table.warn_of_rows("dangling", "Trips whose route is not in routes.txt", dangling, "They are left out.")
     return trips, all_ids
 
 
@@ -131,9 +129,7 @@ def _read_stop_times(table: FeedTable, trips: Mapping[str, Trip], other_trips: S
             trips[key].flaw = trips[key].flaw or f"in line {line} of stop_times.txt, {error}"
     for key, own in by_sequence.items():
         trips[key].stop_times = [own[place] for place in sorted(own)]
-    if dangling:
-        problem = f"Rows whose trip is not in trips.txt: {len(dangling):,}."
-        table.warn("dangling", dangling[0], problem, "They are left out.")
+    table.warn_of_rows("dangling", "Rows whose trip is not in trips.txt", dangling, "They are left out.")
 
 
 def read_trip_links(feed: Feed, trips: Set[str]) -> list[tuple[str, str]]:
@@ -144,9 +140,8 @@ def read_trip_links(feed: Feed, trips: Set[str]) -> list[tuple[str, str]]:
             links.append((before, after))
         elif kind == "1" and all(trip in trips for trip in (before, after) if trip):
             timed.append(line)
-    if timed:
-        remedy = "They are left out, as a feed does not say how long a train waits."
-        table.warn("not-read", timed[0], f"Timed transfers: {len(timed):,}.", remedy)
+    remedy = "They are left out, as a feed does not say how long a train waits."
+    table.warn_of_rows("not-read", "Timed transfers", timed, remedy)
     return links
 
 

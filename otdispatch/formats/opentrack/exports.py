@@ -10,7 +10,6 @@ from typing import TypeVar
 
 from otdispatch.errors import Fault, InputError, refuse
 from otdispatch.formats.decoding import xml
-from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.opentrack.courses import courses_xml, read_courses
 from otdispatch.formats.opentrack.joining import check_references, join_exports, place_signals
 from otdispatch.formats.opentrack.kinds import EXPORTS, Document, Kind, open_document
@@ -70,7 +69,6 @@ def read_exports(
     """
     faults = list(known_faults)
     opened: dict[Path, Document] = {}
-    sources: dict[str, Source] = {}
 
     def read(role: str, reader: Callable[[Document], _T]) -> _T | None:
         if role not in paths:
@@ -83,7 +81,6 @@ def read_exports(
                 if role == "rolling_stock" and path == paths.get("timetable"):
                     problem = "This timetable holds no rolling stock, so model.rolling_stock must name another file."
                 raise refuse("wrong-file", problem, f"Name the file made by {menu}.", path, 1)
-            sources[role] = document.source
             return reader(document)
         except InputError as error:
             remedy = f"Correct model.{role} in the config, or make the file with {menu}."
@@ -100,16 +97,16 @@ def read_exports(
     # A file with too many faults ends its own check by raising them; they are gathered below.
     with suppress(InputError):
         if network and signals:
-            place_signals(sources["signals"], signals, network)
+            place_signals(opened[paths["signals"]].source, signals, network)
     with suppress(InputError):
         if entries is not None:
-            check_references(sources["courses"], entries, formations, network)
+            check_references(opened[paths["courses"]].source, entries, formations, network)
     faults += [fault for document in opened.values() for fault in document.source.faults]
     if faults or timetable is None or formations is None or network is None or entries is None:
         encoding_hints = [hint for document in opened.values() for hint in document.source.encoding_hints()]
         raise InputError(*_first_of_each_file(faults), *encoding_hints)
     timetable = respelled(timetable, entries.keys(), {vertex.station for vertex in network.vertices.values()} - {""})
-    model = join_exports(sources["courses"], timetable, formations, network, entries)
+    model = join_exports(opened[paths["courses"]].source, timetable, formations, network, entries)
     origins = Origins(str(paths["timetable"]), timetable.lines, timetable.connections)
     return model, [warning for document in opened.values() for warning in document.source.warnings], origins
 

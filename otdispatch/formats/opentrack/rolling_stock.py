@@ -17,11 +17,6 @@ _EXPORT_AGAIN = "Export the rolling stock again."
 _RATES = f"{{{OWN_NAMESPACE}}}acceleration", f"{{{OWN_NAMESPACE}}}braking"
 
 
-def railml_root() -> Element:
-    namespace = "http://www.railml.org/schemas/2013"
-    return etree.fromstring(f'<railml xmlns="{namespace}" version="2.2"/>')
-
-
 def read_formations(source: Source, root: Element, used: Container[str] = ()) -> dict[str, Formation]:
     """Formations by name. One without a category gets its class as its category.
 
@@ -73,7 +68,7 @@ def formation_ids(model: Model) -> dict[str, str]:
 
 
 def rolling_stock_xml(model: Model) -> Element:
-    root = railml_root()
+    root = etree.fromstring('<railml xmlns="http://www.railml.org/schemas/2013" version="2.2"/>')
     stock = xml.add(root, "rollingstock", id="rollingstock-1")
     vehicles, formations = xml.add(stock, "vehicles"), xml.add(stock, "formations")
     categories = xml.add(xml.add(root, "timetable", id="timetable-1"), "categories")
