@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from graphlib import TopologicalSorter
 from itertools import accumulate, pairwise
 
 from otdispatch.model.network import Edge
@@ -89,7 +90,7 @@ class TwoWayTrack:
         into_track = self._ways_into_tracks(route_graph, steps)
         locks: dict[Step, frozenset[str]] = {}
         # From the far end, so that each step builds on the one after it.
-        for step in reversed(in_running_order(route_graph)):
+        for step in TopologicalSorter({step: step.following for step in steps}).static_order():
             # A train in a station track blocks no opposing train, so it need not wait for the line beyond.
             if step.route in self.opposing and step not in into_track:
                 goes_on = len(step.following) == 1 and not step.following[0].reverses
@@ -127,16 +128,3 @@ class TwoWayTrack:
 
     def _ends_in_station(self, step: Step) -> bool:
         return bool(self._model.vertices[self._model.routes[step.route].vertices[-1]].station)
-
-
-def in_running_order(route_graph: RouteGraph) -> list[Step]:
-    """All steps in topological order: each after all that can come before it."""
-    steps = [step for steps in route_graph.steps.values() for step in steps]
-    comes_from = Counter(following for step in steps for following in step.following)
-    order = [step for step in steps if not comes_from[step]]
-    for step in order:
-        for following in step.following:
-            comes_from[following] -= 1
-            if not comes_from[following]:
-                order.append(following)
-    return order
