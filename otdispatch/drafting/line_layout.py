@@ -123,7 +123,7 @@ class LineGraph:
     def _straight_to(self, goal: str, starts: Iterable[Node]) -> list[LineStretch]:
         """The way to a station without reversing, if there is one. A line has no loop, so there is no second."""
         came_by: dict[Node, LineStretch] = {}
-        queue, found = deque(starts), []
+        queue, found = deque(starts), list[LineStretch]()
         while queue and not found:
             node = queue.popleft()
             for stretch in self.leaving.get(node, ()):

@@ -12,11 +12,10 @@ from otdispatch.formats.opentrack.kinds import EXPORTS
 from otdispatch.formats.opentrack.runfile import PORT_KEYS, Runfile
 from otdispatch.formats.output import check_free, write_bytes
 from otdispatch.project import AnyPath
+from otdispatch.project.exporting import CONFIG_NAME
 from otdispatch.settings import OpenTrackSettings, RuleSettings
 from otdispatch.setup.runfile_checks import ask_for_break
 from otdispatch.setup.search import choose, search
-
-CONFIG_NAME = "otdispatch.toml"
 
 _MOST_REFUSALS = 10
 
@@ -42,16 +41,14 @@ def init(folder: AnyPath, *, encoding: str | None = None, overwrite: bool = Fals
         raise refuse("no-folder", problem, "Name the folder that holds OpenTrack's exports.", root)
     config = root / CONFIG_NAME
     check_free(config, overwrite=overwrite)
-    found = search(root, encoding)
-    if missing := [_missing(root, role) for role in EXPORTS if role not in found.candidates]:
-        raise InputError(*missing, *found.refusals[:_MOST_REFUSALS])
+    candidates, refusals = search(root, encoding)
+    if missing := [_missing(root, role) for role in EXPORTS if role not in candidates]:
+        raise InputError(*missing, *refusals[:_MOST_REFUSALS])
     # With every export found, a workbook or the OpenTrack document itself is not worth a word.
-    notes = [refusal for refusal in found.refusals if refusal.code not in ("workbook", "opentrack-document")][
-        :_MOST_REFUSALS
-    ]
-    chosen = choose(found.candidates)
+    notes = [fault for fault in refusals if fault.code not in ("workbook", "opentrack-document")][:_MOST_REFUSALS]
+    chosen = choose(candidates)
     names = {
-        role: [candidate.path.relative_to(root).as_posix() for candidate in (chosen[role], *found.candidates[role])]
+        role: [candidate.path.relative_to(root).as_posix() for candidate in (chosen[role], *candidates[role])]
         for role in (*EXPORTS, "runfile", "distributions")
         if role in chosen
     }

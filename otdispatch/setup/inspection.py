@@ -2,7 +2,7 @@
 
 import datetime
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -57,8 +57,7 @@ def inspect(
         return Inspection(path, Kind.GTFS.value, None, contents, tuple(timetable.log.warnings))
     kind = _streamed_kind(path)
     if kind is not None:
-        read: Callable[[Path], tuple[Contents, list[Fault]]] = _record if kind is Kind.RECORD else _log
-        contents, oddities = read(path)
+        contents, oddities = _record(path) if kind is Kind.RECORD else _log(path)
         return Inspection(path, kind.value, None, contents, tuple(oddities))
     try:
         document = open_document(path, encoding)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -33,35 +34,29 @@ class CandidateFile:
     """A file that can serve as, say, the timetable. It `defines` names, and `uses` names that other files define."""
 
     path: Path
-    kind: Kind
     defines: set[str] = field(default_factory=set)
     uses: dict[str, set[str]] = field(default_factory=dict)
-    is_faultless: bool = True
+    is_faultless: bool = False
     # False for rolling stock without categories, and for a timetable without day offsets.
     is_complete: bool = True
 
 
-@dataclass(slots=True)
-class FileSearch:
-    candidates: dict[str, list[CandidateFile]] = field(default_factory=dict)
-    # Why files that look like exports cannot be used.
-    refusals: list[Fault] = field(default_factory=list)
-
-
-def search(folder: Path, encoding: str | None = None) -> FileSearch:
-    found = FileSearch()
+def search(folder: Path, encoding: str | None) -> tuple[dict[str, list[CandidateFile]], list[Fault]]:
+    """The files that can serve, by key of the config, and why others that look like exports cannot."""
+    candidates: dict[str, list[CandidateFile]] = {}
+    refusals: list[Fault] = []
     for path in _files(folder):
         if path.suffix.lower() not in _REFUSED_SUFFIXES and not may_be_export(peek(path)):
             continue
         try:
             document = open_document(path, encoding)
         except InputError as error:
-            found.refusals += error.faults
+            refusals += error.faults
             continue
         for kind in document.kinds:
             if kind in _ROLES:
-                found.candidates.setdefault(_ROLES[kind], []).append(_candidate(document, kind))
-    return found
+                candidates.setdefault(_ROLES[kind], []).append(_candidate(document, kind))
+    return candidates, refusals
 
 
 def _files(folder: Path) -> Iterator[Path]:
@@ -75,19 +70,17 @@ def _files(folder: Path) -> Iterator[Path]:
 
 
 def _candidate(document: Document, kind: Kind) -> CandidateFile:
-    candidate, source = CandidateFile(document.source.path, kind), document.source
-    source.faults.clear()
-    try:
-        _read_names(candidate, document)
-    except InputError:
-        candidate.is_faultless = False
-    candidate.is_faultless &= not source.faults
+    candidate = CandidateFile(document.source.path)
+    document.source.faults.clear()
+    with suppress(InputError):
+        _read_names(candidate, document, kind)
+        candidate.is_faultless = not document.source.faults
     return candidate
 
 
-def _read_names(candidate: CandidateFile, document: Document) -> None:
+def _read_names(candidate: CandidateFile, document: Document, kind: Kind) -> None:
     source = document.source
-    match _ROLES[candidate.kind]:
+    match _ROLES[kind]:
         case "courses":
             courses = read_courses(source, document.tree)
             candidate.uses = {
@@ -97,20 +90,16 @@ def _read_names(candidate: CandidateFile, document: Document) -> None:
             }
         case "timetable":
             timetable = read_any_timetable(document)
-            candidate.defines, candidate.is_complete = (
-                {*timetable.calls, *timetable.not_running},
-                candidate.kind is not Kind.TIMETABLE_XML,
-            )
+            candidate.defines = {*timetable.calls, *timetable.not_running}
+            candidate.is_complete = kind is not Kind.TIMETABLE_XML
             candidate.uses = {"distributions": set(timetable.distributions.values())}
         case "rolling_stock":
             candidate.defines = set(read_formations(source, document.xml))
             candidate.is_complete = all(warning.code != "no-category" for warning in source.warnings)
         case "infrastructure":
             network = read_infrastructure(source, document.tree)
-            candidate.defines, candidate.uses = (
-                set(network.itineraries),
-                {"signals": set(map(signal_key, network.vertices))},
-            )
+            candidate.defines = set(network.itineraries)
+            candidate.uses = {"signals": set(map(signal_key, network.vertices))}
         case "signals":
             candidate.defines = set(map(signal_key, read_signals(source, document.xml)))
         case "distributions":

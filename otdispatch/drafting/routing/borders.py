@@ -55,7 +55,7 @@ class Borders:
     def between(self, outside: str, inside: str) -> dict[ArcPoint, float]:
         """The entries by which a train may come from one station to the other, each with the seconds outside."""
         positions = self._stations.positions
-        if inside in self.codes:
+        if not outside or inside in self.codes:
             return {}
         if any(code not in positions for code in (outside, inside, *self.codes)):
             return {point: self._unlike_before(outside, point) for point in self.entries}

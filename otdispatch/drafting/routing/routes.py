@@ -1,6 +1,6 @@
 """Cut paths at their signals into routes. Only the track that some itinerary uses gets vertices."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Container, Iterator
 from functools import cache
 from itertools import pairwise
@@ -18,9 +18,7 @@ _TOLERANCE = 0.01
 
 def junctions_of(network: ArcNetwork, edges: Container[int]) -> set[int]:
     """The nodes at which more than two of these edges meet."""
-    counts: dict[int, int] = defaultdict(int)
-    for side, arcs in network.leaving.items():
-        counts[node_of(side)] += sum(edge_of(arc) in edges for arc in arcs)
+    counts = Counter(node_of(side) for side, arcs in network.leaving.items() for arc in arcs if edge_of(arc) in edges)
     return {node for node, count in counts.items() if count > 2}
 
 

@@ -80,7 +80,8 @@ class RunFinder:
         """
         cost, runs, first = self._costs.of(formation), [], 0
         while first < len(calls):
-            entered = self._enter(before, calls[first], cost)
+            entries = [Arrival(*entry) for entry in self._borders.between(before, calls[first].station).items()]
+            entered = search(self._network, cost, entries, self._platforms(calls[first]))
             reached, last = entered or [Arrival(*platform) for platform in self._platforms(calls[first]).items()], first
             leaving = self._with_reversals(reached, calls[last], formation)
             for call in calls[first + 1 :]:
@@ -88,7 +89,8 @@ class RunFinder:
                     break
                 reached, last, leaving = onward, last + 1, self._with_reversals(onward, call, formation)
             beyond = calls[last + 1].station if last + 1 < len(calls) else after
-            left = self._leave(leaving, calls[last], beyond, cost)
+            exits = self._borders.between(beyond, calls[last].station)
+            left = search(self._network, cost, leaving, {point.opposite: seconds for point, seconds in exits.items()})
             history = min(left or reached, key=attrgetter("cost")).history()
             # Each arrival is at the waypoint of this number, or with None at a border.
             numbers: list[int | None] = list(range(first, last + 1))
@@ -102,15 +104,6 @@ class RunFinder:
                 runs.append(TrackRun(formation, list(self._legs(history, numbers, calls, cost))))
             before, first = calls[last].station, last + 1
         return runs
-
-    def _enter(self, outside: str, call: RequiredCall, cost: Cost) -> list[Arrival]:
-        """The ways from a station outside, over a border, to a call's platforms."""
-        entries = self._borders.between(outside, call.station) if outside else {}
-        return search(self._network, cost, (Arrival(*entry) for entry in entries.items()), self._platforms(call))
-
-    def _leave(self, starts: list[Arrival], call: RequiredCall, outside: str, cost: Cost) -> list[Arrival]:
-        entries = self._borders.between(outside, call.station) if outside else {}
-        return search(self._network, cost, starts, {point.opposite: seconds for point, seconds in entries.items()})
 
     def _platforms(self, call: RequiredCall) -> dict[ArcPoint, float]:
         """Each point at which a train could make a call, with what that choice costs."""

@@ -47,8 +47,6 @@ class TrackMap:
 
     def cross_section(self, position: Position, width: float) -> list[tuple[int, float]]:
         """The edge and offset of each track that passes within `width` of the one nearest to a position."""
-        if not self:
-            return []
         centre = self._points[self._tree.query(_in_space(np.array([position]))[0])[1]]
         near = np.array(self._tree.query_ball_point(centre, width))
         ahead = np.abs(((self._points[near] - centre) * self._headings[near]).sum(axis=1))
