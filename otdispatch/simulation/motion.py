@@ -14,6 +14,11 @@ Limit = tuple[float, float]
 EPSILON: Final = 1e-6
 
 
+def unplanned(time: float, position: float, speed: float = 0.0) -> list[Phase]:
+    """The phases of a train that is somewhere at this time, with no run planned from there."""
+    return [(time, position, speed, 0.0, time, position)]
+
+
 def plan(
     time: float,
     position: float,
@@ -62,7 +67,7 @@ def plan(
             phases.append((time, position, peak, -braking, until, end))
             time = until
         position, speed = end, exit_speed
-    return phases or [(time, position, 0.0, 0.0, time, position)]
+    return phases or unplanned(time, position)
 
 
 def time_at(phases: list[Phase], position: float) -> float:

@@ -1,4 +1,4 @@
-"""Obey the commands that slow trains down: speed restrictions and longer stops."""
+"""Speed restrictions, as `setPositionSpeed` commands them."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -6,7 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 from otdispatch.messages import Command
-from otdispatch.simulation.fleet import Leg, TrainProfile
+from otdispatch.simulation.fleet import Leg
 from otdispatch.simulation.motion import Limit
 from otdispatch.units import KMH
 
@@ -59,10 +59,3 @@ def lowered(limits: tuple[Limit, ...], extents: Iterable[tuple[float, float, flo
                 start = cut
         limits = tuple(parts)
     return limits
-
-
-def with_dwell_time(profile: TrainProfile, command: Command) -> TrainProfile:
-    """A course after a `setDwellTime`, which gives its least stop at a station."""
-    station, dwell = dict(command.other).get("stationID"), max(0.0, command.time or 0.0)
-    calls = (replace(call, min_dwell=dwell) if call.station == station else call for call in profile.calls)
-    return replace(profile, calls=tuple(calls))

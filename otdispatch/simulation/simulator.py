@@ -10,9 +10,10 @@ from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.connections import Connections
 from otdispatch.simulation.fleet import Leg, TrainProfile
 from otdispatch.simulation.interlocking import Interlocking
-from otdispatch.simulation.motion import EPSILON, state_at, time_at
+from otdispatch.simulation.motion import EPSILON, state_at, time_at, unplanned
 from otdispatch.simulation.reports import at_station, of_position, whole_second
-from otdispatch.simulation.restrictions import SpeedRestrictions, with_dwell_time
+from otdispatch.simulation.reserving_past import reserve_past
+from otdispatch.simulation.restrictions import SpeedRestrictions
 from otdispatch.simulation.stock import awaits_stock, hand_over
 from otdispatch.simulation.train import CLEAR, END, ENTER, EXIT, PASS, SimulatedTrain
 from otdispatch.wire_names import (
@@ -72,12 +73,9 @@ class Simulator:
 
     def add(self, profile: TrainProfile, delay: float = 0.0) -> SimulatedTrain:
         """Have a course enter at its planned time plus a delay."""
-        time, self._added = max(self.now, profile.entry_time + delay), self._added + 1
-        standing = [(time, profile.offset, 0.0, 0.0, time, profile.offset)]
-        train = SimulatedTrain(profile, self._added, time, profile.first_call + 1, tuple(profile.starts), standing)
+        self._added += 1
+        train = self.trains[profile.id] = SimulatedTrain.entering(profile, self._added, self.now, delay)
         train.allowed = None if self._allow_all else set()
-        train.at_call, train.ready_at = profile.first_call, time
-        self.trains[profile.id] = train
         self._connections.expect(profile)
         self._schedule(train)
         return train
@@ -88,7 +86,7 @@ class Simulator:
         """Put a running train on legs that it holds. Its position counts from the start of the first."""
         train = self.add(profile)
         train.create_at, train.at_call, train.running, train.next_call = inf, None, True, next_call
-        train.phases = [(self.now, position, speed, 0.0, self.now, position)]
+        train.phases = unplanned(self.now, position, speed)
         for leg in legs:
             train.take(leg)
             self._interlocking.lock(train.id, leg)
@@ -146,20 +144,11 @@ class Simulator:
             self._restrictions.obey(command)
         if train is None or not train.running:
             return
+        train.obey(command, self.now)
         if command.name == SET_ROUTE_ALLOWED:
-            if train.allowed is not None:
-                train.allowed.add(command.route)
             if train.request_at == inf and train.waiting_since < inf:
                 self._wake(train, self.now)
-        elif command.name == CommandName.SET_ROUTE_DISALLOWED:
-            if train.allowed is None:
-                train.allowed = {route for route, _ in train.profile.legs}
-            train.allowed.discard(command.route)
-        elif command.name == CommandName.SET_DWELL_TIME:
-            train.profile = with_dwell_time(train.profile, command)
         elif command.name == CommandName.SET_SEND_POSITION_REPORTS:
-            train.report_every = max(1.0, command.time) if command.flag and command.time else inf
-            train.report_at = self.now + 1 if command.flag else inf
             self._schedule(train)
 
     def allow_everything(self, course: str) -> None:
@@ -253,38 +242,20 @@ class Simulator:
                 return
             retry_at = min(retry_at, free_at)
         train.request_at = retry_at
-        if self.reserves_past and train.path and allowed is not None:
-            self._reserve_past(train, allowed, time)
+        if self.reserves_past:
+            for route in reserve_past(train, self._interlocking, self.reserves_past, time):
+                self._events.append(Event(ROUTE_RESERVED, whole_second(time), train.id, route))
         if train.waiting_since == inf:
             # Waiting trains are served in the order of this time.
             train.waiting_since = 0.0 if train.request_advance() else time
             if train.at_call is None:
                 train.plan(time, to_signal=True)
 
-    def _reserve_past(self, train: SimulatedTrain, allowed: set[str], time: float) -> None:
-        leg, distance = train.options[0], 0.0
-        while allowed.isdisjoint(option.route for option in train.options) and len(leg.following) == 1:
-            leg, sections = leg.following[0], frozenset(section for section, _ in leg.following[0].sections)
-            is_new = leg.route in allowed and not sections <= train.spare_sections
-            if distance < self.reserves_past and is_new and self._interlocking.free_at(train.id, leg) <= time:
-                train.spare_sections |= sections
-                self._interlocking.transfer(sections, train.id, train.id)
-                self._events.append(Event(ROUTE_RESERVED, whole_second(time), train.id, leg.route))
-            if (distance := distance + leg.length) >= self.reserves_past:
-                return
-
-    def _release_spare(self, train: SimulatedTrain, time: float) -> None:
-        taken = {section for _, leg in train.path for section, _ in leg.sections}
-        for section in sorted(train.spare_sections - taken):
-            self._wake_all(self._interlocking.release(train.id, section, time + self._release_time), time)
-        train.spare_sections = frozenset()
-
     def _grant(self, train: SimulatedTrain, leg: Leg, time: float) -> None:
         as_planned = leg is train.options[0] and train.waiting_since == inf
         train.waiting_since = inf
         if not train.path:
-            offset = train.profile.starts.get(leg, train.phases[0][1])
-            train.phases = [(time, offset, 0.0, 0.0, time, offset)]
+            train.phases = unplanned(time, train.profile.starts.get(leg, train.phases[0][1]))
         for taken in (leg, *leg.together) if leg.together else (leg,):
             if taken.turns_at is not None and train.path:
                 train.reverse(taken, train.phases[-1][5])
@@ -296,12 +267,9 @@ class Simulator:
             self._interlocking.lock(train.id, taken)
             self._events.append(Event(ROUTE_RESERVED, whole_second(time), train.id, taken.route))
         if train.spare_sections:
-            self._release_spare(train, time)
+            self._release(train, train.give_up_spare_sections(), time)
         if train.at_call is not None:
-            # A train that starts part of the way along a route holds none of it behind its tail.
-            for mark in [mark for mark in train.marks if mark[1] == CLEAR and mark[0] <= train.phases[0][1]]:
-                train.marks.remove(mark)
-                self._pass_mark(train, CLEAR, mark[2], mark[3], time)
+            self._release(train, train.give_up_sections_behind(train.phases[0][1]), time)
             self._stand(train, train.at_call, train.ready_at, time)
         elif as_planned and leg.turns_at is None and (train.authority < train.plan_end or train.stop_call is not None):
             train.time_request(time, self._reservation_time, self._reservation_distance)
@@ -332,7 +300,7 @@ class Simulator:
 
     def _stand(self, train: SimulatedTrain, call: int, ready_at: float, time: float) -> None:
         position = state_at(train.phases, time)[0]
-        train.phases = [(time, position, 0.0, 0.0, time, position)]
+        train.phases = unplanned(time, position)
         if train.repair_at < inf:
             ready_at = max(ready_at, train.repair_at)
         train.at_call, train.next_call, train.ready_at = call, call + 1, ready_at
@@ -373,7 +341,7 @@ class Simulator:
             # It comes from outside the model, as fast as lets it stop at its first signal.
             position = train.phases[0][1]
             speed = (2 * train.profile.braking * (train.authority - position)) ** 0.5
-            train.phases = [(time, position, speed, 0.0, time, position)]
+            train.phases = unplanned(time, position, speed)
         self._drive(train, time)
 
     def _arrive(self, train: SimulatedTrain, time: float) -> None:
@@ -381,15 +349,18 @@ class Simulator:
         self._finish(train, time)
 
     def _finish(self, train: SimulatedTrain, time: float) -> None:
-        self._release_spare(train, time)
+        self._release(train, train.give_up_spare_sections(), time)
         for _, leg in train.path:
             self._wake_all(self._interlocking.leave(train.id, leg), time)
-            for section, _ in leg.sections:
-                self._wake_all(self._interlocking.release(train.id, section, time + self._release_time), time)
+            self._release(train, [section for section, _ in leg.sections], time)
         del self.trains[train.id]
         train.running = False
         self._feed(train, None, time)
         self._events.append(Event(TRAIN_DELETED, whole_second(time), train.id))
+
+    def _release(self, train: SimulatedTrain, sections: list[int], time: float) -> None:
+        for section in sections:
+            self._wake_all(self._interlocking.release(train.id, section, time + self._release_time), time)
 
     def _wake_all(self, courses: Iterable[str], time: float) -> None:
         for course in courses:

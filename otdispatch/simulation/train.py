@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Final
 
+from otdispatch.messages import Command, CommandName
 from otdispatch.simulation import motion
 from otdispatch.simulation.fleet import Leg, TrainProfile
 from otdispatch.simulation.motion import EPSILON, Limit, Phase, braking_time, time_at, warning_time
+from otdispatch.wire_names import SET_ROUTE_ALLOWED, SET_ROUTE_DISALLOWED
 
 # What happens when the head reaches a mark. At one position, they happen in this order.
 ENTER: Final = 0
@@ -63,9 +65,33 @@ class SimulatedTrain:
     def __post_init__(self) -> None:
         self.id = self.profile.id
 
+    @staticmethod
+    def entering(profile: TrainProfile, number: int, now: float, delay: float) -> "SimulatedTrain":
+        """A train that will appear at its first call, at its planned time plus a delay."""
+        time, call = max(now, profile.entry_time + delay), profile.first_call
+        starts, phases = tuple(profile.starts), motion.unplanned(time, profile.offset)
+        return SimulatedTrain(profile, number, time, call + 1, starts, phases, at_call=call, ready_at=time)
+
     def copy(self) -> "SimulatedTrain":
         allowed = None if self.allowed is None else set(self.allowed)
         return replace(self, allowed=allowed, path=list(self.path), marks=list(self.marks))
+
+    def obey(self, command: Command, now: float) -> None:
+        """Take in a command about its routes, its dwell time or its position reports."""
+        if command.name == SET_ROUTE_ALLOWED:
+            if self.allowed is not None:
+                self.allowed.add(command.route)
+        elif command.name == SET_ROUTE_DISALLOWED:
+            if self.allowed is None:
+                self.allowed = {route for route, _ in self.profile.legs}
+            self.allowed.discard(command.route)
+        elif command.name == CommandName.SET_DWELL_TIME:
+            station, dwell = dict(command.other).get("stationID"), max(0.0, command.time or 0.0)
+            calls = (replace(call, min_dwell=dwell) if call.station == station else call for call in self.profile.calls)
+            self.profile = replace(self.profile, calls=tuple(calls))
+        elif command.name == CommandName.SET_SEND_POSITION_REPORTS:
+            self.report_every = max(1.0, command.time) if command.flag and command.time else inf
+            self.report_at = now + 1 if command.flag else inf
 
     def locate(self, time: float) -> tuple[str, float, float, float] | None:
         """Route, offset in it, speed and acceleration; None before it has a route."""
@@ -98,6 +124,18 @@ class SimulatedTrain:
             insort(marks, (start + offset + profile.length, kind, section, route))
         if not leg.following and not profile.calls[profile.last_call].stops:
             insort(marks, (self.authority, END, 0, route))
+
+    def give_up_spare_sections(self) -> list[int]:
+        """Forget its spare sections. Returns those that its path does not need, which are to be released."""
+        spare, self.spare_sections = self.spare_sections, frozenset()
+        return sorted(spare - {section for _, leg in self.path for section, _ in leg.sections})
+
+    def give_up_sections_behind(self, position: float) -> list[int]:
+        """For a train that starts part of the way along a route: the sections behind its tail, to be released."""
+        behind = [mark for mark in self.marks if mark[1] == CLEAR and mark[0] <= position]
+        for mark in behind:
+            self.marks.remove(mark)
+        return [mark[2] for mark in behind]
 
     def time_request(self, time: float, seconds_ahead: float, metres_ahead: float) -> None:
         """Ask for the next route a little before it would have to brake for its signal."""

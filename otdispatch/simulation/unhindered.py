@@ -16,8 +16,8 @@ def running_times(profile: TrainProfile) -> dict[int, float]:
     """For each call after the first, the seconds of running from entry, without dwell."""
     flying = not profile.calls[profile.first_call].stops
     speed = (2 * profile.braking * (profile.first.length - profile.offset)) ** 0.5 if flying else 0.0
-    train = SimulatedTrain(profile, 0, 0.0, profile.first_call + 1, (profile.first,), [])
-    train.phases = [(0.0, profile.offset, speed, 0.0, 0.0, profile.offset)]
+    start = motion.unplanned(0.0, profile.offset, speed)
+    train = SimulatedTrain(profile, 0, 0.0, profile.first_call + 1, (profile.first,), start)
     times: dict[int, float] = {}
     time = 0.0
     while train.options:

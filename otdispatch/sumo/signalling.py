@@ -9,7 +9,7 @@ from math import inf
 from otdispatch.simulation.fleet import Leg
 from otdispatch.simulation.interlocking import Interlocking
 from otdispatch.simulation.stock import awaits_stock, hand_over
-from otdispatch.simulation.train import CLEAR, SimulatedTrain
+from otdispatch.simulation.train import SimulatedTrain
 from otdispatch.sumo.agenda import Agenda
 
 
@@ -19,15 +19,6 @@ class Signalling:
     def __init__(self, trains: Mapping[str, SimulatedTrain], agenda: Agenda, release_time: float) -> None:
         self._trains, self._agenda, self._release_time = trains, agenda, release_time
         self._interlocking = Interlocking()
-
-    def allow(self, train: SimulatedTrain, route: str) -> None:
-        if train.allowed is not None:
-            train.allowed.add(route)
-
-    def disallow(self, train: SimulatedTrain, route: str) -> None:
-        if train.allowed is None:
-            train.allowed = {leg.route for leg in train.profile.legs.values()}
-        train.allowed.discard(route)
 
     def request(self, train: SimulatedTrain) -> tuple[Leg, ...]:
         """Lock the first of a train's next legs that is allowed and free, with those that go with it, if any is."""
@@ -48,12 +39,7 @@ class Signalling:
 
     def release_behind(self, train: SimulatedTrain, position: float) -> None:
         """For a train that stands at a call: free what lies behind its tail, and what only its stock stood on."""
-        for mark in [mark for mark in train.marks if mark[1] == CLEAR and mark[0] <= position]:
-            train.marks.remove(mark)
-            self.release(train, [mark[2]])
-        taken = {section for _, leg in train.path for section, _ in leg.sections}
-        self.release(train, sorted(train.spare_sections - taken))
-        train.spare_sections = frozenset()
+        self.release(train, [*train.give_up_sections_behind(position), *train.give_up_spare_sections()])
 
     def release(self, train: SimulatedTrain, sections: Iterable[int]) -> None:
         for section in sections:

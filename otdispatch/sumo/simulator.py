@@ -10,7 +10,7 @@ from otdispatch.simulation.connections import Connections
 from otdispatch.simulation.fleet import Fleet, TrainProfile
 from otdispatch.simulation.interface import SimulationError
 from otdispatch.simulation.reports import at_station, of_position, whole_second
-from otdispatch.simulation.restrictions import SpeedRestrictions, with_dwell_time
+from otdispatch.simulation.restrictions import SpeedRestrictions
 from otdispatch.simulation.train import END, ENTER, EXIT, PASS, SimulatedTrain
 from otdispatch.sumo import session
 from otdispatch.sumo.agenda import Agenda
@@ -40,11 +40,8 @@ class SumoSimulator:
         self._restrictions = SpeedRestrictions()
 
     def add(self, profile: TrainProfile, delay: float = 0.0) -> SimulatedTrain:
-        time = max(self.now, profile.entry_time + delay)
-        train = SimulatedTrain(profile, len(self._drivers), time, profile.first_call + 1, tuple(profile.starts), [])
-        train.phases = [(time, profile.offset, 0.0, 0.0, time, profile.offset)]
+        train = SimulatedTrain.entering(profile, len(self._drivers), self.now, delay)
         train.allowed = None if self._allow_all else set()
-        train.at_call, train.ready_at = profile.first_call, time
         if profile.id in self._model.courses:
             train_class = self._model.formation_of(profile.id).train_class
         else:
@@ -54,7 +51,7 @@ class SumoSimulator:
             train, Vehicle(self._network, session.TRAIN_TYPES[train_class], profile.length)
         )
         self._connections.expect(profile)
-        self._agenda.wake(train, time)
+        self._agenda.wake(train, train.create_at)
         return train
 
     @property
@@ -80,17 +77,10 @@ class SumoSimulator:
             self._restrictions.obey(command)
         if train is None or not train.running:
             return
-        if command.name == CommandName.SET_ROUTE_ALLOWED:
-            self._signalling.allow(train, command.route)
-            if train.waiting_since < inf:
-                self._agenda.wake(train, self.now)
-        elif command.name == CommandName.SET_ROUTE_DISALLOWED:
-            self._signalling.disallow(train, command.route)
-        elif command.name == CommandName.SET_DWELL_TIME:
-            train.profile = with_dwell_time(train.profile, command)
+        train.obey(command, self.now)
+        if command.name == CommandName.SET_ROUTE_ALLOWED and train.waiting_since < inf:
+            self._agenda.wake(train, self.now)
         elif command.name == CommandName.SET_SEND_POSITION_REPORTS:
-            train.report_every = max(1.0, command.time) if command.flag and command.time else inf
-            train.report_at = self.now + 1 if command.flag else inf
             self._agenda.wake(train, train.report_at)
 
     def break_down(self, course: str, duration: float) -> None:

@@ -132,7 +132,7 @@ class Rollouts:
         """A train's position and speed now, by dead reckoning from its last event. It cannot have left its route."""
         time = train.moved_at
         simulated = SimulatedTrain(
-            profile, 0, time, next_call, legs[-1].following, [(time, position, train.speed, 0.0, time, position)]
+            profile, 0, time, next_call, legs[-1].following, motion.unplanned(time, position, train.speed)
         )
         for leg in legs:
             simulated.path.append((simulated.authority, leg))
