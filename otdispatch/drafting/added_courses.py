@@ -12,6 +12,7 @@ from otdispatch.drafting.line_model import Dwells, build_courses, formations
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import toml
+from otdispatch.formats.own.line_checks import check_service
 from otdispatch.formats.own.line_file import LineFile, LineTrainType, Name, Service
 from otdispatch.formats.own.line_reader import complainer, warn_of_short_durations
 from otdispatch.formats.station_names import alike, codes_for
@@ -89,14 +90,7 @@ class AddedCourses:
         def codes(key: str, texts: Collection[str]) -> tuple[str, ...]:
             return tuple(code(key, text) for text in texts)
 
-        if service.type not in self.formations:
-            problem = f"There is no train type '{service.type}'."
-            self._complain(
-                ("courses", number, "type"), problem, suggest(service.type, self.formations) or "Add [types]."
-            )
-        if service.count > 1 and not service.every:
-            problem = f"'{service.id}' has a count but no interval."
-            self._complain(("courses", number, "count"), problem, 'Add, say, every = "30min".')
+        check_service(service, ("courses", number), self.formations, self._complain)
         return service.model_copy(
             update={
                 "origin": code("from", service.origin),

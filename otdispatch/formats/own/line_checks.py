@@ -1,11 +1,12 @@
 """Faults of a line file that no single value shows."""
 
 import re
+from collections.abc import Collection
 
 from otdispatch.errors import suggest
 from otdispatch.formats.decoding import toml
 from otdispatch.formats.decoding.text import Source
-from otdispatch.formats.own.line_file import SHORTEST_SIDING, Branch, Complain, LineFile, LinePlace
+from otdispatch.formats.own.line_file import SHORTEST_SIDING, Branch, Complain, LineFile, LinePlace, Service
 
 # [712,50] may be meant as one siding of 712.5 m, but TOML reads two. The sign is a comma with no space after it.
 _DECIMAL_COMMA = re.compile(r"^[^#\n]*?\b(?:sidings|sidings_back|shared)[ \t]*=[ \t]*\[[\d., ]*?(\d+),(\d\d?)\b", re.M)
@@ -53,14 +54,20 @@ def check_places(line: LineFile, complain: Complain) -> None:
             seen[place.code], previous = place, place.km
 
 
+def check_service(service: Service, at: toml.KeyPath, types: Collection[str], complain: Complain) -> None:
+    """The checks that do not depend on the track."""
+    if service.type not in types:
+        remedy = suggest(service.type, types) or "Add [types]."
+        complain((*at, "type"), f"There is no train type '{service.type}'.", remedy)
+    if service.count > 1 and not service.every:
+        complain((*at, "count"), f"'{service.id}' has a count but no interval.", 'Add, say, every = "30min".')
+
+
 def check_services(line: LineFile, complain: Complain) -> None:
     places = {place.code: place for place in line.places()}
     for number, service in enumerate(line.courses):
         at = ("courses", number)
-        if service.type not in line.types:
-            complain((*at, "type"), f"There is no train type '{service.type}'.", suggest(service.type, line.types))
-        if service.count > 1 and not service.every:
-            complain((*at, "count"), f"'{service.id}' has a count but no interval.", 'Add, say, every = "30min".')
+        check_service(service, at, line.types, complain)
         named = [
             ("from", service.origin),
             ("to", service.destination),

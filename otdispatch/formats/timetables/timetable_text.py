@@ -144,11 +144,8 @@ def _call(source: Source, line: int, row: Mapping[str, str]) -> Call:
 
 def _in_travel_order(source: Source, course: str, entries: list[TimetableRow]) -> list[TimetableRow]:
     """Undo a spreadsheet's sorting by stationIndex, unless that repeats: some exports have 0 in every row."""
-    indexes = [
-        int(entry.station_index)
-        for entry in entries
-        if entry.station_index.isdecimal() and len(entry.station_index) < 10
-    ]
+    texts = (entry.station_index for entry in entries)
+    indexes = [int(text) for text in texts if text.isdecimal() and len(text) < 10]
     if len(indexes) < len(entries) or not any(indexes):
         return entries
     if len(set(indexes)) == len(indexes):
