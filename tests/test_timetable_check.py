@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from otdispatch.demo import LINE
-from otdispatch.model.trains import Connection
+from otdispatch.model.trains import CourseConnection
 from otdispatch.project import load, timetable_check
 from otdispatch.project.timetable_check import timetable_warnings
 from tests.support.lines import UNTIMED, dispatched, express, freight, project_of, railway, typed_line
@@ -30,7 +30,7 @@ def test_a_sound_timetable_draws_no_warning(config):
 )
 @pytest.mark.parametrize("quick", [False, True])
 def test_a_mistyped_time_is_named_once_with_its_course_and_line(tmp_path, monkeypatch, right, typed, code, quick):
-    monkeypatch.setattr(timetable_check, "_QUICK_SIZE", 0)
+    monkeypatch.setattr(timetable_check, "QUICK_SIZE", 0)
     config = exported(railway(freight(departs="07:55"), express(departs="08:30")), tmp_path)
     line = edit(tmp_path / "timetable.railml", right, typed)
     (warning,) = timetable_warnings(load(config), quick=quick)
@@ -82,7 +82,7 @@ def test_trains_that_the_guard_gets_past_each_other_are_no_planned_deadlock():
 
 def test_a_connection_that_the_plan_cannot_keep():
     model = railway(freight(stops={"B": (60, 60)}), express(stops={"B": (60, 60)}))
-    model.courses["G"] = replace(model.courses["G"], connections=(Connection(1, "IC", 1, 120, 0),))
+    model.courses["G"] = replace(model.courses["G"], connections=(CourseConnection(1, "IC", 1, 120, 0),))
     assert [warning.code for warning in timetable_warnings(project_of(model))] == ["tight-connection"]
 
 
@@ -101,5 +101,5 @@ def test_the_repeats_of_a_typed_course_share_one_warning(tmp_path):
 
 
 def test_a_timetable_too_large_to_run_whole_says_so(monkeypatch):
-    monkeypatch.setattr(timetable_check, "_LARGEST_RUN", 10)
+    monkeypatch.setattr(timetable_check, "LARGEST_RUN", 10)
     assert codes(freight(), express(departs="08:16")) == ["partly-run"]

@@ -24,7 +24,7 @@ from otdispatch.settings import Names, Settings, Table
 Way = tuple[list[TrackChoice], float]
 
 
-class Railway(Protocol):
+class StationNetwork(Protocol):
     """Real track, or the network that a timetable implies. `names` maps the codes of its stations to their names."""
 
     names: dict[str, str]
@@ -56,11 +56,11 @@ class AddedCourses:
         self._services, self._complain = list(typed.courses), complainer(self.source)
         self.formations, self.dwells = formations(typed.types), Dwells()
 
-    def add_to(self, timetable: Timetable, railway: Railway) -> None:
+    def add_to(self, timetable: Timetable, network: StationNetwork) -> None:
         """Add the courses with only their typed times. `dwells` has what is needed to work out the rest."""
-        self._services = [self._with_codes(n, service, railway.names) for n, service in enumerate(self._services)]
+        self._services = [self._with_codes(n, service, network.names) for n, service in enumerate(self._services)]
         self.source.raise_faults()
-        ways = [self._way(service, railway) for service in self._services]
+        ways = [self._way(service, network) for service in self._services]
         courses, self.dwells = build_courses(list(map(_unconnected, self._services)), ways, self._complain)
         if taken := next((key for key in courses if key in timetable.calls), None):
             self._complain(("courses",), f"The timetable has a course '{taken}' already.", "Give each its own id.")
@@ -105,15 +105,15 @@ class AddedCourses:
             }
         )
 
-    def _way(self, service: _AddedService, railway: Railway) -> ServiceWay | None:
+    def _way(self, service: _AddedService, network: StationNetwork) -> ServiceWay | None:
         """Find a service's way. A station that it names but would miss goes where it adds the least distance."""
         formation, waits = self.formations[service.type], [wait.at for wait in service.connections]
         calls = [Call(code, True) for code in (service.origin, *service.reverses_at, service.destination)]
-        way = railway.way(calls, formation)
+        way = network.way(calls, formation)
         for code in (*service.via, *service.stops, *service.times, *waits):
-            if code in railway.names and (way is None or all(visit.code != code for visit in way[0])):
+            if code in network.names and (way is None or all(visit.code != code for visit in way[0])):
                 tries = ([*calls[:n], Call(code, False), *calls[n:]] for n in range(1, len(calls)))
-                found = [(other[1], longer, other) for longer in tries if (other := railway.way(longer, formation))]
+                found = [(other[1], longer, other) for longer in tries if (other := network.way(longer, formation))]
                 _, calls, way = min(found, key=itemgetter(0), default=(0.0, calls, None))
         planned = tuple(times.track for visits in service.times.values() for times in visits)
         # The id stands in for the itineraries, which are laid later, together with those of the timetable's courses.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 
-from otdispatch.drafting.drawing import Drawing
+from otdispatch.drafting.drawing import TrackDrawing
 from otdispatch.drafting.line_layout import SHORTEST_MAIN_TRACK, LineGraph, LineStretch, Node, ServiceWay, TrackChoice
 from otdispatch.formats.own.line_file import Complain, LineFile, LinePlace, Service, Siding
 from otdispatch.units import KMH
@@ -47,7 +47,7 @@ class DoubleLine:
 
     def __init__(self, line: LineFile, complain: Complain) -> None:
         self._line, self._complain = line, complain
-        self.drawing = Drawing()
+        self.drawing = TrackDrawing()
         self._graph = graph = LineGraph(line)
         places = {place.code: place for place in line.places()}
         nodes = dict.fromkeys([*graph.leaving, *graph.arriving])

@@ -22,7 +22,7 @@ def track_of(route_name: str) -> str:
     return match[1] or match[2] if match else ""
 
 
-class Drawing:
+class TrackDrawing:
     """Collects the vertices, routes and itineraries of a model under construction."""
 
     def __init__(self, document: str = "Line") -> None:

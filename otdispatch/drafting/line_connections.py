@@ -9,14 +9,14 @@ from itertools import count, product, takewhile
 from otdispatch.errors import suggest
 from otdispatch.formats.own.line_file import Complain, Service
 from otdispatch.formats.timetables.connection_rows import planned_gap
-from otdispatch.model import Connection, Course
+from otdispatch.model import Course, CourseConnection
 
 # Calculated times are rounded to seconds, and typed ones often to minutes.
 _ROUNDING, _TYPED_ROUNDING = 1.0, 60.0
 
 
 @dataclass(frozen=True, slots=True)
-class _Wanted:
+class _TypedConnection:
     """A connection or turn-round as typed, under its `key`."""
 
     key: str
@@ -50,73 +50,73 @@ def with_connections(
     for service in services:
         ids = [repeat_id(service.id, repeat) for repeat in range(service.count)]
         series |= dict.fromkeys(ids, ids)
-    found: dict[str, list[Connection]] = {}
+    found: dict[str, list[CourseConnection]] = {}
     for number, service in enumerate(services):
-        for wanted in _wanted(service):
-            at, first = ("courses", number, wanted.key), courses[service.id]
-            if wanted.feeder not in courses:
-                complain(at, f"There is no course '{wanted.feeder}'.", suggest(wanted.feeder, courses))
-            elif (connection := _best_visits(first, courses[wanted.feeder], wanted)) is None:
-                verb = "end" if wanted.is_turn_round else "arrive and stop"
-                problem = f"'{first.id}' cannot wait for '{wanted.feeder}' at '{wanted.station}'."
+        for typed in _typed_connections(service):
+            at, first = ("courses", number, typed.key), courses[service.id]
+            if typed.feeder not in courses:
+                complain(at, f"There is no course '{typed.feeder}'.", suggest(typed.feeder, courses))
+            elif (connection := _best_visits(first, courses[typed.feeder], typed)) is None:
+                verb = "end" if typed.is_turn_round else "arrive and stop"
+                problem = f"'{first.id}' cannot wait for '{typed.feeder}' at '{typed.station}'."
                 complain(at, problem, f"It must leave from there, and another course must {verb} there.")
             else:
                 found.setdefault(first.id, []).append(connection)
                 # Feeders that were typed one by one are a series too, if their numbers count up.
-                numbered = takewhile(courses.__contains__, (repeat_id(wanted.feeder, repeat) for repeat in count()))
-                feeders = dict.fromkeys([*series.get(wanted.feeder, ()), *numbered] if service.count > 1 else ())
+                numbered = takewhile(courses.__contains__, (repeat_id(typed.feeder, repeat) for repeat in count()))
+                feeders = dict.fromkeys([*series.get(typed.feeder, ()), *numbered] if service.count > 1 else ())
                 repeats = [courses[key] for key in series[first.id]]
-                for course, later in _pair_repeats(repeats, [courses[key] for key in feeders], connection, wanted):
+                for course, later in _pair_repeats(repeats, [courses[key] for key in feeders], connection, typed):
                     found.setdefault(course, []).append(later)
     return {key: replace(course, connections=tuple(found.get(key, ()))) for key, course in courses.items()}
 
 
-def _wanted(service: Service) -> Iterator[_Wanted]:
+def _typed_connections(service: Service) -> Iterator[_TypedConnection]:
     for wait in service.connections:
-        yield _Wanted("connections", wait.at, wait.feeder, wait.change_time, wait.max_wait)
+        yield _TypedConnection("connections", wait.at, wait.feeder, wait.change_time, wait.max_wait)
     if service.turns_from:
-        yield _Wanted("turns_from", service.origin, service.turns_from, service.turn_time, None)
+        yield _TypedConnection("turns_from", service.origin, service.turns_from, service.turn_time, None)
 
 
-def _arrivals(feeder: Course, wanted: _Wanted) -> list[int]:
+def _arrivals(feeder: Course, typed: _TypedConnection) -> list[int]:
     """The calls at which a feeder can bring what is waited for."""
-    first = len(feeder.calls) - 1 if wanted.is_turn_round else 1
-    return [n for n, call in enumerate(feeder.calls) if n >= first and call.station == wanted.station and call.stops]
+    first = len(feeder.calls) - 1 if typed.is_turn_round else 1
+    return [n for n, call in enumerate(feeder.calls) if n >= first and call.station == typed.station and call.stops]
 
 
-def _best_visits(course: Course, feeder: Course, wanted: _Wanted) -> Connection | None:
+def _best_visits(course: Course, feeder: Course, typed: _TypedConnection) -> CourseConnection | None:
     """Of the visits of both courses, the two at which the feeder arrives most shortly before the departure."""
-    last = 1 if wanted.is_turn_round else -1
-    departures = [n for n, call in enumerate(course.calls[:last]) if call.station == wanted.station]
+    last = 1 if typed.is_turn_round else -1
+    departures = [n for n, call in enumerate(course.calls[:last]) if call.station == typed.station]
 
     def misfit(visits: tuple[int, int]) -> tuple[bool, float]:
         gap = planned_gap(feeder.calls[visits[1]], course.calls[visits[0]]) or 0.0
         return gap < -_TYPED_ROUNDING, abs(gap)
 
-    best = min(product(departures, _arrivals(feeder, wanted)), key=misfit, default=None)
+    best = min(product(departures, _arrivals(feeder, typed)), key=misfit, default=None)
     if best is None or feeder is course:
         return None
-    return Connection(best[0], feeder.id, best[1], wanted.change_time, wanted.max_wait, wanted.is_turn_round)
+    return CourseConnection(best[0], feeder.id, best[1], typed.change_time, typed.max_wait, typed.is_turn_round)
 
 
 def _pair_repeats(
-    repeats: Sequence[Course], feeders: Sequence[Course], first: Connection, wanted: _Wanted
-) -> Iterator[tuple[str, Connection]]:
+    repeats: Sequence[Course], feeders: Sequence[Course], first: CourseConnection, typed: _TypedConnection
+) -> Iterator[tuple[str, CourseConnection]]:
     """Each later repeat waits for the last feeder that arrives in time for it. No feeder serves two repeats."""
     departures = [course.calls[first.call].last_time for course in repeats]
     named = next((feeder for feeder in feeders if feeder.id == first.feeder), None)
     if named is None or departures[0] is None or (named_arrival := named.calls[first.feeder_call].first_time) is None:
         return
-    visit = _arrivals(named, wanted).index(first.feeder_call)
+    visit = _arrivals(named, typed).index(first.feeder_call)
     arrivals = sorted(
         (time, feeder.id, call)
         for feeder in feeders
-        for call in _arrivals(feeder, wanted)[visit : visit + 1]
+        for call in _arrivals(feeder, typed)[visit : visit + 1]
         if (time := feeder.calls[call].first_time) is not None
     )
     times = [time for time, _, _ in arrivals]
     first_gap = departures[0] - named_arrival
-    lead = min(first_gap, wanted.change_time)
+    lead = min(first_gap, typed.change_time)
     # A user who names an earlier feeder than the last possible one wants that longer layover for every repeat.
     if times[bisect_right(times, departures[0] - lead + _ROUNDING) - 1] > named_arrival:
         lead = first_gap

@@ -5,7 +5,7 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from otdispatch.drafting.drawing import Drawing
+from otdispatch.drafting.drawing import TrackDrawing
 from otdispatch.drafting.line_layout import (
     SHORTEST_MAIN_TRACK,
     LineGraph,
@@ -61,7 +61,7 @@ class TwoWayLine:
             for trip in (SectionTrip(section, 0, True), SectionTrip(section, len(section.lines) - 1, False)):
                 self._trips[trip.origin.station, trip.destination.station] = trip
         tracks = {code: station.tracks for code, station in self._stations.items()}
-        self._track = TrackPlanBuilder(Drawing(), tracks, sections, line.siding_speed * KMH)
+        self._track = TrackPlanBuilder(TrackDrawing(), tracks, sections, line.siding_speed * KMH)
         self.drawing = self._track.drawing
 
     def way(self, service: Service) -> ServiceWay | None:

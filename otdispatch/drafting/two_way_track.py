@@ -14,7 +14,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import combinations, pairwise, product
 
-from otdispatch.drafting.drawing import Drawing, Mark, track_label
+from otdispatch.drafting.drawing import Mark, TrackDrawing, track_label
 from otdispatch.drafting.track_plan import STOP_TO_SIGNAL, End, PlanSection, PlanTrack, SectionTrip, reach
 from otdispatch.model.network import WRONG_LINE
 
@@ -32,7 +32,7 @@ class TrackPlanBuilder:
 
     def __init__(
         self,
-        drawing: Drawing,
+        drawing: TrackDrawing,
         stations: Mapping[str, Sequence[PlanTrack]],
         sections: Sequence[PlanSection],
         siding_speed: float,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from otdispatch.errors import Fault
 from otdispatch.formats.decoding import toml
-from otdispatch.model.trains import Connection
+from otdispatch.model.trains import CourseConnection
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,7 +17,7 @@ class Origins:
 
     file: str = ""
     calls: Mapping[str, Sequence[int | None]] = field(default_factory=dict)
-    connections: Mapping[str, Mapping[Connection, int | None]] = field(default_factory=dict)
+    connections: Mapping[str, Mapping[CourseConnection, int | None]] = field(default_factory=dict)
     text: str = ""
     entry: Mapping[str, int] = field(default_factory=dict)
 

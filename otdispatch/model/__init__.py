@@ -2,6 +2,6 @@
 
 from otdispatch.model.network import Route, Vertex
 from otdispatch.model.railway import Model
-from otdispatch.model.trains import Call, Connection, Course, Formation
+from otdispatch.model.trains import Call, Course, CourseConnection, Formation
 
-__all__ = ["Call", "Connection", "Course", "Formation", "Model", "Route", "Vertex"]
+__all__ = ["Call", "Course", "CourseConnection", "Formation", "Model", "Route", "Vertex"]

@@ -94,7 +94,7 @@ def backward_steps(calls: Sequence[Call]) -> list[int]:
 
 
 @dataclass(frozen=True, slots=True)
-class Connection:
+class CourseConnection:
     """A course waits at its call number `call` until `change_time` after the feeder has reached `feeder_call`.
 
     It waits until `max_wait` after its planned departure at most; None is for as long as it takes. In a turn-round, the
@@ -124,6 +124,6 @@ class Course:
     itineraries: tuple[str, ...]
     calls: tuple[Call, ...]
     delay_distribution: str = ""
-    connections: tuple[Connection, ...] = ()
+    connections: tuple[CourseConnection, ...] = ()
     # The mean entry delay that the timetable gives, in seconds.
     mean_delay: float | None = None

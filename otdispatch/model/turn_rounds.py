@@ -110,7 +110,7 @@ def _in_the_way(model: Model, turns: Mapping[str, TurnRound]) -> Iterator[tuple[
         if here and not evicted:
             options = [{platform.section for platform in turn.platforms.values()} for turn in here]
             wanted = {p.section for p in own.platforms.values()} if own else _tracks(model, course, number, options)
-            if wanted and not _can_share_out([*options, wanted]):
+            if wanted and not _has_matching([*options, wanted]):
                 rivals = [turn for turn, its in zip(here, options, strict=True) if its & wanted]
                 evicted = [max(rivals, key=leaves)] if rivals else []
         for turn in evicted:
@@ -128,7 +128,7 @@ def _tracks(model: Model, course: Course, call: int, platforms: Sequence[set[int
     }
 
 
-def _can_share_out(options: Sequence[set[int]]) -> bool:
+def _has_matching(options: Sequence[set[int]]) -> bool:
     """Whether each train can have one of its tracks to itself: bipartite matching, by augmenting paths."""
     users: dict[int, int] = {}
 

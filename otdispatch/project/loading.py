@@ -15,7 +15,7 @@ from otdispatch.model import Model
 from otdispatch.project.model_files import read_model
 from otdispatch.project.names import unknown_names
 from otdispatch.project.overrides import Overrides, anchored, apply_overrides, merged_tables, parsed, with_paths_for
-from otdispatch.project.project import AnyPath, Project, with_table
+from otdispatch.project.project import AnyPath, Project, with_headway_table
 from otdispatch.project.variants import BASE, with_changes
 from otdispatch.settings import Settings
 
@@ -59,7 +59,7 @@ def _load(path: Path, changes: Mapping[str, object], variants: Sequence[Path]) -
     project = Project(model, settings, path.parent, all_warnings, origins=origins)
     project = replace(project, read_from=tuple(file.absolute() for file in (path, *project.inputs)))
     note_input(*project.read_from)
-    return with_table(project)
+    return with_headway_table(project)
 
 
 def _load_variant(

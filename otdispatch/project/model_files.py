@@ -15,7 +15,7 @@ from otdispatch.formats.opentrack.kinds import EXPORTS
 from otdispatch.formats.origins import Origins
 from otdispatch.formats.own.line_reader import complainer, line_file_of
 from otdispatch.formats.paths import resolve
-from otdispatch.formats.timetables.connections import sound_connections
+from otdispatch.formats.timetables.connections import without_impossible_connections
 from otdispatch.model import Model
 from otdispatch.model.trains import backward_steps
 from otdispatch.settings import Settings
@@ -30,7 +30,7 @@ def read_model(
         model, warnings, origins = _read_line(resolve(folder, settings.model.line), settings, line_tables)
     else:
         model, warnings, origins = _read_exports(settings, config, folder)
-    model, left_out = sound_connections(model, origins)
+    model, left_out = without_impossible_connections(model, origins)
     if settings.model.invented:
         problem = "The track of this model is invented."
         remedy = "Its figures show what could happen on such a line, and are no forecast for the real one."

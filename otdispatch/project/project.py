@@ -69,7 +69,7 @@ class Project:
         if faults := unknown_names(self.model, settings, "--set", ""):
             raise InputError(*faults)
         changed = replace(self, settings=settings)
-        return changed if settings.rule.table == self.settings.rule.table else with_table(changed)
+        return changed if settings.rule.table == self.settings.rule.table else with_headway_table(changed)
 
     def method(self) -> Method | None:
         return method_of(self.settings.rule, self._rule_class())
@@ -97,7 +97,7 @@ class Project:
         return Dispatcher(Territory(self.model, self.settings), self.method())
 
 
-def with_table(project: Project) -> Project:
+def with_headway_table(project: Project) -> Project:
     """Read the headway table's rows into the settings, so that a record holds them."""
     if not (table := project.settings.rule.table):
         return project

@@ -16,8 +16,8 @@ from otdispatch.simulation.calibration import Calibration, needs_calibration
 from otdispatch.simulation.fleet import Fit, Fleet
 
 # Timetable sizes, as routes run by all courses. Running the first takes up to a second, the second about twenty.
-_QUICK_SIZE = 1_200
-_LARGEST_RUN = 300_000
+QUICK_SIZE = 1_200
+LARGEST_RUN = 300_000
 
 
 def timetable_warnings(project: Project, fits: Mapping[str, Fit] | None = None, *, quick: bool = False) -> list[Fault]:
@@ -26,7 +26,7 @@ def timetable_warnings(project: Project, fits: Mapping[str, Fit] | None = None, 
     `fits` spares a calibration that the caller has made already. With `quick`, a large timetable is not run.
     """
     model = project.model
-    if quick and sum(_size(model, course) for course in model.courses) > _QUICK_SIZE:
+    if quick and sum(_size(model, course) for course in model.courses) > QUICK_SIZE:
         return _warnings(project, odd_times(model, project.origins, None))
     part = _first_courses(model)
     warnings = _warnings(project, timetable_findings(project, fits))
@@ -85,7 +85,7 @@ def _first_courses(model: Model) -> Model:
 
     chosen, size = set[str](), 0
     for course in sorted(model.courses, key=start):
-        if size > _LARGEST_RUN:
+        if size > LARGEST_RUN:
             kept = {key: own for key, own in model.courses.items() if key in chosen}
             fed = {key: tuple(c for c in own.connections if c.feeder in chosen) for key, own in kept.items()}
             return replace(model, courses={key: replace(own, connections=fed[key]) for key, own in kept.items()})

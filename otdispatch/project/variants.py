@@ -14,7 +14,7 @@ from otdispatch.formats.own.line_file import LineFile
 from otdispatch.project.model_files import read_model
 from otdispatch.project.names import unknown_names
 from otdispatch.project.overrides import merged_tables, with_paths_for
-from otdispatch.project.project import Project, with_table
+from otdispatch.project.project import Project, with_headway_table
 from otdispatch.settings import Settings
 from otdispatch.units import parse_number
 
@@ -56,7 +56,7 @@ def with_changes(project: Project, changes: Tables, file: str, text: str, folder
             raise (InputError(*faults) if of_line else error) from None
     if faults := unknown_names(changed.model, settings, file, text):
         raise InputError(*faults)
-    return with_table(changed)
+    return with_headway_table(changed)
 
 
 def line_tables(project: Project) -> Tables:
@@ -155,11 +155,11 @@ def _by_name(fault: Fault, line: Tables) -> Fault:
 
 def _in_variant(fault: Fault, changes: Tables, file: str, text: str) -> Fault:
     """Place a fault in the variant's file, at the first key or entry that it names. The base has no faults."""
-    named = (place for place, word in _words(changes) if re.search(rf"['.]{re.escape(word)}'", fault.problem))
+    named = (place for place, word in _named_keys(changes) if re.search(rf"['.]{re.escape(word)}'", fault.problem))
     return replace(fault, file=file, line=toml.line_of(text, next(named, ())))
 
 
-def _words(changes: Tables) -> Iterator[tuple[toml.KeyPath, str]]:
+def _named_keys(changes: Tables) -> Iterator[tuple[toml.KeyPath, str]]:
     for name, value in changes.items():
         for number, entry in enumerate(value) if name in _IDENTIFIERS and isinstance(value, list) else ():
             if isinstance(entry, Mapping):

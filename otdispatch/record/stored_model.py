@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from otdispatch.model import Call, Connection, Course, Formation, Model, Route, Vertex
+from otdispatch.model import Call, Course, CourseConnection, Formation, Model, Route, Vertex
 
 _T = TypeVar("_T")
 
@@ -120,7 +120,7 @@ def _restored_course(course: _StoredCourse) -> Course:
     for number, call in enumerate(course.calls):
         mean, name = delays.get(number, (0.0, ""))
         calls.append(_converted(call, Call, mean_delay=mean, delay_distribution=name))
-    connections = tuple(_converted(connection, Connection) for connection in course.connections)
+    connections = tuple(_converted(connection, CourseConnection) for connection in course.connections)
     return _converted(course, Course, calls=tuple(calls), connections=connections)
 
 

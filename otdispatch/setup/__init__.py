@@ -1,1 +1,1 @@
-"""Set a project up: inspect a file, write a config for a folder, and check that config."""
+"""Set a project up: inspect a file, write a config for a folder or sketch a model, and check the result."""

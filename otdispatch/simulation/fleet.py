@@ -8,7 +8,7 @@ from itertools import accumulate, groupby, pairwise
 from math import inf
 from operator import itemgetter
 
-from otdispatch.model import Call, Connection, Course, Model
+from otdispatch.model import Call, Course, CourseConnection, Model
 from otdispatch.model.network import undirected
 from otdispatch.model.opposing import TwoWayRules, TwoWayTrack
 from otdispatch.model.route_graph import Point, RouteGraph, RouteGraphs, Step
@@ -76,7 +76,7 @@ class TrainProfile:
     stops: int
     entry_time: float
     keeps_time: bool
-    connections: tuple[Connection, ...]
+    connections: tuple[CourseConnection, ...]
     # The feeder whose stock it is run with, and the turn-round that its own stock goes into.
     stock_from: str = ""
     turn_round: TurnRound | None = None

@@ -1,7 +1,7 @@
 import pytest
 
 from otdispatch.errors import InputError
-from otdispatch.model import Connection
+from otdispatch.model import CourseConnection
 from otdispatch.project import export, load
 from tests.support.laid_track import assert_sound, conflict, route_named
 from tests.support.lines import typed_line
@@ -41,8 +41,8 @@ def test_frozen_sample_of_version_2_still_reads(model):
     assert [call.station for call in calls] == ["ASH", "BRO", "DEN", "COP", "ELM", "COP", "DEN", "BRO", "ASH"]
     assert [call.track for call in calls if call.station == "DEN"] == ["3", "2"]
     assert calls[4].departure - calls[4].arrival == 360
-    assert model.courses["RB 22"].connections == (Connection(0, "RB 23", 2, 240, is_turn_round=True),)
-    assert model.courses["RB 31"].connections == (Connection(1, "RB 1", 1, 180, 300),)
+    assert model.courses["RB 22"].connections == (CourseConnection(0, "RB 23", 2, 240, is_turn_round=True),)
+    assert model.courses["RB 31"].connections == (CourseConnection(1, "RB 1", 1, 180, 300),)
 
 
 def test_single_section_is_one_track_and_double_is_two(model):

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from otdispatch.formats.origins import Origins
-from otdispatch.formats.timetables.connections import sound_connections
-from otdispatch.model.trains import Connection
+from otdispatch.formats.timetables.connections import without_impossible_connections
+from otdispatch.model.trains import CourseConnection
 from otdispatch.project import load
 from tests.support.lines import express, railway, twice_round
 from tests.support.timetables import as_text, as_xml, calls_of, edit, exported
@@ -54,19 +54,19 @@ def with_connections(model, connections):
     ],
 )
 def test_a_turn_round_is_one_connection_whichever_rows_tell_of_it(read, rows):
-    assert read(*rows) == ({"Back": (Connection(0, "Up", 3, 240, is_turn_round=True),)}, ())
+    assert read(*rows) == ({"Back": (CourseConnection(0, "Up", 3, 240, is_turn_round=True),)}, ())
 
 
 def test_a_pair_of_rows_between_through_trains_is_no_mutual_wait(read):
     rows = row("Up", "Down", "C", 2, change="0:01:00"), row("Down", "Up", "C", 0, change="2:00", longest="0:10:00")
-    assert read(*rows) == ({"Down": (Connection(1, "Up", 2, 120, 600),)}, ())
+    assert read(*rows) == ({"Down": (CourseConnection(1, "Up", 2, 120, 600),)}, ())
 
 
 def test_a_limit_on_one_connection_does_not_shorten_another_from_the_same_feeder(read):
     passengers, turn = row("Back", "Up", "D", 0, change="0:02:00", longest="0:05:00"), row("Back", "Up", "D", 0)
     found, warnings = read(passengers, turn, row("Up", "Back", "D", 2, index=3, change="0:02:00"))
     assert (found, warnings) == (
-        {"Back": (Connection(0, "Up", 3, 120, 300), Connection(0, "Up", 3, 240, is_turn_round=True))},
+        {"Back": (CourseConnection(0, "Up", 3, 120, 300), CourseConnection(0, "Up", 3, 240, is_turn_round=True))},
         (),
     )
 
@@ -74,16 +74,19 @@ def test_a_limit_on_one_connection_does_not_shorten_another_from_the_same_feeder
 @pytest.mark.parametrize("kind", [0, 2])
 def test_mutual_connections_at_one_station_are_no_ring(read, kind):
     found, warnings = read(row("Up", "Down", "C", kind), row("Down", "Up", "C", kind))
-    assert (found, warnings) == ({"Up": (Connection(2, "Down", 1, 240),), "Down": (Connection(1, "Up", 2, 240),)}, ())
+    assert (found, warnings) == (
+        {"Up": (CourseConnection(2, "Down", 1, 240),), "Down": (CourseConnection(1, "Up", 2, 240),)},
+        (),
+    )
 
 
 def test_a_lone_row_of_type_2_follows_the_planned_times(read):
-    assert read(row("Up", "Down", "B", 2)) == ({"Down": (Connection(2, "Up", 1, 240),)}, ())
+    assert read(row("Up", "Down", "B", 2)) == ({"Down": (CourseConnection(2, "Up", 1, 240),)}, ())
 
 
 def test_a_ring_through_the_order_of_calls_loses_the_connection_that_fits_worst(read):
     found, (warning,) = read(row("Down", "Up", "C", 0), row("Up", "Down", "B", 0))
-    assert found == {"Down": (Connection(1, "Up", 2, 240),)}
+    assert found == {"Down": (CourseConnection(1, "Up", 2, 240),)}
     assert (warning.code, warning.line) == ("connection-ring", 23)
     assert "'Up' cannot wait for 'Down' at 'B'" in warning.problem
 
@@ -113,11 +116,13 @@ TWICE = twice_round(railway(express("1", "08:00", stops=STOPS), express("2", "08
 
 
 def test_the_index_picks_the_visit_and_the_feeder_is_the_nearest_before(read):
-    assert read(row("2", "1", "B", 0, index=4), model=TWICE)[0] == {"2": (Connection(4, "1", 4, 240),)}
+    assert read(row("2", "1", "B", 0, index=4), model=TWICE)[0] == {"2": (CourseConnection(4, "1", 4, 240),)}
 
 
 def test_export_keeps_tracks_and_connections(tmp_path):
-    model = with_connections(TWICE, {"2": [Connection(4, "1", 1, 90.5, 600)], "1": [Connection(2, "2", 2, 0)]})
+    model = with_connections(
+        TWICE, {"2": [CourseConnection(4, "1", 1, 90.5, 600)], "1": [CourseConnection(2, "2", 2, 0)]}
+    )
     calls = tuple(replace(call, track="2 <a>") for call in model.courses["1"].calls)
     model.courses["1"] = replace(model.courses["1"], calls=calls)
     assert load(exported(model, tmp_path)).model.courses == model.courses
@@ -149,14 +154,14 @@ def has_ring(model):
 
 FIVE = railway(*(express(name, stops=STOPS) for name in "12345"), stations="ABCD")
 NAMES = st.sampled_from("12345")
-CONNECTION = st.builds(Connection, st.integers(0, 2), NAMES, st.integers(0, 3), st.just(0.0))
+CONNECTION = st.builds(CourseConnection, st.integers(0, 2), NAMES, st.integers(0, 3), st.just(0.0))
 
 
 @settings(max_examples=100, deadline=None, derandomize=True)
 @given(st.dictionaries(NAMES, st.lists(CONNECTION, max_size=4, unique=True)))
 def test_no_ring_is_left_and_nothing_goes_where_there_was_none(connections):
     model = with_connections(FIVE, connections)
-    sound, warnings = sound_connections(model, Origins())
+    sound, warnings = without_impossible_connections(model, Origins())
     assert not has_ring(sound)
     assert bool(warnings) == has_ring(model)
     assert len(warnings) + sum(len(c.connections) for c in sound.courses.values()) == sum(

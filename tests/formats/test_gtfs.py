@@ -17,7 +17,7 @@ from otdispatch.formats import limits
 from otdispatch.formats.timetables.operating_days import OperatingDays, WeeklyPattern, choose_day
 from otdispatch.formats.timetables.reading import read_timetable_file
 from otdispatch.formats.timetables.selection import Selection
-from otdispatch.model import Call, Connection
+from otdispatch.model import Call, CourseConnection
 from otdispatch.units import DAY, parse_clock
 
 STOP_TIMES = "trip_id,arrival_time,departure_time,stop_id,stop_sequence"
@@ -188,7 +188,7 @@ def test_routes_that_are_left_out_are_named_and_a_mistyped_one_is_refused(read):
 
 
 def test_a_block_is_a_turn_round_that_the_plan_can_keep(read):
-    assert list(read()[0].connections["102"]) == [Connection(0, "101", 2, 300, is_turn_round=True)]
+    assert list(read()[0].connections["102"]) == [CourseConnection(0, "101", 2, 300, is_turn_round=True)]
     quick, _ = read(stop_times=FEED["stop_times"].replace("07:30:00", "07:20:00"))
     assert [turn.change_time for turn in quick.connections["102"]] == [120]
 

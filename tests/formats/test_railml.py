@@ -10,7 +10,7 @@ from otdispatch.api import check, inspect, load
 from otdispatch.errors import InputError
 from otdispatch.formats.timetables.reading import read_timetable_file
 from otdispatch.formats.timetables.selection import Selection
-from otdispatch.model import Call, Connection
+from otdispatch.model import Call, CourseConnection
 from otdispatch.units import DAY, parse_clock
 from tests.support.lines import express, freight, railway
 from tests.support.timetables import edit, exported
@@ -93,7 +93,9 @@ def test_a_fault_that_several_entries_of_one_line_share_is_reported_once(read):
 def test_a_commercial_train_runs_nothing_more_but_makes_its_portion_wait(read):
     timetable, _ = read(*PORTIONS, trains=(*DIVIDING, train('type="commercial"', "rear", "e")))
     assert stations_of(timetable) == {"501": "ABCD", "551": "CE"}
-    assert {course: list(own) for course, own in timetable.connections.items()} == {"551": [Connection(0, "501", 2, 0)]}
+    assert {course: list(own) for course, own in timetable.connections.items()} == {
+        "551": [CourseConnection(0, "501", 2, 0)]
+    }
 
 
 def test_entries_are_ordered_by_their_sequence(read):
@@ -200,10 +202,10 @@ def waits(read, attributes, **arguments):
 @pytest.mark.parametrize(
     ("attributes", "expected"),
     [
-        ('connOperation="IsWaitingFor" maxConnTime="PT10M"', [Connection(0, "1", 2, 120, 180)]),
-        ('connOperation="IsWaitingFor" maxConnTime="PT5M"', [Connection(0, "1", 2, 120, 0)]),
-        ('connOperation="IsWaitingFor"', [Connection(0, "1", 2, 120)]),
-        ('connOperation="turnaround"', [Connection(0, "1", 2, 120, is_turn_round=True)]),
+        ('connOperation="IsWaitingFor" maxConnTime="PT10M"', [CourseConnection(0, "1", 2, 120, 180)]),
+        ('connOperation="IsWaitingFor" maxConnTime="PT5M"', [CourseConnection(0, "1", 2, 120, 0)]),
+        ('connOperation="IsWaitingFor"', [CourseConnection(0, "1", 2, 120)]),
+        ('connOperation="turnaround"', [CourseConnection(0, "1", 2, 120, is_turn_round=True)]),
         ('nonConnection="true"', []),
     ],
 )
@@ -253,6 +255,6 @@ def test_every_reference_in_an_exported_timetable_resolves_within_it(tmp_path):
 
 def test_export_keeps_mean_delays_distributions_and_turn_rounds(tmp_path):
     model = railway(express("Up", "08:00"), express("Back", "09:00", down=True), stations="ABCD")
-    waits = Connection(0, "Up", 3, 120, 300), Connection(0, "Up", 3, 240, is_turn_round=True)
+    waits = CourseConnection(0, "Up", 3, 120, 300), CourseConnection(0, "Up", 3, 240, is_turn_round=True)
     model.courses["Back"] = replace(model.courses["Back"], mean_delay=90, delay_distribution="Late", connections=waits)
     assert load(exported(model, tmp_path)).model.courses == model.courses

@@ -4,7 +4,7 @@ from lxml import etree
 from otdispatch.errors import InputError
 from otdispatch.formats.decoding import text, xml_tree
 from otdispatch.formats.decoding.text import Source
-from otdispatch.formats.decoding.xml_tree import Tree
+from otdispatch.formats.decoding.xml_tree import XmlTree
 from otdispatch.project import load
 from tests.support.lines import express, freight, railway
 from tests.support.timetables import as_xml, calls_of, exported
@@ -14,7 +14,7 @@ from tests.support.timetables import as_xml, calls_of, exported
 def tree(tmp_path):
     def make(content):
         (tmp_path / "file").write_text(content, encoding="utf-8")
-        return Tree(Source(tmp_path / "file"))
+        return XmlTree(Source(tmp_path / "file"))
 
     return make
 
@@ -29,7 +29,7 @@ def test_files_read_the_same_in_small_pieces(tmp_path, monkeypatch, encoding, na
     for file in (*tmp_path.glob("*xml"), *tmp_path.glob("*.railml")):
         content = file.read_text("utf-8").replace("&#344;", "Ř").replace("&amp;", "&")
         file.write_text(content, encoding, newline="\r\n")
-    monkeypatch.setattr(text, "_CHUNK", 61)
+    monkeypatch.setattr(text, "CHUNK_LENGTH", 61)
     pieces = load(config, {"model.timetable": name, "model.encoding": "cp1250"})
     assert (pieces.model, pieces.origins) == (whole.model, whole.origins)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from otdispatch.dispatch.decisions import Decision
-from otdispatch.model import Connection
+from otdispatch.model import CourseConnection
 from otdispatch.record.explain import explain
 from otdispatch.record.narration import figure_lines
 from otdispatch.simulation.scenario import Failure, Removal, Scenario
@@ -170,7 +170,7 @@ def test_what_a_hold_costs_is_not_time_lost_without_one(tmp_path):
 
 def test_a_wait_for_a_connection_names_the_feeder(tmp_path, capsys):
     model = railway(freight(stops={"B": (60, 60)}), express(departs="08:00", down=True, stops={"B": (60, 60)}))
-    waiting = replace(model.courses["G"], connections=(Connection(1, "IC", 3, 120.0),))
+    waiting = replace(model.courses["G"], connections=(CourseConnection(1, "IC", 3, 120.0),))
     record = write_record(
         tmp_path / "run.jsonl", project_of(replace(model, courses=model.courses | {"G": waiting})), {}
     )

@@ -6,7 +6,7 @@ from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.policies.policy import Policy
 from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
-from otdispatch.model import Connection
+from otdispatch.model import CourseConnection
 
 
 class ConnectionPolicy(Policy):
@@ -32,7 +32,7 @@ class ConnectionPolicy(Policy):
             )
 
 
-def _is_kept_at(schedule: Schedule, connection: Connection, point: StoppingPoint) -> bool:
+def _is_kept_at(schedule: Schedule, connection: CourseConnection, point: StoppingPoint) -> bool:
     if point.step is None:
         return connection.call == schedule.first_call
     station, vertex = schedule.calls[connection.call].station, schedule.points[connection.call]

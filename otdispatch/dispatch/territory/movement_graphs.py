@@ -7,7 +7,7 @@ from math import inf
 from otdispatch.dispatch.territory.movements import NOTHING, STOPS_SHORT, Move, MovementGraph, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
-from otdispatch.model import Connection, Model
+from otdispatch.model import CourseConnection, Model
 from otdispatch.model.opposing import TwoWayTrack
 from otdispatch.model.route_graph import Step
 from otdispatch.model.sections import route_sections, routes_by_section
@@ -228,7 +228,7 @@ def _barred(schedule: Schedule, calls: Mapping[Step, Mapping[int, float]], turn:
     return barred
 
 
-def _binding_connections(model: Model, stock_from: Mapping[str, str]) -> dict[str, list[Connection]]:
+def _binding_connections(model: Model, stock_from: Mapping[str, str]) -> dict[str, list[CourseConnection]]:
     """By course, the connections that can cause a deadlock.
 
     They are those for which a train waits on the track without a limit, and those that keep their feeders from

@@ -8,7 +8,7 @@ from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import TrainUpdate
-from otdispatch.model import Connection
+from otdispatch.model import CourseConnection
 
 # A course that is this many seconds late in entering is assumed not to run. The longer limit applies where a train that
 # gave up waiting for it could then block it for good.
@@ -23,11 +23,11 @@ class Feeders:
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
         self._territory, self._traffic, self._graphs = territory, traffic, territory.cached(MovementGraphs)
         # For each feeder: the courses that wait for it, with their connections, until it has come.
-        self._awaited: dict[str, list[tuple[str, Connection]]] = {}
+        self._awaited: dict[str, list[tuple[str, CourseConnection]]] = {}
         for course in territory.model.courses.values():
             for connection in course.connections:
                 self._awaited.setdefault(connection.feeder, []).append((course.id, connection))
-        self._arrivals: dict[Connection, float] = {}
+        self._arrivals: dict[CourseConnection, float] = {}
         self._latest_entries: dict[str, float] = {}
 
     def follow(self, change: TrainUpdate, now: float) -> list[str]:
@@ -41,7 +41,7 @@ class Feeders:
             return []
         index, points = train.step.index if train.step else -1, train.schedule.points
 
-        def has_come(connection: Connection) -> bool:
+        def has_come(connection: CourseConnection) -> bool:
             if connection.is_turn_round:
                 return train.next_call > connection.feeder_call
             return (vertex := points[connection.feeder_call]) is None or vertex.index <= index
@@ -52,7 +52,7 @@ class Feeders:
             awaited.remove(entry)
         return [course for course, _ in come]
 
-    def arrival(self, connection: Connection) -> float:
+    def arrival(self, connection: CourseConnection) -> float:
         """When a connection's feeder arrived. Infinity if it is on its way; `expected_until` if it has not entered."""
         if connection in self._arrivals:
             return self._arrivals[connection]
@@ -77,7 +77,7 @@ class Feeders:
             self._latest_entries[course] = _LATEST_ENTRY_IF_AWAITED if is_needed else LATEST_ENTRY
         return schedule.due_to_enter + self._latest_entries[course]
 
-    def _would_block(self, course: str, connection: Connection, feeder: Schedule) -> bool:
+    def _would_block(self, course: str, connection: CourseConnection, feeder: Schedule) -> bool:
         """Whether a train that goes on waiting, though it has been granted its way on, could keep its feeder out."""
         schedule, goal = self._territory.schedule(course), feeder.points[connection.feeder_call]
         vertex = schedule.points[connection.call] if schedule else None

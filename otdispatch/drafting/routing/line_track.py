@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from otdispatch.drafting.drawing import Drawing, track_of
+from otdispatch.drafting.drawing import TrackDrawing, track_of
 from otdispatch.drafting.line_layout import stretches
 from otdispatch.drafting.two_way_line import TwoWayLine
 from otdispatch.formats.own.line_file import LineFile, LineTrainType, Service
@@ -36,7 +36,7 @@ def _shuttles(line: LineFile) -> Iterator[Service]:
             yield Service.model_validate(keys | {"from": start, "to": start, "reverses_at": [turn]})
 
 
-def _add_track(graph: TrackGraph, drawing: Drawing, stations: dict[str, Station]) -> None:
+def _add_track(graph: TrackGraph, drawing: TrackDrawing, stations: dict[str, Station]) -> None:
     """Copy a drawing into a graph. A double vertex becomes a node, and its two vertices the node's sides."""
     vertices = drawing.vertices
     sides = {key: number for number, key in enumerate(vertices)}

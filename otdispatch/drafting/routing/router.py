@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from otdispatch import progress
-from otdispatch.drafting.drawing import Drawing, track_of
+from otdispatch.drafting.drawing import TrackDrawing, track_of
 from otdispatch.drafting.line_layout import TrackChoice
 from otdispatch.drafting.routing.alternatives import Alternatives
 from otdispatch.drafting.routing.borders import Borders
@@ -31,7 +31,7 @@ class LaidTrack:
     end of a station track.
     """
 
-    drawing: Drawing
+    drawing: TrackDrawing
     itineraries: dict[TrackRun, tuple[str, ...]]
     edges: set[int]
     signal_stations: dict[ArcPoint, str]
@@ -109,9 +109,7 @@ class Router:
         return builder.drawing.itinerary(f"{run.visits[0].station} > {run.visits[-1].station}", routes)
 
     def _alternative(self, builder: RouteBuilder, station: str, detours: Sequence[LegDetour]) -> str:
-        """Lay the itinerary from the signal before a detour to the one after. Between two it reverses at the rear
-        signal.
-        """
+        """Lay the itinerary from the signal before a detour to the one after. Two detours are a reversal."""
         routes, arrival = [], detours[0]
         for detour in detours:
             path, start, end = detour.path, detour.start, detour.end

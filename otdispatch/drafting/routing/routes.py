@@ -5,7 +5,7 @@ from collections.abc import Collection, Container, Iterator
 from functools import cache
 from itertools import pairwise
 
-from otdispatch.drafting.drawing import Drawing, Mark, track_label
+from otdispatch.drafting.drawing import Mark, TrackDrawing, track_label
 from otdispatch.drafting.routing.network import ArcNetwork, ArcPoint, arcs_of, edge_of, is_backward, opposite
 from otdispatch.drafting.routing.signals import Signals
 from otdispatch.drafting.routing.station_tracks import StationTracks
@@ -35,7 +35,7 @@ class RouteBuilder:
     ) -> None:
         self._network, self._signals, self._tracks, self._edges = network, signals, tracks, edges
         self._borders = borders
-        self.drawing, self._junctions = Drawing("Sketch"), junctions_of(network, edges)
+        self.drawing, self._junctions = TrackDrawing("Sketch"), junctions_of(network, edges)
         self._track_names: dict[str, str] = {}
         self._offsets: dict[int, set[float]] = defaultdict(set)
         for arc, offsets in signals.offsets.items():

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 from math import inf
 
-from otdispatch.drafting.drawing import Drawing
+from otdispatch.drafting.drawing import TrackDrawing
 from otdispatch.drafting.sketch.network import Link, link
 from otdispatch.drafting.sketch.running import CallTiming
-from otdispatch.drafting.sketch.sections import OpenLine, lay_sections
+from otdispatch.drafting.sketch.sections import SketchSection, lay_sections
 from otdispatch.drafting.sketch.stations import StationLayout, StationStay, line_place
 from otdispatch.drafting.track_plan import CLEARANCE, PlanLine, PlanSection, PlanTrack, SectionTrip, reach
 from otdispatch.drafting.two_way_track import TrackPlanBuilder
@@ -72,8 +72,10 @@ class SketchLayout:
             code: [PlanTrack(station.names[place], longest[code] + _SPARE_LENGTH) for place in station.places]
             for code, station in self.stations.items()
         }
-        self.sections = {section: self._section(section, lengths) for section in self._open_lines}
-        self._track = TrackPlanBuilder(Drawing("Invented"), self._tracks, list(self.sections.values()), self._top_speed)
+        self.sections = {section: self._section(section, lengths) for section in self._sketch_sections}
+        self._track = TrackPlanBuilder(
+            TrackDrawing("Invented"), self._tracks, list(self.sections.values()), self._top_speed
+        )
         self.drawing = self._track.drawing
 
     def itineraries(self, course: str) -> tuple[str, ...]:
@@ -84,9 +86,10 @@ class SketchLayout:
     def _assign_tracks(self, codes: set[str]) -> None:
         """Make these points stations, and give each run its lines between them and its tracks in them."""
         longest_single = _LONGEST_SINGLE if self._stops_only else inf
-        self._open_lines, courses = lay_sections(list(self._courses.values()), codes, self._ends, longest_single)
-        self._meeting: dict[str, list[OpenLine]] = defaultdict(list)
-        for section in self._open_lines:
+        runs = list(self._courses.values())
+        self._sketch_sections, courses = lay_sections(runs, codes, self._ends, longest_single)
+        self._meeting: dict[str, list[SketchSection]] = defaultdict(list)
+        for section in self._sketch_sections:
             for end in section.ends:
                 self._meeting[end.station].append(section)
         self._visits = {
@@ -114,7 +117,7 @@ class SketchLayout:
         tracks = len(self.stations[code].places)
         return all(len(s.lines) == tracks and (tracks == 1 or s.lines == [True, False]) for s in self._meeting[code])
 
-    def _section(self, section: OpenLine, lengths: Mapping[Link, float]) -> PlanSection:
+    def _section(self, section: SketchSection, lengths: Mapping[Link, float]) -> PlanSection:
         steps = []
         for pair in pairwise(section.points):
             least = _SHORTEST_LINK + sum(
@@ -135,7 +138,7 @@ class SketchLayout:
         return PlanSection(section.ends, length, lines, halts, speeds, block_length)
 
 
-def _block_length(section: OpenLine, steps: Sequence[float]) -> float:
+def _block_length(section: SketchSection, steps: Sequence[float]) -> float:
     """A block length at which the slowest train clears a block before the closest follower needs it."""
     slowest = min(
         step / max(1.0, after.arrival - before.departure)

@@ -20,7 +20,7 @@ def link(a: str, b: str) -> Link:
     return (a, b) if a < b else (b, a)
 
 
-class Sides:
+class NeighbourSides:
     """Works out at which end of a point each neighbour lies, by union-find.
 
     A train that runs through a point shows that two of its neighbours lie at opposite ends of it.
@@ -60,7 +60,7 @@ class Sides:
 
 def ends_of_points(courses: Sequence[Sequence[Call]]) -> dict[str, dict[str, int]]:
     """For each point, the end at which each neighbour lies."""
-    sides = Sides(courses)
+    sides = NeighbourSides(courses)
     ends: dict[str, dict[str, int]] = defaultdict(dict)
     groups: dict[str, dict[str, int]] = defaultdict(dict)
     for a, b in dict.fromkeys(link(x.station, y.station) for calls in courses for x, y in pairwise(calls)):
@@ -88,7 +88,7 @@ class _SkippedPoints:
     """The timing points that some courses run through without listing them."""
 
     def __init__(self, courses: Sequence[Sequence[Call]], seconds: Mapping[Link, float]) -> None:
-        self._sides = Sides(courses)
+        self._sides = NeighbourSides(courses)
         self._near: dict[str, dict[str, float]] = defaultdict(dict)
         for (a, b), time in seconds.items():
             self._near[a][b] = self._near[b][a] = time

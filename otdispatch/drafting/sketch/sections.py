@@ -16,8 +16,8 @@ _MOST_LINES = 4
 
 
 @dataclass(slots=True, eq=False)
-class OpenLine:
-    """A section, whose `points` run from one station to the next.
+class SketchSection:
+    """The open line between two stations. `points` are the codes of both, and of the halts between them.
 
     Each of its `lines` is run forward (True), back (False), or both ways (None).
     """
@@ -34,7 +34,7 @@ class OpenLine:
 class SectionRun:
     """A course on a section, from one station to the next."""
 
-    section: OpenLine = field(repr=False)
+    section: SketchSection = field(repr=False)
     forward: bool
     timings: Sequence[CallTiming]
     line: int = 0
@@ -59,9 +59,9 @@ def lay_sections(
     stations: Container[str],
     ends: Mapping[str, Mapping[str, int]],
     longest_single: float,
-) -> tuple[list[OpenLine], list[list[SectionRun]]]:
+) -> tuple[list[SketchSection], list[list[SectionRun]]]:
     """The sections, and each run's uses of them. No train is on single track for over `longest_single` seconds."""
-    known: dict[tuple[str, str], tuple[OpenLine, bool]] = {}
+    known: dict[tuple[str, str], tuple[SketchSection, bool]] = {}
     courses: list[list[SectionRun]] = []
     for run in runs:
         courses.append([])
@@ -69,7 +69,9 @@ def lay_sections(
             points = [timing.call.station for timing in run[first : last + 1]]
             out, back = (points[0], points[1]), (points[-1], points[-2])
             if out not in known:
-                section = OpenLine(points, (End(out[0], ends[out[0]][out[1]]), End(back[0], ends[back[0]][back[1]])))
+                section = SketchSection(
+                    points, (End(out[0], ends[out[0]][out[1]]), End(back[0], ends[back[0]][back[1]]))
+                )
                 known[out], known[back] = (section, True), (section, False)
             courses[-1].append(SectionRun(*known[out], run[first : last + 1]))
             known[out][0].uses.append(courses[-1][-1])
@@ -79,7 +81,7 @@ def lay_sections(
     return sections, courses
 
 
-def _assign_lines(section: OpenLine, longest_single: float) -> None:
+def _assign_lines(section: SketchSection, longest_single: float) -> None:
     """Give each run a line. Directions get their own only if trains are timed to pass, or the section is long."""
     uses = sorted(section.uses, key=lambda use: use.timings[0].departure)
     trains_pass = opposed((use.reserved_from, use.timings[-1].arrival, use.forward) for use in uses)

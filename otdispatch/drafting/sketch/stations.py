@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from otdispatch.drafting.sketch.running import CallTiming
-from otdispatch.drafting.sketch.sections import APPROACH, OpenLine, SectionRun, opposed
+from otdispatch.drafting.sketch.sections import APPROACH, SectionRun, SketchSection, opposed
 
 # A train holds its track for this long after it leaves.
 _CLEARING = 30.0
@@ -42,7 +42,7 @@ class StationStay:
             return start, self.next_course.held[1]
         return start, self.timing.latest + _CLEARING if self.after else self.timing.arrival
 
-    def _lines(self) -> list[tuple[OpenLine, int, int]]:
+    def _lines(self) -> list[tuple[SketchSection, int, int]]:
         arrives = [(self.before.section, self.before.line, int(self.before.forward))] if self.before else []
         return arrives + ([(self.after.section, self.after.line, int(not self.after.forward))] if self.after else [])
 
@@ -57,12 +57,12 @@ class StationStay:
         return not self.turns and not all(_is_shared(section) for section, _, _ in self._lines())
 
 
-def _is_shared(section: OpenLine) -> bool:
+def _is_shared(section: SketchSection) -> bool:
     """Whether both directions use one of its tracks."""
     return None in section.lines
 
 
-def line_place(section: OpenLine, line: int, which: int) -> int:
+def line_place(section: SketchSection, line: int, which: int) -> int:
     """The place at which a line comes into the station at its section's end number `which`."""
     if _is_shared(section):
         return -1 - line

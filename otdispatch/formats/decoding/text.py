@@ -16,7 +16,7 @@ from otdispatch.formats.inputs import note_input
 HEAD_LENGTH = 65536
 
 _BAD_PATH = (errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
-_CHUNK = 2**18
+CHUNK_LENGTH = 2**18
 _NEED_REPAIR = ("\0", "\x1a", "\ufeff", "\r\r")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -66,11 +66,11 @@ class Source(FaultLog):
     def chunks(self) -> Iterator[str]:
         """The text in pieces. A large file that needs no repair stays on the disk until its `text` is asked for."""
         if self._text is not None:
-            yield from (self._text[start : start + _CHUNK] for start in range(0, len(self._text), _CHUNK))
+            yield from (self._text[start : start + CHUNK_LENGTH] for start in range(0, len(self._text), CHUNK_LENGTH))
             return
         try:
             with self.path.open(encoding=self.encoding) as file:
-                yield from iter(lambda: file.read(_CHUNK), "")
+                yield from iter(lambda: file.read(CHUNK_LENGTH), "")
         except (OSError, UnicodeError) as error:
             raise unreadable(self.path, error) from None
 
@@ -141,14 +141,14 @@ class Source(FaultLog):
 def _streamable_encoding(path: Path, chosen: str | None, most_bytes: int) -> str | None:
     """The encoding of a large file that `Source` would read with no guess and no repair."""
     with suppress(OSError, ValueError, LookupError):
-        if not _CHUNK < path.stat().st_size <= most_bytes:
+        if not CHUNK_LENGTH < path.stat().st_size <= most_bytes:
             return None
         with path.open("rb") as file:
             head = file.read(HEAD_LENGTH)
         marked = unicode_encoding(head)
         for encoding in filter(None, [marked] if marked else ["utf-8", chosen or _declared(head)]):
             with suppress(UnicodeError), path.open(encoding=encoding, newline="") as text:
-                while chunk := text.read(_CHUNK):
+                while chunk := text.read(CHUNK_LENGTH):
                     if any(mark in chunk for mark in _NEED_REPAIR):
                         return None
                 return encoding

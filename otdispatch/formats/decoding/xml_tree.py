@@ -32,7 +32,7 @@ _COUNTED = (
 )
 
 
-class Tree:
+class XmlTree:
     """An XML document whose long lists of elements are streamed by `each`.
 
     `root` has the rest of the document, and of each such list only the last element.

@@ -16,7 +16,7 @@ from otdispatch.formats.gtfs.trips import Trip, read_trip_links, read_trips
 from otdispatch.formats.timetables.operating_days import named_day
 from otdispatch.formats.timetables.selection import Selection
 from otdispatch.formats.timetables.timetable import Timetable, across_midnight, shifted
-from otdispatch.model import Call, Connection
+from otdispatch.model import Call, CourseConnection
 
 # Feeds give neither a minimum dwell nor a minimum time to turn round. Each is assumed, where the plan allows it.
 MIN_DWELL = 30.0
@@ -151,7 +151,7 @@ def _add_turn_rounds(feed: Feed, timetable: Timetable, trips: Sequence[Trip], co
             broken.append((feeder, course))
             continue
         turn_time = min(TURN_TIME, start.departure - end.arrival)
-        turn = Connection(0, feeder, len(timetable.calls[feeder]) - 1, turn_time, is_turn_round=True)
+        turn = CourseConnection(0, feeder, len(timetable.calls[feeder]) - 1, turn_time, is_turn_round=True)
         timetable.connections.setdefault(course, {})[turn] = timetable.lines[course][0]
         timetable.connection_rows += 1
     if broken:

@@ -10,7 +10,7 @@ from otdispatch.formats import limits
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
-from otdispatch.formats.decoding.xml_tree import Tree
+from otdispatch.formats.decoding.xml_tree import XmlTree
 from otdispatch.model import Model
 
 
@@ -28,7 +28,7 @@ class CourseEntry:
         return bool(self.formation and self.itineraries)
 
 
-def read_courses(source: Source, tree: Tree) -> dict[str, CourseEntry]:
+def read_courses(source: Source, tree: XmlTree) -> dict[str, CourseEntry]:
     limits.check_count(tree.counts["courses/course"], limits.COURSES, "courses", source.path)
     courses: dict[str, CourseEntry] = {}
     for element in tree.each("courses/course"):

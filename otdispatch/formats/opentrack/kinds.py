@@ -10,7 +10,7 @@ from otdispatch.errors import InputError, refuse
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import HEAD_LENGTH, Source
 from otdispatch.formats.decoding.xml import Element
-from otdispatch.formats.decoding.xml_tree import Tree
+from otdispatch.formats.decoding.xml_tree import XmlTree
 from otdispatch.formats.gtfs.feed import is_feed
 
 
@@ -90,10 +90,10 @@ class Document:
 
     source: Source
     kinds: tuple[Kind, ...]
-    parsed: Tree | None = None
+    parsed: XmlTree | None = None
 
     @property
-    def tree(self) -> Tree:
+    def tree(self) -> XmlTree:
         assert self.parsed is not None
         return self.parsed
 
@@ -136,7 +136,7 @@ def recognise(source: Source) -> Document:
     if not head:
         raise refuse("empty", "The file is empty.", "Export it again.", source.path)
     if head.startswith("<") and text_kind(head) is not Kind.LOG:
-        tree = Tree(source)
+        tree = XmlTree(source)
         return Document(source, _xml_kinds(source, tree.root), tree)
     return Document(source, (_text_kind(source, head),))
 

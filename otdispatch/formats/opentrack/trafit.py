@@ -11,7 +11,7 @@ from otdispatch.formats import limits
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
-from otdispatch.formats.decoding.xml_tree import Tree
+from otdispatch.formats.decoding.xml_tree import XmlTree
 from otdispatch.model import Model, Route, Vertex
 from otdispatch.model.network import Edge, Marking, undirected, vertex_key
 from otdispatch.model.reversals import reversal
@@ -33,7 +33,7 @@ class Infrastructure:
     itineraries: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
 
-def read_infrastructure(source: Source, tree: Tree, used: Container[str] = ()) -> Infrastructure:
+def read_infrastructure(source: Source, tree: XmlTree, used: Container[str] = ()) -> Infrastructure:
     """Read the track. A defect of one itinerary is a fault if a course has it `used`, and else a warning."""
     found = Infrastructure()
     limits.check_count(tree.counts["routes/route"], limits.ROUTES, "routes", source.path)
@@ -61,7 +61,7 @@ def _vertex_elements(elements: Iterable[Element]) -> Iterator[Element]:
     return (element for element in elements if xml.local_name(element) in ("vertex", "stationvertex"))
 
 
-def _read_vertices(source: Source, tree: Tree, found: Infrastructure) -> None:
+def _read_vertices(source: Source, tree: XmlTree, found: Infrastructure) -> None:
     lines: dict[str, int | None] = {}
     for element in _vertex_elements(tree.each("vertices/*")):
         key, document = _key(source, element), element.get("documentname", "")
@@ -82,7 +82,7 @@ def _read_vertices(source: Source, tree: Tree, found: Infrastructure) -> None:
             source.fault("dangling", lines[key], problem, _ALL_DOCUMENTS)
 
 
-def _read_edges(source: Source, tree: Tree, found: Infrastructure) -> dict[Edge, float]:
+def _read_edges(source: Source, tree: XmlTree, found: Infrastructure) -> dict[Edge, float]:
     edges: dict[Edge, float] = {}
     for element in tree.each("edges/edge"):
         document = xml.required(source, element, "documentname")
@@ -129,7 +129,7 @@ def _read_route(source: Source, element: Element, found: Infrastructure, edges: 
     return Route(document, number, element.get("name", ""), tuple(keys), tuple(lengths), tuple(speeds) * is_complete)
 
 
-def _read_paths(source: Source, tree: Tree, found: Infrastructure) -> dict[str, list[str]]:
+def _read_paths(source: Source, tree: XmlTree, found: Infrastructure) -> dict[str, list[str]]:
     paths: dict[str, list[str]] = {}
     for element in tree.each("paths/path"):
         name = _long_key(element)
@@ -146,7 +146,7 @@ def _read_paths(source: Source, tree: Tree, found: Infrastructure) -> dict[str, 
 
 
 def _read_itineraries(
-    source: Source, tree: Tree, found: Infrastructure, paths: dict[str, list[str]], used: Container[str]
+    source: Source, tree: XmlTree, found: Infrastructure, paths: dict[str, list[str]], used: Container[str]
 ) -> None:
     track = Model({}, found.vertices, found.routes, {}, {}, {})
     waiting_limits: dict[tuple[str, ...], int | None] = {}

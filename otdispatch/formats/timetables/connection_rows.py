@@ -8,11 +8,11 @@ from itertools import product
 from math import inf
 
 from otdispatch.formats.decoding.text import Source
-from otdispatch.model.trains import Call, Connection
+from otdispatch.model.trains import Call, CourseConnection
 
 LEFT_OUT = "The connection is left out."
 # For each course that waits, its connections and their lines.
-Connections = dict[str, dict[Connection, int | None]]
+Connections = dict[str, dict[CourseConnection, int | None]]
 
 
 class Role(Enum):
@@ -82,7 +82,7 @@ def connections_of(source: Source, rows: Sequence[ConnectionRow], calls: Mapping
                 0.0, round(max_wait - (planned_gap(calls[feeder][feeder_call], calls[course][call]) or 0), 3)
             )
         turns = row.may_turn_round and max_wait is None and (call, feeder_call) == (0, len(calls[feeder]) - 1)
-        connection = Connection(call, feeder, feeder_call, row.change_time, max_wait, turns)
+        connection = CourseConnection(call, feeder, feeder_call, row.change_time, max_wait, turns)
         connections.setdefault(course, {})[connection] = row.line
     return connections
 

@@ -9,24 +9,24 @@ from otdispatch.formats.origins import Origins
 from otdispatch.formats.timetables.connection_rows import LEFT_OUT, planned_gap
 from otdispatch.model import Course, Model
 from otdispatch.model.route_graph import RouteGraphs
-from otdispatch.model.trains import Connection
+from otdispatch.model.trains import CourseConnection
 from otdispatch.units import span
 
 # A feeder that is planned to come this much too late is another day's train, or a typing mistake.
 _LATEST_FEEDER = 3600.0
 _MOST_NAMED = 6
 
-_Wait = tuple[str, Connection]
+_Wait = tuple[str, CourseConnection]
 
 
-def sound_connections(model: Model, origins: Origins) -> tuple[Model, list[Fault]]:
+def without_impossible_connections(model: Model, origins: Origins) -> tuple[Model, list[Fault]]:
     """The model with only the connections that can be kept, and a warning for each of the others."""
     kept = {course.id: list(dict.fromkeys(course.connections)) for course in model.courses.values()}
     if not any(kept.values()):
         return model, []
     warnings = []
 
-    def leave_out(code: str, course: str, connection: Connection, reason: str) -> None:
+    def leave_out(code: str, course: str, connection: CourseConnection, reason: str) -> None:
         kept[course].remove(connection)
         calls = model.courses[course].calls
         place = f" at '{calls[connection.call].station}'" if 0 <= connection.call < len(calls) else ""
@@ -48,7 +48,7 @@ def sound_connections(model: Model, origins: Origins) -> tuple[Model, list[Fault
     return replace(model, courses=courses), warnings
 
 
-def _keep_one_turn_round(model: Model, kept: Mapping[str, list[Connection]]) -> None:
+def _keep_one_turn_round(model: Model, kept: Mapping[str, list[CourseConnection]]) -> None:
     """Leave each course one turn-round in and one out. Where trains join or divide, the closest pair keeps it."""
     turns = [(course, connection) for course, own in kept.items() for connection in own if connection.is_turn_round]
     has_stock, gave_stock = set(), set()
@@ -60,7 +60,7 @@ def _keep_one_turn_round(model: Model, kept: Mapping[str, list[Connection]]) -> 
             gave_stock.add(connection.feeder)
 
 
-def _impossible(model: Model) -> Iterator[tuple[str, Connection, str]]:
+def _impossible(model: Model) -> Iterator[tuple[str, CourseConnection, str]]:
     route_graphs = RouteGraphs(model)
 
     @cache
@@ -69,7 +69,7 @@ def _impossible(model: Model) -> Iterator[tuple[str, Connection, str]]:
         course = model.courses[key]
         return {number for number, point in enumerate(route_graphs.of(course).locate(course.calls)) if point}
 
-    def reason(course: Course, connection: Connection) -> str | None:
+    def reason(course: Course, connection: CourseConnection) -> str | None:
         if connection.feeder not in model.courses:
             return "that course does not run"
         for key, call in ((course.id, connection.call), (connection.feeder, connection.feeder_call)):
@@ -85,12 +85,12 @@ def _impossible(model: Model) -> Iterator[tuple[str, Connection, str]]:
                 yield course.id, connection, found
 
 
-def _planned_gap_of(model: Model, course: str, connection: Connection) -> float:
+def _planned_gap_of(model: Model, course: str, connection: CourseConnection) -> float:
     arriving = model.courses[connection.feeder].calls[connection.feeder_call]
     return planned_gap(arriving, model.courses[course].calls[connection.call]) or 0.0
 
 
-def _cycles(kept: Mapping[str, list[Connection]]) -> Iterator[list[_Wait]]:
+def _cycles(kept: Mapping[str, list[CourseConnection]]) -> Iterator[list[_Wait]]:
     """Find cycles of connections by a depth-first search. The caller must take one of each cycle out of `kept`.
 
     A connection is met once its feeder has no unmet connection at an earlier call. So two courses that wait for each

@@ -10,7 +10,7 @@ from otdispatch.units import DAY, parse_duration
 
 
 class Extras(NamedTuple):
-    """The text of each field, or the name that a format has for it."""
+    """These fields' text in one entry. Each format also has one with their names, for its warnings."""
 
     keeps_departure: str | None
     mean_delay: str | None

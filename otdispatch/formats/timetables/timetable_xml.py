@@ -5,7 +5,7 @@ import sys
 from otdispatch.formats.decoding import table, xml
 from otdispatch.formats.decoding.text import Source, tidy
 from otdispatch.formats.decoding.xml import Element, line_of
-from otdispatch.formats.decoding.xml_tree import Tree
+from otdispatch.formats.decoding.xml_tree import XmlTree
 from otdispatch.formats.timetables.connection_rows import LEFT_OUT
 from otdispatch.formats.timetables.extras import Extras, TimetableRow, add_course
 from otdispatch.formats.timetables.timetable import Timetable, read_flag, read_time
@@ -14,7 +14,7 @@ from otdispatch.model import Call
 _NAMES = Extras("useDepartureTime", "delayTime", "deltaLoad")
 
 
-def read_timetable(source: Source, tree: Tree) -> Timetable:
+def read_timetable(source: Source, tree: XmlTree) -> Timetable:
     timetable = Timetable(source, has_days=False)
     courses: dict[str, list[TimetableRow]] = {}
     for element in tree.each("course"):

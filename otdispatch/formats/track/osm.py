@@ -13,7 +13,7 @@ from otdispatch.errors import Fault, refuse
 from otdispatch.formats.geography import Position, straight_distance
 from otdispatch.formats.track.graph import Edge, Signal, Station, StopPosition, TrackGraph, Usage, side_of
 from otdispatch.formats.track.junctions import bearing, sides_at_node
-from otdispatch.formats.track.osm_file import Extract, Tags, read_extract
+from otdispatch.formats.track.osm_file import OsmExtract, Tags, read_extract
 from otdispatch.units import KMH
 
 CREDIT = "© OpenStreetMap contributors, ODbL"
@@ -67,7 +67,7 @@ def read_osm(path: Path, file_format: str) -> TrackGraph:
     return graph
 
 
-def _pieces(extract: Extract) -> Iterator[_WayPiece]:
+def _pieces(extract: OsmExtract) -> Iterator[_WayPiece]:
     uses = Counter(node for nodes, _ in extract.ways for node in nodes)
     seen: set[tuple[int, ...]] = set()
     for nodes, tags in extract.ways:
@@ -80,7 +80,7 @@ def _pieces(extract: Extract) -> Iterator[_WayPiece]:
                 yield _WayPiece(own, tags, [0, 0])
 
 
-def _join(pieces: Sequence[_WayPiece], extract: Extract, graph: TrackGraph) -> None:
+def _join(pieces: Sequence[_WayPiece], extract: OsmExtract, graph: TrackGraph) -> None:
     """Fill in the pieces' ends.
 
     A running line that ends without a buffer stop goes on outside the extract, and so do the sidings beside it.
@@ -128,7 +128,7 @@ def _is_main_signal(tags: Tags) -> bool:
     return bool(value("main") or value("combined") or _BLOCK_MARKER.search(value("train_protection")))
 
 
-def _add_signals(extract: Extract, places: _Places, graph: TrackGraph) -> None:
+def _add_signals(extract: OsmExtract, places: _Places, graph: TrackGraph) -> None:
     unclear = []
     for node, own in places.items():
         if _is_main_signal(extract.tags[node]):
@@ -146,7 +146,7 @@ def _add_signals(extract: Extract, places: _Places, graph: TrackGraph) -> None:
         graph.warnings.append(Fault("signal-direction", problem, "They are left out.", graph.file))
 
 
-def _add_stations(extract: Extract, places: _Places, graph: TrackGraph) -> None:
+def _add_stations(extract: OsmExtract, places: _Places, graph: TrackGraph) -> None:
     """Make stop positions of one name a station. A station's own node adds its codes, or stands in for them."""
     stops = [
         node

@@ -26,7 +26,7 @@ _CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
 @dataclass(slots=True)
-class Extract:
+class OsmExtract:
     """The railway in an OpenStreetMap file. `tags` has only the nodes that say something of a railway."""
 
     ways: list[tuple[list[int], Tags]] = field(default_factory=list)
@@ -45,7 +45,7 @@ def osm_format(path: Path) -> str | None:
     return packed or ("osm" if _XML_ROOT.search(peek(path)) else None)
 
 
-def read_extract(path: Path, file_format: str) -> Extract:
+def read_extract(path: Path, file_format: str) -> OsmExtract:
     """Read the railway. Light rail and metros count as track only in a file that has no other railway."""
     note_input(path)
     limits.check_count(path.stat().st_size, limits.FILE_BYTES, "bytes", path)
@@ -81,8 +81,8 @@ def _content(path: Path, file_format: str) -> bytes:
     return _XML_DECLARATION.sub("", Source(path).text).encode()
 
 
-def _railway_objects(data: osmium.io.FileBuffer, path: Path) -> Extract:
-    extract = Extract()
+def _railway_objects(data: osmium.io.FileBuffer, path: Path) -> OsmExtract:
+    extract = OsmExtract()
     processor = osmium.FileProcessor(data, osmium.osm.NODE | osmium.osm.WAY).with_locations()
     for item in processor.with_filter(osmium.filter.KeyFilter("railway", "public_transport")):
         tags = {tag.k: _CONTROL_CHARACTERS.sub(" ", tag.v).strip() for tag in item.tags}

@@ -11,7 +11,7 @@ from otdispatch.errors import refuse
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
-from otdispatch.formats.decoding.xml_tree import Tree
+from otdispatch.formats.decoding.xml_tree import XmlTree
 from otdispatch.formats.track.graph import (
     Edge,
     Signal,
@@ -36,7 +36,7 @@ _STATION_ELEMENTS = (
 
 
 def read_railml(source: Source) -> TrackGraph:
-    root = Tree(source).root
+    root = XmlTree(source).root
     name = xml.local_name(root)
     if name == "railML" or root.get("version", "").startswith("3") or "/schemas/3" in str(root.tag):
         raise refuse("railml-3", "This is railML 3, and only railML 2 is read.", "Export it as railML 2.", source.path)

@@ -13,7 +13,7 @@ from otdispatch.dispatch.territory.bookings import Bookings, planned_tracks
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.schedules import Schedule
-from otdispatch.model import Connection
+from otdispatch.model import CourseConnection
 from otdispatch.model.route_graph import Step
 from otdispatch.rules.plan.entries import Entry, EntryDelays, EntryHorizons
 from otdispatch.rules.plan.formulation import Formulation, Prices, formulate
@@ -194,7 +194,7 @@ class Situation:
         return [hop for hop in stand.hops if hop.move.through == first.through], False
 
 
-def _connect(start: Start, connection: Connection, feeder: Start, now: float) -> None:
+def _connect(start: Start, connection: CourseConnection, feeder: Start, now: float) -> None:
     """Make a train wait for its feeder's earliest arrival, and charge the feeder for making it late."""
     call, arrival = start.schedule.calls[connection.call], feeder.earliest_arrival(connection.feeder_call, now)
     leaves = max(connection.departure(arrival, call), start.earliest_departure(connection.call))

@@ -10,7 +10,7 @@ from itertools import pairwise, product
 from otdispatch.formats.decoding import xml
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
-from otdispatch.formats.decoding.xml_tree import Tree
+from otdispatch.formats.decoding.xml_tree import XmlTree
 from otdispatch.formats.timetables.connection_rows import ConnectionRow, Role, connections_of
 from otdispatch.formats.timetables.operating_days import OperatingDays, choose_day, named_day
 from otdispatch.formats.timetables.railml.parts import PartReader, TrainPart
@@ -22,7 +22,7 @@ from otdispatch.formats.timetables.timetable import Timetable
 _Placed = Mapping[TrainPart, tuple[str, int]]
 
 
-def read_timetable(source: Source, tree: Tree, date: datetime.date | None) -> Timetable:
+def read_timetable(source: Source, tree: XmlTree, date: datetime.date | None) -> Timetable:
     root, timetable = tree.root, Timetable(source)
     reader = PartReader(source, root, timetable, _read_stations(source, root, timetable))
     parts = [reader.read(element) for element in tree.each("timetable/trainParts/trainPart")]
