@@ -18,7 +18,7 @@ from otdispatch.record.reader import Record
 from otdispatch.record.writer import RecordWriter
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
-from otdispatch.study.what_if import replay
+from otdispatch.study.simulated_replay import replay
 
 SHORT, LONG = 1, 10
 

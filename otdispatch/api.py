@@ -24,9 +24,9 @@ from otdispatch.study.compare import record_scenario, study
 from otdispatch.study.executors import cluster, local
 from otdispatch.study.logged.runs import load_runs
 from otdispatch.study.opentrack import opentrack
+from otdispatch.study.simulated_replay import replay
 from otdispatch.study.tuning import tune
 from otdispatch.study.variants import study_variants
-from otdispatch.study.what_if import replay
 
 __all__ = [
     "check",

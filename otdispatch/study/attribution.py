@@ -28,7 +28,7 @@ _LEAVING: Final = 1
 
 
 @dataclass(slots=True)
-class _Timing:
+class _DelayReport:
     time: float
     call: int
     side: int
@@ -45,7 +45,7 @@ class _TrainProgress:
     def __init__(self, course: Course, now: float) -> None:
         self.course, self.entered = course, now
         self.call = 0
-        self.timings: list[_Timing] = []
+        self.timings: list[_DelayReport] = []
         self.hindrances: list[_Hindrance] = []
         # When it got its latest route, and since when it has been on single track, if it is.
         self.reserved_at, self.on_single_since = now, inf
@@ -114,7 +114,7 @@ class DelayAttribution:
         for course, entry_delay in entry_delays.items():
             if (train := self._trains.get(course)) is None or not train.timings:
                 continue
-            before = _Timing(train.entered, train.timings[0].call, _REACHING, entry_delay)
+            before = _DelayReport(train.entered, train.timings[0].call, _REACHING, entry_delay)
             for after in train.timings:
                 if after.delay > before.delay and (lost := round(after.delay - max(0.0, before.delay))) > 0:
                     ordered = _ordered(orders.get(course, ()), before, after)
@@ -126,7 +126,7 @@ class DelayAttribution:
                         yield Loss(course, before.call, after.call, lost - knock_on, "")
                 before = after
 
-    def _feeders(self, train: _TrainProgress, before: _Timing, after: _Timing) -> Iterator[_Hindrance]:
+    def _feeders(self, train: _TrainProgress, before: _DelayReport, after: _DelayReport) -> Iterator[_Hindrance]:
         for connection in train.course.connections:
             feeder = self._trains.get(connection.feeder)
             if feeder and connection.call == after.call and after.side == _LEAVING:
@@ -151,10 +151,10 @@ def _note_timing(train: _TrainProgress, event: Event, now: float) -> None:
     else:
         side, planned = _LEAVING, call.last_time
     if planned is not None:
-        train.timings.append(_Timing(now, number, side, now - planned if event.delay is None else event.delay))
+        train.timings.append(_DelayReport(now, number, side, now - planned if event.delay is None else event.delay))
 
 
-def _ordered(orders: Iterable[WaitOrder], before: _Timing, after: _Timing) -> Iterator[_Hindrance]:
+def _ordered(orders: Iterable[WaitOrder], before: _DelayReport, after: _DelayReport) -> Iterator[_Hindrance]:
     """The hindrances caused by orders. A hold is ordered well ahead, but costs time only at its station."""
     for order in orders:
         if order.action == "wait" and order.others:
@@ -163,7 +163,7 @@ def _ordered(orders: Iterable[WaitOrder], before: _Timing, after: _Timing) -> It
             yield _Hindrance(order.start, inf, order.others[-1])
 
 
-def _in_the_way(hindrances: Iterable[_Hindrance], before: _Timing, after: _Timing) -> tuple[str, float]:
+def _in_the_way(hindrances: Iterable[_Hindrance], before: _DelayReport, after: _DelayReport) -> tuple[str, float]:
     """The train that hindered it longest between two timings, and the most that it can have lost to other trains."""
     costs: dict[str, float] = {}
     for start, end, other in hindrances:

@@ -14,12 +14,12 @@ from otdispatch.study.executors import Executor
 from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
 from otdispatch.study.figures.tables import Alternative, StudyTables
 from otdispatch.study.hindsight import best_run, rivals
+from otdispatch.study.incident_effects import incident_effects
 from otdispatch.study.logged.runs import LoggedRuns, LoggedScenarios, LogSummary
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.ranking import Ranking, by_delay
 from otdispatch.study.recording import recording
-from otdispatch.study.recovery import incident_effects
 from otdispatch.study.result_warnings import input_warnings, outliers
 from otdispatch.study.scenarios import Scenarios, ScenarioSource
 from otdispatch.study.statistics import (

@@ -15,7 +15,7 @@ from otdispatch.project.distributions import check_distribution, read_project_di
 from otdispatch.project.incident_draws import Drawn, IncidentDraws
 from otdispatch.settings import EntryDelay, look_up
 from otdispatch.simulation.scenario import Scenario
-from otdispatch.study.running_times import RunningTimes
+from otdispatch.study.extra_running import ExtraRunningDraws
 
 # The share of late trains and their mean delay, after German planning values known second-hand.
 DEFAULT_DELAYS: dict[TrainClass, tuple[float, float]] = {
@@ -62,10 +62,10 @@ class Scenarios:
                     self._stops.append((course.id, number, call, found))
         self._drawn: dict[int, dict[str, float]] = {}
         self._incidents = IncidentDraws(project, seed)
-        self._running_times = RunningTimes(project, distributions)
+        self._extra_running = ExtraRunningDraws(project, distributions)
 
     def scenario(self, number: int) -> Scenario:
-        delays, running = self.delays(number), self._running_times.draw(self.seed, number)
+        delays, running = self.delays(number), self._extra_running.draw(self.seed, number)
         return Scenario(delays, self._extra_dwell(number), running, self._incidents.incidents(number, delays))
 
     def incidents(self, scenario: int) -> list[tuple[Drawn, ...]]:

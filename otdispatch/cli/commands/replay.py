@@ -31,7 +31,7 @@ def replay(
 ) -> None:
     """Feed a recorded run to the dispatcher again. With other settings, say what would have happened."""
     from otdispatch.record.replay_text import replay_lines
-    from otdispatch.study.what_if import replay as run_replay
+    from otdispatch.study.simulated_replay import replay as run_replay
 
     with working("Replaying"):
         result = run_replay(

@@ -3,7 +3,7 @@
 from otdispatch.phrases import count
 from otdispatch.report import Rows
 from otdispatch.study.figures.tables import StudyTables
-from otdispatch.study.recovery import MOST_INCIDENTS, TOUCHED
+from otdispatch.study.incident_effects import MOST_INCIDENTS, TOUCHED
 
 MEASURE = (
     f"A train is touched if it is {TOUCHED:g} s later, anywhere, than in the same scenario without that incident. The "

@@ -7,7 +7,7 @@ from statistics import fmean
 from otdispatch.incidents import Place
 from otdispatch.project import Project
 from otdispatch.settings import IncidentSettings
-from otdispatch.study.recovery import IncidentEffect, Touch
+from otdispatch.study.incident_effects import DelayedTrain, IncidentEffect
 from otdispatch.units import span
 
 INCIDENT_COLUMNS = (
@@ -29,7 +29,7 @@ def incidents(project: Project, effects: Sequence[IncidentEffect]) -> Iterator[S
 def touched_trains(project: Project, effects: Sequence[IncidentEffect]) -> Iterator[Sequence[object]]:
     """The trains that each incident delayed, worst first, with mean delays over the scenarios in which it did."""
     for number, what, own in _by_incident(project, effects):
-        by_course: dict[str, list[Touch]] = defaultdict(list)
+        by_course: dict[str, list[DelayedTrain]] = defaultdict(list)
         for touch in (touch for effect in own for touch in effect.touched):
             by_course[touch.course].append(touch)
         for course, touches in sorted(by_course.items(), key=lambda pair: -sum(touch.most for touch in pair[1])):

@@ -29,7 +29,7 @@ ALONG_LINE_COLUMNS = ("direction", "station", *_FIGURES, "primary_s", "knock_on_
 Delays = NDArray[np.float64]
 
 
-class _Timing(NamedTuple):
+class _CallDelays(NamedTuple):
     """One call of one course, with its delay in each run that measured it."""
 
     category: str
@@ -83,7 +83,7 @@ class Punctuality:
                     yield direction.name, self._model.station_name(station), *self._figures(delays), *gained
 
     @cached_property
-    def _timings(self) -> list[_Timing]:
+    def _timings(self) -> list[_CallDelays]:
         timings = []
         for course in self._model.courses.values():
             if not (own := [run.stations[course.id] for run in self._runs if course.id in run.stations]):
@@ -95,7 +95,7 @@ class Punctuality:
             for call, direction, delays in zip(course.calls, self._directions[course.id], at_calls, strict=True):
                 if (measured := delays[~np.isnan(delays)]).size:
                     hour = int((call.first_time or 0.0) // 3600)
-                    timings.append(_Timing(category, call.station, direction, hour, measured))
+                    timings.append(_CallDelays(category, call.station, direction, hour, measured))
         return timings
 
     def _figures(self, parts: Sequence[Delays]) -> tuple[float, ...]:

@@ -9,8 +9,8 @@ from otdispatch.study.figures import causes, incidents
 from otdispatch.study.figures.incidents import INCIDENT_COLUMNS, TOUCHED_COLUMNS
 from otdispatch.study.figures.punctuality import ALONG_LINE_COLUMNS, PUNCTUALITY_COLUMNS, Punctuality
 from otdispatch.study.figures.table import ResultTable
+from otdispatch.study.incident_effects import IncidentEffect
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.recovery import IncidentEffect
 from otdispatch.study.summary import RuleResult
 
 _SUMMARY_COLUMNS = (

@@ -55,7 +55,7 @@ _Effect = tuple[Hashable, ...]
 
 
 @dataclass(slots=True)
-class _Stretch:
+class _TimedStretch:
     """A part of a journey, from the passing numbered `start` to that numbered `end`, over these routes."""
 
     start: int
@@ -159,7 +159,7 @@ class RunningTimeFit:
             self._solve(list(columns), cells, weights)
 
     def _row(
-        self, train: ObservedTrain, stretch: _Stretch, slopes: dict[str, dict[int, float]]
+        self, train: ObservedTrain, stretch: _TimedStretch, slopes: dict[str, dict[int, float]]
     ) -> Iterator[tuple[_Effect, float]]:
         formation, on_route = train.schedule.formation.name, self._on_route[train.run, train.profile.id]
         for kind, effect in (("acceleration", (formation,)), ("braking", (formation,)), ("release", ())):
@@ -188,7 +188,7 @@ class RunningTimeFit:
                 self._spreads[kind] = max(_LEAST_SPREAD, 1.5 * float(np.sqrt(np.mean(np.square(values)))))
 
 
-def _stretches(train: ObservedTrain) -> Iterator[_Stretch]:
+def _stretches(train: ObservedTrain) -> Iterator[_TimedStretch]:
     """The parts of a journey whose times are fitted.
 
     A stop belongs to the stretch after it, as not every simulator has a train await its signal at the platform.
@@ -208,4 +208,4 @@ def _stretches(train: ObservedTrain) -> Iterator[_Stretch]:
             last = places[end] - (after.name == EventName.ROUTE_ENTRY)
             routes = [step.route for step in steps[places[end - 1] : max(last, places[end - 1]) + 1]]
             start = end - 2 if end > 1 and train.passings[end - 2].place == before.place else end - 1
-            yield _Stretch(start, end, after.time - train.passings[start].time, routes)
+            yield _TimedStretch(start, end, after.time - train.passings[start].time, routes)

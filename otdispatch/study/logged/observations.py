@@ -63,7 +63,7 @@ class ObservedTrain:
 
 def observe_trains(history: History, profiles: Mapping[str, TrainProfile], run: int) -> dict[str, ObservedTrain]:
     """The trains of a run that our simulator can play."""
-    clearing, trains = _Clearing(history), {}
+    clearing, trains = _SectionClearing(history), {}
     restrictions = [
         position_speed(incident, route, *extent)
         for incident in history.track_incidents
@@ -109,7 +109,7 @@ def _add_passings(train: ObservedTrain, trail: Trail) -> None:
     train.passings = sorted(passings, key=lambda passing: passing.time)
 
 
-class _Clearing:
+class _SectionClearing:
     """When each train cleared each section of track. Routes are released in parts, and no message says when."""
 
     def __init__(self, history: History) -> None:

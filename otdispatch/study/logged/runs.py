@@ -88,12 +88,12 @@ def load_runs(
     """
     project, runs = read_runs(records, overrides, config)
     # It loads SciPy's sparse solver, which a study of a config does without.
-    from otdispatch.study.logged.recovery import recover
+    from otdispatch.study.logged.reconstruction import reconstruct
 
-    recovered = recover(ScenarioPlayer(project, calibrate(project)[0]), list(runs.values()))
-    scenarios = _without_repeats(runs, dict(zip(runs, recovered.scenarios, strict=True)))
-    project = replace(project, warnings=(*project.warnings, *recovered.warnings))
-    return LoggedRuns(project, scenarios, recovered.calibration, len(runs) - len(scenarios))
+    reconstructed = reconstruct(ScenarioPlayer(project, calibrate(project)[0]), list(runs.values()))
+    scenarios = _without_repeats(runs, dict(zip(runs, reconstructed.scenarios, strict=True)))
+    project = replace(project, warnings=(*project.warnings, *reconstructed.warnings))
+    return LoggedRuns(project, scenarios, reconstructed.calibration, len(runs) - len(scenarios))
 
 
 def _without_repeats(runs: Mapping[str, History], scenarios: Mapping[str, Scenario]) -> dict[str, Scenario]:

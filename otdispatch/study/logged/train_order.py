@@ -25,7 +25,7 @@ _Pair = tuple[str, str]
 
 
 @dataclass(frozen=True, slots=True)
-class _Conflict:
+class _WrongOrder:
     """In the log, `first` entered its block before `second` did. The simulated `second` went ahead, at `time`."""
 
     first: Trail
@@ -64,7 +64,7 @@ def with_logged_order(runner: TrialRunner, scenario: Scenario) -> Scenario:
     Conflicts are taken in order of time. A change is kept only if the trains then end nearer to the log.
     """
 
-    def play(trial: Scenario) -> tuple[float, dict[_Pair, _Conflict]]:
+    def play(trial: Scenario) -> tuple[float, dict[_Pair, _WrongOrder]]:
         entries: list[Event] = []
 
         def observe(event: Event, _: Output | None) -> None:
@@ -86,7 +86,7 @@ def with_logged_order(runner: TrialRunner, scenario: Scenario) -> Scenario:
     return scenario
 
 
-def _conflicts(history: History, entries: Sequence[Event]) -> dict[_Pair, _Conflict]:
+def _conflicts(history: History, entries: Sequence[Event]) -> dict[_Pair, _WrongOrder]:
     """For each two trains whose simulated route entries come in the wrong order, the place where that begins."""
     sections = route_sections(history.model)
     used = {(entry.train, section) for entry in entries for section, _ in sections[entry.route]}
@@ -97,12 +97,12 @@ def _conflicts(history: History, entries: Sequence[Event]) -> dict[_Pair, _Confl
         for section, _ in sections.get(block.route, ()):
             if (trail.id, section) in used:
                 queues.setdefault(section, []).append((trail, block))
-    found: dict[_Pair, _Conflict] = {}
+    found: dict[_Pair, _WrongOrder] = {}
     for entry in entries:
         for queue in (queues.get(section, []) for section, _ in sections[entry.route]):
             place = next((number for number, (trail, _) in enumerate(queue) if trail.id == entry.train), None)
             if place is not None:
                 second = queue.pop(place)
                 for first in queue[:place]:
-                    found.setdefault((first[0].id, entry.train), _Conflict(*first, *second, entry.time or 0.0))
+                    found.setdefault((first[0].id, entry.train), _WrongOrder(*first, *second, entry.time or 0.0))
     return found

@@ -1,4 +1,4 @@
-"""Play a recovered scenario as it was dispatched, to see how near a guess comes to the log."""
+"""Play a reconstructed scenario as it was dispatched, to see how near a guess comes to the log."""
 
 from otdispatch.dispatch.decisions import Observer
 from otdispatch.record.history import History

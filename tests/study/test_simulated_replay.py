@@ -9,7 +9,7 @@ from otdispatch.incidents import TrackIncident
 from otdispatch.record.history import histories
 from otdispatch.record.reader import Record
 from otdispatch.simulation.scenario import Failure, Removal, Scenario
-from otdispatch.study.logged.recovery import recover
+from otdispatch.study.logged.reconstruction import reconstruct
 from otdispatch.study.logged.runs import LoggedScenarios
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import Scenarios
@@ -50,7 +50,7 @@ def logged(folder, rule, scenario=LATE, **options):
 
 
 def recovered(record):
-    return recover(ScenarioPlayer(project_of(MODEL), {}), list(histories(Record(record)))).scenarios[0]
+    return reconstruct(ScenarioPlayer(project_of(MODEL), {}), list(histories(Record(record)))).scenarios[0]
 
 
 def lateness(record):

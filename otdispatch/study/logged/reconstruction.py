@@ -1,4 +1,4 @@
-"""Recover the scenario of each logged run: the trains' primary delays, without the knock-on delays."""
+"""Reconstruct the scenario of each logged run: the trains' primary delays, without the knock-on delays."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -28,8 +28,8 @@ _ROUTE_MESSAGES = (EventName.ROUTE_ENTRY, EventName.ROUTE_EXIT, EventName.ROUTE_
 
 
 @dataclass(frozen=True, slots=True)
-class RecoveredRuns:
-    """Scenarios and a simulator fit, recovered from logged runs. `calibration` is None if there were no times."""
+class Reconstruction:
+    """Scenarios and a simulator fit, reconstructed from logged runs. `calibration` is None if there were no times."""
 
     scenarios: list[Scenario]
     fit: SimulatorFit
@@ -37,7 +37,7 @@ class RecoveredRuns:
     warnings: list[Fault]
 
 
-def recover(player: ScenarioPlayer, histories: Sequence[History]) -> RecoveredRuns:
+def reconstruct(player: ScenarioPlayer, histories: Sequence[History]) -> Reconstruction:
     """One scenario for each run, with one fit of the simulator to them all."""
     fleet = player.fleet
     runs = [observe_trains(history, fleet.profiles, number) for number, history in enumerate(histories)]
@@ -68,7 +68,7 @@ def recover(player: ScenarioPlayer, histories: Sequence[History]) -> RecoveredRu
     possible = [run for run in runs_to_try if run[0].possible]
     fit = measured_reservation(fit, solo_runs, settings) or tried_reservation(fit, possible)
     scenarios = [with_logged_order(runner, replace(each, fit=fit)) for runner, each in runs_to_try]
-    return RecoveredRuns(scenarios, fit, _report(fitting), list(_warnings(histories, fit)))
+    return Reconstruction(scenarios, fit, _report(fitting), list(_warnings(histories, fit)))
 
 
 def _warnings(histories: Sequence[History], fit: SimulatorFit) -> Iterator[Fault]:

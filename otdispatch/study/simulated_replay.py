@@ -111,13 +111,13 @@ def _what_if(
     result: Replay,
 ) -> WhatIf:
     # SciPy is slow to load, and a plain replay does without it.
-    from otdispatch.study.logged.recovery import recover
+    from otdispatch.study.logged.reconstruction import reconstruct
 
     as_recorded, warnings = baselines[0], result.warnings
     fits = calibrate(as_recorded)[0]
-    recovered = recover(ScenarioPlayer(as_recorded, fits), [*logged, *others])
-    scenarios = recovered.scenarios[: len(logged)]
-    warnings += recovered.warnings
+    reconstructed = reconstruct(ScenarioPlayer(as_recorded, fits), [*logged, *others])
+    scenarios = reconstructed.scenarios[: len(logged)]
+    warnings += reconstructed.warnings
 
     def play(under: Project, *, explains: bool = False, has_orders: bool = True) -> list[_SimulatedRun]:
         # The scenarios' speeds are factors on those of the recorded model, as it was calibrated.

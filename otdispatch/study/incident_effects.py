@@ -20,7 +20,7 @@ TOUCHED = 60.0
 _CALM = 600.0
 
 
-class Touch(NamedTuple):
+class DelayedTrain(NamedTuple):
     """From `start` to `end`, a course was later than without the incident: by `most`, and by `at_exit` at its end."""
 
     start: float
@@ -40,7 +40,7 @@ class IncidentEffect:
 
     number: int
     scenario: int
-    touched: tuple[Touch, ...]
+    touched: tuple[DelayedTrain, ...]
     recovery: float | None
     outlasts: bool
 
@@ -71,9 +71,11 @@ def incident_effects(
     return effects
 
 
-def _effect(model: Model, run: Outcome, without: Outcome, end: float) -> tuple[tuple[Touch, ...], float | None, bool]:
+def _effect(
+    model: Model, run: Outcome, without: Outcome, end: float
+) -> tuple[tuple[DelayedTrain, ...], float | None, bool]:
     pairs = ((model.courses[c], run.stations[c], without.stations[c]) for c in run.stations if c in without.stations)
-    touched, recovered = list[Touch](), end
+    touched, recovered = list[DelayedTrain](), end
     for touch in sorted(touch for pair in pairs for touch in _touch(*pair)):
         if touched and touch.start > recovered + _CALM:
             break
@@ -85,7 +87,7 @@ def _effect(model: Model, run: Outcome, without: Outcome, end: float) -> tuple[t
     return tuple(touched), recovered - end, bool(touched) and recovered > last_entry
 
 
-def _touch(course: Course, ours: StationDelays, theirs: StationDelays) -> Iterator[Touch]:
+def _touch(course: Course, ours: StationDelays, theirs: StationDelays) -> Iterator[DelayedTrain]:
     """The time in which an incident delayed a course, if it did, counted from its last unaffected timing."""
     timings = [
         (planned + delay, max(0, delay) - max(0, other))
@@ -96,4 +98,4 @@ def _touch(course: Course, ours: StationDelays, theirs: StationDelays) -> Iterat
     if later := [number for number, (_, extra) in enumerate(timings) if extra >= TOUCHED]:
         first, end = max(0, later[0] - 1), timings[later[-1]][0]
         start = timings[first][0] - max(0, timings[first][1])
-        yield Touch(start, end, course.id, max(extra for _, extra in timings), timings[-1][1])
+        yield DelayedTrain(start, end, course.id, max(extra for _, extra in timings), timings[-1][1])

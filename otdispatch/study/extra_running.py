@@ -11,7 +11,7 @@ from otdispatch.project.distributions import check_distribution
 from otdispatch.settings import RunningTime, look_up
 
 
-class RunningTimes:
+class ExtraRunningDraws:
     """Draws extra running times. A draw depends only on the course and the section, so variants share it."""
 
     def __init__(self, project: Project, distributions: Mapping[str, Distribution]) -> None:
