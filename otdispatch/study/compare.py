@@ -15,17 +15,14 @@ from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, 
 from otdispatch.study.figures.tables import Alternative, StudyTables
 from otdispatch.study.hindsight import best_run, rivals
 from otdispatch.study.incident_effects import incident_effects
-from otdispatch.study.logged.runs import LoggedRuns, LoggedScenarios, LogSummary
+from otdispatch.study.logged.runs import LoggedRuns, LogSummary, project_of, scenario_source
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.ranking import Ranking, by_delay
 from otdispatch.study.recording import recording
 from otdispatch.study.result_warnings import input_warnings, outliers
-from otdispatch.study.scenarios import Scenarios, ScenarioSource
-from otdispatch.study.statistics import (
-    ALL,
-    stuck_runs,
-)
+from otdispatch.study.scenarios import ScenarioSource
+from otdispatch.study.statistics import ALL, stuck_runs
 from otdispatch.study.summary import RuleResult, summarise
 
 _SCENARIOS = 30
@@ -93,7 +90,7 @@ def study(
     `warnings` are those of the input, if the caller has shown them already.
     With `recovery`, a scenario is also played without each of its incidents, to learn what that one does.
     """
-    source, project = project, project if isinstance(project, Project) else project.project
+    source, project = project, project_of(project)
     if scenarios is None:
         scenarios = max(_SCENARIOS, len(source.scenarios) if isinstance(source, LoggedRuns) else 0)
     variants = {name: rule_variant(project, name) for name in rule_names(project, rules) if name != NONE}
@@ -158,11 +155,6 @@ def _hindsight(
     return [replace(min(runs, key=lambda run: run.cost(experiment.weights)), error="") for runs in by_scenario]
 
 
-def scenario_source(source: Project | LoggedRuns, seed: int) -> ScenarioSource:
-    """The scenarios that a study of this project, or of these logged runs, would run."""
-    return Scenarios(source, seed) if isinstance(source, Project) else LoggedScenarios(source, seed)
-
-
 def record_scenario(
     project: Project | LoggedRuns,
     scenario: int,
@@ -176,8 +168,7 @@ def record_scenario(
     """Run one scenario of a study again, and write it as a record for `explain` and `report`."""
     if scenario < 1:
         raise refuse("bad-value", "Scenarios are numbered from 1.", "Change --scenario.")
-    source = scenario_source(project, seed)
-    project = project if isinstance(project, Project) else project.project
+    source, project = scenario_source(project, seed), project_of(project)
     settings = rule_variant(project, rule or project.settings.rule.name)
     player, played = ScenarioPlayer(project, calibrate(project)[0], engine), source.scenario(scenario)
     player.detailed = True

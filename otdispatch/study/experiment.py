@@ -14,10 +14,9 @@ from otdispatch.project import AnyPath, Project
 from otdispatch.settings import CORE_OPENTRACK_KEYS, RuleSettings
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.executors import Executor, local
-from otdispatch.study.logged.runs import LoggedRuns, LoggedScenarios
+from otdispatch.study.logged.runs import LoggedRuns, project_of, scenario_source
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job
-from otdispatch.study.scenarios import Scenarios, ScenarioSource
 from otdispatch.study.statistics import course_weights, stuck_runs
 from otdispatch.study.store import RunStore
 
@@ -57,16 +56,14 @@ class Experiment:
     ) -> None:
         if seed < 0:
             raise refuse("bad-value", "The seed cannot be negative.", "Choose 0 or more.")
-        project = source if isinstance(source, Project) else source.project
+        project = project_of(source)
         self.logged = source if isinstance(source, LoggedRuns) else None
         self.project, self.executor, self._progress = project, executor or local(), progress
         if self.logged and not self.executor.in_process:
             raise refuse(
                 "bad-value", "OpenTrack draws its own delays, so it cannot play logged runs.", "Name a config."
             )
-        self.scenarios: ScenarioSource = (
-            LoggedScenarios(self.logged, seed, fresh_from) if self.logged else Scenarios(project, seed)
-        )
+        self.scenarios = scenario_source(source, seed, fresh_from)
         self.fits, self.calibration = calibrate(project) if self.executor.in_process else ({}, None)
         self.calibration = (self.logged and self.logged.calibration) or self.calibration
         model, settings = project.model, project.settings

@@ -50,6 +50,10 @@ class VariantStudy:
     studies: dict[str, Study] = field(repr=False)
     tables: StudyTables = field(repr=False, compare=False)
 
+    @property
+    def reused_runs(self) -> int:
+        return sum(own.reused_runs for own in self.studies.values())
+
 
 def study_variants(
     projects: Mapping[str, Project],
@@ -121,10 +125,8 @@ def _compared(studies: dict[str, Study], rules: Mapping[str, str]) -> VariantStu
     changes = paired_changes({name: outcomes[name] for name in (baseline, *costs)}, weights)
     saved = {name: [gain / costs[name] for gain in map(sub, changes[baseline], changes[name])] for name in costs}
     best_buy = ranked({name: [-value for value in own] for name, own in saved.items()}) if saved else None
-    savings, tables = (
-        {name: estimate(own) for name, own in saved.items()},
-        StudyTables("variant", alternatives, baseline),
-    )
+    savings = {name: estimate(own) for name, own in saved.items()}
+    tables = StudyTables("variant", alternatives, baseline)
     return VariantStudy(baseline, variants, by_delay(outcomes, weights), savings, best_buy, studies, tables)
 
 

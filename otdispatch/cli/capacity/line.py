@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from otdispatch.cli import study_options
 from otdispatch.cli.capacity import options
 from otdispatch.cli.options import Config, Json, Overwrite, Set, load_project
+from otdispatch.cli.study import options as study_options
 from otdispatch.errors import refuse
 from otdispatch.formats.output import check_free, unused
 from otdispatch.terminal import emit_json, show, tell, working

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from otdispatch.cli import study_options as shared
 from otdispatch.cli.options import Json, Set, duration, warn
-from otdispatch.cli.study_input import LogConfig, Sources, load_input
+from otdispatch.cli.study import options as shared
+from otdispatch.cli.study.sources import LogConfig, Sources, load_input
 from otdispatch.terminal import emit_json, say, show, show_table
 
 _SETTING_HELP = (
@@ -39,9 +39,11 @@ def tune(
 ) -> None:
     """Search for the best threshold or other settings, and test them on fresh scenarios."""
     from otdispatch.report.study import study_tables, tune_tables
+    from otdispatch.study.logged.runs import project_of
     from otdispatch.study.tuning import tune as run_tuning
 
-    source, project = load_input(sources, config, overrides, on_opentrack=on is shared.On.OPENTRACK)
+    source = load_input(sources, config, overrides, on_opentrack=on is shared.On.OPENTRACK)
+    project = project_of(source)
     place = shared.choose_place(project, on, jobs, scheduler, output)
     warnings = shared.check_input(project)
     with shared.resumable(output) as progress:

@@ -13,6 +13,7 @@ from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.logged.distributions import DelayFit, ResampledScenarios, fit_delays
 from otdispatch.study.logged.reading import read_runs
 from otdispatch.study.player import ScenarioPlayer
+from otdispatch.study.scenarios import Scenarios, ScenarioSource
 
 # Entry delays of two runs that differ by no more than this count as equal.
 _SAME_DELAY = 15.0
@@ -77,6 +78,18 @@ class LoggedScenarios:
             is_fresh = self._fresh_from is not None and number >= self._fresh_from
             self._known[number] = (self._fresh if is_fresh else self._first).scenario(number)
         return self._known[number]
+
+
+# What a study or a tuning works on.
+ProjectOrRuns = Project | LoggedRuns
+
+
+def project_of(source: ProjectOrRuns) -> Project:
+    return source if isinstance(source, Project) else source.project
+
+
+def scenario_source(source: ProjectOrRuns, seed: int, fresh_from: int | None = None) -> ScenarioSource:
+    return Scenarios(source, seed) if isinstance(source, Project) else LoggedScenarios(source, seed, fresh_from)
 
 
 def load_runs(

@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
 from pathlib import Path
@@ -15,7 +15,7 @@ import typer
 
 from otdispatch.cli.options import warn
 from otdispatch.errors import Fault, RunError, refuse
-from otdispatch.terminal import complain, console, say, tell, working
+from otdispatch.terminal import complain, console, tell, working
 
 if TYPE_CHECKING:
     from otdispatch.engines import Engine
@@ -47,27 +47,6 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 Where = Annotated[On, typer.Option("--on", case_sensitive=False, help="What simulates the trains.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if any run gets stuck.")]
 Output = Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write, and where saved runs are reused from.")]
-
-
-def rules_named(texts: Sequence[str], project: "Project") -> list[str]:
-    """`a,b,threshold=60` names the rule a, and the rule b with another threshold. By default, the config's rules."""
-    rules: list[str] = []
-    for text in texts or [",".join(project.settings.study.rules)]:
-        found: list[str] = []
-        for part in filter(None, map(str.strip, text.split(","))):
-            found.append(f"{found.pop() if found else project.settings.rule.name},{part}" if "=" in part else part)
-        rules += found
-    return rules
-
-
-def say_paragraphs(*paragraphs: Sequence[str]) -> None:
-    for sentences in filter(None, paragraphs):
-        say("\n".join(["", *sentences]))
-
-
-def say_written(files: Sequence[Path]) -> None:
-    page, *spreadsheets = files
-    say(f"\nWritten: {page}, and beside it {', '.join(file.name for file in spreadsheets)}")
 
 
 def choose_place(project: "Project", on: On, jobs: int | None, scheduler: str | None, output: Path) -> "Executor":

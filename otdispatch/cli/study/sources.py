@@ -10,8 +10,7 @@ from otdispatch.errors import refuse
 from otdispatch.terminal import working
 
 if TYPE_CHECKING:
-    from otdispatch.project import Project
-    from otdispatch.study.logged.runs import LoggedRuns
+    from otdispatch.study.logged.runs import ProjectOrRuns
 
 Sources = Annotated[
     list[Path],
@@ -34,14 +33,12 @@ def are_variants(sources: list[Path]) -> bool:
 
 def load_input(
     sources: list[Path], config: Path | None, overrides: list[str] | None, *, on_opentrack: bool
-) -> "tuple[Project | LoggedRuns, Project]":
-    """What to study, and its project."""
+) -> "ProjectOrRuns":
     from otdispatch.record.logs import is_record_or_log
 
     first = sources[0]
     if config is None and len(sources) == 1 and not first.is_dir() and not is_record_or_log(first):
-        project = load_project(first, overrides)
-        return project, project
+        return load_project(first, overrides)
     if configs := [source for source in sources if source.suffix.lower() == ".toml"]:
         problem = "This is a config, and stands among the records."
         raise refuse("bad-value", problem, "Name it alone, or after --config to play the records in it.", configs[0])
@@ -53,4 +50,4 @@ def load_input(
     with working("Reading the logged runs"):
         runs = load_runs(sources, overrides or (), config=config)
     warn(runs.project.warnings)
-    return runs, runs.project
+    return runs

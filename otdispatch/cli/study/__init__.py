@@ -1,0 +1,1 @@
+"""The parts of `otdispatch study`, some of which `tune` and `capacity` share."""
