@@ -1,12 +1,15 @@
 """Create the files that a user asked for, never over their own unless they say so, and never over an input."""
 
 import os
+import re
 from itertools import count
 from pathlib import Path
 from typing import IO
 
 from otdispatch.errors import refuse
 from otdispatch.formats.inputs import input_at
+
+_LONGEST_NAME = 40
 
 
 def check_free(path: Path, *, overwrite: bool) -> None:
@@ -36,6 +39,11 @@ def write_bytes(path: Path, data: bytes, *, overwrite: bool = False) -> Path:
     with create(path, overwrite=overwrite) as file:
         file.write(data)
     return path
+
+
+def file_name(name: str) -> str:
+    """A rule's or variant's name, as part of a file's."""
+    return re.sub(r"[^\w=-]+", "_", name)[-_LONGEST_NAME:]
 
 
 def unused(path: Path) -> Path:

@@ -20,7 +20,7 @@ from otdispatch.project.names import unknown_names
 from otdispatch.project.overrides import Overrides, anchored, apply_overrides, parsed
 from otdispatch.rules.catalogue import BUILT_IN, method_of
 from otdispatch.rules.plugins import load_entry_point, load_rule_file, read_rule_file, rule_file
-from otdispatch.settings import Settings
+from otdispatch.settings import RuleSettings, Settings
 
 AnyPath = str | PathLike[str]
 
@@ -70,6 +70,10 @@ class Project:
             raise InputError(*faults)
         changed = replace(self, settings=settings)
         return changed if settings.rule.table == self.settings.rule.table else with_headway_table(changed)
+
+    def under(self, rule: RuleSettings) -> "Project":
+        """The same project with another `[rule]`."""
+        return replace(self, settings=self.settings.model_copy(update={"rule": rule}))
 
     def method(self) -> Method | None:
         return method_of(self.settings.rule, self._rule_class())

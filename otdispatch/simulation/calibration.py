@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from otdispatch.model import Course
-from otdispatch.simulation.fleet import Fit, Fleet
+from otdispatch.simulation.fleet import Fit, Fleet, stopping_pattern
 from otdispatch.simulation.unhindered import running_times
 from otdispatch.units import KMH
 
@@ -45,7 +45,7 @@ class Calibration:
         # Courses that run alike pool their times, so that one unhindered run serves them all.
         self._shortest: dict[object, dict[tuple[int, int], float]] = {}
         for course, times in (observed or {}).items():
-            pool = self._shortest.setdefault(_pattern(fleet.model.courses[course]), {})
+            pool = self._shortest.setdefault(stopping_pattern(fleet.model.courses[course]), {})
             pool |= {section: min(time, pool.get(section, time)) for section, time in times.items()}
 
     def of(self, course: Course) -> Fitted:
@@ -59,7 +59,7 @@ class Calibration:
         profile = self._fleet.profile(course, Fit(), alone=True)
         if profile is None or not profile.keeps_time:
             return ()
-        calls, recorded = course.calls, self._shortest.get(_pattern(course), {})
+        calls, recorded = course.calls, self._shortest.get(stopping_pattern(course), {})
         key = self._fleet.pattern(course), profile.first_call
         fastest = self._fastest.get(key) or self._fastest.setdefault(key, running_times(profile))
         timed = [profile.first_call, *(index for index in fastest if calls[index].first_time is not None)]
@@ -120,10 +120,6 @@ class Calibration:
         assert profile is not None
         times = {profile.first_call: 0.0} | running_times(profile)
         return tuple(times[last] - times[first] - target for first, last, target in targets)
-
-
-def _pattern(course: Course) -> object:
-    return course.itineraries, course.formation, tuple((call.station, call.stops) for call in course.calls)
 
 
 def needs_calibration(fleet: Fleet) -> bool:

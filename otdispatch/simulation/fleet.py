@@ -129,8 +129,7 @@ class Fleet:
     def pattern(self, course: Course) -> object:
         """Equal for courses that take the same time over the same track, if both enter at the same call."""
         has_own_rates = course.id.casefold() in map(str.casefold, self.settings.trains)
-        stops = tuple([(call.station, call.stops) for call in course.calls])
-        return course.itineraries, course.formation, stops, has_own_rates and course.id
+        return stopping_pattern(course), has_own_rates and course.id
 
     def profile(self, course: Course, fit: Fit, *, alone: bool = False) -> TrainProfile | None:
         """A course's profile. With `alone` it is for running times only: no alternatives, and nothing locked."""
@@ -242,6 +241,11 @@ class Fleet:
                 ]
         limits = {step: zip(accumulate(routes[step.route].lengths), speeds[step], strict=True) for step in steps}
         return {step: tuple([*same][-1] for _, same in groupby(own, _SPEED)) for step, own in limits.items()}
+
+
+def stopping_pattern(course: Course) -> object:
+    """Equal for courses with the same track, formation and stops."""
+    return course.itineraries, course.formation, tuple([(call.station, call.stops) for call in course.calls])
 
 
 def _lowest(track: Sequence[Limit], origin: float, caps: Sequence[Limit], top_speed: float) -> tuple[Limit, ...]:

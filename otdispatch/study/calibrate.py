@@ -85,11 +85,7 @@ def _observed(project: Project, setting: str) -> Observed:
     record.header = replace(record.header, model=project.model)
     shortest: dict[str, dict[tuple[int, int], float]] = {}
     for trail in (trail for history in histories(record) for trail in history.trails.values()):
-        timed = [
-            (timing.call, timing.time)
-            for timing in trail.timings
-            if timing.call is not None and timing.delay is not None
-        ]
+        timed = [(each.call, each.time) for each in trail.timings if each.call is not None and each.delay is not None]
         for (first, left), (last, arrived) in pairwise(timed):
             if first != last:
                 times = shortest.setdefault(trail.id, {})

@@ -7,11 +7,11 @@ from pathlib import Path
 from otdispatch.engines import Engine
 from otdispatch.errors import Fault, refuse
 from otdispatch.project import AnyPath, Project
-from otdispatch.rules.catalogue import HINDSIGHT
+from otdispatch.rules.catalogue import FIRST_COME, HINDSIGHT
 from otdispatch.settings import RuleSettings
 from otdispatch.study.calibrate import CalibrationReport, calibrate
 from otdispatch.study.executors import Executor
-from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
+from otdispatch.study.experiment import NO_DISPATCHING, NONE, Experiment, Progress, check_scenarios
 from otdispatch.study.figures.tables import Alternative, StudyTables
 from otdispatch.study.hindsight import best_run, rivals
 from otdispatch.study.incident_effects import incident_effects
@@ -100,7 +100,7 @@ def study(
     searches = {name: variants.pop(name) for name, rule in list(variants.items()) if rule.name == HINDSIGHT}
     if searches and not experiment.executor.in_process:
         raise refuse("bad-value", "Hindsight searches in our own simulator only.", "Leave out --on, or that rule.")
-    numbers, variants = range(1, scenarios + 1), {NONE: experiment.baseline(), **variants}
+    numbers, variants = range(1, scenarios + 1), {NONE: NO_DISPATCHING, **variants}
     outcomes, baseline = experiment.run(variants, numbers), NONE
     if stuck_runs(outcomes[NONE]) and (len(variants) > 1 or searches):
         guard = experiment.guard_alone()
@@ -174,5 +174,5 @@ def record_scenario(
     player.detailed = True
     if settings.name == HINDSIGHT:
         settings = best_run(player, settings, played, rivals(settings).values())[0]
-    with recording(Path(record), player.under(settings), played, overwrite=overwrite) as write:
+    with recording(Path(record), project.under(settings), played, overwrite=overwrite) as write:
         return player.run(settings, played, write)

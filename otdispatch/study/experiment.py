@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from otdispatch.errors import RunError, refuse
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
+from otdispatch.rules.catalogue import FIRST_COME
 from otdispatch.settings import CORE_OPENTRACK_KEYS, RuleSettings
 from otdispatch.study.calibrate import calibrate
 from otdispatch.study.executors import Executor, local
@@ -21,7 +22,8 @@ from otdispatch.study.statistics import course_weights, stuck_runs
 from otdispatch.study.store import RunStore
 
 MOST_SCENARIOS = 100_000
-NONE, FIRST_COME = "none", "first-come"
+NONE = "none"
+NO_DISPATCHING = RuleSettings(name=NONE)
 
 # Called with the runs finished and the runs asked for so far.
 Progress = Callable[[int, int], None]
@@ -91,9 +93,6 @@ class Experiment:
         """Let progress count towards this many runs from the start."""
         self._expected = runs
 
-    def baseline(self) -> RuleSettings:
-        return RuleSettings(name=NONE)
-
     def guard_alone(self) -> RuleSettings:
         return self.project.settings.with_rule(name=FIRST_COME, options={}, guard=True).rule
 
@@ -155,13 +154,8 @@ class Experiment:
     def _key(self, digest: bytes, project: Project, job: Job) -> str:
         # Outside this process the scenario's number matters too: OpenTrack draws its own delays from it.
         scenario = None if self.executor.in_process else job.scenario
-        own = (
-            job.rule.model_dump_json(),
-            project.rule_code.get(job.rule.name),
-            scenario,
-            job.disturbances,
-            job.detailed,
-        )
+        code = project.rule_code.get(job.rule.name)
+        own = job.rule.model_dump_json(), code, scenario, job.disturbances, job.detailed
         return hashlib.sha256(digest + repr(own).encode()).hexdigest()[:32]
 
     def _advance(self, runs: int) -> None:

@@ -26,13 +26,11 @@ def best_run(
     others: Iterable[RuleSettings] = (),
 ) -> tuple[RuleSettings, Outcome]:
     """The best run by a planner that knows the delays, or under `others`: its settings and its outcome."""
-    planner = rivals(rule)[PLAN]
+    project, planner = player.project, rivals(rule)[PLAN]
     delays = Scenario.of(scenario).late_entries
     territory, _ = player.prepare(planner)
     weights = {course: schedule.weight for course in delays if (schedule := territory.schedule(course))}
     informed = (planner.model_copy(update={"known_delays": delays, "effort": n * rule.effort}) for n in _EFFORTS)
-    runs = (
-        (settings, player.drive(Dispatcher(territory, player.under(settings).method(), explains=False), scenario))
-        for settings in (*informed, *others)
-    )
+    cores = ((own, Dispatcher(territory, project.under(own).method(), explains=False)) for own in (*informed, *others))
+    runs = ((settings, player.drive(core, scenario)) for settings, core in cores)
     return min(runs, key=lambda run: run[1].cost(weights))

@@ -1,7 +1,6 @@
 """Run a study's scenarios in OpenTrack itself, one launch each."""
 
 import hashlib
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import RunError, refuse
 from otdispatch.formats.opentrack.results import MOST_DELAY_SCENARIOS, ResultRow
+from otdispatch.formats.output import file_name
 from otdispatch.live.batch import BatchRun, Launcher, run_scenario
 from otdispatch.model import Model
 from otdispatch.project import AnyPath, Project
@@ -22,7 +22,6 @@ from otdispatch.wire_names import TRAIN_CREATED
 
 # So many failed scenarios in a row mean that OpenTrack is out of order, and not that one scenario is.
 _FAILURES_IN_A_ROW = 3
-_LONGEST_FOLDER_NAME = 40
 
 
 def opentrack(project: Project, folder: AnyPath) -> Executor:
@@ -42,10 +41,9 @@ def opentrack(project: Project, folder: AnyPath) -> Executor:
             if in_a_row == _FAILURES_IN_A_ROW:
                 failures.setdefault(job.scenario, f"Not tried, after {in_a_row} failed scenarios in a row.")
             if job.scenario not in failures:
-                under_rule = replace(project, settings=project.settings.model_copy(update={"rule": job.rule}))
-                rule_folder = Path(folder) / re.sub(r"[^\w=-]+", "_", job.label)[-_LONGEST_FOLDER_NAME:]
+                its_folder = Path(folder) / file_name(job.label) / f"scenario-{job.scenario}"
                 try:
-                    done = run_scenario(under_rule, launcher, job.scenario, rule_folder / f"scenario-{job.scenario}")
+                    done = run_scenario(project.under(job.rule), launcher, job.scenario, its_folder)
                 except RunError as error:
                     failures[job.scenario] = f"Scenario {job.scenario} under {job.label} failed every attempt. {error}"
                     in_a_row += 1

@@ -1,7 +1,7 @@
 """Run scenarios in this process, on the core that runs live."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from otdispatch.dispatch.core import Dispatcher, Method
@@ -38,10 +38,6 @@ class Job:
     disturbances: Scenario
     detailed: bool = False
 
-    @property
-    def delays(self) -> Mapping[str, float]:
-        return self.disturbances.entry_delays
-
 
 class ScenarioPlayer:
     """Plays scenarios of one project. It keeps what the runs share, such as the trains' profiles.
@@ -58,14 +54,11 @@ class ScenarioPlayer:
         self._kept = max(1, _KEPT_SIZE // (size + 1))
         self._runs_freely = engine is Engine.BUILT_IN and project.settings.opentrack.sync != "lock-step"
 
-    def under(self, rule: RuleSettings) -> Project:
-        return replace(self.project, settings=self.project.settings.model_copy(update={"rule": rule}))
-
     def prepare(self, rule: RuleSettings) -> tuple[Territory, Method | None]:
         key = rule.model_dump_json()
         if key not in self._prepared:
             self._prepared = dict(list(self._prepared.items())[-self._kept :])
-            project = self.under(rule)
+            project = self.project.under(rule)
             self._prepared[key] = (Territory(project.model, project.settings), project.method())
         return self._prepared[key]
 

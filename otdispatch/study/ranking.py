@@ -6,7 +6,7 @@ from operator import sub
 from statistics import fmean
 
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.statistics import Estimate, estimate, mean_changes, stuck_runs
+from otdispatch.study.statistics import Estimate, estimate, in_all, mean_changes, stuck_runs
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,8 +36,7 @@ def paired_changes(outcomes: Mapping[str, Sequence[Outcome]], weights: Mapping[s
     changes: dict[str, list[float]] = {name: [] for name in outcomes}
     for runs in zip(*outcomes.values(), strict=True):
         if all(run.finished for run in runs):
-            common = {course: weight for course, weight in weights.items() if all(course in run.delays for run in runs)}
-            for name, change in zip(outcomes, mean_changes(runs, common), strict=True):
+            for name, change in zip(outcomes, mean_changes(runs, in_all(weights, runs)), strict=True):
                 changes[name].append(change)
     return changes
 

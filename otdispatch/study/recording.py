@@ -40,6 +40,6 @@ def record_history(player: ScenarioPlayer, rule: RuleSettings, scenario: Scenari
             output = Output(output.commands, [replace(each, **decision_fields(each)) for each in output.decisions])
         turns.append(Turn(0, 1, event, output))
 
-    with recording(path, player.under(rule), scenario) as write:
+    with recording(path, player.project.under(rule), scenario) as write:
         player.run(rule, scenario, observe)
     return History(player.prepare(rule)[0], entry_delays=scenario.late_entries).take(turns)

@@ -62,13 +62,13 @@ def mean_changes(outcomes: Sequence[Outcome], weights: Mapping[str, float]) -> l
 def differences(runs: Sequence[Outcome], baseline: Sequence[Outcome], weights: Mapping[str, float]) -> dict[int, float]:
     """The mean change of each run less the baseline's, by index, where both finished."""
     pairs = {n: pair for n, pair in enumerate(zip(runs, baseline, strict=True)) if all(run.finished for run in pair)}
-    return {index: sub(*mean_changes(pair, _in_both(weights, *pair))) for index, pair in pairs.items()}
+    return {index: sub(*mean_changes(pair, in_all(weights, pair))) for index, pair in pairs.items()}
 
 
-def _in_both(weights: Mapping[str, float], one: Outcome, other: Outcome) -> Mapping[str, float]:
-    """The weights of the trains that both runs have. One that was removed from either counts in neither."""
-    odd = one.delays.keys() ^ other.delays.keys()
-    return {course: weight for course, weight in weights.items() if course not in odd} if odd else weights
+def in_all(weights: Mapping[str, float], runs: Sequence[Outcome]) -> dict[str, float]:
+    """The weights of the trains that all these runs have. One that was removed from any counts in none."""
+    common = set(weights).intersection(*(run.delays for run in runs))
+    return {course: weights[course] for course in common}
 
 
 def difference(runs: Sequence[Outcome], baseline: Sequence[Outcome], weights: Mapping[str, float]) -> Estimate:

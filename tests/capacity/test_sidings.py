@@ -155,7 +155,7 @@ def test_every_candidate_runs_with_the_same_delays_and_calibration():
     project, seen = project_of(railway(B=(), C=(), D=())), []
 
     def run(project, fits, jobs):
-        seen.append((fits, [job.delays for job in jobs]))
+        seen.append((fits, [job.disturbances.entry_delays for job in jobs]))
         return local(1).run(project, fits, jobs)
 
     try_sidings(project, ["b", "D"], scenarios=1, place=replace(local(1), run=run))

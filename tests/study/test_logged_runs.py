@@ -56,7 +56,7 @@ def test_the_search_never_sees_the_runs_that_judge_its_winner(runs):
     ours, by_number = local(1), {}
 
     def run(project, fits, jobs):
-        by_number.update({job.scenario: job.delays for job in jobs})
+        by_number.update({job.scenario: job.disturbances.entry_delays for job in jobs})
         return ours.run(project, fits, jobs)
 
     tuning = tune(runs, scenarios=3, high=100, place=Executor("simulator", run))

@@ -25,7 +25,7 @@ def far_off(result):
 def made_up(delays_of_g1):
     def run(_project, _fits, jobs):
         for number, job in enumerate(jobs):
-            others = dict.fromkeys(job.delays, (0.0, 100.0 if job.rule.name == "none" else 80.0))
+            others = dict.fromkeys(job.disturbances.entry_delays, (0.0, 100.0 if job.rule.name == "none" else 80.0))
             yield number, Outcome(others | {"G 1": delays_of_g1(job)})
 
     return Executor("made up", run, in_process=False)

@@ -25,9 +25,10 @@ def made_up(stuck, failed=()):
 
     def run(_project, _fits, jobs):
         for number, job in enumerate(jobs):
-            outcome = Outcome(dict.fromkeys(job.delays, (0.0, LATE[job.rule.name] + job.scenario)))
+            courses = job.disturbances.entry_delays
+            outcome = Outcome(dict.fromkeys(courses, (0.0, LATE[job.rule.name] + job.scenario)))
             if job.scenario in stuck.get(job.rule.name, ()):
-                outcome = Outcome(dict.fromkeys(job.delays, (0.0, 20_000.0)), ("G 1", "IC 101"), ring=RING)
+                outcome = Outcome(dict.fromkeys(courses, (0.0, 20_000.0)), ("G 1", "IC 101"), ring=RING)
             yield number, Outcome({}, failure="It broke.") if (job.rule.name, job.scenario) in failed else outcome
 
     return Executor("made up", run, in_process=False)

@@ -21,7 +21,7 @@ def landscape(delay, stuck=lambda rule: False):
     def run(_project, _fits, jobs):
         for number, job in enumerate(jobs):
             late = job.scenario + (1000 if job.rule.name == "none" else delay(job.rule, job.scenario > SCENARIOS))
-            yield number, Outcome(dict.fromkeys(job.delays, (0.0, late)), ("G 1",) * stuck(job.rule))
+            yield number, Outcome(dict.fromkeys(job.disturbances.entry_delays, (0.0, late)), ("G 1",) * stuck(job.rule))
 
     return Executor("landscape", run, in_process=False)
 

@@ -23,7 +23,7 @@ def landscape(delay, made=None):
             if made is not None:
                 made[job.label] += 1
             late = 2000 if job.rule.name == "none" else delay(job.rule, job.scenario)
-            yield number, Outcome(dict.fromkeys(job.delays, (0.0, late)))
+            yield number, Outcome(dict.fromkeys(job.disturbances.entry_delays, (0.0, late)))
 
     return Executor("landscape", run, in_process=False)
 

@@ -13,9 +13,9 @@ from otdispatch.report.study.study_tables import (
     verdicts,
     with_interval,
 )
-from otdispatch.rules.catalogue import HINDSIGHT, PLAN
+from otdispatch.rules.catalogue import FIRST_COME, HINDSIGHT, PLAN
 from otdispatch.study.compare import Study
-from otdispatch.study.experiment import FIRST_COME, NONE
+from otdispatch.study.experiment import NONE
 from otdispatch.study.figures.punctuality import ALL_STATIONS, DESTINATION
 from otdispatch.study.figures.table import ResultTable, Row
 from otdispatch.study.figures.tables import StudyTables

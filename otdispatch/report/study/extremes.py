@@ -1,13 +1,12 @@
 """The best and worst scenario of a rule or variant, each drawn against the baseline's run of it."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from otdispatch import progress
 from otdispatch.engines import Engine
-from otdispatch.formats.output import unused
+from otdispatch.formats.output import file_name, unused
 from otdispatch.record.history import History, invented_warning, read_history
 from otdispatch.record.reader import Record
 from otdispatch.report.kit.page import Block, Link, Section
@@ -25,7 +24,6 @@ from otdispatch.study.statistics import course_weights, differences
 from otdispatch.study.variants import VariantStudy
 
 _TITLE = "Best and worst scenario"
-_LONGEST_NAME = 40
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,11 +59,6 @@ def extremes_of_variants(study: VariantStudy, page: Path, *, draws: bool) -> Sec
     can_draw = all(side.study.rules[side.rule].name != HINDSIGHT for side in (baseline, *others))
     pages = _ScenarioPages(page, "variant", draws=draws and can_draw)
     return Section(_TITLE, [block for side in others for block in pages.best_and_worst(side, baseline)])
-
-
-def file_name(name: str) -> str:
-    """A rule's or variant's name, as part of a file's."""
-    return re.sub(r"[^\w=-]+", "_", name)[-_LONGEST_NAME:]
 
 
 def _first_rescued(study: Study) -> int | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import plotly.graph_objects as go
 
 from otdispatch.errors import Fault
-from otdispatch.formats.output import unused
+from otdispatch.formats.output import file_name, unused
 from otdispatch.project import AnyPath
 from otdispatch.report.kit.page import LEGEND, Block, Link, PageTable, Section, label, write_page
 from otdispatch.report.kit.palette import INK
@@ -15,7 +15,7 @@ from otdispatch.report.study import incident_tables, variant_tables
 from otdispatch.report.study import study_tables as tables
 from otdispatch.report.study.answers import answers, leading_rule, robustness
 from otdispatch.report.study.delay_fit import delay_fit_section
-from otdispatch.report.study.extremes import extremes_of_rules, extremes_of_variants, file_name
+from otdispatch.report.study.extremes import extremes_of_rules, extremes_of_variants
 from otdispatch.report.study.robustness_sections import colour_of, robustness_sections
 from otdispatch.study.compare import Study
 from otdispatch.study.figures.tables import StudyTables

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from otdispatch.errors import Fault
 from otdispatch.phrases import some
 from otdispatch.report import Rows
+from otdispatch.rules.catalogue import FIRST_COME
 from otdispatch.study.compare import Study
-from otdispatch.study.experiment import FIRST_COME, NONE
+from otdispatch.study.experiment import NONE
 from otdispatch.study.logged.runs import LogSummary
 from otdispatch.study.outcome import DeadlockLink
 from otdispatch.study.result_warnings import FAR_OFF

@@ -29,10 +29,9 @@ _ROUTE_MESSAGES = (EventName.ROUTE_ENTRY, EventName.ROUTE_EXIT, EventName.ROUTE_
 
 @dataclass(frozen=True, slots=True)
 class Reconstruction:
-    """Scenarios and a simulator fit, reconstructed from logged runs. `calibration` is None if there were no times."""
+    """The scenarios of some logged runs. `calibration` is None if there were no times."""
 
     scenarios: list[Scenario]
-    fit: SimulatorFit
     calibration: CalibrationReport | None
     warnings: list[Fault]
 
@@ -68,7 +67,7 @@ def reconstruct(player: ScenarioPlayer, histories: Sequence[History]) -> Reconst
     possible = [run for run in runs_to_try if run[0].possible]
     fit = measured_reservation(fit, solo_runs, settings) or tried_reservation(fit, possible)
     scenarios = [with_logged_order(runner, replace(each, fit=fit)) for runner, each in runs_to_try]
-    return Reconstruction(scenarios, fit, _report(fitting), list(_warnings(histories, fit)))
+    return Reconstruction(scenarios, _report(fitting), list(_warnings(histories, fit)))
 
 
 def _warnings(histories: Sequence[History], fit: SimulatorFit) -> Iterator[Fault]:

@@ -69,13 +69,10 @@ def choose_parameters(
         name, bounds = _split(text)
         flags = ("--setting",) * 2
         if number == 0 and (low, high) != (None, None):
-            flags, bounds = (
-                ("--low", "--high"),
-                (bounds[0] if low is None else low, bounds[1] if high is None else high),
-            )
-        parameters |= {
-            parameter.name: _bounded(project, parameter, bounds, flags) for parameter in _named(project, name)
-        }
+            flags = "--low", "--high"
+            bounds = bounds[0] if low is None else low, bounds[1] if high is None else high
+        for parameter in _named(project, name):
+            parameters[parameter.name] = _bounded(project, parameter, bounds, flags)
     if len(parameters) > _MOST_PARAMETERS:
         problem = f"{len(parameters)} settings are too many to search together; {_MOST_PARAMETERS} are the most."
         raise refuse("bad-value", problem, f"Name those that matter, such as --setting {list(parameters)[-1]}.")

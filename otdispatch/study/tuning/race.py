@@ -8,7 +8,7 @@ from typing import TypeVar
 from otdispatch.settings import RuleSettings
 from otdispatch.study.experiment import Experiment
 from otdispatch.study.outcome import Outcome
-from otdispatch.study.statistics import estimate, mean_changes
+from otdispatch.study.statistics import estimate, mean_changes, stuck_runs
 
 _Key = TypeVar("_Key", bound=Hashable)
 
@@ -71,7 +71,7 @@ class Race:
             runs = outcomes[candidate.label]
             costs = zip(runs, mean_changes(runs, self._experiment.weights), strict=True)
             candidate.costs |= {index: cost for index, (run, cost) in enumerate(costs, done) if run.finished}
-            candidate.stuck_runs += sum(bool(run.stuck) for run in runs)
+            candidate.stuck_runs += stuck_runs(runs)
             candidate.runs += runs
 
 

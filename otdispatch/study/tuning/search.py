@@ -8,10 +8,11 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats.opentrack.results import MOST_DELAY_SCENARIOS
 from otdispatch.project import AnyPath, Project
+from otdispatch.rules.catalogue import FIRST_COME
 from otdispatch.settings import RuleSettings, StationSettings
 from otdispatch.study.compare import rule_variant
 from otdispatch.study.executors import Executor
-from otdispatch.study.experiment import FIRST_COME, NONE, Experiment, Progress, check_scenarios
+from otdispatch.study.experiment import NO_DISPATCHING, NONE, Experiment, Progress, check_scenarios
 from otdispatch.study.logged.runs import LoggedRuns
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.result_warnings import input_warnings, outliers
@@ -66,16 +67,15 @@ def tune(
     if scenarios is None:
         scenarios = max(_SCENARIOS_WITH_LOGS, len(logged.split(holds_out=True)[0])) if logged else _SCENARIOS
     if rule:
-        project = replace(project, settings=project.settings.model_copy(update={"rule": rule_variant(project, rule)}))
+        project = project.under(rule_variant(project, rule))
     check_scenarios(scenarios)
     if place and not place.in_process and 2 * scenarios > MOST_DELAY_SCENARIOS:
         problem = f"OpenTrack has {MOST_DELAY_SCENARIOS} delay scenarios, and half of them must stay fresh."
         raise refuse("bad-value", problem, f"Set --scenarios to {MOST_DELAY_SCENARIOS // 2} or fewer.")
     if (name := project.settings.rule.name) == FIRST_COME or project.method() is None:
         raise refuse("bad-value", f"The rule '{name}' has nothing to tune.", "Set rule.name to another rule.")
-    parameters = choose_parameters(
-        project, [setting] if setting and isinstance(setting, str) else setting or (), low, high
-    )
+    settings = [setting] if setting and isinstance(setting, str) else setting or ()
+    parameters = choose_parameters(project, settings, low, high)
     if per_station and not any(parameter.name == THRESHOLD for parameter in parameters):
         raise refuse("bad-value", "Only the threshold is set per station.", "Add --setting threshold.")
     warnings = input_warnings(project, draws_delays=not logged) if warnings is None else list(warnings)
@@ -111,7 +111,7 @@ class _CoordinateSearch:
         self._groups = traffic_groups(self._project.model, experiment.weights)
         self._race = Race(experiment, self._searched)
         experiment.expect(scenarios * (_OTHER_RUNS + _RUNS_PER_PARAMETER * len(parameters)))
-        self._baselines = {NONE: self._run_baseline(experiment.baseline())}
+        self._baselines = {NONE: self._run_baseline(NO_DISPATCHING)}
         if stuck_runs(self._baselines[NONE]):
             self._baselines[FIRST_COME] = self._run_baseline(experiment.guard_alone())
         self._baseline = min(self._baselines, key=lambda name: stuck_runs(self._baselines[name]))
@@ -255,10 +255,8 @@ class _CoordinateSearch:
 
     def _per_station(self, best: Candidate) -> tuple[Candidate, dict[str, float]]:
         """Tune the threshold of one station at a time, with the others as found so far."""
-        project, parameter = (
-            self._project,
-            next(parameter for parameter in self._parameters if parameter.name == THRESHOLD),
-        )
+        project = self._project
+        parameter = next(parameter for parameter in self._parameters if parameter.name == THRESHOLD)
         # Good thresholds are mostly low, so the steps widen.
         shares = ((number / _STATION_STEPS) ** 2 for number in range(_STATION_STEPS + 1))
         values = [float(round(parameter.low + (parameter.high - parameter.low) * share)) for share in shares]
