@@ -4,10 +4,10 @@ from functools import partial
 
 from otdispatch.record.reader import Record
 from otdispatch.rules.catalogue import BUILT_IN
-from otdispatch.study import what_if
+from otdispatch.study import simulated_replay
 
 # Compares the commands only.
-replay = partial(what_if.replay, simulate=False)
+replay = partial(simulated_replay.replay, simulate=False)
 
 
 def assert_replays(path, rule=None):
