@@ -11,7 +11,7 @@ from otdispatch.drafting.two_way_line import TwoWayLine
 from otdispatch.formats.decoding.toml import KeyPath
 from otdispatch.formats.limits import LINE_ENTRIES
 from otdispatch.formats.own.line_file import Complain, LineFile, LineTrainType, Service, Times
-from otdispatch.formats.timetables.timetable import across_midnight, shifted
+from otdispatch.formats.timetables.times import across_midnight, shifted
 from otdispatch.model import Call, Course, Formation, Model
 from otdispatch.model.trains import classify
 from otdispatch.units import KMH

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 
-from otdispatch.formats.timetables.timetable import Timetable, times_of
+from otdispatch.formats.timetables.times import times_of
+from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model.trains import Call, backward_steps
 from otdispatch.units import DAY, clock
 

@@ -17,7 +17,8 @@ from typing import IO
 from otdispatch import progress
 from otdispatch.errors import refuse
 from otdispatch.formats import limits
-from otdispatch.formats.decoding.text import tidy, unicode_encoding, unreadable
+from otdispatch.formats.decoding.encodings import unicode_encoding
+from otdispatch.formats.decoding.text import tidy, unreadable
 from otdispatch.formats.fault_log import FaultLog
 from otdispatch.formats.inputs import note_input
 

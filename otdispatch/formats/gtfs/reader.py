@@ -15,7 +15,8 @@ from otdispatch.formats.gtfs.stops import Stop, read_stops
 from otdispatch.formats.gtfs.trips import Trip, read_trip_links, read_trips
 from otdispatch.formats.timetables.operating_days import named_day
 from otdispatch.formats.timetables.selection import Selection
-from otdispatch.formats.timetables.timetable import Timetable, across_midnight, shifted
+from otdispatch.formats.timetables.times import across_midnight, shifted
+from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Call, CourseConnection
 
 # Feeds give neither a minimum dwell nor a minimum time to turn round. Each is assumed, where the plan allows it.

@@ -1,12 +1,15 @@
-"""What OpenTrack's text and XML say of an entry beyond its call: delays, load, and whether a train may leave early."""
+"""What OpenTrack's text and XML share: rows with delays, load, and flags for stopping and for leaving early."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Call
 from otdispatch.units import DAY, parse_duration
+
+_FLAGS = {"1": True, "yes": True, "true": True, "0": False, "no": False, "false": False}
 
 
 class Extras(NamedTuple):
@@ -52,6 +55,13 @@ def add_course(timetable: Timetable, course: str, rows: Sequence[TimetableRow], 
             timetable.not_read(what, line, "Studies delay a train only where it enters, and at its stops on the way.")
         found.append((call, line))
     timetable.add(course, found)
+
+
+def read_flag(source: Source, line: int | None, text: str, what: str) -> bool:
+    flag = _FLAGS.get(text.strip().lower().replace(",", ".").partition(".0")[0])
+    if flag is None:
+        source.fault("bad-value", line, f"{what} is '{text[:40]}'.", "Write 1 or yes for a stop, 0 or no for a pass.")
+    return bool(flag)
 
 
 def _is_set(text: str | None) -> bool:

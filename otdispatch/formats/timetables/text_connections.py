@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from otdispatch.formats.timetables.connection_rows import LEFT_OUT, ConnectionRow, Role, connection_name
-from otdispatch.formats.timetables.timetable import NO_TIME, Timetable
+from otdispatch.formats.timetables.times import NO_TIME
+from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.units import DAY, parse_clock, parse_duration
 
 CONNECTION_COLUMNS = (

@@ -9,9 +9,10 @@ from otdispatch.formats import limits
 from otdispatch.formats.decoding import table
 from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.timetables.connection_rows import connections_of
-from otdispatch.formats.timetables.extras import Extras, TimetableRow, add_course
+from otdispatch.formats.timetables.extras import Extras, TimetableRow, add_course, read_flag
 from otdispatch.formats.timetables.text_connections import CONNECTION_COLUMNS, is_connection, read_connections
-from otdispatch.formats.timetables.timetable import Timetable, read_flag, read_time
+from otdispatch.formats.timetables.times import read_time
+from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Call
 
 _COLUMNS = (

@@ -7,8 +7,9 @@ from otdispatch.formats.decoding.text import Source, tidy
 from otdispatch.formats.decoding.xml import Element, line_of
 from otdispatch.formats.decoding.xml_tree import XmlTree
 from otdispatch.formats.timetables.connection_rows import LEFT_OUT
-from otdispatch.formats.timetables.extras import Extras, TimetableRow, add_course
-from otdispatch.formats.timetables.timetable import Timetable, read_flag, read_time
+from otdispatch.formats.timetables.extras import Extras, TimetableRow, add_course, read_flag
+from otdispatch.formats.timetables.times import read_time
+from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Call
 
 _NAMES = Extras("useDepartureTime", "delayTime", "deltaLoad")

@@ -11,7 +11,8 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
 from otdispatch.formats.timetables.connection_rows import LEFT_OUT, ConnectionRow, Role
 from otdispatch.formats.timetables.railml.periods import DAILY, Period, read_periods
-from otdispatch.formats.timetables.timetable import Timetable, read_time
+from otdispatch.formats.timetables.times import read_time
+from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.model import Call
 from otdispatch.units import DAY, parse_number
 

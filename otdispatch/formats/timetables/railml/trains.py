@@ -9,7 +9,8 @@ from otdispatch.formats.decoding.text import Source
 from otdispatch.formats.decoding.xml import Element, line_of
 from otdispatch.formats.timetables.operating_days import days_after
 from otdispatch.formats.timetables.railml.parts import TrainPart, in_order, is_true
-from otdispatch.formats.timetables.timetable import merged_call, shifted, times_of
+from otdispatch.formats.timetables.times import shifted, times_of
+from otdispatch.formats.timetables.timetable import merged_call
 from otdispatch.model import Call
 from otdispatch.units import DAY
 
