@@ -18,12 +18,12 @@ TESTS = (
     "dispatch",
     "live/test_run_command.py",
     "model",
+    "project/test_timetable_check.py",
     "record",
     "rules",
     "simulation",
     "study",
     "sumo",
-    "test_timetable_check.py",
 )
 
 
