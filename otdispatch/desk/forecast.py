@@ -87,7 +87,7 @@ class SimulationAhead:
             if not train.running:
                 train.allowed = set()
         if order and is_release:
-            self._give(order)
+            self._handle(order.event())
 
     def run(self, seconds: float, *, while_in_force: int | None = None) -> Sliced[RunForecast]:
         """Simulate so many seconds, or only until the order numbered `while_in_force` has ended."""
@@ -122,7 +122,7 @@ class SimulationAhead:
             if own.order.until is None and now >= self._assumed_end(own):
                 for event in (*self._simulator.advance(now), Event(EventName.CLOCK, now)):
                     self._handle(event)
-                self._give(DeskOrder(OrderKind.CANCEL, number=own.number))
+                self._handle(DeskOrder(OrderKind.CANCEL, number=own.number).event())
 
     def _assumed_end(self, own: OrderInForce) -> float:
         train = self.core.traffic.trains.get(own.order.train)
@@ -131,9 +131,6 @@ class SimulationAhead:
             due = 0.0 if call is None else train.schedule.calls[call].last_time or 0.0
             return max(self._began_at, train.moved_at, due) + _OPEN_HOLD
         return self._began_at + _OPEN_CLOSURE if own.closure else inf
-
-    def _give(self, order: DeskOrder) -> None:
-        self._handle(order.event())
 
     def _handle(self, event: Event) -> None:
         output = self.core.handle(event)

@@ -80,6 +80,7 @@ def _json(data: object, status: int = 200) -> Response:
 
 
 async def _result(future: Future[_T]) -> _T:
+    # Shielded, since the worker sets the result even after the time is up.
     return await asyncio.wait_for(asyncio.shield(asyncio.wrap_future(future)), _ANSWER_SECONDS)
 
 

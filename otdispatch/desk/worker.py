@@ -46,25 +46,22 @@ class Worker:
         future: Future[_T] = Future()
 
         def do() -> None:
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(job())
-                except Exception as error:
-                    future.set_exception(error)
+            try:
+                future.set_result(job())
+            except Exception as error:
+                future.set_exception(error)
 
         self._inbox.put(do)
         return future
 
     def work_on(self, job: Sliced[_T]) -> Future[_T]:
         future: Future[_T] = Future()
-        future.set_running_or_notify_cancel()
         self._inbox.put(lambda: self._slow.append((job, future)))
         return future
 
     def ask(self, request: DeskRequest) -> Future[Decision | None]:
         """Pass a request to the agent. By the time of the answer, the mirror has handled the resulting events."""
         future: Future[Decision | None] = Future()
-        future.set_running_or_notify_cancel()
 
         def send() -> None:
             self._asked[number := next(self._numbers)] = future

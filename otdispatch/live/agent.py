@@ -7,7 +7,6 @@ from itertools import chain
 from math import inf
 from pathlib import Path
 from queue import SimpleQueue
-from types import TracebackType
 from typing import Protocol
 
 import structlog
@@ -103,7 +102,7 @@ class Agent:
     def __enter__(self) -> "Agent":
         return self
 
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self._resources.close()
 
     def request_stop(self) -> int:
@@ -122,20 +121,21 @@ class Agent:
     def take_over(self, note: Note) -> None:
         """Before `serve`: look for the run that an earlier agent left."""
         opentrack, pacer = self.core.territory.settings.opentrack, self.pacer
-        found = RunProbe(note, opentrack, self.outbox, self._inbox, self._run_log.pacing).run()
-        if found.state is not PauseState.RUNNING:
+        probe = RunProbe(note, opentrack, self.outbox, self._inbox, self._run_log.pacing)
+        state = probe.find_state()
+        if state is not PauseState.RUNNING:
             self._previous_note = note
-            pacer.inherit(note.claim, has_asked=found.state is PauseState.ASKED)
+            pacer.inherit(note.claim, has_asked=state is PauseState.ASKED)
         elif self._keeper:
             self._keeper.discard()
-        for event in found.heard:
+        for event in probe.received:
             self._handle(event)
-        if found.state in (PauseState.OURS, PauseState.USERS):
-            was_in_run = pacer.in_run
-            likely = max(note.claim.pause_times, default=note.time) if found.state is PauseState.OURS else 0.0
-            pacer.find_paused(found.state, found.time or likely)
+        if state in (PauseState.OURS, PauseState.USERS):
+            was_in_run, latest = pacer.in_run, max(probe.times, default=None)
+            likely = max(note.claim.pause_times, default=note.time) if state is PauseState.OURS else 0.0
+            pacer.find_paused(state, latest or likely)
             if pacer.in_run and not was_in_run:
-                self._attach(found.time)
+                self._attach(latest)
                 self._announce_incidents()
 
     def serve(self, *, once: bool = False, idle: Callable[[], bool | None] | None = None) -> RunSummary:
@@ -187,10 +187,12 @@ class Agent:
             self._keeper.keep(self.pacer.expected_pauses, self.core, self.summary.commands)
 
     def _must_exit(self, *, once: bool) -> bool:
-        is_asked_to_stop = bool(self._stop_requests) or self._has_hung_up
+        is_asked_to_stop, is_done = bool(self._stop_requests) or self._has_hung_up, once and self.summary.runs > 0
         if not self.pacer.in_run:
-            return is_asked_to_stop or (once and self.summary.runs > 0)
-        if is_asked_to_stop and not self.core.standing_down and self._stop_requests < _REQUESTS_TO_EXIT_AT_ONCE:
+            return is_asked_to_stop or is_done
+        if self._stop_requests >= _REQUESTS_TO_EXIT_AT_ONCE:
+            return True
+        if is_asked_to_stop and not self.core.standing_down:
             self.pacer.leave_lock_step()
             self._dispatch(Event(EventName.STAND_DOWN))
             self._last_event_at = time.monotonic()
@@ -198,8 +200,7 @@ class Agent:
                 "Standing down: every hold is lifted, and routes are allowed until this run ends. "
                 "Press Ctrl+C again to exit at once; trains that enter after that get no routes."
             )
-        is_abandoned = self._has_hung_up and time.monotonic() > self._last_event_at + _SILENCE_AFTER_HANG_UP
-        return self._stop_requests >= _REQUESTS_TO_EXIT_AT_ONCE or is_abandoned or (once and self.summary.runs > 0)
+        return is_done or (self._has_hung_up and time.monotonic() > self._last_event_at + _SILENCE_AFTER_HANG_UP)
 
     def _let_go(self) -> None:
         if self.pacer.in_run:
@@ -250,11 +251,8 @@ class Agent:
             # A fault of ours must not strand the trains of a whole night's batch.
             self.summary.errors += 1
             _log.exception(f"Internal error on {event.name}. Trains run on without dispatching. Please report this.")
-            return (
-                None
-                if event.name in (EventName.STAND_DOWN, EventName.LET_GO)
-                else self.core.give_up("an internal error")
-            )
+            is_stopping = event.name in (EventName.STAND_DOWN, EventName.LET_GO)
+            return None if is_stopping else self.core.give_up("an internal error")
 
     def _dispatch(self, event: Event) -> Output | None:
         output = self._handle_safely(event)

@@ -5,7 +5,6 @@ import platform
 import socket
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from pathlib import Path
 
 from otdispatch.errors import InputError, refuse
@@ -18,6 +17,7 @@ from otdispatch.live.doctor_watch import RunWatcher
 from otdispatch.live.run import break_time
 from otdispatch.live.signals import stop_signals
 from otdispatch.project import AnyPath, Project
+from otdispatch.record.header import this_program
 
 FORMAT = "otdispatch-doctor"
 VERSION = 1
@@ -51,14 +51,14 @@ def doctor(project: Project, output: AnyPath | None = None, *, wait: float = 30,
     report = {
         "format": FORMAT,
         "version": VERSION,
-        "program": f"otdispatch {version('otdispatch')}",
+        "program": this_program(),
         "system": f"{platform.platform()}, Python {platform.python_version()}",
         "checks": [asdict(check) for check in checks],
         "settings": project.settings.model_dump(mode="json"),
         "model": {name: len(getattr(project.model, name)) for name in ("stations", "routes", "courses")},
         "runfile": runfile.lines,
-        "events": watch.seen.events,
-        "first_events": watch.seen.messages,
+        "events": watch.events,
+        "first_events": watch.messages,
     }
     write_bytes(file, json.dumps(report, indent=1).encode() + b"\n", overwrite=overwrite)
     return Diagnosis(checks, file)
@@ -94,7 +94,7 @@ def _watch_run(project: Project, watch: RunWatcher, wait: float) -> Iterator[Che
         watch.attach(agent)
         agent.serve(once=True, idle=lambda: watch.is_silent_for(wait))
     yield Check("listening port", "ok", f"Port {agent.port} on {opentrack.listen_host} is free.")
-    yield from check_run(watch.seen, agent, opentrack)
+    yield from check_run(watch, agent, opentrack)
     if not agent.outbox.deliveries and not agent.summary.runs:
         yield _check_command_port(opentrack.host, opentrack.port, opentrack.timeout)
 

@@ -14,7 +14,7 @@ from otdispatch.formats.opentrack.runfile import (
     opening_break,
 )
 from otdispatch.live.agent import Agent
-from otdispatch.live.doctor_watch import Observations, StartTrial, StopTrial
+from otdispatch.live.doctor_watch import RunWatcher, StartTrial, StopTrial
 from otdispatch.messages import CommandName, EventName
 from otdispatch.model import Model
 from otdispatch.otd.client import Delivery
@@ -79,7 +79,7 @@ def check_runfile(runfile: Runfile, opentrack: OpenTrackSettings, model: Model) 
         yield Check("runfile", "note", "Its Break Time is not at the start, so that pause counts as yours.", remedy)
 
 
-def check_run(seen: Observations, agent: Agent, opentrack: OpenTrackSettings) -> Iterator[Check]:
+def check_run(seen: RunWatcher, agent: Agent, opentrack: OpenTrackSettings) -> Iterator[Check]:
     if not seen.events:
         remedy = (
             f"In OpenTrack, switch on Use OTD-Communication, set OTD Server to this computer and OTD Server Port to "
@@ -108,7 +108,7 @@ def check_run(seen: Observations, agent: Agent, opentrack: OpenTrackSettings) ->
         yield Check("commands", "failed", f"None was taken at {opentrack.host}, port {opentrack.port}.{reply}", remedy)
 
 
-def _check_groups(seen: Observations) -> Iterator[Check]:
+def _check_groups(seen: RunWatcher) -> Iterator[Check]:
     if seen.events[EventName.SIM_STARTED]:
         yield Check("simulation messages", "ok", "simStarted came.")
     else:
@@ -130,7 +130,7 @@ def _check_groups(seen: Observations) -> Iterator[Check]:
             yield Check(name, "note", f"No {event} came. {without}", f"Switch {switch} on in OpenTrack.")
 
 
-def _check_ids(seen: Observations, model: Model) -> Iterator[Check]:
+def _check_ids(seen: RunWatcher, model: Model) -> Iterator[Check]:
     for kind, known in (("train", model.courses), ("route", model.routes), ("station", model.stations)):
         heard, name = seen.ids[kind], f"{kind} ids"
         if unknown := sorted(heard.difference(known)):

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import ceil, inf
 
 from otdispatch.dispatch.decisions import Output
@@ -53,31 +53,23 @@ class StartTrial:
     obeyed: bool | None = None
 
 
-@dataclass(slots=True)
-class Observations:
-    """All that was seen in a run. `ids` holds the ids of each kind: train, route and station."""
-
-    events: Counter[str] = field(default_factory=Counter)
-    ids: dict[str, set[str]] = field(default_factory=lambda: {"train": set(), "route": set(), "station": set()})
-    messages: list[dict[str, object]] = field(default_factory=list)
-    stop_trial: StopTrial | None = None
-    start_trial: StartTrial | None = None
-
-
 class RunWatcher:
     """Observes a run and makes the trials. Pass `observe` to an agent, and then give the agent to `attach`."""
 
     _agent: Agent
 
     def __init__(self) -> None:
-        self.seen = Observations()
+        self.events: Counter[str] = Counter()
+        self.ids: dict[str, set[str]] = {"train": set(), "route": set(), "station": set()}
+        self.messages: list[dict[str, object]] = []
+        self.stop_trial: StopTrial | None = None
+        self.start_trial: StartTrial | None = None
         self._last_event_at = time.monotonic()
 
     def attach(self, agent: Agent) -> None:
         self._agent, self._last_event_at = agent, time.monotonic()
 
     def observe(self, event: Event, _output: Output | None) -> None:
-        seen = self.seen
         if event.name == EventName.STAND_DOWN:
             self._end_trial()
         if event.name.is_from_driver:
@@ -85,14 +77,14 @@ class RunWatcher:
         # A ping shows that OpenTrack is there, but not that a run is.
         if event.name != EventName.PING:
             self._last_event_at = time.monotonic()
-        seen.events[event.name] += 1
-        if len(seen.messages) < _MOST_MESSAGES_KEPT:
-            seen.messages.append({"name": event.name, "attributes": event.attributes()})
+        self.events[event.name] += 1
+        if len(self.messages) < _MOST_MESSAGES_KEPT:
+            self.messages.append({"name": event.name, "attributes": event.attributes()})
         for kind, name in (("train", event.train), ("route", event.route), ("station", event.station)):
-            if name and len(seen.ids[kind]) < _MOST_IDS_KEPT:
-                seen.ids[kind].add(name)
+            if name and len(self.ids[kind]) < _MOST_IDS_KEPT:
+                self.ids[kind].add(name)
         self._try_start_itinerary(event)
-        trial = seen.stop_trial
+        trial = self.stop_trial
         if trial and trial.is_on:
             self._follow(trial, event)
         elif event.name == EventName.TRAIN_CREATED and (trial is None or trial.obeyed is None):
@@ -111,7 +103,7 @@ class RunWatcher:
         return silence > seconds
 
     def _try_start_itinerary(self, event: Event) -> None:
-        if trial := self.seen.start_trial:
+        if trial := self.start_trial:
             takes_route = event.name in (EventName.ROUTE_RESERVED, EventName.ROUTE_ENTRY)
             if trial.obeyed is None and takes_route and event.train == trial.train:
                 trial.obeyed = event.route == trial.route
@@ -122,11 +114,11 @@ class RunWatcher:
         other_starts = {step.route for step in schedule.route_graph.starts[1:]}
         for priority, itinerary in enumerate(schedule.course.itineraries, 1):
             if (route := territory.model.itineraries[itinerary][0]) in other_starts:
-                self.seen.start_trial = StartTrial(event.train, priority, route)
+                self.start_trial = StartTrial(event.train, priority, route)
                 self._agent.pacer.submit([start_itinerary(event.train, priority)])
                 return
         # Naming the main itinerary changes nothing, but shows whether the command is rejected.
-        if self.seen.events[EventName.TRAIN_CREATED] == 1:
+        if self.events[EventName.TRAIN_CREATED] == 1:
             self._agent.pacer.submit([start_itinerary(event.train, 1)])
 
     def _begin_trial(self, train: str) -> None:
@@ -138,7 +130,7 @@ class RunWatcher:
         # OpenTrack can reserve past one disallowed route, so all that follow are closed too.
         closed = [route for route, steps in route_graph.steps.items() if all(step.index >= index for step in steps)]
         if route_graph.main[index].route in closed:
-            self.seen.stop_trial = StopTrial(schedule, index, closed)
+            self.stop_trial = StopTrial(schedule, index, closed)
             commands = [disallow(train, route) for route in closed]
             self._agent.pacer.submit([*commands, position_reports(train, _REPORT_INTERVAL)])
 
@@ -173,7 +165,7 @@ class RunWatcher:
         trial.ends_at = self._agent.stop_time = ceil(earliest / 60) * 60.0
 
     def _end_trial(self) -> None:
-        trial = self.seen.stop_trial
+        trial = self.stop_trial
         if trial and trial.is_on:
             trial.is_on, self._agent.stop_time = False, inf
             commands = [allow(trial.train, route) for route in trial.closed]

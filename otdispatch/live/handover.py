@@ -26,7 +26,7 @@ _MOST_TRAINS = 4
 _log = structlog.get_logger()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Note:
     """What an agent leaves for the next. `joined_at` and `written_at` are wall-clock times, `time` simulated.
 
@@ -73,21 +73,18 @@ class NoteKeeper:
         if self._has_failed or ((claim, commands) == self._kept and time.monotonic() < self._stale_at):
             return
         self._kept, self._stale_at = (claim, commands), time.monotonic() + _REFRESH_SECONDS
-        newest = list(islice(reversed(core.traffic.trains), _MOST_TRAINS))
+        newest = tuple(islice(reversed(core.traffic.trains), _MOST_TRAINS))
         try:
             if self._file is None:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
                 self._file, self._joined_at = FileIO(self._path, "w"), time.time()
-            fields: dict[str, object] = {
-                "version": VERSION,
-                "joined_at": self._joined_at,
-                "written_at": time.time(),
-                "time": core.time,
-            }
-            fields |= {"claim": claim._asdict(), "trains": newest, "record": self._record, "memory": core.checkpoint}
-            fields["orders"] = core.desk.save() if core.desk.given else ""
+            orders = core.desk.save() if core.desk.given else ""
+            times = self._joined_at, time.time(), core.time
+            note = Note(VERSION, *times, claim, newest, self._record, core.checkpoint, orders)
             self._file.seek(0)
-            self._length = self._file.write(json.dumps(fields).encode().ljust(self._length))
+            self._length = self._file.write(
+                json.dumps(vars(note) | {"claim": claim._asdict()}).encode().ljust(self._length)
+            )
         except OSError as error:
             self._has_failed = True
             self.discard()

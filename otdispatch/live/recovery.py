@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 
 import structlog
@@ -35,15 +34,6 @@ _PSUTIL_ATTEMPTS = 3
 _log = structlog.get_logger()
 
 
-@dataclass(frozen=True, slots=True)
-class ProbeResult:
-    """What a probe found. `state` is ASKED for a simulation that was running, and RUNNING if the note's run is gone."""
-
-    state: PauseState
-    heard: list[Event]
-    time: float | None = None
-
-
 class RunProbe:
     """Asks for a pause and for position reports, and reads the run's state from the answers."""
 
@@ -56,37 +46,36 @@ class RunProbe:
         record: Callable[[Command], None],
     ) -> None:
         self._note, self._opentrack, self._outbox, self._inbox, self._record = note, opentrack, outbox, inbox, record
-        self._received: list[Event] = []
+        self.received: list[Event] = []
         self._reports = [position_report(train) for train in note.trains]
 
-    def run(self) -> ProbeResult:
-        state = self._state()
-        return ProbeResult(state, self._received, max(self._times(), default=None))
+    @property
+    def times(self) -> list[float]:
+        return [event.time for event in self.received if event.time is not None]
 
-    def _state(self) -> PauseState:
+    def find_state(self) -> PauseState:
+        """The run's state: ASKED for a simulation that was running, and RUNNING if the note's run is gone."""
         note, claim = self._note, self._note.claim
         age = time.time() - note.written_at
         if not 0 <= age < _OLDEST_NOTE_AGE or _was_started_since(self._opentrack, note.joined_at):
             return PauseState.RUNNING
         if claim.is_users:
             # A request for a pause could be mistaken for theirs, so first see whether they have gone on.
-            self._ask(self._reports, lambda: self._has_received(*_SIGNS_OF_ANOTHER_RUN) or bool(self._times()))
-            if max(self._times(), default=note.time) <= note.time:
+            self._ask(self._reports, self._has_time_or_other_run)
+            if max(self.times, default=note.time) <= note.time:
                 return self._leave_paused()
         if not self._ask([PAUSE], lambda: self._has_received(EventName.SIM_PAUSED, *_SIGNS_OF_ANOTHER_RUN)):
             return PauseState.RUNNING
-        if self._has_received(EventName.SIM_PAUSED, *_SIGNS_OF_ANOTHER_RUN) or len(set(self._times())) > 1:
+        if self._has_received(EventName.SIM_PAUSED, *_SIGNS_OF_ANOTHER_RUN) or len(set(self.times)) > 1:
             return PauseState.ASKED
         # OpenTrack is paused, or has no run. Only the simulation's time can tell whose pause it is.
         if not (claim.pause_times or claim.has_asked):
             return self._leave_paused()
-        if not self._times() and not _was_started_since(self._opentrack, note.joined_at):
-            self._ask(
-                [*self._reports, _STEP], lambda: self._has_received(*_SIGNS_OF_ANOTHER_RUN) or bool(self._times())
-            )
+        if not self.times and not _was_started_since(self._opentrack, note.joined_at):
+            self._ask([*self._reports, _STEP], self._has_time_or_other_run)
         if self._has_received(*_SIGNS_OF_ANOTHER_RUN) or _was_started_since(self._opentrack, note.joined_at):
             return PauseState.RUNNING
-        is_ours = claim.covers(self._times()[0]) if self._times() else age < _TRUSTED_NOTE_AGE
+        is_ours = claim.covers(self.times[0]) if self.times else age < _TRUSTED_NOTE_AGE
         return PauseState.OURS if is_ours else self._leave_paused()
 
     def _leave_paused(self) -> PauseState:
@@ -110,16 +99,16 @@ class RunProbe:
         while not is_answered() and (left := give_up_at - time.monotonic()) > 0:
             try:
                 if isinstance(item := self._inbox.get(timeout=left), Event):
-                    self._received.append(item)
+                    self.received.append(item)
             except Empty:
                 break
         return True
 
     def _has_received(self, *names: str) -> bool:
-        return any(event.name in names for event in self._received)
+        return any(event.name in names for event in self.received)
 
-    def _times(self) -> list[float]:
-        return [event.time for event in self._received if event.time is not None]
+    def _has_time_or_other_run(self) -> bool:
+        return bool(self.times) or self._has_received(*_SIGNS_OF_ANOTHER_RUN)
 
 
 def _was_started_since(opentrack: OpenTrackSettings, then: float) -> bool:

@@ -126,14 +126,8 @@ class Pacer:
         self._pending += commands
 
     def expect_pause(self, patience: float) -> None:
-        """Count the next pause as ours without asking for it: a runfile's break that we set."""
-        pauses = self._pauses
-        if not self.in_run:
-            self._expected_until = self._clock() + patience
-        elif pauses.state in (PauseState.OURS, PauseState.USERS):
-            pauses.state = PauseState.OURS
-        else:
-            pauses.state, self._wait_until = PauseState.ASKED, self._clock() + patience
+        """Before a run: count its first pause as ours without asking for it, as for a runfile's break that we set."""
+        self._expected_until = self._clock() + patience
 
     def leave_lock_step(self) -> None:
         self.lock_step = self._wants_lock_step = False

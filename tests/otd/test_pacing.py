@@ -217,12 +217,10 @@ def test_a_pause_time_left_from_an_aborted_run_is_resumed_and_removed(holding):
     assert holding.observe("simStarted 100", "simPaused 700") == [700 + FAR, START]
 
 
-def test_a_break_that_is_expected_is_ours_whenever_that_is_said():
-    for heard_before in range(3):
-        desk, events = Desk(), ("simStarted 100", "simPaused 100")
-        desk.observe(*events[:heard_before])
-        desk.pacer.expect_pause(10)
-        assert desk.observe(*events[heard_before:]) == [START]
+def test_a_break_that_is_expected_is_ours():
+    desk = Desk()
+    desk.pacer.expect_pause(10)
+    assert desk.observe("simStarted 100", "simPaused 100") == [START]
 
 
 def test_an_expected_break_that_comes_before_its_start_is_no_run_under_way():
