@@ -66,10 +66,10 @@ class Batch:
             frozenset(event for key, events in MESSAGE_GROUPS.items() if runfile.get(key) == "0" for event in events),
         )
 
-    def plan(self, plan: RunSetup) -> RunSetup:
-        allow_all = plan.allow_all or not self.is_dispatched
+    def applied_to(self, setup: RunSetup) -> RunSetup:
+        allow_all = setup.allow_all or not self.is_dispatched
         return replace(
-            plan, start=self.start, stop=self.stop, allow_all=allow_all, break_time=self.break_time, to_the_end=True
+            setup, start=self.start, stop=self.stop, allow_all=allow_all, break_time=self.break_time, to_the_end=True
         )
 
     def write_results(self, fleet: Fleet, events: Iterable[Event], *, adds: bool) -> None:
@@ -140,10 +140,8 @@ def _rows(model: Model, courses: Iterable[str], events: Iterable[Event], scenari
     for course in courses:
         for index, call in enumerate(model.courses[course].calls):
             actual = times.get((course, index), {})
-            arrival, departure = (
-                actual.get(EventName.TRAIN_ARRIVAL),
-                actual.get(EventName.TRAIN_DEPARTURE, actual.get(EventName.TRAIN_PASS)),
-            )
+            arrival = actual.get(EventName.TRAIN_ARRIVAL)
+            departure = actual.get(EventName.TRAIN_DEPARTURE, actual.get(EventName.TRAIN_PASS))
             row = ResultRow(scenario, course, call.station, call.arrival, call.departure, arrival, departure)
             yield replace(
                 row,

@@ -42,7 +42,7 @@ def _check_faults(project: Project, faults: Faults, engine: str) -> None:
         raise refuse("bad-value", "Only our simulator reserves past a route.", "Leave out --engine.", "--fault")
 
 
-def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -> RunSetup:
+def _setup(project: Project, arguments: argparse.Namespace, number: int | None) -> RunSetup:
     """The run of a study's scenario with that number, or of none. `--delay` overrides its entry delays."""
     if number is None:
         opentrack = project.settings.opentrack
@@ -60,20 +60,14 @@ def _plan(project: Project, arguments: argparse.Namespace, number: int | None) -
             raise refuse("bad-value", f"{error}.", 'Write it as "G 2=24min".', "--delay") from None
     start, stop = run_span(project.model)
     break_time = start if arguments.start_paused else inf
-    plan = RunSetup(
-        start,
-        stop + replace(scenario, entry_delays={}).longest_delay,
-        delays,
-        arguments.speed,
-        arguments.allow_all,
-        break_time,
-    )
-    return replace(plan, engine=Engine(arguments.engine), scenario=scenario)
+    stop += replace(scenario, entry_delays={}).longest_delay
+    setup = RunSetup(start, stop, delays, arguments.speed, arguments.allow_all, break_time)
+    return replace(setup, engine=Engine(arguments.engine), scenario=scenario)
 
 
-def _summary(project: Project, plan: RunSetup, account: Account) -> dict[str, Any]:
+def _summary(project: Project, setup: RunSetup, account: Account) -> dict[str, Any]:
     """A run as `--json` shows it."""
-    journeys = Journeys(project.model, plan.delays)
+    journeys = Journeys(project.model, setup.delays)
     routes: dict[str, list[tuple[float | None, str]]] = {}
     for event in account.events:
         journeys.observe(event)
@@ -104,12 +98,12 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
     _check_faults(project, faults, arguments.engine)
     fleet = Fleet(project.model, project.settings.simulation)
     scenarios = [None if arguments.scenario is None else arguments.scenario + n for n in range(arguments.runs)]
-    plans = [_plan(project, arguments, number) for number in scenarios]
+    setups = [_setup(project, arguments, number) for number in scenarios]
     own_port, dispatcher = opentrack.port, ("127.0.0.1", opentrack.listen_port)
     batch = Batch.read(project, arguments.runfile, otd=arguments.otd) if arguments.runfile else None
     if batch:
-        plan = _plan(project, arguments, batch.scenario if arguments.scenario is None else arguments.scenario)
-        plans, own_port, dispatcher = [batch.plan(plan)], batch.port, batch.dispatcher
+        setup = _setup(project, arguments, batch.scenario if arguments.scenario is None else arguments.scenario)
+        setups, own_port, dispatcher = [batch.applied_to(setup)], batch.port, batch.dispatcher
         faults.silenced |= batch.silenced
     runs = []
     with (
@@ -122,16 +116,20 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
                 sender.send(Event(name))
         while arguments.wait_for_start and START not in port.poll(1):
             pass
-        while plans:
-            run = MockRun(fleet, plans[0], faults, sender, port, random)
-            runs.append(_summary(project, plans[0], run.run()))
+        while setups:
+            run = MockRun(fleet, setups[0], faults, sender, port, random)
+            runs.append(_summary(project, setups[0], run.run()))
             # An aborted run is made again, this time to its end.
             faults.timed = [fault for fault in faults.timed if fault.switch != "abort"]
-            plans = [] if run.terminated else plans if run.account.aborted else plans[1:]
+            setups = [] if run.terminated else setups if run.account.aborted else setups[1:]
     if batch and failure != "no-results" and not run.account.failure:
         batch.write_results(fleet, run.account.events, adds=arguments.script)
     fail_at(failure, "linger")
     return {"events": sender.sent, "events_lost": sender.lost, "commands": port.received, "runs": runs}
+
+
+def _exit_delay(delay: float | None) -> str:
+    return "stuck" if delay is None else span(delay)
 
 
 def main() -> None:
@@ -151,12 +149,7 @@ def main() -> None:
         emit_json(result)
     else:
         rows = [
-            (
-                number,
-                course,
-                span(train["entry_delay"]),
-                "stuck" if train["exit_delay"] is None else span(train["exit_delay"]),
-            )
+            (number, course, span(train["entry_delay"]), _exit_delay(train["exit_delay"]))
             for number, run in enumerate(result["runs"], 1)
             for course, train in run["trains"].items()
             if not (run["aborted"] or run["failure"]) and course != UNKNOWN_TRAIN
@@ -166,10 +159,6 @@ def main() -> None:
         complain("\n".join(failures))
         sys.exit(1)
     if any(run["stuck"] and not run["aborted"] for run in result["runs"]):
-        hint = (
-            " No dispatcher was listening: start otdispatch run first, or pass --allow-all."
-            if result["events_lost"]
-            else ""
-        )
-        complain(f"Some trains never arrived.{hint}")
+        hint = " No dispatcher was listening: start otdispatch run first, or pass --allow-all."
+        complain(f"Some trains never arrived.{hint if result['events_lost'] else ''}")
         sys.exit(1)

@@ -56,29 +56,29 @@ class Account:
 
 
 class MockRun:
-    """Plays a plan once, as OpenTrack would: events go to `sender`, and commands come from `port`."""
+    """Plays one run, as OpenTrack would: events go to `sender`, and commands come from `port`."""
 
     def __init__(
-        self, fleet: Fleet, plan: RunSetup, faults: Faults, sender: EventSender, port: CommandPort, random: Random
+        self, fleet: Fleet, setup: RunSetup, faults: Faults, sender: EventSender, port: CommandPort, random: Random
     ) -> None:
-        self._fleet, self._plan, self._faults, self._sender, self._port = fleet, plan, faults, sender, port
-        allow_all = plan.allow_all or "ignore-routes" in faults
+        self._fleet, self._setup, self._faults, self._sender, self._port = fleet, setup, faults, sender, port
+        allow_all = setup.allow_all or "ignore-routes" in faults
         self._cleanup = ExitStack()
-        empty = self._cleanup.enter_context(plan.engine.simulation(fleet, allow_all=allow_all, now=plan.start))
+        empty = self._cleanup.enter_context(setup.engine.simulation(fleet, allow_all=allow_all, now=setup.start))
         if isinstance(empty, Simulator):
             empty.reserves_past = faults.reserves_past
-        courses = (profile.id for profile in fleet.profiles.values() if plan.start <= profile.entry_time)
+        courses = (profile.id for profile in fleet.profiles.values() if setup.start <= profile.entry_time)
         scenario = replace(
-            plan.scenario,
-            entry_delays={course: plan.delays.get(course, 0.0) for course in courses},
-            incidents=(*plan.scenario.incidents, *faults.incidents),
+            setup.scenario,
+            entry_delays={course: setup.delays.get(course, 0.0) for course in courses},
+            incidents=(*setup.scenario.incidents, *faults.incidents),
         )
-        self._simulator = scenario.set_up(empty, fleet.profiles)
+        self.simulator = scenario.set_up(empty, fleet.profiles)
         self._quirks = Quirks(fleet, faults, random)
         self._route_faults = RouteFaults(fleet, faults)
         self._timed = list(faults.timed)
-        self._stop, self._pause_time = plan.stop, plan.break_time
-        self._paused = False
+        self._stop, self._pause_time = setup.stop, setup.break_time
+        self.paused = False
         self._user_resumes_at = self._late_pause_at = inf
         self._delays_next_pause = "late-pause" in faults
         self.account = Account()
@@ -89,13 +89,13 @@ class MockRun:
             return self._play()
 
     def _play(self) -> Account:
-        simulator, began, used = self._simulator, time.monotonic(), time.process_time()
+        simulator, began, used = self.simulator, time.monotonic(), time.process_time()
         if "pause-before-start" in self._faults and self._pause_time <= simulator.now:
             self._pause()
         self._send(Event(EventName.SIM_STARTED, simulator.now))
-        self._step(simulator.now)
+        self.step(simulator.now)
         next_step_at = time.monotonic()
-        while self._paused or not self._is_over():
+        while self.paused or not self.is_over():
             now = time.monotonic()
             if now >= self._late_pause_at:
                 self._late_pause_at = inf
@@ -103,16 +103,16 @@ class MockRun:
             if now >= self._user_resumes_at:
                 self._user_resumes_at = inf
                 self._resume()
-            commands = self._port.poll(0.05 if self._paused else next_step_at - now)
+            commands = self._port.poll(0.05 if self.paused else next_step_at - now)
             for command in commands:
-                self._obey(command)
-            if self._paused:
+                self.obey(command)
+            if self.paused:
                 next_step_at = time.monotonic()
             elif not commands and time.monotonic() >= next_step_at:
-                if self._plan.speed:
+                if self._setup.speed:
                     # A slow step is not made up for by a burst of quick ones.
-                    next_step_at = max(next_step_at, now - 0.002) + 1 / self._plan.speed
-                self._step(simulator.now + 1)
+                    next_step_at = max(next_step_at, now - 0.002) + 1 / self._setup.speed
+                self.step(simulator.now + 1)
         self.account.stuck = sorted(course for course, train in simulator.trains.items() if train.running)
         if not self.account.aborted:
             self._send(Event(EventName.SIM_STOPPED, simulator.now))
@@ -123,28 +123,28 @@ class MockRun:
         if event.name not in self._faults.silenced:
             self._sender.send(event)
 
-    def _is_over(self) -> bool:
-        is_empty = not self._simulator.trains and self._quirks.is_done and not self._plan.to_the_end
-        return is_empty or self._simulator.now >= self._stop or self.account.aborted or bool(self.account.failure)
+    def is_over(self) -> bool:
+        is_empty = not self.simulator.trains and self._quirks.is_done and not self._setup.to_the_end
+        return is_empty or self.simulator.now >= self._stop or self.account.aborted or bool(self.account.failure)
 
-    def _step(self, now: float) -> None:
+    def step(self, now: float) -> None:
         happening = []
         while self._timed and self._timed[0].time <= now:
             happening.append(self._timed.pop(0))
         for fault in happening:
             if fault.switch == "unknown-train":
                 profile = self._fleet.profiles[fault.course]
-                self._simulator.add(replace(profile, id=UNKNOWN_TRAIN, entry_time=now, keeps_time=False))
+                self.simulator.add(replace(profile, id=UNKNOWN_TRAIN, entry_time=now, keeps_time=False))
             self.account.aborted |= fault.switch == "abort"
         try:
-            events = self._simulator.advance(now)
+            events = self.simulator.advance(now)
         except SimulationError as error:
-            self.account.failure, self._paused = str(error), False
+            self.account.failure, self.paused = str(error), False
             return
         self.account.events += events
         for event in events:
             for command in self._route_faults.observe(event):
-                self._simulator.command(command)
+                self.simulator.command(command)
         for event in self._quirks.apply(events, now):
             self._send(event)
         for fault in happening:
@@ -154,7 +154,7 @@ class MockRun:
         if now >= self._pause_time:
             self._pause()
 
-    def _obey(self, command: Command) -> None:
+    def obey(self, command: Command) -> None:
         name = command.name
         if name == CommandName.PAUSE_SIMULATION and self._delays_next_pause:
             self._delays_next_pause, self._late_pause_at = False, time.monotonic() + _LATE_PAUSE_SECONDS
@@ -164,33 +164,30 @@ class MockRun:
             self.account.user_pauses_resumed += self._user_resumes_at < inf
             self._user_resumes_at = inf
             self._resume()
-        elif name == CommandName.STEP_SIMULATION and self._paused and "ignore-step" not in self._faults:
-            self._step(self._simulator.now + 1)
+        elif name == CommandName.STEP_SIMULATION and self.paused and "ignore-step" not in self._faults:
+            self.step(self.simulator.now + 1)
         elif name == CommandName.SET_SIMULATION_PAUSE_TIME and command.time is not None:
             self._pause_time = inf if "ignore-pause-time" in self._faults else command.time
         elif name == CommandName.SET_SIMULATION_END_TIME and command.time is not None:
             self._stop = command.time
         elif name in (CommandName.END_SIMULATION, CommandName.TERMINATE_APPLICATION):
-            self._stop, self._paused, self.terminated = (
-                self._simulator.now,
-                False,
-                name == CommandName.TERMINATE_APPLICATION,
-            )
+            self._stop, self.paused = self.simulator.now, False
+            self.terminated = name == CommandName.TERMINATE_APPLICATION
         else:
             for translated in self._route_faults.translate(command):
-                self._simulator.command(translated)
+                self.simulator.command(translated)
 
     def _pause(self) -> None:
         # The protocol allows that any pause clears a pending pause time, so here every one does.
         if "keep-pause-time" not in self._faults:
             self._pause_time = inf
-        if not self._paused and "ignore-pause" not in self._faults:
-            self._paused = True
+        if not self.paused and "ignore-pause" not in self._faults:
+            self.paused = True
             self.account.pauses += 1
             for _ in range(1 + ("repeat-sim-paused" in self._faults)):
-                self._send(Event(EventName.SIM_PAUSED, self._simulator.now))
+                self._send(Event(EventName.SIM_PAUSED, self.simulator.now))
 
     def _resume(self) -> None:
-        if self._paused:
-            self._paused = False
-            self._send(Event(EventName.SIM_CONTINUED, self._simulator.now))
+        if self.paused:
+            self.paused = False
+            self._send(Event(EventName.SIM_CONTINUED, self.simulator.now))

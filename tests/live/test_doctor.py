@@ -37,16 +37,16 @@ class PatientRun(MockRun):
 
     is_waiting = False
 
-    def _step(self, now):
+    def step(self, now):
         if self.is_waiting:
             time.sleep(0.001)
         else:
-            super()._step(now)
+            super().step(now)
             self.is_waiting = any(e.name == "trainCreated" and e.time == now for e in self.account.events[-5:])
 
-    def _obey(self, command):
+    def obey(self, command):
         self.is_waiting &= command.name != "startSimulation"
-        super()._obey(command)
+        super().obey(command)
 
 
 def one_train(folder, runfile_changes=None, project=None):
@@ -132,17 +132,17 @@ class ObeysStartItinerary(PatientRun):
 
     main_start = None
 
-    def _obey(self, command):
+    def obey(self, command):
         self.main_start = self.main_start or command.route
-        super()._obey(command)
+        super().obey(command)
         if command == start_itinerary("IC 1", 2):
-            super()._obey(disallow("IC 1", self.main_start))
+            super().obey(disallow("IC 1", self.main_start))
 
 
 class IgnoresStartItinerary(PatientRun):
-    def _obey(self, command):
+    def obey(self, command):
         if command.name != "setPriorityOfStartItinerary":
-            super()._obey(command)
+            super().obey(command)
 
 
 @pytest.mark.parametrize(("kind", "status"), [(ObeysStartItinerary, "ok"), (IgnoresStartItinerary, "note")])

@@ -70,11 +70,11 @@ class KillingRun(MockRun):
 
     @property
     def now(self):
-        return self._simulator.now
+        return self.simulator.now
 
     @property
     def is_paused(self):
-        return self._paused
+        return self.paused
 
     def has_entered(self, route):
         return any(event.name == "routeEntry" and event.route == route for event in self.account.events[-10:])
@@ -88,18 +88,18 @@ class KillingRun(MockRun):
             self.must_die.set()
             self.is_dead.wait(PATIENCE)
 
-    def _step(self, now):
-        super()._step(now)
-        if not self._paused:
+    def step(self, now):
+        super().step(now)
+        if not self.paused:
             self._kill_if_time(None)
 
-    def _obey(self, command):
+    def obey(self, command):
         self._kill_if_time(command)
-        super()._obey(command)
+        super().obey(command)
 
-    def _is_over(self):
-        self._paused &= not self.is_cut
-        return self.is_cut or super()._is_over()
+    def is_over(self):
+        self.paused &= not self.is_cut
+        return self.is_cut or super().is_over()
 
 
 def on_free_ports(project, settings):

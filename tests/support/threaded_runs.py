@@ -57,19 +57,19 @@ class Leash:
 class LeashedRun(MockRun):
     leash: Leash
 
-    def _step(self, now):
+    def step(self, now):
         self.leash.is_taut = self.leash.holds_back(now)
         if self.leash.is_taut:
             time.sleep(0.0002)
         else:
-            super()._step(now)
+            super().step(now)
 
-    def _is_over(self):
-        return super()._is_over() or self.leash.is_cut
+    def is_over(self):
+        return super().is_over() or self.leash.is_cut
 
-    def _obey(self, command):
-        self.obeyed.append((command, self._paused))
-        super()._obey(command)
+    def obey(self, command):
+        self.obeyed.append((command, self.paused))
+        super().obey(command)
 
 
 @dataclass
