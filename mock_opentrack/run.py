@@ -79,7 +79,7 @@ class MockRun:
         self._timed = list(faults.timed)
         self._stop, self._pause_time = setup.stop, setup.break_time
         self.paused = False
-        self._user_resumes_at = self._late_pause_at = inf
+        self.user_resumes_at = self._late_pause_at = inf
         self._delays_next_pause = "late-pause" in faults
         self.account = Account()
         self.terminated = False
@@ -100,8 +100,8 @@ class MockRun:
             if now >= self._late_pause_at:
                 self._late_pause_at = inf
                 self._pause()
-            if now >= self._user_resumes_at:
-                self._user_resumes_at = inf
+            if now >= self.user_resumes_at:
+                self.user_resumes_at = inf
                 self._resume()
             commands = self._port.poll(0.05 if self.paused else next_step_at - now)
             for command in commands:
@@ -150,7 +150,7 @@ class MockRun:
         for fault in happening:
             if fault.switch == "user-pause":
                 self._pause()
-                self._user_resumes_at = time.monotonic() + fault.duration
+                self.user_resumes_at = time.monotonic() + fault.duration
         if now >= self._pause_time:
             self._pause()
 
@@ -161,8 +161,8 @@ class MockRun:
         elif name == CommandName.PAUSE_SIMULATION:
             self._pause()
         elif name == CommandName.START_SIMULATION:
-            self.account.user_pauses_resumed += self._user_resumes_at < inf
-            self._user_resumes_at = inf
+            self.account.user_pauses_resumed += self.user_resumes_at < inf
+            self.user_resumes_at = inf
             self._resume()
         elif name == CommandName.STEP_SIMULATION and self.paused and "ignore-step" not in self._faults:
             self.step(self.simulator.now + 1)

@@ -30,7 +30,7 @@ _CANNOT_LISTEN = "startPSMServer Socket NO success"
 _CANNOT_CONNECT = "Can't connect to port"
 _PROBE = Command.from_attributes(CommandName.OPEN_SIMULATION_PANEL, {"mode": "Simulation"})
 _PROBE_INTERVAL = 0.05
-_EXIT_SECONDS = 60.0
+EXIT_SECONDS = 60.0
 _CONSOLE = "console.txt"
 
 _log = structlog.get_logger()
@@ -130,7 +130,7 @@ class _Attempt:
             with self._launch() as self._process:
                 summary = self._agent.serve(once=True, idle=self._check)
                 # It writes its results last, and copes badly if we stop listening before it has gone.
-                self._process.wait(_EXIT_SECONDS)
+                self._process.wait(EXIT_SECONDS)
         if not self._is_under_way:
             raise RunError("OpenTrack ran without its opening pause.")
         if summary.dropped:

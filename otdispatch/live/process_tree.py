@@ -14,7 +14,7 @@ LAST_MESSAGES = 2.0
 # On Windows, psutil raises these too: for a process that is just ending, and for a table that grows as it is read.
 UNREADABLE = (psutil.Error, OSError, RuntimeError)
 
-_REFRESH_INTERVAL = 0.5
+REFRESH_INTERVAL = 0.5
 _POLL_INTERVAL = 0.02
 _DYING_SECONDS = 5.0
 
@@ -57,7 +57,7 @@ class ProcessTree:
     def has_ended(self, for_seconds: float = 0.0) -> bool:
         now = time.monotonic()
         is_alive = self._process.poll() is None or any(map(_is_alive, self._tree))
-        if not is_alive or now > self._refreshed_at + _REFRESH_INTERVAL:
+        if not is_alive or now > self._refreshed_at + REFRESH_INTERVAL:
             is_alive = self._refresh_tree()
         if is_alive:
             self._alive_at = now

@@ -28,7 +28,7 @@ _BACKLOG = 4096
 # Above the backlog that Windows and macOS grant, and below Linux's usual limit on open files.
 _ACCEPTS_AT_ONCE = 512
 # Seconds without a poll, after which the background thread reads.
-_BACKGROUND_AFTER = 0.01
+BACKGROUND_AFTER = 0.01
 _READS_AT_ONCE = 16
 
 
@@ -104,7 +104,7 @@ class Listener:
                 self._receive(0.0 if self._has_read_in_background else wait)
                 self._has_read_in_background = False
         finally:
-            self._background_at = time.monotonic() + _BACKGROUND_AFTER
+            self._background_at = time.monotonic() + BACKGROUND_AFTER
 
     def _receive(self, wait: float) -> bool:
         """Read and deliver what has come. True if anything was delivered."""
@@ -120,7 +120,7 @@ class Listener:
 
     def _read_in_background(self) -> None:
         is_busy = False
-        while not self._closing.wait(0.0 if is_busy else _BACKGROUND_AFTER):
+        while not self._closing.wait(0.0 if is_busy else BACKGROUND_AFTER):
             is_busy = False
             if time.monotonic() > self._background_at:
                 with self._lock:

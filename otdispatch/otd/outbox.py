@@ -20,7 +20,7 @@ from otdispatch.messages import PAUSE, START, Command, CommandName
 from otdispatch.otd.client import Client, Delivery
 
 _FIRST_BACKOFF = 0.002
-_LONGEST_BACKOFF = 1.0
+LONGEST_BACKOFF = 1.0
 _MOST_ATTEMPTS = 70
 _ATTEMPTS_BEFORE_WARNING = 10
 _MOST_REJECTIONS = 11
@@ -148,7 +148,7 @@ class Outbox:
     def _retry_later(self, delivery: Delivery) -> bool:
         self._attempts[delivery] += 1
         attempts = self._attempts.total()
-        self.retry_at = time.monotonic() + min(_LONGEST_BACKOFF, _FIRST_BACKOFF * 2 ** (attempts - 1))
+        self.retry_at = time.monotonic() + min(LONGEST_BACKOFF, _FIRST_BACKOFF * 2 ** (attempts - 1))
         if attempts == _ATTEMPTS_BEFORE_WARNING and delivery is not Delivery.REJECTED:
             _log.warning(f"OpenTrack takes no commands at {self._client.address}; still trying. {_REMEDY}")
         elif attempts >= _MOST_ATTEMPTS:

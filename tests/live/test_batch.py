@@ -141,7 +141,7 @@ def test_a_run_without_station_events_fails_at_once_and_names_the_switch(tmp_pat
 
 
 def test_an_opentrack_that_never_exits_is_ended_and_its_results_are_used(tmp_path, monkeypatch):
-    monkeypatch.setattr(batch, "_EXIT_SECONDS", 3)
+    monkeypatch.setattr(batch, "EXIT_SECONDS", 3)
     run = launch(on_the_mock(tmp_path, "--fail-launch=linger", settings=ONCE, stop="07:20:00"))
     assert {row.course for row in run.rows} == {"G 1", "IC 101"}
     assert not mocks_left(tmp_path)

@@ -24,7 +24,7 @@ def test_a_process_that_cannot_be_read_as_it_ends_counts_as_ended(tmp_path, monk
 def test_a_process_has_not_ended_until_its_exit_code_is_known(tmp_path, monkeypatch):
     # Windows takes a process off its list a moment before it hands out the exit code.
     monkeypatch.setattr(psutil.Process, "is_running", lambda _: False)
-    monkeypatch.setattr(process_tree, "_REFRESH_INTERVAL", -1.0)
+    monkeypatch.setattr(process_tree, "REFRESH_INTERVAL", -1.0)
     go = tmp_path / "go"
     command = [
         sys.executable,

@@ -80,7 +80,7 @@ class KillingRun(MockRun):
         return any(event.name == "routeEntry" and event.route == route for event in self.account.events[-10:])
 
     def resume_as_user(self):
-        self._user_resumes_at = 0.0
+        self.user_resumes_at = 0.0
 
     def _kill_if_time(self, command):
         if not self.must_die.is_set() and self._is_time(self, command):
@@ -270,7 +270,7 @@ def test_an_opentrack_that_was_opened_since_is_not_started_though_its_port_is_no
 
 @pytest.mark.parametrize(("age", "is_started"), [(None, False), (0, True), (61, False)])
 def test_without_any_answer_only_a_fresh_note_is_believed(age, is_started, monkeypatch):
-    monkeypatch.setattr("otdispatch.live.recovery._was_started_since", lambda *_: False)
+    monkeypatch.setattr("psutil.net_connections", lambda _: [])
     project = on_free_ports(four_trains(), {"opentrack.timeout": 0.1})
     if age is not None:
         leave_note(project, age)

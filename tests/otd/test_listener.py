@@ -58,7 +58,7 @@ def test_a_poll_does_not_wait_for_more_once_the_stand_in_has_delivered(ear):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems let fewer connections wait")
 def test_one_poll_delivers_all_that_waits_so_that_no_pause_is_overlooked(monkeypatch):
-    monkeypatch.setattr(listener_module, "_BACKGROUND_AFTER", PATIENCE)
+    monkeypatch.setattr(listener_module, "BACKGROUND_AFTER", PATIENCE)
     heard = []
     with closing(Listener("127.0.0.1", 0, heard.append)) as listener:
         for message in [PING] * 300 + [request(envelope('<simPaused time="8"/>'))]:

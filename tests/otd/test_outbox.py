@@ -108,7 +108,7 @@ def test_a_command_that_is_rejected_for_a_moment_goes_again_in_its_turn(port):
 def test_a_command_that_is_always_rejected_is_named_once_and_the_others_go_on(
     port, monkeypatch, unwelcome, level, lost
 ):
-    monkeypatch.setattr(outbox_module, "_LONGEST_BACKOFF", 0.0)
+    monkeypatch.setattr(outbox_module, "LONGEST_BACKOFF", 0.0)
     taken = []
     with answering(port, taken, lambda command: status(500 if command == unwelcome else 200)), capture_logs() as logs:
         outbox = outbox_to(port)
@@ -166,7 +166,7 @@ def test_a_rejection_that_comes_after_the_timeout_is_noticed(port):
 
 
 def test_retries_are_bounded_and_the_error_names_the_settings(port, monkeypatch):
-    monkeypatch.setattr(outbox_module, "_LONGEST_BACKOFF", 0.0)
+    monkeypatch.setattr(outbox_module, "LONGEST_BACKOFF", 0.0)
     outbox = outbox_to(port)
     outbox.add(COMMANDS)
     with capture_logs() as logs:
