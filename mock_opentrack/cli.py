@@ -8,8 +8,9 @@ from math import inf
 from random import Random
 from typing import Any
 
-from mock_opentrack.batch import Batch, FailingSender, chosen_failure, fail_at
+from mock_opentrack.batch import Batch
 from mock_opentrack.faults import Faults
+from mock_opentrack.launch_failures import FailingSender, chosen_failure, fail_at
 from mock_opentrack.options import build_parser
 from mock_opentrack.run import UNKNOWN_TRAIN, Account, MockRun, RunSetup
 from mock_opentrack.wire import CommandPort

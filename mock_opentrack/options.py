@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from mock_opentrack.batch import FAILURES
 from mock_opentrack.faults import SWITCHES
+from mock_opentrack.launch_failures import FAILURES
 from otdispatch.engines import Engine
 
 

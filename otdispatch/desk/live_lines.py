@@ -7,7 +7,8 @@ from otdispatch.desk.forecast import RunForecast
 from otdispatch.desk.mirror import Mirror
 from otdispatch.desk.state import Json, position_now, waits
 from otdispatch.dispatch.tracking.trains import Train
-from otdispatch.record.history import History, Trail
+from otdispatch.record.history import History
+from otdispatch.record.trail import Trail
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.lines import DrawnWait, PathPoint, TrainLine, interpolate, last_move, line_of, split_at
 from otdispatch.report.run.page_data import flattened, line_data, page_data

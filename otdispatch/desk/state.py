@@ -24,8 +24,8 @@ from otdispatch.dispatch.territory.places import Places
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import refuse, suggest
 from otdispatch.incidents import Closure, Place
-from otdispatch.record.history import UNKNOWN_CATEGORY
-from otdispatch.record.narration import figure_lines
+from otdispatch.record.decision_figures import figure_lines
+from otdispatch.record.trail import UNKNOWN_CATEGORY
 from otdispatch.report.run.lines import interpolate
 from otdispatch.units import clock
 

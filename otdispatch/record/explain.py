@@ -11,9 +11,10 @@ from otdispatch.errors import Fault, refuse, suggest
 from otdispatch.formats.decoding.text import tidy
 from otdispatch.formats.station_names import codes_for
 from otdispatch.project import AnyPath
-from otdispatch.record.history import History, StationEvent, Trail, deadlock_cycle, invented_warning, read_history
+from otdispatch.record.history import History, deadlock_cycle, invented_warning, read_history
 from otdispatch.record.journeys import Journey
 from otdispatch.record.logs import UNKNOWN_RULE, open_record
+from otdispatch.record.trail import StationEvent, Trail
 from otdispatch.record.waits.losses import TimeLoss, losses
 from otdispatch.record.waits.orders import Wait
 from otdispatch.rules.catalogue import PLAN

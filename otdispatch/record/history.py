@@ -1,7 +1,6 @@
 """One recorded run: where each train went, and what was decided. No rule runs here."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from math import inf
 from operator import attrgetter
@@ -9,17 +8,15 @@ from operator import attrgetter
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.policies.desk.intake import answer_in
 from otdispatch.dispatch.policies.desk.orders import OrderKind
-from otdispatch.dispatch.territory.opportunities import StationVisit
-from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import Fault
 from otdispatch.incidents import TrackIncident, announced
 from otdispatch.messages import CALL_EVENTS, Command, CommandName, Event, EventName
-from otdispatch.model.route_graph import Step
 from otdispatch.record.journeys import Journey, Journeys
 from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.reader import Record
+from otdispatch.record.trail import Approach, Block, StationEvent, Trail
 from otdispatch.record.turns import Turn, check_run, turns
 from otdispatch.wire_names import (
     CLOCK,
@@ -40,73 +37,10 @@ from otdispatch.wire_names import (
     TRAIN_STOPPED,
 )
 
-UNKNOWN_CATEGORY = "Not in the model"
-
 # A train is not hindered by one that cleared its next route longer ago than this.
 _HINDRANCE_SECONDS = 120.0
 _MOVES = (ROUTE_RESERVED, ROUTE_ENTRY, TRAIN_DEPARTURE)
 _GIVE_POSITION = (ROUTE_ENTRY, TRAIN_POSITION_REPORT, TRAIN_STOPPED)
-
-
-@dataclass(frozen=True, slots=True)
-class StationEvent:
-    """An arrival, departure or pass, at the timetable's call numbered `call`."""
-
-    time: float
-    name: EventName
-    station: str
-    call: int | None = None
-    delay: float | None = None
-
-
-@dataclass(slots=True)
-class Block:
-    """A train's use of one route, which is `step` of its route graph. A time is None if no message gave it.
-
-    `behind` is the train that left this track only just before it came. `allowed` is when the dispatcher's
-    permission took effect, and `allowed_on_its_move` says that this answered the train's own progress.
-    """
-
-    route: str
-    step: Step | None = None
-    reserved: float | None = None
-    entered: float | None = None
-    left: float | None = None
-    released: float | None = None
-    behind: str = ""
-    allowed: float | None = None
-    allowed_on_its_move: bool = False
-
-
-@dataclass(slots=True)
-class Approach:
-    """When a train came into the area before an overtaking station, and which other trains were there with it."""
-
-    since: float
-    others: dict[str, None] = field(default_factory=dict)
-
-
-@dataclass(slots=True)
-class Trail:
-    """One train's movements. `path` holds times with metres along its main itinerary; none if the model lacks it.
-
-    A train that was under way when the record began has a false `was_created`, and `entered` at its first event.
-    """
-
-    id: str
-    schedule: Schedule | None
-    entered: float
-    left: float | None = None
-    path: list[tuple[float, float]] = field(default_factory=list)
-    timings: list[StationEvent] = field(default_factory=list)
-    blocks: list[Block] = field(default_factory=list)
-    approaches: dict[StationVisit, Approach] = field(default_factory=dict)
-    was_created: bool = True
-
-    @property
-    def category(self) -> str:
-        formation = self.schedule.formation if self.schedule else None
-        return formation.category or formation.train_class if formation else UNKNOWN_CATEGORY
 
 
 class History:
@@ -251,7 +185,7 @@ class History:
         if train is None:
             if trail.left is None:
                 trail.left = now
-                _leave_blocks(trail, (), now)
+                trail.leave_blocks((), now)
             return
         if is_timetabled and train.schedule:
             journey = self.journey(train.id)
@@ -260,9 +194,9 @@ class History:
         elif event.name in CALL_EVENTS and not train.schedule:
             trail.timings.append(StationEvent(now, event.name, event.station))
         elif event.name == ROUTE_ENTRY:
-            _leave_blocks(trail, train.held, now)
+            trail.leave_blocks(train.held, now)
         if is_timetabled or (train.step and event.name in _GIVE_POSITION):
-            _extend(trail.path, now, train.position)
+            trail.extend_path(now, train.position)
         self._note_others_in_area(train, trail, now)
 
     def _name_connections(self, trail: Trail) -> None:
@@ -291,21 +225,6 @@ def _as_accepted(order: Event, accepted: Decision) -> Event:
     if attributes.get("kind") in (OrderKind.HOLD, OrderKind.PRECEDE):
         attributes["station"] = accepted.station
     return Event(ORDER, accepted.time, other=attributes)
-
-
-def _leave_blocks(trail: Trail, held: Container[str], now: float) -> None:
-    """Close the routes that it no longer holds: a `routeExit` can be lost, and none comes for the last route."""
-    for block in trail.blocks:
-        if block.left is None and block.route not in held:
-            block.left = now
-
-
-def _extend(path: list[tuple[float, float]], time: float, position: float) -> None:
-    """Add a point to a path. It never steps back, as it could where a siding is longer than the main track."""
-    position = max(position, path[-1][1]) if path else position
-    if path and (path[-1][0] == time or (len(path) > 1 and path[-2][1] == position)):
-        path.pop()
-    path.append((time, position))
 
 
 def deadlock_cycle(decision: Decision) -> list[Mapping[str, str]]:

@@ -5,8 +5,8 @@ from textwrap import shorten
 
 from otdispatch.messages import Command
 from otdispatch.phrases import count
+from otdispatch.record.decision_figures import aligned, as_text
 from otdispatch.record.differences import Change
-from otdispatch.record.narration import aligned, as_text
 from otdispatch.record.replay import DESK_ORDERS, Replay
 from otdispatch.record.what_if import AGREEMENT_SECONDS, POOR_AGREEMENT, TrainGain, WhatIf
 from otdispatch.units import clock, span

@@ -13,7 +13,8 @@ from otdispatch.formats.output import check_free
 from otdispatch.model import Model
 from otdispatch.phrases import count
 from otdispatch.project import AnyPath, Project
-from otdispatch.record.history import History, Trail
+from otdispatch.record.history import History
+from otdispatch.record.trail import Trail
 from otdispatch.report import Rows
 from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, write_page
 from otdispatch.report.kit.spreadsheet import write_csv

@@ -223,7 +223,7 @@ def test_a_pause_that_the_user_makes_while_nobody_listens_is_left_to_the_user(tm
 
 def test_a_pause_that_was_known_to_be_the_users_is_not_even_stepped(tmp_path):
     def in_their_pause(mock, command):
-        return command is not None and mock._user_resumes_at < inf
+        return command is not None and mock.user_resumes_at < inf
 
     project = on_free_ports(four_trains(), LOCK_STEP)
     with killed(tmp_path, project, in_their_pause, f"user-pause=07:34:07+{PATIENCE}") as mock:

@@ -5,8 +5,8 @@ import pytest
 
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.model import CourseConnection
+from otdispatch.record.decision_figures import figure_lines
 from otdispatch.record.explain import explain
-from otdispatch.record.narration import figure_lines
 from otdispatch.simulation.scenario import Failure, Removal, Scenario
 from tests.support.lines import express, freight, project_of, railway, twice_round
 from tests.support.logged_runs import write_scenario

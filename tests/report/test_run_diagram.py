@@ -4,8 +4,9 @@ from itertools import pairwise
 import pytest
 
 from otdispatch.errors import InputError
-from otdispatch.record.history import UNKNOWN_CATEGORY, read_history
+from otdispatch.record.history import read_history
 from otdispatch.record.reader import Record
+from otdispatch.record.trail import UNKNOWN_CATEGORY
 from otdispatch.report.run.corridors import StationGraph
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.tracks import station_tracks

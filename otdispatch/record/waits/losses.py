@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from otdispatch.record.history import History, StationEvent, Trail
+from otdispatch.record.history import History
+from otdispatch.record.trail import StationEvent, Trail
 
 _LEAST_LOSS = 15.0
 # A train brakes for a signal, or gathers speed after it, for about this long.

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from otdispatch.capacity.single_track import single_sections
 from otdispatch.errors import refuse
 from otdispatch.phrases import shortened
-from otdispatch.record.history import History, Trail
+from otdispatch.record.history import History
+from otdispatch.record.trail import Trail
 from otdispatch.report.run.corridors import Corridor, StationGraph, Stretch
 from otdispatch.report.run.lines import PathPoint, TrainLine, interpolate, last_move, line_of, project
 from otdispatch.report.run.results import Comparison, train_results

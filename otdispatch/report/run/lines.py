@@ -12,8 +12,9 @@ from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.messages import EventName
 from otdispatch.model import Call
 from otdispatch.model.route_graph import Point
-from otdispatch.record.history import History, Trail, deadlock_cycle
+from otdispatch.record.history import History, deadlock_cycle
 from otdispatch.record.narration import standing, stood, wait_sentence
+from otdispatch.record.trail import Trail
 from otdispatch.record.waits.orders import Wait
 from otdispatch.report.run.corridors import Stations, Stretch
 from otdispatch.units import clock

@@ -11,7 +11,8 @@ from otdispatch.incidents import SpeedRestriction, position_speed
 from otdispatch.messages import Command, EventName
 from otdispatch.model.route_graph import Step
 from otdispatch.model.sections import route_sections
-from otdispatch.record.history import Block, History, Trail
+from otdispatch.record.history import History
+from otdispatch.record.trail import Block, Trail
 from otdispatch.simulation.fleet import TrainProfile
 
 # A train whose mean speed between two messages is below this, in m/s, has stood on the way.

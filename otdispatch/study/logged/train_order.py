@@ -12,7 +12,8 @@ from itertools import pairwise
 from otdispatch.dispatch.decisions import Output
 from otdispatch.messages import Event
 from otdispatch.model.sections import route_sections
-from otdispatch.record.history import Block, History, Trail
+from otdispatch.record.history import History
+from otdispatch.record.trail import Block, Trail
 from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.logged.trial_runs import TrialRunner
 from otdispatch.wire_names import ROUTE_ENTRY, TRAIN_ARRIVAL
