@@ -2,9 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from itertools import pairwise
-from math import inf
 from typing import Any
 
 from otdispatch.desk.channel import Status
@@ -27,6 +25,7 @@ from otdispatch.incidents import Closure, Place
 from otdispatch.record.decision_figures import figure_lines
 from otdispatch.record.trail import UNKNOWN_CATEGORY
 from otdispatch.report.run.lines import interpolate
+from otdispatch.report.run.page_data import closure_data
 from otdispatch.units import clock
 
 Json = dict[str, Any]
@@ -116,10 +115,9 @@ def track_names(core: Dispatcher, station: str, to: str) -> Json:
 
 
 def _closure(core: Dispatcher, closure: Closure) -> Json:
-    place, until = closure.place, closure.until if closure.until < inf else None
-    text, located = place.describe(core.territory.model.stations), core.territory.cached(Places).locate(place)
+    located = core.territory.cached(Places).locate(closure.place)
     routes = {route: extent for route, extent in located.extents.items() if any(route in s for s in located.stretches)}
-    return asdict(place) | {"start": closure.start, "until": until, "text": text, "routes": routes}
+    return closure_data(closure, core.territory.model) | {"routes": routes}
 
 
 def decision_data(core: Dispatcher, decision: Decision) -> Json:

@@ -19,7 +19,6 @@ class Desk {
   #version = 0;
   #itineraries = new Map();
   #shown = "";
-  #closures = [];
   // The answer to a poll may be older than that to a click.
   #controlsUsed = 0;
 
@@ -73,8 +72,7 @@ class Desk {
     showTrains(state, this);
     showReasons(details);
     this.track?.show(state);
-    if (JSON.stringify(state.closures) !== JSON.stringify(this.#closures)) this.diagram?.update({});
-    this.#closures = state.closures;
+    if (JSON.stringify(state.closures) !== JSON.stringify(this.diagram?.data.closures)) this.diagram?.update({ closures: state.closures });
   }
 
   #showLines({ version, ids, trains, now, span }) {
@@ -111,19 +109,9 @@ class Desk {
     this.track = new TrackView(byId("track").querySelector("svg"), diagram, (id) => this.select(id));
     diagram.addEventListener("select", () => this.select(diagram.view.selected));
     new ResizeObserver(() => diagram.update({ roomForTheRest: ROOM_FOR_BARS + byId("track").offsetHeight })).observe(byId("track"));
-    diagram.addEventListener("draw", () => { this.#drawClosures(); this.#drawPreview(); });
+    diagram.addEventListener("draw", () => this.#drawPreview());
     this.form.addEventListener("preview", () => this.#drawPreview());
     this.select(diagram.view.selected);
-  }
-
-  #drawClosures() {
-    const { plot, scale: { outer, x, y }, view } = this.diagram, layer = clipped(plot, outer, "closures");
-    for (const { station, to, start, until } of this.#closures) {
-      const ends = [station, to || station].map((code) => view.corridor.stations.find((own) => own.code === code));
-      if (!ends.every(Boolean)) continue;
-      const [top, bottom] = ends.map(({ place }) => y(place)).sort((a, b) => a - b), margin = to ? 0 : 4;
-      shape(layer, "rect", { x: x(start), y: top - margin, width: Math.max(0, x(until ?? view.end + DAY) - x(start)), height: bottom - top + 2 * margin });
-    }
   }
 
   // The lines that the previewed order would change, as broad bands: green for a train that gains, red for one that loses.

@@ -11,6 +11,7 @@ from otdispatch.errors import refuse
 from otdispatch.phrases import shortened
 from otdispatch.record.history import History
 from otdispatch.record.trail import Trail
+from otdispatch.report.run.closures import closures_of
 from otdispatch.report.run.corridors import Corridor, StationGraph, Stretch
 from otdispatch.report.run.lines import PathPoint, TrainLine, interpolate, last_move, line_of, project
 from otdispatch.report.run.results import Comparison, train_results
@@ -53,6 +54,7 @@ class Diagram:
         self.history, self.comparison = history, comparison
         self.lines, self.results = _lines(history), train_results(history, comparison)
         self.others = {line.train: line for line in _lines(comparison.other)} if comparison else {}
+        self.closures = closures_of(history)
         trails = sorted(history.trails.values(), key=_speed)
         speeds = {trail.category: _speed(trail) for trail in trails}
         self.categories = sorted(speeds, key=lambda category: (-speeds[category], category))

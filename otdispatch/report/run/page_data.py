@@ -10,6 +10,7 @@ small. Of a train, only `id`, `category` and `itinerary` are required.
     categories    each with `name`, `colour` and `dash`; a train's `category` is an index into them
     provenance    where the track and timetable come from, which a saved picture credits
     labels        in a comparison, the names of this run and the other
+    closures      each with `station` and perhaps `to`, its `start`, `until` unless it has no end, and a `text`
     corridors     each with `title`, `stations`, `single` track, its `opening` times, and `stretches`: for the number
                   of each itinerary, its parts on the corridor as position, place, position, place, ...
     trains        `actual`, `planned` and, ahead of now, `expected`: time, position, time, position, ...
@@ -19,8 +20,12 @@ small. Of a train, only `id`, `category` and `itinerary` are required.
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from math import inf
 from typing import Any
 
+from otdispatch.incidents import Closure
+from otdispatch.model import Model
 from otdispatch.report.kit.palette import GAIN, LOSS, PALETTE, SINGLE_TRACK, WAIT_COLOURS, colour
 from otdispatch.report.run.corridors import Corridor
 from otdispatch.report.run.diagram import Diagram
@@ -68,9 +73,15 @@ def page_data(diagram: Diagram, window: tuple[float, float] | None = None, stair
         "provenance": diagram.history.territory.settings.model.provenance,
         "stairways": stairways,
         "tracks": [(track.station, track.name) for track in tracks],
+        "closures": [closure_data(closure, diagram.history.model) for closure in diagram.closures],
         "corridors": corridors,
         "trains": trains,
     }
+
+
+def closure_data(closure: Closure, model: Model) -> dict[str, Any]:
+    times = {"start": closure.start, "until": closure.until if closure.until < inf else None}
+    return asdict(closure.place) | times | {"text": closure.place.describe(model.stations)}
 
 
 def flattened(rows: Iterable[Sequence[float | None]]) -> list[int | None]:

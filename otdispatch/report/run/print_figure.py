@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -25,6 +26,9 @@ _MOST_NAMED_LINES = 70
 _LONGEST_WINDOW_FOR_MINUTES = 2700.0
 _DASHES: tuple[Any, ...] = ("solid", "dashed", "dashdot")
 _OTHER_RUN = (0, (4, 2))
+_CLOSURE: dict[str, Any] = {"facecolor": to_rgba(LOSS, 0.12), "edgecolor": LOSS, "linewidth": 0.5, "linestyle": ":"}
+# The seconds that are drawn before and after the window.
+_MARGIN = 60
 _FADED = 0.35
 _STATION_SIZE = 7.0
 # The width of a key's symbol and of a row of the legend, in letters.
@@ -42,13 +46,13 @@ def write_figure(
     height = min(9.0, max(3.6, 1.0 + 0.17 * len(corridor.stations if corridor else ())))
     with drawing(path, 7.2, height, overwrite=overwrite) as figure:
         axes = figure.subplots()
-        _draw_time(axes, window[0] - 60, window[1] + 60)
+        _draw_time(axes, window[0] - _MARGIN, window[1] + _MARGIN)
         if diagram.history.is_invented:
             axes.set_xlabel("Time. The track is invented.")
         add_footnote(figure, diagram.history.territory.settings.model.provenance)
         if corridor:
             layers = _Layers(axes, diagram, corridor, window)
-            keys = [*layers.trains(stairways=stairways), *layers.waits(), *layers.stations(height)]
+            keys = [*layers.trains(stairways=stairways), *layers.waits(), *layers.closures(), *layers.stations(height)]
             names = [name for _, name in keys]
             rows = ceil(sum(_KEY_WIDTH + len(name) for name in names) / _LEGEND_WIDTH)
             columns = ceil(len(keys) / rows)
@@ -150,6 +154,20 @@ class _Layers:
         ]
         if points:
             yield self._axes.plot(*zip(*points, strict=True), "x", color=LOSS, markersize=5)[0], "Deadlock"
+
+    def closures(self) -> Iterator[_Key]:
+        places, (start, end), boxes = dict(reversed(self._corridor.stations)), self._window, []
+        for closure in self._diagram.closures:
+            left, right = max(closure.start, start - _MARGIN), min(closure.until, end + _MARGIN)
+            one, other = closure.place.station, closure.place.to or closure.place.station
+            if left < right and one in places and other in places:
+                # One in a station is a strip along the station's line.
+                margin = 0.0 if closure.place.to else 0.01 * self._corridor.length
+                top, bottom = places[one] - margin, places[other] + margin
+                boxes.append([(left, top), (right, top), (right, bottom), (left, bottom)])
+        if boxes:
+            self._axes.add_collection(PolyCollection(boxes, zorder=1, gid="closures", **_CLOSURE))
+            yield Patch(**_CLOSURE), "Closure"
 
     def labels(self) -> None:
         diagram, (start, end) = self._diagram, self._window

@@ -22,7 +22,7 @@ def answer_in(output: Output | None) -> Decision | None:
     return next((d for d in (output.decisions if output else ()) if d.action in ("order", "refuse")), None)
 
 
-def _covers(place: Place, closed: Place) -> bool:
+def covers(place: Place, closed: Place) -> bool:
     """Whether `place` includes `closed`. With no track named, it includes all tracks of its station or line."""
     return place == closed or (not place.track and {place.station, place.to} == {closed.station, closed.to})
 
@@ -90,7 +90,7 @@ class OrderIntake:
             self._check_place(order.place)
             return order, [None], [own for own in in_force if own.closure and own.order.place == order.place]
         if kind is OrderKind.OPEN:
-            if not (ended := [own for own in in_force if own.closure and _covers(order.place, own.order.place)]):
+            if not (ended := [own for own in in_force if own.closure and covers(order.place, own.order.place)]):
                 raise OrderRefused("not-closed", "no order from the desk has closed that")
             return order, [], ended
         if (kind is OrderKind.PRECEDE) != bool(order.first) or order.first == order.train:

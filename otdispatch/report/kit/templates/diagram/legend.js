@@ -1,7 +1,8 @@
 // The legend: on the page, where a category's key shows and hides its trains, and in a saved picture.
 
 // The keys of what is on the corridor, each with its text and the tag and attributes of its symbol.
-function legendKeys({ view, data, trains }) {
+function legendKeys(diagram) {
+  const { view, data, trains } = diagram;
   const { colours } = data, waits = trains.flatMap((train) => train.waits), used = new Set(trains.map(({ category }) => category.name));
   const line = (stroke, dash, width = 2) => ["path", { d: "M0 6H24", stroke, "stroke-dasharray": dash, "stroke-width": width }];
   const box = (fill, stroke = "none") => ["rect", { x: 1, y: 1, width: 22, height: 10, rx: 2, fill, stroke, "stroke-width": 0.7 }];
@@ -18,6 +19,7 @@ function legendKeys({ view, data, trains }) {
     [waits.some((wait) => wait.length && !isOrdered(wait)), "Other wait", box(colours.other)],
     [waits.some(({ kind }) => kind === "cancelled"), "Hold cancelled", ["circle", { cx: 16, cy: 6, r: 3.5, fill: "white", stroke: WAIT_OUTLINE }]],
     [view.corridor.single.length, "Single track", box(colours.single, "#222")],
+    [closureBoxes(diagram).length, "Closure", ["rect", { x: 1, y: 1, width: 22, height: 10, ...closureStyle(colours) }]],
     [hasDeadlock, "Deadlock", ["path", { d: "M11 1l10 10m0 -10l-10 10", stroke: colours.loss, "stroke-width": 2.5 }]],
   ];
   return [...categories, ...marks.filter(([applies]) => applies).map(([, text, symbol]) => ({ text, symbol }))];

@@ -2,6 +2,7 @@
 
 const STATION_LABEL_HEIGHT = 14;
 const WAIT_OUTLINE = "#6b5900";
+const closureStyle = ({ loss }) => ({ fill: loss, "fill-opacity": 0.12, stroke: loss, "stroke-width": 0.7, "stroke-dasharray": "2 3" });
 
 // Converts between times and places and pixels. `outer` is the frame, and `named` the stations with room for a label.
 function scaleFor(view, width, height) {
@@ -49,6 +50,18 @@ function drawAxes(svg, diagram) {
     shape(svg, "text", { x: x1 - 10, y: y(place), ...right, class: "km faint" }, km.toFixed(1));
   }
   shape(svg, "rect", { x: x1, y: outer.top, width: outer.width, height: outer.height, class: "frame" });
+}
+
+// The closures in view, each with its box in pixels. One in a station is a strip along the station's line.
+function closureBoxes({ view, scale: { x, y, outer }, data }) {
+  const edge = (time) => clamp(x(time), outer.left, outer.left + outer.width);
+  return data.closures.flatMap((closure) => {
+    const ends = [closure.station, closure.to || closure.station].map((code) => view.corridor.stations.find((own) => own.code === code));
+    const [left, right] = [edge(closure.start), edge(closure.until ?? Infinity)];
+    if (!ends.every(Boolean) || left >= right) return [];
+    const [top, bottom] = ends.map(({ place }) => y(place)).sort((a, b) => a - b), margin = closure.to ? 0 : 4;
+    return [{ closure, box: { x: left, y: top - margin, width: right - left, height: bottom - top + 2 * margin } }];
+  });
 }
 
 // A wait without a length is an order for which the train did not stand, and is drawn as a dot.
@@ -105,6 +118,7 @@ function drawPlot(svg, diagram) {
     shape(svg, "rect", { x: left, y: outer.top, width: outer.left + outer.width - left, height: outer.height, class: "future" });
   }
   const layer = clipped(svg, outer, visible.length > MOST_NAMED_TRAINS ? "lines crowded" : "lines");
+  for (const { box } of closureBoxes(diagram)) shape(layer, "rect", { ...box, ...closureStyle(data.colours), class: "closure" });
   // Waits lie behind all lines, so that the train that goes by stays in sight.
   for (const train of visible) drawWaits(layer, diagram, train);
   for (const train of [...visible].sort((a, b) => a.changed - b.changed)) drawTrain(layer, diagram, train);

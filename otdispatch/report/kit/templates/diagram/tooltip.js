@@ -23,7 +23,14 @@ function describeRun({ view, data }, train, run, time) {
   return lines;
 }
 
+function describeClosuresAt(diagram, [x, y]) {
+  const here = closureBoxes(diagram).filter(({ box }) => x >= box.x && x <= box.x + box.width && y >= box.y && y <= box.y + box.height);
+  const describe = ({ text, start, until }) => `Closed: ${text}${start ? ` from ${clock(start)}` : ""}${until ? ` until ${clock(until)}` : ""}`;
+  return here.map(({ closure }) => describe(closure)).join("\n");
+}
+
 // The train at a point of the plot, as { id, text }. A deadlock's cross comes before a wait, and a wait before a line.
+// Beside all trains, the text is that of any closure.
 function pointedAt(diagram, point) {
   const { view, scale, data } = diagram, time = scale.time(point[0]);
   let best = { rank: Infinity };
@@ -42,7 +49,7 @@ function pointedAt(diagram, point) {
       for (const piece of run.expected) consider(4, piece, train, run, () => [`${train.id} (${train.category.name})`, `Expected here at ${clock(time)}`]);
     }
   }
-  if (!best.train) return {};
+  if (!best.train) return { text: describeClosuresAt(diagram, point) };
   const heading = view.other ? [`With ${data.labels[best.run === best.train ? 0 : 1]}:`] : [];
   return { id: best.train.id, text: [...heading, ...best.lines()].join("\n") };
 }
