@@ -11,6 +11,7 @@ from otdispatch.report.run.files import report
 from tests.support.lines import project_of, railway
 from tests.support.recordings import (
     AWKWARD_EXPRESS,
+    AWKWARD_LINE,
     AWKWARD_STATION,
     AWKWARD_TRAIN,
     LATE,
@@ -137,3 +138,12 @@ def test_a_log_is_drawn_on_the_model_of_the_record_that_it_is_compared_with(tmp_
     assert "Another program's log" in text
     assert "arrived with run.jsonl but not with other.txt" in text
     assert "invented" not in text
+
+
+def test_the_function_never_replaces_the_config_that_it_reads(tmp_path):
+    config, log = tmp_path / "line.toml", tmp_path / "log.txt"
+    config.write_text(AWKWARD_LINE, encoding="utf-8")
+    log.write_text('<trainDeparture trainID="Up 2" stationID="D" time="85800" delay="0"/>', encoding="utf-8")
+    with pytest.raises(InputError, match="output-is-input"):
+        report(log, config=config, csv=config, overwrite=True)
+    assert config.read_text(encoding="utf-8") == AWKWARD_LINE

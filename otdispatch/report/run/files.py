@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from otdispatch.errors import Fault, refuse
+from otdispatch.formats.inputs import as_job
 from otdispatch.formats.output import check_free, unused
 from otdispatch.formats.station_names import one_code_for
 from otdispatch.project import AnyPath, Project
@@ -33,6 +34,7 @@ class Report:
     comparison: list[str]
 
 
+@as_job
 def report(
     record: AnyPath,
     output: AnyPath | None = None,
