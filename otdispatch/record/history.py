@@ -61,7 +61,7 @@ class History:
         self.message_names: set[EventName | CommandName] = set()
         self.undispatched_from: float | None = None
         self._journeys = Journeys(territory, entry_delays)
-        self._traffic = self._journeys.traffic
+        self._traffic, self.restrictions = self._journeys.traffic, self._journeys.restrictions
         # By train and route, as in a `Block`. In lock-step, a permission takes effect only at the next pause.
         self._allowed: dict[tuple[str, str], float] = {}
         self._allowed_on_its_move: dict[tuple[str, str], bool] = {}

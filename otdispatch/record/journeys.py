@@ -16,7 +16,7 @@ from otdispatch.record.waits.occupation import Obstacle, RouteUsage, unexplained
 from otdispatch.record.waits.orders import ORDER_ACTIONS, Wait, WaitOrder, add_decision, attribute_wait
 from otdispatch.record.waits.stands import Stands
 from otdispatch.settings import Settings
-from otdispatch.wire_names import SIM_STOPPED, TRAIN_ARRIVAL, TRAIN_CREATED, TRAIN_PASS
+from otdispatch.wire_names import SET_POSITION_SPEED, SIM_STOPPED, TRAIN_ARRIVAL, TRAIN_CREATED, TRAIN_PASS
 
 # Less than this is a driver's reaction, or the rounding of times. A worked-out time is less sure than a reported one.
 _SHORTEST_WAIT = 3.0
@@ -84,7 +84,7 @@ class Journeys:
         self.traffic = Traffic(territory, Journal())
         self.occupation = RouteUsage(self._model)
         self._stands = Stands(self._model, self._add_wait, is_reported=reports_stands)
-        self.standing = self._stands.standing
+        self.standing, self.restrictions = self._stands.standing, self._stands.restrictions
 
     def observe(self, event: Event, output: Output | None = None) -> Call | None:
         """Take in any event, with the core's answer. Returns the timetable's call that the event is about, if any."""
@@ -97,6 +97,9 @@ class Journeys:
             self.finish()
         if output:
             self.follow_orders(output.decisions)
+            for command in output.commands:
+                if command.name == SET_POSITION_SPEED:
+                    self.restrictions.obey(command)
         return call
 
     def _track(self, event: Event) -> Call | None:

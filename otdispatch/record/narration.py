@@ -11,7 +11,7 @@ from otdispatch.record.journeys import Journey
 from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.waits.losses import TimeLoss
 from otdispatch.record.waits.orders import Wait
-from otdispatch.units import clock, span
+from otdispatch.units import KMH, clock, span
 
 _VERBS = {EventName.TRAIN_ARRIVAL: "arrived", EventName.TRAIN_DEPARTURE: "left", EventName.TRAIN_PASS: "passed"}
 _INDENT = " " * 10
@@ -77,13 +77,17 @@ def wait_sentence(train: str, wait: Wait, stations: Mapping[str, str]) -> str:
 
 
 def where(loss: TimeLoss, stations: Mapping[str, str]) -> str:
+    """Where time was lost, with any speed restriction there."""
     first, last = (stations.get(code) or code for code in (loss.stations[0], loss.stations[-1]))
-    return f"at {first}" if len(loss.stations) == 1 else f"from {first} to {last}"
+    limit = f", under a speed restriction of {loss.speed_limit / KMH:.0f} km/h" if loss.speed_limit else ""
+    return (f"at {first}" if len(loss.stations) == 1 else f"from {first} to {last}") + limit
 
 
 def _loss(loss: TimeLoss, stations: Mapping[str, str]) -> str:
-    cause = f"{_CAUSES[loss.cause]} {loss.other}" if loss.other else "with no train seen in its way"
-    return f"{clock(loss.start)}  {span(loss.lost)} {where(loss, stations)}, {cause}"
+    text = f"{clock(loss.start)}  {span(loss.lost)} {where(loss, stations)}"
+    if loss.other:
+        return f"{text}, {_CAUSES[loss.cause]} {loss.other}"
+    return text if loss.speed_limit else f"{text}, with no train seen in its way"
 
 
 def _delay(delay: float | None) -> str:

@@ -41,10 +41,14 @@ class SpeedRestrictions:
             # A new dictionary, since copies of a simulator share the old one.
             self.on_route = {**self.on_route, route: own}
 
+    def extents(self, route: str, course: str, time: float) -> list[tuple[float, float, float]]:
+        """From which offset to which a train is restricted that reserves a route at this time, and to what speed."""
+        own = self.on_route.get(route, ())
+        return [(r.first, r.last, r.speed) for r in own if r.start <= time < r.until and r.course in ("", course)]
+
     def applied(self, leg: Leg, course: str, time: float) -> Leg:
         """A leg as a train must run it that reserves it at this time."""
-        own = self.on_route.get(leg.route, ())
-        extents = [(r.first, r.last, r.speed) for r in own if r.start <= time < r.until and r.course in ("", course)]
+        extents = self.extents(leg.route, course, time)
         return replace(leg, limits=lowered(leg.limits, extents)) if extents else leg
 
 

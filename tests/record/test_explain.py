@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 
 from otdispatch.dispatch.decisions import Decision
+from otdispatch.incidents import Place, SpeedRestriction
 from otdispatch.model import CourseConnection
 from otdispatch.record.decision_figures import figure_lines
 from otdispatch.record.explain import explain
@@ -193,6 +194,35 @@ def test_a_failure_is_not_charged_to_the_train_that_went_by_just_before_it_ended
     }
     assert lost[""] > 900
     assert lost["IC"] < 300
+
+
+def restricted(folder, unheard):
+    """The express runs alone, and the line from B to C is limited to 18 km/h."""
+    scenario = Scenario({"IC": 0.0}, incidents=(SpeedRestriction(Place("B", "C"), 5.0),))
+    return write_scenario(folder / "run.jsonl", project_of(railway()), scenario, unheard=unheard)
+
+
+@pytest.mark.parametrize("unheard", [(), ("trainStopped",), ("routeReserved", "routeEntry", "routeExit")])
+def test_time_lost_to_a_speed_restriction_is_named_and_is_no_stand(tmp_path, capsys, unheard):
+    story = explain(record := restricted(tmp_path, unheard), "IC")
+    assert {(loss.cause, loss.speed_limit) for loss in story.losses} == {("restriction", 5.0)}
+    assert sum(loss.lost for loss in story.losses) >= story.journey.last_delay > 900
+    assert not story.journey.waits
+    out = command(capsys, "explain", record, "IC").out
+    assert "under a speed restriction of 18 km/h\n" in out
+    assert "no train seen" not in out
+
+
+def test_a_restriction_that_is_over_or_elsewhere_is_not_blamed_for_a_failure(tmp_path):
+    incidents = (
+        SpeedRestriction(Place("A", "B"), 5.0, until=3600.0),
+        SpeedRestriction(Place("D", "E"), 15.0),
+        Failure("G", 8 * 3600 + 300, 900),
+    )
+    record = write_scenario(tmp_path / "run.jsonl", project_of(railway()), Scenario({"G": 0.0}, incidents=incidents))
+    first, *_, last = explain(record, "G").losses
+    assert (first.stations[0], first.cause, first.speed_limit, first.lost > 600) == ("A", "", None, True)
+    assert (last.stations[-1], last.cause, last.speed_limit) == ("E", "restriction", 15.0)
 
 
 def test_a_train_that_is_taken_out_has_not_arrived(tmp_path, capsys):

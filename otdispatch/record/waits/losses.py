@@ -7,17 +7,21 @@ from itertools import pairwise
 
 from otdispatch.record.history import History
 from otdispatch.record.trail import StationEvent, Trail
+from otdispatch.wire_names import TRAIN_PASS
 
 _LEAST_LOSS = 15.0
 # A train brakes for a signal, or gathers speed after it, for about this long.
 _REACH = 45.0
+# A train brakes for a speed restriction, or gathers speed after it, within about so many metres.
+_REACH_METRES = 1000.0
 
 
 @dataclass(slots=True)
 class TimeLoss:
     """A stretch over which a train's delay grew by `lost` seconds.
 
-    `other` is the train that was in its way or, if there is a `cause`, its feeder.
+    `other` is the train that was in its way or, if the `cause` is "connection", its feeder. `speed_limit` is the lowest
+    speed restriction that it ran under. With no train in its way, the `cause` is then "restriction".
     """
 
     start: float
@@ -26,6 +30,7 @@ class TimeLoss:
     lost: float
     other: str = ""
     cause: str = ""
+    speed_limit: float | None = None
 
 
 def losses(history: History, trail: Trail) -> list[TimeLoss]:
@@ -34,7 +39,8 @@ def losses(history: History, trail: Trail) -> list[TimeLoss]:
     for loss, is_own in _between_timings(history, trail):
         last = joined[-1] if joined else None
         others = (loss.other,) if is_own or loss.other else ("", last.other if last else "")
-        if last and last.end >= loss.start and last.cause == loss.cause and last.other in others:
+        is_alike = last and (last.cause, last.speed_limit) == (loss.cause, loss.speed_limit) and last.other in others
+        if last and is_alike and last.end >= loss.start:
             last.end, last.lost = loss.end, last.lost + loss.lost
             last.stations += [code for code in loss.stations if code not in last.stations[-2:]]
         else:
@@ -69,8 +75,32 @@ def _between_timings(history: History, trail: Trail) -> Iterator[tuple[TimeLoss,
         near = (
             o for o in orders if {before.call, after.call} & {o.visit} or _lifted(o.decisions[-1].time, before, after)
         )
-        if waits or not any(other in ("", *order.others) for order in near):
-            yield TimeLoss(before.time, after.time, list(stations), lost, other, cause), False
+        limit = _speed_limit(history, trail, before, after)
+        if limit and not other:
+            cause = "restriction"
+        if waits or limit or not any(other in ("", *order.others) for order in near):
+            yield TimeLoss(before.time, after.time, list(stations), lost, other, cause, limit), False
+
+
+def _speed_limit(history: History, trail: Trail, before: StationEvent, after: StationEvent) -> float | None:
+    """The lowest speed restriction that slowed a train between two timings, if any did."""
+    schedule = trail.schedule
+    if schedule is None or before.call is None or after.call is None or not history.restrictions.on_route:
+        return None
+    start, end = schedule.points[before.call], schedule.points[after.call]
+    if start is None or end is None or start is end:
+        return None
+    first = start.position + (-_REACH_METRES if before.name == TRAIN_PASS else 1)
+    last = end.position + (_REACH_METRES if after.name == TRAIN_PASS else -1)
+    # Without route messages, it is taken to have kept to its main itinerary.
+    steps = [(block.step, block.reserved or block.entered or before.time) for block in trail.blocks if block.step]
+    speeds = (
+        speed
+        for step, reserved in steps or [(step, before.time) for step in schedule.route_graph.main]
+        for begins, ends, speed in history.restrictions.extents(step.route, trail.id, reserved)
+        if step.start + begins < last and step.start + ends > first and speed < schedule.formation.top_speed
+    )
+    return min(speeds, default=None)
 
 
 def _lateness(timing: StationEvent) -> float:

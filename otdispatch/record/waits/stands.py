@@ -13,6 +13,7 @@ from otdispatch.model.route_graph import Step
 from otdispatch.record.waits.orders import Wait
 from otdispatch.simulation import motion
 from otdispatch.simulation.fleet import DEFAULT_PERFORMANCE
+from otdispatch.simulation.restrictions import SpeedRestrictions, lowered
 from otdispatch.units import KMH
 from otdispatch.wire_names import ROUTE_RESERVED, TRAIN_ARRIVAL, TRAIN_PASS, TRAIN_POSITION_REPORT, TRAIN_STOPPED
 
@@ -45,6 +46,8 @@ class _LastSeen:
     wait_at_stop: Wait | None = None
     stopped_at: float | None = None
     reserved: tuple[str, float] = ("", 0.0)
+    # When it reserved the route that it is on, or else entered it.
+    reserved_at: float = 0.0
     has_lost_message: bool = False
 
     @property
@@ -56,7 +59,7 @@ class Stands:
     """Finds when trains stood, and calls `found` with each stand and the routes that the train then needed.
 
     `standing` holds the trains whose stand has not yet been passed on. `is_reported` says that the simulator sends
-    `trainStopped`, so that nothing needs to be worked out.
+    `trainStopped`, so that nothing needs to be worked out. Time lost to the `restrictions` is no stand.
     """
 
     def __init__(self, model: Model, found: Callable[[str, Wait, Sequence[str]], None], *, is_reported: bool) -> None:
@@ -64,6 +67,7 @@ class Stands:
         self._gets_route_events = not is_reported
         self._seen: dict[str, _LastSeen] = {}
         self.standing: set[str] = set()
+        self.restrictions = SpeedRestrictions()
 
     def create(self, train: Train, now: float, entry_delay: float) -> None:
         if schedule := train.schedule:
@@ -142,6 +146,7 @@ class Stands:
             seen.speed = 0.0
         elif runs_on and now > seen.time:
             seen.speed = seen.to_signal / (now - seen.time)
+        seen.reserved_at = seen.reserved[1] if seen.reserved[0] == route else now
         self.standing.discard(seen.course)
 
     def _leave_stop(self, seen: _LastSeen, time: float, **details: bool) -> None:
@@ -191,11 +196,14 @@ class Stands:
         if distance <= 0 or seen.step is None:
             return 0.0
         formation, route = seen.schedule.formation, self._model.routes[seen.step.route]
-        ends = accumulate(route.lengths, initial=seen.step.start - seen.position)
+        start = seen.step.start - seen.position
+        ends = accumulate(route.lengths, initial=start)
         track = [(end, min(v, formation.top_speed)) for end, v in zip(list(ends)[1:], route.speeds, strict=False)]
         guess = seen.fastest if seen.step.on_main else min(seen.fastest, _SIDING_LIMIT)
         last = next((speed for end, speed in track if end >= distance - 1), guess)
         limits = [*(limit for limit in track if 0 < limit[0] < distance), (distance, last)]
+        for first, end, speed in self.restrictions.extents(seen.step.route, seen.course, seen.reserved_at):
+            limits = list(lowered(tuple(limits), [(start + first, start + end, speed)]))
         usual = DEFAULT_PERFORMANCE[formation.train_class]
         rates = formation.acceleration or usual[0], formation.braking or usual[1]
         return motion.plan(0.0, 0.0, seen.speed, limits, 0.0 if stops else inf, *rates)[-1][4]
