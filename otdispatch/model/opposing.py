@@ -3,13 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from graphlib import TopologicalSorter
 from itertools import accumulate, pairwise
 
 from otdispatch.model.network import Edge
 from otdispatch.model.railway import Model
 from otdispatch.model.route_graph import RouteGraph, Step
+from otdispatch.model.sections import switches
 from otdispatch.model.sharing import shared_by
 
 # The most routes from a station's first switch to one of its tracks.
@@ -59,21 +59,11 @@ class TwoWayTrack:
     """Finds a model's switches, and the direction locks on its two-way track."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self.opposing = model, opposing_routes(model)
-
-    @cached_property
-    def _switches(self) -> set[str]:
-        ends: dict[str, set[str]] = defaultdict(set)
-        for route in self._model.routes.values():
-            for start, end in route.edges(self._model.vertices):
-                ends[start].add(end)
-                ends[end].add(start)
-        return {vertex for vertex, others in ends.items() if len(others) > 1}
+        self._model, self.opposing, self._switches = model, opposing_routes(model), switches(model)
 
     def has_switch(self, route: str) -> bool:
-        return any(
-            end in self._switches for edge in self._model.routes[route].edges(self._model.vertices) for end in edge
-        )
+        edges = self._model.routes[route].edges(self._model.vertices)
+        return any(end in self._switches for edge in edges for end in edge)
 
     def switch_offsets(self, key: str) -> list[float]:
         """How far along a route each of its switches lies."""

@@ -1,10 +1,10 @@
 """Split routes into the sections that are locked together and released one by one."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence, Set
 
 from otdispatch.model import Model
-from otdispatch.model.network import Edge, undirected
+from otdispatch.model.network import undirected
 from otdispatch.model.sharing import shared_by
 
 # A section's number, and the offset in the route at which a train's tail clears it.
@@ -12,24 +12,26 @@ Section = tuple[int, float]
 
 
 @shared_by("vertices", "routes")
+def switches(model: Model) -> Set[str]:
+    """The vertices at which more than one edge ends."""
+    edges = {undirected(edge) for route in model.routes.values() for edge in route.edges(model.vertices)}
+    return {vertex for vertex, count in Counter(end for edge in edges for end in set(edge)).items() if count > 1}
+
+
+@shared_by("vertices", "routes")
 def route_sections(model: Model) -> Mapping[str, tuple[Section, ...]]:
     """Each route's sections, in running order. Edges and switches that the same routes use are one section."""
-    edges = {key: route.edges(model.vertices) for key, route in model.routes.items()}
-    meeting: dict[str, set[Edge]] = defaultdict(set)
-    for route_edges in edges.values():
-        for edge in route_edges:
-            for end in edge:
-                meeting[end].add(undirected(edge))
+    branching = switches(model)
     parts: dict[str, list[tuple[Hashable, float]]] = {}
     users: dict[Hashable, list[str]] = defaultdict(list)
     for key, route in model.routes.items():
         parts[key], offset = [], 0.0
-        for edge, length in zip(edges[key], route.lengths, strict=True):
-            if len(meeting[edge[0]]) > 1:
+        for edge, length in zip(route.edges(model.vertices), route.lengths, strict=True):
+            if edge[0] in branching:
                 parts[key].append((edge[0], offset))
             offset += length
             parts[key].append((undirected(edge), offset))
-            if len(meeting[edge[1]]) > 1:
+            if edge[1] in branching:
                 parts[key].append((edge[1], offset))
         for part, _ in parts[key]:
             users[part].append(key)
