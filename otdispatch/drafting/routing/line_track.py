@@ -7,14 +7,16 @@ from pathlib import Path
 from otdispatch.drafting.drawing import TrackDrawing, track_of
 from otdispatch.drafting.line_layout import stretches
 from otdispatch.drafting.two_way_line import TwoWayLine
+from otdispatch.formats.decoding.toml import read_toml
 from otdispatch.formats.own.line_file import LineFile, LineTrainType, Service
-from otdispatch.formats.own.line_reader import complainer, read_line_file
+from otdispatch.formats.own.line_reader import complainer, line_file_of
 from otdispatch.formats.track.graph import Edge, Signal, Station, StopPosition, TrackGraph
 from otdispatch.model import network
 
 
 def read_line_track(path: Path, encoding: str | None) -> TrackGraph:
-    source, line = read_line_file(path, encoding, track_only=True)
+    source, data = read_toml(path, encoding)
+    line = line_file_of(source, data | {"types": {}, "courses": []})
     # Only track that trains use is laid, so a short one shuttles over each stretch, and may take every track.
     shuttles = tuple(_shuttles(line))
     line = line.model_copy(update={"courses": shuttles, "types": {"shuttle": LineTrainType(length=1, speed=100)}})

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from otdispatch.errors import refuse
@@ -25,13 +24,7 @@ def complainer(source: Source) -> Complain:
     return complain
 
 
-def read_line_file(path: Path, encoding: str | None = None, *, track_only: bool = False) -> tuple[Source, LineFile]:
-    """With `track_only`, its courses and train types are ignored, and may be missing."""
-    source, data = toml.read_toml(path, encoding)
-    return source, line_file_of(source, data, track_only=track_only)
-
-
-def line_file_of(source: Source, data: Mapping[str, Any], *, track_only: bool = False) -> LineFile:
+def line_file_of(source: Source, data: Mapping[str, Any]) -> LineFile:
     path, version = source.path, data.get("version", VERSION)
     if isinstance(version, int) and version > VERSION:
         problem = f"It is a line file of version {version}, and this program reads up to {VERSION}."
@@ -39,8 +32,6 @@ def line_file_of(source: Source, data: Mapping[str, Any], *, track_only: bool = 
     check_commas(source)
     # A line file may carry the tables of a config.
     own = {key: value for key, value in data.items() if key not in Settings.model_fields}
-    if track_only:
-        own |= {"types": {}, "courses": []}
     line = toml.validate(LineFile, own, str(path), source.text)
     limits.check_count(len(line.places()), limits.LINE_STATIONS, "stations", path)
     limits.check_count(sum(service.count for service in line.courses), limits.LINE_COURSES, "courses", path)
