@@ -15,6 +15,7 @@ from otdispatch.formats.opentrack.trafit import read_infrastructure
 from otdispatch.formats.paths import resolve
 from otdispatch.model.network import Marking
 from otdispatch.project import load
+from otdispatch.project.variants import BASE
 from otdispatch.settings import Settings
 from otdispatch.setup.timetable_contents import Contents, call_counts
 from otdispatch.units import KMH, clock
@@ -99,12 +100,15 @@ def _config(document: Document) -> Contents:
     """The config by itself; `check` reads the files that it names."""
     path = document.source.path
     source, data = toml.read_toml(path, document.source.encoding)
-    settings = toml.validate(Settings, data, str(path), source.text)
+    # A variant may also change its base's line file, which means nothing by itself.
+    own = {key: value for key, value in data.items() if BASE not in data or key in Settings.model_fields}
+    settings = toml.validate(Settings, own, str(path), source.text)
     for key, name in settings.model.model_dump(exclude_none=True, include={*EXPORTS, "line"}).items():
         if not resolve(path.parent, name).is_file():
             line = toml.line_of(source.text, ["model", key])
             document.source.warn("no-file", line, f"model.{key} names '{name}', which is not there.", "Check the path.")
-    return settings.model_dump(mode="json", exclude_unset=True)
+    base: Contents = {BASE: str(data[BASE])} if BASE in data else {}
+    return base | settings.model_dump(mode="json", exclude_unset=True)
 
 
 def _line(document: Document) -> Contents:

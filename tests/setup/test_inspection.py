@@ -99,6 +99,13 @@ def test_a_config_whose_files_are_elsewhere_can_be_inspected(tmp_path):
     assert [(oddity.code, oddity.line) for oddity in inspect(tmp_path / "config").oddities] == [("no-file", 2)]
 
 
+@pytest.mark.parametrize("change", ["single = true", "[rule]\nthreshold = 60"])
+def test_a_variant_is_a_config_with_a_base(tmp_path, change):
+    (tmp_path / "variant").write_text(f'base = "today.toml"\n{change}', encoding="utf-8")
+    found = inspected(tmp_path / "variant")
+    assert (found["kind"], found["base"]) == ("otdispatch config", "today.toml")
+
+
 def test_a_workbook_is_bad_input(tmp_path):
     (tmp_path / "timetable.txt").write_bytes(b"PK\x03\x04")
     result = otdispatch("inspect", tmp_path / "timetable.txt")

@@ -75,6 +75,7 @@ _TEXT_PATTERNS = tuple(
         (Kind.CONFIG, r"""^[ \t]*+(?:\[[ \t"']*model[ \t"']*\]|model[ \t]*(?:\.\w+[ \t]*=|=[ \t]*\{))"""),
         (Kind.LINE, r"""^[ \t"']*+(?:stations["']?[ \t]*=[ \t]*\[|\[\[[ \t"']*stations[ \t"']*\]\])"""),
         (Kind.CONFIG, r"^[ \t]*+\[(?:opentrack|rule|simulation|study)[\].]"),
+        (Kind.CONFIG, r"""^[ \t]*+base[ \t]*+=[ \t]*+["']"""),
         (Kind.TIMETABLE_TEXT, r'(?i)^"?//.{0,20}(?:OT_tt_ie|Timetable Entries)'),
         (Kind.TIMETABLE_TEXT, r"(?i)^(?=.*[\t;,|])(?=.*\bcourse[ _]?ID\b)(?=.*\bstation[ _]?Sign\b)"),
         (Kind.RESULTS, r"^\d++\t\d++\t(?:[^\t\n]*+\t){2}(?:-?[\dHX]++:[\dMX]++:[\dSX]++\t[^\t\n]*+\t){4}"),
