@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from typing import NoReturn
 
 from pydantic import TypeAdapter
 
@@ -59,7 +60,7 @@ class RunStore:
             try:
                 header = json.loads(line)
                 is_ours, is_newer = header["format"] == FORMAT, header["version"] > VERSION
-            except (ValueError, KeyError, TypeError):
+            except (ValueError, KeyError, TypeError, RecursionError):
                 is_ours = is_newer = False
             if not is_ours:
                 raise refuse("not-a-study", "These are not a study's runs.", "Choose another --output folder.", path, 1)
@@ -69,9 +70,14 @@ class RunStore:
             self._is_older = header["version"] < VERSION
             for line in file:
                 try:
-                    run = json.loads(line)
+                    run = json.loads(line, parse_constant=_refuse_constant)
                     self.outcomes[run["key"]] = _OUTCOME.validate_python(run["outcome"])
-                except (ValueError, KeyError, TypeError):
-                    # A line cut by an interruption. Its run is simply made again.
+                except (ValueError, KeyError, TypeError, RecursionError):
+                    # A line that is damaged, or cut by an interruption. Its run is simply made again.
                     continue
             self._ends_in_cut = not line.endswith(b"\n")
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    """No run has NaN or infinity, and one would spoil every mean."""
+    raise ValueError(name)

@@ -107,6 +107,13 @@ def test_each_version_opens_whole(version):
     assert RunStore(DATA / f"runs-v{version}").outcomes == dict(saved[:version])
 
 
+@pytest.mark.parametrize("damage", ["NaN", "Infinity", "[" * 100_000], ids=["nan", "infinity", "nesting"])
+def test_a_damaged_run_is_not_reused(tmp_path, damage):
+    text = (DATA / "runs-v3" / "runs.jsonl").read_text(encoding="utf-8")
+    (tmp_path / "runs.jsonl").write_text(text.replace("900.0", damage, 1), encoding="utf-8")
+    assert list(RunStore(tmp_path).outcomes) == ["4567ef01", "89abcdef"]
+
+
 def test_an_older_version_becomes_the_newest_when_a_run_is_added(tmp_path):
     shutil.copytree(DATA / "runs-v2", tmp_path, dirs_exist_ok=True)
     RunStore(tmp_path).add("89abcdef", Job("plan", RuleSettings(), 9, Scenario({})), DETAILED)
