@@ -65,7 +65,7 @@ def open_record(path: AnyPath, config: AnyPath | Project | None = None) -> Recor
 
 
 def is_record(path: Path) -> bool:
-    return FORMAT in _first_line(path)[:200]
+    return FORMAT in _first_line(path)
 
 
 def is_record_or_log(path: Path) -> bool:

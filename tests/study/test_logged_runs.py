@@ -116,6 +116,12 @@ def test_what_cannot_be_used_in_a_folder_is_left_out_and_named(tmp_path):
         load_runs([sound, logs / "broken.jsonl"])
 
 
+def test_a_record_whose_keys_were_reordered_is_still_found_in_a_folder(folder, tmp_path):
+    header, *lines = read_lines(next(folder.glob("opentrack/none/*/run.jsonl")))
+    write_lines(tmp_path / "run.jsonl", [dict(reversed(header.items())), *lines])
+    assert list(load_runs(tmp_path).scenarios) == ["run.jsonl"]
+
+
 def test_a_record_cannot_make_a_study_load_a_rule_or_open_a_file(folder, tmp_path):
     lines = read_lines(next(folder.glob("opentrack/none/*/run.jsonl")))
     lines[0]["settings"]["study"] |= {"rules": ["own.py:Own"], "distributions": "missing.xml"}
