@@ -12,7 +12,9 @@ import pytest
 from typer.testing import CliRunner
 
 from otdispatch.cli import app
-from otdispatch.errors import InputError
+from otdispatch.engines import Engine
+from otdispatch.errors import InputError, RunError
+from otdispatch.simulation.interface import SimulationError
 from tests.support.browser import offline_page
 from tests.support.processes import ENVIRONMENT, OTDISPATCH, PATIENCE, wait_until
 from tests.support.replays import assert_replays
@@ -117,6 +119,15 @@ def test_a_rule_that_fails_is_shown_and_fails_the_command(tmp_path, command):
     result = run(command, "--rule=broken.py:Broken", "--scenarios=1")
     assert result.exit_code == 1
     assert "my own mistake" in result.stderr
+
+
+def test_a_recorded_scenario_fails_if_its_simulator_does(monkeypatch):
+    def collide(*_, **__):
+        raise SimulationError("G 1 and IC 101 collided.")
+
+    monkeypatch.setattr(Engine, "simulation", collide)
+    with pytest.raises(RunError, match=r"collided\. The record two\.jsonl breaks off"):
+        run("study", "--record=two.jsonl", "--scenario=2")
 
 
 def test_one_scenario_is_written_as_a_record(tmp_path):

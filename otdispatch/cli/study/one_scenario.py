@@ -5,7 +5,7 @@ from pathlib import Path
 
 from otdispatch.cli.study.options import On, check_input, exit_on_errors, stuck_errors
 from otdispatch.cli.study.request import StudyRequest
-from otdispatch.errors import refuse
+from otdispatch.errors import RunError, refuse
 from otdispatch.report.study.study_tables import INVENTED, deadlock_text
 from otdispatch.study.compare import record_scenario
 from otdispatch.study.logged.runs import ProjectOrRuns, project_of, scenario_source
@@ -38,6 +38,8 @@ def write_record(source: ProjectOrRuns, request: StudyRequest, scenario: int, pa
     warnings, invented = list(map(asdict, check_input(project))), project.settings.model.invented
     engine = request.on.engine
     outcome = record_scenario(source, scenario, path, rule=rule, seed=seed, overwrite=overwrite, engine=engine)
+    if outcome.failure:
+        raise RunError(f"{outcome.failure} The record {path} breaks off there.")
     if request.as_json:
         facts = {"seed": seed, "scenario": scenario, "record": path, "invented": invented, "warnings": warnings}
         emit_json(facts | {"outcome": asdict(outcome)})
