@@ -95,7 +95,7 @@ def study(
         scenarios = max(_SCENARIOS, len(source.scenarios) if isinstance(source, LoggedRuns) else 0)
     variants = {name: rule_variant(project, name) for name in rule_names(project, rules) if name != NONE}
     check_scenarios(scenarios)
-    warnings = input_warnings(project, draws_delays=source is project) if warnings is None else list(warnings)
+    warnings = input_warnings(source) if warnings is None else list(warnings)
     experiment = Experiment(source, seed, place, folder, progress, detailed=True)
     searches = {name: variants.pop(name) for name, rule in list(variants.items()) if rule.name == HINDSIGHT}
     if searches and not experiment.executor.in_process:

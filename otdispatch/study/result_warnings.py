@@ -6,9 +6,9 @@ from statistics import median
 from otdispatch.errors import Fault
 from otdispatch.model import Model
 from otdispatch.phrases import some
-from otdispatch.project import Project
 from otdispatch.project.timetable_check import timetable_warnings
 from otdispatch.study.calibrate import calibrate
+from otdispatch.study.logged.runs import ProjectOrRuns, project_of
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.scenarios import distribution_warnings
 from otdispatch.study.statistics import difference
@@ -22,8 +22,10 @@ _MOST_NAMED = 5
 _REMEDY = "Check its times, its formation and its entry delays before you trust the figures."
 
 
-def input_warnings(project: Project, *, draws_delays: bool = True) -> list[Fault]:
-    lacking = distribution_warnings(project) if draws_delays else []
+def input_warnings(source: ProjectOrRuns) -> list[Fault]:
+    project = project_of(source)
+    # Logged runs bring their own delays.
+    lacking = distribution_warnings(project) if source is project else []
     return [*project.warnings, *timetable_warnings(project, calibrate(project)[0]), *lacking]
 
 

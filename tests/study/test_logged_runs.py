@@ -1,4 +1,5 @@
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
@@ -120,6 +121,14 @@ def test_a_record_whose_keys_were_reordered_is_still_found_in_a_folder(folder, t
     header, *lines = read_lines(next(folder.glob("opentrack/none/*/run.jsonl")))
     write_lines(tmp_path / "run.jsonl", [dict(reversed(header.items())), *lines])
     assert list(load_runs(tmp_path).scenarios) == ["run.jsonl"]
+
+
+def test_logged_runs_need_no_delay_distributions(tmp_path, capsys):
+    model = railway()
+    model = replace(model, courses={key: replace(own, delay_distribution="lost") for key, own in model.courses.items()})
+    record = write_scenario(tmp_path / "run.jsonl", project_of(model), DELAYS[0])
+    data = command(capsys, "study", record, "--scenario=1", "--record", tmp_path / "again.jsonl", "--json").json
+    assert [warning["code"] for warning in data["warnings"]] == ["planned-conflict"]
 
 
 def test_a_record_cannot_make_a_study_load_a_rule_or_open_a_file(folder, tmp_path):

@@ -43,9 +43,8 @@ def tune(
     from otdispatch.study.tuning import tune as run_tuning
 
     source = load_input(sources, config, overrides, on_opentrack=on is shared.On.OPENTRACK)
-    project = project_of(source)
-    place = shared.choose_place(project, on, jobs, scheduler, output)
-    warnings = shared.check_input(project)
+    place = shared.choose_place(project_of(source), on, jobs, scheduler, output)
+    warnings = shared.check_input(source)
     with shared.resumable(output) as progress:
         result = run_tuning(
             source,

@@ -17,7 +17,7 @@ def write_problem(source: ProjectOrRuns, request: StudyRequest, scenario: int, p
     from otdispatch.study.problems import write_scenario
 
     project, seed = project_of(source), request.seed
-    warnings, invented = list(map(asdict, check_input(project))), project.settings.model.invented
+    warnings, invented = list(map(asdict, check_input(source))), project.settings.model.invented
     delays = scenario_source(source, seed).scenario(scenario).entry_delays
     courses = write_scenario(project, delays, path, overwrite=overwrite)
     if request.as_json:
@@ -35,7 +35,7 @@ def write_record(source: ProjectOrRuns, request: StudyRequest, scenario: int, pa
     rule, *others = request.rules_for(project) or [project.settings.rule.name]
     if others:
         raise refuse("bad-value", "A record holds the run of one rule.", f"Give one --rule, such as {rule}.")
-    warnings, invented = list(map(asdict, check_input(project))), project.settings.model.invented
+    warnings, invented = list(map(asdict, check_input(source))), project.settings.model.invented
     engine = request.on.engine
     outcome = record_scenario(source, scenario, path, rule=rule, seed=seed, overwrite=overwrite, engine=engine)
     if outcome.failure:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from otdispatch.project import Project
     from otdispatch.study.executors import Executor
     from otdispatch.study.experiment import Progress
+    from otdispatch.study.logged.runs import ProjectOrRuns
 
 _SECONDS_BETWEEN_LINES = 5.0
 
@@ -89,13 +90,14 @@ def interruptible(output: Path) -> Iterator[None]:
             signal.signal(signal.SIGTERM, previous)
 
 
-def check_input(project: "Project") -> list[Fault]:
+def check_input(source: "ProjectOrRuns") -> list[Fault]:
     """Print the timetable's warnings before the runs, which may take hours. Loading has printed the project's."""
+    from otdispatch.study.logged.runs import project_of
     from otdispatch.study.result_warnings import input_warnings
 
     with working("Checking the timetable"):
-        warnings = input_warnings(project)
-    warn(warnings[len(project.warnings) :])
+        warnings = input_warnings(source)
+    warn(warnings[len(project_of(source).warnings) :])
     return warnings
 
 

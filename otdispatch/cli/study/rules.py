@@ -14,7 +14,7 @@ from otdispatch.terminal import emit_json, say, show
 
 def compare_rules(source: ProjectOrRuns, request: StudyRequest, title: str) -> None:
     project = project_of(source)
-    place, warnings = request.place_for(project), check_input(project)
+    place, warnings = request.place_for(project), check_input(source)
     result, files = request.run(
         partial(study, source, request.rules_for(project), place=place, warnings=warnings), title
     )

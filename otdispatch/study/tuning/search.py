@@ -78,8 +78,8 @@ def tune(
     parameters = choose_parameters(project, settings, low, high)
     if per_station and not any(parameter.name == THRESHOLD for parameter in parameters):
         raise refuse("bad-value", "Only the threshold is set per station.", "Add --setting threshold.")
-    warnings = input_warnings(project, draws_delays=not logged) if warnings is None else list(warnings)
     source = replace(logged, project=project) if logged else project
+    warnings = input_warnings(source) if warnings is None else list(warnings)
     experiment = Experiment(source, seed, place, folder, progress, fresh_from=scenarios + 1)
     return _CoordinateSearch(experiment, parameters, scenarios).run(warnings, per_station)
 
