@@ -18,8 +18,9 @@ from otdispatch.study.hindsight import best_run
 from otdispatch.study.outcome import Outcome
 from otdispatch.study.player import Job, ScenarioPlayer
 
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60
+# How long a cluster's scheduler may take to answer, and its first worker to appear.
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,12 +117,12 @@ def cluster(address: str, on: str = Engine.BUILT_IN) -> Executor:
             raise refuse("no-dask", "Dask is not installed.", 'Install the extra: pip install ".[cluster]"') from None
         dask: Any = distributed
         try:
-            client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise RunError(f"No Dask scheduler answers at {address} ({error}). Check --scheduler.") from None
         with client:
             try:
-                client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+                client.wait_for_workers(1, timeout=WORKER_SECONDS)
                 # A task, unlike scattered data, is made again if the worker that holds it dies.
                 packed = client.submit(tuple, _SharedInput(project, fits, engine).packed, pure=False)
                 futures = [client.submit(_work, packed, n, job, pure=False) for n, job in enumerate(todo)]

@@ -99,7 +99,7 @@ def test_guarded_rules_on_single_track_give_on_a_cluster_the_results_of_one_core
 
 
 def test_a_scheduler_that_is_not_there_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(executors, "CONNECT_SECONDS", 0.2)
     address = f"tcp://127.0.0.1:{free_port()}"
     with pytest.raises(RunError, match=f"No Dask scheduler answers at {address}"):
         study(small_line(tmp_path), scenarios=1, place=executors.cluster(address))
