@@ -115,18 +115,20 @@ class History:
 
     def add(self, event: Event, answer: Output | None) -> None:
         """Take in one event of a run that goes on."""
-        decisions = answer.decisions if answer else []
         is_timetabled = self._journeys.observe(event, answer) is not None
-        self.decisions += decisions
         self.message_names.add(event.name)
-        trail = self._trail(event) if event.train else None
-        if trail and event.route:
-            self._note_route(event, trail)
-        if trail:
+        if event.train and (trail := self._trail(event)):
+            if event.route:
+                self._note_route(event, trail)
             self._follow(event, trail, is_timetabled=is_timetabled)
-        self._note_permissions(event, answer.commands if answer else ())
+        if answer or not event.train:
+            self._note_dispatching(event, answer or Output())
+
+    def _note_dispatching(self, event: Event, answer: Output) -> None:
+        self.decisions += answer.decisions
+        self._note_permissions(event, answer.commands)
         if self.undispatched_from is None and (
-            event.name == STAND_DOWN or any(decision.action == "error" for decision in decisions)
+            event.name == STAND_DOWN or any(decision.action == "error" for decision in answer.decisions)
         ):
             self.undispatched_from = self._journeys.now
         incident = announced(event) if event.name == INCIDENT else None
@@ -159,11 +161,11 @@ class History:
 
     def _note_route(self, event: Event, trail: Trail) -> None:
         now, train = self._journeys.now, self._traffic.trains.get(trail.id)
-        block = next((block for block in reversed(trail.blocks) if block.route == event.route), None)
+        block = trail.latest.get(event.route)
         if event.name in (ROUTE_RESERVED, ROUTE_ENTRY) and train:
             if block is None or block.left is not None:
                 key = trail.id, event.route
-                trail.blocks.append(block := Block(event.route, allowed=self._allowed.get(key)))
+                trail.add_block(block := Block(event.route, allowed=self._allowed.get(key)))
                 block.allowed_on_its_move = self._allowed_on_its_move.get(key, False)
             block.step = block.step or train.held.get(event.route)
             if event.name == ROUTE_RESERVED:

@@ -65,6 +65,9 @@ class Trail:
     blocks: list[Block] = field(default_factory=list)
     approaches: dict[StationVisit, Approach] = field(default_factory=dict)
     was_created: bool = True
+    # The latest block on each route, and those that it may not have left yet.
+    latest: dict[str, Block] = field(default_factory=dict)
+    _open: list[Block] = field(default_factory=list)
 
     @property
     def category(self) -> str:
@@ -79,8 +82,14 @@ class Trail:
             path.pop()
         path.append((time, position))
 
+    def add_block(self, block: Block) -> None:
+        self.blocks.append(block)
+        self._open.append(block)
+        self.latest[block.route] = block
+
     def leave_blocks(self, held: Container[str], now: float) -> None:
         """Close the routes that it no longer holds: a `routeExit` can be lost, and none comes for the last route."""
-        for block in self.blocks:
+        for block in self._open:
             if block.left is None and block.route not in held:
                 block.left = now
+        self._open = [block for block in self._open if block.left is None]

@@ -1,6 +1,6 @@
 """Which trains used each route and when, and so who was in another's way."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
@@ -53,11 +53,9 @@ class RouteUsage:
         if event.name == ROUTE_RESERVED:
             self._reserved[train, route] = now
         elif event.name == ROUTE_ENTRY:
-            before, last = self._latest.get(train, ("", _TimeOnRoute(train, now, now, now)))
+            before, last = self._latest.get(train) or ("", _TimeOnRoute(train, now, now, now))
             reserved = self._reserved.pop((train, route), last.entered)
-            use = _TimeOnRoute(
-                train, last.approached if before in opposing_routes(self._model) else reserved, reserved, now
-            )
+            use = _TimeOnRoute(train, last.approached if before in self._opposing else reserved, reserved, now)
             self._uses.setdefault(route, []).append(use)
             self._occupied.setdefault(train, {})[route], self._latest[train] = use, (route, use)
         elif event.name in (ROUTE_EXIT, TRAIN_DELETED):
@@ -70,14 +68,18 @@ class RouteUsage:
         found = []
         for route in routes if self._uses else ():
             for rival in self._conflicts.get(route, ()):
-                is_opposing = rival in opposing_routes(self._model).get(route, ())
                 for use in reversed(self._uses.get(rival, ())):
                     if use.left < since:
                         break
                     end = use.left if use.left < inf else use.entered + _CLEARING_SWITCH
                     if use.train != train and end >= since:
+                        is_opposing = rival in self._opposing.get(route, ())
                         found.append(Obstacle(use.approached if is_opposing else use.reserved, end, use.train))
         return sorted(found, key=lambda obstacle: (obstacle.end, obstacle.other))
+
+    @cached_property
+    def _opposing(self) -> Mapping[str, frozenset[str]]:
+        return opposing_routes(self._model)
 
     @cached_property
     def _conflicts(self) -> dict[str, set[str]]:
