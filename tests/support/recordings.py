@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import pytest
+import structlog
 
 from otdispatch.cli import main
 from otdispatch.messages import Event, EventName
@@ -91,4 +92,6 @@ def command(capsys, *arguments):
     with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as ended:
         patch.setattr(sys, "argv", ["otdispatch", *map(str, arguments)])
         main()
+    # A command may have set a log level, which would hide warnings from later tests.
+    structlog.reset_defaults()
     return Result(ended.value.code, *capsys.readouterr())
