@@ -19,7 +19,7 @@ class WireEncoding:
     """
 
     def __init__(self, code_page: str | None = None, names: Iterable[str] = ()) -> None:
-        self._code_page = self.of_commands = _xml_name(code_page)
+        self._code_page = self.of_commands = code_page_name(code_page)
         self._look_alikes: set[bytes] = set()
         for name in names if self._code_page else ():
             with suppress(UnicodeError):
@@ -40,7 +40,7 @@ class WireEncoding:
         return message.decode(self._code_page or _USUAL_CODE_PAGE, errors="replace").encode("utf-8")
 
 
-def _xml_name(encoding: str | None) -> str | None:
+def code_page_name(encoding: str | None) -> str | None:
     """The name that XML has for a code page; None for anything else."""
     try:
         if not encoding or _MARKUP.encode(encoding) != _MARKUP.encode():

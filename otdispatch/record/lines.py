@@ -1,6 +1,5 @@
 """The lines of a record or log, gzipped or not, one at a time."""
 
-import codecs
 import gzip
 import io
 import zlib
@@ -10,11 +9,13 @@ from pathlib import Path
 
 from otdispatch.errors import Fault, refuse
 from otdispatch.formats import limits
+from otdispatch.formats.decoding.encodings import unicode_encoding
 from otdispatch.formats.decoding.text import unreadable
 from otdispatch.formats.inputs import note_input
 
 # The first line of a record holds a whole model; any other holds one message.
 LONGEST_LINE = 4 * 2**20
+_HEAD_BYTES = 200
 
 
 class LineReader:
@@ -41,7 +42,8 @@ class LineReader:
                     if len(line) == longest:
                         problem = f"The line is longer than {longest // 2**20} MB."
                         raise refuse("too-large", problem, "Check that this is the right file.", self.path, number)
-                    if not line.isspace():
+                    # Files that were joined have a byte order mark where each began.
+                    if (line := line.removeprefix("\ufeff")) and not line.isspace():
                         longest = LONGEST_LINE
                         yield number, line
         except EOFError:
@@ -56,6 +58,6 @@ class LineReader:
         file = stack.enter_context(self.path.open("rb"))
         data = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
         # PowerShell writes UTF-16. Bytes that are not UTF-8 are left for each format to judge.
-        is_wide = data.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        encoding, errors = ("utf-16", "replace") if is_wide else ("utf-8-sig", "surrogateescape")
+        found = unicode_encoding(data.peek(_HEAD_BYTES)) or "utf-8"
+        encoding, errors = ("utf-8", "surrogateescape") if found.startswith("utf-8") else (found, "replace")
         return stack.enter_context(io.TextIOWrapper(data, encoding=encoding, errors=errors))

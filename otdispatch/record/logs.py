@@ -11,6 +11,7 @@ from otdispatch.formats.opentrack.otd_log import is_log, logged_timetable, read_
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.messages import CommandName, Event, EventName
 from otdispatch.model import Model
+from otdispatch.otd.encoding import code_page_name
 from otdispatch.project import AnyPath, Project, load
 from otdispatch.record.header import FORMAT, VERSION, Header
 from otdispatch.record.lines import LineReader
@@ -31,6 +32,7 @@ class MessageLog(Record):
     def __init__(self, path: Path, project: Project | None = None) -> None:
         self.path, self._lines, self._knows_routes = path, LineReader(path), project is not None
         self._notes: list[Fault] = []
+        self._code_page = code_page_name(project.settings.model.encoding) if project else None
         if project:
             self._match(project)
         project = project or _invented_project(path)
@@ -51,7 +53,7 @@ class MessageLog(Record):
             raise next(iter(mismatches.values()))
 
     def __iter__(self) -> Iterator[tuple[int, Entry]]:
-        for line, message in read_log(self._lines, self.path, self._lines.note_cut):
+        for line, message in read_log(self._lines, self.path, self._lines.note_cut, self._code_page):
             if self._knows_routes or not message.route:
                 yield line, message if isinstance(message, Event) else Sent(message, pacing=False)
 

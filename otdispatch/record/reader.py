@@ -67,14 +67,14 @@ class Record:
 
     def _header(self, line: str) -> Header:
         try:
-            data = json.loads(line)
+            data = _decode(line)
         except (ValueError, RecursionError):
             data = None
         if not isinstance(data, dict) or data.get("format") != FORMAT:
             raise self._no_header(line)
         version = data.get("version")
         if type(version) is not int or version < 1:
-            raise self._damage(1, "its header has no version")
+            raise self._damage(1, "its header lacks a whole number as its version")
         if version > VERSION:
             problem = f"It is a record of version {version}, and this program reads up to version {VERSION}."
             raise refuse("newer-format", problem, "Upgrade otdispatch.", self.path, 1)
@@ -89,7 +89,7 @@ class Record:
 
     def _no_header(self, line: str) -> InputError:
         if FORMAT in line[:200] or self._lines.cut:
-            return self._damage(1, "its header is broken or cut short")
+            return self._damage(1, "its header is broken, cut short or not UTF-8")
         if is_log(line):
             problem = "This is not a record. If it is another program's log, it lacks the model."
             return refuse("not-a-record", problem, "Name the model's config with --config.", self.path, 1)

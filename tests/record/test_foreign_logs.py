@@ -80,6 +80,17 @@ def test_a_log_in_a_windows_code_page_keeps_its_names(tmp_path, run):
         replayed(tmp_path, run[0], '<trainCreated trainID="Güterzug" time="1"/>\n', "cp1252")
 
 
+def test_a_log_that_is_not_utf_8_is_read_in_the_code_page_of_the_config(tmp_path, run):
+    (log := tmp_path / "log.txt").write_bytes('<trainCreated trainID="Řip" time="1"/>\n'.encode("cp1250"))
+    with pytest.raises(InputError, match="such as 'Řip'"):
+        replay(log, {"model.encoding": "cp1250"}, config=run[0])
+
+
+def test_captures_that_were_joined_are_read_past_their_byte_order_marks(tmp_path, run):
+    result = replayed(tmp_path, run[0], ("\ufeff" + capture(run[1])) * 2)
+    assert (result.runs, result.warnings) == (2, [])
+
+
 def test_a_file_of_comments_is_no_log(tmp_path, run):
     with pytest.raises(InputError, match="no OTD message"):
         replayed(tmp_path, run[0], "# nothing\n")

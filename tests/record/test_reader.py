@@ -9,7 +9,7 @@ from otdispatch.record.explain import explain
 from otdispatch.record.lines import LONGEST_LINE
 from otdispatch.record.narration import story_lines
 from otdispatch.record.reader import Record
-from tests.support.recordings import command, read_lines, write_lines
+from tests.support.recordings import awkward, command, read_lines, write_lines
 from tests.support.replays import replay
 
 SAMPLE = Path(__file__).parents[1] / "data" / "record-v1" / "run.jsonl"
@@ -57,8 +57,13 @@ def test_the_frozen_sample_of_version_3_still_reads():
 
 @pytest.mark.parametrize(
     "data",
-    [gzip.compress(DATA), b"\xef\xbb\xbf" + DATA.replace(b"\n", b"\r\n\r\n"), DATA.decode().encode("utf-16")],
-    ids=["gzipped without the suffix", "saved by Notepad", "piped through PowerShell"],
+    [
+        gzip.compress(DATA),
+        b"\xef\xbb\xbf" + DATA.replace(b"\n", b"\r\n\r\n"),
+        DATA.decode().encode("utf-16"),
+        DATA.decode().encode("utf-16-le"),
+    ],
+    ids=["gzipped without the suffix", "saved by Notepad", "piped through PowerShell", "with no byte order mark"],
 )
 def test_a_record_reads_the_same_however_it_was_saved(tmp_path, data):
     assert entries(saved(tmp_path, data)) == entries(SAMPLE)
@@ -100,6 +105,11 @@ def test_a_gzipped_record_cut_short_reads_up_to_the_cut(tmp_path):
 def test_damage_names_its_line(tmp_path, line):
     fault = refusal(saved(tmp_path, b"".join([*LINES[:9], line, b"\n", *LINES[10:]])))
     assert (fault.code, fault.line) == ("damaged", 10)
+
+
+def test_a_record_saved_in_a_code_page_is_refused_and_its_names_are_not_garbled(tmp_path):
+    fault = refusal(saved(tmp_path, awkward(tmp_path).read_text(encoding="utf-8").encode("cp1250")))
+    assert (fault.code, fault.line, "UTF-8" in fault.problem) == ("damaged", 1, True)
 
 
 def test_an_endless_line_is_refused(tmp_path):

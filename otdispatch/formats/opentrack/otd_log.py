@@ -37,7 +37,9 @@ def is_log(first_line: str) -> bool:
     return first_line.lstrip().startswith(("#", "<", _TITLE)) or bool(_MARKER.fullmatch(first_line))
 
 
-def read_log(lines: _Lines, path: Path, note_cut: Callable[[int], None]) -> Iterator[tuple[int, Event | Command]]:
+def read_log(
+    lines: _Lines, path: Path, note_cut: Callable[[int], None], code_page: str | None = None
+) -> Iterator[tuple[int, Event | Command]]:
     """Each message with its line. A broken last message means that the log was cut short; any other is an error."""
     rest = iter(lines)
     first = next(rest, (1, ""))
@@ -48,7 +50,7 @@ def read_log(lines: _Lines, path: Path, note_cut: Callable[[int], None]) -> Iter
         if broken:
             raise _damage(path, *broken)
         try:
-            messages = _messages(text, is_sent)
+            messages = _messages(text, is_sent, code_page)
         except etree.XMLSyntaxError:
             broken = number, "this is not a message in well-formed XML"
         except ValueError as error:
@@ -136,7 +138,7 @@ def _joined(text: str, line: str, path: Path, start: int) -> str:
     return text + line
 
 
-def _messages(text: str, is_sent: bool | None) -> list[Event | Command]:
+def _messages(text: str, is_sent: bool | None, code_page: str | None) -> list[Event | Command]:
     if "<!DOCTYPE" in text:
         raise ValueError("a message has a DTD")
     text = _DECLARATION.sub("", text, count=1)
@@ -144,7 +146,7 @@ def _messages(text: str, is_sent: bool | None) -> list[Event | Command]:
         data = text.encode()
     except UnicodeError:
         # OpenTrack is a Windows program.
-        data = text.encode(errors="surrogateescape").decode("cp1252", errors="replace").encode()
+        data = text.encode(errors="surrogateescape").decode(code_page or "cp1252", errors="replace").encode()
     root = etree.fromstring(data, safe_parser())
     elements = [root]
     if local_name(root) == "Envelope":
