@@ -49,7 +49,8 @@ def first_unequal(
     turn: Turn, time: float, recorded: Sequence[Command], replayed: Sequence[Command]
 ) -> Difference | None:
     for theirs, ours in zip_longest(recorded, replayed):
-        if theirs != ours:
+        # The order of a command's attributes means nothing, and a JSON tool may have sorted them.
+        if not (theirs and ours and (theirs.name, theirs.attributes()) == (ours.name, ours.attributes())):
             return Difference(turn.run, turn.line, time, (theirs or ours).train, theirs, ours)
     return None
 

@@ -26,8 +26,9 @@ def replay_lines(result: Replay, limit: int = 1000) -> Iterator[str]:
         f"Commands: {result.recorded_commands:,} recorded, {result.replayed_commands:,} replayed."
     )
     if difference := result.first_difference:
+        train = f", for {difference.train}" if difference.train else ""
         where = f"run {difference.run}, line {difference.line}"
-        yield f"First difference at {clock(difference.time)} ({where}), for {difference.train}:"
+        yield f"First difference at {clock(difference.time)} ({where}){train}:"
         yield f"  recorded  {_command(difference.recorded)}"
         yield f"  replayed  {_command(difference.replayed)}"
         if result.other_version and not result.changed_settings:

@@ -1,12 +1,17 @@
 import gc
 import gzip
+import json
 import tracemalloc
 from pathlib import Path
 
 import pytest
 
 from otdispatch.errors import InputError
+from otdispatch.incidents import Place, SpeedRestriction
 from otdispatch.messages import EventName
+from otdispatch.simulation.scenario import Scenario
+from tests.support.lines import project_of, railway
+from tests.support.logged_runs import write_scenario
 from tests.support.recordings import LATE, ON_TIME, awkward, command, overtaking, read_lines, write_lines
 from tests.support.replays import replay
 
@@ -67,6 +72,15 @@ def test_a_record_of_another_version_may_differ_and_says_so(tmp_path, capsys):
     result = command(capsys, "replay", write_lines(record, lines))
     assert (result.code, "First difference" in result.out) == (0, True)
     assert "from an earlier version, otdispatch 0.0.1" in result.out
+
+
+def test_a_record_whose_keys_were_sorted_still_replays_exactly(tmp_path, capsys):
+    scenario = Scenario({"IC": 0.0}, incidents=(SpeedRestriction(Place("B", "C"), 5.0),))
+    lines = read_lines(record := write_scenario(tmp_path / "run.jsonl", project_of(railway()), scenario))
+    write_lines(record, [json.loads(json.dumps(line, sort_keys=True)) for line in lines])
+    assert replay(record).first_difference is None
+    next(line for line in lines if line.get("name") == "setPositionSpeed")["attributes"]["speed"] = "99"
+    assert "):\n  recorded  setPositionSpeed" in command(capsys, "replay", write_lines(record, lines)).out
 
 
 def test_pacing_commands_are_left_aside(tmp_path):
