@@ -19,7 +19,7 @@ from otdispatch.settings import Settings
 from otdispatch.wire_names import SET_POSITION_SPEED, SIM_STOPPED, TRAIN_ARRIVAL, TRAIN_CREATED, TRAIN_PASS
 
 # Less than this is a driver's reaction, or the rounding of times. A worked-out time is less sure than a reported one.
-_SHORTEST_WAIT = 3.0
+SHORTEST_WAIT = 3.0
 _SHORTEST_ESTIMATE = 10.0
 # About as long as a train brakes. An order lifted, or track cleared, so shortly before a stand is still its cause.
 _APPROACH = 45.0
@@ -102,6 +102,12 @@ class Journeys:
                     self.restrictions.obey(command)
         return call
 
+    def observe_late(self, event: Event) -> None:
+        """Take in a train's event that was held back while other trains' events went ahead."""
+        latest, self.now = self.now, event.time or 0.0
+        self._track(event)
+        self.now = max(latest, self.now)
+
     def _track(self, event: Event) -> Call | None:
         name, course, now = event.name, event.train, self.now
         if name == TRAIN_CREATED and course in self.traffic.trains:
@@ -177,7 +183,7 @@ class Journeys:
                 own = replace(wait, start=free[0], end=free[1])
                 parts = [replace(wait, end=own.start), own, replace(wait, start=own.end)]
         for part in parts:
-            if part.length < (_SHORTEST_ESTIMATE if part.estimated else _SHORTEST_WAIT):
+            if part.length < (_SHORTEST_ESTIMATE if part.estimated else SHORTEST_WAIT):
                 continue
             if part is not own:
                 near = (o.other for o in reversed(obstacles) if o.start < part.end and o.end >= part.start - _APPROACH)

@@ -2,23 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.messages import Event
-from otdispatch.model.trains import backward_steps
-from otdispatch.record.journeys import Journeys
+from otdispatch.model.trains import Call, backward_steps
+from otdispatch.record.journeys import SHORTEST_WAIT, Journeys
 from otdispatch.rules.look_ahead.scripted import HoldKey
 from otdispatch.study.attribution import DelayAttribution
 from otdispatch.study.outcome import DeadlockLink, Outcome
-from otdispatch.wire_names import ROUTE_ENTRY, TRAIN_ARRIVAL, TRAIN_DELETED, TRAIN_PASS, TRAIN_STOPPED
+from otdispatch.wire_names import (
+    ROUTE_ENTRY,
+    SIM_STOPPED,
+    TRAIN_ARRIVAL,
+    TRAIN_DELETED,
+    TRAIN_DEPARTURE,
+    TRAIN_PASS,
+    TRAIN_STOPPED,
+)
 
 
 class OutcomeWatcher:
     """Gathers an outcome from a run's events and decisions.
 
-    Our simulator `reports_stands`, so most route events and passes are skipped, for speed. Elsewhere, waits are
-    worked out from them. A `detailed` outcome also has the delays on the way, and their causes.
+    Our simulator `reports_stands`, so for speed, a train's events are tracked only where it waits or ends. Elsewhere,
+    waits are worked out from route events. A `detailed` outcome also has the delays on the way, and their causes.
     """
 
     def __init__(
@@ -33,10 +42,12 @@ class OutcomeWatcher:
         self._model, self._entry_delays, self._reports_stands = territory.model, entry_delays, reports_stands
         self._journeys = Journeys(territory, entry_delays, reports_stands=reports_stands)
         self._standing = self._journeys.standing
+        # Each train's last entry and pass, and the events of its last stop. They are tracked if it comes to a wait.
         self._skipped_entries: dict[str, Event] = {}
         self._skipped_passes: dict[str, Event] = {}
-        # Trains that have left their origin and call at no station twice, so that only their last pass is needed.
-        self._on_plain_run: set[str] = set()
+        self._skipped_stops: dict[str, list[Event]] = {}
+        # The calls by station, of the trains whose events can be skipped: those under way that call nowhere twice.
+        self._calls: dict[str, dict[str, Call]] = {}
         self._holds: list[HoldKey] = []
         self._first: float | None = None
         self._last = 0.0
@@ -47,34 +58,51 @@ class OutcomeWatcher:
     def observe(self, event: Event, output: Output | None) -> None:
         name, train = event.name, event.train
         if train and event.time is not None:
-            self._first, self._last = event.time if self._first is None else self._first, event.time
+            self._last = event.time
+            if self._first is None:
+                self._first = event.time
         if self._attribution is not None:
             self._attribution.observe(event)
         if not self._reports_stands or train in self._standing:
             self._journeys.observe(event)
         elif name == ROUTE_ENTRY:
             self._skipped_entries[train] = event
-        elif name == TRAIN_PASS and train in self._on_plain_run:
+        elif name == TRAIN_PASS and train in self._calls:
             self._skipped_passes[train] = event
         elif not event.route or name == TRAIN_STOPPED:
-            self._catch_up(event)
+            self._skip_or_track(event)
         if output is not None and output.decisions:
             self._journeys.follow_orders(output.decisions)
             for decision in output.decisions:
                 self._note(decision)
 
-    def _catch_up(self, event: Event) -> None:
-        """Track an event that matters, after the last skipped ones that say where the train is."""
-        train = event.train
-        passed, entered = self._skipped_passes.pop(train, None), self._skipped_entries.pop(train, None)
-        if passed:
-            self._journeys.observe(passed)
-        if entered and event.name in (TRAIN_ARRIVAL, TRAIN_DELETED):
-            self._journeys.observe(entered)
-        if self._journeys.observe(event) and train not in self._on_plain_run:
-            calls = self._model.courses[train].calls
-            if len({call.station for call in calls}) == len(calls):
-                self._on_plain_run.add(train)
+    def _skip_or_track(self, event: Event) -> None:
+        """Skip a stop at which the train does not wait. Track all else, after the events that say where it is."""
+        name, train, calls = event.name, event.train, self._calls.get(event.train)
+        skipped, entered = self._skipped_stops.pop(train, []), self._skipped_entries.pop(train, None)
+        if passed := self._skipped_passes.pop(train, None):
+            skipped.append(passed)
+        if entered and name in (TRAIN_ARRIVAL, TRAIN_DELETED):
+            skipped.append(entered)
+        if calls and name == TRAIN_ARRIVAL:
+            self._skipped_stops[train] = [*skipped, event]
+        elif calls and name == TRAIN_DEPARTURE and skipped and _left_at_once(calls[event.station], skipped[-1], event):
+            self._skipped_stops[train] = [event]
+        else:
+            if name == SIM_STOPPED:
+                self._catch_up()
+            for earlier in skipped:
+                self._journeys.observe_late(earlier)
+            if self._journeys.observe(event) and calls is None:
+                own = self._model.courses[train].calls
+                if len(by_station := {call.station: call for call in own}) == len(own):
+                    self._calls[train] = by_station
+
+    def _catch_up(self) -> None:
+        """Track the skipped stops and passes of all trains."""
+        for event in chain(*self._skipped_stops.values(), self._skipped_passes.values()):
+            self._journeys.observe_late(event)
+        self._skipped_stops, self._skipped_passes = {}, {}
 
     def _note(self, decision: Decision) -> None:
         if decision.action == "release" or (decision.action == "cancel" and decision.reason == "passed"):
@@ -92,8 +120,7 @@ class OutcomeWatcher:
 
     def outcome(self) -> Outcome:
         """The outcome so far. A course that never entered counts as stuck; one that was removed is left out."""
-        while self._skipped_passes:
-            self._journeys.observe(self._skipped_passes.popitem()[1])
+        self._catch_up()
         delays, stuck = {}, []
         for course, entry_delay in self._entry_delays.items():
             journey, calls = self._journeys.trains.get(course), self._model.courses[course].calls
@@ -129,3 +156,9 @@ class OutcomeWatcher:
 
     def _is_main(self, course: str, route: str) -> bool:
         return not route or route in self._model.itineraries[self._model.courses[course].itineraries[0]]
+
+
+def _left_at_once(call: Call, arrival: Event, departure: Event) -> bool:
+    """Whether a train left a stop that has a planned departure as soon as that and its minimum dwell let it."""
+    ready = call.earliest_departure(arrival.time or 0.0)
+    return call.departure is not None and (departure.time or 0.0) - ready < SHORTEST_WAIT
