@@ -18,29 +18,12 @@ from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.reader import Record
 from otdispatch.record.trail import Approach, Block, StationEvent, Trail
 from otdispatch.record.turns import Turn, check_run, turns
-from otdispatch.wire_names import (
-    CLOCK,
-    INCIDENT,
-    ORDER,
-    ROUTE_ENTRY,
-    ROUTE_EXIT,
-    ROUTE_RELEASED,
-    ROUTE_RESERVED,
-    SET_ROUTE_ALLOWED,
-    SET_ROUTE_DISALLOWED,
-    SIM_PAUSED,
-    SIM_STOPPED,
-    STAND_DOWN,
-    TRAIN_CREATED,
-    TRAIN_DEPARTURE,
-    TRAIN_POSITION_REPORT,
-    TRAIN_STOPPED,
-)
+from otdispatch.wire_names import ROUTE_ENTRY, ROUTE_EXIT, ROUTE_RELEASED, ROUTE_RESERVED, TRAIN_CREATED
 
 # A train is not hindered by one that cleared its next route longer ago than this.
 _HINDRANCE_SECONDS = 120.0
-_MOVES = (ROUTE_RESERVED, ROUTE_ENTRY, TRAIN_DEPARTURE)
-_GIVE_POSITION = (ROUTE_ENTRY, TRAIN_POSITION_REPORT, TRAIN_STOPPED)
+_MOVES = (ROUTE_RESERVED, ROUTE_ENTRY, EventName.TRAIN_DEPARTURE)
+_GIVE_POSITION = (ROUTE_ENTRY, EventName.TRAIN_POSITION_REPORT, EventName.TRAIN_STOPPED)
 
 
 class History:
@@ -80,7 +63,9 @@ class History:
     @property
     def is_cut_short(self) -> bool:
         """Whether its messages break off while trains are under way, as after a crash or an abort."""
-        return SIM_STOPPED not in self.message_names and any(trail.left is None for trail in self.trails.values())
+        return EventName.SIM_STOPPED not in self.message_names and any(
+            trail.left is None for trail in self.trails.values()
+        )
 
     def journey(self, train: str) -> Journey:
         return self._journeys.trains.get(train) or Journey()
@@ -94,7 +79,7 @@ class History:
     @property
     def was_dispatched(self) -> bool:
         """False only for a log that shows no permission. Its trains are taken to have run first come, first served."""
-        return self.territory.settings.rule.name != UNKNOWN_RULE or SET_ROUTE_ALLOWED in self.message_names
+        return self.territory.settings.rule.name != UNKNOWN_RULE or CommandName.SET_ROUTE_ALLOWED in self.message_names
 
     def count(self, action: str) -> int:
         """How many decisions of this kind there were. The agent's closing line counts in the same way."""
@@ -128,13 +113,13 @@ class History:
         self.decisions += answer.decisions
         self._note_permissions(event, answer.commands)
         if self.undispatched_from is None and (
-            event.name == STAND_DOWN or any(decision.action == "error" for decision in answer.decisions)
+            event.name == EventName.STAND_DOWN or any(decision.action == "error" for decision in answer.decisions)
         ):
             self.undispatched_from = self._journeys.now
-        incident = announced(event) if event.name == INCIDENT else None
+        incident = announced(event) if event.name == EventName.INCIDENT else None
         if isinstance(incident, TrackIncident) and incident not in self.track_incidents:
             self.track_incidents.append(incident)
-        accepted = answer_in(answer) if event.name == ORDER else None
+        accepted = answer_in(answer) if event.name == EventName.ORDER else None
         if accepted and isinstance(number := accepted.numbers.get("order"), int):
             self.orders[number] = _as_accepted(event, accepted)
 
@@ -143,13 +128,13 @@ class History:
         for command in commands:
             self.message_names.add(command.name)
             key = command.train, command.route
-            if command.name == SET_ROUTE_DISALLOWED:
+            if command.name == CommandName.SET_ROUTE_DISALLOWED:
                 self._allowed.pop(key, None)
-            elif command.name == SET_ROUTE_ALLOWED and key not in self._allowed:
+            elif command.name == CommandName.SET_ROUTE_ALLOWED and key not in self._allowed:
                 self._allowed[key] = now
                 self._allowed_on_its_move[key] = event.train == command.train and event.name in _MOVES
                 self._allowed_at_next_pause += [key] * is_in_step
-        if event.name in (SIM_PAUSED, CLOCK):
+        if event.name in (EventName.SIM_PAUSED, EventName.CLOCK):
             self._allowed |= {key: now for key in self._allowed_at_next_pause if key in self._allowed}
             self._allowed_at_next_pause.clear()
 
@@ -226,7 +211,7 @@ def _as_accepted(order: Event, accepted: Decision) -> Event:
     attributes = dict(order.other or {})
     if attributes.get("kind") in (OrderKind.HOLD, OrderKind.PRECEDE):
         attributes["station"] = accepted.station
-    return Event(ORDER, accepted.time, other=attributes)
+    return Event(EventName.ORDER, accepted.time, other=attributes)
 
 
 def deadlock_cycle(decision: Decision) -> list[Mapping[str, str]]:
