@@ -1,8 +1,9 @@
 """Order overtakings in OpenTrack as a human dispatcher would. The public names are listed in docs/python.md."""
 
-import gc
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+from otdispatch import garbage_collector
 
 if TYPE_CHECKING:
     from otdispatch.dispatch.decisions import Decision as Decision
@@ -16,11 +17,8 @@ if TYPE_CHECKING:
     from otdispatch.project import Project as Project
     from otdispatch.project import load as load
 
-# At its usual rate, Python's garbage collector takes a quarter of the time to load or simulate a large model, whose
-# objects nearly all stay alive. The rate is set on import so that commands, scripts and a study's workers all gain.
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
-if 0 < gc.get_threshold()[0] < _ALLOCATIONS_BETWEEN_COLLECTIONS:
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+# On import, so that commands, scripts and a study's workers all gain.
+garbage_collector.collect_rarely()
 
 # Imported on first use, so that a command pays only for what it runs.
 _HOMES = {

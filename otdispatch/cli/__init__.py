@@ -11,6 +11,7 @@ import typer
 from otdispatch.cli import commands
 from otdispatch.errors import InputError, RunError
 from otdispatch.formats.inputs import job
+from otdispatch.garbage_collector import skip_collection_at_exit
 from otdispatch.terminal import complain, prepare_streams
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -43,6 +44,7 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 def main() -> None:
     prepare_streams()
+    skip_collection_at_exit()
     # We do no linear algebra, and OpenBLAS's threads would spin on every core while NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

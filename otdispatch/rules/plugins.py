@@ -10,6 +10,7 @@ from types import ModuleType
 from otdispatch.dispatch.judging.rule import Option, Rule
 from otdispatch.errors import refuse, suggest
 from otdispatch.formats.decoding.text import Source
+from otdispatch.garbage_collector import keep_collection_at_exit
 from otdispatch.rules.catalogue import HINDSIGHT
 
 ENTRY_POINT_GROUP = "otdispatch.rules"
@@ -71,6 +72,7 @@ def _is_rule(value: object) -> bool:
 
 
 def _checked(loaded: object, name: str) -> type[Rule]:
+    keep_collection_at_exit()
     if not (isinstance(loaded, type) and issubclass(loaded, Rule)) or loaded.decide is Rule.decide:
         raise refuse("bad-rule", f"'{name}' is not a rule.", "Subclass otdispatch.Rule, and write decide.")
     if not all(isinstance(option, Option) for option in loaded.declared.values()):
