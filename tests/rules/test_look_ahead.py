@@ -1,9 +1,11 @@
 import pytest
 
 from benchmarks.lines import off_by
+from benchmarks.planner import scenario
 from otdispatch.messages import Event, EventName
 from otdispatch.project import export, load
 from otdispatch.record.reader import Record
+from otdispatch.rules.catalogue import FIRST_COME
 from otdispatch.study.player import ScenarioPlayer
 from otdispatch.study.scenarios import entry_delays
 from tests.support.processes import DEMO_LINE, FLAT_OUT, IN_STEP, VALLEY, live_run, otdispatch
@@ -102,3 +104,13 @@ def test_live_against_a_slower_mock_it_explains_its_options(tmp_path):
     story = otdispatch("explain", agent.record, "G 2").stdout
     assert "wait here" in story
     assert "run on" in story
+
+
+def test_in_a_prediction_stock_leaves_its_platform_again():
+    line, delays = scenario("random", 6)
+    player = ScenarioPlayer(line, {})
+    first_come, looking = (
+        player.run(line.settings.with_rule(name=name).rule, delays) for name in (FIRST_COME, "look-ahead")
+    )
+    # If the stock of T7 stayed, T5 could never get in, and T12 would be held to make room.
+    assert looking.change("T12") == first_come.change("T12") == 0

@@ -70,6 +70,13 @@ class Rollouts:
         for course in expected:
             if (profile := fleet.profile(course)) and (with_overdue or profile.entry_time > core.now):
                 self._start.add(profile)
+        # Stock keeps its platform until its next course takes it away, so that course has to run too.
+        profiles = [train.profile for train in self._start.trains.values()]
+        for profile in profiles:
+            following = fleet.profile(profile.turn_round.course) if profile.turn_round else None
+            if following and following.id not in self._start.trains and following.entry_time < self._until:
+                self._start.add(following)
+                profiles.append(following)
         itineraries = {course: core.territory.schedule(course) for course in self._start.trains}
         self._weights = {course: schedule.weight for course, schedule in itineraries.items() if schedule}
         self.work = 0
