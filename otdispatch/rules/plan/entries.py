@@ -8,9 +8,10 @@ from typing import NamedTuple
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 
-# A plan has the trains that are due to enter within so many seconds. At a busy station it has only the next few, down
-# to a least time: the order in which later ones will come is a guess.
-_HORIZON, _MOST_ENTRIES, _LEAST_HORIZON = 1200.0, 3, 240.0
+# A plan has the trains that are due to enter within so many seconds. A station is busy if over so many are.
+_HORIZON, _BUSY = 1200.0, 6
+# There it has only the next few, down to a least time: the order in which later ones will come is a guess.
+_MOST_ENTRIES, _LEAST_HORIZON = 3, 240.0
 # A train that enters within this many seconds of its time is punctual.
 PUNCTUAL = 5.0
 # Until trains have entered, half are taken to be late, by so many seconds on average. Freight trains are judged apart.
@@ -40,8 +41,8 @@ class EntryHorizons:
 
     def of(self, schedule: Schedule, now: float) -> float:
         due = self._due_at[_origin(schedule)]
-        beyond = bisect_left(due, now) + _MOST_ENTRIES
-        return min(_HORIZON, max(_LEAST_HORIZON, due[beyond] - now)) if beyond < len(due) else _HORIZON
+        first, last = bisect_left(due, now), bisect_left(due, now + _HORIZON)
+        return max(_LEAST_HORIZON, due[first + _MOST_ENTRIES] - now) if last - first > _BUSY else _HORIZON
 
 
 class EntryDelays:

@@ -14,8 +14,9 @@ from otdispatch.rules.plan.situation import Situation
 
 # The solver's counted work, of which it does some eight million a second.
 _WORK = 120_000
-# A plan goes on from the last one. If that is younger than so many seconds, it gets less work, down to this share.
-_FULL_WORK_AFTER, _LEAST_SHARE = 180.0, 0.2
+# A plan for over so many trains is upset so often that it must be cheap. It goes on from the last one, and if that is
+# younger than so many seconds, it gets less work, down to this share.
+_MANY_TRAINS, _FULL_WORK_AFTER, _LEAST_SHARE = 16, 180.0, 0.2
 # Time in hand is worth a third of delay, against what cannot be foreseen. Leaving a planned track must save a minute.
 _PRICES = Prices(delay=18, time_in_hand=6, second_choice=3 * 18, unplanned_track=60 * 18)
 
@@ -51,7 +52,7 @@ class Replanner:
             return None
         self.expects_entry_at = min((start.ready for start in formulation.starts if start.certainty < 1), default=inf)
         start = formulation.carry_over(*self._solved) if self._solved else None
-        age = now - self._solved[0].now if self._solved else inf
+        age = now - self._solved[0].now if self._solved and len(formulation.starts) > _MANY_TRAINS else inf
         work = round(_WORK * self._effort * min(1.0, max(_LEAST_SHARE, age / _FULL_WORK_AFTER)))
         plan = Solver(formulation.problem).solve(work, self._plans, start)
         if plan is None:
