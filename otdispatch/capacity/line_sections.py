@@ -64,7 +64,7 @@ def is_within(share: float, window: float) -> bool:
 
 def is_station(model: Model, route_graph: RouteGraph, point: Point) -> bool:
     """Whether a place is a station and no halt: it ends the itinerary, or has a signal or a second track."""
-    signal = model.vertices[model.routes[route_graph.main[point.index].route].vertices[-1]]
+    signal = model.end_of(route_graph.main[point.index].route)
     if signal.station == point.station or point in (route_graph.points[0], route_graph.points[-1]):
         return True
     main = {vertex for step in route_graph.main[point.index :][:2] for vertex in model.routes[step.route].vertices}

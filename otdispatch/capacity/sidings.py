@@ -159,7 +159,7 @@ def _length_for(train: Schedule) -> float:
 def _directions(territory: Territory) -> dict[str, list[list[_CourseVisit]]]:
     """For each station, the visits of the trains that run through it, direction by direction."""
     found: dict[str, list[tuple[set[object], list[_CourseVisit]]]] = defaultdict(list)
-    for schedule in filter(None, map(territory.schedule, territory.model.courses)):
+    for schedule in territory.schedules():
         called = [point.position for point in schedule.points if point]
         for visit in schedule.visits if called else ():
             reverses = any(step.reverses for step in visit.tracks[0].exit[:1])

@@ -10,13 +10,13 @@ from otdispatch.desk.forecast import RunForecast
 from otdispatch.desk.forms import station_code
 from otdispatch.desk.mirror import Mirror
 from otdispatch.dispatch.constraints.reporting import place_of
+from otdispatch.dispatch.constraints.standing import blockers, standing_point
 from otdispatch.dispatch.constraints.table import Constraint
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.policies.desk.intake import RULES_WITHOUT_THRESHOLD
 from otdispatch.dispatch.policies.desk.orders import DeskOrder
 from otdispatch.dispatch.policies.desk.policy import rule_constraints
-from otdispatch.dispatch.policies.desk.standing import blockers, standing_point
 from otdispatch.dispatch.policies.incidents.closures import CLOSURE
 from otdispatch.dispatch.territory.places import Places
 from otdispatch.dispatch.tracking.trains import Train

@@ -108,13 +108,11 @@ class TwoWayTrack:
                 run = run[:-1] if comes_from[run[-1].following[0] if run[-1].following else first] > 1 else []
             found |= {step: run[index:] for index, step in enumerate(run or [first])}
         # A train that starts on a station track takes no line until it leaves.
-        return found | {step: [step] for step in route_graph.starts if step.stations and self._ends_in_station(step)}
+        starts = (step for step in route_graph.starts if step.stations and self._model.end_of(step.route).station)
+        return found | {step: [step] for step in starts}
 
     def _enters_station(self, step: Step) -> bool:
         """Whether a step takes a facing switch into a station, which a course without alternatives does too."""
         edges = self._model.routes[step.route].edges(self._model.vertices)
-        leads_to_platform = step.stations or self._ends_in_station(step)
+        leads_to_platform = step.stations or self._model.end_of(step.route).station
         return bool(leads_to_platform) and not step.reverses and any(start in self._switches for start, _ in edges)
-
-    def _ends_in_station(self, step: Step) -> bool:
-        return bool(self._model.vertices[self._model.routes[step.route].vertices[-1]].station)

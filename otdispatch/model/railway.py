@@ -30,6 +30,10 @@ class Model:
     def formation_of(self, course: str) -> Formation:
         return self.formations[self.courses[course].formation]
 
+    def end_of(self, route: str) -> Vertex:
+        """The vertex of the signal at which a route ends."""
+        return self.vertices[self.routes[route].vertices[-1]]
+
     def route_stations(self, route: str) -> list[str]:
         """The stations whose station vertices lie on a route, in order."""
         vertices = (self.vertices[key] for key in self.routes[route].vertices)

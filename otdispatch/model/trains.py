@@ -127,3 +127,11 @@ class Course:
     connections: tuple[CourseConnection, ...] = ()
     # The mean entry delay that the timetable gives, in seconds.
     mean_delay: float | None = None
+
+
+def next_call_at(station: str, calls: Sequence[Call], first: int) -> int | None:
+    """The index of the next call at a station, from the index `first` on. A course can visit a station twice."""
+    for index in range(first, len(calls)):
+        if calls[index].station == station:
+            return index
+    return None

@@ -58,7 +58,7 @@ def _unknown_place(territory: Territory, incident: IncidentSettings) -> Iterator
 def _trains_cut_off(territory: Territory, closed: list[Place]) -> Iterator[_Problem]:
     """The first course that endless closures cut off. Any train may be late, so their start does not matter."""
     track = ClosedTrack([own for place in closed for own in territory.cached(Places).locate(place).stretches])
-    for schedule in filter(None, map(territory.schedule, territory.model.courses)):
+    for schedule in territory.schedules():
         if not track.gets_through(territory.cached(MovementGraphs).of(schedule).outside):
             where = closed[-1].describe(territory.model.stations)
             remedy = 'Add when it opens again, as in until = "09:00", or close only one track.'

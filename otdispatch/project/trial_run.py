@@ -10,6 +10,7 @@ from otdispatch.dispatch.decisions import Output
 from otdispatch.formats.opentrack.runfile import run_span
 from otdispatch.messages import CALL_EVENTS, Event, EventName
 from otdispatch.model.sections import route_sections
+from otdispatch.model.trains import next_call_at
 from otdispatch.offline import drive, drive_freely
 from otdispatch.phrases import some
 from otdispatch.project.planned_times import TOLERANCE, Finding
@@ -90,7 +91,7 @@ class _ConflictFinder:
 
     def _called(self, event: Event) -> None:
         train, calls = self._trains[event.train], self._courses[event.train].calls
-        train.call = next((n for n in range(train.call, len(calls)) if calls[n].station == event.station), train.call)
+        train.call = next_call_at(event.station, calls, train.call) or train.call
         if event.delay is None or calls[train.call].first_time is None:
             return
         was_late = train.is_late

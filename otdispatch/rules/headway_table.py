@@ -54,7 +54,7 @@ def derive_spacings(territory: Territory, headway: float) -> list[Spacing]:
     gains: dict[tuple[str, str, str, str], list[float]] = defaultdict(list)
     # Courses that differ only in when they run count once.
     patterns: dict[object, Schedule] = {}
-    for schedule in filter(None, map(territory.schedule, territory.model.courses)):
+    for schedule in territory.schedules():
         start = schedule.due_from[0]
         times = tuple(None if call.first_time is None else round(call.first_time - start) for call in schedule.calls)
         patterns.setdefault((schedule.route_graph, schedule.formation.name, times), schedule)

@@ -91,7 +91,7 @@ class Survey:
 
 
 def survey(territory: Territory) -> Survey:
-    trains = [train for course in territory.model.courses if (train := territory.schedule(course))]
+    trains = territory.schedules()
     # Courses that differ only in their times meet the same obstacles, so one stands for them all.
     alike: dict[object, list[Schedule]] = defaultdict(list)
     for train in trains:

@@ -188,7 +188,7 @@ class Fleet:
         length, calls = stops
         if call not in calls:
             return vertex
-        signal, end = self.model.vertices[self.model.routes[step.route].vertices[-1]], step.length - _SHORT_OF_SIGNAL
+        signal, end = self.model.end_of(step.route), step.length - _SHORT_OF_SIGNAL
         is_at_signal = self.settings.stop_position == "signal" and (vertex, signal.station) in step.stations
         return max(vertex, end if is_at_signal else min(vertex + length / 2, end))
 

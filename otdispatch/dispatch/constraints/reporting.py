@@ -81,7 +81,7 @@ def place_of(model: Model, train: Train, point: StoppingPoint) -> tuple[str, boo
     step, stations = point.step, train.schedule.route_graph.points
     if step is None:
         return stations[0].station if stations else "", True
-    in_station = model.vertices[model.routes[step.route].vertices[-1]].station
+    in_station = model.end_of(step.route).station
     ahead = next((station.station for station in stations if station.index > step.index), "")
     if in_station or not ahead:
         return in_station or (stations[-1].station if stations else ""), in_station != ahead or bool(step.stations)

@@ -67,7 +67,7 @@ class NetworkControls:
     def __init__(self, territory: Territory, *, everywhere: bool = False) -> None:
         self.graphs, self.everywhere = territory.cached(MovementGraphs), everywhere
         self._keeps_connections, self._schedule = territory.settings.rule.guard, territory.schedule
-        schedules = list(filter(None, map(territory.schedule, territory.model.courses)))
+        schedules = territory.schedules()
         self._graph_of = {schedule: self.graphs.of(schedule) for schedule in schedules}
         graphs = list(dict.fromkeys(self._graph_of.values()))
         points = [point for movements in graphs for point in movements.points]
@@ -81,10 +81,7 @@ class NetworkControls:
             section for point in points if point.replaces for section in point.holds if not is_lock(section)
         }
         self._plain = self._plain_routes(graphs)
-        timed = [
-            (s.due_to_enter, s.course.id, c.outside) for s, c in self._graph_of.items() if s.first_call is not None
-        ]
-        self.entries = sorted(timed)
+        self.entries = sorted((s.due_to_enter, s.course.id, c.outside) for s, c in self._graph_of.items() if s.origin)
         self._bookings = territory.cached(Bookings)
         has_bookings = any(map(self._bookings.of, schedules))
         has_closed = any(movements.barred for movements in graphs) or any(map(self._waits_outside, schedules))

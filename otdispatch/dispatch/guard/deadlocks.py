@@ -3,10 +3,10 @@
 from math import inf
 
 from otdispatch.dispatch.constraints.reporting import place_of
+from otdispatch.dispatch.constraints.standing import awaited_feeders, blocked_ways, standing_point
+from otdispatch.dispatch.constraints.table import ConstraintTable
 from otdispatch.dispatch.constraints.wait_for import cycles, deadlocked
 from otdispatch.dispatch.decisions import Decision, Journal
-from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
-from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
@@ -28,49 +28,26 @@ class DeadlockDetector:
         still = [t for t in trains.values() if t.front and (at_the_end or t.moved_at < now - _STILL_FOR)]
         if len(still) < 2 or self._reported.issuperset(still):
             return
-        graphs = self._territory.cached(MovementGraphs)
-        points = {t: graphs.of(t.schedule).point_on(t.front) for t in still if t.schedule and t.front}
-        waits_for = deadlocked(_blockers(points))
+        # No constraint counts, since each ends in time.
+        ways = blocked_ways(self._territory, still, ConstraintTable())
+        for train in still:
+            if feeders := awaited_feeders(self._territory, self._traffic, train.id):
+                ways[train.id] = [feeders + way for way in ways.get(train.id) or [[]]]
+        waits_for = deadlocked(ways)
         for courses in cycles(waits_for):
             cycle = [trains[course] for course in courses]
             if self._reported.isdisjoint(cycle):
                 self._reported.update(cycle)
-                self._warn([(train, trains[waits_for[train.id]], points[train]) for train in cycle], now)
+                self._warn([(train, trains[waits_for[train.id]]) for train in cycle], now)
 
-    def _warn(self, cycle: list[tuple[Train, Train, StoppingPoint]], now: float) -> None:
+    def _warn(self, cycle: list[tuple[Train, Train]], now: float) -> None:
         model, links, phrases = self._territory.model, [], []
-        for train, other, point in cycle:
-            station, is_in_station = place_of(model, train, point)
+        for train, other in cycle:
+            station, is_in_station = place_of(model, train, standing_point(self._territory, train))
             links.append({"train": train.id, "waits_for": other.id, "station": station})
             phrases.append(
                 f"{train.id} waits {'at' if is_in_station else 'before'} {model.station_name(station)} for {other.id}"
             )
         text = f"Trains have locked up: {'; '.join(phrases)}."
-        first, other, _ = cycle[0]
+        first, other = cycle[0]
         self._journal.add(Decision(now, "warning", "deadlock", first.id, other.id, numbers={"ring": links}, text=text))
-
-
-def _blockers(points: dict[Train, StoppingPoint]) -> dict[str, list[list[str]]]:
-    """For each of a train's ways on, those of the other standing trains that keep it from going that way."""
-    holders = {resource: train.id for train, point in points.items() for resource in point.holds}
-    by_id = {train.id: train for train in points}
-    found = {}
-    for train, point in points.items():
-        needs = (sorted(move.needs & holders.keys(), reverse=True) for move in point.moves)
-        ways = [[holders[resource] for resource in own if holders[resource] != train.id] for own in needs]
-        feeders = _feeders_awaited(train, by_id)
-        found[train.id] = [feeders] if feeders else ways
-    return found
-
-
-def _feeders_awaited(train: Train, others: dict[str, Train]) -> list[str]:
-    assert train.schedule is not None
-    call = (
-        train.next_call - 1
-        if train.arrived_at is not None
-        else train.schedule.first_call
-        if not train.next_call
-        else None
-    )
-    here = [c for c in train.schedule.course.connections if c.call == call and c.max_wait is None]
-    return [c.feeder for c in here if c.feeder in others and others[c.feeder].next_call <= c.feeder_call]

@@ -57,10 +57,8 @@ class Occupation:
 
     def may_foul_grant_of(self, authority: MovementAuthority) -> Sequence[str]:
         """For a train that has long left a grant unused: the trains that were only assumed to stand clear of it."""
-        if not self._untaken.is_overdue(authority):
-            return ()
-        needs, others = authority.untaken[0].needs, (other for other in self.authorities if other is not authority)
-        return [other.train.id for other in others if not needs.isdisjoint(other.reached.holds)]
+        is_overdue = self._untaken.is_overdue(authority)
+        return [own.train.id for own in self._untaken.may_foul(authority, authority.untaken[0])] if is_overdue else ()
 
     def avoid(self, closed: ClosedTrack) -> None:
         """Find orders that avoid this closed track from now on."""

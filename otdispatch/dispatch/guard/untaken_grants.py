@@ -88,6 +88,10 @@ class UntakenGrants:
     def is_overdue(self, authority: MovementAuthority) -> bool:
         return self._overdue.get(authority.train.id) is authority.untaken[0]
 
+    def may_foul(self, authority: MovementAuthority, move: Move) -> list[MovementAuthority]:
+        """The other trains that at the worst stand in the way of a granted move."""
+        return [own for own in self._authorities if own is not authority and move.needs & own.reached.holds]
+
     def note_grant(self, authority: MovementAuthority, move: Move, now: float) -> None:
         """Start timing a grant. Call this just before the move is granted."""
         train, route = authority.train, move.steps[0].route
@@ -232,10 +236,11 @@ class UntakenGrants:
 
     def _fouled_moves(self, authority: MovementAuthority) -> list[Move]:
         """The untaken moves past a waiting train that, for want of position reports, was assumed to stand clear."""
-        others = () if self._traffic.sees_positions else self._authorities
-        waiting = (other for other in others if other is not authority and _has_called(other) and not other.untaken)
-        blocked = {resource for other in waiting for resource in other.reached.holds}
-        return [move for move in authority.untaken if not blocked.isdisjoint(move.needs)]
+        return [
+            move
+            for move in (() if self._traffic.sees_positions else authority.untaken)
+            if any(_has_called(other) and not other.untaken for other in self.may_foul(authority, move))
+        ]
 
     def _other_ways(self, authority: MovementAuthority) -> list[Move]:
         """The other moves that a train could take. They must be physically free: later grants count on its going."""

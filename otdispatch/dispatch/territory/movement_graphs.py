@@ -63,8 +63,7 @@ class MovementGraphs:
         if course in self.binding or course in self._feeds or course in self.turn_rounds or course in self.stock_from:
             return course
         calls = tuple((vertex, call) for vertex, call in schedule.call_at.items() if schedule.calls[call].stops)
-        origin = None if schedule.first_call is None else schedule.points[schedule.first_call]
-        return schedule.route_graph, schedule.formation.length, calls, origin
+        return schedule.route_graph, schedule.formation.length, calls, schedule.origin
 
     def _number(self, kind: str, *name: object) -> int:
         """The resource number of a direction lock or a connection."""
@@ -146,7 +145,8 @@ class MovementGraphs:
         It may wait at its stop, and not move up to a signal that is in the same station. At its origin, it may also
         keep the part of its first route that lies behind it until it moves.
         """
-        signal_at, reverses = self._station_of_signal(step), any(following.reverses for following in step.following)
+        signal_at = self._model.end_of(step.route).station
+        reverses = any(following.reverses for following in step.following)
         places = (
             (0.0, None) if index == schedule.first_call else (offset, index)
             for index, offset in calls.items()
@@ -155,9 +155,6 @@ class MovementGraphs:
         )
         return min(places, key=lambda place: place[0], default=(step.length, None))
 
-    def _station_of_signal(self, step: Step) -> str:
-        return self._model.vertices[self._model.routes[step.route].vertices[-1]].station
-
     def _note_stop(
         self, point: StoppingPoint, schedule: Schedule, call: int, vertex: float, under: dict[int, float]
     ) -> None:
@@ -165,7 +162,7 @@ class MovementGraphs:
         step, length = point.step, schedule.formation.length
         assert step is not None
         middle = min(vertex + length / 2, step.length)
-        at_signal = step.length if self._station_of_signal(step) == schedule.calls[call].station else middle
+        at_signal = step.length if self._model.end_of(step.route).station == schedule.calls[call].station else middle
         point.call, point.head_offsets = call, (vertex, middle, at_signal)
         clears_at = ((number, under[number] + step.length + length) for number in sorted(point.holds))
         point.held_if_short = tuple((number, offset) for number, offset in clears_at if offset <= step.length)
@@ -193,8 +190,7 @@ def _entries(schedule: Schedule, calls: Mapping[Step, Mapping[int, float]]) -> d
 
     A train may appear anywhere from its first route up to its first timed call.
     """
-    graph, call = schedule.route_graph, schedule.first_call
-    origin = None if call is None else schedule.points[call]
+    graph, call, origin = schedule.route_graph, schedule.first_call, schedule.origin
     entries: dict[Step | None, list[Step]] = {None: [graph.main[0]]}
     last = origin.index + (origin.position >= graph.main[origin.index].end) if origin else 0
     entries |= {step: graph.main[step.index + 1 : step.index + 2] for step in graph.main[:last]}

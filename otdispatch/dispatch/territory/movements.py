@@ -4,7 +4,7 @@ Sections, direction locks and connections are all numbered resources. A train on
 which opposing trains need free. A feeder holds its connection until it arrives, and the other train needs that free.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import Final
@@ -79,6 +79,16 @@ class StoppingPoint:
                 paths += [[*path, move] for move in path[-1].to.moves]
         return []
 
+    def ways_ahead(self, is_open: "MoveFilter") -> dict["StoppingPoint", list["Move"]]:
+        """The points that a train can get to by open moves, nearest first, each with its open moves on."""
+        ways: dict[StoppingPoint, list[Move]] = {}
+        todo = [self]
+        for point in todo:
+            if point not in ways:
+                ways[point] = [move for move in point.moves if is_open(point, move)]
+                todo += [move.to for move in ways[point]]
+        return ways
+
     def find_moves(self) -> None:
         self.moves = tuple(_moves_from(self))
 
@@ -100,6 +110,9 @@ class Move:
             return Move(through, steps, last.needs, last.takes, last)
         needs, takes = NOTHING.union(*(p.needs for p in through)), NOTHING.union(*(p.takes for p in through))
         return Move(through, steps, needs, takes, last)
+
+
+MoveFilter = Callable[[StoppingPoint, Move], bool]
 
 
 @dataclass(slots=True, eq=False)

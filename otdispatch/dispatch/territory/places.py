@@ -151,7 +151,7 @@ class Places:
 
     def _stands_in(self, step: Step, station: str) -> bool:
         """Whether a step ends at one of a station's own signals."""
-        return self._model.vertices[self._model.routes[step.route].vertices[-1]].station == station and any(
+        return self._model.end_of(step.route).station == station and any(
             step is track.entry[-1] for visit in self._visits_at(station) for track in visit.tracks
         )
 

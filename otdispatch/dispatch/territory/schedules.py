@@ -37,6 +37,7 @@ class Schedule:
     # The visits in whose areas the train stands when it is created, and the call at which it is created.
     entry_areas: tuple[StationVisit, ...]
     first_call: int | None
+    origin: Point | None
     priority: float
     # For each call: the position of the next timed one, and the next at which it must await a planned departure.
     due_at: list[float]

@@ -17,7 +17,7 @@ from otdispatch.model.network import Edge, undirected
 from otdispatch.model.opposing import opposing_routes, single_track_ahead
 from otdispatch.model.route_graph import RouteGraph, RouteGraphs, interpolate
 from otdispatch.model.trains import backward_steps
-from otdispatch.settings import Settings, StationSettings, look_up
+from otdispatch.settings import Settings, look_up
 
 _T = TypeVar("_T")
 
@@ -78,6 +78,9 @@ class Territory:
             self._schedules[course] = self._schedule(self.model.courses[course])
         return self._schedules.get(course)
 
+    def schedules(self) -> list[Schedule]:
+        return list(filter(None, map(self.schedule, self.model.courses)))
+
     def _schedule(self, course: Course) -> Schedule:
         rule, route_graph, names = self.settings.rule, self.route_graphs.of(course), self.model.names_for(course.id)
         points = route_graph.locate(course.calls)
@@ -108,6 +111,7 @@ class Territory:
             areas=self._areas[route_graph],
             entry_areas=tuple(entry_areas),
             first_call=first_call,
+            origin=origin,
             priority=rule.priority_of(names),
             due_at=due_at[::-1],
             next_timed_stop=next_timed_stop[::-1],
@@ -125,11 +129,10 @@ class Territory:
         rooms = {track: room for track in sidings if (room := self._room_on(track, visit, other)) is not None}
         if not rooms:
             return (), "siding-length-unknown"
-        unwired = self.settings.rule.stations.get(visit.point.station, StationSettings()).unelectrified
         calls_here = train.stops_at(visit)
         needs: dict[str, Callable[[Track], bool]] = {
             "siding-too-short": lambda track: rooms.get(track, -inf) + SAME_LENGTH >= train.formation.length,
-            "siding-not-electrified": lambda track: not (train.electric and {track.name, track.route} & {*unwired}),
+            "siding-not-electrified": lambda track: track.is_electrified or not train.electric,
             "siding-no-platform": lambda track: track.has_platform or not calls_here,
             "platform-too-short": lambda track: train.can_call_on(track) or not calls_here,
         }

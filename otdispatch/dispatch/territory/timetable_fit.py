@@ -27,7 +27,7 @@ def fits_track(territory: Territory) -> bool:
             for station, time in timed
         )
 
-    schedules = list(filter(None, map(territory.schedule, territory.model.courses)))
+    schedules = territory.schedules()
     return sum(finds_station_full(s) or _is_met_head_on(territory, s) for s in schedules) <= _SLIPS * len(schedules)
 
 

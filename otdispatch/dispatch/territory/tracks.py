@@ -31,6 +31,7 @@ class Track:
     closed: tuple[str, ...] = ()
     has_platform: bool = False
     platform_length: float | None = None
+    is_electrified: bool = True
     is_named: bool = False
     # Equal for the tracks of all courses that are the same piece of the network.
     piece: frozenset[str] = frozenset()
@@ -128,7 +129,9 @@ def name_tracks(directions: Sequence[Sequence[Track]], station: StationSettings 
                 names[track.piece] = next(n for n in chain([track.name], map(str, count(1))) if n not in taken)
                 between_signals[track.berth] = names[track.piece]
             track.name, track.is_named = names[track.piece], track.piece in from_model
-            track.platform_length = station.platform_length(track.name, track.route) if station else None
+            if station:
+                track.platform_length = station.platform_length(track.name, track.route)
+                track.is_electrified = {track.name, track.route}.isdisjoint(station.unelectrified)
 
 
 def _belongs_elsewhere(model: Model, step: Step, first_choice: Track, station: str) -> bool:
@@ -148,7 +151,7 @@ def _berth_index(model: Model, path: Sequence[Step], station: str) -> int | None
         if any(code == station for _, code in step.stations):
             return index
     # A siding need not have a station vertex, but it ends at a signal in the station.
-    ends = [model.vertices[model.routes[step.route].vertices[-1]] for step in path]
+    ends = [model.end_of(step.route) for step in path]
     return next((i for i in range(len(path) - 1, -1, -1) if ends[i].station == station and not path[i].on_main), None)
 
 

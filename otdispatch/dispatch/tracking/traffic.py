@@ -12,6 +12,7 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.messages import CALL_EVENTS, Event
 from otdispatch.model.route_graph import Step
+from otdispatch.model.trains import next_call_at
 from otdispatch.wire_names import (
     ROUTE_ENTRY,
     ROUTE_EXIT,
@@ -310,11 +311,7 @@ class Traffic:
 def _call_index(train: Train, schedule: Schedule, event: Event, now: float) -> int | None:
     """Which call an event is about. A course can visit a station twice."""
     calls, last = schedule.calls, train.next_call - 1
-    later = None
-    for index in range(train.next_call, len(calls)):
-        if calls[index].station == event.station:
-            later = index
-            break
+    later = next_call_at(event.station, calls, train.next_call)
     if last >= 0 and calls[last].station == event.station:
         point = None if later is None else schedule.points[later]
         far_from_later = point is not None and train.step is not None and train.step.index < point.index - 1

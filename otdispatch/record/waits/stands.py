@@ -213,7 +213,7 @@ class Stands:
         assert seen.step is not None
         step, calls = seen.step, seen.schedule.calls
         last, coming = ("", 0) if seen.call is None else (calls[seen.call].station, seen.call + 1)
-        area = self._model.vertices[self._model.routes[step.route].vertices[-1]].station
+        area = self._model.end_of(step.route).station
         for offset, station in reversed(step.stations):
             if step.length - offset < _IN_STATION or station == area:
                 return station, True

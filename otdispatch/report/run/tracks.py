@@ -62,5 +62,5 @@ def _natural(track: OccupiedTrack) -> tuple[int, str]:
 
 def _is_station(model: Model, visit: StationVisit) -> bool:
     """Whether a place has tracks of its own, unlike a halt on a block of the open line."""
-    ends = (model.vertices[model.routes[track.route].vertices[-1]] for track in visit.tracks)
+    ends = (model.end_of(track.route) for track in visit.tracks)
     return len(visit.tracks) > 1 or any(end.station == visit.point.station for end in ends)

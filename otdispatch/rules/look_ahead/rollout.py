@@ -30,12 +30,11 @@ class DueTimes:
 
     def __init__(self, territory: Territory) -> None:
         self._due: dict[Opportunity, list[tuple[float, str]]] = {}
-        for course in territory.model.courses:
-            schedule = territory.schedule(course)
-            for visit in schedule.visits if schedule else ():
-                if schedule and visit.opportunity and visit.point in schedule.call_at:
+        for schedule in territory.schedules():
+            for visit in schedule.visits:
+                if visit.opportunity and visit.point in schedule.call_at:
                     time = schedule.due_from[schedule.call_at[visit.point]]
-                    self._due.setdefault(visit.opportunity, []).append((time, course))
+                    self._due.setdefault(visit.opportunity, []).append((time, schedule.course.id))
         for due in self._due.values():
             due.sort()
 

@@ -36,7 +36,7 @@ class EntryHorizons:
 
     def __init__(self, territory: Territory) -> None:
         self._due_at: dict[str, list[float]] = {}
-        for schedule in filter(None, map(territory.schedule, territory.model.courses)):
+        for schedule in territory.schedules():
             insort(self._due_at.setdefault(_origin(schedule), []), schedule.due_to_enter)
 
     def of(self, schedule: Schedule, now: float) -> float:
@@ -79,7 +79,7 @@ def _entry(earliest: float, chance_of_delay: float, mean: float, soon: float) ->
 
 
 def _origin(schedule: Schedule) -> str:
-    return "" if schedule.first_call is None else schedule.calls[schedule.first_call].station
+    return schedule.origin.station if schedule.origin else ""
 
 
 def _is_freight(schedule: Schedule) -> bool:

@@ -51,12 +51,8 @@ class Situation:
         self._planned_paces: dict[str, float] = {}
         self._incidents = KnownIncidents(core)
         self.slow_sections = self._incidents.slow_sections(-inf)
-        entries = []
-        for course in territory.model.courses:
-            schedule = territory.schedule(course)
-            if schedule and schedule.first_call is not None:
-                entries.append((schedule.due_to_enter + known_delays.get(course, 0.0), course))
-        self._entries, self._horizons = sorted(entries), territory.cached(EntryHorizons)
+        self._entries = sorted((self._due(own), own.course.id) for own in territory.schedules() if own.origin)
+        self._horizons = territory.cached(EntryHorizons)
         self._planned_entries: dict[Schedule, set[Step]] = {}
         # Since when a train has been overdue for no reason that we know, and when it last moved.
         self._idle: dict[str, tuple[float, float]] = {}

@@ -12,6 +12,7 @@ from math import inf
 
 from otdispatch.messages import Event, EventName, position_reports
 from otdispatch.model.route_graph import RouteGraph, Step
+from otdispatch.model.trains import next_call_at
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.fleet import Leg, TrainProfile
 from otdispatch.simulation.restrictions import lowered
@@ -135,8 +136,7 @@ class _Log:
                 self._marks[-1].append((max(event.offset or 0.0, self._marks[-1][-1][0]), time))
             elif event.station:
                 if event.name != EventName.TRAIN_DEPARTURE or call < profile.first_call:
-                    later = range(call + 1, len(profile.calls))
-                    call = next((n for n in later if profile.calls[n].station == event.station), call)
+                    call = call if (later := next_call_at(event.station, profile.calls, call + 1)) is None else later
                     front = len(self._reserved) - 1 if call > profile.first_call else 0
                 self._calls[front].setdefault(call, []).append(time)
 

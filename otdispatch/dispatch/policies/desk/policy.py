@@ -17,6 +17,7 @@ from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
+from otdispatch.dispatch.constraints.standing import awaited_feeders, blockers
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.constraints.wait_for import waits_for_ever
 from otdispatch.dispatch.decisions import Action, Decision, Journal
@@ -25,7 +26,6 @@ from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.policies.desk.in_force import OrderInForce
 from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind, OrderRefused
 from otdispatch.dispatch.policies.desk.sites import Site, Sites
-from otdispatch.dispatch.policies.desk.standing import awaited_feeders, blockers
 from otdispatch.dispatch.policies.incidents.intake import IncidentIntake
 from otdispatch.dispatch.policies.policy import Policy
 from otdispatch.dispatch.territory.territory import Territory

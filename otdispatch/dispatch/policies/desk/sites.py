@@ -57,10 +57,9 @@ class Sites:
 
     def reachable(self, course: str, visit: StationVisit) -> Sequence[Track]:
         """The tracks that a course may yet stand on. Empty if it has its way out already."""
-        train, schedule = self._traffic.trains.get(course), self._schedule(course)
+        train, origin = self._traffic.trains.get(course), self._schedule(course).origin
         if train and not train.is_outside:
             return self._sidings.reachable(train, visit)
-        origin = None if schedule.first_call is None else schedule.points[schedule.first_call]
         is_before_origin = origin is not None and visit.point.index < origin.index and not visit.at_junction
         if is_before_origin or (train and not self._sidings.reachable(train, visit)):
             return ()
@@ -152,7 +151,7 @@ class Sites:
             raise OrderRefused(
                 "no-choice", f"{order.train} starts where its stock stands; choose the track of {feeder}"
             )
-        if not any(self._can_use(order.train, visit, track) for track in site.tracks):
+        if not any(self._can_use(order.train, track) for track in site.tracks):
             raise OrderRefused("track-unsuitable", f"{where} lacks the platform or the wires that {order.train} needs")
         if self.is_closed_to(order.train, site, now):
             raise OrderRefused("track-closed", f"{where} is closed")
@@ -163,14 +162,14 @@ class Sites:
     def _track_to_wait_on(self, order: DeskOrder, here: StationVisit, there: StationVisit, now: float) -> Track:
         """A track that leaves the first train a way past: at best a free one, clear of that train's first choice."""
         schedule, place = self._schedule(order.train), self._place(here)
-        theirs = [t for t in self.reachable(order.first, there) if self._can_use(order.first, there, t)]
+        theirs = [t for t in self.reachable(order.first, there) if self._can_use(order.first, t)]
         theirs = [track for track in theirs if not self.is_closed_to(order.first, Site(there, track.name), now)]
         points = self._territory.cached(MovementGraphs).of(schedule).on_step
         suitable = [
             track
             for track in here.tracks
             if order.track in ("", track.name)
-            and self._can_use(order.train, here, track)
+            and self._can_use(order.train, track)
             and not self.is_closed_to(order.train, Site(here, track.name), now)
             and schedule.fits(here, track)
             and not points[track.entry[-1]].is_passing
@@ -191,10 +190,9 @@ class Sites:
             return bool(self._sidings.in_time_for(train, visit, tracks, now))
         return any(track in tracks for track in self.reachable(course, visit))
 
-    def _can_use(self, course: str, visit: StationVisit, track: Track) -> bool:
+    def _can_use(self, course: str, track: Track) -> bool:
         schedule = self._schedule(course)
-        station = self._territory.settings.rule.stations.get(visit.point.station)
-        lacks_wires = schedule.electric and station is not None and {track.name, track.route} & {*station.unelectrified}
+        lacks_wires = schedule.electric and not track.is_electrified
         movements = self._territory.cached(MovementGraphs).of(schedule)
         return track.entry[-1] in movements.on_step and track.route not in movements.unreachable and not lacks_wires
 

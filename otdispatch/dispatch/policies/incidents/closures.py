@@ -1,9 +1,10 @@
 """Keep trains off closed track: send them another way, or have them wait where they block least."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from math import inf
 
 from otdispatch.dispatch.constraints.reporting import WaitReporter
+from otdispatch.dispatch.constraints.standing import standing_point
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.guard.closed_track import ClosedTrack
 from otdispatch.dispatch.guard.guard import RouteRequest
@@ -11,8 +12,7 @@ from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.policies.incidents.arrivals import TO_SIGNAL, ArrivalPredictor
 from otdispatch.dispatch.policies.incidents.waiting_places import WaitingPlaces
 from otdispatch.dispatch.policies.policy import Policy
-from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
-from otdispatch.dispatch.territory.movements import Move, StoppingPoint
+from otdispatch.dispatch.territory.movements import Move, MoveFilter, StoppingPoint
 from otdispatch.dispatch.territory.places import Places
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.running_times import likely_at
@@ -124,7 +124,7 @@ class ClosurePolicy(Policy):
             self._lift(train, now)
             return
         closed, places = self.closed_by(met), self._waiting_places
-        is_allowed: Callable[[StoppingPoint, Move], bool] = closed.leads_through
+        is_allowed: MoveFilter = closed.leads_through
         if not closed.gets_through(point):
             is_allowed = self._way_to_wait(train, point, met, now)
         elif places:
@@ -137,9 +137,7 @@ class ClosurePolicy(Policy):
             self._waiting.remove(train)
             self._reporter.proceed(train, now)
 
-    def _way_to_wait(
-        self, train: Train, point: StoppingPoint, met: dict[Closure, float], now: float
-    ) -> Callable[[StoppingPoint, Move], bool]:
+    def _way_to_wait(self, train: Train, point: StoppingPoint, met: dict[Closure, float], now: float) -> MoveFilter:
         """Which moves a train that is cut off may make. None leads to where a closure with no end would trap it."""
         closed, endless = self.closed_by(met), self.closed_by(c for c in met if c.until == inf)
 
@@ -191,8 +189,7 @@ class ClosurePolicy(Policy):
             return authority.end
         if train.schedule is None or (train.front is None and train.held):
             return None
-        movements = self._territory.cached(MovementGraphs).of(train.schedule)
-        return movements.point_on(train.front) if train.front else movements.outside
+        return standing_point(self._territory, train)
 
     def _stretches(self, places: Iterable[Place]) -> list[frozenset[str]]:
         return [stretch for place in places for stretch in self._territory.cached(Places).locate(place).stretches]
@@ -208,13 +205,6 @@ def _noticed_at(closure: Closure) -> float:
     return closure.start - (_NOTICE if closure.until < inf else _NOTICE_IF_ENDLESS)
 
 
-def _routes_ahead(start: StoppingPoint, is_allowed: Callable[[StoppingPoint, Move], bool]) -> dict[str, None]:
-    routes: dict[str, None] = {}
-    points, seen = [start], {start}
-    for point in points:
-        for move in (move for move in point.moves if is_allowed(point, move)):
-            routes |= dict.fromkeys(step.route for step in move.steps)
-            if move.to not in seen:
-                seen.add(move.to)
-                points.append(move.to)
-    return routes
+def _routes_ahead(start: StoppingPoint, is_allowed: MoveFilter) -> dict[str, None]:
+    moves = (move for own in start.ways_ahead(is_allowed).values() for move in own)
+    return {step.route: None for move in moves for step in move.steps}

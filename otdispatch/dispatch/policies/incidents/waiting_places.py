@@ -6,7 +6,7 @@ from functools import cached_property
 
 from otdispatch.dispatch.guard.closed_track import ClosedTrack
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
-from otdispatch.dispatch.territory.movements import NOTHING, Move, StoppingPoint
+from otdispatch.dispatch.territory.movements import NOTHING, Move, MoveFilter, StoppingPoint
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
@@ -30,9 +30,8 @@ class WaitingPlaces:
 
     @cached_property
     def _entries(self) -> list[tuple[float, str, StoppingPoint]]:
-        territory = self._territory
-        graphs, schedules = territory.cached(MovementGraphs), map(territory.schedule, territory.model.courses)
-        return [(own.due_to_enter, own.course.id, graphs.of(own).outside) for own in schedules if own]
+        graphs = self._territory.cached(MovementGraphs)
+        return [(own.due_to_enter, own.course.id, graphs.of(own).outside) for own in self._territory.schedules()]
 
     def forget(self, course: str) -> None:
         self._chosen.pop(course, None)
@@ -42,7 +41,7 @@ class WaitingPlaces:
         course: str,
         here: StoppingPoint,
         closed: ClosedTrack,
-        is_open: Callable[[StoppingPoint, Move], bool],
+        is_open: MoveFilter,
         now: float,
         until: float,
     ) -> set[Move]:
@@ -50,7 +49,7 @@ class WaitingPlaces:
         taken = self._taken_by_others(course, here)
         trains = self._trains_that_get_through(closed, now, until)
         trains = {start: count for start, count in trains.items() if _has_way(start, closed, taken)}
-        ways = _ways(here, lambda p: [m for m in p.moves if is_open(p, m) and taken.isdisjoint(m.needs)])
+        ways = here.ways_ahead(lambda point, move: is_open(point, move) and taken.isdisjoint(move.needs))
         best: list[StoppingPoint] = []
         least = (len(self._entries) + 1, True, 0)
         for point in sorted(ways, key=self._rank):
@@ -92,30 +91,17 @@ class WaitingPlaces:
         """A sort key: places clear of the line in a station, or outside the network, first; then the farthest ahead."""
         if point.step is None:
             return False, -point.index
-        model = self._territory.model
-        signal = model.vertices[model.routes[point.step.route].vertices[-1]]
+        signal = self._territory.model.end_of(point.step.route)
         return not signal.station or point.is_on_single_track or point.fouls_switch, -point.index
-
-
-def _ways(start: StoppingPoint, moves_from: Callable[[StoppingPoint], list[Move]]) -> dict[StoppingPoint, list[Move]]:
-    """The points that a train can get to, each with its moves on."""
-    ways, todo = {start: moves_from(start)}, [start]
-    for point in todo:
-        for move in ways[point]:
-            if move.to not in ways:
-                ways[move.to] = moves_from(move.to)
-                todo.append(move.to)
-    return ways
 
 
 def _has_way(start: StoppingPoint, closed: ClosedTrack, blocked: frozenset[int]) -> bool:
     """Whether a train can run from a point to the end of its course."""
-    ways = _ways(start, lambda point: [move for move in closed.moves_from(point) if blocked.isdisjoint(move.needs)])
+    ways = start.ways_ahead(lambda point, move: move in closed.moves_from(point) and blocked.isdisjoint(move.needs))
     return any(not point.moves for point in ways)
 
 
 def _follows(start: StoppingPoint, ahead: StoppingPoint) -> bool:
     """Whether a train has yet to run over the route on which another stands."""
     route = ahead.step.route if ahead.step else ""
-    ways = _ways(start, lambda point: list(point.moves))
-    return any(point.step and point.step.route == route for point in ways)
+    return any(point.step and point.step.route == route for point in start.ways_ahead(lambda *_: True))

@@ -1,5 +1,8 @@
 """Which trains stand behind which. Unlike the guard's wait-for graph, this one exists on every line."""
 
+from collections.abc import Iterable
+from itertools import chain
+
 from otdispatch.dispatch.constraints.table import ConstraintTable
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import StoppingPoint
@@ -15,27 +18,30 @@ def standing_point(territory: Territory, train: Train) -> StoppingPoint:
     return movements.point_on(train.front) if train.front else movements.outside
 
 
-def blockers(territory: Territory, traffic: Traffic, table: ConstraintTable, since: float) -> dict[str, list[str]]:
-    """Among the trains that have not moved after `since`: for each with no way on, those of which one must move."""
-    points = {
-        train.id: standing_point(territory, train)
-        for train in traffic.trains.values()
-        if train.schedule and (train.front or train.is_outside) and train.moved_at <= since
-    }
+def blocked_ways(territory: Territory, trains: Iterable[Train], table: ConstraintTable) -> dict[str, list[list[str]]]:
+    """Of some standing trains, those with no way on. For each of its ways: the trains that it waits for there."""
+    points = {train.id: standing_point(territory, train) for train in trains if train.schedule}
     holders = {resource: course for course, point in points.items() for resource in point.holds}
     found = {}
     for course, point in points.items():
         ways = []
         for move in point.moves:
+            standing = (holders[resource] for resource in sorted(move.needs & holders.keys(), reverse=True))
             if closing := [constraint for constraint in table.closing(course) if constraint.bars(move)]:
                 ways.append([other for constraint in closing for other in constraint.waits_for])
-            elif standing := sorted({holders[resource] for resource in move.needs & holders.keys()} - {course}):
-                ways.append(standing)
+            elif others := [other for other in standing if other != course]:
+                ways.append(others)
             else:
                 break
         else:
-            found[course] = list(dict.fromkeys(other for way in ways for other in way))
+            found[course] = ways
     return found
+
+
+def blockers(territory: Territory, traffic: Traffic, table: ConstraintTable, since: float) -> dict[str, list[str]]:
+    """Among the trains that have not moved after `since`: for each with no way on, those of which one must move."""
+    still = (t for t in traffic.trains.values() if (t.front or t.is_outside) and t.moved_at <= since)
+    return {course: list(dict.fromkeys(chain(*ways))) for course, ways in blocked_ways(territory, still, table).items()}
 
 
 def awaited_feeders(territory: Territory, traffic: Traffic, course: str) -> list[str]:
