@@ -197,7 +197,7 @@ class Dispatcher:
             self.now = event.time
 
     def _track(self, event: Event) -> TrainUpdate | None:
-        if event.train in self.traffic.trains and event.name == TRAIN_CREATED:
+        if event.name == TRAIN_CREATED and event.train in self.traffic.trains:
             self._propagate(self.traffic.delete(self.traffic.trains[event.train]))
         if self._recovery.is_active:
             self._recovery.observe(event, self.now)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from traceback import walk_tb
 from types import MappingProxyType
 
-from otdispatch.dispatch.judging.rule import Pair, Rule, Verdict
+from otdispatch.dispatch.judging.rule import UNDECIDED, Pair, Rule, Verdict
 
 _MAPPINGS = (MappingProxyType, dict)
 
@@ -29,12 +29,16 @@ class CheckedRule:
     def __init__(self, make_rule: Callable[[], Rule]) -> None:
         self._make_rule = make_rule
         self._rule: Rule | None = None
+        self._checked = UNDECIDED
 
     def decide(self, pair: Pair) -> Verdict:
         try:
             if self._rule is None:
                 self._rule = self._make_rule()
             verdict: object = self._rule.decide(pair)
+            # Rules mostly return the same few verdicts, which need be checked only once.
+            if verdict is self._checked:
+                return self._checked
             # Compiled modules take nothing else for a bool, not even NumPy's.
             if isinstance(verdict, Verdict) and type(verdict.hold) is not bool:
                 verdict = verdict._replace(hold=bool(verdict.hold))
@@ -42,6 +46,7 @@ class CheckedRule:
             raise RuleError.of(error) from error
         if not (isinstance(verdict, Verdict) and _is_well_formed(verdict)):
             raise RuleError(f"decide returned {verdict!r:.80}, not Verdict(hold, reason, text, numbers)")
+        self._checked = verdict
         return verdict
 
 

@@ -26,6 +26,7 @@ class Forecaster:
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
         self._territory, self._traffic, self._settings = territory, traffic, territory.settings.rule
         self._facts: dict[tuple[Schedule, StationVisit], _Facts] = {}
+        self._last: dict[str, tuple[tuple[StationVisit, int, float, float, int], Forecast]] = {}
         # For each train and each that it follows closely: its own delay when it caught up.
         self._trailing: dict[str, dict[str, float]] = {}
         self._connections: dict[str, list[Connection]] = defaultdict(list)
@@ -38,9 +39,13 @@ class Forecaster:
     def forecast(self, train: Train, visit: StationVisit, call: int, delay: float, now: float) -> Forecast:
         schedule = train.schedule
         assert schedule is not None
+        # Every pair in an area is judged when any train there moves, so most forecasts are as they were.
+        state, last = (visit, call, delay, train.position, train.next_call), self._last.get(train.id)
+        if last is not None and last[0] == state and not schedule.course.connections:
+            return last[1]
         formation = schedule.formation
         facts = self._facts.get((schedule, visit)) or self._gather_facts(schedule, visit)
-        return Forecast(
+        forecast = Forecast(
             train.id,
             formation.category,
             formation.name,
@@ -53,6 +58,8 @@ class Forecaster:
             self.expected(train, call, delay, now),
             *facts,
         )
+        self._last[train.id] = state, forecast
+        return forecast
 
     def expected(self, train: Train, call: int, delay: float, now: float) -> float:
         """When a train with this delay is expected at a call."""
@@ -106,6 +113,7 @@ class Forecaster:
 
     def forget(self, course: str) -> None:
         self._trailing.pop(course, None)
+        self._last.pop(course, None)
 
     def _delay_by_feeders(self, train: Train, until: int, now: float) -> float:
         """The delay that waiting for its feeders leaves a train with at a later call."""

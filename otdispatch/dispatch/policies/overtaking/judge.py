@@ -39,9 +39,15 @@ class Judge:
     """Asks the rule about each pair of trains in an area. `undecided` has the areas for which it needs a pause."""
 
     def __init__(
-        self, territory: Territory, traffic: Traffic, holds: ActiveHolds, make_rule: Callable[[], Rule]
+        self,
+        territory: Territory,
+        traffic: Traffic,
+        holds: ActiveHolds,
+        make_rule: Callable[[], Rule],
+        *,
+        explains: bool,
     ) -> None:
-        self._territory, self._traffic, self._holds = territory, traffic, holds
+        self._territory, self._traffic, self._holds, self._explains = territory, traffic, holds, explains
         self._cancel_margin = territory.settings.rule.cancel_margin
         self._rule = CheckedRule(make_rule)
         self.forecaster = Forecaster(territory, traffic)
@@ -86,18 +92,19 @@ class Judge:
     def _judge(
         self, opportunity: Opportunity, ahead: Train, here: StationVisit, behind: Train, there: StationVisit, now: float
     ) -> tuple[Encounter, Verdict] | None:
-        holds = self._holds
-        own_holds = holds.of(ahead)
+        own_holds, its_holds = self._holds.of(ahead), self._holds.of(behind)
         hold = own_holds.get(here)
         held = hold is not None and behind in hold.overtakers
-        if hold.committed if hold and held else _order_is_settled(holds, ahead, here, behind, there):
+        if hold.committed if hold and held else _order_is_settled(ahead, here, behind, there):
+            return None
+        if not held and (own_holds or its_holds) and self._is_ordered_otherwise(ahead, here, behind, there):
             return None
         assert ahead.schedule is not None and behind.schedule is not None
         candidate, forecaster = self._territory.candidate(ahead.schedule, here, behind.schedule, there), self.forecaster
         ahead_call, behind_call, pair = candidate.ahead_call, candidate.behind_call, None
         if ahead_call is not None and behind_call is not None:
             ahead_delay = forecaster.delay(ahead, now, bool(own_holds))
-            behind_delay = forecaster.delay(behind, now, bool(holds.of(behind)))
+            behind_delay = forecaster.delay(behind, now, bool(its_holds))
             if ahead_delay is not None and behind_delay is not None:
                 behind_delay = forecaster.followers_delay(behind, ahead, behind_delay)
                 pair = Pair(
@@ -117,20 +124,21 @@ class Judge:
         if (verdict := self._rule.decide(pair)) is UNDECIDED:
             self.undecided[opportunity.visits[0]] = None
             return None
-        return encounter, verdict
+        return (encounter, verdict) if verdict.hold or held or self._explains else None
+
+    def _is_ordered_otherwise(self, ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> bool:
+        """Whether the train behind itself waits for the one ahead, or is to pass it at an earlier station."""
+        if (reverse := self._holds.of(behind).get(there)) and ahead in reverse.overtakers:
+            return True
+        earlier = (hold for hold in self._holds.of(ahead).values() if hold.visit.point.position < here.point.position)
+        return any(behind in hold.overtakers for hold in earlier)
 
 
-def _order_is_settled(holds: ActiveHolds, ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> bool:
-    """Whether the train behind has got past already, is about to, or itself waits for the one ahead."""
+def _order_is_settled(ahead: Train, here: StationVisit, behind: Train, there: StationVisit) -> bool:
+    """Whether the train behind has got past already, or is about to."""
     if behind.step is None or (here.at_junction and here.tracks[0].route == there.tracks[0].route):
         return True
-    if (reverse := holds.of(behind).get(there)) and ahead in reverse.overtakers:
-        return True
-    for hold in holds.of(ahead).values():
-        if behind in hold.overtakers and hold.visit.point.position < here.point.position:
-            return True
-    last = next(reversed(behind.held.values()), None)
-    if last is None:
+    if not behind.held or (last := behind.front) is None:
         return False
     if there.is_left_by(last):
         return True

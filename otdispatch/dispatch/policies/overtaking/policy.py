@@ -49,7 +49,7 @@ class OvertakingPolicy(Policy):
         self._territory, self._traffic, self._journal, self._explains = territory, traffic, journal, explains
         self._table = table
         self._active = active = ActiveHolds(territory)
-        self._judge = Judge(territory, traffic, active, make_rule)
+        self._judge = Judge(territory, traffic, active, make_rule, explains=explains)
         self._sidings = Sidings(territory, traffic, active, authorities, occupation.stops if occupation else None)
         self._holds = Holds(territory, traffic, active, self._sidings, table, journal)
         self._last_reasons: dict[str, dict[tuple[str, StationVisit], str]] = {}
