@@ -66,7 +66,7 @@ def check_answers(model, trial, *, direction_lock):
             train, places = authority.train.id, {t: p for t, p in points.items() if p.step or p.holds}
             is_free = _taken_by_others(train, places, locks).isdisjoint(move.needs)
             is_asked = is_free and authority.end in authority.controls.controlled
-            is_asked = is_asked and not occupation.authorities.ahead_on(move, train)
+            is_asked = is_asked and not core.authorities.ahead_on(move, train)
             refusal = try_move(authority, move, now)
             after = {**places, train: move.to}
             if is_asked and (key := (train, frozenset(after.items()), refusal is None)) not in answers:

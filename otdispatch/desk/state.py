@@ -56,7 +56,7 @@ def state(mirror: Mirror, status: Status, forecast: RunForecast) -> Json:
         "expected": [decision_data(core, d) for d in expected if d.time > core.now][:_MOST_EXPECTED],
         "decisions": [decision_data(core, decision) for decision in mirror.decisions],
         "orders": [order_data(core, own.order) | {"number": own.number} for own in core.desk.in_force],
-        "closures": [_closure(core, closure) for closure in core.incidents.closures.closures],
+        "closures": [_closure(core, closure) for closure in core.closures.known],
     }
 
 
@@ -165,7 +165,7 @@ def _decision_for(mirror: Mirror, train: Train, constraint: Constraint) -> Decis
     own = [d for d in said if d.train == train.id and d.other in (constraint.waits_for or ("",))]
     other, now = constraint.waits_for[0] if constraint.waits_for else "", mirror.core.now
     if constraint.source is CLOSURE:
-        is_waiting = mirror.core.incidents.closures.keeps_waiting(train)
+        is_waiting = mirror.core.closures.keeps_waiting(train)
         return own[0] if is_waiting and own and own[0].action == "wait" else None
     if constraint.signal is None:
         is_order = constraint.reason == "desk-order"

@@ -68,32 +68,36 @@ class Dispatcher:
         self.now, self.deadline, self._acts_at = -inf, inf, inf
         self.traffic = traffic = Traffic(territory, journal)
         self.constraints = table = ConstraintTable()
-        self.authorities = MovementAuthorities(keeps_order=bool(controls and controls.everywhere))
-        self._permissions = Permissions(territory, table, self.authorities, all_open=self._all_open)
+        self.authorities = authorities = MovementAuthorities(keeps_order=bool(controls and controls.everywhere))
+        self._permissions = Permissions(territory, table, authorities, all_open=self._all_open)
         self._deadlocks = DeadlockDetector(territory, traffic, journal)
         self._policies: list[Policy] = []
         self.occupation: Occupation | None = None
         self.guard: Guard | None = None
         reporter = WaitReporter(territory.model, journal, self._explain)
         if controls and controls.is_needed:
-            self.occupation = occupation = Occupation(territory, controls, traffic, self.authorities, journal)
-            self.guard = Guard(controls, traffic, occupation, table, reporter)
+            self.occupation = occupation = Occupation(territory, controls, traffic, authorities, journal)
+            self.guard = Guard(controls, traffic, authorities, occupation, table, reporter)
             self._policies.append(ConnectionPolicy(occupation, table))
             self._policies.append(
                 BookingPolicy(territory.cached(Bookings), traffic, table, is_two_way=controls.zones > 0)
             )
             if controls.zones and not controls.everywhere:
                 self._policies += [
-                    TrackChoicePolicy(traffic, occupation, table),
+                    TrackChoicePolicy(authorities, occupation, table),
                     FairnessPolicy(table, self.guard.must_wait_for),
                 ]
         has_plan = bool(method and method.make_planner)
-        closures = ClosurePolicy(territory, traffic, self.occupation, table, reporter, chooses_places=not has_plan)
+        self.closures = closures = ClosurePolicy(
+            territory, traffic, authorities, self.occupation, table, reporter, chooses_places=not has_plan
+        )
         self.incidents = IncidentIntake(territory, traffic, closures, journal, self._permissions.send)
         self._recovery = StateRecovery(
-            territory, traffic, table, self.occupation, self._permissions, journal, self._propagate
+            territory, traffic, table, authorities, self.occupation, self._permissions, journal, self._propagate
         )
-        self.desk = DeskPolicy(territory, traffic, table, self.authorities, self.incidents, journal, self._overrule)
+        self.desk = DeskPolicy(
+            territory, traffic, table, authorities, closures, self.incidents, journal, self._overrule
+        )
         self.intake = OrderIntake(territory, self.desk, table, journal)
         # The policy that the user chose as the rule. The others only carry out the timetable.
         self.strategy: Policy | None = None
@@ -104,7 +108,7 @@ class Dispatcher:
                     territory,
                     traffic,
                     table,
-                    self.authorities,
+                    authorities,
                     self.occupation,
                     journal,
                     lambda: make_rule(self),
@@ -177,7 +181,7 @@ class Dispatcher:
     def take_incident(self, incident: Ordered) -> None:
         """Add an incident. Call this only while handling an event, or a replay would not know of the incident."""
         if self.incidents not in self._policies:
-            self._policies = [self.incidents, self.incidents.closures, *self._policies]
+            self._policies = [self.incidents, self.closures, *self._policies]
         self.incidents.take(incident)
 
     def give_up(self, cause: str) -> Output:
@@ -249,7 +253,7 @@ class Dispatcher:
     def _consult_policies(self, change: TrainUpdate | None) -> None:
         if self.guard and change:
             self.guard.follow(change, self.now)
-            for course in self.occupation.stops.take_questions() if self.occupation else ():
+            for course in self.occupation.take_position_requests() if self.occupation else ():
                 self._permissions.ask_position(course)
         for policy in self._policies:
             try:
@@ -304,8 +308,8 @@ class Dispatcher:
 
     def _drop_guard(self, reason: str) -> None:
         """Stop the guard and lift all closures: either the run has ended, or nobody will be there to lift them."""
-        self.incidents.closures.stop(self.time, reason)
-        self._policies = [p for p in self._policies if p is not self.incidents and p is not self.incidents.closures]
+        self.closures.stop(self.time, reason)
+        self._policies = [p for p in self._policies if p is not self.incidents and p is not self.closures]
         if self.guard:
             self.guard.let_go(self.time, reason)
             self._recovery.go_on_unguarded()

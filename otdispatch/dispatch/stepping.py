@@ -58,7 +58,7 @@ class Stepper:
     def _all_need_grants(self) -> bool:
         """Whether every train needs a grant to choose a track. A hold can then wait for that grant's pause."""
         return all(
-            own is not None and (not own.end.moves or own.controls.next_controlled(own.end) is not None)
+            own is not None and (not own.end.moves or own.next_signal is not None)
             for own in map(self._core.authorities.of, self._core.traffic.trains)
         )
 

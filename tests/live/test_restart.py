@@ -79,6 +79,9 @@ class KillingRun(MockRun):
     def has_entered(self, route):
         return any(event.name == "routeEntry" and event.route == route for event in self.account.events[-10:])
 
+    def pause_as_user(self):
+        self._timed.append(TimedFault(self.now + 1, "user-pause", "", PATIENCE))
+
     def resume_as_user(self):
         self.user_resumes_at = 0.0
 
@@ -125,10 +128,11 @@ def killed(folder, project, is_time, *switches, delays=LATE_FREIGHT):
                 mock.thread.start()
             # What its note says must not depend on how quickly it has read the last events.
             if mock.must_die.is_set() and first.summary.events >= sender.sent:
+                # An agent that knows of a run would still open every route as it goes.
+                first.pacer.in_run = False
                 raise Killed
 
-        with pytest.MonkeyPatch.context() as patch, capture_logs(), suppress(Killed):
-            patch.setattr(Agent, "_let_go", lambda _: None)
+        with capture_logs(), suppress(Killed):
             run(project, once=True, record=folder / "run.jsonl", show=die_when_told)
         assert mock.must_die.is_set(), "the run ended before the time to kill"
         mock.is_dead.set()
@@ -209,7 +213,7 @@ def left_alone_and_then_resumed(mock):
 def test_a_pause_that_the_user_makes_while_nobody_listens_is_left_to_the_user(tmp_path, mode):
     def soon_after_a_step(mock, command):
         if is_time := command is None and mock.now > parse_clock("07:37") and mock.now % 30 == 5:
-            mock._timed.append(TimedFault(mock.now + 1, "user-pause", "", PATIENCE))
+            mock.pause_as_user()
         return is_time
 
     project = on_free_ports(four_trains(), mode)
@@ -290,7 +294,7 @@ def test_each_format_of_the_note_is_read_and_a_damaged_one_is_none(tmp_path):
         ("RB 101", "FEL", ()),
         ("G 41", "DAL", ("RB 100",)),
     ]
-    assert [closure.place.track for closure in core.incidents.closures.closures] == ["2"]
+    assert [closure.place.track for closure in core.closures.known] == ["2"]
     assert read_note(FROZEN).claim == ExpectedPauses((27720.0,), False, False)
     (tmp_path / "note.json").write_bytes(FROZEN.read_bytes()[:60])
     assert read_note(tmp_path / "note.json") is None

@@ -7,6 +7,7 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from otdispatch.dispatch.guard.authorities import MovementAuthorities
 from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -30,14 +31,14 @@ class Checkpoint:
     stock: dict[str, str] = field(default_factory=dict)
 
     @staticmethod
-    def write(traffic: Traffic, occupation: Occupation) -> str:
+    def write(traffic: Traffic, authorities: MovementAuthorities, occupation: Occupation) -> str:
         running = {
             authority.train.id: (
                 _keys([authority.train.step]),
                 _keys(authority.train.held.values()),
                 _keys(step for move in authority.untaken for step in move.steps),
             )
-            for authority in occupation.authorities
+            for authority in authorities
             if not authority.is_presumed
         }
         ended, stock = sorted(traffic.seen.difference(traffic.trains) | occupation.turned), occupation.stock_places()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from otdispatch.dispatch.guard.authorities import MovementAuthority
+from otdispatch.dispatch.guard.authorities import MovementAuthorities, MovementAuthority
 from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
@@ -25,12 +25,13 @@ class RestoredTrains:
         self,
         territory: Territory,
         traffic: Traffic,
+        authorities: MovementAuthorities,
         occupation: Occupation,
         trains: Sequence[Train],
         propagate: Callable[[TrainUpdate], None],
     ) -> None:
         self._sections, self._traffic, self._propagate = route_sections(territory.model), traffic, propagate
-        self._occupation, self._authority_of = occupation, occupation.authorities.of
+        self._occupation, self._authority_of = occupation, authorities.of
         # The trains whose present place is not known, and those for which no event has yet confirmed the checkpoint.
         self.unplaced = {train.id: train for train in trains if not train.is_outside}
         self._unconfirmed = dict(self.unplaced)
@@ -58,7 +59,7 @@ class RestoredTrains:
             for authority in filter(None, map(self._authority_of, silent)):
                 has_moved |= not _was_at_a_stop(authority.train, since) and self._move_on(authority, now)
         for course in silent:
-            if (own := self._authority_of(course)) is None or own.end in own.controls.controlled:
+            if (own := self._authority_of(course)) is None or own.ends_at_closed_route:
                 del self.unplaced[course]
 
     def remove_disproved(self, now: float) -> list[str]:
@@ -88,7 +89,7 @@ class RestoredTrains:
             while (authority := self._authority_of(name)) and (front := authority.train.front):
                 if self._sections[front.route][-1][0] not in taken:
                     break
-                moves = () if authority.end in authority.controls.controlled else authority.end.moves
+                moves = () if authority.ends_at_closed_route else authority.end.moves
                 if moves and all(self._occupation.standing_on(move, name) for move in moves):
                     self._make_way(moves[0].steps[0].route, (*behind, name), now)
                 if not self._move_on(authority, now):
@@ -99,7 +100,7 @@ class RestoredTrains:
         train, end = authority.train, authority.end
         steps = [step for step in train.held.values() if step and step.index > (train.step.index if train.step else -1)]
         steps += [step for move in authority.untaken[:1] for step in move.steps if step.route not in train.held]
-        if not steps and end not in authority.controls.controlled:
+        if not steps and not authority.ends_at_closed_route:
             steps += [move.steps[0] for move in end.moves if not self._occupation.standing_on(move, train.id)]
         if steps:
             self._propagate(self._traffic.enter(train, steps[0].route, now))

@@ -14,6 +14,7 @@ from otdispatch.dispatch.attaching.checkpoint import Checkpoint
 from otdispatch.dispatch.attaching.restored_trains import SILENCE, RestoredTrains
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.decisions import Journal
+from otdispatch.dispatch.guard.authorities import MovementAuthorities
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.permissions import Permissions
@@ -44,6 +45,7 @@ class StateRecovery(Policy):
         territory: Territory,
         traffic: Traffic,
         table: ConstraintTable,
+        authorities: MovementAuthorities,
         occupation: Occupation | None,
         permissions: Permissions,
         journal: Journal,
@@ -51,6 +53,7 @@ class StateRecovery(Policy):
     ) -> None:
         self._territory, self._traffic, self._table, self._occupation = territory, traffic, table, occupation
         self._permissions, self._journal, self._propagate = permissions, journal, propagate
+        self._authorities = authorities
         self.is_active = False
         self._next_check = self._began_at = self._offers_at = self._left_at = inf
         self._grants_from = -inf
@@ -64,7 +67,8 @@ class StateRecovery(Policy):
         return self._next_check
 
     def checkpoint(self) -> str:
-        return Checkpoint.write(self._traffic, self._occupation) if self._occupation and self._knows_all else ""
+        occupation = self._occupation
+        return Checkpoint.write(self._traffic, self._authorities, occupation) if occupation and self._knows_all else ""
 
     def begin(self, attach: Event) -> None:
         """Note that we have attached. The work starts with the first event that carries a time."""
@@ -79,7 +83,7 @@ class StateRecovery(Policy):
         """Take evidence from a train's event. Call this before the event is tracked."""
         if self._began_at == inf:
             self.follow(None, now)
-        authority = self._occupation.authorities.of(event.train) if self._occupation else None
+        authority = self._authorities.of(event.train)
         is_new = event.name == EventName.TRAIN_CREATED
         if self._occupation and authority and authority.is_presumed and authority.untaken and not is_new:
             # The train exists, and may have taken the start that it was offered.
@@ -109,7 +113,7 @@ class StateRecovery(Policy):
         if self._occupation is None or request.point.step or now > self._began_at + SILENCE:
             return False
         feeders = (connection.feeder for connection in request.schedule.course.connections)
-        return any(own and own.is_presumed for own in map(self._occupation.authorities.of, feeders))
+        return any(own and own.is_presumed for own in map(self._authorities.of, feeders))
 
     def _start(self, now: float) -> None:
         self._began_at, occupation = now, self._occupation
@@ -119,7 +123,9 @@ class StateRecovery(Policy):
             trains = self._checkpoint.restore(self._territory, self._traffic, occupation, now)
             for train in trains:
                 self._permissions.introduce(train)
-            self._restored = RestoredTrains(self._territory, self._traffic, occupation, trains, self._propagate)
+            self._restored = RestoredTrains(
+                self._territory, self._traffic, self._authorities, occupation, trains, self._propagate
+            )
             self._knows_all = True
         self._unseen = [c for c in self._could_have_run(min(now, self._left_at), now) if c not in self._traffic.seen]
         if occupation is None:
@@ -147,7 +153,7 @@ class StateRecovery(Policy):
             self._ask([*traffic.trains][-1:])
         if now >= self._offers_at:
             self._offer_starts(occupation, now)
-        offered = [*filter(None, map(occupation.authorities.of, self._unseen))]
+        offered = [*filter(None, map(self._authorities.of, self._unseen))]
         for authority in offered if not traffic.sees_reservations else ():
             # It may have taken its platform with no event. Without position reports, it keeps that grant.
             if authority.untaken:
@@ -163,7 +169,7 @@ class StateRecovery(Policy):
         age = now - self._began_at
         self._offers_at = now + max(SILENCE, age) if age < LATEST_ENTRY else inf
         for course in self._unseen:
-            if not occupation.authorities.of(course):
+            if not self._authorities.of(course):
                 occupation.admit(train := self._presumed(course, now), now, is_presumed=True)
                 self._permissions.introduce(train, is_uncertain=True)
 

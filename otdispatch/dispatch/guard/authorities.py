@@ -40,6 +40,18 @@ class MovementAuthority:
         return self.untaken[-1].to if self.untaken else self.reached
 
     @property
+    def ends_at_closed_route(self) -> bool:
+        return self.end in self.controls.controlled
+
+    @property
+    def next_signal(self) -> StoppingPoint | None:
+        """Where it next needs a grant, unless another train could cut in before that."""
+        return self.controls.next_controlled(self.end)
+
+    def point_on(self, step: Step) -> StoppingPoint | None:
+        return self.controls.movements.on_step.get(step)
+
+    @property
     def untaken_routes(self) -> list[str]:
         return [step.route for move in self.untaken for step in move.steps]
 

@@ -9,7 +9,7 @@ from typing import Final
 from otdispatch.dispatch.constraints.reporting import WaitReporter
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.constraints.wait_for import waits_for_ever
-from otdispatch.dispatch.guard.authorities import MovementAuthority
+from otdispatch.dispatch.guard.authorities import MovementAuthorities, MovementAuthority
 from otdispatch.dispatch.guard.conflicts import ConflictPredictor
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.occupation import Occupation
@@ -56,12 +56,13 @@ class Guard:
         self,
         controls: NetworkControls,
         traffic: Traffic,
+        authorities: MovementAuthorities,
         occupation: Occupation,
         table: ConstraintTable,
         reporter: WaitReporter,
     ) -> None:
         self._controls, self._traffic, self._table, self._reporter = controls, traffic, table, reporter
-        self._occupation, self._authorities = occupation, occupation.authorities
+        self._occupation, self._authorities = occupation, authorities
         self._conflicts = ConflictPredictor(controls, traffic)
         self._timers: list[tuple[float, str]] = []
         # For each train, those that are to ask again when it moves.
@@ -89,7 +90,7 @@ class Guard:
                     return now
                 due = min(due, now)
             elif authority.asks_at == inf and controls.controlled and end.moves:
-                step = (controls.next_controlled(end) or end).step
+                step = (authority.next_signal or end).step
                 due = min(due, earliest_need(train, step, self._traffic.sees_reservations) - LEAD if step else now)
         return max(due, now + _SLACK)
 
@@ -223,7 +224,7 @@ class Guard:
 
     def _needed_soon(self, authority: MovementAuthority, now: float) -> float | None:
         """When a train needs its next grant, if that is near. Otherwise it is set to ask again."""
-        train, signal = authority.train, authority.controls.next_controlled(authority.end)
+        train, signal = authority.train, authority.next_signal
         authority.asks_at = inf
         self._table.lapse(train.id)
         self._conflicts.follow(train.id, authority.end)

@@ -19,6 +19,7 @@ from otdispatch.dispatch.tracking.feeders import Feeders
 from otdispatch.dispatch.tracking.stop_positions import StopPositions
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
+from otdispatch.model import CourseConnection
 from otdispatch.model.route_graph import Step
 
 
@@ -37,23 +38,33 @@ class Occupation:
         journal: Journal,
     ) -> None:
         self._territory, self._controls, self._traffic, self._journal = territory, controls, traffic, journal
-        self.authorities, self.feeders = authorities, Feeders(territory, traffic)
-        self.stops = StopPositions(territory, traffic)
-        self._safety = SafeOrders(self.stops.holds)
+        self._authorities, self._feeders = authorities, Feeders(territory, traffic)
+        self._stops = StopPositions(territory, traffic)
+        self._safety = SafeOrders(self._stops.holds)
         self._safety.closed = ClosedTrack() if may_close_track(territory) else None
-        self._expected = ExpectedTrains(territory, self.feeders, self._safety)
-        self._untaken = UntakenGrants(controls.graphs, traffic, authorities, self._safety, self.stops, journal)
+        self._expected = ExpectedTrains(territory, self._feeders, self._safety)
+        self._untaken = UntakenGrants(controls.graphs, traffic, authorities, self._safety, self._stops, journal)
         # Feeders that still exist in OpenTrack, though their stock has become the next course.
         self.turned: set[str] = set()
         self._times_presumed: Counter[str] = Counter()
 
     @property
     def deadline(self) -> float:
-        return min(self._untaken.deadline, self._expected.deadline, self.stops.deadline)
+        return min(self._untaken.deadline, self._expected.deadline, self._stops.deadline)
 
     def standing_on(self, move: Move, course: str) -> list[str]:
         """The other trains whose movement authorities end in the way of a move."""
         return self._safety.standing_on(move, course)
+
+    def blocked_at(self, course: str, point: StoppingPoint, *, optimistic: bool = False) -> frozenset[int]:
+        """What a train would block at a point, by what is known of where trains stop."""
+        return self._stops.holds(course, point, optimistic=optimistic)
+
+    def arrival_of_feeder(self, connection: CourseConnection) -> float:
+        return self._feeders.arrival(connection)
+
+    def take_position_requests(self) -> list[str]:
+        return self._stops.take_questions()
 
     def may_foul_grant_of(self, authority: MovementAuthority) -> Sequence[str]:
         """For a train that has long left a grant unused: the trains that were only assumed to stand clear of it."""
@@ -121,7 +132,7 @@ class Occupation:
 
     def follow(self, change: TrainUpdate, now: float) -> list[str]:
         """Take in a change to one train. Returns the courses whose feeder has just arrived."""
-        train, fed = change.train, self.feeders.follow(change, now)
+        train, fed = change.train, self._feeders.follow(change, now)
         if change.is_new:
             self.turned.discard(train.id)
             self._take_back_start_from(train.id)
@@ -129,9 +140,9 @@ class Occupation:
         if not (change.is_gone or train.id in self.turned):
             self._follow_routes(train, now)
         if self._controls.stop_positions_matter:
-            self._follow_stops(change, self.authorities.of(train.id))
+            self._follow_stops(change, self._authorities.of(train.id))
         turn = self._controls.graphs.turn_rounds.get(train.id)
-        if turn and turn.course in fed and not self.feeders.is_to_come(train.id, now):
+        if turn and turn.course in fed and not self._feeders.is_to_come(train.id, now):
             self._turn_round(train.id, turn.course, now)
         if change.is_gone:
             self.remove(train.id, now)
@@ -146,13 +157,13 @@ class Occupation:
         if train.schedule:
             controls = self._controls.of(train.schedule)
             start = self.stock_of(train.id) or controls.movements.outside
-            self.authorities.add(train, controls, start, is_presumed=is_presumed)
+            self._authorities.add(train, controls, start, is_presumed=is_presumed)
             self._expected.place(train.id, now, exists=not is_presumed)
             self._safety.note_moved(train.id)
 
     def confirm(self, course: str) -> None:
         """Note that an event has shown a presumed train to exist."""
-        if authority := self.authorities.of(course):
+        if authority := self._authorities.of(course):
             authority.is_presumed = False
             self._take_back_start_from(course)
 
@@ -160,19 +171,19 @@ class Occupation:
         self._untaken.make_provisional(course, now)
 
     def leave_unguarded(self, course: str) -> None:
-        self.authorities.open_all(course)
+        self._authorities.open_all(course)
 
     def remove(self, course: str, now: float) -> None:
         """Remove a train. If it was to bring the stock of another course, that course will start from outside."""
         self._forget(course)
         turn = self._controls.graphs.turn_rounds.get(course)
         if turn and turn.course not in self._safety.points:
-            self._expected.place(turn.course, now, exists=self.authorities.of(turn.course) is not None)
+            self._expected.place(turn.course, now, exists=self._authorities.of(turn.course) is not None)
 
     def stock_places(self) -> dict[str, str]:
         """For each course whose stock stands at a platform: the first route of its start from there."""
         stocks = {course: self.stock_of(course) for course in self._safety.points}
-        stocks |= {own.train.id: own.reached for own in self.authorities if own.reached.replaces}
+        stocks |= {own.train.id: own.reached for own in self._authorities if own.reached.replaces}
         return {course: stock.moves[0].steps[0].route for course, stock in stocks.items() if stock}
 
     def restore(self, trains: dict[Train, list[Step]], stock_places: Mapping[str, str], now: float) -> None:
@@ -184,18 +195,18 @@ class Occupation:
                 self._expected.place_stock("", course, stock, now, exists=False)
         for train, granted in trains.items():
             self.admit(train, now)
-            authority = self.authorities.of(train.id)
+            authority = self._authorities.of(train.id)
             assert authority is not None
             self._grant_again(authority, granted)
         # Those inside come last, so that each search knows of every feeder.
-        for authority in self.authorities:
+        for authority in self._authorities:
             if authority.train in trains and authority.end.step:
                 self._safety.force(authority.train.id, authority.end)
 
     def try_move(self, authority: MovementAuthority, move: Move, now: float) -> Refusal | None:
         """Grant a move, or say why not."""
         train = authority.train
-        ahead, standing = self.authorities.ahead_on(move, train.id), self._safety.standing_on(move, train.id)
+        ahead, standing = self._authorities.ahead_on(move, train.id), self._safety.standing_on(move, train.id)
         if ahead or standing:
             return self._obstruction(move, ahead, standing)
         if unsafe := self._safety.try_move(train.id, move):
@@ -204,7 +215,7 @@ class Occupation:
             # The search may have missed a way out, and keeping the train still would make sure of the worst.
             self._safety.force(train.id, move.to)
         self._untaken.note_grant(authority, move, now)
-        self.authorities.grant(authority, move)
+        self._authorities.grant(authority, move)
         return None
 
     def expire(self, now: float) -> None:
@@ -213,12 +224,12 @@ class Occupation:
                 self.remove(course, now)
             for course in self._untaken.expire(now):
                 self._dismiss_presumed(course, now)
-            for course in self.stops.expire(now):
+            for course in self._stops.expire(now):
                 self._safety.reassess(course)
 
     def _dismiss_presumed(self, course: str, now: float) -> None:
         """Remove a presumed train that turns out not to exist yet. Its stock stays at the platform."""
-        authority = self.authorities.of(course)
+        authority = self._authorities.of(course)
         if authority and authority.is_presumed:
             self.remove(course, now)
             if authority.reached.replaces:
@@ -227,21 +238,21 @@ class Occupation:
     def _take_back_start_from(self, feeder: str) -> None:
         """Revoke the start of a feeder's next course, as the feeder has come after we had given up on it."""
         turn = self._controls.graphs.turn_rounds.get(feeder)
-        authority = self.authorities.of(turn.course) if turn else None
+        authority = self._authorities.of(turn.course) if turn else None
         if turn and authority and authority.front is None and authority.reached.is_outside:
-            self.authorities.close(authority, authority.untaken_routes)
-            self.authorities.drop_grants(authority)
+            self._authorities.close(authority, authority.untaken_routes)
+            self._authorities.drop_grants(authority)
             self._untaken.forget(turn.course)
             self._safety.remove(turn.course)
 
     def _forget(self, course: str) -> None:
-        self.authorities.remove(course)
+        self._authorities.remove(course)
         self._safety.remove(course)
         self._untaken.forget(course)
         self._expected.end(course)
 
     def _follow_routes(self, train: Train, now: float) -> None:
-        authority = self.authorities.of(train.id)
+        authority = self._authorities.of(train.id)
         if authority is None or (train.held and train.front is None):
             self._place_unguarded(train, authority, now)
         elif (front := self._front_of(train, authority)) is not None and front is not authority.front:
@@ -249,7 +260,7 @@ class Occupation:
             if front.index >= authority.reached.index:
                 authority.front = front
                 self._untaken.note_taken(authority, front, now)
-                if not self.authorities.take(authority, front):
+                if not self._authorities.take(authority, front):
                     self._relocate(authority, front, now)
 
     def _front_of(self, train: Train, authority: MovementAuthority) -> Step | None:
@@ -257,7 +268,7 @@ class Occupation:
         front = train.front
         if front is None or front is train.step or front is authority.front or front.index <= authority.end.index:
             return front
-        path, withheld = authority.end.moves_to(front), self.authorities.withheld(train.id)
+        path, withheld = authority.end.moves_to(front), self._authorities.withheld(train.id)
         skipped = (step.route for move in path for step in move.steps if step.index < front.index)
         if not any(route in withheld and route not in train.held for route in skipped):
             return front
@@ -268,21 +279,21 @@ class Occupation:
         )
 
     def _follow_stops(self, change: TrainUpdate, authority: MovementAuthority | None) -> None:
-        before = self.stops.assumption
-        for course in self.stops.follow(change, authority.reached if authority else None):
+        before = self._stops.assumption
+        for course in self._stops.follow(change, authority.reached if authority else None):
             self._safety.reassess(course)
-        if self.stops.assumption != before:
-            self._safety.reassess_all(may_be_worse=self.stops.assumption[1] < before[1])
+        if self._stops.assumption != before:
+            self._safety.reassess_all(may_be_worse=self._stops.assumption[1] < before[1])
 
     def _turn_round(self, feeder: str, course: str, now: float) -> None:
-        arrived, authority = self.authorities.of(feeder), self.authorities.of(course)
+        arrived, authority = self._authorities.of(feeder), self._authorities.of(course)
         move = arrived.end.turn_round if arrived else None
         if move and self._untaken.keeps_stock is False and not move.to.moves[0].steps[0].on_main:
             move = None
         if move is None or course in self._safety.points or (authority is None and course in self._traffic.seen):
             self._expected.place(course, now, exists=authority is not None)
             return
-        self.authorities.remove(feeder)
+        self._authorities.remove(feeder)
         self._untaken.forget(feeder)
         self.turned.add(feeder)
         self._expected.place_stock(feeder, course, move.to, now, exists=authority is not None)
@@ -304,7 +315,7 @@ class Occupation:
         return Refusal(tuple(dict.fromkeys((*crossing, *others))), "route-granted" if crossing else "track-occupied")
 
     def _grants_of(self, course: str) -> Sequence[Move]:
-        authority = self.authorities.of(course)
+        authority = self._authorities.of(course)
         return authority.untaken if authority else ()
 
     def _relocate(self, authority: MovementAuthority, step: Step, now: float) -> None:
@@ -315,15 +326,15 @@ class Occupation:
         dropped = [s.route for move in authority.untaken for s in move.steps if s.index > step.index]
         is_safe = len(path) == 1 and not self._safety.standing_on(path[0], course)
         is_safe = is_safe and self._safety.try_move(course, path[0]) is None
-        was_granted = len(path) != 1 or authority.end in controls.controlled
-        self.authorities.drop_grants(authority)
-        self.authorities.close(authority, dropped)
+        was_granted = len(path) != 1 or authority.ends_at_closed_route
+        self._authorities.drop_grants(authority)
+        self._authorities.close(authority, dropped)
         if path and step is not path[-1].steps[-1]:
-            self.authorities.grant(authority, path[-1])
+            self._authorities.grant(authority, path[-1])
         else:
             authority.reached = path[-1].to if path else controls.movements.point_on(step)
         if was_granted:
-            self.authorities.open(course, controls.open_beyond(authority.end))
+            self._authorities.open(course, controls.open_beyond(authority.end))
         if not is_safe and (unsafe := self._safety.force(course, authority.end)) and unsafe.is_certain:
             text = f"{listed(tuple(sorted(unsafe.trains)))} can no longer all finish. Other trains are kept out of it."
             self._journal.warn_once(now, "unsafe", course, text)
@@ -334,14 +345,14 @@ class Occupation:
             if step is not None and step in on_step:
                 onward = (point for point in authority.reached.onward if point.step is step)
                 authority.reached, authority.front = next(onward, on_step[step]), step
-        self.authorities.open(train.id, [*train.held, *authority.controls.open_beyond(authority.reached)])
+        self._authorities.open(train.id, [*train.held, *authority.controls.open_beyond(authority.reached)])
         while move := next((move for move in authority.end.moves if set(granted).issuperset(move.steps)), None):
-            self.authorities.grant(authority, move)
+            self._authorities.grant(authority, move)
 
     def _place_unguarded(self, train: Train, authority: MovementAuthority | None, now: float) -> None:
         """Note the track blocked by an unguarded train: the model lacks it, or it has left its itineraries."""
         if authority:
-            self.authorities.open_all(train.id)
+            self._authorities.open_all(train.id)
             self.remove(train.id, now)
         if train.held:
             # Only where its head is, since the rest of its route may be a throat that it has long cleared.

@@ -15,15 +15,16 @@ class ConnectionPolicy(Policy):
     source = ConstraintSource("connection", Strength.FIXED)
 
     def __init__(self, occupation: Occupation, table: ConstraintTable) -> None:
-        self._feeders, self._awaits_stock, self._table = occupation.feeders, occupation.awaits_stock, table
+        self._occupation, self._table = occupation, table
 
     def consider(self, request: RouteRequest, now: float) -> None:
         schedule, point = request.schedule, request.point
         here = [connection for connection in schedule.course.connections if _is_kept_at(schedule, connection, point)]
         if not here:
             return
-        leaves, feeder = max((c.departure(self._feeders.arrival(c), schedule.calls[c.call]), c.feeder) for c in here)
-        if self._awaits_stock(request.course, now):
+        arrival = self._occupation.arrival_of_feeder
+        leaves, feeder = max((c.departure(arrival(c), schedule.calls[c.call]), c.feeder) for c in here)
+        if self._occupation.awaits_stock(request.course, now):
             # However soon we would give up on that feeder, the course has no place to start from until then.
             self._table.propose(Constraint(self.source, request.course, "feeder", None, (feeder,), leaves, point))
         elif leaves - LEAD > now + SOON and leaves > request.needed_at:

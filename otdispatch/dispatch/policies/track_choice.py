@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
+from otdispatch.dispatch.guard.authorities import MovementAuthorities
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.policies.policy import Policy
@@ -10,7 +11,6 @@ from otdispatch.dispatch.territory.movements import Move
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.running_times import likely_at
-from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 
 # A train that comes within so many seconds of another's leaving finds that track still taken.
@@ -24,8 +24,8 @@ class TrackChoicePolicy(Policy):
 
     source = ConstraintSource("track choice", Strength.PREFERENCE)
 
-    def __init__(self, traffic: Traffic, occupation: Occupation, table: ConstraintTable) -> None:
-        self._traffic, self._occupation, self._table = traffic, occupation, table
+    def __init__(self, authorities: MovementAuthorities, occupation: Occupation, table: ConstraintTable) -> None:
+        self._authorities, self._occupation, self._table = authorities, occupation, table
 
     def consider(self, request: RouteRequest, now: float) -> None:
         if len(request.moves) < 2 or not any(move.to.zone for move in request.moves) or request.point.step is None:
@@ -52,7 +52,7 @@ class TrackChoicePolicy(Policy):
     def _coming(self, request: RouteRequest, visit: StationVisit) -> Iterator[tuple[Train, StationVisit]]:
         """The other trains that have yet to be given a track in the station, in the order in which they are due."""
         found = []
-        for authority in self._occupation.authorities:
+        for authority in self._authorities:
             train, end = authority.train, authority.end
             if train.schedule and train.id != request.course and not authority.is_presumed:
                 ahead = (v for v in train.schedule.visits_at.get(visit.point.station, ()) if v.first_index > end.index)
@@ -74,7 +74,7 @@ class TrackChoicePolicy(Policy):
     def _clear_of_switches(self, request: RouteRequest, moves: list[Move]) -> list[Move]:
         """Those of `moves` after which the train would not foul its first choice. If there are none, all its moves."""
         needed = request.moves[0].needs
-        clear = [move for move in moves if needed.isdisjoint(self._occupation.stops.holds(request.course, move.to))]
+        clear = [move for move in moves if needed.isdisjoint(self._occupation.blocked_at(request.course, move.to))]
         return clear or list(request.moves)
 
 

@@ -18,19 +18,19 @@ class KnownIncidents:
     """Tells a plan which hops closures leave open, and where speed is restricted."""
 
     def __init__(self, core: Dispatcher) -> None:
-        self._territory, self._intake, self._closures = core.territory, core.incidents, core.incidents.closures
+        self._territory, self._intake, self._closures = core.territory, core.incidents, core.closures
         self._has_wrong_line = may_close_track(core.territory)
         self._sections: dict[tuple[SpeedRestriction, ...], SlowSections] = {}
 
     @property
     def limit_ways(self) -> bool:
         """Whether `open_hops` can differ from all hops."""
-        return self._has_wrong_line or bool(self._closures.closures)
+        return self._has_wrong_line or bool(self._closures.known)
 
     def open_hops(self, stand: Stand, time: float) -> dict[Hop, float]:
         """The hops that a train may take from a stand that it can leave at a time, each with the earliest for it."""
         policy, point = self._closures, stand.point
-        coming = sorted((c for c in policy.closures if time < c.until), key=lambda closure: closure.start)
+        coming = sorted((c for c in policy.known if time < c.until), key=lambda closure: closure.start)
         begun = [closure for closure in coming if closure.start <= time + _BEFORE_CLOSURE]
         if not (closed := policy.closed_by(begun)).gets_through(point):
             closed = policy.closed_by(closure for closure in begun if closure.until == inf)

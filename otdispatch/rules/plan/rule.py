@@ -158,7 +158,7 @@ class Planner(Policy):
                 self._replan_soon()
 
     def _is_slowed(self, train: Train) -> bool:
-        if self._table.waits_for(train.id) or self._core.incidents.closures.keeps_waiting(train):
+        if self._table.waits_for(train.id) or self._core.closures.keeps_waiting(train):
             return True
         return any(route in train.held for route, *_ in self._situation.slow_sections)
 
@@ -178,7 +178,7 @@ class Planner(Policy):
             courses = [constraint.train, *awaited(constraint.train, table.waits_for)]
             chain = [own.train for own in map(self._authorities.of, courses) if own]
             since = max(self._constrained[constraint.train][1], *(train.moved_at for train in chain))
-            awaits_track = any(map(self._core.incidents.closures.keeps_waiting, chain))
+            awaits_track = any(map(self._core.closures.keeps_waiting, chain))
             if now - since >= _LONGEST_STANDSTILL and not awaits_track:
                 # One at a time, since each may be enough to set the others going.
                 table.overrule(constraint)

@@ -104,7 +104,7 @@ class Situation:
     def _graph_of(self, course: str) -> Graph | None:
         if course not in self._planned_paces:
             self._planned_paces[course] = self.paces.of(course)
-        holds = partial(self._occupation.stops.holds, course, optimistic=True)
+        holds = partial(self._occupation.blocked_at, course, optimistic=True)
         return self._graphs.of(course, self._planned_paces[course], self.slow_sections, holds)
 
     def _start_of(self, authority: MovementAuthority) -> Start | None:
@@ -173,7 +173,7 @@ class Situation:
             for connection in schedule.course.connections:
                 if (feeder := by_course.get(connection.feeder)) and feeder.next_course is not start:
                     _connect(start, connection, feeder, now)
-                elif connection.is_turn_round and (arrival := self._occupation.feeders.arrival(connection)) <= now:
+                elif connection.is_turn_round and (arrival := self._occupation.arrival_of_feeder(connection)) <= now:
                     start.departures[0] = max(start.departures.get(0, -inf), arrival + connection.change_time)
             if start.stand.point.step is None and schedule.first_call is not None:
                 start.ready = max(start.ready, start.departures.get(schedule.first_call, -inf))

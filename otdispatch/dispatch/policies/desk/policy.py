@@ -26,6 +26,7 @@ from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.policies.desk.in_force import OrderInForce
 from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind, OrderRefused
 from otdispatch.dispatch.policies.desk.sites import Site, Sites
+from otdispatch.dispatch.policies.incidents.closures import ClosurePolicy
 from otdispatch.dispatch.policies.incidents.intake import IncidentIntake
 from otdispatch.dispatch.policies.policy import Policy
 from otdispatch.dispatch.territory.territory import Territory
@@ -54,13 +55,14 @@ class DeskPolicy(Policy):
         traffic: Traffic,
         table: ConstraintTable,
         authorities: MovementAuthorities,
+        closures: ClosurePolicy,
         incidents: IncidentIntake,
         journal: Journal,
         overrule: Callable[[Constraint], None],
     ) -> None:
         self._territory, self._traffic, self._table, self._journal = territory, traffic, table, journal
         self._authorities, self._incidents, self._overrule = authorities, incidents, overrule
-        self.sites = Sites(territory, traffic, authorities, incidents.closures, self._promised_tracks)
+        self.sites = Sites(territory, traffic, authorities, closures, self._promised_tracks)
         self.in_force: list[OrderInForce] = []
         self.given = 0
         self.has_stopped = False

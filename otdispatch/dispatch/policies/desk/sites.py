@@ -102,14 +102,14 @@ class Sites:
 
     def is_closed_to(self, course: str, site: Site, now: float) -> bool:
         """Whether a closure will keep a train off the site's tracks. One that has its route there goes through."""
-        if not self._closures.closures:
+        if not self._closures.known:
             return False
         train, schedule = self._traffic.trains.get(course), self._schedule(course)
         routes, call = {track.route for track in site.tracks}, schedule.call_at.get(site.here.point)
         if routes & {*(train.held if train else ()), *(step.route for step in self._authorities.granted(course))}:
             return False
         due = max(now, now if call is None else schedule.due_from[call] + ((train and train.delay(now)) or 0.0))
-        places = [closure.place for closure in self._closures.closures if closure.start <= due < closure.until]
+        places = [closure.place for closure in self._closures.known if closure.start <= due < closure.until]
         return routes <= {r for p in places for own in self._territory.cached(Places).locate(p).stretches for r in own}
 
     def _site_at(self, order: DeskOrder, visit: StationVisit, now: float) -> Site:

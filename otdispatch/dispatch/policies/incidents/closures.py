@@ -6,6 +6,7 @@ from math import inf
 from otdispatch.dispatch.constraints.reporting import WaitReporter
 from otdispatch.dispatch.constraints.standing import standing_point
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
+from otdispatch.dispatch.guard.authorities import MovementAuthorities
 from otdispatch.dispatch.guard.closed_track import ClosedTrack
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.guard.occupation import Occupation
@@ -33,7 +34,7 @@ _CHECK_INTERVAL = 60.0
 class ClosurePolicy(Policy):
     """Closes, for each train that will meet a closure, all routes but those by which it gets through or may wait.
 
-    `closures` are those in force or to come. A route that a train holds or has been granted counts as taken, so that
+    `known` has those in force or to come. A route that a train holds or has been granted counts as taken, so that
     train goes through. Without `chooses_places`, where trains wait is left to a plan.
     """
 
@@ -43,6 +44,7 @@ class ClosurePolicy(Policy):
         self,
         territory: Territory,
         traffic: Traffic,
+        authorities: MovementAuthorities,
         occupation: Occupation | None,
         table: ConstraintTable,
         reporter: WaitReporter,
@@ -50,26 +52,26 @@ class ClosurePolicy(Policy):
         chooses_places: bool,
     ) -> None:
         self._territory, self._traffic, self._occupation = territory, traffic, occupation
-        self._table, self._reporter = table, reporter
+        self._authorities, self._table, self._reporter = authorities, table, reporter
         self._waiting_places = WaitingPlaces(territory, traffic, self._point_of) if chooses_places else None
         self._arrivals = ArrivalPredictor(territory, traffic)
-        self.closures: list[Closure] = []
+        self.known: list[Closure] = []
         self._noticed: list[Closure] = []
         self._next_check = inf
         self._rows: dict[str, Constraint] = {}
         self._waiting: set[Train] = set()
-        self._known: dict[frozenset[Place], ClosedTrack] = {}
+        self._closed_track: dict[frozenset[Place], ClosedTrack] = {}
 
     @property
     def deadline(self) -> float:
         return min(self._next_check, self._reporter.deadline)
 
     def close(self, closure: Closure) -> None:
-        self.closures += [] if closure in self.closures else [closure]
+        self.known += [] if closure in self.known else [closure]
         self._next_check = -inf
 
     def open(self, closure: Closure) -> None:
-        self.closures = [other for other in self.closures if other != closure]
+        self.known = [other for other in self.known if other != closure]
         self._next_check = -inf
 
     def keeps_waiting(self, train: Train) -> bool:
@@ -77,9 +79,9 @@ class ClosurePolicy(Policy):
         return train in self._waiting
 
     def closed_by(self, closures: Iterable[Closure]) -> ClosedTrack:
-        if (places := frozenset(closure.place for closure in closures)) not in self._known:
-            self._known[places] = ClosedTrack(self._stretches(places))
-        return self._known[places]
+        if (places := frozenset(closure.place for closure in closures)) not in self._closed_track:
+            self._closed_track[places] = ClosedTrack(self._stretches(places))
+        return self._closed_track[places]
 
     def follow(self, change: TrainUpdate | None, now: float) -> None:
         self._reporter.report(now)
@@ -87,20 +89,20 @@ class ClosurePolicy(Policy):
             self._lift(change.train, now, "train-gone")
         if now >= self._next_check:
             self._review(now)
-        elif change and self.closures and not change.is_gone:
+        elif change and self.known and not change.is_gone:
             self._constrain(change.train, now)
 
     def consider(self, request: RouteRequest, now: float) -> None:
-        if self.closures:
+        if self.known:
             self._constrain(request.authority.train, now)
 
     def stop(self, now: float, reason: str) -> None:
-        self.closures, self._next_check = [], inf
+        self.known, self._next_check = [], inf
         for train in self._traffic.trains.values():
             self._lift(train, now, reason)
 
     def _review(self, now: float) -> None:
-        closures = self.closures = [closure for closure in self.closures if closure.until > now]
+        closures = self.known = [closure for closure in self.known if closure.until > now]
         times = ((_noticed_at(c), c.start - _CHECK_INTERVAL, c.start - TO_SIGNAL, c.until) for c in closures)
         self._next_check = min((time for own in times for time in own if time > now), default=inf)
         noticed = [closure for closure in closures if _noticed_at(closure) <= now]
@@ -120,7 +122,7 @@ class ClosurePolicy(Policy):
 
     def _constrain(self, train: Train, now: float) -> None:
         point = self._point_of(train)
-        if point is None or not (met := self._arrivals.closures_met(self.closures, train, point, now)):
+        if point is None or not (met := self._arrivals.closures_met(self.known, train, point, now)):
             self._lift(train, now)
             return
         closed, places = self.closed_by(met), self._waiting_places
@@ -185,7 +187,7 @@ class ClosurePolicy(Policy):
 
     def _point_of(self, train: Train) -> StoppingPoint | None:
         """Where a train's routes and grants end. None if its place is unknown."""
-        if self._occupation and (authority := self._occupation.authorities.of(train.id)):
+        if authority := self._authorities.of(train.id):
             return authority.end
         if train.schedule is None or (train.front is None and train.held):
             return None

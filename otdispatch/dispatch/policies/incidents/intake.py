@@ -38,7 +38,7 @@ class IncidentIntake(Policy):
         send: Callable[[Command], None],
     ) -> None:
         self._territory, self._traffic, self._journal, self._send = territory, traffic, journal, send
-        self.closures, self.source = closures, closures.source
+        self._closures, self.source = closures, closures.source
         self.restrictions: list[SpeedRestriction] = []
         # Counts the changes to `known`.
         self.changes = 0
@@ -55,7 +55,7 @@ class IncidentIntake(Policy):
     @property
     def known(self) -> list[TrackIncident]:
         """The closures and speed restrictions that the dispatcher knows of."""
-        return [*self.closures.closures, *self.restrictions]
+        return [*self._closures.known, *self.restrictions]
 
     def take(self, incident: Ordered) -> None:
         """Add an incident. It takes effect in the next `follow`."""
@@ -72,7 +72,7 @@ class IncidentIntake(Policy):
     def withdraw(self, closure: Closure) -> None:
         """End a closure before its time."""
         self._taken.discard(closure)
-        self.closures.open(closure)
+        self._closures.open(closure)
         self.changes += 1
 
     def follow(self, change: TrainUpdate | None, now: float) -> None:
@@ -80,7 +80,7 @@ class IncidentIntake(Policy):
             self._to_come.remove(incident)
             self.changes += 1
             if isinstance(incident, Closure):
-                self.closures.close(incident)
+                self._closures.close(incident)
             else:
                 self.restrictions.append(incident)
             self._journal.add(Decision(max(now, 0.0), "warning", "incident", text=self._describe(incident)))

@@ -50,7 +50,7 @@ class OvertakingPolicy(Policy):
         self._table = table
         self._active = active = ActiveHolds(territory)
         self._judge = Judge(territory, traffic, active, make_rule, explains=explains)
-        self._sidings = Sidings(territory, traffic, active, authorities, occupation.stops if occupation else None)
+        self._sidings = Sidings(territory, traffic, active, authorities, occupation)
         self._holds = Holds(territory, traffic, active, self._sidings, table, journal)
         self._last_reasons: dict[str, dict[tuple[str, StationVisit], str]] = {}
         self._to_judge: Iterable[StationVisit] = ()

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from otdispatch.dispatch.guard.authorities import MovementAuthorities
+from otdispatch.dispatch.guard.occupation import Occupation
 from otdispatch.dispatch.policies.overtaking.active_holds import ActiveHolds, Hold
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.dispatch.tracking.running_times import braking_distance
-from otdispatch.dispatch.tracking.stop_positions import StopPositions
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.model.sections import route_sections
@@ -28,10 +28,10 @@ class Sidings:
         traffic: Traffic,
         holds: ActiveHolds,
         authorities: MovementAuthorities,
-        stops: StopPositions | None,
+        occupation: Occupation | None,
     ) -> None:
         self._routes_over, self._traffic = territory.routes_over, traffic
-        self._holds, self._authorities, self._stops = holds, authorities, stops
+        self._holds, self._authorities, self._occupation = holds, authorities, occupation
         self._sections = route_sections(territory.model)
 
     def free(self, train: Train, visit: StationVisit, sidings: Sequence[Track]) -> Track | None:
@@ -61,12 +61,12 @@ class Sidings:
 
     def clear_of(self, train: Train, sidings: Sequence[Track], main: Track) -> list[Track]:
         """The sidings on which the guard would not find the train in the way of one that runs over the main track."""
-        authority, stops = self._authorities.of(train.id), self._stops
-        if authority is None or stops is None:
+        authority, occupation = self._authorities.of(train.id), self._occupation
+        if authority is None or occupation is None:
             return list(sidings)
         needed = {section for step in (*main.entry, *main.exit[:1]) for section, _ in self._sections[step.route]}
-        points = ((track, authority.controls.movements.on_step.get(track.entry[-1])) for track in sidings)
-        return [track for track, p in points if not (p and p.zone) or needed.isdisjoint(stops.holds(train.id, p))]
+        points = ((track, authority.point_on(track.entry[-1])) for track in sidings)
+        return [t for t, p in points if not (p and p.zone) or needed.isdisjoint(occupation.blocked_at(train.id, p))]
 
     def reachable(self, train: Train, visit: StationVisit) -> tuple[Track, ...]:
         """The tracks that are left to a train by the routes that it holds or has been granted."""
