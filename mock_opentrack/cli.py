@@ -12,7 +12,7 @@ from mock_opentrack.batch import Batch
 from mock_opentrack.faults import Faults
 from mock_opentrack.launch_failures import FailingSender, chosen_failure, fail_at
 from mock_opentrack.options import build_parser
-from mock_opentrack.run import UNKNOWN_TRAIN, Account, MockRun, RunSetup
+from mock_opentrack.run import UNKNOWN_TRAIN, MockRun, RunResult, RunSetup
 from mock_opentrack.wire import CommandPort
 from otdispatch.engines import Engine
 from otdispatch.errors import InputError, RunError, refuse, suggest
@@ -66,11 +66,11 @@ def _setup(project: Project, arguments: argparse.Namespace, number: int | None) 
     return replace(setup, engine=Engine(arguments.engine), scenario=scenario)
 
 
-def _summary(project: Project, setup: RunSetup, account: Account) -> dict[str, Any]:
+def _summary(project: Project, setup: RunSetup, result: RunResult) -> dict[str, Any]:
     """A run as `--json` shows it."""
     journeys = Journeys(project.model, setup.delays)
     routes: dict[str, list[tuple[float | None, str]]] = {}
-    for event in account.events:
+    for event in result.events:
         journeys.observe(event)
         if event.name == EventName.ROUTE_ENTRY:
             routes.setdefault(event.train, []).append((event.time, event.route))
@@ -82,7 +82,7 @@ def _summary(project: Project, setup: RunSetup, account: Account) -> dict[str, A
         }
         for course, journey in journeys.trains.items()
     }
-    facts = {field.name: getattr(account, field.name) for field in fields(account) if field.name != "events"}
+    facts = {field.name: getattr(result, field.name) for field in fields(result) if field.name != "events"}
     return facts | {"trains": trains}
 
 
@@ -122,9 +122,9 @@ def _serve(arguments: argparse.Namespace) -> dict[str, Any]:
             runs.append(_summary(project, setups[0], run.run()))
             # An aborted run is made again, this time to its end.
             faults.timed = [fault for fault in faults.timed if fault.switch != "abort"]
-            setups = [] if run.terminated else setups if run.account.aborted else setups[1:]
-    if batch and failure != "no-results" and not run.account.failure:
-        batch.write_results(fleet, run.account.events, adds=arguments.script)
+            setups = [] if run.terminated else setups if run.result.aborted else setups[1:]
+    if batch and failure != "no-results" and not run.result.failure:
+        batch.write_results(fleet, run.result.events, adds=arguments.script)
     fail_at(failure, "linger")
     return {"events": sender.sent, "events_lost": sender.lost, "commands": port.received, "runs": runs}
 

@@ -42,7 +42,7 @@ class RunSetup:
 
 
 @dataclass(slots=True)
-class Account:
+class RunResult:
     """What really happened, whatever was said on the wire. `failure` tells of an accident that ended the run."""
 
     events: list[Event] = field(default_factory=list)
@@ -81,14 +81,14 @@ class MockRun:
         self.paused = False
         self.user_resumes_at = self._late_pause_at = inf
         self._delays_next_pause = "late-pause" in faults
-        self.account = Account()
+        self.result = RunResult()
         self.terminated = False
 
-    def run(self) -> Account:
+    def run(self) -> RunResult:
         with self._cleanup:
             return self._play()
 
-    def _play(self) -> Account:
+    def _play(self) -> RunResult:
         simulator, began, used = self.simulator, time.monotonic(), time.process_time()
         if "pause-before-start" in self._faults and self._pause_time <= simulator.now:
             self._pause()
@@ -113,11 +113,11 @@ class MockRun:
                     # A slow step is not made up for by a burst of quick ones.
                     next_step_at = max(next_step_at, now - 0.002) + 1 / self._setup.speed
                 self.step(simulator.now + 1)
-        self.account.stuck = sorted(course for course, train in simulator.trains.items() if train.running)
-        if not self.account.aborted:
+        self.result.stuck = sorted(course for course, train in simulator.trains.items() if train.running)
+        if not self.result.aborted:
             self._send(Event(EventName.SIM_STOPPED, simulator.now))
-        self.account.seconds, self.account.processor_seconds = time.monotonic() - began, time.process_time() - used
-        return self.account
+        self.result.seconds, self.result.processor_seconds = time.monotonic() - began, time.process_time() - used
+        return self.result
 
     def _send(self, event: Event) -> None:
         if event.name not in self._faults.silenced:
@@ -125,7 +125,7 @@ class MockRun:
 
     def is_over(self) -> bool:
         is_empty = not self.simulator.trains and self._quirks.is_done and not self._setup.to_the_end
-        return is_empty or self.simulator.now >= self._stop or self.account.aborted or bool(self.account.failure)
+        return is_empty or self.simulator.now >= self._stop or self.result.aborted or bool(self.result.failure)
 
     def step(self, now: float) -> None:
         happening = []
@@ -135,13 +135,13 @@ class MockRun:
             if fault.switch == "unknown-train":
                 profile = self._fleet.profiles[fault.course]
                 self.simulator.add(replace(profile, id=UNKNOWN_TRAIN, entry_time=now, keeps_time=False))
-            self.account.aborted |= fault.switch == "abort"
+            self.result.aborted |= fault.switch == "abort"
         try:
             events = self.simulator.advance(now)
         except SimulationError as error:
-            self.account.failure, self.paused = str(error), False
+            self.result.failure, self.paused = str(error), False
             return
-        self.account.events += events
+        self.result.events += events
         for event in events:
             for command in self._route_faults.observe(event):
                 self.simulator.command(command)
@@ -161,7 +161,7 @@ class MockRun:
         elif name == CommandName.PAUSE_SIMULATION:
             self._pause()
         elif name == CommandName.START_SIMULATION:
-            self.account.user_pauses_resumed += self.user_resumes_at < inf
+            self.result.user_pauses_resumed += self.user_resumes_at < inf
             self.user_resumes_at = inf
             self._resume()
         elif name == CommandName.STEP_SIMULATION and self.paused and "ignore-step" not in self._faults:
@@ -183,7 +183,7 @@ class MockRun:
             self._pause_time = inf
         if not self.paused and "ignore-pause" not in self._faults:
             self.paused = True
-            self.account.pauses += 1
+            self.result.pauses += 1
             for _ in range(1 + ("repeat-sim-paused" in self._faults)):
                 self._send(Event(EventName.SIM_PAUSED, self.simulator.now))
 

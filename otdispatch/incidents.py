@@ -110,10 +110,10 @@ class FailureAtPlace(Failure):
 
 TrackIncident = Closure | SpeedRestriction
 # The incidents that the dispatcher carries out itself, so that they work in OpenTrack too.
-Ordered = Closure | SpeedRestriction | LongerStop
+AnnouncedIncident = Closure | SpeedRestriction | LongerStop
 
 
-def announcement(incident: Ordered) -> Event:
+def announcement(incident: AnnouncedIncident) -> Event:
     """The event by which a driver tells the core of an incident. A record keeps it like any other."""
     place = incident.place
     fields: dict[str, object] = {"kind": incident.kind, "station": place.station, "to": place.to, "track": place.track}
@@ -126,7 +126,7 @@ def announcement(incident: Ordered) -> Event:
     return Event(EventName.INCIDENT, other=attributes)
 
 
-def announced(event: Event) -> Ordered | None:
+def announced(event: Event) -> AnnouncedIncident | None:
     """The incident in an `announcement`, or None if the event is damaged."""
     fields = {key: str(value) for key, value in (event.other or {}).items()}
     try:

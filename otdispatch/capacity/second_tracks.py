@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from otdispatch.capacity.sidings import Proposal, Work
+from otdispatch.capacity.sidings import Proposal, TrackWork
 from otdispatch.capacity.single_track import single_sections
+from otdispatch.capacity.track_builder import TrackBuilder
 from otdispatch.capacity.track_editor import switches
-from otdispatch.capacity.track_works import TrackWorks
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import refuse
 from otdispatch.model.route_graph import Point, RouteGraph
@@ -65,7 +65,7 @@ class SecondTrackPlanner:
                 start = None
 
     def _build(self, origin: str, destination: str, sections: Sequence[_Section]) -> Proposal:
-        site = TrackWorks(self._model, siding_speed=0.0)
+        site = TrackBuilder(self._model, siding_speed=0.0)
         doubled = [(a, b) for graph, a, b in sections if site.lay_second_track(graph, a, b, self._switches)]
-        work = Work("double", destination, sum(b.position - a.position for a, b in doubled))
+        work = TrackWork("double", destination, sum(b.position - a.position for a, b in doubled))
         return Proposal(origin, (work,), site.model()) if doubled else Proposal(origin)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from otdispatch.capacity.second_tracks import SecondTrackPlanner
-from otdispatch.capacity.sidings import Proposal, SidingPlanner, Work
+from otdispatch.capacity.sidings import Proposal, SidingPlanner, TrackWork
 from otdispatch.errors import refuse
 from otdispatch.formats.station_names import one_code_for
 from otdispatch.project import AnyPath, Project
@@ -22,7 +22,7 @@ class CandidateWorks:
     """
 
     station: str
-    works: tuple[Work, ...]
+    works: tuple[TrackWork, ...]
     saved: Estimate
     saved_by_group: dict[str, Estimate]
     holds: float

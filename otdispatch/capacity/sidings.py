@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from otdispatch.capacity.line_sections import is_station
+from otdispatch.capacity.track_builder import SIGNAL_TO_SWITCH, STOP_TO_SIGNAL, TrackBuilder, loop_reach, steps_beside
 from otdispatch.capacity.track_editor import switches
-from otdispatch.capacity.track_works import SIGNAL_TO_SWITCH, STOP_TO_SIGNAL, TrackWorks, loop_reach, steps_beside
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
@@ -24,7 +24,7 @@ _CourseVisit = tuple[Schedule, StationVisit]
 
 
 @dataclass(frozen=True, slots=True)
-class Work:
+class TrackWork:
     """A siding to add or lengthen for one direction, which `towards` names by the next stopping place.
 
     A crossing "loop" serves both directions, and has no `towards`. To "double" the line reaches as far as `towards`.
@@ -41,7 +41,7 @@ class Proposal:
     """A station with its works and the changed model, or with neither and the `reason` why it is no candidate."""
 
     station: str
-    works: tuple[Work, ...] = ()
+    works: tuple[TrackWork, ...] = ()
     model: Model | None = None
     reason: str = ""
 
@@ -66,12 +66,12 @@ class SidingPlanner:
         if not self._directions.get(station):
             return Proposal(station, reason="No train runs through it.")
         visits = [visit for direction in self._directions[station] for visit in direction]
-        site = TrackWorks(self._model, self._siding_speed)
+        site = TrackBuilder(self._model, self._siding_speed)
         if on_single_track := [(train, visit) for train, visit in visits if self._is_single_track_halt(visit)]:
             outcomes = [self._build_loop(site, on_single_track)]
         else:
             outcomes = [self._build_siding(site, direction) for direction in self._directions[station]]
-        if works := tuple(outcome for outcome in outcomes if isinstance(outcome, Work)):
+        if works := tuple(outcome for outcome in outcomes if isinstance(outcome, TrackWork)):
             return Proposal(station, works, site.model())
         return Proposal(station, reason=" ".join(dict.fromkeys(map(str, outcomes))))
 
@@ -81,7 +81,7 @@ class SidingPlanner:
         is_two_way = any(vertex.neighbour in self._main_vertices for vertex in platform)
         return is_two_way and not is_station(self._model, visit.route_graph, visit.point)
 
-    def _build_loop(self, site: TrackWorks, visits: Sequence[_CourseVisit]) -> Work | str:
+    def _build_loop(self, site: TrackBuilder, visits: Sequence[_CourseVisit]) -> TrackWork | str:
         """Build a crossing loop, or say why there is no room."""
         train, visit = max(visits, key=lambda pair: pair[0].formation.length)
         route_graph, halt, length = visit.route_graph, visit.point, _length_for(train)
@@ -96,9 +96,9 @@ class SidingPlanner:
                 return f"{no_room}: a junction is too near."
         if not site.lay_loop(route_graph, halt, length):
             return f"{no_room}: the next station's home signal is too near."
-        return Work("loop", "", length)
+        return TrackWork("loop", "", length)
 
-    def _build_siding(self, site: TrackWorks, visits: Sequence[_CourseVisit]) -> Work | str:
+    def _build_siding(self, site: TrackBuilder, visits: Sequence[_CourseVisit]) -> TrackWork | str:
         """Do the work that one direction needs, or say why there is none."""
         train, visit = max(visits, key=lambda pair: pair[0].formation.length)
         fastest = max(visits, key=lambda pair: pair[0].formation.top_speed)[1]
@@ -120,7 +120,7 @@ class SidingPlanner:
         for length, track in sorted(short, key=lambda pair: -pair[0])[:1]:
             entries = {t.route for _, own in visits for t in own.tracks if t.berth == track.berth}
             if site.lengthen_siding(entries, track.berth, needed - length):
-                return Work("lengthen", towards, needed, length)
+                return TrackWork("lengthen", towards, needed, length)
         # A new siding is no shorter than the main track, so that a train standing there does not block its switches.
         needed = max(needed, main.useful_length or 0.0)
         courses: dict[StationVisit, list[str]] = defaultdict(list)
@@ -130,7 +130,7 @@ class SidingPlanner:
             return obstacle
         uses = [(p.route_graph, self._signal_at(p), ids) for p, ids in courses.items() if not self._obstacle(p, needed)]
         site.lay_siding(visit.point.station, needed, uses)
-        return Work("add", towards, needed)
+        return TrackWork("add", towards, needed)
 
     def _signal_at(self, visit: StationVisit) -> float:
         """Beside the main track's signal, or at a halt just beyond the platform."""

@@ -19,7 +19,7 @@ RunState = Literal["waiting", "waiting-to-pause", "running", "pausing", "paused"
 
 
 @dataclass(slots=True)
-class HandledEvent:
+class ForwardedEvent:
     """An event that the agent's dispatcher has handled, as a record would keep it."""
 
     name: str

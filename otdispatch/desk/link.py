@@ -11,7 +11,7 @@ from typing import Any
 
 import structlog
 
-from otdispatch.desk.channel import Answer, Channel, DeskRequest, HandledEvent, RunState, Status
+from otdispatch.desk.channel import Answer, Channel, DeskRequest, ForwardedEvent, RunState, Status
 from otdispatch.dispatch.decisions import Decision, Output
 from otdispatch.dispatch.policies.desk.intake import answer_in
 from otdispatch.errors import Fault, InputError, RunError
@@ -98,7 +98,7 @@ class DeskLink:
         if output and self._pauses_at_decisions and not self._wants_pause:
             self._paused_for = next(filter(_is_worth_a_pause, output.decisions), None)
             self._wants_pause = self._paused_for is not None
-        self._channel.send(HandledEvent(str(event.name), recorded_attributes(event, output)))
+        self._channel.send(ForwardedEvent(str(event.name), recorded_attributes(event, output)))
         # The user may also go on in OpenTrack's own window.
         if event.name == EventName.SIM_STOPPED or (
             event.name == EventName.SIM_CONTINUED and self._status.state.startswith("paused")

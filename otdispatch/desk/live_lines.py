@@ -8,7 +8,7 @@ from otdispatch.desk.mirror import Mirror
 from otdispatch.desk.state import Json, position_now, waits
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.record.history import History
-from otdispatch.record.trail import Trail
+from otdispatch.record.trajectory import Trajectory
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.lines import DrawnWait, PathPoint, TrainLine, interpolate, last_move, line_of, split_at
 from otdispatch.report.run.page_data import flattened, line_data, page_data
@@ -30,8 +30,10 @@ class LiveLines:
         timetable = History(mirror.core.territory)
         for schedule in filter(None, map(mirror.core.territory.schedule, timetable.model.courses)):
             times = [time for call in schedule.calls if (time := call.last_time) is not None] or [0.0]
-            timetable.trails[schedule.course.id] = Trail(schedule.course.id, schedule, min(times), max(times))
-        self.diagram, self._timetable = Diagram(timetable), timetable.trails
+            timetable.trajectories[schedule.course.id] = Trajectory(
+                schedule.course.id, schedule, min(times), max(times)
+            )
+        self.diagram, self._timetable = Diagram(timetable), timetable.trajectories
         self._planned = {line.train: line for line in self.diagram.lines}
         self._lines: dict[str, tuple[int, Json]] = {}
         # What each line was made from. It is made anew only if that has changed.
@@ -70,22 +72,30 @@ class LiveLines:
         return split_at(start + ahead, [position for _, position in self._planned[course].itinerary]) if ahead else []
 
     def _refresh(self, forecast: RunForecast) -> None:
-        mirror, trails = self._mirror, self._mirror.history.trails
+        mirror, trajectories = self._mirror, self._mirror.history.trajectories
         now = mirror.core.time if mirror.run else self.diagram.start
-        for course in [c for c, trail in trails.items() if trail.left is not None and trail.left < now - _KEPT_BEFORE]:
-            del trails[course]
+        for course in [c for c, t in trajectories.items() if t.left is not None and t.left < now - _KEPT_BEFORE]:
+            del trajectories[course]
         due = (c for c, t in self._timetable.items() if now - _KEPT_BEFORE < t.entered < now + _SHOWN_AHEAD)
-        shown = [*(c for c in trails if c in self._planned), *(c for c in due if c not in mirror.core.traffic.seen)]
+        shown = [
+            *(c for c in trajectories if c in self._planned),
+            *(c for c in due if c not in mirror.core.traffic.seen),
+        ]
         self._version += 1
         waiting, lines = {wait["train"]: wait for wait in waits(mirror)}, {}
         sources: dict[str, tuple[object, ...]] = {}
         for course in shown:
-            train, trail = mirror.core.traffic.trains.get(course), trails.get(course)
-            source = sources[course] = (mirror.run, forecast.paths.get(course), train and mirror.events, bool(trail))
+            train, trajectory = mirror.core.traffic.trains.get(course), trajectories.get(course)
+            source = sources[course] = (
+                mirror.run,
+                forecast.paths.get(course),
+                train and mirror.events,
+                bool(trajectory),
+            )
             if source == self._sources.get(course):
                 lines[course] = self._lines[course]
                 continue
-            line = line_of(mirror.history, trail) if trail else self._planned[course]
+            line = line_of(mirror.history, trajectory) if trajectory else self._planned[course]
             if train and train.step:
                 line = self._up_to_now(line, train, forecast, waiting.get(course))
             line = replace(line, waits=[*line.waits, *self._expected_waits(course, forecast)])

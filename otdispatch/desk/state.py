@@ -23,7 +23,7 @@ from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import refuse, suggest
 from otdispatch.incidents import Closure, Place
 from otdispatch.record.decision_figures import figure_lines
-from otdispatch.record.trail import UNKNOWN_CATEGORY
+from otdispatch.record.trajectory import UNKNOWN_CATEGORY
 from otdispatch.report.run.lines import interpolate
 from otdispatch.report.run.page_data import closure_data
 from otdispatch.units import clock

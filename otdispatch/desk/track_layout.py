@@ -45,9 +45,9 @@ def track_layout(diagram: Diagram, corridor: Corridor) -> Json:
     """
     history, layout = diagram.history, _Layout()
     ways = {
-        trail.schedule.route_graph: diagram.stretches(corridor, line)
+        trajectory.schedule.route_graph: diagram.stretches(corridor, line)
         for line in diagram.lines
-        if (trail := history.trails[line.train]).schedule
+        if (trajectory := history.trajectories[line.train]).schedule
     }
     parts = sorted(
         ((graph, stretch) for graph, stretches in ways.items() for stretch in stretches),

@@ -14,7 +14,7 @@ from itertools import count
 from queue import Empty, SimpleQueue
 from typing import IO, Any, TypeVar
 
-from otdispatch.desk.channel import Answer, Channel, DeskRequest, HandledEvent, Status
+from otdispatch.desk.channel import Answer, Channel, DeskRequest, ForwardedEvent, Status
 from otdispatch.desk.forecast import RunForecast, Sliced, forecast
 from otdispatch.desk.live_lines import LiveLines
 from otdispatch.desk.mirror import Mirror
@@ -97,7 +97,7 @@ class Worker:
             return
         run = self.mirror.run
         for message in item:
-            if isinstance(message, HandledEvent):
+            if isinstance(message, ForwardedEvent):
                 self.mirror.observe(Event.from_attributes(message.name, message.attributes))
             elif isinstance(message, Answer):
                 self._asked.pop(message.number).set_result(message.decision)

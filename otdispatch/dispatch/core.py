@@ -31,7 +31,7 @@ from otdispatch.dispatch.territory.places import may_close_track
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
-from otdispatch.incidents import Ordered, announced
+from otdispatch.incidents import AnnouncedIncident, announced
 from otdispatch.messages import DESK_STATE, PLAN_UPDATE, Event, EventName
 from otdispatch.wire_names import SIM_STARTED, TRAIN_CREATED
 
@@ -178,7 +178,7 @@ class Dispatcher:
         fork._grant_routes()
         return fork, fork.handle(Event(EventName.CLOCK, self.now)) or Output()
 
-    def take_incident(self, incident: Ordered) -> None:
+    def take_incident(self, incident: AnnouncedIncident) -> None:
         """Add an incident. Call this only while handling an event, or a replay would not know of the incident."""
         if self.incidents not in self._policies:
             self._policies = [self.incidents, self.closures, *self._policies]

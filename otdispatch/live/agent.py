@@ -13,7 +13,7 @@ import structlog
 
 from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.dispatch.stepping import Stepper
-from otdispatch.incidents import Ordered, announcement
+from otdispatch.incidents import AnnouncedIncident, announcement
 from otdispatch.live.handover import Note, NoteKeeper
 from otdispatch.live.recovery import RunProbe
 from otdispatch.live.run_log import RunLog, RunSummary
@@ -70,7 +70,7 @@ class Agent:
     ) -> None:
         opentrack = project.settings.opentrack
         drawn = IncidentDraws(project, opentrack.seed).incidents(opentrack.scenario, {})
-        self._announcements = [announcement(incident) for incident in drawn if isinstance(incident, Ordered)]
+        self._announcements = [announcement(incident) for incident in drawn if isinstance(incident, AnnouncedIncident)]
         self.core, self.summary = project.dispatcher(), RunSummary()
         self._observe, self._keeper, self._stepper = observe, keeper, Stepper(self.core)
         self._inbox: SimpleQueue[Event | Dropped] = SimpleQueue()

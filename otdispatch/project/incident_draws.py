@@ -10,14 +10,22 @@ from random import Random
 from otdispatch.dispatch.territory.places import Places
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.formats.opentrack.distributions import Distribution
-from otdispatch.incidents import Closure, Failure, FailureAtPlace, LongerStop, Ordered, Place, SpeedRestriction
+from otdispatch.incidents import (
+    AnnouncedIncident,
+    Closure,
+    Failure,
+    FailureAtPlace,
+    LongerStop,
+    Place,
+    SpeedRestriction,
+)
 from otdispatch.model import Course
 from otdispatch.project.distributions import check_distribution, read_project_distributions
 from otdispatch.project.project import Project
 from otdispatch.settings import IncidentSettings, look_up
 from otdispatch.units import KMH
 
-Drawn = Ordered | Failure
+Drawn = AnnouncedIncident | Failure
 
 
 class IncidentDraws:

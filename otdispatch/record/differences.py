@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.messages import Command
-from otdispatch.record.turns import Turn
+from otdispatch.record.handled_events import HandledEvent
 from otdispatch.wire_names import SET_ROUTE_ALLOWED, SET_ROUTE_DISALLOWED
 
 # The decisions that do something to a train, as against a "no" or a warning.
@@ -46,12 +46,12 @@ class Change:
 
 
 def first_unequal(
-    turn: Turn, time: float, recorded: Sequence[Command], replayed: Sequence[Command]
+    handled: HandledEvent, time: float, recorded: Sequence[Command], replayed: Sequence[Command]
 ) -> Difference | None:
     for theirs, ours in zip_longest(recorded, replayed):
         # The order of a command's attributes means nothing, and a JSON tool may have sorted them.
         if not (theirs and ours and (theirs.name, theirs.attributes()) == (ours.name, ours.attributes())):
-            return Difference(turn.run, turn.line, time, (theirs or ours).train, theirs, ours)
+            return Difference(handled.run, handled.line, time, (theirs or ours).train, theirs, ours)
     return None
 
 
@@ -71,7 +71,7 @@ class VerdictComparison:
         self._pairs.pop(train, None)
 
     def compare(self, run: int, recorded: Sequence[Decision], replayed: Sequence[Decision]) -> list[Change]:
-        """The pairs that differ for the first time in this turn. One "no" is as good as another."""
+        """The pairs that differ for the first time at this event. One "no" is as good as another."""
         acts: dict[tuple[str, str, str], tuple[list[Decision], list[Decision]]] = {}
         for side, decisions in enumerate((recorded, replayed)):
             for d in decisions:
@@ -101,13 +101,13 @@ class CommandTally:
         self._balance: Counter[Command] = Counter()
         self._unmatched: dict[Command, tuple[int, int, float]] = {}
 
-    def add(self, turn: Turn, time: float, logged: Sequence[Command], replayed: Sequence[Command]) -> None:
+    def add(self, handled: HandledEvent, time: float, logged: Sequence[Command], replayed: Sequence[Command]) -> None:
         for sign, commands in ((-1, replayed), (1, logged)):
             for command in commands:
                 if command.name in _ROUTE_COMMANDS:
                     self.has_logged_commands |= sign > 0
                     key = Command(command.name, command.train, command.route)
-                    self._unmatched.setdefault(key, (turn.run, turn.line, time))
+                    self._unmatched.setdefault(key, (handled.run, handled.line, time))
                     self._balance[key] += sign
                     if not self._balance[key]:
                         del self._balance[key], self._unmatched[key]

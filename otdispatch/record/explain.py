@@ -14,7 +14,7 @@ from otdispatch.project import AnyPath
 from otdispatch.record.history import History, deadlock_cycle, invented_warning, read_history
 from otdispatch.record.journeys import Journey
 from otdispatch.record.logs import UNKNOWN_RULE, open_record
-from otdispatch.record.trail import StationEvent, Trail
+from otdispatch.record.trajectory import StationEvent, Trajectory
 from otdispatch.record.waits.losses import TimeLoss, losses
 from otdispatch.record.waits.orders import Wait
 from otdispatch.rules.catalogue import PLAN
@@ -74,35 +74,35 @@ def explain(
     source = open_record(record, config)
     train = train if train in source.header.model.courses else tidy(train)
     history = read_history(source, run, train)
-    trail = _trail(history, train, source.path)
+    trajectory = _trajectory(history, train, source.path)
     stations = history.model.stations
     told = (decision for decision in history.decisions if _is_note_on(decision, train))
     notes = [d.because(stations) + (f" (given at {clock(d.time)})." if d.action == "order" else "") for d in told]
-    if not trail.schedule and not notes:
+    if not trajectory.schedule and not notes:
         notes.append(f"{train} is not in the model, so it is never held.")
     chosen = [] if at is None else _stations(stations, at)
-    visits, elsewhere = _visits(history, trail, chosen)
-    if trail.schedule and not visits:
+    visits, elsewhere = _visits(history, trajectory, chosen)
+    if trajectory.schedule and not visits:
         if chosen:
-            passed = [history.model.station_name(visit.point.station) for visit in trail.schedule.visits]
+            passed = [history.model.station_name(visit.point.station) for visit in trajectory.schedule.visits]
             problem = f"{train} does not pass {history.model.station_name(chosen[0])}."
             raise refuse("unknown-station", problem, f"It passes {', '.join(passed) or 'no station'}.", "--at")
         notes.append("There is no overtaking opportunity on its way.")
     return Story(
         train,
-        trail.category,
-        trail.schedule.formation.length if trail.schedule else None,
+        trajectory.category,
+        trajectory.schedule.formation.length if trajectory.schedule else None,
         source.header.settings.rule.name,
         history.run,
         history.runs,
-        trail.entered,
-        trail.left,
+        trajectory.entered,
+        trajectory.left,
         history.journey(train),
         visits,
         notes,
         stations,
         [*source.warnings, *invented_warning(source)],
-        [loss for loss in losses(history, trail) if not chosen or set(chosen) & set(loss.stations)],
+        [loss for loss in losses(history, trajectory) if not chosen or set(chosen) & set(loss.stations)],
         elsewhere,
     )
 
@@ -115,13 +115,13 @@ def _is_note_on(decision: Decision, train: str) -> bool:
     return decision.train == train or any(link.get("train") == train for link in deadlock_cycle(decision))
 
 
-def _trail(history: History, train: str, path: Path) -> Trail:
-    if train in history.trails:
-        return history.trails[train]
+def _trajectory(history: History, train: str, path: Path) -> Trajectory:
+    if train in history.trajectories:
+        return history.trajectories[train]
     if train in history.model.courses:
         problem = f"'{train}' is in the timetable, but did not run in run {history.run} of {history.runs}."
-        raise refuse("unknown-train", problem, suggest(train, history.trails, 3), path)
-    remedy = suggest(train, history.trails, 3) or "No train ran."
+        raise refuse("unknown-train", problem, suggest(train, history.trajectories, 3), path)
+    remedy = suggest(train, history.trajectories, 3) or "No train ran."
     raise refuse("unknown-train", f"There is no train '{train}'.", remedy, path)
 
 
@@ -139,9 +139,9 @@ def _stations(stations: Mapping[str, str], wanted: str) -> list[str]:
     raise refuse("unknown-station", f"There is no station '{wanted}'.", remedy, "--at")
 
 
-def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[StationReport], list[Decision]]:
-    schedule = trail.schedule
-    decisions = [d for d in history.decisions if trail.id in (d.train, d.other) and d.action not in _NOTES]
+def _visits(history: History, trajectory: Trajectory, chosen: list[str]) -> tuple[list[StationReport], list[Decision]]:
+    schedule = trajectory.schedule
+    decisions = [d for d in history.decisions if trajectory.id in (d.train, d.other) and d.action not in _NOTES]
     if schedule is None:
         return [], decisions
     visits = {
@@ -149,7 +149,7 @@ def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[Sta
             visit.point.station,
             visit.opportunity.threshold if visit.opportunity else None,
             {track.name: track.useful_length for track in visit.tracks if track.name != visit.tracks[0].name},
-            [timing for timing in trail.timings if timing.call == schedule.call_at.get(visit.point)],
+            [timing for timing in trajectory.timings if timing.call == schedule.call_at.get(visit.point)],
         )
         for visit in schedule.visits
     }
@@ -162,7 +162,7 @@ def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[Sta
         )
         return next(ahead, here[-1] if here else None)
 
-    for wait in history.journey(trail.id).waits:
+    for wait in history.journey(trajectory.id).waits:
         if report := visit_at(wait.station, wait.start):
             report.waits.append(wait)
     elsewhere: list[Decision] = []
@@ -171,7 +171,7 @@ def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[Sta
         (found.decisions if found else elsewhere).append(decision)
     for visit, report in visits.items():
         if not report.decisions and (visit.opportunity or chosen):
-            report.note = _why_no_decision(history, trail, visit)
+            report.note = _why_no_decision(history, trajectory, visit)
     if chosen:
         return [visit for visit in visits.values() if visit.station in chosen], []
     if history.territory.settings.rule.name == UNKNOWN_RULE:
@@ -179,8 +179,8 @@ def _visits(history: History, trail: Trail, chosen: list[str]) -> tuple[list[Sta
     return [v for v in visits.values() if v.threshold is not None or v.decisions or v.waits], elsewhere
 
 
-def _why_no_decision(history: History, trail: Trail, visit: StationVisit) -> str:
-    rule, approach = history.territory.settings.rule, trail.approaches.get(visit)
+def _why_no_decision(history: History, trajectory: Trajectory, visit: StationVisit) -> str:
+    rule, approach = history.territory.settings.rule, trajectory.approaches.get(visit)
     if rule.name == UNKNOWN_RULE:
         return "A log holds no decisions."
     if rule.name == PLAN:
@@ -190,13 +190,13 @@ def _why_no_decision(history: History, trail: Trail, visit: StationVisit) -> str
     if visit.opportunity is None:
         return "This is no opportunity: the itineraries offer only one track here."
     if approach is None:
-        return f"The record does not show {trail.id} in this area."
+        return f"The record does not show {trajectory.id} in this area."
     if not approach.others:
         return "No other train was in the area."
     others = f"Also in the area: {', '.join(approach.others)}."
     if rule.name in NEVER_HOLDING:
         return f"{others} The rule '{rule.name}' holds no train."
     since = history.undispatched_from
-    if since is not None and (trail.left is None or since < trail.left):
+    if since is not None and (trajectory.left is None or since < trajectory.left):
         return f"{others} Nothing was decided, and dispatching stopped at {clock(since)}."
     return f"{others} No verdict was recorded, as when their order is settled already."

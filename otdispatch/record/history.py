@@ -13,11 +13,11 @@ from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.errors import Fault
 from otdispatch.incidents import TrackIncident, announced
 from otdispatch.messages import CALL_EVENTS, Command, CommandName, Event, EventName
+from otdispatch.record.handled_events import HandledEvent, check_run, handled_events
 from otdispatch.record.journeys import Journey, Journeys
 from otdispatch.record.logs import UNKNOWN_RULE
 from otdispatch.record.reader import Record
-from otdispatch.record.trail import Approach, Block, StationEvent, Trail
-from otdispatch.record.turns import Turn, check_run, turns
+from otdispatch.record.trajectory import Approach, Block, StationEvent, Trajectory
 from otdispatch.wire_names import ROUTE_ENTRY, ROUTE_EXIT, ROUTE_RELEASED, ROUTE_RESERVED, TRAIN_CREATED
 
 # A train is not hindered by one that cleared its next route longer ago than this.
@@ -27,7 +27,7 @@ _GIVE_POSITION = (ROUTE_ENTRY, EventName.TRAIN_POSITION_REPORT, EventName.TRAIN_
 
 
 class History:
-    """Run number `run` of a record's `runs`, as each train's trail and the decisions.
+    """Run number `run` of a record's `runs`, as each train's trajectory and the decisions.
 
     `undispatched_from` is when the dispatcher stood down or its rule failed.
     """
@@ -35,7 +35,7 @@ class History:
     def __init__(self, territory: Territory, run: int = 1, entry_delays: dict[str, float] | None = None) -> None:
         self.territory, self.model, self.run, self.runs = territory, territory.model, run, run
         self.entry_delays, self.is_invented = entry_delays, territory.settings.model.invented
-        self.trails: dict[str, Trail] = {}
+        self.trajectories: dict[str, Trajectory] = {}
         self.decisions: list[Decision] = []
         # The orders from the desk that were accepted, by their numbers, each with its time.
         self.orders: dict[int, Event] = {}
@@ -52,19 +52,19 @@ class History:
 
     @property
     def start(self) -> float:
-        return min((trail.entered for trail in self.trails.values()), default=self.end)
+        return min((each.entered for each in self.trajectories.values()), default=self.end)
 
     @property
     def end(self) -> float:
         """When the last train left, or the run's last moment if some never did."""
         now = self._journeys.now
-        return max((now if trail.left is None else trail.left for trail in self.trails.values()), default=now)
+        return max((now if each.left is None else each.left for each in self.trajectories.values()), default=now)
 
     @property
     def is_cut_short(self) -> bool:
         """Whether its messages break off while trains are under way, as after a crash or an abort."""
         return EventName.SIM_STOPPED not in self.message_names and any(
-            trail.left is None for trail in self.trails.values()
+            each.left is None for each in self.trajectories.values()
         )
 
     def journey(self, train: str) -> Journey:
@@ -73,7 +73,7 @@ class History:
     @property
     def exit_delays(self) -> dict[str, float]:
         """The last delay of each train that arrived."""
-        journeys = ((train, self.journey(train)) for train in self.trails)
+        journeys = ((train, self.journey(train)) for train in self.trajectories)
         return {train: j.last_delay for train, j in journeys if j.arrived and j.last_delay is not None}
 
     @property
@@ -90,22 +90,22 @@ class History:
         """The warnings of trains that wait for each other for ever."""
         return [d for d in self.decisions if d.action == "warning" and d.reason == "deadlock"]
 
-    def take(self, run: Iterable[Turn]) -> "History":
-        for turn in run:
-            self.add(turn.event, turn.answer)
+    def take(self, run: Iterable[HandledEvent]) -> "History":
+        for handled in run:
+            self.add(handled.event, handled.answer)
         self._journeys.finish()
-        for trail in self.trails.values():
-            self._name_connections(trail)
+        for trajectory in self.trajectories.values():
+            self._name_connections(trajectory)
         return self
 
     def add(self, event: Event, answer: Output | None) -> None:
         """Take in one event of a run that goes on."""
         is_timetabled = self._journeys.observe(event, answer) is not None
         self.message_names.add(event.name)
-        if event.train and (trail := self._trail(event)):
+        if event.train and (trajectory := self._trajectory(event)):
             if event.route:
-                self._note_route(event, trail)
-            self._follow(event, trail, is_timetabled=is_timetabled)
+                self._note_route(event, trajectory)
+            self._follow(event, trajectory, is_timetabled=is_timetabled)
         if answer or not event.train:
             self._note_dispatching(event, answer or Output())
 
@@ -138,28 +138,32 @@ class History:
             self._allowed |= {key: now for key in self._allowed_at_next_pause if key in self._allowed}
             self._allowed_at_next_pause.clear()
 
-    def _trail(self, event: Event) -> Trail | None:
+    def _trajectory(self, event: Event) -> Trajectory | None:
         train, is_created = self._traffic.trains.get(event.train), event.name == TRAIN_CREATED
-        if train and (is_created or train.id not in self.trails):
-            self.trails[train.id] = Trail(train.id, train.schedule, self._journeys.now, was_created=is_created)
-        return self.trails.get(event.train)
+        if train and (is_created or train.id not in self.trajectories):
+            self.trajectories[train.id] = Trajectory(
+                train.id, train.schedule, self._journeys.now, was_created=is_created
+            )
+        return self.trajectories.get(event.train)
 
-    def _note_route(self, event: Event, trail: Trail) -> None:
-        now, train = self._journeys.now, self._traffic.trains.get(trail.id)
-        block = trail.latest.get(event.route)
+    def _note_route(self, event: Event, trajectory: Trajectory) -> None:
+        now, train = self._journeys.now, self._traffic.trains.get(trajectory.id)
+        block = trajectory.latest.get(event.route)
         if event.name in (ROUTE_RESERVED, ROUTE_ENTRY) and train:
             if block is None or block.left is not None:
-                key = trail.id, event.route
-                trail.add_block(block := Block(event.route, allowed=self._allowed.get(key)))
+                key = trajectory.id, event.route
+                trajectory.add_block(block := Block(event.route, allowed=self._allowed.get(key)))
                 block.allowed_on_its_move = self._allowed_on_its_move.get(key, False)
             block.step = block.step or train.held.get(event.route)
             if event.name == ROUTE_RESERVED:
                 block.reserved = now
             elif block.entered is None:
-                before = next((b.entered for b in reversed(trail.blocks) if b.entered is not None), trail.entered)
+                before = next(
+                    (b.entered for b in reversed(trajectory.blocks) if b.entered is not None), trajectory.entered
+                )
                 block.entered = now
                 ahead = self._journeys.occupation.obstacles(
-                    trail.id, [event.route], max(before, now - _HINDRANCE_SECONDS)
+                    trajectory.id, [event.route], max(before, now - _HINDRANCE_SECONDS)
                 )
                 block.behind = ahead[-1].other if ahead else ""
         elif block and event.name == ROUTE_EXIT:
@@ -167,43 +171,43 @@ class History:
         elif block and event.name == ROUTE_RELEASED:
             block.released = now
 
-    def _follow(self, event: Event, trail: Trail, *, is_timetabled: bool) -> None:
-        now, train = self._journeys.now, self._traffic.trains.get(trail.id)
+    def _follow(self, event: Event, trajectory: Trajectory, *, is_timetabled: bool) -> None:
+        now, train = self._journeys.now, self._traffic.trains.get(trajectory.id)
         if train is None:
-            if trail.left is None:
-                trail.left = now
-                trail.leave_blocks((), now)
+            if trajectory.left is None:
+                trajectory.left = now
+                trajectory.leave_blocks((), now)
             return
         if is_timetabled and train.schedule:
             journey = self.journey(train.id)
             delay = None if train.schedule.calls[journey.call].first_time is None else journey.last_delay
-            trail.timings.append(StationEvent(now, event.name, event.station, journey.call, delay))
+            trajectory.timings.append(StationEvent(now, event.name, event.station, journey.call, delay))
         elif event.name in CALL_EVENTS and not train.schedule:
-            trail.timings.append(StationEvent(now, event.name, event.station))
+            trajectory.timings.append(StationEvent(now, event.name, event.station))
         elif event.name == ROUTE_ENTRY:
-            trail.leave_blocks(train.held, now)
+            trajectory.leave_blocks(train.held, now)
         if is_timetabled or (train.step and event.name in _GIVE_POSITION):
-            trail.extend_path(now, train.position)
-        self._note_others_in_area(train, trail, now)
+            trajectory.extend_path(now, train.position)
+        self._note_others_in_area(train, trajectory, now)
 
-    def _name_connections(self, trail: Trail) -> None:
-        for connection in trail.schedule.course.connections if trail.schedule else ():
-            feeder = self.trails.get(connection.feeder)
+    def _name_connections(self, trajectory: Trajectory) -> None:
+        for connection in trajectory.schedule.course.connections if trajectory.schedule else ():
+            feeder = self.trajectories.get(connection.feeder)
             arrivals = (t.time for t in feeder.timings if t.call == connection.feeder_call) if feeder else ()
             changed = min(arrivals, default=inf) + connection.change_time
-            departures = {t.time for t in trail.timings if t.call == connection.call}
-            for wait in self.journey(trail.id).waits:
+            departures = {t.time for t in trajectory.timings if t.call == connection.call}
+            for wait in self.journey(trajectory.id).waits:
                 if not wait.cause and wait.end in departures and wait.start < changed:
                     wait.cause, wait.other = "connection", connection.feeder
 
-    def _note_others_in_area(self, train: Train, trail: Trail, now: float) -> None:
+    def _note_others_in_area(self, train: Train, trajectory: Trajectory, now: float) -> None:
         for visit in train.visits:
-            if visit.opportunity and visit not in trail.approaches:
-                approach = trail.approaches[visit] = Approach(now)
+            if visit.opportunity and visit not in trajectory.approaches:
+                approach = trajectory.approaches[visit] = Approach(now)
                 for other, theirs in self._traffic.areas[visit.opportunity].items():
                     if other is not train:
                         approach.others[other.id] = None
-                        self.trails[other.id].approaches[theirs].others[train.id] = None
+                        self.trajectories[other.id].approaches[theirs].others[train.id] = None
 
 
 def _as_accepted(order: Event, accepted: Decision) -> Event:
@@ -231,19 +235,19 @@ def invented_warning(record: Record) -> list[Fault]:
 def histories(record: Record) -> Iterator[History]:
     """Every run of a record."""
     territory = Territory(record.header.model, record.header.settings)
-    for number, its_turns in groupby(turns(record), attrgetter("run")):
-        yield History(territory, number, record.header.entry_delays).take(its_turns)
+    for number, events in groupby(handled_events(record), attrgetter("run")):
+        yield History(territory, number, record.header.entry_delays).take(events)
 
 
 def read_history(record: Record, run: int | None = None, train: str | None = None) -> History:
     """The run of that number; without one, the first that has this train, or else any train."""
     territory = Territory(record.header.model, record.header.settings)
     chosen, is_found, runs = History(territory, 1, record.header.entry_delays), False, 0
-    for runs, its_turns in groupby(turns(record), attrgetter("run")):
+    for runs, events in groupby(handled_events(record), attrgetter("run")):
         if not is_found and run in (None, runs):
-            history = History(territory, runs, record.header.entry_delays).take(its_turns)
-            is_found = run is not None or (train in history.trails if train else bool(history.trails))
-            if is_found or not chosen.trails:
+            history = History(territory, runs, record.header.entry_delays).take(events)
+            is_found = run is not None or (train in history.trajectories if train else bool(history.trajectories))
+            if is_found or not chosen.trajectories:
                 chosen = history
     chosen.runs = max(runs, 1)
     check_run(run, chosen.runs, record.path)

@@ -13,10 +13,10 @@ from otdispatch.errors import Fault, refuse
 from otdispatch.messages import DESK_STATE, Event
 from otdispatch.project import AnyPath, Overrides, Project, apply_overrides, load
 from otdispatch.record.differences import ORDERS, Change, CommandTally, Difference, VerdictComparison, first_unequal
+from otdispatch.record.handled_events import HandledEvent, check_run, handled_events
 from otdispatch.record.header import VERSION, this_program
 from otdispatch.record.logs import MessageLog, check_model, open_record
 from otdispatch.record.reader import Record
-from otdispatch.record.turns import Turn, check_run, turns
 from otdispatch.record.what_if import WhatIf
 from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.settings import CORE_OPENTRACK_KEYS, Settings
@@ -145,7 +145,7 @@ def _carries_orders(event: Event) -> bool:
 
 
 class _Replayer:
-    """Feeds turns to a new core. A slow rule computes at the recorded pauses, or without `has_pauses` at once."""
+    """Feeds events to a new core. A slow rule computes at the recorded pauses, or without `has_pauses` at once."""
 
     def __init__(
         self, project: Project, result: Replay, run: int | None, limit: int, has_pauses: Callable[[], bool]
@@ -158,41 +158,41 @@ class _Replayer:
         result = self.result
         for run in self._runs(record):
             verdicts = VerdictComparison()
-            for turn in run:
-                recorded, replayed = self._play(turn, record)
+            for handled in run:
+                recorded, replayed = self._play(handled, record)
                 if recorded is not replayed:
                     if result.first_difference is None and recorded.commands != replayed.commands:
                         time = self._core.time
-                        result.first_difference = first_unequal(turn, time, recorded.commands, replayed.commands)
-                    for change in verdicts.compare(turn.run, recorded.decisions, replayed.decisions):
+                        result.first_difference = first_unequal(handled, time, recorded.commands, replayed.commands)
+                    for change in verdicts.compare(handled.run, recorded.decisions, replayed.decisions):
                         self._list(result.changes, change)
-                if turn.event.name == TRAIN_DELETED:
-                    verdicts.forget(turn.event.train)
+                if handled.event.name == TRAIN_DELETED:
+                    verdicts.forget(handled.event.train)
 
     def play_log(self, log: MessageLog) -> None:
         result = self.result
         for run in self._runs(log):
             tally = CommandTally()
-            for turn in run:
-                logged, replayed = self._play(turn, log)
+            for handled in run:
+                logged, replayed = self._play(handled, log)
                 if result.first_difference is None:
-                    tally.add(turn, self._core.time, logged.commands, replayed.commands)
+                    tally.add(handled, self._core.time, logged.commands, replayed.commands)
                 for decision in replayed.decisions:
                     if decision.action in ORDERS:
                         self._list(result.decisions, decision)
             result.compared |= tally.has_logged_commands
             result.first_difference = result.first_difference or tally.first_unmatched(is_cut=log.is_cut)
 
-    def _runs(self, source: Record) -> Iterator[Iterator[Turn]]:
-        """The turns of each chosen run."""
-        for number, run in groupby(turns(source), attrgetter("run")):
+    def _runs(self, source: Record) -> Iterator[Iterator[HandledEvent]]:
+        """The events of each chosen run."""
+        for number, run in groupby(handled_events(source), attrgetter("run")):
             self.result.runs = number
             if self._run in (None, number):
                 yield run
             elif self._run and number < self._run:
                 # A run that lacks its simStarted inherits the core's state.
-                for turn in run:
-                    self._answer(turn.event)
+                for handled in run:
+                    self._answer(handled.event)
 
     def _answer(self, event: Event) -> Output:
         if DESK_ORDERS in self.result.changed_settings and _carries_orders(event):
@@ -219,10 +219,10 @@ class _Replayer:
         else:
             self.result.unlisted += 1
 
-    def _play(self, turn: Turn, source: Record) -> tuple[Output, Output]:
-        """Replay and count a turn. Returns the recorded and the replayed answer."""
-        result, recorded, replayed = self.result, turn.answer or _NO_ANSWER, self._answer(turn.event)
-        if result.is_record and turn.is_last and source.is_cut:
+    def _play(self, handled: HandledEvent, source: Record) -> tuple[Output, Output]:
+        """Replay and count an event. Returns the recorded and the replayed answer."""
+        result, recorded, replayed = self.result, handled.answer or _NO_ANSWER, self._answer(handled.event)
+        if result.is_record and handled.is_last and source.is_cut:
             kept = replayed.commands[: len(recorded.commands)]
             replayed = Output(kept, replayed.decisions[: len(recorded.decisions)])
         result.events += 1
@@ -232,5 +232,5 @@ class _Replayer:
             if decision.action == "error" and all(d.action != "error" for d in recorded.decisions):
                 result.rule_failed = True
             if decision.action in ("warning", "error") and len(result.warnings) < _MOST_WARNINGS:
-                result.warnings.append(Fault(decision.reason, decision.text, "", str(source.path), turn.line))
+                result.warnings.append(Fault(decision.reason, decision.text, "", str(source.path), handled.line))
         return recorded, replayed

@@ -14,7 +14,7 @@ from otdispatch.model import Model
 from otdispatch.phrases import count
 from otdispatch.project import AnyPath, Project
 from otdispatch.record.history import History
-from otdispatch.record.trail import Trail
+from otdispatch.record.trajectory import Trajectory
 from otdispatch.report import Rows
 from otdispatch.report.kit.page import Block, Link, PageTable, Placeholder, Section, write_page
 from otdispatch.report.kit.spreadsheet import write_csv
@@ -142,7 +142,7 @@ def _write_page(
     history = _as_history(project)
     diagram = Diagram(history)
     data = page_data(diagram)
-    earlier = _as_history(Project(before, project.settings)).trails if before else {}
+    earlier = _as_history(Project(before, project.settings)).trajectories if before else {}
     for train in data["trains"]:
         train["planned"] = flattened(earlier[train["id"]].path) if earlier else []
     data["conflicts"] = [
@@ -171,5 +171,6 @@ def _as_history(project: Project) -> History:
     for course in project.model.courses:
         if (schedule := territory.schedule(course)) and not schedule.runs_backwards:
             path = planned_path(schedule.calls, schedule.points)
-            history.trails |= {course: Trail(course, schedule, path[0][0], path[-1][0], path)} if path else {}
+            if path:
+                history.trajectories[course] = Trajectory(course, schedule, path[0][0], path[-1][0], path)
     return history

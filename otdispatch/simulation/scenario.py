@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from math import ceil, inf
 from operator import attrgetter
 
+from otdispatch.incidents import AnnouncedIncident, FailureAtPlace, announcement
 from otdispatch.incidents import Failure as Failure
-from otdispatch.incidents import FailureAtPlace, Ordered, announcement
 from otdispatch.messages import CALL_EVENTS, Command, Event, EventName
 from otdispatch.settings import SimulationSettings
 from otdispatch.simulation.fleet import Leg, TrainProfile
@@ -25,7 +25,7 @@ class Removal:
     time: float
 
 
-Incident = Failure | Removal | Ordered
+Incident = Failure | Removal | AnnouncedIncident
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +90,7 @@ class Scenario:
     @property
     def announcements(self) -> list[Event]:
         """What a driver tells the core once the run has started."""
-        return [announcement(incident) for incident in self.incidents if isinstance(incident, Ordered)]
+        return [announcement(incident) for incident in self.incidents if isinstance(incident, AnnouncedIncident)]
 
     def settings(self, settings: SimulationSettings) -> SimulationSettings:
         """The settings for a simulator that plays this scenario."""

@@ -84,11 +84,11 @@ def _observed(project: Project, setting: str) -> Observed:
     record = Record(project.path(setting))
     record.header = replace(record.header, model=project.model)
     shortest: dict[str, dict[tuple[int, int], float]] = {}
-    for trail in (trail for history in histories(record) for trail in history.trails.values()):
-        timed = [(each.call, each.time) for each in trail.timings if each.call is not None and each.delay is not None]
+    for trajectory in (each for history in histories(record) for each in history.trajectories.values()):
+        timed = [(t.call, t.time) for t in trajectory.timings if t.call is not None and t.delay is not None]
         for (first, left), (last, arrived) in pairwise(timed):
             if first != last:
-                times = shortest.setdefault(trail.id, {})
+                times = shortest.setdefault(trajectory.id, {})
                 times[first, last] = min(arrived - left, times.get((first, last), math.inf))
     if not shortest:
         remedy = "Record a run of this model with train messages on, or remove simulation.calibration_record."

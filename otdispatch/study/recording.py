@@ -8,9 +8,9 @@ from pathlib import Path
 from otdispatch.dispatch.decisions import Observer, Output
 from otdispatch.messages import Event
 from otdispatch.project import Project
+from otdispatch.record.handled_events import HandledEvent
 from otdispatch.record.header import header_line
 from otdispatch.record.history import History
-from otdispatch.record.turns import Turn
 from otdispatch.record.writer import RecordWriter, decision_fields
 from otdispatch.settings import RuleSettings
 from otdispatch.simulation.scenario import Scenario
@@ -31,15 +31,15 @@ def recording(
 
 def record_history(player: ScenarioPlayer, rule: RuleSettings, scenario: Scenario, path: Path) -> History:
     """Record a run, and return the history that reading the record would give."""
-    turns: list[Turn] = []
+    events: list[HandledEvent] = []
 
     def observe(event: Event, output: Output | None) -> None:
         write(event, output)
         if output and output.decisions:
             # A record rounds the numbers, and holds only those that JSON can.
             output = Output(output.commands, [replace(each, **decision_fields(each)) for each in output.decisions])
-        turns.append(Turn(0, 1, event, output))
+        events.append(HandledEvent(0, 1, event, output))
 
     with recording(path, player.project.under(rule), scenario) as write:
         player.run(rule, scenario, observe)
-    return History(player.prepare(rule)[0], entry_delays=scenario.late_entries).take(turns)
+    return History(player.prepare(rule)[0], entry_delays=scenario.late_entries).take(events)

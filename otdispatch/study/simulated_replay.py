@@ -12,11 +12,11 @@ from otdispatch.formats.inputs import as_job
 from otdispatch.formats.output import check_free
 from otdispatch.messages import Event
 from otdispatch.project import AnyPath, Overrides, Project, load
+from otdispatch.record.handled_events import HandledEvent
 from otdispatch.record.history import History, histories
 from otdispatch.record.logs import MessageLog
 from otdispatch.record.reader import Record
 from otdispatch.record.replay import DESK_ORDERS, Replay, compare_commands, replay_inputs, without_files
-from otdispatch.record.turns import Turn
 from otdispatch.record.what_if import AGREEMENT_SECONDS, POOR_AGREEMENT, Divergence, TrainGain, WhatIf
 from otdispatch.rules.catalogue import BUILT_IN
 from otdispatch.simulation.scenario import Failure, Scenario
@@ -97,7 +97,7 @@ def _baselines(source: Record, project: Project, config: AnyPath | None, warning
 
 @dataclass(frozen=True, slots=True)
 class _SimulatedRun:
-    turns: list[Turn]
+    events: list[HandledEvent]
     history: History
 
 
@@ -130,8 +130,8 @@ def _what_if(
     after = play(project, explains=target is not None, has_orders=DESK_ORDERS not in result.changed_settings)
     if target:
         with recording(target, project, overwrite=overwrite) as write:
-            for turn in (turn for played in after for turn in played.turns):
-                write(turn.event, turn.answer)
+            for handled in (each for played in after for each in played.events):
+                write(handled.event, handled.answer)
     trains = [t for runs in zip(logged, before, (p.history for p in after), strict=True) for t in _gains(*runs)]
     gains = [train.gain for train in trains if train.gain is not None]
     agreement, divergence = _agreement(logged, before), next(_divergences(logged, before), None)
@@ -146,15 +146,15 @@ def _what_if(
 
 
 def _play(player: ScenarioPlayer, scenario: Scenario, orders: Mapping[int, Event], explains: bool) -> _SimulatedRun:
-    project, turns = player.project, list[Turn]()
+    project, events = player.project, list[HandledEvent]()
     core = player.core(project.settings.rule, explains=explains)
-    player.drive(core, scenario, lambda event, output: turns.append(Turn(0, 1, event, output)), orders)
-    return _SimulatedRun(turns, History(core.territory).take(turns))
+    player.drive(core, scenario, lambda event, output: events.append(HandledEvent(0, 1, event, output)), orders)
+    return _SimulatedRun(events, History(core.territory).take(events))
 
 
 def _gains(logged: History, before: History, after: History) -> Iterator[TrainGain]:
     exits = logged.exit_delays, before.exit_delays, after.exit_delays
-    for train in (train for train, trail in logged.trails.items() if trail.schedule):
+    for train in (train for train, each in logged.trajectories.items() if each.schedule):
         recorded, first, second = (own.get(train) for own in exits)
         gain = None if first is None or second is None else max(0.0, first) - max(0.0, second)
         yield TrainGain(logged.run, train, recorded, first, second, gain)
@@ -174,8 +174,9 @@ def _divergences(logged: Sequence[History], played: Sequence[History]) -> Iterat
     for theirs, ours in zip(logged, played, strict=True):
         found = []
         for train in _differing(theirs, ours):
-            simulated = {(t.call, t.name): t.time for t in ours.trails[train].timings} if train in ours.trails else {}
-            for timing in theirs.trails[train].timings:
+            timings = ours.trajectories[train].timings if train in ours.trajectories else []
+            simulated = {(t.call, t.name): t.time for t in timings}
+            for timing in theirs.trajectories[train].timings:
                 time = simulated.get((timing.call, timing.name))
                 if time is None or abs(time - timing.time) > AGREEMENT_SECONDS:
                     off = None if time is None else time - timing.time

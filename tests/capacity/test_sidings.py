@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from otdispatch.capacity.siding_trial import try_sidings
-from otdispatch.capacity.sidings import SidingPlanner, Work
+from otdispatch.capacity.sidings import SidingPlanner, TrackWork
 from otdispatch.errors import InputError
 from otdispatch.model.network import undirected
 from otdispatch.project import load
@@ -47,9 +47,9 @@ def overtakings(project):
 @pytest.mark.parametrize(
     ("station", "work"),
     [
-        ("sidings = []", Work("add", "C", 630)),
-        ("halt = true", Work("add", "C", 630)),
-        ("sidings = [500]", Work("lengthen", "C", 630, 500)),
+        ("sidings = []", TrackWork("add", "C", 630)),
+        ("halt = true", TrackWork("add", "C", 630)),
+        ("sidings = [500]", TrackWork("lengthen", "C", 630, 500)),
     ],
 )
 def test_in_a_line_file_the_freight_is_overtaken_at_the_siding_that_is_built(tmp_path, station, work):
@@ -62,7 +62,7 @@ def test_in_a_line_file_the_freight_is_overtaken_at_the_siding_that_is_built(tmp
 
 def test_a_siding_that_cannot_grow_enough_gets_a_new_one_beside_it_from_an_earlier_signal(tmp_path):
     works, changed = built(typed_line(tmp_path, (LINE % "sidings = [500]").replace("600", "1000")), "B")
-    assert works == (Work("add", "C", 1030),)
+    assert works == (TrackWork("add", "C", 1030),)
     assert overtakings(changed) == [("G 1", "IC 1", "B"), ("G 3", "IC 3", "B")]
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from otdispatch.capacity.line_capacity import line_capacity
 from otdispatch.capacity.second_tracks import SecondTrackPlanner
-from otdispatch.capacity.sidings import SidingPlanner, Work
+from otdispatch.capacity.sidings import SidingPlanner, TrackWork
 from otdispatch.errors import InputError
 from tests.support.lines import dispatched, freight, project_of, railway, typed_line
 from tests.support.recordings import command
@@ -47,7 +47,7 @@ def lengths(model):
 def test_trains_meet_in_a_loop_at_a_halt_wherever_the_block_signals_stood(tmp_path, block_length):
     project = typed_line(tmp_path, LINE % block_length)
     proposal = SidingPlanner(project).propose("H")
-    assert proposal.works == (Work("loop", "", 430),)
+    assert proposal.works == (TrackWork("loop", "", 430),)
     assert lengths(proposal.model) == pytest.approx(lengths(project.model))
     assert max(exit_delays(project).values()) > 600
     assert max(exit_delays(replace(project, model=proposal.model)).values()) < 120

@@ -42,7 +42,7 @@ class PatientRun(MockRun):
             time.sleep(0.001)
         else:
             super().step(now)
-            self.is_waiting = any(e.name == "trainCreated" and e.time == now for e in self.account.events[-5:])
+            self.is_waiting = any(e.name == "trainCreated" and e.time == now for e in self.result.events[-5:])
 
     def obey(self, command):
         self.is_waiting &= command.name != "startSimulation"
@@ -58,7 +58,7 @@ def one_train(folder, runfile_changes=None, project=None):
 
 
 def examine(folder, *switches, timeout=60, exported=lambda model: model, port=None, kind=PatientRun, line=None):
-    """The checks by name, and the mock's account."""
+    """The checks by name, and the mock's result."""
     project, faults, accounts = one_train(folder, project=line), Faults(switches), []
     opentrack, (start, _) = project.settings.opentrack, run_span(project.model)
 
@@ -88,10 +88,10 @@ def named(checks, status):
 
 
 def test_a_sound_opentrack_passes_every_check_and_the_file_keeps_its_format(tmp_path):
-    checks, account = examine(tmp_path)
+    checks, mock_result = examine(tmp_path)
     assert checks.pop("start itinerary").status == "untested"
     assert named(checks, "ok") == set(checks) >= {"runfile", "replies", "route ids", "pause times", "disallowed routes"}
-    assert account.events[-1].name == "trainDeleted"
+    assert mock_result.events[-1].name == "trainDeleted"
     written, frozen = (json.loads(path.read_bytes()) for path in (tmp_path / "doctor.json", FROZEN))
     assert (list(written), written["version"]) == (list(frozen), frozen["version"])
     assert written["checks"][0] == frozen["checks"][0]
@@ -108,23 +108,23 @@ def test_a_sound_opentrack_passes_every_check_and_the_file_keeps_its_format(tmp_
     ],
 )
 def test_each_failure_names_its_setting_and_the_train_still_arrives(tmp_path, switch, check, setting):
-    checks, account = examine(tmp_path, switch, timeout=0.1 if switch == "ignore-pause" else 60)
+    checks, mock_result = examine(tmp_path, switch, timeout=0.1 if switch == "ignore-pause" else 60)
     assert named(checks, "failed") == {check}
     assert setting in checks[check].remedy
-    assert not account.stuck
+    assert not mock_result.stuck
 
 
 def test_without_route_messages_the_check_fails_and_the_train_still_arrives(tmp_path):
-    checks, account = examine(tmp_path, "no-route-messages")
+    checks, mock_result = examine(tmp_path, "no-route-messages")
     assert "Route Messages" in checks["route messages"].remedy
-    assert not account.stuck
+    assert not mock_result.stuck
 
 
 def test_what_the_agent_works_around_is_only_noted(tmp_path):
-    checks, account = examine(tmp_path, "hang-up", "no-route-reserved", "no-position-reports")
+    checks, mock_result = examine(tmp_path, "hang-up", "no-route-reserved", "no-position-reports")
     assert named(checks, "note") == {"replies", "route reservations", "position reports"}
     assert not named(checks, "failed")
-    assert not account.stuck
+    assert not mock_result.stuck
 
 
 class ObeysStartItinerary(PatientRun):
@@ -148,19 +148,19 @@ class IgnoresStartItinerary(PatientRun):
 @pytest.mark.parametrize(("kind", "status"), [(ObeysStartItinerary, "ok"), (IgnoresStartItinerary, "note")])
 def test_a_train_is_told_to_start_on_another_track(tmp_path, kind, status):
     line = typed_line(tmp_path, TWO_PLATFORMS)
-    checks, account = examine(tmp_path, kind=kind, line=line)
+    checks, mock_result = examine(tmp_path, kind=kind, line=line)
     assert checks["start itinerary"].status == status
-    assert not account.stuck
+    assert not mock_result.stuck
 
 
 def test_ids_that_the_exports_lack_are_named(tmp_path):
     def renamed(model):
         return replace(model, courses={"IC 01": replace(model.courses["IC 1"], id="IC 01")})
 
-    checks, account = examine(tmp_path, exported=renamed)
+    checks, mock_result = examine(tmp_path, exported=renamed)
     assert named(checks, "failed") == {"train ids"}
     assert "'IC 1'" in checks["train ids"].finding
-    assert not account.stuck
+    assert not mock_result.stuck
 
 
 def test_a_wrong_command_port_is_found(tmp_path):

@@ -77,7 +77,7 @@ class KillingRun(MockRun):
         return self.paused
 
     def has_entered(self, route):
-        return any(event.name == "routeEntry" and event.route == route for event in self.account.events[-10:])
+        return any(event.name == "routeEntry" and event.route == route for event in self.result.events[-10:])
 
     def pause_as_user(self):
         self._timed.append(TimedFault(self.now + 1, "user-pause", "", PATIENCE))
@@ -155,8 +155,8 @@ def restart(folder, project, mock, meanwhile=lambda: None):
 
     with capture_logs() as logs:
         summary = run(project, once=True, record=folder / "run.jsonl", show=watch)
-    arrived = {event.train for event in mock.account.events if event.name == "trainDeleted"}
-    assert (arrived, summary.errors, mock.account.user_pauses_resumed) == (set(project.model.courses), 0, 0)
+    arrived = {event.train for event in mock.result.events if event.name == "trainDeleted"}
+    assert (arrived, summary.errors, mock.result.user_pauses_resumed) == (set(project.model.courses), 0, 0)
     assert EventName.ATTACH in (folder / "run-2.jsonl").read_text(encoding="utf-8")
     assert_replays(folder / "run-2.jsonl")
     assert not note_path(project.settings.opentrack).exists()
@@ -312,8 +312,8 @@ def test_after_a_kill_the_same_command_brings_every_train_to_its_end_and_keeps_t
                 kept = first.record.read_bytes()
                 second = execute(*first.process.args)
                 assert second.returncode == 0, second.stderr
-                [account] = json.loads(mock.communicate(timeout=PATIENCE)[0])["runs"]
+                [mock_result] = json.loads(mock.communicate(timeout=PATIENCE)[0])["runs"]
             finally:
                 mock.kill()
-    assert (account["stuck"], len(account["trains"])) == ([], 12)
+    assert (mock_result["stuck"], len(mock_result["trains"])) == ([], 12)
     assert first.record.read_bytes() == kept

@@ -6,8 +6,8 @@ from tests.support.processes import FLAT_OUT, IN_STEP, VALLEY, live_run
 
 
 def valley_run(folder, late, *settings):
-    agent, account = live_run(folder, VALLEY, *FLAT_OUT, f"--delay=G 2={late}", settings=(*IN_STEP, *settings))
-    [run] = account["runs"]
+    agent, mock_result = live_run(folder, VALLEY, *FLAT_OUT, f"--delay=G 2={late}", settings=(*IN_STEP, *settings))
+    [run] = mock_result["runs"]
     assert not run["stuck"]
     return agent, {course: train["routes"] for course, train in run["trains"].items()}
 

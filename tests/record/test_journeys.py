@@ -13,103 +13,103 @@ from tests.support.small_line import small_line
 NEVER_SENT = ("trainStopped", "routeReserved", "trainPositionReport")
 
 
-def turns_of(model, delays=LATE, *settings):
-    project, turns = project_of(model, *settings), []
-    drive(simulator_of(project, delays, allow_all=False), project.dispatcher(), lambda *turn: turns.append(turn))
-    return turns
+def handled_in(model, delays=LATE, *settings):
+    project, handled = project_of(model, *settings), []
+    drive(simulator_of(project, delays, allow_all=False), project.dispatcher(), lambda *pair: handled.append(pair))
+    return handled
 
 
-def heard(model, turns, without=(), delays=LATE):
+def heard(model, handled, without=(), delays=LATE):
     journeys = Journeys(model, delays)
-    for event, output in turns:
+    for event, output in handled:
         journeys.observe(Event(EventName.PING, event.time) if event.name in without else event, output)
     return journeys
 
 
-def time_of(turns, name, train, **fields):
+def time_of(handled, name, train, **fields):
     wanted = {"name": name, "train": train, **fields}
-    return next(e.time for e, _ in turns if all(getattr(e, key) == value for key, value in wanted.items()))
+    return next(e.time for e, _ in handled if all(getattr(e, key) == value for key, value in wanted.items()))
 
 
 @pytest.fixture(scope="module")
 def overtaking():
     model = railway()
-    return model, turns_of(model)
+    return model, handled_in(model)
 
 
 def test_a_held_train_waits_from_its_stand_until_it_passes_its_signal(overtaking):
-    model, turns = overtaking
-    journey = heard(model, turns).trains["G"]
+    model, handled = overtaking
+    journey = heard(model, handled).trains["G"]
     (wait,) = journey.waits
-    assert wait.start == time_of(turns, "trainStopped", "G")
-    assert wait.end == time_of(turns, "routeEntry", "G", route=route_key(model, "out of B_2"))
+    assert wait.start == time_of(handled, "trainStopped", "G")
+    assert wait.end == time_of(handled, "routeEntry", "G", route=route_key(model, "out of B_2"))
     assert (wait.station, wait.in_station, wait.cause, wait.other, wait.estimated) == ("B", True, "hold", "IC", False)
     assert (journey.holds, journey.stood, journey.orders[0].stood) == (1, wait.length, wait.length)
 
 
 @pytest.mark.parametrize("without", [NEVER_SENT[:1], NEVER_SENT, NEVER_SENT + CALL_EVENTS])
 def test_a_wait_that_is_not_reported_is_worked_out_from_route_times(overtaking, without):
-    model, turns = overtaking
-    journeys = heard(model, turns, without)
+    model, handled = overtaking
+    journeys = heard(model, handled, without)
     (wait,) = journeys.trains["G"].waits
     assert (wait.estimated, wait.cause) == (True, "hold")
-    assert wait.length == pytest.approx(heard(model, turns).trains["G"].stood, abs=15)
+    assert wait.length == pytest.approx(heard(model, handled).trains["G"].stood, abs=15)
     assert journeys.trains["IC"].waits == []
 
 
 def test_a_train_that_starts_from_one_red_signal_is_not_thought_to_stand_at_the_next(tmp_path):
-    project, delays, turns = small_line(tmp_path, ["rule.name=none"]), {"G 3": 900.0}, []
-    drive(simulator_of(project, delays, allow_all=False), project.dispatcher(), lambda *turn: turns.append(turn))
+    project, delays, handled = small_line(tmp_path, ["rule.name=none"]), {"G 3": 900.0}, []
+    drive(simulator_of(project, delays, allow_all=False), project.dispatcher(), lambda *pair: handled.append(pair))
     reported, estimated = (
-        heard(project.model, turns, without, delays).trains["IC 103"] for without in ((), NEVER_SENT)
+        heard(project.model, handled, without, delays).trains["IC 103"] for without in ((), NEVER_SENT)
     )
     assert estimated.waits
     assert {wait.route for wait in estimated.waits} <= {wait.route for wait in reported.waits}
 
 
 def test_without_route_messages_a_wait_is_not_measured(overtaking):
-    model, turns = overtaking
-    assert not heard(model, turns, (*NEVER_SENT, "routeEntry", "routeExit")).trains["G"].measured
-    assert heard(model, turns, NEVER_SENT).trains["G"].measured
+    model, handled = overtaking
+    assert not heard(model, handled, (*NEVER_SENT, "routeEntry", "routeExit")).trains["G"].measured
+    assert heard(model, handled, NEVER_SENT).trains["G"].measured
 
 
 def test_a_lost_route_message_leaves_the_waits_unmeasured(overtaking):
-    model, turns = overtaking
-    turns = [turn for turn in turns if turn[0].route != route_key(model, "into B_2")]
-    assert not heard(model, turns, NEVER_SENT).trains["G"].measured
+    model, handled = overtaking
+    handled = [pair for pair in handled if pair[0].route != route_key(model, "into B_2")]
+    assert not heard(model, handled, NEVER_SENT).trains["G"].measured
 
 
 @pytest.mark.parametrize("without", [(), NEVER_SENT])
 def test_the_dwell_of_a_stop_is_no_wait(without):
     model = railway(freight(stops={"B": (10, 10)}), express())
-    turns = turns_of(model)
-    journey = heard(model, turns, without).trains["G"]
-    stands = time_of(turns, "routeEntry", "G", route=route_key(model, "out of B_2"))
-    stands -= time_of(turns, "trainArrival", "G", station="B")
+    handled = handled_in(model)
+    journey = heard(model, handled, without).trains["G"]
+    stands = time_of(handled, "routeEntry", "G", route=route_key(model, "out of B_2"))
+    stands -= time_of(handled, "trainArrival", "G", station="B")
     assert 0 < journey.stood <= stands - 10
 
 
 @pytest.mark.parametrize("without", [(), NEVER_SENT])
 def test_a_stand_at_a_block_signal_names_the_train_ahead(without):
     model = railway(freight(stops={"B": (900, 900)}, alternatives=False), express(alternatives=False))
-    (wait,) = heard(model, turns_of(model, {}), without, {}).trains["IC"].waits[:1]
+    (wait,) = heard(model, handled_in(model, {}), without, {}).trains["IC"].waits[:1]
     assert (wait.station, wait.in_station, wait.cause, wait.other) == ("B", False, "", "G")
 
 
 def test_slow_track_with_nothing_in_the_way_is_no_wait():
     model = railway(express())
-    turns = turns_of(model, {})
-    slow = time_of(turns, "routeEntry", "IC", route=route_key(model, "from 6"))
-    for event, _ in turns:
+    handled = handled_in(model, {})
+    slow = time_of(handled, "routeEntry", "IC", route=route_key(model, "from 6"))
+    for event, _ in handled:
         event.time += 200 * (event.time >= slow)
-    assert heard(model, turns, NEVER_SENT, {}).trains["IC"].waits == []
+    assert heard(model, handled, NEVER_SENT, {}).trains["IC"].waits == []
 
 
 @pytest.mark.parametrize("without", [(), NEVER_SENT])
 def test_a_train_that_still_stands_at_the_end_has_waited_until_then(overtaking, without):
-    model, turns = overtaking
-    stopped = time_of(turns, "trainStopped", "G")
-    journeys = heard(model, [turn for turn in turns if (turn[0].time or 0) <= stopped], without)
+    model, handled = overtaking
+    stopped = time_of(handled, "trainStopped", "G")
+    journeys = heard(model, [pair for pair in handled if (pair[0].time or 0) <= stopped], without)
     journeys.observe(Event(EventName.SIM_STOPPED, stopped + 1000))
     (wait,) = journeys.trains["G"].waits
     assert (wait.unfinished, wait.length) == (True, pytest.approx(1000, abs=15))
@@ -152,17 +152,17 @@ def test_orders_that_follow_each_other_in_one_stand_are_one_and_a_later_one_is_a
 
 
 def test_our_simulator_needs_route_events_only_for_trains_that_stand(overtaking):
-    model, turns = overtaking
+    model, handled = overtaking
     journeys = Journeys(model, LATE, reports_stands=True)
-    for event, output in turns:
+    for event, output in handled:
         if output or not event.route or event.offset is not None or event.train in journeys.standing:
             journeys.observe(event, output)
-    assert journeys.trains["G"].waits == heard(model, turns).trains["G"].waits != []
+    assert journeys.trains["G"].waits == heard(model, handled).trains["G"].waits != []
 
 
 def test_a_wait_at_the_origin_names_the_train_on_the_line_ahead(tmp_path):
     following = "block_length = 6000" + MEET.replace('"D", to = "A"', '"A", to = "D", stops = ["A"]')
-    project, turns, delays = load(line_file(tmp_path, following)), [], {"IC": 570}
-    drive(simulator_of(project, delays, allow_all=False), project.dispatcher(), lambda *turn: turns.append(turn))
-    wait = heard(project.model, turns, delays=delays).trains["IC"].waits[0]
+    project, handled, delays = load(line_file(tmp_path, following)), [], {"IC": 570}
+    drive(simulator_of(project, delays, allow_all=False), project.dispatcher(), lambda *pair: handled.append(pair))
+    wait = heard(project.model, handled, delays=delays).trains["IC"].waits[0]
     assert (wait.station, wait.other) == ("A", "G")

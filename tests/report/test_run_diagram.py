@@ -6,7 +6,7 @@ import pytest
 from otdispatch.errors import InputError
 from otdispatch.record.history import read_history
 from otdispatch.record.reader import Record
-from otdispatch.record.trail import UNKNOWN_CATEGORY
+from otdispatch.record.trajectory import UNKNOWN_CATEGORY
 from otdispatch.report.run.corridors import StationGraph
 from otdispatch.report.run.diagram import Diagram
 from otdispatch.report.run.tracks import station_tracks

@@ -17,4 +17,4 @@ def test_history_of_a_run_is_that_of_its_record(tmp_path):
     assert made.count("hold")
     assert made.decisions == read.decisions
     assert train_results(made) == train_results(read)
-    assert [trail.path for trail in made.trails.values()] == [trail.path for trail in read.trails.values()]
+    assert [each.path for each in made.trajectories.values()] == [each.path for each in read.trajectories.values()]

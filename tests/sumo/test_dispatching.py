@@ -57,8 +57,8 @@ def test_study_plays_our_scenarios_and_keeps_its_saved_runs_apart(tmp_path):
 @needs_sumo
 def test_late_freight_train_is_overtaken_over_the_wire_and_the_record_replays(tmp_path):
     flags = ("--engine=sumo", "--delay=G 1=14min", *FLAT_OUT)
-    agent, account = live_run(tmp_path, write_config(tmp_path), *flags, settings=IN_STEP)
-    assert (account["runs"][0]["stuck"], account["runs"][0]["failure"]) == ([], "")
+    agent, mock_result = live_run(tmp_path, write_config(tmp_path), *flags, settings=IN_STEP)
+    assert (mock_result["runs"][0]["stuck"], mock_result["runs"][0]["failure"]) == ([], "")
     assert [(line["train"], line["other"]) for line in agent.decisions("release")] == [("G 1", "IC 101")]
 
 

@@ -111,7 +111,7 @@ def agent(folder, config, *flags, settings=(), **popen):
 
 
 def live_run(folder, config, *mock_flags, settings=()):
-    """One run of the agent against the mock. Returns the agent and the mock's account; checks the replay."""
+    """One run of the agent against the mock. Returns the agent and the mock's result; checks the replay."""
     with agent(folder, config, "--once", settings=settings) as running:
         mock = execute(*running.mock_command(config, *mock_flags))
         assert mock.stdout, mock.stderr

@@ -23,7 +23,7 @@ def study(
     seed: shared.Seed = 0,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
-    on: shared.Where = shared.On.SIMULATOR,
+    on: shared.Where = shared.SimulatorChoice.SIMULATOR,
     output: shared.Output = Path("otdispatch-study"),
     record: Annotated[Path | None, typer.Option(metavar="FILE", help="Only write one scenario as a record.")] = None,
     displib: Annotated[Path | None, typer.Option(metavar="FILE", help=_DISPLIB_HELP)] = None,
@@ -52,7 +52,7 @@ def study(
             raise refuse("bad-value", "--scenario, --record and --displib write a scenario of one variant.", remedy)
         compare_variants(sources, overrides, request)
         return
-    source = load_input(sources, config, overrides, on_opentrack=on is shared.On.OPENTRACK)
+    source = load_input(sources, config, overrides, on_opentrack=on is shared.SimulatorChoice.OPENTRACK)
     if displib:
         if scenario is None:
             raise refuse("bad-value", "--displib FILE and --scenario N go together.", "Add --scenario 1.")

@@ -31,7 +31,7 @@ def tune(
     seed: shared.Seed = 0,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
-    on: shared.Where = shared.On.SIMULATOR,
+    on: shared.Where = shared.SimulatorChoice.SIMULATOR,
     output: shared.Output = Path("otdispatch-tune"),
     strict: shared.Strict = False,
     overrides: Set = None,
@@ -42,7 +42,7 @@ def tune(
     from otdispatch.study.logged.runs import project_of
     from otdispatch.study.tuning import tune as run_tuning
 
-    source = load_input(sources, config, overrides, on_opentrack=on is shared.On.OPENTRACK)
+    source = load_input(sources, config, overrides, on_opentrack=on is shared.SimulatorChoice.OPENTRACK)
     place = shared.choose_place(project_of(source), on, jobs, scheduler, output)
     warnings = shared.check_input(source)
     with shared.resumable(output) as progress:

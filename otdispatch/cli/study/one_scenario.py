@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from otdispatch.cli.study.options import On, check_input, exit_on_errors, stuck_errors
+from otdispatch.cli.study.options import SimulatorChoice, check_input, exit_on_errors, stuck_errors
 from otdispatch.cli.study.request import StudyRequest
 from otdispatch.errors import RunError, refuse
 from otdispatch.report.study.study_tables import INVENTED, deadlock_text
@@ -30,7 +30,7 @@ def write_problem(source: ProjectOrRuns, request: StudyRequest, scenario: int, p
 
 def write_record(source: ProjectOrRuns, request: StudyRequest, scenario: int, path: Path, *, overwrite: bool) -> None:
     project, seed = project_of(source), request.seed
-    if request.on is On.OPENTRACK:
+    if request.on is SimulatorChoice.OPENTRACK:
         raise refuse("bad-value", "A study on OpenTrack records every run.", "Look in opentrack/ in its output folder.")
     rule, *others = request.rules_for(project) or [project.settings.rule.name]
     if others:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _SECONDS_BETWEEN_LINES = 5.0
 
 
-class On(Enum):
+class SimulatorChoice(Enum):
     """The simulators that `--on` can choose."""
 
     SIMULATOR = "simulator"
@@ -45,17 +45,19 @@ class On(Enum):
 Seed = Annotated[int, typer.Option(min=0, metavar="S", help="The same seed draws the same delays.")]
 Jobs = Annotated[int | None, typer.Option(min=1, metavar="J", help="How many cores to use. By default, all.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-Where = Annotated[On, typer.Option("--on", case_sensitive=False, help="What simulates the trains.")]
+Where = Annotated[SimulatorChoice, typer.Option("--on", case_sensitive=False, help="What simulates the trains.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 if any run gets stuck.")]
 Output = Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write, and where saved runs are reused from.")]
 
 
-def choose_place(project: "Project", on: On, jobs: int | None, scheduler: str | None, output: Path) -> "Executor":
+def choose_place(
+    project: "Project", on: SimulatorChoice, jobs: int | None, scheduler: str | None, output: Path
+) -> "Executor":
     from otdispatch.study.executors import cluster, local
 
     if output.exists() and not output.is_dir():
         raise refuse("exists", "This is a file.", "Give --output a folder.", output)
-    if on is not On.OPENTRACK:
+    if on is not SimulatorChoice.OPENTRACK:
         return cluster(scheduler, on.engine) if scheduler else local(jobs, on.engine)
     if scheduler:
         raise refuse("bad-value", "OpenTrack runs on this computer only.", "Leave out --scheduler or --on opentrack.")

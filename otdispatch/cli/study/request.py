@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from otdispatch.cli.study.options import On, choose_place, interruptible, resumable
+from otdispatch.cli.study.options import SimulatorChoice, choose_place, interruptible, resumable
 from otdispatch.terminal import tell, working
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class StudyRequest:
     rules: Sequence[str]
     scenarios: int | None
     seed: int
-    on: On
+    on: SimulatorChoice
     jobs: int | None
     scheduler: str | None
     output: Path

@@ -39,7 +39,7 @@ def without_impossible_connections(model: Model, origins: Origins) -> tuple[Mode
     for cycle in _cycles(kept):
         course, connection = min(cycle, key=lambda wait: _planned_gap_of(model, *wait))
         names = ", ".join(f"'{name}'" for name, _ in cycle[:_MOST_NAMED]) + ", ..." * (len(cycle) > _MOST_NAMED)
-        leave_out("connection-ring", course, connection, f"the connections of {names} form a ring")
+        leave_out("connection-ring", course, connection, f"the connections of {names} form a cycle")
     for course, connection in [(course, connection) for course, own in kept.items() for connection in own]:
         if (late := -_planned_gap_of(model, course, connection)) > _LATEST_FEEDER:
             leave_out("connection", course, connection, f"that is planned to arrive {span(late)} min after it leaves")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from otdispatch.record.history import History
-from otdispatch.record.trail import StationEvent, Trail
+from otdispatch.record.trajectory import StationEvent, Trajectory
 from otdispatch.wire_names import TRAIN_PASS
 
 _LEAST_LOSS = 15.0
@@ -33,10 +33,10 @@ class TimeLoss:
     speed_limit: float | None = None
 
 
-def losses(history: History, trail: Trail) -> list[TimeLoss]:
+def losses(history: History, trajectory: Trajectory) -> list[TimeLoss]:
     """A train's losses, with neighbouring ones joined. Losing a lead on the timetable is no loss."""
     joined: list[TimeLoss] = []
-    for loss, is_own in _between_timings(history, trail):
+    for loss, is_own in _between_timings(history, trajectory):
         last = joined[-1] if joined else None
         others = (loss.other,) if is_own or loss.other else ("", last.other if last else "")
         is_alike = last and (last.cause, last.speed_limit) == (loss.cause, loss.speed_limit) and last.other in others
@@ -48,12 +48,12 @@ def losses(history: History, trail: Trail) -> list[TimeLoss]:
     return [loss for loss in joined if loss.lost >= _LEAST_LOSS]
 
 
-def _between_timings(history: History, trail: Trail) -> Iterator[tuple[TimeLoss, bool]]:
+def _between_timings(history: History, trajectory: Trajectory) -> Iterator[tuple[TimeLoss, bool]]:
     """Each loss between two timings, and whether it was a stand with no other train in the way."""
-    journey = history.journey(trail.id)
-    timings = [timing for timing in trail.timings if timing.delay is not None]
+    journey = history.journey(trajectory.id)
+    timings = [timing for timing in trajectory.timings if timing.delay is not None]
     if timings:
-        timings.insert(0, replace(timings[0], time=trail.entered, delay=journey.entry_delay))
+        timings.insert(0, replace(timings[0], time=trajectory.entered, delay=journey.entry_delay))
     orders = [order for order in journey.orders if not order.is_withdrawn]
     for before, after in pairwise(timings):
         lost = _lateness(after) - _lateness(before)
@@ -67,7 +67,9 @@ def _between_timings(history: History, trail: Trail) -> Iterator[tuple[TimeLoss,
         is_withheld = any(o.action == "wait" and o.start <= after.time and o.end >= before.time for o in orders)
         if lost <= 0 or any(wait.cause in ("hold", "wait") for wait in waits) or (is_withheld and not waits):
             continue
-        blocks = (b for b in trail.blocks if b.entered and before.time - _REACH <= b.entered <= after.time + _REACH)
+        blocks = (
+            b for b in trajectory.blocks if b.entered and before.time - _REACH <= b.entered <= after.time + _REACH
+        )
         ahead = Counter(block.behind for block in blocks if block.behind).most_common(1)
         longest = max((wait for wait in waits if wait.other), key=lambda wait: wait.length, default=None)
         other, cause = (longest.other, longest.cause) if longest else (ahead[0][0] if ahead else "", "")
@@ -75,16 +77,16 @@ def _between_timings(history: History, trail: Trail) -> Iterator[tuple[TimeLoss,
         near = (
             o for o in orders if {before.call, after.call} & {o.visit} or _lifted(o.decisions[-1].time, before, after)
         )
-        limit = _speed_limit(history, trail, before, after)
+        limit = _speed_limit(history, trajectory, before, after)
         if limit and not other:
             cause = "restriction"
         if waits or limit or not any(other in ("", *order.others) for order in near):
             yield TimeLoss(before.time, after.time, list(stations), lost, other, cause, limit), False
 
 
-def _speed_limit(history: History, trail: Trail, before: StationEvent, after: StationEvent) -> float | None:
+def _speed_limit(history: History, trajectory: Trajectory, before: StationEvent, after: StationEvent) -> float | None:
     """The lowest speed restriction that slowed a train between two timings, if any did."""
-    schedule = trail.schedule
+    schedule = trajectory.schedule
     if schedule is None or before.call is None or after.call is None or not history.restrictions.on_route:
         return None
     start, end = schedule.points[before.call], schedule.points[after.call]
@@ -93,11 +95,11 @@ def _speed_limit(history: History, trail: Trail, before: StationEvent, after: St
     first = start.position + (-_REACH_METRES if before.name == TRAIN_PASS else 1)
     last = end.position + (_REACH_METRES if after.name == TRAIN_PASS else -1)
     # Without route messages, it is taken to have kept to its main itinerary.
-    steps = [(block.step, block.reserved or block.entered or before.time) for block in trail.blocks if block.step]
+    steps = [(block.step, block.reserved or block.entered or before.time) for block in trajectory.blocks if block.step]
     speeds = (
         speed
         for step, reserved in steps or [(step, before.time) for step in schedule.route_graph.main]
-        for begins, ends, speed in history.restrictions.extents(step.route, trail.id, reserved)
+        for begins, ends, speed in history.restrictions.extents(step.route, trajectory.id, reserved)
         if step.start + begins < last and step.start + ends > first and speed < schedule.formation.top_speed
     )
     return min(speeds, default=None)

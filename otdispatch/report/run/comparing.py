@@ -19,7 +19,7 @@ def summary(history: History, comparison: Comparison) -> list[str]:
     won, lost = [g for g in gains.values() if g > 0], [-g for g in gains.values() if g < 0]
     sentences = []
     for run, label, rival, rival_label in ((other, theirs, history, ours), (history, ours, other, theirs)):
-        if only := [t for t in rival.trails if rival.journey(t).arrived and not run.journey(t).arrived]:
+        if only := [t for t in rival.trajectories if rival.journey(t).arrived and not run.journey(t).arrived]:
             names = ", ".join(only[:_MOST_NAMED]) + (", ..." if len(only) > _MOST_NAMED else "")
             sentences.append(f"{count(len(only), 'train')} arrived with {rival_label} but not with {label}: {names}.")
     scope = f"Of the {count(len(gains), 'train')} that arrived in both, with" if sentences else "With"
@@ -48,7 +48,7 @@ def blocks(history: History, comparison: Comparison) -> list[Block]:
         delays = (span(lateness(run, train) or 0.0) for run in (history, other))
         stories = (_story(run, train) for run in (history, other))
         sides = (span(gain), "") if gain > 0 else ("", span(-gain))
-        rows.append((train_button(history, train), history.trails[train].category, *sides, *delays, *stories))
+        rows.append((train_button(history, train), history.trajectories[train].category, *sides, *delays, *stories))
     headings = (
         "Train",
         "Category",
@@ -74,6 +74,6 @@ def _story(history: History, train: str) -> str:
             places[", ".join(order.others)][history.model.station_name(order.station)] = None
     parts = [f"waits at {', '.join(stations)}{others and f' for {others}'}" for others, stations in places.items()]
     lost: dict[str, float] = defaultdict(float)
-    for loss in losses(history, history.trails[train]):
+    for loss in losses(history, history.trajectories[train]):
         lost[loss.other] += loss.lost
     return "; ".join(parts + [f"loses {span(time)} behind {other}" for other, time in lost.items() if other])

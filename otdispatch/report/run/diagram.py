@@ -10,7 +10,7 @@ from otdispatch.capacity.single_track import single_sections
 from otdispatch.errors import refuse
 from otdispatch.phrases import shortened
 from otdispatch.record.history import History
-from otdispatch.record.trail import Trail
+from otdispatch.record.trajectory import Trajectory
 from otdispatch.report.run.closures import closures_of
 from otdispatch.report.run.corridors import Corridor, StationGraph, Stretch
 from otdispatch.report.run.lines import PathPoint, TrainLine, interpolate, last_move, line_of, project
@@ -55,8 +55,8 @@ class Diagram:
         self.lines, self.results = _lines(history), train_results(history, comparison)
         self.others = {line.train: line for line in _lines(comparison.other)} if comparison else {}
         self.closures = closures_of(history)
-        trails = sorted(history.trails.values(), key=_speed)
-        speeds = {trail.category: _speed(trail) for trail in trails}
+        trajectories = sorted(history.trajectories.values(), key=_speed)
+        speeds = {each.category: _speed(each) for each in trajectories}
         self.categories = sorted(speeds, key=lambda category: (-speeds[category], category))
         graphs = history.territory.visits
         self._single = single_sections(history.model, graphs)
@@ -221,8 +221,8 @@ class Diagram:
 
 
 def _lines(history: History) -> list[TrainLine]:
-    return [line_of(history, trail) for trail in history.trails.values()]
+    return [line_of(history, each) for each in history.trajectories.values()]
 
 
-def _speed(trail: Trail) -> float:
-    return trail.schedule.formation.top_speed if trail.schedule else 0.0
+def _speed(trajectory: Trajectory) -> float:
+    return trajectory.schedule.formation.top_speed if trajectory.schedule else 0.0

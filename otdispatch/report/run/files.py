@@ -113,7 +113,7 @@ def _compared(history: History, source: Record, other: Record) -> Comparison:
     theirs = read_history(other)
     if theirs.run != history.run <= theirs.runs and history.runs > 1:
         theirs = read_history(other, history.run)
-    if history.trails.keys().isdisjoint(theirs.trails):
+    if history.trajectories.keys().isdisjoint(theirs.trajectories):
         problem = f"It has no train in common with {source.path.name}."
         raise refuse("bad-value", problem, "Compare two runs of one timetable.", other.path)
     return compare(history, theirs, _labels(history, theirs, source.path, other.path))

@@ -14,7 +14,7 @@ from otdispatch.model import Call
 from otdispatch.model.route_graph import Point
 from otdispatch.record.history import History, deadlock_cycle
 from otdispatch.record.narration import standing, stood, wait_sentence
-from otdispatch.record.trail import Trail
+from otdispatch.record.trajectory import Trajectory
 from otdispatch.record.waits.orders import Wait
 from otdispatch.report.run.corridors import Stations, Stretch
 from otdispatch.units import clock
@@ -85,24 +85,28 @@ class TrainLine:
     deadlock: Deadlock | None = None
 
 
-def line_of(history: History, trail: Trail) -> TrainLine:
-    schedule, journey = trail.schedule, history.journey(trail.id)
+def line_of(history: History, trajectory: Trajectory) -> TrainLine:
+    schedule, journey = trajectory.schedule, history.journey(trajectory.id)
     if schedule is None:
-        stays = [(code, [t.time for t in timings]) for code, timings in groupby(trail.timings, attrgetter("station"))]
+        stays = [
+            (code, [t.time for t in timings]) for code, timings in groupby(trajectory.timings, attrgetter("station"))
+        ]
         visits = [DrawnCall(number, times[0], times[-1], None) for number, (_, times) in enumerate(stays)]
         itinerary = tuple((code, float(number)) for number, (code, _) in enumerate(stays))
-        return TrainLine(trail.id, trail.category, itinerary, False, visits, _path_through(visits))
+        return TrainLine(trajectory.id, trajectory.category, itinerary, False, visits, _path_through(visits))
     itinerary = tuple((point.station, point.position) for point in schedule.route_graph.points)
-    positioned = [(wait, _position(wait, trail, itinerary)) for wait in journey.waits]
-    visits = _visits(trail, schedule, [(wait, place) for wait, place in positioned if wait.in_station])
+    positioned = [(wait, _position(wait, trajectory, itinerary)) for wait in journey.waits]
+    visits = _visits(trajectory, schedule, [(wait, place) for wait, place in positioned if wait.in_station])
     fixed = _path_through(visits) + [(time, place) for wait, place in positioned for time in (wait.start, wait.end)]
     positions = [position for _, position in itinerary]
-    actual = split_at(_merged_path(trail.path, fixed), positions)
-    waits = list(_drawn_waits(history, trail, positioned, actual))
+    actual = split_at(_merged_path(trajectory.path, fixed), positions)
+    waits = list(_drawn_waits(history, trajectory, positioned, actual))
     path = planned_path(schedule.course.calls, schedule.points)
     planned = [] if schedule.runs_backwards else split_at(path, positions)
-    stairs, deadlock = _stairs(trail, history), _deadlock(history, trail.id, actual)
-    return TrainLine(trail.id, trail.category, itinerary, True, visits, actual, planned, waits, stairs, deadlock)
+    stairs, deadlock = _stairs(trajectory, history), _deadlock(history, trajectory.id, actual)
+    return TrainLine(
+        trajectory.id, trajectory.category, itinerary, True, visits, actual, planned, waits, stairs, deadlock
+    )
 
 
 def last_move(points: Sequence[PathPoint]) -> float:
@@ -139,23 +143,23 @@ def interpolate(corners: Sequence[tuple[float, float]], x: float) -> float:
     return y0 + (x - x0) / (x1 - x0) * (y1 - y0)
 
 
-def _position(wait: Wait, trail: Trail, itinerary: Stations) -> float:
+def _position(wait: Wait, trajectory: Trajectory, itinerary: Stations) -> float:
     """Where to draw a wait. One in a station goes on the station's line, wherever the signal is."""
-    position = interpolate(trail.path, wait.start) if trail.path else itinerary[0][1] if itinerary else 0.0
+    position = interpolate(trajectory.path, wait.start) if trajectory.path else itinerary[0][1] if itinerary else 0.0
     if wait.in_station:
         return min(
             (p for code, p in itinerary if code == wait.station), key=lambda p: abs(p - position), default=position
         )
-    blocks = (b for b in reversed(trail.blocks) if b.route == wait.route and (b.entered or inf) <= wait.start)
+    blocks = (b for b in reversed(trajectory.blocks) if b.route == wait.route and (b.entered or inf) <= wait.start)
     step = next((block.step for block in blocks), None)
-    is_reported = any(time == wait.start for time, _ in trail.path)
+    is_reported = any(time == wait.start for time, _ in trajectory.path)
     return step.end if step and not is_reported else position
 
 
-def _visits(trail: Trail, schedule: Schedule, waits: Iterable[tuple[Wait, float]]) -> list[DrawnCall]:
+def _visits(trajectory: Trajectory, schedule: Schedule, waits: Iterable[tuple[Wait, float]]) -> list[DrawnCall]:
     times: dict[float, list[float]] = {}
     due, passes = {}, {}
-    for timing in trail.timings:
+    for timing in trajectory.timings:
         if timing.call is not None and (point := schedule.points[timing.call]):
             if timing.delay is not None:
                 due[point.position] = timing.time - timing.delay
@@ -212,37 +216,37 @@ def split_at(points: Sequence[PathPoint], positions: Sequence[float]) -> list[Pa
 
 def _drawn_waits(
     history: History,
-    trail: Trail,
+    trajectory: Trajectory,
     positioned: Sequence[tuple[Wait, float]],
     actual: Sequence[PathPoint],
 ) -> Iterator[DrawnWait]:
-    journey, stations, drawn = history.journey(trail.id), history.model.stations, set[int]()
+    journey, stations, drawn = history.journey(trajectory.id), history.model.stations, set[int]()
     position_of = {id(wait): position for wait, position in positioned}
     for order in journey.orders:
         story = [f"{clock(d.time)} {d.action} {d.sentence(stations)}" for d in order.decisions]
         for position, group in groupby(order.waits, lambda wait: position_of[id(wait)]):
             waits = list(group)
             drawn.update(map(id, waits))
-            own = [f"{clock(wait.start)} stands {wait_sentence(trail.id, wait, stations)}" for wait in waits]
+            own = [f"{clock(wait.start)} stands {wait_sentence(trajectory.id, wait, stations)}" for wait in waits]
             start, end = waits[0].start, waits[-1].end
             yield DrawnWait(start, end, position, order.action, stood(waits), sorted(story + own), order.others)
         if not order.waits and actual:
             time = order.decisions[-1].time
             if not order.is_withdrawn:
-                story.append(f"{trail.id} {standing([], journey).removeprefix('its ')}")
+                story.append(f"{trajectory.id} {standing([], journey).removeprefix('its ')}")
             kind, others = ("cancelled", []) if order.is_withdrawn else (order.action, order.others)
             yield DrawnWait(time, time, interpolate(actual, time), kind, "", story, others)
     for wait, position in positioned:
         if id(wait) not in drawn:
-            story = [f"{clock(wait.start)} stands {wait_sentence(trail.id, wait, stations)}"]
+            story = [f"{clock(wait.start)} stands {wait_sentence(trajectory.id, wait, stations)}"]
             others = [wait.other] if wait.other else []
             yield DrawnWait(wait.start, wait.end, position, wait.cause, stood([wait]), story, others)
 
 
-def _stairs(trail: Trail, history: History) -> list[BlockingStep]:
+def _stairs(trajectory: Trajectory, history: History) -> list[BlockingStep]:
     """A train's blocking times. Without reservations, a route counts as set when the train enters the one before."""
-    stairs, before = [], trail.entered
-    for block in trail.blocks:
+    stairs, before = [], trajectory.entered
+    for block in trajectory.blocks:
         if block.step:
             start = before if block.reserved is None else block.reserved
             end = block.released or block.left or history.end

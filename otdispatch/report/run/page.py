@@ -62,7 +62,7 @@ def write_run_page(
 
 
 def _subtitle(history: History) -> str:
-    rule, trains = history.territory.settings.rule, len(history.trails)
+    rule, trains = history.territory.settings.rule, len(history.trajectories)
     facts = [f"Run {history.run} of {history.runs}"] if history.runs > 1 else []
     facts += [f"{count(trains, 'train')} from {clock(history.start)} to {clock(history.end)}"] if trains else []
     if rule.name == UNKNOWN_RULE:
@@ -71,7 +71,7 @@ def _subtitle(history: History) -> str:
         f"Rule {rule.name}" + ("" if rule.name in WITHOUT_THRESHOLD else f", threshold {span(rule.threshold)}")
     )
     waits = f", {count(history.count('wait'), 'order')} to wait" if history.count("wait") else ""
-    orders = (order for train in history.trails for order in history.journey(train).orders)
+    orders = (order for train in history.trajectories for order in history.journey(train).orders)
     in_force_at_the_end = sum(order.decisions[-1].action == "hold" for order in orders)
     facts.append(count(history.count("release") + in_force_at_the_end, "hold") + waits)
     facts += [f"{count(len(history.orders), 'order')} from the desk"] if history.orders else []
@@ -81,9 +81,9 @@ def _subtitle(history: History) -> str:
 def _failures(history: History, prefix: str) -> list[str]:
     failures = (d for d in history.decisions if d.action == "error" or d.reason in ("deadlock", "missed-stop"))
     notes = list(dict.fromkeys(d.because(history.model.stations) for d in failures))
-    if removed := [train for train in history.trails if history.journey(train).removed]:
+    if removed := [train for train in history.trajectories if history.journey(train).removed]:
         notes.append(f"Taken out of the run short of their destination: {', '.join(removed)}.")
-    if running := sum(trail.left is None for trail in history.trails.values()):
+    if running := sum(each.left is None for each in history.trajectories.values()):
         notes.append(f"{count(running, 'train')} had not arrived when the record ended.")
     return [prefix + note for note in notes]
 
@@ -116,7 +116,7 @@ def _desk_orders(history: History) -> list[Block]:
 
 def _waits(history: History) -> list[Block]:
     name, stations, rows = history.model.station_name, history.model.stations, []
-    for train in history.trails:
+    for train in history.trajectories:
         journey = history.journey(train)
         reasons = {id(w): o.given_for(w.other).because(stations) for o in journey.orders for w in o.waits}
         for w in journey.waits:
@@ -127,7 +127,7 @@ def _waits(history: History) -> list[Block]:
             reason = first.because(stations) + (f"; it {standing([], journey)}" if journey.measured else "")
             place = f"before {name(order.station)}" if first.numbers.get("before") else name(order.station)
             rows.append((first.time, train, first.other, order.station, place, length, order.action, reason))
-    unmeasured = sum(not history.journey(train).measured for train in history.trails)
+    unmeasured = sum(not history.journey(train).measured for train in history.trajectories)
     notes: list[Block] = [f"The messages cannot show the waits of {count(unmeasured, 'train')}."] if unmeasured else []
     if not rows:
         return notes or ["No train waited."]
@@ -146,7 +146,7 @@ def _waits(history: History) -> list[Block]:
 def _losses(history: History) -> list[Block]:
     stations = history.model.stations
     found = sorted(
-        ((loss, trail.id) for trail in history.trails.values() for loss in losses(history, trail)),
+        ((loss, each.id) for each in history.trajectories.values() for loss in losses(history, each)),
         key=lambda pair: -pair[0].lost,
     )
     rows = []

@@ -45,7 +45,7 @@ def lateness(history: History, train: str) -> float | None:
 
 
 def compare(history: History, other: History, labels: tuple[str, str]) -> Comparison:
-    delays = {train: (lateness(history, train), lateness(other, train)) for train in history.trails}
+    delays = {train: (lateness(history, train), lateness(other, train)) for train in history.trajectories}
     gains = {
         train: theirs - ours for train, (ours, theirs) in delays.items() if ours is not None and theirs is not None
     }
@@ -54,22 +54,22 @@ def compare(history: History, other: History, labels: tuple[str, str]) -> Compar
 
 def train_results(history: History, comparison: Comparison | None = None) -> list[TrainResult]:
     results = []
-    for train, trail in history.trails.items():
+    for train, trajectory in history.trajectories.items():
         journey = history.journey(train)
-        arrived = journey.arrived if trail.schedule else trail.left is not None
-        calls = trail.schedule.calls if trail.schedule else trail.timings
+        arrived = journey.arrived if trajectory.schedule else trajectory.left is not None
+        calls = trajectory.schedule.calls if trajectory.schedule else trajectory.timings
         ends = [history.model.station_name(calls[end].station) if calls else "" for end in (0, -1)]
-        is_measured = journey.measured and trail.schedule is not None
+        is_measured = journey.measured and trajectory.schedule is not None
         results.append(
             TrainResult(
                 train,
-                trail.category,
+                trajectory.category,
                 ends[0],
                 ends[1],
-                clock(trail.entered),
-                "" if trail.left is None else clock(trail.left),
+                clock(trajectory.entered),
+                "" if trajectory.left is None else clock(trajectory.left),
                 arrived,
-                journey.entry_delay if trail.schedule else None,
+                journey.entry_delay if trajectory.schedule else None,
                 journey.last_delay if arrived else None,
                 journey.change,
                 journey.holds,

@@ -36,16 +36,16 @@ def station_tracks(history: History) -> list[OccupiedTrack]:
                 for route in (track.route, *_from_wrong_line(history.model, route_graph, track.entry[-1])):
                     rows[route_graph][route].append((row, visit.point.position))
     last_moment = history.end
-    for trail in history.trails.values():
-        for number, block in enumerate(trail.blocks):
-            start = trail.entered if number == 0 else block.entered
-            if trail.schedule and block.step and start is not None:
+    for trajectory in history.trajectories.values():
+        for number, block in enumerate(trajectory.blocks):
+            start = trajectory.entered if number == 0 else block.entered
+            if trajectory.schedule and block.step and start is not None:
                 middle = (block.step.start + block.step.end) / 2
                 stays = sorted(
-                    rows[trail.schedule.route_graph].get(block.route, ()), key=lambda pair: -abs(pair[1] - middle)
+                    rows[trajectory.schedule.route_graph].get(block.route, ()), key=lambda pair: -abs(pair[1] - middle)
                 )
                 for row, position in dict(stays).items():
-                    row.uses.append((trail.id, start, last_moment if block.left is None else block.left, position))
+                    row.uses.append((trajectory.id, start, last_moment if block.left is None else block.left, position))
     return [row for tracks in found.values() for row in sorted(tracks, key=_natural) if row.uses]
 
 

@@ -66,7 +66,7 @@ def _write_rules(study: Study, page: Path, title: str, *, diagrams: bool, back: 
     # Bars of runs that were cut off would dwarf the others, and mean nothing.
     ended = {rule: name for rule, name in names.items() if own.alternatives[rule].finished}
     overall = _bars(own, ended, lambda result: _changes(result.groups), axis)
-    stuck = PageTable(*tables.rings(study))
+    stuck = PageTable(*tables.stuck_trains(study))
     sections = [
         Section("Result", [*back, *answers(study), *tables.caveats_of(study), *tables.errors(study)]),
         _verdict(own, leading_rule(study)),

@@ -23,7 +23,7 @@ NOT_MEASURED = "not measured"
 INVENTED = "The track is invented, so these figures say nothing of the real line."
 _SIMULATORS = {"sumo": "SUMO", "opentrack": "OpenTrack"}
 _MOST_NAMED = 8
-_MOST_RINGS = 3
+_MOST_DEADLOCKS = 3
 
 
 def seconds(value: float) -> str:
@@ -199,7 +199,7 @@ def remarks(study: Study) -> list[str]:
             if result.stuck_runs == made:
                 counted = "Its change is no more than the delay at which they were cut off."
             sentences.append(f"Under {rule}, {result.stuck_runs} of {made} runs got stuck: scenario {runs}. {counted}")
-        rings = list(result.rings.items())[:_MOST_RINGS]
+        rings = list(result.rings.items())[:_MOST_DEADLOCKS]
         sentences += [lock_up(number, rule, ring, stations) for number, ring in rings]
         missed = [
             f"{course} at {stations.get(station, station)} in {count} of {made} runs"
@@ -227,10 +227,10 @@ def failures(failed: Mapping[int, str], simulator: str) -> list[str]:
     return [*dict.fromkeys(failed.values()), *advice]
 
 
-def rings(study: Study) -> Rows:
+def stuck_trains(study: Study) -> Rows:
     stations = study.project.model.stations
     rows = [
-        (rule, number, some(trains), deadlock_text(result.rings.get(number, ()), stations) or "no ring was found")
+        (rule, number, some(trains), deadlock_text(result.rings.get(number, ()), stations) or "no circular wait found")
         for rule, result in study.results.items()
         for number, trains in result.stuck.items()
     ]

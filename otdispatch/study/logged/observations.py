@@ -12,7 +12,7 @@ from otdispatch.messages import Command, EventName
 from otdispatch.model.route_graph import Step
 from otdispatch.model.sections import route_sections
 from otdispatch.record.history import History
-from otdispatch.record.trail import Block, Trail
+from otdispatch.record.trajectory import Block, Trajectory
 from otdispatch.simulation.fleet import TrainProfile
 
 # A train whose mean speed between two messages is below this, in m/s, has stood on the way.
@@ -71,17 +71,19 @@ def observe_trains(history: History, profiles: Mapping[str, TrainProfile], run: 
         if isinstance(incident, SpeedRestriction)
         for route, extent in history.territory.cached(Places).locate(incident.place).extents.items()
     ]
-    for trail in history.trails.values():
-        if trail.schedule and (profile := profiles.get(trail.id)):
-            routes = [clearing.use(trail, profile, *taken) for taken in _path(trail, trail.schedule, profile)]
-            trains[trail.id] = train = ObservedTrain(run, trail.schedule, profile, routes, restrictions)
-            _add_passings(train, trail)
+    for trajectory in history.trajectories.values():
+        if trajectory.schedule and (profile := profiles.get(trajectory.id)):
+            routes = [
+                clearing.use(trajectory, profile, *taken) for taken in _path(trajectory, trajectory.schedule, profile)
+            ]
+            trains[trajectory.id] = train = ObservedTrain(run, trajectory.schedule, profile, routes, restrictions)
+            _add_passings(train, trajectory)
     return trains
 
 
-def _path(trail: Trail, schedule: Schedule, profile: TrainProfile) -> list[tuple[Step, Block | None]]:
+def _path(trajectory: Trajectory, schedule: Schedule, profile: TrainProfile) -> list[tuple[Step, Block | None]]:
     """A train's routes from origin to destination. Where no message names one, its first choice is assumed."""
-    blocks = {block.step: block for block in trail.blocks if block.step}
+    blocks = {block.step: block for block in trajectory.blocks if block.step}
     first_routes = {leg.route for leg in profile.starts}
     steps = (step for route in first_routes for step in schedule.route_graph.steps[route])
     starts = {profile.legs[step.route, step.index]: step for step in steps}
@@ -93,9 +95,9 @@ def _path(trail: Trail, schedule: Schedule, profile: TrainProfile) -> list[tuple
     return path
 
 
-def _add_passings(train: ObservedTrain, trail: Trail) -> None:
+def _add_passings(train: ObservedTrain, trajectory: Trajectory) -> None:
     passings = []
-    for timing in trail.timings:
+    for timing in trajectory.timings:
         if timing.call is not None:
             times = train.arrivals if timing.name == EventName.TRAIN_ARRIVAL else train.departures
             if timing.call not in times:
@@ -116,17 +118,17 @@ class _SectionClearing:
     def __init__(self, history: History) -> None:
         self._sections = route_sections(history.model)
         # By section, or by route for the opposing trains on single track: entry, train, block, and where it ends.
-        self._users: dict[object, list[tuple[float, Trail, Block, float]]] = {}
-        for trail in history.trails.values():
-            for block in trail.blocks:
+        self._users: dict[object, list[tuple[float, Trajectory, Block, float]]] = {}
+        for trajectory in history.trajectories.values():
+            for block in trajectory.blocks:
                 if block.entered is not None:
                     *parts, (last, _) = self._sections[block.route]
                     for key, offset in (*parts, (last, inf), (block.route, inf)):
-                        self._users.setdefault(key, []).append((block.entered, trail, block, offset))
+                        self._users.setdefault(key, []).append((block.entered, trajectory, block, offset))
         for users in self._users.values():
             users.sort(key=lambda user: user[0])
 
-    def use(self, trail: Trail, profile: TrainProfile, step: Step, block: Block | None) -> RouteUse:
+    def use(self, trajectory: Trajectory, profile: TrainProfile, step: Step, block: Block | None) -> RouteUse:
         if block is None or (taken := block.entered if block.reserved is None else block.reserved) is None:
             return RouteUse(step)
         cleared = -inf
@@ -134,7 +136,7 @@ class _SectionClearing:
         for key in (*(section for section, _ in self._sections[step.route]), *opposing):
             users = self._users.get(key, [])
             before = bisect_left(users, taken, key=lambda user: user[0])
-            if before and (user := users[before - 1])[1] is not trail:
+            if before and (user := users[before - 1])[1] is not trajectory:
                 time = _tail_clears(*user[1:])
                 # An opposing train that was still there shows that this simulator has no direction lock.
                 cleared = max(cleared, min(time, taken) if time <= taken or key not in opposing else -inf)
@@ -142,15 +144,15 @@ class _SectionClearing:
         return RouteUse(step, cleared, allowed, block.reserved, block.entered, block.allowed_on_its_move)
 
 
-def _tail_clears(trail: Trail, block: Block, offset: float) -> float:
+def _tail_clears(trajectory: Trajectory, block: Block, offset: float) -> float:
     """When the end of a train passed a point so far along a route."""
     left = inf if block.left is None else block.left
-    if offset == inf or block.step is None or trail.schedule is None:
+    if offset == inf or block.step is None or trajectory.schedule is None:
         return left
-    head = block.step.start + offset + trail.schedule.formation.length
-    after = bisect_left(trail.path, head, key=lambda point: point[1])
-    if not 0 < after < len(trail.path):
+    head = block.step.start + offset + trajectory.schedule.formation.length
+    after = bisect_left(trajectory.path, head, key=lambda point: point[1])
+    if not 0 < after < len(trajectory.path):
         return left
-    (time, position), (next_time, next_position) = trail.path[after - 1 : after + 1]
+    (time, position), (next_time, next_position) = trajectory.path[after - 1 : after + 1]
     speed = (next_position - position) / max(1.0, next_time - time)
     return min(left, time + (head - position) / (speed if speed > _CRAWLING else _DRAWING_UP))

@@ -52,10 +52,10 @@ def reconstruct(player: ScenarioPlayer, histories: Sequence[History]) -> Reconst
             runner, own = SoloRunner(train), fitting.dynamics(train, in_its_run=True)
             solo_runs.append((runner, own))
             delays[course] = stops.entry_delay(history, train)
-            if not history.trails[course].was_created:
+            if not history.trajectories[course].was_created:
                 delays[course] = runner.entry_delay(own, settings, delays[course])
             incidents += find_failures(runner, own, settings)
-            if history.journey(course).removed and (left := history.trails[course].left) is not None:
+            if history.journey(course).removed and (left := history.trajectories[course].left) is not None:
                 incidents.append(Removal(course, left))
             shares = ((route, general[course].speeds[route] / speed - 1) for route, speed in own.speeds.items())
             running[course] = {route: round(share, 4) for route, share in shares if abs(share) >= _LEAST_EXTRA}
@@ -71,7 +71,7 @@ def reconstruct(player: ScenarioPlayer, histories: Sequence[History]) -> Reconst
 
 
 def _warnings(histories: Sequence[History], fit: SimulatorFit) -> Iterator[Fault]:
-    if any(len(history.trails) > 1 and EventName.ROUTE_ENTRY not in history.message_names for history in histories):
+    if any(len(run.trajectories) > 1 and EventName.ROUTE_ENTRY not in run.message_names for run in histories):
         problem = "Without route messages, time that a train lost behind another passes for its own doing."
         if EventName.ROUTE_ENTRY in fit.unsent:
             problem = "The dispatcher heard no route messages, and so can hold no train, in the simulation either."
@@ -81,7 +81,7 @@ def _warnings(histories: Sequence[History], fit: SimulatorFit) -> Iterator[Fault
 def _unsent(histories: Sequence[History]) -> tuple[EventName, ...]:
     """The kinds of event that these runs should contain and do not, so that the simulator must not send them."""
     heard = {name for history in histories for name in history.message_names}
-    has_stood = any(wait.estimated for h in histories for train in h.trails for wait in h.journey(train).waits)
+    has_stood = any(wait.estimated for h in histories for train in h.trajectories for wait in h.journey(train).waits)
     # Another program's log may merely have left the route messages out.
     is_own_record = any(history.territory.settings.rule.name != UNKNOWN_RULE for history in histories)
     is_due = {

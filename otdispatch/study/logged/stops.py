@@ -38,7 +38,7 @@ class Stops:
     def extra_dwell(self, history: History, train: ObservedTrain) -> dict[int, float]:
         """By the number of the call, the seconds beyond the minimum dwell. At the last call, how long it stayed."""
         extras = {call: self._typical(extra) if waited else extra for call, extra, waited in self._stops(train)}
-        course, last, left = train.profile.id, train.profile.last_call, history.trails[train.profile.id].left
+        course, last, left = train.profile.id, train.profile.last_call, history.trajectories[train.profile.id].left
         # Stock that waits for its next course is kept by the simulator itself.
         connections = (each for other in self._runs[train.run].values() for each in other.profile.connections)
         if last in train.arrivals and left is not None and left - train.arrivals[last] > _ON_TIME:

@@ -13,7 +13,7 @@ from otdispatch.dispatch.decisions import Output
 from otdispatch.messages import Event
 from otdispatch.model.sections import route_sections
 from otdispatch.record.history import History
-from otdispatch.record.trail import Block, Trail
+from otdispatch.record.trajectory import Block, Trajectory
 from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.logged.trial_runs import TrialRunner
 from otdispatch.wire_names import ROUTE_ENTRY, TRAIN_ARRIVAL
@@ -29,9 +29,9 @@ _Pair = tuple[str, str]
 class _WrongOrder:
     """In the log, `first` entered its block before `second` did. The simulated `second` went ahead, at `time`."""
 
-    first: Trail
+    first: Trajectory
     first_block: Block
-    second: Trail
+    second: Trajectory
     second_block: Block
     time: float
 
@@ -91,17 +91,17 @@ def _conflicts(history: History, entries: Sequence[Event]) -> dict[_Pair, _Wrong
     """For each two trains whose simulated route entries come in the wrong order, the place where that begins."""
     sections = route_sections(history.model)
     used = {(entry.train, section) for entry in entries for section, _ in sections[entry.route]}
-    blocks = [(trail, block) for trail in history.trails.values() for block in trail.blocks if block.entered]
+    blocks = [(each, block) for each in history.trajectories.values() for block in each.blocks if block.entered]
     # For each section, the logged trains that the simulation has yet to bring there.
-    queues: dict[int, list[tuple[Trail, Block]]] = {}
-    for trail, block in sorted(blocks, key=lambda pair: pair[1].entered or 0.0):
+    queues: dict[int, list[tuple[Trajectory, Block]]] = {}
+    for trajectory, block in sorted(blocks, key=lambda pair: pair[1].entered or 0.0):
         for section, _ in sections.get(block.route, ()):
-            if (trail.id, section) in used:
-                queues.setdefault(section, []).append((trail, block))
+            if (trajectory.id, section) in used:
+                queues.setdefault(section, []).append((trajectory, block))
     found: dict[_Pair, _WrongOrder] = {}
     for entry in entries:
         for queue in (queues.get(section, []) for section, _ in sections[entry.route]):
-            place = next((number for number, (trail, _) in enumerate(queue) if trail.id == entry.train), None)
+            place = next((number for number, (each, _) in enumerate(queue) if each.id == entry.train), None)
             if place is not None:
                 second = queue.pop(place)
                 for first in queue[:place]:

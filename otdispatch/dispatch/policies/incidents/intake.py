@@ -11,9 +11,9 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import TrainUpdate
 from otdispatch.incidents import (
+    AnnouncedIncident,
     Closure,
     LongerStop,
-    Ordered,
     SpeedRestriction,
     TrackIncident,
     dwell_time,
@@ -42,7 +42,7 @@ class IncidentIntake(Policy):
         self.restrictions: list[SpeedRestriction] = []
         # Counts the changes to `known`.
         self.changes = 0
-        self._taken: set[Ordered] = set()
+        self._taken: set[AnnouncedIncident] = set()
         self._to_come: list[TrackIncident] = []
         # Restrictions are sent only once a train exists, since a run may take no commands before that.
         self._unsent: list[SpeedRestriction] = []
@@ -57,7 +57,7 @@ class IncidentIntake(Policy):
         """The closures and speed restrictions that the dispatcher knows of."""
         return [*self._closures.known, *self.restrictions]
 
-    def take(self, incident: Ordered) -> None:
+    def take(self, incident: AnnouncedIncident) -> None:
         """Add an incident. It takes effect in the next `follow`."""
         if incident not in self._taken:
             self._taken.add(incident)

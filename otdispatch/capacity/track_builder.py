@@ -28,7 +28,7 @@ def loop_reach(length: float) -> float:
     return length / 2 + SIGNAL_TO_SWITCH + SWITCH_TO_HOME_SIGNAL
 
 
-class TrackWorks(TrackEditor):
+class TrackBuilder(TrackEditor):
     """Builds sidings, loops and second tracks. `siding_speed` is their limit, in a model that has speed limits."""
 
     def __init__(self, model: Model, siding_speed: float) -> None:

@@ -1,4 +1,4 @@
-"""Group a record's entries into turns: one event, and what the dispatcher answered."""
+"""Group the entries of a record: each event with what the dispatcher answered."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from otdispatch.wire_names import SIM_STARTED, SIM_STOPPED, TRAIN_CREATED
 
 
 @dataclass(slots=True)
-class Turn:
+class HandledEvent:
     """One event with the dispatcher's answer. Runs count from 1. In a cut file, the last answer may be lost."""
 
     line: int
@@ -22,35 +22,35 @@ class Turn:
     is_last: bool = False
 
 
-def turns(entries: Iterable[tuple[int, Entry]]) -> Iterator[Turn]:
-    """Group the entries into turns, leaving out pacing commands.
+def handled_events(entries: Iterable[tuple[int, Entry]]) -> Iterator[HandledEvent]:
+    """Put each event together with its answer, leaving out pacing commands.
 
     A run begins at `simStarted`, or with a new train after `simStopped`.
     """
-    turn: Turn | None = None
+    handled: HandledEvent | None = None
     run, has_begun, has_stopped = 1, False, False
     for line, entry in entries:
         if isinstance(entry, Event):
-            if turn:
-                yield turn
+            if handled:
+                yield handled
             if entry.name == SIM_STARTED or (has_stopped and entry.name == TRAIN_CREATED):
                 run, has_begun, has_stopped = run + has_begun, True, False
             elif entry.name == SIM_STOPPED:
                 has_stopped = True
             elif entry.train:
                 has_begun = True
-            turn = Turn(line, run, entry)
+            handled = HandledEvent(line, run, entry)
         elif not (isinstance(entry, Sent) and entry.pacing):
             # An answer to no event still counts, so that a replay finds it.
-            turn = turn or Turn(line, run, Event(EventName("")))
-            turn.answer = turn.answer or Output()
+            handled = handled or HandledEvent(line, run, Event(EventName("")))
+            handled.answer = handled.answer or Output()
             if isinstance(entry, Sent):
-                turn.answer.commands.append(entry.command)
+                handled.answer.commands.append(entry.command)
             else:
-                turn.answer.decisions.append(entry)
-    if turn:
-        turn.is_last = True
-        yield turn
+                handled.answer.decisions.append(entry)
+    if handled:
+        handled.is_last = True
+        yield handled
 
 
 def check_run(run: int | None, runs: int, path: Path) -> None:

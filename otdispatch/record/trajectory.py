@@ -50,7 +50,7 @@ class Approach:
 
 
 @dataclass(slots=True)
-class Trail:
+class Trajectory:
     """One train's movements. `path` holds times with metres along its main itinerary; none if the model lacks it.
 
     A train that was under way when the record began has a false `was_created`, and `entered` at its first event.
