@@ -125,7 +125,7 @@ class MovementAuthorities:
         if authority.end.step is None:
             self.starts.append((authority.train, move.steps[0].route))
         authority.untaken.append(move)
-        for resource in move.needs:
+        for resource in move.kept_clear:
             self._needed_by.setdefault(resource, []).append(authority.train.id)
         routes = [step.route for step in move.steps]
         if not authority.controls.routes.isdisjoint(routes):
@@ -172,7 +172,7 @@ class MovementAuthorities:
         authority.untaken.remove(move)
         if authority.granted:
             authority.granted = tuple(step for step in authority.granted if step not in move.steps)
-        for resource in move.needs:
+        for resource in move.kept_clear:
             self._needed_by[resource].remove(authority.train.id)
             if not self._needed_by[resource]:
                 del self._needed_by[resource]

@@ -18,7 +18,7 @@ class _PendingLeg:
     needs: dict[int, int] = field(init=False)
 
     def __post_init__(self) -> None:
-        self.needs = {resource: number for number, move in enumerate(self.moves) for resource in move.needs}
+        self.needs = {resource: number for number, move in enumerate(self.moves) for resource in move.kept_clear}
 
 
 class SafeOrders:
@@ -174,7 +174,7 @@ class SafeOrders:
     def _follow_order(self, train: str, move: Move) -> None:
         order = self._orders[move.to.zone]
         leg = next(leg for leg in order if leg.train == train)
-        for resource in move.needs:
+        for resource in move.kept_clear:
             if leg.needs[resource] == leg.done:
                 del leg.needs[resource]
         leg.done += 1

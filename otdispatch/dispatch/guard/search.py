@@ -48,7 +48,7 @@ def find_order(
     group, zone, is_clear = {train: point}, point.zone, holders.keys().isdisjoint
 
     def others_on(move: Move) -> Iterator[str]:
-        for resource in holders.keys() & move.needs:
+        for resource in holders.keys() & move.kept_clear:
             for other in holders[resource]:
                 if other not in group and other not in gone and point_of(other).zone == zone:
                     yield other
@@ -59,7 +59,7 @@ def find_order(
             return UnsafeState(long, tuple(other for other in search.facing(train) if other in long), True)
         if not search.solve():
             return UnsafeState(tuple(group), search.facing(train), search.budget > 0)
-        contested = (move for _, moves in search.legs for move in moves if not is_clear(move.needs))
+        contested = (move for _, moves in search.legs for move in moves if not is_clear(move.kept_clear))
         met = dict.fromkeys(other for move in contested for other in sorted(others_on(move)))
         if not met:
             return search.legs
@@ -201,7 +201,7 @@ class _SafeOrderSearch:
             # No order may rely on a train's starting on an alternative, unless its stock stands there.
             moves = self._closed.moves_from(point) if self._closed else point.moves
             for move in (point.turn_round,) if point.turn_round else moves[::-1] if point.step else moves[:1]:
-                needs = move.needs
+                needs = move.kept_clear
                 if not is_unoccupied(needs) and (found := {occupied[r] for r in occupied.keys() & needs} - {train}):
                     blockers |= found
                 elif is_clear(needs) or next(self._others_on(move), None) is None:

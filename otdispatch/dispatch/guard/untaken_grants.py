@@ -121,7 +121,6 @@ class UntakenGrants:
                 self.starts_on_alternatives = True
             if own.withdrawn_at is not None:
                 self._authorities.open(course, authority.untaken_routes)
-                self._safety.force(course, authority.end)
 
     def forget(self, course: str) -> None:
         for known in (self._provisional, self._granted_at, self._overdue, self._warned_of):
@@ -166,13 +165,6 @@ class UntakenGrants:
             return
         self._authorities.close(authority, authority.untaken_routes)
         grant.withdrawn_at, grant.ends_at = now, now + (_PRESUMED_GRACE if authority.is_presumed else _GRACE)
-        if grant.is_start and not authority.is_presumed:
-            self._expect_outside(authority)
-
-    def _expect_outside(self, authority: MovementAuthority) -> None:
-        """Count no longer on a train's start. It may be a feeder, and then needs room to start from elsewhere."""
-        self._safety.expect(authority.train.id, authority.controls.movements.outside)
-        self._safety.reassess_all(may_be_worse=True)
 
     def _is_hindered(self, authority: MovementAuthority) -> bool:
         """Whether another train is still on the track that it has been granted."""
@@ -195,7 +187,9 @@ class UntakenGrants:
         self.starts_on_alternatives = bool(self.starts_on_alternatives)
         self._authorities.drop_grants(authority)
         authority.reached = authority.controls.movements.outside
-        self._expect_outside(authority)
+        self._safety.expect(authority.train.id, authority.reached)
+        # The orders found so far count on its leaving, and it may be a feeder that others wait for.
+        self._safety.reassess_all(may_be_worse=True)
 
     def _check_overdue(self, now: float) -> None:
         self._next_check = inf

@@ -181,6 +181,10 @@ class MovementGraphs:
                 stock = stocks[route] = StoppingPoint(None, holds=platform.covered | outside.holds, replaces=outside)
                 stock.moves, stock.onward = tuple(starts), [starts[0].through[0]]
                 following.points.append(stock)
+                if outside.holds and (start := starts[0]) is not outside.moves[0]:
+                    # OpenTrack may start it on its main itinerary after all, and as a feeder it cannot wait for that.
+                    for move in (start,) if start.steps[-1].on_main else start.to.moves:
+                        move.kept_clear |= outside.moves[0].takes
             if starts:
                 point.turn_round = Move.along((stocks[route],))
 

@@ -93,23 +93,27 @@ class StoppingPoint:
         self.moves = tuple(_moves_from(self))
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Move:
-    """The unit of a grant: a train's run from one stopping point to the next at which it may wait."""
+    """The unit of a grant: a train's run from one stopping point to the next at which it may wait.
+
+    `kept_clear` is where no train may be left standing for it: what it `needs`, and what it may turn out to.
+    """
 
     through: tuple[StoppingPoint, ...]
     steps: tuple[Step, ...]
     needs: frozenset[int]
     takes: frozenset[int]
     to: StoppingPoint
+    kept_clear: frozenset[int]
 
     @staticmethod
     def along(through: tuple[StoppingPoint, ...]) -> "Move":
         steps, last = tuple(point.step for point in through if point.step), through[-1]
         if len(through) == 1:
-            return Move(through, steps, last.needs, last.takes, last)
+            return Move(through, steps, last.needs, last.takes, last, last.needs)
         needs, takes = NOTHING.union(*(p.needs for p in through)), NOTHING.union(*(p.takes for p in through))
-        return Move(through, steps, needs, takes, last)
+        return Move(through, steps, needs, takes, last, needs)
 
 
 MoveFilter = Callable[[StoppingPoint, Move], bool]

@@ -148,8 +148,11 @@ def test_a_timetable_that_could_not_work_anyway_is_no_evidence_that_a_long_train
     assert not run_trial(*trial_of(seed)).stuck
 
 
-def test_a_feeder_that_does_not_start_from_its_platform_is_left_room_to_start_from_another():
-    assert not run_trial(*trial_of(303_807)).stuck
+@pytest.mark.parametrize("keeps_stock", [True, False])
+@pytest.mark.parametrize("seed", [303_807, 501_257])
+def test_a_feeder_is_left_room_to_start_on_its_main_itinerary_wherever_its_stock_stands(seed, keeps_stock):
+    model, trial = trial_of(seed)
+    assert not run_trial(model, replace(trial, keeps_stock=keeps_stock, starts_on_alternatives=keeps_stock)).stuck
 
 
 @pytest.mark.parametrize("seed", [100_432, 100_528, 202_736])
