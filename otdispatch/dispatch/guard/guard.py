@@ -97,14 +97,15 @@ class Guard:
     def follow(self, change: TrainUpdate, now: float) -> None:
         """Bring the guard's state up to date with a change to one train."""
         self._reporter.report(now)
-        for course in self._occupation.follow(change, now):
-            self._table.reopen(course)
-        self._to_check[change.train.id] = None
-        if change.route_taken and not self._table.at_signal(change.train.id):
+        for fed in self._occupation.follow(change, now):
+            self._table.reopen(fed)
+        course = change.train.id
+        self._to_check[course] = None
+        if change.route_taken and not (self._table.at_signal(course) or self._occupation.is_withdrawn(course)):
             self._reporter.end_withdrawal(change.train, now)
         if change.is_gone:
             self._reporter.proceed(change.train, now, "train-gone")
-            self._conflicts.follow(change.train.id, None)
+            self._conflicts.follow(course, None)
 
     def let_go(self, now: float, reason: str) -> None:
         """Open every route. The guard is not called again in this run."""

@@ -179,6 +179,9 @@ class Occupation:
         turn = self._controls.graphs.turn_rounds.get(course)
         if turn and turn.course not in self._safety.points:
             self._expected.place(turn.course, now, exists=self._authorities.of(turn.course) is not None)
+        if turn and (point := self._safety.points.get(turn.course)) and point.is_outside and point.holds:
+            # That course is a feeder, and the orders found so far had it start from a platform.
+            self._safety.reassess_all(may_be_worse=True)
 
     def stock_places(self) -> dict[str, str]:
         """For each course whose stock stands at a platform: the first route of its start from there."""

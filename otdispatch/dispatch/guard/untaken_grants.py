@@ -203,7 +203,9 @@ class UntakenGrants:
                 self._overdue[train.id] = authority.untaken[0]
                 if not self._traffic.has_other_on(self._graphs.routes_at_end_of(authority.untaken[0]), train.id):
                     self._warn(authority, now)
-                can_mend = self._fouled_moves(authority) or self._other_ways(authority)
+                # Behind a train that has no leave to go on, it is an ordinary wait.
+                is_queuing = self._safety.standing_on(authority.untaken[0], train.id)
+                can_mend = self._fouled_moves(authority) or (not is_queuing and self._other_ways(authority))
                 if can_mend and not _stands_short_of_its_signal(authority):
                     self._withdraw(
                         authority, self._provisional.setdefault(train.id, _ProvisionalGrant(now, is_start=False)), now

@@ -155,6 +155,13 @@ def test_a_feeder_is_left_room_to_start_on_its_main_itinerary_wherever_its_stock
     assert not run_trial(model, replace(trial, keeps_stock=keeps_stock, starts_on_alternatives=keeps_stock)).stuck
 
 
+@pytest.mark.parametrize(("network", "seed"), [(611_954, 611_954), (613_571, 7_613_571), (648_704, 1_648_704)])
+def test_no_train_gets_in_the_way_of_a_feeder_whose_start_is_not_reported(network, seed):
+    model = random_network(network)
+    trial = Trial.drawn(network, model, ["holds at random"])
+    assert not run_trial(model, replace(trial, seed=seed, starts_on_alternatives=False)).stuck
+
+
 @pytest.mark.parametrize("seed", [100_432, 100_528, 202_736])
 def test_stock_that_does_not_start_from_its_platform_is_given_up_even_without_reservations(seed):
     assert not run_trial(*trial_of(seed)).stuck
