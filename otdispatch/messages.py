@@ -157,6 +157,12 @@ def attach(time: float | None, left_at: float | None = None, memory: str = "", o
     return Event(EventName.ATTACH, time, other=None if left_at is None else left)
 
 
+def left_behind(event: Event) -> tuple[float, str, str]:
+    """The `left_at`, `memory` and `orders` of an event for attaching. With no earlier agent, the time is infinity."""
+    left = event.other or {}
+    return float(left.get("leftAt", math.inf)), str(left.get("memory", "")), str(left.get(DESK_STATE, ""))
+
+
 def allow(train: str, route: str) -> Command:
     return Command(SET_ROUTE_ALLOWED, train, route)
 

@@ -78,7 +78,7 @@ class SimulationAhead:
         is_release = order is not None and order.kind is OrderKind.RELEASE
         first = order.event() if order and not is_release else None
         self._simulator, self.core, output = start.branch(_quick_method(core), first, explains=True)
-        self.core.traffic.seen.update(core.traffic.seen.difference(self._simulator.trains))
+        self.core.traffic.count_as_seen(core.traffic.seen.difference(self._simulator.trains))
         self.forecast.decisions += output.decisions
         for course, train in self._simulator.trains.items():
             if (tracked := self.core.traffic.trains.get(course)) and train.running:

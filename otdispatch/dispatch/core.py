@@ -32,7 +32,7 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.incidents import AnnouncedIncident, announced
-from otdispatch.messages import DESK_STATE, PLAN_UPDATE, Event, EventName
+from otdispatch.messages import PLAN_UPDATE, Event, EventName, left_behind
 from otdispatch.wire_names import SIM_STARTED, TRAIN_CREATED
 
 
@@ -124,6 +124,8 @@ class Dispatcher:
         change = self._track(event) if event.train else None
         plan_update = "" if event.train else self._handle_run_event(event)
         if change or not event.train or self.now >= self._acts_at:
+            if self.guard:
+                self._inform_guard(change)
             self._consult_policies(change)
             if self.guard:
                 self._grant_routes()
@@ -213,12 +215,7 @@ class Dispatcher:
         if name == EventName.COMPUTE and self.strategy:
             return self.strategy.compute(self.now, str(event.other.get(PLAN_UPDATE, "")) if event.other else "")
         if name == EventName.ATTACH:
-            self.traffic.note_missed_start()
-            self._recovery.begin(event)
-            self._policies += [] if self._recovery in self._policies else [self._recovery]
-            if event.other and event.other.get(DESK_STATE) and not -inf < self.now < float(event.other["leftAt"]) - 1:
-                self.intake.take_over(str(event.other[DESK_STATE]), max(self.now, float(event.other["leftAt"])))
-                self._apply_desk_orders(None)
+            self._attach(*left_behind(event))
         elif name == EventName.ORDER:
             self._apply_desk_orders(event)
         elif name == EventName.INCIDENT and (incident := announced(event)):
@@ -240,6 +237,15 @@ class Dispatcher:
                 self._drop_guard("standing-down")
         return ""
 
+    def _attach(self, left_at: float, checkpoint: str, desk_orders: str) -> None:
+        self.traffic.note_missed_start()
+        self._recovery.begin(left_at, checkpoint)
+        self._policies += [] if self._recovery in self._policies else [self._recovery]
+        # A clock that stands before the time of leaving belongs to another run.
+        if desk_orders and not -inf < self.now < left_at - 1:
+            self.intake.take_over(desk_orders, max(self.now, left_at))
+            self._apply_desk_orders(None)
+
     def _apply_desk_orders(self, order: Event | None) -> None:
         """Apply the desk's orders in force, and a new one if given. The desk overrules the others, so it comes last."""
         self._policies = [*(policy for policy in self._policies if policy is not self.desk), self.desk]
@@ -250,11 +256,13 @@ class Dispatcher:
         if self.overtaking:
             self.overtaking.use_thresholds(self.desk.thresholds)
 
-    def _consult_policies(self, change: TrainUpdate | None) -> None:
-        if self.guard and change:
+    def _inform_guard(self, change: TrainUpdate | None) -> None:
+        if self.guard and self.occupation and change:
             self.guard.follow(change, self.now)
-            for course in self.occupation.take_position_requests() if self.occupation else ():
+            for course in self.occupation.take_position_requests():
                 self._permissions.ask_position(course)
+
+    def _consult_policies(self, change: TrainUpdate | None) -> None:
         for policy in self._policies:
             try:
                 policy.follow(change, self.now)
@@ -280,6 +288,7 @@ class Dispatcher:
 
     def _propagate(self, change: TrainUpdate) -> None:
         """Pass a change that was inferred, not reported, to the later stages. Grants wait for the next event."""
+        self._inform_guard(change)
         self._consult_policies(change)
         self._permissions.update(change)
 

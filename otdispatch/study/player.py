@@ -142,7 +142,8 @@ class ScenarioPlayer:
 
 def _give(number: int, order: Event, simulator: Simulation, core: Dispatcher, observe: Observer) -> None:
     """Give a recorded desk order under its recorded number, since a later order may cancel it by that number."""
-    core.desk.given, time = number - 1, max(simulator.now, order.time or 0.0)
+    core.desk.number_next_order(number)
+    time = max(simulator.now, order.time or 0.0)
     for event in (*simulator.advance(time), Event(CLOCK, time), Event(order.name, other=order.other)):
         output = core.handle(event)
         observe(event, output)

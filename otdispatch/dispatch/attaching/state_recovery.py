@@ -70,10 +70,9 @@ class StateRecovery(Policy):
         occupation = self._occupation
         return Checkpoint.write(self._traffic, self._authorities, occupation) if occupation and self._knows_all else ""
 
-    def begin(self, attach: Event) -> None:
+    def begin(self, left_at: float, checkpoint: str) -> None:
         """Note that we have attached. The work starts with the first event that carries a time."""
-        left = attach.other or {}
-        self._left_at, self._checkpoint = float(left.get("leftAt", inf)), Checkpoint.read(str(left.get("memory", "")))
+        self._left_at, self._checkpoint = left_at, Checkpoint.read(checkpoint)
         self.is_active, self._began_at, self._knows_all = True, inf, False
 
     def go_on_unguarded(self) -> None:

@@ -1,9 +1,10 @@
-"""Which trains stand behind which. Unlike the guard's wait-for graph, this one exists on every line."""
+"""Which trains stand behind which. The guard knows that from its grants, but it does not run on every line."""
 
 from collections.abc import Iterable
 from itertools import chain
 
 from otdispatch.dispatch.constraints.table import ConstraintTable
+from otdispatch.dispatch.constraints.wait_for import WaitsFor
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.territory.territory import Territory
@@ -42,6 +43,14 @@ def blockers(territory: Territory, traffic: Traffic, table: ConstraintTable, sin
     """Among the trains that have not moved after `since`: for each with no way on, those of which one must move."""
     still = (t for t in traffic.trains.values() if (t.front or t.is_outside) and t.moved_at <= since)
     return {course: list(dict.fromkeys(chain(*ways))) for course, ways in blocked_ways(territory, still, table).items()}
+
+
+def standing_waits(territory: Territory, traffic: Traffic, table: ConstraintTable, since: float) -> WaitsFor:
+    """The wait-for graph of the trains that have not moved after `since`."""
+    behind = blockers(territory, traffic, table, since)
+    return lambda course: (
+        awaited_feeders(territory, traffic, course) or table.waits_for(course) or behind.get(course, ())
+    )
 
 
 def awaited_feeders(territory: Territory, traffic: Traffic, course: str) -> list[str]:

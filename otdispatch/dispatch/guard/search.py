@@ -7,6 +7,7 @@ the few trains that cause it, and trains far away cost nothing.
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from otdispatch.dispatch.constraints.wait_for import awaited
 from otdispatch.dispatch.guard.closed_track import ClosedTrack
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 
@@ -228,10 +229,7 @@ def _always(_needs: frozenset[int]) -> bool:
 
 def _smallest_blocked_group(blockers: Mapping[str, set[str]]) -> list[str]:
     """Trains that are blocked only by each other. One of them must move, and it seldom matters what others do first."""
-    groups = [[train] for train in blockers]
-    for group in groups:
-        for train in group:
-            group += sorted(blockers[train].difference(group))
+    groups = ([*dict.fromkeys([train, *awaited(train, lambda other: sorted(blockers[other]))])] for train in blockers)
     return min(groups, key=len, default=[])
 
 

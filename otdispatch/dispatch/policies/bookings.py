@@ -5,9 +5,7 @@ from math import inf
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.guard.guard import RouteRequest
 from otdispatch.dispatch.policies.policy import Policy
-from otdispatch.dispatch.territory.bookings import Bookings, moves_onto
-from otdispatch.dispatch.territory.movements import Move, StoppingPoint
-from otdispatch.dispatch.territory.schedules import Schedule
+from otdispatch.dispatch.territory.bookings import Bookings
 from otdispatch.dispatch.tracking.traffic import Traffic
 
 # Where trains share track both ways, one waits so many seconds for the track that the timetable names. On another it
@@ -20,27 +18,17 @@ class BookingPolicy(Policy):
 
     source = ConstraintSource("booking", Strength.PREFERENCE)
 
-    def __init__(
-        self, bookings: Bookings, traffic: Traffic, table: ConstraintTable, *, is_two_way: bool = False
-    ) -> None:
+    def __init__(self, bookings: Bookings, traffic: Traffic, table: ConstraintTable, *, is_two_way: bool) -> None:
         self._is_two_way = is_two_way
         self._bookings, self._traffic, self._table = bookings, traffic, table
 
     def consider(self, request: RouteRequest, now: float) -> None:
         if len(request.moves) < 2:
             return
-        named = self._bookings.moves_to_named_track(request.schedule, request.point) if self._is_two_way else []
-        if booked := named or self.booked_moves(request.schedule, request.point):
+        schedule, point = request.schedule, request.point
+        named = self._bookings.moves_to_named_track(schedule, point) if self._is_two_way else []
+        if booked := named or self._bookings.moves_to_booked_track(schedule, point, self._traffic.has_made_call):
             routes, until = request.routes_other_than(booked), request.needed_at + _PATIENCE if named else inf
             self._table.propose(
-                Constraint(self.source, request.course, "booked-track", routes, until=until, signal=request.point)
+                Constraint(self.source, request.course, "booked-track", routes, until=until, signal=point)
             )
-
-    def booked_moves(self, schedule: Schedule, point: StoppingPoint) -> list[Move]:
-        """The moves from a signal onto a booked track. A booking to let another train by ends once that has passed."""
-        for booking in self._bookings.of(schedule):
-            other = self._traffic.trains.get(booking.other)
-            has_gone_by = other.next_call > booking.other_call if other else booking.other in self._traffic.seen
-            if booking.is_chosen_at(point) and not has_gone_by:
-                return moves_onto(booking.tracks, point)
-        return []

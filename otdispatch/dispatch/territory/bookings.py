@@ -1,6 +1,7 @@
 """The tracks that the timetable means a train to take: named ones, and sidings for its overtakings and meets."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
@@ -44,6 +45,15 @@ class Bookings:
         for visit in schedule.visits if self._territory.settings.rule.bookings else ():
             if _is_chosen_at(visit, point):
                 return moves_onto(planned_tracks(visit, schedule.planned_track(visit)), point)
+        return []
+
+    def moves_to_booked_track(
+        self, schedule: Schedule, point: StoppingPoint, has_made_call: Callable[[str, int], bool]
+    ) -> list[Move]:
+        """The moves from a signal onto a booked track. A booking to let another train by ends once that has passed."""
+        for booking in self.of(schedule):
+            if booking.is_chosen_at(point) and not has_made_call(booking.other, booking.other_call):
+                return moves_onto(booking.tracks, point)
         return []
 
     def _find(self, schedule: Schedule) -> list[Booking]:

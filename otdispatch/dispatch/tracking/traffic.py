@@ -134,7 +134,10 @@ class Traffic:
         """Take over what an earlier core knew of this run."""
         self.began_at, self.saw_start = began_at, saw_start
         self.sees_reservations |= sees_reservations
-        self.seen.update(ended)
+        self.count_as_seen(ended)
+
+    def count_as_seen(self, courses: Iterable[str]) -> None:
+        self.seen.update(courses)
 
     def restore(
         self, schedule: Schedule, head: Step | None, held: list[Step], now: float, *, is_outside: bool
@@ -198,6 +201,10 @@ class Traffic:
 
     def has_other_on(self, routes: Iterable[str], course: str) -> bool:
         return any(train.id != course for route in routes for train in self.holders.get(route, ()))
+
+    def has_made_call(self, course: str, call: int) -> bool:
+        train = self.trains.get(course)
+        return train.next_call > call if train else course in self.seen
 
     def enter(self, train: Train, route: str, now: float) -> TrainUpdate:
         """Note that a train's head has entered a route."""

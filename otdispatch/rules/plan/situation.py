@@ -8,7 +8,6 @@ from math import inf
 
 from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.guard.authorities import MovementAuthority
-from otdispatch.dispatch.policies.bookings import BookingPolicy
 from otdispatch.dispatch.territory.bookings import Bookings, planned_tracks
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
@@ -44,7 +43,7 @@ class Situation:
         self._must_wait_for, self._occupation = core.guard.must_wait_for, core.occupation
         self._turn_rounds = territory.cached(MovementGraphs).turn_rounds
         self._authorities, self._graphs, self._moves_offered = core.authorities, territory.cached(Graphs), moves_offered
-        self._bookings = BookingPolicy(territory.cached(Bookings), traffic, core.constraints)
+        self._bookings = territory.cached(Bookings)
         self._known_delays, self.entry_delays = known_delays, EntryDelays()
         self.paces = Paces(territory, traffic)
         # The paces stay fixed until the next plan, since new running times are too slow to work out between pauses.
@@ -186,7 +185,8 @@ class Situation:
             self._planned_entries[schedule] = _planned_entries(schedule)
         if planned := [hop for hop in stand.hops if hop.move.steps[0] in self._planned_entries[schedule]]:
             return planned, True
-        first = (self._bookings.booked_moves(schedule, stand.point) or stand.point.moves)[0]
+        booked = self._bookings.moves_to_booked_track(schedule, stand.point, self._traffic.has_made_call)
+        first = (booked or stand.point.moves)[0]
         return [hop for hop in stand.hops if hop.move.through == first.through], False
 
 

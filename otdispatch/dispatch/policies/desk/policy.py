@@ -17,7 +17,7 @@ from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
-from otdispatch.dispatch.constraints.standing import awaited_feeders, blockers
+from otdispatch.dispatch.constraints.standing import standing_waits
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
 from otdispatch.dispatch.constraints.wait_for import waits_for_ever
 from otdispatch.dispatch.decisions import Action, Decision, Journal
@@ -81,6 +81,9 @@ class DeskPolicy(Policy):
     @property
     def closures(self) -> list[Closure]:
         return [closure for own in self.in_force if (closure := own.closure)]
+
+    def number_next_order(self, number: int) -> None:
+        self.given = number - 1
 
     def add(self, order: DeskOrder, site: Site | None, now: float) -> None:
         """Put the latest order into force. It takes effect in the next `follow`."""
@@ -223,12 +226,7 @@ class DeskPolicy(Policy):
 
     def _check_for_deadlock(self, now: float) -> None:
         self._next_check = inf
-        territory, traffic, table = self._territory, self._traffic, self._table
-        behind = blockers(territory, traffic, table, now - _STILL_FOR)
-
-        def must_wait_for(course: str) -> Sequence[str]:
-            return awaited_feeders(territory, traffic, course) or table.waits_for(course) or behind.get(course, ())
-
+        must_wait_for = standing_waits(self._territory, self._traffic, self._table, now - _STILL_FOR)
         for own in reversed(self.in_force):
             train, first = own.order.train, own.order.first
             if own.constraint and first and waits_for_ever(train, [first], must_wait_for):

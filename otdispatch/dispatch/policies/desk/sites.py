@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from otdispatch.dispatch.guard.authorities import MovementAuthorities
 from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind, OrderRefused
 from otdispatch.dispatch.policies.incidents.closures import ClosurePolicy
-from otdispatch.dispatch.policies.overtaking.active_holds import ActiveHolds
 from otdispatch.dispatch.policies.overtaking.sidings import Sidings
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.opportunities import StationVisit
@@ -47,7 +46,7 @@ class Sites:
     ) -> None:
         self._territory, self._traffic, self._model, self._promised = territory, traffic, territory.model, promised
         self._authorities, self._closures = authorities, closures
-        self._sidings = Sidings(territory, traffic, ActiveHolds(territory), authorities, None)
+        self._sidings = Sidings(territory, traffic, authorities, None)
 
     def visits(self, course: str) -> list[StationVisit]:
         """A course's stations, and its last signals before junctions, in order."""

@@ -168,7 +168,7 @@ class Holds:
         assert schedule is not None
         suitable = [self._territory.sidings_for(schedule, hold.visit, its)[0] for its in hold.overtakers.values()]
         sidings = [track for track in hold.visit.tracks if all(track in tracks for tracks in suitable)]
-        track = self._sidings.free(hold.train, hold.visit, sidings)
+        track = self._sidings.free(hold.train, hold.visit, sidings, self._active)
         if track is None:
             self.end(hold, now, "cancel", "siding-taken", numbers=details)
             return

@@ -107,7 +107,7 @@ class PathCheck:
         there = self.encounter.there
         taken = self.siding.berth | there.tracks[0].berth
         others = [track for track in there.tracks[1:] if not track.berth & taken]
-        return self.sidings.free(self.encounter.behind, there, others) is not None
+        return self.sidings.free(self.encounter.behind, there, others, self.holds) is not None
 
 
 def closes_a_cycle(encounter: Encounter, traffic: Traffic, holds: ActiveHolds) -> bool:

@@ -50,7 +50,7 @@ class OvertakingPolicy(Policy):
         self._table = table
         self._active = active = ActiveHolds(territory)
         self._judge = Judge(territory, traffic, active, make_rule, explains=explains)
-        self._sidings = Sidings(territory, traffic, active, authorities, occupation)
+        self._sidings = Sidings(territory, traffic, authorities, occupation)
         self._holds = Holds(territory, traffic, active, self._sidings, table, journal)
         self._last_reasons: dict[str, dict[tuple[str, StationVisit], str]] = {}
         self._to_judge: Iterable[StationVisit] = ()
@@ -132,7 +132,7 @@ class OvertakingPolicy(Policy):
             return Verdict(False, "too-late")
         if not (clear := self._sidings.clear_of(ahead, in_time, encounter.there.tracks[0])):
             return Verdict(False, "fouls-switch")
-        if (track := self._sidings.free(ahead, here, clear)) is None:
+        if (track := self._sidings.free(ahead, here, clear, self._active)) is None:
             return Verdict(False, "siding-taken")
         assert here.opportunity is not None
         limit, area = here.opportunity.max_waiting, self._traffic.areas[here.opportunity]

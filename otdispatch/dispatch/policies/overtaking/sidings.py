@@ -26,25 +26,22 @@ class Sidings:
         self,
         territory: Territory,
         traffic: Traffic,
-        holds: ActiveHolds,
         authorities: MovementAuthorities,
         occupation: Occupation | None,
     ) -> None:
         self._routes_over, self._traffic = territory.routes_over, traffic
-        self._holds, self._authorities, self._occupation = holds, authorities, occupation
+        self._authorities, self._occupation = authorities, occupation
         self._sections = route_sections(territory.model)
 
-    def free(self, train: Train, visit: StationVisit, sidings: Sequence[Track]) -> Track | None:
+    def free(self, train: Train, visit: StationVisit, sidings: Sequence[Track], holds: ActiveHolds) -> Track | None:
         """The best of these sidings that is neither occupied, reserved nor promised, and that the train can reach."""
         within_reach, holders = self.reachable(train, visit), self._traffic.holders
-        others = [hold for hold in self._holds.of(train).values() if hold.visit is not visit]
+        others = [hold for hold in holds.of(train).values() if hold.visit is not visit]
         for track in sidings:
             if (
                 track in within_reach
                 and all(holder is train for route in self._routes_over[track] for holder in holders.get(route, ()))
-                and not any(
-                    h.train is not train and h.track.berth & track.berth for h in self._holds.promised(track.route)
-                )
+                and not any(h.train is not train and h.track.berth & track.berth for h in holds.promised(track.route))
                 and not any(_bars(track, visit, other) for other in others)
             ):
                 return track
