@@ -32,7 +32,7 @@ def _try_all_moves(places, ignored):
 
 
 def _taken_by_others(train, places, ignored):
-    return frozenset().union(*(point.holds for other, point in places.items() if other != train)) - ignored
+    return frozenset().union(*(point.occupies for other, point in places.items() if other != train)) - ignored
 
 
 def _without_those_that_can_leave(places, ignored):
@@ -63,7 +63,7 @@ def check_answers(model, trial, *, direction_lock):
         locks = frozenset(resource for resource in taken if resource < 0 and not direction_lock)
 
         def checked(authority, move, now):
-            train, places = authority.train.id, {t: p for t, p in points.items() if p.step or p.holds}
+            train, places = authority.train.id, {t: p for t, p in points.items() if p.step or p.occupies}
             is_free = _taken_by_others(train, places, locks).isdisjoint(move.needs)
             is_asked = is_free and authority.end in authority.controls.controlled
             is_asked = is_asked and not core.authorities.ahead_on(move, train)

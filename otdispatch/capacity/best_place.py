@@ -7,7 +7,7 @@ from otdispatch.capacity.formulas.blocks import Blocks, TrainType
 from otdispatch.capacity.formulas.overtaking import MOST_BLOCKS, overtaking
 from otdispatch.capacity.line_sections import LineSection, SectionSurvey, steps_between
 from otdispatch.errors import InputError
-from otdispatch.model.route_graph import Point, RouteGraph
+from otdispatch.model.route_graph import RouteGraph, TimingPoint
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +40,7 @@ class BestPlace:
 def best_place(
     survey: SectionSurvey,
     route_graph: RouteGraph,
-    stations: Sequence[Point],
+    stations: Sequence[TimingPoint],
     sections: Sequence[LineSection],
     times: Sequence[Mapping[str, float]],
     km: Callable[[float], float],

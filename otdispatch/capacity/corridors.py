@@ -9,7 +9,7 @@ from math import inf, nextafter
 from otdispatch.capacity.best_place import BestPlace, best_place
 from otdispatch.capacity.formulas.slow_sections import scott
 from otdispatch.capacity.line_sections import LineSection, SectionSurvey, is_station, is_within, steps_between
-from otdispatch.model.route_graph import Point, RouteGraph
+from otdispatch.model.route_graph import RouteGraph, TimingPoint
 from otdispatch.simulation.fleet import Fleet
 
 # Where two stations' kilometres differ from the track between them by more than this, a branch has begun to count anew.
@@ -52,7 +52,7 @@ def corridors(fleet: Fleet, window: float, operating_time: float) -> list[Corrid
     return found
 
 
-def _legs(fleet: Fleet, course: str) -> list[list[Point]]:
+def _legs(fleet: Fleet, course: str) -> list[list[TimingPoint]]:
     """A course's stations, from one reversal to the next."""
     planned, profile = fleet.model.courses[course], fleet.profiles[course]
     route_graph = fleet.route_graphs.of(planned)
@@ -69,7 +69,7 @@ def _legs(fleet: Fleet, course: str) -> list[list[Point]]:
 
 
 def _corridor(
-    survey: SectionSurvey, route_graph: RouteGraph, stations: Sequence[Point], operating_time: float
+    survey: SectionSurvey, route_graph: RouteGraph, stations: Sequence[TimingPoint], operating_time: float
 ) -> CorridorCapacity:
     times = [survey.running_times(route_graph, a, b) for a, b in pairwise(stations)]
     km = partial(_kilometre, survey.fleet.model.kilometres, stations)
@@ -94,7 +94,7 @@ def _corridor(
     )
 
 
-def _kilometre(own: Mapping[str, float], stations: Sequence[Point], position: float) -> float:
+def _kilometre(own: Mapping[str, float], stations: Sequence[TimingPoint], position: float) -> float:
     """The kilometre of a position. At a junction, it is that of the section that ends there."""
     if not all(point.station in own for point in stations):
         return (position - stations[0].position) / 1000
@@ -106,5 +106,5 @@ def _kilometre(own: Mapping[str, float], stations: Sequence[Point], position: fl
     return round(first + (last - first) * (position - a.position) / (b.position - a.position), 3)
 
 
-def _length(points: Sequence[Point]) -> float:
+def _length(points: Sequence[TimingPoint]) -> float:
     return points[-1].position - points[0].position if points else 0.0

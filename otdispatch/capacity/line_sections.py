@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from otdispatch.capacity.blocking import LoneRun, TimedStairway, WindowUse, busiest_window, lone_run, stairways
 from otdispatch.capacity.single_track import LineTrack, is_same_track, track_between
 from otdispatch.model import Model
-from otdispatch.model.route_graph import Point, RouteGraph, Step
+from otdispatch.model.route_graph import RouteGraph, Step, TimingPoint
 from otdispatch.model.sections import route_sections
 from otdispatch.simulation.fleet import Fleet
 from otdispatch.units import DAY
@@ -47,8 +47,8 @@ class _Path:
     """How the courses of one route graph run through a section."""
 
     route_graph: RouteGraph
-    origin: Point
-    destination: Point
+    origin: TimingPoint
+    destination: TimingPoint
     track: LineTrack
 
 
@@ -62,7 +62,7 @@ def is_within(share: float, window: float) -> bool:
     return round(share, 2) <= guideline(window)
 
 
-def is_station(model: Model, route_graph: RouteGraph, point: Point) -> bool:
+def is_station(model: Model, route_graph: RouteGraph, point: TimingPoint) -> bool:
     """Whether a place is a station and no halt: it ends the itinerary, or has a signal or a second track."""
     signal = model.end_of(route_graph.main[point.index].route)
     if signal.station == point.station or point in (route_graph.points[0], route_graph.points[-1]):
@@ -75,7 +75,7 @@ def is_station(model: Model, route_graph: RouteGraph, point: Point) -> bool:
     return any(vertex.station == point.station for vertex in others)
 
 
-def steps_between(route_graph: RouteGraph, origin: Point, destination: Point) -> list[Step]:
+def steps_between(route_graph: RouteGraph, origin: TimingPoint, destination: TimingPoint) -> list[Step]:
     """The routes that lead from one station up to the signal at the end of the next one's track."""
     starts_on_the_line = origin.position == route_graph.main[origin.index].start
     return route_graph.main[origin.index + (not starts_on_the_line) : destination.index + 1]
@@ -93,7 +93,7 @@ class SectionSurvey:
         self._routes_of = {course: {b.route for b in run.blockings} for course, run in self.runs.items()}
         self._pieces_of = {c: {piece for b in run.blockings for piece in b.pieces} for c, run in self.runs.items()}
 
-    def running_times(self, route_graph: RouteGraph, origin: Point, destination: Point) -> dict[str, float]:
+    def running_times(self, route_graph: RouteGraph, origin: TimingPoint, destination: TimingPoint) -> dict[str, float]:
         routes = {step.route for step in steps_between(route_graph, origin, destination)}
         users = (run for course, run in self.runs.items() if not routes.isdisjoint(self._routes_of[course]))
         times = {run.course: run.time_between(origin.station, destination.station) for run in users}
@@ -102,8 +102,8 @@ class SectionSurvey:
     def section(
         self,
         route_graph: RouteGraph,
-        origin: Point,
-        destination: Point,
+        origin: TimingPoint,
+        destination: TimingPoint,
         times: Mapping[str, float],
         kilometres: tuple[float, float],
     ) -> LineSection:

@@ -9,10 +9,10 @@ from otdispatch.capacity.track_builder import TrackBuilder
 from otdispatch.capacity.track_editor import switches
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.errors import refuse
-from otdispatch.model.route_graph import Point, RouteGraph
+from otdispatch.model.route_graph import RouteGraph, TimingPoint
 from otdispatch.project import Project
 
-_Section = tuple[RouteGraph, Point, Point]
+_Section = tuple[RouteGraph, TimingPoint, TimingPoint]
 
 
 class SecondTrackPlanner:
@@ -54,7 +54,7 @@ class SecondTrackPlanner:
             raise refuse("bad-value", problem, "Name the ends of a section that the output calls single track.")
         return proposal
 
-    def _single_sections(self, route_graph: RouteGraph, points: Sequence[Point]) -> Iterator[_Section]:
+    def _single_sections(self, route_graph: RouteGraph, points: Sequence[TimingPoint]) -> Iterator[_Section]:
         links = [(a.station, b.station) in self._single for a, b in pairwise(points)]
         start = None
         for index, is_single in enumerate(links):

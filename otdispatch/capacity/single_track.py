@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise, product
 
 from otdispatch.model import Model
 from otdispatch.model.network import Edge, undirected
-from otdispatch.model.route_graph import Point, RouteGraph
+from otdispatch.model.route_graph import RouteGraph, TimingPoint
 
 # So many metres from a stopping point may still be station track or throat.
 _STATION_REACH = 1000.0
@@ -15,7 +15,7 @@ _STATION_REACH = 1000.0
 LineTrack = dict[Edge, float]
 
 
-def track_between(model: Model, route_graph: RouteGraph, origin: Point, destination: Point) -> LineTrack:
+def track_between(model: Model, route_graph: RouteGraph, origin: TimingPoint, destination: TimingPoint) -> LineTrack:
     """The main itinerary from one station's stopping point to another's."""
     track = {}
     for step in route_graph.main[origin.index : destination.index + 1]:

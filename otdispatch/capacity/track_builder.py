@@ -6,7 +6,7 @@ from dataclasses import replace
 from otdispatch.capacity.track_editor import TrackEditor, Waypoint
 from otdispatch.model import Model
 from otdispatch.model.network import Edge, undirected
-from otdispatch.model.route_graph import Point, RouteGraph, Step
+from otdispatch.model.route_graph import RouteGraph, Step, TimingPoint
 
 STOP_TO_SIGNAL = 20.0
 SIGNAL_TO_SWITCH = 80.0
@@ -62,7 +62,7 @@ class TrackBuilder(TrackEditor):
             joins = self.vertex_at(route_graph, signal_at + SIGNAL_TO_SWITCH, station)
             self._connect(station, track, (steps[0].route, leaves), (steps[-1].route, joins), courses)
 
-    def lay_loop(self, route_graph: RouteGraph, halt: Point, length: float) -> bool:
+    def lay_loop(self, route_graph: RouteGraph, halt: TimingPoint, length: float) -> bool:
         """Make a halt on single track a station with two tracks, both signalled and with platforms in both directions.
 
         Block signals between the new home signals are taken out. False if one of them cannot be.
@@ -95,7 +95,9 @@ class TrackBuilder(TrackEditor):
                 self._connect(station, track, (entry, leaves), (exit_, joins), courses)
         return True
 
-    def lay_second_track(self, route_graph: RouteGraph, origin: Point, end: Point, switches: Collection[str]) -> bool:
+    def lay_second_track(
+        self, route_graph: RouteGraph, origin: TimingPoint, end: TimingPoint, switches: Collection[str]
+    ) -> bool:
         """Give the trains that oppose this route graph a copy of the open line, with its signals and halts.
 
         The two tracks join at each station's outermost switch. False if the stations leave no open line between them.
@@ -104,7 +106,7 @@ class TrackBuilder(TrackEditor):
         self.vertex_at(route_graph, middle, "")
         line = self.main_waypoints(route_graph, origin.position - 1, end.position + 1)
 
-        def belongs_to(station: Point, waypoint: Waypoint) -> bool:
+        def belongs_to(station: TimingPoint, waypoint: Waypoint) -> bool:
             is_near = abs(waypoint.position - station.position) < min(_LONGEST_THROAT, middle - origin.position)
             return self.vertices[waypoint.vertex].station == station.station or (
                 is_near and waypoint.vertex in switches

@@ -67,7 +67,7 @@ class Detour:
 
 
 @dataclass(frozen=True, slots=True)
-class Point:
+class TimingPoint:
     """A station vertex on the main itinerary, with its distance from the start and the index of its step."""
 
     station: str
@@ -82,12 +82,12 @@ class RouteGraph:
         self._model = model
         self.routes = tuple(dict.fromkeys(r for name in itineraries for r in model.itineraries[name]))
         self._lay_main(model.itineraries[itineraries[0]])
-        self.points: list[Point] = []
+        self.points: list[TimingPoint] = []
         for step in self.main:
             for offset, station in step.stations:
                 last = self.points[-1] if self.points else None
                 if not last or last.station != station or step.start + offset - last.position > _SAME_VISIT:
-                    self.points.append(Point(station, step.start + offset, step.index))
+                    self.points.append(TimingPoint(station, step.start + offset, step.index))
         visits = [(point.station, point.index) for point in self.points]
         wrong_line = list(filter(marks_wrong_line, itineraries[1:]))
         finder = DetourFinder(model, [itineraries[0], *filterfalse(marks_wrong_line, itineraries[1:])], visits)
@@ -118,9 +118,9 @@ class RouteGraph:
                 return step
         return steps[-1]
 
-    def locate(self, calls: Sequence[Call]) -> list[Point | None]:
+    def locate(self, calls: Sequence[Call]) -> list[TimingPoint | None]:
         """Each call's place, or None for a station that the main itinerary does not pass in that order."""
-        located: list[Point | None] = []
+        located: list[TimingPoint | None] = []
         start = 0
         for call in calls:
             found = next((i for i in range(start, len(self.points)) if self.points[i].station == call.station), None)
@@ -128,7 +128,7 @@ class RouteGraph:
             start = start if found is None else found + 1
         return located
 
-    def calls_on_steps(self, points: Sequence[Point | None]) -> dict[Step, dict[int, float]]:
+    def calls_on_steps(self, points: Sequence[TimingPoint | None]) -> dict[Step, dict[int, float]]:
         """For each step with the station vertex of a call: the call's number, and its offset in the step."""
         found: dict[Step, dict[int, float]] = {}
         for index, point in enumerate(points):
@@ -233,7 +233,7 @@ class RouteGraphs:
         return self._graphs.get(key) or self._graphs.setdefault(key, RouteGraph(self._model, key))
 
 
-def interpolate(calls: Sequence[Call], points: Sequence[Point | None]) -> tuple[Call, ...]:
+def interpolate(calls: Sequence[Call], points: Sequence[TimingPoint | None]) -> tuple[Call, ...]:
     """Give each untimed call between two timed ones a time in proportion to distance."""
     filled = list(calls)
     timed = [

@@ -11,7 +11,7 @@ from operator import itemgetter
 from otdispatch.model import Call, Course, CourseConnection, Model
 from otdispatch.model.network import undirected
 from otdispatch.model.opposing import TwoWayRules, TwoWayTrack
-from otdispatch.model.route_graph import Point, RouteGraph, RouteGraphs, Step
+from otdispatch.model.route_graph import RouteGraph, RouteGraphs, Step, TimingPoint
 from otdispatch.model.sections import Section, route_sections
 from otdispatch.model.trains import TrainClass, backward_steps
 from otdispatch.model.turn_rounds import TurnRound, turn_rounds
@@ -195,7 +195,7 @@ class Fleet:
     def _lay(
         self,
         route_graph: RouteGraph,
-        points: Sequence[Point | None],
+        points: Sequence[TimingPoint | None],
         top_speed: float,
         caps: Sequence[Limit],
         alone: bool,

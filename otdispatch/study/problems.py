@@ -7,8 +7,8 @@ from otdispatch.formats.output import check_free
 from otdispatch.planning.displib import write_problem
 from otdispatch.project import Project
 from otdispatch.rules.catalogue import PLAN
+from otdispatch.rules.plan.builder import ProblemBuilder
 from otdispatch.rules.plan.formulation import Formulation, Prices
-from otdispatch.rules.plan.situation import Situation
 
 # Costs are whole numbers. Where a weight is not, they count hundredths of a second.
 _FINE_UNIT = 100
@@ -26,5 +26,5 @@ def scenario_problem(project: Project, delays: Mapping[str, float]) -> Formulati
     """The problem for these entry delays. Times are seconds since midnight, and the cost is weighted exit delay."""
     core = project.changed({"rule.name": PLAN}).dispatcher()
     is_whole = all(weight == round(weight) for weight in project.settings.rule.weights.values())
-    situation = Situation(core, delays, lambda point: point.moves)
-    return situation.formulate(0.0, Prices(delay=1 if is_whole else _FINE_UNIT), to_the_end=True)
+    builder = ProblemBuilder(core, delays, lambda point: point.moves)
+    return builder.formulate(0.0, Prices(delay=1 if is_whole else _FINE_UNIT), to_the_end=True)

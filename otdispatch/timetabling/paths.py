@@ -9,10 +9,10 @@ from math import ceil
 from otdispatch.planning.problem import Operation, Plan, StartEvent, Use
 from otdispatch.project import Project
 from otdispatch.rules.catalogue import PLAN
+from otdispatch.rules.plan.builder import ProblemBuilder
+from otdispatch.rules.plan.forecast import TrainStart
 from otdispatch.rules.plan.formulation import Meaning, Prices, carried_over
-from otdispatch.rules.plan.graphs import Hop, Stand
-from otdispatch.rules.plan.outlook import Start
-from otdispatch.rules.plan.situation import Situation
+from otdispatch.rules.plan.graphs import TimedArc, TimedNode
 
 # The cost of moving a train by a second, at weight 1. Another track is worth a second, and an unplanned one a minute.
 SECOND = 20
@@ -28,8 +28,8 @@ class PlannedPaths:
 
     def __init__(self, project: Project, buffer: float, early: Container[str] = ()) -> None:
         core = project.changed({"rule.name": PLAN, "rule.guard": True}).dispatcher()
-        situation = Situation(core, dict.fromkeys(project.model.courses, 0.0), lambda point: point.moves)
-        self._formulation = formulation = situation.formulate(0.0, _TRACK_PRICES, to_the_end=True)
+        builder = ProblemBuilder(core, dict.fromkeys(project.model.courses, 0.0), lambda point: point.moves)
+        self._formulation = formulation = builder.formulate(0.0, _TRACK_PRICES, to_the_end=True)
         self.territory, self.meanings, self.owners = core.territory, formulation.meanings, formulation.owners
         self.track_costs = formulation.problem.objective
         numbers = range(len(formulation.problem.trains))
@@ -41,7 +41,7 @@ class PlannedPaths:
     def calls(self, train: int, operation: int) -> Sequence[tuple[int, float, float]]:
         """The calls of an operation, each with the seconds from its beginning to the arrival and the departure."""
         meaning = self.meanings[train][operation]
-        return meaning.timing.calls if isinstance(meaning, Stand) else ()
+        return meaning.timing.calls if isinstance(meaning, TimedNode) else ()
 
     def position(self, train: int, operation: int) -> float:
         """Metres along the course's itinerary at which the operation's last route ends."""
@@ -61,12 +61,12 @@ class PlannedPaths:
 
     def _key(self, train: int, operation: int) -> object:
         meaning = self.meanings[train][operation]
-        steps = meaning.move.steps if isinstance(meaning, Hop) else [meaning.point.step] if meaning else []
+        steps = meaning.move.steps if isinstance(meaning, TimedArc) else [meaning.point.step] if meaning else []
         return self.course(train, operation), type(meaning), *((step.route, step.index) for step in steps if step)
 
     def _as_planned(self, train: int, buffer: int, early: Container[str]) -> Iterator[Operation]:
         operations = self._formulation.problem.trains[train]
-        arrivals: dict[Start, dict[int, float]] = {}
+        arrivals: dict[TrainStart, dict[int, float]] = {}
         for number, operation in enumerate(operations):
             for call, arrives, _ in self.calls(train, number):
                 own = arrivals.setdefault(self.owners[train][number], {})
@@ -80,7 +80,7 @@ class PlannedPaths:
             start, end = _extent(meaning)
             is_early = self.course(train, number) in early
             # A move has ended when the train enters its last route.
-            longer = round(supplement.at(start if isinstance(meaning, Hop) else end)) if is_early else 0
+            longer = round(supplement.at(start if isinstance(meaning, TimedArc) else end)) if is_early else 0
             uses = tuple(Use(resource, release + buffer + longer) for resource, release in operation.resources)
             later = 0 if is_early else round(supplement.at(start))
             yield replace(operation, start_lb=operation.start_lb + later, resources=uses)
@@ -89,7 +89,7 @@ class PlannedPaths:
 class _Supplement:
     """By how many seconds a course is planned later than it could be, along its itinerary."""
 
-    def __init__(self, start: Start, earliest_arrivals: Mapping[int, float]) -> None:
+    def __init__(self, start: TrainStart, earliest_arrivals: Mapping[int, float]) -> None:
         schedule, self._corners = start.schedule, list[tuple[float, float]]()
         for number, earliest in sorted(earliest_arrivals.items()):
             call, point = schedule.calls[number], schedule.points[number]
@@ -110,5 +110,5 @@ class _Supplement:
 
 def _extent(meaning: Meaning) -> tuple[float, float]:
     """Where an operation's last route begins and ends."""
-    step = meaning and (meaning.to if isinstance(meaning, Hop) else meaning).point.step
+    step = meaning and (meaning.to if isinstance(meaning, TimedArc) else meaning).point.step
     return (step.start, step.end) if step else (0.0, 0.0)

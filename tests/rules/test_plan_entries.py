@@ -3,9 +3,9 @@ import pytest
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.offline import drive
 from otdispatch.project import load
+from otdispatch.rules.plan.builder import ProblemBuilder
 from otdispatch.rules.plan.entries import EntryDelays, EntryHorizons
 from otdispatch.rules.plan.formulation import Prices
-from otdispatch.rules.plan.situation import Situation
 from otdispatch.units import parse_clock
 from tests.support.lines import simulator_of
 from tests.support.plans import MEET, line_file
@@ -61,8 +61,8 @@ def test_stock_whose_course_is_overdue_is_not_counted_on_to_leave_at_once(tmp_pa
     drive(
         simulator_of(project, {"Out": 900}, allow_all=False), core := project.dispatcher(), lambda *_: None, until=now
     )
-    [start] = Situation(core, {}, lambda point: point.moves).formulate(now, Prices(1)).starts
-    assert start.stand.point.replaces
+    [start] = ProblemBuilder(core, {}, lambda point: point.moves).formulate(now, Prices(1)).starts
+    assert start.node.point.replaces
     assert start.ready > now + 60 and start.certainty < 0.7
 
 

@@ -3,7 +3,7 @@ import pytest
 from benchmarks.networks import random_delays, random_network
 from otdispatch.planning.solver import solve
 from otdispatch.project import Project
-from otdispatch.rules.plan.orders import orders_of
+from otdispatch.rules.plan.paths import paths_of
 from otdispatch.settings import Settings
 from otdispatch.study.problems import scenario_problem
 
@@ -14,9 +14,9 @@ def test_no_planned_move_needs_track_or_a_direction_lock_that_a_standing_train_h
     formulation = scenario_problem(Project(model, Settings()), random_delays(model, seed))
     plan = solve(formulation.problem, 200_000)
     moves = [
-        (order.goes, course, order.move)
-        for course, path in orders_of(formulation, plan).items()
-        for order in path.values()
+        (planned.goes, course, planned.move)
+        for course, path in paths_of(formulation, plan).items()
+        for planned in path.values()
     ]
     holds = {}
     for _, course, move in sorted(moves, key=lambda entry: entry[0]):

@@ -61,7 +61,7 @@ class Checkpoint:
             steps = {(step.index, route): step for route, uses in schedule.route_graph.steps.items() for step in uses}
             if all((index, route) in steps for own in keys for index, route in own):
                 head, held, granted = ([steps[index, route] for index, route in own] for own in keys)
-                # With no way in, it is certain to be where it was.
+                # It needs a grant to enter and has none, so it is still outside.
                 is_outside = not held and not granted and occupation.needs_grant_to_start(schedule)
                 grants[traffic.restore(schedule, next(iter(head), None), held, now, is_outside=is_outside)] = granted
         occupation.restore(grants, self.stock, now)

@@ -22,7 +22,7 @@ def standing_point(territory: Territory, train: Train) -> StoppingPoint:
 def blocked_ways(territory: Territory, trains: Iterable[Train], table: ConstraintTable) -> dict[str, list[list[str]]]:
     """Of some standing trains, those with no way on. For each of its ways: the trains that it waits for there."""
     points = {train.id: standing_point(territory, train) for train in trains if train.schedule}
-    holders = {resource: course for course, point in points.items() for resource in point.holds}
+    holders = {resource: course for course, point in points.items() for resource in point.occupies}
     found = {}
     for course, point in points.items():
         ways = []

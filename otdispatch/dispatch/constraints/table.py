@@ -15,7 +15,7 @@ class Strength(Enum):
     # As soon as the train would have to wait for it or, if it has a time `until`, then.
     PREFERENCE = 1
     # Only if trains would otherwise wait for each other for ever.
-    ORDER = 2
+    OVERRULABLE = 2
     # Never.
     FIXED = 3
 

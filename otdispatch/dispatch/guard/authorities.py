@@ -92,7 +92,7 @@ class MovementAuthorities:
 
     def ahead_on(self, move: Move, course: str) -> list[str]:
         """The other trains with an untaken grant that this move could block."""
-        blocked = {resource for point in move.through for resource in point.holds}
+        blocked = {resource for point in move.through for resource in point.occupies}
         if self._keeps_order:
             blocked |= move.takes
         found = {other for resource in self._needed_by.keys() & blocked for other in self._needed_by[resource]}

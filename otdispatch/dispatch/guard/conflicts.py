@@ -54,7 +54,7 @@ class ConflictPredictor:
         others = {other for resource in takes for other in self._approaching.get(resource, ())} - {authority.train.id}
         for other in others:
             # Only a train that could use the track at once counts.
-            for start, move in _moves_near(self._places[other], point.holds):
+            for start, move in _moves_near(self._places[other], point.occupies):
                 if not takes.isdisjoint(move.needs) and self._asks_at(other, start) < likely:
                     return likely
         return earliest

@@ -46,7 +46,7 @@ class Controls:
         return self._next[start]
 
     def open_beyond(self, start: StoppingPoint) -> list[str]:
-        """The routes from here to the next controlled point that were closed only against `reserves_past`."""
+        """The routes up to the next controlled point that were withheld only lest OpenTrack reserve past a grant."""
         found: dict[StoppingPoint, None] = {}
         todo = [start]
         for point in todo:
@@ -66,19 +66,19 @@ class NetworkControls:
 
     def __init__(self, territory: Territory, *, everywhere: bool = False) -> None:
         self.graphs, self.everywhere = territory.cached(MovementGraphs), everywhere
-        self._keeps_connections, self._schedule = territory.settings.rule.guard, territory.schedule
+        self._is_guard_on, self._schedule = territory.settings.rule.guard, territory.schedule
         schedules = territory.schedules()
         self._graph_of = {schedule: self.graphs.of(schedule) for schedule in schedules}
         graphs = list(dict.fromkeys(self._graph_of.values()))
         points = [point for movements in graphs for point in movements.points]
         may_close = may_close_track(territory)
-        self.zones = mark_zones(points, len(schedules), may_close=may_close) if self._keeps_connections else 0
+        self.zones = mark_zones(points, len(schedules), may_close=may_close) if self._is_guard_on else 0
         mark_passing_loops(self._graph_of if self.zones else {})
         self._reserves_past = territory.settings.opentrack.reserves_past
-        self.stop_positions_matter = any(point.held_if_short and (point.zone or everywhere) for point in points)
+        self.stop_positions_matter = any(point.occupied_if_short and (point.zone or everywhere) for point in points)
         # Track on which stock may stand, though OpenTrack may have it vanish.
         self._platforms = {
-            section for point in points if point.replaces for section in point.holds if not is_lock(section)
+            section for point in points if point.replaces for section in point.occupies if not is_lock(section)
         }
         self._plain = self._plain_routes(graphs)
         self.entries = sorted((s.due_to_enter, s.course.id, c.outside) for s, c in self._graph_of.items() if s.origin)
@@ -86,7 +86,7 @@ class NetworkControls:
         has_bookings = any(map(self._bookings.of, schedules))
         has_closed = any(movements.barred for movements in graphs) or any(map(self._waits_outside, schedules))
         # A hold can close a cycle where the track cannot: a feeder waits for a train behind the one that it feeds.
-        self.can_lock_up = bool(self.zones or (self._keeps_connections and self.graphs.binding))
+        self.can_lock_up = bool(self.zones or (self._is_guard_on and self.graphs.binding))
         self.is_needed = bool(everywhere or self.can_lock_up or has_bookings or has_closed or may_close)
         self._controls = self._choose(schedules if self.is_needed else [])
 
@@ -118,11 +118,11 @@ class NetworkControls:
 
     def _also_needed(self, controls: Controls, granted: set[int]) -> list[StoppingPoint]:
         """The further points that must be controlled, given that controlled moves need the resources `granted`."""
-        connections = controls.movements.outside.holds
+        connections = controls.movements.outside.occupies
 
         def could_cut_in(move: Move) -> bool:
             """Whether the train could come to stand in the way of an earlier grant, and there wait for that train."""
-            is_contested = not self._is_plain(move) and not granted.isdisjoint(move.to.holds - connections)
+            is_contested = not self._is_plain(move) and not granted.isdisjoint(move.to.occupies - connections)
             return is_contested and (move.to.turn_round or controls.next_controlled(move.to)) is not None
 
         free = (point for point in controls.movements.points if point not in controls.controlled)
@@ -131,9 +131,9 @@ class NetworkControls:
     def _waits_outside(self, schedule: Schedule) -> bool:
         """Whether a course needs a grant to enter, lest it take track that its feeder needs or wait there for long."""
         connections = [c for c in schedule.course.connections if c.call == schedule.first_call]
-        if not (connections and self._keeps_connections):
+        if not (connections and self._is_guard_on):
             return False
-        taken = self._graph_of[schedule].outside.moves[0].to.holds
+        taken = self._graph_of[schedule].outside.moves[0].to.occupies
         feeders = filter(None, (self._schedule(connection.feeder) for connection in connections))
         return any(connection.max_wait is None for connection in connections) or any(
             not taken.isdisjoint(point.needs) for feeder in feeders for point in self._graph_of[feeder].points

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from otdispatch.dispatch.guard.safety import SafeOrders
+from otdispatch.dispatch.guard.safety import SafeSequences
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.territory.territory import Territory
@@ -15,7 +15,7 @@ class ExpectedTrains:
     Until its feeder has arrived, a course whose stock stays is represented only by that feeder.
     """
 
-    def __init__(self, territory: Territory, feeders: Feeders, safety: SafeOrders) -> None:
+    def __init__(self, territory: Territory, feeders: Feeders, safety: SafeSequences) -> None:
         self._territory, self._graphs = territory, territory.cached(MovementGraphs)
         self._feeders, self._safety = feeders, safety
         # By course, the time after which it is no longer expected.

@@ -164,14 +164,14 @@ class Guard:
             self._refuse(request, refusals)
 
     def take_constraint_in_the_way(self) -> tuple[Constraint, str] | None:
-        """An order under which trains would wait for ever, and a train that it blocks. Ending one may be enough."""
+        """A constraint under which trains would wait for ever, and a train that it blocks. Ending one may be enough."""
         while self._in_the_way:
             constraint, blocked = self._in_the_way.popitem()
             if constraint in self._table:
                 return constraint, blocked
         if self._has_new_waits or (self._table.closes_routes and self._controls.can_lock_up):
             for constraint in self._table:
-                if constraint.source.strength is Strength.ORDER:
+                if constraint.source.strength is Strength.OVERRULABLE:
                     others = constraint.waits_for or self.must_wait_for(constraint.train)
                     if blocked := waits_for_ever(constraint.train, others, self.must_wait_for):
                         return constraint, blocked
@@ -263,7 +263,7 @@ class Guard:
         self._keep_waiting(request, constraint, [constraint])
         if all(refusal.is_unsafe for refusal in refusals):
             for closing in self._table.closing(request.course):
-                if closing.source.strength is Strength.ORDER and any(map(closing.bars, request.moves)):
+                if closing.source.strength is Strength.OVERRULABLE and any(map(closing.bars, request.moves)):
                     self._in_the_way[closing] = first.trains[0]
 
     def _keep_waiting(self, request: RouteRequest, reported: Constraint, constraints: list[Constraint]) -> None:

@@ -9,7 +9,7 @@ from otdispatch.dispatch.guard.closed_track import ClosedTrack, is_on_wrong_line
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.expected_trains import ExpectedTrains
 from otdispatch.dispatch.guard.refusals import Refusal, listed
-from otdispatch.dispatch.guard.safety import SafeOrders
+from otdispatch.dispatch.guard.safety import SafeSequences
 from otdispatch.dispatch.guard.untaken_grants import UntakenGrants
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint, is_lock
 from otdispatch.dispatch.territory.places import may_close_track
@@ -24,7 +24,7 @@ from otdispatch.model.route_graph import Step
 
 
 class Occupation:
-    """Makes grants, and keeps the movement authorities and the safe orders in step with the events.
+    """Makes grants, and keeps the movement authorities and the safe sequences in step with the events.
 
     After a restart, a train that may or may not exist is admitted as "presumed".
     """
@@ -40,7 +40,7 @@ class Occupation:
         self._territory, self._controls, self._traffic, self._journal = territory, controls, traffic, journal
         self._authorities, self._feeders = authorities, Feeders(territory, traffic)
         self._stops = StopPositions(territory, traffic)
-        self._safety = SafeOrders(self._stops.holds)
+        self._safety = SafeSequences(self._stops.occupied_at)
         self._safety.closed = ClosedTrack() if may_close_track(territory) else None
         self._expected = ExpectedTrains(territory, self._feeders, self._safety)
         self._untaken = UntakenGrants(controls.graphs, traffic, authorities, self._safety, self._stops, journal)
@@ -56,15 +56,15 @@ class Occupation:
         """The other trains whose movement authorities end in the way of a move."""
         return self._safety.standing_on(move, course)
 
-    def blocked_at(self, course: str, point: StoppingPoint, *, optimistic: bool = False) -> frozenset[int]:
+    def occupied_at(self, course: str, point: StoppingPoint, *, optimistic: bool = False) -> frozenset[int]:
         """What a train would block at a point, by what is known of where trains stop."""
-        return self._stops.holds(course, point, optimistic=optimistic)
+        return self._stops.occupied_at(course, point, optimistic=optimistic)
 
     def arrival_of_feeder(self, connection: CourseConnection) -> float:
         return self._feeders.arrival(connection)
 
     def take_position_requests(self) -> list[str]:
-        return self._stops.take_questions()
+        return self._stops.take_position_requests()
 
     def may_foul_grant_of(self, authority: MovementAuthority) -> Sequence[str]:
         """For a train that has long left a grant unused: the trains that were only assumed to stand clear of it."""
@@ -72,7 +72,7 @@ class Occupation:
         return [own.train.id for own in self._untaken.may_foul(authority, authority.untaken[0])] if is_overdue else ()
 
     def avoid(self, closed: ClosedTrack) -> None:
-        """Find orders that avoid this closed track from now on."""
+        """Find sequences that avoid this closed track from now on."""
         self._safety.avoid(closed)
 
     def stock_of(self, course: str) -> StoppingPoint | None:
@@ -105,7 +105,7 @@ class Occupation:
         # We learn whether OpenTrack starts trains on alternatives by offering one and watching for routeReserved.
         # Never try that on a feeder: other grants depend on where it starts.
         can = self._untaken.starts_on_alternatives
-        may_try = self._traffic.sees_reservations and (not point.holds if can is None else can)
+        may_try = self._traffic.sees_reservations and (not point.occupies if can is None else can)
         if (closed := self._safety.closed) and point.step is None:
             may_try = may_try or point.moves[0] not in closed.moves_from(point)
         return point.moves if point.step or may_try else point.moves[:1]
@@ -121,9 +121,9 @@ class Occupation:
         moves, closed = self.moves_offered(point), self._safety.closed
         if closed is None:
             return moves
-        # The wrong line is only for passing closed track, or for a train that the order counts on to take it.
+        # The wrong line is only for passing closed track, or for a train that the sequence counts on to take it.
         regular = tuple(move for move in moves if not is_on_wrong_line(move))
-        needed = (m for m in moves if m in closed.moves_from(point) or self._safety.is_next_in_order(course, m))
+        needed = (m for m in moves if m in closed.moves_from(point) or self._safety.is_next_in_sequence(course, m))
         return tuple(dict.fromkeys((*regular, *needed)))
 
     def needs_grant_to_start(self, schedule: Schedule) -> bool:
@@ -179,8 +179,8 @@ class Occupation:
         turn = self._controls.graphs.turn_rounds.get(course)
         if turn and turn.course not in self._safety.points:
             self._expected.place(turn.course, now, exists=self._authorities.of(turn.course) is not None)
-        if turn and (point := self._safety.points.get(turn.course)) and point.is_outside and point.holds:
-            # That course is a feeder, and the orders found so far had it start from a platform.
+        if turn and (point := self._safety.points.get(turn.course)) and point.is_outside and point.occupies:
+            # That course is a feeder, and the sequences found so far had it start from a platform.
             self._safety.reassess_all(may_be_worse=True)
 
     def stock_places(self) -> dict[str, str]:
@@ -213,7 +213,7 @@ class Occupation:
         if ahead or standing:
             return self._obstruction(move, ahead, standing)
         if unsafe := self._safety.try_move(train.id, move):
-            if not self._safety.is_doomed(train.id):
+            if not self._safety.is_trapped(train.id):
                 return Refusal.of(unsafe)
             # The search may have missed a way out, and keeping the train still would make sure of the worst.
             self._safety.force(train.id, move.to)
@@ -309,7 +309,7 @@ class Occupation:
         locks = set(filter(is_lock, move.needs - move.takes))
         for other in others:
             point = self._safety.points[other]
-            held = [point.holds, *(its.takes for its in self._grants_of(other))]
+            held = [point.occupies, *(its.takes for its in self._grants_of(other))]
             if any(not locks.isdisjoint(resources) for resources in held):
                 is_track = not point.is_outside and any(through.is_on_single_track for through in move.through)
                 return Refusal(tuple(dict.fromkeys((other, *others))), "single-track" if is_track else "feeder")
@@ -360,4 +360,4 @@ class Occupation:
         if train.held:
             # Only where its head is, since the rest of its route may be a throat that it has long cleared.
             head = self._controls.graphs.sections[next(reversed(train.held))][-1:]
-            self._safety.force(train.id, StoppingPoint(None, holds=frozenset(section for section, _ in head)))
+            self._safety.force(train.id, StoppingPoint(None, occupies=frozenset(section for section, _ in head)))

@@ -1,6 +1,6 @@
 """Find out how long a train may be and still be passed at each plain passing loop.
 
-For longer trains such a loop is as good as open line, which spares the search for a safe order most of its work.
+For longer trains such a loop is as good as open line, which spares the search for a safe sequence most of its work.
 """
 
 from collections import defaultdict
@@ -28,7 +28,9 @@ def mark_passing_loops(graphs: Mapping[Schedule, MovementGraph]) -> None:
                     points[code].append(point)
     for station, (pair, *others) in neighbours.items():
         if not others and len(pair) == 2 and "" not in pair:
-            clear = (p for p in points[station] if not p.is_on_single_track and (p.held_if_short or not p.fouls_switch))
+            clear = (
+                p for p in points[station] if not p.is_on_single_track and (p.occupied_if_short or not p.fouls_switch)
+            )
             longest = max((point.train_length for point in clear), default=0.0)
             for point in points[station]:
                 point.longest_passed = longest

@@ -1,6 +1,6 @@
-"""Search for an order of moves that takes a train out of its zone, with any others that must move for it.
+"""Search for a sequence of moves that takes a train out of its zone, with any others that must move for it.
 
-It begins with that train alone, and brings in those that the order found would run into. So a refusal is proved on
+It begins with that train alone, and brings in those that the sequence found would run into. So a refusal is proved on
 the few trains that cause it, and trains far away cost nothing.
 """
 
@@ -17,7 +17,7 @@ BUDGET = 8000
 # A train, and the moves that it makes while all others stand still.
 Leg = tuple[str, list[Move]]
 # What a train blocks at a point.
-Holds = Callable[[str, StoppingPoint], frozenset[int]]
+OccupiedAt = Callable[[str, StoppingPoint], frozenset[int]]
 # For a few trains by themselves: whether they have been proved to lock up.
 Proofs = dict[frozenset[tuple[str, StoppingPoint]], bool]
 _Reach = dict[StoppingPoint, tuple[StoppingPoint, Move] | None]
@@ -25,7 +25,7 @@ _Reach = dict[StoppingPoint, tuple[StoppingPoint, Move] | None]
 
 @dataclass(frozen=True, slots=True)
 class UnsafeState:
-    """Trains for which no order was found; the one asked about comes first.
+    """Trains for which no sequence was found; the one asked about comes first.
 
     `facing` are the trains that are nose to nose with it.
     """
@@ -35,12 +35,12 @@ class UnsafeState:
     is_certain: bool
 
 
-def find_order(
+def find_sequence(
     train: str,
     point: StoppingPoint,
     holders: Mapping[int, Sequence[str]],
     point_of: Callable[[str], StoppingPoint],
-    holds: Holds,
+    occupied_at: OccupiedAt,
     proofs: Proofs,
     gone: Collection[str] = (),
     closed: ClosedTrack | None = None,
@@ -55,7 +55,7 @@ def find_order(
                     yield other
 
     while True:
-        search = _SafeOrderSearch(group, zone, holds, is_clear, others_on, proofs, closed)
+        search = _SequenceSearch(group, zone, occupied_at, is_clear, others_on, proofs, closed)
         if long := search.deadlocked_long_trains(train):
             return UnsafeState(long, tuple(other for other in search.facing(train) if other in long), True)
         if not search.solve():
@@ -67,8 +67,8 @@ def find_order(
         group |= {other: point_of(other) for other in list(met)[: len(group)]}
 
 
-class _SafeOrderSearch:
-    """A depth-first search for an order in which a group of trains can all leave a zone.
+class _SequenceSearch:
+    """A depth-first search for a sequence in which a group of trains can all leave a zone.
 
     Other trains are ignored, but a way that is clear of them is tried first.
     """
@@ -77,7 +77,7 @@ class _SafeOrderSearch:
         self,
         group: Mapping[str, StoppingPoint],
         zone: int,
-        holds: Holds,
+        occupied_at: OccupiedAt,
         is_clear: Callable[[frozenset[int]], bool],
         others_on: Callable[[Move], Iterator[str]],
         proofs: Proofs,
@@ -85,7 +85,7 @@ class _SafeOrderSearch:
     ) -> None:
         self._proofs, self._closed = proofs, closed
         self._zone, self._is_clear, self._others_on, self.budget = zone, is_clear, others_on, BUDGET
-        self._holds = holds
+        self._occupied_at = occupied_at
         self._places: dict[str, StoppingPoint] = {}
         self._occupied: dict[int, str] = {}
         self._rank = {train: number for number, train in enumerate(group)}
@@ -95,7 +95,7 @@ class _SafeOrderSearch:
             self._put(train, point)
 
     def solve(self) -> bool:
-        """Whether an order was found within the budget. If so, it is in `legs`."""
+        """Whether a sequence was found within the budget. If so, it is in `legs`."""
         state = frozenset(self._places.items())
         if state in self._tried or self.budget <= 0:
             return False
@@ -132,8 +132,8 @@ class _SafeOrderSearch:
         for part in (*pairs, long) if len(long) > 1 else ():
             group = {other: places[other] for other in part}
             if (state := frozenset(group.items())) not in self._proofs:
-                search = _SafeOrderSearch(
-                    group, self._zone, self._holds, _always, self._others_on, self._proofs, self._closed
+                search = _SequenceSearch(
+                    group, self._zone, self._occupied_at, _always, self._others_on, self._proofs, self._closed
                 )
                 self._proofs[state] = not search.solve() and search.budget > 0
             if self._proofs[state]:
@@ -180,7 +180,9 @@ class _SafeOrderSearch:
         return [(train, point) for _, train, point in sorted(found, key=lambda entry: entry[0])]
 
     def _can_be_passed(self, train: str, point: StoppingPoint) -> bool:
-        return not point.is_on_single_track and (not point.fouls_switch or self._holds(train, point) != point.holds)
+        return not point.is_on_single_track and (
+            not point.fouls_switch or self._occupied_at(train, point) != point.occupies
+        )
 
     def _explore(self, train: str) -> tuple[StoppingPoint | None, _Reach, set[str]]:
         """A point beyond the zone if the train can reach one, all points that it can reach, and who blocks it."""
@@ -199,7 +201,7 @@ class _SafeOrderSearch:
             if point.zone != zone:
                 way_out = point
                 break
-            # No order may rely on a train's starting on an alternative, unless its stock stands there.
+            # No sequence may rely on a train's starting on an alternative, unless its stock stands there.
             moves = self._closed.moves_from(point) if self._closed else point.moves
             for move in (point.turn_round,) if point.turn_round else moves[::-1] if point.step else moves[:1]:
                 needs = move.kept_clear
@@ -214,11 +216,11 @@ class _SafeOrderSearch:
 
     def _put(self, train: str, point: StoppingPoint) -> None:
         self._places[train] = point
-        self._occupied |= dict.fromkeys(self._holds(train, point), train)
+        self._occupied |= dict.fromkeys(self._occupied_at(train, point), train)
 
     def _take_off(self, train: str) -> StoppingPoint:
         point = self._places.pop(train)
-        for resource in self._holds(train, point):
+        for resource in self._occupied_at(train, point):
             self._occupied.pop(resource, None)
         return point
 

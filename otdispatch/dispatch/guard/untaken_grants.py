@@ -13,7 +13,7 @@ from math import inf
 from otdispatch.dispatch.decisions import Decision, Journal
 from otdispatch.dispatch.guard.authorities import MovementAuthorities, MovementAuthority
 from otdispatch.dispatch.guard.closed_track import is_on_wrong_line
-from otdispatch.dispatch.guard.safety import SafeOrders
+from otdispatch.dispatch.guard.safety import SafeSequences
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import Move
 from otdispatch.dispatch.tracking.stop_positions import StopPositions
@@ -22,9 +22,10 @@ from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.model.route_graph import Step
 from otdispatch.units import span
 
-_PATIENCE, _OVERDUE = 90.0, 600.0
-# For how long a withdrawn grant still counts, as the command may be late: for a presumed train, and for any other.
-_PRESUMED_GRACE, _GRACE = 60.0, 600.0
+_PATIENCE = 90.0
+_OVERDUE = 600.0
+# Seconds for which a withdrawn grant still counts, as the command may be late.
+_GRACE, _GRACE_IF_PRESUMED = 600.0, 60.0
 # To give up on stock that is really there would cause a deadlock, so it must be found idle at this many checks.
 _IDLE_CHECKS_FOR_STOCK = 3
 
@@ -54,7 +55,7 @@ class UntakenGrants:
         graphs: MovementGraphs,
         traffic: Traffic,
         authorities: MovementAuthorities,
-        safety: SafeOrders,
+        safety: SafeSequences,
         stops: StopPositions,
         journal: Journal,
     ) -> None:
@@ -90,7 +91,7 @@ class UntakenGrants:
 
     def may_foul(self, authority: MovementAuthority, move: Move) -> list[MovementAuthority]:
         """The other trains that at the worst stand in the way of a granted move."""
-        return [own for own in self._authorities if own is not authority and move.needs & own.reached.holds]
+        return [own for own in self._authorities if own is not authority and move.needs & own.reached.occupies]
 
     def note_grant(self, authority: MovementAuthority, move: Move, now: float) -> None:
         """Start timing a grant. Call this just before the move is granted."""
@@ -164,7 +165,7 @@ class UntakenGrants:
             grant.ends_at = now + _PATIENCE
             return
         self._authorities.close(authority, authority.untaken_routes)
-        grant.withdrawn_at, grant.ends_at = now, now + (_PRESUMED_GRACE if authority.is_presumed else _GRACE)
+        grant.withdrawn_at, grant.ends_at = now, now + (_GRACE_IF_PRESUMED if authority.is_presumed else _GRACE)
 
     def _is_hindered(self, authority: MovementAuthority) -> bool:
         """Whether another train is still on the track that it has been granted."""
@@ -179,7 +180,7 @@ class UntakenGrants:
         authority = self._authorities.of(train.id)
         if authority is None or not _has_called(authority):
             return False
-        return not authority.untaken or needs.isdisjoint(authority.reached.holds)
+        return not authority.untaken or needs.isdisjoint(authority.reached.occupies)
 
     def _start_afresh(self, authority: MovementAuthority, grant: _ProvisionalGrant) -> None:
         if grant.is_stock:
@@ -188,7 +189,7 @@ class UntakenGrants:
         self._authorities.drop_grants(authority)
         authority.reached = authority.controls.movements.outside
         self._safety.expect(authority.train.id, authority.reached)
-        # The orders found so far count on its leaving, and it may be a feeder that others wait for.
+        # The sequences found so far count on its leaving, and it may be a feeder that others wait for.
         self._safety.reassess_all(may_be_worse=True)
 
     def _check_overdue(self, now: float) -> None:
@@ -245,8 +246,8 @@ class UntakenGrants:
         may_be_elsewhere = (
             not authority.front and course in self._graphs.stock_from and not self._is_hindered(authority)
         )
-        # Without routeReserved, a failed train may hold the route without our knowing, and would later go on over it.
-        # That is the smaller risk only where such stock may be in its way.
+        # Without routeReserved we cannot tell whether the train holds the route. Then it is sent another way only
+        # after attaching in mid-run, when stock that we do not know of may be blocking it.
         is_free = self._traffic.sees_reservations or bool(authority.front and not self._traffic.saw_start)
         can_change = is_free and (authority.front or self.starts_on_alternatives is not False)
         if untaken not in moves or authority.front in untaken.steps or not (can_change or may_be_elsewhere):

@@ -15,7 +15,7 @@ from otdispatch.dispatch.territory.movements import StoppingPoint
 class _PointGroup:
     """All points that block the same track."""
 
-    holds: frozenset[int]
+    occupies: frozenset[int]
     points: list[StoppingPoint] = field(default_factory=list)
 
 
@@ -72,20 +72,20 @@ def _options(points: Sequence[StoppingPoint]) -> _Options:
     blocks: dict[frozenset[int], _PointGroup] = {}
     on_resource: dict[int, list[_PointGroup]] = defaultdict(list)
     for point in points:
-        if point.holds not in blocks:
-            blocks[point.holds] = _PointGroup(point.holds)
-            for resource in point.holds:
-                on_resource[resource].append(blocks[point.holds])
-        blocks[point.holds].points.append(point)
+        if point.occupies not in blocks:
+            blocks[point.occupies] = _PointGroup(point.occupies)
+            for resource in point.occupies:
+                on_resource[resource].append(blocks[point.occupies])
+        blocks[point.occupies].points.append(point)
     known: dict[object, list[_PointGroup]] = {}
 
-    def in_the_way(holds: frozenset[int], needs: frozenset[int]) -> list[_PointGroup]:
-        if (holds, needs) not in known:
+    def in_the_way(occupies: frozenset[int], needs: frozenset[int]) -> list[_PointGroup]:
+        if (occupies, needs) not in known:
             found = dict.fromkeys(block for resource in needs for block in on_resource.get(resource, ()))
-            known[holds, needs] = [block for block in found if block.holds.isdisjoint(holds)]
-        return known[holds, needs]
+            known[occupies, needs] = [block for block in found if block.occupies.isdisjoint(occupies)]
+        return known[occupies, needs]
 
-    return {p: [[onward, *in_the_way(p.holds, onward.needs)] for onward in _next(p)] for p in points}
+    return {p: [[onward, *in_the_way(p.occupies, onward.needs)] for onward in _next(p)] for p in points}
 
 
 def _next(point: StoppingPoint) -> Sequence[StoppingPoint]:

@@ -18,7 +18,7 @@ _ASK_INTERVAL = 120.0
 class FairnessPolicy(Policy):
     """Holds a train short of single track for an opposing one that has waited much longer."""
 
-    source = ConstraintSource("fairness", Strength.ORDER)
+    source = ConstraintSource("fairness", Strength.OVERRULABLE)
 
     def __init__(self, table: ConstraintTable, must_wait_for: Callable[[str], Sequence[str]]) -> None:
         self._table, self._must_wait_for = table, must_wait_for

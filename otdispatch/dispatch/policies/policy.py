@@ -8,7 +8,7 @@ from otdispatch.dispatch.tracking.trains import TrainUpdate
 
 
 class Policy:
-    """A policy reads the tracked trains and their grants, and writes only to the table of constraints.
+    """A policy reads the tracked trains and their grants, and holds trains back only through the table of constraints.
 
     It overrides the methods that it needs. The core calls them in this order for each event.
     """

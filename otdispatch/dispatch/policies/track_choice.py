@@ -15,8 +15,10 @@ from otdispatch.dispatch.tracking.trains import Train
 
 # A train that comes within so many seconds of another's leaving finds that track still taken.
 _CLEARING_TIME = 60.0
-# A shorter wait is no reason to leave the main track, unless a train is so late that the timetable is no guide.
-_LONG_WAIT, _LATE = 120.0, 60.0
+# A wait of fewer seconds is no reason to leave the main track, as long as trains are punctual.
+_LONG_WAIT = 120.0
+# Beyond this many seconds of delay, the timetable is no guide.
+_LATE = 60.0
 
 
 class TrackChoicePolicy(Policy):
@@ -74,7 +76,7 @@ class TrackChoicePolicy(Policy):
     def _clear_of_switches(self, request: RouteRequest, moves: list[Move]) -> list[Move]:
         """Those of `moves` after which the train would not foul its first choice. If there are none, all its moves."""
         needed = request.moves[0].needs
-        clear = [move for move in moves if needed.isdisjoint(self._occupation.blocked_at(request.course, move.to))]
+        clear = [move for move in moves if needed.isdisjoint(self._occupation.occupied_at(request.course, move.to))]
         return clear or list(request.moves)
 
 

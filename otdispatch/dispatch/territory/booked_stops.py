@@ -48,7 +48,7 @@ class BookedStops:
         leaving = self._graphs.of(theirs).on_step.get(theirs.route_graph.main[vertex.index]) if vertex else None
         needed = {resource for move in (leaving.moves[:1] if leaving else ()) for resource in move.needs}
         stops = [point for point in self._graphs.of(ours).points if point.call == call]
-        return bool(stops) and any(resource in needed for point in stops for resource, _ in point.held_if_short)
+        return bool(stops) and any(resource in needed for point in stops for resource, _ in point.occupied_if_short)
 
 
 def _is_within(inner: Call, outer: Call) -> bool:

@@ -75,7 +75,7 @@ class Bookings:
             other = self._territory.schedule(course)
             assert other is not None
             its_call = other.calls[its_index]
-            there = next((p for p in other.visits if p.point is other.points[its_index]), None)
+            there = next((v for v in other.visits if v.point is other.points[its_index]), None)
             if there is None or planned_tracks(there, its_call.track)[:1] not in ((), there.tracks[:1]):
                 continue
             only_follows = visit.onward & there.onward and (its_call.last_time or 0.0) >= call.departure

@@ -7,7 +7,7 @@ from otdispatch.dispatch.territory.opportunities import Opportunity, StationVisi
 from otdispatch.dispatch.territory.tracks import track_before_junction
 from otdispatch.model import Model
 from otdispatch.model.network import Edge
-from otdispatch.model.route_graph import Point, RouteGraph, Step
+from otdispatch.model.route_graph import RouteGraph, Step, TimingPoint
 from otdispatch.settings import RuleSettings
 
 # A station's tracks come together within this many routes of their signals.
@@ -31,7 +31,7 @@ def find_junctions(
         name = f"the junction before {model.station_name(near)}"
         opportunity = Opportunity(name, near, settings.threshold_at(near))
         for route_graph, step in uses:
-            point = Point(name, step.start, step.index - 1)
+            point = TimingPoint(name, step.start, step.index - 1)
             visit = StationVisit(
                 route_graph,
                 point,
@@ -39,7 +39,7 @@ def find_junctions(
                 frozenset({name}),
                 opportunity,
             )
-            earlier = [p.first_index for p in stations[route_graph] if p.opportunity and p.point.index < point.index]
+            earlier = [v.first_index for v in stations[route_graph] if v.opportunity and v.point.index < point.index]
             visit.at_junction, visit.area_start = True, max(earlier, default=0)
             opportunity.visits.append(visit)
             found[route_graph].append(visit)

@@ -84,8 +84,8 @@ class MovementGraphs:
             if (vertex := schedule.points[call])
         }
         # The stock also holds the connections that its later courses feed.
-        to_feed = frozenset(feeds).union(self._graphs[turn.course].outside.holds if turn else ())
-        outside, entries = StoppingPoint(None, holds=to_feed), _entries(schedule, calls)
+        to_feed = frozenset(feeds).union(self._graphs[turn.course].outside.occupies if turn else ())
+        outside, entries = StoppingPoint(None, occupies=to_feed), _entries(schedule, calls)
         known: dict[object, StoppingPoint] = {}
         on_step: dict[Step, StoppingPoint] = {}
         todo: list[tuple[StoppingPoint, _UnderTrain]] = [(outside, tuple((number, inf) for number in sorted(to_feed)))]
@@ -106,18 +106,18 @@ class MovementGraphs:
                 ]
                 under += [(number, offset - step.length) for number, offset in own]
                 offset, call = self._standing_place(schedule, step, calls.get(step, {}), awaited)
-                holds = frozenset(number for number, clear_at in under if clear_at + length > offset - step.length)
+                occupies = frozenset(number for number, clear_at in under if clear_at + length > offset - step.length)
                 kept = tuple((number, round(clear_at, 1)) for number, clear_at in under if clear_at + length > 0)
-                point = known.get((step, holds, kept, gate))
+                point = known.get((step, occupies, kept, gate))
                 if point is None:
                     locks = (self._number("lock", route) for route in rules.locks.get(step, ()))
-                    point = known[step, holds, kept, gate] = StoppingPoint(
+                    point = known[step, occupies, kept, gate] = StoppingPoint(
                         step,
                         gate.union((section for section, _ in self.sections[step.route]), locks),
                         frozenset(number for number, _ in own),
-                        holds,
+                        occupies,
                         schedule.formation.length,
-                        is_passing=step in rules.together or step in entries,
+                        may_not_wait=step in rules.together or step in entries,
                         is_on_single_track=step in rules.locks,
                         has_switch=self._two_way.has_switch(step.route),
                     )
@@ -164,8 +164,8 @@ class MovementGraphs:
         middle = min(vertex + length / 2, step.length)
         at_signal = step.length if self._model.end_of(step.route).station == schedule.calls[call].station else middle
         point.call, point.head_offsets = call, (vertex, middle, at_signal)
-        clears_at = ((number, under[number] + step.length + length) for number in sorted(point.holds))
-        point.held_if_short = tuple((number, offset) for number, offset in clears_at if offset <= step.length)
+        clears_at = ((number, under[number] + step.length + length) for number in sorted(point.occupies))
+        point.occupied_if_short = tuple((number, offset) for number, offset in clears_at if offset <= step.length)
         point.clear_of_switches = tuple(offset + length for offset in self._switch_offsets(step.route))
 
     def _link(self, points: list[StoppingPoint], turn: TurnRound, last_steps: Container[Step]) -> None:
@@ -178,10 +178,12 @@ class MovementGraphs:
             route, platform = point.step.route, turn.platforms[point.step.route]
             starts = [move for move in outside.moves if any(step.route == platform.start for step in move.steps)][:1]
             if starts and route not in stocks:
-                stock = stocks[route] = StoppingPoint(None, holds=platform.covered | outside.holds, replaces=outside)
+                stock = stocks[route] = StoppingPoint(
+                    None, occupies=platform.covered | outside.occupies, replaces=outside
+                )
                 stock.moves, stock.onward = tuple(starts), [starts[0].through[0]]
                 following.points.append(stock)
-                if outside.holds and (start := starts[0]) is not outside.moves[0]:
+                if outside.occupies and (start := starts[0]) is not outside.moves[0]:
                     # OpenTrack may start it on its main itinerary after all, and as a feeder it cannot wait for that.
                     for move in (start,) if start.steps[-1].on_main else start.to.moves:
                         move.kept_clear |= outside.moves[0].takes

@@ -24,16 +24,16 @@ class StoppingPoint:
     """A place where a train can stand: at its stop on `step`, or at the signal that ends the step.
 
     With no step, the train is outside the network, or is the stock of a turn-round waiting to start as this course. To
-    get here it `needs` resources free and `takes` some of them. Standing here, it `holds` some, at the worst.
+    get here it `needs` resources free and `takes` some of them. Standing here, it `occupies` some, at the worst.
     """
 
     step: Step | None
     needs: frozenset[int] = NOTHING
     takes: frozenset[int] = NOTHING
-    holds: frozenset[int] = NOTHING
+    occupies: frozenset[int] = NOTHING
     train_length: float = 0.0
     # Whether a train may not wait here, so that this point is granted only together with the next.
-    is_passing: bool = False
+    may_not_wait: bool = False
     is_on_single_track: bool = False
     has_switch: bool = False
     # Whether its tail may be on the last switch that it has passed.
@@ -52,7 +52,7 @@ class StoppingPoint:
     call: int | None = None
     head_offsets: tuple[float, ...] = ()
     # The resources held only if the train stops short, each with the head's offset at which it is cleared.
-    held_if_short: tuple[tuple[int, float], ...] = ()
+    occupied_if_short: tuple[tuple[int, float], ...] = ()
     # For each switch of the route, in order: the head's offset at which it is cleared.
     clear_of_switches: tuple[float, ...] = ()
 
@@ -146,7 +146,7 @@ class MovementGraph:
 
 
 def is_lock(resource: int) -> bool:
-    """Whether a resource is a direction lock or a connection. Those count down from -2, and sections up from 0."""
+    """Whether a resource is a direction lock or a connection, not track. Those count down from -2, and sections up."""
     return resource < -1
 
 
@@ -154,7 +154,7 @@ def _moves_from(point: StoppingPoint) -> Iterator[Move]:
     stack: list[tuple[StoppingPoint, ...]] = [(onward,) for onward in reversed(point.onward)]
     while stack:
         through = stack.pop()
-        if through[-1].is_passing and through[-1].onward:
+        if through[-1].may_not_wait and through[-1].onward:
             stack += [(*through, onward) for onward in reversed(through[-1].onward)]
         else:
             yield Move.along(through)

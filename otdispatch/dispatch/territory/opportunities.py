@@ -8,7 +8,7 @@ from itertools import combinations
 from otdispatch.dispatch.territory.tracks import Track, name_tracks, tracks_at
 from otdispatch.model import Model
 from otdispatch.model.network import Marking
-from otdispatch.model.route_graph import Point, RouteGraph, Step
+from otdispatch.model.route_graph import RouteGraph, Step, TimingPoint
 from otdispatch.settings import RuleSettings, StationSettings
 
 
@@ -33,7 +33,7 @@ class StationVisit:
     """
 
     route_graph: RouteGraph
-    point: Point
+    point: TimingPoint
     tracks: tuple[Track, ...]
     # The vertices at which its routes end from here to the next station: equal for trains that leave alike.
     onward: frozenset[str]
@@ -70,7 +70,7 @@ def find_visits(
         for route_graph in route_graphs
     }
     at_station: dict[str, list[StationVisit]] = defaultdict(list)
-    for visit in (p for own_visits in visits.values() for p in own_visits):
+    for visit in (v for own_visits in visits.values() for v in own_visits):
         at_station[visit.point.station].append(visit)
     markings = _markings(model)
     for station, here in at_station.items():
@@ -93,7 +93,7 @@ def _has_two_tracks(visits: Sequence[StationVisit]) -> bool:
     """Whether one course has a choice of tracks, or two come in on tracks of their own and leave the same way."""
     if any(len({track.name for track in visit.tracks}) > 1 for visit in visits):
         return True
-    own = {(p.tracks[0].berth, p.onward) for p in visits if p.tracks[0].exit}
+    own = {(v.tracks[0].berth, v.onward) for v in visits if v.tracks[0].exit}
     return any(not a[0] & b[0] and a[1] & b[1] for a, b in combinations(own, 2))
 
 
@@ -137,7 +137,7 @@ def _markings(model: Model) -> dict[str, list[tuple[Marking, str, set[str]]]]:
 
 
 def _apply_markings(opportunity: Opportunity, markings: Sequence[tuple[Marking, str, set[str]]]) -> None:
-    own_routes = {step.route for p in opportunity.visits for t in p.tracks for step in (*t.entry, *t.exit)}
+    own_routes = {step.route for v in opportunity.visits for t in v.tracks for step in (*t.entry, *t.exit)}
     for marking, last_route, routes in markings:
         if last_route in own_routes:
             opportunity.marked_routes |= routes

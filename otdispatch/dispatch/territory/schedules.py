@@ -8,7 +8,7 @@ from math import inf
 from otdispatch.dispatch.territory.opportunities import StationVisit
 from otdispatch.dispatch.territory.tracks import Track
 from otdispatch.model import Call, Course, Formation
-from otdispatch.model.route_graph import Point, RouteGraph
+from otdispatch.model.route_graph import RouteGraph, TimingPoint
 
 # The tolerance in comparing lengths, which are sums of floats.
 SAME_LENGTH = 1e-6
@@ -22,10 +22,10 @@ class Schedule:
     formation: Formation
     route_graph: RouteGraph
     calls: tuple[Call, ...]
-    points: list[Point | None]
+    points: list[TimingPoint | None]
     visits: list[StationVisit]
     visits_at: dict[str, list[StationVisit]]
-    call_at: dict[Point, int]
+    call_at: dict[TimingPoint, int]
     # For each call: the reserve of all calls before it, and the first planned time at or after it.
     reserve_before: list[float]
     due_from: list[float]
@@ -37,7 +37,7 @@ class Schedule:
     # The visits in whose areas the train stands when it is created, and the call at which it is created.
     entry_areas: tuple[StationVisit, ...]
     first_call: int | None
-    origin: Point | None
+    origin: TimingPoint | None
     priority: float
     # For each call: the position of the next timed one, and the next at which it must await a planned departure.
     due_at: list[float]
@@ -85,7 +85,7 @@ class OvertakingCandidate:
     terms: float = 0.0
 
 
-def planned_speeds(calls: Sequence[Call], points: Sequence[Point | None]) -> list[float]:
+def planned_speeds(calls: Sequence[Call], points: Sequence[TimingPoint | None]) -> list[float]:
     timed = [(index, point) for index, point in enumerate(points) if point and calls[index].last_time is not None]
     speeds = [inf] * len(calls)
     for (first, start), (last, end) in pairwise(timed):

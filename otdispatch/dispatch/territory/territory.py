@@ -27,7 +27,7 @@ _POSITION = attrgetter("point.position")
 
 
 class Territory:
-    """A model and settings, with all that follows from them before a run. Runs share it, and none changes it."""
+    """A model and settings, with all that follows from them before a run. Runs share it, and only fill its caches."""
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
@@ -37,7 +37,7 @@ class Territory:
             model, dict.fromkeys(map(route_graphs.of, model.courses.values())), settings.rule, past
         )
         self.junctions = find_junctions(model, self.visits, settings.rule, past)
-        found = (p.opportunity for visits in self.visits.values() for p in visits if p.opportunity)
+        found = (v.opportunity for visits in self.visits.values() for v in visits if v.opportunity)
         self.opportunities: list[Opportunity] = list(dict.fromkeys(found))
         self._areas = {
             route_graph: _areas(route_graph, [*own, *self.junctions.get(route_graph, ())])
@@ -60,10 +60,10 @@ class Territory:
         }
         opposing = opposing_routes(model)
         self.oncoming = {
-            p: tuple(sorted(single_track_ahead(p.route_graph, p.tracks[0].exit[0], opposing)))
-            if p.tracks[0].exit
+            v: tuple(sorted(single_track_ahead(v.route_graph, v.tracks[0].exit[0], opposing)))
+            if v.tracks[0].exit
             else ()
-            for p in visits
+            for v in visits
         }
 
     def cached(self, make: Callable[["Territory"], _T]) -> _T:
@@ -92,8 +92,8 @@ class Territory:
             next_timed_stop.append(index if call.stops and call.departure is not None else next_timed_stop[-1])
         first_call = next((i for i, point in enumerate(points) if point and calls[i].last_time is not None), None)
         origin = None if first_call is None else points[first_call]
-        entry_areas = [p for p in self._areas[route_graph][origin.index] if p.point is origin] if origin else []
-        entry_areas += [p for p in self.junctions.get(route_graph, ()) if p.point.index < 0]
+        entry_areas = [v for v in self._areas[route_graph][origin.index] if v.point is origin] if origin else []
+        entry_areas += [v for v in self.junctions.get(route_graph, ()) if v.point.index < 0]
         return Schedule(
             course,
             self.model.formations[course.formation],
@@ -179,7 +179,7 @@ class Territory:
         second = self._second_point(ahead, here, behind, there)
         if second is None:
             return OvertakingCandidate(obstacle or "no-second-point", sidings, max(lengths, default=None))
-        calls = [train.call_at.get(p.point) for train, p in zip((ahead, behind), second, strict=True)]
+        calls = [train.call_at.get(v.point) for train, v in zip((ahead, behind), second, strict=True)]
         times = [None if i is None else t.calls[i].first_time for t, i in zip((ahead, behind), calls, strict=True)]
         if ahead.runs_backwards or behind.runs_backwards:
             obstacle, calls = obstacle or "times-run-backwards", [None, None]
@@ -230,7 +230,7 @@ def _index_after(visits: list[StationVisit], visit: StationVisit) -> int:
 
 def _share_track(model: Model, ours: StationVisit, theirs: StationVisit) -> bool:
     """Whether two trains reach a station over the same line, and not over two lines that meet there."""
-    approaches = (p.route_graph.main[max(0, p.first_index - 1) : p.point.index + 1] for p in (ours, theirs))
+    approaches = (v.route_graph.main[max(0, v.first_index - 1) : v.point.index + 1] for v in (ours, theirs))
     signals = [{model.routes[step.route].vertices[0] for step in steps} for steps in approaches]
     return bool(signals[0] & signals[1])
 

@@ -7,7 +7,7 @@ from itertools import chain, count, islice, takewhile
 
 from otdispatch.model import Model
 from otdispatch.model.network import Edge, undirected
-from otdispatch.model.route_graph import Point, RouteGraph, Step
+from otdispatch.model.route_graph import RouteGraph, Step, TimingPoint
 from otdispatch.settings import StationSettings
 
 # The most routes that a station's throat can have. Tracks that join later are lines of their own.
@@ -52,7 +52,7 @@ class Track:
         return False
 
 
-def tracks_at(model: Model, route_graph: RouteGraph, point: Point, reserves_past: float) -> tuple[Track, ...]:
+def tracks_at(model: Model, route_graph: RouteGraph, point: TimingPoint, reserves_past: float) -> tuple[Track, ...]:
     """The tracks of a route graph at a station: the first choice, then the alternatives."""
     detours = [detour for detour in route_graph.detours_at(point.index) if not detour.is_wrong_line]
     first = min((d.first for d in detours), default=point.index)

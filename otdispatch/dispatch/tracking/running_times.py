@@ -1,6 +1,7 @@
-"""When a running train can be at a place, and when it is likely to be. Every stage that looks ahead asks here.
+"""When a running train can be at a place, and when it is likely to be. The guard and the policies ask here.
 
-The exports have no speed limits, so these go by the train's top speed, its last measured speed and its timetable.
+The exports have no speed limits, so these go by the train's top speed, its last measured speed and its timetable. What
+needs whole runs, such as a plan or `check`, takes them from the simulator.
 """
 
 from collections.abc import Callable
@@ -11,12 +12,16 @@ from otdispatch.model.route_graph import Step
 
 # A cautious rate in m/s², for judging what a train must have reserved, or is about to need.
 _CAUTIOUS_BRAKING = 0.4
-# Margins: a simulator's train may be a little faster than its formation says, and events carry whole seconds.
-_FASTER, _SECONDS_OFF = 1.05, 2.0
+# A simulator's train may be faster than its formation says, by this factor.
+_FASTER = 1.05
+# Events carry whole seconds.
+_SECONDS_OFF = 2.0
 # A train may report at a station, or at a signal, this many metres short of it, besides its own length.
 _SHORT_OF_POINT = 50.0
-# At most, a train is taken to run this much faster than it last did or its timetable asks, and at least so many m/s.
-_SPEEDING_UP, _LEAST_SPEED = 1.5, 12.0
+# A train may speed up to this many times its last speed, or that of its timetable.
+_SPEEDING_UP = 1.5
+# However slow it has been, it may reach this many m/s.
+_LEAST_SPEED = 12.0
 # No train is likely to run slower than this many m/s.
 _CRAWL = 1.0
 # No train brakes harder than this, in m/s².

@@ -49,22 +49,22 @@ class StopPositions:
         """A value that changes whenever the assumed stop position of trains changes."""
         return self._possible[0], self._possible[-1]
 
-    def take_questions(self) -> list[str]:
+    def take_position_requests(self) -> list[str]:
         """The trains that should be asked for a position report."""
         courses, self._to_ask = self._to_ask, []
         return courses
 
-    def holds(self, course: str, point: StoppingPoint, *, optimistic: bool = False) -> frozenset[int]:
+    def occupied_at(self, course: str, point: StoppingPoint, *, optimistic: bool = False) -> frozenset[int]:
         """What a train blocks at a point. `optimistic` trusts the timetable further than is safe, as a plan may."""
-        if not point.held_if_short:
-            return point.holds
+        if not point.occupied_if_short:
+            return point.occupies
         train = self._traffic.trains.get(course)
         train = train if train and train.step is point.step else None
         head, cleared = self._head(course, point, train, optimistic), set[int]()
         if train and (known := self._uncertain.get(train)):
             cleared = known[1]
-        return point.holds.difference(
-            cleared, (resource for resource, clears_at in point.held_if_short if clears_at <= head)
+        return point.occupies.difference(
+            cleared, (resource for resource, clears_at in point.occupied_if_short if clears_at <= head)
         )
 
     def follow(self, change: TrainUpdate, point: StoppingPoint | None) -> list[str]:
@@ -73,7 +73,7 @@ class StopPositions:
         if change.is_reservation:
             reserved = {section for section, _ in self._graphs.sections[change.route_taken]}
             for other, (its_point, cleared) in self._uncertain.items():
-                if other is not train and (found := reserved.intersection(r for r, _ in its_point.held_if_short)):
+                if other is not train and (found := reserved.intersection(r for r, _ in its_point.occupied_if_short)):
                     cleared |= found
                     known.append(other.id)
         if change.is_gone or point is None or point.step is not train.step:
@@ -86,7 +86,7 @@ class StopPositions:
             self._uncertain[train] = point, set()
             self._answers_due[train] = train.arrived_at + _LONGEST_ANSWER
             self._to_ask.append(train.id)
-        return [*known, train.id] if point and point.held_if_short and not change.is_gone else known
+        return [*known, train.id] if point and point.occupied_if_short and not change.is_gone else known
 
     def assume_the_worst(self) -> None:
         """A train that was assumed to stand clear seems not to, so the timetable is no longer taken as evidence."""
@@ -103,7 +103,7 @@ class StopPositions:
         if point.call is None or not point.moves:
             return False
         heads = [point.head_offsets[position] for position in self._possible]
-        return bool(point.held_if_short) or heads[-1] - heads[0] > 2 * _TOLERANCE
+        return bool(point.occupied_if_short) or heads[-1] - heads[0] > 2 * _TOLERANCE
 
     def _learn(self, train: Train, point: StoppingPoint) -> None:
         """Narrow down the stop positions. Only a report from within the dwell counts: later, the train may move up."""
@@ -121,7 +121,7 @@ class StopPositions:
         is_silent = train in self._uncertain and train not in self._answers_due and not self._traffic.sees_positions
         is_trusted = self._booked.meets_long_train(course, point.call)
         is_trusted = is_trusted or ((is_silent or optimistic) and self._booked.is_passed(course, point.call))
-        # Any other train can be let go first if that was wrong. One that reverses would then face the train it blocks.
+        # After a wrong guess the standing train can leave first, unless it reverses towards the train that it blocks.
         is_trusted = is_trusted and not any(move.steps[0].reverses for move in point.moves)
         head = point.head_offsets[self._possible[-1 if is_trusted else 0]] - STOPS_SHORT
         if train and train.step:

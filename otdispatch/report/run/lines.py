@@ -11,7 +11,7 @@ from typing import NamedTuple
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.messages import EventName
 from otdispatch.model import Call
-from otdispatch.model.route_graph import Point
+from otdispatch.model.route_graph import TimingPoint
 from otdispatch.record.history import History, deadlock_cycle
 from otdispatch.record.narration import standing, stood, wait_sentence
 from otdispatch.record.trajectory import Trajectory
@@ -195,7 +195,7 @@ def _merged_path(path: Iterable[PathPoint], fixed: Iterable[PathPoint]) -> list[
     return [(time, position) for time, position in points if time in certain or position not in taken]
 
 
-def planned_path(calls: Sequence[Call], points: Sequence[Point | None]) -> list[PathPoint]:
+def planned_path(calls: Sequence[Call], points: Sequence[TimingPoint | None]) -> list[PathPoint]:
     return [
         (time, point.position)
         for call, point in zip(calls, points, strict=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
 from otdispatch.model import Model
-from otdispatch.model.route_graph import Point, RouteGraph, RouteGraphs
+from otdispatch.model.route_graph import RouteGraph, RouteGraphs, TimingPoint
 
 # The two directions along a line.
 RIGHT, LEFT = 1, -1
@@ -19,8 +19,8 @@ class _Alignment:
     """An itinerary along a line, from the station vertex `start` at the position `first` to `end` at `last`."""
 
     route_graph: RouteGraph
-    start: Point
-    end: Point
+    start: TimingPoint
+    end: TimingPoint
     first: float
     last: float
 
@@ -94,7 +94,7 @@ class LineMap:
         }
         return DrawnSection(len(passing) == 2 and not self._is_two_way(passing[RIGHT], middle), signals)
 
-    def _is_drawn(self, route_graph: RouteGraph, start: Point, end: Point) -> bool:
+    def _is_drawn(self, route_graph: RouteGraph, start: TimingPoint, end: TimingPoint) -> bool:
         """Whether a way between two known stations runs mostly on drawn track, and only joins that at another place."""
         if not {start.station, end.station} <= {code for line in self.all for code in line.positions}:
             return False

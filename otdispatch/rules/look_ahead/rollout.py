@@ -76,8 +76,8 @@ class Rollouts:
             if following and following.id not in self._start.trains and following.entry_time < self._until:
                 self._start.add(following)
                 profiles.append(following)
-        itineraries = {course: core.territory.schedule(course) for course in self._start.trains}
-        self._weights = {course: schedule.weight for course, schedule in itineraries.items() if schedule}
+        schedules = {course: core.territory.schedule(course) for course in self._start.trains}
+        self._weights = {course: schedule.weight for course, schedule in schedules.items() if schedule}
         self.work = 0
 
     def branch(

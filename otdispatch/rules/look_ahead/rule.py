@@ -21,6 +21,7 @@ _ROUTES_IN_HAND = 3
 # A prediction is made again when the lead has moved by this many seconds, or other trains have come near.
 _LEAD_MOVED = 20.0
 _MOST_TRAINS = 8
+# Metres before and beyond the station within which a train counts as near.
 _REACH_BEHIND, _REACH_AHEAD = 30_000.0, 15_000.0
 _ENTERING_WITHIN = 1200.0
 

@@ -8,18 +8,22 @@ from typing import NamedTuple
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
 
-# A plan has the trains that are due to enter within so many seconds. A station is busy if over so many are.
-_HORIZON, _BUSY = 1200.0, 6
-# There it has only the next few, down to a least time: the order in which later ones will come is a guess.
-_MOST_ENTRIES, _LEAST_HORIZON = 3, 240.0
+# A plan has the trains that are due to enter within this many seconds.
+_HORIZON = 1200.0
+# If over `_BUSY` of them enter at one station, it has only the next `_MOST_ENTRIES`: the order of the rest is a guess.
+_BUSY, _MOST_ENTRIES = 6, 3
+# Even there, it has all that are due within this many seconds.
+_LEAST_HORIZON = 240.0
 # A train that enters within this many seconds of its time is punctual.
 PUNCTUAL = 5.0
 # Until trains have entered, half are taken to be late, by so many seconds on average. Freight trains are judged apart.
 _FIRST_MEAN, _FIRST_MEAN_OF_FREIGHT = 240.0, 600.0
 # That prior weighs as much as this many punctual trains, and as many late ones.
 _FIRST_COUNT = 2.0
-# A plan allows only for a train that comes within `_SOON` of its horizon, and expects it at their `_SHARE` quantile.
-_SOON, _SHARE = 0.2, 0.75
+# A plan allows only for delays up to this share of its horizon. A later train will lead to a new plan anyway.
+_SOON = 0.2
+# It expects a train at this quantile of those delays.
+_SHARE = 0.75
 # A train may never come. So each second that it is overdue adds this much to the time that it is likely still to take.
 _GROWTH_WHILE_OVERDUE = 0.5
 

@@ -6,17 +6,17 @@ from heapq import heappop, heappush
 from math import inf
 
 from otdispatch.planning.problem import Delay, Operation, Plan, Problem, StartEvent
-from otdispatch.rules.plan.graphs import Hop, Stand
-from otdispatch.rules.plan.outlook import Start
+from otdispatch.rules.plan.forecast import TrainStart
+from otdispatch.rules.plan.graphs import TimedArc, TimedNode
 
 # What an operation stands for. The ends of a train's plan have None.
-Meaning = Stand | Hop | None
+Meaning = TimedNode | TimedArc | None
 # Identifies an operation, given the numbers of its train and of itself.
 Key = Callable[[int, int], object]
-# The hops that a train should take from a stand, and whether that is because its timetable names the track.
-Preference = Callable[[Start, Stand], tuple[Sequence[Hop], bool]]
-# The hops that are open from a stand that a train can leave at a time, each with the earliest for it.
-OpenHops = Callable[[Stand, float], Mapping[Hop, float]]
+# The arcs that a train should take from a node, and whether that is because its timetable names the track.
+Preference = Callable[[TrainStart, TimedNode], tuple[Sequence[TimedArc], bool]]
+# The arcs that are open from a node that a train can leave at a time, each with the earliest for it.
+OpenArcs = Callable[[TimedNode, float], Mapping[TimedArc, float]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,10 +37,10 @@ class Formulation:
     """
 
     problem: Problem
-    starts: Sequence[Start]
+    starts: Sequence[TrainStart]
     meanings: Sequence[Sequence[Meaning]]
     # For each train and operation: the course that it belongs to.
-    owners: Sequence[Sequence[Start]]
+    owners: Sequence[Sequence[TrainStart]]
     now: float
 
     def carry_over(self, earlier: "Formulation", plan: Plan) -> list[StartEvent]:
@@ -50,7 +50,7 @@ class Formulation:
     def _key(self, train: int, operation: int) -> object:
         """A key that identifies an operation from one problem to the next, also when a train changes its pace."""
         meaning = self.meanings[train][operation]
-        place = meaning.move if isinstance(meaning, Hop) else meaning and meaning.point
+        place = meaning.move if isinstance(meaning, TimedArc) else meaning and meaning.point
         return self.owners[train][operation].schedule, place
 
 
@@ -67,18 +67,18 @@ def carried_over(plan: Plan, old_key: Key, new_key: Key, meanings: Sequence[Sequ
 
 
 def formulate(
-    starts: Sequence[Start],
+    starts: Sequence[TrainStart],
     busy: Mapping[str, tuple[float, str]],
     prefer: Preference,
     prices: Prices,
     now: float,
     until: float,
-    open_hops: OpenHops | None = None,
+    open_arcs: OpenArcs | None = None,
 ) -> Formulation:
     """The problem, with each train as far as it can get by `until`. Resources are `busy` until a given time."""
     trains, meanings, owners, objective, taken = [], [], [], [], set[str]()
     for number, start in enumerate(starts):
-        train = _TrainOperations(start, busy, now, until, open_hops)
+        train = _TrainOperations(start, busy, now, until, open_arcs)
         trains.append(train.operations(taken))
         meanings.append(train.meanings)
         owners.append(train.owners)
@@ -90,69 +90,74 @@ class _TrainOperations:
     """Builds one train's operations and costs."""
 
     def __init__(
-        self, start: Start, busy: Mapping[str, tuple[float, str]], now: float, until: float, open_hops: OpenHops | None
+        self,
+        start: TrainStart,
+        busy: Mapping[str, tuple[float, str]],
+        now: float,
+        until: float,
+        open_arcs: OpenArcs | None,
     ) -> None:
         self._start, self._now = start, now
         self.meanings: list[Meaning] = []
-        self.owners: list[Start] = []
+        self.owners: list[TrainStart] = []
         self._numbers: dict[Meaning, int] = {}
-        # The earliest that each hop can begin, and that each stand can begin and end.
-        self._begins: dict[Meaning, float] = {start.stand: now}
-        self._ends = {start.stand: max(now, start.ready)}
-        self._hops: dict[Stand, Sequence[Hop]] = {}
-        inward, begins = dict[Stand, dict[Hop, None]](), self._begins
+        # The earliest that each arc can begin, and that each node can begin and end.
+        self._begins: dict[Meaning, float] = {start.node: now}
+        self._ends = {start.node: max(now, start.ready)}
+        self._arcs: dict[TimedNode, Sequence[TimedArc]] = {}
+        inward, begins = dict[TimedNode, dict[TimedArc, None]](), self._begins
         all_free_at = max(busy.values(), default=(now,))[0]
-        # Each course's stands come after those of the course before.
-        queue = [(0, start.stand.rank, start.stand, start)]
+        # Each course's nodes come after those of the course before.
+        queue = [(0, start.node.rank, start.node, start)]
         while queue:
-            leg, _, stand, owner = heappop(queue)
-            new: list[Meaning] = [*filter(_is_operation, inward.get(stand, ())), stand]
+            leg, _, node, owner = heappop(queue)
+            new: list[Meaning] = [*filter(_is_operation, inward.get(node, ())), node]
             for meaning in new:
                 self._numbers[meaning] = len(self.meanings)
                 self.meanings.append(meaning)
                 self.owners.append(owner)
-            if stand is not start.stand:
-                self._ends[stand] = owner.done_with(stand.timing, self._begins[stand])
-                if stand.point.replaces:
-                    self._ends[stand] = max(self._ends[stand], owner.ready)
-            turn = _turn_round(stand, owner)
-            is_beyond = owner.only_stands or (self._ends[stand] > until and not queue and stand is not start.stand)
-            self._hops[stand] = [turn] if turn else () if is_beyond else stand.hops
-            opens_at = open_hops(stand, self._ends[stand]) if open_hops and not (turn or is_beyond) else None
+            if node is not start.node:
+                self._ends[node] = owner.done_with(node.timing, self._begins[node])
+                if node.point.replaces:
+                    self._ends[node] = max(self._ends[node], owner.ready)
+            turn = _turn_round(node, owner)
+            is_beyond = owner.only_stands or (self._ends[node] > until and not queue and node is not start.node)
+            self._arcs[node] = [turn] if turn else () if is_beyond else node.arcs
+            opens_at = open_arcs(node, self._ends[node]) if open_arcs and not (turn or is_beyond) else None
             if opens_at is not None:
-                self._hops[stand] = list(opens_at)
-            for hop in self._hops[stand]:
-                time = opens_at[hop] if opens_at else self._ends[stand]
-                for resource in hop.resources if time < all_free_at and not turn else ():
+                self._arcs[node] = list(opens_at)
+            for arc in self._arcs[node]:
+                time = opens_at[arc] if opens_at else self._ends[node]
+                for resource in arc.resources if time < all_free_at and not turn else ():
                     if resource in busy and busy[resource][1] != start.schedule.course.id:
                         time = max(time, busy[resource][0])
-                if time < begins.get(hop, inf):
-                    begins[hop] = time
-                time += hop.duration
-                for call, seconds in hop.departures:
+                if time < begins.get(arc, inf):
+                    begins[arc] = time
+                time += arc.duration
+                for call, seconds in arc.departures:
                     time = max(time, owner.earliest_departure(call) + seconds)
-                if time < begins.get(hop.to, inf):
-                    begins[hop.to] = time
-                if hop.to not in inward:
+                if time < begins.get(arc.to, inf):
+                    begins[arc.to] = time
+                if arc.to not in inward:
                     heir = owner.next_course if turn and owner.next_course else owner
-                    heappush(queue, (leg + (heir is not owner), hop.to.rank, hop.to, heir))
-                inward.setdefault(hop.to, {})[hop] = None
-        self._last = [stand for stand, hops in self._hops.items() if not hops]
+                    heappush(queue, (leg + (heir is not owner), arc.to.rank, arc.to, heir))
+                inward.setdefault(arc.to, {})[arc] = None
+        self._last = [node for node, arcs in self._arcs.items() if not arcs]
 
     def operations(self, taken: set[str]) -> tuple[Operation, ...]:
         """The train's operations. `taken` has the track on which earlier trains stand, and gets this one's.
 
-        Each last stand has an end of its own, and all those have one in common.
+        Each last node has an end of its own, and all those have one in common.
         """
         count, operations = len(self.meanings), []
-        ends = {stand: count + number for number, stand in enumerate(self._last)}
+        ends = {node: count + number for number, node in enumerate(self._last)}
         for meaning in self.meanings:
             begins = round(self._begins[meaning] - self._now)
-            if isinstance(meaning, Hop):
+            if isinstance(meaning, TimedArc):
                 onward: tuple[int, ...] = (self._numbers[meaning.to],)
                 operations.append(Operation(round(meaning.duration), onward, begins, None, meaning.uses))
             elif meaning:
-                onward = (ends[meaning],) if meaning in ends else tuple(map(self._number_of, self._hops[meaning]))
+                onward = (ends[meaning],) if meaning in ends else tuple(map(self._number_of, self._arcs[meaning]))
                 onward = tuple(dict.fromkeys(onward))
                 if operations:
                     operations.append(Operation(round(meaning.timing.duration), onward, begins, None, meaning.uses))
@@ -161,58 +166,58 @@ class _TrainOperations:
                     uses = tuple(use for use in meaning.uses if use.resource not in taken)
                     taken.update(use.resource for use in uses)
                     operations.append(Operation(round(self._ends[meaning] - self._now), onward, 0, 0, uses))
-        operations += [Operation(0, (count + len(ends),), round(self._ends[stand] - self._now)) for stand in ends]
+        operations += [Operation(0, (count + len(ends),), round(self._ends[node] - self._now)) for node in ends]
         self.meanings += [None] * (len(ends) + 1)
         self.owners += [self.owners[-1]] * (len(ends) + 1)
         return (*operations, Operation())
 
     def costs(self, train: int, prefer: Preference, prices: Prices) -> list[Delay]:
-        courses: dict[Start, list[Stand]] = {}
-        for stand in self._hops:
-            courses.setdefault(self.owners[self._numbers[stand]], []).append(stand)
+        courses: dict[TrainStart, list[TimedNode]] = {}
+        for node in self._arcs:
+            courses.setdefault(self.owners[self._numbers[node]], []).append(node)
         costs = (cost for own in courses.items() for cost in self._course_costs(train, *own, prefer, prices))
         return [cost for cost in costs if cost.coeff or cost.increment]
 
     def _course_costs(
-        self, train: int, start: Start, stands: list[Stand], prefer: Preference, prices: Prices
+        self, train: int, start: TrainStart, nodes: list[TimedNode], prefer: Preference, prices: Prices
     ) -> list[Delay]:
         """A course's costs. Its delay is that at the end of its run, if it runs unhindered from the end of the plan."""
         costs, weight = [], start.schedule.weight * start.certainty
-        # The operations that begin when it has done with a last stand: that stand's end, or the turn-round.
-        ends = {stand: len(self._numbers) + self._last.index(stand) for stand in stands if stand in self._last}
-        ends |= {s: self._number_of(self._hops[s][0]) for s in stands if s.point.turn_round and start.next_course}
-        soonest = min(self._ends[stand] + stand.remaining for stand in ends)
-        for stand, number in ends.items():
+        # The operations that begin when it has done with a last node: that node's end, or the turn-round.
+        ends = {node: len(self._numbers) + self._last.index(node) for node in nodes if node in self._last}
+        ends |= {s: self._number_of(self._arcs[s][0]) for s in nodes if s.point.turn_round and start.next_course}
+        soonest = min(self._ends[node] + node.remaining for node in ends)
+        for node, number in ends.items():
             for time, worth in ((soonest, prices.time_in_hand), (start.due, prices.delay - prices.time_in_hand)):
-                threshold = max(0, round(time - stand.remaining - self._now))
+                threshold = max(0, round(time - node.remaining - self._now))
                 costs.append(Delay(train, number, threshold, round(worth * weight)))
         for call, latest, other_weight in start.feeds:
-            for stand in (stand for stand in stands if stand is not self._start.stand):
-                for arrives in (arrives for its_call, arrives, _ in stand.timing.calls if its_call == call):
+            for node in (node for node in nodes if node is not self._start.node):
+                for arrives in (arrives for its_call, arrives, _ in node.timing.calls if its_call == call):
                     threshold = max(0, round(latest - arrives - self._now))
-                    costs.append(Delay(train, self._numbers[stand], threshold, round(prices.delay * other_weight)))
+                    costs.append(Delay(train, self._numbers[node], threshold, round(prices.delay * other_weight)))
         others: dict[int, int] = {}
         preferred: set[int] = set()
-        for stand in (stand for stand in stands if len(self._hops[stand]) > 1):
-            hops, is_planned = prefer(start, stand)
-            preferred.update(self._number_of(hop) for hop in hops if hop in self._hops[stand])
+        for node in (node for node in nodes if len(self._arcs[node]) > 1):
+            arcs, is_planned = prefer(start, node)
+            preferred.update(self._number_of(arc) for arc in arcs if arc in self._arcs[node])
             price = prices.unplanned_track if is_planned else prices.second_choice
-            others |= dict.fromkeys(map(self._number_of, self._hops[stand]), price)
+            others |= dict.fromkeys(map(self._number_of, self._arcs[node]), price)
         costs += [Delay(train, number, increment=price) for number, price in others.items() if number not in preferred]
         return costs
 
-    def _number_of(self, hop: Hop) -> int:
-        return self._numbers[hop if _is_operation(hop) else hop.to]
+    def _number_of(self, arc: TimedArc) -> int:
+        return self._numbers[arc if _is_operation(arc) else arc.to]
 
 
-def _turn_round(stand: Stand, owner: Start) -> Hop | None:
+def _turn_round(node: TimedNode, owner: TrainStart) -> TimedArc | None:
     """From the end of a course to its stock's standing ready as the next."""
-    move, following = stand.point.turn_round, owner.next_course
+    move, following = node.point.turn_round, owner.next_course
     if move is None or following is None:
         return None
-    stock = following.graph.stands[move.to]
-    return Hop(stock, owner.turn_time, stock.uses, (), move, ())
+    stock = following.graph.nodes[move.to]
+    return TimedArc(stock, owner.turn_time, stock.uses, (), move, ())
 
 
-def _is_operation(hop: Hop) -> bool:
-    return bool(hop.uses or hop.duration)
+def _is_operation(arc: TimedArc) -> bool:
+    return bool(arc.uses or arc.duration)

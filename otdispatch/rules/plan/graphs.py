@@ -1,4 +1,4 @@
-"""A course's movement graph with running times: a stand for each stopping point, and a hop for each move."""
+"""A course's movement graph with running times: a node for each stopping point, and an arc for each move."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,27 +13,27 @@ from otdispatch.rules.calibrated_fleet import CalibratedFleet
 from otdispatch.rules.plan.timings import SlowSections, Timing, measure
 
 _UNTIMED = Timing()
-_Holds = Mapping[StoppingPoint, frozenset[int]]
+_Occupied = Mapping[StoppingPoint, frozenset[int]]
 
 
 @dataclass(slots=True, eq=False)
-class Stand:
+class TimedNode:
     """A stopping point, from when its route is reserved until the train takes the next. `rank` grows along a run."""
 
     point: StoppingPoint
     timing: Timing
     rank: int
     uses: tuple[Use, ...] = ()
-    hops: list["Hop"] = field(default_factory=list, repr=False)
-    # The least time from the end of this stand to the end of the run.
+    arcs: list["TimedArc"] = field(default_factory=list, repr=False)
+    # The least time from the end of this node to the end of the run.
     remaining: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Hop:
+class TimedArc:
     """A move. It `uses` the track that the train has cleared by the time it stands, such as a station's throat."""
 
-    to: Stand
+    to: TimedNode
     duration: float
     uses: tuple[Use, ...]
     # Departures that it includes: the call, and the seconds from then until the last route is reserved.
@@ -43,17 +43,17 @@ class Hop:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Graph:
+class TimedGraph:
     """The timed graph of all courses that run alike. A run ends `after_last_call` seconds after `last_call`."""
 
-    stands: dict[StoppingPoint, Stand]
-    outside: Stand
+    nodes: dict[StoppingPoint, TimedNode]
+    outside: TimedNode
     timings: Mapping[Step, Timing]
     last_call: int
     after_last_call: float
 
 
-class Graphs:
+class TimedGraphs:
     """Builds timed graphs on demand, and keeps them for all runs of a territory."""
 
     def __init__(self, territory: Territory) -> None:
@@ -61,7 +61,7 @@ class Graphs:
         self._timings: dict[tuple[str, float, SlowSections], dict[Step, Timing] | None] = {}
         self._measured: dict[object, dict[Step, Timing]] = {}
         self._uncertain: dict[str, tuple[MovementGraph, list[StoppingPoint]]] = {}
-        self._graphs: dict[object, Graph] = {}
+        self._graphs: dict[object, TimedGraph] = {}
         # Sections that the same routes use are one resource.
         users = self._movements.routes_over
         names: dict[tuple[str, ...], str] = {}
@@ -74,29 +74,29 @@ class Graphs:
         return self._timings[course, pace, slow]
 
     def of(
-        self, course: str, pace: float, slow: SlowSections, holds: Callable[[StoppingPoint], frozenset[int]]
-    ) -> Graph | None:
+        self, course: str, pace: float, slow: SlowSections, occupies: Callable[[StoppingPoint], frozenset[int]]
+    ) -> TimedGraph | None:
         """A course's graph. `holds` says what the train blocks where that depends on its stop position."""
         schedule, timings = self._territory.schedule(course), self.timings(course, pace, slow)
         if schedule is None or timings is None:
             return None
         if course not in self._uncertain:
             movements = self._movements.of(schedule)
-            self._uncertain[course] = movements, [point for point in movements.points if point.held_if_short]
+            self._uncertain[course] = movements, [point for point in movements.points if point.occupied_if_short]
         movements, uncertain = self._uncertain[course]
-        known = {point: holds(point) for point in uncertain}
+        known = {point: occupies(point) for point in uncertain}
         key = (movements, id(timings), *known.values())
         if key not in self._graphs:
-            stands = self._stands(movements, timings, known)
-            main = (stands[movements.on_step[step]] for step in schedule.route_graph.main if step in movements.on_step)
+            nodes = self._nodes(movements, timings, known)
+            main = (nodes[movements.on_step[step]] for step in schedule.route_graph.main if step in movements.on_step)
             ends = [
-                (call, stand.remaining + stand.timing.duration - arrival)
-                for stand in main
-                for call, arrival, _ in stand.timing.calls
+                (call, node.remaining + node.timing.duration - arrival)
+                for node in main
+                for call, arrival, _ in node.timing.calls
                 if schedule.course.calls[call].last_time is not None
             ]
             last = max(ends, default=(schedule.first_call or 0, 0.0))
-            self._graphs[key] = Graph(stands, stands[movements.outside], timings, *last)
+            self._graphs[key] = TimedGraph(nodes, nodes[movements.outside], timings, *last)
         return self._graphs[key]
 
     def _measure(self, course: str, pace: float, slow: SlowSections) -> dict[Step, Timing] | None:
@@ -113,44 +113,45 @@ class Graphs:
             )
         return self._measured[key]
 
-    def _stands(
-        self, movements: MovementGraph, timings: Mapping[Step, Timing], holds: _Holds
-    ) -> dict[StoppingPoint, Stand]:
-        stands: dict[StoppingPoint, Stand] = {}
+    def _nodes(
+        self, movements: MovementGraph, timings: Mapping[Step, Timing], occupies: _Occupied
+    ) -> dict[StoppingPoint, TimedNode]:
+        nodes: dict[StoppingPoint, TimedNode] = {}
         stack = [*(point for point in movements.points if point.replaces), movements.outside]
         while stack:
-            if todo := [onward for onward in stack[-1].onward if onward not in stands]:
+            if todo := [onward for onward in stack[-1].onward if onward not in nodes]:
                 stack += todo
-            elif (point := stack.pop()) not in stands:
+            elif (point := stack.pop()) not in nodes:
                 timing = timings.get(point.step, _UNTIMED) if point.step else _UNTIMED
-                stands[point] = Stand(point, timing, -len(stands))
+                nodes[point] = TimedNode(point, timing, -len(nodes))
         # The tail may still be on the routes before: when it clears them, counted from this one's reservation.
         behind: dict[StoppingPoint, dict[int, float]] = {}
-        for point, stand in reversed(stands.items()):
-            locks = dict.fromkeys(_locks(point.takes), max(stand.timing.clears.values(), default=0.0))
-            clears = behind.get(point, {}) | locks | stand.timing.clears
+        for point, node in reversed(nodes.items()):
+            locks = dict.fromkeys(_locks(point.takes), max(node.timing.clears.values(), default=0.0))
+            clears = behind.get(point, {}) | locks | node.timing.clears
             held = {
-                section: clears.get(section, 0.0) - stand.timing.duration for section in holds.get(point, point.holds)
+                section: clears.get(section, 0.0) - node.timing.duration
+                for section in occupies.get(point, point.occupies)
             }
-            stand.uses = self._uses(held.items())
+            node.uses = self._uses(held.items())
             for onward in point.onward if not point.replaces else ():
                 behind.setdefault(onward, {}).update(held)
-        hops: dict[object, Hop] = {}
-        for point, stand in stands.items():
-            for move in () if stand.timing.is_last else point.moves:
+        arcs: dict[object, TimedArc] = {}
+        for point, node in nodes.items():
+            for move in () if node.timing.is_last else point.moves:
                 # Along single track, only the first route need find the line beyond it free.
                 gates = frozenset(_locks(move.needs - point.needs))
-                if (move.through, gates) not in hops:
-                    hops[move.through, gates] = self._hop(move, gates, stands, holds.get(move.to, move.to.holds))
-                stand.hops.append(hops[move.through, gates])
-            times = (hop.duration + hop.to.timing.duration + hop.to.remaining for hop in stand.hops)
-            stand.remaining = min(times, default=0.0)
-        return stands
+                if (move.through, gates) not in arcs:
+                    arcs[move.through, gates] = self._arc(move, gates, nodes, occupies.get(move.to, move.to.occupies))
+                node.arcs.append(arcs[move.through, gates])
+            times = (arc.duration + arc.to.timing.duration + arc.to.remaining for arc in node.arcs)
+            node.remaining = min(times, default=0.0)
+        return nodes
 
-    def _hop(
-        self, move: Move, gates: frozenset[int], stands: Mapping[StoppingPoint, Stand], holds: frozenset[int]
-    ) -> Hop:
-        timings, to = [stands[point].timing for point in move.through], stands[move.to]
+    def _arc(
+        self, move: Move, gates: frozenset[int], nodes: Mapping[StoppingPoint, TimedNode], occupies: frozenset[int]
+    ) -> TimedArc:
+        timings, to = [nodes[point].timing for point in move.through], nodes[move.to]
         clears: list[tuple[int, float]] = []
         departures: list[tuple[int, float]] = []
         duration = time = sum(timing.duration for timing in timings[:-1])
@@ -160,13 +161,13 @@ class Graphs:
             time -= timing.duration
         held = [use.resource for use in to.uses]
         # Routes that are granted together are all locked from the first on.
-        uses = self._uses([*clears, *((section, 0.0) for section in holds | gates)])
+        uses = self._uses([*clears, *((section, 0.0) for section in occupies | gates)])
         uses = tuple(use if use.resource not in held else Use(use.resource) for use in uses)
-        # A hop that takes no time holds its stand's track too, or a train could wait in it and be in nobody's way.
+        # An arc that takes no time holds its node's track too, or a train could wait in it and be in nobody's way.
         if not duration and all(use.resource in held for use in uses):
             uses = ()
         resources = tuple(dict.fromkeys([*(use.resource for use in uses), *held]))
-        return Hop(to, duration, uses, tuple(departures), move, resources)
+        return TimedArc(to, duration, uses, tuple(departures), move, resources)
 
     def _uses(self, releases: Iterable[tuple[int, float]]) -> tuple[Use, ...]:
         """The uses of sections with these release times. Each is at least a second, or two trains could swap places."""

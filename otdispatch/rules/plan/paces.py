@@ -11,8 +11,8 @@ from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.model.route_graph import Step
-from otdispatch.rules.plan.graphs import Graphs
-from otdispatch.rules.plan.outlook import virtual_reservation
+from otdispatch.rules.plan.forecast import virtual_reservation
+from otdispatch.rules.plan.graphs import TimedGraphs
 from otdispatch.rules.plan.timings import Timing
 
 # All trains are first taken to run as assumed, each kind like all, and each train like its kind. Those priors weigh as
@@ -21,9 +21,9 @@ _WEIGHT_OF_ALL, _WEIGHT_OF_KIND, _WEIGHT_OF_TRAIN = 300.0, 60.0, 60.0
 # A train that was hindered needs so many seconds to get back to speed.
 _RECOVERY = 60.0
 # A stretch that takes so many times as long, or as short, has had a breakdown or a lost event in it.
-_ABSURD = 2.5
+_OUTLIER_RATIO = 2.5
 # Running times are worked out anew for each pace, so paces lie this factor apart.
-_GRAIN = 1.04
+_PACE_STEP = 1.04
 
 
 @dataclass(slots=True)
@@ -61,7 +61,7 @@ class Paces:
 
     def __init__(self, territory: Territory, traffic: Traffic) -> None:
         self._graphs, self._movements, self._traffic = (
-            territory.cached(Graphs),
+            territory.cached(TimedGraphs),
             territory.cached(MovementGraphs),
             traffic,
         )
@@ -73,7 +73,7 @@ class Paces:
         """The factor on a course's running times."""
         pace = self._kinds[id(self._graphs.timings(course))].pace(self._all.pace(1.0, _WEIGHT_OF_ALL), _WEIGHT_OF_KIND)
         pace = self._watches[course].running.pace(pace, _WEIGHT_OF_TRAIN)
-        return _GRAIN ** round(log(pace, _GRAIN))
+        return _PACE_STEP ** round(log(pace, _PACE_STEP))
 
     def follow(self, authority: MovementAuthority, now: float, *, is_slowed: bool) -> None:
         """Learn from a train's progress. It `is_slowed` while it waits, or runs under a speed restriction."""
@@ -93,7 +93,7 @@ class Paces:
             due = last.virtual_reservation + sum(timings[step].duration for step in between)
             taken = watch.last.time - last.time
             assumed = taken - (watch.last.virtual_reservation - due)
-            if assumed / _ABSURD < taken < assumed * _ABSURD:
+            if assumed / _OUTLIER_RATIO < taken < assumed * _OUTLIER_RATIO:
                 for running in (self._all, self._kinds[id(timings)], watch.running):
                     running.taken += taken
                     running.assumed += assumed

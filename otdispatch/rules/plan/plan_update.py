@@ -7,22 +7,22 @@ from typing import Any
 
 from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.errors import RunError
-from otdispatch.rules.plan.orders import Order, Orders
+from otdispatch.rules.plan.paths import PlannedMove, PlannedPaths
 
 
 @dataclass(frozen=True, slots=True)
 class PlanUpdate:
-    """One pause's result. Replanning may bring no new `orders`. `costs` are of the other order, for waiting trains."""
+    """One pause's result. Replanning may bring no new `paths`. `costs` are of the other order, for waiting trains."""
 
     has_replanned: bool = False
-    orders: Orders | None = None
+    paths: PlannedPaths | None = None
     failure: str = ""
     costs: dict[str, float | None] = field(default_factory=dict)
 
     def write(self) -> str:
         fields: dict[str, object] = {"failure": self.failure} if self.failure else {}
         if self.has_replanned:
-            fields["plan"] = self.orders and _rows(self.orders)
+            fields["plan"] = self.paths and _rows(self.paths)
         if self.costs:
             fields["costs"] = self.costs
         return json.dumps(fields, separators=(",", ":"))
@@ -32,36 +32,36 @@ class PlanUpdate:
         """The inverse of `write`. `point_of` says where each train is now, which is where its path begins."""
         try:
             fields = json.loads(text)
-            orders = _orders(fields["plan"], point_of) if fields.get("plan") else None
+            paths = _paths(fields["plan"], point_of) if fields.get("plan") else None
             costs = {course: None if cost is None else round(cost) for course, cost in fields.get("costs", {}).items()}
-            return PlanUpdate("plan" in fields, orders, str(fields.get("failure", "")), costs)
+            return PlanUpdate("plan" in fields, paths, str(fields.get("failure", "")), costs)
         except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
             raise RunError("The stored plan is damaged, or does not fit the events before it.") from None
 
 
-def _rows(orders: Orders) -> dict[str, list[list[int]]]:
-    """For each stand: the number of the move, and then pairs of a train's number and the stand that it must have."""
-    numbers = {course: number for number, course in enumerate(orders)}
+def _rows(paths: PlannedPaths) -> dict[str, list[list[int]]]:
+    """For each node: the number of the move, and then pairs of a train's number and the node that it must have."""
+    numbers = {course: number for number, course in enumerate(paths)}
     return {
         course: [
             [
-                point.moves.index(order.move),
-                *(n for other, (stand, _) in order.after.items() for n in (numbers[other], stand)),
+                point.moves.index(planned.move),
+                *(n for other, (node, _) in planned.after.items() for n in (numbers[other], node)),
             ]
-            for point, order in path.items()
-            if order.move
+            for point, planned in path.items()
+            if planned.move
         ]
-        for course, path in orders.items()
+        for course, path in paths.items()
     }
 
 
-def _orders(rows: Any, point_of: Callable[[str], StoppingPoint]) -> Orders:
-    courses, orders = list(rows), Orders()
+def _paths(rows: Any, point_of: Callable[[str], StoppingPoint]) -> PlannedPaths:
+    courses, paths = list(rows), PlannedPaths()
     for course in courses:
-        point, path = point_of(course), orders.setdefault(course, {})
+        point, path = point_of(course), paths.setdefault(course, {})
         for move, *pairs in rows[course]:
-            after = {courses[other]: (int(stand), "") for other, stand in zip(pairs[::2], pairs[1::2], strict=True)}
-            path[point] = Order(len(path), move=point.moves[move], after=after)
+            after = {courses[other]: (int(node), "") for other, node in zip(pairs[::2], pairs[1::2], strict=True)}
+            path[point] = PlannedMove(len(path), move=point.moves[move], after=after)
             point = point.moves[move].to
-        path[point] = Order(len(path))
-    return orders
+        path[point] = PlannedMove(len(path))
+    return paths

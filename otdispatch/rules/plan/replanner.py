@@ -6,29 +6,30 @@ from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.errors import RunError
 from otdispatch.planning.problem import Plan
 from otdispatch.planning.solver import Solver
-from otdispatch.rules.plan.choices import Choices
+from otdispatch.rules.plan.builder import ProblemBuilder
+from otdispatch.rules.plan.explainer import WaitExplainer
 from otdispatch.rules.plan.formulation import Formulation, Prices
-from otdispatch.rules.plan.orders import Orders, orders_of
+from otdispatch.rules.plan.paths import PlannedPaths, paths_of
 from otdispatch.rules.plan.plan_update import PlanUpdate
-from otdispatch.rules.plan.situation import Situation
 
 # The solver's counted work, of which it does some eight million a second.
 _WORK = 120_000
-# A plan for over so many trains is upset so often that it must be cheap. It goes on from the last one, and if that is
-# younger than so many seconds, it gets less work, down to this share.
-_MANY_TRAINS, _FULL_WORK_AFTER, _LEAST_SHARE = 16, 180.0, 0.2
+# Plans for more trains than this are made so often that they must be cheap.
+_MANY_TRAINS = 16
+# Their work shrinks with the age of the last plan: all of it after `_FULL_WORK_AFTER` seconds, and at least this share.
+_FULL_WORK_AFTER, _LEAST_SHARE = 180.0, 0.2
 # Time in hand is worth a third of delay, against what cannot be foreseen. Leaving a planned track must save a minute.
 _PRICES = Prices(delay=18, time_in_hand=6, second_choice=3 * 18, unplanned_track=60 * 18)
 
 
 class Replanner:
-    """Has the solver make plans. It needs `choices` only if waits are to be explained.
+    """Has the solver make plans. It needs `explainer` only if waits are to be explained.
 
     `expects_entry_at` is when the last plan has the next train enter whose time is uncertain.
     """
 
-    def __init__(self, situation: Situation, effort: int, choices: Choices | None) -> None:
-        self._situation, self._effort, self._choices = situation, effort, choices
+    def __init__(self, builder: ProblemBuilder, effort: int, explainer: WaitExplainer | None) -> None:
+        self._builder, self._effort, self._explainer = builder, effort, explainer
         self._solved: tuple[Formulation, Plan] | None = None
         self._plans = 0
         self.expects_entry_at = inf
@@ -37,17 +38,17 @@ class Replanner:
         self._plans += 1
         self.expects_entry_at = inf
         try:
-            return PlanUpdate(has_replanned=True, orders=self._solve(now))
+            return PlanUpdate(has_replanned=True, paths=self._solve(now))
         except Exception as error:
             cause = error if isinstance(error, RunError) else f"The planner failed ({type(error).__name__}: {error})."
             return PlanUpdate(has_replanned=True, failure=str(cause))
 
     def cost_of_other_order(self, course: str, point: StoppingPoint, other: str) -> float | None:
-        cost = self._choices.cost_of_other_order(course, point, other) if self._choices else None
+        cost = self._explainer.cost_of_other_order(course, point, other) if self._explainer else None
         return None if cost is None else round(cost / _PRICES.delay)
 
-    def _solve(self, now: float) -> Orders | None:
-        formulation = self._situation.formulate(now, _PRICES)
+    def _solve(self, now: float) -> PlannedPaths | None:
+        formulation = self._builder.formulate(now, _PRICES)
         if not formulation.starts:
             return None
         self.expects_entry_at = min((start.ready for start in formulation.starts if start.certainty < 1), default=inf)
@@ -57,8 +58,8 @@ class Replanner:
         plan = Solver(formulation.problem).solve(work, self._plans, start)
         if plan is None:
             raise RunError("The planner found no plan.")
-        orders = orders_of(formulation, plan)
+        paths = paths_of(formulation, plan)
         self._solved = formulation, plan
-        if self._choices:
-            self._choices.note(formulation, plan, orders)
-        return orders
+        if self._explainer:
+            self._explainer.note(formulation, plan, paths)
+        return paths

@@ -14,15 +14,15 @@ from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
 from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 from otdispatch.errors import RunError
-from otdispatch.rules.plan.choices import Choices
+from otdispatch.rules.plan.builder import ProblemBuilder
 from otdispatch.rules.plan.entries import PUNCTUAL
-from otdispatch.rules.plan.orders import Order, Orders
+from otdispatch.rules.plan.explainer import WaitExplainer
+from otdispatch.rules.plan.paths import PlannedMove, PlannedPaths
 from otdispatch.rules.plan.plan_update import PlanUpdate
 from otdispatch.rules.plan.replanner import Replanner
-from otdispatch.rules.plan.situation import Situation
 from otdispatch.settings import RuleSettings
 
-# Drift leads to a new plan no sooner than this after the last one, and a plan serves no longer than this.
+# The least and the most seconds for which a plan serves. Only an entering train or an incident ends one sooner.
 _SHORTEST_LIFE, _LONGEST_LIFE = 30.0, 600.0
 # A train that has entered waits this long at most for a plan that includes it.
 _PATIENCE = 30.0
@@ -33,23 +33,23 @@ _CHECK_INTERVAL = 120.0
 # Not every cycle can be seen. So a wait also ends once none of the trains that it is for has moved for this long.
 _LONGEST_STANDSTILL = 600.0
 # The waits that a plan can give a deeper reason for.
-_ORDERS = ("planned-only-order", "single-track", "route-granted", "no-place-to-meet", "would-lock-up", "unproven")
+_EXPLAINABLE = ("planned-only-order", "single-track", "route-granted", "no-place-to-meet", "would-lock-up", "unproven")
 
 
 class Planner(Policy):
     """The policy that keeps trains to the latest plan, and asks for a pause to replan when they drift from it."""
 
-    source = ConstraintSource("plan", Strength.ORDER)
+    source = ConstraintSource("plan", Strength.OVERRULABLE)
 
     def __init__(self, settings: RuleSettings, core: Dispatcher) -> None:
         assert core.occupation is not None
         self._core, self._settings, self._standing_on = core, settings, core.occupation.standing_on
         self._authorities, self._table = core.authorities, core.constraints
-        self._situation = Situation(core, settings.known_delays, core.occupation.moves_offered)
+        self._builder = ProblemBuilder(core, settings.known_delays, core.occupation.moves_offered)
         self._replanner = Replanner(
-            self._situation, settings.effort, Choices(self._standing_on) if core.explains else None
+            self._builder, settings.effort, WaitExplainer(self._standing_on) if core.explains else None
         )
-        self._orders: Orders = {}
+        self._paths: PlannedPaths = {}
         self._planned_at, self._replan_at, self._next_check = -inf, inf, inf
         # For each train that no plan includes yet: until when it waits for one.
         self._unplanned: dict[str, float] = {}
@@ -62,7 +62,7 @@ class Planner(Policy):
     def follower(self, core: Dispatcher) -> "Planner":
         """For a forecast: a planner of another core that keeps to this one's plan, and never makes a new one."""
         follower = Planner(self._settings, core)
-        follower._orders, follower._may_replan = self._orders, False
+        follower._paths, follower._may_replan = self._paths, False
         return follower
 
     @property
@@ -79,7 +79,7 @@ class Planner(Policy):
 
     def pace_of(self, course: str) -> float:
         """The factor on its running times that has been learnt for a train."""
-        return self._situation.paces.of(course)
+        return self._builder.paces.of(course)
 
     def follow(self, change: TrainUpdate | None, now: float) -> None:
         if change and self._may_replan:
@@ -94,14 +94,14 @@ class Planner(Policy):
         if now < (until := self._unplanned.get(course, -inf)):
             self._table.propose(Constraint(self.source, course, "not-planned-yet", None, (), until, point))
             return
-        order = self._order_for(course, point)
-        if order is None or order.move is None or is_closed_for(course, [order.move.steps[0].route], self._table):
+        planned = self._planned_move(course, point)
+        if planned is None or planned.move is None or is_closed_for(course, [planned.move.steps[0].route], self._table):
             return
-        first = next((other for other, (number, _) in order.after.items() if not self._has_got_to(other, number)), "")
-        if first and not self._standing_on(order.move, course):
+        first = next((other for other, (number, _) in planned.after.items() if not self._has_got_to(other, number)), "")
+        if first and not self._standing_on(planned.move, course):
             self._constrain(Constraint(self.source, course, "planned-only-order", None, (first,), inf, point), now)
-        elif len(request.moves) > 1 and order.move in request.moves:
-            others = request.routes_other_than([order.move])
+        elif len(request.moves) > 1 and planned.move in request.moves:
+            others = request.routes_other_than([planned.move])
             self._constrain(Constraint(self.source, course, "planned-track", others, signal=point), now)
 
     def give_way(self, constraint: Constraint, blocked: str, now: float) -> None:
@@ -109,7 +109,7 @@ class Planner(Policy):
 
     def explain(self, constraint: Constraint) -> Constraint:
         can_explain = self._core.explains and self._may_replan
-        if not (can_explain and constraint.reason in _ORDERS and constraint.signal and constraint.waits_for):
+        if not (can_explain and constraint.reason in _EXPLAINABLE and constraint.signal and constraint.waits_for):
             return constraint
         wait, costs = (constraint.signal, constraint.waits_for[0]), self._costs.get(constraint.train, {})
         if wait not in costs:
@@ -141,18 +141,18 @@ class Planner(Policy):
     def _follow_train(self, change: TrainUpdate, now: float) -> None:
         train = change.train
         if change.is_gone:
-            self._situation.paces.forget(train.id)
+            self._builder.paces.forget(train.id)
             for known in (self._unplanned, self._constrained, self._costs, self._to_explain):
                 known.pop(train.id, None)
         elif change.is_new and not self._is_foreseen(train, now):
             if train.schedule and train.is_from_start:
-                self._situation.entry_delays.note(train.schedule, now)
+                self._builder.entry_delays.note(train.schedule, now)
             self._unplanned[train.id], self._replan_at = now + _PATIENCE, now
         if authority := self._authorities.of(train.id):
             # Only a train that has been planned is sure to have running times.
-            if train.id in self._orders:
-                self._situation.paces.follow(authority, now, is_slowed=self._is_slowed(train))
-            if (train.reported_at == now and authority.end.held_if_short) or (
+            if train.id in self._paths:
+                self._builder.paces.follow(authority, now, is_slowed=self._is_slowed(train))
+            if (train.reported_at == now and authority.end.occupied_if_short) or (
                 self._replan_at > self._planned_at + _SHORTEST_LIFE and self._has_drifted(authority, now)
             ):
                 self._replan_soon()
@@ -160,7 +160,7 @@ class Planner(Policy):
     def _is_slowed(self, train: Train) -> bool:
         if self._table.waits_for(train.id) or self._core.closures.keeps_waiting(train):
             return True
-        return any(route in train.held for route, *_ in self._situation.slow_sections)
+        return any(route in train.held for route, *_ in self._builder.slow_sections)
 
     def _constrain(self, constraint: Constraint, now: float) -> None:
         assert constraint.signal is not None
@@ -209,7 +209,7 @@ class Planner(Policy):
             now,
             max(self._replanner.expects_entry_at + PUNCTUAL, now + 2 * _SHORTEST_LIFE),
         )
-        self._orders = update.orders or self._orders
+        self._paths = update.paths or self._paths
         self._reopen_all()
         self._unplanned.clear()
         if update.failure:
@@ -226,28 +226,28 @@ class Planner(Policy):
             raise KeyError(course)
         return territory.cached(MovementGraphs).of(schedule).outside
 
-    def _order_for(self, course: str, point: StoppingPoint) -> Order | None:
-        path = self._orders.get(course)
+    def _planned_move(self, course: str, point: StoppingPoint) -> PlannedMove | None:
+        path = self._paths.get(course)
         return path.get(point.replaces or point) if path else None
 
     def _is_foreseen(self, train: Train, now: float) -> bool:
         """Whether the plan has counted for certain on a train entering now."""
         delay = self._settings.known_delays.get(train.id)
-        if delay is None or train.schedule is None or train.id not in self._orders:
+        if delay is None or train.schedule is None or train.id not in self._paths:
             return False
         return abs(train.schedule.due_to_enter + delay - now) <= _DRIFT
 
     def _has_got_to(self, course: str, number: int) -> bool:
-        """Whether a train has reached this stand of its planned path, or has left the path and is not waited for."""
+        """Whether a train has reached this node of its planned path, or has left the path and is not waited for."""
         authority = self._authorities.of(course)
         if authority is None:
             return course in self._core.traffic.seen
-        order = self._order_for(course, authority.end)
-        return order is None or order.number >= number
+        planned = self._planned_move(course, authority.end)
+        return planned is None or planned.number >= number
 
     def _has_drifted(self, authority: MovementAuthority, now: float) -> bool:
-        order = self._order_for(authority.train.id, authority.reached)
-        if order is None:
-            return self._order_for(authority.train.id, authority.end) is None and bool(authority.end.moves)
-        ready = self._situation.ready_for_next_route(authority, now)
-        return not order.ready - _DRIFT <= ready <= order.goes + _DRIFT
+        planned = self._planned_move(authority.train.id, authority.reached)
+        if planned is None:
+            return self._planned_move(authority.train.id, authority.end) is None and bool(authority.end.moves)
+        ready = self._builder.ready_for_next_route(authority, now)
+        return not planned.ready - _DRIFT <= ready <= planned.goes + _DRIFT

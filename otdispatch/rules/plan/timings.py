@@ -67,12 +67,12 @@ def _paths(profile: TrainProfile) -> Iterator[list[Leg]]:
     path = [profile.first]
     while path[-1].following:
         path.append(path[-1].following[0])
-    order, covered = _backwards(profile), set[Leg]()
+    planned, covered = _backwards(profile), set[Leg]()
     while not covered.issuperset(path):
         yield path
         covered.update(path)
         new: dict[Leg, int] = {}
-        for leg in order:
+        for leg in planned:
             new[leg] = (leg not in covered) + max((new[following] for following in leg.following), default=0)
         path = [max(profile.starts, key=new.__getitem__)]
         while path[-1].following:
@@ -112,7 +112,7 @@ class _Log:
     """The events of one measuring run, by the number of each leg on its path."""
 
     def __init__(self, profile: TrainProfile, path: Sequence[Leg], events: Sequence[Event]) -> None:
-        self._runner, self._path = profile, path
+        self._profile, self._path = profile, path
         self._starts = list(accumulate((leg.length for leg in path), initial=0.0))
         self._reserved: list[float] = []
         self._left: list[float] = []
@@ -149,7 +149,7 @@ class _Log:
             timing.duration = (self._end if timing.is_last else self._reserved[n + 1]) - at
             left = self._left[n] if n < len(self._left) else self._end
             for section, offset in leg.sections:
-                place = self._starts[n] + offset + self._runner.length
+                place = self._starts[n] + offset + self._profile.length
                 cleared = _interpolate(places, times, place) if places and place < places[-1] else left
                 timing.clears[section] = min(cleared, left) + release_time - at
             timing.calls = [(call, seen[0] - at, seen[-1] - at) for call, seen in self._calls[n].items()]

@@ -35,7 +35,7 @@ from otdispatch.dispatch.tracking.traffic import Traffic
 from otdispatch.dispatch.tracking.trains import TrainUpdate
 from otdispatch.incidents import Closure
 
-DESK = ConstraintSource("desk", Strength.ORDER)
+DESK = ConstraintSource("desk", Strength.OVERRULABLE)
 DESK_HOLD = ConstraintSource("desk", Strength.FIXED)
 
 # Outside the guard's zones, trains count as deadlocked once all in the cycle have stood for this long.
@@ -242,4 +242,4 @@ class DeskPolicy(Policy):
 
 def rule_constraints(constraints: Iterable[Constraint]) -> Sequence[Constraint]:
     """The constraints that a person may overrule: what a rule or a plan has decided."""
-    return [c for c in constraints if c.source.strength is Strength.ORDER and c.source is not DESK]
+    return [c for c in constraints if c.source.strength is Strength.OVERRULABLE and c.source is not DESK]

@@ -171,7 +171,7 @@ class Sites:
             and self._can_use(order.train, track)
             and not self.is_closed_to(order.train, Site(here, track.name), now)
             and schedule.fits(here, track)
-            and not points[track.entry[-1]].is_passing
+            and not points[track.entry[-1]].may_not_wait
             and any(not track.berth & other.berth for other in theirs)
         ]
         if not suitable:

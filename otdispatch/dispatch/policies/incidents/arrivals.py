@@ -11,9 +11,9 @@ from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.incidents import Closure
 from otdispatch.model.opposing import opposing_routes, single_track_ahead
 
-# A train passes its signal at least this long after it takes the route; behind another train, it may be this late.
+# Seconds from a train's taking a route until it passes the signal.
 TO_SIGNAL, _TO_SIGNAL_IF_HINDERED = 15.0, 300.0
-# Margins: a train may take longer to its signal by this share, over at most so many metres.
+# A train may take longer to its signal by the share `_SLOWER`, over its last `_FARTHEST` metres.
 _SLOWER, _FARTHEST = 0.5, 5000.0
 
 

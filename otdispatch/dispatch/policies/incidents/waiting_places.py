@@ -54,7 +54,7 @@ class WaitingPlaces:
         least = (len(self._entries) + 1, True, 0)
         for point in sorted(ways, key=self._rank):
             if (0, *self._rank(point)) <= least:
-                blocked = taken | point.holds
+                blocked = taken | point.occupies
                 cost = (
                     sum(n for start, n in trains.items() if not _has_way(start, closed, blocked)),
                     *self._rank(point),
@@ -77,7 +77,7 @@ class WaitingPlaces:
             # After a restart, a train may be only presumed to exist.
             point = self._point_of(train) if (train := self._traffic.trains.get(other)) else None
             if point and other != course:
-                taken |= point.holds if chosen.index <= point.index or _follows(point, here) else chosen.holds
+                taken |= point.occupies if chosen.index <= point.index or _follows(point, here) else chosen.occupies
         return taken
 
     def _trains_that_get_through(self, closed: ClosedTrack, now: float, until: float) -> dict[StoppingPoint, int]:

@@ -34,7 +34,7 @@ _LEAST_PATIENCE = 600.0
 _SHORT_OF_SIGNAL = 50.0
 
 
-RULE = ConstraintSource("rule", Strength.ORDER)
+RULE = ConstraintSource("rule", Strength.OVERRULABLE)
 
 
 class Holds:

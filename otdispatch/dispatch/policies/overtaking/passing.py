@@ -67,7 +67,7 @@ class PathCheck:
         assert third.schedule is not None
         opportunity, step = self.encounter.here.opportunity, third.step
         visits = (*third.schedule.visits, *self.territory.junctions.get(third.schedule.route_graph, ()))
-        return next((p for p in visits if p.opportunity is opportunity and step and not p.is_left_by(step)), None)
+        return next((v for v in visits if v.opportunity is opportunity and step and not v.is_left_by(step)), None)
 
     def _stays_on_main_track(self, third: Train) -> bool:
         """Whether a train is held on the main track, or has long stood there with no planned stop to account for it."""

@@ -63,7 +63,7 @@ class Sidings:
             return list(sidings)
         needed = {section for step in (*main.entry, *main.exit[:1]) for section, _ in self._sections[step.route]}
         points = ((track, authority.point_on(track.entry[-1])) for track in sidings)
-        return [t for t, p in points if not (p and p.zone) or needed.isdisjoint(occupation.blocked_at(train.id, p))]
+        return [t for t, p in points if not (p and p.zone) or needed.isdisjoint(occupation.occupied_at(train.id, p))]
 
     def reachable(self, train: Train, visit: StationVisit) -> tuple[Track, ...]:
         """The tracks that are left to a train by the routes that it holds or has been granted."""

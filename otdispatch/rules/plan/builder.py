@@ -15,10 +15,10 @@ from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.model import CourseConnection
 from otdispatch.model.route_graph import Step
 from otdispatch.rules.plan.entries import Entry, EntryDelays, EntryHorizons
+from otdispatch.rules.plan.forecast import OccupationForecast, TrainStart
 from otdispatch.rules.plan.formulation import Formulation, Prices, formulate
-from otdispatch.rules.plan.graphs import Graph, Graphs, Hop, Stand
+from otdispatch.rules.plan.graphs import TimedArc, TimedGraph, TimedGraphs, TimedNode
 from otdispatch.rules.plan.incidents import KnownIncidents
-from otdispatch.rules.plan.outlook import Outlook, Start
 from otdispatch.rules.plan.paces import Paces
 
 # Running trains are planned this many seconds ahead.
@@ -29,7 +29,7 @@ _TURN_ROUND_HORIZON = 1.5
 _MOST_OVERDUE = 1200.0
 
 
-class Situation:
+class ProblemBuilder:
     """Collects the present traffic into a problem. `moves_offered` gives the guard's moves from a point."""
 
     def __init__(
@@ -42,7 +42,11 @@ class Situation:
         territory, traffic = self._territory, self._traffic = core.territory, core.traffic
         self._must_wait_for, self._occupation = core.guard.must_wait_for, core.occupation
         self._turn_rounds = territory.cached(MovementGraphs).turn_rounds
-        self._authorities, self._graphs, self._moves_offered = core.authorities, territory.cached(Graphs), moves_offered
+        self._authorities, self._graphs, self._moves_offered = (
+            core.authorities,
+            territory.cached(TimedGraphs),
+            moves_offered,
+        )
         self._bookings = territory.cached(Bookings)
         self._known_delays, self.entry_delays = known_delays, EntryDelays()
         self.paces = Paces(territory, traffic)
@@ -61,31 +65,31 @@ class Situation:
         start = self._start_of(authority)
         if start is None:
             return now
-        Outlook(now).run_through_held(start, authority.train)
+        OccupationForecast(now).run_through_held(start, authority.train)
         return max(start.ready, now)
 
     def formulate(self, now: float, prices: Prices, *, to_the_end: bool = False) -> Formulation:
-        outlook, until = Outlook(now), inf if to_the_end else now + _HORIZON
+        forecast, until = OccupationForecast(now), inf if to_the_end else now + _HORIZON
         self._planned_paces.clear()
         self.slow_sections = self._incidents.slow_sections(now)
         running = [(start, authority) for authority in self._authorities if (start := self._start_of(authority))]
         self._idle = {course: idle for course, idle in self._idle.items() if self._authorities.of(course)}
         for start, authority in running:
-            outlook.run_through_held(start, authority.train)
+            forecast.run_through_held(start, authority.train)
             start.ready = self._allowing_for_breakdown(authority, start.ready, now)
         for start, authority in running:
-            outlook.run_through_granted(start, authority)
+            forecast.run_through_granted(start, authority)
         starts = [start for start, _ in running] + list(self._entering(now, until))
         starts = [start for start in starts if not self._occupation.awaits_stock(start.schedule.course.id, now)]
         self._keep_connections([own for start in starts for own in self._chain(start, now, until)], now)
         busy: dict[str, tuple[float, str]] = {}
-        for section, use in outlook.busy.items():
+        for section, use in forecast.busy.items():
             resource = self._graphs.resource[section]
             busy[resource] = max(use, busy.get(resource, use))
-        open_hops = self._incidents.open_hops if self._incidents.limit_ways else None
-        return formulate(starts, busy, self._prefer, prices, now, until, open_hops)
+        open_arcs = self._incidents.open_arcs if self._incidents.may_close_routes else None
+        return formulate(starts, busy, self._prefer, prices, now, until, open_arcs)
 
-    def _chain(self, start: Start, now: float, until: float) -> Iterator[Start]:
+    def _chain(self, start: TrainStart, now: float, until: float) -> Iterator[TrainStart]:
         """A start, and the courses that its stock goes on as, up to the first that is due beyond the horizon."""
         yield start
         while (
@@ -96,29 +100,27 @@ class Situation:
                 return
             ready, certainty = self._entry_of(schedule, now)
             start.turn_time = next(c.change_time for c in schedule.course.connections if c.is_turn_round)
-            start.next_course = Start(schedule, graph, graph.outside, ready, {}, min(certainty, start.certainty))
+            start.next_course = TrainStart(schedule, graph, graph.outside, ready, {}, min(certainty, start.certainty))
             start.next_course.only_stands = self._is_far_off(schedule, now)
             yield (start := start.next_course)
 
-    def _graph_of(self, course: str) -> Graph | None:
+    def _graph_of(self, course: str) -> TimedGraph | None:
         if course not in self._planned_paces:
             self._planned_paces[course] = self.paces.of(course)
-        holds = partial(self._occupation.blocked_at, course, optimistic=True)
-        return self._graphs.of(course, self._planned_paces[course], self.slow_sections, holds)
+        occupies = partial(self._occupation.occupied_at, course, optimistic=True)
+        return self._graphs.of(course, self._planned_paces[course], self.slow_sections, occupies)
 
-    def _start_of(self, authority: MovementAuthority) -> Start | None:
+    def _start_of(self, authority: MovementAuthority) -> TrainStart | None:
         graph, schedule = self._graph_of(authority.train.id), authority.train.schedule
         is_placed = not authority.is_presumed and self._occupation.can_be_served(authority)
-        if graph and schedule and is_placed and authority.end in graph.stands:
-            return Start(schedule, graph, self._as_offered(graph.stands[authority.end]), -inf)
+        if graph and schedule and is_placed and authority.end in graph.nodes:
+            return TrainStart(schedule, graph, self._as_offered(graph.nodes[authority.end]), -inf)
         return None
 
-    def _as_offered(self, stand: Stand) -> Stand:
-        """A stand without the starts that the guard will not grant."""
+    def _as_offered(self, node: TimedNode) -> TimedNode:
+        """A node without the starts that the guard will not grant."""
         return (
-            replace(stand, hops=stand.hops[: len(self._moves_offered(stand.point))])
-            if stand.point.step is None
-            else stand
+            replace(node, arcs=node.arcs[: len(self._moves_offered(node.point))]) if node.point.step is None else node
         )
 
     def _allowing_for_breakdown(self, authority: MovementAuthority, ready: float, now: float) -> float:
@@ -131,7 +133,7 @@ class Situation:
         self._idle[train.id] = since, _ = (since if moved_at == train.moved_at else now), train.moved_at
         return now + (now - since)
 
-    def _entering(self, now: float, until: float) -> Iterator[Start]:
+    def _entering(self, now: float, until: float) -> Iterator[TrainStart]:
         """The trains outside, and the stock that waits at a platform for its course to appear."""
         first, last = bisect_left(self._entries, (now - _MOST_OVERDUE,)), bisect_left(self._entries, (until,))
         seen, stocks = self._traffic.seen, self._occupation.stock_places()
@@ -144,9 +146,11 @@ class Situation:
             if (stock or self._is_known(schedule, now) or due < now + self._horizons.of(schedule, now)) and (
                 graph := self._graph_of(course)
             ):
-                stand = graph.stands[stock] if stock else self._as_offered(graph.outside)
+                node = graph.nodes[stock] if stock else self._as_offered(graph.outside)
                 ready, certainty = self._entry_of(schedule, now)
-                yield Start(schedule, graph, stand, ready, {}, certainty, only_stands=self._is_far_off(schedule, now))
+                yield TrainStart(
+                    schedule, graph, node, ready, {}, certainty, only_stands=self._is_far_off(schedule, now)
+                )
 
     def _due(self, schedule: Schedule) -> float:
         return schedule.due_to_enter + self._known_delays.get(schedule.course.id, 0.0)
@@ -165,7 +169,7 @@ class Situation:
             return Entry(due, 1.0)
         return self.entry_delays.expect(schedule, due, now, self._horizons.of(schedule, now))
 
-    def _keep_connections(self, starts: list[Start], now: float) -> None:
+    def _keep_connections(self, starts: list[TrainStart], now: float) -> None:
         by_course = {start.schedule.course.id: start for start in starts}
         for start in starts:
             schedule = start.schedule
@@ -174,23 +178,23 @@ class Situation:
                     _connect(start, connection, feeder, now)
                 elif connection.is_turn_round and (arrival := self._occupation.arrival_of_feeder(connection)) <= now:
                     start.departures[0] = max(start.departures.get(0, -inf), arrival + connection.change_time)
-            if start.stand.point.step is None and schedule.first_call is not None:
+            if start.node.point.step is None and schedule.first_call is not None:
                 start.ready = max(start.ready, start.departures.get(schedule.first_call, -inf))
             elif start.departures:
-                start.ready = max(start.ready, start.done_with(start.stand.timing, -inf))
+                start.ready = max(start.ready, start.done_with(start.node.timing, -inf))
 
-    def _prefer(self, start: Start, stand: Stand) -> tuple[list[Hop], bool]:
+    def _prefer(self, start: TrainStart, node: TimedNode) -> tuple[list[TimedArc], bool]:
         schedule = start.schedule
         if schedule not in self._planned_entries:
             self._planned_entries[schedule] = _planned_entries(schedule)
-        if planned := [hop for hop in stand.hops if hop.move.steps[0] in self._planned_entries[schedule]]:
+        if planned := [arc for arc in node.arcs if arc.move.steps[0] in self._planned_entries[schedule]]:
             return planned, True
-        booked = self._bookings.moves_to_booked_track(schedule, stand.point, self._traffic.has_made_call)
-        first = (booked or stand.point.moves)[0]
-        return [hop for hop in stand.hops if hop.move.through == first.through], False
+        booked = self._bookings.moves_to_booked_track(schedule, node.point, self._traffic.has_made_call)
+        first = (booked or node.point.moves)[0]
+        return [arc for arc in node.arcs if arc.move.through == first.through], False
 
 
-def _connect(start: Start, connection: CourseConnection, feeder: Start, now: float) -> None:
+def _connect(start: TrainStart, connection: CourseConnection, feeder: TrainStart, now: float) -> None:
     """Make a train wait for its feeder's earliest arrival, and charge the feeder for making it late."""
     call, arrival = start.schedule.calls[connection.call], feeder.earliest_arrival(connection.feeder_call, now)
     leaves = max(connection.departure(arrival, call), start.earliest_departure(connection.call))

@@ -8,17 +8,17 @@ from otdispatch.dispatch.guard.authorities import MovementAuthority
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.tracking.trains import Train
 from otdispatch.model.route_graph import Step
-from otdispatch.rules.plan.graphs import Graph, Stand
+from otdispatch.rules.plan.graphs import TimedGraph, TimedNode
 from otdispatch.rules.plan.timings import Timing
 
 
 @dataclass(slots=True, eq=False)
-class Start:
+class TrainStart:
     """Where a train's plan begins. `departures` are the earliest that its connections let it leave calls."""
 
     schedule: Schedule
-    graph: Graph
-    stand: Stand
+    graph: TimedGraph
+    node: TimedNode
     ready: float
     departures: dict[int, float] = field(default_factory=dict)
     # What a second of its delay counts, as a share of its weight.
@@ -26,7 +26,7 @@ class Start:
     # The connections that it feeds: its call, the arrival after which the other train is late, and that one's weight.
     feeds: list[tuple[int, float, float]] = field(default_factory=list)
     # The course that its stock goes on as, and the seconds that turning round takes.
-    next_course: "Start | None" = None
+    next_course: "TrainStart | None" = None
     turn_time: float = 0.0
     # Whether its plan ends with its stock standing at the platform.
     only_stands: bool = False
@@ -49,34 +49,34 @@ class Start:
 
     def time_in_hand(self, call: int, departure: float) -> float:
         """How much later than a given time it could leave a call, and still end on time."""
-        for stand in self.graph.stands.values():
-            for its_call, _, leaves in stand.timing.calls:
+        for node in self.graph.nodes.values():
+            for its_call, _, leaves in node.timing.calls:
                 if its_call == call:
-                    return max(0.0, self.due - (departure + stand.timing.duration - leaves + stand.remaining))
+                    return max(0.0, self.due - (departure + node.timing.duration - leaves + node.remaining))
         return 0.0
 
     def earliest_arrival(self, call: int, now: float) -> float:
         """Minus infinity for a call that it has left behind."""
-        stand, ends = self.stand, max(now, self.ready)
-        begins = ends - stand.timing.duration
+        node, ends = self.node, max(now, self.ready)
+        begins = ends - node.timing.duration
         while True:
-            for its_call, arrives, _ in stand.timing.calls:
+            for its_call, arrives, _ in node.timing.calls:
                 if its_call >= call:
                     return begins + arrives if its_call == call else -inf
-            if not stand.hops:
+            if not node.arcs:
                 return -inf
-            begins, stand = ends + stand.hops[0].duration, stand.hops[0].to
-            ends = self.done_with(stand.timing, begins)
+            begins, node = ends + node.arcs[0].duration, node.arcs[0].to
+            ends = self.done_with(node.timing, begins)
 
 
-class Outlook:
+class OccupationForecast:
     """Runs trains forward over their routes and grants. `busy` has when each section is free, and of which train."""
 
     def __init__(self, now: float) -> None:
         self.now = now
         self.busy: dict[int, tuple[float, str]] = {}
 
-    def run_through_held(self, start: Start, train: Train) -> None:
+    def run_through_held(self, start: TrainStart, train: Train) -> None:
         """Run a train forward over the routes that it has reserved, from its last known position."""
         steps = [step for step in train.held.values() if step and step in start.graph.timings]
         if not steps:
@@ -94,7 +94,7 @@ class Outlook:
             time = self._occupy(start, timing, time) if number < head else self._pass(start, timing, time)
         start.ready = time
 
-    def run_through_granted(self, start: Start, authority: MovementAuthority) -> None:
+    def run_through_granted(self, start: TrainStart, authority: MovementAuthority) -> None:
         course = authority.train.id
         for move in authority.untaken:
             free = [self.busy[section] for section in move.takes if section in self.busy]
@@ -103,11 +103,11 @@ class Outlook:
                 if timing := start.graph.timings.get(step):
                     start.ready = self._pass(start, timing, start.ready)
 
-    def _pass(self, start: Start, timing: Timing, reserved: float) -> float:
+    def _pass(self, start: TrainStart, timing: Timing, reserved: float) -> float:
         self._occupy(start, timing, reserved)
         return start.done_with(timing, reserved)
 
-    def _occupy(self, start: Start, timing: Timing, reserved: float) -> float:
+    def _occupy(self, start: TrainStart, timing: Timing, reserved: float) -> float:
         for section, cleared in timing.clears.items():
             if reserved + cleared > self.busy.get(section, (self.now,))[0]:
                 self.busy[section] = reserved + cleared, start.schedule.course.id

@@ -8,7 +8,7 @@ from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.planning.problem import Plan, Problem
 from otdispatch.planning.solver import Solver
 from otdispatch.rules.plan.formulation import Formulation
-from otdispatch.rules.plan.orders import Orders
+from otdispatch.rules.plan.paths import PlannedPaths
 
 _WORK = 40_000
 
@@ -21,7 +21,7 @@ class _Solved:
     plan: Plan
 
 
-class Choices:
+class WaitExplainer:
     """Remembers which plan decided the order of two trains, so that a wait can be explained.
 
     A train often comes to wait long after the other was let onto the track, when no plan can reverse the order.
@@ -32,17 +32,19 @@ class Choices:
         # For a train, the index of the step on which it waits, and the train that goes first: a plan and a resource.
         self._made: dict[tuple[str, int, str], tuple[_Solved, str]] = {}
 
-    def note(self, formulation: Formulation, plan: Plan, orders: Orders) -> None:
+    def note(self, formulation: Formulation, plan: Plan, paths: PlannedPaths) -> None:
         trains = {
             start.schedule.course.id: train for train, owners in enumerate(formulation.owners) for start in owners
         }
         solved = _Solved(trains, formulation.problem, plan)
-        reached = {course: next(iter(path)).index for course, path in orders.items()}
+        reached = {course: next(iter(path)).index for course, path in paths.items()}
         made = {key: choice for key, choice in self._made.items() if key[1] >= reached.get(key[0], inf)}
-        for course, path in orders.items():
-            for point, order in path.items():
-                in_the_way = self._standing_on(order.move, course) if order.move and order.goes > order.ready else ()
-                for other, (_, resource) in order.after.items():
+        for course, path in paths.items():
+            for point, planned in path.items():
+                in_the_way = (
+                    self._standing_on(planned.move, course) if planned.move and planned.goes > planned.ready else ()
+                )
+                for other, (_, resource) in planned.after.items():
                     if other not in in_the_way:
                         made[course, point.index, other] = solved, resource
         self._made = made

@@ -6,14 +6,15 @@ from math import inf
 from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.planning.problem import Plan
 from otdispatch.rules.plan.formulation import Formulation
-from otdispatch.rules.plan.graphs import Hop, Stand
+from otdispatch.rules.plan.graphs import TimedArc, TimedNode
 
 
 @dataclass(slots=True, eq=False)
-class Order:
-    """What a plan asks at one stand. `ready` is when the train should need its next route, `goes` when it gets it.
+class PlannedMove:
+    """What a plan asks at one node. `ready` is when the train should need its next route, `goes` when it gets it.
 
-    `after` holds each train that goes first: the number on its path of the stand that it must have, and the resource.
+    `after` has, for each train that goes first: the `number` that it must have reached on its own path, and the
+    resource that both need.
     """
 
     number: int
@@ -24,22 +25,22 @@ class Order:
 
 
 # For each course. Stock at a platform goes under the point outside, since it may not have arrived yet.
-Orders = dict[str, dict[StoppingPoint, Order]]
+PlannedPaths = dict[str, dict[StoppingPoint, PlannedMove]]
 
 
-def orders_of(formulation: Formulation, plan: Plan) -> Orders:
-    orders: Orders = {start.schedule.course.id: {} for start in formulation.starts}
-    latest: dict[str, tuple[Stand, Order]] = {}
+def paths_of(formulation: Formulation, plan: Plan) -> PlannedPaths:
+    paths: PlannedPaths = {start.schedule.course.id: {} for start in formulation.starts}
+    latest: dict[str, tuple[TimedNode, PlannedMove]] = {}
     users: dict[str, tuple[str, int]] = {}
     stock: dict[int, set[str]] = {}
     for time, train, operation in plan.events:
         start, meaning = formulation.owners[train][operation], formulation.meanings[train][operation]
         course, at = start.schedule.course.id, formulation.now + time
-        stand, before = latest.get(course, (None, None))
+        node, before = latest.get(course, (None, None))
         number = before.number + 1 if before else 0
-        if stand and before and meaning and before.move is None:
-            through = (meaning if isinstance(meaning, Hop) else _direct_hop(stand, meaning)).move.through
-            before.goes, before.move = at, next(move for move in stand.point.moves if move.through == through)
+        if node and before and meaning and before.move is None:
+            through = (meaning if isinstance(meaning, TimedArc) else _direct_arc(node, meaning)).move.through
+            before.goes, before.move = at, next(move for move in node.point.moves if move.through == through)
         own_stock = stock.setdefault(train, set())
         own_stock.add(course)
         for use in formulation.problem.trains[train][operation].resources:
@@ -49,12 +50,14 @@ def orders_of(formulation: Formulation, plan: Plan) -> Orders:
             # Stock that only changes its course has taken nothing new.
             if (user != course and (before or user not in own_stock)) or use.resource not in users:
                 users[use.resource] = course, number
-        if isinstance(meaning, Stand):
+        if isinstance(meaning, TimedNode):
             ready = start.done_with(meaning.timing, at) if before else max(at, start.ready)
-            orders.setdefault(course, {})[meaning.point.replaces or meaning.point] = order = Order(number, ready, ready)
-            latest[course] = meaning, order
-    return orders
+            paths.setdefault(course, {})[meaning.point.replaces or meaning.point] = planned = PlannedMove(
+                number, ready, ready
+            )
+            latest[course] = meaning, planned
+    return paths
 
 
-def _direct_hop(stand: Stand, to: Stand) -> Hop:
-    return min((hop for hop in stand.hops if hop.to is to), key=lambda hop: (len(hop.uses), hop.duration))
+def _direct_arc(node: TimedNode, to: TimedNode) -> TimedArc:
+    return min((arc for arc in node.arcs if arc.to is to), key=lambda arc: (len(arc.uses), arc.duration))
