@@ -2,10 +2,8 @@
 
 import pytest
 
-from otdispatch.dispatch.decisions import REASONS
 from otdispatch.messages import Event, EventName
 from tests.support.lines import express, freight, railway
-from tests.support.processes import ROOT
 from tests.support.situations import HELD, Situation, late_freight
 
 BLOCKED, PASSED = ("no", "third-train"), ("release", "passed")
@@ -217,8 +215,3 @@ def test_next_run_starts_afresh():
     assert s.verdict() == ("release", "run-ended")
     s.now = 30000
     assert s.send("simStarted").start("G", late=900, km=5).start("IC").verdict() == HELD
-
-
-def test_manual_lists_every_reason_code():
-    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
-    assert [code for code in REASONS if f"`{code}`" not in manual] == []

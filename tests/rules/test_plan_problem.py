@@ -23,4 +23,4 @@ def test_no_planned_move_needs_track_or_a_direction_lock_that_a_standing_train_h
         holds.pop(course, None)
         if move:
             assert [other for other, held in holds.items() if held & move.needs] == []
-            holds[course] = move.to.holds
+            holds[course] = move.to.occupies

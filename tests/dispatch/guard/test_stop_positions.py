@@ -42,3 +42,24 @@ def test_a_train_waits_outside_for_one_that_is_found_to_foul_the_switch(tmp_path
     assert not guarded.stuck
     assert said(guarded, "wait")[0][1:4] == ("track-occupied", "RB 1", "G")
     assert guarded.ends["RB 1"] > time_of(guarded, "trainDeparture", "G", "B")
+
+
+def overtaking(folder, loop, stop=""):
+    """A 600 m freight train is late, with an express behind it. A train comes the other way much later."""
+    trains = course("G", "Freight", "AD", "07:00", stop), course("IC", "Express", "AD", "07:24")
+    opposing = course("G 2", "Freight", "DA", "09:00")
+    return line(folder, *trains, opposing, A=TWO, B=f"sidings = [{loop}]", C="", D=TWO)
+
+
+@pytest.mark.parametrize("rule", ["expected-arrival", "plan"])
+def test_a_loop_that_is_just_long_enough_for_the_rule_is_so_for_the_guard_and_the_plan(tmp_path, rule):
+    done = run(under(overtaking(tmp_path, 600), rule, "rule.threshold=60"), {"G": 1320})
+    assert done.ends["IC"] < done.ends["G"]
+
+
+def test_a_train_is_not_held_where_it_could_foul_the_switch_at_its_stop(tmp_path):
+    project = overtaking(tmp_path, 700, 'stops = ["B"]')
+    project = replace(project, model=with_vertices_mid_track(project.model))
+    done = run(under(project, "expected-arrival", "rule.threshold=60"), {"G": 1320})
+    assert ("no", "fouls-switch", "G", "IC", "B") in said(done, "no")
+    assert not said(done, "hold")
