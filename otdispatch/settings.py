@@ -150,6 +150,9 @@ class Spacing(Table):
     seconds: Seconds
 
 
+OFF_IN_EDITION_1 = frozenset({"guard", "count_earliness"})
+
+
 class RuleSettings(Table):
     """`[rule]`: how trains are dispatched."""
 
@@ -172,13 +175,13 @@ class RuleSettings(Table):
     count_earliness: bool = True
     effort: Annotated[int, Field(ge=1, le=1000)] = 1
     known_delays: dict[str, Seconds] = {}
-    # 1 is short for `guard` and `count_earliness` both off.
+    # 1 switches `guard` and `count_earliness` off, except where they are given.
     edition: Annotated[int, Field(ge=1, le=2)] = 2
 
     @model_validator(mode="after")
     def _apply_edition(self) -> Self:
         if self.edition == 1:
-            vars(self).update(guard=False, count_earliness=False)
+            vars(self).update(dict.fromkeys(OFF_IN_EDITION_1 - self.model_fields_set, False))
         return self
 
     def threshold_at(self, station: str) -> float:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 
 from otdispatch.model import Model
 from otdispatch.record.stored_model import StoredModel, restored, stored
-from otdispatch.settings import Settings
+from otdispatch.settings import OFF_IN_EDITION_1, RuleSettings, Settings
 
 FORMAT = "otdispatch-record"
 VERSION = 3
@@ -55,5 +55,16 @@ def header_line(model: Model, settings: Settings, entry_delays: dict[str, float]
 def read_header(data: Mapping[str, Any]) -> Header:
     """Raises pydantic's ValidationError."""
     header = _StoredHeader.model_validate(data)
-    settings = header.settings.with_rule(**_RULE_OF_VERSION_1) if header.version == 1 else header.settings
+    settings = header.settings.model_copy(update={"rule": _rule_of(header)})
     return Header(header.version, header.program, settings, header.entry_delays, restored(header.model))
+
+
+def _rule_of(header: _StoredHeader) -> RuleSettings:
+    """The recorded `[rule]`, less the keys that follow from `edition`, so that a replay can change that too."""
+    keys = header.settings.rule.model_dump(exclude_unset=True) | (_RULE_OF_VERSION_1 if header.version == 1 else {})
+    is_edition_1 = header.settings.rule.edition == 1
+    for key in OFF_IN_EDITION_1:
+        # Version 2 stored `true` beside edition 1, which overruled it.
+        if keys.get(key) == (not is_edition_1) or (is_edition_1 and header.version == 2):
+            keys.pop(key, None)
+    return RuleSettings.model_validate(keys)

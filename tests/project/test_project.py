@@ -171,3 +171,16 @@ def test_a_line_file_carries_settings_under_those_of_its_config(tmp_path):
     edit(line, 'exclude = "BRO"', 'exclude = "BOR"')
     with pytest.raises(InputError, match=rf"line\.toml, line {last}: rule\.exclude names 'BOR'"):
         load(config)
+
+
+@pytest.mark.parametrize(("key", "expected"), [("guard", (True, False)), ("count_earliness", (False, True))])
+def test_edition_1_switches_off_only_what_is_not_given(config, key, expected):
+    add(config, "[rule]\nedition = 1")
+    project, change = load(config), f"rule.{key}=true"
+    rules = [
+        load(config, [change]).settings.rule,
+        project.changed([change]).changed(["rule.threshold=1"]).settings.rule,
+        rule_variant(project, f"expected-arrival,{key}=true"),
+    ]
+    assert (project.settings.rule.guard, project.settings.rule.count_earliness) == (False, False)
+    assert [(rule.guard, rule.count_earliness) for rule in rules] == [expected] * 3

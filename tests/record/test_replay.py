@@ -220,3 +220,16 @@ def test_nothing_is_kept_of_the_lines_already_replayed(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.5 * peaks[1]
+
+
+@pytest.mark.parametrize(("version", "is_guarded"), [(2, False), (3, True)])
+def test_edition_1_overrules_a_stored_guard_only_in_a_record_of_version_2(tmp_path, version, is_guarded):
+    lines = read_lines(record := overtaking(tmp_path, "rule.edition=1", "rule.guard=true"))
+    lines[0]["version"] = version
+    changed = replay(write_lines(record, lines), ["rule.guard=true"]).changed_settings
+    assert changed == ({} if is_guarded else {"rule.guard": (False, True)})
+
+
+def test_a_replay_under_edition_1_switches_off_what_the_record_had_by_default(tmp_path):
+    changed = replay(overtaking(tmp_path), ["rule.edition=1"]).changed_settings
+    assert changed == {"rule.guard": (True, False), "rule.count_earliness": (True, False), "rule.edition": (2, 1)}
