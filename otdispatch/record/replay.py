@@ -54,6 +54,8 @@ class Replay:
     other_version: str = ""
     warnings: list[Fault] = field(default_factory=list)
     what_if: WhatIf | None = None
+    # Whether there was something to simulate, but the caller switched that off.
+    simulation_declined: bool = False
 
     @property
     def failed(self) -> bool:

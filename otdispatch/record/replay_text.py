@@ -31,10 +31,9 @@ def replay_lines(result: Replay, limit: int = 1000) -> Iterator[str]:
         yield f"First difference at {clock(difference.time)} ({where}){train}:"
         yield f"  recorded  {_command(difference.recorded)}"
         yield f"  replayed  {_command(difference.replayed)}"
-        if result.other_version and not result.changed_settings:
-            yield f"The record is from an earlier version, {result.other_version}, which dispatched differently."
     else:
         yield "No difference: the commands are identical." if result.compared else "It has no commands to compare."
+    yield from version_note(result)
     if result.changes:
         yield from ("", f"Decisions that change: {len(result.changes) + result.unlisted:,}")
         for change in result.changes:
@@ -50,16 +49,35 @@ def replay_lines(result: Replay, limit: int = 1000) -> Iterator[str]:
         yield from ("", *sentences)
 
 
-def caution(result: Replay) -> tuple[str, ...]:
+def version_note(result: Replay) -> list[str]:
+    """A sentence for a record that another version made, if the replay differs from it."""
+    if not (result.other_version and (result.first_difference or result.changes)):
+        return []
+    if result.changed_settings:
+        effect = "may account for some of the differences"
+    else:
+        effect = (
+            "dispatched differently" if result.first_difference else "recorded other decisions for the same commands"
+        )
+    return [f"The record is from an earlier version, {result.other_version}, which {effect}."]
+
+
+def caution(result: Replay) -> list[str]:
     """What to bear in mind about decisions that differ from the recorded ones."""
     if not (result.decisions or result.changes or (result.first_difference and result.changed_settings)):
-        return ()
-    return (
-        "The recorded trains cannot react, so the decisions after the first difference are only indicative.",
-        "One run's gain is partly luck. To compare the settings over many: otdispatch study RECORDS"
-        if result.what_if
-        else "For outcomes, leave out --no-simulate, or compare the settings with: otdispatch study RECORDS",
-    )
+        return []
+    sentences = []
+    if result.first_difference or not result.is_record:
+        sentences.append(
+            "The recorded trains cannot react, so the decisions after the first difference are only indicative."
+        )
+    if result.what_if:
+        sentences.append("One run's gain is partly luck. To compare the settings over many: otdispatch study RECORDS")
+    elif result.simulation_declined:
+        sentences.append(
+            "For outcomes, leave out --no-simulate, or compare the settings with: otdispatch study RECORDS"
+        )
+    return sentences
 
 
 def _what_if_lines(what_if: WhatIf, result: Replay, limit: int) -> Iterator[str]:

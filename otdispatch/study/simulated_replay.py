@@ -55,7 +55,9 @@ def replay(
     if target:
         check_free(target, overwrite=overwrite)
     result = compare_commands(source, project, run, limit, without_orders=without_orders)
-    if simulate and (target or result.changed_settings or not result.is_record) and not result.rule_failed:
+    is_what_if = bool(target or result.changed_settings or not result.is_record) and not result.rule_failed
+    result.simulation_declined = is_what_if and not simulate
+    if is_what_if and simulate:
         logged, others = _runs_to_fit(source, run)
         if not logged:
             problem = "No train in it reports its arrival, so what would have happened cannot be simulated."

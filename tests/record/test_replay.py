@@ -8,7 +8,7 @@ import pytest
 
 from otdispatch.errors import InputError
 from otdispatch.incidents import Place, SpeedRestriction
-from otdispatch.messages import EventName
+from otdispatch.messages import CALL_EVENTS, EventName
 from otdispatch.simulation.scenario import Scenario
 from tests.support.lines import project_of, railway
 from tests.support.logged_runs import write_scenario
@@ -72,6 +72,26 @@ def test_a_record_of_another_version_may_differ_and_says_so(tmp_path, capsys):
     result = command(capsys, "replay", write_lines(record, lines))
     assert (result.code, "First difference" in result.out) == (0, True)
     assert "from an earlier version, otdispatch 0.0.1" in result.out
+
+
+def test_another_version_is_named_where_only_a_decision_differs(tmp_path, capsys):
+    record = overtaking(tmp_path)
+    lines = [line for line in read_lines(record) if line.get("action") != "hold"]
+    lines[0]["program"] = "otdispatch 0.0.1"
+    result = command(capsys, "replay", write_lines(record, lines))
+    assert (result.code, "No difference" in result.out, "Decisions that change" in result.out) == (0, True, True)
+    assert "earlier version, otdispatch 0.0.1, which recorded other decisions" in result.out
+    assert ("--no-simulate" in result.out, "first difference" in result.out) == (False, False)
+    assert "earlier version" in command(capsys, "replay", record, "--json").json["note"]
+
+
+@pytest.mark.parametrize("flags", [(), ("--no-simulate",)])
+def test_only_a_user_who_gave_no_simulate_is_told_to_leave_it_out(tmp_path, capsys, flags):
+    lines = read_lines(record := overtaking(tmp_path))
+    write_lines(record, [line for line in lines if line.get("name") not in CALL_EVENTS])
+    result = command(capsys, "replay", record, "--set=rule.threshold=1h", *flags)
+    assert "only indicative" in result.out
+    assert ("leave out --no-simulate" in result.out) == bool(flags)
 
 
 def test_a_record_whose_keys_were_sorted_still_replays_exactly(tmp_path, capsys):

@@ -56,7 +56,7 @@ def replay(
 def _as_json(result: "Replay") -> dict[str, Any]:
     from otdispatch.dispatch.decisions import Decision
     from otdispatch.messages import Command
-    from otdispatch.record.replay_text import caution
+    from otdispatch.record.replay_text import caution, version_note
     from otdispatch.record.writer import decision_fields
 
     def plain(value: Any) -> Any:
@@ -77,7 +77,7 @@ def _as_json(result: "Replay") -> dict[str, Any]:
         "changes": list(map(fields, result.changes)),
         "decisions": list(map(plain, result.decisions)),
         "unlisted": result.unlisted,
-        "note": " ".join(caution(result)) or None,
+        "note": " ".join(version_note(result) + caution(result)) or None,
         "what_if": asdict(result.what_if) if result.what_if else None,
         "warnings": list(map(asdict, result.warnings)),
     }
