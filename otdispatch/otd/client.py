@@ -13,6 +13,7 @@ from urllib3.exceptions import HTTPError, MaxRetryError, ProtocolError, ReadTime
 from otdispatch.messages import Command
 from otdispatch.otd import soap
 from otdispatch.otd.encoding import WireEncoding
+from otdispatch.otd.reply import ReplyWithDeadline, SlowReplyError
 from otdispatch.otd.transport import NoReplyError, single_use_adapter
 
 # After this many timeouts in a row, we assume that this server does not reply, and stop waiting.
@@ -46,7 +47,7 @@ class Client:
         self._has_had_reply = False
 
     def send(self, command: Command) -> tuple[Delivery, socket.socket | None]:
-        """One attempt. An unanswered command comes with its connection, for `check_later` and then to close."""
+        """One attempt. A command that meets silence comes with its connection, for `check_later` and then to close."""
         body = soap.encode(command.name, command.attributes(), self._encoding.of_commands)
         self._requests = self._requests or self._resolve()
         for request in self._requests:
@@ -63,7 +64,9 @@ class Client:
         self._missing_replies, self._has_had_reply = 0, True
 
     def check_later(self, connection: socket.socket) -> Delivery:
-        """What has become of an unanswered command by now. A reply that has begun is read to its end."""
+        """What has become of an unanswered command by now. A reply that has begun is read, within the timeout."""
+        if connection.fileno() < 0:
+            return Delivery.UNANSWERED
         connection.setblocking(False)
         try:
             if connection.recv(1, socket.MSG_PEEK):
@@ -100,6 +103,8 @@ class Client:
                 silence.connection.close()
                 return Delivery.RESET, None
             return Delivery.UNANSWERED, silence.connection
+        except SlowReplyError as slow:
+            return self._delivery_of(slow.status), None
         except (requests.RequestException, HTTPError, ValueError) as error:
             return self._failure(error), None
         with response:
@@ -116,7 +121,9 @@ class Client:
         self.rejection = _NOT_HTTP
         return Delivery.REJECTED
 
-    def _delivery_of(self, status: int) -> Delivery:
+    def _delivery_of(self, status: int | None) -> Delivery:
+        if status is None:
+            return Delivery.UNANSWERED
         if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
             return Delivery.ANSWERED
         self.rejection = f"HTTP status {status}"
@@ -134,9 +141,13 @@ class Client:
 
     def _read_late_reply(self, connection: socket.socket) -> Delivery:
         connection.settimeout(self.timeout)
-        with closing(http.client.HTTPResponse(connection)) as reply:
+        with closing(ReplyWithDeadline(connection)) as reply:
             try:
                 reply.begin()
+            except SlowReplyError as slow:
+                # Read later, the rest of this reply would not look like HTTP.
+                connection.close()
+                return self._delivery_of(slow.status)
             except (http.client.HTTPException, TimeoutError):
                 self.rejection = _NOT_HTTP
                 return Delivery.REJECTED

@@ -12,6 +12,8 @@ from requests.adapters import HTTPAdapter
 from urllib3 import HTTPConnectionPool, HTTPResponse
 from urllib3.connection import HTTPConnection
 
+from otdispatch.otd.reply import ReplyWithDeadline
+
 
 class NoReplyError(Exception):
     """The request went out, and the server closed the connection or stayed silent. The catcher owns `connection`."""
@@ -22,6 +24,8 @@ class NoReplyError(Exception):
 
 class _SingleUseConnection(HTTPConnection):
     """A connection for one request. The read timeout is for a reply's first byte, the connect timeout for the rest."""
+
+    response_class = ReplyWithDeadline
 
     def request(self, *args: Any, **kwargs: Any) -> None:
         self._request_bytes, self._connect_timeout = b"", self.timeout

@@ -1,6 +1,8 @@
+import select
 import socket
 import threading
-from contextlib import closing
+import time
+from contextlib import closing, suppress
 from queue import SimpleQueue
 
 import pytest
@@ -145,6 +147,43 @@ def test_replies_that_never_end_are_answers_and_are_soon_no_longer_awaited(port)
         assert [client.send(command)[0] for command in COMMANDS[:2]] == [Delivery.ANSWERED] * 2
         client.timeout = 10 * PATIENCE
         assert client.send(START)[0] is Delivery.ANSWERED
+
+
+@pytest.mark.parametrize("is_late", [False, True])
+@pytest.mark.parametrize(
+    ("start", "expected"),
+    [
+        (b"HTTP/1.1 200 OK\r\nContent-Length: 99999\r\n\r\n", Delivery.ANSWERED),
+        (b"HTTP/1.1 500 Text\r\nServer: ", Delivery.REJECTED),
+        (b"HTTP/1.1 ", Delivery.UNANSWERED),
+        (b"OK", Delivery.REJECTED),
+    ],
+)
+def test_a_reply_that_trickles_in_for_ever_is_cut_off(port, start, expected, is_late):
+    may_answer, gave_up = threading.Event(), threading.Event()
+
+    def trickle(handler):
+        read_command(handler)
+        if is_late:
+            may_answer.wait(PATIENCE)
+        with suppress(OSError):
+            handler.wfile.write(start)
+            for _ in range(2000):
+                time.sleep(0.01)
+                handler.wfile.write(b" ")
+            gave_up.set()
+
+    with Server(port, trickle):
+        client = Client("127.0.0.1", port, 0.1)
+        delivery, connection = client.send(START)
+        may_answer.set()
+        if connection:
+            with connection:
+                select.select([connection], [], [], PATIENCE)
+                delivery = client.check_later(connection)
+                if delivery is Delivery.UNANSWERED:
+                    delivery = client.check_later(connection)
+        assert (delivery, gave_up.is_set()) == (expected, False)
 
 
 def test_a_rejection_that_comes_after_the_timeout_is_noticed(port):
