@@ -6,10 +6,11 @@ from itertools import count
 from random import Random
 
 from mock_opentrack.faults import Faults
-from otdispatch.messages import Attributes, Event, EventName
+from otdispatch.messages import Attributes, Event, EventName, stop_attributes
 from otdispatch.simulation.fleet import Fleet
+from otdispatch.wire_names import StopType
 
-_STOP_TYPES = ("stopUnknown", "stopUnexpected")
+_STOP_TYPES = (StopType.UNKNOWN, StopType.UNEXPECTED)
 
 
 class Quirks:
@@ -37,7 +38,7 @@ class Quirks:
             sent.append(heappop(self._later)[2])
         for event in events:
             if event.name == EventName.TRAIN_STOPPED:
-                event = replace(event, other={"stopType": self._random.choice(_STOP_TYPES)})
+                event = replace(event, other=stop_attributes(self._random.choice(_STOP_TYPES)))
             follows_departure = (
                 bool(sent) and sent[-1].name == EventName.TRAIN_DEPARTURE and sent[-1].train == event.train
             )

@@ -30,9 +30,8 @@ class RouteFaults:
         """What the simulator gets in place of a dispatcher's command."""
         train, route = command.train, command.route
         if command.name == CommandName.SET_PRIORITY_OF_START_ITINERARY:
-            priority = dict(command.other).get("priority", "")
-            obeys = "start-by-priority" in self._faults and train in self._shunned_starts and priority.isdecimal()
-            return self._start_on(train, int(priority)) if obeys else []
+            obeys = "start-by-priority" in self._faults and train in self._shunned_starts
+            return self._start_on(train, command.priority) if obeys and command.priority is not None else []
         if command.name == CommandName.SET_ROUTE_DISALLOWED:
             self._allowed[train].discard(route)
             return [] if "ignore-routes" in self._faults else [command]

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import ClassVar
 
-from otdispatch.messages import Attributes, Command, CommandName, Event, EventName
+from otdispatch.messages import Attributes, Command, Event, EventName, PositionSpeed, set_dwell_time, set_position_speed
 from otdispatch.settings import IncidentSettings
-from otdispatch.units import KMH
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,14 +149,9 @@ def _number(text: str) -> float:
 
 def position_speed(restriction: SpeedRestriction, route: str, first: float, last: float) -> Command:
     """Limit the speed of all trains on a route, between two offsets."""
-    fields = {"speed": f"{restriction.speed / KMH:g}", "startRouteID": route, "startRouteOffset": f"{first:.1f}"}
-    fields |= {"endRouteID": route, "endRouteOffset": f"{last:.1f}"}
-    if restriction.start > 0:
-        fields["startTime"] = f"{restriction.start:.0f}"
-    if restriction.until < inf:
-        fields["endTime"] = f"{restriction.until:.0f}"
-    return Command(CommandName.SET_POSITION_SPEED, other=tuple(fields.items()))
+    limit = PositionSpeed(route, first, last, restriction.speed, restriction.start, restriction.until)
+    return set_position_speed(limit)
 
 
 def dwell_time(stop: LongerStop) -> Command:
-    return Command(CommandName.SET_DWELL_TIME, stop.course, "", stop.dwell, (("stationID", stop.station),))
+    return set_dwell_time(stop.course, stop.station, stop.dwell)

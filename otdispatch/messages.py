@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Final
+from typing import Final, NamedTuple
 
-from otdispatch.wire_names import SET_ROUTE_ALLOWED, TRAIN_ARRIVAL, TRAIN_DEPARTURE, TRAIN_PASS
+from otdispatch.units import KMH
+from otdispatch.wire_names import SET_ROUTE_ALLOWED, TRAIN_ARRIVAL, TRAIN_DEPARTURE, TRAIN_PASS, StopType
 from otdispatch.wire_names import CommandName as CommandName
 from otdispatch.wire_names import EventName as EventName
 
@@ -143,6 +144,27 @@ class Command:
     def flag(self) -> bool:
         return dict(self.other).get("flag", "").lower() in ("1", "true")
 
+    @property
+    def station(self) -> str:
+        return dict(self.other).get("stationID", "")
+
+    @property
+    def priority(self) -> int | None:
+        text = dict(self.other).get("priority", "")
+        return int(text) if text.isdecimal() else None
+
+
+class PositionSpeed(NamedTuple):
+    """A limit of `speed` m/s on a route between two offsets, for one `course` or for all."""
+
+    route: str
+    first: float
+    last: float
+    speed: float
+    start: float
+    until: float
+    course: str = ""
+
 
 PAUSE: Final = Command(CommandName.PAUSE_SIMULATION)
 START: Final = Command(CommandName.START_SIMULATION)
@@ -188,3 +210,40 @@ def start_itinerary(train: str, priority: int) -> Command:
 
 def pause_at(time: float) -> Command:
     return Command(CommandName.SET_SIMULATION_PAUSE_TIME, time=time)
+
+
+def set_dwell_time(train: str, station: str, seconds: float) -> Command:
+    return Command(CommandName.SET_DWELL_TIME, train, "", seconds, (("stationID", station),))
+
+
+def set_position_speed(limit: PositionSpeed) -> Command:
+    fields = {"speed": f"{limit.speed / KMH:g}", "startRouteID": limit.route, "startRouteOffset": f"{limit.first:.1f}"}
+    fields |= {"endRouteID": limit.route, "endRouteOffset": f"{limit.last:.1f}"}
+    if limit.start > 0:
+        fields["startTime"] = f"{limit.start:.0f}"
+    if limit.until < math.inf:
+        fields["endTime"] = f"{limit.until:.0f}"
+    return Command(CommandName.SET_POSITION_SPEED, limit.course, other=tuple(fields.items()))
+
+
+def read_position_speed(command: Command) -> PositionSpeed | None:
+    """The limit in a `setPositionSpeed`. None if that is damaged, or spans several routes."""
+    fields = dict(command.other)
+    try:
+        route, speed = fields["startRouteID"], float(fields["speed"]) * KMH
+        first, last = float(fields["startRouteOffset"]), float(fields["endRouteOffset"])
+        start, until = float(fields.get("startTime", "-inf")), float(fields.get("endTime", "inf"))
+    except (KeyError, ValueError):
+        return None
+    is_valid = speed > 0 and fields.get("endRouteID") == route
+    return PositionSpeed(route, first, last, speed, start, until, command.train) if is_valid else None
+
+
+def stop_attributes(stop_type: StopType) -> Attributes:
+    """What a `trainStopped` says beside the train's position."""
+    return {"stopType": stop_type.value}
+
+
+def motion_attributes(speed: float, acceleration: float) -> Attributes:
+    """What a `trainPositionReport` says beside the train's position and delay."""
+    return {"speed": f"{speed:.1f}", "acceleration": f"{acceleration:.2f}"}

@@ -1,5 +1,6 @@
 """The names of OpenTrack's events and commands, as they are spelt on the wire and in records."""
 
+import re
 from enum import StrEnum
 from typing import Final, Self
 
@@ -69,6 +70,20 @@ class CommandName(_WireName):
     SET_POSITION_SPEED = "setPositionSpeed"
     SET_DWELL_TIME = "setDwellTime"
 
+
+class StopType(StrEnum):
+    """Why a train has stopped, as `trainStopped` gives it. `SIGNAL` is our simulator's own."""
+
+    SIGNAL = "signal"
+    UNKNOWN = "stopUnknown"
+    UNEXPECTED = "stopUnexpected"
+
+
+# Regular expressions for names, unlisted ones too. The name of a command begins with a verb.
+EVENT_PATTERN: Final = re.compile("|".join([r"sim[A-Z]\w+", *(name for name in EventName if not name.is_from_driver)]))
+COMMAND_PATTERN: Final = re.compile(
+    r"(set|reset|add|remove|activate|deactivate|cancel|start|pause|step|end|terminate)[A-Z]"
+)
 
 # For code that runs at every event: in Python 3.11, looking a member up in its enum takes longer than comparing it.
 TRAIN_CREATED: Final = EventName.TRAIN_CREATED

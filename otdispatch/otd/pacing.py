@@ -203,7 +203,8 @@ class Pacer:
             return event.name == EventName.TRAIN_CREATED
         if event.name == EventName.SIM_PAUSED:
             return self._pauses.state is PauseState.OURS
-        return event.name == EventName.SIM_CONTINUED or (bool(event.train) and not event.name.endswith("Released"))
+        is_release = event.name in (EventName.ROUTE_RELEASED, EventName.ROUTE_PART_RELEASED)
+        return event.name == EventName.SIM_CONTINUED or (bool(event.train) and not is_release)
 
     def _start_or_end_run(self, event: Event) -> None:
         self.in_run = event.name == EventName.SIM_STARTED

@@ -2,10 +2,10 @@
 
 from math import ceil
 
-from otdispatch.messages import Event, EventName
+from otdispatch.messages import Event, EventName, motion_attributes, stop_attributes
 from otdispatch.simulation.motion import EPSILON
 from otdispatch.simulation.train import SimulatedTrain
-from otdispatch.wire_names import TRAIN_ARRIVAL, TRAIN_STOPPED
+from otdispatch.wire_names import TRAIN_ARRIVAL, TRAIN_STOPPED, StopType
 
 
 def whole_second(time: float) -> float:
@@ -29,7 +29,7 @@ def of_position(train: SimulatedTrain, name: EventName, time: float) -> list[Eve
     route, offset, speed, acceleration = place
     event = Event(name, whole_second(time), train.id, route, offset=round(offset, 1))
     if name == TRAIN_STOPPED:
-        event.other = {"stopType": "signal"}
+        event.other = stop_attributes(StopType.SIGNAL)
     else:
-        event.delay, event.other = train.delay, {"speed": f"{speed:.1f}", "acceleration": f"{acceleration:.2f}"}
+        event.delay, event.other = train.delay, motion_attributes(speed, acceleration)
     return [event]

@@ -2,44 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from math import inf
-from typing import NamedTuple
 
-from otdispatch.messages import Command
+from otdispatch.messages import Command, PositionSpeed, read_position_speed
 from otdispatch.simulation.fleet import Leg
 from otdispatch.simulation.motion import Limit
-from otdispatch.units import KMH
-
-
-class _Restriction(NamedTuple):
-    first: float
-    last: float
-    speed: float
-    start: float
-    until: float
-    # Empty for all trains.
-    course: str
 
 
 class SpeedRestrictions:
     """The restrictions of a run. Each binds the trains that reserve their route while it is in force."""
 
     def __init__(self) -> None:
-        self.on_route: dict[str, tuple[_Restriction, ...]] = {}
+        self.on_route: dict[str, tuple[PositionSpeed, ...]] = {}
 
     def obey(self, command: Command) -> None:
         """Take in a `setPositionSpeed`. One that is damaged, or that spans several routes, is ignored."""
-        fields = dict(command.other)
-        try:
-            route, speed = fields["startRouteID"], float(fields["speed"]) * KMH
-            offsets = float(fields["startRouteOffset"]), float(fields["endRouteOffset"])
-            times = float(fields.get("startTime", -inf)), float(fields.get("endTime", inf))
-        except (KeyError, ValueError):
-            return
-        if speed > 0 and fields.get("endRouteID") == route:
-            own = (*self.on_route.get(route, ()), _Restriction(*offsets, speed, *times, command.train))
+        if limit := read_position_speed(command):
             # A new dictionary, since copies of a simulator share the old one.
-            self.on_route = {**self.on_route, route: own}
+            self.on_route = {**self.on_route, limit.route: (*self.on_route.get(limit.route, ()), limit)}
 
     def extents(self, route: str, course: str, time: float) -> list[tuple[float, float, float]]:
         """From which offset to which a train is restricted that reserves a route at this time, and to what speed."""

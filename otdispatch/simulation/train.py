@@ -86,7 +86,7 @@ class SimulatedTrain:
                 self.allowed = {route for route, _ in self.profile.legs}
             self.allowed.discard(command.route)
         elif command.name == CommandName.SET_DWELL_TIME:
-            station, dwell = dict(command.other).get("stationID"), max(0.0, command.time or 0.0)
+            station, dwell = command.station, max(0.0, command.time or 0.0)
             calls = (replace(call, min_dwell=dwell) if call.station == station else call for call in self.profile.calls)
             self.profile = replace(self.profile, calls=tuple(calls))
         elif command.name == CommandName.SET_SEND_POSITION_REPORTS:

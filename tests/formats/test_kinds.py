@@ -4,7 +4,7 @@ from otdispatch.api import init, inspect, load
 from otdispatch.errors import InputError
 from otdispatch.formats import limits
 from otdispatch.formats.decoding import xml
-from otdispatch.formats.opentrack.kinds import Kind, open_document
+from otdispatch.formats.opentrack.kinds import Kind, open_document, text_kind
 from otdispatch.formats.opentrack.runfile import Runfile
 
 
@@ -93,3 +93,8 @@ def test_an_opentrack_document_is_recognised_with_what_to_export(tmp_path, comma
         command(tmp_path / "Line.opentrack")
     assert error.value.faults[-1].code == "opentrack-document"
     assert "Exchange Infrastructure Data, OTML" in error.value.faults[-1].remedy
+
+
+@pytest.mark.parametrize("name", ["simStarted", "trainCreated", "trainPositionReport", "routeExit"])
+def test_a_capture_may_begin_with_any_event(name):
+    assert text_kind(f'<{name} time="1"/>\n') is Kind.LOG

@@ -12,6 +12,7 @@ from otdispatch.formats.decoding.text import HEAD_LENGTH, Source
 from otdispatch.formats.decoding.xml import Element
 from otdispatch.formats.decoding.xml_tree import XmlTree
 from otdispatch.formats.gtfs.feed import is_feed
+from otdispatch.wire_names import EVENT_PATTERN
 
 
 class Kind(Enum):
@@ -65,7 +66,7 @@ _XML_CONTENT = (
     ("opentrack", "distributions", Kind.DISTRIBUTIONS),
 )
 _TIME = r'"?(?:HH:MM:SS|\d+:\d\d:\d\d)"?'
-_MESSAGE = r"<(?:[\w.-]+:Envelope|sim[A-Z]\w+|train(?:Created|Arrival|Departure|Pass)|route(?:Entry|Reserved))\s"
+_MESSAGE = rf"<(?:[\w.-]+:Envelope|{EVENT_PATTERN.pattern})\s"
 # The first pattern that matches decides. Any file can be given, so none may backtrack over more than a few characters.
 _TEXT_PATTERNS = tuple(
     (kind, re.compile(pattern, re.M))

@@ -15,6 +15,7 @@ from otdispatch.formats.fault_log import FaultLog
 from otdispatch.formats.timetables.timetable import Timetable
 from otdispatch.messages import CALL_EVENTS, Command, Event, EventName
 from otdispatch.model import Call
+from otdispatch.wire_names import COMMAND_PATTERN
 
 LONGEST_MESSAGE = 2**20
 # OpenTrack reports a delay of 0 where no time is planned. After a delay above this, a 0 is taken to mean that.
@@ -25,8 +26,6 @@ _MARKER = re.compile(r"(REQ|RES) \d+\s*")
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>\s*")
 _ENVELOPE = re.compile(r"<(?:[\w.-]+:)?Envelope\b")
 _ENVELOPE_END = re.compile(r"</(?:[\w.-]+:)?Envelope\s*>")
-# A raw capture does not say which way a message went, but commands are named by verbs.
-_COMMAND = re.compile(r"(set|reset|add|remove|activate|deactivate|cancel|start|pause|step|end|terminate)[A-Z]")
 
 _Lines = Iterable[tuple[int, str]]
 # A message's first line, its XML, and whether it was sent to OpenTrack, where the log says so.
@@ -156,7 +155,8 @@ def _messages(text: str, is_sent: bool | None, code_page: str | None) -> list[Ev
     messages: list[Event | Command] = []
     for element in elements:
         name, attributes = local_name(element), {str(key): value for key, value in element.attrib.items()}
-        is_command = _COMMAND.match(name) if is_sent is None else is_sent
+        # A raw capture does not say which way a message went.
+        is_command = COMMAND_PATTERN.match(name) if is_sent is None else is_sent
         messages.append((Command if is_command else Event).from_attributes(name, attributes))
     return messages
 
