@@ -17,7 +17,7 @@ from otdispatch.model.opposing import opposing_routes
 from otdispatch.project import Project
 from otdispatch.units import KMH
 
-# A siding is at least so many metres longer than its train needs.
+# A siding is at least this many metres longer than its train needs.
 _MARGIN = 10.0
 
 _CourseVisit = tuple[Schedule, StationVisit]

@@ -23,8 +23,9 @@ from otdispatch.rules.plan.rule import Planner
 _T = TypeVar("_T")
 Sliced: TypeAlias = Generator[None, None, _T]
 
-# A hold with no end is taken to last until its train has stood for this long, and such a closure for this long.
-_OPEN_HOLD, _OPEN_CLOSURE = 300.0, 1800.0
+# Where an order has no end, a forecast assumes one.
+_OPEN_HOLD = 300.0  # s that the train stands
+_OPEN_CLOSURE = 1800.0  # s from now
 # A train that is later than this in entering is left out, as it may not run at all.
 _LONGEST_OVERDUE = 1800.0
 _SLICE = 30.0

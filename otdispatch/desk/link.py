@@ -20,7 +20,7 @@ from otdispatch.messages import Event, EventName
 from otdispatch.project import Project
 from otdispatch.record.writer import recorded_attributes
 
-# A desk that is so many events behind has hung, and must not fill the agent's memory.
+# A desk that is this many events behind has hung, and must not fill the agent's memory.
 _MOST_UNSENT = 500_000
 _EXIT_SECONDS = 3.0
 

@@ -15,9 +15,10 @@ from otdispatch.report.run.page_data import flattened, line_data, page_data
 from otdispatch.units import clock, span
 
 _HOUR = 3600.0
-# The page opens on the time in which about so many trains run, within these bounds.
-_TRAINS_IN_VIEW, _SHORTEST_VIEW, _LONGEST_VIEW = 35, _HOUR / 3, 1.25 * _HOUR
-# The page holds the trains of only so many hours before and after the present, which keeps its memory level.
+# The page opens on a span of time in which about this many trains run.
+_TRAINS_IN_VIEW = 35
+_SHORTEST_VIEW, _LONGEST_VIEW = _HOUR / 3, 1.25 * _HOUR
+# The page holds only the trains near the present, which keeps its memory level.
 _KEPT_BEFORE, _SHOWN_AHEAD = 3 * _HOUR, 2 * _HOUR
 
 

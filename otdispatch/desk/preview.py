@@ -7,9 +7,9 @@ from otdispatch.dispatch.core import Dispatcher
 from otdispatch.dispatch.decisions import Decision
 from otdispatch.dispatch.policies.desk.orders import DeskOrder, OrderKind, OrderRefused
 
-# Trains that enter within the first of these times count, and are followed for the second.
-_ENTERING_WITHIN, _HORIZON = 3600.0, 7200.0
-# Both are longer for an order that takes effect later, by so much at most.
+_ENTERING_WITHIN = 3600.0  # s: trains that enter later are left out
+_HORIZON = 7200.0  # s for which the trains are simulated
+# Both are longer for an order that takes effect later, by at most this many seconds.
 _MOST_NOTICE = 3 * 3600.0
 # Holds and closures end by themselves or at a person's word, so trains never wait for each other for ever under them.
 _CAN_LOCK_UP = (OrderKind.PRECEDE, OrderKind.TRACK)

@@ -26,8 +26,8 @@ _T = TypeVar("_T")
 
 _FORECAST_HORIZON = 3600.0
 _SLICE_SECONDS = 0.02
-# Between two forecasts, the worker rests for at least this many seconds, and so many times as long as the last took.
-_LEAST_REST, _REST_FACTOR = 0.5, 2.0
+_LEAST_REST = 0.5  # s between two forecasts
+_REST_FACTOR = 2.0  # the rest is also at least this multiple of the time that the last forecast took
 
 
 class Worker:

@@ -11,8 +11,8 @@ from otdispatch.formats.own.line_file import Complain, Service
 from otdispatch.formats.timetables.connection_rows import planned_gap
 from otdispatch.model import Course, CourseConnection
 
-# Calculated times are rounded to seconds, and typed ones often to minutes.
-_ROUNDING, _TYPED_ROUNDING = 1.0, 60.0
+_ROUNDING = 1.0  # s, of calculated times
+_TYPED_ROUNDING = 60.0  # s: typed times are often whole minutes
 
 
 @dataclass(frozen=True, slots=True)

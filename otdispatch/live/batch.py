@@ -25,9 +25,9 @@ from otdispatch.otd.client import Delivery
 from otdispatch.otd.ports import free_port
 from otdispatch.project import Project
 
-# Lines in OpenTrack's console. A launch can recover from the second.
+# Lines in OpenTrack's console.
 _CANNOT_LISTEN = "startPSMServer Socket NO success"
-_CANNOT_CONNECT = "Can't connect to port"
+_CANNOT_CONNECT = "Can't connect to port"  # a launch can recover from this one
 _PROBE = Command.from_attributes(CommandName.OPEN_SIMULATION_PANEL, {"mode": "Simulation"})
 _PROBE_INTERVAL = 0.05
 EXIT_SECONDS = 60.0

@@ -20,7 +20,7 @@ from otdispatch.settings import OpenTrackSettings
 VERSION = 3
 
 _REFRESH_SECONDS = 1.0
-# The next agent asks so many trains for position reports, only to learn the time. Any one answer will do.
+# The next agent asks this many trains for position reports, only to learn the time. Any one answer will do.
 _MOST_TRAINS = 4
 
 _log = structlog.get_logger()

@@ -24,10 +24,9 @@ _SIGNS_OF_ANOTHER_RUN = (
     EventName.SIM_STARTED,
     EventName.SIM_STOPPED,
 )
-# The older a note, the likelier that the user has touched OpenTrack since. Up to the first age, in seconds, a note is
-# trusted even if OpenTrack will not tell its time. Past the second, it is ignored.
-_TRUSTED_NOTE_AGE = 60.0
-_OLDEST_NOTE_AGE = 600.0
+# The older a note, the likelier that the user has touched OpenTrack since.
+_TRUSTED_NOTE_AGE = 60.0  # s: a younger note is trusted even if OpenTrack will not tell its time
+_OLDEST_NOTE_AGE = 600.0  # s: an older one is ignored
 _RETRY_SECONDS = 0.1
 _PSUTIL_ATTEMPTS = 3
 

@@ -8,8 +8,9 @@ from otdispatch.planning.problem import Plan, Problem, StartEvent
 from otdispatch.planning.search import PlanSearch, tabulate
 
 _STEPS = 20
-# A high temperature escapes local optima, but takes longer to cool: this much work for each operation and degree.
-_WORK_TO_COOL, _LOWEST_TEMPERATURE, _HIGHEST_TEMPERATURE = 250, 0.3, 2.0
+# A high temperature escapes local optima, but takes longer to cool.
+_WORK_TO_COOL = 250  # for each operation and degree
+_LOWEST_TEMPERATURE, _HIGHEST_TEMPERATURE = 0.3, 2.0
 
 
 class Solver:

@@ -20,15 +20,16 @@ from otdispatch.units import KMH, clock, span
 TOLERANCE = 60.0
 # Exports give no acceleration, so a time is too fast only if the strongest that calibration allows cannot keep it.
 _STRONGEST_TRAIN = Fit(acceleration=2.0)
-# A running time is too slow above twice the usual one plus the margin. The doubling adds half an hour at most, so
-# that a mistyped hour is always found.
-_SLOW_MARGIN, _MOST_DOUBLING = 300.0, 1800.0
+# A running time is too slow above twice the usual one plus a margin.
+_SLOW_MARGIN = 300.0  # s
+_MOST_DOUBLING = 1800.0  # s that the doubling may add, so that a mistyped hour is always found
 # Where a stop lacks a time, a dwell this long may be hidden in the running time.
 _HIDDEN_DWELL = 1200.0
 _LONGEST_DWELL = 3600.0
-# Exports have no speed limits, so the median of the planned times shows how slow a section is. It is believed down
-# to 10 km/h where at least three courses run there, and else down to 40 km/h.
-_SLOWEST_LINE, _SLOW_LINE, _ENOUGH_COURSES = 10 * KMH, 40 * KMH, 3
+# Exports have no speed limits, so the median of the planned times shows how slow a section is.
+_ENOUGH_COURSES = 3
+_SLOWEST_LINE = 10 * KMH  # the lowest speed that is believed where enough courses run
+_SLOW_LINE = 40 * KMH  # and where fewer do
 _SLOW_REMEDY = "Correct the time: every figure that counts this course depends on it."
 
 

@@ -23,7 +23,7 @@ from otdispatch.units import clock
 NEVER_HOLDING = ("none", "first-come")
 
 _NOTES = ("warning", "error")
-# A decision belongs to a station until so many seconds after the train has passed or left it.
+# A decision belongs to a station until this many seconds after the train has passed or left it.
 _LEAVING = 120.0
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from otdispatch.simulation.scenario import Failure
 
-# A simulated train agrees with the record if it ends within so many seconds of it.
+# A simulated train agrees with the record if it ends within this many seconds of it.
 AGREEMENT_SECONDS = 30.0
 # With a smaller share of such trains, the user is warned.
 POOR_AGREEMENT = 0.8

@@ -14,7 +14,7 @@ from otdispatch.study.scenarios import Scenarios
 
 # Each costs another run of every scenario in which it happens.
 MOST_INCIDENTS = 10
-# A train is touched where it is so many seconds later than without the incident.
+# A train is touched where it is this many seconds later than without the incident.
 TOUCHED = 60.0
 # After so long with no train touched, later differences are put down to chance, and not to the incident.
 _CALM = 600.0

@@ -22,7 +22,7 @@ from otdispatch.study.outcome import Outcome
 from otdispatch.study.watcher import OutcomeWatcher
 from otdispatch.wire_names import CLOCK, SIM_STARTED, SIM_STOPPED, TRAIN_ARRIVAL
 
-# A tuning comes back to the same settings round after round. Their territories are kept up to so many routes and calls.
+# A tuning comes back to the same settings round after round. Territories are kept up to this many routes and calls.
 _KEPT_SIZE = 20_000
 # A person may hold a train beyond the timetable's end. It is then given this many seconds to arrive.
 _TIME_AFTER_ORDER = 7200.0

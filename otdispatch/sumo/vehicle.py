@@ -8,7 +8,7 @@ import libsumo
 
 from otdispatch.sumo.network import SumoNetwork, TrackEdge, lead_in, opposite
 
-# SUMO stops a train a little short of its mark. Within so many metres, it counts as there.
+# SUMO stops a train a little short of its mark. Within this many metres, it counts as there.
 TOLERANCE = 0.5
 _FOR_EVER = 1e9
 # SUMO keeps the names of vehicles and routes that have gone, and does not allow every character in one.

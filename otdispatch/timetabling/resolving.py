@@ -22,16 +22,17 @@ from otdispatch.timetabling.retiming import Retimer
 
 CONFLICT_CODES = ("planned-conflict", "planned-deadlock")
 
-# The solver's counted work for each operation: in the first round, which finds the orders, and in the others.
-_FIRST_WORK, _LATER_WORK = 3000, 300
+# The solver's counted work for each operation.
+_FIRST_WORK = 3000  # in the first round, which finds the orders
+_LATER_WORK = 300
 _MOST_WORK = 80_000_000
-# On a full railway, each move makes another train wait. Stop after so many rounds without less waiting.
+# On a full railway, each move makes another train wait. Stop after this many rounds without less waiting.
 _PATIENCE = 5
 _MOST_ROUNDS = 60
 _MOST_TRIALS = 8
-# No new attempt begins once all rounds together have solved so many operations, which takes some minutes.
+# No new attempt begins once all rounds together have solved this many operations, which takes some minutes.
 _MOST_OPERATIONS = 800_000
-# A second of a pinned train counts as so many of any other.
+# A second of a pinned train counts as this many seconds of any other.
 _PINNED_WEIGHT = 1000.0
 # A shorter wait is the rounding of blocking times.
 _ROUNDING = 3.0

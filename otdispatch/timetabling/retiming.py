@@ -10,7 +10,7 @@ from otdispatch.simulation.fleet import Fit, Fleet
 from otdispatch.simulation.unhindered import running_times
 from otdispatch.study.calibrate import calibrate
 
-# Times move in steps of so many seconds.
+# Times move in steps of this many seconds.
 _STEP = 10
 # A train that arrives later still stands for this long, if it was planned to, or for its minimum dwell.
 _KEPT_DWELL = 60.0

@@ -11,14 +11,15 @@ from otdispatch.formats.track.graph import StopPosition
 from otdispatch.formats.track.junctions import bearing
 from otdispatch.units import KMH
 
-# In metres: from the end of the track to its timing point, and between the tracks of one line.
-_INSET, _SAME_LINE = 10.0, 300.0
+_INSET = 10.0  # m from the end of the track to its timing point
+_SAME_LINE = 300.0  # m: ends of track that are closer belong to one line
 # Track outside counts as slow, so that a train stays on the real track for as long as that brings it nearer.
 _SPEED_OUTSIDE = 50 * KMH
 # A line may first lead this many metres away from the place that it goes to.
 _LONGEST_SWERVE = 3000.0
-# Penalties in seconds: for a border other than that of earlier trains to the place, and for one on another side.
-_OTHER_BORDER, _OTHER_SIDE = 300.0, 600.0
+# Penalties for a train that reaches a place outside by another way than earlier trains did.
+_OTHER_BORDER = 300.0  # s, over another border
+_OTHER_SIDE = 600.0  # s, on another side of the network
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 

@@ -11,8 +11,9 @@ from otdispatch.model import Formation
 Cost = Callable[[int], float]
 
 _USAGE_FACTORS = {Usage.RUNNING: 1.0, Usage.SIDING: 1.5, Usage.YARD: 3.0}
-# Against the usual direction: where the file gives that, and where it is inferred.
-_WRONG_WAY, _LIKELY_WRONG_WAY = 4.0, 2.0
+# Factors on the running time over a piece of track.
+_WRONG_WAY = 4.0  # against the usual direction, as the file gives it
+_LIKELY_WRONG_WAY = 2.0  # against a direction that is only inferred
 _OTHER_TRAFFIC = 2.0
 # Where nothing else tells two tracks apart, a train follows those before it, and avoids those that came the other way.
 _FOLLOWING, _OPPOSING = 0.98, 1.2

@@ -14,8 +14,8 @@ from otdispatch.drafting.routing.track_path import TrackPath
 from otdispatch.formats.track.graph import Usage
 from otdispatch.model import Formation
 
-# In metres: the shortest loop that has neither a signal nor a platform, and what a loop may add to the way.
-_SHORTEST_LOOP, _LONGEST_EXTRA = 200.0, 300.0
+_SHORTEST_LOOP = 200.0  # m, for a loop with neither a signal nor a platform
+_LONGEST_EXTRA = 300.0  # m that a loop may add to the way
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,14 +13,14 @@ ON_STATION_TRACK = "at the end of a station track"
 
 _LONGEST_BLOCK = 6000.0
 _ADDED_BLOCK = 3000.0
-# A station track's signals are sought this far from the stop position, or anywhere between two close junctions.
-_NEAR, _CLOSE_JUNCTIONS = 800.0, 2500.0
-# Added ones stand this far from the switches, unless those are further apart than any station track is long.
-_CLEARANCE, _LONGEST_TRACK = 30.0, 1500.0
+_NEAR = 800.0  # m from the stop position within which a station track's signals are sought
+_CLOSE_JUNCTIONS = 2500.0  # m: between closer junctions, they are sought all along the track
+_CLEARANCE = 30.0  # m from a switch to a signal that is added
+_LONGEST_TRACK = 1500.0  # m: where the switches are further apart, signals are added near the stop position
 # A train needs this many metres more than its length.
 SPARE_LENGTH = 20.0
-# A junction needs a signal within the first distance. One that is added stands at the second.
-_FARTHEST_HOME_SIGNAL, _HOME_SIGNAL = 2500.0, 200.0
+_FARTHEST_HOME_SIGNAL = 2500.0  # m: a junction with no signal this near gets one
+_HOME_SIGNAL = 200.0  # m from the junction to that signal
 
 
 @dataclass(frozen=True, slots=True)

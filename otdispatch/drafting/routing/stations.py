@@ -12,10 +12,12 @@ from otdispatch.formats.geography import Position, straight_distance
 from otdispatch.formats.station_names import alike, plain_name
 from otdispatch.formats.track.graph import Station, StopPosition, Usage
 
-# In metres from a timetable's stop: to a station of any name, to one of the same name, and to bare track.
-_ANY_NAME, _SAME_NAME, _BARE_TRACK = 400.0, 3000.0, 150.0
-# Tracks within this many metres belong to a station, if they have that many without a switch or are running line.
-_STATION_WIDTH, _SHORTEST_TRACK = 60.0, 150.0
+# How far a timetable's stop may lie from what it is matched to.
+_ANY_NAME = 400.0  # m to a station of any name
+_SAME_NAME = 3000.0  # m to a station of the same name
+_BARE_TRACK = 150.0  # m to track with no station
+_STATION_WIDTH = 60.0  # m from a station within which a track belongs to it
+_SHORTEST_TRACK = 150.0  # m without a switch that a siding needs to count as a station track
 
 
 def unused_name(name: str, taken: Container[str]) -> str:

@@ -12,11 +12,10 @@ from otdispatch.units import KMH
 
 # For a link that no course times.
 _USUAL_SECONDS = 120.0
-# Distances assume the first speed, unless some course would then need more than the second. Both speeds and the
-# rate, in m/s², are below what the invented trains can do, so that they keep their times.
-_USUAL_SPEED = 80 * KMH
-_HIGHEST_SPEED = 130 * KMH
-_RATE = 0.4
+# These are below what the invented trains can do, so that they keep their times.
+_USUAL_SPEED = 80 * KMH  # from which distances are estimated
+_HIGHEST_SPEED = 130 * KMH  # a distance is shortened if some course would need more
+_RATE = 0.4  # m/s², to accelerate and to brake
 # One mistyped time may neither shrink a link below this share of its usual length, nor stretch it across a country.
 _SMALLEST_SHARE = 0.4
 _LONGEST_LINK = 200_000.0

@@ -11,9 +11,10 @@ from otdispatch.units import DAY, parse_clock, parse_number
 
 NO_TIME = ("", "HH:MM:SS", "XX:XX:XX")
 
-# Without day offsets, a step back by more than the first is midnight. So is one by more than the second, unless the
-# times on either side of a single time are as close as the third, which shows that it is mistyped.
-_SURELY_MIDNIGHT, _LIKELY_MIDNIGHT, _CLOSE_TIMES = 18 * 3600, 6 * 3600, 3 * 3600
+# Without day offsets, a step back in a course's times may mean that it runs over midnight.
+_SURELY_MIDNIGHT = 18 * 3600  # s: a longer step back always does
+_LIKELY_MIDNIGHT = 6 * 3600  # s: a longer one does, unless one of its two times is mistyped
+_CLOSE_TIMES = 3 * 3600  # s: such a time is mistyped if the times before and after it are this close
 _MOST_DAYS = 1000
 
 

@@ -23,8 +23,8 @@ _SPEED = re.compile(r"(\d{1,3}(?:\.\d+)?)(?!\d) *(mph)?")
 # On a line with cab signalling, these boards mark the blocks.
 _BLOCK_MARKER = re.compile(r"ne14|blockkennzeichen|stop_?marker|etcs.*marker", re.I)
 _USUAL = {"forward": (True, False), "backward": (False, True), "both": (True, True)}
-# Metres between the parts of one station, if they have the same name and if they do not.
-_SAME_NAME, _SAME_PLACE = 1500.0, 300.0
+_SAME_NAME = 1500.0  # m between parts of one station that share a name
+_SAME_PLACE = 300.0  # m between parts that do not
 # Tracks that end within this many metres of each other were cut by the same border.
 _SAME_CUT = 100.0
 # Places whose latitudes differ by more degrees are further apart than any of these, which is quick to test.

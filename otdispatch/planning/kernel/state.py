@@ -26,7 +26,7 @@ NONE = -1
 MOST_OPERATIONS = SECOND // 2
 MOST_SECONDS = 1 << 36
 MOST_COST = 1 << 46
-# A train's cost per second is also multiplied by times of day. That product may be so many times MOST_COST.
+# A train's cost per second is also multiplied by times of day. That product may be this many times MOST_COST.
 _SLOPE_HEADROOM = 1 << 7
 
 LARGEST_GROUP = 12

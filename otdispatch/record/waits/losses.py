@@ -12,7 +12,7 @@ from otdispatch.wire_names import TRAIN_PASS
 _LEAST_LOSS = 15.0
 # A train brakes for a signal, or gathers speed after it, for about this long.
 _REACH = 45.0
-# A train brakes for a speed restriction, or gathers speed after it, within about so many metres.
+# A train brakes for a speed restriction, or gathers speed after it, within about this many metres.
 _REACH_METRES = 1000.0
 
 

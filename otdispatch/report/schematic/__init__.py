@@ -21,8 +21,9 @@ _LOOP_STYLES = {True: (BLUE, "-"), False: (ORANGE, "--"), None: (INK, "-")}
 _ARROWS = {RIGHT: ">", LEFT: "<"}
 # Heights count in steps from one loop to the next, and widths in columns.
 _INCHES_A_STEP, _INCHES_A_COLUMN = 0.22, 0.95
-_HALF_DOUBLE, _TEXT_LINE, _ROW_GAP = 0.4, 0.55, 1.2
-_TRACK_END, _SWITCH, _LINE_BEGINS = 0.22, 0.31, 0.39
+_HALF_DOUBLE = 0.4  # steps from the middle of a double track to each of its tracks
+_TEXT_LINE, _ROW_GAP = 0.55, 1.2  # steps
+_TRACK_END, _SWITCH, _LINE_BEGINS = 0.22, 0.31, 0.39  # columns from the middle of a station
 
 
 def draw_schematic(

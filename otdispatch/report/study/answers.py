@@ -24,7 +24,7 @@ from otdispatch.study.statistics import ALL, Estimate
 from otdispatch.study.summary import RuleResult
 from otdispatch.units import span
 
-# Less than so many seconds per train harms nobody, however sure it is.
+# Less than this many seconds per train harms nobody, however sure it is.
 _LEAST_HARM = 1.0
 
 

@@ -19,7 +19,7 @@ MEASURE = (
     "The difference is in seconds of delay per train, and below zero is better. The shares are of punctual trains, and "
     "the delays are means per train in min:s."
 )
-# Timetables that differ by less than so many seconds a train are as good as the same.
+# Timetables that differ by less than this many seconds a train are as good as the same.
 _SAME_TIME = 5.0
 
 

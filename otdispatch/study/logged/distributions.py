@@ -15,7 +15,7 @@ from otdispatch.settings import EntryDelay, Settings, StudySettings
 from otdispatch.simulation.scenario import Failure, Incident, Scenario
 from otdispatch.study.scenarios import Scenarios
 
-# A train that enters within so many seconds of its time is not late.
+# A train that enters within this many seconds of its time is not late.
 _ON_TIME = 2.0
 # Kolmogorov's statistic, times the root of the sample's size, that an exponential sample exceeds once in a hundred.
 _POOR_FIT = 1.3

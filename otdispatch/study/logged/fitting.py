@@ -38,18 +38,19 @@ _SPREADS = {
     "train in section": 0.03,
 }
 _OF_ONE_RUN = ("train", "train in section")
-# Where the data show that these effects are small, their priors narrow, down to this.
-_LEARNT_SPREADS, _LEAST_SPREAD = ("route", "stopping pattern on route", "course in section", *_OF_ONE_RUN), 0.004
+# Where the data show that these effects are small, their priors narrow, down to `_LEAST_SPREAD`.
+_LEARNT_SPREADS = ("route", "stopping pattern on route", "course in section", *_OF_ONE_RUN)
+_LEAST_SPREAD = 0.004
 # The change by which each derivative is measured.
 _STEPS = {"pace": 0.04, "acceleration": 0.1, "braking": 0.1, "release": 4.0}
 # For each round, the errors that count as outliers, in standard deviations. It narrows as the fit closes in.
 _OUTLIER_LIMITS = (20.0, 8.0, 4.0, 3.0, 3.0)
 # The derivatives that each round measures anew. Each costs a run of every train, and they change little.
 _DERIVATIVES = (tuple(_STEPS), ("pace",), tuple(_STEPS), (), ())
-# The error to expect of a time, in seconds: in free running, and after a red signal.
-_FREE_ERROR, _HINDERED_ERROR = 1.2, 5.0
-# Bounds on the effects: the least share of the time to accelerate or brake, and the largest logarithm of pace.
-_LEAST_SHARE, _MOST_PACE = 0.03, 1.2
+_FREE_ERROR = 1.2  # s: the error to expect of a time in free running
+_HINDERED_ERROR = 5.0  # s: and after a red signal
+_LEAST_SHARE = 0.03  # the least factor on the time to accelerate or brake
+_MOST_PACE = 1.2  # the largest logarithm of a factor on running time
 
 _Effect = tuple[Hashable, ...]
 

@@ -15,8 +15,9 @@ _LEAST_RESERVATIONS, _MOST_TRAINS_MEASURED = 10, 100
 _UNHINDERED = 5.0
 # A train that enters a route later than this after reserving it has stood in between.
 _LONGEST_LEAD = 300.0
-# How far ahead to reserve, in metres and in seconds, as tried where the log does not say.
-_DISTANCES, _TIMES = (500.0, 1000.0, 1600.0, 2500.0), (0.0, 30.0)
+# How far ahead to reserve, as tried where the log does not say.
+_DISTANCES = (500.0, 1000.0, 1600.0, 2500.0)  # m
+_TIMES = (0.0, 30.0)  # s
 _MOST_RUNS_TRIED = 6
 
 

@@ -7,8 +7,8 @@ from math import inf
 from otdispatch.record.history import History
 from otdispatch.study.logged.observations import ObservedTrain, RouteUse
 
-# A train that leaves within so many seconds of its planned time, or of its way coming free, has waited for that.
-_ON_TIME, _REACTION = 5.0, 20.0
+_ON_TIME = 5.0  # s: a train that leaves this soon after its planned time has waited for that time
+_REACTION = 20.0  # s: one that leaves this close to when its way came free has waited for that
 # Times come in whole seconds.
 _ROUNDING = 1.0
 _LEAST_SAMPLE = 5

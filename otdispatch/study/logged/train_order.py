@@ -18,8 +18,9 @@ from otdispatch.simulation.scenario import Scenario
 from otdispatch.study.logged.trial_runs import TrialRunner
 from otdispatch.wire_names import ROUTE_ENTRY, TRAIN_ARRIVAL
 
-# The seconds that are tried. An order that needs more was no close conflict, and is left as a disagreement.
-_EARLIER, _LATER = (10.0, 30.0, 60.0), 10.0
+# The changes that are tried. An order that needs more was no close conflict, and is left as a disagreement.
+_EARLIER = (10.0, 30.0, 60.0)  # s by which the leading train asks for its route earlier
+_LATER = 10.0  # s that the other stands on past the time of the conflict
 _MOST_CONFLICTS = 6
 
 _Pair = tuple[str, str]

@@ -37,8 +37,9 @@ _STATION_STEPS = 5
 _PLATEAU = 0.9
 _MOST_SWEEPS = 5
 _MOST_LOCK_UPS = 3
-# For the progress bar: about so many runs a scenario for each setting, and for the baseline and the fresh test.
-_RUNS_PER_PARAMETER, _OTHER_RUNS = 5, 4
+# For the progress bar: roughly the runs of each scenario.
+_RUNS_PER_PARAMETER = 5
+_OTHER_RUNS = 4  # for the baseline and the fresh test
 
 # One value for each parameter.
 _Point = tuple[float, ...]
