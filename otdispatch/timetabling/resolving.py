@@ -143,7 +143,11 @@ def _waits_in_stations(paths: PlannedPaths, plan: Plan) -> Waits:
 
 
 def _held_up(paths: PlannedPaths, conflicts: Sequence[Finding]) -> Waits:
-    """A train that is late at a call leaves its last stop before that so much later, and the call too."""
+    """The waits that put the delay of each conflict into the timetable, for those that remain after solving.
+
+    If G 1 is held up and passes C 40 s late, it is planned to leave its last stop before C 40 s later. If it stops at
+    C, it leaves there 40 s later too.
+    """
     waits: Waits = {}
     for conflict in conflicts:
         schedule = paths.territory.schedule(conflict.course)

@@ -92,7 +92,8 @@ class StationLayout:
             others, key=lambda v: (v.turns, v.held[0] if v.turns else v.timing.departure - v.timing.arrival)
         ):
             self._take(visit, self._place_for(visit))
-        # A train may not start towards a lone track while an opposing one does, even if that turns back in time.
+        # Say RB 1 comes from the west and turns back here before RB 2 arrives from the east. One track would hold both
+        # in turn, but the guard does not let them head for it at the same time, so the station gets a second track.
         arrivals = [(v.before.reserved_from, v.held[1], bool(v.before.destination.side)) for v in visits if v.before]
         if len(self._held) == 1 and opposed(arrivals):
             self._held[self._unused(-1)] = []
