@@ -1,3 +1,6 @@
+import io
+from contextlib import redirect_stderr
+
 from otdispatch import progress, terminal
 from otdispatch.cli.options import warn
 from otdispatch.errors import Fault
@@ -10,15 +13,11 @@ def test_quick_work_is_silent(capsys):
     assert capsys.readouterr() == ("", "")
 
 
-def test_long_work_shows_how_far_it_has_come(monkeypatch):
-    told = []
-    monkeypatch.setattr(terminal, "tell", told.append)
-    monkeypatch.setattr(terminal, "_SILENT_SECONDS", 0.0)
-    monkeypatch.setattr(terminal, "_LOG_SECONDS", 0.01)
-    with terminal.working("Loading"):
+def test_long_work_shows_how_far_it_has_come():
+    with redirect_stderr(io.StringIO()) as told, terminal.working("Loading"):
         items = progress.counted("a file", range(4))
         assert [next(items), next(items)] == [0, 1]
-        wait_until(lambda: "Loading: a file, 25% ..." in told)
+        wait_until(lambda: "Loading: a file, 25% ..." in told.getvalue())
 
 
 def test_a_flood_of_one_warning_does_not_hide_another(capsys):
