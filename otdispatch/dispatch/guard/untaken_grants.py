@@ -31,6 +31,8 @@ _IDLE_CHECKS_FOR_STOCK = 3
 
 # A train that waits for a route stands within so many metres of its signal.
 _AT_SIGNAL = 100.0
+# One that has been silent for this many seconds is taken to wait there, and not to have failed on the way.
+_LONGEST_FAILURE = 3600.0
 
 
 @dataclass(slots=True)
@@ -160,25 +162,25 @@ class UntakenGrants:
         return self._traffic.sees_reservations or has_two or move.to not in authority.controls.controlled
 
     def _withdraw(self, authority: MovementAuthority, grant: _ProvisionalGrant, now: float) -> None:
-        grant.idle_checks = 0 if self._is_hindered(authority) else grant.idle_checks + 1
+        grant.idle_checks = 0 if self._is_hindered(authority, now) else grant.idle_checks + 1
         if grant.is_stock and grant.idle_checks < _IDLE_CHECKS_FOR_STOCK:
             grant.ends_at = now + _PATIENCE
             return
         self._authorities.close(authority, authority.untaken_routes)
         grant.withdrawn_at, grant.ends_at = now, now + (_GRACE_IF_PRESUMED if authority.is_presumed else _GRACE)
 
-    def _is_hindered(self, authority: MovementAuthority) -> bool:
+    def _is_hindered(self, authority: MovementAuthority, now: float) -> bool:
         """Whether another train is still on the track that it has been granted."""
         graphs, course = self._graphs, authority.train.id
         needs = {resource for move in authority.untaken for resource in move.needs}
         routes = (route for resource in needs for route in graphs.routes_over.get(resource, ()))
         holders = (train for route in routes for train in self._traffic.holders.get(route, ()))
-        return any(train.id != course and not self._stands_clear(train, needs) for train in holders)
+        return any(train.id != course and not self._stands_clear(train, needs, now) for train in holders)
 
-    def _stands_clear(self, train: Train, needs: set[int]) -> bool:
-        """Whether a train at a platform is clear of `needs`, though it still holds the route that it came by."""
+    def _stands_clear(self, train: Train, needs: set[int], now: float) -> bool:
+        """Whether a train at its stop or signal is clear of `needs`, though it still holds the route it came by."""
         authority = self._authorities.of(train.id)
-        if authority is None or not _has_called(authority):
+        if authority is None or not (_has_called(authority) or _waits_at_signal(authority, now)):
             return False
         return not authority.untaken or needs.isdisjoint(authority.reached.occupies)
 
@@ -206,7 +208,7 @@ class UntakenGrants:
                     self._warn(authority, now)
                 # Behind a train that has no leave to go on, it is an ordinary wait.
                 is_queuing = self._safety.standing_on(authority.untaken[0], train.id)
-                can_mend = self._fouled_moves(authority) or (not is_queuing and self._other_ways(authority))
+                can_mend = self._fouled_moves(authority) or (not is_queuing and self._other_ways(authority, now))
                 if can_mend and not _stands_short_of_its_signal(authority):
                     self._withdraw(
                         authority, self._provisional.setdefault(train.id, _ProvisionalGrant(now, is_start=False)), now
@@ -239,12 +241,12 @@ class UntakenGrants:
             if any(_has_called(other) and not other.untaken for other in self.may_foul(authority, move))
         ]
 
-    def _other_ways(self, authority: MovementAuthority) -> list[Move]:
+    def _other_ways(self, authority: MovementAuthority, now: float) -> list[Move]:
         """The other moves that a train could take. They must be physically free: later grants count on its going."""
         course, untaken, moves = authority.train.id, authority.untaken[0], authority.reached.moves
         # Stock may stand on a track that we do not know of, as after a restart.
         may_be_elsewhere = (
-            not authority.front and course in self._graphs.stock_from and not self._is_hindered(authority)
+            not authority.front and course in self._graphs.stock_from and not self._is_hindered(authority, now)
         )
         # Without routeReserved we cannot tell whether the train holds the route. Then it is sent another way only
         # after attaching in mid-run, when stock that we do not know of may be blocking it.
@@ -272,7 +274,7 @@ class UntakenGrants:
             self._authorities.drop_grants(authority, keep=authority.untaken.index(fouled[0]))
             self._safety.force(course, authority.end)
             self._safety.reassess_all(may_be_worse=True)
-        for move in () if fouled else self._other_ways(authority):
+        for move in () if fouled else self._other_ways(authority, now):
             if self._safety.try_move(course, move) is None:
                 self._authorities.drop_grants(authority)
                 self._authorities.grant(authority, move)
@@ -283,6 +285,13 @@ class UntakenGrants:
 def _has_called(authority: MovementAuthority) -> bool:
     """Whether a train has arrived at a stop on the last route that it has taken."""
     return authority.reached.call is not None and authority.train.next_call > authority.reached.call
+
+
+def _waits_at_signal(authority: MovementAuthority, now: float) -> bool:
+    train, step = authority.train, authority.reached.step
+    if step is None or train.step is not step:
+        return False
+    return train.position >= step.end - _AT_SIGNAL or now > train.moved_at + _LONGEST_FAILURE
 
 
 def _stands_short_of_its_signal(authority: MovementAuthority) -> bool:

@@ -13,6 +13,8 @@ from otdispatch.dispatch.tracking.trains import TrainUpdate
 _LONG_WAIT = 300.0
 # The train that gives way asks again this often, in case the other has come to wait for something else.
 _ASK_INTERVAL = 120.0
+# Not every cycle can be seen, so it gives way for this many seconds at most.
+_LONGEST_YIELD = 1800.0
 
 
 class FairnessPolicy(Policy):
@@ -35,6 +37,8 @@ class FairnessPolicy(Policy):
             return
         if course not in self._requests or self._requests[course][0].point is not point:
             self._requests[course] = request, max(now, request.needed_at)
+        if now > self._requests[course][1] + _LONGEST_YIELD:
+            return
         longest = min(self._requests[course][1], now - _LONG_WAIT)
         for other, (its_request, since) in self._requests.items():
             if since < longest and self._is_kept_out_by(its_request, request):
@@ -50,4 +54,8 @@ class FairnessPolicy(Policy):
         ):
             return False
         opposes = all(any(map(is_lock, move.takes & waiting.moves[0].needs)) for move in request.moves)
-        return opposes and request.course not in awaited(waiting.course, self._must_wait_for)
+        return opposes and request.course not in awaited(waiting.course, self._waits_for)
+
+    def _waits_for(self, course: str) -> Sequence[str]:
+        """To the guard, a train that gives way goes on by itself when it next asks. But it would give way again."""
+        return self._must_wait_for(course) or self._table.waits_for(course)

@@ -162,6 +162,10 @@ def test_no_train_gets_in_the_way_of_a_feeder_whose_start_is_not_reported(networ
     assert not run_trial(model, replace(trial, seed=seed, starts_on_alternatives=False)).stuck
 
 
-@pytest.mark.parametrize("seed", [100_432, 100_528, 202_736])
+def test_trains_do_not_give_way_to_each_other_in_a_cycle():
+    assert not run_trial(*trial_of(506_249)).stuck
+
+
+@pytest.mark.parametrize("seed", [100_432, 100_528, 202_736, 504_948])
 def test_stock_that_does_not_start_from_its_platform_is_given_up_even_without_reservations(seed):
     assert not run_trial(*trial_of(seed)).stuck
