@@ -7,7 +7,7 @@ from itertools import groupby
 import pytest
 
 from benchmarks.guard import trial_of
-from benchmarks.networks import random_network, varied_network
+from benchmarks.networks import random_network, varied_network, with_vertices_mid_track
 from benchmarks.trials import SIMULATORS, Trial, run_trial
 from otdispatch.dispatch.decisions import Journal
 from otdispatch.dispatch.territory.territory import Territory
@@ -160,6 +160,13 @@ def test_no_train_gets_in_the_way_of_a_feeder_whose_start_is_not_reported(networ
     model = random_network(network)
     trial = Trial.drawn(network, model, ["holds at random"])
     assert not run_trial(model, replace(trial, seed=seed, starts_on_alternatives=False)).stuck
+
+
+def test_a_hold_with_no_time_limit_ends_if_it_locks_trains_up_on_a_line_that_needs_no_guard():
+    model = varied_network(2_000_354)
+    run = run_trial(with_vertices_mid_track(model), Trial.drawn(6_001_062, model, ["holds at random"]))
+    assert not run.stuck
+    assert ("release", "in-the-way") in [(decision.action, decision.reason) for decision in run.decisions]
 
 
 def test_trains_do_not_give_way_to_each_other_in_a_cycle():

@@ -8,7 +8,7 @@
 | waiting   | the train stands                        | `max_wait` passes                                 |
 | any       |                                         | the last overtaker passes, turns off or goes; the |
 |           |                                         | train goes; it stays still short of the siding;   |
-|           |                                         | the guard finds it in the way; a person overrules |
+|           |                                         | it would lock trains up; a person overrules it    |
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,9 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
+from otdispatch.dispatch.constraints.standing import standing_waits
 from otdispatch.dispatch.constraints.table import Constraint, ConstraintSource, ConstraintTable, Strength
+from otdispatch.dispatch.constraints.wait_for import waits_for_ever
 from otdispatch.dispatch.decisions import Action, Decision, Journal
 from otdispatch.dispatch.policies.overtaking.active_holds import ActiveHolds, Hold
 from otdispatch.dispatch.policies.overtaking.judge import Encounter
@@ -30,6 +32,8 @@ from otdispatch.dispatch.tracking.trains import Train, TrainUpdate
 
 # The least time allowed a train to move towards its siding, as it sends only one event for each route.
 _LEAST_PATIENCE = 600.0
+# Where `max_wait` would not end a deadlock sooner, trains that have stood for this many seconds are checked for one.
+_STILL_FOR = 600.0
 # A train may stop this many metres short of its signal.
 _SHORT_OF_SIGNAL = 50.0
 
@@ -55,7 +59,7 @@ class Holds:
         self._timed_out: dict[tuple[str, StationVisit], float] = {}
         # Each train with its visit, and then its overtaker with its own: such a hold is not ordered twice.
         self._ended: set[tuple[str, StationVisit, str, StationVisit]] = set()
-        self.deadline = inf
+        self.deadline = self._next_check = inf
 
     def why_not_again(self, encounter: Encounter) -> str:
         """The reason against a hold that has been tried already, or ""."""
@@ -75,6 +79,8 @@ class Holds:
             self._note_progress(hold, now)
             self._active.add(hold)
         hold.overtakers[encounter.behind] = encounter.there
+        if self._max_wait > _STILL_FOR:
+            self._next_check = min(self._next_check, now + _STILL_FOR)
         self._propose(hold)
 
     def adopt(self, others: "Holds", copies: Mapping[Train, Train]) -> None:
@@ -120,6 +126,8 @@ class Holds:
                 pairs = {(hold.train.id, hold.visit, other.id, its) for other, its in hold.overtakers.items()}
                 self.end(hold, now, "release", "max-wait" if arrived else "never-arrived", numbers=waited)
                 self._ended -= pairs  # `_timed_out` decides when it may wait here again.
+        if now >= self._next_check:
+            self._check_for_deadlock(now)
 
     def drop(self, hold: Hold, overtaker: Train, now: float, action: Action, reason: str, **details: Any) -> None:
         """Stop waiting for one overtaker, and end the hold if that was the last."""
@@ -146,6 +154,16 @@ class Holds:
         self._table.withdraw(hold.constraint)
         self._active.remove(hold)
         self._set_deadline()
+
+    def _check_for_deadlock(self, now: float) -> None:
+        """End a hold whose overtaker is kept back by it, as where the held train fouls its way out."""
+        self._next_check = now + _STILL_FOR if self._active else inf
+        self._set_deadline()
+        must_wait_for = standing_waits(self._territory, self._traffic, self._table, now - _STILL_FOR)
+        for constraint in filter(None, (hold.constraint for hold in self._active)):
+            if blocked := waits_for_ever(constraint.train, constraint.waits_for, must_wait_for):
+                self.give_way(constraint, blocked, now)
+                return
 
     def _route_taken(self, train: Train, route: str, now: float) -> None:
         step = train.held[route]
@@ -201,7 +219,7 @@ class Holds:
         return max(hold.reached_at, hold.planned_departure) + self._max_wait
 
     def _set_deadline(self) -> None:
-        self.deadline = min(map(self._deadline_of, self._active), default=inf)
+        self.deadline = min([self._next_check, *map(self._deadline_of, self._active)])
 
     def _propose(self, hold: Hold) -> None:
         before, overtakers = hold.constraint, tuple(train.id for train in hold.overtakers)
