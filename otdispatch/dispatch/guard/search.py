@@ -13,6 +13,8 @@ from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 
 # The most stopping points visited for one group of trains, about 10 ms. Deciding safety is NP-hard.
 BUDGET = 8000
+# The most visited, beside those, in all searches among the group's long trains alone.
+_PROOF_BUDGET = 3 * BUDGET
 
 # A train, and the moves that it makes while all others stand still.
 Leg = tuple[str, list[Move]]
@@ -83,7 +85,7 @@ class _SequenceSearch:
         proofs: Proofs,
         closed: ClosedTrack | None,
     ) -> None:
-        self._proofs, self._closed = proofs, closed
+        self._proofs, self._closed, self._proof_budget = proofs, closed, _PROOF_BUDGET
         self._zone, self._is_clear, self._others_on, self.budget = zone, is_clear, others_on, BUDGET
         self._occupied_at = occupied_at
         self._places: dict[str, StoppingPoint] = {}
@@ -131,12 +133,14 @@ class _SequenceSearch:
         pairs = [[train, other] for other in long if other != train and train in long]
         for part in (*pairs, long) if len(long) > 1 else ():
             group = {other: places[other] for other in part}
-            if (state := frozenset(group.items())) not in self._proofs:
+            if (state := frozenset(group.items())) not in self._proofs and self._proof_budget > 0:
                 search = _SequenceSearch(
                     group, self._zone, self._occupied_at, _always, self._others_on, self._proofs, self._closed
                 )
+                search._proof_budget = self._proof_budget
                 self._proofs[state] = not search.solve() and search.budget > 0
-            if self._proofs[state]:
+                self._proof_budget = search._proof_budget - (BUDGET - search.budget)
+            if self._proofs.get(state):
                 return tuple(dict.fromkeys([train, *part]))
         return ()
 
