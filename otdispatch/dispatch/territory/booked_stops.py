@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from otdispatch.dispatch.territory.movement_graphs import MovementGraphs
+from otdispatch.dispatch.territory.movements import StoppingPoint
 from otdispatch.dispatch.territory.station_calls import StationCalls
 from otdispatch.dispatch.territory.territory import Territory
 from otdispatch.dispatch.territory.timetable_fit import fits_track
@@ -31,6 +32,13 @@ class BookedStops:
                 self._may_block(course, call, *other) and self._may_block(*other, course, call) for other in others
             )
         return self._meets_long_train[course, call]
+
+    def fits(self, course: str, point: StoppingPoint) -> bool:
+        """Whether a train fits between the signals of the track at a point. No modeller means it to fit otherwise."""
+        schedule = self._territory.schedule(course)
+        assert schedule is not None and point.call is not None
+        visits = schedule.visits_at.get(schedule.calls[point.call].station, ())
+        return all(schedule.fits(v, track) for v in visits for track in v.tracks if track.entry[-1] is point.step)
 
     def _overlapping(self, course: str, call: int | None) -> Iterator[tuple[Call, str, int, Call]]:
         territory, courses = self._territory, self._territory.model.courses

@@ -119,7 +119,7 @@ class StopPositions:
         if train and train.step and train.stood_at is not None:
             return max(train.stood_at, train.position - STOPS_SHORT) - train.step.start
         is_silent = train in self._uncertain and train not in self._answers_due and not self._traffic.sees_positions
-        is_trusted = self._booked.meets_long_train(course, point.call)
+        is_trusted = self._booked.meets_long_train(course, point.call) and self._booked.fits(course, point)
         is_trusted = is_trusted or ((is_silent or optimistic) and self._booked.is_passed(course, point.call))
         # After a wrong guess the standing train can leave first, unless it reverses towards the train that it blocks.
         is_trusted = is_trusted and not any(move.steps[0].reverses for move in point.moves)

@@ -143,7 +143,7 @@ def test_a_train_that_turns_out_to_foul_the_way_of_another_goes_first(seed):
     assert not run_trial(*trial_of(seed)).stuck
 
 
-@pytest.mark.parametrize("seed", [306_164, 309_401, 309_710])
+@pytest.mark.parametrize("seed", [306_164, 309_401, 309_710, 702_602])
 def test_a_timetable_that_could_not_work_anyway_is_no_evidence_that_a_long_train_fits(seed):
     assert not run_trial(*trial_of(seed)).stuck
 
