@@ -68,7 +68,7 @@ def differences(runs: Sequence[Outcome], baseline: Sequence[Outcome], weights: M
 def in_all(weights: Mapping[str, float], runs: Sequence[Outcome]) -> dict[str, float]:
     """The weights of the trains that all these runs have. One that was removed from any counts in none."""
     common = set(weights).intersection(*(run.delays for run in runs))
-    return {course: weights[course] for course in common}
+    return {course: weight for course, weight in weights.items() if course in common}
 
 
 def difference(runs: Sequence[Outcome], baseline: Sequence[Outcome], weights: Mapping[str, float]) -> Estimate:
