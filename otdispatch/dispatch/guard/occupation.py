@@ -8,10 +8,10 @@ from otdispatch.dispatch.guard.authorities import MovementAuthorities, MovementA
 from otdispatch.dispatch.guard.closed_track import ClosedTrack, is_on_wrong_line
 from otdispatch.dispatch.guard.controls import NetworkControls
 from otdispatch.dispatch.guard.expected_trains import ExpectedTrains
-from otdispatch.dispatch.guard.refusals import Refusal, listed
+from otdispatch.dispatch.guard.refusals import Refusal, listed, obstruction
 from otdispatch.dispatch.guard.safety import SafeSequences
 from otdispatch.dispatch.guard.untaken_grants import UntakenGrants
-from otdispatch.dispatch.territory.movements import Move, StoppingPoint, is_lock
+from otdispatch.dispatch.territory.movements import Move, StoppingPoint
 from otdispatch.dispatch.territory.places import may_close_track
 from otdispatch.dispatch.territory.schedules import Schedule
 from otdispatch.dispatch.territory.territory import Territory
@@ -211,7 +211,7 @@ class Occupation:
         train = authority.train
         ahead, standing = self._authorities.ahead_on(move, train.id), self._safety.standing_on(move, train.id)
         if ahead or standing:
-            return self._obstruction(move, ahead, standing)
+            return obstruction(move, ahead, standing, self._safety.points, self._authorities)
         if unsafe := self._safety.try_move(train.id, move):
             if not self._safety.is_trapped(train.id):
                 return Refusal.of(unsafe)
@@ -302,24 +302,6 @@ class Occupation:
         self._expected.place_stock(feeder, course, move.to, now, exists=authority is not None)
         if authority:
             authority.reached = move.to
-
-    def _obstruction(self, move: Move, ahead: list[str], standing: list[str]) -> Refusal:
-        """The refusal of a move that other trains obstruct, by their grants (`ahead`) or by `standing` there."""
-        others = tuple(dict.fromkeys((*ahead, *standing)))
-        locks = set(filter(is_lock, move.needs - move.takes))
-        for other in others:
-            point = self._safety.points[other]
-            held = [point.occupies, *(its.takes for its in self._grants_of(other))]
-            if any(not locks.isdisjoint(resources) for resources in held):
-                is_track = not point.is_outside and any(through.is_on_single_track for through in move.through)
-                return Refusal(tuple(dict.fromkeys((other, *others))), "single-track" if is_track else "feeder")
-        route = move.steps[0].route
-        crossing = [o for o in ahead if all(step.route != route for its in self._grants_of(o) for step in its.steps)]
-        return Refusal(tuple(dict.fromkeys((*crossing, *others))), "route-granted" if crossing else "track-occupied")
-
-    def _grants_of(self, course: str) -> Sequence[Move]:
-        authority = self._authorities.of(course)
-        return authority.untaken if authority else ()
 
     def _relocate(self, authority: MovementAuthority, step: Step, now: float) -> None:
         """Move a train to a step for which it had no grant, because it needed none or took the route anyway."""
